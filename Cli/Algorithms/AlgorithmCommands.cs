@@ -1,0 +1,8 @@
+using System.CommandLine;
+
+namespace Tutti.Cli.Algorithms;
+
+internal static class AlgorithmCommands
+{
+    public static IEnumerable<Command> All => [];
+}

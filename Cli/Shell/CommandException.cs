@@ -1,0 +1,21 @@
+namespace Tutti.Cli.Shell;
+
+internal static class ExitCode
+{
+    public const int Success = 0;
+    public const int Failed = 1;
+    public const int BadUsage = 2;
+
+    /// <summary>What shells report for a command that Ctrl-C ended.</summary>
+    public const int Interrupted = 130;
+}
+
+/// <summary>Ends a command with a message for the user, and no stack trace.</summary>
+internal sealed class CommandException(int exitCode, string message) : Exception(message)
+{
+    public int ExitCode { get; } = exitCode;
+
+    public static CommandException BadUsage(string message) => new(Shell.ExitCode.BadUsage, message);
+
+    public static CommandException Failed(string message) => new(Shell.ExitCode.Failed, message);
+}

@@ -1,0 +1,91 @@
+using System.Collections.Immutable;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Schedules;
+
+namespace Tutti.Collectives.Algorithms;
+
+/// <summary>Lays out the workspace for one slice of a call, and runs the algorithm on it.</summary>
+internal sealed class Pass(ScheduleRequest request, Team team, long index, long passes)
+{
+    private readonly CallShape shape = request.Shape;
+    private readonly int me = request.Rank;
+
+    public void Emit()
+    {
+        if (shape.Collective.Regular == Collective.AllToAll)
+            EmitExchange();
+        else
+            EmitInPlace();
+    }
+
+    private void EmitInPlace()
+    {
+        bool staged = request.Conversion == Conversion.PrepareAndFinish;
+        var blocks = new Region[shape.Collective.HasBlocks ? shape.Ranks : 1];
+        for (int block = 0; block < blocks.Length; block++)
+        {
+            blocks[block] = (staged ? null : Output(block)) ?? team.Scratch(Slice(BufferKind.Scratch, 0, block).Count);
+            if (Input(block) is { Count: > 0 } input)
+                team.Emit(new Step(staged ? StepKind.Prepare : StepKind.Copy) { Source = input, Target = blocks[block] });
+        }
+
+        Run(blocks, outgoing: []);
+
+        int result = shape.Collective.HasBlocks ? me : 0;
+        if (request.Conversion != Conversion.None && Output(result) is { Count: > 0 } output)
+            team.Emit(new Step(StepKind.Finish) { Source = blocks[result], Target = output });
+    }
+
+    private void EmitExchange()
+    {
+        CallShape arriving = shape with { Counts = shape.ReceiveCounts };
+        var outgoing = new Region[shape.Ranks];
+        var incoming = new Region[shape.Ranks];
+        for (int rank = 0; rank < shape.Ranks; rank++)
+        {
+            incoming[rank] = Region.Of(BufferKind.Output, arriving.BlockStart(rank), arriving.BlockCount(rank)).Part(index, passes);
+            outgoing[rank] = Slice(request.InPlace ? BufferKind.Output : BufferKind.Input, shape.BlockStart(rank), rank);
+            if (request.InPlace)
+            {
+                // What arrives would overwrite what has yet to leave.
+                Region saved = team.Scratch(outgoing[rank].Count);
+                team.Copy(outgoing[rank], saved);
+                outgoing[rank] = saved;
+            }
+        }
+
+        Run(incoming, outgoing);
+    }
+
+    private void Run(Region[] blocks, Region[] outgoing)
+    {
+        Algorithm algorithm = request.Choice.Algorithm;
+        ImmutableArray<int> order = algorithm.KeepsRankOrder ? [.. Enumerable.Range(0, shape.Ranks)] : request.Layout.Order;
+        bool local = shape.Class == CallClass.LocalCounts;
+        Region[] InOrder(Region[] regions) =>
+            regions.Length == shape.Ranks ? [.. order.Select(rank => regions[rank])] : regions;
+
+        var workspace = new Workspace(InOrder(blocks), shape.Collective.HasRoot ? order.IndexOf(shape.Root) : 0)
+        {
+            Outgoing = InOrder(outgoing),
+            SendsTo = local ? place => shape.Counts!.Includes(order[place]) : null,
+            ReceivesFrom = local ? place => (shape.ReceiveCounts ?? shape.Counts)!.Includes(order[place]) : null,
+            Groups = [.. order.Select(rank => request.Layout.Groups[rank])],
+            Parameters = request.Choice.Parameters,
+        };
+        algorithm.Build(team.Among(order)!, workspace);
+    }
+
+    /// <summary>Where a block lies in this rank's input, if it does.</summary>
+    private Region? Input(int block) => shape.Collective.Regular is Collective.AllGather or Collective.Gather
+        ? block == me ? Slice(BufferKind.Input, 0, block) : null
+        : shape.InputCount(me) > 0 ? Slice(BufferKind.Input, shape.BlockStart(block), block) : null;
+
+    /// <summary>Where a block lies in this rank's output, if it does.</summary>
+    private Region? Output(int block) => shape.Collective.Regular is Collective.ReduceScatter or Collective.Scatter
+        ? block == me ? Slice(BufferKind.Output, 0, block) : null
+        : shape.OutputCount(me) > 0 ? Slice(BufferKind.Output, shape.BlockStart(block), block) : null;
+
+    private Region Slice(BufferKind buffer, long start, int block) =>
+        Region.Of(buffer, start, shape.BlockCount(block)).Part(index, passes);
+}

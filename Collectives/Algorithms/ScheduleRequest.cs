@@ -1,0 +1,44 @@
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Planning;
+using Tutti.Collectives.Schedules;
+
+namespace Tutti.Collectives.Algorithms;
+
+/// <summary>What a reduction needs besides combining elements.</summary>
+internal enum Conversion
+{
+    None,
+
+    /// <summary>The result gets a last touch where it lies, such as the division of an average.</summary>
+    Finish,
+
+    /// <summary>The input is prepared into scratch, whose elements may be wider, and the result finished out of it.</summary>
+    PrepareAndFinish,
+}
+
+/// <summary>Everything that determines one rank's schedule, and so the key by which schedules are cached.</summary>
+internal readonly record struct ScheduleRequest(AlgorithmChoice Choice, CallShape Shape, RankLayout Layout, int Rank)
+{
+    /// <summary>Each rank decides this for itself; no message depends on it.</summary>
+    public bool InPlace { get; init; }
+
+    public Conversion Conversion { get; init; }
+
+    /// <summary>
+    /// A longer vector is handled in passes that share their scratch, which bounds it. All ranks must agree on it.
+    /// </summary>
+    public long PassCount { get; init; } = long.MaxValue;
+
+    public Schedule Build()
+    {
+        var log = new StepLog();
+        long passes = Shape.Class == CallClass.LocalCounts ? 1 : ((Shape.WholeCount - 1) / PassCount) + 1;
+        for (long pass = 0; pass < Math.Max(passes, 1); pass++)
+        {
+            new Pass(this, new Team(log, Rank, Shape.Ranks), pass, Math.Max(passes, 1)).Emit();
+            log.EndPass();
+        }
+
+        return log.ToSchedule(InPlace ? Shape.InPlaceInputOffset(Rank) : null);
+    }
+}

@@ -1,0 +1,95 @@
+using System.Collections.Immutable;
+
+namespace Tutti.Collectives.Schedules;
+
+/// <summary>One of the three buffers that a rank's steps work on.</summary>
+internal enum BufferKind
+{
+    Input,
+    Output,
+    Scratch,
+}
+
+/// <summary>Adjacent elements of one buffer.</summary>
+internal readonly record struct Extent(BufferKind Buffer, long Offset, long Count)
+{
+    public long End => Offset + Count;
+
+    public override string ToString() => $"{Buffer}[{Offset}..{End})";
+}
+
+/// <summary>A vector whose elements lie in any number of extents, so that gathering them needs no copy.</summary>
+internal sealed class Region
+{
+    public static readonly Region Empty = new([]);
+
+    // Where each extent begins in the vector.
+    private readonly long[] positions;
+
+    /// <summary>Drops empty extents and joins adjacent ones.</summary>
+    public Region(IEnumerable<Extent> extents)
+    {
+        List<Extent> joined = [];
+        foreach (Extent extent in extents)
+        {
+            if (joined is [.., var last] && last.Buffer == extent.Buffer && last.End == extent.Offset)
+                joined[^1] = last with { Count = last.Count + extent.Count };
+            else if (extent.Count > 0)
+                joined.Add(extent);
+        }
+
+        Extents = [.. joined];
+        positions = new long[joined.Count];
+        for (int i = 0; i < joined.Count; i++)
+        {
+            positions[i] = Count;
+            Count += joined[i].Count;
+        }
+    }
+
+    public ImmutableArray<Extent> Extents { get; }
+
+    public long Count { get; }
+
+    public static Region Of(BufferKind buffer, long offset, long count) => new([new Extent(buffer, offset, count)]);
+
+    public static Region Concat(params IEnumerable<Region> parts) => new(parts.SelectMany(part => part.Extents));
+
+    /// <summary>The adjacent elements from a position up to the next gap.</summary>
+    public Extent RunAt(long position)
+    {
+        int found = positions.Length == 1 ? 0 : Array.BinarySearch(positions, position);
+        int index = found >= 0 ? found : ~found - 1;
+        long skipped = position - positions[index];
+        Extent extent = Extents[index];
+        return new Extent(extent.Buffer, extent.Offset + skipped, extent.Count - skipped);
+    }
+
+    public Region Slice(long start, long count)
+    {
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(start + count, Count);
+        List<Extent> runs = [];
+        for (long taken = 0; taken < count; taken += runs[^1].Count)
+        {
+            Extent run = RunAt(start + taken);
+            runs.Add(run with { Count = Math.Min(run.Count, count - taken) });
+        }
+
+        return new Region(runs);
+    }
+
+    /// <summary>One of several parts whose lengths differ by at most one. The longer parts come first.</summary>
+    public Region Part(long index, long parts)
+    {
+        (long each, long longer) = Math.DivRem(Count, parts);
+        return Slice((index * each) + Math.Min(index, longer), each + (index < longer ? 1 : 0));
+    }
+
+    public Region[] Split(int parts) => [.. Enumerable.Range(0, parts).Select(index => Part(index, parts))];
+
+    public Region Map(Func<Extent, Extent> move) => new(Extents.Select(move));
+
+    public bool SameAs(Region other) => Extents.AsSpan().SequenceEqual(other.Extents.AsSpan());
+
+    public override string ToString() => Count == 0 ? "nothing" : string.Join('+', Extents);
+}

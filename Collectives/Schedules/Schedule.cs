@@ -1,0 +1,69 @@
+using System.Collections.Immutable;
+
+namespace Tutti.Collectives.Schedules;
+
+/// <summary>One rank's steps in one collective.</summary>
+/// <remarks>
+/// The result is as if the steps ran in order, but only steps that touch the same elements wait for each other, and
+/// only element by element. So a segment is forwarded as soon as it is reduced, and phases overlap by themselves.
+/// </remarks>
+internal sealed class Schedule
+{
+    private readonly Dictionary<(bool Sends, int Peer, int Message), int> stepOfMessage = [];
+
+    public Schedule(IEnumerable<Step> steps)
+    {
+        Steps = [.. steps];
+        Dependencies = Hazards.Find(Steps);
+        ScratchCount = Steps.SelectMany(step => step.Target.Extents)
+            .Where(extent => extent.Buffer == BufferKind.Scratch)
+            .Select(extent => extent.End).DefaultIfEmpty().Max();
+
+        ILookup<int, int> dependents = Enumerable.Range(0, Steps.Length)
+            .SelectMany(later => Dependencies[later].Select(dependency => (earlier: dependency.Step, later)))
+            .Distinct().ToLookup(edge => edge.earlier, edge => edge.later);
+        Dependents = [.. Enumerable.Range(0, Steps.Length).Select(step => dependents[step].ToImmutableArray())];
+        MessageNumbers = NumberMessages();
+    }
+
+    public ImmutableArray<Step> Steps { get; }
+
+    public long ScratchCount { get; }
+
+    /// <summary>For each step, what it waits for, by rising position.</summary>
+    public ImmutableArray<ImmutableArray<Dependency>> Dependencies { get; }
+
+    /// <summary>For each step, the steps that wait for it.</summary>
+    public ImmutableArray<ImmutableArray<int>> Dependents { get; }
+
+    /// <summary>For each send or receive, how many earlier steps have the same peer and direction.</summary>
+    public ImmutableArray<int> MessageNumbers { get; }
+
+    /// <summary>The step that sends a message, or -1.</summary>
+    public int FindSend(int peer, int message) => stepOfMessage.GetValueOrDefault((true, peer, message), -1);
+
+    /// <summary>The step that receives a message, or -1.</summary>
+    public int FindReceive(int peer, int message) => stepOfMessage.GetValueOrDefault((false, peer, message), -1);
+
+    private ImmutableArray<int> NumberMessages()
+    {
+        Dictionary<(bool, int), int> counted = [];
+        int[] numbers = new int[Steps.Length];
+        foreach ((int index, Step step) in Steps.Index().Where(entry => !entry.Item.IsLocal))
+        {
+            bool sends = step.Kind == StepKind.Send;
+            numbers[index] = counted.GetValueOrDefault((sends, step.Peer));
+            counted[(sends, step.Peer)] = numbers[index] + 1;
+            stepOfMessage[(sends, step.Peer, numbers[index])] = index;
+        }
+
+        return [.. numbers];
+    }
+}
+
+/// <summary>A stretch of a later step that must trail a stretch of an earlier one.</summary>
+/// <param name="Position">Where the stretch begins in the later step.</param>
+/// <param name="Step">The earlier step.</param>
+/// <param name="StepPosition">Where the stretch begins in the earlier step.</param>
+/// <param name="Count">Its length; 0 if the later step waits for all of the earlier one.</param>
+internal readonly record struct Dependency(long Position, int Step, long StepPosition, long Count);

@@ -1,0 +1,71 @@
+namespace Tutti.Collectives.Schedules;
+
+internal enum StepKind
+{
+    /// <summary>Source goes to the peer.</summary>
+    Send,
+
+    /// <summary>Target = the peer's message.</summary>
+    Receive,
+
+    /// <summary>Target = Source ⊕ message, or message ⊕ Source.</summary>
+    ReceiveReduce,
+
+    /// <summary>Target = Source.</summary>
+    Copy,
+
+    /// <summary>Target = Source ⊕ Operand.</summary>
+    Reduce,
+
+    /// <summary>Target = Source, made ready for reducing: widened or scaled.</summary>
+    Prepare,
+
+    /// <summary>Target = Source, turned from an accumulator into a result: divided or rounded.</summary>
+    Finish,
+}
+
+/// <summary>On which side of ⊕ a received operand stands.</summary>
+internal enum Side
+{
+    Right,
+    Left,
+}
+
+/// <summary>One thing that a rank does. Its regions are equally long, and are walked from start to end.</summary>
+internal sealed record Step(StepKind Kind)
+{
+    /// <summary>The other rank. A rank's k-th send to a peer meets that peer's k-th receive from it.</summary>
+    public int Peer { get; init; } = -1;
+
+    public Region Source { get; init; } = Region.Empty;
+
+    public Region Operand { get; init; } = Region.Empty;
+
+    public Region Target { get; init; } = Region.Empty;
+
+    public Side Side { get; init; }
+
+    /// <summary>For a send: it begins only when the rank's previous send has ended.</summary>
+    public bool Paced { get; init; }
+
+    /// <summary>Which slice of a long vector this step belongs to. Earlier passes go first.</summary>
+    public int Pass { get; init; }
+
+    public long Count => Kind == StepKind.Send ? Source.Count : Target.Count;
+
+    public bool Receives => Kind is StepKind.Receive or StepKind.ReceiveReduce;
+
+    public bool IsLocal => Kind != StepKind.Send && !Receives;
+
+    public Step Map(Func<Extent, Extent> move) =>
+        this with { Source = Source.Map(move), Operand = Operand.Map(move), Target = Target.Map(move) };
+
+    public override string ToString() => Kind switch
+    {
+        StepKind.Send => $"send {Source} to rank {Peer}",
+        StepKind.Receive => $"receive {Target} from rank {Peer}",
+        StepKind.ReceiveReduce => $"reduce rank {Peer}'s message and {Source} into {Target}",
+        StepKind.Reduce => $"reduce {Source} and {Operand} into {Target}",
+        _ => $"{Kind.ToString().ToLowerInvariant()} {Source} to {Target}",
+    };
+}

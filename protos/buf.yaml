@@ -1,0 +1,16 @@
+version: v2
+modules:
+  - path: .
+    excludes:
+      - bin
+      - obj
+lint:
+  use:
+    - STANDARD
+    - COMMENT_ENUM
+    - COMMENT_MESSAGE
+    - COMMENT_RPC
+    - COMMENT_SERVICE
+breaking:
+  use:
+    - FILE
