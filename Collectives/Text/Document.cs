@@ -1,0 +1,108 @@
+using YamlDotNet.Core;
+using YamlDotNet.Core.Events;
+
+namespace Tutti.Collectives.Text;
+
+/// <summary>Reads a YAML or JSON file, and reports all its problems together.</summary>
+internal sealed class Document
+{
+    public const int MaxDepth = 32;
+
+    /// <summary>An alias counts as all the values that it stands for.</summary>
+    public const int MaxValues = 500_000;
+
+    private readonly Parser parser;
+    private readonly List<Problem> problems = [];
+    private readonly Dictionary<AnchorName, (Node Node, int Values)> anchors = [];
+    private int values;
+
+    private Document(string text) => parser = new Parser(new StringReader(text));
+
+    /// <summary>Has <paramref name="interpret"/> turn the file's top node into a value.</summary>
+    /// <exception cref="InvalidDocumentException">The syntax is wrong, or any node was given a problem.</exception>
+    public static T Read<T>(ReadOnlySpan<byte> bytes, Func<Node, T> interpret)
+    {
+        string text = TextFile.Decode(bytes);
+
+        // JSON may be indented with tabs, which YAML forbids.
+        var document = new Document(text.AsSpan().TrimStart() is ['{', ..] ? text.Replace('\t', ' ') : text);
+        T result = interpret(document.ReadTop());
+        InvalidDocumentException.ThrowIfAny(document.problems);
+        return result;
+    }
+
+    private Node ReadTop()
+    {
+        try
+        {
+            Node? top = null;
+            parser.Consume<StreamStart>();
+            while (parser.TryConsume<DocumentStart>(out _))
+            {
+                Node next = ReadNode(depth: 0);
+                parser.Consume<DocumentEnd>();
+                if (top is null or { IsEmpty: true })
+                    top = next;
+                else if (!next.IsEmpty)
+                    next.Report("A second document begins here. Join the two, or keep one.");
+            }
+
+            return top ?? new Node(problems, line: 1);
+        }
+        catch (YamlException error)
+        {
+            throw NotYaml(error.Start.Line, error.Message);
+        }
+        catch (Exception error) when (error is InvalidOperationException or ArgumentException)
+        {
+            // The scanner gives up in these ways on some unclosed brackets and bad escapes.
+            throw NotYaml(parser.Current?.End.Line ?? 1, "Check the brackets and quotes from here on.");
+        }
+    }
+
+    private static InvalidDocumentException NotYaml(long line, string why) =>
+        new((int)line, $"This is not valid YAML or JSON. {why}");
+
+    private Node ReadNode(int depth)
+    {
+        ParsingEvent start = parser.Consume<ParsingEvent>();
+        int line = (int)start.Start.Line, before = values++;
+        if (depth > MaxDepth)
+            throw new InvalidDocumentException(line, $"Values are nested more than {MaxDepth} deep.");
+
+        Node node = start switch
+        {
+            AnchorAlias alias => Expand(alias, line),
+            Scalar { Style: ScalarStyle.Plain, Value: "" or "~" or "null" or "Null" or "NULL" } => new(problems, line),
+            Scalar scalar => new(problems, line) { Scalar = scalar.Value.Trim() },
+            SequenceStart => new(problems, line) { Sequence = ReadUntil<SequenceEnd>(depth) },
+            _ => new(problems, line) { Mapping = [.. ReadUntil<MappingEnd>(depth).Chunk(2).Select(two => (two[0], two[1]))] },
+        };
+        if (values > MaxValues)
+            throw new InvalidDocumentException(line, $"The file holds over {MaxValues} values, aliases expanded.");
+        if (start is NodeEvent { Anchor.IsEmpty: false } anchored)
+            anchors[anchored.Anchor] = (node, values - before);
+        return node;
+    }
+
+    private List<Node> ReadUntil<TEnd>(int depth)
+        where TEnd : ParsingEvent
+    {
+        List<Node> nodes = [];
+        while (!parser.TryConsume<TEnd>(out _))
+            nodes.Add(ReadNode(depth + 1));
+        return nodes;
+    }
+
+    private Node Expand(AnchorAlias alias, int line)
+    {
+        if (!anchors.TryGetValue(alias.Value, out (Node Node, int Values) anchor))
+        {
+            throw new InvalidDocumentException(
+                line, $"{Names.Quote($"*{alias.Value}")} refers to no earlier anchor. If it is text, put it in quotes.");
+        }
+
+        values += anchor.Values;
+        return anchor.Node;
+    }
+}

@@ -1,0 +1,32 @@
+using System.Collections.Immutable;
+
+namespace Tutti.Collectives.Text;
+
+/// <summary>One thing that is wrong with a file. Lines count from 1.</summary>
+internal readonly record struct Problem(int Line, string Message)
+{
+    public override string ToString() => $"line {Line}: {Message}";
+}
+
+/// <summary>Refuses a file whole. The message lists its problems, one to a line.</summary>
+internal sealed class InvalidDocumentException(ImmutableArray<Problem> problems)
+    : Exception(string.Join('\n', problems))
+{
+    private const int MostListed = 100;
+
+    public InvalidDocumentException(int line, string message)
+        : this([new Problem(line, message)])
+    {
+    }
+
+    public ImmutableArray<Problem> Problems { get; } = problems;
+
+    public static void ThrowIfAny(IEnumerable<Problem> problems)
+    {
+        Problem[] all = [.. problems.Distinct().OrderBy(problem => problem.Line)];
+        if (all.Length > MostListed)
+            all = [.. all[..MostListed], new(all[MostListed].Line, $"{all.Length - MostListed} more errors follow.")];
+        if (all.Length > 0)
+            throw new InvalidDocumentException([.. all]);
+    }
+}
