@@ -4,6 +4,12 @@ modules:
     excludes:
       - bin
       - obj
+      - third_party
+  # Copies from github.com/googleapis/googleapis, under their own licence.
+  - path: third_party
+    lint:
+      ignore:
+        - third_party
 lint:
   use:
     - STANDARD

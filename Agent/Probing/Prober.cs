@@ -1,0 +1,111 @@
+using System.Diagnostics;
+using Google.Protobuf;
+using Google.Protobuf.WellKnownTypes;
+using Grpc.Core;
+using Grpc.Net.Client;
+using Tutti.Protos.Wire;
+using Tutti.V1;
+using ProbeCall = Grpc.Core.AsyncDuplexStreamingCall<Tutti.V1.SinkRequest, Tutti.V1.SinkResponse>;
+
+namespace Tutti.Agent.Probing;
+
+/// <summary>Measures latency and bandwidth to a peer, on a connection of its own.</summary>
+internal static class Prober
+{
+    private const int Pings = 12;
+    private const int PieceBytes = 32 << 10;
+    private const int FewestPieces = 8;
+
+    /// <summary>After this long, a transfer has shown its rate, however little of it has passed.</summary>
+    private static readonly TimeSpan Enough = TimeSpan.FromMilliseconds(600);
+
+    private static readonly SinkRequest Piece = new() { Filler = UnsafeByteOperations.UnsafeWrap(new byte[PieceBytes]) };
+
+    /// <summary>Never throws: a failure is part of the result.</summary>
+    public static async Task<ProbeResult> MeasureAsync(ProbeOrder order, CancellationToken cancellation)
+    {
+        try
+        {
+            using var channel = GrpcChannel.ForAddress(Address.Parse(order.Peer.Address), new GrpcChannelOptions
+            {
+                HttpHandler = new SocketsHttpHandler { UseProxy = false },
+                DisposeHttpClient = true,
+            });
+            using ProbeCall call = new ProbeService.ProbeServiceClient(channel)
+                .Sink(deadline: DateTime.UtcNow + ProbeEndpoint.Limit, cancellationToken: cancellation);
+            TimeSpan roundTrip = await PingAsync(call);
+            int pieces = Math.Max(FewestPieces, (int)(Math.Min(order.Bytes, ProbeEndpoint.MostBytes) / PieceBytes));
+            Task<List<double>> arrivals = ReadArrivalsAsync(call);
+            await Task.WhenAll(arrivals, SendAsync(call, pieces));
+            return new ProbeResult
+            {
+                Id = order.Id,
+                Latency = Duration.FromTimeSpan(roundTrip / 2),
+                BytesPerSecond = Rate(await arrivals, PieceBytes),
+            };
+        }
+        catch (Exception error)
+        {
+            string cause = error is RpcException rpc
+                ? rpc.Status.DebugException?.GetBaseException().Message ?? $"{rpc.StatusCode} {rpc.Status.Detail}"
+                : error.Message;
+            return new ProbeResult
+            {
+                Id = order.Id,
+                Error = new Error
+                {
+                    Code = ErrorCode.Unavailable,
+                    Message = $"Agent '{order.Peer?.Name}' at {order.Peer?.Address} could not be probed: {cause}",
+                },
+            };
+        }
+    }
+
+    /// <summary>The steady rate, in bytes a second, of equal pieces that arrived at these times.</summary>
+    /// <remarks>
+    /// The first quarter holds a shaper's burst, TCP's slow start and the JIT, and is left out. A pause at either end
+    /// slows the stretches that contain it, and at the receiver speeds up the one after; the median ignores both.
+    /// </remarks>
+    public static double Rate(IReadOnlyList<double> arrivals, int pieceBytes)
+    {
+        int stretch = arrivals.Count / 4;
+        double[] times = [.. Enumerable
+            .Range(stretch, arrivals.Count - (2 * stretch))
+            .Select(first => arrivals[first + stretch] - arrivals[first])
+            .Order()];
+        return (double)stretch * pieceBytes / Math.Max(times[times.Length / 2], 1e-7);
+    }
+
+    /// <summary>The quickest round trip: the others met a queue, a cold path or a busy core.</summary>
+    private static async Task<TimeSpan> PingAsync(ProbeCall call)
+    {
+        TimeSpan best = TimeSpan.MaxValue;
+        long begun = Stopwatch.GetTimestamp();
+        for (int ping = 0; ping < Pings && (ping < 3 || Stopwatch.GetElapsedTime(begun) < Enough / 3); ping++)
+        {
+            long sent = Stopwatch.GetTimestamp();
+            await call.RequestStream.WriteAsync(new SinkRequest());
+            if (!await call.ResponseStream.MoveNext())
+                throw new IOException("It hung up.");
+            best = TimeSpan.FromTicks(Math.Min(best.Ticks, Stopwatch.GetElapsedTime(sent).Ticks));
+        }
+
+        return best;
+    }
+
+    private static async Task SendAsync(ProbeCall call, int pieces)
+    {
+        long begun = Stopwatch.GetTimestamp();
+        for (int sent = 0; sent < pieces && (sent < FewestPieces || Stopwatch.GetElapsedTime(begun) < Enough); sent++)
+            await call.RequestStream.WriteAsync(Piece);
+        await call.RequestStream.CompleteAsync();
+    }
+
+    private static async Task<List<double>> ReadArrivalsAsync(ProbeCall call)
+    {
+        List<double> arrivals = [];
+        await foreach (SinkResponse answer in call.ResponseStream.ReadAllAsync())
+            arrivals.Add(answer.ArrivalNanoseconds / 1e9);
+        return arrivals.Count >= FewestPieces ? arrivals : throw new IOException("It hung up.");
+    }
+}
