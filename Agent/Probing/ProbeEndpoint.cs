@@ -36,7 +36,7 @@ internal sealed class ProbeEndpoint : ProbeService.ProbeServiceBase
         }
         catch (Exception error) when (error is OperationCanceledException or IOException)
         {
-            // The prober hangs up once it has seen enough, so this is no fault to log.
+            // The prober reports this, so it is no fault to log here.
             context.Status = new Status(StatusCode.Cancelled, "The probe was cut short.");
         }
     }

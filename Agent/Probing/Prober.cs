@@ -35,13 +35,12 @@ internal static class Prober
                 .Sink(deadline: DateTime.UtcNow + ProbeEndpoint.Limit, cancellationToken: cancellation);
             TimeSpan roundTrip = await PingAsync(call);
             int pieces = Math.Max(FewestPieces, (int)(Math.Min(order.Bytes, ProbeEndpoint.MostBytes) / PieceBytes));
-            Task<List<double>> arrivals = ReadArrivalsAsync(call);
-            await Task.WhenAll(arrivals, SendAsync(call, pieces));
+            List<double> arrivals = await TransferAsync(call, pieces);
             return new ProbeResult
             {
                 Id = order.Id,
                 Latency = Duration.FromTimeSpan(roundTrip / 2),
-                BytesPerSecond = Rate(await arrivals, PieceBytes),
+                BytesPerSecond = Rate(arrivals, PieceBytes),
             };
         }
         catch (Exception error)
@@ -85,27 +84,34 @@ internal static class Prober
         {
             long sent = Stopwatch.GetTimestamp();
             await call.RequestStream.WriteAsync(new SinkRequest());
-            if (!await call.ResponseStream.MoveNext())
-                throw new IOException("It hung up.");
+            await AnswerAsync(call);
             best = TimeSpan.FromTicks(Math.Min(best.Ticks, Stopwatch.GetElapsedTime(sent).Ticks));
         }
 
         return best;
     }
 
-    private static async Task SendAsync(ProbeCall call, int pieces)
-    {
-        long begun = Stopwatch.GetTimestamp();
-        for (int sent = 0; sent < pieces && (sent < FewestPieces || Stopwatch.GetElapsedTime(begun) < Enough); sent++)
-            await call.RequestStream.WriteAsync(Piece);
-        await call.RequestStream.CompleteAsync();
-    }
-
-    private static async Task<List<double>> ReadArrivalsAsync(ProbeCall call)
+    /// <summary>Sends pieces, and returns the seconds at which they arrived.</summary>
+    /// <remarks>The window grows with what has arrived, so a slow path is never left with a long queue to drain.</remarks>
+    private static async Task<List<double>> TransferAsync(ProbeCall call, int pieces)
     {
         List<double> arrivals = [];
-        await foreach (SinkResponse answer in call.ResponseStream.ReadAllAsync())
-            arrivals.Add(answer.ArrivalNanoseconds / 1e9);
-        return arrivals.Count >= FewestPieces ? arrivals : throw new IOException("It hung up.");
+        long begun = Stopwatch.GetTimestamp();
+        int sent = 0;
+        do
+        {
+            int allowed = Math.Min(pieces, FewestPieces + (arrivals.Count * 3 / 2));
+            for (; sent < allowed && (sent < FewestPieces || Stopwatch.GetElapsedTime(begun) < Enough); sent++)
+                await call.RequestStream.WriteAsync(Piece);
+            arrivals.Add((await AnswerAsync(call)).ArrivalNanoseconds / 1e9);
+        }
+        while (arrivals.Count < sent);
+
+        await call.RequestStream.CompleteAsync();
+        await call.ResponseStream.MoveNext();
+        return arrivals;
     }
+
+    private static async Task<SinkResponse> AnswerAsync(ProbeCall call) =>
+        await call.ResponseStream.MoveNext() ? call.ResponseStream.Current : throw new IOException("It hung up.");
 }
