@@ -120,6 +120,8 @@ internal sealed class Node(List<Problem> problems, int line)
 /// <summary>The values of a mapping, by the keys that <see cref="Node.Fields"/> was given.</summary>
 internal sealed class Fields(Node owner, Dictionary<string, Node> values, HashSet<string> misspelt)
 {
+    public bool AreAllKnown => misspelt.Count == 0;
+
     /// <summary>Null if the key is absent or has no value.</summary>
     public Node? this[string key] => values.GetValueOrDefault(key) is { IsEmpty: false } value ? value : null;
 

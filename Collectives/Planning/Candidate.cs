@@ -1,0 +1,21 @@
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
+
+namespace Tutti.Collectives.Planning;
+
+/// <summary>An algorithm for a class of call. Candidates are equal if their schedules are: segments do not count.</summary>
+internal sealed record Candidate(AlgorithmChoice Choice, CallClass Class)
+{
+    /// <summary>The candidate that has the same steps when all blocks are equal, so that it is simulated only once.</summary>
+    public Candidate Regular =>
+        Class == CallClass.General && Choice.Algorithm is var algorithm && algorithm.Collective.IsIrregular
+        && Catalogue.Find(algorithm.Collective.Regular, algorithm.Name) is { } twin
+            ? this with { Choice = Choice with { Algorithm = twin } }
+            : this;
+
+    public bool Equals(Candidate? other) =>
+        other is not null && Class == other.Class && ReferenceEquals(Choice.Algorithm, other.Choice.Algorithm)
+        && Choice.Parameters.SequenceEqual(other.Choice.Parameters);
+
+    public override int GetHashCode() => HashCode.Combine(Choice.Algorithm.Collective, Choice.Algorithm.Name);
+}

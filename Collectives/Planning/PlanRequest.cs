@@ -1,0 +1,21 @@
+using Tutti.Collectives.Policies;
+using Tutti.Collectives.Topologies;
+
+namespace Tutti.Collectives.Planning;
+
+/// <summary>All that a plan depends on.</summary>
+/// <param name="Communicator">Its name, which policy rules match.</param>
+/// <param name="Network">From <see cref="NetworkModel.Among"/>.</param>
+internal sealed record PlanRequest(string Communicator, RankNetwork Network)
+{
+    public Policy Policy { get; init; } = Policy.Default;
+
+    /// <summary>These win over the policy.</summary>
+    public Overrides Overrides { get; init; } = new();
+
+    /// <summary>Whether reductions must give the same bits at every size and under every plan.</summary>
+    public bool Reproducible { get; init; }
+}
+
+/// <summary>Refuses what an operator asked for. The message is meant for them.</summary>
+internal sealed class PlanningException(string message) : Exception(message);

@@ -1,0 +1,165 @@
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Policies;
+using Tutti.Collectives.Topologies;
+
+namespace Tutti.Collectives.Planning;
+
+/// <summary>Decides how a communicator runs its collectives. The same request always gives the same plan.</summary>
+internal sealed class Planner
+{
+    // The size by which the one row for calls with local counts is chosen.
+    private const long TypicalBytes = 256 << 10;
+
+    private static readonly long[] ComparedSizes = [.. Enumerable.Range(8, 21).Select(power => 1L << power)];
+
+    private readonly PlanRequest request;
+    private readonly RankLayout layout;
+    private readonly Predictor predictor;
+    private readonly Rule[] rules;
+    private readonly int segmentBytes;
+
+    private Planner(PlanRequest request)
+    {
+        this.request = request;
+        int ranks = request.Network.Ranks;
+        if (request.Overrides.Order is { } order && !order.Order().SequenceEqual(Enumerable.Range(0, ranks)))
+            throw new PlanningException($"The order must list each rank from 0 to {ranks - 1} exactly once.");
+
+        layout = Arrangement.Of(request.Network, request.Overrides.Order);
+        predictor = new Predictor(request.Network, layout);
+        segmentBytes = SegmentBytesFor(request.Network, layout);
+        rules = [.. request.Overrides.Settings.Select(AsRule), .. request.Policy.Rules.Where(rule => rule.Covers(request.Communicator, ranks))];
+        CheckOverrides();
+    }
+
+    /// <exception cref="PlanningException">The request's overrides do not suit the communicator.</exception>
+    public static Plan Plan(PlanRequest request, long revision = 1)
+    {
+        var planner = new Planner(request);
+        IEnumerable<PlanRow> rows = Enum.GetValues<Collective>()
+            .SelectMany(collective => ClassesOf(collective).SelectMany(callClass => planner.Rows(collective, callClass)));
+        return new Plan(revision, planner.layout, [.. rows]);
+    }
+
+    /// <summary>What <see cref="Plan"/> chooses for a call whose whole vector has this many bytes, and among what.</summary>
+    /// <exception cref="PlanningException">As for <see cref="Plan"/>, or no algorithm serves the call.</exception>
+    public static Explanation Explain(PlanRequest request, Collective collective, long bytes)
+    {
+        var planner = new Planner(request);
+        CallClass callClass = ClassesOf(collective)[0];
+        PlanRow row = planner.Rows(collective, callClass).Find(row => bytes <= row.MaxBytes)
+            ?? throw new PlanningException($"No algorithm for {collective.Name} suits this communicator.");
+        bytes = collective == Collective.Barrier ? 0 : bytes;
+        Contest contest = planner.ContestOf(collective, callClass, planner.RulesFor(collective, callClass, bytes));
+        return new Explanation(row, [.. contest.Rivals(planner.predictor, bytes)], planner.layout, request.Network.Source);
+    }
+
+    /// <summary>The largest share of a call's time that one plan is predicted to save over another; 0 if none.</summary>
+    public static double Gain(RankNetwork network, Plan current, Plan proposed)
+    {
+        Predictor before = new(network, current.Layout), after = new(network, proposed.Layout);
+        double gain = 0;
+        foreach (Collective collective in Enum.GetValues<Collective>())
+        {
+            foreach (long bytes in ComparedSizes.Where((_, index) => index % 4 == 0))
+            {
+                if (current.Find(collective, CallClass.General, bytes) is { } old
+                    && proposed.Find(collective, CallClass.General, bytes) is { } next
+                    && before.Predict(new(old.Choice, old.Class), bytes) is var seconds and > 0 and < double.PositiveInfinity)
+                {
+                    gain = Math.Max(gain, 1 - (after.Predict(new(next.Choice, next.Class), bytes) / seconds));
+                }
+            }
+        }
+
+        // Miniatures leave most pairs out, so a slow pair that the new order avoids is counted here.
+        return Math.Max(gain, 1 - (SlowestHop(network, current.Layout) / SlowestHop(network, proposed.Layout)));
+    }
+
+    /// <summary>A slow link takes long over a segment, and every hop of a pipeline waits that long to start.</summary>
+    public static int SegmentBytesFor(RankNetwork network, RankLayout layout) => SlowestHop(network, layout) switch
+    {
+        < 100e6 => 32 << 10,
+        < 600e6 => 64 << 10,
+        _ => AlgorithmChoice.DefaultSegmentBytes,
+    };
+
+    /// <summary>The classes of call that a collective has, the usual one first.</summary>
+    public static CallClass[] ClassesOf(Collective collective) => collective switch
+    {
+        Collective.AllToAllV or Collective.NeighborExchange => [CallClass.LocalCounts],
+        Collective.GatherV or Collective.ScatterV => [CallClass.General, CallClass.LocalCounts],
+        _ => [CallClass.General],
+    };
+
+    private static double SlowestHop(RankNetwork network, RankLayout layout) =>
+        layout.Order.Select((rank, place) => network.RateBetween(rank, layout.Order[(place + 1) % network.Ranks])).Min();
+
+    private static Rule AsRule(Override setting) => new("tutti reconfigure")
+    {
+        Collectives = [setting.Collective],
+        Force = setting.Algorithm,
+        Parameters = setting.Parameters,
+        SegmentBytes = setting.SegmentBytes,
+    };
+
+    // A policy covers many communicators, so its rules yield where they cannot hold; an override is meant for this one.
+    private void CheckOverrides()
+    {
+        foreach (Override setting in request.Overrides.Settings)
+        {
+            if (AsRule(setting).ChoiceFor(setting.Collective) is { } choice
+                && Refusal(new Candidate(choice, ClassesOf(setting.Collective)[0])) is { } refusal)
+            {
+                throw new PlanningException(
+                    $"{choice.Algorithm.Name} cannot run {setting.Collective.Name} here: {refusal}. Choose another algorithm.");
+            }
+        }
+    }
+
+    private List<PlanRow> Rows(Collective collective, CallClass callClass)
+    {
+        List<PlanRow> rows = [];
+        Rule[] applied = [];
+        Contest? contest = null;
+        foreach (long bytes in SizesToCompare(collective, callClass))
+        {
+            Rule[] applying = RulesFor(collective, callClass, bytes);
+            if (contest is null || !applying.SequenceEqual(applied))
+                (contest, applied) = (ContestOf(collective, callClass, applying), applying);
+            if (contest.Decide(predictor, bytes, rows.LastOrDefault()?.Choice) is not { } row)
+                return [];
+
+            if (rows is [.., var last] && last.Reason == row.Reason && last.Choice.SegmentBytes == row.Choice.SegmentBytes
+                && new Candidate(last.Choice, callClass) == new Candidate(row.Choice, callClass))
+            {
+                rows.RemoveAt(rows.Count - 1);
+            }
+
+            rows.Add(row);
+        }
+
+        rows[^1] = rows[^1] with { MaxBytes = long.MaxValue };
+        return rows;
+    }
+
+    /// <summary>Each size stands for those down to the one before it, so every edge of a rule is among them.</summary>
+    private IEnumerable<long> SizesToCompare(Collective collective, CallClass callClass)
+    {
+        if (callClass == CallClass.LocalCounts || collective == Collective.Barrier)
+            return [callClass == CallClass.LocalCounts ? TypicalBytes : 0];
+        long[] edges = [.. rules.Where(rule => rule.Covers(collective))
+            .SelectMany(rule => (long[])[rule.Sizes.Min - 1, rule.Sizes.Max]).Where(edge => edge is >= 0 and < long.MaxValue)];
+        return ComparedSizes.Union(edges).Union([Math.Max(ComparedSizes[^1], edges.DefaultIfEmpty().Max() + 1)]).Order();
+    }
+
+    // Ranks with local counts do not know the size, so rules about sizes cannot apply to them.
+    private Rule[] RulesFor(Collective collective, CallClass callClass, long bytes) => Array.FindAll(rules, rule =>
+        rule.Covers(collective) && (callClass == CallClass.General ? rule.Sizes.Contains(bytes) : rule.Sizes == Interval.All));
+
+    private Contest ContestOf(Collective collective, CallClass callClass, Rule[] applying) =>
+        new(collective, callClass, applying, segmentBytes, Refusal);
+
+    private string? Refusal(Candidate candidate) => Eligibility.Refusal(candidate, layout, request.Reproducible);
+}

@@ -1,0 +1,104 @@
+using Tutti.Collectives.Topologies;
+
+namespace Tutti.Collectives.Planning;
+
+/// <summary>Predicts the time of any algorithm at any size, for one communicator. For one thread at a time.</summary>
+/// <remarks>
+/// A small communicator is simulated as it is. A larger one is simulated in two miniatures made of its own ranks, and
+/// the costs are extrapolated, since even building the steps of a thousand ranks takes too long.
+/// </remarks>
+internal sealed class Predictor
+{
+    public const int MostSimulatedRanks = 16;
+
+    /// <summary>Longer messages wait for the receiver's credit.</summary>
+    public const int EagerBytes = 64 << 10;
+
+    /// <summary>Agents run longer vectors in passes.</summary>
+    public const long PassBytes = 32 << 20;
+
+    // Of two algorithms with the same bottleneck, the one that spares the other links is the safer.
+    private const double EdgeWeight = 0.05;
+
+    private readonly Testbed testbed;
+    private readonly Testbed? quarter;
+    private readonly double growths;
+    private readonly Dictionary<Candidate, Profile?> profiles = [];
+
+    public Predictor(RankNetwork network, RankLayout layout)
+    {
+        if (network.Ranks <= MostSimulatedRanks)
+        {
+            testbed = new Testbed(network, layout);
+            return;
+        }
+
+        // Many algorithms pay extra unless the rank count is a power of two.
+        int ranks = int.IsPow2(network.Ranks) ? MostSimulatedRanks : 12;
+        testbed = Miniature(network, layout, ranks, groups: 4);
+        quarter = Miniature(network, layout, ranks / 4, groups: 2);
+        growths = Math.Log((double)network.Ranks / ranks, 4);
+    }
+
+    /// <summary>Seconds for a call whose whole vector has this many bytes. Infinite if it cannot be predicted.</summary>
+    public double Predict(Candidate candidate, long bytes) =>
+        ProfileOf(candidate) is { } profile
+            ? Seconds(profile, FlowOf(candidate.Regular, profile), bytes, candidate.Choice.SegmentBytes)
+            : double.PositiveInfinity;
+
+    /// <summary>No more than <see cref="Predict"/>, and much quicker to find.</summary>
+    public double LowerBound(Candidate candidate, long bytes) =>
+        ProfileOf(candidate) is { } profile
+            ? Seconds(profile, new Flow(profile.Bottleneck, profile.Bottleneck), bytes, candidate.Choice.SegmentBytes)
+            : double.PositiveInfinity;
+
+    private static double Seconds(Profile profile, Flow flow, long bytes, int segmentBytes)
+    {
+        double passes = Math.Max((double)bytes / PassBytes, 1), longest = profile.LongestMessage * bytes / passes;
+        double transfer = flow.Pipelined + ((flow.Whole - flow.Pipelined) / Math.Max(longest / segmentBytes, 1));
+        double credit = longest > EagerBytes ? Math.Min(profile.Latency, Speeds.MessageOverhead + Speeds.InsideRack.Latency) : 0;
+        return (passes * (profile.Latency + credit)) + (bytes * (transfer + profile.Compute + (EdgeWeight * profile.Edge)));
+    }
+
+    /// <summary>Some ranks, spread evenly over and within the largest groups.</summary>
+    private static Testbed Miniature(RankNetwork network, RankLayout layout, int ranks, int groups)
+    {
+        int[][] members = [.. layout.Order.GroupBy(rank => layout.Groups[rank])
+            .Select(group => group.ToArray()).OrderByDescending(group => group.Length)];
+        groups = Math.Min(groups, members.Length);
+        while (members.Take(groups).Sum(group => group.Length) < ranks)
+            groups++;
+
+        int[] shares = new int[groups];
+        for (int group = 0; shares.Sum() < ranks; group = (group + 1) % groups)
+            shares[group] = Math.Min(shares[group] + 1, members[group].Length);
+
+        int[] chosen = [.. shares
+            .SelectMany((share, group) => Enumerable.Range(0, share).Select(i => members[group][i * members[group].Length / share]))
+            .Order()];
+        return new Testbed(network.Among(chosen), new RankLayout(
+            [.. layout.Order.Select(rank => Array.IndexOf(chosen, rank)).Where(rank => rank >= 0)],
+            [.. Arrangement.NumberByAppearance(Array.ConvertAll(chosen, rank => layout.Groups[rank]))]));
+    }
+
+    private Profile? ProfileOf(Candidate candidate)
+    {
+        if (!profiles.TryGetValue(candidate, out Profile? profile))
+            profiles[candidate] = profile = Measure(candidate.Regular);
+        return profile;
+    }
+
+    private Profile? Measure(Candidate candidate) =>
+        !testbed.Runs(candidate) || quarter?.Runs(candidate) == false ? null
+        : quarter is null ? testbed.ProfileOf(candidate)
+        : Profile.Extrapolate(quarter.ProfileOf(candidate), testbed.ProfileOf(candidate), growths);
+
+    private Flow FlowOf(Candidate candidate, Profile profile)
+    {
+        Flow flow = testbed.FlowOf(candidate);
+        if (quarter is null || flow.Pipelined == 0)
+            return flow;
+        double pipelined = profile.Bottleneck * flow.Pipelined / testbed.ProfileOf(candidate).Bottleneck;
+        return new Flow(Math.Max(Growth.Continue(quarter.FlowOf(candidate).Whole, flow.Whole, growths), pipelined), pipelined);
+    }
+}

@@ -1,0 +1,146 @@
+using System.Collections.Concurrent;
+using System.Globalization;
+using System.Text;
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Schedules;
+using Tutti.Collectives.Simulation;
+using Tutti.Collectives.Topologies;
+
+namespace Tutti.Collectives.Planning;
+
+/// <summary>Simulates algorithms on a few ranks. Testbeds with equal networks and layouts share their findings.</summary>
+internal sealed class Testbed
+{
+    private const int MostRemembered = 256;
+    private const int Segments = 8;
+
+    // Divisible by every rank count of a testbed, so that blocks are equal.
+    private const long Count = 720_720L << 8;
+
+    // With elements this large, the cost of a message as such vanishes.
+    private const double HugeElement = 1e9;
+
+    private static readonly ConcurrentDictionary<string, Findings> Remembered = new();
+
+    private readonly RankLayout layout;
+    private readonly LinkModel model;
+    private readonly LinkModel transfersOnly;
+    private readonly Findings findings;
+    private readonly Dictionary<Candidate, Schedule[]> built = [];
+
+    public Testbed(RankNetwork network, RankLayout layout)
+    {
+        this.layout = layout;
+        model = LinkModel.OfAgents(network);
+        transfersOnly = new LinkModel(network, overhead: 0, gamma: 0);
+        if (Remembered.Count >= MostRemembered)
+            Remembered.Clear();
+        findings = Remembered.GetOrAdd(Fingerprint(), _ => new Findings(new(), new()));
+    }
+
+    public int Ranks => layout.Order.Length;
+
+    public bool Runs(Candidate candidate) => Eligibility.Refusal(candidate.Choice, layout) is null;
+
+    public Profile ProfileOf(Candidate candidate) => findings.Profiles.GetOrAdd(candidate, MeasureProfile);
+
+    public Flow FlowOf(Candidate candidate) => findings.Flows.GetOrAdd(candidate, MeasureFlow);
+
+    private Profile MeasureProfile(Candidate candidate)
+    {
+        Schedule[] schedules = SchedulesOf(candidate);
+        double[] fixedCost = new double[Ranks], computing = new double[Ranks];
+        Dictionary<int, double> links = [], edges = [];
+        long longest = 0;
+        for (int rank = 0; rank < Ranks; rank++)
+        {
+            foreach (Step step in schedules[rank].Steps)
+            {
+                if (step.Kind != StepKind.Send)
+                {
+                    computing[rank] += step.Kind == StepKind.Receive ? 0 : step.Count / Speeds.Reducing;
+                    continue;
+                }
+
+                Stage[] path = model.Path(rank, step.Peer);
+                longest = Math.Max(longest, step.Count);
+                fixedCost[rank] += path[0].Seconds;
+                fixedCost[step.Peer] += path[0].Seconds;
+                foreach (Stage link in path.AsSpan(1))
+                    links[link.Resource] = links.GetValueOrDefault(link.Resource) + (step.Count * link.SecondsPerByte);
+                edges[path[1].Resource] = links[path[1].Resource];
+            }
+        }
+
+        double whole = ShapeOf(candidate).WholeCount;
+        return new Profile(
+            Simulator.Time(schedules, model, elementBytes: 0),
+            fixedCost.Max(),
+            links.Values.DefaultIfEmpty().Max() / whole,
+            edges.Values.DefaultIfEmpty().Max() / whole,
+            computing.Max() / whole,
+            longest / whole);
+    }
+
+    private Flow MeasureFlow(Candidate candidate)
+    {
+        Profile profile = ProfileOf(candidate);
+        long whole = ShapeOf(candidate).WholeCount;
+        double PerByte(long segment) =>
+            Simulator.Time(SchedulesOf(candidate), transfersOnly, HugeElement, segment) / (whole * HugeElement);
+
+        // With k segments a byte takes Pipelined + (Whole - Pipelined)/k, so two runs give both.
+        double unsegmented = PerByte(long.MaxValue);
+        if (unsegmented <= 1.02 * profile.Bottleneck)
+            return new Flow(unsegmented, profile.Bottleneck);
+        double segmented = PerByte((long)Math.Ceiling(profile.LongestMessage * whole / Segments));
+        double pipelined = Math.Max(((Segments * segmented) - unsegmented) / (Segments - 1), profile.Bottleneck);
+        return new Flow(Math.Max(unsegmented, pipelined), pipelined);
+    }
+
+    private Schedule[] SchedulesOf(Candidate candidate)
+    {
+        if (built.TryGetValue(candidate, out Schedule[]? schedules))
+            return schedules;
+        var request = new ScheduleRequest(candidate.Choice, ShapeOf(candidate), layout, Rank: 0);
+        return built[candidate] = [.. Enumerable.Range(0, Ranks).Select(rank => (request with { Rank = rank }).Build())];
+    }
+
+    private CallShape ShapeOf(Candidate candidate)
+    {
+        Collective collective = candidate.Choice.Algorithm.Collective;
+        if (collective == Collective.Barrier)
+            return CallShape.Barrier(Ranks);
+
+        // A root at the head of its group would flatter trees that know nothing of groups.
+        int root = layout.Groups.Contains(1) ? layout.Order[1] : 0;
+        BlockCounts? counts = collective.IsIrregular ? new([.. Enumerable.Repeat(Count, Ranks)]) : null;
+        return new CallShape(collective, Ranks, Count, root)
+        {
+            Class = candidate.Class,
+            Counts = counts,
+            ReceiveCounts = collective.Regular == Collective.AllToAll ? counts : null,
+        };
+    }
+
+    /// <summary>All that the findings depend on, with links numbered as they appear.</summary>
+    private string Fingerprint()
+    {
+        var text = new StringBuilder().AppendJoin(',', layout.Order).Append('/').AppendJoin(',', layout.Groups);
+        Dictionary<int, int> numbers = [];
+        for (int pair = 0; pair < Ranks * Ranks; pair++)
+        {
+            foreach (Stage stage in model.Path(pair / Ranks, pair % Ranks))
+            {
+                if (numbers.TryAdd(stage.Resource, numbers.Count))
+                    text.Append(CultureInfo.InvariantCulture, $"={stage.SecondsPerByte}");
+                text.Append(CultureInfo.InvariantCulture, $" {numbers[stage.Resource]}:{stage.Seconds + stage.Latency}");
+            }
+        }
+
+        return text.ToString();
+    }
+
+    private sealed record Findings(ConcurrentDictionary<Candidate, Profile> Profiles, ConcurrentDictionary<Candidate, Flow> Flows);
+}

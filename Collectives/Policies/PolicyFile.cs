@@ -1,0 +1,112 @@
+using System.Collections.Immutable;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Text;
+
+namespace Tutti.Collectives.Policies;
+
+/// <summary>Reads a policy from YAML or JSON.</summary>
+internal static class PolicyFile
+{
+    public const int Version = 1;
+    public const int MaxRules = 256;
+
+    /// <exception cref="InvalidDocumentException">With every problem of the file.</exception>
+    public static Policy Parse(ReadOnlySpan<byte> bytes) => Document.Read(bytes, Read);
+
+    private static Policy Read(Node top)
+    {
+        top.RequireVersionAtMost(Version);
+        Fields fields = top.Fields("version", "rules", "adaptation");
+        fields.Required("version");
+        IReadOnlyList<Node> rules = fields["rules"]?.Items ?? [];
+        if (rules.Count > MaxRules)
+            rules[MaxRules].Report($"There are over {MaxRules} rules, which is the limit.");
+        return new Policy([.. rules.Take(MaxRules).Select(ReadRule)], ReadAdaptation(fields["adaptation"]));
+    }
+
+    private static Rule ReadRule(Node node, int index)
+    {
+        Fields fields = node.Fields(
+            "name", "communicator", "collective", "minRanks", "maxRanks", "minSize", "maxSize",
+            "force", "parameters", "segment", "forbid");
+        string name = fields["name"]?.Text() is { } text ? Names.Quote(text) : $"{index + 1}";
+        var rule = new Rule($"policy rule {name} (line {node.Line})")
+        {
+            Communicators = Texts(fields["communicator"]),
+            Collectives = [.. (fields["collective"]?.Items ?? []).Select(item => item.As(ParseCollective)).OfType<Collective>()],
+            Ranks = ReadInterval(fields, "minRanks", "maxRanks", Quantity.ParseInteger),
+            Sizes = ReadInterval(fields, "minSize", "maxSize", Quantity.ParseSize),
+            Force = fields["force"]?.Text(),
+            Parameters = ReadParameters(fields["parameters"]),
+            SegmentBytes = (int?)fields["segment"]?.As(Quantity.ParseSize, RuleCheck.IsSegmentSize, RuleCheck.SegmentSizes),
+            Forbid = Texts(fields["forbid"]),
+        };
+
+        foreach (string key in (string[])["communicator", "collective", "forbid"])
+        {
+            if (fields[key] is { Items.Count: 0 } empty)
+                empty.Report($"'{key}' is an empty list. Fill it or remove it.");
+        }
+
+        if (fields["force"] is null && fields["forbid"] is null && fields["segment"] is null && fields.AreAllKnown)
+            node.Report("The rule does nothing. Give it 'force', 'forbid' or 'segment'.");
+        foreach (string problem in RuleCheck.Force(rule))
+            fields["force"]?.Report(problem);
+        foreach (string problem in RuleCheck.Parameters(rule))
+            fields["parameters"]?.Report(problem);
+        foreach (Node item in fields["forbid"]?.Items ?? [])
+        {
+            if (item.Scalar is { Length: > 0 } forbidden && RuleCheck.Forbid(rule, forbidden) is { } problem)
+                item.Report(problem);
+        }
+
+        return rule;
+    }
+
+    private static string[] Texts(Node? list) => [.. (list?.Items ?? []).Select(item => item.Text()).OfType<string>()];
+
+    private static Collective ParseCollective(string text) =>
+        Names.TryParseCollective(text, out Collective collective) ? collective : throw new FormatException(Names.UnknownCollective(text));
+
+    private static Interval ReadInterval(Fields fields, string minKey, string maxKey, Func<string, long> parse)
+    {
+        var interval = new Interval(fields[minKey]?.As(parse) ?? 0, fields[maxKey]?.As(parse) ?? long.MaxValue);
+        if (interval.Min > interval.Max)
+            fields[minKey]!.Report($"'{minKey}' is above '{maxKey}', so the rule would never apply.");
+        return interval;
+    }
+
+    private static ImmutableSortedDictionary<string, long> ReadParameters(Node? node)
+    {
+        var parameters = ImmutableSortedDictionary<string, long>.Empty;
+        foreach ((Node key, Node value) in node?.Entries() ?? [])
+        {
+            if (value.As(Quantity.ParseSize) is { } number)
+                parameters = parameters.SetItem(key.Scalar!, number);
+        }
+
+        return parameters;
+    }
+
+    private static AdaptationSettings ReadAdaptation(Node? node)
+    {
+        const string Shares = "it must be above 0% and below 100%";
+        var defaults = new AdaptationSettings();
+        if (node is null || node.Scalar is not null)
+            return defaults with { Enabled = node?.Flag() ?? false };
+
+        Fields fields = node.Fields("enabled", "threshold", "samples", "cooldown", "minGain");
+        double? cooldown = fields["cooldown"]?.As(Quantity.ParseDuration, seconds => seconds <= 86_400, "the most is 24h");
+        return new AdaptationSettings
+        {
+            Enabled = fields.Required("enabled")?.Flag() ?? false,
+            Threshold = fields["threshold"]?.As(Quantity.ParseFraction, IsShare, Shares) ?? defaults.Threshold,
+            Samples = (int?)fields["samples"]?.As(Quantity.ParseInteger, count => count is >= 1 and <= 1000, "use 1 to 1000")
+                ?? defaults.Samples,
+            Cooldown = cooldown is { } given ? TimeSpan.FromSeconds(given) : defaults.Cooldown,
+            MinGain = fields["minGain"]?.As(Quantity.ParseFraction, IsShare, Shares) ?? defaults.MinGain,
+        };
+    }
+
+    private static bool IsShare(double value) => value is > 0 and < 1;
+}

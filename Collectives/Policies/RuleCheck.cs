@@ -1,0 +1,52 @@
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Text;
+
+namespace Tutti.Collectives.Policies;
+
+/// <summary>Checks a rule against the catalogue. Each problem is a message for the user.</summary>
+internal static class RuleCheck
+{
+    public const string SegmentSizes = "use a multiple of 16 bytes from 1 KiB to 1 MiB";
+
+    public static bool IsSegmentSize(long bytes) => bytes is >= 1 << 10 and <= 1 << 20 && bytes % 16 == 0;
+
+    /// <summary>Every collective that the rule names must have the algorithm; if it names none, any may.</summary>
+    public static IEnumerable<string> Force(Rule rule)
+    {
+        if (rule.Force is not { } name)
+            return [];
+        IEnumerable<string?> problems = rule.Collectives.Count == 0
+            ? [Unknown(name, [])]
+            : rule.Collectives.Select(collective => Unknown(name, [collective]));
+        return problems.OfType<string>();
+    }
+
+    public static string? Forbid(Rule rule, string name) =>
+        Unknown(name, rule.Collectives)
+        ?? (Forced(rule).Any(algorithm => Catalogue.Find(algorithm.Collective, name) == algorithm)
+            ? $"The rule both forces and forbids {Names.Quote(name)}."
+            : null);
+
+    public static IEnumerable<string> Parameters(Rule rule)
+    {
+        if (rule.Force is null && rule.Parameters.Count > 0)
+            return ["Parameters belong to an algorithm. Name one too."];
+        return [];
+    }
+
+    private static IEnumerable<Algorithm> Forced(Rule rule) =>
+        Enum.GetValues<Collective>().Where(rule.Covers).Select(rule.ChoiceFor).OfType<AlgorithmChoice>()
+            .Select(choice => choice.Algorithm);
+
+    private static string? Unknown(string name, IReadOnlyList<Collective> collectives)
+    {
+        IReadOnlyList<Collective> searched = collectives.Count > 0 ? collectives : Enum.GetValues<Collective>();
+        if (searched.Any(collective => Catalogue.Find(collective, name) is not null))
+            return null;
+
+        IEnumerable<string> known = Catalogue.All.Where(each => searched.Contains(each.Collective)).Select(each => each.Name);
+        string scope = collectives.Count > 0 ? $" for {string.Join(" or ", collectives.Select(each => each.Name))}" : "";
+        return $"There is no algorithm {Names.Quote(name)}{scope}. {Suggestion.Hint(name, known)}";
+    }
+}

@@ -1,0 +1,58 @@
+namespace Tutti.Collectives.Simulation;
+
+/// <summary>A piece of work on a port, link or processor, which serves one piece at a time in order of arrival.</summary>
+/// <param name="Resource">The number of what it occupies.</param>
+/// <param name="Seconds">The cost of a segment, however long.</param>
+/// <param name="SecondsPerByte">The cost of each byte.</param>
+internal readonly record struct Stage(int Resource, double Seconds, double SecondsPerByte = 0)
+{
+    /// <summary>Seconds until the next stage, during which nothing is occupied.</summary>
+    public double Latency { get; init; }
+
+    /// <summary>The least time from the start of this piece of work to the start of the resource's next.</summary>
+    public double Gap { get; init; }
+
+    /// <summary>Whether the next stage may begin with the first byte, rather than after the last.</summary>
+    public bool Streams { get; init; }
+}
+
+/// <summary>What sending, receiving and computing cost.</summary>
+internal abstract class CostModel
+{
+    public abstract int Resources { get; }
+
+    /// <summary>The stages of a segment on its way. The sender is done with it after the first that streams, if any.</summary>
+    public abstract Stage[] Path(int from, int to);
+
+    /// <summary>Taking a segment that has arrived. Its cost per byte applies only if it is reduced.</summary>
+    public abstract Stage Receipt(int from, int to);
+
+    /// <summary>Copying or reducing within a rank.</summary>
+    public abstract Stage Work(int rank);
+}
+
+/// <summary>A rank sends one message and receives one at a time, each in α + βn seconds.</summary>
+/// <remarks>Computing, at γ a byte, keeps a rank from receiving, as in the textbook formulas.</remarks>
+internal sealed class OnePortModel(int ranks, double alpha, double beta, double gamma) : CostModel
+{
+    public override int Resources => 2 * ranks;
+
+    public override Stage[] Path(int from, int to) => [new(ranks + from, alpha, beta) { Streams = true }, new(to, alpha, beta)];
+
+    public override Stage Receipt(int from, int to) => Work(to);
+
+    public override Stage Work(int rank) => new(rank, 0, gamma);
+}
+
+/// <summary>Culler et al., "LogP: Towards a Realistic Model of Parallel Computation".</summary>
+/// <remarks>A message takes o + L + o whatever its size. Sends are g apart, receives too, and the two overlap.</remarks>
+internal sealed class LogPModel(int ranks, double latency, double overhead, double gap, double gamma) : CostModel
+{
+    public override int Resources => 2 * ranks;
+
+    public override Stage[] Path(int from, int to) => [new(ranks + from, overhead) { Latency = latency, Gap = gap }];
+
+    public override Stage Receipt(int from, int to) => new(to, overhead, gamma) { Gap = gap };
+
+    public override Stage Work(int rank) => new(rank, 0, gamma);
+}

@@ -1,0 +1,43 @@
+using Tutti.Collectives.Topologies;
+
+namespace Tutti.Collectives.Simulation;
+
+/// <summary>Segments stream along their routes, and queue at the links that they share.</summary>
+/// <param name="network">The routes.</param>
+/// <param name="overhead">Seconds of processor time for a segment between agents, half at each end.</param>
+/// <param name="gamma">Seconds for each byte reduced or copied.</param>
+internal sealed class LinkModel(RankNetwork network, double overhead, double gamma) : CostModel
+{
+    private readonly Dictionary<int, Stage[]> paths = [];
+
+    public override int Resources => network.Ranks + network.LinkRates.Length;
+
+    /// <summary>With what Tutti's agents are assumed to cost.</summary>
+    public static LinkModel OfAgents(RankNetwork network) => new(network, Speeds.MessageOverhead, 1 / Speeds.Reducing);
+
+    public override Stage[] Path(int from, int to)
+    {
+        int pair = (from * network.Ranks) + to;
+        if (!paths.TryGetValue(pair, out Stage[]? path))
+            paths[pair] = path = Route(from, to);
+        return path;
+    }
+
+    public override Stage Receipt(int from, int to) => new(to, OverheadAtOneEnd(from, to), gamma);
+
+    public override Stage Work(int rank) => new(rank, 0, gamma);
+
+    private double OverheadAtOneEnd(int from, int to) => network.ShareAgent(from, to) ? 0 : overhead / 2;
+
+    private Stage[] Route(int from, int to)
+    {
+        List<int> links = [];
+        double latency = network.Route(from, to, links);
+        var path = new Stage[links.Count + 1];
+        path[0] = new Stage(from, OverheadAtOneEnd(from, to));
+        for (int hop = 0; hop < links.Count; hop++)
+            path[hop + 1] = new Stage(network.Ranks + links[hop], 0, 1 / network.LinkRates[links[hop]]) { Streams = true };
+        path[^1] = path[^1] with { Latency = latency };
+        return path;
+    }
+}

@@ -1,0 +1,209 @@
+using Tutti.Collectives.Schedules;
+
+namespace Tutti.Collectives.Simulation;
+
+/// <summary>Times the schedules of all ranks of a call, segment by segment, as agents would run them.</summary>
+/// <remarks>
+/// A step moves on when its next whole segment is free to. Of the segments that a rank could send to one peer, the one
+/// whose message is least advanced goes first, which is what lets the phases of an algorithm overlap.
+/// </remarks>
+internal sealed class Simulator
+{
+    private const int Completion = -1;
+
+    private readonly IReadOnlyList<Schedule> schedules;
+    private readonly CostModel model;
+    private readonly double elementBytes;
+    private readonly long segmentCount;
+    private readonly ScheduleProgress[] progress;
+    private readonly Activity[][] activities;
+    private readonly double[] freeAt;
+    private readonly PriorityQueue<Event, Turn> events = new();
+    private long eventsPosted;
+    private double now;
+
+    private Simulator(IReadOnlyList<Schedule> schedules, CostModel model, double elementBytes, long segmentCount)
+    {
+        (this.schedules, this.model, this.elementBytes, this.segmentCount) = (schedules, model, elementBytes, segmentCount);
+        progress = [.. schedules.Select(schedule => new ScheduleProgress(schedule))];
+        activities = [.. schedules.Select(ActivitiesOf)];
+        freeAt = new double[model.Resources];
+    }
+
+    /// <summary>The seconds until the last rank is done, if all begin together.</summary>
+    /// <param name="schedules">One for each rank.</param>
+    /// <param name="model">The costs.</param>
+    /// <param name="elementBytes">May be any fraction or multiple, so that one set of schedules serves all sizes.</param>
+    /// <param name="segmentCount">The elements in a segment.</param>
+    /// <exception cref="InvalidOperationException">The schedules do not fit together.</exception>
+    public static double Time(
+        IReadOnlyList<Schedule> schedules, CostModel model, double elementBytes = 1, long segmentCount = long.MaxValue) =>
+        new Simulator(schedules, model, elementBytes, segmentCount).Run();
+
+    private Activity[] ActivitiesOf(Schedule schedule, int rank)
+    {
+        Dictionary<int, Connection> connections = [];
+        var all = new Activity[schedule.Steps.Length];
+        for (int index = 0; index < all.Length; index++)
+        {
+            Step step = schedule.Steps[index];
+            Connection? connection = null;
+            if (step.Kind == StepKind.Send && !connections.TryGetValue(step.Peer, out connection))
+                connections[step.Peer] = connection = new Connection(model.Path(rank, step.Peer));
+            all[index] = new Activity(rank, index, step, connection);
+        }
+
+        return all;
+    }
+
+    private double Run()
+    {
+        foreach (Activity[] ofRank in activities)
+            Array.ForEach(ofRank, Wake);
+
+        while (events.TryDequeue(out Event next, out Turn turn))
+        {
+            now = turn.Time;
+            if (next.Stage == Completion)
+                Complete(next.Activity, next.Count);
+            else if (next.Stage < next.Activity.Connection!.Path.Length)
+                Travel(next);
+            else
+                Arrive(next.Activity.Receiver!);
+        }
+
+        int stuck = Array.FindIndex(progress, each => !each.IsComplete);
+        return stuck < 0 ? now : throw new InvalidOperationException($"Rank {stuck} waits for ever.");
+    }
+
+    /// <summary>Starts a step's next segment, if nothing holds it back.</summary>
+    private void Wake(Activity activity)
+    {
+        ScheduleProgress state = progress[activity.Rank];
+        Step step = activity.Step;
+        if (activity.IsBusy || state.IsFinished(activity.Index) || (step.Receives && activity.Arrived == 0))
+            return;
+        long done = state.Done(activity.Index), count = Math.Min(segmentCount, step.Count - done);
+        if (state.Limit(activity.Index) < done + count)
+            return;
+
+        activity.IsBusy = true;
+        if (activity.Connection is { } connection)
+        {
+            connection.Ready.Enqueue((activity, count), (step.Pass, done, activity.Index));
+            Transmit(connection);
+            return;
+        }
+
+        Stage stage = step.Receives ? model.Receipt(step.Peer, activity.Rank) : model.Work(activity.Rank);
+        if (step.Receives)
+            activity.Arrived--;
+        Post(Occupy(stage, step.Kind == StepKind.Receive ? 0 : count).End, new Event(activity, Completion, count));
+    }
+
+    private void Transmit(Connection connection)
+    {
+        if (connection.IsBusy || !connection.Ready.TryDequeue(out (Activity Send, long Count) next, out _))
+            return;
+        connection.IsBusy = true;
+        next.Send.Receiver ??= ReceiverOf(next.Send);
+        Travel(new Event(next.Send, Stage: 0, next.Count));
+    }
+
+    private Activity ReceiverOf(Activity send)
+    {
+        int peer = send.Step.Peer;
+        int index = schedules[peer].FindReceive(send.Rank, schedules[send.Rank].MessageNumbers[send.Index]);
+        return index >= 0 && activities[peer][index].Step.Count == send.Step.Count
+            ? activities[peer][index]
+            : throw new InvalidOperationException($"No step matches rank {send.Rank}'s '{send.Step}'.");
+    }
+
+    private void Travel(Event segment)
+    {
+        Connection connection = segment.Activity.Connection!;
+        Stage stage = connection.Path[segment.Stage];
+        (double start, double end) = Occupy(stage, segment.Count);
+        if (segment.Stage == connection.LastSenderStage)
+            Post(end, segment with { Stage = Completion });
+
+        double tail = Math.Max(end, segment.Tail) + stage.Latency;
+        bool streams = stage.Streams && segment.Stage < connection.Path.Length - 1;
+        Post(streams ? start + stage.Latency : tail, segment with { Stage = segment.Stage + 1, Tail = tail });
+    }
+
+    private void Arrive(Activity receive)
+    {
+        receive.Arrived++;
+        Wake(receive);
+    }
+
+    private void Complete(Activity activity, long count)
+    {
+        progress[activity.Rank].Advance(activity.Index, count);
+        activity.IsBusy = false;
+        Wake(activity);
+        foreach (int dependent in schedules[activity.Rank].Dependents[activity.Index])
+            Wake(activities[activity.Rank][dependent]);
+        if (activity.Connection is { } connection)
+        {
+            connection.IsBusy = false;
+            Transmit(connection);
+        }
+    }
+
+    private (double Start, double End) Occupy(Stage stage, long count)
+    {
+        double seconds = stage.Seconds + (stage.SecondsPerByte * count * elementBytes);
+        if (seconds == 0 && stage.Gap == 0)
+            return (now, now);
+        double start = Math.Max(now, freeAt[stage.Resource]);
+        freeAt[stage.Resource] = start + Math.Max(seconds, stage.Gap);
+        return (start, start + seconds);
+    }
+
+    // Of segments that reach a rank at the same instant, the one that it needs sooner goes first.
+    private void Post(double time, Event posted) =>
+        events.Enqueue(posted, new Turn(time, posted.Stage == Completion ? -1 : posted.Activity.Receiver!.Index, eventsPosted++));
+
+    /// <summary>A segment reaches a stage of its path or the end of it, or its step is done with it.</summary>
+    private readonly record struct Event(Activity Activity, int Stage, long Count, double Tail = 0);
+
+    private readonly record struct Turn(double Time, int Urgency, long Number) : IComparable<Turn>
+    {
+        public int CompareTo(Turn other) =>
+            Time != other.Time ? Time.CompareTo(other.Time)
+            : Urgency != other.Urgency ? Urgency - other.Urgency
+            : Number.CompareTo(other.Number);
+    }
+
+    private sealed class Activity(int rank, int index, Step step, Connection? connection)
+    {
+        public int Rank => rank;
+
+        public int Index => index;
+
+        public Step Step => step;
+
+        public Connection? Connection => connection;
+
+        public Activity? Receiver { get; set; }
+
+        /// <summary>The segments that wait for this receive.</summary>
+        public long Arrived { get; set; }
+
+        public bool IsBusy { get; set; }
+    }
+
+    /// <summary>From one rank to one peer. It takes one segment at a time.</summary>
+    private sealed class Connection(Stage[] path)
+    {
+        public Stage[] Path => path;
+
+        public int LastSenderStage { get; } = Math.Max(Array.FindIndex(path, stage => stage.Streams), 0);
+
+        public PriorityQueue<(Activity Send, long Count), (int Pass, long Done, int Step)> Ready { get; } = new();
+
+        public bool IsBusy { get; set; }
+    }
+}
