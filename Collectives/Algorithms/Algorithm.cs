@@ -1,6 +1,8 @@
 using System.Collections.Immutable;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
+using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Algorithms;
 
@@ -10,18 +12,67 @@ namespace Tutti.Collectives.Algorithms;
 /// <param name="Build">Emits one rank's steps.</param>
 internal sealed record Algorithm(Collective Collective, string Name, Action<Team, Workspace> Build)
 {
+    /// <summary>What other libraries and papers call it.</summary>
+    public ImmutableArray<string> Aliases { get; init; } = [];
+
+    /// <summary>One line on what it does and when it wins.</summary>
+    public string Summary { get; init; } = "";
+
+    public ImmutableArray<Parameter> Parameters { get; init; } = [];
+
     /// <summary>Whether operands meet in rank order. If so, it ignores the plan's order of ranks.</summary>
     public bool KeepsRankOrder { get; init; }
 
+    /// <summary>
+    /// Whether it reduces every element by the one tree that all such algorithms of its collective share, whatever
+    /// the count, layout or passes. False for collectives that reduce nothing.
+    /// </summary>
+    public bool IsReproducible { get; init; }
+
     /// <summary>Whether it works when a rank knows only its own counts.</summary>
     public bool ServesLocalCounts { get; init; }
+
+    /// <summary>Whether it gains only when ranks form several groups. It is correct with one group too.</summary>
+    public bool NeedsGroups { get; init; }
+
+    /// <summary>Whether a rank holds all ranks' vectors at once. Its passes are shorter, to bound its scratch.</summary>
+    public bool StagesEveryVector { get; init; }
+
+    /// <summary>The rank counts that it serves, if not all.</summary>
+    public RankLimit? Limit { get; init; }
+
+    public bool IsCalled(string name) => Names.Match(Name, name) || Aliases.Any(alias => Names.Match(alias, name));
+
+    /// <summary>Why it cannot serve these ranks, or null if it can.</summary>
+    public string? Refusal(RankLayout layout) => Limit is { } limit && !limit.Admits(layout.Order.Length)
+        ? $"The {Collective.Name} algorithm {Name} needs {limit.Description}, not {layout.Order.Length}. " +
+            "Choose another algorithm."
+        : null;
+
+    /// <summary>Why a parameter cannot have a value, or null if it can.</summary>
+    public string? CheckParameter(string name, long value) => Parameters.FirstOrDefault(each => each.Name == name) switch
+    {
+        null when Parameters.IsEmpty => $"The algorithm {Name} has no parameters. Remove {Names.Quote(name)}.",
+        null => $"The algorithm {Name} has no parameter {Names.Quote(name)}. " +
+            Suggestion.Hint(name, Parameters.Select(each => each.Name)),
+        var known when value < known.Minimum || value > known.Maximum =>
+            $"The parameter {name} of {Name} cannot be {value}. Choose from {known.Minimum} to {known.Maximum}.",
+        _ => null,
+    };
 }
+
+/// <summary>A whole number that tunes an algorithm.</summary>
+internal sealed record Parameter(string Name, string Summary, long Default, long Minimum, long Maximum);
+
+/// <summary>The rank counts that an algorithm serves, with words that complete "It needs ...".</summary>
+internal sealed record RankLimit(string Description, Predicate<int> Admits);
 
 /// <summary>An algorithm with its settings.</summary>
 internal sealed record AlgorithmChoice(Algorithm Algorithm)
 {
     public const int DefaultSegmentBytes = 256 << 10;
 
+    /// <summary>Those left out have their defaults.</summary>
     public ImmutableSortedDictionary<string, long> Parameters { get; init; } = ImmutableSortedDictionary<string, long>.Empty;
 
     /// <summary>Long messages travel in pieces of this size.</summary>

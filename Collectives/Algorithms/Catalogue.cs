@@ -1,6 +1,8 @@
 using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms.Flat;
+using Tutti.Collectives.Algorithms.Tiered;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
+using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Algorithms;
 
@@ -9,16 +11,49 @@ internal static class Catalogue
 {
     public static ImmutableArray<Algorithm> All { get; } =
     [
-        new(Collective.AllGather, "ring", (team, work) => Ring.AllGather(team, work.Blocks)),
-        new(Collective.AllReduce, "ring", (team, work) =>
+        .. new[]
         {
-            Region[] blocks = work.Vector.Split(team.Size);
-            team.ReverseReducing(forward => Ring.AllGather(forward, blocks));
-            Ring.AllGather(team, blocks);
-        }),
+            Circulant.Entries,
+            Ring.Entries,
+            RecursiveDoubling.Entries,
+            HalvingDoubling.Entries,
+            KnomialTree.Entries,
+            InOrderTree.Entries,
+            Chain.Entries,
+            ScatterAllGather.Entries,
+            Linear.Entries,
+            Direct.Entries,
+            OneShot.Entries,
+            Pairwise.Entries,
+            Bruck.Entries,
+            Dissemination.Entries,
+            DoublingScan.Entries,
+            ChainScan.Entries,
+            TransposedScan.Entries,
+            Hierarchical.Entries,
+            HierarchicalLeader.Entries,
+            HierarchicalPipeline.Entries,
+        }.SelectMany(entries => entries).SelectMany(WithIrregularForms).OrderBy(algorithm => algorithm.Collective),
     ];
 
-    /// <summary>Finds an algorithm by its name or an alias.</summary>
+    public static IEnumerable<Algorithm> For(Collective collective) =>
+        All.Where(algorithm => algorithm.Collective == collective);
+
+    /// <summary>Finds an algorithm by its name or an alias, in any letter case.</summary>
     public static Algorithm? Find(Collective collective, string name) =>
-        All.FirstOrDefault(algorithm => algorithm.Collective == collective && algorithm.Name == name);
+        For(collective).FirstOrDefault(algorithm => algorithm.Name == name)
+        ?? For(collective).FirstOrDefault(algorithm => algorithm.IsCalled(name));
+
+    /// <summary>The error for a name that <see cref="Find"/> does not know.</summary>
+    public static string Unknown(Collective collective, string name) =>
+        $"{Names.Quote(name)} is not an algorithm for {collective.Name}. " +
+        Suggestion.Hint(name, For(collective).Select(algorithm => algorithm.Name));
+
+    /// <summary>Blocks may be uneven in any algorithm, but no rank can relay an exchange whose counts it lacks.</summary>
+    private static IEnumerable<Algorithm> WithIrregularForms(Algorithm regular) =>
+        Enum.GetValues<Collective>()
+            .Where(form => form.IsIrregular && form.Regular == regular.Collective)
+            .Where(form => form.Regular != Collective.AllToAll || regular.ServesLocalCounts)
+            .Select(form => regular with { Collective = form })
+            .Prepend(regular with { ServesLocalCounts = false });
 }

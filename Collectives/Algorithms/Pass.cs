@@ -5,10 +5,11 @@ using Tutti.Collectives.Schedules;
 namespace Tutti.Collectives.Algorithms;
 
 /// <summary>Lays out the workspace for one slice of a call, and runs the algorithm on it.</summary>
-internal sealed class Pass(ScheduleRequest request, Team team, long index, long passes)
+internal sealed class Pass(ScheduleRequest request, StepLog log, long index, long passes)
 {
     private readonly CallShape shape = request.Shape;
     private readonly int me = request.Rank;
+    private readonly Team team = new(log, request.Rank, request.Shape.Ranks);
 
     public void Emit()
     {
@@ -25,8 +26,12 @@ internal sealed class Pass(ScheduleRequest request, Team team, long index, long 
         for (int block = 0; block < blocks.Length; block++)
         {
             blocks[block] = (staged ? null : Output(block)) ?? team.Scratch(Slice(BufferKind.Scratch, 0, block).Count);
-            if (Input(block) is { Count: > 0 } input)
-                team.Emit(new Step(staged ? StepKind.Prepare : StepKind.Copy) { Source = input, Target = blocks[block] });
+            if (Input(block) is not { Count: > 0 } input)
+                continue;
+            if (staged)
+                team.Emit(new Step(StepKind.Prepare) { Source = input, Target = blocks[block] });
+            else
+                log.Lend(blocks[block].Extents[0], input.Extents[0].Offset);
         }
 
         Run(blocks, outgoing: []);
@@ -43,7 +48,8 @@ internal sealed class Pass(ScheduleRequest request, Team team, long index, long 
         var incoming = new Region[shape.Ranks];
         for (int rank = 0; rank < shape.Ranks; rank++)
         {
-            incoming[rank] = Region.Of(BufferKind.Output, arriving.BlockStart(rank), arriving.BlockCount(rank)).Part(index, passes);
+            incoming[rank] = Region.Of(BufferKind.Output, arriving.BlockStart(rank), arriving.BlockCount(rank))
+                .Part(index, passes);
             outgoing[rank] = Slice(request.InPlace ? BufferKind.Output : BufferKind.Input, shape.BlockStart(rank), rank);
             if (request.InPlace)
             {
@@ -61,15 +67,16 @@ internal sealed class Pass(ScheduleRequest request, Team team, long index, long 
     {
         Algorithm algorithm = request.Choice.Algorithm;
         ImmutableArray<int> order = algorithm.KeepsRankOrder ? [.. Enumerable.Range(0, shape.Ranks)] : request.Layout.Order;
-        bool local = shape.Class == CallClass.LocalCounts;
         Region[] InOrder(Region[] regions) =>
             regions.Length == shape.Ranks ? [.. order.Select(rank => regions[rank])] : regions;
 
         var workspace = new Workspace(InOrder(blocks), shape.Collective.HasRoot ? order.IndexOf(shape.Root) : 0)
         {
             Outgoing = InOrder(outgoing),
-            SendsTo = local ? place => shape.Counts!.Includes(order[place]) : null,
-            ReceivesFrom = local ? place => (shape.ReceiveCounts ?? shape.Counts)!.Includes(order[place]) : null,
+            CountsAreLocal = shape.CountsAreLocal,
+            InputIsApart = !request.InPlace && request.Conversion != Conversion.PrepareAndFinish,
+            SendsTo = place => shape.Counts?.Includes(order[place]) ?? true,
+            ReceivesFrom = place => shape.ReceiveCounts?.Includes(order[place]) ?? true,
             Groups = [.. order.Select(rank => request.Layout.Groups[rank])],
             Parameters = request.Choice.Parameters,
         };

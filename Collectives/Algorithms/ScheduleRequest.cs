@@ -32,10 +32,11 @@ internal readonly record struct ScheduleRequest(AlgorithmChoice Choice, CallShap
     public Schedule Build()
     {
         var log = new StepLog();
-        long passes = Shape.Class == CallClass.LocalCounts ? 1 : ((Shape.WholeCount - 1) / PassCount) + 1;
-        for (long pass = 0; pass < Math.Max(passes, 1); pass++)
+        long perPass = Choice.Algorithm.StagesEveryVector ? Math.Max(PassCount / Shape.Ranks, 1) : PassCount;
+        long passes = Shape.CountsAreLocal ? 1 : (Math.Max(Shape.WholeCount - 1, 0) / perPass) + 1;
+        for (long pass = 0; pass < passes; pass++)
         {
-            new Pass(this, new Team(log, Rank, Shape.Ranks), pass, Math.Max(passes, 1)).Emit();
+            new Pass(this, log, pass, passes).Emit();
             log.EndPass();
         }
 

@@ -14,11 +14,17 @@ internal sealed record Workspace(Region[] Blocks, int Root)
     /// <summary>In an exchange, the block for each rank; <see cref="Blocks"/> take what arrives. Read only.</summary>
     public Region[] Outgoing { get; init; } = [];
 
-    /// <summary>Whether this rank sends a message to a rank, be it empty. Set where counts are local.</summary>
-    public Predicate<int>? SendsTo { get; init; }
+    /// <summary>Whether a rank knows only its own counts. Empty messages then travel, to be checked.</summary>
+    public bool CountsAreLocal { get; init; }
 
-    /// <summary>Whether this rank expects a message from a rank, be it empty. Set where counts are local.</summary>
-    public Predicate<int>? ReceivesFrom { get; init; }
+    /// <summary>Whether the first write to a block leaves the contribution intact for earlier sends to read.</summary>
+    public bool InputIsApart { get; init; }
+
+    /// <summary>In an exchange, whether this rank has a block for a rank, be it empty.</summary>
+    public Predicate<int> SendsTo { get; init; } = _ => true;
+
+    /// <summary>In an exchange, whether this rank expects a block from a rank, be it empty.</summary>
+    public Predicate<int> ReceivesFrom { get; init; } = _ => true;
 
     /// <summary>For each rank, the number of its group of close neighbours.</summary>
     public ImmutableArray<int> Groups { get; init; } = [];
@@ -26,4 +32,6 @@ internal sealed record Workspace(Region[] Blocks, int Root)
     public ImmutableSortedDictionary<string, long> Parameters { get; init; } = ImmutableSortedDictionary<string, long>.Empty;
 
     public Region Vector => Blocks is [var only] ? only : Region.Concat(Blocks);
+
+    public int ValueOf(Parameter parameter) => (int)Parameters.GetValueOrDefault(parameter.Name, parameter.Default);
 }

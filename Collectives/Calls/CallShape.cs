@@ -18,6 +18,10 @@ internal readonly record struct CallShape(Collective Collective, int Ranks, long
 
     public CallClass Class { get; init; }
 
+    /// <summary>Whether ranks may hold different shapes of this call. Those of an irregular exchange always do.</summary>
+    public bool CountsAreLocal =>
+        Class == CallClass.LocalCounts || Collective is Collective.AllToAllV or Collective.NeighborExchange;
+
     /// <summary>The elements in all blocks together: the size by which an algorithm is chosen.</summary>
     public long WholeCount => Counts?.Total ?? (Collective.HasBlocks ? Count * Ranks : Count);
 

@@ -79,11 +79,10 @@ internal sealed class Region
     }
 
     /// <summary>One of several parts whose lengths differ by at most one. The longer parts come first.</summary>
-    public Region Part(long index, long parts)
-    {
-        (long each, long longer) = Math.DivRem(Count, parts);
-        return Slice((index * each) + Math.Min(index, longer), each + (index < longer ? 1 : 0));
-    }
+    public Region Part(long index, long parts) =>
+        parts == 1 ? this : Slice(StartOfPart(index, parts), StartOfPart(index + 1, parts) - StartOfPart(index, parts));
+
+    public long StartOfPart(long index, long parts) => (index * (Count / parts)) + Math.Min(index, Count % parts);
 
     public Region[] Split(int parts) => [.. Enumerable.Range(0, parts).Select(index => Part(index, parts))];
 

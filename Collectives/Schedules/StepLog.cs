@@ -8,7 +8,7 @@ namespace Tutti.Collectives.Schedules;
 internal sealed class StepLog
 {
     private readonly List<Step> steps = [];
-    private readonly List<Loan> loans = [];
+    private readonly Loans loans = new();
     private long scratchUsed;
     private int pass;
 
@@ -19,25 +19,23 @@ internal sealed class StepLog
         return Region.Of(BufferKind.Scratch, scratchUsed - count, count);
     }
 
+    /// <summary>Makes an extent count as a copy of the input, which stays unchanged while the copy is in use.</summary>
+    public void Lend(Extent copy, long inputOffset) => loans.Add(copy, inputOffset);
+
     public void Add(Step step)
     {
-        step = step with { Source = Resolve(step.Source), Operand = Resolve(step.Operand), Pass = pass };
+        steps.Add(step with { Source = loans.Resolve(step.Source), Operand = loans.Resolve(step.Operand), Pass = pass });
         foreach (Extent written in step.Target.Extents)
-            Forget(written);
-
-        if (step.Kind == StepKind.Copy && step.Source.Extents.All(extent => extent.Buffer == BufferKind.Input))
-            Lend(step.Source, step.Target);
-        else
-            steps.Add(step);
+            loans.Forget(written);
     }
 
     /// <summary>Ends one slice of a long vector. The next slice uses the same scratch again.</summary>
     public void EndPass()
     {
-        foreach ((Extent copy, long inputOffset) in loans.Where(loan => loan.Copy.Buffer == BufferKind.Output))
+        foreach (Extent owed in loans.Copies.Where(copy => copy.Buffer == BufferKind.Output))
         {
-            Region input = Region.Of(BufferKind.Input, inputOffset, copy.Count);
-            steps.Add(new Step(StepKind.Copy) { Source = input, Target = new Region([copy]), Pass = pass });
+            var target = new Region([owed]);
+            steps.Add(new Step(StepKind.Copy) { Source = loans.Resolve(target), Target = target, Pass = pass });
         }
 
         loans.Clear();
@@ -65,47 +63,6 @@ internal sealed class StepLog
             .Where(step => step.Kind != StepKind.Copy || !step.Source.SameAs(step.Target)));
     }
 
-    private void Lend(Region input, Region copy)
-    {
-        for (long position = 0; position < copy.Count; position += loans[^1].Copy.Count)
-        {
-            (Extent from, Extent to) = (input.RunAt(position), copy.RunAt(position));
-            loans.Add(new Loan(to with { Count = Math.Min(from.Count, to.Count) }, from.Offset));
-        }
-    }
-
-    private Region Resolve(Region region) =>
-        loans.Count == 0 || region.Count == 0 ? region : new Region(region.Extents.SelectMany(Resolve));
-
-    private IEnumerable<Extent> Resolve(Extent extent)
-    {
-        long next = extent.Offset;
-        foreach ((Extent copy, long inputOffset) in loans.FindAll(loan => loan.Overlaps(extent)).OrderBy(loan => loan.Copy.Offset))
-        {
-            (long start, long end) = (Math.Max(copy.Offset, next), Math.Min(copy.End, extent.End));
-            yield return new Extent(extent.Buffer, next, start - next);
-            yield return new Extent(BufferKind.Input, inputOffset + start - copy.Offset, end - start);
-            next = end;
-        }
-
-        yield return new Extent(extent.Buffer, next, extent.End - next);
-    }
-
-    private void Forget(Extent written)
-    {
-        for (int i = loans.Count - 1; i >= 0; i--)
-        {
-            if (!loans[i].Overlaps(written))
-                continue;
-            (Extent copy, long inputOffset) = loans[i];
-            loans.RemoveAt(i);
-            if (copy.Offset < written.Offset)
-                loans.Add(new Loan(copy with { Count = written.Offset - copy.Offset }, inputOffset));
-            if (written.End < copy.End)
-                loans.Add(new Loan(new Extent(copy.Buffer, written.End, copy.End - written.End), inputOffset + written.End - copy.Offset));
-        }
-    }
-
     /// <summary>Closes the gaps that unused scratch leaves.</summary>
     private Func<Extent, Extent> PackScratch()
     {
@@ -131,12 +88,5 @@ internal sealed class StepLog
             int found = starts.BinarySearch(extent.Offset);
             return extent with { Offset = extent.Offset - gapsBefore[found >= 0 ? found : ~found - 1] };
         };
-    }
-
-    /// <summary>Elements that count as a copy of the input, though nothing has been copied.</summary>
-    private readonly record struct Loan(Extent Copy, long InputOffset)
-    {
-        public bool Overlaps(Extent other) =>
-            Copy.Buffer == other.Buffer && Copy.Offset < other.End && other.Offset < Copy.End;
     }
 }

@@ -32,22 +32,30 @@ internal sealed class Team
 
     public Region Scratch(long count) => log.Scratch(count);
 
-    /// <summary>Sends a region; with <paramref name="paced"/>, only after the previous send. Empty ones are dropped.</summary>
-    public void Send(int to, Region data, bool paced = false) =>
-        EmitUnlessEmpty(new Step(StepKind.Send) { Peer = to, Source = data, Paced = paced });
+    /// <summary>Sends a region. Empty messages are dropped, unless the pair must check each other's counts.</summary>
+    /// <remarks>A paced send begins only when the rank's previous send has ended.</remarks>
+    public void Send(int to, Region data, bool evenIfEmpty = false, bool paced = false) =>
+        Emit(new Step(StepKind.Send) { Peer = to, Source = data, Paced = paced }, evenIfEmpty);
 
-    public void Receive(int from, Region into) => EmitUnlessEmpty(new Step(StepKind.Receive) { Peer = from, Target = into });
+    public void Receive(int from, Region into, bool evenIfEmpty = false) =>
+        Emit(new Step(StepKind.Receive) { Peer = from, Target = into }, evenIfEmpty);
 
-    public void ReceiveReduce(int from, Region into, Side side = Side.Right) =>
-        EmitUnlessEmpty(new Step(StepKind.ReceiveReduce) { Peer = from, Source = into, Target = into, Side = side });
+    public void ReceiveReduce(int from, Region into) => ReceiveReduce(from, into, into);
 
-    public void Copy(Region from, Region to) => EmitUnlessEmpty(new Step(StepKind.Copy) { Source = from, Target = to });
+    /// <summary>Receives and reduces into another region, which leaves <paramref name="own"/> free to be sent.</summary>
+    public void ReceiveReduce(int from, Region own, Region into) => Emit(
+        new Step(StepKind.ReceiveReduce) { Peer = from, Source = own, Target = into, Side = SideOf(from) });
+
+    public void Copy(Region from, Region to) => Emit(new Step(StepKind.Copy) { Source = from, Target = to });
 
     public void Reduce(Region left, Region right, Region into) =>
-        EmitUnlessEmpty(new Step(StepKind.Reduce) { Source = left, Operand = right, Target = into });
+        Emit(new Step(StepKind.Reduce) { Source = left, Operand = right, Target = into });
 
-    /// <summary>Adds a step as it is, even an empty message: for pairs that must check each other's counts.</summary>
-    public void Emit(Step step) => emit(step);
+    public void Emit(Step step, bool evenIfEmpty = false)
+    {
+        if (step.Count > 0 || evenIfEmpty)
+            emit(step);
+    }
 
     /// <summary>Embeds or renumbers: rank i of the new team is <c>members[i]</c>. Null if this rank is not among them.</summary>
     public Team? Among(IReadOnlyList<int> members)
@@ -64,6 +72,13 @@ internal sealed class Team
     /// <summary>Rotates the ring so that <paramref name="root"/> becomes rank 0.</summary>
     public Team RootedAt(int root) => Renumbered(Ahead(-root), Size, rank => (rank + root) % Size);
 
+    /// <summary>Drops every message to a rank that has all the data already.</summary>
+    public Team Sparing(int rank) => new(log, Rank, Size, step =>
+    {
+        if (step.IsLocal || (step.Receives ? Rank : step.Peer) != rank)
+            emit(step);
+    });
+
     /// <summary>Plays an algorithm that only sends and receives backwards: a scatter becomes a gather.</summary>
     public void Reverse(Action<Team> forward) => Reverse(forward, StepKind.Receive);
 
@@ -79,29 +94,26 @@ internal sealed class Team
         forward(new Team(log, Rank, Size, steps.Add));
         steps.Reverse();
 
-        bool paced = steps.Exists(step => step.Paced);
         foreach (Step step in steps)
         {
             emit(step.Kind switch
             {
-                StepKind.Receive => new Step(StepKind.Send) { Peer = step.Peer, Source = step.Target, Paced = paced },
+                StepKind.Receive => new Step(StepKind.Send) { Peer = step.Peer, Source = step.Target },
                 StepKind.Send => new Step(arrival)
                 {
                     Peer = step.Peer,
                     Source = arrival == StepKind.ReceiveReduce ? step.Source : Region.Empty,
                     Target = step.Source,
+                    Side = SideOf(step.Peer),
                 },
                 _ => throw new InvalidOperationException($"Only sends and receives can be reversed, not '{step}'."),
             });
         }
     }
 
+    // The lower rank's operand stands on the left, so that two partners compute the same bits.
+    private Side SideOf(int peer) => peer < Rank ? Side.Left : Side.Right;
+
     private Team Renumbered(int rank, int size, Func<int, int> outerRank) =>
         new(log, rank, size, step => emit(step.IsLocal ? step : step with { Peer = outerRank(step.Peer) }));
-
-    private void EmitUnlessEmpty(Step step)
-    {
-        if (step.Count > 0)
-            emit(step);
-    }
 }

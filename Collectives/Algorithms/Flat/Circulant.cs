@@ -1,0 +1,43 @@
+using Tutti.Collectives.Schedules;
+
+namespace Tutti.Collectives.Algorithms.Flat;
+
+/// <summary>Circulant: the ring's volume in logarithmically many rounds, for any rank count.</summary>
+/// <remarks>
+/// After Träff, "Optimal, Non-pipelined Reduce-scatter and Allreduce Algorithms".
+/// Allgather and reduce-scatter cost ⌈log p⌉·α + n(p-1)/p·β; allreduce costs twice that.
+/// </remarks>
+internal static class Circulant
+{
+    public static IEnumerable<Algorithm> Entries =>
+        new Family("circulant", "A ring's traffic in log p rounds, for any rank count; for medium and large vectors.")
+            .FromPhases((team, work) => ReduceScatter(team, work.Blocks), (team, work) => AllGather(team, work.Blocks));
+
+    public static void AllGather(Team team, Region[] blocks)
+    {
+        Region Run(int first, int count) =>
+            Region.Concat(Enumerable.Range(first, count).Select(distance => blocks[team.Ahead(distance)]));
+
+        // A rank holds the blocks of the next so many ranks: p, halved and rounded up, read backwards.
+        Stack<int> goals = [];
+        for (int goal = team.Size; goal > 1; goal = (goal + 1) / 2)
+            goals.Push(goal);
+
+        foreach (int goal in goals)
+        {
+            int held = (goal + 1) / 2;
+            team.Send(team.Ahead(-held), Run(0, goal - held));
+            team.Receive(team.Ahead(held), Run(held, goal - held));
+        }
+    }
+
+    public static void ReduceScatter(Team team, Region[] blocks) =>
+        team.ReverseReducing(forward => AllGather(forward, blocks));
+
+    public static void AllReduce(Team team, Region vector)
+    {
+        Region[] blocks = vector.Split(team.Size);
+        ReduceScatter(team, blocks);
+        AllGather(team, blocks);
+    }
+}

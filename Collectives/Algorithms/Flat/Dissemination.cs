@@ -1,0 +1,32 @@
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Schedules;
+
+namespace Tutti.Collectives.Algorithms.Flat;
+
+/// <summary>Dissemination barrier: in round k, a rank signals the rank 2^k ahead.</summary>
+/// <remarks>
+/// After Hensgen, Finkel and Manber, "Two Algorithms for Barrier Synchronization". It costs ⌈log p⌉·α. A rank may be
+/// heard of twice, so it is no allreduce.
+/// </remarks>
+internal static class Dissemination
+{
+    public static IEnumerable<Algorithm> Entries =>
+    [
+        new Family("dissemination", "Every rank signals another in each of log p rounds.") { Aliases = ["bruck"] }
+            .For(Collective.Barrier, (team, work) => Barrier(team, work.Vector)),
+    ];
+
+    public static void Barrier(Team team, Region token)
+    {
+        Region heard = token;
+        for (int distance = 1; distance < team.Size; distance *= 2)
+        {
+            Region next = team.Scratch(token.Count);
+            team.Send(team.Ahead(distance), heard);
+            team.ReceiveReduce(team.Ahead(-distance), heard, next);
+            heard = next;
+        }
+
+        team.Copy(heard, token);
+    }
+}

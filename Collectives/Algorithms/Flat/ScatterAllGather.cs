@@ -1,0 +1,34 @@
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Schedules;
+
+namespace Tutti.Collectives.Algorithms.Flat;
+
+/// <summary>A broadcast as a scatter and an allgather; a reduce as a reduce-scatter and a gather.</summary>
+/// <remarks>
+/// After Barnett and others, "Interprocessor Collective Communication Library (InterCom)". With a binomial tree and
+/// a circulant phase, each costs 2⌈log p⌉·α + 2n(p-1)/p·β.
+/// </remarks>
+internal static class ScatterAllGather
+{
+    public static IEnumerable<Algorithm> Entries =>
+    [
+        new Family("scatter-allgather", "The root deals out blocks, which the ranks then share; for large vectors.")
+        {
+            Aliases = ["van-de-geijn"],
+        }.For(Collective.Broadcast, (team, work) =>
+        {
+            Region[] blocks = work.Vector.Split(team.Size);
+            KnomialTree.Scatter(team, work.Root, blocks);
+            Circulant.AllGather(team.Sparing(work.Root), blocks);
+        }),
+        new Family("reduce-scatter-gather", "Each rank reduces one block, and the root collects; for large vectors.")
+        {
+            Aliases = ["rabenseifner"],
+        }.For(Collective.Reduce, (team, work) =>
+        {
+            Region[] blocks = work.Vector.Split(team.Size);
+            Circulant.ReduceScatter(team, blocks);
+            KnomialTree.Gather(team, work.Root, blocks);
+        }),
+    ];
+}

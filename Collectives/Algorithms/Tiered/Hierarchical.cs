@@ -1,0 +1,101 @@
+using Tutti.Collectives.Algorithms.Flat;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Schedules;
+
+namespace Tutti.Collectives.Algorithms.Tiered;
+
+/// <summary>Hierarchical: each member of a group carries a share of the data between the groups.</summary>
+/// <remarks>
+/// After HCCL's asymmetric hierarchical concatenate: groups may be unequal. For G groups of g ranks, allreduce costs
+/// 2(⌈log g⌉ + ⌈log G⌉)·α + 2n(p-1)/p·β, of which a group sends 2n(G-1)/G bytes to others. Allgather and
+/// reduce-scatter move half of that; broadcast and reduce bring the vector into, or out of, each group once.
+/// </remarks>
+internal static class Hierarchical
+{
+    private static readonly Family Family =
+        new("hierarchical", "Log-round phases within and between groups, which all members share; for medium vectors.")
+        {
+            Aliases = ["ahc"],
+            NeedsGroups = true,
+        };
+
+    public static IEnumerable<Algorithm> Entries =>
+    [
+        Family.For(Collective.AllReduce, AllReduce),
+        Family.For(Collective.Reduce, Reduce),
+        Family.For(Collective.Broadcast, Broadcast),
+        Family.For(Collective.AllGather, AllGather),
+        Family.For(Collective.ReduceScatter, (team, work) => team.ReverseReducing(forward => AllGather(forward, work))),
+    ];
+
+    private static void AllReduce(Team team, Workspace work)
+    {
+        var tiers = new Tiers(team, work);
+        Region[] shares = work.Vector.Split(tiers.Inner.Size);
+        Circulant.ReduceScatter(tiers.Inner, shares);
+        foreach ((Team owners, Region piece) in Pieces(team, tiers, work.Vector))
+            Circulant.AllReduce(owners, piece);
+        Circulant.AllGather(tiers.Inner, shares);
+    }
+
+    private static void Reduce(Team team, Workspace work)
+    {
+        var tiers = new Tiers(team, work);
+        Region[] shares = work.Vector.Split(tiers.Inner.Size);
+        Circulant.ReduceScatter(tiers.Inner, shares);
+        foreach ((Team owners, Region piece) in Pieces(team, tiers, work.Vector))
+            KnomialTree.Reduce(owners, 0, piece);
+        if (tiers.Home == 0)
+            KnomialTree.Gather(tiers.Inner, 0, shares);
+    }
+
+    private static void Broadcast(Team team, Workspace work)
+    {
+        var tiers = new Tiers(team, work);
+        Region[] shares = work.Vector.Split(tiers.Inner.Size);
+        if (tiers.Home == 0)
+            KnomialTree.Scatter(tiers.Inner, 0, shares);
+        foreach ((Team owners, Region piece) in Pieces(team, tiers, work.Vector))
+            KnomialTree.Broadcast(owners, 0, piece);
+        Circulant.AllGather(tiers.Home == 0 ? tiers.Inner.Sparing(0) : tiers.Inner, shares);
+    }
+
+    private static void AllGather(Team team, Workspace work)
+    {
+        // There are as many lanes between the groups as the smallest has members.
+        var tiers = new Tiers(team, work);
+        int lanes = tiers.Groups.Min(group => group.Length);
+        Region[] Cargo(int lane) => [.. tiers.Groups.Select(group =>
+            Region.Concat(group.Where((_, member) => member % lanes == lane).Select(rank => work.Blocks[rank])))];
+        Region Imports(int lane) => Region.Concat(Cargo(lane).Where((_, group) => group != tiers.Home));
+
+        Circulant.AllGather(tiers.Inner, tiers.InnerBlocks(work.Blocks));
+        int own = tiers.Inner.Rank;
+        if (own < lanes)
+            Circulant.AllGather(team.Among([.. tiers.Groups.Select(group => group[own])])!, Cargo(own));
+        Circulant.AllGather(tiers.Inner, [.. Enumerable.Range(0, tiers.Inner.Size).Select(Imports)]);
+    }
+
+    /// <summary>Cuts this rank's share wherever another group's shares end, so each piece has one owner a group.</summary>
+    private static IEnumerable<(Team Owners, Region Piece)> Pieces(Team team, Tiers tiers, Region vector)
+    {
+        int[] owners = new int[tiers.Groups.Length];
+        long ShareEnd(int group) => vector.StartOfPart(owners[group] + 1, tiers.Groups[group].Length);
+
+        long start = vector.StartOfPart(tiers.Inner.Rank, tiers.Inner.Size);
+        while (start < vector.StartOfPart(tiers.Inner.Rank + 1, tiers.Inner.Size))
+        {
+            long end = vector.Count;
+            for (int group = 0; group < owners.Length; group++)
+            {
+                while (ShareEnd(group) <= start)
+                    owners[group]++;
+                end = Math.Min(end, ShareEnd(group));
+            }
+
+            int[] ranks = [.. tiers.Groups.Select((members, group) => members[owners[group]])];
+            yield return (team.Among(ranks)!, vector.Slice(start, end - start));
+            start = end;
+        }
+    }
+}

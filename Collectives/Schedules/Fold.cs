@@ -1,0 +1,64 @@
+using System.Numerics;
+
+namespace Tutti.Collectives.Schedules;
+
+/// <summary>Folds a team to a power of two: the first ranks pair up, and one of each pair sits out.</summary>
+/// <remarks>Pairs are adjacent, so operands stay in rank order.</remarks>
+internal sealed class Fold
+{
+    private readonly Team team;
+    private readonly int pairs;
+
+    /// <summary>Folds a team so that the rank <paramref name="keep"/> is in the core.</summary>
+    public Fold(Team team, int keep = 0)
+    {
+        this.team = team;
+        CoreSize = 1 << BitOperations.Log2((uint)team.Size);
+        pairs = team.Size - CoreSize;
+        Core = team.Among([.. Enumerable.Range(0, CoreSize).Select(core => core == CoreRankOf(keep) ? keep : FirstOf(core))]);
+    }
+
+    public int CoreSize { get; }
+
+    /// <summary>The ranks that carry on, or null if this one sits out.</summary>
+    public Team? Core { get; }
+
+    /// <summary>The other rank of this rank's pair, if it is in one.</summary>
+    public int? Partner => team.Rank < 2 * pairs ? team.Rank ^ 1 : null;
+
+    public int CoreRankOf(int rank) => rank < 2 * pairs ? rank / 2 : rank - pairs;
+
+    /// <summary>The lowest rank for which a rank of the core stands.</summary>
+    public int FirstOf(int coreRank) => coreRank + Math.Min(coreRank, pairs);
+
+    /// <summary>For each rank of the core, the blocks of the ranks for which it stands.</summary>
+    public Region[] Join(Region[] blocks) =>
+        [.. Enumerable.Range(0, CoreSize).Select(core => Region.Concat(blocks[FirstOf(core)..FirstOf(core + 1)]))];
+
+    /// <summary>A rank that sits out hands its vector to its partner, which reduces it.</summary>
+    public void ReduceIn(Region vector)
+    {
+        if (Partner is not { } partner)
+            return;
+        if (Core is null)
+            team.Send(partner, vector);
+        else
+            team.ReceiveReduce(partner, vector);
+    }
+
+    /// <summary>A rank that sits out hands a region to its partner.</summary>
+    public void HandIn(Region region) => team.Reverse(forward => HandBack(forward, region));
+
+    /// <summary>A rank that sat out gets a region from its partner.</summary>
+    public void HandBack(Region region) => HandBack(team, region);
+
+    private void HandBack(Team on, Region region)
+    {
+        if (Partner is not { } partner)
+            return;
+        if (Core is null)
+            on.Receive(partner, region);
+        else
+            on.Send(partner, region);
+    }
+}

@@ -1,0 +1,75 @@
+namespace Tutti.Collectives.Schedules;
+
+/// <summary>The elements that count as a copy of the input, though nothing has been copied.</summary>
+internal sealed class Loans
+{
+    // Disjoint, and sorted by buffer and offset.
+    private readonly List<(Extent Copy, long InputOffset)> loans = [];
+
+    public IEnumerable<Extent> Copies => loans.Select(loan => loan.Copy);
+
+    public void Add(Extent copy, long inputOffset) => loans.Insert(FirstReaching(copy), (copy, inputOffset));
+
+    public void Clear() => loans.Clear();
+
+    /// <summary>Where a region's elements really are.</summary>
+    public Region Resolve(Region region) =>
+        loans.Count == 0 || region.Count == 0 ? region : new Region(region.Extents.SelectMany(Resolve));
+
+    /// <summary>Ends the loan of elements that have been overwritten.</summary>
+    public void Forget(Extent written)
+    {
+        int first = FirstReaching(written), end = first;
+        while (Overlaps(end, written))
+            end++;
+        if (end == first)
+            return;
+
+        (Extent head, long headOffset) = loans[first];
+        (Extent tail, long tailOffset) = loans[end - 1];
+        loans.RemoveRange(first, end - first);
+        if (written.End < tail.End)
+        {
+            Extent rest = tail with { Offset = written.End, Count = tail.End - written.End };
+            loans.Insert(first, (rest, tailOffset + written.End - tail.Offset));
+        }
+
+        if (head.Offset < written.Offset)
+            loans.Insert(first, (head with { Count = written.Offset - head.Offset }, headOffset));
+    }
+
+    private IEnumerable<Extent> Resolve(Extent extent)
+    {
+        long next = extent.Offset;
+        for (int i = FirstReaching(extent); Overlaps(i, extent); i++)
+        {
+            (Extent copy, long inputOffset) = loans[i];
+            (long start, long end) = (Math.Max(copy.Offset, next), Math.Min(copy.End, extent.End));
+            yield return new Extent(extent.Buffer, next, start - next);
+            yield return new Extent(BufferKind.Input, inputOffset + start - copy.Offset, end - start);
+            next = end;
+        }
+
+        yield return new Extent(extent.Buffer, next, extent.End - next);
+    }
+
+    /// <summary>The first loan that does not lie wholly before an extent.</summary>
+    private int FirstReaching(Extent extent)
+    {
+        int low = 0, high = loans.Count;
+        while (low < high)
+        {
+            int middle = (low + high) / 2;
+            Extent copy = loans[middle].Copy;
+            if (copy.Buffer < extent.Buffer || (copy.Buffer == extent.Buffer && copy.End <= extent.Offset))
+                low = middle + 1;
+            else
+                high = middle;
+        }
+
+        return low;
+    }
+
+    private bool Overlaps(int index, Extent extent) =>
+        index < loans.Count && loans[index].Copy.Buffer == extent.Buffer && loans[index].Copy.Offset < extent.End;
+}
