@@ -1,0 +1,119 @@
+using Google.Protobuf.WellKnownTypes;
+using Tutti.Sdk.Memory;
+using Tutti.Sdk.Sessions;
+using Tutti.V1;
+
+namespace Tutti.Sdk.Calls;
+
+/// <summary>One rank of one communicator in a session: sends its requests, and turns answers into results.</summary>
+internal sealed class Seat(Connection connection, uint number)
+{
+    private Error? failure;
+    private volatile bool failureKnown;
+
+    public uint Number => number;
+
+    public Joined Joined { get; set; } = new();
+
+    public string Name => Joined.Name;
+
+    public int Rank => (int)Joined.Rank;
+
+    public int Size => (int)Joined.Size;
+
+    /// <summary>Overrides the timeout that the rank joined with.</summary>
+    public Duration? Timeout { get; set; }
+
+    public Error? Failure => failure;
+
+    /// <summary>Whether the program has already been told of the failure.</summary>
+    public bool FailureIsKnown => failureKnown;
+
+    public Task<CallResult> Submit(SessionRequest message, Lease input, Lease output, CancellationToken cancellation)
+    {
+        message.Communicator = number;
+        message.Call?.Timeout = Timeout;
+        message.Send?.Timeout = Timeout;
+        message.Receive?.Timeout = Timeout;
+        var request = new Request(message, input, output);
+        if (cancellation.IsCancellationRequested)
+        {
+            request.Complete(new SessionResponse());
+            return Task.FromCanceled<CallResult>(cancellation);
+        }
+
+        if (!Recording.TryAdd(this, request))
+            connection.SendAndWatch(request);
+        return ResultAsync(request, cancellation);
+    }
+
+    public void Send(Request request) => connection.Send(request);
+
+    /// <summary>Sends a command that moves no data.</summary>
+    public Request Send(SessionRequest message)
+    {
+        message.Communicator = number;
+        var request = new Request(message);
+        connection.Send(request);
+        return request;
+    }
+
+    /// <summary>The program itself ends the communicator, so closing it need not say so.</summary>
+    public void ExpectFailure() => failureKnown = true;
+
+    public void Abort(string reason)
+    {
+        ExpectFailure();
+        Send(new SessionRequest { Abort = new Abort { Reason = reason } });
+    }
+
+    public void Fail(Error error)
+    {
+        if (error.Generation == 0)
+        {
+            // The loss of the agent concerns the whole session, so it names no rank yet.
+            error = error.Clone();
+            error.Communicator = Name;
+            error.Generation = Joined.Generation;
+            error.Culprits.Add(new V1.Culprit { Rank = Joined.Rank, Agent = connection.Agent.Agent, Host = connection.Agent.Host });
+        }
+
+        Interlocked.CompareExchange(ref failure, error, null);
+    }
+
+    public Exception ToException(Error error)
+    {
+        if (error.Code == ErrorCode.InvalidArgument)
+            return new ArgumentException(error.Message);
+        if (!error.Fatal || Size == 0)
+            return new TuttiException(error);
+        Fail(error);
+        failureKnown = true;
+        return new TuttiException(failure!);
+    }
+
+    private async Task<CallResult> ResultAsync(Request request, CancellationToken cancellation)
+    {
+        SessionResponse answer;
+
+        // The other ranks count on this call, so it cannot be taken back alone.
+        using (cancellation.UnsafeRegister(_ => AbortUnlessAnswered(request), null))
+            answer = await request.Answer.ConfigureAwait(false);
+
+        if (answer.Error is { } error)
+        {
+            Exception exception = ToException(error);
+            throw error.Code == ErrorCode.Aborted && cancellation.IsCancellationRequested
+                ? new OperationCanceledException(exception.Message, exception, cancellation)
+                : exception;
+        }
+
+        return answer.Completed is { } done ? new CallResult((long)done.Operation, done.Algorithm, (long)done.Revision) : default;
+    }
+
+    private void AbortUnlessAnswered(Request request)
+    {
+        if (!request.Answer.IsCompleted)
+            Abort("a call was cancelled");
+    }
+}

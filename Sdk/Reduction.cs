@@ -1,0 +1,61 @@
+namespace Tutti.Sdk;
+
+/// <summary>How the elements of different ranks combine.</summary>
+public readonly record struct Reduction
+{
+    private Reduction(V1.Reduction code, double scale = 0)
+    {
+        Code = code;
+        Scale = scale;
+    }
+
+    /// <summary>Integers wrap.</summary>
+    public static Reduction Sum => new(V1.Reduction.Sum);
+
+    /// <summary>Integers wrap.</summary>
+    public static Reduction Product => new(V1.Reduction.Product);
+
+    /// <summary>A NaN on any rank gives NaN, and -0 is less than +0.</summary>
+    public static Reduction Min => new(V1.Reduction.Min);
+
+    /// <summary>A NaN on any rank gives NaN, and +0 is greater than -0.</summary>
+    public static Reduction Max => new(V1.Reduction.Max);
+
+    /// <summary>The sum divided by the number of ranks. An integer sum can wrap, and is divided toward zero.</summary>
+    public static Reduction Average => new(V1.Reduction.Average);
+
+    /// <summary>For integers.</summary>
+    public static Reduction BitwiseAnd => new(V1.Reduction.BitwiseAnd);
+
+    /// <summary>For integers.</summary>
+    public static Reduction BitwiseOr => new(V1.Reduction.BitwiseOr);
+
+    /// <summary>For integers.</summary>
+    public static Reduction BitwiseXor => new(V1.Reduction.BitwiseXor);
+
+    /// <summary>For <see cref="bool"/> and integers. Zero is false, and the result is 0 or 1.</summary>
+    public static Reduction LogicalAnd => new(V1.Reduction.LogicalAnd);
+
+    /// <inheritdoc cref="LogicalAnd"/>
+    public static Reduction LogicalOr => new(V1.Reduction.LogicalOr);
+
+    /// <inheritdoc cref="LogicalAnd"/>
+    public static Reduction LogicalXor => new(V1.Reduction.LogicalXor);
+
+    /// <summary>The least value with its index, on elements of type <see cref="Indexed{T}"/>.</summary>
+    public static Reduction MinLocation => new(V1.Reduction.MinLocation);
+
+    /// <summary>The greatest value with its index, on elements of type <see cref="Indexed{T}"/>.</summary>
+    public static Reduction MaxLocation => new(V1.Reduction.MaxLocation);
+
+    internal V1.Reduction Code { get; }
+
+    internal double Scale { get; }
+
+    /// <summary>A sum of floats in which each rank first multiplies its input.</summary>
+    /// <param name="scale">This rank's factor.</param>
+    public static Reduction PremultipliedSum(double scale) => new(V1.Reduction.PremultipliedSum, scale);
+
+    /// <inheritdoc/>
+    public override string ToString() => Code.ToString();
+}

@@ -1,0 +1,94 @@
+using Grpc.Core;
+using Grpc.Net.Client;
+using Tutti.V1;
+
+namespace Tutti.Sdk.Sessions;
+
+/// <summary>The gRPC call that a session lives on.</summary>
+internal sealed class AgentStream : IDisposable
+{
+    private readonly GrpcChannel channel;
+    private readonly AsyncDuplexStreamingCall<Parcel, object> call;
+
+    public AgentStream(Uri address, TimeSpan heartbeatLimit, MessageHandler handle)
+    {
+        channel = GrpcChannel.ForAddress(address, new GrpcChannelOptions
+        {
+            DisposeHttpClient = true,
+            MaxReceiveMessageSize = 16 << 20,
+            HttpHandler = new SocketsHttpHandler
+            {
+                UseProxy = false,
+                InitialHttp2StreamWindowSize = 16 << 20,
+
+                // The handler checks its pings four times in the shorter of these, which the rest allows for.
+                KeepAlivePingDelay = TimeSpan.FromSeconds(1),
+                KeepAlivePingTimeout = TimeSpan.FromSeconds(Math.Max(heartbeatLimit.TotalSeconds - 2, 1)),
+            },
+        });
+
+        object Handle(DeserializationContext context)
+        {
+            handle(context.PayloadAsReadOnlySequence());
+            return this;
+        }
+
+        var method = new Method<Parcel, object>(
+            MethodType.DuplexStreaming,
+            RankService.Descriptor.FullName,
+            "Session",
+            new Marshaller<Parcel>(Parcel.Serialize, _ => throw new NotSupportedException()),
+            new Marshaller<object>((_, _) => throw new NotSupportedException(), Handle));
+        call = channel.CreateCallInvoker().AsyncDuplexStreamingCall(method, host: null, default);
+        Ended = RunAsync();
+    }
+
+    public ParcelStream Requests { get; } = new();
+
+    /// <summary>Completes with the reason, once the stream has ended.</summary>
+    public Task<string> Ended { get; }
+
+    public static string Explain(Exception error) => error is RpcException { Status: var status }
+        ? status.DebugException?.GetBaseException().Message ?? $"{status.Detail} ({status.StatusCode})"
+        : error.Message;
+
+    public void Dispose()
+    {
+        call.Dispose();
+        channel.Dispose();
+    }
+
+    private async Task<string> RunAsync()
+    {
+        Task writing = WriteAsync();
+        string reason = "It ended the session.";
+        try
+        {
+            while (await call.ResponseStream.MoveNext().ConfigureAwait(false))
+            {
+                // The marshaller has handled the message.
+            }
+        }
+        catch (Exception error) when (error is RpcException or OperationCanceledException or ObjectDisposedException)
+        {
+            reason = Explain(error);
+        }
+
+        Requests.Complete();
+        await writing.ConfigureAwait(false);
+        return reason;
+    }
+
+    private async Task WriteAsync()
+    {
+        await Requests.WriteAllAsync(call.RequestStream).ConfigureAwait(false);
+        try
+        {
+            await call.RequestStream.CompleteAsync().ConfigureAwait(false);
+        }
+        catch (Exception error) when (error is RpcException or InvalidOperationException or OperationCanceledException)
+        {
+            // The stream has ended already.
+        }
+    }
+}

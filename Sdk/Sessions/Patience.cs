@@ -1,0 +1,39 @@
+using System.Diagnostics;
+
+namespace Tutti.Sdk.Sessions;
+
+/// <summary>Decides whether a caller should spin for an answer. It stops trying while that keeps failing.</summary>
+/// <remarks>Threads may race on the counts, which costs at most a spin too many or too few.</remarks>
+internal sealed class Patience
+{
+    private const long LargestWatchedBytes = 2 << 20;
+    private const int ForgivenMisses = 3;
+    private const int MostDoublings = 6;
+
+    private static readonly TimeSpan Limit = TimeSpan.FromMilliseconds(1);
+
+    private int misses;
+    private int callsToSkip;
+
+    public bool IsWorthTrying(long bytes)
+    {
+        if (callsToSkip <= 0)
+            return bytes <= LargestWatchedBytes;
+        callsToSkip--;
+        return false;
+    }
+
+    public void Watch(Task answer, Connection connection)
+    {
+        long start = Stopwatch.GetTimestamp();
+        while (!answer.IsCompleted && Stopwatch.GetElapsedTime(start) < Limit)
+        {
+            // Ranks may outnumber cores, and the one that we wait for may need ours.
+            if (!connection.Poll())
+                Thread.Yield();
+        }
+
+        misses = answer.IsCompleted ? 0 : Math.Min(misses + 1, ForgivenMisses + MostDoublings);
+        callsToSkip = misses < ForgivenMisses ? 0 : 1 << (misses - ForgivenMisses);
+    }
+}

@@ -1,0 +1,212 @@
+using System.Buffers;
+using Polly;
+using Polly.Retry;
+using Tutti.Protos.Wire;
+using Tutti.Sdk.Memory;
+using Tutti.Sdk.Sharing;
+using Tutti.V1;
+
+namespace Tutti.Sdk.Sessions;
+
+/// <summary>A session with an agent in another process: over gRPC, and through shared memory where that works.</summary>
+internal sealed class RemoteConnection : Connection
+{
+    private static readonly TimeSpan FarewellLimit = TimeSpan.FromSeconds(5);
+
+    private readonly Lock gate = new();
+    private readonly Dictionary<ulong, Request> pending = [];
+    private readonly AgentStream stream;
+    private readonly Uri address;
+    private PipeClient? pipe;
+    private Error? loss;
+    private ulong lastId;
+    private ulong lastHandle;
+
+    private RemoteConnection(Uri address, ConnectOptions options)
+    {
+        this.address = address;
+        stream = new AgentStream(address, options.HeartbeatLimit, Receive);
+        _ = WatchAsync();
+    }
+
+    public override bool SharesMemory => pipe is not null;
+
+    public static async Task<RemoteConnection> OpenAsync(Uri address, ConnectOptions options, CancellationToken cancellation)
+    {
+        string cause = "It did not answer.";
+        ResiliencePipeline retrying = new ResiliencePipelineBuilder()
+            .AddTimeout(options.ConnectTimeout)
+            .AddRetry(new RetryStrategyOptions
+            {
+                ShouldHandle = new PredicateBuilder().Handle<IOException>(),
+                MaxRetryAttempts = int.MaxValue,
+                BackoffType = DelayBackoffType.Exponential,
+                Delay = TimeSpan.FromMilliseconds(50),
+                MaxDelay = TimeSpan.FromSeconds(1),
+                OnRetry = retry =>
+                {
+                    cause = retry.Outcome.Exception!.Message;
+                    return default;
+                },
+            })
+            .Build();
+        try
+        {
+            return await retrying.ExecuteAsync(token => GreetAsync(address, options, token), cancellation).ConfigureAwait(false);
+        }
+        catch (Polly.Timeout.TimeoutRejectedException)
+        {
+            throw new TuttiException(new Error
+            {
+                Code = ErrorCode.Unavailable,
+                Message = $"No agent could be reached at {Address.Format(address)}: {cause.TrimEnd('.')}. " +
+                    "Start one with 'tutti up' or 'tutti agent', or set TUTTI_AGENT to its address.",
+            });
+        }
+    }
+
+    public override void Send(Request request)
+    {
+        SessionRequest message = request.Message;
+        bool inputShared = Locate(request.Input) is { } input && message.PlaceInput(input);
+        if (Locate(request.Output) is { } output)
+            message.PlaceOutput(output);
+
+        Error? refusal;
+        Lease payload = default;
+        lock (gate)
+        {
+            refusal = loss ?? (pending.Count >= MostPending && message.Abort is null ? TooManyPending() : null);
+            if (refusal is null)
+            {
+                pending.Add(message.Id = ++lastId, request);
+                payload = inputShared ? default : request.Input.Lend();
+            }
+        }
+
+        if (refusal is null)
+            (pipe as IParcelSink ?? stream.Requests).Post(new Parcel(message, payload));
+        else
+            request.Fail(refusal);
+    }
+
+    public override bool Poll() => pipe!.Poll();
+
+    public override Block? TryShare(long bytes)
+    {
+        if (pipe is null)
+            return null;
+        ulong handle = Interlocked.Increment(ref lastHandle);
+        return SharingClient.TryShareBuffer(Agent, handle, bytes) is { } mapping
+            ? new SharedBlock(this, handle, mapping)
+            : null;
+    }
+
+    public override async ValueTask DisposeAsync()
+    {
+        stream.Requests.Complete();
+        await ((Task)stream.Ended.WaitAsync(FarewellLimit)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        Break(new Error { Code = ErrorCode.InvalidUsage, Message = "The client has been disposed of. Connect a new one." });
+    }
+
+    protected override bool TryBeginWatch() => pipe?.TryBeginWatch() ?? false;
+
+    protected override void EndWatch(bool answered) => pipe!.EndWatch();
+
+    private static async ValueTask<RemoteConnection> GreetAsync(Uri address, ConnectOptions options, CancellationToken cancellation)
+    {
+        var connection = new RemoteConnection(address, options);
+        try
+        {
+            var hello = new Request(new SessionRequest { Hello = new Hello { Notices = true } });
+            connection.Send(hello);
+            SessionResponse answer = await hello.Answer.WaitAsync(cancellation).ConfigureAwait(false);
+            connection.Agent = answer.Welcome ?? throw new IOException(answer.Error?.Message);
+            if (options.ShareMemory)
+                connection.pipe = PipeClient.TryOpen(connection.Agent, connection.Receive, connection.Lose);
+            return connection;
+        }
+        catch
+        {
+            connection.stream.Dispose();
+            throw;
+        }
+    }
+
+    private static Error TooManyPending() => new()
+    {
+        Code = ErrorCode.ResourceExhausted,
+        Message = $"{MostPending} calls are pending, which is the most for one client. Await some before making more.",
+    };
+
+    private BufferRef? Locate(Lease lease) => lease.Owner is SharedBlock block && block.Connection == this
+        ? new BufferRef { Handle = block.Handle, Offset = (ulong)(lease.Bytes.Address - block.Bytes.Address) }
+        : null;
+
+    private void Receive(in ReadOnlySequence<byte> bytes)
+    {
+        var response = new SessionResponse();
+        ReadOnlySequence<byte> data = Parcel.Read(bytes, response);
+        if (response.Notice is { } notice)
+        {
+            Tell(notice);
+            return;
+        }
+
+        Request? request;
+        lock (gate)
+        {
+            if (!(response.More ? pending.TryGetValue(response.Id, out request) : pending.Remove(response.Id, out request)))
+                return;
+        }
+
+        if (!data.IsEmpty)
+            request.Receive(data);
+        if (!response.More)
+            request.Complete(response);
+    }
+
+    private async Task WatchAsync() => Lose(await stream.Ended.ConfigureAwait(false));
+
+    private void Lose(string cause) => Break(new Error
+    {
+        Code = ErrorCode.AgentLost,
+        Fatal = true,
+        Message = Agent.Agent.Length == 0
+            ? cause
+            : $"This program lost its agent '{Agent.Agent}' on {Agent.Host} ({Address.Format(address)}): " +
+              $"{cause.TrimEnd('.')}. Check that agent's log, then connect and join again.",
+    });
+
+    private void Break(Error error)
+    {
+        Request[] unanswered;
+        lock (gate)
+        {
+            if (loss is not null)
+                return;
+            loss = error;
+            unanswered = [.. pending.Values];
+            pending.Clear();
+        }
+
+        Tell(error);
+        foreach (Request request in unanswered)
+            request.Fail(error);
+        pipe?.Dispose();
+        stream.Dispose();
+    }
+
+    private sealed class SharedBlock(RemoteConnection connection, ulong handle, Block mapping) : Block(mapping.Bytes)
+    {
+        public RemoteConnection Connection => connection;
+
+        public ulong Handle => handle;
+
+        protected override void Free()
+        {
+            mapping.Release();
+            connection.Send(new Request(new SessionRequest { Free = new Free { Handle = handle } }));
+        }
+    }
+}

@@ -1,0 +1,83 @@
+using System.Net.Sockets;
+using Tutti.Sdk.Sessions;
+using Tutti.V1;
+
+namespace Tutti.Sdk.Sharing;
+
+/// <summary>The program's end of a shared pipe. It is read by a caller that watches it, or else on the doorbell.</summary>
+internal sealed class PipeClient : IParcelSink, IDisposable
+{
+    private readonly SharedPipe pipe;
+    private readonly Action<string> broke;
+    private int watched;
+
+    private PipeClient(MappedBlock block, Socket doorbell, MessageHandler handle, Action<string> broke)
+    {
+        this.broke = broke;
+        pipe = new SharedPipe(block, doorbell, isAgent: false, handle);
+        _ = AnswerDoorbellAsync(doorbell);
+    }
+
+    public static PipeClient? TryOpen(Welcome agent, MessageHandler handle, Action<string> broke) =>
+        SharingClient.TrySharePipe(agent) is var (block, doorbell) ? new PipeClient(block, doorbell, handle, broke) : null;
+
+    public void Post(Parcel parcel) => pipe.Post(parcel);
+
+    public bool TryBeginWatch()
+    {
+        if (Interlocked.Exchange(ref watched, 1) == 1)
+            return false;
+        pipe.SetAsleep(false);
+        return true;
+    }
+
+    public bool Poll()
+    {
+        try
+        {
+            return pipe.Poll();
+        }
+        catch (InvalidDataException error)
+        {
+            broke(error.Message);
+            return false;
+        }
+    }
+
+    public void EndWatch()
+    {
+        Volatile.Write(ref watched, 0);
+        Sleep();
+    }
+
+    public void Dispose() => pipe.Dispose();
+
+    private void Sleep()
+    {
+        do
+        {
+            pipe.SetAsleep(true);
+        }
+        while (Poll());
+    }
+
+    private async Task AnswerDoorbellAsync(Socket doorbell)
+    {
+        byte[] rings = new byte[64];
+        try
+        {
+            do
+            {
+                Sleep();
+            }
+            while (await doorbell.ReceiveAsync(rings.AsMemory()).ConfigureAwait(false) > 0);
+        }
+        catch (Exception error) when (error is SocketException or ObjectDisposedException)
+        {
+            // The same as an orderly end: either way, the agent's last words may still be in the ring.
+        }
+
+        Sleep();
+        broke("It closed the connection.");
+    }
+}
