@@ -4,5 +4,5 @@ namespace Tutti.Cli.Simulation;
 
 internal static class SimulationCommands
 {
-    public static IEnumerable<Command> All => [];
+    public static IEnumerable<Command> All => [new SimulateCommand()];
 }

@@ -13,6 +13,16 @@ internal sealed record Candidate(AlgorithmChoice Choice, CallClass Class)
             ? this with { Choice = Choice with { Algorithm = twin } }
             : this;
 
+    /// <summary>Why it cannot serve a communicator, as a clause; null if it can.</summary>
+    public string? Obstacle(RankLayout layout, bool reproducible) => Choice.Algorithm switch
+    {
+        { ServesLocalCounts: false } when Class == CallClass.LocalCounts => "it needs every rank to know all counts",
+        { Limit: { } limit } when !limit.Admits(layout.Order.Length) => $"it needs {limit.Description}",
+        { IsReproducible: false } algorithm when reproducible && algorithm.Collective.Reduces =>
+            "it does not reduce in the fixed order that a reproducible communicator needs",
+        _ => null,
+    };
+
     public bool Equals(Candidate? other) =>
         other is not null && Class == other.Class && ReferenceEquals(Choice.Algorithm, other.Choice.Algorithm)
         && Choice.Parameters.SequenceEqual(other.Choice.Parameters);

@@ -31,7 +31,7 @@ internal sealed class Contest
             return new Entry(candidate, refusal(candidate));
         }
 
-        entries = [.. Catalogue.All.Where(each => each.Collective == collective).Select(each => Enter(new(each)))];
+        entries = [.. Catalogue.For(collective).Select(each => Enter(new(each)))];
         List<string> notes = [];
         foreach (Rule rule in rules)
         {
@@ -66,8 +66,7 @@ internal sealed class Contest
     public IEnumerable<Rival> Rivals(Predictor predictor, long bytes) => entries
         .Select(entry => new Rival(
             entry.Candidate.Choice,
-            (callClass == CallClass.General || entry.Candidate.Choice.Algorithm.ServesLocalCounts)
-            && predictor.Predict(entry.Candidate, bytes) is var seconds and < double.PositiveInfinity ? seconds : null,
+            predictor.Predict(entry.Candidate, bytes) is var seconds and < double.PositiveInfinity ? seconds : null,
             entry.Excluded))
         .OrderBy(rival => rival.Seconds ?? double.PositiveInfinity);
 
@@ -93,6 +92,8 @@ internal sealed class Contest
     private Candidate? Fastest(Predictor predictor, long bytes, AlgorithmChoice? incumbent)
     {
         Candidate[] admitted = [.. entries.Where(entry => entry.Excluded is null).Select(entry => entry.Candidate)];
+        if (!predictor.HasGroups && Array.FindAll(admitted, each => !each.Choice.Algorithm.NeedsGroups) is [_, ..] flat)
+            admitted = flat;
         if (admitted.Length < 2)
             return admitted.FirstOrDefault();
 

@@ -14,6 +14,9 @@ internal sealed record Override(Collective Collective)
     public ImmutableSortedDictionary<string, long> Parameters { get; init; } = ImmutableSortedDictionary<string, long>.Empty;
 
     public int? SegmentBytes { get; init; }
+
+    public Rule AsRule() =>
+        new("tutti reconfigure") { Collectives = [Collective], Force = Algorithm, Parameters = Parameters, SegmentBytes = SegmentBytes };
 }
 
 /// <summary>What an operator has set for one communicator. Plain data, which can be stored as JSON.</summary>

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Policies;
@@ -29,7 +30,7 @@ internal sealed class Planner
         layout = Arrangement.Of(request.Network, request.Overrides.Order);
         predictor = new Predictor(request.Network, layout);
         segmentBytes = SegmentBytesFor(request.Network, layout);
-        rules = [.. request.Overrides.Settings.Select(AsRule), .. request.Policy.Rules.Where(rule => rule.Covers(request.Communicator, ranks))];
+        rules = [.. request.Overrides.Settings.Select(setting => setting.AsRule()), .. request.Policy.Rules.Where(rule => rule.Covers(request.Communicator, ranks))];
         CheckOverrides();
     }
 
@@ -37,8 +38,9 @@ internal sealed class Planner
     public static Plan Plan(PlanRequest request, long revision = 1)
     {
         var planner = new Planner(request);
-        IEnumerable<PlanRow> rows = Enum.GetValues<Collective>()
-            .SelectMany(collective => ClassesOf(collective).SelectMany(callClass => planner.Rows(collective, callClass)));
+        IEnumerable<PlanRow> rows = Partitioner.Create(Enum.GetValues<Collective>(), loadBalance: true)
+            .AsParallel().AsOrdered()
+            .SelectMany(collective => ClassesOf(collective).SelectMany(each => planner.Rows(collective, each)));
         return new Plan(revision, planner.layout, [.. rows]);
     }
 
@@ -96,20 +98,12 @@ internal sealed class Planner
     private static double SlowestHop(RankNetwork network, RankLayout layout) =>
         layout.Order.Select((rank, place) => network.RateBetween(rank, layout.Order[(place + 1) % network.Ranks])).Min();
 
-    private static Rule AsRule(Override setting) => new("tutti reconfigure")
-    {
-        Collectives = [setting.Collective],
-        Force = setting.Algorithm,
-        Parameters = setting.Parameters,
-        SegmentBytes = setting.SegmentBytes,
-    };
-
     // A policy covers many communicators, so its rules yield where they cannot hold; an override is meant for this one.
     private void CheckOverrides()
     {
         foreach (Override setting in request.Overrides.Settings)
         {
-            if (AsRule(setting).ChoiceFor(setting.Collective) is { } choice
+            if (setting.AsRule().ChoiceFor(setting.Collective) is { } choice
                 && Refusal(new Candidate(choice, ClassesOf(setting.Collective)[0])) is { } refusal)
             {
                 throw new PlanningException(
@@ -161,5 +155,5 @@ internal sealed class Planner
     private Contest ContestOf(Collective collective, CallClass callClass, Rule[] applying) =>
         new(collective, callClass, applying, segmentBytes, Refusal);
 
-    private string? Refusal(Candidate candidate) => Eligibility.Refusal(candidate, layout, request.Reproducible);
+    private string? Refusal(Candidate candidate) => candidate.Obstacle(layout, request.Reproducible);
 }

@@ -1,8 +1,10 @@
+using System.Collections.Concurrent;
+using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Topologies;
 
 namespace Tutti.Collectives.Planning;
 
-/// <summary>Predicts the time of any algorithm at any size, for one communicator. For one thread at a time.</summary>
+/// <summary>Predicts the time of any algorithm at any size, for one communicator.</summary>
 /// <remarks>
 /// A small communicator is simulated as it is. A larger one is simulated in two miniatures made of its own ranks, and
 /// the costs are extrapolated, since even building the steps of a thousand ranks takes too long.
@@ -17,16 +19,20 @@ internal sealed class Predictor
     /// <summary>Agents run longer vectors in passes.</summary>
     public const long PassBytes = 32 << 20;
 
-    // Of two algorithms with the same bottleneck, the one that spares the other links is the safer.
-    private const double EdgeWeight = 0.05;
-
+    private readonly int ranks;
     private readonly Testbed testbed;
     private readonly Testbed? quarter;
     private readonly double growths;
-    private readonly Dictionary<Candidate, Profile?> profiles = [];
+    private readonly double edgeWeight;
+    private readonly ConcurrentDictionary<Candidate, Profile?> profiles = new();
 
     public Predictor(RankNetwork network, RankLayout layout)
     {
+        ranks = network.Ranks;
+        HasGroups = layout.Groups.Contains(1);
+
+        // Of two algorithms with one bottleneck, the one that spares the other links is safer, most of all on a guess.
+        edgeWeight = HasGroups && network.Source == Fabric.Labels ? 0.2 : 0.02;
         if (network.Ranks <= MostSimulatedRanks)
         {
             testbed = new Testbed(network, layout);
@@ -34,30 +40,33 @@ internal sealed class Predictor
         }
 
         // Many algorithms pay extra unless the rank count is a power of two.
-        int ranks = int.IsPow2(network.Ranks) ? MostSimulatedRanks : 12;
-        testbed = Miniature(network, layout, ranks, groups: 4);
-        quarter = Miniature(network, layout, ranks / 4, groups: 2);
-        growths = Math.Log((double)network.Ranks / ranks, 4);
+        int sample = int.IsPow2(network.Ranks) ? MostSimulatedRanks : 12;
+        testbed = Miniature(network, layout, sample, groups: 4);
+        quarter = Miniature(network, layout, sample / 4, groups: 2);
+        growths = Math.Log((double)network.Ranks / sample, 4);
     }
+
+    public bool HasGroups { get; }
 
     /// <summary>Seconds for a call whose whole vector has this many bytes. Infinite if it cannot be predicted.</summary>
     public double Predict(Candidate candidate, long bytes) =>
         ProfileOf(candidate) is { } profile
-            ? Seconds(profile, FlowOf(candidate.Regular, profile), bytes, candidate.Choice.SegmentBytes)
+            ? Seconds(profile, FlowOf(candidate.Regular, profile), bytes, candidate.Choice)
             : double.PositiveInfinity;
 
     /// <summary>No more than <see cref="Predict"/>, and much quicker to find.</summary>
     public double LowerBound(Candidate candidate, long bytes) =>
         ProfileOf(candidate) is { } profile
-            ? Seconds(profile, new Flow(profile.Bottleneck, profile.Bottleneck), bytes, candidate.Choice.SegmentBytes)
+            ? Seconds(profile, new Flow(profile.Bottleneck, profile.Bottleneck), bytes, candidate.Choice)
             : double.PositiveInfinity;
 
-    private static double Seconds(Profile profile, Flow flow, long bytes, int segmentBytes)
+    private double Seconds(Profile profile, Flow flow, long bytes, AlgorithmChoice choice)
     {
-        double passes = Math.Max((double)bytes / PassBytes, 1), longest = profile.LongestMessage * bytes / passes;
-        double transfer = flow.Pipelined + ((flow.Whole - flow.Pipelined) / Math.Max(longest / segmentBytes, 1));
-        double credit = longest > EagerBytes ? Math.Min(profile.Latency, Speeds.MessageOverhead + Speeds.InsideRack.Latency) : 0;
-        return (passes * (profile.Latency + credit)) + (bytes * (transfer + profile.Compute + (EdgeWeight * profile.Edge)));
+        double staged = choice.Algorithm.StagesEveryVector ? (double)bytes * ranks : bytes;
+        double passes = Math.Max(staged / PassBytes, 1), longest = profile.LongestMessage * bytes / passes;
+        double transfer = flow.Pipelined + ((flow.Whole - flow.Pipelined) / Math.Max(longest / choice.SegmentBytes, 1));
+        double credit = longest > EagerBytes ? Math.Min(profile.Latency, Speeds.MessageOverhead) : 0;
+        return (passes * (profile.Latency + credit)) + (bytes * (transfer + profile.Compute + (edgeWeight * profile.Edge)));
     }
 
     /// <summary>Some ranks, spread evenly over and within the largest groups.</summary>
@@ -81,12 +90,7 @@ internal sealed class Predictor
             [.. Arrangement.NumberByAppearance(Array.ConvertAll(chosen, rank => layout.Groups[rank]))]));
     }
 
-    private Profile? ProfileOf(Candidate candidate)
-    {
-        if (!profiles.TryGetValue(candidate, out Profile? profile))
-            profiles[candidate] = profile = Measure(candidate.Regular);
-        return profile;
-    }
+    private Profile? ProfileOf(Candidate candidate) => profiles.GetOrAdd(candidate, each => Measure(each.Regular));
 
     private Profile? Measure(Candidate candidate) =>
         !testbed.Runs(candidate) || quarter?.Runs(candidate) == false ? null

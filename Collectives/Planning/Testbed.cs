@@ -27,7 +27,7 @@ internal sealed class Testbed
     private readonly LinkModel model;
     private readonly LinkModel transfersOnly;
     private readonly Findings findings;
-    private readonly Dictionary<Candidate, Schedule[]> built = [];
+    private readonly ConcurrentDictionary<Candidate, Schedule[]> built = new();
 
     public Testbed(RankNetwork network, RankLayout layout)
     {
@@ -41,7 +41,7 @@ internal sealed class Testbed
 
     public int Ranks => layout.Order.Length;
 
-    public bool Runs(Candidate candidate) => Eligibility.Refusal(candidate.Choice, layout) is null;
+    public bool Runs(Candidate candidate) => candidate.Obstacle(layout, reproducible: false) is null;
 
     public Profile ProfileOf(Candidate candidate) => findings.Profiles.GetOrAdd(candidate, MeasureProfile);
 
@@ -99,12 +99,12 @@ internal sealed class Testbed
         return new Flow(Math.Max(unsegmented, pipelined), pipelined);
     }
 
-    private Schedule[] SchedulesOf(Candidate candidate)
+    private Schedule[] SchedulesOf(Candidate candidate) => built.GetOrAdd(candidate, Build);
+
+    private Schedule[] Build(Candidate candidate)
     {
-        if (built.TryGetValue(candidate, out Schedule[]? schedules))
-            return schedules;
         var request = new ScheduleRequest(candidate.Choice, ShapeOf(candidate), layout, Rank: 0);
-        return built[candidate] = [.. Enumerable.Range(0, Ranks).Select(rank => (request with { Rank = rank }).Build())];
+        return [.. Enumerable.Range(0, Ranks).Select(rank => (request with { Rank = rank }).Build())];
     }
 
     private CallShape ShapeOf(Candidate candidate)

@@ -51,8 +51,7 @@ internal sealed record Rule(string Title)
             ? new AlgorithmChoice(algorithm) { Parameters = Parameters }
             : null;
 
-    public bool Forbids(Algorithm algorithm) =>
-        Forbid.Any(name => ReferenceEquals(Catalogue.Find(algorithm.Collective, name), algorithm));
+    public bool Forbids(Algorithm algorithm) => Forbid.Any(algorithm.IsCalled);
 }
 
 /// <summary>The numbers from one to another, both included.</summary>

@@ -82,7 +82,7 @@ internal static class PolicyFile
         foreach ((Node key, Node value) in node?.Entries() ?? [])
         {
             if (value.As(Quantity.ParseSize) is { } number)
-                parameters = parameters.SetItem(key.Scalar!, number);
+                parameters = parameters.SetItem(key.Scalar!.ToLowerInvariant(), number);
         }
 
         return parameters;

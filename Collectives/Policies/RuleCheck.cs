@@ -24,7 +24,7 @@ internal static class RuleCheck
 
     public static string? Forbid(Rule rule, string name) =>
         Unknown(name, rule.Collectives)
-        ?? (Forced(rule).Any(algorithm => Catalogue.Find(algorithm.Collective, name) == algorithm)
+        ?? (Forced(rule).Any(algorithm => algorithm.IsCalled(name))
             ? $"The rule both forces and forbids {Names.Quote(name)}."
             : null);
 
@@ -32,7 +32,9 @@ internal static class RuleCheck
     {
         if (rule.Force is null && rule.Parameters.Count > 0)
             return ["Parameters belong to an algorithm. Name one too."];
-        return [];
+        return Forced(rule)
+            .SelectMany(algorithm => rule.Parameters.Select(each => algorithm.CheckParameter(each.Key, each.Value)))
+            .OfType<string>().Distinct();
     }
 
     private static IEnumerable<Algorithm> Forced(Rule rule) =>

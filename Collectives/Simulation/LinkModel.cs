@@ -8,20 +8,16 @@ namespace Tutti.Collectives.Simulation;
 /// <param name="gamma">Seconds for each byte reduced or copied.</param>
 internal sealed class LinkModel(RankNetwork network, double overhead, double gamma) : CostModel
 {
-    private readonly Dictionary<int, Stage[]> paths = [];
+    // Threads that race here only repeat a search.
+    private readonly Stage[]?[]?[] paths = new Stage[network.Ranks][][];
 
     public override int Resources => network.Ranks + network.LinkRates.Length;
 
     /// <summary>With what Tutti's agents are assumed to cost.</summary>
     public static LinkModel OfAgents(RankNetwork network) => new(network, Speeds.MessageOverhead, 1 / Speeds.Reducing);
 
-    public override Stage[] Path(int from, int to)
-    {
-        int pair = (from * network.Ranks) + to;
-        if (!paths.TryGetValue(pair, out Stage[]? path))
-            paths[pair] = path = Route(from, to);
-        return path;
-    }
+    public override Stage[] Path(int from, int to) =>
+        (paths[from] ??= new Stage[network.Ranks][])[to] ??= Route(from, to);
 
     public override Stage Receipt(int from, int to) => new(to, OverheadAtOneEnd(from, to), gamma);
 

@@ -11,6 +11,9 @@ internal sealed record Fabric(Topology Topology, int[] NodeOf, IReadOnlyList<int
 {
     public const int Absent = -1;
 
+    /// <summary>The source of a fabric whose speeds are all assumed.</summary>
+    public const string Labels = "labels";
+
     /// <summary>Each agent's place on a walk along the links, if the links say more than the levels do.</summary>
     public int[]? Tour { get; init; }
 

@@ -34,7 +34,7 @@ internal static class InferredFabric
             }
         }
 
-        string source = samples.Count > 0 ? "measurements" : "labels";
+        string source = samples.Count > 0 ? "measurements" : Fabric.Labels;
         return new Fabric(new Topology([.. nodes], [.. links]), nodeOf, levels.ConvertAll(level => level.SetOf), source);
     }
 

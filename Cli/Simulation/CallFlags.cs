@@ -1,0 +1,50 @@
+using System.CommandLine;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Simulation;
+using Tutti.Collectives.Text;
+
+namespace Tutti.Cli.Simulation;
+
+/// <summary>The flags that describe a call.</summary>
+internal sealed class CallFlags
+{
+    private readonly Option<string> ranks = Input.Flag(
+        "--ranks", "N", $"Up to {SimulatedCall.MaxRanks}. Default: the number of counts, or of the topology's hosts.");
+
+    private readonly Option<string> bytes = Input.Flag("--bytes", "SIZE", "The whole vector, as in nccl-tests: 4096, 8M.");
+    private readonly Option<string> counts = Input.Flag("--counts", "FILE", "One byte count for each rank, for gatherv and its like.");
+    private readonly Option<string> root = Input.Flag("--root", "R", "The root's rank. Default: 0.");
+
+    public IEnumerable<Option> All => [ranks, bytes, counts, root];
+
+    public CallShape Read(ParseResult parsed, Collective collective, int? hosts)
+    {
+        long[]? blocks = parsed.File(counts, CountsFile.Parse);
+        long? size = parsed.Value(bytes, Quantity.ParseSize);
+        long count = parsed.Value(ranks, Quantity.ParseInteger) ?? blocks?.Length ?? hosts
+            ?? throw CommandException.BadUsage("Give the number of ranks with --ranks.");
+        long rootRank = parsed.Value(root, Quantity.ParseInteger) ?? 0;
+
+        Require(count is >= 1 and <= SimulatedCall.MaxRanks, $"Use 1 to {SimulatedCall.MaxRanks} ranks, not {count}.");
+        Require(!(count > hosts), $"The topology has {hosts} hosts, too few for {count} ranks.");
+        Require(rootRank < count, $"--root must be from 0 to {count - 1}, not {rootRank}.");
+        Require((size ?? blocks?.Sum() ?? 0) <= SimulatedCall.MaxBytes, "The call is over the limit of 1 TiB.");
+        if (blocks is null)
+        {
+            Require(size is not null || collective == Collective.Barrier, "Give the size with --bytes or --counts.");
+            return SimulatedCall.EvenShape(collective, (int)count, size ?? 0, (int)rootRank);
+        }
+
+        Require(size is null, "Give --bytes or --counts, not both.");
+        Require(collective.IsIrregular, $"--counts is for gatherv and its like. Give {collective.Name} --bytes.");
+        Require(blocks.Length == count, $"--counts has {blocks.Length} counts for {count} ranks. Give one for each rank.");
+        return SimulatedCall.UnevenShape(collective, blocks, (int)rootRank);
+    }
+
+    private static void Require(bool condition, string message)
+    {
+        if (!condition)
+            throw CommandException.BadUsage(message);
+    }
+}

@@ -1,0 +1,52 @@
+using System.CommandLine;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Text;
+
+namespace Tutti.Cli.Simulation;
+
+/// <summary>Reads the values of flags and the files that they name, and says which flag was wrong.</summary>
+internal static class Input
+{
+    public static Option<string> Flag(string name, string valueName, string description) =>
+        new(name) { HelpName = valueName, Description = description };
+
+    /// <summary>Null if the flag is absent.</summary>
+    public static T? Value<T>(this ParseResult parsed, Option<string> flag, Func<string, T> parse)
+        where T : struct =>
+        parsed.GetValue(flag) is { } text ? Value(flag.Name, text, parse) : null;
+
+    public static T Value<T>(string flag, string text, Func<string, T> parse)
+    {
+        try
+        {
+            return parse(text);
+        }
+        catch (FormatException error)
+        {
+            throw CommandException.BadUsage($"{flag}: {error.Message}");
+        }
+    }
+
+    /// <summary>Null if the flag is absent.</summary>
+    public static T? File<T>(this ParseResult parsed, Option<string> flag, Func<ReadOnlySpan<byte>, T> parse)
+        where T : class
+    {
+        if (parsed.GetValue(flag) is not { } path)
+            return null;
+        try
+        {
+            // One byte over the limit is enough for the parser to refuse the file.
+            using FileStream file = System.IO.File.OpenRead(path);
+            byte[] bytes = new byte[TextFile.MaxBytes + 1];
+            return parse(bytes.AsSpan(0, file.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false)));
+        }
+        catch (InvalidDocumentException error)
+        {
+            throw CommandException.BadUsage($"{path} is not valid:\n{error.Message}");
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            throw CommandException.BadUsage($"{flag.Name}: cannot read '{path}'. {error.Message}");
+        }
+    }
+}

@@ -1,0 +1,76 @@
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Planning;
+using Tutti.Collectives.Schedules;
+
+namespace Tutti.Collectives.Simulation;
+
+/// <summary>Every rank's schedule for one call whose elements are bytes, ready to be timed under any model.</summary>
+internal sealed class SimulatedCall
+{
+    public const int MaxRanks = 4096;
+    public const int MaxSteps = 1_100_000;
+    public const int MaxSegments = 20_000_000;
+    public const long MaxBytes = 1L << 40;
+
+    private readonly Schedule[] schedules;
+    private readonly int elementBytes;
+
+    /// <param name="choice">The algorithm.</param>
+    /// <param name="shape">For an irregular exchange, its counts are what each rank gets from every rank.</param>
+    /// <param name="layout">The order and groups.</param>
+    /// <param name="passBytes">Longer vectors run in passes.</param>
+    /// <exception cref="PlanningException">The call has too many steps.</exception>
+    public SimulatedCall(AlgorithmChoice choice, CallShape shape, RankLayout layout, long passBytes = long.MaxValue)
+    {
+        elementBytes = shape.Collective == Collective.Barrier ? 0 : 1;
+        if (shape.Class == CallClass.General && shape.WholeCount / passBytes * shape.Ranks > MaxSteps)
+            throw TooLarge(MaxSteps, "steps");
+
+        schedules = new Schedule[shape.Ranks];
+        for (int rank = 0, steps = 0; rank < shape.Ranks; rank++)
+        {
+            CallShape own = shape.Collective.Regular == Collective.AllToAll && shape.Counts is { } counts
+                ? shape with { ReceiveCounts = new([.. Enumerable.Repeat(counts[rank], shape.Ranks)]) }
+                : shape;
+            schedules[rank] = new ScheduleRequest(choice, own, layout, rank) { PassCount = passBytes }.Build();
+            if ((steps += schedules[rank].Steps.Length) > MaxSteps)
+                throw TooLarge(MaxSteps, "steps");
+        }
+    }
+
+    public int Messages => Sends.Count();
+
+    /// <summary>Sent by all ranks together.</summary>
+    public long Bytes => elementBytes * Sends.Sum(send => send.Count);
+
+    /// <summary>How long it takes if a whole message takes 1, and a rank sends one and receives one at a time.</summary>
+    public long Rounds => (long)Time(new OnePortModel(schedules.Length, alpha: 1, beta: 0, gamma: 0));
+
+    private IEnumerable<Step> Steps => schedules.SelectMany(schedule => schedule.Steps);
+
+    private IEnumerable<Step> Sends => Steps.Where(step => step.Kind == StepKind.Send);
+
+    /// <summary>A call whose whole vector has about this many bytes, in equal blocks if it has blocks.</summary>
+    public static CallShape EvenShape(Collective collective, int ranks, long bytes, int root = 0)
+    {
+        if (collective == Collective.Barrier)
+            return CallShape.Barrier(ranks);
+        long count = collective.HasBlocks ? bytes / ranks : bytes;
+        return collective.IsIrregular
+            ? UnevenShape(collective, [.. Enumerable.Repeat(count, ranks)], root)
+            : new CallShape(collective, ranks, count, root);
+    }
+
+    public static CallShape UnevenShape(Collective collective, IReadOnlyList<long> counts, int root = 0) =>
+        new(collective, counts.Count, Count: 0, root) { Counts = new(counts), Class = Planner.ClassesOf(collective)[0] };
+
+    /// <exception cref="PlanningException">The call has too many segments.</exception>
+    public double Time(CostModel model, long segmentBytes = long.MaxValue) =>
+        Steps.Sum(step => (double)(step.Count / segmentBytes)) > MaxSegments
+            ? throw TooLarge(MaxSegments, "segments")
+            : Simulator.Time(schedules, model, elementBytes, segmentBytes);
+
+    private static PlanningException TooLarge(int limit, string things) =>
+        new($"The call has over {limit:N0} {things}, which is the simulator's limit. Use fewer ranks or bytes.");
+}
