@@ -6,15 +6,24 @@ namespace Tutti.Collectives.Schedules;
 internal sealed class Hazards
 {
     // Cutting the buffers at every extent's ends leaves cells that each step touches wholly or not at all.
-    private readonly (BufferKind Buffer, long Offset)[] cuts;
+    private readonly long[] cuts;
     private readonly Access?[] writers;
     private readonly List<Access>?[] readers;
 
     private Hazards(ImmutableArray<Step> steps)
     {
-        cuts = [.. steps.SelectMany(step => step.Source.Extents.Concat(step.Operand.Extents).Concat(step.Target.Extents))
-            .SelectMany(extent => new[] { (extent.Buffer, extent.Offset), (extent.Buffer, extent.End) })
-            .Distinct().Order()];
+        HashSet<long> ends = [];
+        foreach (Step step in steps)
+        {
+            foreach (Extent extent in step.Touched())
+            {
+                ends.Add(Address(extent));
+                ends.Add(Address(extent) + extent.Count);
+            }
+        }
+
+        cuts = [.. ends];
+        Array.Sort(cuts);
         writers = new Access?[cuts.Length];
         readers = new List<Access>?[cuts.Length];
     }
@@ -34,16 +43,20 @@ internal sealed class Hazards
                 found.Add(new Dependency(0, previousSend, 0, 0));
             if (step.Kind == StepKind.Send)
                 previousSend = index;
-            all.Add(Tidy(found.Where(dependency => dependency.Step != index)));
+            found.RemoveAll(dependency => dependency.Step == index);
+            all.Add(found.Count > 1 ? Tidy(found) : [.. found]);
         }
 
         return all.MoveToImmutable();
     }
 
-    private static ImmutableArray<Dependency> Tidy(IEnumerable<Dependency> found)
+    // The buffers lie far apart on one line of numbers.
+    private static long Address(Extent extent) => ((long)extent.Buffer << 61) + extent.Offset;
+
+    private static ImmutableArray<Dependency> Tidy(List<Dependency> found)
     {
         List<Dependency> joined = [];
-        foreach (Dependency next in found.Distinct().OrderBy(each => (each.Step, each.Position)))
+        foreach (Dependency next in found.Distinct().OrderBy(each => each.Step).ThenBy(each => each.Position))
         {
             if (joined is [.., var last] && last.Step == next.Step && last.Count > 0 && next.Count > 0
                 && last.Position + last.Count == next.Position && last.StepPosition + last.Count == next.StepPosition)
@@ -87,9 +100,10 @@ internal sealed class Hazards
         long position = 0;
         foreach (Extent extent in region.Extents)
         {
-            for (int cell = Array.BinarySearch(cuts, (extent.Buffer, extent.Offset)); cuts[cell].Offset < extent.End; cell++)
+            long start = Address(extent);
+            for (int cell = Array.BinarySearch(cuts, start); cuts[cell] < start + extent.Count; cell++)
             {
-                long count = cuts[cell + 1].Offset - cuts[cell].Offset;
+                long count = cuts[cell + 1] - cuts[cell];
                 yield return (cell, position, count);
                 position += count;
             }

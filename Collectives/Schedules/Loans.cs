@@ -13,8 +13,12 @@ internal sealed class Loans
     public void Clear() => loans.Clear();
 
     /// <summary>Where a region's elements really are.</summary>
-    public Region Resolve(Region region) =>
-        loans.Count == 0 || region.Count == 0 ? region : new Region(region.Extents.SelectMany(Resolve));
+    public Region Resolve(Region region) => region.Extents switch
+    {
+        [] => region,
+        [var only] when !Overlaps(FirstReaching(only), only) => region,
+        _ => new Region(region.Extents.SelectMany(Resolve)),
+    };
 
     /// <summary>Ends the loan of elements that have been overwritten.</summary>
     public void Forget(Extent written)

@@ -23,6 +23,8 @@ internal sealed class Region
 {
     public static readonly Region Empty = new([]);
 
+    private static readonly long[] FromZero = [0];
+
     // Where each extent begins in the vector.
     private readonly long[] positions;
 
@@ -47,11 +49,20 @@ internal sealed class Region
         }
     }
 
+    private Region(Extent only)
+    {
+        Extents = [only];
+        positions = FromZero;
+        Count = only.Count;
+    }
+
     public ImmutableArray<Extent> Extents { get; }
 
     public long Count { get; }
 
-    public static Region Of(BufferKind buffer, long offset, long count) => new([new Extent(buffer, offset, count)]);
+    public static Region Of(BufferKind buffer, long offset, long count) => Of(new Extent(buffer, offset, count));
+
+    public static Region Of(Extent extent) => extent.Count > 0 ? new Region(extent) : Empty;
 
     public static Region Concat(params IEnumerable<Region> parts) => new(parts.SelectMany(part => part.Extents));
 
@@ -68,6 +79,9 @@ internal sealed class Region
     public Region Slice(long start, long count)
     {
         ArgumentOutOfRangeException.ThrowIfGreaterThan(start + count, Count);
+        if (Extents is [var only])
+            return Of(only.Buffer, only.Offset + start, count);
+
         List<Extent> runs = [];
         for (long taken = 0; taken < count; taken += runs[^1].Count)
         {
@@ -86,7 +100,12 @@ internal sealed class Region
 
     public Region[] Split(int parts) => [.. Enumerable.Range(0, parts).Select(index => Part(index, parts))];
 
-    public Region Map(Func<Extent, Extent> move) => new(Extents.Select(move));
+    public Region Map(Func<Extent, Extent> move) => Extents switch
+    {
+        [] => this,
+        [var only] => Of(move(only)),
+        _ => new Region(Extents.Select(move)),
+    };
 
     public bool SameAs(Region other) => Extents.AsSpan().SequenceEqual(other.Extents.AsSpan());
 

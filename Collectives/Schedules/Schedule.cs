@@ -19,10 +19,7 @@ internal sealed class Schedule
             .Where(extent => extent.Buffer == BufferKind.Scratch)
             .Select(extent => extent.End).DefaultIfEmpty().Max();
 
-        ILookup<int, int> dependents = Enumerable.Range(0, Steps.Length)
-            .SelectMany(later => Dependencies[later].Select(dependency => (earlier: dependency.Step, later)))
-            .Distinct().ToLookup(edge => edge.earlier, edge => edge.later);
-        Dependents = [.. Enumerable.Range(0, Steps.Length).Select(step => dependents[step].ToImmutableArray())];
+        Dependents = FindDependents();
         MessageNumbers = NumberMessages();
     }
 
@@ -44,6 +41,22 @@ internal sealed class Schedule
 
     /// <summary>The step that receives a message, or -1.</summary>
     public int FindReceive(int peer, int message) => stepOfMessage.GetValueOrDefault((false, peer, message), -1);
+
+    private ImmutableArray<ImmutableArray<int>> FindDependents()
+    {
+        var dependents = new List<int>?[Steps.Length];
+        for (int later = 0; later < Steps.Length; later++)
+        {
+            foreach (Dependency dependency in Dependencies[later])
+            {
+                List<int> found = dependents[dependency.Step] ??= [];
+                if (found.Count == 0 || found[^1] != later)
+                    found.Add(later);
+            }
+        }
+
+        return [.. dependents.Select(found => found?.ToImmutableArray() ?? [])];
+    }
 
     private ImmutableArray<int> NumberMessages()
     {

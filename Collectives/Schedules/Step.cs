@@ -57,6 +57,9 @@ internal sealed record Step(StepKind Kind)
 
     public bool IsLocal => Kind != StepKind.Send && !Receives;
 
+    /// <summary>Everything that the step reads or writes.</summary>
+    public Extent[] Touched() => [.. Source.Extents, .. Operand.Extents, .. Target.Extents];
+
     public Step Map(Func<Extent, Extent> move) =>
         this with { Source = Source.Map(move), Operand = Operand.Map(move), Target = Target.Map(move) };
 

@@ -34,7 +34,7 @@ internal sealed class StepLog
     {
         foreach (Extent owed in loans.Copies.Where(copy => copy.Buffer == BufferKind.Output))
         {
-            var target = new Region([owed]);
+            Region target = Region.Of(owed);
             steps.Add(new Step(StepKind.Copy) { Source = loans.Resolve(target), Target = target, Pass = pass });
         }
 
@@ -69,8 +69,7 @@ internal sealed class StepLog
         List<long> starts = [];
         List<long> gapsBefore = [];
         long end = 0, gaps = 0;
-        foreach (Extent used in steps
-            .SelectMany(step => step.Source.Extents.Concat(step.Operand.Extents).Concat(step.Target.Extents))
+        foreach (Extent used in steps.SelectMany(step => step.Touched())
             .Where(extent => extent.Buffer == BufferKind.Scratch).OrderBy(extent => extent.Offset))
         {
             if (starts.Count == 0 || used.Offset > end)

@@ -41,27 +41,29 @@ internal static class HierarchicalPipeline
         int CarrierOf(int group, int origin, int member) =>
             group == origin ? member : (firstBlocks[origin] + member) % groups[group].Length;
 
+        ILookup<int, int> CarriedFrom(int origin) =>
+            Enumerable.Range(0, groups[origin].Length).ToLookup(member => CarrierOf(tiers.Home, origin, member));
+        Region Block(int origin, int member) => work.Blocks[groups[origin][member]];
+
+        (int previous, int next) = (GroupAhead(-1), GroupAhead(1));
         for (int crossings = 0; crossings < groups.Length; crossings++)
         {
-            (int origin, int previous, int next) = (GroupAhead(-crossings), GroupAhead(-1), GroupAhead(1));
-            ILookup<int, int> carried = Enumerable.Range(0, groups[origin].Length)
-                .ToLookup(member => CarrierOf(tiers.Home, origin, member));
-            Region Block(int member) => work.Blocks[groups[origin][member]];
-
-            foreach (int member in carried[inner.Rank])
+            (int here, int coming) = (GroupAhead(-crossings), GroupAhead(-crossings - 1));
+            ILookup<int, int> carried = CarriedFrom(here);
+            if (coming != tiers.Home)
             {
-                if (crossings > 0)
-                    team.Receive(groups[previous][CarrierOf(previous, origin, member)], Block(member));
-                if (crossings < groups.Length - 1)
-                    team.Send(groups[next][CarrierOf(next, origin, member)], Block(member));
+                foreach (int member in carried[inner.Rank])
+                    team.Send(groups[next][CarrierOf(next, here, member)], Block(here, member));
+                foreach (int member in CarriedFrom(coming)[inner.Rank])
+                    team.Receive(groups[previous][CarrierOf(previous, coming, member)], Block(coming, member));
             }
 
             for (int hop = 0; hop < inner.Size - 1; hop++)
             {
                 foreach (int member in carried[inner.Ahead(-hop * direction)])
-                    inner.Send(inner.Ahead(direction), Block(member));
+                    inner.Send(inner.Ahead(direction), Block(here, member));
                 foreach (int member in carried[inner.Ahead(-(hop + 1) * direction)])
-                    inner.Receive(inner.Ahead(-direction), Block(member));
+                    inner.Receive(inner.Ahead(-direction), Block(here, member));
             }
         }
     }

@@ -1,0 +1,146 @@
+using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Planning;
+
+namespace Tutti.Collectives.Verification;
+
+/// <summary>Chooses the calls on which an algorithm is proved. The choice is the same in every run.</summary>
+internal static class Scenarios
+{
+    private static readonly Variant[] Variants =
+    [
+        new(Buffers.Apart, Conversion.None, Arrangement.Flat, Length.Uneven),
+        new(Buffers.InPlace, Conversion.None, Arrangement.EqualGroups, Length.Uneven),
+        new(Buffers.Mixed, Conversion.Finish, Arrangement.Shuffled, Length.Short),
+        new(Buffers.InPlace, Conversion.PrepareAndFinish, Arrangement.Shuffled, Length.SeveralPasses),
+        new(Buffers.Mixed, Conversion.None, Arrangement.Shuffled, Length.SeveralPasses),
+        new(Buffers.Apart, Conversion.PrepareAndFinish, Arrangement.EqualGroups, Length.Short),
+        new(Buffers.Apart, Conversion.Finish, Arrangement.Shuffled, Length.Uneven),
+    ];
+
+    private enum Buffers { Apart, InPlace, Mixed }
+
+    private enum Arrangement { Flat, EqualGroups, Shuffled }
+
+    private enum Length { Short, Uneven, SeveralPasses }
+
+    /// <summary>Every root and every variant of call; if <paramref name="thorough"/>, every pair of the two.</summary>
+    public static IEnumerable<Scenario> For(Algorithm algorithm, int ranks, bool thorough = false)
+    {
+        int roots = algorithm.Collective.HasRoot ? ranks : 1;
+        int count = thorough ? roots * Variants.Length : Math.Max(roots, Variants.Length);
+        for (int index = 0; index < count; index++)
+        {
+            int root = thorough ? index / Variants.Length : index % roots;
+            var random = new Random((ranks << 16) + index);
+            Scenario scenario = Make(algorithm, ranks, root, Variants[(index + ranks) % Variants.Length], random);
+            if (algorithm.Refusal(scenario.Requests[0].Layout) is null)
+                yield return scenario;
+        }
+    }
+
+    private static Scenario Make(Algorithm algorithm, int ranks, int root, Variant variant, Random random)
+    {
+        Collective collective = algorithm.Collective;
+        var choice = new AlgorithmChoice(algorithm)
+        {
+            Parameters = algorithm.Parameters.ToImmutableSortedDictionary(
+                parameter => parameter.Name,
+                parameter => random.NextInt64(parameter.Minimum, Math.Min(parameter.Maximum, 2 * parameter.Default) + 1)),
+        };
+        RankLayout layout = Arrange(ranks, variant.Arrangement, random);
+        CallShape[] shapes = Shapes(algorithm, new CallShape(collective, ranks, Count(collective, ranks, variant.Length), root), random);
+        Conversion conversion = collective.Reduces ? variant.Conversion : Conversion.None;
+        bool inPasses = variant.Length == Length.SeveralPasses && !shapes[0].CountsAreLocal;
+        long copies = algorithm.StagesEveryVector ? ranks : 1;
+        long passCount = inPasses ? ((shapes[0].WholeCount / 2) + 1) * copies : long.MaxValue;
+
+        string[] traits =
+        [
+            $"{ranks} ranks",
+            .. collective.HasRoot ? [$"root {root}"] : (string[])[],
+            collective.IsIrregular ? "uneven counts" : $"count {shapes[0].Count}",
+            variant.Buffers switch { Buffers.Apart => "out of place", Buffers.InPlace => "in place", _ => "odd ranks in place" },
+            .. conversion != Conversion.None ? [$"conversion {conversion}"] : (string[])[],
+            .. inPasses ? [$"passes of {passCount}"] : (string[])[],
+            .. choice.Parameters.Select(parameter => $"{parameter.Key}={parameter.Value}"),
+            $"order {string.Join(' ', layout.Order)}",
+            $"groups {string.Join(' ', layout.Groups)}",
+        ];
+        return new Scenario(string.Join(", ", traits), [.. shapes.Select((shape, rank) =>
+            new ScheduleRequest(choice, shape, layout, rank)
+            {
+                InPlace = variant.Buffers == Buffers.InPlace || (variant.Buffers == Buffers.Mixed && rank % 2 == 1),
+                Conversion = conversion,
+                PassCount = passCount,
+            })]);
+    }
+
+    private static long Count(Collective collective, int ranks, Length length) => length switch
+    {
+        _ when collective == Collective.Barrier => 1,
+        Length.Short => collective.HasBlocks ? 1 : (ranks + 1) / 2,
+        _ => collective.HasBlocks ? 3 : (2 * ranks) + 3,
+    };
+
+    private static RankLayout Arrange(int ranks, Arrangement arrangement, Random random)
+    {
+        int[] order = [.. Enumerable.Range(0, ranks)];
+        switch (arrangement)
+        {
+            case Arrangement.EqualGroups:
+                int[] divisors = [.. Enumerable.Range(1, ranks).Where(each => ranks % each == 0)];
+                int groups = divisors[random.Next(Math.Min(1, divisors.Length - 1), divisors.Length)];
+                return new RankLayout([.. order.OrderBy(rank => rank % groups)], [.. order.Select(rank => rank % groups)]);
+            case Arrangement.Shuffled:
+                random.Shuffle(order);
+                int most = random.Next(2, 7);
+                return new RankLayout([.. order], [.. order.Select(_ => random.Next(most))]);
+            default:
+                return RankLayout.Flat(ranks);
+        }
+    }
+
+    private static CallShape[] Shapes(Algorithm algorithm, CallShape shape, Random random)
+    {
+        int[] ranks = [.. Enumerable.Range(0, shape.Ranks)];
+        if (!shape.Collective.IsIrregular)
+            return [.. ranks.Select(_ => shape)];
+        if (shape.Collective.Regular == Collective.AllToAll)
+            return ExchangeShapes(shape with { Class = CallClass.LocalCounts }, random);
+
+        var counts = new BlockCounts([.. ranks.Select(_ => random.NextInt64(4))]);
+        if (!algorithm.ServesLocalCounts || random.Next(2) == 0)
+            return [.. ranks.Select(_ => shape with { Counts = counts })];
+        return [.. ranks.Select(rank => shape with
+        {
+            Class = CallClass.LocalCounts,
+            Counts = rank == shape.Root ? counts : new BlockCounts(shape.Ranks, [(rank, counts[rank])]),
+        })];
+    }
+
+    private static CallShape[] ExchangeShapes(CallShape shape, Random random)
+    {
+        bool sparse = shape.Collective == Collective.NeighborExchange;
+        (int From, int To, long Count)[] blocks =
+        [
+            .. from sender in Enumerable.Range(0, shape.Ranks)
+               from receiver in Enumerable.Range(0, shape.Ranks)
+               where !sparse || random.Next(3) == 0
+               select (sender, receiver, random.NextInt64(4)),
+        ];
+        if (sparse)
+            random.Shuffle(blocks);
+
+        var sent = blocks.ToLookup(block => block.From, block => (block.To, block.Count));
+        var received = blocks.ToLookup(block => block.To, block => (block.From, block.Count));
+        return [.. Enumerable.Range(0, shape.Ranks).Select(rank => shape with
+        {
+            Counts = new BlockCounts(shape.Ranks, sent[rank]),
+            ReceiveCounts = new BlockCounts(shape.Ranks, received[rank]),
+        })];
+    }
+
+    private sealed record Variant(Buffers Buffers, Conversion Conversion, Arrangement Arrangement, Length Length);
+}
