@@ -4,5 +4,21 @@ namespace Tutti.Cli.Operating;
 
 internal static class OperatorCommands
 {
-    public static IEnumerable<Command> All => [];
+    public static IEnumerable<Command> All =>
+    [
+        StatusCommand.Create(),
+        ExplainCommand.Create(),
+        ConfigCommands.Apply(),
+        ConfigCommands.Show(),
+        CommunicatorCommands.Reconfigure(),
+        new("rollback", "Return to an earlier plan, policy or topology. It comes into force as a new revision.")
+        {
+            CommunicatorCommands.RollBack(),
+            ConfigCommands.RollBack("policy"),
+            ConfigCommands.RollBack("topology"),
+        },
+        HistoryCommand.Create(),
+        CommunicatorCommands.Abort(),
+        ProbeCommand.Create(),
+    ];
 }

@@ -1,0 +1,109 @@
+using System.CommandLine;
+using Grpc.Core;
+using Grpc.Net.Client;
+using Tutti.Cli.Shell;
+using Tutti.Protos.Wire;
+using Tutti.V1;
+
+namespace Tutti.Cli.Operating;
+
+/// <summary>A command that talks to the server. It has <c>--server</c> and <c>--json</c>.</summary>
+internal sealed class AdminCommand(string name, string description) : Command(name, description)
+{
+    private const string DefaultServer = "127.0.0.1:7400";
+
+    /// <summary>A server that runs answers a read within this, so a frozen one is noticed before any change is sent.</summary>
+    private static readonly TimeSpan GreetingLimit = TimeSpan.FromSeconds(5);
+
+    private readonly Option<bool> _json = JsonOutput.Flag();
+    private readonly Setting _server =
+        new("--server", "ADDRESS", $"The server's --listen address. Default: TUTTI_SERVER, or {DefaultServer}.", DefaultServer);
+
+    /// <summary>The longest that the whole command may take.</summary>
+    public TimeSpan Limit { get; init; } = TimeSpan.FromMinutes(2);
+
+    public static Option<ulong?> ExpectFlag() =>
+        Number("--expect", "REVISION", "Change nothing unless this revision is in force.");
+
+    public static Option<ulong?> Number(string flag, string valueName, string description) => new(flag)
+    {
+        HelpName = valueName,
+        Description = description,
+        CustomParser = given =>
+        {
+            if (!ulong.TryParse(given.Tokens[0].Value, out ulong number))
+                given.AddError($"{flag} takes a whole number, not '{given.Tokens[0].Value}'.");
+            return number;
+        },
+    };
+
+    /// <summary>Reads a flag's value with a parser that throws <see cref="FormatException"/>.</summary>
+    public static T Parse<T>(string flag, string text, Func<string, T> parse)
+    {
+        try
+        {
+            return parse(text);
+        }
+        catch (FormatException error)
+        {
+            throw CommandException.BadUsage($"{flag}: {error.Message}");
+        }
+    }
+
+    public AdminCommand Runs(Func<ParseResult, AdminSession, Task> action)
+    {
+        Add(_server.Option);
+        Add(_json);
+        SetAction(async (parsed, cancellation) =>
+        {
+            Uri address = Parse("--server", _server.Read(parsed)!, Address.Parse);
+            using var channel = GrpcChannel.ForAddress(address, new GrpcChannelOptions
+            {
+                HttpHandler = new SocketsHttpHandler { UseProxy = false },
+                DisposeHttpClient = true,
+                MaxReceiveMessageSize = null,
+            });
+            var client = new AdminService.AdminServiceClient(channel);
+            try
+            {
+                await GreetAsync(client, address, cancellation);
+                var call = new CallOptions(deadline: DateTime.UtcNow + Limit, cancellationToken: cancellation);
+                await action(parsed, new AdminSession(client, call, parsed.GetValue(_json)));
+            }
+            catch (RpcException error)
+            {
+                cancellation.ThrowIfCancellationRequested();
+                throw Translate(error);
+            }
+        });
+        return this;
+    }
+
+    private static async Task GreetAsync(AdminService.AdminServiceClient client, Uri address, CancellationToken cancellation)
+    {
+        try
+        {
+            await client.ListAgentsAsync(new() { PageSize = 1 }, null, DateTime.UtcNow + GreetingLimit, cancellation);
+        }
+        catch (RpcException error) when (!cancellation.IsCancellationRequested)
+        {
+            string cause = error switch
+            {
+                { StatusCode: StatusCode.DeadlineExceeded } => $"no answer within {GreetingLimit.TotalSeconds} s",
+                { StatusCode: StatusCode.Unimplemented } => "something else listens there, perhaps an agent",
+                _ => error.Status.DebugException?.GetBaseException().Message ?? error.Status.Detail,
+            };
+            throw CommandException.Failed(
+                $"Cannot reach a server at {Address.Format(address)}: {cause.TrimEnd('.')}. Start one with `tutti up` " +
+                "or `tutti server`, or give its --listen address with --server or TUTTI_SERVER.");
+        }
+    }
+
+    private static CommandException Translate(RpcException error) => error switch
+    {
+        { StatusCode: StatusCode.InvalidArgument } => CommandException.BadUsage(Screen.Clean(error.Status.Detail)),
+        { Status.DebugException: not null } or { Status.Detail: "" } => CommandException.Failed(
+            "The server stopped answering. See `tutti history` for whether the request took effect."),
+        _ => CommandException.Failed(Screen.Clean(error.Status.Detail)),
+    };
+}

@@ -1,0 +1,51 @@
+using System.Text.Json.Nodes;
+using Google.Protobuf;
+using Grpc.Core;
+using Tutti.Cli.Shell;
+using Tutti.V1;
+
+namespace Tutti.Cli.Operating;
+
+/// <summary>A connection to the server, for the length of one command.</summary>
+internal sealed record AdminSession(AdminService.AdminServiceClient Client, CallOptions Call, bool WantsJson)
+{
+    private static readonly JsonFormatter Json =
+        new(JsonFormatter.Settings.Default.WithFormatDefaultValues(true).WithIndentation());
+
+    /// <summary>Follows a list's pages to its end, or until it has this many items.</summary>
+    public static async Task<List<T>> ListAsync<T>(
+        Func<string, Task<(IEnumerable<T> Items, string NextToken)>> fetch, int most = int.MaxValue)
+    {
+        List<T> all = [];
+        string token = "";
+        do
+        {
+            (IEnumerable<T> items, token) = await fetch(token);
+            all.AddRange(items.Take(most - all.Count));
+        }
+        while (token != "" && all.Count < most);
+        return all;
+    }
+
+    /// <summary>Prints an answer as the REST API would give it, or else for people.</summary>
+    public void Print(IMessage answer, Action forPeople)
+    {
+        if (WantsJson)
+            Console.WriteLine(Json.Format(answer));
+        else
+            forPeople();
+    }
+
+    /// <summary>Prints several lists, as one object if JSON is wanted.</summary>
+    public void Print(Dictionary<string, IEnumerable<IMessage>> lists, Action forPeople)
+    {
+        if (!WantsJson)
+        {
+            forPeople();
+            return;
+        }
+
+        JsonOutput.Print(lists.ToDictionary(
+            list => list.Key, list => list.Value.Select(item => JsonNode.Parse(Json.Format(item)))));
+    }
+}

@@ -1,0 +1,96 @@
+using System.CommandLine;
+using Tutti.Collectives.Text;
+using Tutti.V1;
+
+namespace Tutti.Cli.Operating;
+
+/// <summary>The commands that change one running communicator.</summary>
+internal static class CommunicatorCommands
+{
+    public static Command Reconfigure()
+    {
+        var target = new Target();
+        var algorithm = new Option<string>("--algorithm") { HelpName = "NAME", Description = "Force this algorithm. See `tutti algorithms`." };
+        var collective = new Option<string>("--collective")
+        {
+            HelpName = "NAME",
+            Description = "The collective that --algorithm and --segment are for. Default: every one that has the algorithm.",
+        };
+        var set = new Option<string[]>("--set") { HelpName = "KEY=VALUE", Description = "Set a parameter of --algorithm. May be repeated." };
+        var segment = new Option<string>("--segment") { HelpName = "SIZE", Description = "Send long messages in pieces of this size, such as 128K." };
+        var order = new Option<string>("--order") { HelpName = "RANKS", Description = "The order in which rings and trees visit the ranks, such as 0,2,1,3." };
+        var automatic = new Option<bool>("--automatic") { Description = "Forget earlier settings, and let policy and topology decide." };
+        Option<ulong?> expect = AdminCommand.ExpectFlag();
+        return new AdminCommand(
+            "reconfigure", "Change a running communicator's plan without stopping it. The settings outrank the policy, and last until --automatic.")
+        {
+            target.Name, algorithm, collective, set, segment, order, automatic, expect, target.Generation,
+        }.Runs(async (parsed, session) =>
+        {
+            var request = new ReconfigureRequest
+            {
+                Algorithm = parsed.GetValue(algorithm) ?? "",
+                Collective = parsed.GetValue(collective) ?? "",
+                SegmentBytes = parsed.GetValue(segment) is { } size ? AdminCommand.Parse("--segment", size, ParseSegment) : 0,
+                Order = { parsed.GetValue(order) is { } ranks ? AdminCommand.Parse("--order", ranks, ParseOrder) : [] },
+                Automatic = parsed.GetValue(automatic),
+            };
+            (request.Name, request.Generation) = target.Read(parsed);
+            foreach ((string key, long value) in (parsed.GetValue(set) ?? []).Select(text => AdminCommand.Parse("--set", text, ParseSetting)))
+                request.Parameters[key] = value;
+            if (parsed.GetValue(expect) is { } expected)
+                request.ExpectedRevision = expected;
+
+            ReconfigureResponse done = await session.Client.ReconfigureAsync(request, session.Call);
+            session.Print(done, () => Screen.Line($"{request.Name}: {Screen.Cut(done.Cut)}"));
+        });
+    }
+
+    public static Command RollBack()
+    {
+        var target = new Target();
+        Option<ulong?> to = AdminCommand.Number("--to", "REVISION", "Default: the plan that was in force before this one.");
+        Option<ulong?> expect = AdminCommand.ExpectFlag();
+        return new AdminCommand("plan", "Give a running communicator an earlier plan again.")
+        {
+            target.Name, to, expect, target.Generation,
+        }.Runs(async (parsed, session) =>
+        {
+            var request = new RollBackPlanRequest { ToRevision = parsed.GetValue(to) ?? 0 };
+            (request.Name, request.Generation) = target.Read(parsed);
+            if (parsed.GetValue(expect) is { } expected)
+                request.ExpectedRevision = expected;
+
+            RollBackPlanResponse done = await session.Client.RollBackPlanAsync(request, session.Call);
+            session.Print(done, () => Screen.Line($"{request.Name}: {Screen.Cut(done.Cut)}, repeating revision {done.RestoredRevision}"));
+        });
+    }
+
+    public static Command Abort()
+    {
+        var target = new Target();
+        var reason = new Option<string>("--reason") { HelpName = "TEXT", Description = "Goes into the error that the ranks get." };
+        return new AdminCommand("abort", "Fail a communicator on all its ranks.")
+        {
+            target.Name, reason, target.Generation,
+        }.Runs(async (parsed, session) =>
+        {
+            var request = new AbortCommunicatorRequest { Reason = parsed.GetValue(reason) ?? "" };
+            (request.Name, request.Generation) = target.Read(parsed);
+            AbortCommunicatorResponse done = await session.Client.AbortCommunicatorAsync(request, session.Call);
+            session.Print(done, () => Screen.Line($"Aborted {done.Communicator.Name}, generation {done.Communicator.Generation}."));
+        });
+    }
+
+    private static uint ParseSegment(string text) => Quantity.ParseSize(text) is > 0 and <= int.MaxValue and long bytes
+        ? (uint)bytes
+        : throw new FormatException($"{Names.Quote(text)} is no size for a segment. Give one such as 128K.");
+
+    private static uint[] ParseOrder(string text) => Array.ConvertAll(text.Split(','), item => uint.TryParse(item, out uint rank)
+        ? rank
+        : throw new FormatException($"{Names.Quote(item)} is not a rank. List every rank once, as in 0,2,1,3."));
+
+    private static (string, long) ParseSetting(string text) => text.Split('=', 2, StringSplitOptions.TrimEntries) is [var key, var value]
+        ? (key, Quantity.ParseSize(value))
+        : throw new FormatException($"{Names.Quote(text)} is not KEY=VALUE, such as k=4.");
+}

@@ -1,0 +1,124 @@
+using System.CommandLine;
+using Google.Protobuf;
+using Google.Rpc;
+using Grpc.Core;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Text;
+using Tutti.V1;
+
+namespace Tutti.Cli.Operating;
+
+/// <summary>The commands for the policy and the topology.</summary>
+internal static class ConfigCommands
+{
+    public static Command Apply()
+    {
+        Argument<string> kind = KindArgument();
+        var file = new Argument<string>("file") { Description = "YAML or JSON; - for standard input. An empty file means none." };
+        (Option<bool> dryRun, Option<ulong?> expect) = (DryRunFlag(), AdminCommand.ExpectFlag());
+        return new AdminCommand("apply", "Replace the policy or the topology, and replan the running communicators.")
+        {
+            kind, file, dryRun, expect,
+        }.Runs(async (parsed, session) =>
+        {
+            string path = parsed.GetRequiredValue(file);
+            var request = new ApplyConfigRequest
+            {
+                Kind = parsed.GetRequiredValue(kind),
+                File = new Google.Api.HttpBody { Data = await ReadAsync(path, session.Call.CancellationToken) },
+                DryRun = parsed.GetValue(dryRun),
+            };
+            if (parsed.GetValue(expect) is { } expected)
+                request.ExpectedRevision = expected;
+
+            try
+            {
+                ApplyConfigResponse done = await session.Client.ApplyConfigAsync(request, session.Call);
+                Report(session, done, done.Change, request.Kind, request.DryRun);
+            }
+            catch (RpcException error) when (error.GetRpcStatus()?.GetDetail<BadRequest>() is { } invalid)
+            {
+                throw CommandException.BadUsage($"The {request.Kind} is invalid, so nothing was changed." + string.Concat(
+                    invalid.FieldViolations.Select(each => $"\n{path}, {each.Field}: {Screen.Clean(each.Description)}")));
+            }
+        });
+    }
+
+    public static Command Show()
+    {
+        Argument<string> kind = KindArgument();
+        Option<ulong?> revision = AdminCommand.Number("--revision", "N", "Default: the one in force.");
+        return new AdminCommand("show", "Print the text of the policy or of the topology.")
+        {
+            kind, revision,
+        }.Runs(async (parsed, session) =>
+        {
+            var request = new GetConfigRequest { Kind = parsed.GetRequiredValue(kind), Revision = parsed.GetValue(revision) ?? 0 };
+            GetConfigResponse config = await session.Client.GetConfigAsync(request, session.Call);
+            session.Print(config, () =>
+            {
+                Console.Error.WriteLine(config.Revision == 0 ? $"No {request.Kind} has been applied." : $"# Revision {config.Revision}");
+                Console.Write(config.Text);
+            });
+        });
+    }
+
+    public static Command RollBack(string kind)
+    {
+        Option<ulong?> to = AdminCommand.Number("--to", "REVISION", $"Default: the one before the one in force. 0 means no {kind}.");
+        (Option<bool> dryRun, Option<ulong?> expect) = (DryRunFlag(), AdminCommand.ExpectFlag());
+        return new AdminCommand(kind, $"Apply an earlier {kind} again, and replan the running communicators.")
+        {
+            to, dryRun, expect,
+        }.Runs(async (parsed, session) =>
+        {
+            var request = new RollBackConfigRequest { Kind = kind, DryRun = parsed.GetValue(dryRun) };
+            if (parsed.GetValue(to) is { } revision)
+                request.ToRevision = revision;
+            if (parsed.GetValue(expect) is { } expected)
+                request.ExpectedRevision = expected;
+
+            RollBackConfigResponse done = await session.Client.RollBackConfigAsync(request, session.Call);
+            Report(session, done, done.Change, kind, request.DryRun, $" It repeats revision {done.RestoredRevision}.");
+        });
+    }
+
+    private static Argument<string> KindArgument() =>
+        new Argument<string>("kind") { Description = "Which of the two." }.AcceptOnlyFromAmong("policy", "topology");
+
+    private static Option<bool> DryRunFlag() => new("--dry-run") { Description = "Only check it, and say what it would change." };
+
+    private static void Report(
+        AdminSession session, IMessage answer, ConfigChange change, string kind, bool isDryRun, string origin = "")
+    {
+        session.Print(answer, () =>
+        {
+            Screen.Line((change.Changed, isDryRun) switch
+            {
+                (false, _) => $"That {kind} is in force already, as revision {change.Revision}.",
+                (_, true) => $"The {kind} is valid.{origin} This was a dry run: revision {change.Revision} stays in force.",
+                _ => $"Revision {change.Revision} of the {kind} is in force.{origin}",
+            });
+            Screen.Replans(change.Replans, isDryRun);
+            foreach (string warning in change.Warnings)
+                Screen.Line($"Warning: {warning}");
+        });
+        Screen.RequireReplanned(change.Replans);
+    }
+
+    /// <summary>Reads one byte beyond the limit at most, which is enough for the server to refuse the file.</summary>
+    private static async Task<ByteString> ReadAsync(string path, CancellationToken cancellation)
+    {
+        try
+        {
+            await using Stream file = path == "-" ? Console.OpenStandardInput() : File.OpenRead(path);
+            byte[] bytes = new byte[TextFile.MaxBytes + 1];
+            int length = await file.ReadAtLeastAsync(bytes, bytes.Length, throwOnEndOfStream: false, cancellation);
+            return ByteString.CopyFrom(bytes, 0, length);
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            throw CommandException.BadUsage($"Cannot read '{path}': {(Directory.Exists(path) ? "it is a directory." : error.Message)}");
+        }
+    }
+}

@@ -1,0 +1,52 @@
+using System.CommandLine;
+using Tutti.V1;
+
+namespace Tutti.Cli.Operating;
+
+internal static class HistoryCommand
+{
+    private const int DefaultLimit = 30;
+
+    public static Command Create()
+    {
+        var name = new Argument<string>("communicator")
+        {
+            Description = "Only the plans and failures of communicators of this name.",
+            Arity = ArgumentArity.ZeroOrOne,
+        };
+        Option<ulong?> limit = AdminCommand.Number("--limit", "N", $"How many events. Default: {DefaultLimit}.");
+        return new AdminCommand("history", "List what changed or failed, and why, newest first.")
+        {
+            name, limit,
+        }.Runs(async (parsed, session) =>
+        {
+            List<HistoryEvent> events = await AdminSession.ListAsync<HistoryEvent>(
+                async token =>
+                {
+                    var page = await session.Client.ListHistoryAsync(
+                        new() { Name = parsed.GetValue(name) ?? "", PageToken = token }, session.Call);
+                    return (page.Events, page.NextPageToken);
+                },
+                (int)Math.Min(parsed.GetValue(limit) ?? DefaultLimit, int.MaxValue));
+            session.Print(new Dictionary<string, IEnumerable<Google.Protobuf.IMessage>> { ["events"] = events }, () => Print(events));
+        });
+    }
+
+    private static void Print(List<HistoryEvent> events)
+    {
+        if (events.Count == 0)
+        {
+            Screen.Line("No events are on record.");
+            return;
+        }
+
+        Screen.Table(["TIME (UTC)", "KIND", "COMMUNICATOR", "REVISION", "EVENT"], events.Select(each => new[]
+        {
+            $"{each.Time.ToDateTime():yyyy-MM-dd HH:mm:ss}",
+            each.Kind,
+            each.Name == "" ? "-" : each.Name,
+            each.Revision == 0 ? "-" : $"{each.Revision}",
+            each.Description,
+        }));
+    }
+}

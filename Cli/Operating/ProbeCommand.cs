@@ -1,0 +1,49 @@
+using System.CommandLine;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Text;
+using Tutti.Server.Probing;
+using Tutti.V1;
+
+namespace Tutti.Cli.Operating;
+
+internal static class ProbeCommand
+{
+    public static Command Create()
+    {
+        var bytes = new Option<string>("--bytes")
+        {
+            HelpName = "SIZE",
+            Description = "The most to send over each path, from 1M to 256M. Default: 8M.",
+        };
+        var command = new AdminCommand("probe", "Measure paths between agents, find the racks, and replan the running communicators.")
+        {
+            // It may have to wait for a survey that adaptation began.
+            Limit = 2.5 * Surveyor.SurveyLimit,
+        };
+        command.Add(bytes);
+        return command.Runs(async (parsed, session) =>
+        {
+            var request = new ProbeRequest();
+            if (parsed.GetValue(bytes) is { } size)
+                request.Bytes = (ulong)AdminCommand.Parse("--bytes", size, Quantity.ParseSize);
+
+            ProbeResponse found = await session.Client.ProbeAsync(request, session.Call);
+            session.Print(found, () => Print(found));
+            if (found.Failures.Count > 0)
+                throw CommandException.Failed("Some paths could not be measured. Check that the agents can reach each other.");
+            Screen.RequireReplanned(found.Replans);
+        });
+    }
+
+    private static void Print(ProbeResponse found)
+    {
+        Screen.Table(["FROM", "TO", "LATENCY", "BANDWIDTH"], found.Measurements.Select(path =>
+            new[] { path.From, path.To, Screen.Span(path.Latency), Quantity.FormatRate(path.BytesPerSecond) }));
+        Screen.Line();
+        foreach (string failure in found.Failures)
+            Screen.Line($"Failed: {failure}");
+        foreach ((int index, AgentGroup group) in found.Groups.Index())
+            Screen.Line($"Group {index + 1}: {string.Join(", ", group.Agents)}");
+        Screen.Replans(found.Replans);
+    }
+}

@@ -1,0 +1,68 @@
+using Google.Protobuf.WellKnownTypes;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Text;
+using Tutti.V1;
+
+namespace Tutti.Cli.Operating;
+
+/// <summary>Prints the server's answers for people. Rows never wrap, so that grep finds them whole.</summary>
+internal static class Screen
+{
+    /// <summary>Names and messages come from other people's programs, and must not steer the terminal.</summary>
+    public static string Clean(string text) => string.Concat(text.Select(each => char.IsControl(each) ? ' ' : each));
+
+    public static void Line(string text = "") => Console.WriteLine(Clean(text));
+
+    public static void Table(string[] headings, IEnumerable<string[]> rows)
+    {
+        string[][] all = [headings, .. rows];
+        int[] widths = [.. headings.Select((_, column) => all.Max(row => row[column].Length))];
+        foreach (string[] row in all)
+            Line(string.Join("  ", row.Select((cell, column) => cell.PadRight(widths[column]))).TrimEnd());
+    }
+
+    public static string Span(Duration? span) => Quantity.FormatDuration(span is null ? 0 : span.Seconds + (span.Nanos / 1e9));
+
+    public static string Since(Timestamp? time) => time is null ? "" : (DateTimeOffset.UtcNow - time.ToDateTimeOffset()) switch
+    {
+        { TotalMinutes: < 2 } age => $"{Math.Max(age.TotalSeconds, 0):0} s",
+        { TotalHours: < 2 } age => $"{age.TotalMinutes:0} min",
+        var age => $"{age.TotalHours:0} h",
+    };
+
+    /// <summary>Such as "k-chain (k=4)".</summary>
+    public static string Algorithm(string name, IDictionary<string, long> parameters) => parameters.Count == 0
+        ? name
+        : $"{name} ({string.Join(", ", parameters.Select(each => $"{each.Key}={each.Value}"))})";
+
+    public static string Cut(CutOutcome cut) =>
+        $"revision {cut.Revision} runs from operation {cut.LastOperation + 1} (paused {Span(cut.Pause)})";
+
+    public static void Replans(IReadOnlyList<Replan> replans, bool isDryRun = false)
+    {
+        if (replans.Count == 0)
+            Line($"No running communicator's plan {(isDryRun ? "would change" : "changed")}.");
+        foreach (Replan replan in replans)
+        {
+            Line($"{replan.Name}: " + replan switch
+            {
+                { Error.Length: > 0 } => $"not replanned: {replan.Error}",
+                { Cut: null } => "would change",
+                _ => Cut(replan.Cut),
+            });
+            foreach (string difference in replan.Differences)
+                Line($"  {difference}");
+        }
+    }
+
+    /// <exception cref="CommandException">A communicator did not take its new plan.</exception>
+    public static void RequireReplanned(IEnumerable<Replan> replans)
+    {
+        if (replans.Count(replan => replan.Error != "") is > 0 and int failed)
+        {
+            throw CommandException.Failed(
+                $"The change is in force, but {failed} of the running communicators could not be replanned. " +
+                "The server tries again by itself.");
+        }
+    }
+}

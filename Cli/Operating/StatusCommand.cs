@@ -1,0 +1,139 @@
+using System.CommandLine;
+using Tutti.Server.Control;
+using Tutti.V1;
+
+namespace Tutti.Cli.Operating;
+
+internal static class StatusCommand
+{
+    private static readonly TimeSpan FailuresShown = TimeSpan.FromMinutes(10);
+
+    public static Command Create()
+    {
+        var target = new Target("Show only this communicator, with the placement of its ranks.", isOptional: true);
+        var all = new Option<bool>("--all") { Description = "Also list closed communicators, and failures over 10 minutes old." };
+        return new AdminCommand("status", "Show agents, communicators, stuck operations and recent failures.")
+        {
+            target.Name, target.Generation, all,
+        }.Runs((parsed, session) => target.Read(parsed) switch
+        {
+            ("", 0) => ShowClusterAsync(session, parsed.GetValue(all)),
+            var (name, generation) => ShowOneAsync(session, new() { Name = name, Generation = generation }),
+        });
+    }
+
+    private static async Task ShowClusterAsync(AdminSession session, bool all)
+    {
+        List<AgentInfo> agents = await AdminSession.ListAsync<AgentInfo>(async token =>
+        {
+            var page = await session.Client.ListAgentsAsync(new() { PageToken = token }, session.Call);
+            return (page.Agents, page.NextPageToken);
+        });
+        List<CommunicatorInfo> communicators = await AdminSession.ListAsync<CommunicatorInfo>(async token =>
+        {
+            var page = await session.Client.ListCommunicatorsAsync(new() { PageToken = token }, session.Call);
+            return (page.Communicators.Where(each => all || IsOfInterest(each)), page.NextPageToken);
+        });
+        List<RendezvousInfo> meetings = await AdminSession.ListAsync<RendezvousInfo>(async token =>
+        {
+            var page = await session.Client.ListRendezvousAsync(new() { PageToken = token }, session.Call);
+            return (page.Rendezvous, page.NextPageToken);
+        });
+
+        session.Print(new() { ["agents"] = agents, ["communicators"] = communicators, ["rendezvous"] = meetings }, () =>
+        {
+            PrintAgents(agents);
+            Screen.Line();
+            PrintCommunicators(communicators);
+            foreach (RendezvousInfo meeting in meetings)
+            {
+                Screen.Line(
+                    $"{meeting.Name} is forming: {meeting.Joined} of {meeting.Size} ranks have joined in " +
+                    $"{Screen.Since(meeting.Since)}. Missing: {meeting.MissingRanks}.");
+            }
+        });
+    }
+
+    private static async Task ShowOneAsync(AdminSession session, GetCommunicatorRequest request)
+    {
+        GetCommunicatorResponse found = await session.Client.GetCommunicatorAsync(request, session.Call);
+        session.Print(found, () =>
+        {
+            PrintCommunicators([found.Communicator]);
+            Screen.Line();
+            var ranks = found.Membership.AgentOfRank.Index().ToLookup(rank => (int)rank.Item, rank => (uint)rank.Index);
+            Screen.Table(
+                ["AGENT", "HOST", "RANKS"],
+                found.Membership.Agents.Select((agent, index) => new[] { agent.Name, agent.Host, Wording.Ranges(ranks[index]) }));
+            Screen.Line();
+            Screen.Line($"Plan revision {found.Plan.Plan.Revision}: {found.Plan.Reason}. `tutti explain` shows it.");
+        });
+    }
+
+    private static bool IsOfInterest(CommunicatorInfo communicator) => communicator.Ended is null
+        || (communicator.Failure is not null && DateTimeOffset.UtcNow - communicator.Ended.ToDateTimeOffset() < FailuresShown);
+
+    private static void PrintAgents(List<AgentInfo> agents)
+    {
+        if (agents.Count == 0)
+        {
+            Screen.Line("No agent is attached. Start one with `tutti agent`.");
+            return;
+        }
+
+        Screen.Table(["AGENT", "STATE", "ADDRESS", "HOST", "RANKS", "LABELS"], agents.Select(info => new[]
+        {
+            info.Agent.Name,
+            info.Attached ? "attached" : $"detached for {Screen.Since(info.LastHeard)}",
+            info.Agent.Address,
+            info.Agent.Host,
+            $"{info.Ranks}",
+            string.Join(' ', info.Labels.Select(label => $"{label.Key}={label.Value}")),
+        }));
+    }
+
+    private static void PrintCommunicators(List<CommunicatorInfo> communicators)
+    {
+        if (communicators.Count == 0)
+        {
+            Screen.Line("No communicator is running.");
+            return;
+        }
+
+        Screen.Table(
+            ["COMMUNICATOR", "GENERATION", "STATE", "RANKS", "AGENTS", "REVISION", "OPERATIONS", "AGE"],
+            communicators.Select(info => new[]
+            {
+                info.Name,
+                $"{info.Generation}",
+                info.Stall is null ? $"{info.Phase}".ToLowerInvariant() : "waiting",
+                info.Ended is null && info.OpenRanks < info.Size ? $"{info.OpenRanks} of {info.Size}" : $"{info.Size}",
+                $"{info.Agents}",
+                $"{info.Revision}",
+                $"{info.Operations}",
+                Screen.Since(info.Started),
+            }));
+        string[] troubles = [.. communicators.SelectMany(Troubles)];
+        if (troubles.Length > 0)
+            Screen.Line();
+        Array.ForEach(troubles, Screen.Line);
+    }
+
+    private static IEnumerable<string> Troubles(CommunicatorInfo info)
+    {
+        if (info.Stall is { } stall)
+        {
+            string call = stall.Operation == 0 ? stall.Call : $"operation {stall.Operation} ({stall.Call})";
+            string whom = stall.WaitingFor.Count == 0 ? "" : $" for {Wording.List(stall.WaitingFor.Select(Describe))}";
+            yield return $"{info.Name}: {call} has waited {Screen.Span(stall.Age)}{whom}.";
+        }
+
+        if (info.DetachedAgents.Count > 0)
+            yield return $"{info.Name}: the server is out of touch with {Wording.List(info.DetachedAgents)}. The job may be running on.";
+        if (info.Failure is { } failure)
+            yield return $"{info.Name} failed {Screen.Since(info.Ended)} ago: {failure.Message}";
+    }
+
+    private static string Describe(Culprit rank) =>
+        $"rank {rank.Rank} (agent {rank.Agent} on {rank.Host}{(rank.HasLastOperation ? $", last operation {rank.LastOperation}" : "")})";
+}

@@ -1,0 +1,87 @@
+using Grpc.Core;
+using Microsoft.Data.Sqlite;
+using Tutti.Collectives.Planning;
+using Tutti.Server.Control;
+using Tutti.V1;
+
+namespace Tutti.Server.Admin;
+
+/// <summary>Carries operators' requests, from gRPC or REST, to the control loop.</summary>
+internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServiceBase
+{
+    private readonly Listings _listings = new(plane);
+    private readonly CommunicatorAdmin _communicators = new(plane);
+    private readonly SettingsAdmin _settings = new(plane);
+
+    public override Task<ListAgentsResponse> ListAgents(ListAgentsRequest request, ServerCallContext context) =>
+        AnswerAsync(() => _listings.Agents(request));
+
+    public override Task<ListCommunicatorsResponse> ListCommunicators(
+        ListCommunicatorsRequest request, ServerCallContext context) =>
+        AnswerAsync(() => _listings.Communicators(request));
+
+    public override Task<ListRendezvousResponse> ListRendezvous(
+        ListRendezvousRequest request, ServerCallContext context) => AnswerAsync(() => _listings.Rendezvous(request));
+
+    public override Task<ListPlansResponse> ListPlans(ListPlansRequest request, ServerCallContext context) =>
+        AnswerAsync(() => _listings.Plans(_communicators.Pick(request.Name, request.Generation), request));
+
+    public override Task<ListMeasurementsResponse> ListMeasurements(
+        ListMeasurementsRequest request, ServerCallContext context) =>
+        AnswerAsync(() => _listings.Measurements(request));
+
+    public override Task<ListHistoryResponse> ListHistory(ListHistoryRequest request, ServerCallContext context) =>
+        AnswerAsync(() => _listings.History(request));
+
+    public override Task<GetCommunicatorResponse> GetCommunicator(
+        GetCommunicatorRequest request, ServerCallContext context) => AnswerAsync(() => _communicators.Get(request));
+
+    public override Task<ExplainResponse> Explain(ExplainRequest request, ServerCallContext context) =>
+        AnswerAsync(() => _communicators.ExplainAsync(request));
+
+    public override Task<ReconfigureResponse> Reconfigure(ReconfigureRequest request, ServerCallContext context) =>
+        AnswerAsync(() => _communicators.ReconfigureAsync(request, context.CancellationToken));
+
+    public override Task<RollBackPlanResponse> RollBackPlan(RollBackPlanRequest request, ServerCallContext context) =>
+        AnswerAsync(() => _communicators.RollBackAsync(request, context.CancellationToken));
+
+    public override Task<AbortCommunicatorResponse> AbortCommunicator(
+        AbortCommunicatorRequest request, ServerCallContext context) => AnswerAsync(() => _communicators.Abort(request));
+
+    public override Task<GetConfigResponse> GetConfig(GetConfigRequest request, ServerCallContext context) =>
+        AnswerAsync(() => _settings.Get(request));
+
+    public override Task<ApplyConfigResponse> ApplyConfig(ApplyConfigRequest request, ServerCallContext context) =>
+        AnswerAsync(() => _settings.ApplyAsync(request));
+
+    public override Task<RollBackConfigResponse> RollBackConfig(
+        RollBackConfigRequest request, ServerCallContext context) => AnswerAsync(() => _settings.RollBackAsync(request));
+
+    public override Task<ProbeResponse> Probe(ProbeRequest request, ServerCallContext context) =>
+        AnswerAsync(() => _settings.ProbeAsync(request, context.CancellationToken));
+
+    private Task<T> AnswerAsync<T>(Func<T> work) => AnswerAsync(() => Task.FromResult(work()));
+
+    private async Task<T> AnswerAsync<T>(Func<Task<T>> work)
+    {
+        try
+        {
+            return await plane.Loop.RunAsync(work);
+        }
+        catch (Exception error) when (error is OperationCanceledException || plane.Loop.Stopping.IsCancellationRequested)
+        {
+            throw Refusal.Of(
+                StatusCode.Unavailable,
+                "The request was cut short, or the server is stopping. See the history for whether it took effect.");
+        }
+        catch (PlanningException error)
+        {
+            throw Refusal.Invalid(error.Message);
+        }
+        catch (SqliteException error)
+        {
+            plane.Log.Fault(error);
+            throw Refusal.Of(StatusCode.Internal, $"The server cannot use its data directory: {error.Message}");
+        }
+    }
+}

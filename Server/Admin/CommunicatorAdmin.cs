@@ -1,0 +1,122 @@
+using Tutti.Collectives.Text;
+using Tutti.Server.Communicators;
+using Tutti.Server.Control;
+using Tutti.Server.Planning;
+using Tutti.Server.Reconfiguration;
+using Tutti.Server.State;
+using Tutti.V1;
+
+namespace Tutti.Server.Admin;
+
+/// <summary>What operators ask of one communicator.</summary>
+internal sealed class CommunicatorAdmin(ControlPlane plane)
+{
+    private const int LongestReason = 1024;
+
+    public Communicator Pick(string name, ulong generation)
+    {
+        if (generation != 0)
+        {
+            return plane.Communicators.Find(generation) is { } found && (name == "" || name == found.Name)
+                ? found
+                : throw Refusal.NotFound(
+                    $"No communicator{(name == "" ? "" : $" {Names.Quote(name)}")} has generation {generation}. " +
+                    "See `tutti status --all`.");
+        }
+
+        if (name == "")
+            throw Refusal.Invalid("Give a communicator's name or generation.");
+        if (plane.Communicators.Named(name).LastOrDefault() is { } newest)
+            return newest;
+        if (plane.Lobby.Meetings.FirstOrDefault(meeting => meeting.Name == name) is { } waiting)
+            throw Refusal.NotNow($"Communicator '{name}' has not formed: it waits for {Wording.Ranks([.. waiting.Missing])}.");
+
+        string? nearest = Suggestion.Nearest(name, plane.Communicators.All.Select(other => other.Name));
+        throw Refusal.NotFound(
+            $"There is no communicator {Names.Quote(name)}. " +
+            (nearest is null ? "See `tutti status`." : $"Did you mean '{nearest}'?"));
+    }
+
+    public GetCommunicatorResponse Get(GetCommunicatorRequest request)
+    {
+        Communicator communicator = Pick(request.Name, request.Generation);
+        return new() { Communicator = communicator.Describe(), Membership = communicator.Membership, Plan = communicator.Current };
+    }
+
+    public Task<ExplainResponse> ExplainAsync(ExplainRequest request)
+    {
+        if (!Names.TryParseCollective(request.Collective, out Collectives.Calls.Collective collective))
+            throw Refusal.Invalid(Names.UnknownCollective(request.Collective));
+
+        Communicator communicator = Pick(request.Name, request.Generation);
+        return request.Bytes <= long.MaxValue
+            ? plane.Settings.Basis.ExplainAsync(communicator.Record, communicator.Current, collective, (long)request.Bytes)
+            : throw Refusal.Invalid("A call's size must be below 2^63 bytes.");
+    }
+
+    public async Task<ReconfigureResponse> ReconfigureAsync(ReconfigureRequest request, CancellationToken cancellation)
+    {
+        Communicator communicator = Pick(request.Name, request.Generation);
+        async Task<Proposal?> ProposeAsync()
+        {
+            Expect(communicator, request.HasExpectedRevision ? request.ExpectedRevision : null);
+            Overrides overrides = OverrideEditor.Apply(request, communicator.Current.Overrides);
+            Plan plan = await plane.Settings.Basis.PlanAsync(communicator.Record, overrides);
+            return new Proposal(plan, overrides, OverrideEditor.Describe(request));
+        }
+
+        return new() { Cut = await plane.Reconfigurer.ChangeAsync(communicator, ProposeAsync, cancellation) };
+    }
+
+    public async Task<RollBackPlanResponse> RollBackAsync(RollBackPlanRequest request, CancellationToken cancellation)
+    {
+        Communicator communicator = Pick(request.Name, request.Generation);
+        var response = new RollBackPlanResponse();
+        Task<Proposal?> ProposeAsync()
+        {
+            Expect(communicator, request.HasExpectedRevision ? request.ExpectedRevision : null);
+            PlanRevision earlier = Earlier(communicator, request.ToRevision);
+            response.RestoredRevision = earlier.Plan.Revision;
+            return Task.FromResult<Proposal?>(
+                new(earlier.Plan, earlier.Overrides, $"an operator rolled back to revision {earlier.Plan.Revision}"));
+        }
+
+        response.Cut = await plane.Reconfigurer.ChangeAsync(communicator, ProposeAsync, cancellation);
+        return response;
+    }
+
+    public AbortCommunicatorResponse Abort(AbortCommunicatorRequest request)
+    {
+        if (request.Reason != "" && !Wording.IsName(request.Reason, LongestReason))
+            throw Refusal.Invalid($"A reason must be one line of at most {LongestReason} printable characters.");
+
+        Communicator communicator = Pick(request.Name, request.Generation);
+        if (communicator.HasEnded)
+        {
+            throw Refusal.NotNow(
+                $"Communicator '{communicator.Name}' has already {(communicator.Phase == Phase.Closed ? "closed" : "failed")}.");
+        }
+
+        plane.Communicators.Fail(communicator, CommunicatorErrors.Aborted(communicator, request.Reason));
+        return new() { Communicator = communicator.Describe() };
+    }
+
+    private static void Expect(Communicator communicator, ulong? revision) =>
+        Refusal.UnlessExpected(revision, communicator.Current.Plan.Revision, $"Communicator '{communicator.Name}'");
+
+    private PlanRevision Earlier(Communicator communicator, ulong revision)
+    {
+        if (revision == 0)
+        {
+            return plane.Store.Plans(communicator.Generation, before: (long)communicator.Current.Plan.Revision)
+                .Find(plan => plan.Fate == PlanFate.Adopted)
+                ?? throw Refusal.NotNow($"Communicator '{communicator.Name}' has no earlier plan to roll back to.");
+        }
+
+        return plane.Store.Plan(communicator.Generation, revision) is { Fate: PlanFate.Adopted } chosen
+            ? chosen
+            : throw Refusal.NotFound(
+                $"Revision {revision} of communicator '{communicator.Name}' was never in force, or is older than the " +
+                $"{Store.RevisionsKept} that are kept. See `tutti history`.");
+    }
+}

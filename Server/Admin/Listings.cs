@@ -1,0 +1,73 @@
+using Google.Protobuf.WellKnownTypes;
+using Tutti.Server.Communicators;
+using Tutti.Server.Control;
+using Tutti.V1;
+
+namespace Tutti.Server.Admin;
+
+/// <summary>The admin API's lists.</summary>
+internal sealed class Listings(ControlPlane plane)
+{
+    public ListAgentsResponse Agents(ListAgentsRequest request)
+    {
+        var page = new Page(request.PageSize, request.PageToken);
+        ILookup<Peer, int> ranks = plane.Communicators.Running
+            .SelectMany(communicator => communicator.Holders)
+            .ToLookup(member => member.Agent, member => member.OpenRanks.Count);
+        IEnumerable<AgentInfo> agents = page.ByName(plane.Agents.All, session => session.Peer.Name)
+            .Select(session => new AgentInfo
+            {
+                Agent = session.Peer,
+                Labels = { session.Labels },
+                Attached = session.IsAttached,
+                LastHeard = (plane.Loop.Now - session.Silence).ToTimestamp(),
+                Ranks = (uint)ranks[session.Peer].Sum(),
+            });
+        return new() { Agents = { agents }, NextPageToken = page.NextToken };
+    }
+
+    public ListCommunicatorsResponse Communicators(ListCommunicatorsRequest request)
+    {
+        var page = new Page(request.PageSize, request.PageToken);
+        IEnumerable<Communicator> shown = page.NewestFirst(
+            request.Name == "" ? plane.Communicators.All : plane.Communicators.Named(request.Name),
+            communicator => communicator.Generation);
+        return new() { Communicators = { shown.Select(each => each.Describe()) }, NextPageToken = page.NextToken };
+    }
+
+    public ListRendezvousResponse Rendezvous(ListRendezvousRequest request)
+    {
+        var page = new Page(request.PageSize, request.PageToken);
+        IEnumerable<RendezvousInfo> meetings = page.ByName(plane.Lobby.Meetings, meeting => meeting.Name)
+            .Select(meeting => new RendezvousInfo
+            {
+                Name = meeting.Name,
+                Size = meeting.Size,
+                Joined = (uint)meeting.Joiners.Count,
+                MissingRanks = Wording.Ranges(meeting.Missing),
+                Since = meeting.Since.ToTimestamp(),
+            });
+        return new() { Rendezvous = { meetings }, NextPageToken = page.NextToken };
+    }
+
+    public ListPlansResponse Plans(Communicator communicator, ListPlansRequest request)
+    {
+        var page = new Page(request.PageSize, request.PageToken);
+        List<PlanRevision> plans = plane.Store.Plans(communicator.Generation, page.Before, page.Limit);
+        return new() { Plans = { page.NewestFirst(plans, each => each.Plan.Revision) }, NextPageToken = page.NextToken };
+    }
+
+    public ListMeasurementsResponse Measurements(ListMeasurementsRequest request)
+    {
+        var page = new Page(request.PageSize, request.PageToken);
+        IEnumerable<PathMeasurement> paths = page.ByName(plane.Settings.Basis.Measurements, path => $"{path.From}\n{path.To}");
+        return new() { Measurements = { paths }, NextPageToken = page.NextToken };
+    }
+
+    public ListHistoryResponse History(ListHistoryRequest request)
+    {
+        var page = new Page(request.PageSize, request.PageToken);
+        List<HistoryEvent> events = plane.Store.History(request.Name, page.Before, page.Limit);
+        return new() { Events = { page.NewestFirst(events, each => each.Id) }, NextPageToken = page.NextToken };
+    }
+}

@@ -1,0 +1,126 @@
+using Google.Protobuf.WellKnownTypes;
+using Tutti.Collectives.Text;
+using Tutti.Collectives.Topologies;
+using Tutti.Server.Control;
+using Tutti.Server.Planning;
+using Tutti.Server.State;
+using Tutti.V1;
+
+namespace Tutti.Server.Admin;
+
+/// <summary>How operators change what plans are made from: policy, topology and measurements.</summary>
+internal sealed class SettingsAdmin(ControlPlane plane)
+{
+    private const ulong DefaultProbeBytes = 8 << 20;
+    private const ulong FewestProbeBytes = 1 << 20;
+    private const ulong MostProbeBytes = 256 << 20;
+
+    private bool _isProbing;
+
+    public GetConfigResponse Get(GetConfigRequest request) =>
+        request.Revision == 0 ? InForce(KindOf(request.Kind)) : Stored(KindOf(request.Kind), request.Revision);
+
+    public async Task<ApplyConfigResponse> ApplyAsync(ApplyConfigRequest request)
+    {
+        string kind = KindOf(request.Kind);
+        string text = Settings.Decode(kind, request.File?.Data.ToByteArray() ?? []);
+        ulong? expected = request.HasExpectedRevision ? request.ExpectedRevision : null;
+        return new() { Change = await ChangeAsync(kind, text, expected, request.DryRun, "an operator applied it") };
+    }
+
+    public async Task<RollBackConfigResponse> RollBackAsync(RollBackConfigRequest request)
+    {
+        string kind = KindOf(request.Kind);
+        ulong present = InForce(kind).Revision;
+        ulong target = request.HasToRevision ? request.ToRevision
+            : present > 0 ? present - 1
+            : throw Refusal.NotNow($"No {kind} has been applied, so there is nothing to roll back.");
+        ConfigChange change = await ChangeAsync(
+            kind,
+            target == 0 ? "" : Stored(kind, target).Text,
+            request.HasExpectedRevision ? request.ExpectedRevision : present,
+            request.DryRun,
+            $"an operator rolled back to revision {target}");
+        return new() { Change = change, RestoredRevision = target };
+    }
+
+    public async Task<ProbeResponse> ProbeAsync(ProbeRequest request, CancellationToken cancellation)
+    {
+        ulong bytes = request.Bytes == 0 ? DefaultProbeBytes : request.Bytes;
+        AgentSite[] sites = AttachedSites();
+        if (bytes is < FewestProbeBytes or > MostProbeBytes)
+            throw Refusal.Invalid($"A probe cannot send {bytes} bytes over a path. Give a size from 1 MiB to 256 MiB.");
+        if (sites.Length < 2)
+            throw Refusal.NotNow($"Probing needs two attached agents, and the server has {sites.Length}.");
+        if (_isProbing)
+            throw Refusal.NotNow("Another operator's probe is under way. Wait for it to end.");
+
+        ProbeResponse found;
+        _isProbing = true;
+        try
+        {
+            found = await plane.Surveyor.SurveyAsync(
+                [.. sites.Select(site => site.Name)], bytes, "an operator asked", known: [], cancellation);
+        }
+        finally
+        {
+            _isProbing = false;
+        }
+
+        plane.Replanner.MarkAllDue("the network was probed");
+        found.Replans.Add(await plane.Replanner.CatchUpAsync());
+        found.Groups.Add(await plane.Settings.Basis.GroupAsync(sites));
+        return found;
+    }
+
+    private static string KindOf(string text) => text.ToLowerInvariant() switch
+    {
+        var kind and (Settings.PolicyKind or Settings.TopologyKind) => kind,
+        _ => throw Refusal.Invalid($"{Names.Quote(text)} is no kind of configuration. Give 'policy' or 'topology'."),
+    };
+
+    private AgentSite[] AttachedSites() =>
+        [.. plane.Agents.All.Where(agent => agent.IsAttached).Select(agent => PlanBasis.SiteOf(agent.Peer, agent.Labels))];
+
+    private GetConfigResponse InForce(string kind) => plane.Store.Config(kind) ?? new GetConfigResponse();
+
+    private GetConfigResponse Stored(string kind, ulong revision) => plane.Store.Config(kind, revision)
+        ?? throw Refusal.NotFound(
+            $"The {kind} has no revision {revision}. It is at revision {InForce(kind).Revision}, " +
+            $"and the latest {Store.RevisionsKept} are kept.");
+
+    private async Task<ConfigChange> ChangeAsync(string kind, string text, ulong? expected, bool dryRun, string cause)
+    {
+        Func<PlanBasis, PlanBasis> revise = await Task.Run(() => Settings.Parse(kind, text));
+        GetConfigResponse present = InForce(kind);
+        Refusal.UnlessExpected(expected, present.Revision, $"The {kind}");
+
+        PlanBasis basis = revise(plane.Settings.Basis);
+        var change = new ConfigChange { Revision = present.Revision, Changed = text != present.Text };
+        if (change.Changed && !dryRun)
+            Commit(kind, new() { Revision = ++change.Revision, Text = text, Applied = plane.Loop.Now.ToTimestamp() }, basis, cause);
+        if (change.Changed || !dryRun)
+            change.Replans.Add(await (dryRun ? plane.Replanner.PreviewAsync(basis) : plane.Replanner.CatchUpAsync()));
+
+        if (kind == Settings.TopologyKind && await basis.UnplacedAsync(AttachedSites()) is [_, ..] unplaced)
+        {
+            change.Warnings.Add(
+                $"The topology names neither these agents nor their hosts: {Wording.List(unplaced)}. " +
+                "Communicators with ranks on them go by measurements and labels instead.");
+        }
+
+        return change;
+    }
+
+    private void Commit(string kind, GetConfigResponse config, PlanBasis basis, string cause)
+    {
+        plane.Store.Transact(() =>
+        {
+            plane.Store.Save(kind, config);
+            plane.Store.Record(kind, cause, revision: config.Revision);
+            plane.Replanner.MarkAllDue($"revision {config.Revision} of the {kind} came into force");
+        });
+        plane.Settings.Basis = basis;
+        plane.Log.ConfigApplied(config.Revision, kind);
+    }
+}

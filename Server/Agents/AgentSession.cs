@@ -1,0 +1,47 @@
+using System.Threading.Channels;
+using Tutti.V1;
+
+namespace Tutti.Server.Agents;
+
+/// <summary>One connection of one agent.</summary>
+internal sealed class AgentSession(Register registration, TimeProvider time)
+{
+    private const int MostQueuedOrders = 1 << 16;
+
+    private readonly Channel<AttachResponse> _orders =
+        Channel.CreateBounded<AttachResponse>(new BoundedChannelOptions(MostQueuedOrders) { SingleReader = true });
+
+    private readonly TaskCompletionSource<string> _ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private long _lastHeard = time.GetTimestamp();
+
+    public Peer Peer { get; } = registration.Agent;
+
+    public IDictionary<string, string> Labels { get; } = registration.Labels;
+
+    public ChannelReader<AttachResponse> Orders => _orders.Reader;
+
+    /// <summary>Yields the reason.</summary>
+    public Task<string> Ended => _ended.Task;
+
+    public bool IsAttached => !Ended.IsCompleted;
+
+    /// <summary>Whether the server has dealt with its end.</summary>
+    public bool IsClearedAway { get; set; }
+
+    public TimeSpan Silence => time.GetElapsedTime(Volatile.Read(ref _lastHeard));
+
+    /// <summary>May be called off the control loop, so that a busy server does not take its agents for silent.</summary>
+    public void MarkHeard() => Volatile.Write(ref _lastHeard, time.GetTimestamp());
+
+    public void Send(AttachResponse order)
+    {
+        if (!_orders.Writer.TryWrite(order))
+            End("it does not read its orders");
+    }
+
+    public void End(string reason)
+    {
+        _ended.TrySetResult(reason);
+        _orders.Writer.TryComplete();
+    }
+}

@@ -1,0 +1,55 @@
+using Tutti.Server.Control;
+using Tutti.V1;
+
+namespace Tutti.Server.Communicators;
+
+/// <summary>The failures that the server itself declares.</summary>
+internal static class CommunicatorErrors
+{
+    public static Error AgentRestarted(Communicator communicator, Member member) => Blame(
+        ErrorCode.AgentLost,
+        [member],
+        $"Communicator '{communicator.Name}' lost {Wording.Ranks(member.OpenRanks)}: " +
+        $"{Wording.Agent(member.Agent)} was restarted. Start the lost ranks again, and join anew.");
+
+    public static Error DetachedWhileForming(Communicator communicator, Member member) => Blame(
+        ErrorCode.AgentLost,
+        [member],
+        $"Communicator '{communicator.Name}' could not form: {Wording.Agent(member.Agent)} lost its connection " +
+        "to the server. Check that agent, and join again.");
+
+    public static Error SilentWhileForming(Communicator communicator, Member[] silent, TimeSpan limit) => Blame(
+        ErrorCode.Timeout,
+        silent,
+        $"Communicator '{communicator.Name}' could not form: no answer within {Wording.Seconds(limit)} from " +
+        $"{Wording.List(silent.Select(member => Wording.Agent(member.Agent)))}. " +
+        "Check that the agents run and can reach each other, and join again.");
+
+    public static Error Withdrew(Communicator communicator, uint rank, Peer agent) => new()
+    {
+        Code = ErrorCode.RankLost,
+        Message = $"Communicator '{communicator.Name}' could not form: rank {rank} at {Wording.Agent(agent)} " +
+            "stopped waiting just as the last rank arrived. Join again on every rank.",
+        Culprits = { new Culprit { Rank = rank, Agent = agent.Name, Host = agent.Host } },
+    };
+
+    public static Error Aborted(Communicator communicator, string reason) => new()
+    {
+        Code = ErrorCode.Aborted,
+        Message = $"An operator aborted communicator '{communicator.Name}'{(reason == "" ? "." : $": {reason}")}",
+    };
+
+    public static Error Fault(string name, Exception cause) => new()
+    {
+        Code = ErrorCode.Internal,
+        Communicator = name,
+        Message = $"The server could not form communicator '{name}': {cause.Message} See the server's log.",
+    };
+
+    private static Error Blame(ErrorCode code, IEnumerable<Member> members, string message) => new()
+    {
+        Code = code,
+        Message = message,
+        Culprits = { members.SelectMany(member => member.Culprits).OrderBy(culprit => culprit.Rank) },
+    };
+}

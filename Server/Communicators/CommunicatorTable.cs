@@ -1,0 +1,169 @@
+using Google.Protobuf.WellKnownTypes;
+using Microsoft.Extensions.Logging;
+using Tutti.Server.Agents;
+using Tutti.Server.Control;
+using Tutti.Server.State;
+using Tutti.V1;
+
+namespace Tutti.Server.Communicators;
+
+/// <summary>Follows communicators from their start until they are forgotten.</summary>
+internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, Store store, ILogger log)
+{
+    /// <summary>Of closed and of failed communicators, each.</summary>
+    public const int EndedKept = 100;
+
+    /// <summary>How long an ended communicator is kept, and one whose agents are all out of touch.</summary>
+    public static readonly TimeSpan Memory = TimeSpan.FromHours(24);
+
+    /// <summary>Generations stay below 2^53, so that every language's numbers can hold them.</summary>
+    private const ulong HighestBelievableGeneration = 1UL << 52;
+
+    private readonly SortedDictionary<ulong, Communicator> _all = [];
+    private ulong _highestReported;
+
+    /// <summary>The oldest first.</summary>
+    public IReadOnlyCollection<Communicator> All => _all.Values;
+
+    public IEnumerable<Communicator> Running => All.Where(communicator => communicator.Phase == Phase.Running);
+
+    public Communicator? Find(ulong generation) => _all.GetValueOrDefault(generation);
+
+    public IEnumerable<Communicator> Named(string name) => All.Where(communicator => communicator.Name == name);
+
+    public ulong NextGeneration() => store.NextGeneration(_highestReported);
+
+    public void Add(Communicator communicator) => _all.Add(communicator.Generation, communicator);
+
+    /// <summary>Loads what an earlier run of the server stored.</summary>
+    public void Recover()
+    {
+        foreach (CommunicatorRecord record in store.Communicators())
+        {
+            List<PlanRevision> plans = store.Plans(record.Membership.Generation);
+            Add(new Communicator(record, plans.First(plan => plan.Fate == PlanFate.Adopted), agents, loop)
+            {
+                IsRecovered = true,
+                LastRevision = plans[0].Plan.Revision,
+                Pending = plans[0].Fate is PlanFate.Preparing or PlanFate.Committed ? plans[0] : null,
+            });
+        }
+    }
+
+    public void Start(Communicator communicator)
+    {
+        communicator.Record.Started = loop.Now.ToTimestamp();
+        store.Transact(() => Save(communicator));
+        communicator.Tell(new AttachResponse { Start = new Start { Generation = communicator.Generation } });
+        log.CommunicatorStarted(communicator.Name, communicator.Size, communicator.Generation);
+    }
+
+    /// <summary>Fails a communicator on all its agents, unless it has ended.</summary>
+    public void Fail(Communicator communicator, Error cause)
+    {
+        if (communicator.HasEnded)
+            return;
+
+        Error error = cause.Clone();
+        (error.Communicator, error.Generation, error.Fatal) = (communicator.Name, communicator.Generation, true);
+        communicator.Record.Failure = error;
+        log.CommunicatorFailed(communicator.Name, error.Message);
+        try
+        {
+            End(communicator);
+        }
+        finally
+        {
+            // A full disk must not leave ranks waiting.
+            communicator.Tell(FailOrder(communicator));
+        }
+    }
+
+    /// <summary>Takes in what an agent says of a communicator.</summary>
+    public void Update(Communicator communicator, Member member, CommunicatorState state)
+    {
+        communicator.Record.Operations = Math.Max(communicator.Record.Operations, state.Operations);
+        (member.Stall, member.StallReported) = (state.Stall, loop.Now);
+        if (state.Failure is not null)
+            Fail(communicator, state.Failure);
+        else
+            Depart(communicator, member, state.Departed);
+    }
+
+    /// <summary>Squares the table with what a newly attached agent holds.</summary>
+    public void Reconcile(AgentSession session, IEnumerable<CommunicatorState> states)
+    {
+        HashSet<ulong> held = [.. states.Select(state => state.Generation)];
+        _highestReported = held.Where(number => number < HighestBelievableGeneration).Append(_highestReported).Max();
+        foreach (Communicator communicator in All.ToList())
+        {
+            if (communicator.MemberFor(session.Peer) is not { OpenRanks.Count: > 0 } member)
+                continue;
+
+            if (member.Agent.Incarnation != session.Peer.Incarnation)
+                Fail(communicator, CommunicatorErrors.AgentRestarted(communicator, member));
+            else if (!held.Contains(communicator.Generation))
+                Depart(communicator, member, [.. member.OpenRanks]);
+            else if (communicator.Phase == Phase.Failed)
+                session.Send(FailOrder(communicator));
+        }
+    }
+
+    /// <summary>Forgets what has long ended or been out of touch. Agents that still hold the latter run on.</summary>
+    public void Sweep()
+    {
+        foreach (Communicator communicator in Running)
+        {
+            if (communicator.Holders.Any(member => agents.Find(member.Agent) is not null))
+                communicator.LastInTouch = loop.Now;
+        }
+
+        Forget(All.Where(communicator =>
+            loop.Now - (communicator.Record.Ended?.ToDateTimeOffset() ?? communicator.LastInTouch) > Memory));
+    }
+
+    private static AttachResponse FailOrder(Communicator communicator) =>
+        new() { Fail = new Fail { Generation = communicator.Generation, Error = communicator.Record.Failure } };
+
+    private void Depart(Communicator communicator, Member member, IEnumerable<uint> ranks)
+    {
+        member.OpenRanks.ExceptWith(ranks);
+        communicator.Changed.Raise();
+        if (communicator.Phase == Phase.Running && !communicator.Holders.Any())
+        {
+            End(communicator);
+            log.CommunicatorClosed(communicator.Name);
+        }
+    }
+
+    private void End(Communicator communicator)
+    {
+        communicator.Record.Ended = loop.Now.ToTimestamp();
+        communicator.Changed.Raise();
+        store.Transact(() =>
+        {
+            Save(communicator);
+            if (communicator.Record.Failure is { } failure)
+                store.Record("failure", failure.Message, communicator.Membership);
+            Forget(All
+                .Where(other => other.Phase == communicator.Phase)
+                .OrderBy(other => other.Record.Ended)
+                .SkipLast(EndedKept));
+        });
+    }
+
+    private void Save(Communicator communicator)
+    {
+        store.Save(communicator.Record);
+        store.Save(communicator.Generation, communicator.Current);
+    }
+
+    private void Forget(IEnumerable<Communicator> communicators)
+    {
+        foreach (Communicator communicator in communicators.ToList())
+        {
+            store.Forget(communicator.Generation);
+            _all.Remove(communicator.Generation);
+        }
+    }
+}

@@ -1,0 +1,39 @@
+using Tutti.Collectives.Text;
+using Tutti.Server.Control;
+using Tutti.V1;
+
+namespace Tutti.Server.Planning;
+
+/// <summary>Folds an operator's request into a communicator's settings.</summary>
+internal static class OverrideEditor
+{
+    public static Overrides Apply(ReconfigureRequest request, Overrides present)
+    {
+        if (request is { Algorithm: "", SegmentBytes: 0, Parameters.Count: 0 }
+            && (request.Collective != "" || request is { Order.Count: 0, Automatic: false }))
+        {
+            throw Refusal.Invalid(request.Collective == ""
+                ? "Say what to change: an algorithm, a segment size or a rank order, or 'automatic' to undo them all."
+                : "A collective needs an algorithm or a segment size. Give one, or leave the collective out.");
+        }
+
+        Overrides changed = PlanWire.Encode(PlanWire.Decode(request.Automatic ? new Overrides() : present).With(
+            request.Collective, request.Algorithm, request.Parameters, request.SegmentBytes == 0 ? null : request.SegmentBytes));
+        return request.Order.Count == 0 ? changed : new Overrides { Collectives = { changed.Collectives }, Order = { request.Order } };
+    }
+
+    /// <summary>The request in words, for the history.</summary>
+    public static string Describe(ReconfigureRequest request)
+    {
+        string[] parts =
+        [
+            request.Automatic ? "automatic choice" : "",
+            request.Algorithm,
+            .. request.Parameters.Select(parameter => $"{parameter.Key}={parameter.Value}"),
+            request.SegmentBytes == 0 ? "" : $"segments of {Quantity.FormatSize(request.SegmentBytes)}",
+            request.Order.Count == 0 ? "" : $"order {Wording.List(request.Order.Select(rank => $"{rank}"), " ")}",
+        ];
+        string scope = request.Collective == "" ? "" : $" for {request.Collective}";
+        return $"an operator set {string.Join(", ", parts.Where(part => part != ""))}{scope}";
+    }
+}

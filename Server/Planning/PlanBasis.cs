@@ -1,0 +1,104 @@
+using Google.Protobuf;
+using Tutti.Collectives.Policies;
+using Tutti.Collectives.Topologies;
+using Tutti.Server.State;
+using Tutti.V1;
+using Calls = Tutti.Collectives.Calls;
+using Model = Tutti.Collectives.Planning;
+
+namespace Tutti.Server.Planning;
+
+/// <summary>What plans are made from. It never changes, so the slow work on it runs off the control loop.</summary>
+internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList<PathMeasurement> measurements)
+{
+    private const int MostRemembered = 256;
+
+    // Touched only on the control loop. Jobs repeat their placements, and operators their settings.
+    private readonly Dictionary<(ByteString Placement, ByteString Overrides, string Rules), Task<Plan>> _plans = [];
+
+    public Policy Policy => policy;
+
+    public Topology? Topology => topology;
+
+    public IReadOnlyList<PathMeasurement> Measurements => measurements;
+
+    public static AgentSite SiteOf(Peer agent, IDictionary<string, string> labels) =>
+        new(agent.Name, agent.Host) { Labels = labels.AsReadOnly() };
+
+    public static PairMeasurement AsPair(PathMeasurement path) =>
+        new(path.From, path.To, path.Latency.Seconds + (path.Latency.Nanos / 1e9), path.BytesPerSecond);
+
+    public bool HasMeasured(string agent) => measurements.Any(path => path.From == agent || path.To == agent);
+
+    public NetworkModel NetworkOf(CommunicatorRecord record) =>
+        NetworkOf(record.Membership.Agents.Zip(record.Labels, (agent, labels) => SiteOf(agent, labels.Labels)));
+
+    /// <summary>A plan without a revision number. It is shared, so copy it before changing it.</summary>
+    /// <exception cref="Model.PlanningException">The overrides do not suit the communicator.</exception>
+    public Task<Plan> PlanAsync(CommunicatorRecord record, Overrides overrides)
+    {
+        Membership membership = record.Membership;
+        var placement = new CommunicatorRecord
+        {
+            Membership = new Membership(membership) { Name = "", Generation = 0 },
+            Labels = { record.Labels },
+        };
+        string rules = string.Concat(policy.Rules.Select(rule => rule.Covers(membership.Name, membership.AgentOfRank.Count) ? '1' : '0'));
+        var key = (placement.ToByteString(), overrides.ToByteString(), rules);
+        if (_plans.TryGetValue(key, out Task<Plan>? known))
+            return known;
+
+        if (_plans.Count >= MostRemembered)
+            _plans.Clear();
+        return _plans[key] = Task.Run(() => PlanWire.Encode(Model.Planner.Plan(RequestFor(record, overrides))));
+    }
+
+    /// <summary>The largest share of a call's time that the proposed plan is predicted to save.</summary>
+    public Task<double> GainAsync(CommunicatorRecord record, Plan current, Plan proposed) =>
+        Task.Run(() => Model.Planner.Gain(RanksOf(record), PlanWire.Decode(current), PlanWire.Decode(proposed)));
+
+    public Task<ExplainResponse> ExplainAsync(
+        CommunicatorRecord record, PlanRevision current, Calls.Collective collective, long bytes) => Task.Run(() =>
+    {
+        // The plan in force may be older than this basis, and its rivals are rated in its own order of ranks.
+        Plan plan = current.Plan;
+        var overrides = new Overrides { Collectives = { current.Overrides.Collectives }, Order = { plan.Order } };
+        Model.Explanation explanation = Model.Planner.Explain(RequestFor(record, overrides), collective, bytes);
+        return new ExplainResponse
+        {
+            Revision = plan.Revision,
+            Row = plan.Rows.First(row => row.Collective == (Collective)collective
+                && row.CallClass == (CallClass)explanation.Row.Class
+                && (!row.HasMaxBytes || (ulong)bytes <= row.MaxBytes)),
+            Rivals = { explanation.Rivals.Select(PlanWire.Encode) },
+            Groups = { plan.Order.GroupBy(rank => plan.Groups[(int)rank], (_, ranks) => new RankGroup { Ranks = { ranks } }) },
+            TopologySource = explanation.Source,
+        };
+    });
+
+    /// <summary>The groups of close neighbours that the measurements show.</summary>
+    public Task<AgentGroup[]> GroupAsync(AgentSite[] sites) => Task.Run(() =>
+    {
+        var measured = new NetworkModel(sites, file: null, measurements.Select(AsPair));
+        Model.RankLayout layout = Model.Arrangement.Of(measured.Among(sites.Select(site => site.Name)));
+        return sites.Index()
+            .GroupBy(site => layout.Groups[site.Index], site => site.Item.Name, (_, names) => new AgentGroup { Agents = { names } })
+            .ToArray();
+    });
+
+    /// <summary>The agents that the topology, if there is one, does not name.</summary>
+    public Task<string[]> UnplacedAsync(AgentSite[] sites) => Task.Run(() => NetworkOf(sites).AgentsMissingFromFile.ToArray());
+
+    private NetworkModel NetworkOf(IEnumerable<AgentSite> sites) => new(sites, topology, measurements.Select(AsPair));
+
+    private RankNetwork RanksOf(CommunicatorRecord record) =>
+        NetworkOf(record).Among(record.Membership.AgentOfRank.Select(agent => record.Membership.Agents[(int)agent].Name));
+
+    private Model.PlanRequest RequestFor(CommunicatorRecord record, Overrides overrides) =>
+        new(record.Membership.Name, RanksOf(record))
+        {
+            Policy = policy,
+            Overrides = PlanWire.Decode(overrides),
+            Reproducible = record.Membership.Options.Reproducible,
+        };
+}

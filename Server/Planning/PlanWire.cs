@@ -1,0 +1,96 @@
+using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms;
+using Tutti.V1;
+using Calls = Tutti.Collectives.Calls;
+using Model = Tutti.Collectives.Planning;
+
+namespace Tutti.Server.Planning;
+
+/// <summary>Converts between the planner's types and the API's.</summary>
+internal static class PlanWire
+{
+    public static Plan Encode(Model.Plan plan) => new()
+    {
+        Order = { plan.Layout.Order.Select(rank => (uint)rank) },
+        Groups = { plan.Layout.Groups.Select(group => (uint)group) },
+        Rows = { plan.Rows.Select(Encode) },
+    };
+
+    /// <summary>Leaves out the rows of algorithms that this release does not have.</summary>
+    public static Model.Plan Decode(Plan plan) => new(
+        (long)plan.Revision,
+        new Model.RankLayout([.. plan.Order.Select(rank => (int)rank)], [.. plan.Groups.Select(group => (int)group)]),
+        [.. plan.Rows.Select(Decode).OfType<Model.PlanRow>()]);
+
+    public static Overrides Encode(Model.Overrides overrides) => new()
+    {
+        Order = { overrides.Order?.Select(rank => (uint)rank) ?? [] },
+        Collectives =
+        {
+            overrides.Settings.Select(setting => new CollectiveOverride
+            {
+                Collective = (Collective)setting.Collective,
+                Algorithm = setting.Algorithm ?? "",
+                Parameters = { setting.Parameters },
+                SegmentBytes = (uint)(setting.SegmentBytes ?? 0),
+            }),
+        },
+    };
+
+    public static Model.Overrides Decode(Overrides overrides) => new()
+    {
+        Order = overrides.Order.Count == 0 ? null : [.. overrides.Order.Select(rank => (int)rank)],
+        Settings =
+        [
+            .. overrides.Collectives.Select(setting => new Model.Override((Calls.Collective)setting.Collective)
+            {
+                Algorithm = setting.Algorithm == "" ? null : setting.Algorithm,
+                Parameters = setting.Parameters.ToImmutableSortedDictionary(),
+                SegmentBytes = setting.SegmentBytes == 0 ? null : (int)setting.SegmentBytes,
+            }),
+        ],
+    };
+
+    public static Rival Encode(Model.Rival rival)
+    {
+        var encoded = new Rival
+        {
+            Algorithm = rival.Choice.Algorithm.Name,
+            Parameters = { rival.Choice.Parameters },
+            SegmentBytes = (uint)rival.Choice.SegmentBytes,
+            Excluded = rival.Excluded ?? "",
+        };
+        if (rival.Seconds is { } seconds)
+            encoded.PredictedSeconds = seconds;
+        return encoded;
+    }
+
+    private static PlanRow Encode(Model.PlanRow row)
+    {
+        var encoded = new PlanRow
+        {
+            Collective = (Collective)row.Choice.Algorithm.Collective,
+            CallClass = (CallClass)row.Class,
+            Algorithm = row.Choice.Algorithm.Name,
+            Parameters = { row.Choice.Parameters },
+            SegmentBytes = (uint)row.Choice.SegmentBytes,
+            Reason = row.Reason,
+        };
+        if (row.MaxBytes != long.MaxValue)
+            encoded.MaxBytes = (ulong)row.MaxBytes;
+        return encoded;
+    }
+
+    private static Model.PlanRow? Decode(PlanRow row) =>
+        Catalogue.Find((Calls.Collective)row.Collective, row.Algorithm) is { } algorithm
+            ? new(
+                new AlgorithmChoice(algorithm)
+                {
+                    Parameters = row.Parameters.ToImmutableSortedDictionary(),
+                    SegmentBytes = (int)row.SegmentBytes,
+                },
+                (Calls.CallClass)row.CallClass,
+                row.HasMaxBytes ? (long)row.MaxBytes : long.MaxValue,
+                row.Reason)
+            : null;
+}

@@ -1,0 +1,88 @@
+using System.Text;
+using Google.Rpc;
+using Google.Protobuf.WellKnownTypes;
+using Grpc.Core;
+using Microsoft.Extensions.Logging;
+using Tutti.Collectives.Policies;
+using Tutti.Collectives.Text;
+using Tutti.Collectives.Topologies;
+using Tutti.Server.Control;
+using Tutti.Server.State;
+using Tutti.V1;
+
+namespace Tutti.Server.Planning;
+
+/// <summary>The policy, topology and measurements that are in force.</summary>
+internal sealed class Settings(Store store, ILogger log)
+{
+    public const string PolicyKind = "policy";
+    public const string TopologyKind = "topology";
+
+    /// <summary>Replaced whole, and only after the change is stored.</summary>
+    public PlanBasis Basis { get; set; } = new(Policy.Default, topology: null, measurements: []);
+
+    /// <summary>A file's text, whatever its encoding.</summary>
+    /// <exception cref="RpcException">It is not text.</exception>
+    public static string Decode(string kind, byte[] file) => Check(kind, () => TextFile.Decode(file));
+
+    /// <summary>The basis that would hold with this policy or topology. An empty text means none.</summary>
+    /// <exception cref="RpcException">The text is invalid.</exception>
+    public static Func<PlanBasis, PlanBasis> Parse(string kind, string text) => Check<Func<PlanBasis, PlanBasis>>(kind, () =>
+    {
+        byte[]? file = string.IsNullOrWhiteSpace(text) ? null : Encoding.UTF8.GetBytes(text);
+        if (kind == PolicyKind)
+        {
+            Policy policy = file is null ? Policy.Default : PolicyFile.Parse(file);
+            return basis => new PlanBasis(policy, basis.Topology, basis.Measurements);
+        }
+
+        Topology? topology = file is null ? null : TopologyFile.Parse(file);
+        return basis => new PlanBasis(basis.Policy, topology, basis.Measurements);
+    });
+
+    public void Recover()
+    {
+        Basis = new PlanBasis(Policy.Default, topology: null, store.Measurements());
+        foreach (string kind in (string[])[PolicyKind, TopologyKind])
+        {
+            try
+            {
+                Basis = Parse(kind, store.Config(kind)?.Text ?? "")(Basis);
+            }
+            catch (RpcException error)
+            {
+                // Such as a policy that names an algorithm of another release. Only a running server can take a new one.
+                log.ConfigUnreadable(kind, error.Status.Detail);
+            }
+        }
+    }
+
+    public void Save(IReadOnlyList<PathMeasurement> measurements)
+    {
+        store.ReplaceMeasurements(measurements);
+        Basis = new PlanBasis(Basis.Policy, Basis.Topology, measurements);
+    }
+
+    private static T Check<T>(string kind, Func<T> read)
+    {
+        try
+        {
+            return read();
+        }
+        catch (InvalidDocumentException invalid)
+        {
+            var violations = new BadRequest();
+            violations.FieldViolations.Add(invalid.Problems.Select(problem =>
+                new BadRequest.Types.FieldViolation { Field = $"line {problem.Line}", Description = problem.Message }));
+
+            // Both travel in gRPC's trailers, where room is short, so the message repeats only the first.
+            string more = invalid.Problems.Length > 1 ? $" (The details list all {invalid.Problems.Length} errors.)" : "";
+            throw new Google.Rpc.Status
+            {
+                Code = (int)Code.InvalidArgument,
+                Message = $"The {kind} is invalid, so nothing was changed: {invalid.Problems[0]}{more}",
+                Details = { Any.Pack(violations) },
+            }.ToRpcException();
+        }
+    }
+}

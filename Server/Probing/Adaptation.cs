@@ -1,0 +1,155 @@
+using Tutti.Collectives.Planning;
+using Tutti.Collectives.Policies;
+using Tutti.Server.Agents;
+using Tutti.Server.Communicators;
+using Tutti.Server.Control;
+using Tutti.Server.Planning;
+using Tutti.Server.Reconfiguration;
+using Tutti.V1;
+
+namespace Tutti.Server.Probing;
+
+/// <summary>Watches the paths that jobs use and, when one drifts, surveys the network and plans again.</summary>
+/// <remarks>
+/// Heartbeats only choose which path to probe next, since a job's rate on a path depends on what shares its links.
+/// One path is probed each second at most. Several probes in a row must agree before anything changes.
+/// </remarks>
+internal sealed class Adaptation(
+    ControlLoop loop,
+    AgentRegistry agents,
+    CommunicatorTable communicators,
+    Settings settings,
+    Surveyor surveyor,
+    Replanner replanner)
+{
+    private const ulong ProbeBytes = 2 << 20;
+
+    /// <summary>Below this much in a heartbeat, a path's bandwidth matters to nobody.</summary>
+    private const ulong LeastTraffic = 64 << 10;
+
+    /// <summary>A path that made data wait for this share of a heartbeat is probed first, and more often.</summary>
+    private const double CongestedShare = 0.5;
+
+    private static readonly TimeSpan Period = TimeSpan.FromSeconds(10);
+    private static readonly TimeSpan CongestedPeriod = TimeSpan.FromSeconds(4);
+    private static readonly TimeSpan IdleLimit = TimeSpan.FromSeconds(30);
+
+    private readonly Dictionary<(string From, string To), Watch> _watches = [];
+    private AdaptationSettings _rules = new();
+    private DriftDetector _detector = new(new AdaptationSettings());
+    private bool _isPatrolling;
+
+    public void Observe(AgentSession session, IEnumerable<LinkLoad> loads)
+    {
+        if (!settings.Basis.Policy.Adaptation.Enabled)
+            return;
+
+        foreach (LinkLoad load in loads.Where(load => load.Bytes >= LeastTraffic && agents.Latest(load.Peer) is not null))
+        {
+            (string, string) path = (session.Peer.Name, load.Peer);
+            Watch watch = _watches[path] = _watches.GetValueOrDefault(path) ?? new Watch();
+            watch.Used = loop.Now;
+            watch.IsCongested = load.Busy is { } busy && busy.Seconds + (busy.Nanos / 1e9) >= CongestedShare;
+        }
+    }
+
+    public void Sweep()
+    {
+        if (_isPatrolling)
+            return;
+        if (_rules != settings.Basis.Policy.Adaptation)
+            _detector = new DriftDetector(_rules = settings.Basis.Policy.Adaptation);
+
+        // A path that has drifted is watched even if plans now avoid it, so that its recovery is noticed.
+        foreach (((string from, string to), Watch watch) in _watches)
+        {
+            bool matters = watch.HasDrifted ? Users(from, to).Any() : loop.Now - watch.Used < IdleLimit;
+            if (!_rules.Enabled || !matters)
+                _watches.Remove((from, to));
+            if (agents.Latest(from) is not { IsAttached: true })
+                _detector.Forget(from);
+        }
+
+        (var path, Watch? next) = _watches.Where(entry => entry.Value.Due <= loop.Now)
+            .OrderBy(entry => entry.Value.Due).ThenByDescending(entry => entry.Value.IsCongested).FirstOrDefault();
+        if (next is null)
+            return;
+
+        _isPatrolling = true;
+        loop.Spawn(async () =>
+        {
+            try
+            {
+                await PatrolAsync(path.From, path.To, next);
+            }
+            finally
+            {
+                (next.Probed, _isPatrolling) = (loop.Now, false);
+            }
+        });
+    }
+
+    private IEnumerable<Communicator> Users(string from, string to) => communicators.Running.Where(communicator =>
+        communicator.Holders.Count(member => member.Agent.Name == from || member.Agent.Name == to) == 2);
+
+    private async Task PatrolAsync(string from, string to, Watch watch)
+    {
+        if (Users(from, to).FirstOrDefault() is not { } user)
+            return;
+
+        PlanBasis basis = settings.Basis;
+        if (!basis.HasMeasured(from) || !basis.HasMeasured(to))
+        {
+            // If the path cannot be probed, a survey would only fail again and again.
+            if (await surveyor.SampleAsync(from, to, ProbeBytes) is { } first)
+                await AdaptAsync(first, "adaptation measured these agents for the first time");
+            return;
+        }
+
+        PathMeasurement? stored = basis.Measurements.FirstOrDefault(path => (path.From, path.To) == (from, to));
+        double expected = stored?.BytesPerSecond ?? await Task.Run(() => basis.NetworkOf(user.Record).ExpectedRate(from, to));
+        for (int sample = 0; sample < _rules.Samples; sample++)
+        {
+            if (await surveyor.SampleAsync(from, to, ProbeBytes) is not { } path)
+                return;
+
+            // The model may owe its figure to the opposite direction, so only a measured direction can be seen to rise.
+            double rate = stored is null ? Math.Min(path.BytesPerSecond, expected) : path.BytesPerSecond;
+            if (_detector.Observe(from, to, rate, expected, loop.Now - DateTimeOffset.UnixEpoch) is { } drift)
+            {
+                watch.HasDrifted = true;
+                path.BytesPerSecond = drift.Observed;
+                await AdaptAsync(path, $"adaptation saw that {drift}");
+                return;
+            }
+
+            if (Math.Min(rate, expected) > (1 - _rules.Threshold) * Math.Max(rate, expected))
+                return;
+        }
+    }
+
+    /// <summary>A slow link may lie on many paths, so the survey covers all agents of the jobs that use this one.</summary>
+    private async Task AdaptAsync(PathMeasurement path, string reason)
+    {
+        HashSet<string> names =
+            [.. Users(path.From, path.To).SelectMany(user => user.Holders).Select(member => member.Agent.Name)];
+        await surveyor.SurveyAsync([.. names.Order(StringComparer.Ordinal)], ProbeBytes, reason, [path], loop.Stopping);
+        IEnumerable<Communicator> affected = communicators.Running
+            .Where(communicator => communicator.Holders.Count(member => names.Contains(member.Agent.Name)) > 1);
+        if (settings.Basis.Policy.Adaptation is { Enabled: true } rules)
+            await replanner.ImproveAsync(affected, reason, rules.MinGain);
+    }
+
+    private sealed class Watch
+    {
+        public DateTimeOffset Used { get; set; }
+
+        public DateTimeOffset Probed { get; set; }
+
+        public bool IsCongested { get; set; }
+
+        public bool HasDrifted { get; set; }
+
+        public DateTimeOffset Due => Probed + (IsCongested ? CongestedPeriod : Period);
+    }
+}

@@ -1,0 +1,123 @@
+using Grpc.Core;
+using Tutti.Server.Communicators;
+using Tutti.Server.Control;
+using Tutti.Server.Planning;
+using Tutti.Server.State;
+using Tutti.V1;
+
+namespace Tutti.Server.Reconfiguration;
+
+/// <summary>Keeps the plans of running communicators in step with policy, topology and measurements.</summary>
+internal sealed class Replanner(
+    ControlLoop loop, CommunicatorTable communicators, Settings settings, Reconfigurer reconfigurer, Store store)
+{
+    public static readonly TimeSpan RetryPeriod = TimeSpan.FromSeconds(30);
+
+    /// <summary>Stores that every plan is due for review, so that neither a refusal nor a restart loses the change.</summary>
+    public void MarkAllDue(string reason) => store.Transact(() =>
+    {
+        foreach (Communicator communicator in communicators.All.Where(communicator => !communicator.HasEnded))
+            SetDue(communicator, reason);
+    });
+
+    /// <summary>Reviews the plans that are due, and lists those that changed or should have.</summary>
+    public Task<Replan[]> CatchUpAsync() =>
+        GatherAsync(communicators.Running.Where(IsDue), CatchUpAsync);
+
+    /// <summary>Says what another basis would change.</summary>
+    public Task<Replan[]> PreviewAsync(PlanBasis basis) => GatherAsync(communicators.Running, async communicator =>
+    {
+        PlanRevision current = communicator.Current;
+        Plan plan = await basis.PlanAsync(communicator.Record, current.Overrides);
+        return Describe(communicator, current.Plan, plan) is { Differences.Count: > 0 } replan ? replan : null;
+    });
+
+    /// <summary>Changes only the plans whose successor is predicted to save this share of some call's time.</summary>
+    public Task<Replan[]> ImproveAsync(IEnumerable<Communicator> affected, string reason, double leastGain) =>
+        GatherAsync(affected, communicator => ReviewAsync(communicator, reason, leastGain));
+
+    /// <summary>Tries again where a review failed, once the agents are in touch.</summary>
+    public void Sweep()
+    {
+        foreach (Communicator communicator in communicators.Running.Where(IsDue))
+        {
+            if (loop.Now >= communicator.NextReplan && !communicator.DetachedHolders.Any())
+            {
+                communicator.NextReplan = loop.Now + RetryPeriod;
+                loop.Spawn(() => CatchUpAsync(communicator));
+            }
+        }
+    }
+
+    private static bool IsDue(Communicator communicator) => communicator.Record.ReplanDue != "";
+
+    private static async Task<Replan[]> GatherAsync(
+        IEnumerable<Communicator> affected, Func<Communicator, Task<Replan?>> review) =>
+        [.. (await Task.WhenAll(affected.ToList().Select(review))).OfType<Replan>()];
+
+    private static Replan Describe(Communicator communicator, Plan before, Plan after) => new()
+    {
+        Name = communicator.Name,
+        Generation = communicator.Generation,
+        Differences = { PlanDifferences.Between(before, after) },
+    };
+
+    private async Task<Replan?> CatchUpAsync(Communicator communicator)
+    {
+        string reason = communicator.Record.ReplanDue;
+        if (communicator.DetachedHolders.Select(member => Wording.Agent(member.Agent)).ToArray() is [_, ..] detached)
+        {
+            string error = $"{Wording.List(detached)} cannot be reached. The plan is reviewed once all are back.";
+            return new Replan { Name = communicator.Name, Generation = communicator.Generation, Error = error };
+        }
+
+        communicator.NextReplan = loop.Now + RetryPeriod;
+        Replan? replan = await ReviewAsync(communicator, reason, leastGain: null);
+        if (replan is not { Error.Length: > 0 } && communicator.Record.ReplanDue == reason)
+        {
+            communicator.NextReplan = default;
+            SetDue(communicator, "");
+        }
+
+        return replan;
+    }
+
+    private async Task<Replan?> ReviewAsync(Communicator communicator, string reason, double? leastGain)
+    {
+        var replan = new Replan { Name = communicator.Name, Generation = communicator.Generation };
+        async Task<Proposal?> ProposeAsync()
+        {
+            (PlanBasis basis, PlanRevision current) = (settings.Basis, communicator.Current);
+            Plan plan = await basis.PlanAsync(communicator.Record, current.Overrides);
+            replan = Describe(communicator, current.Plan, plan);
+            if (replan.Differences.Count == 0)
+                return null;
+            if (leastGain is null)
+                return new Proposal(plan, current.Overrides, reason);
+
+            double gain = await basis.GainAsync(communicator.Record, current.Plan, plan);
+            return gain < leastGain
+                ? null
+                : new Proposal(plan, current.Overrides, $"{reason}; predicted to save up to {gain * 100:0}% of a call's time");
+        }
+
+        try
+        {
+            CutOutcome? cut = await reconfigurer.ChangeAsync(communicator, ProposeAsync, loop.Stopping);
+            return cut is null ? null : new Replan(replan) { Cut = cut };
+        }
+        catch (RpcException error)
+        {
+            if (!IsDue(communicator))
+                SetDue(communicator, reason);
+            return communicator.HasEnded ? null : new Replan(replan) { Error = error.Status.Detail };
+        }
+    }
+
+    private void SetDue(Communicator communicator, string reason)
+    {
+        communicator.Record.ReplanDue = reason;
+        if (communicator.Phase == Phase.Running)
+            store.Save(communicator.Record);
+    }
+}

@@ -1,0 +1,135 @@
+using Google.Protobuf.WellKnownTypes;
+using Tutti.Server.Agents;
+using Tutti.Server.Communicators;
+using Tutti.Server.Control;
+using Tutti.Server.Planning;
+using Tutti.Server.State;
+using Tutti.V1;
+
+namespace Tutti.Server.Rendezvous;
+
+/// <summary>Turns a complete meeting into a running communicator: form, all prepared, start.</summary>
+internal sealed class Formation(
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, Settings settings)
+{
+    public static readonly TimeSpan Limit = TimeSpan.FromSeconds(20);
+
+    /// <summary>Plans a communicator for these ranks, and tells nobody yet.</summary>
+    public async Task<Communicator> DraftAsync(Joiner[] ranks)
+    {
+        AgentSession[] sessions = [.. ranks.Select(joiner => joiner.Session).Distinct()];
+        var indexes = sessions.Index().ToDictionary(entry => entry.Item, entry => (uint)entry.Index);
+        var record = new CommunicatorRecord
+        {
+            Membership = new Membership
+            {
+                Name = ranks[0].Request.Name,
+                Generation = communicators.NextGeneration(),
+                Agents = { sessions.Select(session => session.Peer) },
+                AgentOfRank = { ranks.Select(joiner => indexes[joiner.Session]) },
+                Options = ranks[0].Options,
+            },
+            Labels = { sessions.Select(session => new AgentLabels { Labels = { session.Labels } }) },
+            Tickets = { ranks.Select(joiner => joiner.Request.Ticket) },
+        };
+
+        PlanBasis basis;
+        Plan plan;
+        do
+        {
+            basis = settings.Basis;
+            plan = await basis.PlanAsync(record, new Overrides());
+        }
+        while (basis != settings.Basis);
+
+        var first = new PlanRevision
+        {
+            Plan = new Plan(plan) { Revision = 1 },
+            Fate = PlanFate.Adopted,
+            Created = loop.Now.ToTimestamp(),
+            Reason = "the first plan",
+            Overrides = new Overrides(),
+        };
+        return new Communicator(record, first, agents, loop);
+    }
+
+    public async Task FormAsync(Communicator communicator)
+    {
+        communicators.Add(communicator);
+        foreach (Member member in communicator.Members)
+        {
+            var form = new Form
+            {
+                Membership = communicator.Membership,
+                Plan = communicator.Current.Plan,
+                Tickets = { member.OpenRanks.Select(rank => communicator.Record.Tickets[(int)rank]) },
+            };
+            agents.Find(member.Agent)?.Send(new AttachResponse { Form = form });
+        }
+
+        await communicator.AwaitAnswersAsync(revision: 1, Limit);
+        if (communicator.Refuser(revision: 1) is { } refuser)
+            communicators.Fail(communicator, refuser.Answer.Refusal);
+        else if (communicator.Undecided(revision: 1).ToArray() is [_, ..] silent)
+            communicators.Fail(communicator, CommunicatorErrors.SilentWhileForming(communicator, silent, Limit));
+        else if (!communicator.HasEnded)
+            Start(communicator);
+    }
+
+    public void Withdraw(AgentSession session, ulong ticket)
+    {
+        foreach ((Communicator communicator, Member member) in FormingAt(session))
+        {
+            foreach (uint rank in member.OpenRanks.Where(rank => communicator.Record.Tickets[(int)rank] == ticket))
+                communicators.Fail(communicator, CommunicatorErrors.Withdrew(communicator, rank, session.Peer));
+        }
+    }
+
+    public void Detach(AgentSession session)
+    {
+        foreach ((Communicator communicator, Member member) in FormingAt(session))
+            communicators.Fail(communicator, CommunicatorErrors.DetachedWhileForming(communicator, member));
+    }
+
+    /// <summary>
+    /// A repeated join that a communicator has already taken means that its agent missed <c>start</c>, so the other
+    /// ranks would wait for it in vain. Fails that communicator, and returns the error that the join should share.
+    /// </summary>
+    /// <remarks>If the server died before it told anyone, all ranks repeat their joins, and may meet afresh.</remarks>
+    public Error? FailIfRepeated(Joiner joiner)
+    {
+        Communicator? taker = communicators.Named(joiner.Request.Name).LastOrDefault(other =>
+            joiner.Rank < other.Size
+            && other.Record.Tickets[(int)joiner.Rank] == joiner.Request.Ticket
+            && other.MemberOf(joiner.Rank).Agent.Equals(joiner.Session.Peer));
+        if (taker is null)
+            return null;
+
+        Member member = taker.MemberOf(joiner.Rank);
+        member.OpenRanks.Add(joiner.Rank);
+        communicators.Fail(taker, CommunicatorErrors.DetachedWhileForming(taker, member));
+        return taker.IsRecovered ? null : taker.Record.Failure;
+    }
+
+    private void Start(Communicator communicator)
+    {
+        try
+        {
+            communicators.Start(communicator);
+        }
+        catch (Exception error)
+        {
+            communicators.Fail(communicator, CommunicatorErrors.Fault(communicator.Name, error));
+            throw;
+        }
+    }
+
+    private List<(Communicator, Member)> FormingAt(AgentSession session) =>
+    [
+        .. from communicator in communicators.All
+           where communicator.Phase == Phase.Forming
+           let member = communicator.MemberFor(session.Peer)
+           where session.Peer.Equals(member?.Agent)
+           select (communicator, member),
+    ];
+}

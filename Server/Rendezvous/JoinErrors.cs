@@ -1,0 +1,95 @@
+using Tutti.Server.Control;
+using Tutti.V1;
+
+namespace Tutti.Server.Rendezvous;
+
+/// <summary>Why a join is refused.</summary>
+internal static class JoinErrors
+{
+    public const int MaxNameLength = 1024;
+    public const int MaxRanks = 1 << 16;
+    private const int MostCulprits = 1024;
+
+    public static Error? Invalid(RankJoin join) => join switch
+    {
+        _ when !Wording.IsName(join.Name, MaxNameLength) =>
+            Argument($"A communicator's name must be 1 to {MaxNameLength} printable characters."),
+        { Size: 0 or > MaxRanks } =>
+            Argument($"Communicator '{join.Name}' cannot have {join.Size} ranks. Pass a size from 1 to {MaxRanks}."),
+        _ when join.Rank >= join.Size => Argument(
+            $"Communicator '{join.Name}' of size {join.Size} has no rank {join.Rank}. " +
+            $"Pass a rank from 0 to {join.Size - 1}."),
+        _ => null,
+    };
+
+    public static Error TooMany(int limit) => new()
+    {
+        Code = ErrorCode.ResourceExhausted,
+        Message = $"{limit} ranks are already waiting to join, which is the server's limit. " +
+            "See `tutti status` for rendezvous that never complete.",
+    };
+
+    public static Error Duplicate(Joiner newcomer, Peer holder) => new()
+    {
+        Code = ErrorCode.DuplicateRank,
+        Message = $"Rank {newcomer.Rank} of communicator '{newcomer.Request.Name}' cannot join at " +
+            $"{Wording.Agent(newcomer.Session.Peer)}: a program at {Wording.Agent(holder)} already holds that rank. " +
+            "Give each program its own rank, and each job its own communicator name.",
+        Culprits = { Blame(newcomer.Rank, holder), Blame(newcomer.Rank, newcomer.Session.Peer) },
+    };
+
+    /// <summary>The first thing on which a newcomer disagrees with those who wait, if any.</summary>
+    public static Error? Mismatch(Meeting meeting, Joiner newcomer)
+    {
+        (string Field, string Theirs, string Ours)[] fields =
+        [
+            ("size", $"{meeting.Size}", $"{newcomer.Request.Size}"),
+            .. CommunicatorOptions.Descriptor.Fields.InFieldNumberOrder().Select(option => (
+                option.Name,
+                $"{option.Accessor.GetValue(meeting.Options)}".ToLowerInvariant(),
+                $"{option.Accessor.GetValue(newcomer.Options)}".ToLowerInvariant())),
+        ];
+        (string? field, string theirs, string ours) = fields.FirstOrDefault(entry => entry.Theirs != entry.Ours);
+        if (field is null)
+            return null;
+
+        IEnumerable<string> agents = meeting.Joiners.Values.Select(joiner => Wording.Agent(joiner.Session.Peer));
+        return new Error
+        {
+            Code = ErrorCode.Mismatch,
+            Message = $"Rank {newcomer.Rank} at {Wording.Agent(newcomer.Session.Peer)} cannot join communicator " +
+                $"'{meeting.Name}': it passed {field} {ours}, but {Wording.Ranks(meeting.Joiners.Keys)} at " +
+                $"{Wording.List(agents.Distinct())} passed {theirs}. Pass the same on every rank.",
+            Field = field,
+            Claims =
+            {
+                new Claim { Value = theirs, Ranks = { meeting.Joiners.Keys } },
+                new Claim { Value = ours, Ranks = { newcomer.Rank } },
+            },
+            Culprits = { Blame(newcomer.Rank, newcomer.Session.Peer) },
+        };
+    }
+
+    /// <summary>A refusal in brief, for the error of those who go on waiting.</summary>
+    public static string Summary(Joiner refused, Error error) =>
+        $"rank {refused.Rank} at {Wording.Agent(refused.Session.Peer)}, " + error.Code switch
+        {
+            ErrorCode.Mismatch => $"which passed {error.Field} {error.Claims[^1].Value}",
+            ErrorCode.DuplicateRank => "as a duplicate",
+            _ => "as out of range",
+        };
+
+    public static Error Timeout(Meeting meeting, TimeSpan waited) => new()
+    {
+        Code = ErrorCode.Timeout,
+        Message = $"Communicator '{meeting.Name}' of size {meeting.Size} did not form within " +
+            $"{Wording.Seconds(waited)}: {Wording.Ranks(meeting.Blamed)} did not join. " +
+            (meeting.Refusals.Count > 0 ? $"Refused meanwhile: {string.Join("; ", meeting.Refusals)}. " : "") +
+            "Check that every rank was started, with the same communicator name and server.",
+        Culprits = { meeting.Blamed.Take(MostCulprits).Select(rank => new Culprit { Rank = rank }) },
+    };
+
+    private static Error Argument(string message) => new() { Code = ErrorCode.InvalidArgument, Message = message };
+
+    private static Culprit Blame(uint rank, Peer agent) => new() { Rank = rank, Agent = agent.Name, Host = agent.Host };
+}

@@ -1,0 +1,189 @@
+using Microsoft.Extensions.Logging;
+using Tutti.Server.Agents;
+using Tutti.Server.Communicators;
+using Tutti.Server.Control;
+using Tutti.V1;
+
+namespace Tutti.Server.Rendezvous;
+
+/// <summary>Holds ranks until all of their communicator have joined.</summary>
+internal sealed class Lobby(
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, Formation formation, ILogger log)
+{
+    /// <summary>How long a join waits for the previous holder of its rank, whose close may be on its way.</summary>
+    public static readonly TimeSpan DepartureWait = TimeSpan.FromSeconds(2);
+
+    /// <summary>How long ranks wait on after a mismatch, in case it came from a stray program and the right one follows.</summary>
+    public static readonly TimeSpan CorrectionWait = TimeSpan.FromSeconds(3);
+
+    private const int MostWaiting = 1 << 18;
+    private static readonly TimeSpan DefaultTimeout = TimeSpan.FromMinutes(5);
+    private static readonly TimeSpan LongestTimeout = TimeSpan.FromDays(30);
+
+    private readonly Dictionary<(AgentSession, ulong Ticket), Joiner> _waiting = [];
+    private readonly SortedDictionary<string, Meeting> _meetings = new(StringComparer.Ordinal);
+
+    /// <summary>By name.</summary>
+    public IReadOnlyCollection<Meeting> Meetings => _meetings.Values;
+
+    public void Join(AgentSession session, RankJoin request)
+    {
+        if (_waiting.ContainsKey((session, request.Ticket)))
+            return;
+
+        var joiner = new Joiner(session, request);
+        Error? refusal = JoinErrors.Invalid(request)
+            ?? (_waiting.Count >= MostWaiting ? JoinErrors.TooMany(MostWaiting) : null)
+            ?? formation.FailIfRepeated(joiner);
+        if (refusal is not null)
+        {
+            Refuse(joiner, refusal);
+            return;
+        }
+
+        _waiting.Add((session, request.Ticket), joiner);
+        _ = AdmitAsync(joiner);
+    }
+
+    public void Withdraw(AgentSession session, ulong ticket)
+    {
+        if (_waiting.TryGetValue((session, ticket), out Joiner? joiner))
+            Remove(joiner);
+        else
+            formation.Withdraw(session, ticket);
+    }
+
+    /// <summary>Drops an agent's joins. It repeats them when it is back.</summary>
+    public void Detach(AgentSession session)
+    {
+        foreach (Joiner joiner in _waiting.Values.Where(joiner => joiner.Session == session).ToList())
+            Remove(joiner);
+        formation.Detach(session);
+    }
+
+    private static TimeSpan TimeoutOf(RankJoin request) => request.Timeout is { } timeout
+        ? TimeSpan.FromSeconds(Math.Clamp(timeout.Seconds + (timeout.Nanos / 1e9), 0, LongestTimeout.TotalSeconds))
+        : DefaultTimeout;
+
+    private bool IsWaiting(Joiner joiner) =>
+        _waiting.GetValueOrDefault((joiner.Session, joiner.Request.Ticket)) == joiner;
+
+    private async Task AdmitAsync(Joiner joiner)
+    {
+        // A rank at a detached agent does not count: its job may have been restarted elsewhere.
+        bool Holds(Communicator other) => !other.HasEnded && joiner.Rank < other.Size
+            && other.MemberOf(joiner.Rank) is var member && member.OpenRanks.Contains(joiner.Rank)
+            && agents.Find(member.Agent) is not null;
+
+        while (communicators.Named(joiner.Request.Name).FirstOrDefault(Holds) is { } older)
+        {
+            bool left = await older.Changed.UntilAsync(() => !Holds(older), DepartureWait);
+            if (!left && IsWaiting(joiner))
+                Refuse(joiner, JoinErrors.Duplicate(joiner, older.MemberOf(joiner.Rank).Agent));
+            if (!IsWaiting(joiner))
+                return;
+        }
+
+        Seat(joiner);
+    }
+
+    private void Seat(Joiner joiner)
+    {
+        if (!_meetings.TryGetValue(joiner.Request.Name, out Meeting? meeting))
+            _meetings.Add(joiner.Request.Name, meeting = new Meeting(joiner, loop.Now));
+
+        Error? refusal = JoinErrors.Mismatch(meeting, joiner)
+            ?? (meeting.Joiners.TryGetValue(joiner.Rank, out Joiner? holder)
+                ? JoinErrors.Duplicate(joiner, holder.Session.Peer)
+                : null);
+        if (refusal is not null)
+        {
+            if (refusal.Code == ErrorCode.Mismatch)
+                meeting.Dispute ??= loop.After(CorrectionWait, () => Dissolve(meeting, joiner.Rank, refusal));
+            Refuse(joiner, refusal);
+            return;
+        }
+
+        meeting.Joiners.Add(joiner.Rank, joiner);
+        joiner.Deadline = loop.After(TimeoutOf(joiner.Request), () => Expire(meeting, joiner));
+        if (meeting.IsComplete && !meeting.IsBeingPlanned)
+        {
+            meeting.IsBeingPlanned = true;
+            loop.Spawn(() => ConveneAsync(meeting));
+        }
+    }
+
+    /// <summary>Shares a mismatch with those who would otherwise wait for the refused rank in vain.</summary>
+    private void Dissolve(Meeting meeting, uint refusedRank, Error mismatch)
+    {
+        meeting.Dispute = null;
+        if (!meeting.IsComplete && !meeting.Joiners.ContainsKey(refusedRank))
+            meeting.Joiners.Values.ToList().ForEach(joiner => Refuse(joiner, mismatch));
+    }
+
+    private void Expire(Meeting meeting, Joiner joiner)
+    {
+        if (!IsWaiting(joiner))
+            return;
+
+        if (meeting.IsComplete)
+        {
+            // Nobody is missing: the plan is on its way. Look again, in case someone leaves before it comes.
+            joiner.Deadline = loop.After(DepartureWait, () => Expire(meeting, joiner));
+            return;
+        }
+
+        Refuse(joiner, JoinErrors.Timeout(meeting, TimeoutOf(joiner.Request)));
+        meeting.TimedOut.Add(joiner.Rank);
+    }
+
+    private async Task ConveneAsync(Meeting meeting)
+    {
+        try
+        {
+            while (meeting.IsComplete)
+            {
+                Joiner[] joiners = [.. meeting.Joiners.Values];
+                Communicator communicator = await formation.DraftAsync(joiners);
+                if (joiners.All(IsWaiting))
+                {
+                    Array.ForEach(joiners, Remove);
+                    await formation.FormAsync(communicator);
+                }
+            }
+        }
+        catch (Exception error) when (error is not OperationCanceledException)
+        {
+            foreach (Joiner joiner in meeting.Joiners.Values.ToList())
+                Refuse(joiner, CommunicatorErrors.Fault(meeting.Name, error));
+            throw;
+        }
+        finally
+        {
+            meeting.IsBeingPlanned = false;
+        }
+    }
+
+    private void Refuse(Joiner joiner, Error error)
+    {
+        Remove(joiner);
+        error.Communicator = joiner.Request.Name;
+        if (error.Code is ErrorCode.Mismatch or ErrorCode.DuplicateRank or ErrorCode.InvalidArgument)
+            _meetings.GetValueOrDefault(joiner.Request.Name)?.NoteRefusal(JoinErrors.Summary(joiner, error));
+        joiner.Session.Send(new() { JoinRefused = new JoinRefused { Ticket = joiner.Request.Ticket, Error = error } });
+        log.JoinRefused(error.Message);
+    }
+
+    private void Remove(Joiner joiner)
+    {
+        joiner.Deadline?.Dispose();
+        _waiting.Remove((joiner.Session, joiner.Request.Ticket));
+        if (_meetings.TryGetValue(joiner.Request.Name, out Meeting? meeting)
+            && meeting.Joiners.GetValueOrDefault(joiner.Rank) == joiner)
+        {
+            meeting.Joiners.Remove(joiner.Rank);
+            if (meeting.Joiners.Count == 0)
+                _meetings.Remove(meeting.Name);
+        }
+    }
+}

@@ -1,0 +1,59 @@
+using System.Net;
+using Google.Protobuf;
+using Google.Rpc;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.OpenApi.Models;
+
+namespace Tutti.Server.Rest;
+
+/// <summary>Serves the admin API as JSON over HTTP/1.1, with its OpenAPI description.</summary>
+internal static class RestApi
+{
+    private const string Description = "/openapi/v1.json";
+
+    public static void AddTo(IServiceCollection services)
+    {
+        services.AddGrpc().AddJsonTranscoding(json => json.JsonSettings.WriteIndented = true);
+        services.AddGrpcSwagger().AddSwaggerGen(swagger =>
+        {
+            swagger.SwaggerDoc("v1", new OpenApiInfo { Title = "Tutti admin API", Version = "v1" });
+            string comments = Path.Combine(AppContext.BaseDirectory, $"{typeof(RestApi).Assembly.GetName().Name}.xml");
+            if (File.Exists(comments))
+            {
+                swagger.IncludeXmlComments(comments);
+                swagger.IncludeGrpcXmlComments(comments, includeControllerXmlComments: true);
+            }
+        });
+    }
+
+    public static void Serve(WebApplication app, IPEndPoint address)
+    {
+        // Browsers cannot speak the gRPC port's cleartext HTTP/2.
+        app.UseWhen(context => !HttpProtocol.IsHttp2(context.Request.Protocol), rest => rest
+            .Use(async (context, next) =>
+            {
+                context.Response.Headers.XContentTypeOptions = "nosniff";
+                if (BrowserGuard.Objection(context.Request, IPAddress.IsLoopback(address.Address)) is { } foreign)
+                    await RefuseAsync(context, StatusCodes.Status403Forbidden, Code.PermissionDenied, foreign);
+                else if (await RequestCheck.ObjectionAsync(context) is { } fault)
+                    await RefuseAsync(context, StatusCodes.Status400BadRequest, Code.InvalidArgument, fault);
+                else
+                    await next(context);
+            })
+            .UseStatusCodePages(page => RefuseAsync(
+                page.HttpContext,
+                page.HttpContext.Response.StatusCode,
+                Code.Unimplemented,
+                $"The API has no such route, or not with this method. {Description} lists them all."))
+            .UseSwagger(swagger => swagger.RouteTemplate = "openapi/{documentName}.json"));
+        app.MapGet("/healthz", context => context.Response.WriteAsync("ok\n"));
+    }
+
+    private static Task RefuseAsync(HttpContext context, int httpStatus, Code code, string message)
+    {
+        (context.Response.StatusCode, context.Response.ContentType) = (httpStatus, "application/json; charset=utf-8");
+        return context.Response.WriteAsync(JsonFormatter.Default.Format(new Status { Code = (int)code, Message = message }));
+    }
+}

@@ -1,0 +1,132 @@
+using System.Net;
+using System.Net.Sockets;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Connections;
+using Microsoft.AspNetCore.Hosting;
+using Microsoft.AspNetCore.Server.Kestrel.Core;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Hosting;
+using Microsoft.Extensions.Logging;
+using Tutti.Server.Admin;
+using Tutti.Server.Agents;
+using Tutti.Server.Control;
+using Tutti.Server.Rest;
+
+namespace Tutti.Server;
+
+/// <summary>A running control plane.</summary>
+internal sealed class ServerHost : IAsyncDisposable
+{
+    private const int MostMessageBytes = 16 << 20;
+    private static readonly TimeSpan StopLimit = TimeSpan.FromSeconds(2);
+
+    private readonly ControlPlane _plane;
+    private readonly WebApplication _app;
+    private ListenOptions? _grpc;
+    private ListenOptions? _http;
+    private int _disposed;
+
+    private ServerHost(ServerOptions options, ILoggerFactory logs, ControlPlane plane)
+    {
+        _plane = plane;
+        WebApplicationBuilder builder =
+            WebApplication.CreateEmptyBuilder(new WebApplicationOptions { ContentRootPath = AppContext.BaseDirectory });
+        builder.Logging.AddProvider(new Relay(logs))
+            .SetMinimumLevel(LogLevel.Warning)
+            .AddFilter("Microsoft.Extensions.Hosting", LogLevel.None);
+        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
+        {
+            kestrel.Limits.MaxRequestBodySize = MostMessageBytes;
+            kestrel.Listen(options.Listen, port => (_grpc = port).Protocols = HttpProtocols.Http2);
+            if (options.Http is not null)
+                kestrel.Listen(options.Http, port => (_http = port).Protocols = HttpProtocols.Http1);
+        });
+        builder.Services
+            .AddSingleton<IHostLifetime, OwnedLifetime>()
+            .AddSingleton(new ControlEndpoint(plane, options))
+            .AddSingleton(new AdminEndpoint(plane))
+            .AddRouting()
+            .AddGrpc(grpc => grpc.MaxReceiveMessageSize = MostMessageBytes);
+        if (options.Http is not null)
+            RestApi.AddTo(builder.Services);
+
+        _app = builder.Build();
+        if (options.Http is not null)
+            RestApi.Serve(_app, options.Http);
+        _app.MapGrpcService<ControlEndpoint>();
+        _app.MapGrpcService<AdminEndpoint>();
+    }
+
+    /// <summary>Where gRPC is served.</summary>
+    public Uri Address => AddressOf(_grpc!);
+
+    /// <summary>Where REST is served, if it is.</summary>
+    public Uri? HttpAddress => _http is null ? null : AddressOf(_http);
+
+    /// <exception cref="IOException">An address or the data directory cannot be used.</exception>
+    public static async Task<ServerHost> StartAsync(
+        ServerOptions options, ILoggerFactory logs, CancellationToken cancellation = default)
+    {
+        var host = new ServerHost(options, logs, await ControlPlane.OpenAsync(options, logs.CreateLogger("Tutti.Server")));
+        try
+        {
+            await host._app.StartAsync(cancellation);
+            return host;
+        }
+        catch (Exception error)
+        {
+            await host.DisposeAsync();
+            if (error is IOException or SocketException)
+                throw CannotListen(options, error);
+            throw;
+        }
+    }
+
+    /// <summary>Stops serving. Running communicators go on.</summary>
+    public async ValueTask DisposeAsync()
+    {
+        if (Interlocked.Exchange(ref _disposed, 1) == 1)
+            return;
+
+        await _plane.DisposeAsync();
+        using var patience = new CancellationTokenSource(StopLimit);
+        await _app.StopAsync(patience.Token);
+        await _app.DisposeAsync();
+    }
+
+    private static Uri AddressOf(ListenOptions port) => new($"http://{port.IPEndPoint}");
+
+    private static IOException CannotListen(ServerOptions options, Exception error)
+    {
+        if (error.InnerException is not AddressInUseException)
+        {
+            string wanted = string.Join(" and ", new[] { options.Listen, options.Http }.OfType<IPEndPoint>());
+            return new($"The server cannot listen on {wanted}: {error.Message}. Check --listen and --http.", error);
+        }
+
+        // Kestrel names the address only in its message.
+        bool isHttp = options.Http is not null && error.Message.Contains($"{options.Http}:", StringComparison.Ordinal);
+        return new(
+            $"The server cannot listen on {(isHttp ? options.Http : options.Listen)}: the port is already in use. " +
+            $"Stop what holds it, or choose another with {(isHttp ? "--http" : "--listen")}.",
+            error);
+    }
+
+    /// <summary>Leaves signals to whoever started the server.</summary>
+    private sealed class OwnedLifetime : IHostLifetime
+    {
+        public Task WaitForStartAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+
+        public Task StopAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+    }
+
+    /// <summary>Passes the framework's logs on to the caller's.</summary>
+    private sealed class Relay(ILoggerFactory logs) : ILoggerProvider
+    {
+        public ILogger CreateLogger(string categoryName) => logs.CreateLogger(categoryName);
+
+        public void Dispose()
+        {
+        }
+    }
+}

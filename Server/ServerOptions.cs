@@ -1,0 +1,22 @@
+using System.Net;
+using Tutti.Protos.Wire;
+
+namespace Tutti.Server;
+
+/// <summary>How to run a server. Port 0 picks a free port.</summary>
+internal sealed record ServerOptions
+{
+    /// <summary>Serves gRPC, to agents and operators.</summary>
+    public IPEndPoint Listen { get; init; } = new(IPAddress.Loopback, Address.DefaultServerPort);
+
+    /// <summary>Serves the admin API as REST, if set.</summary>
+    public IPEndPoint? Http { get; init; }
+
+    /// <summary>Where state is kept. Without one, it lives in memory.</summary>
+    public string? DataDirectory { get; init; }
+
+    public TimeProvider Time { get; init; } = TimeProvider.System;
+
+    /// <summary>An agent that is silent for this long is detached.</summary>
+    public TimeSpan HeartbeatLimit { get; init; } = TimeSpan.FromSeconds(10);
+}

@@ -1,0 +1,107 @@
+using Google.Protobuf;
+using Google.Protobuf.WellKnownTypes;
+using Tutti.V1;
+
+namespace Tutti.Server.State;
+
+/// <summary>Everything that outlives the server's process. Each kind of record is pruned to a bound.</summary>
+internal sealed class Store(Database database, TimeProvider time)
+{
+    public const int RevisionsKept = 100;
+    private const int EventsKept = 10_000;
+
+    /// <summary>A number that no communicator has had, and that is above <paramref name="floor"/>.</summary>
+    /// <remarks>It follows the clock, so that a server that has lost its state repeats none either.</remarks>
+    public ulong NextGeneration(ulong floor)
+    {
+        long least = Math.Max((long)floor + 1, time.GetUtcNow().ToUnixTimeMilliseconds());
+        return (ulong)database.Query(
+            $"""
+            INSERT INTO counters VALUES ('generation', {least})
+            ON CONFLICT DO UPDATE SET value = max(value + 1, excluded.value) RETURNING value
+            """,
+            row => row.GetInt64(0))[0];
+    }
+
+    public void Transact(Action writes) => database.Transact(writes);
+
+    public List<CommunicatorRecord> Communicators() =>
+        Read(CommunicatorRecord.Parser, $"SELECT record FROM communicators ORDER BY generation");
+
+    public void Save(CommunicatorRecord record) => database.Execute(
+        $"REPLACE INTO communicators VALUES ({record.Membership.Generation}, {record.ToByteArray()})");
+
+    public void Forget(ulong generation) => database.Execute(
+        $"DELETE FROM communicators WHERE generation = {generation}; DELETE FROM plans WHERE generation = {generation}");
+
+    /// <summary>The newest first.</summary>
+    public List<PlanRevision> Plans(ulong generation, long before = long.MaxValue, int limit = int.MaxValue) => Read(
+        PlanRevision.Parser,
+        $"""
+        SELECT record FROM plans WHERE generation = {generation} AND revision < {before}
+        ORDER BY revision DESC LIMIT {limit}
+        """);
+
+    public PlanRevision? Plan(ulong generation, ulong revision) => Read(
+        PlanRevision.Parser,
+        $"SELECT record FROM plans WHERE generation = {generation} AND revision = {revision}").SingleOrDefault();
+
+    public void Save(ulong generation, PlanRevision plan) => Transact(() => database.Execute(
+        $"""
+        REPLACE INTO plans VALUES ({generation}, {plan.Plan.Revision}, {(int)plan.Fate}, {plan.ToByteArray()});
+        DELETE FROM plans WHERE generation = {generation} AND revision <= {plan.Plan.Revision} - {RevisionsKept}
+            AND revision != (
+                SELECT max(revision) FROM plans WHERE generation = {generation} AND fate = {(int)PlanFate.Adopted})
+        """));
+
+    /// <summary>The given revision, or else the newest.</summary>
+    public GetConfigResponse? Config(string kind, ulong? revision = null) => Read(
+        GetConfigResponse.Parser,
+        $"""
+        SELECT record FROM configs WHERE kind = {kind} AND revision = coalesce({revision}, revision)
+        ORDER BY revision DESC LIMIT 1
+        """).SingleOrDefault();
+
+    public void Save(string kind, GetConfigResponse config) => database.Execute(
+        $"""
+        INSERT INTO configs VALUES ({kind}, {config.Revision}, {config.ToByteArray()});
+        DELETE FROM configs WHERE kind = {kind} AND revision <= {config.Revision} - {RevisionsKept}
+        """);
+
+    public List<PathMeasurement> Measurements() =>
+        Read(PathMeasurement.Parser, $"SELECT record FROM measurements ORDER BY source, target");
+
+    public void ReplaceMeasurements(IEnumerable<PathMeasurement> paths) => Transact(() =>
+    {
+        database.Execute($"DELETE FROM measurements");
+        foreach (PathMeasurement path in paths)
+            database.Execute($"REPLACE INTO measurements VALUES ({path.From}, {path.To}, {path.ToByteArray()})");
+    });
+
+    /// <summary>The newest first. An empty name stands for all events.</summary>
+    public List<HistoryEvent> History(string name, long before, int limit) => Read(
+        HistoryEvent.Parser,
+        $"SELECT record FROM history WHERE id < {before} AND {name} IN ('', name) ORDER BY id DESC LIMIT {limit}");
+
+    public void Record(string kind, string description, Membership? subject = null, ulong revision = 0)
+    {
+        var happening = new HistoryEvent
+        {
+            Id = (ulong)database.Query($"SELECT coalesce(max(id), 0) + 1 FROM history", row => row.GetInt64(0))[0],
+            Time = time.GetUtcNow().ToTimestamp(),
+            Kind = kind,
+            Name = subject?.Name ?? "",
+            Generation = subject?.Generation ?? 0,
+            Revision = revision,
+            Description = description,
+        };
+        Transact(() => database.Execute(
+            $"""
+            INSERT INTO history VALUES ({happening.Id}, {happening.Name}, {happening.ToByteArray()});
+            DELETE FROM history WHERE id <= {happening.Id} - {EventsKept}
+            """));
+    }
+
+    private List<T> Read<T>(MessageParser<T> parser, FormattableString sql)
+        where T : IMessage<T> => database.Query(sql, row => parser.ParseFrom(row.GetFieldValue<byte[]>(0)));
+}

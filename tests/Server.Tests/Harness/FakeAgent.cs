@@ -1,0 +1,128 @@
+using Google.Protobuf.WellKnownTypes;
+
+namespace Tutti.Server.Tests.Harness;
+
+/// <summary>An agent that says only what a test tells it to.</summary>
+internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, ulong incarnation) : IDisposable
+{
+    public static readonly TimeSpan Patience = TimeSpan.FromSeconds(60);
+
+    private readonly Queue<AttachResponse> _unread = [];
+    private AsyncDuplexStreamingCall<AttachRequest, AttachResponse>? _call;
+    private ulong _tickets;
+
+    public string Name => name;
+
+    /// <summary>Orders that a heartbeat's answer came after, and that no test has looked at.</summary>
+    public IReadOnlyCollection<AttachResponse> Unread => _unread;
+
+    public async Task<FakeAgent> AttachAsync(params CommunicatorState[] held)
+    {
+        _call?.Dispose();
+        _unread.Clear();
+        _call = new ControlService.ControlServiceClient(cluster.Channel).Attach();
+        var register = new Register
+        {
+            Agent = new Peer { Name = name, Incarnation = incarnation, Address = "http://127.0.0.1:1", Host = $"host-{name}" },
+            Communicators = { held },
+        };
+        if (rack is not null)
+            register.Labels["rack"] = rack;
+        await SendAsync(new() { Register = register });
+        await ExpectAsync(order => order.Registered);
+        return this;
+    }
+
+    /// <summary>Returns once the server has detached it.</summary>
+    public async Task HangUpAsync()
+    {
+        await _call!.RequestStream.CompleteAsync();
+        await DetachedAsync();
+    }
+
+    public async Task<string> DetachedAsync() => (await Assert.ThrowsAsync<RpcException>(async () =>
+    {
+        while (true)
+            await ReadAsync();
+    })).Status.Detail;
+
+    public Task SendAsync(AttachRequest report) => _call!.RequestStream.WriteAsync(report);
+
+    public async Task<T> ExpectAsync<T>(Func<AttachResponse, T?> pick)
+        where T : class
+    {
+        AttachResponse order = _unread.TryDequeue(out AttachResponse? early) ? early : await ReadAsync();
+        return pick(order) ?? throw new InvalidOperationException($"{name} expected {typeof(T).Name}, but got {order}.");
+    }
+
+    /// <summary>Returns once the server has dealt with all earlier reports.</summary>
+    public async Task SyncAsync(Heartbeat? heartbeat = null)
+    {
+        await SendAsync(new() { Heartbeat = heartbeat ?? new() });
+        while (await ReadAsync() is { HeartbeatAck: null } order)
+            _unread.Enqueue(order);
+    }
+
+    public async Task<ulong> JoinAsync(string communicator, int rank, int size, bool reproducible = false, ulong? ticket = null)
+    {
+        var join = new RankJoin
+        {
+            Ticket = ticket ?? ++_tickets,
+            Name = communicator,
+            Rank = (uint)rank,
+            Size = (uint)size,
+            Options = new() { Reproducible = reproducible },
+            Timeout = new Duration { Seconds = 60 },
+        };
+        await SendAsync(new() { Join = join });
+        await SyncAsync();
+        return join.Ticket;
+    }
+
+    public async Task<Error> RefusalAsync() => (await ExpectAsync(order => order.JoinRefused)).Error;
+
+    public async Task<Error> FailureAsync() => (await ExpectAsync(order => order.Fail)).Error;
+
+    public Task AnswerAsync(ulong generation, ulong revision, Error? refusal = null) =>
+        SendAsync(new() { Prepared = new() { Generation = generation, Revision = revision, Refusal = refusal } });
+
+    public async Task<Form> AcceptFormAsync()
+    {
+        Form form = await ExpectAsync(order => order.Form);
+        await AnswerAsync(form.Membership.Generation, form.Plan.Revision);
+        return form;
+    }
+
+    public async Task<Prepare> AcceptPrepareAsync()
+    {
+        Prepare offer = await ExpectAsync(order => order.Prepare);
+        await AnswerAsync(offer.Generation, offer.Plan.Revision);
+        return offer;
+    }
+
+    public async Task<Cut> CompleteCutAsync(ulong lastOperation = 7, int pauseMilliseconds = 1)
+    {
+        Cut cut = await ExpectAsync(order => order.Cut);
+        Duration pause = TimeSpan.FromMilliseconds(pauseMilliseconds).ToDuration();
+        var outcome = new CutOutcome { Revision = cut.Revision, LastOperation = lastOperation, Pause = pause };
+        await SendAsync(new() { State = new() { Generation = cut.Generation, Cut = outcome } });
+        return cut;
+    }
+
+    public async Task ReportAsync(CommunicatorState state)
+    {
+        await SendAsync(new() { State = state });
+        await SyncAsync();
+    }
+
+    public Task LeaveAsync(Form form, params uint[] ranks) =>
+        ReportAsync(new() { Generation = form.Membership.Generation, Departed = { ranks } });
+
+    public void Dispose() => _call?.Dispose();
+
+    private async Task<AttachResponse> ReadAsync()
+    {
+        Assert.True(await _call!.ResponseStream.MoveNext().WaitAsync(Patience));
+        return _call.ResponseStream.Current;
+    }
+}
