@@ -20,7 +20,6 @@ internal sealed class ServerHost : IAsyncDisposable
     private const int MostMessageBytes = 16 << 20;
     private static readonly TimeSpan StopLimit = TimeSpan.FromSeconds(2);
 
-    private readonly ControlPlane _plane;
     private readonly WebApplication _app;
     private ListenOptions? _grpc;
     private ListenOptions? _http;
@@ -28,7 +27,7 @@ internal sealed class ServerHost : IAsyncDisposable
 
     private ServerHost(ServerOptions options, ILoggerFactory logs, ControlPlane plane)
     {
-        _plane = plane;
+        Plane = plane;
         WebApplicationBuilder builder =
             WebApplication.CreateEmptyBuilder(new WebApplicationOptions { ContentRootPath = AppContext.BaseDirectory });
         builder.Logging.AddProvider(new Relay(logs))
@@ -56,6 +55,8 @@ internal sealed class ServerHost : IAsyncDisposable
         _app.MapGrpcService<ControlEndpoint>();
         _app.MapGrpcService<AdminEndpoint>();
     }
+
+    public ControlPlane Plane { get; }
 
     /// <summary>Where gRPC is served.</summary>
     public Uri Address => AddressOf(_grpc!);
@@ -88,7 +89,7 @@ internal sealed class ServerHost : IAsyncDisposable
         if (Interlocked.Exchange(ref _disposed, 1) == 1)
             return;
 
-        await _plane.DisposeAsync();
+        await Plane.DisposeAsync();
         using var patience = new CancellationTokenSource(StopLimit);
         await _app.StopAsync(patience.Token);
         await _app.DisposeAsync();

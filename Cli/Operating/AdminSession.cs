@@ -37,7 +37,7 @@ internal sealed record AdminSession(AdminService.AdminServiceClient Client, Call
     }
 
     /// <summary>Prints several lists, as one object if JSON is wanted.</summary>
-    public void Print(Dictionary<string, IEnumerable<IMessage>> lists, Action forPeople)
+    public void PrintLists(Dictionary<string, IEnumerable<IMessage>> lists, Action forPeople)
     {
         if (!WantsJson)
         {

@@ -28,7 +28,7 @@ internal static class HistoryCommand
                     return (page.Events, page.NextPageToken);
                 },
                 (int)Math.Min(parsed.GetValue(limit) ?? DefaultLimit, int.MaxValue));
-            session.Print(new Dictionary<string, IEnumerable<Google.Protobuf.IMessage>> { ["events"] = events }, () => Print(events));
+            session.PrintLists(new() { ["events"] = events }, () => Print(events));
         });
     }
 

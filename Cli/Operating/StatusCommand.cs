@@ -40,7 +40,7 @@ internal static class StatusCommand
             return (page.Rendezvous, page.NextPageToken);
         });
 
-        session.Print(new() { ["agents"] = agents, ["communicators"] = communicators, ["rendezvous"] = meetings }, () =>
+        session.PrintLists(new() { ["agents"] = agents, ["communicators"] = communicators, ["rendezvous"] = meetings }, () =>
         {
             PrintAgents(agents);
             Screen.Line();

@@ -20,7 +20,6 @@ internal sealed class ControlPlane : IAsyncDisposable
     private static readonly TimeSpan SweepPeriod = TimeSpan.FromSeconds(1);
 
     private readonly Database _database;
-    private readonly Adaptation _adaptation;
     private IDisposable? _sweeps;
 
     private ControlPlane(ServerOptions options, Database database, ILogger log)
@@ -35,7 +34,7 @@ internal sealed class ControlPlane : IAsyncDisposable
         Reconfigurer = new Reconfigurer(Loop, Store, log);
         Replanner = new Replanner(Loop, Communicators, Settings, Reconfigurer, Store);
         Surveyor = new Surveyor(Loop, Agents, Settings, Store, log);
-        _adaptation = new Adaptation(Loop, Agents, Communicators, Settings, Surveyor, Replanner);
+        Adaptation = new Adaptation(Loop, Agents, Communicators, Settings, Surveyor, Replanner);
     }
 
     public ILogger Log { get; }
@@ -57,6 +56,8 @@ internal sealed class ControlPlane : IAsyncDisposable
     public Replanner Replanner { get; }
 
     public Surveyor Surveyor { get; }
+
+    public Adaptation Adaptation { get; }
 
     /// <summary>Opens the data directory, and takes up where the last run ended.</summary>
     /// <exception cref="IOException">The directory cannot be used.</exception>
@@ -120,7 +121,7 @@ internal sealed class ControlPlane : IAsyncDisposable
             case Report.Heartbeat:
                 foreach (CommunicatorState state in report.Heartbeat.Communicators)
                     Observe(session, state);
-                _adaptation.Observe(session, report.Heartbeat.Links);
+                Adaptation.Observe(session, report.Heartbeat.Links);
                 session.Send(new AttachResponse { HeartbeatAck = new HeartbeatAck() });
                 break;
             case Report.Join:
@@ -159,7 +160,7 @@ internal sealed class ControlPlane : IAsyncDisposable
             Agents.Sweep();
             Communicators.Sweep();
             Replanner.Sweep();
-            _adaptation.Sweep();
+            Adaptation.Sweep();
         });
     }
 

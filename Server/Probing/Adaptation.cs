@@ -37,7 +37,8 @@ internal sealed class Adaptation(
     private readonly Dictionary<(string From, string To), Watch> _watches = [];
     private AdaptationSettings _rules = new();
     private DriftDetector _detector = new(new AdaptationSettings());
-    private bool _isPatrolling;
+
+    public bool IsPatrolling { get; private set; }
 
     public void Observe(AgentSession session, IEnumerable<LinkLoad> loads)
     {
@@ -55,7 +56,7 @@ internal sealed class Adaptation(
 
     public void Sweep()
     {
-        if (_isPatrolling)
+        if (IsPatrolling)
             return;
         if (_rules != settings.Basis.Policy.Adaptation)
             _detector = new DriftDetector(_rules = settings.Basis.Policy.Adaptation);
@@ -75,7 +76,7 @@ internal sealed class Adaptation(
         if (next is null)
             return;
 
-        _isPatrolling = true;
+        IsPatrolling = true;
         loop.Spawn(async () =>
         {
             try
@@ -84,7 +85,7 @@ internal sealed class Adaptation(
             }
             finally
             {
-                (next.Probed, _isPatrolling) = (loop.Now, false);
+                (next.Probed, IsPatrolling) = (loop.Now, false);
             }
         });
     }

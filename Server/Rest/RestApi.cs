@@ -1,5 +1,6 @@
 using System.Net;
 using Google.Protobuf;
+using Google.Protobuf.Reflection;
 using Google.Rpc;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
@@ -15,7 +16,12 @@ internal static class RestApi
 
     public static void AddTo(IServiceCollection services)
     {
-        services.AddGrpc().AddJsonTranscoding(json => json.JsonSettings.WriteIndented = true);
+        services.AddGrpc().AddJsonTranscoding(json =>
+        {
+            json.JsonSettings.WriteIndented = true;
+            json.JsonSettings.WriteInt64sAsStrings = true;
+            json.TypeRegistry = TypeRegistry.FromMessages(BadRequest.Descriptor);
+        });
         services.AddGrpcSwagger().AddSwaggerGen(swagger =>
         {
             swagger.SwaggerDoc("v1", new OpenApiInfo { Title = "Tutti admin API", Version = "v1" });

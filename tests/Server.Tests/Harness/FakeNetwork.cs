@@ -1,0 +1,70 @@
+using Google.Protobuf.WellKnownTypes;
+
+namespace Tutti.Server.Tests.Harness;
+
+/// <summary>Plays agents that answer probes from a table of rates, and follow every change of plan.</summary>
+internal sealed class FakeNetwork(TestCluster cluster, FakeAgent[] agents)
+{
+    /// <summary>Bytes a second from one agent to another, by their indexes. Null: the probe fails.</summary>
+    public Func<int, int, double?> Rate { get; set; } = (_, _) => 100e6;
+
+    public int Probes { get; private set; }
+
+    public int MostProbesAtOnce { get; private set; }
+
+    public List<Plan> Offers { get; } = [];
+
+    public async Task<T> ServeAsync<T>(AsyncUnaryCall<T> call)
+    {
+        while (!call.ResponseAsync.IsCompleted)
+            await StepAsync();
+        return await call;
+    }
+
+    /// <summary>Lets seconds pass while a job sends data round the ring of agents.</summary>
+    public async Task RunJobAsync(int seconds, Func<bool>? until = null)
+    {
+        for (int second = 0; second < seconds && until?.Invoke() != true; second++)
+        {
+            foreach ((int index, FakeAgent agent) in agents.Index())
+                await agent.SyncAsync(new() { Links = { new LinkLoad { Peer = agents[(index + 1) % agents.Length].Name, Bytes = 1 << 24 } } });
+            cluster.Time.Advance(TimeSpan.FromSeconds(1));
+            do
+                await StepAsync();
+            while (await cluster.Server.Plane.Loop.RunAsync(() => cluster.Server.Plane.Adaptation.IsPatrolling));
+        }
+    }
+
+    private async Task StepAsync()
+    {
+        foreach (FakeAgent agent in agents)
+            await agent.SyncAsync();
+        MostProbesAtOnce = Math.Max(MostProbesAtOnce, agents.Sum(agent => agent.Unread.Count(order => order.Probe is not null)));
+        foreach ((int index, FakeAgent agent) in agents.Index())
+        {
+            switch (agent.Unread.FirstOrDefault())
+            {
+                case { Probe: not null }:
+                    await AnswerAsync(index, await agent.ExpectAsync(order => order.Probe));
+                    break;
+                case { Prepare: not null }:
+                    Plan plan = (await agent.AcceptPrepareAsync()).Plan;
+                    if (index == 0)
+                        Offers.Add(plan);
+                    break;
+                case { Cut: not null }:
+                    await agent.CompleteCutAsync();
+                    break;
+            }
+        }
+    }
+
+    private Task AnswerAsync(int from, ProbeOrder order)
+    {
+        Probes++;
+        ProbeResult result = Rate(from, Array.FindIndex(agents, agent => agent.Name == order.Peer.Name)) is { } rate
+            ? new() { Id = order.Id, BytesPerSecond = rate, Latency = new Duration { Nanos = 50_000 } }
+            : new() { Id = order.Id, Error = new() { Message = "no route" } };
+        return agents[from].SendAsync(new() { ProbeResult = result });
+    }
+}

@@ -1,0 +1,84 @@
+using Microsoft.Extensions.Logging.Abstractions;
+using Tutti.Server.State;
+
+namespace Tutti.Server.Tests;
+
+public sealed class StateTests : TestCluster
+{
+    private string OtherDirectory => Directory.CreateDirectory(DataDirectory + "-other").FullName;
+
+    [Fact]
+    public async Task All_that_was_acknowledged_is_there_after_a_crash()
+    {
+        await Apply("policy", Samples.ForceRing);
+        await Apply("topology", Samples.TwoRacks);
+        FakeAgent[] agents = await AttachAsync(2);
+        Form form = await StartAsync("job", agents);
+        await StartAsync("doomed", agents);
+        await Admin.AbortCommunicatorAsync(new() { Name = "doomed" });
+        ListHistoryResponse history = await Admin.ListHistoryAsync(new());
+
+        await CrashAndRestartAsync();
+
+        Assert.Equal(Samples.ForceRing, (await Admin.GetConfigAsync(new() { Kind = "policy" })).Text);
+        Assert.Equal(Samples.TwoRacks, (await Admin.GetConfigAsync(new() { Kind = "topology" })).Text);
+        Assert.Equal(["failure", "topology", "policy"], history.Events.Select(each => each.Kind));
+        Assert.Equal(history, await Admin.ListHistoryAsync(new()));
+        GetCommunicatorResponse job = await Admin.GetCommunicatorAsync(new() { Name = "job" });
+        Assert.Equal((Phase.Running, form.Membership, form.Plan), (job.Communicator.Phase, job.Membership, job.Plan.Plan));
+        Assert.Equal(ErrorCode.Aborted, (await InfoAsync("doomed")).Failure.Code);
+        Assert.Equal(form.Plan, (await StartAsync("later", await AttachAsync(2))).Plan);
+    }
+
+    [Fact]
+    public async Task A_generation_is_not_repeated_after_a_crash_even_if_the_clock_stands_still()
+    {
+        FakeAgent agent = await NewAgent("a").AttachAsync();
+        await agent.JoinAsync("job", 0, 1);
+        Form unstarted = await agent.ExpectAsync(order => order.Form);
+
+        await CrashAndRestartAsync();
+
+        Assert.True((await StartAsync("job", await agent.AttachAsync())).Membership.Generation > unstarted.Membership.Generation);
+    }
+
+    [Fact]
+    public async Task A_second_server_on_the_same_directory_is_refused()
+    {
+        Assert.Contains("in use by another server", await RefusalAsync(DataDirectory));
+        Assert.Equal(1ul, (await Apply("policy", Samples.ForceRing)).Change.Revision);
+    }
+
+    [Fact]
+    public async Task A_newer_schema_is_refused()
+    {
+        Database.Open(OtherDirectory, [.. Schema.Migrations, "CREATE TABLE future (x)"]).Dispose();
+
+        Assert.Contains("newer Tutti", await RefusalAsync(OtherDirectory));
+    }
+
+    [Fact]
+    public async Task A_file_that_is_no_database_is_refused_and_left_alone()
+    {
+        string file = Path.Combine(OtherDirectory, Database.FileName), text = new('x', 5000);
+        await File.WriteAllTextAsync(file, text);
+
+        Assert.Contains("damaged", await RefusalAsync(OtherDirectory));
+        Assert.Equal(text, await File.ReadAllTextAsync(file));
+    }
+
+    [Fact]
+    public void Migrations_keep_the_data_and_a_failed_one_changes_nothing()
+    {
+        const string First = "CREATE TABLE t (a); INSERT INTO t VALUES (1)", Second = "ALTER TABLE t ADD b DEFAULT 2";
+        Database.Open(OtherDirectory, [First]).Dispose();
+        Assert.Throws<IOException>(() => Database.Open(OtherDirectory, [First, Second, "NONSENSE"]));
+
+        using var database = Database.Open(OtherDirectory, [First, Second]);
+
+        Assert.Equal([3], database.Query($"SELECT a + b FROM t", row => row.GetInt32(0)));
+    }
+
+    private async Task<string> RefusalAsync(string directory) => (await Assert.ThrowsAsync<IOException>(
+        () => ServerHost.StartAsync(Options with { DataDirectory = directory }, NullLoggerFactory.Instance))).Message;
+}
