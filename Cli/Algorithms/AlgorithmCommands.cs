@@ -4,5 +4,5 @@ namespace Tutti.Cli.Algorithms;
 
 internal static class AlgorithmCommands
 {
-    public static IEnumerable<Command> All => [];
+    public static IEnumerable<Command> All => [new AlgorithmsCommand(), new VerifyCommand()];
 }

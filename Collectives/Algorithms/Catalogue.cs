@@ -7,6 +7,10 @@ using Tutti.Collectives.Text;
 namespace Tutti.Collectives.Algorithms;
 
 /// <summary>Every algorithm that agents can run.</summary>
+/// <remarks>
+/// Each algorithm's header gives its cost for p ranks and n bytes in the whole vector, at α per message and β per
+/// byte, where a rank sends one message and receives one at a time. Logarithms are to base 2.
+/// </remarks>
 internal static class Catalogue
 {
     public static ImmutableArray<Algorithm> All { get; } =

@@ -8,13 +8,11 @@ namespace Tutti.Collectives.Verification;
 /// <param name="Failure">The first flaw and the call that shows it, or null if there is none.</param>
 internal sealed record Proof(Algorithm Algorithm, int Calls, string? Failure)
 {
-    public static Proof Of(
-        Algorithm algorithm, IEnumerable<int> rankCounts, bool thorough = false, CancellationToken cancellation = default)
+    public static Proof Of(Algorithm algorithm, IEnumerable<int> rankCounts, bool thorough = false)
     {
         int calls = 0;
         foreach (Scenario scenario in rankCounts.SelectMany(ranks => Scenarios.For(algorithm, ranks, thorough)))
         {
-            cancellation.ThrowIfCancellationRequested();
             calls++;
             if (Verifier.Check(scenario) is { } flaw)
                 return new Proof(algorithm, calls, $"{flaw.Message} The call: {scenario.Description}.");

@@ -6,7 +6,6 @@ namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>Bruck's alltoall: a block hops 2^k ranks ahead for each bit k of the distance to its rank.</summary>
 /// <remarks>
-/// After Bruck and others, "Efficient Algorithms for All-to-All Communications in Multiport Message-Passing Systems".
 /// For a power of two it costs log p·(α + n/2·β); other rank counts take ⌈log p⌉ rounds, with shorter messages.
 /// </remarks>
 internal static class Bruck

@@ -4,7 +4,7 @@ namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>Circulant: the ring's volume in logarithmically many rounds, for any rank count.</summary>
 /// <remarks>
-/// After Träff, "Optimal, Non-pipelined Reduce-scatter and Allreduce Algorithms".
+/// Träff's algorithm. One rank finishes each block, so all ranks get the same bits.
 /// Allgather and reduce-scatter cost ⌈log p⌉·α + n(p-1)/p·β; allreduce costs twice that.
 /// </remarks>
 internal static class Circulant

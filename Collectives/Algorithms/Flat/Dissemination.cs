@@ -4,10 +4,7 @@ using Tutti.Collectives.Schedules;
 namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>Dissemination barrier: in round k, a rank signals the rank 2^k ahead.</summary>
-/// <remarks>
-/// After Hensgen, Finkel and Manber, "Two Algorithms for Barrier Synchronization". It costs ⌈log p⌉·α. A rank may be
-/// heard of twice, so it is no allreduce.
-/// </remarks>
+/// <remarks>It costs ⌈log p⌉·α. A rank may be heard of twice, so it is no allreduce.</remarks>
 internal static class Dissemination
 {
     public static IEnumerable<Algorithm> Entries =>

@@ -5,9 +5,9 @@ namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>Recursive halving and doubling: partners that differ in one bit split, or join, what they hold.</summary>
 /// <remarks>
-/// After Rabenseifner, "Optimization of Collective Reduction Operations". The nearest partners reduce first, which
-/// keeps rank order. For a power of two, allgather and reduce-scatter cost log p·α + n(p-1)/p·β, and allreduce twice
-/// that. Other rank counts are folded, which adds two rounds and up to 2n·β.
+/// Rabenseifner's algorithm. The nearest partners reduce first, which keeps rank order.
+/// For a power of two, allgather and reduce-scatter cost log p·α + n(p-1)/p·β, and allreduce twice that.
+/// Other rank counts are folded, which adds two rounds and up to 2n·β.
 /// </remarks>
 internal static class HalvingDoubling
 {

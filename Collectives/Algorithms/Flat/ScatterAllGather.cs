@@ -5,8 +5,8 @@ namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>A broadcast as a scatter and an allgather; a reduce as a reduce-scatter and a gather.</summary>
 /// <remarks>
-/// After Barnett and others, "Interprocessor Collective Communication Library (InterCom)". With a binomial tree and
-/// a circulant phase, each costs 2⌈log p⌉·α + 2n(p-1)/p·β.
+/// Van de Geijn's broadcast and Rabenseifner's reduce, here with a binomial tree and a circulant phase.
+/// For a power of two, each costs 2·log p·α + 2n(p-1)/p·β.
 /// </remarks>
 internal static class ScatterAllGather
 {

@@ -5,7 +5,7 @@ namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>Transposed scan: each rank computes all ranks' prefixes of one block, and sends them back.</summary>
 /// <remarks>
-/// The prefixes are formed as in Sklansky, "Conditional-Sum Addition Logic", which is the tree of recursive doubling.
+/// The prefixes are formed as in Sklansky's adder, which gives them the trees of recursive doubling.
 /// It costs 2(p-1)·α + 2n(p-1)/p·β.
 /// </remarks>
 internal static class TransposedScan
