@@ -12,8 +12,10 @@ internal sealed class CallFlags
     private readonly Option<string> ranks = Input.Flag(
         "--ranks", "N", $"Up to {SimulatedCall.MaxRanks}. Default: the number of counts, or of the topology's hosts.");
 
-    private readonly Option<string> bytes = Input.Flag("--bytes", "SIZE", "The whole vector, as in nccl-tests: 4096, 8M.");
-    private readonly Option<string> counts = Input.Flag("--counts", "FILE", "One byte count for each rank, for gatherv and its like.");
+    private readonly Option<string> bytes =
+        Input.Flag("--bytes", "SIZE", "The whole vector, as in nccl-tests: 4096, 8M.");
+    private readonly Option<string> counts =
+        Input.Flag("--counts", "FILE", "One byte count for each rank, for gatherv and its like.");
     private readonly Option<string> root = Input.Flag("--root", "R", "The root's rank. Default: 0.");
 
     public IEnumerable<Option> All => [ranks, bytes, counts, root];
@@ -38,7 +40,8 @@ internal sealed class CallFlags
 
         Require(size is null, "Give --bytes or --counts, not both.");
         Require(collective.IsIrregular, $"--counts is for gatherv and its like. Give {collective.Name} --bytes.");
-        Require(blocks.Length == count, $"--counts has {blocks.Length} counts for {count} ranks. Give one for each rank.");
+        Require(
+            blocks.Length == count, $"--counts has {blocks.Length} counts for {count} ranks. Give one for each rank.");
         return SimulatedCall.UnevenShape(collective, blocks, (int)rootRank);
     }
 

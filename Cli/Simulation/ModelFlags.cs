@@ -10,10 +10,12 @@ namespace Tutti.Cli.Simulation;
 internal sealed class ModelFlags
 {
     private readonly Option<string> alpha = Input.Flag(
-        "--alpha", "TIME", "One-port model: the time for a message. With --topology, the processor's time for a segment.");
+        "--alpha", "TIME",
+        "One-port model: the time for a message. With --topology, the processor's time for a segment.");
 
     private readonly Option<string> beta = Input.Flag("--beta", "TIME", "One-port model: the time to send a byte.");
-    private readonly Option<string> gamma = Input.Flag("--gamma", "TIME", "The time to reduce or copy a byte. Default: 0.");
+    private readonly Option<string> gamma =
+        Input.Flag("--gamma", "TIME", "The time to reduce or copy a byte. Default: 0.");
     private readonly Option<string> logP = Input.Flag("--logp", "L,o,g", "LogP model: latency, overhead and gap.");
 
     private readonly Option<string> topology = Input.Flag(
@@ -30,19 +32,24 @@ internal sealed class ModelFlags
         double? computing = parsed.Value(gamma, ParseTime);
         return (network, parsed.GetValue(logP)) switch
         {
-            (not null, null) when perByte is null => ("topology", new LinkModel(network, perMessage ?? 0, computing ?? 0)),
+            (not null, null) when perByte is null =>
+                ("topology", new LinkModel(network, perMessage ?? 0, computing ?? 0)),
             (null, { } text) when (perMessage ?? perByte) is null => ("logp", ReadLogP(text, ranks, computing ?? 0)),
             (null, null) when (perMessage ?? perByte ?? computing) is not null =>
                 ("one-port", new OnePortModel(ranks, perMessage ?? 0, perByte ?? 0, computing ?? 0)),
-            _ => throw CommandException.BadUsage("Give exactly one model: --alpha and --beta, --logp L,o,g, or --topology FILE."),
+            _ => throw CommandException.BadUsage(
+                "Give exactly one model: --alpha and --beta, --logp L,o,g, or --topology FILE."),
         };
     }
 
     private static double ParseTime(string text) =>
-        text.Trim() is [.., var last] && char.IsLetter(last) ? Quantity.ParseDuration(text) : Quantity.ParseNumber(text);
+        text.Trim() is [.., var last] && char.IsLetter(last)
+            ? Quantity.ParseDuration(text)
+            : Quantity.ParseNumber(text);
 
     private LogPModel ReadLogP(string text, int ranks, double computing) =>
-        Array.ConvertAll(text.Split(','), part => Input.Value(logP.Name, part, ParseTime)) is [var latency, var overhead, var gap]
+        Array.ConvertAll(text.Split(','), part => Input.Value(logP.Name, part, ParseTime))
+            is [var latency, var overhead, var gap]
             ? new LogPModel(ranks, latency, overhead, gap, computing)
             : throw CommandException.BadUsage("--logp takes three times, such as 6,2,4: latency, overhead and gap.");
 }

@@ -27,10 +27,12 @@ internal sealed class SimulateCommand : Command
     };
 
     private readonly Option<string> groupSize = Input.Flag(
-        "--group-size", "N", "Keep the ranks in order, in groups of N. Default: one group, or by the topology's racks.");
+        "--group-size", "N",
+        "Keep the ranks in order, in groups of N. Default: one group, or by the topology's racks.");
 
     private readonly Option<string> policy = Input.Flag("--policy", "FILE", "A policy for the planner's choice.");
-    private readonly Option<string> communicator = Input.Flag("--communicator", "NAME", "The name that the policy's rules see.");
+    private readonly Option<string> communicator =
+        Input.Flag("--communicator", "NAME", "The name that the policy's rules see.");
     private readonly Option<bool> json = JsonOutput.Flag();
     private readonly CallFlags call = new();
     private readonly ModelFlags models = new();
@@ -39,7 +41,8 @@ internal sealed class SimulateCommand : Command
         : base("simulate", "Predict the time of a collective under a cost model, from the schedules that agents run.")
     {
         Add(collective);
-        foreach (Option option in (Option[])[algorithm, .. call.All, settings, .. models.All, groupSize, policy, communicator, json])
+        Option[] options = [algorithm, .. call.All, settings, .. models.All, groupSize, policy, communicator, json];
+        foreach (Option option in options)
             Add(option);
 
         // An asynchronous action would make Ctrl-C wait for a simulation that cannot be cancelled.
@@ -64,7 +67,9 @@ internal sealed class SimulateCommand : Command
             return;
         }
 
-        string segments = outcome.SegmentBytes is { } size ? $"segments of {Quantity.FormatSize(size)}" : "whole messages";
+        string segments = outcome.SegmentBytes is { } size
+            ? $"segments of {Quantity.FormatSize(size)}"
+            : "whole messages";
         Console.WriteLine($"""
             {outcome.Collective} by {outcome.Algorithm} on {outcome.Ranks} ranks, {outcome.Model} model, {segments}
             time      {(outcome.Model == "topology" ? Quantity.FormatDuration(outcome.Time) : $"{outcome.Time:G9}")}
@@ -79,6 +84,8 @@ internal sealed class SimulateCommand : Command
     private Outcome Simulate(ParseResult parsed)
     {
         string name = parsed.GetRequiredValue(collective);
+        if (Names.Match(name, "sendrecv"))
+            throw CommandException.BadUsage("sendrecv has no schedule to simulate. Try a broadcast on 2 ranks.");
         if (!Names.TryParseCollective(name, out Collective kind))
             throw CommandException.BadUsage(Names.UnknownCollective(name));
 
@@ -93,11 +100,13 @@ internal sealed class SimulateCommand : Command
         if (segment == 0)
             throw CommandException.BadUsage("--set: a segment must have at least one byte.");
 
-        Override? named = new Overrides().With(name, parsed.GetValue(algorithm), parameters).Settings is [var only] ? only : null;
+        Overrides asked = new Overrides().With(name, parsed.GetValue(algorithm), parameters);
+        Override? named = asked.Settings is [var only] ? only : null;
         PlanRow? row = named is null ? AskPlanner(parsed, shape, network) : null;
         AlgorithmChoice choice = row?.Choice ?? named!.AsRule().ChoiceFor(kind)!;
         if (row is null && parsed.GetValue(policy) is not null)
-            throw CommandException.BadUsage("A policy guides the planner's choice. Give --policy or --algorithm, not both.");
+            throw CommandException.BadUsage(
+                "A policy guides the planner's choice. Give --policy or --algorithm, not both.");
         if (choice.Algorithm.Refusal(layout) is { } refusal)
             throw CommandException.BadUsage(refusal);
 
@@ -106,7 +115,8 @@ internal sealed class SimulateCommand : Command
         var simulated = new SimulatedCall(choice, shape, layout, network is null ? long.MaxValue : Predictor.PassBytes);
         return new Outcome(
             simulated.Time(model, segment ?? long.MaxValue), simulated.Rounds, simulated.Messages, simulated.Bytes,
-            kind.Name, choice.Algorithm.Name, choice.Parameters, shape.Ranks, modelName, segment, layout.Order, row?.Reason);
+            kind.Name, choice.Algorithm.Name, choice.Parameters,
+            shape.Ranks, modelName, segment, layout.Order, row?.Reason);
     }
 
     private PlanRow AskPlanner(ParseResult parsed, CallShape shape, RankNetwork? network)
@@ -124,7 +134,10 @@ internal sealed class SimulateCommand : Command
         parsed.Value(groupSize, Quantity.ParseInteger) switch
         {
             0 => throw CommandException.BadUsage("--group-size must be at least 1."),
-            { } size => RankLayout.Flat(ranks) with { Groups = [.. Enumerable.Range(0, ranks).Select(rank => (int)(rank / size))] },
+            { } size => RankLayout.Flat(ranks) with
+            {
+                Groups = [.. Enumerable.Range(0, ranks).Select(rank => (int)(rank / size))],
+            },
             null => network is null ? RankLayout.Flat(ranks) : Arrangement.Of(network),
         };
 

@@ -8,7 +8,9 @@ internal static class Arrangement
     // How far along the ring a rank may move to get away from a slow partner.
     private const int Reach = 32;
 
-    /// <summary>Groups the ranks and, unless an order is given, keeps neighbours together and slow pairs apart.</summary>
+    /// <summary>
+    /// Groups the ranks and, unless an order is given, keeps neighbours together and slow pairs apart.
+    /// </summary>
     public static RankLayout Of(RankNetwork network, IReadOnlyList<int>? order = null)
     {
         List<int[]> levels = network.Levels.ConvertAll(NumberByAppearance);
@@ -33,7 +35,9 @@ internal static class Arrangement
 
         int[] order = [.. Enumerable.Range(0, network.Ranks)];
         Array.Sort(order, (one, other) =>
-            levels.Find(level => level[one] != level[other]) is { } parting ? parting[one] - parting[other] : one - other);
+            levels.Find(level => level[one] != level[other]) is { } parting
+                ? parting[one] - parting[other]
+                : one - other);
         SeparateSlowPairs(order, network, groups);
         return order;
     }
@@ -43,7 +47,8 @@ internal static class Arrangement
         int count = order.Length;
 
         // The pair that closes the ring is the least harm, since chains do not use it.
-        int Harm(int place) => !network.IsSlow(order[place], order[(place + 1) % count]) ? 0 : place == count - 1 ? 1 : 2;
+        int Harm(int place) =>
+            !network.IsSlow(order[place], order[(place + 1) % count]) ? 0 : place == count - 1 ? 1 : 2;
         int HarmAround(int one, int other) =>
             ((int[])[(one + count - 1) % count, one, (other + count - 1) % count, other]).Distinct().Sum(Harm);
 
@@ -67,7 +72,8 @@ internal static class Arrangement
             {
                 int next = (place + 1) % count;
                 for (int distance = 1; distance < Math.Min(count, Reach) && Harm(place) > 0; distance++)
-                    improved |= TrySwap(next, (next + distance) % count) || TrySwap(place, (place + count - distance) % count);
+                    improved |= TrySwap(next, (next + distance) % count)
+                        || TrySwap(place, (place + count - distance) % count);
             }
         }
     }

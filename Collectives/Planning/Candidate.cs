@@ -3,10 +3,17 @@ using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Planning;
 
-/// <summary>An algorithm for a class of call. Candidates are equal if their schedules are: segments do not count.</summary>
+/// <summary>
+/// An algorithm for a class of call. Candidates are equal if their schedules are: segments do not count.
+/// </summary>
 internal sealed record Candidate(AlgorithmChoice Choice, CallClass Class)
 {
-    /// <summary>The candidate that has the same steps when all blocks are equal, so that it is simulated only once.</summary>
+    // Divisible by every rank count of a testbed, so that blocks are equal.
+    private const long TrialCount = 720_720L << 8;
+
+    /// <summary>
+    /// The candidate that has the same steps when all blocks are equal, so that it is simulated only once.
+    /// </summary>
     public Candidate Regular =>
         Class == CallClass.General && Choice.Algorithm is var algorithm && algorithm.Collective.IsIrregular
         && Catalogue.Find(algorithm.Collective.Regular, algorithm.Name) is { } twin
@@ -22,6 +29,25 @@ internal sealed record Candidate(AlgorithmChoice Choice, CallClass Class)
             "it does not reduce in the fixed order that a reproducible communicator needs",
         _ => null,
     };
+
+    /// <summary>The call on which it is tried. Its elements stand for any number of bytes.</summary>
+    public CallShape TrialShape(RankLayout layout)
+    {
+        int ranks = layout.Order.Length;
+        Collective collective = Choice.Algorithm.Collective;
+        if (collective == Collective.Barrier)
+            return CallShape.Barrier(ranks);
+
+        // A root at the head of its group would flatter trees that know nothing of groups.
+        int root = layout.Groups.Contains(1) ? layout.Order[1] : 0;
+        BlockCounts? counts = collective.IsIrregular ? new([.. Enumerable.Repeat(TrialCount, ranks)]) : null;
+        return new CallShape(collective, ranks, TrialCount, root)
+        {
+            Class = Class,
+            Counts = counts,
+            ReceiveCounts = collective.Regular == Collective.AllToAll ? counts : null,
+        };
+    }
 
     public bool Equals(Candidate? other) =>
         other is not null && Class == other.Class && ReferenceEquals(Choice.Algorithm, other.Choice.Algorithm)

@@ -21,13 +21,15 @@ internal sealed class Contest
     /// <param name="segmentBytes">Unless a rule sets another size.</param>
     /// <param name="refusal">Says why a candidate cannot serve the communicator.</param>
     public Contest(
-        Collective collective, CallClass callClass, IReadOnlyList<Rule> rules, int segmentBytes, Func<Candidate, string?> refusal)
+        Collective collective, CallClass callClass, IReadOnlyList<Rule> rules,
+        int segmentBytes, Func<Candidate, string?> refusal)
     {
         this.callClass = callClass;
         Rule? segmenting = rules.FirstOrDefault(rule => rule.SegmentBytes is not null);
         Entry Enter(AlgorithmChoice choice)
         {
-            var candidate = new Candidate(choice with { SegmentBytes = segmenting?.SegmentBytes ?? segmentBytes }, callClass);
+            var candidate =
+                new Candidate(choice with { SegmentBytes = segmenting?.SegmentBytes ?? segmentBytes }, callClass);
             return new Entry(candidate, refusal(candidate));
         }
 
@@ -61,7 +63,9 @@ internal sealed class Contest
     /// <param name="bytes">The size at which algorithms are compared.</param>
     /// <param name="incumbent">The choice for the sizes below, which wins a tie.</param>
     public PlanRow? Decide(Predictor predictor, long bytes, AlgorithmChoice? incumbent) =>
-        (forced ?? Fastest(predictor, bytes, incumbent)) is { } winner ? new PlanRow(winner.Choice, callClass, bytes, reason) : null;
+        (forced ?? Fastest(predictor, bytes, incumbent)) is { } winner
+            ? new PlanRow(winner.Choice, callClass, bytes, reason)
+            : null;
 
     public IEnumerable<Rival> Rivals(Predictor predictor, long bytes) => entries
         .Select(entry => new Rival(
@@ -81,7 +85,8 @@ internal sealed class Contest
             return;
         }
 
-        notes.Add($"{rule.Title} forbids {string.Join(", ", entries.Where(IsStruck).Select(entry => entry.Candidate.Choice.Algorithm.Name))}");
+        IEnumerable<string> names = entries.Where(IsStruck).Select(entry => entry.Candidate.Choice.Algorithm.Name);
+        notes.Add($"{rule.Title} forbids {string.Join(", ", names)}");
         for (int index = 0; index < entries.Count; index++)
         {
             if (IsStruck(entries[index]))
@@ -98,11 +103,11 @@ internal sealed class Contest
             return admitted.FirstOrDefault();
 
         Candidate best = Array.Find(admitted, each => ReferenceEquals(each.Choice.Algorithm, incumbent?.Algorithm))
-            ?? admitted.MinBy(each => predictor.LowerBound(each, bytes))!;
+            ?? admitted.MinBy(each => predictor.Predict(each, bytes, ceiling: 0))!;
         double toBeat = Margin * predictor.Predict(best, bytes);
         foreach (Candidate rival in admitted)
         {
-            if (predictor.LowerBound(rival, bytes) < toBeat && predictor.Predict(rival, bytes) is var seconds && seconds < toBeat)
+            if (predictor.Predict(rival, bytes, toBeat) is var seconds && seconds < toBeat)
                 (best, toBeat) = (rival, Margin * seconds);
         }
 

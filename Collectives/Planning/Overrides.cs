@@ -11,12 +11,18 @@ internal sealed record Override(Collective Collective)
 {
     public string? Algorithm { get; init; }
 
-    public ImmutableSortedDictionary<string, long> Parameters { get; init; } = ImmutableSortedDictionary<string, long>.Empty;
+    public ImmutableSortedDictionary<string, long> Parameters { get; init; } =
+        ImmutableSortedDictionary<string, long>.Empty;
 
     public int? SegmentBytes { get; init; }
 
-    public Rule AsRule() =>
-        new("tutti reconfigure") { Collectives = [Collective], Force = Algorithm, Parameters = Parameters, SegmentBytes = SegmentBytes };
+    public Rule AsRule() => new("tutti reconfigure")
+    {
+        Collectives = [Collective],
+        Force = Algorithm,
+        Parameters = Parameters,
+        SegmentBytes = SegmentBytes,
+    };
 }
 
 /// <summary>What an operator has set for one communicator. Plain data, which can be stored as JSON.</summary>

@@ -20,5 +20,7 @@ internal sealed record Plan(long Revision, RankLayout Layout, ImmutableArray<Pla
     }
 }
 
-/// <summary>The algorithm for one collective and class of call, up to a size; the last row's is <see cref="long.MaxValue"/>.</summary>
+/// <summary>
+/// The algorithm for one collective and class of call, up to a size; the last row's is <see cref="long.MaxValue"/>.
+/// </summary>
 internal sealed record PlanRow(AlgorithmChoice Choice, CallClass Class, long MaxBytes, string Reason);

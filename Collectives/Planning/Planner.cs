@@ -30,7 +30,11 @@ internal sealed class Planner
         layout = Arrangement.Of(request.Network, request.Overrides.Order);
         predictor = new Predictor(request.Network, layout);
         segmentBytes = SegmentBytesFor(request.Network, layout);
-        rules = [.. request.Overrides.Settings.Select(setting => setting.AsRule()), .. request.Policy.Rules.Where(rule => rule.Covers(request.Communicator, ranks))];
+        rules =
+        [
+            .. request.Overrides.Settings.Select(setting => setting.AsRule()),
+            .. request.Policy.Rules.Where(rule => rule.Covers(request.Communicator, ranks)),
+        ];
         CheckOverrides();
     }
 
@@ -44,7 +48,15 @@ internal sealed class Planner
         return new Plan(revision, planner.layout, [.. rows]);
     }
 
-    /// <summary>What <see cref="Plan"/> chooses for a call whose whole vector has this many bytes, and among what.</summary>
+    /// <summary>
+    /// Makes a plan and drops it, so that a process's first communicator does not wait for the compiler.
+    /// </summary>
+    public static void WarmUp() =>
+        Plan(new("", new NetworkModel([new("a", "host"), new("b", "host")]).Among(["a", "b"])));
+
+    /// <summary>
+    /// What <see cref="Plan"/> chooses for a call whose whole vector has this many bytes, and among what.
+    /// </summary>
     /// <exception cref="PlanningException">As for <see cref="Plan"/>, or no algorithm serves the call.</exception>
     public static Explanation Explain(PlanRequest request, Collective collective, long bytes)
     {
@@ -54,10 +66,13 @@ internal sealed class Planner
             ?? throw new PlanningException($"No algorithm for {collective.Name} suits this communicator.");
         bytes = collective == Collective.Barrier ? 0 : bytes;
         Contest contest = planner.ContestOf(collective, callClass, planner.RulesFor(collective, callClass, bytes));
-        return new Explanation(row, [.. contest.Rivals(planner.predictor, bytes)], planner.layout, request.Network.Source);
+        return new Explanation(
+            row, [.. contest.Rivals(planner.predictor, bytes)], planner.layout, request.Network.Source);
     }
 
-    /// <summary>The largest share of a call's time that one plan is predicted to save over another; 0 if none.</summary>
+    /// <summary>
+    /// The largest share of a call's time that one plan is predicted to save over another; 0 if none.
+    /// </summary>
     public static double Gain(RankNetwork network, Plan current, Plan proposed)
     {
         Predictor before = new(network, current.Layout), after = new(network, proposed.Layout);
@@ -68,15 +83,15 @@ internal sealed class Planner
             {
                 if (current.Find(collective, CallClass.General, bytes) is { } old
                     && proposed.Find(collective, CallClass.General, bytes) is { } next
-                    && before.Predict(new(old.Choice, old.Class), bytes) is var seconds and > 0 and < double.PositiveInfinity)
+                    && before.Predict(new(old.Choice, old.Class), bytes) is var seconds
+                    && double.IsNormal(seconds))
                 {
                     gain = Math.Max(gain, 1 - (after.Predict(new(next.Choice, next.Class), bytes) / seconds));
                 }
             }
         }
 
-        // Miniatures leave most pairs out, so a slow pair that the new order avoids is counted here.
-        return Math.Max(gain, 1 - (SlowestHop(network, current.Layout) / SlowestHop(network, proposed.Layout)));
+        return gain;
     }
 
     /// <summary>A slow link takes long over a segment, and every hop of a pipeline waits that long to start.</summary>
@@ -96,7 +111,8 @@ internal sealed class Planner
     };
 
     private static double SlowestHop(RankNetwork network, RankLayout layout) =>
-        layout.Order.Select((rank, place) => network.RateBetween(rank, layout.Order[(place + 1) % network.Ranks])).Min();
+        layout.Order.Select((rank, place) => network.RateBetween(rank, layout.Order[(place + 1) % network.Ranks]))
+            .Min();
 
     // A policy covers many communicators, so its rules yield where they cannot hold; an override is meant for this one.
     private void CheckOverrides()
@@ -107,7 +123,8 @@ internal sealed class Planner
                 && Refusal(new Candidate(choice, ClassesOf(setting.Collective)[0])) is { } refusal)
             {
                 throw new PlanningException(
-                    $"{choice.Algorithm.Name} cannot run {setting.Collective.Name} here: {refusal}. Choose another algorithm.");
+                    $"{choice.Algorithm.Name} cannot run {setting.Collective.Name} here: {refusal}. " +
+                    "Choose another algorithm.");
             }
         }
     }
@@ -125,7 +142,8 @@ internal sealed class Planner
             if (contest.Decide(predictor, bytes, rows.LastOrDefault()?.Choice) is not { } row)
                 return [];
 
-            if (rows is [.., var last] && last.Reason == row.Reason && last.Choice.SegmentBytes == row.Choice.SegmentBytes
+            if (rows is [.., var last] && last.Reason == row.Reason
+                && last.Choice.SegmentBytes == row.Choice.SegmentBytes
                 && new Candidate(last.Choice, callClass) == new Candidate(row.Choice, callClass))
             {
                 rows.RemoveAt(rows.Count - 1);
@@ -144,13 +162,16 @@ internal sealed class Planner
         if (callClass == CallClass.LocalCounts || collective == Collective.Barrier)
             return [callClass == CallClass.LocalCounts ? TypicalBytes : 0];
         long[] edges = [.. rules.Where(rule => rule.Covers(collective))
-            .SelectMany(rule => (long[])[rule.Sizes.Min - 1, rule.Sizes.Max]).Where(edge => edge is >= 0 and < long.MaxValue)];
-        return ComparedSizes.Union(edges).Union([Math.Max(ComparedSizes[^1], edges.DefaultIfEmpty().Max() + 1)]).Order();
+            .SelectMany(rule => (long[])[rule.Sizes.Min - 1, rule.Sizes.Max])
+            .Where(edge => edge is >= 0 and < long.MaxValue)];
+        return ComparedSizes.Union(edges)
+            .Union([Math.Max(ComparedSizes[^1], edges.DefaultIfEmpty().Max() + 1)]).Order();
     }
 
     // Ranks with local counts do not know the size, so rules about sizes cannot apply to them.
     private Rule[] RulesFor(Collective collective, CallClass callClass, long bytes) => Array.FindAll(rules, rule =>
-        rule.Covers(collective) && (callClass == CallClass.General ? rule.Sizes.Contains(bytes) : rule.Sizes == Interval.All));
+        rule.Covers(collective)
+            && (callClass == CallClass.General ? rule.Sizes.Contains(bytes) : rule.Sizes == Interval.All));
 
     private Contest ContestOf(Collective collective, CallClass callClass, Rule[] applying) =>
         new(collective, callClass, applying, segmentBytes, Refusal);

@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
 using Tutti.Collectives.Topologies;
 
 namespace Tutti.Collectives.Planning;
@@ -19,16 +20,22 @@ internal sealed class Predictor
     /// <summary>Agents run longer vectors in passes.</summary>
     public const long PassBytes = 32 << 20;
 
-    private readonly int ranks;
+    // Building one rank's steps takes time in proportion to the ranks, so larger communicators check fewer.
+    private const int SlowRankBudget = 1024;
+
+    private readonly RankNetwork network;
+    private readonly RankLayout layout;
+    private readonly int[] slowRanks = [];
     private readonly Testbed testbed;
     private readonly Testbed? quarter;
     private readonly double growths;
     private readonly double edgeWeight;
     private readonly ConcurrentDictionary<Candidate, Profile?> profiles = new();
+    private readonly ConcurrentDictionary<Candidate, double> slowLoads = new();
 
     public Predictor(RankNetwork network, RankLayout layout)
     {
-        ranks = network.Ranks;
+        (this.network, this.layout) = (network, layout);
         HasGroups = layout.Groups.Contains(1);
 
         // Of two algorithms with one bottleneck, the one that spares the other links is safer, most of all on a guess.
@@ -44,29 +51,43 @@ internal sealed class Predictor
         testbed = Miniature(network, layout, sample, groups: 4);
         quarter = Miniature(network, layout, sample / 4, groups: 2);
         growths = Math.Log((double)network.Ranks / sample, 4);
+        slowRanks = [.. network.RanksOfSlowPairs().Take(Math.Max(SlowRankBudget / network.Ranks, 1))];
     }
 
     public bool HasGroups { get; }
 
-    /// <summary>Seconds for a call whose whole vector has this many bytes. Infinite if it cannot be predicted.</summary>
-    public double Predict(Candidate candidate, long bytes) =>
-        ProfileOf(candidate) is { } profile
-            ? Seconds(profile, FlowOf(candidate.Regular, profile), bytes, candidate.Choice)
-            : double.PositiveInfinity;
+    /// <summary>
+    /// Seconds for a call whose whole vector has this many bytes. Infinite if it cannot be predicted.
+    /// </summary>
+    /// <param name="candidate">The algorithm.</param>
+    /// <param name="bytes">Of the whole vector.</param>
+    /// <param name="ceiling">Each refinement costs more and only adds time, so they stop once this is reached.</param>
+    public double Predict(Candidate candidate, long bytes, double ceiling = double.PositiveInfinity)
+    {
+        if (ProfileOf(candidate) is not { } profile)
+            return double.PositiveInfinity;
+        double seconds = Seconds(profile, new Flow(profile.Bottleneck, profile.Bottleneck), bytes, candidate.Choice);
+        if (seconds >= ceiling)
+            return seconds;
 
-    /// <summary>No more than <see cref="Predict"/>, and much quicker to find.</summary>
-    public double LowerBound(Candidate candidate, long bytes) =>
-        ProfileOf(candidate) is { } profile
-            ? Seconds(profile, new Flow(profile.Bottleneck, profile.Bottleneck), bytes, candidate.Choice)
-            : double.PositiveInfinity;
+        Flow flow = FlowOf(candidate.Regular, profile);
+        seconds = Seconds(profile, flow, bytes, candidate.Choice);
+        if (seconds >= ceiling || slowRanks.Length == 0)
+            return seconds;
+
+        double slow = slowLoads.GetOrAdd(candidate.Regular, LoadOfSlowPairs);
+        flow = new Flow(Math.Max(flow.Whole, slow), Math.Max(flow.Pipelined, slow));
+        return Seconds(profile, flow, bytes, candidate.Choice);
+    }
 
     private double Seconds(Profile profile, Flow flow, long bytes, AlgorithmChoice choice)
     {
-        double staged = choice.Algorithm.StagesEveryVector ? (double)bytes * ranks : bytes;
+        double staged = choice.Algorithm.StagesEveryVector ? (double)bytes * network.Ranks : bytes;
         double passes = Math.Max(staged / PassBytes, 1), longest = profile.LongestMessage * bytes / passes;
         double transfer = flow.Pipelined + ((flow.Whole - flow.Pipelined) / Math.Max(longest / choice.SegmentBytes, 1));
         double credit = longest > EagerBytes ? Math.Min(profile.Latency, Speeds.MessageOverhead) : 0;
-        return (passes * (profile.Latency + credit)) + (bytes * (transfer + profile.Compute + (edgeWeight * profile.Edge)));
+        double perByte = transfer + profile.Compute + (edgeWeight * profile.Edge);
+        return (passes * (profile.Latency + credit)) + (bytes * perByte);
     }
 
     /// <summary>Some ranks, spread evenly over and within the largest groups.</summary>
@@ -83,9 +104,10 @@ internal sealed class Predictor
             shares[group] = Math.Min(shares[group] + 1, members[group].Length);
 
         int[] chosen = [.. shares
-            .SelectMany((share, group) => Enumerable.Range(0, share).Select(i => members[group][i * members[group].Length / share]))
+            .SelectMany((share, group) =>
+                Enumerable.Range(0, share).Select(i => members[group][i * members[group].Length / share]))
             .Order()];
-        return new Testbed(network.Among(chosen), new RankLayout(
+        return new Testbed(network.Excerpt(chosen), new RankLayout(
             [.. layout.Order.Select(rank => Array.IndexOf(chosen, rank)).Where(rank => rank >= 0)],
             [.. Arrangement.NumberByAppearance(Array.ConvertAll(chosen, rank => layout.Groups[rank]))]));
     }
@@ -103,6 +125,19 @@ internal sealed class Predictor
         if (quarter is null || flow.Pipelined == 0)
             return flow;
         double pipelined = profile.Bottleneck * flow.Pipelined / testbed.ProfileOf(candidate).Bottleneck;
-        return new Flow(Math.Max(Growth.Continue(quarter.FlowOf(candidate).Whole, flow.Whole, growths), pipelined), pipelined);
+        double whole = Growth.Continue(quarter.FlowOf(candidate).Whole, flow.Whole, growths);
+        return new Flow(Math.Max(whole, pipelined), pipelined);
+    }
+
+    /// <summary>Seconds a byte on the busiest slow pair. Miniatures have none, so this reads the real steps.</summary>
+    private double LoadOfSlowPairs(Candidate candidate)
+    {
+        CallShape shape = candidate.TrialShape(layout);
+        return slowRanks
+            .SelectMany(rank => new ScheduleRequest(candidate.Choice, shape, layout, rank).Build().Steps
+                .Where(step => !step.IsLocal && network.IsSlow(rank, step.Peer))
+                .GroupBy(step => (step.Peer, step.Receives))
+                .Select(way => way.Sum(step => step.Count) / network.RateBetween(rank, way.Key.Peer)))
+            .DefaultIfEmpty().Max() / shape.WholeCount;
     }
 }

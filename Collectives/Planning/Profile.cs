@@ -1,6 +1,8 @@
 namespace Tutti.Collectives.Planning;
 
-/// <summary>What an algorithm must cost on a network, however well it pipelines. Bytes are of the whole vector.</summary>
+/// <summary>
+/// What an algorithm must cost on a network, however well it pipelines. Bytes are of the whole vector.
+/// </summary>
 /// <param name="Latency">Seconds for a call without data.</param>
 /// <param name="Overhead">Seconds that the busiest rank spends on messages.</param>
 /// <param name="Bottleneck">Seconds a byte on the busiest link.</param>
@@ -32,7 +34,9 @@ internal sealed record Flow(double Whole, double Pipelined);
 /// <summary>Extends a cost that is 0 for one rank, and known for about 4 and 16, to any number.</summary>
 internal static class Growth
 {
-    /// <summary>Lets the increments form a geometric series, which is exact for p - 1, √p - 1, log p and (p - 1)/p.</summary>
+    /// <summary>
+    /// Lets the increments form a geometric series, which is exact for p - 1, √p - 1, log p and (p - 1)/p.
+    /// </summary>
     public static double Continue(double small, double large, double growths, double leastRatio = 0)
     {
         double increment = large - small;

@@ -2,7 +2,9 @@ using System.Collections.Immutable;
 
 namespace Tutti.Collectives.Planning;
 
-/// <summary>How a communicator's ranks are arranged for its algorithms. They keep their numbers whatever it is.</summary>
+/// <summary>
+/// How a communicator's ranks are arranged for its algorithms. They keep their numbers whatever it is.
+/// </summary>
 /// <param name="Order">The ranks as rings and trees visit them.</param>
 /// <param name="Groups">For each rank, the number of its group of close neighbours.</param>
 internal sealed record RankLayout(ImmutableArray<int> Order, ImmutableArray<int> Groups)

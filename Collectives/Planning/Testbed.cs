@@ -2,21 +2,19 @@ using System.Collections.Concurrent;
 using System.Globalization;
 using System.Text;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 using Tutti.Collectives.Simulation;
 using Tutti.Collectives.Topologies;
 
 namespace Tutti.Collectives.Planning;
 
-/// <summary>Simulates algorithms on a few ranks. Testbeds with equal networks and layouts share their findings.</summary>
+/// <summary>
+/// Simulates algorithms on a few ranks. Testbeds with equal networks and layouts share their findings.
+/// </summary>
 internal sealed class Testbed
 {
     private const int MostRemembered = 256;
     private const int Segments = 8;
-
-    // Divisible by every rank count of a testbed, so that blocks are equal.
-    private const long Count = 720_720L << 8;
 
     // With elements this large, the cost of a message as such vanishes.
     private const double HugeElement = 1e9;
@@ -73,7 +71,7 @@ internal sealed class Testbed
             }
         }
 
-        double whole = ShapeOf(candidate).WholeCount;
+        double whole = candidate.TrialShape(layout).WholeCount;
         return new Profile(
             Simulator.Time(schedules, model, elementBytes: 0),
             fixedCost.Max(),
@@ -86,7 +84,7 @@ internal sealed class Testbed
     private Flow MeasureFlow(Candidate candidate)
     {
         Profile profile = ProfileOf(candidate);
-        long whole = ShapeOf(candidate).WholeCount;
+        long whole = candidate.TrialShape(layout).WholeCount;
         double PerByte(long segment) =>
             Simulator.Time(SchedulesOf(candidate), transfersOnly, HugeElement, segment) / (whole * HugeElement);
 
@@ -103,25 +101,8 @@ internal sealed class Testbed
 
     private Schedule[] Build(Candidate candidate)
     {
-        var request = new ScheduleRequest(candidate.Choice, ShapeOf(candidate), layout, Rank: 0);
+        var request = new ScheduleRequest(candidate.Choice, candidate.TrialShape(layout), layout, Rank: 0);
         return [.. Enumerable.Range(0, Ranks).Select(rank => (request with { Rank = rank }).Build())];
-    }
-
-    private CallShape ShapeOf(Candidate candidate)
-    {
-        Collective collective = candidate.Choice.Algorithm.Collective;
-        if (collective == Collective.Barrier)
-            return CallShape.Barrier(Ranks);
-
-        // A root at the head of its group would flatter trees that know nothing of groups.
-        int root = layout.Groups.Contains(1) ? layout.Order[1] : 0;
-        BlockCounts? counts = collective.IsIrregular ? new([.. Enumerable.Repeat(Count, Ranks)]) : null;
-        return new CallShape(collective, Ranks, Count, root)
-        {
-            Class = candidate.Class,
-            Counts = counts,
-            ReceiveCounts = collective.Regular == Collective.AllToAll ? counts : null,
-        };
     }
 
     /// <summary>All that the findings depend on, with links numbered as they appear.</summary>
@@ -135,12 +116,14 @@ internal sealed class Testbed
             {
                 if (numbers.TryAdd(stage.Resource, numbers.Count))
                     text.Append(CultureInfo.InvariantCulture, $"={stage.SecondsPerByte}");
-                text.Append(CultureInfo.InvariantCulture, $" {numbers[stage.Resource]}:{stage.Seconds + stage.Latency}");
+                text.Append(
+                    CultureInfo.InvariantCulture, $" {numbers[stage.Resource]}:{stage.Seconds + stage.Latency}");
             }
         }
 
         return text.ToString();
     }
 
-    private sealed record Findings(ConcurrentDictionary<Candidate, Profile> Profiles, ConcurrentDictionary<Candidate, Flow> Flows);
+    private sealed record Findings(
+        ConcurrentDictionary<Candidate, Profile> Profiles, ConcurrentDictionary<Candidate, Flow> Flows);
 }

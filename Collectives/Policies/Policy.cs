@@ -33,7 +33,8 @@ internal sealed record Rule(string Title)
     public string? Force { get; init; }
 
     /// <summary>For the forced algorithm.</summary>
-    public ImmutableSortedDictionary<string, long> Parameters { get; init; } = ImmutableSortedDictionary<string, long>.Empty;
+    public ImmutableSortedDictionary<string, long> Parameters { get; init; } =
+        ImmutableSortedDictionary<string, long>.Empty;
 
     public int? SegmentBytes { get; init; }
 
@@ -41,7 +42,8 @@ internal sealed record Rule(string Title)
 
     public bool Covers(string communicator, int ranks) =>
         Ranks.Contains(ranks)
-        && (Communicators.Count == 0 || Communicators.Any(pattern => FileSystemName.MatchesSimpleExpression(pattern, communicator)));
+        && (Communicators.Count == 0
+            || Communicators.Any(pattern => FileSystemName.MatchesSimpleExpression(pattern, communicator)));
 
     public bool Covers(Collective collective) => Collectives.Count == 0 || Collectives.Contains(collective);
 
@@ -67,7 +69,9 @@ internal sealed record AdaptationSettings
 {
     public bool Enabled { get; init; }
 
-    /// <summary>A rate has drifted when the lower of it and the expected rate is below the other by this share.</summary>
+    /// <summary>
+    /// A rate has drifted when the lower of it and the expected rate is below the other by this share.
+    /// </summary>
     public double Threshold { get; init; } = 0.5;
 
     /// <summary>How many observations in a row must show the drift.</summary>

@@ -33,12 +33,14 @@ internal static class PolicyFile
         var rule = new Rule($"policy rule {name} (line {node.Line})")
         {
             Communicators = Texts(fields["communicator"]),
-            Collectives = [.. (fields["collective"]?.Items ?? []).Select(item => item.As(ParseCollective)).OfType<Collective>()],
+            Collectives =
+                [.. (fields["collective"]?.Items ?? []).Select(item => item.As(ParseCollective)).OfType<Collective>()],
             Ranks = ReadInterval(fields, "minRanks", "maxRanks", Quantity.ParseInteger),
             Sizes = ReadInterval(fields, "minSize", "maxSize", Quantity.ParseSize),
             Force = fields["force"]?.Text(),
             Parameters = ReadParameters(fields["parameters"]),
-            SegmentBytes = (int?)fields["segment"]?.As(Quantity.ParseSize, RuleCheck.IsSegmentSize, RuleCheck.SegmentSizes),
+            SegmentBytes =
+                (int?)fields["segment"]?.As(Quantity.ParseSize, RuleCheck.IsSegmentSize, RuleCheck.SegmentSizes),
             Forbid = Texts(fields["forbid"]),
         };
 
@@ -66,7 +68,9 @@ internal static class PolicyFile
     private static string[] Texts(Node? list) => [.. (list?.Items ?? []).Select(item => item.Text()).OfType<string>()];
 
     private static Collective ParseCollective(string text) =>
-        Names.TryParseCollective(text, out Collective collective) ? collective : throw new FormatException(Names.UnknownCollective(text));
+        Names.TryParseCollective(text, out Collective collective)
+            ? collective
+            : throw new FormatException(Names.UnknownCollective(text));
 
     private static Interval ReadInterval(Fields fields, string minKey, string maxKey, Func<string, long> parse)
     {
@@ -96,12 +100,14 @@ internal static class PolicyFile
             return defaults with { Enabled = node?.Flag() ?? false };
 
         Fields fields = node.Fields("enabled", "threshold", "samples", "cooldown", "minGain");
-        double? cooldown = fields["cooldown"]?.As(Quantity.ParseDuration, seconds => seconds <= 86_400, "the most is 24h");
+        double? cooldown =
+            fields["cooldown"]?.As(Quantity.ParseDuration, seconds => seconds <= 86_400, "the most is 24h");
         return new AdaptationSettings
         {
             Enabled = fields.Required("enabled")?.Flag() ?? false,
             Threshold = fields["threshold"]?.As(Quantity.ParseFraction, IsShare, Shares) ?? defaults.Threshold,
-            Samples = (int?)fields["samples"]?.As(Quantity.ParseInteger, count => count is >= 1 and <= 1000, "use 1 to 1000")
+            Samples =
+                (int?)fields["samples"]?.As(Quantity.ParseInteger, count => count is >= 1 and <= 1000, "use 1 to 1000")
                 ?? defaults.Samples,
             Cooldown = cooldown is { } given ? TimeSpan.FromSeconds(given) : defaults.Cooldown,
             MinGain = fields["minGain"]?.As(Quantity.ParseFraction, IsShare, Shares) ?? defaults.MinGain,

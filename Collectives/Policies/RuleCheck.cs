@@ -47,8 +47,11 @@ internal static class RuleCheck
         if (searched.Any(collective => Catalogue.Find(collective, name) is not null))
             return null;
 
-        IEnumerable<string> known = Catalogue.All.Where(each => searched.Contains(each.Collective)).Select(each => each.Name);
-        string scope = collectives.Count > 0 ? $" for {string.Join(" or ", collectives.Select(each => each.Name))}" : "";
+        IEnumerable<string> known =
+            Catalogue.All.Where(each => searched.Contains(each.Collective)).Select(each => each.Name);
+        string scope = collectives.Count > 0
+            ? $" for {string.Join(" or ", collectives.Select(each => each.Name))}"
+            : "";
         return $"There is no algorithm {Names.Quote(name)}{scope}. {Suggestion.Hint(name, known)}";
     }
 }

@@ -1,6 +1,8 @@
 namespace Tutti.Collectives.Simulation;
 
-/// <summary>A piece of work on a port, link or processor, which serves one piece at a time in order of arrival.</summary>
+/// <summary>
+/// A piece of work on a port, link or processor, which serves one piece at a time in order of arrival.
+/// </summary>
 /// <param name="Resource">The number of what it occupies.</param>
 /// <param name="Seconds">The cost of a segment, however long.</param>
 /// <param name="SecondsPerByte">The cost of each byte.</param>
@@ -21,7 +23,9 @@ internal abstract class CostModel
 {
     public abstract int Resources { get; }
 
-    /// <summary>The stages of a segment on its way. The sender is done with it after the first that streams, if any.</summary>
+    /// <summary>
+    /// The stages of a segment on its way. The sender is done with it after the first that streams, if any.
+    /// </summary>
     public abstract Stage[] Path(int from, int to);
 
     /// <summary>Taking a segment that has arrived. Its cost per byte applies only if it is reduced.</summary>
@@ -37,7 +41,8 @@ internal sealed class OnePortModel(int ranks, double alpha, double beta, double 
 {
     public override int Resources => 2 * ranks;
 
-    public override Stage[] Path(int from, int to) => [new(ranks + from, alpha, beta) { Streams = true }, new(to, alpha, beta)];
+    public override Stage[] Path(int from, int to) =>
+        [new(ranks + from, alpha, beta) { Streams = true }, new(to, alpha, beta)];
 
     public override Stage Receipt(int from, int to) => Work(to);
 
@@ -45,7 +50,7 @@ internal sealed class OnePortModel(int ranks, double alpha, double beta, double 
 }
 
 /// <summary>Culler et al., "LogP: Towards a Realistic Model of Parallel Computation".</summary>
-/// <remarks>A message takes o + L + o whatever its size. Sends are g apart, receives too, and the two overlap.</remarks>
+/// <remarks>Any message takes o + L + o. Sends are g apart, receives too, and the two overlap.</remarks>
 internal sealed class LogPModel(int ranks, double latency, double overhead, double gap, double gamma) : CostModel
 {
     public override int Resources => 2 * ranks;

@@ -17,7 +17,8 @@ internal static class CountsFile
                 var node = new Node(problems, index + 1) { Scalar = item };
                 if (item is ['0', >= '0' and <= '9', ..])
                     node.Report($"{Names.Quote(item)} may be part of a number with separators. Write plain digits.");
-                counts.Add(node.As(Quantity.ParseSize, count => count <= SimulatedCall.MaxBytes, "the most is 1 TiB") ?? 0);
+                counts.Add(
+                    node.As(Quantity.ParseSize, count => count <= SimulatedCall.MaxBytes, "the most is 1 TiB") ?? 0);
             }
         }
 

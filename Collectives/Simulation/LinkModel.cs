@@ -32,7 +32,8 @@ internal sealed class LinkModel(RankNetwork network, double overhead, double gam
         var path = new Stage[links.Count + 1];
         path[0] = new Stage(from, OverheadAtOneEnd(from, to));
         for (int hop = 0; hop < links.Count; hop++)
-            path[hop + 1] = new Stage(network.Ranks + links[hop], 0, 1 / network.LinkRates[links[hop]]) { Streams = true };
+            path[hop + 1] =
+                new Stage(network.Ranks + links[hop], 0, 1 / network.LinkRates[links[hop]]) { Streams = true };
         path[^1] = path[^1] with { Latency = latency };
         return path;
     }

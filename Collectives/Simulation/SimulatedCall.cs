@@ -44,7 +44,9 @@ internal sealed class SimulatedCall
     /// <summary>Sent by all ranks together.</summary>
     public long Bytes => elementBytes * Sends.Sum(send => send.Count);
 
-    /// <summary>How long it takes if a whole message takes 1, and a rank sends one and receives one at a time.</summary>
+    /// <summary>
+    /// How long it takes if a whole message takes 1, and a rank sends one and receives one at a time.
+    /// </summary>
     public long Rounds => (long)Time(new OnePortModel(schedules.Length, alpha: 1, beta: 0, gamma: 0));
 
     private IEnumerable<Step> Steps => schedules.SelectMany(schedule => schedule.Steps);
@@ -63,7 +65,11 @@ internal sealed class SimulatedCall
     }
 
     public static CallShape UnevenShape(Collective collective, IReadOnlyList<long> counts, int root = 0) =>
-        new(collective, counts.Count, Count: 0, root) { Counts = new(counts), Class = Planner.ClassesOf(collective)[0] };
+        new(collective, counts.Count, Count: 0, root)
+        {
+            Counts = new(counts),
+            Class = Planner.ClassesOf(collective)[0],
+        };
 
     /// <exception cref="PlanningException">The call has too many segments.</exception>
     public double Time(CostModel model, long segmentBytes = long.MaxValue) =>

@@ -24,7 +24,8 @@ internal sealed class Simulator
 
     private Simulator(IReadOnlyList<Schedule> schedules, CostModel model, double elementBytes, long segmentCount)
     {
-        (this.schedules, this.model, this.elementBytes, this.segmentCount) = (schedules, model, elementBytes, segmentCount);
+        (this.schedules, this.model, this.elementBytes, this.segmentCount) =
+            (schedules, model, elementBytes, segmentCount);
         progress = [.. schedules.Select(schedule => new ScheduleProgress(schedule))];
         activities = [.. schedules.Select(ActivitiesOf)];
         freeAt = new double[model.Resources];
@@ -33,11 +34,12 @@ internal sealed class Simulator
     /// <summary>The seconds until the last rank is done, if all begin together.</summary>
     /// <param name="schedules">One for each rank.</param>
     /// <param name="model">The costs.</param>
-    /// <param name="elementBytes">May be any fraction or multiple, so that one set of schedules serves all sizes.</param>
+    /// <param name="elementBytes">May be any number, so that one set of schedules serves all sizes.</param>
     /// <param name="segmentCount">The elements in a segment.</param>
     /// <exception cref="InvalidOperationException">The schedules do not fit together.</exception>
     public static double Time(
-        IReadOnlyList<Schedule> schedules, CostModel model, double elementBytes = 1, long segmentCount = long.MaxValue) =>
+        IReadOnlyList<Schedule> schedules, CostModel model,
+        double elementBytes = 1, long segmentCount = long.MaxValue) =>
         new Simulator(schedules, model, elementBytes, segmentCount).Run();
 
     private Activity[] ActivitiesOf(Schedule schedule, int rank)
@@ -164,7 +166,8 @@ internal sealed class Simulator
 
     // Of segments that reach a rank at the same instant, the one that it needs sooner goes first.
     private void Post(double time, Event posted) =>
-        events.Enqueue(posted, new Turn(time, posted.Stage == Completion ? -1 : posted.Activity.Receiver!.Index, eventsPosted++));
+        events.Enqueue(
+            posted, new Turn(time, posted.Stage == Completion ? -1 : posted.Activity.Receiver!.Index, eventsPosted++));
 
     /// <summary>A segment reaches a stage of its path or the end of it, or its step is done with it.</summary>
     private readonly record struct Event(Activity Activity, int Stage, long Count, double Tail = 0);

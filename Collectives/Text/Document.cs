@@ -1,10 +1,11 @@
+using System.Text.RegularExpressions;
 using YamlDotNet.Core;
 using YamlDotNet.Core.Events;
 
 namespace Tutti.Collectives.Text;
 
 /// <summary>Reads a YAML or JSON file, and reports all its problems together.</summary>
-internal sealed class Document
+internal sealed partial class Document
 {
     public const int MaxDepth = 32;
 
@@ -23,13 +24,24 @@ internal sealed class Document
     public static T Read<T>(ReadOnlySpan<byte> bytes, Func<Node, T> interpret)
     {
         string text = TextFile.Decode(bytes);
+        if (string.IsNullOrWhiteSpace(text))
+            throw new InvalidDocumentException(1, "The file is empty.");
 
-        // JSON may be indented with tabs, which YAML forbids.
-        var document = new Document(text.AsSpan().TrimStart() is ['{', ..] ? text.Replace('\t', ' ') : text);
+        var document = new Document(Tidy(text));
         T result = interpret(document.ReadTop());
         InvalidDocumentException.ThrowIfAny(document.problems);
         return result;
     }
+
+    /// <summary>Removes what pasting and JSON editors leave and YAML forbids. Every line keeps its number.</summary>
+    private static string Tidy(string text)
+    {
+        text = FenceOrComment().Replace(text.Replace('\u00a0', ' '), "");
+        return text.AsSpan().TrimStart() is ['{', ..] ? text.Replace('\t', ' ') : text;
+    }
+
+    [GeneratedRegex(@"^(```\w*[ \t]*|[ \t]*//.*)$", RegexOptions.Multiline)]
+    private static partial Regex FenceOrComment();
 
     private Node ReadTop()
     {
@@ -51,7 +63,7 @@ internal sealed class Document
         }
         catch (YamlException error)
         {
-            throw NotYaml(error.Start.Line, error.Message);
+            throw NotYaml(Math.Max(error.Start.Line, error.End.Line), error.Message);
         }
         catch (Exception error) when (error is InvalidOperationException or ArgumentException)
         {
@@ -76,7 +88,10 @@ internal sealed class Document
             Scalar { Style: ScalarStyle.Plain, Value: "" or "~" or "null" or "Null" or "NULL" } => new(problems, line),
             Scalar scalar => new(problems, line) { Scalar = scalar.Value.Trim() },
             SequenceStart => new(problems, line) { Sequence = ReadUntil<SequenceEnd>(depth) },
-            _ => new(problems, line) { Mapping = [.. ReadUntil<MappingEnd>(depth).Chunk(2).Select(two => (two[0], two[1]))] },
+            _ => new(problems, line)
+            {
+                Mapping = [.. ReadUntil<MappingEnd>(depth).Chunk(2).Select(two => (two[0], two[1]))],
+            },
         };
         if (values > MaxValues)
             throw new InvalidDocumentException(line, $"The file holds over {MaxValues} values, aliases expanded.");
@@ -99,7 +114,8 @@ internal sealed class Document
         if (!anchors.TryGetValue(alias.Value, out (Node Node, int Values) anchor))
         {
             throw new InvalidDocumentException(
-                line, $"{Names.Quote($"*{alias.Value}")} refers to no earlier anchor. If it is text, put it in quotes.");
+                line,
+                $"{Names.Quote($"*{alias.Value}")} refers to no earlier anchor. If it is text, put it in quotes.");
         }
 
         values += anchor.Values;

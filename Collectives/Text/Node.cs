@@ -26,7 +26,9 @@ internal sealed class Node(List<Problem> problems, int line)
         return Scalar is "" ? null : Scalar;
     }
 
-    /// <summary>Reads the text with a parser that throws <see cref="FormatException"/>, as in <see cref="Quantity"/>.</summary>
+    /// <summary>
+    /// Reads the text with a parser that throws <see cref="FormatException"/>, as in <see cref="Quantity"/>.
+    /// </summary>
     public T? As<T>(Func<string, T> parse)
         where T : struct
     {
@@ -77,7 +79,8 @@ internal sealed class Node(List<Problem> problems, int line)
         }
 
         // YAML's merge key brings in the entries of other mappings, where this one has none of that name.
-        IEnumerable<Node> merged = (Mapping ?? []).Where(entry => entry.Key.Scalar == "<<").SelectMany(entry => entry.Value.Items);
+        IEnumerable<Node> merged =
+            (Mapping ?? []).Where(entry => entry.Key.Scalar == "<<").SelectMany(entry => entry.Value.Items);
         entries.AddRange(merged.SelectMany(other => other.Entries())
             .Where(entry => seen.TryAdd(Names.Fold(entry.Key.Scalar!), entry.Key)));
         return entries;

@@ -96,7 +96,8 @@ internal static partial class Quantity
         int unit = 0;
         for (; value >= step && unit < units.Length - 1; unit++)
             value /= step;
-        return $"{value.ToString(value < 10 ? "0.##" : value < 100 ? "0.#" : "0", CultureInfo.InvariantCulture)} {units[unit]}";
+        string digits = value < 10 ? "0.##" : value < 100 ? "0.#" : "0";
+        return $"{value.ToString(digits, CultureInfo.InvariantCulture)} {units[unit]}";
     }
 
     private static (int Power, string AfterPrefix) SplitPrefix(string unit)
@@ -119,7 +120,8 @@ internal static partial class Quantity
             digits = digits.Replace(",", "", StringComparison.Ordinal);
         }
 
-        return double.TryParse(digits.Replace(',', '.'), NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
+        return double.TryParse(
+            digits.Replace(',', '.'), NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
             && number < 1e30
             ? (number, match.Groups["unit"].Value)
             : throw Refuse(text, $"is not {expected}.");

@@ -19,7 +19,9 @@ internal static class DeclaredFabric
         };
     }
 
-    /// <summary>The sets that remain without the links between switches, and without a host's much slower links.</summary>
+    /// <summary>
+    /// The sets that remain without the links between switches, and without a host's much slower links.
+    /// </summary>
     private static int[] Neighbourhoods(Topology topology)
     {
         double[] fastest = new double[topology.Nodes.Length];
@@ -27,7 +29,8 @@ internal static class DeclaredFabric
             fastest[link.From] = Math.Max(fastest[link.From], link.Rate);
 
         var sets = new Partition(topology.Nodes.Length);
-        foreach (Link link in topology.Links.Where(link => fastest[link.From] > 0 && 2 * link.Rate >= fastest[link.From]))
+        foreach (Link link in topology.Links.Where(
+            link => fastest[link.From] > 0 && 2 * link.Rate >= fastest[link.From]))
             sets.Join(link.From, link.To);
         return sets.ToArray();
     }

@@ -35,7 +35,8 @@ internal static class InferredFabric
         }
 
         string source = samples.Count > 0 ? "measurements" : Fabric.Labels;
-        return new Fabric(new Topology([.. nodes], [.. links]), nodeOf, levels.ConvertAll(level => level.SetOf), source);
+        return new Fabric(
+            new Topology([.. nodes], [.. links]), nodeOf, levels.ConvertAll(level => level.SetOf), source);
     }
 
     private static List<Level> FindLevels(IReadOnlyList<AgentSite> agents, IReadOnlyCollection<Sample> samples)
@@ -79,7 +80,8 @@ internal static class InferredFabric
         {
             // A lone measurement among many agents may be of the one link that is slow.
             List<Sample> found = parting[depth];
-            bool trusted = found.Count > 1 || (found.Count == 1 && (samples.Count > 1 || levels[depth].SetOf.Length == 2));
+            bool trusted =
+                found.Count > 1 || (found.Count == 1 && (samples.Count > 1 || levels[depth].SetOf.Length == 2));
             speeds[depth] = trusted
                 ? new Speed(
                     SpeedTiers.Median(found.Select(sample => sample.Rate)),
@@ -90,6 +92,8 @@ internal static class InferredFabric
         return speeds;
     }
 
-    /// <summary>Each agent's set, numbered in order of appearance, and the speed between sets if none is measured.</summary>
+    /// <summary>
+    /// Each agent's set, numbered in order of appearance, and the speed between sets if none is measured.
+    /// </summary>
     private sealed record Level(int[] SetOf, Speed? Assumed);
 }

@@ -1,6 +1,8 @@
 namespace Tutti.Collectives.Topologies;
 
-/// <summary>The network as one communicator's ranks see it: which numbered links a message between two occupies.</summary>
+/// <summary>
+/// The network as one communicator's ranks see it: which numbered links a message between two occupies.
+/// </summary>
 /// <remarks>
 /// After the topology's own links come one in and one out for each rank's memory and for its loopback connections,
 /// and two for each slow pair.
@@ -43,7 +45,9 @@ internal sealed class RankNetwork
     /// <summary>Bytes per second, by link.</summary>
     public double[] LinkRates { get; }
 
-    /// <summary>Ever finer partitions of the ranks, down to their agents, each as the number of every rank's set.</summary>
+    /// <summary>
+    /// Ever finer partitions of the ranks, down to their agents, each as the number of every rank's set.
+    /// </summary>
     public List<int[]> Levels => [.. fabric.Levels.Select(ByRank), agentOf];
 
     /// <summary>Each rank's place on a walk along the links of a topology file.</summary>
@@ -56,12 +60,23 @@ internal sealed class RankNetwork
         return new NetworkModel(hosts.Select(host => new AgentSite(host, host)), topology).Among(hosts);
     }
 
-    /// <summary>The network among some of the ranks, which are numbered anew.</summary>
-    public RankNetwork Among(IEnumerable<int> ranks) => new(fabric, [.. ranks.Select(rank => agentOf[rank])], slowPairs);
+    /// <summary>
+    /// The network among some of the ranks, which are numbered anew, as it would be without slow pairs.
+    /// </summary>
+    public RankNetwork Excerpt(IEnumerable<int> ranks) => new(fabric, [.. ranks.Select(rank => agentOf[rank])], []);
+
+    /// <summary>The ranks at one end of each slow pair, the slowest first.</summary>
+    public IEnumerable<int> RanksOfSlowPairs()
+    {
+        ILookup<int, int> ranksOf = Enumerable.Range(0, Ranks).ToLookup(rank => agentOf[rank]);
+        return slowPairs.Where(pair => ranksOf.Contains(pair.First) && ranksOf.Contains(pair.Second))
+            .OrderBy(pair => pair.Rate).SelectMany(pair => ranksOf[pair.First]).Distinct();
+    }
 
     public bool ShareAgent(int rank, int other) => agentOf[rank] == agentOf[other];
 
-    public bool IsSlow(int rank, int other) => linkOfSlowPair.ContainsKey(NetworkModel.PairKey(agentOf[rank], agentOf[other]));
+    public bool IsSlow(int rank, int other) =>
+        linkOfSlowPair.ContainsKey(NetworkModel.PairKey(agentOf[rank], agentOf[other]));
 
     public double RateBetween(int from, int to)
     {
@@ -90,7 +105,8 @@ internal sealed class RankNetwork
             latency = (sender == receiver ? Speeds.Memory : Speeds.Loopback).Latency;
         }
 
-        if (linkOfSlowPair.Count > 0 && linkOfSlowPair.TryGetValue(NetworkModel.PairKey(sender, receiver), out int slow))
+        if (linkOfSlowPair.Count > 0
+            && linkOfSlowPair.TryGetValue(NetworkModel.PairKey(sender, receiver), out int slow))
             links.Add(slow + (sender < receiver ? 0 : 1));
         return latency;
     }

@@ -32,7 +32,9 @@ internal static class SpeedTiers
         return thresholds;
     }
 
-    /// <summary>Ever finer partitions of the agents, each as every agent's set. None if the network is uniform.</summary>
+    /// <summary>
+    /// Ever finer partitions of the agents, each as every agent's set. None if the network is uniform.
+    /// </summary>
     public static List<int[]> Find(int agents, IReadOnlyCollection<Sample> samples)
     {
         List<int[]> tiers = [];

@@ -27,7 +27,8 @@ internal sealed class Survey
 
     /// <summary>The best result of each pair, for <see cref="NetworkModel"/>.</summary>
     public IReadOnlyList<PairMeasurement> Results =>
-        [.. best.Values.Select(each => new PairMeasurement(agents[each.First], agents[each.Second], each.Latency, each.Rate))];
+        [.. best.Values.Select(
+            each => new PairMeasurement(agents[each.First], agents[each.Second], each.Latency, each.Rate))];
 
     /// <summary>
     /// The pairs to measure next; none when the survey is over. Measure them one at a time, since they may share links,
@@ -38,7 +39,8 @@ internal sealed class Survey
 
     public void Record(PairMeasurement result)
     {
-        if (!result.IsUsable || !numbers.TryGetValue(result.From, out int from) || !numbers.TryGetValue(result.To, out int to))
+        if (!result.IsUsable || !numbers.TryGetValue(result.From, out int from)
+            || !numbers.TryGetValue(result.To, out int to))
             return;
 
         (int first, int second) = Pair(from, to);
@@ -79,7 +81,8 @@ internal sealed class Survey
     private List<(int, int)> Ask(IEnumerable<(int, int)> pairs, int most)
     {
         List<(int, int)> asked = [];
-        foreach ((int, int) pair in pairs.Where(pair => pair.Item1 != pair.Item2 && attempts.GetValueOrDefault(pair) < most))
+        foreach ((int, int) pair in pairs.Where(
+            pair => pair.Item1 != pair.Item2 && attempts.GetValueOrDefault(pair) < most))
         {
             attempts[pair] = most;
             asked.Add(pair);

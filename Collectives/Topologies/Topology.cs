@@ -15,7 +15,9 @@ internal sealed record Link(int From, int To, double Rate, double Latency)
     public Link Reversed() => this with { From = To, To = From };
 }
 
-/// <summary>A network as a directed graph. A node can use all its links at once. Safe to share between threads.</summary>
+/// <summary>
+/// A network as a directed graph. A node can use all its links at once. Safe to share between threads.
+/// </summary>
 internal sealed class Topology
 {
     private const int None = -1;

@@ -64,7 +64,8 @@ internal sealed class TopologyFile
     {
         "switch" => true,
         "host" => false,
-        _ => throw new FormatException($"Unknown kind {Names.Quote(kind)}. {Suggestion.Hint(kind, ["host", "switch"])}"),
+        _ => throw new FormatException(
+            $"Unknown kind {Names.Quote(kind)}. {Suggestion.Hint(kind, ["host", "switch"])}"),
     };
 
     private void ReadLink(Node node)

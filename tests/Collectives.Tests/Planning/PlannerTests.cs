@@ -24,7 +24,9 @@ public class PlannerTests
         Assert.All(
             Enum.GetValues<Collective>().Except([Collective.AllToAllV, Collective.NeighborExchange]),
             collective => Assert.NotNull(plan.Find(collective, CallClass.General, long.MaxValue)));
-        Assert.All([Collective.GatherV, Collective.ScatterV, Collective.AllToAllV, Collective.NeighborExchange], collective =>
+        Collective[] local =
+            [Collective.GatherV, Collective.ScatterV, Collective.AllToAllV, Collective.NeighborExchange];
+        Assert.All(local, collective =>
         {
             PlanRow row = plan.Find(collective, CallClass.LocalCounts, 0)!;
             Assert.Equal((true, long.MaxValue), (row.Choice.Algorithm.ServesLocalCounts, row.MaxBytes));
@@ -68,15 +70,18 @@ public class PlannerTests
     public void The_choice_is_near_the_best_that_a_full_simulation_finds(int ranks, int racks, double slack)
     {
         var request = new PlanRequest("job", Labelled(ranks, racks));
-        foreach (Collective collective in (Collective[])[Collective.AllReduce, Collective.Broadcast, Collective.AllGather])
+        Collective[] collectives = [Collective.AllReduce, Collective.Broadcast, Collective.AllGather];
+        foreach (Collective collective in collectives)
         {
             foreach (long bytes in (long[])[1 << 10, 2 << 20])
             {
                 Explanation explanation = Planner.Explain(request, collective, bytes);
                 double Time(AlgorithmChoice choice) => Simulate(request.Network, explanation.Layout, choice, bytes);
-                double best = explanation.Rivals.Where(rival => rival.Excluded is null).Min(rival => Time(rival.Choice));
+                double best =
+                    explanation.Rivals.Where(rival => rival.Excluded is null).Min(rival => Time(rival.Choice));
                 double regret = Time(explanation.Row.Choice) / best;
-                Assert.True(regret <= slack, $"{collective} of {bytes} by {explanation.Row.Choice.Algorithm.Name}: {regret}");
+                Assert.True(
+                    regret <= slack, $"{collective} of {bytes} by {explanation.Row.Choice.Algorithm.Name}: {regret}");
             }
         }
     }
@@ -101,11 +106,14 @@ public class PlannerTests
             .Select(row => row.Choice.Algorithm).Where(algorithm => algorithm.Collective.Reduces),
         algorithm => Assert.True(algorithm.IsReproducible));
 
-    [Fact]
-    public void A_plan_that_avoids_a_slow_link_is_a_gain_and_the_same_plan_is_none()
+    [Theory]
+    [InlineData(4)]
+    [InlineData(24)]
+    public void A_plan_that_avoids_a_slow_link_is_a_gain_and_the_same_plan_is_none(int ranks)
     {
-        RankNetwork slowed = new NetworkModel(Agents(4), null, [new("host1", "host2", 1e-4, 5e6)]).Among(Hosts(4));
-        Plan before = Planner.Plan(new("job", Labelled(4))), after = Planner.Plan(new("job", slowed));
+        RankNetwork slowed =
+            new NetworkModel(Agents(ranks), null, [new("host1", "host2", 1e-4, 5e6)]).Among(Hosts(ranks));
+        Plan before = Planner.Plan(new("job", Labelled(ranks))), after = Planner.Plan(new("job", slowed));
 
         Assert.InRange(Planner.Gain(slowed, before, after), 0.9, 1);
         Assert.Equal(0, Planner.Gain(slowed, after, after));
@@ -113,7 +121,9 @@ public class PlannerTests
         Assert.InRange(Simulate(slowed, after.Layout, choice, 1 << 20), 0, 0.01);
     }
 
-    private static double Simulate(RankNetwork network, RankLayout layout, AlgorithmChoice choice, long bytes, int root = 0) =>
-        new SimulatedCall(choice, SimulatedCall.EvenShape(choice.Algorithm.Collective, network.Ranks, bytes, root), layout)
+    private static double Simulate(
+        RankNetwork network, RankLayout layout, AlgorithmChoice choice, long bytes, int root = 0) =>
+        new SimulatedCall(
+            choice, SimulatedCall.EvenShape(choice.Algorithm.Collective, network.Ranks, bytes, root), layout)
             .Time(LinkModel.OfAgents(network), choice.SegmentBytes);
 }

@@ -18,7 +18,8 @@ public class RuleTests
     [InlineData("serve", 4, 1000, false)]
     public void A_rule_applies_exactly_within_its_conditions(string communicator, int ranks, long bytes, bool applies)
     {
-        PlanRequest request = Under("{communicator: train-*, minRanks: 4, minSize: 1000, maxSize: 5G, force: one-shot}");
+        PlanRequest request =
+            Under("{communicator: train-*, minRanks: 4, minSize: 1000, maxSize: 5G, force: one-shot}");
 
         PlanRow row = AllReduce(request with { Communicator = communicator, Network = Labelled(ranks) }, bytes);
 
@@ -28,8 +29,10 @@ public class RuleTests
     [Fact]
     public void Earlier_rules_win()
     {
-        Assert.Equal("ring", AllReduce(Under("{force: ring}", "{forbid: ring}", "{force: one-shot}")).Choice.Algorithm.Name);
-        Assert.Equal("one-shot", AllReduce(Under("{forbid: ring}", "{force: ring}", "{force: one-shot}")).Choice.Algorithm.Name);
+        Assert.Equal(
+            "ring", AllReduce(Under("{force: ring}", "{forbid: ring}", "{force: one-shot}")).Choice.Algorithm.Name);
+        Assert.Equal(
+            "one-shot", AllReduce(Under("{forbid: ring}", "{force: ring}", "{force: one-shot}")).Choice.Algorithm.Name);
         Assert.Equal(4096, AllReduce(Under("{segment: 4K}", "{segment: 8K}")).Choice.SegmentBytes);
     }
 
@@ -69,7 +72,8 @@ public class RuleTests
         Plan plan = Planner.Plan(Under("{force: ring, segment: 4K}") with { Overrides = overrides });
 
         AlgorithmChoice choice = plan.Find(Collective.AllReduce, CallClass.General, 1 << 20)!.Choice;
-        Assert.Equal(("knomial-tree", 3L, 8192), (choice.Algorithm.Name, choice.Parameters["radix"], choice.SegmentBytes));
+        Assert.Equal(
+            ("knomial-tree", 3L, 8192), (choice.Algorithm.Name, choice.Parameters["radix"], choice.SegmentBytes));
         Assert.Equal("ring", plan.Find(Collective.AllGather, CallClass.General, 1)!.Choice.Algorithm.Name);
         Assert.Equal<int>([3, 1, 0, 2], plan.Layout.Order);
     }
@@ -79,7 +83,8 @@ public class RuleTests
     {
         static void AssertRefusal(string words, Func<Overrides, Overrides> change) => Assert.Contains(
             words,
-            Assert.Throws<PlanningException>(() => Planner.Plan(Under() with { Overrides = change(new()), Reproducible = true })).Message);
+            Assert.Throws<PlanningException>(
+                () => Planner.Plan(Under() with { Overrides = change(new()), Reproducible = true })).Message);
 
         AssertRefusal("'ring'?", none => none.With("allreduce", "rign"));
         AssertRefusal("'allreduce'?", none => none.With("alreduce", "ring"));

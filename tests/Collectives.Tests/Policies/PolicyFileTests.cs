@@ -22,15 +22,19 @@ public class PolicyFileTests
         Policy policy = PolicyFile.Parse(Utf8("""
             Version: 1
             RULES:
-              - {Collective: Broadcast, min_size: 1.5 MiB, max-ranks: 8, Force: KNOMIAL_TREE, parameters: {Radix: 3}, segment: 64K}
+              - {Collective: Broadcast, min_size: 1.5 MiB, max-ranks: 8, Force: KNOMIAL_TREE,
+                 parameters: {Radix: 3}, segment: 64K}
             adaptation: {enabled: Yes, threshold: 30%, cooldown: 2min}
             """));
 
         Rule rule = Assert.Single(policy.Rules);
-        Assert.Equal((new Interval(3 << 19, long.MaxValue), new Interval(0, 8), 65536), (rule.Sizes, rule.Ranks, rule.SegmentBytes));
+        Assert.Equal(new Interval(3 << 19, long.MaxValue), rule.Sizes);
+        Assert.Equal((new Interval(0, 8), 65536), (rule.Ranks, rule.SegmentBytes));
         Assert.Equal("knomial-tree", rule.ChoiceFor(Collective.Broadcast)?.Algorithm.Name);
         Assert.Equal(3, rule.Parameters["radix"]);
-        Assert.Equal(new AdaptationSettings { Enabled = true, Threshold = 0.3, Cooldown = TimeSpan.FromMinutes(2) }, policy.Adaptation);
+        Assert.Equal(
+            new AdaptationSettings { Enabled = true, Threshold = 0.3, Cooldown = TimeSpan.FromMinutes(2) },
+            policy.Adaptation);
     }
 
     [Fact]
@@ -51,6 +55,8 @@ public class PolicyFileTests
               - {segment: 64K, parameters: {radix: 2}}
             adaptation: {enabled: true, threshold: 50}
             """)),
-        (3, "'ring'?"), (4, "'allreduce'?"), (5, "never apply"), (6, "does nothing"), (7, "cannot be 1"), (8, "'radix'?"),
-        (9, "forces and forbids"), (10, "out of range"), (11, "'force'?"), (12, "for barrier"), (13, "Name one"), (14, "below 100%"));
+        (3, "'ring'?"), (4, "'allreduce'?"), (5, "never apply"),
+        (6, "does nothing"), (7, "cannot be 1"), (8, "'radix'?"),
+        (9, "forces and forbids"), (10, "out of range"), (11, "'force'?"),
+        (12, "for barrier"), (13, "Name one"), (14, "below 100%"));
 }

@@ -22,9 +22,11 @@ public class SimulatorTests
     public void One_port_times_are_the_textbook_formulas(
         string collective, string algorithm, int ranks, int alphas, double betas, double gammas)
     {
-        SimulatedCall call = Call(Enum.GetValues<Collective>().Single(each => each.Name == collective), algorithm, ranks);
+        SimulatedCall call =
+            Call(Enum.GetValues<Collective>().Single(each => each.Name == collective), algorithm, ranks);
 
-        Assert.Equal((alphas * 1000) + (betas * Bytes * 3) + (gammas * Bytes), call.Time(new OnePortModel(ranks, 1000, 3, 1)), 3);
+        double formula = (alphas * 1000) + (betas * Bytes * 3) + (gammas * Bytes);
+        Assert.Equal(formula, call.Time(new OnePortModel(ranks, 1000, 3, 1)), 3);
         Assert.Equal(alphas, call.Rounds);
     }
 
@@ -88,7 +90,8 @@ public class SimulatorTests
     {
         Schedule waiting = new([new Step(StepKind.Receive) { Peer = 1, Target = Region.Of(BufferKind.Output, 0, 1) }]);
 
-        Assert.Throws<InvalidOperationException>(() => Simulator.Time([waiting, new([])], new OnePortModel(2, 1, 0, 0)));
+        Assert.Throws<InvalidOperationException>(
+            () => Simulator.Time([waiting, new([])], new OnePortModel(2, 1, 0, 0)));
     }
 
     [Fact]
@@ -100,13 +103,15 @@ public class SimulatorTests
             CallShape shape = algorithm.Collective.IsIrregular
                 ? SimulatedCall.UnevenShape(algorithm.Collective, [5, 0, 300, 1, 0, 77, 64], root: 3)
                 : SimulatedCall.EvenShape(algorithm.Collective, 7, 1001, root: 3);
-            Assert.InRange(new SimulatedCall(new(algorithm), shape, layout, passBytes: 400).Time(TwoRackLinks(7), 16), 75e-6, 1);
+            Assert.InRange(
+                new SimulatedCall(new(algorithm), shape, layout, passBytes: 400).Time(TwoRackLinks(7), 16), 75e-6, 1);
         });
     }
 
     [Fact]
     public void A_call_too_large_to_simulate_is_refused_at_once() =>
-        Assert.Throws<PlanningException>(() => Call(Collective.AllReduce, "ring", 64).Time(new OnePortModel(64, 1, 0, 0), 1));
+        Assert.Throws<PlanningException>(
+            () => Call(Collective.AllReduce, "ring", 64).Time(new OnePortModel(64, 1, 0, 0), 1));
 
     [Theory]
     [InlineData("0\r\n1024\r\n7\r\n")]
@@ -118,8 +123,11 @@ public class SimulatorTests
     public void Bad_counts_are_named_by_line() =>
         AssertRefused(() => CountsFile.Parse(Utf8("1\n-2\n1,024")), (2, "negative"), (3, "separators"));
 
-    private static LinkModel TwoRackLinks(int ranks) => new(RankNetwork.OnHostsOf(TwoRacks, ranks), overhead: 0, gamma: 0);
+    private static LinkModel TwoRackLinks(int ranks) =>
+        new(RankNetwork.OnHostsOf(TwoRacks, ranks), overhead: 0, gamma: 0);
 
-    private static SimulatedCall Call(Collective collective, string algorithm, int ranks) =>
-        new(new(Catalogue.Find(collective, algorithm)!), SimulatedCall.EvenShape(collective, ranks, Bytes), RankLayout.Flat(ranks));
+    private static SimulatedCall Call(Collective collective, string algorithm, int ranks) => new(
+        new(Catalogue.Find(collective, algorithm)!),
+        SimulatedCall.EvenShape(collective, ranks, Bytes),
+        RankLayout.Flat(ranks));
 }

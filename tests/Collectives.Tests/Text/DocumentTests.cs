@@ -23,6 +23,8 @@ public class DocumentTests
     [Theory]
     [InlineData("{\n\t\"firstName\": \"Ada\"\n}")]
     [InlineData("---\nfirst-name: ' Ada '\n---\n")]
+    [InlineData("```json\n{\n  // a comment\n  \"firstName\": \"Ada\"\n}\n```\n")]
+    [InlineData("firstName:\u00a0Ada")]
     [InlineData("<<: {firstName: Ada}")]
     public void Json_and_yaml_forms_read_alike(string text) => Assert.Equal("Ada", FirstName(Utf8(text)));
 
@@ -33,18 +35,22 @@ public class DocumentTests
     [InlineData("firstName: a\n---\nfirstName: b", 3, "second document")]
     [InlineData("firstName: *star", 1, "put it in quotes")]
     [InlineData("firstName: 'open", 1, "not valid YAML")]
-    [InlineData("", 1, "'firstName' is missing")]
+    [InlineData("firstName:\n  - a\n  - b\n\t- c", 4, "tab")]
+    [InlineData("# nothing", 1, "'firstName' is missing")]
+    [InlineData("\n", 1, "empty")]
     public void A_mistake_is_named_with_its_line(string text, int line, string words) =>
         AssertRefused(() => FirstName(Utf8(text)), (line, words));
 
     [Fact]
     public void A_legacy_code_page_is_not_guessed() =>
-        AssertRefused(() => FirstName(Encoding.Latin1.GetBytes("\nfirstName: Zo\u00eb")), (2, "Save the file as UTF-8"));
+        AssertRefused(
+            () => FirstName(Encoding.Latin1.GetBytes("\nfirstName: Zo\u00eb")), (2, "Save the file as UTF-8"));
 
     [Fact]
     public void Size_depth_and_aliases_are_bounded()
     {
-        string doubling = "[&a0 x" + string.Concat(Enumerable.Range(1, 40).Select(i => $", &a{i} [*a{i - 1}, *a{i - 1}]")) + "]";
+        string doubling =
+            "[&a0 x" + string.Concat(Enumerable.Range(1, 40).Select(i => $", &a{i} [*a{i - 1}, *a{i - 1}]")) + "]";
 
         AssertRefused(() => FirstName(new byte[TextFile.MaxBytes + 1]), (1, "over the limit"));
         AssertRefused(() => FirstName(Utf8(new string('[', 100) + new string(']', 100))), (1, "nested"));

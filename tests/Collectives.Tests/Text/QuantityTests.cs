@@ -13,7 +13,8 @@ public class QuantityTests
     [InlineData("1,048,576", 1048576)]
     [InlineData("1 048 576", 1048576)]
     [InlineData("1e6", 1000000)]
-    public void Sizes_read_as_people_write_them(string text, long bytes) => Assert.Equal(bytes, Quantity.ParseSize(text));
+    public void Sizes_read_as_people_write_them(string text, long bytes) =>
+        Assert.Equal(bytes, Quantity.ParseSize(text));
 
     [Theory]
     [InlineData("10Gbps", 1.25e9)]
@@ -28,7 +29,8 @@ public class QuantityTests
     [InlineData("25 \u00b5s", 25e-6)]
     [InlineData("1.5MS", 1.5e-3)]
     [InlineData("2min", 120)]
-    public void Durations_are_in_seconds(string text, double seconds) => Assert.Equal(seconds, Quantity.ParseDuration(text), 12);
+    public void Durations_are_in_seconds(string text, double seconds) =>
+        Assert.Equal(seconds, Quantity.ParseDuration(text), 12);
 
     [Fact]
     public void What_could_mean_two_things_is_called_ambiguous()
@@ -36,7 +38,8 @@ public class QuantityTests
         Action[] readings =
         [
             () => Quantity.ParseRate("10G"), () => Quantity.ParseRate("10gb/s"), () => Quantity.ParseRate("1000"),
-            () => Quantity.ParseSize("1,024 KiB"), () => Quantity.ParseDuration("25"), () => Quantity.ParseDuration("5m"),
+            () => Quantity.ParseSize("1,024 KiB"), () => Quantity.ParseDuration("25"),
+            () => Quantity.ParseDuration("5m"),
         ];
 
         Assert.All(readings, read => Assert.Contains("ambiguous", Assert.Throws<FormatException>(read).Message));
@@ -49,7 +52,8 @@ public class QuantityTests
     [InlineData("NaN")]
     [InlineData("1e25")]
     [InlineData("4 parsecs")]
-    public void What_is_no_size_is_refused(string text) => Assert.Throws<FormatException>(() => Quantity.ParseSize(text));
+    public void What_is_no_size_is_refused(string text) =>
+        Assert.Throws<FormatException>(() => Quantity.ParseSize(text));
 
     [Fact]
     public void What_is_written_reads_back()

@@ -20,8 +20,10 @@ public class NetworkModelTests
     [Fact]
     public void Racks_of_one_name_in_two_zones_are_two_racks()
     {
-        IEnumerable<AgentSite> agents = Hosts(4).Select((name, host) =>
-            new AgentSite(name, name) { Labels = new Dictionary<string, string> { ["Zone"] = $"{host % 2}", ["rack"] = "a" } });
+        IEnumerable<AgentSite> agents = Hosts(4).Select((name, host) => new AgentSite(name, name)
+        {
+            Labels = new Dictionary<string, string> { ["Zone"] = $"{host % 2}", ["rack"] = "a" },
+        });
         var model = new NetworkModel(agents);
 
         Assert.Equal(Speeds.BetweenZones.Rate, model.ExpectedRate("host0", "host1"));
@@ -75,13 +77,15 @@ public class NetworkModelTests
         RankLayout layout = Arrangement.Of(Probed(6, (from, to) => IsSlow(from, to) ? 5e6 : 100e6).Network);
 
         Assert.All(layout.Groups, group => Assert.Equal(0, group));
-        Assert.DoesNotContain(Enumerable.Range(0, 6), place => IsSlow(layout.Order[place], layout.Order[(place + 1) % 6]));
+        Assert.DoesNotContain(
+            Enumerable.Range(0, 6), place => IsSlow(layout.Order[place], layout.Order[(place + 1) % 6]));
     }
 
     [Fact]
     public void Failed_and_senseless_probes_leave_the_labels_in_force()
     {
         Assert.Equal("labels", Probed(4, (_, _) => double.NaN).Network.Source);
-        Assert.Equal("labels", new NetworkModel(Agents(2), null, [new("host0", "gone", 0, 1e6)]).Among(Hosts(2)).Source);
+        Assert.Equal(
+            "labels", new NetworkModel(Agents(2), null, [new("host0", "gone", 0, 1e6)]).Among(Hosts(2)).Source);
     }
 }

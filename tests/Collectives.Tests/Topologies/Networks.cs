@@ -17,7 +17,8 @@ internal static class Networks
     public static AgentSite[] Agents(int count, int racks = 1) => [.. Hosts(count).Select((name, host) =>
         new AgentSite(name, name) { Labels = new Dictionary<string, string> { ["rack"] = $"r{host % racks}" } })];
 
-    public static RankNetwork Labelled(int ranks, int racks = 1) => new NetworkModel(Agents(ranks, racks)).Among(Hosts(ranks));
+    public static RankNetwork Labelled(int ranks, int racks = 1) =>
+        new NetworkModel(Agents(ranks, racks)).Among(Hosts(ranks));
 
     /// <summary>Surveys unlabelled agents, between which a function gives the rate.</summary>
     public static (RankNetwork Network, int Probes) Probed(int ranks, Func<int, int, double> rate)
@@ -37,7 +38,9 @@ internal static class Networks
 
     public static byte[] Utf8(string text) => Encoding.UTF8.GetBytes(text);
 
-    /// <summary>Checks that a file is refused with exactly these problems, each given by its line and some words.</summary>
+    /// <summary>
+    /// Checks that a file is refused with exactly these problems, each given by its line and some words.
+    /// </summary>
     public static void AssertRefused(Func<object> parse, params (int Line, string Words)[] expected) =>
         Assert.Collection(
             Assert.Throws<InvalidDocumentException>(parse).Problems,

@@ -28,7 +28,8 @@ public class TopologyFileTests
             """));
 
         Assert.Equal<int>([0, 1], topology.Hosts);
-        Assert.Equal<Link>([new(0, 2, 1e9, 1e-3), new(2, 0, 1e9, 1e-3), new(2, 1, 2e9, 0), new(1, 0, 3e9, 0)], topology.Links);
+        Assert.Equal<Link>(
+            [new(0, 2, 1e9, 1e-3), new(2, 0, 1e9, 1e-3), new(2, 1, 2e9, 0), new(1, 0, 3e9, 0)], topology.Links);
     }
 
     [Fact]
@@ -49,7 +50,8 @@ public class TopologyFileTests
 
     [Fact]
     public void A_host_that_is_cut_off_is_named() => AssertRefused(
-        () => TopologyFile.Parse(Utf8("nodes:\n- a\n- b\nlinks: [{from: a, to: b, bandwidth: 1GB/s, latency: 0, oneWay: true}]")),
+        () => TopologyFile.Parse(
+            Utf8("nodes:\n- a\n- b\nlinks: [{from: a, to: b, bandwidth: 1GB/s, latency: 0, oneWay: true}]")),
         (3, "No route leads from 'b' to 'a'"));
 
     [Fact]
