@@ -10,6 +10,7 @@ using Microsoft.Extensions.Logging;
 using Tutti.Server.Admin;
 using Tutti.Server.Agents;
 using Tutti.Server.Control;
+using Tutti.Server.Planning;
 using Tutti.Server.Rest;
 
 namespace Tutti.Server;
@@ -72,6 +73,7 @@ internal sealed class ServerHost : IAsyncDisposable
         try
         {
             await host._app.StartAsync(cancellation);
+            PlanBasis.WarmUp();
             return host;
         }
         catch (Exception error)

@@ -56,6 +56,7 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
         store.Transact(() => Save(communicator));
         communicator.Tell(new AttachResponse { Start = new Start { Generation = communicator.Generation } });
         log.CommunicatorStarted(communicator.Name, communicator.Size, communicator.Generation);
+        CloseIfDeserted(communicator);
     }
 
     /// <summary>Fails a communicator on all its agents, unless it has ended.</summary>
@@ -129,6 +130,11 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
     {
         member.OpenRanks.ExceptWith(ranks);
         communicator.Changed.Raise();
+        CloseIfDeserted(communicator);
+    }
+
+    private void CloseIfDeserted(Communicator communicator)
+    {
         if (communicator.Phase == Phase.Running && !communicator.Holders.Any())
         {
             End(communicator);

@@ -28,6 +28,13 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
     public static PairMeasurement AsPair(PathMeasurement path) =>
         new(path.From, path.To, path.Latency.Seconds + (path.Latency.Nanos / 1e9), path.BytesPerSecond);
 
+    /// <summary>Has the planner compiled while agents start, so that the first communicator need not wait for that.</summary>
+    public static void WarmUp() => Task.Run(() =>
+    {
+        var network = new NetworkModel([new("a", "a"), new("b", "b")]);
+        PlanWire.Encode(Model.Planner.Plan(new Model.PlanRequest("", network.Among(["a", "b"])))).ToByteArray();
+    });
+
     public bool HasMeasured(string agent) => measurements.Any(path => path.From == agent || path.To == agent);
 
     public NetworkModel NetworkOf(CommunicatorRecord record) =>
