@@ -12,43 +12,16 @@ internal sealed class AdminCommand(string name, string description) : Command(na
 {
     private const string DefaultServer = "127.0.0.1:7400";
 
-    /// <summary>A server that runs answers a read within this, so a frozen one is noticed before any change is sent.</summary>
+    /// <summary>The first request is a quick read, so that a frozen server is noticed before a change is sent.</summary>
     private static readonly TimeSpan GreetingLimit = TimeSpan.FromSeconds(5);
 
     private readonly Option<bool> _json = JsonOutput.Flag();
     private readonly Setting _server =
-        new("--server", "ADDRESS", $"The server's --listen address. Default: TUTTI_SERVER, or {DefaultServer}.", DefaultServer);
+        new("--server", "ADDRESS",
+            $"The server's --listen address. Default: TUTTI_SERVER, or {DefaultServer}.", DefaultServer);
 
     /// <summary>The longest that the whole command may take.</summary>
     public TimeSpan Limit { get; init; } = TimeSpan.FromMinutes(2);
-
-    public static Option<ulong?> ExpectFlag() =>
-        Number("--expect", "REVISION", "Change nothing unless this revision is in force.");
-
-    public static Option<ulong?> Number(string flag, string valueName, string description) => new(flag)
-    {
-        HelpName = valueName,
-        Description = description,
-        CustomParser = given =>
-        {
-            if (!ulong.TryParse(given.Tokens[0].Value, out ulong number))
-                given.AddError($"{flag} takes a whole number, not '{given.Tokens[0].Value}'.");
-            return number;
-        },
-    };
-
-    /// <summary>Reads a flag's value with a parser that throws <see cref="FormatException"/>.</summary>
-    public static T Parse<T>(string flag, string text, Func<string, T> parse)
-    {
-        try
-        {
-            return parse(text);
-        }
-        catch (FormatException error)
-        {
-            throw CommandException.BadUsage($"{flag}: {error.Message}");
-        }
-    }
 
     public AdminCommand Runs(Func<ParseResult, AdminSession, Task> action)
     {
@@ -56,7 +29,7 @@ internal sealed class AdminCommand(string name, string description) : Command(na
         Add(_json);
         SetAction(async (parsed, cancellation) =>
         {
-            Uri address = Parse("--server", _server.Read(parsed)!, Address.Parse);
+            Uri address = Flags.Parse("--server", _server.Read(parsed)!, Address.Parse);
             using var channel = GrpcChannel.ForAddress(address, new GrpcChannelOptions
             {
                 HttpHandler = new SocketsHttpHandler { UseProxy = false },
@@ -79,7 +52,8 @@ internal sealed class AdminCommand(string name, string description) : Command(na
         return this;
     }
 
-    private static async Task GreetAsync(AdminService.AdminServiceClient client, Uri address, CancellationToken cancellation)
+    private static async Task GreetAsync(
+        AdminService.AdminServiceClient client, Uri address, CancellationToken cancellation)
     {
         try
         {

@@ -37,7 +37,7 @@ internal sealed record AdminSession(AdminService.AdminServiceClient Client, Call
     }
 
     /// <summary>Prints several lists, as one object if JSON is wanted.</summary>
-    public void PrintLists(Dictionary<string, IEnumerable<IMessage>> lists, Action forPeople)
+    public void PrintLists((string Key, IEnumerable<IMessage> Items)[] lists, Action forPeople)
     {
         if (!WantsJson)
         {
@@ -46,6 +46,6 @@ internal sealed record AdminSession(AdminService.AdminServiceClient Client, Call
         }
 
         JsonOutput.Print(lists.ToDictionary(
-            list => list.Key, list => list.Value.Select(item => JsonNode.Parse(Json.Format(item)))));
+            list => list.Key, list => list.Items.Select(item => JsonNode.Parse(Json.Format(item)))));
     }
 }

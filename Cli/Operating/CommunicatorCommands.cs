@@ -10,19 +10,22 @@ internal static class CommunicatorCommands
     public static Command Reconfigure()
     {
         var target = new Target();
-        var algorithm = new Option<string>("--algorithm") { HelpName = "NAME", Description = "Force this algorithm. See `tutti algorithms`." };
-        var collective = new Option<string>("--collective")
+        var algorithm = Flags.Text("--algorithm", "NAME", "Force this algorithm. See `tutti algorithms`.");
+        var collective = Flags.Text(
+            "--collective", "NAME", "Limit --algorithm and --segment to this collective.");
+        var set = new Option<string[]>("--set")
         {
-            HelpName = "NAME",
-            Description = "The collective that --algorithm and --segment are for. Default: every one that has the algorithm.",
+            HelpName = "KEY=VALUE",
+            Description = "Set a parameter of --algorithm. May be repeated.",
         };
-        var set = new Option<string[]>("--set") { HelpName = "KEY=VALUE", Description = "Set a parameter of --algorithm. May be repeated." };
-        var segment = new Option<string>("--segment") { HelpName = "SIZE", Description = "Send long messages in pieces of this size, such as 128K." };
-        var order = new Option<string>("--order") { HelpName = "RANKS", Description = "The order in which rings and trees visit the ranks, such as 0,2,1,3." };
-        var automatic = new Option<bool>("--automatic") { Description = "Forget earlier settings, and let policy and topology decide." };
-        Option<ulong?> expect = AdminCommand.ExpectFlag();
+        var segment = Flags.Text("--segment", "SIZE", "Send long messages in pieces of this size, such as 128K.");
+        var order = Flags.Text(
+            "--order", "RANKS", "The order in which rings and trees visit the ranks, such as 0,2,1,3.");
+        var automatic = new Option<bool>("--automatic") { Description = "Forget all earlier settings." };
+        Option<ulong?> expect = Flags.Expect();
         return new AdminCommand(
-            "reconfigure", "Change a running communicator's plan without stopping it. The settings outrank the policy, and last until --automatic.")
+            "reconfigure",
+            "Change a running communicator's plan. The settings outrank the policy, and last until --automatic.")
         {
             target.Name, algorithm, collective, set, segment, order, automatic, expect, target.Generation,
         }.Runs(async (parsed, session) =>
@@ -31,13 +34,19 @@ internal static class CommunicatorCommands
             {
                 Algorithm = parsed.GetValue(algorithm) ?? "",
                 Collective = parsed.GetValue(collective) ?? "",
-                SegmentBytes = parsed.GetValue(segment) is { } size ? AdminCommand.Parse("--segment", size, ParseSegment) : 0,
-                Order = { parsed.GetValue(order) is { } ranks ? AdminCommand.Parse("--order", ranks, ParseOrder) : [] },
+                SegmentBytes = parsed.GetValue(segment) is { } size
+                    ? Flags.Parse("--segment", size, ParseSegment)
+                    : 0,
+                Order = { parsed.GetValue(order) is { } ranks ? Flags.Parse("--order", ranks, ParseOrder) : [] },
                 Automatic = parsed.GetValue(automatic),
             };
             (request.Name, request.Generation) = target.Read(parsed);
-            foreach ((string key, long value) in (parsed.GetValue(set) ?? []).Select(text => AdminCommand.Parse("--set", text, ParseSetting)))
+            foreach (string setting in parsed.GetValue(set) ?? [])
+            {
+                (string key, long value) = Flags.Parse("--set", setting, ParseSetting);
                 request.Parameters[key] = value;
+            }
+
             if (parsed.GetValue(expect) is { } expected)
                 request.ExpectedRevision = expected;
 
@@ -49,8 +58,9 @@ internal static class CommunicatorCommands
     public static Command RollBack()
     {
         var target = new Target();
-        Option<ulong?> to = AdminCommand.Number("--to", "REVISION", "Default: the plan that was in force before this one.");
-        Option<ulong?> expect = AdminCommand.ExpectFlag();
+        Option<ulong?> to =
+            Flags.Number("--to", "REVISION", "Default: the plan that was in force before this one.");
+        Option<ulong?> expect = Flags.Expect();
         return new AdminCommand("plan", "Give a running communicator an earlier plan again.")
         {
             target.Name, to, expect, target.Generation,
@@ -62,14 +72,15 @@ internal static class CommunicatorCommands
                 request.ExpectedRevision = expected;
 
             RollBackPlanResponse done = await session.Client.RollBackPlanAsync(request, session.Call);
-            session.Print(done, () => Screen.Line($"{request.Name}: {Screen.Cut(done.Cut)}, repeating revision {done.RestoredRevision}"));
+            session.Print(
+                done, () => Screen.Line($"{request.Name}: {Screen.Cut(done.Cut)}, repeating revision {done.RestoredRevision}"));
         });
     }
 
     public static Command Abort()
     {
         var target = new Target();
-        var reason = new Option<string>("--reason") { HelpName = "TEXT", Description = "Goes into the error that the ranks get." };
+        var reason = Flags.Text("--reason", "TEXT", "Goes into the error that the ranks get.");
         return new AdminCommand("abort", "Fail a communicator on all its ranks.")
         {
             target.Name, reason, target.Generation,
@@ -78,7 +89,8 @@ internal static class CommunicatorCommands
             var request = new AbortCommunicatorRequest { Reason = parsed.GetValue(reason) ?? "" };
             (request.Name, request.Generation) = target.Read(parsed);
             AbortCommunicatorResponse done = await session.Client.AbortCommunicatorAsync(request, session.Call);
-            session.Print(done, () => Screen.Line($"Aborted {done.Communicator.Name}, generation {done.Communicator.Generation}."));
+            session.Print(
+                done, () => Screen.Line($"Aborted {done.Communicator.Name}, generation {done.Communicator.Generation}."));
         });
     }
 
@@ -86,11 +98,13 @@ internal static class CommunicatorCommands
         ? (uint)bytes
         : throw new FormatException($"{Names.Quote(text)} is no size for a segment. Give one such as 128K.");
 
-    private static uint[] ParseOrder(string text) => Array.ConvertAll(text.Split(','), item => uint.TryParse(item, out uint rank)
-        ? rank
-        : throw new FormatException($"{Names.Quote(item)} is not a rank. List every rank once, as in 0,2,1,3."));
+    private static uint[] ParseOrder(string text) =>
+        Array.ConvertAll(text.Split(','), item => uint.TryParse(item, out uint rank)
+            ? rank
+            : throw new FormatException($"{Names.Quote(item)} is not a rank. List every rank once, as in 0,2,1,3."));
 
-    private static (string, long) ParseSetting(string text) => text.Split('=', 2, StringSplitOptions.TrimEntries) is [var key, var value]
-        ? (key, Quantity.ParseSize(value))
-        : throw new FormatException($"{Names.Quote(text)} is not KEY=VALUE, such as k=4.");
+    private static (string, long) ParseSetting(string text) =>
+        text.Split('=', 2, StringSplitOptions.TrimEntries) is [var key, var value]
+            ? (key, Quantity.ParseSize(value))
+            : throw new FormatException($"{Names.Quote(text)} is not KEY=VALUE, such as k=4.");
 }

@@ -14,8 +14,11 @@ internal static class ConfigCommands
     public static Command Apply()
     {
         Argument<string> kind = KindArgument();
-        var file = new Argument<string>("file") { Description = "YAML or JSON; - for standard input. An empty file means none." };
-        (Option<bool> dryRun, Option<ulong?> expect) = (DryRunFlag(), AdminCommand.ExpectFlag());
+        var file = new Argument<string>("file")
+        {
+            Description = "YAML or JSON; - for standard input. An empty file means none.",
+        };
+        (Option<bool> dryRun, Option<ulong?> expect) = (DryRunFlag(), Flags.Expect());
         return new AdminCommand("apply", "Replace the policy or the topology, and replan the running communicators.")
         {
             kind, file, dryRun, expect,
@@ -47,17 +50,22 @@ internal static class ConfigCommands
     public static Command Show()
     {
         Argument<string> kind = KindArgument();
-        Option<ulong?> revision = AdminCommand.Number("--revision", "N", "Default: the one in force.");
+        Option<ulong?> revision = Flags.Number("--revision", "N", "Default: the one in force.");
         return new AdminCommand("show", "Print the text of the policy or of the topology.")
         {
             kind, revision,
         }.Runs(async (parsed, session) =>
         {
-            var request = new GetConfigRequest { Kind = parsed.GetRequiredValue(kind), Revision = parsed.GetValue(revision) ?? 0 };
+            var request = new GetConfigRequest
+            {
+                Kind = parsed.GetRequiredValue(kind),
+                Revision = parsed.GetValue(revision) ?? 0,
+            };
             GetConfigResponse config = await session.Client.GetConfigAsync(request, session.Call);
             session.Print(config, () =>
             {
-                Console.Error.WriteLine(config.Revision == 0 ? $"No {request.Kind} has been applied." : $"# Revision {config.Revision}");
+                Console.Error.WriteLine(
+                    config.Revision == 0 ? $"No {request.Kind} has been applied." : $"# Revision {config.Revision}");
                 Console.Write(config.Text);
             });
         });
@@ -65,8 +73,9 @@ internal static class ConfigCommands
 
     public static Command RollBack(string kind)
     {
-        Option<ulong?> to = AdminCommand.Number("--to", "REVISION", $"Default: the one before the one in force. 0 means no {kind}.");
-        (Option<bool> dryRun, Option<ulong?> expect) = (DryRunFlag(), AdminCommand.ExpectFlag());
+        Option<ulong?> to =
+            Flags.Number("--to", "REVISION", $"Default: the one before the one in force. 0 means no {kind}.");
+        (Option<bool> dryRun, Option<ulong?> expect) = (DryRunFlag(), Flags.Expect());
         return new AdminCommand(kind, $"Apply an earlier {kind} again, and replan the running communicators.")
         {
             to, dryRun, expect,
@@ -86,7 +95,8 @@ internal static class ConfigCommands
     private static Argument<string> KindArgument() =>
         new Argument<string>("kind") { Description = "Which of the two." }.AcceptOnlyFromAmong("policy", "topology");
 
-    private static Option<bool> DryRunFlag() => new("--dry-run") { Description = "Only check it, and say what it would change." };
+    private static Option<bool> DryRunFlag() =>
+        new("--dry-run") { Description = "Only check it, and say what it would change." };
 
     private static void Report(
         AdminSession session, IMessage answer, ConfigChange change, string kind, bool isDryRun, string origin = "")
@@ -96,7 +106,8 @@ internal static class ConfigCommands
             Screen.Line((change.Changed, isDryRun) switch
             {
                 (false, _) => $"That {kind} is in force already, as revision {change.Revision}.",
-                (_, true) => $"The {kind} is valid.{origin} This was a dry run: revision {change.Revision} stays in force.",
+                (_, true) =>
+                    $"The {kind} is valid.{origin} This was a dry run: revision {change.Revision} stays in force.",
                 _ => $"Revision {change.Revision} of the {kind} is in force.{origin}",
             });
             Screen.Replans(change.Replans, isDryRun);
@@ -118,7 +129,8 @@ internal static class ConfigCommands
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
-            throw CommandException.BadUsage($"Cannot read '{path}': {(Directory.Exists(path) ? "it is a directory." : error.Message)}");
+            throw CommandException.BadUsage(
+                $"Cannot read '{path}': {(Directory.Exists(path) ? "it is a directory." : error.Message)}");
         }
     }
 }

@@ -17,7 +17,7 @@ internal static class ExplainCommand
             Description = "Such as allreduce. Without one, the whole plan is shown.",
             Arity = ArgumentArity.ZeroOrOne,
         };
-        var bytes = new Option<string>("--bytes") { HelpName = "SIZE", Description = "The size of the call's whole vector. Default: 1M." };
+        var bytes = Flags.Text("--bytes", "SIZE", "The size of the call's whole vector. Default: 1M.");
         return new AdminCommand("explain", "Show which algorithm a call runs, why, and how its rivals would do.")
         {
             target.Name, collective, bytes, target.Generation,
@@ -26,7 +26,7 @@ internal static class ExplainCommand
             (string name, ulong generation) = target.Read(parsed);
             if (parsed.GetValue(collective) is { } call)
             {
-                long size = AdminCommand.Parse("--bytes", parsed.GetValue(bytes) ?? "1M", Quantity.ParseSize);
+                long size = Flags.Parse("--bytes", parsed.GetValue(bytes) ?? "1M", Quantity.ParseSize);
                 ExplainResponse why = await session.Client.ExplainAsync(
                     new() { Name = name, Generation = generation, Collective = call, Bytes = (ulong)size }, session.Call);
                 session.Print(why, () => PrintCall(why, size));
@@ -34,14 +34,17 @@ internal static class ExplainCommand
             }
 
             if (parsed.GetValue(bytes) is not null)
-                throw CommandException.BadUsage("--bytes needs a collective, as in `tutti explain job allreduce --bytes 8M`.");
-            var found = await session.Client.GetCommunicatorAsync(new() { Name = name, Generation = generation }, session.Call);
+                throw CommandException.BadUsage(
+                    "--bytes needs a collective, as in `tutti explain job allreduce --bytes 8M`.");
+            var found = await session.Client.GetCommunicatorAsync(
+                new() { Name = name, Generation = generation }, session.Call);
             session.Print(found.Plan, () => PrintPlan(found.Plan));
         });
     }
 
     private static string CallOf(PlanRow row) =>
-        ((Collectives.Calls.Collective)row.Collective).Name + (row.CallClass == V1.CallClass.LocalCounts ? " (local counts)" : "");
+        ((Collectives.Calls.Collective)row.Collective).Name
+            + (row.CallClass == V1.CallClass.LocalCounts ? " (local counts)" : "");
 
     private static string Numbers(IEnumerable<uint> ranks) => Wording.List(ranks.Select(rank => $"{rank}"), " ");
 
@@ -62,11 +65,13 @@ internal static class ExplainCommand
 
     private static void PrintCall(ExplainResponse why, long size)
     {
+        string chosen = Screen.Algorithm(why.Row.Algorithm, why.Row.Parameters);
         Screen.Line(
-            $"{CallOf(why.Row)} of {Quantity.FormatSize(size)} runs {Screen.Algorithm(why.Row.Algorithm, why.Row.Parameters)} " +
+            $"{CallOf(why.Row)} of {Quantity.FormatSize(size)} runs {chosen} " +
             $"in segments of {Quantity.FormatSize(why.Row.SegmentBytes)}, under revision {why.Revision}.");
         Screen.Line($"Why: {why.Row.Reason}");
-        Screen.Line($"Ranks, in order and by group: {Wording.List(why.Groups.Select(group => $"[{Numbers(group.Ranks)}]"), " ")}");
+        Screen.Line(
+            $"Ranks, in order and by group: {Wording.List(why.Groups.Select(group => $"[{Numbers(group.Ranks)}]"), " ")}");
         Screen.Line($"Predictions go by: {why.TopologySource}");
         Screen.Line();
         Screen.Table(["ALGORITHM", "SEGMENT", "PREDICTED", "NOTE"], why.Rivals.Select(rival => new[]
@@ -74,7 +79,7 @@ internal static class ExplainCommand
             Screen.Algorithm(rival.Algorithm, rival.Parameters),
             Quantity.FormatSize(rival.SegmentBytes),
             rival.HasPredictedSeconds ? Quantity.FormatDuration(rival.PredictedSeconds) : "-",
-            rival.Algorithm == why.Row.Algorithm && rival.Parameters.Equals(why.Row.Parameters) ? "in force" : rival.Excluded,
+            Screen.Algorithm(rival.Algorithm, rival.Parameters) == chosen ? "in force" : rival.Excluded,
         }));
     }
 }

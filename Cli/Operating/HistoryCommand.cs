@@ -14,7 +14,7 @@ internal static class HistoryCommand
             Description = "Only the plans and failures of communicators of this name.",
             Arity = ArgumentArity.ZeroOrOne,
         };
-        Option<ulong?> limit = AdminCommand.Number("--limit", "N", $"How many events. Default: {DefaultLimit}.");
+        Option<ulong?> limit = Flags.Number("--limit", "N", $"How many events. Default: {DefaultLimit}.");
         return new AdminCommand("history", "List what changed or failed, and why, newest first.")
         {
             name, limit,
@@ -28,7 +28,7 @@ internal static class HistoryCommand
                     return (page.Events, page.NextPageToken);
                 },
                 (int)Math.Min(parsed.GetValue(limit) ?? DefaultLimit, int.MaxValue));
-            session.PrintLists(new() { ["events"] = events }, () => Print(events));
+            session.PrintLists([("events", events)], () => Print(events));
         });
     }
 

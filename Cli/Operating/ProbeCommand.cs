@@ -10,12 +10,9 @@ internal static class ProbeCommand
 {
     public static Command Create()
     {
-        var bytes = new Option<string>("--bytes")
-        {
-            HelpName = "SIZE",
-            Description = "The most to send over each path, from 1M to 256M. Default: 8M.",
-        };
-        var command = new AdminCommand("probe", "Measure paths between agents, find the racks, and replan the running communicators.")
+        var bytes = Flags.Text("--bytes", "SIZE", "The most to send over each path, from 1M to 256M. Default: 8M.");
+        var command = new AdminCommand(
+            "probe", "Measure paths between agents, find the racks, and replan the running communicators.")
         {
             // It may have to wait for a survey that adaptation began.
             Limit = 2.5 * Surveyor.SurveyLimit,
@@ -25,12 +22,13 @@ internal static class ProbeCommand
         {
             var request = new ProbeRequest();
             if (parsed.GetValue(bytes) is { } size)
-                request.Bytes = (ulong)AdminCommand.Parse("--bytes", size, Quantity.ParseSize);
+                request.Bytes = (ulong)Flags.Parse("--bytes", size, Quantity.ParseSize);
 
             ProbeResponse found = await session.Client.ProbeAsync(request, session.Call);
             session.Print(found, () => Print(found));
             if (found.Failures.Count > 0)
-                throw CommandException.Failed("Some paths could not be measured. Check that the agents can reach each other.");
+                throw CommandException.Failed(
+                    "Some paths could not be measured. Check that the agents can reach each other.");
             Screen.RequireReplanned(found.Replans);
         });
     }

@@ -21,13 +21,15 @@ internal static class Screen
             Line(string.Join("  ", row.Select((cell, column) => cell.PadRight(widths[column]))).TrimEnd());
     }
 
-    public static string Span(Duration? span) => Quantity.FormatDuration(span is null ? 0 : span.Seconds + (span.Nanos / 1e9));
+    public static string Span(Duration? span) =>
+        Quantity.FormatDuration(span is null ? 0 : span.Seconds + (span.Nanos / 1e9));
 
-    public static string Since(Timestamp? time) => time is null ? "" : (DateTimeOffset.UtcNow - time.ToDateTimeOffset()) switch
+    public static string Since(Timestamp? time) => (DateTimeOffset.UtcNow - time?.ToDateTimeOffset()) switch
     {
+        null => "",
         { TotalMinutes: < 2 } age => $"{Math.Max(age.TotalSeconds, 0):0} s",
         { TotalHours: < 2 } age => $"{age.TotalMinutes:0} min",
-        var age => $"{age.TotalHours:0} h",
+        { } age => $"{age.TotalHours:0} h",
     };
 
     /// <summary>Such as "k-chain (k=4)".</summary>

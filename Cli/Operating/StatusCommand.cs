@@ -11,7 +11,10 @@ internal static class StatusCommand
     public static Command Create()
     {
         var target = new Target("Show only this communicator, with the placement of its ranks.", isOptional: true);
-        var all = new Option<bool>("--all") { Description = "Also list closed communicators, and failures over 10 minutes old." };
+        var all = new Option<bool>("--all")
+        {
+            Description = "Also list closed communicators, and failures over 10 minutes old.",
+        };
         return new AdminCommand("status", "Show agents, communicators, stuck operations and recent failures.")
         {
             target.Name, target.Generation, all,
@@ -40,7 +43,7 @@ internal static class StatusCommand
             return (page.Rendezvous, page.NextPageToken);
         });
 
-        session.PrintLists(new() { ["agents"] = agents, ["communicators"] = communicators, ["rendezvous"] = meetings }, () =>
+        session.PrintLists([("agents", agents), ("communicators", communicators), ("rendezvous", meetings)], () =>
         {
             PrintAgents(agents);
             Screen.Line();
@@ -64,14 +67,16 @@ internal static class StatusCommand
             var ranks = found.Membership.AgentOfRank.Index().ToLookup(rank => (int)rank.Item, rank => (uint)rank.Index);
             Screen.Table(
                 ["AGENT", "HOST", "RANKS"],
-                found.Membership.Agents.Select((agent, index) => new[] { agent.Name, agent.Host, Wording.Ranges(ranks[index]) }));
+                found.Membership.Agents
+                    .Select((agent, index) => new[] { agent.Name, agent.Host, Wording.Ranges(ranks[index]) }));
             Screen.Line();
             Screen.Line($"Plan revision {found.Plan.Plan.Revision}: {found.Plan.Reason}. `tutti explain` shows it.");
         });
     }
 
     private static bool IsOfInterest(CommunicatorInfo communicator) => communicator.Ended is null
-        || (communicator.Failure is not null && DateTimeOffset.UtcNow - communicator.Ended.ToDateTimeOffset() < FailuresShown);
+        || (communicator.Failure is not null
+            && DateTimeOffset.UtcNow - communicator.Ended.ToDateTimeOffset() < FailuresShown);
 
     private static void PrintAgents(List<AgentInfo> agents)
     {
@@ -129,11 +134,12 @@ internal static class StatusCommand
         }
 
         if (info.DetachedAgents.Count > 0)
-            yield return $"{info.Name}: the server is out of touch with {Wording.List(info.DetachedAgents)}. The job may be running on.";
+            yield return $"{info.Name} may be running on, but {Wording.List(info.DetachedAgents)} lost the server.";
         if (info.Failure is { } failure)
             yield return $"{info.Name} failed {Screen.Since(info.Ended)} ago: {failure.Message}";
     }
 
     private static string Describe(Culprit rank) =>
-        $"rank {rank.Rank} (agent {rank.Agent} on {rank.Host}{(rank.HasLastOperation ? $", last operation {rank.LastOperation}" : "")})";
+        $"rank {rank.Rank} (agent {rank.Agent} on {rank.Host}" +
+        (rank.HasLastOperation ? $", last operation {rank.LastOperation})" : ")");
 }

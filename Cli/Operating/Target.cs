@@ -12,7 +12,7 @@ internal sealed class Target(string description = "The communicator's name.", bo
     };
 
     public Option<ulong?> Generation { get; } =
-        AdminCommand.Number("--generation", "N", "Which generation of that name. Default: the newest.");
+        Flags.Number("--generation", "N", "Which generation of that name. Default: the newest.");
 
     public (string Name, ulong Generation) Read(ParseResult parsed) =>
         (parsed.GetValue(Name) ?? "", parsed.GetValue(Generation) ?? 0);

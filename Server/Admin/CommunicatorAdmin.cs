@@ -29,7 +29,7 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
         if (plane.Communicators.Named(name).LastOrDefault() is { } newest)
             return newest;
         if (plane.Lobby.Meetings.FirstOrDefault(meeting => meeting.Name == name) is { } waiting)
-            throw Refusal.NotNow($"Communicator '{name}' has not formed: it waits for {Wording.Ranks([.. waiting.Missing])}.");
+            throw Refusal.NotNow($"Communicator '{name}' still waits for {Wording.Ranks([.. waiting.Missing])}.");
 
         string? nearest = Suggestion.Nearest(name, plane.Communicators.All.Select(other => other.Name));
         throw Refusal.NotFound(
@@ -40,7 +40,12 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
     public GetCommunicatorResponse Get(GetCommunicatorRequest request)
     {
         Communicator communicator = Pick(request.Name, request.Generation);
-        return new() { Communicator = communicator.Describe(), Membership = communicator.Membership, Plan = communicator.Current };
+        return new()
+        {
+            Communicator = communicator.Describe(),
+            Membership = communicator.Membership,
+            Plan = communicator.Current,
+        };
     }
 
     public Task<ExplainResponse> ExplainAsync(ExplainRequest request)
@@ -93,8 +98,8 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
         Communicator communicator = Pick(request.Name, request.Generation);
         if (communicator.HasEnded)
         {
-            throw Refusal.NotNow(
-                $"Communicator '{communicator.Name}' has already {(communicator.Phase == Phase.Closed ? "closed" : "failed")}.");
+            string end = communicator.Phase == Phase.Closed ? "closed" : "failed";
+            throw Refusal.NotNow($"Communicator '{communicator.Name}' has already {end}.");
         }
 
         plane.Communicators.Fail(communicator, CommunicatorErrors.Aborted(communicator, request.Reason));

@@ -60,7 +60,8 @@ internal sealed class Listings(ControlPlane plane)
     public ListMeasurementsResponse Measurements(ListMeasurementsRequest request)
     {
         var page = new Page(request.PageSize, request.PageToken);
-        IEnumerable<PathMeasurement> paths = page.ByName(plane.Settings.Basis.Measurements, path => $"{path.From}\n{path.To}");
+        IEnumerable<PathMeasurement> paths =
+            page.ByName(plane.Settings.Basis.Measurements, path => $"{path.From}\n{path.To}");
         return new() { Measurements = { paths }, NextPageToken = page.NextToken };
     }
 

@@ -5,7 +5,7 @@ using Tutti.Server.Control;
 
 namespace Tutti.Server.Admin;
 
-/// <summary>One page of a list. A token holds the last item's key, so changes between pages skip and repeat nothing.</summary>
+/// <summary>One page of a list. A token holds the last item's key, so no item is skipped or repeated.</summary>
 internal sealed class Page(uint size, string token)
 {
     private const int DefaultSize = 100;

@@ -91,14 +91,14 @@ internal sealed class SettingsAdmin(ControlPlane plane)
 
     private async Task<ConfigChange> ChangeAsync(string kind, string text, ulong? expected, bool dryRun, string cause)
     {
-        Func<PlanBasis, PlanBasis> revise = await Task.Run(() => Settings.Parse(kind, text));
+        Settings.Revise revise = await Task.Run(() => Settings.Parse(kind, text));
         GetConfigResponse present = InForce(kind);
         Refusal.UnlessExpected(expected, present.Revision, $"The {kind}");
 
         PlanBasis basis = revise(plane.Settings.Basis);
         var change = new ConfigChange { Revision = present.Revision, Changed = text != present.Text };
         if (change.Changed && !dryRun)
-            Commit(kind, new() { Revision = ++change.Revision, Text = text, Applied = plane.Loop.Now.ToTimestamp() }, basis, cause);
+            Commit(kind, new() { Revision = ++change.Revision, Text = text }, basis, cause);
         if (change.Changed || !dryRun)
             change.Replans.Add(await (dryRun ? plane.Replanner.PreviewAsync(basis) : plane.Replanner.CatchUpAsync()));
 
@@ -114,6 +114,7 @@ internal sealed class SettingsAdmin(ControlPlane plane)
 
     private void Commit(string kind, GetConfigResponse config, PlanBasis basis, string cause)
     {
+        config.Applied = plane.Loop.Now.ToTimestamp();
         plane.Store.Transact(() =>
         {
             plane.Store.Save(kind, config);

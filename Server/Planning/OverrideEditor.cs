@@ -17,9 +17,12 @@ internal static class OverrideEditor
                 : "A collective needs an algorithm or a segment size. Give one, or leave the collective out.");
         }
 
-        Overrides changed = PlanWire.Encode(PlanWire.Decode(request.Automatic ? new Overrides() : present).With(
-            request.Collective, request.Algorithm, request.Parameters, request.SegmentBytes == 0 ? null : request.SegmentBytes));
-        return request.Order.Count == 0 ? changed : new Overrides { Collectives = { changed.Collectives }, Order = { request.Order } };
+        long? segmentBytes = request.SegmentBytes == 0 ? null : request.SegmentBytes;
+        Overrides changed = PlanWire.Encode(PlanWire.Decode(request.Automatic ? new Overrides() : present)
+            .With(request.Collective, request.Algorithm, request.Parameters, segmentBytes));
+        return request.Order.Count == 0
+            ? changed
+            : new Overrides { Collectives = { changed.Collectives }, Order = { request.Order } };
     }
 
     /// <summary>The request in words, for the history.</summary>

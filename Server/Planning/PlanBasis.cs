@@ -28,7 +28,7 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
     public static PairMeasurement AsPair(PathMeasurement path) =>
         new(path.From, path.To, path.Latency.Seconds + (path.Latency.Nanos / 1e9), path.BytesPerSecond);
 
-    /// <summary>Has the planner compiled while agents start, so that the first communicator need not wait for that.</summary>
+    /// <summary>Has the planner compiled while agents start, so that the first communicator need not wait.</summary>
     public static void WarmUp() => Task.Run(() =>
     {
         var network = new NetworkModel([new("a", "a"), new("b", "b")]);
@@ -50,7 +50,8 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
             Membership = new Membership(membership) { Name = "", Generation = 0 },
             Labels = { record.Labels },
         };
-        string rules = string.Concat(policy.Rules.Select(rule => rule.Covers(membership.Name, membership.AgentOfRank.Count) ? '1' : '0'));
+        string rules = string.Concat(
+            policy.Rules.Select(rule => rule.Covers(membership.Name, membership.AgentOfRank.Count) ? '1' : '0'));
         var key = (placement.ToByteString(), overrides.ToByteString(), rules);
         if (_plans.TryGetValue(key, out Task<Plan>? known))
             return known;
@@ -78,7 +79,7 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
                 && row.CallClass == (CallClass)explanation.Row.Class
                 && (!row.HasMaxBytes || (ulong)bytes <= row.MaxBytes)),
             Rivals = { explanation.Rivals.Select(PlanWire.Encode) },
-            Groups = { plan.Order.GroupBy(rank => plan.Groups[(int)rank], (_, ranks) => new RankGroup { Ranks = { ranks } }) },
+            Groups = { plan.Order.GroupBy(rank => plan.Groups[(int)rank]).Select(AsGroup) },
             TopologySource = explanation.Source,
         };
     });
@@ -89,12 +90,16 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
         var measured = new NetworkModel(sites, file: null, measurements.Select(AsPair));
         Model.RankLayout layout = Model.Arrangement.Of(measured.Among(sites.Select(site => site.Name)));
         return sites.Index()
-            .GroupBy(site => layout.Groups[site.Index], site => site.Item.Name, (_, names) => new AgentGroup { Agents = { names } })
+            .GroupBy(site => layout.Groups[site.Index], site => site.Item.Name)
+            .Select(names => new AgentGroup { Agents = { names } })
             .ToArray();
     });
 
     /// <summary>The agents that the topology, if there is one, does not name.</summary>
-    public Task<string[]> UnplacedAsync(AgentSite[] sites) => Task.Run(() => NetworkOf(sites).AgentsMissingFromFile.ToArray());
+    public Task<string[]> UnplacedAsync(AgentSite[] sites) =>
+        Task.Run(() => NetworkOf(sites).AgentsMissingFromFile.ToArray());
+
+    private static RankGroup AsGroup(IEnumerable<uint> ranks) => new() { Ranks = { ranks } };
 
     private NetworkModel NetworkOf(IEnumerable<AgentSite> sites) => new(sites, topology, measurements.Select(AsPair));
 

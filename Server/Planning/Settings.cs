@@ -18,6 +18,9 @@ internal sealed class Settings(Store store, ILogger log)
     public const string PolicyKind = "policy";
     public const string TopologyKind = "topology";
 
+    /// <summary>Yields a basis with a new policy or topology in place of its own.</summary>
+    public delegate PlanBasis Revise(PlanBasis basis);
+
     /// <summary>Replaced whole, and only after the change is stored.</summary>
     public PlanBasis Basis { get; set; } = new(Policy.Default, topology: null, measurements: []);
 
@@ -25,9 +28,9 @@ internal sealed class Settings(Store store, ILogger log)
     /// <exception cref="RpcException">It is not text.</exception>
     public static string Decode(string kind, byte[] file) => Check(kind, () => TextFile.Decode(file));
 
-    /// <summary>The basis that would hold with this policy or topology. An empty text means none.</summary>
+    /// <summary>Reads a policy or topology. An empty text means none.</summary>
     /// <exception cref="RpcException">The text is invalid.</exception>
-    public static Func<PlanBasis, PlanBasis> Parse(string kind, string text) => Check<Func<PlanBasis, PlanBasis>>(kind, () =>
+    public static Revise Parse(string kind, string text) => Check<Revise>(kind, () =>
     {
         byte[]? file = string.IsNullOrWhiteSpace(text) ? null : Encoding.UTF8.GetBytes(text);
         if (kind == PolicyKind)

@@ -108,7 +108,8 @@ internal sealed class Adaptation(
         }
 
         PathMeasurement? stored = basis.Measurements.FirstOrDefault(path => (path.From, path.To) == (from, to));
-        double expected = stored?.BytesPerSecond ?? await Task.Run(() => basis.NetworkOf(user.Record).ExpectedRate(from, to));
+        double expected = stored?.BytesPerSecond
+            ?? await Task.Run(() => basis.NetworkOf(user.Record).ExpectedRate(from, to));
         for (int sample = 0; sample < _rules.Samples; sample++)
         {
             if (await surveyor.SampleAsync(from, to, ProbeBytes) is not { } path)
@@ -129,7 +130,7 @@ internal sealed class Adaptation(
         }
     }
 
-    /// <summary>A slow link may lie on many paths, so the survey covers all agents of the jobs that use this one.</summary>
+    /// <summary>A slow link may lie on many paths, so this surveys all agents of the jobs that use one.</summary>
     private async Task AdaptAsync(PathMeasurement path, string reason)
     {
         HashSet<string> names =

@@ -37,7 +37,7 @@ internal sealed class Surveyor(ControlLoop loop, AgentRegistry agents, Settings 
     public Task<PathMeasurement?> SampleAsync(string from, string to, ulong bytes) =>
         AloneAsync(() => MeasureAsync(from, to, bytes, failures: []));
 
-    /// <summary>Measures enough paths among some agents to show the network's shape, and puts the results in force.</summary>
+    /// <summary>Measures enough paths to show the network's shape, and puts the results in force.</summary>
     /// <param name="names">The agents.</param>
     /// <param name="bytes">The most to send over each path.</param>
     /// <param name="reason">For the history.</param>
@@ -104,8 +104,8 @@ internal sealed class Surveyor(ControlLoop loop, AgentRegistry agents, Settings 
     private void Keep(ProbeResponse found, string reason)
     {
         IEnumerable<PathMeasurement> stale = Among(found.Measurements.SelectMany(path => new[] { path.From, path.To }));
-        settings.Save(
-            [.. settings.Basis.Measurements.Except(stale).Concat(found.Measurements).OrderBy(path => path.Measured).TakeLast(MostKept)]);
+        IEnumerable<PathMeasurement> all = settings.Basis.Measurements.Except(stale).Concat(found.Measurements);
+        settings.Save([.. all.OrderBy(path => path.Measured).TakeLast(MostKept)]);
 
         string outcome = $"paths measured: {found.Measurements.Count}, failed: {found.Failures.Count}; {reason}";
         store.Record("probe", outcome);
@@ -135,7 +135,8 @@ internal sealed class Surveyor(ControlLoop loop, AgentRegistry agents, Settings 
         if (failures.ContainsKey((from, to)))
             return null;
 
-        ProbeResult result = (agents.Latest(from), agents.Latest(to)) is ({ IsAttached: true } source, { IsAttached: true } target)
+        (AgentSession? source, AgentSession? target) = (agents.Latest(from), agents.Latest(to));
+        ProbeResult result = source is { IsAttached: true } && target is { IsAttached: true }
             ? await OrderAsync(source, new ProbeOrder { Id = ++_lastId, Peer = target.Peer, Bytes = bytes })
             : Failure("One of them is detached.");
         var path = new PathMeasurement

@@ -13,7 +13,7 @@ internal sealed class Replanner(
 {
     public static readonly TimeSpan RetryPeriod = TimeSpan.FromSeconds(30);
 
-    /// <summary>Stores that every plan is due for review, so that neither a refusal nor a restart loses the change.</summary>
+    /// <summary>Stores that every plan is due for review, so that no refusal or restart loses a change.</summary>
     public void MarkAllDue(string reason) => store.Transact(() =>
     {
         foreach (Communicator communicator in communicators.All.Where(communicator => !communicator.HasEnded))
@@ -96,9 +96,8 @@ internal sealed class Replanner(
                 return new Proposal(plan, current.Overrides, reason);
 
             double gain = await basis.GainAsync(communicator.Record, current.Plan, plan);
-            return gain < leastGain
-                ? null
-                : new Proposal(plan, current.Overrides, $"{reason}; predicted to save up to {gain * 100:0}% of a call's time");
+            string saving = $"predicted to save up to {gain * 100:0}% of a call's time";
+            return gain < leastGain ? null : new Proposal(plan, current.Overrides, $"{reason}; {saving}");
         }
 
         try

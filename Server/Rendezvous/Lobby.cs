@@ -13,7 +13,7 @@ internal sealed class Lobby(
     /// <summary>How long a join waits for the previous holder of its rank, whose close may be on its way.</summary>
     public static readonly TimeSpan DepartureWait = TimeSpan.FromSeconds(2);
 
-    /// <summary>How long ranks wait on after a mismatch, in case it came from a stray program and the right one follows.</summary>
+    /// <summary>How long ranks wait on after a mismatch, in case the right program follows a stray one.</summary>
     public static readonly TimeSpan CorrectionWait = TimeSpan.FromSeconds(3);
 
     private const int MostWaiting = 1 << 18;

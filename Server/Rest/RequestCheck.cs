@@ -18,7 +18,12 @@ internal static class RequestCheck
         MessageDescriptor input = route.MethodDescriptor.InputType;
         HttpRequest request = context.Request;
         if (route.HttpRule.Body != "*")
-            return request.Query.Select(parameter => Objection(input, parameter.Key, parameter.Value.ToString())).FirstOrDefault(text => text is not null);
+        {
+            return request.Query
+                .Select(parameter => Objection(input, parameter.Key, parameter.Value.ToString()))
+                .FirstOrDefault(text => text is not null);
+        }
+
         if (request.Query.Count > 0)
             return "This route takes its fields in the JSON body, not in the query.";
         if (!request.HasJsonContentType())
@@ -35,7 +40,8 @@ internal static class RequestCheck
         }
         catch (IOException error)
         {
-            return $"The body is not a {input.Name}: {error.Message.TrimEnd('.')}. Its fields are {string.Join(", ", FieldNames(input))}.";
+            return $"The body is not a {input.Name}: {error.Message.TrimEnd('.')}. " +
+                $"Its fields are {string.Join(", ", FieldNames(input))}.";
         }
     }
 
@@ -47,8 +53,10 @@ internal static class RequestCheck
         {
             null => $"{Names.Quote(key)} is not a parameter of this route. {Suggestion.Hint(key, FieldNames(input))}",
             { FieldType: FieldType.Bool } when !bool.TryParse(value, out _) => $"'{key}' must be true or false.",
-            { FieldType: FieldType.UInt32 } when !uint.TryParse(value, out _) => $"'{key}' must be a whole number below 2^32.",
-            { FieldType: FieldType.UInt64 } when !ulong.TryParse(value, out _) => $"'{key}' must be a whole number below 2^64.",
+            { FieldType: FieldType.UInt32 } when !uint.TryParse(value, out _) =>
+                $"'{key}' must be a whole number below 2^32.",
+            { FieldType: FieldType.UInt64 } when !ulong.TryParse(value, out _) =>
+                $"'{key}' must be a whole number below 2^64.",
             _ => null,
         };
 }

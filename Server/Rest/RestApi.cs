@@ -60,6 +60,7 @@ internal static class RestApi
     private static Task RefuseAsync(HttpContext context, int httpStatus, Code code, string message)
     {
         (context.Response.StatusCode, context.Response.ContentType) = (httpStatus, "application/json; charset=utf-8");
-        return context.Response.WriteAsync(JsonFormatter.Default.Format(new Status { Code = (int)code, Message = message }));
+        return context.Response.WriteAsync(
+            JsonFormatter.Default.Format(new Status { Code = (int)code, Message = message }));
     }
 }

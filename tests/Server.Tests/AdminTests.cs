@@ -20,7 +20,8 @@ public sealed class AdminTests : TestCluster
         ExplainResponse why = await Admin.ExplainAsync(new() { Name = "job", Collective = "AllReduce", Bytes = 8 });
         Assert.Equal("ring", why.Row.Algorithm);
         Assert.Contains("'rings'", why.Row.Reason);
-        Assert.True(why.Rivals[0].PredictedSeconds < why.Rivals.Single(rival => rival.Algorithm == "ring").PredictedSeconds);
+        Assert.True(
+            why.Rivals[0].PredictedSeconds < why.Rivals.Single(rival => rival.Algorithm == "ring").PredictedSeconds);
     }
 
     [Fact]
@@ -41,7 +42,8 @@ public sealed class AdminTests : TestCluster
     [Fact]
     public async Task Rack_labels_order_the_ranks()
     {
-        FakeAgent[] agents = await Task.WhenAll(Enumerable.Range(0, 4).Select(i => NewAgent($"a{i}", rack: $"r{i % 2}").AttachAsync()));
+        FakeAgent[] agents = await Task.WhenAll(
+            Enumerable.Range(0, 4).Select(i => NewAgent($"a{i}", rack: $"r{i % 2}").AttachAsync()));
 
         Assert.Equal([0u, 2u, 1u, 3u], (await StartAsync("job", agents)).Plan.Order);
     }
@@ -58,7 +60,8 @@ public sealed class AdminTests : TestCluster
         await Task.WhenAll(agents.Select(agent => agent.AttachAsync(held)));
         Time.Advance(TimeSpan.FromSeconds(1));
 
-        Assert.Equal("ring", (await FollowChangeAsync(agents)).Rows.Single(row => row.Collective == Collective.Allreduce).Algorithm);
+        Assert.Equal(
+            "ring", (await FollowChangeAsync(agents)).Rows.Single(row => row.Collective == Collective.Allreduce).Algorithm);
     }
 
     [Fact]
@@ -69,7 +72,8 @@ public sealed class AdminTests : TestCluster
         var error = await Assert.ThrowsAsync<RpcException>(
             async () => await Apply("policy", "version: 1\nrules:\n  - force: rign\n  - forse: ring"));
 
-        Assert.Equal(["line 3", "line 4"], error.GetRpcStatus()!.GetDetail<BadRequest>().FieldViolations.Select(each => each.Field));
+        Assert.Equal(
+            ["line 3", "line 4"], error.GetRpcStatus()!.GetDetail<BadRequest>().FieldViolations.Select(each => each.Field));
         Assert.Equal(Samples.ForceRing, (await Admin.GetConfigAsync(new() { Kind = "policy" })).Text);
     }
 
@@ -92,9 +96,16 @@ public sealed class AdminTests : TestCluster
     {
         FakeAgent[] agents = await AttachAsync(2);
         Form form = await StartAsync("job", agents);
-        var stall = new Stall { Operation = 8, Call = "barrier", Age = new Duration { Seconds = 4 }, WaitingFor = { new Culprit { Rank = 1 } } };
+        var stall = new Stall
+        {
+            Operation = 8,
+            Call = "barrier",
+            Age = new Duration { Seconds = 4 },
+            WaitingFor = { new Culprit { Rank = 1 } },
+        };
 
-        await agents[0].SyncAsync(new() { Communicators = { new CommunicatorState { Generation = form.Membership.Generation, Stall = stall } } });
+        await agents[0].SyncAsync(
+            new() { Communicators = { new CommunicatorState { Generation = form.Membership.Generation, Stall = stall } } });
 
         Assert.Equal(stall, (await InfoAsync("job")).Stall);
         Time.Advance(TimeSpan.FromSeconds(3));
@@ -115,7 +126,8 @@ public sealed class AdminTests : TestCluster
         Assert.Equal((ErrorCode.Aborted, true), (error.Code, error.Fatal));
         Assert.Contains("maintenance", error.Message);
         Assert.Equal(error, await agents[1].FailureAsync());
-        Assert.Contains("Did you mean 'job'?", await RefusedAsync(StatusCode.NotFound, Admin.AbortCommunicatorAsync(new() { Name = "jbo" })));
+        Assert.Contains(
+            "Did you mean 'job'?", await RefusedAsync(StatusCode.NotFound, Admin.AbortCommunicatorAsync(new() { Name = "jbo" })));
     }
 
     [Fact]

@@ -5,7 +5,8 @@ namespace Tutti.Server.Tests;
 
 public sealed class AgentTests : TestCluster
 {
-    internal override ServerOptions Options => base.Options with { HeartbeatLimit = TimeSpan.FromSeconds(10), DataDirectory = null };
+    internal override ServerOptions Options =>
+        base.Options with { HeartbeatLimit = TimeSpan.FromSeconds(10), DataDirectory = null };
 
     [Fact]
     public async Task A_silent_agent_is_detached_but_its_communicator_runs_on()
@@ -58,9 +59,12 @@ public sealed class AgentTests : TestCluster
     public async Task A_busy_port_is_named_with_its_flag(string flag)
     {
         var busy = new IPEndPoint(IPAddress.Loopback, Server.Address.Port);
-        ServerOptions options = flag == "--listen" ? new() { Listen = busy, Http = FreePort } : new() { Listen = FreePort, Http = busy };
+        ServerOptions options = flag == "--listen"
+            ? new() { Listen = busy, Http = FreePort }
+            : new() { Listen = FreePort, Http = busy };
 
-        var error = await Assert.ThrowsAsync<IOException>(() => ServerHost.StartAsync(options, NullLoggerFactory.Instance));
+        var error = await Assert.ThrowsAsync<IOException>(
+            () => ServerHost.StartAsync(options, NullLoggerFactory.Instance));
         Assert.Contains($"{busy}: the port is already in use", error.Message);
         Assert.Contains(flag, error.Message);
     }

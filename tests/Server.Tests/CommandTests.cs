@@ -13,7 +13,13 @@ public sealed class CommandTests : TestCluster
         FakeAgent[] agents = await AttachAsync(2);
         Form form = await StartAsync("job", agents);
         var late = new Culprit { Rank = 1, Agent = "a1", Host = "far", LastOperation = 7 };
-        var stall = new Stall { Operation = 8, Call = "barrier\e[2J", Age = new Duration { Seconds = 4 }, WaitingFor = { late } };
+        var stall = new Stall
+        {
+            Operation = 8,
+            Call = "barrier\e[2J",
+            Age = new Duration { Seconds = 4 },
+            WaitingFor = { late },
+        };
         await agents[0].ReportAsync(new() { Generation = form.Membership.Generation, Stall = stall });
 
         Assert.Contains(
@@ -59,7 +65,8 @@ public sealed class CommandTests : TestCluster
     /// <summary>Yields standard output after success, and otherwise standard error.</summary>
     private async Task<string> RunAsync(int exitCode, string arguments, string input = "")
     {
-        using Process tutti = Process.Start(new ProcessStartInfo(Path.Combine(AppContext.BaseDirectory, "tutti"), arguments)
+        string program = Path.Combine(AppContext.BaseDirectory, "tutti");
+        using Process tutti = Process.Start(new ProcessStartInfo(program, arguments)
         {
             Environment = { ["TUTTI_SERVER"] = Server.Address.Authority },
             RedirectStandardInput = true,

@@ -7,7 +7,10 @@ public sealed class ProbingTests : TestCluster
     [Fact]
     public async Task Probing_finds_the_racks_one_path_at_a_time_and_serves_later_communicators()
     {
-        var network = new FakeNetwork(this, await AttachAsync(8)) { Rate = (from, to) => from % 2 == to % 2 ? 50e6 : 25e6 };
+        var network = new FakeNetwork(this, await AttachAsync(8))
+        {
+            Rate = (from, to) => from % 2 == to % 2 ? 50e6 : 25e6,
+        };
 
         ProbeResponse found = await network.ServeAsync(Admin.ProbeAsync(new()));
 
@@ -61,7 +64,9 @@ public sealed class ProbingTests : TestCluster
 
         Plan plan = Assert.Single(network.Offers);
         Assert.InRange(Math.Abs(plan.Order.IndexOf((uint)from) - plan.Order.IndexOf((uint)to)), 2, 4);
-        Assert.Contains($"the rate from a{from} to a{to} fell", (await Admin.ListHistoryAsync(new() { Name = "job" })).Events[0].Description);
+        Assert.Contains(
+            $"the rate from a{from} to a{to} fell",
+            (await Admin.ListHistoryAsync(new() { Name = "job" })).Events[0].Description);
         await network.RunJobAsync(seconds: 60);
         Assert.Single(network.Offers);
     }

@@ -190,7 +190,8 @@ public sealed class ReconfigurationTests : TestCluster
         Assert.Contains("exactly once", await RefuseAsync(new() { Order = { 0, uint.MaxValue } }));
         Assert.Contains("out of range", await RefuseAsync(new() { SegmentBytes = 7 }));
         Assert.Contains("Say what to change", await RefuseAsync(new()));
-        Assert.Contains("revision 1, not 5", await RefuseAsync(new() { Automatic = true, ExpectedRevision = 5 }, StatusCode.Aborted));
+        Assert.Contains(
+            "revision 1, not 5", await RefuseAsync(new() { Automatic = true, ExpectedRevision = 5 }, StatusCode.Aborted));
         Assert.Equal(2ul, await ChangeAsync());
     }
 

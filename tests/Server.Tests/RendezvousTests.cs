@@ -58,7 +58,8 @@ public sealed class RendezvousTests : TestCluster
     [Theory]
     [InlineData(3, false, "size", "2", "3")]
     [InlineData(2, true, "reproducible", "false", "true")]
-    public async Task Both_sides_of_a_mismatch_get_the_same_error(int size, bool reproducible, string field, string first, string second)
+    public async Task Both_sides_of_a_mismatch_get_the_same_error(
+        int size, bool reproducible, string field, string first, string second)
     {
         FakeAgent[] agents = await AttachAsync(2);
         await agents[0].JoinAsync("job", 0, 2);

@@ -17,7 +17,9 @@ public sealed class RestTests : TestCluster
         (_, JsonNode applied) = await SendAsync("PUT /v1/config/policy?expectedRevision=0", Samples.ForceRing, Form);
         (HttpStatusCode stale, _) = await SendAsync("PUT /v1/config/policy?expected_revision=0", "", Form);
 
-        Assert.Equal((HttpStatusCode.OK, "1", HttpStatusCode.Conflict), (dry, (string?)applied["change"]!["revision"], stale));
+        Assert.Equal(
+            (HttpStatusCode.OK, "1", HttpStatusCode.Conflict),
+            (dry, (string?)applied["change"]!["revision"], stale));
         Assert.Equal(Samples.ForceRing, (string?)(await SendAsync("GET /v1/config/policy")).Body["text"]);
     }
 
@@ -26,7 +28,9 @@ public sealed class RestTests : TestCluster
     {
         (HttpStatusCode status, JsonNode error) = await SendAsync("PUT /v1/config/policy", "version: 1\nrulez: []", Form);
 
-        Assert.Equal((HttpStatusCode.BadRequest, "line 2"), (status, (string?)error["details"]![0]!["fieldViolations"]![0]!["field"]));
+        Assert.Equal(
+            (HttpStatusCode.BadRequest, "line 2"),
+            (status, (string?)error["details"]![0]!["fieldViolations"]![0]!["field"]));
     }
 
     [Fact]
@@ -76,7 +80,8 @@ public sealed class RestTests : TestCluster
     {
         (_, JsonNode description) = await SendAsync("GET /openapi/v1.json");
 
-        JsonNode[] operations = [.. description["paths"]!.AsObject().SelectMany(path => path.Value!.AsObject()).Select(verb => verb.Value!)];
+        JsonNode[] operations =
+            [.. description["paths"]!.AsObject().SelectMany(path => path.Value!.AsObject()).Select(verb => verb.Value!)];
         Assert.Equal(AdminService.Descriptor.Methods.Count, operations.Length);
         Assert.All(operations, operation => Assert.NotNull(operation["summary"]));
     }
@@ -84,7 +89,10 @@ public sealed class RestTests : TestCluster
     private async Task<(HttpStatusCode Status, JsonNode Body)> SendAsync(
         string line, string? body = null, string? type = "application/json", params (string Name, string Value)[] headers)
     {
-        using var client = new HttpClient(new SocketsHttpHandler { UseProxy = false }) { BaseAddress = Server.HttpAddress };
+        using var client = new HttpClient(new SocketsHttpHandler
+        {
+            UseProxy = false }) { BaseAddress = Server.HttpAddress,
+        };
         using var request = new HttpRequestMessage(new HttpMethod(line.Split(' ')[0]), line.Split(' ')[1]);
         request.Content = body is null ? null : new StringContent(body, Encoding.UTF8, type);
         foreach ((string name, string value) in headers)

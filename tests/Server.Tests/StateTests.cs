@@ -39,7 +39,8 @@ public sealed class StateTests : TestCluster
 
         await CrashAndRestartAsync();
 
-        Assert.True((await StartAsync("job", await agent.AttachAsync())).Membership.Generation > unstarted.Membership.Generation);
+        Assert.True(
+            (await StartAsync("job", await agent.AttachAsync())).Membership.Generation > unstarted.Membership.Generation);
     }
 
     [Fact]

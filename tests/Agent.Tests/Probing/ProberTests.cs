@@ -14,7 +14,8 @@ public sealed class ProberTests
     public void Neither_an_opening_burst_nor_a_pause_skews_the_rate()
     {
         // A piece every millisecond, but the first 20 come at once and the last 5 a second late.
-        double[] arrivals = [.. Enumerable.Range(0, 100).Select(piece => (Math.Max(piece, 20) / 1e3) + (piece >= 95 ? 1 : 0))];
+        double[] arrivals =
+            [.. Enumerable.Range(0, 100).Select(piece => (Math.Max(piece, 20) / 1e3) + (piece >= 95 ? 1 : 0))];
 
         Assert.Equal(1e6, Prober.Rate(arrivals, pieceBytes: 1000), tolerance: 1);
     }

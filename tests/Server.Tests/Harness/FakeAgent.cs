@@ -23,7 +23,8 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
         _call = new ControlService.ControlServiceClient(cluster.Channel).Attach();
         var register = new Register
         {
-            Agent = new Peer { Name = name, Incarnation = incarnation, Address = "http://127.0.0.1:1", Host = $"host-{name}" },
+            Agent =
+                new Peer { Name = name, Incarnation = incarnation, Address = "http://127.0.0.1:1", Host = $"host-{name}" },
             Communicators = { held },
         };
         if (rack is not null)
@@ -63,7 +64,8 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
             _unread.Enqueue(order);
     }
 
-    public async Task<ulong> JoinAsync(string communicator, int rank, int size, bool reproducible = false, ulong? ticket = null)
+    public async Task<ulong> JoinAsync(
+        string communicator, int rank, int size, bool reproducible = false, ulong? ticket = null)
     {
         var join = new RankJoin
         {

@@ -27,7 +27,11 @@ internal sealed class FakeNetwork(TestCluster cluster, FakeAgent[] agents)
         for (int second = 0; second < seconds && until?.Invoke() != true; second++)
         {
             foreach ((int index, FakeAgent agent) in agents.Index())
-                await agent.SyncAsync(new() { Links = { new LinkLoad { Peer = agents[(index + 1) % agents.Length].Name, Bytes = 1 << 24 } } });
+            {
+                var load = new LinkLoad { Peer = agents[(index + 1) % agents.Length].Name, Bytes = 1 << 24 };
+                await agent.SyncAsync(new() { Links = { load } });
+            }
+
             cluster.Time.Advance(TimeSpan.FromSeconds(1));
             do
                 await StepAsync();
@@ -39,7 +43,8 @@ internal sealed class FakeNetwork(TestCluster cluster, FakeAgent[] agents)
     {
         foreach (FakeAgent agent in agents)
             await agent.SyncAsync();
-        MostProbesAtOnce = Math.Max(MostProbesAtOnce, agents.Sum(agent => agent.Unread.Count(order => order.Probe is not null)));
+        MostProbesAtOnce = Math.Max(
+            MostProbesAtOnce, agents.Sum(agent => agent.Unread.Count(order => order.Probe is not null)));
         foreach ((int index, FakeAgent agent) in agents.Index())
         {
             switch (agent.Unread.FirstOrDefault())

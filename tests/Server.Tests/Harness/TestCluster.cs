@@ -38,7 +38,8 @@ public abstract class TestCluster : IAsyncLifetime
     public async Task InitializeAsync()
     {
         Server = await ServerHost.StartAsync(Options, NullLoggerFactory.Instance);
-        Channel = GrpcChannel.ForAddress(Server.Address, new() { HttpHandler = new SocketsHttpHandler { UseProxy = false } });
+        Channel = GrpcChannel.ForAddress(
+            Server.Address, new() { HttpHandler = new SocketsHttpHandler { UseProxy = false } });
     }
 
     public async Task DisposeAsync()
@@ -49,7 +50,8 @@ public abstract class TestCluster : IAsyncLifetime
 
     internal static async Task<string> RefusedAsync<T>(StatusCode code, AsyncUnaryCall<T> call)
     {
-        RpcException error = await Assert.ThrowsAsync<RpcException>(() => call.ResponseAsync.WaitAsync(FakeAgent.Patience));
+        RpcException error =
+            await Assert.ThrowsAsync<RpcException>(() => call.ResponseAsync.WaitAsync(FakeAgent.Patience));
         Assert.True(error.StatusCode == code, error.Message);
         return error.Status.Detail;
     }
@@ -96,8 +98,9 @@ public abstract class TestCluster : IAsyncLifetime
     internal async Task<CommunicatorInfo> InfoAsync(string name) =>
         (await Admin.GetCommunicatorAsync(new() { Name = name })).Communicator;
 
-    internal AsyncUnaryCall<ApplyConfigResponse> Apply(string kind, string text, bool dryRun = false) => Admin.ApplyConfigAsync(
-        new() { Kind = kind, File = new HttpBody { Data = ByteString.CopyFromUtf8(text) }, DryRun = dryRun });
+    internal AsyncUnaryCall<ApplyConfigResponse> Apply(string kind, string text, bool dryRun = false) =>
+        Admin.ApplyConfigAsync(
+            new() { Kind = kind, File = new HttpBody { Data = ByteString.CopyFromUtf8(text) }, DryRun = dryRun });
 
     /// <summary>Advances the clock once the server has dealt with all that an agent has sent.</summary>
     internal async Task AdvanceAsync(FakeAgent witness, TimeSpan span)
