@@ -60,8 +60,8 @@ internal sealed class AlgorithmsCommand : Command
     {
         if (!algorithm.Aliases.IsEmpty)
             yield return $"also called {string.Join(", ", algorithm.Aliases)}";
-        foreach (Parameter parameter in algorithm.Parameters)
-            yield return $"{parameter.Name} is {parameter.Minimum} to {parameter.Maximum}, by default {parameter.Default}";
+        foreach (Parameter each in algorithm.Parameters)
+            yield return $"{each.Name} is {each.Minimum} to {each.Maximum}, by default {each.Default}";
         if (algorithm.IsReproducible)
             yield return "reproducible";
         if (algorithm.ServesLocalCounts)

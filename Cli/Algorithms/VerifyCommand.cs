@@ -43,7 +43,8 @@ internal sealed class VerifyCommand : Command
 
     private static int[] ReadRanks(string text)
     {
-        static int Number(string digits) => int.TryParse(digits, CultureInfo.InvariantCulture, out int number) ? number : 0;
+        static int Number(string digits) =>
+            int.TryParse(digits, CultureInfo.InvariantCulture, out int number) ? number : 0;
 
         string[] ends = text.Split('-', 2);
         (int first, int last) = (Number(ends[0]), Number(ends[^1]));
@@ -79,17 +80,22 @@ internal sealed class VerifyCommand : Command
             Outcome outcome = Describe(proof, rankCounts);
             outcomes.Add(outcome);
             if (!asJson)
-                Console.WriteLine($"{outcome.Status,-8} {outcome.Collective,-18} {outcome.Name,-22} {outcome.Reason ?? $"{outcome.Calls} calls"}");
+                Console.WriteLine(outcome);
         }
 
         if (outcomes.TrueForAll(outcome => outcome.Calls == 0))
             throw CommandException.BadUsage($"Nothing was proved. {outcomes[0].Reason}");
+
+        var tally = outcomes.CountBy(outcome => outcome.Status).Select(status => $"{status.Value} {status.Key}");
         if (asJson)
             JsonOutput.Print(outcomes);
         else
-            Console.WriteLine(string.Join(", ", outcomes.CountBy(each => each.Status).Select(each => $"{each.Value} {each.Key}")));
+            Console.WriteLine(string.Join(", ", tally));
         return outcomes.Exists(outcome => outcome.Status == "flawed") ? ExitCode.Failed : ExitCode.Success;
     }
 
-    private sealed record Outcome(string Collective, string Name, string Status, int Calls, string? Reason);
+    private sealed record Outcome(string Collective, string Name, string Status, int Calls, string? Reason)
+    {
+        public override string ToString() => $"{Status,-8} {Collective,-18} {Name,-22} {Reason ?? $"{Calls} calls"}";
+    }
 }

@@ -73,7 +73,8 @@ internal sealed record AlgorithmChoice(Algorithm Algorithm)
     public const int DefaultSegmentBytes = 256 << 10;
 
     /// <summary>Those left out have their defaults.</summary>
-    public ImmutableSortedDictionary<string, long> Parameters { get; init; } = ImmutableSortedDictionary<string, long>.Empty;
+    public ImmutableSortedDictionary<string, long> Parameters { get; init; } =
+        ImmutableSortedDictionary<string, long>.Empty;
 
     /// <summary>Long messages travel in pieces of this size.</summary>
     public int SegmentBytes { get; init; } = DefaultSegmentBytes;

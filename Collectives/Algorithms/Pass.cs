@@ -66,7 +66,8 @@ internal sealed class Pass(ScheduleRequest request, StepLog log, long index, lon
     private void Run(Region[] blocks, Region[] outgoing)
     {
         Algorithm algorithm = request.Choice.Algorithm;
-        ImmutableArray<int> order = algorithm.KeepsRankOrder ? [.. Enumerable.Range(0, shape.Ranks)] : request.Layout.Order;
+        ImmutableArray<int> order =
+            algorithm.KeepsRankOrder ? [.. Enumerable.Range(0, shape.Ranks)] : request.Layout.Order;
         Region[] InOrder(Region[] regions) =>
             regions.Length == shape.Ranks ? [.. order.Select(rank => regions[rank])] : regions;
 

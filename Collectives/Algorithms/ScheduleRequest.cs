@@ -12,7 +12,7 @@ internal enum Conversion
     /// <summary>The result gets a last touch where it lies, such as the division of an average.</summary>
     Finish,
 
-    /// <summary>The input is prepared into scratch, whose elements may be wider, and the result finished out of it.</summary>
+    /// <summary>The input is prepared into scratch, which may be wider, and the result finished out of it.</summary>
     PrepareAndFinish,
 }
 

@@ -29,7 +29,8 @@ internal sealed record Workspace(Region[] Blocks, int Root)
     /// <summary>For each rank, the number of its group of close neighbours.</summary>
     public ImmutableArray<int> Groups { get; init; } = [];
 
-    public ImmutableSortedDictionary<string, long> Parameters { get; init; } = ImmutableSortedDictionary<string, long>.Empty;
+    public ImmutableSortedDictionary<string, long> Parameters { get; init; } =
+        ImmutableSortedDictionary<string, long>.Empty;
 
     public Region Vector => Blocks is [var only] ? only : Region.Concat(Blocks);
 

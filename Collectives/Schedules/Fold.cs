@@ -15,7 +15,9 @@ internal sealed class Fold
         this.team = team;
         CoreSize = 1 << BitOperations.Log2((uint)team.Size);
         pairs = team.Size - CoreSize;
-        Core = team.Among([.. Enumerable.Range(0, CoreSize).Select(core => core == CoreRankOf(keep) ? keep : FirstOf(core))]);
+        int[] members = [.. Enumerable.Range(0, CoreSize).Select(FirstOf)];
+        members[CoreRankOf(keep)] = keep;
+        Core = team.Among(members);
     }
 
     public int CoreSize { get; }

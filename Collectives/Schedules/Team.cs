@@ -57,7 +57,7 @@ internal sealed class Team
             emit(step);
     }
 
-    /// <summary>Embeds or renumbers: rank i of the new team is <c>members[i]</c>. Null if this rank is not among them.</summary>
+    /// <summary>Embeds or renumbers: rank i of the new team is <c>members[i]</c>. Null for a non-member.</summary>
     public Team? Among(IReadOnlyList<int> members)
     {
         for (int rank = 0; rank < members.Count; rank++)

@@ -17,7 +17,8 @@ internal sealed class Rendezvous(IReadOnlyList<Schedule> schedules)
     /// <summary>Each local step and each receive, with its send, in an order in which they can run.</summary>
     public IEnumerable<(StepAt Step, StepAt? Send)> Run()
     {
-        StepAt[] all = [.. schedules.SelectMany((schedule, rank) => schedule.Steps.Select((_, index) => new StepAt(rank, index)))];
+        StepAt[] all = [.. schedules.SelectMany((schedule, rank) =>
+            schedule.Steps.Select((_, index) => new StepAt(rank, index)))];
         foreach (StepAt each in all)
         {
             waits[each.Rank][each.Index]++;

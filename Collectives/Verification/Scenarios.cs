@@ -50,7 +50,8 @@ internal static class Scenarios
                 parameter => random.NextInt64(parameter.Minimum, Math.Min(parameter.Maximum, 2 * parameter.Default) + 1)),
         };
         RankLayout layout = Arrange(ranks, variant.Arrangement, random);
-        CallShape[] shapes = Shapes(algorithm, new CallShape(collective, ranks, Count(collective, ranks, variant.Length), root), random);
+        var regular = new CallShape(collective, ranks, Count(collective, ranks, variant.Length), root);
+        CallShape[] shapes = Shapes(algorithm, regular, random);
         Conversion conversion = collective.Reduces ? variant.Conversion : Conversion.None;
         bool inPasses = variant.Length == Length.SeveralPasses && !shapes[0].CountsAreLocal;
         long copies = algorithm.StagesEveryVector ? ranks : 1;
@@ -61,7 +62,12 @@ internal static class Scenarios
             $"{ranks} ranks",
             .. collective.HasRoot ? [$"root {root}"] : (string[])[],
             collective.IsIrregular ? "uneven counts" : $"count {shapes[0].Count}",
-            variant.Buffers switch { Buffers.Apart => "out of place", Buffers.InPlace => "in place", _ => "odd ranks in place" },
+            variant.Buffers switch
+            {
+                Buffers.Apart => "out of place",
+                Buffers.InPlace => "in place",
+                _ => "odd ranks in place",
+            },
             .. conversion != Conversion.None ? [$"conversion {conversion}"] : (string[])[],
             .. inPasses ? [$"passes of {passCount}"] : (string[])[],
             .. choice.Parameters.Select(parameter => $"{parameter.Key}={parameter.Value}"),
@@ -92,7 +98,8 @@ internal static class Scenarios
             case Arrangement.EqualGroups:
                 int[] divisors = [.. Enumerable.Range(1, ranks).Where(each => ranks % each == 0)];
                 int groups = divisors[random.Next(Math.Min(1, divisors.Length - 1), divisors.Length)];
-                return new RankLayout([.. order.OrderBy(rank => rank % groups)], [.. order.Select(rank => rank % groups)]);
+                return new RankLayout(
+                    [.. order.OrderBy(rank => rank % groups)], [.. order.Select(rank => rank % groups)]);
             case Arrangement.Shuffled:
                 random.Shuffle(order);
                 int most = random.Next(2, 7);

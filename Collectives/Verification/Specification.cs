@@ -21,12 +21,12 @@ internal sealed class Specification(Scenario scenario, Trees trees)
                     : origin is { } source ? CheckCopy(found, source, index)
                     : CheckSum(found, request.Rank, index) ?? CheckAgreement(found, memories[0], position);
                 if (flaw is not null)
-                    throw new FlawException(flaw.Kind, $"Element {position} of rank {request.Rank}'s result {flaw.Message}.");
+                    throw new FlawException(flaw.Kind, $"Rank {request.Rank}'s result[{position}] {flaw.Message}.");
             }
         }
     }
 
-    /// <summary>Each position of a result, the rank whose input it copies unless it is a sum, and the index there.</summary>
+    /// <summary>Each position of a result, the rank that it copies (null for a sum), and the index there.</summary>
     private IEnumerable<(long Position, int? Origin, long Index)> Owed(CallShape shape, int rank)
     {
         static IEnumerable<(long, int?, long)> Run(long position, int? origin, long index, long count) =>
@@ -52,7 +52,8 @@ internal sealed class Specification(Scenario scenario, Trees trees)
 
     private Flaw? CheckCopy(Symbol found, int origin, long index) => found.Tree == origin && found.Index == index
         ? null
-        : new(FlawKind.Misplaced, $"is element {found.Index} of rank {trees.Describe(found.Tree)}, not {index} of {origin}");
+        : new(FlawKind.Misplaced,
+            $"is element {found.Index} of rank {trees.Describe(found.Tree)}, not {index} of {origin}");
 
     private Flaw? CheckSum(Symbol found, int rank, long index)
     {

@@ -14,7 +14,8 @@ internal sealed class Verifier
     private Verifier(Scenario scenario, IReadOnlyList<Schedule> schedules)
     {
         this.schedules = schedules;
-        memories = [.. scenario.Requests.Select((request, rank) => new SymbolicMemory(request, schedules[rank].ScratchCount))];
+        memories = [.. scenario.Requests.Select((request, rank) =>
+            new SymbolicMemory(request, schedules[rank].ScratchCount))];
         trees = new Trees(scenario.Ranks);
         staged = scenario.Requests[0].Conversion == Conversion.PrepareAndFinish;
     }
@@ -94,7 +95,8 @@ internal sealed class Verifier
 
     private static Symbol RequireStage(int rank, Step step, Symbol value, Stage stage) => value.Stage == stage
         ? value
-        : throw new FlawException(FlawKind.BadConversion, $"Rank {rank} has {value.Stage} elements, not {stage}, to {step}.");
+        : throw new FlawException(
+            FlawKind.BadConversion, $"Rank {rank} has {value.Stage} elements, not {stage}, to {step}.");
 
     // Accumulators may be wider than the caller's elements, and only scratch has room for them.
     private void CheckWidths(int rank, Step step)

@@ -20,7 +20,8 @@ internal static class Bruck
     {
         // Blocks are indexed by the distance that they travel. One leaves a stop while the next fills the other.
         Region[] held = [.. Enumerable.Range(0, team.Size).Select(distance => work.Outgoing[team.Ahead(distance)])];
-        Region[][] stops = [.. Enumerable.Range(0, 2).Select(_ => Array.ConvertAll(held, block => team.Scratch(block.Count)))];
+        Region[][] stops =
+            [.. Enumerable.Range(0, 2).Select(_ => Array.ConvertAll(held, block => team.Scratch(block.Count)))];
         for (int hop = 1; hop < team.Size; hop *= 2)
         {
             int[] moving = [.. Enumerable.Range(0, team.Size).Where(distance => (distance & hop) != 0)];

@@ -7,8 +7,10 @@ namespace Tutti.Collectives.Algorithms.Flat;
 /// <remarks>In s segments it costs (p-2+s)·(α + n/s·β).</remarks>
 internal static class ChainScan
 {
-    private static readonly Family Family =
-        new("chain", "The prefix flows down the line of ranks; for very large vectors.") { Aliases = ["pipeline", "linear"] };
+    private static readonly Family Family = new("chain", "The prefix flows down the ranks; for very large vectors.")
+    {
+        Aliases = ["pipeline", "linear"],
+    };
 
     public static IEnumerable<Algorithm> Entries =>
     [

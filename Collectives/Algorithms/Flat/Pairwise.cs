@@ -3,7 +3,7 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Flat;
 
-/// <summary>Pairwise exchange: in round k, a rank sends to the rank k ahead and receives from the rank k behind.</summary>
+/// <summary>Pairwise exchange: in round k, a rank sends k places ahead and receives from k places behind.</summary>
 /// <remarks>
 /// It costs (p-1)·α + n(p-1)/p·β. Sending one block at a time keeps many senders from converging on one receiver;
 /// the direct form sends them all at once.
@@ -12,15 +12,13 @@ internal static class Pairwise
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        Entry(new Family("direct", "Every block goes straight to its rank, all at once; for medium blocks.")
-        {
-            Aliases = ["mesh", "linear"],
-        }, paced: false),
-        Entry(new Family("pairwise", "Every block goes straight to its rank, one at a time; for large blocks."), paced: true),
+        Entry("direct", "all at once; for medium blocks", paced: false) with { Aliases = ["mesh", "linear"] },
+        Entry("pairwise", "one at a time; for large blocks", paced: true),
     ];
 
-    private static Algorithm Entry(Family family, bool paced) =>
-        family.For(Collective.AllToAll, (team, work) => Exchange(team, work, paced)) with { ServesLocalCounts = true };
+    private static Algorithm Entry(string name, string manner, bool paced) =>
+        new Family(name, $"Every block goes straight to its rank, {manner}.")
+            .For(Collective.AllToAll, (team, work) => Exchange(team, work, paced)) with { ServesLocalCounts = true };
 
     private static void Exchange(Team team, Workspace work, bool paced)
     {

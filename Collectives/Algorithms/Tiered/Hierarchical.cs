@@ -76,7 +76,7 @@ internal static class Hierarchical
         Circulant.AllGather(tiers.Inner, [.. Enumerable.Range(0, tiers.Inner.Size).Select(Imports)]);
     }
 
-    /// <summary>Cuts this rank's share wherever another group's shares end, so each piece has one owner a group.</summary>
+    /// <summary>Cuts this rank's share into pieces that each have one owner in every group.</summary>
     private static IEnumerable<(Team Owners, Region Piece)> Pieces(Team team, Tiers tiers, Region vector)
     {
         int[] owners = new int[tiers.Groups.Length];

@@ -5,7 +5,7 @@ namespace Tutti.Collectives.Algorithms.Tiered;
 /// <summary>A team's ranks, sorted into groups of close neighbours.</summary>
 internal sealed class Tiers
 {
-    /// <summary>Puts the root first in its group, and that group first of all. The rest keep their cyclic order.</summary>
+    /// <summary>Puts the root first in the first group. The rest keep their cyclic order.</summary>
     public Tiers(Team team, Workspace work)
     {
         Groups = [.. Enumerable.Range(work.Root, team.Size).Select(place => place % team.Size)

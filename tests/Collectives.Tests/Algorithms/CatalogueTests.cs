@@ -66,7 +66,8 @@ public sealed class CatalogueTests
             (request with { Shape = shape }).Build().Steps.Select(step => step.ToString()).Order());
     }
 
-    [Theory, InlineData("ring"), InlineData("circulant"), InlineData("halving-doubling"), InlineData("hierarchical-pipeline")]
+    [Theory]
+    [InlineData("ring"), InlineData("circulant"), InlineData("halving-doubling"), InlineData("hierarchical-pipeline")]
     public void A_large_allreduce_needs_neither_copies_nor_scratch(string name)
     {
         ScheduleRequest request = Entries.Request($"allreduce {name}", Entries.Interleaved(6, 2), 1 << 20);
@@ -112,9 +113,9 @@ public sealed class CatalogueTests
             .. from rival in rivals
                from passCount in new[] { 20, long.MaxValue }
                from layout in new[] { RankLayout.Flat(11), shuffled }
-               let request = Entries.Request($"{collective} {rival.Name}", layout, 33, root: 5) with { PassCount = passCount }
-               select new SegmentedRun(Scenario.Uniform(request), (rank, index) => MathF.Sin((rank * 33) + index))
-                   .FinishInOrder().Results,
+               let request = Entries.Request($"{collective} {rival.Name}", layout, 33, root: 5)
+               let call = Scenario.Uniform(request with { PassCount = passCount })
+               select new SegmentedRun(call, (rank, index) => MathF.Sin((rank * 33) + index)).FinishInOrder().Results,
         ];
 
         Assert.True(rivals.Length >= 2);

@@ -3,7 +3,7 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 
-/// <summary>Holds each algorithm to the cost in its header, where a rank sends and receives one message at a time.</summary>
+/// <summary>Holds each algorithm to the cost in its header, with one port each way on every rank.</summary>
 public sealed class CostTests
 {
     private const int PerRank = 64;
@@ -26,7 +26,8 @@ public sealed class CostTests
     [
         ("allreduce recursive-doubling,scan recursive-doubling,exscan recursive-doubling", Log, Log),
         ("allgather recursive-doubling,reduce-scatter recursive-halving", Log, Others),
-        ("scatter binomial-tree,gather binomial-tree,scatter hierarchical-leader,gather hierarchical-leader", Log, Others),
+        ("scatter binomial-tree,gather binomial-tree", Log, Others),
+        ("scatter hierarchical-leader,gather hierarchical-leader", Log, Others),
         ("allreduce halving-doubling,allreduce hierarchical", p => 2 * Log(p), p => 2 * Others(p)),
         ("broadcast scatter-allgather,reduce reduce-scatter-gather", p => 2 * Log(p), p => 2 * Others(p)),
         ("scan direct,exscan direct", p => 2 * (p - 1), p => 2 * Others(p)),
@@ -34,7 +35,8 @@ public sealed class CostTests
         ("alltoall bruck", Log, p => Log(p) / 2),
         ("broadcast hierarchical-leader,reduce hierarchical-leader", Log, Log),
         ("allreduce hierarchical-leader", p => (2 * Log(p / 2)) + 1, p => (2 * Log(p / 2)) + 1),
-        ("allgather hierarchical-leader,reduce-scatter hierarchical-leader", p => Log(p) + Log(p / 2), p => Others(p) + Log(p / 2)),
+        ("allgather hierarchical-leader,reduce-scatter hierarchical-leader",
+            p => Log(p) + Log(p / 2), p => Others(p) + Log(p / 2)),
         ("allgather hierarchical-pipeline,reduce-scatter hierarchical-pipeline", p => p - 1, Others),
         ("allreduce hierarchical-pipeline", p => 2 * (p - 1), p => 2 * Others(p)),
     ];

@@ -32,7 +32,8 @@ public sealed class TieredTests
         Assert.Equal([Whole * 5 / 7, Whole * 2 / 7], Crossing($"allgather {name}", unequal));
     }
 
-    [Theory, InlineData("allreduce", Whole / 8, 8), InlineData("allgather", Whole / 8, 3), InlineData("broadcast", Whole, 6)]
+    [Theory]
+    [InlineData("allreduce", Whole / 8, 8), InlineData("allgather", Whole / 8, 3), InlineData("broadcast", Whole, 6)]
     public void The_pipeline_keeps_the_slow_link_busy_from_start_to_end(string collective, int messageCount, int depth)
     {
         var request = Entries.Request($"{collective} hierarchical-pipeline", TwoRacks, Whole);
@@ -42,7 +43,8 @@ public sealed class TieredTests
         List<bool> crossed = [];
         while (run.Ready() is { Count: > 0 } ready)
         {
-            crossed.Add(ready.Any(next => run.Step(next.At) is { Receives: true } step && (step.Peer + next.At.Rank) % 2 == 1));
+            crossed.Add(ready.Any(next =>
+                run.Step(next.At) is { Receives: true } step && (step.Peer + next.At.Rank) % 2 == 1));
             ready.ForEach(next => run.Advance(next.At, 1));
         }
 

@@ -57,7 +57,8 @@ internal static class Elements
     /// <summary>Random elements, half of them extreme, zero or not numbers.</summary>
     public static byte[][] Awkward(DataType type, int count, Random random)
     {
-        double[] floats = [0, -0.0, 1, -1, 3, 0.1, 65504, 6e-8, 3e38, double.NaN, double.PositiveInfinity, double.NegativeInfinity];
+        double[] floats =
+            [0, -0.0, 1, -1, 3, 0.1, 65504, 6e-8, 3e38, double.NaN, double.PositiveInfinity, double.NegativeInfinity];
         BigInteger top = BigInteger.One << ((8 * type.Size) - 1);
         BigInteger[] integers = [0, 0, 1, -1, 2, 256, top, top - 1];
         return [.. Enumerable.Range(0, count).Select(_ =>

@@ -34,7 +34,8 @@ public sealed class KernelEdgeTests
         values[holder] = double.NaN;
 
         Assert.All(Enum.GetValues<DataType>().Where(type => type.IsFloat), type =>
-            Assert.True(double.IsNaN(Floats(type, Reduction.Min, values)) && double.IsNaN(Floats(type, Reduction.Max, values))));
+            Assert.True(double.IsNaN(Floats(type, Reduction.Min, values))
+                && double.IsNaN(Floats(type, Reduction.Max, values))));
     }
 
     [Fact]
@@ -51,7 +52,8 @@ public sealed class KernelEdgeTests
         {
             byte[] extremes = [.. WriteInteger(DataType.UInt16, largest), .. WriteInteger(DataType.UInt16, 1)];
 
-            Assert.Equal(extremes, Reduce(Kernel.For(type, Reduction.Average, false), [.. Enumerable.Repeat(extremes, ranks)]));
+            Assert.Equal(
+                extremes, Reduce(Kernel.For(type, Reduction.Average, false), [.. Enumerable.Repeat(extremes, ranks)]));
         }
     }
 
@@ -104,7 +106,8 @@ public sealed class KernelEdgeTests
     }
 
     private static long Integers(DataType type, Reduction reduction, params long[] values) =>
-        (long)ReadInteger(type, Reduce(Kernel.For(type, reduction, false), [.. values.Select(value => WriteInteger(type, value))]));
+        (long)ReadInteger(
+            type, Reduce(Kernel.For(type, reduction, false), [.. values.Select(value => WriteInteger(type, value))]));
 
     private static double Floats(DataType type, Reduction reduction, double[] values, bool wide = false) =>
         ReadFloat(type, Reduce(Kernel.For(type, reduction, wide), [.. values.Select(value => WriteFloat(type, value))]));

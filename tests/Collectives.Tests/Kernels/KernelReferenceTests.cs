@@ -65,7 +65,8 @@ public sealed class KernelReferenceTests
     {
         (DataType type, Reduction reduction, bool wide) = Valid.Single(each => each.ToString() == name);
         Kernel kernel = Kernel.For(type, reduction, wide);
-        byte[][] operands = [.. Inputs(type, reduction, ranks: 2).Select(input => Pack(input)[..(67 * kernel.AccumulatorSize)])];
+        byte[][] operands =
+            [.. Inputs(type, reduction, ranks: 2).Select(input => Pack(input)[..(67 * kernel.AccumulatorSize)])];
         byte[] apart = new byte[operands[0].Length];
         byte[] fenced = [0xAA, .. operands[1], 0xAA];
 
@@ -79,10 +80,12 @@ public sealed class KernelReferenceTests
     {
         var random = new Random(ranks);
         byte[] Pair(byte[] value) =>
-            [.. value, .. Enumerable.Repeat((byte)random.Next(), 8 - value.Length), .. BitConverter.GetBytes(random.NextInt64(-1L << 40, 1L << 40))];
+            [.. value, .. Enumerable.Repeat((byte)random.Next(), 8 - value.Length),
+                .. BitConverter.GetBytes(random.NextInt64(-1L << 40, 1L << 40))];
 
         bool pairs = reduction is Reduction.MinLocation or Reduction.MaxLocation;
-        return [.. Enumerable.Range(0, ranks).Select(_ => Awkward(type, Count, random).Select(each => pairs ? Pair(each) : each).ToArray())];
+        return [.. Enumerable.Range(0, ranks)
+            .Select(_ => Awkward(type, Count, random).Select(each => pairs ? Pair(each) : each).ToArray())];
     }
 
     // It tells the zeros apart, but not the NaNs.
@@ -139,7 +142,8 @@ public sealed class KernelReferenceTests
             return byIndex.MinBy(pair => sign * ReadInteger(type, pair[..type.Size]))!;
 
         double Value(byte[] pair) => ReadFloat(type, pair[..type.Size]);
-        double best = pairs.Select(Value).Aggregate((left, right) => sign > 0 ? Math.Min(left, right) : Math.Max(left, right));
+        double best = pairs.Select(Value)
+            .Aggregate((left, right) => sign > 0 ? Math.Min(left, right) : Math.Max(left, right));
         return byIndex.First(pair => Bits(Value(pair)) == Bits(best));
     }
 

@@ -21,7 +21,8 @@ public sealed class CatalogueProofTests
     [Theory, InlineData(3), InlineData(33)]
     public void The_calls_cover_every_root_and_every_way_to_run_a_schedule(int ranks)
     {
-        ScheduleRequest[] calls = [.. Scenarios.For(Entries.Find("reduce chain"), ranks).Select(call => call.Requests[0])];
+        ScheduleRequest[] calls =
+            [.. Scenarios.For(Entries.Find("reduce chain"), ranks).Select(call => call.Requests[0])];
 
         Assert.Equal(Enumerable.Range(0, ranks), calls.Select(call => call.Shape.Root).Distinct().Order());
         Assert.Equal(3, calls.DistinctBy(call => call.Conversion).Count());

@@ -89,7 +89,7 @@ public sealed class VerifierTests
     [Fact]
     public void A_barrier_that_a_rank_can_leave_early_is_refused() => AssertFlaw(
         FlawKind.Lost,
-        "rank 1's result lacks rank 0",
+        "Rank 1's result[0] lacks rank 0",
         Check(Collective.Barrier, ranks: 2, (team, work) => ReduceFrom(team, work, 1)));
 
     [Fact]
@@ -102,7 +102,8 @@ public sealed class VerifierTests
     public void Writing_the_input_is_found() => AssertFlaw(
         FlawKind.BadAccess,
         "writes to its input",
-        Check(Collective.Scan, ranks: 1, (team, work) => team.Reduce(work.Vector, work.Vector, Region.Of(BufferKind.Input, 0, 4))));
+        Check(Collective.Scan, ranks: 1, (team, work) =>
+            team.Reduce(work.Vector, work.Vector, Region.Of(BufferKind.Input, 0, 4))));
 
     [Fact]
     public void Writing_other_blocks_of_an_in_place_buffer_is_found() => AssertFlaw(
@@ -176,7 +177,8 @@ public sealed class VerifierTests
     }
 
     private static Scenario Call(Algorithm algorithm, int ranks, bool inPlace = false) => Scenario.Uniform(
-        new ScheduleRequest(new(algorithm), new CallShape(algorithm.Collective, ranks, Count: 4), RankLayout.Flat(ranks), 0)
+        new ScheduleRequest(
+            new(algorithm), new CallShape(algorithm.Collective, ranks, Count: 4), RankLayout.Flat(ranks), 0)
         {
             InPlace = inPlace,
         });
