@@ -20,6 +20,8 @@ internal sealed class Communicator
         (Record, Current, _agents, _loop) = (record, plan, agents, loop);
         ILookup<uint, uint> ranks = Membership.AgentOfRank.Index().ToLookup(rank => rank.Item, rank => (uint)rank.Index);
         Members = [.. Membership.Agents.Select((agent, index) => new Member(agent, ranks[(uint)index]))];
+        foreach (uint departed in record.DepartedAgents)
+            Members[(int)departed].OpenRanks.Clear();
         _membersByName = Members.ToDictionary(member => member.Agent.Name);
         Changed = new Signal(loop);
         LastRevision = plan.Plan.Revision;

@@ -117,6 +117,7 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
         {
             if (communicator.Holders.Any(member => agents.Find(member.Agent) is not null))
                 communicator.LastInTouch = loop.Now;
+            SaveDepartures(communicator);
         }
 
         Forget(All.Where(communicator =>
@@ -131,6 +132,21 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
         member.OpenRanks.ExceptWith(ranks);
         communicator.Changed.Raise();
         CloseIfDeserted(communicator);
+    }
+
+    /// <summary>
+    /// An agent that has left may never register again, and a restarted server must not wait for it. This is not done
+    /// at each departure, as most are part of a close that is stored a moment later.
+    /// </summary>
+    private void SaveDepartures(Communicator communicator)
+    {
+        if (communicator.Record.DepartedAgents.Count == communicator.Members.Count - communicator.Holders.Count())
+            return;
+
+        communicator.Record.DepartedAgents.Clear();
+        communicator.Record.DepartedAgents.Add(communicator.Members.Index()
+            .Where(member => member.Item.OpenRanks.Count == 0).Select(member => (uint)member.Index));
+        store.Save(communicator.Record);
     }
 
     private void CloseIfDeserted(Communicator communicator)

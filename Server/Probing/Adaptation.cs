@@ -27,8 +27,8 @@ internal sealed class Adaptation(
     /// <summary>Below this much in a heartbeat, a path's bandwidth matters to nobody.</summary>
     private const ulong LeastTraffic = 64 << 10;
 
-    /// <summary>A path that made data wait for this share of a heartbeat is probed first, and more often.</summary>
-    private const double CongestedShare = 0.5;
+    /// <summary>A path that made data wait for this long in one heartbeat is probed more often.</summary>
+    private const double CongestedSeconds = 0.3;
 
     private static readonly TimeSpan Period = TimeSpan.FromSeconds(10);
     private static readonly TimeSpan CongestedPeriod = TimeSpan.FromSeconds(4);
@@ -37,6 +37,7 @@ internal sealed class Adaptation(
     private readonly Dictionary<(string From, string To), Watch> _watches = [];
     private AdaptationSettings _rules = new();
     private DriftDetector _detector = new(new AdaptationSettings());
+    private bool _favoursSlowest;
 
     public bool IsPatrolling { get; private set; }
 
@@ -50,7 +51,8 @@ internal sealed class Adaptation(
             (string, string) path = (session.Peer.Name, load.Peer);
             Watch watch = _watches[path] = _watches.GetValueOrDefault(path) ?? new Watch();
             watch.Used = loop.Now;
-            watch.IsCongested = load.Busy is { } busy && busy.Seconds + (busy.Nanos / 1e9) >= CongestedShare;
+            double busy = load.Busy is { } span ? span.Seconds + (span.Nanos / 1e9) : 0;
+            watch.CongestedRate = busy >= CongestedSeconds ? load.Bytes / busy : null;
         }
     }
 
@@ -71,8 +73,12 @@ internal sealed class Adaptation(
                 _detector.Forget(from);
         }
 
+        // Every other turn goes to the slowest congested path, so that it need not queue behind a large job's others.
+        _favoursSlowest = !_favoursSlowest;
         (var path, Watch? next) = _watches.Where(entry => entry.Value.Due <= loop.Now)
-            .OrderBy(entry => entry.Value.Due).ThenByDescending(entry => entry.Value.IsCongested).FirstOrDefault();
+            .OrderBy(entry => (_favoursSlowest ? entry.Value.CongestedRate : null) ?? double.MaxValue)
+            .ThenBy(entry => entry.Value.Due)
+            .FirstOrDefault();
         if (next is null)
             return;
 
@@ -148,10 +154,11 @@ internal sealed class Adaptation(
 
         public DateTimeOffset Probed { get; set; }
 
-        public bool IsCongested { get; set; }
+        /// <summary>Bytes a second while data had to wait; null if little did.</summary>
+        public double? CongestedRate { get; set; }
 
         public bool HasDrifted { get; set; }
 
-        public DateTimeOffset Due => Probed + (IsCongested ? CongestedPeriod : Period);
+        public DateTimeOffset Due => Probed + (CongestedRate is null ? Period : CongestedPeriod);
     }
 }

@@ -72,6 +72,22 @@ public sealed class ProbingTests : TestCluster
     }
 
     [Fact]
+    public async Task Heartbeats_lead_straight_to_the_slow_path_among_many_and_its_recovery_is_noticed()
+    {
+        FakeNetwork network = await StartJobAsync(Adapt);
+        async Task<string> LastSurveyAsync() =>
+            (await Admin.ListHistoryAsync(new())).Events.First(each => each.Kind == "probe").Description;
+
+        (network.IsAllToAll, network.Rate) = (true, (from, to) => (from, to) == (5, 3) ? 5e6 : 100e6);
+        await network.RunJobAsync(seconds: 2);
+        Assert.Contains("from a5 to a3 fell", await LastSurveyAsync());
+
+        (network.IsAllToAll, network.Rate) = (false, (_, _) => 100e6);
+        await network.RunJobAsync(seconds: 60);
+        Assert.Contains("from a5 to a3 rose", await LastSurveyAsync());
+    }
+
+    [Fact]
     public async Task A_passing_dip_changes_nothing()
     {
         FakeNetwork network = await StartJobAsync(Adapt);

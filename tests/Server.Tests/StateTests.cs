@@ -44,6 +44,21 @@ public sealed class StateTests : TestCluster
     }
 
     [Fact]
+    public async Task An_agent_that_left_before_a_crash_is_not_waited_for_after_it()
+    {
+        FakeAgent[] agents = await AttachAsync(2);
+        Form form = await StartAsync("job", agents);
+        await agents[1].LeaveAsync(form, 1);
+        Time.Advance(TimeSpan.FromSeconds(1));
+        await agents[0].SyncAsync();
+
+        await CrashAndRestartAsync();
+        await agents[0].AttachAsync();
+
+        Assert.Equal(Phase.Closed, (await InfoAsync("job")).Phase);
+    }
+
+    [Fact]
     public async Task A_second_server_on_the_same_directory_is_refused()
     {
         Assert.Contains("in use by another server", await RefusalAsync(DataDirectory));

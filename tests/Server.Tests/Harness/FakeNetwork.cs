@@ -8,6 +8,9 @@ internal sealed class FakeNetwork(TestCluster cluster, FakeAgent[] agents)
     /// <summary>Bytes a second from one agent to another, by their indexes. Null: the probe fails.</summary>
     public Func<int, int, double?> Rate { get; set; } = (_, _) => 100e6;
 
+    /// <summary>Whether the job uses every path, and heartbeats show how long data waits. If not, it uses a ring.</summary>
+    public bool IsAllToAll { get; set; }
+
     public int Probes { get; private set; }
 
     public int MostProbesAtOnce { get; private set; }
@@ -21,23 +24,28 @@ internal sealed class FakeNetwork(TestCluster cluster, FakeAgent[] agents)
         return await call;
     }
 
-    /// <summary>Lets seconds pass while a job sends data round the ring of agents.</summary>
+    /// <summary>Lets seconds pass while a job sends data.</summary>
     public async Task RunJobAsync(int seconds, Func<bool>? until = null)
     {
         for (int second = 0; second < seconds && until?.Invoke() != true; second++)
         {
             foreach ((int index, FakeAgent agent) in agents.Index())
-            {
-                var load = new LinkLoad { Peer = agents[(index + 1) % agents.Length].Name, Bytes = 1 << 24 };
-                await agent.SyncAsync(new() { Links = { load } });
-            }
-
+                await agent.SyncAsync(new() { Links = { Loads(index) } });
             cluster.Time.Advance(TimeSpan.FromSeconds(1));
             do
                 await StepAsync();
             while (await cluster.Server.Plane.Loop.RunAsync(() => cluster.Server.Plane.Adaptation.IsPatrolling));
         }
     }
+
+    private IEnumerable<LinkLoad> Loads(int from) => Enumerable.Range(1, IsAllToAll ? agents.Length - 1 : 1)
+        .Select(distance => (from + distance) % agents.Length)
+        .Select(to => new LinkLoad
+        {
+            Peer = agents[to].Name,
+            Bytes = 4_000_000,
+            Busy = IsAllToAll ? TimeSpan.FromSeconds(4e6 / Rate(from, to)!.Value).ToDuration() : null,
+        });
 
     private async Task StepAsync()
     {
