@@ -49,12 +49,6 @@ internal sealed class Planner
     }
 
     /// <summary>
-    /// Makes a plan and drops it, so that a process's first communicator does not wait for the compiler.
-    /// </summary>
-    public static void WarmUp() =>
-        Plan(new("", new NetworkModel([new("a", "host"), new("b", "host")]).Among(["a", "b"])));
-
-    /// <summary>
     /// What <see cref="Plan"/> chooses for a call whose whole vector has this many bytes, and among what.
     /// </summary>
     /// <exception cref="PlanningException">As for <see cref="Plan"/>, or no algorithm serves the call.</exception>

@@ -12,12 +12,16 @@ internal sealed partial class Document
     /// <summary>An alias counts as all the values that it stands for.</summary>
     public const int MaxValues = 500_000;
 
+    private readonly string text;
     private readonly Parser parser;
     private readonly List<Problem> problems = [];
     private readonly Dictionary<AnchorName, (Node Node, int Values)> anchors = [];
     private int values;
 
-    private Document(string text) => parser = new Parser(new StringReader(text));
+    private Document(string text) => (this.text, parser) = (text, new Parser(new StringReader(text)));
+
+    /// <summary>The first line that is indented with a tab, or 0.</summary>
+    private int LineOfTab => Array.FindIndex(text.Split('\n'), line => line.TrimStart(' ').StartsWith('\t')) + 1;
 
     /// <summary>Has <paramref name="interpret"/> turn the file's top node into a value.</summary>
     /// <exception cref="InvalidDocumentException">The syntax is wrong, or any node was given a problem.</exception>
@@ -60,6 +64,11 @@ internal sealed partial class Document
             }
 
             return top ?? new Node(problems, line: 1);
+        }
+        catch (YamlException error) when (error.Message.Contains(" tab", StringComparison.Ordinal) && LineOfTab > 0)
+        {
+            // The scanner blames the line on which the enclosing mapping began.
+            throw NotYaml(LineOfTab, "Indent with spaces, not tabs.");
         }
         catch (YamlException error)
         {

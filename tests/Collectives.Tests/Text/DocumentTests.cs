@@ -36,6 +36,7 @@ public class DocumentTests
     [InlineData("firstName: *star", 1, "put it in quotes")]
     [InlineData("firstName: 'open", 1, "not valid YAML")]
     [InlineData("firstName:\n  - a\n  - b\n\t- c", 4, "tab")]
+    [InlineData("# title\nfirstName:\n\t- a", 3, "not tabs")]
     [InlineData("# nothing", 1, "'firstName' is missing")]
     [InlineData("\n", 1, "empty")]
     public void A_mistake_is_named_with_its_line(string text, int line, string words) =>
