@@ -11,6 +11,8 @@ namespace Tutti.Sdk;
 public sealed class TuttiBuffer<T> : IDisposable
     where T : unmanaged
 {
+    private readonly TuttiBuffer<T>? owner;
+    private readonly long offset;
     private Block? block;
     private Memory<T>? whole;
 
@@ -19,6 +21,14 @@ public sealed class TuttiBuffer<T> : IDisposable
         this.block = block;
         Length = length;
         IsShared = isShared;
+    }
+
+    private TuttiBuffer(TuttiBuffer<T> outer, long start, long length)
+    {
+        owner = outer.owner ?? outer;
+        offset = outer.offset + start;
+        Length = length;
+        IsShared = outer.IsShared;
     }
 
     /// <summary>The number of elements.</summary>
@@ -40,16 +50,30 @@ public sealed class TuttiBuffer<T> : IDisposable
     /// <param name="length">How many.</param>
     public Memory<T> Slice(long start, int length)
     {
-        ArgumentOutOfRangeException.ThrowIfNegative(start);
-        ArgumentOutOfRangeException.ThrowIfNegative(length);
-        ArgumentOutOfRangeException.ThrowIfGreaterThan(start, Length - length);
-        return new BlockMemory<T>(Open, start, length).Memory;
+        RequireInside(start, length);
+        return new BlockMemory<T>(Open, offset + start, length).Memory;
+    }
+
+    /// <summary>As <see cref="Slice"/>, for any length. A view lasts as long as this buffer, and needs no disposal.</summary>
+    /// <inheritdoc cref="Slice"/>
+    public TuttiBuffer<T> View(long start, long length)
+    {
+        RequireInside(start, length);
+        return new TuttiBuffer<T>(this, start, length);
     }
 
     /// <summary>Frees the memory, once the calls that use it have ended.</summary>
     public void Dispose() => Interlocked.Exchange(ref block, null)?.Release();
 
-    internal Lease Lend(long start, long length) => Open().Lend(start * Unsafe.SizeOf<T>(), length * Unsafe.SizeOf<T>());
+    internal Lease Lend(long start, long length) =>
+        Open().Lend((offset + start) * Unsafe.SizeOf<T>(), length * Unsafe.SizeOf<T>());
 
-    private Block Open() => block ?? throw new ObjectDisposedException(nameof(TuttiBuffer<>));
+    private Block Open() => (owner ?? this).block ?? throw new ObjectDisposedException(nameof(TuttiBuffer<>));
+
+    private void RequireInside(long start, long length)
+    {
+        ArgumentOutOfRangeException.ThrowIfNegative(start);
+        ArgumentOutOfRangeException.ThrowIfNegative(length);
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(start, Length - length);
+    }
 }
