@@ -65,6 +65,8 @@ internal sealed class AdminCommand(string name, string description) : Command(na
             {
                 { StatusCode: StatusCode.DeadlineExceeded } => $"no answer within {GreetingLimit.TotalSeconds} s",
                 { StatusCode: StatusCode.Unimplemented } => "something else listens there, perhaps an agent",
+                _ when error.Status.Detail.Contains("HTTP_1_1_REQUIRED", StringComparison.Ordinal) =>
+                    "that port speaks only HTTP/1.1, as the --http port does",
                 _ => error.Status.DebugException?.GetBaseException().Message ?? error.Status.Detail,
             };
             throw CommandException.Failed(

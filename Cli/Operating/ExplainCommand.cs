@@ -1,8 +1,8 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Text;
 using Tutti.Server.Control;
+using Tutti.Server.Planning;
 using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
@@ -42,10 +42,6 @@ internal static class ExplainCommand
         });
     }
 
-    private static string CallOf(PlanRow row) =>
-        ((Collectives.Calls.Collective)row.Collective).Name
-            + (row.CallClass == V1.CallClass.LocalCounts ? " (local counts)" : "");
-
     private static string Numbers(IEnumerable<uint> ranks) => Wording.List(ranks.Select(rank => $"{rank}"), " ");
 
     private static void PrintPlan(PlanRevision revision)
@@ -55,7 +51,7 @@ internal static class ExplainCommand
         Screen.Line();
         Screen.Table(["COLLECTIVE", "UP TO", "ALGORITHM", "SEGMENT", "WHY"], revision.Plan.Rows.Select(row => new[]
         {
-            CallOf(row),
+            PlanDifferences.CallOf(row),
             row.HasMaxBytes ? Quantity.FormatSize((long)row.MaxBytes) : "any size",
             Screen.Algorithm(row.Algorithm, row.Parameters),
             Quantity.FormatSize(row.SegmentBytes),
@@ -67,7 +63,7 @@ internal static class ExplainCommand
     {
         string chosen = Screen.Algorithm(why.Row.Algorithm, why.Row.Parameters);
         Screen.Line(
-            $"{CallOf(why.Row)} of {Quantity.FormatSize(size)} runs {chosen} " +
+            $"{PlanDifferences.CallOf(why.Row)} of {Quantity.FormatSize(size)} runs {chosen} " +
             $"in segments of {Quantity.FormatSize(why.Row.SegmentBytes)}, under revision {why.Revision}.");
         Screen.Line($"Why: {why.Row.Reason}");
         Screen.Line(

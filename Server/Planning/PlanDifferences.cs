@@ -17,22 +17,25 @@ internal static class PlanDifferences
             yield return $"group of each rank: {List(before.Groups)} -> {List(after.Groups)}";
 
         var old = before.Rows.ToLookup(row => (row.Collective, row.CallClass));
-        foreach (var rows in after.Rows.GroupBy(row => (row.Collective, row.CallClass)))
-        {
-            if (Change([.. old[rows.Key]], [.. rows]) is not { } change)
-                continue;
-
-            string counts = rows.Key.CallClass == CallClass.LocalCounts ? " with local counts" : "";
-            yield return $"{((Collectives.Calls.Collective)rows.Key.Collective).Name}{counts}: {change}";
-        }
+        var callsByChange = after.Rows.GroupBy(row => (row.Collective, row.CallClass))
+            .GroupBy(rows => Change([.. old[rows.Key]], [.. rows]), rows => CallOf(rows.First()));
+        foreach (var calls in callsByChange.Where(calls => calls.Key is not null))
+            yield return $"{Wording.List(calls)}: {calls.Key}";
     }
 
-    private static string? Change(PlanRow[] before, PlanRow[] after) => (Summary(before), Summary(after)) switch
-    {
-        var (was, now) when was != now => $"{was} -> {now}",
-        _ when !before.Select(Unexplained).SequenceEqual(after.Select(Unexplained)) => "other parameters or segment sizes",
-        _ => null,
-    };
+    /// <summary>Such as "allreduce" or "gatherv (local counts)".</summary>
+    public static string CallOf(PlanRow row) => ((Collectives.Calls.Collective)row.Collective).Name +
+        (row.CallClass == CallClass.LocalCounts ? " (local counts)" : "");
+
+    /// <summary>The most notable change in the rows for one kind of call, if there is any.</summary>
+    private static string? Change(PlanRow[] before, PlanRow[] after) =>
+        Summary(before) != Summary(after) ? $"{Summary(before)} -> {Summary(after)}"
+        : Segments(before) != Segments(after) ? $"segments of {Segments(before)} -> {Segments(after)}"
+        : before.Select(Unexplained).SequenceEqual(after.Select(Unexplained)) ? null
+        : "other parameters or size ranges";
+
+    private static string Segments(PlanRow[] rows) =>
+        string.Join(", ", rows.Select(row => Quantity.FormatSize(row.SegmentBytes)).Distinct());
 
     private static PlanRow Unexplained(PlanRow row) => new(row) { Reason = "" };
 
