@@ -44,6 +44,13 @@ internal sealed class ScheduleProgress(Schedule schedule)
         }
     }
 
+    /// <summary>Makes ready for another run.</summary>
+    public void Reset()
+    {
+        Array.Clear(states);
+        finished = 0;
+    }
+
     private struct State
     {
         public long Done;

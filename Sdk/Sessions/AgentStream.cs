@@ -48,10 +48,6 @@ internal sealed class AgentStream : IDisposable
     /// <summary>Completes with the reason, once the stream has ended.</summary>
     public Task<string> Ended { get; }
 
-    public static string Explain(Exception error) => error is RpcException { Status: var status }
-        ? status.DebugException?.GetBaseException().Message ?? $"{status.Detail} ({status.StatusCode})"
-        : error.Message;
-
     public void Dispose()
     {
         call.Dispose();
@@ -71,7 +67,7 @@ internal sealed class AgentStream : IDisposable
         }
         catch (Exception error) when (error is RpcException or OperationCanceledException or ObjectDisposedException)
         {
-            reason = Explain(error);
+            reason = Dialling.Explain(error);
         }
 
         Requests.Complete();

@@ -52,6 +52,9 @@ internal abstract class Connection : IAsyncDisposable
 
     public abstract ValueTask DisposeAsync();
 
+    protected static Error Disposed() =>
+        new() { Code = ErrorCode.InvalidUsage, Message = "The client has been disposed of. Connect a new one." };
+
     protected abstract bool TryBeginWatch();
 
     protected abstract void EndWatch(bool answered);

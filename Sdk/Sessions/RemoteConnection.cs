@@ -1,6 +1,4 @@
 using System.Buffers;
-using Polly;
-using Polly.Retry;
 using Tutti.Protos.Wire;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sharing;
@@ -19,6 +17,7 @@ internal sealed class RemoteConnection : Connection
     private readonly Uri address;
     private PipeClient? pipe;
     private Error? loss;
+    private volatile bool disposing;
     private ulong lastId;
     private ulong lastHandle;
 
@@ -33,33 +32,17 @@ internal sealed class RemoteConnection : Connection
 
     public static async Task<RemoteConnection> OpenAsync(Uri address, ConnectOptions options, CancellationToken cancellation)
     {
-        string cause = "It did not answer.";
-        ResiliencePipeline retrying = new ResiliencePipelineBuilder()
-            .AddTimeout(options.ConnectTimeout)
-            .AddRetry(new RetryStrategyOptions
-            {
-                ShouldHandle = new PredicateBuilder().Handle<IOException>(),
-                MaxRetryAttempts = int.MaxValue,
-                BackoffType = DelayBackoffType.Exponential,
-                Delay = TimeSpan.FromMilliseconds(50),
-                MaxDelay = TimeSpan.FromSeconds(1),
-                OnRetry = retry =>
-                {
-                    cause = retry.Outcome.Exception!.Message;
-                    return default;
-                },
-            })
-            .Build();
         try
         {
-            return await retrying.ExecuteAsync(token => GreetAsync(address, options, token), cancellation).ConfigureAwait(false);
+            return await Dialling.PersistAsync(token => GreetAsync(address, options, token), options.ConnectTimeout, cancellation)
+                .ConfigureAwait(false);
         }
-        catch (Polly.Timeout.TimeoutRejectedException)
+        catch (TimeoutException error)
         {
             throw new TuttiException(new Error
             {
                 Code = ErrorCode.Unavailable,
-                Message = $"No agent could be reached at {Address.Format(address)}: {cause.TrimEnd('.')}. " +
+                Message = $"No agent could be reached at {Address.Format(address)}: {error.Message}. " +
                     "Start one with 'tutti up' or 'tutti agent', or set TUTTI_AGENT to its address.",
             });
         }
@@ -104,9 +87,10 @@ internal sealed class RemoteConnection : Connection
 
     public override async ValueTask DisposeAsync()
     {
+        disposing = true;
         stream.Requests.Complete();
         await ((Task)stream.Ended.WaitAsync(FarewellLimit)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        Break(new Error { Code = ErrorCode.InvalidUsage, Message = "The client has been disposed of. Connect a new one." });
+        Break(Disposed());
     }
 
     protected override bool TryBeginWatch() => pipe?.TryBeginWatch() ?? false;
@@ -168,7 +152,7 @@ internal sealed class RemoteConnection : Connection
 
     private async Task WatchAsync() => Lose(await stream.Ended.ConfigureAwait(false));
 
-    private void Lose(string cause) => Break(new Error
+    private void Lose(string cause) => Break(disposing ? Disposed() : new Error
     {
         Code = ErrorCode.AgentLost,
         Fatal = true,
@@ -180,6 +164,8 @@ internal sealed class RemoteConnection : Connection
 
     private void Break(Error error)
     {
+        // Answers in the pipe were given before the stream ended.
+        pipe?.Drain();
         Request[] unanswered;
         lock (gate)
         {

@@ -39,6 +39,7 @@ internal sealed class PipeClient : IParcelSink, IDisposable
         }
         catch (InvalidDataException error)
         {
+            pipe.Dispose();
             broke(error.Message);
             return false;
         }
@@ -47,12 +48,13 @@ internal sealed class PipeClient : IParcelSink, IDisposable
     public void EndWatch()
     {
         Volatile.Write(ref watched, 0);
-        Sleep();
+        Drain();
     }
 
     public void Dispose() => pipe.Dispose();
 
-    private void Sleep()
+    /// <summary>Reads all that has come, and asks to be woken for more.</summary>
+    public void Drain()
     {
         do
         {
@@ -68,16 +70,15 @@ internal sealed class PipeClient : IParcelSink, IDisposable
         {
             do
             {
-                Sleep();
+                Drain();
             }
             while (await doorbell.ReceiveAsync(rings.AsMemory()).ConfigureAwait(false) > 0);
         }
         catch (Exception error) when (error is SocketException or ObjectDisposedException)
         {
-            // The same as an orderly end: either way, the agent's last words may still be in the ring.
+            // The same as an orderly end.
         }
 
-        Sleep();
         broke("It closed the connection.");
     }
 }

@@ -1,0 +1,173 @@
+using System.Net;
+using System.Net.Sockets;
+using System.Security.Cryptography;
+using Microsoft.Extensions.Logging;
+using Tutti.Agent.Control;
+using Tutti.Agent.Hosting;
+using Tutti.Agent.Lanes;
+using Tutti.Agent.Links;
+using Tutti.Agent.Memory;
+using Tutti.Agent.Polling;
+using Tutti.Agent.Sessions;
+using Tutti.V1;
+using Addresses = Tutti.Protos.Wire.Address;
+
+namespace Tutti.Agent;
+
+/// <summary>A running agent: puts its parts together, and keeps their time.</summary>
+internal sealed class AgentHost : IAsyncDisposable
+{
+    private const string InlineCompletions = "DOTNET_SYSTEM_NET_SOCKETS_INLINE_COMPLETIONS";
+    private const int TicksBetweenTrims = 50;
+
+    private static readonly TimeSpan TickInterval = TimeSpan.FromMilliseconds(100);
+
+    private readonly PeriodicTimer clock = new(TickInterval);
+    private readonly Peer self = new() { Incarnation = BitConverter.ToUInt64(RandomNumberGenerator.GetBytes(8)) };
+    private readonly Stack<Func<ValueTask>> teardown = new();
+    private readonly ServerLink server;
+    private readonly LinkSettings settings;
+    private readonly Lobby lobby;
+    private PeerEndpoint? peers;
+
+    private AgentHost(AgentOptions options, ILogger log)
+    {
+        self.Host = options.Labels.GetValueOrDefault("host") ?? Dns.GetHostName();
+        Memory = new BlockPool(options.MemoryLimit ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 4 * 3);
+        server = new ServerLink(Addresses.Parse(options.Server), options, log);
+        Poller = Own(new Poller());
+        settings = new LinkSettings(self.Incarnation, options.ConnectTimeout, options.HeartbeatLimit, Poller, log);
+        Links = new LinkPool(settings);
+        Residents = new Residents(self.Incarnation, Links, Memory, server, log);
+        lobby = new Lobby(server, options.ConnectTimeout, TimeProvider.System);
+        Reception = Own(new Reception(self, lobby, Memory, Poller, log));
+    }
+
+    public string Name => self.Name;
+
+    /// <summary>Where programs reach it.</summary>
+    public Uri Address { get; private set; } = null!;
+
+    /// <summary>Faults if the server refuses the agent for good.</summary>
+    public Task Stopped => server.Stopped;
+
+    public Reception Reception { get; }
+
+    public Poller Poller { get; }
+
+    public BlockPool Memory { get; }
+
+    public LinkPool Links { get; }
+
+    public Residents Residents { get; }
+
+    /// <summary>
+    /// Lets sockets complete on the thread that polls them, which spares a hand-over for each read. It affects the
+    /// whole process, and only if called before any socket is made.
+    /// </summary>
+    public static void TuneProcess() =>
+        Environment.SetEnvironmentVariable(InlineCompletions, Environment.GetEnvironmentVariable(InlineCompletions) ?? "1");
+
+    /// <exception cref="IOException">A port is busy, the server is out of reach, or the name is taken.</exception>
+    /// <exception cref="FormatException">An address is malformed.</exception>
+    public static async Task<AgentHost> StartAsync(AgentOptions options, ILoggerFactory logs, CancellationToken cancellation = default)
+    {
+        ArgumentOutOfRangeException.ThrowIfLessThan(options.HeartbeatLimit, TimeSpan.FromSeconds(1));
+        IPEndPoint listen = Addresses.ParseEndPoint(options.Listen);
+        Uri? advertise = options.Advertise is null ? null : Addresses.Parse(options.Advertise);
+        var host = new AgentHost(options, logs.CreateLogger("Tutti.Agent"));
+        try
+        {
+            await host.OpenAsync(options, listen, advertise, cancellation);
+            return host;
+        }
+        catch
+        {
+            await host.DisposeAsync();
+            throw;
+        }
+    }
+
+    /// <summary>Fails the communicators that are still open, telling their other agents why.</summary>
+    public async ValueTask DisposeAsync()
+    {
+        clock.Dispose();
+        lobby.Close();
+        Residents.StopAll();
+        await Links.CloseAllAsync();
+        await server.DisposeAsync();
+        while (teardown.TryPop(out Func<ValueTask>? close))
+            await close();
+        Memory.Trim();
+        Memory.Trim();
+    }
+
+    private static IOException CannotListen(IPEndPoint where, string flag, Exception error) => new(
+        $"The agent cannot listen on {where}: " +
+        (error.GetBaseException() is SocketException { SocketErrorCode: SocketError.AddressAlreadyInUse }
+            ? "the port is already in use. Stop what holds it, or choose"
+            : $"{error.GetBaseException().Message.TrimEnd('.')}. Choose") + $" another with {flag}.",
+        error);
+
+    private async Task OpenAsync(AgentOptions options, IPEndPoint listen, Uri? advertise, CancellationToken cancellation)
+    {
+        var lanePort = new IPEndPoint(listen.Address, options.DirectPort);
+        var grpc = new GrpcServer(listen, () => peers!, () => new RankEndpoint(Reception, settings.Log),
+            inline: Environment.GetEnvironmentVariable(InlineCompletions) == "1");
+        teardown.Push(grpc.DisposeAsync);
+        try
+        {
+            await grpc.StartAsync(cancellation);
+        }
+        catch (Exception error) when (error is IOException or SocketException)
+        {
+            throw CannotListen(listen, "--listen", error);
+        }
+
+        self.Name = options.Name ?? $"{self.Host}:{grpc.EndPoint.Port}";
+        try
+        {
+            peers = new PeerEndpoint(self.Name, settings, Residents, Own(new LaneListener(lanePort, Poller)));
+        }
+        catch (SocketException error)
+        {
+            throw CannotListen(lanePort, "--direct-port", error);
+        }
+
+        Address = new Uri($"http://{await server.ReachableAsync(grpc.EndPoint, cancellation)}");
+        self.Address = (advertise ?? Address).GetLeftPart(UriPartial.Authority);
+        await server.StartAsync(self, new Orders(server, lobby, Residents, Links), cancellation);
+        _ = TickAsync();
+    }
+
+    private async Task TickAsync()
+    {
+        for (long tick = 1; await clock.WaitForNextTickAsync(); tick++)
+        {
+            try
+            {
+                Links.Tick();
+                Residents.Tick();
+                lobby.Tick();
+                if (tick % TicksBetweenTrims == 0)
+                    Memory.Trim();
+            }
+            catch (Exception error)
+            {
+                // Every deadline hangs on this loop.
+                settings.Log.Fault("the agent's clock", error);
+            }
+        }
+    }
+
+    private T Own<T>(T part)
+        where T : IDisposable
+    {
+        teardown.Push(() =>
+        {
+            part.Dispose();
+            return default;
+        });
+        return part;
+    }
+}

@@ -1,0 +1,40 @@
+using System.Collections.ObjectModel;
+
+namespace Tutti.Agent;
+
+/// <summary>How to run an agent. An address is <c>HOST:PORT</c> or a URL.</summary>
+public sealed record AgentOptions
+{
+    /// <summary>The address of the server.</summary>
+    public required string Server { get; init; }
+
+    /// <summary>Where to serve programs and other agents. Port 0 picks a free one.</summary>
+    public string Listen { get; init; } = "127.0.0.1:0";
+
+    /// <summary>
+    /// Where other agents reach this one. By default <see cref="Listen"/> or, if that is a wildcard, the address from
+    /// which this host reaches the server.
+    /// </summary>
+    public string? Advertise { get; init; }
+
+    /// <summary>Unique in the cluster. By default the host's name and the port.</summary>
+    public string? Name { get; init; }
+
+    /// <summary>Where the agent stands, such as its <c>zone</c>, <c>rack</c> and <c>host</c>.</summary>
+    public IReadOnlyDictionary<string, string> Labels { get; init; } = ReadOnlyDictionary<string, string>.Empty;
+
+    /// <summary>The port of the direct lane, on the same IP address as <see cref="Listen"/>. 0 picks a free one.</summary>
+    public int DirectPort { get; init; }
+
+    /// <summary>
+    /// The most bytes that the agent holds for its ranks, shared buffers apart. By default three quarters of the
+    /// memory that the process may use.
+    /// </summary>
+    public long? MemoryLimit { get; init; }
+
+    /// <summary>A peer or server that is silent for this long counts as lost. Give all agents the same.</summary>
+    public TimeSpan HeartbeatLimit { get; init; } = TimeSpan.FromSeconds(10);
+
+    /// <summary>How long to keep trying a server or peer that does not answer.</summary>
+    public TimeSpan ConnectTimeout { get; init; } = TimeSpan.FromSeconds(5);
+}

@@ -1,0 +1,151 @@
+using Tutti.Agent.Executing;
+using Tutti.V1;
+
+namespace Tutti.Agent.Communicators;
+
+/// <summary>What a change of a communicator's state leaves to do. Whichever thread made the change does it.</summary>
+/// <remarks>
+/// So a small call is copied, sent and answered with no hand-over between threads. Links, sessions and buffers are
+/// touched only outside the lock.
+/// </remarks>
+internal sealed class Chores(Communicator communicator, IFabric fabric)
+{
+    /// <summary>A thread that has other duties, such as reading a link, hands on after this much work.</summary>
+    private const long MostBytesInPassing = 2 << 20;
+
+    /// <summary>Less work than this is over before another thread has woken.</summary>
+    private const long WorthSharing = 1 << 20;
+
+    // Still under the lock, but only once the change at hand is complete.
+    private readonly Queue<Action> later = new();
+    private readonly Queue<Execution> finished = new();
+
+    private readonly Queue<Route> wakes = new();
+    private readonly Queue<(Action<SessionResponse> Asker, SessionResponse Response)> answers = new();
+    private bool isAnswering;
+    private int workers;
+
+    private Lock Gate => communicator.Gate;
+
+    public void Later(Action change) => later.Enqueue(change);
+
+    public void Finish(Execution execution) => finished.Enqueue(execution);
+
+    public void Wake(Route route) => wakes.Enqueue(route);
+
+    public void Answer(Action<SessionResponse> asker, SessionResponse response) => answers.Enqueue((asker, response));
+
+    /// <summary>Takes the lock. Disposing of the result does the chores, and releases it.</summary>
+    public Visit Enter()
+    {
+        Gate.Enter();
+        return new Visit(this);
+    }
+
+    private void DoAll(long budget)
+    {
+        try
+        {
+            while (TryChange() || TryWake() || TryAnswer() || TryWork(ref budget))
+            {
+            }
+        }
+        finally
+        {
+            if (Gate.IsHeldByCurrentThread)
+                Gate.Exit();
+        }
+    }
+
+    private bool TryChange()
+    {
+        if (later.TryDequeue(out Action? change))
+        {
+            if (!communicator.HasEnded)
+                change();
+            return true;
+        }
+
+        if (finished.TryDequeue(out Execution? execution) && !execution.HasEnded)
+            execution.Rank.Finish(execution);
+        return execution is not null;
+    }
+
+    private bool TryWake()
+    {
+        if (!wakes.TryDequeue(out Route? route))
+            return false;
+        Gate.Exit();
+        route.Link.Wake(route);
+        Gate.Enter();
+        return true;
+    }
+
+    /// <summary>One thread at a time answers, so that answers keep their order.</summary>
+    private bool TryAnswer()
+    {
+        if (isAnswering || !answers.TryDequeue(out (Action<SessionResponse> Asker, SessionResponse Response) answer))
+            return false;
+        isAnswering = true;
+        Gate.Exit();
+        try
+        {
+            answer.Asker(answer.Response);
+        }
+        finally
+        {
+            Gate.Enter();
+            isAnswering = false;
+        }
+
+        return true;
+    }
+
+    private bool TryWork(ref long budget)
+    {
+        Executor executor = communicator.Executor;
+        if (!executor.HasWork)
+            return false;
+        if (budget <= 0 || executor.Backlog >= WorthSharing)
+        {
+            bool isWorker = budget > MostBytesInPassing;
+            Hire(spare: isWorker || budget <= 0 ? 0 : 1);
+        }
+
+        if (budget <= 0 || !executor.TryClaim(out Tile tile))
+            return false;
+
+        // Even an empty tile costs something, or a long run of tiny calls could hold this thread for ever.
+        budget -= Math.Max(tile.Count * tile.Flow!.Width, 1 << 10);
+        Gate.Exit();
+        tile.Flow.Work(tile);
+        Gate.Enter();
+        executor.End(tile, done: true);
+        return true;
+    }
+
+    /// <summary>Adds a worker, unless the cores are taken. It works until nothing is ready.</summary>
+    private void Hire(int spare)
+    {
+        if (workers >= fabric.Workers - spare)
+            return;
+        workers++;
+        fabric.Post(() =>
+        {
+            Gate.Enter();
+            do
+            {
+                DoAll(budget: long.MaxValue);
+                Gate.Enter();
+            }
+            while (communicator.Executor.HasWork);
+            workers--;
+            Gate.Exit();
+        });
+    }
+
+    public readonly ref struct Visit(Chores chores)
+    {
+        public void Dispose() => chores.DoAll(MostBytesInPassing);
+    }
+}

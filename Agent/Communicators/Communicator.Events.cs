@@ -1,0 +1,183 @@
+using System.Buffers;
+using Tutti.Agent.Executing;
+using Tutti.Agent.Frames;
+using Tutti.Agent.Reconfiguration;
+using Tutti.V1;
+
+namespace Tutti.Agent.Communicators;
+
+// What happens to a communicator. Each event takes the lock, and then does the chores that it has caused.
+internal sealed partial class Communicator
+{
+    /// <summary>Asks to be told if the communicator fails.</summary>
+    public void Listen(int rank, Action<SessionResponse> listener)
+    {
+        using (chores.Enter())
+        {
+            if (Failure is null)
+                Rank(rank)!.Listener = listener;
+            else
+                Answer(listener, new SessionResponse { Error = Failure });
+        }
+    }
+
+    public void Submit(int rank, Operation operation)
+    {
+        using (chores.Enter())
+        {
+            if (Failure is not null)
+                Answer(operation.Answer, new SessionResponse { Error = Failure });
+            else if (operation.Kind == OperationKind.Collective)
+                Rank(rank)!.Call(operation);
+            else
+                Rank(rank)!.Postbox.Post(operation);
+        }
+    }
+
+    public void Close(int rank, Action<SessionResponse> answer)
+    {
+        using (chores.Enter())
+        {
+            if (Failure is null)
+                Rank(rank)!.Close(answer);
+            else
+                Answer(answer, new SessionResponse { Error = Failure });
+        }
+    }
+
+    /// <summary>A rank's program has ended without closing.</summary>
+    public void Lose(int rank) => WhileRunning(() => Rank(rank)!.Lose());
+
+    /// <summary>Fails the communicator at once, waiting for no other agent.</summary>
+    public void Abort(Error error) => WhileRunning(() => Fail(error));
+
+    /// <summary>This agent is stopping.</summary>
+    public void Stop() => WhileRunning(() =>
+    {
+        if (Departures.HasOpenRanks(Roster.Self))
+            Fail(Roster.AgentStopped());
+        foreach (int agent in Roster.Peers.Where(_ => !HasEnded))
+            Departures.Misses(agent);
+    });
+
+    /// <summary>The link to an agent has ended; the cause completes "the link ...".</summary>
+    public void LoseAgent(int agent, string cause) => WhileRunning(() =>
+    {
+        if (Departures.Misses(agent))
+            Watch.Lose(agent, cause);
+    });
+
+    public void Prepare(Revision revision) => WhileRunning(() => Cutover.Prepare(revision));
+
+    public void Drop(long revision) => WhileRunning(() => Cutover.Drop(revision));
+
+    public void Cut(long revision) => WhileRunning(() =>
+    {
+        // A restarted server asks again, to learn the outcome.
+        if (revision <= Cutover.Latest.Number)
+            Report();
+        Cutover.Commit(revision);
+        LaunchHeldCalls();
+    });
+
+    /// <summary>Checks deadlines. Called about ten times a second.</summary>
+    public void Tick() => WhileRunning(() =>
+    {
+        Inquest.Tick();
+        Watch.Tick();
+    });
+
+    public void Receive(int agent, SignalRequest signal) => WhileRunning(() => Handle(agent, signal));
+
+    public void Receive(int agent, in FrameHeader header, in ReadOnlySequence<byte> payload)
+    {
+        Tile? accepted;
+        lock (Gate)
+            accepted = HasEnded ? null : Intake.Accept(agent, header, payload);
+        if (accepted is { } tile)
+            tile.Flow!.Land(tile.Position, payload);
+
+        using (chores.Enter())
+        {
+            if (accepted is { } landed)
+                Executor.End(landed, done: true);
+        }
+    }
+
+    /// <summary>A link has copied a tile, or has given it up.</summary>
+    public void End(Tile tile, bool done)
+    {
+        using (chores.Enter())
+            Executor.End(tile, done);
+    }
+
+    public CommunicatorState Snapshot()
+    {
+        lock (Gate)
+            return State();
+    }
+
+    private void WhileRunning(Action action)
+    {
+        using (chores.Enter())
+        {
+            if (!HasEnded)
+                action();
+        }
+    }
+
+    private void Handle(int agent, SignalRequest signal)
+    {
+        if (!IsWellFormed(agent, signal))
+        {
+            Watch.Accuse(Roster.Fault(agent, $"sent a malformed {signal.SignalCase} signal"));
+            return;
+        }
+
+        switch (signal.SignalCase)
+        {
+            case SignalRequest.SignalOneofCase.Failure or SignalRequest.SignalOneofCase.Accusation:
+                Fail(signal.Failure ?? signal.Accusation);
+                break;
+            case SignalRequest.SignalOneofCase.Vote:
+                Cutover.Commit((long)signal.Vote.Revision, (agent, (long)signal.Vote.Launched));
+                LaunchHeldCalls();
+                break;
+            case SignalRequest.SignalOneofCase.Farewell:
+                Departures.Hear(signal.Farewell);
+                LaunchHeldCalls();
+                break;
+            case SignalRequest.SignalOneofCase.FarewellAck:
+                Departures.Hear(agent, signal.FarewellAck);
+                break;
+            case SignalRequest.SignalOneofCase.Suspicion:
+                Inquest.Hear(signal.Suspicion);
+                break;
+            case SignalRequest.SignalOneofCase.Inquiry:
+                Inquest.Answer(agent, signal.Inquiry);
+                break;
+            case SignalRequest.SignalOneofCase.Testimony:
+                Inquest.Hear(agent, signal.Testimony);
+                break;
+        }
+    }
+
+    private bool IsWellFormed(int agent, SignalRequest signal)
+    {
+        bool IsRank(uint rank) => rank < Roster.Size;
+        bool IsCall(RankCall call) => IsRank(call.Rank) && (call.Signature is null || Enum.IsDefined((DataType)call.Signature.Type));
+        return signal switch
+        {
+            { Farewell: { } farewell } => IsRank(farewell.Rank) && Roster.AgentOf((int)farewell.Rank) == agent,
+            { Suspicion: { } doubt } => IsRank(doubt.ExpiredRank) && doubt.Awaited.All(IsRank) && doubt.Calls.All(IsCall),
+            { Testimony: { } testimony } => testimony.Calls.All(IsCall),
+            _ => true,
+        };
+    }
+
+    private void LaunchHeldCalls()
+    {
+        foreach (LocalRank rank in Ranks)
+            rank.LaunchNext();
+    }
+}

@@ -1,0 +1,128 @@
+using Tutti.Agent.Executing;
+using Tutti.Agent.Matching;
+using Tutti.Agent.Memory;
+using Tutti.Agent.Reconfiguration;
+using Tutti.V1;
+
+namespace Tutti.Agent.Communicators;
+
+/// <summary>One generation of a communicator, on one agent: a state machine under one lock, with no I/O of its own.</summary>
+/// <remarks>This part is what its collaborators use, under the lock. The other holds the events that enter it.</remarks>
+internal sealed partial class Communicator
+{
+    private readonly IFabric fabric;
+    private readonly LocalRank?[] byNumber;
+    private readonly Chores chores;
+
+    public Communicator(Roster roster, Revision first, IFabric fabric)
+    {
+        this.fabric = fabric;
+        Roster = roster;
+        Cutover = new Cutover(this, first);
+        Departures = new Departures(this);
+        Watch = new Watch(this);
+        Inquest = new Inquest(this);
+        Executor = new Executor(this, fabric);
+        Intake = new Intake(this);
+        chores = new Chores(this, fabric);
+        byNumber = [.. roster.Ranks.Select(rank => roster.IsLocal(rank) ? new LocalRank(this, rank) : null)];
+        Ranks = [.. byNumber.OfType<LocalRank>()];
+    }
+
+    public Lock Gate { get; } = new();
+
+    public Roster Roster { get; }
+
+    /// <summary>This agent's ranks.</summary>
+    public LocalRank[] Ranks { get; }
+
+    public Ledger Ledger { get; } = new();
+
+    public Cutover Cutover { get; }
+
+    public Departures Departures { get; }
+
+    public Watch Watch { get; }
+
+    public Inquest Inquest { get; }
+
+    public Executor Executor { get; }
+
+    public Intake Intake { get; }
+
+    public TimeProvider Time => fabric.Time;
+
+    public BlockPool Memory => fabric.Memory;
+
+    public Error? Failure { get; private set; }
+
+    /// <summary>Whether it has failed, or all this agent's ranks have closed.</summary>
+    public bool HasEnded { get; private set; }
+
+    /// <summary>Null for a rank of another agent.</summary>
+    public LocalRank? Rank(int number) => byNumber[number];
+
+    public void Signal(int agent, SignalRequest signal)
+    {
+        signal.Generation = Roster.Generation;
+        if (agent == Roster.Self)
+            chores.Later(() => Handle(agent, signal));
+        else
+            fabric.Signal(agent, signal);
+    }
+
+    public void Broadcast(SignalRequest signal)
+    {
+        foreach (int agent in Roster.Peers)
+            Signal(agent, signal);
+    }
+
+    public void Report() => fabric.Report(State());
+
+    public void Wake(Route route) => chores.Wake(route);
+
+    public void Answer(Action<SessionResponse> asker, SessionResponse response) => chores.Answer(asker, response);
+
+    public void Finish(Execution execution) => chores.Finish(execution);
+
+    /// <summary>A rank has finished a collective.</summary>
+    public void Passed()
+    {
+        long slowest = long.MaxValue;
+        foreach (LocalRank rank in Ranks)
+            slowest = rank.HasLeft ? slowest : Math.Min(slowest, rank.Finished);
+        Ledger.Passed(slowest);
+    }
+
+    /// <summary>Ends every call with one error, and passes it on, in case its source cannot reach all agents.</summary>
+    public void Fail(Error error)
+    {
+        if (HasEnded)
+            return;
+        (Failure, HasEnded) = (error, true);
+        Broadcast(new SignalRequest { Failure = error });
+        Report();
+        foreach (LocalRank rank in Ranks)
+            rank.Fail(error);
+        chores.Answer(_ => fabric.Forget(error), new SessionResponse());
+    }
+
+    public void EndIfAllClosed()
+    {
+        if (HasEnded || !Ranks.All(rank => rank.IsClosed))
+            return;
+        HasEnded = true;
+        chores.Answer(_ => fabric.Forget(null), new SessionResponse());
+    }
+
+    private CommunicatorState State() => new()
+    {
+        Generation = Roster.Generation,
+        Cut = Cutover.Outcome,
+        Prepared = { Cutover.Prepared.Select(revision => (ulong)revision) },
+        Departed = { Ranks.Where(rank => rank.HasLeft).Select(rank => (uint)rank.Number) },
+        Operations = (ulong)Ranks.Max(rank => rank.Finished),
+        Failure = Failure,
+        Stall = Inquest.Stall ?? Watch.Stall,
+    };
+}

@@ -1,0 +1,32 @@
+using Tutti.Agent.Frames;
+using Tutti.Agent.Memory;
+using Tutti.V1;
+
+namespace Tutti.Agent.Communicators;
+
+/// <summary>All that a communicator needs from the world, so that it runs alike in an agent and in a simulation.</summary>
+/// <remarks>Unless noted, members are called under the communicator's lock, and must neither wait nor call back.</remarks>
+internal interface IFabric
+{
+    TimeProvider Time { get; }
+
+    BlockPool Memory { get; }
+
+    /// <summary>How many threads may copy and reduce at once.</summary>
+    int Workers { get; }
+
+    /// <summary>The way to an agent, by its index in the membership: the one asked for, if that is open.</summary>
+    IFrameLink Link(int agent, Transport transport);
+
+    /// <summary>Sends to an agent, in order.</summary>
+    void Signal(int agent, SignalRequest signal);
+
+    /// <summary>Tells the server.</summary>
+    void Report(CommunicatorState state);
+
+    /// <summary>Runs work on another thread.</summary>
+    void Post(Action work);
+
+    /// <summary>The communicator is over on this agent. Called once, outside the lock.</summary>
+    void Forget(Error? failure);
+}

@@ -1,0 +1,191 @@
+using Tutti.Agent.Executing;
+using Tutti.Agent.Reconfiguration;
+using Tutti.V1;
+
+namespace Tutti.Agent.Communicators;
+
+/// <summary>One of this agent's ranks: its collectives, which run one after another, and its messages.</summary>
+internal sealed class LocalRank
+{
+    private readonly Communicator communicator;
+    private readonly Queue<Operation> collectives = new();
+    private readonly ExecutionCache executions;
+
+    // What came for collectives that have not started. The senders' allowance bounds it.
+    private readonly Dictionary<long, List<Arrival>> early = [];
+    private Action<SessionResponse>? closer;
+    private Stage stage;
+
+    public LocalRank(Communicator communicator, int number)
+    {
+        this.communicator = communicator;
+        Number = number;
+        Postbox = new Postbox(communicator, this);
+        executions = new ExecutionCache(communicator, this);
+    }
+
+    private enum Stage
+    {
+        Open,
+        Finishing,
+        Leaving,
+        Closed,
+    }
+
+    public int Number { get; }
+
+    public Postbox Postbox { get; }
+
+    /// <summary>What this rank has sent to each agent.</summary>
+    public Dictionary<int, long> Traffic { get; } = [];
+
+    /// <summary>Told when the communicator fails.</summary>
+    public Action<SessionResponse>? Listener { get; set; }
+
+    public long Called { get; private set; }
+
+    /// <summary>The collectives that are bound to a plan.</summary>
+    public long Launched { get; private set; }
+
+    public long Finished => Called - collectives.Count;
+
+    public Operation? Current => collectives.TryPeek(out Operation? operation) ? operation : null;
+
+    public Execution? Running { get; private set; }
+
+    public bool HasLeft => stage >= Stage.Leaving;
+
+    public bool IsClosed => stage == Stage.Closed;
+
+    public void Call(Operation operation)
+    {
+        operation.Number = ++Called;
+        operation.Since = communicator.Time.GetTimestamp();
+        collectives.Enqueue(operation);
+        if (communicator.Watch.Agrees(Called, Number, operation.Signature, operation.Counts))
+            communicator.Departures.Require(Called);
+        LaunchNext();
+    }
+
+    public void LaunchNext()
+    {
+        if (Running is not null || Current is not { } operation || operation.Number >= communicator.Watch.DoomedFrom
+            || communicator.Cutover.RevisionFor(operation.Number) is not Revision revision)
+        {
+            return;
+        }
+
+        Launched = operation.Number;
+        if ((Running = executions.TryBegin(operation, revision)) is not { } execution)
+            return;
+        communicator.Executor.Start(execution);
+        if (!early.Remove(operation.Number, out List<Arrival>? arrivals))
+            return;
+        foreach (Arrival arrival in arrivals)
+            communicator.Intake.Replay(this, arrival);
+    }
+
+    public void Keep(in Arrival arrival)
+    {
+        if (!early.TryGetValue(arrival.Header.Operation, out List<Arrival>? arrivals))
+            early[arrival.Header.Operation] = arrivals = [];
+        arrivals.Add(arrival);
+    }
+
+    /// <summary>All steps of a collective or message have ended.</summary>
+    public void Finish(Execution execution)
+    {
+        Operation operation = execution.Operation;
+        if (operation.Kind != OperationKind.Collective)
+        {
+            if (communicator.Watch.DoomedFrom > 0)
+                Postbox.Finish(execution);
+        }
+        else if (operation.Number < communicator.Watch.DoomedFrom)
+        {
+            var completed = new Completed
+            {
+                Operation = (ulong)operation.Number,
+                Algorithm = execution.Algorithm,
+                Revision = (ulong)execution.Stamp.Revision,
+            };
+            execution.End(new SessionResponse { Completed = completed });
+            Running = null;
+            collectives.Dequeue();
+            communicator.Passed();
+            Current?.Since = communicator.Time.GetTimestamp();
+            LaunchNext();
+        }
+
+        LeaveIfIdle();
+    }
+
+    public void Close(Action<SessionResponse> answer)
+    {
+        (stage, closer) = (Stage.Finishing, answer);
+        LeaveIfIdle();
+    }
+
+    /// <summary>The program has ended without closing.</summary>
+    public void Lose()
+    {
+        if (Current is not null || !Postbox.IsEmpty)
+        {
+            var farewell = new Farewell { Rank = (uint)Number, Operations = (ulong)Called, Lost = true };
+            communicator.Watch.Accuse(communicator.Roster.Left(farewell, Current?.Number ?? 0));
+        }
+        else if (!HasLeft)
+        {
+            Leave(lost: true);
+        }
+    }
+
+    /// <summary>Every agent has what this rank sent.</summary>
+    public void Closed()
+    {
+        if (closer is not null)
+            communicator.Answer(closer, new SessionResponse { Done = new Done() });
+        (stage, closer, Listener) = (Stage.Closed, null, null);
+        DropArrivals();
+        communicator.EndIfAllClosed();
+    }
+
+    public void Fail(Error error)
+    {
+        if (Listener is not null)
+            communicator.Answer(Listener, new SessionResponse { Error = error });
+        if (Running is not null)
+        {
+            Running.End(new SessionResponse { Error = error });
+            collectives.Dequeue();
+        }
+
+        Called -= collectives.Count + (Running is null ? 0 : 1);
+        while (collectives.TryDequeue(out Operation? operation))
+            communicator.Answer(operation.Answer, new SessionResponse { Error = error });
+        Postbox.Fail(error);
+        if (closer is not null)
+            communicator.Answer(closer, new SessionResponse { Error = error });
+        (Running, closer, Listener) = (null, null, null);
+        DropArrivals();
+    }
+
+    private void LeaveIfIdle()
+    {
+        if (stage == Stage.Finishing && Current is null && Postbox.IsEmpty)
+            Leave(lost: false);
+    }
+
+    private void Leave(bool lost)
+    {
+        stage = Stage.Leaving;
+        communicator.Departures.Leave(this, lost);
+    }
+
+    private void DropArrivals()
+    {
+        foreach (Arrival arrival in early.Values.SelectMany(arrivals => arrivals).Concat(Postbox.TakeUnclaimed()))
+            communicator.Intake.Discard(arrival);
+        early.Clear();
+    }
+}

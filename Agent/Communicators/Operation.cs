@@ -1,0 +1,63 @@
+using Tutti.Agent.Matching;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Kernels;
+using Tutti.Sdk.Memory;
+using Tutti.V1;
+
+namespace Tutti.Agent.Communicators;
+
+internal enum OperationKind
+{
+    Collective,
+    Send,
+    Receive,
+}
+
+/// <summary>A call whose arguments have been checked.</summary>
+internal sealed class Operation
+{
+    public required OperationKind Kind { get; init; }
+
+    public required CallSignature Signature { get; init; }
+
+    public required Kernel Kernel { get; init; }
+
+    public required TimeSpan Timeout { get; init; }
+
+    public CallShape Shape { get; init; }
+
+    /// <summary>The counts behind the signature's digest, to show if ranks disagree.</summary>
+    public IReadOnlyList<ulong> Counts { get; init; } = [];
+
+    public double Scale { get; init; }
+
+    /// <summary>For a send or receive, the other rank.</summary>
+    public int Peer { get; init; }
+
+    public int Tag { get; init; }
+
+    public RawSpan Input { get; set; }
+
+    public RawSpan Output { get; set; }
+
+    /// <summary>Called once, outside any lock, when nothing touches the buffers any more.</summary>
+    public Action<SessionResponse> Answer { get; set; } = _ => { };
+
+    /// <summary>Its place among its rank's collectives, counted from 1.</summary>
+    public long Number { get; set; }
+
+    /// <summary>When its deadline began to run.</summary>
+    public long Since { get; set; }
+
+    public long InputBytes(int rank) => Kernel.ElementSize * Kind switch
+    {
+        OperationKind.Collective => Shape.Collective == Collective.Barrier ? 0 : Shape.InputCount(rank),
+        _ => Kind == OperationKind.Send ? Signature.Count : 0,
+    };
+
+    public long OutputBytes(int rank) => Kernel.ElementSize * Kind switch
+    {
+        OperationKind.Collective => Shape.Collective == Collective.Barrier ? 0 : Shape.OutputCount(rank),
+        _ => Kind == OperationKind.Receive ? Signature.Count : 0,
+    };
+}

@@ -1,0 +1,109 @@
+using Google.Protobuf.WellKnownTypes;
+using Tutti.Agent.Communicators;
+using Tutti.V1;
+
+namespace Tutti.Agent.Control;
+
+/// <summary>A rank that wants to join. It gets exactly one of the two answers.</summary>
+internal interface IApplicant
+{
+    int Rank { get; }
+
+    void Admit(Communicator communicator);
+
+    void Refuse(Error error);
+}
+
+/// <summary>This agent's ranks that wait for the server to form their communicators.</summary>
+internal sealed class Lobby(ServerLink server, TimeSpan patience, TimeProvider time)
+{
+    private readonly Lock gate = new();
+    private readonly Dictionary<ulong, Application> waiting = [];
+    private long? detachedAt = time.GetTimestamp();
+    private ulong lastTicket;
+    private bool closed;
+
+    /// <summary>Gives the join its ticket.</summary>
+    public void Apply(RankJoin join, IApplicant applicant)
+    {
+        lock (gate)
+        {
+            join.Ticket = ++lastTicket;
+            waiting[join.Ticket] = new Application(join, applicant, time.GetTimestamp());
+            if (detachedAt is null)
+                server.Send(new AttachRequest { Join = join });
+        }
+
+        if (closed)
+            Close();
+    }
+
+    /// <summary>The applicant, unless it has had its answer.</summary>
+    public IApplicant? Take(ulong ticket)
+    {
+        lock (gate)
+            return waiting.Remove(ticket, out Application? application) ? application.Applicant : null;
+    }
+
+    /// <summary>False if the applicant has had its answer.</summary>
+    public bool Withdraw(ulong ticket, Error error)
+    {
+        if (Take(ticket) is not { } applicant)
+            return false;
+        server.Send(new AttachRequest { Withdraw = new RankWithdraw { Ticket = ticket } });
+        applicant.Refuse(error);
+        return true;
+    }
+
+    public void Attached()
+    {
+        lock (gate)
+        {
+            detachedAt = null;
+            foreach ((RankJoin join, _, long since) in waiting.Values)
+            {
+                RankJoin again = join.Clone();
+                TimeSpan left = join.Timeout.ToTimeSpan() - time.GetElapsedTime(since);
+                again.Timeout = Duration.FromTimeSpan(left > TimeSpan.Zero ? left : TimeSpan.FromMilliseconds(1));
+                server.Send(new AttachRequest { Join = again });
+            }
+        }
+    }
+
+    public void Detached()
+    {
+        lock (gate)
+            detachedAt ??= time.GetTimestamp();
+    }
+
+    /// <summary>The server keeps the deadline of a join. This is for when it cannot.</summary>
+    public void Tick() => RefuseAll(
+        application => detachedAt is { } since
+            ? time.GetElapsedTime(Math.Max(since, application.Since)) > patience
+            : time.GetElapsedTime(application.Since) - (4 * patience) > application.Join.Timeout.ToTimeSpan(),
+        $"its agent gets no answer from the server at {server.Server}. Start the server again; running communicators do not need it.");
+
+    public void Close()
+    {
+        closed = true;
+        RefuseAll(_ => true, "its agent is stopping. Connect to another.");
+    }
+
+    private void RefuseAll(Func<Application, bool> isDue, string reason)
+    {
+        RankJoin[] due;
+        lock (gate)
+            due = [.. waiting.Values.Where(isDue).Select(application => application.Join)];
+        foreach (RankJoin join in due)
+        {
+            Withdraw(join.Ticket, new Error
+            {
+                Code = ErrorCode.Unavailable,
+                Communicator = join.Name,
+                Message = $"Rank {join.Rank} cannot join '{join.Name}': {reason}",
+            });
+        }
+    }
+
+    private sealed record Application(RankJoin Join, IApplicant Applicant, long Since);
+}

@@ -1,0 +1,135 @@
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Links;
+using Tutti.Agent.Probing;
+using Tutti.Agent.Reconfiguration;
+using Tutti.V1;
+
+namespace Tutti.Agent.Control;
+
+/// <summary>Carries out what the server says, one order at a time, and says how things stand.</summary>
+internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents, LinkPool links)
+{
+    // Formed, and waiting to be started or failed.
+    private readonly Dictionary<ulong, (Resident? Resident, ulong[] Tickets)> forming = [];
+
+    public IEnumerable<CommunicatorState> States() => residents.Started.Select(resident => resident.Communicator.Snapshot());
+
+    public Heartbeat Heartbeat() => new()
+    {
+        Communicators = { residents.Started.Select(resident => resident.News()).OfType<CommunicatorState>() },
+        Links = { links.ReadLoads() },
+    };
+
+    public void Attached() => lobby.Attached();
+
+    /// <summary>The joins are repeated later. Peers that were told to start must not wait for this agent.</summary>
+    public void Detached()
+    {
+        lobby.Detached();
+        foreach (Communicator abandoned in forming.Values.Select(entry => entry.Resident?.Communicator).OfType<Communicator>())
+            abandoned.Abort(abandoned.Roster.NeverStarted());
+        forming.Clear();
+    }
+
+    public void Obey(AttachResponse order)
+    {
+        switch (order)
+        {
+            case { JoinRefused: { } refused }:
+                lobby.Take(refused.Ticket)?.Refuse(refused.Error);
+                break;
+            case { Form: { } form }:
+                Form(form);
+                break;
+            case { Start: { } start }:
+                Start(start.Generation);
+                break;
+            case { Fail: { } fail }:
+                Fail(fail.Generation, fail.Error);
+                break;
+            case { Prepare: { } prepare }:
+                _ = AnswerAsync(prepare.Generation, prepare.Plan, () => Prepare(prepare));
+                break;
+            case { Cut: { } cut }:
+                residents.Find(cut.Generation)?.Communicator.Cut((long)cut.Revision);
+                break;
+            case { Drop: { } drop }:
+                residents.Find(drop.Generation)?.Communicator.Drop((long)drop.Revision);
+                break;
+            case { Probe: { } probe }:
+                _ = Task.Run(async () => server.Send(new AttachRequest { ProbeResult = await Prober.MeasureAsync(probe, default) }));
+                break;
+        }
+    }
+
+    private void Form(Form form)
+    {
+        ulong generation = form.Membership.Generation;
+        forming[generation] = (null, [.. form.Tickets]);
+        _ = AnswerAsync(generation, form.Plan, () =>
+        {
+            Revision first = Revision.From(form.Plan, form.Membership.AgentOfRank.Count);
+            Resident resident = residents.Add(form.Membership, first);
+            forming[generation] = (resident, [.. form.Tickets]);
+            return resident.OpenLinksAsync(first);
+        });
+    }
+
+    private Task Prepare(Prepare prepare)
+    {
+        if (residents.Find(prepare.Generation) is not { } resident)
+            return Task.CompletedTask;
+        var revision = Revision.From(prepare.Plan, resident.Communicator.Roster.Size);
+        resident.Communicator.Prepare(revision);
+        return resident.OpenLinksAsync(revision);
+    }
+
+    private async Task AnswerAsync(ulong generation, V1.Plan plan, Func<Task> prepare)
+    {
+        var prepared = new Prepared { Generation = generation, Revision = plan.Revision };
+        try
+        {
+            await prepare();
+        }
+        catch (UnreachablePeerException unreachable)
+        {
+            prepared.Refusal = unreachable.Error;
+        }
+        catch (InvalidDataException error)
+        {
+            prepared.Refusal = new Error
+            {
+                Code = ErrorCode.Internal,
+                Message = $"Revision {plan.Revision} cannot run here. {error.Message} Run the same version of Tutti everywhere.",
+            };
+        }
+
+        server.Send(new AttachRequest { Prepared = prepared });
+    }
+
+    private void Start(ulong generation)
+    {
+        if (!forming.Remove(generation, out (Resident? Resident, ulong[] Tickets) entry) || entry.Resident is not { } resident)
+            return;
+
+        resident.Start();
+        Communicator communicator = resident.Communicator;
+        Dictionary<int, IApplicant> applicants = entry.Tickets.Select(lobby.Take).OfType<IApplicant>().ToDictionary(each => each.Rank);
+        foreach (LocalRank rank in communicator.Ranks)
+        {
+            if (applicants.TryGetValue(rank.Number, out IApplicant? applicant))
+                applicant.Admit(communicator);
+            else
+                communicator.Lose(rank.Number);
+        }
+    }
+
+    private void Fail(ulong generation, Error error)
+    {
+        residents.Find(generation)?.Communicator.Abort(error);
+        if (!forming.Remove(generation, out (Resident? Resident, ulong[] Tickets) entry))
+            return;
+        foreach (ulong ticket in entry.Tickets)
+            lobby.Take(ticket)?.Refuse(error);
+    }
+}

@@ -1,0 +1,130 @@
+using System.Buffers;
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Frames;
+using Tutti.Agent.Hosting;
+using Tutti.Agent.Links;
+using Tutti.Agent.Memory;
+using Tutti.Agent.Reconfiguration;
+using Tutti.V1;
+
+namespace Tutti.Agent.Control;
+
+/// <summary>A peer could not be reached while a plan was being prepared.</summary>
+internal sealed class UnreachablePeerException(Error error) : Exception(error.Message)
+{
+    public Error Error => error;
+}
+
+/// <summary>Joins a communicator to the real links, clock and server.</summary>
+internal sealed class Resident : IFabric
+{
+    /// <summary>With more agents, data links open in advance only to neighbours in the plan's order.</summary>
+    private const int MostFullyLinked = 32;
+
+    private readonly Residents home;
+    private readonly Roster roster;
+    private readonly Dictionary<ulong, int> agentOf;
+    private readonly PeerLink?[] links;
+    private CommunicatorState? lastNews;
+
+    public Resident(Residents home, Roster roster, Revision first)
+    {
+        this.home = home;
+        this.roster = roster;
+        agentOf = roster.Peers.ToDictionary(agent => roster.Agent(agent).Incarnation);
+        links = new PeerLink?[roster.Agents];
+        Communicator = new Communicator(roster, first, this);
+    }
+
+    public Communicator Communicator { get; }
+
+    public bool IsStarted { get; private set; }
+
+    public TimeProvider Time => TimeProvider.System;
+
+    public BlockPool Memory => home.Memory;
+
+    public int Workers => Environment.ProcessorCount;
+
+    public void Connect()
+    {
+        // Under the lock, so that the loss of an early link waits until all are there to tell.
+        lock (Communicator.Gate)
+        {
+            foreach (int agent in roster.Peers)
+                links[agent] = home.Links.Acquire(roster.Agent(agent), Lost);
+        }
+    }
+
+    public void Start()
+    {
+        IsStarted = true;
+        home.Log.Started(roster.Name, roster.Generation);
+    }
+
+    /// <exception cref="UnreachablePeerException">A peer that is still needed was not reached.</exception>
+    public Task OpenLinksAsync(Revision revision)
+    {
+        int[] order = [.. revision.Plan.Layout.Order.Select(roster.AgentOf)];
+        HashSet<int> neighbours = [.. Enumerable.Range(0, order.Length).Where(place => order[place] == roster.Self)
+            .SelectMany(place => new[] { order[(place + 1) % order.Length], order[(place + order.Length - 1) % order.Length] })];
+        return Task.WhenAll(roster.Peers.Select(async agent =>
+        {
+            try
+            {
+                await links[agent]!.OpenAsync(roster.Agents <= MostFullyLinked || neighbours.Contains(agent) ? revision.Transport : null);
+            }
+            catch (IOException error) when (!IsStarted)
+            {
+                throw new UnreachablePeerException(roster.Unreachable(agent, error.Message));
+            }
+            catch (IOException)
+            {
+                // The communicator hears of the loss itself, and knows whether that agent still matters.
+            }
+        }));
+    }
+
+    /// <summary>The state, if it has changed since it was last asked for.</summary>
+    public CommunicatorState? News()
+    {
+        CommunicatorState state = Communicator.Snapshot();
+        return state.Stall is null && state.Equals(lastNews) ? null : lastNews = state;
+    }
+
+    /// <exception cref="InvalidDataException">The caller has no part in this communicator.</exception>
+    public void Receive(ulong caller, in FrameHeader header, in ReadOnlySequence<byte> payload) =>
+        Communicator.Receive(Member(caller), header, payload);
+
+    public void Receive(ulong caller, SignalRequest signal) => Communicator.Receive(Member(caller), signal);
+
+    public IFrameLink Link(int agent, Transport transport) => links[agent]!.For(transport);
+
+    public void Signal(int agent, SignalRequest signal) => links[agent]!.Signal(signal);
+
+    public void Report(CommunicatorState state) => home.Server.Send(new AttachRequest { State = state });
+
+    public void Post(Action work) => ThreadPool.UnsafeQueueUserWorkItem(static work => work(), work, preferLocal: false);
+
+    public void Forget(Error? failure)
+    {
+        home.Remove(roster.Generation);
+        foreach (PeerLink link in links.OfType<PeerLink>())
+            home.Links.Release(link, Lost);
+        if (failure is null)
+            home.Log.Closed(roster.Name, roster.Generation);
+        else
+            home.Log.Failed(roster.Name, failure.Message);
+    }
+
+    private int Member(ulong caller) => agentOf.TryGetValue(caller, out int agent)
+        ? agent
+        : throw new InvalidDataException($"The caller is no agent of generation {roster.Generation}.");
+
+    private void Lost(PeerLink link, string cause)
+    {
+        // A link that never opened makes this agent refuse the communicator, with a better error.
+        if (link.WasOpen)
+            Communicator.LoseAgent(agentOf[link.Peer.Incarnation], cause);
+    }
+}

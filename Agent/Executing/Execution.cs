@@ -1,0 +1,112 @@
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Frames;
+using Tutti.Agent.Reconfiguration;
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Schedules;
+using Tutti.Sdk.Memory;
+using Tutti.V1;
+
+namespace Tutti.Agent.Executing;
+
+/// <summary>One rank's run of one schedule. It can begin again once it has succeeded.</summary>
+internal sealed class Execution
+{
+    private readonly Communicator communicator;
+    private Lease scratch;
+    private SessionResponse? outcome;
+    private int pins;
+
+    public Execution(Communicator communicator, LocalRank rank, Schedule schedule, AlgorithmChoice? choice)
+    {
+        this.communicator = communicator;
+        Rank = rank;
+        Schedule = schedule;
+        Progress = new ScheduleProgress(schedule);
+        Algorithm = choice?.Algorithm.Name ?? "";
+        SegmentBytes = choice?.SegmentBytes ?? AlgorithmChoice.DefaultSegmentBytes;
+        Flows = [.. schedule.Steps.Select((step, index) => new Flow(this, index, !step.IsLocal && !communicator.Roster.IsLocal(step.Peer)))];
+    }
+
+    public LocalRank Rank { get; }
+
+    public Schedule Schedule { get; }
+
+    public ScheduleProgress Progress { get; }
+
+    public Flow[] Flows { get; }
+
+    public string Algorithm { get; }
+
+    public int SegmentBytes { get; }
+
+    public Operation Operation { get; private set; } = null!;
+
+    public Workbench Bench { get; private set; }
+
+    public Transport Transport { get; private set; }
+
+    /// <summary>What all its frames have in common.</summary>
+    public FrameHeader Stamp { get; set; }
+
+    public bool HasEnded => outcome is not null;
+
+    /// <summary>The ranks that it still needs something from, be it only room for a message.</summary>
+    public IEnumerable<int> Awaited =>
+        Flows.Where(flow => !flow.Step.IsLocal && !flow.IsSpent && flow.Stash is null).Select(flow => flow.Step.Peer).Distinct();
+
+    public static Execution ForMessage(Communicator communicator, LocalRank rank, Operation message)
+    {
+        long count = message.Signature.Count;
+        Step step = message.Kind == OperationKind.Send
+            ? new Step(StepKind.Send) { Peer = message.Peer, Source = Region.Of(BufferKind.Input, 0, count) }
+            : new Step(StepKind.Receive) { Peer = message.Peer, Target = Region.Of(BufferKind.Output, 0, count) };
+        var execution = new Execution(communicator, rank, new Schedule([step]), choice: null);
+        execution.Begin(message, communicator.Cutover.Latest, new Workbench(message.Kernel, message.Input, message.Output), default);
+        return execution;
+    }
+
+    public void Begin(Operation operation, Revision revision, Workbench bench, Lease rented)
+    {
+        (Operation, Bench, Transport, scratch, outcome) = (operation, bench, revision.Transport, rented, null);
+        Stamp = new FrameHeader
+        {
+            Generation = communicator.Roster.Generation,
+            From = Rank.Number,
+            Operation = operation.Number,
+            Signature = operation.Signature,
+            Revision = operation.Kind == OperationKind.Collective ? revision.Number : 0,
+        };
+        Progress.Reset();
+        foreach (Flow flow in Flows)
+            flow.Reset();
+    }
+
+    /// <summary>A thread is about to touch the buffers outside the lock.</summary>
+    public void Pin() => pins++;
+
+    public void Unpin()
+    {
+        if (--pins == 0 && outcome is not null)
+            Answer(outcome);
+    }
+
+    /// <summary>Answers the call, as soon as no thread touches its buffers.</summary>
+    public void End(SessionResponse response)
+    {
+        outcome = response;
+        if (pins == 0)
+            Answer(response);
+    }
+
+    private void Answer(SessionResponse response)
+    {
+        scratch.Dispose();
+        if (response.Error is not null)
+        {
+            foreach (Flow flow in Flows)
+                flow.Stash?.Payload.Dispose();
+        }
+
+        communicator.Answer(Operation.Answer, response);
+    }
+}

@@ -1,0 +1,90 @@
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Reconfiguration;
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Kernels;
+using Tutti.Sdk.Memory;
+
+namespace Tutti.Agent.Executing;
+
+/// <summary>Builds a rank's schedules, and keeps the latest, so that a repeated call allocates next to nothing.</summary>
+internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
+{
+    private const int MostSchedules = 256;
+    private const int MostSteps = 32 << 10;
+
+    // A barrier ORs zeros in place, so all barriers can share one byte.
+    private static readonly RawSpan Token = new HeapBlock(1).Bytes;
+    private static readonly Kernel TokenKernel = Kernel.For(DataType.UInt8, Reduction.BitwiseOr, wideAccumulation: false);
+
+    private readonly Dictionary<(CallShape Shape, Kernel Kernel, bool InPlace), Execution> built = [];
+    private Revision? builtUnder;
+    private int steps;
+
+    /// <summary>Null if the call cannot run, which fails the communicator.</summary>
+    public Execution? TryBegin(Operation operation, Revision revision)
+    {
+        Roster roster = communicator.Roster;
+        CallShape shape = operation.Shape;
+        var bench = new Workbench(operation.Kernel, operation.Input, operation.Output)
+        {
+            Scale = operation.Scale,
+            Ranks = roster.Size,
+            Contributors = shape.Collective switch
+            {
+                Collective.Scan => rank.Number + 1,
+                Collective.ExScan => rank.Number,
+                _ => roster.Size,
+            },
+        };
+
+        // An empty call has no messages in which a mismatch could show, so it runs as a barrier.
+        if (shape.Collective == Collective.Barrier || (shape.WholeCount == 0 && shape.Class != CallClass.LocalCounts))
+            (shape, bench) = (CallShape.Barrier(roster.Size), new Workbench(TokenKernel, Token, Token));
+
+        try
+        {
+            Execution execution = Find(shape, bench, revision);
+            long bytes = execution.Schedule.ScratchCount * bench.Kernel.AccumulatorSize;
+            if (communicator.Memory.TryRent(bytes) is { } scratch)
+            {
+                execution.Begin(operation, revision, bench with { Scratch = scratch.Bytes }, scratch);
+                return execution;
+            }
+
+            communicator.Watch.Accuse(roster.OutOfMemory(rank.Number, bytes, communicator.Memory.Limit));
+        }
+        catch (Exception error) when (error is ArgumentException or InvalidOperationException or IndexOutOfRangeException)
+        {
+            communicator.Watch.Accuse(roster.Fault(roster.Self, $"could not build a schedule for {operation.Signature}: {error.Message}"));
+        }
+
+        return null;
+    }
+
+    private Execution Find(CallShape shape, Workbench bench, Revision revision)
+    {
+        bool inPlace = bench.Input.Overlaps(bench.Output);
+        if (ReferenceEquals(builtUnder, revision) && built.TryGetValue((shape, bench.Kernel, inPlace), out Execution? known))
+            return known;
+
+        if (!ReferenceEquals(builtUnder, revision) || built.Count >= MostSchedules || steps >= MostSteps)
+        {
+            built.Clear();
+            (builtUnder, steps) = (revision, 0);
+        }
+
+        long bytes = shape.Class == CallClass.LocalCounts ? 0 : shape.WholeCount * bench.Kernel.ElementSize;
+        PlanRow row = revision.Plan.Find(shape.Collective, shape.Class, bytes)
+            ?? throw new InvalidOperationException($"Revision {revision.Number} of its plan has no row for it.");
+        var request = new ScheduleRequest(row.Choice, shape, revision.Plan.Layout, rank.Number)
+        {
+            InPlace = inPlace,
+            Conversion = bench.Kernel.Conversion,
+            PassCount = Collectives.Planning.Predictor.PassBytes / bench.Kernel.AccumulatorSize,
+        };
+        var execution = new Execution(communicator, rank, request.Build(), row.Choice);
+        steps += execution.Flows.Length;
+        return built[(shape, bench.Kernel, inPlace)] = execution;
+    }
+}

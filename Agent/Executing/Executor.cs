@@ -1,0 +1,224 @@
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Frames;
+using Tutti.Agent.Matching;
+using Tutti.V1;
+
+namespace Tutti.Agent.Executing;
+
+/// <summary>Runs schedules: as each tile ends, it sets going whatever waited for it.</summary>
+/// <remarks>
+/// A receive grants credit as far as its target is free, so data lands where it belongs and is never queued. Ranks of
+/// this agent need no transport: the receive reads the sender's buffer.
+/// </remarks>
+internal sealed class Executor(Communicator communicator, IFabric fabric)
+{
+    /// <summary>Small enough that a tile is still in the core's cache when the next step takes it up.</summary>
+    private const int TileBytes = 128 << 10;
+
+    // The newest first, so that a tile goes through all its steps before the next is begun.
+    private readonly Stack<Flow> ready = new();
+    private readonly Dictionary<IFrameLink, Route> routes = [];
+    private readonly Allowance?[] allowances = new Allowance?[communicator.Roster.Agents];
+    private readonly Roster roster = communicator.Roster;
+
+    public bool HasWork => ready.Count > 0;
+
+    /// <summary>Roughly, the bytes of work that more threads could share.</summary>
+    public long Backlog => ready.TryPeek(out Flow? flow) ? (flow.Count - flow.Claimed) * flow.Width : 0;
+
+    public Allowance AllowanceOf(int agent) => allowances[agent] ??= new Allowance();
+
+    public Route RouteTo(int agent, Transport transport)
+    {
+        IFrameLink link = fabric.Link(agent, transport);
+        return routes.TryGetValue(link, out Route? route) ? route : routes[link] = new Route(communicator, agent, link);
+    }
+
+    public void Start(Execution execution)
+    {
+        if (execution.Flows.Length == 0)
+        {
+            communicator.Finish(execution);
+            return;
+        }
+
+        // Backwards, so that the first step ends up on top of the stack.
+        for (int step = execution.Flows.Length - 1; step >= 0; step--)
+        {
+            if (execution.Flows[step] is { IsRemote: false } flow)
+                StartLocally(flow);
+        }
+
+        foreach (Flow flow in execution.Flows)
+        {
+            if (flow.IsRemote)
+                Evaluate(flow);
+        }
+
+        if (execution.Stamp.Signature.Collective == Collective.NeighborExchange)
+            FindUnwantedNeighbours(execution);
+    }
+
+    public void Pair(Flow send, Flow receive)
+    {
+        (send.Partner, receive.Partner) = (receive, send);
+        Evaluate(receive);
+    }
+
+    /// <summary>Sets a step going, as far as it now can.</summary>
+    public void Evaluate(Flow flow)
+    {
+        if (flow.IsSpent)
+            return;
+        if (flow.Step.IsLocal || flow.Stash is not null)
+            Push(flow);
+        else if (flow.Partner is { } partner)
+            Push(flow.Step.Receives ? flow : partner);
+        else if (flow.IsRemote && flow.Step.Receives)
+            Grant(flow);
+        else if (flow.IsRemote)
+            Send(flow);
+    }
+
+    /// <summary>Claims the next tile whose data is in this agent.</summary>
+    public bool TryClaim(out Tile tile)
+    {
+        while (ready.TryPeek(out Flow? flow))
+        {
+            bool isLive = !flow.Execution.HasEnded;
+            long available = isLive ? Available(flow) : 0;
+            long count = flow.Stash is null ? Math.Min(available, TileBytes / flow.Width) : available;
+            if (count == available)
+                ready.Pop().IsQueued = false;
+            if (!isLive)
+                continue;
+            flow.Partner?.Claim(count);
+            tile = flow.Claim(count);
+            return true;
+        }
+
+        tile = default;
+        return false;
+    }
+
+    /// <summary>Ends a claimed tile, which may have been given up.</summary>
+    public void End(Tile tile, bool done)
+    {
+        Flow flow = tile.Flow!;
+        if (flow.Stash is { } stash)
+        {
+            flow.Stash = null;
+            communicator.Intake.Discard(stash);
+        }
+
+        if (flow.Partner is { } sender)
+            Advance(sender, tile, done);
+        Advance(flow, tile, done);
+    }
+
+    private static long Available(Flow flow) => Math.Min(flow.Limit, flow.Partner?.Limit ?? long.MaxValue) - flow.Claimed;
+
+    private void Advance(Flow flow, Tile tile, bool done)
+    {
+        Execution execution = flow.Execution;
+        execution.Unpin();
+        if (!done || execution.HasEnded || !flow.End(tile))
+            return;
+
+        Evaluate(flow);
+        foreach (int dependent in execution.Schedule.Dependents[flow.Index])
+            Evaluate(execution.Flows[dependent]);
+        if (execution.Progress.IsComplete)
+            communicator.Finish(execution);
+    }
+
+    private void Push(Flow flow)
+    {
+        bool isReady = flow.Stash is not null || flow.Count == 0 ? flow.Limit == flow.Count : Available(flow) > 0;
+        if (!isReady || flow.IsQueued)
+            return;
+        flow.IsQueued = true;
+        ready.Push(flow);
+    }
+
+    private void Grant(Flow receive)
+    {
+        if (receive.Credit == receive.Count || (receive.IsSmall && receive.Announcement != FrameKind.Offer))
+            return;
+
+        // Each grant at least doubles what is outstanding, which keeps the sender busy with few of them.
+        long limit = receive.Limit;
+        long granted = Math.Max(receive.Credit, 0);
+        if (limit < receive.Count && limit - granted < Math.Max(granted - receive.Claimed, 1))
+            return;
+        receive.Credit = limit;
+        RouteOf(receive).Note(receive.Header(FrameKind.Credit) with { Position = limit * receive.Width });
+    }
+
+    private void Send(Flow send)
+    {
+        if (send.Announcement is null)
+        {
+            if (send.IsSmall && send.Limit < send.Count)
+                return;
+            Announce(send);
+        }
+
+        RouteOf(send).Offer(send);
+    }
+
+    private void Announce(Flow send)
+    {
+        CallSignature call = send.Execution.Stamp.Signature;
+        if (send.IsSmall && AllowanceOf(roster.AgentOf(send.Step.Peer)).TrySpend(send.Count * send.Width))
+        {
+            (send.Announcement, send.Credit) = (FrameKind.Eager, send.Count);
+        }
+        else if (send.IsSmall || call.IsPointToPoint || call.CountsDigest == CallSignature.LocalCounts)
+        {
+            // The receiver may have another length in mind, or no receive at all, and so not grant credit by itself.
+            send.Announcement = FrameKind.Offer;
+            RouteOf(send).Note(send.Header(FrameKind.Offer));
+        }
+        else
+        {
+            send.Announcement = FrameKind.Unspecified;
+        }
+    }
+
+    private Route RouteOf(Flow flow) => flow.Route ??= RouteTo(roster.AgentOf(flow.Step.Peer), flow.Execution.Transport);
+
+    private void StartLocally(Flow flow)
+    {
+        if (flow.Step.IsLocal)
+        {
+            Push(flow);
+            return;
+        }
+
+        LocalRank peer = communicator.Rank(flow.Step.Peer)!;
+        long operation = flow.Execution.Stamp.Operation;
+        if (peer.Launched < operation || flow.Partner is not null)
+            return;
+
+        (int me, int message) = (flow.Execution.Rank.Number, flow.Execution.Schedule.MessageNumbers[flow.Index]);
+        Execution? theirs = peer.Running?.Stamp.Operation == operation ? peer.Running : null;
+        int step = (flow.Step.Receives ? theirs?.Schedule.FindSend(me, message) : theirs?.Schedule.FindReceive(me, message)) ?? -1;
+        Flow? other = step < 0 ? null : theirs!.Flows[step];
+        if (other?.Count != flow.Count)
+            communicator.Intake.Disagree(flow, other?.Count);
+        else if (flow.Step.Receives)
+            Pair(other, flow);
+        else
+            Pair(flow, other);
+    }
+
+    /// <summary>Finds ranks of this agent that count on a message which this rank's call does not have.</summary>
+    private void FindUnwantedNeighbours(Execution execution)
+    {
+        IEnumerable<Flow> theirs = communicator.Ranks
+            .Where(rank => rank.Running?.Stamp.Operation == execution.Stamp.Operation).SelectMany(rank => rank.Running!.Flows);
+        if (theirs.FirstOrDefault(flow => flow.Step.Peer == execution.Rank.Number && flow.Partner is null) is { } unwanted)
+            communicator.Intake.Disagree(unwanted, otherCount: null);
+    }
+}

@@ -1,0 +1,159 @@
+using System.Buffers;
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Frames;
+using Tutti.Collectives.Schedules;
+using Tutti.Sdk.Memory;
+using Tutti.V1;
+
+namespace Tutti.Agent.Executing;
+
+/// <summary>A stretch of a step that one thread handles outside the lock. Counted in elements.</summary>
+internal readonly record struct Tile(Flow? Flow, long Position, long Count);
+
+/// <summary>A frame that came before its step was ready, or a send by a rank of this agent.</summary>
+internal readonly record struct Arrival(FrameHeader Header, Lease Payload = default, Flow? Sender = null);
+
+/// <summary>One step of a running schedule. Threads claim its tiles in order, and may end them in any.</summary>
+internal sealed class Flow(Execution execution, int index, bool isRemote)
+{
+    /// <summary>Messages up to this size go without waiting for credit.</summary>
+    public const int EagerBytes = Collectives.Planning.Predictor.EagerBytes;
+
+    private const int LargestElement = 16;
+
+    private List<Tile>? endedEarly;
+
+    public Execution Execution => execution;
+
+    public int Index => index;
+
+    public Step Step { get; } = execution.Schedule.Steps[index];
+
+    public long Count { get; } = execution.Schedule.Steps[index].Count;
+
+    /// <summary>Whether its peer is a rank of another agent.</summary>
+    public bool IsRemote => isRemote;
+
+    /// <summary>The bytes in an element of its message.</summary>
+    public int Width => execution.Bench.Kernel.AccumulatorSize;
+
+    /// <summary>The position up to which no earlier step holds it back.</summary>
+    public long Limit => execution.Progress.Limit(index);
+
+    /// <summary>
+    /// Both ends work this out alike. A neighbour exchange always waits for credit, which shows a sender that it is
+    /// expected to send.
+    /// </summary>
+    public bool IsSmall => Count * Width <= EagerBytes && execution.Stamp.Signature.Collective != Collective.NeighborExchange;
+
+    public long Claimed { get; private set; }
+
+    /// <summary>Whether all its tiles are claimed. An empty message has one.</summary>
+    public bool IsSpent { get; private set; }
+
+    /// <summary>How much of its message may travel; -1 before any credit.</summary>
+    public long Credit { get; set; }
+
+    /// <summary>For a send, how it announced itself, if it has; for a receive, what announcement came.</summary>
+    public FrameKind? Announcement { get; set; }
+
+    /// <summary>Whether it stands in a queue of steps that have a tile ready.</summary>
+    public bool IsQueued { get; set; }
+
+    /// <summary>The other end of a message between two ranks of this agent.</summary>
+    public Flow? Partner { get; set; }
+
+    /// <summary>The route of its frames. It keeps to one, so that they arrive in order.</summary>
+    public Route? Route { get; set; }
+
+    /// <summary>A message that came before there was room for it.</summary>
+    public Arrival? Stash { get; set; }
+
+    public void Reset() =>
+        (Claimed, IsSpent, Credit, Announcement, IsQueued, Partner, Route, Stash) = (0, false, -1, null, false, null, null, null);
+
+    public FrameHeader Header(FrameKind kind) => execution.Stamp with
+    {
+        Kind = kind,
+        To = Step.Peer,
+        Length = Count,
+        Message = execution.Operation.Kind == OperationKind.Collective
+            ? execution.Schedule.MessageNumbers[index]
+            : execution.Operation.Tag,
+    };
+
+    public Tile Claim(long count)
+    {
+        execution.Pin();
+        Claimed += count;
+        IsSpent = Claimed == Count;
+        return new Tile(this, Claimed - count, count);
+    }
+
+    /// <summary>Records that a tile is done. False if an earlier one is not, so that nothing new can follow yet.</summary>
+    public bool End(Tile tile)
+    {
+        ScheduleProgress progress = execution.Progress;
+        if (tile.Position != progress.Done(index))
+        {
+            (endedEarly ??= []).Add(tile);
+            return false;
+        }
+
+        progress.Advance(index, tile.Count);
+        for (int i = 0; i < endedEarly?.Count; i++)
+        {
+            if (endedEarly[i].Position != progress.Done(index))
+                continue;
+            progress.Advance(index, endedEarly[i].Count);
+            endedEarly.RemoveAt(i);
+            i = -1;
+        }
+
+        return true;
+    }
+
+    public void Read(long position, Span<byte> message) => execution.Bench.Read(Step, position, message);
+
+    /// <summary>Lands a payload straight from the transport's buffers, whose ends may fall inside an element.</summary>
+    public void Land(long position, in ReadOnlySequence<byte> payload)
+    {
+        Span<byte> split = stackalloc byte[LargestElement];
+        var reader = new SequenceReader<byte>(payload);
+        while (!reader.End)
+        {
+            scoped ReadOnlySpan<byte> whole = reader.UnreadSpan[..(reader.UnreadSpan.Length / Width * Width)];
+            if (whole.IsEmpty)
+            {
+                reader.TryCopyTo(split[..Width]);
+                whole = split[..Width];
+            }
+
+            execution.Bench.Land(Step, position, whole);
+            position += whole.Length / Width;
+            reader.Advance(whole.Length);
+        }
+    }
+
+    /// <summary>Does a tile whose data is in this agent: in the stash, in another rank's buffers or in its own.</summary>
+    public void Work(Tile tile)
+    {
+        if (Stash is { } stash)
+        {
+            execution.Bench.Land(Step, 0, stash.Payload.Bytes.Span);
+        }
+        else if (Partner is { } sender)
+        {
+            for (long position = tile.Position, end = position + tile.Count; position < end;)
+            {
+                Span<byte> run = sender.Execution.Bench.Run(sender.Step.Source, position, end - position);
+                execution.Bench.Land(Step, position, run);
+                position += run.Length / Width;
+            }
+        }
+        else
+        {
+            execution.Bench.Work(Step, tile.Position, tile.Count);
+        }
+    }
+}

@@ -1,0 +1,95 @@
+using Tutti.Agent.Executing;
+
+namespace Tutti.Agent.Frames;
+
+/// <summary>A way to one peer, which takes frames when it has room for them.</summary>
+internal interface IFrameLink
+{
+    /// <summary>A route has frames. It is not woken again until it has run dry.</summary>
+    void Wake(Route route);
+}
+
+/// <summary>A frame that a link has taken. Its payload is still in the rank's buffer.</summary>
+internal readonly record struct Outgoing(Route Route, FrameHeader Header, Tile Payload);
+
+/// <summary>The frames for a link's next write. Communicators take turns, so none can starve another.</summary>
+/// <remarks>Any thread may call <see cref="Add"/>; one at a time gathers, writes and ends.</remarks>
+internal sealed class FrameBatch
+{
+    /// <summary>A batch takes no more frames once it is this long.</summary>
+    public const int Enough = 128 << 10;
+
+    public const int Largest = Enough + FrameCodec.LargestHeader + FrameCodec.LargestPayload;
+
+    private readonly Queue<Route> waiting = new();
+    private readonly List<Outgoing> frames = [];
+
+    /// <summary>The bytes that <see cref="WriteTo"/> writes.</summary>
+    public int Length { get; private set; }
+
+    public bool IsWritten { get; private set; }
+
+    public bool HasWaiting
+    {
+        get
+        {
+            lock (waiting)
+                return waiting.Count > 0;
+        }
+    }
+
+    public void Add(Route route)
+    {
+        lock (waiting)
+            waiting.Enqueue(route);
+    }
+
+    /// <summary>False if there is nothing to send.</summary>
+    public bool Gather()
+    {
+        while (Length < Enough && NextRoute() is { } route)
+        {
+            if (route.Fill(this))
+                Add(route);
+        }
+
+        return frames.Count > 0;
+    }
+
+    public void Append(in Outgoing frame)
+    {
+        Length += FrameCodec.WriteHeader(frame.Header, stackalloc byte[FrameCodec.LargestHeader]) + frame.Header.PayloadLength;
+        frames.Add(frame);
+    }
+
+    public void WriteTo(Span<byte> target)
+    {
+        foreach (Outgoing frame in frames)
+        {
+            target = target[FrameCodec.WriteHeader(frame.Header, target)..];
+            frame.Payload.Flow?.Read(frame.Payload.Position, target[..frame.Header.PayloadLength]);
+            target = target[frame.Header.PayloadLength..];
+        }
+
+        IsWritten = true;
+    }
+
+    /// <summary>Gives the payloads' buffers back, and lets their operations go on if they were written.</summary>
+    public void End()
+    {
+        foreach (Outgoing frame in frames)
+        {
+            if (frame.Payload.Flow is not null)
+                frame.Route.Release(frame.Payload, IsWritten);
+        }
+
+        frames.Clear();
+        (Length, IsWritten) = (0, false);
+    }
+
+    private Route? NextRoute()
+    {
+        lock (waiting)
+            return waiting.TryDequeue(out Route? route) ? route : null;
+    }
+}

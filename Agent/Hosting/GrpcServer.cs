@@ -1,0 +1,90 @@
+using System.Net;
+using Grpc.AspNetCore.Server.Model;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Connections;
+using Microsoft.AspNetCore.Hosting;
+using Microsoft.AspNetCore.Server.Kestrel.Core;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Hosting;
+using Tutti.Agent.Links;
+using Tutti.Agent.Probing;
+using Tutti.Agent.Sessions;
+
+namespace Tutti.Agent.Hosting;
+
+/// <summary>Kestrel, tuned for a few streams that never end and carry a great deal.</summary>
+internal sealed class GrpcServer : IAsyncDisposable
+{
+    public const int LargestMessage = 16 << 20;
+
+    /// <summary>Covers 5 Gbit/s at a round trip of 25 ms. Frames are read as they come, so it does not fill.</summary>
+    private const int Window = 32 << 20;
+
+    private readonly WebApplication app;
+    private ListenOptions? port;
+
+    public GrpcServer(IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, bool inline)
+    {
+        WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(new() { ContentRootPath = AppContext.BaseDirectory });
+        builder.WebHost.UseKestrelCore().UseSockets(sockets =>
+        {
+            sockets.UnsafePreferInlineScheduling = inline;
+            sockets.WaitForDataBeforeAllocatingBuffer = false;
+        });
+        builder.WebHost.ConfigureKestrel(kestrel =>
+        {
+            kestrel.Limits.MaxRequestBodySize = null;
+            kestrel.Limits.MinRequestBodyDataRate = null;
+            kestrel.Limits.MinResponseDataRate = null;
+            kestrel.Limits.Http2.InitialConnectionWindowSize = Window;
+            kestrel.Limits.Http2.InitialStreamWindowSize = Window;
+            kestrel.Limits.Http2.MaxFrameSize = 256 << 10;
+            kestrel.Listen(listen, options => (port = options).Protocols = HttpProtocols.Http2);
+        });
+        builder.Services
+            .AddSingleton<IHostLifetime, Unattended>()
+            .AddSingleton<IMemoryPoolFactory<byte>, LargeBlockPool>()
+            .AddSingleton(_ => peers())
+            .AddSingleton(_ => ranks())
+            .AddSingleton<IServiceMethodProvider<PeerEndpoint>, Methods>()
+            .AddSingleton<IServiceMethodProvider<RankEndpoint>, Methods>()
+            .AddRouting()
+            .AddGrpc(grpc => grpc.MaxReceiveMessageSize = LargestMessage);
+        app = builder.Build();
+        app.MapGrpcService<PeerEndpoint>();
+        app.MapGrpcService<RankEndpoint>();
+        app.MapGrpcService<ProbeEndpoint>();
+    }
+
+    public IPEndPoint EndPoint => port!.IPEndPoint!;
+
+    public Task StartAsync(CancellationToken cancellation) => app.StartAsync(cancellation);
+
+    public async ValueTask DisposeAsync()
+    {
+        // Its streams do not end by themselves, so waiting longer would gain nothing.
+        using var patience = new CancellationTokenSource(TimeSpan.FromMilliseconds(100));
+        await app.StopAsync(patience.Token);
+        await app.DisposeAsync();
+    }
+
+    private sealed class Methods : IServiceMethodProvider<PeerEndpoint>, IServiceMethodProvider<RankEndpoint>
+    {
+        public void OnServiceMethodDiscovery(ServiceMethodProviderContext<PeerEndpoint> context)
+        {
+            context.AddDuplexStreamingMethod(PeerMethods.ReceiveFrames, [], (peers, reader, writer, call) => peers.TransferAsync(reader, writer, call));
+            context.AddDuplexStreamingMethod(PeerMethods.Signal, [], (peers, reader, writer, call) => peers.SignalAsync(reader, writer, call));
+        }
+
+        public void OnServiceMethodDiscovery(ServiceMethodProviderContext<RankEndpoint> context) =>
+            context.AddDuplexStreamingMethod(RankEndpoint.Method, [], (ranks, reader, writer, call) => ranks.ServeAsync(reader, writer, call));
+    }
+
+    /// <summary>Ctrl-C is the business of the program that hosts the agent.</summary>
+    private sealed class Unattended : IHostLifetime
+    {
+        public Task WaitForStartAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+
+        public Task StopAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+    }
+}

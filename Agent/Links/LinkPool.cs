@@ -1,0 +1,100 @@
+using Tutti.V1;
+
+namespace Tutti.Agent.Links;
+
+/// <summary>The agent's links. Communicators share them; one that has had no user for a while is closed.</summary>
+internal sealed class LinkPool(LinkSettings settings)
+{
+    /// <summary>Long enough for the last signals to go, and for the next communicator of a job to come.</summary>
+    private static readonly TimeSpan Linger = TimeSpan.FromSeconds(5);
+
+    private readonly Lock gate = new();
+    private readonly Dictionary<ulong, Entry> entries = [];
+    private long lastTick = settings.Time.GetTimestamp();
+
+    public int Count => All().Length;
+
+    /// <param name="peer">Whom to reach.</param>
+    /// <param name="lost">Stands for the user, and is told if the link ends.</param>
+    public PeerLink Acquire(Peer peer, Action<PeerLink, string> lost)
+    {
+        lock (gate)
+        {
+            if (!entries.TryGetValue(peer.Incarnation, out Entry? entry) || entry.Link.Ended.IsCompleted)
+            {
+                entries[peer.Incarnation] = entry = new Entry(new PeerLink(peer, settings));
+                _ = WatchAsync(entry);
+            }
+
+            entry.Users.Add(lost);
+            return entry.Link;
+        }
+    }
+
+    public void Release(PeerLink link, Action<PeerLink, string> lost)
+    {
+        lock (gate)
+        {
+            if (entries.TryGetValue(link.Peer.Incarnation, out Entry? entry) && entry.Link == link && entry.Users.Remove(lost))
+                entry.LastUsed = settings.Time.GetTimestamp();
+        }
+    }
+
+    public IEnumerable<LinkLoad> ReadLoads() => All().Select(link => link.ReadLoad()).OfType<LinkLoad>();
+
+    public void Tick()
+    {
+        bool wasPaused = settings.Time.GetElapsedTime(lastTick) > settings.HeartbeatLimit / 2;
+        lastTick = settings.Time.GetTimestamp();
+        List<PeerLink> unused = [];
+        lock (gate)
+        {
+            foreach ((ulong incarnation, Entry entry) in entries)
+            {
+                entry.Link.Check(wasPaused);
+                if (entry.Users.Count == 0 && settings.Time.GetElapsedTime(entry.LastUsed) > Linger && entries.Remove(incarnation))
+                    unused.Add(entry.Link);
+            }
+        }
+
+        unused.ForEach(link => _ = CloseAsync(link));
+    }
+
+    public Task CloseAllAsync() => Task.WhenAll(All().Select(CloseAsync));
+
+    private static async Task CloseAsync(PeerLink link)
+    {
+        link.Close();
+        await ((Task)link.Ended.WaitAsync(TimeSpan.FromSeconds(1))).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        link.Dispose();
+    }
+
+    private PeerLink[] All()
+    {
+        lock (gate)
+            return [.. entries.Values.Select(entry => entry.Link)];
+    }
+
+    private async Task WatchAsync(Entry entry)
+    {
+        string cause = await entry.Link.Ended.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+        Action<PeerLink, string>[] users;
+        lock (gate)
+        {
+            if (entries.GetValueOrDefault(entry.Link.Peer.Incarnation) == entry)
+                entries.Remove(entry.Link.Peer.Incarnation);
+            users = [.. entry.Users];
+        }
+
+        foreach (Action<PeerLink, string> user in users)
+            user(entry.Link, cause);
+        entry.Link.Dispose();
+    }
+
+    private sealed record Entry(PeerLink Link)
+    {
+        public HashSet<Action<PeerLink, string>> Users { get; } = [];
+
+        public long LastUsed { get; set; }
+    }
+}

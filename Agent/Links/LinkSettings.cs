@@ -1,0 +1,13 @@
+using Microsoft.Extensions.Logging;
+using Tutti.Agent.Polling;
+
+namespace Tutti.Agent.Links;
+
+/// <summary>What all of an agent's links have in common.</summary>
+internal sealed record LinkSettings(ulong Incarnation, TimeSpan ConnectTimeout, TimeSpan HeartbeatLimit, Poller Poller, ILogger Log)
+{
+    /// <summary>The metadata in which a caller names itself.</summary>
+    public const string IncarnationKey = "tutti-incarnation";
+
+    public TimeProvider Time { get; init; } = TimeProvider.System;
+}

@@ -1,0 +1,118 @@
+using System.Numerics;
+using System.Runtime.InteropServices;
+using Tutti.Sdk.Memory;
+
+namespace Tutti.Agent.Memory;
+
+/// <summary>All the memory that an agent holds for ranks, within one limit.</summary>
+/// <remarks>Large blocks are kept for reuse, because fresh pages cost a fault each. Small ones malloc keeps itself.</remarks>
+internal sealed unsafe class BlockPool(long limit)
+{
+    private const long SmallestKept = 128 << 10;
+    private const long MostIdle = 128 << 20;
+    private const int Alignment = 64;
+
+    private readonly Lock gate = new();
+    private readonly List<RawSpan> idle = [];
+    private long idleBytes;
+    private long used;
+    private bool reused;
+
+    public long Limit => limit;
+
+    /// <summary>The bytes that are lent out.</summary>
+    public long Used => Volatile.Read(ref used);
+
+    /// <summary>Memory with any content, or null if the limit does not allow it.</summary>
+    public Lease? TryRent(long length) => length == 0 ? default(Lease) : TryCharge(length) ? Take(length) : null;
+
+    /// <summary>As <see cref="TryRent"/>, for memory that has a bound of its own and so cannot be refused.</summary>
+    public Lease Rent(int length)
+    {
+        Interlocked.Add(ref used, length);
+        return length == 0 ? default : Take(length);
+    }
+
+    public Block? TryAllocateZeros(long length) =>
+        TryCharge(length) ? new Loan(this, new RawSpan((nint)NativeMemory.AllocZeroed((nuint)length), length), length, pooled: false) : null;
+
+    /// <summary>Frees the idle blocks, unless some have been wanted since the last trim.</summary>
+    public void Trim()
+    {
+        lock (gate)
+        {
+            while (!reused && idle.Count > 0)
+                FreeOldest();
+            reused = false;
+        }
+    }
+
+    private bool TryCharge(long length)
+    {
+        if (length > limit)
+            return false;
+        if (Interlocked.Add(ref used, length) <= limit)
+            return true;
+        Interlocked.Add(ref used, -length);
+        return false;
+    }
+
+    private Lease Take(long length)
+    {
+        long capacity = length is < SmallestKept or > MostIdle ? length : (long)BitOperations.RoundUpToPowerOf2((ulong)length);
+        RawSpan whole = (length >= SmallestKept ? TakeIdle(capacity) : null)
+            ?? new RawSpan((nint)NativeMemory.AlignedAlloc((nuint)capacity, Alignment), capacity);
+        return Lease.Of(new Loan(this, whole, length, pooled: true));
+    }
+
+    private RawSpan? TakeIdle(long capacity)
+    {
+        lock (gate)
+        {
+            reused = true;
+            for (int i = idle.Count - 1; i >= 0; i--)
+            {
+                RawSpan found = idle[i];
+                if (found.Length != capacity)
+                    continue;
+                idle.RemoveAt(i);
+                idleBytes -= capacity;
+                return found;
+            }
+
+            return null;
+        }
+    }
+
+    private void Keep(RawSpan whole)
+    {
+        lock (gate)
+        {
+            idle.Add(whole);
+            idleBytes += whole.Length;
+            while (idleBytes > MostIdle)
+                FreeOldest();
+        }
+    }
+
+    private void FreeOldest()
+    {
+        NativeMemory.AlignedFree((void*)idle[0].Address);
+        idleBytes -= idle[0].Length;
+        idle.RemoveAt(0);
+    }
+
+    private sealed class Loan(BlockPool pool, RawSpan whole, long length, bool pooled) : Block(whole with { Length = length })
+    {
+        protected override void Free()
+        {
+            Interlocked.Add(ref pool.used, -Bytes.Length);
+            if (!pooled)
+                NativeMemory.Free((void*)whole.Address);
+            else if (whole.Length is >= SmallestKept and <= MostIdle)
+                pool.Keep(whole);
+            else
+                NativeMemory.AlignedFree((void*)whole.Address);
+        }
+    }
+}

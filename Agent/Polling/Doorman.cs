@@ -1,0 +1,101 @@
+using System.Collections.Concurrent;
+using System.Net.Sockets;
+
+namespace Tutti.Agent.Polling;
+
+/// <summary>Accepts connections, and hands each on once it has spoken. One that stays silent is closed.</summary>
+/// <remarks>
+/// The poller does the waiting: after one asynchronous read, the runtime would wake a thread of its own for all that
+/// the socket ever receives.
+/// </remarks>
+internal sealed class Doorman : IDisposable
+{
+    private const int MostWaiting = 1024;
+
+    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(3);
+
+    private readonly ConcurrentDictionary<Caller, bool> waiting = [];
+    private readonly Socket listener;
+    private readonly Poller poller;
+    private readonly Func<Socket, bool> admit;
+
+    /// <param name="listener">Bound.</param>
+    /// <param name="poller">Does the waiting.</param>
+    /// <param name="admit">Reads the greeting, and says whether it keeps the socket.</param>
+    public Doorman(Socket listener, Poller poller, Func<Socket, bool> admit)
+    {
+        this.listener = listener;
+        this.poller = poller;
+        this.admit = admit;
+        listener.Listen();
+        _ = AcceptAsync();
+    }
+
+    public void Dispose()
+    {
+        listener.Dispose();
+        foreach (Caller caller in waiting.Keys)
+            caller.End(heard: false);
+    }
+
+    private async Task AcceptAsync()
+    {
+        while (true)
+        {
+            try
+            {
+                Socket socket = await listener.AcceptAsync();
+                socket.Blocking = false;
+                var caller = new Caller(this, socket);
+                waiting[caller] = true;
+                poller.Add(caller);
+                caller.Expire(waiting.Count > MostWaiting ? TimeSpan.Zero : Patience);
+            }
+            catch (SocketException) when (!listener.SafeHandle.IsClosed)
+            {
+                // The caller hung up first, or descriptors have run out.
+                await Task.Delay(TimeSpan.FromMilliseconds(10));
+            }
+            catch (Exception error) when (error is SocketException or ObjectDisposedException)
+            {
+                return;
+            }
+        }
+    }
+
+    private sealed class Caller(Doorman doorman, Socket socket) : IPolled
+    {
+        public Socket Socket => socket;
+
+        public SelectMode? Awaits => SelectMode.SelectRead;
+
+        public bool IsCostly => true;
+
+        public void Expire(TimeSpan after) => Task.Delay(after).ContinueWith(_ => End(heard: false), TaskScheduler.Default);
+
+        public bool Poll(bool signalled)
+        {
+            try
+            {
+                if (signalled || socket.Poll(0, SelectMode.SelectRead))
+                    End(heard: true);
+            }
+            catch (Exception error) when (error is SocketException or ObjectDisposedException or IOException)
+            {
+                doorman.poller.Remove(this);
+                socket.Dispose();
+            }
+
+            return signalled;
+        }
+
+        public void End(bool heard)
+        {
+            if (!doorman.waiting.TryRemove(this, out _))
+                return;
+            doorman.poller.Remove(this);
+            if (!heard || !doorman.admit(socket))
+                socket.Dispose();
+        }
+    }
+}

@@ -1,0 +1,140 @@
+using Google.Protobuf.WellKnownTypes;
+using Tutti.Agent.Communicators;
+using Tutti.V1;
+
+namespace Tutti.Agent.Reconfiguration;
+
+/// <summary>Says which plan each collective runs under, and agrees with the other agents where a new one takes over.</summary>
+/// <remarks>
+/// After Wu et al., "MCCS: A Service-based Approach to Collective Communication for Multi-Tenant Cloud". Each agent
+/// stops launching and tells all others how many collectives it has launched; the new plan begins after the maximum.
+/// Nothing has to drain, because the plan is a function of the operation's number.
+/// </remarks>
+internal sealed class Cutover(Communicator communicator, Revision first)
+{
+    private readonly List<(long FirstOperation, Revision Revision)> history = [(1, first)];
+    private readonly Dictionary<long, Revision> prepared = [];
+
+    // Committed revisions, which take over one at a time and in order.
+    private readonly SortedList<long, Barrier> barriers = [];
+
+    public CutOutcome Outcome { get; private set; } = new() { Revision = (ulong)first.Number };
+
+    public Revision Latest => history[^1].Revision;
+
+    public IEnumerable<long> Prepared => prepared.Keys;
+
+    /// <summary>Null while the barrier holds the collective back.</summary>
+    public Revision? RevisionFor(long operation)
+    {
+        // Whatever votes are still to come, a collective that some rank has launched stays with the old plan.
+        if (barriers.Count > 0 && operation > barriers.GetValueAtIndex(0).Maximum)
+            return null;
+
+        int index = history.Count - 1;
+        while (history[index].FirstOperation > operation)
+            index--;
+        return history[index].Revision;
+    }
+
+    public void Prepare(Revision revision)
+    {
+        if (revision.Number > Latest.Number)
+            prepared.TryAdd(revision.Number, revision);
+    }
+
+    public void Drop(long revision)
+    {
+        if (!barriers.ContainsKey(revision))
+            prepared.Remove(revision);
+    }
+
+    /// <summary>Learns that a revision is committed, from the server or from a peer's vote.</summary>
+    public void Commit(long revision, (int Agent, long Launched)? vote = null)
+    {
+        if (revision <= Latest.Number)
+            return;
+        if (!prepared.ContainsKey(revision))
+        {
+            communicator.Watch.Accuse(communicator.Roster.Fault(
+                communicator.Roster.Self, $"was told to cut over to revision {revision}, which it had not prepared"));
+            return;
+        }
+
+        barriers.TryAdd(revision, new Barrier());
+        if (vote is var (agent, launched))
+            barriers[revision].Count(agent, launched);
+        Advance();
+    }
+
+    /// <summary>Votes, and ends each barrier that has all its votes.</summary>
+    public void Advance()
+    {
+        Roster roster = communicator.Roster;
+        while (barriers.Count > 0)
+        {
+            (long revision, Barrier barrier) = (barriers.GetKeyAtIndex(0), barriers.GetValueAtIndex(0));
+            if (!barrier.HasVoted(roster.Self))
+                Vote(revision, barrier);
+
+            // An agent whose ranks have all left may be gone. Their final counts stand for its vote.
+            foreach (int agent in roster.Peers)
+            {
+                if (communicator.Departures.FinalCount(agent) is { } final)
+                    barrier.Count(agent, final);
+            }
+
+            if (barrier.Votes < roster.Agents)
+                return;
+            Cut(revision, barrier);
+        }
+    }
+
+    private void Vote(long revision, Barrier barrier)
+    {
+        long launched = communicator.Ranks.Max(rank => rank.Launched);
+        barrier.HeldSince = communicator.Time.GetTimestamp();
+        barrier.Count(communicator.Roster.Self, launched);
+        communicator.Broadcast(new SignalRequest { Vote = new Vote { Revision = (ulong)revision, Launched = (ulong)launched } });
+    }
+
+    private void Cut(long revision, Barrier barrier)
+    {
+        barriers.RemoveAt(0);
+        history.RemoveAll(entry => entry.FirstOperation > barrier.Maximum);
+        history.Add((barrier.Maximum + 1, prepared[revision]));
+        prepared.Remove(revision);
+
+        long slowest = communicator.Ranks.Where(rank => !rank.HasLeft).Select(rank => rank.Launched).DefaultIfEmpty(barrier.Maximum).Min();
+        while (history.Count > 1 && history[1].FirstOperation <= slowest + 1)
+            history.RemoveAt(0);
+
+        Outcome = new CutOutcome
+        {
+            Revision = (ulong)revision,
+            LastOperation = (ulong)barrier.Maximum,
+            Pause = Duration.FromTimeSpan(communicator.Time.GetElapsedTime(barrier.HeldSince)),
+        };
+        communicator.Report();
+    }
+
+    private sealed class Barrier
+    {
+        private readonly HashSet<int> voters = [];
+
+        public long Maximum { get; private set; }
+
+        public long HeldSince { get; set; }
+
+        public int Votes => voters.Count;
+
+        public bool HasVoted(int agent) => voters.Contains(agent);
+
+        /// <summary>An agent's first vote counts. What it launches later, it launches under the new plan.</summary>
+        public void Count(int agent, long launched)
+        {
+            if (voters.Add(agent))
+                Maximum = Math.Max(Maximum, launched);
+        }
+    }
+}

@@ -1,0 +1,47 @@
+using System.Collections.Immutable;
+using Tutti.Agent.Frames;
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Planning;
+using Tutti.V1;
+
+namespace Tutti.Agent.Reconfiguration;
+
+/// <summary>A plan that this agent has checked.</summary>
+internal sealed record Revision(Plan Plan, Transport Transport)
+{
+    private const int SmallestSegment = 1 << 10;
+
+    public long Number => Plan.Revision;
+
+    /// <exception cref="InvalidDataException">This agent cannot run the plan.</exception>
+    public static Revision From(V1.Plan wire, int ranks)
+    {
+        if (!wire.Order.Order().SequenceEqual(Enumerable.Range(0, ranks).Select(rank => (uint)rank)) || wire.Groups.Count != ranks)
+            throw new InvalidDataException($"Its order or groups do not cover each of {ranks} ranks once.");
+        if (!Enum.IsDefined(wire.Transport))
+            throw new InvalidDataException($"It names the unknown transport {wire.Transport}.");
+
+        var layout = new RankLayout([.. wire.Order.Select(rank => (int)rank)], [.. wire.Groups.Select(group => (int)group)]);
+        return new Revision(new Plan((long)wire.Revision, layout, [.. wire.Rows.Select(row => Read(row, layout))]), wire.Transport);
+    }
+
+    private static PlanRow Read(V1.PlanRow row, RankLayout layout)
+    {
+        Algorithm algorithm = Catalogue.Find((Collective)row.Collective, row.Algorithm)
+            ?? throw new InvalidDataException($"This agent has no algorithm '{row.Algorithm}' for {row.Collective}.");
+        string? refusal = algorithm.Refusal(layout)
+            ?? row.Parameters.Select(each => algorithm.CheckParameter(each.Key, each.Value)).FirstOrDefault(each => each is not null);
+        if (refusal is not null)
+            throw new InvalidDataException(refusal);
+
+        var choice = new AlgorithmChoice(algorithm)
+        {
+            Parameters = row.Parameters.ToImmutableSortedDictionary(),
+            SegmentBytes = row.SegmentBytes == 0
+                ? AlgorithmChoice.DefaultSegmentBytes
+                : (int)Math.Clamp(row.SegmentBytes, SmallestSegment, FrameCodec.LargestPayload),
+        };
+        long mostBytes = row.HasMaxBytes ? (long)Math.Min(row.MaxBytes, long.MaxValue) : long.MaxValue;
+        return new PlanRow(choice, (CallClass)row.CallClass, mostBytes, row.Reason);
+    }
+}

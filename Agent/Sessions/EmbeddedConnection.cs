@@ -1,0 +1,67 @@
+using Tutti.Agent.Polling;
+using Tutti.Sdk.Memory;
+using Tutti.Sdk.Sessions;
+using Tutti.V1;
+
+namespace Tutti.Agent.Sessions;
+
+/// <summary>A session with an agent in the same process. Requests are method calls, and memory is only pinned.</summary>
+internal sealed class EmbeddedConnection : Connection
+{
+    private readonly Dictionary<ulong, Request> pending = [];
+    private readonly Session session;
+    private readonly Poller poller;
+    private ulong lastId;
+
+    public EmbeddedConnection(Reception reception, Poller poller)
+    {
+        this.poller = poller;
+        Agent = reception.Welcome();
+        session = reception.Open(Agent, Receive);
+        Send(new Request(new SessionRequest { Hello = new Hello { Notices = true } }));
+    }
+
+    public override bool SharesMemory => true;
+
+    public override void Send(Request request)
+    {
+        lock (pending)
+            pending.Add(request.Message.Id = ++lastId, request);
+        if (!session.TryHandle(request.Message, request.Input.Bytes, request.Output.Bytes))
+            Take(request.Message.Id).Fail(Disposed());
+        poller.Rouse();
+    }
+
+    public override bool Poll() => poller.Poll();
+
+    public override Block TryShare(long bytes) => new HeapBlock(bytes);
+
+    public override async ValueTask DisposeAsync()
+    {
+        session.End(orderly: false);
+        await session.Ended.ConfigureAwait(false);
+    }
+
+    protected override bool TryBeginWatch()
+    {
+        poller.BeginWatch();
+        return true;
+    }
+
+    protected override void EndWatch(bool answered) => poller.EndWatch(answered);
+
+    private void Receive(SessionResponse response, Lease payload, Action sent)
+    {
+        if (response.Notice is { } notice)
+            Tell(notice);
+        else
+            Take(response.Id).Complete(response);
+        sent();
+    }
+
+    private Request Take(ulong id)
+    {
+        lock (pending)
+            return pending.Remove(id, out Request? request) ? request : throw new InvalidOperationException($"Request {id} was answered twice.");
+    }
+}

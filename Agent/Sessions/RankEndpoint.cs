@@ -1,0 +1,60 @@
+using Grpc.Core;
+using Microsoft.Extensions.Logging;
+using Tutti.Agent.Hosting;
+using Tutti.Sdk.Sessions;
+using Tutti.V1;
+
+namespace Tutti.Agent.Sessions;
+
+/// <summary>Serves <see cref="RankService"/>: a session on a gRPC stream.</summary>
+internal sealed class RankEndpoint(Reception reception, ILogger log)
+{
+    public static Method<object, Parcel> Method { get; } = new(
+        MethodType.DuplexStreaming,
+        RankService.Descriptor.FullName,
+        "Session",
+        InPlaceReader.Marshaller,
+        new Marshaller<Parcel>(Parcel.Serialize, _ => throw new NotSupportedException()));
+
+    public async Task ServeAsync(IAsyncStreamReader<object> requests, IServerStreamWriter<Parcel> responses, ServerCallContext context)
+    {
+        var answers = new ParcelStream();
+        using var broken = CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken);
+        using Reception.Visit visit = reception.Open(answers, fault =>
+        {
+            log.StreamRefused("a program's shared pipe", fault);
+            _ = broken.CancelAsync();
+        });
+        Task writing = answers.WriteAllAsync(responses);
+        InPlaceReader.Handle(visit.Session.Handle);
+        try
+        {
+            while (await requests.MoveNext(broken.Token))
+            {
+                // The marshaller has handled the message.
+            }
+
+            visit.Session.End(orderly: true);
+            await visit.Session.Ended.WaitAsync(broken.Token);
+        }
+        catch (InvalidDataException error)
+        {
+            log.StreamRefused(context.Peer, error.Message);
+            context.Status = new Status(StatusCode.InvalidArgument, error.Message);
+        }
+        catch (Exception error) when (error is IOException or OperationCanceledException)
+        {
+            context.Status = new Status(StatusCode.Cancelled, "The session broke.");
+        }
+        finally
+        {
+            visit.Session.End(orderly: false);
+            answers.Complete();
+        }
+
+        // A program that does not read its last answers must not hold the stream for ever.
+        await writing.WaitAsync(TimeSpan.FromSeconds(1)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        if (!writing.IsCompleted)
+            context.GetHttpContext().Abort();
+    }
+}

@@ -1,0 +1,155 @@
+using System.Buffers.Binary;
+using System.Collections.Concurrent;
+using System.Net.Sockets;
+using System.Security.Cryptography;
+using Google.Protobuf;
+using Microsoft.Extensions.Logging;
+using Microsoft.Win32.SafeHandles;
+using Tutti.Agent.Control;
+using Tutti.Agent.Hosting;
+using Tutti.Agent.Memory;
+using Tutti.Agent.Polling;
+using Tutti.Sdk.Memory;
+using Tutti.Sdk.Sessions;
+using Tutti.Sdk.Sharing;
+using Tutti.V1;
+
+namespace Tutti.Agent.Sessions;
+
+/// <summary>Opens sessions, and takes the memory that programs on this host share with them.</summary>
+internal sealed class Reception : IDisposable
+{
+    /// <summary>Half of what Linux lets a process map by default.</summary>
+    public const int MostSharedBuffers = 32_000;
+
+    private readonly ConcurrentDictionary<ByteString, Visit> visits = [];
+    private readonly Peer self;
+    private readonly Lobby lobby;
+    private readonly BlockPool memory;
+    private readonly Poller poller;
+    private readonly ILogger log;
+    private readonly Doorman? doorman;
+    private readonly string socketName = "";
+    private int sharedBuffers;
+
+    public Reception(Peer self, Lobby lobby, BlockPool memory, Poller poller, ILogger log)
+    {
+        (this.self, this.lobby, this.memory, this.poller, this.log) = (self, lobby, memory, poller, log);
+        if (!Libc.IsAvailable)
+            return;
+
+        // An abstract name leaves no file behind.
+        socketName = $"@tutti-{self.Incarnation:x16}";
+        var listener = new Socket(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified);
+        listener.Bind(SharingClient.EndPoint(socketName));
+        doorman = new Doorman(listener, poller, Admit);
+    }
+
+    public int Sessions => visits.Count;
+
+    public Welcome Welcome() => new() { Agent = self.Name, Host = self.Host };
+
+    public Session Open(Welcome welcome, Reply reply) => new(welcome, lobby, memory, reply);
+
+    /// <param name="answers">Where answers go, until the program moves the session to a shared pipe.</param>
+    /// <param name="broke">Told if the program breaks the format of that pipe.</param>
+    public Visit Open(IParcelSink answers, Action<string> broke)
+    {
+        Welcome welcome = Welcome();
+        welcome.SharingSocket = socketName;
+        welcome.Ticket = ByteString.CopyFrom(RandomNumberGenerator.GetBytes(SharingClient.TicketBytes));
+        return visits[welcome.Ticket] = new Visit(this, welcome.Ticket, Open(welcome, Through(answers)), broke);
+    }
+
+    public void Dispose() => doorman?.Dispose();
+
+    private static Reply Through(IParcelSink sink) => (response, payload, sent) => sink.Post(new Parcel(response, payload, sent));
+
+    private bool Admit(Socket socket)
+    {
+        Span<byte> offer = stackalloc byte[SharingClient.BufferOfferBytes + 1];
+        offer = offer[..Descriptors.Receive(socket, offer, out SafeFileHandle? received)];
+        using SafeFileHandle? file = received;
+        if (file is null || offer.Length <= SharingClient.TicketBytes
+            || !visits.TryGetValue(ByteString.CopyFrom(offer[..SharingClient.TicketBytes]), out Visit? visit))
+        {
+            return false;
+        }
+
+        try
+        {
+            if (offer is [.., SharedPipe.Version] and { Length: SharingClient.PipeOfferBytes })
+                return visit.TryMoveTo(MappedBlock.Map(file, SharedPipe.Bytes), socket);
+            if (offer.Length != SharingClient.BufferOfferBytes)
+                throw new IOException("Its message is of no known kind.");
+            visit.Session.Buffers.Add(BinaryPrimitives.ReadUInt64LittleEndian(offer[SharingClient.TicketBytes..]), Map(file));
+            socket.Send([0], SocketFlags.None, out _);
+        }
+        catch (Exception error) when (error is IOException or RefusalException)
+        {
+            log.SharingRefused(error.Message);
+            socket.Send([1], SocketFlags.None, out _);
+        }
+
+        return false;
+    }
+
+    private CountedBlock Map(SafeFileHandle file) => Volatile.Read(ref sharedBuffers) < MostSharedBuffers
+        ? new CountedBlock(this, MappedBlock.Map(file, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes))
+        : throw new IOException($"The agent has {MostSharedBuffers} shared buffers, which is the most.");
+
+    /// <summary>A session of a program in another process.</summary>
+    internal sealed class Visit(Reception reception, ByteString ticket, Session session, Action<string> broke) : IDisposable
+    {
+        private readonly Lock gate = new();
+        private PipeEndpoint? pipe;
+        private bool hasEnded;
+
+        public Session Session => session;
+
+        public bool TryMoveTo(MappedBlock block, Socket doorbell)
+        {
+            lock (gate)
+            {
+                if (hasEnded || pipe is not null || block.Bytes.Length != SharedPipe.Bytes)
+                {
+                    block.Release();
+                    return false;
+                }
+
+                pipe = new PipeEndpoint(block, doorbell, session, reception.poller, broke);
+                session.Reply = Through(pipe.Pipe);
+                doorbell.Send([0], SocketFlags.None, out _);
+                reception.poller.Add(pipe);
+                return true;
+            }
+        }
+
+        public void Dispose()
+        {
+            reception.visits.TryRemove(ticket, out _);
+            lock (gate)
+                hasEnded = true;
+            pipe?.Dispose();
+        }
+    }
+
+    private sealed class CountedBlock : Block
+    {
+        private readonly Reception reception;
+        private readonly Block mapping;
+
+        public CountedBlock(Reception reception, Block mapping)
+            : base(mapping.Bytes)
+        {
+            (this.reception, this.mapping) = (reception, mapping);
+            Interlocked.Increment(ref reception.sharedBuffers);
+        }
+
+        protected override void Free()
+        {
+            mapping.Release();
+            Interlocked.Decrement(ref reception.sharedBuffers);
+        }
+    }
+}

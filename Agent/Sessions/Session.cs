@@ -1,0 +1,275 @@
+using System.Buffers;
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Memory;
+using Tutti.Sdk.Memory;
+using Tutti.Sdk.Sessions;
+using Tutti.V1;
+using Command = Tutti.V1.SessionRequest.CommandOneofCase;
+
+namespace Tutti.Agent.Sessions;
+
+/// <summary>Sends an answer with its payload, and says when it has gone.</summary>
+internal delegate void Reply(SessionResponse response, Lease payload, Action sent);
+
+/// <summary>One program's conversation with the agent, over whichever transport.</summary>
+internal sealed class Session
+{
+    private readonly Lock intake = new();
+    private readonly TaskCompletionSource ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly ReadQueue reads = new();
+    private readonly Welcome welcome;
+    private readonly BlockPool memory;
+    private readonly Seats seats;
+    private readonly Action settle;
+    private Upload? upload;
+    private volatile bool wantsNotices;
+    private bool closed;
+
+    // Requests whose answers have not gone, plus one for the request stream while it is open.
+    private int pending = 1;
+
+    public Session(Welcome welcome, Control.Lobby lobby, BlockPool memory, Reply reply)
+    {
+        this.welcome = welcome;
+        this.memory = memory;
+        Reply = reply;
+        settle = Settle;
+        seats = new Seats(lobby, Notify);
+        Buffers = new Buffers(memory);
+    }
+
+    public Buffers Buffers { get; }
+
+    public Reply Reply { get; set; }
+
+    /// <summary>Completes when no more requests can come, and all are answered.</summary>
+    public Task Ended => ended.Task;
+
+    /// <summary>Takes a request, or the next chunk of its payload.</summary>
+    /// <exception cref="InvalidDataException">The program has broken the protocol.</exception>
+    public void Handle(in ReadOnlySequence<byte> message)
+    {
+        var request = new SessionRequest();
+        ReadOnlySequence<byte> data = Parcel.Read(message, request);
+        lock (intake)
+        {
+            if (closed)
+                return;
+            if (request.CommandCase != Command.None || upload is null)
+            {
+                EndUpload(isWhole: false);
+                upload = Begin(request, lent: null);
+            }
+
+            upload?.Add(data);
+            if (request.More)
+                upload ??= Upload.Ignored;
+            else
+                EndUpload(isWhole: true);
+        }
+    }
+
+    /// <summary>Takes a request of a program in this process, whose memory needs no copying.</summary>
+    public bool TryHandle(SessionRequest request, RawSpan input, RawSpan output)
+    {
+        lock (intake)
+        {
+            if (closed)
+                return false;
+            Begin(request, (input, output));
+            return true;
+        }
+    }
+
+    /// <summary>The requests have ended: in good order, which closes the communicators, or by a break, which loses them.</summary>
+    public void End(bool orderly)
+    {
+        lock (intake)
+        {
+            EndUpload(isWhole: false);
+            foreach (uint number in orderly && !closed ? seats.Numbers : [])
+            {
+                Interlocked.Increment(ref pending);
+                Refusing(_ => Settle(), () => seats.Close(number, _ => Settle()));
+            }
+
+            if (!orderly)
+                seats.LoseAll();
+            Buffers.FreeAll();
+            if (!closed)
+                Settle();
+            closed = true;
+        }
+    }
+
+    private static SessionResponse Done() => new() { Done = new Done() };
+
+    private static SessionResponse WrongLength(long? received, long expected, string remedy) => new()
+    {
+        Error = RefusalException.Argument(received is null
+            ? "The payload broke off. After a message that has 'more' set, send the next chunk, with no command."
+            : $"The payload has {received} bytes, but {remedy} {expected}.").Error,
+    };
+
+    private static void Refusing(Action<SessionResponse> answer, Action action)
+    {
+        try
+        {
+            action();
+        }
+        catch (RefusalException refusal)
+        {
+            answer(new SessionResponse { Error = refusal.Error });
+        }
+    }
+
+    private Upload? Begin(SessionRequest request, (RawSpan Input, RawSpan Output)? lent)
+    {
+        // The slack is for refusals; a program that does not even read those is cut off.
+        int waiting = Interlocked.Increment(ref pending);
+        if (waiting > 2 * Connection.MostPending && lent is null)
+            throw new InvalidDataException($"Over {2 * Connection.MostPending} answers are pending or unread. Read answers while you write.");
+        try
+        {
+            if (waiting > Connection.MostPending + Seats.Most && request.CommandCase != Command.Abort)
+                throw RefusalException.Exhausted($"Over {Connection.MostPending} requests are pending. Await some before sending more.");
+            return request.CommandCase is Command.Call or Command.Send or Command.Receive ? Call(request, lent) : Manage(request);
+        }
+        catch (RefusalException refusal)
+        {
+            Answer(request.Id, new SessionResponse { Error = refusal.Error });
+            return null;
+        }
+    }
+
+    private Upload? Manage(SessionRequest request)
+    {
+        Action<SessionResponse> answer = response => Answer(request.Id, response);
+        switch (request.CommandCase)
+        {
+            case Command.Hello:
+                wantsNotices = request.Hello.Notices;
+                answer(new SessionResponse { Welcome = welcome });
+                break;
+            case Command.Join:
+                seats.Join(request.Communicator, request.Join, answer);
+                break;
+            case Command.Split:
+                seats.Split(request.Communicator, request.Split, answer);
+                break;
+            case Command.Shrink:
+                seats.Shrink(request.Communicator, request.Shrink, answer);
+                break;
+            case Command.Grow:
+                seats.Grow(request.Communicator, request.Grow, answer);
+                break;
+            case Command.Close:
+                seats.Close(request.Communicator, answer);
+                break;
+            case Command.Abort:
+                seats.Abort(request.Communicator, request.Abort.Reason);
+                answer(Done());
+                break;
+            case Command.Allocate:
+                Buffers.Allocate(request.Allocate);
+                answer(Done());
+                break;
+            case Command.Free:
+                Buffers.Free(request.Free.Handle);
+                answer(Done());
+                break;
+            case Command.Read:
+                Lease bytes = Buffers.Lend(request.Read.From, request.Read.Bytes, "the read");
+                reads.AfterCollectives(() => Answer(request.Id, Done(), bytes));
+                break;
+            case Command.Write:
+                return Write(Buffers.Lend(request.Write.To, length: null, "the write"), answer);
+            default:
+                throw RefusalException.Argument("The request has no command that this agent knows, and continues no payload.");
+        }
+
+        return null;
+    }
+
+    private static Upload Write(Lease room, Action<SessionResponse> answer) => new(room.Bytes, received =>
+    {
+        room.Dispose();
+        answer(received <= room.Bytes.Length ? Done() : WrongLength(received, room.Bytes.Length, "from that offset the buffer has room for"));
+    });
+
+    private Upload? Call(SessionRequest request, (RawSpan Input, RawSpan Output)? lent)
+    {
+        Seat seat = seats.Find(request.Communicator);
+        Operation operation = seat.Reader!.Read(request);
+        Staging staging = default;
+        if (lent is var (input, output))
+        {
+            (operation.Input, operation.Output) = (input, output);
+        }
+        else if (Staging.TryFor(request, operation, seat.Rank, Buffers, memory) is { } found)
+        {
+            (staging, operation.Input, operation.Output) = (found, found.Input.Bytes, found.Output.Bytes);
+        }
+        else
+        {
+            RunOutOfMemory(request.Id, seat, Math.Max(operation.InputBytes(seat.Rank), operation.OutputBytes(seat.Rank)));
+            return null;
+        }
+
+        ulong id = request.Id;
+        long turn = operation.Kind == OperationKind.Collective ? reads.Begin() : 0;
+        operation.Answer = response =>
+        {
+            Lease payload = staging.Downloads && response.Error is null ? staging.Output.Lend() : default;
+            staging.Dispose();
+            Answer(id, response, payload);
+            reads.End(turn);
+        };
+        if (staging.Uploads)
+            return Receive(seat, operation);
+        seat.Submit(operation);
+        return null;
+    }
+
+    private static Upload Receive(Seat seat, Operation operation) => new(operation.Input, received =>
+    {
+        if (received == operation.Input.Length)
+            seat.Submit(operation);
+        else
+            operation.Answer(WrongLength(received, operation.Input.Length, $"a {operation.Signature} on rank {seat.Rank} needs exactly"));
+    });
+
+    /// <summary>Refusing only this call would pair the rank's later calls with the others' wrong ones.</summary>
+    private void RunOutOfMemory(ulong id, Seat seat, long bytes) => seat.Use(
+        communicator =>
+        {
+            communicator.Abort(communicator.Roster.OutOfMemory(seat.Rank, bytes, memory.Limit));
+            Answer(id, new SessionResponse { Error = communicator.Failure });
+        },
+        refusal => Answer(id, refusal));
+
+    private void EndUpload(bool isWhole)
+    {
+        Upload? last = upload;
+        upload = null;
+        last?.End(isWhole);
+    }
+
+    private void Answer(ulong id, SessionResponse response, Lease payload = default)
+    {
+        response.Id = id;
+        Reply(response, payload, settle);
+    }
+
+    private void Notify(Notice notice)
+    {
+        if (wantsNotices)
+            Reply(new SessionResponse { Notice = notice }, default, () => { });
+    }
+
+    private void Settle()
+    {
+        if (Interlocked.Decrement(ref pending) == 0)
+            ended.TrySetResult();
+    }
+}

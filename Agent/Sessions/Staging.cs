@@ -1,0 +1,50 @@
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Memory;
+using Tutti.Collectives.Calls;
+using Tutti.Sdk.Memory;
+using Tutti.V1;
+
+namespace Tutti.Agent.Sessions;
+
+/// <summary>The memory of one call: buffers that it names, and room for the payloads that travel with it.</summary>
+internal readonly record struct Staging(Lease Input, Lease Output, bool Uploads, bool Downloads) : IDisposable
+{
+    /// <summary>Null if the agent's memory limit does not allow it.</summary>
+    /// <exception cref="RefusalException">A buffer is unknown or short, or two overlap.</exception>
+    public static Staging? TryFor(SessionRequest request, Operation operation, int rank, Buffers buffers, BlockPool memory)
+    {
+        (long inputBytes, long outputBytes) = (operation.InputBytes(rank), operation.OutputBytes(rank));
+        BufferRef? from = inputBytes > 0 ? request.Call?.Input ?? request.Send?.Input : null;
+        BufferRef? to = outputBytes > 0 ? request.Call?.Output ?? request.Receive?.Output : null;
+        long offset = operation.Kind == OperationKind.Collective ? operation.Shape.InPlaceInputOffset(rank) * operation.Kernel.ElementSize : 0;
+
+        // Where both travel, the call can run in place, in half the memory.
+        if (from is null && to is null && operation.Shape.Collective.Regular != Collective.AllToAll)
+        {
+            using Lease? both = memory.TryRent(Math.Max(inputBytes, outputBytes));
+            return both is { } whole
+                ? new Staging(whole.Lend(Math.Max(offset, 0), inputBytes), whole.Lend(Math.Max(-offset, 0), outputBytes), inputBytes > 0, true)
+                : null;
+        }
+
+        using Lease? input = from is null ? memory.TryRent(inputBytes) : buffers.Lend(from, (ulong)inputBytes, "the input");
+        using Lease? output = to is null ? memory.TryRent(outputBytes) : buffers.Lend(to, (ulong)outputBytes, "the output");
+        if (input is not { } source || output is not { } target)
+            return null;
+        bool canShare = operation.Shape.Collective is not (Collective.AllToAllV or Collective.NeighborExchange);
+        if (source.Bytes.Overlaps(target.Bytes) && !(canShare && source.Bytes.Address - target.Bytes.Address == offset))
+        {
+            throw RefusalException.Argument(
+                "The input and the output overlap. Keep them apart or, to work in place, name the same bytes; " +
+                "where one is a single block, it must be this rank's block of the other.");
+        }
+
+        return new Staging(source.Lend(), target.Lend(), Uploads: from is null && inputBytes > 0, Downloads: to is null);
+    }
+
+    public void Dispose()
+    {
+        Input.Dispose();
+        Output.Dispose();
+    }
+}

@@ -1,0 +1,24 @@
+using System.Buffers;
+using Tutti.Sdk.Memory;
+
+namespace Tutti.Agent.Sessions;
+
+/// <summary>A payload that is arriving in chunks.</summary>
+/// <param name="target">Where it goes. What does not fit is counted and dropped.</param>
+/// <param name="ended">Takes the number of bytes that came, or null if the payload broke off.</param>
+internal sealed class Upload(RawSpan target, Action<long?> ended)
+{
+    private long received;
+
+    /// <summary>For the payload of a request that was refused, or needs none.</summary>
+    public static Upload Ignored => new(default, _ => { });
+
+    public void Add(in ReadOnlySequence<byte> chunk)
+    {
+        if (!chunk.IsEmpty && chunk.Length <= target.Length - received)
+            chunk.CopyTo(target.Slice(received, chunk.Length).Span);
+        received += chunk.Length;
+    }
+
+    public void End(bool isWhole) => ended(isWhole ? received : null);
+}

@@ -1,0 +1,85 @@
+using System.Net;
+using Microsoft.Extensions.Logging;
+using Microsoft.Extensions.Logging.Abstractions;
+using Tutti.Agent;
+using Tutti.Protos.Wire;
+using Tutti.Sdk;
+using Tutti.Server;
+
+namespace Tutti.Testing;
+
+/// <summary>A server and agents inside this process, on free loopback ports, for a program's own tests.</summary>
+public sealed class LocalCluster : IAsyncDisposable
+{
+    private readonly ServerHost server;
+    private readonly List<EmbeddedAgent> agents = [];
+
+    private LocalCluster(ServerHost server) => this.server = server;
+
+    /// <summary>The server's address, as <c>HOST:PORT</c>.</summary>
+    public string Server => Address.Format(server.Address);
+
+    /// <summary>The agents, named <c>agent-0</c> and so on. They talk to each other as they would across hosts.</summary>
+    public IReadOnlyList<EmbeddedAgent> Agents => agents;
+
+    /// <summary>Starts a cluster.</summary>
+    /// <param name="agents">How many agents.</param>
+    /// <param name="logs">Where server and agents log, if anywhere.</param>
+    /// <param name="cancellationToken">Stops starting.</param>
+    public static async Task<LocalCluster> StartAsync(
+        int agents = 1, ILoggerFactory? logs = null, CancellationToken cancellationToken = default)
+    {
+        ArgumentOutOfRangeException.ThrowIfNegativeOrZero(agents);
+        var options = new ServerOptions { Listen = new IPEndPoint(IPAddress.Loopback, 0) };
+        var cluster = new LocalCluster(await Task.Run(
+            () => ServerHost.StartAsync(options, logs ?? NullLoggerFactory.Instance, cancellationToken), cancellationToken).ConfigureAwait(false));
+        try
+        {
+            for (int index = 0; index < agents; index++)
+            {
+                var agent = new AgentOptions { Server = cluster.Server, Name = $"agent-{index}" };
+                cluster.agents.Add(await EmbeddedAgent.StartAsync(agent, logs, cancellationToken).ConfigureAwait(false));
+            }
+
+            return cluster;
+        }
+        catch
+        {
+            await cluster.DisposeAsync().ConfigureAwait(false);
+            throw;
+        }
+    }
+
+    /// <summary>Runs a job: each rank of a new communicator, at once, dealt out to the agents in turn.</summary>
+    /// <param name="ranks">The size of the communicator.</param>
+    /// <param name="job">What each rank does. If it throws, the others are aborted, and that exception is thrown here.</param>
+    /// <param name="options">Settings of the communicator.</param>
+    public async Task RunAsync(int ranks, Func<Communicator, Task> job, JoinOptions? options = null)
+    {
+        ArgumentOutOfRangeException.ThrowIfNegativeOrZero(ranks);
+        string name = $"job-{Guid.NewGuid():N}";
+        var first = new TaskCompletionSource();
+        await Task.WhenAll(Enumerable.Range(0, ranks).Select(rank => Task.Run(async () =>
+        {
+            await using TuttiClient client = agents[rank % agents.Count].Connect();
+            Communicator communicator = await client.JoinAsync(name, rank, ranks, options);
+            try
+            {
+                await job(communicator);
+            }
+            catch (Exception error)
+            {
+                first.TrySetException(error);
+                communicator.Abort(error.Message);
+            }
+        }))).ContinueWith(all => first.TrySetFromTask(all), TaskScheduler.Default).ConfigureAwait(false);
+        await first.Task.ConfigureAwait(false);
+    }
+
+    /// <summary>Stops the agents and the server.</summary>
+    public async ValueTask DisposeAsync()
+    {
+        await Task.WhenAll(agents.Select(agent => agent.DisposeAsync().AsTask())).ConfigureAwait(false);
+        await server.DisposeAsync().ConfigureAwait(false);
+    }
+}
