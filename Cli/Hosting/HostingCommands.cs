@@ -4,5 +4,6 @@ namespace Tutti.Cli.Hosting;
 
 internal static class HostingCommands
 {
-    public static IEnumerable<Command> All => [];
+    public static IEnumerable<Command> All =>
+        [ServerCommand.Create(), AgentCommand.Create(), UpCommand.Create(), RunCommand.Create()];
 }

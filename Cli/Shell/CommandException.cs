@@ -8,6 +8,9 @@ internal static class ExitCode
 
     /// <summary>What shells report for a command that Ctrl-C ended.</summary>
     public const int Interrupted = 130;
+
+    /// <summary>The same for SIGTERM.</summary>
+    public const int Terminated = 143;
 }
 
 /// <summary>Ends a command with a message for the user, and no stack trace.</summary>

@@ -1,27 +1,30 @@
 using System.CommandLine;
+using System.CommandLine.Parsing;
+using System.Runtime.InteropServices;
+using Tutti.Collectives.Text;
 
 namespace Tutti.Cli.Shell;
 
 /// <summary>Turns a command line into an exit status, and errors into messages.</summary>
 internal static class CommandRunner
 {
-    public static async Task<int> RunAsync(RootCommand root, string[] args)
+    public static async Task<int> RunAsync(RootCommand root, string[] args, CancellationToken cancellation)
     {
+        // Without response files, an argument of the user's program may begin with "@".
+        ParseResult parsed = root.Parse(args is [] ? ["--help"] : args, new() { ResponseFileTokenReplacer = null });
+        if (parsed.Errors.Count > 0)
+            return Refuse(parsed);
+
+        int interrupted = ExitCode.Interrupted;
+        using var watch = PosixSignalRegistration.Create(PosixSignal.SIGTERM, _ => interrupted = ExitCode.Terminated);
         try
         {
-            // Without response files, an argument of the user's program may begin with "@".
-            ParseResult parsed = root.Parse(args, new ParserConfiguration { ResponseFileTokenReplacer = null });
-            if (parsed.Errors.Count > 0)
-            {
-                await parsed.InvokeAsync(new InvocationConfiguration { Output = Console.Error });
-                return ExitCode.BadUsage;
-            }
-
-            return await parsed.InvokeAsync(new InvocationConfiguration
+            var invocation = new InvocationConfiguration
             {
                 EnableDefaultExceptionHandler = false,
                 ProcessTerminationTimeout = TimeSpan.FromSeconds(15),
-            });
+            };
+            return await parsed.InvokeAsync(invocation, cancellation);
         }
         catch (CommandException error)
         {
@@ -30,7 +33,23 @@ internal static class CommandRunner
         }
         catch (OperationCanceledException)
         {
-            return ExitCode.Interrupted;
+            return interrupted;
         }
+    }
+
+    private static int Refuse(ParseResult parsed)
+    {
+        Command command = parsed.CommandResult.Command;
+        string[] known =
+        [
+            .. command.Subcommands.Where(each => !each.Hidden).Select(each => each.Name),
+            .. command.Options.Where(each => !each.Hidden).SelectMany(each => each.Aliases.Append(each.Name)),
+        ];
+        foreach (ParseError error in parsed.Errors.DistinctBy(error => error.Message))
+            Console.Error.WriteLine($"tutti: {error.Message}");
+        if (parsed.UnmatchedTokens is [var stray, ..] && Suggestion.Nearest(stray, known) is { } nearest)
+            Console.Error.WriteLine($"Did you mean '{nearest}'?");
+        Console.Error.WriteLine($"See `tutti {(command is RootCommand ? "" : $"{command.Name} ")}--help`.");
+        return ExitCode.BadUsage;
     }
 }

@@ -2,13 +2,23 @@ using System.CommandLine;
 
 namespace Tutti.Cli.Shell;
 
-/// <summary>A flag that falls back to its <c>TUTTI_*</c> variable.</summary>
+/// <summary>A flag that falls back to its <c>TUTTI_*</c> variable, and then to its key in the settings file.</summary>
 internal sealed class Setting(string flag, string valueName, string description, string? fallback = null)
 {
     public Option<string> Option { get; } = new(flag) { HelpName = valueName, Description = description };
 
-    public string? Read(ParseResult parsed) =>
-        parsed.GetValue(Option)
-        ?? Environment.GetEnvironmentVariable($"TUTTI_{flag.TrimStart('-').Replace('-', '_').ToUpperInvariant()}")
-        ?? fallback;
+    /// <summary>What the variable or the file says in place of a flag, if either does.</summary>
+    public static GivenText? Inherited(ParseResult parsed, string flag)
+    {
+        string variable = $"TUTTI_{flag.TrimStart('-').Replace('-', '_').ToUpperInvariant()}";
+        return GivenText.FromVariable(variable) ?? SettingsFile.Of(parsed)?.Find(flag);
+    }
+
+    public string? Read(ParseResult parsed) => Find(parsed)?.Text;
+
+    /// <summary>Null if the setting is given nowhere and has no fallback.</summary>
+    public GivenText? Find(ParseResult parsed) =>
+        GivenText.FromFlag(parsed, Option)
+        ?? Inherited(parsed, flag)
+        ?? (fallback is null ? null : new GivenText(fallback, flag));
 }

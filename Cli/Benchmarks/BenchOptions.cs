@@ -1,0 +1,69 @@
+using Tutti.Collectives.Kernels;
+
+namespace Tutti.Cli.Benchmarks;
+
+/// <summary>Whose time a row shows. The numbers are those of nccl-tests' <c>-a</c>.</summary>
+internal enum Average { FirstRank, Mean, Min, Max }
+
+/// <summary>When a rank waits for its calls. The numbers are those of nccl-tests' <c>-z</c>.</summary>
+internal enum Blocking { AtTheEnd, BarrierAfterCall, AfterCall, BarrierAfterIteration }
+
+internal enum Attachment { Streamed, Shared, Embedded }
+
+internal enum Transport { Grpc, Direct }
+
+/// <summary>What to measure and print. Every rank has the same.</summary>
+internal sealed record BenchOptions
+{
+    public required Workload Workload { get; init; }
+
+    public required IReadOnlyList<long> Sizes { get; init; }
+
+    public required IReadOnlyList<DataType> Types { get; init; }
+
+    public required IReadOnlyList<Reduction> Reductions { get; init; }
+
+    public required IReadOnlyList<int> Roots { get; init; }
+
+    /// <summary>Null: as many as fill <see cref="Timekeeper.BatchTime"/>.</summary>
+    public int? Iterations { get; init; }
+
+    public int WarmUps { get; init; }
+
+    public TimeSpan WarmUpTime { get; init; }
+
+    public int CallsPerIteration { get; init; }
+
+    public int Batches { get; init; }
+
+    /// <summary>0 is endless.</summary>
+    public int Cycles { get; init; }
+
+    public int Checks { get; init; }
+
+    public Average Average { get; init; }
+
+    public Blocking Blocking { get; init; }
+
+    /// <summary>The element of each buffer at which the data begins.</summary>
+    public int Misalignment { get; init; }
+
+    public bool TimesEachIteration { get; init; }
+
+    public int SkippedIterations { get; init; }
+
+    public bool ShowsTimestamps { get; init; }
+
+    public bool ShowsMemory { get; init; }
+
+    public bool ShowsCpuTime { get; init; }
+
+    public string? JsonFile { get; init; }
+
+    public TimeSpan? Timeout { get; init; }
+
+    /// <summary>Null: shared where that is possible.</summary>
+    public Attachment? Attachment { get; init; }
+
+    public required PlanChoice Plan { get; init; }
+}

@@ -1,0 +1,97 @@
+using Microsoft.Extensions.Logging;
+using Tutti.Agent;
+using Tutti.Cli.Hosting;
+using Tutti.Cli.Shell;
+using Tutti.Protos.Wire;
+using Tutti.Sdk;
+
+namespace Tutti.Cli.Benchmarks;
+
+/// <summary>Which ranks of which communicator a process holds.</summary>
+internal sealed record Place(string Communicator, int FirstRank, int RankCount, int Size)
+{
+    /// <summary>Null: the SDK's default.</summary>
+    public Uri? Agent { get; init; }
+
+    public required Uri Server { get; init; }
+
+    /// <summary>The settings of an embedded agent.</summary>
+    public required ClusterShape Embedded { get; init; }
+}
+
+/// <summary>Attaches one process of a benchmark to its agent, and runs its ranks.</summary>
+internal static class RankProcess
+{
+    public static async Task<int> RunAsync(Place place, BenchOptions options, CancellationToken cancellation)
+    {
+        try
+        {
+            bool isRight = options.Attachment == Attachment.Embedded
+                ? await RunEmbeddedAsync(place, options, cancellation)
+                : await RunAttachedAsync(place, options, cancellation);
+            return isRight ? ExitCode.Success : ExitCode.Failed;
+        }
+        catch (Exception error)
+            when (error is TuttiException or IOException or ArgumentException or OutOfMemoryException)
+        {
+            cancellation.ThrowIfCancellationRequested();
+            throw CommandException.Failed(error.Message);
+        }
+    }
+
+    private static async Task<bool> RunAttachedAsync(Place place, BenchOptions options, CancellationToken cancellation)
+    {
+        var connect = new ConnectOptions { ShareMemory = options.Attachment != Attachment.Streamed };
+        await using TuttiClient client = await TuttiClient.ConnectAsync(place.Agent?.ToString(), connect, cancellation);
+        if (options.Attachment == Attachment.Shared && !client.SharesMemory)
+            throw CommandException.Failed(
+                $"Agent {client.AgentName} cannot share memory: it must be on this Linux host. Use --attach streamed.");
+        return await RunRanksAsync(
+            client,
+            place,
+            options with { Attachment = client.SharesMemory ? Attachment.Shared : Attachment.Streamed },
+            cancellation);
+    }
+
+    private static async Task<bool> RunEmbeddedAsync(Place place, BenchOptions options, CancellationToken cancellation)
+    {
+        AgentHost.TuneProcess();
+        var agentOptions = new AgentOptions
+        {
+            Server = Address.Format(place.Server),
+            HeartbeatLimit = place.Embedded.HeartbeatLimit,
+            MemoryLimit = place.Embedded.MemoryLimit,
+        };
+        using ILoggerFactory logs = Logging.Create(place.Embedded.LogLevel);
+        await using EmbeddedAgent agent = await EmbeddedAgent.StartAsync(agentOptions, logs, cancellation);
+        await using TuttiClient client = agent.Connect();
+        return await RunRanksAsync(client, place, options, cancellation);
+    }
+
+    private static async Task<bool> RunRanksAsync(
+        TuttiClient client, Place place, BenchOptions options, CancellationToken cancellation)
+    {
+        JoinOptions join = options.Timeout is { } limit ? new() { JoinTimeout = limit, CallTimeout = limit } : new();
+        bool[] areRight = await Task.WhenAll(Enumerable.Range(place.FirstRank, place.RankCount).Select(async rank =>
+        {
+            await using Communicator communicator =
+                await client.JoinAsync(place.Communicator, rank, place.Size, join, cancellation);
+
+            // One registration for the whole run keeps the cost of cancellation out of the timed calls.
+            await using CancellationTokenRegistration stop =
+                cancellation.Register(() => communicator.Abort("the benchmark was interrupted"));
+            try
+            {
+                if (rank == 0)
+                    await options.Plan.ImposeAsync(place.Server, communicator, options.Workload, cancellation);
+                return await new Sweep(client, communicator, options).RunAsync();
+            }
+            catch (Exception error) when (error is not TuttiException)
+            {
+                communicator.Abort(error.Message);
+                throw;
+            }
+        }));
+        return !areRight.Contains(false);
+    }
+}

@@ -1,0 +1,32 @@
+namespace Tutti.Cli.Benchmarks;
+
+/// <summary>One line of the table. The names are those of the JSON file.</summary>
+internal sealed record Row(
+    long Size, long Count, string Type, string Redop, int Root, Figure OutOfPlace, Figure InPlace);
+
+/// <summary>Half a row.</summary>
+/// <param name="Time">Microseconds per call.</param>
+/// <param name="AlgBw">GB/s.</param>
+/// <param name="BusBw">GB/s.</param>
+/// <param name="Wrong">Wrong elements on all ranks together; null if none was checked.</param>
+/// <param name="Algorithm">What the agents ran; null for a send and a receive.</param>
+/// <param name="Iterations">In each batch.</param>
+/// <param name="Spread">Null unless each iteration was timed.</param>
+internal sealed record Figure(
+    double Time, double AlgBw, double BusBw, long? Wrong, string? Algorithm, int Iterations, Spread? Spread);
+
+/// <summary>How the iterations' times varied, each taken on its slowest rank.</summary>
+internal sealed record Spread(double Min, double Max, double P99, double CvPercent)
+{
+    public static Spread Of(IEnumerable<double> samples)
+    {
+        double[] sorted = [.. samples.Order()];
+        double mean = sorted.Average();
+        double deviation = Math.Sqrt(sorted.Average(sample => (sample - mean) * (sample - mean)));
+        return new Spread(
+            sorted[0], sorted[^1], sorted[(int)Math.Ceiling(sorted.Length * 0.99) - 1], 100 * deviation / mean);
+    }
+}
+
+/// <summary>Where a rank ran.</summary>
+internal sealed record Member(int Rank, int Pid, string Host, string Agent, string Attachment);

@@ -1,0 +1,127 @@
+using System.Diagnostics;
+using System.Net;
+using System.Text.Json;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Kernels;
+using Tutti.Sdk;
+using Reduction = Tutti.Collectives.Kernels.Reduction;
+
+namespace Tutti.Cli.Benchmarks;
+
+/// <summary>Takes one rank through every type, operator, root and size. Rank 0 reports.</summary>
+/// <remarks>Each checked call takes the next seed for its inputs, so all ranks must begin with the same.</remarks>
+internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions options, int seed = 0)
+{
+    /// <summary>Larger calls run no other code, and would only make the warm-up's rounds few.</summary>
+    private const long LargestWarmUp = 2 << 20;
+
+    private readonly Timekeeper timekeeper = new(ranks, options);
+
+    /// <summary>Gives whether every result was right.</summary>
+    public async Task<bool> RunAsync()
+    {
+        Member[] members = await IntroduceAsync();
+        Report? report = ranks.Rank == 0 ? new Report(Console.Out, options, members) : null;
+        report?.Begin();
+
+        long wrong = 0;
+        for (long cycle = 0; options.Cycles == 0 || cycle < options.Cycles; cycle++)
+        {
+            foreach (DataType type in options.Types)
+            {
+                using Buffers buffers = Buffers.Allocate(client, ranks, options, type);
+                if (cycle == 0 && type == options.Types[0])
+                    await WarmUpAsync(buffers, type);
+                foreach ((Reduction reduction, int root, long size) in Cases())
+                {
+                    Row row = await MeasureAsync(buffers, type, reduction, root, size);
+                    wrong += (row.OutOfPlace.Wrong ?? 0) + (row.InPlace.Wrong ?? 0);
+                    report?.Add(row);
+                }
+            }
+        }
+
+        using var self = Process.GetCurrentProcess();
+        long[] memory = [self.PeakWorkingSet64];
+        await ranks.AllReduceAsync(memory, Sdk.Reduction.Max);
+        report?.End(wrong, memory[0]);
+        return wrong == 0;
+    }
+
+    private IEnumerable<(Reduction, int, long)> Cases() =>
+        from reduction in options.Reductions
+        from root in options.Roots
+        from size in options.Sizes
+        select (reduction, root, size);
+
+    private async Task<Member[]> IntroduceAsync()
+    {
+        string attachment = $"{options.Attachment}".ToLowerInvariant();
+        byte[] own = JsonSerializer.SerializeToUtf8Bytes(
+            new Member(ranks.Rank, Environment.ProcessId, Dns.GetHostName(), client.AgentName, attachment));
+        long[] lengths = new long[ranks.Size];
+        lengths[ranks.Rank] = own.Length;
+        await ranks.AllGatherAsync(lengths);
+        byte[] all = new byte[lengths.Sum()];
+        await ranks.AllGatherVAsync(own, all, lengths);
+
+        List<Member> members = [];
+        for (int rank = 0, start = 0; rank < ranks.Size; start += (int)lengths[rank++])
+            members.Add(JsonSerializer.Deserialize<Member>(all.AsSpan(start, (int)lengths[rank]))!);
+        return [.. members];
+    }
+
+    private Task WarmUpAsync(Buffers buffers, DataType type)
+    {
+        long least = Math.Min(options.Sizes[0], LargestWarmUp), most = Math.Min(options.Sizes[^1], LargestWarmUp);
+        return timekeeper.WarmUpAsync(
+        [
+            .. from size in new[] { least, Math.Clamp(32 << 10, least, most), most }.Distinct()
+               from inPlace in new[] { false, options.Workload.HasInPlaceForm }
+               select buffers.Arrange(LayOut(size, type, options.Roots[0]), options.Reductions[0], inPlace),
+        ]);
+    }
+
+    private Layout LayOut(long size, DataType type, int root) =>
+        new(options.Workload, size, type.Size, ranks.Rank, ranks.Size, root);
+
+    private async Task<Row> MeasureAsync(Buffers buffers, DataType type, Reduction reduction, int root, long size)
+    {
+        Workload workload = options.Workload;
+        Layout layout = LayOut(size, type, root);
+        Figure outOfPlace = await MeasureAsync(buffers.Arrange(layout, reduction, inPlace: false), workload.MovesData);
+
+        // nccl-tests leaves an in-place alltoall unchecked, and programs that read its table expect that.
+        Figure inPlace = await MeasureAsync(
+            buffers.Arrange(
+                layout,
+                reduction,
+                workload.HasInPlaceForm), workload.HasInPlaceForm && workload.Kind != Collective.AllToAll);
+        return new Row(
+            layout.Total * type.Size, layout.Count, BenchFlags.NameOf(type), reduction.Name, root, outOfPlace, inPlace);
+    }
+
+    private async Task<Figure> MeasureAsync(Trial trial, bool isChecked)
+    {
+        // The first call also touches every page, and tells which algorithm runs.
+        long[] wrong = [0];
+        string? algorithm = null;
+        int checks = isChecked ? options.Checks : 0;
+        for (int call = 0; call < Math.Max(1, checks); call++)
+        {
+            Func<long> countWrong = trial.Prepare(++seed);
+            Task made = trial.Call();
+            await made;
+            algorithm = options.Workload.Kind is null ? null : (await (Task<CallResult>)made).Algorithm;
+            wrong[0] += call < checks ? countWrong() : 0;
+        }
+
+        await ranks.AllReduceAsync(wrong, Sdk.Reduction.Sum);
+        (double time, int iterations, Spread? spread) = await timekeeper.MeasureAsync(trial);
+        double bandwidth = time > 0 ? trial.Bytes / time / 1e3 : 0;
+        return new Figure(
+            time, bandwidth, bandwidth * options.Workload.BusFactor(ranks.Size), checks > 0
+                ? wrong[0]
+                : null, algorithm, iterations, spread);
+    }
+}

@@ -1,0 +1,101 @@
+using System.CommandLine;
+using System.Net;
+using Microsoft.Extensions.Logging;
+using Tutti.Agent;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Text;
+using Tutti.Protos.Wire;
+
+namespace Tutti.Cli.Hosting;
+
+internal static class AgentCommand
+{
+    private static readonly string DefaultAddress = $"127.0.0.1:{Address.DefaultAgentPort}";
+
+    private static readonly Setting Server = new("--server", "ADDRESS", "The server's --listen address. Required.");
+
+    private static readonly Setting Listen = new(
+        "--listen",
+        "HOST:PORT",
+        $"Where to serve programs and other agents. Port 0 picks a free one. Default: {DefaultAddress}.",
+        DefaultAddress);
+
+    private static readonly Setting Advertise =
+        new("--advertise", "ADDRESS", "Where other agents reach this one, if not at its --listen address.");
+
+    private static readonly Setting Name = new(
+        "--name", "NAME", "What plans and errors call this agent. Unique in the cluster.");
+
+    private static readonly Setting DirectPort =
+        new("--direct-port", "PORT", "The port of the direct transport. Default: a free one.", "0");
+
+    private static readonly Setting ConnectTimeout =
+        new("--connect-timeout", "TIME", "How long to keep trying the server at the start. Default: 5s.", "5s");
+
+    private static readonly Option<string[]> Label = new("--label")
+    {
+        HelpName = "KEY=VALUE",
+        Description = "Where this agent is: zone, rack or host. May be repeated.",
+    };
+
+    public static Setting MemoryLimit { get; } =
+        new("--memory-limit", "SIZE", "The most memory that an agent holds for its ranks, such as 8GiB.");
+
+    public static Command Create()
+    {
+        var command = new Command("agent", "Run an agent, which carries out collectives for the programs on its host.")
+        {
+            Server.Option, Listen.Option, Advertise.Option, Name.Option, Label,
+            DirectPort.Option, MemoryLimit.Option, ConnectTimeout.Option,
+        };
+        Examples.Add(
+            command,
+            "tutti agent --server 127.0.0.1:7400",
+            "tutti agent --server head:7400 --listen 0.0.0.0:7410 --advertise node3:7410 --label rack=b --insecure");
+        return command.Serves(ServeAsync);
+    }
+
+    public static long? ReadMemoryLimit(ParseResult parsed) => MemoryLimit.Find(parsed) is not { } given
+        ? null
+        : given.As(Quantity.ParseSize) is >= 1 << 20 and var bytes ? bytes : throw given.Refuse(
+            "is too little. Give at least 1MiB.");
+
+    private static async Task ServeAsync(ParseResult parsed, ILoggerFactory logs, CancellationToken cancellation)
+    {
+        AgentHost.TuneProcess();
+        GivenText server = Server.Find(parsed) ?? throw CommandException.BadUsage(
+            $"An agent needs a server. Give --server or TUTTI_SERVER, such as {ServerCommand.DefaultAddress}.");
+        var options = new AgentOptions
+        {
+            Server = Address.Format(server.As(Address.Parse)),
+            Listen = Exposure.Allow(parsed, Listen.Find(parsed)!).ToString(),
+            Advertise = Advertise.Find(parsed) is { } advertised ? Address.Format(advertised.As(Address.Parse)) : null,
+            Name = Name.Read(parsed),
+            Labels = ReadLabels(parsed),
+            DirectPort = DirectPort.Find(parsed)!.Integer(0, IPEndPoint.MaxPort),
+            MemoryLimit = ReadMemoryLimit(parsed),
+            HeartbeatLimit = Service.ReadHeartbeatLimit(parsed),
+            ConnectTimeout = ConnectTimeout.Find(parsed)!.Duration(least: TimeSpan.FromSeconds(1)),
+        };
+        await using AgentHost agent = await AgentHost.StartAsync(options, logs, cancellation);
+        Console.WriteLine($"Agent {agent.Name} listening on {Address.Format(agent.Address)}");
+        await agent.Stopped.WaitAsync(cancellation);
+    }
+
+    /// <summary>Labels add up; for each key a flag beats the variable, which beats the file.</summary>
+    private static Dictionary<string, string> ReadLabels(ParseResult parsed)
+    {
+        Dictionary<string, string> labels = new(
+            SettingsFile.Of(parsed)?.Labels.ToDictionary() ?? [], StringComparer.OrdinalIgnoreCase);
+        IEnumerable<GivenText> inherited = GivenText.FromVariable("TUTTI_LABELS") is { } list
+            ? list.Text.Split(',', StringSplitOptions.RemoveEmptyEntries).Select(text => list with { Text = text })
+            : [];
+        foreach (GivenText label in inherited.Concat(GivenText.FromFlags(parsed, Label)))
+        {
+            (string key, GivenText value) = label.Pair();
+            labels[key] = value.Text;
+        }
+
+        return labels;
+    }
+}

@@ -1,0 +1,29 @@
+using System.CommandLine;
+using Serilog.Events;
+using Tutti.Cli.Shell;
+
+namespace Tutti.Cli.Hosting;
+
+/// <summary>What to start for a <see cref="LocalCluster"/>.</summary>
+internal sealed record ClusterShape(int Agents, LogEventLevel LogLevel, TimeSpan HeartbeatLimit, long? MemoryLimit)
+{
+    /// <summary>The most agents, and the most ranks, that one command starts.</summary>
+    public const int MostProcesses = 256;
+
+    private static readonly Setting Level = Logging.LevelSetting("warning");
+
+    /// <summary>The server that the agents attach to. Without one, the cluster has its own.</summary>
+    public Uri? Server { get; init; }
+
+    public bool ServesRest { get; init; }
+
+    /// <summary>Whether to take the ports that other commands assume, where they are free.</summary>
+    public bool PrefersUsualPorts { get; init; }
+
+    /// <summary>The flags that a command passes on to the processes that it starts.</summary>
+    public static Option[] Options => [Service.HeartbeatLimit.Option, AgentCommand.MemoryLimit.Option, Level.Option];
+
+    public static ClusterShape Read(ParseResult parsed, int agents) => new(
+        agents, Level.Find(
+            parsed)!.OneOf<LogEventLevel>(), Service.ReadHeartbeatLimit(parsed), AgentCommand.ReadMemoryLimit(parsed));
+}

@@ -1,0 +1,82 @@
+using Tutti.Cli.Processes;
+using Tutti.Protos.Wire;
+
+namespace Tutti.Cli.Hosting;
+
+/// <summary>A server and agents on loopback, each a process of its own. They keep no files.</summary>
+internal sealed class LocalCluster : IAsyncDisposable
+{
+    private readonly List<Child> agents = [];
+    private readonly List<PortReservation> ports = [];
+    private Child? server;
+
+    public string Server { get; private set; } = "";
+
+    public string? Rest { get; private set; }
+
+    public IReadOnlyList<string> Agents { get; private set; } = [];
+
+    public IEnumerable<IRunning> Processes => server is null ? agents : [server, .. agents];
+
+    public static async Task<LocalCluster> StartAsync(ClusterShape shape, CancellationToken cancellation)
+    {
+        var cluster = new LocalCluster();
+        try
+        {
+            cluster.Launch(shape);
+            await cluster.WaitUntilReadyAsync(shape, cancellation);
+            return cluster;
+        }
+        catch
+        {
+            await cluster.DisposeAsync();
+            throw;
+        }
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await Task.WhenAll(Processes.Select(process => process.StopAsync()));
+        ports.ForEach(port => port.Dispose());
+    }
+
+    /// <summary>Starts all at once: agents keep trying the server until it listens.</summary>
+    private void Launch(ClusterShape shape)
+    {
+        string Reserve(int usualPort)
+        {
+            ports.Add(new PortReservation(shape.PrefersUsualPorts ? usualPort : 0));
+            return ports[^1].Address;
+        }
+
+        string[] common =
+            ["--log-level", $"{shape.LogLevel}", "--heartbeat-limit", $"{shape.HeartbeatLimit.TotalSeconds}s"];
+        Server = shape.Server is { } given ? Address.Format(given) : Reserve(Address.DefaultServerPort);
+        if (shape.Server is null)
+        {
+            string[] http = shape.ServesRest ? ["--http", Reserve(Address.DefaultServerHttpPort)] : [];
+            server = Child.StartService("server", ["server", "--listen", Server, .. http, .. common]);
+        }
+
+        string[] memory = shape.MemoryLimit is { } limit ? ["--memory-limit", $"{limit}"] : [];
+        for (int index = 0; index < shape.Agents; index++)
+        {
+            // Someone else's server may have agents of other commands.
+            string name = shape.Server is null ? $"agent-{index}" : $"agent-{Environment.ProcessId}-{index}";
+            string[] identity = ["--name", name, "--listen", Reserve(Address.DefaultAgentPort + index)];
+            string[] attach = ["--server", Server, "--connect-timeout", "2min"];
+            agents.Add(Child.StartService(name, ["agent", .. attach, .. identity, .. memory, .. common]));
+        }
+    }
+
+    private async Task WaitUntilReadyAsync(ClusterShape shape, CancellationToken cancellation)
+    {
+        if (server is not null)
+        {
+            await server.ReadAddressAsync(cancellation);
+            Rest = shape.ServesRest ? await server.ReadAddressAsync(cancellation) : null;
+        }
+
+        Agents = await Task.WhenAll(agents.Select(agent => agent.ReadAddressAsync(cancellation)));
+    }
+}

@@ -1,0 +1,53 @@
+using System.CommandLine;
+using Microsoft.Extensions.Logging;
+using Tutti.Cli.Shell;
+using Tutti.Protos.Wire;
+using Tutti.Server;
+
+namespace Tutti.Cli.Hosting;
+
+internal static class ServerCommand
+{
+    public static readonly string DefaultAddress = $"127.0.0.1:{Address.DefaultServerPort}";
+
+    private static readonly Setting Listen =
+        new(
+            "--listen",
+            "HOST:PORT",
+            $"Where to serve gRPC. Port 0 picks a free one. Default: {DefaultAddress}.",
+            DefaultAddress);
+
+    private static readonly Setting Http =
+        new(
+            "--http", "HOST:PORT",
+            $"Where to serve the admin API as REST, such as 127.0.0.1:{Address.DefaultServerHttpPort}.");
+
+    private static readonly Setting Data =
+        new("--data", "DIR", "Where to keep state. Without it, a restart forgets policy, topology and history.");
+
+    public static Command Create()
+    {
+        var command = new Command("server", "Run the control plane.") { Listen.Option, Http.Option, Data.Option };
+        Examples.Add(
+            command,
+            "tutti server --data state --http 127.0.0.1:7401",
+            "tutti server --listen 0.0.0.0:7400 --insecure --data /var/lib/tutti");
+        return command.Serves(ServeAsync);
+    }
+
+    private static async Task ServeAsync(ParseResult parsed, ILoggerFactory logs, CancellationToken cancellation)
+    {
+        var options = new ServerOptions
+        {
+            Listen = Exposure.Allow(parsed, Listen.Find(parsed)!),
+            Http = Http.Find(parsed) is { } http ? Exposure.Allow(parsed, http) : null,
+            DataDirectory = Data.Read(parsed),
+            HeartbeatLimit = Service.ReadHeartbeatLimit(parsed),
+        };
+        await using ServerHost server = await ServerHost.StartAsync(options, logs, cancellation);
+        Console.WriteLine($"Server listening on {Address.Format(server.Address)}");
+        if (server.HttpAddress is { } rest)
+            Console.WriteLine($"REST listening on {rest.GetLeftPart(UriPartial.Authority)}");
+        await Task.Delay(Timeout.Infinite, cancellation);
+    }
+}

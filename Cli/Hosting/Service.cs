@@ -1,0 +1,48 @@
+using System.CommandLine;
+using Microsoft.Extensions.Logging;
+using Serilog.Events;
+using Tutti.Cli.Shell;
+
+namespace Tutti.Cli.Hosting;
+
+/// <summary>What <c>tutti server</c> and <c>tutti agent</c> share.</summary>
+internal static class Service
+{
+    private static readonly Setting LogLevel = Logging.LevelSetting("information");
+
+    public static Setting HeartbeatLimit { get; } =
+        new("--heartbeat-limit", "TIME", "An agent that is silent for this long counts as lost. Default: 10s.", "10s");
+
+    public static TimeSpan ReadHeartbeatLimit(ParseResult parsed) =>
+        HeartbeatLimit.Find(parsed)!.Duration(least: TimeSpan.FromSeconds(1));
+
+    /// <summary>Makes a command serve until a signal stops it, which is a success.</summary>
+    public static Command Serves(this Command command, Func<ParseResult, ILoggerFactory, CancellationToken, Task> serve)
+    {
+        command.Add(HeartbeatLimit.Option);
+        command.Add(Exposure.Insecure);
+        command.Add(LogLevel.Option);
+        command.SetAction(async (parsed, cancellation) =>
+        {
+            using ILoggerFactory logs = Logging.Create(LogLevel.Find(parsed)!.OneOf<LogEventLevel>());
+            try
+            {
+                await serve(parsed, logs, cancellation);
+            }
+            catch (Exception error)
+                when (error is OperationCanceledException or IOException && cancellation.IsCancellationRequested)
+            {
+                // Asked to stop.
+            }
+            catch (IOException error)
+            {
+                throw CommandException.Failed(error.Message);
+            }
+            catch (FormatException error)
+            {
+                throw CommandException.BadUsage(error.Message);
+            }
+        });
+        return command;
+    }
+}

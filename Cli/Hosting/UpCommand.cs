@@ -1,0 +1,57 @@
+using System.CommandLine;
+using Tutti.Cli.Processes;
+using Tutti.Cli.Shell;
+
+namespace Tutti.Cli.Hosting;
+
+internal static class UpCommand
+{
+    private static readonly Option<string> Agents = new(
+        "--agents") { HelpName = "A", Description = "How many agents. Default: 1." };
+
+    private static readonly Option<bool> AnyPorts = new("--any-ports")
+    {
+        Description =
+            "Let the system pick all ports. Otherwise they are 7400, 7401, and 7410 upwards, where those are free.",
+    };
+
+    public static Command Create()
+    {
+        var command =
+            new Command("up", "Run a local cluster until Ctrl-C, and print its addresses.") { Agents, AnyPorts };
+        Array.ForEach(ClusterShape.Options, command.Add);
+        Examples.Add(command, "tutti up --agents 2");
+        command.SetAction(RunAsync);
+        return command;
+    }
+
+    private static async Task RunAsync(ParseResult parsed, CancellationToken cancellation)
+    {
+        int agents = GivenText.FromFlag(parsed, Agents)?.Integer(1, ClusterShape.MostProcesses) ?? 1;
+        ClusterShape shape = ClusterShape.Read(
+            parsed, agents) with { ServesRest = true, PrefersUsualPorts = !parsed.GetValue(AnyPorts) };
+        await using var warden = new Warden();
+        await using LocalCluster cluster = await LocalCluster.StartAsync(shape, cancellation);
+
+        Console.WriteLine($"{"server",-10}{cluster.Server}");
+        Console.WriteLine($"{"rest",-10}{cluster.Rest}");
+        foreach ((int index, string address) in cluster.Agents.Index())
+            Console.WriteLine($"{$"agent-{index}",-10}{address}");
+        Console.WriteLine();
+        Console.WriteLine("The cluster is up; Ctrl-C stops it. To use it from another shell:");
+        Console.WriteLine($"  export TUTTI_SERVER={cluster.Server} TUTTI_AGENT={cluster.Agents[0]}");
+
+        // The others stay up when one dies, so that failures can be tried out.
+        await Task.WhenAny(
+            Task.WhenAll(cluster.Processes.Select(ReportExitAsync)), Task.Delay(Timeout.Infinite, cancellation));
+        if (!cancellation.IsCancellationRequested)
+            throw CommandException.Failed("Every process of the cluster has ended.");
+
+        async Task ReportExitAsync(IRunning process)
+        {
+            int status = await process.Exit;
+            if (!cancellation.IsCancellationRequested)
+                await Console.Error.WriteLineAsync($"tutti: {process.Name} {Job.Describe(status)}.");
+        }
+    }
+}

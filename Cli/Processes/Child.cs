@@ -1,0 +1,95 @@
+using System.Diagnostics;
+using Tutti.Cli.Shell;
+
+namespace Tutti.Cli.Processes;
+
+/// <summary>Another copy of <c>tutti</c>, which ends when this one does.</summary>
+internal sealed class Child : IRunning
+{
+    private static readonly TimeSpan StartLimit = TimeSpan.FromMinutes(2);
+
+    private readonly Process process;
+    private volatile bool isStopping;
+
+    private Child(string name, ProcessStartInfo start)
+    {
+        Name = name;
+        start.Environment[Lifeline.Variable] = "1";
+        process = Process.Start(start)!;
+        process.ErrorDataReceived += (_, line) =>
+        {
+            // Processes that stop together report each other's loss, which helps nobody.
+            if (line.Data is not null && !isStopping)
+                Console.Error.WriteLine($"[{name}] {line.Data}");
+        };
+        process.BeginErrorReadLine();
+        Exit = process.ExitCodeAsync();
+    }
+
+    public string Name { get; }
+
+    public Task<int> Exit { get; }
+
+    /// <summary>Starts a server or an agent. It takes no settings from the user's variables or file.</summary>
+    public static Child StartService(string name, IEnumerable<string> arguments)
+    {
+        ProcessStartInfo start = Self(arguments);
+        string[] variables = [.. start.Environment.Keys];
+        foreach (string variable in variables.Where(name => name.StartsWith("TUTTI_", StringComparison.Ordinal)))
+            start.Environment.Remove(variable);
+        return new Child(name, start);
+    }
+
+    /// <summary>Starts this very command line again, printing to the same output.</summary>
+    public static Child StartAgain(string name, IReadOnlyDictionary<string, string> variables)
+    {
+        ProcessStartInfo start = Self(Environment.GetCommandLineArgs().Skip(1));
+        start.RedirectStandardOutput = false;
+        foreach ((string variable, string value) in variables)
+            start.Environment[variable] = value;
+        return new Child(name, start);
+    }
+
+    /// <summary>How to start <c>tutti</c> with all its standard streams on pipes.</summary>
+    public static ProcessStartInfo Self(IEnumerable<string> arguments)
+    {
+        string host = Environment.ProcessPath!;
+        string[] assembly = Path.GetFileNameWithoutExtension(host) == "dotnet"
+            ? [Environment.GetCommandLineArgs()[0]]
+            : [];
+        var start = new ProcessStartInfo(host, [.. assembly, .. arguments])
+        {
+            RedirectStandardInput = true,
+            RedirectStandardOutput = true,
+            RedirectStandardError = true,
+        };
+
+        // The runtime's diagnostics pipes are files, which a killed process would leave behind.
+        start.Environment.TryAdd("DOTNET_EnableDiagnostics", "0");
+        return start;
+    }
+
+    /// <summary>Waits for the next line that a service prints, which ends with an address that it listens on.</summary>
+    public async Task<string> ReadAddressAsync(CancellationToken cancellation)
+    {
+        try
+        {
+            string? line =
+                await process.StandardOutput.ReadLineAsync(cancellation).AsTask().WaitAsync(StartLimit, cancellation);
+            return line?.Split(' ')[^1]
+                ?? throw CommandException.Failed($"The local {Name} ended with status {await Exit} while starting.");
+        }
+        catch (TimeoutException)
+        {
+            throw CommandException.Failed(
+                $"The local {Name} did not start within {StartLimit.TotalSeconds} s. Is the machine overloaded?");
+        }
+    }
+
+    public async Task StopAsync()
+    {
+        isStopping = true;
+        process.StandardInput.Close();
+        await process.KillAfterGraceAsync(Exit);
+    }
+}

@@ -1,0 +1,33 @@
+using Tutti.Cli.Shell;
+
+namespace Tutti.Cli.Processes;
+
+/// <summary>
+/// Ties a <see cref="Child"/> to its parent: its standard input is a pipe that closes however the parent ends.
+/// </summary>
+internal static class Lifeline
+{
+    public const string Variable = "TUTTI_LIFELINE";
+
+    /// <summary>How long a process that was told to stop may take.</summary>
+    public static readonly TimeSpan Grace = TimeSpan.FromSeconds(3);
+
+    /// <summary>In a child, gives a token that is cancelled when the pipe closes.</summary>
+    public static CancellationToken Hold()
+    {
+        if (Environment.GetEnvironmentVariable(Variable) is null)
+            return CancellationToken.None;
+
+        Posix.LeaveProcessGroup();
+        var closed = new CancellationTokenSource();
+        new Thread(() =>
+        {
+            Console.OpenStandardInput().CopyTo(Stream.Null);
+            _ = closed.CancelAsync();
+            Thread.Sleep(Grace);
+            Environment.Exit(ExitCode.Terminated);
+        })
+        { IsBackground = true, Name = "Lifeline" }.Start();
+        return closed.Token;
+    }
+}

@@ -1,0 +1,65 @@
+using System.CommandLine;
+using Tutti.Collectives.Text;
+
+namespace Tutti.Cli.Shell;
+
+/// <summary>A value as the user wrote it, and where, so that an error can point there.</summary>
+internal sealed record GivenText(string Text, string Source)
+{
+    public static GivenText? FromFlag(ParseResult parsed, Option<string> flag) =>
+        parsed.GetValue(flag) is { } text ? new(text, flag.Name) : null;
+
+    public static IEnumerable<GivenText> FromFlags(ParseResult parsed, Option<string[]> flag) =>
+        parsed.GetValue(flag)!.Select(text => new GivenText(text, flag.Name));
+
+    public static GivenText? FromVariable(string name) =>
+        Environment.GetEnvironmentVariable(name) is { Length: > 0 } text ? new(text, name) : null;
+
+    /// <summary>Reads it with a parser that throws <see cref="FormatException"/>.</summary>
+    public T As<T>(Func<string, T> parse)
+    {
+        try
+        {
+            return parse(Text);
+        }
+        catch (FormatException error)
+        {
+            throw CommandException.BadUsage($"{Source}: {error.Message}");
+        }
+    }
+
+    public int Integer(int least, int most) =>
+        As(Quantity.ParseInteger) is var number && number >= least && number <= most
+        ? (int)number
+        : throw Refuse($"is out of range. Use {least} to {most}.");
+
+    /// <summary>A duration of up to a day.</summary>
+    public TimeSpan Duration(TimeSpan least) =>
+        As(Quantity.ParseDuration) is var seconds && seconds >= least.TotalSeconds && seconds <= TimeSpan.SecondsPerDay
+            ? TimeSpan.FromSeconds(seconds)
+            : throw Refuse($"is out of range. Use {least.TotalSeconds}s to 24h.");
+
+    public bool Flag() => Text.Trim().ToLowerInvariant() switch
+    {
+        "1" or "true" or "yes" or "on" => true,
+        "0" or "false" or "no" or "off" => false,
+        _ => throw Refuse("is neither 1 (true) nor 0 (false)."),
+    };
+
+    /// <summary>The choice that the text names, in any spelling.</summary>
+    public T OneOf<T>(IEnumerable<(string Name, T Value)> choices) =>
+        choices.Where(choice => Names.Match(choice.Name, Text)).ToArray() is [var found, ..]
+            ? found.Value
+            : throw Refuse($"is unknown. {Suggestion.Hint(Text, choices.Select(choice => choice.Name))}");
+
+    public T OneOf<T>()
+        where T : struct, Enum => OneOf(Enum.GetValues<T>().Select(value => ($"{value}".ToLowerInvariant(), value)));
+
+    /// <summary>The two sides of <c>KEY=VALUE</c>.</summary>
+    public (string Key, GivenText Value) Pair() =>
+        Text.Split('=', 2, StringSplitOptions.TrimEntries) is [{ Length: > 0 } key, { Length: > 0 } value]
+            ? (key, this with { Text = value })
+            : throw Refuse("is not of the form KEY=VALUE.");
+
+    public CommandException Refuse(string why) => CommandException.BadUsage($"{Source}: {Names.Quote(Text)} {why}");
+}

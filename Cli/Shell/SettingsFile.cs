@@ -1,0 +1,74 @@
+using System.CommandLine;
+using System.Runtime.CompilerServices;
+using Tutti.Collectives.Text;
+
+namespace Tutti.Cli.Shell;
+
+/// <summary>The YAML or JSON file that <c>--config</c> names. Its keys are the flags' names.</summary>
+internal sealed class SettingsFile
+{
+    private const int Version = 1;
+
+    private static readonly string[] Keys =
+    [
+        "server", "listen", "http", "data", "insecure", "advertise", "name",
+        "directPort", "memoryLimit", "heartbeatLimit", "connectTimeout", "logLevel",
+    ];
+
+    // The file may be a pipe, which can be read only once.
+    private static readonly ConditionalWeakTable<ParseResult, SettingsFile> Loaded = [];
+
+    private readonly Dictionary<string, GivenText> values = [];
+    private readonly Dictionary<string, string> labels = [];
+
+    private SettingsFile(string path, Node top)
+    {
+        top.RequireVersionAtMost(Version);
+        Fields fields = top.Fields(["version", "labels", .. Keys]);
+        fields.Required("version");
+        foreach (string key in Keys)
+        {
+            if (fields[key] is { } node && node.Text() is { } text)
+                values[Names.Fold(key)] = new GivenText(text, $"{path}, line {node.Line}");
+        }
+
+        foreach ((Node key, Node value) in fields["labels"]?.Entries() ?? [])
+            labels[key.Scalar!] = value.Text() ?? "";
+    }
+
+    public static Option<string> Option { get; } = new("--config")
+    {
+        HelpName = "FILE",
+        Description =
+            "A YAML or JSON file of settings, for what flags and TUTTI_* variables leave open. Default: TUTTI_CONFIG.",
+    };
+
+    public IReadOnlyDictionary<string, string> Labels => labels;
+
+    /// <summary>Null if no file is named.</summary>
+    public static SettingsFile? Of(ParseResult parsed) =>
+        (GivenText.FromFlag(parsed, Option) ?? GivenText.FromVariable("TUTTI_CONFIG")) is { } path
+            ? Loaded.GetValue(parsed, _ => Load(path))
+            : null;
+
+    public GivenText? Find(string flag) => values.GetValueOrDefault(Names.Fold(flag));
+
+    private static SettingsFile Load(GivenText path)
+    {
+        try
+        {
+            using FileStream file = File.OpenRead(path.Text);
+            byte[] bytes = new byte[TextFile.MaxBytes + 1];
+            int length = file.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false);
+            return Document.Read(bytes.AsSpan(0, length), top => new SettingsFile(path.Text, top));
+        }
+        catch (InvalidDocumentException error)
+        {
+            throw CommandException.BadUsage($"{path.Text} is not a valid settings file.\n{error.Message}");
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            throw path.Refuse($"cannot be read. {error.Message}");
+        }
+    }
+}
