@@ -1,0 +1,64 @@
+using System.Diagnostics;
+
+namespace Tutti.EndToEnd.Tests.Harness;
+
+/// <summary>
+/// A folder in which a test runs processes. It is their temporary directory too, so all that they leave shows.
+/// </summary>
+internal sealed class Sandbox : IDisposable
+{
+    private readonly DirectoryInfo folder = Directory.CreateTempSubdirectory("tutti-");
+    private readonly List<Running> started = [];
+
+    public Dictionary<string, string> Variables { get; } = [];
+
+    /// <summary>The processes that were started here, or by those, and still run.</summary>
+    public int[] Processes => [.. Directory.GetDirectories("/proc").Select(IdIfHere).OfType<int>()];
+
+    public static string Beside(string program) => Path.Combine(AppContext.BaseDirectory, program);
+
+    public string PathOf(string file) => Path.Combine(folder.FullName, file);
+
+    /// <summary>Starts <c>tutti</c> with these words, and then with arguments that may hold spaces.</summary>
+    public Running Start(string words, params string[] more)
+    {
+        // A test run in the background inherits an ignored SIGINT, and would pass that on.
+        string[] arguments = ["--default-signal=INT", Beside("tutti"), .. words.TrimEnd().Split(' '), .. more];
+        var start = new ProcessStartInfo("env", arguments) { WorkingDirectory = folder.FullName };
+        string[] names = [.. start.Environment.Keys];
+        foreach (string inherited in names.Where(name => name.StartsWith("TUTTI_", StringComparison.Ordinal)))
+            start.Environment.Remove(inherited);
+        foreach ((string name, string value) in Variables.Append(new("TMPDIR", folder.FullName)))
+            start.Environment[name] = value;
+        started.Add(new Running(start));
+        return started[^1];
+    }
+
+    public Task<Outcome> RunAsync(string words, params string[] more) => Start(words, more).EndAsync();
+
+    public void AssertNothingIsLeft()
+    {
+        Assert.Empty(Processes);
+        Assert.Empty(folder.GetFileSystemInfos());
+    }
+
+    public void Dispose()
+    {
+        Array.ForEach(Processes, process => Running.Send(process, Signal.Kill));
+        started.ForEach(running => running.Dispose());
+        folder.Delete(recursive: true);
+    }
+
+    private int? IdIfHere(string entry)
+    {
+        try
+        {
+            return int.TryParse(Path.GetFileName(entry), out int id) && new FileInfo($"{entry}/cwd")
+                .LinkTarget == folder.FullName ? id : null;
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            return null;
+        }
+    }
+}
