@@ -30,7 +30,7 @@ internal static class AgentCommand
         new("--direct-port", "PORT", "The port of the direct transport. Default: a free one.", "0");
 
     private static readonly Setting ConnectTimeout =
-        new("--connect-timeout", "TIME", "How long to keep trying the server at the start. Default: 5s.", "5s");
+        new("--connect-timeout", "TIME", "How long to keep trying the server or another agent. Default: 5s.", "5s");
 
     private static readonly Option<string[]> Label = new("--label")
     {

@@ -6,6 +6,9 @@ namespace Tutti.Cli.Hosting;
 /// <summary>A server and agents on loopback, each a process of its own. They keep no files.</summary>
 internal sealed class LocalCluster : IAsyncDisposable
 {
+    /// <summary>Each agent that starts beside the server slows it down, and adds a second.</summary>
+    private const int LeastConnectSeconds = 10;
+
     private readonly List<Child> agents = [];
     private readonly List<PortReservation> ports = [];
     private Child? server;
@@ -64,7 +67,7 @@ internal sealed class LocalCluster : IAsyncDisposable
             // Someone else's server may have agents of other commands.
             string name = shape.Server is null ? $"agent-{index}" : $"agent-{Environment.ProcessId}-{index}";
             string[] identity = ["--name", name, "--listen", Reserve(Address.DefaultAgentPort + index)];
-            string[] attach = ["--server", Server, "--connect-timeout", "2min"];
+            string[] attach = ["--server", Server, "--connect-timeout", $"{LeastConnectSeconds + shape.Agents}s"];
             agents.Add(Child.StartService(name, ["agent", .. attach, .. identity, .. memory, .. common]));
         }
     }

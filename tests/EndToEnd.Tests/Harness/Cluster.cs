@@ -28,7 +28,7 @@ public sealed class Cluster : IAsyncLifetime
         [
             .. Enumerable.Range(0, 3).Select(index =>
                 Sandbox.Start(
-                    $"agent --server {Server} --listen 127.0.0.1:0 --name agent-{index} --connect-timeout 60s")),
+                    $"agent --server {Server} --listen 127.0.0.1:0 --name agent-{index}")),
         ];
         Agents = await Task.WhenAll(AgentProcesses.Select(agent => agent.ReadAsync("listening on (.*)")));
     }
