@@ -21,13 +21,15 @@ internal static class CommunicatorCommands
         var segment = Flags.Text("--segment", "SIZE", "Send long messages in pieces of this size, such as 128K.");
         var order = Flags.Text(
             "--order", "RANKS", "The order in which rings and trees visit the ranks, such as 0,2,1,3.");
+        var transport = Flags.Text("--transport", "grpc|direct", "How data travels between agents.")
+            .AcceptOnlyFromAmong("grpc", "direct");
         var automatic = new Option<bool>("--automatic") { Description = "Forget all earlier settings." };
         Option<ulong?> expect = Flags.Expect();
         return new AdminCommand(
             "reconfigure",
             "Change a running communicator's plan. The settings outrank the policy, and last until --automatic.")
         {
-            target.Name, algorithm, collective, set, segment, order, automatic, expect, target.Generation,
+            target.Name, algorithm, collective, set, segment, order, transport, automatic, expect, target.Generation,
         }.Runs(async (parsed, session) =>
         {
             var request = new ReconfigureRequest
@@ -38,6 +40,7 @@ internal static class CommunicatorCommands
                     ? Flags.Parse("--segment", size, ParseSegment)
                     : 0,
                 Order = { parsed.GetValue(order) is { } ranks ? Flags.Parse("--order", ranks, ParseOrder) : [] },
+                Transport = parsed.GetValue(transport) is { } way ? Enum.Parse<Transport>(way, ignoreCase: true) : 0,
                 Automatic = parsed.GetValue(automatic),
             };
             (request.Name, request.Generation) = target.Read(parsed);

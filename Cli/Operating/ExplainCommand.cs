@@ -47,6 +47,7 @@ internal static class ExplainCommand
     private static void PrintPlan(PlanRevision revision)
     {
         Screen.Line($"Revision {revision.Plan.Revision}: {revision.Reason}.");
+        Screen.Line($"Transport: {PlanWire.NameOf(revision.Plan.Transport)}");
         Screen.Line($"Rank order: {Numbers(revision.Plan.Order)}");
         Screen.Line();
         Screen.Table(["COLLECTIVE", "UP TO", "ALGORITHM", "SEGMENT", "WHY"], revision.Plan.Rows.Select(row => new[]

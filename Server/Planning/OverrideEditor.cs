@@ -10,19 +10,26 @@ internal static class OverrideEditor
     public static Overrides Apply(ReconfigureRequest request, Overrides present)
     {
         if (request is { Algorithm: "", SegmentBytes: 0, Parameters.Count: 0 }
-            && (request.Collective != "" || request is { Order.Count: 0, Automatic: false }))
+            && (request.Collective != "" || request is { Order.Count: 0, Transport: 0, Automatic: false }))
         {
             throw Refusal.Invalid(request.Collective == ""
-                ? "Say what to change: an algorithm, a segment size or a rank order, or 'automatic' to undo them all."
+                ? "Say what to change: algorithm, segment size, rank order or transport; or 'automatic' to undo all."
                 : "A collective needs an algorithm or a segment size. Give one, or leave the collective out.");
         }
 
+        if (!Enum.IsDefined(request.Transport))
+            throw Refusal.Invalid($"There is no transport {request.Transport}. Give grpc or direct.");
+
         long? segmentBytes = request.SegmentBytes == 0 ? null : request.SegmentBytes;
-        Overrides changed = PlanWire.Encode(PlanWire.Decode(request.Automatic ? new Overrides() : present)
-            .With(request.Collective, request.Algorithm, request.Parameters, segmentBytes));
-        return request.Order.Count == 0
-            ? changed
-            : new Overrides { Collectives = { changed.Collectives }, Order = { request.Order } };
+        Overrides kept = request.Automatic ? new Overrides() : present;
+        Overrides changed = PlanWire.Encode(
+            PlanWire.Decode(kept).With(request.Collective, request.Algorithm, request.Parameters, segmentBytes));
+        return new Overrides
+        {
+            Collectives = { changed.Collectives },
+            Order = { request.Order.Count == 0 ? kept.Order : request.Order },
+            Transport = request.Transport == Transport.Unspecified ? kept.Transport : request.Transport,
+        };
     }
 
     /// <summary>The request in words, for the history.</summary>
@@ -35,6 +42,7 @@ internal static class OverrideEditor
             .. request.Parameters.Select(parameter => $"{parameter.Key}={parameter.Value}"),
             request.SegmentBytes == 0 ? "" : $"segments of {Quantity.FormatSize(request.SegmentBytes)}",
             request.Order.Count == 0 ? "" : $"order {Wording.List(request.Order.Select(rank => $"{rank}"), " ")}",
+            request.Transport == Transport.Unspecified ? "" : $"transport {PlanWire.NameOf(request.Transport)}",
         ];
         string scope = request.Collective == "" ? "" : $" for {request.Collective}";
         return $"an operator set {string.Join(", ", parts.Where(part => part != ""))}{scope}";

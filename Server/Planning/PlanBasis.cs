@@ -32,7 +32,8 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
     public static void WarmUp() => Task.Run(() =>
     {
         var network = new NetworkModel([new("a", "a"), new("b", "b")]);
-        PlanWire.Encode(Model.Planner.Plan(new Model.PlanRequest("", network.Among(["a", "b"])))).ToByteArray();
+        Model.Plan plan = Model.Planner.Plan(new Model.PlanRequest("", network.Among(["a", "b"])));
+        PlanWire.Encode(plan, Transport.Grpc).ToByteArray();
     });
 
     public bool HasMeasured(string agent) => measurements.Any(path => path.From == agent || path.To == agent);
@@ -58,7 +59,8 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
 
         if (_plans.Count >= MostRemembered)
             _plans.Clear();
-        return _plans[key] = Task.Run(() => PlanWire.Encode(Model.Planner.Plan(RequestFor(record, overrides))));
+        return _plans[key] = Task.Run(() =>
+            PlanWire.Encode(Model.Planner.Plan(RequestFor(record, overrides)), overrides.Transport));
     }
 
     /// <summary>The largest share of a call's time that the proposed plan is predicted to save.</summary>

@@ -9,8 +9,11 @@ namespace Tutti.Server.Planning;
 /// <summary>Converts between the planner's types and the API's.</summary>
 internal static class PlanWire
 {
-    public static Plan Encode(Model.Plan plan) => new()
+    public static string NameOf(Transport transport) => transport == Transport.Direct ? "direct" : "grpc";
+
+    public static Plan Encode(Model.Plan plan, Transport transport) => new()
     {
+        Transport = transport,
         Order = { plan.Layout.Order.Select(rank => (uint)rank) },
         Groups = { plan.Layout.Groups.Select(group => (uint)group) },
         Rows = { plan.Rows.Select(Encode) },

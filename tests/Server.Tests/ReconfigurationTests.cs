@@ -180,6 +180,26 @@ public sealed class ReconfigurationTests : TestCluster
     }
 
     [Fact]
+    public async Task Settings_add_up_until_automatic_choice_is_restored()
+    {
+        Form form = await StartJobAsync();
+        async Task<Plan> SetAsync(ReconfigureRequest request)
+        {
+            var change = Admin.ReconfigureAsync(new(request) { Name = "job" });
+            Plan plan = await FollowChangeAsync(_agents);
+            await change;
+            return plan;
+        }
+
+        await SetAsync(new() { Transport = Transport.Direct });
+        await SetAsync(new() { Order = { 1, 0 } });
+        Plan all = await SetAsync(new() { SegmentBytes = 4096 });
+
+        Assert.Equal((Transport.Direct, 1u, 4096u), (all.Transport, all.Order[0], all.Rows[0].SegmentBytes));
+        Assert.Equal(new Plan(form.Plan) { Revision = 5 }, await SetAsync(new() { Automatic = true }));
+    }
+
+    [Fact]
     public async Task A_bad_or_stale_request_reaches_no_agent()
     {
         await StartJobAsync();
