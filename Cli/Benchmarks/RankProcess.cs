@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using Tutti.Agent;
 using Tutti.Cli.Hosting;
+using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
 using Tutti.Protos.Wire;
 using Tutti.Sdk;
@@ -42,6 +43,10 @@ internal static class RankProcess
     private static async Task<bool> RunAttachedAsync(Place place, BenchOptions options, CancellationToken cancellation)
     {
         var connect = new ConnectOptions { ShareMemory = options.Attachment != Attachment.Streamed };
+
+        // A launcher has seen the agent start, so a late answer only means that many processes are starting.
+        if (Lifeline.IsHeld)
+            connect = connect with { ConnectTimeout = TimeSpan.FromMinutes(1) };
         await using TuttiClient client = await TuttiClient.ConnectAsync(place.Agent?.ToString(), connect, cancellation);
         if (options.Attachment == Attachment.Shared && !client.SharesMemory)
             throw CommandException.Failed(

@@ -13,6 +13,7 @@ internal sealed class Job(int ranks, ClusterShape shape)
 {
     private const int SignalBase = 128;
     private const int LastSignal = 64;
+    private const int Killed = SignalBase + 9;
 
     /// <summary>Time for the survivors of a failure to hear of it and say so.</summary>
     private static readonly TimeSpan TimeToReport = TimeSpan.FromSeconds(5);
@@ -121,6 +122,6 @@ internal sealed class Job(int ranks, ClusterShape shape)
         }
 
         bool forgivesKilled = KeepsGoing && failures.Count < running.Count;
-        return failures.FirstOrDefault(status => !(forgivesKilled && IsSignal(status)));
+        return failures.FirstOrDefault(status => !(forgivesKilled && (status is Killed or ExitCode.Terminated)));
     }
 }

@@ -23,7 +23,7 @@ internal static class RunCommand
     private static readonly Option<bool> KeepGoing = new("--keep-going")
     {
         Description =
-            "When a rank fails, let the others finish. A rank that a signal killed then does not fail the job.",
+            "When a rank fails, let the others finish. One lost to SIGKILL or SIGTERM does not fail the job.",
     };
 
     private static readonly Argument<string[]> Program = new("COMMAND")

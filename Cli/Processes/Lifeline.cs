@@ -12,10 +12,12 @@ internal static class Lifeline
     /// <summary>How long a process that was told to stop may take.</summary>
     public static readonly TimeSpan Grace = TimeSpan.FromSeconds(3);
 
+    public static bool IsHeld => Environment.GetEnvironmentVariable(Variable) is not null;
+
     /// <summary>In a child, gives a token that is cancelled when the pipe closes.</summary>
     public static CancellationToken Hold()
     {
-        if (Environment.GetEnvironmentVariable(Variable) is null)
+        if (!IsHeld)
             return CancellationToken.None;
 
         Posix.LeaveProcessGroup();

@@ -55,8 +55,8 @@ public sealed class RunTests : IDisposable
     [Fact]
     public async Task KMeans_finds_the_same_four_clouds_on_one_rank_and_on_three()
     {
-        Outcome alone = await sandbox.RunAsync("run -n 1 --", Sandbox.Beside("KMeans"));
-        Outcome together = await sandbox.RunAsync("run -n 3 --agents 2 --", Sandbox.Beside("KMeans"));
+        Outcome alone = await sandbox.RunAsync("run -n 1 --", Sandbox.Example("KMeans"));
+        Outcome together = await sandbox.RunAsync("run -n 3 --agents 2 --", Sandbox.Example("KMeans"));
 
         Assert.Equal(alone.AssertStatus(0).Lines[1..], together.AssertStatus(0).Lines[1..]);
         Assert.Equal(
@@ -69,7 +69,7 @@ public sealed class RunTests : IDisposable
     [InlineData(4)]
     public async Task Shrink_loses_a_rank_and_still_counts_the_primes(int agents)
     {
-        Outcome job = await sandbox.RunAsync($"run -n 4 --agents {agents} --keep-going --", Sandbox.Beside("Shrink"));
+        Outcome job = await sandbox.RunAsync($"run -n 4 --agents {agents} --keep-going --", Sandbox.Example("Shrink"));
 
         Assert.Contains("78498 primes below 1000000, finished by 3 ranks", job.AssertStatus(0).Lines);
         Assert.Contains("rank 3 was killed", job.Errors, StringComparison.Ordinal);

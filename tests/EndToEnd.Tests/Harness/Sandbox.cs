@@ -15,7 +15,10 @@ internal sealed class Sandbox : IDisposable
     /// <summary>The processes that were started here, or by those, and still run.</summary>
     public int[] Processes => [.. Directory.GetDirectories("/proc").Select(IdIfHere).OfType<int>()];
 
-    public static string Beside(string program) => Path.Combine(AppContext.BaseDirectory, program);
+    /// <summary>An example runs from its own output folder: it needs libraries that are not copied here.</summary>
+    public static string Example(string name) => Path.Combine(
+        AppContext.BaseDirectory.Replace("/tests/EndToEnd.Tests/", $"/examples/{name}/", StringComparison.Ordinal),
+        name);
 
     public string PathOf(string file) => Path.Combine(folder.FullName, file);
 
@@ -23,7 +26,8 @@ internal sealed class Sandbox : IDisposable
     public Running Start(string words, params string[] more)
     {
         // A test run in the background inherits an ignored SIGINT, and would pass that on.
-        string[] arguments = ["--default-signal=INT", Beside("tutti"), .. words.TrimEnd().Split(' '), .. more];
+        string tutti = Path.Combine(AppContext.BaseDirectory, "tutti");
+        string[] arguments = ["--default-signal=INT", tutti, .. words.TrimEnd().Split(' '), .. more];
         var start = new ProcessStartInfo("env", arguments) { WorkingDirectory = folder.FullName };
         string[] names = [.. start.Environment.Keys];
         foreach (string inherited in names.Where(name => name.StartsWith("TUTTI_", StringComparison.Ordinal)))
