@@ -1,5 +1,4 @@
 using Tutti.Cli.Hosting;
-using Tutti.Cli.Shell;
 using Tutti.Sdk;
 using Tutti.V1;
 
@@ -12,16 +11,15 @@ internal sealed record PlanChoice(string? Algorithm, IReadOnlyDictionary<string,
     public async Task ImposeAsync(
         Uri server, Communicator communicator, Workload workload, CancellationToken cancellation)
     {
-        if (Transport == Benchmarks.Transport.Direct)
-            throw CommandException.Failed("The server has no setting for the direct transport. Use --transport grpc.");
-        if (Algorithm is null)
+        if (Algorithm is null && Transport is null)
             return;
 
         var request = new ReconfigureRequest
         {
             Generation = (ulong)communicator.Generation,
-            Collective = workload.Name,
-            Algorithm = Algorithm,
+            Collective = Algorithm is null ? "" : workload.Name,
+            Algorithm = Algorithm ?? "",
+            Transport = Transport is { } chosen ? Enum.Parse<V1.Transport>($"{chosen}") : V1.Transport.Unspecified,
             Parameters = { Parameters.ToDictionary() },
         };
         await AdminCall.RunAsync(

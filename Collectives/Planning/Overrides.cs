@@ -33,6 +33,9 @@ internal sealed record Overrides
     /// <summary>Every rank once; null to order the ranks by locality.</summary>
     public IReadOnlyList<int>? Order { get; init; }
 
+    /// <summary>Null to go by the policy.</summary>
+    public TransportKind? Transport { get; init; }
+
     /// <summary>Adds to the settings. What is null or empty stays as it was.</summary>
     /// <param name="collective">If absent, every collective that has the algorithm.</param>
     /// <param name="algorithm">A name or an alias.</param>

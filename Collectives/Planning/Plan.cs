@@ -7,6 +7,8 @@ namespace Tutti.Collectives.Planning;
 /// <summary>How a communicator runs its collectives. Agents only look it up, so they cannot disagree.</summary>
 internal sealed record Plan(long Revision, RankLayout Layout, ImmutableArray<PlanRow> Rows)
 {
+    public TransportKind Transport { get; init; } = TransportKind.Grpc;
+
     /// <summary>The first row that fits a call whose whole vector has this many bytes, if any does.</summary>
     public PlanRow? Find(Collective collective, CallClass callClass, long bytes)
     {

@@ -45,7 +45,12 @@ internal sealed class Planner
         IEnumerable<PlanRow> rows = Partitioner.Create(Enum.GetValues<Collective>(), loadBalance: true)
             .AsParallel().AsOrdered()
             .SelectMany(collective => ClassesOf(collective).SelectMany(each => planner.Rows(collective, each)));
-        return new Plan(revision, planner.layout, [.. rows]);
+        return new Plan(revision, planner.layout, [.. rows])
+        {
+            Transport = request.Overrides.Transport
+                ?? planner.rules.FirstOrDefault(rule => rule.Transport is not null)?.Transport
+                ?? TransportKind.Grpc,
+        };
     }
 
     /// <summary>

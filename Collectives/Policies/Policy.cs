@@ -2,6 +2,7 @@ using System.Collections.Immutable;
 using System.IO.Enumeration;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Planning;
 
 namespace Tutti.Collectives.Policies;
 
@@ -39,6 +40,9 @@ internal sealed record Rule(string Title)
     public int? SegmentBytes { get; init; }
 
     public IReadOnlyList<string> Forbid { get; init; } = [];
+
+    /// <summary>For the whole communicator, so the rule has no condition on the call.</summary>
+    public TransportKind? Transport { get; init; }
 
     public bool Covers(string communicator, int ranks) =>
         Ranks.Contains(ranks)

@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Policies;
@@ -28,7 +29,7 @@ internal static class PolicyFile
     {
         Fields fields = node.Fields(
             "name", "communicator", "collective", "minRanks", "maxRanks", "minSize", "maxSize",
-            "force", "parameters", "segment", "forbid");
+            "force", "parameters", "segment", "forbid", "transport");
         string name = fields["name"]?.Text() is { } text ? Names.Quote(text) : $"{index + 1}";
         var rule = new Rule($"policy rule {name} (line {node.Line})")
         {
@@ -42,6 +43,7 @@ internal static class PolicyFile
             SegmentBytes =
                 (int?)fields["segment"]?.As(Quantity.ParseSize, RuleCheck.IsSegmentSize, RuleCheck.SegmentSizes),
             Forbid = Texts(fields["forbid"]),
+            Transport = fields["transport"]?.As(Transports.Parse),
         };
 
         foreach (string key in (string[])["communicator", "collective", "forbid"])
@@ -50,8 +52,10 @@ internal static class PolicyFile
                 empty.Report($"'{key}' is an empty list. Fill it or remove it.");
         }
 
-        if (fields["force"] is null && fields["forbid"] is null && fields["segment"] is null && fields.AreAllKnown)
-            node.Report("The rule does nothing. Give it 'force', 'forbid' or 'segment'.");
+        if ((fields["force"] ?? fields["forbid"] ?? fields["segment"] ?? fields["transport"]) is null && fields.AreAllKnown)
+            node.Report("The rule does nothing. Give it 'force', 'forbid', 'segment' or 'transport'.");
+        if ((fields["collective"] ?? fields["minSize"] ?? fields["maxSize"]) is not null)
+            fields["transport"]?.Report("A transport serves all of a communicator's calls. Give it a rule of its own.");
         foreach (string problem in RuleCheck.Force(rule))
             fields["force"]?.Report(problem);
         foreach (string problem in RuleCheck.Parameters(rule))

@@ -1,3 +1,5 @@
+using System.Diagnostics;
+using System.Net.Sockets;
 using Grpc.Core;
 using Polly;
 using Polly.Retry;
@@ -9,21 +11,24 @@ namespace Tutti.Sdk.Sessions;
 internal static class Dialling
 {
     /// <summary>Tries, with growing pauses, until an attempt succeeds or the time is up.</summary>
+    /// <remarks>The last attempt gets as long again, since a busy host is slow to answer but does not refuse.</remarks>
     /// <exception cref="TimeoutException">Its message says why the last attempt failed.</exception>
     public static async Task<T> PersistAsync<T>(
         Func<CancellationToken, ValueTask<T>> attempt, TimeSpan limit, CancellationToken cancellation)
     {
         string cause = "it did not answer";
+        long start = Stopwatch.GetTimestamp();
         ResiliencePipeline pipeline = new ResiliencePipelineBuilder()
-            .AddTimeout(limit)
+            .AddTimeout(2 * limit)
             .AddRetry(new RetryStrategyOptions
             {
-                ShouldHandle = new PredicateBuilder().Handle<IOException>().Handle<RpcException>(),
+                ShouldHandle = failed => new(failed.Outcome.Exception is IOException or RpcException or SocketException
+                    && Stopwatch.GetElapsedTime(start) < limit),
                 MaxRetryAttempts = int.MaxValue,
                 BackoffType = DelayBackoffType.Exponential,
                 UseJitter = true,
                 Delay = TimeSpan.FromMilliseconds(50),
-                MaxDelay = TimeSpan.FromSeconds(1),
+                MaxDelay = TimeSpan.FromSeconds(0.5),
                 OnRetry = retry =>
                 {
                     cause = Explain(retry.Outcome.Exception!);
@@ -35,9 +40,9 @@ internal static class Dialling
         {
             return await pipeline.ExecuteAsync(attempt, cancellation).ConfigureAwait(false);
         }
-        catch (Exception error) when (error is TimeoutRejectedException or IOException or RpcException)
+        catch (Exception error) when (error is TimeoutRejectedException or IOException or RpcException or SocketException)
         {
-            throw new TimeoutException(cause, error);
+            throw new TimeoutException(error is TimeoutRejectedException ? cause : Explain(error), error);
         }
     }
 

@@ -33,7 +33,7 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
     {
         var network = new NetworkModel([new("a", "a"), new("b", "b")]);
         Model.Plan plan = Model.Planner.Plan(new Model.PlanRequest("", network.Among(["a", "b"])));
-        PlanWire.Encode(plan, Transport.Grpc).ToByteArray();
+        PlanWire.Encode(plan).ToByteArray();
     });
 
     public bool HasMeasured(string agent) => measurements.Any(path => path.From == agent || path.To == agent);
@@ -59,8 +59,7 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
 
         if (_plans.Count >= MostRemembered)
             _plans.Clear();
-        return _plans[key] = Task.Run(() =>
-            PlanWire.Encode(Model.Planner.Plan(RequestFor(record, overrides)), overrides.Transport));
+        return _plans[key] = Task.Run(() => PlanWire.Encode(Model.Planner.Plan(RequestFor(record, overrides))));
     }
 
     /// <summary>The largest share of a call's time that the proposed plan is predicted to save.</summary>

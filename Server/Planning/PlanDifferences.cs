@@ -15,6 +15,8 @@ internal static class PlanDifferences
             yield return $"rank order: {List(before.Order)} -> {List(after.Order)}";
         if (!before.Groups.Equals(after.Groups))
             yield return $"group of each rank: {List(before.Groups)} -> {List(after.Groups)}";
+        if (before.Transport != after.Transport)
+            yield return $"transport: {PlanWire.NameOf(before.Transport)} -> {PlanWire.NameOf(after.Transport)}";
 
         var old = before.Rows.ToLookup(row => (row.Collective, row.CallClass));
         var callsByChange = after.Rows.GroupBy(row => (row.Collective, row.CallClass))

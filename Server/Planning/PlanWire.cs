@@ -11,9 +11,9 @@ internal static class PlanWire
 {
     public static string NameOf(Transport transport) => transport == Transport.Direct ? "direct" : "grpc";
 
-    public static Plan Encode(Model.Plan plan, Transport transport) => new()
+    public static Plan Encode(Model.Plan plan) => new()
     {
-        Transport = transport,
+        Transport = (Transport)plan.Transport,
         Order = { plan.Layout.Order.Select(rank => (uint)rank) },
         Groups = { plan.Layout.Groups.Select(group => (uint)group) },
         Rows = { plan.Rows.Select(Encode) },
@@ -43,6 +43,7 @@ internal static class PlanWire
     public static Model.Overrides Decode(Overrides overrides) => new()
     {
         Order = overrides.Order.Count == 0 ? null : [.. overrides.Order.Select(rank => (int)rank)],
+        Transport = overrides.Transport == Transport.Unspecified ? null : (Model.TransportKind)overrides.Transport,
         Settings =
         [
             .. overrides.Collectives.Select(setting => new Model.Override((Calls.Collective)setting.Collective)
