@@ -66,6 +66,7 @@ internal sealed class Job(int ranks, ClusterShape shape)
         }
         finally
         {
+            cluster.Mute();
             await Task.WhenAll(running.Select(rank => rank.StopAsync()));
         }
     }

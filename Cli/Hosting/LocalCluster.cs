@@ -19,7 +19,7 @@ internal sealed class LocalCluster : IAsyncDisposable
 
     public IReadOnlyList<string> Agents { get; private set; } = [];
 
-    public IEnumerable<IRunning> Processes => server is null ? agents : [server, .. agents];
+    public IEnumerable<Child> Processes => server is null ? agents : [server, .. agents];
 
     public static async Task<LocalCluster> StartAsync(ClusterShape shape, CancellationToken cancellation)
     {
@@ -37,8 +37,15 @@ internal sealed class LocalCluster : IAsyncDisposable
         }
     }
 
+    public void Mute()
+    {
+        foreach (Child process in Processes)
+            process.Mute();
+    }
+
     public async ValueTask DisposeAsync()
     {
+        Mute();
         await Task.WhenAll(Processes.Select(process => process.StopAsync()));
         ports.ForEach(port => port.Dispose());
     }

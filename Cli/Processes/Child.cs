@@ -9,7 +9,7 @@ internal sealed class Child : IRunning
     private static readonly TimeSpan StartLimit = TimeSpan.FromMinutes(2);
 
     private readonly Process process;
-    private volatile bool isStopping;
+    private volatile bool isMuted;
 
     private Child(string name, ProcessStartInfo start)
     {
@@ -18,8 +18,7 @@ internal sealed class Child : IRunning
         process = Process.Start(start)!;
         process.ErrorDataReceived += (_, line) =>
         {
-            // Processes that stop together report each other's loss, which helps nobody.
-            if (line.Data is not null && !isStopping)
+            if (line.Data is not null && !isMuted)
                 Console.Error.WriteLine($"[{name}] {line.Data}");
         };
         process.BeginErrorReadLine();
@@ -86,9 +85,12 @@ internal sealed class Child : IRunning
         }
     }
 
+    /// <summary>Drops its errors from now on: processes that stop together only report each other's loss.</summary>
+    public void Mute() => isMuted = true;
+
     public async Task StopAsync()
     {
-        isStopping = true;
+        Mute();
         process.StandardInput.Close();
         await process.KillAfterGraceAsync(Exit);
     }

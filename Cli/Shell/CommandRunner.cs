@@ -1,6 +1,6 @@
 using System.CommandLine;
+using System.CommandLine.Invocation;
 using System.CommandLine.Parsing;
-using System.Runtime.InteropServices;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Cli.Shell;
@@ -15,16 +15,17 @@ internal static class CommandRunner
         if (parsed.Errors.Count > 0)
             return Refuse(parsed);
 
-        int interrupted = ExitCode.Interrupted;
-        using var watch = PosixSignalRegistration.Create(PosixSignal.SIGTERM, _ => interrupted = ExitCode.Terminated);
+        // Only an asynchronous command can be cancelled. A signal ends any other at once, as it does by default.
+        using Interruption? interruption =
+            parsed.Action is AsynchronousCommandLineAction ? new Interruption(cancellation) : null;
         try
         {
             var invocation = new InvocationConfiguration
             {
                 EnableDefaultExceptionHandler = false,
-                ProcessTerminationTimeout = TimeSpan.FromSeconds(15),
+                ProcessTerminationTimeout = null,
             };
-            return await parsed.InvokeAsync(invocation, cancellation);
+            return await parsed.InvokeAsync(invocation, interruption?.Token ?? cancellation);
         }
         catch (CommandException error)
         {
@@ -33,7 +34,7 @@ internal static class CommandRunner
         }
         catch (OperationCanceledException)
         {
-            return interrupted;
+            return interruption?.Status ?? ExitCode.Interrupted;
         }
     }
 

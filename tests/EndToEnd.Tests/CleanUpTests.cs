@@ -20,7 +20,7 @@ public sealed class CleanUpTests : IDisposable
         await bench.ReadAsync("^ +1024 ");
         Assert.True(sandbox.Processes.Length >= 6, "A server, two agents and two ranks run beside the command.");
 
-        (await bench.EndAsync(signal)).AssertStatus(status);
+        Assert.Empty((await bench.EndAsync(signal)).AssertStatus(status).Errors);
 
         sandbox.AssertNothingIsLeft();
     }

@@ -1,0 +1,38 @@
+using System.Runtime.InteropServices;
+
+namespace Tutti.Cli.Shell;
+
+/// <summary>Turns Ctrl-C and SIGTERM into cancellation, so that a command can clean up, but not for ever.</summary>
+internal sealed class Interruption : IDisposable
+{
+    private static readonly TimeSpan TimeToCleanUp = TimeSpan.FromSeconds(15);
+
+    private readonly CancellationTokenSource source;
+    private readonly PosixSignalRegistration[] registrations;
+
+    public Interruption(CancellationToken other)
+    {
+        source = CancellationTokenSource.CreateLinkedTokenSource(other);
+        registrations =
+        [
+            PosixSignalRegistration.Create(PosixSignal.SIGINT, signal => Handle(signal, ExitCode.Interrupted)),
+            PosixSignalRegistration.Create(PosixSignal.SIGTERM, signal => Handle(signal, ExitCode.Terminated)),
+        ];
+    }
+
+    public CancellationToken Token => source.Token;
+
+    /// <summary>The exit status that the first signal calls for, if one came.</summary>
+    public int? Status { get; private set; }
+
+    // The source is left alone, since a signal that is under way may still cancel it.
+    public void Dispose() => Array.ForEach(registrations, registration => registration.Dispose());
+
+    private void Handle(PosixSignalContext signal, int status)
+    {
+        signal.Cancel = true;
+        Status ??= status;
+        _ = source.CancelAsync();
+        _ = Task.Delay(TimeToCleanUp).ContinueWith(_ => Environment.Exit(status), TaskScheduler.Default);
+    }
+}
