@@ -38,7 +38,7 @@ internal sealed class GrpcServer : IAsyncDisposable
             kestrel.Limits.MinResponseDataRate = null;
             kestrel.Limits.Http2.InitialConnectionWindowSize = Window;
             kestrel.Limits.Http2.InitialStreamWindowSize = Window;
-            kestrel.Limits.Http2.MaxFrameSize = 256 << 10;
+            kestrel.Limits.Http2.MaxFrameSize = 2 << 20;
             kestrel.Listen(listen, options => (port = options).Protocols = HttpProtocols.Http2);
         });
         builder.Services

@@ -1,35 +1,49 @@
 using System.Threading.Channels;
 using Tutti.Agent.Executing;
 using Tutti.Agent.Frames;
+using Tutti.Agent.Sending;
 using Tutti.V1;
 
 namespace Tutti.Agent.Links;
 
-/// <summary>Writes frames to a peer's gRPC data stream.</summary>
-internal sealed class FrameStream(LinkMeter meter) : IFrameLink
+/// <summary>The gRPC way to a peer. It takes frames from the start, and sends them once a stream has opened.</summary>
+internal sealed class FrameStream(Outlet outlet) : IFrameLink
 {
-    private readonly FrameBatch batch = new();
-
     // The waker's own thread goes on to write, which spares a hand-over.
     private readonly Channel<bool> bell = Channel.CreateBounded<bool>(
         new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropWrite, AllowSynchronousContinuations = true });
 
+    private GrpcSender? sender;
+
+    public Outlet Outlet => outlet;
+
     public void Wake(Route route)
     {
-        batch.Add(route);
-        bell.Writer.TryWrite(true);
+        outlet.Batch.Add(route);
+        if (Volatile.Read(ref sender) is { } open)
+            open.Resume();
+        else
+            bell.Writer.TryWrite(true);
     }
 
     public void Complete() => bell.Writer.TryComplete();
 
-    public async Task WriteAllAsync(PeerStream<FrameBatch, TransferResponse> stream)
+    public void SendThrough(GrpcSender opened)
     {
+        opened.Begin();
+        Interlocked.Exchange(ref sender, opened);
+        opened.Resume();
+    }
+
+    public async Task SendThroughAsync(PeerStream<FrameBatch, TransferResponse> stream)
+    {
+        FrameBatch batch = outlet.Batch;
         while (await bell.Reader.WaitToReadAsync())
         {
             bell.Reader.TryRead(out _);
             while (batch.Gather())
             {
-                meter.Record(batch.Length, isBusy: true);
+                outlet.Meter.Record(batch.Length, isBusy: true);
                 Task writing = Task.CompletedTask;
                 try
                 {
@@ -46,7 +60,7 @@ internal sealed class FrameStream(LinkMeter meter) : IFrameLink
                 await writing;
             }
 
-            meter.Record(0, isBusy: false);
+            outlet.Meter.Record(0, isBusy: false);
         }
     }
 }

@@ -1,8 +1,11 @@
+using System.Collections.Concurrent;
+using System.Globalization;
 using System.Net.Sockets;
 using System.Threading.Channels;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Hosting;
 using Tutti.Agent.Lanes;
+using Tutti.Agent.Sending;
 using Tutti.Protos.Wire;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
@@ -10,6 +13,7 @@ using Tutti.V1;
 namespace Tutti.Agent.Links;
 
 /// <summary>All that this agent sends to one peer: signals, and data over gRPC or a direct lane. They fail as one.</summary>
+/// <remarks>Only connecting is retried. Once a stream has broken, nobody knows what arrived.</remarks>
 internal sealed class PeerLink : IDisposable
 {
     private const int MostQueuedSignals = 1 << 18;
@@ -18,27 +22,28 @@ internal sealed class PeerLink : IDisposable
 
     private readonly Channel<SignalRequest> signals = Channel.CreateBounded<SignalRequest>(MostQueuedSignals);
     private readonly TaskCompletionSource<string> ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly ConcurrentQueue<Vitals> watched = [];
     private readonly CancellationTokenSource closing = new();
     private readonly LinkMeter meter = new();
     private readonly LinkSettings settings;
     private readonly FrameStream frames;
     private readonly Vitals laneVitals;
-    private readonly Task<PeerStream<SignalRequest, SignalResponse>> signalStream;
-    private readonly Lazy<Task<PeerStream<FrameBatch, TransferResponse>>> dataStream;
-    private readonly Lazy<Task> laneAttempt;
+    private readonly Task<Pulse> signalsOpen;
+    private readonly Lazy<Task> dataOpen;
+    private readonly Lazy<Task> laneTried;
     private volatile LaneSender? lane;
 
     public PeerLink(Peer peer, LinkSettings settings)
     {
         Peer = peer;
         this.settings = settings;
-        frames = new FrameStream(meter);
-        laneVitals = new Vitals(settings.Time);
+        frames = new FrameStream(NewOutlet());
+        laneVitals = new Vitals(settings.Time, () => lane?.Sent ?? 0);
 
         // All three begin on other threads, since a communicator asks for them under its lock.
-        signalStream = Task.Run(OpenSignalsAsync);
-        dataStream = new(() => Task.Run(OpenDataAsync));
-        laneAttempt = new(() => Task.Run(OpenLaneAsync));
+        signalsOpen = Task.Run(OpenSignalsAsync);
+        dataOpen = new(() => Task.Run(OpenDataAsync));
+        laneTried = new(() => Task.Run(OpenLaneAsync));
     }
 
     public Peer Peer { get; }
@@ -46,7 +51,9 @@ internal sealed class PeerLink : IDisposable
     /// <summary>Completes with words that complete "the link ...".</summary>
     public Task<string> Ended => ended.Task;
 
-    public bool WasOpen => signalStream.IsCompletedSuccessfully;
+    public bool WasOpen => signalsOpen.IsCompletedSuccessfully;
+
+    private string Caller => settings.Incarnation.ToString("x", CultureInfo.InvariantCulture);
 
     public LinkLoad? ReadLoad() => meter.Read(Peer.Name);
 
@@ -55,9 +62,9 @@ internal sealed class PeerLink : IDisposable
     public async Task OpenAsync(Transport? transport)
     {
         Task opening = Task.WhenAll(
-            signalStream,
-            transport is null ? Task.CompletedTask : dataStream.Value,
-            transport == Transport.Direct ? laneAttempt.Value : Task.CompletedTask);
+            signalsOpen,
+            transport is null ? Task.CompletedTask : dataOpen.Value,
+            transport == Transport.Direct ? laneTried.Value : Task.CompletedTask);
         await opening.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         if (Ended.IsCompleted)
             throw new IOException(await Ended);
@@ -67,29 +74,31 @@ internal sealed class PeerLink : IDisposable
     {
         if (transport == Transport.Direct)
         {
-            _ = laneAttempt.Value;
+            _ = laneTried.Value;
             if (lane is { } open)
                 return open;
         }
 
-        _ = dataStream.Value;
+        _ = dataOpen.Value;
         return frames;
     }
 
     public void Signal(SignalRequest signal)
     {
         if (!signals.Writer.TryWrite(signal))
-            ended.TrySetResult("takes no more signals");
+            End("takes no more signals");
     }
 
     /// <summary>Ends the link if the peer is silent, or does not read.</summary>
     public void Check(bool afterOwnPause)
     {
-        if (signalStream is { IsCompletedSuccessfully: true, Result: var control })
-            Check(control.Vitals, control.Sent, afterOwnPause);
-        if (dataStream.IsValueCreated && dataStream.Value is { IsCompletedSuccessfully: true, Result: var data })
-            Check(data.Vitals, data.Sent, afterOwnPause);
-        Check(laneVitals, lane?.Sent ?? 0, afterOwnPause || lane is null);
+        foreach (Vitals vitals in watched)
+        {
+            if (afterOwnPause)
+                vitals.Forgive();
+            else if (vitals.Check(settings.HeartbeatLimit) is { } trouble)
+                End(trouble);
+        }
     }
 
     /// <summary>Sends the signals that are queued, and then ends.</summary>
@@ -97,91 +106,122 @@ internal sealed class PeerLink : IDisposable
 
     public void Dispose()
     {
-        ended.TrySetResult("was closed");
+        End("was closed");
         signals.Writer.TryComplete();
         frames.Complete();
         closing.Cancel();
     }
 
-    private void Check(Vitals vitals, long sent, bool forgive)
+    private void End(string cause) => ended.TrySetResult(cause);
+
+    private Outlet NewOutlet() => new(new FrameBatch(), settings.Poller, meter, End);
+
+    private async Task<Pulse> OpenSignalsAsync()
     {
-        if (forgive)
-            vitals.Forgive();
-        else if (vitals.Check(sent, settings.HeartbeatLimit) is { } trouble)
-            ended.TrySetResult(trouble);
+        (PeerStream<SignalRequest, SignalResponse> stream, Pulse first) = await DialAsync<PeerStream<SignalRequest, SignalResponse>>(
+            (address, _) => new(new PeerStream<SignalRequest, SignalResponse>(address, Caller, PeerMethods.Signal, answer => answer.Pulse)));
+        _ = GuardAsync(ListenAsync(stream, pulse => laneVitals.Hear((long)pulse.LaneReceived)));
+        _ = GuardAsync(WriteAsync());
+        return first;
+
+        async Task WriteAsync()
+        {
+            await foreach (SignalRequest signal in signals.Reader.ReadAllAsync())
+                await stream.WriteAsync(signal);
+            await stream.CompleteAsync();
+        }
     }
 
-    private async Task<PeerStream<SignalRequest, SignalResponse>> OpenSignalsAsync()
+    private async Task OpenDataAsync()
     {
-        PeerStream<SignalRequest, SignalResponse> stream = await DialAsync(PeerMethods.Signal, response => response.Pulse);
-        _ = GuardAsync(stream.ListenAsync(pulse => laneVitals.Hear((long)pulse.LaneReceived)), endsLink: true);
-        _ = GuardAsync(WriteSignalsAsync(stream), endsLink: false);
-        return stream;
-    }
-
-    private async Task WriteSignalsAsync(PeerStream<SignalRequest, SignalResponse> stream)
-    {
-        await foreach (SignalRequest signal in signals.Reader.ReadAllAsync())
-            await stream.WriteAsync(signal);
-        await stream.CompleteAsync();
-    }
-
-    private async Task<PeerStream<FrameBatch, TransferResponse>> OpenDataAsync()
-    {
-        PeerStream<FrameBatch, TransferResponse> stream = await DialAsync(PeerMethods.SendFrames, response => response.Pulse);
-        _ = GuardAsync(stream.ListenAsync(), endsLink: true);
-        _ = GuardAsync(frames.WriteAllAsync(stream), endsLink: false);
-        return stream;
+        (IPeerStream stream, _) = await DialAsync<IPeerStream>(async (address, cancellation) => address.Scheme == Uri.UriSchemeHttp && Tune.Get("LIB", 0) == 0
+            ? await GrpcSender.ConnectAsync(address, Caller, frames.Outlet, cancellation)
+            : new PeerStream<FrameBatch, TransferResponse>(address, Caller, PeerMethods.SendFrames, answer => answer.Pulse));
+        if (stream is GrpcSender sender)
+            frames.SendThrough(sender);
+        else
+            _ = GuardAsync(frames.SendThroughAsync((PeerStream<FrameBatch, TransferResponse>)stream));
+        _ = GuardAsync(ListenAsync(stream, _ => { }));
     }
 
     private async Task OpenLaneAsync()
     {
-        Pulse offer = (await signalStream).First;
-        string host = Address.Parse(Peer.Address).DnsSafeHost;
+        Pulse offer = await signalsOpen;
+        string host = Address.Parse(Peer.Address).IdnHost;
         using var patience = CancellationTokenSource.CreateLinkedTokenSource(closing.Token);
         patience.CancelAfter(LaneLimit);
         try
         {
-            LaneSender opened = await LaneSender.OpenAsync(
-                host, (ushort)offer.LanePort, offer.LaneToken.Memory, settings.Poller, meter, cause => ended.TrySetResult(cause), patience.Token);
+            LaneSender opened = await LaneSender.OpenAsync(host, (ushort)offer.LanePort, offer.LaneToken.Memory, NewOutlet(), patience.Token);
+            opened.Start();
             closing.Token.Register(opened.Dispose);
+            laneVitals.Forgive();
+            watched.Enqueue(laneVitals);
             lane = opened;
         }
         catch (Exception error) when (error is SocketException or IOException or OperationCanceledException)
         {
-            settings.Log.LaneFellBack(Peer.Name, host, offer.LanePort, error is OperationCanceledException ? "it did not answer" : Dialling.Explain(error));
+            string cause = error is OperationCanceledException ? "it did not answer" : Dialling.Explain(error);
+            settings.Log.LaneFellBack(Peer.Name, host, offer.LanePort, cause);
         }
     }
 
-    private async Task<PeerStream<TRequest, TResponse>> DialAsync<TRequest, TResponse>(
-        Grpc.Core.Method<TRequest, TResponse> method, Func<TResponse, Pulse?> pulseOf)
-        where TRequest : class
-        where TResponse : class
+    /// <summary>Opens a stream, and checks by its first pulse whom it reached.</summary>
+    private async Task<(T Stream, Pulse First)> DialAsync<T>(Func<Uri, CancellationToken, ValueTask<T>> connect)
+        where T : IPeerStream
     {
         try
         {
-            var stream = await PeerStream<TRequest, TResponse>.OpenAsync(Peer, method, pulseOf, settings, closing.Token);
+            (T stream, Pulse first) = await Dialling.PersistAsync(GreetAsync, settings.ConnectTimeout, closing.Token);
             closing.Token.Register(stream.Dispose);
-            return stream;
+            if (first.Incarnation == Peer.Incarnation)
+                return (stream, first);
+            End(first.Agent == Peer.Name ? "reached an agent that has since been restarted" : $"reached agent '{first.Agent}' instead");
         }
         catch (Exception error)
         {
-            ended.TrySetResult(error.Message);
-            throw;
+            End($"could not be opened: {error.Message}");
+        }
+
+        throw new IOException(await Ended);
+
+        async ValueTask<(T, Pulse)> GreetAsync(CancellationToken cancellation)
+        {
+            T attempt = await connect(Address.Parse(Peer.Address), cancellation);
+            try
+            {
+                return (attempt, await attempt.ReadAsync().WaitAsync(cancellation) ?? throw new IOException("It is no agent."));
+            }
+            catch
+            {
+                attempt.Dispose();
+                throw;
+            }
         }
     }
 
-    private async Task GuardAsync(Task work, bool endsLink)
+    private async Task ListenAsync(IPeerStream stream, Action<Pulse> heard)
+    {
+        var vitals = new Vitals(settings.Time, () => stream.Sent);
+        watched.Enqueue(vitals);
+        while (await stream.ReadAsync() is { } pulse)
+        {
+            vitals.Hear((long)pulse.Received);
+            heard(pulse);
+        }
+
+        End("was closed at the other end");
+    }
+
+    private async Task GuardAsync(Task work)
     {
         try
         {
             await work;
-            if (endsLink)
-                ended.TrySetResult("was closed at the other end");
         }
         catch (Exception error)
         {
-            ended.TrySetResult($"broke: {Dialling.Explain(error)}");
+            End($"broke: {Dialling.Explain(error)}");
         }
     }
 }

@@ -1,15 +1,13 @@
-using System.Globalization;
+using System.Net.Sockets;
 using Grpc.Core;
 using Grpc.Net.Client;
-using Tutti.Protos.Wire;
-using Tutti.Sdk.Sessions;
+using Tutti.Agent.Sending;
 using Tutti.V1;
 
 namespace Tutti.Agent.Links;
 
-/// <summary>A long-lived gRPC stream to a peer, on a connection of its own. Its responses are pulses.</summary>
-/// <remarks>Only connecting is retried. Once a stream has broken, nobody knows what arrived.</remarks>
-internal sealed class PeerStream<TRequest, TResponse> : IDisposable
+/// <summary>A stream to a peer, through .NET's gRPC client.</summary>
+internal sealed class PeerStream<TRequest, TResponse> : IPeerStream
     where TRequest : class
     where TResponse : class
 {
@@ -18,71 +16,28 @@ internal sealed class PeerStream<TRequest, TResponse> : IDisposable
     private readonly Func<TResponse, Pulse?> pulseOf;
     private long sent;
 
-    private PeerStream(Peer peer, Method<TRequest, TResponse> method, Func<TResponse, Pulse?> pulseOf, LinkSettings settings)
+    public PeerStream(Uri address, string caller, Method<TRequest, TResponse> method, Func<TResponse, Pulse?> pulseOf)
     {
         this.pulseOf = pulseOf;
-        Vitals = new Vitals(settings.Time);
-        channel = GrpcChannel.ForAddress(Address.Parse(peer.Address), new GrpcChannelOptions
+        channel = GrpcChannel.ForAddress(address, new GrpcChannelOptions
         {
             DisposeHttpClient = true,
-            MaxRetryAttempts = 0,
             HttpHandler = new SocketsHttpHandler
             {
                 UseProxy = false,
-                ActivityHeadersPropagator = null,
-                ConnectCallback = async (context, cancellation) => new System.Net.Sockets.NetworkStream(
+                ConnectCallback = async (context, cancellation) => new NetworkStream(
                     await DataSocket.ConnectAsync(context.DnsEndPoint.Host, context.DnsEndPoint.Port, cancellation), ownsSocket: true),
+                PlaintextStreamFilter = (context, _) => new(Tune.Get("FILTER", 0) == 1 && method.Name == "Transfer" ? new Batching(context.PlaintextStream) : context.PlaintextStream),
             },
         });
-        var caller = new Metadata { { LinkSettings.IncarnationKey, settings.Incarnation.ToString("x", CultureInfo.InvariantCulture) } };
-        call = channel.CreateCallInvoker().AsyncDuplexStreamingCall(method, host: null, new CallOptions(caller));
+        var metadata = new Metadata { { LinkSettings.IncarnationKey, caller } };
+        call = channel.CreateCallInvoker().AsyncDuplexStreamingCall(method, host: null, new CallOptions(metadata));
     }
-
-    public Pulse First { get; private set; } = new();
-
-    public Vitals Vitals { get; }
 
     public long Sent => Volatile.Read(ref sent);
 
-    /// <exception cref="IOException">The peer was not reached; the message completes "the link ...".</exception>
-    public static async Task<PeerStream<TRequest, TResponse>> OpenAsync(
-        Peer peer, Method<TRequest, TResponse> method, Func<TResponse, Pulse?> pulseOf, LinkSettings settings, CancellationToken cancellation)
-    {
-        PeerStream<TRequest, TResponse> stream;
-        try
-        {
-            stream = await Dialling.PersistAsync(GreetAsync, settings.ConnectTimeout, cancellation);
-        }
-        catch (Exception error) when (error is TimeoutException or FormatException)
-        {
-            throw new IOException($"could not be opened: {error.Message}", error);
-        }
-
-        if (stream.First.Incarnation == peer.Incarnation)
-            return stream;
-        stream.Dispose();
-        throw new IOException(stream.First.Agent == peer.Name
-            ? "reached an agent that has since been restarted"
-            : $"reached agent '{stream.First.Agent}' instead");
-
-        async ValueTask<PeerStream<TRequest, TResponse>> GreetAsync(CancellationToken token)
-        {
-            var attempt = new PeerStream<TRequest, TResponse>(peer, method, pulseOf, settings);
-            try
-            {
-                // A token given to a read would stay bound to the call.
-                bool answered = await attempt.call.ResponseStream.MoveNext().WaitAsync(token);
-                attempt.First = (answered ? pulseOf(attempt.call.ResponseStream.Current) : null) ?? throw new IOException("It sent no pulse.");
-                attempt.Vitals.Forgive();
-                return attempt;
-            }
-            catch
-            {
-                attempt.Dispose();
-                throw;
-            }
-        }
-    }
+    public async Task<Pulse?> ReadAsync() =>
+        await call.ResponseStream.MoveNext() ? pulseOf(call.ResponseStream.Current) ?? new Pulse() : null;
 
     public Task WriteAsync(TRequest request)
     {
@@ -91,17 +46,6 @@ internal sealed class PeerStream<TRequest, TResponse> : IDisposable
     }
 
     public Task CompleteAsync() => call.RequestStream.CompleteAsync();
-
-    /// <summary>Reads pulses until the stream ends.</summary>
-    public async Task ListenAsync(Action<Pulse>? heard = null)
-    {
-        while (await call.ResponseStream.MoveNext())
-        {
-            Pulse pulse = pulseOf(call.ResponseStream.Current) ?? new Pulse();
-            Vitals.Hear((long)pulse.Received);
-            heard?.Invoke(pulse);
-        }
-    }
 
     public void Dispose()
     {

@@ -1,7 +1,7 @@
 namespace Tutti.Agent.Links;
 
 /// <summary>Tells from a peer's pulses whether it lives, and whether it reads what we send.</summary>
-internal sealed class Vitals(TimeProvider time)
+internal sealed class Vitals(TimeProvider time, Func<long> sent)
 {
     private readonly Lock gate = new();
     private long heardAt = time.GetTimestamp();
@@ -26,11 +26,11 @@ internal sealed class Vitals(TimeProvider time)
     }
 
     /// <summary>What is wrong, in words that complete "the link ...", or null.</summary>
-    public string? Check(long sent, TimeSpan limit)
+    public string? Check(TimeSpan limit)
     {
         lock (gate)
         {
-            if (sent == received)
+            if (sent() == received)
                 progressAt = time.GetTimestamp();
 
             // A little early, so that every rank has the error within the limit.

@@ -2,7 +2,7 @@ using System.Diagnostics;
 using Google.Protobuf.WellKnownTypes;
 using Tutti.V1;
 
-namespace Tutti.Agent.Links;
+namespace Tutti.Agent.Sending;
 
 /// <summary>How much was sent to a peer, and for how long data had to wait. The server finds slow links by it.</summary>
 internal sealed class LinkMeter

@@ -1,6 +1,6 @@
 using System.Net.Sockets;
 
-namespace Tutti.Agent.Links;
+namespace Tutti.Agent.Sending;
 
 /// <summary>Dials a connection that will carry frames.</summary>
 internal static class DataSocket

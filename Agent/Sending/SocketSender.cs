@@ -1,0 +1,129 @@
+using System.Net.Sockets;
+using Tutti.Agent.Executing;
+using Tutti.Agent.Frames;
+using Tutti.Agent.Polling;
+
+namespace Tutti.Agent.Sending;
+
+/// <summary>Writes frames to a socket that never blocks. Whoever has a frame writes it; the poller does what remains.</summary>
+internal abstract class SocketSender(Socket socket, Outlet outlet) : IFrameLink, IPolled, IDisposable
+{
+    private byte[] buffer = new byte[4 << 10];
+    private ReadOnlyMemory<byte> unsent;
+    private volatile bool hasWork;
+    private volatile bool closed;
+    private int writing;
+
+    public Socket Socket => socket;
+
+    public SelectMode? Awaits => hasWork ? SelectMode.SelectWrite : null;
+
+    /// <summary>The room that the protocol needs in front of a batch.</summary>
+    protected abstract int Headroom { get; }
+
+    /// <summary>Whether the protocol still holds part of the last batch.</summary>
+    protected abstract bool HoldsBatch { get; }
+
+    /// <summary>Whether <see cref="NextPiece"/> has something.</summary>
+    protected abstract bool HasPiece { get; }
+
+    /// <summary>Begins to send what the outlet has.</summary>
+    public void Start()
+    {
+        socket.Blocking = false;
+        outlet.Poller.Add(this);
+        Resume();
+    }
+
+    public void Wake(Route route)
+    {
+        outlet.Batch.Add(route);
+        Resume();
+    }
+
+    /// <summary>There may be something to send.</summary>
+    public void Resume()
+    {
+        Write();
+        if (hasWork)
+            outlet.Poller.Rouse();
+    }
+
+    public bool Poll(bool signalled) => hasWork && Write();
+
+    public void Dispose()
+    {
+        closed = true;
+        outlet.Poller.Remove(this);
+        socket.Dispose();
+    }
+
+    /// <summary>Takes a batch, which begins after <see cref="Headroom"/> bytes.</summary>
+    protected abstract void Wrap(Memory<byte> batch);
+
+    /// <summary>The bytes to write next, once the last piece has gone. Empty if there are none for now.</summary>
+    protected abstract ReadOnlyMemory<byte> NextPiece();
+
+    protected virtual void Count(int bytes)
+    {
+    }
+
+    /// <summary>Writes one batch at most, so that reading gets its turn while the data is still in the cache.</summary>
+    private bool Write()
+    {
+        // Whoever is writing sees this flag, or else the poller does.
+        hasWork = true;
+        if (closed || Interlocked.Exchange(ref writing, 1) == 1)
+            return false;
+
+        FrameBatch batch = outlet.Batch;
+        if (unsent.IsEmpty && !HoldsBatch && batch.Gather())
+        {
+            if (buffer.Length < Headroom + batch.Length)
+                buffer = GC.AllocateUninitializedArray<byte>(Headroom + Math.Min(2 * batch.Length, FrameBatch.Largest));
+            batch.WriteTo(buffer.AsSpan(Headroom));
+            Wrap(buffer.AsMemory(0, Headroom + batch.Length));
+        }
+
+        if (unsent.IsEmpty)
+            unsent = NextPiece();
+        int taken = unsent.IsEmpty ? 0 : Send();
+        batch.End();
+
+        // Cleared before the last look, so that nothing added meanwhile can be missed.
+        hasWork = false;
+        (bool isBehind, bool holdsBatch) = (!unsent.IsEmpty, HoldsBatch);
+        Interlocked.Exchange(ref writing, 0);
+        if (isBehind || HasPiece || (!holdsBatch && batch.HasWaiting))
+            hasWork = true;
+        outlet.Meter.Record(taken, isBusy: hasWork || holdsBatch);
+        return taken > 0;
+    }
+
+    private int Send()
+    {
+        int taken = 0;
+        SocketError error = SocketError.OperationAborted;
+        try
+        {
+            taken = socket.Send(unsent.Span, SocketFlags.None, out error);
+        }
+        catch (ObjectDisposedException)
+        {
+            // The link was closed meanwhile.
+        }
+
+        if (error is not (SocketError.Success or SocketError.WouldBlock))
+        {
+            Dispose();
+            outlet.Broke($"broke: {new SocketException((int)error).Message}");
+        }
+
+        unsent = unsent[taken..];
+        Count(taken);
+        return taken;
+    }
+}
+
+/// <summary>What a sender is given: its frames, and whom to tell how it fares.</summary>
+internal sealed record Outlet(FrameBatch Batch, Poller Poller, LinkMeter Meter, Action<string> Broke);
