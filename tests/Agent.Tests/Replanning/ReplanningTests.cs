@@ -1,0 +1,72 @@
+using Tutti.Agent.Tests.Harness;
+using Tutti.Collectives.Algorithms;
+using Tutti.Sdk;
+using Tutti.V1;
+
+namespace Tutti.Agent.Tests.Replanning;
+
+[Collection(SharedCluster.Name)]
+public sealed class ReplanningTests(SharedCluster cluster)
+{
+    private const int Size = 5;
+    private const int Changes = 1000;
+
+    [Fact]
+    public async Task A_thousand_changes_of_plan_under_load_spoil_no_result_and_split_no_operation()
+    {
+        await using Job job = await Job.StartAsync(cluster.Agents, Size);
+        Task changing = Task.Run(() => ChangeAsync(job.Name));
+        var random = new Random(1);
+        HashSet<long> revisions = [];
+        while (!changing.IsCompleted)
+        {
+            Trial[] trials = [.. random.GetItems(Trial.Collectives, 6).Select(each => new Trial(random, each, Size, random.Next(12) == 0 ? 150_000 : 400))];
+            int laggard = random.Next(Size);
+            CallResult[][] results = await job.EachAsync(rank => RunAsync(job, rank, trials, lags: rank.Rank == laggard));
+
+            Assert.All(results, seen => Assert.Equal(results[0], seen));
+            revisions.UnionWith(results[0].Select(result => result.Revision));
+        }
+
+        await changing;
+        Assert.InRange(revisions.Count, Changes / 20, Changes + 1);
+        Assert.All(await job.EachAsync(rank => rank.BarrierAsync()), result => Assert.True(result.Revision >= revisions.Max()));
+    }
+
+    /// <summary>A rank that lags makes one call at a time, while the others have them all in flight.</summary>
+    private static async Task<CallResult[]> RunAsync(Job job, Communicator rank, Trial[] trials, bool lags)
+    {
+        List<Task<CallResult>> calls = [];
+        foreach (Trial trial in trials)
+        {
+            calls.Add(trial.CheckAsync(job, rank));
+            if (lags)
+                await calls[^1];
+        }
+
+        return await Task.WhenAll(calls);
+    }
+
+    private async Task ChangeAsync(string name)
+    {
+        var random = new Random(2);
+        uint[] order = [.. Enumerable.Range(0, Size).Select(rank => (uint)rank)];
+        Algorithm[] algorithms = [.. Catalogue.All.Where(each => !each.Name.StartsWith("hierarchical", StringComparison.Ordinal))];
+        foreach (Algorithm algorithm in random.GetItems(algorithms, Changes))
+        {
+            random.Shuffle(order);
+            var change = new ReconfigureRequest
+            {
+                Name = name,
+                Collective = Tutti.Collectives.Calls.CollectiveTraits.get_Name(algorithm.Collective),
+                Algorithm = algorithm.Name,
+                SegmentBytes = 4096u << random.Next(7),
+                Order = { order },
+                Transport = random.Next(2) == 0 ? Transport.Grpc : Transport.Direct,
+            };
+            if (algorithm.Parameters.Any(parameter => parameter.Name == "radix"))
+                change.Parameters["radix"] = random.Next(2, 6);
+            await cluster.Admin.ReconfigureAsync(change, deadline: DateTime.UtcNow + SharedCluster.Patience);
+        }
+    }
+}
