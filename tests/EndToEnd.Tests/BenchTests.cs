@@ -16,6 +16,7 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
     [InlineData("shared", "--ranks 4 --agents 1")]
     [InlineData("streamed", "--attach streamed --ranks 3")]
     [InlineData("embedded", "--attach embedded")]
+    [InlineData("embedded", "--attach embedded --transport direct")]
     public async Task A_benchmark_on_its_own_cluster_has_nothing_wrong_and_leaves_nothing(
         string attachment, string flags)
     {
