@@ -1,0 +1,103 @@
+using System.Buffers;
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Frames;
+using Tutti.Agent.Memory;
+using Tutti.Agent.Reconfiguration;
+using Tutti.V1;
+
+namespace Tutti.Agent.Tests.Simulation;
+
+/// <summary>One simulated agent: a real communicator, and its links to the others.</summary>
+internal sealed class Node : IFabric
+{
+    private readonly World world;
+    private readonly int self;
+    private readonly (Wire Signals, DataLink Grpc, DataLink Lane)[] links;
+
+    public Node(World world, Roster roster, Revision first)
+    {
+        this.world = world;
+        self = roster.Self;
+        Workers = world.Random.Next(1, 4);
+        links = [.. Enumerable.Range(0, roster.Agents).Select(peer => (new Wire(world.Time), Open(peer, false), Open(peer, true)))];
+        Communicator = new Communicator(roster, first, this);
+        world.Time.After(world.Random.Milliseconds(100), Tick);
+    }
+
+    public Communicator Communicator { get; }
+
+    public TimeProvider Time => world.Time;
+
+    public BlockPool Memory { get; } = new(1 << 30);
+
+    public int Workers { get; }
+
+    public bool IsDead { get; private set; }
+
+    public bool IsForgotten { get; private set; }
+
+    /// <summary>Whether its process ends as soon as its ranks have closed, as that of an embedded agent may.</summary>
+    public bool ExitsWhenDone { get; set; }
+
+    public Wire SignalsTo(int peer) => links[peer].Signals;
+
+    public Wire[] WiresTo(int peer) => [links[peer].Signals, links[peer].Grpc.Wire, links[peer].Lane.Wire];
+
+    /// <summary>Lets something happen to the communicator, if the agent lives.</summary>
+    public void Do(Action<Communicator> happening)
+    {
+        if (!IsDead)
+            happening(Communicator);
+    }
+
+    /// <summary>Dies or freezes. Its peers notice after about the time given.</summary>
+    public void Die(TimeSpan noticedAfter)
+    {
+        IsDead = true;
+        foreach (int peer in Communicator.Roster.Peers)
+            Sever(peer, noticedAfter);
+    }
+
+    public void Sever(int peer, TimeSpan noticedAfter)
+    {
+        foreach (Wire wire in WiresTo(peer))
+            wire.IsCut = true;
+        world.Time.After(noticedAfter + world.Random.Milliseconds(20), () => TellOfLoss(peer));
+    }
+
+    public IFrameLink Link(int agent, Transport transport) => transport == Transport.Direct ? links[agent].Lane : links[agent].Grpc;
+
+    public void Signal(int agent, SignalRequest signal)
+    {
+        SignalRequest copy = signal.Clone();
+        world.OnSignal?.Invoke(copy);
+        SignalsTo(agent).Send(() => world.Nodes[agent].Do(peer => peer.Receive(self, copy)));
+    }
+
+    public void Report(CommunicatorState state) => world.Reports.Add(state);
+
+    public void Post(Action work) => world.Time.Soon(work);
+
+    public void Forget(Error? failure)
+    {
+        Assert.False(IsForgotten, "The communicator was forgotten twice.");
+        IsForgotten = true;
+        foreach (int peer in Communicator.Roster.Peers.Where(_ => ExitsWhenDone && failure is null))
+            SignalsTo(peer).Send(() => Sever(peer, TimeSpan.Zero));
+    }
+
+    private void TellOfLoss(int peer) => world.Nodes[peer].Do(other => other.LoseAgent(self, "broke"));
+
+    private DataLink Open(int peer, bool isLane) => new(world.Time, isLane, (in FrameHeader header, in ReadOnlySequence<byte> payload) =>
+    {
+        world.OnFrame?.Invoke(header);
+        if (!world.Nodes[peer].IsDead)
+            world.Nodes[peer].Communicator.Receive(self, header, payload);
+    });
+
+    private void Tick()
+    {
+        Do(communicator => communicator.Tick());
+        world.Time.After(TimeSpan.FromMilliseconds(100), Tick);
+    }
+}

@@ -1,0 +1,126 @@
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Sessions;
+using Tutti.V1;
+
+namespace Tutti.Agent.Tests.Simulation;
+
+/// <summary>The program of one rank. A test makes its calls one by one, or gives it a script to play.</summary>
+internal sealed class Player(Timeline time, Node node, int rank)
+{
+    private int pending;
+    private bool isClosing;
+    private bool isClosed;
+    private bool isLost;
+    private bool isThinking;
+    private bool isPlaying;
+
+    public Node Node => node;
+
+    public int Rank => rank;
+
+    public Queue<Errand> Script { get; } = new();
+
+    public List<Attempt> Attempts { get; } = [];
+
+    public List<(Error Error, TimeSpan Asked, TimeSpan Answered)> Errors { get; } = [];
+
+    public TimeSpan Timeout { get; set; } = TimeSpan.FromHours(1);
+
+    /// <summary>How many calls it keeps in flight.</summary>
+    public int Window { get; set; } = 1;
+
+    /// <summary>The longest that it thinks before a call.</summary>
+    public double LagMilliseconds { get; set; }
+
+    /// <summary>Whether it stays after its script until the communicator fails.</summary>
+    public bool Lingers { get; set; }
+
+    public Action<Errand>? OnCall { get; set; }
+
+    public bool IsDone => pending == 0 && (isClosed || isLost);
+
+    /// <summary>The revision of each collective that has succeeded.</summary>
+    public int[] Revisions => [.. Attempts.Select(each => each.Answer?.Completed).OfType<Completed>().Select(each => (int)each.Revision)];
+
+    public void Call(Errand errand)
+    {
+        var terms = new Terms("simulated", rank, node.Communicator.Roster.Size, new CommunicatorOptions(), Timeout, Timeout);
+        Operation operation = new CallReader(terms).Read(errand.Request(rank));
+        var attempt = new Attempt(errand, rank, operation, inPlace: time.Random.OneIn(2));
+        Attempts.Add(attempt);
+        operation.Answer = Await(attempt.End);
+        OnCall?.Invoke(errand);
+        node.Do(communicator => communicator.Submit(rank, operation));
+    }
+
+    public void Close()
+    {
+        isClosing = true;
+        node.Do(communicator => communicator.Close(rank, Await(_ =>
+        {
+            Assert.False(isClosed, $"Rank {rank} got two answers to its close.");
+            isClosed = true;
+        })));
+    }
+
+    /// <summary>Ends without closing, unless it has asked to close already.</summary>
+    public void Vanish()
+    {
+        if (isClosing)
+            return;
+        isLost = true;
+        node.Do(communicator => communicator.Lose(rank));
+    }
+
+    /// <summary>Makes the calls of its script, and then closes.</summary>
+    public void Play()
+    {
+        isPlaying = true;
+        node.Do(communicator => communicator.Listen(rank, _ =>
+        {
+            Lingers = false;
+            Think();
+        }));
+        Think();
+    }
+
+    private Action<SessionResponse> Await(Action<SessionResponse> end)
+    {
+        TimeSpan asked = time.Now;
+        pending++;
+        return answer =>
+        {
+            Assert.False(node.Communicator.Gate.IsHeldByCurrentThread, "An answer came under the lock.");
+            pending--;
+            end(answer);
+            if (answer.Error is not null)
+                Errors.Add((answer.Error, asked, time.Now));
+            Think();
+        };
+    }
+
+    private void Think()
+    {
+        if (isThinking || !isPlaying)
+            return;
+        isThinking = true;
+        time.After(time.Random.Milliseconds(time.Random.OneIn(3) ? LagMilliseconds : 0.02), Act);
+    }
+
+    private void Act()
+    {
+        isThinking = false;
+        if (isClosing || isLost || node.IsDead)
+            return;
+        if (!Script.TryPeek(out Errand? next))
+        {
+            if (!Lingers && pending < Window)
+                Close();
+        }
+        else if (pending < Window || (next is Letter { IsReceive: true } letter && letter.From == rank))
+        {
+            Call(Script.Dequeue());
+            Think();
+        }
+    }
+}

@@ -1,0 +1,211 @@
+using Tutti.Agent.Communicators;
+using Tutti.V1;
+
+namespace Tutti.Agent.Tests.Simulation;
+
+internal enum Fault
+{
+    None,
+    Slowness,
+    Mismatch,
+    MessageMismatch,
+    MissingCall,
+    Abort,
+    LostProgram,
+    Crash,
+    Freeze,
+    BrokenLink,
+}
+
+/// <summary>One random life of a communicator, with at most one fault, and what must come of it.</summary>
+internal sealed class Story : IDisposable
+{
+    private static readonly TimeSpan Promptly = TimeSpan.FromSeconds(2);
+    private static readonly TimeSpan HeartbeatLimit = TimeSpan.FromSeconds(10);
+
+    private readonly Random random;
+    private readonly Fault fault;
+    private readonly Player culprit;
+    private readonly int ranks;
+
+    // From when the fault could be known.
+    private TimeSpan knowable;
+    private string field = "";
+
+    public Story(int seed, Fault fault)
+    {
+        var time = new Timeline(seed);
+        (random, this.fault) = (time.Random, fault);
+        int agents = random.Next(fault >= Fault.Crash ? 2 : 1, 5);
+        ranks = random.Next(Math.Max(agents, fault == Fault.None ? 1 : 2), 8);
+        int[] agentOfRank = [.. Enumerable.Range(0, ranks).Select(rank => rank < agents ? rank : random.Next(agents))];
+        random.Shuffle(agentOfRank);
+        World = new World(time, agentOfRank);
+        culprit = random.Pick(World.Players);
+        foreach (Node node in World.Nodes)
+            node.ExitsWhenDone = random.OneIn(3);
+        foreach (Player player in World.Players)
+            (player.Window, player.LagMilliseconds) = (random.Pick(1, 1, 3, 20), random.Pick(0.1, 1, 10));
+        WriteScripts();
+        ScheduleChanges();
+        ScheduleFault();
+    }
+
+    public World World { get; }
+
+    /// <summary>A time at which calls are likely to be under way.</summary>
+    public TimeSpan Midway => random.Milliseconds(random.Pick(1, 8, 30));
+
+    public void Play()
+    {
+        foreach (Player player in World.Players)
+            player.Play();
+        World.Finish();
+    }
+
+    public void Check()
+    {
+        World.CheckResults();
+        Error[] errors = [.. World.Errors.Distinct()];
+        if (fault is Fault.Mismatch or Fault.MessageMismatch or Fault.MissingCall)
+            Assert.True(errors.Length > 0, $"Nobody noticed the fault of rank {culprit.Rank} ({field}).");
+
+        // The two ends of a broken link may each blame the other.
+        Assert.True(errors.Length <= 1 || fault == Fault.BrokenLink, $"Ranks got different errors: {string.Join<Error>("\n", errors)}");
+        foreach (Error error in errors)
+            Assert.True(error.Fatal && IsDeserved(error), $"With rank {culprit.Rank} to blame ({field}), ranks got {error}");
+        foreach ((Error error, TimeSpan asked, TimeSpan answered) in World.Survivors.SelectMany(player => player.Errors))
+            Assert.True(answered - (asked > knowable ? asked : knowable) <= Promptly, $"Only at {answered} came {error}");
+    }
+
+    public void Dispose() => World.Dispose();
+
+    private bool IsDeserved(Error error)
+    {
+        int[] blamed = [.. error.Culprits.Select(each => (int)each.Rank)];
+        bool blamesCulprit = blamed.SequenceEqual([culprit.Rank]);
+        return fault switch
+        {
+            Fault.Abort => error.Code == ErrorCode.Aborted && blamesCulprit,
+            Fault.LostProgram => error.Code == ErrorCode.RankLost && blamesCulprit,
+            Fault.Crash or Fault.Freeze => error.Code == ErrorCode.AgentLost
+                && blamed.SequenceEqual(World.Players.Where(each => each.Node == culprit.Node).Select(each => each.Rank)),
+            Fault.BrokenLink => error.Code == ErrorCode.AgentLost,
+
+            // Between just two ranks there is no majority.
+            Fault.Mismatch or Fault.MessageMismatch => error.Code == ErrorCode.Mismatch && error.Field == field
+                && error.Claims.Any(claim => claim.Ranks.SequenceEqual([(uint)culprit.Rank]))
+                && (blamesCulprit || error.Claims.Sum(claim => claim.Ranks.Count) == 2),
+            Fault.MissingCall => error.Code == ErrorCode.Timeout
+                && error.Culprits.Any(each => each.Rank == culprit.Rank && each.HasLastOperation && (int)each.LastOperation == culprit.Attempts.Count)
+                && error.Culprits.All(each => each.HasLastOperation && each.LastOperation < error.Operation),
+            _ => false,
+        };
+    }
+
+    private void WriteScripts()
+    {
+        int steps = random.Next(1, 10);
+        int faulty = random.Next(steps);
+        for (int step = 0; step < steps; step++)
+        {
+            Fault now = step == faulty ? fault : Fault.None;
+            if (now == Fault.MessageMismatch || (now != Fault.Mismatch && fault != Fault.MissingCall && random.OneIn(3)))
+            {
+                WriteLetter(garbled: now == Fault.MessageMismatch);
+                continue;
+            }
+
+            Round round = Round.Draw(random, ranks);
+            Round own = round;
+            if (now == Fault.Mismatch)
+            {
+                (own, field) = round.Garble(random, culprit.Rank);
+                KnowableFrom(own);
+            }
+
+            foreach (Player player in World.Players.Where(each => each != culprit || fault != Fault.MissingCall || step < faulty))
+                player.Script.Enqueue(player == culprit ? own : round);
+        }
+    }
+
+    private void WriteLetter(bool garbled)
+    {
+        Letter sent = Letter.Draw(random, ranks);
+        sent = garbled ? sent with { To = culprit.Rank } : sent;
+        Letter expected = sent with { IsReceive = true };
+        if (garbled)
+        {
+            (expected, field) = random.OneIn(2)
+                ? (expected with { Count = sent.Count + random.Pick(1, 40_000) }, "count")
+                : (expected with { Type = sent.Type == DataType.Int32 ? DataType.Float32 : DataType.Int32 }, "type");
+            KnowableFrom(expected);
+        }
+
+        World.Players[sent.From].Script.Enqueue(sent);
+        World.Players[sent.To].Script.Enqueue(expected);
+    }
+
+    private void KnowableFrom(Errand wrong) =>
+        culprit.OnCall = errand => knowable = ReferenceEquals(errand, wrong) ? World.Time.Now : knowable;
+
+    private void ScheduleChanges()
+    {
+        int sure = random.Next(World.Nodes.Length);
+        int[] told = [.. Enumerable.Range(0, World.Nodes.Length).Where(agent => agent == sure || random.OneIn(2))];
+        for (int changes = random.Next(4); changes > 0; changes--)
+            World.Time.After(Midway, () => World.Reconfigure(told));
+        for (int stalls = random.Next(4); stalls > 0; stalls--)
+        {
+            Wire wire = random.Pick(random.Pick(World.Nodes).WiresTo(random.Next(World.Nodes.Length)));
+            TimeSpan start = Midway;
+            World.Time.After(start, wire.Hold);
+            World.Time.After(start + random.Milliseconds(fault == Fault.Slowness ? 4000 : 40), wire.Release);
+        }
+    }
+
+    private void ScheduleFault()
+    {
+        Node node = culprit.Node;
+        switch (fault)
+        {
+            case Fault.Slowness:
+                culprit.LagMilliseconds = 3000;
+                break;
+            case Fault.MissingCall:
+                // Whatever the others' calls need of it, a barrier needs it.
+                (culprit.Lingers, knowable) = (true, TimeSpan.FromSeconds(3));
+                foreach (Player player in World.Players.Where(each => each != culprit))
+                {
+                    player.Timeout = knowable;
+                    player.Script.Enqueue(Round.Draw(random, ranks, Collectives.Calls.Collective.Barrier));
+                }
+
+                break;
+            case Fault.Abort:
+                Strike(() => node.Do(communicator => communicator.Abort(communicator.Roster.Aborted(culprit.Rank, "enough"))));
+                break;
+            case Fault.LostProgram:
+                Strike(culprit.Vanish);
+                break;
+            case Fault.Crash:
+                Strike(() => node.Die(TimeSpan.Zero));
+                break;
+            case Fault.Freeze:
+                Strike(() => node.Die(HeartbeatLimit));
+                knowable += HeartbeatLimit;
+                break;
+            case Fault.BrokenLink:
+                Roster roster = node.Communicator.Roster;
+                int peer = random.Pick(roster.Peers.ToArray());
+                Strike(() =>
+                {
+                    node.Sever(peer, TimeSpan.Zero);
+                    World.Nodes[peer].Sever(roster.Self, TimeSpan.Zero);
+                });
+                break;
+        }
+    }
+
+    private void Strike(Action blow) => World.Time.After(knowable = Midway, blow);
+}

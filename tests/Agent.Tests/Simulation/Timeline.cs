@@ -1,0 +1,41 @@
+namespace Tutti.Agent.Tests.Simulation;
+
+/// <summary>A fake clock, and the events that move it. All chance comes from one seed.</summary>
+internal sealed class Timeline(int seed) : TimeProvider
+{
+    private readonly PriorityQueue<Action, (TimeSpan When, long Order)> events = new();
+    private long scheduled;
+
+    public Random Random { get; } = new(seed);
+
+    public TimeSpan Now { get; private set; }
+
+    public override long TimestampFrequency => TimeSpan.TicksPerSecond;
+
+    public override long GetTimestamp() => Now.Ticks;
+
+    public void After(TimeSpan delay, Action action) => events.Enqueue(action, (Now + delay, scheduled++));
+
+    /// <summary>Usually within microseconds, and now and then much later.</summary>
+    public void Soon(Action action) => After(TimeSpan.FromMicroseconds(Random.Next(Random.OneIn(40) ? 3000 : 60)), action);
+
+    /// <summary>Runs events until the time is up, or the goal is reached.</summary>
+    public void Run(double seconds, Func<bool>? goal = null)
+    {
+        TimeSpan end = Now + TimeSpan.FromSeconds(seconds);
+        while (goal?.Invoke() != true && events.TryPeek(out _, out (TimeSpan When, long) next) && next.When <= end)
+        {
+            Now = next.When;
+            events.Dequeue()();
+        }
+    }
+}
+
+internal static class Chance
+{
+    public static bool OneIn(this Random random, int cases) => random.Next(cases) == 0;
+
+    public static T Pick<T>(this Random random, params IReadOnlyList<T> choices) => choices[random.Next(choices.Count)];
+
+    public static TimeSpan Milliseconds(this Random random, double most) => TimeSpan.FromMilliseconds(random.NextDouble() * most);
+}

@@ -1,0 +1,97 @@
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Frames;
+using Tutti.Agent.Reconfiguration;
+using Tutti.V1;
+
+namespace Tutti.Agent.Tests.Simulation;
+
+/// <summary>The agents and programs of one communicator, and the part of the server that changes its plan.</summary>
+internal sealed class World : IDisposable
+{
+    private readonly string? favourite;
+    private long revisions;
+
+    /// <param name="time">The clock, and the source of chance.</param>
+    /// <param name="agentOfRank">Where each rank is.</param>
+    /// <param name="favourite">An algorithm that plans take wherever they can.</param>
+    public World(Timeline time, int[] agentOfRank, string? favourite = null)
+    {
+        Time = time;
+        this.favourite = favourite;
+        var membership = new Membership
+        {
+            Name = "simulated",
+            Generation = 1,
+            AgentOfRank = { agentOfRank.Select(agent => (uint)agent) },
+            Agents = { Enumerable.Range(0, agentOfRank.Max() + 1).Select(agent => new Peer { Name = $"a{agent}", Host = $"h{agent}" }) },
+        };
+        Revision first = NextRevision(agentOfRank.Length);
+        Nodes = [.. membership.Agents.Select((_, agent) => new Node(this, new Roster(membership, agent), first))];
+        Players = [.. agentOfRank.Select((agent, rank) => new Player(time, Nodes[agent], rank))];
+    }
+
+    public Timeline Time { get; }
+
+    public Random Random => Time.Random;
+
+    public Node[] Nodes { get; }
+
+    public Player[] Players { get; }
+
+    public List<CommunicatorState> Reports { get; } = [];
+
+    /// <summary>Sees each signal as it leaves, and may change it.</summary>
+    public Action<SignalRequest>? OnSignal { get; set; }
+
+    public Action<FrameHeader>? OnFrame { get; set; }
+
+    public IEnumerable<Player> Survivors => Players.Where(player => !player.Node.IsDead);
+
+    public IEnumerable<Attempt> Attempts => Survivors.SelectMany(player => player.Attempts);
+
+    public IEnumerable<Error> Errors => Survivors.SelectMany(player => player.Errors).Select(each => each.Error);
+
+    /// <summary>Prepares a new plan on all agents, and orders the cut on some.</summary>
+    public void Reconfigure(params int[] told)
+    {
+        Revision next = NextRevision(Players.Length);
+        foreach (Node node in Nodes)
+            node.Do(communicator => communicator.Prepare(next));
+        foreach (int agent in told)
+            Nodes[agent].Do(communicator => communicator.Cut(next.Number));
+    }
+
+    /// <summary>Runs to the end, and checks what must hold whatever has happened.</summary>
+    public void Finish()
+    {
+        Time.Run(seconds: 60, () => Nodes.All(node => node.IsDead || node.IsForgotten));
+        Time.Run(seconds: 20, () => Survivors.All(player => player.IsDone));
+        Time.Run(seconds: 0.2);
+        foreach (Player player in Survivors)
+            Assert.True(player.IsDone, $"Rank {player.Rank} hangs in {player.Attempts.Find(each => each.Answer is null)?.Errand.ToString() ?? "its close"}.");
+        foreach (Attempt attempt in Attempts)
+            attempt.CheckUntouched();
+        foreach (Node node in Nodes.Where(node => !node.IsDead))
+        {
+            Assert.True(node.IsForgotten, "An agent still holds the communicator.");
+            Assert.Equal(0, node.Memory.Used);
+        }
+    }
+
+    /// <summary>Checks that all that succeeded gave the right data, under one revision for each collective.</summary>
+    public void CheckResults()
+    {
+        foreach (Attempt attempt in Attempts)
+            Assert.False(attempt.IsWrong, $"Rank {attempt.Rank} got wrong data from {attempt.Errand}: {attempt.Answer}.");
+        foreach (IGrouping<ulong, Completed> calls in Attempts.Select(each => each.Answer?.Completed).OfType<Completed>().GroupBy(each => each.Operation))
+            Assert.True(calls.DistinctBy(call => call.Revision).Count() == 1, $"Collective #{calls.Key} ran under several revisions.");
+    }
+
+    public void Dispose()
+    {
+        foreach (Attempt attempt in Players.SelectMany(player => player.Attempts))
+            attempt.Dispose();
+    }
+
+    private Revision NextRevision(int ranks) => Plans.Draw(Random, ++revisions, ranks, favourite);
+}
