@@ -32,6 +32,8 @@ internal sealed class Departures
 
     public bool HasOpenRanks(int agent) => openRanks[agent] > 0;
 
+    public bool HasHeardFrom(int rank) => farewells.ContainsKey(rank);
+
     /// <summary>The most collectives that an agent's ranks made, once they have all left.</summary>
     public long? FinalCount(int agent) => HasOpenRanks(agent) ? null : mostOperations[agent];
 

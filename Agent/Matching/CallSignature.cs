@@ -16,6 +16,9 @@ internal readonly record struct CallSignature(
 
     public bool IsPointToPoint => Collective == 0;
 
+    /// <summary>Whether this agent has a name for each of its parts.</summary>
+    public bool IsKnown => (IsPointToPoint || Enum.IsDefined(Collective)) && Enum.IsDefined(Type) && Enum.IsDefined(Reduction);
+
     public string Name => CountsDigest == Split ? "split" : IsPointToPoint ? "message" : Collective.Name;
 
     public static CallSignature From(Signature wire) => new(

@@ -58,6 +58,14 @@ internal static class Mismatches
                 blameAll: true);
         }
 
+        /// <summary>A rank ended its call without doing its part in another's, and has left, so it cannot be asked.</summary>
+        public Error MismatchWithDeparted(long operation, CallSignature call, int waiting, int departed) =>
+            roster.Disagreement(operation, "call", Claims(waiting, $"{call}", departed, "another call"),
+                $"Ranks disagree on collective #{operation} in '{roster.Name}': {roster.Locate(waiting)} called it as {call}, " +
+                $"but {roster.Locate(departed)} finished it without its part in that, and has left. " +
+                "Pass the same collective, root and counts on every rank, and check that none skipped an earlier call.",
+                blameAll: true);
+
         public Error MessageMismatch(int sender, CallSignature sent, int receiver, CallSignature expected, int tag)
         {
             (string field, Func<CallSignature, object> value) = Fields.First(each => !each.Value(sent).Equals(each.Value(expected)));

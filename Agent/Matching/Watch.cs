@@ -10,6 +10,9 @@ internal sealed class Watch(Communicator communicator)
     private static readonly TimeSpan StallAfter = TimeSpan.FromMilliseconds(500);
     private static readonly TimeSpan SuspectEvery = TimeSpan.FromSeconds(1);
 
+    /// <summary>By this age of a stalled call, an inquest has named the field in dispute, if anyone still knows it.</summary>
+    private static readonly TimeSpan InquestOver = TimeSpan.FromMilliseconds(1300);
+
     /// <summary>After this long without a verdict, the leader is taken to be out of reach.</summary>
     private static readonly TimeSpan VerdictLimit = TimeSpan.FromSeconds(1);
 
@@ -104,9 +107,14 @@ internal sealed class Watch(Communicator communicator)
             return;
 
         int[] awaited = [.. rank.Running?.Awaited ?? []];
-        if (awaited.Select(communicator.Departures.Settled).FirstOrDefault(gone => gone is not null) is { } farewell)
+        Farewell? gone = awaited.Select(communicator.Departures.Settled).FirstOrDefault(farewell => farewell is not null);
+        if ((long?)gone?.Operations < operation.Number)
         {
-            Accuse(roster.Left(farewell, operation.Number));
+            Accuse(roster.Left(gone!, operation.Number));
+        }
+        else if (gone is not null && (expired || age >= InquestOver))
+        {
+            Accuse(roster.MismatchWithDeparted(operation.Number, operation.Signature, rank.Number, (int)gone.Rank));
         }
         else if (expired || isNews)
         {

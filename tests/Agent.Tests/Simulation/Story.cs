@@ -15,6 +15,9 @@ internal enum Fault
     Crash,
     Freeze,
     BrokenLink,
+
+    /// <summary>The test itself sends what no sound agent would.</summary>
+    Nonsense,
 }
 
 /// <summary>One random life of a communicator, with at most one fault, and what must come of it.</summary>
@@ -91,6 +94,9 @@ internal sealed class Story : IDisposable
             Fault.Crash or Fault.Freeze => error.Code == ErrorCode.AgentLost
                 && blamed.SequenceEqual(World.Players.Where(each => each.Node == culprit.Node).Select(each => each.Rank)),
             Fault.BrokenLink => error.Code == ErrorCode.AgentLost,
+
+            // What a rank that has left had called may be known nowhere.
+            Fault.Mismatch when error.Field == "call" => error.Code == ErrorCode.Mismatch && blamed.Contains(culprit.Rank),
 
             // Between just two ranks there is no majority.
             Fault.Mismatch or Fault.MessageMismatch => error.Code == ErrorCode.Mismatch && error.Field == field
