@@ -18,10 +18,12 @@ internal sealed class Watch(Communicator communicator)
 
     private readonly Roster roster = communicator.Roster;
     private readonly HashSet<int> lost = [];
+
+    // When each stalled collective was last brought up. Ranks can stall in different ones, and any may be the cause.
+    private readonly Dictionary<long, long> suspected = [];
     private SignalRequest? charge;
     private int chargedTo;
     private long chargedAt;
-    private (long Operation, long When) lastSuspected;
 
     /// <summary>From this collective on, nothing may succeed: the verdict is on its way.</summary>
     public long DoomedFrom { get; private set; } = long.MaxValue;
@@ -60,6 +62,12 @@ internal sealed class Watch(Communicator communicator)
     public void Tick()
     {
         Stall = null;
+        foreach ((long operation, long when) in suspected)
+        {
+            if (Time.GetElapsedTime(when) >= SuspectEvery)
+                suspected.Remove(operation);
+        }
+
         if (charge is null)
         {
             foreach (LocalRank rank in communicator.Ranks)
@@ -102,7 +110,6 @@ internal sealed class Watch(Communicator communicator)
 
         TimeSpan age = Time.GetElapsedTime(operation.Since);
         bool expired = age >= operation.Timeout;
-        bool isNews = operation.Number > lastSuspected.Operation || Time.GetElapsedTime(lastSuspected.When) >= SuspectEvery;
         if (!expired && age < StallAfter)
             return;
 
@@ -116,7 +123,7 @@ internal sealed class Watch(Communicator communicator)
         {
             Accuse(roster.MismatchWithDeparted(operation.Number, operation.Signature, rank.Number, (int)gone.Rank));
         }
-        else if (expired || isNews)
+        else if (expired || suspected.TryAdd(operation.Number, Time.GetTimestamp()))
         {
             var suspicion = new Suspicion
             {
@@ -125,7 +132,6 @@ internal sealed class Watch(Communicator communicator)
                 Awaited = { awaited.Select(peer => (uint)peer) },
                 Calls = { communicator.Ledger.Evidence(operation.Number) },
             };
-            lastSuspected = (operation.Number, Time.GetTimestamp());
             if (expired)
             {
                 suspicion.ExpiredRank = (uint)rank.Number;

@@ -28,7 +28,7 @@ internal sealed class Node : IFabric
 
     public TimeProvider Time => world.Time;
 
-    public BlockPool Memory { get; } = new(1 << 30);
+    public BlockPool Memory { get; set; } = new(1 << 30);
 
     public int Workers { get; }
 

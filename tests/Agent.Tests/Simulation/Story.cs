@@ -1,4 +1,5 @@
 using Tutti.Agent.Communicators;
+using Tutti.Agent.Memory;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Simulation;
@@ -10,6 +11,8 @@ internal enum Fault
     Mismatch,
     MessageMismatch,
     MissingCall,
+    EarlyClose,
+    ShortMemory,
     Abort,
     LostProgram,
     Crash,
@@ -59,6 +62,8 @@ internal sealed class Story : IDisposable
     /// <summary>A time at which calls are likely to be under way.</summary>
     public TimeSpan Midway => random.Milliseconds(random.Pick(1, 8, 30));
 
+    private bool OmitsCalls => fault is Fault.MissingCall or Fault.EarlyClose;
+
     public void Play()
     {
         foreach (Player player in World.Players)
@@ -70,7 +75,7 @@ internal sealed class Story : IDisposable
     {
         World.CheckResults();
         Error[] errors = [.. World.Errors.Distinct()];
-        if (fault is Fault.Mismatch or Fault.MessageMismatch or Fault.MissingCall)
+        if (fault is Fault.Mismatch or Fault.MessageMismatch || OmitsCalls)
             Assert.True(errors.Length > 0, $"Nobody noticed the fault of rank {culprit.Rank} ({field}).");
 
         // The two ends of a broken link may each blame the other.
@@ -90,6 +95,8 @@ internal sealed class Story : IDisposable
         return fault switch
         {
             Fault.Abort => error.Code == ErrorCode.Aborted && blamesCulprit,
+            Fault.EarlyClose => error.Code == ErrorCode.RankClosed && blamesCulprit,
+            Fault.ShortMemory => error.Code == ErrorCode.ResourceExhausted && World.Players[blamed.Single()].Node == culprit.Node,
             Fault.LostProgram => error.Code == ErrorCode.RankLost && blamesCulprit,
             Fault.Crash or Fault.Freeze => error.Code == ErrorCode.AgentLost
                 && blamed.SequenceEqual(World.Players.Where(each => each.Node == culprit.Node).Select(each => each.Rank)),
@@ -116,7 +123,7 @@ internal sealed class Story : IDisposable
         for (int step = 0; step < steps; step++)
         {
             Fault now = step == faulty ? fault : Fault.None;
-            if (now == Fault.MessageMismatch || (now != Fault.Mismatch && fault != Fault.MissingCall && random.OneIn(3)))
+            if (now == Fault.MessageMismatch || (now != Fault.Mismatch && !OmitsCalls && random.OneIn(3)))
             {
                 WriteLetter(garbled: now == Fault.MessageMismatch);
                 continue;
@@ -130,9 +137,13 @@ internal sealed class Story : IDisposable
                 KnowableFrom(own);
             }
 
-            foreach (Player player in World.Players.Where(each => each != culprit || fault != Fault.MissingCall || step < faulty))
+            foreach (Player player in World.Players.Where(each => each != culprit || !OmitsCalls || step < faulty))
                 player.Script.Enqueue(player == culprit ? own : round);
         }
+
+        // The other calls may end without the culprit, but a barrier cannot.
+        foreach (Player player in World.Players.Where(each => OmitsCalls && each != culprit))
+            player.Script.Enqueue(Round.Draw(random, ranks, Collectives.Calls.Collective.Barrier));
     }
 
     private void WriteLetter(bool garbled)
@@ -179,14 +190,12 @@ internal sealed class Story : IDisposable
                 culprit.LagMilliseconds = 3000;
                 break;
             case Fault.MissingCall:
-                // Whatever the others' calls need of it, a barrier needs it.
                 (culprit.Lingers, knowable) = (true, TimeSpan.FromSeconds(3));
-                foreach (Player player in World.Players.Where(each => each != culprit))
-                {
+                foreach (Player player in World.Players)
                     player.Timeout = knowable;
-                    player.Script.Enqueue(Round.Draw(random, ranks, Collectives.Calls.Collective.Barrier));
-                }
-
+                break;
+            case Fault.ShortMemory:
+                node.Memory = new BlockPool(limit: random.Next(2000));
                 break;
             case Fault.Abort:
                 Strike(() => node.Do(communicator => communicator.Abort(communicator.Roster.Aborted(culprit.Rank, "enough"))));

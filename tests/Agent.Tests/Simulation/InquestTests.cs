@@ -1,0 +1,45 @@
+using Tutti.V1;
+using Collective = Tutti.Collectives.Calls.Collective;
+
+namespace Tutti.Agent.Tests.Simulation;
+
+/// <summary>Mismatches that no frame shows.</summary>
+public sealed class InquestTests
+{
+    [Fact]
+    public void Ranks_that_have_run_ahead_do_not_hide_a_mismatch_behind_them()
+    {
+        using var world = new World(new Timeline(seed: 1), [0, 0, 1, 1], favourite: "linear");
+        var gather = new Round(Seed: 1, DataType.Int32, Collective.Gather, Ranks: 4, Count: 5);
+
+        // Each agent's ranks gather to its second. The first ones go on, and stall at the same time.
+        foreach (Player player in world.Players)
+        {
+            player.Call(gather with { Root = player.Rank | 1 });
+            player.Call(gather with { Collective = Collective.Barrier });
+        }
+
+        world.Time.Run(seconds: 2);
+
+        Error error = Assert.Single(world.Errors.Distinct());
+        Assert.Equal((ErrorCode.Mismatch, "root", 1UL), (error.Code, error.Field, error.Operation));
+    }
+
+    [Fact]
+    public void A_rank_that_made_another_call_and_left_is_a_mismatch_and_no_early_close()
+    {
+        using var world = new World(new Timeline(seed: 1), [0, 1]);
+        var broadcast = new Round(Seed: 1, DataType.Int32, Collective.Broadcast, Ranks: 2, Count: 5);
+        world.Players[0].Call(broadcast with { Collective = Collective.NeighborExchange, Counts = [-1, -1, -1, -1] });
+        world.Players[0].Close();
+        world.Time.Run(seconds: 1);
+        Assert.True(world.Nodes[0].IsForgotten);
+
+        world.Players[1].Call(broadcast);
+        world.Time.Run(seconds: 2);
+
+        Error error = Assert.Single(world.Errors);
+        Assert.Equal((ErrorCode.Mismatch, "call", 1UL), (error.Code, error.Field, error.Operation));
+        Assert.Equal([0u, 1u], error.Culprits.Select(culprit => culprit.Rank));
+    }
+}
