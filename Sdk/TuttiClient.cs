@@ -15,16 +15,19 @@ public sealed class TuttiClient : IAsyncDisposable
 {
     private readonly Connection connection;
     private readonly ConcurrentDictionary<uint, Communicator> communicators = [];
+
+    // Also of ranks that are still joining: news of a failure can come right behind the answer.
+    private readonly ConcurrentDictionary<uint, Seat> seats = [];
     private uint lastNumber;
 
     internal TuttiClient(Connection connection)
     {
         this.connection = connection;
-        connection.Noticed += notice => communicators.GetValueOrDefault(notice.Communicator)?.Seat.Fail(notice.Error);
+        connection.Noticed += notice => seats.GetValueOrDefault(notice.Communicator)?.Fail(notice.Error);
         connection.Broke += error =>
         {
-            foreach (Communicator communicator in communicators.Values)
-                communicator.Seat.Fail(error);
+            foreach (Seat seat in seats.Values)
+                seat.Fail(error);
         };
     }
 
@@ -116,7 +119,11 @@ public sealed class TuttiClient : IAsyncDisposable
         return EnterAsync(new Communicator(this, seat, callTimeout), parent ?? seat, command, cancellation);
     }
 
-    internal void Forget(Seat seat) => communicators.TryRemove(seat.Number, out _);
+    internal void Forget(Seat seat)
+    {
+        communicators.TryRemove(seat.Number, out _);
+        seats.TryRemove(seat.Number, out _);
+    }
 
     private static string? Variable(string name) => Environment.GetEnvironmentVariable(name) is { Length: > 0 } value ? value : null;
 
@@ -129,7 +136,7 @@ public sealed class TuttiClient : IAsyncDisposable
     private async Task<Communicator?> EnterAsync(Communicator communicator, Seat asker, SessionRequest command, CancellationToken cancellation)
     {
         cancellation.ThrowIfCancellationRequested();
-        Seat seat = communicator.Seat;
+        Seat seat = seats[communicator.Seat.Number] = communicator.Seat;
         SessionResponse answer;
         try
         {
@@ -137,15 +144,20 @@ public sealed class TuttiClient : IAsyncDisposable
         }
         catch (OperationCanceledException)
         {
+            Forget(seat);
             seat.Abort("its join was cancelled");
             seat.Send(new SessionRequest { Close = new Close() });
             throw;
         }
 
-        if (answer.Error is { } error)
-            throw (error.Generation == asker.Joined.Generation ? asker : seat).ToException(error);
         if (answer.Joined is null)
-            return null;
+        {
+            Forget(seat);
+            return answer.Error is { } error
+                ? throw (error.Generation == asker.Joined.Generation ? asker : seat).ToException(error)
+                : null;
+        }
+
         seat.Joined = answer.Joined;
         return communicators[seat.Number] = communicator;
     }

@@ -24,7 +24,7 @@ internal sealed unsafe class BlockPool(long limit)
     public long Used => Volatile.Read(ref used);
 
     /// <summary>Memory with any content, or null if the limit does not allow it.</summary>
-    public Lease? TryRent(long length) => length == 0 ? default(Lease) : TryCharge(length) ? Take(length) : null;
+    public Lease? TryRent(long length) => length == 0 ? default(Lease) : TryCharged(length, zeroed: false);
 
     /// <summary>As <see cref="TryRent"/>, for memory that has a bound of its own and so cannot be refused.</summary>
     public Lease Rent(int length)
@@ -33,8 +33,7 @@ internal sealed unsafe class BlockPool(long limit)
         return length == 0 ? default : Take(length);
     }
 
-    public Block? TryAllocateZeros(long length) =>
-        TryCharge(length) ? new Loan(this, new RawSpan((nint)NativeMemory.AllocZeroed((nuint)length), length), length, pooled: false) : null;
+    public Block? TryAllocateZeros(long length) => TryCharged(length, zeroed: true)?.Owner;
 
     /// <summary>Frees the idle blocks, unless some have been wanted since the last trim.</summary>
     public void Trim()
@@ -47,15 +46,26 @@ internal sealed unsafe class BlockPool(long limit)
         }
     }
 
-    private bool TryCharge(long length)
+    private Lease? TryCharged(long length, bool zeroed)
     {
         if (length > limit)
-            return false;
-        if (Interlocked.Add(ref used, length) <= limit)
-            return true;
+            return null;
+        try
+        {
+            if (Interlocked.Add(ref used, length) <= limit)
+                return zeroed ? TakeZeros(length) : Take(length);
+        }
+        catch (OutOfMemoryException)
+        {
+            // The system's limit is lower than the agent's.
+        }
+
         Interlocked.Add(ref used, -length);
-        return false;
+        return null;
     }
+
+    private Lease TakeZeros(long length) =>
+        Lease.Of(new Loan(this, new RawSpan((nint)NativeMemory.AllocZeroed((nuint)length), length), length, pooled: false));
 
     private Lease Take(long length)
     {

@@ -17,13 +17,17 @@ internal sealed class CallReader(Terms terms)
 
     private const int MostParts = 1 << 18;
 
+    /// <summary>Ten years. A longer timeout means the same, and would overflow a clock.</summary>
+    private const long LongestSeconds = 3650L * 24 * 60 * 60;
+
     private int Size => terms.Size;
 
     /// <exception cref="RefusalException">The duration is malformed or not positive.</exception>
     public static TimeSpan Deadline(Duration? given, TimeSpan fallback) => given switch
     {
         null => fallback,
-        { Seconds: >= 0 and <= 315_576_000_000, Nanos: >= 0 and < 1_000_000_000 } when given.ToTimeSpan() > TimeSpan.Zero => given.ToTimeSpan(),
+        { Seconds: > LongestSeconds } => TimeSpan.FromSeconds(LongestSeconds),
+        { Seconds: >= 0, Nanos: >= 0 and < 1_000_000_000 } when given.ToTimeSpan() > TimeSpan.Zero => given.ToTimeSpan(),
         _ => throw RefusalException.Argument("A timeout must be longer than zero. Every wait has one; to wait long, pass a long one."),
     };
 

@@ -131,7 +131,7 @@ internal sealed class Session
             throw new InvalidDataException($"Over {2 * Connection.MostPending} answers are pending or unread. Read answers while you write.");
         try
         {
-            if (waiting > Connection.MostPending + Seats.Most && request.CommandCase != Command.Abort)
+            if (waiting > Connection.MostPending + Seats.Most && !Connection.AlwaysAdmits(request))
                 throw RefusalException.Exhausted($"Over {Connection.MostPending} requests are pending. Await some before sending more.");
             return request.CommandCase is Command.Call or Command.Send or Command.Receive ? Call(request, lent) : Manage(request);
         }
@@ -212,8 +212,7 @@ internal sealed class Session
         }
         else
         {
-            RunOutOfMemory(request.Id, seat, Math.Max(operation.InputBytes(seat.Rank), operation.OutputBytes(seat.Rank)));
-            return null;
+            return TooLarge(request, seat, operation);
         }
 
         ulong id = request.Id;
@@ -238,6 +237,26 @@ internal sealed class Session
         else
             operation.Answer(WrongLength(received, operation.Input.Length, $"a {operation.Signature} on rank {seat.Rank} needs exactly"));
     });
+
+    /// <summary>A count that its whole payload belies is only a bad argument, however large.</summary>
+    private Upload? TooLarge(SessionRequest request, Seat seat, Operation operation)
+    {
+        long input = operation.InputBytes(seat.Rank);
+        void Fail() => RunOutOfMemory(request.Id, seat, Math.Max(input, operation.OutputBytes(seat.Rank)));
+        if (request.More || input == 0 || (request.Call?.Input ?? request.Send?.Input) is not null)
+        {
+            Fail();
+            return null;
+        }
+
+        return new Upload(default, received =>
+        {
+            if (received == input)
+                Fail();
+            else
+                Answer(request.Id, WrongLength(received, input, "the call needs exactly"));
+        });
+    }
 
     /// <summary>Refusing only this call would pair the rank's later calls with the others' wrong ones.</summary>
     private void RunOutOfMemory(ulong id, Seat seat, long bytes) => seat.Use(

@@ -118,6 +118,8 @@ internal sealed class Caller(Seat seat)
     public Task SendReceive<T>(Elements<T> send, int destination, Elements<T> receive, int source, int tag, CancellationToken cancellation)
         where T : unmanaged
     {
+        // Checked first, or a refused send would leave its receive behind in the caller's group.
+        RankNumber(destination);
         using Lease input = send.Lend(send.Length);
         using Lease output = receive.Lend(receive.Length);
         if (input.Bytes.Overlaps(output.Bytes))

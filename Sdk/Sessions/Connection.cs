@@ -21,6 +21,9 @@ internal abstract class Connection : IAsyncDisposable
 
     public abstract bool SharesMemory { get; }
 
+    /// <summary>What gives something up is exempt from <see cref="MostPending"/>: refusing it would leak that thing.</summary>
+    public static bool AlwaysAdmits(SessionRequest request) => request is { Abort: not null } or { Close: not null } or { Free: not null };
+
     /// <summary>Never throws: a failure is the request's answer.</summary>
     public abstract void Send(Request request);
 

@@ -59,7 +59,7 @@ internal sealed class RemoteConnection : Connection
         Lease payload = default;
         lock (gate)
         {
-            refusal = loss ?? (pending.Count >= MostPending && message.Abort is null ? TooManyPending() : null);
+            refusal = loss ?? (pending.Count >= MostPending && !AlwaysAdmits(message) ? TooManyPending() : null);
             if (refusal is null)
             {
                 pending.Add(message.Id = ++lastId, request);
