@@ -1,0 +1,70 @@
+using Tutti.Sdk;
+using Tutti.Testing;
+
+namespace Tutti.Agent.Tests.Links;
+
+public sealed class ProxiedLinkTests : IAsyncLifetime, IAsyncDisposable
+{
+    private readonly PeerProxy proxy = new();
+    private readonly Stack<IAsyncDisposable> started = new();
+    private Communicator[] ranks = [];
+
+    public async Task InitializeAsync()
+    {
+        await proxy.StartAsync();
+        var options = new AgentOptions
+        {
+            Server = Keep(await LocalCluster.StartAsync()).Server,
+            HeartbeatLimit = TimeSpan.FromSeconds(3),
+        };
+        EmbeddedAgent near = Keep(await EmbeddedAgent.StartAsync(options with { Name = "near" }));
+        EmbeddedAgent far = Keep(await EmbeddedAgent.StartAsync(options with { Name = "far", Advertise = proxy.Address }));
+        proxy.PointAt(far.Address);
+        ranks = await Task.WhenAll(Keep(near.Connect()).JoinAsync("job", 0, 2), Keep(far.Connect()).JoinAsync("job", 1, 2));
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        while (started.TryPop(out IAsyncDisposable? part))
+            await part.DisposeAsync();
+        await proxy.DisposeAsync();
+    }
+
+    async Task IAsyncLifetime.DisposeAsync() => await DisposeAsync();
+
+    [Fact]
+    public async Task Data_passes_through_a_proxy_of_generated_code_with_small_windows()
+    {
+        int[] sent = [.. Enumerable.Range(0, 1_000_003)];
+        int[] received = new int[sent.Length];
+
+        await Task.WhenAll(ranks[0].SendAsync(sent, 1), ranks[1].ReceiveAsync(received, 0));
+
+        Assert.Equal(sent, received);
+        Assert.Equal(sent.Length * sizeof(int), proxy.PayloadBytes);
+    }
+
+    [Theory]
+    [InlineData(false, "has delivered nothing")]
+    [InlineData(true, "has been silent")]
+    public async Task A_link_that_stalls_or_goes_silent_fails_both_ranks_and_names_both_ends(bool silent, string cause)
+    {
+        (proxy.SwallowsData, proxy.SwallowsPulses) = (true, silent);
+
+        TuttiException[] errors = await Task.WhenAll(ranks.Select(rank => Assert.ThrowsAsync<TuttiException>(
+            () => rank.AllReduceAsync(new float[1 << 18], Reduction.Sum).WaitAsync(TimeSpan.FromSeconds(60)))));
+
+        Assert.Equal(errors[0].Message, errors[1].Message);
+        Assert.Equal(ErrorKind.AgentLost, errors[0].Kind);
+        Assert.Equal((1, "far"), errors[0].Culprits.Select(culprit => (culprit.Rank, culprit.Agent)).Single());
+        Assert.Contains("from agent 'near'", errors[0].Message);
+        Assert.Contains(cause, errors[0].Message);
+    }
+
+    private T Keep<T>(T part)
+        where T : IAsyncDisposable
+    {
+        started.Push(part);
+        return part;
+    }
+}

@@ -1,0 +1,39 @@
+using Microsoft.Extensions.Time.Testing;
+using Tutti.Agent.Links;
+
+namespace Tutti.Agent.Tests.Links;
+
+public sealed class VitalsTests
+{
+    private static readonly TimeSpan Limit = TimeSpan.FromSeconds(10);
+
+    private readonly FakeTimeProvider time = new();
+
+    [Theory]
+    [InlineData(0, 0)]
+    [InlineData(1000, 1)]
+    public void An_idle_link_and_a_slow_one_are_healthy(int sent, int readEachSecond)
+    {
+        var vitals = new Vitals(time, () => sent);
+        for (int second = 1; second <= 60; second++)
+        {
+            time.Advance(TimeSpan.FromSeconds(1));
+            vitals.Hear(second * readEachSecond);
+            Assert.Null(vitals.Check(Limit));
+        }
+    }
+
+    [Fact]
+    public void Silence_is_found_within_the_limit_unless_it_was_our_own()
+    {
+        var vitals = new Vitals(time, () => 0);
+        time.Advance(TimeSpan.FromSeconds(8));
+        Assert.Null(vitals.Check(Limit));
+
+        time.Advance(TimeSpan.FromSeconds(1.5));
+        Assert.Contains("silent", vitals.Check(Limit));
+
+        vitals.Forgive();
+        Assert.Null(vitals.Check(Limit));
+    }
+}
