@@ -3,6 +3,7 @@ using Tutti.Agent.Reconfiguration;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
+using Tutti.Collectives.Schedules;
 using Tutti.Sdk.Memory;
 
 namespace Tutti.Agent.Executing;
@@ -83,8 +84,21 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
             Conversion = bench.Kernel.Conversion,
             PassCount = Collectives.Planning.Predictor.PassBytes / bench.Kernel.AccumulatorSize,
         };
-        var execution = new Execution(communicator, rank, request.Build(), row.Choice);
+        var execution = new Execution(communicator, rank, ReachIdleRanks(request.Build(), shape), row.Choice);
         steps += execution.Flows.Length;
         return built[(shape, bench.Kernel, inPlace)] = execution;
+    }
+
+    /// <summary>A rank whose block is empty may have no message in which a mismatch could show, so the root sends it one.</summary>
+    private Schedule ReachIdleRanks(Schedule schedule, CallShape shape)
+    {
+        if (!shape.Collective.HasRoot || shape.CountsAreLocal || shape.Counts is not { } counts)
+            return schedule;
+
+        bool IsIdle(int other) => other != shape.Root && counts[other] == 0;
+        Step[] added = rank.Number == shape.Root
+            ? [.. communicator.Roster.Ranks.Where(IsIdle).Select(idle => new Step(StepKind.Send) { Peer = idle })]
+            : IsIdle(rank.Number) ? [new Step(StepKind.Receive) { Peer = shape.Root }] : [];
+        return added.Length == 0 ? schedule : new Schedule([.. schedule.Steps, .. added]);
     }
 }

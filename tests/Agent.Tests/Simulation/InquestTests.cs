@@ -25,6 +25,22 @@ public sealed class InquestTests
         Assert.Equal((ErrorCode.Mismatch, "root", 1UL), (error.Code, error.Field, error.Operation));
     }
 
+    [Theory]
+    [InlineData(nameof(Collective.GatherV))]
+    [InlineData(nameof(Collective.ScatterV))]
+    public void A_rank_whose_block_is_empty_is_matched_too(string collective)
+    {
+        using var world = new World(new Timeline(seed: 1), [0, 1, 2], favourite: "linear");
+        var call = new Round(Seed: 1, DataType.Int32, Enum.Parse<Collective>(collective), Ranks: 3, Count: 0) { Counts = [4, 4, 0] };
+        foreach (Player player in world.Players)
+            player.Call(player.Rank == 2 ? call with { Type = DataType.Int64 } : call);
+
+        world.Time.Run(seconds: 2);
+
+        Error error = Assert.Single(world.Errors.Distinct());
+        Assert.Equal(("type", 2u), (error.Field, Assert.Single(error.Culprits).Rank));
+    }
+
     [Fact]
     public void A_rank_that_made_another_call_and_left_is_a_mismatch_and_no_early_close()
     {
