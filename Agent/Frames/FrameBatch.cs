@@ -21,6 +21,8 @@ internal sealed class FrameBatch
 
     public const int Largest = Enough + FrameCodec.LargestHeader + FrameCodec.LargestPayload;
 
+    private const int ShortestTail = 8 << 10;
+
     private readonly Queue<Route> waiting = new();
     private readonly List<Outgoing> frames = [];
 
@@ -64,14 +66,29 @@ internal sealed class FrameBatch
 
     public void WriteTo(Span<byte> target)
     {
-        foreach (Outgoing frame in frames)
+        ReadOnlySpan<byte> tail = WriteAllButTail(target);
+        tail.CopyTo(target[(Length - tail.Length)..]);
+    }
+
+    /// <summary>Leaves out a long last payload that lies in one piece, and gives it. It is valid until <see cref="End"/>.</summary>
+    public ReadOnlySpan<byte> WriteAllButTail(Span<byte> target)
+    {
+        IsWritten = true;
+        for (int i = 0; i < frames.Count; i++)
         {
-            target = target[FrameCodec.WriteHeader(frame.Header, target)..];
-            frame.Payload.Flow?.Read(frame.Payload.Position, target[..frame.Header.PayloadLength]);
-            target = target[frame.Header.PayloadLength..];
+            (_, FrameHeader header, (Flow? flow, long position, long count)) = frames[i];
+            target = target[FrameCodec.WriteHeader(header, target)..];
+            if (i == frames.Count - 1 && header.PayloadLength >= ShortestTail
+                && flow!.Execution.Bench.Run(flow.Step.Source, position, count) is var run && run.Length == header.PayloadLength)
+            {
+                return run;
+            }
+
+            flow?.Read(position, target[..header.PayloadLength]);
+            target = target[header.PayloadLength..];
         }
 
-        IsWritten = true;
+        return [];
     }
 
     /// <summary>Gives the payloads' buffers back, and lets their operations go on if they were written.</summary>

@@ -1,8 +1,11 @@
+using System.IO.Pipelines;
 using System.Net;
+using System.Reflection;
 using Grpc.AspNetCore.Server.Model;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Hosting;
+using Microsoft.AspNetCore.Hosting.Server;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
@@ -53,6 +56,8 @@ internal sealed class GrpcServer : IAsyncDisposable
             .AddRouting()
             .AddGrpc(grpc => grpc.MaxReceiveMessageSize = LargestMessage);
         app = builder.Build();
+        if (inline)
+            ScheduleInline(app.Services.GetRequiredService<IServer>());
         app.MapGrpcService<PeerEndpoint>();
         app.MapGrpcService<RankEndpoint>();
         app.MapGrpcService<ProbeEndpoint>();
@@ -68,6 +73,16 @@ internal sealed class GrpcServer : IAsyncDisposable
         using var patience = new CancellationTokenSource(TimeSpan.FromMilliseconds(100));
         await app.StopAsync(patience.Token);
         await app.DisposeAsync();
+    }
+
+    /// <summary>Lets a frame go from the socket to its buffer on one thread, where Kestrel would hand it on twice.</summary>
+    /// <remarks>Kestrel has this mode but no public switch for it. If a later version lacks it, only speed is lost.</remarks>
+    private static void ScheduleInline(IServer server)
+    {
+        const BindingFlags Any = BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic;
+        object? context = server.GetType().GetProperty("ServiceContext", Any)?.GetValue(server);
+        if (context?.GetType().GetProperty("Scheduler", Any) is { CanWrite: true } scheduler && scheduler.PropertyType == typeof(PipeScheduler))
+            scheduler.SetValue(context, PipeScheduler.Inline);
     }
 
     private sealed class Methods : IServiceMethodProvider<PeerEndpoint>, IServiceMethodProvider<RankEndpoint>

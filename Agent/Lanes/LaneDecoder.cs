@@ -10,15 +10,29 @@ internal sealed class LaneDecoder(FrameHandler handle)
     /// <summary>A multiple of every element's size.</summary>
     private const int Grain = 16;
 
-    private readonly byte[] buffer = GC.AllocateUninitializedArray<byte>(Tune.Get("RECV", 256) << 10, pinned: true);
+    // One for all the lanes that a thread reads, so that it stays in the cache and many peers cost no memory.
+    [ThreadStatic]
+    private static byte[]? shared;
+
+    private byte[] buffer = [];
+    private byte[] carried = [];
     private int start;
     private int end;
 
     // The segment under way, less what has been handed on.
     private FrameHeader? rest;
 
-    /// <summary>Where the next bytes go.</summary>
-    public Span<byte> Room => buffer.AsSpan(end);
+    /// <summary>Where the next bytes go. The same thread must go on to <see cref="Advance"/>, before reading another lane.</summary>
+    public Span<byte> Room
+    {
+        get
+        {
+            buffer = shared ??= GC.AllocateUninitializedArray<byte>(512 << 10, pinned: true);
+            carried.CopyTo(buffer, 0);
+            (start, end) = (0, carried.Length);
+            return buffer.AsSpan(end);
+        }
+    }
 
     /// <exception cref="InvalidDataException">The bytes are no frames.</exception>
     public void Advance(int count)
@@ -28,10 +42,9 @@ internal sealed class LaneDecoder(FrameHandler handle)
         {
         }
 
-        if (start == 0 && end == buffer.Length)
-            throw new InvalidDataException("A frame that is not a segment is too long.");
-        buffer.AsSpan(start..end).CopyTo(buffer);
-        (start, end) = (0, end - start);
+        carried = end - start <= Executing.Flow.EagerBytes + FrameCodec.LargestHeader
+            ? buffer.AsSpan(start..end).ToArray()
+            : throw new InvalidDataException("A frame that is not a segment is too long.");
     }
 
     private bool TakeFrame()

@@ -134,7 +134,7 @@ internal sealed class PeerLink : IDisposable
 
     private async Task OpenDataAsync()
     {
-        (IPeerStream stream, _) = await DialAsync<IPeerStream>(async (address, cancellation) => address.Scheme == Uri.UriSchemeHttp && Tune.Get("LIB", 0) == 0
+        (IPeerStream stream, _) = await DialAsync<IPeerStream>(async (address, cancellation) => address.Scheme == Uri.UriSchemeHttp
             ? await GrpcSender.ConnectAsync(address, Caller, frames.Outlet, cancellation)
             : new PeerStream<FrameBatch, TransferResponse>(address, Caller, PeerMethods.SendFrames, answer => answer.Pulse));
         if (stream is GrpcSender sender)

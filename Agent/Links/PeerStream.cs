@@ -27,7 +27,6 @@ internal sealed class PeerStream<TRequest, TResponse> : IPeerStream
                 UseProxy = false,
                 ConnectCallback = async (context, cancellation) => new NetworkStream(
                     await DataSocket.ConnectAsync(context.DnsEndPoint.Host, context.DnsEndPoint.Port, cancellation), ownsSocket: true),
-                PlaintextStreamFilter = (context, _) => new(Tune.Get("FILTER", 0) == 1 && method.Name == "Transfer" ? new Batching(context.PlaintextStream) : context.PlaintextStream),
             },
         });
         var metadata = new Metadata { { LinkSettings.IncarnationKey, caller } };

@@ -5,15 +5,17 @@ using Tutti.Sdk.Memory;
 namespace Tutti.Agent.Memory;
 
 /// <summary>All the memory that an agent holds for ranks, within one limit.</summary>
-/// <remarks>Large blocks are kept for reuse, because fresh pages cost a fault each. Small ones malloc keeps itself.</remarks>
+/// <remarks>Blocks are kept for reuse, because malloc gives pages back early, and fresh ones cost a fault each.</remarks>
 internal sealed unsafe class BlockPool(long limit)
 {
-    private const long SmallestKept = 128 << 10;
+    private const long SmallestKept = 4 << 10;
     private const long MostIdle = 128 << 20;
     private const int Alignment = 64;
 
     private readonly Lock gate = new();
-    private readonly List<RawSpan> idle = [];
+
+    // By the logarithm of their size.
+    private readonly Stack<RawSpan>[] idle = [.. Enumerable.Range(0, ClassOf(MostIdle) + 1).Select(_ => new Stack<RawSpan>())];
     private long idleBytes;
     private long used;
     private bool reused;
@@ -40,11 +42,13 @@ internal sealed unsafe class BlockPool(long limit)
     {
         lock (gate)
         {
-            while (!reused && idle.Count > 0)
-                FreeOldest();
+            if (!reused)
+                FreeIdle(downTo: 0);
             reused = false;
         }
     }
+
+    private static int ClassOf(long capacity) => BitOperations.Log2((ulong)capacity);
 
     private Lease? TryCharged(long length, bool zeroed)
     {
@@ -80,17 +84,10 @@ internal sealed unsafe class BlockPool(long limit)
         lock (gate)
         {
             reused = true;
-            for (int i = idle.Count - 1; i >= 0; i--)
-            {
-                RawSpan found = idle[i];
-                if (found.Length != capacity)
-                    continue;
-                idle.RemoveAt(i);
-                idleBytes -= capacity;
-                return found;
-            }
-
-            return null;
+            if (!idle[ClassOf(capacity)].TryPop(out RawSpan found))
+                return null;
+            idleBytes -= capacity;
+            return found;
         }
     }
 
@@ -98,18 +95,19 @@ internal sealed unsafe class BlockPool(long limit)
     {
         lock (gate)
         {
-            idle.Add(whole);
+            FreeIdle(downTo: MostIdle - whole.Length);
+            idle[ClassOf(whole.Length)].Push(whole);
             idleBytes += whole.Length;
-            while (idleBytes > MostIdle)
-                FreeOldest();
         }
     }
 
-    private void FreeOldest()
+    private void FreeIdle(long downTo)
     {
-        NativeMemory.AlignedFree((void*)idle[0].Address);
-        idleBytes -= idle[0].Length;
-        idle.RemoveAt(0);
+        for (int size = idle.Length - 1; idleBytes > downTo; size--)
+        {
+            for (; idleBytes > downTo && idle[size].TryPop(out RawSpan block); idleBytes -= block.Length)
+                NativeMemory.AlignedFree((void*)block.Address);
+        }
     }
 
     private sealed class Loan(BlockPool pool, RawSpan whole, long length, bool pooled) : Block(whole with { Length = length })

@@ -14,7 +14,14 @@ internal sealed class Poller : IDisposable
     /// <summary>With more sockets to read than this, one call that asks about all of them is cheaper.</summary>
     private const int MostReadBlindly = 4;
 
-    private static readonly TimeSpan Spin = TimeSpan.FromMicroseconds(Tune.Get("SPIN", 200));
+    private static readonly TimeSpan Spin = TimeSpan.FromMicroseconds(200);
+
+    /// <summary>
+    /// A yield this long went to a thread that computes. Beside one, sleeping is quicker: only a sleeper is let in at once.
+    /// </summary>
+    private static readonly TimeSpan LongYield = TimeSpan.FromMilliseconds(1);
+
+    private static readonly TimeSpan Abstention = TimeSpan.FromMilliseconds(20);
 
     /// <summary>A caller that has just been answered is likely to call again, so the thread stays away this long.</summary>
     private static readonly TimeSpan Loan = TimeSpan.FromMilliseconds(2);
@@ -125,7 +132,7 @@ internal sealed class Poller : IDisposable
 
     private void Run()
     {
-        long lastWork = 0;
+        long lastWork = 0, lastCrowded = 0;
         while (!stopped)
         {
             if (IsLent)
@@ -133,13 +140,19 @@ internal sealed class Poller : IDisposable
                 handedBack.Wait(Loan);
                 handedBack.Reset();
             }
-            else if (Poll() || (Stopwatch.GetElapsedTime(lastWork) >= Spin && Sleep()))
+            else if (Poll())
             {
                 lastWork = Stopwatch.GetTimestamp();
             }
-            else
+            else if (Stopwatch.GetElapsedTime(lastWork) < Spin && Stopwatch.GetElapsedTime(lastCrowded) > Abstention)
             {
+                long yielded = Stopwatch.GetTimestamp();
                 Thread.Yield();
+                lastCrowded = Stopwatch.GetElapsedTime(yielded) > LongYield ? Stopwatch.GetTimestamp() : lastCrowded;
+            }
+            else if (Sleep())
+            {
+                lastWork = Stopwatch.GetTimestamp();
             }
         }
     }

@@ -1,3 +1,4 @@
+using System.Net;
 using System.Net.Sockets;
 
 namespace Tutti.Agent.Sending;
@@ -6,24 +7,41 @@ namespace Tutti.Agent.Sending;
 internal static class DataSocket
 {
     private const int TcpLevel = 6;
+    private const int CongestionControl = 13;
     private const int NotSentLowWater = 25;
+    private const int MostUnsentBytes = 128 << 10;
 
     public static async Task<Socket> ConnectAsync(string host, int port, CancellationToken cancellation)
     {
         var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
         try
         {
+            if (OperatingSystem.IsLinux())
+                Tune(socket, isLoopback: IPAddress.TryParse(host, out IPAddress? address) && IPAddress.IsLoopback(address));
             await socket.ConnectAsync(host, port, cancellation);
-
-            // What waits in the kernel can no longer be overtaken by a more urgent frame, so let little wait there.
-            if (OperatingSystem.IsLinux() && Tune.Get("LOWAT", 128) > 0)
-                socket.SetRawSocketOption(TcpLevel, NotSentLowWater, BitConverter.GetBytes(Tune.Get("LOWAT", 128) << 10));
             return socket;
         }
         catch
         {
             socket.Dispose();
             throw;
+        }
+    }
+
+    private static void Tune(Socket socket, bool isLoopback)
+    {
+        try
+        {
+            // Loopback has no bottleneck, so a system default that paces packets, such as BBR, only adds timers there.
+            // Elsewhere, what waits in the kernel cannot be overtaken by a more urgent frame, so little may wait.
+            if (isLoopback)
+                socket.SetRawSocketOption(TcpLevel, CongestionControl, "reno"u8);
+            else
+                socket.SetRawSocketOption(TcpLevel, NotSentLowWater, BitConverter.GetBytes(MostUnsentBytes));
+        }
+        catch (SocketException)
+        {
+            // A sandbox may lack these options, and the connection works without them.
         }
     }
 }

@@ -2,6 +2,7 @@ using System.Net.Sockets;
 using Tutti.Agent.Executing;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Polling;
+using Tutti.Sdk.Sharing;
 
 namespace Tutti.Agent.Sending;
 
@@ -77,17 +78,11 @@ internal abstract class SocketSender(Socket socket, Outlet outlet) : IFrameLink,
             return false;
 
         FrameBatch batch = outlet.Batch;
-        if (unsent.IsEmpty && !HoldsBatch && batch.Gather())
-        {
-            if (buffer.Length < Headroom + batch.Length)
-                buffer = GC.AllocateUninitializedArray<byte>(Headroom + Math.Min(2 * batch.Length, FrameBatch.Largest));
-            batch.WriteTo(buffer.AsSpan(Headroom));
-            Wrap(buffer.AsMemory(0, Headroom + batch.Length));
-        }
-
-        if (unsent.IsEmpty)
-            unsent = NextPiece();
-        int taken = unsent.IsEmpty ? 0 : Send();
+        int taken = unsent.IsEmpty && !HoldsBatch && batch.Gather() ? Begin(batch) : 0;
+        if (taken == 0 && !(unsent = unsent.IsEmpty ? NextPiece() : unsent).IsEmpty)
+            taken = Send();
+        unsent = unsent[taken..];
+        Count(taken);
         batch.End();
 
         // Cleared before the last look, so that nothing added meanwhile can be missed.
@@ -98,6 +93,24 @@ internal abstract class SocketSender(Socket socket, Outlet outlet) : IFrameLink,
             hasWork = true;
         outlet.Meter.Record(taken, isBusy: hasWork || holdsBatch);
         return taken > 0;
+    }
+
+    /// <summary>Tries to send a long payload from where it lies, and copies only what the socket does not take.</summary>
+    private int Begin(FrameBatch batch)
+    {
+        if (buffer.Length < Headroom + batch.Length)
+            buffer = GC.AllocateUninitializedArray<byte>(Headroom + Math.Min(2 * batch.Length, FrameBatch.Largest));
+        Memory<byte> whole = buffer.AsMemory(0, Headroom + batch.Length);
+        ReadOnlySpan<byte> tail = batch.WriteAllButTail(whole.Span[Headroom..]);
+        Wrap(whole);
+        unsent = NextPiece();
+
+        int head = whole.Length - tail.Length;
+        bool canGather = Libc.IsAvailable && !tail.IsEmpty && unsent.Equals(whole);
+        int taken = canGather ? Gathering.TrySend(socket.SafeHandle, whole.Span[..head], tail) : 0;
+        int kept = Math.Max(taken, head);
+        tail[(kept - head)..].CopyTo(whole.Span[kept..]);
+        return taken;
     }
 
     private int Send()
@@ -119,8 +132,6 @@ internal abstract class SocketSender(Socket socket, Outlet outlet) : IFrameLink,
             outlet.Broke($"broke: {new SocketException((int)error).Message}");
         }
 
-        unsent = unsent[taken..];
-        Count(taken);
         return taken;
     }
 }

@@ -21,6 +21,7 @@ internal sealed class Testbed
 
     private static readonly ConcurrentDictionary<string, Findings> Remembered = new();
 
+    private readonly RankNetwork network;
     private readonly RankLayout layout;
     private readonly LinkModel model;
     private readonly LinkModel transfersOnly;
@@ -29,7 +30,7 @@ internal sealed class Testbed
 
     public Testbed(RankNetwork network, RankLayout layout)
     {
-        this.layout = layout;
+        (this.network, this.layout) = (network, layout);
         model = LinkModel.OfAgents(network);
         transfersOnly = new LinkModel(network, overhead: 0, gamma: 0);
         if (Remembered.Count >= MostRemembered)
@@ -57,7 +58,7 @@ internal sealed class Testbed
             {
                 if (step.Kind != StepKind.Send)
                 {
-                    computing[rank] += step.Kind == StepKind.Receive ? 0 : step.Count / Speeds.Reducing;
+                    computing[rank] += Effort(rank, step) * step.Count / Speeds.Reducing;
                     continue;
                 }
 
@@ -80,6 +81,15 @@ internal sealed class Testbed
             computing.Max() / whole,
             longest / whole);
     }
+
+    /// <summary>The passes over its data that a step adds to its transfer.</summary>
+    private double Effort(int rank, Step step) => step.Kind switch
+    {
+        // Between ranks of one agent the reduction is the transfer, and only reads one more operand.
+        StepKind.ReceiveReduce when network.ShareAgent(rank, step.Peer) => 0.5,
+        StepKind.Receive => step.Target.Extents is [{ Buffer: BufferKind.Scratch }, ..] ? 1 : 0,
+        _ => 1,
+    };
 
     private Flow MeasureFlow(Candidate candidate)
     {

@@ -12,7 +12,7 @@ internal static class Speeds
     public const double MessageOverhead = 40e-6;
 
     /// <summary>Bytes reduced or copied in a second.</summary>
-    public const double Reducing = 10e9;
+    public const double Reducing = 5e9;
 
     public static Speed Memory { get; } = new(10e9, 2e-6);
 
