@@ -51,7 +51,10 @@ internal static class BenchFlags
         Sizes = Flag("--sizes", null, "LIST", "These sizes, such as 1K,64K,1M, in place of -b -e -i -f."),
         Batches = Flag("--batches", null, "N", "Time the iterations N times, and show the median. Default: 1."),
         WarmUpTime = Flag(
-            "--warmup-time", null, "TIME", "Untimed calls before the first row, while code is compiled. Default: 2s."),
+            "--warmup-time",
+            null,
+            "TIME",
+            "Untimed calls before the first row, while code is compiled. Default: 2s for each rank, at most 10s."),
         Algorithm = Flag("--algorithm", null, "NAME", "Force an algorithm; `tutti algorithms` lists them."),
         Transport = Flag(
             "--transport", null, "grpc|direct", "How data travels between agents. Default: by policy, which is grpc."),
@@ -112,7 +115,7 @@ internal static class BenchFlags
             Roots = workload.HasRoot ? roots : [-1],
             Iterations = count,
             WarmUps = Given(WarmUps)?.Integer(0, Many) ?? 1,
-            WarmUpTime = Given(WarmUpTime)?.Duration(least: TimeSpan.Zero) ?? TimeSpan.FromSeconds(2),
+            WarmUpTime = Given(WarmUpTime)?.Duration(least: TimeSpan.Zero) ?? TimeSpan.FromSeconds(Math.Min(2 * ranks, 10)),
             CallsPerIteration = Given(Calls)?.Integer(1, 1000) ?? 1,
             Batches = Given(Batches)?.Integer(1, 1000) ?? 1,
             Cycles = Given(Cycles)?.Integer(0, Many) ?? 1,
