@@ -36,7 +36,10 @@ internal sealed class AgentHost : IAsyncDisposable
         Memory = new BlockPool(options.MemoryLimit ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 4 * 3);
         server = new ServerLink(Addresses.Parse(options.Server), options, log);
         Poller = Own(new Poller());
-        settings = new LinkSettings(self.Incarnation, options.ConnectTimeout, options.HeartbeatLimit, Poller, log);
+        settings = new LinkSettings(self.Incarnation, options.ConnectTimeout, options.HeartbeatLimit, Poller, log)
+        {
+            Connections = options.Connections,
+        };
         Links = new LinkPool(settings);
         Residents = new Residents(self.Incarnation, Links, Memory, server, log);
         lobby = new Lobby(server, options.ConnectTimeout, TimeProvider.System);

@@ -16,7 +16,8 @@ internal interface IFabric
     int Workers { get; }
 
     /// <summary>The way to an agent, by its index in the membership: the one asked for, if that is open.</summary>
-    IFrameLink Link(int agent, Transport transport);
+    /// <remarks>Where there are several connections, different stripes get different ones; stripe 0 is the usual.</remarks>
+    IFrameLink Link(int agent, Transport transport, int stripe);
 
     /// <summary>Sends to an agent, in order.</summary>
     void Signal(int agent, SignalRequest signal);

@@ -98,7 +98,7 @@ internal sealed class Resident : IFabric
 
     public void Receive(ulong caller, SignalRequest signal) => Communicator.Receive(Member(caller), signal);
 
-    public IFrameLink Link(int agent, Transport transport) => links[agent]!.For(transport);
+    public IFrameLink Link(int agent, Transport transport, int stripe) => links[agent]!.For(transport, stripe);
 
     public void Signal(int agent, SignalRequest signal) => links[agent]!.Signal(signal);
 

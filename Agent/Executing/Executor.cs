@@ -1,6 +1,7 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Matching;
+using Tutti.Collectives.Algorithms;
 using Tutti.V1;
 
 namespace Tutti.Agent.Executing;
@@ -15,11 +16,15 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
     /// <summary>Small enough that a tile is still in the core's cache when the next step takes it up.</summary>
     private const int TileBytes = 128 << 10;
 
+    /// <summary>Messages this long take a peer's connections in turn, so that several cores receive them.</summary>
+    private const int BulkBytes = 1 << 20;
+
     // The newest first, so that a tile goes through all its steps before the next is begun.
     private readonly Stack<Flow> ready = new();
     private readonly Dictionary<IFrameLink, Route> routes = [];
     private readonly Allowance?[] allowances = new Allowance?[communicator.Roster.Agents];
     private readonly Roster roster = communicator.Roster;
+    private int lastStripe;
 
     public bool HasWork => ready.Count > 0;
 
@@ -28,9 +33,9 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
 
     public Allowance AllowanceOf(int agent) => allowances[agent] ??= new Allowance();
 
-    public Route RouteTo(int agent, Transport transport)
+    public Route RouteTo(int agent, Transport transport, int stripe = 0)
     {
-        IFrameLink link = fabric.Link(agent, transport);
+        IFrameLink link = fabric.Link(agent, transport, stripe);
         return routes.TryGetValue(link, out Route? route) ? route : routes[link] = new Route(communicator, agent, link);
     }
 
@@ -116,6 +121,10 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
         Advance(flow, tile, done);
     }
 
+    /// <summary>A plan has short segments for slow links, where one connection keeps urgent data in front.</summary>
+    private static bool IsBulk(Flow flow) => !flow.Step.Receives && flow.Count * flow.Width >= BulkBytes
+        && flow.Execution.SegmentBytes >= AlgorithmChoice.DefaultSegmentBytes;
+
     private static long Available(Flow flow) => Math.Min(flow.Limit, flow.Partner?.Limit ?? long.MaxValue) - flow.Claimed;
 
     private void Advance(Flow flow, Tile tile, bool done)
@@ -186,7 +195,10 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
         }
     }
 
-    private Route RouteOf(Flow flow) => flow.Route ??= RouteTo(roster.AgentOf(flow.Step.Peer), flow.Execution.Transport);
+    private Route RouteOf(Flow flow) =>
+        flow.Route ??= RouteTo(roster.AgentOf(flow.Step.Peer), flow.Execution.Transport, IsBulk(flow) ? NextStripe() : 0);
+
+    private int NextStripe() => lastStripe = (lastStripe + 1) % int.MaxValue;
 
     private void StartLocally(Flow flow)
     {

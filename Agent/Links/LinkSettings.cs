@@ -9,5 +9,8 @@ internal sealed record LinkSettings(ulong Incarnation, TimeSpan ConnectTimeout, 
     /// <summary>The metadata in which a caller names itself.</summary>
     public const string IncarnationKey = "tutti-incarnation";
 
+    /// <summary>The most gRPC data connections to one peer.</summary>
+    public int Connections { get; init; } = 1;
+
     public TimeProvider Time { get; init; } = TimeProvider.System;
 }

@@ -20,16 +20,18 @@ internal sealed class PeerLink : IDisposable
 
     private static readonly TimeSpan LaneLimit = TimeSpan.FromSeconds(2);
 
-    private readonly Channel<SignalRequest> signals = Channel.CreateBounded<SignalRequest>(MostQueuedSignals);
+    // Writing only hands a signal to the gRPC client, so the thread that has it may as well do that.
+    private readonly Channel<SignalRequest> signals = Channel.CreateBounded<SignalRequest>(
+        new BoundedChannelOptions(MostQueuedSignals) { AllowSynchronousContinuations = true });
+
     private readonly TaskCompletionSource<string> ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly ConcurrentQueue<Vitals> watched = [];
     private readonly CancellationTokenSource closing = new();
     private readonly LinkMeter meter = new();
     private readonly LinkSettings settings;
-    private readonly FrameStream frames;
     private readonly Vitals laneVitals;
     private readonly Task<Pulse> signalsOpen;
-    private readonly Lazy<Task> dataOpen;
+    private readonly (FrameStream Frames, Lazy<Task> Open)[] data;
     private readonly Lazy<Task> laneTried;
     private volatile LaneSender? lane;
 
@@ -37,12 +39,12 @@ internal sealed class PeerLink : IDisposable
     {
         Peer = peer;
         this.settings = settings;
-        frames = new FrameStream(NewOutlet());
         laneVitals = new Vitals(settings.Time, () => lane?.Sent ?? 0);
 
-        // All three begin on other threads, since a communicator asks for them under its lock.
+        // All begin on other threads, since a communicator asks for them under its lock.
         signalsOpen = Task.Run(OpenSignalsAsync);
-        dataOpen = new(() => Task.Run(OpenDataAsync));
+        data = [.. Enumerable.Range(0, settings.Connections).Select(_ => new FrameStream(NewOutlet()))
+            .Select(frames => (frames, new Lazy<Task>(() => Task.Run(() => OpenDataAsync(frames)))))];
         laneTried = new(() => Task.Run(OpenLaneAsync));
     }
 
@@ -63,14 +65,14 @@ internal sealed class PeerLink : IDisposable
     {
         Task opening = Task.WhenAll(
             signalsOpen,
-            transport is null ? Task.CompletedTask : dataOpen.Value,
+            transport is null ? Task.CompletedTask : data[0].Open.Value,
             transport == Transport.Direct ? laneTried.Value : Task.CompletedTask);
         await opening.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         if (Ended.IsCompleted)
             throw new IOException(await Ended);
     }
 
-    public IFrameLink For(Transport transport)
+    public IFrameLink For(Transport transport, int stripe)
     {
         if (transport == Transport.Direct)
         {
@@ -79,7 +81,8 @@ internal sealed class PeerLink : IDisposable
                 return open;
         }
 
-        _ = dataOpen.Value;
+        (FrameStream frames, Lazy<Task> opening) = data[stripe % data.Length];
+        _ = opening.Value;
         return frames;
     }
 
@@ -108,7 +111,7 @@ internal sealed class PeerLink : IDisposable
     {
         End("was closed");
         signals.Writer.TryComplete();
-        frames.Complete();
+        Array.ForEach(data, each => each.Frames.Complete());
         closing.Cancel();
     }
 
@@ -132,7 +135,7 @@ internal sealed class PeerLink : IDisposable
         }
     }
 
-    private async Task OpenDataAsync()
+    private async Task OpenDataAsync(FrameStream frames)
     {
         (IPeerStream stream, _) = await DialAsync<IPeerStream>(async (address, cancellation) => address.Scheme == Uri.UriSchemeHttp
             ? await GrpcSender.ConnectAsync(address, Caller, frames.Outlet, cancellation)

@@ -141,7 +141,15 @@ internal sealed class Adaptation(
     {
         HashSet<string> names =
             [.. Users(path.From, path.To).SelectMany(user => user.Holders).Select(member => member.Agent.Name)];
+        var before = settings.Basis.Measurements.ToDictionary(each => (each.From, each.To), each => each.BytesPerSecond);
         await surveyor.SurveyAsync([.. names.Order(StringComparer.Ordinal)], ProbeBytes, reason, [path], loop.Stopping);
+
+        // The path that raised the alarm may only be a symptom: a slow link elsewhere leaves it less busy.
+        Drift? largest = settings.Basis.Measurements.Where(each => before.ContainsKey((each.From, each.To)))
+            .Select(each => new Drift(each.From, each.To, before[(each.From, each.To)], each.BytesPerSecond))
+            .MaxBy(drift => Math.Abs(Math.Log(drift.Observed / drift.Expected)));
+        if (largest is not null && largest.Observed != largest.Expected && (largest.From, largest.To) != (path.From, path.To))
+            reason += $"; most of all, {largest}";
         IEnumerable<Communicator> affected = communicators.Running
             .Where(communicator => communicator.Holders.Count(member => names.Contains(member.Agent.Name)) > 1);
         if (settings.Basis.Policy.Adaptation is { Enabled: true } rules)

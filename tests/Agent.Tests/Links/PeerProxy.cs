@@ -15,6 +15,7 @@ internal sealed class PeerProxy : PeerService.PeerServiceBase, IAsyncDisposable
     private readonly WebApplication app;
     private GrpcChannel? target;
     private long payloadBytes;
+    private int dataStreams;
 
     public PeerProxy()
     {
@@ -33,6 +34,8 @@ internal sealed class PeerProxy : PeerService.PeerServiceBase, IAsyncDisposable
 
     public long PayloadBytes => Interlocked.Read(ref payloadBytes);
 
+    public int DataStreams => Volatile.Read(ref dataStreams);
+
     public bool SwallowsData { get; set; }
 
     public bool SwallowsPulses { get; set; }
@@ -48,6 +51,7 @@ internal sealed class PeerProxy : PeerService.PeerServiceBase, IAsyncDisposable
         IServerStreamWriter<TransferResponse> responseStream,
         ServerCallContext context)
     {
+        Interlocked.Increment(ref dataStreams);
         using var call = Client.Transfer(Caller(context), cancellationToken: context.CancellationToken);
         await RelayAsync(requestStream, responseStream, call, request =>
         {

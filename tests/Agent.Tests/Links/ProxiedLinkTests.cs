@@ -16,6 +16,7 @@ public sealed class ProxiedLinkTests : IAsyncLifetime, IAsyncDisposable
         {
             Server = Keep(await LocalCluster.StartAsync()).Server,
             HeartbeatLimit = TimeSpan.FromSeconds(3),
+            Connections = 3,
         };
         EmbeddedAgent near = Keep(await EmbeddedAgent.StartAsync(options with { Name = "near" }));
         EmbeddedAgent far = Keep(await EmbeddedAgent.StartAsync(options with { Name = "far", Advertise = proxy.Address }));
@@ -42,6 +43,20 @@ public sealed class ProxiedLinkTests : IAsyncLifetime, IAsyncDisposable
 
         Assert.Equal(sent, received);
         Assert.Equal(sent.Length * sizeof(int), proxy.PayloadBytes);
+    }
+
+    [Fact]
+    public async Task Large_messages_spread_over_several_connections_and_keep_their_order()
+    {
+        int[][] sent = [.. Enumerable.Range(0, 6).Select(number => Enumerable.Range(number, 300_000).ToArray())];
+        int[][] received = [.. sent.Select(message => new int[message.Length])];
+
+        await Task.WhenAll([
+            .. sent.Select(message => ranks[0].SendAsync(message, 1)),
+            .. received.Select(message => ranks[1].ReceiveAsync(message, 0))]);
+
+        Assert.Equal(sent, received);
+        Assert.Equal(3, proxy.DataStreams);
     }
 
     [Theory]

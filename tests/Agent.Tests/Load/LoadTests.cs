@@ -80,7 +80,7 @@ public sealed class LoadTests(SharedCluster cluster)
             least = Math.Min(least, GC.GetTotalAllocatedBytes(precise: true) - before);
         }
 
-        // Streaming allocates in step with the size, though far less than the four copies that travel.
+        // Streamed, HttpClient buffers more of an answer than its pool holds; still far less than the copies that travel.
         Assert.InRange(least, 0, path == DataPath.Streamed ? Bytes / 2 : Bytes / 64);
     }
 

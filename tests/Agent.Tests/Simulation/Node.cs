@@ -65,7 +65,8 @@ internal sealed class Node : IFabric
         world.Time.After(noticedAfter + world.Random.Milliseconds(20), () => TellOfLoss(peer));
     }
 
-    public IFrameLink Link(int agent, Transport transport) => transport == Transport.Direct ? links[agent].Lane : links[agent].Grpc;
+    public IFrameLink Link(int agent, Transport transport, int stripe) =>
+        (transport == Transport.Direct) == (stripe % 2 == 0) ? links[agent].Lane : links[agent].Grpc;
 
     public void Signal(int agent, SignalRequest signal)
     {
