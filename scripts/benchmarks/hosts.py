@@ -109,7 +109,8 @@ def bench(
         timing.run(first)
         for other in others:
             other.wait(timeout=60)
-        return timing.read_results(file, in_place=False)[0]
+        results = timing.read_results(file, in_place=False)
+    return results[0]
 
 
 @contextmanager

@@ -20,14 +20,14 @@ Times = dict[int, float]
 
 
 def add_tutti_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--tutti", type=Path, metavar="FILE", help="the command to time (default: a Release build)")
+    parser.add_argument("--tutti", type=Path, metavar="FILE", help="the command to time (default: publish one)")
 
 
 def find_tutti(given: Path | None) -> str:
     if given:
         return str(given.resolve())
     folder = ROOT / ".tools" / "tutti"
-    run(["dotnet", "build", str(ROOT / "Cli"), "-c", "Release", "-o", str(folder), "--disable-build-servers"])
+    run(["dotnet", "publish", str(ROOT / "Cli"), "-o", str(folder), "--disable-build-servers"])
     return str(folder / "tutti")
 
 
