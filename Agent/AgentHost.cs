@@ -69,11 +69,13 @@ internal sealed class AgentHost : IAsyncDisposable
     /// whole process, and only if called before any socket is made.
     /// </summary>
     public static void TuneProcess() =>
-        Environment.SetEnvironmentVariable(InlineCompletions, Environment.GetEnvironmentVariable(InlineCompletions) ?? "1");
+        Environment.SetEnvironmentVariable(
+            InlineCompletions, Environment.GetEnvironmentVariable(InlineCompletions) ?? "1");
 
     /// <exception cref="IOException">A port is busy, the server is out of reach, or the name is taken.</exception>
     /// <exception cref="FormatException">An address is malformed.</exception>
-    public static async Task<AgentHost> StartAsync(AgentOptions options, ILoggerFactory logs, CancellationToken cancellation = default)
+    public static async Task<AgentHost> StartAsync(
+        AgentOptions options, ILoggerFactory logs, CancellationToken cancellation = default)
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(options.HeartbeatLimit, TimeSpan.FromSeconds(1));
         IPEndPoint listen = Addresses.ParseEndPoint(options.Listen);
@@ -112,7 +114,8 @@ internal sealed class AgentHost : IAsyncDisposable
             : $"{error.GetBaseException().Message.TrimEnd('.')}. Choose") + $" another with {flag}.",
         error);
 
-    private async Task OpenAsync(AgentOptions options, IPEndPoint listen, Uri? advertise, CancellationToken cancellation)
+    private async Task OpenAsync(
+        AgentOptions options, IPEndPoint listen, Uri? advertise, CancellationToken cancellation)
     {
         var lanePort = new IPEndPoint(listen.Address, options.DirectPort);
         var grpc = new GrpcServer(listen, () => peers!, () => new RankEndpoint(Reception, settings.Log),

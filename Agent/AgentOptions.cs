@@ -23,7 +23,9 @@ public sealed record AgentOptions
     /// <summary>Where the agent stands, such as its <c>zone</c>, <c>rack</c> and <c>host</c>.</summary>
     public IReadOnlyDictionary<string, string> Labels { get; init; } = ReadOnlyDictionary<string, string>.Empty;
 
-    /// <summary>The port of the direct lane, on the same IP address as <see cref="Listen"/>. 0 picks a free one.</summary>
+    /// <summary>
+    /// The port of the direct lane, on the same IP address as <see cref="Listen"/>. 0 picks a free one.
+    /// </summary>
     public int DirectPort { get; init; }
 
     /// <summary>

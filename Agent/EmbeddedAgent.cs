@@ -28,7 +28,9 @@ public sealed class EmbeddedAgent : IAsyncDisposable
         AgentOptions options, ILoggerFactory? logs = null, CancellationToken cancellationToken = default)
     {
         // On the thread pool, so that the agent's loops never come back to the caller's synchronization context.
-        Task<AgentHost> starting = Task.Run(() => AgentHost.StartAsync(options, logs ?? NullLoggerFactory.Instance, cancellationToken), cancellationToken);
+        Task<AgentHost> starting = Task.Run(
+            () => AgentHost.StartAsync(options, logs ?? NullLoggerFactory.Instance, cancellationToken),
+            cancellationToken);
         return new EmbeddedAgent(await starting.ConfigureAwait(false));
     }
 

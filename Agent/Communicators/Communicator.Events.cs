@@ -167,16 +167,20 @@ internal sealed partial class Communicator
     private bool IsWellFormed(int agent, SignalRequest signal)
     {
         bool IsRank(uint rank) => rank < Roster.Size;
-        bool IsCall(RankCall call) => IsRank(call.Rank) && (call.Signature is null || CallSignature.From(call.Signature).IsKnown);
+        bool IsCall(RankCall call) =>
+            IsRank(call.Rank) && (call.Signature is null || CallSignature.From(call.Signature).IsKnown);
         static bool IsCount(ulong count) => count < long.MaxValue;
         return signal switch
         {
             { Failure.Message: "" } or { Accusation.Message: "" } => false,
             { Vote: { } vote } => IsCount(vote.Revision) && IsCount(vote.Launched),
             { Farewell: { } farewell } => IsRank(farewell.Rank) && Roster.AgentOf((int)farewell.Rank) == agent
-                && IsCount(farewell.Operations) && IsCount(farewell.Traffic) && !Departures.HasHeardFrom((int)farewell.Rank),
-            { Suspicion: { } doubt } => IsRank(doubt.ExpiredRank) && doubt.Awaited.All(IsRank) && doubt.Calls.All(IsCall)
-                && doubt.Age is null or { Seconds: >= 0 and <= Duration.MaxSeconds, Nanos: >= 0 and < Duration.NanosecondsPerSecond },
+                && IsCount(farewell.Operations) && IsCount(farewell.Traffic)
+                && !Departures.HasHeardFrom((int)farewell.Rank),
+            { Suspicion: { } doubt } => IsRank(doubt.ExpiredRank) && doubt.Awaited.All(IsRank)
+                && doubt.Calls.All(IsCall)
+                && doubt.Age is null
+                    or { Seconds: >= 0 and <= Duration.MaxSeconds, Nanos: >= 0 and < Duration.NanosecondsPerSecond },
             { Testimony: { } testimony } => testimony.Calls.All(IsCall),
             _ => true,
         };

@@ -6,8 +6,12 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 
-/// <summary>One generation of a communicator, on one agent: a state machine under one lock, with no I/O of its own.</summary>
-/// <remarks>This part is what its collaborators use, under the lock. The other holds the events that enter it.</remarks>
+/// <summary>
+/// One generation of a communicator, on one agent: a state machine under one lock, with no I/O of its own.
+/// </summary>
+/// <remarks>
+/// This part is what its collaborators use, under the lock. The other holds the events that enter it.
+/// </remarks>
 internal sealed partial class Communicator
 {
     private readonly IFabric fabric;

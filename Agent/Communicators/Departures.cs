@@ -121,7 +121,8 @@ internal sealed class Departures
         return false;
     }
 
-    private bool MayStillSpeak(int agent) => HasOpenRanks(agent) || unsettled.Keys.Any(rank => roster.AgentOf(rank) == agent);
+    private bool MayStillSpeak(int agent) =>
+        HasOpenRanks(agent) || unsettled.Keys.Any(rank => roster.AgentOf(rank) == agent);
 
     private void Excuse(int agent)
     {

@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Text;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -13,7 +14,7 @@ internal static class Failures
         public Error Aborted(int rank, string reason)
         {
             string shown = string.Concat(reason.EnumerateRunes().Take(LongestReason)
-                .Select(rune => System.Text.Rune.IsControl(rune) ? " " : rune.ToString())).TrimEnd(' ', '.');
+                .Select(rune => Rune.IsControl(rune) ? " " : rune.ToString())).TrimEnd(' ', '.');
             return roster.Failure(ErrorCode.Aborted, 0, [roster.Culprit(rank)],
                 $"{roster.Locate(rank)} aborted '{roster.Name}'{(shown.Length > 0 ? $": {shown}" : "")}. " +
                 "Close the communicator, or shrink it.");
@@ -30,8 +31,8 @@ internal static class Failures
                     $"The program of {roster.Locate(rank)} ended without closing '{roster.Name}', and {need}. " +
                     "Look at that program's output; then restart the job, or shrink the communicator.")
                 : roster.Failure(ErrorCode.RankClosed, operation, culprit,
-                    $"{roster.Locate(rank)} closed '{roster.Name}' after {Calls((long)farewell.Operations)}, but {need}. " +
-                    "Make the same calls on every rank before closing.");
+                    $"{roster.Locate(rank)} closed '{roster.Name}' after {Calls((long)farewell.Operations)}, but " +
+                    $"{need}. Make the same calls on every rank before closing.");
         }
 
         public Error AgentLost(int agent, string cause)
@@ -39,9 +40,9 @@ internal static class Failures
             Peer lost = roster.Agent(agent);
             Peer witness = roster.Agent(roster.Self);
             return roster.Failure(ErrorCode.AgentLost, 0, roster.RanksOf(agent).Select(rank => roster.Culprit(rank)),
-                $"'{roster.Name}' lost {roster.Locate(roster.RanksOf(agent))}: the link from agent '{witness.Name}' on " +
-                $"{witness.Host} to {lost.Address} {cause.TrimEnd('.')}. Check that agent and the network between the two; " +
-                "then restart the job, or shrink the communicator.");
+                $"'{roster.Name}' lost {roster.Locate(roster.RanksOf(agent))}: the link from agent '{witness.Name}' " +
+                $"on {witness.Host} to {lost.Address} {cause.TrimEnd('.')}. Check that agent and the network " +
+                "between the two; then restart the job, or shrink the communicator.");
         }
 
         public Error AgentStopped() =>
@@ -54,8 +55,8 @@ internal static class Failures
             Peer wanted = roster.Agent(agent);
             Peer witness = roster.Agent(roster.Self);
             return roster.Failure(ErrorCode.Unavailable, 0, roster.RanksOf(agent).Select(rank => roster.Culprit(rank)),
-                $"'{roster.Name}' cannot form: agent '{wanted.Name}' on {wanted.Host} advertises {wanted.Address}, but the " +
-                $"link there from agent '{witness.Name}' on {witness.Host} {cause.TrimEnd('.')}. " +
+                $"'{roster.Name}' cannot form: agent '{wanted.Name}' on {wanted.Host} advertises {wanted.Address}, " +
+                $"but the link there from agent '{witness.Name}' on {witness.Host} {cause.TrimEnd('.')}. " +
                 "Correct that agent's --advertise, or open the network between the two.");
         }
 
@@ -66,15 +67,20 @@ internal static class Failures
 
         public Error MessageTimedOut(int rank, Operation message) =>
             roster.Failure(ErrorCode.Timeout, 0, [roster.Culprit(message.Peer)],
-                $"Rank {rank} of '{roster.Name}' waited {Seconds(message.Timeout)} for {roster.Locate(message.Peer)} to " +
-                $"{(message.Kind == OperationKind.Send ? "receive" : "send")} a {message.Signature} with tag {message.Tag}. " +
-                "Check that both ranks name each other and the same tag, or allow the call longer.");
+                $"Rank {rank} of '{roster.Name}' waited {Seconds(message.Timeout)} for " +
+                $"{roster.Locate(message.Peer)} to {(message.Kind == OperationKind.Send ? "receive" : "send")} a " +
+                $"{message.Signature} with tag {message.Tag}. Check that both ranks name each other and the same " +
+                "tag, or allow the call longer.");
 
-        /// <summary>The culprits have not called if they have a last operation, and have called but are slow if not.</summary>
+        /// <summary>
+        /// The culprits have not called if they have a last operation, and have called but are slow if not.
+        /// </summary>
         public Error TimedOut(long operation, string call, int expired, TimeSpan age, IReadOnlyList<Culprit> culprits)
         {
             IEnumerable<string> causes = culprits
-                .GroupBy(culprit => culprit.HasLastOperation ? (long?)culprit.LastOperation : null, culprit => (int)culprit.Rank)
+                .GroupBy(
+                    culprit => culprit.HasLastOperation ? (long?)culprit.LastOperation : null,
+                    culprit => (int)culprit.Rank)
                 .Select(group => group.Key switch
                 {
                     null => $"data was still due to or from {roster.Locate(group)}",
@@ -82,14 +88,15 @@ internal static class Failures
                     _ => $"{roster.Locate(group)} had not called it, and had last called #{group.Key}",
                 });
             return roster.Failure(ErrorCode.Timeout, operation, culprits,
-                $"Collective #{operation} in '{roster.Name}' ({call}) timed out on rank {expired} after {Seconds(age)}: " +
-                $"{Roster.Some(causes, "; ")}. See what holds them up, or allow the call longer.");
+                $"Collective #{operation} in '{roster.Name}' ({call}) timed out on rank {expired} after " +
+                $"{Seconds(age)}: {Roster.Some(causes, "; ")}. See what holds them up, or allow the call longer.");
         }
 
         public Error OutOfMemory(int rank, long bytes, long limit) =>
             roster.Failure(ErrorCode.ResourceExhausted, 0, [roster.Culprit(rank)],
-                $"A call of {roster.Locate(rank)} in '{roster.Name}' needs {bytes} more bytes in its agent, whose limit is " +
-                $"{limit} in all. Use shared buffers or fewer calls at once, or raise the agent's --memory-limit.");
+                $"A call of {roster.Locate(rank)} in '{roster.Name}' needs {bytes} more bytes in its agent, whose " +
+                $"limit is {limit} in all. Use shared buffers or fewer calls at once, or raise the agent's " +
+                "--memory-limit.");
 
         public Error Fault(int agent, string what) =>
             roster.Failure(ErrorCode.Internal, 0, roster.RanksOf(agent).Select(rank => roster.Culprit(rank)),
@@ -99,5 +106,6 @@ internal static class Failures
 
     private static string Calls(long count) => count == 1 ? "1 collective" : $"{count} collectives";
 
-    private static string Seconds(TimeSpan time) => string.Create(CultureInfo.InvariantCulture, $"{time.TotalSeconds:0.###} s");
+    private static string Seconds(TimeSpan time) =>
+        string.Create(CultureInfo.InvariantCulture, $"{time.TotalSeconds:0.###} s");
 }

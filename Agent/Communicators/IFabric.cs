@@ -4,8 +4,12 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 
-/// <summary>All that a communicator needs from the world, so that it runs alike in an agent and in a simulation.</summary>
-/// <remarks>Unless noted, members are called under the communicator's lock, and must neither wait nor call back.</remarks>
+/// <summary>
+/// All that a communicator needs from the world, so that it runs alike in an agent and in a simulation.
+/// </summary>
+/// <remarks>
+/// Unless noted, members are called under the communicator's lock, and must neither wait nor call back.
+/// </remarks>
 internal interface IFabric
 {
     TimeProvider Time { get; }
@@ -16,7 +20,9 @@ internal interface IFabric
     int Workers { get; }
 
     /// <summary>The way to an agent, by its index in the membership: the one asked for, if that is open.</summary>
-    /// <remarks>Where there are several connections, different stripes get different ones; stripe 0 is the usual.</remarks>
+    /// <remarks>
+    /// Where there are several connections, different stripes get different ones; stripe 0 is the usual.
+    /// </remarks>
     IFrameLink Link(int agent, Transport transport, int stripe);
 
     /// <summary>Sends to an agent, in order.</summary>

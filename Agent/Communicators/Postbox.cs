@@ -59,9 +59,11 @@ internal sealed class Postbox(Communicator communicator, LocalRank rank)
     }
 
     /// <summary>The step that a credit or segment is for.</summary>
-    public Flow? Find(in FrameHeader header) => underWay
-        .GetValueOrDefault((header.Kind == FrameKind.Credit ? OperationKind.Send : OperationKind.Receive, header.From, header.Operation))
-        ?.Flows[0];
+    public Flow? Find(in FrameHeader header)
+    {
+        OperationKind kind = header.Kind == FrameKind.Credit ? OperationKind.Send : OperationKind.Receive;
+        return underWay.GetValueOrDefault((kind, header.From, header.Operation))?.Flows[0];
+    }
 
     public void Finish(Execution execution)
     {

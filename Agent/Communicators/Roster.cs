@@ -44,7 +44,8 @@ internal sealed class Roster(Membership membership, int self)
     public static string Some(IEnumerable<string> items, string separator)
     {
         string[] all = [.. items];
-        return string.Join(separator, all.Take(MostNamed)) + (all.Length > MostNamed ? $" and {all.Length - MostNamed} more" : "");
+        return string.Join(separator, all.Take(MostNamed))
+            + (all.Length > MostNamed ? $" and {all.Length - MostNamed} more" : "");
     }
 
     public int AgentOf(int rank) => (int)membership.AgentOfRank[rank];
@@ -57,7 +58,8 @@ internal sealed class Roster(Membership membership, int self)
 
     /// <summary>Such as "rank 3 (agent 'b' on node-7)".</summary>
     public string Locate(params IEnumerable<int> ranks) => Some(
-        ranks.Order().GroupBy(AgentOf).Select(group => $"{List(group)} (agent '{Agent(group.Key).Name}' on {Agent(group.Key).Host})"),
+        ranks.Order().GroupBy(AgentOf)
+            .Select(group => $"{List(group)} (agent '{Agent(group.Key).Name}' on {Agent(group.Key).Host})"),
         ", ");
 
     public Culprit Culprit(int rank, long? lastOperation = null)

@@ -81,7 +81,8 @@ internal sealed class Lobby(ServerLink server, TimeSpan patience, TimeProvider t
         application => detachedAt is { } since
             ? time.GetElapsedTime(Math.Max(since, application.Since)) > patience
             : time.GetElapsedTime(application.Since) - (4 * patience) > application.Join.Timeout.ToTimeSpan(),
-        $"its agent gets no answer from the server at {server.Server}. Start the server again; running communicators do not need it.");
+        $"its agent gets no answer from the server at {server.Server}. Start the server again; running " +
+        "communicators do not need it.");
 
     public void Close()
     {

@@ -12,7 +12,8 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
     // Formed, and waiting to be started or failed.
     private readonly Dictionary<ulong, (Resident? Resident, ulong[] Tickets)> forming = [];
 
-    public IEnumerable<CommunicatorState> States() => residents.Started.Select(resident => resident.Communicator.Snapshot());
+    public IEnumerable<CommunicatorState> States() =>
+        residents.Started.Select(resident => resident.Communicator.Snapshot());
 
     public Heartbeat Heartbeat() => new()
     {
@@ -26,7 +27,8 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
     public void Detached()
     {
         lobby.Detached();
-        foreach (Communicator abandoned in forming.Values.Select(entry => entry.Resident?.Communicator).OfType<Communicator>())
+        foreach (Communicator abandoned in
+            forming.Values.Select(entry => entry.Resident?.Communicator).OfType<Communicator>())
             abandoned.Abort(abandoned.Roster.NeverStarted());
         forming.Clear();
     }
@@ -57,7 +59,8 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
                 residents.Find(drop.Generation)?.Communicator.Drop((long)drop.Revision);
                 break;
             case { Probe: { } probe }:
-                _ = Task.Run(async () => server.Send(new AttachRequest { ProbeResult = await Prober.MeasureAsync(probe, default) }));
+                _ = Task.Run(async () =>
+                    server.Send(new AttachRequest { ProbeResult = await Prober.MeasureAsync(probe, default) }));
                 break;
         }
     }
@@ -100,7 +103,8 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
             prepared.Refusal = new Error
             {
                 Code = ErrorCode.Internal,
-                Message = $"Revision {plan.Revision} cannot run here. {error.Message} Run the same version of Tutti everywhere.",
+                Message = $"Revision {plan.Revision} cannot run here. {error.Message} " +
+                    "Run the same version of Tutti everywhere.",
             };
         }
 
@@ -109,12 +113,14 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
 
     private void Start(ulong generation)
     {
-        if (!forming.Remove(generation, out (Resident? Resident, ulong[] Tickets) entry) || entry.Resident is not { } resident)
+        if (!forming.Remove(generation, out (Resident? Resident, ulong[] Tickets) entry)
+            || entry.Resident is not { } resident)
             return;
 
         resident.Start();
         Communicator communicator = resident.Communicator;
-        Dictionary<int, IApplicant> applicants = entry.Tickets.Select(lobby.Take).OfType<IApplicant>().ToDictionary(each => each.Rank);
+        Dictionary<int, IApplicant> applicants =
+            entry.Tickets.Select(lobby.Take).OfType<IApplicant>().ToDictionary(each => each.Rank);
         foreach (LocalRank rank in communicator.Ranks)
         {
             if (applicants.TryGetValue(rank.Number, out IApplicant? applicant))

@@ -67,12 +67,14 @@ internal sealed class Resident : IFabric
     {
         int[] order = [.. revision.Plan.Layout.Order.Select(roster.AgentOf)];
         HashSet<int> neighbours = [.. Enumerable.Range(0, order.Length).Where(place => order[place] == roster.Self)
-            .SelectMany(place => new[] { order[(place + 1) % order.Length], order[(place + order.Length - 1) % order.Length] })];
+            .SelectMany(place =>
+                new[] { order[(place + 1) % order.Length], order[(place + order.Length - 1) % order.Length] })];
         return Task.WhenAll(roster.Peers.Select(async agent =>
         {
             try
             {
-                await links[agent]!.OpenAsync(roster.Agents <= MostFullyLinked || neighbours.Contains(agent) ? revision.Transport : null);
+                await links[agent]!.OpenAsync(
+                    roster.Agents <= MostFullyLinked || neighbours.Contains(agent) ? revision.Transport : null);
             }
             catch (IOException error) when (!IsStarted)
             {
@@ -104,7 +106,8 @@ internal sealed class Resident : IFabric
 
     public void Report(CommunicatorState state) => home.Server.Send(new AttachRequest { State = state });
 
-    public void Post(Action work) => ThreadPool.UnsafeQueueUserWorkItem(static work => work(), work, preferLocal: false);
+    public void Post(Action work) =>
+        ThreadPool.UnsafeQueueUserWorkItem(static work => work(), work, preferLocal: false);
 
     public void Forget(Error? failure)
     {

@@ -15,7 +15,8 @@ internal sealed class Residents(ulong incarnation, LinkPool links, BlockPool mem
 
     public int Count => byGeneration.Count;
 
-    public IEnumerable<Resident> Started => byGeneration.Select(entry => entry.Value).Where(resident => resident.IsStarted);
+    public IEnumerable<Resident> Started =>
+        byGeneration.Select(entry => entry.Value).Where(resident => resident.IsStarted);
 
     public LinkPool Links => links;
 
@@ -25,7 +26,8 @@ internal sealed class Residents(ulong incarnation, LinkPool links, BlockPool mem
 
     public ILogger Log => log;
 
-    public Resident? Find(ulong generation) => byGeneration.TryGetValue(generation, out Resident? resident) ? resident : null;
+    public Resident? Find(ulong generation) =>
+        byGeneration.TryGetValue(generation, out Resident? resident) ? resident : null;
 
     public Resident Add(Membership membership, Revision first)
     {

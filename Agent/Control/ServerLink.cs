@@ -26,7 +26,9 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
 
     public Task Stopped => stopped.Task;
 
-    /// <summary>Never waits. While the server is away, reports are dropped: registering again makes up for them.</summary>
+    /// <summary>
+    /// Never waits. While the server is away, reports are dropped: registering again makes up for them.
+    /// </summary>
     public void Send(AttachRequest report)
     {
         if (current is { } attachment && !attachment.Reports.Writer.TryWrite(report))
@@ -73,7 +75,8 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
         Attachment? last = current;
         last?.Reports.Writer.TryComplete();
         stopped.TrySetResult();
-        await running.WaitAsync(TimeSpan.FromSeconds(last is null ? 0 : 1)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await running.WaitAsync(TimeSpan.FromSeconds(last is null ? 0 : 1))
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         await stopping.CancelAsync();
         await running;
     }
@@ -130,7 +133,12 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
                 Attachment attachment = current = new Attachment(address);
                 try
                 {
-                    var register = new Register { Agent = self, Labels = { options.Labels.ToDictionary() }, Communicators = { orders.States() } };
+                    var register = new Register
+                    {
+                        Agent = self,
+                        Labels = { options.Labels.ToDictionary() },
+                        Communicators = { orders.States() },
+                    };
                     await attachment.RegisterAsync(register).WaitAsync(token);
                 }
                 catch
@@ -211,7 +219,8 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
                     await Call.RequestStream.WriteAsync(report);
                 await Call.RequestStream.CompleteAsync();
             }
-            catch (Exception error) when (error is RpcException or InvalidOperationException or OperationCanceledException)
+            catch (Exception error)
+                when (error is RpcException or InvalidOperationException or OperationCanceledException)
             {
                 // The reading side meets the same break.
             }

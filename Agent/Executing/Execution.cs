@@ -24,7 +24,8 @@ internal sealed class Execution
         Progress = new ScheduleProgress(schedule);
         Algorithm = choice?.Algorithm.Name ?? "";
         SegmentBytes = choice?.SegmentBytes ?? AlgorithmChoice.DefaultSegmentBytes;
-        Flows = [.. schedule.Steps.Select((step, index) => new Flow(this, index, !step.IsLocal && !communicator.Roster.IsLocal(step.Peer)))];
+        Flows = [.. schedule.Steps.Select((step, index) =>
+            new Flow(this, index, !step.IsLocal && !communicator.Roster.IsLocal(step.Peer)))];
     }
 
     public LocalRank Rank { get; }
@@ -52,7 +53,9 @@ internal sealed class Execution
 
     /// <summary>The ranks that it still needs something from, be it only room for a message.</summary>
     public IEnumerable<int> Awaited =>
-        Flows.Where(flow => !flow.Step.IsLocal && !flow.IsSpent && flow.Stash is null).Select(flow => flow.Step.Peer).Distinct();
+        Flows.Where(flow => !flow.Step.IsLocal && !flow.IsSpent && flow.Stash is null)
+            .Select(flow => flow.Step.Peer)
+            .Distinct();
 
     public static Execution ForMessage(Communicator communicator, LocalRank rank, Operation message)
     {
@@ -61,7 +64,8 @@ internal sealed class Execution
             ? new Step(StepKind.Send) { Peer = message.Peer, Source = Region.Of(BufferKind.Input, 0, count) }
             : new Step(StepKind.Receive) { Peer = message.Peer, Target = Region.Of(BufferKind.Output, 0, count) };
         var execution = new Execution(communicator, rank, new Schedule([step]), choice: null);
-        execution.Begin(message, communicator.Cutover.Latest, new Workbench(message.Kernel, message.Input, message.Output), default);
+        var bench = new Workbench(message.Kernel, message.Input, message.Output);
+        execution.Begin(message, communicator.Cutover.Latest, bench, default);
         return execution;
     }
 

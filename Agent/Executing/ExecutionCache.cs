@@ -3,12 +3,15 @@ using Tutti.Agent.Reconfiguration;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
+using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
 using Tutti.Sdk.Memory;
 
 namespace Tutti.Agent.Executing;
 
-/// <summary>Builds a rank's schedules, and keeps the latest, so that a repeated call allocates next to nothing.</summary>
+/// <summary>
+/// Builds a rank's schedules, and keeps the latest, so that a repeated call allocates next to nothing.
+/// </summary>
 internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
 {
     private const int MostSchedules = 256;
@@ -16,7 +19,8 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
 
     // A barrier ORs zeros in place, so all barriers can share one byte.
     private static readonly RawSpan Token = new HeapBlock(1).Bytes;
-    private static readonly Kernel TokenKernel = Kernel.For(DataType.UInt8, Reduction.BitwiseOr, wideAccumulation: false);
+    private static readonly Kernel TokenKernel =
+        Kernel.For(DataType.UInt8, Reduction.BitwiseOr, wideAccumulation: false);
 
     private readonly Dictionary<(CallShape Shape, Kernel Kernel, bool InPlace), Execution> built = [];
     private Revision? builtUnder;
@@ -55,9 +59,11 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
 
             communicator.Watch.Accuse(roster.OutOfMemory(rank.Number, bytes, communicator.Memory.Limit));
         }
-        catch (Exception error) when (error is ArgumentException or InvalidOperationException or IndexOutOfRangeException)
+        catch (Exception error)
+            when (error is ArgumentException or InvalidOperationException or IndexOutOfRangeException)
         {
-            communicator.Watch.Accuse(roster.Fault(roster.Self, $"could not build a schedule for {operation.Signature}: {error.Message}"));
+            communicator.Watch.Accuse(
+                roster.Fault(roster.Self, $"could not build a schedule for {operation.Signature}: {error.Message}"));
         }
 
         return null;
@@ -66,7 +72,8 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
     private Execution Find(CallShape shape, Workbench bench, Revision revision)
     {
         bool inPlace = bench.Input.Overlaps(bench.Output);
-        if (ReferenceEquals(builtUnder, revision) && built.TryGetValue((shape, bench.Kernel, inPlace), out Execution? known))
+        if (ReferenceEquals(builtUnder, revision)
+            && built.TryGetValue((shape, bench.Kernel, inPlace), out Execution? known))
             return known;
 
         if (!ReferenceEquals(builtUnder, revision) || built.Count >= MostSchedules || steps >= MostSteps)
@@ -82,14 +89,16 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
         {
             InPlace = inPlace,
             Conversion = bench.Kernel.Conversion,
-            PassCount = Collectives.Planning.Predictor.PassBytes / bench.Kernel.AccumulatorSize,
+            PassCount = Predictor.PassBytes / bench.Kernel.AccumulatorSize,
         };
         var execution = new Execution(communicator, rank, ReachIdleRanks(request.Build(), shape), row.Choice);
         steps += execution.Flows.Length;
         return built[(shape, bench.Kernel, inPlace)] = execution;
     }
 
-    /// <summary>A rank whose block is empty may have no message in which a mismatch could show, so the root sends it one.</summary>
+    /// <summary>
+    /// A rank whose block is empty may have no message in which a mismatch could show, so the root sends it one.
+    /// </summary>
     private Schedule ReachIdleRanks(Schedule schedule, CallShape shape)
     {
         if (!shape.Collective.HasRoot || shape.CountsAreLocal || shape.Counts is not { } counts)

@@ -125,7 +125,8 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
     private static bool IsBulk(Flow flow) => !flow.Step.Receives && flow.Count * flow.Width >= BulkBytes
         && flow.Execution.SegmentBytes >= AlgorithmChoice.DefaultSegmentBytes;
 
-    private static long Available(Flow flow) => Math.Min(flow.Limit, flow.Partner?.Limit ?? long.MaxValue) - flow.Claimed;
+    private static long Available(Flow flow) =>
+        Math.Min(flow.Limit, flow.Partner?.Limit ?? long.MaxValue) - flow.Claimed;
 
     private void Advance(Flow flow, Tile tile, bool done)
     {
@@ -196,7 +197,8 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
     }
 
     private Route RouteOf(Flow flow) =>
-        flow.Route ??= RouteTo(roster.AgentOf(flow.Step.Peer), flow.Execution.Transport, IsBulk(flow) ? NextStripe() : 0);
+        flow.Route ??= RouteTo(
+            roster.AgentOf(flow.Step.Peer), flow.Execution.Transport, IsBulk(flow) ? NextStripe() : 0);
 
     private int NextStripe() => lastStripe = (lastStripe + 1) % int.MaxValue;
 
@@ -215,7 +217,9 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
 
         (int me, int message) = (flow.Execution.Rank.Number, flow.Execution.Schedule.MessageNumbers[flow.Index]);
         Execution? theirs = peer.Running?.Stamp.Operation == operation ? peer.Running : null;
-        int step = (flow.Step.Receives ? theirs?.Schedule.FindSend(me, message) : theirs?.Schedule.FindReceive(me, message)) ?? -1;
+        int step = (flow.Step.Receives
+            ? theirs?.Schedule.FindSend(me, message)
+            : theirs?.Schedule.FindReceive(me, message)) ?? -1;
         Flow? other = step < 0 ? null : theirs!.Flows[step];
         if (other?.Count != flow.Count)
             communicator.Intake.Disagree(flow, other?.Count);
@@ -229,8 +233,10 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
     private void FindUnwantedNeighbours(Execution execution)
     {
         IEnumerable<Flow> theirs = communicator.Ranks
-            .Where(rank => rank.Running?.Stamp.Operation == execution.Stamp.Operation).SelectMany(rank => rank.Running!.Flows);
-        if (theirs.FirstOrDefault(flow => flow.Step.Peer == execution.Rank.Number && flow.Partner is null) is { } unwanted)
+            .Where(rank => rank.Running?.Stamp.Operation == execution.Stamp.Operation)
+            .SelectMany(rank => rank.Running!.Flows);
+        if (theirs.FirstOrDefault(flow => flow.Step.Peer == execution.Rank.Number && flow.Partner is null)
+            is { } unwanted)
             communicator.Intake.Disagree(unwanted, otherCount: null);
     }
 }

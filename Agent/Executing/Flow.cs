@@ -1,6 +1,7 @@
 using System.Buffers;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
+using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
 using Tutti.Sdk.Memory;
 using Tutti.V1;
@@ -17,7 +18,7 @@ internal readonly record struct Arrival(FrameHeader Header, Lease Payload = defa
 internal sealed class Flow(Execution execution, int index, bool isRemote)
 {
     /// <summary>Messages up to this size go without waiting for credit.</summary>
-    public const int EagerBytes = Collectives.Planning.Predictor.EagerBytes;
+    public const int EagerBytes = Predictor.EagerBytes;
 
     private const int LargestElement = 16;
 
@@ -44,7 +45,8 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
     /// Both ends work this out alike. A neighbour exchange always waits for credit, which shows a sender that it is
     /// expected to send.
     /// </summary>
-    public bool IsSmall => Count * Width <= EagerBytes && execution.Stamp.Signature.Collective != Collective.NeighborExchange;
+    public bool IsSmall =>
+        Count * Width <= EagerBytes && execution.Stamp.Signature.Collective != Collective.NeighborExchange;
 
     public long Claimed { get; private set; }
 
@@ -70,7 +72,8 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
     public Arrival? Stash { get; set; }
 
     public void Reset() =>
-        (Claimed, IsSpent, Credit, Announcement, IsQueued, Partner, Route, Stash) = (0, false, -1, null, false, null, null, null);
+        (Claimed, IsSpent, Credit, Announcement, IsQueued, Partner, Route, Stash) =
+            (0, false, -1, null, false, null, null, null);
 
     public FrameHeader Header(FrameKind kind) => execution.Stamp with
     {
@@ -90,7 +93,9 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
         return new Tile(this, Claimed - count, count);
     }
 
-    /// <summary>Records that a tile is done. False if an earlier one is not, so that nothing new can follow yet.</summary>
+    /// <summary>
+    /// Records that a tile is done. False if an earlier one is not, so that nothing new can follow yet.
+    /// </summary>
     public bool End(Tile tile)
     {
         ScheduleProgress progress = execution.Progress;
@@ -135,7 +140,9 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
         }
     }
 
-    /// <summary>Does a tile whose data is in this agent: in the stash, in another rank's buffers or in its own.</summary>
+    /// <summary>
+    /// Does a tile whose data is in this agent: in the stash, in another rank's buffers or in its own.
+    /// </summary>
     public void Work(Tile tile)
     {
         if (Stash is { } stash)

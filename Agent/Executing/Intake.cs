@@ -3,6 +3,7 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Matching;
 using Tutti.Sdk.Memory;
+using Tutti.Sdk.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Agent.Executing;
@@ -11,7 +12,7 @@ namespace Tutti.Agent.Executing;
 internal sealed class Intake(Communicator communicator)
 {
     /// <summary>Twice what a sender can have unanswered, for each of its ranks.</summary>
-    private const int MostKeptNotes = 2 * Sdk.Sessions.Connection.MostPending;
+    private const int MostKeptNotes = 2 * Connection.MostPending;
 
     private readonly Roster roster = communicator.Roster;
     private readonly int[] keptFrom = new int[communicator.Roster.Size];
@@ -87,16 +88,21 @@ internal sealed class Intake(Communicator communicator)
 
     private void Disagree(in FrameHeader call, (int Rank, long? Count) sender, (int Rank, long? Count) receiver) =>
         communicator.Watch.Accuse(call.Signature.CountsDigest == CallSignature.LocalCounts
-            ? roster.PairMismatch(call.Operation, call.Signature, sender.Rank, sender.Count, receiver.Rank, receiver.Count)
-            : roster.Fault(roster.AgentOf(call.From), $"runs collective #{call.Operation} by another schedule than its peers"));
+            ? roster.PairMismatch(
+                call.Operation, call.Signature, sender.Rank, sender.Count, receiver.Rank, receiver.Count)
+            : roster.Fault(
+                roster.AgentOf(call.From), $"runs collective #{call.Operation} by another schedule than its peers"));
 
     private string? Flaw(int agent, in FrameHeader header) => header switch
     {
-        _ when header.From >= roster.Size || header.To >= roster.Size || roster.AgentOf(header.From) != agent || !roster.IsLocal(header.To) =>
+        _ when header.From >= roster.Size || header.To >= roster.Size
+            || roster.AgentOf(header.From) != agent || !roster.IsLocal(header.To) =>
             $"sent a frame from rank {header.From} to rank {header.To}, which are not on these agents",
-        { Kind: FrameKind.Unspecified } or { Operation: 0 } or { Signature.Type: 0 } => "sent a frame that lacks its kind, number or type",
+        { Kind: FrameKind.Unspecified } or { Operation: 0 } or { Signature.Type: 0 } =>
+            "sent a frame that lacks its kind, number or type",
         { Kind: FrameKind.Offer or FrameKind.Credit, PayloadLength: > 0 } => "sent a payload in a frame that has none",
-        { Kind: FrameKind.Eager } when header.PayloadLength > Flow.EagerBytes || !Executor.AllowanceOf(agent).TryHold(header.PayloadLength) =>
+        { Kind: FrameKind.Eager } when header.PayloadLength > Flow.EagerBytes
+            || !Executor.AllowanceOf(agent).TryHold(header.PayloadLength) =>
             "sent more unasked than it may",
         _ when keptFrom[header.From] >= MostKeptNotes => "sent more offers and credits than it can have calls",
         _ => null,
@@ -164,11 +170,16 @@ internal sealed class Intake(Communicator communicator)
         Execution? running = rank.Running?.Stamp.Operation == header.Operation ? rank.Running : null;
         if (running is not null && running.Stamp.Revision != header.Revision)
         {
-            Refuse(header, $"runs collective #{header.Operation} under revision {header.Revision}, but its peer under {running.Stamp.Revision}");
+            Refuse(
+                header,
+                $"runs collective #{header.Operation} under revision {header.Revision}, " +
+                $"but its peer under {running.Stamp.Revision}");
             return null;
         }
 
-        int step = (isCredit ? running?.Schedule.FindSend(header.From, header.Message) : running?.Schedule.FindReceive(header.From, header.Message)) ?? -1;
+        int step = (isCredit
+            ? running?.Schedule.FindSend(header.From, header.Message)
+            : running?.Schedule.FindReceive(header.From, header.Message)) ?? -1;
         if (step >= 0)
             return running!.Flows[step];
 
@@ -193,12 +204,18 @@ internal sealed class Intake(Communicator communicator)
         {
             FrameKind.Credit => header.Position <= flow.Count * flow.Width && flow.Announcement != FrameKind.Eager,
             FrameKind.Offer => flow is { Announcement: null, IsSpent: false },
-            FrameKind.Eager => flow is { Announcement: null, IsSpent: false, Credit: -1 } && header.PayloadLength == flow.Count * flow.Width,
+            FrameKind.Eager => flow is { Announcement: null, IsSpent: false, Credit: -1 }
+                && header.PayloadLength == flow.Count * flow.Width,
             _ => !flow.IsSpent && header.Position == flow.Claimed * flow.Width && end <= flow.Credit * flow.Width
                 && header.PayloadLength % flow.Width == 0 && (header.PayloadLength > 0 || flow.Count == 0),
         };
         if (!fits)
-            Refuse(header, $"sent a frame ({header.Kind}, bytes {header.Position} to {end}) that does not fit its message");
+        {
+            Refuse(
+                header,
+                $"sent a frame ({header.Kind}, bytes {header.Position} to {end}) that does not fit its message");
+        }
+
         return fits;
     }
 
@@ -213,11 +230,13 @@ internal sealed class Intake(Communicator communicator)
     private void Refund(in FrameHeader header)
     {
         int agent = roster.AgentOf(header.From);
-        if (header.Kind != FrameKind.Eager || communicator.HasEnded || Executor.AllowanceOf(agent).Release(header.PayloadLength) is not (> 0 and var due))
+        if (header.Kind != FrameKind.Eager || communicator.HasEnded
+            || Executor.AllowanceOf(agent).Release(header.PayloadLength) is not (> 0 and var due))
             return;
         Executor.RouteTo(agent, communicator.Cutover.Latest.Transport)
             .Note(new FrameHeader { Kind = FrameKind.Refund, Generation = roster.Generation, Length = due });
     }
 
-    private void Refuse(in FrameHeader header, string flaw) => communicator.Watch.Accuse(roster.Fault(roster.AgentOf(header.From), flaw));
+    private void Refuse(in FrameHeader header, string flaw) =>
+        communicator.Watch.Accuse(roster.Fault(roster.AgentOf(header.From), flaw));
 }

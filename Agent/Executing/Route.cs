@@ -4,7 +4,9 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Executing;
 
-/// <summary>What one communicator has ready for one link. The link chooses only when it has room, so little queues.</summary>
+/// <summary>
+/// What one communicator has ready for one link. The link chooses only when it has room, so little queues.
+/// </summary>
 internal sealed class Route(Communicator communicator, int agent, IFrameLink link)
 {
     private readonly Queue<FrameHeader> notes = new();
@@ -59,7 +61,8 @@ internal sealed class Route(Communicator communicator, int agent, IFrameLink lin
     private Outgoing TakeSegment(Flow send)
     {
         bool isEager = send.Announcement == FrameKind.Eager;
-        Tile tile = send.Claim(isEager ? send.Count : Math.Min(Sendable(send), send.Execution.SegmentBytes / send.Width));
+        Tile tile =
+            send.Claim(isEager ? send.Count : Math.Min(Sendable(send), send.Execution.SegmentBytes / send.Width));
         FrameHeader header = send.Header(isEager ? FrameKind.Eager : FrameKind.Segment) with
         {
             Position = tile.Position * send.Width,

@@ -60,7 +60,8 @@ internal sealed class FrameBatch
 
     public void Append(in Outgoing frame)
     {
-        Length += FrameCodec.WriteHeader(frame.Header, stackalloc byte[FrameCodec.LargestHeader]) + frame.Header.PayloadLength;
+        Length += FrameCodec.WriteHeader(frame.Header, stackalloc byte[FrameCodec.LargestHeader])
+            + frame.Header.PayloadLength;
         frames.Add(frame);
     }
 
@@ -70,7 +71,9 @@ internal sealed class FrameBatch
         tail.CopyTo(target[(Length - tail.Length)..]);
     }
 
-    /// <summary>Leaves out a long last payload that lies in one piece, and gives it. It is valid until <see cref="End"/>.</summary>
+    /// <summary>
+    /// Leaves out a long last payload that lies in one piece, and gives it. It is valid until <see cref="End"/>.
+    /// </summary>
     public ReadOnlySpan<byte> WriteAllButTail(Span<byte> target)
     {
         IsWritten = true;
@@ -79,7 +82,8 @@ internal sealed class FrameBatch
             (_, FrameHeader header, (Flow? flow, long position, long count)) = frames[i];
             target = target[FrameCodec.WriteHeader(header, target)..];
             if (i == frames.Count - 1 && header.PayloadLength >= ShortestTail
-                && flow!.Execution.Bench.Run(flow.Step.Source, position, count) is var run && run.Length == header.PayloadLength)
+                && flow!.Execution.Bench.Run(flow.Step.Source, position, count) is var run
+                && run.Length == header.PayloadLength)
             {
                 return run;
             }

@@ -8,7 +8,9 @@ namespace Tutti.Agent.Frames;
 /// <summary>Takes a frame, whose payload is valid only during the call.</summary>
 internal delegate void FrameHandler(in FrameHeader header, in ReadOnlySequence<byte> payload);
 
-/// <summary>Reads and writes the protobuf of <see cref="TransferRequest"/> by hand, so that no payload is copied for it.</summary>
+/// <summary>
+/// Reads and writes the protobuf of <see cref="TransferRequest"/> by hand, so that no payload is copied for it.
+/// </summary>
 internal static class FrameCodec
 {
     public const int LargestPayload = 1 << 20;
@@ -25,7 +27,8 @@ internal static class FrameCodec
         ReadOnlySpan<ulong> values =
         [
             (ulong)header.Kind, header.Generation, (ulong)header.From, (ulong)header.To, (ulong)header.Operation,
-            (ulong)header.Message, (ulong)header.Position, (ulong)header.Length, (ulong)call.Collective, (ulong)call.Type,
+            (ulong)header.Message, (ulong)header.Position, (ulong)header.Length,
+            (ulong)call.Collective, (ulong)call.Type,
             (ulong)call.Reduction, (ulong)call.Root, (ulong)call.Count, call.CountsDigest, (ulong)header.Revision,
         ];
         Span<byte> fields = stackalloc byte[LargestHeader];
@@ -70,7 +73,8 @@ internal static class FrameCodec
         Span<ulong> values = stackalloc ulong[Numbers + 1];
         while (length < end)
         {
-            if (!Varint.TryRead(fields, ref length, out ulong tag) || !Varint.TryRead(fields, ref length, out ulong value))
+            if (!Varint.TryRead(fields, ref length, out ulong tag)
+                || !Varint.TryRead(fields, ref length, out ulong value))
                 return bytes.Length < limit ? false : throw new InvalidDataException("A frame's header does not end.");
             if (tag == PayloadTag && value == (ulong)(end - length) && value <= LargestPayload)
                 break;
@@ -99,7 +103,8 @@ internal static class FrameCodec
                 start = joined[..available];
             }
 
-            if (!TryReadHeader(start, out FrameHeader header, out int length) || bytes.Length < length + header.PayloadLength)
+            if (!TryReadHeader(start, out FrameHeader header, out int length)
+                || bytes.Length < length + header.PayloadLength)
                 throw new InvalidDataException("A frame is cut short.");
             handle(header, bytes.Slice(length, header.PayloadLength));
             bytes = bytes.Slice(length + header.PayloadLength);
@@ -128,5 +133,7 @@ internal static class FrameCodec
     };
 
     private static long Within(ulong value, long most) =>
-        value <= (ulong)most ? (long)value : throw new InvalidDataException($"A frame holds {value} where {most} is the most.");
+        value <= (ulong)most
+            ? (long)value
+            : throw new InvalidDataException($"A frame holds {value} where {most} is the most.");
 }

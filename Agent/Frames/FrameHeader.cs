@@ -30,6 +30,8 @@ internal readonly record struct FrameHeader
 
     public int PayloadLength { get; init; }
 
-    /// <summary>What it adds to <see cref="Farewell.Traffic"/>. Cutting a segment in pieces leaves the sum alone.</summary>
+    /// <summary>
+    /// What it adds to <see cref="Farewell.Traffic"/>. Cutting a segment in pieces leaves the sum alone.
+    /// </summary>
     public long Traffic => Kind == FrameKind.Segment ? Math.Max(PayloadLength, 1) : 1;
 }

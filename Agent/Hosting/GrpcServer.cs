@@ -28,7 +28,8 @@ internal sealed class GrpcServer : IAsyncDisposable
 
     public GrpcServer(IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, bool inline)
     {
-        WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(new() { ContentRootPath = AppContext.BaseDirectory });
+        WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
+            new() { ContentRootPath = AppContext.BaseDirectory });
         builder.WebHost.UseKestrelCore().UseSockets(sockets =>
         {
             sockets.UnsafePreferInlineScheduling = inline;
@@ -75,13 +76,18 @@ internal sealed class GrpcServer : IAsyncDisposable
         await app.DisposeAsync();
     }
 
-    /// <summary>Lets a frame go from the socket to its buffer on one thread, where Kestrel would hand it on twice.</summary>
-    /// <remarks>Kestrel has this mode but no public switch for it. If a later version lacks it, only speed is lost.</remarks>
+    /// <summary>
+    /// Lets a frame go from the socket to its buffer on one thread, where Kestrel would hand it on twice.
+    /// </summary>
+    /// <remarks>
+    /// Kestrel has this mode but no public switch for it. If a later version lacks it, only speed is lost.
+    /// </remarks>
     private static void ScheduleInline(IServer server)
     {
         const BindingFlags Any = BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic;
         object? context = server.GetType().GetProperty("ServiceContext", Any)?.GetValue(server);
-        if (context?.GetType().GetProperty("Scheduler", Any) is { CanWrite: true } scheduler && scheduler.PropertyType == typeof(PipeScheduler))
+        if (context?.GetType().GetProperty("Scheduler", Any) is { CanWrite: true } scheduler
+            && scheduler.PropertyType == typeof(PipeScheduler))
             scheduler.SetValue(context, PipeScheduler.Inline);
     }
 
@@ -89,12 +95,17 @@ internal sealed class GrpcServer : IAsyncDisposable
     {
         public void OnServiceMethodDiscovery(ServiceMethodProviderContext<PeerEndpoint> context)
         {
-            context.AddDuplexStreamingMethod(PeerMethods.ReceiveFrames, [], (peers, reader, writer, call) => peers.TransferAsync(reader, writer, call));
-            context.AddDuplexStreamingMethod(PeerMethods.Signal, [], (peers, reader, writer, call) => peers.SignalAsync(reader, writer, call));
+            context.AddDuplexStreamingMethod(
+                PeerMethods.ReceiveFrames,
+                [],
+                (peers, reader, writer, call) => peers.TransferAsync(reader, writer, call));
+            context.AddDuplexStreamingMethod(
+                PeerMethods.Signal, [], (peers, reader, writer, call) => peers.SignalAsync(reader, writer, call));
         }
 
         public void OnServiceMethodDiscovery(ServiceMethodProviderContext<RankEndpoint> context) =>
-            context.AddDuplexStreamingMethod(RankEndpoint.Method, [], (ranks, reader, writer, call) => ranks.ServeAsync(reader, writer, call));
+            context.AddDuplexStreamingMethod(
+                RankEndpoint.Method, [], (ranks, reader, writer, call) => ranks.ServeAsync(reader, writer, call));
     }
 
     /// <summary>Ctrl-C is the business of the program that hosts the agent.</summary>

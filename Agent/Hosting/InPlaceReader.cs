@@ -3,7 +3,9 @@ using Tutti.Sdk.Sessions;
 
 namespace Tutti.Agent.Hosting;
 
-/// <summary>Handles a stream's messages while they are still in Kestrel's buffers, which only a marshaller can see.</summary>
+/// <summary>
+/// Handles a stream's messages while they are still in Kestrel's buffers, which only a marshaller can see.
+/// </summary>
 internal static class InPlaceReader
 {
     // A marshaller serves all calls of its method, but runs in the async flow of the call that reads.

@@ -33,7 +33,8 @@ internal sealed class LargeBlockPool : MemoryPool<byte>, IMemoryPoolFactory<byte
     private sealed class PooledBlock(LargeBlockPool pool) : IMemoryOwner<byte>
     {
         public Memory<byte> Memory { get; } =
-            MemoryMarshal.CreateFromPinnedArray(GC.AllocateUninitializedArray<byte>(BlockBytes, pinned: true), 0, BlockBytes);
+            MemoryMarshal.CreateFromPinnedArray(
+                GC.AllocateUninitializedArray<byte>(BlockBytes, pinned: true), 0, BlockBytes);
 
         public void Dispose()
         {

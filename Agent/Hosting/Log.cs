@@ -19,7 +19,8 @@ internal static partial class Log
     [LoggerMessage(5, LogLevel.Warning, "Communicator {Communicator} failed: {Error}")]
     public static partial void Failed(this ILogger log, string communicator, string error);
 
-    [LoggerMessage(6, LogLevel.Warning, "The direct lane to agent {Peer} at {Host} port {Port} cannot connect, so gRPC carries its data: {Cause}")]
+    [LoggerMessage(6, LogLevel.Warning,
+        "The direct lane to agent {Peer} at {Host} port {Port} cannot connect, so gRPC carries its data: {Cause}")]
     public static partial void LaneFellBack(this ILogger log, string peer, string host, uint port, string cause);
 
     [LoggerMessage(7, LogLevel.Warning, "Closed a stream from {Caller}: {Cause}")]

@@ -1,10 +1,13 @@
 using System.Buffers;
+using Tutti.Agent.Executing;
 using Tutti.Agent.Frames;
 using Tutti.V1;
 
 namespace Tutti.Agent.Lanes;
 
-/// <summary>Cuts a byte stream into frames. A segment is handed on in pieces as it comes, so it needs no buffer of its size.</summary>
+/// <summary>
+/// Cuts a byte stream into frames. A segment is handed on in pieces as it comes, so it needs no buffer of its size.
+/// </summary>
 internal sealed class LaneDecoder(FrameHandler handle)
 {
     /// <summary>A multiple of every element's size.</summary>
@@ -22,7 +25,9 @@ internal sealed class LaneDecoder(FrameHandler handle)
     // The segment under way, less what has been handed on.
     private FrameHeader? rest;
 
-    /// <summary>Where the next bytes go. The same thread must go on to <see cref="Advance"/>, before reading another lane.</summary>
+    /// <summary>
+    /// Where the next bytes go. The same thread must go on to <see cref="Advance"/>, before reading another lane.
+    /// </summary>
     public Span<byte> Room
     {
         get
@@ -42,7 +47,7 @@ internal sealed class LaneDecoder(FrameHandler handle)
         {
         }
 
-        carried = end - start <= Executing.Flow.EagerBytes + FrameCodec.LargestHeader
+        carried = end - start <= Flow.EagerBytes + FrameCodec.LargestHeader
             ? buffer.AsSpan(start..end).ToArray()
             : throw new InvalidDataException("A frame that is not a segment is too long.");
     }

@@ -42,7 +42,8 @@ internal sealed class LaneListener : IDisposable
 
     public Invitation Invite(FrameHandler handle, Action<Exception> refuse)
     {
-        var invitation = new Invitation(this, ByteString.CopyFrom(RandomNumberGenerator.GetBytes(TokenBytes)), handle, refuse);
+        var invitation = new Invitation(
+            this, ByteString.CopyFrom(RandomNumberGenerator.GetBytes(TokenBytes)), handle, refuse);
         return invitations[invitation.Token] = invitation;
     }
 
@@ -57,7 +58,8 @@ internal sealed class LaneListener : IDisposable
     }
 
     /// <summary>Disposing of it closes its lane.</summary>
-    internal sealed class Invitation(LaneListener listener, ByteString token, FrameHandler handle, Action<Exception> refuse) : IDisposable
+    internal sealed class Invitation(
+        LaneListener listener, ByteString token, FrameHandler handle, Action<Exception> refuse) : IDisposable
     {
         private readonly Lock gate = new();
         private LaneReceiver? lane;

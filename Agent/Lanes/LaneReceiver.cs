@@ -5,7 +5,8 @@ using Tutti.Agent.Polling;
 namespace Tutti.Agent.Lanes;
 
 /// <summary>The receiving end of a direct lane.</summary>
-internal sealed class LaneReceiver(Socket socket, Poller poller, FrameHandler handle, Action<Exception> refuse) : IPolled, IDisposable
+internal sealed class LaneReceiver(Socket socket, Poller poller, FrameHandler handle, Action<Exception> refuse)
+    : IPolled, IDisposable
 {
     private readonly LaneDecoder decoder = new(handle);
     private long received;

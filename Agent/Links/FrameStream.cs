@@ -11,7 +11,11 @@ internal sealed class FrameStream(Outlet outlet) : IFrameLink
 {
     // The waker's own thread goes on to write, which spares a hand-over.
     private readonly Channel<bool> bell = Channel.CreateBounded<bool>(
-        new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropWrite, AllowSynchronousContinuations = true });
+        new BoundedChannelOptions(1)
+        {
+            FullMode = BoundedChannelFullMode.DropWrite,
+            AllowSynchronousContinuations = true,
+        });
 
     private GrpcSender? sender;
 

@@ -35,7 +35,8 @@ internal sealed class LinkPool(LinkSettings settings)
     {
         lock (gate)
         {
-            if (entries.TryGetValue(link.Peer.Incarnation, out Entry? entry) && entry.Link == link && entry.Users.Remove(lost))
+            if (entries.TryGetValue(link.Peer.Incarnation, out Entry? entry) && entry.Link == link
+                && entry.Users.Remove(lost))
                 entry.LastUsed = settings.Time.GetTimestamp();
         }
     }
@@ -52,7 +53,8 @@ internal sealed class LinkPool(LinkSettings settings)
             foreach ((ulong incarnation, Entry entry) in entries)
             {
                 entry.Link.Check(wasPaused);
-                if (entry.Users.Count == 0 && settings.Time.GetElapsedTime(entry.LastUsed) > Linger && entries.Remove(incarnation))
+                if (entry.Users.Count == 0 && settings.Time.GetElapsedTime(entry.LastUsed) > Linger
+                    && entries.Remove(incarnation))
                     unused.Add(entry.Link);
             }
         }
@@ -65,7 +67,8 @@ internal sealed class LinkPool(LinkSettings settings)
     private static async Task CloseAsync(PeerLink link)
     {
         link.Close();
-        await ((Task)link.Ended.WaitAsync(TimeSpan.FromSeconds(1))).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await ((Task)link.Ended.WaitAsync(TimeSpan.FromSeconds(1)))
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         link.Dispose();
     }
 

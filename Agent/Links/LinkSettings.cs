@@ -4,7 +4,8 @@ using Tutti.Agent.Polling;
 namespace Tutti.Agent.Links;
 
 /// <summary>What all of an agent's links have in common.</summary>
-internal sealed record LinkSettings(ulong Incarnation, TimeSpan ConnectTimeout, TimeSpan HeartbeatLimit, Poller Poller, ILogger Log)
+internal sealed record LinkSettings(
+    ulong Incarnation, TimeSpan ConnectTimeout, TimeSpan HeartbeatLimit, Poller Poller, ILogger Log)
 {
     /// <summary>The metadata in which a caller names itself.</summary>
     public const string IncarnationKey = "tutti-incarnation";

@@ -20,35 +20,47 @@ internal sealed class PeerEndpoint(string name, LinkSettings settings, Residents
     {
         FrameHandler handle = FramesFrom(Caller(context));
         InPlaceReader.Handle((in ReadOnlySequence<byte> message) => FrameCodec.ReadAll(message, handle));
-        await ServeAsync(requests, _ => { }, pulse => responses.WriteAsync(new TransferResponse { Pulse = pulse }), context);
+        await ServeAsync(
+            requests, _ => { }, pulse => responses.WriteAsync(new TransferResponse { Pulse = pulse }), context);
     }
 
     public async Task SignalAsync(
-        IAsyncStreamReader<SignalRequest> requests, IServerStreamWriter<SignalResponse> responses, ServerCallContext context)
+        IAsyncStreamReader<SignalRequest> requests, IServerStreamWriter<SignalResponse> responses,
+        ServerCallContext context)
     {
         ulong caller = Caller(context);
         string from = context.Peer;
-        using LaneListener.Invitation lane = lanes.Invite(FramesFrom(caller), error => settings.Log.StreamRefused(from, error.Message));
-        await ServeAsync(requests, signal => residents.Find(signal.Generation)?.Receive(caller, signal), Answer, context);
+        using LaneListener.Invitation lane = lanes.Invite(
+            FramesFrom(caller), error => settings.Log.StreamRefused(from, error.Message));
+        await ServeAsync(
+            requests, signal => residents.Find(signal.Generation)?.Receive(caller, signal), Answer, context);
 
         Task Answer(Pulse pulse)
         {
-            (pulse.LanePort, pulse.LaneToken, pulse.LaneReceived) = ((uint)lanes.Port, lane.Token, (ulong)lane.Received);
+            (pulse.LanePort, pulse.LaneToken, pulse.LaneReceived) =
+                ((uint)lanes.Port, lane.Token, (ulong)lane.Received);
             return responses.WriteAsync(new SignalResponse { Pulse = pulse });
         }
     }
 
     private static ulong Caller(ServerCallContext context) =>
-        ulong.TryParse(context.RequestHeaders.GetValue(LinkSettings.IncarnationKey), NumberStyles.AllowHexSpecifier, null, out ulong caller)
+        ulong.TryParse(
+            context.RequestHeaders.GetValue(LinkSettings.IncarnationKey),
+            NumberStyles.AllowHexSpecifier,
+            provider: null,
+            out ulong caller)
             ? caller
             : throw new RpcException(new Status(
-                StatusCode.InvalidArgument, $"The metadata {LinkSettings.IncarnationKey} is missing. Programs use RankService."));
+                StatusCode.InvalidArgument,
+                $"The metadata {LinkSettings.IncarnationKey} is missing. Programs use RankService."));
 
     // A communicator that has ended here may still get frames, which mean nothing any more.
     private FrameHandler FramesFrom(ulong caller) =>
-        (in FrameHeader header, in ReadOnlySequence<byte> payload) => residents.Find(header.Generation)?.Receive(caller, header, payload);
+        (in FrameHeader header, in ReadOnlySequence<byte> payload) =>
+            residents.Find(header.Generation)?.Receive(caller, header, payload);
 
-    private async Task ServeAsync<T>(IAsyncStreamReader<T> requests, Action<T> handle, Func<Pulse, Task> answer, ServerCallContext context)
+    private async Task ServeAsync<T>(
+        IAsyncStreamReader<T> requests, Action<T> handle, Func<Pulse, Task> answer, ServerCallContext context)
     {
         ulong received = 0;
         using var beat = new PeriodicTimer(interval, settings.Time);
@@ -80,7 +92,12 @@ internal sealed class PeerEndpoint(string name, LinkSettings settings, Residents
         {
             do
             {
-                await answer(new Pulse { Agent = name, Incarnation = settings.Incarnation, Received = Volatile.Read(ref received) });
+                await answer(new Pulse
+                {
+                    Agent = name,
+                    Incarnation = settings.Incarnation,
+                    Received = Volatile.Read(ref received),
+                });
             }
             while (await beat.WaitForNextTickAsync());
         }

@@ -12,7 +12,9 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Links;
 
-/// <summary>All that this agent sends to one peer: signals, and data over gRPC or a direct lane. They fail as one.</summary>
+/// <summary>
+/// All that this agent sends to one peer: signals, and data over gRPC or a direct lane. They fail as one.
+/// </summary>
 /// <remarks>Only connecting is retried. Once a stream has broken, nobody knows what arrived.</remarks>
 internal sealed class PeerLink : IDisposable
 {
@@ -121,8 +123,10 @@ internal sealed class PeerLink : IDisposable
 
     private async Task<Pulse> OpenSignalsAsync()
     {
-        (PeerStream<SignalRequest, SignalResponse> stream, Pulse first) = await DialAsync<PeerStream<SignalRequest, SignalResponse>>(
-            (address, _) => new(new PeerStream<SignalRequest, SignalResponse>(address, Caller, PeerMethods.Signal, answer => answer.Pulse)));
+        (PeerStream<SignalRequest, SignalResponse> stream, Pulse first) =
+            await DialAsync<PeerStream<SignalRequest, SignalResponse>>(
+                (address, _) => new(new PeerStream<SignalRequest, SignalResponse>(
+                    address, Caller, PeerMethods.Signal, answer => answer.Pulse)));
         _ = GuardAsync(ListenAsync(stream, pulse => laneVitals.Hear((long)pulse.LaneReceived)));
         _ = GuardAsync(WriteAsync());
         return first;
@@ -137,9 +141,11 @@ internal sealed class PeerLink : IDisposable
 
     private async Task OpenDataAsync(FrameStream frames)
     {
-        (IPeerStream stream, _) = await DialAsync<IPeerStream>(async (address, cancellation) => address.Scheme == Uri.UriSchemeHttp
-            ? await GrpcSender.ConnectAsync(address, Caller, frames.Outlet, cancellation)
-            : new PeerStream<FrameBatch, TransferResponse>(address, Caller, PeerMethods.SendFrames, answer => answer.Pulse));
+        (IPeerStream stream, _) = await DialAsync<IPeerStream>(
+            async (address, cancellation) => address.Scheme == Uri.UriSchemeHttp
+                ? await GrpcSender.ConnectAsync(address, Caller, frames.Outlet, cancellation)
+                : new PeerStream<FrameBatch, TransferResponse>(
+                    address, Caller, PeerMethods.SendFrames, answer => answer.Pulse));
         if (stream is GrpcSender sender)
             frames.SendThrough(sender);
         else
@@ -155,7 +161,8 @@ internal sealed class PeerLink : IDisposable
         patience.CancelAfter(LaneLimit);
         try
         {
-            LaneSender opened = await LaneSender.OpenAsync(host, (ushort)offer.LanePort, offer.LaneToken.Memory, NewOutlet(), patience.Token);
+            LaneSender opened = await LaneSender.OpenAsync(
+                host, (ushort)offer.LanePort, offer.LaneToken.Memory, NewOutlet(), patience.Token);
             opened.Start();
             closing.Token.Register(opened.Dispose);
             laneVitals.Forgive();
@@ -179,7 +186,9 @@ internal sealed class PeerLink : IDisposable
             closing.Token.Register(stream.Dispose);
             if (first.Incarnation == Peer.Incarnation)
                 return (stream, first);
-            End(first.Agent == Peer.Name ? "reached an agent that has since been restarted" : $"reached agent '{first.Agent}' instead");
+            End(first.Agent == Peer.Name
+                ? "reached an agent that has since been restarted"
+                : $"reached agent '{first.Agent}' instead");
         }
         catch (Exception error)
         {
@@ -193,7 +202,8 @@ internal sealed class PeerLink : IDisposable
             T attempt = await connect(Address.Parse(Peer.Address), cancellation);
             try
             {
-                return (attempt, await attempt.ReadAsync().WaitAsync(cancellation) ?? throw new IOException("It is no agent."));
+                Pulse? greeting = await attempt.ReadAsync().WaitAsync(cancellation);
+                return (attempt, greeting ?? throw new IOException("It is no agent."));
             }
             catch
             {

@@ -2,18 +2,23 @@ using System.Buffers;
 using Google.Protobuf;
 using Grpc.Core;
 using Tutti.Agent.Frames;
+using Tutti.Agent.Hosting;
 using Tutti.V1;
 
 namespace Tutti.Agent.Links;
 
-/// <summary>The methods of <see cref="PeerService"/>, with frames that go straight to and from the transport's buffers.</summary>
+/// <summary>
+/// The methods of <see cref="PeerService"/>, with frames that go straight to and from the transport's buffers.
+/// </summary>
 internal static class PeerMethods
 {
     public static Method<FrameBatch, TransferResponse> SendFrames { get; } = Duplex(
-        "Transfer", new Marshaller<FrameBatch>(Write, _ => throw new NotSupportedException()), Of(TransferResponse.Parser));
+        "Transfer",
+        new Marshaller<FrameBatch>(Write, _ => throw new NotSupportedException()),
+        Of(TransferResponse.Parser));
 
     public static Method<object, TransferResponse> ReceiveFrames { get; } = Duplex(
-        "Transfer", Hosting.InPlaceReader.Marshaller, Of(TransferResponse.Parser));
+        "Transfer", InPlaceReader.Marshaller, Of(TransferResponse.Parser));
 
     public static Method<SignalRequest, SignalResponse> Signal { get; } = Duplex(
         "Signal", Of(SignalRequest.Parser), Of(SignalResponse.Parser));

@@ -26,7 +26,8 @@ internal sealed class PeerStream<TRequest, TResponse> : IPeerStream
             {
                 UseProxy = false,
                 ConnectCallback = async (context, cancellation) => new NetworkStream(
-                    await DataSocket.ConnectAsync(context.DnsEndPoint.Host, context.DnsEndPoint.Port, cancellation), ownsSocket: true),
+                    await DataSocket.ConnectAsync(context.DnsEndPoint.Host, context.DnsEndPoint.Port, cancellation),
+                    ownsSocket: true),
             },
         });
         var metadata = new Metadata { { LinkSettings.IncarnationKey, caller } };

@@ -34,8 +34,10 @@ internal sealed class Vitals(TimeProvider time, Func<long> sent)
                 progressAt = time.GetTimestamp();
 
             // A little early, so that every rank has the error within the limit.
-            return time.GetElapsedTime(heardAt) > limit * 0.9 ? $"has been silent for the heartbeat limit of {limit.TotalSeconds:0.#} s"
-                : time.GetElapsedTime(progressAt) > limit * 0.9 ? $"has delivered nothing for the heartbeat limit of {limit.TotalSeconds:0.#} s"
+            if (time.GetElapsedTime(heardAt) > limit * 0.9)
+                return $"has been silent for the heartbeat limit of {limit.TotalSeconds:0.#} s";
+            return time.GetElapsedTime(progressAt) > limit * 0.9
+                ? $"has delivered nothing for the heartbeat limit of {limit.TotalSeconds:0.#} s"
                 : null;
         }
     }

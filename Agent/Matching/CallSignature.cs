@@ -11,18 +11,22 @@ internal readonly record struct CallSignature(
     /// <summary>The <see cref="CountsDigest"/> of a call whose counts each rank knows only in part.</summary>
     public const ulong LocalCounts = 1;
 
-    /// <summary>The <see cref="CountsDigest"/> of the allgather behind a split, which must not meet a program's own.</summary>
+    /// <summary>
+    /// The <see cref="CountsDigest"/> of the allgather behind a split, which must not meet a program's own.
+    /// </summary>
     public const ulong Split = 2;
 
     public bool IsPointToPoint => Collective == 0;
 
     /// <summary>Whether this agent has a name for each of its parts.</summary>
-    public bool IsKnown => (IsPointToPoint || Enum.IsDefined(Collective)) && Enum.IsDefined(Type) && Enum.IsDefined(Reduction);
+    public bool IsKnown =>
+        (IsPointToPoint || Enum.IsDefined(Collective)) && Enum.IsDefined(Type) && Enum.IsDefined(Reduction);
 
     public string Name => CountsDigest == Split ? "split" : IsPointToPoint ? "message" : Collective.Name;
 
     public static CallSignature From(Signature wire) => new(
-        (Collective)wire.Collective, (DataType)wire.Type, (Reduction)wire.Reduction, (int)wire.Root, (long)wire.Count, wire.CountsDigest);
+        (Collective)wire.Collective, (DataType)wire.Type, (Reduction)wire.Reduction, (int)wire.Root, (long)wire.Count,
+        wire.CountsDigest);
 
     public Signature ToWire() => new()
     {

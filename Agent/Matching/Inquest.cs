@@ -1,4 +1,3 @@
-using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Communicators;
 using Tutti.V1;
 
@@ -8,7 +7,9 @@ namespace Tutti.Agent.Matching;
 /// <remarks>Suspicions go to one leading agent, so that all ranks get the same verdict.</remarks>
 internal sealed class Inquest(Communicator communicator)
 {
-    /// <summary>How long to wait for late callers and silent agents. More calls make plainer who is the odd one out.</summary>
+    /// <summary>
+    /// How long to wait for late callers and silent agents. More calls make plainer who is the odd one out.
+    /// </summary>
     private static readonly TimeSpan Patience = TimeSpan.FromMilliseconds(500);
 
     private static readonly TimeSpan StallLifetime = TimeSpan.FromSeconds(2);
@@ -79,10 +80,12 @@ internal sealed class Inquest(Communicator communicator)
         foreach (int agent in roster.Peers.Where(communicator.Departures.HasOpenRanks))
         {
             hearing.Silent.Add(agent);
-            communicator.Signal(agent, new SignalRequest { Inquiry = new Inquiry { Operation = (ulong)hearing.Operation } });
+            communicator.Signal(
+                agent, new SignalRequest { Inquiry = new Inquiry { Operation = (ulong)hearing.Operation } });
         }
 
-        Hear(roster.Self, new Testimony { Operation = (ulong)hearing.Operation, Calls = { Testify(hearing.Operation) } });
+        var own = new Testimony { Operation = (ulong)hearing.Operation, Calls = { Testify(hearing.Operation) } };
+        Hear(roster.Self, own);
     }
 
     private void Conclude(Hearing hearing, bool isFinal)
@@ -99,7 +102,12 @@ internal sealed class Inquest(Communicator communicator)
         }
         else if (missing.Length > 0 && !(Stall?.Operation < (ulong)hearing.Operation))
         {
-            var stall = new Stall { Operation = (ulong)hearing.Operation, Call = hearing.Call, Age = hearing.Suspicion.Age };
+            var stall = new Stall
+            {
+                Operation = (ulong)hearing.Operation,
+                Call = hearing.Call,
+                Age = hearing.Suspicion.Age,
+            };
             stall.WaitingFor.Add(missing);
             latest = (stall, communicator.Time.GetTimestamp());
         }
@@ -116,14 +124,17 @@ internal sealed class Inquest(Communicator communicator)
         Culprit[] culprits = Missing(hearing) is { Length: > 0 } missing
             ? missing
             : [.. suspicion.Awaited.DefaultIfEmpty(suspicion.ExpiredRank).Select(rank => roster.Culprit((int)rank))];
-        return roster.TimedOut(hearing.Operation, hearing.Call, (int)suspicion.ExpiredRank, (suspicion.Age ?? new Duration()).ToTimeSpan(), culprits);
+        TimeSpan waited = suspicion.Age?.ToTimeSpan() ?? TimeSpan.Zero;
+        return roster.TimedOut(hearing.Operation, hearing.Call, (int)suspicion.ExpiredRank, waited, culprits);
     }
 
     private Culprit[] Missing(Hearing hearing) =>
     [
         .. hearing.Calls.Values.Where(call => (long)call.Called < hearing.Operation)
             .Select(call => roster.Culprit((int)call.Rank, (long)call.Called))
-            .Concat(hearing.Silent.SelectMany(roster.RanksOf).Where(rank => !hearing.Calls.ContainsKey(rank)).Select(rank => roster.Culprit(rank)))
+            .Concat(hearing.Silent.SelectMany(roster.RanksOf)
+                .Where(rank => !hearing.Calls.ContainsKey(rank))
+                .Select(rank => roster.Culprit(rank)))
             .OrderBy(culprit => culprit.Rank),
     ];
 
@@ -141,7 +152,9 @@ internal sealed class Inquest(Communicator communicator)
         public HashSet<int> Silent { get; } = [];
 
         public string Call =>
-            Calls.Values.FirstOrDefault(call => call.Signature is not null) is { } known ? $"{CallSignature.From(known.Signature)}" : "unknown";
+            Calls.Values.FirstOrDefault(call => call.Signature is not null) is { } known
+                ? $"{CallSignature.From(known.Signature)}"
+                : "unknown";
 
         public void Note(RankCall call)
         {

@@ -2,7 +2,9 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Matching;
 
-/// <summary>What each recent collective was called as, by this agent's ranks and by the senders of its frames.</summary>
+/// <summary>
+/// What each recent collective was called as, by this agent's ranks and by the senders of its frames.
+/// </summary>
 internal sealed class Ledger
 {
     /// <summary>Twice as far as the eager allowance lets a sender run ahead of its receiver.</summary>
@@ -39,7 +41,8 @@ internal sealed class Ledger
 
     /// <summary>What a rank of this agent called.</summary>
     public RankCall Testify(long operation, int rank, long called) =>
-        called >= operation && (dissent.TryGetValue((operation, rank), out Witnessed call) || first.TryGetValue(operation, out call))
+        called >= operation
+            && (dissent.TryGetValue((operation, rank), out Witnessed call) || first.TryGetValue(operation, out call))
             ? call.ToWire(rank, called)
             : new RankCall { Rank = (uint)rank, Called = (ulong)called };
 

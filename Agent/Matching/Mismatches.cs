@@ -21,14 +21,17 @@ internal static class Mismatches
 
     extension(Roster roster)
     {
-        /// <summary>The error if the calls differ, else null. The culprits are those outside the largest party.</summary>
+        /// <summary>
+        /// The error if the calls differ, else null. The culprits are those outside the largest party.
+        /// </summary>
         public Error? Mismatch(long operation, IEnumerable<RankCall> calls)
         {
             RankCall[] made = [.. calls.Where(call => call.Signature is not null).OrderBy(call => call.Rank)];
             foreach ((string field, Func<CallSignature, object> value) in Fields)
             {
                 IGrouping<object, RankCall>[] parties =
-                    [.. made.GroupBy(call => value(CallSignature.From(call.Signature))).OrderByDescending(party => party.Count())];
+                    [.. made.GroupBy(call => value(CallSignature.From(call.Signature)))
+                        .OrderByDescending(party => party.Count())];
                 if (parties.Length < 2)
                     continue;
 
@@ -40,46 +43,55 @@ internal static class Mismatches
                 string name = field == "collective" ? "" : $" ({CallSignature.From(made[0].Signature).Name})";
                 return roster.Disagreement(operation, field, claims,
                     $"Ranks disagree on the {field} of collective #{operation}{name} in '{roster.Name}': " +
-                    Roster.Some(claims.Select(claim => $"{roster.Locate(claim.Ranks.Select(rank => (int)rank))} passed {claim.Value}"), "; ") +
+                    Roster.Some(claims.Select(claim =>
+                        $"{roster.Locate(claim.Ranks.Select(rank => (int)rank))} passed {claim.Value}"), "; ") +
                     $". Pass the same {field} on every rank, and check that none skipped an earlier call.");
             }
 
             return null;
         }
 
-        /// <summary>Two ranks disagree on the message between them. A null count means that the rank has no such message.</summary>
-        public Error PairMismatch(long operation, CallSignature call, int sender, long? sent, int receiver, long? expected)
+        /// <summary>
+        /// Two ranks disagree on the message between them. A null count means that the rank has no such message.
+        /// </summary>
+        public Error PairMismatch(
+            long operation, CallSignature call, int sender, long? sent, int receiver, long? expected)
         {
             string Show(long? count) => count is null ? Nothing : $"{count}";
             return roster.Disagreement(operation, "counts", Claims(sender, Show(sent), receiver, Show(expected)),
                 $"Ranks disagree on the counts of collective #{operation} ({call.Name}) in '{roster.Name}': " +
-                $"{roster.Locate(sender)} sends {Show(sent)} to {roster.Locate(receiver)}, which expects {Show(expected)}. " +
+                $"{roster.Locate(sender)} sends {Show(sent)} to {roster.Locate(receiver)}, " +
+                $"which expects {Show(expected)}. " +
                 "What one rank sends to another must equal what that one expects from it.",
                 blameAll: true);
         }
 
-        /// <summary>A rank ended its call without doing its part in another's, and has left, so it cannot be asked.</summary>
+        /// <summary>
+        /// A rank ended its call without doing its part in another's, and has left, so it cannot be asked.
+        /// </summary>
         public Error MismatchWithDeparted(long operation, CallSignature call, int waiting, int departed) =>
             roster.Disagreement(operation, "call", Claims(waiting, $"{call}", departed, "another call"),
-                $"Ranks disagree on collective #{operation} in '{roster.Name}': {roster.Locate(waiting)} called it as {call}, " +
-                $"but {roster.Locate(departed)} finished it without its part in that, and has left. " +
+                $"Ranks disagree on collective #{operation} in '{roster.Name}': {roster.Locate(waiting)} called it " +
+                $"as {call}, but {roster.Locate(departed)} finished it without its part in that, and has left. " +
                 "Pass the same collective, root and counts on every rank, and check that none skipped an earlier call.",
                 blameAll: true);
 
         public Error MessageMismatch(int sender, CallSignature sent, int receiver, CallSignature expected, int tag)
         {
-            (string field, Func<CallSignature, object> value) = Fields.First(each => !each.Value(sent).Equals(each.Value(expected)));
+            (string field, Func<CallSignature, object> value) = Fields.First(
+                each => !each.Value(sent).Equals(each.Value(expected)));
             return roster.Disagreement(0, field, Claims(sender, $"{value(sent)}", receiver, $"{value(expected)}"),
-                $"Ranks disagree on the {field} of a message with tag {tag} in '{roster.Name}': {roster.Locate(sender)} sent " +
-                $"{value(sent)}, and {roster.Locate(receiver)} expected {value(expected)}. " +
-                "Give a receive the type and count of its send.",
+                $"Ranks disagree on the {field} of a message with tag {tag} in '{roster.Name}': " +
+                $"{roster.Locate(sender)} sent {value(sent)}, and {roster.Locate(receiver)} expected " +
+                $"{value(expected)}. Give a receive the type and count of its send.",
                 blameAll: true);
         }
 
         private Error Disagreement(long operation, string field, Claim[] claims, string message, bool blameAll = false)
         {
             IEnumerable<uint> blamed = claims.Skip(blameAll ? 0 : 1).SelectMany(claim => claim.Ranks).Distinct();
-            Error error = roster.Failure(ErrorCode.Mismatch, operation, blamed.Select(rank => roster.Culprit((int)rank)), message);
+            Error error = roster.Failure(
+                ErrorCode.Mismatch, operation, blamed.Select(rank => roster.Culprit((int)rank)), message);
             error.Field = field;
             error.Claims.Add(claims);
             return error;

@@ -10,7 +10,9 @@ internal sealed class Watch(Communicator communicator)
     private static readonly TimeSpan StallAfter = TimeSpan.FromMilliseconds(500);
     private static readonly TimeSpan SuspectEvery = TimeSpan.FromSeconds(1);
 
-    /// <summary>By this age of a stalled call, an inquest has named the field in dispute, if anyone still knows it.</summary>
+    /// <summary>
+    /// By this age of a stalled call, an inquest has named the field in dispute, if anyone still knows it.
+    /// </summary>
     private static readonly TimeSpan InquestOver = TimeSpan.FromMilliseconds(1300);
 
     /// <summary>After this long without a verdict, the leader is taken to be out of reach.</summary>
@@ -44,7 +46,11 @@ internal sealed class Watch(Communicator communicator)
     {
         if (communicator.Ledger.Agrees(operation, rank, signature, counts))
             return true;
-        var suspicion = new Suspicion { Operation = (ulong)operation, Calls = { communicator.Ledger.Evidence(operation) } };
+        var suspicion = new Suspicion
+        {
+            Operation = (ulong)operation,
+            Calls = { communicator.Ledger.Evidence(operation) },
+        };
         Charge(new SignalRequest { Suspicion = suspicion }, operation);
         return false;
     }
@@ -114,7 +120,8 @@ internal sealed class Watch(Communicator communicator)
             return;
 
         int[] awaited = [.. rank.Running?.Awaited ?? []];
-        Farewell? gone = awaited.Select(communicator.Departures.Settled).FirstOrDefault(farewell => farewell is not null);
+        Farewell? gone = awaited.Select(communicator.Departures.Settled)
+            .FirstOrDefault(farewell => farewell is not null);
         if ((long?)gone?.Operations < operation.Number)
         {
             Accuse(roster.Left(gone!, operation.Number));
@@ -161,7 +168,8 @@ internal sealed class Watch(Communicator communicator)
             {
                 Stall = new Stall
                 {
-                    Call = $"{message.Kind.ToString().ToLowerInvariant()} by rank {rank.Number} of a {message.Signature}, tag {message.Tag}",
+                    Call = $"{message.Kind.ToString().ToLowerInvariant()} by rank {rank.Number} " +
+                        $"of a {message.Signature}, tag {message.Tag}",
                     Age = Duration.FromTimeSpan(age),
                     WaitingFor = { roster.Culprit(message.Peer) },
                 };

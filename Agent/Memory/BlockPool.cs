@@ -5,7 +5,9 @@ using Tutti.Sdk.Memory;
 namespace Tutti.Agent.Memory;
 
 /// <summary>All the memory that an agent holds for ranks, within one limit.</summary>
-/// <remarks>Blocks are kept for reuse, because malloc gives pages back early, and fresh ones cost a fault each.</remarks>
+/// <remarks>
+/// Blocks are kept for reuse, because malloc gives pages back early, and fresh ones cost a fault each.
+/// </remarks>
 internal sealed unsafe class BlockPool(long limit)
 {
     private const long SmallestKept = 4 << 10;
@@ -15,7 +17,8 @@ internal sealed unsafe class BlockPool(long limit)
     private readonly Lock gate = new();
 
     // By the logarithm of their size.
-    private readonly Stack<RawSpan>[] idle = [.. Enumerable.Range(0, ClassOf(MostIdle) + 1).Select(_ => new Stack<RawSpan>())];
+    private readonly Stack<RawSpan>[] idle =
+        [.. Enumerable.Range(0, ClassOf(MostIdle) + 1).Select(_ => new Stack<RawSpan>())];
     private long idleBytes;
     private long used;
     private bool reused;
@@ -69,11 +72,14 @@ internal sealed unsafe class BlockPool(long limit)
     }
 
     private Lease TakeZeros(long length) =>
-        Lease.Of(new Loan(this, new RawSpan((nint)NativeMemory.AllocZeroed((nuint)length), length), length, pooled: false));
+        Lease.Of(
+            new Loan(this, new RawSpan((nint)NativeMemory.AllocZeroed((nuint)length), length), length, pooled: false));
 
     private Lease Take(long length)
     {
-        long capacity = length is < SmallestKept or > MostIdle ? length : (long)BitOperations.RoundUpToPowerOf2((ulong)length);
+        long capacity = length is < SmallestKept or > MostIdle
+            ? length
+            : (long)BitOperations.RoundUpToPowerOf2((ulong)length);
         RawSpan whole = (length >= SmallestKept ? TakeIdle(capacity) : null)
             ?? new RawSpan((nint)NativeMemory.AlignedAlloc((nuint)capacity, Alignment), capacity);
         return Lease.Of(new Loan(this, whole, length, pooled: true));
@@ -110,7 +116,8 @@ internal sealed unsafe class BlockPool(long limit)
         }
     }
 
-    private sealed class Loan(BlockPool pool, RawSpan whole, long length, bool pooled) : Block(whole with { Length = length })
+    private sealed class Loan(BlockPool pool, RawSpan whole, long length, bool pooled)
+        : Block(whole with { Length = length })
     {
         protected override void Free()
         {

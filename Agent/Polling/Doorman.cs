@@ -71,7 +71,8 @@ internal sealed class Doorman : IDisposable
 
         public bool IsCostly => true;
 
-        public void Expire(TimeSpan after) => Task.Delay(after).ContinueWith(_ => End(heard: false), TaskScheduler.Default);
+        public void Expire(TimeSpan after) =>
+            Task.Delay(after).ContinueWith(_ => End(heard: false), TaskScheduler.Default);
 
         public bool Poll(bool signalled)
         {

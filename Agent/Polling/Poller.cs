@@ -4,7 +4,9 @@ using System.Net.Sockets;
 
 namespace Tutti.Agent.Polling;
 
-/// <summary>The thread that serves shared pipes and direct lanes. It spins briefly after work, and then sleeps.</summary>
+/// <summary>
+/// The thread that serves shared pipes and direct lanes. It spins briefly after work, and then sleeps.
+/// </summary>
 /// <remarks>
 /// Waking a thread costs more than a small collective does. For the same reason, a program that embeds the agent can
 /// take over the polling while it waits for an answer.
@@ -17,19 +19,23 @@ internal sealed class Poller : IDisposable
     private static readonly TimeSpan Spin = TimeSpan.FromMicroseconds(200);
 
     /// <summary>
-    /// A yield this long went to a thread that computes. Beside one, sleeping is quicker: only a sleeper is let in at once.
+    /// A yield this long went to a thread that computes.
+    /// Beside one, sleeping is quicker: only a sleeper is let in at once.
     /// </summary>
     private static readonly TimeSpan LongYield = TimeSpan.FromMilliseconds(1);
 
     private static readonly TimeSpan Abstention = TimeSpan.FromMilliseconds(20);
 
-    /// <summary>A caller that has just been answered is likely to call again, so the thread stays away this long.</summary>
+    /// <summary>
+    /// A caller that has just been answered is likely to call again, so the thread stays away this long.
+    /// </summary>
     private static readonly TimeSpan Loan = TimeSpan.FromMilliseconds(2);
 
     private readonly Lock polling = new();
     private readonly Lock changing = new();
     private readonly ManualResetEventSlim handedBack = new(initialState: false, spinCount: 0);
-    private readonly Socket alarm = new(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp) { Blocking = false };
+    private readonly Socket alarm =
+        new(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp) { Blocking = false };
     private readonly Selection spinning = new();
     private readonly Selection sleeping = new();
     private readonly Thread thread;
@@ -47,7 +53,8 @@ internal sealed class Poller : IDisposable
         thread.Start();
     }
 
-    private bool IsLent => Volatile.Read(ref watchers) > 0 || Stopwatch.GetElapsedTime(Volatile.Read(ref lentAt)) < Loan;
+    private bool IsLent =>
+        Volatile.Read(ref watchers) > 0 || Stopwatch.GetElapsedTime(Volatile.Read(ref lentAt)) < Loan;
 
     public void Add(IPolled source)
     {

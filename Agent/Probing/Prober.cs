@@ -19,7 +19,8 @@ internal static class Prober
     /// <summary>After this long, a transfer has shown its rate, however little of it has passed.</summary>
     private static readonly TimeSpan Enough = TimeSpan.FromMilliseconds(600);
 
-    private static readonly SinkRequest Piece = new() { Filler = UnsafeByteOperations.UnsafeWrap(new byte[PieceBytes]) };
+    private static readonly SinkRequest Piece =
+        new() { Filler = UnsafeByteOperations.UnsafeWrap(new byte[PieceBytes]) };
 
     /// <summary>Never throws: a failure is part of the result.</summary>
     public static async Task<ProbeResult> MeasureAsync(ProbeOrder order, CancellationToken cancellation)
@@ -92,7 +93,9 @@ internal static class Prober
     }
 
     /// <summary>Sends pieces, and returns the seconds at which they arrived.</summary>
-    /// <remarks>The window grows with what has arrived, so a slow path is never left with a long queue to drain.</remarks>
+    /// <remarks>
+    /// The window grows with what has arrived, so a slow path is never left with a long queue to drain.
+    /// </remarks>
     private static async Task<List<double>> TransferAsync(ProbeCall call, int pieces)
     {
         List<double> arrivals = [];

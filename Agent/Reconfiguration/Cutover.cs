@@ -4,7 +4,9 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Reconfiguration;
 
-/// <summary>Says which plan each collective runs under, and agrees with the other agents where a new one takes over.</summary>
+/// <summary>
+/// Says which plan each collective runs under, and agrees with the other agents where a new one takes over.
+/// </summary>
 /// <remarks>
 /// After Wu et al., "MCCS: A Service-based Approach to Collective Communication for Multi-Tenant Cloud". Each agent
 /// stops launching and tells all others how many collectives it has launched; the new plan begins after the maximum.
@@ -95,7 +97,8 @@ internal sealed class Cutover(Communicator communicator, Revision first)
         long launched = communicator.Ranks.Max(rank => rank.Launched);
         barrier.HeldSince = communicator.Time.GetTimestamp();
         barrier.Count(communicator.Roster.Self, launched);
-        communicator.Broadcast(new SignalRequest { Vote = new Vote { Revision = (ulong)revision, Launched = (ulong)launched } });
+        communicator.Broadcast(
+            new SignalRequest { Vote = new Vote { Revision = (ulong)revision, Launched = (ulong)launched } });
     }
 
     private void Cut(long revision, Barrier barrier)
@@ -105,7 +108,10 @@ internal sealed class Cutover(Communicator communicator, Revision first)
         history.Add((barrier.Maximum + 1, prepared[revision]));
         prepared.Remove(revision);
 
-        long slowest = communicator.Ranks.Where(rank => !rank.HasLeft).Select(rank => rank.Launched).DefaultIfEmpty(barrier.Maximum).Min();
+        long slowest = communicator.Ranks.Where(rank => !rank.HasLeft)
+            .Select(rank => rank.Launched)
+            .DefaultIfEmpty(barrier.Maximum)
+            .Min();
         while (history.Count > 1 && history[1].FirstOperation <= slowest + 1)
             history.RemoveAt(0);
 

@@ -16,13 +16,16 @@ internal sealed record Revision(Plan Plan, Transport Transport)
     /// <exception cref="InvalidDataException">This agent cannot run the plan.</exception>
     public static Revision From(V1.Plan wire, int ranks)
     {
-        if (!wire.Order.Order().SequenceEqual(Enumerable.Range(0, ranks).Select(rank => (uint)rank)) || wire.Groups.Count != ranks)
+        if (!wire.Order.Order().SequenceEqual(Enumerable.Range(0, ranks).Select(rank => (uint)rank))
+            || wire.Groups.Count != ranks)
             throw new InvalidDataException($"Its order or groups do not cover each of {ranks} ranks once.");
         if (!Enum.IsDefined(wire.Transport))
             throw new InvalidDataException($"It names the unknown transport {wire.Transport}.");
 
-        var layout = new RankLayout([.. wire.Order.Select(rank => (int)rank)], [.. wire.Groups.Select(group => (int)group)]);
-        return new Revision(new Plan((long)wire.Revision, layout, [.. wire.Rows.Select(row => Read(row, layout))]), wire.Transport);
+        var layout = new RankLayout(
+            [.. wire.Order.Select(rank => (int)rank)], [.. wire.Groups.Select(group => (int)group)]);
+        return new Revision(
+            new Plan((long)wire.Revision, layout, [.. wire.Rows.Select(row => Read(row, layout))]), wire.Transport);
     }
 
     private static PlanRow Read(V1.PlanRow row, RankLayout layout)
@@ -30,7 +33,8 @@ internal sealed record Revision(Plan Plan, Transport Transport)
         Algorithm algorithm = Catalogue.Find((Collective)row.Collective, row.Algorithm)
             ?? throw new InvalidDataException($"This agent has no algorithm '{row.Algorithm}' for {row.Collective}.");
         string? refusal = algorithm.Refusal(layout)
-            ?? row.Parameters.Select(each => algorithm.CheckParameter(each.Key, each.Value)).FirstOrDefault(each => each is not null);
+            ?? row.Parameters.Select(each => algorithm.CheckParameter(each.Key, each.Value))
+                .FirstOrDefault(each => each is not null);
         if (refusal is not null)
             throw new InvalidDataException(refusal);
 

@@ -17,7 +17,7 @@ internal static class DataSocket
         try
         {
             if (OperatingSystem.IsLinux())
-                Tune(socket, isLoopback: IPAddress.TryParse(host, out IPAddress? address) && IPAddress.IsLoopback(address));
+                Tune(socket, IsLoopback(host));
             await socket.ConnectAsync(host, port, cancellation);
             return socket;
         }
@@ -27,6 +27,9 @@ internal static class DataSocket
             throw;
         }
     }
+
+    private static bool IsLoopback(string host) =>
+        IPAddress.TryParse(host, out IPAddress? address) && IPAddress.IsLoopback(address);
 
     private static void Tune(Socket socket, bool isLoopback)
     {

@@ -50,9 +50,11 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
         }
     }
 
-    private int Allowed => (int)Math.Min(Math.Min(message.Length - Http2.HeaderBytes, frameSize), Math.Min(connectionWindow, streamWindow));
+    private int Allowed => (int)Math.Min(
+        Math.Min(message.Length - Http2.HeaderBytes, frameSize), Math.Min(connectionWindow, streamWindow));
 
-    public static async ValueTask<GrpcSender> ConnectAsync(Uri address, string caller, Outlet outlet, CancellationToken cancellation)
+    public static async ValueTask<GrpcSender> ConnectAsync(
+        Uri address, string caller, Outlet outlet, CancellationToken cancellation)
     {
         var sender = new GrpcSender(await DataSocket.ConnectAsync(address.IdnHost, address.Port, cancellation), outlet);
         try
@@ -86,9 +88,12 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
             if (await incoming.ReadAtLeastAsync(header, header.Length, throwOnEndOfStream: false) < header.Length)
                 return null;
             (int length, Http2.Kind kind, byte flags, int stream) = Http2.ReadHeader(header);
-            byte[] payload = length <= Http2.DefaultFrameSize ? new byte[length] : throw new IOException("It does not speak HTTP/2.");
+            byte[] payload = length <= Http2.DefaultFrameSize
+                ? new byte[length]
+                : throw new IOException("It does not speak HTTP/2.");
             await incoming.ReadExactlyAsync(payload);
-            if (kind == Http2.Kind.Reset || (kind is Http2.Kind.Data or Http2.Kind.Headers && (flags & Http2.EndStream) != 0))
+            if (kind == Http2.Kind.Reset
+                || (kind is Http2.Kind.Data or Http2.Kind.Headers && (flags & Http2.EndStream) != 0))
                 return null;
             lock (gate)
                 Take(kind, flags, stream, payload);
@@ -120,7 +125,8 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
             // A later frame's header overwrites bytes that have gone.
             Memory<byte> frame = message[..(Http2.HeaderBytes + length)];
             Http2.WriteHeader(frame.Span, length, Http2.Kind.Data, 0, Http2.Stream);
-            (message, connectionWindow, streamWindow) = (message[length..], connectionWindow - length, streamWindow - length);
+            (message, connectionWindow, streamWindow) =
+                (message[length..], connectionWindow - length, streamWindow - length);
             return frame;
         }
     }
@@ -166,6 +172,7 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
         if (end > bytes.Length)
             return null;
         response.RemoveRange(0, (int)end);
-        return TransferResponse.Parser.ParseFrom(ByteString.CopyFrom(bytes.AsSpan(PrefixBytes..(int)end))).Pulse ?? new Pulse();
+        return TransferResponse.Parser.ParseFrom(ByteString.CopyFrom(bytes.AsSpan(PrefixBytes..(int)end))).Pulse
+            ?? new Pulse();
     }
 }

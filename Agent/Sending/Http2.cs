@@ -1,5 +1,6 @@
 using System.Buffers.Binary;
 using System.Text;
+using Tutti.Sdk.Sessions;
 
 namespace Tutti.Agent.Sending;
 
@@ -66,19 +67,25 @@ internal static class Http2
     public static byte[] Opening(params IEnumerable<(string Name, string Value)> headers)
     {
         // HPACK's plainest form: literals that enter no table.
-        byte[] block = [.. headers.SelectMany(header => (byte[])[0, .. Literal(header.Name), .. Literal(header.Value)])];
-        return [.. "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"u8, .. Frame(Kind.Settings, 0, 0, []), .. Frame(Kind.Headers, EndHeaders, Stream, block)];
+        byte[] block =
+            [.. headers.SelectMany(header => (byte[])[0, .. Literal(header.Name), .. Literal(header.Value)])];
+        return
+        [
+            .. "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"u8,
+            .. Frame(Kind.Settings, 0, 0, []),
+            .. Frame(Kind.Headers, EndHeaders, Stream, block),
+        ];
     }
 
     private static byte[] Literal(string text)
     {
         const int Prefix = 127;
         byte[] bytes = Encoding.ASCII.GetBytes(text);
-        Span<byte> length = stackalloc byte[1 + Sdk.Sessions.Varint.MostBytes];
+        Span<byte> length = stackalloc byte[1 + Varint.MostBytes];
         int used = 1;
         length[0] = (byte)Math.Min(bytes.Length, Prefix);
         if (bytes.Length >= Prefix)
-            Sdk.Sessions.Varint.Write(length, ref used, (ulong)(bytes.Length - Prefix));
+            Varint.Write(length, ref used, (ulong)(bytes.Length - Prefix));
         return [.. length[..used], .. bytes];
     }
 }

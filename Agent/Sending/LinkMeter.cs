@@ -4,7 +4,9 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Sending;
 
-/// <summary>How much was sent to a peer, and for how long data had to wait. The server finds slow links by it.</summary>
+/// <summary>
+/// How much was sent to a peer, and for how long data had to wait. The server finds slow links by it.
+/// </summary>
 internal sealed class LinkMeter
 {
     private readonly Lock gate = new();
@@ -31,7 +33,9 @@ internal sealed class LinkMeter
         {
             bool isBusy = busySince.HasValue;
             Record(0, isBusy: false);
-            LinkLoad? load = bytes == 0 ? null : new LinkLoad { Peer = peer, Bytes = (ulong)bytes, Busy = Duration.FromTimeSpan(busy) };
+            LinkLoad? load = bytes == 0
+                ? null
+                : new LinkLoad { Peer = peer, Bytes = (ulong)bytes, Busy = Duration.FromTimeSpan(busy) };
             (bytes, busy) = (0, default);
             Record(0, isBusy);
             return load;

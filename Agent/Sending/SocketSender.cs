@@ -6,7 +6,9 @@ using Tutti.Sdk.Sharing;
 
 namespace Tutti.Agent.Sending;
 
-/// <summary>Writes frames to a socket that never blocks. Whoever has a frame writes it; the poller does what remains.</summary>
+/// <summary>
+/// Writes frames to a socket that never blocks. Whoever has a frame writes it; the poller does what remains.
+/// </summary>
 internal abstract class SocketSender(Socket socket, Outlet outlet) : IFrameLink, IPolled, IDisposable
 {
     private byte[] buffer = new byte[4 << 10];
@@ -95,7 +97,9 @@ internal abstract class SocketSender(Socket socket, Outlet outlet) : IFrameLink,
         return taken > 0;
     }
 
-    /// <summary>Tries to send a long payload from where it lies, and copies only what the socket does not take.</summary>
+    /// <summary>
+    /// Tries to send a long payload from where it lies, and copies only what the socket does not take.
+    /// </summary>
     private int Begin(FrameBatch batch)
     {
         if (buffer.Length < Headroom + batch.Length)

@@ -29,7 +29,8 @@ internal sealed class Buffers(BlockPool memory)
             block.Release();
             throw byHandle.ContainsKey(handle)
                 ? RefusalException.Usage($"Handle {handle} names a buffer already. Free it, or pick another number.")
-                : RefusalException.Exhausted($"This session has ended, or holds {Most} buffers, which is the most. Free some.");
+                : RefusalException.Exhausted(
+                    $"This session has ended, or holds {Most} buffers, which is the most. Free some.");
         }
     }
 
@@ -44,8 +45,8 @@ internal sealed class Buffers(BlockPool memory)
             return place.Offset <= size && (length ?? 0) <= size - place.Offset
                 ? block.Lend((long)place.Offset, (long)(length ?? size - place.Offset))
                 : throw RefusalException.Argument(
-                    $"Buffer {place.Handle} has {size} bytes, but {purpose} needs {length ?? 0} from offset {place.Offset}. " +
-                    "Pass a longer buffer, or a smaller count.");
+                    $"Buffer {place.Handle} has {size} bytes, but {purpose} needs {length ?? 0} from offset " +
+                    $"{place.Offset}. Pass a longer buffer, or a smaller count.");
         }
     }
 

@@ -27,33 +27,41 @@ internal sealed class CallReader(Terms terms)
     {
         null => fallback,
         { Seconds: > LongestSeconds } => TimeSpan.FromSeconds(LongestSeconds),
-        { Seconds: >= 0, Nanos: >= 0 and < 1_000_000_000 } when given.ToTimeSpan() > TimeSpan.Zero => given.ToTimeSpan(),
-        _ => throw RefusalException.Argument("A timeout must be longer than zero. Every wait has one; to wait long, pass a long one."),
+        { Seconds: >= 0, Nanos: >= 0 and < 1_000_000_000 } when given.ToTimeSpan() > TimeSpan.Zero =>
+            given.ToTimeSpan(),
+        _ => throw RefusalException.Argument(
+            "A timeout must be longer than zero. Every wait has one; to wait long, pass a long one."),
     };
 
     /// <exception cref="RefusalException">An argument is wrong.</exception>
     public Operation Read(SessionRequest request) => request switch
     {
-        { Send: { } send } => Message(OperationKind.Send, send.Destination, send.Tag, send.Type, send.Count, send.Timeout),
-        { Receive: { } receive } => Message(OperationKind.Receive, receive.Source, receive.Tag, receive.Type, receive.Count, receive.Timeout),
+        { Send: { } send } =>
+            Message(OperationKind.Send, send.Destination, send.Tag, send.Type, send.Count, send.Timeout),
+        { Receive: { } receive } =>
+            Message(OperationKind.Receive, receive.Source, receive.Tag, receive.Type, receive.Count, receive.Timeout),
         _ => Read(request.Call),
     };
 
     public int RankNumber(uint rank, string role) => rank < Size
         ? (int)rank
-        : throw RefusalException.Argument($"The {role} is rank {rank}, but '{terms.Name}' has ranks 0 to {Size - 1}. Pass one of those.");
+        : throw RefusalException.Argument(
+            $"The {role} is rank {rank}, but '{terms.Name}' has ranks 0 to {Size - 1}. Pass one of those.");
 
     private static long Count(ulong count) => count <= MostElements
         ? (long)count
         : throw RefusalException.Argument($"A count of {count} elements is beyond the limit of {MostElements}.");
 
-    private Operation Message(OperationKind kind, uint peer, uint tag, V1.DataType type, ulong count, Duration? timeout) => new()
+    private Operation Message(
+        OperationKind kind, uint peer, uint tag, V1.DataType type, ulong count, Duration? timeout) => new()
     {
         Kind = kind,
         Kernel = KernelFor((DataType)type, Reduction.None),
         Signature = new CallSignature(0, (DataType)type, Reduction.None, 0, Count(count), 0),
         Peer = RankNumber(peer, kind == OperationKind.Send ? "destination" : "source"),
-        Tag = tag <= int.MaxValue ? (int)tag : throw RefusalException.Argument($"A tag is at most {int.MaxValue}, not {tag}."),
+        Tag = tag <= int.MaxValue
+            ? (int)tag
+            : throw RefusalException.Argument($"A tag is at most {int.MaxValue}, not {tag}."),
         Timeout = Deadline(timeout, terms.CallTimeout),
     };
 
@@ -61,7 +69,8 @@ internal sealed class CallReader(Terms terms)
     {
         var collective = (Collective)call.Collective;
         if (!Enum.IsDefined(collective))
-            throw RefusalException.Argument($"There is no collective number {(int)collective}. Name one, such as COLLECTIVE_ALLREDUCE.");
+            throw RefusalException.Argument(
+                $"There is no collective number {(int)collective}. Name one, such as COLLECTIVE_ALLREDUCE.");
         var reduction = (Reduction)call.Reduction;
         if (collective.Reduces == (reduction == Reduction.None))
         {
@@ -92,8 +101,10 @@ internal sealed class CallReader(Terms terms)
     private static ulong Parts(Call call, Collective collective) => call.Counts.Count switch
     {
         0 => 0,
-        _ when collective == Collective.AllReduce && call.Counts.Count <= MostParts => new BlockCounts([.. call.Counts.Select(Count)]).Digest,
-        _ => throw RefusalException.Argument($"A call of {collective.Name} takes one count for all ranks. Pass 'count', and not 'counts'."),
+        _ when collective == Collective.AllReduce && call.Counts.Count <= MostParts =>
+            new BlockCounts([.. call.Counts.Select(Count)]).Digest,
+        _ => throw RefusalException.Argument(
+            $"A call of {collective.Name} takes one count for all ranks. Pass 'count', and not 'counts'."),
     };
 
     private Kernel KernelFor(DataType type, Reduction reduction) => Kernel.Refusal(type, reduction) is { } refusal
@@ -106,7 +117,8 @@ internal sealed class CallReader(Terms terms)
             return CallShape.Barrier(Size);
         int root = collective.HasRoot ? RankNumber(call.Root, "root") : 0;
         if (call.LocalCounts && collective is not (Collective.GatherV or Collective.ScatterV))
-            throw RefusalException.Argument($"Only gatherv and scatterv take 'local_counts', and not {collective.Name}.");
+            throw RefusalException.Argument(
+                $"Only gatherv and scatterv take 'local_counts', and not {collective.Name}.");
         if (!collective.IsIrregular)
             return new CallShape(collective, Size, Count(call.Count), root);
 
@@ -115,25 +127,33 @@ internal sealed class CallReader(Terms terms)
             return Exchange(call, shape with { Class = CallClass.LocalCounts });
         if (!call.LocalCounts)
             return shape with { Counts = ForEachRank(call.Counts, "counts") };
-        BlockCounts known = terms.Rank == root ? ForEachRank(call.Counts, "counts") : new BlockCounts(Size, [(terms.Rank, Count(call.Count))]);
+        BlockCounts known = terms.Rank == root
+            ? ForEachRank(call.Counts, "counts")
+            : new BlockCounts(Size, [(terms.Rank, Count(call.Count))]);
         return shape with { Class = CallClass.LocalCounts, Counts = known };
     }
 
     private CallShape Exchange(Call call, CallShape shape)
     {
         bool isFull = shape.Collective == Collective.AllToAllV;
-        BlockCounts sent = isFull ? ForEachRank(call.Counts, "counts") : ForSome(call.Destinations, call.Counts, "destination");
-        BlockCounts received = isFull ? ForEachRank(call.ReceiveCounts, "receive counts") : ForSome(call.Sources, call.ReceiveCounts, "source");
+        BlockCounts sent = isFull
+            ? ForEachRank(call.Counts, "counts")
+            : ForSome(call.Destinations, call.Counts, "destination");
+        BlockCounts received = isFull
+            ? ForEachRank(call.ReceiveCounts, "receive counts")
+            : ForSome(call.Sources, call.ReceiveCounts, "source");
         Count((ulong)received.Total);
         return sent[terms.Rank] == received[terms.Rank]
             ? shape with { Counts = sent, ReceiveCounts = received }
             : throw RefusalException.Argument(
-                $"Rank {terms.Rank} sends itself {sent[terms.Rank]} elements, but expects {received[terms.Rank]}. Make the two equal.");
+                $"Rank {terms.Rank} sends itself {sent[terms.Rank]} elements, but expects {received[terms.Rank]}. " +
+                "Make the two equal.");
     }
 
     private BlockCounts ForEachRank(RepeatedField<ulong> counts, string field) => counts.Count == Size
         ? new BlockCounts([.. counts.Select(Count)])
-        : throw RefusalException.Argument($"There are {counts.Count} {field} for {Size} ranks. Pass one for each rank.");
+        : throw RefusalException.Argument(
+            $"There are {counts.Count} {field} for {Size} ranks. Pass one for each rank.");
 
     private BlockCounts ForSome(RepeatedField<uint> ranks, RepeatedField<ulong> counts, string role) =>
         ranks.Count == counts.Count && ranks.Distinct().Count() == ranks.Count

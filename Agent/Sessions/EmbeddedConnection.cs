@@ -5,7 +5,9 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
 
-/// <summary>A session with an agent in the same process. Requests are method calls, and memory is only pinned.</summary>
+/// <summary>
+/// A session with an agent in the same process. Requests are method calls, and memory is only pinned.
+/// </summary>
 internal sealed class EmbeddedConnection : Connection
 {
     private readonly Dictionary<ulong, Request> pending = [];
@@ -62,6 +64,8 @@ internal sealed class EmbeddedConnection : Connection
     private Request Take(ulong id)
     {
         lock (pending)
-            return pending.Remove(id, out Request? request) ? request : throw new InvalidOperationException($"Request {id} was answered twice.");
+            return pending.Remove(id, out Request? request)
+                ? request
+                : throw new InvalidOperationException($"Request {id} was answered twice.");
     }
 }

@@ -6,7 +6,8 @@ using Tutti.Sdk.Sharing;
 namespace Tutti.Agent.Sessions;
 
 /// <summary>The agent's end of a session's shared pipe.</summary>
-internal sealed class PipeEndpoint(Block block, Socket doorbell, Session session, Poller poller, Action<string> broke) : IPolled, IDisposable
+internal sealed class PipeEndpoint(Block block, Socket doorbell, Session session, Poller poller, Action<string> broke)
+    : IPolled, IDisposable
 {
     private volatile bool closed;
 
@@ -20,7 +21,8 @@ internal sealed class PipeEndpoint(Block block, Socket doorbell, Session session
     {
         try
         {
-            if (!signalled || doorbell.Receive(stackalloc byte[64], SocketFlags.None, out SocketError error) > 0 || error == SocketError.WouldBlock)
+            if (!signalled || doorbell.Receive(stackalloc byte[64], SocketFlags.None, out SocketError error) > 0
+                || error == SocketError.WouldBlock)
                 return Pipe.Poll();
 
             // The program has gone, and its gRPC stream says whether in good order.

@@ -16,7 +16,8 @@ internal sealed class RankEndpoint(Reception reception, ILogger log)
         InPlaceReader.Marshaller,
         new Marshaller<Parcel>(Parcel.Serialize, _ => throw new NotSupportedException()));
 
-    public async Task ServeAsync(IAsyncStreamReader<object> requests, IServerStreamWriter<Parcel> responses, ServerCallContext context)
+    public async Task ServeAsync(
+        IAsyncStreamReader<object> requests, IServerStreamWriter<Parcel> responses, ServerCallContext context)
     {
         var answers = new ParcelStream();
         using var broken = CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken);

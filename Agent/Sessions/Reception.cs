@@ -63,7 +63,8 @@ internal sealed class Reception : IDisposable
 
     public void Dispose() => doorman?.Dispose();
 
-    private static Reply Through(IParcelSink sink) => (response, payload, sent) => sink.Post(new Parcel(response, payload, sent));
+    private static Reply Through(IParcelSink sink) =>
+        (response, payload, sent) => sink.Post(new Parcel(response, payload, sent));
 
     private bool Admit(Socket socket)
     {
@@ -82,7 +83,8 @@ internal sealed class Reception : IDisposable
                 return visit.TryMoveTo(MappedBlock.Map(file, SharedPipe.Bytes), socket);
             if (offer.Length != SharingClient.BufferOfferBytes)
                 throw new IOException("Its message is of no known kind.");
-            visit.Session.Buffers.Add(BinaryPrimitives.ReadUInt64LittleEndian(offer[SharingClient.TicketBytes..]), Map(file));
+            visit.Session.Buffers.Add(
+                BinaryPrimitives.ReadUInt64LittleEndian(offer[SharingClient.TicketBytes..]), Map(file));
             socket.Send([0], SocketFlags.None, out _);
         }
         catch (Exception error) when (error is IOException or RefusalException)
@@ -99,7 +101,8 @@ internal sealed class Reception : IDisposable
         : throw new IOException($"The agent has {MostSharedBuffers} shared buffers, which is the most.");
 
     /// <summary>A session of a program in another process.</summary>
-    internal sealed class Visit(Reception reception, ByteString ticket, Session session, Action<string> broke) : IDisposable
+    internal sealed class Visit(Reception reception, ByteString ticket, Session session, Action<string> broke)
+        : IDisposable
     {
         private readonly Lock gate = new();
         private PipeEndpoint? pipe;

@@ -44,7 +44,13 @@ internal sealed class Seat(Lobby lobby, Action<SessionResponse> joined, Action<S
     {
         communicator = formed;
         Roster roster = formed.Roster;
-        var answer = new Joined { Name = roster.Name, Generation = roster.Generation, Rank = (uint)Rank, Size = (uint)roster.Size };
+        var answer = new Joined
+        {
+            Name = roster.Name,
+            Generation = roster.Generation,
+            Rank = (uint)Rank,
+            Size = (uint)roster.Size,
+        };
         Open(new SessionResponse { Joined = answer });
     }
 
@@ -55,7 +61,8 @@ internal sealed class Seat(Lobby lobby, Action<SessionResponse> joined, Action<S
     {
         refusal = new SessionResponse
         {
-            Error = answer.Error ?? new Error { Code = ErrorCode.InvalidUsage, Message = "The split gave this rank no communicator." },
+            Error = answer.Error
+                ?? new Error { Code = ErrorCode.InvalidUsage, Message = "The split gave this rank no communicator." },
         };
         Open(answer);
     }
@@ -105,7 +112,9 @@ internal sealed class Seat(Lobby lobby, Action<SessionResponse> joined, Action<S
     private void Withdraw()
     {
         if (Volatile.Read(ref held) is not null && application is { } join)
-            lobby.Withdraw(join.Ticket, new Error { Code = ErrorCode.Aborted, Message = $"Rank {join.Rank} gave up joining '{join.Name}'." });
+            lobby.Withdraw(
+                join.Ticket,
+                new Error { Code = ErrorCode.Aborted, Message = $"Rank {join.Rank} gave up joining '{join.Name}'." });
     }
 
     private void Open(SessionResponse answer)

@@ -35,7 +35,8 @@ internal sealed class Seats(Lobby lobby, Action<Notice> notify)
     /// <summary>A seat that knows its rank and size.</summary>
     public Seat Find(uint number) => Any(number) is { Terms: not null } seat
         ? seat
-        : throw RefusalException.Usage($"Communicator {number} comes from a split that has not ended. Await the split first.");
+        : throw RefusalException.Usage(
+            $"Communicator {number} comes from a split that has not ended. Await the split first.");
 
     public void Join(uint number, Join join, Answer answer)
     {
@@ -86,7 +87,8 @@ internal sealed class Seats(Lobby lobby, Action<Notice> notify)
         {
             Kind = OperationKind.Collective,
             Kernel = Kernel.For(DataType.Int64, Reduction.None, wideAccumulation: false),
-            Signature = new CallSignature(Collective.AllGather, DataType.Int64, Reduction.None, 0, 2, CallSignature.Split),
+            Signature = new CallSignature(
+                Collective.AllGather, DataType.Int64, Reduction.None, 0, 2, CallSignature.Split),
             Shape = new CallShape(Collective.AllGather, terms.Size, 2),
             Timeout = terms.CallTimeout,
             Input = table.Bytes.Slice(terms.Rank * (long)Marshal.SizeOf<Wish>(), Marshal.SizeOf<Wish>()),
@@ -96,11 +98,17 @@ internal sealed class Seats(Lobby lobby, Action<Notice> notify)
         {
             Wish[] wishes = Wishes(table).ToArray();
             table.Release();
-            int[] members = [.. Enumerable.Range(0, terms.Size).Where(rank => wishes[rank].Color == own.Color).OrderBy(rank => wishes[rank].Key)];
+            int[] members = [.. Enumerable.Range(0, terms.Size)
+                .Where(rank => wishes[rank].Color == own.Color)
+                .OrderBy(rank => wishes[rank].Key)];
             if (response.Error is not null || !split.HasColor)
+            {
                 child.Decline(response.Error is null ? new SessionResponse { Done = new Done() } : response);
-            else
-                Derive(parent, child, $"split-{gather.Number}-color-{own.Color}", Array.IndexOf(members, terms.Rank), members.Length);
+                return;
+            }
+
+            string how = $"split-{gather.Number}-color-{own.Color}";
+            Derive(parent, child, how, Array.IndexOf(members, terms.Rank), members.Length);
         };
         parent.Submit(gather);
     }
@@ -108,12 +116,15 @@ internal sealed class Seats(Lobby lobby, Action<Notice> notify)
     public void Shrink(uint number, Shrink shrink, Answer answer)
     {
         Seat parent = Find(number);
-        int[] excluded = [.. shrink.Excluded.Select(rank => parent.Reader!.RankNumber(rank, "rank to exclude")).Distinct().Order()];
+        int[] excluded =
+            [.. shrink.Excluded.Select(rank => parent.Reader!.RankNumber(rank, "rank to exclude")).Distinct().Order()];
         if (excluded.Contains(parent.Rank))
-            throw RefusalException.Argument($"Rank {parent.Rank} excludes itself. Only the ranks that stay call shrink.");
+            throw RefusalException.Argument(
+                $"Rank {parent.Rank} excludes itself. Only the ranks that stay call shrink.");
 
         Seat child = Add(shrink.NewCommunicator, answer);
-        (int rank, int size) = (parent.Rank - excluded.Count(gone => gone < parent.Rank), parent.Terms!.Size - excluded.Length);
+        (int rank, int size) =
+            (parent.Rank - excluded.Count(gone => gone < parent.Rank), parent.Terms!.Size - excluded.Length);
         child.Expect(parent.Terms with { Rank = rank, Size = size });
         if (shrink.Abort)
             parent.Abort("it is being shrunk");
@@ -128,7 +139,8 @@ internal sealed class Seats(Lobby lobby, Action<Notice> notify)
     {
         Terms old = Find(number).Terms!;
         if (grow.Name == old.Name || grow.Size < old.Size)
-            throw RefusalException.Argument($"To grow '{old.Name}', pass another name and a size of at least {old.Size}.");
+            throw RefusalException.Argument(
+                $"To grow '{old.Name}', pass another name and a size of at least {old.Size}.");
         var terms = Terms.Of(grow.Name, (uint)old.Rank, grow.Size, old);
         Add(grow.NewCommunicator, answer).Join(terms);
     }
@@ -136,7 +148,9 @@ internal sealed class Seats(Lobby lobby, Action<Notice> notify)
     private static Span<Wish> Wishes(Block table) => MemoryMarshal.Cast<byte, Wish>(table.Bytes.Span);
 
     private static void Derive(Seat parent, Seat child, string how, int rank, int size) =>
-        parent.Use(communicator => child.Join(parent.Terms!.Derive(communicator.Roster.Generation, how, rank, size)), child.Decline);
+        parent.Use(
+            communicator => child.Join(parent.Terms!.Derive(communicator.Roster.Generation, how, rank, size)),
+            child.Decline);
 
     private Seat Any(uint number)
     {
@@ -152,12 +166,15 @@ internal sealed class Seats(Lobby lobby, Action<Notice> notify)
         lock (gate)
         {
             if (open.ContainsKey(number))
-                throw RefusalException.Usage($"Communicator number {number} is in use in this session. Close it, or pick another number.");
+                throw RefusalException.Usage(
+                    $"Communicator number {number} is in use in this session. Close it, or pick another number.");
             if (open.Count >= Most)
-                throw RefusalException.Exhausted($"This session holds {Most} communicators, which is the most. Close some.");
+                throw RefusalException.Exhausted(
+                    $"This session holds {Most} communicators, which is the most. Close some.");
 
             Seat? seat = null;
-            return open[number] = seat = new Seat(lobby, Joined, failure => notify(new Notice { Communicator = number, Error = failure.Error }));
+            return open[number] = seat = new Seat(
+                lobby, Joined, failure => notify(new Notice { Communicator = number, Error = failure.Error }));
 
             void Joined(SessionResponse response)
             {

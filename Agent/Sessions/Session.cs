@@ -1,5 +1,6 @@
 using System.Buffers;
 using Tutti.Agent.Communicators;
+using Tutti.Agent.Control;
 using Tutti.Agent.Memory;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
@@ -28,7 +29,7 @@ internal sealed class Session
     // Requests whose answers have not gone, plus one for the request stream while it is open.
     private int pending = 1;
 
-    public Session(Welcome welcome, Control.Lobby lobby, BlockPool memory, Reply reply)
+    public Session(Welcome welcome, Lobby lobby, BlockPool memory, Reply reply)
     {
         this.welcome = welcome;
         this.memory = memory;
@@ -81,7 +82,9 @@ internal sealed class Session
         }
     }
 
-    /// <summary>The requests have ended: in good order, which closes the communicators, or by a break, which loses them.</summary>
+    /// <summary>
+    /// The requests have ended: in good order, which closes the communicators, or by a break, which loses them.
+    /// </summary>
     public void End(bool orderly)
     {
         lock (intake)
@@ -128,12 +131,16 @@ internal sealed class Session
         // The slack is for refusals; a program that does not even read those is cut off.
         int waiting = Interlocked.Increment(ref pending);
         if (waiting > 2 * Connection.MostPending && lent is null)
-            throw new InvalidDataException($"Over {2 * Connection.MostPending} answers are pending or unread. Read answers while you write.");
+            throw new InvalidDataException(
+                $"Over {2 * Connection.MostPending} answers are pending or unread. Read answers while you write.");
         try
         {
             if (waiting > Connection.MostPending + Seats.Most && !Connection.AlwaysAdmits(request))
-                throw RefusalException.Exhausted($"Over {Connection.MostPending} requests are pending. Await some before sending more.");
-            return request.CommandCase is Command.Call or Command.Send or Command.Receive ? Call(request, lent) : Manage(request);
+                throw RefusalException.Exhausted(
+                    $"Over {Connection.MostPending} requests are pending. Await some before sending more.");
+            return request.CommandCase is Command.Call or Command.Send or Command.Receive
+                ? Call(request, lent)
+                : Manage(request);
         }
         catch (RefusalException refusal)
         {
@@ -185,7 +192,8 @@ internal sealed class Session
             case Command.Write:
                 return Write(Buffers.Lend(request.Write.To, length: null, "the write"), answer);
             default:
-                throw RefusalException.Argument("The request has no command that this agent knows, and continues no payload.");
+                throw RefusalException.Argument(
+                    "The request has no command that this agent knows, and continues no payload.");
         }
 
         return null;
@@ -194,7 +202,9 @@ internal sealed class Session
     private static Upload Write(Lease room, Action<SessionResponse> answer) => new(room.Bytes, received =>
     {
         room.Dispose();
-        answer(received <= room.Bytes.Length ? Done() : WrongLength(received, room.Bytes.Length, "from that offset the buffer has room for"));
+        answer(received <= room.Bytes.Length
+            ? Done()
+            : WrongLength(received, room.Bytes.Length, "from that offset the buffer has room for"));
     });
 
     private Upload? Call(SessionRequest request, (RawSpan Input, RawSpan Output)? lent)
@@ -235,7 +245,8 @@ internal sealed class Session
         if (received == operation.Input.Length)
             seat.Submit(operation);
         else
-            operation.Answer(WrongLength(received, operation.Input.Length, $"a {operation.Signature} on rank {seat.Rank} needs exactly"));
+            operation.Answer(WrongLength(
+                received, operation.Input.Length, $"a {operation.Signature} on rank {seat.Rank} needs exactly"));
     });
 
     /// <summary>A count that its whole payload belies is only a bad argument, however large.</summary>

@@ -11,24 +11,35 @@ internal readonly record struct Staging(Lease Input, Lease Output, bool Uploads,
 {
     /// <summary>Null if the agent's memory limit does not allow it.</summary>
     /// <exception cref="RefusalException">A buffer is unknown or short, or two overlap.</exception>
-    public static Staging? TryFor(SessionRequest request, Operation operation, int rank, Buffers buffers, BlockPool memory)
+    public static Staging? TryFor(
+        SessionRequest request, Operation operation, int rank, Buffers buffers, BlockPool memory)
     {
         (long inputBytes, long outputBytes) = (operation.InputBytes(rank), operation.OutputBytes(rank));
         BufferRef? from = inputBytes > 0 ? request.Call?.Input ?? request.Send?.Input : null;
         BufferRef? to = outputBytes > 0 ? request.Call?.Output ?? request.Receive?.Output : null;
-        long offset = operation.Kind == OperationKind.Collective ? operation.Shape.InPlaceInputOffset(rank) * operation.Kernel.ElementSize : 0;
+        long offset = operation.Kind == OperationKind.Collective
+            ? operation.Shape.InPlaceInputOffset(rank) * operation.Kernel.ElementSize
+            : 0;
 
         // Where both travel, the call can run in place, in half the memory.
         if (from is null && to is null && operation.Shape.Collective.Regular != Collective.AllToAll)
         {
             using Lease? both = memory.TryRent(Math.Max(inputBytes, outputBytes));
             return both is { } whole
-                ? new Staging(whole.Lend(Math.Max(offset, 0), inputBytes), whole.Lend(Math.Max(-offset, 0), outputBytes), inputBytes > 0, true)
+                ? new Staging(
+                    whole.Lend(Math.Max(offset, 0), inputBytes),
+                    whole.Lend(Math.Max(-offset, 0), outputBytes),
+                    Uploads: inputBytes > 0,
+                    Downloads: true)
                 : null;
         }
 
-        using Lease? input = from is null ? memory.TryRent(inputBytes) : buffers.Lend(from, (ulong)inputBytes, "the input");
-        using Lease? output = to is null ? memory.TryRent(outputBytes) : buffers.Lend(to, (ulong)outputBytes, "the output");
+        using Lease? input = from is null
+            ? memory.TryRent(inputBytes)
+            : buffers.Lend(from, (ulong)inputBytes, "the input");
+        using Lease? output = to is null
+            ? memory.TryRent(outputBytes)
+            : buffers.Lend(to, (ulong)outputBytes, "the output");
         if (input is not { } source || output is not { } target)
             return null;
         bool canShare = operation.Shape.Collective is not (Collective.AllToAllV or Collective.NeighborExchange);
@@ -39,7 +50,8 @@ internal readonly record struct Staging(Lease Input, Lease Output, bool Uploads,
                 "where one is a single block, it must be this rank's block of the other.");
         }
 
-        return new Staging(source.Lend(), target.Lend(), Uploads: from is null && inputBytes > 0, Downloads: to is null);
+        return new Staging(
+            source.Lend(), target.Lend(), Uploads: from is null && inputBytes > 0, Downloads: to is null);
     }
 
     public void Dispose()

@@ -5,8 +5,11 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
 
-/// <summary>What a rank joins with. Communicators that are made from others inherit all but their name and ranks.</summary>
-internal sealed record Terms(string Name, int Rank, int Size, CommunicatorOptions Options, TimeSpan JoinTimeout, TimeSpan CallTimeout)
+/// <summary>
+/// What a rank joins with. Communicators that are made from others inherit all but their name and ranks.
+/// </summary>
+internal sealed record Terms(
+    string Name, int Rank, int Size, CommunicatorOptions Options, TimeSpan JoinTimeout, TimeSpan CallTimeout)
 {
     public const int MostRanks = 65_536;
 
@@ -25,11 +28,13 @@ internal sealed record Terms(string Name, int Rank, int Size, CommunicatorOption
     public static Terms Of(string name, uint rank, uint size, Terms settings)
     {
         if (name.Length is 0 or > LongestName || name.Any(char.IsControl))
-            throw RefusalException.Argument($"A communicator's name must have 1 to {LongestName} characters, and no control characters.");
+            throw RefusalException.Argument(
+                $"A communicator's name must have 1 to {LongestName} characters, and no control characters.");
         if (size is 0 or > MostRanks)
             throw RefusalException.Argument($"'{name}' cannot have {size} ranks. Pass a size from 1 to {MostRanks}.");
         if (rank >= size)
-            throw RefusalException.Argument($"There is no rank {rank} in '{name}', whose size is {size}. Pass one from 0 to {size - 1}.");
+            throw RefusalException.Argument(
+                $"There is no rank {rank} in '{name}', whose size is {size}. Pass one from 0 to {size - 1}.");
         return settings with { Name = name, Rank = (int)rank, Size = (int)size };
     }
 
@@ -40,9 +45,21 @@ internal sealed record Terms(string Name, int Rank, int Size, CommunicatorOption
             how = Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(how)))[..16];
         string suffix = $"/{how}@{generation}";
         int kept = Math.Min(Name.Length, LongestName - suffix.Length);
-        return this with { Name = Name[..(char.IsHighSurrogate(Name[kept - 1]) ? kept - 1 : kept)] + suffix, Rank = rank, Size = size };
+        return this with
+        {
+            Name = Name[..(char.IsHighSurrogate(Name[kept - 1]) ? kept - 1 : kept)] + suffix,
+            Rank = rank,
+            Size = size,
+        };
     }
 
     public RankJoin ToJoin() =>
-        new() { Name = Name, Rank = (uint)Rank, Size = (uint)Size, Options = Options, Timeout = Duration.FromTimeSpan(JoinTimeout) };
+        new()
+        {
+            Name = Name,
+            Rank = (uint)Rank,
+            Size = (uint)Size,
+            Options = Options,
+            Timeout = Duration.FromTimeSpan(JoinTimeout),
+        };
 }
