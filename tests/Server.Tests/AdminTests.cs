@@ -61,7 +61,8 @@ public sealed class AdminTests : TestCluster
         Time.Advance(TimeSpan.FromSeconds(1));
 
         Assert.Equal(
-            "ring", (await FollowChangeAsync(agents)).Rows.Single(row => row.Collective == Collective.Allreduce).Algorithm);
+            "ring",
+            (await FollowChangeAsync(agents)).Rows.Single(row => row.Collective == Collective.Allreduce).Algorithm);
     }
 
     [Fact]
@@ -73,7 +74,8 @@ public sealed class AdminTests : TestCluster
             async () => await Apply("policy", "version: 1\nrules:\n  - force: rign\n  - forse: ring"));
 
         Assert.Equal(
-            ["line 3", "line 4"], error.GetRpcStatus()!.GetDetail<BadRequest>().FieldViolations.Select(each => each.Field));
+            ["line 3", "line 4"],
+            error.GetRpcStatus()!.GetDetail<BadRequest>().FieldViolations.Select(each => each.Field));
         Assert.Equal(Samples.ForceRing, (await Admin.GetConfigAsync(new() { Kind = "policy" })).Text);
     }
 
@@ -83,7 +85,8 @@ public sealed class AdminTests : TestCluster
         await Apply("policy", Samples.ForceRing);
         Assert.False((await Apply("policy", Samples.ForceRing.ReplaceLineEndings("\r\n"))).Change.Changed);
         await Apply("policy", "");
-        await RefusedAsync(StatusCode.Aborted, Admin.RollBackConfigAsync(new() { Kind = "policy", ExpectedRevision = 1 }));
+        await RefusedAsync(
+            StatusCode.Aborted, Admin.RollBackConfigAsync(new() { Kind = "policy", ExpectedRevision = 1 }));
 
         await Admin.RollBackConfigAsync(new() { Kind = "policy", ExpectedRevision = 2 });
 
@@ -105,7 +108,10 @@ public sealed class AdminTests : TestCluster
         };
 
         await agents[0].SyncAsync(
-            new() { Communicators = { new CommunicatorState { Generation = form.Membership.Generation, Stall = stall } } });
+            new()
+            {
+                Communicators = { new CommunicatorState { Generation = form.Membership.Generation, Stall = stall } },
+            });
 
         Assert.Equal(stall, (await InfoAsync("job")).Stall);
         Time.Advance(TimeSpan.FromSeconds(3));
@@ -127,7 +133,8 @@ public sealed class AdminTests : TestCluster
         Assert.Contains("maintenance", error.Message);
         Assert.Equal(error, await agents[1].FailureAsync());
         Assert.Contains(
-            "Did you mean 'job'?", await RefusedAsync(StatusCode.NotFound, Admin.AbortCommunicatorAsync(new() { Name = "jbo" })));
+            "Did you mean 'job'?",
+            await RefusedAsync(StatusCode.NotFound, Admin.AbortCommunicatorAsync(new() { Name = "jbo" })));
     }
 
     [Fact]
@@ -137,10 +144,12 @@ public sealed class AdminTests : TestCluster
         ListAgentsResponse first = await Admin.ListAgentsAsync(new() { PageSize = 2 });
         await NewAgent("a").AttachAsync();
 
-        ListAgentsResponse second = await Admin.ListAgentsAsync(new() { PageSize = 2, PageToken = first.NextPageToken });
+        ListAgentsResponse second =
+            await Admin.ListAgentsAsync(new() { PageSize = 2, PageToken = first.NextPageToken });
 
         Assert.Equal(["a0", "a1", "a2"], first.Agents.Concat(second.Agents).Select(info => info.Agent.Name));
         Assert.Empty(second.NextPageToken);
-        await RefusedAsync(StatusCode.InvalidArgument, Admin.ListHistoryAsync(new() { PageToken = first.NextPageToken }));
+        await RefusedAsync(
+            StatusCode.InvalidArgument, Admin.ListHistoryAsync(new() { PageToken = first.NextPageToken }));
     }
 }

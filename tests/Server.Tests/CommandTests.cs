@@ -49,7 +49,8 @@ public sealed class CommandTests : TestCluster
     [Fact]
     public async Task An_invalid_file_is_bad_usage_and_every_error_is_shown()
     {
-        string output = await RunAsync(2, "apply policy -", input: "version: 1\nrules:\n  - force: rign\n  - forse: ring");
+        string output =
+            await RunAsync(2, "apply policy -", input: "version: 1\nrules:\n  - force: rign\n  - forse: ring");
 
         Assert.Matches("(?s)line 3: .*'ring'.*line 4: .*'force'", output);
     }
@@ -75,7 +76,8 @@ public sealed class CommandTests : TestCluster
         })!;
         await tutti.StandardInput.WriteAsync(input);
         tutti.StandardInput.Close();
-        string[] streams = await Task.WhenAll(tutti.StandardOutput.ReadToEndAsync(), tutti.StandardError.ReadToEndAsync());
+        string[] streams =
+            await Task.WhenAll(tutti.StandardOutput.ReadToEndAsync(), tutti.StandardError.ReadToEndAsync());
         await tutti.WaitForExitAsync();
         Assert.True(tutti.ExitCode == exitCode, $"Exit status {tutti.ExitCode}: {streams[1]}");
         return streams[exitCode == 0 ? 0 : 1];

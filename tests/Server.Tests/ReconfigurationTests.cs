@@ -5,8 +5,8 @@ namespace Tutti.Server.Tests;
 
 public sealed class ReconfigurationTests : TestCluster
 {
-    private FakeAgent[] _agents = [];
-    private ulong _generation;
+    private FakeAgent[] agents = [];
+    private ulong generation;
 
     [Fact]
     public async Task The_cut_is_ordered_only_after_all_have_prepared_and_reports_the_longest_pause()
@@ -14,13 +14,13 @@ public sealed class ReconfigurationTests : TestCluster
         await StartJobAsync();
         var change = Reconfigure();
 
-        Prepare offer = await _agents[0].AcceptPrepareAsync();
-        await _agents[0].SyncAsync();
-        Assert.Empty(_agents[0].Unread);
-        await _agents[1].AcceptPrepareAsync();
-        await _agents[0].CompleteCutAsync(lastOperation: 41, pauseMilliseconds: 1);
-        await _agents[0].SyncAsync();
-        await _agents[1].CompleteCutAsync(lastOperation: 41, pauseMilliseconds: 3);
+        Prepare offer = await agents[0].AcceptPrepareAsync();
+        await agents[0].SyncAsync();
+        Assert.Empty(agents[0].Unread);
+        await agents[1].AcceptPrepareAsync();
+        await agents[0].CompleteCutAsync(lastOperation: 41, pauseMilliseconds: 1);
+        await agents[0].SyncAsync();
+        await agents[1].CompleteCutAsync(lastOperation: 41, pauseMilliseconds: 3);
 
         CutOutcome cut = (await change).Cut;
         Assert.Equal((2ul, 41ul, 3_000_000), (cut.Revision, cut.LastOperation, cut.Pause.Nanos));
@@ -35,17 +35,17 @@ public sealed class ReconfigurationTests : TestCluster
     {
         await StartJobAsync();
         var change = Reconfigure();
-        await _agents[0].AcceptPrepareAsync();
-        await _agents[1].ExpectAsync(order => order.Prepare);
+        await agents[0].AcceptPrepareAsync();
+        await agents[1].ExpectAsync(order => order.Prepare);
 
         await (cause == "no answer came"
-            ? AdvanceAsync(_agents[0], Reconfigurer.PrepareLimit)
-            : _agents[1].AnswerAsync(_generation, 2, new() { Message = "no route" }));
+            ? AdvanceAsync(agents[0], Reconfigurer.PrepareLimit)
+            : agents[1].AnswerAsync(generation, 2, new() { Message = "no route" }));
 
         string message = await RefusedAsync(StatusCode.FailedPrecondition, change);
         Assert.Contains(cause, message);
         Assert.Contains("'a1'", message);
-        foreach (FakeAgent agent in _agents)
+        foreach (FakeAgent agent in agents)
             Assert.Equal(2ul, (await agent.ExpectAsync(order => order.Drop)).Revision);
         Assert.Equal(1ul, (await InfoAsync("job")).Revision);
         Assert.Equal(3ul, await ChangeAsync());
@@ -62,7 +62,7 @@ public sealed class ReconfigurationTests : TestCluster
         changes.Remove(surplus);
         Assert.Equal(StatusCode.ResourceExhausted, (await Assert.ThrowsAsync<RpcException>(() => surplus)).StatusCode);
         for (int change = 0; change < changes.Count; change++)
-            Assert.Equal((ulong)change + 2, (await FollowChangeAsync(_agents)).Revision);
+            Assert.Equal((ulong)change + 2, (await FollowChangeAsync(agents)).Revision);
         Assert.Equal(changes.Count, (await Task.WhenAll(changes)).DistinctBy(done => done.Cut.Revision).Count());
     }
 
@@ -71,13 +71,13 @@ public sealed class ReconfigurationTests : TestCluster
     {
         await StartJobAsync();
         using var change = Reconfigure();
-        await _agents[0].AcceptPrepareAsync();
+        await agents[0].AcceptPrepareAsync();
 
         await CrashAndRestartAsync();
-        await _agents[0].AttachAsync(Holding(prepared: 2));
-        await _agents[1].AttachAsync(Holding());
+        await agents[0].AttachAsync(Holding(prepared: 2));
+        await agents[1].AttachAsync(Holding());
 
-        Assert.Equal(2ul, (await _agents[0].ExpectAsync(order => order.Drop)).Revision);
+        Assert.Equal(2ul, (await agents[0].ExpectAsync(order => order.Drop)).Revision);
         Assert.Equal(3ul, await ChangeAsync());
     }
 
@@ -86,7 +86,7 @@ public sealed class ReconfigurationTests : TestCluster
     {
         await CommitAndCrashAsync();
 
-        foreach (FakeAgent agent in _agents)
+        foreach (FakeAgent agent in agents)
         {
             await agent.AttachAsync(Holding(prepared: 2));
             Assert.Equal(2ul, (await agent.CompleteCutAsync()).Revision);
@@ -102,8 +102,8 @@ public sealed class ReconfigurationTests : TestCluster
         await CommitAndCrashAsync();
 
         var cut = new CutOutcome { Revision = 2, LastOperation = 99 };
-        foreach (FakeAgent agent in _agents)
-            await agent.AttachAsync(new CommunicatorState { Generation = _generation, Cut = cut });
+        foreach (FakeAgent agent in agents)
+            await agent.AttachAsync(new CommunicatorState { Generation = generation, Cut = cut });
 
         Assert.Equal(cut, (await Admin.GetCommunicatorAsync(new() { Name = "job" })).Plan.Cut);
         Assert.Equal(3ul, await ChangeAsync());
@@ -113,13 +113,13 @@ public sealed class ReconfigurationTests : TestCluster
     public async Task An_agent_that_reconnects_is_offered_the_revision_that_it_missed()
     {
         await StartJobAsync();
-        await _agents[1].HangUpAsync();
+        await agents[1].HangUpAsync();
         var change = Reconfigure();
-        await _agents[0].AcceptPrepareAsync();
+        await agents[0].AcceptPrepareAsync();
 
-        await _agents[1].AttachAsync(Holding());
-        await _agents[1].AcceptPrepareAsync();
-        await Task.WhenAll(_agents.Select(agent => agent.CompleteCutAsync()));
+        await agents[1].AttachAsync(Holding());
+        await agents[1].AcceptPrepareAsync();
+        await Task.WhenAll(agents.Select(agent => agent.CompleteCutAsync()));
 
         Assert.Equal(2ul, (await change).Cut.Revision);
     }
@@ -129,10 +129,10 @@ public sealed class ReconfigurationTests : TestCluster
     {
         await StartJobAsync();
         var change = Reconfigure();
-        await _agents[0].AcceptPrepareAsync();
+        await agents[0].AcceptPrepareAsync();
 
-        await _agents[1].ReportAsync(new() { Generation = _generation, Departed = { 1 } });
-        await _agents[0].CompleteCutAsync();
+        await agents[1].ReportAsync(new() { Generation = generation, Departed = { 1 } });
+        await agents[0].CompleteCutAsync();
 
         Assert.Equal(2ul, (await change).Cut.Revision);
     }
@@ -142,10 +142,10 @@ public sealed class ReconfigurationTests : TestCluster
     {
         await StartJobAsync();
         var change = Reconfigure();
-        await Task.WhenAll(_agents.Select(agent => agent.AcceptPrepareAsync()));
-        await _agents[0].ExpectAsync(order => order.Cut);
+        await Task.WhenAll(agents.Select(agent => agent.AcceptPrepareAsync()));
+        await agents[0].ExpectAsync(order => order.Cut);
 
-        await _agents[0].ReportAsync(new() { Generation = _generation, Failure = new() { Message = "Agent a1 died." } });
+        await agents[0].ReportAsync(new() { Generation = generation, Failure = new() { Message = "Agent a1 died." } });
 
         Assert.Contains("Agent a1 died.", await RefusedAsync(StatusCode.FailedPrecondition, change));
     }
@@ -155,13 +155,13 @@ public sealed class ReconfigurationTests : TestCluster
     {
         await StartJobAsync();
         var change = Reconfigure();
-        await Task.WhenAll(_agents.Select(agent => agent.AcceptPrepareAsync()));
-        await _agents[0].ExpectAsync(order => order.Cut);
+        await Task.WhenAll(agents.Select(agent => agent.AcceptPrepareAsync()));
+        await agents[0].ExpectAsync(order => order.Cut);
 
-        await AdvanceAsync(_agents[0], Reconfigurer.CutLimit);
+        await AdvanceAsync(agents[0], Reconfigurer.CutLimit);
         Assert.Contains("is committed", await RefusedAsync(StatusCode.DeadlineExceeded, change));
-        await _agents[1].CompleteCutAsync();
-        await _agents[1].SyncAsync();
+        await agents[1].CompleteCutAsync();
+        await agents[1].SyncAsync();
 
         Assert.Equal(2ul, (await InfoAsync("job")).Revision);
     }
@@ -175,7 +175,7 @@ public sealed class ReconfigurationTests : TestCluster
 
         var rollback = Admin.RollBackPlanAsync(new() { Name = "job", ExpectedRevision = 2 });
 
-        Assert.Equal(new Plan(form.Plan) { Revision = 3 }, await FollowChangeAsync(_agents));
+        Assert.Equal(new Plan(form.Plan) { Revision = 3 }, await FollowChangeAsync(agents));
         Assert.Equal(1ul, (await rollback).RestoredRevision);
     }
 
@@ -186,7 +186,7 @@ public sealed class ReconfigurationTests : TestCluster
         async Task<Plan> SetAsync(ReconfigureRequest request)
         {
             var change = Admin.ReconfigureAsync(new(request) { Name = "job" });
-            Plan plan = await FollowChangeAsync(_agents);
+            Plan plan = await FollowChangeAsync(agents);
             await change;
             return plan;
         }
@@ -211,7 +211,8 @@ public sealed class ReconfigurationTests : TestCluster
         Assert.Contains("out of range", await RefuseAsync(new() { SegmentBytes = 7 }));
         Assert.Contains("Say what to change", await RefuseAsync(new()));
         Assert.Contains(
-            "revision 1, not 5", await RefuseAsync(new() { Automatic = true, ExpectedRevision = 5 }, StatusCode.Aborted));
+            "revision 1, not 5",
+            await RefuseAsync(new() { Automatic = true, ExpectedRevision = 5 }, StatusCode.Aborted));
         Assert.Equal(2ul, await ChangeAsync());
     }
 
@@ -223,13 +224,14 @@ public sealed class ReconfigurationTests : TestCluster
             await ChangeAsync();
 
         var plans = (await Admin.ListPlansAsync(new() { Name = "job", PageSize = 1000 })).Plans;
-        Assert.Equal(Enumerable.Range(22, Store.RevisionsKept).Reverse(), plans.Select(plan => (int)plan.Plan.Revision));
+        Assert.Equal(
+            Enumerable.Range(22, Store.RevisionsKept).Reverse(), plans.Select(plan => (int)plan.Plan.Revision));
     }
 
     private async Task<Form> StartJobAsync()
     {
-        Form form = await StartAsync("job", _agents = await AttachAsync(2));
-        _generation = form.Membership.Generation;
+        Form form = await StartAsync("job", agents = await AttachAsync(2));
+        generation = form.Membership.Generation;
         return form;
     }
 
@@ -239,19 +241,19 @@ public sealed class ReconfigurationTests : TestCluster
     private async Task<ulong> ChangeAsync()
     {
         var change = Reconfigure();
-        await FollowChangeAsync(_agents);
+        await FollowChangeAsync(agents);
         return (await change).Cut.Revision;
     }
 
     private CommunicatorState Holding(params ulong[] prepared) =>
-        new() { Generation = _generation, Cut = new() { Revision = 1 }, Prepared = { prepared } };
+        new() { Generation = generation, Cut = new() { Revision = 1 }, Prepared = { prepared } };
 
     private async Task CommitAndCrashAsync()
     {
         await StartJobAsync();
         using var change = Reconfigure();
-        await Task.WhenAll(_agents.Select(agent => agent.AcceptPrepareAsync()));
-        await _agents[0].ExpectAsync(order => order.Cut);
+        await Task.WhenAll(agents.Select(agent => agent.AcceptPrepareAsync()));
+        await agents[0].ExpectAsync(order => order.Cut);
         await CrashAndRestartAsync();
     }
 }

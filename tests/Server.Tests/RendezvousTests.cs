@@ -154,7 +154,8 @@ public sealed class RendezvousTests : TestCluster
         {
             ErrorCode.Timeout => AdvanceAsync(agents[0], Formation.Limit),
             ErrorCode.AgentLost => agents[1].HangUpAsync(),
-            _ => agents[1].AnswerAsync(form.Membership.Generation, 1, new() { Code = way, Message = "'a1' is cut off." }),
+            _ => agents[1].AnswerAsync(
+                form.Membership.Generation, 1, new() { Code = way, Message = "'a1' is cut off." }),
         });
 
         Error error = await agents[0].FailureAsync();

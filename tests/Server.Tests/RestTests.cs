@@ -26,7 +26,8 @@ public sealed class RestTests : TestCluster
     [Fact]
     public async Task An_invalid_file_gets_its_lines()
     {
-        (HttpStatusCode status, JsonNode error) = await SendAsync("PUT /v1/config/policy", "version: 1\nrulez: []", Form);
+        (HttpStatusCode status, JsonNode error) =
+            await SendAsync("PUT /v1/config/policy", "version: 1\nrulez: []", Form);
 
         Assert.Equal(
             (HttpStatusCode.BadRequest, "line 2"),
@@ -54,7 +55,8 @@ public sealed class RestTests : TestCluster
     [InlineData("POST /v1/config/policy/rollback", "{}", "text/plain", "Content-Type")]
     [InlineData("GET /v1/agents?page_size=-1", null, null, "whole number")]
     [InlineData("GET /v1/nothing", null, null, "/openapi/v1.json")]
-    public async Task A_misspelt_request_is_refused_with_a_remedy(string line, string? body, string? type, string remedy)
+    public async Task A_misspelt_request_is_refused_with_a_remedy(
+        string line, string? body, string? type, string remedy)
     {
         (HttpStatusCode status, JsonNode error) = await SendAsync(line, body, type);
 
@@ -81,18 +83,20 @@ public sealed class RestTests : TestCluster
         (_, JsonNode description) = await SendAsync("GET /openapi/v1.json");
 
         JsonNode[] operations =
-            [.. description["paths"]!.AsObject().SelectMany(path => path.Value!.AsObject()).Select(verb => verb.Value!)];
+            [.. description["paths"]!.AsObject().SelectMany(path => path.Value!.AsObject())
+                .Select(verb => verb.Value!)];
         Assert.Equal(AdminService.Descriptor.Methods.Count, operations.Length);
         Assert.All(operations, operation => Assert.NotNull(operation["summary"]));
     }
 
     private async Task<(HttpStatusCode Status, JsonNode Body)> SendAsync(
-        string line, string? body = null, string? type = "application/json", params (string Name, string Value)[] headers)
+        string line,
+        string? body = null,
+        string? type = "application/json",
+        params (string Name, string Value)[] headers)
     {
-        using var client = new HttpClient(new SocketsHttpHandler
-        {
-            UseProxy = false }) { BaseAddress = Server.HttpAddress,
-        };
+        using var handler = new SocketsHttpHandler { UseProxy = false };
+        using var client = new HttpClient(handler) { BaseAddress = Server.HttpAddress };
         using var request = new HttpRequestMessage(new HttpMethod(line.Split(' ')[0]), line.Split(' ')[1]);
         request.Content = body is null ? null : new StringContent(body, Encoding.UTF8, type);
         foreach ((string name, string value) in headers)

@@ -25,7 +25,8 @@ public sealed class StateTests : TestCluster
         Assert.Equal(["failure", "topology", "policy"], history.Events.Select(each => each.Kind));
         Assert.Equal(history, await Admin.ListHistoryAsync(new()));
         GetCommunicatorResponse job = await Admin.GetCommunicatorAsync(new() { Name = "job" });
-        Assert.Equal((Phase.Running, form.Membership, form.Plan), (job.Communicator.Phase, job.Membership, job.Plan.Plan));
+        Assert.Equal(
+            (Phase.Running, form.Membership, form.Plan), (job.Communicator.Phase, job.Membership, job.Plan.Plan));
         Assert.Equal(ErrorCode.Aborted, (await InfoAsync("doomed")).Failure.Code);
         Assert.Equal(form.Plan, (await StartAsync("later", await AttachAsync(2))).Plan);
     }
@@ -39,8 +40,8 @@ public sealed class StateTests : TestCluster
 
         await CrashAndRestartAsync();
 
-        Assert.True(
-            (await StartAsync("job", await agent.AttachAsync())).Membership.Generation > unstarted.Membership.Generation);
+        Form next = await StartAsync("job", await agent.AttachAsync());
+        Assert.True(next.Membership.Generation > unstarted.Membership.Generation);
     }
 
     [Fact]

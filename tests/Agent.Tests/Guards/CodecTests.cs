@@ -35,7 +35,9 @@ public sealed class CodecTests
         TransferRequest all = new() { Frames = { Enumerable.Range(0, 1000).SelectMany(_ => Frames().Frames) } };
         List<byte> received = [];
 
-        Feed(new LaneDecoder((in FrameHeader _, in ReadOnlySequence<byte> payload) => received.AddRange(payload.ToArray())), all.ToByteArray());
+        var decoder = new LaneDecoder(
+            (in FrameHeader _, in ReadOnlySequence<byte> payload) => received.AddRange(payload.ToArray()));
+        Feed(decoder, all.ToByteArray());
 
         Assert.Equal(all.Frames.SelectMany(frame => frame.Payload).ToArray(), received.ToArray());
     }
@@ -58,13 +60,15 @@ public sealed class CodecTests
         Fuzz(Frames, 20_000, bytes => FrameCodec.ReadAll(new(bytes), Ignore));
 
     [Fact]
-    public void A_damaged_lane_is_read_or_refused_as_invalid_data() => Fuzz(Frames, 2000, bytes => Feed(new LaneDecoder(Ignore), bytes));
+    public void A_damaged_lane_is_read_or_refused_as_invalid_data() =>
+        Fuzz(Frames, 2000, bytes => Feed(new LaneDecoder(Ignore), bytes));
 
     [Fact]
     public void Damaged_session_messages_are_read_or_refused_as_invalid_data() =>
         Fuzz(Request, 20_000, bytes => Parcel.Read(new(bytes), new SessionRequest()));
 
-    private static void Ignore(in FrameHeader header, in ReadOnlySequence<byte> payload) => Assert.Equal(header.PayloadLength, payload.Length);
+    private static void Ignore(in FrameHeader header, in ReadOnlySequence<byte> payload) =>
+        Assert.Equal(header.PayloadLength, payload.Length);
 
     private void Fuzz(Func<IMessage> make, int rounds, Action<byte[]> read)
     {
@@ -110,7 +114,13 @@ public sealed class CodecTests
     private SessionRequest Request() => new()
     {
         Id = Number(63),
-        Call = new Call { Collective = Collective.Allgatherv, Counts = { Number(63), Number(8) }, Scale = random.Next(2), Input = new() },
+        Call = new Call
+        {
+            Collective = Collective.Allgatherv,
+            Counts = { Number(63), Number(8) },
+            Scale = random.Next(2),
+            Input = new(),
+        },
         More = random.Next(2) == 0,
         Data = Payload(),
     };

@@ -18,7 +18,8 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
 
     private Job bystander = null!;
 
-    private static CallOptions AsPeer => new([new(LinkSettings.IncarnationKey, "1")], DateTime.UtcNow + SharedCluster.Patience);
+    private static CallOptions AsPeer =>
+        new([new(LinkSettings.IncarnationKey, "1")], DateTime.UtcNow + SharedCluster.Patience);
 
     private EmbeddedAgent Target => cluster.Agents[0];
 
@@ -31,7 +32,8 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
     }
 
     [Fact]
-    public Task Nonsense_on_the_gRPC_port_is_turned_away() => AssertTurnedAwayAsync(IPEndPoint.Parse(Target.Address), Nonsense);
+    public Task Nonsense_on_the_gRPC_port_is_turned_away() =>
+        AssertTurnedAwayAsync(IPEndPoint.Parse(Target.Address), Nonsense);
 
     [Theory, InlineData("tutti.v1.RankService", "Session"), InlineData("tutti.v1.PeerService", "Transfer")]
     public async Task A_malformed_message_ends_its_stream_as_an_invalid_argument(string service, string method)
@@ -39,11 +41,13 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
         using GrpcChannel channel = SharedCluster.Dial(Target.Address);
         Marshaller<byte[]> raw = Marshallers.Create(bytes => bytes, bytes => bytes);
         using AsyncDuplexStreamingCall<byte[], byte[]> call = channel.CreateCallInvoker()
-            .AsyncDuplexStreamingCall(new Method<byte[], byte[]>(MethodType.DuplexStreaming, service, method, raw, raw), null, AsPeer);
+            .AsyncDuplexStreamingCall(
+                new Method<byte[], byte[]>(MethodType.DuplexStreaming, service, method, raw, raw), null, AsPeer);
 
         await call.RequestStream.WriteAsync(Nonsense);
 
-        RpcException error = await Assert.ThrowsAsync<RpcException>(async () => await call.ResponseStream.ReadAllAsync().ToListAsync());
+        RpcException error =
+            await Assert.ThrowsAsync<RpcException>(async () => await call.ResponseStream.ReadAllAsync().ToListAsync());
         Assert.Equal(StatusCode.InvalidArgument, error.StatusCode);
     }
 
@@ -51,11 +55,14 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
     public async Task Nonsense_on_the_direct_port_is_turned_away(bool afterToken)
     {
         using GrpcChannel channel = SharedCluster.Dial(Target.Address);
-        using AsyncDuplexStreamingCall<SignalRequest, SignalResponse> signals = new PeerService.PeerServiceClient(channel).Signal(AsPeer);
+        using AsyncDuplexStreamingCall<SignalRequest, SignalResponse> signals =
+            new PeerService.PeerServiceClient(channel).Signal(AsPeer);
         await signals.ResponseStream.MoveNext();
         Pulse offer = signals.ResponseStream.Current.Pulse;
 
-        await AssertTurnedAwayAsync(new IPEndPoint(IPAddress.Loopback, (int)offer.LanePort), afterToken ? [.. offer.LaneToken, .. Nonsense] : Nonsense);
+        await AssertTurnedAwayAsync(
+            new IPEndPoint(IPAddress.Loopback, (int)offer.LanePort),
+            afterToken ? [.. offer.LaneToken, .. Nonsense] : Nonsense);
     }
 
     [Theory, InlineData(0), InlineData(24)]
@@ -63,7 +70,8 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
     {
         using var session = new PlainSession(Target);
 
-        await AssertTurnedAwayAsync(SharingClient.EndPoint((await GreetAsync(session)).SharingSocket), Nonsense[..bytes]);
+        await AssertTurnedAwayAsync(
+            SharingClient.EndPoint((await GreetAsync(session)).SharingSocket), Nonsense[..bytes]);
     }
 
     [Fact]
@@ -95,11 +103,13 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
             doorbell.Send([1], SocketFlags.None, out _);
             block.Release();
 
-            Assert.Equal(StatusCode.Cancelled, (await Assert.ThrowsAsync<RpcException>(() => session.AskAsync())).StatusCode);
+            Assert.Equal(
+                StatusCode.Cancelled, (await Assert.ThrowsAsync<RpcException>(() => session.AskAsync())).StatusCode);
         }
     }
 
-    private static async Task<Welcome> GreetAsync(PlainSession session) => (await session.AskAsync(new SessionRequest { Hello = new() })).Welcome;
+    private static async Task<Welcome> GreetAsync(PlainSession session) =>
+        (await session.AskAsync(new SessionRequest { Hello = new() })).Welcome;
 
     private static async Task AssertTurnedAwayAsync(EndPoint where, byte[] bytes)
     {
@@ -108,7 +118,8 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
         await socket.SendAsync(bytes);
         await using var stream = new NetworkStream(socket);
 
-        Exception? ending = await Record.ExceptionAsync(() => stream.CopyToAsync(Stream.Null).WaitAsync(TimeSpan.FromSeconds(15)));
+        Exception? ending =
+            await Record.ExceptionAsync(() => stream.CopyToAsync(Stream.Null).WaitAsync(TimeSpan.FromSeconds(15)));
 
         Assert.True(ending is null or IOException, ending?.Message);
     }

@@ -5,7 +5,9 @@ using Op = Tutti.V1.Reduction;
 
 namespace Tutti.Agent.Tests.Harness;
 
-/// <summary>A type of element. The reference works in doubles, on values small enough to be exact in every type.</summary>
+/// <summary>
+/// A type of element. The reference works in doubles, on values small enough to be exact in every type.
+/// </summary>
 internal abstract record Element(bool IsFloat, bool IsSigned, int Bytes)
 {
     /// <summary>A located value is coded as value × this + a part that makes the lowest index win.</summary>
@@ -36,7 +38,8 @@ internal sealed record Element<T>(bool IsFloat, bool IsSigned, Func<double, T> E
     {
         Op.MinLocation => trial.CheckAsync(job, rank, code => Located(code, (long)code % Indices), (a, b) => a == b),
         Op.MaxLocation => trial.CheckAsync(job, rank, code => Located(code, -((long)code % Indices)), (a, b) => a == b),
-        Op.Average when IsFloat => trial.CheckAsync(job, rank, Encode, (a, b) => Math.Abs(Decode(a) - Decode(b)) <= (Bytes == 2 ? 0.1 : 1e-5)),
+        Op.Average when IsFloat =>
+            trial.CheckAsync(job, rank, Encode, (a, b) => Math.Abs(Decode(a) - Decode(b)) <= (Bytes == 2 ? 0.1 : 1e-5)),
         _ => trial.CheckAsync(job, rank, Encode, EqualityComparer<T>.Default.Equals),
     };
 

@@ -20,7 +20,9 @@ internal sealed class Job(DataPath path) : IAsyncDisposable
 {
     private readonly List<IDisposable> owned = [];
 
-    public static TheoryData<DataPath> Paths => new(Enum.GetValues<DataPath>());
+    /// <summary>Every path, with and without the direct transport between agents.</summary>
+    public static IEnumerable<object[]> Routes =>
+        Enum.GetValues<DataPath>().SelectMany(path => new object[][] { [path, false], [path, true] });
 
     public string Name { get; } = SharedCluster.NewName();
 
@@ -34,13 +36,16 @@ internal sealed class Job(DataPath path) : IAsyncDisposable
     public Communicator this[int rank] => Ranks[rank];
 
     public static async Task<Job> StartAsync(
-        IEnumerable<EmbeddedAgent> agents, int size, DataPath path = DataPath.Mixed, JoinOptions? options = null, bool fragile = false)
+        IEnumerable<EmbeddedAgent> agents, int size, DataPath path = DataPath.Mixed,
+        JoinOptions? options = null, bool fragile = false)
     {
         var job = new Job(path);
         EmbeddedAgent[] all = [.. agents];
         for (int rank = 0; rank < size; rank++)
-            job.Clients.Add(await job.ConnectAsync(all[rank % all.Length], job.PathOf(rank), fragile && rank == size - 1));
-        job.Ranks = await Task.WhenAll(job.Clients.Select((client, rank) => client.JoinAsync(job.Name, rank, size, options)))
+            job.Clients.Add(
+                await job.ConnectAsync(all[rank % all.Length], job.PathOf(rank), fragile && rank == size - 1));
+        job.Ranks = await Task
+            .WhenAll(job.Clients.Select((client, rank) => client.JoinAsync(job.Name, rank, size, options)))
             .WaitAsync(SharedCluster.Patience);
         return job;
     }
@@ -68,7 +73,9 @@ internal sealed class Job(DataPath path) : IAsyncDisposable
         return 0;
     });
 
-    /// <summary>Runs all ranks at once, and throws the first failure without waiting for the ranks that it strands.</summary>
+    /// <summary>
+    /// Runs all ranks at once, and throws the first failure without waiting for the ranks that it strands.
+    /// </summary>
     public async Task<T[]> EachAsync<T>(Func<Communicator, Task<T>> act)
     {
         Task<T>[] running = [.. Ranks.Select(rank => Task.Run(() => act(rank)))];
@@ -115,7 +122,8 @@ internal sealed class Job(DataPath path) : IAsyncDisposable
             (address, LoseLastProgram) = (relay.Address, relay.Cut);
         }
 
-        TuttiClient client = await TuttiClient.ConnectAsync(address, new ConnectOptions { ShareMemory = own != DataPath.Streamed });
+        TuttiClient client =
+            await TuttiClient.ConnectAsync(address, new ConnectOptions { ShareMemory = own != DataPath.Streamed });
         Assert.Equal(own != DataPath.Streamed, client.SharesMemory);
         return client;
     }

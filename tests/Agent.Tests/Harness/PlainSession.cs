@@ -23,7 +23,13 @@ internal sealed class PlainSession : IDisposable
     /// <summary>An allreduce of bytes.</summary>
     public static SessionRequest Sum(params byte[] data) => new()
     {
-        Call = new Call { Collective = Collective.Allreduce, Type = DataType.Uint8, Reduction = Reduction.Sum, Count = (ulong)data.Length },
+        Call = new Call
+        {
+            Collective = Collective.Allreduce,
+            Type = DataType.Uint8,
+            Reduction = Reduction.Sum,
+            Count = (ulong)data.Length,
+        },
         Data = ByteString.CopyFrom(data),
     };
 

@@ -47,6 +47,7 @@ internal sealed class Relay : IDisposable
         near.NoDelay = true;
         await far.ConnectAsync(IPEndPoint.Parse(Target), cut.Token);
         await Task.WhenAny(
-            near.GetStream().CopyToAsync(far.GetStream(), cut.Token), far.GetStream().CopyToAsync(near.GetStream(), cut.Token));
+            near.GetStream().CopyToAsync(far.GetStream(), cut.Token),
+            far.GetStream().CopyToAsync(near.GetStream(), cut.Token));
     }
 }

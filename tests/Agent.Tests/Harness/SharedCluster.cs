@@ -23,7 +23,8 @@ public sealed class SharedCluster : IAsyncLifetime
     public static string NewName() => $"test-{Guid.NewGuid():N}";
 
     public static GrpcChannel Dial(string address) => GrpcChannel.ForAddress(
-        $"http://{address}", new() { HttpHandler = new SocketsHttpHandler { UseProxy = false }, DisposeHttpClient = true });
+        $"http://{address}",
+        new() { HttpHandler = new SocketsHttpHandler { UseProxy = false }, DisposeHttpClient = true });
 
     /// <summary>For state that settles in the background, and has no event.</summary>
     public static async Task UntilAsync(Func<bool> holds, Func<string> state)

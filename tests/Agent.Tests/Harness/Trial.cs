@@ -13,8 +13,10 @@ internal sealed class Trial
 
     private static readonly Reduction[] Reductions =
     [
-        Reduction.Sum, Reduction.Product, Reduction.Min, Reduction.Max, Reduction.Average, Reduction.MinLocation, Reduction.MaxLocation,
-        Reduction.BitwiseAnd, Reduction.BitwiseOr, Reduction.BitwiseXor, Reduction.LogicalAnd, Reduction.LogicalOr, Reduction.LogicalXor,
+        Reduction.Sum, Reduction.Product, Reduction.Min, Reduction.Max, Reduction.Average,
+        Reduction.MinLocation, Reduction.MaxLocation,
+        Reduction.BitwiseAnd, Reduction.BitwiseOr, Reduction.BitwiseXor,
+        Reduction.LogicalAnd, Reduction.LogicalOr, Reduction.LogicalXor,
     ];
 
     private readonly Collective collective;
@@ -39,10 +41,12 @@ internal sealed class Trial
         inPlace = random.Next(2) == 0 && collective is not (Alltoallv or NeighborExchange);
         localCounts = random.Next(2) == 0;
         if (collective is Allreduce or Reduce or Scan or Exscan or ReduceScatter or ReduceScatterv)
-            reduction = random.GetItems(element.IsFloat ? [.. Reductions[..7], Reduction.PremultipliedSum(1)] : Reductions, 1)[0];
+            reduction = random.GetItems(
+                element.IsFloat ? [.. Reductions[..7], Reduction.PremultipliedSum(1)] : Reductions, 1)[0];
 
         bool isVector = collective is Allreduce or Reduce or Broadcast or Scan or Exscan;
-        int count = bytes / element.Bytes / (isVector ? 1 : size) + random.Next(9) ?? random.Next(random.GetItems([1, size + 1, 100, 3000], 1)[0]);
+        int count = bytes / element.Bytes / (isVector ? 1 : size) + random.Next(9)
+            ?? random.Next(random.GetItems([1, size + 1, 100, 3000], 1)[0]);
         long Block() => collective < Allgatherv ? count : random.Next(4) == 0 ? 0 : random.Next((2 * count) + 1);
         blocks = [.. All.Select(_ => Block())];
         sent = [.. All.Select(_ => All.Select(_ => Block()).ToArray())];
@@ -66,7 +70,8 @@ internal sealed class Trial
     /// <summary>Makes the rank's call before it returns, and then checks the result and all around it.</summary>
     public Task<CallResult> CheckAsync(Job job, Communicator rank) => element.CheckAsync(job, this, rank);
 
-    public async Task<CallResult> CheckAsync<T>(Job job, Communicator rank, Func<double, T> encode, Func<T, T, bool> agree)
+    public async Task<CallResult> CheckAsync<T>(
+        Job job, Communicator rank, Func<double, T> encode, Func<T, T, bool> agree)
         where T : unmanaged
     {
         (double[] input, double[] output) = (inputs[rank.Rank], Expected(rank.Rank));
@@ -90,14 +95,16 @@ internal sealed class Trial
         for (int i = 0; i < arena.Length; i++)
         {
             if (!agree(encode(arena[i]), actual[i]))
-                Assert.Fail($"{this}, {result}: rank {rank.Rank} has {actual[i]} at {i - to} of {output.Length}, not {encode(arena[i])}.");
+                Assert.Fail($"{this}, {result}: rank {rank.Rank} has {actual[i]} "
+                    + $"at {i - to} of {output.Length}, not {encode(arena[i])}.");
         }
 
         return result;
     }
 
     public override string ToString() =>
-        $"{collective} {Op} of {element}, root {root}, in place {inPlace}, local {localCounts}, blocks {string.Join(',', blocks)}";
+        $"{collective} {Op} of {element}, root {root}, in place {inPlace}, local {localCounts}, "
+        + $"blocks {string.Join(',', blocks)}";
 
     private static double Scale(int rank) => (rank % 3) + 1;
 
@@ -107,7 +114,8 @@ internal sealed class Trial
     private double[] Values(Random random, long count) => random.GetItems<double>(
         Op switch
         {
-            Op.Unspecified or Op.MinLocation or Op.MaxLocation => [.. Enumerable.Range(0, 64).Select(value => (double)value)],
+            Op.Unspecified or Op.MinLocation or Op.MaxLocation =>
+                [.. Enumerable.Range(0, 64).Select(value => (double)value)],
             Op.Product when element.IsFloat => [-2, -1, 1, 2],
             _ => element.IsSigned ? [-3, -1, 0, 1, 2, 7] : [0, 1, 2, 3, 7],
         },
@@ -123,7 +131,8 @@ internal sealed class Trial
         Allgather or Allgatherv or Gather or Gatherv => [.. inputs.SelectMany(input => input)],
         Scatter or Scatterv => Block(inputs[root], blocks, rank),
         ReduceScatter or ReduceScatterv => Fold([.. inputs.Select(input => Block(input, blocks, rank))]),
-        Alltoall or Alltoallv or NeighborExchange => [.. All.SelectMany(source => Block(inputs[source], sent[source], rank))],
+        Alltoall or Alltoallv or NeighborExchange =>
+            [.. All.SelectMany(source => Block(inputs[source], sent[source], rank))],
         _ => [],
     };
 
@@ -163,7 +172,8 @@ internal sealed class Trial
         Reduction how = Op == Op.PremultipliedSum ? Reduction.PremultipliedSum(Scale(rank.Rank)) : reduction;
         long[] received = [.. sent.Select(counts => counts[rank.Rank])];
         long[]? known = rank.Rank == root ? blocks : null;
-        static Neighbor[] Neighbors(long[] counts) => [.. counts.Select((count, peer) => new Neighbor(peer, count)).Where(each => each.Count > 0)];
+        static Neighbor[] Neighbors(long[] counts) =>
+            [.. counts.Select((count, peer) => new Neighbor(peer, count)).Where(each => each.Count > 0)];
         return collective switch
         {
             Allreduce => rank.AllReduceAsync<T>(send, receive, how),
@@ -183,7 +193,8 @@ internal sealed class Trial
             Scatterv => rank.ScatterVAsync<T>(send, receive, blocks, root),
             Alltoallv => rank.AllToAllVAsync<T>(send, sent[rank.Rank], receive, received),
             ReduceScatterv => rank.ReduceScatterVAsync<T>(send, receive, blocks, how),
-            NeighborExchange => rank.NeighborExchangeAsync<T>(send, Neighbors(sent[rank.Rank]), receive, Neighbors(received)),
+            NeighborExchange =>
+                rank.NeighborExchangeAsync<T>(send, Neighbors(sent[rank.Rank]), receive, Neighbors(received)),
             _ => rank.BarrierAsync(),
         };
     }

@@ -11,7 +11,8 @@ public sealed class MembershipTests(SharedCluster cluster)
     {
         await using Job job = await Job.StartAsync(cluster.Agents, 6);
 
-        Communicator?[] parts = await job.EachAsync(rank => rank.SplitAsync(rank.Rank == 5 ? null : rank.Rank % 2, key: -rank.Rank));
+        Communicator?[] parts =
+            await job.EachAsync(rank => rank.SplitAsync(rank.Rank == 5 ? null : rank.Rank % 2, key: -rank.Rank));
 
         Assert.Equal([2, 1, 1, 0, 0, null], parts.Select(part => part?.Rank));
         await Task.WhenAll(parts.OfType<Communicator>().Select(Job.AssertWorksAsync));
@@ -28,7 +29,8 @@ public sealed class MembershipTests(SharedCluster cluster)
             await Job.FailureOf(job[0].BarrierAsync());
         }
 
-        Communicator[] rest = await Task.WhenAll(job.Ranks[1..4].Select(rank => rank.ShrinkAsync([4, 0]))).WaitAsync(SharedCluster.Patience);
+        Communicator[] rest = await Task.WhenAll(job.Ranks[1..4].Select(rank => rank.ShrinkAsync([4, 0])))
+            .WaitAsync(SharedCluster.Patience);
 
         Assert.Equal([0, 1, 2], rest.Select(rank => rank.Rank));
         await Task.WhenAll(rest.Select(Job.AssertWorksAsync));
@@ -41,7 +43,8 @@ public sealed class MembershipTests(SharedCluster cluster)
         await using TuttiClient newcomer = cluster.Agents[2].Connect();
         string name = SharedCluster.NewName();
 
-        Communicator[] all = await Task.WhenAll(job[0].GrowAsync(name, 3), job[1].GrowAsync(name, 3), newcomer.JoinAsync(name, 2, 3));
+        Communicator[] all =
+            await Task.WhenAll(job[0].GrowAsync(name, 3), job[1].GrowAsync(name, 3), newcomer.JoinAsync(name, 2, 3));
 
         Assert.Equal([0, 1, 2], all.Select(rank => rank.Rank));
         await Task.WhenAll(all.Select(Job.AssertWorksAsync));
@@ -83,7 +86,8 @@ public sealed class MembershipTests(SharedCluster cluster)
         await cancellation.CancelAsync();
 
         await Assert.ThrowsAnyAsync<OperationCanceledException>(() => first);
-        Communicator[] ranks = await Task.WhenAll(client.JoinAsync(name, 0, 2), client.JoinAsync(name, 1, 2)).WaitAsync(SharedCluster.Patience);
+        Communicator[] ranks = await Task.WhenAll(client.JoinAsync(name, 0, 2), client.JoinAsync(name, 1, 2))
+            .WaitAsync(SharedCluster.Patience);
         await Task.WhenAll(ranks.Select(Job.AssertWorksAsync));
     }
 
@@ -138,8 +142,10 @@ public sealed class MembershipTests(SharedCluster cluster)
         await using Job job = await Job.StartAsync(cluster.Agents, 2);
         Memory<int> data = new int[8];
 
-        await Assert.ThrowsAsync<ArgumentException>(() => job[0].AllReduceAsync<int>(data[..4], data[5..], Reduction.Sum));
-        await Assert.ThrowsAsync<ArgumentException>(() => job[0].AllReduceAsync<int>(data[..4], data[2..6], Reduction.Sum));
+        await Assert.ThrowsAsync<ArgumentException>(() =>
+            job[0].AllReduceAsync<int>(data[..4], data[5..], Reduction.Sum));
+        await Assert.ThrowsAsync<ArgumentException>(() =>
+            job[0].AllReduceAsync<int>(data[..4], data[2..6], Reduction.Sum));
         await Assert.ThrowsAsync<ArgumentException>(() => job[0].AllGatherAsync<int>(data[4..], data));
         await Assert.ThrowsAsync<ArgumentException>(() => job[0].AllReduceAsync(new float[1], Reduction.BitwiseOr));
 

@@ -17,7 +17,8 @@ public sealed class ReachTests(SharedCluster cluster)
         await using EmbeddedAgent good = await EmbeddedAgent.StartAsync(Hasty);
         await using EmbeddedAgent bad = await EmbeddedAgent.StartAsync(Hasty with { Advertise = nowhere.Address });
 
-        Assert.Contains(nowhere.Address, (await Job.FailureOf(Job.StartAsync([good, bad], 2, DataPath.Embedded))).Message);
+        Assert.Contains(
+            nowhere.Address, (await Job.FailureOf(Job.StartAsync([good, bad], 2, DataPath.Embedded))).Message);
     }
 
     [Fact]
@@ -59,7 +60,9 @@ public sealed class ReachTests(SharedCluster cluster)
         await cluster.Admin.ReconfigureAsync(new() { Name = job.Name, Transport = V1.Transport.Direct });
 
         await job.AssertWorksAsync();
-        await SharedCluster.UntilAsync(() => log.Lines.Any(line => line.Contains("so gRPC carries its data: Connection refused")), () => string.Join('\n', log.Lines));
+        await SharedCluster.UntilAsync(
+            () => log.Lines.Any(line => line.Contains("so gRPC carries its data: Connection refused")),
+            () => string.Join('\n', log.Lines));
     }
 
     private sealed class Journal : ILoggerFactory, ILogger
@@ -70,7 +73,12 @@ public sealed class ReachTests(SharedCluster cluster)
 
         public bool IsEnabled(LogLevel logLevel) => true;
 
-        public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter) =>
+        public void Log<TState>(
+            LogLevel logLevel,
+            EventId eventId,
+            TState state,
+            Exception? exception,
+            Func<TState, Exception?, string> formatter) =>
             Lines.Enqueue(formatter(state, exception));
 
         public IDisposable? BeginScope<TState>(TState state)

@@ -19,9 +19,11 @@ public sealed class ProxiedLinkTests : IAsyncLifetime, IAsyncDisposable
             Connections = 3,
         };
         EmbeddedAgent near = Keep(await EmbeddedAgent.StartAsync(options with { Name = "near" }));
-        EmbeddedAgent far = Keep(await EmbeddedAgent.StartAsync(options with { Name = "far", Advertise = proxy.Address }));
+        EmbeddedAgent far =
+            Keep(await EmbeddedAgent.StartAsync(options with { Name = "far", Advertise = proxy.Address }));
         proxy.PointAt(far.Address);
-        ranks = await Task.WhenAll(Keep(near.Connect()).JoinAsync("job", 0, 2), Keep(far.Connect()).JoinAsync("job", 1, 2));
+        ranks =
+            await Task.WhenAll(Keep(near.Connect()).JoinAsync("job", 0, 2), Keep(far.Connect()).JoinAsync("job", 1, 2));
     }
 
     public async ValueTask DisposeAsync()

@@ -21,7 +21,8 @@ public sealed class LoadTests(SharedCluster cluster)
         })));
 
         Assert.False(stuck.IsCompleted);
-        await Task.WhenAll(stuck, job[2].AllReduceAsync(new int[2 << 20], Reduction.Sum)).WaitAsync(SharedCluster.Patience);
+        await Task.WhenAll(stuck, job[2].AllReduceAsync(new int[2 << 20], Reduction.Sum))
+            .WaitAsync(SharedCluster.Patience);
     }
 
     [Fact]
@@ -40,7 +41,8 @@ public sealed class LoadTests(SharedCluster cluster)
     public async Task A_client_at_its_limit_of_pending_calls_refuses_more_but_can_still_close()
     {
         await using Job job = await Job.StartAsync(cluster.Agents, 2, DataPath.Pipe);
-        Task pending = Task.WhenAll(Enumerable.Range(0, Sdk.Sessions.Connection.MostPending).Select(_ => job[0].BarrierAsync()));
+        Task pending =
+            Task.WhenAll(Enumerable.Range(0, Sdk.Sessions.Connection.MostPending).Select(_ => job[0].BarrierAsync()));
 
         Assert.Equal(ErrorKind.ResourceExhausted, (await Job.FailureOf(job[0].BarrierAsync())).Kind);
         Task closing = job[0].DisposeAsync().AsTask();
@@ -55,18 +57,22 @@ public sealed class LoadTests(SharedCluster cluster)
     {
         const long Count = (1L << 31) + 5;
         await using Job job = await Job.StartAsync(cluster.Agents, 2, DataPath.Embedded);
-        using TuttiBuffer<byte> source = job.Clients[0].Allocate<byte>(Count), target = job.Clients[1].Allocate<byte>(Count);
+        using TuttiBuffer<byte> source = job.Clients[0].Allocate<byte>(Count);
+        using TuttiBuffer<byte> target = job.Clients[1].Allocate<byte>(Count);
         long[] marks = [0, int.MaxValue, Count - 1];
         Array.ForEach(marks, mark => source.Slice(mark, 1).Span[0] = 9);
 
         // Touching so many fresh pages is slow in a virtual machine.
-        await Task.WhenAll(job[0].BroadcastAsync(source, root: 0), job[1].BroadcastAsync(target, root: 0)).WaitAsync(4 * SharedCluster.Patience);
+        await Task.WhenAll(job[0].BroadcastAsync(source, root: 0), job[1].BroadcastAsync(target, root: 0))
+            .WaitAsync(4 * SharedCluster.Patience);
 
         Assert.All(marks, mark => Assert.Equal(9, target.Slice(mark, 1).Span[0]));
         Assert.Equal(0, target.Slice(Count - 2, 1).Span[0]);
     }
 
-    [Theory, InlineData(DataPath.Streamed), InlineData(DataPath.Pipe), InlineData(DataPath.SharedBuffers), InlineData(DataPath.Embedded)]
+    [Theory]
+    [InlineData(DataPath.Streamed), InlineData(DataPath.Pipe)]
+    [InlineData(DataPath.SharedBuffers), InlineData(DataPath.Embedded)]
     public async Task A_large_call_allocates_no_copy_of_its_data(DataPath path)
     {
         const int Bytes = 16 << 20;
@@ -80,7 +86,7 @@ public sealed class LoadTests(SharedCluster cluster)
             least = Math.Min(least, GC.GetTotalAllocatedBytes(precise: true) - before);
         }
 
-        // Streamed, HttpClient buffers more of an answer than its pool holds; still far less than the copies that travel.
+        // Streamed, HttpClient buffers more of an answer than its pool holds; still far less than the travelling data.
         Assert.InRange(least, 0, path == DataPath.Streamed ? Bytes / 2 : Bytes / 64);
     }
 
@@ -90,7 +96,8 @@ public sealed class LoadTests(SharedCluster cluster)
     {
         for (int round = 0; round < rounds; round++)
         {
-            await using Job job = await Job.StartAsync(cluster.Agents, 4, round % 2 == 0 ? DataPath.Mixed : DataPath.SharedBuffers, fragile: true);
+            await using Job job = await Job.StartAsync(
+                cluster.Agents, 4, round % 2 == 0 ? DataPath.Mixed : DataPath.SharedBuffers, fragile: true);
             await job.AssertWorksAsync();
             if (round % 5 == 0)
             {
@@ -104,7 +111,10 @@ public sealed class LoadTests(SharedCluster cluster)
             }
         }
 
-        IEnumerable<(int, int, long)> held = cluster.Agents.Select(agent => (agent.Host.Residents.Count, agent.Host.Reception.Sessions, agent.Host.Memory.Used));
-        await SharedCluster.UntilAsync(() => held.All(each => each == default), () => $"Communicators, sessions and bytes: {string.Join(' ', held)}");
+        IEnumerable<(int, int, long)> held = cluster.Agents.Select(agent =>
+            (agent.Host.Residents.Count, agent.Host.Reception.Sessions, agent.Host.Memory.Used));
+        await SharedCluster.UntilAsync(
+            () => held.All(each => each == default),
+            () => $"Communicators, sessions and bytes: {string.Join(' ', held)}");
     }
 }

@@ -25,7 +25,8 @@ public sealed class PlainClientTests(SharedCluster cluster)
     {
         byte[] data = new byte[24 << 20];
         new Random(1).NextBytes(data);
-        SessionRequest[] chunks = [.. data.Chunk(1_000_003).Select(chunk => new SessionRequest { Data = ByteString.CopyFrom(chunk), More = true })];
+        SessionRequest[] chunks = [.. data.Chunk(1_000_003)
+            .Select(chunk => new SessionRequest { Data = ByteString.CopyFrom(chunk), More = true })];
         (chunks[0].Call, chunks[^1].More) = (Sum(data).Call, false);
 
         List<SessionResponse>[] answers = await PairAsync(_ => chunks);
@@ -54,7 +55,8 @@ public sealed class PlainClientTests(SharedCluster cluster)
             new() { Free = new() { Handle = 7 } },
         ]);
 
-        Assert.All(answers, each => Assert.Equal([0, 6, 8, 5, 0], each.Single(answer => answer.Id == 9).Data.ToByteArray()));
+        Assert.All(
+            answers, each => Assert.Equal([0, 6, 8, 5, 0], each.Single(answer => answer.Id == 9).Data.ToByteArray()));
     }
 
     [Theory]
@@ -72,7 +74,9 @@ public sealed class PlainClientTests(SharedCluster cluster)
     [InlineData("{'call':{'collective':3,'type':5,'count':1},'data':'AAAAAAAA'}", "payload has 6 bytes")]
     [InlineData("{'call':{'collective':3,'type':5,'count':1,'input':{'handle':2}}}", "names no buffer")]
     [InlineData("{'call':{'collective':3,'type':5,'count':5,'input':{'handle':1}}}", "longer buffer")]
-    [InlineData("{'call':{'collective':3,'type':5,'count':2,'input':{'handle':1},'output':{'handle':1,'offset':4}}}", "overlap")]
+    [InlineData(
+        "{'call':{'collective':3,'type':5,'count':2,'input':{'handle':1},'output':{'handle':1,'offset':4}}}",
+        "overlap")]
     [InlineData("{'call':{'collective':12,'type':5,'counts':[1,2]}}", "one for each rank")]
     [InlineData("{'call':{'collective':12,'type':5,'counts':[1],'localCounts':true}}", "local_counts")]
     [InlineData("{'call':{'collective':15,'type':5,'counts':[1],'receiveCounts':[2]}}", "sends itself")]
@@ -121,7 +125,8 @@ public sealed class PlainClientTests(SharedCluster cluster)
     [Fact]
     public async Task A_call_over_the_memory_limit_fails_its_communicator_and_spares_the_session()
     {
-        await using EmbeddedAgent agent = await EmbeddedAgent.StartAsync(new() { Server = cluster.Server, MemoryLimit = 1 << 20 });
+        await using EmbeddedAgent agent =
+            await EmbeddedAgent.StartAsync(new() { Server = cluster.Server, MemoryLimit = 1 << 20 });
         using var session = new PlainSession(agent);
         await session.AskAsync(Join());
 
@@ -136,7 +141,8 @@ public sealed class PlainClientTests(SharedCluster cluster)
     [Fact]
     public async Task Memory_that_the_system_refuses_is_an_error_like_the_limit()
     {
-        await using EmbeddedAgent agent = await EmbeddedAgent.StartAsync(new() { Server = cluster.Server, MemoryLimit = long.MaxValue });
+        await using EmbeddedAgent agent =
+            await EmbeddedAgent.StartAsync(new() { Server = cluster.Server, MemoryLimit = long.MaxValue });
         using var session = new PlainSession(agent);
 
         SessionResponse answer = await session.AskAsync(new SessionRequest { Allocate = new() { Bytes = 1ul << 60 } });

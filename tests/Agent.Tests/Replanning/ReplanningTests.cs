@@ -20,9 +20,11 @@ public sealed class ReplanningTests(SharedCluster cluster)
         HashSet<long> revisions = [];
         while (!changing.IsCompleted)
         {
-            Trial[] trials = [.. random.GetItems(Trial.Collectives, 6).Select(each => new Trial(random, each, Size, random.Next(12) == 0 ? 150_000 : 400))];
+            Trial[] trials = [.. random.GetItems(Trial.Collectives, 6)
+                .Select(each => new Trial(random, each, Size, random.Next(12) == 0 ? 150_000 : 400))];
             int laggard = random.Next(Size);
-            CallResult[][] results = await job.EachAsync(rank => RunAsync(job, rank, trials, lags: rank.Rank == laggard));
+            CallResult[][] results =
+                await job.EachAsync(rank => RunAsync(job, rank, trials, lags: rank.Rank == laggard));
 
             Assert.All(results, seen => Assert.Equal(results[0], seen));
             revisions.UnionWith(results[0].Select(result => result.Revision));
@@ -30,7 +32,9 @@ public sealed class ReplanningTests(SharedCluster cluster)
 
         await changing;
         Assert.InRange(revisions.Count, Changes / 20, Changes + 1);
-        Assert.All(await job.EachAsync(rank => rank.BarrierAsync()), result => Assert.True(result.Revision >= revisions.Max()));
+        Assert.All(
+            await job.EachAsync(rank => rank.BarrierAsync()),
+            result => Assert.True(result.Revision >= revisions.Max()));
     }
 
     /// <summary>A rank that lags makes one call at a time, while the others have them all in flight.</summary>
@@ -51,7 +55,8 @@ public sealed class ReplanningTests(SharedCluster cluster)
     {
         var random = new Random(2);
         uint[] order = [.. Enumerable.Range(0, Size).Select(rank => (uint)rank)];
-        Algorithm[] algorithms = [.. Catalogue.All.Where(each => !each.Name.StartsWith("hierarchical", StringComparison.Ordinal))];
+        Algorithm[] algorithms =
+            [.. Catalogue.All.Where(each => !each.Name.StartsWith("hierarchical", StringComparison.Ordinal))];
         foreach (Algorithm algorithm in random.GetItems(algorithms, Changes))
         {
             random.Shuffle(order);

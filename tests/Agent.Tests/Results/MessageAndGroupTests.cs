@@ -10,13 +10,15 @@ public sealed class MessageAndGroupTests(SharedCluster cluster)
     public async Task Messages_keep_their_order_within_a_tag_to_any_rank_or_oneself(int destination)
     {
         await using Job job = await Job.StartAsync(cluster.Agents, 4);
-        int[][] sent = [.. Enumerable.Range(0, 12).Select(index => Enumerable.Repeat(index + 1, index % 3 == 0 ? 200_000 : index - 1).ToArray())];
+        int[][] sent = [.. Enumerable.Range(0, 12)
+            .Select(index => Enumerable.Repeat(index + 1, index % 3 == 0 ? 200_000 : index - 1).ToArray())];
         Memory<int>[] received = [.. sent.Select(message => job.Hold(destination, new int[message.Length]))];
 
         await Task.WhenAll(
         [
             .. sent.Select((message, index) => job[0].SendAsync(message, destination, tag: index % 2)),
-            .. Enumerable.Range(0, 12).OrderBy(index => 1 - (index % 2)).Select(index => job[destination].ReceiveAsync(received[index], 0, index % 2)),
+            .. Enumerable.Range(0, 12).OrderBy(index => 1 - (index % 2))
+                .Select(index => job[destination].ReceiveAsync(received[index], 0, index % 2)),
         ]).WaitAsync(SharedCluster.Patience);
 
         Assert.All(sent, (message, index) => Assert.True(received[index].Span.SequenceEqual(message)));
@@ -30,7 +32,8 @@ public sealed class MessageAndGroupTests(SharedCluster cluster)
 
         await CallGroup.RunAsync(() =>
         {
-            Assert.Throws<ArgumentOutOfRangeException>(() => { _ = job[0].SendReceiveAsync(new int[1], 9, new int[1], 0); });
+            Assert.Throws<ArgumentOutOfRangeException>(
+                () => { _ = job[0].SendReceiveAsync(new int[1], 9, new int[1], 0); });
             _ = job[0].SendReceiveAsync<int>(Enumerable.Repeat(5, 1).ToArray(), 0, received, 0);
         }).WaitAsync(SharedCluster.Patience);
 
@@ -40,12 +43,14 @@ public sealed class MessageAndGroupTests(SharedCluster cluster)
     [Fact]
     public async Task One_thread_drives_all_ranks_of_two_communicators_in_nested_groups()
     {
-        await using Job first = await Job.StartAsync(cluster.Agents, 3), second = await Job.StartAsync(cluster.Agents, 2);
+        await using Job first = await Job.StartAsync(cluster.Agents, 3);
+        await using Job second = await Job.StartAsync(cluster.Agents, 2);
         int[][] data = [[1], [2], [3], [10], [20]];
 
         await CallGroup.RunAsync(() =>
         {
-            Task inner = CallGroup.RunAsync(() => Array.ForEach(first.Ranks, rank => rank.AllReduceAsync(data[rank.Rank], Reduction.Sum)));
+            Task inner = CallGroup.RunAsync(() =>
+                Array.ForEach(first.Ranks, rank => rank.AllReduceAsync(data[rank.Rank], Reduction.Sum)));
             Array.ForEach(second.Ranks, rank => rank.AllReduceAsync(data[3 + rank.Rank], Reduction.Sum));
             Assert.False(inner.IsCompleted);
         }).WaitAsync(SharedCluster.Patience);
@@ -76,7 +81,8 @@ public sealed class MessageAndGroupTests(SharedCluster cluster)
 
         await job.EachAsync(async rank =>
         {
-            Memory<int>[] parts = [.. Enumerable.Range(1, 20).Select(length => job.Hold(rank.Rank, Enumerable.Repeat(length, length).ToArray()))];
+            Memory<int>[] parts = [.. Enumerable.Range(1, 20)
+                .Select(length => job.Hold(rank.Rank, Enumerable.Repeat(length, length).ToArray()))];
             await CallGroup.FuseAsync(() => Array.ForEach(parts, part => rank.AllReduceAsync(part, Reduction.Sum)));
             Assert.All(parts, part => Assert.Equal(Enumerable.Repeat(4 * part.Length, part.Length), part.ToArray()));
             Assert.Equal(2, (await rank.BarrierAsync()).Operation);

@@ -6,8 +6,7 @@ namespace Tutti.Agent.Tests.Results;
 [Collection(SharedCluster.Name)]
 public sealed class ReferenceTests(SharedCluster cluster)
 {
-    public static IEnumerable<object[]> Routes =>
-        Enum.GetValues<DataPath>().SelectMany(path => new object[][] { [path, false], [path, true] });
+    public static IEnumerable<object[]> Routes => Job.Routes;
 
     [Theory, MemberData(nameof(Routes))]
     public async Task Every_collective_gives_the_sequential_result_and_writes_nothing_else(DataPath path, bool direct)
@@ -20,9 +19,15 @@ public sealed class ReferenceTests(SharedCluster cluster)
             await cluster.Admin.ReconfigureAsync(new ReconfigureRequest { Name = job.Name, Transport = transport });
             Trial[] trials =
             [
-                .. Trial.Collectives.Concat(Trial.Collectives).Select(collective => new Trial(random, collective, size)),
-                .. random.GetItems(Trial.Collectives, 2).Select(collective => new Trial(random, collective, size, 200_000)),
-                new Trial(random, Trial.Collectives[((size * 5) + (int)path + ((int)transport * 7)) % Trial.Collectives.Length], size, 3 << 20),
+                .. Trial.Collectives.Concat(Trial.Collectives)
+                    .Select(collective => new Trial(random, collective, size)),
+                .. random.GetItems(Trial.Collectives, 2)
+                    .Select(collective => new Trial(random, collective, size, 200_000)),
+                new Trial(
+                    random,
+                    Trial.Collectives[((size * 5) + (int)path + ((int)transport * 7)) % Trial.Collectives.Length],
+                    size,
+                    3 << 20),
             ];
             foreach (Trial trial in trials)
                 Assert.Single((await job.EachAsync(rank => trial.CheckAsync(job, rank))).Distinct());

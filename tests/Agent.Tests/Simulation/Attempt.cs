@@ -22,7 +22,9 @@ internal sealed class Attempt : IDisposable
         byte[] input = errand.Encode(errand.Input(rank));
         int output = (int)operation.OutputBytes(rank);
         inPlace &= operation.Kind == OperationKind.Collective && operation.Shape.ReceiveCounts is null && output > 0;
-        int offset = inPlace ? (int)operation.Shape.InPlaceInputOffset(rank) * operation.Kernel.ElementSize : output + Guard;
+        int offset = inPlace
+            ? (int)operation.Shape.InPlaceInputOffset(rank) * operation.Kernel.ElementSize
+            : output + Guard;
         int outputAt = Guard + Math.Max(-offset, 0);
         int inputAt = outputAt + offset;
         int end = Math.Max(outputAt + output, inputAt + input.Length);
@@ -59,7 +61,8 @@ internal sealed class Attempt : IDisposable
         Bytes.Fill(Poison);
     }
 
-    public void CheckUntouched() => Assert.False(Bytes.ContainsAnyExcept(Poison), $"Rank {Rank} had bytes written after {Errand} ended.");
+    public void CheckUntouched() =>
+        Assert.False(Bytes.ContainsAnyExcept(Poison), $"Rank {Rank} had bytes written after {Errand} ended.");
 
     public void Dispose() => memory.Release();
 }

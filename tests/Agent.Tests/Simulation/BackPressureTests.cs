@@ -11,7 +11,8 @@ public sealed class BackPressureTests
     [InlineData(1, 10_000, 200)]
     [InlineData(1, 100_000, 10)]
     [InlineData(0, 1, 2000)]
-    public void A_root_that_broadcasts_to_a_sleeping_rank_waits_in_bounded_memory(int sleepersAgent, int count, int calls)
+    public void A_root_that_broadcasts_to_a_sleeping_rank_waits_in_bounded_memory(
+        int sleepersAgent, int count, int calls)
     {
         using var world = new World(new Timeline(seed: 1), [0, sleepersAgent], favourite: "linear");
         (Player root, Player sleeper) = (world.Players[0], world.Players[1]);

@@ -11,7 +11,8 @@ public sealed class CutoverTests : IDisposable
 
     private readonly World world = new(new Timeline(seed: 1), [0, 1, 2], favourite: "linear");
 
-    private int[] Cuts => [.. world.Reports.Where(state => state.Cut.Revision > 1).Select(state => (int)state.Cut.LastOperation)];
+    private int[] Cuts =>
+        [.. world.Reports.Where(state => state.Cut.Revision > 1).Select(state => (int)state.Cut.LastOperation)];
 
     public void Dispose() => world.Dispose();
 

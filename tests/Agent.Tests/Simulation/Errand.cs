@@ -57,7 +57,8 @@ internal sealed record Letter(int Seed, DataType Type, int From, int To, int Tag
     public static Letter Draw(Random random, int ranks)
     {
         DataType type = random.Pick(Types);
-        return new Letter(random.Next(), type, random.Next(ranks), random.Next(ranks), random.Next(3), DrawCount(random, type));
+        return new Letter(
+            random.Next(), type, random.Next(ranks), random.Next(ranks), random.Next(3), DrawCount(random, type));
     }
 
     public override SessionRequest Request(int rank) => IsReceive

@@ -31,7 +31,10 @@ public sealed class InquestTests
     public void A_rank_whose_block_is_empty_is_matched_too(string collective)
     {
         using var world = new World(new Timeline(seed: 1), [0, 1, 2], favourite: "linear");
-        var call = new Round(Seed: 1, DataType.Int32, Enum.Parse<Collective>(collective), Ranks: 3, Count: 0) { Counts = [4, 4, 0] };
+        var call = new Round(Seed: 1, DataType.Int32, Enum.Parse<Collective>(collective), Ranks: 3, Count: 0)
+        {
+            Counts = [4, 4, 0],
+        };
         foreach (Player player in world.Players)
             player.Call(player.Rank == 2 ? call with { Type = DataType.Int64 } : call);
 

@@ -19,7 +19,8 @@ internal sealed class Node : IFabric
         this.world = world;
         self = roster.Self;
         Workers = world.Random.Next(1, 4);
-        links = [.. Enumerable.Range(0, roster.Agents).Select(peer => (new Wire(world.Time), Open(peer, false), Open(peer, true)))];
+        links = [.. Enumerable.Range(0, roster.Agents)
+            .Select(peer => (new Wire(world.Time), Open(peer, false), Open(peer, true)))];
         Communicator = new Communicator(roster, first, this);
         world.Time.After(world.Random.Milliseconds(100), Tick);
     }
@@ -89,7 +90,8 @@ internal sealed class Node : IFabric
 
     private void TellOfLoss(int peer) => world.Nodes[peer].Do(other => other.LoseAgent(self, "broke"));
 
-    private DataLink Open(int peer, bool isLane) => new(world.Time, isLane, (in FrameHeader header, in ReadOnlySequence<byte> payload) =>
+    private DataLink Open(int peer, bool isLane) =>
+        new(world.Time, isLane, (in FrameHeader header, in ReadOnlySequence<byte> payload) =>
     {
         world.OnFrame?.Invoke(header);
         if (!world.Nodes[peer].IsDead)

@@ -40,11 +40,15 @@ public sealed class NonsenseTests
     {
         byte[] bytes = new byte[FrameCodec.LargestHeader + header.PayloadLength];
         var frame = new ReadOnlySequence<byte>(bytes, 0, FrameCodec.WriteHeader(header, bytes) + header.PayloadLength);
-        FrameCodec.ReadAll(frame, (in FrameHeader read, in ReadOnlySequence<byte> payload) => node.Communicator.Receive(from, read, payload));
+        FrameCodec.ReadAll(
+            frame,
+            (in FrameHeader read, in ReadOnlySequence<byte> payload) => node.Communicator.Receive(from, read, payload));
     }
 
     private static ulong Number(Random random) =>
-        random.OneIn(3) ? random.Pick<ulong>(int.MaxValue, uint.MaxValue, long.MaxValue, 1UL << 63, ulong.MaxValue) : (ulong)random.Next(6);
+        random.OneIn(3)
+            ? random.Pick<ulong>(int.MaxValue, uint.MaxValue, long.MaxValue, 1UL << 63, ulong.MaxValue)
+            : (ulong)random.Next(6);
 
     private static FrameHeader Twist(Random random, FrameHeader frame)
     {
@@ -62,8 +66,14 @@ public sealed class NonsenseTests
                 5 => frame with { Position = Long() / 2 },
                 6 => frame with { Length = Long() },
                 7 => frame with { Revision = Long() },
-                8 => frame with { Signature = frame.Signature with { Collective = (Collectives.Calls.Collective)random.Next(18) } },
-                9 => frame with { Signature = frame.Signature with { Type = (Collectives.Kernels.DataType)random.Next(13) } },
+                8 => frame with
+                {
+                    Signature = frame.Signature with { Collective = (Collectives.Calls.Collective)random.Next(18) },
+                },
+                9 => frame with
+                {
+                    Signature = frame.Signature with { Type = (Collectives.Kernels.DataType)random.Next(13) },
+                },
                 10 => frame with { Signature = frame.Signature with { Count = Long(), Root = Int() } },
                 _ => frame with { PayloadLength = random.Pick(0, 1, 24, 65_537, FrameCodec.LargestPayload) },
             };
@@ -80,7 +90,14 @@ public sealed class NonsenseTests
         {
             Rank = Int(),
             Called = Long(),
-            Signature = new Signature { Collective = (Collective)Int(), Type = (DataType)Int(), Reduction = (Reduction)Int(), Root = Int(), Count = Long() },
+            Signature = new Signature
+            {
+                Collective = (Collective)Int(),
+                Type = (DataType)Int(),
+                Reduction = (Reduction)Int(),
+                Root = Int(),
+                Count = Long(),
+            },
         };
         return random.Next(10) switch
         {
@@ -92,7 +109,15 @@ public sealed class NonsenseTests
             5 => new() { Inquiry = new Inquiry { Operation = Long() } },
             6 => new() { Testimony = new Testimony { Operation = Long(), Calls = { Call() } } },
             7 => new() { Suspicion = new Suspicion { Operation = Long(), Calls = { Call(), Call() } } },
-            8 => new() { Suspicion = new Suspicion { Operation = Long(), ExpiredRank = Int(), Age = new Duration { Seconds = (long)Long(), Nanos = (int)Int() } } },
+            8 => new()
+            {
+                Suspicion = new Suspicion
+                {
+                    Operation = Long(),
+                    ExpiredRank = Int(),
+                    Age = new Duration { Seconds = (long)Long(), Nanos = (int)Int() },
+                },
+            },
             _ => new(),
         };
     }

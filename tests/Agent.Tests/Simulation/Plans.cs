@@ -41,7 +41,8 @@ internal static class Plans
         {
             SegmentBytes = random.Pick(1024, 1500, 8192, AlgorithmChoice.DefaultSegmentBytes),
             Parameters = algorithm.Parameters.Where(_ => random.OneIn(2))
-                .ToImmutableSortedDictionary(each => each.Name, each => Math.Min(each.Minimum + random.Next(4), each.Maximum)),
+                .ToImmutableSortedDictionary(
+                    each => each.Name, each => Math.Min(each.Minimum + random.Next(4), each.Maximum)),
         };
     }
 }

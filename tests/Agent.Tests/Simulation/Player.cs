@@ -40,11 +40,13 @@ internal sealed class Player(Timeline time, Node node, int rank)
     public bool IsDone => pending == 0 && (isClosed || isLost);
 
     /// <summary>The revision of each collective that has succeeded.</summary>
-    public int[] Revisions => [.. Attempts.Select(each => each.Answer?.Completed).OfType<Completed>().Select(each => (int)each.Revision)];
+    public int[] Revisions =>
+        [.. Attempts.Select(each => each.Answer?.Completed).OfType<Completed>().Select(each => (int)each.Revision)];
 
     public void Call(Errand errand)
     {
-        var terms = new Terms("simulated", rank, node.Communicator.Roster.Size, new CommunicatorOptions(), Timeout, Timeout);
+        var terms =
+            new Terms("simulated", rank, node.Communicator.Roster.Size, new CommunicatorOptions(), Timeout, Timeout);
         Operation operation = new CallReader(terms).Read(errand.Request(rank));
         var attempt = new Attempt(errand, rank, operation, inPlace: time.Random.OneIn(2));
         Attempts.Add(attempt);

@@ -32,13 +32,18 @@ internal sealed record Round(int Seed, DataType Type, Collective Collective, int
         return new Round(random.Next(), type, collective, ranks, most)
         {
             Reduction = !collective.Reduces ? Reduction.Unspecified
-                : random.Pick(Reduction.Sum, Reduction.Max, type == DataType.Float32 ? Reduction.PremultipliedSum : Reduction.Average),
+                : random.Pick(
+                    Reduction.Sum,
+                    Reduction.Max,
+                    type == DataType.Float32 ? Reduction.PremultipliedSum : Reduction.Average),
             Root = random.Next(ranks),
             HasLocalCounts = collective is Collective.GatherV or Collective.ScatterV && random.OneIn(2),
             Counts =
             [
                 .. Enumerable.Range(0, counts).Select(_ =>
-                    collective == Collective.NeighborExchange && random.OneIn(2) ? Absent : random.Pick(0, most, random.Next(most + 1))),
+                    collective == Collective.NeighborExchange && random.OneIn(2)
+                        ? Absent
+                        : random.Pick(0, most, random.Next(most + 1))),
             ],
         };
     }
@@ -60,7 +65,8 @@ internal sealed record Round(int Seed, DataType Type, Collective Collective, int
                 return (this with { Counts = Changed(pair, drops ? Absent : Unlike(Counts[pair])) }, "counts");
             case 0 or 1 when Collective.IsIrregular:
                 int block = HasLocalCounts && rank != Root ? rank : peer;
-                return ((HasLocalCounts ? this : other) with { Counts = Changed(block, Unlike(Counts[block])) }, "counts");
+                Round basis = HasLocalCounts ? this : other;
+                return (basis with { Counts = Changed(block, Unlike(Counts[block])) }, "counts");
             case 0 or 1 when Collective != Collective.Barrier:
                 return (other with { Count = Unlike(Count) }, "count");
             case 2 when Collective != Collective.Barrier && Reduction != Reduction.PremultipliedSum:
@@ -68,9 +74,11 @@ internal sealed record Round(int Seed, DataType Type, Collective Collective, int
             case 3 when Collective.HasRoot:
                 return (other with { Root = (Root + random.Next(1, Ranks)) % Ranks }, "root");
             case 3 or 4 when Collective.Reduces:
-                return (other with { Reduction = Reduction == Reduction.Sum ? Reduction.Max : Reduction.Sum }, "reduction");
+                Reduction unlike = Reduction == Reduction.Sum ? Reduction.Max : Reduction.Sum;
+                return (other with { Reduction = unlike }, "reduction");
             default:
-                Collective[] others = [.. Enum.GetValues<Collective>().Except([Collective, Collective.NeighborExchange])];
+                Collective[] others =
+                    [.. Enum.GetValues<Collective>().Except([Collective, Collective.NeighborExchange])];
                 return (Draw(random, Ranks, random.Pick(others)), "collective");
         }
     }
@@ -124,7 +132,8 @@ internal sealed record Round(int Seed, DataType Type, Collective Collective, int
         _ => Reduce(Ranks, Own),
     };
 
-    private int Between(int from, int to) => !Collective.IsIrregular ? Count : Counts[IsExchange ? (from * Ranks) + to : to];
+    private int Between(int from, int to) =>
+        !Collective.IsIrregular ? Count : Counts[IsExchange ? (from * Ranks) + to : to];
 
     private int[] Own(int rank) => Share(rank, rank);
 

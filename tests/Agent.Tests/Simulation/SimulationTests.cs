@@ -2,7 +2,8 @@ namespace Tutti.Agent.Tests.Simulation;
 
 public sealed class SimulationTests
 {
-    private static readonly Fault[] Faults = [.. Enum.GetValues<Fault>().Except([Fault.Nonsense]), Fault.None, Fault.None, Fault.Mismatch];
+    private static readonly Fault[] Faults =
+        [.. Enum.GetValues<Fault>().Except([Fault.Nonsense]), Fault.None, Fault.None, Fault.Mismatch];
 
     [Fact]
     public void Every_call_ends_with_the_right_data_or_the_right_error() => Seeds.Run(seed =>

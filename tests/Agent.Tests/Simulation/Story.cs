@@ -79,11 +79,16 @@ internal sealed class Story : IDisposable
             Assert.True(errors.Length > 0, $"Nobody noticed the fault of rank {culprit.Rank} ({field}).");
 
         // The two ends of a broken link may each blame the other.
-        Assert.True(errors.Length <= 1 || fault == Fault.BrokenLink, $"Ranks got different errors: {string.Join<Error>("\n", errors)}");
+        Assert.True(
+            errors.Length <= 1 || fault == Fault.BrokenLink,
+            $"Ranks got different errors: {string.Join<Error>("\n", errors)}");
         foreach (Error error in errors)
-            Assert.True(error.Fatal && IsDeserved(error), $"With rank {culprit.Rank} to blame ({field}), ranks got {error}");
-        foreach ((Error error, TimeSpan asked, TimeSpan answered) in World.Survivors.SelectMany(player => player.Errors))
-            Assert.True(answered - (asked > knowable ? asked : knowable) <= Promptly, $"Only at {answered} came {error}");
+            Assert.True(
+                error.Fatal && IsDeserved(error), $"With rank {culprit.Rank} to blame ({field}), ranks got {error}");
+        foreach ((Error error, TimeSpan asked, TimeSpan answered) in
+            World.Survivors.SelectMany(player => player.Errors))
+            Assert.True(
+                answered - (asked > knowable ? asked : knowable) <= Promptly, $"Only at {answered} came {error}");
     }
 
     public void Dispose() => World.Dispose();
@@ -96,21 +101,25 @@ internal sealed class Story : IDisposable
         {
             Fault.Abort => error.Code == ErrorCode.Aborted && blamesCulprit,
             Fault.EarlyClose => error.Code == ErrorCode.RankClosed && blamesCulprit,
-            Fault.ShortMemory => error.Code == ErrorCode.ResourceExhausted && World.Players[blamed.Single()].Node == culprit.Node,
+            Fault.ShortMemory =>
+                error.Code == ErrorCode.ResourceExhausted && World.Players[blamed.Single()].Node == culprit.Node,
             Fault.LostProgram => error.Code == ErrorCode.RankLost && blamesCulprit,
             Fault.Crash or Fault.Freeze => error.Code == ErrorCode.AgentLost
-                && blamed.SequenceEqual(World.Players.Where(each => each.Node == culprit.Node).Select(each => each.Rank)),
+                && blamed.SequenceEqual(
+                    World.Players.Where(each => each.Node == culprit.Node).Select(each => each.Rank)),
             Fault.BrokenLink => error.Code == ErrorCode.AgentLost,
 
             // What a rank that has left had called may be known nowhere.
-            Fault.Mismatch when error.Field == "call" => error.Code == ErrorCode.Mismatch && blamed.Contains(culprit.Rank),
+            Fault.Mismatch when error.Field == "call" =>
+                error.Code == ErrorCode.Mismatch && blamed.Contains(culprit.Rank),
 
             // Between just two ranks there is no majority.
             Fault.Mismatch or Fault.MessageMismatch => error.Code == ErrorCode.Mismatch && error.Field == field
                 && error.Claims.Any(claim => claim.Ranks.SequenceEqual([(uint)culprit.Rank]))
                 && (blamesCulprit || error.Claims.Sum(claim => claim.Ranks.Count) == 2),
             Fault.MissingCall => error.Code == ErrorCode.Timeout
-                && error.Culprits.Any(each => each.Rank == culprit.Rank && each.HasLastOperation && (int)each.LastOperation == culprit.Attempts.Count)
+                && error.Culprits.Any(each => each.Rank == culprit.Rank
+                    && each.HasLastOperation && (int)each.LastOperation == culprit.Attempts.Count)
                 && error.Culprits.All(each => each.HasLastOperation && each.LastOperation < error.Operation),
             _ => false,
         };
@@ -198,7 +207,8 @@ internal sealed class Story : IDisposable
                 node.Memory = new BlockPool(limit: random.Next(2000));
                 break;
             case Fault.Abort:
-                Strike(() => node.Do(communicator => communicator.Abort(communicator.Roster.Aborted(culprit.Rank, "enough"))));
+                Strike(() =>
+                    node.Do(communicator => communicator.Abort(communicator.Roster.Aborted(culprit.Rank, "enough"))));
                 break;
             case Fault.LostProgram:
                 Strike(culprit.Vanish);

@@ -17,7 +17,8 @@ internal sealed class Timeline(int seed) : TimeProvider
     public void After(TimeSpan delay, Action action) => events.Enqueue(action, (Now + delay, scheduled++));
 
     /// <summary>Usually within microseconds, and now and then much later.</summary>
-    public void Soon(Action action) => After(TimeSpan.FromMicroseconds(Random.Next(Random.OneIn(40) ? 3000 : 60)), action);
+    public void Soon(Action action) =>
+        After(TimeSpan.FromMicroseconds(Random.Next(Random.OneIn(40) ? 3000 : 60)), action);
 
     /// <summary>Runs events until the time is up, or the goal is reached.</summary>
     public void Run(double seconds, Func<bool>? goal = null)
@@ -37,5 +38,6 @@ internal static class Chance
 
     public static T Pick<T>(this Random random, params IReadOnlyList<T> choices) => choices[random.Next(choices.Count)];
 
-    public static TimeSpan Milliseconds(this Random random, double most) => TimeSpan.FromMilliseconds(random.NextDouble() * most);
+    public static TimeSpan Milliseconds(this Random random, double most) =>
+        TimeSpan.FromMilliseconds(random.NextDouble() * most);
 }

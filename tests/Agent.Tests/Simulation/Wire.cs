@@ -89,7 +89,8 @@ internal sealed class DataLink(Timeline time, bool isLane, FrameHandler receive)
         decoder ??= new LaneDecoder(receive);
         while (!bytes.IsEmpty)
         {
-            ReadOnlyMemory<byte> piece = bytes[..Math.Min(bytes.Length, 1 + time.Random.Next(time.Random.Pick(40, 3000, 30_000)))];
+            ReadOnlyMemory<byte> piece =
+                bytes[..Math.Min(bytes.Length, 1 + time.Random.Next(time.Random.Pick(40, 3000, 30_000)))];
             bytes = bytes[piece.Length..];
             Wire.Send(() =>
             {

@@ -23,7 +23,11 @@ internal sealed class World : IDisposable
             Name = "simulated",
             Generation = 1,
             AgentOfRank = { agentOfRank.Select(agent => (uint)agent) },
-            Agents = { Enumerable.Range(0, agentOfRank.Max() + 1).Select(agent => new Peer { Name = $"a{agent}", Host = $"h{agent}" }) },
+            Agents =
+            {
+                Enumerable.Range(0, agentOfRank.Max() + 1)
+                    .Select(agent => new Peer { Name = $"a{agent}", Host = $"h{agent}" }),
+            },
         };
         Revision first = NextRevision(agentOfRank.Length);
         Nodes = [.. membership.Agents.Select((_, agent) => new Node(this, new Roster(membership, agent), first))];
@@ -68,7 +72,7 @@ internal sealed class World : IDisposable
         Time.Run(seconds: 20, () => Survivors.All(player => player.IsDone));
         Time.Run(seconds: 0.2);
         foreach (Player player in Survivors)
-            Assert.True(player.IsDone, $"Rank {player.Rank} hangs in {player.Attempts.Find(each => each.Answer is null)?.Errand.ToString() ?? "its close"}.");
+            Assert.True(player.IsDone, $"Rank {player.Rank} hangs in {Unanswered(player)}.");
         foreach (Attempt attempt in Attempts)
             attempt.CheckUntouched();
         foreach (Node node in Nodes.Where(node => !node.IsDead))
@@ -82,9 +86,13 @@ internal sealed class World : IDisposable
     public void CheckResults()
     {
         foreach (Attempt attempt in Attempts)
-            Assert.False(attempt.IsWrong, $"Rank {attempt.Rank} got wrong data from {attempt.Errand}: {attempt.Answer}.");
-        foreach (IGrouping<ulong, Completed> calls in Attempts.Select(each => each.Answer?.Completed).OfType<Completed>().GroupBy(each => each.Operation))
-            Assert.True(calls.DistinctBy(call => call.Revision).Count() == 1, $"Collective #{calls.Key} ran under several revisions.");
+            Assert.False(
+                attempt.IsWrong, $"Rank {attempt.Rank} got wrong data from {attempt.Errand}: {attempt.Answer}.");
+        foreach (IGrouping<ulong, Completed> calls in
+            Attempts.Select(each => each.Answer?.Completed).OfType<Completed>().GroupBy(each => each.Operation))
+            Assert.True(
+                calls.DistinctBy(call => call.Revision).Count() == 1,
+                $"Collective #{calls.Key} ran under several revisions.");
     }
 
     public void Dispose()
@@ -94,4 +102,7 @@ internal sealed class World : IDisposable
     }
 
     private Revision NextRevision(int ranks) => Plans.Draw(Random, ++revisions, ranks, favourite);
+
+    private static string Unanswered(Player player) =>
+        player.Attempts.Find(each => each.Answer is null)?.Errand.ToString() ?? "its close";
 }

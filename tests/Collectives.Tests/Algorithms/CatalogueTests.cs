@@ -52,7 +52,8 @@ public sealed class CatalogueTests
 
         Schedule schedule = (request with { Shape = shape }).Build();
 
-        Assert.Equal((receives, receives + sends), (schedule.Steps.Count(step => step.Receives), schedule.Steps.Length));
+        Assert.Equal(
+            (receives, receives + sends), (schedule.Steps.Count(step => step.Receives), schedule.Steps.Length));
     }
 
     [Fact]
@@ -105,7 +106,8 @@ public sealed class CatalogueTests
     [InlineData("scan"), InlineData("exscan")]
     public void Reproducible_algorithms_give_the_same_float_bits(string collective)
     {
-        Algorithm[] rivals = [.. Catalogue.All.Where(each => each.Collective.Name == collective && each.IsReproducible)];
+        Algorithm[] rivals =
+            [.. Catalogue.All.Where(each => each.Collective.Name == collective && each.IsReproducible)];
         RankLayout shuffled = new([3, 9, 0, 7, 1, 10, 5, 2, 8, 6, 4], [0, 1, 2, 0, 1, 1, 0, 2, 2, 0, 0]);
 
         int[][][] results =

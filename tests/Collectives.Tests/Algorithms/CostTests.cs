@@ -49,7 +49,10 @@ public sealed class CostTests
             foreach (var (table, sizes) in new[] { (AnyRankCount, new[] { 7, 12, 16 }), (PowersOfTwo, [4, 16]) })
             {
                 foreach (var (entry, ranks, row) in
-                    from row in table from entry in row.Entries.Split(',') from ranks in sizes select (entry, ranks, row))
+                    from row in table
+                    from entry in row.Entries.Split(',')
+                    from ranks in sizes
+                    select (entry, ranks, row))
                 {
                     data.Add(entry, ranks, row.Rounds(ranks), row.Vectors(ranks));
                 }

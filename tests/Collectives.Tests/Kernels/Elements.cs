@@ -31,7 +31,9 @@ internal static class Elements
 
     public static double Round(DataType type, double value) => ReadFloat(type, WriteFloat(type, value));
 
-    /// <summary>Reduces the ranks' vectors from left to right, with the conversions that a schedule would make.</summary>
+    /// <summary>
+    /// Reduces the ranks' vectors from left to right, with the conversions that a schedule would make.
+    /// </summary>
     public static byte[] Reduce(Kernel kernel, byte[][] inputs, double scale = 1, int? ranks = null)
     {
         int count = inputs[0].Length / kernel.ElementSize;

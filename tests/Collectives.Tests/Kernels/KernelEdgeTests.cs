@@ -110,5 +110,6 @@ public sealed class KernelEdgeTests
             type, Reduce(Kernel.For(type, reduction, false), [.. values.Select(value => WriteInteger(type, value))]));
 
     private static double Floats(DataType type, Reduction reduction, double[] values, bool wide = false) =>
-        ReadFloat(type, Reduce(Kernel.For(type, reduction, wide), [.. values.Select(value => WriteFloat(type, value))]));
+        ReadFloat(
+            type, Reduce(Kernel.For(type, reduction, wide), [.. values.Select(value => WriteFloat(type, value))]));
 }

@@ -78,6 +78,22 @@ public class RuleTests
         Assert.Equal<int>([3, 1, 0, 2], plan.Layout.Order);
     }
 
+    [Theory]
+    [InlineData("{segment: 64K}", false)]
+    [InlineData("{transport: direct}", true)]
+    [InlineData("{communicator: other, transport: direct}", false)]
+    public void A_plan_is_direct_only_under_a_rule_that_says_so(string rule, bool direct) =>
+        Assert.Equal(direct ? TransportKind.Direct : TransportKind.Grpc, Planner.Plan(Under(rule)).Transport);
+
+    [Fact]
+    public void An_operators_transport_wins_over_a_rules()
+    {
+        PlanRequest request =
+            Under("{transport: direct}") with { Overrides = new() { Transport = TransportKind.Grpc } };
+
+        Assert.Equal(TransportKind.Grpc, Planner.Plan(request).Transport);
+    }
+
     [Fact]
     public void Overrides_that_cannot_hold_are_refused()
     {

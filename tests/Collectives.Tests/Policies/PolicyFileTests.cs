@@ -59,4 +59,12 @@ public class PolicyFileTests
         (6, "does nothing"), (7, "cannot be 1"), (8, "'radix'?"),
         (9, "forces and forbids"), (10, "out of range"), (11, "'force'?"),
         (12, "for barrier"), (13, "Name one"), (14, "below 100%"));
+
+    [Theory]
+    [InlineData("{transport: pigeon}", "Write grpc or direct")]
+    [InlineData("{transport: direct, collective: allreduce}", "a rule of its own")]
+    [InlineData("{transport: direct, minSize: 1M}", "a rule of its own")]
+    [InlineData("{transport: direct, maxSize: 1M}", "a rule of its own")]
+    public void A_transport_that_is_unknown_or_for_some_calls_only_is_refused(string rule, string remedy) =>
+        AssertRefused(() => PolicyFile.Parse(Utf8($"version: 1\nrules:\n  - {rule}")), (3, remedy));
 }

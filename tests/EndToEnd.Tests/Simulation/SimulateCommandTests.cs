@@ -1,11 +1,10 @@
-using System.Diagnostics;
 using System.Text.Json;
 
 namespace Tutti.EndToEnd.Tests.Simulation;
 
 public sealed class SimulateCommandTests : IDisposable
 {
-    private readonly DirectoryInfo folder = Directory.CreateTempSubdirectory("tutti-simulate-");
+    private readonly Sandbox sandbox = new();
 
     public SimulateCommandTests()
     {
@@ -24,11 +23,12 @@ public sealed class SimulateCommandTests : IDisposable
     public async Task Json_holds_the_time_and_the_traffic(
         string arguments, double time, double rounds, double messages, double bytes)
     {
-        (int status, string output, _) = await SimulateAsync($"{arguments} --json");
+        (int status, string output, _) = await sandbox.RunAsync($"simulate {arguments} --json");
 
         double Field(string name) => Math.Round(JsonElement.Parse(output).GetProperty(name).GetDouble(), 3);
         Assert.Equal(0, status);
-        Assert.Equal([time, rounds, messages, bytes], ((string[])["time", "rounds", "messages", "bytes"]).Select(Field));
+        Assert.Equal(
+            [time, rounds, messages, bytes], ((string[])["time", "rounds", "messages", "bytes"]).Select(Field));
     }
 
     [Theory]
@@ -40,30 +40,13 @@ public sealed class SimulateCommandTests : IDisposable
     [InlineData("gatherv --algorithm linear --ranks 2 --counts counts.txt --alpha 1", "3 counts for 2 ranks")]
     public async Task Bad_input_is_named_and_ends_with_status_2(string arguments, string words)
     {
-        (int status, string output, string errors) = await SimulateAsync(arguments);
+        (int status, string output, string errors) = await sandbox.RunAsync($"simulate {arguments}");
 
         Assert.Equal((2, ""), (status, output));
         Assert.Contains(words, errors);
     }
 
-    public void Dispose() => folder.Delete(recursive: true);
+    public void Dispose() => sandbox.Dispose();
 
-    private void Write(string name, string text) => File.WriteAllText(Path.Combine(folder.FullName, name), text);
-
-    private async Task<(int Status, string Output, string Errors)> SimulateAsync(string arguments)
-    {
-        string tutti = Path.Combine(AppContext.BaseDirectory, "tutti.dll");
-        using var process = Process.Start(new ProcessStartInfo("dotnet", [tutti, "simulate", .. arguments.Split(' ')])
-        {
-            WorkingDirectory = folder.FullName,
-            RedirectStandardOutput = true,
-            RedirectStandardError = true,
-        })!;
-        using var deadline = new CancellationTokenSource(TimeSpan.FromMinutes(1));
-        using CancellationTokenRegistration killer = deadline.Token.Register(process.Kill);
-        string[] printed =
-            await Task.WhenAll(process.StandardOutput.ReadToEndAsync(), process.StandardError.ReadToEndAsync());
-        await process.WaitForExitAsync();
-        return (process.ExitCode, printed[0], printed[1]);
-    }
+    private void Write(string name, string text) => File.WriteAllText(sandbox.PathOf(name), text);
 }

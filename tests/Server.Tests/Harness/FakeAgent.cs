@@ -7,24 +7,30 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
 {
     public static readonly TimeSpan Patience = TimeSpan.FromSeconds(60);
 
-    private readonly Queue<AttachResponse> _unread = [];
-    private AsyncDuplexStreamingCall<AttachRequest, AttachResponse>? _call;
-    private ulong _tickets;
+    private readonly Queue<AttachResponse> unread = [];
+    private AsyncDuplexStreamingCall<AttachRequest, AttachResponse>? call;
+    private ulong tickets;
 
     public string Name => name;
 
     /// <summary>Orders that a heartbeat's answer came after, and that no test has looked at.</summary>
-    public IReadOnlyCollection<AttachResponse> Unread => _unread;
+    public IReadOnlyCollection<AttachResponse> Unread => unread;
 
     public async Task<FakeAgent> AttachAsync(params CommunicatorState[] held)
     {
-        _call?.Dispose();
-        _unread.Clear();
-        _call = new ControlService.ControlServiceClient(cluster.Channel).Attach();
+        call?.Dispose();
+        unread.Clear();
+        call = new ControlService.ControlServiceClient(cluster.Channel).Attach();
         var register = new Register
         {
             Agent =
-                new Peer { Name = name, Incarnation = incarnation, Address = "http://127.0.0.1:1", Host = $"host-{name}" },
+                new Peer
+                {
+                    Name = name,
+                    Incarnation = incarnation,
+                    Address = "http://127.0.0.1:1",
+                    Host = $"host-{name}",
+                },
             Communicators = { held },
         };
         if (rack is not null)
@@ -37,7 +43,7 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
     /// <summary>Returns once the server has detached it.</summary>
     public async Task HangUpAsync()
     {
-        await _call!.RequestStream.CompleteAsync();
+        await call!.RequestStream.CompleteAsync();
         await DetachedAsync();
     }
 
@@ -47,13 +53,14 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
             await ReadAsync();
     })).Status.Detail;
 
-    public Task SendAsync(AttachRequest report) => _call!.RequestStream.WriteAsync(report);
+    public Task SendAsync(AttachRequest report) => call!.RequestStream.WriteAsync(report);
 
     public async Task<T> ExpectAsync<T>(Func<AttachResponse, T?> pick)
         where T : class
     {
-        AttachResponse order = _unread.TryDequeue(out AttachResponse? early) ? early : await ReadAsync();
-        return pick(order) ?? throw new InvalidOperationException($"{name} expected {typeof(T).Name}, but got {order}.");
+        AttachResponse order = unread.TryDequeue(out AttachResponse? early) ? early : await ReadAsync();
+        return pick(order)
+            ?? throw new InvalidOperationException($"{name} expected {typeof(T).Name}, but got {order}.");
     }
 
     /// <summary>Returns once the server has dealt with all earlier reports.</summary>
@@ -61,7 +68,7 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
     {
         await SendAsync(new() { Heartbeat = heartbeat ?? new() });
         while (await ReadAsync() is { HeartbeatAck: null } order)
-            _unread.Enqueue(order);
+            unread.Enqueue(order);
     }
 
     public async Task<ulong> JoinAsync(
@@ -69,7 +76,7 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
     {
         var join = new RankJoin
         {
-            Ticket = ticket ?? ++_tickets,
+            Ticket = ticket ?? ++tickets,
             Name = communicator,
             Rank = (uint)rank,
             Size = (uint)size,
@@ -120,11 +127,11 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
     public Task LeaveAsync(Form form, params uint[] ranks) =>
         ReportAsync(new() { Generation = form.Membership.Generation, Departed = { ranks } });
 
-    public void Dispose() => _call?.Dispose();
+    public void Dispose() => call?.Dispose();
 
     private async Task<AttachResponse> ReadAsync()
     {
-        Assert.True(await _call!.ResponseStream.MoveNext().WaitAsync(Patience));
-        return _call.ResponseStream.Current;
+        Assert.True(await call!.ResponseStream.MoveNext().WaitAsync(Patience));
+        return call.ResponseStream.Current;
     }
 }

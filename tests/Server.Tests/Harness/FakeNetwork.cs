@@ -8,7 +8,9 @@ internal sealed class FakeNetwork(TestCluster cluster, FakeAgent[] agents)
     /// <summary>Bytes a second from one agent to another, by their indexes. Null: the probe fails.</summary>
     public Func<int, int, double?> Rate { get; set; } = (_, _) => 100e6;
 
-    /// <summary>Whether the job uses every path, and heartbeats show how long data waits. If not, it uses a ring.</summary>
+    /// <summary>
+    /// Whether the job uses every path, and heartbeats show how long data waits. If not, it uses a ring.
+    /// </summary>
     public bool IsAllToAll { get; set; }
 
     public int Probes { get; private set; }

@@ -12,9 +12,9 @@ public abstract class TestCluster : IAsyncLifetime
 {
     internal static readonly IPEndPoint FreePort = new(IPAddress.Loopback, 0);
 
-    private readonly DirectoryInfo _root = Directory.CreateTempSubdirectory("tutti-server-");
-    private readonly List<FakeAgent> _agents = [];
-    private int _runs;
+    private readonly DirectoryInfo root = Directory.CreateTempSubdirectory("tutti-server-");
+    private readonly List<FakeAgent> agents = [];
+    private int runs;
 
     internal FakeTimeProvider Time { get; } = new(new DateTimeOffset(2030, 1, 1, 0, 0, 0, TimeSpan.Zero));
 
@@ -24,7 +24,7 @@ public abstract class TestCluster : IAsyncLifetime
 
     internal AdminService.AdminServiceClient Admin => new(Channel);
 
-    internal string DataDirectory => Path.Combine(_root.FullName, $"{_runs}");
+    internal string DataDirectory => Path.Combine(root.FullName, $"{runs}");
 
     /// <summary>By default far off, so that tests can advance the clock without sending heartbeats.</summary>
     internal virtual ServerOptions Options => new()
@@ -45,7 +45,7 @@ public abstract class TestCluster : IAsyncLifetime
     public async Task DisposeAsync()
     {
         await StopAsync();
-        _root.Delete(recursive: true);
+        root.Delete(recursive: true);
     }
 
     internal static async Task<string> RefusedAsync<T>(StatusCode code, AsyncUnaryCall<T> call)
@@ -60,7 +60,7 @@ public abstract class TestCluster : IAsyncLifetime
     internal async Task CrashAndRestartAsync()
     {
         string[] files = Directory.GetFiles(DataDirectory);
-        _runs++;
+        runs++;
         Directory.CreateDirectory(DataDirectory);
         foreach (string file in files)
             File.Copy(file, Path.Combine(DataDirectory, Path.GetFileName(file)));
@@ -70,8 +70,8 @@ public abstract class TestCluster : IAsyncLifetime
 
     internal FakeAgent NewAgent(string name, string? rack = null, ulong incarnation = 1)
     {
-        _agents.Add(new FakeAgent(this, name, rack, incarnation));
-        return _agents[^1];
+        agents.Add(new FakeAgent(this, name, rack, incarnation));
+        return agents[^1];
     }
 
     internal async Task<FakeAgent[]> AttachAsync(int count) =>
@@ -112,7 +112,7 @@ public abstract class TestCluster : IAsyncLifetime
     private async Task StopAsync()
     {
         await Server.DisposeAsync();
-        _agents.ForEach(agent => agent.Dispose());
+        agents.ForEach(agent => agent.Dispose());
         Channel.Dispose();
     }
 }
