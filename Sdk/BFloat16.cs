@@ -16,7 +16,8 @@ public readonly record struct BFloat16(ushort Bits)
     {
         const uint QuietBit = 1 << 22;
         uint bits = BitConverter.SingleToUInt32Bits(value);
-        return new BFloat16((ushort)((float.IsNaN(value) ? bits | QuietBit : bits + 0x7FFF + ((bits >> 16) & 1)) >> 16));
+        uint rounded = float.IsNaN(value) ? bits | QuietBit : bits + 0x7FFF + ((bits >> 16) & 1);
+        return new BFloat16((ushort)(rounded >> 16));
     }
 
     /// <inheritdoc/>

@@ -5,7 +5,9 @@ namespace Tutti.Sdk;
 /// <summary>Launches several calls together, on any communicators of any clients.</summary>
 public static class CallGroup
 {
-    /// <summary>Records the calls that an action makes, then launches them. Groups nest; the outermost launches.</summary>
+    /// <summary>
+    /// Records the calls that an action makes, then launches them. Groups nest; the outermost launches.
+    /// </summary>
     /// <param name="record">Makes calls on this thread, without awaiting them. If it throws, none is made.</param>
     /// <returns>Ends when all calls have ended, with the error of the first that failed.</returns>
     public static Task RunAsync(Action record) => Recording.Run(record, fuse: false);

@@ -97,7 +97,8 @@ public sealed partial class Communicator
         where T : unmanaged =>
         Caller.GatherV<T>(send, receive, counts, root, local: false, cancellationToken);
 
-    /// <inheritdoc cref="GatherVLocalAsync{T}(ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, int, CancellationToken)"/>
+    /// <inheritdoc cref="GatherVLocalAsync{T}(
+    ///     ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, int, CancellationToken)"/>
     public Task<CallResult> GatherVLocalAsync<T>(
         T[] send, T[] receive, IReadOnlyList<long>? counts, int root, CancellationToken cancellationToken = default)
         where T : unmanaged =>
@@ -109,13 +110,15 @@ public sealed partial class Communicator
         where T : unmanaged =>
         Caller.ScatterV<T>(send, receive, counts, root, local: false, cancellationToken);
 
-    /// <inheritdoc cref="ScatterVLocalAsync{T}(ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, int, CancellationToken)"/>
+    /// <inheritdoc cref="ScatterVLocalAsync{T}(
+    ///     ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, int, CancellationToken)"/>
     public Task<CallResult> ScatterVLocalAsync<T>(
         T[] send, T[] receive, IReadOnlyList<long>? counts, int root, CancellationToken cancellationToken = default)
         where T : unmanaged =>
         Caller.ScatterV<T>(send, receive, counts, root, local: true, cancellationToken);
 
-    /// <inheritdoc cref="ReduceScatterVAsync{T}(ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, Reduction, CancellationToken)"/>
+    /// <inheritdoc cref="ReduceScatterVAsync{T}(
+    ///     ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, Reduction, CancellationToken)"/>
     public Task<CallResult> ReduceScatterVAsync<T>(
         T[] send,
         T[] receive,
@@ -125,7 +128,8 @@ public sealed partial class Communicator
         where T : unmanaged =>
         Caller.ReduceScatterV<T>(send, receive, counts, reduction, cancellationToken);
 
-    /// <inheritdoc cref="AllToAllVAsync{T}(ReadOnlyMemory{T}, IReadOnlyList{long}, Memory{T}, IReadOnlyList{long}, CancellationToken)"/>
+    /// <inheritdoc cref="AllToAllVAsync{T}(
+    ///     ReadOnlyMemory{T}, IReadOnlyList{long}, Memory{T}, IReadOnlyList{long}, CancellationToken)"/>
     public Task<CallResult> AllToAllVAsync<T>(
         T[] send,
         IReadOnlyList<long> sendCounts,
@@ -135,7 +139,8 @@ public sealed partial class Communicator
         where T : unmanaged =>
         Caller.AllToAllV<T>(send, sendCounts, receive, receiveCounts, cancellationToken);
 
-    /// <inheritdoc cref="NeighborExchangeAsync{T}(ReadOnlyMemory{T}, IReadOnlyList{Neighbor}, Memory{T}, IReadOnlyList{Neighbor}, CancellationToken)"/>
+    /// <inheritdoc cref="NeighborExchangeAsync{T}(
+    ///     ReadOnlyMemory{T}, IReadOnlyList{Neighbor}, Memory{T}, IReadOnlyList{Neighbor}, CancellationToken)"/>
     public Task<CallResult> NeighborExchangeAsync<T>(
         T[] send,
         IReadOnlyList<Neighbor> destinations,

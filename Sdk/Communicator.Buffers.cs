@@ -111,7 +111,8 @@ public sealed partial class Communicator
         where T : unmanaged =>
         Caller.GatherV<T>(send, receive, counts, root, local: false, cancellationToken);
 
-    /// <inheritdoc cref="GatherVLocalAsync{T}(ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, int, CancellationToken)"/>
+    /// <inheritdoc cref="GatherVLocalAsync{T}(
+    ///     ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, int, CancellationToken)"/>
     public Task<CallResult> GatherVLocalAsync<T>(
         TuttiBuffer<T> send,
         TuttiBuffer<T> receive,
@@ -131,7 +132,8 @@ public sealed partial class Communicator
         where T : unmanaged =>
         Caller.ScatterV<T>(send, receive, counts, root, local: false, cancellationToken);
 
-    /// <inheritdoc cref="ScatterVLocalAsync{T}(ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, int, CancellationToken)"/>
+    /// <inheritdoc cref="ScatterVLocalAsync{T}(
+    ///     ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, int, CancellationToken)"/>
     public Task<CallResult> ScatterVLocalAsync<T>(
         TuttiBuffer<T> send,
         TuttiBuffer<T> receive,
@@ -141,7 +143,8 @@ public sealed partial class Communicator
         where T : unmanaged =>
         Caller.ScatterV<T>(send, receive, counts, root, local: true, cancellationToken);
 
-    /// <inheritdoc cref="ReduceScatterVAsync{T}(ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, Reduction, CancellationToken)"/>
+    /// <inheritdoc cref="ReduceScatterVAsync{T}(
+    ///     ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, Reduction, CancellationToken)"/>
     public Task<CallResult> ReduceScatterVAsync<T>(
         TuttiBuffer<T> send,
         TuttiBuffer<T> receive,
@@ -151,7 +154,8 @@ public sealed partial class Communicator
         where T : unmanaged =>
         Caller.ReduceScatterV<T>(send, receive, counts, reduction, cancellationToken);
 
-    /// <inheritdoc cref="AllToAllVAsync{T}(ReadOnlyMemory{T}, IReadOnlyList{long}, Memory{T}, IReadOnlyList{long}, CancellationToken)"/>
+    /// <inheritdoc cref="AllToAllVAsync{T}(
+    ///     ReadOnlyMemory{T}, IReadOnlyList{long}, Memory{T}, IReadOnlyList{long}, CancellationToken)"/>
     public Task<CallResult> AllToAllVAsync<T>(
         TuttiBuffer<T> send,
         IReadOnlyList<long> sendCounts,
@@ -161,7 +165,8 @@ public sealed partial class Communicator
         where T : unmanaged =>
         Caller.AllToAllV<T>(send, sendCounts, receive, receiveCounts, cancellationToken);
 
-    /// <inheritdoc cref="NeighborExchangeAsync{T}(ReadOnlyMemory{T}, IReadOnlyList{Neighbor}, Memory{T}, IReadOnlyList{Neighbor}, CancellationToken)"/>
+    /// <inheritdoc cref="NeighborExchangeAsync{T}(
+    ///     ReadOnlyMemory{T}, IReadOnlyList{Neighbor}, Memory{T}, IReadOnlyList{Neighbor}, CancellationToken)"/>
     public Task<CallResult> NeighborExchangeAsync<T>(
         TuttiBuffer<T> send,
         IReadOnlyList<Neighbor> destinations,

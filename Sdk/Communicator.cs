@@ -67,13 +67,20 @@ public sealed partial class Communicator : IAsyncDisposable
         return client.CreateAsync(Seat, new SessionRequest { Split = split }, callTimeout, cancellationToken);
     }
 
-    /// <summary>Forms a communicator without some ranks; the others close up in order. It works after a failure too.</summary>
+    /// <summary>
+    /// Forms a communicator without some ranks; the others close up in order. It works after a failure too.
+    /// </summary>
     /// <param name="excluded">The ranks to leave out. All others call this, with the same list.</param>
     /// <param name="abort">Whether to abort this communicator first, ending its pending calls.</param>
     /// <param name="cancellationToken">Stops waiting, and gives up the new rank.</param>
-    public Task<Communicator> ShrinkAsync(IEnumerable<int> excluded, bool abort = false, CancellationToken cancellationToken = default)
+    public Task<Communicator> ShrinkAsync(
+        IEnumerable<int> excluded, bool abort = false, CancellationToken cancellationToken = default)
     {
-        var shrink = new Shrink { Excluded = { excluded.Select(rank => Caller.RankNumber(rank, nameof(excluded))) }, Abort = abort };
+        var shrink = new Shrink
+        {
+            Excluded = { excluded.Select(rank => Caller.RankNumber(rank, nameof(excluded))) },
+            Abort = abort,
+        };
         if (abort)
             Seat.ExpectFailure();
         return client.CreateAsync(Seat, new SessionRequest { Shrink = shrink }, callTimeout, cancellationToken)!;

@@ -18,7 +18,9 @@ public enum ErrorKind
     /// <summary>Another program already holds that rank.</summary>
     DuplicateRank = 5,
 
-    /// <summary>Ranks disagree; see <see cref="TuttiException.Field"/> and <see cref="TuttiException.Claims"/>.</summary>
+    /// <summary>
+    /// Ranks disagree; see <see cref="TuttiException.Field"/> and <see cref="TuttiException.Claims"/>.
+    /// </summary>
     Mismatch = 6,
 
     /// <summary>A deadline passed. The culprits are the ranks that were missing.</summary>

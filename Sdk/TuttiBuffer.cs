@@ -54,7 +54,9 @@ public sealed class TuttiBuffer<T> : IDisposable
         return new BlockMemory<T>(Open, offset + start, length).Memory;
     }
 
-    /// <summary>As <see cref="Slice"/>, for any length. A view lasts as long as this buffer, and needs no disposal.</summary>
+    /// <summary>
+    /// As <see cref="Slice"/>, for any length. A view lasts as long as this buffer, and needs no disposal.
+    /// </summary>
     /// <inheritdoc cref="Slice"/>
     public TuttiBuffer<T> View(long start, long length)
     {

@@ -10,7 +10,9 @@ using Tutti.V1;
 
 namespace Tutti.Sdk;
 
-/// <summary>A program's connection to its agent. One client can hold any number of ranks, and is safe across threads.</summary>
+/// <summary>
+/// A program's connection to its agent. One client can hold any number of ranks, and is safe across threads.
+/// </summary>
 public sealed class TuttiClient : IAsyncDisposable
 {
     private readonly Connection connection;
@@ -47,7 +49,8 @@ public sealed class TuttiClient : IAsyncDisposable
         string? agent = null, ConnectOptions? options = null, CancellationToken cancellationToken = default)
     {
         Uri address = Address.Parse(agent ?? Variable("TUTTI_AGENT") ?? $"127.0.0.1:{Address.DefaultAgentPort}");
-        return new TuttiClient(await RemoteConnection.OpenAsync(address, options ?? new(), cancellationToken).ConfigureAwait(false));
+        return new TuttiClient(
+            await RemoteConnection.OpenAsync(address, options ?? new(), cancellationToken).ConfigureAwait(false));
     }
 
     /// <summary>Takes a rank in a communicator, and waits until all ranks have joined.</summary>
@@ -68,19 +71,27 @@ public sealed class TuttiClient : IAsyncDisposable
             Name = name,
             Rank = (uint)rank,
             Size = (uint)size,
-            Options = new CommunicatorOptions { Reproducible = options.Reproducible, WideAccumulation = options.WideAccumulation },
+            Options = new CommunicatorOptions
+            {
+                Reproducible = options.Reproducible,
+                WideAccumulation = options.WideAccumulation,
+            },
             Timeout = Duration.FromTimeSpan(options.JoinTimeout),
             CallTimeout = Duration.FromTimeSpan(options.CallTimeout),
         };
         return CreateAsync(null, new SessionRequest { Join = join }, options.CallTimeout, cancellationToken)!;
     }
 
-    /// <summary>Joins as <c>RANK</c> of <c>WORLD_SIZE</c> in <c>TUTTI_COMMUNICATOR</c>, as <c>tutti run</c> sets them.</summary>
+    /// <summary>
+    /// Joins as <c>RANK</c> of <c>WORLD_SIZE</c> in <c>TUTTI_COMMUNICATOR</c>, as <c>tutti run</c> sets them.
+    /// </summary>
     /// <param name="options">Settings of the communicator.</param>
     /// <param name="cancellationToken">Stops waiting, and gives up the rank.</param>
     /// <exception cref="InvalidOperationException"><c>RANK</c> or <c>WORLD_SIZE</c> is not a number.</exception>
     public Task<Communicator> JoinAsync(JoinOptions? options = null, CancellationToken cancellationToken = default) =>
-        JoinAsync(Variable("TUTTI_COMMUNICATOR") ?? "world", Number("RANK"), Number("WORLD_SIZE"), options, cancellationToken);
+        JoinAsync(
+            Variable("TUTTI_COMMUNICATOR") ?? "world", Number("RANK"), Number("WORLD_SIZE"),
+            options, cancellationToken);
 
     /// <summary>Creates a buffer of zeros, shared with the agent where that is possible.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -95,7 +106,9 @@ public sealed class TuttiClient : IAsyncDisposable
         return new TuttiBuffer<T>(shared ?? new HeapBlock(bytes), length, isShared: shared is not null);
     }
 
-    /// <summary>Closes the communicators that are still open, and ends the session. Buffers stay until disposed of.</summary>
+    /// <summary>
+    /// Closes the communicators that are still open, and ends the session. Buffers stay until disposed of.
+    /// </summary>
     public async ValueTask DisposeAsync()
     {
         try
@@ -125,7 +138,8 @@ public sealed class TuttiClient : IAsyncDisposable
         seats.TryRemove(seat.Number, out _);
     }
 
-    private static string? Variable(string name) => Environment.GetEnvironmentVariable(name) is { Length: > 0 } value ? value : null;
+    private static string? Variable(string name) =>
+        Environment.GetEnvironmentVariable(name) is { Length: > 0 } value ? value : null;
 
     private static int Number(string name) => int.TryParse(Variable(name), CultureInfo.InvariantCulture, out int number)
         ? number
@@ -133,7 +147,8 @@ public sealed class TuttiClient : IAsyncDisposable
             $"{name} is {(Variable(name) is { } value ? $"'{value}', which is no number" : "not set")}. " +
             "Start the program with 'tutti run', or pass a name, rank and size to JoinAsync.");
 
-    private async Task<Communicator?> EnterAsync(Communicator communicator, Seat asker, SessionRequest command, CancellationToken cancellation)
+    private async Task<Communicator?> EnterAsync(
+        Communicator communicator, Seat asker, SessionRequest command, CancellationToken cancellation)
     {
         cancellation.ThrowIfCancellationRequested();
         Seat seat = seats[communicator.Seat.Number] = communicator.Seat;

@@ -2,7 +2,9 @@ using Tutti.V1;
 
 namespace Tutti.Sdk;
 
-/// <summary>Says what went wrong, and who caused it. A bad argument is an <see cref="ArgumentException"/> instead.</summary>
+/// <summary>
+/// Says what went wrong, and who caused it. A bad argument is an <see cref="ArgumentException"/> instead.
+/// </summary>
 public sealed class TuttiException : Exception
 {
     internal TuttiException(Error error, Exception? cause = null)
@@ -12,7 +14,8 @@ public sealed class TuttiException : Exception
         Communicator = error.Communicator.Length > 0 ? error.Communicator : null;
         Operation = error.Operation > 0 ? (long)error.Operation : null;
         Culprits = [.. error.Culprits.Select(culprit => new Culprit(
-            (int)culprit.Rank, culprit.Agent, culprit.Host, culprit.HasLastOperation ? (long)culprit.LastOperation : null))];
+            (int)culprit.Rank, culprit.Agent, culprit.Host,
+            culprit.HasLastOperation ? (long)culprit.LastOperation : null))];
         Field = error.Field.Length > 0 ? error.Field : null;
         Claims = [.. error.Claims.Select(claim => new Claim(claim.Value, [.. claim.Ranks.Select(rank => (int)rank)]))];
         IsFatal = error.Fatal;

@@ -21,10 +21,10 @@ internal sealed class ServerHost : IAsyncDisposable
     private const int MostMessageBytes = 16 << 20;
     private static readonly TimeSpan StopLimit = TimeSpan.FromSeconds(2);
 
-    private readonly WebApplication _app;
-    private ListenOptions? _grpc;
-    private ListenOptions? _http;
-    private int _disposed;
+    private readonly WebApplication app;
+    private ListenOptions? grpcPort;
+    private ListenOptions? httpPort;
+    private int disposed;
 
     private ServerHost(ServerOptions options, ILoggerFactory logs, ControlPlane plane)
     {
@@ -37,9 +37,9 @@ internal sealed class ServerHost : IAsyncDisposable
         builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
         {
             kestrel.Limits.MaxRequestBodySize = MostMessageBytes;
-            kestrel.Listen(options.Listen, port => (_grpc = port).Protocols = HttpProtocols.Http2);
+            kestrel.Listen(options.Listen, port => (grpcPort = port).Protocols = HttpProtocols.Http2);
             if (options.Http is not null)
-                kestrel.Listen(options.Http, port => (_http = port).Protocols = HttpProtocols.Http1);
+                kestrel.Listen(options.Http, port => (httpPort = port).Protocols = HttpProtocols.Http1);
         });
         builder.Services
             .AddSingleton<IHostLifetime, OwnedLifetime>()
@@ -50,29 +50,30 @@ internal sealed class ServerHost : IAsyncDisposable
         if (options.Http is not null)
             RestApi.AddTo(builder.Services);
 
-        _app = builder.Build();
+        app = builder.Build();
         if (options.Http is not null)
-            RestApi.Serve(_app, options.Http);
-        _app.MapGrpcService<ControlEndpoint>();
-        _app.MapGrpcService<AdminEndpoint>();
+            RestApi.Serve(app, options.Http);
+        app.MapGrpcService<ControlEndpoint>();
+        app.MapGrpcService<AdminEndpoint>();
     }
 
     public ControlPlane Plane { get; }
 
     /// <summary>Where gRPC is served.</summary>
-    public Uri Address => AddressOf(_grpc!);
+    public Uri Address => AddressOf(grpcPort!);
 
     /// <summary>Where REST is served, if it is.</summary>
-    public Uri? HttpAddress => _http is null ? null : AddressOf(_http);
+    public Uri? HttpAddress => httpPort is null ? null : AddressOf(httpPort);
 
     /// <exception cref="IOException">An address or the data directory cannot be used.</exception>
     public static async Task<ServerHost> StartAsync(
         ServerOptions options, ILoggerFactory logs, CancellationToken cancellation = default)
     {
-        var host = new ServerHost(options, logs, await ControlPlane.OpenAsync(options, logs.CreateLogger("Tutti.Server")));
+        var host = new ServerHost(
+            options, logs, await ControlPlane.OpenAsync(options, logs.CreateLogger("Tutti.Server")));
         try
         {
-            await host._app.StartAsync(cancellation);
+            await host.app.StartAsync(cancellation);
             PlanBasis.WarmUp();
             return host;
         }
@@ -88,13 +89,13 @@ internal sealed class ServerHost : IAsyncDisposable
     /// <summary>Stops serving. Running communicators go on.</summary>
     public async ValueTask DisposeAsync()
     {
-        if (Interlocked.Exchange(ref _disposed, 1) == 1)
+        if (Interlocked.Exchange(ref disposed, 1) == 1)
             return;
 
         await Plane.DisposeAsync();
         using var patience = new CancellationTokenSource(StopLimit);
-        await _app.StopAsync(patience.Token);
-        await _app.DisposeAsync();
+        await app.StopAsync(patience.Token);
+        await app.DisposeAsync();
     }
 
     private static Uri AddressOf(ListenOptions port) => new($"http://{port.IPEndPoint}");

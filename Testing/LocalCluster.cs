@@ -19,7 +19,9 @@ public sealed class LocalCluster : IAsyncDisposable
     /// <summary>The server's address, as <c>HOST:PORT</c>.</summary>
     public string Server => Address.Format(server.Address);
 
-    /// <summary>The agents, named <c>agent-0</c> and so on. They talk to each other as they would across hosts.</summary>
+    /// <summary>
+    /// The agents, named <c>agent-0</c> and so on. They talk to each other as they would across hosts.
+    /// </summary>
     public IReadOnlyList<EmbeddedAgent> Agents => agents;
 
     /// <summary>Starts a cluster.</summary>
@@ -32,13 +34,15 @@ public sealed class LocalCluster : IAsyncDisposable
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(agents);
         var options = new ServerOptions { Listen = new IPEndPoint(IPAddress.Loopback, 0) };
         var cluster = new LocalCluster(await Task.Run(
-            () => ServerHost.StartAsync(options, logs ?? NullLoggerFactory.Instance, cancellationToken), cancellationToken).ConfigureAwait(false));
+            () => ServerHost.StartAsync(options, logs ?? NullLoggerFactory.Instance, cancellationToken),
+            cancellationToken).ConfigureAwait(false));
         try
         {
             for (int index = 0; index < agents; index++)
             {
                 var agent = new AgentOptions { Server = cluster.Server, Name = $"agent-{index}" };
-                cluster.agents.Add(await EmbeddedAgent.StartAsync(agent, logs, cancellationToken).ConfigureAwait(false));
+                cluster.agents.Add(
+                    await EmbeddedAgent.StartAsync(agent, logs, cancellationToken).ConfigureAwait(false));
             }
 
             return cluster;
@@ -52,7 +56,9 @@ public sealed class LocalCluster : IAsyncDisposable
 
     /// <summary>Runs a job: each rank of a new communicator, at once, dealt out to the agents in turn.</summary>
     /// <param name="ranks">The size of the communicator.</param>
-    /// <param name="job">What each rank does. If it throws, the others are aborted, and that exception is thrown here.</param>
+    /// <param name="job">
+    /// What each rank does. If it throws, the others are aborted, and that exception is thrown here.
+    /// </param>
     /// <param name="options">Settings of the communicator.</param>
     public async Task RunAsync(int ranks, Func<Communicator, Task> job, JoinOptions? options = null)
     {

@@ -115,7 +115,8 @@ internal static class BenchFlags
             Roots = workload.HasRoot ? roots : [-1],
             Iterations = count,
             WarmUps = Given(WarmUps)?.Integer(0, Many) ?? 1,
-            WarmUpTime = Given(WarmUpTime)?.Duration(least: TimeSpan.Zero) ?? TimeSpan.FromSeconds(Math.Min(2 * ranks, 10)),
+            WarmUpTime = Given(WarmUpTime)?.Duration(least: TimeSpan.Zero)
+                ?? TimeSpan.FromSeconds(Math.Min(2 * ranks, 10)),
             CallsPerIteration = Given(Calls)?.Integer(1, 1000) ?? 1,
             Batches = Given(Batches)?.Integer(1, 1000) ?? 1,
             Cycles = Given(Cycles)?.Integer(0, Many) ?? 1,

@@ -12,11 +12,13 @@ internal sealed class AdminCommand(string name, string description) : Command(na
 {
     private const string DefaultServer = "127.0.0.1:7400";
 
-    /// <summary>The first request is a quick read, so that a frozen server is noticed before a change is sent.</summary>
+    /// <summary>
+    /// The first request is a quick read, so that a frozen server is noticed before a change is sent.
+    /// </summary>
     private static readonly TimeSpan GreetingLimit = TimeSpan.FromSeconds(5);
 
-    private readonly Option<bool> _json = JsonOutput.Flag();
-    private readonly Setting _server =
+    private readonly Option<bool> json = JsonOutput.Flag();
+    private readonly Setting server =
         new("--server", "ADDRESS",
             $"The server's --listen address. Default: TUTTI_SERVER, or {DefaultServer}.", DefaultServer);
 
@@ -25,11 +27,11 @@ internal sealed class AdminCommand(string name, string description) : Command(na
 
     public AdminCommand Runs(Func<ParseResult, AdminSession, Task> action)
     {
-        Add(_server.Option);
-        Add(_json);
+        Add(server.Option);
+        Add(json);
         SetAction(async (parsed, cancellation) =>
         {
-            Uri address = Flags.Parse("--server", _server.Read(parsed)!, Address.Parse);
+            Uri address = Flags.Parse("--server", server.Read(parsed)!, Address.Parse);
             using var channel = GrpcChannel.ForAddress(address, new GrpcChannelOptions
             {
                 HttpHandler = new SocketsHttpHandler { UseProxy = false },
@@ -41,7 +43,7 @@ internal sealed class AdminCommand(string name, string description) : Command(na
             {
                 await GreetAsync(client, address, cancellation);
                 var call = new CallOptions(deadline: DateTime.UtcNow + Limit, cancellationToken: cancellation);
-                await action(parsed, new AdminSession(client, call, parsed.GetValue(_json)));
+                await action(parsed, new AdminSession(client, call, parsed.GetValue(json)));
             }
             catch (RpcException error)
             {
@@ -70,8 +72,9 @@ internal sealed class AdminCommand(string name, string description) : Command(na
                 _ => error.Status.DebugException?.GetBaseException().Message ?? error.Status.Detail,
             };
             throw CommandException.Failed(
-                $"Cannot reach a server at {Address.Format(address)}: {cause.TrimEnd('.')}. Start one with `tutti up` " +
-                "or `tutti server`, or give its --listen address with --server or TUTTI_SERVER.");
+                $"Cannot reach a server at {Address.Format(address)}: {cause.TrimEnd('.')}. " +
+                "Start one with `tutti up` or `tutti server`, " +
+                "or give its --listen address with --server or TUTTI_SERVER.");
         }
     }
 

@@ -76,7 +76,9 @@ internal static class CommunicatorCommands
 
             RollBackPlanResponse done = await session.Client.RollBackPlanAsync(request, session.Call);
             session.Print(
-                done, () => Screen.Line($"{request.Name}: {Screen.Cut(done.Cut)}, repeating revision {done.RestoredRevision}"));
+                done,
+                () => Screen.Line(
+                    $"{request.Name}: {Screen.Cut(done.Cut)}, repeating revision {done.RestoredRevision}"));
         });
     }
 
@@ -93,7 +95,8 @@ internal static class CommunicatorCommands
             (request.Name, request.Generation) = target.Read(parsed);
             AbortCommunicatorResponse done = await session.Client.AbortCommunicatorAsync(request, session.Call);
             session.Print(
-                done, () => Screen.Line($"Aborted {done.Communicator.Name}, generation {done.Communicator.Generation}."));
+                done,
+                () => Screen.Line($"Aborted {done.Communicator.Name}, generation {done.Communicator.Generation}."));
         });
     }
 

@@ -41,8 +41,10 @@ internal static class ConfigCommands
             }
             catch (RpcException error) when (error.GetRpcStatus()?.GetDetail<BadRequest>() is { } invalid)
             {
-                throw CommandException.BadUsage($"The {request.Kind} is invalid, so nothing was changed." + string.Concat(
-                    invalid.FieldViolations.Select(each => $"\n{path}, {each.Field}: {Screen.Clean(each.Description)}")));
+                throw CommandException.BadUsage(
+                    $"The {request.Kind} is invalid, so nothing was changed." +
+                    string.Concat(invalid.FieldViolations.Select(
+                        each => $"\n{path}, {each.Field}: {Screen.Clean(each.Description)}")));
             }
         });
     }

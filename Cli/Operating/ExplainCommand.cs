@@ -28,7 +28,8 @@ internal static class ExplainCommand
             {
                 long size = Flags.Parse("--bytes", parsed.GetValue(bytes) ?? "1M", Quantity.ParseSize);
                 ExplainResponse why = await session.Client.ExplainAsync(
-                    new() { Name = name, Generation = generation, Collective = call, Bytes = (ulong)size }, session.Call);
+                    new() { Name = name, Generation = generation, Collective = call, Bytes = (ulong)size },
+                    session.Call);
                 session.Print(why, () => PrintCall(why, size));
                 return;
             }
@@ -68,7 +69,8 @@ internal static class ExplainCommand
             $"in segments of {Quantity.FormatSize(why.Row.SegmentBytes)}, under revision {why.Revision}.");
         Screen.Line($"Why: {why.Row.Reason}");
         Screen.Line(
-            $"Ranks, in order and by group: {Wording.List(why.Groups.Select(group => $"[{Numbers(group.Ranks)}]"), " ")}");
+            "Ranks, in order and by group: " +
+            Wording.List(why.Groups.Select(group => $"[{Numbers(group.Ranks)}]"), " "));
         Screen.Line($"Predictions go by: {why.TopologySource}");
         Screen.Line();
         Screen.Table(["ALGORITHM", "SEGMENT", "PREDICTED", "NOTE"], why.Rivals.Select(rival => new[]

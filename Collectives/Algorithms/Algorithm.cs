@@ -35,7 +35,9 @@ internal sealed record Algorithm(Collective Collective, string Name, Action<Team
     /// <summary>Whether it gains only when ranks form several groups. It is correct with one group too.</summary>
     public bool NeedsGroups { get; init; }
 
-    /// <summary>Whether a rank holds all ranks' vectors at once. Its passes are shorter, to bound its scratch.</summary>
+    /// <summary>
+    /// Whether a rank holds all ranks' vectors at once. Its passes are shorter, to bound its scratch.
+    /// </summary>
     public bool StagesEveryVector { get; init; }
 
     /// <summary>The rank counts that it serves, if not all.</summary>
@@ -50,7 +52,7 @@ internal sealed record Algorithm(Collective Collective, string Name, Action<Team
         : null;
 
     /// <summary>Why a parameter cannot have a value, or null if it can.</summary>
-    public string? CheckParameter(string name, long value) => Parameters.FirstOrDefault(each => each.Name == name) switch
+    public string? CheckParameter(string name, long value) => Parameters.FirstOrDefault(p => p.Name == name) switch
     {
         null when Parameters.IsEmpty => $"The algorithm {Name} has no parameters. Remove {Names.Quote(name)}.",
         null => $"The algorithm {Name} has no parameter {Names.Quote(name)}. " +

@@ -53,7 +53,9 @@ internal static class Catalogue
         $"{Names.Quote(name)} is not an algorithm for {collective.Name}. " +
         Suggestion.Hint(name, For(collective).Select(algorithm => algorithm.Name));
 
-    /// <summary>Blocks may be uneven in any algorithm, but no rank can relay an exchange whose counts it lacks.</summary>
+    /// <summary>
+    /// Blocks may be uneven in any algorithm, but no rank can relay an exchange whose counts it lacks.
+    /// </summary>
     private static IEnumerable<Algorithm> WithIrregularForms(Algorithm regular) =>
         Enum.GetValues<Collective>()
             .Where(form => form.IsIrregular && form.Regular == regular.Collective)

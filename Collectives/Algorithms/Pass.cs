@@ -50,7 +50,8 @@ internal sealed class Pass(ScheduleRequest request, StepLog log, long index, lon
         {
             incoming[rank] = Region.Of(BufferKind.Output, arriving.BlockStart(rank), arriving.BlockCount(rank))
                 .Part(index, passes);
-            outgoing[rank] = Slice(request.InPlace ? BufferKind.Output : BufferKind.Input, shape.BlockStart(rank), rank);
+            outgoing[rank] =
+                Slice(request.InPlace ? BufferKind.Output : BufferKind.Input, shape.BlockStart(rank), rank);
             if (request.InPlace)
             {
                 // What arrives would overwrite what has yet to leave.

@@ -10,7 +10,9 @@ internal readonly record struct CallShape(Collective Collective, int Ranks, long
     /// <summary>A barrier passes round one meaningless element, so that it needs no steps of its own.</summary>
     public static CallShape Barrier(int ranks) => new(Collective.Barrier, ranks, Count: 1);
 
-    /// <summary>Replaces <see cref="Count"/> in an irregular collective. In an exchange, what this rank sends.</summary>
+    /// <summary>
+    /// Replaces <see cref="Count"/> in an irregular collective. In an exchange, what this rank sends.
+    /// </summary>
     public BlockCounts? Counts { get; init; }
 
     /// <summary>In an irregular exchange, what this rank receives.</summary>
@@ -18,7 +20,9 @@ internal readonly record struct CallShape(Collective Collective, int Ranks, long
 
     public CallClass Class { get; init; }
 
-    /// <summary>Whether ranks may hold different shapes of this call. Those of an irregular exchange always do.</summary>
+    /// <summary>
+    /// Whether ranks may hold different shapes of this call. Those of an irregular exchange always do.
+    /// </summary>
     public bool CountsAreLocal =>
         Class == CallClass.LocalCounts || Collective is Collective.AllToAllV or Collective.NeighborExchange;
 

@@ -22,7 +22,8 @@ internal abstract class Kernel(int elementSize, Conversion conversion = Conversi
         < Reduction.None or > Reduction.PremultipliedSum =>
             $"There is no reduction number {(int)reduction}. Name a reduction such as sum.",
         >= Reduction.BitwiseAnd and <= Reduction.LogicalXor when type.IsFloat =>
-            $"The reduction {reduction.Name} is for integers, not {type.Name}. Pass an integer type, or use min or max.",
+            $"The reduction {reduction.Name} is for integers, not {type.Name}. " +
+            "Pass an integer type, or use min or max.",
         Reduction.PremultipliedSum when !type.IsFloat =>
             $"The reduction {reduction.Name} is for floats, not {type.Name}. Scale the input yourself, and use sum.",
         _ => null,

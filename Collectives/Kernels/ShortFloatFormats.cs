@@ -17,7 +17,8 @@ internal interface IShortFloatFormat
 internal readonly struct Float16Format : IShortFloatFormat
 {
     public static void Widen(ReadOnlySpan<byte> shorts, Span<byte> floats) =>
-        TensorPrimitives.ConvertToSingle(MemoryMarshal.Cast<byte, Half>(shorts), MemoryMarshal.Cast<byte, float>(floats));
+        TensorPrimitives.ConvertToSingle(
+            MemoryMarshal.Cast<byte, Half>(shorts), MemoryMarshal.Cast<byte, float>(floats));
 
     public static void Narrow(Span<byte> floats, Span<byte> shorts)
     {

@@ -52,7 +52,8 @@ internal static class PolicyFile
                 empty.Report($"'{key}' is an empty list. Fill it or remove it.");
         }
 
-        if ((fields["force"] ?? fields["forbid"] ?? fields["segment"] ?? fields["transport"]) is null && fields.AreAllKnown)
+        if ((fields["force"] ?? fields["forbid"] ?? fields["segment"] ?? fields["transport"]) is null
+            && fields.AreAllKnown)
             node.Report("The rule does nothing. Give it 'force', 'forbid', 'segment' or 'transport'.");
         if ((fields["collective"] ?? fields["minSize"] ?? fields["maxSize"]) is not null)
             fields["transport"]?.Report("A transport serves all of a communicator's calls. Give it a rule of its own.");

@@ -24,7 +24,8 @@ internal sealed class StepLog
 
     public void Add(Step step)
     {
-        steps.Add(step with { Source = loans.Resolve(step.Source), Operand = loans.Resolve(step.Operand), Pass = pass });
+        steps.Add(
+            step with { Source = loans.Resolve(step.Source), Operand = loans.Resolve(step.Operand), Pass = pass });
         foreach (Extent written in step.Target.Extents)
             loans.Forget(written);
     }

@@ -42,7 +42,9 @@ internal sealed class Team
 
     public void ReceiveReduce(int from, Region into) => ReceiveReduce(from, into, into);
 
-    /// <summary>Receives and reduces into another region, which leaves <paramref name="own"/> free to be sent.</summary>
+    /// <summary>
+    /// Receives and reduces into another region, which leaves <paramref name="own"/> free to be sent.
+    /// </summary>
     public void ReceiveReduce(int from, Region own, Region into) => Emit(
         new Step(StepKind.ReceiveReduce) { Peer = from, Source = own, Target = into, Side = SideOf(from) });
 

@@ -82,6 +82,7 @@ internal sealed class Rendezvous(IReadOnlyList<Schedule> schedules)
         StepAt blocked = Counterpart(stuck)!.Value;
         return new FlawException(
             FlawKind.Deadlock,
-            $"Rank {stuck.Rank} waits for ever to {Step(stuck)}: rank {blocked.Rank} is never free to {Step(blocked)}.");
+            $"Rank {stuck.Rank} waits for ever to {Step(stuck)}: " +
+            $"rank {blocked.Rank} is never free to {Step(blocked)}.");
     }
 }

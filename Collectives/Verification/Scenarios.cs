@@ -47,7 +47,8 @@ internal static class Scenarios
         {
             Parameters = algorithm.Parameters.ToImmutableSortedDictionary(
                 parameter => parameter.Name,
-                parameter => random.NextInt64(parameter.Minimum, Math.Min(parameter.Maximum, 2 * parameter.Default) + 1)),
+                parameter =>
+                    random.NextInt64(parameter.Minimum, Math.Min(parameter.Maximum, 2 * parameter.Default) + 1)),
         };
         RankLayout layout = Arrange(ranks, variant.Arrangement, random);
         var regular = new CallShape(collective, ranks, Count(collective, ranks, variant.Length), root);

@@ -11,7 +11,9 @@ internal enum Stage
     Finished,
 }
 
-/// <summary>What an element holds: the reduction, by a tree, of the elements at one index of the ranks' inputs.</summary>
+/// <summary>
+/// What an element holds: the reduction, by a tree, of the elements at one index of the ranks' inputs.
+/// </summary>
 internal readonly record struct Symbol(int Tree, long Index, Stage Stage);
 
 /// <summary>One rank's buffers, holding symbols. It refuses what an agent could not do safely.</summary>
@@ -37,7 +39,8 @@ internal sealed class SymbolicMemory
         output = new Cell[Math.Max(resultCount, request.InPlace ? shift + inputCount : 0) - outputStart];
         scratch = new Cell[scratchCount];
         for (long index = 0; index < inputCount; index++)
-            At(request.InPlace ? BufferKind.Output : BufferKind.Input, index + shift).Value = new(rank, index, Stage.Raw);
+            At(request.InPlace ? BufferKind.Output : BufferKind.Input, index + shift).Value =
+                new(rank, index, Stage.Raw);
     }
 
     public Symbol Result(long index) => At(BufferKind.Output, index).Value;

@@ -5,7 +5,9 @@ using Tutti.V1;
 
 namespace Tutti.Sdk.Calls;
 
-/// <summary>Turns a program's arguments into calls, and refuses buffers of the wrong length before anything is sent.</summary>
+/// <summary>
+/// Turns a program's arguments into calls, and refuses buffers of the wrong length before anything is sent.
+/// </summary>
 internal sealed class Caller(Seat seat)
 {
     private int Rank => seat.Rank;
@@ -14,7 +16,8 @@ internal sealed class Caller(Seat seat)
 
     /// <summary>Allreduce, reduce and the scans: one vector in, and one out.</summary>
     public Task<CallResult> Reduce<T>(
-        Collective collective, Elements<T> send, Elements<T> receive, Reduction reduction, int root, CancellationToken cancellation)
+        Collective collective, Elements<T> send, Elements<T> receive, Reduction reduction, int root,
+        CancellationToken cancellation)
         where T : unmanaged
     {
         bool owed = collective switch { Collective.Reduce => Rank == root, Collective.Exscan => Rank > 0, _ => true };
@@ -26,13 +29,16 @@ internal sealed class Caller(Seat seat)
     public Task<CallResult> ReduceScatter<T>(
         Elements<T> send, Elements<T> receive, Reduction reduction, CancellationToken cancellation)
         where T : unmanaged =>
-        Run(Reducing<T>(Collective.ReduceScatter, receive.Length, reduction), send, receive.Length * Size, receive, receive.Length, cancellation);
+        Run(Reducing<T>(Collective.ReduceScatter, receive.Length, reduction),
+            send, receive.Length * Size, receive, receive.Length, cancellation);
 
-    public Task<CallResult> Broadcast<T>(Elements<T> send, Elements<T> receive, int root, CancellationToken cancellation)
+    public Task<CallResult> Broadcast<T>(
+        Elements<T> send, Elements<T> receive, int root, CancellationToken cancellation)
         where T : unmanaged
     {
         long count = Rank == root ? send.Length : receive.Length;
-        return Run(Moving<T>(Collective.Broadcast, count, root), send, Rank == root ? count : 0, receive, count, cancellation);
+        return Run(
+            Moving<T>(Collective.Broadcast, count, root), send, Rank == root ? count : 0, receive, count, cancellation);
     }
 
     /// <summary>Gather or, without a root, allgather.</summary>
@@ -45,15 +51,18 @@ internal sealed class Caller(Seat seat)
 
     public Task<CallResult> Scatter<T>(Elements<T> send, Elements<T> receive, int root, CancellationToken cancellation)
         where T : unmanaged =>
-        Run(Moving<T>(Collective.Scatter, receive.Length, root), send, Rank == root ? receive.Length * Size : 0, receive, receive.Length, cancellation);
+        Run(Moving<T>(Collective.Scatter, receive.Length, root),
+            send, Rank == root ? receive.Length * Size : 0, receive, receive.Length, cancellation);
 
     public Task<CallResult> AllToAll<T>(Elements<T> send, Elements<T> receive, CancellationToken cancellation)
         where T : unmanaged =>
-        Run(Moving<T>(Collective.Alltoall, OwnBlock(send).Length, 0), send, send.Length, receive, send.Length, cancellation);
+        Run(Moving<T>(Collective.Alltoall, OwnBlock(send).Length, 0),
+            send, send.Length, receive, send.Length, cancellation);
 
     /// <summary>Gatherv or, without a root, allgatherv.</summary>
     public Task<CallResult> GatherV<T>(
-        Elements<T> send, Elements<T> receive, IReadOnlyList<long>? counts, int? root, bool local, CancellationToken cancellation)
+        Elements<T> send, Elements<T> receive, IReadOnlyList<long>? counts, int? root, bool local,
+        CancellationToken cancellation)
         where T : unmanaged
     {
         Call call = Moving<T>(root is null ? Collective.Allgatherv : Collective.Gatherv, 0, root ?? 0);
@@ -62,7 +71,8 @@ internal sealed class Caller(Seat seat)
     }
 
     public Task<CallResult> ScatterV<T>(
-        Elements<T> send, Elements<T> receive, IReadOnlyList<long>? counts, int root, bool local, CancellationToken cancellation)
+        Elements<T> send, Elements<T> receive, IReadOnlyList<long>? counts, int root, bool local,
+        CancellationToken cancellation)
         where T : unmanaged
     {
         Call call = Moving<T>(Collective.Scatterv, 0, root);
@@ -71,7 +81,8 @@ internal sealed class Caller(Seat seat)
     }
 
     public Task<CallResult> ReduceScatterV<T>(
-        Elements<T> send, Elements<T> receive, IReadOnlyList<long> counts, Reduction reduction, CancellationToken cancellation)
+        Elements<T> send, Elements<T> receive, IReadOnlyList<long> counts, Reduction reduction,
+        CancellationToken cancellation)
         where T : unmanaged
     {
         Call call = Reducing<T>(Collective.ReduceScatterv, 0, reduction);
@@ -80,29 +91,41 @@ internal sealed class Caller(Seat seat)
     }
 
     public Task<CallResult> AllToAllV<T>(
-        Elements<T> send, IReadOnlyList<long> sendCounts, Elements<T> receive, IReadOnlyList<long> receiveCounts, CancellationToken cancellation)
+        Elements<T> send, IReadOnlyList<long> sendCounts, Elements<T> receive, IReadOnlyList<long> receiveCounts,
+        CancellationToken cancellation)
         where T : unmanaged =>
-        Exchange(Moving<T>(Collective.Alltoallv, 0, 0), send, ForEachRank(sendCounts), receive, ForEachRank(receiveCounts), cancellation);
+        Exchange(Moving<T>(Collective.Alltoallv, 0, 0),
+            send, ForEachRank(sendCounts), receive, ForEachRank(receiveCounts), cancellation);
 
     public Task<CallResult> NeighborExchange<T>(
-        Elements<T> send, IReadOnlyList<Neighbor> destinations, Elements<T> receive, IReadOnlyList<Neighbor> sources, CancellationToken cancellation)
+        Elements<T> send, IReadOnlyList<Neighbor> destinations, Elements<T> receive, IReadOnlyList<Neighbor> sources,
+        CancellationToken cancellation)
         where T : unmanaged
     {
         Call call = Moving<T>(Collective.NeighborExchange, 0, 0);
         call.Destinations.Add(destinations.Select(destination => RankNumber(destination.Rank)));
         call.Sources.Add(sources.Select(source => RankNumber(source.Rank)));
-        return Exchange(call, send, destinations.Select(each => each.Count), receive, sources.Select(each => each.Count), cancellation);
+        return Exchange(
+            call, send, destinations.Select(each => each.Count),
+            receive, sources.Select(each => each.Count), cancellation);
     }
 
     public Task<CallResult> Barrier(CancellationToken cancellation) =>
-        seat.Submit(new SessionRequest { Call = new Call { Collective = Collective.Barrier } }, default, default, cancellation);
+        seat.Submit(
+            new SessionRequest { Call = new Call { Collective = Collective.Barrier } }, default, default, cancellation);
 
     public Task Send<T>(Elements<T> data, int destination, int tag, CancellationToken cancellation)
         where T : unmanaged
     {
         ArgumentOutOfRangeException.ThrowIfNegative(tag);
         (DataType type, int scale) = ElementType<T>.Moved;
-        var send = new Send { Destination = RankNumber(destination), Tag = (uint)tag, Type = type, Count = (ulong)(data.Length * scale) };
+        var send = new Send
+        {
+            Destination = RankNumber(destination),
+            Tag = (uint)tag,
+            Type = type,
+            Count = (ulong)(data.Length * scale),
+        };
         return seat.Submit(new SessionRequest { Send = send }, data.Lend(data.Length), default, cancellation);
     }
 
@@ -111,11 +134,18 @@ internal sealed class Caller(Seat seat)
     {
         ArgumentOutOfRangeException.ThrowIfNegative(tag);
         (DataType type, int scale) = ElementType<T>.Moved;
-        var receive = new Receive { Source = RankNumber(source), Tag = (uint)tag, Type = type, Count = (ulong)(data.Length * scale) };
+        var receive = new Receive
+        {
+            Source = RankNumber(source),
+            Tag = (uint)tag,
+            Type = type,
+            Count = (ulong)(data.Length * scale),
+        };
         return seat.Submit(new SessionRequest { Receive = receive }, default, data.Lend(data.Length), cancellation);
     }
 
-    public Task SendReceive<T>(Elements<T> send, int destination, Elements<T> receive, int source, int tag, CancellationToken cancellation)
+    public Task SendReceive<T>(
+        Elements<T> send, int destination, Elements<T> receive, int source, int tag, CancellationToken cancellation)
         where T : unmanaged
     {
         // Checked first, or a refused send would leave its receive behind in the caller's group.
@@ -144,7 +174,8 @@ internal sealed class Caller(Seat seat)
     public uint RankNumber(int rank, [CallerArgumentExpression(nameof(rank))] string? name = null) =>
         rank >= 0 && rank < Size
             ? (uint)rank
-            : throw new ArgumentOutOfRangeException(name, $"There is no rank {rank} in '{seat.Name}'. Pass one from 0 to {Size - 1}.");
+            : throw new ArgumentOutOfRangeException(
+                name, $"There is no rank {rank} in '{seat.Name}'. Pass one from 0 to {Size - 1}.");
 
     private static Call Reducing<T>(Collective collective, long count, Reduction reduction)
         where T : unmanaged => new()
@@ -174,12 +205,19 @@ internal sealed class Caller(Seat seat)
         where T : unmanaged
     {
         (DataType type, int scale) = ElementType<T>.Moved;
-        return new Call { Collective = collective, Type = type, Count = (ulong)(count * scale), Root = RankNumber(root) };
+        return new Call
+        {
+            Collective = collective,
+            Type = type,
+            Count = (ulong)(count * scale),
+            Root = RankNumber(root),
+        };
     }
 
     private IReadOnlyList<long> ForEachRank(IReadOnlyList<long>? counts) => counts?.Count == Size
         ? counts
-        : throw new ArgumentException($"There are {counts?.Count ?? 0} counts for {Size} ranks. Pass one for each rank.", nameof(counts));
+        : throw new ArgumentException(
+            $"There are {counts?.Count ?? 0} counts for {Size} ranks. Pass one for each rank.", nameof(counts));
 
     private (long Own, long Total) AddCounts<T>(Call call, IReadOnlyList<long>? counts, bool local, long ownLength)
         where T : unmanaged
@@ -197,11 +235,14 @@ internal sealed class Caller(Seat seat)
     }
 
     private Task<CallResult> Exchange<T>(
-        Call call, Elements<T> send, IEnumerable<long> sendCounts, Elements<T> receive, IEnumerable<long> receiveCounts, CancellationToken cancellation)
+        Call call, Elements<T> send, IEnumerable<long> sendCounts, Elements<T> receive, IEnumerable<long> receiveCounts,
+        CancellationToken cancellation)
         where T : unmanaged
     {
         int scale = ElementType<T>.Moved.Scale;
-        return Run(call, send, Add(call.Counts, sendCounts, scale), receive, Add(call.ReceiveCounts, receiveCounts, scale), cancellation);
+        return Run(
+            call, send, Add(call.Counts, sendCounts, scale),
+            receive, Add(call.ReceiveCounts, receiveCounts, scale), cancellation);
     }
 
     private Task<CallResult> Run<T>(
@@ -211,14 +252,16 @@ internal sealed class Caller(Seat seat)
         if (sent > 0 && send.Length != sent)
         {
             throw new ArgumentException(
-                $"The send buffer has {send.Length} elements, but this call sends {sent} from rank {Rank} of {Size}. Pass exactly that many.",
+                $"The send buffer has {send.Length} elements, but this call sends {sent} from rank {Rank} of {Size}. " +
+                "Pass exactly that many.",
                 nameof(send));
         }
 
         if (receive.Length < received)
         {
             throw new ArgumentException(
-                $"The receive buffer has {receive.Length} elements, but this call gives rank {Rank} of {Size} {received}. Pass a longer one.",
+                $"The receive buffer has {receive.Length} elements, " +
+                $"but this call gives rank {Rank} of {Size} {received}. Pass a longer one.",
                 nameof(receive));
         }
 
@@ -227,10 +270,12 @@ internal sealed class Caller(Seat seat)
         try
         {
             output = receive.Lend(received);
-            if (input.Bytes.Overlaps(output.Bytes) && input.Bytes.Address - output.Bytes.Address != InPlaceOffset<T>(call))
+            if (input.Bytes.Overlaps(output.Bytes)
+                && input.Bytes.Address - output.Bytes.Address != InPlaceOffset<T>(call))
             {
                 throw new ArgumentException(
-                    "The send and receive buffers overlap. Keep them apart or, to work in place, pass the same elements; " +
+                    "The send and receive buffers overlap. " +
+                    "Keep them apart or, to work in place, pass the same elements; " +
                     "where one is a single block, it must be this rank's block of the other.",
                     nameof(receive));
             }
@@ -249,11 +294,13 @@ internal sealed class Caller(Seat seat)
         where T : unmanaged
     {
         long unit = Unsafe.SizeOf<T>() / (call.Reduction == V1.Reduction.Unspecified ? ElementType<T>.Moved.Scale : 1);
-        long ownBlock = unit * (call.Counts.Count > 0 ? call.Counts.Take(Rank).Sum(count => (long)count) : Rank * (long)call.Count);
+        long ownBlock =
+            unit * (call.Counts.Count > 0 ? call.Counts.Take(Rank).Sum(count => (long)count) : Rank * (long)call.Count);
         return call.Collective switch
         {
             Collective.Allgather or Collective.Allgatherv or Collective.Gather or Collective.Gatherv => ownBlock,
-            Collective.ReduceScatter or Collective.ReduceScatterv or Collective.Scatter or Collective.Scatterv => -ownBlock,
+            Collective.ReduceScatter or Collective.ReduceScatterv or Collective.Scatter or Collective.Scatterv =>
+                -ownBlock,
             Collective.Alltoallv or Collective.NeighborExchange => null,
             _ => 0,
         };

@@ -22,8 +22,10 @@ internal static class ElementType<T>
     {
         bool locates = reduction.Code is V1.Reduction.MinLocation or V1.Reduction.MaxLocation;
         DataType type = locates ? IndexedNumber : Number;
-        if (typeof(T) == typeof(bool) && reduction.Code is not (>= V1.Reduction.LogicalAnd and <= V1.Reduction.LogicalXor))
-            throw new ArgumentException($"{reduction} is not defined on bool. Use a logical reduction.", nameof(reduction));
+        if (typeof(T) == typeof(bool)
+            && reduction.Code is not (>= V1.Reduction.LogicalAnd and <= V1.Reduction.LogicalXor))
+            throw new ArgumentException(
+                $"{reduction} is not defined on bool. Use a logical reduction.", nameof(reduction));
         return type != DataType.Unspecified ? type : throw new ArgumentException(
             $"{reduction} is not defined on {typeof(T).Name}. " + (locates
                 ? "Pass elements of type Indexed<T>."

@@ -42,7 +42,8 @@ internal static class Fusion
 
     private static bool Fit(Request first, Request next) =>
         IsSmallAllReduce(first) && IsSmallAllReduce(next)
-        && (first.Message.Call.Type, first.Message.Call.Reduction) == (next.Message.Call.Type, next.Message.Call.Reduction);
+        && (first.Message.Call.Type, first.Message.Call.Reduction)
+            == (next.Message.Call.Type, next.Message.Call.Reduction);
 
     // The factor of a pre-multiplied sum is each rank's own, and may differ from call to call.
     private static bool IsSmallAllReduce(Request request) =>

@@ -61,7 +61,11 @@ internal sealed class Recording
 
     private void Discard()
     {
-        var error = new Error { Code = ErrorCode.InvalidUsage, Message = "The call was not made: its group threw an exception." };
+        var error = new Error
+        {
+            Code = ErrorCode.InvalidUsage,
+            Message = "The call was not made: its group threw an exception.",
+        };
         calls.ForEach(call => call.Request.Fail(error));
         launched.SetCanceled();
     }

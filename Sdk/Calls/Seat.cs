@@ -75,7 +75,8 @@ internal sealed class Seat(Connection connection, uint number)
             error = error.Clone();
             error.Communicator = Name;
             error.Generation = Joined.Generation;
-            error.Culprits.Add(new V1.Culprit { Rank = Joined.Rank, Agent = connection.Agent.Agent, Host = connection.Agent.Host });
+            error.Culprits.Add(
+                new V1.Culprit { Rank = Joined.Rank, Agent = connection.Agent.Agent, Host = connection.Agent.Host });
         }
 
         Interlocked.CompareExchange(ref failure, error, null);
@@ -108,7 +109,9 @@ internal sealed class Seat(Connection connection, uint number)
                 : exception;
         }
 
-        return answer.Completed is { } done ? new CallResult((long)done.Operation, done.Algorithm, (long)done.Revision) : default;
+        return answer.Completed is { } done
+            ? new CallResult((long)done.Operation, done.Algorithm, (long)done.Revision)
+            : default;
     }
 
     private void AbortUnlessAnswered(Request request)

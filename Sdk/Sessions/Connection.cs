@@ -21,8 +21,11 @@ internal abstract class Connection : IAsyncDisposable
 
     public abstract bool SharesMemory { get; }
 
-    /// <summary>What gives something up is exempt from <see cref="MostPending"/>: refusing it would leak that thing.</summary>
-    public static bool AlwaysAdmits(SessionRequest request) => request is { Abort: not null } or { Close: not null } or { Free: not null };
+    /// <summary>
+    /// What gives something up is exempt from <see cref="MostPending"/>: refusing it would leak that thing.
+    /// </summary>
+    public static bool AlwaysAdmits(SessionRequest request) =>
+        request is { Abort: not null } or { Close: not null } or { Free: not null };
 
     /// <summary>Never throws: a failure is the request's answer.</summary>
     public abstract void Send(Request request);
@@ -30,7 +33,8 @@ internal abstract class Connection : IAsyncDisposable
     /// <summary>Sends a call, and watches briefly for its answer, which spares waking two threads.</summary>
     public void SendAndWatch(Request request)
     {
-        if (!patience.IsWorthTrying(Math.Max(request.Input.Bytes.Length, request.Output.Bytes.Length)) || !TryBeginWatch())
+        if (!patience.IsWorthTrying(Math.Max(request.Input.Bytes.Length, request.Output.Bytes.Length))
+            || !TryBeginWatch())
         {
             Send(request);
             return;

@@ -40,7 +40,8 @@ internal static class Dialling
         {
             return await pipeline.ExecuteAsync(attempt, cancellation).ConfigureAwait(false);
         }
-        catch (Exception error) when (error is TimeoutRejectedException or IOException or RpcException or SocketException)
+        catch (Exception error)
+            when (error is TimeoutRejectedException or IOException or RpcException or SocketException)
         {
             throw new TimeoutException(error is TimeoutRejectedException ? cause : Explain(error), error);
         }

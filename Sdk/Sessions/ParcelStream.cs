@@ -18,7 +18,8 @@ internal interface IParcelSink
 internal sealed class ParcelStream : IParcelSink
 {
     // Both ends limit the requests that are pending, and so this queue.
-    private readonly Channel<Parcel> queue = Channel.CreateUnbounded<Parcel>(new() { AllowSynchronousContinuations = true });
+    private readonly Channel<Parcel> queue =
+        Channel.CreateUnbounded<Parcel>(new() { AllowSynchronousContinuations = true });
 
     public void Post(Parcel parcel)
     {
@@ -42,7 +43,8 @@ internal sealed class ParcelStream : IParcelSink
                 }
             }
         }
-        catch (Exception error) when (error is RpcException or IOException or InvalidOperationException or OperationCanceledException)
+        catch (Exception error)
+            when (error is RpcException or IOException or InvalidOperationException or OperationCanceledException)
         {
             // The reading side meets the same break, and reports it.
             Complete();

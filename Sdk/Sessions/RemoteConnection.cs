@@ -6,7 +6,9 @@ using Tutti.V1;
 
 namespace Tutti.Sdk.Sessions;
 
-/// <summary>A session with an agent in another process: over gRPC, and through shared memory where that works.</summary>
+/// <summary>
+/// A session with an agent in another process: over gRPC, and through shared memory where that works.
+/// </summary>
 internal sealed class RemoteConnection : Connection
 {
     private static readonly TimeSpan FarewellLimit = TimeSpan.FromSeconds(5);
@@ -30,11 +32,13 @@ internal sealed class RemoteConnection : Connection
 
     public override bool SharesMemory => pipe is not null;
 
-    public static async Task<RemoteConnection> OpenAsync(Uri address, ConnectOptions options, CancellationToken cancellation)
+    public static async Task<RemoteConnection> OpenAsync(
+        Uri address, ConnectOptions options, CancellationToken cancellation)
     {
         try
         {
-            return await Dialling.PersistAsync(token => GreetAsync(address, options, token), options.ConnectTimeout, cancellation)
+            return await Dialling
+                .PersistAsync(token => GreetAsync(address, options, token), options.ConnectTimeout, cancellation)
                 .ConfigureAwait(false);
         }
         catch (TimeoutException error)
@@ -97,7 +101,8 @@ internal sealed class RemoteConnection : Connection
 
     protected override void EndWatch(bool answered) => pipe!.EndWatch();
 
-    private static async ValueTask<RemoteConnection> GreetAsync(Uri address, ConnectOptions options, CancellationToken cancellation)
+    private static async ValueTask<RemoteConnection> GreetAsync(
+        Uri address, ConnectOptions options, CancellationToken cancellation)
     {
         var connection = new RemoteConnection(address, options);
         try
@@ -140,7 +145,9 @@ internal sealed class RemoteConnection : Connection
         Request? request;
         lock (gate)
         {
-            if (!(response.More ? pending.TryGetValue(response.Id, out request) : pending.Remove(response.Id, out request)))
+            if (!(response.More
+                ? pending.TryGetValue(response.Id, out request)
+                : pending.Remove(response.Id, out request)))
                 return;
         }
 

@@ -7,7 +7,8 @@ namespace Tutti.Sdk.Sessions;
 /// <summary>A command on its way to the agent. It holds the program's memory until the answer comes.</summary>
 internal sealed class Request(SessionRequest message, Lease input = default, Lease output = default)
 {
-    private readonly TaskCompletionSource<SessionResponse> answer = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly TaskCompletionSource<SessionResponse> answer =
+        new(TaskCreationOptions.RunContinuationsAsynchronously);
     private long received;
 
     public SessionRequest Message { get; } = message;

@@ -24,7 +24,8 @@ internal sealed unsafe class MappedBlock : Block
     public static SafeFileHandle CreateFile(long length)
     {
         int descriptor = Libc.CreateMemoryFile("tutti", CloseOnExecAndAllowSeals);
-        var file = new SafeFileHandle(descriptor >= 0 ? descriptor : throw Libc.LastError("memfd_create"), ownsHandle: true);
+        var file = new SafeFileHandle(
+            descriptor >= 0 ? descriptor : throw Libc.LastError("memfd_create"), ownsHandle: true);
         try
         {
             RandomAccess.SetLength(file, length);
@@ -43,7 +44,8 @@ internal sealed unsafe class MappedBlock : Block
         // Touching a page that was truncated away, or a huge page that cannot be had, would kill this process.
         long* fileSystem = stackalloc long[32];
         int seals = Libc.Control(file, GetSeals, 0);
-        if (seals < 0 || (seals & SealShrink) == 0 || Libc.DescribeFileSystem(file, fileSystem) != 0 || *fileSystem != TmpfsMagic)
+        if (seals < 0 || (seals & SealShrink) == 0
+            || Libc.DescribeFileSystem(file, fileSystem) != 0 || *fileSystem != TmpfsMagic)
             throw new IOException("The file is not a memfd of normal pages, sealed against shrinking.");
 
         long length = RandomAccess.GetLength(file);

@@ -4,7 +4,9 @@ using Tutti.V1;
 
 namespace Tutti.Sdk.Sharing;
 
-/// <summary>The program's end of a shared pipe. It is read by a caller that watches it, or else on the doorbell.</summary>
+/// <summary>
+/// The program's end of a shared pipe. It is read by a caller that watches it, or else on the doorbell.
+/// </summary>
 internal sealed class PipeClient : IParcelSink, IDisposable
 {
     private readonly SharedPipe pipe;
@@ -19,7 +21,9 @@ internal sealed class PipeClient : IParcelSink, IDisposable
     }
 
     public static PipeClient? TryOpen(Welcome agent, MessageHandler handle, Action<string> broke) =>
-        SharingClient.TrySharePipe(agent) is var (block, doorbell) ? new PipeClient(block, doorbell, handle, broke) : null;
+        SharingClient.TrySharePipe(agent) is var (block, doorbell)
+            ? new PipeClient(block, doorbell, handle, broke)
+            : null;
 
     public void Post(Parcel parcel) => pipe.Post(parcel);
 

@@ -81,7 +81,8 @@ internal sealed class Ring
         }
 
         int length = Volatile.Read(ref Header()[0]);
-        if (length is < 0 or > LargestRecord || waiting > Capacity || Footprint(length) > Math.Min(waiting, Capacity - Offset))
+        if (length is < 0 or > LargestRecord || waiting > Capacity
+            || Footprint(length) > Math.Min(waiting, Capacity - Offset))
             throw new InvalidDataException("The shared command ring was overwritten.");
         continues = Header()[1] != 0;
         record = new ReadOnlySequence<byte>(records.Slice(Offset + HeaderBytes, length));

@@ -5,7 +5,9 @@ using Tutti.Sdk.Sessions;
 
 namespace Tutti.Sdk.Sharing;
 
-/// <summary>One end of a session's messages through shared memory. A byte on a socket wakes an end that sleeps.</summary>
+/// <summary>
+/// One end of a session's messages through shared memory. A byte on a socket wakes an end that sleeps.
+/// </summary>
 internal sealed class SharedPipe : IParcelSink, IDisposable
 {
     public const byte Version = 1;
@@ -64,7 +66,10 @@ internal sealed class SharedPipe : IParcelSink, IDisposable
                 return false;
 
             int records = 0;
-            for (; records < RecordsAtOnce && !closed && incoming.TryPeek(out ReadOnlySequence<byte> record, out bool continues); records++)
+            for (;
+                records < RecordsAtOnce && !closed
+                && incoming.TryPeek(out ReadOnlySequence<byte> record, out bool continues);
+                records++)
             {
                 // The handler may close the pipe, which must not unmap the record under it.
                 using Lease held = block.Lend(0, 0);

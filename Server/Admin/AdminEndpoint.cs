@@ -9,56 +9,58 @@ namespace Tutti.Server.Admin;
 /// <summary>Carries operators' requests, from gRPC or REST, to the control loop.</summary>
 internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServiceBase
 {
-    private readonly Listings _listings = new(plane);
-    private readonly CommunicatorAdmin _communicators = new(plane);
-    private readonly SettingsAdmin _settings = new(plane);
+    private readonly Listings listings = new(plane);
+    private readonly CommunicatorAdmin communicators = new(plane);
+    private readonly SettingsAdmin settings = new(plane);
 
     public override Task<ListAgentsResponse> ListAgents(ListAgentsRequest request, ServerCallContext context) =>
-        AnswerAsync(() => _listings.Agents(request));
+        AnswerAsync(() => listings.Agents(request));
 
     public override Task<ListCommunicatorsResponse> ListCommunicators(
         ListCommunicatorsRequest request, ServerCallContext context) =>
-        AnswerAsync(() => _listings.Communicators(request));
+        AnswerAsync(() => listings.Communicators(request));
 
     public override Task<ListRendezvousResponse> ListRendezvous(
-        ListRendezvousRequest request, ServerCallContext context) => AnswerAsync(() => _listings.Rendezvous(request));
+        ListRendezvousRequest request, ServerCallContext context) => AnswerAsync(() => listings.Rendezvous(request));
 
     public override Task<ListPlansResponse> ListPlans(ListPlansRequest request, ServerCallContext context) =>
-        AnswerAsync(() => _listings.Plans(_communicators.Pick(request.Name, request.Generation), request));
+        AnswerAsync(() => listings.Plans(communicators.Pick(request.Name, request.Generation), request));
 
     public override Task<ListMeasurementsResponse> ListMeasurements(
         ListMeasurementsRequest request, ServerCallContext context) =>
-        AnswerAsync(() => _listings.Measurements(request));
+        AnswerAsync(() => listings.Measurements(request));
 
     public override Task<ListHistoryResponse> ListHistory(ListHistoryRequest request, ServerCallContext context) =>
-        AnswerAsync(() => _listings.History(request));
+        AnswerAsync(() => listings.History(request));
 
     public override Task<GetCommunicatorResponse> GetCommunicator(
-        GetCommunicatorRequest request, ServerCallContext context) => AnswerAsync(() => _communicators.Get(request));
+        GetCommunicatorRequest request, ServerCallContext context) => AnswerAsync(() => communicators.Get(request));
 
     public override Task<ExplainResponse> Explain(ExplainRequest request, ServerCallContext context) =>
-        AnswerAsync(() => _communicators.ExplainAsync(request));
+        AnswerAsync(() => communicators.ExplainAsync(request));
 
     public override Task<ReconfigureResponse> Reconfigure(ReconfigureRequest request, ServerCallContext context) =>
-        AnswerAsync(() => _communicators.ReconfigureAsync(request, context.CancellationToken));
+        AnswerAsync(() => communicators.ReconfigureAsync(request, context.CancellationToken));
 
     public override Task<RollBackPlanResponse> RollBackPlan(RollBackPlanRequest request, ServerCallContext context) =>
-        AnswerAsync(() => _communicators.RollBackAsync(request, context.CancellationToken));
+        AnswerAsync(() => communicators.RollBackAsync(request, context.CancellationToken));
 
     public override Task<AbortCommunicatorResponse> AbortCommunicator(
-        AbortCommunicatorRequest request, ServerCallContext context) => AnswerAsync(() => _communicators.Abort(request));
+        AbortCommunicatorRequest request, ServerCallContext context) =>
+        AnswerAsync(() => communicators.Abort(request));
 
     public override Task<GetConfigResponse> GetConfig(GetConfigRequest request, ServerCallContext context) =>
-        AnswerAsync(() => _settings.Get(request));
+        AnswerAsync(() => settings.Get(request));
 
     public override Task<ApplyConfigResponse> ApplyConfig(ApplyConfigRequest request, ServerCallContext context) =>
-        AnswerAsync(() => _settings.ApplyAsync(request));
+        AnswerAsync(() => settings.ApplyAsync(request));
 
     public override Task<RollBackConfigResponse> RollBackConfig(
-        RollBackConfigRequest request, ServerCallContext context) => AnswerAsync(() => _settings.RollBackAsync(request));
+        RollBackConfigRequest request, ServerCallContext context) =>
+        AnswerAsync(() => settings.RollBackAsync(request));
 
     public override Task<ProbeResponse> Probe(ProbeRequest request, ServerCallContext context) =>
-        AnswerAsync(() => _settings.ProbeAsync(request, context.CancellationToken));
+        AnswerAsync(() => settings.ProbeAsync(request, context.CancellationToken));
 
     private Task<T> AnswerAsync<T>(Func<T> work) => AnswerAsync(() => Task.FromResult(work()));
 
@@ -68,7 +70,8 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
         {
             return await plane.Loop.RunAsync(work);
         }
-        catch (Exception error) when (error is OperationCanceledException || plane.Loop.Stopping.IsCancellationRequested)
+        catch (Exception error)
+            when (error is OperationCanceledException || plane.Loop.Stopping.IsCancellationRequested)
         {
             throw Refusal.Of(
                 StatusCode.Unavailable,

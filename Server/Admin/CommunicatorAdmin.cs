@@ -55,7 +55,8 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
 
         Communicator communicator = Pick(request.Name, request.Generation);
         return request.Bytes <= long.MaxValue
-            ? plane.Settings.Basis.ExplainAsync(communicator.Record, communicator.Current, collective, (long)request.Bytes)
+            ? plane.Settings.Basis.ExplainAsync(
+                communicator.Record, communicator.Current, collective, (long)request.Bytes)
             : throw Refusal.Invalid("A call's size must be below 2^63 bytes.");
     }
 

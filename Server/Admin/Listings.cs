@@ -54,7 +54,11 @@ internal sealed class Listings(ControlPlane plane)
     {
         var page = new Page(request.PageSize, request.PageToken);
         List<PlanRevision> plans = plane.Store.Plans(communicator.Generation, page.Before, page.Limit);
-        return new() { Plans = { page.NewestFirst(plans, each => each.Plan.Revision) }, NextPageToken = page.NextToken };
+        return new()
+        {
+            Plans = { page.NewestFirst(plans, each => each.Plan.Revision) },
+            NextPageToken = page.NextToken,
+        };
     }
 
     public ListMeasurementsResponse Measurements(ListMeasurementsRequest request)

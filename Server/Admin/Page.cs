@@ -11,30 +11,31 @@ internal sealed class Page(uint size, string token)
     private const int DefaultSize = 100;
     private const int LargestSize = 1000;
 
-    private readonly int _size = size == 0 ? DefaultSize : (int)Math.Min(size, LargestSize);
+    private readonly int capacity = size == 0 ? DefaultSize : (int)Math.Min(size, LargestSize);
 
-    private readonly string? _after = token == "" ? null
+    private readonly string? after = token == "" ? null
         : Base64Url.IsValid(token) ? Encoding.UTF8.GetString(Base64Url.DecodeFromChars(token))
         : throw BadToken();
 
     /// <summary>How many items to fetch: the one beyond the page shows that there are more.</summary>
-    public int Limit => _size + 1;
+    public int Limit => capacity + 1;
 
     /// <summary>In a list of falling numbers, the page holds only those below this one.</summary>
-    public long Before => _after is null ? long.MaxValue
-        : long.TryParse(_after, CultureInfo.InvariantCulture, out long number) ? number
+    public long Before => after is null ? long.MaxValue
+        : long.TryParse(after, CultureInfo.InvariantCulture, out long number) ? number
         : throw BadToken();
 
     /// <summary>Set once the page is cut. Empty on the last page.</summary>
     public string NextToken { get; private set; } = "";
 
     public IEnumerable<T> ByName<T>(IEnumerable<T> items, Func<T, string> name) => Cut(
-        items.Where(item => string.CompareOrdinal(name(item), _after) > 0).OrderBy(name, StringComparer.Ordinal), name);
+        items.Where(item => string.CompareOrdinal(name(item), after) > 0).OrderBy(name, StringComparer.Ordinal), name);
 
     public IEnumerable<T> NewestFirst<T>(IEnumerable<T> items, Func<T, ulong> number)
     {
         long before = Before;
-        return Cut(items.Where(item => (long)number(item) < before).OrderByDescending(number), item => $"{number(item)}");
+        return Cut(
+            items.Where(item => (long)number(item) < before).OrderByDescending(number), item => $"{number(item)}");
     }
 
     private static Grpc.Core.RpcException BadToken() =>
@@ -43,8 +44,8 @@ internal sealed class Page(uint size, string token)
     private IEnumerable<T> Cut<T>(IEnumerable<T> ordered, Func<T, string> key)
     {
         List<T> items = [.. ordered.Take(Limit)];
-        if (items.Count > _size)
-            NextToken = Base64Url.EncodeToString(Encoding.UTF8.GetBytes(key(items[_size - 1])));
-        return items.Take(_size);
+        if (items.Count > capacity)
+            NextToken = Base64Url.EncodeToString(Encoding.UTF8.GetBytes(key(items[capacity - 1])));
+        return items.Take(capacity);
     }
 }

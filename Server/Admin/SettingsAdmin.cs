@@ -15,7 +15,7 @@ internal sealed class SettingsAdmin(ControlPlane plane)
     private const ulong FewestProbeBytes = 1 << 20;
     private const ulong MostProbeBytes = 256 << 20;
 
-    private bool _isProbing;
+    private bool isProbing;
 
     public GetConfigResponse Get(GetConfigRequest request) =>
         request.Revision == 0 ? InForce(KindOf(request.Kind)) : Stored(KindOf(request.Kind), request.Revision);
@@ -52,11 +52,11 @@ internal sealed class SettingsAdmin(ControlPlane plane)
             throw Refusal.Invalid($"A probe cannot send {bytes} bytes over a path. Give a size from 1 MiB to 256 MiB.");
         if (sites.Length < 2)
             throw Refusal.NotNow($"Probing needs two attached agents, and the server has {sites.Length}.");
-        if (_isProbing)
+        if (isProbing)
             throw Refusal.NotNow("Another operator's probe is under way. Wait for it to end.");
 
         ProbeResponse found;
-        _isProbing = true;
+        isProbing = true;
         try
         {
             found = await plane.Surveyor.SurveyAsync(
@@ -64,7 +64,7 @@ internal sealed class SettingsAdmin(ControlPlane plane)
         }
         finally
         {
-            _isProbing = false;
+            isProbing = false;
         }
 
         plane.Replanner.MarkAllDue("the network was probed");
@@ -80,7 +80,8 @@ internal sealed class SettingsAdmin(ControlPlane plane)
     };
 
     private AgentSite[] AttachedSites() =>
-        [.. plane.Agents.All.Where(agent => agent.IsAttached).Select(agent => PlanBasis.SiteOf(agent.Peer, agent.Labels))];
+        [.. plane.Agents.All.Where(agent => agent.IsAttached)
+            .Select(agent => PlanBasis.SiteOf(agent.Peer, agent.Labels))];
 
     private GetConfigResponse InForce(string kind) => plane.Store.Config(kind) ?? new GetConfigResponse();
 

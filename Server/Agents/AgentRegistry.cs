@@ -16,12 +16,12 @@ internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
 
     private static readonly TimeSpan DetachedAgentsKept = TimeSpan.FromHours(1);
 
-    private readonly SortedDictionary<string, AgentSession> _sessions = new(StringComparer.Ordinal);
+    private readonly SortedDictionary<string, AgentSession> sessions = new(StringComparer.Ordinal);
 
     /// <summary>By name, the detached too.</summary>
-    public IReadOnlyCollection<AgentSession> All => _sessions.Values;
+    public IReadOnlyCollection<AgentSession> All => sessions.Values;
 
-    public AgentSession? Latest(string name) => _sessions.GetValueOrDefault(name);
+    public AgentSession? Latest(string name) => sessions.GetValueOrDefault(name);
 
     /// <summary>The open session of exactly this incarnation.</summary>
     public AgentSession? Find(Peer agent) =>
@@ -47,7 +47,7 @@ internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
         }
     }
 
-    public void Add(AgentSession session) => _sessions[session.Peer.Name] = session;
+    public void Add(AgentSession session) => sessions[session.Peer.Name] = session;
 
     /// <summary>Ends silent sessions, and forgets agents that are long gone.</summary>
     public void Sweep()
@@ -56,7 +56,7 @@ internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
         {
             session.End($"it was silent for {Wording.Seconds(heartbeatLimit)}");
             if (session.Silence >= DetachedAgentsKept)
-                _sessions.Remove(session.Peer.Name);
+                sessions.Remove(session.Peer.Name);
         }
     }
 

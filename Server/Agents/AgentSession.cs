@@ -8,40 +8,42 @@ internal sealed class AgentSession(Register registration, TimeProvider time)
 {
     private const int MostQueuedOrders = 1 << 16;
 
-    private readonly Channel<AttachResponse> _orders =
+    private readonly Channel<AttachResponse> orders =
         Channel.CreateBounded<AttachResponse>(new BoundedChannelOptions(MostQueuedOrders) { SingleReader = true });
 
-    private readonly TaskCompletionSource<string> _ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private long _lastHeard = time.GetTimestamp();
+    private readonly TaskCompletionSource<string> ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private long lastHeard = time.GetTimestamp();
 
     public Peer Peer { get; } = registration.Agent;
 
     public IDictionary<string, string> Labels { get; } = registration.Labels;
 
-    public ChannelReader<AttachResponse> Orders => _orders.Reader;
+    public ChannelReader<AttachResponse> Orders => orders.Reader;
 
     /// <summary>Yields the reason.</summary>
-    public Task<string> Ended => _ended.Task;
+    public Task<string> Ended => ended.Task;
 
     public bool IsAttached => !Ended.IsCompleted;
 
     /// <summary>Whether the server has dealt with its end.</summary>
     public bool IsClearedAway { get; set; }
 
-    public TimeSpan Silence => time.GetElapsedTime(Volatile.Read(ref _lastHeard));
+    public TimeSpan Silence => time.GetElapsedTime(Volatile.Read(ref lastHeard));
 
-    /// <summary>May be called off the control loop, so that a busy server does not take its agents for silent.</summary>
-    public void MarkHeard() => Volatile.Write(ref _lastHeard, time.GetTimestamp());
+    /// <summary>
+    /// May be called off the control loop, so that a busy server does not take its agents for silent.
+    /// </summary>
+    public void MarkHeard() => Volatile.Write(ref lastHeard, time.GetTimestamp());
 
     public void Send(AttachResponse order)
     {
-        if (!_orders.Writer.TryWrite(order))
+        if (!orders.Writer.TryWrite(order))
             End("it does not read its orders");
     }
 
     public void End(string reason)
     {
-        _ended.TrySetResult(reason);
-        _orders.Writer.TryComplete();
+        ended.TrySetResult(reason);
+        orders.Writer.TryComplete();
     }
 }

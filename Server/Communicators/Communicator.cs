@@ -11,18 +11,19 @@ internal sealed class Communicator
     /// <summary>Agents repeat a stall in every heartbeat, so an older report is of a call that has moved on.</summary>
     private static readonly TimeSpan StallLifetime = TimeSpan.FromSeconds(2.5);
 
-    private readonly Dictionary<string, Member> _membersByName;
-    private readonly AgentRegistry _agents;
-    private readonly ControlLoop _loop;
+    private readonly Dictionary<string, Member> membersByName;
+    private readonly AgentRegistry agents;
+    private readonly ControlLoop loop;
 
     public Communicator(CommunicatorRecord record, PlanRevision plan, AgentRegistry agents, ControlLoop loop)
     {
-        (Record, Current, _agents, _loop) = (record, plan, agents, loop);
-        ILookup<uint, uint> ranks = Membership.AgentOfRank.Index().ToLookup(rank => rank.Item, rank => (uint)rank.Index);
+        (Record, Current, this.agents, this.loop) = (record, plan, agents, loop);
+        ILookup<uint, uint> ranks =
+            Membership.AgentOfRank.Index().ToLookup(rank => rank.Item, rank => (uint)rank.Index);
         Members = [.. Membership.Agents.Select((agent, index) => new Member(agent, ranks[(uint)index]))];
         foreach (uint departed in record.DepartedAgents)
             Members[(int)departed].OpenRanks.Clear();
-        _membersByName = Members.ToDictionary(member => member.Agent.Name);
+        membersByName = Members.ToDictionary(member => member.Agent.Name);
         Changed = new Signal(loop);
         LastRevision = plan.Plan.Revision;
         LastInTouch = loop.Now;
@@ -43,7 +44,7 @@ internal sealed class Communicator
     /// <summary>The members that still have ranks in it.</summary>
     public IEnumerable<Member> Holders => Members.Where(member => member.OpenRanks.Count > 0);
 
-    public IEnumerable<Member> DetachedHolders => Holders.Where(member => _agents.Find(member.Agent) is null);
+    public IEnumerable<Member> DetachedHolders => Holders.Where(member => agents.Find(member.Agent) is null);
 
     /// <summary>Raised whenever an agent reports on it, and when it ends.</summary>
     public Signal Changed { get; }
@@ -74,7 +75,7 @@ internal sealed class Communicator
     /// <summary>When the server may next try by itself to bring the plan up to date.</summary>
     public DateTimeOffset NextReplan { get; set; }
 
-    public Member? MemberFor(Peer agent) => _membersByName.GetValueOrDefault(agent.Name);
+    public Member? MemberFor(Peer agent) => membersByName.GetValueOrDefault(agent.Name);
 
     public Member MemberOf(uint rank) => Members[(int)Membership.AgentOfRank[(int)rank]];
 
@@ -82,7 +83,7 @@ internal sealed class Communicator
     public void Tell(AttachResponse order)
     {
         foreach (Member member in Holders)
-            _agents.Find(member.Agent)?.Send(order);
+            agents.Find(member.Agent)?.Send(order);
     }
 
     public void TakeAnswer(Member member, Prepared answer)
@@ -120,7 +121,7 @@ internal sealed class Communicator
     };
 
     private Stall? EarliestStall() => Holders
-        .Where(member => _loop.Now - member.StallReported < StallLifetime)
+        .Where(member => loop.Now - member.StallReported < StallLifetime)
         .Select(member => member.Stall)
         .OfType<Stall>()
         .OrderBy(stall => stall.Operation == 0 ? ulong.MaxValue : stall.Operation)

@@ -19,21 +19,21 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
     /// <summary>Generations stay below 2^53, so that every language's numbers can hold them.</summary>
     private const ulong HighestBelievableGeneration = 1UL << 52;
 
-    private readonly SortedDictionary<ulong, Communicator> _all = [];
-    private ulong _highestReported;
+    private readonly SortedDictionary<ulong, Communicator> all = [];
+    private ulong highestReported;
 
     /// <summary>The oldest first.</summary>
-    public IReadOnlyCollection<Communicator> All => _all.Values;
+    public IReadOnlyCollection<Communicator> All => all.Values;
 
     public IEnumerable<Communicator> Running => All.Where(communicator => communicator.Phase == Phase.Running);
 
-    public Communicator? Find(ulong generation) => _all.GetValueOrDefault(generation);
+    public Communicator? Find(ulong generation) => all.GetValueOrDefault(generation);
 
     public IEnumerable<Communicator> Named(string name) => All.Where(communicator => communicator.Name == name);
 
-    public ulong NextGeneration() => store.NextGeneration(_highestReported);
+    public ulong NextGeneration() => store.NextGeneration(highestReported);
 
-    public void Add(Communicator communicator) => _all.Add(communicator.Generation, communicator);
+    public void Add(Communicator communicator) => all.Add(communicator.Generation, communicator);
 
     /// <summary>Loads what an earlier run of the server stored.</summary>
     public void Recover()
@@ -95,7 +95,7 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
     public void Reconcile(AgentSession session, IEnumerable<CommunicatorState> states)
     {
         HashSet<ulong> held = [.. states.Select(state => state.Generation)];
-        _highestReported = held.Where(number => number < HighestBelievableGeneration).Append(_highestReported).Max();
+        highestReported = held.Where(number => number < HighestBelievableGeneration).Append(highestReported).Max();
         foreach (Communicator communicator in All.ToList())
         {
             if (communicator.MemberFor(session.Peer) is not { OpenRanks.Count: > 0 } member)
@@ -185,7 +185,7 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
         foreach (Communicator communicator in communicators.ToList())
         {
             store.Forget(communicator.Generation);
-            _all.Remove(communicator.Generation);
+            all.Remove(communicator.Generation);
         }
     }
 }

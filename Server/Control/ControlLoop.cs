@@ -9,23 +9,23 @@ namespace Tutti.Server.Control;
 /// </remarks>
 internal sealed class ControlLoop(TimeProvider time, ILogger log) : IDisposable
 {
-    private readonly TaskFactory _tasks = new(new ConcurrentExclusiveSchedulerPair().ExclusiveScheduler);
-    private readonly CancellationTokenSource _stopping = new();
+    private readonly TaskFactory tasks = new(new ConcurrentExclusiveSchedulerPair().ExclusiveScheduler);
+    private readonly CancellationTokenSource stopping = new();
 
     public TimeProvider Time => time;
 
     public DateTimeOffset Now => time.GetUtcNow();
 
-    public CancellationToken Stopping => _stopping.Token;
+    public CancellationToken Stopping => stopping.Token;
 
-    public Task RunAsync(Action work) => _tasks.StartNew(work, Stopping);
+    public Task RunAsync(Action work) => tasks.StartNew(work, Stopping);
 
-    public Task<T> RunAsync<T>(Func<T> work) => _tasks.StartNew(work, Stopping);
+    public Task<T> RunAsync<T>(Func<T> work) => tasks.StartNew(work, Stopping);
 
-    public Task<T> RunAsync<T>(Func<Task<T>> work) => _tasks.StartNew(work, Stopping).Unwrap();
+    public Task<T> RunAsync<T>(Func<Task<T>> work) => tasks.StartNew(work, Stopping).Unwrap();
 
     /// <summary>Starts work that nobody awaits.</summary>
-    public void Spawn(Func<Task> work) => _tasks.StartNew(
+    public void Spawn(Func<Task> work) => tasks.StartNew(
         async () =>
         {
             try
@@ -46,10 +46,10 @@ internal sealed class ControlLoop(TimeProvider time, ILogger log) : IDisposable
     public IDisposable Every(TimeSpan period, Action work) => Schedule(period, period, work);
 
     /// <summary>Ends every wait, and lets no more work start.</summary>
-    public void Dispose() => _stopping.Cancel();
+    public void Dispose() => stopping.Cancel();
 
     /// <summary>Runs the last piece of work, after <see cref="Dispose"/>.</summary>
-    public Task FinishAsync(Action work) => _tasks.StartNew(work, CancellationToken.None);
+    public Task FinishAsync(Action work) => tasks.StartNew(work, CancellationToken.None);
 
     private ITimer Schedule(TimeSpan delay, TimeSpan period, Action work) => time.CreateTimer(
         _ => Spawn(() =>

@@ -19,12 +19,12 @@ internal sealed class ControlPlane : IAsyncDisposable
 {
     private static readonly TimeSpan SweepPeriod = TimeSpan.FromSeconds(1);
 
-    private readonly Database _database;
-    private IDisposable? _sweeps;
+    private readonly Database database;
+    private IDisposable? sweeps;
 
     private ControlPlane(ServerOptions options, Database database, ILogger log)
     {
-        (_database, Log) = (database, log);
+        (this.database, Log) = (database, log);
         Loop = new ControlLoop(options.Time, log);
         Store = new Store(database, options.Time);
         Settings = new Settings(Store, log);
@@ -144,9 +144,9 @@ internal sealed class ControlPlane : IAsyncDisposable
 
     public async ValueTask DisposeAsync()
     {
-        _sweeps?.Dispose();
+        sweeps?.Dispose();
         Loop.Dispose();
-        await Loop.FinishAsync(_database.Dispose);
+        await Loop.FinishAsync(database.Dispose);
     }
 
     private void Recover()
@@ -155,7 +155,7 @@ internal sealed class ControlPlane : IAsyncDisposable
         Communicators.Recover();
         foreach (Communicator communicator in Communicators.All)
             Reconfigurer.Recover(communicator);
-        _sweeps = Loop.Every(SweepPeriod, () =>
+        sweeps = Loop.Every(SweepPeriod, () =>
         {
             Agents.Sweep();
             Communicators.Sweep();

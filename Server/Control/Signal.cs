@@ -3,13 +3,13 @@ namespace Tutti.Server.Control;
 /// <summary>Lets code on the control loop wait for a condition.</summary>
 internal sealed class Signal(ControlLoop loop)
 {
-    private TaskCompletionSource? _next;
+    private TaskCompletionSource? next;
 
     /// <summary>Makes the waiters check their conditions again.</summary>
     public void Raise()
     {
-        _next?.SetResult();
-        _next = null;
+        next?.SetResult();
+        next = null;
     }
 
     /// <summary>Whether the condition came true in time.</summary>
@@ -19,8 +19,8 @@ internal sealed class Signal(ControlLoop loop)
         using var ending = CancellationTokenSource.CreateLinkedTokenSource(deadline.Token, loop.Stopping);
         while (!ending.IsCancellationRequested && !condition())
         {
-            _next ??= new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
-            await _next.Task.WaitAsync(ending.Token).ConfigureAwait(
+            next ??= new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+            await next.Task.WaitAsync(ending.Token).ConfigureAwait(
                 ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
         }
 

@@ -14,7 +14,7 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
     private const int MostRemembered = 256;
 
     // Touched only on the control loop. Jobs repeat their placements, and operators their settings.
-    private readonly Dictionary<(ByteString Placement, ByteString Overrides, string Rules), Task<Plan>> _plans = [];
+    private readonly Dictionary<(ByteString Placement, ByteString Overrides, string Rules), Task<Plan>> plans = [];
 
     public Policy Policy => policy;
 
@@ -54,12 +54,12 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
         string rules = string.Concat(
             policy.Rules.Select(rule => rule.Covers(membership.Name, membership.AgentOfRank.Count) ? '1' : '0'));
         var key = (placement.ToByteString(), overrides.ToByteString(), rules);
-        if (_plans.TryGetValue(key, out Task<Plan>? known))
+        if (plans.TryGetValue(key, out Task<Plan>? known))
             return known;
 
-        if (_plans.Count >= MostRemembered)
-            _plans.Clear();
-        return _plans[key] = Task.Run(() => PlanWire.Encode(Model.Planner.Plan(RequestFor(record, overrides))));
+        if (plans.Count >= MostRemembered)
+            plans.Clear();
+        return plans[key] = Task.Run(() => PlanWire.Encode(Model.Planner.Plan(RequestFor(record, overrides))));
     }
 
     /// <summary>The largest share of a call's time that the proposed plan is predicted to save.</summary>
@@ -105,7 +105,8 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
     private NetworkModel NetworkOf(IEnumerable<AgentSite> sites) => new(sites, topology, measurements.Select(AsPair));
 
     private RankNetwork RanksOf(CommunicatorRecord record) =>
-        NetworkOf(record).Among(record.Membership.AgentOfRank.Select(agent => record.Membership.Agents[(int)agent].Name));
+        NetworkOf(record).Among(
+            record.Membership.AgentOfRank.Select(agent => record.Membership.Agents[(int)agent].Name));
 
     private Model.PlanRequest RequestFor(CommunicatorRecord record, Overrides overrides) =>
         new(record.Membership.Name, RanksOf(record))

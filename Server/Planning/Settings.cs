@@ -54,7 +54,8 @@ internal sealed class Settings(Store store, ILogger log)
             }
             catch (RpcException error)
             {
-                // Such as a policy that names an algorithm of another release. Only a running server can take a new one.
+                // Such as a policy that names an algorithm of another release.
+                // Only a running server can take a new one.
                 log.ConfigUnreadable(kind, error.Status.Detail);
             }
         }
@@ -79,7 +80,9 @@ internal sealed class Settings(Store store, ILogger log)
                 new BadRequest.Types.FieldViolation { Field = $"line {problem.Line}", Description = problem.Message }));
 
             // Both travel in gRPC's trailers, where room is short, so the message repeats only the first.
-            string more = invalid.Problems.Length > 1 ? $" (The details list all {invalid.Problems.Length} errors.)" : "";
+            string more = invalid.Problems.Length > 1
+                ? $" (The details list all {invalid.Problems.Length} errors.)"
+                : "";
             throw new Google.Rpc.Status
             {
                 Code = (int)Code.InvalidArgument,

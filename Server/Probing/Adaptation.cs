@@ -34,10 +34,10 @@ internal sealed class Adaptation(
     private static readonly TimeSpan CongestedPeriod = TimeSpan.FromSeconds(4);
     private static readonly TimeSpan IdleLimit = TimeSpan.FromSeconds(30);
 
-    private readonly Dictionary<(string From, string To), Watch> _watches = [];
-    private AdaptationSettings _rules = new();
-    private DriftDetector _detector = new(new AdaptationSettings());
-    private bool _favoursSlowest;
+    private readonly Dictionary<(string From, string To), Watch> watches = [];
+    private AdaptationSettings rules = new();
+    private DriftDetector detector = new(new AdaptationSettings());
+    private bool favoursSlowest;
 
     public bool IsPatrolling { get; private set; }
 
@@ -46,10 +46,11 @@ internal sealed class Adaptation(
         if (!settings.Basis.Policy.Adaptation.Enabled)
             return;
 
-        foreach (LinkLoad load in loads.Where(load => load.Bytes >= LeastTraffic && agents.Latest(load.Peer) is not null))
+        foreach (LinkLoad load in loads.Where(
+            load => load.Bytes >= LeastTraffic && agents.Latest(load.Peer) is not null))
         {
             (string, string) path = (session.Peer.Name, load.Peer);
-            Watch watch = _watches[path] = _watches.GetValueOrDefault(path) ?? new Watch();
+            Watch watch = watches[path] = watches.GetValueOrDefault(path) ?? new Watch();
             watch.Used = loop.Now;
             double busy = load.Busy is { } span ? span.Seconds + (span.Nanos / 1e9) : 0;
             watch.CongestedRate = busy >= CongestedSeconds ? load.Bytes / busy : null;
@@ -60,23 +61,23 @@ internal sealed class Adaptation(
     {
         if (IsPatrolling)
             return;
-        if (_rules != settings.Basis.Policy.Adaptation)
-            _detector = new DriftDetector(_rules = settings.Basis.Policy.Adaptation);
+        if (rules != settings.Basis.Policy.Adaptation)
+            detector = new DriftDetector(rules = settings.Basis.Policy.Adaptation);
 
         // A path that has drifted is watched even if plans now avoid it, so that its recovery is noticed.
-        foreach (((string from, string to), Watch watch) in _watches)
+        foreach (((string from, string to), Watch watch) in watches)
         {
             bool matters = watch.HasDrifted ? Users(from, to).Any() : loop.Now - watch.Used < IdleLimit;
-            if (!_rules.Enabled || !matters)
-                _watches.Remove((from, to));
+            if (!rules.Enabled || !matters)
+                watches.Remove((from, to));
             if (agents.Latest(from) is not { IsAttached: true })
-                _detector.Forget(from);
+                detector.Forget(from);
         }
 
         // Every other turn goes to the slowest congested path, so that it need not queue behind a large job's others.
-        _favoursSlowest = !_favoursSlowest;
-        (var path, Watch? next) = _watches.Where(entry => entry.Value.Due <= loop.Now)
-            .OrderBy(entry => (_favoursSlowest ? entry.Value.CongestedRate : null) ?? double.MaxValue)
+        favoursSlowest = !favoursSlowest;
+        (var path, Watch? next) = watches.Where(entry => entry.Value.Due <= loop.Now)
+            .OrderBy(entry => (favoursSlowest ? entry.Value.CongestedRate : null) ?? double.MaxValue)
             .ThenBy(entry => entry.Value.Due)
             .FirstOrDefault();
         if (next is null)
@@ -116,14 +117,14 @@ internal sealed class Adaptation(
         PathMeasurement? stored = basis.Measurements.FirstOrDefault(path => (path.From, path.To) == (from, to));
         double expected = stored?.BytesPerSecond
             ?? await Task.Run(() => basis.NetworkOf(user.Record).ExpectedRate(from, to));
-        for (int sample = 0; sample < _rules.Samples; sample++)
+        for (int sample = 0; sample < rules.Samples; sample++)
         {
             if (await surveyor.SampleAsync(from, to, ProbeBytes) is not { } path)
                 return;
 
             // The model may owe its figure to the opposite direction, so only a measured direction can be seen to rise.
             double rate = stored is null ? Math.Min(path.BytesPerSecond, expected) : path.BytesPerSecond;
-            if (_detector.Observe(from, to, rate, expected, loop.Now - DateTimeOffset.UnixEpoch) is { } drift)
+            if (detector.Observe(from, to, rate, expected, loop.Now - DateTimeOffset.UnixEpoch) is { } drift)
             {
                 watch.HasDrifted = true;
                 path.BytesPerSecond = drift.Observed;
@@ -131,7 +132,7 @@ internal sealed class Adaptation(
                 return;
             }
 
-            if (Math.Min(rate, expected) > (1 - _rules.Threshold) * Math.Max(rate, expected))
+            if (Math.Min(rate, expected) > (1 - rules.Threshold) * Math.Max(rate, expected))
                 return;
         }
     }
@@ -141,19 +142,21 @@ internal sealed class Adaptation(
     {
         HashSet<string> names =
             [.. Users(path.From, path.To).SelectMany(user => user.Holders).Select(member => member.Agent.Name)];
-        var before = settings.Basis.Measurements.ToDictionary(each => (each.From, each.To), each => each.BytesPerSecond);
+        var before = settings.Basis.Measurements
+            .ToDictionary(each => (each.From, each.To), each => each.BytesPerSecond);
         await surveyor.SurveyAsync([.. names.Order(StringComparer.Ordinal)], ProbeBytes, reason, [path], loop.Stopping);
 
         // The path that raised the alarm may only be a symptom: a slow link elsewhere leaves it less busy.
         Drift? largest = settings.Basis.Measurements.Where(each => before.ContainsKey((each.From, each.To)))
             .Select(each => new Drift(each.From, each.To, before[(each.From, each.To)], each.BytesPerSecond))
             .MaxBy(drift => Math.Abs(Math.Log(drift.Observed / drift.Expected)));
-        if (largest is not null && largest.Observed != largest.Expected && (largest.From, largest.To) != (path.From, path.To))
+        if (largest is not null && largest.Observed != largest.Expected
+            && (largest.From, largest.To) != (path.From, path.To))
             reason += $"; most of all, {largest}";
         IEnumerable<Communicator> affected = communicators.Running
             .Where(communicator => communicator.Holders.Count(member => names.Contains(member.Agent.Name)) > 1);
-        if (settings.Basis.Policy.Adaptation is { Enabled: true } rules)
-            await replanner.ImproveAsync(affected, reason, rules.MinGain);
+        if (settings.Basis.Policy.Adaptation is { Enabled: true } latest)
+            await replanner.ImproveAsync(affected, reason, latest.MinGain);
     }
 
     private sealed class Watch

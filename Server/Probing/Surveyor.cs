@@ -9,7 +9,9 @@ using Tutti.V1;
 
 namespace Tutti.Server.Probing;
 
-/// <summary>Has agents measure paths: one path at a time in the whole cluster, since any two may share a link.</summary>
+/// <summary>
+/// Has agents measure paths: one path at a time in the whole cluster, since any two may share a link.
+/// </summary>
 internal sealed class Surveyor(ControlLoop loop, AgentRegistry agents, Settings settings, Store store, ILogger log)
 {
     /// <summary>A little longer than an agent lets a probe last.</summary>
@@ -20,17 +22,17 @@ internal sealed class Surveyor(ControlLoop loop, AgentRegistry agents, Settings 
 
     private const int MostKept = 1 << 16;
 
-    private readonly Signal _idle = new(loop);
-    private (AgentSession Session, ulong Id, TaskCompletionSource<ProbeResult> Result)? _awaited;
-    private bool _isBusy;
+    private readonly Signal idle = new(loop);
+    private (AgentSession Session, ulong Id, TaskCompletionSource<ProbeResult> Result)? awaited;
+    private bool isBusy;
 
     // Far from the last run's, whose answers may still arrive.
-    private ulong _lastId = (ulong)loop.Now.ToUnixTimeMilliseconds();
+    private ulong lastId = (ulong)loop.Now.ToUnixTimeMilliseconds();
 
     public void Receive(AgentSession session, ProbeResult result)
     {
-        if (_awaited is { } awaited && awaited.Session == session && awaited.Id == result.Id)
-            awaited.Result.TrySetResult(result);
+        if (awaited is { } probe && probe.Session == session && probe.Id == result.Id)
+            probe.Result.TrySetResult(result);
     }
 
     /// <summary>Null if the path could not be measured. Stores nothing.</summary>
@@ -82,7 +84,11 @@ internal sealed class Surveyor(ControlLoop loop, AgentRegistry agents, Settings 
                 await TryAsync(old.From, old.To);
         }
 
-        var found = new ProbeResponse { Measurements = { SlowerDirections(best.Values) }, Failures = { failures.Values } };
+        var found = new ProbeResponse
+        {
+            Measurements = { SlowerDirections(best.Values) },
+            Failures = { failures.Values },
+        };
         Keep(found, reason);
         return found;
     });
@@ -114,18 +120,18 @@ internal sealed class Surveyor(ControlLoop loop, AgentRegistry agents, Settings 
 
     private async Task<T> AloneAsync<T>(Func<Task<T>> work)
     {
-        if (!await _idle.UntilAsync(() => !_isBusy, SurveyLimit))
+        if (!await idle.UntilAsync(() => !isBusy, SurveyLimit))
             throw Refusal.NotNow("Other probes have kept the network busy. Try again later.");
 
-        _isBusy = true;
+        isBusy = true;
         try
         {
             return await work();
         }
         finally
         {
-            _isBusy = false;
-            _idle.Raise();
+            isBusy = false;
+            idle.Raise();
         }
     }
 
@@ -137,7 +143,7 @@ internal sealed class Surveyor(ControlLoop loop, AgentRegistry agents, Settings 
 
         (AgentSession? source, AgentSession? target) = (agents.Latest(from), agents.Latest(to));
         ProbeResult result = source is { IsAttached: true } && target is { IsAttached: true }
-            ? await OrderAsync(source, new ProbeOrder { Id = ++_lastId, Peer = target.Peer, Bytes = bytes })
+            ? await OrderAsync(source, new ProbeOrder { Id = ++lastId, Peer = target.Peer, Bytes = bytes })
             : Failure("One of them is detached.");
         var path = new PathMeasurement
         {
@@ -159,10 +165,10 @@ internal sealed class Surveyor(ControlLoop loop, AgentRegistry agents, Settings 
         var result = new TaskCompletionSource<ProbeResult>(TaskCreationOptions.RunContinuationsAsynchronously);
         using IDisposable deadline = loop.After(
             PathLimit, () => result.TrySetResult(Failure($"No result came within {Wording.Seconds(PathLimit)}.")));
-        _awaited = (source, order.Id, result);
+        awaited = (source, order.Id, result);
         source.Send(new AttachResponse { Probe = order });
         await Task.WhenAny(result.Task, source.Ended).WaitAsync(loop.Stopping);
-        _awaited = null;
+        awaited = null;
         return result.Task.IsCompleted ? await result.Task : Failure("The sender was detached.");
     }
 

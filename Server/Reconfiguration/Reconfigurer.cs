@@ -31,7 +31,7 @@ internal sealed class Reconfigurer(ControlLoop loop, Store store, ILogger log)
     /// <summary>After the first report of a cut, how long the others have to add their pauses.</summary>
     public static readonly TimeSpan ReportLimit = TimeSpan.FromSeconds(2);
 
-    private readonly ConditionalWeakTable<Communicator, ConcurrencyLimiter> _turns = [];
+    private readonly ConditionalWeakTable<Communicator, ConcurrencyLimiter> turns = [];
 
     /// <summary>Waits for earlier changes, then asks what to change, and sees that change through.</summary>
     /// <param name="communicator">Whose plan to change.</param>
@@ -42,7 +42,7 @@ internal sealed class Reconfigurer(ControlLoop loop, Store store, ILogger log)
     public async Task<CutOutcome?> ChangeAsync(
         Communicator communicator, Func<Task<Proposal?>> propose, CancellationToken cancellation)
     {
-        using RateLimitLease turn = await _turns
+        using RateLimitLease turn = await turns
             .GetValue(communicator, _ => new(new() { PermitLimit = 1, QueueLimit = MostQueued }))
             .AcquireAsync(1, cancellation);
         if (!turn.IsAcquired)
@@ -142,7 +142,8 @@ internal sealed class Reconfigurer(ControlLoop loop, Store store, ILogger log)
     /// <summary>No revision is prepared while it is unknown where its predecessor took over.</summary>
     private static async Task AwaitCutAsync(Communicator communicator)
     {
-        if (await communicator.Changed.UntilAsync(() => communicator.Pending is null || communicator.HasEnded, CutLimit))
+        if (await communicator.Changed.UntilAsync(
+            () => communicator.Pending is null || communicator.HasEnded, CutLimit))
             return;
 
         throw Refusal.Of(

@@ -20,20 +20,20 @@ internal sealed class Lobby(
     private static readonly TimeSpan DefaultTimeout = TimeSpan.FromMinutes(5);
     private static readonly TimeSpan LongestTimeout = TimeSpan.FromDays(30);
 
-    private readonly Dictionary<(AgentSession, ulong Ticket), Joiner> _waiting = [];
-    private readonly SortedDictionary<string, Meeting> _meetings = new(StringComparer.Ordinal);
+    private readonly Dictionary<(AgentSession, ulong Ticket), Joiner> waiting = [];
+    private readonly SortedDictionary<string, Meeting> meetings = new(StringComparer.Ordinal);
 
     /// <summary>By name.</summary>
-    public IReadOnlyCollection<Meeting> Meetings => _meetings.Values;
+    public IReadOnlyCollection<Meeting> Meetings => meetings.Values;
 
     public void Join(AgentSession session, RankJoin request)
     {
-        if (_waiting.ContainsKey((session, request.Ticket)))
+        if (waiting.ContainsKey((session, request.Ticket)))
             return;
 
         var joiner = new Joiner(session, request);
         Error? refusal = JoinErrors.Invalid(request)
-            ?? (_waiting.Count >= MostWaiting ? JoinErrors.TooMany(MostWaiting) : null)
+            ?? (waiting.Count >= MostWaiting ? JoinErrors.TooMany(MostWaiting) : null)
             ?? formation.FailIfRepeated(joiner);
         if (refusal is not null)
         {
@@ -41,13 +41,13 @@ internal sealed class Lobby(
             return;
         }
 
-        _waiting.Add((session, request.Ticket), joiner);
+        waiting.Add((session, request.Ticket), joiner);
         _ = AdmitAsync(joiner);
     }
 
     public void Withdraw(AgentSession session, ulong ticket)
     {
-        if (_waiting.TryGetValue((session, ticket), out Joiner? joiner))
+        if (waiting.TryGetValue((session, ticket), out Joiner? joiner))
             Remove(joiner);
         else
             formation.Withdraw(session, ticket);
@@ -56,7 +56,7 @@ internal sealed class Lobby(
     /// <summary>Drops an agent's joins. It repeats them when it is back.</summary>
     public void Detach(AgentSession session)
     {
-        foreach (Joiner joiner in _waiting.Values.Where(joiner => joiner.Session == session).ToList())
+        foreach (Joiner joiner in waiting.Values.Where(joiner => joiner.Session == session).ToList())
             Remove(joiner);
         formation.Detach(session);
     }
@@ -66,7 +66,7 @@ internal sealed class Lobby(
         : DefaultTimeout;
 
     private bool IsWaiting(Joiner joiner) =>
-        _waiting.GetValueOrDefault((joiner.Session, joiner.Request.Ticket)) == joiner;
+        waiting.GetValueOrDefault((joiner.Session, joiner.Request.Ticket)) == joiner;
 
     private async Task AdmitAsync(Joiner joiner)
     {
@@ -89,8 +89,8 @@ internal sealed class Lobby(
 
     private void Seat(Joiner joiner)
     {
-        if (!_meetings.TryGetValue(joiner.Request.Name, out Meeting? meeting))
-            _meetings.Add(joiner.Request.Name, meeting = new Meeting(joiner, loop.Now));
+        if (!meetings.TryGetValue(joiner.Request.Name, out Meeting? meeting))
+            meetings.Add(joiner.Request.Name, meeting = new Meeting(joiner, loop.Now));
 
         Error? refusal = JoinErrors.Mismatch(meeting, joiner)
             ?? (meeting.Joiners.TryGetValue(joiner.Rank, out Joiner? holder)
@@ -169,7 +169,7 @@ internal sealed class Lobby(
         Remove(joiner);
         error.Communicator = joiner.Request.Name;
         if (error.Code is ErrorCode.Mismatch or ErrorCode.DuplicateRank or ErrorCode.InvalidArgument)
-            _meetings.GetValueOrDefault(joiner.Request.Name)?.NoteRefusal(JoinErrors.Summary(joiner, error));
+            meetings.GetValueOrDefault(joiner.Request.Name)?.NoteRefusal(JoinErrors.Summary(joiner, error));
         joiner.Session.Send(new() { JoinRefused = new JoinRefused { Ticket = joiner.Request.Ticket, Error = error } });
         log.JoinRefused(error.Message);
     }
@@ -177,13 +177,13 @@ internal sealed class Lobby(
     private void Remove(Joiner joiner)
     {
         joiner.Deadline?.Dispose();
-        _waiting.Remove((joiner.Session, joiner.Request.Ticket));
-        if (_meetings.TryGetValue(joiner.Request.Name, out Meeting? meeting)
+        waiting.Remove((joiner.Session, joiner.Request.Ticket));
+        if (meetings.TryGetValue(joiner.Request.Name, out Meeting? meeting)
             && meeting.Joiners.GetValueOrDefault(joiner.Rank) == joiner)
         {
             meeting.Joiners.Remove(joiner.Rank);
             if (meeting.Joiners.Count == 0)
-                _meetings.Remove(meeting.Name);
+                meetings.Remove(meeting.Name);
         }
     }
 }

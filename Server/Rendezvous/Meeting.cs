@@ -22,7 +22,7 @@ internal sealed class Meeting(Joiner first, DateTimeOffset since)
 {
     private const int RefusalsKept = 4;
 
-    private readonly Queue<string> _refusals = [];
+    private readonly Queue<string> refusals = [];
 
     public string Name { get; } = first.Request.Name;
 
@@ -46,16 +46,18 @@ internal sealed class Meeting(Joiner first, DateTimeOffset since)
 
     public HashSet<uint> TimedOut { get; } = [];
 
-    /// <summary>The missing ranks that never came, so that all who time out name the same; or else all missing.</summary>
+    /// <summary>
+    /// The missing ranks that never came, so that all who time out name the same; or else all missing.
+    /// </summary>
     public uint[] Blamed => Missing.Except(TimedOut).ToArray() is [_, ..] absent ? absent : [.. Missing];
 
     /// <summary>The latest joins that were turned away: the likely reason why a rank is missing.</summary>
-    public IReadOnlyCollection<string> Refusals => _refusals;
+    public IReadOnlyCollection<string> Refusals => refusals;
 
     public void NoteRefusal(string summary)
     {
-        _refusals.Enqueue(summary);
-        if (_refusals.Count > RefusalsKept)
-            _refusals.Dequeue();
+        refusals.Enqueue(summary);
+        if (refusals.Count > RefusalsKept)
+            refusals.Dequeue();
     }
 }

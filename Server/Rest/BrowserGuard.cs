@@ -11,7 +11,8 @@ internal static class BrowserGuard
     {
         // A page can point its own domain at the loopback address, and then counts as the same origin.
         string host = request.Host.Host.Trim('[', ']');
-        bool isDomain = !IPAddress.TryParse(host, out _) && !host.Equals("localhost", StringComparison.OrdinalIgnoreCase);
+        bool isDomain =
+            !IPAddress.TryParse(host, out _) && !host.Equals("localhost", StringComparison.OrdinalIgnoreCase);
         if (listensOnLoopback && isDomain)
             return "This server listens on loopback. Address it as localhost or by its IP address.";
 

@@ -6,7 +6,9 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Server.Rest;
 
-/// <summary>Refuses what transcoding would silently ignore, so that a misspelt <c>dry_run</c> changes nothing.</summary>
+/// <summary>
+/// Refuses what transcoding would silently ignore, so that a misspelt <c>dry_run</c> changes nothing.
+/// </summary>
 internal static class RequestCheck
 {
     /// <summary>Why a request is refused, if it is.</summary>

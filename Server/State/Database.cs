@@ -11,10 +11,10 @@ internal sealed class Database : IDisposable
     private const int Corrupt = 11;
     private const int NotADatabase = 26;
 
-    private readonly SqliteConnection _connection;
-    private SqliteTransaction? _transaction;
+    private readonly SqliteConnection connection;
+    private SqliteTransaction? openTransaction;
 
-    private Database(string source) => _connection = new SqliteConnection(
+    private Database(string source) => connection = new SqliteConnection(
         new SqliteConnectionStringBuilder { DataSource = source, Pooling = false, DefaultTimeout = 1 }.ToString());
 
     /// <summary>Opens the database in a directory, or else in memory, and brings its schema up to date.</summary>
@@ -26,7 +26,7 @@ internal sealed class Database : IDisposable
         {
             database = new Database(
                 directory is null ? ":memory:" : Path.Combine(Directory.CreateDirectory(directory).FullName, FileName));
-            database._connection.Open();
+            database.connection.Open();
 
             // The exclusive lock is held until the process ends, and keeps a second server out.
             database.Execute($"PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL");
@@ -57,14 +57,14 @@ internal sealed class Database : IDisposable
     /// <summary>Makes several writes happen together or not at all. Transactions may nest.</summary>
     public void Transact(Action writes)
     {
-        if (_transaction is not null)
+        if (openTransaction is not null)
         {
             writes();
             return;
         }
 
-        using SqliteTransaction transaction = _connection.BeginTransaction();
-        _transaction = transaction;
+        using SqliteTransaction transaction = connection.BeginTransaction();
+        openTransaction = transaction;
         try
         {
             writes();
@@ -72,7 +72,7 @@ internal sealed class Database : IDisposable
         }
         finally
         {
-            _transaction = null;
+            openTransaction = null;
         }
     }
 
@@ -94,11 +94,11 @@ internal sealed class Database : IDisposable
         return results;
     }
 
-    public void Dispose() => _connection.Dispose();
+    public void Dispose() => connection.Dispose();
 
     private SqliteCommand Prepare(FormattableString sql)
     {
-        SqliteCommand command = _connection.CreateCommand();
+        SqliteCommand command = connection.CreateCommand();
         object[] names = [.. sql.GetArguments().Select((value, index) =>
             command.Parameters.AddWithValue($"$p{index}", value ?? DBNull.Value).ParameterName)];
         command.CommandText = string.Format(null, sql.Format, names);
@@ -120,7 +120,7 @@ internal sealed class Database : IDisposable
 
         Transact(() =>
         {
-            using SqliteCommand command = _connection.CreateCommand();
+            using SqliteCommand command = connection.CreateCommand();
             command.CommandText = string.Join(
                 ";\n", [.. migrations.Skip(version), $"PRAGMA user_version = {migrations.Count}"]);
             command.ExecuteNonQuery();

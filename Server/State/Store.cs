@@ -32,7 +32,10 @@ internal sealed class Store(Database database, TimeProvider time)
         $"REPLACE INTO communicators VALUES ({record.Membership.Generation}, {record.ToByteArray()})");
 
     public void Forget(ulong generation) => database.Execute(
-        $"DELETE FROM communicators WHERE generation = {generation}; DELETE FROM plans WHERE generation = {generation}");
+        $"""
+        DELETE FROM communicators WHERE generation = {generation};
+        DELETE FROM plans WHERE generation = {generation}
+        """);
 
     /// <summary>The newest first.</summary>
     public List<PlanRevision> Plans(ulong generation, long before = long.MaxValue, int limit = int.MaxValue) => Read(

@@ -29,7 +29,9 @@ internal static class Bruck
             foreach (int distance in moving)
             {
                 int hopsMade = BitOperations.PopCount((uint)(distance % hop));
-                held[distance] = distance < 2 * hop ? work.Blocks[team.Ahead(-distance)] : stops[hopsMade % 2][distance];
+                held[distance] = distance < 2 * hop
+                    ? work.Blocks[team.Ahead(-distance)]
+                    : stops[hopsMade % 2][distance];
             }
 
             team.Receive(team.Ahead(-hop), Region.Concat(moving.Select(distance => held[distance])));

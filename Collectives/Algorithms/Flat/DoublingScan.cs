@@ -3,7 +3,9 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Flat;
 
-/// <summary>Recursive-doubling scan: partners swap the totals of their runs, and the higher extends its prefix.</summary>
+/// <summary>
+/// Recursive-doubling scan: partners swap the totals of their runs, and the higher extends its prefix.
+/// </summary>
 /// <remarks>Any rank count. It costs at most ⌈log p⌉·(α + n·β).</remarks>
 internal static class DoublingScan
 {

@@ -2,7 +2,9 @@ using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Algorithms.Flat;
 
-/// <summary>One-shot allreduce: every rank sends its whole vector to every other, and reduces them all itself.</summary>
+/// <summary>
+/// One-shot allreduce: every rank sends its whole vector to every other, and reduces them all itself.
+/// </summary>
 /// <remarks>It costs (p-1)·(α + n·β), in a single hop.</remarks>
 internal static class OneShot
 {

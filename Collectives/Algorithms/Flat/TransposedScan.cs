@@ -10,7 +10,8 @@ namespace Tutti.Collectives.Algorithms.Flat;
 /// </remarks>
 internal static class TransposedScan
 {
-    private static readonly Family Family = new("direct", "Each rank scans one block for all ranks; for large vectors.");
+    private static readonly Family Family =
+        new("direct", "Each rank scans one block for all ranks; for large vectors.");
 
     public static IEnumerable<Algorithm> Entries =>
     [
