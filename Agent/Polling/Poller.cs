@@ -60,7 +60,7 @@ internal sealed class Poller : IDisposable
     {
         lock (changing)
             sources = [.. sources, source];
-        Rouse();
+        Wake();
     }
 
     /// <summary>Stops serving a source. Call it before closing the socket.</summary>
@@ -68,7 +68,7 @@ internal sealed class Poller : IDisposable
     {
         lock (changing)
             sources = Array.FindAll(sources, each => each != source);
-        Rouse();
+        Wake();
     }
 
     /// <summary>Makes sure that some thread polls soon.</summary>
@@ -78,8 +78,7 @@ internal sealed class Poller : IDisposable
             return;
         if (Interlocked.Exchange(ref lentAt, 0) != 0)
             handedBack.Set();
-        if (Interlocked.Exchange(ref asleep, 0) == 1)
-            alarm.Send([0], SocketFlags.None, out _);
+        Wake();
     }
 
     public void BeginWatch() => Interlocked.Increment(ref watchers);
@@ -120,9 +119,9 @@ internal sealed class Poller : IDisposable
     public void Dispose()
     {
         stopped = true;
-        Rouse();
-        thread.Join(TimeSpan.FromSeconds(1));
-        alarm.Dispose();
+        Wake();
+        if (thread.Join(TimeSpan.FromSeconds(1)))
+            alarm.Dispose();
     }
 
     private static bool Serve(Selection selection)
@@ -135,6 +134,13 @@ internal sealed class Poller : IDisposable
         }
 
         return worked;
+    }
+
+    /// <summary>Even while a caller polls: the thread would otherwise sleep on with an old list of sockets.</summary>
+    private void Wake()
+    {
+        if (Interlocked.Exchange(ref asleep, 0) == 1)
+            alarm.Send([0], SocketFlags.None, out _);
     }
 
     private void Run()

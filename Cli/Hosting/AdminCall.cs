@@ -1,5 +1,6 @@
 using Grpc.Core;
 using Grpc.Net.Client;
+using Tutti.Cli.Operating;
 using Tutti.Cli.Shell;
 using Tutti.Protos.Wire;
 using Tutti.V1;
@@ -25,7 +26,7 @@ internal static class AdminCall
         {
             cancellation.ThrowIfCancellationRequested();
             if (error.Status is { DebugException: null, Detail: not "", StatusCode: not StatusCode.Unimplemented })
-                throw CommandException.Failed(error.Status.Detail);
+                throw CommandException.Failed(Screen.Clean(error.Status.Detail));
             string cause = error.Status.DebugException?.GetBaseException().Message ?? $"{error.StatusCode}";
             throw CommandException.Failed(
                 $"Cannot reach a server at {Address.Format(server)}: {cause.TrimEnd('.')}. " +
