@@ -54,16 +54,16 @@ internal sealed class CallReader(Terms terms)
 
     private Operation Message(
         OperationKind kind, uint peer, uint tag, V1.DataType type, ulong count, Duration? timeout) => new()
-    {
-        Kind = kind,
-        Kernel = KernelFor((DataType)type, Reduction.None),
-        Signature = new CallSignature(0, (DataType)type, Reduction.None, 0, Count(count), 0),
-        Peer = RankNumber(peer, kind == OperationKind.Send ? "destination" : "source"),
-        Tag = tag <= int.MaxValue
+        {
+            Kind = kind,
+            Kernel = KernelFor((DataType)type, Reduction.None),
+            Signature = new CallSignature(0, (DataType)type, Reduction.None, 0, Count(count), 0),
+            Peer = RankNumber(peer, kind == OperationKind.Send ? "destination" : "source"),
+            Tag = tag <= int.MaxValue
             ? (int)tag
             : throw RefusalException.Argument($"A tag is at most {int.MaxValue}, not {tag}."),
-        Timeout = Deadline(timeout, terms.CallTimeout),
-    };
+            Timeout = Deadline(timeout, terms.CallTimeout),
+        };
 
     private Operation Read(Call call)
     {

@@ -144,7 +144,8 @@ internal static class BenchFlags
     private static Option<string> Flag(string name, string? letter, string valueName, string description)
     {
         var flag = new Option<string>(
-            name, letter is null ? [] : [letter]) { HelpName = valueName, Description = description };
+            name, letter is null ? [] : [letter])
+        { HelpName = valueName, Description = description };
         Known.Add(flag);
         return flag;
     }

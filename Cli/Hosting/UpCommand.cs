@@ -7,7 +7,8 @@ namespace Tutti.Cli.Hosting;
 internal static class UpCommand
 {
     private static readonly Option<string> Agents = new(
-        "--agents") { HelpName = "A", Description = "How many agents. Default: 1." };
+        "--agents")
+    { HelpName = "A", Description = "How many agents. Default: 1." };
 
     private static readonly Option<bool> AnyPorts = new("--any-ports")
     {
@@ -29,7 +30,8 @@ internal static class UpCommand
     {
         int agents = GivenText.FromFlag(parsed, Agents)?.Integer(1, ClusterShape.MostProcesses) ?? 1;
         ClusterShape shape = ClusterShape.Read(
-            parsed, agents) with { ServesRest = true, PrefersUsualPorts = !parsed.GetValue(AnyPorts) };
+            parsed, agents) with
+        { ServesRest = true, PrefersUsualPorts = !parsed.GetValue(AnyPorts) };
         await using var warden = new Warden();
         await using LocalCluster cluster = await LocalCluster.StartAsync(shape, cancellation);
 

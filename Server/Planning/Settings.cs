@@ -1,6 +1,6 @@
 using System.Text;
-using Google.Rpc;
 using Google.Protobuf.WellKnownTypes;
+using Google.Rpc;
 using Grpc.Core;
 using Microsoft.Extensions.Logging;
 using Tutti.Collectives.Policies;

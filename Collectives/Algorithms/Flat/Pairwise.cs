@@ -18,7 +18,8 @@ internal static class Pairwise
 
     private static Algorithm Entry(string name, string manner, bool paced) =>
         new Family(name, $"Every block goes straight to its rank, {manner}.")
-            .For(Collective.AllToAll, (team, work) => Exchange(team, work, paced)) with { ServesLocalCounts = true };
+            .For(Collective.AllToAll, (team, work) => Exchange(team, work, paced)) with
+        { ServesLocalCounts = true };
 
     private static void Exchange(Team team, Workspace work, bool paced)
     {
