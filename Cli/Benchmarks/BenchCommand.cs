@@ -15,13 +15,17 @@ internal static class BenchCommand
         new("COLLECTIVE") { Description = $"{string.Join(", ", Workload.All.Select(each => each.Name))}." };
 
     private static readonly Option<string>
-        Ranks = new(
-            "--ranks")
-        { HelpName = "N", Description = "How many ranks. Default: 2, or -t times -g if that is more." },
+        Ranks = new("--ranks")
+        {
+            HelpName = "N",
+            Description = "How many ranks. Default: 2, or -t times -g if that is more.",
+        },
         Agents = new("--agents") { HelpName = "A", Description = "How many agents. Default: one for each process." },
-        Threads = new(
-            "--nthreads", "-t")
-        { HelpName = "N", Description = "A process holds -t times -g ranks. Default: 1." },
+        Threads = new("--nthreads", "-t")
+        {
+            HelpName = "N",
+            Description = "A process holds -t times -g ranks. Default: 1.",
+        },
         PerThread = new("--ngpus", "-g") { HelpName = "N", Description = "See -t. Default: 1." },
         Rank = new("--rank") { HelpName = "R", Description = "Be this rank on a running cluster; rank 0 prints." };
 

@@ -72,7 +72,7 @@ internal sealed record RankLimit(string Description, Predicate<int> Admits);
 /// <summary>An algorithm with its settings.</summary>
 internal sealed record AlgorithmChoice(Algorithm Algorithm)
 {
-    public const int DefaultSegmentBytes = 256 << 10;
+    public const int DefaultSegmentBytes = 512 << 10;
 
     /// <summary>Those left out have their defaults.</summary>
     public ImmutableSortedDictionary<string, long> Parameters { get; init; } =
