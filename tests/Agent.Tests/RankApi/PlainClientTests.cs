@@ -35,7 +35,7 @@ public sealed class PlainClientTests(SharedCluster cluster)
         foreach (List<SessionResponse> each in answers)
         {
             Assert.Equal(1ul, each[^1].Completed.Operation);
-            Assert.All(each, answer => Assert.InRange(answer.Data.Length, 0, 256 << 10));
+            Assert.All(each, answer => Assert.InRange(answer.Data.Length, 0, 128 << 10));
             Assert.True(expected.AsSpan().SequenceEqual([.. each.SelectMany(answer => answer.Data.ToByteArray())]));
         }
     }

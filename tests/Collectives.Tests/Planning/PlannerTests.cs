@@ -96,7 +96,7 @@ public class PlannerTests
 
     [Fact]
     public void Slower_links_get_shorter_segments() => Assert.Equal(
-        [256 << 10, 64 << 10, 32 << 10],
+        [512 << 10, 64 << 10, 32 << 10],
         ((RankNetwork[])[Labelled(4), Labelled(4, racks: 2), RankNetwork.OnHostsOf(TwoRacks, 4)])
             .Select(network => Planner.Plan(new("job", network)).Rows[0].Choice.SegmentBytes));
 
