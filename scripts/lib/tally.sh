@@ -1,0 +1,59 @@
+# shellcheck shell=bash
+# Runs checks and tests, and counts how they end.
+
+# Build servers would outlive the run.
+export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1 DOTNET_CLI_UI_LANGUAGE=en MSBUILDDISABLENODEREUSE=1
+results=$PWD/TestResults
+passed=0 failed=0 skipped=0
+
+announce() { printf '== %d:%02d %s\n' $((SECONDS / 60)) $((SECONDS % 60)) "$1"; }
+
+# check TITLE COMMAND...
+check() {
+  announce "$1"
+  if "${@:2}"; then
+    passed=$((passed + 1))
+  else
+    echo "FAILED: $1"
+    failed=$((failed + 1))
+    return 1
+  fi
+}
+
+# needs TITLE COMMAND...: runs a command that installs tools. Its failure is a skip, but CI may not skip.
+needs() {
+  "${@:2}" && return
+  if [[ -n ${CI:-} ]]; then
+    check "$1, whose tools cannot be installed" false
+  else
+    announce "$1: skipped, because its tools cannot be installed"
+    skipped=$((skipped + 1))
+  fi
+  return 1
+}
+
+# tally TITLE STATUS PASSED FAILED: adds up a run of tests.
+tally() {
+  passed=$((passed + $3)) failed=$((failed + $4))
+
+  # A run that crashed, hung or found no test has no failed test to show for it.
+  if (($4 == 0 && ($2 != 0 || $3 == 0))); then
+    echo "FAILED: $1"
+    failed=$((failed + 1))
+  fi
+}
+
+# dotnet_tests PROJECT: runs tests/PROJECT.
+dotnet_tests() {
+  announce "$1"
+  dotnet test "tests/$1" -c Release --no-build --results-directory "$results" --logger "trx;LogFileName=$1.trx" \
+    --blame-hang-timeout 5min --blame-hang-dump-type none
+  tally "$1" $? "$(trx_count passed "$1")" "$(trx_count failed "$1")"
+}
+
+trx_count() { sed -n "s/.*<Counters .* $1=\"\([0-9]*\)\".*/\1/p" "$results/$2.trx" 2>/dev/null | grep . || echo 0; }
+
+finish() {
+  echo "$passed passed, $failed failed$( ((skipped == 0)) || echo ", $skipped skipped")"
+  exit $((failed > 0))
+}

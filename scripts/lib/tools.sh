@@ -1,0 +1,41 @@
+# shellcheck shell=bash
+# Installs what the checks need: under .tools where that works, and otherwise with apt.
+
+tools=$PWD/.tools
+PATH=$PATH:$tools/debian/usr/bin
+
+# unpack PACKAGE...: unpacks Debian packages under .tools, which needs no root and changes nothing else.
+unpack() (
+  command -v apt-get >/dev/null && mkdir -p "$tools"/apt/{lists/partial,cache} && cd "$tools/apt" || exit
+  apt=(apt-get -qq -o "Dir::State::Lists=$PWD/lists" -o "Dir::Cache=$PWD/cache" -o "APT::Sandbox::User=$(id -un)")
+  [[ -e updated ]] || { timeout 120 "${apt[@]}" update && touch updated; } || exit
+  timeout 120 "${apt[@]}" download "$@" || exit
+  for package in ./*.deb; do dpkg-deb -x "$package" "$tools/debian" && rm "$package"; done
+)
+
+# unpack_for COMMAND PACKAGE...
+unpack_for() { command -v "$1" >/dev/null || unpack "${@:2}"; }
+
+# install_debian PACKAGE...: for packages with many dependencies. It needs root, or sudo without a password.
+install_debian() {
+  local apt=(timeout 600 env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
+  (($(dpkg-query -W -f '${db:Status-Status}\n' "$@" 2>/dev/null | grep -cx installed) == $#)) && return
+  ((EUID == 0)) || apt=(sudo -n "${apt[@]}")
+  "${apt[@]}" update && "${apt[@]}" install -y --no-install-recommends "$@" >/dev/null
+}
+
+has_npm() { command -v npm >/dev/null || install_debian npm; }
+
+# install_npm FOLDER PACKAGE@VERSION...: installs into .tools/FOLDER. Put the version in the folder's name.
+install_npm() {
+  [[ -e $tools/$1/installed ]] && return
+  has_npm && timeout 300 npm install --silent --ignore-scripts --legacy-peer-deps --prefix "$tools/$1" "${@:2}" &&
+    touch "$tools/$1/installed"
+}
+
+debian_python() { PYTHONPATH=$tools/debian/usr/lib/python3/dist-packages /usr/bin/python3 "$@"; }
+
+has_python_linters() {
+  debian_python -c 'import flake8, mypy.main' 2>/dev/null ||
+    unpack python3-{flake8,pycodestyle,pyflakes,mccabe,mypy,mypy-extensions,typing-extensions,typeshed}
+}
