@@ -7,6 +7,7 @@ using Tutti.Agent.Hosting;
 using Tutti.Agent.Lanes;
 using Tutti.Agent.Links;
 using Tutti.Agent.Memory;
+using Tutti.Agent.Operators;
 using Tutti.Agent.Polling;
 using Tutti.Agent.Sessions;
 using Tutti.V1;
@@ -32,6 +33,7 @@ internal sealed class AgentHost : IAsyncDisposable
 
     private AgentHost(AgentOptions options, ILogger log)
     {
+        var operators = new OperatorTable(options.Operators);
         self.Host = options.Labels.GetValueOrDefault("host") ?? Dns.GetHostName();
         Memory = new BlockPool(options.MemoryLimit ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 4 * 3);
         server = new ServerLink(Addresses.Parse(options.Server), options, log);
@@ -43,7 +45,7 @@ internal sealed class AgentHost : IAsyncDisposable
         Links = new LinkPool(settings);
         Residents = new Residents(self.Incarnation, Links, Memory, server, log);
         lobby = new Lobby(server, options.ConnectTimeout, TimeProvider.System);
-        Reception = Own(new Reception(self, lobby, Memory, Poller, log));
+        Reception = Own(new Reception(self, lobby, Memory, Poller, log) { Operators = operators });
     }
 
     public string Name => self.Name;

@@ -40,6 +40,9 @@ public sealed record AgentOptions
     /// <summary>How long to keep trying a server or peer that does not answer.</summary>
     public TimeSpan ConnectTimeout { get; init; } = TimeSpan.FromSeconds(5);
 
+    /// <summary>Reductions of your own. Give all agents the same.</summary>
+    public IReadOnlyList<ReductionOperator> Operators { get; init; } = [];
+
     /// <summary>The most gRPC data connections to one peer. A busy one takes a core at its receiver.</summary>
     internal int Connections { get; init; } = Math.Clamp(Environment.ProcessorCount / 4, 1, 4);
 }

@@ -3,10 +3,11 @@ namespace Tutti.Sdk;
 /// <summary>How the elements of different ranks combine.</summary>
 public readonly record struct Reduction
 {
-    private Reduction(V1.Reduction code, double scale = 0)
+    private Reduction(V1.Reduction code, double scale = 0, string? name = null)
     {
         Code = code;
         Scale = scale;
+        Name = name;
     }
 
     /// <summary>Integers wrap.</summary>
@@ -48,14 +49,27 @@ public readonly record struct Reduction
     /// <summary>The greatest value with its index, on elements of type <see cref="Indexed{T}"/>.</summary>
     public static Reduction MaxLocation => new(V1.Reduction.MaxLocation);
 
+    /// <summary>Composes maps of type <see cref="Affine{T}"/> in rank order, rank 0's first.</summary>
+    public static Reduction Affine => new(V1.Reduction.Affine);
+
     internal V1.Reduction Code { get; }
 
     internal double Scale { get; }
+
+    internal string? Name { get; }
 
     /// <summary>A sum of floats in which each rank first multiplies its input.</summary>
     /// <param name="scale">This rank's factor.</param>
     public static Reduction PremultipliedSum(double scale) => new(V1.Reduction.PremultipliedSum, scale);
 
+    /// <summary>An operator of your own, which every agent of the communicator must have.</summary>
+    /// <param name="name">The name under which it is registered.</param>
+    public static Reduction Registered(string name)
+    {
+        ArgumentException.ThrowIfNullOrWhiteSpace(name);
+        return new(V1.Reduction.Registered, name: name);
+    }
+
     /// <inheritdoc/>
-    public override string ToString() => Code.ToString();
+    public override string ToString() => Name ?? Code.ToString();
 }

@@ -27,9 +27,11 @@ public sealed class LocalCluster : IAsyncDisposable
     /// <summary>Starts a cluster.</summary>
     /// <param name="agents">How many agents.</param>
     /// <param name="logs">Where server and agents log, if anywhere.</param>
+    /// <param name="configure">Changes each agent's options, such as to register operators.</param>
     /// <param name="cancellationToken">Stops starting.</param>
     public static async Task<LocalCluster> StartAsync(
-        int agents = 1, ILoggerFactory? logs = null, CancellationToken cancellationToken = default)
+        int agents = 1, ILoggerFactory? logs = null, Func<AgentOptions, AgentOptions>? configure = null,
+        CancellationToken cancellationToken = default)
     {
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(agents);
         var options = new ServerOptions { Listen = new IPEndPoint(IPAddress.Loopback, 0) };
@@ -41,6 +43,7 @@ public sealed class LocalCluster : IAsyncDisposable
             for (int index = 0; index < agents; index++)
             {
                 var agent = new AgentOptions { Server = cluster.Server, Name = $"agent-{index}" };
+                agent = configure?.Invoke(agent) ?? agent;
                 cluster.agents.Add(
                     await EmbeddedAgent.StartAsync(agent, logs, cancellationToken).ConfigureAwait(false));
             }

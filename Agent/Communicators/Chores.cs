@@ -118,9 +118,9 @@ internal sealed class Chores(Communicator communicator, IFabric fabric)
         // Even an empty tile costs something, or a long run of tiny calls could hold this thread for ever.
         budget -= Math.Max(tile.Count * tile.Flow!.Width, 1 << 10);
         Gate.Exit();
-        tile.Flow.Work(tile);
+        bool done = tile.Flow.TryDo(tile);
         Gate.Enter();
-        executor.End(tile, done: true);
+        executor.End(tile, done);
         return true;
     }
 

@@ -96,13 +96,12 @@ internal sealed partial class Communicator
         Tile? accepted;
         lock (Gate)
             accepted = HasEnded ? null : Intake.Accept(agent, header, payload);
-        if (accepted is { } tile)
-            tile.Flow!.Land(tile.Position, payload);
+        bool done = accepted is { } tile && tile.Flow!.TryDo(tile, payload);
 
         using (chores.Enter())
         {
             if (accepted is { } landed)
-                Executor.End(landed, done: true);
+                Executor.End(landed, done);
         }
     }
 

@@ -98,6 +98,11 @@ internal static class Failures
                 $"limit is {limit} in all. Use shared buffers or fewer calls at once, or raise the agent's " +
                 "--memory-limit.");
 
+        public Error OperatorFailed(int rank, long operation, string cause) =>
+            roster.Failure(ErrorCode.Aborted, operation, [roster.Culprit(rank)],
+                $"{cause.TrimEnd('.')}. That was in collective #{operation} of '{roster.Name}', at " +
+                $"{roster.Locate(rank)}. Make the operator accept all that programs pass.");
+
         public Error Fault(int agent, string what) =>
             roster.Failure(ErrorCode.Internal, 0, roster.RanksOf(agent).Select(rank => roster.Culprit(rank)),
                 $"The agent of {roster.Locate(roster.RanksOf(agent))} in '{roster.Name}' {what.TrimEnd('.')}. " +

@@ -1,4 +1,5 @@
 using Tutti.Agent.Executing;
+using Tutti.Agent.Frames;
 using Tutti.Agent.Reconfiguration;
 using Tutti.V1;
 
@@ -76,14 +77,12 @@ internal sealed class LocalRank
         }
 
         Launched = operation.Number;
-        if ((Running = executions.TryBegin(operation, revision)) is not { } execution)
-            return;
-        communicator.Executor.Start(execution);
-        if (!early.Remove(operation.Number, out List<Arrival>? arrivals))
-            return;
-        foreach (Arrival arrival in arrivals)
-            communicator.Intake.Replay(this, arrival);
+        Run(executions.TryBegin(operation, revision, conference: null));
     }
+
+    /// <summary>Whether a collective's frame is for a schedule that has yet to start.</summary>
+    public bool IsEarly(in FrameHeader header) =>
+        header.Operation > Launched || (header.Operation == Launched && Running?.Precedes(header.Message) == true);
 
     public void Keep(in Arrival arrival)
     {
@@ -100,6 +99,10 @@ internal sealed class LocalRank
         {
             if (communicator.Watch.DoomedFrom > 0)
                 Postbox.Finish(execution);
+        }
+        else if (execution.Conference is { } conference)
+        {
+            Run(executions.TryBegin(operation, conference.Revision, conference));
         }
         else if (operation.Number < communicator.Watch.DoomedFrom)
         {
@@ -168,6 +171,22 @@ internal sealed class LocalRank
             communicator.Answer(closer, new SessionResponse { Error = error });
         (Running, closer, Listener) = (null, null, null);
         DropArrivals();
+    }
+
+    private void Run(Execution? execution)
+    {
+        if ((Running = execution) is null)
+            return;
+        communicator.Executor.Start(Running);
+        if (!early.Remove(Launched, out List<Arrival>? arrivals))
+            return;
+        foreach (Arrival arrival in arrivals)
+        {
+            if (IsEarly(arrival.Header))
+                Keep(arrival);
+            else
+                communicator.Intake.Replay(this, arrival);
+        }
     }
 
     private void LeaveIfIdle()

@@ -1,5 +1,6 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
+using Tutti.Agent.Operators;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Schedules;
@@ -39,6 +40,12 @@ internal sealed class Execution
     public string Algorithm { get; }
 
     public int SegmentBytes { get; }
+
+    /// <summary>Set if it is only a round of the talk before the call's schedule.</summary>
+    public Conference? Conference { get; init; }
+
+    /// <summary>What frames call the schedule's message 0.</summary>
+    public int FirstMessage { get; init; }
 
     public Operation Operation { get; private set; } = null!;
 
@@ -85,6 +92,15 @@ internal sealed class Execution
             flow.Reset();
     }
 
+    /// <summary>Whether a message of this call belongs to a later round, or to the schedule after the last.</summary>
+    public bool Precedes(int message) =>
+        Conference is not null && (message > FirstMessage || message < Conference.FirstMessage);
+
+    /// <summary>The step that sends or receives a message, or -1.</summary>
+    public int StepOf(int peer, int message, bool sends) => sends
+        ? Schedule.FindSend(peer, message - FirstMessage)
+        : Schedule.FindReceive(peer, message - FirstMessage);
+
     /// <summary>A thread is about to touch the buffers outside the lock.</summary>
     public void Pin() => pins++;
 
@@ -92,6 +108,17 @@ internal sealed class Execution
     {
         if (--pins == 0 && outcome is not null)
             Answer(outcome);
+    }
+
+    /// <summary>Fails the communicator, from outside its lock.</summary>
+    public void Spoil(OperatorException error)
+    {
+        lock (communicator.Gate)
+        {
+            if (!communicator.HasEnded)
+                communicator.Watch.Accuse(
+                    communicator.Roster.OperatorFailed(Rank.Number, Stamp.Operation, error.Message));
+        }
     }
 
     /// <summary>Answers the call, as soon as no thread touches its buffers.</summary>

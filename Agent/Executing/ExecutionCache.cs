@@ -1,6 +1,7 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Irregular;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
 using Tutti.Collectives.Planning;
@@ -22,12 +23,13 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
     private static readonly Kernel TokenKernel =
         Kernel.For(DataType.UInt8, Reduction.BitwiseOr, wideAccumulation: false);
 
-    private readonly Dictionary<(CallShape Shape, Kernel Kernel, bool InPlace), Execution> built = [];
+    private readonly Dictionary<(CallShape Shape, Kernel Kernel, bool InPlace), Recipe> built = [];
     private Revision? builtUnder;
     private int steps;
 
-    /// <summary>Null if the call cannot run, which fails the communicator.</summary>
-    public Execution? TryBegin(Operation operation, Revision revision)
+    /// <summary>The call's schedule, or the next round of the talk before it.</summary>
+    /// <returns>Null if the call cannot run, which fails the communicator.</returns>
+    public Execution? TryBegin(Operation operation, Revision revision, Conference? conference)
     {
         Roster roster = communicator.Roster;
         CallShape shape = operation.Shape;
@@ -49,7 +51,23 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
 
         try
         {
-            Execution execution = Find(shape, bench, revision);
+            Recipe recipe = Find(shape, bench, revision);
+            if (recipe.Request.Choice.Algorithm.Brief is not null)
+            {
+                conference ??= new Conference(communicator, rank, recipe.Request, revision);
+                if (conference.NextRound(operation) is { } round)
+                    return round;
+                if (conference.Mismatch(operation) is { } mismatch)
+                {
+                    communicator.Watch.Accuse(mismatch);
+                    return null;
+                }
+
+                if (!conference.Heard.SequenceEqual(recipe.Heard))
+                    (recipe.Execution, recipe.Heard) = (null, conference.Heard);
+            }
+
+            Execution execution = recipe.Execution ??= Build(recipe.Request with { Briefing = conference?.Briefing });
             long bytes = execution.Schedule.ScratchCount * bench.Kernel.AccumulatorSize;
             if (communicator.Memory.TryRent(bytes) is { } scratch)
             {
@@ -69,11 +87,11 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
         return null;
     }
 
-    private Execution Find(CallShape shape, Workbench bench, Revision revision)
+    private Recipe Find(CallShape shape, Workbench bench, Revision revision)
     {
         bool inPlace = bench.Input.Overlaps(bench.Output);
         if (ReferenceEquals(builtUnder, revision)
-            && built.TryGetValue((shape, bench.Kernel, inPlace), out Execution? known))
+            && built.TryGetValue((shape, bench.Kernel, inPlace), out Recipe? known))
             return known;
 
         if (!ReferenceEquals(builtUnder, revision) || built.Count >= MostSchedules || steps >= MostSteps)
@@ -90,10 +108,16 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
             InPlace = inPlace,
             Conversion = bench.Kernel.Conversion,
             PassCount = Predictor.PassBytes / bench.Kernel.AccumulatorSize,
+            ElementBytes = bench.Kernel.AccumulatorSize,
         };
-        var execution = new Execution(communicator, rank, ReachIdleRanks(request.Build(), shape), row.Choice);
-        steps += execution.Flows.Length;
-        return built[(shape, bench.Kernel, inPlace)] = execution;
+        return built[(shape, bench.Kernel, inPlace)] = new Recipe(request);
+    }
+
+    private Execution Build(ScheduleRequest request)
+    {
+        Schedule schedule = ReachIdleRanks(request.Build(), request.Shape);
+        steps += schedule.Steps.Length;
+        return new Execution(communicator, rank, schedule, request.Choice);
     }
 
     /// <summary>
@@ -109,5 +133,15 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
             ? [.. communicator.Roster.Ranks.Where(IsIdle).Select(idle => new Step(StepKind.Send) { Peer = idle })]
             : IsIdle(rank.Number) ? [new Step(StepKind.Receive) { Peer = shape.Root }] : [];
         return added.Length == 0 ? schedule : new Schedule([.. schedule.Steps, .. added]);
+    }
+
+    private sealed class Recipe(ScheduleRequest request)
+    {
+        public ScheduleRequest Request => request;
+
+        public Execution? Execution { get; set; }
+
+        /// <summary>What the briefing said for which <see cref="Execution"/> was built.</summary>
+        public List<Tally> Heard { get; set; } = [];
     }
 }

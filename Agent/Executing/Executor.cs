@@ -215,11 +215,10 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
         if (peer.Launched < operation || flow.Partner is not null)
             return;
 
-        (int me, int message) = (flow.Execution.Rank.Number, flow.Execution.Schedule.MessageNumbers[flow.Index]);
         Execution? theirs = peer.Running?.Stamp.Operation == operation ? peer.Running : null;
-        int step = (flow.Step.Receives
-            ? theirs?.Schedule.FindSend(me, message)
-            : theirs?.Schedule.FindReceive(me, message)) ?? -1;
+        if (theirs?.Precedes(flow.Message) == true)
+            return;
+        int step = theirs?.StepOf(flow.Execution.Rank.Number, flow.Message, sends: flow.Step.Receives) ?? -1;
         Flow? other = step < 0 ? null : theirs!.Flows[step];
         if (other?.Count != flow.Count)
             communicator.Intake.Disagree(flow, other?.Count);

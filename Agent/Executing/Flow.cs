@@ -1,6 +1,7 @@
 using System.Buffers;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
+using Tutti.Agent.Operators;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
 using Tutti.Sdk.Memory;
@@ -20,7 +21,7 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
     /// <summary>Messages up to this size go without waiting for credit.</summary>
     public const int EagerBytes = Predictor.EagerBytes;
 
-    private const int LargestElement = 16;
+    public const int LargestElement = 256;
 
     private List<Tile>? endedEarly;
 
@@ -34,6 +35,11 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
 
     /// <summary>Whether its peer is a rank of another agent.</summary>
     public bool IsRemote => isRemote;
+
+    /// <summary>The number of its message among those of the call, or the tag of a send or receive.</summary>
+    public int Message => execution.Operation.Kind == OperationKind.Collective
+        ? execution.FirstMessage + execution.Schedule.MessageNumbers[index]
+        : execution.Operation.Tag;
 
     /// <summary>The bytes in an element of its message.</summary>
     public int Width => execution.Bench.Kernel.AccumulatorSize;
@@ -80,9 +86,7 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
         Kind = kind,
         To = Step.Peer,
         Length = Count,
-        Message = execution.Operation.Kind == OperationKind.Collective
-            ? execution.Schedule.MessageNumbers[index]
-            : execution.Operation.Tag,
+        Message = Message,
     };
 
     public Tile Claim(long count)
@@ -120,10 +124,30 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
 
     public void Read(long position, Span<byte> message) => execution.Bench.Read(Step, position, message);
 
-    /// <summary>Lands a payload straight from the transport's buffers, whose ends may fall inside an element.</summary>
-    public void Land(long position, in ReadOnlySequence<byte> payload)
+    /// <summary>
+    /// Does a tile, from a payload or else from data in this agent. False if a user's operator threw.
+    /// </summary>
+    public bool TryDo(Tile tile, in ReadOnlySequence<byte>? payload = null)
     {
-        Span<byte> split = stackalloc byte[LargestElement];
+        try
+        {
+            if (payload is { } arrived)
+                Land(tile.Position, arrived);
+            else
+                Work(tile);
+            return true;
+        }
+        catch (OperatorException error)
+        {
+            execution.Spoil(error);
+            return false;
+        }
+    }
+
+    /// <summary>Lands a payload straight from the transport's buffers, whose ends may fall inside an element.</summary>
+    private void Land(long position, in ReadOnlySequence<byte> payload)
+    {
+        Span<byte> split = stackalloc byte[Width];
         var reader = new SequenceReader<byte>(payload);
         while (!reader.End)
         {
@@ -143,7 +167,7 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
     /// <summary>
     /// Does a tile whose data is in this agent: in the stash, in another rank's buffers or in its own.
     /// </summary>
-    public void Work(Tile tile)
+    private void Work(Tile tile)
     {
         if (Stash is { } stash)
         {

@@ -121,7 +121,7 @@ internal sealed class Intake(Communicator communicator)
         {
             rank.Postbox.Announce(Keep(header, payload));
         }
-        else if (!isMessage && header.Operation > rank.Launched && header.Kind != FrameKind.Segment)
+        else if (!isMessage && rank.IsEarly(header) && header.Kind != FrameKind.Segment)
         {
             rank.Keep(Keep(header, payload));
         }
@@ -177,9 +177,7 @@ internal sealed class Intake(Communicator communicator)
             return null;
         }
 
-        int step = (isCredit
-            ? running?.Schedule.FindSend(header.From, header.Message)
-            : running?.Schedule.FindReceive(header.From, header.Message)) ?? -1;
+        int step = running?.StepOf(header.From, header.Message, sends: isCredit) ?? -1;
         if (step >= 0)
             return running!.Flows[step];
 

@@ -71,7 +71,7 @@ internal readonly record struct Workbench(Kernel Kernel, RawSpan Input, RawSpan 
         for (long end = position + count; position < end; position += count)
         {
             count = Adjacent(step, position, end - position);
-            Span<byte> source = Run(step.Source, position, count);
+            Span<byte> source = step.Kind == StepKind.Clear ? [] : Run(step.Source, position, count);
             Span<byte> target = Run(step.Target, position, count);
             switch (step.Kind)
             {
@@ -83,6 +83,9 @@ internal readonly record struct Workbench(Kernel Kernel, RawSpan Input, RawSpan 
                     break;
                 case StepKind.Finish:
                     Kernel.Finish(source, target, Contributors, Ranks);
+                    break;
+                case StepKind.Clear:
+                    target.Clear();
                     break;
                 default:
                     source.CopyTo(target);

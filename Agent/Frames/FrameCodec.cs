@@ -1,6 +1,7 @@
 using System.Buffers;
 using Tutti.Agent.Matching;
 using Tutti.Sdk.Sessions;
+using Tutti.Collectives.Kernels;
 using Tutti.V1;
 
 namespace Tutti.Agent.Frames;
@@ -124,13 +125,16 @@ internal static class FrameCodec
         Signature = new CallSignature(
             (Collective)Within(values[Frame.CollectiveFieldNumber], (long)Collective.NeighborExchange),
             (DataType)Within(values[Frame.TypeFieldNumber], (long)DataType.Float64),
-            (Reduction)Within(values[Frame.ReductionFieldNumber], (long)Reduction.PremultipliedSum),
+            ReadReduction(values[Frame.ReductionFieldNumber]),
             (int)Within(values[Frame.RootFieldNumber], int.MaxValue),
             Within(values[Frame.CountFieldNumber], long.MaxValue),
             values[Frame.CountsDigestFieldNumber]),
         Revision = Within(values[Frame.RevisionFieldNumber], long.MaxValue),
         PayloadLength = payloadLength,
     };
+
+    private static Reduction ReadReduction(ulong value) =>
+        (Reduction)Within(value, ((Reduction)value).IsOperator ? int.MaxValue : (long)Reduction.Affine);
 
     private static long Within(ulong value, long most) =>
         value <= (ulong)most

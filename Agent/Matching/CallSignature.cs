@@ -20,7 +20,8 @@ internal readonly record struct CallSignature(
 
     /// <summary>Whether this agent has a name for each of its parts.</summary>
     public bool IsKnown =>
-        (IsPointToPoint || Enum.IsDefined(Collective)) && Enum.IsDefined(Type) && Enum.IsDefined(Reduction);
+        (IsPointToPoint || Enum.IsDefined(Collective)) && Enum.IsDefined(Type)
+        && (Enum.IsDefined(Reduction) || Reduction.IsOperator);
 
     public string Name => CountsDigest == Split ? "split" : IsPointToPoint ? "message" : Collective.Name;
 

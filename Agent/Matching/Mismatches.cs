@@ -1,4 +1,5 @@
 using Tutti.Agent.Communicators;
+using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
 using Tutti.V1;
 
@@ -63,6 +64,29 @@ internal static class Mismatches
                 $"{roster.Locate(sender)} sends {Show(sent)} to {roster.Locate(receiver)}, " +
                 $"which expects {Show(expected)}. " +
                 "What one rank sends to another must equal what that one expects from it.",
+                blameAll: true);
+        }
+
+        /// <summary>The counts of some ranks, which were added up on their way, differ from the root's list.</summary>
+        public Error RootMismatch(long operation, CallSignature call, int[] suspects, long actual, long expected)
+        {
+            if (suspects is [int only])
+            {
+                return call.Collective == Collective.GatherV
+                    ? roster.PairMismatch(operation, call, only, actual, call.Root, expected)
+                    : roster.PairMismatch(operation, call, call.Root, expected, only, actual);
+            }
+
+            Claim[] claims =
+            [
+                new() { Value = $"{actual} in all", Ranks = { suspects.Select(rank => (uint)rank) } },
+                new() { Value = $"{expected} in all", Ranks = { (uint)call.Root } },
+            ];
+            return roster.Disagreement(operation, "counts", claims,
+                $"Ranks disagree on the counts of collective #{operation} ({call.Name}) in '{roster.Name}': " +
+                $"several of {roster.Locate(suspects)} passed other counts than the root, " +
+                $"{roster.Locate(call.Root)}, lists for them. Theirs add up to {actual}, and its to {expected}. " +
+                "Each rank's count must equal its entry in the root's list.",
                 blameAll: true);
         }
 

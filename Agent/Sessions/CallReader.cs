@@ -2,6 +2,7 @@ using Google.Protobuf.Collections;
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Matching;
+using Tutti.Agent.Operators;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
 using Tutti.V1;
@@ -10,7 +11,7 @@ using Enum = System.Enum;
 namespace Tutti.Agent.Sessions;
 
 /// <summary>Checks the arguments of a rank's calls, and turns them into operations.</summary>
-internal sealed class CallReader(Terms terms)
+internal sealed class CallReader(Terms terms, OperatorTable operators)
 {
     /// <summary>16 TiB of bytes: beyond any buffer, and far from overflow whatever it is multiplied by.</summary>
     public const long MostElements = 1L << 44;
@@ -81,6 +82,7 @@ internal sealed class CallReader(Terms terms)
 
         DataType type = collective == Collective.Barrier ? DataType.UInt8 : (DataType)call.Type;
         CallShape shape = Shape(call, collective);
+        Combining combining = CombiningOf(call, type);
         Count((ulong)shape.WholeCount);
         bool isLocal = shape.Class == CallClass.LocalCounts;
         ulong digest = isLocal ? CallSignature.LocalCounts : shape.Counts?.Digest ?? Parts(call, collective);
@@ -88,9 +90,9 @@ internal sealed class CallReader(Terms terms)
         return new Operation
         {
             Kind = OperationKind.Collective,
-            Kernel = KernelFor(type, reduction),
-            Signature = new CallSignature(collective, type, reduction, shape.Root, count, digest),
-            Shape = shape,
+            Kernel = combining.Kernel,
+            Signature = new CallSignature(collective, type, combining.Code, shape.Root, count, digest),
+            Shape = combining.Commutes ? shape : shape with { Class = CallClass.Ordered },
             Counts = isLocal || call.Counts.Count == 0 ? [] : call.Counts,
             Scale = call.Scale,
             Timeout = Deadline(call.Timeout, terms.CallTimeout),
@@ -105,6 +107,14 @@ internal sealed class CallReader(Terms terms)
             new BlockCounts([.. call.Counts.Select(Count)]).Digest,
         _ => throw RefusalException.Argument(
             $"A call of {collective.Name} takes one count for all ranks. Pass 'count', and not 'counts'."),
+    };
+
+    private Combining CombiningOf(Call call, DataType type) => (Reduction)call.Reduction switch
+    {
+        var builtIn when call.Reduction != V1.Reduction.Registered =>
+            new(builtIn, KernelFor(type, builtIn), Commutes: builtIn != Reduction.Affine),
+        _ when type == DataType.UInt8 => operators.Find(call.OperatorName, call.ElementBytes),
+        _ => throw RefusalException.Argument("A registered operator takes raw bytes. Pass the type uint8."),
     };
 
     private Kernel KernelFor(DataType type, Reduction reduction) => Kernel.Refusal(type, reduction) is { } refusal

@@ -8,6 +8,7 @@ using Microsoft.Win32.SafeHandles;
 using Tutti.Agent.Control;
 using Tutti.Agent.Hosting;
 using Tutti.Agent.Memory;
+using Tutti.Agent.Operators;
 using Tutti.Agent.Polling;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
@@ -45,11 +46,13 @@ internal sealed class Reception : IDisposable
         doorman = new Doorman(listener, poller, Admit);
     }
 
+    public required OperatorTable Operators { get; init; }
+
     public int Sessions => visits.Count;
 
     public Welcome Welcome() => new() { Agent = self.Name, Host = self.Host };
 
-    public Session Open(Welcome welcome, Reply reply) => new(welcome, lobby, memory, reply);
+    public Session Open(Welcome welcome, Reply reply) => new(welcome, lobby, Operators, memory, reply);
 
     /// <param name="answers">Where answers go, until the program moves the session to a shared pipe.</param>
     /// <param name="broke">Told if the program breaks the format of that pipe.</param>

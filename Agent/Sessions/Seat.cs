@@ -1,14 +1,17 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Control;
+using Tutti.Agent.Operators;
 using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
 
 /// <summary>A session's rank in one communicator. While it is joining, what is asked of it waits in order.</summary>
 /// <param name="lobby">Where it joins.</param>
+/// <param name="operators">The reductions that its calls may name.</param>
 /// <param name="joined">Takes the answer to the request that made it.</param>
 /// <param name="failed">Told if the communicator fails.</param>
-internal sealed class Seat(Lobby lobby, Action<SessionResponse> joined, Action<SessionResponse> failed) : IApplicant
+internal sealed class Seat(
+    Lobby lobby, OperatorTable operators, Action<SessionResponse> joined, Action<SessionResponse> failed) : IApplicant
 {
     private readonly Lock gate = new();
     private Queue<Action>? held = new();
@@ -27,7 +30,7 @@ internal sealed class Seat(Lobby lobby, Action<SessionResponse> joined, Action<S
     /// <summary>How often each list of ranks has been shrunk away, which tells the results' names apart.</summary>
     public Dictionary<string, int> Shrinks { get; } = [];
 
-    public void Expect(Terms terms) => (Terms, Reader) = (terms, new CallReader(terms));
+    public void Expect(Terms terms) => (Terms, Reader) = (terms, new CallReader(terms, operators));
 
     public void Join(Terms terms)
     {

@@ -2,6 +2,7 @@ using System.Runtime.InteropServices;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Control;
 using Tutti.Agent.Matching;
+using Tutti.Agent.Operators;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
 using Tutti.Sdk.Memory;
@@ -11,7 +12,7 @@ using Answer = System.Action<Tutti.V1.SessionResponse>;
 namespace Tutti.Agent.Sessions;
 
 /// <summary>The life cycle of a session's communicators, which it knows by numbers of the program's choosing.</summary>
-internal sealed class Seats(Lobby lobby, Action<Notice> notify)
+internal sealed class Seats(Lobby lobby, OperatorTable operators, Action<Notice> notify)
 {
     public const int Most = 4096;
 
@@ -174,7 +175,8 @@ internal sealed class Seats(Lobby lobby, Action<Notice> notify)
 
             Seat? seat = null;
             return open[number] = seat = new Seat(
-                lobby, Joined, failure => notify(new Notice { Communicator = number, Error = failure.Error }));
+                lobby, operators, Joined,
+                failure => notify(new Notice { Communicator = number, Error = failure.Error }));
 
             void Joined(SessionResponse response)
             {

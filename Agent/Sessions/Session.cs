@@ -2,6 +2,7 @@ using System.Buffers;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Control;
 using Tutti.Agent.Memory;
+using Tutti.Agent.Operators;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
@@ -29,13 +30,13 @@ internal sealed class Session
     // Requests whose answers have not gone, plus one for the request stream while it is open.
     private int pending = 1;
 
-    public Session(Welcome welcome, Lobby lobby, BlockPool memory, Reply reply)
+    public Session(Welcome welcome, Lobby lobby, OperatorTable operators, BlockPool memory, Reply reply)
     {
         this.welcome = welcome;
         this.memory = memory;
         Reply = reply;
         settle = Settle;
-        seats = new Seats(lobby, Notify);
+        seats = new Seats(lobby, operators, Notify);
         Buffers = new Buffers(memory);
     }
 

@@ -46,7 +46,7 @@ internal static class AgentCommand
         var command = new Command("agent", "Run an agent, which carries out collectives for the programs on its host.")
         {
             Server.Option, Listen.Option, Advertise.Option, Name.Option, Label,
-            DirectPort.Option, MemoryLimit.Option, ConnectTimeout.Option,
+            DirectPort.Option, MemoryLimit.Option, ConnectTimeout.Option, OperatorLibrary.Setting.Option,
         };
         Examples.Add(
             command,
@@ -74,6 +74,7 @@ internal static class AgentCommand
             Labels = ReadLabels(parsed),
             DirectPort = DirectPort.Find(parsed)!.Integer(0, IPEndPoint.MaxPort),
             MemoryLimit = ReadMemoryLimit(parsed),
+            Operators = OperatorLibrary.Load(OperatorLibrary.Setting.Find(parsed)),
             HeartbeatLimit = Service.ReadHeartbeatLimit(parsed),
             ConnectTimeout = ConnectTimeout.Find(parsed)!.Duration(least: TimeSpan.FromSeconds(1)),
         };

@@ -12,7 +12,7 @@ internal sealed class SettingsFile
     private static readonly string[] Keys =
     [
         "server", "listen", "http", "data", "insecure", "advertise", "name",
-        "directPort", "memoryLimit", "heartbeatLimit", "connectTimeout", "logLevel",
+        "directPort", "memoryLimit", "heartbeatLimit", "connectTimeout", "logLevel", "operators",
     ];
 
     // The file may be a pipe, which can be read only once.

@@ -16,9 +16,12 @@ internal sealed class CallFlags
         Input.Flag("--bytes", "SIZE", "The whole vector, as in nccl-tests: 4096, 8M.");
     private readonly Option<string> counts =
         Input.Flag("--counts", "FILE", "One byte count for each rank, for gatherv and its like.");
-    private readonly Option<string> root = Input.Flag("--root", "R", "The root's rank. Default: 0.");
+    private readonly Option<string> root = Input.Flag(
+        "--root", "R", "The root's rank, or 'free' to let an adaptive or optimal tree choose. Default: 0.");
 
     public IEnumerable<Option> All => [ranks, bytes, counts, root];
+
+    public bool RootIsFree(ParseResult parsed) => Names.Match(parsed.GetValue(root) ?? "", "free");
 
     public CallShape Read(ParseResult parsed, Collective collective, int? hosts)
     {
@@ -26,7 +29,7 @@ internal sealed class CallFlags
         long? size = parsed.Value(bytes, Quantity.ParseSize);
         long count = parsed.Value(ranks, Quantity.ParseInteger) ?? blocks?.Length ?? hosts
             ?? throw CommandException.BadUsage("Give the number of ranks with --ranks.");
-        long rootRank = parsed.Value(root, Quantity.ParseInteger) ?? 0;
+        long rootRank = RootIsFree(parsed) ? 0 : parsed.Value(root, Quantity.ParseInteger) ?? 0;
 
         Require(count is >= 1 and <= SimulatedCall.MaxRanks, $"Use 1 to {SimulatedCall.MaxRanks} ranks, not {count}.");
         Require(!(count > hosts), $"The topology has {hosts} hosts, too few for {count} ranks.");

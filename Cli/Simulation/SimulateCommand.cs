@@ -77,6 +77,8 @@ internal sealed class SimulateCommand : Command
             messages  {outcome.Messages}
             bytes     {outcome.Bytes}
             """);
+        if (outcome.Root is not null)
+            Console.WriteLine($"root      {outcome.Root}");
         if (outcome.Reason is not null)
             Console.WriteLine($"reason    {outcome.Reason}");
     }
@@ -110,14 +112,24 @@ internal sealed class SimulateCommand : Command
         if (choice.Algorithm.Refusal(layout) is { } refusal)
             throw CommandException.BadUsage(refusal);
 
+        if (model is OnePortModel onePort)
+            choice = choice with { Parameters = onePort.Prices.AsParametersOf(choice) };
+        if (call.RootIsFree(parsed))
+            shape = shape with { Root = ChooseRoot(new ScheduleRequest(choice, shape, layout, Rank: 0)) };
+
         // The textbook models price whole messages; a topology gets the segments and passes that agents would use.
         segment ??= network is null ? null : row?.Choice.SegmentBytes ?? Planner.SegmentBytesFor(network, layout);
         var simulated = new SimulatedCall(choice, shape, layout, network is null ? long.MaxValue : Predictor.PassBytes);
         return new Outcome(
             simulated.Time(model, segment ?? long.MaxValue), simulated.Rounds, simulated.Messages, simulated.Bytes,
             kind.Name, choice.Algorithm.Name, choice.Parameters,
-            shape.Ranks, modelName, segment, layout.Order, row?.Reason);
+            shape.Ranks, kind.HasRoot ? shape.Root : null, modelName, segment, layout.Order, row?.Reason);
     }
+
+    private static int ChooseRoot(ScheduleRequest request) => request.Choice.Algorithm.FreeTree is { } solver
+        ? request.Order[solver(request.Problem with { Root = null }).Root]
+        : throw CommandException.BadUsage(
+            $"{request.Choice.Algorithm.Name} cannot choose its root. Give --root a rank.");
 
     private PlanRow AskPlanner(ParseResult parsed, CallShape shape, RankNetwork? network)
     {
@@ -163,6 +175,7 @@ internal sealed class SimulateCommand : Command
         string Algorithm,
         IReadOnlyDictionary<string, long> Parameters,
         int Ranks,
+        int? Root,
         string Model,
         long? SegmentBytes,
         IReadOnlyList<int> Order,

@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms.Irregular;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
@@ -42,6 +43,15 @@ internal sealed record Algorithm(Collective Collective, string Name, Action<Team
 
     /// <summary>The rank counts that it serves, if not all.</summary>
     public RankLimit? Limit { get; init; }
+
+    /// <summary>With more ranks the planner never picks it by itself, though a rule or an operator may.</summary>
+    public int MostRanksUnasked { get; init; } = int.MaxValue;
+
+    /// <summary>Begins a rank's part in the talk that must come before its schedule, if there is one.</summary>
+    public Func<int, GatherProblem, Briefing>? Brief { get; init; }
+
+    /// <summary>Its tree, if it can also choose the root.</summary>
+    public Func<GatherProblem, GatherTree>? FreeTree { get; init; }
 
     public bool IsCalled(string name) => Names.Match(Name, name) || Aliases.Any(alias => Names.Match(alias, name));
 

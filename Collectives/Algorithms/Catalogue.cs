@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms.Flat;
+using Tutti.Collectives.Algorithms.Irregular;
 using Tutti.Collectives.Algorithms.Tiered;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Text;
@@ -37,7 +38,8 @@ internal static class Catalogue
             Hierarchical.Entries,
             HierarchicalLeader.Entries,
             HierarchicalPipeline.Entries,
-        }.SelectMany(entries => entries).SelectMany(WithIrregularForms).OrderBy(algorithm => algorithm.Collective),
+        }.SelectMany(entries => entries).SelectMany(WithIrregularForms).Concat(IrregularTrees.Entries)
+            .OrderBy(algorithm => algorithm.Collective),
     ];
 
     public static IEnumerable<Algorithm> For(Collective collective) =>
@@ -60,6 +62,11 @@ internal static class Catalogue
         Enum.GetValues<Collective>()
             .Where(form => form.IsIrregular && form.Regular == regular.Collective)
             .Where(form => form.Regular != Collective.AllToAll || regular.ServesLocalCounts)
-            .Select(form => regular with { Collective = form })
+            .Select(form => regular with
+            {
+                Collective = form,
+                Aliases = regular.Aliases.RemoveAll(alias =>
+                    IrregularTrees.Entries.Any(own => own.Collective == form && own.IsCalled(alias))),
+            })
             .Prepend(regular with { ServesLocalCounts = false });
 }

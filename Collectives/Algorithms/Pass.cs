@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms.Irregular;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -67,8 +68,8 @@ internal sealed class Pass(ScheduleRequest request, StepLog log, long index, lon
     private void Run(Region[] blocks, Region[] outgoing)
     {
         Algorithm algorithm = request.Choice.Algorithm;
-        ImmutableArray<int> order =
-            algorithm.KeepsRankOrder ? [.. Enumerable.Range(0, shape.Ranks)] : request.Layout.Order;
+        ImmutableArray<int> order = request.Order;
+        Team ordered = team.Among(order)!;
         Region[] InOrder(Region[] regions) =>
             regions.Length == shape.Ranks ? [.. order.Select(rank => regions[rank])] : regions;
 
@@ -81,8 +82,11 @@ internal sealed class Pass(ScheduleRequest request, StepLog log, long index, lon
             ReceivesFrom = place => shape.ReceiveCounts?.Includes(order[place]) ?? true,
             Groups = [.. order.Select(rank => request.Layout.Groups[rank])],
             Parameters = request.Choice.Parameters,
+            ElementBytes = request.ElementBytes,
+            Briefing = request.Briefing
+                ?? (algorithm.Brief is { } brief ? Rehearsal.Of(request.Problem, brief).Replay(ordered) : null),
         };
-        algorithm.Build(team.Among(order)!, workspace);
+        algorithm.Build(ordered, workspace);
     }
 
     /// <summary>Where a block lies in this rank's input, if it does.</summary>

@@ -1,3 +1,5 @@
+using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms.Irregular;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
@@ -29,11 +31,44 @@ internal readonly record struct ScheduleRequest(AlgorithmChoice Choice, CallShap
     /// </summary>
     public long PassCount { get; init; } = long.MaxValue;
 
+    public int ElementBytes { get; init; } = 1;
+
+    /// <summary>
+    /// This rank's briefing, once it has ended. Without one, <see cref="Shape"/> must have all ranks' counts, and the
+    /// schedule begins with steps that stand for the briefing.
+    /// </summary>
+    public Briefing? Briefing { get; init; }
+
+    /// <summary>The ranks as the algorithm numbers them.</summary>
+    public ImmutableArray<int> Order =>
+        Choice.Algorithm.KeepsRankOrder ? [.. Enumerable.Range(0, Shape.Ranks)] : Layout.Order;
+
+    /// <summary>The blocks of a gather or scatter, as far as this rank knows them.</summary>
+    public GatherProblem Problem
+    {
+        get
+        {
+            ScheduleRequest request = this;
+            return new(
+                [.. Order.Select(rank => request.Shape.BlockCount(rank) * request.ElementBytes)],
+                Order.IndexOf(Shape.Root))
+            {
+                Groups = [.. Order.Select(rank => request.Layout.Groups[rank])],
+                Parameters = Choice.Parameters,
+            };
+        }
+    }
+
+    /// <summary>Null if the algorithm has no briefing.</summary>
+    public Briefing? BeginBriefing() => Choice.Algorithm.Brief?.Invoke(Order.IndexOf(Rank), Problem);
+
     public Schedule Build()
     {
         var log = new StepLog();
         long perPass = Choice.Algorithm.StagesEveryVector ? Math.Max(PassCount / Shape.Ranks, 1) : PassCount;
-        long passes = Shape.CountsAreLocal ? 1 : (Math.Max(Shape.WholeCount - 1, 0) / perPass) + 1;
+        long passes = Shape.CountsAreLocal || Choice.Algorithm.Brief is not null
+            ? 1
+            : (Math.Max(Shape.WholeCount - 1, 0) / perPass) + 1;
         for (long pass = 0; pass < passes; pass++)
         {
             new Pass(this, log, pass, passes).Emit();

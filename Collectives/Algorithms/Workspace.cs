@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms.Irregular;
 using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms;
@@ -31,6 +32,11 @@ internal sealed record Workspace(Region[] Blocks, int Root)
 
     public ImmutableSortedDictionary<string, long> Parameters { get; init; } =
         ImmutableSortedDictionary<string, long>.Empty;
+
+    public int ElementBytes { get; init; } = 1;
+
+    /// <summary>What this rank has learnt, if the algorithm begins with a briefing.</summary>
+    public Briefing? Briefing { get; init; }
 
     public Region Vector => Blocks is [var only] ? only : Region.Concat(Blocks);
 

@@ -65,4 +65,7 @@ internal enum CallClass
 
     /// <summary>A rank knows only the counts of the blocks that it sends or receives itself.</summary>
     LocalCounts,
+
+    /// <summary>The reduction does not commute.</summary>
+    Ordered,
 }

@@ -19,13 +19,15 @@ internal abstract class Kernel(int elementSize, Conversion conversion = Conversi
     {
         _ when type is < DataType.Int8 or > DataType.Float64 =>
             $"There is no data type number {(int)type}. Name the type of the elements, such as float32.",
-        < Reduction.None or > Reduction.PremultipliedSum =>
+        < Reduction.None or > Reduction.Affine =>
             $"There is no reduction number {(int)reduction}. Name a reduction such as sum.",
         >= Reduction.BitwiseAnd and <= Reduction.LogicalXor when type.IsFloat =>
             $"The reduction {reduction.Name} is for integers, not {type.Name}. " +
             "Pass an integer type, or use min or max.",
         Reduction.PremultipliedSum when !type.IsFloat =>
             $"The reduction {reduction.Name} is for floats, not {type.Name}. Scale the input yourself, and use sum.",
+        Reduction.Affine when type is DataType.Float16 or DataType.BFloat16 =>
+            $"The reduction {reduction.Name} is not for {type.Name}. Pass integers, float32 or float64.",
         _ => null,
     };
 

@@ -8,7 +8,7 @@ internal static class KernelTable
 {
     // Threads that race to fill an entry make equal kernels, so either may win.
     private static readonly Kernel?[,,] Made =
-        new Kernel?[(int)DataType.Float64 + 1, (int)Reduction.PremultipliedSum + 1, 2];
+        new Kernel?[(int)DataType.Float64 + 1, (int)Reduction.Affine + 1, 2];
 
     public static Kernel Get(DataType type, Reduction reduction, bool wide) =>
         Made[(int)type, (int)reduction, wide ? 1 : 0] ??= Make(type, reduction, wide);
@@ -61,13 +61,15 @@ internal static class KernelTable
             _ => new RoundingKernel<TFormat>(ForFloat<float>(reduction)),
         };
 
-    private static Kernel ForNumber<T>(Reduction reduction) => reduction switch
-    {
-        Reduction.Sum => Plain<T, Add<T>>(),
-        Reduction.Product => Plain<T, Multiply<T>>(),
-        Reduction.Min => Plain<T, Min<T>>(),
-        _ => Plain<T, Max<T>>(),
-    };
+    private static Kernel ForNumber<T>(Reduction reduction)
+        where T : struct, INumberBase<T> => reduction switch
+        {
+            Reduction.Sum => Plain<T, Add<T>>(),
+            Reduction.Product => Plain<T, Multiply<T>>(),
+            Reduction.Min => Plain<T, Min<T>>(),
+            Reduction.Affine => new AffineKernel<T>(),
+            _ => Plain<T, Max<T>>(),
+        };
 
     private static LaneKernel<TOperator> Plain<T, TOperator>()
         where TOperator : struct, ILaneOperator => new(Unsafe.SizeOf<T>(), default);

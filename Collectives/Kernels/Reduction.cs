@@ -18,12 +18,20 @@ internal enum Reduction
     MinLocation,
     MaxLocation,
     PremultipliedSum,
+    Affine,
 }
 
 internal static class ReductionTraits
 {
+    private const int FirstOperator = 1 << 30;
+
     extension(Reduction reduction)
     {
+        /// <summary>The number that stands for a registered operator.</summary>
+        public static Reduction OfOperator(int hash) => (Reduction)(FirstOperator | (hash & int.MaxValue));
+
+        public bool IsOperator => (int)reduction >= FirstOperator;
+
         /// <summary>The name on the command line and in messages: that of NCCL or MPI.</summary>
         public string Name => reduction switch
         {
@@ -38,6 +46,7 @@ internal static class ReductionTraits
             Reduction.MinLocation => "minloc",
             Reduction.MaxLocation => "maxloc",
             Reduction.PremultipliedSum => "premulsum",
+            _ when reduction.IsOperator => $"registered operator {(int)reduction:x}",
             _ => reduction.ToString().ToLowerInvariant(),
         };
     }

@@ -14,16 +14,21 @@ internal sealed record Candidate(AlgorithmChoice Choice, CallClass Class)
     /// <summary>
     /// The candidate that has the same steps when all blocks are equal, so that it is simulated only once.
     /// </summary>
-    public Candidate Regular =>
-        Class == CallClass.General && Choice.Algorithm is var algorithm && algorithm.Collective.IsIrregular
-        && Catalogue.Find(algorithm.Collective.Regular, algorithm.Name) is { } twin
-            ? this with { Choice = Choice with { Algorithm = twin } }
-            : this;
+    public Candidate Regular => Class == CallClass.LocalCounts ? this : new(
+        Choice with
+        {
+            Algorithm = Choice.Algorithm is { Collective.IsIrregular: true } form
+                && Catalogue.Find(form.Collective.Regular, form.Name) is { } twin && twin.Build == form.Build
+                ? twin
+                : Choice.Algorithm,
+        },
+        CallClass.General);
 
     /// <summary>Why it cannot serve a communicator, as a clause; null if it can.</summary>
     public string? Obstacle(RankLayout layout, bool reproducible) => Choice.Algorithm switch
     {
         { ServesLocalCounts: false } when Class == CallClass.LocalCounts => "it needs every rank to know all counts",
+        { KeepsRankOrder: false } when Class == CallClass.Ordered => "it does not keep rank order",
         { Limit: { } limit } when !limit.Admits(layout.Order.Length) => $"it needs {limit.Description}",
         { IsReproducible: false } algorithm when reproducible && algorithm.Collective.Reduces =>
             "it does not reduce in the fixed order that a reproducible communicator needs",

@@ -99,6 +99,8 @@ internal sealed class Contest
         Candidate[] admitted = [.. entries.Where(entry => entry.Excluded is null).Select(entry => entry.Candidate)];
         if (!predictor.HasGroups && Array.FindAll(admitted, each => !each.Choice.Algorithm.NeedsGroups) is [_, ..] flat)
             admitted = flat;
+        if (Array.FindAll(admitted, each => predictor.Ranks <= each.Choice.Algorithm.MostRanksUnasked) is [_, ..] cheap)
+            admitted = cheap;
         if (admitted.Length < 2)
             return admitted.FirstOrDefault();
 

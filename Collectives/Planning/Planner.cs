@@ -106,7 +106,7 @@ internal sealed class Planner
     {
         Collective.AllToAllV or Collective.NeighborExchange => [CallClass.LocalCounts],
         Collective.GatherV or Collective.ScatterV => [CallClass.General, CallClass.LocalCounts],
-        _ => [CallClass.General],
+        _ => collective.Reduces ? [CallClass.General, CallClass.Ordered] : [CallClass.General],
     };
 
     private static double SlowestHop(RankNetwork network, RankLayout layout) =>
@@ -170,7 +170,7 @@ internal sealed class Planner
     // Ranks with local counts do not know the size, so rules about sizes cannot apply to them.
     private Rule[] RulesFor(Collective collective, CallClass callClass, long bytes) => Array.FindAll(rules, rule =>
         rule.Covers(collective)
-            && (callClass == CallClass.General ? rule.Sizes.Contains(bytes) : rule.Sizes == Interval.All));
+            && (callClass == CallClass.LocalCounts ? rule.Sizes == Interval.All : rule.Sizes.Contains(bytes)));
 
     private Contest ContestOf(Collective collective, CallClass callClass, Rule[] applying) =>
         new(collective, callClass, applying, segmentBytes, Refusal);

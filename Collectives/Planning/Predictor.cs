@@ -56,6 +56,8 @@ internal sealed class Predictor
 
     public bool HasGroups { get; }
 
+    public int Ranks => network.Ranks;
+
     /// <summary>
     /// Seconds for a call whose whole vector has this many bytes. Infinite if it cannot be predicted.
     /// </summary>

@@ -41,6 +41,8 @@ internal sealed class Hazards
             hazards.Write(index, step.Target, found);
             if (step.Paced && previousSend >= 0)
                 found.Add(new Dependency(0, previousSend, 0, 0));
+            if (step.InTurn && index > 0)
+                found.Add(new Dependency(0, index - 1, 0, 0));
             if (step.Kind == StepKind.Send)
                 previousSend = index;
             found.RemoveAll(dependency => dependency.Step == index);

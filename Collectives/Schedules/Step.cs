@@ -22,6 +22,9 @@ internal enum StepKind
 
     /// <summary>Target = Source, turned from an accumulator into a result: divided or rounded.</summary>
     Finish,
+
+    /// <summary>Target = zeros, as padding.</summary>
+    Clear,
 }
 
 /// <summary>On which side of ⊕ a received operand stands.</summary>
@@ -48,6 +51,11 @@ internal sealed record Step(StepKind Kind)
     /// <summary>For a send: it begins only when the rank's previous send has ended.</summary>
     public bool Paced { get; init; }
 
+    /// <summary>
+    /// It begins only when the rank's previous step has ended. The sender of such a receive waits too.
+    /// </summary>
+    public bool InTurn { get; init; }
+
     /// <summary>Which slice of a long vector this step belongs to. Earlier passes go first.</summary>
     public int Pass { get; init; }
 
@@ -69,6 +77,7 @@ internal sealed record Step(StepKind Kind)
         StepKind.Receive => $"receive {Target} from rank {Peer}",
         StepKind.ReceiveReduce => $"reduce rank {Peer}'s message and {Source} into {Target}",
         StepKind.Reduce => $"reduce {Source} and {Operand} into {Target}",
+        StepKind.Clear => $"clear {Target}",
         _ => $"{Kind.ToString().ToLowerInvariant()} {Source} to {Target}",
     };
 }

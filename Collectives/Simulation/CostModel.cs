@@ -1,3 +1,5 @@
+using Tutti.Collectives.Algorithms.Irregular;
+
 namespace Tutti.Collectives.Simulation;
 
 /// <summary>
@@ -39,6 +41,8 @@ internal abstract class CostModel
 /// <remarks>Computing, at γ a byte, keeps a rank from receiving, as in the textbook formulas.</remarks>
 internal sealed class OnePortModel(int ranks, double alpha, double beta, double gamma) : CostModel
 {
+    public Prices Prices => new(alpha, beta, gamma);
+
     public override int Resources => 2 * ranks;
 
     public override Stage[] Path(int from, int to) =>

@@ -24,7 +24,7 @@ internal sealed class SimulatedCall
     public SimulatedCall(AlgorithmChoice choice, CallShape shape, RankLayout layout, long passBytes = long.MaxValue)
     {
         elementBytes = shape.Collective == Collective.Barrier ? 0 : 1;
-        if (shape.Class == CallClass.General && shape.WholeCount / passBytes * shape.Ranks > MaxSteps)
+        if (!shape.CountsAreLocal && shape.WholeCount / passBytes * shape.Ranks > MaxSteps)
             throw TooLarge(MaxSteps, "steps");
 
         schedules = new Schedule[shape.Ranks];

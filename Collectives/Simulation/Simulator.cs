@@ -83,11 +83,24 @@ internal sealed class Simulator
     {
         ScheduleProgress state = progress[activity.Rank];
         Step step = activity.Step;
+        if (activity.Waiting is { } sender)
+        {
+            activity.Waiting = null;
+            Wake(sender);
+        }
+
         if (activity.IsBusy || state.IsFinished(activity.Index) || (step.Receives && activity.Arrived == 0))
             return;
         long done = state.Done(activity.Index), count = Math.Min(segmentCount, step.Count - done);
         if (state.Limit(activity.Index) < done + count)
             return;
+        if (activity.Connection is not null
+            && (activity.Receiver ??= ReceiverOf(activity)) is { Step.InTurn: true } receive
+            && receive.Index > 0 && !progress[receive.Rank].IsFinished(receive.Index - 1))
+        {
+            receive.Waiting = activity;
+            return;
+        }
 
         activity.IsBusy = true;
         if (activity.Connection is { } connection)
@@ -108,7 +121,6 @@ internal sealed class Simulator
         if (connection.IsBusy || !connection.Ready.TryDequeue(out (Activity Send, long Count) next, out _))
             return;
         connection.IsBusy = true;
-        next.Send.Receiver ??= ReceiverOf(next.Send);
         Travel(new Event(next.Send, Stage: 0, next.Count));
     }
 
@@ -191,6 +203,9 @@ internal sealed class Simulator
         public Connection? Connection => connection;
 
         public Activity? Receiver { get; set; }
+
+        /// <summary>The send that waits for this receive's turn.</summary>
+        public Activity? Waiting { get; set; }
 
         /// <summary>The segments that wait for this receive.</summary>
         public long Arrived { get; set; }

@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Irregular;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
 
@@ -8,6 +9,9 @@ namespace Tutti.Collectives.Verification;
 /// <summary>Chooses the calls on which an algorithm is proved. The choice is the same in every run.</summary>
 internal static class Scenarios
 {
+    // The calls are short, so larger thresholds and costs would all act alike.
+    private const long MostTried = 16;
+
     private static readonly Variant[] Variants =
     [
         new(Buffers.Apart, Conversion.None, Arrangement.Flat, Length.Uneven),
@@ -47,8 +51,9 @@ internal static class Scenarios
         {
             Parameters = algorithm.Parameters.ToImmutableSortedDictionary(
                 parameter => parameter.Name,
-                parameter =>
-                    random.NextInt64(parameter.Minimum, Math.Min(parameter.Maximum, 2 * parameter.Default) + 1)),
+                parameter => parameter.Minimum + random.NextInt64(
+                    Math.Min(parameter.Maximum - parameter.Minimum, Math.Clamp(2 * parameter.Default, 1, MostTried))
+                    + 1)),
         };
         RankLayout layout = Arrange(ranks, variant.Arrangement, random);
         var regular = new CallShape(collective, ranks, Count(collective, ranks, variant.Length), root);
@@ -75,13 +80,23 @@ internal static class Scenarios
             $"order {string.Join(' ', layout.Order)}",
             $"groups {string.Join(' ', layout.Groups)}",
         ];
-        return new Scenario(string.Join(", ", traits), [.. shapes.Select((shape, rank) =>
+        return new Scenario(string.Join(", ", traits), Brief([.. shapes.Select((shape, rank) =>
             new ScheduleRequest(choice, shape, layout, rank)
             {
                 InPlace = variant.Buffers == Buffers.InPlace || (variant.Buffers == Buffers.Mixed && rank % 2 == 1),
                 Conversion = conversion,
                 PassCount = passCount,
-            })]);
+            })]));
+    }
+
+    /// <summary>Lets the ranks brief each other, each from its own view of the call.</summary>
+    private static ImmutableArray<ScheduleRequest> Brief(ImmutableArray<ScheduleRequest> requests)
+    {
+        if (requests[0].Choice.Algorithm.Brief is null)
+            return requests;
+        ImmutableArray<int> order = requests[0].Order;
+        var rehearsal = new Rehearsal(order.Select(rank => requests[rank].BeginBriefing()!));
+        return [.. requests.Select(each => each with { Briefing = rehearsal.Briefings[order.IndexOf(each.Rank)] })];
     }
 
     private static long Count(Collective collective, int ranks, Length length) => length switch

@@ -64,6 +64,7 @@ internal sealed class Verifier
             StepKind.Reduce => Combine(at.Rank, step, source, memory.Read(step, step.Operand)),
             StepKind.Prepare => Convert(at.Rank, step, source, Stage.Raw, Stage.Prepared),
             StepKind.Finish => Convert(at.Rank, step, source, Accumulating, Stage.Finished),
+            StepKind.Clear => [.. Enumerable.Repeat(new Symbol(at.Rank, Index: -1, Stage.Raw), (int)step.Count)],
             _ => source,
         });
     }

@@ -185,6 +185,8 @@ internal sealed class Caller(Seat seat)
             Count = (ulong)count,
             Reduction = reduction.Code,
             Scale = reduction.Scale,
+            OperatorName = reduction.Name ?? "",
+            ElementBytes = reduction.Name is null ? 0 : (uint)Unsafe.SizeOf<T>(),
         };
 
     private static long Add(RepeatedField<ulong> field, IEnumerable<long> counts, int scale)

@@ -9,10 +9,8 @@ internal static class ElementType<T>
 {
     private static readonly DataType Number = NumberType(typeof(T));
 
-    private static readonly DataType IndexedNumber =
-        typeof(T).IsGenericType && typeof(T).GetGenericTypeDefinition() == typeof(Indexed<>)
-            ? NumberType(typeof(T).GenericTypeArguments[0])
-            : DataType.Unspecified;
+    private static readonly DataType IndexedNumber = NumberIn(typeof(Indexed<>));
+    private static readonly DataType AffineNumber = NumberIn(typeof(Affine<>));
 
     /// <summary>The type in a call that only moves data, and how many of it make a <typeparamref name="T"/>.</summary>
     public static (DataType Type, int Scale) Moved =>
@@ -20,18 +18,25 @@ internal static class ElementType<T>
 
     public static DataType Reduced(Reduction reduction)
     {
-        bool locates = reduction.Code is V1.Reduction.MinLocation or V1.Reduction.MaxLocation;
-        DataType type = locates ? IndexedNumber : Number;
-        if (typeof(T) == typeof(bool)
-            && reduction.Code is not (>= V1.Reduction.LogicalAnd and <= V1.Reduction.LogicalXor))
+        (DataType type, string wanted) = reduction.Code switch
+        {
+            V1.Reduction.Registered => (DataType.Uint8, ""),
+            V1.Reduction.MinLocation or V1.Reduction.MaxLocation => (IndexedNumber, "elements of type Indexed<T>"),
+            V1.Reduction.Affine => (AffineNumber, "elements of type Affine<T>"),
+            _ => (Number, "integers of 8 to 64 bits, Half, BFloat16, float or double"),
+        };
+        if (typeof(T) == typeof(bool) && reduction.Code
+            is not ((>= V1.Reduction.LogicalAnd and <= V1.Reduction.LogicalXor) or V1.Reduction.Registered))
             throw new ArgumentException(
                 $"{reduction} is not defined on bool. Use a logical reduction.", nameof(reduction));
         return type != DataType.Unspecified ? type : throw new ArgumentException(
-            $"{reduction} is not defined on {typeof(T).Name}. " + (locates
-                ? "Pass elements of type Indexed<T>."
-                : "Pass integers of 8 to 64 bits, Half, BFloat16, float or double."),
-            nameof(reduction));
+            $"{reduction} is not defined on {typeof(T).Name}. Pass {wanted}.", nameof(reduction));
     }
+
+    private static DataType NumberIn(Type pair) =>
+        typeof(T).IsGenericType && typeof(T).GetGenericTypeDefinition() == pair
+        ? NumberType(typeof(T).GenericTypeArguments[0])
+        : DataType.Unspecified;
 
     private static DataType NumberType(Type type) => type.IsEnum ? DataType.Unspecified : Type.GetTypeCode(type) switch
     {

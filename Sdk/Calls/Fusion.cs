@@ -42,8 +42,10 @@ internal static class Fusion
 
     private static bool Fit(Request first, Request next) =>
         IsSmallAllReduce(first) && IsSmallAllReduce(next)
-        && (first.Message.Call.Type, first.Message.Call.Reduction)
-            == (next.Message.Call.Type, next.Message.Call.Reduction);
+        && Arithmetic(first.Message.Call) == Arithmetic(next.Message.Call);
+
+    private static (DataType, V1.Reduction, string, uint) Arithmetic(Call call) =>
+        (call.Type, call.Reduction, call.OperatorName, call.ElementBytes);
 
     // The factor of a pre-multiplied sum is each rank's own, and may differ from call to call.
     private static bool IsSmallAllReduce(Request request) =>

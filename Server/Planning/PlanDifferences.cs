@@ -27,7 +27,7 @@ internal static class PlanDifferences
 
     /// <summary>Such as "allreduce" or "gatherv (local counts)".</summary>
     public static string CallOf(PlanRow row) => ((Collectives.Calls.Collective)row.Collective).Name +
-        (row.CallClass == CallClass.LocalCounts ? " (local counts)" : "");
+        row.CallClass switch { CallClass.LocalCounts => " (local counts)", CallClass.Ordered => " (ordered)", _ => "" };
 
     /// <summary>The most notable change in the rows for one kind of call, if there is any.</summary>
     private static string? Change(PlanRow[] before, PlanRow[] after) =>

@@ -60,9 +60,7 @@ public sealed class AdminTests : TestCluster
         await Task.WhenAll(agents.Select(agent => agent.AttachAsync(held)));
         Time.Advance(TimeSpan.FromSeconds(1));
 
-        Assert.Equal(
-            "ring",
-            (await FollowChangeAsync(agents)).Rows.Single(row => row.Collective == Collective.Allreduce).Algorithm);
+        Assert.Equal("ring", (await FollowChangeAsync(agents)).AllReduceAlgorithm());
     }
 
     [Fact]

@@ -24,7 +24,7 @@ public sealed class ReconfigurationTests : TestCluster
 
         CutOutcome cut = (await change).Cut;
         Assert.Equal((2ul, 41ul, 3_000_000), (cut.Revision, cut.LastOperation, cut.Pause.Nanos));
-        Assert.Equal("ring", offer.Plan.Rows.Single(row => row.Collective == Collective.Allreduce).Algorithm);
+        Assert.Equal("ring", offer.Plan.AllReduceAlgorithm());
         Assert.Equal(cut, (await Admin.ListPlansAsync(new() { Name = "job" })).Plans[0].Cut);
     }
 

@@ -1,4 +1,5 @@
 using Grpc.Net.Client;
+using Tutti.Agent.Tests.Results;
 using Tutti.Testing;
 using Tutti.V1;
 
@@ -37,7 +38,9 @@ public sealed class SharedCluster : IAsyncLifetime
 
     public async Task InitializeAsync()
     {
-        cluster = await LocalCluster.StartAsync(agents: 3);
+        cluster = await LocalCluster.StartAsync(
+            agents: 3,
+            configure: agent => agent with { Operators = [new OperatorTests.Append(), new OperatorTests.Fail()] });
         channel = Dial(cluster.Server);
     }
 

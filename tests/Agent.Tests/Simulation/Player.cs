@@ -1,4 +1,5 @@
 using Tutti.Agent.Communicators;
+using Tutti.Agent.Operators;
 using Tutti.Agent.Sessions;
 using Tutti.V1;
 
@@ -47,7 +48,7 @@ internal sealed class Player(Timeline time, Node node, int rank)
     {
         var terms =
             new Terms("simulated", rank, node.Communicator.Roster.Size, new CommunicatorOptions(), Timeout, Timeout);
-        Operation operation = new CallReader(terms).Read(errand.Request(rank));
+        Operation operation = new CallReader(terms, OperatorTable.Empty).Read(errand.Request(rank));
         var attempt = new Attempt(errand, rank, operation, inPlace: time.Random.OneIn(2));
         Attempts.Add(attempt);
         operation.Answer = Await(attempt.End);

@@ -105,6 +105,20 @@ public sealed class KernelEdgeTests
         Assert.Throws<ArgumentException>(() => Kernel.For(DataType.Float16, Reduction.LogicalOr, false));
     }
 
+    [Fact]
+    public void Affine_maps_apply_the_left_one_first_and_may_overwrite_either()
+    {
+        Kernel kernel = Kernel.For(DataType.UInt8, Reduction.Affine, false);
+        (byte[] left, byte[] right) = ([2, 3, 16, 1], [5, 7, 16, 250]);
+        byte[] copy = [.. right];
+
+        kernel.Combine(left, copy, copy);
+        kernel.Combine(left, right, left);
+
+        Assert.Equal([10, 22, 0, 10], left);
+        Assert.Equal(left, copy);
+    }
+
     private static long Integers(DataType type, Reduction reduction, params long[] values) =>
         (long)ReadInteger(
             type, Reduce(Kernel.For(type, reduction, false), [.. values.Select(value => WriteInteger(type, value))]));

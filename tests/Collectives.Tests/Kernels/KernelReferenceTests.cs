@@ -16,7 +16,7 @@ public sealed class KernelReferenceTests
         .. from type in Enum.GetValues<DataType>()
            from reduction in Enum.GetValues<Reduction>()
            from wide in new[] { false, true }
-           where reduction != Reduction.None && Kernel.Refusal(type, reduction) is null
+           where reduction is not (Reduction.None or Reduction.Affine) && Kernel.Refusal(type, reduction) is null
            where !wide || type.IsFloat
            select (type, reduction, wide),
     ];

@@ -63,6 +63,7 @@ internal sealed class SegmentedRun
                 StepKind.Receive => Arrived(),
                 StepKind.ReceiveReduce => Own(step.Source) + Arrived(),
                 StepKind.Reduce => Own(step.Source) + Own(step.Operand),
+                StepKind.Clear => 0,
                 _ => Own(step.Source),
             };
         }

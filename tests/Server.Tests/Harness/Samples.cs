@@ -1,3 +1,5 @@
+using Tutti.V1;
+
 namespace Tutti.Server.Tests.Harness;
 
 internal static class Samples
@@ -24,4 +26,9 @@ internal static class Samples
           - { from: a3, to: right, bandwidth: 10Gbit/s, latency: 5us }
           - { from: left, to: right, bandwidth: 1Gbit/s, latency: 20us }
         """;
+
+    /// <summary>The one algorithm of a plan that forces it on ordinary allreduces.</summary>
+    public static string AllReduceAlgorithm(this Plan plan) =>
+        plan.Rows.Single(row => row is { Collective: Collective.Allreduce, CallClass: CallClass.Unspecified })
+            .Algorithm;
 }
