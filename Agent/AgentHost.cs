@@ -3,6 +3,7 @@ using System.Net.Sockets;
 using System.Security.Cryptography;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Control;
+using Tutti.Agent.Health;
 using Tutti.Agent.Hosting;
 using Tutti.Agent.Lanes;
 using Tutti.Agent.Links;
@@ -53,6 +54,11 @@ internal sealed class AgentHost : IAsyncDisposable
     /// <summary>Where programs reach it.</summary>
     public Uri Address { get; private set; } = null!;
 
+    /// <summary>Where probes and metrics are served, if they are.</summary>
+    public Uri? HttpAddress { get; private set; }
+
+    public Readiness Readiness { get; } = new();
+
     /// <summary>Faults if the server refuses the agent for good.</summary>
     public Task Stopped => server.Stopped;
 
@@ -98,6 +104,7 @@ internal sealed class AgentHost : IAsyncDisposable
     /// <summary>Fails the communicators that are still open, telling their other agents why.</summary>
     public async ValueTask DisposeAsync()
     {
+        Readiness.Withdraw("the agent is stopping");
         clock.Dispose();
         lobby.Close();
         Residents.StopAll();
@@ -119,8 +126,11 @@ internal sealed class AgentHost : IAsyncDisposable
     private async Task OpenAsync(
         AgentOptions options, IPEndPoint listen, Uri? advertise, CancellationToken cancellation)
     {
+        if (options.Http is not null)
+            await OpenHttpAsync(options.Http, options, cancellation);
+
         var lanePort = new IPEndPoint(listen.Address, options.DirectPort);
-        var grpc = new GrpcServer(listen, () => peers!, () => new RankEndpoint(Reception, settings.Log),
+        var grpc = new GrpcServer(listen, () => peers!, () => new RankEndpoint(Reception, settings.Log), Readiness,
             inline: Environment.GetEnvironmentVariable(InlineCompletions) == "1");
         teardown.Push(grpc.DisposeAsync);
         try
@@ -145,7 +155,23 @@ internal sealed class AgentHost : IAsyncDisposable
         Address = new Uri($"http://{await server.ReachableAsync(grpc.EndPoint, cancellation)}");
         self.Address = (advertise ?? Address).GetLeftPart(UriPartial.Authority);
         await server.StartAsync(self, new Orders(server, lobby, Residents, Links), cancellation);
+        Readiness.Grant();
         _ = TickAsync();
+    }
+
+    private async Task OpenHttpAsync(IPEndPoint listen, AgentOptions options, CancellationToken cancellation)
+    {
+        var http = new HttpServer(listen, Readiness, options.Metrics);
+        teardown.Push(http.DisposeAsync);
+        try
+        {
+            await http.StartAsync(cancellation);
+            HttpAddress = http.Address;
+        }
+        catch (Exception error) when (error is IOException or SocketException)
+        {
+            throw CannotListen(listen, "--http", error);
+        }
     }
 
     private async Task TickAsync()

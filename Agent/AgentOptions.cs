@@ -1,4 +1,6 @@
 using System.Collections.ObjectModel;
+using System.Net;
+using Microsoft.AspNetCore.Http;
 
 namespace Tutti.Agent;
 
@@ -45,4 +47,10 @@ public sealed record AgentOptions
 
     /// <summary>The most gRPC data connections to one peer. A busy one takes a core at its receiver.</summary>
     internal int Connections { get; init; } = Math.Clamp(Environment.ProcessorCount / 4, 1, 4);
+
+    /// <summary>Serves probes and <see cref="Metrics"/>, if set.</summary>
+    internal IPEndPoint? Http { get; init; }
+
+    /// <summary>Answers <c>/metrics</c>.</summary>
+    internal RequestDelegate? Metrics { get; init; }
 }

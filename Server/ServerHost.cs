@@ -10,6 +10,7 @@ using Microsoft.Extensions.Logging;
 using Tutti.Server.Admin;
 using Tutti.Server.Agents;
 using Tutti.Server.Control;
+using Tutti.Server.Health;
 using Tutti.Server.Planning;
 using Tutti.Server.Rest;
 
@@ -45,6 +46,7 @@ internal sealed class ServerHost : IAsyncDisposable
             .AddSingleton<IHostLifetime, OwnedLifetime>()
             .AddSingleton(new ControlEndpoint(plane, options))
             .AddSingleton(new AdminEndpoint(plane))
+            .AddHealth(plane.Loop)
             .AddRouting()
             .AddGrpc(grpc => grpc.MaxReceiveMessageSize = MostMessageBytes);
         if (options.Http is not null)
@@ -55,6 +57,7 @@ internal sealed class ServerHost : IAsyncDisposable
             RestApi.Serve(app, options.Http);
         app.MapGrpcService<ControlEndpoint>();
         app.MapGrpcService<AdminEndpoint>();
+        app.MapHealth(plane.Loop, options);
     }
 
     public ControlPlane Plane { get; }

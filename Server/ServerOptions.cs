@@ -1,4 +1,5 @@
 using System.Net;
+using Microsoft.AspNetCore.Http;
 using Tutti.Protos.Wire;
 
 namespace Tutti.Server;
@@ -11,6 +12,9 @@ internal sealed record ServerOptions
 
     /// <summary>Serves the admin API as REST, if set.</summary>
     public IPEndPoint? Http { get; init; }
+
+    /// <summary>Answers <c>/metrics</c>.</summary>
+    public RequestDelegate? Metrics { get; init; }
 
     /// <summary>Where state is kept. Without one, it lives in memory.</summary>
     public string? DataDirectory { get; init; }

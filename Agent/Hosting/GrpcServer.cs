@@ -9,6 +9,7 @@ using Microsoft.AspNetCore.Hosting.Server;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
+using Tutti.Agent.Health;
 using Tutti.Agent.Links;
 using Tutti.Agent.Probing;
 using Tutti.Agent.Sessions;
@@ -26,7 +27,8 @@ internal sealed class GrpcServer : IAsyncDisposable
     private readonly WebApplication app;
     private ListenOptions? port;
 
-    public GrpcServer(IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, bool inline)
+    public GrpcServer(
+        IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, Readiness readiness, bool inline)
     {
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
             new() { ContentRootPath = AppContext.BaseDirectory });
@@ -54,6 +56,7 @@ internal sealed class GrpcServer : IAsyncDisposable
             .AddSingleton(_ => ranks())
             .AddSingleton<IServiceMethodProvider<PeerEndpoint>, Methods>()
             .AddSingleton<IServiceMethodProvider<RankEndpoint>, Methods>()
+            .AddStandardServices(readiness)
             .AddRouting()
             .AddGrpc(grpc => grpc.MaxReceiveMessageSize = LargestMessage);
         app = builder.Build();
@@ -62,6 +65,7 @@ internal sealed class GrpcServer : IAsyncDisposable
         app.MapGrpcService<PeerEndpoint>();
         app.MapGrpcService<RankEndpoint>();
         app.MapGrpcService<ProbeEndpoint>();
+        app.MapStandardServices();
     }
 
     public IPEndPoint EndPoint => port!.IPEndPoint!;
@@ -106,13 +110,5 @@ internal sealed class GrpcServer : IAsyncDisposable
         public void OnServiceMethodDiscovery(ServiceMethodProviderContext<RankEndpoint> context) =>
             context.AddDuplexStreamingMethod(
                 RankEndpoint.Method, [], (ranks, reader, writer, call) => ranks.ServeAsync(reader, writer, call));
-    }
-
-    /// <summary>Ctrl-C is the business of the program that hosts the agent.</summary>
-    private sealed class Unattended : IHostLifetime
-    {
-        public Task WaitForStartAsync(CancellationToken cancellationToken) => Task.CompletedTask;
-
-        public Task StopAsync(CancellationToken cancellationToken) => Task.CompletedTask;
     }
 }

@@ -3,6 +3,7 @@ using System.Net;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent;
 using Tutti.Cli.Shell;
+using Tutti.Cli.Telemetry;
 using Tutti.Collectives.Text;
 using Tutti.Protos.Wire;
 
@@ -19,6 +20,9 @@ internal static class AgentCommand
         "HOST:PORT",
         $"Where to serve programs and other agents. Port 0 picks a free one. Default: {DefaultAddress}.",
         DefaultAddress);
+
+    private static readonly Setting Http =
+        new("--http", "HOST:PORT", "Where to serve probes and metrics, such as 127.0.0.1:7411.");
 
     private static readonly Setting Advertise =
         new("--advertise", "ADDRESS", "Where other agents reach this one, if not at its --listen address.");
@@ -45,7 +49,7 @@ internal static class AgentCommand
     {
         var command = new Command("agent", "Run an agent, which carries out collectives for the programs on its host.")
         {
-            Server.Option, Listen.Option, Advertise.Option, Name.Option, Label,
+            Server.Option, Listen.Option, Http.Option, Advertise.Option, Name.Option, Label,
             DirectPort.Option, MemoryLimit.Option, ConnectTimeout.Option, OperatorLibrary.Setting.Option,
         };
         Examples.Add(
@@ -69,6 +73,7 @@ internal static class AgentCommand
         {
             Server = Address.Format(server.As(Address.Parse)),
             Listen = Exposure.Allow(parsed, Listen.Find(parsed)!).ToString(),
+            Http = Http.Find(parsed) is { } http ? Exposure.Allow(parsed, http) : null,
             Advertise = Advertise.Find(parsed) is { } advertised ? Address.Format(advertised.As(Address.Parse)) : null,
             Name = Name.Read(parsed),
             Labels = ReadLabels(parsed),
@@ -78,8 +83,12 @@ internal static class AgentCommand
             HeartbeatLimit = Service.ReadHeartbeatLimit(parsed),
             ConnectTimeout = ConnectTimeout.Find(parsed)!.Duration(least: TimeSpan.FromSeconds(1)),
         };
+        using MetricsExport? metrics = options.Http is null ? null : new MetricsExport();
+        options = options with { Metrics = metrics?.Scrape };
         await using AgentHost agent = await AgentHost.StartAsync(options, logs, cancellation);
         Console.WriteLine($"Agent {agent.Name} listening on {Address.Format(agent.Address)}");
+        if (agent.HttpAddress is { } probes)
+            Console.WriteLine($"HTTP listening on {probes.GetLeftPart(UriPartial.Authority)}");
         await agent.Stopped.WaitAsync(cancellation);
     }
 

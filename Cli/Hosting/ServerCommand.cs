@@ -1,6 +1,7 @@
 using System.CommandLine;
 using Microsoft.Extensions.Logging;
 using Tutti.Cli.Shell;
+using Tutti.Cli.Telemetry;
 using Tutti.Protos.Wire;
 using Tutti.Server;
 
@@ -20,7 +21,7 @@ internal static class ServerCommand
     private static readonly Setting Http =
         new(
             "--http", "HOST:PORT",
-            $"Where to serve the admin API as REST, such as 127.0.0.1:{Address.DefaultServerHttpPort}.");
+            $"Where to serve REST, probes and metrics, such as 127.0.0.1:{Address.DefaultServerHttpPort}.");
 
     private static readonly Setting Data =
         new("--data", "DIR", "Where to keep state. Without it, a restart forgets policy, topology and history.");
@@ -44,6 +45,8 @@ internal static class ServerCommand
             DataDirectory = Data.Read(parsed),
             HeartbeatLimit = Service.ReadHeartbeatLimit(parsed),
         };
+        using MetricsExport? metrics = options.Http is null ? null : new MetricsExport();
+        options = options with { Metrics = metrics?.Scrape };
         await using ServerHost server = await ServerHost.StartAsync(options, logs, cancellation);
         Console.WriteLine($"Server listening on {Address.Format(server.Address)}");
         if (server.HttpAddress is { } rest)

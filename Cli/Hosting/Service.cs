@@ -10,6 +10,9 @@ internal static class Service
 {
     private static readonly Setting LogLevel = Logging.LevelSetting("information");
 
+    private static readonly Setting Format =
+        new("--log-format", "FORMAT", "text, or json for one object a line. Default: text.", "text");
+
     public static Setting HeartbeatLimit { get; } =
         new("--heartbeat-limit", "TIME", "An agent that is silent for this long counts as lost. Default: 10s.", "10s");
 
@@ -22,9 +25,11 @@ internal static class Service
         command.Add(HeartbeatLimit.Option);
         command.Add(Exposure.Insecure);
         command.Add(LogLevel.Option);
+        command.Add(Format.Option);
         command.SetAction(async (parsed, cancellation) =>
         {
-            using ILoggerFactory logs = Logging.Create(LogLevel.Find(parsed)!.OneOf<LogEventLevel>());
+            using ILoggerFactory logs = Logging.Create(
+                LogLevel.Find(parsed)!.OneOf<LogEventLevel>(), Format.Find(parsed)!.OneOf<LogFormat>());
             try
             {
                 await serve(parsed, logs, cancellation);

@@ -13,6 +13,7 @@ internal sealed class SettingsFile
     [
         "server", "listen", "http", "data", "insecure", "advertise", "name",
         "directPort", "memoryLimit", "heartbeatLimit", "connectTimeout", "logLevel", "operators",
+        "logFormat",
     ];
 
     // The file may be a pipe, which can be read only once.

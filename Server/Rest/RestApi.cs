@@ -54,7 +54,6 @@ internal static class RestApi
                 Code.Unimplemented,
                 $"The API has no such route, or not with this method. {Description} lists them all."))
             .UseSwagger(swagger => swagger.RouteTemplate = "openapi/{documentName}.json"));
-        app.MapGet("/healthz", context => context.Response.WriteAsync("ok\n"));
     }
 
     private static Task RefuseAsync(HttpContext context, int httpStatus, Code code, string message)
