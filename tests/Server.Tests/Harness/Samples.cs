@@ -1,5 +1,3 @@
-using Tutti.V1;
-
 namespace Tutti.Server.Tests.Harness;
 
 internal static class Samples
