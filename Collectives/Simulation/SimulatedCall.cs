@@ -23,6 +23,7 @@ internal sealed class SimulatedCall
     /// <exception cref="PlanningException">The call has too many steps.</exception>
     public SimulatedCall(AlgorithmChoice choice, CallShape shape, RankLayout layout, long passBytes = long.MaxValue)
     {
+        Layout = layout;
         elementBytes = shape.Collective == Collective.Barrier ? 0 : 1;
         if (!shape.CountsAreLocal && shape.WholeCount / passBytes * shape.Ranks > MaxSteps)
             throw TooLarge(MaxSteps, "steps");
@@ -39,7 +40,11 @@ internal sealed class SimulatedCall
         }
     }
 
+    public RankLayout Layout { get; }
+
     public int Messages => Sends.Count();
+
+    public long LongestStep => Steps.Select(step => step.Count).DefaultIfEmpty().Max();
 
     /// <summary>Sent by all ranks together.</summary>
     public long Bytes => elementBytes * Sends.Sum(send => send.Count);
@@ -76,6 +81,13 @@ internal sealed class SimulatedCall
         Steps.Sum(step => (double)(step.Count / segmentBytes)) > MaxSegments
             ? throw TooLarge(MaxSegments, "segments")
             : Simulator.Time(schedules, model, elementBytes, segmentBytes);
+
+    /// <summary>How many pieces travel, if messages are cut to this size.</summary>
+    public long Segments(long segmentBytes) => Sends.Sum(send => (Math.Max(send.Count - 1, 0) / segmentBytes) + 1);
+
+    /// <summary>The time, with all that travels. The caller bounds the <see cref="Segments"/>.</summary>
+    public (double Time, List<Transfer> Transfers) Trace(CostModel model, long segmentBytes = long.MaxValue) =>
+        Simulator.Trace(schedules, model, elementBytes, segmentBytes);
 
     private static PlanningException TooLarge(int limit, string things) =>
         new($"The call has over {limit:N0} {things}, which is the simulator's limit. Use fewer ranks or bytes.");

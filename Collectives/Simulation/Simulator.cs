@@ -19,6 +19,7 @@ internal sealed class Simulator
     private readonly Activity[][] activities;
     private readonly double[] freeAt;
     private readonly PriorityQueue<Event, Turn> events = new();
+    private List<Transfer>? trace;
     private long eventsPosted;
     private double now;
 
@@ -41,6 +42,14 @@ internal sealed class Simulator
         IReadOnlyList<Schedule> schedules, CostModel model,
         double elementBytes = 1, long segmentCount = long.MaxValue) =>
         new Simulator(schedules, model, elementBytes, segmentCount).Run();
+
+    /// <summary>As <see cref="Time"/>, with every segment that travels, in order of arrival.</summary>
+    public static (double Time, List<Transfer> Transfers) Trace(
+        IReadOnlyList<Schedule> schedules, CostModel model, double elementBytes, long segmentCount)
+    {
+        var simulator = new Simulator(schedules, model, elementBytes, segmentCount) { trace = [] };
+        return (simulator.Run(), simulator.trace);
+    }
 
     private Activity[] ActivitiesOf(Schedule schedule, int rank)
     {
@@ -71,7 +80,7 @@ internal sealed class Simulator
             else if (next.Stage < next.Activity.Connection!.Path.Length)
                 Travel(next);
             else
-                Arrive(next.Activity.Receiver!);
+                Arrive(next);
         }
 
         int stuck = Array.FindIndex(progress, each => !each.IsComplete);
@@ -138,6 +147,8 @@ internal sealed class Simulator
         Connection connection = segment.Activity.Connection!;
         Stage stage = connection.Path[segment.Stage];
         (double start, double end) = Occupy(stage, segment.Count);
+        if (segment.Stage == 0)
+            segment = segment with { Departure = start };
         if (segment.Stage == connection.LastSenderStage)
             Post(end, segment with { Stage = Completion });
 
@@ -146,8 +157,11 @@ internal sealed class Simulator
         Post(streams ? start + stage.Latency : tail, segment with { Stage = segment.Stage + 1, Tail = tail });
     }
 
-    private void Arrive(Activity receive)
+    private void Arrive(Event segment)
     {
+        Activity receive = segment.Activity.Receiver!;
+        trace?.Add(new(
+            segment.Activity.Rank, receive.Rank, segment.Departure, now, receive.Step.Kind == StepKind.ReceiveReduce));
         receive.Arrived++;
         Wake(receive);
     }
@@ -182,7 +196,8 @@ internal sealed class Simulator
             posted, new Turn(time, posted.Stage == Completion ? -1 : posted.Activity.Receiver!.Index, eventsPosted++));
 
     /// <summary>A segment reaches a stage of its path or the end of it, or its step is done with it.</summary>
-    private readonly record struct Event(Activity Activity, int Stage, long Count, double Tail = 0);
+    private readonly record struct Event(
+        Activity Activity, int Stage, long Count, double Tail = 0, double Departure = 0);
 
     private readonly record struct Turn(double Time, int Urgency, long Number) : IComparable<Turn>
     {

@@ -42,6 +42,9 @@ internal sealed class NetworkModel
 
     public IReadOnlyList<AgentSite> Agents { get; }
 
+    /// <summary>The fabric that would serve a communicator of all the agents.</summary>
+    public Fabric Whole => FabricFor([.. Enumerable.Range(0, Agents.Count)]);
+
     /// <summary>The agents that the topology file, if there is one, does not name.</summary>
     public IEnumerable<string> AgentsMissingFromFile =>
         Agents.Where((_, agent) => declared?.NodeOf[agent] == Fabric.Absent).Select(agent => agent.Name);
