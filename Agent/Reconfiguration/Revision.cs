@@ -23,10 +23,17 @@ internal sealed record Revision(Plan Plan, Transport Transport)
             throw new InvalidDataException($"It names the unknown transport {wire.Transport}.");
 
         var layout = new RankLayout(
-            [.. wire.Order.Select(rank => (int)rank)], [.. wire.Groups.Select(group => (int)group)]);
+            [.. wire.Order.Select(rank => (int)rank)], [.. wire.Groups.Select(group => (int)group)])
+        {
+            Reach = wire.Reach is { } reach ? new(reach.Cliques.Select(Read), reach.NeedsRelays) : null,
+        };
+        if (layout.Reach?.Cliques.Any(clique => clique.Any(rank => (uint)rank >= ranks)) == true)
+            throw new InvalidDataException($"Its neighbours are not all among the {ranks} ranks.");
         return new Revision(
             new Plan((long)wire.Revision, layout, [.. wire.Rows.Select(row => Read(row, layout))]), wire.Transport);
     }
+
+    private static ImmutableArray<int> Read(Reach.Types.Clique clique) => [.. clique.Ranks.Select(rank => (int)rank)];
 
     private static PlanRow Read(V1.PlanRow row, RankLayout layout)
     {

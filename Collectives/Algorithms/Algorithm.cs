@@ -36,6 +36,9 @@ internal sealed record Algorithm(Collective Collective, string Name, Action<Team
     /// <summary>Whether it gains only when ranks form several groups. It is correct with one group too.</summary>
     public bool NeedsGroups { get; init; }
 
+    /// <summary>Whether its messages keep to the network's links, with ranks relaying for each other.</summary>
+    public bool Relays { get; init; }
+
     /// <summary>
     /// Whether a rank holds all ranks' vectors at once. Its passes are shorter, to bound its scratch.
     /// </summary>
@@ -74,7 +77,11 @@ internal sealed record Algorithm(Collective Collective, string Name, Action<Team
 }
 
 /// <summary>A whole number that tunes an algorithm.</summary>
-internal sealed record Parameter(string Name, string Summary, long Default, long Minimum, long Maximum);
+internal sealed record Parameter(string Name, string Summary, long Default, long Minimum, long Maximum)
+{
+    /// <summary>Whether it is the most bytes in a message, so that the steps multiply with the size.</summary>
+    public bool CutsBySize { get; init; }
+}
 
 /// <summary>The rank counts that an algorithm serves, with words that complete "It needs ...".</summary>
 internal sealed record RankLimit(string Description, Predicate<int> Admits);
@@ -90,4 +97,11 @@ internal sealed record AlgorithmChoice(Algorithm Algorithm)
 
     /// <summary>Long messages travel in pieces of this size.</summary>
     public int SegmentBytes { get; init; } = DefaultSegmentBytes;
+
+    /// <summary>With steps that serve all sizes alike. Segments then stand in for its own pieces.</summary>
+    public AlgorithmChoice Uncut => this with
+    {
+        Parameters = Parameters.SetItems(Algorithm.Parameters.Where(each => each.CutsBySize)
+            .Select(each => KeyValuePair.Create(each.Name, each.Maximum))),
+    };
 }

@@ -1,6 +1,7 @@
 using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms.Flat;
 using Tutti.Collectives.Algorithms.Irregular;
+using Tutti.Collectives.Algorithms.Relayed;
 using Tutti.Collectives.Algorithms.Tiered;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Text;
@@ -39,6 +40,7 @@ internal static class Catalogue
             HierarchicalLeader.Entries,
             HierarchicalPipeline.Entries,
         }.SelectMany(entries => entries).SelectMany(WithIrregularForms).Concat(IrregularTrees.Entries)
+            .Concat(RelayedGathers.Entries)
             .OrderBy(algorithm => algorithm.Collective),
     ];
 

@@ -54,6 +54,7 @@ internal readonly record struct ScheduleRequest(AlgorithmChoice Choice, CallShap
                 Order.IndexOf(Shape.Root))
             {
                 Groups = [.. Order.Select(rank => request.Layout.Groups[rank])],
+                Reach = Choice.Algorithm.Relays ? Layout.Reach : null,
                 Parameters = Choice.Parameters,
             };
         }

@@ -1,6 +1,7 @@
 using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms.Irregular;
 using Tutti.Collectives.Schedules;
+using Tutti.Collectives.Topologies;
 
 namespace Tutti.Collectives.Algorithms;
 
@@ -29,6 +30,9 @@ internal sealed record Workspace(Region[] Blocks, int Root)
 
     /// <summary>For each rank, the number of its group of close neighbours.</summary>
     public ImmutableArray<int> Groups { get; init; } = [];
+
+    /// <summary>For an algorithm that relays. Null if all ranks are neighbours.</summary>
+    public Reach? Reach { get; init; }
 
     public ImmutableSortedDictionary<string, long> Parameters { get; init; } =
         ImmutableSortedDictionary<string, long>.Empty;

@@ -6,7 +6,7 @@ namespace Tutti.Collectives.Planning;
 internal static class Arrangement
 {
     // How far along the ring a rank may move to get away from a slow partner.
-    private const int Reach = 32;
+    private const int LongestMove = 32;
 
     /// <summary>
     /// Groups the ranks and, unless an order is given, keeps neighbours together and slow pairs apart.
@@ -19,7 +19,21 @@ internal static class Arrangement
         int[] groups = levels.Find(level => level.Max() > 0) is { } outermost && outermost.Max() < network.Ranks - 1
             ? outermost
             : new int[network.Ranks];
-        return new RankLayout([.. order ?? ByLocality(network, levels, groups)], [.. groups]);
+        return new RankLayout([.. order ?? ByLocality(network, levels, groups)], [.. groups])
+        {
+            Reach = ReachOf(network),
+        };
+    }
+
+    private static Reach? ReachOf(RankNetwork network)
+    {
+        Reach? reach = network.Reach;
+        if (reach is not { NeedsRelays: true })
+            return reach;
+        int[] cutOff = [.. Enumerable.Range(1, network.Ranks - 1).Except(reach.Span(0).Select(edge => edge.Child))];
+        return cutOff is [] ? reach : throw new PlanningException(
+            $"Rank 0 on {network.HostOf(0)} has no way to rank {cutOff[0]} on {network.HostOf(cutOff[0])}: " +
+            "the topology says 'relay: true', and only hosts with a rank relay. Put a rank on each host in between.");
     }
 
     private static int[] ByLocality(RankNetwork network, List<int[]> levels, int[] groups)
@@ -71,7 +85,7 @@ internal static class Arrangement
             for (int place = 0; place < count; place++)
             {
                 int next = (place + 1) % count;
-                for (int distance = 1; distance < Math.Min(count, Reach) && Harm(place) > 0; distance++)
+                for (int distance = 1; distance < Math.Min(count, LongestMove) && Harm(place) > 0; distance++)
                     improved |= TrySwap(next, (next + distance) % count)
                         || TrySwap(place, (place + count - distance) % count);
             }

@@ -101,6 +101,8 @@ internal sealed class Contest
             admitted = flat;
         if (Array.FindAll(admitted, each => predictor.Ranks <= each.Choice.Algorithm.MostRanksUnasked) is [_, ..] cheap)
             admitted = cheap;
+        if (Array.FindAll(admitted, predictor.SuitsLinks) is [_, ..] fitting)
+            admitted = fitting;
         if (admitted.Length < 2)
             return admitted.FirstOrDefault();
 

@@ -58,6 +58,10 @@ internal sealed class Predictor
 
     public int Ranks => network.Ranks;
 
+    /// <summary>Relaying gains nothing among neighbours, and beats a tunnel where there is no other way.</summary>
+    public bool SuitsLinks(Candidate candidate) =>
+        candidate.Choice.Algorithm.Relays ? layout.Reach is not null : layout.Reach is not { NeedsRelays: true };
+
     /// <summary>
     /// Seconds for a call whose whole vector has this many bytes. Infinite if it cannot be predicted.
     /// </summary>
@@ -136,7 +140,7 @@ internal sealed class Predictor
     {
         CallShape shape = candidate.TrialShape(layout);
         return slowRanks
-            .SelectMany(rank => new ScheduleRequest(candidate.Choice, shape, layout, rank).Build().Steps
+            .SelectMany(rank => new ScheduleRequest(candidate.Choice.Uncut, shape, layout, rank).Build().Steps
                 .Where(step => !step.IsLocal && network.IsSlow(rank, step.Peer))
                 .GroupBy(step => (step.Peer, step.Receives))
                 .Select(way => way.Sum(step => step.Count) / network.RateBetween(rank, way.Key.Peer)))

@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Tutti.Collectives.Topologies;
 
 namespace Tutti.Collectives.Planning;
 
@@ -9,6 +10,9 @@ namespace Tutti.Collectives.Planning;
 /// <param name="Groups">For each rank, the number of its group of close neighbours.</param>
 internal sealed record RankLayout(ImmutableArray<int> Order, ImmutableArray<int> Groups)
 {
+    /// <summary>Null if all ranks are neighbours.</summary>
+    public Reach? Reach { get; init; }
+
     /// <summary>Rank order, in one group.</summary>
     public static RankLayout Flat(int ranks) => new([.. Enumerable.Range(0, ranks)], [.. new int[ranks]]);
 }

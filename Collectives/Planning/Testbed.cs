@@ -111,7 +111,7 @@ internal sealed class Testbed
 
     private Schedule[] Build(Candidate candidate)
     {
-        var request = new ScheduleRequest(candidate.Choice, candidate.TrialShape(layout), layout, Rank: 0);
+        var request = new ScheduleRequest(candidate.Choice.Uncut, candidate.TrialShape(layout), layout, Rank: 0);
         return [.. Enumerable.Range(0, Ranks).Select(rank => (request with { Rank = rank }).Build())];
     }
 
@@ -119,6 +119,8 @@ internal sealed class Testbed
     private string Fingerprint()
     {
         var text = new StringBuilder().AppendJoin(',', layout.Order).Append('/').AppendJoin(',', layout.Groups);
+        foreach (IEnumerable<int> clique in layout.Reach?.Cliques ?? [])
+            text.Append('/').AppendJoin(',', clique);
         Dictionary<int, int> numbers = [];
         for (int pair = 0; pair < Ranks * Ranks; pair++)
         {

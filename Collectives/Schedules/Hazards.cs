@@ -32,19 +32,21 @@ internal sealed class Hazards
     {
         var hazards = new Hazards(steps);
         var all = ImmutableArray.CreateBuilder<ImmutableArray<Dependency>>(steps.Length);
-        int previousSend = -1;
+        int previousSend = -1, previousReceive = -1;
         foreach ((int index, Step step) in steps.Index())
         {
             List<Dependency> found = [];
             hazards.Read(index, step.Source, found);
             hazards.Read(index, step.Operand, found);
             hazards.Write(index, step.Target, found);
-            if (step.Paced && previousSend >= 0)
-                found.Add(new Dependency(0, previousSend, 0, 0));
+            if (step.Paced && (step.Receives ? previousReceive : previousSend) is >= 0 and int previous)
+                found.Add(new Dependency(0, previous, 0, 0));
             if (step.InTurn && index > 0)
                 found.Add(new Dependency(0, index - 1, 0, 0));
             if (step.Kind == StepKind.Send)
                 previousSend = index;
+            else if (step.Receives)
+                previousReceive = index;
             found.RemoveAll(dependency => dependency.Step == index);
             all.Add(found.Count > 1 ? Tidy(found) : [.. found]);
         }

@@ -48,7 +48,7 @@ internal sealed record Step(StepKind Kind)
 
     public Side Side { get; init; }
 
-    /// <summary>For a send: it begins only when the rank's previous send has ended.</summary>
+    /// <summary>A send begins only when the rank's previous send has ended; likewise a receive.</summary>
     public bool Paced { get; init; }
 
     /// <summary>

@@ -53,6 +53,9 @@ internal sealed class RankNetwork
     /// <summary>Each rank's place on a walk along the links of a topology file.</summary>
     public int[]? Tour => fabric.Tour is { } tour ? ByRank(tour) : null;
 
+    /// <summary>Null if all ranks are neighbours, as they are taken to be without a topology file.</summary>
+    public Reach? Reach => fabric.Tour is null ? null : Reach.Of(fabric.Topology, ByRank(fabric.NodeOf));
+
     /// <summary>One rank on each of a topology's first hosts.</summary>
     public static RankNetwork OnHostsOf(Topology topology, int ranks)
     {
@@ -72,6 +75,8 @@ internal sealed class RankNetwork
         return slowPairs.Where(pair => ranksOf.Contains(pair.First) && ranksOf.Contains(pair.Second))
             .OrderBy(pair => pair.Rate).SelectMany(pair => ranksOf[pair.First]).Distinct();
     }
+
+    public string HostOf(int rank) => fabric.Topology.Nodes[fabric.NodeOf[agentOf[rank]]].Name;
 
     public bool ShareAgent(int rank, int other) => agentOf[rank] == agentOf[other];
 

@@ -46,6 +46,9 @@ internal sealed class Topology
     /// <summary>The nodes that are not switches, in order.</summary>
     public ImmutableArray<int> Hosts { get; }
 
+    /// <summary>Whether hosts forward no packets, so that agents must relay for each other.</summary>
+    public bool NeedsRelays { get; init; }
+
     public IEnumerable<Link> LinksFrom(int node) => outgoing[node].Select(link => Links[link]);
 
     public bool Reaches(int from, int to) => from == to || RoutesFrom(from)[to] != None;

@@ -24,7 +24,7 @@ internal sealed class TopologyFile
     private Topology Read(Node top)
     {
         top.RequireVersionAtMost(Version);
-        Fields fields = top.Fields("version", "nodes", "links");
+        Fields fields = top.Fields("version", "nodes", "links", "relay");
         Node? nodeList = fields.Required("nodes");
         if (nodeList?.Items.Count > MaxNodes)
             throw new InvalidDocumentException(nodeList.Line, $"There are over {MaxNodes} nodes, which is the limit.");
@@ -34,7 +34,7 @@ internal sealed class TopologyFile
         foreach (Node link in fields["links"]?.Items ?? [])
             ReadLink(link);
 
-        var topology = new Topology([.. nodes], [.. links]);
+        var topology = new Topology([.. nodes], [.. links]) { NeedsRelays = fields["relay"]?.Flag() ?? false };
         if (topology.Hosts.IsEmpty)
             nodeList?.Report("There is no host. List at least one node that is not a switch.");
         else if (unknownEnds == 0)

@@ -3,6 +3,7 @@ using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Algorithms.Irregular;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
+using Tutti.Collectives.Topologies;
 
 namespace Tutti.Collectives.Verification;
 
@@ -56,6 +57,8 @@ internal static class Scenarios
                     + 1)),
         };
         RankLayout layout = Arrange(ranks, variant.Arrangement, random);
+        if (algorithm.Relays && variant.Arrangement != Arrangement.Flat)
+            layout = layout with { Reach = RandomTree(layout.Order, random) };
         var regular = new CallShape(collective, ranks, Count(collective, ranks, variant.Length), root);
         CallShape[] shapes = Shapes(algorithm, regular, random);
         Conversion conversion = collective.Reduces ? variant.Conversion : Conversion.None;
@@ -124,6 +127,11 @@ internal static class Scenarios
                 return RankLayout.Flat(ranks);
         }
     }
+
+    private static Reach RandomTree(ImmutableArray<int> ranks, Random random) => new(
+        Enumerable.Range(1, ranks.Length - 1).Select(place =>
+            ImmutableArray.Create(ranks[place], ranks[random.Next(Math.Max(place - 3, 0), place)])),
+        needsRelays: true);
 
     private static CallShape[] Shapes(Algorithm algorithm, CallShape shape, Random random)
     {

@@ -15,6 +15,8 @@ internal static class PlanDifferences
             yield return $"rank order: {List(before.Order)} -> {List(after.Order)}";
         if (!before.Groups.Equals(after.Groups))
             yield return $"group of each rank: {List(before.Groups)} -> {List(after.Groups)}";
+        if (!Equals(before.Reach, after.Reach))
+            yield return "which ranks are neighbours";
         if (before.Transport != after.Transport)
             yield return $"transport: {PlanWire.NameOf(before.Transport)} -> {PlanWire.NameOf(after.Transport)}";
 

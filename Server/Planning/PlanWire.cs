@@ -14,15 +14,25 @@ internal static class PlanWire
     public static Plan Encode(Model.Plan plan) => new()
     {
         Transport = (Transport)plan.Transport,
-        Order = { plan.Layout.Order.Select(rank => (uint)rank) },
-        Groups = { plan.Layout.Groups.Select(group => (uint)group) },
+        Order = { plan.Layout.Order.Select(Unsigned) },
+        Groups = { plan.Layout.Groups.Select(Unsigned) },
+        Reach = plan.Layout.Reach is not { } reach ? null : new Reach
+        {
+            Cliques = { reach.Cliques.Select(each => new Reach.Types.Clique { Ranks = { each.Select(Unsigned) } }) },
+            NeedsRelays = reach.NeedsRelays,
+        },
         Rows = { plan.Rows.Select(Encode) },
     };
 
     /// <summary>Leaves out the rows of algorithms that this release does not have.</summary>
     public static Model.Plan Decode(Plan plan) => new(
         (long)plan.Revision,
-        new Model.RankLayout([.. plan.Order.Select(rank => (int)rank)], [.. plan.Groups.Select(group => (int)group)]),
+        new Model.RankLayout(Signed(plan.Order), Signed(plan.Groups))
+        {
+            Reach = plan.Reach is { } reach
+                ? new(reach.Cliques.Select(each => Signed(each.Ranks)), reach.NeedsRelays)
+                : null,
+        },
         [.. plan.Rows.Select(Decode).OfType<Model.PlanRow>()]);
 
     public static Overrides Encode(Model.Overrides overrides) => new()
@@ -68,6 +78,10 @@ internal static class PlanWire
             encoded.PredictedSeconds = seconds;
         return encoded;
     }
+
+    private static uint Unsigned(int number) => (uint)number;
+
+    private static ImmutableArray<int> Signed(IEnumerable<uint> numbers) => [.. numbers.Select(each => (int)each)];
 
     private static PlanRow Encode(Model.PlanRow row)
     {

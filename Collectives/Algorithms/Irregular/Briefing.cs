@@ -14,7 +14,7 @@ internal readonly record struct Round(int Number)
 }
 
 /// <summary>The root expects other sizes from some ranks than they have.</summary>
-/// <param name="Suspects">A single rank wherever only one differs.</param>
+/// <param name="Suspects">The ranks among which the fault lies.</param>
 /// <param name="Actual">The bytes that they have together.</param>
 /// <param name="Expected">The bytes that the root's list gives them.</param>
 internal sealed record Objection(ImmutableArray<int> Suspects, long Actual, long Expected);
@@ -31,7 +31,7 @@ internal abstract class Briefing(int me, GatherProblem call)
     public Tally Heard { get; set; }
 
     /// <summary>Once set, no more rounds follow and the call cannot run.</summary>
-    public Objection? Objection { get; private set; }
+    public Objection? Objection { get; protected set; }
 
     protected int Me => me;
 
@@ -41,6 +41,10 @@ internal abstract class Briefing(int me, GatherProblem call)
 
     public abstract IEnumerable<Round> Rounds();
 
+    /// <summary>By the root's list.</summary>
+    protected Tally Expected(IEnumerable<int> ranks) =>
+        ranks.Select(rank => Tally.Of(rank, call.Sizes[rank])).Aggregate((all, one) => all.Absorb(one));
+
     /// <summary>Whether the tally just heard fits the ranks that it stands for. Only the root can tell.</summary>
     protected bool Accepts(IEnumerable<int> speakers)
     {
@@ -48,8 +52,7 @@ internal abstract class Briefing(int me, GatherProblem call)
             return true;
 
         int[] ranks = [.. speakers];
-        Tally expected =
-            ranks.Select(rank => Tally.Of(rank, call.Sizes[rank])).Aggregate((all, one) => all.Absorb(one));
+        Tally expected = Expected(ranks);
         if ((expected.Total, expected.Digest) == (Heard.Total, Heard.Digest))
             return true;
 

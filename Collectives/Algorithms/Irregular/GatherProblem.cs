@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using System.Collections.Immutable;
+using Tutti.Collectives.Topologies;
 
 namespace Tutti.Collectives.Algorithms.Irregular;
 
@@ -14,6 +15,8 @@ internal sealed record GatherProblem(ImmutableArray<long> Sizes, int? Root)
 
     public ImmutableArray<int> Groups { get; init; } = [];
 
+    public Reach? Reach { get; init; }
+
     public ImmutableSortedDictionary<string, long> Parameters { get; init; } =
         ImmutableSortedDictionary<string, long>.Empty;
 
@@ -25,6 +28,7 @@ internal sealed record GatherProblem(ImmutableArray<long> Sizes, int? Root)
         new([.. work.Blocks.Select(block => block.Count * work.ElementBytes)], work.Root)
         {
             Groups = work.Groups,
+            Reach = work.Reach,
             Parameters = work.Parameters,
         };
 
@@ -49,7 +53,8 @@ internal sealed record GatherProblem(ImmutableArray<long> Sizes, int? Root)
     }
 
     public bool Equals(GatherProblem? other) =>
-        other is not null && Root == other.Root && Sizes.AsSpan().SequenceEqual(other.Sizes.AsSpan())
+        other is not null && Root == other.Root && Reach == other.Reach
+        && Sizes.AsSpan().SequenceEqual(other.Sizes.AsSpan())
         && Groups.AsSpan().SequenceEqual(other.Groups.AsSpan()) && Parameters.SequenceEqual(other.Parameters);
 
     public override int GetHashCode() => HashCode.Combine(Root, Ranks, Sizes[0], Sizes[^1]);

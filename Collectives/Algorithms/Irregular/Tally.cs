@@ -8,7 +8,10 @@ namespace Tutti.Collectives.Algorithms.Irregular;
 /// <param name="Digest">Lets the root check each block's size against its own list.</param>
 internal readonly record struct Tally(long Collector, long Size, long Own, long Total, long Digest)
 {
-    public const int Fields = 5;
+    public const int Fields = 6;
+
+    /// <summary>For a subtree of relays, the steps that it needs before it can send without a gap.</summary>
+    public long Lag { get; init; }
 
     public static Tally Of(int rank, long bytes) => new(rank, bytes, bytes, bytes, Fingerprint(rank, bytes));
 

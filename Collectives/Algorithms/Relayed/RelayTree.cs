@@ -1,0 +1,41 @@
+using Tutti.Collectives.Algorithms.Irregular;
+using Tutti.Collectives.Topologies;
+
+namespace Tutti.Collectives.Algorithms.Relayed;
+
+/// <summary>Trees whose edges join neighbours.</summary>
+internal static class RelayTree
+{
+    public static Parameter Fanout { get; } =
+        new("fanout", "The most children of a rank, where the network leaves a choice.", 1 << 16, 1, 1 << 16);
+
+    /// <summary>Ranks that only a host without ranks leads to are the root's children.</summary>
+    public static GatherTree Of(GatherProblem problem, long fanout)
+    {
+        var tree = new GatherTree(problem.Ranks);
+        int root = problem.Root!.Value;
+        foreach ((int parent, int child) in (problem.Reach ?? Reach.Everyone(problem.Ranks)).Span(root, (int)fanout))
+            tree.Adopt(parent, child);
+        foreach (int rank in Enumerable.Range(0, problem.Ranks).Where(rank => rank != root))
+        {
+            if (tree.ParentOf(rank) is null)
+                tree.Adopt(root, rank);
+        }
+
+        return tree;
+    }
+
+    /// <summary>A rank, and then each child's subtree in turn.</summary>
+    public static List<int> Walk(int top, Func<int, IEnumerable<int>> childrenOf)
+    {
+        List<int> walk = [];
+        for (Stack<int> pending = new([top]); pending.TryPop(out int rank);)
+        {
+            walk.Add(rank);
+            foreach (int child in childrenOf(rank).Reverse())
+                pending.Push(child);
+        }
+
+        return walk;
+    }
+}
