@@ -103,9 +103,8 @@ internal sealed class Simulator
         long done = state.Done(activity.Index), count = Math.Min(segmentCount, step.Count - done);
         if (state.Limit(activity.Index) < done + count)
             return;
-        if (activity.Connection is not null
-            && (activity.Receiver ??= ReceiverOf(activity)) is { Step.InTurn: true } receive
-            && receive.Index > 0 && !progress[receive.Rank].IsFinished(receive.Index - 1))
+        if (activity.Connection is not null && (activity.Receiver ??= ReceiverOf(activity)) is var receive
+            && AwaitsTurn(receive))
         {
             receive.Waiting = activity;
             return;
@@ -124,6 +123,10 @@ internal sealed class Simulator
             activity.Arrived--;
         Post(Occupy(stage, step.Kind == StepKind.Receive ? 0 : count).End, new Event(activity, Completion, count));
     }
+
+    private bool AwaitsTurn(Activity receive) => receive.Step.InTurn
+        ? receive.Index > 0 && !progress[receive.Rank].IsFinished(receive.Index - 1)
+        : receive.Step.Paced && progress[receive.Rank].Limit(receive.Index) <= 0;
 
     private void Transmit(Connection connection)
     {
