@@ -101,6 +101,14 @@ internal sealed class AgentHost : IAsyncDisposable
         }
     }
 
+    /// <summary>Takes no more communicators, and waits until those that run have closed or the time is up.</summary>
+    public Task DrainAsync(TimeSpan limit)
+    {
+        lobby.Close();
+        Readiness.Withdraw("the agent is draining");
+        return Drain.WaitAsync(Residents, Reception, limit, settings.Log);
+    }
+
     /// <summary>Fails the communicators that are still open, telling their other agents why.</summary>
     public async ValueTask DisposeAsync()
     {

@@ -48,6 +48,12 @@ public sealed record AgentOptions
     /// <summary>The most gRPC data connections to one peer. A busy one takes a core at its receiver.</summary>
     internal int Connections { get; init; } = Math.Clamp(Environment.ProcessorCount / 4, 1, 4);
 
+    /// <summary>How long to wait for the server at the start, if not <see cref="ConnectTimeout"/>.</summary>
+    internal TimeSpan? StartTimeout { get; init; }
+
+    /// <summary>The path of the socket that takes shared memory. By default it has an abstract name.</summary>
+    internal string? SharingSocket { get; init; }
+
     /// <summary>Serves probes and <see cref="Metrics"/>, if set.</summary>
     internal IPEndPoint? Http { get; init; }
 

@@ -69,6 +69,7 @@ internal sealed class ServerHost : IAsyncDisposable
     public Uri? HttpAddress => httpPort is null ? null : AddressOf(httpPort);
 
     /// <exception cref="IOException">An address or the data directory cannot be used.</exception>
+    /// <exception cref="FormatException">A file of configuration cannot be used.</exception>
     public static async Task<ServerHost> StartAsync(
         ServerOptions options, ILoggerFactory logs, CancellationToken cancellation = default)
     {
@@ -76,6 +77,8 @@ internal sealed class ServerHost : IAsyncDisposable
             options, logs, await ControlPlane.OpenAsync(options, logs.CreateLogger("Tutti.Server")));
         try
         {
+            foreach ((string kind, string path) in options.ConfigFiles)
+                await new ConfigFile(host.Plane, kind, path).FollowAsync();
             await host.app.StartAsync(cancellation);
             PlanBasis.WarmUp();
             return host;

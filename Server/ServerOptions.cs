@@ -19,6 +19,9 @@ internal sealed record ServerOptions
     /// <summary>Where state is kept. Without one, it lives in memory.</summary>
     public string? DataDirectory { get; init; }
 
+    /// <summary>Files to apply whenever they change: a path for each kind of configuration.</summary>
+    public IReadOnlyDictionary<string, string> ConfigFiles { get; init; } = new Dictionary<string, string>();
+
     public TimeProvider Time { get; init; } = TimeProvider.System;
 
     /// <summary>An agent that is silent for this long is detached.</summary>

@@ -21,7 +21,7 @@ internal sealed class Lobby(ServerLink server, TimeSpan patience, TimeProvider t
     private readonly Dictionary<ulong, Application> waiting = [];
     private long? detachedAt = time.GetTimestamp();
     private ulong lastTicket;
-    private bool closed;
+    private volatile bool closed;
 
     /// <summary>Gives the join its ticket.</summary>
     public void Apply(RankJoin join, IApplicant applicant)
@@ -30,7 +30,9 @@ internal sealed class Lobby(ServerLink server, TimeSpan patience, TimeProvider t
         {
             join.Ticket = ++lastTicket;
             waiting[join.Ticket] = new Application(join, applicant, time.GetTimestamp());
-            if (detachedAt is null)
+
+            // A join that is about to be refused must not complete a rendezvous for the other ranks.
+            if (detachedAt is null && !closed)
                 server.Send(new AttachRequest { Join = join });
         }
 

@@ -61,7 +61,8 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
     {
         try
         {
-            running = RunAsync(await AttachAsync(self, orders, options.ConnectTimeout, cancellation), self, orders);
+            TimeSpan patience = options.StartTimeout ?? options.ConnectTimeout;
+            running = RunAsync(await AttachAsync(self, orders, patience, cancellation), self, orders);
         }
         catch (Exception error) when (error is TimeoutException or RefusedException)
         {

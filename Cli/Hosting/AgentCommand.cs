@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.Net;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent;
+using Tutti.Cli.Kubernetes;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
 using Tutti.Collectives.Text;
@@ -36,6 +37,15 @@ internal static class AgentCommand
     private static readonly Setting ConnectTimeout =
         new("--connect-timeout", "TIME", "How long to keep trying the server or another agent. Default: 5s.", "5s");
 
+    private static readonly Setting StartTimeout =
+        new("--start-timeout", "TIME", "How long to wait for the server at the start. Default: --connect-timeout.");
+
+    private static readonly Setting DrainTime = new(
+        "--drain-time", "TIME", "After SIGTERM, how long to wait for communicators to close. Default: 20s.", "20s");
+
+    private static readonly Setting SharingSocket = new(
+        "--sharing-socket", "PATH", "Take shared memory at this Unix socket, for programs in other containers.");
+
     private static readonly Option<string[]> Label = new("--label")
     {
         HelpName = "KEY=VALUE",
@@ -51,6 +61,8 @@ internal static class AgentCommand
         {
             Server.Option, Listen.Option, Http.Option, Advertise.Option, Name.Option, Label,
             DirectPort.Option, MemoryLimit.Option, ConnectTimeout.Option, OperatorLibrary.Setting.Option,
+            StartTimeout.Option, DrainTime.Option, SharingSocket.Option,
+            NodeLabels.Node.Option, NodeLabels.Sources.Option,
         };
         Examples.Add(
             command,
@@ -69,23 +81,29 @@ internal static class AgentCommand
         AgentHost.TuneProcess();
         GivenText server = Server.Find(parsed) ?? throw CommandException.BadUsage(
             $"An agent needs a server. Give --server or TUTTI_SERVER, such as {ServerCommand.DefaultAddress}.");
+        TimeSpan drainTime = DrainTime.Find(parsed)!.Duration(least: TimeSpan.Zero);
+        Dictionary<string, string> labels = ReadLabels(parsed);
         var options = new AgentOptions
         {
             Server = Address.Format(server.As(Address.Parse)),
             Listen = Exposure.Allow(parsed, Listen.Find(parsed)!).ToString(),
             Http = Http.Find(parsed) is { } http ? Exposure.Allow(parsed, http) : null,
             Advertise = Advertise.Find(parsed) is { } advertised ? Address.Format(advertised.As(Address.Parse)) : null,
-            Name = Name.Read(parsed),
-            Labels = ReadLabels(parsed),
+            Name = Name.Read(parsed) ?? NodeLabels.Node.Read(parsed),
+            Labels = labels,
             DirectPort = DirectPort.Find(parsed)!.Integer(0, IPEndPoint.MaxPort),
             MemoryLimit = ReadMemoryLimit(parsed),
             Operators = OperatorLibrary.Load(OperatorLibrary.Setting.Find(parsed)),
             HeartbeatLimit = Service.ReadHeartbeatLimit(parsed),
             ConnectTimeout = ConnectTimeout.Find(parsed)!.Duration(least: TimeSpan.FromSeconds(1)),
+            StartTimeout = StartTimeout.Find(parsed)?.Duration(least: TimeSpan.FromSeconds(1)),
+            SharingSocket = SharingSocket.Read(parsed) is { Length: > 0 } path ? Path.GetFullPath(path) : null,
         };
+        await NodeLabels.AddToAsync(labels, parsed, options.StartTimeout ?? options.ConnectTimeout, cancellation);
         using MetricsExport? metrics = options.Http is null ? null : new MetricsExport();
         options = options with { Metrics = metrics?.Scrape };
         await using AgentHost agent = await AgentHost.StartAsync(options, logs, cancellation);
+        Interruption.WindDownWith(() => agent.DrainAsync(drainTime));
         Console.WriteLine($"Agent {agent.Name} listening on {Address.Format(agent.Address)}");
         if (agent.HttpAddress is { } probes)
             Console.WriteLine($"HTTP listening on {probes.GetLeftPart(UriPartial.Authority)}");

@@ -29,6 +29,7 @@ internal static class ServerCommand
     public static Command Create()
     {
         var command = new Command("server", "Run the control plane.") { Listen.Option, Http.Option, Data.Option };
+        ConfigFileFlags.AddTo(command);
         Examples.Add(
             command,
             "tutti server --data state --http 127.0.0.1:7401",
@@ -43,6 +44,7 @@ internal static class ServerCommand
             Listen = Exposure.Allow(parsed, Listen.Find(parsed)!),
             Http = Http.Find(parsed) is { } http ? Exposure.Allow(parsed, http) : null,
             DataDirectory = Data.Read(parsed),
+            ConfigFiles = ConfigFileFlags.Read(parsed),
             HeartbeatLimit = Service.ReadHeartbeatLimit(parsed),
         };
         using MetricsExport? metrics = options.Http is null ? null : new MetricsExport();

@@ -7,6 +7,8 @@ internal sealed class Interruption : IDisposable
 {
     private static readonly TimeSpan TimeToCleanUp = TimeSpan.FromSeconds(15);
 
+    private static Func<Task>? windDown;
+
     private readonly CancellationTokenSource source;
     private readonly PosixSignalRegistration[] registrations;
 
@@ -25,6 +27,9 @@ internal sealed class Interruption : IDisposable
     /// <summary>The exit status that the first signal calls for, if one came.</summary>
     public int? Status { get; private set; }
 
+    /// <summary>Makes the next SIGTERM wait for some work before it cancels. Ctrl-C or a second one does not.</summary>
+    public static void WindDownWith(Func<Task> work) => windDown = work;
+
     // The source is left alone, since a signal that is under way may still cancel it.
     public void Dispose() => Array.ForEach(registrations, registration => registration.Dispose());
 
@@ -32,6 +37,14 @@ internal sealed class Interruption : IDisposable
     {
         signal.Cancel = true;
         Status ??= status;
+        if (Interlocked.Exchange(ref windDown, null) is { } work && signal.Signal == PosixSignal.SIGTERM)
+            _ = Task.Run(work).ContinueWith(_ => Cancel(status), TaskScheduler.Default);
+        else
+            Cancel(status);
+    }
+
+    private void Cancel(int status)
+    {
         _ = source.CancelAsync();
         _ = Task.Delay(TimeToCleanUp).ContinueWith(_ => Environment.Exit(status), TaskScheduler.Default);
     }

@@ -14,6 +14,7 @@ internal sealed class SettingsFile
         "server", "listen", "http", "data", "insecure", "advertise", "name",
         "directPort", "memoryLimit", "heartbeatLimit", "connectTimeout", "logLevel", "operators",
         "logFormat",
+        "node", "nodeLabels", "drainTime", "startTimeout", "sharingSocket", "policy", "topology", "tenants",
     ];
 
     // The file may be a pipe, which can be read only once.

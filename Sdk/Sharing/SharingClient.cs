@@ -28,6 +28,10 @@ internal static class SharingClient
     public static (MappedBlock Block, Socket Socket)? TrySharePipe(Welcome agent) =>
         TryOffer(agent, [SharedPipe.Version], SharedPipe.Bytes);
 
+    /// <summary>A container may have the agent's socket at another path than the agent does.</summary>
+    private static string SocketOf(Welcome agent) =>
+        Environment.GetEnvironmentVariable("TUTTI_SHARING_SOCKET") is { Length: > 0 } path ? path : agent.SharingSocket;
+
     private static (MappedBlock, Socket)? TryOffer(Welcome agent, ReadOnlySpan<byte> suffix, long bytes)
     {
         if (!Libc.IsAvailable || agent.SharingSocket.Length == 0)
@@ -42,7 +46,7 @@ internal static class SharingClient
                 SendTimeout = PatienceMilliseconds,
                 ReceiveTimeout = PatienceMilliseconds,
             };
-            socket.Connect(EndPoint(agent.SharingSocket));
+            socket.Connect(EndPoint(SocketOf(agent)));
             using SafeFileHandle file = MappedBlock.CreateFile(bytes);
             block = MappedBlock.Map(file, bytes);
             Descriptors.Send(socket, [.. agent.Ticket.Span, .. suffix], file);

@@ -1,0 +1,40 @@
+using Microsoft.Extensions.Logging;
+using Tutti.Agent.Control;
+using Tutti.Agent.Sessions;
+
+namespace Tutti.Agent.Hosting;
+
+/// <summary>The time before an agent stops, in which it lets its communicators end.</summary>
+internal static partial class Drain
+{
+    private static readonly TimeSpan Interval = TimeSpan.FromMilliseconds(50);
+
+    /// <summary>The last answers may still be on their way when a communicator has closed.</summary>
+    private static readonly TimeSpan TimeToHangUp = TimeSpan.FromSeconds(2);
+
+    public static async Task WaitAsync(Residents residents, Reception reception, TimeSpan limit, ILogger log)
+    {
+        if (residents.Count == 0)
+            return;
+
+        LogBegun(log, residents.Count, limit.TotalSeconds);
+        if (await UntilAsync(() => residents.Count == 0, limit))
+            await UntilAsync(() => reception.Sessions == 0, TimeToHangUp);
+        else
+            LogCutShort(log, residents.Count);
+    }
+
+    private static async Task<bool> UntilAsync(Func<bool> isDone, TimeSpan limit)
+    {
+        long start = TimeProvider.System.GetTimestamp();
+        while (!isDone() && TimeProvider.System.GetElapsedTime(start) < limit)
+            await Task.Delay(Interval);
+        return isDone();
+    }
+
+    [LoggerMessage(60, LogLevel.Information, "Draining: waiting for {Count} communicators, for up to {Seconds} s")]
+    private static partial void LogBegun(ILogger log, int count, double seconds);
+
+    [LoggerMessage(61, LogLevel.Warning, "The drain time is up, so {Count} communicators fail")]
+    private static partial void LogCutShort(ILogger log, int count);
+}

@@ -1,0 +1,101 @@
+using Grpc.Core;
+using Microsoft.Data.Sqlite;
+using Microsoft.Extensions.Logging;
+using Tutti.Collectives.Text;
+using Tutti.Server.Control;
+using Tutti.V1;
+
+namespace Tutti.Server.Admin;
+
+/// <summary>Applies a file of configuration whenever its text changes, and only then.</summary>
+/// <remarks>
+/// The text that was last taken from the file is stored, as a kind of its own. So what an operator has applied since
+/// outlasts a restart, and a change made while the server was down is still noticed.
+/// </remarks>
+internal sealed partial class ConfigFile(ControlPlane plane, string kind, string path)
+{
+    /// <summary>The file is read, not watched: Kubernetes replaces one by turning a link further up its path.</summary>
+    public static readonly TimeSpan Period = TimeSpan.FromSeconds(1);
+
+    private readonly string storedKind = $"{kind} file";
+
+    /// <summary>Applies the file if that is due, and follows it until the server stops.</summary>
+    /// <exception cref="FormatException">It cannot be used, and never could.</exception>
+    public async Task FollowAsync()
+    {
+        Reading first = Read();
+        await plane.Loop.RunAsync(async () =>
+        {
+            // With an earlier version to go on with, a bad edit must not keep the server from restarting.
+            if (await TakeAsync(first) is { } problem)
+                Report(plane.Store.Config(storedKind) is null ? throw new FormatException(problem) : problem);
+            return true;
+        });
+        plane.Loop.Spawn(() => PollAsync(first));
+    }
+
+    private async Task PollAsync(Reading taken)
+    {
+        using var timer = new PeriodicTimer(Period, plane.Loop.Time);
+        for (Reading previous = taken; await timer.WaitForNextTickAsync(plane.Loop.Stopping);)
+        {
+            // Two readings must agree, or a file that is half written could pass for a whole one.
+            Reading present = await Task.Run(Read);
+            if (present == previous && present != taken && await TakeAsync(taken = present) is { } problem)
+                Report(problem);
+            previous = present;
+        }
+    }
+
+    private Reading Read()
+    {
+        try
+        {
+            using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite);
+            if (!file.CanSeek)
+                throw new IOException("It is a pipe, which cannot be read twice. Name a regular file.");
+            byte[] bytes = new byte[Math.Min(file.Length, TextFile.MaxBytes + 1)];
+            int length = file.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false);
+            return new Reading(TextFile.Decode(bytes.AsSpan(0, length)), Problem: null);
+        }
+        catch (Exception error)
+            when (error is IOException or UnauthorizedAccessException or ArgumentException or InvalidDocumentException)
+        {
+            return new Reading("", $"The {kind} file {path} cannot be read. {error.Message}");
+        }
+    }
+
+    /// <summary>Gives the reason if the file cannot be used.</summary>
+    private async Task<string?> TakeAsync(Reading reading)
+    {
+        GetConfigResponse? last = plane.Store.Config(storedKind);
+        if (reading.Problem is not null || reading.Text == last?.Text)
+            return reading.Problem;
+        try
+        {
+            if (reading.Text != (last?.Text ?? ""))
+            {
+                await new SettingsAdmin(plane).ApplyAsync(
+                    new() { Kind = kind, File = new() { Data = Google.Protobuf.ByteString.CopyFromUtf8(reading.Text) } });
+            }
+
+            plane.Store.Save(storedKind, new() { Revision = (last?.Revision ?? 0) + 1, Text = reading.Text });
+            return null;
+        }
+        catch (Exception error) when (error is RpcException or SqliteException)
+        {
+            return $"{path}: {(error as RpcException)?.Status.Detail ?? error.Message}";
+        }
+    }
+
+    private void Report(string problem)
+    {
+        LogIgnored(plane.Log, kind, problem);
+        plane.Store.Record(kind, $"the file was ignored. {problem}");
+    }
+
+    [LoggerMessage(60, LogLevel.Error, "The {Kind} in force stays. {Problem}")]
+    private static partial void LogIgnored(ILogger log, string kind, string problem);
+
+    private sealed record Reading(string Text, string? Problem);
+}
