@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Agent.Sessions;
+using Tutti.Protos.Security;
 using Tutti.Sdk;
 
 namespace Tutti.Agent;
@@ -35,7 +36,13 @@ public sealed class EmbeddedAgent : IAsyncDisposable
     }
 
     /// <summary>Makes a client of this agent. Dispose of it before the agent.</summary>
-    public TuttiClient Connect() => new(new EmbeddedConnection(Host.Reception, Host.Poller));
+    public TuttiClient Connect() => Connect(Identity.DefaultTenant);
+
+    /// <summary>Makes a client whose ranks are a tenant's. An agent is trusted to speak for any tenant.</summary>
+    /// <param name="tenant">Up to 63 letters, digits, dots, dashes and underscores.</param>
+    public TuttiClient Connect(string tenant) => Identity.IsName(tenant)
+        ? new(new EmbeddedConnection(Host.Reception, Host.Poller, tenant))
+        : throw new ArgumentException($"A tenant's name must have {Identity.NameRule}.", nameof(tenant));
 
     /// <summary>Stops the agent. Communicators that are still open fail, on all their ranks.</summary>
     public ValueTask DisposeAsync() => new(Task.Run(() => Host.DisposeAsync().AsTask()));

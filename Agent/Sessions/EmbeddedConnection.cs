@@ -1,4 +1,5 @@
 using Tutti.Agent.Polling;
+using Tutti.Protos.Security;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
@@ -15,10 +16,10 @@ internal sealed class EmbeddedConnection : Connection
     private readonly Poller poller;
     private ulong lastId;
 
-    public EmbeddedConnection(Reception reception, Poller poller)
+    public EmbeddedConnection(Reception reception, Poller poller, string tenant = Identity.DefaultTenant)
     {
         this.poller = poller;
-        Agent = reception.Welcome();
+        Agent = reception.Welcome(tenant);
         session = reception.Open(Agent, Receive);
         Send(new Request(new SessionRequest { Hello = new Hello { Notices = true } }));
     }

@@ -1,6 +1,7 @@
 using Grpc.Core;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Hosting;
+using Tutti.Protos.Security;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
 
@@ -19,9 +20,10 @@ internal sealed class RankEndpoint(Reception reception, ILogger log)
     public async Task ServeAsync(
         IAsyncStreamReader<object> requests, IServerStreamWriter<Parcel> responses, ServerCallContext context)
     {
+        Identity caller = context.GetHttpContext().Features.Get<Identity>() ?? Identity.Anonymous;
         var answers = new ParcelStream();
         using var broken = CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken);
-        using Reception.Visit visit = reception.Open(answers, fault =>
+        using Reception.Visit visit = reception.Open(caller.Tenant, answers, fault =>
         {
             log.StreamRefused("a program's shared pipe", fault);
             _ = broken.CancelAsync();

@@ -50,15 +50,16 @@ internal sealed class Reception : IDisposable
 
     public int Sessions => visits.Count;
 
-    public Welcome Welcome() => new() { Agent = self.Name, Host = self.Host };
+    public Welcome Welcome(string tenant) => new() { Agent = self.Name, Host = self.Host, Tenant = tenant };
 
     public Session Open(Welcome welcome, Reply reply) => new(welcome, lobby, Operators, memory, reply);
 
+    /// <param name="tenant">Whose program it is.</param>
     /// <param name="answers">Where answers go, until the program moves the session to a shared pipe.</param>
     /// <param name="broke">Told if the program breaks the format of that pipe.</param>
-    public Visit Open(IParcelSink answers, Action<string> broke)
+    public Visit Open(string tenant, IParcelSink answers, Action<string> broke)
     {
-        Welcome welcome = Welcome();
+        Welcome welcome = Welcome(tenant);
         welcome.SharingSocket = socketName;
         welcome.Ticket = ByteString.CopyFrom(RandomNumberGenerator.GetBytes(SharingClient.TicketBytes));
         return visits[welcome.Ticket] = new Visit(this, welcome.Ticket, Open(welcome, Through(answers)), broke);

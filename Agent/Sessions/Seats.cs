@@ -12,7 +12,7 @@ using Answer = System.Action<Tutti.V1.SessionResponse>;
 namespace Tutti.Agent.Sessions;
 
 /// <summary>The life cycle of a session's communicators, which it knows by numbers of the program's choosing.</summary>
-internal sealed class Seats(Lobby lobby, OperatorTable operators, Action<Notice> notify)
+internal sealed class Seats(string tenant, Lobby lobby, OperatorTable operators, Action<Notice> notify)
 {
     public const int Most = 4096;
 
@@ -41,7 +41,7 @@ internal sealed class Seats(Lobby lobby, OperatorTable operators, Action<Notice>
 
     public void Join(uint number, Join join, Answer answer)
     {
-        var terms = Terms.Of(join);
+        Terms terms = Terms.Of(join) with { Tenant = tenant };
         Add(number, answer).Join(terms);
     }
 

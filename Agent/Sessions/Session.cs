@@ -36,9 +36,12 @@ internal sealed class Session
         this.memory = memory;
         Reply = reply;
         settle = Settle;
-        seats = new Seats(lobby, operators, Notify);
+        seats = new Seats(Tenant, lobby, operators, Notify);
         Buffers = new Buffers(memory);
     }
+
+    /// <summary>Whose program it is.</summary>
+    public string Tenant => welcome.Tenant;
 
     public Buffers Buffers { get; }
 

@@ -1,6 +1,7 @@
 using System.Security.Cryptography;
 using System.Text;
 using Google.Protobuf.WellKnownTypes;
+using Tutti.Protos.Security;
 using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
@@ -15,6 +16,8 @@ internal sealed record Terms(
 
     private const int LongestName = 200;
     private const int LongestSuffix = 60;
+
+    public string Tenant { get; init; } = Identity.DefaultTenant;
 
     /// <exception cref="RefusalException">An argument is wrong.</exception>
     public static Terms Of(Join join) => Of(
@@ -57,6 +60,7 @@ internal sealed record Terms(
         new()
         {
             Name = Name,
+            Tenant = Tenant,
             Rank = (uint)Rank,
             Size = (uint)Size,
             Options = Options,

@@ -29,7 +29,8 @@ internal static class CommunicatorCommands
             "reconfigure",
             "Change a running communicator's plan. The settings outrank the policy, and last until --automatic.")
         {
-            target.Name, algorithm, collective, set, segment, order, transport, automatic, expect, target.Generation,
+            target.Name, algorithm, collective, set, segment, order, transport, automatic, expect,
+            target.Generation, target.Tenant,
         }.Runs(async (parsed, session) =>
         {
             var request = new ReconfigureRequest
@@ -43,7 +44,7 @@ internal static class CommunicatorCommands
                 Transport = parsed.GetValue(transport) is { } way ? Enum.Parse<Transport>(way, ignoreCase: true) : 0,
                 Automatic = parsed.GetValue(automatic),
             };
-            (request.Name, request.Generation) = target.Read(parsed);
+            (request.Tenant, request.Name, request.Generation) = target.Read(parsed);
             foreach (string setting in parsed.GetValue(set) ?? [])
             {
                 (string key, long value) = Flags.Parse("--set", setting, ParseSetting);
@@ -66,11 +67,11 @@ internal static class CommunicatorCommands
         Option<ulong?> expect = Flags.Expect();
         return new AdminCommand("plan", "Give a running communicator an earlier plan again.")
         {
-            target.Name, to, expect, target.Generation,
+            target.Name, to, expect, target.Generation, target.Tenant,
         }.Runs(async (parsed, session) =>
         {
             var request = new RollBackPlanRequest { ToRevision = parsed.GetValue(to) ?? 0 };
-            (request.Name, request.Generation) = target.Read(parsed);
+            (request.Tenant, request.Name, request.Generation) = target.Read(parsed);
             if (parsed.GetValue(expect) is { } expected)
                 request.ExpectedRevision = expected;
 
@@ -88,11 +89,11 @@ internal static class CommunicatorCommands
         var reason = Flags.Text("--reason", "TEXT", "Goes into the error that the ranks get.");
         return new AdminCommand("abort", "Fail a communicator on all its ranks.")
         {
-            target.Name, reason, target.Generation,
+            target.Name, reason, target.Generation, target.Tenant,
         }.Runs(async (parsed, session) =>
         {
             var request = new AbortCommunicatorRequest { Reason = parsed.GetValue(reason) ?? "" };
-            (request.Name, request.Generation) = target.Read(parsed);
+            (request.Tenant, request.Name, request.Generation) = target.Read(parsed);
             AbortCommunicatorResponse done = await session.Client.AbortCommunicatorAsync(request, session.Call);
             session.Print(
                 done,

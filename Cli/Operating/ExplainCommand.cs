@@ -20,16 +20,16 @@ internal static class ExplainCommand
         var bytes = Flags.Text("--bytes", "SIZE", "The size of the call's whole vector. Default: 1M.");
         return new AdminCommand("explain", "Show which algorithm a call runs, why, and how its rivals would do.")
         {
-            target.Name, collective, bytes, target.Generation,
+            target.Name, collective, bytes, target.Generation, target.Tenant,
         }.Runs(async (parsed, session) =>
         {
-            (string name, ulong generation) = target.Read(parsed);
+            (string tenant, string name, ulong generation) = target.Read(parsed);
             if (parsed.GetValue(collective) is { } call)
             {
                 long size = Flags.Parse("--bytes", parsed.GetValue(bytes) ?? "1M", Quantity.ParseSize);
-                ExplainResponse why = await session.Client.ExplainAsync(
-                    new() { Name = name, Generation = generation, Collective = call, Bytes = (ulong)size },
-                    session.Call);
+                var request = new ExplainRequest { Collective = call, Bytes = (ulong)size };
+                (request.Tenant, request.Name, request.Generation) = (tenant, name, generation);
+                ExplainResponse why = await session.Client.ExplainAsync(request, session.Call);
                 session.Print(why, () => PrintCall(why, size));
                 return;
             }
@@ -38,7 +38,7 @@ internal static class ExplainCommand
                 throw CommandException.BadUsage(
                     "--bytes needs a collective, as in `tutti explain job allreduce --bytes 8M`.");
             var found = await session.Client.GetCommunicatorAsync(
-                new() { Name = name, Generation = generation }, session.Call);
+                new() { Tenant = tenant, Name = name, Generation = generation }, session.Call);
             session.Print(found.Plan, () => PrintPlan(found.Plan));
         });
     }

@@ -15,16 +15,24 @@ internal static class HistoryCommand
             Arity = ArgumentArity.ZeroOrOne,
         };
         Option<ulong?> limit = Flags.Number("--limit", "N", $"How many events. Default: {DefaultLimit}.");
+        Option<string> tenant = Flags.Text("--tenant", "NAME", "Only this tenant's events.");
+        var audit = new Option<bool>("--audit") { Description = "Only who asked for which change, and the outcome." };
         return new AdminCommand("history", "List what changed or failed, and why, newest first.")
         {
-            name, limit,
+            name, limit, tenant, audit,
         }.Runs(async (parsed, session) =>
         {
             List<HistoryEvent> events = await AdminSession.ListAsync<HistoryEvent>(
                 async token =>
                 {
-                    var page = await session.Client.ListHistoryAsync(
-                        new() { Name = parsed.GetValue(name) ?? "", PageToken = token }, session.Call);
+                    var request = new ListHistoryRequest
+                    {
+                        Name = parsed.GetValue(name) ?? "",
+                        Tenant = parsed.GetValue(tenant) ?? "",
+                        Audit = parsed.GetValue(audit),
+                        PageToken = token,
+                    };
+                    var page = await session.Client.ListHistoryAsync(request, session.Call);
                     return (page.Events, page.NextPageToken);
                 },
                 (int)Math.Min(parsed.GetValue(limit) ?? DefaultLimit, int.MaxValue));
@@ -44,7 +52,7 @@ internal static class HistoryCommand
         {
             $"{each.Time.ToDateTime():yyyy-MM-dd HH:mm:ss}",
             each.Kind,
-            each.Name == "" ? "-" : each.Name,
+            each.Name == "" ? "-" : Target.Title(each.Tenant, each.Name),
             each.Revision == 0 ? "-" : $"{each.Revision}",
             each.Description,
         }));

@@ -17,29 +17,32 @@ internal static class StatusCommand
         };
         return new AdminCommand("status", "Show agents, communicators, stuck operations and recent failures.")
         {
-            target.Name, target.Generation, all,
+            target.Name, target.Generation, target.Tenant, all,
         }.Runs((parsed, session) => target.Read(parsed) switch
         {
-            ("", 0) => ShowClusterAsync(session, parsed.GetValue(all)),
-            var (name, generation) => ShowOneAsync(session, new() { Name = name, Generation = generation }),
+            (var tenant, "", 0) => ShowClusterAsync(session, tenant, parsed.GetValue(all)),
+            var (tenant, name, generation) =>
+                ShowOneAsync(session, new() { Tenant = tenant, Name = name, Generation = generation }),
         });
     }
 
-    private static async Task ShowClusterAsync(AdminSession session, bool all)
+    private static async Task ShowClusterAsync(AdminSession session, string tenant, bool all)
     {
         List<AgentInfo> agents = await AdminSession.ListAsync<AgentInfo>(async token =>
         {
-            var page = await session.Client.ListAgentsAsync(new() { PageToken = token }, session.Call);
+            var page = await session.Client.ListAgentsAsync(new() { Tenant = tenant, PageToken = token }, session.Call);
             return (page.Agents, page.NextPageToken);
         });
         List<CommunicatorInfo> communicators = await AdminSession.ListAsync<CommunicatorInfo>(async token =>
         {
-            var page = await session.Client.ListCommunicatorsAsync(new() { PageToken = token }, session.Call);
+            var page = await session.Client.ListCommunicatorsAsync(
+                new() { Tenant = tenant, PageToken = token }, session.Call);
             return (page.Communicators.Where(each => all || IsOfInterest(each)), page.NextPageToken);
         });
         List<RendezvousInfo> meetings = await AdminSession.ListAsync<RendezvousInfo>(async token =>
         {
-            var page = await session.Client.ListRendezvousAsync(new() { PageToken = token }, session.Call);
+            var page = await session.Client.ListRendezvousAsync(
+                new() { Tenant = tenant, PageToken = token }, session.Call);
             return (page.Rendezvous, page.NextPageToken);
         });
 
@@ -51,8 +54,8 @@ internal static class StatusCommand
             foreach (RendezvousInfo meeting in meetings)
             {
                 Screen.Line(
-                    $"{meeting.Name} is forming: {meeting.Joined} of {meeting.Size} ranks have joined in " +
-                    $"{Screen.Since(meeting.Since)}. Missing: {meeting.MissingRanks}.");
+                    $"{Target.Title(meeting.Tenant, meeting.Name)} is forming: {meeting.Joined} of {meeting.Size} " +
+                    $"ranks have joined in {Screen.Since(meeting.Since)}. Missing: {meeting.MissingRanks}.");
             }
         });
     }
@@ -109,7 +112,7 @@ internal static class StatusCommand
             ["COMMUNICATOR", "GENERATION", "STATE", "RANKS", "AGENTS", "REVISION", "OPERATIONS", "AGE"],
             communicators.Select(info => new[]
             {
-                info.Name,
+                Target.Title(info.Tenant, info.Name),
                 $"{info.Generation}",
                 info.Stall is null ? $"{info.Phase}".ToLowerInvariant() : "waiting",
                 info.Ended is null && info.OpenRanks < info.Size ? $"{info.OpenRanks} of {info.Size}" : $"{info.Size}",
@@ -126,17 +129,18 @@ internal static class StatusCommand
 
     private static IEnumerable<string> Troubles(CommunicatorInfo info)
     {
+        string title = Target.Title(info.Tenant, info.Name);
         if (info.Stall is { } stall)
         {
             string call = stall.Operation == 0 ? stall.Call : $"operation {stall.Operation} ({stall.Call})";
             string whom = stall.WaitingFor.Count == 0 ? "" : $" for {Wording.List(stall.WaitingFor.Select(Describe))}";
-            yield return $"{info.Name}: {call} has waited {Screen.Span(stall.Age)}{whom}.";
+            yield return $"{title}: {call} has waited {Screen.Span(stall.Age)}{whom}.";
         }
 
         if (info.DetachedAgents.Count > 0)
-            yield return $"{info.Name} may be running on, but {Wording.List(info.DetachedAgents)} lost the server.";
+            yield return $"{title} may be running on, but {Wording.List(info.DetachedAgents)} lost the server.";
         if (info.Failure is { } failure)
-            yield return $"{info.Name} failed {Screen.Since(info.Ended)} ago: {failure.Message}";
+            yield return $"{title} failed {Screen.Since(info.Ended)} ago: {failure.Message}";
     }
 
     private static string Describe(Culprit rank) =>

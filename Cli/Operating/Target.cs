@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Tutti.Protos.Security;
 
 namespace Tutti.Cli.Operating;
 
@@ -14,6 +15,13 @@ internal sealed class Target(string description = "The communicator's name.", bo
     public Option<ulong?> Generation { get; } =
         Flags.Number("--generation", "N", "Which generation of that name. Default: the newest.");
 
-    public (string Name, ulong Generation) Read(ParseResult parsed) =>
-        (parsed.GetValue(Name) ?? "", parsed.GetValue(Generation) ?? 0);
+    public Option<string> Tenant { get; } =
+        Flags.Text("--tenant", "NAME", "Whose communicator, where several tenants use that name.");
+
+    /// <summary>How lists name a communicator. Where there are no tenants, they are not mentioned.</summary>
+    public static string Title(string tenant, string name) =>
+        tenant is "" or Identity.DefaultTenant ? name : $"{name} ({tenant})";
+
+    public (string Tenant, string Name, ulong Generation) Read(ParseResult parsed) =>
+        (parsed.GetValue(Tenant) ?? "", parsed.GetValue(Name) ?? "", parsed.GetValue(Generation) ?? 0);
 }

@@ -1,6 +1,7 @@
 using Grpc.Core;
 using Microsoft.Data.Sqlite;
 using Tutti.Collectives.Planning;
+using Tutti.Protos.Security;
 using Tutti.Server.Control;
 using Tutti.V1;
 
@@ -13,52 +14,80 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
     private readonly CommunicatorAdmin communicators = new(plane);
     private readonly SettingsAdmin settings = new(plane);
 
+    [Allow(Role.Viewer, Role.Tenant, Role.Agent)]
+    public override Task<GetIdentityResponse> GetIdentity(GetIdentityRequest request, ServerCallContext context)
+    {
+        Identity caller = context.GetHttpContext().Features.Get<Identity>() ?? Identity.Anonymous;
+        return Task.FromResult(new GetIdentityResponse
+        {
+            Name = caller.Name,
+            Role = Identity.NameOf(caller.Role),
+            Tenant = caller.Role == Role.Tenant ? caller.Tenant : "",
+        });
+    }
+
+    [Allow(Role.Viewer, Role.Tenant)]
     public override Task<ListAgentsResponse> ListAgents(ListAgentsRequest request, ServerCallContext context) =>
         AnswerAsync(() => listings.Agents(request));
 
+    [Allow(Role.Viewer, Role.Tenant)]
     public override Task<ListCommunicatorsResponse> ListCommunicators(
         ListCommunicatorsRequest request, ServerCallContext context) =>
         AnswerAsync(() => listings.Communicators(request));
 
+    [Allow(Role.Viewer, Role.Tenant)]
     public override Task<ListRendezvousResponse> ListRendezvous(
         ListRendezvousRequest request, ServerCallContext context) => AnswerAsync(() => listings.Rendezvous(request));
 
+    [Allow(Role.Viewer, Role.Tenant)]
     public override Task<ListPlansResponse> ListPlans(ListPlansRequest request, ServerCallContext context) =>
-        AnswerAsync(() => listings.Plans(communicators.Pick(request.Name, request.Generation), request));
+        AnswerAsync(() =>
+            listings.Plans(communicators.Pick(request.Tenant, request.Name, request.Generation), request));
 
+    [Allow(Role.Viewer)]
     public override Task<ListMeasurementsResponse> ListMeasurements(
         ListMeasurementsRequest request, ServerCallContext context) =>
         AnswerAsync(() => listings.Measurements(request));
 
+    [Allow(Role.Viewer, Role.Tenant)]
     public override Task<ListHistoryResponse> ListHistory(ListHistoryRequest request, ServerCallContext context) =>
         AnswerAsync(() => listings.History(request));
 
+    [Allow(Role.Viewer, Role.Tenant)]
     public override Task<GetCommunicatorResponse> GetCommunicator(
         GetCommunicatorRequest request, ServerCallContext context) => AnswerAsync(() => communicators.Get(request));
 
+    [Allow(Role.Viewer, Role.Tenant)]
     public override Task<ExplainResponse> Explain(ExplainRequest request, ServerCallContext context) =>
         AnswerAsync(() => communicators.ExplainAsync(request));
 
+    [Allow(Role.Admin)]
     public override Task<ReconfigureResponse> Reconfigure(ReconfigureRequest request, ServerCallContext context) =>
         AnswerAsync(() => communicators.ReconfigureAsync(request, context.CancellationToken));
 
+    [Allow(Role.Admin)]
     public override Task<RollBackPlanResponse> RollBackPlan(RollBackPlanRequest request, ServerCallContext context) =>
         AnswerAsync(() => communicators.RollBackAsync(request, context.CancellationToken));
 
+    [Allow(Role.Tenant)]
     public override Task<AbortCommunicatorResponse> AbortCommunicator(
         AbortCommunicatorRequest request, ServerCallContext context) =>
         AnswerAsync(() => communicators.Abort(request));
 
+    [Allow(Role.Viewer)]
     public override Task<GetConfigResponse> GetConfig(GetConfigRequest request, ServerCallContext context) =>
         AnswerAsync(() => settings.Get(request));
 
+    [Allow(Role.Admin)]
     public override Task<ApplyConfigResponse> ApplyConfig(ApplyConfigRequest request, ServerCallContext context) =>
         AnswerAsync(() => settings.ApplyAsync(request));
 
+    [Allow(Role.Admin)]
     public override Task<RollBackConfigResponse> RollBackConfig(
         RollBackConfigRequest request, ServerCallContext context) =>
         AnswerAsync(() => settings.RollBackAsync(request));
 
+    [Allow(Role.Admin)]
     public override Task<ProbeResponse> Probe(ProbeRequest request, ServerCallContext context) =>
         AnswerAsync(() => settings.ProbeAsync(request, context.CancellationToken));
 

@@ -13,11 +13,14 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
 {
     private const int LongestReason = 1024;
 
-    public Communicator Pick(string name, ulong generation)
+    /// <summary>With a tenant, the others' communicators do not exist, not even for a suggestion.</summary>
+    public Communicator Pick(string tenant, string name, ulong generation)
     {
+        IEnumerable<Communicator> visible = plane.Communicators.Of(tenant);
         if (generation != 0)
         {
-            return plane.Communicators.Find(generation) is { } found && (name == "" || name == found.Name)
+            return visible.FirstOrDefault(each => each.Generation == generation) is { } found
+                && (name == "" || name == found.Name)
                 ? found
                 : throw Refusal.NotFound(
                     $"No communicator{(name == "" ? "" : $" {Names.Quote(name)}")} has generation {generation}. " +
@@ -26,12 +29,20 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
 
         if (name == "")
             throw Refusal.Invalid("Give a communicator's name or generation.");
-        if (plane.Communicators.Named(name).LastOrDefault() is { } newest)
+
+        Communicator[] named = [.. visible.Where(each => each.Name == name)];
+        if (named.Select(each => each.Tenant).Distinct().ToArray() is [_, _, ..] owners)
+        {
+            throw Refusal.Invalid(
+                $"Several tenants have a communicator '{name}': {Wording.List(owners)}. Pick one with --tenant.");
+        }
+
+        if (named is [.., var newest])
             return newest;
-        if (plane.Lobby.Meetings.FirstOrDefault(meeting => meeting.Name == name) is { } waiting)
+        if (plane.Lobby.MeetingsOf(tenant).FirstOrDefault(meeting => meeting.Name == name) is { } waiting)
             throw Refusal.NotNow($"Communicator '{name}' still waits for {Wording.Ranks([.. waiting.Missing])}.");
 
-        string? nearest = Suggestion.Nearest(name, plane.Communicators.All.Select(other => other.Name));
+        string? nearest = Suggestion.Nearest(name, visible.Select(other => other.Name));
         throw Refusal.NotFound(
             $"There is no communicator {Names.Quote(name)}. " +
             (nearest is null ? "See `tutti status`." : $"Did you mean '{nearest}'?"));
@@ -39,7 +50,7 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
 
     public GetCommunicatorResponse Get(GetCommunicatorRequest request)
     {
-        Communicator communicator = Pick(request.Name, request.Generation);
+        Communicator communicator = Pick(request.Tenant, request.Name, request.Generation);
         return new()
         {
             Communicator = communicator.Describe(),
@@ -53,7 +64,7 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
         if (!Names.TryParseCollective(request.Collective, out Collectives.Calls.Collective collective))
             throw Refusal.Invalid(Names.UnknownCollective(request.Collective));
 
-        Communicator communicator = Pick(request.Name, request.Generation);
+        Communicator communicator = Pick(request.Tenant, request.Name, request.Generation);
         return request.Bytes <= long.MaxValue
             ? plane.Settings.Basis.ExplainAsync(
                 communicator.Record, communicator.Current, collective, (long)request.Bytes)
@@ -62,7 +73,7 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
 
     public async Task<ReconfigureResponse> ReconfigureAsync(ReconfigureRequest request, CancellationToken cancellation)
     {
-        Communicator communicator = Pick(request.Name, request.Generation);
+        Communicator communicator = Pick(request.Tenant, request.Name, request.Generation);
         async Task<Proposal?> ProposeAsync()
         {
             Expect(communicator, request.HasExpectedRevision ? request.ExpectedRevision : null);
@@ -76,7 +87,7 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
 
     public async Task<RollBackPlanResponse> RollBackAsync(RollBackPlanRequest request, CancellationToken cancellation)
     {
-        Communicator communicator = Pick(request.Name, request.Generation);
+        Communicator communicator = Pick(request.Tenant, request.Name, request.Generation);
         var response = new RollBackPlanResponse();
         Task<Proposal?> ProposeAsync()
         {
@@ -96,7 +107,7 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
         if (request.Reason != "" && !Wording.IsName(request.Reason, LongestReason))
             throw Refusal.Invalid($"A reason must be one line of at most {LongestReason} printable characters.");
 
-        Communicator communicator = Pick(request.Name, request.Generation);
+        Communicator communicator = Pick(request.Tenant, request.Name, request.Generation);
         if (communicator.HasEnded)
         {
             string end = communicator.Phase == Phase.Closed ? "closed" : "failed";

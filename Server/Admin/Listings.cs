@@ -11,7 +11,8 @@ internal sealed class Listings(ControlPlane plane)
     public ListAgentsResponse Agents(ListAgentsRequest request)
     {
         var page = new Page(request.PageSize, request.PageToken);
-        ILookup<Peer, int> ranks = plane.Communicators.Running
+        ILookup<Peer, int> ranks = plane.Communicators.Of(request.Tenant)
+            .Where(communicator => communicator.Phase == Phase.Running)
             .SelectMany(communicator => communicator.Holders)
             .ToLookup(member => member.Agent, member => member.OpenRanks.Count);
         IEnumerable<AgentInfo> agents = page.ByName(plane.Agents.All, session => session.Peer.Name)
@@ -30,7 +31,7 @@ internal sealed class Listings(ControlPlane plane)
     {
         var page = new Page(request.PageSize, request.PageToken);
         IEnumerable<Communicator> shown = page.NewestFirst(
-            request.Name == "" ? plane.Communicators.All : plane.Communicators.Named(request.Name),
+            plane.Communicators.Of(request.Tenant).Where(each => request.Name == "" || each.Name == request.Name),
             communicator => communicator.Generation);
         return new() { Communicators = { shown.Select(each => each.Describe()) }, NextPageToken = page.NextToken };
     }
@@ -38,10 +39,12 @@ internal sealed class Listings(ControlPlane plane)
     public ListRendezvousResponse Rendezvous(ListRendezvousRequest request)
     {
         var page = new Page(request.PageSize, request.PageToken);
-        IEnumerable<RendezvousInfo> meetings = page.ByName(plane.Lobby.Meetings, meeting => meeting.Name)
+        IEnumerable<RendezvousInfo> meetings = page
+            .ByName(plane.Lobby.MeetingsOf(request.Tenant), meeting => $"{meeting.Name}\n{meeting.Tenant}")
             .Select(meeting => new RendezvousInfo
             {
                 Name = meeting.Name,
+                Tenant = meeting.Tenant,
                 Size = meeting.Size,
                 Joined = (uint)meeting.Joiners.Count,
                 MissingRanks = Wording.Ranges(meeting.Missing),
@@ -72,7 +75,7 @@ internal sealed class Listings(ControlPlane plane)
     public ListHistoryResponse History(ListHistoryRequest request)
     {
         var page = new Page(request.PageSize, request.PageToken);
-        List<HistoryEvent> events = plane.Store.History(request.Name, page.Before, page.Limit);
+        List<HistoryEvent> events = plane.Store.History(request, page.Before, page.Limit);
         return new() { Events = { page.NewestFirst(events, each => each.Id) }, NextPageToken = page.NextToken };
     }
 }

@@ -35,6 +35,8 @@ internal sealed class Communicator
 
     public string Name => Membership.Name;
 
+    public string Tenant => Membership.Tenant;
+
     public ulong Generation => Membership.Generation;
 
     public int Size => Membership.AgentOfRank.Count;
@@ -106,6 +108,7 @@ internal sealed class Communicator
     public CommunicatorInfo Describe() => new()
     {
         Name = Name,
+        Tenant = Tenant,
         Generation = Generation,
         Phase = Phase,
         Size = (uint)Size,

@@ -1,5 +1,6 @@
 using Google.Protobuf.WellKnownTypes;
 using Microsoft.Extensions.Logging;
+using Tutti.Protos.Security;
 using Tutti.Server.Agents;
 using Tutti.Server.Control;
 using Tutti.Server.State;
@@ -29,7 +30,12 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
 
     public Communicator? Find(ulong generation) => all.GetValueOrDefault(generation);
 
-    public IEnumerable<Communicator> Named(string name) => All.Where(communicator => communicator.Name == name);
+    /// <summary>An empty tenant stands for all.</summary>
+    public IEnumerable<Communicator> Of(string tenant) =>
+        All.Where(communicator => tenant == "" || communicator.Tenant == tenant);
+
+    public IEnumerable<Communicator> Named(string tenant, string name) =>
+        All.Where(communicator => communicator.Name == name && communicator.Tenant == tenant);
 
     public ulong NextGeneration() => store.NextGeneration(highestReported);
 
@@ -40,6 +46,7 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
     {
         foreach (CommunicatorRecord record in store.Communicators())
         {
+            record.Membership.Tenant = Identity.TenantOrDefault(record.Membership.Tenant);
             List<PlanRevision> plans = store.Plans(record.Membership.Generation);
             Add(new Communicator(record, plans.First(plan => plan.Fate == PlanFate.Adopted), agents, loop)
             {

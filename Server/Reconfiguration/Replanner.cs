@@ -62,13 +62,16 @@ internal sealed class Replanner(
         Differences = { PlanDifferences.Between(before, after) },
     };
 
+    private static Replan ReplanOf(Communicator communicator) =>
+        new() { Name = communicator.Name, Tenant = communicator.Tenant, Generation = communicator.Generation };
+
     private async Task<Replan?> CatchUpAsync(Communicator communicator)
     {
         string reason = communicator.Record.ReplanDue;
         if (communicator.DetachedHolders.Select(member => Wording.Agent(member.Agent)).ToArray() is [_, ..] detached)
         {
             string error = $"{Wording.List(detached)} cannot be reached. The plan is reviewed once all are back.";
-            return new Replan { Name = communicator.Name, Generation = communicator.Generation, Error = error };
+            return new Replan(ReplanOf(communicator)) { Error = error };
         }
 
         communicator.NextReplan = loop.Now + RetryPeriod;
@@ -84,7 +87,7 @@ internal sealed class Replanner(
 
     private async Task<Replan?> ReviewAsync(Communicator communicator, string reason, double? leastGain)
     {
-        var replan = new Replan { Name = communicator.Name, Generation = communicator.Generation };
+        Replan replan = ReplanOf(communicator);
         async Task<Proposal?> ProposeAsync()
         {
             (PlanBasis basis, PlanRevision current) = (settings.Basis, communicator.Current);

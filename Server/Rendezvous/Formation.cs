@@ -24,6 +24,7 @@ internal sealed class Formation(
             Membership = new Membership
             {
                 Name = ranks[0].Request.Name,
+                Tenant = ranks[0].Tenant,
                 Generation = communicators.NextGeneration(),
                 Agents = { sessions.Select(session => session.Peer) },
                 AgentOfRank = { ranks.Select(joiner => indexes[joiner.Session]) },
@@ -98,7 +99,7 @@ internal sealed class Formation(
     /// <remarks>If the server died before it told anyone, all ranks repeat their joins, and may meet afresh.</remarks>
     public Error? FailIfRepeated(Joiner joiner)
     {
-        Communicator? taker = communicators.Named(joiner.Request.Name).LastOrDefault(other =>
+        Communicator? taker = communicators.Named(joiner.Tenant, joiner.Request.Name).LastOrDefault(other =>
             joiner.Rank < other.Size
             && other.Record.Tickets[(int)joiner.Rank] == joiner.Request.Ticket
             && other.MemberOf(joiner.Rank).Agent.Equals(joiner.Session.Peer));

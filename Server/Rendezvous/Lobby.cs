@@ -21,10 +21,11 @@ internal sealed class Lobby(
     private static readonly TimeSpan LongestTimeout = TimeSpan.FromDays(30);
 
     private readonly Dictionary<(AgentSession, ulong Ticket), Joiner> waiting = [];
-    private readonly SortedDictionary<string, Meeting> meetings = new(StringComparer.Ordinal);
+    private readonly Dictionary<(string Tenant, string Name), Meeting> meetings = [];
 
-    /// <summary>By name.</summary>
-    public IReadOnlyCollection<Meeting> Meetings => meetings.Values;
+    /// <summary>An empty tenant stands for all.</summary>
+    public IEnumerable<Meeting> MeetingsOf(string tenant) =>
+        meetings.Values.Where(meeting => tenant == "" || meeting.Tenant == tenant);
 
     public void Join(AgentSession session, RankJoin request)
     {
@@ -75,7 +76,7 @@ internal sealed class Lobby(
             && other.MemberOf(joiner.Rank) is var member && member.OpenRanks.Contains(joiner.Rank)
             && agents.Find(member.Agent) is not null;
 
-        while (communicators.Named(joiner.Request.Name).FirstOrDefault(Holds) is { } older)
+        while (communicators.Named(joiner.Tenant, joiner.Request.Name).FirstOrDefault(Holds) is { } older)
         {
             bool left = await older.Changed.UntilAsync(() => !Holds(older), DepartureWait);
             if (!left && IsWaiting(joiner))
@@ -89,8 +90,8 @@ internal sealed class Lobby(
 
     private void Seat(Joiner joiner)
     {
-        if (!meetings.TryGetValue(joiner.Request.Name, out Meeting? meeting))
-            meetings.Add(joiner.Request.Name, meeting = new Meeting(joiner, loop.Now));
+        if (!meetings.TryGetValue(joiner.Venue, out Meeting? meeting))
+            meetings.Add(joiner.Venue, meeting = new Meeting(joiner, loop.Now));
 
         Error? refusal = JoinErrors.Mismatch(meeting, joiner)
             ?? (meeting.Joiners.TryGetValue(joiner.Rank, out Joiner? holder)
@@ -169,7 +170,7 @@ internal sealed class Lobby(
         Remove(joiner);
         error.Communicator = joiner.Request.Name;
         if (error.Code is ErrorCode.Mismatch or ErrorCode.DuplicateRank or ErrorCode.InvalidArgument)
-            meetings.GetValueOrDefault(joiner.Request.Name)?.NoteRefusal(JoinErrors.Summary(joiner, error));
+            meetings.GetValueOrDefault(joiner.Venue)?.NoteRefusal(JoinErrors.Summary(joiner, error));
         joiner.Session.Send(new() { JoinRefused = new JoinRefused { Ticket = joiner.Request.Ticket, Error = error } });
         log.JoinRefused(error.Message);
     }
@@ -178,12 +179,12 @@ internal sealed class Lobby(
     {
         joiner.Deadline?.Dispose();
         waiting.Remove((joiner.Session, joiner.Request.Ticket));
-        if (meetings.TryGetValue(joiner.Request.Name, out Meeting? meeting)
+        if (meetings.TryGetValue(joiner.Venue, out Meeting? meeting)
             && meeting.Joiners.GetValueOrDefault(joiner.Rank) == joiner)
         {
             meeting.Joiners.Remove(joiner.Rank);
             if (meeting.Joiners.Count == 0)
-                meetings.Remove(meeting.Name);
+                meetings.Remove(joiner.Venue);
         }
     }
 }

@@ -1,3 +1,4 @@
+using Tutti.Protos.Security;
 using Tutti.Server.Agents;
 using Tutti.V1;
 
@@ -10,6 +11,11 @@ internal sealed class Joiner(AgentSession session, RankJoin request)
 
     public RankJoin Request => request;
 
+    public string Tenant { get; } = Identity.TenantOrDefault(request.Tenant);
+
+    /// <summary>Ranks meet only those of their own tenant.</summary>
+    public (string Tenant, string Name) Venue => (Tenant, request.Name);
+
     public uint Rank => request.Rank;
 
     public CommunicatorOptions Options { get; } = request.Options ?? new CommunicatorOptions();
@@ -17,7 +23,7 @@ internal sealed class Joiner(AgentSession session, RankJoin request)
     public IDisposable? Deadline { get; set; }
 }
 
-/// <summary>The ranks that wait under one name. They all agree with the first on size and options.</summary>
+/// <summary>The ranks that wait under one name of one tenant. They all agree with the first on size and options.</summary>
 internal sealed class Meeting(Joiner first, DateTimeOffset since)
 {
     private const int RefusalsKept = 4;
@@ -25,6 +31,8 @@ internal sealed class Meeting(Joiner first, DateTimeOffset since)
     private readonly Queue<string> refusals = [];
 
     public string Name { get; } = first.Request.Name;
+
+    public string Tenant { get; } = first.Tenant;
 
     public uint Size { get; } = first.Request.Size;
 

@@ -18,5 +18,10 @@ internal static class Schema
         CREATE TABLE measurements (source TEXT, target TEXT, record BLOB NOT NULL, PRIMARY KEY (source, target)) STRICT;
         CREATE TABLE history (id INTEGER PRIMARY KEY, name TEXT NOT NULL, record BLOB NOT NULL) STRICT
         """,
+        """
+        ALTER TABLE history ADD COLUMN tenant TEXT NOT NULL DEFAULT '';
+        ALTER TABLE history ADD COLUMN caller TEXT NOT NULL DEFAULT '';
+        CREATE INDEX history_by_caller ON history (caller, id)
+        """,
     ];
 }

@@ -81,27 +81,43 @@ internal sealed class Store(Database database, TimeProvider time)
             database.Execute($"REPLACE INTO measurements VALUES ({path.From}, {path.To}, {path.ToByteArray()})");
     });
 
-    /// <summary>The newest first. An empty name stands for all events.</summary>
-    public List<HistoryEvent> History(string name, long before, int limit) => Read(
+    /// <summary>The newest first.</summary>
+    public List<HistoryEvent> History(ListHistoryRequest filter, long before, int limit) => Read(
         HistoryEvent.Parser,
-        $"SELECT record FROM history WHERE id < {before} AND {name} IN ('', name) ORDER BY id DESC LIMIT {limit}");
+        $"""
+        SELECT record FROM history WHERE id < {before} AND {filter.Name} IN ('', name)
+            AND {filter.Tenant} IN ('', tenant) AND (caller != '' OR NOT {filter.Audit})
+        ORDER BY id DESC LIMIT {limit}
+        """);
 
-    public void Record(string kind, string description, Membership? subject = null, ulong revision = 0)
+    public void Record(string kind, string description, Membership? subject = null, ulong revision = 0) => Record(new()
     {
-        var happening = new HistoryEvent
+        Kind = kind,
+        Name = subject?.Name ?? "",
+        Tenant = subject?.Tenant ?? "",
+        Generation = subject?.Generation ?? 0,
+        Revision = revision,
+        Description = description,
+    });
+
+    /// <summary>Gives a new event its number and time. One that has them replaces its earlier self.</summary>
+    /// <remarks>Each caller's audit records have a bound of their own, so nobody can push out another's.</remarks>
+    public void Record(HistoryEvent happening)
+    {
+        if (happening.Id == 0)
         {
-            Id = (ulong)database.Query($"SELECT coalesce(max(id), 0) + 1 FROM history", row => row.GetInt64(0))[0],
-            Time = time.GetUtcNow().ToTimestamp(),
-            Kind = kind,
-            Name = subject?.Name ?? "",
-            Generation = subject?.Generation ?? 0,
-            Revision = revision,
-            Description = description,
-        };
+            happening.Time = time.GetUtcNow().ToTimestamp();
+            happening.Id =
+                (ulong)database.Query($"SELECT coalesce(max(id), 0) + 1 FROM history", row => row.GetInt64(0))[0];
+        }
+
+        string caller = happening.Audit?.Caller ?? "";
         Transact(() => database.Execute(
             $"""
-            INSERT INTO history VALUES ({happening.Id}, {happening.Name}, {happening.ToByteArray()});
-            DELETE FROM history WHERE id <= {happening.Id} - {EventsKept}
+            REPLACE INTO history (id, name, tenant, caller, record)
+                VALUES ({happening.Id}, {happening.Name}, {happening.Tenant}, {caller}, {happening.ToByteArray()});
+            DELETE FROM history WHERE caller = {caller}
+                AND id <= (SELECT id FROM history WHERE caller = {caller} ORDER BY id DESC LIMIT 1 OFFSET {EventsKept})
             """));
     }
 
