@@ -4,11 +4,12 @@ using Google.Rpc;
 using Grpc.Core;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Text;
+using Tutti.Server.Planning;
 using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
 
-/// <summary>The commands for the policy and the topology.</summary>
+/// <summary>The commands for the policy, the topology and the tenants file.</summary>
 internal static class ConfigCommands
 {
     public static Command Apply()
@@ -19,7 +20,7 @@ internal static class ConfigCommands
             Description = "YAML or JSON; - for standard input. An empty file means none.",
         };
         (Option<bool> dryRun, Option<ulong?> expect) = (DryRunFlag(), Flags.Expect());
-        return new AdminCommand("apply", "Replace the policy or the topology, and replan the running communicators.")
+        return new AdminCommand("apply", "Replace the policy, topology or tenants file, also for running jobs.")
         {
             kind, file, dryRun, expect,
         }.Runs(async (parsed, session) =>
@@ -42,7 +43,7 @@ internal static class ConfigCommands
             catch (RpcException error) when (error.GetRpcStatus()?.GetDetail<BadRequest>() is { } invalid)
             {
                 throw CommandException.BadUsage(
-                    $"The {request.Kind} is invalid, so nothing was changed." +
+                    $"The {Settings.Noun(request.Kind)} is invalid, so nothing was changed." +
                     string.Concat(invalid.FieldViolations.Select(
                         each => $"\n{path}, {each.Field}: {Screen.Clean(each.Description)}")));
             }
@@ -53,7 +54,7 @@ internal static class ConfigCommands
     {
         Argument<string> kind = KindArgument();
         Option<ulong?> revision = Flags.Number("--revision", "N", "Default: the one in force.");
-        return new AdminCommand("show", "Print the text of the policy or of the topology.")
+        return new AdminCommand("show", "Print the text of the policy, the topology or the tenants file.")
         {
             kind, revision,
         }.Runs(async (parsed, session) =>
@@ -66,8 +67,9 @@ internal static class ConfigCommands
             GetConfigResponse config = await session.Client.GetConfigAsync(request, session.Call);
             session.Print(config, () =>
             {
-                Console.Error.WriteLine(
-                    config.Revision == 0 ? $"No {request.Kind} has been applied." : $"# Revision {config.Revision}");
+                Console.Error.WriteLine(config.Revision == 0
+                    ? $"No {Settings.Noun(request.Kind)} has been applied."
+                    : $"# Revision {config.Revision}");
                 Console.Write(config.Text);
             });
         });
@@ -75,10 +77,11 @@ internal static class ConfigCommands
 
     public static Command RollBack(string kind)
     {
+        string noun = Settings.Noun(kind);
         Option<ulong?> to =
-            Flags.Number("--to", "REVISION", $"Default: the one before the one in force. 0 means no {kind}.");
+            Flags.Number("--to", "REVISION", $"Default: the one before the one in force. 0 means no {noun}.");
         (Option<bool> dryRun, Option<ulong?> expect) = (DryRunFlag(), Flags.Expect());
-        return new AdminCommand(kind, $"Apply an earlier {kind} again, and replan the running communicators.")
+        return new AdminCommand(kind, $"Apply an earlier {noun} again, also for running jobs.")
         {
             to, dryRun, expect,
         }.Runs(async (parsed, session) =>
@@ -95,7 +98,8 @@ internal static class ConfigCommands
     }
 
     private static Argument<string> KindArgument() =>
-        new Argument<string>("kind") { Description = "Which of the two." }.AcceptOnlyFromAmong("policy", "topology");
+        new Argument<string>("kind") { Description = "Which of the three." }
+            .AcceptOnlyFromAmong(Settings.PolicyKind, Settings.TopologyKind, Settings.TenantsKind);
 
     private static Option<bool> DryRunFlag() =>
         new("--dry-run") { Description = "Only check it, and say what it would change." };
@@ -103,16 +107,18 @@ internal static class ConfigCommands
     private static void Report(
         AdminSession session, IMessage answer, ConfigChange change, string kind, bool isDryRun, string origin = "")
     {
+        string noun = Settings.Noun(kind);
         session.Print(answer, () =>
         {
             Screen.Line((change.Changed, isDryRun) switch
             {
-                (false, _) => $"That {kind} is in force already, as revision {change.Revision}.",
+                (false, _) => $"That {noun} is in force already, as revision {change.Revision}.",
                 (_, true) =>
-                    $"The {kind} is valid.{origin} This was a dry run: revision {change.Revision} stays in force.",
-                _ => $"Revision {change.Revision} of the {kind} is in force.{origin}",
+                    $"The {noun} is valid.{origin} This was a dry run: revision {change.Revision} stays in force.",
+                _ => $"Revision {change.Revision} of the {noun} is in force.{origin}",
             });
-            Screen.Replans(change.Replans, isDryRun);
+            if (kind != Settings.TenantsKind)
+                Screen.Replans(change.Replans, isDryRun);
             foreach (string warning in change.Warnings)
                 Screen.Line($"Warning: {warning}");
         });

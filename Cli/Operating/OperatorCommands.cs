@@ -11,11 +11,12 @@ internal static class OperatorCommands
         ConfigCommands.Apply(),
         ConfigCommands.Show(),
         CommunicatorCommands.Reconfigure(),
-        new("rollback", "Return to an earlier plan, policy or topology. It comes into force as a new revision.")
+        new("rollback", "Return to an earlier plan or configuration. It comes into force as a new revision.")
         {
             CommunicatorCommands.RollBack(),
             ConfigCommands.RollBack("policy"),
             ConfigCommands.RollBack("topology"),
+            ConfigCommands.RollBack("tenants"),
         },
         HistoryCommand.Create(),
         CommunicatorCommands.Abort(),

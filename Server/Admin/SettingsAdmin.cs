@@ -8,7 +8,7 @@ using Tutti.V1;
 
 namespace Tutti.Server.Admin;
 
-/// <summary>How operators change what plans are made from: policy, topology and measurements.</summary>
+/// <summary>How operators change the policy, the topology, the measurements and the tenants.</summary>
 internal sealed class SettingsAdmin(ControlPlane plane)
 {
     private const ulong DefaultProbeBytes = 8 << 20;
@@ -34,7 +34,7 @@ internal sealed class SettingsAdmin(ControlPlane plane)
         ulong present = InForce(kind).Revision;
         ulong target = request.HasToRevision ? request.ToRevision
             : present > 0 ? present - 1
-            : throw Refusal.NotNow($"No {kind} has been applied, so there is nothing to roll back.");
+            : throw Refusal.NotNow($"No {Settings.Noun(kind)} has been applied, so there is nothing to roll back.");
         ConfigChange change = await ChangeAsync(
             kind,
             target == 0 ? "" : Stored(kind, target).Text,
@@ -75,8 +75,9 @@ internal sealed class SettingsAdmin(ControlPlane plane)
 
     private static string KindOf(string text) => text.ToLowerInvariant() switch
     {
-        var kind and (Settings.PolicyKind or Settings.TopologyKind) => kind,
-        _ => throw Refusal.Invalid($"{Names.Quote(text)} is no kind of configuration. Give 'policy' or 'topology'."),
+        var kind and (Settings.PolicyKind or Settings.TopologyKind or Settings.TenantsKind) => kind,
+        _ => throw Refusal.Invalid(
+            $"{Names.Quote(text)} is no kind of configuration. Give 'policy', 'topology' or 'tenants'."),
     };
 
     private AgentSite[] AttachedSites() =>
@@ -87,19 +88,23 @@ internal sealed class SettingsAdmin(ControlPlane plane)
 
     private GetConfigResponse Stored(string kind, ulong revision) => plane.Store.Config(kind, revision)
         ?? throw Refusal.NotFound(
-            $"The {kind} has no revision {revision}. It is at revision {InForce(kind).Revision}, " +
+            $"The {Settings.Noun(kind)} has no revision {revision}. It is at revision {InForce(kind).Revision}, " +
             $"and the latest {Store.RevisionsKept} are kept.");
 
     private async Task<ConfigChange> ChangeAsync(string kind, string text, ulong? expected, bool dryRun, string cause)
     {
-        Settings.Revise revise = await Task.Run(() => Settings.Parse(kind, text));
-        GetConfigResponse present = InForce(kind);
-        Refusal.UnlessExpected(expected, present.Revision, $"The {kind}");
+        if (kind == Settings.TenantsKind)
+            return ChangeTenants(await Task.Run(() => Settings.ParseTenants(text)), text, expected, dryRun, cause);
 
+        Settings.Revise revise = await Task.Run(() => Settings.Parse(kind, text));
+        ConfigChange change = Compare(kind, text, expected);
         PlanBasis basis = revise(plane.Settings.Basis);
-        var change = new ConfigChange { Revision = present.Revision, Changed = text != present.Text };
         if (change.Changed && !dryRun)
-            Commit(kind, new() { Revision = ++change.Revision, Text = text }, basis, cause);
+        {
+            Commit(kind, new() { Revision = ++change.Revision, Text = text }, cause);
+            plane.Settings.Basis = basis;
+        }
+
         if (change.Changed || !dryRun)
             change.Replans.Add(await (dryRun ? plane.Replanner.PreviewAsync(basis) : plane.Replanner.CatchUpAsync()));
 
@@ -113,16 +118,35 @@ internal sealed class SettingsAdmin(ControlPlane plane)
         return change;
     }
 
-    private void Commit(string kind, GetConfigResponse config, PlanBasis basis, string cause)
+    private ConfigChange ChangeTenants(Tenancy tenancy, string text, ulong? expected, bool dryRun, string cause)
+    {
+        ConfigChange change = Compare(Settings.TenantsKind, text, expected);
+        if (change.Changed && !dryRun)
+        {
+            Commit(Settings.TenantsKind, new() { Revision = tenancy.Revision = ++change.Revision, Text = text }, cause);
+            plane.Settings.Tenancy = tenancy;
+        }
+
+        return change;
+    }
+
+    private ConfigChange Compare(string kind, string text, ulong? expected)
+    {
+        GetConfigResponse present = InForce(kind);
+        Refusal.UnlessExpected(expected, present.Revision, $"The {Settings.Noun(kind)}");
+        return new ConfigChange { Revision = present.Revision, Changed = text != present.Text };
+    }
+
+    private void Commit(string kind, GetConfigResponse config, string cause)
     {
         config.Applied = plane.Loop.Now.ToTimestamp();
         plane.Store.Transact(() =>
         {
             plane.Store.Save(kind, config);
             plane.Store.Record(kind, cause, revision: config.Revision);
-            plane.Replanner.MarkAllDue($"revision {config.Revision} of the {kind} came into force");
+            if (kind != Settings.TenantsKind)
+                plane.Replanner.MarkAllDue($"revision {config.Revision} of the {kind} came into force");
         });
-        plane.Settings.Basis = basis;
         plane.Log.ConfigApplied(config.Revision, kind);
     }
 }

@@ -8,21 +8,29 @@ using Tutti.Collectives.Text;
 using Tutti.Collectives.Topologies;
 using Tutti.Server.Control;
 using Tutti.Server.State;
+using Tutti.Server.Tenants;
 using Tutti.V1;
 
 namespace Tutti.Server.Planning;
 
-/// <summary>The policy, topology and measurements that are in force.</summary>
+/// <summary>The policy, topology, measurements and tenants that are in force.</summary>
 internal sealed class Settings(Store store, ILogger log)
 {
     public const string PolicyKind = "policy";
     public const string TopologyKind = "topology";
+    public const string TenantsKind = "tenants";
 
     /// <summary>Yields a basis with a new policy or topology in place of its own.</summary>
     public delegate PlanBasis Revise(PlanBasis basis);
 
     /// <summary>Replaced whole, and only after the change is stored.</summary>
     public PlanBasis Basis { get; set; } = new(Policy.Default, topology: null, measurements: []);
+
+    /// <summary>Like <see cref="Basis"/>. It has no link rate, which is each agent's own.</summary>
+    public Tenancy Tenancy { get; set; } = new();
+
+    /// <summary>What a sentence calls a kind of configuration.</summary>
+    public static string Noun(string kind) => kind == TenantsKind ? "tenants file" : kind;
 
     /// <summary>A file's text, whatever its encoding.</summary>
     /// <exception cref="RpcException">It is not text.</exception>
@@ -43,14 +51,23 @@ internal sealed class Settings(Store store, ILogger log)
         return basis => new PlanBasis(basis.Policy, topology, basis.Measurements);
     });
 
+    /// <summary>Reads a tenants file. An empty text means none.</summary>
+    /// <exception cref="RpcException">The text is invalid.</exception>
+    public static Tenancy ParseTenants(string text) => Check(
+        TenantsKind, () => string.IsNullOrWhiteSpace(text) ? new() : TenantsFile.Parse(Encoding.UTF8.GetBytes(text)));
+
     public void Recover()
     {
         Basis = new PlanBasis(Policy.Default, topology: null, store.Measurements());
-        foreach (string kind in (string[])[PolicyKind, TopologyKind])
+        foreach (string kind in (string[])[PolicyKind, TopologyKind, TenantsKind])
         {
             try
             {
-                Basis = Parse(kind, store.Config(kind)?.Text ?? "")(Basis);
+                GetConfigResponse stored = store.Config(kind) ?? new();
+                if (kind == TenantsKind)
+                    Tenancy = new Tenancy(ParseTenants(stored.Text)) { Revision = stored.Revision };
+                else
+                    Basis = Parse(kind, stored.Text)(Basis);
             }
             catch (RpcException error)
             {
@@ -86,7 +103,7 @@ internal sealed class Settings(Store store, ILogger log)
             throw new Google.Rpc.Status
             {
                 Code = (int)Code.InvalidArgument,
-                Message = $"The {kind} is invalid, so nothing was changed: {invalid.Problems[0]}{more}",
+                Message = $"The {Noun(kind)} is invalid, so nothing was changed: {invalid.Problems[0]}{more}",
                 Details = { Any.Pack(violations) },
             }.ToRpcException();
         }

@@ -32,7 +32,7 @@ internal static class WindowReader
         return [.. items.Take(MaxWindows).SelectMany(ReadOne)];
     }
 
-    private static IEnumerable<Window> ReadOne(Node node)
+    private static Window[] ReadOne(Node node)
     {
         Fields fields = node.Fields("every", "days", "from", "to", "weight", "priority", "rate");
         var change = ShareChange.Read(fields);
@@ -54,7 +54,7 @@ internal static class WindowReader
         return Stretch(Exactly(period), Offset("from"), Offset("to"), fields, change);
     }
 
-    private static IEnumerable<Window> ReadDaily(Fields fields, ShareChange change)
+    private static Window[] ReadDaily(Fields fields, ShareChange change)
     {
         bool isWholeDays = fields["days"] is not null && (fields["from"] ?? fields["to"]) is null;
         TimeSpan? Time(string key) => fields.Required(key)?.As(ParseTimeOfDay);
