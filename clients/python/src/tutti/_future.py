@@ -1,0 +1,71 @@
+"""A call that has been started."""
+import asyncio
+import concurrent.futures
+import logging
+from collections.abc import Callable, Generator
+from typing import Any, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+# Callbacks may block, even on further calls, so they must not run on a thread that reads answers.
+_callbacks = concurrent.futures.ThreadPoolExecutor(max_workers=64, thread_name_prefix="tutti callback")
+
+
+class CallInfo(NamedTuple):
+    """How a collective ran."""
+
+    operation: int
+    """Its number in the communicator, counted from 1."""
+
+    algorithm: str
+    revision: int
+    """The revision of the plan: the same on every rank."""
+
+
+class Future(concurrent.futures.Future[T]):
+    """A standard future that can also be awaited. Its call owns its arrays until it ends."""
+
+    def __init__(self, give_up: Callable[[], None]) -> None:
+        super().__init__()
+        self._give_up = give_up
+        self.info: CallInfo | None = None
+        """Set once a collective has succeeded."""
+
+    def cancel(self) -> bool:
+        """Aborts the communicator if the call is pending, since the other ranks count on it."""
+        was_cancelled = self.cancelled()
+        if not super().cancel():
+            return False
+        if not was_cancelled:
+            self._give_up()
+        return True
+
+    def add_done_callback(self, fn: Callable[["Future[T]"], object]) -> None:
+        """Calls `fn` on a thread of a pool, or at once if the call has ended."""
+        def call() -> None:
+            try:
+                fn(self)
+            except Exception:
+                logging.getLogger("tutti").exception("A future's callback failed.")
+
+        def hand_over(_: object) -> None:
+            try:
+                _callbacks.submit(call)
+            except RuntimeError:
+                call()  # The program is ending, and the pool has stopped.
+
+        if self.done():
+            call()
+        else:
+            super().add_done_callback(hand_over)
+
+    def __await__(self) -> Generator[Any, None, T]:
+        return asyncio.wrap_future(self).__await__()
+
+
+def outcome(future: Future[T]) -> T:
+    """Waits, and gives the call up on Ctrl-C."""
+    try:
+        return future.result()
+    finally:
+        future.cancel()

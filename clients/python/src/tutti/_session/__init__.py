@@ -1,0 +1,1 @@
+"""The conversation with an agent: over gRPC and, on its host, through shared memory."""

@@ -1,0 +1,259 @@
+"""Matches requests with their answers."""
+import os
+import queue
+import threading
+import time
+import weakref
+from collections.abc import Callable
+
+from .._errors import AccessDeniedError, UnavailableError
+from .._memory.shared import SharedMemory
+from .._settings import Endpoint, variable
+from ..v1 import error_pb2
+from ..v1.error_pb2 import Error
+from ..v1.rank_pb2 import Free, Hello, Notice, SessionRequest, SessionResponse, Welcome
+from .pipe import Pipe
+from .request import Request
+from .stream import Ending, Stream
+
+MOST_PENDING = 65_536
+
+_CLOSED = Error(code=error_pb2.ERROR_CODE_INVALID_USAGE, message="The client is closed. Connect a new one.")
+_FORKED = Error(
+    code=error_pb2.ERROR_CODE_INVALID_USAGE,
+    message="This client belongs to the process that forked this one. Use 'spawn', and connect in each process.")
+_TOO_MANY = Error(
+    code=error_pb2.ERROR_CODE_RESOURCE_EXHAUSTED,
+    message=f"{MOST_PENDING} calls are pending, which is the most for one client. Wait for some before starting more.")
+
+_sessions: "weakref.WeakSet[Session]" = weakref.WeakSet()
+
+
+class Session:
+    """One conversation with an agent. Safe across threads.
+
+    A listener thread reads the gRPC stream, whose end is the session's. Where there is a pipe, a caller that blocks
+    reads its own answer, which spares waking two threads. It leaves all other answers to the attendant thread, so that
+    Ctrl-C can harm no call but its own.
+
+    No wait here has a timer: the agent keeps each request's deadline, and gRPC's pings find a frozen agent.
+    """
+
+    def __init__(self, endpoint: Endpoint, heartbeat_limit: float) -> None:
+        self.agent = Welcome()
+        self.memory: SharedMemory | None = None
+        self.loss: Error | None = None
+        self.on_notice: Callable[[Notice], None] = lambda notice: None
+        self._address = endpoint.address
+        self._pending: dict[int, Request] = {}
+        self._last_id = 0
+        self._pipe: Pipe | None = None
+        self._writing = threading.Lock()
+        self._reading = threading.RLock()
+        self._chores: queue.SimpleQueue[SessionRequest | None] = queue.SimpleQueue()
+        self._ending = Ending("it did not answer")
+        self._ended = threading.Event()
+        self._stream = Stream(endpoint, heartbeat_limit)
+        _sessions.add(self)
+        threading.Thread(target=self._listen, name="tutti listener", daemon=True).start()
+
+    @staticmethod
+    def open(endpoint: Endpoint, timeout: float, heartbeat_limit: float, share_memory: bool) -> "Session":
+        """Keeps trying, since the agent may still be starting."""
+        deadline, pause = time.monotonic() + timeout, 0.05
+        while True:
+            session = Session(endpoint, heartbeat_limit)
+            try:
+                # The last attempt gets as long again: a busy host is slow to answer, but does not refuse.
+                if session._greet(deadline + timeout - time.monotonic(), share_memory):
+                    return session
+                cause, is_refusal = session._ending
+            finally:
+                if not session.agent.agent:
+                    session._stream.cancel()
+            if is_refusal:
+                raise AccessDeniedError(f"The agent at {endpoint.address} refused this program: {cause}.")
+            if time.monotonic() + pause > deadline:
+                raise UnavailableError(
+                    f"No agent could be reached at {endpoint.address}{' with TLS' if endpoint.uses_tls else ''}: "
+                    f"{cause}. Start one with 'tutti up' or 'tutti agent', or set TUTTI_AGENT to its address. "
+                    "TLS must be on at both ends or at neither.")
+            time.sleep(pause)
+            pause = min(2 * pause, 0.5)
+
+    def start(self, request: Request) -> None:
+        """Sends a request. A failure is its answer."""
+        self._send(request)
+        self._rouse()
+
+    def run(self, request: Request) -> SessionResponse:
+        self._send(request)
+        self._read_own(request)
+        if request.answer is None:
+            self._rouse()
+        answer = request.wait()
+        assert answer is not None
+        return answer
+
+    def tell(self, message: SessionRequest) -> None:
+        """Sends a command whose answer does not matter, soon. It takes no lock, so a finalizer may call it."""
+        if self.loss is None:
+            self._chores.put(message)
+
+    def read_notices(self) -> None:
+        self._read_own(None)
+
+    def close(self, patience: float) -> None:
+        """Lets the agent close what is open. If that takes too long, the ranks count as lost."""
+        if self.loss is _FORKED:
+            return
+        self.loss = self.loss or _CLOSED
+        self._stream.finish()
+        try:
+            self._ended.wait(patience)
+        finally:
+            self._stream.cancel()
+        self._ended.wait(1)
+
+    def _greet(self, patience: float, share_memory: bool) -> bool:
+        hello = Request(SessionRequest(hello=Hello(notices=True)))
+        self._send(hello)
+        answer = hello.wait(max(patience, 0))
+        if answer is None or not answer.HasField("welcome"):
+            return False
+        if share_memory:
+            self._share(answer.welcome)
+        self.agent = answer.welcome
+        threading.Thread(target=self._attend, name="tutti attendant", daemon=True).start()
+        return True
+
+    def _share(self, agent: Welcome) -> None:
+        socket_name = agent.sharing_socket and (variable("TUTTI_SHARING_SOCKET") or agent.sharing_socket)
+        self._pipe = Pipe.open(socket_name, agent.ticket)
+        memory = SharedMemory(
+            socket_name, agent.ticket, lambda handle: self.tell(SessionRequest(free=Free(handle=handle))))
+        if self._pipe or memory.borrow(1):
+            self.memory = memory
+
+    def _send(self, request: Request) -> None:
+        message = request.message
+
+        # Refusing what gives something up would leak that thing.
+        is_full = len(self._pending) >= MOST_PENDING and message.WhichOneof("command") not in ("abort", "close", "free")
+        if self.loss is None and not is_full:
+            with self._writing:
+                if self.loss is None:
+                    message.id = self._last_id = self._last_id + 1
+                    self._pending[message.id] = request
+                    try:
+                        (self._pipe or self._stream).post(request)
+                    except BaseException:
+                        self._pending.pop(message.id, None)
+                        raise
+                    return
+        request.complete(SessionResponse(error=self.loss or _TOO_MANY))
+
+    def _rouse(self) -> None:
+        if self._pipe and self._chores.empty():
+            self._chores.put(None)
+
+    def _read_own(self, request: Request | None) -> None:
+        """Reads notices and waits for one answer, unless another thread is reading or another answer comes first."""
+        pipe = self._pipe
+        if pipe is None or self.loss is not None:
+            return
+        try:
+            if not self._reading.acquire(blocking=False):
+                return
+            while request is None or request.answer is None:
+                if (message := pipe.peek()) is not None:
+                    response = SessionResponse.FromString(message)
+                    if self._pending.get(response.id, request) is not request:
+                        return
+                    self._deliver(response)
+                    pipe.consume()
+                elif request is None or not pipe.sleep():
+                    return
+        finally:
+            # Ctrl-C can come between taking the lock and noting that, so the lock itself must say who holds it.
+            try:
+                self._reading.release()
+            except RuntimeError:
+                pass
+
+    def _read_any(self, pipe: Pipe) -> bool:
+        message = pipe.peek()
+        if message is not None:
+            pipe.consume()
+            self._receive(message)
+        return message is not None
+
+    def _receive(self, message: bytes) -> None:
+        self._deliver(SessionResponse.FromString(message))
+
+    def _deliver(self, response: SessionResponse) -> None:
+        if response.HasField("notice"):
+            self.on_notice(response.notice)
+        elif request := self._pending.get(response.id):
+            if data := response.data:
+                request.fill(data)
+            if not response.more and self._pending.pop(response.id, None) is not None:
+                request.complete(response)
+
+    def _attend(self) -> None:
+        pipe = self._pipe
+        try:
+            while self.loss is None:
+                if chore := self._chores.get():
+                    self._send(Request(chore))
+                if pipe and not self._serve(pipe):
+                    self._ended.wait(1)  # The stream is about to say why.
+                    break
+        finally:
+            if self.loss is None:
+                self._stream.cancel()
+
+    def _serve(self, pipe: Pipe) -> bool:
+        """Reads until nothing is pending, or there is a chore. False if the pipe has ended."""
+        with self._reading:
+            while self._pending and self._chores.empty():
+                if not self._read_any(pipe) and not pipe.sleep():
+                    return False
+        return True
+
+    def _listen(self) -> None:
+        self._ending = self._stream.read_all(self._receive)
+        try:
+            if pipe := self._pipe:
+                pipe.hang_up()
+                with self._reading, self._writing:
+                    pipe.close()
+                with self._reading:
+                    while self._read_any(pipe):
+                        pass  # These answers were given before the stream ended.
+        finally:
+            self._fail_pending()
+
+    def _fail_pending(self) -> None:
+        with self._writing:
+            self.loss = self.loss or Error(
+                code=error_pb2.ERROR_CODE_AGENT_LOST, fatal=True,
+                message=f"This program lost its agent '{self.agent.agent}' on {self.agent.host} ({self._address}): "
+                        f"{self._ending.cause}. Check that agent's log, then connect and join again.")
+        for number in list(self._pending):
+            if request := self._pending.pop(number, None):
+                request.complete(SessionResponse(error=self.loss))
+        if self.memory:
+            self.memory.close()
+        self._chores.put(None)
+        self._ended.set()
+
+
+def _disown() -> None:
+    """A forked child has none of the threads, and must not write to its parent's pipe."""
+    for session in _sessions:
+        session.loss, session.memory = _FORKED, None
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_disown)

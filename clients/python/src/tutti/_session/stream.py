@@ -1,0 +1,77 @@
+"""The gRPC call that a session lives on."""
+import queue
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import grpc
+
+from .._settings import Endpoint
+from .request import Request
+
+_METHOD = "/tutti.v1.RankService/Session"
+_CHUNK_BYTES = 1 << 20
+_PING_SECONDS = 1
+
+
+class Ending(NamedTuple):
+    cause: str
+    is_refusal: bool = False
+    """Whether the agent turned the token away."""
+
+
+class Stream:
+    def __init__(self, endpoint: Endpoint, heartbeat_limit: float) -> None:
+        patience = int(1000 * min(max(heartbeat_limit - _PING_SECONDS, 1), 1e6))
+        options: list[tuple[str, int | str]] = [
+            ("grpc.max_receive_message_length", 16 << 20),
+            ("grpc.keepalive_time_ms", 1000 * _PING_SECONDS),
+            ("grpc.keepalive_timeout_ms", patience),
+            ("grpc.http2.ping_timeout_ms", patience),
+            ("grpc.http2.max_pings_without_data", 0),
+            ("grpc.enable_http_proxy", 0),
+            ("grpc.enable_retries", 0),
+            # A connection of its own, which inherits no back-off from an earlier attempt.
+            ("grpc.use_local_subchannel_pool", 1),
+        ]
+        target = f"dns:///{endpoint.address}"
+        if endpoint.uses_tls:
+            if endpoint.tls_name:
+                options.append(("grpc.ssl_target_name_override", endpoint.tls_name))
+            self._channel = grpc.secure_channel(target, grpc.ssl_channel_credentials(endpoint.authority), options)
+        else:
+            self._channel = grpc.insecure_channel(target, options)
+
+        # The session limits the requests that are pending, and so this queue.
+        self._requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
+        metadata = [("authorization", f"Bearer {endpoint.token}")] if endpoint.token else None
+        self._call = self._channel.stream_stream(_METHOD)(self._messages(), metadata=metadata)
+
+    def post(self, request: Request) -> None:
+        self._requests.put(request)
+
+    def finish(self) -> None:
+        """Ends the requests in good order."""
+        self._requests.put(None)
+
+    def cancel(self) -> None:
+        self._call.cancel()
+
+    def read_all(self, handle: Callable[[bytes], object]) -> Ending:
+        try:
+            for message in self._call:
+                handle(message)
+            return Ending("it ended the session")
+        except grpc.RpcError as error:
+            refusals = (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED)
+            return Ending((error.details() or error.code().name).rstrip("."), error.code() in refusals)
+        except Exception as error:
+            return Ending(f"its answer made no sense ({error})")
+        finally:
+            self.cancel()
+            self.finish()
+            self._channel.close()
+
+    def _messages(self) -> Iterator[bytes]:
+        while request := self._requests.get():
+            yield from request.encode(_CHUNK_BYTES)
+            del request  # Or its array would live until the next call.
