@@ -1,4 +1,5 @@
 using System.CommandLine;
+using System.Diagnostics.CodeAnalysis;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Simulation;
@@ -13,7 +14,7 @@ internal sealed class CallFlags
         "--ranks", "N", $"Up to {SimulatedCall.MaxRanks}. Default: the number of counts, or of the topology's hosts.");
 
     private readonly Option<string> bytes =
-        Input.Flag("--bytes", "SIZE", "The whole vector, as in nccl-tests: 4096, 8M.");
+        Input.Flag("--bytes", "SIZE", "The whole vector: 4096, 8M. With --compare, also 1K,1M or 1K..64M.");
     private readonly Option<string> counts =
         Input.Flag("--counts", "FILE", "One byte count for each rank, for gatherv and its like.");
     private readonly Option<string> root = Input.Flag(
@@ -23,10 +24,12 @@ internal sealed class CallFlags
 
     public bool RootIsFree(ParseResult parsed) => Names.Match(parsed.GetValue(root) ?? "", "free");
 
-    public CallShape Read(ParseResult parsed, Collective collective, int? hosts)
+    /// <summary>One call for each size. Without sizes or counts, those of <paramref name="usualSizes"/>.</summary>
+    public CallShape[] Read(ParseResult parsed, Collective collective, int? hosts, string? usualSizes)
     {
         long[]? blocks = parsed.File(counts, CountsFile.Parse);
-        long? size = parsed.Value(bytes, Quantity.ParseSize);
+        string? sizeText = parsed.GetValue(bytes) ?? (blocks is null ? usualSizes : null);
+        long[]? sizes = sizeText is null ? null : Input.Value(bytes.Name, sizeText, SizeList.Parse);
         long count = parsed.Value(ranks, Quantity.ParseInteger) ?? blocks?.Length ?? hosts
             ?? throw CommandException.BadUsage("Give the number of ranks with --ranks.");
         long rootRank = RootIsFree(parsed) ? 0 : parsed.Value(root, Quantity.ParseInteger) ?? 0;
@@ -34,21 +37,22 @@ internal sealed class CallFlags
         Require(count is >= 1 and <= SimulatedCall.MaxRanks, $"Use 1 to {SimulatedCall.MaxRanks} ranks, not {count}.");
         Require(!(count > hosts), $"The topology has {hosts} hosts, too few for {count} ranks.");
         Require(rootRank < count, $"--root must be from 0 to {count - 1}, not {rootRank}.");
-        Require((size ?? blocks?.Sum() ?? 0) <= SimulatedCall.MaxBytes, "The call is over the limit of 1 TiB.");
+        Require((sizes?[^1] ?? blocks?.Sum() ?? 0) <= SimulatedCall.MaxBytes, "The call is over the limit of 1 TiB.");
         if (blocks is null)
         {
-            Require(size is not null || collective == Collective.Barrier, "Give the size with --bytes or --counts.");
-            return SimulatedCall.EvenShape(collective, (int)count, size ?? 0, (int)rootRank);
+            sizes = collective == Collective.Barrier ? [0] : sizes;
+            Require(sizes is not null, "Give the size with --bytes or --counts.");
+            return [.. sizes.Select(size => SimulatedCall.EvenShape(collective, (int)count, size, (int)rootRank))];
         }
 
-        Require(size is null, "Give --bytes or --counts, not both.");
+        Require(sizes is null, "Give --bytes or --counts, not both.");
         Require(collective.IsIrregular, $"--counts is for gatherv and its like. Give {collective.Name} --bytes.");
         Require(
             blocks.Length == count, $"--counts has {blocks.Length} counts for {count} ranks. Give one for each rank.");
-        return SimulatedCall.UnevenShape(collective, blocks, (int)rootRank);
+        return [SimulatedCall.UnevenShape(collective, blocks, (int)rootRank)];
     }
 
-    private static void Require(bool condition, string message)
+    private static void Require([DoesNotReturnIf(false)] bool condition, string message)
     {
         if (!condition)
             throw CommandException.BadUsage(message);

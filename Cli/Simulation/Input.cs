@@ -27,6 +27,22 @@ internal static class Input
         }
     }
 
+    /// <summary>Writes the file that a flag names, if it is given.</summary>
+    public static void Write(this ParseResult parsed, Option<string> flag, Func<string> text)
+    {
+        if (parsed.GetValue(flag) is not { } path)
+            return;
+        string content = text();
+        try
+        {
+            System.IO.File.WriteAllText(path, content);
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            throw CommandException.BadUsage($"{flag.Name}: cannot write '{path}'. {error.Message}");
+        }
+    }
+
     /// <summary>Null if the flag is absent.</summary>
     public static T? File<T>(this ParseResult parsed, Option<string> flag, Func<ReadOnlySpan<byte>, T> parse)
         where T : class

@@ -1,6 +1,5 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
-using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Policies;
@@ -14,6 +13,7 @@ namespace Tutti.Cli.Simulation;
 internal sealed class SimulateCommand : Command
 {
     private const string SegmentKey = "segment";
+    private const string ComparedSizes = "1K..64M";
 
     private readonly Argument<string> collective = new("COLLECTIVE") { Description = "Such as allreduce." };
 
@@ -33,6 +33,13 @@ internal sealed class SimulateCommand : Command
     private readonly Option<string> policy = Input.Flag("--policy", "FILE", "A policy for the planner's choice.");
     private readonly Option<string> communicator =
         Input.Flag("--communicator", "NAME", "The name that the policy's rules see.");
+    private readonly Option<bool> compare = new("--compare")
+    {
+        Description = $"Time all algorithms, or those of --algorithm A,B, at many sizes. Default: {ComparedSizes}.",
+    };
+
+    private readonly Option<string> plot = Input.Flag("--plot", "FILE", "With --compare: also draw the times as SVG.");
+    private readonly Option<string> draw = Input.Flag("--draw", "FILE", "Also draw the call's messages as SVG.");
     private readonly Option<bool> json = JsonOutput.Flag();
     private readonly CallFlags call = new();
     private readonly ModelFlags models = new();
@@ -41,7 +48,10 @@ internal sealed class SimulateCommand : Command
         : base("simulate", "Predict the time of a collective under a cost model, from the schedules that agents run.")
     {
         Add(collective);
-        Option[] options = [algorithm, .. call.All, settings, .. models.All, groupSize, policy, communicator, json];
+        Option[] options =
+        [
+            algorithm, .. call.All, settings, .. models.All, groupSize, policy, communicator, compare, plot, draw, json,
+        ];
         foreach (Option option in options)
             Add(option);
 
@@ -50,7 +60,7 @@ internal sealed class SimulateCommand : Command
         {
             try
             {
-                Print(Simulate(parsed), parsed.GetValue(json));
+                Simulate(parsed);
             }
             catch (PlanningException error)
             {
@@ -59,7 +69,7 @@ internal sealed class SimulateCommand : Command
         });
     }
 
-    private static void Print(Outcome outcome, bool asJson)
+    private static void Print(Outcome outcome, Experiment experiment, bool asJson)
     {
         if (asJson)
         {
@@ -72,7 +82,7 @@ internal sealed class SimulateCommand : Command
             : "whole messages";
         Console.WriteLine($"""
             {outcome.Collective} by {outcome.Algorithm} on {outcome.Ranks} ranks, {outcome.Model} model, {segments}
-            time      {(outcome.Model == "topology" ? Quantity.FormatDuration(outcome.Time) : $"{outcome.Time:G9}")}
+            time      {experiment.FormatTime(outcome.Time)}
             rounds    {outcome.Rounds}
             messages  {outcome.Messages}
             bytes     {outcome.Bytes}
@@ -83,7 +93,13 @@ internal sealed class SimulateCommand : Command
             Console.WriteLine($"reason    {outcome.Reason}");
     }
 
-    private Outcome Simulate(ParseResult parsed)
+    private static void Refuse(ParseResult parsed, Option flag, string why)
+    {
+        if (parsed.GetResult(flag) is { Implicit: false })
+            throw CommandException.BadUsage($"{flag.Name} {why}.");
+    }
+
+    private void Simulate(ParseResult parsed)
     {
         string name = parsed.GetRequiredValue(collective);
         if (Names.Match(name, "sendrecv"))
@@ -91,50 +107,60 @@ internal sealed class SimulateCommand : Command
         if (!Names.TryParseCollective(name, out Collective kind))
             throw CommandException.BadUsage(Names.UnknownCollective(name));
 
+        bool compares = parsed.GetValue(compare);
         Topology? topology = models.ReadTopology(parsed);
-        CallShape shape = call.Read(parsed, kind, topology?.Hosts.Length);
-        RankNetwork? network = topology is null ? null : RankNetwork.OnHostsOf(topology, shape.Ranks);
-        (string modelName, CostModel model) = models.Read(parsed, shape.Ranks, network);
-        RankLayout layout = ReadLayout(parsed, shape.Ranks, network);
-
+        CallShape[] shapes = call.Read(parsed, kind, topology?.Hosts.Length, compares ? ComparedSizes : null);
+        int ranks = shapes[0].Ranks;
+        RankNetwork? network = topology is null ? null : RankNetwork.OnHostsOf(topology, ranks);
+        (string modelName, CostModel model) = models.Read(parsed, ranks, network);
         Dictionary<string, long> parameters = ReadSettings(parsed);
-        long? segment = parameters.Remove(SegmentKey, out long given) ? given : null;
-        if (segment == 0)
+        var experiment = new Experiment(ReadLayout(parsed, ranks, network), network, modelName, model)
+        {
+            RootIsFree = call.RootIsFree(parsed),
+            SegmentBytes = parameters.Remove(SegmentKey, out long given) ? given : null,
+        };
+        if (experiment.SegmentBytes == 0)
             throw CommandException.BadUsage("--set: a segment must have at least one byte.");
 
-        Overrides asked = new Overrides().With(name, parsed.GetValue(algorithm), parameters);
-        Override? named = asked.Settings is [var only] ? only : null;
-        PlanRow? row = named is null ? AskPlanner(parsed, shape, network) : null;
-        AlgorithmChoice choice = row?.Choice ?? named!.AsRule().ChoiceFor(kind)!;
-        if (row is null && parsed.GetValue(policy) is not null)
-            throw CommandException.BadUsage(
-                "A policy guides the planner's choice. Give --policy or --algorithm, not both.");
-        if (choice.Algorithm.Refusal(layout) is { } refusal)
-            throw CommandException.BadUsage(refusal);
-
-        if (model is OnePortModel onePort)
-            choice = choice with { Parameters = onePort.Prices.AsParametersOf(choice) };
-        if (call.RootIsFree(parsed))
-            shape = shape with { Root = ChooseRoot(new ScheduleRequest(choice, shape, layout, Rank: 0)) };
-
-        // The textbook models price whole messages; a topology gets the segments and passes that agents would use.
-        segment ??= network is null ? null : row?.Choice.SegmentBytes ?? Planner.SegmentBytesFor(network, layout);
-        var simulated = new SimulatedCall(choice, shape, layout, network is null ? long.MaxValue : Predictor.PassBytes);
-        return new Outcome(
-            simulated.Time(model, segment ?? long.MaxValue), simulated.Rounds, simulated.Messages, simulated.Bytes,
-            kind.Name, choice.Algorithm.Name, choice.Parameters,
-            shape.Ranks, kind.HasRoot ? shape.Root : null, modelName, segment, layout.Order, row?.Reason);
+        if (compares)
+            Compare(parsed, experiment, shapes, parameters);
+        else if (shapes is [var only])
+            TimeOne(parsed, experiment, only, parameters);
+        else
+            throw CommandException.BadUsage("--bytes gives several sizes. Give one, or add --compare.");
     }
 
-    private static int ChooseRoot(ScheduleRequest request) => request.Choice.Algorithm.FreeTree is { } solver
-        ? request.Order[solver(request.Problem with { Root = null }).Root]
-        : throw CommandException.BadUsage(
-            $"{request.Choice.Algorithm.Name} cannot choose its root. Give --root a rank.");
+    private void TimeOne(ParseResult parsed, Experiment experiment, CallShape shape, Dictionary<string, long> values)
+    {
+        Refuse(parsed, plot, "needs --compare. To draw this call's messages, use --draw");
+        Overrides asked = new Overrides().With(shape.Collective.Name, parsed.GetValue(algorithm), values);
+        PlanRow? row = asked.Settings is [_] ? null : AskPlanner(parsed, shape, experiment.Network);
+        if (row is null)
+            Refuse(parsed, policy, "guides the planner's choice. Give it or --algorithm, not both");
+
+        (Outcome outcome, Func<string> picture) =
+            (experiment with { SegmentBytes = experiment.SegmentBytes ?? row?.Choice.SegmentBytes })
+            .Run(row?.Choice ?? asked.Settings[0].AsRule().ChoiceFor(shape.Collective)!, shape);
+        parsed.Write(draw, picture);
+        Print(outcome with { Reason = row?.Reason }, experiment, parsed.GetValue(json));
+    }
+
+    private void Compare(ParseResult parsed, Experiment experiment, CallShape[] shapes, Dictionary<string, long> values)
+    {
+        Refuse(parsed, draw, "draws one call. With --compare, use --plot");
+        Refuse(parsed, policy, "guides the planner's choice, which --compare does not make");
+        var comparison = new Comparison(experiment, shapes, parsed.GetValue(algorithm), values);
+        parsed.Write(plot, comparison.Plot);
+        if (parsed.GetValue(json))
+            JsonOutput.Print(comparison.Outcomes);
+        else
+            comparison.Print();
+    }
 
     private PlanRow AskPlanner(ParseResult parsed, CallShape shape, RankNetwork? network)
     {
         if (network is null || parsed.GetValue(groupSize) is not null)
-            throw CommandException.BadUsage("Name an algorithm with --algorithm. 'tutti algorithms' lists them.");
+            throw CommandException.BadUsage("Name one of 'tutti algorithms' with --algorithm, or give --compare.");
         var request = new PlanRequest(parsed.GetValue(communicator) ?? "", network)
         {
             Policy = parsed.File(policy, PolicyFile.Parse) ?? Policy.Default,
@@ -165,19 +191,4 @@ internal sealed class SimulateCommand : Command
 
         return values;
     }
-
-    private sealed record Outcome(
-        double Time,
-        long Rounds,
-        int Messages,
-        long Bytes,
-        string Collective,
-        string Algorithm,
-        IReadOnlyDictionary<string, long> Parameters,
-        int Ranks,
-        int? Root,
-        string Model,
-        long? SegmentBytes,
-        IReadOnlyList<int> Order,
-        string? Reason);
 }

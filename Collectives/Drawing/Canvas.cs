@@ -6,6 +6,9 @@ namespace Tutti.Collectives.Drawing;
 /// <summary>Writes an SVG image that follows its viewer's light or dark scheme. Classes choose the colours.</summary>
 internal sealed class Canvas
 {
+    /// <summary>The classes hue0 and onwards.</summary>
+    public const int Hues = 8;
+
     private const double HeadLength = 7;
     private const double HeadWidth = 2.6;
 
@@ -20,6 +23,10 @@ internal sealed class Canvas
         .paper { fill: var(--paper) } .band { fill: var(--band) } .rule { stroke: var(--rule) }
         .copy { stroke: var(--copy); fill: var(--copy) } .reduce { stroke: var(--reduce); fill: var(--reduce) }
         .near { opacity: .5 } .far { stroke-width: 1.6 } .crowd path { stroke-width: .5 }
+        .curve { fill: none; stroke: var(--rule); stroke-width: 1.2; stroke-linejoin: round }
+        .hue0 { stroke: var(--copy) } .hue1 { stroke: var(--reduce) } .hue2 { stroke: #009e73 }
+        .hue3 { stroke: #cc79a7 } .hue4 { stroke: #56b4e9 } .hue5 { stroke: #c9a400 } .hue6 { stroke: #8b5cf6 }
+        .hue7 { stroke: var(--ink) } .bold { stroke-width: 2.4; stroke-linecap: round }
         """;
 
     private readonly StringBuilder body = new();
@@ -29,6 +36,13 @@ internal sealed class Canvas
 
     public void Line(string classes, double x1, double y1, double x2, double y2) =>
         Add($"""<path class="{classes}" d="M{x1:0.#} {y1:0.#}L{x2:0.#} {y2:0.#}"/>""");
+
+    /// <summary>A single point shows as a dot.</summary>
+    public void Curve(string classes, IEnumerable<(double X, double Y)> points)
+    {
+        string way = string.Join(' ', points.Select(each => FormattableString.Invariant($"{each.X:0.#} {each.Y:0.#}")));
+        Add($"""<path class="curve {classes}" d="M{way}h.1"/>""");
+    }
 
     public void Arrow(string classes, double x1, double y1, double x2, double y2)
     {

@@ -1,0 +1,85 @@
+using Tutti.Cli.Operating;
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Drawing;
+using Tutti.Collectives.Planning;
+using Tutti.Collectives.Text;
+
+namespace Tutti.Cli.Simulation;
+
+/// <summary>Many algorithms at many sizes.</summary>
+internal sealed class Comparison
+{
+    private readonly Experiment experiment;
+    private readonly CallShape[] shapes;
+    private readonly (string Name, Outcome?[] Outcomes, string? Refusal)[] rows;
+
+    /// <param name="experiment">The ranks and the model.</param>
+    /// <param name="shapes">One for each size.</param>
+    /// <param name="names">Algorithms, with commas between them. Null: all.</param>
+    /// <param name="parameters">Each is for the algorithms that have it.</param>
+    /// <exception cref="PlanningException">A name is unknown, or no algorithm serves any of the calls.</exception>
+    public Comparison(Experiment experiment, CallShape[] shapes, string? names, Dictionary<string, long> parameters)
+    {
+        (this.experiment, this.shapes) = (experiment, shapes);
+        Collective collective = shapes[0].Collective;
+        Algorithm[] rivals = [.. names?.Split(',', StringSplitOptions.TrimEntries).Select(name =>
+            Catalogue.Find(collective, name) ?? throw new PlanningException(Catalogue.Unknown(collective, name)))
+            ?? Catalogue.For(collective)];
+        string[] known = [.. rivals.SelectMany(rival => rival.Parameters).Select(each => each.Name).Distinct()];
+        if (parameters.Keys.Except(known).FirstOrDefault() is { } stray)
+        {
+            throw new PlanningException(
+                $"None of these algorithms has a parameter {Names.Quote(stray)}. {Suggestion.Hint(stray, known)}");
+        }
+
+        AlgorithmChoice[] choices = [.. rivals.DistinctBy(rival => rival.Name).Select(rival => new Overrides()
+            .With(collective.Name, rival.Name, parameters.IntersectBy(rival.Parameters.Select(p => p.Name), p => p.Key))
+            .Settings[0].AsRule().ChoiceFor(collective)!)];
+        rows = [.. choices.AsParallel().AsOrdered().Select(Time)];
+        if (!Outcomes.Any())
+            throw new PlanningException(rows[0].Refusal!);
+    }
+
+    public IEnumerable<Outcome> Outcomes => rows.SelectMany(row => row.Outcomes).OfType<Outcome>();
+
+    private string Title =>
+        $"{shapes[0].Collective.Name} on {shapes[0].Ranks} ranks, {experiment.ModelName} model";
+
+    private string[] Sizes => [.. shapes.Select(shape =>
+        shape.Collective == Collective.Barrier ? "time" : Quantity.FormatSize(shape.WholeCount))];
+
+    public string Plot() => RacePlot.Svg(
+        Title, Sizes, [.. rows.Select(row => (row.Name, Array.ConvertAll(row.Outcomes, run => run?.Time)))]);
+
+    public void Print()
+    {
+        double?[] best = [.. shapes.Select((_, size) => rows.Min(row => row.Outcomes[size]?.Time))];
+        Screen.Line($"{Title}; * marks the fastest");
+        Screen.Table(["ALGORITHM", .. Sizes], rows.Select(row => (string[])
+        [
+            row.Name,
+            .. row.Outcomes.Zip(best, (outcome, least) => outcome is null
+                ? "-"
+                : experiment.FormatTime(outcome.Time) + (RacePlot.Wins(outcome.Time, least) ? " *" : "")),
+        ]));
+        foreach ((string name, _, string? refusal) in rows.Where(row => row.Refusal is not null))
+            Screen.Line($"- {name}: {refusal}");
+    }
+
+    private (string Name, Outcome?[] Outcomes, string? Refusal) Time(AlgorithmChoice choice)
+    {
+        var outcomes = new Outcome?[shapes.Length];
+        try
+        {
+            foreach ((int index, CallShape shape) in shapes.Index())
+                outcomes[index] = experiment.Run(choice, shape).Outcome;
+            return (choice.Algorithm.Name, outcomes, null);
+        }
+        catch (PlanningException error)
+        {
+            // What stops one size stops the larger ones too.
+            return (choice.Algorithm.Name, outcomes, error.Message);
+        }
+    }
+}

@@ -1,0 +1,46 @@
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Drawing;
+using Tutti.Collectives.Planning;
+using Tutti.Collectives.Simulation;
+using Tutti.Collectives.Text;
+using Tutti.Collectives.Topologies;
+
+namespace Tutti.Cli.Simulation;
+
+/// <summary>What stays the same whichever algorithm and size is simulated. Only a topology has a network.</summary>
+internal sealed record Experiment(RankLayout Layout, RankNetwork? Network, string ModelName, CostModel Model)
+{
+    public bool RootIsFree { get; init; }
+
+    /// <summary>Null: whole messages or, on a topology, the planner's segments.</summary>
+    public long? SegmentBytes { get; init; }
+
+    public string FormatTime(double time) => Network is null ? $"{time:G9}" : Quantity.FormatDuration(time);
+
+    /// <exception cref="PlanningException">The algorithm does not serve the call, or the call is too large.</exception>
+    public (Outcome Outcome, Func<string> Draw) Run(AlgorithmChoice choice, CallShape shape)
+    {
+        if (choice.Algorithm.Refusal(Layout) is { } refusal)
+            throw new PlanningException(refusal);
+        if (Model is OnePortModel onePort)
+            choice = choice with { Parameters = onePort.Prices.AsParametersOf(choice) };
+        if (RootIsFree)
+            shape = shape with { Root = ChooseRoot(new ScheduleRequest(choice, shape, Layout, Rank: 0)) };
+
+        // The textbook models price whole messages; a topology gets the segments and passes that agents would use.
+        long? segment = SegmentBytes ?? (Network is null ? null : Planner.SegmentBytesFor(Network, Layout));
+        var call = new SimulatedCall(choice, shape, Layout, Network is null ? long.MaxValue : Predictor.PassBytes);
+        string title = $"{shape.Collective.Name} of {Quantity.FormatSize(shape.WholeCount)} by {choice.Algorithm.Name}";
+        var outcome = new Outcome(
+            call.Time(Model, segment ?? long.MaxValue), call.Rounds, call.Messages, call.Bytes,
+            shape.Collective.Name, choice.Algorithm.Name, choice.Parameters, shape.Ranks,
+            shape.Collective == Collective.Barrier ? 0 : shape.WholeCount,
+            shape.Collective.HasRoot ? shape.Root : null, ModelName, segment, Layout.Order);
+        return (outcome, () => ScheduleDrawing.Svg(call, Model, title, segment ?? long.MaxValue));
+    }
+
+    private static int ChooseRoot(ScheduleRequest request) => request.Choice.Algorithm.FreeTree is { } solver
+        ? request.Order[solver(request.Problem with { Root = null }).Root]
+        : throw new PlanningException($"{request.Choice.Algorithm.Name} cannot choose its root. Give --root a rank.");
+}

@@ -1,0 +1,37 @@
+namespace Tutti.Collectives.Text;
+
+/// <summary>Reads sizes such as <c>1K,64K</c>, where <c>1K..1M</c> stands for steps of four.</summary>
+internal static class SizeList
+{
+    public const int MostSizes = 64;
+
+    /// <summary>Ascending, and each once.</summary>
+    /// <exception cref="FormatException">Its message is meant for the user.</exception>
+    public static long[] Parse(string text)
+    {
+        string[] items = text.Split(',');
+
+        // In "1,024" the comma could as well mark thousands, which the parser of one size refuses or reads.
+        if (items.Skip(1).Any(item => item.Length == 3 && item.All(char.IsAsciiDigit))
+            && items.All(item => item.All(char.IsAsciiDigit)))
+            items = [text];
+        long[] sizes = [.. items.SelectMany(Expand).Distinct().Order()];
+        return sizes.Length <= MostSizes
+            ? sizes
+            : throw new FormatException($"That makes {sizes.Length} sizes, and the limit is {MostSizes}.");
+    }
+
+    private static List<long> Expand(string item)
+    {
+        if (item.Split("..") is not [var from, var to])
+            return [Quantity.ParseSize(item)];
+
+        (long first, long last) = (Quantity.ParseSize(from), Quantity.ParseSize(to));
+        if (first == 0 || first > last)
+            throw new FormatException($"{Names.Quote(item)} must rise from at least 1, as 1K..1M does.");
+        List<long> sizes = [first];
+        while (sizes[^1] <= last / 4)
+            sizes.Add(4 * sizes[^1]);
+        return [.. sizes, last];
+    }
+}
