@@ -1,0 +1,173 @@
+import { status, type ClientDuplexStream, type Metadata, type StatusObject } from '@grpc/grpc-js';
+import { fromWire, TuttiError } from './errors.js';
+import type { RankServiceClient } from './generated/tutti/v1/RankService.js';
+import type { Request, Response } from './wire.js';
+
+const chunkBytes = 1 << 20;
+const mostPending = 65_536;
+const beatMs = 500;
+const farewellMs = 5000;
+const nothing = new Uint8Array();
+const hello: Request = { hello: { notices: true } };
+
+interface Pending {
+  readonly output: Uint8Array;
+  received: number;
+  readonly resolve: (answer: Response) => void;
+  readonly reject: (error: unknown) => void;
+}
+
+/** The gRPC stream to an agent: cuts payloads into chunks, and pairs answers with requests. */
+export class Session {
+  agent = '';
+  host = '';
+
+  /** Why the session is over, if it is. */
+  loss: TuttiError | undefined;
+
+  /** Told when a communicator fails, whether or not a call is pending. */
+  onNotice: ((communicator: number, error: TuttiError) => void) | undefined;
+
+  readonly #channel: RankServiceClient;
+  readonly #stream: ClientDuplexStream<Request, Response>;
+  readonly #address: string;
+  readonly #ended: Promise<void>;
+  readonly #pending = new Map<number, Pending>();
+  #lastId = 0;
+  #silentBeats = 0;
+  #heartbeat: NodeJS.Timeout | undefined;
+
+  constructor(channel: RankServiceClient, metadata: Metadata, address: string) {
+    this.#channel = channel;
+    this.#address = address;
+    this.#stream = channel.Session(metadata);
+    this.#stream.on('data', (response: Response) => {
+      this.#receive(response);
+    });
+    this.#ended = new Promise((resolve) => {
+      this.#stream.on('error', (error: Error & Partial<StatusObject>) => {
+        this.#refuse(error.code, error.details ?? error.message);
+        resolve();
+      });
+      this.#stream.on('end', () => {
+        this.lose('it ended the session');
+        resolve();
+      });
+    });
+  }
+
+  async greet(heartbeatLimitMs: number): Promise<void> {
+    const { welcome } = await this.send(hello);
+    this.agent = welcome?.agent ?? '';
+    this.host = welcome?.host ?? '';
+    if (this.loss) return;
+
+    // gRPC's keepalive goes by the clock, so it would blame the agent when the program blocks its own event loop.
+    this.#heartbeat = setInterval(() => {
+      if (this.#silentBeats * beatMs >= Math.max(heartbeatLimitMs, 2 * beatMs))
+        this.lose(`it was silent for ${heartbeatLimitMs / 1000} s`);
+      else if (this.#silentBeats++ === 1) this.send(hello).catch(() => undefined);
+    }, beatMs);
+  }
+
+  /** Sends a request with its payload, and fills `output` with the answer's. An error in the answer rejects. */
+  send(request: Request, input: Uint8Array = nothing, output: Uint8Array = nothing): Promise<Response> {
+    return new Promise((resolve, reject) => {
+      if (this.loss) throw this.loss;
+      if (this.#pending.size >= mostPending && !(request.abort ?? request.close ?? request.hello)) {
+        const message = `${mostPending} calls are pending, which is the most. Await some before making more.`;
+        throw new TuttiError('resourceExhausted', message);
+      }
+
+      const id = ++this.#lastId;
+      this.#pending.set(id, { output, received: 0, resolve, reject });
+
+      // The stream queues only these views, and copies each when the connection has room for it.
+      let offset = 0;
+      do {
+        const data = input.subarray(offset, offset + chunkBytes);
+        const more = offset + chunkBytes < input.length;
+        this.#stream.write(offset === 0 ? { ...request, id, data, more } : { data, more }, () => {
+          // A ping waits behind an upload, so the upload's progress stands in for its answer.
+          if (data.length === chunkBytes) this.#silentBeats = 0;
+        });
+        offset += chunkBytes;
+      } while (offset < input.length);
+    });
+  }
+
+  async close(): Promise<void> {
+    const closed = new TuttiError('invalidUsage', 'The client is closed. Connect again.');
+    this.loss ??= closed;
+    this.#stream.end();
+    const timer = setTimeout(() => {
+      this.#break(closed);
+    }, farewellMs);
+    await this.#ended;
+    clearTimeout(timer);
+  }
+
+  lose(cause: string): void {
+    const why = cause.replace(/\.?\s*(Resolution note:.*)?$/s, '');
+    this.#break(
+      this.agent
+        ? new TuttiError(
+            'agentLost',
+            `This program lost its agent '${this.agent}' on ${this.host} (${this.#address}): ${why}. ` +
+              "Check that agent's log, then connect and join again.",
+            { fatal: true },
+          )
+        : new TuttiError(
+            'unavailable',
+            `No agent could be reached at ${this.#address}: ${why}. ` +
+              "Start one with 'tutti up' or 'tutti agent', or check TUTTI_AGENT and the TLS settings.",
+          ),
+    );
+  }
+
+  #refuse(code: status | undefined, details: string): void {
+    if (code !== status.UNAUTHENTICATED && code !== status.PERMISSION_DENIED) {
+      this.lose(details);
+      return;
+    }
+    const kind = code === status.UNAUTHENTICATED ? 'unauthenticated' : 'permissionDenied';
+    const message = `The agent at ${this.#address} refused this program. ${details}`;
+    this.#break(new TuttiError(kind, message, { fatal: this.agent !== '' }));
+  }
+
+  #break(error: TuttiError): void {
+    this.loss ??= error;
+    clearInterval(this.#heartbeat);
+    for (const { reject } of this.#pending.values()) reject(this.loss);
+    this.#pending.clear();
+    this.#stream.cancel();
+    this.#channel.close();
+  }
+
+  #receive(response: Response): void {
+    this.#silentBeats = 0;
+    if (response.notice?.error) {
+      this.onNotice?.(response.notice.communicator, fromWire(response.notice.error));
+      return;
+    }
+
+    const pending = this.#pending.get(response.id);
+    if (!pending) return;
+    const end = pending.received + response.data.length;
+    if (end > pending.received && end <= pending.output.length) pending.output.set(response.data, pending.received);
+    pending.received = end;
+    if (response.more) return;
+
+    this.#pending.delete(response.id);
+    if (response.error) {
+      pending.reject(fromWire(response.error));
+    } else if (end === pending.output.length) {
+      pending.resolve(response);
+    } else {
+      const message =
+        `A result of ${end} bytes came for an array of ${pending.output.length}. ` +
+        'Do not transfer or resize an array while its call is pending.';
+      pending.reject(new TuttiError('invalidUsage', message));
+    }
+  }
+}
