@@ -1,0 +1,79 @@
+# shellcheck shell=bash
+# Each package installs outside the checkout, and runs an allreduce. The programs are in tests/packages.
+source scripts/lib/node.sh
+
+outside=$(mktemp -d -t tutti-packages-XXXXXX)
+version=$(sed -n 's:.*<Version>\(.*\)</Version>.*:\1:p' Directory.Build.props)
+node_modules=$PWD/clients/node/node_modules
+cp -r tests/packages/. "$outside"
+
+# NuGet never replaces a version that it has, so Tutti's go to a cache of their own. The user's lends the others.
+borrow_nuget_cache() {
+  local cache
+  cache=$(dotnet nuget locals global-packages --list | cut -d' ' -f2-)
+  mkdir "$outside/borrowed" &&
+    find "$cache" -mindepth 1 -maxdepth 1 ! -iname 'tutti*' -exec ln -st "$outside/borrowed" {} +
+}
+
+# out COMMAND...: runs it outside, away from the user's cache and cluster.
+out() (
+  cd "$outside" && unset "${!TUTTI_@}" &&
+    NUGET_PACKAGES=$outside/cache NUGET_FALLBACK_PACKAGES=$outside/borrowed timeout 300 "$@"
+)
+
+# sums COMMAND...: its two ranks, which hold 20 and 21, must both print their sum.
+sums() {
+  local output
+  output=$(out "$@") && diff <(printf 'sum 41\nsum 41\n') - <<<"$output"
+}
+
+ranks_sum() { sums tool/tutti run -n 2 -- "$@"; }
+
+install_tool() { out dotnet tool install tutti --version "$version" --source feed --tool-path tool; }
+
+# A project for each package, so that none is helped by what another brings along.
+build_programs() {
+  local name projects=
+  for name in Sdk Agent Testing; do
+    mkdir "$outside/$name" && mv "$outside/$name.cs" "$outside/$name" || return
+    echo "<Project Sdk='Microsoft.NET.Sdk'><ItemGroup>
+      <PackageReference Include='Tutti.$name' Version='$version' />
+    </ItemGroup></Project>" >"$outside/$name/Uses$name.csproj"
+    projects+="<Project Path='$name/Uses$name.csproj' />"
+  done
+  echo "<Solution>$projects</Solution>" >"$outside/All.slnx"
+  out dotnet build All.slnx -v q --disable-build-servers "-p:RestoreAdditionalProjectSources=$outside/feed"
+}
+
+program() { echo "$1/bin/Debug/net10.0/Uses$1"; }
+
+packages_are_documented() {
+  local name
+  for name in Sdk Agent Testing; do
+    ls "$outside/cache/tutti.${name,,}/$version"/{README.md,"lib/net10.0/Tutti.$name.xml"} >/dev/null || return
+  done
+}
+
+sdk_needs_only_the_runtime() { grep AspNetCore "$outside/$(program Sdk).runtimeconfig.json"; (($? == 1)); }
+
+# The program is TypeScript, so that the tarball's declarations are checked too.
+node_ranks_sum() {
+  out npm install --silent --ignore-scripts --no-audit --prefer-offline --prefix . "./feed/tutti-client-$version.tgz" &&
+    out "$node_modules/.bin/tsc" sum.mts --strict --module nodenext --target es2023 --lib es2023 \
+      --typeRoots "$node_modules/@types" --types node &&
+    ranks_sum node sum.mjs
+}
+
+pack() { build_node_client && scripts/pack --no-build "$outside/feed" && borrow_nuget_cache; }
+
+if needs packages has_node_client && check "scripts/pack" pack && check "tutti installs as a tool" install_tool; then
+  if check "the NuGet packages install" build_programs; then
+    check "they have XML docs and a readme" packages_are_documented
+    check "Tutti.Sdk needs no ASP.NET Core" sdk_needs_only_the_runtime
+    check "Tutti.Sdk runs an allreduce" ranks_sum "$(program Sdk)"
+    check "Tutti.Agent runs an allreduce" ranks_sum "$(program Agent)"
+    check "Tutti.Testing runs an allreduce" sums "$(program Testing)"
+  fi
+  check "the npm tarball runs an allreduce" node_ranks_sum
+fi
+rm -rf "$outside"
