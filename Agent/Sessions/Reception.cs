@@ -33,17 +33,15 @@ internal sealed class Reception : IDisposable
     private readonly string socketName = "";
     private int sharedBuffers;
 
-    public Reception(Peer self, Lobby lobby, BlockPool memory, Poller poller, ILogger log)
+    public Reception(Peer self, Lobby lobby, BlockPool memory, Poller poller, ILogger log, string? socketPath = null)
     {
         (this.self, this.lobby, this.memory, this.poller, this.log) = (self, lobby, memory, poller, log);
         if (!Libc.IsAvailable)
             return;
 
         // An abstract name leaves no file behind.
-        socketName = $"@tutti-{self.Incarnation:x16}";
-        var listener = new Socket(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified);
-        listener.Bind(SharingClient.EndPoint(socketName));
-        doorman = new Doorman(listener, poller, Admit);
+        socketName = socketPath ?? $"@tutti-{self.Incarnation:x16}";
+        doorman = new Doorman(SharingSocket.Bind(socketName), poller, Admit);
     }
 
     public required OperatorTable Operators { get; init; }

@@ -75,8 +75,8 @@ internal sealed partial class ConfigFile(ControlPlane plane, string kind, string
         {
             if (reading.Text != (last?.Text ?? ""))
             {
-                await new SettingsAdmin(plane).ApplyAsync(
-                    new() { Kind = kind, File = new() { Data = Google.Protobuf.ByteString.CopyFromUtf8(reading.Text) } });
+                await new SettingsAdmin(plane).ChangeAsync(
+                    kind, reading.Text, expected: null, dryRun: false, $"it was read from {path}");
             }
 
             plane.Store.Save(storedKind, new() { Revision = (last?.Revision ?? 0) + 1, Text = reading.Text });

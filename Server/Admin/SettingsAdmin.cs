@@ -91,7 +91,7 @@ internal sealed class SettingsAdmin(ControlPlane plane)
             $"The {Settings.Noun(kind)} has no revision {revision}. It is at revision {InForce(kind).Revision}, " +
             $"and the latest {Store.RevisionsKept} are kept.");
 
-    private async Task<ConfigChange> ChangeAsync(string kind, string text, ulong? expected, bool dryRun, string cause)
+    public async Task<ConfigChange> ChangeAsync(string kind, string text, ulong? expected, bool dryRun, string cause)
     {
         if (kind == Settings.TenantsKind)
             return ChangeTenants(await Task.Run(() => Settings.ParseTenants(text)), text, expected, dryRun, cause);
