@@ -27,6 +27,7 @@ internal sealed class AgentHost : IAsyncDisposable
     private readonly PeriodicTimer clock = new(TickInterval);
     private readonly Peer self = new() { Incarnation = BitConverter.ToUInt64(RandomNumberGenerator.GetBytes(8)) };
     private readonly Stack<Func<ValueTask>> teardown = new();
+    private readonly Guard guard;
     private readonly ServerLink server;
     private readonly LinkSettings settings;
     private readonly Lobby lobby;
@@ -37,11 +38,14 @@ internal sealed class AgentHost : IAsyncDisposable
         var operators = new OperatorTable(options.Operators);
         self.Host = options.Labels.GetValueOrDefault("host") ?? Dns.GetHostName();
         Memory = new BlockPool(options.MemoryLimit ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 4 * 3);
-        server = new ServerLink(Addresses.Parse(options.Server), options, log);
+        Uri serverAddress = Addresses.Parse(options.Server);
+        guard = Own(new Guard(options, log));
+        server = new ServerLink(guard.ToServer.Resolve(serverAddress), options, guard, log);
         Poller = Own(new Poller());
         settings = new LinkSettings(self.Incarnation, options.ConnectTimeout, options.HeartbeatLimit, Poller, log)
         {
             Connections = options.Connections,
+            Credentials = guard.ToPeers,
         };
         Links = new LinkPool(settings);
         Residents = new Residents(self.Incarnation, Links, Memory, server, log);
@@ -139,7 +143,7 @@ internal sealed class AgentHost : IAsyncDisposable
 
         var lanePort = new IPEndPoint(listen.Address, options.DirectPort);
         var grpc = new GrpcServer(listen, () => peers!, () => new RankEndpoint(Reception, settings.Log), Readiness,
-            inline: Environment.GetEnvironmentVariable(InlineCompletions) == "1");
+            guard, inline: Environment.GetEnvironmentVariable(InlineCompletions) == "1");
         teardown.Push(grpc.DisposeAsync);
         try
         {
@@ -153,23 +157,24 @@ internal sealed class AgentHost : IAsyncDisposable
         self.Name = options.Name ?? $"{self.Host}:{grpc.EndPoint.Port}";
         try
         {
-            peers = new PeerEndpoint(self.Name, settings, Residents, Own(new LaneListener(lanePort, Poller)));
+            LaneListener lanes = Own(new LaneListener(lanePort, Poller, guard.Certificate));
+            peers = new PeerEndpoint(self.Name, settings, Residents, lanes);
         }
         catch (SocketException error)
         {
             throw CannotListen(lanePort, "--direct-port", error);
         }
 
-        Address = new Uri($"http://{await server.ReachableAsync(grpc.EndPoint, cancellation)}");
-        self.Address = (advertise ?? Address).GetLeftPart(UriPartial.Authority);
-        await server.StartAsync(self, new Orders(server, lobby, Residents, Links), cancellation);
+        Address = new Uri($"{guard.Scheme}://{await server.ReachableAsync(grpc.EndPoint, cancellation)}");
+        self.Address = guard.ToPeers.Resolve(advertise ?? Address).GetLeftPart(UriPartial.Authority);
+        await server.StartAsync(self, new Orders(server, lobby, Residents, Links, guard.ToPeers), cancellation);
         Readiness.Grant();
         _ = TickAsync();
     }
 
     private async Task OpenHttpAsync(IPEndPoint listen, AgentOptions options, CancellationToken cancellation)
     {
-        var http = new HttpServer(listen, Readiness, options.Metrics);
+        var http = new HttpServer(listen, guard, Readiness, options.Metrics);
         teardown.Push(http.DisposeAsync);
         try
         {

@@ -45,6 +45,30 @@ public sealed record AgentOptions
     /// <summary>Reductions of your own. Give all agents the same.</summary>
     public IReadOnlyList<ReductionOperator> Operators { get; init; } = [];
 
+    /// <summary>A token of the role <c>agent</c>, if the cluster has tokens. By default <c>TUTTI_TOKEN</c>.</summary>
+    public string? Token { get; init; }
+
+    /// <summary>A file that holds the token, read for each connection. By default <c>TUTTI_TOKEN_FILE</c>.</summary>
+    public string? TokenFile { get; init; }
+
+    /// <summary>
+    /// A PEM file of the only authorities to trust, which also turns TLS on. By default <c>TUTTI_TLS_CA</c>. Without
+    /// one, an <c>https://</c> address is checked against the system's. Empty text means none.
+    /// </summary>
+    public string? TlsCa { get; init; }
+
+    /// <summary>The name to expect in certificates, if not the host's. By default <c>TUTTI_TLS_NAME</c>.</summary>
+    public string? TlsName { get; init; }
+
+    /// <summary>A PEM file of the certificate to serve TLS with, and its issuers. Reloaded when it changes.</summary>
+    public string? TlsCert { get; init; }
+
+    /// <summary>A PEM file of the key of <see cref="TlsCert"/>.</summary>
+    public string? TlsKey { get; init; }
+
+    /// <summary>Allows <see cref="Listen"/> beyond loopback although the server has no tokens.</summary>
+    public bool Insecure { get; init; }
+
     /// <summary>The most gRPC data connections to one peer. A busy one takes a core at its receiver.</summary>
     internal int Connections { get; init; } = Math.Clamp(Environment.ProcessorCount / 4, 1, 4);
 
@@ -59,4 +83,7 @@ public sealed record AgentOptions
 
     /// <summary>Answers <c>/metrics</c>.</summary>
     internal RequestDelegate? Metrics { get; init; }
+
+    /// <summary>Leaves out the settings, as one is a secret.</summary>
+    public override string ToString() => nameof(AgentOptions);
 }

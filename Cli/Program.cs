@@ -4,6 +4,7 @@ using Tutti.Cli.Benchmarks;
 using Tutti.Cli.Hosting;
 using Tutti.Cli.Operating;
 using Tutti.Cli.Processes;
+using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Simulation;
 
@@ -18,6 +19,7 @@ foreach (Command command in (Command[])[.. HostingCommands.All, BenchCommand.Cre
     root.Add(command);
 }
 
+root.Add(TokenCommand.Create());
 foreach (Command command in (Command[])[.. AlgorithmCommands.All, .. SimulationCommands.All])
     root.Add(command);
 

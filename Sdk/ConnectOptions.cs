@@ -11,4 +11,22 @@ public sealed record ConnectOptions
 
     /// <summary>Whether to use shared memory with an agent on the same host. Without it, all goes over gRPC.</summary>
     public bool ShareMemory { get; init; } = true;
+
+    /// <summary>A tenant's token, if the cluster has tokens. By default <c>TUTTI_TOKEN</c>.</summary>
+    public string? Token { get; init; }
+
+    /// <summary>A file that holds the token, read for each connection. By default <c>TUTTI_TOKEN_FILE</c>.</summary>
+    public string? TokenFile { get; init; }
+
+    /// <summary>
+    /// A PEM file of the only authorities to trust, which also turns TLS on. By default <c>TUTTI_TLS_CA</c>. Without
+    /// one, an <c>https://</c> address is checked against the system's. Empty text means none.
+    /// </summary>
+    public string? TlsCa { get; init; }
+
+    /// <summary>The name to expect in certificates, if not the host's. By default <c>TUTTI_TLS_NAME</c>.</summary>
+    public string? TlsName { get; init; }
+
+    /// <summary>Leaves out the settings, as one is a secret.</summary>
+    public override string ToString() => nameof(ConnectOptions);
 }

@@ -40,4 +40,10 @@ public enum ErrorKind
 
     /// <summary>An agent broke the protocol or met a fault of its own.</summary>
     Internal = 12,
+
+    /// <summary>The token is missing, unknown or revoked.</summary>
+    Unauthenticated = 13,
+
+    /// <summary>The token's role does not allow running ranks.</summary>
+    PermissionDenied = 14,
 }

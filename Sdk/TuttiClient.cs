@@ -36,6 +36,9 @@ public sealed class TuttiClient : IAsyncDisposable
     /// <summary>The name of the agent.</summary>
     public string AgentName => connection.Agent.Agent;
 
+    /// <summary>Whose communicators it joins, by its token; <c>default</c> on a cluster without tokens.</summary>
+    public string Tenant => connection.Agent.Tenant;
+
     /// <summary>Whether the agent can see buffers from <see cref="Allocate{T}"/>.</summary>
     public bool SharesMemory => connection.SharesMemory;
 
@@ -44,7 +47,8 @@ public sealed class TuttiClient : IAsyncDisposable
     /// <param name="options">How to connect.</param>
     /// <param name="cancellationToken">Stops trying.</param>
     /// <exception cref="FormatException">The address is malformed.</exception>
-    /// <exception cref="TuttiException">No agent answered in time.</exception>
+    /// <exception cref="IOException">The token or the file of authorities cannot be used.</exception>
+    /// <exception cref="TuttiException">No agent answered in time, or it refused the token.</exception>
     public static async Task<TuttiClient> ConnectAsync(
         string? agent = null, ConnectOptions? options = null, CancellationToken cancellationToken = default)
     {

@@ -3,16 +3,19 @@ using System.Net.Sockets;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Hosting;
+using Microsoft.AspNetCore.Routing;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
+using Tutti.Protos.Serving;
 using Tutti.Server.Admin;
 using Tutti.Server.Agents;
 using Tutti.Server.Control;
 using Tutti.Server.Health;
 using Tutti.Server.Planning;
 using Tutti.Server.Rest;
+using Tutti.Server.Security;
 
 namespace Tutti.Server;
 
@@ -23,13 +26,15 @@ internal sealed class ServerHost : IAsyncDisposable
     private static readonly TimeSpan StopLimit = TimeSpan.FromSeconds(2);
 
     private readonly WebApplication app;
+    private readonly Guard guard;
     private ListenOptions? grpcPort;
     private ListenOptions? httpPort;
     private int disposed;
 
-    private ServerHost(ServerOptions options, ILoggerFactory logs, ControlPlane plane)
+    private ServerHost(ServerOptions options, ILoggerFactory logs, ControlPlane plane, Guard guard)
     {
-        Plane = plane;
+        (Plane, this.guard) = (plane, guard);
+        var auditor = new Auditor(plane);
         WebApplicationBuilder builder =
             WebApplication.CreateEmptyBuilder(new WebApplicationOptions { ContentRootPath = AppContext.BaseDirectory });
         builder.Logging.AddProvider(new Relay(logs))
@@ -38,21 +43,28 @@ internal sealed class ServerHost : IAsyncDisposable
         builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
         {
             kestrel.Limits.MaxRequestBodySize = MostMessageBytes;
-            kestrel.Listen(options.Listen, port => (grpcPort = port).Protocols = HttpProtocols.Http2);
+            kestrel.Listen(options.Listen, port => grpcPort = Serve(port, HttpProtocols.Http2));
             if (options.Http is not null)
-                kestrel.Listen(options.Http, port => (httpPort = port).Protocols = HttpProtocols.Http1);
+                kestrel.Listen(options.Http, port => httpPort = Serve(port, HttpProtocols.Http1));
         });
         builder.Services
             .AddSingleton<IHostLifetime, OwnedLifetime>()
             .AddSingleton(new ControlEndpoint(plane, options))
             .AddSingleton(new AdminEndpoint(plane))
+            .AddSingleton(auditor)
             .AddHealth(plane.Loop)
             .AddRouting()
-            .AddGrpc(grpc => grpc.MaxReceiveMessageSize = MostMessageBytes);
+            .AddGrpc(grpc => grpc.MaxReceiveMessageSize = MostMessageBytes)
+            .AddServiceOptions<AdminEndpoint>(admin =>
+            {
+                admin.Interceptors.Add<Auditor>();
+                admin.Interceptors.Add<TenantScope>();
+            });
         if (options.Http is not null)
             RestApi.AddTo(builder.Services);
 
         app = builder.Build();
+        app.Use(new Gate(plane.Keyring, plane.Log) { Forbidden = auditor.ForbiddenAsync }.InvokeAsync);
         if (options.Http is not null)
             RestApi.Serve(app, options.Http);
         app.MapGrpcService<ControlEndpoint>();
@@ -61,6 +73,9 @@ internal sealed class ServerHost : IAsyncDisposable
     }
 
     public ControlPlane Plane { get; }
+
+    /// <summary>Every RPC and route that it serves.</summary>
+    public EndpointDataSource Routes => app.Services.GetRequiredService<EndpointDataSource>();
 
     /// <summary>Where gRPC is served.</summary>
     public Uri Address => AddressOf(grpcPort!);
@@ -73,21 +88,19 @@ internal sealed class ServerHost : IAsyncDisposable
     public static async Task<ServerHost> StartAsync(
         ServerOptions options, ILoggerFactory logs, CancellationToken cancellation = default)
     {
-        var host = new ServerHost(
-            options, logs, await ControlPlane.OpenAsync(options, logs.CreateLogger("Tutti.Server")));
+        ControlPlane plane = await ControlPlane.OpenAsync(options, logs.CreateLogger("Tutti.Server"));
+        var host = new ServerHost(options, logs, plane, await Guard.OpenAsync(plane, options));
         try
         {
             foreach ((string kind, string path) in options.ConfigFiles)
                 await new ConfigFile(host.Plane, kind, path).FollowAsync();
-            await host.app.StartAsync(cancellation);
+            await host.ListenAsync(options, cancellation);
             PlanBasis.WarmUp();
             return host;
         }
-        catch (Exception error)
+        catch
         {
             await host.DisposeAsync();
-            if (error is IOException or SocketException)
-                throw CannotListen(options, error);
             throw;
         }
     }
@@ -98,13 +111,12 @@ internal sealed class ServerHost : IAsyncDisposable
         if (Interlocked.Exchange(ref disposed, 1) == 1)
             return;
 
+        guard.Dispose();
         await Plane.DisposeAsync();
         using var patience = new CancellationTokenSource(StopLimit);
         await app.StopAsync(patience.Token);
         await app.DisposeAsync();
     }
-
-    private static Uri AddressOf(ListenOptions port) => new($"http://{port.IPEndPoint}");
 
     private static IOException CannotListen(ServerOptions options, Exception error)
     {
@@ -120,6 +132,27 @@ internal sealed class ServerHost : IAsyncDisposable
             $"The server cannot listen on {(isHttp ? options.Http : options.Listen)}: the port is already in use. " +
             $"Stop what holds it, or choose another with {(isHttp ? "--http" : "--listen")}.",
             error);
+    }
+
+    private Uri AddressOf(ListenOptions port) => new($"{guard.Scheme}://{port.IPEndPoint}");
+
+    private ListenOptions Serve(ListenOptions port, HttpProtocols protocol)
+    {
+        port.Protocols = protocol;
+        guard.Secure(port);
+        return port;
+    }
+
+    private async Task ListenAsync(ServerOptions options, CancellationToken cancellation)
+    {
+        try
+        {
+            await app.StartAsync(cancellation);
+        }
+        catch (Exception error) when (error is IOException or SocketException)
+        {
+            throw CannotListen(options, error);
+        }
     }
 
     /// <summary>Leaves signals to whoever started the server.</summary>

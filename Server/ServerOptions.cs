@@ -22,6 +22,14 @@ internal sealed record ServerOptions
     /// <summary>Files to apply whenever they change: a path for each kind of configuration.</summary>
     public IReadOnlyDictionary<string, string> ConfigFiles { get; init; } = new Dictionary<string, string>();
 
+    /// <summary>The file of tokens. Without one, everybody is an admin.</summary>
+    public string? Tokens { get; init; }
+
+    /// <summary>With <see cref="TlsKey"/>, makes both ports serve only TLS.</summary>
+    public string? TlsCert { get; init; }
+
+    public string? TlsKey { get; init; }
+
     public TimeProvider Time { get; init; } = TimeProvider.System;
 
     /// <summary>An agent that is silent for this long is detached.</summary>

@@ -43,6 +43,9 @@ public sealed class LocalCluster : IAsyncDisposable
             for (int index = 0; index < agents; index++)
             {
                 var agent = new AgentOptions { Server = cluster.Server, Name = $"agent-{index}" };
+
+                // The variables of the shell that runs the tests are meant for another cluster.
+                agent = agent with { Token = "", TlsCa = "" };
                 agent = configure?.Invoke(agent) ?? agent;
                 cluster.agents.Add(
                     await EmbeddedAgent.StartAsync(agent, logs, cancellationToken).ConfigureAwait(false));

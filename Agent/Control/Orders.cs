@@ -2,12 +2,13 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Links;
 using Tutti.Agent.Probing;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Protos.Security;
 using Tutti.V1;
 
 namespace Tutti.Agent.Control;
 
 /// <summary>Carries out what the server says, one order at a time, and says how things stand.</summary>
-internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents, LinkPool links)
+internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents, LinkPool links, Credentials toPeers)
 {
     // Formed, and waiting to be started or failed.
     private readonly Dictionary<ulong, (Resident? Resident, ulong[] Tickets)> forming = [];
@@ -59,8 +60,8 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
                 residents.Find(drop.Generation)?.Communicator.Drop((long)drop.Revision);
                 break;
             case { Probe: { } probe }:
-                _ = Task.Run(async () =>
-                    server.Send(new AttachRequest { ProbeResult = await Prober.MeasureAsync(probe, default) }));
+                _ = Task.Run(async () => server.Send(
+                    new AttachRequest { ProbeResult = await Prober.MeasureAsync(probe, toPeers, default) }));
                 break;
         }
     }

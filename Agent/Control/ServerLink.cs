@@ -13,7 +13,7 @@ using AttachCall = Grpc.Core.AsyncDuplexStreamingCall<Tutti.V1.AttachRequest, Tu
 namespace Tutti.Agent.Control;
 
 /// <summary>The agent's standing connection to the server. When it breaks, it connects and registers again.</summary>
-internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log) : IAsyncDisposable
+internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard, ILogger log) : IAsyncDisposable
 {
     private const int MostQueued = 1 << 17;
 
@@ -64,7 +64,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
             TimeSpan patience = options.StartTimeout ?? options.ConnectTimeout;
             running = RunAsync(await AttachAsync(self, orders, patience, cancellation), self, orders);
         }
-        catch (Exception error) when (error is TimeoutException or RefusedException)
+        catch (Exception error) when (error is TimeoutException or RefusedException or DeniedException)
         {
             throw error is TimeoutException ? Unreachable(error.Message) : new IOException(error.Message);
         }
@@ -113,6 +113,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
 
     private async Task<Attachment> ReattachAsync(Peer self, Orders orders)
     {
+        string? lastDenial = null;
         while (true)
         {
             try
@@ -123,6 +124,13 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
             {
                 // Each round is bounded, so that an attempt that hangs gives way to a new one.
             }
+            catch (DeniedException denial)
+            {
+                // A token or certificate may be replaced, and running communicators need no server meanwhile.
+                if (denial.Message != lastDenial)
+                    log.ServerDenied(lastDenial = denial.Message);
+                await Task.Delay(TimeSpan.FromSeconds(0.5), stopping.Token);
+            }
         }
     }
 
@@ -131,7 +139,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
             async token =>
             {
                 // Reports queue from now on, so that none falls between the registration and the stream.
-                Attachment attachment = current = new Attachment(address);
+                Attachment attachment = current = new Attachment(guard.ToServer.Open(address));
                 try
                 {
                     var register = new Register
@@ -140,12 +148,14 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
                         Labels = { options.Labels.ToDictionary() },
                         Communicators = { orders.States() },
                     };
-                    await attachment.RegisterAsync(register).WaitAsync(token);
+                    Follow((await attachment.RegisterAsync(register).WaitAsync(token)).Grants);
                 }
-                catch
+                catch (Exception error)
                 {
                     current = null;
                     attachment.Dispose();
+                    if (Dialling.Refusal(error) is not null)
+                        throw new DeniedException($"The server at {Server} cannot be used: {Dialling.Explain(error)}.");
                     throw;
                 }
 
@@ -155,6 +165,16 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
             },
             limit,
             cancellation);
+
+    private void Follow(Grants? grants)
+    {
+        if (!guard.TryFollow(grants))
+        {
+            throw new DeniedException(
+                $"The server at {Server} has no tokens, so this agent would be open to other hosts. Give the " +
+                "server --tokens, listen on 127.0.0.1 or, if you trust everyone on the network, add --insecure.");
+        }
+    }
 
     private async Task<string> ServeAsync(Attachment attachment, Orders orders)
     {
@@ -168,7 +188,11 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
                 silence.CancelAfter(options.HeartbeatLimit + TimeSpan.FromSeconds(1));
                 if (!await attachment.Call.ResponseStream.MoveNext(silence.Token))
                     return "it ended the connection";
-                orders.Obey(attachment.Call.ResponseStream.Current);
+                AttachResponse order = attachment.Call.ResponseStream.Current;
+                if (order.Grants is not null)
+                    Follow(order.Grants);
+                else
+                    orders.Obey(order);
             }
         }
         catch (Exception error)
@@ -179,18 +203,15 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
 
     private sealed class RefusedException(string message) : Exception(message);
 
+    private sealed class DeniedException(string message) : Exception(message);
+
     private sealed class Attachment : IDisposable
     {
         private readonly GrpcChannel channel;
 
-        public Attachment(Uri address)
+        public Attachment(GrpcChannel channel)
         {
-            channel = GrpcChannel.ForAddress(address, new GrpcChannelOptions
-            {
-                HttpHandler = new SocketsHttpHandler { UseProxy = false },
-                DisposeHttpClient = true,
-                MaxReceiveMessageSize = GrpcServer.LargestMessage,
-            });
+            this.channel = channel;
             Call = new ControlService.ControlServiceClient(channel).Attach();
         }
 
@@ -198,13 +219,14 @@ internal sealed class ServerLink(Uri address, AgentOptions options, ILogger log)
 
         public Channel<AttachRequest> Reports { get; } = Channel.CreateBounded<AttachRequest>(MostQueued);
 
-        public async Task RegisterAsync(Register register)
+        public async Task<Registered> RegisterAsync(Register register)
         {
             try
             {
                 await Call.RequestStream.WriteAsync(new AttachRequest { Register = register });
                 if (!await Call.ResponseStream.MoveNext() || Call.ResponseStream.Current.Registered is null)
                     throw new IOException("it did not accept the registration");
+                return Call.ResponseStream.Current.Registered;
             }
             catch (RpcException error) when (error.StatusCode is StatusCode.AlreadyExists or StatusCode.InvalidArgument)
             {

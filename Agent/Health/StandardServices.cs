@@ -3,6 +3,7 @@ using Grpc.Reflection;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.DependencyInjection;
+using Tutti.Protos.Security;
 using Tutti.V1;
 using ServiceDescriptor = Google.Protobuf.Reflection.ServiceDescriptor;
 
@@ -25,8 +26,8 @@ internal static class StandardServices
 
     public static void MapStandardServices(this IEndpointRouteBuilder routes)
     {
-        routes.MapGrpcService<HealthServiceImpl>();
-        routes.MapGrpcService<ReflectionServiceImpl>();
-        routes.MapGrpcService<ReflectionV1ServiceImpl>();
+        routes.MapGrpcService<HealthServiceImpl>().WithMetadata(AllowAttribute.Anyone);
+        routes.MapGrpcService<ReflectionServiceImpl>().WithMetadata(AllowAttribute.AnyToken);
+        routes.MapGrpcService<ReflectionV1ServiceImpl>().WithMetadata(AllowAttribute.AnyToken);
     }
 }

@@ -13,6 +13,7 @@ using Tutti.Agent.Health;
 using Tutti.Agent.Links;
 using Tutti.Agent.Probing;
 using Tutti.Agent.Sessions;
+using Tutti.Protos.Security;
 
 namespace Tutti.Agent.Hosting;
 
@@ -28,7 +29,8 @@ internal sealed class GrpcServer : IAsyncDisposable
     private ListenOptions? port;
 
     public GrpcServer(
-        IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, Readiness readiness, bool inline)
+        IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, Readiness readiness, Guard guard,
+        bool inline)
     {
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
             new() { ContentRootPath = AppContext.BaseDirectory });
@@ -47,7 +49,11 @@ internal sealed class GrpcServer : IAsyncDisposable
             kestrel.Limits.Http2.InitialConnectionWindowSize = Window;
             kestrel.Limits.Http2.InitialStreamWindowSize = Window;
             kestrel.Limits.Http2.MaxFrameSize = 2 << 20;
-            kestrel.Listen(listen, options => (port = options).Protocols = HttpProtocols.Http2);
+            kestrel.Listen(listen, options =>
+            {
+                (port = options).Protocols = HttpProtocols.Http2;
+                guard.Secure(port);
+            });
         });
         builder.Services
             .AddSingleton<IHostLifetime, Unattended>()
@@ -62,9 +68,10 @@ internal sealed class GrpcServer : IAsyncDisposable
         app = builder.Build();
         if (inline)
             ScheduleInline(app.Services.GetRequiredService<IServer>());
-        app.MapGrpcService<PeerEndpoint>();
-        app.MapGrpcService<RankEndpoint>();
-        app.MapGrpcService<ProbeEndpoint>();
+        guard.Watch(app);
+        app.MapGrpcService<PeerEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));
+        app.MapGrpcService<RankEndpoint>().WithMetadata(new AllowAttribute(Role.Tenant));
+        app.MapGrpcService<ProbeEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));
         app.MapStandardServices();
     }
 

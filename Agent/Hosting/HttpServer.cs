@@ -6,32 +6,40 @@ using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Tutti.Agent.Health;
+using Tutti.Protos.Security;
 
 namespace Tutti.Agent.Hosting;
 
-/// <summary>Serves probes and metrics from a Kestrel of its own, so that a scrape never runs on an I/O thread.</summary>
+/// <summary>Serves probes and metrics from a Kestrel of its own, so that no scrape runs on an I/O thread.</summary>
 internal sealed class HttpServer : IAsyncDisposable
 {
     private static readonly TimeSpan StopLimit = TimeSpan.FromSeconds(1);
 
     private readonly WebApplication app;
+    private readonly string scheme;
     private ListenOptions? port;
 
-    public HttpServer(IPEndPoint listen, Readiness readiness, RequestDelegate? metrics)
+    public HttpServer(IPEndPoint listen, Guard guard, Readiness readiness, RequestDelegate? metrics)
     {
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
             new() { ContentRootPath = AppContext.BaseDirectory });
-        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
-            kestrel.Listen(listen, options => (port = options).Protocols = HttpProtocols.Http1));
+        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel => kestrel.Listen(listen, options =>
+        {
+            (port = options).Protocols = HttpProtocols.Http1;
+            guard.Secure(port);
+        }));
         builder.Services.AddSingleton<IHostLifetime, Unattended>().AddRouting();
-        app = builder.Build();
-        app.MapGet("/healthz", context => AnswerAsync(context.Response, obstacle: null));
-        app.MapGet("/readyz", context => AnswerAsync(context.Response, readiness.Obstacle));
+        (app, scheme) = (builder.Build(), guard.Scheme);
+        guard.Watch(app);
+        app.MapGet("/healthz", context => AnswerAsync(context.Response, obstacle: null))
+            .WithMetadata(AllowAttribute.Anyone);
+        app.MapGet("/readyz", context => AnswerAsync(context.Response, readiness.Obstacle))
+            .WithMetadata(AllowAttribute.Anyone);
         if (metrics is not null)
-            app.MapGet("/metrics", metrics);
+            app.MapGet("/metrics", metrics).WithMetadata(new AllowAttribute(Role.Viewer));
     }
 
-    public Uri Address => new($"http://{port!.IPEndPoint}");
+    public Uri Address => new($"{scheme}://{port!.IPEndPoint}");
 
     public Task StartAsync(CancellationToken cancellation) => app.StartAsync(cancellation);
 

@@ -10,6 +10,9 @@ internal static partial class Log
     [LoggerMessage(2, LogLevel.Warning, "Lost the server: {Cause}. Running communicators go on; reconnecting")]
     public static partial void ServerLost(this ILogger log, string cause);
 
+    [LoggerMessage(205, LogLevel.Error, "{Cause} Running communicators go on; trying again")]
+    public static partial void ServerDenied(this ILogger log, string cause);
+
     [LoggerMessage(3, LogLevel.Debug, "Communicator {Communicator} (generation {Generation}) has started")]
     public static partial void Started(this ILogger log, string communicator, ulong generation);
 

@@ -1,24 +1,42 @@
 using System.Collections.Concurrent;
 using System.Net;
+using System.Net.Security;
 using System.Net.Sockets;
+using System.Security.Authentication;
 using System.Security.Cryptography;
 using Google.Protobuf;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Polling;
+using Tutti.Protos.Serving;
 
 namespace Tutti.Agent.Lanes;
 
+/// <summary>The receiving end of a direct lane.</summary>
+internal interface ILaneReceiver : IDisposable
+{
+    /// <summary>The bytes of frames that have arrived.</summary>
+    long Received { get; }
+}
+
 /// <summary>Accepts direct lanes, each on a token that a peer's signal stream was given.</summary>
+/// <remarks>That stream is authenticated, a token works once, and its lane ends with the stream.</remarks>
 internal sealed class LaneListener : IDisposable
 {
+    public const byte Accepted = 0;
+
     private const int TokenBytes = 16;
+    private const int MostHandshakes = 1024;
+
+    private static readonly TimeSpan HandshakeLimit = TimeSpan.FromSeconds(5);
 
     private readonly ConcurrentDictionary<ByteString, Invitation> invitations = [];
     private readonly Poller poller;
     private readonly Doorman doorman;
+    private int handshakes;
 
+    /// <summary>With a certificate, it accepts only TLS.</summary>
     /// <exception cref="SocketException">The port cannot be had.</exception>
-    public LaneListener(IPEndPoint where, Poller poller)
+    public LaneListener(IPEndPoint where, Poller poller, Certificate? certificate)
     {
         this.poller = poller;
         var listener = new Socket(where.AddressFamily, SocketType.Stream, ProtocolType.Tcp);
@@ -35,7 +53,7 @@ internal sealed class LaneListener : IDisposable
         }
 
         Port = ((IPEndPoint)listener.LocalEndPoint!).Port;
-        doorman = new Doorman(listener, poller, Admit);
+        doorman = new Doorman(listener, poller, certificate is null ? Admit : socket => Admit(socket, certificate));
     }
 
     public int Port { get; }
@@ -49,12 +67,51 @@ internal sealed class LaneListener : IDisposable
 
     public void Dispose() => doorman.Dispose();
 
+    private Invitation? Redeem(ReadOnlySpan<byte> token) =>
+        invitations.TryRemove(ByteString.CopyFrom(token), out Invitation? invitation) ? invitation : null;
+
     private bool Admit(Socket socket)
     {
         Span<byte> token = stackalloc byte[TokenBytes];
-        return socket.Receive(token, SocketFlags.None, out _) == TokenBytes
-            && invitations.TryRemove(ByteString.CopyFrom(token), out Invitation? invitation)
-            && invitation.TryAccept(socket);
+        return socket.Receive(token, SocketFlags.None, out _) == TokenBytes && Redeem(token)?.TryAccept(socket) == true;
+    }
+
+    private bool Admit(Socket socket, Certificate certificate)
+    {
+        if (Volatile.Read(ref handshakes) >= MostHandshakes)
+            return false;
+        socket.Blocking = true;
+        var stream = new SslStream(new NetworkStream(socket, ownsSocket: true));
+        Interlocked.Increment(ref handshakes);
+
+        // A handshake is too slow for the poller's thread.
+        _ = Task.Run(async () =>
+        {
+            await using (stream)
+                await ((await GreetAsync(stream, certificate))?.ServeAsync(stream) ?? Task.CompletedTask);
+        });
+        return true;
+    }
+
+    private async Task<Invitation?> GreetAsync(SslStream stream, Certificate certificate)
+    {
+        using var patience = new CancellationTokenSource(HandshakeLimit);
+        try
+        {
+            byte[] token = new byte[TokenBytes];
+            await stream.AuthenticateAsServerAsync(certificate.Tls, patience.Token);
+            await stream.ReadExactlyAsync(token, patience.Token);
+            return Redeem(token);
+        }
+        catch (Exception error) when (error is AuthenticationException or IOException or OperationCanceledException)
+        {
+            // A peer logs why its lane failed, and a stranger must not fill the log.
+            return null;
+        }
+        finally
+        {
+            Interlocked.Decrement(ref handshakes);
+        }
     }
 
     /// <summary>Disposing of it closes its lane.</summary>
@@ -62,7 +119,7 @@ internal sealed class LaneListener : IDisposable
         LaneListener listener, ByteString token, FrameHandler handle, Action<Exception> refuse) : IDisposable
     {
         private readonly Lock gate = new();
-        private LaneReceiver? lane;
+        private ILaneReceiver? lane;
         private bool withdrawn;
 
         public ByteString Token => token;
@@ -73,11 +130,26 @@ internal sealed class LaneListener : IDisposable
         {
             lock (gate)
             {
-                if (withdrawn || socket.Send([0], SocketFlags.None, out _) != 1)
+                if (withdrawn || socket.Send([Accepted], SocketFlags.None, out _) != 1)
                     return false;
-                listener.poller.Add(lane = new LaneReceiver(socket, listener.poller, handle, refuse));
+                var receiver = new LaneReceiver(socket, listener.poller, handle, refuse);
+                lane = receiver;
+                listener.poller.Add(receiver);
                 return true;
             }
+        }
+
+        public Task ServeAsync(SslStream stream)
+        {
+            var receiver = new TlsLaneReceiver(stream, handle, refuse);
+            lock (gate)
+            {
+                if (withdrawn)
+                    return Task.CompletedTask;
+                lane = receiver;
+            }
+
+            return receiver.ServeAsync();
         }
 
         public void Dispose()

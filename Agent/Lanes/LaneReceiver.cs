@@ -6,7 +6,7 @@ namespace Tutti.Agent.Lanes;
 
 /// <summary>The receiving end of a direct lane.</summary>
 internal sealed class LaneReceiver(Socket socket, Poller poller, FrameHandler handle, Action<Exception> refuse)
-    : IPolled, IDisposable
+    : IPolled, ILaneReceiver
 {
     private readonly LaneDecoder decoder = new(handle);
     private long received;

@@ -31,17 +31,25 @@ internal sealed class LaneSender : SocketSender
         Socket socket = await DataSocket.ConnectAsync(host, port, cancellation);
         try
         {
-            byte[] reply = [1];
-            await socket.SendAsync(token, cancellation);
-            return await socket.ReceiveAsync(reply, cancellation) == 1 && reply[0] == 0
-                ? new LaneSender(socket, outlet)
-                : throw new IOException("What listens there did not accept the lane.");
+            await using (var stream = new NetworkStream(socket))
+                await GreetAsync(stream, token, cancellation);
+            return new LaneSender(socket, outlet);
         }
         catch
         {
             socket.Dispose();
             throw;
         }
+    }
+
+    /// <summary>Presents the lane's token.</summary>
+    /// <exception cref="IOException">It was refused.</exception>
+    public static async Task GreetAsync(Stream lane, ReadOnlyMemory<byte> token, CancellationToken cancellation)
+    {
+        byte[] reply = new byte[1];
+        await lane.WriteAsync(token, cancellation);
+        if (await lane.ReadAsync(reply, cancellation) == 0 || reply[0] != LaneListener.Accepted)
+            throw new IOException("What listens there did not accept the lane.");
     }
 
     protected override void Wrap(Memory<byte> batch) => next = batch;

@@ -2,11 +2,10 @@ using System.Threading.Channels;
 using Tutti.Agent.Executing;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Sending;
-using Tutti.V1;
 
 namespace Tutti.Agent.Links;
 
-/// <summary>The gRPC way to a peer. It takes frames from the start, and sends them once a stream has opened.</summary>
+/// <summary>The way to a peer by gRPC or a TLS lane. It takes frames at once, and sends them once open.</summary>
 internal sealed class FrameStream(Outlet outlet) : IFrameLink
 {
     // The waker's own thread goes on to write, which spares a hand-over.
@@ -39,7 +38,7 @@ internal sealed class FrameStream(Outlet outlet) : IFrameLink
         opened.Resume();
     }
 
-    public async Task SendThroughAsync(PeerStream<FrameBatch, TransferResponse> stream)
+    public async Task SendThroughAsync(Func<FrameBatch, Task> write)
     {
         FrameBatch batch = outlet.Batch;
         while (await bell.Reader.WaitToReadAsync())
@@ -52,7 +51,7 @@ internal sealed class FrameStream(Outlet outlet) : IFrameLink
                 try
                 {
                     // The batch is copied before the write waits, so a stalled peer holds no rank's buffer.
-                    writing = stream.WriteAsync(batch);
+                    writing = write(batch);
                     if (!batch.IsWritten)
                         await writing;
                 }

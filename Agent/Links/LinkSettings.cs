@@ -1,5 +1,6 @@
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Polling;
+using Tutti.Protos.Security;
 
 namespace Tutti.Agent.Links;
 
@@ -12,6 +13,8 @@ internal sealed record LinkSettings(
 
     /// <summary>The most gRPC data connections to one peer.</summary>
     public int Connections { get; init; } = 1;
+
+    public Credentials Credentials { get; init; } = Credentials.None;
 
     public TimeProvider Time { get; init; } = TimeProvider.System;
 }

@@ -1,6 +1,7 @@
 using System.Collections.Concurrent;
 using System.Globalization;
 using System.Net.Sockets;
+using System.Security.Authentication;
 using System.Threading.Channels;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Hosting;
@@ -35,13 +36,14 @@ internal sealed class PeerLink : IDisposable
     private readonly Task<Pulse> signalsOpen;
     private readonly (FrameStream Frames, Lazy<Task> Open)[] data;
     private readonly Lazy<Task> laneTried;
-    private volatile LaneSender? lane;
+    private volatile IFrameLink? lane;
+    private Func<long> laneSent = () => 0;
 
     public PeerLink(Peer peer, LinkSettings settings)
     {
         Peer = peer;
         this.settings = settings;
-        laneVitals = new Vitals(settings.Time, () => lane?.Sent ?? 0);
+        laneVitals = new Vitals(settings.Time, () => laneSent());
 
         // All begin on other threads, since a communicator asks for them under its lock.
         signalsOpen = Task.Run(OpenSignalsAsync);
@@ -56,6 +58,8 @@ internal sealed class PeerLink : IDisposable
     public Task<string> Ended => ended.Task;
 
     public bool WasOpen => signalsOpen.IsCompletedSuccessfully;
+
+    private Uri Target => settings.Credentials.Resolve(Address.Parse(Peer.Address));
 
     private string Caller => settings.Incarnation.ToString("x", CultureInfo.InvariantCulture);
 
@@ -126,7 +130,7 @@ internal sealed class PeerLink : IDisposable
         (PeerStream<SignalRequest, SignalResponse> stream, Pulse first) =
             await DialAsync<PeerStream<SignalRequest, SignalResponse>>(
                 (address, _) => new(new PeerStream<SignalRequest, SignalResponse>(
-                    address, Caller, PeerMethods.Signal, answer => answer.Pulse)));
+                    address, settings.Credentials, Caller, PeerMethods.Signal, answer => answer.Pulse)));
         _ = GuardAsync(ListenAsync(stream, pulse => laneVitals.Hear((long)pulse.LaneReceived)));
         _ = GuardAsync(WriteAsync());
         return first;
@@ -143,37 +147,60 @@ internal sealed class PeerLink : IDisposable
     {
         (IPeerStream stream, _) = await DialAsync<IPeerStream>(
             async (address, cancellation) => address.Scheme == Uri.UriSchemeHttp
-                ? await GrpcSender.ConnectAsync(address, Caller, frames.Outlet, cancellation)
+                ? await GrpcSender.ConnectAsync(
+                    address, settings.Credentials.ReadAuthorization(), Caller, frames.Outlet, cancellation)
                 : new PeerStream<FrameBatch, TransferResponse>(
-                    address, Caller, PeerMethods.SendFrames, answer => answer.Pulse));
+                    address, settings.Credentials, Caller, PeerMethods.SendFrames, answer => answer.Pulse));
         if (stream is GrpcSender sender)
             frames.SendThrough(sender);
         else
-            _ = GuardAsync(frames.SendThroughAsync((PeerStream<FrameBatch, TransferResponse>)stream));
+            _ = GuardAsync(frames.SendThroughAsync(((PeerStream<FrameBatch, TransferResponse>)stream).WriteAsync));
         _ = GuardAsync(ListenAsync(stream, _ => { }));
     }
 
     private async Task OpenLaneAsync()
     {
         Pulse offer = await signalsOpen;
-        string host = Address.Parse(Peer.Address).IdnHost;
+        string host = Target.IdnHost;
         using var patience = CancellationTokenSource.CreateLinkedTokenSource(closing.Token);
         patience.CancelAfter(LaneLimit);
         try
         {
-            LaneSender opened = await LaneSender.OpenAsync(
-                host, (ushort)offer.LanePort, offer.LaneToken.Memory, NewOutlet(), patience.Token);
-            opened.Start();
-            closing.Token.Register(opened.Dispose);
+            (IFrameLink opened, laneSent) = Target.Scheme == Uri.UriSchemeHttp
+                ? await OpenPlainLaneAsync(host, offer, patience.Token)
+                : await OpenTlsLaneAsync(host, offer, patience.Token);
             laneVitals.Forgive();
             watched.Enqueue(laneVitals);
             lane = opened;
         }
-        catch (Exception error) when (error is SocketException or IOException or OperationCanceledException)
+        catch (Exception error)
+            when (error is SocketException or IOException or AuthenticationException or OperationCanceledException)
         {
             string cause = error is OperationCanceledException ? "it did not answer" : Dialling.Explain(error);
             settings.Log.LaneFellBack(Peer.Name, host, offer.LanePort, cause);
         }
+    }
+
+    private async Task<(IFrameLink, Func<long> Sent)> OpenPlainLaneAsync(
+        string host, Pulse offer, CancellationToken cancellation)
+    {
+        LaneSender sender =
+            await LaneSender.OpenAsync(host, (ushort)offer.LanePort, offer.LaneToken.Memory, NewOutlet(), cancellation);
+        sender.Start();
+        closing.Token.Register(sender.Dispose);
+        return (sender, () => sender.Sent);
+    }
+
+    private async Task<(IFrameLink, Func<long> Sent)> OpenTlsLaneAsync(
+        string host, Pulse offer, CancellationToken cancellation)
+    {
+        TlsLaneSender sender = await TlsLaneSender.OpenAsync(
+            host, (ushort)offer.LanePort, offer.LaneToken.Memory, settings.Credentials.Tls(host), cancellation);
+        var frames = new FrameStream(NewOutlet());
+        closing.Token.Register(frames.Complete);
+        closing.Token.Register(sender.Dispose);
+        _ = GuardAsync(frames.SendThroughAsync(sender.WriteAsync));
+        return (frames, () => sender.Sent);
     }
 
     /// <summary>Opens a stream, and checks by its first pulse whom it reached.</summary>
@@ -199,7 +226,7 @@ internal sealed class PeerLink : IDisposable
 
         async ValueTask<(T, Pulse)> GreetAsync(CancellationToken cancellation)
         {
-            T attempt = await connect(Address.Parse(Peer.Address), cancellation);
+            T attempt = await connect(Target, cancellation);
             try
             {
                 Pulse? greeting = await attempt.ReadAsync().WaitAsync(cancellation);

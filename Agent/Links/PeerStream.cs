@@ -2,6 +2,7 @@ using System.Net.Sockets;
 using Grpc.Core;
 using Grpc.Net.Client;
 using Tutti.Agent.Sending;
+using Tutti.Protos.Security;
 using Tutti.V1;
 
 namespace Tutti.Agent.Links;
@@ -16,19 +17,16 @@ internal sealed class PeerStream<TRequest, TResponse> : IPeerStream
     private readonly Func<TResponse, Pulse?> pulseOf;
     private long sent;
 
-    public PeerStream(Uri address, string caller, Method<TRequest, TResponse> method, Func<TResponse, Pulse?> pulseOf)
+    public PeerStream(
+        Uri address, Credentials credentials, string caller, Method<TRequest, TResponse> method,
+        Func<TResponse, Pulse?> pulseOf)
     {
         this.pulseOf = pulseOf;
-        channel = GrpcChannel.ForAddress(address, new GrpcChannelOptions
+        channel = credentials.Open(address, new SocketsHttpHandler
         {
-            DisposeHttpClient = true,
-            HttpHandler = new SocketsHttpHandler
-            {
-                UseProxy = false,
-                ConnectCallback = async (context, cancellation) => new NetworkStream(
-                    await DataSocket.ConnectAsync(context.DnsEndPoint.Host, context.DnsEndPoint.Port, cancellation),
-                    ownsSocket: true),
-            },
+            ConnectCallback = async (context, cancellation) => new NetworkStream(
+                await DataSocket.ConnectAsync(context.DnsEndPoint.Host, context.DnsEndPoint.Port, cancellation),
+                ownsSocket: true),
         });
         var metadata = new Metadata { { LinkSettings.IncarnationKey, caller } };
         call = channel.CreateCallInvoker().AsyncDuplexStreamingCall(method, host: null, new CallOptions(metadata));

@@ -3,7 +3,9 @@ using Google.Protobuf;
 using Google.Protobuf.WellKnownTypes;
 using Grpc.Core;
 using Grpc.Net.Client;
+using Tutti.Protos.Security;
 using Tutti.Protos.Wire;
+using Tutti.Sdk.Sessions;
 using Tutti.V1;
 using ProbeCall = Grpc.Core.AsyncDuplexStreamingCall<Tutti.V1.SinkRequest, Tutti.V1.SinkResponse>;
 
@@ -23,15 +25,12 @@ internal static class Prober
         new() { Filler = UnsafeByteOperations.UnsafeWrap(new byte[PieceBytes]) };
 
     /// <summary>Never throws: a failure is part of the result.</summary>
-    public static async Task<ProbeResult> MeasureAsync(ProbeOrder order, CancellationToken cancellation)
+    public static async Task<ProbeResult> MeasureAsync(
+        ProbeOrder order, Credentials credentials, CancellationToken cancellation)
     {
         try
         {
-            using var channel = GrpcChannel.ForAddress(Address.Parse(order.Peer.Address), new GrpcChannelOptions
-            {
-                HttpHandler = new SocketsHttpHandler { UseProxy = false },
-                DisposeHttpClient = true,
-            });
+            using GrpcChannel channel = credentials.Open(Address.Parse(order.Peer.Address));
             using ProbeCall call = new ProbeService.ProbeServiceClient(channel)
                 .Sink(deadline: DateTime.UtcNow + ProbeEndpoint.Limit, cancellationToken: cancellation);
             TimeSpan roundTrip = await PingAsync(call);
@@ -46,9 +45,7 @@ internal static class Prober
         }
         catch (Exception error)
         {
-            string cause = error is RpcException rpc
-                ? rpc.Status.DebugException?.GetBaseException().Message ?? $"{rpc.StatusCode} {rpc.Status.Detail}"
-                : error.Message;
+            string cause = Dialling.Explain(error);
             return new ProbeResult
             {
                 Id = order.Id,

@@ -2,6 +2,7 @@ using System.Buffers.Binary;
 using System.Net.Sockets;
 using Google.Protobuf;
 using Tutti.Agent.Links;
+using Tutti.Protos.Security;
 using Tutti.V1;
 
 namespace Tutti.Agent.Sending;
@@ -54,15 +55,18 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
         Math.Min(message.Length - Http2.HeaderBytes, frameSize), Math.Min(connectionWindow, streamWindow));
 
     public static async ValueTask<GrpcSender> ConnectAsync(
-        Uri address, string caller, Outlet outlet, CancellationToken cancellation)
+        Uri address, string? authorization, string caller, Outlet outlet, CancellationToken cancellation)
     {
         var sender = new GrpcSender(await DataSocket.ConnectAsync(address.IdnHost, address.Port, cancellation), outlet);
         try
         {
             byte[] opening = Http2.Opening(
+            [
                 (":method", "POST"), (":scheme", "http"), (":path", $"/{PeerService.Descriptor.FullName}/Transfer"),
                 (":authority", address.Authority), ("te", "trailers"), ("content-type", "application/grpc"),
-                (LinkSettings.IncarnationKey, caller));
+                (LinkSettings.IncarnationKey, caller),
+                .. authorization is null ? [] : new[] { (Token.Header, authorization) },
+            ]);
             await sender.Socket.SendAsync(opening, cancellation);
             return sender;
         }

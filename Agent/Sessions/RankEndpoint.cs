@@ -2,6 +2,7 @@ using Grpc.Core;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Hosting;
 using Tutti.Protos.Security;
+using Tutti.Protos.Serving;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
 
@@ -20,9 +21,9 @@ internal sealed class RankEndpoint(Reception reception, ILogger log)
     public async Task ServeAsync(
         IAsyncStreamReader<object> requests, IServerStreamWriter<Parcel> responses, ServerCallContext context)
     {
-        Identity caller = context.GetHttpContext().Features.Get<Identity>() ?? Identity.Anonymous;
+        (Identity caller, CancellationToken revoked) = Gate.PassOf(context);
         var answers = new ParcelStream();
-        using var broken = CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken);
+        using var broken = CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken, revoked);
         using Reception.Visit visit = reception.Open(caller.Tenant, answers, fault =>
         {
             log.StreamRefused("a program's shared pipe", fault);
@@ -47,7 +48,8 @@ internal sealed class RankEndpoint(Reception reception, ILogger log)
         }
         catch (Exception error) when (error is IOException or OperationCanceledException)
         {
-            context.Status = new Status(StatusCode.Cancelled, "The session broke.");
+            context.Status =
+                revoked.IsCancellationRequested ? Gate.Revoked : new Status(StatusCode.Cancelled, "The session broke.");
         }
         finally
         {

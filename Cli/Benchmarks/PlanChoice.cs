@@ -1,4 +1,5 @@
 using Tutti.Cli.Hosting;
+using Tutti.Protos.Security;
 using Tutti.Sdk;
 using Tutti.V1;
 
@@ -9,7 +10,8 @@ internal sealed record PlanChoice(string? Algorithm, IReadOnlyDictionary<string,
 {
     /// <summary>Reconfigures the communicator, as an operator would.</summary>
     public async Task ImposeAsync(
-        Uri server, Communicator communicator, Workload workload, CancellationToken cancellation)
+        Uri server, Credentials credentials, Communicator communicator, Workload workload,
+        CancellationToken cancellation)
     {
         if (Algorithm is null && Transport is null)
             return;
@@ -23,6 +25,6 @@ internal sealed record PlanChoice(string? Algorithm, IReadOnlyDictionary<string,
             Parameters = { Parameters.ToDictionary() },
         };
         await AdminCall.RunAsync(
-            server, (admin, call) => admin.ReconfigureAsync(request, call).ResponseAsync, cancellation);
+            server, credentials, (admin, call) => admin.ReconfigureAsync(request, call).ResponseAsync, cancellation);
     }
 }

@@ -3,6 +3,7 @@ using Tutti.Agent;
 using Tutti.Cli.Hosting;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
+using Tutti.Protos.Security;
 using Tutti.Protos.Wire;
 using Tutti.Sdk;
 
@@ -18,6 +19,8 @@ internal sealed record Place(string Communicator, int FirstRank, int RankCount, 
 
     /// <summary>The settings of an embedded agent.</summary>
     public required ClusterShape Embedded { get; init; }
+
+    public Credentials Credentials => Embedded.Security.Caller;
 }
 
 /// <summary>Attaches one process of a benchmark to its agent, and runs its ranks.</summary>
@@ -42,7 +45,14 @@ internal static class RankProcess
 
     private static async Task<bool> RunAttachedAsync(Place place, BenchOptions options, CancellationToken cancellation)
     {
-        var connect = new ConnectOptions { ShareMemory = options.Attachment != Attachment.Streamed };
+        var connect = new ConnectOptions
+        {
+            ShareMemory = options.Attachment != Attachment.Streamed,
+            Token = place.Credentials.Token,
+            TokenFile = place.Credentials.TokenFile,
+            TlsCa = place.Credentials.TlsCa,
+            TlsName = place.Credentials.TlsName,
+        };
 
         // A launcher has seen the agent start, so a late answer only means that many processes are starting.
         if (Lifeline.IsHeld)
@@ -61,12 +71,12 @@ internal static class RankProcess
     private static async Task<bool> RunEmbeddedAsync(Place place, BenchOptions options, CancellationToken cancellation)
     {
         AgentHost.TuneProcess();
-        var agentOptions = new AgentOptions
+        AgentOptions agentOptions = place.Embedded.Security.Apply(new AgentOptions
         {
             Server = Address.Format(place.Server),
             HeartbeatLimit = place.Embedded.HeartbeatLimit,
             MemoryLimit = place.Embedded.MemoryLimit,
-        };
+        });
         using ILoggerFactory logs = Logging.Create(place.Embedded.LogLevel);
         await using EmbeddedAgent agent = await EmbeddedAgent.StartAsync(agentOptions, logs, cancellation);
         await using TuttiClient client = agent.Connect();
@@ -88,7 +98,11 @@ internal static class RankProcess
             try
             {
                 if (rank == 0)
-                    await options.Plan.ImposeAsync(place.Server, communicator, options.Workload, cancellation);
+                {
+                    await options.Plan.ImposeAsync(
+                        place.Server, place.Credentials, communicator, options.Workload, cancellation);
+                }
+
                 return await new Sweep(client, communicator, options).RunAsync();
             }
             catch (Exception error) when (error is not TuttiException)

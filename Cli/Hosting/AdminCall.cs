@@ -2,7 +2,9 @@ using Grpc.Core;
 using Grpc.Net.Client;
 using Tutti.Cli.Operating;
 using Tutti.Cli.Shell;
+using Tutti.Protos.Security;
 using Tutti.Protos.Wire;
+using Tutti.Sdk.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Cli.Hosting;
@@ -13,10 +15,10 @@ internal static class AdminCall
     private static readonly TimeSpan Limit = TimeSpan.FromSeconds(30);
 
     public static async Task<T> RunAsync<T>(
-        Uri server, Func<AdminService.AdminServiceClient, CallOptions, Task<T>> ask, CancellationToken cancellation)
+        Uri server, Credentials credentials, Func<AdminService.AdminServiceClient, CallOptions, Task<T>> ask,
+        CancellationToken cancellation)
     {
-        using var handler = new SocketsHttpHandler { UseProxy = false, ConnectTimeout = TimeSpan.FromSeconds(5) };
-        using var channel = GrpcChannel.ForAddress(server, new() { HttpHandler = handler });
+        using GrpcChannel channel = credentials.Open(server, new() { ConnectTimeout = TimeSpan.FromSeconds(5) });
         try
         {
             return await ask(
@@ -25,11 +27,13 @@ internal static class AdminCall
         catch (RpcException error)
         {
             cancellation.ThrowIfCancellationRequested();
+            if (Dialling.Refusal(error) is not null)
+                throw AdminCommand.Refused(server, error);
             if (error.Status is { DebugException: null, Detail: not "", StatusCode: not StatusCode.Unimplemented })
                 throw CommandException.Failed(Screen.Clean(error.Status.Detail));
-            string cause = error.Status.DebugException?.GetBaseException().Message ?? $"{error.StatusCode}";
+            string cause = error.Status.DebugException is null ? $"{error.StatusCode}" : Dialling.Explain(error);
             throw CommandException.Failed(
-                $"Cannot reach a server at {Address.Format(server)}: {cause.TrimEnd('.')}. " +
+                $"Cannot reach a server at {Address.Format(server)}: {cause}. " +
                 "Check --server and TUTTI_SERVER.");
         }
     }

@@ -3,9 +3,11 @@ using System.Net;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent;
 using Tutti.Cli.Kubernetes;
+using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
 using Tutti.Collectives.Text;
+using Tutti.Protos.Security;
 using Tutti.Protos.Wire;
 
 namespace Tutti.Cli.Hosting;
@@ -64,6 +66,7 @@ internal static class AgentCommand
             StartTimeout.Option, DrainTime.Option, SharingSocket.Option,
             NodeLabels.Node.Option, NodeLabels.Sources.Option,
         };
+        Array.ForEach(CallerFlags.Options, command.Add);
         Examples.Add(
             command,
             "tutti agent --server 127.0.0.1:7400",
@@ -83,11 +86,14 @@ internal static class AgentCommand
             $"An agent needs a server. Give --server or TUTTI_SERVER, such as {ServerCommand.DefaultAddress}.");
         TimeSpan drainTime = DrainTime.Find(parsed)!.Duration(least: TimeSpan.Zero);
         Dictionary<string, string> labels = ReadLabels(parsed);
+        Credentials own = CallerFlags.Read(parsed);
+        string? missing = own.HasToken ? null : "--token-file";
         var options = new AgentOptions
         {
             Server = Address.Format(server.As(Address.Parse)),
-            Listen = Exposure.Allow(parsed, Listen.Find(parsed)!).ToString(),
-            Http = Http.Find(parsed) is { } http ? Exposure.Allow(parsed, http) : null,
+            Listen = Exposure.Allow(parsed, Listen.Find(parsed)!, missing).ToString(),
+            Http = Http.Find(parsed) is { } http ? Exposure.Allow(parsed, http, missing) : null,
+            Insecure = Exposure.IsInsecure(parsed),
             Advertise = Advertise.Find(parsed) is { } advertised ? Address.Format(advertised.As(Address.Parse)) : null,
             Name = Name.Read(parsed) ?? NodeLabels.Node.Read(parsed),
             Labels = labels,
@@ -100,6 +106,7 @@ internal static class AgentCommand
             SharingSocket = SharingSocket.Read(parsed) is { Length: > 0 } path ? Path.GetFullPath(path) : null,
         };
         await NodeLabels.AddToAsync(labels, parsed, options.StartTimeout ?? options.ConnectTimeout, cancellation);
+        options = new ClusterSecurity(own, own) { Tls = ListenerFlags.ReadTls(parsed) }.Apply(options);
         using MetricsExport? metrics = options.Http is null ? null : new MetricsExport();
         options = options with { Metrics = metrics?.Scrape };
         await using AgentHost agent = await AgentHost.StartAsync(options, logs, cancellation);

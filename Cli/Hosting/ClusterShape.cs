@@ -1,11 +1,13 @@
 using System.CommandLine;
 using Serilog.Events;
+using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 
 namespace Tutti.Cli.Hosting;
 
 /// <summary>What to start for a <see cref="LocalCluster"/>.</summary>
-internal sealed record ClusterShape(int Agents, LogEventLevel LogLevel, TimeSpan HeartbeatLimit, long? MemoryLimit)
+internal sealed record ClusterShape(
+    int Agents, LogEventLevel LogLevel, TimeSpan HeartbeatLimit, long? MemoryLimit, ClusterSecurity Security)
 {
     /// <summary>The most agents, and the most ranks, that one command starts.</summary>
     public const int MostProcesses = 256;
@@ -21,9 +23,13 @@ internal sealed record ClusterShape(int Agents, LogEventLevel LogLevel, TimeSpan
     public bool PrefersUsualPorts { get; init; }
 
     /// <summary>The flags that a command passes on to the processes that it starts.</summary>
-    public static Option[] Options => [Service.HeartbeatLimit.Option, AgentCommand.MemoryLimit.Option, Level.Option];
+    public static Option[] Options =>
+        [Service.HeartbeatLimit.Option, AgentCommand.MemoryLimit.Option, Level.Option, .. ClusterSecurity.Options];
 
     public static ClusterShape Read(ParseResult parsed, int agents) => new(
-        agents, Level.Find(
-            parsed)!.OneOf<LogEventLevel>(), Service.ReadHeartbeatLimit(parsed), AgentCommand.ReadMemoryLimit(parsed));
+        agents,
+        Level.Find(parsed)!.OneOf<LogEventLevel>(),
+        Service.ReadHeartbeatLimit(parsed),
+        AgentCommand.ReadMemoryLimit(parsed),
+        ClusterSecurity.Read(parsed));
 }

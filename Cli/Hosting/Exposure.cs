@@ -5,22 +5,28 @@ using Tutti.Protos.Wire;
 
 namespace Tutti.Cli.Hosting;
 
-/// <summary>Keeps servers and agents on loopback until the user says otherwise.</summary>
+/// <summary>Keeps servers and agents on loopback until they have tokens, or the user says otherwise.</summary>
 internal static class Exposure
 {
     public static Option<bool> Insecure { get; } = new("--insecure")
     {
-        Description = "Allow an address beyond loopback, although nothing is authenticated or encrypted.",
+        Description = "Allow an address beyond loopback without tokens, so that anyone there may do anything.",
     };
 
-    public static IPEndPoint Allow(ParseResult parsed, GivenText address)
+    public static bool IsInsecure(ParseResult parsed) => parsed.GetResult(Insecure) is { Implicit: false }
+        ? parsed.GetValue(Insecure)
+        : Setting.Inherited(parsed, Insecure.Name)?.Flag() ?? false;
+
+    /// <param name="parsed">The command line.</param>
+    /// <param name="address">Where to listen.</param>
+    /// <param name="missingFlag">The flag that would bring authentication, unless it has been given.</param>
+    public static IPEndPoint Allow(ParseResult parsed, GivenText address, string? missingFlag)
     {
         IPEndPoint endPoint = address.As(Address.ParseEndPoint);
-        bool isAllowed = parsed.GetResult(Insecure) is { Implicit: false }
-            ? parsed.GetValue(Insecure)
-            : Setting.Inherited(parsed, Insecure.Name)?.Flag() ?? false;
-        return isAllowed || IPAddress.IsLoopback(endPoint.Address) ? endPoint : throw address.Refuse(
-            "is open to other hosts, and Tutti neither authenticates nor encrypts. " +
-            "Listen on 127.0.0.1 or, if you trust everyone on the network, add --insecure.");
+        if (IsInsecure(parsed) || IPAddress.IsLoopback(endPoint.Address))
+            return endPoint;
+        return missingFlag is null ? endPoint : throw address.Refuse(
+            $"is open to other hosts, and nobody would be authenticated. Give {missingFlag}, " +
+            "listen on 127.0.0.1 or, if you trust everyone on the network, add --insecure.");
     }
 }

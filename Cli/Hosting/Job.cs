@@ -51,7 +51,7 @@ internal sealed class Job(int ranks, ClusterShape shape)
             for (int rank = 0; rank < ranks; rank += RanksPerProcess)
             {
                 cancellation.ThrowIfCancellationRequested();
-                Dictionary<string, string> variables = new()
+                Dictionary<string, string> variables = new(cluster.Credentials.Variables)
                 {
                     ["RANK"] = $"{rank}",
                     ["WORLD_SIZE"] = $"{ranks}",
@@ -77,7 +77,7 @@ internal sealed class Job(int ranks, ClusterShape shape)
     private async Task<IReadOnlyList<string>> FindAgentsAsync(Uri server, CancellationToken cancellation)
     {
         List<AgentInfo> known = await AdminCall.RunAsync(
-            server, (admin, call) => AdminSession.ListAsync<AgentInfo>(async token =>
+            server, shape.Security.Caller, (admin, call) => AdminSession.ListAsync<AgentInfo>(async token =>
         {
             ListAgentsResponse page = await admin.ListAgentsAsync(new() { PageToken = token }, call);
             return (page.Agents.Where(each => each.Attached), page.NextPageToken);

@@ -1,4 +1,7 @@
 using Tutti.Cli.Processes;
+using Tutti.Cli.Security;
+using Tutti.Cli.Shell;
+using Tutti.Protos.Security;
 using Tutti.Protos.Wire;
 
 namespace Tutti.Cli.Hosting;
@@ -14,6 +17,9 @@ internal sealed class LocalCluster : IAsyncDisposable
     private Child? server;
 
     public string Server { get; private set; } = "";
+
+    /// <summary>What its callers need.</summary>
+    public Credentials Credentials { get; private set; } = Credentials.None;
 
     public string? Rest { get; private set; }
 
@@ -59,13 +65,24 @@ internal sealed class LocalCluster : IAsyncDisposable
             return ports[^1].Address;
         }
 
+        ClusterSecurity security = shape.Server is null ? shape.Security.OnOwnServer() : shape.Security;
+        if (shape.Agents > 0 && security.Caller.RequiresTls && security.Tls.Cert is null)
+        {
+            throw CommandException.BadUsage(
+                "The server has no agent, and agents of this command need a certificate, as ranks will call them " +
+                "over TLS. Start agents with `tutti agent`, or give --tls-cert and --tls-key.");
+        }
+
+        Credentials = security.Caller;
         string[] common =
             ["--log-level", $"{shape.LogLevel}", "--heartbeat-limit", $"{shape.HeartbeatLimit.TotalSeconds}s"];
         Server = shape.Server is { } given ? Address.Format(given) : Reserve(Address.DefaultServerPort);
         if (shape.Server is null)
         {
             string[] http = shape.ServesRest ? ["--http", Reserve(Address.DefaultServerHttpPort)] : [];
-            server = Child.StartService("server", ["server", "--listen", Server, .. http, .. common]);
+            server = Child.StartService(
+                "server", ["server", "--listen", Server, .. http, .. security.ServerArguments, .. common]);
+            Server = security.Tls.Cert is null ? Server : $"{Uri.UriSchemeHttps}://{Server}";
         }
 
         string[] memory = shape.MemoryLimit is { } limit ? ["--memory-limit", $"{limit}"] : [];
@@ -75,7 +92,8 @@ internal sealed class LocalCluster : IAsyncDisposable
             string name = shape.Server is null ? $"agent-{index}" : $"agent-{Environment.ProcessId}-{index}";
             string[] identity = ["--name", name, "--listen", Reserve(Address.DefaultAgentPort + index)];
             string[] attach = ["--server", Server, "--connect-timeout", $"{LeastConnectSeconds + shape.Agents}s"];
-            agents.Add(Child.StartService(name, ["agent", .. attach, .. identity, .. memory, .. common]));
+            string[] arguments = ["agent", .. attach, .. identity, .. memory, .. security.TlsArguments, .. common];
+            agents.Add(Child.StartService(name, arguments, security.Agent.Variables));
         }
     }
 

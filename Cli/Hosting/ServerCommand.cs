@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Microsoft.Extensions.Logging;
+using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
 using Tutti.Protos.Wire;
@@ -29,20 +30,27 @@ internal static class ServerCommand
     public static Command Create()
     {
         var command = new Command("server", "Run the control plane.") { Listen.Option, Http.Option, Data.Option };
+        command.Add(ListenerFlags.Tokens.Option);
         ConfigFileFlags.AddTo(command);
         Examples.Add(
             command,
             "tutti server --data state --http 127.0.0.1:7401",
-            "tutti server --listen 0.0.0.0:7400 --insecure --data /var/lib/tutti");
+            "tutti server --listen 0.0.0.0:7400 --tokens tokens.yaml --tls-cert tls.crt --tls-key tls.key");
         return command.Serves(ServeAsync);
     }
 
     private static async Task ServeAsync(ParseResult parsed, ILoggerFactory logs, CancellationToken cancellation)
     {
+        string? tokens = ListenerFlags.ReadTokens(parsed);
+        string? missing = tokens is null ? "--tokens" : null;
+        (string? cert, string? key) = ListenerFlags.ReadTls(parsed);
         var options = new ServerOptions
         {
-            Listen = Exposure.Allow(parsed, Listen.Find(parsed)!),
-            Http = Http.Find(parsed) is { } http ? Exposure.Allow(parsed, http) : null,
+            Listen = Exposure.Allow(parsed, Listen.Find(parsed)!, missing),
+            Http = Http.Find(parsed) is { } http ? Exposure.Allow(parsed, http, missing) : null,
+            Tokens = tokens,
+            TlsCert = cert,
+            TlsKey = key,
             DataDirectory = Data.Read(parsed),
             ConfigFiles = ConfigFileFlags.Read(parsed),
             HeartbeatLimit = Service.ReadHeartbeatLimit(parsed),

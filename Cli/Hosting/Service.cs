@@ -1,6 +1,7 @@
 using System.CommandLine;
 using Microsoft.Extensions.Logging;
 using Serilog.Events;
+using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 
 namespace Tutti.Cli.Hosting;
@@ -23,6 +24,8 @@ internal static class Service
     public static Command Serves(this Command command, Func<ParseResult, ILoggerFactory, CancellationToken, Task> serve)
     {
         command.Add(HeartbeatLimit.Option);
+        command.Add(ListenerFlags.TlsCert.Option);
+        command.Add(ListenerFlags.TlsKey.Option);
         command.Add(Exposure.Insecure);
         command.Add(LogLevel.Option);
         command.Add(Format.Option);

@@ -1,8 +1,11 @@
 using System.CommandLine;
 using Grpc.Core;
 using Grpc.Net.Client;
+using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
+using Tutti.Protos.Security;
 using Tutti.Protos.Wire;
+using Tutti.Sdk.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
@@ -28,16 +31,13 @@ internal sealed class AdminCommand(string name, string description) : Command(na
     public AdminCommand Runs(Func<ParseResult, AdminSession, Task> action)
     {
         Add(server.Option);
+        Array.ForEach(CallerFlags.Options, Add);
         Add(json);
         SetAction(async (parsed, cancellation) =>
         {
-            Uri address = Flags.Parse("--server", server.Read(parsed)!, Address.Parse);
-            using var channel = GrpcChannel.ForAddress(address, new GrpcChannelOptions
-            {
-                HttpHandler = new SocketsHttpHandler { UseProxy = false },
-                DisposeHttpClient = true,
-                MaxReceiveMessageSize = null,
-            });
+            Credentials credentials = CallerFlags.Read(parsed);
+            Uri address = credentials.Resolve(Flags.Parse("--server", server.Read(parsed)!, Address.Parse));
+            using GrpcChannel channel = credentials.Open(address, largestMessage: null);
             var client = new AdminService.AdminServiceClient(channel);
             try
             {
@@ -54,12 +54,19 @@ internal sealed class AdminCommand(string name, string description) : Command(na
         return this;
     }
 
+    public static CommandException Refused(Uri server, RpcException error) => CommandException.Failed(
+        $"The server at {Address.Format(server)} cannot be used: {Screen.Clean(Dialling.Explain(error))}.");
+
     private static async Task GreetAsync(
         AdminService.AdminServiceClient client, Uri address, CancellationToken cancellation)
     {
         try
         {
-            await client.ListAgentsAsync(new() { PageSize = 1 }, null, DateTime.UtcNow + GreetingLimit, cancellation);
+            await client.GetIdentityAsync(new(), null, DateTime.UtcNow + GreetingLimit, cancellation);
+        }
+        catch (RpcException error) when (Dialling.Refusal(error) is not null)
+        {
+            throw Refused(address, error);
         }
         catch (RpcException error) when (!cancellation.IsCancellationRequested)
         {
@@ -69,7 +76,7 @@ internal sealed class AdminCommand(string name, string description) : Command(na
                 { StatusCode: StatusCode.Unimplemented } => "something else listens there, perhaps an agent",
                 _ when error.Status.Detail.Contains("HTTP_1_1_REQUIRED", StringComparison.Ordinal) =>
                     "that port speaks only HTTP/1.1, as the --http port does",
-                _ => error.Status.DebugException?.GetBaseException().Message ?? error.Status.Detail,
+                _ => Dialling.Explain(error),
             };
             throw CommandException.Failed(
                 $"Cannot reach a server at {Address.Format(address)}: {cause.TrimEnd('.')}. " +

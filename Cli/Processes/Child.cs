@@ -30,12 +30,15 @@ internal sealed class Child : IRunning
     public Task<int> Exit { get; }
 
     /// <summary>Starts a server or an agent. It takes no settings from the user's variables or file.</summary>
-    public static Child StartService(string name, IEnumerable<string> arguments)
+    public static Child StartService(
+        string name, IEnumerable<string> arguments, IReadOnlyDictionary<string, string>? secrets = null)
     {
         ProcessStartInfo start = Self(arguments);
         string[] variables = [.. start.Environment.Keys];
         foreach (string variable in variables.Where(name => name.StartsWith("TUTTI_", StringComparison.Ordinal)))
             start.Environment.Remove(variable);
+        foreach ((string variable, string value) in secrets ?? new Dictionary<string, string>())
+            start.Environment[variable] = value;
         return new Child(name, start);
     }
 

@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.CommandLine.Invocation;
 using System.CommandLine.Parsing;
 using Tutti.Collectives.Text;
+using Token = Tutti.Protos.Security.Token;
 
 namespace Tutti.Cli.Shell;
 
@@ -29,7 +30,7 @@ internal static class CommandRunner
         }
         catch (CommandException error)
         {
-            await Console.Error.WriteLineAsync($"tutti: {error.Message}");
+            await Console.Error.WriteLineAsync($"tutti: {Token.Hide(error.Message)}");
             return error.ExitCode;
         }
         catch (OperationCanceledException)
@@ -40,6 +41,14 @@ internal static class CommandRunner
 
     private static int Refuse(ParseResult parsed)
     {
+        // The parser's own error would repeat the token.
+        if (parsed.UnmatchedTokens.Any(word => word.Split('=')[0] == "--token"))
+        {
+            Console.Error.WriteLine(
+                "tutti: There is no --token, as other users can see flags. Set TUTTI_TOKEN, or give --token-file.");
+            return ExitCode.BadUsage;
+        }
+
         Command command = parsed.CommandResult.Command;
         string[] known =
         [
@@ -47,7 +56,7 @@ internal static class CommandRunner
             .. command.Options.Where(each => !each.Hidden).SelectMany(each => each.Aliases.Append(each.Name)),
         ];
         foreach (ParseError error in parsed.Errors.DistinctBy(error => error.Message))
-            Console.Error.WriteLine($"tutti: {error.Message}");
+            Console.Error.WriteLine($"tutti: {Token.Hide(error.Message)}");
         if (parsed.UnmatchedTokens is [var stray, ..] && Suggestion.Nearest(stray, known) is { } nearest)
             Console.Error.WriteLine($"Did you mean '{nearest}'?");
         Console.Error.WriteLine($"See `tutti {(command is RootCommand ? "" : $"{command.Name} ")}--help`.");

@@ -13,7 +13,7 @@ internal sealed class SettingsFile
     [
         "server", "listen", "http", "data", "insecure", "advertise", "name",
         "directPort", "memoryLimit", "heartbeatLimit", "connectTimeout", "logLevel", "operators",
-        "logFormat",
+        "logFormat", "tokens", "tokenFile", "agentTokenFile", "tlsCert", "tlsKey", "tlsCa", "tlsName",
         "node", "nodeLabels", "drainTime", "startTimeout", "sharingSocket", "policy", "topology", "tenants",
     ];
 

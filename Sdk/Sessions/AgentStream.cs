@@ -1,5 +1,6 @@
 using Grpc.Core;
 using Grpc.Net.Client;
+using Tutti.Protos.Security;
 using Tutti.V1;
 
 namespace Tutti.Sdk.Sessions;
@@ -10,21 +11,15 @@ internal sealed class AgentStream : IDisposable
     private readonly GrpcChannel channel;
     private readonly AsyncDuplexStreamingCall<Parcel, object> call;
 
-    public AgentStream(Uri address, TimeSpan heartbeatLimit, MessageHandler handle)
+    public AgentStream(Uri address, Credentials credentials, TimeSpan heartbeatLimit, MessageHandler handle)
     {
-        channel = GrpcChannel.ForAddress(address, new GrpcChannelOptions
+        channel = credentials.Open(address, new SocketsHttpHandler
         {
-            DisposeHttpClient = true,
-            MaxReceiveMessageSize = 16 << 20,
-            HttpHandler = new SocketsHttpHandler
-            {
-                UseProxy = false,
-                InitialHttp2StreamWindowSize = 16 << 20,
+            InitialHttp2StreamWindowSize = 16 << 20,
 
-                // The handler checks its pings four times in the shorter of these, which the rest allows for.
-                KeepAlivePingDelay = TimeSpan.FromSeconds(1),
-                KeepAlivePingTimeout = TimeSpan.FromSeconds(Math.Max(heartbeatLimit.TotalSeconds - 2, 1)),
-            },
+            // The handler checks its pings four times in the shorter of these, which the rest allows for.
+            KeepAlivePingDelay = TimeSpan.FromSeconds(1),
+            KeepAlivePingTimeout = TimeSpan.FromSeconds(Math.Max(heartbeatLimit.TotalSeconds - 2, 1)),
         });
 
         object Handle(DeserializationContext context)
@@ -48,6 +43,9 @@ internal sealed class AgentStream : IDisposable
     /// <summary>Completes with the reason, once the stream has ended.</summary>
     public Task<string> Ended { get; }
 
+    /// <summary>Set before it ends, if a token or a certificate is the reason.</summary>
+    public ErrorCode? Refusal { get; private set; }
+
     public void Dispose()
     {
         call.Dispose();
@@ -67,7 +65,7 @@ internal sealed class AgentStream : IDisposable
         }
         catch (Exception error) when (error is RpcException or OperationCanceledException or ObjectDisposedException)
         {
-            reason = Dialling.Explain(error);
+            (reason, Refusal) = (Dialling.Explain(error), Dialling.Refusal(error));
         }
 
         Requests.Complete();

@@ -1,9 +1,12 @@
 using System.Diagnostics;
 using System.Net.Sockets;
+using System.Security.Authentication;
 using Grpc.Core;
 using Polly;
 using Polly.Retry;
 using Polly.Timeout;
+using Tutti.Protos.Security;
+using Tutti.V1;
 
 namespace Tutti.Sdk.Sessions;
 
@@ -48,7 +51,39 @@ internal static class Dialling
     }
 
     /// <summary>The root cause of a failed call, without gRPC's wrapping or a full stop.</summary>
-    public static string Explain(Exception error) => (error is RpcException { Status: var status }
-        ? status.DebugException?.GetBaseException().Message ?? $"{status.Detail} ({status.StatusCode})"
-        : error.Message).TrimEnd('.');
+    public static string Explain(Exception error) => (error switch
+    {
+        _ when Causes(error).OfType<CertificateException>().FirstOrDefault() is { } refused => refused.Message,
+        _ when Causes(error).Any(IsFailedHandshake) =>
+            "the TLS handshake failed. If it serves no TLS, leave out https://, --tls-ca and TUTTI_TLS_CA",
+        _ when Causes(error).Any(IsUnansweredPreface) =>
+            "it hung up before it spoke HTTP/2. If it serves TLS, give https:// or --tls-ca or TUTTI_TLS_CA",
+        RpcException denial when Refusal(denial) is not null => denial.Status.Detail,
+        RpcException { Status: var status } =>
+            status.DebugException?.GetBaseException().Message ?? $"{status.Detail} ({status.StatusCode})",
+        _ => error.Message,
+    }).TrimEnd('.');
+
+    /// <summary>The kind of error, if a token or a certificate was refused, which trying again does not mend.</summary>
+    public static ErrorCode? Refusal(Exception error) => error switch
+    {
+        RpcException { StatusCode: StatusCode.Unauthenticated } => ErrorCode.Unauthenticated,
+        RpcException { StatusCode: StatusCode.PermissionDenied } => ErrorCode.PermissionDenied,
+        _ => Causes(error).Any(cause => cause is CertificateException) ? ErrorCode.Unavailable : null,
+    };
+
+    private static bool IsFailedHandshake(Exception error) =>
+        error is AuthenticationException or HttpRequestException
+        {
+            HttpRequestError: HttpRequestError.SecureConnectionError,
+        };
+
+    private static bool IsUnansweredPreface(Exception error) =>
+        error is HttpIOException && error.Message.Contains("HTTP/2 handshake", StringComparison.Ordinal);
+
+    private static IEnumerable<Exception> Causes(Exception? error)
+    {
+        for (; error is not null; error = (error as RpcException)?.Status.DebugException ?? error.InnerException)
+            yield return error;
+    }
 }

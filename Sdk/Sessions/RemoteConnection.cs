@@ -1,4 +1,5 @@
 using System.Buffers;
+using Tutti.Protos.Security;
 using Tutti.Protos.Wire;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sharing;
@@ -23,10 +24,10 @@ internal sealed class RemoteConnection : Connection
     private ulong lastId;
     private ulong lastHandle;
 
-    private RemoteConnection(Uri address, ConnectOptions options)
+    private RemoteConnection(Uri address, Credentials credentials, ConnectOptions options)
     {
         this.address = address;
-        stream = new AgentStream(address, options.HeartbeatLimit, Receive);
+        stream = new AgentStream(address, credentials, options.HeartbeatLimit, Receive);
         _ = WatchAsync();
     }
 
@@ -35,10 +36,12 @@ internal sealed class RemoteConnection : Connection
     public static async Task<RemoteConnection> OpenAsync(
         Uri address, ConnectOptions options, CancellationToken cancellation)
     {
+        var credentials = Credentials.Of(options.Token, options.TokenFile, options.TlsCa, options.TlsName);
+        address = credentials.Resolve(address);
         try
         {
-            return await Dialling
-                .PersistAsync(token => GreetAsync(address, options, token), options.ConnectTimeout, cancellation)
+            return await Dialling.PersistAsync(
+                token => GreetAsync(address, credentials, options, token), options.ConnectTimeout, cancellation)
                 .ConfigureAwait(false);
         }
         catch (TimeoutException error)
@@ -102,14 +105,20 @@ internal sealed class RemoteConnection : Connection
     protected override void EndWatch(bool answered) => pipe!.EndWatch();
 
     private static async ValueTask<RemoteConnection> GreetAsync(
-        Uri address, ConnectOptions options, CancellationToken cancellation)
+        Uri address, Credentials credentials, ConnectOptions options, CancellationToken cancellation)
     {
-        var connection = new RemoteConnection(address, options);
+        var connection = new RemoteConnection(address, credentials, options);
         try
         {
             var hello = new Request(new SessionRequest { Hello = new Hello { Notices = true } });
             connection.Send(hello);
             SessionResponse answer = await hello.Answer.WaitAsync(cancellation).ConfigureAwait(false);
+            if (answer.Welcome is null && connection.stream.Refusal is { } refusal)
+            {
+                string message = $"The agent at {Address.Format(address)} cannot be used: {answer.Error.Message}.";
+                throw new TuttiException(new Error { Code = refusal, Message = message });
+            }
+
             connection.Agent = answer.Welcome ?? throw new IOException(answer.Error?.Message);
             if (options.ShareMemory)
                 connection.pipe = PipeClient.TryOpen(connection.Agent, connection.Receive, connection.Lose);
@@ -161,7 +170,7 @@ internal sealed class RemoteConnection : Connection
 
     private void Lose(string cause) => Break(disposing ? Disposed() : new Error
     {
-        Code = ErrorCode.AgentLost,
+        Code = stream.Refusal ?? ErrorCode.AgentLost,
         Fatal = true,
         Message = Agent.Agent.Length == 0
             ? cause

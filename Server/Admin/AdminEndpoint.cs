@@ -2,6 +2,7 @@ using Grpc.Core;
 using Microsoft.Data.Sqlite;
 using Tutti.Collectives.Planning;
 using Tutti.Protos.Security;
+using Tutti.Protos.Serving;
 using Tutti.Server.Control;
 using Tutti.V1;
 
@@ -17,7 +18,7 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
     [Allow(Role.Viewer, Role.Tenant, Role.Agent)]
     public override Task<GetIdentityResponse> GetIdentity(GetIdentityRequest request, ServerCallContext context)
     {
-        Identity caller = context.GetHttpContext().Features.Get<Identity>() ?? Identity.Anonymous;
+        Identity caller = Gate.PassOf(context).Holder;
         return Task.FromResult(new GetIdentityResponse
         {
             Name = caller.Name,

@@ -1,4 +1,6 @@
 using Grpc.Core;
+using Tutti.Protos.Security;
+using Tutti.Protos.Serving;
 using Tutti.Server.Control;
 using Tutti.V1;
 
@@ -7,6 +9,7 @@ namespace Tutti.Server.Agents;
 /// <summary>Carries an agent's reports to the control loop, and its orders back.</summary>
 internal sealed class ControlEndpoint(ControlPlane plane, ServerOptions options) : ControlService.ControlServiceBase
 {
+    [Allow(Role.Agent)]
     public override async Task Attach(
         IAsyncStreamReader<AttachRequest> requestStream,
         IServerStreamWriter<AttachResponse> responseStream,
@@ -18,6 +21,8 @@ internal sealed class ControlEndpoint(ControlPlane plane, ServerOptions options)
         {
             Register registration = await ReadRegistrationAsync(requestStream, ending.Token);
             AgentSession session = await plane.Loop.RunAsync(() => plane.AttachAsync(registration));
+            using CancellationTokenRegistration revocation =
+                Gate.PassOf(context).Revoked.Register(() => session.End("its token was revoked"));
             Task pumps = Task.WhenAll(
                 PumpAsync(session, () => ReadAsync(session, requestStream, ending.Token)),
                 PumpAsync(session, () => WriteAsync(session, responseStream, ending.Token)));

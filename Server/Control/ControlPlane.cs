@@ -1,6 +1,7 @@
 using Google.Protobuf;
 using Microsoft.Data.Sqlite;
 using Microsoft.Extensions.Logging;
+using Tutti.Protos.Security;
 using Tutti.Server.Agents;
 using Tutti.Server.Communicators;
 using Tutti.Server.Planning;
@@ -40,6 +41,9 @@ internal sealed class ControlPlane : IAsyncDisposable
     public ILogger Log { get; }
 
     public ControlLoop Loop { get; }
+
+    /// <summary>Safe off the loop too.</summary>
+    public Keyring Keyring { get; } = new();
 
     public Store Store { get; }
 
@@ -84,7 +88,7 @@ internal sealed class ControlPlane : IAsyncDisposable
 
         var session = new AgentSession(registration, Loop.Time);
         Agents.Add(session);
-        session.Send(new AttachResponse { Registered = new Registered() });
+        session.Send(new AttachResponse { Registered = new Registered { Grants = Keyring.Grants } });
         Log.AgentAttached(session.Peer.Name, session.Peer.Address);
 
         foreach (CommunicatorState state in registration.Communicators)

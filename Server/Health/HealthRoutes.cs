@@ -4,6 +4,7 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.DependencyInjection;
+using Tutti.Protos.Security;
 using Tutti.Server.Control;
 using Tutti.V1;
 using static Grpc.Health.V1.HealthCheckResponse.Types;
@@ -33,16 +34,17 @@ internal static class HealthRoutes
 
     public static void MapHealth(this IEndpointRouteBuilder routes, ControlLoop loop, ServerOptions options)
     {
-        routes.MapGrpcService<HealthServiceImpl>();
-        routes.MapGrpcService<ReflectionServiceImpl>();
-        routes.MapGrpcService<ReflectionV1ServiceImpl>();
+        routes.MapGrpcService<HealthServiceImpl>().WithMetadata(AllowAttribute.Anyone);
+        routes.MapGrpcService<ReflectionServiceImpl>().WithMetadata(AllowAttribute.AnyToken);
+        routes.MapGrpcService<ReflectionV1ServiceImpl>().WithMetadata(AllowAttribute.AnyToken);
         if (options.Http is null)
             return;
 
-        routes.MapGet("/healthz", context => context.Response.WriteAsync("ok\n"));
-        routes.MapGet("/readyz", context => AnswerReadinessAsync(context.Response, loop));
+        routes.MapGet("/healthz", context => context.Response.WriteAsync("ok\n")).WithMetadata(AllowAttribute.Anyone);
+        routes.MapGet("/readyz", context => AnswerReadinessAsync(context.Response, loop))
+            .WithMetadata(AllowAttribute.Anyone);
         if (options.Metrics is not null)
-            routes.MapGet("/metrics", options.Metrics);
+            routes.MapGet("/metrics", options.Metrics).WithMetadata(new AllowAttribute(Role.Viewer));
     }
 
     private static async Task AnswerReadinessAsync(HttpResponse response, ControlLoop loop)

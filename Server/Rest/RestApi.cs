@@ -6,6 +6,8 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.OpenApi.Models;
+using Tutti.Protos.Security;
+using Tutti.Protos.Serving;
 
 namespace Tutti.Server.Rest;
 
@@ -36,8 +38,8 @@ internal static class RestApi
 
     public static void Serve(WebApplication app, IPEndPoint address)
     {
-        // Browsers cannot speak the gRPC port's cleartext HTTP/2.
-        app.UseWhen(context => !HttpProtocol.IsHttp2(context.Request.Protocol), rest => rest
+        // With TLS a browser can reach the gRPC port too, but other sites' pages cannot send its content type.
+        app.UseWhen(context => !Gate.IsGrpc(context.Request), rest => rest
             .Use(async (context, next) =>
             {
                 context.Response.Headers.XContentTypeOptions = "nosniff";
@@ -52,8 +54,8 @@ internal static class RestApi
                 page.HttpContext,
                 page.HttpContext.Response.StatusCode,
                 Code.Unimplemented,
-                $"The API has no such route, or not with this method. {Description} lists them all."))
-            .UseSwagger(swagger => swagger.RouteTemplate = "openapi/{documentName}.json"));
+                $"The API has no such route, or not with this method. {Description} lists them all.")));
+        app.MapSwagger("/openapi/{documentName}.json").WithMetadata(AllowAttribute.AnyToken);
     }
 
     private static Task RefuseAsync(HttpContext context, int httpStatus, Code code, string message)

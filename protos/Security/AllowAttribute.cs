@@ -8,6 +8,8 @@ internal sealed class AllowAttribute(params Role[] roles) : Attribute
     /// <summary>For what needs no token, such as a health check.</summary>
     public static AllowAttribute Anyone { get; } = new() { IsOpen = true };
 
+    public static AllowAttribute AnyToken { get; } = new(Enum.GetValues<Role>());
+
     /// <summary>Admins are allowed wherever tenants or viewers are.</summary>
     public IReadOnlyList<Role> Roles { get; } =
         roles.Any(role => role is Role.Tenant or Role.Viewer) ? [.. roles.Union([Role.Admin])] : roles;

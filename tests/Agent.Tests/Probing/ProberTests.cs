@@ -4,6 +4,7 @@ using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Tutti.Agent.Probing;
+using Tutti.Protos.Security;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Probing;
@@ -35,7 +36,9 @@ public sealed class ProberTests
         await peer.StartAsync();
 
         ProbeResult result = await Prober.MeasureAsync(
-            new() { Id = 7, Bytes = 1 << 20, Peer = new() { Name = "far", Address = peer.Urls.Single() } }, default);
+            new() { Id = 7, Bytes = 1 << 20, Peer = new() { Name = "far", Address = peer.Urls.Single() } },
+            Credentials.None,
+            default);
 
         Assert.Equal((7ul, isAgent), (result.Id, result is { BytesPerSecond: > 0, Latency.Nanos: > 0 }));
         Assert.Equal(isAgent ? null : true, result.Error?.Message.Contains("'far'", StringComparison.Ordinal));

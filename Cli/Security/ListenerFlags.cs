@@ -1,0 +1,45 @@
+using System.CommandLine;
+using Tutti.Cli.Shell;
+using Tutti.Protos.Security;
+using Tutti.Server.Security;
+
+namespace Tutti.Cli.Security;
+
+/// <summary>The flags of whoever listens.</summary>
+internal static class ListenerFlags
+{
+    public static Setting Tokens { get; } =
+        new("--tokens", "FILE", "The tokens that the server accepts, reloaded when it changes. See `tutti token`.");
+
+    public static Setting TlsCert { get; } =
+        new("--tls-cert", "FILE", "Serve only TLS, with this certificate (PEM). Reloaded when it changes.");
+
+    public static Setting TlsKey { get; } = new("--tls-key", "FILE", "The key of --tls-cert (PEM).");
+
+    /// <summary>The path of a valid tokens file, if one is given.</summary>
+    public static string? ReadTokens(ParseResult parsed)
+    {
+        string? path = Tokens.Read(parsed);
+        if (path is not null)
+            Entries(path, SmallFile.Read);
+        return path;
+    }
+
+    public static List<TokenEntry> Entries(string path, Func<string, byte[]> read)
+    {
+        try
+        {
+            return TokensFile.Read(path, read);
+        }
+        catch (IOException error)
+        {
+            throw CommandException.BadUsage(error.Message);
+        }
+    }
+
+    public static (string? Cert, string? Key) ReadTls(ParseResult parsed) =>
+        (TlsCert.Read(parsed), TlsKey.Read(parsed)) is var files
+        && files is (null, null) or ({ Length: > 0 }, { Length: > 0 })
+            ? files
+            : throw CommandException.BadUsage("TLS needs a certificate and its key. Give --tls-cert and --tls-key.");
+}

@@ -1,0 +1,60 @@
+using Microsoft.AspNetCore.Server.Kestrel.Core;
+using Tutti.Protos.Serving;
+using Tutti.Server.Agents;
+using Tutti.Server.Control;
+using Tutti.V1;
+
+namespace Tutti.Server.Security;
+
+/// <summary>The server's tokens and certificate, kept in step with their files.</summary>
+internal sealed class Guard(ControlPlane plane) : IDisposable
+{
+    private WatchedFiles? tokens;
+    private Certificate? certificate;
+
+    public string Scheme => certificate is null ? Uri.UriSchemeHttp : Uri.UriSchemeHttps;
+
+    /// <exception cref="IOException">A file cannot be used. The control plane has then been disposed of.</exception>
+    public static async Task<Guard> OpenAsync(ControlPlane plane, ServerOptions options)
+    {
+        var guard = new Guard(plane);
+        try
+        {
+            guard.Open(options);
+            return guard;
+        }
+        catch
+        {
+            guard.Dispose();
+            await plane.DisposeAsync();
+            throw;
+        }
+    }
+
+    public void Secure(ListenOptions port) => certificate?.Secure(port);
+
+    public void Dispose()
+    {
+        tokens?.Dispose();
+        certificate?.Dispose();
+    }
+
+    private void Open(ServerOptions options)
+    {
+        certificate = Certificate.Open(options.TlsCert, options.TlsKey, options.Time, plane.Log);
+        if (options.Tokens is { } path)
+            tokens = new WatchedFiles("tokens", read => Adopt(TokensFile.Read(path, read)), options.Time, plane.Log);
+        else
+            plane.Keyring.Replace(grants: null);
+    }
+
+    private void Adopt(List<TokenEntry> entries)
+    {
+        plane.Keyring.Replace(new Grants { Grants_ = { entries.Select(entry => entry.Grant) } });
+        _ = plane.Loop.RunAsync(() =>
+        {
+            foreach (AgentSession agent in plane.Agents.All)
+                agent.Send(new AttachResponse { Grants = plane.Keyring.Grants });
+        });
+    }
+}

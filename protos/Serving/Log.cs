@@ -1,0 +1,18 @@
+using Microsoft.Extensions.Logging;
+
+namespace Tutti.Protos.Serving;
+
+internal static partial class Log
+{
+    [LoggerMessage(200, LogLevel.Information, "Reloaded the {Subject}")]
+    public static partial void Reloaded(this ILogger log, string subject);
+
+    [LoggerMessage(201, LogLevel.Error, "A change of the {Subject} is ignored until it is mended: {Problems}")]
+    public static partial void NotReloaded(this ILogger log, string subject, string problems);
+
+    [LoggerMessage(202, LogLevel.Warning, "Refused {Endpoint} to {Address} (refusal {Count}): {Cause}")]
+    public static partial void CallRefused(this ILogger log, string endpoint, string address, long count, string cause);
+
+    [LoggerMessage(203, LogLevel.Warning, "The certificate in {File} is valid only from {From:u} to {To:u}")]
+    public static partial void CertificateOutOfDate(this ILogger log, string file, DateTime from, DateTime to);
+}
