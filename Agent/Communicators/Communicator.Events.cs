@@ -4,6 +4,7 @@ using Tutti.Agent.Executing;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Matching;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Tenants;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -110,6 +111,16 @@ internal sealed partial class Communicator
     {
         using (chores.Enter())
             Executor.End(tile, done);
+    }
+
+    /// <summary>Its tenant's turn on a link has come.</summary>
+    public void Resume(Purse purse, long bytes)
+    {
+        using (chores.Enter())
+        {
+            if (!HasEnded)
+                purse.Fill(bytes);
+        }
     }
 
     public CommunicatorState Snapshot()

@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.Text;
+using Tutti.Agent.Memory;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -92,11 +93,13 @@ internal static class Failures
                 $"{Seconds(age)}: {Roster.Some(causes, "; ")}. See what holds them up, or allow the call longer.");
         }
 
-        public Error OutOfMemory(int rank, long bytes, long limit) =>
+        public Error OutOfMemory(int rank, long bytes, BlockPool memory) =>
             roster.Failure(ErrorCode.ResourceExhausted, 0, [roster.Culprit(rank)],
-                $"A call of {roster.Locate(rank)} in '{roster.Name}' needs {bytes} more bytes in its agent, whose " +
-                $"limit is {limit} in all. Use shared buffers or fewer calls at once, or raise the agent's " +
-                "--memory-limit.");
+                $"A call of {roster.Locate(rank)} in '{roster.Name}' needs {bytes} more bytes" +
+                (memory.QuotaShortage is { } shortage
+                    ? $", but {shortage}"
+                    : $" in its agent, whose limit is {memory.Limit} in all. Use shared buffers or fewer calls at " +
+                        "once, or raise the agent's --memory-limit."));
 
         public Error OperatorFailed(int rank, long operation, string cause) =>
             roster.Failure(ErrorCode.Aborted, operation, [roster.Culprit(rank)],

@@ -1,5 +1,6 @@
 using Tutti.Agent.Frames;
 using Tutti.Agent.Memory;
+using Tutti.Agent.Tenants;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -15,6 +16,9 @@ internal interface IFabric
     TimeProvider Time { get; }
 
     BlockPool Memory { get; }
+
+    /// <summary>Whose communicator it is.</summary>
+    Tenant Tenant { get; }
 
     /// <summary>How many threads may copy and reduce at once.</summary>
     int Workers { get; }

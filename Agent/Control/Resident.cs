@@ -5,6 +5,8 @@ using Tutti.Agent.Hosting;
 using Tutti.Agent.Links;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Tenants;
+using Tutti.Protos.Security;
 using Tutti.V1;
 
 namespace Tutti.Agent.Control;
@@ -33,7 +35,9 @@ internal sealed class Resident : IFabric
         this.roster = roster;
         agentOf = roster.Peers.ToDictionary(agent => roster.Agent(agent).Incarnation);
         links = new PeerLink?[roster.Agents];
+        Tenant = home.Tenants[Identity.TenantOrDefault(roster.Membership.Tenant)];
         Communicator = new Communicator(roster, first, this);
+        home.Tenants.Enter(Tenant, agentOf.Keys);
     }
 
     public Communicator Communicator { get; }
@@ -42,7 +46,9 @@ internal sealed class Resident : IFabric
 
     public TimeProvider Time => TimeProvider.System;
 
-    public BlockPool Memory => home.Memory;
+    public BlockPool Memory => Tenant.Memory;
+
+    public Tenant Tenant { get; }
 
     public int Workers => Environment.ProcessorCount;
 
@@ -112,6 +118,7 @@ internal sealed class Resident : IFabric
     public void Forget(Error? failure)
     {
         home.Remove(roster.Generation);
+        home.Tenants.Leave(Tenant, agentOf.Keys);
         foreach (PeerLink link in links.OfType<PeerLink>())
             home.Links.Release(link, Lost);
         if (failure is null)

@@ -4,6 +4,7 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Links;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Tenants;
 using Tutti.V1;
 
 namespace Tutti.Agent.Control;
@@ -20,7 +21,7 @@ internal sealed class Residents(ulong incarnation, LinkPool links, BlockPool mem
 
     public LinkPool Links => links;
 
-    public BlockPool Memory => memory;
+    public TenantTable Tenants { get; } = new(memory, TimeProvider.System, log);
 
     public ServerLink Server => server;
 

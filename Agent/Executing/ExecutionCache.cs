@@ -75,7 +75,7 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
                 return execution;
             }
 
-            communicator.Watch.Accuse(roster.OutOfMemory(rank.Number, bytes, communicator.Memory.Limit));
+            communicator.Watch.Accuse(roster.OutOfMemory(rank.Number, bytes, communicator.Memory));
         }
         catch (Exception error)
             when (error is ArgumentException or InvalidOperationException or IndexOutOfRangeException)

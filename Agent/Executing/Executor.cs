@@ -1,6 +1,7 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Matching;
+using Tutti.Agent.Tenants;
 using Tutti.Collectives.Algorithms;
 using Tutti.V1;
 
@@ -24,6 +25,8 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
     private readonly Dictionary<IFrameLink, Route> routes = [];
     private readonly Allowance?[] allowances = new Allowance?[communicator.Roster.Agents];
     private readonly Roster roster = communicator.Roster;
+    private readonly Tenant tenant = fabric.Tenant;
+    private Creditor? creditor;
     private int lastStripe;
 
     public bool HasWork => ready.Count > 0;
@@ -36,7 +39,9 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
     public Route RouteTo(int agent, Transport transport, int stripe = 0)
     {
         IFrameLink link = fabric.Link(agent, transport, stripe);
-        return routes.TryGetValue(link, out Route? route) ? route : routes[link] = new Route(communicator, agent, link);
+        return routes.TryGetValue(link, out Route? route)
+            ? route
+            : routes[link] = new Route(communicator, agent, link, tenant);
     }
 
     public void Start(Execution execution)
@@ -156,11 +161,22 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
         if (receive.Credit == receive.Count || (receive.IsSmall && receive.Announcement != FrameKind.Offer))
             return;
 
+        if (receive.AwaitsTurn || (tenant.Receiving.IsRegulated && receive.Count > 0))
+        {
+            (creditor ??= new Creditor(communicator, tenant.Receiving, Credit)).Take(receive);
+            return;
+        }
+
         // Each grant at least doubles what is outstanding, which keeps the sender busy with few of them.
         long limit = receive.Limit;
         long granted = Math.Max(receive.Credit, 0);
         if (limit < receive.Count && limit - granted < Math.Max(granted - receive.Claimed, 1))
             return;
+        Credit(receive, limit);
+    }
+
+    private void Credit(Flow receive, long limit)
+    {
         receive.Credit = limit;
         RouteOf(receive).Note(receive.Header(FrameKind.Credit) with { Position = limit * receive.Width });
     }
@@ -180,7 +196,8 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
     private void Announce(Flow send)
     {
         CallSignature call = send.Execution.Stamp.Signature;
-        if (send.IsSmall && AllowanceOf(roster.AgentOf(send.Step.Peer)).TrySpend(send.Count * send.Width))
+        if (send.IsSmall && send.Count * send.Width <= tenant.Sending.LongestWhole
+            && AllowanceOf(roster.AgentOf(send.Step.Peer)).TrySpend(send.Count * send.Width))
         {
             (send.Announcement, send.Credit) = (FrameKind.Eager, send.Count);
         }

@@ -68,6 +68,9 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
     /// <summary>Whether it stands in a queue of steps that have a tile ready.</summary>
     public bool IsQueued { get; set; }
 
+    /// <summary>Whether it waits for its tenant's turn to grant credit.</summary>
+    public bool AwaitsTurn { get; set; }
+
     /// <summary>The other end of a message between two ranks of this agent.</summary>
     public Flow? Partner { get; set; }
 
@@ -78,8 +81,8 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
     public Arrival? Stash { get; set; }
 
     public void Reset() =>
-        (Claimed, IsSpent, Credit, Announcement, IsQueued, Partner, Route, Stash) =
-            (0, false, -1, null, false, null, null, null);
+        (Claimed, IsSpent, Credit, Announcement, IsQueued, AwaitsTurn, Partner, Route, Stash) =
+            (0, false, -1, null, false, false, null, null, null);
 
     public FrameHeader Header(FrameKind kind) => execution.Stamp with
     {

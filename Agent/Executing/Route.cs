@@ -1,5 +1,6 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
+using Tutti.Agent.Tenants;
 using Tutti.V1;
 
 namespace Tutti.Agent.Executing;
@@ -7,15 +8,26 @@ namespace Tutti.Agent.Executing;
 /// <summary>
 /// What one communicator has ready for one link. The link chooses only when it has room, so little queues.
 /// </summary>
-internal sealed class Route(Communicator communicator, int agent, IFrameLink link)
+/// <remarks>Payloads wait for their tenant's turn. Credits and empty messages, such as a barrier's, never do.</remarks>
+internal sealed class Route
 {
+    private readonly Communicator communicator;
+    private readonly int agent;
+    private readonly Tenant tenant;
+    private readonly Purse purse;
     private readonly Queue<FrameHeader> notes = new();
 
     // The least advanced message goes first: it is the one that other ranks' next steps wait for.
     private readonly PriorityQueue<Flow, (int Pass, long Done, int Step)> sends = new();
     private bool isAwake;
 
-    public IFrameLink Link => link;
+    public Route(Communicator communicator, int agent, IFrameLink link, Tenant tenant)
+    {
+        (this.communicator, this.agent, Link, this.tenant) = (communicator, agent, link, tenant);
+        purse = new Purse(communicator, tenant.Sending, Wake);
+    }
+
+    public IFrameLink Link { get; }
 
     /// <summary>Sends a frame that has no payload, ahead of all data.</summary>
     public void Note(in FrameHeader header)
@@ -31,7 +43,7 @@ internal sealed class Route(Communicator communicator, int agent, IFrameLink lin
         if (send.IsQueued || send.IsSpent || send.Credit < 0 || (send.Count > 0 && Sendable(send) == 0))
             return;
         send.IsQueued = true;
-        sends.Enqueue(send, (send.Step.Pass, send.Claimed, send.Index));
+        sends.Enqueue(send, (send.Count == 0 ? int.MinValue : send.Step.Pass, send.Claimed, send.Index));
         Wake();
     }
 
@@ -42,14 +54,20 @@ internal sealed class Route(Communicator communicator, int agent, IFrameLink lin
         {
             while (batch.Length < FrameBatch.Enough && notes.TryDequeue(out FrameHeader note))
                 batch.Append(new Outgoing(this, note, default));
-            while (batch.Length < FrameBatch.Enough && sends.TryDequeue(out Flow? send, out _))
+            while (sends.TryPeek(out Flow? send, out _))
             {
-                send.IsQueued = false;
+                // It asks even if the batch is full, so that it keeps its place in the line meanwhile.
+                bool pays = purse.IsRegulated && send.Count > 0 && !send.Execution.HasEnded;
+                if (pays && !Secure(send))
+                    return isAwake = notes.Count > 0;
+                if (batch.Length >= FrameBatch.Enough)
+                    return isAwake = true;
+                sends.Dequeue().IsQueued = false;
                 if (!send.Execution.HasEnded)
-                    batch.Append(TakeSegment(send));
+                    batch.Append(TakeSegment(send, pays ? purse.Spend(Next(send), send.Width) : Next(send)));
             }
 
-            return isAwake = notes.Count + sends.Count > 0;
+            return isAwake = notes.Count > 0;
         }
     }
 
@@ -58,17 +76,28 @@ internal sealed class Route(Communicator communicator, int agent, IFrameLink lin
 
     private static long Sendable(Flow send) => Math.Min(send.Credit, send.Limit) - send.Claimed;
 
-    private Outgoing TakeSegment(Flow send)
+    /// <summary>The elements of its next frame, if the link has room.</summary>
+    private static long Next(Flow send) => send.Announcement == FrameKind.Eager
+        ? send.Count
+        : Math.Min(Sendable(send), send.Execution.SegmentBytes / send.Width);
+
+    private bool Secure(Flow send)
+    {
+        long wanted = Next(send) * send.Width;
+        return purse.Secure(least: send.Announcement == FrameKind.Eager ? wanted : send.Width, wanted);
+    }
+
+    private Outgoing TakeSegment(Flow send, long count)
     {
         bool isEager = send.Announcement == FrameKind.Eager;
-        Tile tile =
-            send.Claim(isEager ? send.Count : Math.Min(Sendable(send), send.Execution.SegmentBytes / send.Width));
+        Tile tile = send.Claim(count);
         FrameHeader header = send.Header(isEager ? FrameKind.Eager : FrameKind.Segment) with
         {
             Position = tile.Position * send.Width,
             PayloadLength = (int)(tile.Count * send.Width),
         };
         Count(header);
+        tenant.CountSent(header.PayloadLength);
         Offer(send);
         return new Outgoing(this, header, tile);
     }

@@ -16,8 +16,9 @@ internal sealed class Buffers(BlockPool memory)
     public void Allocate(Allocate allocate) => Add(
         allocate.Handle,
         memory.TryAllocateZeros((long)Math.Min(allocate.Bytes, long.MaxValue)) ?? throw RefusalException.Exhausted(
-            $"A buffer of {allocate.Bytes} bytes does not fit: the agent holds {memory.Used} of its {memory.Limit}. " +
-            "Free other buffers, or raise the agent's --memory-limit."));
+            $"A buffer of {allocate.Bytes} bytes does not fit: " + (memory.QuotaShortage
+                ?? $"the agent holds {memory.Used} of its {memory.Limit}. " +
+                "Free other buffers, or raise the agent's --memory-limit.")));
 
     /// <summary>Takes over the block, even if it refuses it.</summary>
     public void Add(ulong handle, Block block)

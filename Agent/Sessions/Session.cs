@@ -277,7 +277,7 @@ internal sealed class Session
     private void RunOutOfMemory(ulong id, Seat seat, long bytes) => seat.Use(
         communicator =>
         {
-            communicator.Abort(communicator.Roster.OutOfMemory(seat.Rank, bytes, memory.Limit));
+            communicator.Abort(communicator.Roster.OutOfMemory(seat.Rank, bytes, memory));
             Answer(id, new SessionResponse { Error = communicator.Failure });
         },
         refusal => Answer(id, refusal));

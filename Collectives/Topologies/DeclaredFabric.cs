@@ -3,15 +3,19 @@ namespace Tutti.Collectives.Topologies;
 /// <summary>Places agents on the hosts of a topology file.</summary>
 internal static class DeclaredFabric
 {
-    public static Fabric Build(Topology topology, IReadOnlyList<AgentSite> agents)
+    /// <summary>Finds an agent's node, or <see cref="Fabric.Absent"/>.</summary>
+    public static Func<AgentSite, int> Locator(Topology topology)
     {
         var hosts = topology.Hosts.ToDictionary(host => topology.Nodes[host].Name, StringComparer.OrdinalIgnoreCase);
-        int NodeOf(AgentSite agent) =>
+        return agent =>
             hosts.TryGetValue(agent.Name, out int host) || hosts.TryGetValue(agent.Machine, out host)
                 ? host
                 : hosts.GetValueOrDefault(agent.Machine.Split('.')[0], Fabric.Absent);
+    }
 
-        int[] nodes = [.. agents.Select(NodeOf)];
+    public static Fabric Build(Topology topology, IReadOnlyList<AgentSite> agents)
+    {
+        int[] nodes = [.. agents.Select(Locator(topology))];
         int[] ByAgent(int[] byNode) => [.. nodes.Select(node => node == Fabric.Absent ? node : byNode[node])];
         return new Fabric(topology, nodes, [ByAgent(Neighbourhoods(topology)), nodes], "topology file")
         {

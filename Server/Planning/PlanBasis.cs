@@ -25,6 +25,9 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
     public static AgentSite SiteOf(Peer agent, IDictionary<string, string> labels) =>
         new(agent.Name, agent.Host) { Labels = labels.AsReadOnly() };
 
+    public static IEnumerable<AgentSite> SitesOf(CommunicatorRecord record) =>
+        record.Membership.Agents.Zip(record.Labels, (agent, labels) => SiteOf(agent, labels.Labels));
+
     public static PairMeasurement AsPair(PathMeasurement path) =>
         new(path.From, path.To, path.Latency.Seconds + (path.Latency.Nanos / 1e9), path.BytesPerSecond);
 
@@ -38,8 +41,12 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
 
     public bool HasMeasured(string agent) => measurements.Any(path => path.From == agent || path.To == agent);
 
-    public NetworkModel NetworkOf(CommunicatorRecord record) =>
-        NetworkOf(record.Membership.Agents.Zip(record.Labels, (agent, labels) => SiteOf(agent, labels.Labels)));
+    public NetworkModel NetworkOf(CommunicatorRecord record) => NetworkOf(SitesOf(record));
+
+    /// <summary>The network among the ranks of each communicator in turn.</summary>
+    public RankNetwork RanksOf(params CommunicatorRecord[] records) => NetworkOf(records.SelectMany(SitesOf)).Among(
+        records.Select(record => record.Membership).SelectMany(
+            membership => membership.AgentOfRank.Select(agent => membership.Agents[(int)agent].Name)));
 
     /// <summary>A plan without a revision number. It is shared, so copy it before changing it.</summary>
     /// <exception cref="Model.PlanningException">The overrides do not suit the communicator.</exception>
@@ -50,6 +57,7 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
         {
             Membership = new Membership(membership) { Name = "", Generation = 0 },
             Labels = { record.Labels },
+            Variation = record.Variation,
         };
         string rules = string.Concat(
             policy.Rules.Select(rule => rule.Covers(membership.Name, membership.AgentOfRank.Count) ? '1' : '0'));
@@ -104,15 +112,16 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
 
     private NetworkModel NetworkOf(IEnumerable<AgentSite> sites) => new(sites, topology, measurements.Select(AsPair));
 
-    private RankNetwork RanksOf(CommunicatorRecord record) =>
-        NetworkOf(record).Among(
-            record.Membership.AgentOfRank.Select(agent => record.Membership.Agents[(int)agent].Name));
-
-    private Model.PlanRequest RequestFor(CommunicatorRecord record, Overrides overrides) =>
-        new(record.Membership.Name, RanksOf(record))
+    private Model.PlanRequest RequestFor(CommunicatorRecord record, Overrides overrides)
+    {
+        (RankNetwork network, Model.Overrides settings) = (RanksOf(record), PlanWire.Decode(overrides));
+        return new(record.Membership.Name, network)
         {
             Policy = policy,
-            Overrides = PlanWire.Decode(overrides),
+            Overrides = settings.Order is null && record.Variation > 0
+                ? settings with { Order = Model.Spreading.Order(network, (int)record.Variation) }
+                : settings,
             Reproducible = record.Membership.Options.Reproducible,
         };
+    }
 }

@@ -14,6 +14,8 @@ internal sealed class Formation(
 {
     public static readonly TimeSpan Limit = TimeSpan.FromSeconds(20);
 
+    private readonly Spreader spreader = new(communicators);
+
     /// <summary>Plans a communicator for these ranks, and tells nobody yet.</summary>
     public async Task<Communicator> DraftAsync(Joiner[] ranks)
     {
@@ -39,7 +41,7 @@ internal sealed class Formation(
         do
         {
             basis = settings.Basis;
-            plan = await basis.PlanAsync(record, new Overrides());
+            plan = await spreader.DraftAsync(record, basis);
         }
         while (basis != settings.Basis);
 

@@ -3,6 +3,7 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Tenants;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Simulation;
@@ -21,6 +22,8 @@ internal sealed class Node : IFabric
         Workers = world.Random.Next(1, 4);
         links = [.. Enumerable.Range(0, roster.Agents)
             .Select(peer => (new Wire(world.Time), Open(peer, false), Open(peer, true)))];
+        (Uplink, Downlink) = (new Rivalry(world.Time), new Rivalry(world.Time));
+        Tenant = new Tenant(Memory, Uplink.Share, Downlink.Share);
         Communicator = new Communicator(roster, first, this);
         world.Time.After(world.Random.Milliseconds(100), Tick);
     }
@@ -30,6 +33,12 @@ internal sealed class Node : IFabric
     public TimeProvider Time => world.Time;
 
     public BlockPool Memory { get; set; } = new(1 << 30);
+
+    public Tenant Tenant { get; }
+
+    public Rivalry Uplink { get; }
+
+    public Rivalry Downlink { get; }
 
     public int Workers { get; }
 

@@ -1,0 +1,63 @@
+using Tutti.Collectives.Planning;
+using Tutti.Collectives.Topologies;
+using Tutti.Server.Communicators;
+using Tutti.Server.State;
+
+namespace Tutti.Server.Planning;
+
+/// <summary>Gives each new communicator the variation of its order that best avoids those that run.</summary>
+internal sealed class Spreader(CommunicatorTable communicators)
+{
+    /// <summary>Only the newest are considered, which bounds the work.</summary>
+    private const int MostConsidered = 64;
+
+    // Jobs that start together must avoid each other too, before any has a plan.
+    private readonly List<(CommunicatorRecord Record, Task<RankLayout> Layout)> drafts = [];
+
+    /// <summary>Sets the record's variation, and then drafts its plan.</summary>
+    public async Task<V1.Plan> DraftAsync(CommunicatorRecord record, PlanBasis basis)
+    {
+        if (!UsesLinks(record, basis))
+            return await basis.PlanAsync(record, new V1.Overrides());
+
+        (CommunicatorRecord Record, Task<RankLayout> Layout)[] others =
+        [
+            .. communicators.All.Where(other => !other.HasEnded && UsesLinks(other.Record, basis))
+                .TakeLast(MostConsidered)
+                .Select(other => (other.Record, Task.FromResult(LayoutOf(other.Current.Plan))))
+                .Concat(drafts).TakeLast(MostConsidered),
+        ];
+        var draft = (record, Layout: Task.Run(() => ChooseAsync(record, basis, others)));
+        drafts.Add(draft);
+        try
+        {
+            await draft.Layout;
+            return await basis.PlanAsync(record, new V1.Overrides());
+        }
+        finally
+        {
+            drafts.Remove(draft);
+        }
+    }
+
+    private static bool UsesLinks(CommunicatorRecord record, PlanBasis basis) => record.Membership.Agents.Count > 1
+        && (basis.Topology is not null || PlanBasis.SitesOf(record).DistinctBy(site => site.Machine).Count() > 1);
+
+    private static RankLayout LayoutOf(V1.Plan plan) =>
+        new([.. plan.Order.Select(rank => (int)rank)], [.. plan.Groups.Select(group => (int)group)]);
+
+    private static async Task<RankLayout> ChooseAsync(
+        CommunicatorRecord record, PlanBasis basis, (CommunicatorRecord Record, Task<RankLayout> Layout)[] others)
+    {
+        RankNetwork own = basis.RanksOf(record);
+        RankLayout layout = Arrangement.Of(own);
+        if (others.Length == 0)
+            return layout;
+
+        RankLayout[] theirs = await Task.WhenAll(others.Select(other => other.Layout));
+        RankNetwork all = basis.RanksOf([record, .. others.Select(other => other.Record)]);
+        int variation = Spreading.Choose(all, layout, theirs);
+        record.Variation = (uint)variation;
+        return layout with { Order = [.. Spreading.Order(own, variation)] };
+    }
+}
