@@ -70,9 +70,10 @@ internal static class RunCommand
             KeepsGoing = parsed.GetValue(KeepGoing),
         };
         using var orphanage = new Orphanage();
+        using var torch = new TorchVariables(ranks);
         return await job.RunAsync(
             (rank, variables, warden) =>
-                new UserProgram($"rank {rank}", program, variables, readsInput: rank == 0, warden),
+                new UserProgram($"rank {rank}", program, torch.AddTo(variables, rank), readsInput: rank == 0, warden),
             cancellation);
     }
 }
