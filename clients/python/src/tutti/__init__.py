@@ -9,18 +9,19 @@ from ._client import Client, connect, join
 from ._communicator import Communicator, Starter
 from ._elements import Reduction, affine, bfloat16, indexed, premultiplied_sum, registered
 from ._errors import (
-    AbortedError, AccessDeniedError, AgentLostError, Claim, Culprit, DuplicateRankError, InternalError,
-    InvalidArgumentError, InvalidUsageError, MismatchError, RankClosedError, RankLostError, ResourceExhaustedError,
-    TimedOutError, TuttiError, UnavailableError)
+    AbortedError, AgentLostError, Claim, Culprit, DuplicateRankError, InternalError, InvalidArgumentError,
+    InvalidUsageError, MismatchError, PermissionDeniedError, RankClosedError, RankLostError, ResourceExhaustedError,
+    TimedOutError, TuttiError, UnauthenticatedError, UnavailableError)
 from ._future import CallInfo, Future
 
 __version__ = "0.1.0"
 
 __all__ = [
-    "AbortedError", "AccessDeniedError", "AgentLostError", "CallInfo", "Claim", "Client", "Communicator", "Culprit",
-    "DuplicateRankError", "Future", "InternalError", "InvalidArgumentError", "InvalidUsageError", "MismatchError",
+    "AbortedError", "AgentLostError", "CallInfo", "Claim", "Client", "Communicator", "Culprit", "DuplicateRankError",
+    "Future", "InternalError", "InvalidArgumentError", "InvalidUsageError", "MismatchError", "PermissionDeniedError",
     "RankClosedError", "RankLostError", "Reduction", "ResourceExhaustedError", "Starter", "TimedOutError", "TuttiError",
-    "UnavailableError", "affine", "bfloat16", "connect", "indexed", "join", "premultiplied_sum", "registered",
+    "UnauthenticatedError", "UnavailableError", "affine", "bfloat16", "connect", "indexed", "join", "premultiplied_sum",
+    "registered",
 ]
 
 # Tracebacks and help() then show the names that users write.

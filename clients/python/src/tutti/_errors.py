@@ -63,10 +63,16 @@ class UnavailableError(TuttiError):
     kind = "unavailable"
 
 
-class AccessDeniedError(TuttiError):
-    """The token is missing or unknown, or does not allow this."""
+class UnauthenticatedError(TuttiError):
+    """The token is missing, unknown or revoked."""
 
-    kind = "access_denied"
+    kind = "unauthenticated"
+
+
+class PermissionDeniedError(TuttiError):
+    """The token's role does not allow this."""
+
+    kind = "permission_denied"
 
 
 class DuplicateRankError(TuttiError):

@@ -37,7 +37,8 @@ def find_endpoint(
     address, is_https = _parse_address(agent or variable("TUTTI_AGENT") or _DEFAULT_AGENT)
     tls_ca = tls_ca or variable("TUTTI_TLS_CA")
     if not token and not token_file:
-        token, token_file = variable("TUTTI_TOKEN"), variable("TUTTI_TOKEN_FILE")
+        token = variable("TUTTI_TOKEN")
+        token_file = None if token else variable("TUTTI_TOKEN_FILE")
     return Endpoint(
         address, is_https or bool(tls_ca), _read_authority(tls_ca) if tls_ca else None,
         tls_name or variable("TUTTI_TLS_NAME"), _read_token(token, token_file))

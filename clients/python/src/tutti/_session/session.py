@@ -6,7 +6,7 @@ import time
 import weakref
 from collections.abc import Callable
 
-from .._errors import AccessDeniedError, UnavailableError
+from .._errors import UnavailableError, to_exception
 from .._memory.shared import SharedMemory
 from .._settings import Endpoint, variable
 from ..v1 import error_pb2
@@ -67,12 +67,12 @@ class Session:
                 # The last attempt gets as long again: a busy host is slow to answer, but does not refuse.
                 if session._greet(deadline + timeout - time.monotonic(), share_memory):
                     return session
-                cause, is_refusal = session._ending
+                cause, refusal = session._ending
             finally:
                 if not session.agent.agent:
                     session._stream.cancel()
-            if is_refusal:
-                raise AccessDeniedError(f"The agent at {endpoint.address} refused this program: {cause}.")
+            if refusal:
+                raise to_exception(session._describe_loss())
             if time.monotonic() + pause > deadline:
                 raise UnavailableError(
                     f"No agent could be reached at {endpoint.address}{' with TLS' if endpoint.uses_tls else ''}: "
@@ -236,10 +236,7 @@ class Session:
 
     def _fail_pending(self) -> None:
         with self._writing:
-            self.loss = self.loss or Error(
-                code=error_pb2.ERROR_CODE_AGENT_LOST, fatal=True,
-                message=f"This program lost its agent '{self.agent.agent}' on {self.agent.host} ({self._address}): "
-                        f"{self._ending.cause}. Check that agent's log, then connect and join again.")
+            self.loss = self.loss or self._describe_loss()
         for number in list(self._pending):
             if request := self._pending.pop(number, None):
                 request.complete(SessionResponse(error=self.loss))
@@ -247,6 +244,16 @@ class Session:
             self.memory.close()
         self._chores.put(None)
         self._ended.set()
+
+    def _describe_loss(self) -> Error:
+        cause, refusal = self._ending
+        if refusal:
+            message = f"The agent at {self._address} refused this program: {cause}."
+            return Error(code=refusal, fatal=True, message=message)
+        return Error(
+            code=error_pb2.ERROR_CODE_AGENT_LOST, fatal=True,
+            message=f"This program lost its agent '{self.agent.agent}' on {self.agent.host} ({self._address}): "
+                    f"{cause}. Check that agent's log, then connect and join again.")
 
 
 def _disown() -> None:

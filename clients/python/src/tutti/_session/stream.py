@@ -6,17 +6,22 @@ from typing import NamedTuple
 import grpc
 
 from .._settings import Endpoint
+from ..v1 import error_pb2
 from .request import Request
 
 _METHOD = "/tutti.v1.RankService/Session"
 _CHUNK_BYTES = 1 << 20
 _PING_SECONDS = 1
+_REFUSALS = {
+    grpc.StatusCode.UNAUTHENTICATED: error_pb2.ERROR_CODE_UNAUTHENTICATED,
+    grpc.StatusCode.PERMISSION_DENIED: error_pb2.ERROR_CODE_PERMISSION_DENIED,
+}
 
 
 class Ending(NamedTuple):
     cause: str
-    is_refusal: bool = False
-    """Whether the agent turned the token away."""
+    refusal: "error_pb2.ErrorCode | None" = None
+    """Set if the agent turned the token away."""
 
 
 class Stream:
@@ -62,8 +67,7 @@ class Stream:
                 handle(message)
             return Ending("it ended the session")
         except grpc.RpcError as error:
-            refusals = (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED)
-            return Ending((error.details() or error.code().name).rstrip("."), error.code() in refusals)
+            return Ending((error.details() or error.code().name).rstrip("."), _REFUSALS.get(error.code()))
         except Exception as error:
             return Ending(f"its answer made no sense ({error})")
         finally:

@@ -264,16 +264,18 @@ class Split(_message.Message):
     def __init__(self, new_communicator: _Optional[int] = ..., color: _Optional[int] = ..., key: _Optional[int] = ...) -> None: ...
 
 class Welcome(_message.Message):
-    __slots__ = ["agent", "host", "sharing_socket", "ticket"]
+    __slots__ = ["agent", "host", "sharing_socket", "tenant", "ticket"]
     AGENT_FIELD_NUMBER: _ClassVar[int]
     HOST_FIELD_NUMBER: _ClassVar[int]
     SHARING_SOCKET_FIELD_NUMBER: _ClassVar[int]
+    TENANT_FIELD_NUMBER: _ClassVar[int]
     TICKET_FIELD_NUMBER: _ClassVar[int]
     agent: str
     host: str
     sharing_socket: str
+    tenant: str
     ticket: bytes
-    def __init__(self, agent: _Optional[str] = ..., host: _Optional[str] = ..., sharing_socket: _Optional[str] = ..., ticket: _Optional[bytes] = ...) -> None: ...
+    def __init__(self, agent: _Optional[str] = ..., host: _Optional[str] = ..., sharing_socket: _Optional[str] = ..., ticket: _Optional[bytes] = ..., tenant: _Optional[str] = ...) -> None: ...
 
 class Write(_message.Message):
     __slots__ = ["to"]

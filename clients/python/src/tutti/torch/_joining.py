@@ -1,0 +1,53 @@
+"""Gives each process group a communicator."""
+import secrets
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .._client import Client, connect
+from .._communicator import Communicator
+from .._settings import variable
+
+_NAME_KEY = "tutti/name"
+
+
+@dataclass(frozen=True)
+class Options:
+    """For `pg_options`. A subgroup without any takes those of the whole job. See `tutti.Client.join`."""
+
+    reproducible: bool = False
+    wide_accumulation: bool = False
+
+
+class _Job(NamedTuple):
+    name: str
+    options: Options
+
+
+_client: Client | None = None
+_job: _Job | None = None
+
+
+def join(facts: Any, options: Options | None) -> Communicator:
+    """`facts` are what PyTorch tells a backend about a new group."""
+    global _client, _job
+    if options is not None and not isinstance(options, Options):
+        raise TypeError(f"pg_options is a {type(options).__name__}. Pass a tutti.torch.Options, or none.")
+    if _client is None or _client._session.loss:
+        _client = connect()
+
+    # The ranks are listed for every group but the whole job's.
+    if not facts.global_ranks_in_group:
+        _job = _Job(_agree_on_name(facts.store), options or Options())
+        name = _job.name
+    else:
+        name = f"{_job.name if _job else _agree_on_name(facts.store)}/{facts.group_id}"
+    options = options or (_job.options if _job else Options())
+    return _client.join(
+        name, facts.group_rank, facts.group_size, timeout=facts.timeout, call_timeout=facts.timeout,
+        reproducible=options.reproducible, wide_accumulation=options.wide_accumulation)
+
+
+def _agree_on_name(store: Any) -> str:
+    """The first proposal wins, so all ranks agree even if the store outlives a restart."""
+    name = variable("TUTTI_COMMUNICATOR")
+    return name or bytes(store.compare_set(_NAME_KEY, "", f"torch-{secrets.token_hex(4)}")).decode()

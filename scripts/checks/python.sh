@@ -1,0 +1,26 @@
+# shellcheck shell=bash disable=SC2154  # scripts/lib sets $tools and $results.
+# The Python client and its torch.distributed backend.
+
+source scripts/lib/python.sh
+
+lint_python_client() {
+  debian_python -m flake8 --extend-exclude '*_pb2.py' clients/python examples &&
+    (cd clients/python && MYPYPATH=src debian_python -m mypy --cache-dir "$tools/mypy-client")
+}
+
+python_tests() {
+  local report=$results/python.xml status
+  announce "clients/python"
+  timeout 600 /usr/bin/python3 -m pytest -q -p no:cacheprovider --junitxml "$report" clients/python
+  status=$?
+  count() { grep -oP "<testsuite [^>]*\b$1=\"\K\d+" "$report" 2>/dev/null || echo 0; }
+  local bad=$(($(count failures) + $(count errors) + $(count skipped)))
+  tally "clients/python" "$status" $(($(count tests) - bad)) "$bad"
+}
+
+needs protoc install_debian protobuf-compiler libprotobuf-dev &&
+  check "the Python client's generated code is current" scripts/generate-python --check
+if needs "the Python client" has_python_client && needs pytest install_debian python3-{pytest,torch} git openssl; then
+  needs "flake8 and mypy" has_python_linters && check "flake8 and mypy, on the Python client" lint_python_client
+  python_tests
+fi
