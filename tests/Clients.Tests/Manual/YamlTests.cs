@@ -1,0 +1,57 @@
+using System.CommandLine;
+using System.Text;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Policies;
+using Tutti.Collectives.Topologies;
+using Tutti.Server.Security;
+using Tutti.Server.Tenants;
+
+namespace Tutti.Clients.Tests.Manual;
+
+/// <summary>Each YAML sample is a file that Tutti accepts. All readers refuse keys that they do not know.</summary>
+public sealed class YamlTests
+{
+    private static readonly Dictionary<string, Action<byte[]>> Readers = new()
+    {
+        ["policy"] = bytes => PolicyFile.Parse(bytes),
+        ["topology"] = bytes => TopologyFile.Parse(bytes),
+        ["tenants"] = bytes => TenantsFile.Parse(bytes),
+        ["tokens"] = ReadTokens,
+        ["settings"] = ReadSettings,
+    };
+
+    public static TheoryData<string> Places => Sample.Places(Sample.Of(Language.Yaml));
+
+    [Theory]
+    [MemberData(nameof(Places))]
+    public void It_parses(string place)
+    {
+        string[] refusals = Refusals(Sample.At(place).Program);
+
+        Assert.True(refusals.Length < Readers.Count, string.Join('\n', refusals));
+    }
+
+    [Fact]
+    public void A_misspelt_key_suits_no_reader() => Assert.Equal(Readers.Count, Refusals("version: 1\nrule: []").Length);
+
+    private static string[] Refusals(string text) =>
+    [
+        .. from reader in Readers
+           let error = Record.Exception(() => reader.Value(Encoding.UTF8.GetBytes(text)))
+           where error is not null
+           select $"As {reader.Key}: {error.Message}",
+    ];
+
+    /// <summary>Each file that it names holds a token of its own.</summary>
+    private static void ReadTokens(byte[] bytes) => TokensFile.Read(
+        "tokens.yaml",
+        path => Path.GetFileName(path) == "tokens.yaml" ? bytes : Encoding.UTF8.GetBytes(Guid.NewGuid().ToString()));
+
+    private static void ReadSettings(byte[] bytes)
+    {
+        using var sandbox = new Sandbox();
+        string path = sandbox.PathOf("settings.yaml");
+        File.WriteAllBytes(path, bytes);
+        SettingsFile.Of(new Command("any") { SettingsFile.Option }.Parse(["--config", path]));
+    }
+}
