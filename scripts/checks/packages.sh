@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # Each package installs outside the checkout, and runs an allreduce. The programs are in tests/packages.
 source scripts/lib/node.sh
+source scripts/lib/python.sh
 
 outside=$(mktemp -d -t tutti-packages-XXXXXX)
 version=$(sed -n 's:.*<Version>\(.*\)</Version>.*:\1:p' Directory.Build.props)
@@ -64,9 +65,16 @@ node_ranks_sum() {
     ranks_sum node sum.mjs
 }
 
+python_ranks_sum() {
+  out /usr/bin/python3 -m venv --without-pip --system-site-packages venv &&
+    out venv/bin/python -m pip install --quiet --no-index --no-cache-dir "feed/tutti-$version-py3-none-any.whl" &&
+    ranks_sum venv/bin/python -I sum.py
+}
+
 pack() { build_node_client && scripts/pack --no-build "$outside/feed" && borrow_nuget_cache; }
 
-if needs packages has_node_client && check "scripts/pack" pack && check "tutti installs as a tool" install_tool; then
+if needs packages has_node_client && needs packages has_python_client &&
+  check "scripts/pack" pack && check "tutti installs as a tool" install_tool; then
   if check "the NuGet packages install" build_programs; then
     check "they have XML docs and a readme" packages_are_documented
     check "Tutti.Sdk needs no ASP.NET Core" sdk_needs_only_the_runtime
@@ -75,5 +83,6 @@ if needs packages has_node_client && check "scripts/pack" pack && check "tutti i
     check "Tutti.Testing runs an allreduce" sums "$(program Testing)"
   fi
   check "the npm tarball runs an allreduce" node_ranks_sum
+  check "the wheel runs an allreduce" python_ranks_sum
 fi
 rm -rf "$outside"
