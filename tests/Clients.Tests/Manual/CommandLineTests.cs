@@ -55,11 +55,13 @@ public sealed partial class CommandLineTests
         Command command = Root;
         HashSet<string> flags = [];
         Enter(Root);
-        foreach (string word in words.TakeWhile(word => word != "--").Select(word => word.Split('=')[0]))
+
+        // Of alternatives in a table, as in "policy\|topology", the first stands for all.
+        foreach (string word in words.TakeWhile(word => word != "--").Select(word => word.Split('=', '\\')[0]))
         {
             if (command.Subcommands.FirstOrDefault(each => each.Name == word) is { } inner)
                 Enter(command = inner);
-            else if (command == Root && word is [>= 'a' and <= 'z', ..] && !word.Contains('|', StringComparison.Ordinal))
+            else if (command == Root && word is [>= 'a' and <= 'z', ..])
                 yield return $"There is no command '{word}'.";
             else if (command != Root && word is ['-', not (>= '0' and <= '9'), ..] && !flags.Contains(word))
                 yield return $"'{command.Name}' has no flag {word}.";
