@@ -11,6 +11,7 @@ using Tutti.Agent.Memory;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Polling;
 using Tutti.Agent.Sessions;
+using Tutti.Agent.Telemetry;
 using Tutti.V1;
 using Addresses = Tutti.Protos.Wire.Address;
 
@@ -51,6 +52,8 @@ internal sealed class AgentHost : IAsyncDisposable
         Residents = new Residents(self.Incarnation, Links, Memory, server, log);
         lobby = new Lobby(server, options.ConnectTimeout, TimeProvider.System);
         Reception = Own(new Reception(self, lobby, Memory, Poller, log) { Operators = operators });
+        Own(new AgentGauges(this));
+        teardown.Push(Residents.Observer.Start());
     }
 
     public string Name => self.Name;

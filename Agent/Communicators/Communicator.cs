@@ -2,6 +2,7 @@ using Tutti.Agent.Executing;
 using Tutti.Agent.Matching;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -28,6 +29,7 @@ internal sealed partial class Communicator
         Inquest = new Inquest(this);
         Executor = new Executor(this, fabric);
         Intake = new Intake(this);
+        Journal = new Journal(this);
         chores = new Chores(this, fabric);
         byNumber = [.. roster.Ranks.Select(rank => roster.IsLocal(rank) ? new LocalRank(this, rank) : null)];
         Ranks = [.. byNumber.OfType<LocalRank>()];
@@ -54,11 +56,15 @@ internal sealed partial class Communicator
 
     public Intake Intake { get; }
 
+    public Journal Journal { get; }
+
     public TimeProvider Time => fabric.Time;
 
     public BlockPool Memory => fabric.Memory;
 
     public Error? Failure { get; private set; }
+
+    public Stall? Stall => Inquest.Stall ?? Watch.Stall;
 
     /// <summary>Whether it has failed, or all this agent's ranks have closed.</summary>
     public bool HasEnded { get; private set; }
@@ -106,6 +112,7 @@ internal sealed partial class Communicator
         (Failure, HasEnded) = (error, true);
         Broadcast(new SignalRequest { Failure = error });
         Report();
+        Journal.Failed(error);
         foreach (LocalRank rank in Ranks)
             rank.Fail(error);
         chores.Answer(_ => fabric.Forget(error), new SessionResponse());
@@ -127,6 +134,6 @@ internal sealed partial class Communicator
         Departed = { Ranks.Where(rank => rank.HasLeft).Select(rank => (uint)rank.Number) },
         Operations = (ulong)Ranks.Max(rank => rank.Finished),
         Failure = Failure,
-        Stall = Inquest.Stall ?? Watch.Stall,
+        Stall = Stall,
     };
 }

@@ -1,6 +1,7 @@
 using Tutti.Agent.Executing;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -22,6 +23,7 @@ internal sealed class LocalRank
         this.communicator = communicator;
         Number = number;
         Postbox = new Postbox(communicator, this);
+        History = new RankHistory(number);
         executions = new ExecutionCache(communicator, this);
     }
 
@@ -36,6 +38,8 @@ internal sealed class LocalRank
     public int Number { get; }
 
     public Postbox Postbox { get; }
+
+    public RankHistory History { get; }
 
     /// <summary>What this rank has sent to each agent.</summary>
     public Dictionary<int, long> Traffic { get; } = [];
@@ -112,11 +116,13 @@ internal sealed class LocalRank
                 Algorithm = execution.Algorithm,
                 Revision = (ulong)execution.Stamp.Revision,
             };
+            long now = communicator.Time.GetTimestamp();
+            communicator.Journal.Completed(execution, now);
             execution.End(new SessionResponse { Completed = completed });
             Running = null;
             collectives.Dequeue();
             communicator.Passed();
-            Current?.Since = communicator.Time.GetTimestamp();
+            Current?.Since = now;
             LaunchNext();
         }
 

@@ -20,6 +20,8 @@ internal sealed class Postbox(Communicator communicator, LocalRank rank)
 
     public bool IsEmpty => pending.Count == 0;
 
+    public IEnumerable<Execution> Pending => pending;
+
     /// <summary>The sends and receives that need more from the other rank.</summary>
     public IEnumerable<Operation> Waiting => pending.Where(each => each.Awaited.Any()).Select(each => each.Operation);
 
@@ -69,6 +71,7 @@ internal sealed class Postbox(Communicator communicator, LocalRank rank)
     {
         pending.Remove(execution);
         underWay.Remove(KeyOf(execution));
+        communicator.Journal.Completed(execution, communicator.Time.GetTimestamp());
         execution.End(new SessionResponse { Done = new Done() });
     }
 

@@ -2,6 +2,7 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Links;
 using Tutti.Agent.Probing;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Telemetry;
 using Tutti.Protos.Security;
 using Tutti.V1;
 
@@ -59,6 +60,9 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
             case { Drop: { } drop }:
                 residents.Find(drop.Generation)?.Communicator.Drop((long)drop.Revision);
                 break;
+            case { Trace: { } trace }:
+                _ = Task.Run(() => server.Send(new AttachRequest { Trace = residents.Observer.Archive.Report(trace) }));
+                break;
             case { Probe: { } probe }:
                 _ = Task.Run(async () => server.Send(
                     new AttachRequest { ProbeResult = await Prober.MeasureAsync(probe, toPeers, default) }));
@@ -90,6 +94,7 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
 
     private async Task AnswerAsync(ulong generation, V1.Plan plan, Func<Task> prepare)
     {
+        DateTimeOffset since = DateTimeOffset.UtcNow;
         var prepared = new Prepared { Generation = generation, Revision = plan.Revision };
         try
         {
@@ -109,6 +114,8 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
             };
         }
 
+        if (residents.Find(generation) is { } resident)
+            AgentSpans.Prepared(resident.Communicator.Roster, prepared, since);
         server.Send(new AttachRequest { Prepared = prepared });
     }
 

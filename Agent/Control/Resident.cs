@@ -1,10 +1,10 @@
 using System.Buffers;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
-using Tutti.Agent.Hosting;
 using Tutti.Agent.Links;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Telemetry;
 using Tutti.Agent.Tenants;
 using Tutti.Protos.Security;
 using Tutti.V1;
@@ -65,7 +65,7 @@ internal sealed class Resident : IFabric
     public void Start()
     {
         IsStarted = true;
-        home.Log.Started(roster.Name, roster.Generation);
+        home.Log.Started(roster);
     }
 
     /// <exception cref="UnreachablePeerException">A peer that is still needed was not reached.</exception>
@@ -117,14 +117,15 @@ internal sealed class Resident : IFabric
 
     public void Forget(Error? failure)
     {
+        home.Observer.Retire(Communicator);
         home.Remove(roster.Generation);
         home.Tenants.Leave(Tenant, agentOf.Keys);
         foreach (PeerLink link in links.OfType<PeerLink>())
             home.Links.Release(link, Lost);
         if (failure is null)
-            home.Log.Closed(roster.Name, roster.Generation);
+            home.Log.Closed(roster);
         else
-            home.Log.Failed(roster.Name, failure.Message);
+            home.Log.Failed(roster, failure);
     }
 
     private int Member(ulong caller) => agentOf.TryGetValue(caller, out int agent)

@@ -4,6 +4,7 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Links;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Telemetry;
 using Tutti.Agent.Tenants;
 using Tutti.V1;
 
@@ -26,6 +27,8 @@ internal sealed class Residents(ulong incarnation, LinkPool links, BlockPool mem
     public ServerLink Server => server;
 
     public ILogger Log => log;
+
+    public Observer Observer => field ??= new Observer(this);
 
     public Resident? Find(ulong generation) =>
         byGeneration.TryGetValue(generation, out Resident? resident) ? resident : null;

@@ -26,6 +26,8 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
 
     public Task Stopped => stopped.Task;
 
+    public bool IsAttached { get; private set; }
+
     /// <summary>
     /// Never waits. While the server is away, reports are dropped: registering again makes up for them.
     /// </summary>
@@ -91,7 +93,9 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
         {
             while (true)
             {
+                IsAttached = true;
                 string cause = await ServeAsync(attachment, orders);
+                IsAttached = false;
                 current = null;
                 attachment.Dispose();
                 orders.Detached();

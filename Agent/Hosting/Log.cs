@@ -13,15 +13,6 @@ internal static partial class Log
     [LoggerMessage(205, LogLevel.Error, "{Cause} Running communicators go on; trying again")]
     public static partial void ServerDenied(this ILogger log, string cause);
 
-    [LoggerMessage(3, LogLevel.Debug, "Communicator {Communicator} (generation {Generation}) has started")]
-    public static partial void Started(this ILogger log, string communicator, ulong generation);
-
-    [LoggerMessage(4, LogLevel.Debug, "Communicator {Communicator} (generation {Generation}) is closed here")]
-    public static partial void Closed(this ILogger log, string communicator, ulong generation);
-
-    [LoggerMessage(5, LogLevel.Warning, "Communicator {Communicator} failed: {Error}")]
-    public static partial void Failed(this ILogger log, string communicator, string error);
-
     [LoggerMessage(6, LogLevel.Warning,
         "The direct lane to agent {Peer} at {Host} port {Port} cannot connect, so gRPC carries its data: {Cause}")]
     public static partial void LaneFellBack(this ILogger log, string peer, string host, uint port, string cause);

@@ -41,6 +41,12 @@ internal sealed class LinkPool(LinkSettings settings)
         }
     }
 
+    public PeerLink[] All()
+    {
+        lock (gate)
+            return [.. entries.Values.Select(entry => entry.Link)];
+    }
+
     public IEnumerable<LinkLoad> ReadLoads() => All().Select(link => link.ReadLoad()).OfType<LinkLoad>();
 
     public void Tick()
@@ -70,12 +76,6 @@ internal sealed class LinkPool(LinkSettings settings)
         await ((Task)link.Ended.WaitAsync(TimeSpan.FromSeconds(1)))
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         link.Dispose();
-    }
-
-    private PeerLink[] All()
-    {
-        lock (gate)
-            return [.. entries.Values.Select(entry => entry.Link)];
     }
 
     private async Task WatchAsync(Entry entry)

@@ -63,6 +63,8 @@ internal sealed class PeerLink : IDisposable
 
     private string Caller => settings.Incarnation.ToString("x", CultureInfo.InvariantCulture);
 
+    public (long Bytes, TimeSpan Busy) Sent => meter.Total;
+
     public LinkLoad? ReadLoad() => meter.Read(Peer.Name);
 
     /// <summary>Opens the signal stream and, if a transport is named, what that needs.</summary>

@@ -121,6 +121,7 @@ internal sealed class Cutover(Communicator communicator, Revision first)
             LastOperation = (ulong)barrier.Maximum,
             Pause = Duration.FromTimeSpan(communicator.Time.GetElapsedTime(barrier.HeldSince)),
         };
+        communicator.Journal.CutOver(Outcome);
         communicator.Report();
     }
 

@@ -13,6 +13,20 @@ internal sealed class LinkMeter
     private long bytes;
     private long? busySince;
     private TimeSpan busy;
+    private (long Bytes, TimeSpan Busy) read;
+
+    /// <summary>The load since the link opened.</summary>
+    public (long Bytes, TimeSpan Busy) Total
+    {
+        get
+        {
+            lock (gate)
+            {
+                TimeSpan lately = busySince is { } since ? Stopwatch.GetElapsedTime(since) : default;
+                return (read.Bytes + bytes, read.Busy + busy + lately);
+            }
+        }
+    }
 
     public void Record(long sent, bool isBusy)
     {
@@ -36,6 +50,7 @@ internal sealed class LinkMeter
             LinkLoad? load = bytes == 0
                 ? null
                 : new LinkLoad { Peer = peer, Bytes = (ulong)bytes, Busy = Duration.FromTimeSpan(busy) };
+            read = (read.Bytes + bytes, read.Busy + busy);
             (bytes, busy) = (0, default);
             Record(0, isBusy);
             return load;

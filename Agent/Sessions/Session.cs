@@ -3,6 +3,7 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Control;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Operators;
+using Tutti.Agent.Telemetry;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
@@ -291,6 +292,8 @@ internal sealed class Session
 
     private void Answer(ulong id, SessionResponse response, Lease payload = default)
     {
+        if (response.Error is { } error)
+            AgentMetrics.CountError(Tenant, error);
         response.Id = id;
         Reply(response, payload, settle);
     }

@@ -3,6 +3,7 @@ using Microsoft.Extensions.Logging;
 using Serilog.Events;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
+using Tutti.Cli.Telemetry;
 
 namespace Tutti.Cli.Hosting;
 
@@ -33,6 +34,7 @@ internal static class Service
         {
             using ILoggerFactory logs = Logging.Create(
                 LogLevel.Find(parsed)!.OneOf<LogEventLevel>(), Format.Find(parsed)!.OneOf<LogFormat>());
+            using TraceExport? traces = TraceExport.Start($"tutti-{command.Name}", logs);
             try
             {
                 await serve(parsed, logs, cancellation);

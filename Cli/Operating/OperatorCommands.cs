@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Tutti.Cli.Telemetry;
 
 namespace Tutti.Cli.Operating;
 
@@ -19,6 +20,7 @@ internal static class OperatorCommands
             ConfigCommands.RollBack("tenants"),
         },
         HistoryCommand.Create(),
+        TraceCommand.Create(),
         CommunicatorCommands.Abort(),
         ProbeCommand.Create(),
     ];

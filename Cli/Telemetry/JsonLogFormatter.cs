@@ -21,11 +21,13 @@ internal sealed class JsonLogFormatter : ITextFormatter
         output.Write($"{{\"time\":\"{logEvent.Timestamp.UtcDateTime:O}\"");
         Write("level", new ScalarValue(logEvent.Level.ToString().ToLowerInvariant()));
         Write("message", new ScalarValue(message.ToString()));
+
+        // The request that happened to wake the server's loop says nothing about the event.
         foreach ((string name, LogEventPropertyValue value) in logEvent.Properties)
         {
             if (name == "EventId")
                 Write("event", (value as StructureValue)?.Properties.FirstOrDefault(id => id.Name == "Name")?.Value);
-            else
+            else if (name is not ("RequestId" or "RequestPath" or "ConnectionId"))
                 Write(name == "SourceContext" ? "source" : JsonNamingPolicy.CamelCase.ConvertName(name), value);
         }
 

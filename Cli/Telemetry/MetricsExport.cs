@@ -11,6 +11,9 @@ internal sealed class MetricsExport : IDisposable
     private readonly ServiceProvider services = new ServiceCollection().BuildServiceProvider();
     private readonly MeterProvider meters = OpenTelemetry.Sdk.CreateMeterProviderBuilder()
         .AddMeter("Tutti.*", "System.Runtime")
+        // Prometheus keeps the suffix "count" for histograms, and the runtime calls some of its gauges counters.
+        .AddView(instrument => instrument.Name.EndsWith(".count", StringComparison.Ordinal)
+            || instrument.Name == "dotnet.thread_pool.queue.length" ? MetricStreamConfiguration.Drop : null)
         .AddPrometheusExporter(prometheus =>
         {
             prometheus.ScopeInfoEnabled = false;

@@ -1,3 +1,4 @@
+using Google.Api;
 using Grpc.Core;
 using Microsoft.Data.Sqlite;
 using Tutti.Collectives.Planning;
@@ -61,6 +62,14 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
     [Allow(Role.Viewer, Role.Tenant)]
     public override Task<ExplainResponse> Explain(ExplainRequest request, ServerCallContext context) =>
         AnswerAsync(() => communicators.ExplainAsync(request));
+
+    [Allow(Role.Viewer, Role.Tenant)]
+    public override Task<HttpBody> ExportTrace(ExportTraceRequest request, ServerCallContext context) =>
+        AnswerAsync(() => plane.Traces.ExportAsync(
+            request is { Name: "", Generation: 0 }
+                ? plane.Communicators.Of(request.Tenant)
+                : [communicators.Pick(request.Tenant, request.Name, request.Generation)],
+            request.Last));
 
     [Allow(Role.Admin)]
     public override Task<ReconfigureResponse> Reconfigure(ReconfigureRequest request, ServerCallContext context) =>

@@ -4,6 +4,7 @@ using Tutti.Protos.Security;
 using Tutti.Server.Agents;
 using Tutti.Server.Control;
 using Tutti.Server.State;
+using Tutti.Server.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Server.Communicators;
@@ -62,7 +63,7 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
         communicator.Record.Started = loop.Now.ToTimestamp();
         store.Transact(() => Save(communicator));
         communicator.Tell(new AttachResponse { Start = new Start { Generation = communicator.Generation } });
-        log.CommunicatorStarted(communicator.Name, communicator.Size, communicator.Generation);
+        log.CommunicatorStarted(communicator);
         CloseIfDeserted(communicator);
     }
 
@@ -75,7 +76,7 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
         Error error = cause.Clone();
         (error.Communicator, error.Generation, error.Fatal) = (communicator.Name, communicator.Generation, true);
         communicator.Record.Failure = error;
-        log.CommunicatorFailed(communicator.Name, error.Message);
+        log.CommunicatorFailed(communicator, error);
         try
         {
             End(communicator);
@@ -161,7 +162,7 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
         if (communicator.Phase == Phase.Running && !communicator.Holders.Any())
         {
             End(communicator);
-            log.CommunicatorClosed(communicator.Name);
+            log.CommunicatorClosed(communicator);
         }
     }
 

@@ -9,6 +9,7 @@ using Tutti.Server.Probing;
 using Tutti.Server.Reconfiguration;
 using Tutti.Server.Rendezvous;
 using Tutti.Server.State;
+using Tutti.Server.Telemetry;
 using Tutti.V1;
 using Report = Tutti.V1.AttachRequest.ReportOneofCase;
 
@@ -21,6 +22,7 @@ internal sealed class ControlPlane : IAsyncDisposable
     private static readonly TimeSpan SweepPeriod = TimeSpan.FromSeconds(1);
 
     private readonly Database database;
+    private readonly Census census;
     private IDisposable? sweeps;
 
     private ControlPlane(ServerOptions options, Database database, ILogger log)
@@ -36,6 +38,8 @@ internal sealed class ControlPlane : IAsyncDisposable
         Replanner = new Replanner(Loop, Communicators, Settings, Reconfigurer, Store);
         Surveyor = new Surveyor(Loop, Agents, Settings, Store, log);
         Adaptation = new Adaptation(Loop, Agents, Communicators, Settings, Surveyor, Replanner);
+        Traces = new TraceGatherer(Loop, Agents);
+        census = new Census(this);
     }
 
     public ILogger Log { get; }
@@ -62,6 +66,8 @@ internal sealed class ControlPlane : IAsyncDisposable
     public Surveyor Surveyor { get; }
 
     public Adaptation Adaptation { get; }
+
+    public TraceGatherer Traces { get; }
 
     /// <summary>Opens the data directory, and takes up where the last run ended.</summary>
     /// <exception cref="IOException">The directory cannot be used.</exception>
@@ -140,6 +146,9 @@ internal sealed class ControlPlane : IAsyncDisposable
             case Report.State:
                 Observe(session, report.State);
                 break;
+            case Report.Trace:
+                Traces.Receive(session, report.Trace);
+                break;
             case Report.ProbeResult:
                 Surveyor.Receive(session, report.ProbeResult);
                 break;
@@ -149,6 +158,7 @@ internal sealed class ControlPlane : IAsyncDisposable
     public async ValueTask DisposeAsync()
     {
         sweeps?.Dispose();
+        census.Dispose();
         Loop.Dispose();
         await Loop.FinishAsync(database.Dispose);
     }
@@ -165,6 +175,7 @@ internal sealed class ControlPlane : IAsyncDisposable
             Communicators.Sweep();
             Replanner.Sweep();
             Adaptation.Sweep();
+            census.Take();
         });
     }
 

@@ -13,21 +13,6 @@ internal static partial class Log
     [LoggerMessage(3, LogLevel.Information, "Agent {Agent} detached: {Cause}")]
     public static partial void AgentDetached(this ILogger log, string agent, string cause);
 
-    [LoggerMessage(4, LogLevel.Information, "A join was refused: {Cause}")]
-    public static partial void JoinRefused(this ILogger log, string cause);
-
-    [LoggerMessage(5, LogLevel.Information, "Communicator {Name} started: {Ranks} ranks, generation {Generation}")]
-    public static partial void CommunicatorStarted(this ILogger log, string name, int ranks, ulong generation);
-
-    [LoggerMessage(6, LogLevel.Information, "Communicator {Name} closed")]
-    public static partial void CommunicatorClosed(this ILogger log, string name);
-
-    [LoggerMessage(7, LogLevel.Warning, "Communicator {Name} failed: {Cause}")]
-    public static partial void CommunicatorFailed(this ILogger log, string name, string cause);
-
-    [LoggerMessage(8, LogLevel.Information, "Communicator {Name}, plan {Revision}: {Outcome}")]
-    public static partial void PlanDecided(this ILogger log, string name, ulong revision, string outcome);
-
     [LoggerMessage(9, LogLevel.Information, "Revision {Revision} of the {Kind} is in force")]
     public static partial void ConfigApplied(this ILogger log, ulong revision, string kind);
 

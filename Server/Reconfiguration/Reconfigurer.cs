@@ -7,6 +7,7 @@ using Tutti.Server.Agents;
 using Tutti.Server.Communicators;
 using Tutti.Server.Control;
 using Tutti.Server.State;
+using Tutti.Server.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Server.Reconfiguration;
@@ -220,6 +221,6 @@ internal sealed class Reconfigurer(ControlLoop loop, Store store, ILogger log)
             store.Save(communicator.Generation, revision);
             store.Record("plan", outcome, communicator.Membership, revision.Plan.Revision);
         });
-        log.PlanDecided(communicator.Name, revision.Plan.Revision, outcome);
+        log.PlanDecided(communicator, revision, outcome, loop.Now);
     }
 }

@@ -2,6 +2,7 @@ using Microsoft.Extensions.Logging;
 using Tutti.Server.Agents;
 using Tutti.Server.Communicators;
 using Tutti.Server.Control;
+using Tutti.Server.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Server.Rendezvous;
@@ -145,11 +146,13 @@ internal sealed class Lobby(
             while (meeting.IsComplete)
             {
                 Joiner[] joiners = [.. meeting.Joiners.Values];
+                DateTimeOffset completed = loop.Now;
                 Communicator communicator = await formation.DraftAsync(joiners);
                 if (joiners.All(IsWaiting))
                 {
                     Array.ForEach(joiners, Remove);
                     await formation.FormAsync(communicator);
+                    Events.Convened(communicator, meeting.Since, completed);
                 }
             }
         }
@@ -172,7 +175,7 @@ internal sealed class Lobby(
         if (error.Code is ErrorCode.Mismatch or ErrorCode.DuplicateRank or ErrorCode.InvalidArgument)
             meetings.GetValueOrDefault(joiner.Venue)?.NoteRefusal(JoinErrors.Summary(joiner, error));
         joiner.Session.Send(new() { JoinRefused = new JoinRefused { Ticket = joiner.Request.Ticket, Error = error } });
-        log.JoinRefused(error.Message);
+        log.JoinRefused(joiner.Request, error);
     }
 
     private void Remove(Joiner joiner)

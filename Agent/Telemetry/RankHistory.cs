@@ -1,0 +1,38 @@
+namespace Tutti.Agent.Telemetry;
+
+/// <summary>A ring of one rank's latest operations. Each rank has its own, so a busy one crowds out no other.</summary>
+internal sealed class RankHistory(int rank)
+{
+    public const int Capacity = 1024;
+
+    // It doubles up to its capacity, so that a communicator that does little holds little.
+    private OperationRecord[] ring = new OperationRecord[4];
+    private long added;
+    private long taken;
+
+    public int Rank => rank;
+
+    public void Add(in OperationRecord record)
+    {
+        if (added == ring.Length && added < Capacity)
+            Array.Resize(ref ring, 2 * ring.Length);
+        ring[added++ & (ring.Length - 1)] = record;
+    }
+
+    /// <summary>The oldest first.</summary>
+    public OperationRecord[] Latest(long most)
+    {
+        var latest = new OperationRecord[Math.Clamp(most, 0, Math.Min(added, Capacity))];
+        for (int index = 0; index < latest.Length; index++)
+            latest[index] = ring[(added - latest.Length + index) & (ring.Length - 1)];
+        return latest;
+    }
+
+    /// <summary>Those that no earlier call has given, as far as the ring still holds them.</summary>
+    public OperationRecord[] TakeNew()
+    {
+        OperationRecord[] news = Latest(added - taken);
+        taken = added;
+        return news;
+    }
+}

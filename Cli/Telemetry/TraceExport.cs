@@ -1,0 +1,77 @@
+using System.Diagnostics.Tracing;
+using Microsoft.Extensions.Logging;
+using OpenTelemetry.Resources;
+using OpenTelemetry.Trace;
+using Tutti.Cli.Shell;
+
+namespace Tutti.Cli.Telemetry;
+
+/// <summary>Sends the process's spans to a collector, as OpenTelemetry's own variables say.</summary>
+internal sealed partial class TraceExport : IDisposable
+{
+    private const string Sampler = "OTEL_TRACES_SAMPLER";
+
+    private readonly Complaints complaints;
+    private readonly TracerProvider spans;
+
+    private TraceExport(string service, ILogger log)
+    {
+        // Tutti's traces have no parents to follow, so the sampler for roots decides, alike in every process.
+        if (Environment.GetEnvironmentVariable(Sampler)?.Split('_', 2) is ["parentbased", string forRoots])
+            Environment.SetEnvironmentVariable(Sampler, forRoots);
+        complaints = new Complaints(log);
+        spans = OpenTelemetry.Sdk.CreateTracerProviderBuilder()
+            .AddSource("Tutti.*")
+            .ConfigureResource(resource => resource.AddService(service).AddEnvironmentVariableDetector())
+            .AddOtlpExporter()
+            .Build();
+    }
+
+    /// <summary>Null if no collector is named. Then OpenTelemetry is not even loaded.</summary>
+    public static TraceExport? Start(string service, ILoggerFactory logs)
+    {
+        GivenText? endpoint = GivenText.FromVariable("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT")
+            ?? GivenText.FromVariable("OTEL_EXPORTER_OTLP_ENDPOINT");
+        if (endpoint is null || Environment.GetEnvironmentVariable("OTEL_TRACES_EXPORTER") == "none")
+            return null;
+
+        // The exporter would quietly fall back to localhost.
+        return Uri.TryCreate(endpoint.Text, UriKind.Absolute, out Uri? url) && url.Scheme is "http" or "https"
+            ? new TraceExport(service, logs.CreateLogger("Tutti.Telemetry"))
+            : throw endpoint.Refuse("is no URL. Give the collector's, such as http://collector:4317.");
+    }
+
+    /// <summary>Sends what is queued, for at most 5 s.</summary>
+    public void Dispose()
+    {
+        spans.Dispose();
+        complaints.Dispose();
+    }
+
+    /// <summary>The exporter tells only its event source that it fails.</summary>
+    private sealed partial class Complaints(ILogger log) : EventListener
+    {
+        private const long QuietMilliseconds = 60_000;
+
+        private long quietUntil;
+
+        protected override void OnEventSourceCreated(EventSource eventSource)
+        {
+            if (eventSource.Name == "OpenTelemetry-Exporter-OpenTelemetryProtocol")
+                EnableEvents(eventSource, EventLevel.Error);
+        }
+
+        // Only the event's name is logged: its payload may hold the collector's credentials.
+        protected override void OnEventWritten(EventWrittenEventArgs eventData)
+        {
+            if (Environment.TickCount64 < quietUntil)
+                return;
+            quietUntil = Environment.TickCount64 + QuietMilliseconds;
+            SpansLost(log, eventData.EventName);
+        }
+
+        [LoggerMessage(1, LogLevel.Warning,
+            "Spans were lost ({Cause}). Check the collector, OTEL_EXPORTER_OTLP_ENDPOINT and its protocol")]
+        private static partial void SpansLost(ILogger log, string? cause);
+    }
+}
