@@ -1,9 +1,8 @@
-# shellcheck shell=bash disable=SC2154  # scripts/lib sets $tools.
-# The wire contract.
+# shellcheck shell=bash
+# The wire contract. scripts/refresh-baselines accepts a change that breaks it.
+source scripts/lib/buf.sh
 
-buf_version=1.76.0
-buf=$tools/buf-$buf_version/node_modules/.bin/buf
-
-if needs buf install_npm "buf-$buf_version" "@bufbuild/buf@$buf_version"; then
-  check "buf lint" "$buf" lint protos
+if needs buf has_buf; then
+  check "buf lint" buf lint protos
+  check "buf breaking" buf breaking protos --against protos/baseline.binpb
 fi
