@@ -1,5 +1,5 @@
-using System.Net;
 using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Routing;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.Logging;
 using Tutti.Protos.Security;
@@ -13,20 +13,21 @@ namespace Tutti.Agent.Hosting;
 internal sealed class Guard : IDisposable
 {
     private readonly Keyring keyring = new();
+    private readonly List<IEndpointRouteBuilder> watched = [];
     private readonly Gate gate;
     private readonly bool needsTokens;
 
     /// <exception cref="IOException">A token, certificate or key cannot be used.</exception>
     public Guard(AgentOptions options, ILogger log)
     {
-        static bool IsExposed(IPEndPoint? port) => port is not null && !IPAddress.IsLoopback(port.Address);
-
-        needsTokens = !options.Insecure
-            && (IsExposed(Address.ParseEndPoint(options.Listen)) || IsExposed(options.Http));
+        bool isExposed = Gate.IsExposed(Address.ParseEndPoint(options.Listen), options.Http);
+        needsTokens = isExposed && !options.Insecure;
         gate = new Gate(keyring, log);
         ToServer = Credentials.Of(options.Token, options.TokenFile, options.TlsCa, options.TlsName);
         Certificate = Certificate.Open(options.TlsCert, options.TlsKey, TimeProvider.System, log);
         ToPeers = ToServer with { RequiresTls = Certificate is not null };
+        if (isExposed && ToServer.HasToken && Certificate is null)
+            log.TokensInCleartext();
     }
 
     public Credentials ToServer { get; }
@@ -35,6 +36,9 @@ internal sealed class Guard : IDisposable
     public Credentials ToPeers { get; }
 
     public Certificate? Certificate { get; }
+
+    /// <summary>Every RPC and route that the agent serves.</summary>
+    public IEnumerable<EndpointDataSource> Routes => watched.SelectMany(app => app.DataSources);
 
     public string Scheme => Certificate is null ? Uri.UriSchemeHttp : Uri.UriSchemeHttps;
 
@@ -49,7 +53,12 @@ internal sealed class Guard : IDisposable
 
     public void Secure(ListenOptions port) => Certificate?.Secure(port);
 
-    public void Watch(IApplicationBuilder app) => app.Use(gate.InvokeAsync);
+    /// <summary>Puts all that the application serves behind the gate.</summary>
+    public void Watch(WebApplication app)
+    {
+        app.Use(gate.InvokeAsync);
+        watched.Add(app);
+    }
 
     public void Dispose() => Certificate?.Dispose();
 }

@@ -1,4 +1,6 @@
 using System.Security.Cryptography;
+using System.Text;
+using System.Text.Json.Nodes;
 using Google.Protobuf;
 using Grpc.AspNetCore.Server;
 using Grpc.Core;
@@ -8,6 +10,8 @@ using Microsoft.Data.Sqlite;
 using Microsoft.Extensions.Logging;
 using Tutti.Protos.Security;
 using Tutti.Protos.Serving;
+using Tutti.Server.Admin;
+using Tutti.Server.Communicators;
 using Tutti.Server.Control;
 using Tutti.V1;
 
@@ -25,7 +29,7 @@ internal sealed partial class Auditor(ControlPlane plane) : Interceptor
             return await continuation(request, context);
 
         // Stored first, so that a server that dies midway leaves no change without a record.
-        await StoreAsync(entry);
+        await StoreAsync(entry, (IMessage)request);
         var outcome = new Status(StatusCode.Internal, "");
         try
         {
@@ -64,9 +68,6 @@ internal sealed partial class Auditor(ControlPlane plane) : Interceptor
             return null;
         }
 
-        string Field(string name) =>
-            Clean(request?.Descriptor.FindFieldByName(name)?.Accessor.GetValue(request) as string ?? "");
-
         var audit = new AuditRecord
         {
             Caller = caller.Name,
@@ -78,24 +79,30 @@ internal sealed partial class Auditor(ControlPlane plane) : Interceptor
         return new HistoryEvent
         {
             Kind = "audit",
-            Name = Field("name"),
-            Tenant = caller.Role == Role.Tenant ? caller.Tenant : Field("tenant"),
+            Name = Clean(Field(request, "name") as string ?? ""),
+            Tenant = caller.Role == Role.Tenant ? caller.Tenant : Clean(Field(request, "tenant") as string ?? ""),
             Description = Describe(audit, "unfinished"),
             Audit = audit,
         };
     }
 
-    private static string Summary(IMessage request) => request is ApplyConfigRequest { File.Data: { } file } apply
-        ? $"{new ApplyConfigRequest(apply) { File = null }}".TrimEnd(' ', '}')
-            + $", \"sha256\": \"{Convert.ToHexStringLower(SHA256.HashData(file.Span))}\" }}"
-        : $"{request}";
+    private static object? Field(IMessage? request, string name) =>
+        request?.Descriptor.FindFieldByName(name)?.Accessor.GetValue(request);
+
+    private static string Summary(IMessage request)
+    {
+        JsonNode fields = JsonNode.Parse($"{request}")!;
+        if (request is ApplyConfigRequest { File.Data: { } file })
+            fields["file"] = $"sha256:{Convert.ToHexStringLower(SHA256.HashData(file.Span))}";
+        return fields.ToJsonString();
+    }
 
     private static string Describe(AuditRecord audit, string outcome) =>
         $"{audit.Caller} ({audit.Role}) at {audit.Address}: {$"{audit.Method} {audit.Request}".TrimEnd()}: {outcome}";
 
     private static string Clean(string text) =>
         Token.Hide(string.Concat(text.EnumerateRunes().Take(LongestText)
-            .Select(each => System.Text.Rune.IsControl(each) ? " " : $"{each}")));
+            .Select(each => Rune.IsControl(each) ? " " : $"{each}")));
 
     private Task EndAsync(HistoryEvent entry, Status outcome)
     {
@@ -107,14 +114,34 @@ internal sealed partial class Auditor(ControlPlane plane) : Interceptor
         return StoreAsync(entry);
     }
 
-    private async Task StoreAsync(HistoryEvent entry)
+    /// <summary>Files the record under the communicator that the request picks, if it picks one.</summary>
+    private void Attribute(HistoryEvent entry, IMessage? request)
+    {
+        if (Field(request, "generation") is not ulong generation)
+            return;
+        try
+        {
+            Communicator picked = new CommunicatorAdmin(plane).Pick(entry.Tenant, entry.Name, generation);
+            (entry.Tenant, entry.Name, entry.Generation) = (picked.Tenant, picked.Name, picked.Generation);
+        }
+        catch (RpcException)
+        {
+            // The request is about to be refused for the same reason.
+        }
+    }
+
+    private async Task StoreAsync(HistoryEvent entry, IMessage? request = null)
     {
         // Without tokens there is nobody to name, and the history has each change already.
         if (entry.Audit.Caller == "")
             return;
         try
         {
-            await plane.Loop.RunAsync(() => plane.Store.Record(entry));
+            await plane.Loop.RunAsync(() =>
+            {
+                Attribute(entry, request);
+                plane.Store.Record(entry);
+            });
         }
         catch (SqliteException error)
         {

@@ -46,6 +46,8 @@ internal sealed class Guard(ControlPlane plane) : IDisposable
             tokens = new WatchedFiles("tokens", read => Adopt(TokensFile.Read(path, read)), options.Time, plane.Log);
         else
             plane.Keyring.Replace(grants: null);
+        if (tokens is not null && certificate is null && Gate.IsExposed(options.Listen, options.Http))
+            plane.Log.TokensInCleartext();
     }
 
     private void Adopt(List<TokenEntry> entries)

@@ -26,6 +26,10 @@ internal sealed class Gate(Keyring keyring, ILogger log)
 
     public static Pass PassOf(ServerCallContext call) => call.GetHttpContext().Features.Get<Pass>()!;
 
+    /// <summary>Whether other hosts can reach any of the ports.</summary>
+    public static bool IsExposed(params IEnumerable<IPEndPoint?> ports) =>
+        ports.Any(port => port is not null && !IPAddress.IsLoopback(port.Address));
+
     public static bool IsGrpc(HttpRequest request) => HttpProtocol.IsHttp2(request.Protocol)
         && request.ContentType?.StartsWith("application/grpc", StringComparison.OrdinalIgnoreCase) == true;
 

@@ -15,4 +15,8 @@ internal static partial class Log
 
     [LoggerMessage(203, LogLevel.Warning, "The certificate in {File} is valid only from {From:u} to {To:u}")]
     public static partial void CertificateOutOfDate(this ILogger log, string file, DateTime from, DateTime to);
+
+    [LoggerMessage(206, LogLevel.Warning,
+        "Tokens and data cross the network unencrypted. Give --tls-cert and --tls-key, unless a mesh encrypts them")]
+    public static partial void TokensInCleartext(this ILogger log);
 }

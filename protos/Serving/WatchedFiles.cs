@@ -66,9 +66,10 @@ internal sealed class WatchedFiles : IDisposable
             load(Read);
             log.Reloaded(subject);
         }
-        catch (IOException error)
+        catch (Exception error)
         {
-            log.NotReloaded(subject, error.Message);
+            // Nothing in a file may end the process, and only Tutti's own messages are sure to hold no secret.
+            log.NotReloaded(subject, error is IOException ? error.Message : error.GetType().Name);
         }
         finally
         {

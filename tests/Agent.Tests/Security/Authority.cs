@@ -1,0 +1,51 @@
+using System.Net;
+using System.Security.Cryptography;
+using System.Security.Cryptography.X509Certificates;
+
+namespace Tutti.Agent.Tests.Security;
+
+/// <summary>Issues certificates through an intermediate, so that a listener must send its chain.</summary>
+internal sealed class Authority
+{
+    private static readonly DateTimeOffset Now = DateTimeOffset.UtcNow;
+
+    private readonly X509Certificate2 root;
+    private readonly X509Certificate2 intermediate;
+
+    public Authority()
+    {
+        root = RequestOf($"root {Guid.NewGuid()}", isAuthority: true, out _)
+            .CreateSelfSigned(Now.AddDays(-9), Now.AddDays(9));
+        intermediate = RequestOf($"issuer {Guid.NewGuid()}", isAuthority: true, out ECDsa key)
+            .Create(root, Now.AddDays(-8), Now.AddDays(8), Guid.NewGuid().ToByteArray())
+            .CopyWithPrivateKey(key);
+    }
+
+    public string Pem => root.ExportCertificatePem();
+
+    /// <summary>Writes a certificate for a host name or an IP address, and gives its thumbprint.</summary>
+    public string Issue(string name, string certFile, string keyFile, int daysLeft = 1)
+    {
+        CertificateRequest request = RequestOf(name, isAuthority: false, out ECDsa key);
+        var names = new SubjectAlternativeNameBuilder();
+        if (IPAddress.TryParse(name, out IPAddress? address))
+            names.AddIpAddress(address);
+        else
+            names.AddDnsName(name);
+        request.CertificateExtensions.Add(names.Build());
+        using X509Certificate2 own =
+            request.Create(intermediate, Now.AddDays(-7), Now.AddDays(daysLeft), Guid.NewGuid().ToByteArray());
+        File.WriteAllText(certFile, $"{own.ExportCertificatePem()}\n{intermediate.ExportCertificatePem()}\n");
+        File.WriteAllText(keyFile, key.ExportPkcs8PrivateKeyPem());
+        return own.Thumbprint;
+    }
+
+    private static CertificateRequest RequestOf(string name, bool isAuthority, out ECDsa key)
+    {
+        key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
+        return new CertificateRequest($"CN={name}", key, HashAlgorithmName.SHA256)
+        {
+            CertificateExtensions = { new X509BasicConstraintsExtension(isAuthority, false, 0, critical: true) },
+        };
+    }
+}

@@ -1,0 +1,137 @@
+using System.Net;
+using Google.Protobuf.Reflection;
+using Grpc.Core;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Hosting;
+using Microsoft.AspNetCore.Routing;
+using Microsoft.Extensions.DependencyInjection;
+using Tutti.Protos.Security;
+using Tutti.V1;
+
+namespace Tutti.Agent.Tests.Security;
+
+/// <summary>Walks every RPC and route that a server and an agent really serve.</summary>
+public sealed class EndpointTests : IAsyncLifetime, IDisposable
+{
+    private static readonly (string Name, Role Role)[] Callers =
+        [("red", Role.Tenant), ("viewer", Role.Viewer), ("admin", Role.Admin), ("agent", Role.Agent)];
+
+    private readonly HttpClient client = new(new SocketsHttpHandler { UseProxy = false });
+    private SecuredCluster cluster = null!;
+
+    private AgentHost Agent => cluster.Agents[0].Host;
+
+    private Entrance[] All =>
+    [
+        .. Entrance.Of([cluster.Server.Routes], cluster.Server.Address, cluster.Server.HttpAddress!),
+        .. Entrance.Of(Agent.Guard.Routes, Agent.Address, Agent.HttpAddress!),
+    ];
+
+    public async Task InitializeAsync() => cluster = await SecuredCluster.StartAsync();
+
+    public async Task DisposeAsync() => await cluster.DisposeAsync();
+
+    public void Dispose() => client.Dispose();
+
+    [Fact]
+    public async Task Every_entrance_refuses_no_token_a_bad_one_and_the_wrong_role()
+    {
+        string admin = cluster.TokenOf("admin");
+        string digest = Convert.ToHexStringLower(Token.Digest(admin).Span);
+        string?[] strangers =
+            [null, "Bearer", $"Bearer {cluster.TokenOf("stranger")}", $"Bearer {digest}", $"Basic {admin}", admin];
+        List<string> faults = [];
+        foreach (Entrance entrance in All)
+        {
+            Assert.True(entrance.Allowed is not null, $"{entrance} has no [Allow], so nobody can call it.");
+            (string?, StatusCode)[] knocks =
+            [
+                .. strangers.Select(header => (header, StatusCode.Unauthenticated)),
+                .. Callers.Select(caller => (
+                    (string?)$"Bearer {cluster.TokenOf(caller.Name)}",
+                    entrance.Allowed.Roles.Contains(caller.Role) ? StatusCode.OK : StatusCode.PermissionDenied)),
+            ];
+            foreach ((int index, (string? header, StatusCode due)) in knocks.Index())
+            {
+                StatusCode answer = await entrance.KnockAsync(client, header);
+                if (answer != (entrance.Allowed.IsOpen ? StatusCode.OK : due))
+                    faults.Add($"{entrance} answered knock {index} with {answer}");
+            }
+        }
+
+        Assert.True(faults is [], string.Join('\n', faults));
+    }
+
+    [Fact]
+    public void The_walk_finds_every_method_of_the_contract()
+    {
+        MethodDescriptor[] contract =
+        [
+            .. new[] { typeof(AdminService).Assembly, typeof(RankService).Assembly }
+                .SelectMany(assembly => assembly.GetTypes())
+                .Select(type => type.IsAbstract ? type.GetProperty("Descriptor") : null)
+                .Where(property => property?.PropertyType == typeof(ServiceDescriptor))
+                .SelectMany(property => ((ServiceDescriptor)property!.GetValue(null)!).Methods),
+        ];
+
+        Assert.Contains(RankService.Descriptor.Methods[0], contract);
+        Assert.Empty(contract.Select(method => $"/{method.Service.FullName}/{method.Name}")
+            .Except(All.Select(entrance => entrance.Path)));
+        Assert.Empty(AdminService.Descriptor.Methods.Except(All.Select(entrance => entrance.Rest?.MethodDescriptor)));
+    }
+
+    [Fact]
+    public void No_role_has_more_than_its_share()
+    {
+        const string AboutTheApi = @"^/(grpc\.reflection\.|openapi/|v1/identity$|tutti.v1.AdminService/GetIdentity$)";
+        const string OfAgents = @"^/tutti\.v1\.(Control|Peer|Probe)Service/";
+        foreach (Entrance entrance in All.Where(entrance => entrance.Allowed is not null))
+        {
+            IReadOnlyList<Role> roles = entrance.Allowed!.Roles;
+            if (entrance.Allowed.IsOpen)
+                Assert.Matches(@"^/(healthz|readyz|grpc\.health\.v1\.Health/\w+|web/.*|)$", entrance.Path);
+            else if (roles.Contains(Role.Agent))
+                Assert.Matches(roles is [_] ? OfAgents : AboutTheApi, entrance.Path);
+            else
+                Assert.DoesNotMatch(OfAgents, entrance.Path);
+
+            if (entrance.Rest is not { MethodDescriptor: var method } || method.Name == "GetIdentity")
+                continue;
+            if (roles.Contains(Role.Tenant))
+                Assert.NotNull(method.InputType.FindFieldByName("tenant"));
+            if (entrance.Verb != HttpMethod.Get)
+                Assert.Equal(method.Name == "AbortCommunicator" ? [Role.Tenant, Role.Admin] : [Role.Admin], roles);
+        }
+    }
+
+    [Fact]
+    public async Task A_route_that_was_given_no_role_is_closed_even_to_an_admin()
+    {
+        WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(new());
+        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, 0));
+        builder.Services.AddRouting();
+        await using WebApplication app = builder.Build();
+        Agent.Guard.Watch(app);
+        app.MapGet("/forgotten", () => "secret");
+        await app.StartAsync();
+        var port = new Uri(app.Urls.Single());
+        Entrance forgotten = Entrance.Of(((IEndpointRouteBuilder)app).DataSources, port, port).Single();
+
+        Assert.Equal(StatusCode.Unauthenticated, await forgotten.KnockAsync(client, null));
+        Assert.Equal(
+            StatusCode.PermissionDenied, await forgotten.KnockAsync(client, $"Bearer {cluster.TokenOf("admin")}"));
+    }
+
+    [Fact]
+    public async Task Only_callers_with_a_token_learn_that_a_route_does_not_exist()
+    {
+        var nowhere = new Uri(cluster.Server.HttpAddress!, "/v1/nothing");
+        using HttpResponseMessage stranger = await client.GetAsync(nowhere);
+        client.DefaultRequestHeaders.Authorization = new("bearer", cluster.TokenOf("red"));
+        using HttpResponseMessage tenant = await client.GetAsync(nowhere);
+
+        Assert.Equal((HttpStatusCode.Unauthorized, HttpStatusCode.NotFound), (stranger.StatusCode, tenant.StatusCode));
+        Assert.Equal("Bearer", $"{stranger.Headers.WwwAuthenticate}");
+        Assert.Contains("TUTTI_TOKEN", await stranger.Content.ReadAsStringAsync(), StringComparison.Ordinal);
+    }
+}

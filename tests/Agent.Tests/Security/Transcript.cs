@@ -1,0 +1,34 @@
+using System.Collections.Concurrent;
+using Microsoft.Extensions.Logging;
+using Tutti.Agent.Tests.Harness;
+
+namespace Tutti.Agent.Tests.Security;
+
+/// <summary>Keeps all that is logged, at every level.</summary>
+internal sealed class Transcript : ILoggerFactory, ILogger
+{
+    private readonly ConcurrentQueue<string> lines = [];
+
+    public string Text => string.Join('\n', lines);
+
+    public Task UntilAsync(string phrase, int times = 1) => SharedCluster.UntilAsync(
+        () => lines.Count(line => line.Contains(phrase, StringComparison.Ordinal)) >= times,
+        () => $"'{phrase}' is not {times} times in: {Text}");
+
+    public ILogger CreateLogger(string categoryName) => this;
+
+    public bool IsEnabled(LogLevel logLevel) => true;
+
+    public void Log<TState>(
+        LogLevel logLevel, EventId eventId, TState state, Exception? exception,
+        Func<TState, Exception?, string> formatter) => lines.Enqueue($"{formatter(state, exception)} {exception}");
+
+    public IDisposable? BeginScope<TState>(TState state)
+        where TState : notnull => null;
+
+    public void AddProvider(ILoggerProvider provider) => throw new NotSupportedException();
+
+    public void Dispose()
+    {
+    }
+}
