@@ -35,7 +35,7 @@ internal sealed unsafe class BlockPool
     /// <summary>The same memory, under a quota of its own.</summary>
     public BlockPool For(string tenant) => new(shelf, whole, tenant);
 
-    /// <summary>Memory with any content, or null if limit or quota does not allow it.</summary>
+    /// <summary>Memory with zeros or the tenant's own leftovers, or null if limit or quota forbids it.</summary>
     public Lease? TryRent(long length) => length == 0 ? default(Lease) : TryCharged(length, zeroed: false);
 
     /// <summary>As <see cref="TryRent"/>, for memory that has a bound of its own and so cannot be refused.</summary>
@@ -83,22 +83,27 @@ internal sealed unsafe class BlockPool
         }
     }
 
-    private Lease TakeZeros(long length) =>
-        Lease.Of(
-            new Loan(this, new RawSpan((nint)NativeMemory.AllocZeroed((nuint)length), length), length, pooled: false));
+    private Lease TakeZeros(long length)
+    {
+        var zeros = new RawSpan((nint)NativeMemory.AllocZeroed((nuint)length), length);
+        return Lease.Of(new Loan(this, new Slab(zeros, tenant, length), length, pooled: false));
+    }
 
-    private Lease Take(long length) => Lease.Of(new Loan(this, shelf.Take(length), length, pooled: true));
+    /// <summary>What is too long to keep comes cleared from the system, which spares a pass over it.</summary>
+    private Lease Take(long length) => length > Shelf.MostIdle
+        ? TakeZeros(length)
+        : Lease.Of(new Loan(this, shelf.Take(length, tenant), length, pooled: true));
 
-    private sealed class Loan(BlockPool pool, RawSpan block, long length, bool pooled)
-        : Block(block with { Length = length })
+    private sealed class Loan(BlockPool pool, Slab slab, long length, bool pooled)
+        : Block(slab.Whole with { Length = length })
     {
         protected override void Free()
         {
             pool.Charge(-Bytes.Length);
             if (pooled)
-                pool.shelf.Return(block);
+                pool.shelf.Return(slab);
             else
-                NativeMemory.Free((void*)block.Address);
+                NativeMemory.Free((void*)slab.Whole.Address);
         }
     }
 }
