@@ -3,6 +3,7 @@ using Microsoft.Extensions.Logging;
 using Tutti.Agent.Hosting;
 using Tutti.Protos.Security;
 using Tutti.Protos.Serving;
+using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
 
@@ -50,6 +51,10 @@ internal sealed class RankEndpoint(Reception reception, ILogger log)
         {
             context.Status =
                 revoked.IsCancellationRequested ? Gate.Revoked : new Status(StatusCode.Cancelled, "The session broke.");
+
+            // Pending requests would be told that their rank is lost, and the status has the true cause.
+            if (revoked.IsCancellationRequested)
+                visit.Session.Reply = Discard;
         }
         finally
         {
@@ -61,5 +66,11 @@ internal sealed class RankEndpoint(Reception reception, ILogger log)
         await writing.WaitAsync(TimeSpan.FromSeconds(1)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         if (!writing.IsCompleted)
             context.GetHttpContext().Abort();
+    }
+
+    private static void Discard(SessionResponse response, Lease payload, Action sent)
+    {
+        payload.Dispose();
+        sent();
     }
 }

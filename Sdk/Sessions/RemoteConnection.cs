@@ -172,7 +172,7 @@ internal sealed class RemoteConnection : Connection
     {
         Code = stream.Refusal ?? ErrorCode.AgentLost,
         Fatal = true,
-        Message = Agent.Agent.Length == 0
+        Message = Agent.Agent.Length == 0 || stream.Refusal is not null
             ? cause
             : $"This program lost its agent '{Agent.Agent}' on {Agent.Host} ({Address.Format(address)}): " +
               $"{cause.TrimEnd('.')}. Check that agent's log, then connect and join again.",

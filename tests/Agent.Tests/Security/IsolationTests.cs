@@ -45,8 +45,10 @@ public sealed class IsolationTests : IAsyncLifetime
     [Fact]
     public async Task A_tenant_neither_sees_nor_aborts_what_is_anothers()
     {
-        _ = (await cluster.ConnectAsync("red")).JoinAsync("forming", 0, 2);
-        Communicator[] ranks = await cluster.JoinAsync("red", "training");
+        TuttiClient client = await cluster.ConnectAsync("red");
+        _ = client.JoinAsync("forming", 0, 2);
+        Communicator[] ranks =
+            await Task.WhenAll(client.JoinAsync("training", 0, 2), client.JoinAsync("training", 1, 2));
         await cluster.As("admin").ReconfigureAsync(new() { Name = "training", Algorithm = "ring" });
         (var red, var blue, ulong generation) = (cluster.As("red"), cluster.As("blue"), (ulong)ranks[0].Generation);
 
@@ -115,7 +117,7 @@ public sealed class IsolationTests : IAsyncLifetime
             ],
             events.Select(each => (each.Audit.Caller, each.Audit.Method, each.Audit.Outcome, each.Tenant, each.Name)));
         Assert.Contains(Convert.ToHexStringLower(SHA256.HashData(policy.Span)), events[3].Audit.Request);
-        Assert.All(events, each => Assert.Contains($"Audit: {each.Description}", cluster.Log.Text));
+        Assert.All(events, each => Assert.Contains($"at {each.Audit.Address}: {each.Audit.Method}", cluster.Log.Text));
     }
 
     private static async Task<SessionResponse> AskAsync(

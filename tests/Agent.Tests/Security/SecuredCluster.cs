@@ -145,7 +145,12 @@ internal sealed class SecuredCluster : IAsyncDisposable
     public async ValueTask DisposeAsync()
     {
         while (teardown.TryPop(out Func<ValueTask>? close))
-            await close().AsTask().WaitAsync(SharedCluster.Patience);
+        {
+            // Closing a communicator that has failed throws its error once more.
+            Exception? error = await Record.ExceptionAsync(() => close().AsTask().WaitAsync(SharedCluster.Patience));
+            Assert.True(error is null or TuttiException, $"{error}");
+        }
+
         folder.Delete(recursive: true);
         Assert.All(secrets.Values, token => Assert.DoesNotContain(token, Log.Text, StringComparison.Ordinal));
     }
