@@ -11,6 +11,14 @@ internal static class CommandRunner
 {
     public static async Task<int> RunAsync(RootCommand root, string[] args, CancellationToken cancellation)
     {
+        // The parser would repeat the token in an error, or take it for an argument.
+        if (args.TakeWhile(word => word != "--").Any(word => word.Split('=')[0] == "--token"))
+        {
+            await Console.Error.WriteLineAsync(
+                "tutti: There is no --token, as other users can see flags. Set TUTTI_TOKEN, or give --token-file.");
+            return ExitCode.BadUsage;
+        }
+
         // Without response files, an argument of the user's program may begin with "@".
         ParseResult parsed = root.Parse(args is [] ? ["--help"] : args, new() { ResponseFileTokenReplacer = null });
         if (parsed.Errors.Count > 0)
@@ -41,14 +49,6 @@ internal static class CommandRunner
 
     private static int Refuse(ParseResult parsed)
     {
-        // The parser's own error would repeat the token.
-        if (parsed.UnmatchedTokens.Any(word => word.Split('=')[0] == "--token"))
-        {
-            Console.Error.WriteLine(
-                "tutti: There is no --token, as other users can see flags. Set TUTTI_TOKEN, or give --token-file.");
-            return ExitCode.BadUsage;
-        }
-
         Command command = parsed.CommandResult.Command;
         string[] known =
         [

@@ -13,6 +13,7 @@ namespace Tutti.Sdk.Sessions;
 internal sealed class RemoteConnection : Connection
 {
     private static readonly TimeSpan FarewellLimit = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan ReasonLimit = TimeSpan.FromSeconds(1);
 
     private readonly Lock gate = new();
     private readonly Dictionary<ulong, Request> pending = [];
@@ -121,7 +122,7 @@ internal sealed class RemoteConnection : Connection
 
             connection.Agent = answer.Welcome ?? throw new IOException(answer.Error?.Message);
             if (options.ShareMemory)
-                connection.pipe = PipeClient.TryOpen(connection.Agent, connection.Receive, connection.Lose);
+                connection.pipe = PipeClient.TryOpen(connection.Agent, connection.Receive, connection.LosePipe);
             return connection;
         }
         catch
@@ -167,6 +168,10 @@ internal sealed class RemoteConnection : Connection
     }
 
     private async Task WatchAsync() => Lose(await stream.Ended.ConfigureAwait(false));
+
+    /// <summary>An agent that ends a session closes its pipe first, and then says why on the stream.</summary>
+    private void LosePipe(string cause) => stream.Ended.WaitAsync(ReasonLimit)
+        .ContinueWith(ended => Lose(ended.IsCompletedSuccessfully ? ended.Result : cause), TaskScheduler.Default);
 
     private void Lose(string cause) => Break(disposing ? Disposed() : new Error
     {
