@@ -24,6 +24,9 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
 
     public string Server => Address.Format(address);
 
+    /// <summary>Gets the tokens that the server sends.</summary>
+    public Guard Guard => guard;
+
     public Task Stopped => stopped.Task;
 
     public bool IsAttached { get; private set; }

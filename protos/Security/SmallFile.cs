@@ -5,6 +5,8 @@ internal static class SmallFile
 {
     public const int MostBytes = 2 << 20;
 
+    private const int Attempts = 100;
+
     /// <exception cref="IOException">
     /// The message says why, without the path: a user may have given a token in its place.
     /// </exception>
@@ -12,7 +14,7 @@ internal static class SmallFile
     {
         try
         {
-            using FileStream file = File.OpenRead(path);
+            using FileStream file = Open(path);
             using var content = new MemoryStream();
             Span<byte> chunk = stackalloc byte[4096];
             while (content.Length <= MostBytes && file.Read(chunk) is > 0 and int count)
@@ -32,5 +34,21 @@ internal static class SmallFile
         }
 
         throw new IOException("it is over 2 MiB");
+    }
+
+    /// <summary>Waits up to 5 s for a lock, such as <c>tutti token</c> holds while it writes.</summary>
+    private static FileStream Open(string path)
+    {
+        for (int attempt = 1; ; attempt++)
+        {
+            try
+            {
+                return File.OpenRead(path);
+            }
+            catch (IOException error) when (attempt < Attempts && error.GetType() == typeof(IOException))
+            {
+                Thread.Sleep(50);
+            }
+        }
     }
 }
