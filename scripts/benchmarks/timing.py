@@ -66,6 +66,16 @@ def format_size(count: int) -> str:
     return f"{count} B"
 
 
+def format_ratio(ours: float, theirs: float | None, target: float | None) -> str:
+    def time(value: float) -> str:
+        return f"{value:,.{0 if value >= 100 else 1}f}"
+
+    if theirs is None:
+        return time(ours)
+    verdict = "" if target is None else f" ≤ {target}" if ours / theirs <= target else f" **> {target}**"
+    return f"{time(ours)} / {time(theirs)} = {ours / theirs:.2f}{verdict}"
+
+
 def print_row(cells: Iterable[object]) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
