@@ -77,8 +77,8 @@ def python(code, **variables):
 
 
 class Cluster(Process):
-    def __init__(self, agents):
-        super().__init__(TUTTI, "up", "--any-ports", "--agents", agents, limit=900)
+    def __init__(self, agents, *flags):
+        super().__init__(TUTTI, "up", "--any-ports", "--agents", agents, *flags, limit=900)
         addresses = dict(line.split() for line in iter(self.line, ""))
         self.server = addresses["server"]
         self.agents = [addresses[f"agent-{index}"] for index in range(agents)]

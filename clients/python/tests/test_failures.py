@@ -1,4 +1,5 @@
 import contextlib
+import ctypes
 import pickle
 import signal
 
@@ -135,3 +136,9 @@ def test_losing_the_agent_ends_every_wait(cluster, fate):
             with pytest.raises(tutti.AgentLostError):
                 idle.close()
         agent.kill()
+
+
+def test_a_program_that_holds_the_gil_keeps_its_agent(cluster):
+    with tutti.connect(cluster.agents[0], heartbeat_limit=2) as client, client.join(new_name(), 0, 1) as world:
+        ctypes.PyDLL(None).sleep(4)
+        assert world.allreduce(1) == 1

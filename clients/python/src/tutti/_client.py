@@ -47,6 +47,11 @@ class Client:
         return self._session.agent.agent
 
     @property
+    def tenant(self) -> str:
+        """Whose communicators this client can join, by its token."""
+        return self._session.agent.tenant
+
+    @property
     def shares_memory(self) -> bool:
         """Whether the agent can see arrays from `zeros`."""
         return self._session.memory is not None
@@ -182,7 +187,7 @@ def connect(
         tls_ca: A PEM file of the authority to trust. It turns TLS on, as https:// does. Default: TUTTI_TLS_CA.
         tls_name: The name to expect in the certificate. Default: TUTTI_TLS_NAME, or else the address's host.
         timeout: How long to keep trying an agent that does not answer.
-        heartbeat_limit: An agent that is silent for this long counts as lost. At least 2 seconds.
+        heartbeat_limit: An agent that is silent for this long counts as lost.
         share_memory: Whether to use shared memory with an agent on this host. Without it, all goes over gRPC.
     """
     endpoint = _settings.find_endpoint(agent, token, token_file, tls_ca, tls_name)

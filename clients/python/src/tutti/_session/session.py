@@ -5,6 +5,7 @@ import threading
 import time
 import weakref
 from collections.abc import Callable
+from functools import partial
 
 from .._errors import UnavailableError, to_exception
 from .._memory.shared import SharedMemory
@@ -36,10 +37,10 @@ class Session:
     reads its own answer, which spares waking two threads. It leaves all other answers to the attendant thread, so that
     Ctrl-C can harm no call but its own.
 
-    No wait here has a timer: the agent keeps each request's deadline, and gRPC's pings find a frozen agent.
+    No wait here has a timer: the agent keeps each request's deadline, and the heartbeat finds a frozen agent.
     """
 
-    def __init__(self, endpoint: Endpoint, heartbeat_limit: float) -> None:
+    def __init__(self, endpoint: Endpoint) -> None:
         self.agent = Welcome()
         self.memory: SharedMemory | None = None
         self.loss: Error | None = None
@@ -53,19 +54,21 @@ class Session:
         self._chores: queue.SimpleQueue[SessionRequest | None] = queue.SimpleQueue()
         self._ending = Ending("it did not answer")
         self._ended = threading.Event()
-        self._stream = Stream(endpoint, heartbeat_limit)
+        self._stream = Stream(endpoint)
         _sessions.add(self)
-        threading.Thread(target=self._listen, name="tutti listener", daemon=True).start()
+        _run("listener", self._listen)
 
     @staticmethod
     def open(endpoint: Endpoint, timeout: float, heartbeat_limit: float, share_memory: bool) -> "Session":
         """Keeps trying, since the agent may still be starting."""
         deadline, pause = time.monotonic() + timeout, 0.05
         while True:
-            session = Session(endpoint, heartbeat_limit)
+            session = Session(endpoint)
             try:
                 # The last attempt gets as long again: a busy host is slow to answer, but does not refuse.
                 if session._greet(deadline + timeout - time.monotonic(), share_memory):
+                    _run("attendant", session._attend)
+                    _run("heartbeat", partial(session._stream.watch, heartbeat_limit))
                     return session
                 cause, refusal = session._ending
             finally:
@@ -124,7 +127,6 @@ class Session:
         if share_memory:
             self._share(answer.welcome)
         self.agent = answer.welcome
-        threading.Thread(target=self._attend, name="tutti attendant", daemon=True).start()
         return True
 
     def _share(self, agent: Welcome) -> None:
@@ -254,6 +256,10 @@ class Session:
             code=error_pb2.ERROR_CODE_AGENT_LOST, fatal=True,
             message=f"This program lost its agent '{self.agent.agent}' on {self.agent.host} ({self._address}): "
                     f"{cause}. Check that agent's log, then connect and join again.")
+
+
+def _run(name: str, job: Callable[[], None]) -> None:
+    threading.Thread(target=job, name=f"tutti {name}", daemon=True).start()
 
 
 def _disown() -> None:

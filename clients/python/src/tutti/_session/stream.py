@@ -1,5 +1,6 @@
 """The gRPC call that a session lives on."""
 import queue
+import threading
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -10,8 +11,10 @@ from ..v1 import error_pb2
 from .request import Request
 
 _METHOD = "/tutti.v1.RankService/Session"
+_HEALTH = "/grpc.health.v1.Health/Check"
 _CHUNK_BYTES = 1 << 20
-_PING_SECONDS = 1
+_TICKS_BETWEEN_PROBES = 2
+_TICKS_TO_ANSWER = 8
 _REFUSALS = {
     grpc.StatusCode.UNAUTHENTICATED: error_pb2.ERROR_CODE_UNAUTHENTICATED,
     grpc.StatusCode.PERMISSION_DENIED: error_pb2.ERROR_CODE_PERMISSION_DENIED,
@@ -25,14 +28,9 @@ class Ending(NamedTuple):
 
 
 class Stream:
-    def __init__(self, endpoint: Endpoint, heartbeat_limit: float) -> None:
-        patience = int(1000 * min(max(heartbeat_limit - _PING_SECONDS, 1), 1e6))
+    def __init__(self, endpoint: Endpoint) -> None:
         options: list[tuple[str, int | str]] = [
             ("grpc.max_receive_message_length", 16 << 20),
-            ("grpc.keepalive_time_ms", 1000 * _PING_SECONDS),
-            ("grpc.keepalive_timeout_ms", patience),
-            ("grpc.http2.ping_timeout_ms", patience),
-            ("grpc.http2.max_pings_without_data", 0),
             ("grpc.enable_http_proxy", 0),
             ("grpc.enable_retries", 0),
             # A connection of its own, which inherits no back-off from an earlier attempt.
@@ -48,8 +46,10 @@ class Stream:
 
         # The session limits the requests that are pending, and so this queue.
         self._requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
-        metadata = [("authorization", f"Bearer {endpoint.token}")] if endpoint.token else None
-        self._call = self._channel.stream_stream(_METHOD)(self._messages(), metadata=metadata)
+        self._metadata = [("authorization", f"Bearer {endpoint.token}")] if endpoint.token else None
+        self._call = self._channel.stream_stream(_METHOD)(self._messages(), metadata=self._metadata)
+        self._ended = threading.Event()
+        self._silence: Ending | None = None
 
     def post(self, request: Request) -> None:
         self._requests.put(request)
@@ -61,16 +61,35 @@ class Stream:
     def cancel(self) -> None:
         self._call.cancel()
 
+    def watch(self, limit: float) -> None:
+        """Cancels the call once the agent has been silent for `limit` seconds.
+
+        gRPC's own pings would blame the agent whenever this program holds the GIL for that long, since nothing reads
+        their answers meanwhile. Counting ticks leaves out the time in which this thread could not run.
+        """
+        tick, check = limit / (_TICKS_BETWEEN_PROBES + _TICKS_TO_ANSWER), self._channel.unary_unary(_HEALTH)
+        while not self._ended.wait(_TICKS_BETWEEN_PROBES * tick):
+            try:
+                probe = check.future(b"", metadata=self._metadata)
+            except ValueError:
+                return  # The channel has just been closed.
+            if not any(self._ended.wait(tick) or probe.done() for _ in range(_TICKS_TO_ANSWER)):
+                self._silence = Ending(f"it was silent for {limit:g} s")
+                self.cancel()
+                return
+
     def read_all(self, handle: Callable[[bytes], object]) -> Ending:
         try:
             for message in self._call:
                 handle(message)
             return Ending("it ended the session")
         except grpc.RpcError as error:
-            return Ending((error.details() or error.code().name).rstrip("."), _REFUSALS.get(error.code()))
+            cause = (error.details() or error.code().name).rstrip(".")
+            return self._silence or Ending(cause, _REFUSALS.get(error.code()))
         except Exception as error:
             return Ending(f"its answer made no sense ({error})")
         finally:
+            self._ended.set()
             self.cancel()
             self.finish()
             self._channel.close()

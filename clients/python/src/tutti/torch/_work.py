@@ -38,7 +38,7 @@ class Work(TorchWork):  # type: ignore[misc]
             for call in self._calls:
                 call.result(timeout.total_seconds() if timeout and timeout > timedelta(0) else None)
         except concurrent.futures.TimeoutError:
-            raise RuntimeError(f"The call is still pending after {timeout}. Wait again, or look at 'tutti status'.")
+            raise RuntimeError(f"The call is still pending after {timeout}. Wait again, or abort it.") from None
         finally:
             if self.is_completed():
                 self._release()
