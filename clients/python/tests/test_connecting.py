@@ -59,14 +59,15 @@ def test_revoking_a_token_ends_its_calls(guarded, secrets):
     with tutti.connect(guarded, token_file=secrets / "brief", tls_ca=secrets / "own.pem", timeout=30) as client:
         pending = client.join(new_name(), 0, 1).start.receive(np.zeros(1), 0)
         run(TUTTI, "token", "revoke", "brief", "--tokens", secrets / "tokens.yaml")
-        assert isinstance(pending.exception(PATIENCE), tutti.UnauthenticatedError)
+        assert pending.exception(PATIENCE).fatal
+        with pytest.raises(tutti.UnauthenticatedError):
+            client.join(new_name(), 0, 1)
 
 
 @pytest.mark.parametrize("authority, name", [("other.pem", None), ("own.pem", "another.test"), (None, None)])
 def test_an_agent_that_cannot_prove_itself_is_not_used(guarded, secrets, authority, name):
     with pytest.raises(tutti.UnavailableError, match="with TLS"):
-        tutti.connect(
-            guarded, token_file=secrets / "vision", tls_ca=authority and secrets / authority, tls_name=name, timeout=0.3)
+        tutti.connect(guarded, tls_ca=authority and secrets / authority, tls_name=name, timeout=0.3)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -161,5 +161,13 @@ def failures():
 for check in (reductions, gathers_and_scatters, exchanges, asynchronous_work, subgroups, failures):
     check()
 dist.barrier()
+
+# A new job can begin while something still refers to the old one.
+old = dist.group.WORLD
+store = dist.PrefixStore("again", dist.distributed_c10d._get_default_store())
+dist.destroy_process_group()
+dist.init_process_group("tutti", store=store, rank=rank, world_size=3, timeout=timedelta(seconds=60))
+assert tutti.torch.communicator().generation != tutti.torch.communicator(old).generation
+dist.barrier()
 dist.destroy_process_group()
 print("done")

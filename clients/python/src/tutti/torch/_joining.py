@@ -1,10 +1,12 @@
 """Gives each process group a communicator."""
+import contextlib
 import secrets
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .._client import Client, connect
 from .._communicator import Communicator
+from .._errors import TuttiError
 from .._settings import variable
 
 _NAME_KEY = "tutti/name"
@@ -32,11 +34,17 @@ def join(facts: Any, options: Options | None) -> Communicator:
     global _client, _job
     if options is not None and not isinstance(options, Options):
         raise TypeError(f"pg_options is a {type(options).__name__}. Pass a tutti.torch.Options, or none.")
+
+    # The ranks are listed for every group but the whole job's.
+    begins_job = not facts.global_ranks_in_group
+    if begins_job and _client:
+        # The last job has been destroyed, but a model may still refer to its groups, and so hold their ranks.
+        with contextlib.suppress(TuttiError):
+            _client.close()
     if _client is None or _client._session.loss:
         _client = connect()
 
-    # The ranks are listed for every group but the whole job's.
-    if not facts.global_ranks_in_group:
+    if begins_job:
         _job = _Job(_agree_on_name(facts.store), options or Options())
         name = _job.name
     else:
