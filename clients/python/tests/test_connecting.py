@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import tutti
-from harness import PATIENCE, TUTTI, Cluster, Process, new_name, run
+from harness import PATIENCE, TUTTI, Cluster, new_name, run
 
 
 @pytest.fixture(scope="module")
@@ -108,19 +108,11 @@ def test_bad_settings_are_refused_before_connecting(cluster, tmp_path):
         client.join()
 
 
-def test_the_sharing_socket_may_be_mounted_elsewhere(cluster, tmp_path_factory, monkeypatch):
-    folder = tmp_path_factory.mktemp("socket")
-    flags = ["--server", cluster.server, "--listen", "127.0.0.1:0", "--sharing-socket", folder / "a"]
-    with Process(TUTTI, "agent", *flags) as agent:
-        address = agent.line().split()[-1]
-
-        def shares():
-            with tutti.connect(address, timeout=30) as client:
-                assert client.join(new_name(), 0, 1).allreduce(client.zeros(1)) == 0
-                return client.shares_memory
-
-        assert shares()
-        (folder / "a").rename(folder / "b")
-        assert not shares()
-        monkeypatch.setenv("TUTTI_SHARING_SOCKET", str(folder / "b"))
-        assert shares()
+def test_a_variable_replaces_the_sharing_socket_that_the_agent_names(cluster, tmp_path, monkeypatch):
+    with tutti.connect(cluster.agents[0]) as client:
+        own_socket = client._session.agent.sharing_socket
+    for name, shares in [(str(tmp_path / "absent"), False), (own_socket, True)]:
+        monkeypatch.setenv("TUTTI_SHARING_SOCKET", name)
+        with tutti.connect(cluster.agents[0]) as client:
+            assert client.shares_memory == shares
+            assert client.join(new_name(), 0, 1).allreduce(np.ones(10_000)).sum() == 10_000
