@@ -1,6 +1,6 @@
 namespace Tutti.Clients.Tests.Manual;
 
-/// <summary>Each sample of code compiles, and runs as two ranks under <c>tutti run</c>.</summary>
+/// <summary>Each sample of code compiles, and runs as two ranks.</summary>
 public sealed class ProgramTests(Stage stage) : IClassFixture<Stage>
 {
     public static TheoryData<string> Places => Sample.Places(
@@ -17,9 +17,9 @@ public sealed class ProgramTests(Stage stage) : IClassFixture<Stage>
         Assert.All(Stage.ForeignAddresses(sample.Program), address =>
             Assert.Fail($"{place} would reach {address}. Use a default address, or mark it as not run."));
 
-        Outcome outcome = (await stage.RunAsync(command)).AssertStatus(0);
+        string output = await stage.RunAsync(sample, command);
 
-        Assert.Contains(sample.Marks.GetValueOrDefault(Sample.Prints, ""), outcome.Output, StringComparison.Ordinal);
+        Assert.Contains(sample.Marks.GetValueOrDefault(Sample.Prints, ""), output, StringComparison.Ordinal);
     }
 
     [Fact]

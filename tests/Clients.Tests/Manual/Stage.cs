@@ -44,8 +44,25 @@ public sealed partial class Stage : IAsyncLifetime
         }
     }
 
-    internal Task<Outcome> RunAsync(string[] command) =>
-        Sandbox.RunAsync($"run -n 2 --server {cluster.Server} --", command);
+    /// <summary>Runs two ranks, which must succeed, and gives their output.</summary>
+    internal async Task<string> RunAsync(Sample sample, string[] command)
+    {
+        // Starting `tutti run` costs more than most samples do, so it serves only where PyTorch needs its variables.
+        Task<Outcome>[] processes = sample.Code.Contains("torch", StringComparison.Ordinal)
+            ? [Sandbox.RunAsync($"run -n 2 --server {cluster.Server} --", command)]
+            : [RankAsync(0), RankAsync(1)];
+        string output = "";
+        await foreach (Task<Outcome> process in Task.WhenEach(processes))
+            output += (await process).AssertStatus(0).Output;
+        return output;
+
+        Task<Outcome> RankAsync(int rank) => Sandbox.ExecuteAsync(
+            "env",
+            [
+                $"RANK={rank}", "WORLD_SIZE=2", $"TUTTI_COMMUNICATOR={sample.Name}",
+                $"TUTTI_SERVER={cluster.Server}", $"TUTTI_AGENT={cluster.Agents[rank]}", .. command,
+            ]);
+    }
 
     private Task Once(Language language, Func<Task> build) =>
         builds.TryGetValue(language, out Task? begun) ? begun : builds[language] = build();
