@@ -1,7 +1,7 @@
 namespace Tutti.Sdk;
 
 /// <summary>Connects to the agent that the application has registered with its services.</summary>
-/// <remarks>Services take this and not a client: connecting must be awaited, and repeated if the agent is lost.</remarks>
+/// <remarks>Services take this, since connecting must be awaited, and repeated if the agent is lost.</remarks>
 public interface ITuttiClientFactory
 {
     /// <summary>Makes a new client, which the caller disposes of.</summary>

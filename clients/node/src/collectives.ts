@@ -157,7 +157,7 @@ export abstract class Collectives {
     return this.#run(call, new Layout(receive, options?.type), send, receive, options);
   }
 
-  /** Scatter with blocks of any lengths, which only the root knows. Other ranks receive exactly their array's length. */
+  /** Scatter with blocks of any lengths, which only the root knows. Other ranks' arrays must fit exactly. */
   async scatterVLocal<T extends Elements>(
     send: T | null,
     receive: T,

@@ -41,7 +41,7 @@ internal sealed partial record Sample(
 
     /// <summary>Those that are neither exempt nor excerpts.</summary>
     public static IEnumerable<Sample> Of(params Language[] languages) => All.Where(sample =>
-        languages.Contains(sample.Language) && !sample.Marks.ContainsKey(NotChecked) && !sample.Marks.ContainsKey(From));
+        languages.Contains(sample.Language) && !sample.Marks.Keys.Any(mark => mark is NotChecked or From));
 
     public static TheoryData<string> Places(IEnumerable<Sample> samples) => [.. samples.Select(each => each.Place)];
 

@@ -32,7 +32,8 @@ public sealed class YamlTests
     }
 
     [Fact]
-    public void A_misspelt_key_suits_no_reader() => Assert.Equal(Readers.Count, Refusals("version: 1\nrule: []").Length);
+    public void A_misspelt_key_suits_no_reader() =>
+        Assert.Equal(Readers.Count, Refusals("version: 1\nrule: []").Length);
 
     private static string[] Refusals(string text) =>
     [

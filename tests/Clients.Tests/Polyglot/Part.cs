@@ -53,7 +53,8 @@ internal sealed class Part(Communicator world)
         await NoteAsync("reduce-scatter", 2, output => world.ReduceScatterAsync<int>(Input(6), output, Sum));
         await NoteAsync("alltoall", 6, output => world.AllToAllAsync<int>(Input(6), output));
         await NoteAsync("allgatherv", 6, output => world.AllGatherVAsync<int>(Input(own), output, Counts));
-        await NoteAsync("reduce-scatterv", own, output => world.ReduceScatterVAsync<int>(Input(6), output, Counts, Sum));
+        await NoteAsync(
+            "reduce-scatterv", own, output => world.ReduceScatterVAsync<int>(Input(6), output, Counts, Sum));
         await NoteAsync(
             "alltoallv", 3 * own, output => world.AllToAllVAsync<int>(Input(6), Counts, output, [own, own, own]));
         await NoteAsync(
@@ -74,7 +75,8 @@ internal sealed class Part(Communicator world)
             $"gatherv {root}", 6 * atRoot, output => world.GatherVAsync<int>(Input(own), output, Counts, root));
         await NoteAsync($"scatterv {root}", own, output => world.ScatterVAsync<int>(Input(6), output, Counts, root));
         await NoteAsync(
-            $"local gatherv {root}", 6 * atRoot, output => world.GatherVLocalAsync<int>(Input(own), output, known, root));
+            $"local gatherv {root}", 6 * atRoot,
+            output => world.GatherVLocalAsync<int>(Input(own), output, known, root));
         await NoteAsync(
             $"local scatterv {root}", own, output => world.ScatterVLocalAsync<int>(Input(6), output, known, root));
     }

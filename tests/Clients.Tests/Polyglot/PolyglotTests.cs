@@ -4,8 +4,8 @@ using Tutti.Sdk;
 namespace Tutti.Clients.Tests.Polyglot;
 
 /// <summary>
-/// Rank 0 is C#, rank 1 Python and rank 2 Node, each with an agent of its own. They play the same part, and each reports
-/// what it saw as JSON.
+/// Rank 0 is C#, rank 1 Python and rank 2 Node, each with an agent of its own. They play the same part, and each
+/// reports what it saw as JSON.
 /// </summary>
 public sealed class PolyglotTests(Cluster cluster) : IClassFixture<Cluster>
 {
@@ -32,7 +32,7 @@ public sealed class PolyglotTests(Cluster cluster) : IClassFixture<Cluster>
         {
             Assert.Equal(
                 Expected.At(rank).Select(result => $"{rank}, {result.Call}: [{string.Join(',', result.Values)}]"),
-                report["results"]!.AsObject().Select(result => $"{rank}, {result.Key}: {result.Value!.ToJsonString()}"));
+                report["results"]!.AsObject().Select(seen => $"{rank}, {seen.Key}: {seen.Value!.ToJsonString()}"));
             Assert.Equal(reports[0]["plans"]!.ToJsonString(), report["plans"]!.ToJsonString());
             Assert.Equal(reports[0]["error"]!.ToJsonString(), report["error"]!.ToJsonString());
         }
