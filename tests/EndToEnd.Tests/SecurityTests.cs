@@ -45,24 +45,15 @@ public sealed class SecurityTests : IDisposable
     }
 
     [Fact]
-    public async Task A_benchmark_secures_its_own_cluster_and_embedded_agents()
+    public async Task A_benchmark_secures_its_own_cluster_or_ignores_what_the_shell_has_for_another()
     {
         await PrepareAsync("agent");
 
-        Outcome outcome =
-            await sandbox.RunAsync($"bench allreduce {Brief} --attach embedded --agent-token-file agent {Secured}");
+        Outcome[] outcomes = await Task.WhenAll(
+            sandbox.RunAsync($"bench allreduce {Brief} --attach embedded --agent-token-file agent {Secured}"),
+            sandbox.RunAsync($"bench allreduce {Brief} --ranks 1 --token-file agent"));
 
-        Assert.Single(outcome.AssertStatus(0).Rows);
-    }
-
-    [Fact]
-    public async Task A_local_cluster_works_in_a_shell_that_is_set_up_for_a_secured_one()
-    {
-        await PrepareAsync("tenant");
-
-        Outcome outcome = await sandbox.RunAsync($"bench allreduce {Brief} --agents 1 --token-file tenant");
-
-        Assert.Single(outcome.AssertStatus(0).Rows);
+        Assert.All(outcomes, outcome => Assert.Single(outcome.AssertStatus(0).Rows));
     }
 
     /// <summary>Makes a certificate, and for each role a token with a file of that name.</summary>

@@ -92,6 +92,20 @@ public sealed class IsolationTests : IAsyncLifetime
     }
 
     [Fact]
+    public async Task What_a_call_leaves_in_the_agent_is_cleared_for_the_next_tenant()
+    {
+        byte[] secret = [.. Enumerable.Repeat((byte)0xAB, 1 << 18)];
+        Memory.BlockPool memory = cluster.Agents[0].Host.Memory;
+        await using (TuttiClient red = await cluster.ConnectAsync("red", sharesMemory: false))
+            await (await red.JoinAsync("job", 0, 1)).AllReduceAsync(secret, Sdk.Reduction.Sum);
+        await SharedCluster.UntilAsync(() => memory.Used == 0, () => $"{memory.Used} bytes are still lent.");
+
+        using Sdk.Memory.Lease next = memory.For("default").Rent(secret.Length);
+
+        Assert.False(next.Bytes.Span.Contains((byte)0xAB));
+    }
+
+    [Fact]
     public async Task Changes_are_audited_whatever_their_outcome_and_outlast_the_server()
     {
         Communicator[] ranks = await cluster.JoinAsync("red", "job");
