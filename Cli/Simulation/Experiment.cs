@@ -23,8 +23,7 @@ internal sealed record Experiment(RankLayout Layout, RankNetwork? Network, strin
     {
         if (choice.Algorithm.Refusal(Layout) is { } refusal)
             throw new PlanningException(refusal);
-        if (Model is OnePortModel onePort)
-            choice = choice with { Parameters = onePort.Prices.AsParametersOf(choice) };
+        choice = Model.Calibrate(choice, shape.WholeCount);
         if (RootIsFree)
             shape = shape with { Root = ChooseRoot(new ScheduleRequest(choice, shape, Layout, Rank: 0)) };
 

@@ -24,6 +24,9 @@ internal sealed record Algorithm(Collective Collective, string Name, Action<Team
     /// <summary>Whether operands meet in rank order. If so, it ignores the plan's order of ranks.</summary>
     public bool KeepsRankOrder { get; init; }
 
+    /// <summary>Whether it keeps rank order only in calls that demand it, since that costs extra.</summary>
+    public bool OrdersOnDemand { get; init; }
+
     /// <summary>
     /// Whether it reduces every element by the one tree that all such algorithms of its collective share, whatever
     /// the count, layout or passes. False for collectives that reduce nothing.
@@ -50,6 +53,11 @@ internal sealed record Algorithm(Collective Collective, string Name, Action<Team
     /// <summary>With more ranks the planner never picks it by itself, though a rule or an operator may.</summary>
     public int MostRanksUnasked { get; init; } = int.MaxValue;
 
+    /// <summary>Whether the planner always simulates it with its defaults. Others must win by their offers.</summary>
+    public bool IsStaple { get; init; } = true;
+
+    public Offers? Offers { get; init; }
+
     /// <summary>Begins a rank's part in the talk that must come before its schedule, if there is one.</summary>
     public Func<int, GatherProblem, Briefing>? Brief { get; init; }
 
@@ -65,7 +73,7 @@ internal sealed record Algorithm(Collective Collective, string Name, Action<Team
         : null;
 
     /// <summary>Why a parameter cannot have a value, or null if it can.</summary>
-    public string? CheckParameter(string name, long value) => Parameters.FirstOrDefault(p => p.Name == name) switch
+    public string? CheckParameter(string name, long value) => Parameters.FirstOrDefault(p => p.IsCalled(name)) switch
     {
         null when Parameters.IsEmpty => $"The algorithm {Name} has no parameters. Remove {Names.Quote(name)}.",
         null => $"The algorithm {Name} has no parameter {Names.Quote(name)}. " +
@@ -81,6 +89,19 @@ internal sealed record Parameter(string Name, string Summary, long Default, long
 {
     /// <summary>Whether it is the most bytes in a message, so that the steps multiply with the size.</summary>
     public bool CutsBySize { get; init; }
+
+    /// <summary>Its letter in the literature, which serves as another name.</summary>
+    public string? Symbol { get; init; }
+
+    /// <summary>Whether a good value grows with the square root of the rank count.</summary>
+    internal bool GrowsWithRanks { get; init; }
+
+    public bool IsCalled(string name) => name == Name || name == Symbol;
+
+    public long ValueIn(ImmutableSortedDictionary<string, long> settings) =>
+        settings.TryGetValue(Name, out long value) || (Symbol is not null && settings.TryGetValue(Symbol, out value))
+            ? value
+            : Default;
 }
 
 /// <summary>The rank counts that an algorithm serves, with words that complete "It needs ...".</summary>

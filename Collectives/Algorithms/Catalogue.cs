@@ -1,7 +1,11 @@
 using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms.Flat;
+using Tutti.Collectives.Algorithms.Grids;
 using Tutti.Collectives.Algorithms.Irregular;
+using Tutti.Collectives.Algorithms.Patterns;
+using Tutti.Collectives.Algorithms.Pipelined;
 using Tutti.Collectives.Algorithms.Relayed;
+using Tutti.Collectives.Algorithms.Rooted;
 using Tutti.Collectives.Algorithms.Tiered;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Text;
@@ -39,13 +43,32 @@ internal static class Catalogue
             Hierarchical.Entries,
             HierarchicalLeader.Entries,
             HierarchicalPipeline.Entries,
+            HierarchicalExchange.Entries,
+            Nhr.Entries,
+            BruckAllGather.Entries,
+            NeighborExchange.Entries,
+            Halvings.Entries,
+            PriorityHalving.Entries,
+            Torus.Entries,
+            Suara.Entries,
+            GridExchange.Entries,
+            CirculantBroadcast.Entries,
+            BinaryTree.Entries,
+            InOrderBinaryTree.Entries,
+            DoubleBinaryTree.Entries,
+            FractionalTree.Entries,
+            Chains.Entries,
+            LinearSync.Entries,
+            ThroughRoot.Entries,
+            ShiftingScan.Entries,
         }.SelectMany(entries => entries).SelectMany(WithIrregularForms).Concat(IrregularTrees.Entries)
             .Concat(RelayedGathers.Entries)
             .OrderBy(algorithm => algorithm.Collective),
     ];
 
-    public static IEnumerable<Algorithm> For(Collective collective) =>
-        All.Where(algorithm => algorithm.Collective == collective);
+    private static ILookup<Collective, Algorithm> ByCollective { get; } = All.ToLookup(each => each.Collective);
+
+    public static IEnumerable<Algorithm> For(Collective collective) => ByCollective[collective];
 
     /// <summary>Finds an algorithm by its name or an alias, in any letter case.</summary>
     public static Algorithm? Find(Collective collective, string name) =>

@@ -13,12 +13,20 @@ internal sealed record Family(string Name, string Summary)
 
     public bool NeedsGroups { get; init; }
 
+    /// <summary>For the forward form; those of its reverse follow. Without them, the entries are staples.</summary>
+    public Offers? Offers { get; init; }
+
+    /// <summary>For an algorithm that the planner runs with its defaults.</summary>
+    public Family Costing(Func<int, Cost> cost) => this with { Offers = ranks => [new Offer(cost(ranks))] };
+
     public Algorithm For(Collective collective, Action<Team, Workspace> build) => new(collective, Name, build)
     {
         Summary = Summary,
         Aliases = Aliases,
         Parameters = Parameters,
         NeedsGroups = NeedsGroups,
+        Offers = Offers,
+        IsStaple = Offers is null,
     };
 
     /// <summary>An entry that reduces by its collective's shared tree.</summary>
@@ -27,10 +35,7 @@ internal sealed record Family(string Name, string Summary)
 
     /// <summary>A broadcast, and the reduce that is its reverse.</summary>
     public Algorithm[] FromBroadcast(Action<Team, Workspace> broadcast) =>
-    [
-        For(Collective.Broadcast, broadcast),
-        For(Collective.Reduce, (team, work) => team.ReverseReducing(forward => broadcast(forward, work))),
-    ];
+        [For(Collective.Broadcast, broadcast), Reversed(Collective.Reduce, broadcast)];
 
     /// <summary>A scatter, and the gather that is its reverse.</summary>
     public Algorithm[] FromScatter(Action<Team, Workspace> scatter) =>
@@ -39,16 +44,29 @@ internal sealed record Family(string Name, string Summary)
         For(Collective.Gather, (team, work) => team.Reverse(forward => scatter(forward, work))),
     ];
 
+    /// <summary>The reduce that reverses a broadcast, or the reduce-scatter that reverses an allgather.</summary>
+    public Algorithm Reversed(Collective collective, Action<Team, Workspace> spread) =>
+        Repriced(cost => cost.Reducing())
+            .For(collective, (team, work) => team.ReverseReducing(forward => spread(forward, work)));
+
+    /// <summary>An allgather, the reduce-scatter that is its reverse, and the allreduce of the two.</summary>
+    public Algorithm[] FromAllGather(Action<Team, Workspace> allGather) =>
+        FromPhases((team, work) => team.ReverseReducing(forward => allGather(forward, work)), allGather);
+
     /// <summary>An allgather, a reduce-scatter, and the allreduce that is the two in sequence.</summary>
     public Algorithm[] FromPhases(Action<Team, Workspace> reduceScatter, Action<Team, Workspace> allGather) =>
     [
         For(Collective.AllGather, allGather),
-        For(Collective.ReduceScatter, reduceScatter),
-        For(Collective.AllReduce, (team, work) =>
+        Repriced(cost => cost.Reducing()).For(Collective.ReduceScatter, reduceScatter),
+        Repriced(cost => cost.BothWays()).For(Collective.AllReduce, (team, work) =>
         {
             Workspace cut = work with { Blocks = work.Vector.Split(team.Size) };
             reduceScatter(team, cut);
             allGather(team, cut);
         }),
     ];
+
+    public Family Repriced(Func<Cost, Cost> change) => Offers is not { } offers
+        ? this
+        : this with { Offers = ranks => offers(ranks).Select(offer => offer with { Cost = change(offer.Cost) }) };
 }

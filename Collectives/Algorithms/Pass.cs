@@ -77,6 +77,7 @@ internal sealed class Pass(ScheduleRequest request, StepLog log, long index, lon
         {
             Outgoing = InOrder(outgoing),
             CountsAreLocal = shape.CountsAreLocal,
+            InRankOrder = request.InRankOrder,
             InputIsApart = !request.InPlace && request.Conversion != Conversion.PrepareAndFinish,
             SendsTo = place => shape.Counts?.Includes(order[place]) ?? true,
             ReceivesFrom = place => shape.ReceiveCounts?.Includes(order[place]) ?? true,

@@ -39,9 +39,11 @@ internal readonly record struct ScheduleRequest(AlgorithmChoice Choice, CallShap
     /// </summary>
     public Briefing? Briefing { get; init; }
 
+    public bool InRankOrder =>
+        Choice.Algorithm.KeepsRankOrder && (!Choice.Algorithm.OrdersOnDemand || Shape.Class == CallClass.Ordered);
+
     /// <summary>The ranks as the algorithm numbers them.</summary>
-    public ImmutableArray<int> Order =>
-        Choice.Algorithm.KeepsRankOrder ? [.. Enumerable.Range(0, Shape.Ranks)] : Layout.Order;
+    public ImmutableArray<int> Order => InRankOrder ? [.. Enumerable.Range(0, Shape.Ranks)] : Layout.Order;
 
     /// <summary>The blocks of a gather or scatter, as far as this rank knows them.</summary>
     public GatherProblem Problem

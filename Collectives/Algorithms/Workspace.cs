@@ -19,6 +19,9 @@ internal sealed record Workspace(Region[] Blocks, int Root)
     /// <summary>Whether a rank knows only its own counts. Empty messages then travel, to be checked.</summary>
     public bool CountsAreLocal { get; init; }
 
+    /// <summary>Whether the team is in rank order, and operands must meet in that order.</summary>
+    public bool InRankOrder { get; init; }
+
     /// <summary>Whether the first write to a block leaves the contribution intact for earlier sends to read.</summary>
     public bool InputIsApart { get; init; }
 
@@ -44,5 +47,11 @@ internal sealed record Workspace(Region[] Blocks, int Root)
 
     public Region Vector => Blocks is [var only] ? only : Region.Concat(Blocks);
 
-    public int ValueOf(Parameter parameter) => (int)Parameters.GetValueOrDefault(parameter.Name, parameter.Default);
+    /// <summary>For an algorithm that has these among its parameters.</summary>
+    public Prices Prices => Prices.From(parameter => parameter.ValueIn(Parameters));
+
+    public int ValueOf(Parameter parameter) => (int)parameter.ValueIn(Parameters);
+
+    /// <summary>How many messages take as long as sending these elements does: βn/α.</summary>
+    public double MessagesWorth(long elements) => Prices.Beta * elements * ElementBytes / Math.Max(Prices.Alpha, 1e-9);
 }

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 
@@ -22,7 +23,23 @@ internal sealed record Candidate(AlgorithmChoice Choice, CallClass Class)
                 ? twin
                 : Choice.Algorithm,
         },
-        CallClass.General);
+        Choice.Algorithm.OrdersOnDemand ? Class : CallClass.General);
+
+    /// <summary>The like of it for a communicator with a share of the ranks.</summary>
+    public Candidate Shrunk(double share)
+    {
+        AlgorithmChoice choice = Choice;
+        foreach (Parameter parameter in Choice.Algorithm.Parameters)
+        {
+            if (parameter.GrowsWithRanks && parameter.ValueIn(choice.Parameters) is > 0 and var value)
+            {
+                long smaller = Math.Max((long)Math.Round(value * Math.Sqrt(share)), 1);
+                choice = choice with { Parameters = choice.Parameters.SetItem(parameter.Name, smaller) };
+            }
+        }
+
+        return this with { Choice = choice };
+    }
 
     /// <summary>Why it cannot serve a communicator, as a clause; null if it can.</summary>
     public string? Obstacle(RankLayout layout, bool reproducible) => Choice.Algorithm switch
@@ -44,7 +61,8 @@ internal sealed record Candidate(AlgorithmChoice Choice, CallClass Class)
             return CallShape.Barrier(ranks);
 
         // A root at the head of its group would flatter trees that know nothing of groups.
-        int root = layout.Groups.Contains(1) ? layout.Order[1] : 0;
+        // Rank 0 would flatter those that keep rank order by ending there.
+        int root = Class == CallClass.Ordered ? ranks / 2 : layout.Groups.Contains(1) ? layout.Order[1] : 0;
         BlockCounts? counts = collective.IsIrregular ? new([.. Enumerable.Repeat(TrialCount, ranks)]) : null;
         return new CallShape(collective, ranks, TrialCount, root)
         {
@@ -56,7 +74,7 @@ internal sealed record Candidate(AlgorithmChoice Choice, CallClass Class)
 
     public bool Equals(Candidate? other) =>
         other is not null && Class == other.Class && ReferenceEquals(Choice.Algorithm, other.Choice.Algorithm)
-        && Choice.Parameters.SequenceEqual(other.Choice.Parameters);
+        && (Choice.Parameters == other.Choice.Parameters || Choice.Parameters.SequenceEqual(other.Choice.Parameters));
 
-    public override int GetHashCode() => HashCode.Combine(Choice.Algorithm.Collective, Choice.Algorithm.Name);
+    public override int GetHashCode() => RuntimeHelpers.GetHashCode(Choice.Algorithm);
 }

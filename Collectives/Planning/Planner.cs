@@ -66,7 +66,7 @@ internal sealed class Planner
         bytes = collective == Collective.Barrier ? 0 : bytes;
         Contest contest = planner.ContestOf(collective, callClass, planner.RulesFor(collective, callClass, bytes));
         return new Explanation(
-            row, [.. contest.Rivals(planner.predictor, bytes)], planner.layout, request.Network.Source);
+            row, [.. contest.Rivals(bytes, row.Choice)], planner.layout, request.Network.Source);
     }
 
     /// <summary>
@@ -138,7 +138,7 @@ internal sealed class Planner
             Rule[] applying = RulesFor(collective, callClass, bytes);
             if (contest is null || !applying.SequenceEqual(applied))
                 (contest, applied) = (ContestOf(collective, callClass, applying), applying);
-            if (contest.Decide(predictor, bytes, rows.LastOrDefault()?.Choice) is not { } row)
+            if (contest.Decide(bytes, rows.LastOrDefault()?.Choice) is not { } row)
                 return [];
 
             if (rows is [.., var last] && last.Reason == row.Reason
@@ -173,7 +173,7 @@ internal sealed class Planner
             && (callClass == CallClass.LocalCounts ? rule.Sizes == Interval.All : rule.Sizes.Contains(bytes)));
 
     private Contest ContestOf(Collective collective, CallClass callClass, Rule[] applying) =>
-        new(collective, callClass, applying, segmentBytes, Refusal);
+        new(predictor, collective, callClass, applying, segmentBytes, Refusal);
 
     private string? Refusal(Candidate candidate) => candidate.Obstacle(layout, request.Reproducible);
 }

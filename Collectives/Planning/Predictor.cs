@@ -30,13 +30,15 @@ internal sealed class Predictor
     private readonly Testbed? quarter;
     private readonly double growths;
     private readonly double edgeWeight;
-    private readonly ConcurrentDictionary<Candidate, Profile?> profiles = new();
+    private readonly Estimator estimator;
+    private readonly ConcurrentDictionary<Candidate, Forecast?> forecasts = new();
     private readonly ConcurrentDictionary<Candidate, double> slowLoads = new();
 
     public Predictor(RankNetwork network, RankLayout layout)
     {
         (this.network, this.layout) = (network, layout);
         HasGroups = layout.Groups.Contains(1);
+        estimator = new Estimator(network, layout);
 
         // Of two algorithms with one bottleneck, the one that spares the other links is safer, most of all on a guess.
         edgeWeight = HasGroups && network.Source == Fabric.Labels ? 0.2 : 0.02;
@@ -70,20 +72,29 @@ internal sealed class Predictor
     /// <param name="ceiling">Each refinement costs more and only adds time, so they stop once this is reached.</param>
     public double Predict(Candidate candidate, long bytes, double ceiling = double.PositiveInfinity)
     {
-        if (ProfileOf(candidate) is not { } profile)
+        if (forecasts.GetOrAdd(candidate, static (each, self) => self.Measure(each.Regular), this) is not { } forecast)
             return double.PositiveInfinity;
-        double seconds = Seconds(profile, new Flow(profile.Bottleneck, profile.Bottleneck), bytes, candidate.Choice);
+        double least = forecast.Formula is { } cost ? Estimate(candidate.Choice, cost, bytes) : 0;
+        double With(Flow flow) => Math.Max(Seconds(forecast.Profile, flow, bytes, candidate.Choice), least);
+
+        double seconds = With(new Flow(forecast.Profile.Bottleneck, forecast.Profile.Bottleneck));
         if (seconds >= ceiling)
             return seconds;
 
-        Flow flow = FlowOf(candidate.Regular, profile);
-        seconds = Seconds(profile, flow, bytes, candidate.Choice);
+        Flow flow = forecast.Flow.Value;
+        seconds = With(flow);
         if (seconds >= ceiling || slowRanks.Length == 0)
             return seconds;
 
         double slow = slowLoads.GetOrAdd(candidate.Regular, LoadOfSlowPairs);
-        flow = new Flow(Math.Max(flow.Whole, slow), Math.Max(flow.Pipelined, slow));
-        return Seconds(profile, flow, bytes, candidate.Choice);
+        return With(new Flow(Math.Max(flow.Whole, slow), Math.Max(flow.Pipelined, slow)));
+    }
+
+    /// <summary>Seconds by formula, at the network's best speeds. It builds no steps, so it is far cheaper.</summary>
+    public double Estimate(AlgorithmChoice choice, Cost cost, long bytes)
+    {
+        (Profile profile, Flow flow) = estimator.Price(choice.Algorithm.Collective, cost);
+        return Seconds(profile, flow, bytes, choice);
     }
 
     private double Seconds(Profile profile, Flow flow, long bytes, AlgorithmChoice choice)
@@ -118,21 +129,30 @@ internal sealed class Predictor
             [.. Arrangement.NumberByAppearance(Array.ConvertAll(chosen, rank => layout.Groups[rank]))]));
     }
 
-    private Profile? ProfileOf(Candidate candidate) => profiles.GetOrAdd(candidate, each => Measure(each.Regular));
-
-    private Profile? Measure(Candidate candidate) =>
+    private Forecast? Measure(Candidate candidate) =>
         !testbed.Runs(candidate) || quarter?.Runs(candidate) == false ? null
-        : quarter is null ? testbed.ProfileOf(candidate)
-        : Profile.Extrapolate(quarter.ProfileOf(candidate), testbed.ProfileOf(candidate), growths);
+        : quarter is null ? new Forecast(testbed.ProfileOf(candidate), new(() => testbed.FlowOf(candidate)), null)
+        : Extrapolate(candidate, quarter);
 
-    private Flow FlowOf(Candidate candidate, Profile profile)
+    private Forecast Extrapolate(Candidate candidate, Testbed smaller)
     {
-        Flow flow = testbed.FlowOf(candidate);
-        if (quarter is null || flow.Pipelined == 0)
-            return flow;
-        double pipelined = profile.Bottleneck * flow.Pipelined / testbed.ProfileOf(candidate).Bottleneck;
-        double whole = Growth.Continue(quarter.FlowOf(candidate).Whole, flow.Whole, growths);
-        return new Flow(Math.Max(whole, pipelined), pipelined);
+        Candidate large = candidate.Shrunk((double)testbed.Ranks / Ranks);
+        Candidate small = candidate.Shrunk((double)smaller.Ranks / Ranks);
+        Profile profile = Profile.Extrapolate(smaller.ProfileOf(small), testbed.ProfileOf(large), growths);
+        Flow FlowOf()
+        {
+            Flow flow = testbed.FlowOf(large);
+            if (flow.Pipelined == 0)
+                return flow;
+            double pipelined = profile.Bottleneck * flow.Pipelined / testbed.ProfileOf(large).Bottleneck;
+            double whole = Growth.Continue(smaller.FlowOf(small).Whole, flow.Whole, growths);
+            return new Flow(Math.Max(whole, pipelined), pipelined);
+        }
+
+        Offer? offer = Array.Find(
+            Estimator.OffersOf(candidate.Choice.Algorithm, Ranks),
+            each => each.Parameters.SequenceEqual(candidate.Choice.Parameters));
+        return new Forecast(profile, new(FlowOf), offer?.Cost);
     }
 
     /// <summary>Seconds a byte on the busiest slow pair. Miniatures have none, so this reads the real steps.</summary>
@@ -146,4 +166,9 @@ internal sealed class Predictor
                 .Select(way => way.Sum(step => step.Count) / network.RateBetween(rank, way.Key.Peer)))
             .DefaultIfEmpty().Max() / shape.WholeCount;
     }
+
+    /// <param name="Profile">Simulated, or extrapolated.</param>
+    /// <param name="Flow">Likewise, once it is needed.</param>
+    /// <param name="Formula">A floor under an extrapolation, since miniatures can flatter.</param>
+    private sealed record Forecast(Profile Profile, Lazy<Flow> Flow, Cost? Formula);
 }

@@ -9,7 +9,7 @@ namespace Tutti.Collectives.Planning;
 /// <param name="Edge">Seconds a byte on the busiest link that begins a route.</param>
 /// <param name="Compute">Seconds a byte that the busiest rank reduces and copies.</param>
 /// <param name="LongestMessage">As a share of the vector.</param>
-internal sealed record Profile(
+internal readonly record struct Profile(
     double Latency, double Overhead, double Bottleneck, double Edge, double Compute, double LongestMessage)
 {
     /// <summary>The profile some fourfold growths beyond a large communicator, given one a quarter its size.</summary>
@@ -29,7 +29,7 @@ internal sealed record Profile(
 }
 
 /// <summary>Seconds a byte that an algorithm's transfers take, with whole messages and with endless segments.</summary>
-internal sealed record Flow(double Whole, double Pipelined);
+internal readonly record struct Flow(double Whole, double Pipelined);
 
 /// <summary>Extends a cost that is 0 for one rank, and known for about 4 and 16, to any number.</summary>
 internal static class Growth

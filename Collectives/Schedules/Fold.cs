@@ -48,6 +48,17 @@ internal sealed class Fold
             team.ReceiveReduce(partner, vector);
     }
 
+    /// <summary>The same sum, but each rank of a pair reduces one half of it.</summary>
+    public void ReduceInHalves(Region vector)
+    {
+        if (Partner is not { } partner)
+            return;
+        int own = Core is null ? 1 : 0;
+        team.Send(partner, vector.Part(1 - own, 2));
+        team.ReceiveReduce(partner, vector.Part(own, 2));
+        HandIn(vector.Part(1, 2));
+    }
+
     /// <summary>A rank that sits out hands a region to its partner.</summary>
     public void HandIn(Region region) => team.Reverse(forward => HandBack(forward, region));
 

@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using System.Runtime.InteropServices;
 
 namespace Tutti.Collectives.Schedules;
 
@@ -7,48 +8,52 @@ internal sealed class Hazards
 {
     // Cutting the buffers at every extent's ends leaves cells that each step touches wholly or not at all.
     private readonly long[] cuts;
-    private readonly Access?[] writers;
-    private readonly List<Access>?[] readers;
+
+    // For each cell, the accesses from its last write on, as lists that run backwards through one store.
+    private readonly int[] latest;
+    private readonly List<Access> accesses;
+    private readonly List<Dependency> found = [];
 
     private Hazards(ImmutableArray<Step> steps)
     {
         HashSet<long> ends = [];
         foreach (Step step in steps)
         {
-            foreach (Extent extent in step.Touched())
+            foreach (Region region in (ReadOnlySpan<Region>)[step.Source, step.Operand, step.Target])
             {
-                ends.Add(Address(extent));
-                ends.Add(Address(extent) + extent.Count);
+                foreach (Extent extent in region.Extents)
+                {
+                    ends.Add(Address(extent));
+                    ends.Add(Address(extent) + extent.Count);
+                }
             }
         }
 
         cuts = [.. ends];
         Array.Sort(cuts);
-        writers = new Access?[cuts.Length];
-        readers = new List<Access>?[cuts.Length];
+        latest = new int[cuts.Length];
+        accesses = new List<Access>(2 * cuts.Length) { default };
     }
 
     public static ImmutableArray<ImmutableArray<Dependency>> Find(ImmutableArray<Step> steps)
     {
         var hazards = new Hazards(steps);
         var all = ImmutableArray.CreateBuilder<ImmutableArray<Dependency>>(steps.Length);
-        int previousSend = -1, previousReceive = -1;
-        foreach ((int index, Step step) in steps.Index())
+        List<int> sends = [], receives = [];
+        for (int index = 0; index < steps.Length; index++)
         {
-            List<Dependency> found = [];
-            hazards.Read(index, step.Source, found);
-            hazards.Read(index, step.Operand, found);
-            hazards.Write(index, step.Target, found);
-            if (step.Paced && (step.Receives ? previousReceive : previousSend) is >= 0 and int previous)
-                found.Add(new Dependency(0, previous, 0, 0));
+            Step step = steps[index];
+            hazards.Touch(index, step.Source, writes: false);
+            hazards.Touch(index, step.Operand, writes: false);
+            hazards.Touch(index, step.Target, writes: true);
+            List<int> alike = step.Receives ? receives : sends;
+            if (step.Paced && alike.Count >= step.Window)
+                hazards.found.Add(new Dependency(0, alike[^step.Window], 0, 0));
             if (step.InTurn && index > 0)
-                found.Add(new Dependency(0, index - 1, 0, 0));
-            if (step.Kind == StepKind.Send)
-                previousSend = index;
-            else if (step.Receives)
-                previousReceive = index;
-            found.RemoveAll(dependency => dependency.Step == index);
-            all.Add(found.Count > 1 ? Tidy(found) : [.. found]);
+                hazards.found.Add(new Dependency(0, index - 1, 0, 0));
+            if (!step.IsLocal)
+                alike.Add(index);
+            all.Add(hazards.TakeFound());
         }
 
         return all.MoveToImmutable();
@@ -57,62 +62,67 @@ internal sealed class Hazards
     // The buffers lie far apart on one line of numbers.
     private static long Address(Extent extent) => ((long)extent.Buffer << 61) + extent.Offset;
 
-    private static ImmutableArray<Dependency> Tidy(List<Dependency> found)
+    private static int ByStep(Dependency one, Dependency other) =>
+        (one.Step, one.Position, one.StepPosition, one.Count)
+            .CompareTo((other.Step, other.Position, other.StepPosition, other.Count));
+
+    private static int ByPosition(Dependency one, Dependency other) =>
+        one.Position != other.Position ? one.Position.CompareTo(other.Position) : ByStep(one, other);
+
+    /// <summary>Drops what repeats, and joins what adjoins.</summary>
+    private ImmutableArray<Dependency> TakeFound()
     {
-        List<Dependency> joined = [];
-        foreach (Dependency next in found.Distinct().OrderBy(each => each.Step).ThenBy(each => each.Position))
+        Span<Dependency> all = CollectionsMarshal.AsSpan(found);
+        all.Sort(ByStep);
+        int kept = 0;
+        Dependency? previous = null;
+        foreach (Dependency next in all)
         {
-            if (joined is [.., var last] && last.Step == next.Step && last.Count > 0 && next.Count > 0
+            if (next == previous)
+                continue;
+            previous = next;
+            if (all[..kept] is [.., var last] && last.Step == next.Step && last.Count > 0 && next.Count > 0
                 && last.Position + last.Count == next.Position && last.StepPosition + last.Count == next.StepPosition)
             {
-                joined[^1] = last with { Count = last.Count + next.Count };
+                all[kept - 1] = last with { Count = last.Count + next.Count };
             }
             else
             {
-                joined.Add(next);
+                all[kept++] = next;
             }
         }
 
-        return [.. joined.OrderBy(dependency => dependency.Position)];
+        all[..kept].Sort(ByPosition);
+        ImmutableArray<Dependency> tidy = [.. all[..kept]];
+        found.Clear();
+        return tidy;
     }
 
-    private void Read(int step, Region region, List<Dependency> found)
-    {
-        foreach ((int cell, long position, long count) in Cells(region))
-        {
-            if (writers[cell] is { } writer)
-                found.Add(new Dependency(position, writer.Step, writer.Position, count));
-            (readers[cell] ??= []).Add(new Access(step, position));
-        }
-    }
-
-    private void Write(int step, Region region, List<Dependency> found)
-    {
-        foreach ((int cell, long position, long count) in Cells(region))
-        {
-            if (writers[cell] is { } writer)
-                found.Add(new Dependency(position, writer.Step, writer.Position, count));
-            foreach (Access reader in readers[cell] ?? [])
-                found.Add(new Dependency(position, reader.Step, reader.Position, count));
-            readers[cell] = null;
-            writers[cell] = new Access(step, position);
-        }
-    }
-
-    private IEnumerable<(int Cell, long Position, long Count)> Cells(Region region)
+    private void Touch(int step, Region region, bool writes)
     {
         long position = 0;
         foreach (Extent extent in region.Extents)
         {
             long start = Address(extent);
-            for (int cell = Array.BinarySearch(cuts, start); cuts[cell] < start + extent.Count; cell++)
+            for (int cell = cuts.AsSpan().BinarySearch(start); cuts[cell] < start + extent.Count; cell++)
             {
                 long count = cuts[cell + 1] - cuts[cell];
-                yield return (cell, position, count);
+                int lastWrite = accesses[latest[cell]].LastWrite;
+                for (int at = writes ? latest[cell] : lastWrite; at > 0; at = accesses[at].Earlier)
+                {
+                    if (accesses[at].Step != step)
+                        found.Add(new Dependency(position, accesses[at].Step, accesses[at].Position, count));
+                }
+
+                accesses.Add(writes
+                    ? new Access(step, position, Earlier: 0, LastWrite: accesses.Count)
+                    : new Access(step, position, latest[cell], lastWrite));
+                latest[cell] = accesses.Count - 1;
                 position += count;
             }
         }
     }
 
-    private readonly record struct Access(int Step, long Position);
+    /// <summary>A step's visit to a cell. The last two are places in the store, where 0 stands for none.</summary>
+    private readonly record struct Access(int Step, long Position, int Earlier, int LastWrite);
 }

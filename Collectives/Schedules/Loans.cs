@@ -5,6 +5,7 @@ internal sealed class Loans
 {
     // Disjoint, and sorted by buffer and offset.
     private readonly List<(Extent Copy, long InputOffset)> loans = [];
+    private readonly List<Extent> resolved = [];
 
     public IEnumerable<Extent> Copies => loans.Select(loan => loan.Copy);
 
@@ -13,12 +14,14 @@ internal sealed class Loans
     public void Clear() => loans.Clear();
 
     /// <summary>Where a region's elements really are.</summary>
-    public Region Resolve(Region region) => region.Extents switch
+    public Region Resolve(Region region)
     {
-        [] => region,
-        [var only] when !Overlaps(FirstReaching(only), only) => region,
-        _ => new Region(region.Extents.SelectMany(Resolve)),
-    };
+        bool isLent = false;
+        resolved.Clear();
+        foreach (Extent extent in region.Extents)
+            isLent |= Resolve(extent);
+        return isLent ? Region.Of(resolved) : region;
+    }
 
     /// <summary>Ends the loan of elements that have been overwritten.</summary>
     public void Forget(Extent written)
@@ -42,19 +45,21 @@ internal sealed class Loans
             loans.Insert(first, (head with { Count = written.Offset - head.Offset }, headOffset));
     }
 
-    private IEnumerable<Extent> Resolve(Extent extent)
+    /// <summary>Notes where an extent's parts are, and says whether any is on loan.</summary>
+    private bool Resolve(Extent extent)
     {
         long next = extent.Offset;
         for (int i = FirstReaching(extent); Overlaps(i, extent); i++)
         {
             (Extent copy, long inputOffset) = loans[i];
             (long start, long end) = (Math.Max(copy.Offset, next), Math.Min(copy.End, extent.End));
-            yield return new Extent(extent.Buffer, next, start - next);
-            yield return new Extent(BufferKind.Input, inputOffset + start - copy.Offset, end - start);
+            resolved.Add(new Extent(extent.Buffer, next, start - next));
+            resolved.Add(new Extent(BufferKind.Input, inputOffset + start - copy.Offset, end - start));
             next = end;
         }
 
-        yield return new Extent(extent.Buffer, next, extent.End - next);
+        resolved.Add(new Extent(extent.Buffer, next, extent.End - next));
+        return next != extent.Offset;
     }
 
     /// <summary>The first loan that does not lie wholly before an extent.</summary>

@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using System.Runtime.InteropServices;
 
 namespace Tutti.Collectives.Schedules;
 
@@ -21,31 +22,21 @@ internal readonly record struct Extent(BufferKind Buffer, long Offset, long Coun
 /// <summary>A vector whose elements lie in any number of extents, so that gathering them needs no copy.</summary>
 internal sealed class Region
 {
-    public static readonly Region Empty = new([]);
+    public static readonly Region Empty = new(ImmutableArray<Extent>.Empty);
 
     private static readonly long[] FromZero = [0];
 
     // Where each extent begins in the vector.
     private readonly long[] positions;
 
-    /// <summary>Drops empty extents and joins adjacent ones.</summary>
-    public Region(IEnumerable<Extent> extents)
+    private Region(ImmutableArray<Extent> extents)
     {
-        List<Extent> joined = [];
-        foreach (Extent extent in extents)
-        {
-            if (joined is [.., var last] && last.Buffer == extent.Buffer && last.End == extent.Offset)
-                joined[^1] = last with { Count = last.Count + extent.Count };
-            else if (extent.Count > 0)
-                joined.Add(extent);
-        }
-
-        Extents = [.. joined];
-        positions = new long[joined.Count];
-        for (int i = 0; i < joined.Count; i++)
+        Extents = extents;
+        positions = new long[extents.Length];
+        for (int i = 0; i < extents.Length; i++)
         {
             positions[i] = Count;
-            Count += joined[i].Count;
+            Count += extents[i].Count;
         }
     }
 
@@ -64,7 +55,29 @@ internal sealed class Region
 
     public static Region Of(Extent extent) => extent.Count > 0 ? new Region(extent) : Empty;
 
-    public static Region Concat(params IEnumerable<Region> parts) => new(parts.SelectMany(part => part.Extents));
+    /// <summary>Drops empty extents and joins adjacent ones, which spoils the list.</summary>
+    public static Region Of(List<Extent> extents)
+    {
+        Span<Extent> all = CollectionsMarshal.AsSpan(extents);
+        int kept = 0;
+        foreach (Extent extent in all)
+        {
+            if (all[..kept] is [.., var last] && last.Buffer == extent.Buffer && last.End == extent.Offset)
+                all[kept - 1] = last with { Count = last.Count + extent.Count };
+            else if (extent.Count > 0)
+                all[kept++] = extent;
+        }
+
+        return kept switch { 0 => Empty, 1 => new Region(all[0]), _ => new Region([.. all[..kept]]) };
+    }
+
+    public static Region Concat(params IEnumerable<Region> parts)
+    {
+        List<Extent> extents = new(parts.TryGetNonEnumeratedCount(out int count) ? count : 0);
+        foreach (Region part in parts)
+            extents.AddRange(part.Extents.AsSpan());
+        return Of(extents);
+    }
 
     /// <summary>The adjacent elements from a position up to the next gap.</summary>
     public Extent RunAt(long position)
@@ -89,7 +102,7 @@ internal sealed class Region
             runs.Add(run with { Count = Math.Min(run.Count, count - taken) });
         }
 
-        return new Region(runs);
+        return Of(runs);
     }
 
     /// <summary>One of several parts whose lengths differ by at most one. The longer parts come first.</summary>
@@ -100,12 +113,17 @@ internal sealed class Region
 
     public Region[] Split(int parts) => [.. Enumerable.Range(0, parts).Select(index => Part(index, parts))];
 
-    public Region Map(Func<Extent, Extent> move) => Extents switch
+    /// <summary>The same region if nothing moves.</summary>
+    public Region Map(Func<Extent, Extent> move)
     {
-        [] => this,
-        [var only] => Of(move(only)),
-        _ => new Region(Extents.Select(move)),
-    };
+        foreach (Extent extent in Extents)
+        {
+            if (move(extent) is var moved && moved != extent)
+                return Extents.Length == 1 ? Of(moved) : Of([.. Extents.Select(move)]);
+        }
+
+        return this;
+    }
 
     public bool SameAs(Region other) => Extents.AsSpan().SequenceEqual(other.Extents.AsSpan());
 

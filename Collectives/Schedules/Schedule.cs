@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using System.Runtime.InteropServices;
 
 namespace Tutti.Collectives.Schedules;
 
@@ -9,16 +10,19 @@ namespace Tutti.Collectives.Schedules;
 /// </remarks>
 internal sealed class Schedule
 {
-    private readonly Dictionary<(bool Sends, int Peer, int Message), int> stepOfMessage = [];
+    private readonly Dictionary<(bool Sends, int Peer, int Message), int> stepOfMessage;
 
     public Schedule(IEnumerable<Step> steps)
     {
         Steps = [.. steps];
         Dependencies = Hazards.Find(Steps);
-        ScratchCount = Steps.SelectMany(step => step.Target.Extents)
-            .Where(extent => extent.Buffer == BufferKind.Scratch)
-            .Select(extent => extent.End).DefaultIfEmpty().Max();
+        foreach (Step step in Steps)
+        {
+            foreach (Extent extent in step.Target.Extents)
+                ScratchCount = Math.Max(ScratchCount, extent.Buffer == BufferKind.Scratch ? extent.End : 0);
+        }
 
+        stepOfMessage = new(Steps.Length);
         Dependents = FindDependents();
         MessageNumbers = NumberMessages();
     }
@@ -60,13 +64,14 @@ internal sealed class Schedule
 
     private ImmutableArray<int> NumberMessages()
     {
-        Dictionary<(bool, int), int> counted = [];
+        Dictionary<int, int> sent = [], received = [];
         int[] numbers = new int[Steps.Length];
-        foreach ((int index, Step step) in Steps.Index().Where(entry => !entry.Item.IsLocal))
+        for (int index = 0; index < Steps.Length; index++)
         {
+            if (Steps[index] is not { IsLocal: false } step)
+                continue;
             bool sends = step.Kind == StepKind.Send;
-            numbers[index] = counted.GetValueOrDefault((sends, step.Peer));
-            counted[(sends, step.Peer)] = numbers[index] + 1;
+            numbers[index] = CollectionsMarshal.GetValueRefOrAddDefault(sends ? sent : received, step.Peer, out _)++;
             stepOfMessage[(sends, step.Peer, numbers[index])] = index;
         }
 

@@ -51,6 +51,9 @@ internal sealed record Step(StepKind Kind)
     /// <summary>A send begins only when the rank's previous send has ended; likewise a receive.</summary>
     public bool Paced { get; init; }
 
+    /// <summary>A paced send waits for the send so many before it, so that this many can be under way.</summary>
+    public int Window { get; init; } = 1;
+
     /// <summary>
     /// It begins only when the rank's previous step has ended. The sender of such a receive waits too.
     /// </summary>
@@ -65,11 +68,13 @@ internal sealed record Step(StepKind Kind)
 
     public bool IsLocal => Kind != StepKind.Send && !Receives;
 
-    /// <summary>Everything that the step reads or writes.</summary>
-    public Extent[] Touched() => [.. Source.Extents, .. Operand.Extents, .. Target.Extents];
+    /// <summary>The same step if the regions are the same.</summary>
+    public Step On(Region source, Region operand, Region target) =>
+        source == Source && operand == Operand && target == Target
+            ? this
+            : this with { Source = source, Operand = operand, Target = target };
 
-    public Step Map(Func<Extent, Extent> move) =>
-        this with { Source = Source.Map(move), Operand = Operand.Map(move), Target = Target.Map(move) };
+    public Step Map(Func<Extent, Extent> move) => On(Source.Map(move), Operand.Map(move), Target.Map(move));
 
     public override string ToString() => Kind switch
     {

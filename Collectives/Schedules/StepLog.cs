@@ -9,6 +9,7 @@ internal sealed class StepLog
 {
     private readonly List<Step> steps = [];
     private readonly Loans loans = new();
+    private readonly List<Extent> touchedScratch = [];
     private long scratchUsed;
     private int pass;
 
@@ -24,10 +25,18 @@ internal sealed class StepLog
 
     public void Add(Step step)
     {
-        steps.Add(
-            step with { Source = loans.Resolve(step.Source), Operand = loans.Resolve(step.Operand), Pass = pass });
-        foreach (Extent written in step.Target.Extents)
-            loans.Forget(written);
+        step = step.On(loans.Resolve(step.Source), loans.Resolve(step.Operand), step.Target);
+        steps.Add(step.Pass == pass ? step : step with { Pass = pass });
+        foreach (Extent target in step.Target.Extents)
+            loans.Forget(target);
+        foreach (Region region in (ReadOnlySpan<Region>)[step.Source, step.Operand, step.Target])
+        {
+            foreach (Extent extent in region.Extents)
+            {
+                if (extent.Buffer == BufferKind.Scratch)
+                    touchedScratch.Add(extent);
+            }
+        }
     }
 
     /// <summary>Ends one slice of a long vector. The next slice uses the same scratch again.</summary>
@@ -53,25 +62,25 @@ internal sealed class StepLog
     {
         EndPass();
         Func<Extent, Extent> pack = PackScratch();
-        return new Schedule(steps
-            .Select(step => step.Map(extent => extent.Buffer switch
-            {
-                BufferKind.Scratch => pack(extent),
-                BufferKind.Input when inPlaceInputOffset is { } shift =>
-                    new Extent(BufferKind.Output, extent.Offset + shift, extent.Count),
-                _ => extent,
-            }))
+        Func<Extent, Extent> place = extent => extent.Buffer switch
+        {
+            BufferKind.Scratch => pack(extent),
+            BufferKind.Input when inPlaceInputOffset is { } shift =>
+                new Extent(BufferKind.Output, extent.Offset + shift, extent.Count),
+            _ => extent,
+        };
+        return new Schedule(steps.Select(step => step.Map(place))
             .Where(step => step.Kind != StepKind.Copy || !step.Source.SameAs(step.Target)));
     }
 
     /// <summary>Closes the gaps that unused scratch leaves.</summary>
     private Func<Extent, Extent> PackScratch()
     {
+        touchedScratch.Sort((one, other) => one.Offset.CompareTo(other.Offset));
         List<long> starts = [];
         List<long> gapsBefore = [];
         long end = 0, gaps = 0;
-        foreach (Extent used in steps.SelectMany(step => step.Touched())
-            .Where(extent => extent.Buffer == BufferKind.Scratch).OrderBy(extent => extent.Offset))
+        foreach (Extent used in touchedScratch)
         {
             if (starts.Count == 0 || used.Offset > end)
             {

@@ -81,6 +81,39 @@ internal sealed class Team
             emit(step);
     });
 
+    /// <summary>Lets a rank have only so many sends under way; 0 for any number.</summary>
+    public Team Windowed(int window) => window == 0
+        ? this
+        : new(log, Rank, Size, step =>
+            emit(step.Kind == StepKind.Send ? step with { Paced = true, Window = window } : step));
+
+    /// <summary>Begins a stage: its first send and its first receive wait for the last of the stage before.</summary>
+    public Team NextStage()
+    {
+        HashSet<bool> begun = [];
+        return new(log, Rank, Size, step =>
+            emit(!step.IsLocal && begun.Add(step.Receives) ? step with { Paced = true } : step));
+    }
+
+    /// <summary>Holds a rank to the order of its steps, for algorithms whose merit is that order.</summary>
+    /// <remarks>
+    /// Its receives, its local steps and its sends each form a queue. The result is as if the three queues ran one
+    /// after the other, so the algorithm must not overwrite what it has sent.
+    /// </remarks>
+    public void InRounds(Action<Team> algorithm) => InRounds(receiveInTurn: true, algorithm);
+
+    public void InRounds(bool receiveInTurn, Action<Team> algorithm)
+    {
+        List<Step> steps = [];
+        algorithm(new Team(log, Rank, Size, steps.Add));
+        foreach (Step receive in steps.Where(step => step.Receives))
+            emit(receive with { Paced = receiveInTurn });
+        foreach ((int index, Step local) in steps.Where(step => step.IsLocal).Index())
+            emit(local with { InTurn = index > 0 });
+        foreach (Step send in steps.Where(step => step.Kind == StepKind.Send))
+            emit(send with { Paced = true });
+    }
+
     /// <summary>Plays an algorithm that only sends and receives backwards: a scatter becomes a gather.</summary>
     public void Reverse(Action<Team> forward) => Reverse(forward, StepKind.Receive);
 
@@ -117,5 +150,6 @@ internal sealed class Team
     private Side SideOf(int peer) => peer < Rank ? Side.Left : Side.Right;
 
     private Team Renumbered(int rank, int size, Func<int, int> outerRank) =>
-        new(log, rank, size, step => emit(step.IsLocal ? step : step with { Peer = outerRank(step.Peer) }));
+        new(log, rank, size, step => emit(
+            !step.IsLocal && outerRank(step.Peer) is var peer && peer != step.Peer ? step with { Peer = peer } : step));
 }

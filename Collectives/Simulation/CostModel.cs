@@ -1,4 +1,6 @@
+using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Algorithms.Irregular;
+using Tutti.Collectives.Algorithms.Rooted;
 
 namespace Tutti.Collectives.Simulation;
 
@@ -35,6 +37,9 @@ internal abstract class CostModel
 
     /// <summary>Copying or reducing within a rank.</summary>
     public abstract Stage Work(int rank);
+
+    /// <summary>Tells these costs to an algorithm that shapes itself by them, unless its parameters do.</summary>
+    public virtual AlgorithmChoice Calibrate(AlgorithmChoice choice, long bytes) => choice;
 }
 
 /// <summary>A rank sends one message and receives one at a time, each in α + βn seconds.</summary>
@@ -51,6 +56,9 @@ internal sealed class OnePortModel(int ranks, double alpha, double beta, double 
     public override Stage Receipt(int from, int to) => Work(to);
 
     public override Stage Work(int rank) => new(rank, 0, gamma);
+
+    public override AlgorithmChoice Calibrate(AlgorithmChoice choice, long bytes) =>
+        choice with { Parameters = Prices.AsParametersOf(choice) };
 }
 
 /// <summary>Culler et al., "LogP: Towards a Realistic Model of Parallel Computation".</summary>
@@ -64,4 +72,10 @@ internal sealed class LogPModel(int ranks, double latency, double overhead, doub
     public override Stage Receipt(int from, int to) => new(to, overhead, gamma) { Gap = gap };
 
     public override Stage Work(int rank) => new(rank, 0, gamma);
+
+    public override AlgorithmChoice Calibrate(AlgorithmChoice choice, long bytes) => choice with
+    {
+        Parameters = Chains.Calibrate(
+            choice, hop: (2 * overhead) + latency + (bytes * gamma), pace: Math.Max(overhead + (bytes * gamma), gap)),
+    };
 }

@@ -12,16 +12,17 @@ internal static class Scenarios
 {
     // The calls are short, so larger thresholds and costs would all act alike.
     private const long MostTried = 16;
+    private const long FewestTried = 6;
 
     private static readonly Variant[] Variants =
     [
         new(Buffers.Apart, Conversion.None, Arrangement.Flat, Length.Uneven),
-        new(Buffers.InPlace, Conversion.None, Arrangement.EqualGroups, Length.Uneven),
+        new(Buffers.InPlace, Conversion.None, Arrangement.EqualGroups, Length.Uneven, Ordered: true),
         new(Buffers.Mixed, Conversion.Finish, Arrangement.Shuffled, Length.Short),
-        new(Buffers.InPlace, Conversion.PrepareAndFinish, Arrangement.Shuffled, Length.SeveralPasses),
+        new(Buffers.InPlace, Conversion.PrepareAndFinish, Arrangement.Shuffled, Length.SeveralPasses, Ordered: true),
         new(Buffers.Mixed, Conversion.None, Arrangement.Shuffled, Length.SeveralPasses),
         new(Buffers.Apart, Conversion.PrepareAndFinish, Arrangement.EqualGroups, Length.Short),
-        new(Buffers.Apart, Conversion.Finish, Arrangement.Shuffled, Length.Uneven),
+        new(Buffers.Apart, Conversion.Finish, Arrangement.Shuffled, Length.Uneven, Ordered: true),
     ];
 
     private enum Buffers { Apart, InPlace, Mixed }
@@ -35,15 +36,13 @@ internal static class Scenarios
     {
         int roots = algorithm.Collective.HasRoot ? ranks : 1;
         int count = thorough ? roots * Variants.Length : Math.Max(roots, Variants.Length);
-        for (int index = 0; index < count; index++)
-        {
-            int root = thorough ? index / Variants.Length : index % roots;
-            var random = new Random((ranks << 16) + index);
-            Scenario scenario = Make(algorithm, ranks, root, Variants[(index + ranks) % Variants.Length], random);
-            if (algorithm.Refusal(scenario.Requests[0].Layout) is null)
-                yield return scenario;
-        }
+        return Enumerable.Range(0, algorithm.Refusal(RankLayout.Flat(ranks)) is null ? count : 0)
+            .Select(index => Numbered(algorithm, ranks, thorough ? index / Variants.Length : index % roots, index));
     }
+
+    /// <summary>One call. Consecutive numbers, or rank counts, run through all variants.</summary>
+    public static Scenario Numbered(Algorithm algorithm, int ranks, int root, int number) => Make(
+        algorithm, ranks, root, Variants[(number + ranks) % Variants.Length], new Random((ranks << 16) + number));
 
     private static Scenario Make(Algorithm algorithm, int ranks, int root, Variant variant, Random random)
     {
@@ -52,14 +51,15 @@ internal static class Scenarios
         {
             Parameters = algorithm.Parameters.ToImmutableSortedDictionary(
                 parameter => parameter.Name,
-                parameter => parameter.Minimum + random.NextInt64(
-                    Math.Min(parameter.Maximum - parameter.Minimum, Math.Clamp(2 * parameter.Default, 1, MostTried))
-                    + 1)),
+                parameter => parameter.Minimum + random.NextInt64(1 + Math.Min(
+                    parameter.Maximum - parameter.Minimum, Math.Clamp(2 * parameter.Default, FewestTried, MostTried)))),
         };
         RankLayout layout = Arrange(ranks, variant.Arrangement, random);
         if (algorithm.Relays && variant.Arrangement != Arrangement.Flat)
             layout = layout with { Reach = RandomTree(layout.Order, random) };
         var regular = new CallShape(collective, ranks, Count(collective, ranks, variant.Length), root);
+        if (algorithm.OrdersOnDemand && variant.Ordered)
+            regular = regular with { Class = CallClass.Ordered };
         CallShape[] shapes = Shapes(algorithm, regular, random);
         Conversion conversion = collective.Reduces ? variant.Conversion : Conversion.None;
         bool inPasses = variant.Length == Length.SeveralPasses && !shapes[0].CountsAreLocal;
@@ -78,6 +78,7 @@ internal static class Scenarios
                 _ => "odd ranks in place",
             },
             .. conversion != Conversion.None ? [$"conversion {conversion}"] : (string[])[],
+            .. regular.Class == CallClass.Ordered ? ["an operator that does not commute"] : (string[])[],
             .. inPasses ? [$"passes of {passCount}"] : (string[])[],
             .. choice.Parameters.Select(parameter => $"{parameter.Key}={parameter.Value}"),
             $"order {string.Join(' ', layout.Order)}",
@@ -173,5 +174,6 @@ internal static class Scenarios
         })];
     }
 
-    private sealed record Variant(Buffers Buffers, Conversion Conversion, Arrangement Arrangement, Length Length);
+    private sealed record Variant(
+        Buffers Buffers, Conversion Conversion, Arrangement Arrangement, Length Length, bool Ordered = false);
 }

@@ -85,7 +85,7 @@ internal sealed class Specification(Scenario scenario, Trees trees)
             return new(FlawKind.Doubled, $"counts rank {surplus}'s contribution too often");
         }
 
-        if (scenario.Algorithm.KeepsRankOrder && !leaves.SequenceEqual(expected))
+        if (scenario.Requests[0].InRankOrder && !leaves.SequenceEqual(expected))
             return new(FlawKind.Reordered, $"is {trees.Describe(tree)}, which is not in rank order");
         if (!scenario.Algorithm.IsReproducible)
             return null;

@@ -1,3 +1,6 @@
+using Tutti.Collectives.Algorithms.Irregular;
+using Tutti.Collectives.Algorithms.Pipelined;
+using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Flat;
@@ -6,12 +9,16 @@ namespace Tutti.Collectives.Algorithms.Flat;
 /// <remarks>
 /// Träff's algorithm. One rank finishes each block, so all ranks get the same bits.
 /// Allgather and reduce-scatter cost ⌈log p⌉·α + n(p-1)/p·β; allreduce costs twice that.
+/// An allgather of skewed blocks is a <see cref="CirculantBroadcast"/> from every rank.
 /// </remarks>
 internal static class Circulant
 {
     public static IEnumerable<Algorithm> Entries =>
         new Family("circulant", "A ring's traffic in log p rounds, for any rank count; for medium and large vectors.")
-            .FromPhases((team, work) => ReduceScatter(team, work.Blocks), (team, work) => AllGather(team, work.Blocks));
+            .FromPhases((team, work) => ReduceScatter(team, work.Blocks), (team, work) => AllGather(team, work.Blocks))
+            .Select(entry => entry.Collective == Collective.AllGather
+                ? entry with { Parameters = [CirculantBroadcast.Blocks, .. Prices.Parameters], Build = InPieces }
+                : entry);
 
     public static void AllGather(Team team, Region[] blocks)
     {
@@ -34,10 +41,13 @@ internal static class Circulant
     public static void ReduceScatter(Team team, Region[] blocks) =>
         team.ReverseReducing(forward => AllGather(forward, blocks));
 
-    public static void AllReduce(Team team, Region vector)
+    /// <summary>A block far above the mean would make every round as long as itself, so then blocks are cut.</summary>
+    private static void InPieces(Team team, Workspace work)
     {
-        Region[] blocks = vector.Split(team.Size);
-        ReduceScatter(team, blocks);
-        AllGather(team, blocks);
+        long largest = work.Blocks.Max(block => block.Count), mean = work.Blocks.Sum(block => block.Count) / team.Size;
+        if (CirculantBroadcast.BlocksFor(team, work, largest - mean, largest) is > 1 and var pieces)
+            CirculantBroadcast.AllGather(team, work.Blocks, pieces);
+        else
+            AllGather(team, work.Blocks);
     }
 }

@@ -10,29 +10,38 @@ namespace Tutti.Collectives.Algorithms.Flat;
 /// </remarks>
 internal static class Direct
 {
+    public static Parameter Window { get; } =
+        new("window", "The most sends that a rank has under way; 0 for all.", 0, 0, 1 << 20);
+
     private static readonly Family Family =
         new("direct", "Every block goes straight to its rank, all at once; for few ranks or a full mesh.")
         {
             Aliases = ["mesh"],
+            Parameters = [Window],
         };
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        Family.For(Collective.AllGather, (team, work) => AllGather(team, work.Blocks)),
-        Family.Reproducible(Collective.ReduceScatter, (team, work) => ReduceScatter(team, work.Blocks)),
+        Family.For(Collective.AllGather, (team, work) => AllGather(Paced(team, work), work.Blocks)),
+        Family.Reproducible(Collective.ReduceScatter, (team, work) => ReduceScatter(Paced(team, work), work.Blocks)),
+        new Family("pairwise", "Every block goes straight to its rank, one at a time; for large blocks.")
+            .Costing(ranks => Cost.OfBlocks(ranks, ranks - 1).Reducing())
+            .Reproducible(Collective.ReduceScatter, (team, work) => ReduceScatter(team.Windowed(1), work.Blocks)),
         (Family with { Aliases = ["mesh", "two-shot"] }).Reproducible(Collective.AllReduce, (team, work) =>
         {
             Region[] blocks = work.Vector.Split(team.Size);
-            ReduceScatter(team, blocks);
-            AllGather(team, blocks);
+            ReduceScatter(Paced(team, work), blocks);
+            AllGather(Paced(team, work), blocks);
         }),
         Family.Reproducible(Collective.Reduce, (team, work) =>
         {
             Region[] blocks = work.Vector.Split(team.Size);
-            ReduceScatter(team, blocks);
+            ReduceScatter(Paced(team, work), blocks);
             Linear.Gather(team, work.Root, blocks);
         }),
     ];
+
+    public static Team Paced(Team team, Workspace work) => team.Windowed(work.ValueOf(Window));
 
     /// <summary>Sends each other rank a region, and receives one from it.</summary>
     public static void Exchange(Team team, Func<int, Region> sendTo, Func<int, Region> receiveFrom)
@@ -72,6 +81,6 @@ internal static class Direct
             sums = [.. sums.Chunk(2).Select(pair => Join(pair[0], pair[1]))];
     }
 
-    private static void AllGather(Team team, Region[] blocks) =>
+    public static void AllGather(Team team, Region[] blocks) =>
         Exchange(team, _ => blocks[team.Rank], rank => blocks[rank]);
 }

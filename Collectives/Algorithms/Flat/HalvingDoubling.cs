@@ -13,44 +13,60 @@ internal static class HalvingDoubling
 {
     private const string Fit = "best when the rank count is a power of two.";
 
+    private static readonly Parameter SwapsHalves =
+        new("swap", "1 makes the two ranks of a folded pair reduce half of the vector each.", 0, 0, 1);
+
     public static IEnumerable<Algorithm> Entries =>
     [
-        new Family("halving-doubling", $"Recursive halving, then doubling; {Fit}") { Aliases = ["rabenseifner", "rhd"] }
-            .Reproducible(Collective.AllReduce, (team, work) => AllReduce(team, work.Vector)),
+        new Family("halving-doubling", $"Recursive halving, then doubling; {Fit}")
+        {
+            Aliases = ["rabenseifner", "rhd"],
+            Parameters = [SwapsHalves],
+        }.Reproducible(Collective.AllReduce, (team, work) =>
+            AllReduce(team, work.Vector, Halve, work.ValueOf(SwapsHalves) == 1)),
         new Family("recursive-halving", $"Partners halve what they hold in log p rounds; {Fit}")
-            .Reproducible(Collective.ReduceScatter, (team, work) => ReduceScatter(team, work.Blocks)),
+            .Reproducible(Collective.ReduceScatter, (team, work) => ReduceScatter(team, work.Blocks, Halve)),
         new Family("recursive-doubling", $"Partners double what they hold in log p rounds; {Fit}")
-            .For(Collective.AllGather, (team, work) => AllGather(team, work.Blocks)),
+        {
+            Aliases = ["hypercube", "two-procs"],
+        }.For(Collective.AllGather, (team, work) => AllGather(team, work.Blocks)),
     ];
 
-    private static void AllReduce(Team team, Region vector)
+    public static void AllReduce(Team team, Region vector) => AllReduce(team, vector, Halve);
+
+    /// <summary>Folds the team, runs a reduce-scatter that needs a power of two, and doubles.</summary>
+    public static void AllReduce(Team team, Region vector, Action<Team, Region[]> halve, bool swapsHalves = false)
     {
         var fold = new Fold(team);
-        fold.ReduceIn(vector);
+        if (swapsHalves)
+            fold.ReduceInHalves(vector);
+        else
+            fold.ReduceIn(vector);
         if (fold.Core is { } core)
         {
             // Halving again and again puts the blocks in bit-reversed order, which makes each message one extent.
             Region[] blocks = [vector];
             while (blocks.Length < core.Size)
                 blocks = [.. blocks.Select(block => block.Part(0, 2)), .. blocks.Select(block => block.Part(1, 2))];
-            Halve(core, blocks);
+            halve(core, blocks);
             Double(core, blocks);
         }
 
         fold.HandBack(vector);
     }
 
-    private static void ReduceScatter(Team team, Region[] blocks)
+    /// <summary>Folds the team round a reduce-scatter that needs a power of two.</summary>
+    public static void ReduceScatter(Team team, Region[] blocks, Action<Team, Region[]> halve)
     {
         var fold = new Fold(team);
         fold.ReduceIn(Region.Concat(blocks));
         if (fold.Core is { } core)
-            Halve(core, fold.Join(blocks));
+            halve(core, fold.Join(blocks));
         if (fold.Partner is not null)
             fold.HandBack(blocks[team.Rank | 1]);
     }
 
-    private static void AllGather(Team team, Region[] blocks)
+    public static void AllGather(Team team, Region[] blocks)
     {
         var fold = new Fold(team);
         int sitsOut = team.Rank | 1;

@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Rooted;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -12,7 +13,8 @@ internal static class KnomialTree
 {
     private const int Binomial = 2;
 
-    private static readonly Parameter Radix = new("radix", "One more than a rank's children on each level.", 4, 2, 64);
+    private static readonly Parameter Radix =
+        new("radix", "One more than a rank's children on each level.", 4, 2, 64) { Symbol = "k" };
 
     public static IEnumerable<Algorithm> Entries =>
     [
@@ -21,14 +23,19 @@ internal static class KnomialTree
             {
                 Aliases = ["binomial"],
             },
-            _ => Binomial),
+            _ => Binomial).Select(entry => entry.Collective switch
+            {
+                Collective.Reduce => RankOrder.OnDemand(entry),
+                Collective.AllReduce => entry with { Aliases = entry.Aliases.Add("reduce-broadcast") },
+                _ => entry,
+            }),
         .. Forms(
             new Family("knomial-tree", "A flatter tree than the binomial; for small vectors when sends overlap.")
             {
                 Aliases = ["knomial"],
                 Parameters = [Radix],
             },
-            work => work.ValueOf(Radix)),
+            work => work.ValueOf(Radix)).Select(entry => entry with { Offers = OtherRadixes(entry.Collective) }),
     ];
 
     public static void Broadcast(Team team, int root, Region vector, int radix = Binomial) =>
@@ -44,20 +51,44 @@ internal static class KnomialTree
     public static void Gather(Team team, int root, Region[] blocks) =>
         team.Reverse(forward => Scatter(forward, root, blocks));
 
+    public static void AllReduce(Team team, Region vector, int radix = Binomial)
+    {
+        Reduce(team, 0, vector, radix);
+        Broadcast(team, 0, vector, radix);
+    }
+
+    private static Offers OtherRadixes(Collective collective) => ranks => ((int[])[3, 6, 8]).Select(radix =>
+    {
+        Tree tree = Tree.Of(ranks, rank => rank - (rank % (SpanOf(rank, ranks, radix) * radix)));
+        Cost cost = collective switch
+        {
+            Collective.Broadcast => tree.BroadcastCost(),
+            Collective.Reduce => tree.BroadcastCost().Reducing(),
+            Collective.Scatter or Collective.Gather => tree.ScatterCost(),
+            _ => tree.AllReduceCost(),
+        };
+        return new Offer(cost, (Radix, radix));
+    });
+
+    /// <summary>The most ranks in a rank's subtree.</summary>
+    private static int SpanOf(int rank, int ranks, int radix)
+    {
+        int span = 1;
+        while (span < ranks && rank % (span * radix) == 0)
+            span *= radix;
+        return span;
+    }
+
     private static Algorithm[] Forms(Family family, Func<Workspace, int> radix)
     {
-        void AllReduce(Team team, Workspace work)
-        {
-            Reduce(team, 0, work.Vector, radix(work));
-            Broadcast(team, 0, work.Vector, radix(work));
-        }
+        void UpAndDown(Team team, Workspace work) => AllReduce(team, work.Vector, radix(work));
 
         return
         [
             .. family.FromBroadcast((team, work) => Broadcast(team, work.Root, work.Vector, radix(work))),
             .. family.FromScatter((team, work) => Scatter(team, work.Root, work.Blocks, radix(work))),
-            family.For(Collective.AllReduce, AllReduce),
-            family.For(Collective.Barrier, AllReduce),
+            family.For(Collective.AllReduce, UpAndDown),
+            family.For(Collective.Barrier, UpAndDown),
         ];
     }
 
@@ -66,9 +97,7 @@ internal static class KnomialTree
     {
         Region Subtree(int first, int span) => meantFor(first, Math.Min(span, team.Size - first));
 
-        int span = 1;
-        while (span < team.Size && team.Rank % (span * radix) == 0)
-            span *= radix;
+        int span = SpanOf(team.Rank, team.Size, radix);
         if (team.Rank > 0)
             team.Receive(team.Rank - (team.Rank % (span * radix)), Subtree(team.Rank, span));
 

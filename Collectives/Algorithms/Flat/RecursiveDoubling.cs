@@ -11,7 +11,10 @@ namespace Tutti.Collectives.Algorithms.Flat;
 internal static class RecursiveDoubling
 {
     private static readonly Family Family =
-        new("recursive-doubling", "Partners swap the whole vector in log p rounds; for small vectors.");
+        new("recursive-doubling", "Partners swap the whole vector in log p rounds; for small vectors.")
+        {
+            Aliases = ["hypercube", "butterfly"],
+        };
 
     public static IEnumerable<Algorithm> Entries =>
     [

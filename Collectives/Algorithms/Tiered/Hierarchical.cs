@@ -1,4 +1,5 @@
 using Tutti.Collectives.Algorithms.Flat;
+using Tutti.Collectives.Algorithms.Patterns;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -12,37 +13,60 @@ namespace Tutti.Collectives.Algorithms.Tiered;
 /// </remarks>
 internal static class Hierarchical
 {
+    private static readonly Parameter Inner = Pattern.Choice("inner", "within a group");
+    private static readonly Parameter Outer = Pattern.Choice("outer", "between groups");
+
     private static readonly Family Family =
         new("hierarchical", "Log-round phases within and between groups, which all members share; for medium vectors.")
         {
             Aliases = ["ahc"],
+            Parameters = [Inner, Outer],
             NeedsGroups = true,
         };
 
     public static IEnumerable<Algorithm> Entries =>
     [
         Family.For(Collective.AllReduce, AllReduce),
-        Family.For(Collective.Reduce, Reduce),
-        Family.For(Collective.Broadcast, Broadcast),
+        Family.For(Collective.Reduce, Reduce) with { Parameters = [Inner] },
+        Family.For(Collective.Broadcast, Broadcast) with { Parameters = [Inner] },
         Family.For(Collective.AllGather, AllGather),
         Family.For(Collective.ReduceScatter, (team, work) => team.ReverseReducing(forward => AllGather(forward, work))),
+        new Family("nhr-hcf", "Hierarchical NHR, with unequal groups cut into equal ones; for medium vectors.")
+        {
+            NeedsGroups = true,
+        }.Costing(ranks => Cost.OfBlocks(ranks, Cost.Log(ranks)).BothWays())
+            .For(Collective.AllReduce, (team, work) => AllReduce(team, InEqualGroups(team, work))),
     ];
+
+    /// <summary>Cuts the groups to their greatest common size, and picks NHR for both levels.</summary>
+    private static Workspace InEqualGroups(Team team, Workspace work)
+    {
+        int[][] groups = new Tiers(team, work).Groups;
+        int size = Enumerable.Range(1, team.Size).Last(each => groups.All(group => group.Length % each == 0));
+        int[] equal = new int[team.Size];
+        foreach ((int place, int rank) in groups.SelectMany(group => group).Index())
+            equal[rank] = place / size;
+
+        int nhr = Pattern.NumberOf("nhr");
+        var patterns = work.Parameters.Add(Inner.Name, nhr).Add(Outer.Name, nhr);
+        return work with { Groups = [.. equal], Parameters = patterns };
+    }
 
     private static void AllReduce(Team team, Workspace work)
     {
         var tiers = new Tiers(team, work);
         Region[] shares = work.Vector.Split(tiers.Inner.Size);
-        Circulant.ReduceScatter(tiers.Inner, shares);
+        Pattern.Of(work, Inner).ReduceScatter(tiers.Inner, shares);
         foreach ((Team owners, Region piece) in Pieces(team, tiers, work.Vector))
-            Circulant.AllReduce(owners, piece);
-        Circulant.AllGather(tiers.Inner, shares);
+            Pattern.Of(work, Outer).AllReduce(owners, piece);
+        Pattern.Of(work, Inner).AllGather(tiers.Inner, shares);
     }
 
     private static void Reduce(Team team, Workspace work)
     {
         var tiers = new Tiers(team, work);
         Region[] shares = work.Vector.Split(tiers.Inner.Size);
-        Circulant.ReduceScatter(tiers.Inner, shares);
+        Pattern.Of(work, Inner).ReduceScatter(tiers.Inner, shares);
         foreach ((Team owners, Region piece) in Pieces(team, tiers, work.Vector))
             KnomialTree.Reduce(owners, 0, piece);
         if (tiers.Home == 0)
@@ -57,7 +81,7 @@ internal static class Hierarchical
             KnomialTree.Scatter(tiers.Inner, 0, shares);
         foreach ((Team owners, Region piece) in Pieces(team, tiers, work.Vector))
             KnomialTree.Broadcast(owners, 0, piece);
-        Circulant.AllGather(tiers.Home == 0 ? tiers.Inner.Sparing(0) : tiers.Inner, shares);
+        Pattern.Of(work, Inner).AllGather(tiers.Home == 0 ? tiers.Inner.Sparing(0) : tiers.Inner, shares);
     }
 
     private static void AllGather(Team team, Workspace work)
@@ -69,11 +93,12 @@ internal static class Hierarchical
             Region.Concat(group.Where((_, member) => member % lanes == lane).Select(rank => work.Blocks[rank])))];
         Region Imports(int lane) => Region.Concat(Cargo(lane).Where((_, group) => group != tiers.Home));
 
-        Circulant.AllGather(tiers.Inner, tiers.InnerBlocks(work.Blocks));
+        Pattern.Of(work, Inner).AllGather(tiers.Inner, tiers.InnerBlocks(work.Blocks));
         int own = tiers.Inner.Rank;
         if (own < lanes)
-            Circulant.AllGather(team.Among([.. tiers.Groups.Select(group => group[own])])!, Cargo(own));
-        Circulant.AllGather(tiers.Inner, [.. Enumerable.Range(0, tiers.Inner.Size).Select(Imports)]);
+            Pattern.Of(work, Outer)
+                .AllGather(team.Among([.. tiers.Groups.Select(group => group[own])])!, Cargo(own));
+        Pattern.Of(work, Inner).AllGather(tiers.Inner, [.. Enumerable.Range(0, tiers.Inner.Size).Select(Imports)]);
     }
 
     /// <summary>Cuts this rank's share into pieces that each have one owner in every group.</summary>

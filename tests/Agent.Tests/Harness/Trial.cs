@@ -34,12 +34,13 @@ internal sealed class Trial
     /// <param name="collective">What to call.</param>
     /// <param name="size">The number of ranks.</param>
     /// <param name="bytes">About how long the whole vector is. By default it is short, and may be empty.</param>
-    public Trial(Random random, Collective collective, int size, int? bytes = null)
+    /// <param name="mayBeLocal">Whether a gatherv or scatterv may be one in which ranks know only their counts.</param>
+    public Trial(Random random, Collective collective, int size, int? bytes = null, bool mayBeLocal = true)
     {
         (this.collective, this.size, root) = (collective, size, random.Next(size));
         element = random.GetItems(Element.All.Where(each => bytes is not > 1 << 20 || each.Bytes == 8).ToArray(), 1)[0];
         inPlace = random.Next(2) == 0 && collective is not (Alltoallv or NeighborExchange);
-        localCounts = random.Next(2) == 0;
+        localCounts = random.Next(2) == 0 && mayBeLocal;
         if (collective is Allreduce or Reduce or Scan or Exscan or ReduceScatter or ReduceScatterv)
             reduction = random.GetItems(
                 element.IsFloat ? [.. Reductions[..7], Reduction.PremultipliedSum(1)] : Reductions, 1)[0];

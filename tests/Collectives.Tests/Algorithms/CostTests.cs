@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
 
@@ -20,6 +21,18 @@ public sealed class CostTests
         ("broadcast linear,reduce linear,allreduce one-shot", p => p - 1, p => p - 1),
         ("broadcast chain,reduce chain,scan chain,exscan chain", p => p - 1, p => p - 1),
         ("broadcast hierarchical-pipeline,reduce hierarchical-pipeline", p => p - 1, p => p - 1),
+        ("allgather nhr,reduce-scatter nhr,allgather bruck,reduce-scatter bruck", Log, Others),
+        ("allreduce nhr,allreduce bruck", p => 2 * Log(p), p => 2 * Others(p)),
+        ("scatter chain,gather chain,reduce-scatter pairwise,alltoall pairwise-xor", p => p - 1, Others),
+        ("allgather neighbor-exchange,reduce-scatter neighbor-exchange", p => p % 2 == 0 ? p / 2 : p - 1, Others),
+        ("allreduce neighbor-exchange", p => p % 2 == 0 ? p : 2 * (p - 1), p => 2 * Others(p)),
+        ("allgather double-ring,reduce-scatter double-ring", p => 2 * (p - 1), Others),
+        ("allreduce double-ring", p => 4 * (p - 1), p => 2 * Others(p)),
+        ("allreduce linear", p => 2 * (p - 1), p => 2 * (p - 1)),
+        ("allgather gather-broadcast,reduce-scatter reduce-then-scatter",
+            p => p - 1 + Log(p), p => Others(p) + Log(p)),
+        ("alltoall ring", p => p - 1, p => (p - 1) / 2.0),
+        ("scan doubling,broadcast circulant,reduce circulant", Log, Log),
     ];
 
     private static readonly (string Entries, Func<int, double> Rounds, Func<int, double> Vectors)[] PowersOfTwo =
@@ -39,6 +52,17 @@ public sealed class CostTests
             p => Log(p) + Log(p / 2), p => Others(p) + Log(p / 2)),
         ("allgather hierarchical-pipeline,reduce-scatter hierarchical-pipeline", p => p - 1, Others),
         ("allreduce hierarchical-pipeline", p => 2 * (p - 1), p => 2 * Others(p)),
+        ("reduce-scatter far-first-halving", Log, Others),
+        ("reduce-scatter recursive-doubling", Log, p => Log(p) - Others(p)),
+        ("reduce-scatter priority", p => p - 1, Others),
+        ("allreduce priority", p => p - 1 + Log(p), p => 2 * Others(p)),
+        ("allreduce nhr-hcf", p => 2 * Log(p), p => 2 * Others(p)),
+        ("allgather grid,reduce-scatter grid", p => 2 * Side(p), Others),
+        ("allreduce torus", p => 4 * Side(p), p => 2 * Others(p)),
+        ("allreduce grid", p => 4 * Side(p), p => 4 * Side(p) / Math.Sqrt(p)),
+        ("alltoall grid", p => 2 * Side(p), Side),
+        ("alltoall hypercube", Log, p => Log(p) / 2),
+        ("alltoall hierarchical", p => p / 2, p => Others(p / 2) + Others(2)),
     ];
 
     public static TheoryData<string, int, double, double> Formulas
@@ -67,8 +91,8 @@ public sealed class CostTests
     {
         Schedule[] schedules = Entries.Request(entry, Entries.Interleaved(ranks, 2), ranks * PerRank).BuildAll();
 
-        Assert.Equal(rounds, Time(schedules, _ => 1));
-        Assert.Equal(vectors, Time(schedules, count => count) / (ranks * PerRank), precision: 9);
+        Assert.Equal(rounds, schedules.Rounds());
+        Assert.Equal(vectors, schedules.Volume() / (ranks * PerRank), precision: 9);
     }
 
     [Theory, InlineData("allreduce recursive-doubling", 3), InlineData("allreduce halving-doubling", 6)]
@@ -76,7 +100,34 @@ public sealed class CostTests
     {
         Schedule[] schedules = Entries.Request(entry, RankLayout.Flat(15), 15 * PerRank).BuildAll();
 
-        Assert.Equal(roundsForEight + 2, Time(schedules, _ => 1));
+        Assert.Equal(roundsForEight + 2, schedules.Rounds());
+    }
+
+    [Theory]
+    [InlineData("broadcast binary-tree,reduce binary-tree,broadcast in-order-binary-tree,broadcast k-chain")]
+    [InlineData("reduce k-chain,reduce k-chain-short-first,reduce optimal-k-chain,reduce adaptive-chain")]
+    [InlineData("scatter binary-tree,gather binary-tree,scatter k-chain,gather k-chain,scatter chain")]
+    [InlineData("scatter in-order-binary-tree,gather in-order-binary-tree,allreduce binary-tree,allreduce linear")]
+    [InlineData("allgather bruck,reduce-scatter nhr,allreduce neighbor-exchange,allgather double-ring")]
+    [InlineData("allgather grid,allreduce torus,alltoall grid,alltoall hypercube,alltoall ring")]
+    [InlineData("broadcast circulant,reduce circulant,scan doubling,exscan 123-doubling,exscan one-doubling")]
+    public void The_planner_is_offered_what_the_schedules_cost(string entries)
+    {
+        foreach ((string entry, int ranks) in entries.Split(',').SelectMany(_ => (int[])[6, 12], (a, b) => (a, b)))
+        {
+            int whole = ranks * 96;
+            ScheduleRequest request = Entries.Request(entry, RankLayout.Flat(ranks), whole);
+            Offer[] offers = [.. request.Choice.Algorithm.Offers!(ranks)];
+            Assert.NotEmpty(offers);
+            foreach (Offer offer in offers)
+            {
+                Schedule[] schedules =
+                    (request with { Choice = request.Choice with { Parameters = offer.Parameters } }).BuildAll();
+                Assert.Equal(
+                    (entry, offer.Cost.Rounds, Math.Round(offer.Cost.Volume * whole)),
+                    (entry, schedules.Rounds(), schedules.Volume()));
+            }
+        }
     }
 
     [Fact]
@@ -89,36 +140,7 @@ public sealed class CostTests
 
     private static double Log(int ranks) => Math.Ceiling(Math.Log2(ranks));
 
+    private static double Side(int ranks) => Math.Sqrt(ranks) - 1;
+
     private static double Others(int ranks) => (ranks - 1.0) / ranks;
-
-    private static double Time(Schedule[] schedules, Func<long, double> messageCost)
-    {
-        Dictionary<(int, int), double> ends = [];
-
-        double Start(int rank, int index)
-        {
-            Schedule schedule = schedules[rank];
-            Step step = schedule.Steps[index];
-            IEnumerable<int> samePort = Enumerable.Range(0, index).Where(earlier =>
-                !step.IsLocal && !schedule.Steps[earlier].IsLocal && schedule.Steps[earlier].Receives == step.Receives);
-            return schedule.Dependencies[index].Select(dependency => dependency.Step).Concat(samePort.TakeLast(1))
-                .Select(earlier => End(rank, earlier)).DefaultIfEmpty().Max();
-        }
-
-        double End(int rank, int index)
-        {
-            Step step = schedules[rank].Steps[index];
-            int message = schedules[rank].MessageNumbers[index];
-            if (step.Receives)
-                return End(step.Peer, schedules[step.Peer].FindSend(rank, message));
-            if (ends.TryGetValue((rank, index), out double known))
-                return known;
-            return ends[(rank, index)] = step.IsLocal
-                ? Start(rank, index)
-                : Math.Max(Start(rank, index), Start(step.Peer, schedules[step.Peer].FindReceive(rank, message)))
-                    + messageCost(step.Count);
-        }
-
-        return schedules.SelectMany((schedule, rank) => schedule.Steps.Select((_, index) => End(rank, index))).Max();
-    }
 }

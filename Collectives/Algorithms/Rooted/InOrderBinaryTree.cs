@@ -1,0 +1,45 @@
+using Tutti.Collectives.Calls;
+
+namespace Tutti.Collectives.Algorithms.Rooted;
+
+/// <summary>A binary tree in which every subtree is a run of ranks with its highest on top.</summary>
+/// <remarks>
+/// As in Open MPI. A reduce keeps rank order; it forms at rank p-1, and takes one more hop to any other root. It costs
+/// at most (2⌊log p⌋ + 1)·(α + n·β). In the other collectives the root takes the top as one more child.
+/// </remarks>
+internal static class InOrderBinaryTree
+{
+    private static readonly Family Family =
+        new("in-order-binary-tree", "A binary tree of runs of ranks; for medium vectors that must keep rank order.");
+
+    public static IEnumerable<Algorithm> Entries =>
+    [
+        Family.Costing(ranks => Build(ranks).Under(0).BroadcastCost())
+            .For(Collective.Broadcast, (team, work) => Build(team.Size).Under(work.Root).Broadcast(team, work.Vector)),
+        Family.Costing(ranks => (Build(ranks).BroadcastCost() + (new Cost(1, 1) { Load = 0 })).Reducing())
+            .For(Collective.Reduce, (team, work) =>
+            {
+                Build(team.Size).Reduce(team, work.Vector);
+                RankOrder.Forward(team, team.Size - 1, work);
+            }) with { KeepsRankOrder = true },
+        .. Family.Costing(ranks => Build(ranks).Under(0).ScatterCost())
+            .FromScatter((team, work) => Build(team.Size).Under(work.Root).Scatter(team, rank => work.Blocks[rank])),
+    ];
+
+    private static Tree Build(int ranks)
+    {
+        int[] parents = new int[ranks];
+        void Hang(int first, int count, int parent)
+        {
+            if (count == 0)
+                return;
+            int top = first + count - 1, lower = count / 2;
+            parents[top] = parent;
+            Hang(first, lower, top);
+            Hang(first + lower, count - 1 - lower, top);
+        }
+
+        Hang(0, ranks, Tree.None);
+        return new Tree(parents);
+    }
+}

@@ -1,0 +1,55 @@
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Schedules;
+
+namespace Tutti.Collectives.Algorithms.Rooted;
+
+/// <summary>A linear gather in which the root calls on one rank at a time, which limits incast.</summary>
+/// <remarks>
+/// As in Open MPI. A rank answers the call with a short piece and then the rest, and the root calls on the next once
+/// the short piece is in. It costs about 2(p-1)·α + n(p-1)/p·β.
+/// </remarks>
+internal static class LinearSync
+{
+    private static readonly Parameter First = new("first", "The bytes in a rank's first piece.", 1024, 1, 1 << 30);
+
+    public static IEnumerable<Algorithm> Entries =>
+    [
+        new Family("linear-sync", "The root calls on each rank in turn; for large blocks and shallow switch buffers.")
+        {
+            Parameters = [First],
+        }.Costing(ranks => Cost.OfBlocks(ranks, 2 * (ranks - 1))).For(Collective.Gather, Gather),
+    ];
+
+    private static void Gather(Team team, Workspace work)
+    {
+        (Region Head, Region Tail) Pieces(int rank)
+        {
+            Region block = work.Blocks[rank];
+            long head = Math.Min(Math.Max(work.ValueOf(First) / work.ElementBytes, 1), block.Count);
+            return (block.Slice(0, head), block.Slice(head, block.Count - head));
+        }
+
+        // Nothing can hold an empty message back, so the call is one meaningless element.
+        Region call = team.Scratch(1);
+        if (team.Rank != work.Root)
+        {
+            (Region head, Region tail) = Pieces(team.Rank);
+            team.Receive(work.Root, head.Count > 0 ? call : Region.Empty);
+            team.Emit(new Step(StepKind.Send) { Peer = work.Root, Source = head, InTurn = true });
+            team.Send(work.Root, tail, paced: true);
+            return;
+        }
+
+        int[] callees = [.. Enumerable.Range(1, team.Size - 1).Select(team.Ahead)
+            .Where(rank => work.Blocks[rank].Count > 0)];
+        team.Emit(new Step(StepKind.Clear) { Target = callees is [] ? Region.Empty : call });
+        foreach (int rank in callees)
+        {
+            team.Emit(new Step(StepKind.Send) { Peer = rank, Source = call, InTurn = true });
+            team.Receive(rank, Pieces(rank).Head);
+        }
+
+        foreach (int rank in callees)
+            team.Receive(rank, Pieces(rank).Tail);
+    }
+}
