@@ -28,7 +28,7 @@ public sealed class CatalogueTests(SharedCluster cluster)
                 change.Parameters[parameter.Name] = Math.Min(parameter.Minimum + random.Next(1, 4), parameter.Maximum);
             await cluster.Admin.ReconfigureAsync(change, deadline: DateTime.UtcNow + SharedCluster.Patience);
 
-            foreach (int? bytes in (int?[])[null, drawsParameters ? 40_000 : 600_000])
+            foreach (int bytes in (int[])[300, drawsParameters ? 40_000 : 600_000])
             {
                 var trial = new Trial(random, (Collective)algorithm.Collective, size, bytes, algorithm.ServesLocalCounts);
                 CallResult[] results = await job.EachAsync(rank => trial.CheckAsync(job, rank));

@@ -19,7 +19,7 @@ public sealed class AlgorithmCommandTests : IDisposable
     [Fact]
     public async Task An_alias_shows_the_algorithm_that_it_stands_for() =>
         Assert.Matches(
-            @"^allreduce\s+hierarchical .*\s+\(also called ahc\)",
+            @"^allreduce\s+hierarchical .*\s+\(also called ahc;",
             await OutputOfAsync("algorithms allreduce --algorithm AHC"));
 
     [Fact]
