@@ -113,6 +113,10 @@ internal sealed class Story : IDisposable
             Fault.Mismatch when error.Field == "call" =>
                 error.Code == ErrorCode.Mismatch && blamed.Contains(culprit.Rank),
 
+            // A shoulder tap carries only a sum of counts, which narrows the fault to a stretch of the path.
+            Fault.Mismatch when error.Claims.Any(claim => claim.Value.EndsWith(" in all", StringComparison.Ordinal)) =>
+                error.Code == ErrorCode.Mismatch && error.Field == field && blamed.Contains(culprit.Rank),
+
             // Between just two ranks there is no majority.
             Fault.Mismatch or Fault.MessageMismatch => error.Code == ErrorCode.Mismatch && error.Field == field
                 && error.Claims.Any(claim => claim.Ranks.SequenceEqual([(uint)culprit.Rank]))
