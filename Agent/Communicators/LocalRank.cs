@@ -54,6 +54,9 @@ internal sealed class LocalRank
 
     public long Finished => Called - collectives.Count;
 
+    /// <summary>What it has finished since the last heartbeat.</summary>
+    public (long Calls, long Bytes) Unreported { get; set; }
+
     public Operation? Current => collectives.TryPeek(out Operation? operation) ? operation : null;
 
     public Execution? Running { get; private set; }
@@ -99,6 +102,12 @@ internal sealed class LocalRank
     public void Finish(Execution execution)
     {
         Operation operation = execution.Operation;
+        if (execution.Conference is null)
+        {
+            long bytes = Math.Max(operation.InputBytes(Number), operation.OutputBytes(Number));
+            Unreported = (Unreported.Calls + 1, Unreported.Bytes + bytes);
+        }
+
         if (operation.Kind != OperationKind.Collective)
         {
             if (communicator.Watch.DoomedFrom > 0)

@@ -21,6 +21,7 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
     {
         Communicators = { residents.Started.Select(resident => resident.News()).OfType<CommunicatorState>() },
         Links = { links.ReadLoads() },
+        Loads = { residents.Started.Select(each => Workload.Read(each.Communicator)).OfType<CommunicatorLoad>() },
     };
 
     public void Attached() => lobby.Attached();

@@ -60,7 +60,11 @@ internal static class ServerCommand
         await using ServerHost server = await ServerHost.StartAsync(options, logs, cancellation);
         Console.WriteLine($"Server listening on {Address.Format(server.Address)}");
         if (server.HttpAddress is { } rest)
+        {
             Console.WriteLine($"REST listening on {rest.GetLeftPart(UriPartial.Authority)}");
+            Console.WriteLine($"Web page at {rest}");
+        }
+
         await Task.Delay(Timeout.Infinite, cancellation);
     }
 }

@@ -30,7 +30,7 @@ internal sealed class ScheduleDrawing
     private ScheduleDrawing(RankLayout layout, double duration, bool inSeconds)
     {
         (this.layout, this.duration, this.inSeconds) = (layout, duration, inSeconds);
-        rowHeight = Math.Clamp(320 / layout.Order.Length, 16, 44);
+        rowHeight = Math.Clamp(360 / layout.Order.Length, 16, 56);
         bottom = Top + (rowHeight * layout.Order.Length);
     }
 

@@ -15,6 +15,7 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
     private readonly Listings listings = new(plane);
     private readonly CommunicatorAdmin communicators = new(plane);
     private readonly SettingsAdmin settings = new(plane);
+    private readonly NetworkAdmin network = new(plane);
 
     [Allow(Role.Viewer, Role.Tenant, Role.Agent)]
     public override Task<GetIdentityResponse> GetIdentity(GetIdentityRequest request, ServerCallContext context)
@@ -70,6 +71,18 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
                 ? plane.Communicators.Of(request.Tenant)
                 : [communicators.Pick(request.Tenant, request.Name, request.Generation)],
             request.Last));
+
+    [Allow(Role.Viewer, Role.Tenant)]
+    public override Task<DrawScheduleResponse> DrawSchedule(DrawScheduleRequest request, ServerCallContext context) =>
+        AnswerAsync(() => communicators.DrawAsync(request));
+
+    [Allow(Role.Viewer)]
+    public override Task<ListAlgorithmsResponse> ListAlgorithms(
+        ListAlgorithmsRequest request, ServerCallContext context) => Task.FromResult(AlgorithmListing.All());
+
+    [Allow(Role.Viewer)]
+    public override Task<GetNetworkResponse> GetNetwork(GetNetworkRequest request, ServerCallContext context) =>
+        AnswerAsync(network.GetAsync);
 
     [Allow(Role.Admin)]
     public override Task<ReconfigureResponse> Reconfigure(ReconfigureRequest request, ServerCallContext context) =>

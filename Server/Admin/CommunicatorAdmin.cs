@@ -71,6 +71,12 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
             : throw Refusal.Invalid("A call's size must be below 2^63 bytes.");
     }
 
+    public Task<DrawScheduleResponse> DrawAsync(DrawScheduleRequest request)
+    {
+        Communicator communicator = Pick(request.Tenant, request.Name, request.Generation);
+        return SchedulePicture.DrawAsync(plane.Settings.Basis, communicator.Record, communicator.Current.Plan, request);
+    }
+
     public async Task<ReconfigureResponse> ReconfigureAsync(ReconfigureRequest request, CancellationToken cancellation)
     {
         Communicator communicator = Pick(request.Tenant, request.Name, request.Generation);

@@ -1,4 +1,5 @@
 using System.Threading.Channels;
+using Tutti.Server.Traffic;
 using Tutti.V1;
 
 namespace Tutti.Server.Agents;
@@ -17,6 +18,8 @@ internal sealed class AgentSession(Register registration, TimeProvider time)
     public Peer Peer { get; } = registration.Agent;
 
     public IDictionary<string, string> Labels { get; } = registration.Labels;
+
+    public RecentTraffic Traffic { get; } = new(time);
 
     public ChannelReader<AttachResponse> Orders => orders.Reader;
 

@@ -1,6 +1,7 @@
 using Tutti.Server.Agents;
 using Tutti.Server.Control;
 using Tutti.Server.State;
+using Tutti.Server.Traffic;
 using Tutti.V1;
 
 namespace Tutti.Server.Communicators;
@@ -121,7 +122,13 @@ internal sealed class Communicator
         Failure = Record.Failure,
         Started = Record.Started,
         Ended = Record.Ended,
+        OperationsPerSecond = Busiest(traffic => traffic.OperationsPerSecond(Generation)),
+        BytesPerSecond = Busiest(traffic => traffic.BytesPerSecond(Generation)),
     };
+
+    private double Busiest(Func<RecentTraffic, double> rate) => HasEnded
+        ? 0
+        : Holders.Max(member => agents.Find(member.Agent) is { } session ? rate(session.Traffic) : (double?)null) ?? 0;
 
     private Stall? EarliestStall() => Holders
         .Where(member => loop.Now - member.StallReported < StallLifetime)

@@ -131,6 +131,7 @@ internal sealed class ControlPlane : IAsyncDisposable
             case Report.Heartbeat:
                 foreach (CommunicatorState state in report.Heartbeat.Communicators)
                     Observe(session, state);
+                session.Traffic.Observe(report.Heartbeat);
                 Adaptation.Observe(session, report.Heartbeat.Links);
                 session.Send(new AttachResponse { HeartbeatAck = new HeartbeatAck() });
                 break;

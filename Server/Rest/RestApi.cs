@@ -8,6 +8,7 @@ using Microsoft.Extensions.DependencyInjection;
 using Microsoft.OpenApi.Models;
 using Tutti.Protos.Security;
 using Tutti.Protos.Serving;
+using Tutti.Server.Web;
 
 namespace Tutti.Server.Rest;
 
@@ -56,6 +57,7 @@ internal static class RestApi
                 Code.Unimplemented,
                 $"The API has no such route, or not with this method. {Description} lists them all.")));
         app.MapSwagger("/openapi/{documentName}.json").WithMetadata(AllowAttribute.AnyToken);
+        app.MapWebPage();
     }
 
     private static Task RefuseAsync(HttpContext context, int httpStatus, Code code, string message)

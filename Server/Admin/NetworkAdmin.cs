@@ -1,0 +1,36 @@
+using Tutti.Collectives.Topologies;
+using Tutti.Server.Agents;
+using Tutti.Server.Control;
+using Tutti.Server.Planning;
+using Tutti.Server.Traffic;
+using Tutti.V1;
+
+namespace Tutti.Server.Admin;
+
+/// <summary>Shows operators the network and its load.</summary>
+internal sealed class NetworkAdmin(ControlPlane plane)
+{
+    // Pages ask every few seconds, and the map changes only with the agents or the basis.
+    private (PlanBasis Basis, AgentSession[] Agents, Task<NetworkMap> Map)? latest;
+
+    public Task<GetNetworkResponse> GetAsync()
+    {
+        PlanBasis basis = plane.Settings.Basis;
+        AgentSession[] agents = [.. plane.Agents.All.Where(agent => agent.IsAttached)];
+        if (agents.Length == 0 && basis.Topology is null)
+            return Task.FromResult(new GetNetworkResponse { Source = Fabric.Labels });
+
+        if (latest is not { } known || known.Basis != basis || !known.Agents.SequenceEqual(agents))
+        {
+            latest = (basis, agents, Task.Run(() => new NetworkMap(
+                agents.Select(agent => PlanBasis.SiteOf(agent.Peer, agent.Labels)),
+                basis.Topology,
+                basis.Measurements.Select(PlanBasis.AsPair))));
+        }
+
+        Task<NetworkMap> map = latest.Value.Map;
+        (string, string, double)[] flows =
+            [.. agents.SelectMany(agent => agent.Traffic.ToPeers.Select(to => (agent.Peer.Name, to.Key, to.Value)))];
+        return Task.Run(async () => (await map).Describe(flows));
+    }
+}
