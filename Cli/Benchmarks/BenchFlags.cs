@@ -129,7 +129,7 @@ internal static class BenchFlags
             ShowsTimestamps = Given(Timestamps)?.Flag() ?? false,
             ShowsMemory = Given(Memory)?.Flag() ?? false,
             ShowsCpuTime = Given(CpuTime)?.Flag() ?? false,
-            JsonFile = ReadFile(Given(JsonFile)),
+            JsonFile = Given(JsonFile)?.WritablePath(),
             Timeout = Given(Timeout)?.Integer(0, (int)TimeSpan.SecondsPerDay) is > 0 and var seconds
                 ? TimeSpan.FromSeconds(seconds)
                 : null,
@@ -200,12 +200,6 @@ internal static class BenchFlags
             ? all
             : [given?.OneOf(all.Select(reduction => (reduction.Name, reduction))) ?? Reduction.Sum];
     }
-
-    private static string? ReadFile(GivenText? given) =>
-        given is null || (given.Text != "" && new FileInfo(given.Text) is { Directory.Exists: true } file
-            && !Directory.Exists(file.FullName))
-            ? given?.Text
-            : throw given.Refuse("cannot be written. Name a file in a folder that exists.");
 
     private static string? ReadAlgorithm(GivenText? given, Workload workload) =>
         given?.As(name => workload.Kind is { } collective

@@ -61,5 +61,11 @@ internal sealed record GivenText(string Text, string Source)
             ? (key, this with { Text = value })
             : throw Refuse("is not of the form KEY=VALUE.");
 
+    /// <summary>Checked before long work, so that the work is not lost.</summary>
+    public string WritablePath() =>
+        Text != "" && new FileInfo(Text) is { Directory.Exists: true } file && !Directory.Exists(file.FullName)
+            ? Text
+            : throw Refuse("cannot be written. Name a file in a folder that exists.");
+
     public CommandException Refuse(string why) => CommandException.BadUsage($"{Source}: {Names.Quote(Text)} {why}");
 }

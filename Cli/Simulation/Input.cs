@@ -30,16 +30,19 @@ internal static class Input
     /// <summary>Writes the file that a flag names, if it is given.</summary>
     public static void Write(this ParseResult parsed, Option<string> flag, Func<string> text)
     {
-        if (parsed.GetValue(flag) is not { } path)
-            return;
-        string content = text();
+        if (parsed.GetValue(flag) is { } path)
+            Write(flag.Name, path, text());
+    }
+
+    public static void Write(string flag, string path, string text)
+    {
         try
         {
-            System.IO.File.WriteAllText(path, content);
+            System.IO.File.WriteAllText(path, text);
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
-            throw CommandException.BadUsage($"{flag.Name}: cannot write '{path}'. {error.Message}");
+            throw CommandException.BadUsage($"{flag}: cannot write '{path}'. {error.Message}");
         }
     }
 

@@ -19,6 +19,9 @@ internal sealed record Policy(ImmutableArray<Rule> Rules, AdaptationSettings Ada
 /// <param name="Title">How reasons refer to it, such as "rule 'large' (line 4)".</param>
 internal sealed record Rule(string Title)
 {
+    /// <summary>What its file calls it, if anything.</summary>
+    public string? Name { get; init; }
+
     /// <summary>Patterns with * and ?, of which one must match. Empty: any communicator.</summary>
     public IReadOnlyList<string> Communicators { get; init; } = [];
 

@@ -30,9 +30,10 @@ internal static class PolicyFile
         Fields fields = node.Fields(
             "name", "communicator", "collective", "minRanks", "maxRanks", "minSize", "maxSize",
             "force", "parameters", "segment", "forbid", "transport");
-        string name = fields["name"]?.Text() is { } text ? Names.Quote(text) : $"{index + 1}";
-        var rule = new Rule($"policy rule {name} (line {node.Line})")
+        string? name = fields["name"]?.Text();
+        var rule = new Rule($"policy rule {(name is null ? index + 1 : Names.Quote(name))} (line {node.Line})")
         {
+            Name = name,
             Communicators = Texts(fields["communicator"]),
             Collectives =
                 [.. (fields["collective"]?.Items ?? []).Select(item => item.As(ParseCollective)).OfType<Collective>()],

@@ -4,7 +4,7 @@ using Tutti.Collectives.Calls;
 namespace Tutti.Collectives.Algorithms.Relayed;
 
 /// <summary>The catalogue's entries for networks in which ranks pass data on for each other.</summary>
-/// <remarks>Bhatt, Pucci, Ranade and Rosenberg, "Scattering and Gathering Messages in Networks of Processors".</remarks>
+/// <remarks>Bhatt et al., "Scattering and Gathering Messages in Networks of Processors".</remarks>
 internal static class RelayedGathers
 {
     private static readonly ImmutableArray<Parameter> Chunking = [Conveyor.Chunk, Conveyor.Window];

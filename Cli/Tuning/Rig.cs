@@ -1,0 +1,162 @@
+using System.Diagnostics;
+using Google.Protobuf.WellKnownTypes;
+using Grpc.Core;
+using Grpc.Net.Client;
+using Tutti.Cli.Hosting;
+using Tutti.Cli.Operating;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Tuning;
+using Tutti.Protos.Security;
+using Tutti.Sdk.Sessions;
+using Tutti.V1;
+using Calls = Tutti.Collectives.Calls;
+
+namespace Tutti.Cli.Tuning;
+
+/// <summary>A communicator whose ranks this process plays. Their buffers stay in the agents.</summary>
+internal sealed class Rig(AdminSession admin, Credentials credentials, Transport transport) : IAsyncDisposable
+{
+    private const int MostCallsInBatch = 200;
+    private const ulong Input = 1, Output = 2;
+
+    private static readonly TimeSpan JoinLimit = TimeSpan.FromSeconds(30);
+    private static readonly TimeSpan LeaveLimit = TimeSpan.FromSeconds(2);
+
+    // Agents end a call after ten minutes, so only a frozen one is silent for longer.
+    private static readonly TimeSpan SilenceLimit = TimeSpan.FromMinutes(11);
+
+    private readonly List<Seat> ranks = [];
+    private ulong generation;
+
+    private CancellationToken Cancellation => admin.Call.CancellationToken;
+
+    public async Task JoinAsync(IEnumerable<Peer> agentOfRank, long mostBytes)
+    {
+        foreach (Peer agent in agentOfRank)
+        {
+            GrpcChannel channel = credentials.Open(new Uri(agent.Address));
+            ranks.Add(new(agent, channel, new RankService.RankServiceClient(channel).Session()));
+        }
+
+        var join = new Join { Name = Job.NewName("tune"), Size = (uint)ranks.Count, Timeout = JoinLimit.ToDuration() };
+        SessionResponse joined = await AskAsync(
+            rank =>
+            [
+                .. new[] { Input, Output }.Select(handle =>
+                    new SessionRequest { Allocate = new() { Handle = handle, Bytes = (ulong)mostBytes } }),
+                new() { Join = new(join) { Rank = (uint)rank } },
+            ],
+            2 * JoinLimit);
+        generation = joined.Joined.Generation;
+    }
+
+    /// <summary>Seconds for one call, in a batch of calls that follow each other without a pause.</summary>
+    public async Task<double> TimeAsync(AlgorithmChoice choice, long bytes)
+    {
+        Calls.Collective collective = choice.Algorithm.Collective;
+        var request = new ReconfigureRequest
+        {
+            Generation = generation,
+            Collective = collective.Name,
+            Algorithm = choice.Algorithm.Name,
+            Parameters = { choice.Parameters },
+            SegmentBytes = (uint)choice.SegmentBytes,
+            Transport = transport,
+        };
+        await admin.Client.ReconfigureAsync(request, admin.Call.WithDeadline(DateTime.UtcNow + (2 * JoinLimit)));
+
+        var call = new Call
+        {
+            Collective = (Collective)collective,
+            Type = DataType.Float32,
+            Count = (ulong)(bytes / sizeof(float) / (collective.HasBlocks ? ranks.Count : 1)),
+            Reduction = collective.Reduces ? Reduction.Sum : Reduction.Unspecified,
+            Input = new() { Handle = Input },
+            Output = new() { Handle = Output },
+        };
+
+        // The first call builds the schedule, which only a long call hides.
+        double first = await TimeBatchAsync(call, 1);
+        if (first > 3 * Tournament.BatchSeconds)
+            return first;
+        int Fitting(double each) => (int)Math.Clamp(Tournament.BatchSeconds / each, 2, MostCallsInBatch);
+        double rough = await TimeBatchAsync(call, Fitting(first));
+        return Fitting(rough) > 2 * Fitting(first) ? await TimeBatchAsync(call, Fitting(rough)) : rough;
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await ((Task)Task.WhenAll(ranks.Select(async rank =>
+        {
+            await rank.Stream.RequestStream.CompleteAsync();
+            while (await rank.Stream.ResponseStream.MoveNext(CancellationToken.None))
+            {
+            }
+        })).WaitAsync(LeaveLimit)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        foreach ((_, GrpcChannel channel, var stream) in ranks)
+        {
+            stream.Dispose();
+            channel.Dispose();
+        }
+    }
+
+    private async Task<double> TimeBatchAsync(Call call, int calls)
+    {
+        SessionRequest[] batch = [.. Enumerable.Repeat(new SessionRequest { Call = call }, calls)];
+        long start = Stopwatch.GetTimestamp();
+        await AskAsync(_ => batch, SilenceLimit);
+        return Stopwatch.GetElapsedTime(start).TotalSeconds / calls;
+    }
+
+    /// <summary>Gives the last answer of the rank that ends last, or throws the first failure.</summary>
+    private async Task<SessionResponse> AskAsync(Func<int, SessionRequest[]> requestsOf, TimeSpan limit)
+    {
+        SessionResponse? last = null;
+        await foreach (Task<SessionResponse> ended in Task.WhenEach(
+            ranks.Select((_, rank) => AskAsync(rank, requestsOf(rank), limit))))
+        {
+            last = await ended;
+        }
+
+        return last!;
+    }
+
+    private async Task<SessionResponse> AskAsync(int rank, SessionRequest[] requests, TimeSpan limit)
+    {
+        (Peer agent, _, var stream) = ranks[rank];
+        try
+        {
+            return await ConverseAsync().WaitAsync(limit, Cancellation);
+        }
+        catch (Exception error) when (error is RpcException or TimeoutException)
+        {
+            string cause = error is TimeoutException ? "it does not answer" : Dialling.Explain(error);
+            throw CommandException.Failed(Screen.Clean(
+                $"Cannot run a rank on agent '{agent.Name}' at {agent.Address}: {cause.TrimEnd('.')}. " +
+                "Tune from a host that reaches every agent, or choose others with --agents."));
+        }
+
+        async Task<SessionResponse> ConverseAsync()
+        {
+            foreach ((int index, SessionRequest request) in requests.Index())
+            {
+                stream.RequestStream.WriteOptions = new(index < requests.Length - 1 ? WriteFlags.BufferHint : default);
+                await stream.RequestStream.WriteAsync(request, CancellationToken.None);
+            }
+
+            foreach (SessionRequest _ in requests)
+            {
+                if (!await stream.ResponseStream.MoveNext(CancellationToken.None))
+                    throw new RpcException(new Status(StatusCode.Unavailable, "it ended the session"));
+                if (stream.ResponseStream.Current.Error is { } error)
+                    throw CommandException.Failed(Screen.Clean(error.Message));
+            }
+
+            return stream.ResponseStream.Current;
+        }
+    }
+
+    private sealed record Seat(
+        Peer Agent, GrpcChannel Channel, AsyncDuplexStreamingCall<SessionRequest, SessionResponse> Stream);
+}

@@ -1,0 +1,61 @@
+using System.IO.Enumeration;
+using System.Text;
+using Tutti.Cli.Operating;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Planning;
+using Tutti.Collectives.Policies;
+using Tutti.Collectives.Topologies;
+using Tutti.Collectives.Tuning;
+using Tutti.Server.Planning;
+using Tutti.V1;
+using Calls = Tutti.Collectives.Calls;
+
+namespace Tutti.Cli.Tuning;
+
+/// <summary>The agents to tune on, and what the server plans by.</summary>
+internal sealed record Site(Peer[] Agents, NetworkModel Network, Policy Policy)
+{
+    public static async Task<Site> ReadAsync(AdminSession session, GivenText? patterns)
+    {
+        async Task<byte[]?> FileAsync(string kind) =>
+            (await session.Client.GetConfigAsync(new() { Kind = kind }, session.Call)).Text is { Length: > 0 } text
+                ? Encoding.UTF8.GetBytes(text)
+                : null;
+
+        List<AgentInfo> agents = await AdminSession.ListAsync<AgentInfo>(async token =>
+        {
+            ListAgentsResponse page = await session.Client.ListAgentsAsync(new() { PageToken = token }, session.Call);
+            return (page.Agents.Where(each => each.Attached), page.NextPageToken);
+        });
+        List<PathMeasurement> paths = await AdminSession.ListAsync<PathMeasurement>(async token =>
+        {
+            ListMeasurementsResponse page =
+                await session.Client.ListMeasurementsAsync(new() { PageToken = token }, session.Call);
+            return (page.Measurements, page.NextPageToken);
+        });
+        if (agents is [])
+            throw CommandException.Failed("The server has no agents. Start some with `tutti agent`.");
+
+        Peer[] chosen = [.. agents.Select(each => each.Agent).Where(agent => (patterns?.Text ?? "*").Split(',')
+            .Any(pattern => FileSystemName.MatchesSimpleExpression(pattern.Trim(), agent.Name)))];
+        return new Site(
+            chosen is [] ? throw patterns!.Refuse("matches no agent. `tutti status` lists them.") : chosen,
+            new NetworkModel(
+                agents.Select(each => PlanBasis.SiteOf(each.Agent, each.Labels)),
+                await FileAsync("topology") is { } topology ? TopologyFile.Parse(topology) : null,
+                paths.Select(PlanBasis.AsPair)),
+            await FileAsync("policy") is { } policy ? PolicyFile.Parse(policy) : Policy.Default);
+    }
+
+    /// <summary>As <c>tutti run</c> places ranks: on the first agents, and in blocks if those are too few.</summary>
+    public IEnumerable<Peer> Place(int ranks) =>
+        Enumerable.Range(0, ranks).Select(rank => Agents[rank * Math.Min(Agents.Length, ranks) / ranks]);
+
+    /// <summary>Under the operator's own rules: an earlier tuning must not limit this one.</summary>
+    public Course CourseOf(Calls.Collective collective, int ranks) => new(
+        new PlanRequest("", Network.Among(Place(ranks).Select(agent => agent.Name)))
+        {
+            Policy = Policy with { Rules = Policy.Rules.RemoveAll(rule => rule.Name == TunedRules.Name) },
+        },
+        collective);
+}
