@@ -49,6 +49,8 @@ internal static class BenchFlags
         CpuTime = Flag(
             "--report_cputime", "-C", "0|1", "Show the CPU time of the ranks' processes in place of the time."),
         Sizes = Flag("--sizes", null, "LIST", "These sizes, such as 1K,64K,1M, in place of -b -e -i -f."),
+        Shares = Flag("--shares", null, "LIST", "The blocks of a v-variant, in proportion. Default: 1,2,3 and so on."),
+        LocalCounts = Flag("--local-counts", null, "0|1", "Only the root of gatherv or scatterv knows all counts."),
         Batches = Flag("--batches", null, "N", "Time the iterations N times, and show the median. Default: 1."),
         WarmUpTime = Flag(
             "--warmup-time",
@@ -113,6 +115,8 @@ internal static class BenchFlags
             Types = ReadTypes(Given(Type)),
             Reductions = workload.Reduces ? reductions : [Reduction.None],
             Roots = workload.HasRoot ? roots : [-1],
+            Shares = Given(Shares) is { } shares ? ReadShares(shares, ranks) : [.. Enumerable.Range(1, ranks)],
+            CountsAreLocal = Given(LocalCounts)?.Flag() ?? false,
             Iterations = count,
             WarmUps = Given(WarmUps)?.Integer(0, Many) ?? 1,
             WarmUpTime = Given(WarmUpTime)?.Duration(least: TimeSpan.Zero)
@@ -180,6 +184,12 @@ internal static class BenchFlags
 
         return sizes;
     }
+
+    private static int[] ReadShares(GivenText given, int ranks) =>
+        Array.ConvertAll(given.Text.Split(','), text => (given with { Text = text }).Integer(0, Many)) is var shares
+        && shares.Length == ranks && shares.Max() > 0
+            ? shares
+            : throw given.Refuse($"must have a number for each of the {ranks} ranks, and not only zeros.");
 
     private static DataType[] ReadTypes(GivenText? given)
     {

@@ -25,6 +25,12 @@ internal sealed record BenchOptions
 
     public required IReadOnlyList<int> Roots { get; init; }
 
+    /// <summary>For each rank, the length of its block in a v-variant, relative to the others.</summary>
+    public required IReadOnlyList<int> Shares { get; init; }
+
+    /// <summary>Whether only the root of a gatherv or scatterv knows all counts.</summary>
+    public bool CountsAreLocal { get; init; }
+
     /// <summary>Null: as many as fill <see cref="Timekeeper.BatchTime"/>.</summary>
     public int? Iterations { get; init; }
 

@@ -97,6 +97,7 @@ internal sealed class Buffers<T> : Buffers
     private Func<Task> Bind(Layout layout, Sdk.Reduction reduction, TuttiBuffer<T> send, TuttiBuffer<T> receive)
     {
         (int root, long[] counts) = (layout.Root, layout.Counts);
+        long[]? known = ranks.Rank == root ? counts : null;
         return options.Workload.Kind switch
         {
             Collective.AllReduce => () => ranks.AllReduceAsync(send, receive, reduction),
@@ -111,6 +112,9 @@ internal sealed class Buffers<T> : Buffers
             Collective.Scan => () => ranks.ScanAsync(send, receive, reduction),
             Collective.ExScan => () => ranks.ExScanAsync(send, receive, reduction),
             Collective.AllGatherV => () => ranks.AllGatherVAsync(send, receive, counts),
+            Collective.GatherV when options.CountsAreLocal => () => ranks.GatherVLocalAsync(send, receive, known, root),
+            Collective.ScatterV when options.CountsAreLocal =>
+                () => ranks.ScatterVLocalAsync(send, receive, known, root),
             Collective.GatherV => () => ranks.GatherVAsync(send, receive, counts, root),
             Collective.ScatterV => () => ranks.ScatterVAsync(send, receive, counts, root),
             Collective.AllToAllV => () => ranks.AllToAllVAsync(send, counts, receive, counts),

@@ -18,7 +18,7 @@ internal sealed class Layout
     private readonly int ranks;
     private readonly long[] blocks;
 
-    public Layout(Workload workload, long bytes, int width, int rank, int ranks, int root)
+    public Layout(Workload workload, long bytes, int width, int rank, int ranks, int root, IReadOnlyList<int> shares)
     {
         (this.workload, this.rank, this.ranks, Root) = (workload, rank, ranks, root);
         Count = bytes / width / (workload.HasBlocks ? ranks : 1);
@@ -26,8 +26,10 @@ internal sealed class Layout
             Count -= Count % (BlockAlignment / width);
         Total = Count * (workload.HasBlocks ? ranks : 1);
 
-        // Uneven blocks grow with the rank, as 1 : 2 : 3 and so on.
-        long Start(int block) => (long)((Int128)Total * block * (block + 1) / ((long)ranks * (ranks + 1)));
+        long[] sharesBefore = new long[ranks + 1];
+        for (int block = 0; block < ranks; block++)
+            sharesBefore[block + 1] = sharesBefore[block] + shares[block];
+        long Start(int block) => (long)((Int128)Total * sharesBefore[block] / sharesBefore[ranks]);
         long Length(int block) => workload.IsIrregular ? Start(block + 1) - Start(block) : Count;
         blocks = [.. Enumerable.Range(0, ranks).Select(Length)];
         Counts = workload.Regular == Collective.AllToAll

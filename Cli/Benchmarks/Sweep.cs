@@ -83,7 +83,7 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
     }
 
     private Layout LayOut(long size, DataType type, int root) =>
-        new(options.Workload, size, type.Size, ranks.Rank, ranks.Size, root);
+        new(options.Workload, size, type.Size, ranks.Rank, ranks.Size, root, options.Shares);
 
     private async Task<Row> MeasureAsync(Buffers buffers, DataType type, Reduction reduction, int root, long size)
     {

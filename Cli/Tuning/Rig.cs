@@ -6,11 +6,12 @@ using Tutti.Cli.Hosting;
 using Tutti.Cli.Operating;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
 using Tutti.Collectives.Tuning;
 using Tutti.Protos.Security;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
-using Calls = Tutti.Collectives.Calls;
+using Collective = Tutti.Collectives.Calls.Collective;
 
 namespace Tutti.Cli.Tuning;
 
@@ -54,7 +55,7 @@ internal sealed class Rig(AdminSession admin, Credentials credentials, Transport
     /// <summary>Seconds for one call, in a batch of calls that follow each other without a pause.</summary>
     public async Task<double> TimeAsync(AlgorithmChoice choice, long bytes)
     {
-        Calls.Collective collective = choice.Algorithm.Collective;
+        Collective collective = choice.Algorithm.Collective;
         var request = new ReconfigureRequest
         {
             Generation = generation,
@@ -68,7 +69,7 @@ internal sealed class Rig(AdminSession admin, Credentials credentials, Transport
 
         var call = new Call
         {
-            Collective = (Collective)collective,
+            Collective = (V1.Collective)collective,
             Type = DataType.Float32,
             Count = (ulong)(bytes / sizeof(float) / (collective.HasBlocks ? ranks.Count : 1)),
             Reduction = collective.Reduces ? Reduction.Sum : Reduction.Unspecified,

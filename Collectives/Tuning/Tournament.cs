@@ -45,7 +45,8 @@ internal sealed class Tournament(Course course, Func<AlgorithmChoice, long, Task
         await RoundAsync([.. Leaders().Take(VariedAlgorithms).SelectMany(each => Variants(each.Choice, bytes))], 0);
 
         // Finalists take turns, so that a slow spell falls on all. A long call varies too little to need laps.
-        for (int lap = 0; lap < FinalLaps && lap * Median(Leaders().First().Laps) < RoundSeconds / Finalists; lap++)
+        int finalLaps = (int)Math.Min(RoundSeconds / Finalists / Median(Leaders().First().Laps), FinalLaps);
+        for (int lap = 0; lap < finalLaps; lap++)
         {
             foreach ((AlgorithmChoice choice, List<double> laps) in Leaders().Take(Finalists).ToList())
                 laps.Add(await stopwatch(choice, bytes));

@@ -8,7 +8,7 @@ public sealed class TuneTests(Cluster cluster) : IClassFixture<Cluster>
     [Fact]
     public async Task The_written_policy_keeps_the_operators_rules_and_steers_a_job()
     {
-        await File.WriteAllTextAsync(cluster.Sandbox.PathOf("own.yaml"), "version: 1\nrules: [{forbid: dissemination}]");
+        File.WriteAllText(cluster.Sandbox.PathOf("own.yaml"), "version: 1\nrules: [{forbid: dissemination}]");
         await cluster.OperateAsync("apply policy own.yaml");
 
         JsonNode report = JsonNode.Parse(await cluster.OperateAsync("tune barrier --ranks 3 --sizes 1K --json"))!;
@@ -25,7 +25,8 @@ public sealed class TuneTests(Cluster cluster) : IClassFixture<Cluster>
 
     [Theory]
     [InlineData("tune alreduce", "Did you mean 'allreduce'?"), InlineData("tune gatherv", "each call's counts")]
-    [InlineData("tune --agents nobody*", "matches no agent"), InlineData("tune --out absent/p.yaml", "cannot be written")]
-    public async Task Bad_input_is_refused_before_any_measuring(string words, string why) =>
-        Assert.Contains(why, (await cluster.Sandbox.RunAsync($"{words} --server {cluster.Server}")).AssertStatus(2).Errors);
+    [InlineData("tune --agents nobody*", "matches no agent")]
+    [InlineData("tune --out absent/p.yaml", "cannot be written")]
+    public async Task Bad_input_is_refused_before_any_measuring(string words, string why) => Assert.Contains(
+        why, (await cluster.Sandbox.RunAsync($"{words} --server {cluster.Server}")).AssertStatus(2).Errors);
 }
