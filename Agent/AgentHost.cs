@@ -10,6 +10,7 @@ using Tutti.Agent.Links;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Polling;
+using Tutti.Agent.Relaying;
 using Tutti.Agent.Sessions;
 using Tutti.Agent.Telemetry;
 using Tutti.V1;
@@ -145,8 +146,9 @@ internal sealed class AgentHost : IAsyncDisposable
             await OpenHttpAsync(options.Http, options, cancellation);
 
         var lanePort = new IPEndPoint(listen.Address, options.DirectPort);
-        var grpc = new GrpcServer(listen, () => peers!, () => new RankEndpoint(Reception, settings.Log), Readiness,
-            guard, inline: Environment.GetEnvironmentVariable(InlineCompletions) == "1");
+        var grpc = new GrpcServer(
+            listen, () => peers!, () => new RankEndpoint(Reception, settings.Log), new RelayEndpoint(Links, settings),
+            Readiness, guard, inline: Environment.GetEnvironmentVariable(InlineCompletions) == "1");
         teardown.Push(grpc.DisposeAsync);
         try
         {

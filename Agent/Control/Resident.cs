@@ -4,6 +4,7 @@ using Tutti.Agent.Frames;
 using Tutti.Agent.Links;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Relaying;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Tenants;
 using Tutti.Protos.Security;
@@ -23,10 +24,14 @@ internal sealed class Resident : IFabric
     /// <summary>With more agents, data links open in advance only to neighbours in the plan's order.</summary>
     private const int MostFullyLinked = 32;
 
+    /// <summary>A relay's neighbours know better who is at fault, so a relayed link's loss waits for them.</summary>
+    private static readonly TimeSpan Hearsay = TimeSpan.FromSeconds(2);
+
     private readonly Residents home;
     private readonly Roster roster;
     private readonly Dictionary<ulong, int> agentOf;
     private readonly PeerLink?[] links;
+    private readonly Way[] ways;
     private CommunicatorState? lastNews;
 
     public Resident(Residents home, Roster roster, Revision first)
@@ -35,6 +40,7 @@ internal sealed class Resident : IFabric
         this.roster = roster;
         agentOf = roster.Peers.ToDictionary(agent => roster.Agent(agent).Incarnation);
         links = new PeerLink?[roster.Agents];
+        ways = Way.ToAgents(roster, first.Plan.Layout.Reach);
         Tenant = home.Tenants[Identity.TenantOrDefault(roster.Membership.Tenant)];
         Communicator = new Communicator(roster, first, this);
         home.Tenants.Enter(Tenant, agentOf.Keys);
@@ -58,7 +64,7 @@ internal sealed class Resident : IFabric
         lock (Communicator.Gate)
         {
             foreach (int agent in roster.Peers)
-                links[agent] = home.Links.Acquire(roster.Agent(agent), Lost);
+                links[agent] = home.Links.Acquire(ways[agent], Lost);
         }
     }
 
@@ -79,8 +85,8 @@ internal sealed class Resident : IFabric
         {
             try
             {
-                await links[agent]!.OpenAsync(
-                    roster.Agents <= MostFullyLinked || neighbours.Contains(agent) ? revision.Transport : null);
+                bool opensNow = roster.Agents <= MostFullyLinked || neighbours.Contains(agent) || ways[agent].IsRelayed;
+                await links[agent]!.OpenAsync(opensNow ? revision.Transport : null);
             }
             catch (IOException error) when (!IsStarted)
             {
@@ -135,7 +141,16 @@ internal sealed class Resident : IFabric
     private void Lost(PeerLink link, string cause)
     {
         // A link that never opened makes this agent refuse the communicator, with a better error.
-        if (link.WasOpen)
+        if (link is { WasOpen: true, Way.IsRelayed: true })
+            _ = LoseLaterAsync(link, cause);
+        else if (link.WasOpen)
             Communicator.LoseAgent(agentOf[link.Peer.Incarnation], cause);
+    }
+
+    private async Task LoseLaterAsync(PeerLink link, string cause)
+    {
+        await Task.Delay(Hearsay);
+        string relays = Roster.Some(link.Way.Hops[..^1].Select(relay => $"'{relay.Name}'"), ", ");
+        Communicator.LoseAgent(agentOf[link.Peer.Incarnation], $"(relayed by {relays}) {cause}");
     }
 }

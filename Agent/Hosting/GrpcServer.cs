@@ -12,6 +12,7 @@ using Microsoft.Extensions.Hosting;
 using Tutti.Agent.Health;
 using Tutti.Agent.Links;
 using Tutti.Agent.Probing;
+using Tutti.Agent.Relaying;
 using Tutti.Agent.Sessions;
 using Tutti.Protos.Security;
 
@@ -29,8 +30,8 @@ internal sealed class GrpcServer : IAsyncDisposable
     private ListenOptions? port;
 
     public GrpcServer(
-        IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, Readiness readiness, Guard guard,
-        bool inline)
+        IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, RelayEndpoint relay,
+        Readiness readiness, Guard guard, bool inline)
     {
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
             new() { ContentRootPath = AppContext.BaseDirectory });
@@ -60,6 +61,7 @@ internal sealed class GrpcServer : IAsyncDisposable
             .AddSingleton<IMemoryPoolFactory<byte>, LargeBlockPool>()
             .AddSingleton(_ => peers())
             .AddSingleton(_ => ranks())
+            .AddSingleton(relay)
             .AddSingleton<IServiceMethodProvider<PeerEndpoint>, Methods>()
             .AddSingleton<IServiceMethodProvider<RankEndpoint>, Methods>()
             .AddStandardServices(readiness)
@@ -72,6 +74,7 @@ internal sealed class GrpcServer : IAsyncDisposable
         app.MapGrpcService<PeerEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));
         app.MapGrpcService<RankEndpoint>().WithMetadata(new AllowAttribute(Role.Tenant));
         app.MapGrpcService<ProbeEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));
+        app.MapGrpcService<RelayEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));
         app.MapStandardServices();
     }
 

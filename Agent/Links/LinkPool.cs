@@ -1,3 +1,4 @@
+using Tutti.Agent.Relaying;
 using Tutti.V1;
 
 namespace Tutti.Agent.Links;
@@ -9,20 +10,20 @@ internal sealed class LinkPool(LinkSettings settings)
     private static readonly TimeSpan Linger = TimeSpan.FromSeconds(5);
 
     private readonly Lock gate = new();
-    private readonly Dictionary<ulong, Entry> entries = [];
+    private readonly Dictionary<Way, Entry> entries = [];
     private long lastTick = settings.Time.GetTimestamp();
 
     public int Count => All().Length;
 
-    /// <param name="peer">Whom to reach.</param>
+    /// <param name="way">Whom to reach, and how.</param>
     /// <param name="lost">Stands for the user, and is told if the link ends.</param>
-    public PeerLink Acquire(Peer peer, Action<PeerLink, string> lost)
+    public PeerLink Acquire(Way way, Action<PeerLink, string> lost)
     {
         lock (gate)
         {
-            if (!entries.TryGetValue(peer.Incarnation, out Entry? entry) || entry.Link.Ended.IsCompleted)
+            if (!entries.TryGetValue(way, out Entry? entry) || entry.Link.Ended.IsCompleted)
             {
-                entries[peer.Incarnation] = entry = new Entry(new PeerLink(peer, settings));
+                entries[way] = entry = new Entry(new PeerLink(way, settings));
                 _ = WatchAsync(entry);
             }
 
@@ -35,7 +36,7 @@ internal sealed class LinkPool(LinkSettings settings)
     {
         lock (gate)
         {
-            if (entries.TryGetValue(link.Peer.Incarnation, out Entry? entry) && entry.Link == link
+            if (entries.TryGetValue(link.Way, out Entry? entry) && entry.Link == link
                 && entry.Users.Remove(lost))
                 entry.LastUsed = settings.Time.GetTimestamp();
         }
@@ -47,6 +48,10 @@ internal sealed class LinkPool(LinkSettings settings)
             return [.. entries.Values.Select(entry => entry.Link)];
     }
 
+    /// <summary>An agent that this one has a link straight to, if it has.</summary>
+    public Peer? FindNeighbour(ulong incarnation) =>
+        Array.Find(All(), link => link.Peer.Incarnation == incarnation && !link.Way.IsRelayed)?.Peer;
+
     public IEnumerable<LinkLoad> ReadLoads() => All().Select(link => link.ReadLoad()).OfType<LinkLoad>();
 
     public void Tick()
@@ -56,11 +61,11 @@ internal sealed class LinkPool(LinkSettings settings)
         List<PeerLink> unused = [];
         lock (gate)
         {
-            foreach ((ulong incarnation, Entry entry) in entries)
+            foreach ((Way way, Entry entry) in entries)
             {
                 entry.Link.Check(wasPaused);
                 if (entry.Users.Count == 0 && settings.Time.GetElapsedTime(entry.LastUsed) > Linger
-                    && entries.Remove(incarnation))
+                    && entries.Remove(way))
                     unused.Add(entry.Link);
             }
         }
@@ -84,8 +89,8 @@ internal sealed class LinkPool(LinkSettings settings)
         Action<PeerLink, string>[] users;
         lock (gate)
         {
-            if (entries.GetValueOrDefault(entry.Link.Peer.Incarnation) == entry)
-                entries.Remove(entry.Link.Peer.Incarnation);
+            if (entries.GetValueOrDefault(entry.Link.Way) == entry)
+                entries.Remove(entry.Link.Way);
             users = [.. entry.Users];
         }
 

@@ -3,9 +3,11 @@ using System.Globalization;
 using System.Net.Sockets;
 using System.Security.Authentication;
 using System.Threading.Channels;
+using Grpc.Net.Client;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Hosting;
 using Tutti.Agent.Lanes;
+using Tutti.Agent.Relaying;
 using Tutti.Agent.Sending;
 using Tutti.Protos.Wire;
 using Tutti.Sdk.Sessions;
@@ -39,20 +41,23 @@ internal sealed class PeerLink : IDisposable
     private volatile IFrameLink? lane;
     private Func<long> laneSent = () => 0;
 
-    public PeerLink(Peer peer, LinkSettings settings)
+    public PeerLink(Way way, LinkSettings settings)
     {
-        Peer = peer;
+        Way = way;
         this.settings = settings;
         laneVitals = new Vitals(settings.Time, () => laneSent());
 
         // All begin on other threads, since a communicator asks for them under its lock.
         signalsOpen = Task.Run(OpenSignalsAsync);
-        data = [.. Enumerable.Range(0, settings.Connections).Select(_ => new FrameStream(NewOutlet()))
+        data = [.. Enumerable.Range(0, way.IsRelayed ? 1 : settings.Connections)
+            .Select(_ => new FrameStream(NewOutlet()))
             .Select(frames => (frames, new Lazy<Task>(() => Task.Run(() => OpenDataAsync(frames)))))];
-        laneTried = new(() => Task.Run(OpenLaneAsync));
+        laneTried = new(() => way.IsRelayed ? Task.CompletedTask : Task.Run(OpenLaneAsync));
     }
 
-    public Peer Peer { get; }
+    public Way Way { get; }
+
+    public Peer Peer => Way.Peer;
 
     /// <summary>Completes with words that complete "the link ...".</summary>
     public Task<string> Ended => ended.Task;
@@ -127,12 +132,18 @@ internal sealed class PeerLink : IDisposable
 
     private Outlet NewOutlet() => new(new FrameBatch(), settings.Poller, meter, End);
 
+    private GrpcChannel Open(Uri address) => settings.Credentials.Open(address, new SocketsHttpHandler
+    {
+        ConnectCallback = async (_, cancellation) =>
+            new NetworkStream(await Way.ConnectAsync(settings.Credentials, cancellation), ownsSocket: true),
+    });
+
     private async Task<Pulse> OpenSignalsAsync()
     {
         (PeerStream<SignalRequest, SignalResponse> stream, Pulse first) =
             await DialAsync<PeerStream<SignalRequest, SignalResponse>>(
                 (address, _) => new(new PeerStream<SignalRequest, SignalResponse>(
-                    address, settings.Credentials, Caller, PeerMethods.Signal, answer => answer.Pulse)));
+                    Open(address), Caller, PeerMethods.Signal, answer => answer.Pulse)));
         _ = GuardAsync(ListenAsync(stream, pulse => laneVitals.Hear((long)pulse.LaneReceived)));
         _ = GuardAsync(WriteAsync());
         return first;
@@ -150,9 +161,10 @@ internal sealed class PeerLink : IDisposable
         (IPeerStream stream, _) = await DialAsync<IPeerStream>(
             async (address, cancellation) => address.Scheme == Uri.UriSchemeHttp
                 ? await GrpcSender.ConnectAsync(
-                    address, settings.Credentials.ReadAuthorization(), Caller, frames.Outlet, cancellation)
+                    address, settings.Credentials.ReadAuthorization(), Caller,
+                    await Way.ConnectAsync(settings.Credentials, cancellation), frames.Outlet, cancellation)
                 : new PeerStream<FrameBatch, TransferResponse>(
-                    address, settings.Credentials, Caller, PeerMethods.SendFrames, answer => answer.Pulse));
+                    Open(address), Caller, PeerMethods.SendFrames, answer => answer.Pulse));
         if (stream is GrpcSender sender)
             frames.SendThrough(sender);
         else

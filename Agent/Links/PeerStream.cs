@@ -1,13 +1,10 @@
-using System.Net.Sockets;
 using Grpc.Core;
 using Grpc.Net.Client;
-using Tutti.Agent.Sending;
-using Tutti.Protos.Security;
 using Tutti.V1;
 
 namespace Tutti.Agent.Links;
 
-/// <summary>A stream to a peer, through .NET's gRPC client.</summary>
+/// <summary>A stream to a peer, through .NET's gRPC client. It owns its channel.</summary>
 internal sealed class PeerStream<TRequest, TResponse> : IPeerStream
     where TRequest : class
     where TResponse : class
@@ -18,16 +15,9 @@ internal sealed class PeerStream<TRequest, TResponse> : IPeerStream
     private long sent;
 
     public PeerStream(
-        Uri address, Credentials credentials, string caller, Method<TRequest, TResponse> method,
-        Func<TResponse, Pulse?> pulseOf)
+        GrpcChannel channel, string caller, Method<TRequest, TResponse> method, Func<TResponse, Pulse?> pulseOf)
     {
-        this.pulseOf = pulseOf;
-        channel = credentials.Open(address, new SocketsHttpHandler
-        {
-            ConnectCallback = async (context, cancellation) => new NetworkStream(
-                await DataSocket.ConnectAsync(context.DnsEndPoint.Host, context.DnsEndPoint.Port, cancellation),
-                ownsSocket: true),
-        });
+        (this.channel, this.pulseOf) = (channel, pulseOf);
         var metadata = new Metadata { { LinkSettings.IncarnationKey, caller } };
         call = channel.CreateCallInvoker().AsyncDuplexStreamingCall(method, host: null, new CallOptions(metadata));
     }

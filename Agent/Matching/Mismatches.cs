@@ -84,7 +84,7 @@ internal static class Mismatches
             ];
             return roster.Disagreement(operation, "counts", claims,
                 $"Ranks disagree on the counts of collective #{operation} ({call.Name}) in '{roster.Name}': " +
-                $"several of {roster.Locate(suspects)} passed other counts than the root, " +
+                $"one or more of {roster.Locate(suspects)} passed other counts than the root, " +
                 $"{roster.Locate(call.Root)}, lists for them. Theirs add up to {actual}, and its to {expected}. " +
                 "Each rank's count must equal its entry in the root's list.",
                 blameAll: true);

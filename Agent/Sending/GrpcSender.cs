@@ -55,9 +55,9 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
         Math.Min(message.Length - Http2.HeaderBytes, frameSize), Math.Min(connectionWindow, streamWindow));
 
     public static async ValueTask<GrpcSender> ConnectAsync(
-        Uri address, string? authorization, string caller, Outlet outlet, CancellationToken cancellation)
+        Uri address, string? authorization, string caller, Socket socket, Outlet outlet, CancellationToken cancellation)
     {
-        var sender = new GrpcSender(await DataSocket.ConnectAsync(address.IdnHost, address.Port, cancellation), outlet);
+        var sender = new GrpcSender(socket, outlet);
         try
         {
             byte[] opening = Http2.Opening(

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Tutti.Cli.Telemetry;
+using Tutti.Cli.Tuning;
 
 namespace Tutti.Cli.Operating;
 
@@ -23,5 +24,6 @@ internal static class OperatorCommands
         TraceCommand.Create(),
         CommunicatorCommands.Abort(),
         ProbeCommand.Create(),
+        TuneCommand.Create(),
     ];
 }

@@ -1,3 +1,4 @@
+using Tutti.Collectives.Planning;
 using Tutti.Server.Control;
 using Tutti.V1;
 
@@ -41,9 +42,10 @@ internal static class CommunicatorErrors
 
     public static Error Fault(string name, Exception cause) => new()
     {
-        Code = ErrorCode.Internal,
+        Code = cause is PlanningException ? ErrorCode.Unavailable : ErrorCode.Internal,
         Communicator = name,
-        Message = $"The server could not form communicator '{name}': {cause.Message} See the server's log.",
+        Message = $"The server could not form communicator '{name}': {cause.Message}"
+            + (cause is PlanningException ? "" : " See the server's log."),
     };
 
     private static Error Blame(ErrorCode code, IEnumerable<Member> members, string message) => new()

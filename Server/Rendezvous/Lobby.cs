@@ -160,7 +160,8 @@ internal sealed class Lobby(
         {
             foreach (Joiner joiner in meeting.Joiners.Values.ToList())
                 Refuse(joiner, CommunicatorErrors.Fault(meeting.Name, error));
-            throw;
+            if (error is not Collectives.Planning.PlanningException)
+                throw;
         }
         finally
         {

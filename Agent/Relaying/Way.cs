@@ -1,0 +1,37 @@
+using System.Net.Sockets;
+using Tutti.Agent.Communicators;
+using Tutti.Protos.Security;
+using Tutti.V1;
+using Reach = Tutti.Collectives.Topologies.Reach;
+
+namespace Tutti.Agent.Relaying;
+
+/// <summary>The agents that a link passes, nearest first and up to its peer. Equal if those are.</summary>
+internal sealed record Way(params Peer[] Hops)
+{
+    public Peer Peer => Hops[^1];
+
+    public bool IsRelayed => Hops.Length > 1;
+
+    /// <summary>From this agent to each, by the fewest hops.</summary>
+    public static Way[] ToAgents(Roster roster, Reach? reach)
+    {
+        var ways = new Way?[roster.Agents];
+        ways[roster.Self] = new Way();
+        int start = roster.RanksOf(roster.Self).First();
+        foreach ((int parent, int child) in reach is { NeedsRelays: true } ? reach.Span(start) : [])
+        {
+            int agent = roster.AgentOf(child);
+            ways[agent] ??= new Way([.. ways[roster.AgentOf(parent)]!.Hops, roster.Agent(agent)]);
+        }
+
+        return [.. ways.Select((way, agent) => way ?? new Way(roster.Agent(agent)))];
+    }
+
+    public Task<Socket> ConnectAsync(Credentials credentials, CancellationToken cancellation) =>
+        Tunnel.ConnectAsync(Hops[0], [.. Hops[1..].Select(hop => hop.Incarnation)], credentials, cancellation);
+
+    public bool Equals(Way? other) => other is not null && Hops.SequenceEqual(other.Hops);
+
+    public override int GetHashCode() => Peer.Incarnation.GetHashCode();
+}
