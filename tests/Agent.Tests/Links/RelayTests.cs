@@ -46,7 +46,7 @@ public sealed class RelayTests : IAsyncLifetime
     [Fact]
     public async Task Gathers_and_scatters_keep_to_the_links_and_within_a_relays_memory()
     {
-        await using Job job = await Job.StartAsync(cluster.Agents, Size);
+        await using Job job = await Job.StartAsync(cluster.Agents, Size, DataPath.Embedded);
         long[] counts = [Block, Block + 1, 0, Block - 7];
         int[] all = [.. Enumerable.Range(0, (int)counts.Sum())];
         int[] Own(int rank) => all.AsSpan((int)counts[..rank].Sum(), (int)counts[rank]).ToArray();
@@ -81,7 +81,7 @@ public sealed class RelayTests : IAsyncLifetime
     [Fact]
     public async Task Any_other_call_is_carried_through_the_agents_in_between()
     {
-        await using Job job = await Job.StartAsync(cluster.Agents, Size);
+        await using Job job = await Job.StartAsync(cluster.Agents, Size, DataPath.Embedded);
         await Admin.ReconfigureAsync(
             new ReconfigureRequest { Name = job.Name, Algorithm = "ring", Transport = Transport.Direct });
 
@@ -102,7 +102,7 @@ public sealed class RelayTests : IAsyncLifetime
     [Fact]
     public async Task The_loss_of_a_relay_is_blamed_on_the_relay_at_both_sides()
     {
-        await using Job job = await Job.StartAsync(cluster.Agents, Size);
+        await using Job job = await Job.StartAsync(cluster.Agents, Size, DataPath.Embedded);
         Task<TuttiException[]> errors = Task.WhenAll(
             ((int[])[0, 2, 3]).Select(rank => Job.FailureOf(job.Ranks[rank].BarrierAsync())));
 
@@ -136,7 +136,7 @@ public sealed class RelayTests : IAsyncLifetime
     [Theory, InlineData("certified", new[] { 0, 2 }), InlineData("shoulder-tap", new[] { 0, 1, 2, 3 })]
     public async Task A_count_that_differs_from_the_list_is_a_mismatch(string algorithm, int[] culprits)
     {
-        await using Job job = await Job.StartAsync(cluster.Agents, Size);
+        await using Job job = await Job.StartAsync(cluster.Agents, Size, DataPath.Embedded);
         await Admin.ReconfigureAsync(new ReconfigureRequest { Name = job.Name, Algorithm = algorithm });
 
         TuttiException[] errors = await job.EachAsync(rank => Job.FailureOf(Task.Run(async () =>
