@@ -52,7 +52,8 @@ internal sealed class AgentHost : IAsyncDisposable
         Links = new LinkPool(settings);
         Residents = new Residents(self.Incarnation, Links, Memory, server, log);
         lobby = new Lobby(server, options.ConnectTimeout, TimeProvider.System);
-        Reception = Own(new Reception(self, lobby, Memory, Poller, log) { Operators = operators });
+        Reception = Own(
+            new Reception(self, lobby, Memory, Poller, log, options.SharingSocket) { Operators = operators });
         Own(new AgentGauges(this));
         teardown.Push(Residents.Observer.Start());
     }

@@ -26,7 +26,7 @@ public sealed class ReleaseTests : IAsyncLifetime, IDisposable
     [Fact]
     public async Task A_shared_cluster_serves_its_tenants_and_follows_an_upgrade()
     {
-        api.Installed = await Release.RenderAsync("teams ports agent.sharedMemory.enabled=false");
+        api.Installed = await Release.RenderAsync("teams ports");
         Pod[] pods = await StartAsync("node-a", "node-b");
         using HttpClient admin = ClientOf(pods[0], "tutti-token-admin");
 
@@ -41,7 +41,7 @@ public sealed class ReleaseTests : IAsyncLifetime, IDisposable
         Assert.Contains("10Gbit/s", await admin.GetStringAsync("/v1/config/topology"), StringComparison.Ordinal);
         Assert.Contains("weight: 3", await admin.GetStringAsync("/v1/config/tenants"), StringComparison.Ordinal);
 
-        Assert.Contains("streamed", (await RunHelmTestAsync("node")).Output, StringComparison.Ordinal);
+        Assert.Contains("shared", (await RunHelmTestAsync("node")).Output, StringComparison.Ordinal);
         Assert.Contains("ring", (await RunHelmTestAsync("cluster")).Output, StringComparison.Ordinal);
         await RunExampleJobAsync();
         await ScrapeAsync(pods);
