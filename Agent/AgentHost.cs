@@ -13,6 +13,7 @@ using Tutti.Agent.Polling;
 using Tutti.Agent.Relaying;
 using Tutti.Agent.Sessions;
 using Tutti.Agent.Telemetry;
+using Tutti.Agent.Tenants;
 using Tutti.V1;
 using Addresses = Tutti.Protos.Wire.Address;
 
@@ -50,10 +51,11 @@ internal sealed class AgentHost : IAsyncDisposable
             Credentials = guard.ToPeers,
         };
         Links = new LinkPool(settings);
-        Residents = new Residents(self.Incarnation, Links, Memory, server, log);
+        TenantTable tenants = Own(new TenantTable(Memory, TimeProvider.System, log));
+        Residents = new Residents(self.Incarnation, Links, tenants, server, log);
         lobby = new Lobby(server, options.ConnectTimeout, TimeProvider.System);
         Reception = Own(
-            new Reception(self, lobby, Memory, Poller, log, options.SharingSocket) { Operators = operators });
+            new Reception(self, lobby, tenants, Poller, log, options.SharingSocket) { Operators = operators });
         Own(new AgentGauges(this));
         teardown.Push(Residents.Observer.Start());
     }

@@ -36,6 +36,12 @@ public sealed record AgentOptions
     /// </summary>
     public long? MemoryLimit { get; init; }
 
+    /// <summary>
+    /// The rate of the network link that tenants share by weight and priority. By default the server takes it from
+    /// the topology or from probes.
+    /// </summary>
+    public double? LinkBytesPerSecond { get; init; }
+
     /// <summary>A peer or server that is silent for this long counts as lost. Give all agents the same.</summary>
     public TimeSpan HeartbeatLimit { get; init; } = TimeSpan.FromSeconds(10);
 

@@ -14,6 +14,8 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
     // Formed, and waiting to be started or failed.
     private readonly Dictionary<ulong, (Resident? Resident, ulong[] Tickets)> forming = [];
 
+    public ulong TenancyRevision => residents.Tenants.Revision;
+
     public IEnumerable<CommunicatorState> States() =>
         residents.Started.Select(resident => resident.Communicator.Snapshot());
 
@@ -22,6 +24,7 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
         Communicators = { residents.Started.Select(resident => resident.News()).OfType<CommunicatorState>() },
         Links = { links.ReadLoads() },
         Loads = { residents.Started.Select(each => Workload.Read(each.Communicator)).OfType<CommunicatorLoad>() },
+        Tenants = { residents.Tenants.ReadUsage() },
     };
 
     public void Attached() => lobby.Attached();
@@ -63,6 +66,9 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
                 break;
             case { Trace: { } trace }:
                 _ = Task.Run(() => server.Send(new AttachRequest { Trace = residents.Observer.Archive.Report(trace) }));
+                break;
+            case { Tenancy: { } tenancy }:
+                residents.Tenants.Apply(tenancy);
                 break;
             case { Probe: { } probe }:
                 _ = Task.Run(async () => server.Send(

@@ -2,7 +2,6 @@ using System.Collections.Concurrent;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Links;
-using Tutti.Agent.Memory;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Tenants;
@@ -11,7 +10,8 @@ using Tutti.V1;
 namespace Tutti.Agent.Control;
 
 /// <summary>The communicators that this agent holds, by generation.</summary>
-internal sealed class Residents(ulong incarnation, LinkPool links, BlockPool memory, ServerLink server, ILogger log)
+internal sealed class Residents(
+    ulong incarnation, LinkPool links, TenantTable tenants, ServerLink server, ILogger log)
 {
     private readonly ConcurrentDictionary<ulong, Resident> byGeneration = [];
 
@@ -22,7 +22,7 @@ internal sealed class Residents(ulong incarnation, LinkPool links, BlockPool mem
 
     public LinkPool Links => links;
 
-    public TenantTable Tenants { get; } = new(memory, TimeProvider.System, log);
+    public TenantTable Tenants => tenants;
 
     public ServerLink Server => server;
 

@@ -154,6 +154,8 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
                         Agent = self,
                         Labels = { options.Labels.ToDictionary() },
                         Communicators = { orders.States() },
+                        LinkBytesPerSecond = options.LinkBytesPerSecond ?? 0,
+                        TenancyRevision = orders.TenancyRevision,
                     };
                     Follow((await attachment.RegisterAsync(register).WaitAsync(token)).Grants);
                 }

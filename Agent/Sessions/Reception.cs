@@ -10,6 +10,7 @@ using Tutti.Agent.Hosting;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Polling;
+using Tutti.Agent.Tenants;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
 using Tutti.Sdk.Sharing;
@@ -26,16 +27,17 @@ internal sealed class Reception : IDisposable
     private readonly ConcurrentDictionary<ByteString, Visit> visits = [];
     private readonly Peer self;
     private readonly Lobby lobby;
-    private readonly BlockPool memory;
+    private readonly TenantTable tenants;
     private readonly Poller poller;
     private readonly ILogger log;
     private readonly Doorman? doorman;
     private readonly string socketName = "";
     private int sharedBuffers;
 
-    public Reception(Peer self, Lobby lobby, BlockPool memory, Poller poller, ILogger log, string? socketPath = null)
+    public Reception(
+        Peer self, Lobby lobby, TenantTable tenants, Poller poller, ILogger log, string? socketPath = null)
     {
-        (this.self, this.lobby, this.memory, this.poller, this.log) = (self, lobby, memory, poller, log);
+        (this.self, this.lobby, this.tenants, this.poller, this.log) = (self, lobby, tenants, poller, log);
         if (!Libc.IsAvailable)
             return;
 
@@ -51,7 +53,7 @@ internal sealed class Reception : IDisposable
     public Welcome Welcome(string tenant) => new() { Agent = self.Name, Host = self.Host, Tenant = tenant };
 
     public Session Open(Welcome welcome, Reply reply) =>
-        new(welcome, lobby, Operators, memory.For(welcome.Tenant), reply);
+        new(welcome, lobby, Operators, tenants[welcome.Tenant].Memory, reply);
 
     /// <param name="tenant">Whose program it is.</param>
     /// <param name="answers">Where answers go, until the program moves the session to a shared pipe.</param>
@@ -87,7 +89,8 @@ internal sealed class Reception : IDisposable
             if (offer.Length != SharingClient.BufferOfferBytes)
                 throw new IOException("Its message is of no known kind.");
             visit.Session.Buffers.Add(
-                BinaryPrimitives.ReadUInt64LittleEndian(offer[SharingClient.TicketBytes..]), Map(file));
+                BinaryPrimitives.ReadUInt64LittleEndian(offer[SharingClient.TicketBytes..]),
+                Map(file, tenants[visit.Session.Tenant].Memory));
             socket.Send([0], SocketFlags.None, out _);
         }
         catch (Exception error) when (error is IOException or RefusalException)
@@ -99,9 +102,16 @@ internal sealed class Reception : IDisposable
         return false;
     }
 
-    private CountedBlock Map(SafeFileHandle file) => Volatile.Read(ref sharedBuffers) < MostSharedBuffers
-        ? new CountedBlock(this, MappedBlock.Map(file, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes))
-        : throw new IOException($"The agent has {MostSharedBuffers} shared buffers, which is the most.");
+    private CountedBlock Map(SafeFileHandle file, BlockPool memory)
+    {
+        if (Volatile.Read(ref sharedBuffers) >= MostSharedBuffers)
+            throw new IOException($"The agent has {MostSharedBuffers} shared buffers, which is the most.");
+        MappedBlock mapping = MappedBlock.Map(file, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes);
+        if (memory.Quota.TryCharge(mapping.Bytes.Length))
+            return new CountedBlock(this, mapping, memory.Quota);
+        mapping.Release();
+        throw new IOException($"A buffer of {mapping.Bytes.Length} bytes does not fit: {memory.DescribeQuota()}");
+    }
 
     /// <summary>A session of a program in another process.</summary>
     internal sealed class Visit(Reception reception, ByteString ticket, Session session, Action<string> broke)
@@ -144,17 +154,19 @@ internal sealed class Reception : IDisposable
     {
         private readonly Reception reception;
         private readonly Block mapping;
+        private readonly Budget quota;
 
-        public CountedBlock(Reception reception, Block mapping)
+        public CountedBlock(Reception reception, Block mapping, Budget quota)
             : base(mapping.Bytes)
         {
-            (this.reception, this.mapping) = (reception, mapping);
+            (this.reception, this.mapping, this.quota) = (reception, mapping, quota);
             Interlocked.Increment(ref reception.sharedBuffers);
         }
 
         protected override void Free()
         {
             mapping.Release();
+            quota.Add(-Bytes.Length);
             Interlocked.Decrement(ref reception.sharedBuffers);
         }
     }

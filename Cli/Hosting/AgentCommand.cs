@@ -48,6 +48,9 @@ internal static class AgentCommand
     private static readonly Setting SharingSocket = new(
         "--sharing-socket", "PATH", "Take shared memory at this Unix socket, for programs in other containers.");
 
+    private static readonly Setting LinkRate = new(
+        "--link-rate", "RATE", "The rate of the link that tenants share, such as 10Gbit/s. Default: ask the server.");
+
     private static readonly Option<string[]> Label = new("--label")
     {
         HelpName = "KEY=VALUE",
@@ -63,7 +66,7 @@ internal static class AgentCommand
         {
             Server.Option, Listen.Option, Http.Option, Advertise.Option, Name.Option, Label,
             DirectPort.Option, MemoryLimit.Option, ConnectTimeout.Option, OperatorLibrary.Setting.Option,
-            StartTimeout.Option, DrainTime.Option, SharingSocket.Option,
+            StartTimeout.Option, DrainTime.Option, SharingSocket.Option, LinkRate.Option,
             NodeLabels.Node.Option, NodeLabels.Sources.Option,
         };
         Array.ForEach(CallerFlags.Options, command.Add);
@@ -78,6 +81,11 @@ internal static class AgentCommand
         ? null
         : given.As(Quantity.ParseSize) is >= 1 << 20 and var bytes ? bytes : throw given.Refuse(
             "is too little. Give at least 1MiB.");
+
+    private static double? ReadLinkRate(ParseResult parsed) => LinkRate.Find(parsed) is not { } given
+        ? null
+        : given.As(Quantity.ParseRate) is >= 1e6 / 8 and var rate ? rate : throw given.Refuse(
+            "is too little. Give at least 1Mbit/s.");
 
     private static async Task ServeAsync(ParseResult parsed, ILoggerFactory logs, CancellationToken cancellation)
     {
@@ -99,6 +107,7 @@ internal static class AgentCommand
             Labels = labels,
             DirectPort = DirectPort.Find(parsed)!.Integer(0, IPEndPoint.MaxPort),
             MemoryLimit = ReadMemoryLimit(parsed),
+            LinkBytesPerSecond = ReadLinkRate(parsed),
             Operators = OperatorLibrary.Load(OperatorLibrary.Setting.Find(parsed)),
             HeartbeatLimit = Service.ReadHeartbeatLimit(parsed),
             ConnectTimeout = ConnectTimeout.Find(parsed)!.Duration(least: TimeSpan.FromSeconds(1)),

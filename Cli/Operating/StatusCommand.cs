@@ -1,4 +1,6 @@
 using System.CommandLine;
+using Google.Protobuf;
+using Tutti.Collectives.Text;
 using Tutti.Server.Control;
 using Tutti.V1;
 
@@ -15,7 +17,7 @@ internal static class StatusCommand
         {
             Description = "Also list closed communicators, and failures over 10 minutes old.",
         };
-        return new AdminCommand("status", "Show agents, communicators, stuck operations and recent failures.")
+        return new AdminCommand("status", "Show agents, tenants, communicators, stuck operations and recent failures.")
         {
             target.Name, target.Generation, target.Tenant, all,
         }.Runs((parsed, session) => target.Read(parsed) switch
@@ -45,11 +47,20 @@ internal static class StatusCommand
                 new() { Tenant = tenant, PageToken = token }, session.Call);
             return (page.Rendezvous, page.NextPageToken);
         });
+        List<TenantInfo> tenants = await AdminSession.ListAsync<TenantInfo>(async token =>
+        {
+            var page = await session.Client.ListTenantsAsync(
+                new() { Tenant = tenant, PageToken = token }, session.Call);
+            return (page.Tenants, page.NextPageToken);
+        });
 
-        session.PrintLists([("agents", agents), ("communicators", communicators), ("rendezvous", meetings)], () =>
+        (string, IEnumerable<IMessage>)[] lists =
+            [("agents", agents), ("tenants", tenants), ("communicators", communicators), ("rendezvous", meetings)];
+        session.PrintLists(lists, () =>
         {
             PrintAgents(agents);
             Screen.Line();
+            TenantsTable.Print(tenants);
             PrintCommunicators(communicators);
             foreach (RendezvousInfo meeting in meetings)
             {
@@ -89,12 +100,13 @@ internal static class StatusCommand
             return;
         }
 
-        Screen.Table(["AGENT", "STATE", "ADDRESS", "HOST", "RANKS", "LABELS"], agents.Select(info => new[]
+        Screen.Table(["AGENT", "STATE", "ADDRESS", "HOST", "LINK", "RANKS", "LABELS"], agents.Select(info => new[]
         {
             info.Agent.Name,
             info.Attached ? "attached" : $"detached for {Screen.Since(info.LastHeard)}",
             info.Agent.Address,
             info.Agent.Host,
+            info.LinkBytesPerSecond > 0 ? Quantity.FormatRate(info.LinkBytesPerSecond) : "unknown",
             $"{info.Ranks}",
             string.Join(' ', info.Labels.Select(label => $"{label.Key}={label.Value}")),
         }));

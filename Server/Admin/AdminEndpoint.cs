@@ -34,6 +34,10 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
         AnswerAsync(() => listings.Agents(request));
 
     [Allow(Role.Viewer, Role.Tenant)]
+    public override Task<ListTenantsResponse> ListTenants(ListTenantsRequest request, ServerCallContext context) =>
+        AnswerAsync(() => listings.Tenants(request));
+
+    [Allow(Role.Viewer, Role.Tenant)]
     public override Task<ListCommunicatorsResponse> ListCommunicators(
         ListCommunicatorsRequest request, ServerCallContext context) =>
         AnswerAsync(() => listings.Communicators(request));

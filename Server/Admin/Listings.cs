@@ -23,8 +23,20 @@ internal sealed class Listings(ControlPlane plane)
                 Attached = session.IsAttached,
                 LastHeard = (plane.Loop.Now - session.Silence).ToTimestamp(),
                 Ranks = (uint)ranks[session.Peer].Sum(),
+                LinkBytesPerSecond = plane.Landlord.LinkRateOf(session).BytesPerSecond,
+                LinkRateSource = plane.Landlord.LinkRateOf(session).Source,
             });
         return new() { Agents = { agents }, NextPageToken = page.NextToken };
+    }
+
+    public ListTenantsResponse Tenants(ListTenantsRequest request)
+    {
+        var page = new Page(request.PageSize, request.PageToken);
+        IEnumerable<string> names =
+            request.Tenant == "" ? plane.Holdings.Names(plane.Lobby.MeetingsOf("")) : [request.Tenant];
+        IEnumerable<TenantInfo> tenants = page.ByName(names, name => name)
+            .Select(name => plane.Holdings.Describe(name, plane.Lobby.MeetingsOf(name)));
+        return new() { Tenants = { tenants }, NextPageToken = page.NextToken };
     }
 
     public ListCommunicatorsResponse Communicators(ListCommunicatorsRequest request)

@@ -125,8 +125,10 @@ internal sealed class SettingsAdmin(ControlPlane plane)
         {
             Commit(Settings.TenantsKind, new() { Revision = tenancy.Revision = ++change.Revision, Text = text }, cause);
             plane.Settings.Tenancy = tenancy;
+            plane.Landlord.InformAll();
         }
 
+        change.Warnings.Add(plane.Landlord.Warnings(tenancy));
         return change;
     }
 

@@ -1,4 +1,5 @@
 using System.Threading.Channels;
+using Tutti.Server.Planning;
 using Tutti.Server.Traffic;
 using Tutti.V1;
 
@@ -20,6 +21,19 @@ internal sealed class AgentSession(Register registration, TimeProvider time)
     public IDictionary<string, string> Labels { get; } = registration.Labels;
 
     public RecentTraffic Traffic { get; } = new(time);
+
+    /// <summary>From its <c>--link-rate</c>; 0 without one.</summary>
+    public double StatedLinkRate { get; } =
+        double.IsFinite(registration.LinkBytesPerSecond) ? registration.LinkBytesPerSecond : 0;
+
+    /// <summary>Whether it goes by some tenants file, perhaps one from an earlier run of the server.</summary>
+    public bool HasTenancy { get; set; } = registration.TenancyRevision > 0;
+
+    /// <summary>What its rules for tenants were last worked out from.</summary>
+    public (Tenancy, PlanBasis)? Informed { get; set; }
+
+    /// <summary>As of its last heartbeat.</summary>
+    public IReadOnlyList<TenantUsage> TenantUsage { get; set; } = [];
 
     public ChannelReader<AttachResponse> Orders => orders.Reader;
 

@@ -10,6 +10,7 @@ using Tutti.Server.Reconfiguration;
 using Tutti.Server.Rendezvous;
 using Tutti.Server.State;
 using Tutti.Server.Telemetry;
+using Tutti.Server.Tenants;
 using Tutti.V1;
 using Report = Tutti.V1.AttachRequest.ReportOneofCase;
 
@@ -33,7 +34,10 @@ internal sealed class ControlPlane : IAsyncDisposable
         Settings = new Settings(Store, log);
         Agents = new AgentRegistry(Loop, options.HeartbeatLimit);
         Communicators = new CommunicatorTable(Loop, Agents, Store, log);
-        Lobby = new Lobby(Loop, Agents, Communicators, new Formation(Loop, Agents, Communicators, Settings), log);
+        Landlord = new Landlord(Agents, Settings);
+        Holdings = new Holdings(Loop, Agents, Communicators, Settings);
+        Lobby = new Lobby(
+            Loop, Agents, Communicators, new Formation(Loop, Agents, Communicators, Settings), Holdings, log);
         Reconfigurer = new Reconfigurer(Loop, Store, log);
         Replanner = new Replanner(Loop, Communicators, Settings, Reconfigurer, Store);
         Surveyor = new Surveyor(Loop, Agents, Settings, Store, log);
@@ -56,6 +60,10 @@ internal sealed class ControlPlane : IAsyncDisposable
     public AgentRegistry Agents { get; }
 
     public CommunicatorTable Communicators { get; }
+
+    public Landlord Landlord { get; }
+
+    public Holdings Holdings { get; }
 
     public Lobby Lobby { get; }
 
@@ -95,6 +103,7 @@ internal sealed class ControlPlane : IAsyncDisposable
         var session = new AgentSession(registration, Loop.Time);
         Agents.Add(session);
         session.Send(new AttachResponse { Registered = new Registered { Grants = Keyring.Grants } });
+        Landlord.Inform(session);
         Log.AgentAttached(session.Peer.Name, session.Peer.Address);
 
         foreach (CommunicatorState state in registration.Communicators)
@@ -133,6 +142,8 @@ internal sealed class ControlPlane : IAsyncDisposable
                     Observe(session, state);
                 session.Traffic.Observe(report.Heartbeat);
                 Adaptation.Observe(session, report.Heartbeat.Links);
+                session.TenantUsage = report.Heartbeat.Tenants;
+                Landlord.Inform(session);
                 session.Send(new AttachResponse { HeartbeatAck = new HeartbeatAck() });
                 break;
             case Report.Join:
@@ -188,6 +199,8 @@ internal sealed class ControlPlane : IAsyncDisposable
         if (state.Cut is not null)
             Reconfigurer.Observe(communicator, member, state.Cut);
         Communicators.Update(communicator, member, state);
+        if (state.Departed.Count > 0 || communicator.HasEnded)
+            Holdings.Shrunk.Raise();
     }
 
     /// <summary>Nothing, unless this very incarnation of the agent is a member.</summary>

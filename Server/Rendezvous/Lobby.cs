@@ -3,15 +3,17 @@ using Tutti.Server.Agents;
 using Tutti.Server.Communicators;
 using Tutti.Server.Control;
 using Tutti.Server.Telemetry;
+using Tutti.Server.Tenants;
 using Tutti.V1;
 
 namespace Tutti.Server.Rendezvous;
 
 /// <summary>Holds ranks until all of their communicator have joined.</summary>
 internal sealed class Lobby(
-    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, Formation formation, ILogger log)
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, Formation formation, Holdings holdings,
+    ILogger log)
 {
-    /// <summary>How long a join waits for the previous holder of its rank, whose close may be on its way.</summary>
+    /// <summary>How long a join waits for a close that may be on its way, and frees its rank or quota.</summary>
     public static readonly TimeSpan DepartureWait = TimeSpan.FromSeconds(2);
 
     /// <summary>How long ranks wait on after a mismatch, in case the right program follows a stray one.</summary>
@@ -77,6 +79,17 @@ internal sealed class Lobby(
             && other.MemberOf(joiner.Rank) is var member && member.OpenRanks.Contains(joiner.Rank)
             && agents.Find(member.Agent) is not null;
 
+        // A rendezvous counts in full from its first rank on, so later ones are never refused.
+        Error? OverQuota() =>
+            meetings.ContainsKey(joiner.Venue) ? null : holdings.Refusal(joiner, MeetingsOf(joiner.Tenant));
+
+        if (OverQuota() is not null && holdings.HasRunning(joiner.Tenant))
+        {
+            await holdings.Shrunk.UntilAsync(() => OverQuota() is null, DepartureWait);
+            if (!IsWaiting(joiner))
+                return;
+        }
+
         while (communicators.Named(joiner.Tenant, joiner.Request.Name).FirstOrDefault(Holds) is { } older)
         {
             bool left = await older.Changed.UntilAsync(() => !Holds(older), DepartureWait);
@@ -86,7 +99,10 @@ internal sealed class Lobby(
                 return;
         }
 
-        Seat(joiner);
+        if (OverQuota() is { } refusal)
+            Refuse(joiner, refusal);
+        else
+            Seat(joiner);
     }
 
     private void Seat(Joiner joiner)

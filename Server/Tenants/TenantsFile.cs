@@ -1,4 +1,5 @@
 using Tutti.Collectives.Text;
+using Tutti.Protos.Security;
 using Tutti.V1;
 
 namespace Tutti.Server.Tenants;
@@ -32,6 +33,8 @@ internal static class TenantsFile
             tenants[MaxTenants].Key.Report($"There are over {MaxTenants} tenants, which is the limit.");
         foreach ((Node name, Node rules) in tenants.Take(MaxTenants))
         {
+            if (!Identity.IsName(name.Scalar!))
+                name.Report($"{Names.Quote(name.Scalar!)} cannot name a tenant. Use {Identity.NameRule}.");
             Fields own = rules.Fields(RuleKeys);
             Window[] windows = own["windows"] is { } given ? WindowReader.Read(given) : usual;
             tenancy.Tenants[name.Scalar!] = ReadRules(own, tenancy.Defaults, windows);
