@@ -8,7 +8,7 @@ namespace Tutti.Agent.Executing;
 /// <summary>
 /// What one communicator has ready for one link. The link chooses only when it has room, so little queues.
 /// </summary>
-/// <remarks>Payloads wait for their tenant's turn. Credits and empty messages, such as a barrier's, never do.</remarks>
+/// <remarks>Payloads wait for their tenant's turn. Credits, empty messages and barriers never do.</remarks>
 internal sealed class Route
 {
     private readonly Communicator communicator;
@@ -43,7 +43,7 @@ internal sealed class Route
         if (send.IsQueued || send.IsSpent || send.Credit < 0 || (send.Count > 0 && Sendable(send) == 0))
             return;
         send.IsQueued = true;
-        sends.Enqueue(send, (send.Count == 0 ? int.MinValue : send.Step.Pass, send.Claimed, send.Index));
+        sends.Enqueue(send, (IsFree(send) ? int.MinValue : send.Step.Pass, send.Claimed, send.Index));
         Wake();
     }
 
@@ -57,7 +57,7 @@ internal sealed class Route
             while (sends.TryPeek(out Flow? send, out _))
             {
                 // It asks even if the batch is full, so that it keeps its place in the line meanwhile.
-                bool pays = purse.IsRegulated && send.Count > 0 && !send.Execution.HasEnded;
+                bool pays = purse.IsRegulated && !IsFree(send) && !send.Execution.HasEnded;
                 if (pays && !Secure(send))
                     return isAwake = notes.Count > 0;
                 if (batch.Length >= FrameBatch.Enough)
@@ -73,6 +73,9 @@ internal sealed class Route
 
     /// <summary>The link has copied a payload, or never will.</summary>
     public void Release(Tile tile, bool written) => communicator.End(tile, written);
+
+    private static bool IsFree(Flow send) =>
+        send.Count == 0 || send.Execution.Stamp.Signature.Collective == Collective.Barrier;
 
     private static long Sendable(Flow send) => Math.Min(send.Credit, send.Limit) - send.Claimed;
 

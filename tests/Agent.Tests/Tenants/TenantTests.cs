@@ -64,8 +64,10 @@ public sealed class TenantTests : IAsyncLifetime
     {
         await ApplyAsync("policy", $"version: 1\nrules: [{{transport: {transport}}}]");
         await ApplyAsync("red: {rate: 0}, blue: {priority: 1}");
+        using var abandon = new CancellationTokenSource(Patience);
         await using TuttiClient red = cluster.Agents[0].Connect("red"), redPeer = cluster.Agents[1].Connect("red");
         Communicator[] ranks = await Task.WhenAll(red.JoinAsync("job", 0, 2), redPeer.JoinAsync("job", 1, 2));
+        abandon.Token.Register(() => ranks[0].Abort("the test has failed, and its paused calls would never end"));
         byte[] sent = new byte[Mebibyte], received = new byte[Mebibyte], small = new byte[1];
         new Random(1).NextBytes(sent);
 
