@@ -4,7 +4,7 @@
 # Build servers would outlive the run.
 export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1 DOTNET_CLI_UI_LANGUAGE=en MSBUILDDISABLENODEREUSE=1
 results=$PWD/TestResults
-passed=0 failed=0 skipped=0
+passed=0 failed=0 skipped=0 aside=()
 
 announce() { printf '== %d:%02d %s\n' $((SECONDS / 60)) $((SECONDS % 60)) "$1"; }
 
@@ -18,6 +18,21 @@ check() {
     failed=$((failed + 1))
     return 1
   fi
+}
+
+# check_aside TITLE COMMAND...: a check that runs on spare processor time while the others go on.
+check_aside() {
+  mkdir -p "$results"
+  nice -n 19 "${@:2}" >"$results/aside-${#aside[@]}.log" 2>&1 &
+  aside+=("$! $1")
+}
+
+# rejoin NUMBER: waits for one of those, and shows what it printed.
+rejoin() {
+  wait "${aside[$1]%% *}"
+  local status=$?
+  cat "$results/aside-$1.log"
+  return $status
 }
 
 # needs TITLE COMMAND...: runs a command that installs tools. Its failure is a skip, but CI may not skip.
@@ -54,6 +69,7 @@ dotnet_tests() {
 trx_count() { sed -n "s/.*<Counters .* $1=\"\([0-9]*\)\".*/\1/p" "$results/$2.trx" 2>/dev/null | grep . || echo 0; }
 
 finish() {
+  for number in "${!aside[@]}"; do check "${aside[number]#* }" rejoin "$number"; done
   echo "$passed passed, $failed failed$( ((skipped == 0)) || echo ", $skipped skipped")"
   exit $((failed > 0))
 }
