@@ -37,7 +37,7 @@ internal static class UpCommand
 
         Console.WriteLine($"{"server",-10}{cluster.Server}");
         Console.WriteLine($"{"rest",-10}{cluster.Rest}");
-        Console.WriteLine($"{"web page",-10}{cluster.Rest}/");
+        Console.WriteLine($"{"page",-10}{cluster.Rest}/");
         foreach ((int index, string address) in cluster.Agents.Index())
             Console.WriteLine($"{$"agent-{index}",-10}{address}");
         Console.WriteLine();

@@ -117,8 +117,7 @@ def bench(
 def local_cluster(tutti: str, agents: int) -> Iterator[dict[str, str]]:
     """The addresses of `tutti up`, by the names that it prints."""
     with running([tutti, "up", "--agents", str(agents), "--any-ports"]) as process:
-        lines = [next_line(process).split() for _ in range(agents + 2)]
-        yield {name: address for name, address in lines}
+        yield {name: address for name, address in iter(lambda: next_line(process).split(), [])}
 
 
 def here(_: int, *command: str) -> list[str]:
