@@ -22,7 +22,13 @@ internal sealed class Arbiter(TimeProvider time, Action alarm)
     /// <summary>A turn of a tenant that is outranked: all that a more urgent call can find in front of it.</summary>
     private const double FineTurn = 250e-6;
 
-    private const double CoarseTurn = 2e-3;
+    private const double CoarseTurn = 1e-3;
+
+    /// <summary>
+    /// The part of the pace that coarse turns keep to. Their bursts delay the other way's acknowledgements, and
+    /// without this slack the queue would form in TCP, which knows no weights.
+    /// </summary>
+    private const double CoarseShare = 0.96;
 
     /// <summary>How far ahead of the pace urgent data may go, in bytes or in two coarse turns.</summary>
     private const int LeastLead = 64 << 10;
@@ -205,14 +211,17 @@ internal sealed class Arbiter(TimeProvider time, Action alarm)
     private long Grant(Share share, long wanted, double now)
     {
         (double weight, uint priority, double cap) = share.Entitlement;
-        long bytes = Math.Min(wanted, TurnOf(cap, CoarseTurn));
+
+        // Credits wait behind a frame, so frames are short on a slow link even if nobody competes.
+        long bytes = Math.Min(wanted, TurnOf(pace > 0 ? Math.Min(pace, cap) : cap, CoarseTurn));
         if (IsPaced(share, now))
         {
             double turn = share.IsOutranked ? FineTurn : CoarseTurn;
+            double rate = share.IsOutranked || share.IsForemost ? pace : CoarseShare * pace;
             bytes = Math.Min(bytes, TurnOf(pace, turn));
 
             // Making up for a late timer puts a burst on the link, so only a short delay is made up for.
-            freeAt = Math.Max(freeAt, now - (2 * turn)) + ((bytes + Overhead) / pace);
+            freeAt = Math.Max(freeAt, now - (2 * turn)) + ((bytes + Overhead) / rate);
         }
 
         double virtualTime = virtualTimes.GetValueOrDefault(priority);

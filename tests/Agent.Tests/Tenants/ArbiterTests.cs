@@ -22,7 +22,7 @@ public sealed class ArbiterTests
         double[] parts = link.Run(5, heavy, light);
 
         Assert.InRange(parts[0] / parts[1], 2.85, 3.15);
-        Assert.InRange(parts.Sum(), 0.95, 0.98);
+        Assert.InRange(parts.Sum(), 0.90, 0.94);
     }
 
     [Fact]
