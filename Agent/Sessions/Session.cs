@@ -15,7 +15,7 @@ namespace Tutti.Agent.Sessions;
 internal delegate void Reply(SessionResponse response, Lease payload, Action sent);
 
 /// <summary>One program's conversation with the agent, over whichever transport.</summary>
-internal sealed class Session
+internal sealed partial class Session
 {
     private readonly Lock intake = new();
     private readonly TaskCompletionSource ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -143,6 +143,8 @@ internal sealed class Session
             if (waiting > Connection.MostPending + Seats.Most && !Connection.AlwaysAdmits(request))
                 throw RefusalException.Exhausted(
                     $"Over {Connection.MostPending} requests are pending. Await some before sending more.");
+            if (request.Call?.Rehearsals > 0)
+                Rehearse(request);
             return request.CommandCase is Command.Call or Command.Send or Command.Receive
                 ? Call(request, lent)
                 : Manage(request);

@@ -18,7 +18,7 @@ namespace Tutti.Cli.Tuning;
 /// <summary>A communicator whose ranks this process plays. Their buffers stay in the agents.</summary>
 internal sealed class Rig(AdminSession admin, Credentials credentials, Transport transport) : IAsyncDisposable
 {
-    private const int MostCallsInBatch = 200;
+    private const int MostCallsInBatch = 1000;
     private const ulong Input = 1, Output = 2;
 
     private static readonly TimeSpan JoinLimit = TimeSpan.FromSeconds(30);
@@ -82,8 +82,16 @@ internal sealed class Rig(AdminSession admin, Credentials credentials, Transport
         if (first > 3 * Tournament.BatchSeconds)
             return first;
         int Fitting(double each) => (int)Math.Clamp(Tournament.BatchSeconds / each, 2, MostCallsInBatch);
-        double rough = await TimeBatchAsync(call, Fitting(first));
-        return Fitting(rough) > 2 * Fitting(first) ? await TimeBatchAsync(call, Fitting(rough)) : rough;
+
+        // The round trip to the agents inflates a short batch's time, so batches grow until they are long enough.
+        int calls = Fitting(first);
+        while (true)
+        {
+            double each = await TimeBatchAsync(call, calls);
+            if (Fitting(each) <= 1.5 * calls)
+                return each;
+            calls = Fitting(each);
+        }
     }
 
     public async ValueTask DisposeAsync()
@@ -104,7 +112,7 @@ internal sealed class Rig(AdminSession admin, Credentials credentials, Transport
 
     private async Task<double> TimeBatchAsync(Call call, int calls)
     {
-        SessionRequest[] batch = [.. Enumerable.Repeat(new SessionRequest { Call = call }, calls)];
+        SessionRequest[] batch = [new() { Call = new(call) { Rehearsals = (uint)calls - 1 } }];
         long start = Stopwatch.GetTimestamp();
         await AskAsync(_ => batch, SilenceLimit);
         return Stopwatch.GetElapsedTime(start).TotalSeconds / calls;
@@ -140,12 +148,8 @@ internal sealed class Rig(AdminSession admin, Credentials credentials, Transport
 
         async Task<SessionResponse> ConverseAsync()
         {
-            foreach ((int index, SessionRequest request) in requests.Index())
-            {
-                stream.RequestStream.WriteOptions = new(index < requests.Length - 1 ? WriteFlags.BufferHint : default);
+            foreach (SessionRequest request in requests)
                 await stream.RequestStream.WriteAsync(request, CancellationToken.None);
-            }
-
             foreach (SessionRequest _ in requests)
             {
                 if (!await stream.ResponseStream.MoveNext(CancellationToken.None))

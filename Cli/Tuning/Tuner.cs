@@ -14,9 +14,6 @@ namespace Tutti.Cli.Tuning;
 /// <summary>Holds a tournament for each rank count, collective and size, and makes a policy of the results.</summary>
 internal sealed class Tuner(Site site, Func<Rig> newRig)
 {
-    /// <summary>New agents are slow until the runtime has optimized their code.</summary>
-    private static readonly TimeSpan WarmUpTime = TimeSpan.FromSeconds(3);
-
     public required IReadOnlyList<Collective> Collectives { get; init; }
 
     public required IReadOnlyList<int> Ranks { get; init; }
@@ -94,14 +91,14 @@ internal sealed class Tuner(Site site, Func<Rig> newRig)
         }
     }
 
-    /// <summary>Small and large calls run different code. The largest also touches every page.</summary>
+    /// <summary>New agents are slow until their code is optimized. The largest call also touches every page.</summary>
     private async Task WarmUpAsync(Rig rig, Course course)
     {
         long[] sizes = [Sizes[0], Math.Min(Sizes[^1], 4 * Predictor.EagerBytes)];
         AlgorithmChoice choice = course.Entrants(Sizes[^1])[0];
         await rig.TimeAsync(choice, Sizes[^1]);
         var clock = Stopwatch.StartNew();
-        for (int turn = 0; clock.Elapsed < WarmUpTime; turn++)
+        for (int turn = 0; clock.Elapsed.TotalSeconds < Math.Min(2 * course.Ranks, 10); turn++)
             await rig.TimeAsync(choice, sizes[turn % 2]);
     }
 }

@@ -14,11 +14,12 @@ internal sealed class Tournament(Course course, Func<AlgorithmChoice, long, Task
     private const double RoundSeconds = 2;
     private const int SureEntrants = 3;
     private const int VariedAlgorithms = 2;
-    private const int Finalists = 4;
-    private const int FinalLaps = 4;
+    private const int Semifinalists = 10;
+    private const int Finalists = 5;
+    private const int FinalLaps = 5;
 
     /// <summary>A rival that took this much longer than the best is not timed again.</summary>
-    private const double Hopeless = 1.5;
+    private const double Hopeless = 2;
 
     // What the last size showed, to tell the promising from the rest at the next.
     private readonly Dictionary<string, double> surprises = [];
@@ -40,17 +41,22 @@ internal sealed class Tournament(Course course, Func<AlgorithmChoice, long, Task
             }
         }
 
+        // Leaders take turns, so that a slow spell falls on all. A long call varies too little to need laps.
+        async Task LapsAsync(int runners, int most)
+        {
+            int count = (int)Math.Min(RoundSeconds / runners / Median(Leaders().First().Laps), most);
+            for (int lap = 0; lap < count; lap++)
+            {
+                foreach ((AlgorithmChoice choice, List<double> laps) in Leaders().Take(runners).ToList())
+                    laps.Add(await stopwatch(choice, bytes));
+            }
+        }
+
         AlgorithmChoice[] all = course.Entrants(bytes);
         await RoundAsync([all[0], .. all[1..].OrderBy(choice => Expect(choice, bytes))], SureEntrants);
+        await LapsAsync(Semifinalists, most: 1);
         await RoundAsync([.. Leaders().Take(VariedAlgorithms).SelectMany(each => Variants(each.Choice, bytes))], 0);
-
-        // Finalists take turns, so that a slow spell falls on all. A long call varies too little to need laps.
-        int finalLaps = (int)Math.Min(RoundSeconds / Finalists / Median(Leaders().First().Laps), FinalLaps);
-        for (int lap = 0; lap < finalLaps; lap++)
-        {
-            foreach ((AlgorithmChoice choice, List<double> laps) in Leaders().Take(Finalists).ToList())
-                laps.Add(await stopwatch(choice, bytes));
-        }
+        await LapsAsync(Finalists, FinalLaps);
 
         List<Timing> timings = field.ConvertAll(each => new Timing(course, bytes, each.Choice, Median(each.Laps)));
         foreach (Timing timing in timings.DistinctBy(timing => timing.Choice.Algorithm.Name))

@@ -21,6 +21,24 @@ public sealed class PlainClientTests(SharedCluster cluster)
     }
 
     [Fact]
+    public async Task Rehearsals_run_as_collectives_and_only_the_last_run_is_answered()
+    {
+        var place = new BufferRef { Handle = 7 };
+        var call = new Call(Sum(1).Call) { Rehearsals = 4, Input = place, Output = place };
+
+        List<SessionResponse>[] answers = await PairAsync(_ =>
+        [
+            new() { Allocate = new() { Handle = 7, Bytes = 1 } },
+            new() { Write = new() { To = call.Input }, Data = ByteString.CopyFrom(1) },
+            new() { Call = call },
+            new() { Id = 9, Read = new() { From = call.Input, Bytes = 1 } },
+        ]);
+
+        Assert.Equal(5ul, answers[0].Single(answer => answer.Completed is not null).Completed.Operation);
+        Assert.Equal([32], answers[1].Single(answer => answer.Id == 9).Data.ToByteArray());
+    }
+
+    [Fact]
     public async Task A_large_call_can_be_written_whole_in_chunks_before_anything_is_read()
     {
         byte[] data = new byte[24 << 20];
@@ -72,6 +90,7 @@ public sealed class PlainClientTests(SharedCluster cluster)
     [InlineData("{'call':{'collective':3,'type':5,'count':'18446744073709551615'}}", "beyond the limit")]
     [InlineData("{'call':{'collective':3,'type':5,'count':'1000000000000'},'data':'AAAA'}", "payload has 3 bytes")]
     [InlineData("{'call':{'collective':3,'type':5,'count':1},'data':'AAAAAAAA'}", "payload has 6 bytes")]
+    [InlineData("{'call':{'collective':3,'type':5,'count':1,'rehearsals':2}}", "name both buffers")]
     [InlineData("{'call':{'collective':3,'type':5,'count':1,'input':{'handle':2}}}", "names no buffer")]
     [InlineData("{'call':{'collective':3,'type':5,'count':5,'input':{'handle':1}}}", "longer buffer")]
     [InlineData(

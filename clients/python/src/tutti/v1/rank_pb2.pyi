@@ -31,7 +31,7 @@ class BufferRef(_message.Message):
     def __init__(self, handle: _Optional[int] = ..., offset: _Optional[int] = ...) -> None: ...
 
 class Call(_message.Message):
-    __slots__ = ["collective", "count", "counts", "destinations", "element_bytes", "input", "local_counts", "operator_name", "output", "receive_counts", "reduction", "root", "scale", "sources", "timeout", "type"]
+    __slots__ = ["collective", "count", "counts", "destinations", "element_bytes", "input", "local_counts", "operator_name", "output", "receive_counts", "reduction", "rehearsals", "root", "scale", "sources", "timeout", "type"]
     COLLECTIVE_FIELD_NUMBER: _ClassVar[int]
     COUNTS_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
@@ -43,6 +43,7 @@ class Call(_message.Message):
     OUTPUT_FIELD_NUMBER: _ClassVar[int]
     RECEIVE_COUNTS_FIELD_NUMBER: _ClassVar[int]
     REDUCTION_FIELD_NUMBER: _ClassVar[int]
+    REHEARSALS_FIELD_NUMBER: _ClassVar[int]
     ROOT_FIELD_NUMBER: _ClassVar[int]
     SCALE_FIELD_NUMBER: _ClassVar[int]
     SOURCES_FIELD_NUMBER: _ClassVar[int]
@@ -59,12 +60,13 @@ class Call(_message.Message):
     output: BufferRef
     receive_counts: _containers.RepeatedScalarFieldContainer[int]
     reduction: _types_pb2.Reduction
+    rehearsals: int
     root: int
     scale: float
     sources: _containers.RepeatedScalarFieldContainer[int]
     timeout: _duration_pb2.Duration
     type: _types_pb2.DataType
-    def __init__(self, collective: _Optional[_Union[_types_pb2.Collective, str]] = ..., type: _Optional[_Union[_types_pb2.DataType, str]] = ..., count: _Optional[int] = ..., reduction: _Optional[_Union[_types_pb2.Reduction, str]] = ..., root: _Optional[int] = ..., input: _Optional[_Union[BufferRef, _Mapping]] = ..., output: _Optional[_Union[BufferRef, _Mapping]] = ..., timeout: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., counts: _Optional[_Iterable[int]] = ..., receive_counts: _Optional[_Iterable[int]] = ..., local_counts: bool = ..., destinations: _Optional[_Iterable[int]] = ..., sources: _Optional[_Iterable[int]] = ..., scale: _Optional[float] = ..., operator_name: _Optional[str] = ..., element_bytes: _Optional[int] = ...) -> None: ...
+    def __init__(self, collective: _Optional[_Union[_types_pb2.Collective, str]] = ..., type: _Optional[_Union[_types_pb2.DataType, str]] = ..., count: _Optional[int] = ..., reduction: _Optional[_Union[_types_pb2.Reduction, str]] = ..., root: _Optional[int] = ..., input: _Optional[_Union[BufferRef, _Mapping]] = ..., output: _Optional[_Union[BufferRef, _Mapping]] = ..., timeout: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., counts: _Optional[_Iterable[int]] = ..., receive_counts: _Optional[_Iterable[int]] = ..., local_counts: bool = ..., destinations: _Optional[_Iterable[int]] = ..., sources: _Optional[_Iterable[int]] = ..., scale: _Optional[float] = ..., operator_name: _Optional[str] = ..., element_bytes: _Optional[int] = ..., rehearsals: _Optional[int] = ...) -> None: ...
 
 class Close(_message.Message):
     __slots__ = []
