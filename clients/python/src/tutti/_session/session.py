@@ -110,6 +110,11 @@ class Session:
         """Lets the agent close what is open. If that takes too long, the ranks count as lost."""
         if self.loss is _FORKED:
             return
+        if self._pipe and self._pending:
+            # The end of the stream would overtake what is still in the ring, such as an abort.
+            fence = Request(SessionRequest(hello=Hello(notices=True)))
+            self.start(fence)
+            fence.wait(patience)
         self.loss = self.loss or _CLOSED
         self._stream.finish()
         try:
