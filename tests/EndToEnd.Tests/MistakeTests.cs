@@ -4,6 +4,7 @@ using Tutti.Sdk;
 namespace Tutti.EndToEnd.Tests;
 
 /// <summary>Mistakes of programs. They share one cluster, which none of them may harm.</summary>
+[Collection(nameof(Alone))]
 public sealed class MistakeTests(Cluster cluster) : IClassFixture<Cluster>
 {
     [Fact]
