@@ -3,6 +3,7 @@ using Tutti.Sdk;
 
 namespace Tutti.EndToEnd.Tests;
 
+[Collection(nameof(Alone))]
 public sealed class DrainTests : IAsyncLifetime, IDisposable
 {
     private readonly Sandbox sandbox = new();

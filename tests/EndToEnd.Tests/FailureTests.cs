@@ -7,6 +7,7 @@ namespace Tutti.EndToEnd.Tests;
 /// <summary>
 /// Processes that die, freeze or lag. Each test has a cluster of its own, and calls that could wait an hour.
 /// </summary>
+[Collection(nameof(Alone))]
 public sealed class FailureTests : IAsyncLifetime
 {
     private const int ShortHeartbeatSeconds = 3;

@@ -5,6 +5,7 @@ using Tutti.Sdk;
 
 namespace Tutti.EndToEnd.Tests;
 
+[Collection(nameof(Alone))]
 public sealed class RestTests(Cluster cluster) : IClassFixture<Cluster>
 {
     [Fact]
