@@ -81,6 +81,7 @@ internal sealed class Pass(ScheduleRequest request, StepLog log, long index, lon
             InputIsApart = !request.InPlace && request.Conversion != Conversion.PrepareAndFinish,
             SendsTo = place => shape.Counts?.Includes(order[place]) ?? true,
             ReceivesFrom = place => shape.ReceiveCounts?.Includes(order[place]) ?? true,
+            Order = order,
             Groups = [.. order.Select(rank => request.Layout.Groups[rank])],
             Reach = algorithm.Relays ? request.Layout.Reach : null,
             Parameters = request.Choice.Parameters,

@@ -31,6 +31,9 @@ internal sealed record Workspace(Region[] Blocks, int Root)
     /// <summary>In an exchange, whether this rank expects a block from a rank, be it empty.</summary>
     public Predicate<int> ReceivesFrom { get; init; } = _ => true;
 
+    /// <summary>For each rank, its number in the communicator.</summary>
+    public ImmutableArray<int> Order { get; init; } = [];
+
     /// <summary>For each rank, the number of its group of close neighbours.</summary>
     public ImmutableArray<int> Groups { get; init; } = [];
 

@@ -40,6 +40,7 @@ internal sealed class Hazards
         var hazards = new Hazards(steps);
         var all = ImmutableArray.CreateBuilder<ImmutableArray<Dependency>>(steps.Length);
         List<int> sends = [], receives = [];
+        Dictionary<int, int>? lastOfLane = null;
         for (int index = 0; index < steps.Length; index++)
         {
             Step step = steps[index];
@@ -51,6 +52,13 @@ internal sealed class Hazards
                 hazards.found.Add(new Dependency(0, alike[^step.Window], 0, 0));
             if (step.InTurn && index > 0)
                 hazards.found.Add(new Dependency(0, index - 1, 0, 0));
+            if (step.Lane != 0)
+            {
+                if ((lastOfLane ??= []).TryGetValue(step.Lane, out int ahead))
+                    hazards.found.Add(new Dependency(0, ahead, 0, 0));
+                lastOfLane[step.Lane] = index;
+            }
+
             if (!step.IsLocal)
                 alike.Add(index);
             all.Add(hazards.TakeFound());

@@ -54,6 +54,9 @@ internal sealed record Step(StepKind Kind)
     /// <summary>A paced send waits for the send so many before it, so that this many can be under way.</summary>
     public int Window { get; init; } = 1;
 
+    /// <summary>Unless this is 0, it begins only when the rank's previous step of the same lane has ended.</summary>
+    public int Lane { get; init; }
+
     /// <summary>
     /// It begins only when the rank's previous step has ended. The sender of such a receive waits too.
     /// </summary>

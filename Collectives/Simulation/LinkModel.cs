@@ -31,9 +31,9 @@ internal sealed class LinkModel(RankNetwork network, double overhead, double gam
         double latency = network.Route(from, to, links);
         var path = new Stage[links.Count + 1];
         path[0] = new Stage(from, OverheadAtOneEnd(from, to));
-        for (int hop = 0; hop < links.Count; hop++)
+        foreach ((int hop, int link) in links.Index())
             path[hop + 1] =
-                new Stage(network.Ranks + links[hop], 0, 1 / network.LinkRates[links[hop]]) { Streams = true };
+                new(network.Ranks + link, network.OverheadOf(link), 1 / network.LinkRates[link]) { Streams = true };
         path[^1] = path[^1] with { Latency = latency };
         return path;
     }

@@ -42,6 +42,9 @@ internal sealed class RankNetwork
     /// <summary>"topology file", "measurements" or "labels".</summary>
     public string Source => fabric.Source;
 
+    /// <summary>Its links have the first numbers.</summary>
+    public Topology Topology => fabric.Topology;
+
     /// <summary>Bytes per second, by link.</summary>
     public double[] LinkRates { get; }
 
@@ -76,7 +79,12 @@ internal sealed class RankNetwork
             .OrderBy(pair => pair.Rate).SelectMany(pair => ranksOf[pair.First]).Distinct();
     }
 
-    public string HostOf(int rank) => fabric.Topology.Nodes[fabric.NodeOf[agentOf[rank]]].Name;
+    public int NodeOf(int rank) => fabric.NodeOf[agentOf[rank]];
+
+    public string HostOf(int rank) => Topology.Nodes[NodeOf(rank)].Name;
+
+    /// <summary>Seconds for which a segment holds a link, besides the time of its bytes.</summary>
+    public double OverheadOf(int link) => link < firstRankLink ? Topology.Links[link].Overhead : 0;
 
     public bool ShareAgent(int rank, int other) => agentOf[rank] == agentOf[other];
 

@@ -70,10 +70,11 @@ internal sealed class TopologyFile
 
     private void ReadLink(Node node)
     {
-        Fields fields = node.Fields("from", "to", "bandwidth", "latency", "oneWay");
+        Fields fields = node.Fields("from", "to", "bandwidth", "latency", "overhead", "oneWay");
         int? from = FindEnd(fields.Required("from")), to = FindEnd(fields.Required("to"));
         double? rate = fields.Required("bandwidth")?.As(Quantity.ParseRate, each => each >= 1, "the least is 1 B/s");
         double? latency = fields.Required("latency")?.As(Quantity.ParseDuration);
+        double overhead = fields["overhead"]?.As(Quantity.ParseDuration) ?? 0;
         bool oneWay = fields["oneWay"]?.Flag() ?? false;
         if (from is null || to is null)
             return;
@@ -84,7 +85,7 @@ internal sealed class TopologyFile
         }
 
         // A link with a bad speed still counts, so that its ends are not also reported as cut off.
-        var link = new Link(from.Value, to.Value, rate ?? 1, latency ?? 0);
+        var link = new Link(from.Value, to.Value, rate ?? 1, latency ?? 0) { Overhead = overhead };
         if (TryAdd(link, node) && !oneWay)
             TryAdd(link.Reversed(), node);
     }
