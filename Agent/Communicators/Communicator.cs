@@ -72,6 +72,16 @@ internal sealed partial class Communicator
     /// <summary>Null for a rank of another agent.</summary>
     public LocalRank? Rank(int number) => byNumber[number];
 
+    /// <summary>What runs a collective, if no schedule does. Every rank must come to the same answer.</summary>
+    public Errand? ErrandFor(LocalRank rank, Operation operation, Revision revision) =>
+        fabric.ErrandFor(rank, operation, revision);
+
+    /// <summary>Takes the lock for an errand's event. Disposing of the result does the chores.</summary>
+    public Chores.Visit Enter() => chores.Enter();
+
+    /// <summary>Makes a change once the one at hand is complete, unless the communicator has ended by then.</summary>
+    public void Later(Action change) => chores.Later(change);
+
     public void Signal(int agent, SignalRequest signal)
     {
         signal.Generation = Roster.Generation;

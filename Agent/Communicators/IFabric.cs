@@ -1,5 +1,6 @@
 using Tutti.Agent.Frames;
 using Tutti.Agent.Memory;
+using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Tenants;
 using Tutti.V1;
 
@@ -28,6 +29,9 @@ internal interface IFabric
     /// Where there are several connections, different stripes get different ones; stripe 0 is the usual.
     /// </remarks>
     IFrameLink Link(int agent, Transport transport, int stripe);
+
+    /// <summary>The exchange with aggregators that runs a collective, if the plan has one for it.</summary>
+    Errand? ErrandFor(LocalRank rank, Operation operation, Revision revision) => null;
 
     /// <summary>Sends to an agent, in order.</summary>
     void Signal(int agent, SignalRequest signal);

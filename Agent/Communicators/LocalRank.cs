@@ -61,6 +61,12 @@ internal sealed class LocalRank
 
     public Execution? Running { get; private set; }
 
+    /// <summary>What runs the current collective, if no schedule does.</summary>
+    public Errand? Errand { get; private set; }
+
+    /// <summary>The ranks that the current collective still needs something from.</summary>
+    public IEnumerable<int> Awaited => Running?.Awaited ?? Errand?.Awaited ?? [];
+
     public bool HasLeft => stage >= Stage.Leaving;
 
     public bool IsClosed => stage == Stage.Closed;
@@ -77,19 +83,24 @@ internal sealed class LocalRank
 
     public void LaunchNext()
     {
-        if (Running is not null || Current is not { } operation || operation.Number >= communicator.Watch.DoomedFrom
+        if (Running is not null || Errand is not null || Current is not { } operation
+            || operation.Number >= communicator.Watch.DoomedFrom
             || communicator.Cutover.RevisionFor(operation.Number) is not Revision revision)
         {
             return;
         }
 
         Launched = operation.Number;
-        Run(executions.TryBegin(operation, revision, conference: null));
+        if ((Errand = communicator.ErrandFor(this, operation, revision)) is not null)
+            Errand.Start();
+        else
+            Run(executions.TryBegin(operation, revision, conference: null));
     }
 
     /// <summary>Whether a collective's frame is for a schedule that has yet to start.</summary>
     public bool IsEarly(in FrameHeader header) =>
-        header.Operation > Launched || (header.Operation == Launched && Running?.Precedes(header.Message) == true);
+        header.Operation > Launched
+        || (header.Operation == Launched && (Errand is not null || Running?.Precedes(header.Message) == true));
 
     public void Keep(in Arrival arrival)
     {
@@ -103,10 +114,7 @@ internal sealed class LocalRank
     {
         Operation operation = execution.Operation;
         if (execution.Conference is null)
-        {
-            long bytes = Math.Max(operation.InputBytes(Number), operation.OutputBytes(Number));
-            Unreported = (Unreported.Calls + 1, Unreported.Bytes + bytes);
-        }
+            CountLoad(operation);
 
         if (operation.Kind != OperationKind.Collective)
         {
@@ -128,14 +136,35 @@ internal sealed class LocalRank
             long now = communicator.Time.GetTimestamp();
             communicator.Journal.Completed(execution, now);
             execution.End(new SessionResponse { Completed = completed });
-            Running = null;
-            collectives.Dequeue();
-            communicator.Passed();
-            Current?.Since = now;
-            LaunchNext();
+            MoveOn(now);
         }
 
         LeaveIfIdle();
+    }
+
+    public void Finish(Errand errand, Completed completed)
+    {
+        Operation operation = errand.Operation;
+        if (errand != Errand || operation.Number >= communicator.Watch.DoomedFrom)
+            return;
+
+        CountLoad(operation);
+        (completed.Operation, completed.Algorithm) = ((ulong)operation.Number, errand.Algorithm);
+        completed.Revision = (ulong)errand.Revision.Number;
+        long now = communicator.Time.GetTimestamp();
+        communicator.Journal.Completed(errand, now);
+        errand.End(new SessionResponse { Completed = completed });
+        MoveOn(now);
+        LeaveIfIdle();
+    }
+
+    /// <summary>Runs the plan's schedule in an errand's place.</summary>
+    public void FallBack(Errand errand)
+    {
+        if (errand != Errand)
+            return;
+        Errand = null;
+        Run(executions.TryBegin(errand.Operation, errand.Revision, conference: null));
     }
 
     public void Close(Action<SessionResponse> answer)
@@ -172,20 +201,36 @@ internal sealed class LocalRank
     {
         if (Listener is not null)
             communicator.Answer(Listener, new SessionResponse { Error = error });
-        if (Running is not null)
+        Called -= collectives.Count;
+        if (Running is not null || Errand is not null)
         {
-            Running.End(new SessionResponse { Error = error });
+            Running?.End(new SessionResponse { Error = error });
+            Errand?.End(new SessionResponse { Error = error });
             collectives.Dequeue();
         }
 
-        Called -= collectives.Count + (Running is null ? 0 : 1);
         while (collectives.TryDequeue(out Operation? operation))
             communicator.Answer(operation.Answer, new SessionResponse { Error = error });
         Postbox.Fail(error);
         if (closer is not null)
             communicator.Answer(closer, new SessionResponse { Error = error });
-        (Running, closer, Listener) = (null, null, null);
+        (Running, Errand, closer, Listener) = (null, null, null, null);
         DropArrivals();
+    }
+
+    private void CountLoad(Operation operation)
+    {
+        long bytes = Math.Max(operation.InputBytes(Number), operation.OutputBytes(Number));
+        Unreported = (Unreported.Calls + 1, Unreported.Bytes + bytes);
+    }
+
+    private void MoveOn(long now)
+    {
+        (Running, Errand) = (null, null);
+        collectives.Dequeue();
+        communicator.Passed();
+        Current?.Since = now;
+        LaunchNext();
     }
 
     private void Run(Execution? execution)

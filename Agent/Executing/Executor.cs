@@ -229,7 +229,7 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
 
         LocalRank peer = communicator.Rank(flow.Step.Peer)!;
         long operation = flow.Execution.Stamp.Operation;
-        if (peer.Launched < operation || flow.Partner is not null)
+        if (peer.Launched < operation || flow.Partner is not null || peer.Errand?.Operation.Number == operation)
             return;
 
         Execution? theirs = peer.Running?.Stamp.Operation == operation ? peer.Running : null;

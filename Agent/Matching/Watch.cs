@@ -119,7 +119,7 @@ internal sealed class Watch(Communicator communicator)
         if (!expired && age < StallAfter)
             return;
 
-        int[] awaited = [.. rank.Running?.Awaited ?? []];
+        int[] awaited = [.. rank.Awaited];
         Farewell? gone = awaited.Select(communicator.Departures.Settled)
             .FirstOrDefault(farewell => farewell is not null);
         if ((long?)gone?.Operations < operation.Number)

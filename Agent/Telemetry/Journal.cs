@@ -13,10 +13,14 @@ internal sealed class Journal(Communicator communicator)
     // Programs repeat their calls, so a run of like ones is counted at once.
     private (string Name, string Algorithm, long Count, long Bytes) run = ("", "", 0, 0);
 
-    public void Completed(Execution execution, long now)
+    public void Completed(Execution execution, long now) =>
+        Completed(execution.Rank, new OperationRecord(execution.Operation, execution, now), now);
+
+    public void Completed(Errand errand, long now) => Completed(errand.Rank, new OperationRecord(errand, now), now);
+
+    public void Completed(LocalRank rank, in OperationRecord record, long now)
     {
-        var record = new OperationRecord(execution.Operation, execution, now);
-        execution.Rank.History.Add(record);
+        rank.History.Add(record);
         if (AgentMetrics.Duration.Enabled)
         {
             double seconds = (double)(now - record.Began) / communicator.Time.TimestampFrequency;
@@ -62,7 +66,7 @@ internal sealed class Journal(Communicator communicator)
     {
         long now = communicator.Time.GetTimestamp();
         if (rank.Current is { } collective)
-            yield return new(collective, rank.Running, now);
+            yield return rank.Errand is { } errand ? new(errand, now) : new(collective, rank.Running, now);
         foreach (Execution message in rank.Postbox.Pending)
             yield return new(message.Operation, message, now);
     }

@@ -26,6 +26,10 @@ internal readonly record struct OperationRecord
         Bytes = Collective == Collective.Barrier ? 0 : count * operation.Kernel.ElementSize;
     }
 
+    public OperationRecord(Errand errand, long ended)
+        : this(errand.Operation, execution: null, ended) =>
+        (Revision, Algorithm) = (errand.Revision.Number, errand.Algorithm);
+
     public OperationKind Kind { get; }
 
     public Collective Collective { get; }

@@ -1,0 +1,68 @@
+using Tutti.Agent.Reconfiguration;
+using Tutti.V1;
+
+namespace Tutti.Agent.Communicators;
+
+/// <summary>One rank's part in a collective that something other than a schedule runs.</summary>
+/// <remarks>
+/// The call is matched, watched, journalled and counted at a cut like any other. All members are used under the
+/// communicator's lock. To fail the call, accuse through the <see cref="Communicator.Watch"/>.
+/// </remarks>
+internal abstract class Errand(Communicator communicator, LocalRank rank, Operation operation, Revision revision)
+{
+    private SessionResponse? outcome;
+    private int pins;
+
+    public Communicator Communicator => communicator;
+
+    public LocalRank Rank => rank;
+
+    public Operation Operation => operation;
+
+    public Revision Revision => revision;
+
+    /// <summary>Its name in answers, traces and metrics.</summary>
+    public abstract string Algorithm { get; }
+
+    /// <summary>The ranks that it still needs something from.</summary>
+    public abstract IEnumerable<int> Awaited { get; }
+
+    public bool HasEnded => outcome is not null;
+
+    public abstract void Start();
+
+    /// <summary>A thread is about to touch the buffers outside the lock.</summary>
+    public void Pin() => pins++;
+
+    public void Unpin()
+    {
+        if (--pins == 0 && outcome is not null)
+            Answer(outcome);
+    }
+
+    /// <summary>The output is complete. The rank fills in the answer's operation, algorithm and revision.</summary>
+    public void Succeed(Completed? completed = null) =>
+        communicator.Later(() => rank.Finish(this, completed ?? new Completed()));
+
+    /// <summary>Leaves the call to the plan's schedule. All ranks must do so, with their inputs untouched.</summary>
+    public void FallBack() => communicator.Later(() => rank.FallBack(this));
+
+    /// <summary>Answers the call, as soon as no thread touches its buffers. Only its rank calls this.</summary>
+    public void End(SessionResponse response)
+    {
+        outcome = response;
+        if (pins == 0)
+            Answer(response);
+    }
+
+    /// <summary>Frees what it holds, just before the call is answered, with a result or an error.</summary>
+    protected virtual void Release()
+    {
+    }
+
+    private void Answer(SessionResponse response)
+    {
+        Release();
+        communicator.Answer(operation.Answer, response);
+    }
+}
