@@ -46,4 +46,10 @@ public enum ErrorKind
 
     /// <summary>The token's role does not allow running ranks.</summary>
     PermissionDenied = 14,
+
+    /// <summary>This rank was taken for dead, and the others go on without it.</summary>
+    Evicted = 15,
+
+    /// <summary>More ranks have failed than the communicator tolerates. The culprits are those ranks.</summary>
+    TooManyFailures = 16,
 }

@@ -19,4 +19,11 @@ public sealed record JoinOptions
     /// Keep partial sums and products of 16-bit floats in float32, and round once. Every rank must set it alike.
     /// </summary>
     public bool WideAccumulation { get; init; }
+
+    /// <summary>
+    /// Let allreduce, reduce and broadcast finish without up to this many ranks that have failed; see
+    /// <see cref="CallResult.Absent"/>. So many failures must leave a majority of the communicator's agents.
+    /// Every rank must set it alike.
+    /// </summary>
+    public int ToleratedFailures { get; init; }
 }

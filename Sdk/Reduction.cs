@@ -22,7 +22,7 @@ public readonly record struct Reduction
     /// <summary>A NaN on any rank gives NaN, and +0 is greater than -0.</summary>
     public static Reduction Max => new(V1.Reduction.Max);
 
-    /// <summary>The sum divided by the number of ranks. An integer sum can wrap, and is divided toward zero.</summary>
+    /// <summary>The sum divided by the number of ranks in it. Integers can wrap, and divide toward zero.</summary>
     public static Reduction Average => new(V1.Reduction.Average);
 
     /// <summary>For integers.</summary>
@@ -58,6 +58,8 @@ public readonly record struct Reduction
 
     internal string? Name { get; }
 
+    internal double Accuracy { get; private init; }
+
     /// <summary>A sum of floats in which each rank first multiplies its input.</summary>
     /// <param name="scale">This rank's factor.</param>
     public static Reduction PremultipliedSum(double scale) => new(V1.Reduction.PremultipliedSum, scale);
@@ -70,6 +72,18 @@ public readonly record struct Reduction
         return new(V1.Reduction.Registered, name: name);
     }
 
+    /// <summary>
+    /// Asks an allreduce for an estimate of this sum or average of floats or doubles, which may differ a little from
+    /// rank to rank. Every rank must pass the same accuracy.
+    /// </summary>
+    /// <param name="accuracy">
+    /// The relative error to aim at, which is no bound: below 1, and from 1e-7 for floats or 1e-15 for doubles.
+    /// </param>
+    public Reduction Approximate(double accuracy) => accuracy is > 0 and < 1
+        ? this with { Accuracy = accuracy }
+        : throw new ArgumentOutOfRangeException(
+            nameof(accuracy), $"An accuracy of {accuracy} is impossible. Pass a relative error between 0 and 1.");
+
     /// <inheritdoc/>
-    public override string ToString() => Name ?? Code.ToString();
+    public override string ToString() => Name ?? (Accuracy > 0 ? $"{Code} to {Accuracy}" : Code.ToString());
 }

@@ -70,6 +70,7 @@ public sealed class TuttiClient : IAsyncDisposable
         ArgumentOutOfRangeException.ThrowIfNegative(rank);
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(size);
         options ??= new JoinOptions();
+        ArgumentOutOfRangeException.ThrowIfNegative(options.ToleratedFailures);
         var join = new Join
         {
             Name = name,
@@ -79,6 +80,7 @@ public sealed class TuttiClient : IAsyncDisposable
             {
                 Reproducible = options.Reproducible,
                 WideAccumulation = options.WideAccumulation,
+                ToleratedFailures = (uint)options.ToleratedFailures,
             },
             Timeout = Duration.FromTimeSpan(options.JoinTimeout),
             CallTimeout = Duration.FromTimeSpan(options.CallTimeout),

@@ -1,4 +1,5 @@
 using Tutti.Agent.Matching;
+using Tutti.Agent.Sparse;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
 using Tutti.Sdk.Memory;
@@ -31,6 +32,12 @@ internal sealed class Operation
 
     public double Scale { get; init; }
 
+    /// <inheritdoc cref="CallSignature.Accuracy"/>
+    public double Accuracy => Signature.Accuracy;
+
+    /// <summary>Set for a sparse allreduce, whose <see cref="Shape"/> is that of the dense one.</summary>
+    public SparseCall? Sparse { get; init; }
+
     /// <summary>For a send or receive, the other rank.</summary>
     public int Peer { get; init; }
 
@@ -49,13 +56,13 @@ internal sealed class Operation
     /// <summary>When its deadline began to run.</summary>
     public long Since { get; set; }
 
-    public long InputBytes(int rank) => Kernel.ElementSize * Kind switch
+    public long InputBytes(int rank) => Sparse?.InputBytes ?? Kernel.ElementSize * Kind switch
     {
         OperationKind.Collective => Shape.Collective == Collective.Barrier ? 0 : Shape.InputCount(rank),
         _ => Kind == OperationKind.Send ? Signature.Count : 0,
     };
 
-    public long OutputBytes(int rank) => Kernel.ElementSize * Kind switch
+    public long OutputBytes(int rank) => Sparse?.Result.Bytes.Length ?? Kernel.ElementSize * Kind switch
     {
         OperationKind.Collective => Shape.Collective == Collective.Barrier ? 0 : Shape.OutputCount(rank),
         _ => Kind == OperationKind.Receive ? Signature.Count : 0,

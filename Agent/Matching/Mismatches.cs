@@ -16,7 +16,10 @@ internal static class Mismatches
         ("type", call => Enum.IsDefined(call.Type) ? call.Type.Name : "none"),
         ("reduction", call => call.Reduction.Name),
         ("root", call => call.Root),
+        ("length", call => call.IsSparse ? call.Count : 0),
+        ("width", call => call.Width),
         ("count", call => call.Count),
+        ("accuracy", call => call.Accuracy > 0 ? call.Accuracy : "none"),
         ("counts", call => call.CountsDigest),
     ];
 

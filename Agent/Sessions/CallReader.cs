@@ -85,7 +85,9 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
         Combining combining = CombiningOf(call, type);
         Count((ulong)shape.WholeCount);
         bool isLocal = shape.Class == CallClass.LocalCounts;
-        ulong digest = isLocal ? CallSignature.LocalCounts : shape.Counts?.Digest ?? Parts(call, collective);
+        ulong digest = call.Accuracy != 0 ? CallSignature.Approximately(Accuracy(call))
+            : isLocal ? CallSignature.LocalCounts
+            : (shape.Counts?.Digest | CallSignature.Listed) ?? Parts(call, collective);
         long count = collective.IsIrregular || collective == Collective.Barrier ? 0 : shape.Count;
         return new Operation
         {
@@ -104,10 +106,30 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
     {
         0 => 0,
         _ when collective == Collective.AllReduce && call.Counts.Count <= MostParts =>
-            new BlockCounts([.. call.Counts.Select(Count)]).Digest,
+            new BlockCounts([.. call.Counts.Select(Count)]).Digest | CallSignature.Listed,
         _ => throw RefusalException.Argument(
             $"A call of {collective.Name} takes one count for all ranks. Pass 'count', and not 'counts'."),
     };
+
+    private double Accuracy(Call call)
+    {
+        double finest = call.Type == V1.DataType.Float32 ? 1e-7 : 1e-15;
+        string? refusal = call switch
+        {
+            { Collective: not V1.Collective.Allreduce } or { Counts.Count: > 0 } =>
+                "Only the allreduce of one dense vector can be approximate. Leave out the accuracy.",
+            { Reduction: not (V1.Reduction.Sum or V1.Reduction.Average) }
+                or { Type: not (V1.DataType.Float32 or V1.DataType.Float64) } =>
+                "Only a sum or average of float32 or float64 can be approximate. Pass those, or no accuracy.",
+            _ when !(call.Accuracy >= finest && call.Accuracy < 1) =>
+                $"An accuracy of {call.Accuracy} is impossible for {((DataType)call.Type).Name}. " +
+                $"Pass a relative error of at least {finest:0e0} and below 1.",
+            _ when terms.Options.Reproducible =>
+                $"'{terms.Name}' is reproducible, which an approximation is not. Leave out the accuracy.",
+            _ => null,
+        };
+        return refusal is null ? call.Accuracy : throw RefusalException.Argument(refusal);
+    }
 
     private Combining CombiningOf(Call call, DataType type) => (Reduction)call.Reduction switch
     {

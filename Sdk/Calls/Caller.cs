@@ -185,6 +185,7 @@ internal sealed class Caller(Seat seat)
             Count = (ulong)count,
             Reduction = reduction.Code,
             Scale = reduction.Scale,
+            Accuracy = reduction.Accuracy,
             OperatorName = reduction.Name ?? "",
             ElementBytes = reduction.Name is null ? 0 : (uint)Unsafe.SizeOf<T>(),
         };

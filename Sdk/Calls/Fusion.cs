@@ -49,7 +49,8 @@ internal static class Fusion
 
     // The factor of a pre-multiplied sum is each rank's own, and may differ from call to call.
     private static bool IsSmallAllReduce(Request request) =>
-        request.Message.Call is { Collective: Collective.Allreduce, Reduction: not V1.Reduction.PremultipliedSum }
+        request.Message.Call is
+        { Collective: Collective.Allreduce, Reduction: not V1.Reduction.PremultipliedSum, Accuracy: 0 }
         && request.Input.Bytes.Length is > 0 and <= LargestPart;
 
     private static Request Pack(List<Request> parts)

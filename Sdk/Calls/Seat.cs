@@ -109,9 +109,7 @@ internal sealed class Seat(Connection connection, uint number)
                 : exception;
         }
 
-        return answer.Completed is { } done
-            ? new CallResult((long)done.Operation, done.Algorithm, (long)done.Revision)
-            : default;
+        return answer.Completed is { } completed ? new CallResult(completed, Size) : default;
     }
 
     private void AbortUnlessAnswered(Request request)

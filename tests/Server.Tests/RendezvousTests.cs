@@ -22,7 +22,9 @@ public sealed class RendezvousTests : TestCluster
         Assert.Equal([0u, 1u, 0u], form.Membership.AgentOfRank);
         Assert.Equal(1ul, form.Plan.Revision);
         Assert.InRange(form.Membership.Generation, 1ul, (1ul << 53) - 1);
-        Assert.Equal(Enum.GetValues<Collective>()[1..], form.Plan.Rows.Select(row => row.Collective).Distinct());
+        Assert.Equal(
+            Enum.GetValues<Collective>().Except([Collective.Unspecified, Collective.SparseAllreduce]),
+            form.Plan.Rows.Select(row => row.Collective).Distinct());
     }
 
     [Theory]

@@ -15,6 +15,8 @@ const kinds = [
   'internal',
   'unauthenticated',
   'permissionDenied',
+  'evicted',
+  'tooManyFailures',
 ] as const;
 
 /** What kind of error it is. */

@@ -62,7 +62,8 @@ internal sealed class Trial
         }))];
     }
 
-    public static Collective[] Collectives { get; } = Enum.GetValues<Collective>()[1..];
+    public static Collective[] Collectives { get; } =
+        [.. Enum.GetValues<Collective>().Except([Collective.Unspecified, SparseAllreduce])];
 
     public Op Op => reduction.Code;
 

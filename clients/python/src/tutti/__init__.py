@@ -9,15 +9,16 @@ from ._client import Client, connect, join
 from ._communicator import Communicator, Starter
 from ._elements import Reduction, affine, bfloat16, indexed, premultiplied_sum, registered
 from ._errors import (
-    AbortedError, AgentLostError, Claim, Culprit, DuplicateRankError, InternalError, InvalidArgumentError,
+    AbortedError, AgentLostError, Claim, Culprit, DuplicateRankError, EvictedError, InternalError, InvalidArgumentError,
     InvalidUsageError, MismatchError, PermissionDeniedError, RankClosedError, RankLostError, ResourceExhaustedError,
-    TimedOutError, TuttiError, UnauthenticatedError, UnavailableError)
+    TimedOutError, TooManyFailuresError, TuttiError, UnauthenticatedError, UnavailableError)
 from ._future import CallInfo, Future
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AbortedError", "AgentLostError", "CallInfo", "Claim", "Client", "Communicator", "Culprit", "DuplicateRankError",
+    "EvictedError", "TooManyFailuresError",
     "Future", "InternalError", "InvalidArgumentError", "InvalidUsageError", "MismatchError", "PermissionDeniedError",
     "RankClosedError", "RankLostError", "Reduction", "ResourceExhaustedError", "Starter", "TimedOutError", "TuttiError",
     "UnauthenticatedError", "UnavailableError", "affine", "bfloat16", "connect", "indexed", "join", "premultiplied_sum",

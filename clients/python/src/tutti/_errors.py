@@ -116,6 +116,18 @@ class AgentLostError(TuttiError):
     kind = "agent_lost"
 
 
+class EvictedError(TuttiError):
+    """This rank was taken for dead, and the others go on without it."""
+
+    kind = "evicted"
+
+
+class TooManyFailuresError(TuttiError):
+    """More ranks have failed than the communicator tolerates. The culprits are those ranks."""
+
+    kind = "too_many_failures"
+
+
 class AbortedError(TuttiError):
     """A rank or an operator aborted the communicator."""
 

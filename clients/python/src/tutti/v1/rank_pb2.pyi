@@ -31,13 +31,15 @@ class BufferRef(_message.Message):
     def __init__(self, handle: _Optional[int] = ..., offset: _Optional[int] = ...) -> None: ...
 
 class Call(_message.Message):
-    __slots__ = ["collective", "count", "counts", "destinations", "element_bytes", "input", "local_counts", "operator_name", "output", "receive_counts", "reduction", "rehearsals", "root", "scale", "sources", "timeout", "type"]
+    __slots__ = ["accuracy", "collective", "count", "counts", "destinations", "element_bytes", "input", "length", "local_counts", "operator_name", "output", "receive_counts", "reduction", "rehearsals", "root", "scale", "sources", "timeout", "type", "width"]
+    ACCURACY_FIELD_NUMBER: _ClassVar[int]
     COLLECTIVE_FIELD_NUMBER: _ClassVar[int]
     COUNTS_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     DESTINATIONS_FIELD_NUMBER: _ClassVar[int]
     ELEMENT_BYTES_FIELD_NUMBER: _ClassVar[int]
     INPUT_FIELD_NUMBER: _ClassVar[int]
+    LENGTH_FIELD_NUMBER: _ClassVar[int]
     LOCAL_COUNTS_FIELD_NUMBER: _ClassVar[int]
     OPERATOR_NAME_FIELD_NUMBER: _ClassVar[int]
     OUTPUT_FIELD_NUMBER: _ClassVar[int]
@@ -49,12 +51,15 @@ class Call(_message.Message):
     SOURCES_FIELD_NUMBER: _ClassVar[int]
     TIMEOUT_FIELD_NUMBER: _ClassVar[int]
     TYPE_FIELD_NUMBER: _ClassVar[int]
+    WIDTH_FIELD_NUMBER: _ClassVar[int]
+    accuracy: float
     collective: _types_pb2.Collective
     count: int
     counts: _containers.RepeatedScalarFieldContainer[int]
     destinations: _containers.RepeatedScalarFieldContainer[int]
     element_bytes: int
     input: BufferRef
+    length: int
     local_counts: bool
     operator_name: str
     output: BufferRef
@@ -66,21 +71,28 @@ class Call(_message.Message):
     sources: _containers.RepeatedScalarFieldContainer[int]
     timeout: _duration_pb2.Duration
     type: _types_pb2.DataType
-    def __init__(self, collective: _Optional[_Union[_types_pb2.Collective, str]] = ..., type: _Optional[_Union[_types_pb2.DataType, str]] = ..., count: _Optional[int] = ..., reduction: _Optional[_Union[_types_pb2.Reduction, str]] = ..., root: _Optional[int] = ..., input: _Optional[_Union[BufferRef, _Mapping]] = ..., output: _Optional[_Union[BufferRef, _Mapping]] = ..., timeout: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., counts: _Optional[_Iterable[int]] = ..., receive_counts: _Optional[_Iterable[int]] = ..., local_counts: bool = ..., destinations: _Optional[_Iterable[int]] = ..., sources: _Optional[_Iterable[int]] = ..., scale: _Optional[float] = ..., operator_name: _Optional[str] = ..., element_bytes: _Optional[int] = ..., rehearsals: _Optional[int] = ...) -> None: ...
+    width: int
+    def __init__(self, collective: _Optional[_Union[_types_pb2.Collective, str]] = ..., type: _Optional[_Union[_types_pb2.DataType, str]] = ..., count: _Optional[int] = ..., reduction: _Optional[_Union[_types_pb2.Reduction, str]] = ..., root: _Optional[int] = ..., input: _Optional[_Union[BufferRef, _Mapping]] = ..., output: _Optional[_Union[BufferRef, _Mapping]] = ..., timeout: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., counts: _Optional[_Iterable[int]] = ..., receive_counts: _Optional[_Iterable[int]] = ..., local_counts: bool = ..., destinations: _Optional[_Iterable[int]] = ..., sources: _Optional[_Iterable[int]] = ..., scale: _Optional[float] = ..., operator_name: _Optional[str] = ..., element_bytes: _Optional[int] = ..., rehearsals: _Optional[int] = ..., accuracy: _Optional[float] = ..., length: _Optional[int] = ..., width: _Optional[int] = ...) -> None: ...
 
 class Close(_message.Message):
     __slots__ = []
     def __init__(self) -> None: ...
 
 class Completed(_message.Message):
-    __slots__ = ["algorithm", "operation", "revision"]
+    __slots__ = ["absent", "algorithm", "count", "operation", "quality", "revision"]
+    ABSENT_FIELD_NUMBER: _ClassVar[int]
     ALGORITHM_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
     OPERATION_FIELD_NUMBER: _ClassVar[int]
+    QUALITY_FIELD_NUMBER: _ClassVar[int]
     REVISION_FIELD_NUMBER: _ClassVar[int]
+    absent: _containers.RepeatedScalarFieldContainer[int]
     algorithm: str
+    count: int
     operation: int
+    quality: _types_pb2.Quality
     revision: int
-    def __init__(self, operation: _Optional[int] = ..., algorithm: _Optional[str] = ..., revision: _Optional[int] = ...) -> None: ...
+    def __init__(self, operation: _Optional[int] = ..., algorithm: _Optional[str] = ..., revision: _Optional[int] = ..., quality: _Optional[_Union[_types_pb2.Quality, str]] = ..., absent: _Optional[_Iterable[int]] = ..., count: _Optional[int] = ...) -> None: ...
 
 class Done(_message.Message):
     __slots__ = []

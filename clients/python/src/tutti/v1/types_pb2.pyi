@@ -20,6 +20,7 @@ COLLECTIVE_REDUCE_SCATTERV: Collective
 COLLECTIVE_SCAN: Collective
 COLLECTIVE_SCATTER: Collective
 COLLECTIVE_SCATTERV: Collective
+COLLECTIVE_SPARSE_ALLREDUCE: Collective
 COLLECTIVE_UNSPECIFIED: Collective
 DATA_TYPE_BFLOAT16: DataType
 DATA_TYPE_FLOAT16: DataType
@@ -35,6 +36,9 @@ DATA_TYPE_UINT64: DataType
 DATA_TYPE_UINT8: DataType
 DATA_TYPE_UNSPECIFIED: DataType
 DESCRIPTOR: _descriptor.FileDescriptor
+QUALITY_APPROXIMATE: Quality
+QUALITY_EXACT: Quality
+QUALITY_PARTIAL: Quality
 REDUCTION_AFFINE: Reduction
 REDUCTION_AVERAGE: Reduction
 REDUCTION_BITWISE_AND: Reduction
@@ -54,12 +58,14 @@ REDUCTION_SUM: Reduction
 REDUCTION_UNSPECIFIED: Reduction
 
 class CommunicatorOptions(_message.Message):
-    __slots__ = ["reproducible", "wide_accumulation"]
+    __slots__ = ["reproducible", "tolerated_failures", "wide_accumulation"]
     REPRODUCIBLE_FIELD_NUMBER: _ClassVar[int]
+    TOLERATED_FAILURES_FIELD_NUMBER: _ClassVar[int]
     WIDE_ACCUMULATION_FIELD_NUMBER: _ClassVar[int]
     reproducible: bool
+    tolerated_failures: int
     wide_accumulation: bool
-    def __init__(self, reproducible: bool = ..., wide_accumulation: bool = ...) -> None: ...
+    def __init__(self, reproducible: bool = ..., wide_accumulation: bool = ..., tolerated_failures: _Optional[int] = ...) -> None: ...
 
 class Collective(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = []
@@ -68,4 +74,7 @@ class DataType(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = []
 
 class Reduction(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = []
+
+class Quality(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = []
