@@ -1,0 +1,99 @@
+namespace Tutti.Collectives.Protocols.Broadcasts;
+
+/// <summary>Spreads a value from rank 0 unreliably, and then repairs along the ring of ranks.</summary>
+/// <remarks>
+/// It needs no acknowledgements and no failure detector. Ranks may be dead beforehand, but the root must live. Only a
+/// rank that the spreading reaches corrects, however late that is.
+/// </remarks>
+internal abstract class CorrectedBroadcast<T> : Protocol<T>
+{
+    private const int Spreading = 0, Leftwards = 1, Rightwards = 2;
+
+    private readonly Correction correction;
+    private bool isReached, hasCorrected;
+
+    /// <param name="rank">This one.</param>
+    /// <param name="ranks">How many there are.</param>
+    /// <param name="correction">This rank's own.</param>
+    /// <param name="commonStart">
+    /// When all ranks begin to correct, which only a simulation can arrange. Null: each as soon as it has spread.
+    /// </param>
+    protected CorrectedBroadcast(int rank, int ranks, Correction correction, long? commonStart)
+    {
+        (Rank, Ranks, this.correction) = (rank, ranks, correction);
+        IsSynchronized = AwaitsStart = commonStart is not null;
+        if (commonStart is { } start)
+            SetTimer(start);
+    }
+
+    public override IEnumerable<int> Watched => [];
+
+    protected int Rank { get; }
+
+    protected int Ranks { get; }
+
+    protected bool IsSynchronized { get; }
+
+    protected bool AwaitsStart { get; private set; }
+
+    /// <summary>Whether a rank that only a correction has reached spreads too.</summary>
+    protected abstract bool SpreadsAnyCopy { get; }
+
+    /// <summary>Gives the root its value.</summary>
+    public void Begin(T value)
+    {
+        isReached = true;
+        Deliver(value);
+    }
+
+    public sealed override bool TrySend(out Message<T> message)
+    {
+        if (Verdict != Verdict.Delivered)
+            return Decline(out message);
+        if ((isReached || SpreadsAnyCopy) && Spread() is var (peer, counter))
+        {
+            message = new(peer, new(Spreading, counter), Result);
+            return true;
+        }
+
+        if (!isReached || AwaitsStart || correction.Next() is not var (side, distance))
+            return Decline(out message);
+        if (!hasCorrected && correction.Patience is { } patience)
+            SetTimer(patience);
+        hasCorrected = true;
+        message = side == Side.Left
+            ? new((Rank + Ranks - distance) % Ranks, new(Leftwards, distance), Result)
+            : new((Rank + distance) % Ranks, new(Rightwards, distance), Result);
+        return true;
+    }
+
+    public sealed override void Receive(in Message<T> message)
+    {
+        Deliver(message.Payload!);
+        if (message.Header.Kind != Spreading)
+        {
+            correction.Hear(new(message.Header.Kind == Leftwards ? Side.Right : Side.Left, message.Header.Number));
+        }
+        else if (!isReached)
+        {
+            isReached = true;
+            Reach(message.Header.Number);
+        }
+    }
+
+    public sealed override void Wake()
+    {
+        if (AwaitsStart)
+            AwaitsStart = false;
+        else
+            correction.Wake();
+    }
+
+    /// <summary>The next rank to spread to, with a number for it, if there is one.</summary>
+    protected abstract (int Peer, int Counter)? Spread();
+
+    /// <summary>The spreading has arrived, with its sender's number.</summary>
+    protected virtual void Reach(int counter)
+    {
+    }
+}

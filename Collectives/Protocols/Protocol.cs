@@ -1,0 +1,83 @@
+namespace Tutti.Collectives.Protocols;
+
+/// <summary>One rank's part in an algorithm that reacts to arrivals, timers and deaths. It has no I/O.</summary>
+/// <remarks>
+/// A driver, on an agent or in the simulator, makes one call at a time. At the start and after each event it offers
+/// send slots until one is declined, and takes the timer, if one was set. Links keep order, and a send to a dead rank
+/// looks successful. A protocol that has delivered may still have to serve its peers.
+/// </remarks>
+/// <typeparam name="T">
+/// A payload, which nobody changes once it is sent: bytes on agents, and anything in a simulation.
+/// </typeparam>
+internal abstract class Protocol<T>
+{
+    private long? timer;
+
+    public Verdict Verdict { get; private set; }
+
+    /// <summary>What it has delivered.</summary>
+    public T? Result { get; private set; }
+
+    /// <summary>The ranks whose deaths it must hear of, or null for all. A driver may report others too.</summary>
+    public virtual IEnumerable<int>? Watched => null;
+
+    /// <summary>A rank without which it cannot go on just now, for an error to name.</summary>
+    public virtual int? Awaited => null;
+
+    /// <summary>Offers a send slot. Between two slots there may be other events.</summary>
+    public abstract bool TrySend(out Message<T> message);
+
+    public abstract void Receive(in Message<T> message);
+
+    /// <summary>Reports a death, once. No message from that peer follows.</summary>
+    public virtual void PeerDied(int peer)
+    {
+    }
+
+    /// <summary>The timer has run out.</summary>
+    public virtual void Wake()
+    {
+    }
+
+    /// <summary>
+    /// After how many ticks to call <see cref="Wake"/>, if that was asked since the last call. It replaces any earlier
+    /// timer. A tick is a step in the simulator, and a microsecond on agents.
+    /// </summary>
+    public long? TakeTimer()
+    {
+        long? delay = timer;
+        timer = null;
+        return delay;
+    }
+
+    /// <summary>For a send slot that it has no use for.</summary>
+    protected static bool Decline(out Message<T> message)
+    {
+        message = default;
+        return false;
+    }
+
+    protected void SetTimer(long delay) => timer = delay;
+
+    /// <summary>Only the first verdict counts.</summary>
+    protected void Deliver(T result)
+    {
+        if (Verdict == Verdict.Pending)
+            (Verdict, Result) = (Verdict.Delivered, result);
+    }
+
+    protected void Fail()
+    {
+        if (Verdict == Verdict.Pending)
+            Verdict = Verdict.Failed;
+    }
+}
+
+internal enum Verdict
+{
+    Pending,
+    Delivered,
+
+    /// <summary>More went wrong than the protocol tolerates.</summary>
+    Failed,
+}
