@@ -10,29 +10,32 @@ namespace Tutti.Cli.Simulation;
 /// <summary>The flags that describe a call.</summary>
 internal sealed class CallFlags
 {
-    private readonly Option<string> ranks = Input.Flag(
-        "--ranks", "N", $"Up to {SimulatedCall.MaxRanks}. Default: the number of counts, or of the topology's hosts.");
-
-    private readonly Option<string> bytes =
-        Input.Flag("--bytes", "SIZE", "The whole vector: 4096, 8M. With --compare, also 1K,1M or 1K..64M.");
     private readonly Option<string> counts =
         Input.Flag("--counts", "FILE", "One byte count for each rank, for gatherv and its like.");
-    private readonly Option<string> root = Input.Flag(
+
+    public Option<string> Ranks { get; } = Input.Flag(
+        "--ranks", "N",
+        $"For schedules, up to {SimulatedCall.MaxRanks}. Default: the number of counts, or of the topology's hosts.");
+
+    public Option<string> Bytes { get; } =
+        Input.Flag("--bytes", "SIZE", "The whole vector: 4096, 8M. With --compare, also 1K,1M or 1K..64M.");
+
+    public Option<string> Root { get; } = Input.Flag(
         "--root", "R", "The root's rank, or 'free' to let an adaptive or optimal tree choose. Default: 0.");
 
-    public IEnumerable<Option> All => [ranks, bytes, counts, root];
+    public IEnumerable<Option> All => [Ranks, Bytes, counts, Root];
 
-    public bool RootIsFree(ParseResult parsed) => Names.Match(parsed.GetValue(root) ?? "", "free");
+    public bool RootIsFree(ParseResult parsed) => Names.Match(parsed.GetValue(Root) ?? "", "free");
 
     /// <summary>One call for each size. Without sizes or counts, those of <paramref name="usualSizes"/>.</summary>
     public CallShape[] Read(ParseResult parsed, Collective collective, int? hosts, string? usualSizes)
     {
         long[]? blocks = parsed.File(counts, CountsFile.Parse);
-        string? sizeText = parsed.GetValue(bytes) ?? (blocks is null ? usualSizes : null);
-        long[]? sizes = sizeText is null ? null : Input.Value(bytes.Name, sizeText, SizeList.Parse);
-        long count = parsed.Value(ranks, Quantity.ParseInteger) ?? blocks?.Length ?? hosts
+        string? sizeText = parsed.GetValue(Bytes) ?? (blocks is null ? usualSizes : null);
+        long[]? sizes = sizeText is null ? null : Input.Value(Bytes.Name, sizeText, SizeList.Parse);
+        long count = parsed.Value(Ranks, Quantity.ParseInteger) ?? blocks?.Length ?? hosts
             ?? throw CommandException.BadUsage("Give the number of ranks with --ranks.");
-        long rootRank = RootIsFree(parsed) ? 0 : parsed.Value(root, Quantity.ParseInteger) ?? 0;
+        long rootRank = RootIsFree(parsed) ? 0 : parsed.Value(Root, Quantity.ParseInteger) ?? 0;
 
         Require(count is >= 1 and <= SimulatedCall.MaxRanks, $"Use 1 to {SimulatedCall.MaxRanks} ranks, not {count}.");
         Require(!(count > hosts), $"The topology has {hosts} hosts, too few for {count} ranks.");

@@ -27,6 +27,13 @@ internal static class Input
         }
     }
 
+    /// <summary>Fails if the flag is given, with words that follow its name.</summary>
+    public static void Refuse(this ParseResult parsed, Option flag, string why)
+    {
+        if (parsed.GetResult(flag) is { Implicit: false })
+            throw CommandException.BadUsage($"{flag.Name} {why}.");
+    }
+
     /// <summary>Writes the file that a flag names, if it is given.</summary>
     public static void Write(this ParseResult parsed, Option<string> flag, Func<string> text)
     {

@@ -16,25 +16,27 @@ internal sealed class ModelFlags
     private readonly Option<string> beta = Input.Flag("--beta", "TIME", "One-port model: the time to send a byte.");
     private readonly Option<string> gamma =
         Input.Flag("--gamma", "TIME", "The time to reduce or copy a byte. Default: 0.");
-    private readonly Option<string> logP = Input.Flag("--logp", "L,o,g", "LogP model: latency, overhead and gap.");
 
-    private readonly Option<string> topology = Input.Flag(
+    public Option<string> LogP { get; } = Input.Flag("--logp", "L,o,g", "LogP model: latency, overhead and gap.");
+
+    public Option<string> Topology { get; } = Input.Flag(
         "--topology", "FILE", "A network with shared links, whose hosts are the ranks in order. Times are in seconds.");
 
-    public IEnumerable<Option> All => [alpha, beta, gamma, logP, topology];
+    public IEnumerable<Option> All => [alpha, beta, gamma, LogP, Topology];
 
-    public Topology? ReadTopology(ParseResult parsed) => parsed.File(topology, TopologyFile.Parse);
+    public Topology? ReadTopology(ParseResult parsed) => parsed.File(Topology, TopologyFile.Parse);
 
     /// <summary>The model's name, and the model. The network is that of <see cref="ReadTopology"/>, if any.</summary>
     public (string Name, CostModel Model) Read(ParseResult parsed, int ranks, RankNetwork? network)
     {
         double? perMessage = parsed.Value(alpha, ParseTime), perByte = parsed.Value(beta, ParseTime);
         double? computing = parsed.Value(gamma, ParseTime);
-        return (network, parsed.GetValue(logP)) switch
+        return (network, parsed.GetValue(LogP)) switch
         {
             (not null, null) when perByte is null =>
                 ("topology", new LinkModel(network, perMessage ?? 0, computing ?? 0)),
-            (null, { } text) when (perMessage ?? perByte) is null => ("logp", ReadLogP(text, ranks, computing ?? 0)),
+            (null, { } text) when (perMessage ?? perByte) is null && ParseLogP(text) is var (latency, overhead, gap) =>
+                ("logp", new LogPModel(ranks, latency, overhead, gap, computing ?? 0)),
             (null, null) when (perMessage ?? perByte ?? computing) is not null =>
                 ("one-port", new OnePortModel(ranks, perMessage ?? 0, perByte ?? 0, computing ?? 0)),
             _ => throw CommandException.BadUsage(
@@ -42,14 +44,14 @@ internal sealed class ModelFlags
         };
     }
 
-    private static double ParseTime(string text) =>
+    public static double ParseTime(string text) =>
         text.Trim() is [.., var last] && char.IsLetter(last)
             ? Quantity.ParseDuration(text)
             : Quantity.ParseNumber(text);
 
-    private LogPModel ReadLogP(string text, int ranks, double computing) =>
-        Array.ConvertAll(text.Split(','), part => Input.Value(logP.Name, part, ParseTime))
+    public (double Latency, double Overhead, double Gap) ParseLogP(string text) =>
+        Array.ConvertAll(text.Split(','), part => Input.Value(LogP.Name, part, ParseTime))
             is [var latency, var overhead, var gap]
-            ? new LogPModel(ranks, latency, overhead, gap, computing)
+            ? (latency, overhead, gap)
             : throw CommandException.BadUsage("--logp takes three times, such as 6,2,4: latency, overhead and gap.");
 }

@@ -1,0 +1,137 @@
+using System.CommandLine;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Planning;
+using Tutti.Collectives.Policies;
+using Tutti.Collectives.Simulation;
+using Tutti.Collectives.Text;
+using Tutti.Collectives.Topologies;
+
+namespace Tutti.Cli.Simulation;
+
+/// <summary>Times the schedules of one call, or compares algorithms.</summary>
+internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
+{
+    private const string ComparedSizes = "1K..64M";
+
+    private readonly Option<string> policy = Input.Flag("--policy", "FILE", "A policy for the planner's choice.");
+    private readonly Option<string> communicator =
+        Input.Flag("--communicator", "NAME", "The name that the policy's rules see.");
+    private readonly Option<bool> compare = new("--compare")
+    {
+        Description = $"Time all algorithms, or those of --algorithm A,B, at many sizes. Default: {ComparedSizes}.",
+    };
+
+    private readonly Option<string> plot = Input.Flag("--plot", "FILE", "With --compare: also draw the times as SVG.");
+    private readonly Option<string> draw = Input.Flag("--draw", "FILE", "Also draw the call's messages as SVG.");
+
+    public string Subject => "schedules";
+
+    public IEnumerable<Option> Flags =>
+    [
+        shared.Algorithm, .. shared.Call.All, shared.Settings, .. shared.Models.All, shared.GroupSize, policy,
+        communicator, compare, plot, draw, shared.Json,
+    ];
+
+    public bool Serves(ParseResult parsed, Collective collective) => true;
+
+    public void Run(ParseResult parsed, Collective collective)
+    {
+        bool compares = parsed.GetValue(compare);
+        Topology? topology = shared.Models.ReadTopology(parsed);
+        CallShape[] shapes =
+            shared.Call.Read(parsed, collective, topology?.Hosts.Length, compares ? ComparedSizes : null);
+        int ranks = shapes[0].Ranks;
+        RankNetwork? network = topology is null ? null : RankNetwork.OnHostsOf(topology, ranks);
+        (string modelName, CostModel model) = shared.Models.Read(parsed, ranks, network);
+        Dictionary<string, long> parameters = shared.ReadSettings(parsed).ToDictionary(
+            each => each.Key, each => Input.Value(shared.Settings.Name, each.Value, Quantity.ParseSize));
+        var experiment = new Experiment(ReadLayout(parsed, ranks, network), network, modelName, model)
+        {
+            RootIsFree = shared.Call.RootIsFree(parsed),
+            SegmentBytes = parameters.Remove(SharedFlags.SegmentKey, out long given) ? given : null,
+        };
+        if (experiment.SegmentBytes == 0)
+            throw CommandException.BadUsage("--set: a segment must have at least one byte.");
+
+        if (compares)
+            Compare(parsed, experiment, shapes, parameters);
+        else if (shapes is [var only])
+            TimeOne(parsed, experiment, only, parameters);
+        else
+            throw CommandException.BadUsage("--bytes gives several sizes. Give one, or add --compare.");
+    }
+
+    private static void Print(Outcome outcome, Experiment experiment, bool asJson)
+    {
+        if (asJson)
+        {
+            JsonOutput.Print(outcome);
+            return;
+        }
+
+        string segments = outcome.SegmentBytes is { } size
+            ? $"segments of {Quantity.FormatSize(size)}"
+            : "whole messages";
+        Console.WriteLine($"""
+            {outcome.Collective} by {outcome.Algorithm} on {outcome.Ranks} ranks, {outcome.Model} model, {segments}
+            time      {experiment.FormatTime(outcome.Time)}
+            rounds    {outcome.Rounds}
+            messages  {outcome.Messages}
+            bytes     {outcome.Bytes}
+            """);
+        if (outcome.Root is not null)
+            Console.WriteLine($"root      {outcome.Root}");
+        if (outcome.Reason is not null)
+            Console.WriteLine($"reason    {outcome.Reason}");
+    }
+
+    private void TimeOne(ParseResult parsed, Experiment experiment, CallShape shape, Dictionary<string, long> values)
+    {
+        parsed.Refuse(plot, "needs --compare. To draw this call's messages, use --draw");
+        Overrides asked = new Overrides().With(shape.Collective.Name, parsed.GetValue(shared.Algorithm), values);
+        PlanRow? row = asked.Settings is [_] ? null : AskPlanner(parsed, shape, experiment.Network);
+        if (row is null)
+            parsed.Refuse(policy, "guides the planner's choice. Give it or --algorithm, not both");
+
+        (Outcome outcome, Func<string> picture) =
+            (experiment with { SegmentBytes = experiment.SegmentBytes ?? row?.Choice.SegmentBytes })
+            .Run(row?.Choice ?? asked.Settings[0].AsRule().ChoiceFor(shape.Collective)!, shape);
+        parsed.Write(draw, picture);
+        Print(outcome with { Reason = row?.Reason }, experiment, parsed.GetValue(shared.Json));
+    }
+
+    private void Compare(ParseResult parsed, Experiment experiment, CallShape[] shapes, Dictionary<string, long> values)
+    {
+        parsed.Refuse(draw, "draws one call. With --compare, use --plot");
+        parsed.Refuse(policy, "guides the planner's choice, which --compare does not make");
+        var comparison = new Comparison(experiment, shapes, parsed.GetValue(shared.Algorithm), values);
+        parsed.Write(plot, comparison.Plot);
+        if (parsed.GetValue(shared.Json))
+            JsonOutput.Print(comparison.Outcomes);
+        else
+            comparison.Print();
+    }
+
+    private PlanRow AskPlanner(ParseResult parsed, CallShape shape, RankNetwork? network)
+    {
+        if (network is null || parsed.GetValue(shared.GroupSize) is not null)
+            throw CommandException.BadUsage("Name one of 'tutti algorithms' with --algorithm, or give --compare.");
+        var request = new PlanRequest(parsed.GetValue(communicator) ?? "", network)
+        {
+            Policy = parsed.File(policy, PolicyFile.Parse) ?? Policy.Default,
+        };
+        return Planner.Explain(request, shape.Collective, shape.WholeCount).Row;
+    }
+
+    private RankLayout ReadLayout(ParseResult parsed, int ranks, RankNetwork? network) =>
+        parsed.Value(shared.GroupSize, Quantity.ParseInteger) switch
+        {
+            0 => throw CommandException.BadUsage("--group-size must be at least 1."),
+            { } size => RankLayout.Flat(ranks) with
+            {
+                Groups = [.. Enumerable.Range(0, ranks).Select(rank => (int)(rank / size))],
+            },
+            null => network is null ? RankLayout.Flat(ranks) : Arrangement.Of(network),
+        };
+}
