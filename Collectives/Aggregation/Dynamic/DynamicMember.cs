@@ -1,0 +1,255 @@
+namespace Tutti.Collectives.Aggregation.Dynamic;
+
+/// <summary>A member's end of dynamic trees, for all calls of a communicator, one after another.</summary>
+/// <remarks>
+/// It must be given packets also between calls, since other members may be ahead. Packets between two members must
+/// not be lost; those through aggregators may be. One thread at a time may use it.
+/// </remarks>
+internal sealed class DynamicMember(DynamicSettings settings, int member, IRouter router, ITimedOutlet outlet)
+    : IDisposable
+{
+    private const int Coordinator = 0;
+
+    private readonly Leader leader = new(settings, member, outlet);
+    private readonly Alarm alarm = new(outlet);
+    private readonly Errand[] errands = new Errand[settings.Window];
+
+    /// <summary>The attempts that leaders have ordered for blocks not yet sent.</summary>
+    private readonly Dictionary<BlockId, int> ordered = [];
+
+    private AggregatedCall? call;
+    private IVector? vector;
+    private int oldest, next, membersDone;
+    private Phase phase;
+
+    private enum Phase
+    {
+        Idle,
+        Exchanging,
+        Closing,
+        Disposed,
+    }
+
+    /// <summary>Whether the last call begun has ended. Look after each use.</summary>
+    public bool IsDone => phase == Phase.Idle;
+
+    /// <summary>The blocks that it holds as their leader.</summary>
+    public int LiveBlocks => leader.LiveBlocks;
+
+    /// <summary>How often it has had a block begun again.</summary>
+    public long Redos => leader.Redos;
+
+    public void Start(AggregatedCall newCall, IVector newVector)
+    {
+        if (!IsDone || newCall.Sparse is not null)
+            throw new InvalidOperationException("Dynamic trees serve dense calls, one at a time.");
+        (call, vector, oldest, next, phase) = (newCall, newVector, 0, 0, Phase.Exchanging);
+        Advance();
+    }
+
+    /// <summary>Besides <see cref="AggregationException"/>, it throws what an operator throws.</summary>
+    public void Receive(int from, in Packet packet)
+    {
+        packet.Check(settings.Members);
+        switch (packet.Kind)
+        {
+            case var _ when phase == Phase.Disposed:
+                packet.Payload?.Release();
+                break;
+            case PacketKind.Contribution or PacketKind.Bypass:
+                leader.Add(from, packet);
+                if (Awaits(packet.Id))
+                    TryConclude(packet.Block);
+                break;
+            case PacketKind.Result when settings.LeaderOf(packet.Call, packet.Block) != member:
+                Accept(from, packet);
+                break;
+            case PacketKind.Ask when packet.Payload is null:
+                leader.Answer(from, packet);
+                break;
+            case PacketKind.Redo when packet.Payload is null:
+                Redo(packet);
+                break;
+            case PacketKind.Done when packet.Payload is null && packet.Call.Number == call?.Number:
+                CountDone();
+                break;
+            case PacketKind.Closed when packet.Payload is null && phase == Phase.Closing:
+                Close();
+                break;
+            default:
+                throw packet.Refuse($"member {member} got a {packet.Kind} from node {from}");
+        }
+
+        Advance();
+    }
+
+    /// <summary>
+    /// An aggregator has died, and the router knows: asks at once for the blocks that were sent to it. Null asks for
+    /// all that are awaited, for when it may have been further up.
+    /// </summary>
+    public void Recover(int? aggregator)
+    {
+        for (int block = oldest; phase == Phase.Exchanging && block < next; block++)
+        {
+            if (aggregator is null || ErrandOf(block).Hop == aggregator)
+                Ask(block);
+        }
+    }
+
+    public void Wake()
+    {
+        alarm.Reset();
+        for (int block = oldest; phase == Phase.Exchanging && block < next; block++)
+        {
+            if (ErrandOf(block).AskAt <= outlet.Now)
+                Ask(block);
+            else if (ErrandOf(block).AskAt is { } time)
+                alarm.RingBy(time);
+        }
+    }
+
+    public void Dispose()
+    {
+        (phase, vector) = (Phase.Disposed, null);
+        leader.Dispose();
+    }
+
+    private ref Errand ErrandOf(int block) => ref errands[block % errands.Length];
+
+    private bool Awaits(BlockId id) =>
+        phase == Phase.Exchanging && id.Call == call!.Number && id.Block >= oldest && id.Block < next
+        && ErrandOf(id.Block).IsAwaited;
+
+    private void Advance()
+    {
+        while (phase == Phase.Exchanging)
+        {
+            if (oldest < next && !ErrandOf(oldest).IsAwaited)
+                oldest++;
+            else if (oldest == call!.Blocks)
+                Finish();
+            else if (next < call.Blocks && next - oldest < settings.Window)
+                SendNext();
+            else
+                return;
+        }
+    }
+
+    private void SendNext()
+    {
+        ordered.Remove(new BlockId(call!.Number, next), out int attempt);
+        Send(next++, attempt);
+    }
+
+    private void Send(int block, int attempt)
+    {
+        int target = settings.LeaderOf(call!, block);
+        ref Errand errand = ref ErrandOf(block);
+        errand = new Errand { IsAwaited = true, Attempt = attempt };
+        if (target == member)
+        {
+            TryConclude(block);
+            return;
+        }
+
+        Payload? payload = call!.HasInput(member) ? vector!.Read(block, 0) : null;
+        if (attempt < settings.Attempts && router.NextHop(target, block) is var hop && hop != target)
+        {
+            (errand.Hop, target) = (hop, hop);
+            errand.AskAt = outlet.Now + Math.ScaleB(settings.Patience, attempt);
+            alarm.RingBy(errand.AskAt.Value);
+        }
+
+        outlet.Send(
+            target,
+            new Packet(PacketKind.Contribution, call, block, payload)
+            {
+                Attempt = attempt,
+                Contributors = MemberSet.Of(member),
+            });
+    }
+
+    private void TryConclude(int block)
+    {
+        if (leader.TryConclude(call!, block, vector!) is { } result)
+            Accept(member, result);
+    }
+
+    private void Accept(int from, in Packet result)
+    {
+        // A port can be both remembered and restored, and a leader may have been asked meanwhile.
+        if (!Awaits(result.Id))
+        {
+            result.Payload?.Release();
+            return;
+        }
+
+        if (!call!.Matches(result.Call))
+            throw result.Refuse(AggregationException.Mismatch(member, call, from, result.Call));
+        Settle(result.Block);
+        vector!.Deliver(member, result);
+    }
+
+    private void Settle(int block)
+    {
+        if (ErrandOf(block).Hop is { } hop)
+            router.Settle(hop);
+        ErrandOf(block) = default;
+    }
+
+    /// <summary>Once is enough: the leader answers with the result, or has ordered or now orders a redo.</summary>
+    private void Ask(int block)
+    {
+        ref Errand errand = ref ErrandOf(block);
+        if (errand.AskAt is null)
+            return;
+        errand.AskAt = null;
+        var ask = new Packet(PacketKind.Ask, call!, block) { Attempt = errand.Attempt };
+        outlet.Send(settings.LeaderOf(call!, block), ask);
+    }
+
+    private void Redo(in Packet order)
+    {
+        if (Awaits(order.Id) && order.Attempt > ErrandOf(order.Block).Attempt)
+        {
+            Settle(order.Block);
+            Send(order.Block, order.Attempt);
+        }
+        else if (call is null || !order.Id.IsBefore(new BlockId(call.Number, next)))
+        {
+            if (ordered.Count > 2 * settings.Window)
+                throw AggregationException.OverQuota(order, settings.Window);
+            ordered[order.Id] = Math.Max(order.Attempt, ordered.GetValueOrDefault(order.Id));
+        }
+    }
+
+    private void Finish()
+    {
+        vector = null;
+        leader.ForgetBefore(new BlockId(call!.Number, call.Blocks - settings.Window));
+        phase = settings.ClosesWithBarrier ? Phase.Closing : Phase.Idle;
+        if (phase == Phase.Closing && member == Coordinator)
+            CountDone();
+        else if (phase == Phase.Closing)
+            outlet.Send(Coordinator, new Packet(PacketKind.Done, call, 0));
+    }
+
+    private void CountDone()
+    {
+        if (++membersDone < settings.Members)
+            return;
+        membersDone = 0;
+        for (int other = 1; other < settings.Members; other++)
+            outlet.Send(other, new Packet(PacketKind.Closed, call!, 0));
+        Close();
+    }
+
+    private void Close()
+    {
+        leader.ForgetBefore(new BlockId(call!.Number, call.Blocks));
+        phase = Phase.Idle;
+    }
+
+    /// <summary>A block in the window. Only one that went through an aggregator has a hop and a time to ask.</summary>
+    private record struct Errand(bool IsAwaited, int Attempt, int? Hop, double? AskAt);
+}

@@ -1,0 +1,131 @@
+namespace Tutti.Collectives.Aggregation.Dynamic;
+
+/// <summary>A member's work on the blocks that it leads: it sums them, sends them back, and recovers them.</summary>
+/// <remarks>Packets may be for a call that the member has not made yet.</remarks>
+internal sealed class Leader(DynamicSettings settings, int member, IOutlet outlet) : IDisposable
+{
+    // One window is open and one is kept, and both may reach into the next call.
+    private const int MostWindows = 4;
+
+    private readonly Dictionary<BlockId, Lead> leads = [];
+
+    /// <summary>All members have the results of all blocks before this.</summary>
+    private BlockId horizon = new(long.MinValue, 0);
+
+    public int LiveBlocks => leads.Count;
+
+    public long Redos { get; private set; }
+
+    /// <summary>Takes a contribution or a bypass. Those of old attempts never count.</summary>
+    public void Add(int from, in Packet packet)
+    {
+        Gathering.Check(packet, settings);
+        if (packet.Kind == PacketKind.Bypass && packet.Ports is not [_])
+            throw packet.Refuse($"a bypass of block {packet.Block} named no port");
+        if (Find(from, packet) is not { Result: null } lead || lead.Gathering.Attempt != packet.Attempt)
+        {
+            packet.Payload?.Release();
+            if (settings.IsAggregator(from))
+                outlet.Send(from, new Packet(PacketKind.Release, packet.Call, packet.Block) { Attempt = packet.Attempt });
+            return;
+        }
+
+        if (packet.Kind == PacketKind.Bypass)
+            lead.Bypassed.Add((from, packet.Ports![0]));
+        else
+            lead.Gathering.Adopt(from);
+        lead.Gathering.Add(packet);
+    }
+
+    /// <summary>Resends a finished block. Any other is begun again, unless that has been ordered since.</summary>
+    public void Answer(int from, in Packet ask)
+    {
+        Lead? lead = Find(from, ask);
+        if (lead is { Result: { } result })
+        {
+            outlet.Send(from, result.Share());
+        }
+        else if (lead?.Gathering.Attempt == ask.Attempt && ask.Attempt < settings.Attempts)
+        {
+            Redos++;
+            lead.Gathering.Abandon(outlet);
+            leads[ask.Id] = new Lead(new Gathering(ask.Call, ask.Block, ask.Attempt + 1, settings.Members));
+            for (int other = 0; other < settings.Members; other++)
+            {
+                if (other != member)
+                    outlet.Send(other, new Packet(PacketKind.Redo, ask.Call, ask.Block) { Attempt = ask.Attempt + 1 });
+            }
+        }
+    }
+
+    /// <summary>If all others are in, adds the member's own data and sends the result back. It also returns it.</summary>
+    public Packet? TryConclude(AggregatedCall call, int block, IVector vector)
+    {
+        Lead lead = Find(member, new Packet(PacketKind.Contribution, call, block))!;
+        if (!lead.Gathering.IsFull)
+            return null;
+
+        Payload? own = call.HasInput(member) ? vector.Read(block, 0) : null;
+        var result = new Packet(PacketKind.Result, call, block, call.Combine(lead.Gathering.TakeSum(), own))
+        {
+            Attempt = lead.Gathering.Attempt,
+        };
+
+        // A reduce sends only empty results, which free the slots and return the credits.
+        Packet down = call.NeedsResult((member + 1) % settings.Members) ? result.Share() : result with { Payload = null };
+        lead.Result = down;
+        foreach (int child in lead.Gathering.Children)
+            outlet.Send(child, down.Share());
+        foreach (IGrouping<int, int> ports in lead.Bypassed.GroupBy(each => each.Aggregator, each => each.Port))
+            outlet.Send(ports.Key, down.Share() with { Kind = PacketKind.Restore, Ports = [.. ports] });
+
+        // Nobody could send this block before having those a window back.
+        ForgetBefore(new BlockId(call.Number, block - settings.Window + 1));
+        return result;
+    }
+
+    public void ForgetBefore(BlockId first)
+    {
+        if (!horizon.IsBefore(first))
+            return;
+        horizon = first;
+        foreach ((BlockId id, Lead lead) in leads)
+        {
+            if (!id.IsBefore(first))
+                continue;
+            leads.Remove(id);
+            lead.Gathering.TakeSum()?.Release();
+            lead.Result?.Payload?.Release();
+        }
+    }
+
+    public void Dispose() => ForgetBefore(new BlockId(long.MaxValue, int.MaxValue));
+
+    private Lead? Find(int from, in Packet packet)
+    {
+        if (settings.LeaderOf(packet.Call, packet.Block) != member)
+            throw packet.Refuse($"member {member} got block {packet.Block}, which it does not lead");
+        if (packet.Id.IsBefore(horizon))
+            return null;
+        if (leads.TryGetValue(packet.Id, out Lead? lead))
+        {
+            lead.Gathering.Match(member, from, packet);
+            return lead;
+        }
+
+        return leads.Count < MostWindows * settings.Window
+            ? leads[packet.Id] = new Lead(new Gathering(packet.Call, packet.Block, attempt: 0, settings.Members))
+            : throw packet.Refuse(AggregationException.OverQuota(packet, settings.Window));
+    }
+
+    private sealed class Lead(Gathering gathering)
+    {
+        public Gathering Gathering => gathering;
+
+        /// <summary>The edges of the tree that no aggregator remembers.</summary>
+        public HashSet<(int Aggregator, int Port)> Bypassed { get; } = [];
+
+        /// <summary>Kept for those whose copy is lost.</summary>
+        public Packet? Result { get; set; }
+    }
+}

@@ -1,0 +1,122 @@
+using System.Collections.Immutable;
+using Tutti.Collectives.Aggregation.Buffers;
+
+namespace Tutti.Collectives.Aggregation.Trees;
+
+/// <summary>A tree whose leaves are all the members, and whose other nodes are aggregators.</summary>
+internal sealed class AggregationTree
+{
+    public const int None = -1;
+
+    private readonly int[] parents, places;
+    private readonly List<int>[] children;
+
+    /// <summary>An aggregator's children are ordered by the lowest member beneath each.</summary>
+    /// <param name="members">Nodes below this number are members.</param>
+    /// <param name="parents">Of each node. <see cref="None"/> for the root, and for aggregators left out.</param>
+    /// <exception cref="ArgumentException">That is no such tree.</exception>
+    public AggregationTree(int members, IEnumerable<int> parents)
+    {
+        this.parents = [.. parents];
+        int nodes = this.parents.Length;
+        if (members < 1 || members >= nodes || this.parents.Any(each => each != None && (each < members || each >= nodes)))
+            throw new ArgumentException("An aggregation tree needs members, and every parent must be an aggregator.");
+
+        Members = members;
+        places = [.. Enumerable.Repeat(None, nodes)];
+        children = [.. this.parents.Select(_ => new List<int>())];
+        int[] roots = [.. Enumerable.Range(0, members).Select(Attach).Distinct()];
+        Root = roots is [var root] && root >= members
+            ? root
+            : throw new ArgumentException("All members of an aggregation tree must be under one aggregator.");
+    }
+
+    public int Members { get; }
+
+    public int Root { get; }
+
+    /// <summary>All members directly under one aggregator.</summary>
+    public static AggregationTree Star(int members, int aggregator) =>
+        new(members, Enumerable.Range(0, aggregator + 1).Select(node => node < members ? aggregator : None));
+
+    public int ParentOf(int node) => parents[node];
+
+    public IReadOnlyList<int> ChildrenOf(int node) => node < children.Length ? children[node] : [];
+
+    /// <summary>A node's place among the children of <paramref name="parent"/>, or <see cref="None"/>.</summary>
+    public int PlaceOf(int node, int parent) =>
+        node >= 0 && node < parents.Length && parents[node] == parent ? places[node] : None;
+
+    /// <summary>Whether a member is this node, or beneath it.</summary>
+    public bool Covers(int node, int member)
+    {
+        while (member != node && member != None)
+            member = parents[member];
+        return member == node;
+    }
+
+    /// <summary>
+    /// Whether it gives the bits of a reproducible communicator, if aggregators use <see cref="BufferStrategy.Tree"/>
+    /// and each member reduces its own ranks in the same way.
+    /// </summary>
+    public bool KeepsFixedOrder(IReadOnlyList<IReadOnlyList<int>> ranksOfMember)
+    {
+        int ranks = ranksOfMember.Sum(each => each.Count);
+
+        // Each of these gives the node of the fixed tree that is computed, or 0 if it has none such.
+        int NodeOf(int node) => Join(node < Members
+            ? [.. ranksOfMember[node].Select(rank => TreeBuffer.LeafOf(rank, ranks))]
+            : [.. children[node].Select(NodeOf)]);
+
+        static int Join(int[] operands)
+        {
+            int[] heap = new int[2 * operands.Length];
+            for (int i = 0; i < operands.Length; i++)
+                heap[TreeBuffer.LeafOf(i, operands.Length)] = operands[i];
+            for (int node = operands.Length - 1; node >= 1; node--)
+            {
+                int left = heap[2 * node];
+                heap[node] = int.IsEvenInteger(left) && heap[2 * node + 1] == left + 1 ? left / 2 : 0;
+            }
+
+            return heap[1];
+        }
+
+        return NodeOf(Root) == 1;
+    }
+
+    /// <summary>Enters a member's path in the lists of children, and returns where it ends.</summary>
+    private int Attach(int node)
+    {
+        for (int steps = 0; parents[node] != None; node = parents[node])
+        {
+            if (++steps > parents.Length)
+                throw new ArgumentException("An aggregation tree must have no cycle.");
+            if (places[node] != None)
+                continue;
+            places[node] = children[parents[node]].Count;
+            children[parents[node]].Add(node);
+        }
+
+        return node;
+    }
+}
+
+/// <summary>The static trees of a communicator. Block b takes tree b mod their number.</summary>
+/// <param name="Trees">All over the same members.</param>
+/// <param name="Window">The blocks in flight on each tree, and so the slots that it needs on each aggregator.</param>
+internal sealed record Forest(ImmutableArray<AggregationTree> Trees, int Window)
+{
+    /// <summary>
+    /// Each member begins every batch of so many blocks at another place, which spreads a block's packets in time.
+    /// No block is done before its batch nearly is, so only batches well below the window keep the links busy.
+    /// </summary>
+    public int Stagger { get; init; } = 1;
+
+    public int Members => Trees[0].Members;
+
+    public int TreeOf(int block) => block % Trees.Length;
+
+    /// <summary>A block's slot in its tree. A member sends it once the result of that slot's last block is back.</summary>
+    public int SlotOf(int block) => block / Trees.Length % Window;
+}
