@@ -15,6 +15,9 @@ namespace Tutti.Agent.Control;
 /// <summary>The agent's standing connection to the server. When it breaks, it connects and registers again.</summary>
 internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard, ILogger log) : IAsyncDisposable
 {
+    /// <summary>Room for a plan that carries every schedule file of the server.</summary>
+    private const int LargestOrder = 80 << 20;
+
     private const int MostQueued = 1 << 17;
 
     private readonly CancellationTokenSource stopping = new();
@@ -146,7 +149,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
             async token =>
             {
                 // Reports queue from now on, so that none falls between the registration and the stream.
-                Attachment attachment = current = new Attachment(guard.ToServer.Open(address));
+                Attachment attachment = current = new Attachment(guard.ToServer.Open(address, largestMessage: LargestOrder));
                 try
                 {
                     var register = new Register

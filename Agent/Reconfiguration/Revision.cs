@@ -1,6 +1,7 @@
 using System.Collections.Immutable;
 using Tutti.Agent.Frames;
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Planning;
 using Tutti.V1;
 
@@ -29,15 +30,18 @@ internal sealed record Revision(Plan Plan, Transport Transport)
         };
         if (layout.Reach?.Cliques.Any(clique => clique.Any(rank => (uint)rank >= ranks)) == true)
             throw new InvalidDataException($"Its neighbours are not all among the {ranks} ranks.");
+        var known = new Repertoire(wire.Schedules.Select(each =>
+            PackedItinerary.Unpack(each.File.Memory).Seat([.. each.RankOfNode.Select(rank => (int)rank)])));
         return new Revision(
-            new Plan((long)wire.Revision, layout, [.. wire.Rows.Select(row => Read(row, layout))]), wire.Transport);
+            new Plan((long)wire.Revision, layout, [.. wire.Rows.Select(row => Read(row, layout, known))]),
+            wire.Transport);
     }
 
     private static ImmutableArray<int> Read(Reach.Types.Clique clique) => [.. clique.Ranks.Select(rank => (int)rank)];
 
-    private static PlanRow Read(V1.PlanRow row, RankLayout layout)
+    private static PlanRow Read(V1.PlanRow row, RankLayout layout, Repertoire known)
     {
-        Algorithm algorithm = Catalogue.Find((Collective)row.Collective, row.Algorithm)
+        Algorithm algorithm = known.Find((Collective)row.Collective, row.Algorithm)
             ?? throw new InvalidDataException($"This agent has no algorithm '{row.Algorithm}' for {row.Collective}.");
         string? refusal = algorithm.Refusal(layout)
             ?? row.Parameters.Select(each => algorithm.CheckParameter(each.Key, each.Value))

@@ -72,8 +72,8 @@ internal static class BenchCommand
                 $"{ranks} ranks do not divide into processes of {perProcess}. Change --ranks, -t or -g.");
 
         Workload workload = new GivenText(parsed.GetValue(Collective)!, "bench").As(Workload.Parse);
-        BenchOptions options = BenchFlags.Read(parsed, workload, ranks);
         Uri? server = Server.Find(parsed)?.As(Address.Parse);
+        BenchOptions options = BenchFlags.Read(parsed, workload, ranks, server is not null || rank is not null);
         if (rank is null)
             return await LaunchAsync(parsed, options, server, ranks, perProcess, cancellation);
 

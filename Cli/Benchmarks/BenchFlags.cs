@@ -86,7 +86,7 @@ internal static class BenchFlags
         _ => type.Name,
     };
 
-    public static BenchOptions Read(ParseResult parsed, Workload workload, int ranks)
+    public static BenchOptions Read(ParseResult parsed, Workload workload, int ranks, bool hasServer = false)
     {
         GivenText? Given(Option<string> flag) => GivenText.FromFlag(parsed, flag);
 
@@ -139,7 +139,7 @@ internal static class BenchFlags
                 : null,
             Attachment = Given(Attach)?.OneOf<Attachment>(),
             Plan = new PlanChoice(
-                ReadAlgorithm(Given(Algorithm), workload),
+                ReadAlgorithm(Given(Algorithm), workload, hasServer),
                 ReadParameters(parsed),
                 Given(Transport)?.OneOf<Transport>()),
         };
@@ -211,9 +211,11 @@ internal static class BenchFlags
             : [given?.OneOf(all.Select(reduction => (reduction.Name, reduction))) ?? Reduction.Sum];
     }
 
-    private static string? ReadAlgorithm(GivenText? given, Workload workload) =>
+    /// <summary>A running server may hold schedules, so it is left to judge a name that is not built in.</summary>
+    private static string? ReadAlgorithm(GivenText? given, Workload workload, bool hasServer) =>
         given?.As(name => workload.Kind is { } collective
-        ? Catalogue.Find(collective, name)?.Name ?? throw new FormatException(Catalogue.Unknown(collective, name))
+        ? Catalogue.Find(collective, name)?.Name
+            ?? (hasServer ? name : throw new FormatException(Catalogue.Unknown(collective, name)))
         : throw new FormatException($"{workload.Name} is a send and a receive, and has no algorithm to choose."));
 
     private static Dictionary<string, long> ReadParameters(ParseResult parsed)

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Google.Api;
 using Google.Protobuf;
 using Google.Rpc;
 using Grpc.Core;
@@ -9,7 +10,7 @@ using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
 
-/// <summary>The commands for the policy, the topology and the tenants file.</summary>
+/// <summary>The commands for the policy, the topology, the tenants file and schedule files.</summary>
 internal static class ConfigCommands
 {
     public static Command Apply()
@@ -17,33 +18,27 @@ internal static class ConfigCommands
         Argument<string> kind = KindArgument();
         var file = new Argument<string>("file")
         {
-            Description = "YAML or JSON; - for standard input. An empty file means none.",
+            Description = "YAML or JSON; - for standard input. An empty file means no policy, topology or tenants.",
         };
         (Option<bool> dryRun, Option<ulong?> expect) = (DryRunFlag(), Flags.Expect());
-        return new AdminCommand("apply", "Replace the policy, topology or tenants file, also for running jobs.")
+        return new AdminCommand("apply", "Apply a policy, topology, tenants file or schedule, also to running jobs.")
         {
             kind, file, dryRun, expect,
         }.Runs(async (parsed, session) =>
         {
-            string path = parsed.GetRequiredValue(file);
-            var request = new ApplyConfigRequest
-            {
-                Kind = parsed.GetRequiredValue(kind),
-                File = new Google.Api.HttpBody { Data = await ReadAsync(path, session.Call.CancellationToken) },
-                DryRun = parsed.GetValue(dryRun),
-            };
-            if (parsed.GetValue(expect) is { } expected)
-                request.ExpectedRevision = expected;
-
+            (string path, string chosen) = (parsed.GetRequiredValue(file), parsed.GetRequiredValue(kind));
+            var body = new HttpBody { Data = await ReadAsync(path, session.Call.CancellationToken) };
+            (ulong? expected, bool isDryRun) = (parsed.GetValue(expect), parsed.GetValue(dryRun));
             try
             {
-                ApplyConfigResponse done = await session.Client.ApplyConfigAsync(request, session.Call);
-                Report(session, done, done.Change, request.Kind, request.DryRun);
+                await (chosen == Settings.ScheduleKind
+                    ? ScheduleCommands.ApplyAsync(session, body, expected, isDryRun)
+                    : ApplyAsync(session, new() { Kind = chosen, File = body, DryRun = isDryRun }, expected));
             }
             catch (RpcException error) when (error.GetRpcStatus()?.GetDetail<BadRequest>() is { } invalid)
             {
                 throw CommandException.BadUsage(
-                    $"The {Settings.Noun(request.Kind)} is invalid, so nothing was changed." +
+                    $"The {Settings.Noun(chosen)} is invalid, so nothing was changed." +
                     string.Concat(invalid.FieldViolations.Select(
                         each => $"\n{path}, {each.Field}: {Screen.Clean(each.Description)}")));
             }
@@ -54,11 +49,27 @@ internal static class ConfigCommands
     {
         Argument<string> kind = KindArgument();
         Option<ulong?> revision = Flags.Number("--revision", "N", "Default: the one in force.");
-        return new AdminCommand("show", "Print the text of the policy, the topology or the tenants file.")
+        var name = new Argument<string?>("name") { Description = "Which schedule.", Arity = ArgumentArity.ZeroOrOne };
+        var command = new AdminCommand("show", "Print the policy, the topology, the tenants file or a schedule.")
         {
-            kind, revision,
-        }.Runs(async (parsed, session) =>
+            kind, name, revision,
+        };
+        command.Validators.Add(result =>
         {
+            bool isSchedule = result.GetResult(kind)?.Tokens is [{ Value: Settings.ScheduleKind }];
+            if (isSchedule != result.GetResult(name)?.Tokens is [_])
+                result.AddError(isSchedule ? "Name the schedule. See `tutti schedules`." : "Only schedules have names.");
+            else if (isSchedule && result.GetResult(revision) is not null)
+                result.AddError("Only the latest revision of a schedule is kept. Leave out --revision.");
+        });
+        return command.Runs(async (parsed, session) =>
+        {
+            if (parsed.GetValue(name) is { } schedule)
+            {
+                await ScheduleCommands.ShowAsync(session, schedule);
+                return;
+            }
+
             var request = new GetConfigRequest
             {
                 Kind = parsed.GetRequiredValue(kind),
@@ -98,13 +109,21 @@ internal static class ConfigCommands
     }
 
     private static Argument<string> KindArgument() =>
-        new Argument<string>("kind") { Description = "Which of the three." }
-            .AcceptOnlyFromAmong(Settings.PolicyKind, Settings.TopologyKind, Settings.TenantsKind);
+        new Argument<string>("kind") { Description = "What kind of file." }.AcceptOnlyFromAmong(
+            Settings.PolicyKind, Settings.TopologyKind, Settings.TenantsKind, Settings.ScheduleKind);
 
-    private static Option<bool> DryRunFlag() =>
+    private static async Task ApplyAsync(AdminSession session, ApplyConfigRequest request, ulong? expected)
+    {
+        if (expected is { } revision)
+            request.ExpectedRevision = revision;
+        ApplyConfigResponse done = await session.Client.ApplyConfigAsync(request, session.Call);
+        Report(session, done, done.Change, request.Kind, request.DryRun);
+    }
+
+    public static Option<bool> DryRunFlag() =>
         new("--dry-run") { Description = "Only check it, and say what it would change." };
 
-    private static void Report(
+    public static void Report(
         AdminSession session, IMessage answer, ConfigChange change, string kind, bool isDryRun, string origin = "")
     {
         string noun = Settings.Noun(kind);
@@ -114,7 +133,8 @@ internal static class ConfigCommands
             {
                 (false, _) => $"That {noun} is in force already, as revision {change.Revision}.",
                 (_, true) =>
-                    $"The {noun} is valid.{origin} This was a dry run: revision {change.Revision} stays in force.",
+                    $"The {noun} is valid.{origin} This was a dry run" +
+                    (change.Revision == 0 ? "." : $": revision {change.Revision} stays in force."),
                 _ => $"Revision {change.Revision} of the {noun} is in force.{origin}",
             });
             if (kind != Settings.TenantsKind)

@@ -12,6 +12,8 @@ internal static class OperatorCommands
         ExplainCommand.Create(),
         ConfigCommands.Apply(),
         ConfigCommands.Show(),
+        ScheduleCommands.List(),
+        new("delete", "Delete something that the server holds.") { ScheduleCommands.Delete() },
         CommunicatorCommands.Reconfigure(),
         new("rollback", "Return to an earlier plan or configuration. It comes into force as a new revision.")
         {

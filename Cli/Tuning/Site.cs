@@ -7,6 +7,7 @@ using Tutti.Collectives.Policies;
 using Tutti.Collectives.Topologies;
 using Tutti.Collectives.Tuning;
 using Tutti.Server.Planning;
+using Tutti.Server.Schedules;
 using Tutti.V1;
 using Calls = Tutti.Collectives.Calls;
 
@@ -33,6 +34,7 @@ internal sealed record Site(Peer[] Agents, NetworkModel Network, Policy Policy)
                 await session.Client.ListMeasurementsAsync(new() { PageToken = token }, session.Call);
             return (page.Measurements, page.NextPageToken);
         });
+        ListSchedulesResponse held = await session.Client.ListSchedulesAsync(new(), session.Call);
         if (agents is [])
             throw CommandException.Failed("The server has no agents. Start some with `tutti agent`.");
 
@@ -44,7 +46,9 @@ internal sealed record Site(Peer[] Agents, NetworkModel Network, Policy Policy)
                 agents.Select(each => PlanBasis.SiteOf(each.Agent, each.Labels)),
                 await FileAsync("topology") is { } topology ? TopologyFile.Parse(topology) : null,
                 paths.Select(PlanBasis.AsPair)),
-            await FileAsync("policy") is { } policy ? PolicyFile.Parse(policy) : Policy.Default);
+            await FileAsync("policy") is { } policy
+                ? PolicyFile.Parse(policy, ScheduleLibrary.RepertoireOf(held.Schedules))
+                : Policy.Default);
     }
 
     /// <summary>As <c>tutti run</c> places ranks: on the first agents, and in blocks if those are too few.</summary>

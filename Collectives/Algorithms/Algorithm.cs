@@ -1,6 +1,7 @@
 using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms.Irregular;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
 using Tutti.Collectives.Text;
@@ -63,6 +64,9 @@ internal sealed record Algorithm(Collective Collective, string Name, Action<Team
 
     /// <summary>Its tree, if it can also choose the root.</summary>
     public Func<GatherProblem, GatherTree>? FreeTree { get; init; }
+
+    /// <summary>Set if it is made of a schedule file, which plans must then carry.</summary>
+    public Seating? Seating { get; init; }
 
     public bool IsCalled(string name) => Names.Match(Name, name) || Aliases.Any(alias => Names.Match(alias, name));
 

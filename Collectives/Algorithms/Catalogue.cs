@@ -8,7 +8,6 @@ using Tutti.Collectives.Algorithms.Relayed;
 using Tutti.Collectives.Algorithms.Rooted;
 using Tutti.Collectives.Algorithms.Tiered;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Algorithms;
 
@@ -76,9 +75,7 @@ internal static class Catalogue
         ?? For(collective).FirstOrDefault(algorithm => algorithm.IsCalled(name));
 
     /// <summary>The error for a name that <see cref="Find"/> does not know.</summary>
-    public static string Unknown(Collective collective, string name) =>
-        $"{Names.Quote(name)} is not an algorithm for {collective.Name}. " +
-        Suggestion.Hint(name, For(collective).Select(algorithm => algorithm.Name));
+    public static string Unknown(Collective collective, string name) => Repertoire.BuiltIn.Unknown(collective, name);
 
     /// <summary>
     /// Blocks may be uneven in any algorithm, but no rank can relay an exchange whose counts it lacks.

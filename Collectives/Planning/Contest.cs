@@ -7,7 +7,7 @@ namespace Tutti.Collectives.Planning;
 /// <summary>Applies rules to the algorithms for one kind of call, and picks the fastest of those that remain.</summary>
 /// <remarks>
 /// The staples are all simulated. Any other algorithm is simulated only with its best offer, and only if that offer's
-/// formula promises to beat them.
+/// formula promises to beat them. Schedule files have no formula, and are always simulated.
 /// </remarks>
 internal sealed class Contest
 {
@@ -24,20 +24,22 @@ internal sealed class Contest
     private readonly CallClass callClass;
     private readonly Candidate[] staples;
     private readonly Candidate[] challengers;
+    private readonly Candidate[] schedules;
     private readonly List<Entry> entries;
     private readonly Candidate? forced;
     private readonly string reason = "fastest by prediction";
     private Candidate? leader;
 
     /// <param name="predictor">For the communicator.</param>
+    /// <param name="repertoire">Who takes part.</param>
     /// <param name="collective">What the call does.</param>
     /// <param name="callClass">What it demands.</param>
     /// <param name="rules">Those that cover the call. Earlier ones win.</param>
     /// <param name="segmentBytes">Unless a rule sets another size.</param>
     /// <param name="refusal">Says why a candidate cannot serve the communicator.</param>
     public Contest(
-        Predictor predictor, Collective collective, CallClass callClass, IReadOnlyList<Rule> rules,
-        int segmentBytes, Func<Candidate, string?> refusal)
+        Predictor predictor, Repertoire repertoire, Collective collective, CallClass callClass,
+        IReadOnlyList<Rule> rules, int segmentBytes, Func<Candidate, string?> refusal)
     {
         (this.predictor, this.callClass) = (predictor, callClass);
         Rule? segmenting = rules.FirstOrDefault(rule => rule.SegmentBytes is not null);
@@ -48,7 +50,7 @@ internal sealed class Contest
             return new Entry(candidate, refusal(candidate));
         }
 
-        entries = [.. Catalogue.For(collective).Select(each => Enter(new(each)))];
+        entries = [.. repertoire.For(collective).Select(each => Enter(new(each)))];
         List<string> notes = [];
         foreach (Rule rule in rules)
         {
@@ -75,7 +77,11 @@ internal sealed class Contest
         Candidate[] admitted = Admit();
         staples = Array.FindAll(admitted, each => each.Choice.Algorithm.IsStaple);
         challengers = Array.FindAll(admitted, each => each.Choice.Algorithm.Offers is not null);
+        schedules = [.. Allowed.Where(each => each.Choice.Algorithm.Seating is not null)];
     }
+
+    private IEnumerable<Candidate> Allowed =>
+        entries.Where(entry => entry.Excluded is null).Select(entry => entry.Candidate);
 
     /// <summary>The row for calls up to a size; null if no algorithm serves them.</summary>
     /// <param name="bytes">The size at which algorithms are compared.</param>
@@ -125,7 +131,7 @@ internal sealed class Contest
     /// <summary>Those that no rule excludes, less those that the planner picks only if nothing else is left.</summary>
     private Candidate[] Admit()
     {
-        Candidate[] left = [.. entries.Where(entry => entry.Excluded is null).Select(entry => entry.Candidate)];
+        Candidate[] left = [.. Allowed.Where(each => each.Choice.Algorithm.Seating is null)];
         void Prefer(Predicate<Candidate> suits) => left = Array.FindAll(left, suits) is [_, ..] some ? some : left;
 
         Prefer(each => predictor.HasGroups || !each.Choice.Algorithm.NeedsGroups);
@@ -135,6 +141,16 @@ internal sealed class Contest
     }
 
     private Candidate? Fastest(long bytes, AlgorithmChoice? incumbent)
+    {
+        Candidate? builtIn = FastestBuiltIn(bytes, incumbent);
+        return schedules.MinBy(each => predictor.Predict(each, bytes)) is { } schedule
+            && (builtIn is null
+                || predictor.Predict(schedule, bytes) < ChallengeMargin * predictor.Predict(builtIn, bytes))
+            ? schedule
+            : builtIn;
+    }
+
+    private Candidate? FastestBuiltIn(long bytes, AlgorithmChoice? incumbent)
     {
         leader = FastestStaple(bytes, leader?.Choice ?? incumbent);
 

@@ -41,18 +41,21 @@ internal sealed record Overrides
     /// <param name="algorithm">A name or an alias.</param>
     /// <param name="parameters">Of the algorithm.</param>
     /// <param name="segmentBytes">For the collective, or all that are meant.</param>
+    /// <param name="known">If absent, only the catalogue.</param>
     /// <exception cref="PlanningException">A name is unknown, or a value out of range.</exception>
     public Overrides With(
         string? collective,
         string? algorithm = null,
         IEnumerable<KeyValuePair<string, long>>? parameters = null,
-        long? segmentBytes = null)
+        long? segmentBytes = null,
+        Repertoire? known = null)
     {
         var rule = new Rule("the request")
         {
             Collectives = string.IsNullOrEmpty(collective) ? [] : [ParseCollective(collective)],
             Force = string.IsNullOrEmpty(algorithm) ? null : algorithm,
             Parameters = (parameters ?? []).ToImmutableSortedDictionary(),
+            Repertoire = known ?? Repertoire.BuiltIn,
         };
         List<string> problems = [.. RuleCheck.Force(rule), .. RuleCheck.Parameters(rule)];
         if (segmentBytes is { } bytes && !RuleCheck.IsSegmentSize(bytes))

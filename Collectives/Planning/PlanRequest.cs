@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Policies;
 using Tutti.Collectives.Topologies;
 
@@ -9,6 +10,9 @@ namespace Tutti.Collectives.Planning;
 internal sealed record PlanRequest(string Communicator, RankNetwork Network)
 {
     public Policy Policy { get; init; } = Policy.Default;
+
+    /// <summary>With the schedules seated for these ranks.</summary>
+    public Repertoire Repertoire { get; init; } = Repertoire.BuiltIn;
 
     /// <summary>These win over the policy.</summary>
     public Overrides Overrides { get; init; } = new();

@@ -32,8 +32,8 @@ internal sealed class Planner
         segmentBytes = SegmentBytesFor(request.Network, layout);
         rules =
         [
-            .. request.Overrides.Settings.Select(setting => setting.AsRule()),
-            .. request.Policy.Rules.Where(rule => rule.Covers(request.Communicator, ranks)),
+            .. request.Overrides.Settings.Select(setting => Bound(setting.AsRule())),
+            .. request.Policy.Rules.Where(rule => rule.Covers(request.Communicator, ranks)).Select(Bound),
         ];
         CheckOverrides();
     }
@@ -113,12 +113,14 @@ internal sealed class Planner
         layout.Order.Select((rank, place) => network.RateBetween(rank, layout.Order[(place + 1) % network.Ranks]))
             .Min();
 
+    private Rule Bound(Rule rule) => rule with { Repertoire = request.Repertoire };
+
     // A policy covers many communicators, so its rules yield where they cannot hold; an override is meant for this one.
     private void CheckOverrides()
     {
         foreach (Override setting in request.Overrides.Settings)
         {
-            if (setting.AsRule().ChoiceFor(setting.Collective) is { } choice
+            if (Bound(setting.AsRule()).ChoiceFor(setting.Collective) is { } choice
                 && Refusal(new Candidate(choice, ClassesOf(setting.Collective)[0])) is { } refusal)
             {
                 throw new PlanningException(
@@ -173,7 +175,7 @@ internal sealed class Planner
             && (callClass == CallClass.LocalCounts ? rule.Sizes == Interval.All : rule.Sizes.Contains(bytes)));
 
     private Contest ContestOf(Collective collective, CallClass callClass, Rule[] applying) =>
-        new(predictor, collective, callClass, applying, segmentBytes, Refusal);
+        new(predictor, request.Repertoire, collective, callClass, applying, segmentBytes, Refusal);
 
     private string? Refusal(Candidate candidate) => candidate.Obstacle(layout, request.Reproducible);
 }

@@ -20,6 +20,9 @@ internal sealed class Predictor
     /// <summary>Agents run longer vectors in passes.</summary>
     public const long PassBytes = 32 << 20;
 
+    /// <summary>A schedule file has no miniature. One with more steps would take too long to simulate.</summary>
+    public const int MostScheduledSteps = 20_000;
+
     // Building one rank's steps takes time in proportion to the ranks, so larger communicators check fewer.
     private const int SlowRankBudget = 1024;
 
@@ -129,10 +132,16 @@ internal sealed class Predictor
             [.. Arrangement.NumberByAppearance(Array.ConvertAll(chosen, rank => layout.Groups[rank]))]));
     }
 
-    private Forecast? Measure(Candidate candidate) =>
-        !testbed.Runs(candidate) || quarter?.Runs(candidate) == false ? null
-        : quarter is null ? new Forecast(testbed.ProfileOf(candidate), new(() => testbed.FlowOf(candidate)), null)
-        : Extrapolate(candidate, quarter);
+    private static Forecast? Simulate(Candidate candidate, Testbed bed) =>
+        bed.Runs(candidate) ? new(bed.ProfileOf(candidate), new(() => bed.FlowOf(candidate)), null) : null;
+
+    private Forecast? Measure(Candidate candidate) => candidate.Choice.Algorithm.Seating switch
+    {
+        { Schedule.Itinerary.Hops.Length: > MostScheduledSteps } => null,
+        not null => Simulate(candidate, new Testbed(network, layout, sharesFindings: false)),
+        _ when quarter is null => Simulate(candidate, testbed),
+        _ => testbed.Runs(candidate) && quarter.Runs(candidate) ? Extrapolate(candidate, quarter) : null,
+    };
 
     private Forecast Extrapolate(Candidate candidate, Testbed smaller)
     {

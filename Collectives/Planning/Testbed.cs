@@ -28,14 +28,16 @@ internal sealed class Testbed
     private readonly Findings findings;
     private readonly ConcurrentDictionary<Candidate, Schedule[]> built = new();
 
-    public Testbed(RankNetwork network, RankLayout layout)
+    public Testbed(RankNetwork network, RankLayout layout, bool sharesFindings = true)
     {
         (this.network, this.layout) = (network, layout);
         model = LinkModel.OfAgents(network);
         transfersOnly = new LinkModel(network, overhead: 0, gamma: 0);
         if (Remembered.Count >= MostRemembered)
             Remembered.Clear();
-        findings = Remembered.GetOrAdd(Fingerprint(), _ => new Findings(new(), new()));
+        findings = new Findings(new(), new());
+        if (sharesFindings)
+            findings = Remembered.GetOrAdd(Fingerprint(), findings);
     }
 
     public int Ranks => layout.Order.Length;

@@ -47,6 +47,9 @@ internal sealed record Rule(string Title)
     /// <summary>For the whole communicator, so the rule has no condition on the call.</summary>
     public TransportKind? Transport { get; init; }
 
+    /// <summary>Where the algorithms that it names are looked up.</summary>
+    public Repertoire Repertoire { get; init; } = Repertoire.BuiltIn;
+
     public bool Covers(string communicator, int ranks) =>
         Ranks.Contains(ranks)
         && (Communicators.Count == 0
@@ -56,7 +59,7 @@ internal sealed record Rule(string Title)
 
     /// <summary>The forced algorithm with its parameters, if the collective has one of that name.</summary>
     public AlgorithmChoice? ChoiceFor(Collective collective) =>
-        Force is not null && Catalogue.Find(collective, Force) is { } algorithm
+        Force is not null && Repertoire.Find(collective, Force) is { } algorithm
             ? new AlgorithmChoice(algorithm) { Parameters = Parameters }
             : null;
 

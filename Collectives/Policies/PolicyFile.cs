@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
@@ -12,9 +13,13 @@ internal static class PolicyFile
     public const int MaxRules = 256;
 
     /// <exception cref="InvalidDocumentException">With every problem of the file.</exception>
-    public static Policy Parse(ReadOnlySpan<byte> bytes) => Document.Read(bytes, Read);
+    public static Policy Parse(ReadOnlySpan<byte> bytes) => Parse(bytes, Repertoire.BuiltIn);
 
-    private static Policy Read(Node top)
+    /// <inheritdoc cref="Parse(ReadOnlySpan{byte})"/>
+    public static Policy Parse(ReadOnlySpan<byte> bytes, Repertoire known) =>
+        Document.Read(bytes, top => Read(top, known));
+
+    private static Policy Read(Node top, Repertoire known)
     {
         top.RequireVersionAtMost(Version);
         Fields fields = top.Fields("version", "rules", "adaptation");
@@ -22,10 +27,12 @@ internal static class PolicyFile
         IReadOnlyList<Node> rules = fields["rules"]?.Items ?? [];
         if (rules.Count > MaxRules)
             rules[MaxRules].Report($"There are over {MaxRules} rules, which is the limit.");
-        return new Policy([.. rules.Take(MaxRules).Select(ReadRule)], ReadAdaptation(fields["adaptation"]));
+        return new Policy(
+            [.. rules.Take(MaxRules).Select((rule, index) => ReadRule(rule, index, known))],
+            ReadAdaptation(fields["adaptation"]));
     }
 
-    private static Rule ReadRule(Node node, int index)
+    private static Rule ReadRule(Node node, int index, Repertoire known)
     {
         Fields fields = node.Fields(
             "name", "communicator", "collective", "minRanks", "maxRanks", "minSize", "maxSize",
@@ -34,6 +41,7 @@ internal static class PolicyFile
         var rule = new Rule($"policy rule {(name is null ? index + 1 : Names.Quote(name))} (line {node.Line})")
         {
             Name = name,
+            Repertoire = known,
             Communicators = Texts(fields["communicator"]),
             Collectives =
                 [.. (fields["collective"]?.Items ?? []).Select(item => item.As(ParseCollective)).OfType<Collective>()],

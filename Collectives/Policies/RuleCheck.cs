@@ -4,7 +4,7 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Policies;
 
-/// <summary>Checks a rule against the catalogue. Each problem is a message for the user.</summary>
+/// <summary>Checks a rule against its repertoire. Each problem is a message for the user.</summary>
 internal static class RuleCheck
 {
     public const string SegmentSizes = "use a multiple of 16 bytes from 1 KiB to 1 MiB";
@@ -17,13 +17,13 @@ internal static class RuleCheck
         if (rule.Force is not { } name)
             return [];
         IEnumerable<string?> problems = rule.Collectives.Count == 0
-            ? [Unknown(name, [])]
-            : rule.Collectives.Select(collective => Unknown(name, [collective]));
+            ? [Unknown(rule, name, [])]
+            : rule.Collectives.Select(collective => Unknown(rule, name, [collective]));
         return problems.OfType<string>();
     }
 
     public static string? Forbid(Rule rule, string name) =>
-        Unknown(name, rule.Collectives)
+        Unknown(rule, name, rule.Collectives)
         ?? (Forced(rule).Any(algorithm => algorithm.IsCalled(name))
             ? $"The rule both forces and forbids {Names.Quote(name)}."
             : null);
@@ -37,18 +37,22 @@ internal static class RuleCheck
             .OfType<string>().Distinct();
     }
 
+    /// <summary>The first rule that names an algorithm which another repertoire lacks.</summary>
+    public static Rule? FirstStranded(Policy policy, Repertoire repertoire) => policy.Rules
+        .Select(rule => rule with { Repertoire = repertoire })
+        .FirstOrDefault(rule => Force(rule).Any() || rule.Forbid.Any(name => Forbid(rule, name) is not null));
+
     private static IEnumerable<Algorithm> Forced(Rule rule) =>
         Enum.GetValues<Collective>().Where(rule.Covers).Select(rule.ChoiceFor).OfType<AlgorithmChoice>()
             .Select(choice => choice.Algorithm);
 
-    private static string? Unknown(string name, IReadOnlyList<Collective> collectives)
+    private static string? Unknown(Rule rule, string name, IReadOnlyList<Collective> collectives)
     {
         IReadOnlyList<Collective> searched = collectives.Count > 0 ? collectives : Enum.GetValues<Collective>();
-        if (searched.Any(collective => Catalogue.Find(collective, name) is not null))
+        if (searched.Any(collective => rule.Repertoire.Find(collective, name) is not null))
             return null;
 
-        IEnumerable<string> known =
-            Catalogue.All.Where(each => searched.Contains(each.Collective)).Select(each => each.Name);
+        IEnumerable<string> known = searched.SelectMany(rule.Repertoire.For).Select(each => each.Name);
         string scope = collectives.Count > 0
             ? $" for {string.Join(" or ", collectives.Select(each => each.Name))}"
             : "";

@@ -5,6 +5,7 @@ using Tutti.Collectives.Planning;
 using Tutti.Protos.Security;
 using Tutti.Protos.Serving;
 using Tutti.Server.Control;
+using Tutti.Server.Schedules;
 using Tutti.V1;
 
 namespace Tutti.Server.Admin;
@@ -15,6 +16,7 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
     private readonly Listings listings = new(plane);
     private readonly CommunicatorAdmin communicators = new(plane);
     private readonly SettingsAdmin settings = new(plane);
+    private readonly ScheduleAdmin schedules = new(plane);
     private readonly NetworkAdmin network = new(plane);
 
     [Allow(Role.Viewer, Role.Tenant, Role.Agent)]
@@ -82,7 +84,8 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
 
     [Allow(Role.Viewer)]
     public override Task<ListAlgorithmsResponse> ListAlgorithms(
-        ListAlgorithmsRequest request, ServerCallContext context) => Task.FromResult(AlgorithmListing.All());
+        ListAlgorithmsRequest request, ServerCallContext context) =>
+        AnswerAsync(() => AlgorithmListing.All(plane.Settings.Basis.Schedules));
 
     [Allow(Role.Viewer)]
     public override Task<GetNetworkResponse> GetNetwork(GetNetworkRequest request, ServerCallContext context) =>
@@ -113,6 +116,22 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
     public override Task<RollBackConfigResponse> RollBackConfig(
         RollBackConfigRequest request, ServerCallContext context) =>
         AnswerAsync(() => settings.RollBackAsync(request));
+
+    [Allow(Role.Viewer)]
+    public override Task<ListSchedulesResponse> ListSchedules(
+        ListSchedulesRequest request, ServerCallContext context) => AnswerAsync(() => schedules.List(request));
+
+    [Allow(Role.Viewer)]
+    public override Task<GetScheduleResponse> GetSchedule(GetScheduleRequest request, ServerCallContext context) =>
+        AnswerAsync(() => schedules.Get(request));
+
+    [Allow(Role.Admin)]
+    public override Task<ApplyScheduleResponse> ApplySchedule(
+        ApplyScheduleRequest request, ServerCallContext context) => AnswerAsync(() => schedules.ApplyAsync(request));
+
+    [Allow(Role.Admin)]
+    public override Task<DeleteScheduleResponse> DeleteSchedule(
+        DeleteScheduleRequest request, ServerCallContext context) => AnswerAsync(() => schedules.DeleteAsync(request));
 
     [Allow(Role.Admin)]
     public override Task<ProbeResponse> Probe(ProbeRequest request, ServerCallContext context) =>

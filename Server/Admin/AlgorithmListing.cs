@@ -1,13 +1,20 @@
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
+using Tutti.Server.Schedules;
 using Tutti.V1;
 
 namespace Tutti.Server.Admin;
 
-/// <summary>The catalogue, as the admin API lists it.</summary>
+/// <summary>The catalogue and the schedule files, as the admin API lists it.</summary>
 internal static class AlgorithmListing
 {
-    public static ListAlgorithmsResponse All() => new() { Algorithms = { Catalogue.All.Select(Describe) } };
+    public static ListAlgorithmsResponse All(ScheduleLibrary schedules) => new()
+    {
+        Algorithms =
+        {
+            Catalogue.All.Concat(schedules.All.Select(each => each.Packed.Itinerary.AsAlgorithm())).Select(Describe),
+        },
+    };
 
     private static AlgorithmInfo Describe(Algorithm algorithm) => new()
     {

@@ -3,6 +3,7 @@ using Tutti.Server.Communicators;
 using Tutti.Server.Control;
 using Tutti.Server.Planning;
 using Tutti.Server.Reconfiguration;
+using Tutti.Server.Schedules;
 using Tutti.Server.State;
 using Tutti.V1;
 
@@ -55,7 +56,7 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
         {
             Communicator = communicator.Describe(),
             Membership = communicator.Membership,
-            Plan = communicator.Current,
+            Plan = ScheduleWire.WithoutFiles(communicator.Current),
         };
     }
 
@@ -83,8 +84,10 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
         async Task<Proposal?> ProposeAsync()
         {
             Expect(communicator, request.HasExpectedRevision ? request.ExpectedRevision : null);
-            Overrides overrides = OverrideEditor.Apply(request, communicator.Current.Overrides);
-            Plan plan = await plane.Settings.Basis.PlanAsync(communicator.Record, overrides);
+            PlanBasis basis = plane.Settings.Basis;
+            Overrides overrides =
+                OverrideEditor.Apply(request, communicator.Current.Overrides, basis.Schedules.Repertoire);
+            Plan plan = await basis.PlanAsync(communicator.Record, overrides);
             return new Proposal(plan, overrides, OverrideEditor.Describe(request));
         }
 

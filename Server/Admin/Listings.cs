@@ -1,6 +1,7 @@
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Server.Communicators;
 using Tutti.Server.Control;
+using Tutti.Server.Schedules;
 using Tutti.V1;
 
 namespace Tutti.Server.Admin;
@@ -71,7 +72,7 @@ internal sealed class Listings(ControlPlane plane)
         List<PlanRevision> plans = plane.Store.Plans(communicator.Generation, page.Before, page.Limit);
         return new()
         {
-            Plans = { page.NewestFirst(plans, each => each.Plan.Revision) },
+            Plans = { page.NewestFirst(plans, each => each.Plan.Revision).Select(ScheduleWire.WithoutFiles) },
             NextPageToken = page.NextToken,
         };
     }

@@ -1,4 +1,5 @@
 using Google.Protobuf.WellKnownTypes;
+using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Text;
 using Tutti.Collectives.Topologies;
 using Tutti.Server.Control;
@@ -96,7 +97,8 @@ internal sealed class SettingsAdmin(ControlPlane plane)
         if (kind == Settings.TenantsKind)
             return ChangeTenants(await Task.Run(() => Settings.ParseTenants(text)), text, expected, dryRun, cause);
 
-        Settings.Revise revise = await Task.Run(() => Settings.Parse(kind, text));
+        Repertoire known = plane.Settings.Basis.Schedules.Repertoire;
+        Settings.Revise revise = await Task.Run(() => Settings.Parse(kind, text, known));
         ConfigChange change = Compare(kind, text, expected);
         PlanBasis basis = revise(plane.Settings.Basis);
         if (change.Changed && !dryRun)

@@ -8,6 +8,7 @@ using Tutti.Server.Planning;
 using Tutti.Server.Probing;
 using Tutti.Server.Reconfiguration;
 using Tutti.Server.Rendezvous;
+using Tutti.Server.Schedules;
 using Tutti.Server.State;
 using Tutti.Server.Telemetry;
 using Tutti.Server.Tenants;
@@ -24,6 +25,7 @@ internal sealed class ControlPlane : IAsyncDisposable
 
     private readonly Database database;
     private readonly Census census;
+    private readonly Synthesist synthesist;
     private IDisposable? sweeps;
 
     private ControlPlane(ServerOptions options, Database database, ILogger log)
@@ -43,6 +45,7 @@ internal sealed class ControlPlane : IAsyncDisposable
         Surveyor = new Surveyor(Loop, Agents, Settings, Store, log);
         Adaptation = new Adaptation(Loop, Agents, Communicators, Settings, Surveyor, Replanner);
         Traces = new TraceGatherer(Loop, Agents);
+        synthesist = new Synthesist(Loop, Communicators, Settings, Replanner, Store);
         census = new Census(this);
     }
 
@@ -187,6 +190,7 @@ internal sealed class ControlPlane : IAsyncDisposable
             Communicators.Sweep();
             Replanner.Sweep();
             Adaptation.Sweep();
+            synthesist.Sweep();
             census.Take();
         });
     }

@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Text;
 using Tutti.Server.Control;
 using Tutti.V1;
@@ -7,7 +8,7 @@ namespace Tutti.Server.Planning;
 /// <summary>Folds an operator's request into a communicator's settings.</summary>
 internal static class OverrideEditor
 {
-    public static Overrides Apply(ReconfigureRequest request, Overrides present)
+    public static Overrides Apply(ReconfigureRequest request, Overrides present, Repertoire known)
     {
         if (request is { Algorithm: "", SegmentBytes: 0, Parameters.Count: 0 }
             && (request.Collective != "" || request is { Order.Count: 0, Transport: 0, Automatic: false }))
@@ -22,8 +23,8 @@ internal static class OverrideEditor
 
         long? segmentBytes = request.SegmentBytes == 0 ? null : request.SegmentBytes;
         Overrides kept = request.Automatic ? new Overrides() : present;
-        Overrides changed = PlanWire.Encode(
-            PlanWire.Decode(kept).With(request.Collective, request.Algorithm, request.Parameters, segmentBytes));
+        Overrides changed = PlanWire.Encode(PlanWire.Decode(kept)
+            .With(request.Collective, request.Algorithm, request.Parameters, segmentBytes, known));
         return new Overrides
         {
             Collectives = { changed.Collectives },

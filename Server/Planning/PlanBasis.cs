@@ -1,6 +1,8 @@
 using Google.Protobuf;
+using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Policies;
 using Tutti.Collectives.Topologies;
+using Tutti.Server.Schedules;
 using Tutti.Server.State;
 using Tutti.V1;
 using Calls = Tutti.Collectives.Calls;
@@ -9,7 +11,8 @@ using Model = Tutti.Collectives.Planning;
 namespace Tutti.Server.Planning;
 
 /// <summary>What plans are made from. It never changes, so the slow work on it runs off the control loop.</summary>
-internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList<PathMeasurement> measurements)
+internal sealed class PlanBasis(
+    Policy policy, Topology? topology, IReadOnlyList<PathMeasurement> measurements, ScheduleLibrary schedules)
 {
     private const int MostRemembered = 256;
 
@@ -22,11 +25,19 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
 
     public IReadOnlyList<PathMeasurement> Measurements => measurements;
 
+    public ScheduleLibrary Schedules => schedules;
+
     public static AgentSite SiteOf(Peer agent, IDictionary<string, string> labels) =>
         new(agent.Name, agent.Host) { Labels = labels.AsReadOnly() };
 
     public static IEnumerable<AgentSite> SitesOf(CommunicatorRecord record) =>
         record.Membership.Agents.Zip(record.Labels, (agent, labels) => SiteOf(agent, labels.Labels));
+
+    public static AgentSite[] SiteOfEachRank(CommunicatorRecord record)
+    {
+        AgentSite[] sites = [.. SitesOf(record)];
+        return [.. record.Membership.AgentOfRank.Select(agent => sites[agent])];
+    }
 
     public static PairMeasurement AsPair(PathMeasurement path) =>
         new(path.From, path.To, path.Latency.Seconds + (path.Latency.Nanos / 1e9), path.BytesPerSecond);
@@ -38,6 +49,17 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
         Model.Plan plan = Model.Planner.Plan(new Model.PlanRequest("", network.Among(["a", "b"])));
         PlanWire.Encode(plan).ToByteArray();
     });
+
+    public PlanBasis With(Policy other) => new(other, topology, measurements, schedules);
+
+    public PlanBasis With(Topology? other) => new(policy, other, measurements, schedules);
+
+    public PlanBasis With(IReadOnlyList<PathMeasurement> other) => new(policy, topology, other, schedules);
+
+    public PlanBasis With(ScheduleLibrary other) => new(policy, topology, measurements, other);
+
+    public Repertoire RepertoireOf(CommunicatorRecord record) =>
+        new([.. schedules.For(SiteOfEachRank(record)), .. record.Synthesized.Select(ScheduleWire.Decode)]);
 
     public bool HasMeasured(string agent) => measurements.Any(path => path.From == agent || path.To == agent);
 
@@ -58,6 +80,7 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
             Membership = new Membership(membership) { Name = "", Generation = 0 },
             Labels = { record.Labels },
             Variation = record.Variation,
+            Synthesized = { record.Synthesized },
         };
         string rules = string.Concat(
             policy.Rules.Select(rule => rule.Covers(membership.Name, membership.AgentOfRank.Count) ? '1' : '0'));
@@ -118,6 +141,7 @@ internal sealed class PlanBasis(Policy policy, Topology? topology, IReadOnlyList
         return new(record.Membership.Name, network)
         {
             Policy = policy,
+            Repertoire = RepertoireOf(record),
             Overrides = settings.Order is null && record.Variation > 0
                 ? settings with { Order = Model.Spreading.Order(network, (int)record.Variation) }
                 : settings,

@@ -19,6 +19,11 @@ internal static class PlanDifferences
             yield return "which ranks are neighbours";
         if (before.Transport != after.Transport)
             yield return $"transport: {PlanWire.NameOf(before.Transport)} -> {PlanWire.NameOf(after.Transport)}";
+        foreach (PlanSchedule schedule in after.Schedules.Except(before.Schedules))
+        {
+            if (before.Schedules.Any(each => (each.Name, each.Collective) == (schedule.Name, schedule.Collective)))
+                yield return $"the steps of the schedule {schedule.Name}";
+        }
 
         var old = before.Rows.ToLookup(row => (row.Collective, row.CallClass));
         var callsByChange = after.Rows.GroupBy(row => (row.Collective, row.CallClass))

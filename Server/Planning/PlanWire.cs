@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms;
+using Tutti.Server.Schedules;
 using Tutti.V1;
 using Calls = Tutti.Collectives.Calls;
 using Model = Tutti.Collectives.Planning;
@@ -22,6 +23,7 @@ internal static class PlanWire
             NeedsRelays = reach.NeedsRelays,
         },
         Rows = { plan.Rows.Select(Encode) },
+        Schedules = { ScheduleWire.Encode(plan.Rows.Select(row => row.Choice.Algorithm)) },
     };
 
     /// <summary>Leaves out the rows of algorithms that this release does not have.</summary>
@@ -33,7 +35,7 @@ internal static class PlanWire
                 ? new(reach.Cliques.Select(each => Signed(each.Ranks)), reach.NeedsRelays)
                 : null,
         },
-        [.. plan.Rows.Select(Decode).OfType<Model.PlanRow>()]);
+        Decode(plan.Rows, new Repertoire(plan.Schedules.Select(ScheduleWire.Decode))));
 
     public static Overrides Encode(Model.Overrides overrides) => new()
     {
@@ -99,8 +101,11 @@ internal static class PlanWire
         return encoded;
     }
 
-    private static Model.PlanRow? Decode(PlanRow row) =>
-        Catalogue.Find((Calls.Collective)row.Collective, row.Algorithm) is { } algorithm
+    private static ImmutableArray<Model.PlanRow> Decode(IEnumerable<PlanRow> rows, Repertoire known) =>
+        [.. rows.Select(row => Decode(row, known)).OfType<Model.PlanRow>()];
+
+    private static Model.PlanRow? Decode(PlanRow row, Repertoire known) =>
+        known.Find((Calls.Collective)row.Collective, row.Algorithm) is { } algorithm
             ? new(
                 new AlgorithmChoice(algorithm)
                 {

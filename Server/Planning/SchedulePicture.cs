@@ -34,11 +34,12 @@ internal static class SchedulePicture
             RankNetwork network = basis.NetworkOf(record).Among(
                 record.Membership.AgentOfRank.Select(agent => record.Membership.Agents[(int)agent].Name));
             long bytes = (long)request.Bytes;
-            return Draw(Choose(plan, collective, bytes, request.Algorithm), bytes, plan.Layout, network);
+            Candidate chosen = Choose(plan, collective, bytes, request.Algorithm, basis.RepertoireOf(record));
+            return Draw(chosen, bytes, plan.Layout, network);
         });
     }
 
-    private static Candidate Choose(Plan plan, Collective collective, long bytes, string name)
+    private static Candidate Choose(Plan plan, Collective collective, long bytes, string name, Repertoire known)
     {
         CallClass callClass = Planner.ClassesOf(collective)[0];
         AlgorithmChoice planned = plan.Find(collective, callClass, bytes)?.Choice
@@ -46,8 +47,7 @@ internal static class SchedulePicture
         if (name == "" || planned.Algorithm.IsCalled(name))
             return new(planned, callClass);
 
-        Algorithm rival =
-            Catalogue.Find(collective, name) ?? throw new PlanningException(Catalogue.Unknown(collective, name));
+        Algorithm rival = known.Find(collective, name) ?? throw new PlanningException(known.Unknown(collective, name));
         return new(new AlgorithmChoice(rival) { SegmentBytes = planned.SegmentBytes }, callClass);
     }
 

@@ -3,28 +3,31 @@ using Google.Protobuf.WellKnownTypes;
 using Google.Rpc;
 using Grpc.Core;
 using Microsoft.Extensions.Logging;
+using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Policies;
 using Tutti.Collectives.Text;
 using Tutti.Collectives.Topologies;
 using Tutti.Server.Control;
+using Tutti.Server.Schedules;
 using Tutti.Server.State;
 using Tutti.Server.Tenants;
 using Tutti.V1;
 
 namespace Tutti.Server.Planning;
 
-/// <summary>The policy, topology, measurements and tenants that are in force.</summary>
+/// <summary>The policy, topology, schedules, measurements and tenants that are in force.</summary>
 internal sealed class Settings(Store store, ILogger log)
 {
     public const string PolicyKind = "policy";
     public const string TopologyKind = "topology";
     public const string TenantsKind = "tenants";
+    public const string ScheduleKind = "schedule";
 
     /// <summary>Yields a basis with a new policy or topology in place of its own.</summary>
     public delegate PlanBasis Revise(PlanBasis basis);
 
     /// <summary>Replaced whole, and only after the change is stored.</summary>
-    public PlanBasis Basis { get; set; } = new(Policy.Default, topology: null, measurements: []);
+    public PlanBasis Basis { get; set; } = new(Policy.Default, topology: null, [], ScheduleLibrary.Empty);
 
     /// <summary>Like <see cref="Basis"/>. It has no link rate, which is each agent's own.</summary>
     public Tenancy Tenancy { get; set; } = new();
@@ -38,17 +41,19 @@ internal sealed class Settings(Store store, ILogger log)
 
     /// <summary>Reads a policy or topology. An empty text means none.</summary>
     /// <exception cref="RpcException">The text is invalid.</exception>
-    public static Revise Parse(string kind, string text) => Check<Revise>(kind, () =>
+    public static Revise Parse(string kind, string text, Repertoire known) => Check<Revise>(kind, () =>
     {
         byte[]? file = string.IsNullOrWhiteSpace(text) ? null : Encoding.UTF8.GetBytes(text);
         if (kind == PolicyKind)
         {
-            Policy policy = file is null ? Policy.Default : PolicyFile.Parse(file);
-            return basis => new PlanBasis(policy, basis.Topology, basis.Measurements);
+            Policy policy = file is null ? Policy.Default : PolicyFile.Parse(file, known);
+            return basis => RuleCheck.FirstStranded(policy, basis.Schedules.Repertoire) is { } rule
+                ? throw Refusal.NotNow($"Nothing was changed, as {rule.Title} names a schedule that has just gone.")
+                : basis.With(policy);
         }
 
         Topology? topology = file is null ? null : TopologyFile.Parse(file);
-        return basis => new PlanBasis(basis.Policy, topology, basis.Measurements);
+        return basis => basis.With(topology);
     });
 
     /// <summary>Reads a tenants file. An empty text means none.</summary>
@@ -58,7 +63,19 @@ internal sealed class Settings(Store store, ILogger log)
 
     public void Recover()
     {
-        Basis = new PlanBasis(Policy.Default, topology: null, store.Measurements());
+        Basis = Basis.With(store.Measurements());
+        foreach (GetScheduleResponse stored in store.Schedules())
+        {
+            try
+            {
+                Basis = Basis.With(Basis.Schedules.With(StoredSchedule.Restore(stored)));
+            }
+            catch (InvalidDocumentException error)
+            {
+                log.ConfigUnreadable($"{ScheduleKind} {stored.Schedule.Name}", error.Message);
+            }
+        }
+
         foreach (string kind in (string[])[PolicyKind, TopologyKind, TenantsKind])
         {
             try
@@ -67,7 +84,7 @@ internal sealed class Settings(Store store, ILogger log)
                 if (kind == TenantsKind)
                     Tenancy = new Tenancy(ParseTenants(stored.Text)) { Revision = stored.Revision };
                 else
-                    Basis = Parse(kind, stored.Text)(Basis);
+                    Basis = Parse(kind, stored.Text, Basis.Schedules.Repertoire)(Basis);
             }
             catch (RpcException error)
             {
@@ -81,10 +98,11 @@ internal sealed class Settings(Store store, ILogger log)
     public void Save(IReadOnlyList<PathMeasurement> measurements)
     {
         store.ReplaceMeasurements(measurements);
-        Basis = new PlanBasis(Basis.Policy, Basis.Topology, measurements);
+        Basis = Basis.With(measurements);
     }
 
-    private static T Check<T>(string kind, Func<T> read)
+    /// <exception cref="RpcException">With every problem of the file.</exception>
+    public static T Check<T>(string kind, Func<T> read)
     {
         try
         {

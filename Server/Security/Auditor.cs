@@ -92,7 +92,7 @@ internal sealed partial class Auditor(ControlPlane plane) : Interceptor
     private static string Summary(IMessage request)
     {
         JsonNode fields = JsonNode.Parse($"{request}")!;
-        if (request is ApplyConfigRequest { File.Data: { } file })
+        if (Field(request, "file") is Google.Api.HttpBody { Data: var file })
             fields["file"] = $"sha256:{Convert.ToHexStringLower(SHA256.HashData(file.Span))}";
         return fields.ToJsonString();
     }

@@ -23,5 +23,6 @@ internal static class Schema
         ALTER TABLE history ADD COLUMN caller TEXT NOT NULL DEFAULT '';
         CREATE INDEX history_by_caller ON history (caller, id)
         """,
+        "CREATE TABLE schedules (name TEXT PRIMARY KEY, record BLOB NOT NULL) STRICT",
     ];
 }

@@ -71,6 +71,14 @@ internal sealed class Store(Database database, TimeProvider time)
         DELETE FROM configs WHERE kind = {kind} AND revision <= {config.Revision} - {RevisionsKept}
         """);
 
+    public List<GetScheduleResponse> Schedules() =>
+        Read(GetScheduleResponse.Parser, $"SELECT record FROM schedules ORDER BY name");
+
+    public void Save(GetScheduleResponse schedule) =>
+        database.Execute($"REPLACE INTO schedules VALUES ({schedule.Schedule.Name}, {schedule.ToByteArray()})");
+
+    public void ForgetSchedule(string name) => database.Execute($"DELETE FROM schedules WHERE name = {name}");
+
     public List<PathMeasurement> Measurements() =>
         Read(PathMeasurement.Parser, $"SELECT record FROM measurements ORDER BY source, target");
 
