@@ -1,5 +1,4 @@
 using System.CommandLine;
-using Google.Api;
 using Google.Protobuf;
 using Google.Rpc;
 using Grpc.Core;
@@ -27,7 +26,7 @@ internal static class ConfigCommands
         }.Runs(async (parsed, session) =>
         {
             (string path, string chosen) = (parsed.GetRequiredValue(file), parsed.GetRequiredValue(kind));
-            var body = new HttpBody { Data = await ReadAsync(path, session.Call.CancellationToken) };
+            var body = new Google.Api.HttpBody { Data = await ReadAsync(path, session.Call.CancellationToken) };
             (ulong? expected, bool isDryRun) = (parsed.GetValue(expect), parsed.GetValue(dryRun));
             try
             {

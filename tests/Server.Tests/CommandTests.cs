@@ -47,6 +47,15 @@ public sealed class CommandTests : TestCluster
     }
 
     [Fact]
+    public async Task A_schedule_is_applied_listed_shown_and_deleted()
+    {
+        Assert.Contains("Revision 1 of the schedule hub", await RunAsync(0, "apply schedule -", Samples.Hub));
+        Assert.Matches("hub +allgather +3 +4 +1 ", await RunAsync(0, "schedules"));
+        Assert.Equal(Samples.Hub, await RunAsync(0, "show schedule hub"));
+        Assert.Contains("Did you mean 'hub'?", await RunAsync(1, "delete schedule hud"));
+    }
+
+    [Fact]
     public async Task An_invalid_file_is_bad_usage_and_every_error_is_shown()
     {
         string output =

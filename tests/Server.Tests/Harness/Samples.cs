@@ -8,6 +8,19 @@ internal static class Samples
           - { name: rings, collective: allreduce, force: ring }
         """;
 
+    /// <summary>An allgather in which all passes through a0.</summary>
+    public const string Hub = """
+        version: 1
+        name: hub
+        collective: allgather
+        nodes: [a0, a1, a2]
+        steps:
+          - a1 -> a0: a1
+          - a2 -> a0: a2
+          - a0 -> a1: a0 a2
+          - a0 -> a2: a0 a1
+        """;
+
     /// <summary>Even agents are in one rack, and odd ones in the other.</summary>
     public const string TwoRacks = """
         nodes:
