@@ -7,8 +7,8 @@ namespace Tutti.Sdk;
 /// <summary>One rank of a communicator.</summary>
 /// <remarks>
 /// Every rank makes the same collective calls in the same order, from one thread at a time. Many may be pending, and
-/// their buffers belong to them until they end. A bad argument has no effect. Any other error, and the cancellation of
-/// a pending call, fails the communicator on all ranks.
+/// their buffers belong to them until they end. A bad argument has no effect. An error that
+/// <see cref="TuttiException.IsFatal"/>, and the cancellation of a pending call, fails the communicator on all ranks.
 /// </remarks>
 public sealed partial class Communicator : IAsyncDisposable
 {

@@ -50,6 +50,6 @@ public enum ErrorKind
     /// <summary>This rank was taken for dead, and the others go on without it.</summary>
     Evicted = 15,
 
-    /// <summary>More ranks have failed than the communicator tolerates. The culprits are those ranks.</summary>
+    /// <summary>More agents are gone than the communicator tolerates. The culprits are their ranks.</summary>
     TooManyFailures = 16,
 }

@@ -21,9 +21,9 @@ public sealed record JoinOptions
     public bool WideAccumulation { get; init; }
 
     /// <summary>
-    /// Let allreduce, reduce and broadcast finish without up to this many ranks that have failed; see
-    /// <see cref="CallResult.Absent"/>. So many failures must leave a majority of the communicator's agents.
-    /// Every rank must set it alike.
+    /// Let allreduce, reduce, broadcast and barrier finish without ranks that have failed, until more than this many
+    /// agents are dead, cut off or left with no rank; see <see cref="CallResult.Absent"/>. It needs more than twice
+    /// as many agents. Every rank must set it alike.
     /// </summary>
     public int ToleratedFailures { get; init; }
 }

@@ -82,6 +82,9 @@ internal sealed partial class Communicator
     /// <summary>Makes a change once the one at hand is complete, unless the communicator has ended by then.</summary>
     public void Later(Action change) => chores.Later(change);
 
+    /// <inheritdoc cref="IFabric.Post"/>
+    public void Post(Action work) => fabric.Post(work);
+
     public void Signal(int agent, SignalRequest signal)
     {
         signal.Generation = Roster.Generation;

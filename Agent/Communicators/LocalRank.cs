@@ -112,6 +112,12 @@ internal sealed class LocalRank
     /// <summary>All steps of a collective or message have ended.</summary>
     public void Finish(Execution execution)
     {
+        if (execution.Sequel is { } sequel)
+        {
+            sequel(execution);
+            return;
+        }
+
         Operation operation = execution.Operation;
         if (execution.Conference is null)
             CountLoad(operation);
@@ -218,22 +224,8 @@ internal sealed class LocalRank
         DropArrivals();
     }
 
-    private void CountLoad(Operation operation)
-    {
-        long bytes = Math.Max(operation.InputBytes(Number), operation.OutputBytes(Number));
-        Unreported = (Unreported.Calls + 1, Unreported.Bytes + bytes);
-    }
-
-    private void MoveOn(long now)
-    {
-        (Running, Errand) = (null, null);
-        collectives.Dequeue();
-        communicator.Passed();
-        Current?.Since = now;
-        LaunchNext();
-    }
-
-    private void Run(Execution? execution)
+    /// <summary>Starts a schedule of the current collective, unless it could not be made.</summary>
+    public void Run(Execution? execution)
     {
         if ((Running = execution) is null)
             return;
@@ -247,6 +239,21 @@ internal sealed class LocalRank
             else
                 communicator.Intake.Replay(this, arrival);
         }
+    }
+
+    private void CountLoad(Operation operation)
+    {
+        long bytes = Math.Max(operation.InputBytes(Number), operation.OutputBytes(Number));
+        Unreported = (Unreported.Calls + 1, Unreported.Bytes + bytes);
+    }
+
+    private void MoveOn(long now)
+    {
+        (Running, Errand) = (null, null);
+        collectives.Dequeue();
+        communicator.Passed();
+        Current?.Since = now;
+        LaunchNext();
     }
 
     private void LeaveIfIdle()

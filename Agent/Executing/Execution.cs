@@ -12,6 +12,9 @@ namespace Tutti.Agent.Executing;
 /// <summary>One rank's run of one schedule. It can begin again once it has succeeded.</summary>
 internal sealed class Execution
 {
+    /// <summary>How many message numbers each phase has, in a call that has a <see cref="Sequel"/>.</summary>
+    public const int MessagesInPhase = 1 << 27;
+
     private readonly Communicator communicator;
     private Lease scratch;
     private SessionResponse? outcome;
@@ -37,12 +40,15 @@ internal sealed class Execution
 
     public Flow[] Flows { get; }
 
-    public string Algorithm { get; }
+    public string Algorithm { get; init; }
 
     public int SegmentBytes { get; }
 
     /// <summary>Set if it is only a round of the talk before the call's schedule.</summary>
     public Conference? Conference { get; init; }
+
+    /// <summary>Set if it is only a phase of its call. At its end, this has the rank run the next.</summary>
+    public Action<Execution>? Sequel { get; init; }
 
     /// <summary>What frames call the schedule's message 0.</summary>
     public int FirstMessage { get; init; }
@@ -92,9 +98,10 @@ internal sealed class Execution
             flow.Reset();
     }
 
-    /// <summary>Whether a message of this call belongs to a later round, or to the schedule after the last.</summary>
-    public bool Precedes(int message) =>
-        Conference is not null && (message > FirstMessage || message < Conference.FirstMessage);
+    /// <summary>Whether a message of this call belongs to a later phase or round, or to what follows those.</summary>
+    public bool Precedes(int message) => Sequel is not null
+        ? message >= FirstMessage + MessagesInPhase
+        : Conference is not null && (message > FirstMessage || message < Conference.FirstMessage);
 
     /// <summary>The step that sends or receives a message, or -1.</summary>
     public int StepOf(int peer, int message, bool sends) => sends

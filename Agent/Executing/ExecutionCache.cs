@@ -1,5 +1,6 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Sparse;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Algorithms.Irregular;
 using Tutti.Collectives.Calls;
@@ -31,6 +32,9 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
     /// <returns>Null if the call cannot run, which fails the communicator.</returns>
     public Execution? TryBegin(Operation operation, Revision revision, Conference? conference)
     {
+        if (operation.Sparse is not null)
+            return Conductor.TryBegin(communicator, rank, operation, revision);
+
         Roster roster = communicator.Roster;
         CallShape shape = operation.Shape;
         var bench = new Workbench(operation.Kernel, operation.Input, operation.Output)

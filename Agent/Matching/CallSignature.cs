@@ -22,6 +22,8 @@ internal readonly record struct CallSignature(
     /// </summary>
     public const ulong Listed = 1UL << 63;
 
+    public const string SparseName = "sparse-allreduce";
+
     private const ulong Sparse = 1UL << 62;
     private const ulong SmallestAccuracy = 1UL << 52;
 
@@ -43,7 +45,7 @@ internal readonly record struct CallSignature(
         && (Enum.IsDefined(Reduction) || Reduction.IsOperator);
 
     public string Name =>
-        CountsDigest == Split ? "split" : IsSparse ? "sparse-allreduce" : IsPointToPoint ? "message" : Collective.Name;
+        CountsDigest == Split ? "split" : IsSparse ? SparseName : IsPointToPoint ? "message" : Collective.Name;
 
     /// <summary>The <see cref="CountsDigest"/> for an accuracy between 0 and 1.</summary>
     public static ulong Approximately(double accuracy) => BitConverter.DoubleToUInt64Bits(accuracy);

@@ -3,6 +3,7 @@ using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Matching;
 using Tutti.Agent.Operators;
+using Tutti.Agent.Sparse;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
 using Tutti.V1;
@@ -17,6 +18,7 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
     public const long MostElements = 1L << 44;
 
     private const int MostParts = 1 << 18;
+    private const int WidestEntry = 1 << 16;
 
     /// <summary>Ten years. A longer timeout means the same, and would overflow a clock.</summary>
     private const long LongestSeconds = 3650L * 24 * 60 * 60;
@@ -41,6 +43,7 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
             Message(OperationKind.Send, send.Destination, send.Tag, send.Type, send.Count, send.Timeout),
         { Receive: { } receive } =>
             Message(OperationKind.Receive, receive.Source, receive.Tag, receive.Type, receive.Count, receive.Timeout),
+        { Call.Collective: V1.Collective.SparseAllreduce } => Sparse(request.Call),
         _ => Read(request.Call),
     };
 
@@ -80,6 +83,10 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
                 : $"A call of {collective.Name} only moves data. Leave out its reduction.");
         }
 
+        if (call.Length > 0 || call.Width > 0)
+            throw RefusalException.Argument(
+                $"Only a sparse allreduce takes 'length' and 'width', and not {collective.Name}. Pass 'count'.");
+
         DataType type = collective == Collective.Barrier ? DataType.UInt8 : (DataType)call.Type;
         CallShape shape = Shape(call, collective);
         Combining combining = CombiningOf(call, type);
@@ -97,6 +104,40 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
             Shape = combining.Commutes ? shape : shape with { Class = CallClass.Ordered },
             Counts = isLocal || call.Counts.Count == 0 ? [] : call.Counts,
             Scale = call.Scale,
+            Timeout = Deadline(call.Timeout, terms.CallTimeout),
+        };
+    }
+
+    private Operation Sparse(Call call)
+    {
+        (var type, var reduction) = ((DataType)call.Type, (Reduction)call.Reduction);
+        if (reduction is not (Reduction.Sum or Reduction.Average or Reduction.BitwiseOr or Reduction.BitwiseXor))
+            throw RefusalException.Argument(
+                "A sparse allreduce takes missing entries for zeros, which must change nothing. " +
+                "Pass a sum, an average, a bitwise or, or a bitwise xor.");
+        if (call.Output is not null || call.Counts.Count > 0 || call.Accuracy != 0)
+            throw RefusalException.Argument(
+                "A sparse allreduce is exact, and its result is the answer's payload. " +
+                "Leave out 'output', 'counts' and 'accuracy'.");
+
+        Kernel kernel = KernelFor(type, reduction);
+        int width = call.Width <= WidestEntry
+            ? Math.Max((int)call.Width, 1)
+            : throw RefusalException.Argument(
+                $"An entry of {call.Width} elements is beyond the limit of {WidestEntry}. Cut it into several.");
+        long length = Count(call.Length);
+        int valueBytes = width * kernel.ElementSize;
+        if (call.Count > (ulong)(Entries.MostBytes / Entries.SizeOf(1, valueBytes)))
+            throw RefusalException.Argument(
+                $"{call.Count} entries take over 1 GiB. Reduce the vector in parts, or as a dense one.");
+        return new Operation
+        {
+            Kind = OperationKind.Collective,
+            Kernel = kernel,
+            Signature =
+                new CallSignature(Collective.AllReduce, type, reduction, 0, length, CallSignature.Sparsely(width)),
+            Shape = new CallShape(Collective.AllReduce, Size, Count((ulong)(length * width))),
+            Sparse = new SparseCall((int)call.Count, valueBytes),
             Timeout = Deadline(call.Timeout, terms.CallTimeout),
         };
     }

@@ -1,3 +1,4 @@
+using System.Buffers;
 using Tutti.Agent.Polling;
 using Tutti.Protos.Security;
 using Tutti.Sdk.Memory;
@@ -56,9 +57,18 @@ internal sealed class EmbeddedConnection : Connection
     private void Receive(SessionResponse response, Lease payload, Action sent)
     {
         if (response.Notice is { } notice)
+        {
             Tell(notice);
+        }
         else
-            Take(response.Id).Complete(response);
+        {
+            // Only a result whose length was unknown comes as a payload.
+            Request request = Take(response.Id);
+            request.Collector?.Write(payload.Bytes.Span);
+            payload.Dispose();
+            request.Complete(response);
+        }
+
         sent();
     }
 

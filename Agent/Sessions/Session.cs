@@ -1,5 +1,4 @@
 using System.Buffers;
-using Tutti.Agent.Communicators;
 using Tutti.Agent.Control;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Operators;
@@ -143,8 +142,6 @@ internal sealed partial class Session
             if (waiting > Connection.MostPending + Seats.Most && !Connection.AlwaysAdmits(request))
                 throw RefusalException.Exhausted(
                     $"Over {Connection.MostPending} requests are pending. Await some before sending more.");
-            if (request.Call?.Rehearsals > 0)
-                Rehearse(request);
             return request.CommandCase is Command.Call or Command.Send or Command.Receive
                 ? Call(request, lent)
                 : Manage(request);
@@ -213,77 +210,6 @@ internal sealed partial class Session
             ? Done()
             : WrongLength(received, room.Bytes.Length, "from that offset the buffer has room for"));
     });
-
-    private Upload? Call(SessionRequest request, (RawSpan Input, RawSpan Output)? lent)
-    {
-        Seat seat = seats.Find(request.Communicator);
-        Operation operation = seat.Reader!.Read(request);
-        Staging staging = default;
-        if (lent is var (input, output))
-        {
-            (operation.Input, operation.Output) = (input, output);
-        }
-        else if (Staging.TryFor(request, operation, seat.Rank, Buffers, memory) is { } found)
-        {
-            (staging, operation.Input, operation.Output) = (found, found.Input.Bytes, found.Output.Bytes);
-        }
-        else
-        {
-            return TooLarge(request, seat, operation);
-        }
-
-        ulong id = request.Id;
-        long turn = operation.Kind == OperationKind.Collective ? reads.Begin() : 0;
-        operation.Answer = response =>
-        {
-            Lease payload = staging.Downloads && response.Error is null ? staging.Output.Lend() : default;
-            staging.Dispose();
-            Answer(id, response, payload);
-            reads.End(turn);
-        };
-        if (staging.Uploads)
-            return Receive(seat, operation);
-        seat.Submit(operation);
-        return null;
-    }
-
-    private static Upload Receive(Seat seat, Operation operation) => new(operation.Input, received =>
-    {
-        if (received == operation.Input.Length)
-            seat.Submit(operation);
-        else
-            operation.Answer(WrongLength(
-                received, operation.Input.Length, $"a {operation.Signature} on rank {seat.Rank} needs exactly"));
-    });
-
-    /// <summary>A count that its whole payload belies is only a bad argument, however large.</summary>
-    private Upload? TooLarge(SessionRequest request, Seat seat, Operation operation)
-    {
-        long input = operation.InputBytes(seat.Rank);
-        void Fail() => RunOutOfMemory(request.Id, seat, Math.Max(input, operation.OutputBytes(seat.Rank)));
-        if (request.More || input == 0 || (request.Call?.Input ?? request.Send?.Input) is not null)
-        {
-            Fail();
-            return null;
-        }
-
-        return new Upload(default, received =>
-        {
-            if (received == input)
-                Fail();
-            else
-                Answer(request.Id, WrongLength(received, input, "the call needs exactly"));
-        });
-    }
-
-    /// <summary>Refusing only this call would pair the rank's later calls with the others' wrong ones.</summary>
-    private void RunOutOfMemory(ulong id, Seat seat, long bytes) => seat.Use(
-        communicator =>
-        {
-            communicator.Abort(communicator.Roster.OutOfMemory(seat.Rank, bytes, memory));
-            Answer(id, new SessionResponse { Error = communicator.Failure });
-        },
-        refusal => Answer(id, refusal));
 
     private void EndUpload(bool isWhole)
     {

@@ -9,9 +9,14 @@ namespace Tutti.Agent.Sparse;
 /// <param name="ValueBytes">The size of the elements at one index.</param>
 internal readonly record struct Entries(RawSpan Bytes, int Count, int ValueBytes)
 {
+    /// <summary>The longest input or output, so that every client can hold one in a single array.</summary>
+    public const long MostBytes = 1L << 30;
+
     public Span<long> Indices => MemoryMarshal.Cast<byte, long>(Bytes.Slice(0, Count * (long)sizeof(long)).Span);
 
     public RawSpan Values => Bytes.Slice(Count * (long)sizeof(long), Count * (long)ValueBytes);
 
     public static long SizeOf(long count, int valueBytes) => count * (sizeof(long) + valueBytes);
+
+    public Span<byte> Value(int entry) => Values.Slice(entry * (long)ValueBytes, ValueBytes).Span;
 }

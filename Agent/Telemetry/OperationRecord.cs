@@ -1,5 +1,6 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Executing;
+using Tutti.Agent.Matching;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
 using Tutti.V1;
@@ -12,6 +13,8 @@ internal readonly record struct OperationRecord
     private static readonly Dictionary<Collective, string> Names =
         Enum.GetValues<Collective>().ToDictionary(collective => collective, collective => collective.Name);
 
+    private readonly bool isSparse;
+
     /// <param name="operation">The call.</param>
     /// <param name="execution">Null if it has not been launched.</param>
     /// <param name="ended">When it ended, or the present if it has not.</param>
@@ -23,7 +26,9 @@ internal readonly record struct OperationRecord
         Revision = execution?.Stamp.Revision ?? 0;
         Algorithm = execution?.Algorithm ?? "";
         long count = Kind == OperationKind.Collective ? operation.Shape.WholeCount : operation.Signature.Count;
-        Bytes = Collective == Collective.Barrier ? 0 : count * operation.Kernel.ElementSize;
+        Bytes = operation.Sparse?.InputBytes
+            ?? (Collective == Collective.Barrier ? 0 : count * operation.Kernel.ElementSize);
+        isSparse = operation.Sparse is not null;
     }
 
     public OperationRecord(Errand errand, long ended)
@@ -57,7 +62,7 @@ internal readonly record struct OperationRecord
     {
         OperationKind.Send => "send",
         OperationKind.Receive => "receive",
-        _ => Names[Collective],
+        _ => isSparse ? CallSignature.SparseName : Names[Collective],
     };
 
     public TracedOperation ToWire(TimeProvider time, long now, bool isPending)

@@ -1,5 +1,4 @@
 using System.Runtime.CompilerServices;
-using Google.Protobuf.Collections;
 using Tutti.Sdk.Memory;
 using Tutti.V1;
 
@@ -8,7 +7,7 @@ namespace Tutti.Sdk.Calls;
 /// <summary>
 /// Turns a program's arguments into calls, and refuses buffers of the wrong length before anything is sent.
 /// </summary>
-internal sealed class Caller(Seat seat)
+internal sealed partial class Caller(Seat seat)
 {
     private int Rank => seat.Rank;
 
@@ -59,109 +58,9 @@ internal sealed class Caller(Seat seat)
         Run(Moving<T>(Collective.Alltoall, OwnBlock(send).Length, 0),
             send, send.Length, receive, send.Length, cancellation);
 
-    /// <summary>Gatherv or, without a root, allgatherv.</summary>
-    public Task<CallResult> GatherV<T>(
-        Elements<T> send, Elements<T> receive, IReadOnlyList<long>? counts, int? root, bool local,
-        CancellationToken cancellation)
-        where T : unmanaged
-    {
-        Call call = Moving<T>(root is null ? Collective.Allgatherv : Collective.Gatherv, 0, root ?? 0);
-        (long own, long total) = AddCounts<T>(call, counts, local, send.Length);
-        return Run(call, send, own, receive, Rank == (root ?? Rank) ? total : 0, cancellation);
-    }
-
-    public Task<CallResult> ScatterV<T>(
-        Elements<T> send, Elements<T> receive, IReadOnlyList<long>? counts, int root, bool local,
-        CancellationToken cancellation)
-        where T : unmanaged
-    {
-        Call call = Moving<T>(Collective.Scatterv, 0, root);
-        (long own, long total) = AddCounts<T>(call, counts, local, receive.Length);
-        return Run(call, send, Rank == root ? total : 0, receive, own, cancellation);
-    }
-
-    public Task<CallResult> ReduceScatterV<T>(
-        Elements<T> send, Elements<T> receive, IReadOnlyList<long> counts, Reduction reduction,
-        CancellationToken cancellation)
-        where T : unmanaged
-    {
-        Call call = Reducing<T>(Collective.ReduceScatterv, 0, reduction);
-        long total = Add(call.Counts, ForEachRank(counts), scale: 1);
-        return Run(call, send, total, receive, counts[Rank], cancellation);
-    }
-
-    public Task<CallResult> AllToAllV<T>(
-        Elements<T> send, IReadOnlyList<long> sendCounts, Elements<T> receive, IReadOnlyList<long> receiveCounts,
-        CancellationToken cancellation)
-        where T : unmanaged =>
-        Exchange(Moving<T>(Collective.Alltoallv, 0, 0),
-            send, ForEachRank(sendCounts), receive, ForEachRank(receiveCounts), cancellation);
-
-    public Task<CallResult> NeighborExchange<T>(
-        Elements<T> send, IReadOnlyList<Neighbor> destinations, Elements<T> receive, IReadOnlyList<Neighbor> sources,
-        CancellationToken cancellation)
-        where T : unmanaged
-    {
-        Call call = Moving<T>(Collective.NeighborExchange, 0, 0);
-        call.Destinations.Add(destinations.Select(destination => RankNumber(destination.Rank)));
-        call.Sources.Add(sources.Select(source => RankNumber(source.Rank)));
-        return Exchange(
-            call, send, destinations.Select(each => each.Count),
-            receive, sources.Select(each => each.Count), cancellation);
-    }
-
     public Task<CallResult> Barrier(CancellationToken cancellation) =>
         seat.Submit(
             new SessionRequest { Call = new Call { Collective = Collective.Barrier } }, default, default, cancellation);
-
-    public Task Send<T>(Elements<T> data, int destination, int tag, CancellationToken cancellation)
-        where T : unmanaged
-    {
-        ArgumentOutOfRangeException.ThrowIfNegative(tag);
-        (DataType type, int scale) = ElementType<T>.Moved;
-        var send = new Send
-        {
-            Destination = RankNumber(destination),
-            Tag = (uint)tag,
-            Type = type,
-            Count = (ulong)(data.Length * scale),
-        };
-        return seat.Submit(new SessionRequest { Send = send }, data.Lend(data.Length), default, cancellation);
-    }
-
-    public Task Receive<T>(Elements<T> data, int source, int tag, CancellationToken cancellation)
-        where T : unmanaged
-    {
-        ArgumentOutOfRangeException.ThrowIfNegative(tag);
-        (DataType type, int scale) = ElementType<T>.Moved;
-        var receive = new Receive
-        {
-            Source = RankNumber(source),
-            Tag = (uint)tag,
-            Type = type,
-            Count = (ulong)(data.Length * scale),
-        };
-        return seat.Submit(new SessionRequest { Receive = receive }, default, data.Lend(data.Length), cancellation);
-    }
-
-    public Task SendReceive<T>(
-        Elements<T> send, int destination, Elements<T> receive, int source, int tag, CancellationToken cancellation)
-        where T : unmanaged
-    {
-        // Checked first, or a refused send would leave its receive behind in the caller's group.
-        RankNumber(destination);
-        using Lease input = send.Lend(send.Length);
-        using Lease output = receive.Lend(receive.Length);
-        if (input.Bytes.Overlaps(output.Bytes))
-            throw new ArgumentException("The send and receive buffers overlap. Keep them apart.", nameof(receive));
-        return cancellation.IsCancellationRequested ? Task.FromCanceled(cancellation) : Recording.Run(
-            () =>
-            {
-                Receive(receive, source, tag, cancellation);
-                Send(send, destination, tag, cancellation);
-            },
-            fuse: false);
-    }
 
     /// <summary>This rank's block of a vector that has one for each rank.</summary>
     public Elements<T> OwnBlock<T>(Elements<T> all)
@@ -190,20 +89,6 @@ internal sealed class Caller(Seat seat)
             ElementBytes = reduction.Name is null ? 0 : (uint)Unsafe.SizeOf<T>(),
         };
 
-    private static long Add(RepeatedField<ulong> field, IEnumerable<long> counts, int scale)
-    {
-        long total = 0;
-        foreach (long count in counts)
-        {
-            if (count < 0 || count > (long.MaxValue / scale) - total)
-                throw new ArgumentOutOfRangeException(nameof(counts), $"{count} is not a possible number of elements.");
-            field.Add((ulong)(count * scale));
-            total += count;
-        }
-
-        return total;
-    }
-
     private Call Moving<T>(Collective collective, long count, int root)
         where T : unmanaged
     {
@@ -215,37 +100,6 @@ internal sealed class Caller(Seat seat)
             Count = (ulong)(count * scale),
             Root = RankNumber(root),
         };
-    }
-
-    private IReadOnlyList<long> ForEachRank(IReadOnlyList<long>? counts) => counts?.Count == Size
-        ? counts
-        : throw new ArgumentException(
-            $"There are {counts?.Count ?? 0} counts for {Size} ranks. Pass one for each rank.", nameof(counts));
-
-    private (long Own, long Total) AddCounts<T>(Call call, IReadOnlyList<long>? counts, bool local, long ownLength)
-        where T : unmanaged
-    {
-        int scale = ElementType<T>.Moved.Scale;
-        call.LocalCounts = local;
-        if (local && Rank != call.Root)
-        {
-            call.Count = (ulong)(ownLength * scale);
-            return (ownLength, 0);
-        }
-
-        long total = Add(call.Counts, ForEachRank(counts), scale);
-        return (counts![Rank], total);
-    }
-
-    private Task<CallResult> Exchange<T>(
-        Call call, Elements<T> send, IEnumerable<long> sendCounts, Elements<T> receive, IEnumerable<long> receiveCounts,
-        CancellationToken cancellation)
-        where T : unmanaged
-    {
-        int scale = ElementType<T>.Moved.Scale;
-        return Run(
-            call, send, Add(call.Counts, sendCounts, scale),
-            receive, Add(call.ReceiveCounts, receiveCounts, scale), cancellation);
     }
 
     private Task<CallResult> Run<T>(

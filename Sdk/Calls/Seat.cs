@@ -29,13 +29,16 @@ internal sealed class Seat(Connection connection, uint number)
     /// <summary>Whether the program has already been told of the failure.</summary>
     public bool FailureIsKnown => failureKnown;
 
-    public Task<CallResult> Submit(SessionRequest message, Lease input, Lease output, CancellationToken cancellation)
+    public Task<CallResult> Submit(SessionRequest message, Lease input, Lease output, CancellationToken cancellation) =>
+        Submit(new Request(message, input, output), cancellation);
+
+    public Task<CallResult> Submit(Request request, CancellationToken cancellation)
     {
+        SessionRequest message = request.Message;
         message.Communicator = number;
         message.Call?.Timeout = Timeout;
         message.Send?.Timeout = Timeout;
         message.Receive?.Timeout = Timeout;
-        var request = new Request(message, input, output);
         if (cancellation.IsCancellationRequested)
         {
             request.Complete(new SessionResponse());

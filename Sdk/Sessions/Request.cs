@@ -17,6 +17,9 @@ internal sealed class Request(SessionRequest message, Lease input = default, Lea
 
     public Lease Output { get; } = output;
 
+    /// <summary>Takes an output whose length is not known beforehand, in place of <see cref="Output"/>.</summary>
+    public IBufferWriter<byte>? Collector { get; init; }
+
     public Task<SessionResponse> Answer => answer.Task;
 
     public void Receive(in ReadOnlySequence<byte> data)
@@ -24,9 +27,12 @@ internal sealed class Request(SessionRequest message, Lease input = default, Lea
         // Once the program has its answer, be it an error, the memory is its own again.
         lock (answer)
         {
-            if (!Answer.IsCompleted)
-                data.CopyTo(Output.Bytes.Slice(received, data.Length).Span);
-            received += data.Length;
+            if (Answer.IsCompleted)
+                return;
+            int length = (int)data.Length;
+            data.CopyTo(Collector is null ? Output.Bytes.Slice(received, length).Span : Collector.GetSpan(length));
+            Collector?.Advance(length);
+            received += length;
         }
     }
 

@@ -22,6 +22,11 @@ export interface JoinOptions {
   reproducible?: boolean;
   /** Keep partial results of 16-bit floats in float32, and round once. Every rank must set it alike. */
   wideAccumulation?: boolean;
+  /**
+   * Let allreduce, reduce, broadcast and barrier finish without ranks that have failed, until more than this many
+   * agents are gone. It needs more than twice as many agents. Every rank must set it alike.
+   */
+  toleratedFailures?: number;
   /** Stops waiting, and gives up the rank. */
   signal?: AbortSignal;
 }
@@ -52,7 +57,11 @@ export class Client implements AsyncDisposable {
       name: options.name ?? variable('TUTTI_COMMUNICATOR') ?? 'world',
       rank: integer('rank', options.rank ?? numberIn('RANK'), 0, size - 1),
       size,
-      options: { reproducible: options.reproducible, wideAccumulation: options.wideAccumulation },
+      options: {
+        reproducible: options.reproducible,
+        wideAccumulation: options.wideAccumulation,
+        toleratedFailures: integer('number of tolerated failures', options.toleratedFailures ?? 0, 0, mostRanks),
+      },
       timeout: duration('joinTimeoutMs', options.joinTimeoutMs),
       callTimeout: duration('callTimeoutMs', options.callTimeoutMs),
     };

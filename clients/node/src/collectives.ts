@@ -1,7 +1,10 @@
 import { Layout, type Elements, type Reduction } from './elements.js';
+import { invalid } from './errors.js';
+import { Outcome, type CallResult, type SparseResult } from './results.js';
 import type { Seat } from './seats.js';
 import { amountsOf, blockOf, countsOf } from './shapes.js';
-import { duration, integer, type Call } from './wire.js';
+import { packEntries, unpackEntries } from './sparse.js';
+import { duration, integer, mostInt32, type Call } from './wire.js';
 
 /** Settings of one call. */
 export interface CallOptions {
@@ -19,13 +22,16 @@ export interface InPlaceOptions<T extends Elements> extends CallOptions {
   into?: T;
 }
 
-/** How a collective ran. */
-export interface CallResult {
-  /** Its number in the communicator, counted from 1. */
-  readonly operation: number;
-  readonly algorithm: string;
-  /** The revision of the plan that it ran under: the same on every rank. */
-  readonly revision: number;
+/** Settings of an allreduce. */
+export interface AllReduceOptions<T extends Elements> extends InPlaceOptions<T> {
+  /** Lets a sum or average of floats be an estimate that aims at this relative error. All ranks pass the same. */
+  accuracy?: number;
+}
+
+/** Settings of a sparse allreduce. */
+export interface SparseOptions extends CallOptions {
+  /** The elements at each index, as in a row of a matrix. All ranks pass the same. Default: 1. */
+  width?: number;
 }
 
 /** A rank, and how many elements go to it or come from it. */
@@ -59,8 +65,38 @@ export abstract class Collectives {
   }
 
   /** Gives every rank the reduction of all ranks' data, with the same bits. */
-  async allReduce<T extends Elements>(data: T, reduction: Reduction, options?: InPlaceOptions<T>): Result {
-    return this.#vector({ collective: 'COLLECTIVE_ALLREDUCE' }, data, reduction, options);
+  async allReduce<T extends Elements>(data: T, reduction: Reduction, options?: AllReduceOptions<T>): Result {
+    const accuracy = options?.accuracy;
+    if (accuracy !== undefined && !(accuracy > 0 && accuracy < 1))
+      throw invalid(`An accuracy of ${accuracy} is impossible. Pass a relative error between 0 and 1.`);
+    return this.#vector({ collective: 'COLLECTIVE_ALLREDUCE', accuracy }, data, reduction, options);
+  }
+
+  /**
+   * Gives every rank the entries of the reduction of vectors that are zero at all other indices.
+   * @param indices From 0 to `length` - 1, in any order. The values of a repeated index combine.
+   * @param values The elements at each index in turn. They are copied at once.
+   * @param length The same on all ranks.
+   */
+  async sparseAllReduce<T extends Elements>(
+    indices: ArrayLike<number | bigint>,
+    values: T,
+    length: number,
+    reduction: 'sum' | 'average' | 'bitwiseOr' | 'bitwiseXor',
+    options?: SparseOptions,
+  ): Promise<SparseResult<T>> {
+    const call = {
+      ...new Layout(values, options?.type, reduction).fields,
+      collective: 'COLLECTIVE_SPARSE_ALLREDUCE',
+      count: indices.length,
+      length: integer('length', length, 0, Number.MAX_SAFE_INTEGER),
+      width: integer('width', options?.width ?? 1, 1, mostInt32),
+      timeout: duration('timeoutMs', options?.timeoutMs),
+    } satisfies Call;
+    const [input, chunks] = [packEntries(indices, values, length, call.width), new Array<Uint8Array>()];
+    const answer = await this.seat.call({ call }, input, chunks, options?.signal);
+    const entries = unpackEntries(Buffer.concat(chunks), answer.completed?.count ?? 0, values);
+    return Object.assign(new Outcome(answer, this.size), entries);
   }
 
   /** Gives the root the reduction of all ranks' data. */
@@ -242,7 +278,6 @@ export abstract class Collectives {
     const call = { ...shape, ...layout.fields, timeout: duration('timeoutMs', options?.timeoutMs) };
     const [sent, received] = amountsOf(call, this.seat.joined);
     const [input, output] = [layout.input(send, sent), layout.output(receive, received)];
-    const { completed } = await this.seat.call({ call }, input, output, options?.signal);
-    return completed as CallResult;
+    return new Outcome(await this.seat.call({ call }, input, output, options?.signal), this.size);
   }
 }

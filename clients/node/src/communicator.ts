@@ -19,7 +19,7 @@ interface FormingOptions {
  * One rank of a communicator.
  *
  * Every rank makes the same collective calls in the same order. Many may be pending, and their arrays belong to them
- * until they end. A bad argument has no effect. Any other error fails the communicator on all ranks.
+ * until they end. A bad argument has no effect. A fatal error fails the communicator on all ranks.
  */
 export class Communicator extends Collectives implements AsyncDisposable {
   /** @internal */

@@ -58,7 +58,8 @@ const classOf = (value: unknown) => Object.prototype.toString.call(value).slice(
 const has = <K extends string>(reduction: unknown, key: K): reduction is Extract<Reduction, Record<K, unknown>> =>
   key in Object(reduction);
 
-function bytesOf(array: Elements): Uint8Array {
+/** @internal */
+export function bytesOf(array: Elements): Uint8Array {
   if (!types[classOf(array)])
     throw invalid(`The data is of type ${classOf(array)}. Pass a typed array, such as Float32Array.from(values).`);
   return array.byteLength === 0 ? new Uint8Array() : new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
@@ -121,7 +122,8 @@ export class Layout {
   }
 }
 
-const arrayLike = <T extends Elements>(model: T, bytes: number): T =>
+/** @internal */
+export const arrayLike = <T extends Elements>(model: T, bytes: number): T =>
   Buffer.isBuffer(model)
     ? (Buffer.alloc(bytes) as unknown as T)
     : new (model.constructor as new (memory: ArrayBuffer) => T)(new ArrayBuffer(bytes));

@@ -1,5 +1,5 @@
 import { TuttiError } from './errors.js';
-import type { Session } from './session.js';
+import type { Output, Session } from './session.js';
 import { watching } from './signals.js';
 import type { Joined, Request, Response } from './wire.js';
 
@@ -33,12 +33,12 @@ export class Seat {
     return (this.#failure ??= error === loss ? new TuttiError(error.kind, error.message, details) : error);
   }
 
-  send(request: Request, input?: Uint8Array, output?: Uint8Array): Promise<Response> {
+  send(request: Request, input?: Uint8Array, output?: Output): Promise<Response> {
     return this.all.session.send({ ...request, communicator: this.number }, input, output);
   }
 
   /** The other ranks count on a call, so the signal cannot take it back alone: it aborts the communicator. */
-  async call(request: Request, input?: Uint8Array, output?: Uint8Array, signal?: AbortSignal): Promise<Response> {
+  async call(request: Request, input?: Uint8Array, output?: Output, signal?: AbortSignal): Promise<Response> {
     signal?.throwIfAborted();
     try {
       return await watching(signal, this.send(request, input, output), () => {

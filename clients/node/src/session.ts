@@ -10,8 +10,11 @@ const farewellMs = 5000;
 const nothing = new Uint8Array();
 const hello: Request = { hello: { notices: true } };
 
+/** Takes an answer's payload: an array of its exact length or, if that is not known, a list for its chunks. */
+export type Output = Uint8Array | Uint8Array[];
+
 interface Pending {
-  readonly output: Uint8Array;
+  readonly output: Output;
   received: number;
   readonly resolve: (answer: Response) => void;
   readonly reject: (error: unknown) => void;
@@ -71,7 +74,7 @@ export class Session {
   }
 
   /** Sends a request with its payload, and fills `output` with the answer's. An error in the answer rejects. */
-  send(request: Request, input: Uint8Array = nothing, output: Uint8Array = nothing): Promise<Response> {
+  send(request: Request, input: Uint8Array = nothing, output: Output = nothing): Promise<Response> {
     return new Promise((resolve, reject) => {
       if (this.loss) throw this.loss;
       if (this.#pending.size >= mostPending && !(request.abort ?? request.close ?? request.hello)) {
@@ -153,19 +156,21 @@ export class Session {
 
     const pending = this.#pending.get(response.id);
     if (!pending) return;
-    const end = pending.received + response.data.length;
-    if (end > pending.received && end <= pending.output.length) pending.output.set(response.data, pending.received);
+    const { output, received } = pending;
+    const end = received + response.data.length;
+    if (Array.isArray(output)) output.push(response.data);
+    else if (end > received && end <= output.length) output.set(response.data, received);
     pending.received = end;
     if (response.more) return;
 
     this.#pending.delete(response.id);
     if (response.error) {
       pending.reject(fromWire(response.error));
-    } else if (end === pending.output.length) {
+    } else if (Array.isArray(output) || end === output.length) {
       pending.resolve(response);
     } else {
       const message =
-        `A result of ${end} bytes came for an array of ${pending.output.length}. ` +
+        `A result of ${end} bytes came for an array of ${output.length}. ` +
         'Do not transfer or resize an array while its call is pending.';
       pending.reject(new TuttiError('invalidUsage', message));
     }

@@ -156,3 +156,22 @@ test('an array that is transferred under its call gives an error', async () => {
   structuredClone(data, { transfer: [data.buffer] });
   await Promise.all([failure(call, 'invalidUsage', /Do not transfer/), second.broadcast(new Float32Array(4), 1)]);
 });
+
+test('a sparse allreduce takes entries in any order, and gives as many as there are', () =>
+  cluster.run(3, async (comm) => {
+    const [far, many] = [2 ** 40 + 5, 50_000];
+    await failure(comm.sparseAllReduce([9], Int8Array.of(1), 9, 'sum'), 'invalidArgument', /from 0 to 8/);
+    await failure(comm.sparseAllReduce([1], Int8Array.of(), 9, 'sum'), 'invalidArgument', /0 values for 1 indices/);
+    await failure(comm.sparseAllReduce([1], Int8Array.of(1), 9, 'max'), 'invalidArgument', /Pass a sum/);
+
+    const rows = Int16Array.of(1, 2, 3, 4, 10, 20);
+    const few = await comm.sparseAllReduce([far, comm.rank, BigInt(far)], rows, 2 ** 41, 'sum', { width: 2 });
+    assert.deepEqual([...few.indices], [0, 1, 2, far]);
+    assert.deepEqual(few.values, Int16Array.of(3, 4, 3, 4, 3, 4, 33, 66));
+    assert.deepEqual([few.operation, few.quality, few.absent, few.contributors], [1, 'exact', [], [0, 1, 2]]);
+
+    const indices = Int32Array.from({ length: many }, (_, at) => 3 * at + comm.rank);
+    const all = await comm.sparseAllReduce(indices, Float32Array.from(indices), 3 * many, 'sum');
+    assert.ok(all.values.length === 3 * many && all.values.every((value, at) => value === at && all.indices[at] === at));
+    assert.deepEqual((await comm.sparseAllReduce([], new Float64Array(), 9, 'sum')).values, new Float64Array());
+  }));

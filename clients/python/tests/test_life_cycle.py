@@ -34,7 +34,7 @@ def test_calls_go_on_through_a_reconfiguration(cluster):
         for world in ranks.worlds[1:]:
             world.start.allreduce(1)
         assert (before.result(), before.info.revision) == (3, 1)
-        assert ranks.each(lambda world: (world.allreduce(1), world.last_call)) == [(3, (2, "ring", 2))] * 3
+        assert ranks.each(lambda world: (world.allreduce(1), world.last_call[:3])) == [(3, (2, "ring", 2))] * 3
 
 
 def test_closing_lets_pending_calls_end_and_refuses_later_ones(cluster):

@@ -13,16 +13,16 @@ from ._errors import (
     InvalidUsageError, MismatchError, PermissionDeniedError, RankClosedError, RankLostError, ResourceExhaustedError,
     TimedOutError, TooManyFailuresError, TuttiError, UnauthenticatedError, UnavailableError)
 from ._future import CallInfo, Future
+from ._sparse import Entries
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AbortedError", "AgentLostError", "CallInfo", "Claim", "Client", "Communicator", "Culprit", "DuplicateRankError",
-    "EvictedError", "TooManyFailuresError",
-    "Future", "InternalError", "InvalidArgumentError", "InvalidUsageError", "MismatchError", "PermissionDeniedError",
-    "RankClosedError", "RankLostError", "Reduction", "ResourceExhaustedError", "Starter", "TimedOutError", "TuttiError",
-    "UnauthenticatedError", "UnavailableError", "affine", "bfloat16", "connect", "indexed", "join", "premultiplied_sum",
-    "registered",
+    "Entries", "EvictedError", "Future", "InternalError", "InvalidArgumentError", "InvalidUsageError", "MismatchError",
+    "PermissionDeniedError", "RankClosedError", "RankLostError", "Reduction", "ResourceExhaustedError", "Starter",
+    "TimedOutError", "TooManyFailuresError", "TuttiError", "UnauthenticatedError", "UnavailableError", "affine",
+    "bfloat16", "connect", "indexed", "join", "premultiplied_sum", "registered",
 ]
 
 # Tracebacks and help() then show the names that users write.

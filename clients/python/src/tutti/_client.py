@@ -59,6 +59,7 @@ class Client:
     def join(
         self, name: str | None = None, rank: int | None = None, size: int | None = None, *,
         timeout: Time = 300, call_timeout: Time = 600, reproducible: bool = False, wide_accumulation: bool = False,
+        tolerated_failures: int = 0,
     ) -> Communicator:
         """Takes a rank in a communicator, and waits until all ranks have joined.
 
@@ -70,21 +71,26 @@ class Client:
             call_timeout: How long a call may take once the calls before it have ended.
             reproducible: Give floats the same bits whatever the size, placement or plan. All ranks set it alike.
             wide_accumulation: Keep partial sums of 16-bit floats in float32. All ranks set it alike.
+            tolerated_failures: Let allreduce, reduce, broadcast and barrier finish without ranks that have failed,
+                until more than this many agents are gone. It needs over twice as many. All ranks set it alike.
         """
         return outcome(self.start_join(
-            name, rank, size,
-            timeout=timeout, call_timeout=call_timeout, reproducible=reproducible, wide_accumulation=wide_accumulation))
+            name, rank, size, timeout=timeout, call_timeout=call_timeout, reproducible=reproducible,
+            wide_accumulation=wide_accumulation, tolerated_failures=tolerated_failures))
 
     def start_join(
         self, name: str | None = None, rank: int | None = None, size: int | None = None, *,
         timeout: Time = 300, call_timeout: Time = 600, reproducible: bool = False, wide_accumulation: bool = False,
+        tolerated_failures: int = 0,
     ) -> Future[Communicator]:
         """As `join`, without waiting, so that one thread can hold several ranks. Cancelling gives up the rank."""
         name, rank, size = _identity(name, rank, size)
         seat = Seat(self._session, next(self._numbers), seconds(call_timeout, "call_timeout"))
+        options = CommunicatorOptions(
+            reproducible=reproducible, wide_accumulation=wide_accumulation,
+            tolerated_failures=integer(tolerated_failures, "number of tolerated failures", 0, MOST_RANKS))
         command = Join(
-            name=name, rank=rank, size=size,
-            options=CommunicatorOptions(reproducible=reproducible, wide_accumulation=wide_accumulation),
+            name=name, rank=rank, size=size, options=options,
             timeout=duration(seconds(timeout, "timeout")), call_timeout=duration(seat.call_timeout))
         return cast(Future[Communicator], self._enter(seat, seat, SessionRequest(join=command)))
 
@@ -198,6 +204,7 @@ def connect(
 def join(
     name: str | None = None, rank: int | None = None, size: int | None = None, *,
     timeout: Time = 300, call_timeout: Time = 600, reproducible: bool = False, wide_accumulation: bool = False,
+    tolerated_failures: int = 0,
 ) -> Communicator:
     """Connects as the environment says, and joins: see `Client.join`. The client closes with its last communicator."""
     name, rank, size = _identity(name, rank, size)
@@ -205,8 +212,8 @@ def join(
     client._closes_when_empty = True
     try:
         return client.join(
-            name, rank, size,
-            timeout=timeout, call_timeout=call_timeout, reproducible=reproducible, wide_accumulation=wide_accumulation)
+            name, rank, size, timeout=timeout, call_timeout=call_timeout, reproducible=reproducible,
+            wide_accumulation=wide_accumulation, tolerated_failures=tolerated_failures)
     except BaseException:
         client.close()
         raise

@@ -5,16 +5,18 @@ from typing import Any, Generic, TypeVar
 from ._elements import Op
 from ._memory.operand import Data, Operand, to_array
 from ._orders import Counts, Orders
+from ._sparse import sparse_order
 from ._transfer import Order
 from .v1 import types_pb2 as wire
 
-# What a call gives: an array; an array on some ranks and None on the others; None. Or futures of those.
+# What a call gives: an array; an array on some ranks and None on the others; None; entries. Or their futures.
 Always = TypeVar("Always")
 Sometimes = TypeVar("Sometimes")
 Never = TypeVar("Never")
+Sparse = TypeVar("Sparse")
 
 
-class Collectives(Generic[Always, Sometimes, Never]):
+class Collectives(Generic[Always, Sometimes, Never, Sparse]):
     """A call whose result is as long as its input works in place unless it gets `out`. The others make a new array.
 
     Blocks lie in rank order, elements in C order, and counts are of elements.
@@ -25,10 +27,31 @@ class Collectives(Generic[Always, Sometimes, Never]):
         self._always: Callable[[Order], Always] = run
         self._sometimes: Callable[[Order], Sometimes] = run
         self._never: Callable[[Order], Never] = run
+        self._sparse: Callable[[Order], Sparse] = run
 
-    def allreduce(self, data: Data, op: Op = "sum", *, out: Data = None) -> Always:
-        """Gives every rank the reduction of all ranks' data, with the same bits."""
-        return self._always(self._orders.reduce(wire.COLLECTIVE_ALLREDUCE, data, op, 0, out))
+    def allreduce(self, data: Data, op: Op = "sum", *, out: Data = None, accuracy: float | None = None) -> Always:
+        """Gives every rank the reduction of all ranks' data, with the same bits.
+
+        With `accuracy`, which all ranks pass alike, a sum or average of floats may be an estimate that aims at this
+        relative error, and differs a little from rank to rank.
+        """
+        order = self._orders.reduce(wire.COLLECTIVE_ALLREDUCE, data, op, 0, out)
+        if accuracy is not None:
+            if not 0 < accuracy < 1:
+                raise ValueError(f"An accuracy of {accuracy} is impossible. Pass a relative error between 0 and 1.")
+            order.message.call.accuracy = accuracy
+        return self._always(order)
+
+    def sparse_allreduce(self, indices: Data, values: Data, length: int, op: Op = "sum") -> Sparse:
+        """Gives every rank the entries of the reduction of vectors that are zero at all other indices.
+
+        Args:
+            indices: From 0 to length - 1, in any order. The values of a repeated index combine.
+            values: One element or row for each index. They are copied at once.
+            length: The same on all ranks.
+            op: "sum", "average", "bitwise_or" or "bitwise_xor".
+        """
+        return self._sparse(sparse_order(indices, values, length, op))
 
     def allreduce_many(self, arrays: Iterable[Data], op: Op = "sum") -> Never:
         """Reduces arrays of one type in place, as one collective."""

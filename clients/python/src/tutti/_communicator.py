@@ -10,6 +10,7 @@ from ._memory.operand import Array, Data
 from ._orders import Orders
 from ._seat import Seat
 from ._settings import Time, duration, integer, seconds
+from ._sparse import Entries
 from .v1.rank_pb2 import Grow, SessionRequest, Shrink, Split
 
 if TYPE_CHECKING:
@@ -18,11 +19,11 @@ if TYPE_CHECKING:
 MOST_RANKS = 65_536
 
 
-class Communicator(Collectives[Array, Array | None, None]):
+class Communicator(Collectives[Array, Array | None, None, Entries]):
     """One rank of a communicator. Its calls block; those of `start` give futures.
 
     Every rank makes the same collective calls in the same order, from one thread at a time. A bad argument is a
-    ValueError or TypeError, and has no effect. Other errors, and Ctrl-C in a call, fail the communicator on all ranks.
+    ValueError or TypeError, and has no effect. Fatal errors, and Ctrl-C in a call, fail the communicator on all ranks.
     """
 
     def __init__(self, client: "Client", seat: Seat) -> None:
@@ -122,7 +123,7 @@ class Communicator(Collectives[Array, Array | None, None]):
         return f"<tutti.Communicator {self.name!r}, rank {self.rank} of {self.size}>"
 
 
-class Starter(Collectives[Future[Array], Future[Array | None], Future[None]]):
+class Starter(Collectives[Future[Array], Future[Array | None], Future[None], Future[Entries]]):
     """A communicator's calls, as futures. They run in the order in which they were started."""
 
     def __init__(self, client: "Client", seat: Seat, orders: Orders) -> None:

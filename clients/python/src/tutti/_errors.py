@@ -123,7 +123,7 @@ class EvictedError(TuttiError):
 
 
 class TooManyFailuresError(TuttiError):
-    """More ranks have failed than the communicator tolerates. The culprits are those ranks."""
+    """More agents are gone than the communicator tolerates. The culprits are their ranks."""
 
     kind = "too_many_failures"
 

@@ -3,9 +3,10 @@ import asyncio
 import concurrent.futures
 import logging
 from collections.abc import Callable, Generator
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 T = TypeVar("T")
+Quality = Literal["exact", "partial", "approximate"]
 
 # Callbacks may block, even on further calls, so they must not run on a thread that reads answers.
 _callbacks = concurrent.futures.ThreadPoolExecutor(max_workers=64, thread_name_prefix="tutti callback")
@@ -20,6 +21,20 @@ class CallInfo(NamedTuple):
     algorithm: str
     revision: int
     """The revision of the plan: the same on every rank."""
+
+    quality: Quality
+    """Only a communicator that tolerates failures gives "partial", and only a call with an accuracy "approximate"."""
+
+    absent: tuple[int, ...]
+    """The ranks whose input is not in the result."""
+
+    size: int
+    """The number of ranks in the communicator."""
+
+    @property
+    def contributors(self) -> tuple[int, ...]:
+        """The ranks that are not absent. An average divides by their number."""
+        return tuple(rank for rank in range(self.size) if rank not in self.absent)
 
 
 class Future(concurrent.futures.Future[T]):

@@ -5,17 +5,18 @@ from typing import TypeVar
 from google.protobuf.duration_pb2 import Duration
 
 from ._errors import InvalidUsageError, TuttiError, to_exception
-from ._future import CallInfo, Future
-from ._memory.operand import Array
+from ._future import CallInfo, Future, Quality
 from ._session.request import Request
 from ._session.session import Session
 from ._transfer import Order, Transfer
 from .v1.error_pb2 import Error
 from .v1.rank_pb2 import Abort, Close, Joined, SessionRequest, SessionResponse
+from .v1.types_pb2 import QUALITY_EXACT, QUALITY_PARTIAL
 
 T = TypeVar("T")
 
 _ABORT_SECONDS = 2
+_QUALITIES: dict[int, Quality] = {QUALITY_EXACT: "exact", QUALITY_PARTIAL: "partial"}
 
 
 class Seat:
@@ -42,9 +43,9 @@ class Seat:
 
     @property
     def last_call(self) -> CallInfo | None:
-        return _info(self._last_answer) if self._last_answer else None
+        return self._info(self._last_answer) if self._last_answer else None
 
-    def run(self, order: Order) -> Array | None:
+    def run(self, order: Order) -> object:
         transfer = self._prepare(order)
         try:
             answer = self.session.run(transfer.request)
@@ -58,7 +59,7 @@ class Seat:
             raise self.explain(answer.error)
         return self._finish(transfer, answer)
 
-    def start(self, order: Order) -> Future[Array | None]:
+    def start(self, order: Order) -> Future[object]:
         transfer = self._prepare(order)
         return self.promise(transfer.request, lambda answer: self._finish(transfer, answer))
 
@@ -80,7 +81,7 @@ class Seat:
             except Exception as error:
                 future.set_exception(error)
             else:
-                future.info = _info(answer) if answer.HasField("completed") else None
+                future.info = self._info(answer) if answer.HasField("completed") else None
                 future.set_result(result)
 
         request.message.communicator, request.then = self.number, settle
@@ -134,7 +135,7 @@ class Seat:
             order.command.timeout.CopyFrom(self.timeout_override)
         return Transfer(order, self.session.memory)
 
-    def _finish(self, transfer: Transfer, answer: SessionResponse) -> Array | None:
+    def _finish(self, transfer: Transfer, answer: SessionResponse) -> object:
         if answer.HasField("completed"):
             self._last_answer = answer
         return transfer.finish()
@@ -144,6 +145,8 @@ class Seat:
         request.sink = None
         self.abort(reason)
 
-
-def _info(answer: SessionResponse) -> CallInfo:
-    return CallInfo(answer.completed.operation, answer.completed.algorithm, answer.completed.revision)
+    def _info(self, answer: SessionResponse) -> CallInfo:
+        done = answer.completed
+        return CallInfo(
+            done.operation, done.algorithm, done.revision, _QUALITIES.get(done.quality, "approximate"),
+            tuple(done.absent), self.joined.size)

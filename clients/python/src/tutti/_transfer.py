@@ -1,4 +1,5 @@
 """Gets a call's input to the agent, and its output back."""
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,9 @@ class Order(NamedTuple):
     is_silent: bool = False
     """For a call that returns nothing, though it has an output."""
 
+    decode: Callable[[bytearray], object] | None = None
+    """Makes the result of an output whose length is not known beforehand."""
+
     @property
     def result(self) -> Array | None:
         operand = self.send if self.is_source else self.receive
@@ -59,14 +63,18 @@ class Transfer:
             target = self._place_output(receive)
         if target and not isinstance(command, Send):
             command.output.handle, command.output.offset = target
+        if order.decode:
+            self.request.sink = bytearray()
 
-    def finish(self) -> Array | None:
+    def finish(self) -> object:
         """Only after success. Otherwise the agent may still use the staging buffers, which are then just freed."""
         if self._landing is not None and self._order.receive:
             self._order.receive.unpack(self._landing)
         if self._memory:
             for buffer in self._borrowed:
                 self._memory.give_back(buffer)
+        if self._order.decode and isinstance(self.request.sink, bytearray):
+            return self._order.decode(self.request.sink)
         return self._order.result
 
     def _place_input(self, send: Operand) -> Place | None:

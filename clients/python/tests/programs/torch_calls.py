@@ -45,6 +45,10 @@ def reductions():
     sparse = torch.sparse_coo_tensor([[0, 2][:rank]], torch.ones(rank, 2), (4, 2))
     dist.all_reduce(sparse)
     assert sparse.to_dense()[:, 0].tolist() == [2, 0, 1, 0]
+    places = torch.tensor([[1, rank, 1], [2, 0, 2]])
+    matrix = torch.sparse_coo_tensor(places, torch.full((3,), 3.0, dtype=torch.bfloat16), (3, 4))
+    dist.all_reduce(matrix, dist.ReduceOp.AVG, async_op=True).wait()
+    assert matrix.is_coalesced() and matrix.float().to_dense().tolist() == [[1, 0, 0, 0], [1, 0, 6, 0], [1, 0, 0, 0]]
 
     shared = tutti.torch.zeros(2, 3, dtype=torch.int32).add_(rank)
     dist.all_reduce(shared)

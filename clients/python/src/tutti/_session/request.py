@@ -14,8 +14,8 @@ class Request:
     def __init__(self, message: SessionRequest) -> None:
         self.message = message
         self.payload: memoryview | None = None
-        self.sink: memoryview | None = None
-        """Takes the answer's payload. Without one, that is dropped."""
+        self.sink: memoryview | bytearray | None = None
+        """Takes the answer's payload; a bytearray grows to fit. Without one, that is dropped."""
 
         self.answer: SessionResponse | None = None
         self.then: Callable[[SessionResponse], None] | None = None

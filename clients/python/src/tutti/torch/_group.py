@@ -3,12 +3,12 @@ import weakref
 from collections.abc import Sequence
 from typing import Any
 
-import torch
 import torch.distributed as dist
 from torch import Tensor
 
 from .._communicator import Communicator
 from .._future import Future
+from ._sparse import sparse_in_place
 from ._tensors import array, operand, reduction
 from ._work import Work
 
@@ -45,7 +45,7 @@ class ProcessGroup(dist.ProcessGroup):  # type: ignore[misc]
     def allreduce(self, tensors: Tensors | Tensor, opts: Any = None) -> Work:
         tensor = _only(tensors)
         if tensor.is_sparse:
-            return self._allreduce_sparse(tensor, opts)
+            return _work(self.communicator._seat.start(sparse_in_place(tensor, opts)), [tensor]).kept()
         return _work(self._start.allreduce(array(tensor), reduction(opts, tensor)), [tensor]).kept()
 
     def allreduce_coalesced(self, tensors: Tensors, opts: Any = None) -> Work:
@@ -131,23 +131,6 @@ class ProcessGroup(dist.ProcessGroup):  # type: ignore[misc]
     _reduce_scatter_base = reduce_scatter_single
     reduce_scatter_tensor_coalesced = reduce_scatter_single_coalesced
     alltoall_base = all_to_all_single
-
-    def _allreduce_sparse(self, tensor: Tensor, opts: Any) -> Work:
-        """Every rank gathers all entries, and adds them up. It blocks, since the counts must come first."""
-        if reduction(opts, tensor) != "sum":
-            raise ValueError("Sparse tensors can only be summed. Pass ReduceOp.SUM.")
-        own = tensor.detach().coalesce()
-        entries = self.communicator.allgather(own._nnz()).tolist()
-
-        def gather(rows: Tensor) -> Tensor:
-            whole = rows.new_empty((sum(entries), *rows.shape[1:]))
-            self.communicator.allgatherv(array(rows), self._split(whole, entries), out=array(whole))
-            return whole
-
-        indices, values = gather(own.indices().t()).t(), gather(own.values())
-        with torch.no_grad():
-            tensor.copy_(torch.sparse_coo_tensor(indices, values, tensor.shape).coalesce())
-        return Work([], [tensor]).kept()
 
     def _counts(self, tensors: Tensors) -> list[int]:
         if len(tensors) != self.communicator.size:

@@ -1,7 +1,7 @@
 """Gives each process group a communicator."""
 import contextlib
 import secrets
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 from .._client import Client, connect
@@ -18,6 +18,7 @@ class Options:
 
     reproducible: bool = False
     wide_accumulation: bool = False
+    tolerated_failures: int = 0
 
 
 class _Job(NamedTuple):
@@ -51,8 +52,7 @@ def join(facts: Any, options: Options | None) -> Communicator:
         name = f"{_job.name if _job else _agree_on_name(facts.store)}/{facts.group_id}"
     options = options or (_job.options if _job else Options())
     return _client.join(
-        name, facts.group_rank, facts.group_size, timeout=facts.timeout, call_timeout=facts.timeout,
-        reproducible=options.reproducible, wide_accumulation=options.wide_accumulation)
+        name, facts.group_rank, facts.group_size, timeout=facts.timeout, call_timeout=facts.timeout, **asdict(options))
 
 
 def _agree_on_name(store: Any) -> str:

@@ -1,0 +1,139 @@
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Sparse;
+using Tutti.Collectives.Kernels;
+using Tutti.Sdk.Memory;
+using Tutti.Sdk.Sessions;
+using Tutti.V1;
+
+namespace Tutti.Agent.Sessions;
+
+// The requests that move data between ranks: each gets its memory and its payload, and goes to its communicator.
+internal sealed partial class Session
+{
+    private const int MostRehearsals = 1000;
+
+    private Upload? Call(SessionRequest request, (RawSpan Input, RawSpan Output)? lent)
+    {
+        Seat seat = seats.Find(request.Communicator);
+        if (request.Call?.Rehearsals > 0)
+            Rehearse(request, seat);
+        if (!TryStage(request, seat, lent, out Operation operation, out Staging staging))
+            return TooLarge(request, seat, operation);
+
+        ulong id = request.Id;
+        long turn = operation.Kind == OperationKind.Collective ? reads.Begin() : 0;
+        operation.Answer = response =>
+        {
+            Lease payload = response.Error is null ? Download(operation, staging, response) : default;
+            staging.Dispose();
+            operation.Sparse?.Dispose();
+            Answer(id, response, payload);
+            reads.End(turn);
+        };
+        if (staging.Uploads)
+            return Receive(seat, operation);
+        Submit(seat, operation);
+        return null;
+    }
+
+    /// <summary>Repeats a call without a word to the program, which can so time it from afar.</summary>
+    private void Rehearse(SessionRequest request, Seat seat)
+    {
+        if (request.Call is not { Input: not null, Output: not null, Rehearsals: <= MostRehearsals })
+            throw RefusalException.Argument($"Rehearse at most {MostRehearsals} times, and name both buffers.");
+        if (Volatile.Read(ref pending) + request.Call.Rehearsals > Connection.MostPending)
+            throw RefusalException.Exhausted($"Over {Connection.MostPending} calls would be pending. Await some.");
+
+        for (int turn = 0; turn < request.Call.Rehearsals; turn++)
+        {
+            // With both buffers named, it needs no memory, and so cannot fail for want of it.
+            TryStage(request, seat, lent: null, out Operation operation, out Staging staging);
+            operation.Answer = _ =>
+            {
+                staging.Dispose();
+                Settle();
+            };
+            Interlocked.Increment(ref pending);
+            seat.Submit(operation);
+        }
+    }
+
+    /// <summary>Reads a call, and gives it its buffers. False if memory is short.</summary>
+    private bool TryStage(
+        SessionRequest request, Seat seat, (RawSpan Input, RawSpan Output)? lent,
+        out Operation operation, out Staging staging)
+    {
+        operation = seat.Reader!.Read(request);
+        Staging? found = lent is null ? Staging.TryFor(request, operation, seat.Rank, Buffers, memory) : new Staging();
+        staging = found.GetValueOrDefault();
+        (operation.Input, operation.Output) = lent ?? (staging.Input.Bytes, staging.Output.Bytes);
+        return found.HasValue;
+    }
+
+    private static Lease Download(Operation operation, in Staging staging, SessionResponse response)
+    {
+        if (operation.Sparse is not { } sparse)
+            return staging.Downloads ? staging.Output.Lend() : default;
+        response.Completed.Count = (ulong)sparse.ResultCount;
+        return sparse.Result.Lend();
+    }
+
+    private Upload Receive(Seat seat, Operation operation) => new(operation.Input, received =>
+    {
+        if (received == operation.Input.Length)
+            Submit(seat, operation);
+        else
+            operation.Answer(WrongLength(
+                received, operation.Input.Length, $"a {operation.Signature} on rank {seat.Rank} needs exactly"));
+    });
+
+    private void Submit(Seat seat, Operation operation)
+    {
+        if (operation.Sparse is { } sparse)
+            SubmitSparse(seat, operation, sparse);
+        else
+            seat.Submit(operation);
+    }
+
+    /// <summary>Indices are checked before the call gets its number, so that a bad one has no effect.</summary>
+    private void SubmitSparse(Seat seat, Operation operation, SparseCall sparse) => Refusing(operation.Answer, () =>
+    {
+        (_, DataType type, Reduction reduction, _, long length, _) = operation.Signature;
+        var repeats =
+            Kernel.For(type, reduction == Reduction.Average ? Reduction.Sum : reduction, wideAccumulation: false);
+        if (sparse.TryAdmit(operation.Input, length, repeats, memory))
+            seat.Submit(operation);
+        else
+            RunOutOfMemory(seat, sparse.InputBytes, operation.Answer);
+    });
+
+    /// <summary>A count that its whole payload belies is only a bad argument, however large.</summary>
+    private Upload? TooLarge(SessionRequest request, Seat seat, Operation operation)
+    {
+        long input = operation.InputBytes(seat.Rank);
+        void Fail() => RunOutOfMemory(
+            seat, Math.Max(input, operation.OutputBytes(seat.Rank)), response => Answer(request.Id, response));
+        if (request.More || input == 0 || (request.Call?.Input ?? request.Send?.Input) is not null)
+        {
+            Fail();
+            return null;
+        }
+
+        return new Upload(default, received =>
+        {
+            if (received == input)
+                Fail();
+            else
+                Answer(request.Id, WrongLength(received, input, "the call needs exactly"));
+        });
+    }
+
+    /// <summary>Refusing only this call would pair the rank's later calls with the others' wrong ones.</summary>
+    private void RunOutOfMemory(Seat seat, long bytes, Action<SessionResponse> answer) => seat.Use(
+        communicator =>
+        {
+            communicator.Abort(communicator.Roster.OutOfMemory(seat.Rank, bytes, memory));
+            answer(new SessionResponse { Error = communicator.Failure });
+        },
+        answer);
+}

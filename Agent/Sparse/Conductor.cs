@@ -1,0 +1,136 @@
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Executing;
+using Tutti.Agent.Reconfiguration;
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Kernels;
+using Tutti.Collectives.Planning;
+using Tutti.Collectives.Schedules;
+using Tutti.Sdk.Memory;
+using Tutti.V1;
+
+namespace Tutti.Agent.Sparse;
+
+/// <summary>Runs the phases of one rank's <see cref="SparseAllReduce"/>, each by the plan's schedule for it.</summary>
+internal sealed class Conductor : IDisposable
+{
+    /// <summary>Between phases, less data than this is merged at once and under the lock.</summary>
+    private const long WorthAThread = 16 << 10;
+
+    private static readonly Kernel Bytes = Kernel.For(DataType.UInt8, Reduction.None, wideAccumulation: false);
+    private static readonly Schedule Nothing = new([]);
+
+    private readonly Communicator communicator;
+    private readonly LocalRank rank;
+    private readonly Operation operation;
+    private readonly Revision revision;
+    private readonly SparseAllReduce algorithm;
+    private readonly IEnumerator<Phase> phases;
+    private Lease scratch;
+    private int begun;
+
+    private Conductor(Communicator communicator, LocalRank rank, Operation operation, Revision revision)
+    {
+        (this.communicator, this.rank, this.operation, this.revision) = (communicator, rank, operation, revision);
+        algorithm = new SparseAllReduce(operation, communicator.Roster, rank.Number, communicator.Memory);
+        phases = algorithm.Phases().GetEnumerator();
+    }
+
+    /// <returns>The first phase, or null if the call cannot run, which fails the communicator.</returns>
+    public static Execution? TryBegin(Communicator communicator, LocalRank rank, Operation operation, Revision revision)
+    {
+        var conductor = new Conductor(communicator, rank, operation, revision);
+        operation.Sparse!.Work = conductor;
+        return conductor.TryLaunch(conductor.Advance());
+    }
+
+    public void Dispose()
+    {
+        phases.Dispose();
+        scratch.Dispose();
+    }
+
+    private void Continue(Execution ended)
+    {
+        if (ended.Bench.Output.Length + operation.Sparse!.PackedBytes < WorthAThread)
+        {
+            rank.Run(TryLaunch(Advance()));
+            return;
+        }
+
+        // The pin holds back the answer, and so the freeing of memory, if the communicator fails meanwhile.
+        ended.Pin();
+        communicator.Post(() =>
+        {
+            Next next = Advance();
+            using (communicator.Enter())
+            {
+                if (!ended.HasEnded)
+                    rank.Run(TryLaunch(next));
+                ended.Unpin();
+            }
+        });
+    }
+
+    /// <summary>Does the work between two phases. It needs no lock.</summary>
+    private Next Advance()
+    {
+        Roster roster = communicator.Roster;
+        scratch.Dispose();
+        scratch = default;
+        try
+        {
+            return phases.MoveNext() ? Prepare(phases.Current) : new Next();
+        }
+        catch (SparseAllReduce.ShortageException shortage)
+        {
+            return new Next(Failure: shortage.Error);
+        }
+        catch (Exception error) when (error is ArgumentException or InvalidOperationException
+            or IndexOutOfRangeException or InvalidDataException or OverflowException)
+        {
+            return new Next(
+                Failure: roster.Fault(roster.Self, $"could not go on with a {operation.Signature}: {error.Message}"));
+        }
+    }
+
+    private Next Prepare(Phase phase)
+    {
+        CallShape shape = phase.Shape;
+        PlanRow row = revision.Plan.Find(shape.Collective, shape.Class, shape.CountsAreLocal ? 0 : shape.WholeCount)
+            ?? throw new InvalidOperationException($"Its plan has no row for {shape.Collective.Name}.");
+        Schedule schedule = new ScheduleRequest(row.Choice, shape, revision.Plan.Layout, rank.Number)
+        {
+            InPlace = phase.Input.Overlaps(phase.Output),
+            PassCount = Predictor.PassBytes,
+        }.Build();
+        if (communicator.Memory.TryRent(schedule.ScratchCount) is not { } rented)
+            return new Next(
+                Failure: communicator.Roster.OutOfMemory(rank.Number, schedule.ScratchCount, communicator.Memory));
+        scratch = rented;
+        return new Next(schedule, row.Choice, new(Bytes, phase.Input, phase.Output) { Scratch = scratch.Bytes });
+    }
+
+    private Execution? TryLaunch(Next next)
+    {
+        if (next.Failure is { } failure)
+        {
+            communicator.Watch.Accuse(failure);
+            return null;
+        }
+
+        // After the last phase, an empty schedule ends the call as any other ends.
+        var execution = new Execution(communicator, rank, next.Schedule ?? Nothing, next.Choice)
+        {
+            Algorithm = algorithm.Name,
+            FirstMessage = begun++ * Execution.MessagesInPhase,
+            Sequel = next.Schedule is null ? null : Continue,
+        };
+        execution.Begin(operation, revision, next.Bench, default);
+        return execution;
+    }
+
+    /// <summary>A phase that is ready to run, a failure, or neither: the end.</summary>
+    private readonly record struct Next(
+        Schedule? Schedule = null, AlgorithmChoice? Choice = null, Workbench Bench = default, Error? Failure = null);
+}
