@@ -3,6 +3,7 @@ using Tutti.Agent.Frames;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Planning;
+using Tutti.Protos.Serving;
 using Tutti.V1;
 
 namespace Tutti.Agent.Reconfiguration;
@@ -14,6 +15,9 @@ internal sealed record Revision(Plan Plan, Transport Transport)
 
     public long Number => Plan.Revision;
 
+    /// <summary>Null unless a row has an <see cref="PlanRow.Offload"/>.</summary>
+    public V1.Aggregation? Aggregation { get; init; }
+
     /// <exception cref="InvalidDataException">This agent cannot run the plan.</exception>
     public static Revision From(V1.Plan wire, int ranks)
     {
@@ -23,26 +27,25 @@ internal sealed record Revision(Plan Plan, Transport Transport)
         if (!Enum.IsDefined(wire.Transport))
             throw new InvalidDataException($"It names the unknown transport {wire.Transport}.");
 
-        var layout = new RankLayout(
-            [.. wire.Order.Select(rank => (int)rank)], [.. wire.Groups.Select(group => (int)group)])
-        {
-            Reach = wire.Reach is { } reach ? new(reach.Cliques.Select(Read), reach.NeedsRelays) : null,
-        };
+        RankLayout layout = PlanLayout.Read(wire);
         if (layout.Reach?.Cliques.Any(clique => clique.Any(rank => (uint)rank >= ranks)) == true)
             throw new InvalidDataException($"Its neighbours are not all among the {ranks} ranks.");
         var known = new Repertoire(wire.Schedules.Select(each =>
             PackedItinerary.Unpack(each.File.Memory).Seat([.. each.RankOfNode.Select(rank => (int)rank)])));
         return new Revision(
             new Plan((long)wire.Revision, layout, [.. wire.Rows.Select(row => Read(row, layout, known))]),
-            wire.Transport);
+            wire.Transport)
+        {
+            Aggregation = wire.Aggregation,
+        };
     }
-
-    private static ImmutableArray<int> Read(Reach.Types.Clique clique) => [.. clique.Ranks.Select(rank => (int)rank)];
 
     private static PlanRow Read(V1.PlanRow row, RankLayout layout, Repertoire known)
     {
-        Algorithm algorithm = known.Find((Collective)row.Collective, row.Algorithm)
-            ?? throw new InvalidDataException($"This agent has no algorithm '{row.Algorithm}' for {row.Collective}.");
+        Offload offload = Offloads.Find((Collective)row.Collective, row.Algorithm);
+        string name = offload == Offload.None ? row.Algorithm : row.Fallback;
+        Algorithm algorithm = known.Find((Collective)row.Collective, name)
+            ?? throw new InvalidDataException($"This agent has no algorithm '{name}' for {row.Collective}.");
         string? refusal = algorithm.Refusal(layout)
             ?? row.Parameters.Select(each => algorithm.CheckParameter(each.Key, each.Value))
                 .FirstOrDefault(each => each is not null);
@@ -57,6 +60,6 @@ internal sealed record Revision(Plan Plan, Transport Transport)
                 : (int)Math.Clamp(row.SegmentBytes, SmallestSegment, FrameCodec.LargestPayload),
         };
         long mostBytes = row.HasMaxBytes ? (long)Math.Min(row.MaxBytes, long.MaxValue) : long.MaxValue;
-        return new PlanRow(choice, (CallClass)row.CallClass, mostBytes, row.Reason);
+        return new PlanRow(choice, (CallClass)row.CallClass, mostBytes, row.Reason) { Offload = offload };
     }
 }

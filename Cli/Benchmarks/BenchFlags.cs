@@ -2,6 +2,7 @@ using System.CommandLine;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Kernels;
+using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Cli.Benchmarks;
@@ -215,7 +216,9 @@ internal static class BenchFlags
     private static string? ReadAlgorithm(GivenText? given, Workload workload, bool hasServer) =>
         given?.As(name => workload.Kind is { } collective
         ? Catalogue.Find(collective, name)?.Name
-            ?? (hasServer ? name : throw new FormatException(Catalogue.Unknown(collective, name)))
+            ?? (hasServer || Offloads.Find(collective, name) != Offload.None
+                ? name
+                : throw new FormatException(Catalogue.Unknown(collective, name)))
         : throw new FormatException($"{workload.Name} is a send and a receive, and has no algorithm to choose."));
 
     private static Dictionary<string, long> ReadParameters(ParseResult parsed)

@@ -66,7 +66,7 @@ internal sealed class Contest
                 continue;
             }
 
-            (entries[index], forced, reason) = (wanted, wanted.Candidate, $"forced by {rule.Title}");
+            (entries[index], forced, reason) = (wanted, wanted.Candidate, rule.ReasonToForce);
             break;
         }
 

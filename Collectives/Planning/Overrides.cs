@@ -16,7 +16,7 @@ internal sealed record Override(Collective Collective)
 
     public int? SegmentBytes { get; init; }
 
-    public Rule AsRule() => new("tutti reconfigure")
+    public Rule AsRule() => new("an operator")
     {
         Collectives = [Collective],
         Force = Algorithm,
@@ -71,6 +71,8 @@ internal sealed record Overrides
             Override setting = settings.GetValueOrDefault(each) ?? new Override(each);
             if (rule.ChoiceFor(each) is AlgorithmChoice choice)
                 setting = setting with { Algorithm = choice.Algorithm.Name, Parameters = choice.Parameters };
+            else if (rule.OffloadFor(each) is not Offload.None and var offload)
+                setting = setting with { Algorithm = offload.Name, Parameters = setting.Parameters.Clear() };
             else if (rule.Force is not null)
                 continue;
             settings[each] = setting with { SegmentBytes = (int?)segmentBytes ?? setting.SegmentBytes };

@@ -25,4 +25,8 @@ internal sealed record Plan(long Revision, RankLayout Layout, ImmutableArray<Pla
 /// <summary>
 /// The algorithm for one collective and class of call, up to a size; the last row's is <see cref="long.MaxValue"/>.
 /// </summary>
-internal sealed record PlanRow(AlgorithmChoice Choice, CallClass Class, long MaxBytes, string Reason);
+internal sealed record PlanRow(AlgorithmChoice Choice, CallClass Class, long MaxBytes, string Reason)
+{
+    /// <summary>How aggregators run these calls, if they do. <see cref="Choice"/> is then the fall-back.</summary>
+    public Offload Offload { get; init; }
+}

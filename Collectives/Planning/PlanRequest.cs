@@ -19,6 +19,16 @@ internal sealed record PlanRequest(string Communicator, RankNetwork Network)
 
     /// <summary>Whether reductions must give the same bits at every size and under every plan.</summary>
     public bool Reproducible { get; init; }
+
+    /// <summary>Those that cover the communicator. Earlier ones win.</summary>
+    public Rule[] Rules() =>
+    [
+        .. Overrides.Settings.Select(setting => setting.AsRule())
+            .Concat(Policy.Rules.Where(rule => rule.Covers(Communicator, Network.Ranks))).Select(Bind),
+    ];
+
+    /// <summary>Has a rule look its algorithms up among this communicator's.</summary>
+    public Rule Bind(Rule rule) => rule with { Repertoire = Repertoire };
 }
 
 /// <summary>Refuses what an operator asked for. The message is meant for them.</summary>

@@ -30,11 +30,7 @@ internal sealed class Planner
         layout = Arrangement.Of(request.Network, request.Overrides.Order);
         predictor = new Predictor(request.Network, layout);
         segmentBytes = SegmentBytesFor(request.Network, layout);
-        rules =
-        [
-            .. request.Overrides.Settings.Select(setting => Bound(setting.AsRule())),
-            .. request.Policy.Rules.Where(rule => rule.Covers(request.Communicator, ranks)).Select(Bound),
-        ];
+        rules = request.Rules();
         CheckOverrides();
     }
 
@@ -109,18 +105,28 @@ internal sealed class Planner
         _ => collective.Reduces ? [CallClass.General, CallClass.Ordered] : [CallClass.General],
     };
 
+    /// <summary>Each size stands for those down to the one before it, so every edge of a rule is among them.</summary>
+    public static IEnumerable<long> SizesToCompare(Rule[] rules, Collective collective, CallClass callClass)
+    {
+        if (callClass == CallClass.LocalCounts || collective == Collective.Barrier)
+            return [callClass == CallClass.LocalCounts ? TypicalBytes : 0];
+        long[] edges = [.. rules.Where(rule => rule.Covers(collective))
+            .SelectMany(rule => (long[])[rule.Sizes.Min - 1, rule.Sizes.Max])
+            .Where(edge => edge is >= 0 and < long.MaxValue)];
+        return ComparedSizes.Union(edges)
+            .Union([Math.Max(ComparedSizes[^1], edges.DefaultIfEmpty().Max() + 1)]).Order();
+    }
+
     private static double SlowestHop(RankNetwork network, RankLayout layout) =>
         layout.Order.Select((rank, place) => network.RateBetween(rank, layout.Order[(place + 1) % network.Ranks]))
             .Min();
-
-    private Rule Bound(Rule rule) => rule with { Repertoire = request.Repertoire };
 
     // A policy covers many communicators, so its rules yield where they cannot hold; an override is meant for this one.
     private void CheckOverrides()
     {
         foreach (Override setting in request.Overrides.Settings)
         {
-            if (Bound(setting.AsRule()).ChoiceFor(setting.Collective) is { } choice
+            if (request.Bind(setting.AsRule()).ChoiceFor(setting.Collective) is { } choice
                 && Refusal(new Candidate(choice, ClassesOf(setting.Collective)[0])) is { } refusal)
             {
                 throw new PlanningException(
@@ -135,7 +141,7 @@ internal sealed class Planner
         List<PlanRow> rows = [];
         Rule[] applied = [];
         Contest? contest = null;
-        foreach (long bytes in SizesToCompare(collective, callClass))
+        foreach (long bytes in SizesToCompare(rules, collective, callClass))
         {
             Rule[] applying = RulesFor(collective, callClass, bytes);
             if (contest is null || !applying.SequenceEqual(applied))
@@ -155,18 +161,6 @@ internal sealed class Planner
 
         rows[^1] = rows[^1] with { MaxBytes = long.MaxValue };
         return rows;
-    }
-
-    /// <summary>Each size stands for those down to the one before it, so every edge of a rule is among them.</summary>
-    private IEnumerable<long> SizesToCompare(Collective collective, CallClass callClass)
-    {
-        if (callClass == CallClass.LocalCounts || collective == Collective.Barrier)
-            return [callClass == CallClass.LocalCounts ? TypicalBytes : 0];
-        long[] edges = [.. rules.Where(rule => rule.Covers(collective))
-            .SelectMany(rule => (long[])[rule.Sizes.Min - 1, rule.Sizes.Max])
-            .Where(edge => edge is >= 0 and < long.MaxValue)];
-        return ComparedSizes.Union(edges)
-            .Union([Math.Max(ComparedSizes[^1], edges.DefaultIfEmpty().Max() + 1)]).Order();
     }
 
     // Ranks with local counts do not know the size, so rules about sizes cannot apply to them.

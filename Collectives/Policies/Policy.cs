@@ -47,6 +47,12 @@ internal sealed record Rule(string Title)
     /// <summary>For the whole communicator, so the rule has no condition on the call.</summary>
     public TransportKind? Transport { get; init; }
 
+    /// <summary>Likewise.</summary>
+    public AggregationSettings? Aggregation { get; init; }
+
+    /// <summary>How the reason of a row begins whose algorithm it has forced.</summary>
+    public string ReasonToForce => $"forced by {Title}";
+
     /// <summary>Where the algorithms that it names are looked up.</summary>
     public Repertoire Repertoire { get; init; } = Repertoire.BuiltIn;
 
@@ -64,6 +70,11 @@ internal sealed record Rule(string Title)
             : null;
 
     public bool Forbids(Algorithm algorithm) => Forbid.Any(algorithm.IsCalled);
+
+    /// <summary>The forced algorithm, if aggregators run it for the collective.</summary>
+    public Offload OffloadFor(Collective collective) => Offloads.Find(collective, Force);
+
+    public bool Forbids(Offload offload) => Forbid.Any(name => offload.IsCalled(name));
 }
 
 /// <summary>The numbers from one to another, both included.</summary>

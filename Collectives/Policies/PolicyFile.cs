@@ -36,7 +36,7 @@ internal static class PolicyFile
     {
         Fields fields = node.Fields(
             "name", "communicator", "collective", "minRanks", "maxRanks", "minSize", "maxSize",
-            "force", "parameters", "segment", "forbid", "transport");
+            "force", "parameters", "segment", "forbid", "transport", "aggregation");
         string? name = fields["name"]?.Text();
         var rule = new Rule($"policy rule {(name is null ? index + 1 : Names.Quote(name))} (line {node.Line})")
         {
@@ -53,6 +53,7 @@ internal static class PolicyFile
                 (int?)fields["segment"]?.As(Quantity.ParseSize, RuleCheck.IsSegmentSize, RuleCheck.SegmentSizes),
             Forbid = Texts(fields["forbid"]),
             Transport = fields["transport"]?.As(Transports.Parse),
+            Aggregation = AggregationSettings.Read(fields["aggregation"]),
         };
 
         foreach (string key in (string[])["communicator", "collective", "forbid"])
@@ -61,11 +62,15 @@ internal static class PolicyFile
                 empty.Report($"'{key}' is an empty list. Fill it or remove it.");
         }
 
-        if ((fields["force"] ?? fields["forbid"] ?? fields["segment"] ?? fields["transport"]) is null
-            && fields.AreAllKnown)
-            node.Report("The rule does nothing. Give it 'force', 'forbid', 'segment' or 'transport'.");
+        if ((fields["force"] ?? fields["forbid"] ?? fields["segment"] ?? fields["transport"] ?? fields["aggregation"])
+            is null && fields.AreAllKnown)
+            node.Report("The rule does nothing. Give it 'force', 'forbid', 'segment', 'transport' or 'aggregation'.");
         if ((fields["collective"] ?? fields["minSize"] ?? fields["maxSize"]) is not null)
+        {
             fields["transport"]?.Report("A transport serves all of a communicator's calls. Give it a rule of its own.");
+            fields["aggregation"]?.Report("These serve all of a communicator's calls. Give them a rule of their own.");
+        }
+
         foreach (string problem in RuleCheck.Force(rule))
             fields["force"]?.Report(problem);
         foreach (string problem in RuleCheck.Parameters(rule))

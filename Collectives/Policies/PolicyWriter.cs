@@ -30,7 +30,8 @@ internal static class PolicyWriter
         ("parameters", rule.Parameters.IsEmpty ? null : Map(rule.Parameters.Select(p => (p.Key, (object?)p.Value)))),
         ("segment", rule.SegmentBytes is { } segment ? Size(segment) : null),
         ("forbid", List(rule.Forbid)),
-        ("transport", rule.Transport?.ToString().ToLowerInvariant()));
+        ("transport", rule.Transport?.ToString().ToLowerInvariant()),
+        ("aggregation", rule.Aggregation is { } settings ? Map(settings.Entries) : null));
 
     private static string Write(AdaptationSettings adaptation) => Map(
         ("enabled", adaptation.Enabled ? "true" : "false"),

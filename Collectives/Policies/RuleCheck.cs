@@ -1,5 +1,6 @@
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Policies;
@@ -25,6 +26,7 @@ internal static class RuleCheck
     public static string? Forbid(Rule rule, string name) =>
         Unknown(rule, name, rule.Collectives)
         ?? (Forced(rule).Any(algorithm => algorithm.IsCalled(name))
+            || (rule.OffloadFor(Collective.AllReduce) is not Offload.None and var forced && forced.IsCalled(name))
             ? $"The rule both forces and forbids {Names.Quote(name)}."
             : null);
 
@@ -32,6 +34,8 @@ internal static class RuleCheck
     {
         if (rule.Force is null && rule.Parameters.Count > 0)
             return ["Parameters belong to an algorithm. Name one too."];
+        if (Offloads.IsName(rule.Force) && rule.Parameters.Count > 0)
+            return [$"{Names.Quote(rule.Force!)} has no parameters. A policy's 'aggregation' sets block and window."];
         return Forced(rule)
             .SelectMany(algorithm => rule.Parameters.Select(each => algorithm.CheckParameter(each.Key, each.Value)))
             .OfType<string>().Distinct();
@@ -49,10 +53,12 @@ internal static class RuleCheck
     private static string? Unknown(Rule rule, string name, IReadOnlyList<Collective> collectives)
     {
         IReadOnlyList<Collective> searched = collectives.Count > 0 ? collectives : Enum.GetValues<Collective>();
-        if (searched.Any(collective => rule.Repertoire.Find(collective, name) is not null))
+        if (searched.Any(collective => rule.Repertoire.Find(collective, name) is not null
+            || Offloads.Find(collective, name) != Offload.None))
             return null;
 
-        IEnumerable<string> known = searched.SelectMany(rule.Repertoire.For).Select(each => each.Name);
+        IEnumerable<string> known = searched.SelectMany(rule.Repertoire.For).Select(each => each.Name)
+            .Concat(searched.SelectMany(Offloads.For).Select(each => each.Name));
         string scope = collectives.Count > 0
             ? $" for {string.Join(" or ", collectives.Select(each => each.Name))}"
             : "";

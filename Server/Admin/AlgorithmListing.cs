@@ -1,11 +1,12 @@
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Planning;
 using Tutti.Server.Schedules;
 using Tutti.V1;
 
 namespace Tutti.Server.Admin;
 
-/// <summary>The catalogue and the schedule files, as the admin API lists it.</summary>
+/// <summary>The catalogue, the schedule files and the aggregators' algorithms, for the admin API.</summary>
 internal static class AlgorithmListing
 {
     public static ListAlgorithmsResponse All(ScheduleLibrary schedules) => new()
@@ -13,6 +14,9 @@ internal static class AlgorithmListing
         Algorithms =
         {
             Catalogue.All.Concat(schedules.All.Select(each => each.Packed.Itinerary.AsAlgorithm())).Select(Describe),
+            from collective in Offloads.Served
+            from offload in Offloads.All
+            select new AlgorithmInfo { Collective = collective.Name, Name = offload.Name, Summary = offload.Summary },
         },
     };
 

@@ -67,8 +67,8 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
 
         Communicator communicator = Pick(request.Tenant, request.Name, request.Generation);
         return request.Bytes <= long.MaxValue
-            ? plane.Settings.Basis.ExplainAsync(
-                communicator.Record, communicator.Current, collective, (long)request.Bytes)
+            ? plane.Admission.FittingFor(plane.Settings.Basis, communicator.Record, communicator.Current.Overrides)
+                .ExplainAsync(communicator.Current, collective, (long)request.Bytes)
             : throw Refusal.Invalid("A call's size must be below 2^63 bytes.");
     }
 
@@ -88,6 +88,8 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
             Overrides overrides =
                 OverrideEditor.Apply(request, communicator.Current.Overrides, basis.Schedules.Repertoire);
             Plan plan = await basis.PlanAsync(communicator.Record, overrides);
+            plan = await plane.Admission.FittingFor(basis, communicator.Record, overrides)
+                .ApplyAsync(plan, insists: Collectives.Planning.Offloads.IsName(request.Algorithm));
             return new Proposal(plan, overrides, OverrideEditor.Describe(request));
         }
 
@@ -98,13 +100,18 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
     {
         Communicator communicator = Pick(request.Tenant, request.Name, request.Generation);
         var response = new RollBackPlanResponse();
-        Task<Proposal?> ProposeAsync()
+        async Task<Proposal?> ProposeAsync()
         {
             Expect(communicator, request.HasExpectedRevision ? request.ExpectedRevision : null);
             PlanRevision earlier = Earlier(communicator, request.ToRevision);
             response.RestoredRevision = earlier.Plan.Revision;
-            return Task.FromResult<Proposal?>(
-                new(earlier.Plan, earlier.Overrides, $"an operator rolled back to revision {earlier.Plan.Revision}"));
+
+            // Its aggregators may be gone. A plan that had none is restored as it was.
+            Plan plan = plane.Admission.SupplyFor(communicator.Membership).Covers(earlier.Plan.Aggregation)
+                ? earlier.Plan
+                : await plane.Admission.FitAsync(
+                    plane.Settings.Basis, communicator.Record, earlier.Overrides, earlier.Plan);
+            return new(plan, earlier.Overrides, $"an operator rolled back to revision {earlier.Plan.Revision}");
         }
 
         response.Cut = await plane.Reconfigurer.ChangeAsync(communicator, ProposeAsync, cancellation);

@@ -26,6 +26,7 @@ internal sealed class Listings(ControlPlane plane)
                 Ranks = (uint)ranks[session.Peer].Sum(),
                 LinkBytesPerSecond = plane.Landlord.LinkRateOf(session).BytesPerSecond,
                 LinkRateSource = plane.Landlord.LinkRateOf(session).Source,
+                Aggregator = session.Aggregator?.Describe(request.Tenant),
             });
         return new() { Agents = { agents }, NextPageToken = page.NextToken };
     }

@@ -21,6 +21,10 @@ internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
     /// <summary>By name, the detached too.</summary>
     public IReadOnlyCollection<AgentSession> All => sessions.Values;
 
+    /// <summary>By name, only the attached.</summary>
+    public IEnumerable<AgentSession> Aggregators =>
+        All.Where(session => session is { Aggregator: not null, IsAttached: true });
+
     public AgentSession? Latest(string name) => sessions.GetValueOrDefault(name);
 
     /// <summary>The open session of exactly this incarnation.</summary>

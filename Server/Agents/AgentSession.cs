@@ -1,4 +1,5 @@
 using System.Threading.Channels;
+using Tutti.Server.Aggregators;
 using Tutti.Server.Planning;
 using Tutti.Server.Traffic;
 using Tutti.V1;
@@ -19,6 +20,12 @@ internal sealed class AgentSession(Register registration, TimeProvider time)
     public Peer Peer { get; } = registration.Agent;
 
     public IDictionary<string, string> Labels { get; } = registration.Labels;
+
+    /// <summary>Null unless it is one.</summary>
+    public Aggregator? Aggregator { get; } = registration.Aggregator is { } offer ? new(offer) : null;
+
+    /// <summary>The generations in which it had ranks when it registered.</summary>
+    public HashSet<ulong> HeldAtFirst { get; } = [.. registration.Communicators.Select(state => state.Generation)];
 
     public RecentTraffic Traffic { get; } = new(time);
 

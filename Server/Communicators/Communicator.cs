@@ -115,6 +115,7 @@ internal sealed class Communicator
         Size = (uint)Size,
         OpenRanks = HasEnded ? 0 : (uint)Members.Sum(member => member.OpenRanks.Count),
         Agents = (uint)Members.Count,
+        Aggregators = { Current.Plan.Aggregation?.Aggregators.Select(grant => grant.Agent.Name) ?? [] },
         DetachedAgents = { HasEnded ? [] : DetachedHolders.Select(member => member.Agent.Name) },
         Revision = Current.Plan.Revision,
         Operations = Record.Operations,

@@ -92,6 +92,7 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
     public void Update(Communicator communicator, Member member, CommunicatorState state)
     {
         communicator.Record.Operations = Math.Max(communicator.Record.Operations, state.Operations);
+        member.Operations = Math.Max(member.Operations, state.Operations);
         (member.Stall, member.StallReported) = (state.Stall, loop.Now);
         if (state.Failure is not null)
             Fail(communicator, state.Failure);

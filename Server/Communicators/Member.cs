@@ -16,6 +16,9 @@ internal sealed class Member(Peer agent, IEnumerable<uint> ranks)
     /// <summary>The latest revision whose cut it has reported.</summary>
     public ulong CutRevision { get; set; }
 
+    /// <summary>The most collectives that any of its ranks has finished.</summary>
+    public ulong Operations { get; set; }
+
     public Stall? Stall { get; set; }
 
     public DateTimeOffset StallReported { get; set; }

@@ -3,6 +3,7 @@ using Microsoft.Data.Sqlite;
 using Microsoft.Extensions.Logging;
 using Tutti.Protos.Security;
 using Tutti.Server.Agents;
+using Tutti.Server.Aggregators;
 using Tutti.Server.Communicators;
 using Tutti.Server.Planning;
 using Tutti.Server.Probing;
@@ -26,6 +27,7 @@ internal sealed class ControlPlane : IAsyncDisposable
     private readonly Database database;
     private readonly Census census;
     private readonly Synthesist synthesist;
+    private readonly Reservations reservations;
     private IDisposable? sweeps;
 
     private ControlPlane(ServerOptions options, Database database, ILogger log)
@@ -38,10 +40,13 @@ internal sealed class ControlPlane : IAsyncDisposable
         Communicators = new CommunicatorTable(Loop, Agents, Store, log);
         Landlord = new Landlord(Agents, Settings);
         Holdings = new Holdings(Loop, Agents, Communicators, Settings);
-        Lobby = new Lobby(
-            Loop, Agents, Communicators, new Formation(Loop, Agents, Communicators, Settings), Holdings, log);
-        Reconfigurer = new Reconfigurer(Loop, Store, log);
-        Replanner = new Replanner(Loop, Communicators, Settings, Reconfigurer, Store);
+        reservations = new Reservations(Loop, Agents, Communicators, Store);
+        Admission = new Admission(Loop, Agents, Settings, reservations, log);
+        var formation = new Formation(Loop, Agents, Communicators, Settings, Admission);
+        Lobby = new Lobby(Loop, Agents, Communicators, formation, Holdings, log);
+        Reconfigurer = new Reconfigurer(Loop, Admission, Store, log);
+        Replanner = new Replanner(Loop, Communicators, Settings, Admission, Reconfigurer, Store);
+        Mover = new Mover(Loop, Agents, Communicators, Settings, Admission, Reconfigurer);
         Surveyor = new Surveyor(Loop, Agents, Settings, Store, log);
         Adaptation = new Adaptation(Loop, Agents, Communicators, Settings, Surveyor, Replanner);
         Traces = new TraceGatherer(Loop, Agents);
@@ -73,6 +78,10 @@ internal sealed class ControlPlane : IAsyncDisposable
     public Reconfigurer Reconfigurer { get; }
 
     public Replanner Replanner { get; }
+
+    public Admission Admission { get; }
+
+    public Mover Mover { get; }
 
     public Surveyor Surveyor { get; }
 
@@ -118,6 +127,12 @@ internal sealed class ControlPlane : IAsyncDisposable
                 Reconfigurer.CatchUp(communicator, session, state);
         }
 
+        if (registration.Aggregator is { } offer)
+        {
+            reservations.Adopt(session, offer);
+            Mover.Sweep();
+        }
+
         return session;
     }
 
@@ -131,6 +146,11 @@ internal sealed class ControlPlane : IAsyncDisposable
         session.IsClearedAway = true;
         Log.AgentDetached(session.Peer.Name, reason);
         Lobby.Detach(session);
+        if (session.Aggregator is not null)
+        {
+            reservations.NoteDetachment();
+            Mover.Sweep();
+        }
     }
 
     public void Receive(AgentSession session, AttachRequest report)
@@ -146,6 +166,7 @@ internal sealed class ControlPlane : IAsyncDisposable
                 session.Traffic.Observe(report.Heartbeat);
                 Adaptation.Observe(session, report.Heartbeat.Links);
                 session.TenantUsage = report.Heartbeat.Tenants;
+                session.Aggregator?.Load = report.Heartbeat.Aggregator ?? new AggregatorLoad();
                 Landlord.Inform(session);
                 session.Send(new AttachResponse { HeartbeatAck = new HeartbeatAck() });
                 break;
@@ -154,6 +175,12 @@ internal sealed class ControlPlane : IAsyncDisposable
                 break;
             case Report.Withdraw:
                 Lobby.Withdraw(session, report.Withdraw.Ticket);
+                break;
+            case Report.AggregatorLost:
+                Mover.Hear(session, report.AggregatorLost);
+                break;
+            case Report.Prepared when session.Aggregator is not null:
+                reservations.TakeAnswer(session, report.Prepared);
                 break;
             case Report.Prepared when PartIn(session, report.Prepared.Generation) is var (communicator, member):
                 communicator.TakeAnswer(member, report.Prepared);
@@ -189,6 +216,9 @@ internal sealed class ControlPlane : IAsyncDisposable
             Agents.Sweep();
             Communicators.Sweep();
             Replanner.Sweep();
+            reservations.Sweep();
+            Admission.Sweep();
+            Mover.Sweep();
             Adaptation.Sweep();
             synthesist.Sweep();
             census.Take();

@@ -135,7 +135,7 @@ internal sealed class PlanBasis(
 
     private NetworkModel NetworkOf(IEnumerable<AgentSite> sites) => new(sites, topology, measurements.Select(AsPair));
 
-    private Model.PlanRequest RequestFor(CommunicatorRecord record, Overrides overrides)
+    public Model.PlanRequest RequestFor(CommunicatorRecord record, Overrides overrides)
     {
         (RankNetwork network, Model.Overrides settings) = (RanksOf(record), PlanWire.Decode(overrides));
         return new(record.Membership.Name, network)

@@ -25,6 +25,12 @@ internal static class PlanDifferences
                 yield return $"the steps of the schedule {schedule.Name}";
         }
 
+        if (!Equals(before.Aggregation, after.Aggregation))
+        {
+            (string was, string now) = (AggregatorsOf(before), AggregatorsOf(after));
+            yield return was == now ? "the aggregation trees or their settings" : $"aggregators: {was} -> {now}";
+        }
+
         var old = before.Rows.ToLookup(row => (row.Collective, row.CallClass));
         var callsByChange = after.Rows.GroupBy(row => (row.Collective, row.CallClass))
             .GroupBy(rows => Change([.. old[rows.Key]], [.. rows]), rows => CallOf(rows.First()));
@@ -46,7 +52,10 @@ internal static class PlanDifferences
     private static string Segments(PlanRow[] rows) =>
         string.Join(", ", rows.Select(row => Quantity.FormatSize(row.SegmentBytes)).Distinct());
 
-    private static PlanRow Unexplained(PlanRow row) => new(row) { Reason = "" };
+    private static PlanRow Unexplained(PlanRow row) => new(row) { Reason = "", HostReason = "" };
+
+    private static string AggregatorsOf(Plan plan) =>
+        plan.Aggregation is { } used ? Wording.List(used.Aggregators.Select(grant => grant.Agent.Name)) : "none";
 
     /// <summary>Such as "binomial to 64 KiB, ring".</summary>
     private static string Summary(PlanRow[] rows) => string.Join(", ", rows

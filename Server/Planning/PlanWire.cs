@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms;
+using Tutti.Protos.Serving;
 using Tutti.Server.Schedules;
 using Tutti.V1;
 using Calls = Tutti.Collectives.Calls;
@@ -26,15 +27,10 @@ internal static class PlanWire
         Schedules = { ScheduleWire.Encode(plan.Rows.Select(row => row.Choice.Algorithm)) },
     };
 
-    /// <summary>Leaves out the rows of algorithms that this release does not have.</summary>
+    /// <summary>The host algorithms, less the rows of those that this release does not have.</summary>
     public static Model.Plan Decode(Plan plan) => new(
         (long)plan.Revision,
-        new Model.RankLayout(Signed(plan.Order), Signed(plan.Groups))
-        {
-            Reach = plan.Reach is { } reach
-                ? new(reach.Cliques.Select(each => Signed(each.Ranks)), reach.NeedsRelays)
-                : null,
-        },
+        PlanLayout.Read(plan),
         Decode(plan.Rows, new Repertoire(plan.Schedules.Select(ScheduleWire.Decode))));
 
     public static Overrides Encode(Model.Overrides overrides) => new()
@@ -83,8 +79,6 @@ internal static class PlanWire
 
     private static uint Unsigned(int number) => (uint)number;
 
-    private static ImmutableArray<int> Signed(IEnumerable<uint> numbers) => [.. numbers.Select(each => (int)each)];
-
     private static PlanRow Encode(Model.PlanRow row)
     {
         var encoded = new PlanRow
@@ -105,7 +99,7 @@ internal static class PlanWire
         [.. rows.Select(row => Decode(row, known)).OfType<Model.PlanRow>()];
 
     private static Model.PlanRow? Decode(PlanRow row, Repertoire known) =>
-        known.Find((Calls.Collective)row.Collective, row.Algorithm) is { } algorithm
+        known.Find((Calls.Collective)row.Collective, row.Fallback == "" ? row.Algorithm : row.Fallback) is { } algorithm
             ? new(
                 new AlgorithmChoice(algorithm)
                 {

@@ -47,6 +47,9 @@ internal static class SchedulePicture
         if (name == "" || planned.Algorithm.IsCalled(name))
             return new(planned, callClass);
 
+        if (Offloads.Find(collective, name) is not Offload.None and var offload)
+            throw new PlanningException($"{offload.Name} runs on aggregators, and has no schedule to draw.");
+
         Algorithm rival = known.Find(collective, name) ?? throw new PlanningException(known.Unknown(collective, name));
         return new(new AlgorithmChoice(rival) { SegmentBytes = planned.SegmentBytes }, callClass);
     }

@@ -32,6 +32,9 @@ internal sealed class Settings(Store store, ILogger log)
     /// <summary>Like <see cref="Basis"/>. It has no link rate, which is each agent's own.</summary>
     public Tenancy Tenancy { get; set; } = new();
 
+    public TenantRules RulesOf(string tenant) =>
+        Tenancy.Tenants.GetValueOrDefault(tenant) ?? Tenancy.Defaults ?? TenantsFile.Unrestricted;
+
     /// <summary>What a sentence calls a kind of configuration.</summary>
     public static string Noun(string kind) => kind == TenantsKind ? "tenants file" : kind;
 

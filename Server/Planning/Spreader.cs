@@ -1,5 +1,6 @@
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Topologies;
+using Tutti.Protos.Serving;
 using Tutti.Server.Communicators;
 using Tutti.Server.State;
 
@@ -24,7 +25,7 @@ internal sealed class Spreader(CommunicatorTable communicators)
         [
             .. communicators.All.Where(other => !other.HasEnded && UsesLinks(other.Record, basis))
                 .TakeLast(MostConsidered)
-                .Select(other => (other.Record, Task.FromResult(LayoutOf(other.Current.Plan))))
+                .Select(other => (other.Record, Task.FromResult(PlanLayout.Read(other.Current.Plan))))
                 .Concat(drafts).TakeLast(MostConsidered),
         ];
         var draft = (record, Layout: Task.Run(() => ChooseAsync(record, basis, others)));
@@ -42,9 +43,6 @@ internal sealed class Spreader(CommunicatorTable communicators)
 
     private static bool UsesLinks(CommunicatorRecord record, PlanBasis basis) => record.Membership.Agents.Count > 1
         && (basis.Topology is not null || PlanBasis.SitesOf(record).DistinctBy(site => site.Machine).Count() > 1);
-
-    private static RankLayout LayoutOf(V1.Plan plan) =>
-        new([.. plan.Order.Select(rank => (int)rank)], [.. plan.Groups.Select(group => (int)group)]);
 
     private static async Task<RankLayout> ChooseAsync(
         CommunicatorRecord record, PlanBasis basis, (CommunicatorRecord Record, Task<RankLayout> Layout)[] others)

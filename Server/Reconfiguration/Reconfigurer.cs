@@ -4,6 +4,7 @@ using Google.Protobuf.WellKnownTypes;
 using Grpc.Core;
 using Microsoft.Extensions.Logging;
 using Tutti.Server.Agents;
+using Tutti.Server.Aggregators;
 using Tutti.Server.Communicators;
 using Tutti.Server.Control;
 using Tutti.Server.State;
@@ -20,7 +21,7 @@ internal sealed record Proposal(Plan Plan, Overrides Overrides, string Reason);
 /// Each step is stored before agents hear of it. So after a restart a committed revision is one that some agent may
 /// have cut over to, and is sent again, while any other is known to no rank, and is dropped.
 /// </remarks>
-internal sealed class Reconfigurer(ControlLoop loop, Store store, ILogger log)
+internal sealed class Reconfigurer(ControlLoop loop, Admission admission, Store store, ILogger log)
 {
     public const int MostQueued = 16;
 
@@ -159,7 +160,8 @@ internal sealed class Reconfigurer(ControlLoop loop, Store store, ILogger log)
         ulong number = ++communicator.LastRevision;
         var revision = new PlanRevision
         {
-            Plan = new Plan(proposal.Plan) { Revision = number },
+            Plan = await admission.SecureAsync(
+                communicator.Record, proposal.Overrides, new Plan(proposal.Plan) { Revision = number }),
             Fate = PlanFate.Preparing,
             Created = loop.Now.ToTimestamp(),
             Reason = proposal.Reason,
@@ -211,6 +213,7 @@ internal sealed class Reconfigurer(ControlLoop loop, Store store, ILogger log)
         PlanRevision dropped = new(communicator.Pending) { Fate = PlanFate.Dropped };
         communicator.Pending = null;
         communicator.Tell(DropOrder(communicator, dropped.Plan.Revision));
+        admission.Abandon(communicator.Generation, dropped.Plan.Revision);
         Decide(communicator, dropped, $"dropped, as {cause} ({dropped.Reason})");
     }
 

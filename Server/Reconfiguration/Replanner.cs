@@ -1,4 +1,5 @@
 using Grpc.Core;
+using Tutti.Server.Aggregators;
 using Tutti.Server.Communicators;
 using Tutti.Server.Control;
 using Tutti.Server.Planning;
@@ -9,7 +10,8 @@ namespace Tutti.Server.Reconfiguration;
 
 /// <summary>Keeps the plans of running communicators in step with policy, topology and measurements.</summary>
 internal sealed class Replanner(
-    ControlLoop loop, CommunicatorTable communicators, Settings settings, Reconfigurer reconfigurer, Store store)
+    ControlLoop loop, CommunicatorTable communicators, Settings settings, Admission admission,
+    Reconfigurer reconfigurer, Store store)
 {
     public static readonly TimeSpan RetryPeriod = TimeSpan.FromSeconds(30);
 
@@ -28,7 +30,7 @@ internal sealed class Replanner(
     public Task<Replan[]> PreviewAsync(PlanBasis basis) => GatherAsync(communicators.Running, async communicator =>
     {
         PlanRevision current = communicator.Current;
-        Plan plan = await basis.PlanAsync(communicator.Record, current.Overrides);
+        Plan plan = await admission.PlanAsync(basis, communicator.Record, current.Overrides);
         return Describe(communicator, current.Plan, plan) is { Differences.Count: > 0 } replan ? replan : null;
     });
 
@@ -91,7 +93,7 @@ internal sealed class Replanner(
         async Task<Proposal?> ProposeAsync()
         {
             (PlanBasis basis, PlanRevision current) = (settings.Basis, communicator.Current);
-            Plan plan = await basis.PlanAsync(communicator.Record, current.Overrides);
+            Plan plan = await admission.PlanAsync(basis, communicator.Record, current.Overrides);
             replan = Describe(communicator, current.Plan, plan);
             if (replan.Differences.Count == 0)
                 return null;

@@ -1,5 +1,6 @@
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Server.Agents;
+using Tutti.Server.Aggregators;
 using Tutti.Server.Communicators;
 using Tutti.Server.Control;
 using Tutti.Server.Planning;
@@ -10,13 +11,13 @@ namespace Tutti.Server.Rendezvous;
 
 /// <summary>Turns a complete meeting into a running communicator: form, all prepared, start.</summary>
 internal sealed class Formation(
-    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, Settings settings)
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, Settings settings, Admission admission)
 {
     public static readonly TimeSpan Limit = TimeSpan.FromSeconds(20);
 
     private readonly Spreader spreader = new(communicators);
 
-    /// <summary>Plans a communicator for these ranks, and tells nobody yet.</summary>
+    /// <summary>Plans a communicator for these ranks, and tells only its aggregators yet.</summary>
     public async Task<Communicator> DraftAsync(Joiner[] ranks)
     {
         AgentSession[] sessions = [.. ranks.Select(joiner => joiner.Session).Distinct()];
@@ -41,18 +42,20 @@ internal sealed class Formation(
         do
         {
             basis = settings.Basis;
-            plan = await spreader.DraftAsync(record, basis);
+            plan = await admission.FitAsync(basis, record, new Overrides(), await spreader.DraftAsync(record, basis));
         }
         while (basis != settings.Basis);
 
         var first = new PlanRevision
         {
-            Plan = new Plan(plan) { Revision = 1 },
+            Plan = await admission.SecureAsync(record, new Overrides(), new Plan(plan) { Revision = 1 }),
             Fate = PlanFate.Adopted,
             Created = loop.Now.ToTimestamp(),
             Reason = "the first plan",
             Overrides = new Overrides(),
         };
+        if (basis != settings.Basis)
+            record.ReplanDue = "the settings changed while it formed";
         return new Communicator(record, first, agents, loop);
     }
 

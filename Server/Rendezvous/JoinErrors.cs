@@ -22,6 +22,9 @@ internal static class JoinErrors
         _ => null,
     };
 
+    public static Error AtAggregator(Peer agent) =>
+        Argument($"No rank can join at {Wording.Agent(agent)}, which is an aggregator. Connect to another agent.");
+
     public static Error TooMany(int limit) => new()
     {
         Code = ErrorCode.ResourceExhausted,

@@ -37,6 +37,7 @@ internal sealed class Lobby(
 
         var joiner = new Joiner(session, request);
         Error? refusal = JoinErrors.Invalid(request)
+            ?? (session.Aggregator is null ? null : JoinErrors.AtAggregator(session.Peer))
             ?? (waiting.Count >= MostWaiting ? JoinErrors.TooMany(MostWaiting) : null)
             ?? formation.FailIfRepeated(joiner);
         if (refusal is not null)

@@ -19,7 +19,7 @@ internal sealed class Holdings(
     /// <param name="forming">The tenant's rendezvous.</param>
     public Error? Refusal(Joiner joiner, IEnumerable<Meeting> forming)
     {
-        Quotas quotas = RulesOf(joiner.Tenant).Quotas;
+        Quotas quotas = settings.RulesOf(joiner.Tenant).Quotas;
         if (!quotas.HasRanks && !quotas.HasCommunicators)
             return null;
 
@@ -49,7 +49,7 @@ internal sealed class Holdings(
         return new TenantInfo
         {
             Name = tenant,
-            Rules = RulesOf(tenant),
+            Rules = settings.RulesOf(tenant),
             Ranks = ranks,
             Communicators = count,
             MemoryBytes = most?.MemoryBytes ?? 0,
@@ -66,9 +66,6 @@ internal sealed class Holdings(
             $"'{joiner.Tenant}' has {held} of its quota of {limit} {quota}, those still forming included. " +
             $"{remedy} or ask an operator to raise quotas.{quota} in the tenants file.",
     };
-
-    private TenantRules RulesOf(string tenant) =>
-        settings.Tenancy.Tenants.GetValueOrDefault(tenant) ?? settings.Tenancy.Defaults ?? TenantsFile.Unrestricted;
 
     private IEnumerable<(string Agent, TenantUsage Usage)> Reports() => agents.All.Where(agent => agent.IsAttached)
         .SelectMany(agent => agent.TenantUsage.Select(usage => (agent.Peer.Name, usage)));

@@ -1,0 +1,133 @@
+using System.Runtime.CompilerServices;
+using Grpc.Core;
+using Tutti.Server.Agents;
+using Tutti.Server.Communicators;
+using Tutti.Server.Control;
+using Tutti.Server.Planning;
+using Tutti.Server.Reconfiguration;
+using Tutti.V1;
+
+namespace Tutti.Server.Aggregators;
+
+/// <summary>Moves running communicators on and off aggregators, as those come, drain, die, fill and empty.</summary>
+/// <remarks>It compares plans with how things stand, and so needs no memory of events to survive a restart.</remarks>
+internal sealed class Mover(
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, Settings settings, Admission admission,
+    Reconfigurer reconfigurer)
+{
+    /// <summary>How long a restarted server waits for the aggregators that its plans name.</summary>
+    public static readonly TimeSpan ReturnWait = TimeSpan.FromSeconds(10);
+
+    public static readonly TimeSpan RetryPeriod = TimeSpan.FromSeconds(5);
+
+    private readonly ConditionalWeakTable<Communicator, Review> reviews = [];
+    private readonly DateTimeOffset started = loop.Now;
+
+    /// <summary>Takes in that an agent cannot reach an aggregator.</summary>
+    public void Hear(AgentSession reporter, AggregatorLost report)
+    {
+        if (report.Aggregator is null)
+            return;
+
+        // One aggregator's trouble with another is that of the communicator whose tree joins them.
+        IEnumerable<Peer> complainants = reporter.Aggregator is null
+            ? [reporter.Peer]
+            : communicators.Find(report.Generation)?.Membership.Agents ?? [];
+        admission.Avoid(report.Aggregator, complainants, $"was lost by '{reporter.Peer.Name}': {report.Cause}");
+        Sweep();
+    }
+
+    public void Sweep()
+    {
+        bool hasAggregators = agents.Aggregators.Any();
+        foreach (Communicator communicator in communicators.Running)
+        {
+            if (hasAggregators || communicator.Current.Plan.Aggregation is not null)
+                Consider(communicator, reviews.GetOrCreateValue(communicator));
+        }
+    }
+
+    private void Consider(Communicator communicator, Review review)
+    {
+        Aggregation? used = communicator.Current.Plan.Aggregation;
+        if (review.IsUnderWay || loop.Now < review.NotBefore || communicator.DetachedHolders.Any()
+            || used?.Aggregators.Any(grant => MayYetReturn(grant.Agent, communicator)) == true)
+            return;
+
+        Supply supply = admission.SupplyFor(communicator.Membership);
+        bool mayGain = supply.Exceeds(review.Supply) || review.Measurements != settings.Basis.Measurements;
+
+        // A plan that is due for review is fitted to the aggregators then.
+        if (!supply.Covers(used) || (mayGain && communicator.Record.ReplanDue == ""))
+        {
+            review.IsUnderWay = true;
+            loop.Spawn(() => MoveAsync(communicator, review));
+        }
+        else if (!mayGain)
+        {
+            review.Supply = supply;
+        }
+    }
+
+    private bool MayYetReturn(Peer aggregator, Communicator communicator) =>
+        loop.Now - started < ReturnWait && agents.Latest(aggregator.Name) is null
+        && admission.Complaint(aggregator, communicator.Membership) is null;
+
+    private async Task MoveAsync(Communicator communicator, Review review)
+    {
+        async Task<Proposal?> ProposeAsync()
+        {
+            (PlanBasis basis, PlanRevision current) = (settings.Basis, communicator.Current);
+            (review.Supply, review.Measurements) = (admission.SupplyFor(communicator.Membership), basis.Measurements);
+            string reason = Cause(current.Plan.Aggregation, review.Supply, communicator);
+            Plan plan = await admission.FitAsync(basis, communicator.Record, current.Overrides, current.Plan);
+            return PlanDifferences.Between(current.Plan, plan).Any() ? new(plan, current.Overrides, reason) : null;
+        }
+
+        try
+        {
+            await reconfigurer.ChangeAsync(communicator, ProposeAsync, loop.Stopping);
+        }
+        catch (Exception error)
+        {
+            (review.Measurements, review.NotBefore) = (null, loop.Now + RetryPeriod);
+            if (error is not RpcException)
+                throw;
+        }
+        finally
+        {
+            review.IsUnderWay = false;
+        }
+
+        if (communicator.Phase == Phase.Running)
+            Consider(communicator, review);
+    }
+
+    private string Cause(Aggregation? used, Supply supply, Communicator communicator)
+    {
+        if (used?.Aggregators.FirstOrDefault(grant => !supply.Covers(grant))?.Agent is not { } lacking)
+            return "the aggregators that it can use have changed";
+
+        string what = agents.Find(lacking)?.Aggregator switch
+        {
+            { Load.Draining: true } => "is draining",
+            _ when admission.Complaint(lacking, communicator.Membership) is { } complaint => complaint,
+            null => "has left",
+            _ => "has too little room",
+        };
+        return $"aggregator '{lacking.Name}' {what}";
+    }
+
+    private sealed class Review
+    {
+        /// <summary>The least supply since the plan was last fitted.</summary>
+        public Supply Supply { get; set; } = Supply.None;
+
+        /// <summary>What the plan was last fitted by; null if that did not come into force.</summary>
+        public IReadOnlyList<PathMeasurement>? Measurements { get; set; }
+
+        public DateTimeOffset NotBefore { get; set; }
+
+        public bool IsUnderWay { get; set; }
+    }
+}
