@@ -5,6 +5,7 @@ using Tutti.Agent.Frames;
 using Tutti.Agent.Matching;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Tenants;
+using Tutti.Agent.Tolerance;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -30,6 +31,8 @@ internal sealed partial class Communicator
         {
             if (Failure is not null)
                 Answer(operation.Answer, new SessionResponse { Error = Failure });
+            else if (Survival is not null && Roster.Oversized(operation) is { } refusal)
+                Answer(operation.Answer, new SessionResponse { Error = refusal });
             else if (operation.Kind == OperationKind.Collective)
                 Rank(rank)!.Call(operation);
             else
@@ -58,7 +61,7 @@ internal sealed partial class Communicator
     public void Stop() => WhileRunning(() =>
     {
         if (Departures.HasOpenRanks(Roster.Self))
-            Fail(Roster.AgentStopped());
+            Resign(Roster.AgentStopped());
         foreach (int agent in Roster.Peers.Where(_ => !HasEnded))
             Departures.Misses(agent);
     });
@@ -66,8 +69,12 @@ internal sealed partial class Communicator
     /// <summary>The link to an agent has ended; the cause completes "the link ...".</summary>
     public void LoseAgent(int agent, string cause) => WhileRunning(() =>
     {
-        if (Departures.Misses(agent))
+        if (!Departures.Misses(agent))
+            return;
+        if (Survival is null)
             Watch.Lose(agent, cause);
+        else
+            Survival.Suspect(agent, cause);
     });
 
     public void Prepare(Revision revision) => WhileRunning(() => Cutover.Prepare(revision));
@@ -88,15 +95,28 @@ internal sealed partial class Communicator
     {
         Inquest.Tick();
         Watch.Tick();
+        if (!HasEnded)
+            Survival?.Press();
     });
 
     public void Receive(int agent, SignalRequest signal) => WhileRunning(() => Handle(agent, signal));
 
     public void Receive(int agent, in FrameHeader header, in ReadOnlySequence<byte> payload)
     {
+        if (header.Kind == FrameKind.Letter)
+        {
+            using (chores.Enter())
+            {
+                if (Heeds(agent))
+                    Protocols.Accept(agent, header, payload);
+            }
+
+            return;
+        }
+
         Tile? accepted;
         lock (Gate)
-            accepted = HasEnded ? null : Intake.Accept(agent, header, payload);
+            accepted = !Heeds(agent) ? null : Intake.Accept(agent, header, payload);
         bool done = accepted is { } tile && tile.Flow!.TryDo(tile, payload);
 
         using (chores.Enter())
@@ -138,8 +158,17 @@ internal sealed partial class Communicator
         }
     }
 
+    private bool Heeds(int agent) => !HasEnded && Survival?.IsCutFrom(agent) != true;
+
     private void Handle(int agent, SignalRequest signal)
     {
+        if (Survival?.IsEvicted(agent) == true)
+        {
+            if (signal.Resignation is null)
+                Survival.Remind(agent);
+            return;
+        }
+
         if (!IsWellFormed(agent, signal))
         {
             Watch.Accuse(Roster.Fault(agent, $"sent a malformed {signal.SignalCase} signal"));
@@ -171,6 +200,12 @@ internal sealed partial class Communicator
             case SignalRequest.SignalOneofCase.Testimony:
                 Inquest.Hear(agent, signal.Testimony);
                 break;
+            case SignalRequest.SignalOneofCase.Ballot:
+                Survival?.Hear(agent, signal.Ballot);
+                break;
+            case SignalRequest.SignalOneofCase.Resignation when Departures.Misses(agent):
+                Survival?.HearResignation(agent);
+                break;
         }
     }
 
@@ -192,13 +227,10 @@ internal sealed partial class Communicator
                 && doubt.Age is null
                     or { Seconds: >= 0 and <= Duration.MaxSeconds, Nanos: >= 0 and < Duration.NanosecondsPerSecond },
             { Testimony: { } testimony } => testimony.Calls.All(IsCall),
+            { Ballot.Decree: { } decree } => IsCount(decree.Revision) && IsCount(decree.LastOperation)
+                && decree.Evictions.All(eviction => eviction.Agent < Roster.Agents),
+            { Ballot: { Step: Ballot.Types.Step.Propose or Ballot.Types.Step.Pass } or { Earlier: > 0 } } => false,
             _ => true,
         };
-    }
-
-    private void LaunchHeldCalls()
-    {
-        foreach (LocalRank rank in Ranks)
-            rank.LaunchNext();
     }
 }

@@ -1,8 +1,10 @@
 using Tutti.Agent.Executing;
 using Tutti.Agent.Matching;
 using Tutti.Agent.Memory;
+using Tutti.Agent.Protocols;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Telemetry;
+using Tutti.Agent.Tolerance;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -18,6 +20,8 @@ internal sealed partial class Communicator
     private readonly IFabric fabric;
     private readonly LocalRank?[] byNumber;
     private readonly Chores chores;
+    private ProtocolDriver? protocols;
+    private bool hasResigned;
 
     public Communicator(Roster roster, Revision first, IFabric fabric)
     {
@@ -30,6 +34,7 @@ internal sealed partial class Communicator
         Executor = new Executor(this, fabric);
         Intake = new Intake(this);
         Journal = new Journal(this);
+        Survival = roster.ToleratedFailures > 0 ? new Survival(this) : null;
         chores = new Chores(this, fabric);
         byNumber = [.. roster.Ranks.Select(rank => roster.IsLocal(rank) ? new LocalRank(this, rank) : null)];
         Ranks = [.. byNumber.OfType<LocalRank>()];
@@ -58,6 +63,11 @@ internal sealed partial class Communicator
 
     public Journal Journal { get; }
 
+    /// <summary>Null unless it tolerates failures.</summary>
+    public Survival? Survival { get; }
+
+    public ProtocolDriver Protocols => protocols ??= new ProtocolDriver(this);
+
     public TimeProvider Time => fabric.Time;
 
     public BlockPool Memory => fabric.Memory;
@@ -74,7 +84,10 @@ internal sealed partial class Communicator
 
     /// <summary>What runs a collective, if no schedule does. Every rank must come to the same answer.</summary>
     public Errand? ErrandFor(LocalRank rank, Operation operation, Revision revision) =>
-        fabric.ErrandFor(rank, operation, revision);
+        ProtocolDriver.CallFor(this, operation, revision) is { } call ? Protocols.Enter(call, rank, operation, revision)
+        : Survival is null ? fabric.ErrandFor(rank, operation, revision)
+        : Survival.Obstacle(operation) is { } error ? new Refusal(this, rank, operation, revision, error)
+        : null;
 
     /// <summary>Takes the lock for an errand's event. Disposing of the result does the chores.</summary>
     public Chores.Visit Enter() => chores.Enter();
@@ -85,6 +98,9 @@ internal sealed partial class Communicator
     /// <inheritdoc cref="IFabric.Post"/>
     public void Post(Action work) => fabric.Post(work);
 
+    /// <summary>Makes a change on another thread, after those who wait for the lock.</summary>
+    public void Soon(Action change) => fabric.Post(() => WhileRunning(change));
+
     public void Signal(int agent, SignalRequest signal)
     {
         signal.Generation = Roster.Generation;
@@ -92,6 +108,13 @@ internal sealed partial class Communicator
             chores.Later(() => Handle(agent, signal));
         else
             fabric.Signal(agent, signal);
+    }
+
+    /// <inheritdoc cref="IFabric.SignalAfresh"/>
+    public void SignalAfresh(int agent, SignalRequest signal)
+    {
+        signal.Generation = Roster.Generation;
+        fabric.SignalAfresh(agent, signal);
     }
 
     public void Broadcast(SignalRequest signal)
@@ -123,7 +146,9 @@ internal sealed partial class Communicator
         if (HasEnded)
             return;
         (Failure, HasEnded) = (error, true);
-        Broadcast(new SignalRequest { Failure = error });
+        hasResigned |= Survival is not null && error.Code == ErrorCode.Evicted;
+        Broadcast(hasResigned ? new SignalRequest { Resignation = new() } : new SignalRequest { Failure = error });
+        protocols?.End();
         Report();
         Journal.Failed(error);
         foreach (LocalRank rank in Ranks)
@@ -131,11 +156,25 @@ internal sealed partial class Communicator
         chores.Answer(_ => fabric.Forget(error), new SessionResponse());
     }
 
+    /// <summary>Fails on this agent alone, if the others can go on without it.</summary>
+    public void Resign(Error error)
+    {
+        hasResigned |= Survival is not null && !HasEnded;
+        Fail(error);
+    }
+
+    public void LaunchHeldCalls()
+    {
+        foreach (LocalRank rank in Ranks)
+            rank.LaunchNext();
+    }
+
     public void EndIfAllClosed()
     {
         if (HasEnded || !Ranks.All(rank => rank.IsClosed))
             return;
         HasEnded = true;
+        protocols?.End();
         chores.Answer(_ => fabric.Forget(null), new SessionResponse());
     }
 
@@ -148,5 +187,7 @@ internal sealed partial class Communicator
         Operations = (ulong)Ranks.Max(rank => rank.Finished),
         Failure = Failure,
         Stall = Stall,
+        EvictedAgents = { (Survival?.Evicted ?? []).Union(hasResigned ? [Roster.Self] : []).Select(each => (uint)each) },
+        Lost = { Survival?.Lost ?? [] },
     };
 }

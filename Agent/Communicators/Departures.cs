@@ -6,6 +6,7 @@ namespace Tutti.Agent.Communicators;
 /// <remarks>
 /// A leaving rank tells each agent how much it sent there. Once all of that has arrived and matched, the farewell is
 /// settled and acknowledged. So a rank that only ever sent still learns of a mismatch, and its data outlives it.
+/// Where failures are tolerated, it also waits for the protocols that the rank's agent may still have to serve.
 /// </remarks>
 internal sealed class Departures
 {
@@ -40,18 +41,13 @@ internal sealed class Departures
     /// <summary>A rank's farewell, if nothing more will come from it.</summary>
     public Farewell? Settled(int rank) => unsettled.ContainsKey(rank) ? null : farewells.GetValueOrDefault(rank);
 
-    /// <summary>Whether the rank at the other end of a send has left.</summary>
-    public bool Refuses(Operation send)
-    {
-        if (farewells.TryGetValue(send.Peer, out Farewell? farewell))
-            communicator.Watch.Accuse(roster.Left(farewell, 0));
-        return farewell is not null;
-    }
+    /// <summary>A rank's farewell, if it has left.</summary>
+    public Farewell? FarewellOf(int rank) => farewells.GetValueOrDefault(rank);
 
     /// <summary>Fails the communicator if some rank left before this collective.</summary>
     public void Require(long operation)
     {
-        if (operation > (long?)earliest?.Operations)
+        if (operation > (long?)earliest?.Operations && communicator.Survival is null)
             communicator.Watch.Accuse(roster.Left(earliest!, (long)earliest!.Operations + 1));
     }
 
@@ -82,6 +78,7 @@ internal sealed class Departures
 
         // A rank that has left has had its answers, so a call of its own that is one too many shows at its close.
         Require(communicator.Ranks.Max(each => each.Called));
+        communicator.Survival?.Hear(farewell);
         communicator.Cutover.Advance();
         Arrived(rank, traffic: 0);
     }
@@ -91,7 +88,9 @@ internal sealed class Departures
     {
         trafficFrom[rank] += traffic;
         if (unsettled.Count == 0 || !unsettled.TryGetValue(rank, out Farewell? farewell)
-            || trafficFrom[rank] < (long)farewell.Traffic || communicator.Watch.IsDoomed)
+            || trafficFrom[rank] < (long)farewell.Traffic || communicator.Watch.IsDoomed
+            || (communicator.Survival is not null && !roster.IsLocal(rank)
+                && communicator.Protocols.IsBusyWith((long)farewell.Operations)))
         {
             return;
         }
@@ -100,9 +99,26 @@ internal sealed class Departures
         int agent = roster.AgentOf(rank);
         if (agent != roster.Self)
             communicator.Signal(agent, new SignalRequest { FarewellAck = new FarewellAck { Rank = (uint)rank } });
-        if (!MayStillSpeak(agent))
+        if (MayStillSpeak(agent))
+            EndCloses();
+        else
             Excuse(agent);
-        EndCloses();
+    }
+
+    /// <summary>A protocol has delivered, for which farewells may have waited.</summary>
+    public void SettleAll()
+    {
+        foreach (int rank in unsettled.Count == 0 ? [] : unsettled.Keys.ToArray())
+            Arrived(rank, traffic: 0);
+    }
+
+    /// <summary>An agent is taken for dead, so that it has no part in any collective.</summary>
+    public void Evict(int agent)
+    {
+        (openRanks[agent], mostOperations[agent]) = (0, 0);
+        foreach (int rank in roster.RanksOf(agent))
+            unsettled.Remove(rank);
+        Excuse(agent);
     }
 
     public void Hear(int agent, FarewellAck ack)
@@ -117,17 +133,19 @@ internal sealed class Departures
         if (MayStillSpeak(agent) && HasOpenRanks(roster.Self))
             return true;
         Excuse(agent);
-        EndCloses();
         return false;
     }
 
-    private bool MayStillSpeak(int agent) =>
-        HasOpenRanks(agent) || unsettled.Keys.Any(rank => roster.AgentOf(rank) == agent);
+    public bool MayStillSpeak(int agent) =>
+        (HasOpenRanks(agent) || unsettled.Keys.Any(rank => roster.AgentOf(rank) == agent))
+        && communicator.Survival?.IsCutFrom(agent) != true;
 
-    private void Excuse(int agent)
+    /// <summary>No close waits for an agent any more.</summary>
+    public void Excuse(int agent)
     {
         foreach (HashSet<int> awaited in awaitedAcks.Values)
             awaited.Remove(agent);
+        EndCloses();
     }
 
     private void EndCloses()

@@ -29,6 +29,9 @@ internal abstract class Errand(Communicator communicator, LocalRank rank, Operat
 
     public bool HasEnded => outcome is not null;
 
+    /// <summary>Whether other agents count on it to run to its end, even if its program is lost.</summary>
+    public virtual bool IsCommitted => false;
+
     public abstract void Start();
 
     /// <summary>A thread is about to touch the buffers outside the lock.</summary>
@@ -43,6 +46,13 @@ internal abstract class Errand(Communicator communicator, LocalRank rank, Operat
     /// <summary>The output is complete. The rank fills in the answer's operation, algorithm and revision.</summary>
     public void Succeed(Completed? completed = null) =>
         communicator.Later(() => rank.Finish(this, completed ?? new Completed()));
+
+    /// <summary>Ends the call with an error that leaves the communicator usable.</summary>
+    public void Decline(Error error) => communicator.Later(() =>
+    {
+        if (rank.Errand == this)
+            rank.Abandon(error);
+    });
 
     /// <summary>Leaves the call to the plan's schedule. All ranks must do so, with their inputs untouched.</summary>
     public void FallBack() => communicator.Later(() => rank.FallBack(this));

@@ -36,6 +36,9 @@ internal interface IFabric
     /// <summary>Sends to an agent, in order.</summary>
     void Signal(int agent, SignalRequest signal);
 
+    /// <summary>Tries to send to an agent, by a new link if the old one has ended.</summary>
+    void SignalAfresh(int agent, SignalRequest signal) => Signal(agent, signal);
+
     /// <summary>Tells the server.</summary>
     void Report(CommunicatorState state);
 

@@ -2,6 +2,7 @@ using Tutti.Agent.Executing;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Telemetry;
+using Tutti.Agent.Tolerance;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -31,6 +32,9 @@ internal sealed class LocalRank
     {
         Open,
         Finishing,
+
+        /// <summary>Its program is lost, but a collective that other agents count on has yet to end.</summary>
+        Orphaned,
         Leaving,
         Closed,
     }
@@ -164,6 +168,18 @@ internal sealed class LocalRank
         LeaveIfIdle();
     }
 
+    /// <summary>Ends the current collective with an error that leaves the communicator usable.</summary>
+    public void Abandon(Error error)
+    {
+        History.Add(communicator.Journal.Pending(this).First() with { Failure = error.Code });
+        Running?.End(new SessionResponse { Error = error });
+        Errand?.End(new SessionResponse { Error = error });
+        if (early.Remove(Launched, out List<Arrival>? arrivals))
+            arrivals.ForEach(arrival => communicator.Intake.Discard(arrival));
+        MoveOn(communicator.Time.GetTimestamp());
+        LeaveIfIdle();
+    }
+
     /// <summary>Runs the plan's schedule in an errand's place.</summary>
     public void FallBack(Errand errand)
     {
@@ -182,7 +198,13 @@ internal sealed class LocalRank
     /// <summary>The program has ended without closing.</summary>
     public void Lose()
     {
-        if (Current is not null || !Postbox.IsEmpty)
+        if (communicator.Survival is not null && !HasLeft)
+        {
+            stage = Stage.Orphaned;
+            if (Errand?.IsCommitted != true)
+                Desert();
+        }
+        else if (Current is not null || !Postbox.IsEmpty)
         {
             var farewell = new Farewell { Rank = (uint)Number, Operations = (ulong)Called, Lost = true };
             communicator.Watch.Accuse(communicator.Roster.Left(farewell, Current?.Number ?? 0));
@@ -207,20 +229,10 @@ internal sealed class LocalRank
     {
         if (Listener is not null)
             communicator.Answer(Listener, new SessionResponse { Error = error });
-        Called -= collectives.Count;
-        if (Running is not null || Errand is not null)
-        {
-            Running?.End(new SessionResponse { Error = error });
-            Errand?.End(new SessionResponse { Error = error });
-            collectives.Dequeue();
-        }
-
-        while (collectives.TryDequeue(out Operation? operation))
-            communicator.Answer(operation.Answer, new SessionResponse { Error = error });
-        Postbox.Fail(error);
+        EndCalls(error);
         if (closer is not null)
             communicator.Answer(closer, new SessionResponse { Error = error });
-        (Running, Errand, closer, Listener) = (null, null, null, null);
+        (closer, Listener) = (null, null);
         DropArrivals();
     }
 
@@ -241,6 +253,44 @@ internal sealed class LocalRank
         }
     }
 
+    public void LeaveIfIdle()
+    {
+        if (stage == Stage.Finishing && Current is null && Postbox.IsEmpty)
+            Leave(lost: false);
+    }
+
+    private void EndCalls(Error error)
+    {
+        Called -= collectives.Count;
+        if (Running is not null || Errand is not null)
+        {
+            Running?.End(new SessionResponse { Error = error });
+            Errand?.End(new SessionResponse { Error = error });
+            collectives.Dequeue();
+        }
+
+        while (collectives.TryDequeue(out Operation? operation))
+            communicator.Answer(operation.Answer, new SessionResponse { Error = error });
+        Postbox.Fail(error);
+        (Running, Errand) = (null, null);
+    }
+
+    /// <summary>Drops the calls of a lost program, and lets the other ranks go on without it.</summary>
+    private void Desert()
+    {
+        Error error = communicator.Roster.PeerIsGone(Number, ErrorCode.RankLost);
+        EndCalls(error);
+
+        // At once, since they share its buffers.
+        foreach (Postbox other in communicator.Ranks.Select(rank => rank.Postbox))
+        {
+            foreach (Execution message in other.Pending.Where(each => each.Operation.Peer == Number).ToArray())
+                other.Abandon(message, error);
+        }
+
+        Leave(lost: true);
+    }
+
     private void CountLoad(Operation operation)
     {
         long bytes = Math.Max(operation.InputBytes(Number), operation.OutputBytes(Number));
@@ -253,13 +303,10 @@ internal sealed class LocalRank
         collectives.Dequeue();
         communicator.Passed();
         Current?.Since = now;
-        LaunchNext();
-    }
-
-    private void LeaveIfIdle()
-    {
-        if (stage == Stage.Finishing && Current is null && Postbox.IsEmpty)
-            Leave(lost: false);
+        if (stage == Stage.Orphaned)
+            Desert();
+        else
+            LaunchNext();
     }
 
     private void Leave(bool lost)

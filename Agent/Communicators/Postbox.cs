@@ -1,6 +1,7 @@
 using Tutti.Agent.Executing;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Matching;
+using Tutti.Agent.Tolerance;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -23,7 +24,7 @@ internal sealed class Postbox(Communicator communicator, LocalRank rank)
     public IEnumerable<Execution> Pending => pending;
 
     /// <summary>The sends and receives that need more from the other rank.</summary>
-    public IEnumerable<Operation> Waiting => pending.Where(each => each.Awaited.Any()).Select(each => each.Operation);
+    public IEnumerable<Execution> Waiting => pending.Where(each => each.Awaited.Any());
 
     public void Post(Operation operation)
     {
@@ -75,6 +76,18 @@ internal sealed class Postbox(Communicator communicator, LocalRank rank)
         execution.End(new SessionResponse { Done = new Done() });
     }
 
+    /// <summary>Ends a send or receive whose other end is gone, and leaves the communicator usable.</summary>
+    public void Abandon(Execution message, Error error)
+    {
+        pending.Remove(message);
+        underWay.Remove(KeyOf(message));
+        (int, int) key = (message.Operation.Peer, message.Operation.Tag);
+        if (unmatched.Remove(key, out Queue<Execution>? receives) && receives.Any(each => each != message))
+            unmatched[key] = new(receives.Where(each => each != message));
+        message.End(new SessionResponse { Error = error });
+        communicator.Later(rank.LeaveIfIdle);
+    }
+
     public void Fail(Error error)
     {
         foreach (Execution execution in pending)
@@ -113,8 +126,20 @@ internal sealed class Postbox(Communicator communicator, LocalRank rank)
     private void Send(Execution send)
     {
         int destination = send.Operation.Peer;
-        if (communicator.Departures.Refuses(send.Operation))
+        if (communicator.Departures.FarewellOf(destination) is { } farewell)
+        {
+            if (communicator.Survival is null)
+                communicator.Watch.Accuse(communicator.Roster.Left(farewell, 0));
+            else
+                Abandon(send, communicator.Roster.PeerIsGone(farewell));
             return;
+        }
+
+        if (communicator.Survival?.Obstacle(destination) is { } error)
+        {
+            Abandon(send, error);
+            return;
+        }
 
         Number(send, sentTo[destination] = sentTo.GetValueOrDefault(destination) + 1);
         Flow flow = send.Flows[0];
@@ -127,6 +152,12 @@ internal sealed class Postbox(Communicator communicator, LocalRank rank)
     private void Match(Execution receive, Arrival arrival)
     {
         Operation operation = receive.Operation;
+        if (arrival.Sender is { Execution.HasEnded: true })
+        {
+            Abandon(receive, communicator.Roster.PeerIsGone(operation.Peer, ErrorCode.RankLost));
+            return;
+        }
+
         if (arrival.Header.Signature != operation.Signature)
         {
             communicator.Intake.Discard(arrival);

@@ -17,6 +17,8 @@ internal sealed class Roster(Membership membership, int self)
 
     public int Agents { get; } = membership.Agents.Count;
 
+    public int ToleratedFailures { get; } = (int)(membership.Options?.ToleratedFailures ?? 0);
+
     /// <summary>This agent's index.</summary>
     public int Self => self;
 

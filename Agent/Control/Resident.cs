@@ -116,6 +116,15 @@ internal sealed class Resident : IFabric
 
     public void Signal(int agent, SignalRequest signal) => links[agent]!.Signal(signal);
 
+    public void SignalAfresh(int agent, SignalRequest signal)
+    {
+        // A link without users lingers for long enough to deliver it.
+        Action<PeerLink, string> user = (_, _) => { };
+        PeerLink link = home.Links.Acquire(ways[agent], user);
+        link.Signal(signal);
+        home.Links.Release(link, user);
+    }
+
     public void Report(CommunicatorState state) => home.Server.Send(new AttachRequest { State = state });
 
     public void Post(Action work) =>

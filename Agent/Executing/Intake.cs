@@ -113,7 +113,8 @@ internal sealed class Intake(Communicator communicator)
         bool isMessage = header.Signature.IsPointToPoint;
         bool announces = header.Kind is FrameKind.Eager or FrameKind.Offer;
         if ((!isMessage && !communicator.Watch.Agrees(header.Operation, header.From, header.Signature, []))
-            || (rank.HasLeft && (isMessage || header.Operation > rank.Called)))
+            || (rank.HasLeft && (isMessage || header.Operation > rank.Called))
+            || communicator.Survival?.Forsakes(header) == true)
         {
             Refund(header);
         }

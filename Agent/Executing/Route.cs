@@ -1,5 +1,6 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
+using Tutti.Agent.Protocols;
 using Tutti.Agent.Tenants;
 using Tutti.V1;
 
@@ -19,6 +20,7 @@ internal sealed class Route
 
     // The least advanced message goes first: it is the one that other ranks' next steps wait for.
     private readonly PriorityQueue<Flow, (int Pass, long Done, int Step)> sends = new();
+    private Outbox? outbox;
     private bool isAwake;
 
     public Route(Communicator communicator, int agent, IFrameLink link, Tenant tenant)
@@ -34,6 +36,12 @@ internal sealed class Route
     {
         notes.Enqueue(header);
         Count(header);
+        Wake();
+    }
+
+    public void Post(Letter letter)
+    {
+        (outbox ??= new Outbox(this, purse, tenant)).Add(letter);
         Wake();
     }
 
@@ -54,6 +62,8 @@ internal sealed class Route
         {
             while (batch.Length < FrameBatch.Enough && notes.TryDequeue(out FrameHeader note))
                 batch.Append(new Outgoing(this, note, default));
+            if (outbox?.Fill(batch) is { } isFull)
+                return isAwake = isFull || notes.Count > 0;
             while (sends.TryPeek(out Flow? send, out _))
             {
                 // It asks even if the batch is full, so that it keeps its place in the line meanwhile.

@@ -1,4 +1,5 @@
 using Tutti.Agent.Executing;
+using Tutti.Agent.Protocols;
 
 namespace Tutti.Agent.Frames;
 
@@ -9,8 +10,8 @@ internal interface IFrameLink
     void Wake(Route route);
 }
 
-/// <summary>A frame that a link has taken. Its payload is still in the rank's buffer.</summary>
-internal readonly record struct Outgoing(Route Route, FrameHeader Header, Tile Payload);
+/// <summary>A frame that a link has taken. Its payload is still in the rank's buffer, or in its letter.</summary>
+internal readonly record struct Outgoing(Route Route, FrameHeader Header, Tile Payload, Letter? Letter = null);
 
 /// <summary>The frames for a link's next write. Communicators take turns, so none can starve another.</summary>
 /// <remarks>Any thread may call <see cref="Add"/>; one at a time gathers, writes and ends.</remarks>
@@ -79,9 +80,9 @@ internal sealed class FrameBatch
         IsWritten = true;
         for (int i = 0; i < frames.Count; i++)
         {
-            (_, FrameHeader header, (Flow? flow, long position, long count)) = frames[i];
+            (_, FrameHeader header, (Flow? flow, long position, long count), Letter? letter) = frames[i];
             target = target[FrameCodec.WriteHeader(header, target)..];
-            if (i == frames.Count - 1 && header.PayloadLength >= ShortestTail
+            if (i == frames.Count - 1 && header.PayloadLength >= ShortestTail && letter is null
                 && flow!.Execution.Bench.Run(flow.Step.Source, position, count) is var run
                 && run.Length == header.PayloadLength)
             {
@@ -89,6 +90,7 @@ internal sealed class FrameBatch
             }
 
             flow?.Read(position, target[..header.PayloadLength]);
+            letter?.Read((int)header.Position, target[..header.PayloadLength]);
             target = target[header.PayloadLength..];
         }
 

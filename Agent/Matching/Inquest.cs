@@ -72,8 +72,10 @@ internal sealed class Inquest(Communicator communicator)
         return Verdict(hearing);
     }
 
-    private IEnumerable<RankCall> Testify(long operation) =>
-        communicator.Ranks.Select(rank => communicator.Ledger.Testify(operation, rank.Number, rank.Called));
+    /// <summary>Where failures are tolerated, nobody waits for a rank that has left.</summary>
+    private IEnumerable<RankCall> Testify(long operation) => communicator.Ranks
+        .Where(rank => !rank.HasLeft || communicator.Survival is null)
+        .Select(rank => communicator.Ledger.Testify(operation, rank.Number, rank.Called));
 
     private void Ask(Hearing hearing)
     {

@@ -1,5 +1,6 @@
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Communicators;
+using Tutti.Agent.Executing;
 using Tutti.V1;
 
 namespace Tutti.Agent.Matching;
@@ -39,7 +40,10 @@ internal sealed class Watch(Communicator communicator)
 
     /// <summary>The agent of the lowest rank that is neither gone nor out of reach.</summary>
     private int Leader => roster.Ranks.Select(roster.AgentOf)
-        .FirstOrDefault(agent => communicator.Departures.HasOpenRanks(agent) && !lost.Contains(agent), roster.Self);
+        .FirstOrDefault(
+            agent => communicator.Departures.HasOpenRanks(agent) && !lost.Contains(agent)
+                && communicator.Survival?.IsCutFrom(agent) != true,
+            roster.Self);
 
     /// <summary>Compares a call, made here or seen in a frame, with the others of its number.</summary>
     public bool Agrees(long operation, int rank, in CallSignature signature, IReadOnlyList<ulong> counts)
@@ -153,10 +157,15 @@ internal sealed class Watch(Communicator communicator)
 
     private void CheckMessages(LocalRank rank)
     {
-        foreach (Operation message in rank.Postbox.Waiting.ToArray())
+        foreach (Execution waiting in rank.Postbox.Waiting.ToArray())
         {
+            Operation message = waiting.Operation;
             TimeSpan age = Time.GetElapsedTime(message.Since);
-            if (communicator.Departures.Settled(message.Peer) is { } farewell)
+            if (communicator.Survival?.Obstacle(message.Peer) is { } error)
+            {
+                rank.Postbox.Abandon(waiting, error);
+            }
+            else if (communicator.Departures.Settled(message.Peer) is { } farewell)
             {
                 Accuse(roster.Left(farewell, 0));
             }

@@ -47,6 +47,19 @@ internal sealed unsafe class BlockPool
 
     public Block? TryAllocateZeros(long length) => TryCharged(length, zeroed: true)?.Owner;
 
+    /// <summary>Counts memory that is held elsewhere, unless limit or quota forbids it.</summary>
+    public bool TryReserve(long length)
+    {
+        if (!Quota.TryCharge(length))
+            return false;
+        if (whole.TryCharge(length))
+            return true;
+        Quota.Add(-length);
+        return false;
+    }
+
+    public void Unreserve(long length) => Charge(-length);
+
     /// <inheritdoc cref="Shelf.Trim"/>
     public void Trim() => shelf.Trim();
 
@@ -63,13 +76,8 @@ internal sealed unsafe class BlockPool
 
     private Lease? TryCharged(long length, bool zeroed)
     {
-        if (!Quota.TryCharge(length))
+        if (!TryReserve(length))
             return null;
-        if (!whole.TryCharge(length))
-        {
-            Quota.Add(-length);
-            return null;
-        }
 
         try
         {

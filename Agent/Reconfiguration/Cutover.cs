@@ -10,7 +10,8 @@ namespace Tutti.Agent.Reconfiguration;
 /// <remarks>
 /// After Wu et al., "MCCS: A Service-based Approach to Collective Communication for Multi-Tenant Cloud". Each agent
 /// stops launching and tells all others how many collectives it has launched; the new plan begins after the maximum.
-/// Nothing has to drain, because the plan is a function of the operation's number.
+/// Nothing has to drain, because the plan is a function of the operation's number. Where agents may die meanwhile, not
+/// all get the same votes, so a majority agrees on one agent's maximum.
 /// </remarks>
 internal sealed class Cutover(Communicator communicator, Revision first)
 {
@@ -26,12 +27,22 @@ internal sealed class Cutover(Communicator communicator, Revision first)
 
     public IEnumerable<long> Prepared => prepared.Keys;
 
+    /// <summary>The cut that this agent has all the votes for, while it awaits the majority's word.</summary>
+    public (long Revision, long LastOperation)? Proposal =>
+        barriers.Count > 0 && barriers.GetValueAtIndex(0) is var barrier && barrier.Votes == communicator.Roster.Agents
+            ? (barriers.GetKeyAtIndex(0), barrier.Maximum)
+            : null;
+
     /// <summary>Null while the barrier holds the collective back.</summary>
     public Revision? RevisionFor(long operation)
     {
         // Whatever votes are still to come, a collective that some rank has launched stays with the old plan.
-        if (barriers.Count > 0 && operation > barriers.GetValueAtIndex(0).Maximum)
+        // But if that rank's agent may yet be evicted, its vote may not count.
+        if (barriers.Count > 0 && barriers.GetValueAtIndex(0) is var barrier
+            && operation > (communicator.Survival is null ? barrier.Maximum : barrier.OwnVote))
+        {
             return null;
+        }
 
         int index = history.Count - 1;
         while (history[index].FirstOperation > operation)
@@ -54,8 +65,13 @@ internal sealed class Cutover(Communicator communicator, Revision first)
     /// <summary>Learns that a revision is committed, from the server or from a peer's vote.</summary>
     public void Commit(long revision, (int Agent, long Launched)? vote = null)
     {
-        if (revision <= Latest.Number)
+        // An agent without ranks may stay on to serve its peers, and the server offers it no more plans.
+        if (revision <= Latest.Number
+            || (communicator.Survival is not null && !communicator.Departures.HasOpenRanks(communicator.Roster.Self)))
+        {
             return;
+        }
+
         if (!prepared.ContainsKey(revision))
         {
             communicator.Watch.Accuse(communicator.Roster.Fault(
@@ -88,29 +104,42 @@ internal sealed class Cutover(Communicator communicator, Revision first)
 
             if (barrier.Votes < roster.Agents)
                 return;
-            Cut(revision, barrier);
+            if (communicator.Survival is { } survival)
+            {
+                communicator.Later(survival.Press);
+                return;
+            }
+
+            Cut(revision, barrier, barrier.Maximum);
         }
+    }
+
+    /// <summary>A majority has placed a cut.</summary>
+    public void Enact(long revision, long lastOperation)
+    {
+        if (barriers.Count > 0 && barriers.GetKeyAtIndex(0) == revision)
+            Cut(revision, barriers[revision], lastOperation);
     }
 
     private void Vote(long revision, Barrier barrier)
     {
         long launched = communicator.Ranks.Max(rank => rank.Launched);
-        barrier.HeldSince = communicator.Time.GetTimestamp();
+        (barrier.OwnVote, barrier.HeldSince) = (launched, communicator.Time.GetTimestamp());
         barrier.Count(communicator.Roster.Self, launched);
         communicator.Broadcast(
             new SignalRequest { Vote = new Vote { Revision = (ulong)revision, Launched = (ulong)launched } });
     }
 
-    private void Cut(long revision, Barrier barrier)
+    private void Cut(long revision, Barrier barrier, long lastOperation)
     {
         barriers.RemoveAt(0);
-        history.RemoveAll(entry => entry.FirstOperation > barrier.Maximum);
-        history.Add((barrier.Maximum + 1, prepared[revision]));
+        history.RemoveAll(entry => entry.FirstOperation > lastOperation);
+        history.Add((lastOperation + 1, prepared[revision]));
         prepared.Remove(revision);
 
         long slowest = communicator.Ranks.Where(rank => !rank.HasLeft)
             .Select(rank => rank.Launched)
-            .DefaultIfEmpty(barrier.Maximum)
+            .DefaultIfEmpty(lastOperation)
             .Min();
         while (history.Count > 1 && history[1].FirstOperation <= slowest + 1)
             history.RemoveAt(0);
@@ -118,7 +147,7 @@ internal sealed class Cutover(Communicator communicator, Revision first)
         Outcome = new CutOutcome
         {
             Revision = (ulong)revision,
-            LastOperation = (ulong)barrier.Maximum,
+            LastOperation = (ulong)lastOperation,
             Pause = Duration.FromTimeSpan(communicator.Time.GetElapsedTime(barrier.HeldSince)),
         };
         communicator.Journal.CutOver(Outcome);
@@ -130,6 +159,8 @@ internal sealed class Cutover(Communicator communicator, Revision first)
         private readonly HashSet<int> voters = [];
 
         public long Maximum { get; private set; }
+
+        public long OwnVote { get; set; }
 
         public long HeldSince { get; set; }
 

@@ -3,6 +3,7 @@ using Tutti.Agent.Frames;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Planning;
+using Tutti.Collectives.Protocols.Tolerance;
 using Tutti.Protos.Serving;
 using Tutti.V1;
 
@@ -17,6 +18,12 @@ internal sealed record Revision(Plan Plan, Transport Transport)
 
     /// <summary>Null unless a row has an <see cref="PlanRow.Offload"/>.</summary>
     public V1.Aggregation? Aggregation { get; init; }
+
+    /// <summary>Where failures are tolerated, the agent in each seat.</summary>
+    public ImmutableArray<int> Ring { get; init; } = [];
+
+    /// <summary>Where failures are tolerated, how results are spread.</summary>
+    public BroadcastChoice? Broadcast { get; init; }
 
     /// <exception cref="InvalidDataException">This agent cannot run the plan.</exception>
     public static Revision From(V1.Plan wire, int ranks)
@@ -37,7 +44,24 @@ internal sealed record Revision(Plan Plan, Transport Transport)
             wire.Transport)
         {
             Aggregation = wire.Aggregation,
+            Ring = [.. wire.Correction?.Ring.Select(agent => (int)agent) ?? []],
+            Broadcast = wire.Correction is { } correction ? Read(correction) : null,
         };
+    }
+
+    private static BroadcastChoice Read(Correction wire)
+    {
+        var choice = new BroadcastChoice
+        {
+            Tree = wire.Tree,
+            K = (int)wire.K,
+            Correction = wire.Kind,
+            Distance = (int)wire.Distance,
+            Delay = wire.DelayMicroseconds,
+        };
+        return choice.IsValid && wire.Ring.Order().Index().All(seat => seat.Item == seat.Index)
+            ? choice
+            : throw new InvalidDataException($"This agent cannot run its correction: {wire}.");
     }
 
     private static PlanRow Read(V1.PlanRow row, RankLayout layout, Repertoire known)

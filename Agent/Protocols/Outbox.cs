@@ -1,0 +1,45 @@
+using Tutti.Agent.Executing;
+using Tutti.Agent.Frames;
+using Tutti.Agent.Tenants;
+using Tutti.Collectives.Algorithms;
+using Tutti.V1;
+
+namespace Tutti.Agent.Protocols;
+
+/// <summary>The letters that wait on one route. They need no credit, so a dead peer holds nothing up.</summary>
+internal sealed class Outbox(Route route, Purse purse, Tenant tenant)
+{
+    private readonly Queue<Letter> letters = new();
+
+    public void Add(Letter letter) => letters.Enqueue(letter);
+
+    /// <summary>Adds frames to a batch.</summary>
+    /// <returns>Null once it is empty, true if the batch is full, and false if its tenant must wait.</returns>
+    public bool? Fill(FrameBatch batch)
+    {
+        while (letters.TryPeek(out Letter? letter))
+        {
+            long bytes = Math.Min(letter.Length - letter.Position, AlgorithmChoice.DefaultSegmentBytes);
+            bool pays = purse.IsRegulated && letter.Stamp.Signature.Collective != Collective.Barrier;
+            if (pays && !purse.Secure(least: letter.Position == 0 ? letter.HeaderBytes : 1, wanted: bytes))
+                return false;
+            if (batch.Length >= FrameBatch.Enough)
+                return true;
+
+            FrameHeader header = letter.Stamp with
+            {
+                Kind = FrameKind.Letter,
+                Message = letter.Header.Ranks.Length,
+                Position = letter.Position,
+                Length = letter.Length,
+                PayloadLength = (int)(pays ? purse.Spend(bytes, width: 1) : bytes),
+            };
+            batch.Append(new Outgoing(route, header, default, letter));
+            tenant.CountSent(header.PayloadLength);
+            if ((letter.Position += header.PayloadLength) == letter.Length)
+                letters.Dequeue();
+        }
+
+        return null;
+    }
+}

@@ -1,0 +1,199 @@
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Frames;
+using Tutti.Agent.Protocols;
+using Tutti.Agent.Reconfiguration;
+using Tutti.Collectives.Protocols.Tolerance;
+using Tutti.V1;
+
+namespace Tutti.Agent.Tolerance;
+
+/// <summary>Keeps a communicator going without the ranks and agents that it loses.</summary>
+/// <remarks>
+/// Protocols must never hear that a live agent is dead. So a broken link is only a suspicion until the
+/// <see cref="Council"/> has evicted that agent, and from then on it is as good as dead, since nobody listens to it.
+/// What an agent says of its own ranks needs no agreement.
+/// </remarks>
+internal sealed class Survival
+{
+    private static readonly TimeSpan RemindEvery = TimeSpan.FromSeconds(1);
+
+    private readonly Communicator communicator;
+    private readonly Roster roster;
+    private readonly Council council;
+
+    // Why, in words that follow a colon.
+    private readonly SortedDictionary<int, string> suspects = [], evicted = [];
+    private readonly Dictionary<int, long> reminded = [];
+    private readonly HashSet<int> resigned = [];
+    private readonly List<Farewell> farewells = [];
+    private readonly SortedSet<int> gone = [];
+    private (Revision Revision, TolerantCall Call)? latest;
+
+    /// <summary>The first collective that some rank may have no part in.</summary>
+    private long incompleteFrom = long.MaxValue;
+
+    public Survival(Communicator communicator)
+    {
+        (this.communicator, roster) = (communicator, communicator.Roster);
+        council = new Council(communicator, Wish, Enact);
+    }
+
+    public IEnumerable<int> Evicted => evicted.Keys;
+
+    /// <summary>This agent's ranks whose programs ended without closing.</summary>
+    public IEnumerable<uint> Lost =>
+        farewells.Where(each => each.Lost && roster.IsLocal((int)each.Rank)).Select(each => each.Rank);
+
+    /// <summary>Whether too few agents are within reach to agree on anything.</summary>
+    private bool IsInMinority => council.IsOverdue
+        || (suspects.Count > 0 && 1 + roster.Peers.Count(communicator.Departures.MayStillSpeak) < council.Majority);
+
+    public bool IsEvicted(int agent) => evicted.ContainsKey(agent);
+
+    /// <summary>Whether no more data goes to an agent, or is taken from it.</summary>
+    public bool IsCutFrom(int agent) => suspects.ContainsKey(agent) || IsEvicted(agent);
+
+    /// <summary>The agents that have no part in a collective.</summary>
+    public IEnumerable<int> GoneBy(long operation) =>
+        gone.Count == 0 ? [] : gone.Where(agent => communicator.Departures.FinalCount(agent) < operation);
+
+    public TolerantCall CallUnder(Revision revision)
+    {
+        if (!ReferenceEquals(latest?.Revision, revision))
+        {
+            bool isSeated = revision.Ring.Length == roster.Agents;
+            var ring = new Ring(isSeated ? revision.Ring : Enumerable.Range(0, roster.Agents));
+            var scheme = new CorrectionScheme(roster.Agents, roster.ToleratedFailures, revision.Broadcast);
+            latest = (revision, new TolerantCall(roster, ring, scheme));
+        }
+
+        return latest!.Value.Call;
+    }
+
+    /// <summary>Whether a frame is for a schedule that has been given up, or will be.</summary>
+    public bool Forsakes(in FrameHeader header) =>
+        !header.Signature.IsPointToPoint && header.Operation >= incompleteFrom;
+
+    /// <summary>Why a collective that needs every rank cannot run, if it cannot.</summary>
+    public Error? Obstacle(Operation call) => call.Number < incompleteFrom
+        ? null
+        : roster.NeedsAll(call, evicted.Keys, farewells.Where(each => (long)each.Operations < call.Number));
+
+    /// <summary>Why no message can pass between a rank and this agent's any more, if none can.</summary>
+    public Error? Obstacle(int peer) =>
+        IsCutFrom(roster.AgentOf(peer)) ? roster.PeerIsGone(peer, ErrorCode.AgentLost)
+        : communicator.Departures.Settled(peer) is { } farewell ? roster.PeerIsGone(farewell)
+        : null;
+
+    public Error TooManyFailures(long operation) =>
+        roster.TooManyFailures(operation, [.. operation == 0 ? evicted.Keys : GoneBy(operation)]);
+
+    /// <summary>The link to an agent has ended; the cause completes "the link ...".</summary>
+    public void Suspect(int agent, string cause) =>
+        Cut(agent, $"the link to it from agent '{roster.Agent(roster.Self).Name}' {cause.TrimEnd('.')}");
+
+    public void HearResignation(int agent)
+    {
+        resigned.Add(agent);
+        Cut(agent, "its agent gave up");
+    }
+
+    public void Hear(int agent, Ballot ballot) => council.Hear(agent, ballot);
+
+    public void Hear(Farewell farewell)
+    {
+        farewells.Add(farewell);
+        incompleteFrom = Math.Min(incompleteFrom, (long)farewell.Operations + 1);
+        int agent = roster.AgentOf((int)farewell.Rank);
+        if (!communicator.Departures.HasOpenRanks(agent) && agent != roster.Self)
+            gone.Add(agent);
+        GoOnWithout();
+    }
+
+    /// <summary>An evicted agent has spoken, so it does not know yet. The old link to it may be closed.</summary>
+    public void Remind(int agent)
+    {
+        if (reminded.TryGetValue(agent, out long when) && communicator.Time.GetElapsedTime(when) < RemindEvery)
+            return;
+        reminded[agent] = communicator.Time.GetTimestamp();
+        communicator.SignalAfresh(agent, new SignalRequest { Failure = roster.Evicted(agent, evicted[agent]) });
+    }
+
+    /// <summary>Seeks what has to be agreed, or gives up if that cannot be had and some call waits for it.</summary>
+    public void Press()
+    {
+        if (IsInMinority && communicator.Ranks.Any(rank => rank.Current is not null))
+            communicator.Resign(roster.InMinority([.. suspects.Keys.Except(resigned), .. evicted.Keys]));
+        else
+            council.Press();
+    }
+
+    private void Cut(int agent, string reason)
+    {
+        suspects[agent] = reason;
+        communicator.Protocols.Forget(agent);
+        communicator.Later(Press);
+        communicator.Departures.Excuse(agent);
+    }
+
+    private Decree? Wish()
+    {
+        (long Revision, long LastOperation)? cut = communicator.Cutover.Proposal;
+        return suspects.Count == 0 && cut is null ? null : new Decree
+        {
+            Evictions = { suspects.Select(each => new Eviction { Agent = (uint)each.Key, Reason = each.Value }) },
+            Revision = (ulong)(cut?.Revision ?? 0),
+            LastOperation = (ulong)(cut?.LastOperation ?? 0),
+        };
+    }
+
+    private void Enact(Decree decree)
+    {
+        foreach (Eviction eviction in decree.Evictions)
+        {
+            int agent = (int)eviction.Agent;
+            suspects.Remove(agent);
+            evicted.TryAdd(agent, eviction.Reason);
+        }
+
+        if (evicted.Count > roster.ToleratedFailures)
+            communicator.Fail(TooManyFailures(operation: 0));
+        else if (evicted.TryGetValue(roster.Self, out string? reason))
+            communicator.Fail(roster.Evicted(roster.Self, reason));
+        else
+            Adopt(decree);
+    }
+
+    private void Adopt(Decree decree)
+    {
+        foreach (int agent in decree.Evictions.Select(eviction => (int)eviction.Agent))
+        {
+            gone.Add(agent);
+            incompleteFrom = 0;
+            communicator.Protocols.Forget(agent);
+            communicator.Report();
+            communicator.Departures.Evict(agent);
+        }
+
+        if (communicator.HasEnded)
+            return;
+        if (decree.Revision > 0)
+            communicator.Cutover.Enact((long)decree.Revision, (long)decree.LastOperation);
+        communicator.Cutover.Advance();
+        GoOnWithout();
+        communicator.Later(Press);
+    }
+
+    private void GoOnWithout()
+    {
+        // All at once, since the schedules of this agent's ranks read each other's buffers.
+        foreach (LocalRank rank in communicator.Ranks)
+        {
+            if (rank.Running is not null && Obstacle(rank.Current!) is { } error)
+                rank.Abandon(error);
+        }
+
+        communicator.Later(communicator.Protocols.Review);
+        communicator.Later(communicator.LaunchHeldCalls);
+    }
+}

@@ -1,0 +1,190 @@
+using Tutti.Collectives.Protocols.Broadcasts;
+
+namespace Tutti.Collectives.Protocols.Tolerance;
+
+/// <summary>Gives every live rank one and the same reduction, although any f ranks die at any moment.</summary>
+/// <remarks>
+/// The root is the lowest live rank. It runs a <see cref="CorrectedReduce{T}"/>, and then a corrected broadcast. In
+/// between, it hands the result to its deputies, the ranks after it up to f, and awaits their word. So whoever succeeds
+/// it holds any value that some rank may have delivered, and spreads that again instead of reducing anew. Hence even
+/// ranks that deliver and then die, or were only taken for dead, agree with the rest. After more than f deaths a rank
+/// fails, unless it has delivered.
+/// Cost without failures: the reduce, 2f messages for the deputies, and the broadcast's p - 1 + fp by default.
+/// </remarks>
+internal sealed class CorrectedAllReduce<T>(CorrectionScheme scheme, int rank, T input, Func<T, T, T> combine)
+    : Protocol<T>
+{
+    // A message's kind is its stage, and above that the kind that the stage's own protocol gave it.
+    private const int Reducing = 0, Spreading = 1, Proposal = 2, Assent = 3, Question = 4, Answer = 5, Stages = 8;
+
+    // By root. A rank may hear from a root's attempt before it hears that the earlier roots are dead.
+    private readonly CorrectedReduce<T>?[] reduces = new CorrectedReduce<T>?[scheme.Failures + 1];
+    private readonly CorrectedTree<T>?[] broadcasts = new CorrectedTree<T>?[scheme.Failures + 1];
+    private readonly List<int> dead = [];
+    private readonly Queue<Message<T>> outbox = new();
+    private readonly Queue<int> askers = new();
+    private (int Root, T Value)? proposal;
+    private List<int>? silentDeputies;
+    private CorrectedTree<T>? sleeper;
+    private int root, askedRoot = -1;
+
+    public override int? Awaited => Verdict != Verdict.Pending ? null
+        : silentDeputies is [int deputy, ..] ? deputy
+        : reduces[root]?.Awaited is { } seat ? RankAt(seat, root)
+        : root;
+
+    private bool IsHopeless => dead.Count > scheme.Failures;
+
+    public override bool TrySend(out Message<T> message)
+    {
+        while (Next() is { } next)
+        {
+            if (dead.Contains(next.Peer))
+                continue;
+            message = next;
+            return true;
+        }
+
+        return Decline(out message);
+    }
+
+    public override void Receive(in Message<T> message)
+    {
+        (int attempt, T value) = (message.Header.Attempt, message.Payload!);
+        Header inner = message.Header with { Kind = message.Header.Kind / Stages };
+        switch (message.Header.Kind % Stages)
+        {
+            case Reducing when Verdict == Verdict.Pending && attempt >= root:
+                ReduceTo(attempt).Receive(new(SeatOf(message.Peer, attempt), inner, value));
+                break;
+            case Spreading:
+                BroadcastFrom(attempt).Receive(new(SeatOf(message.Peer, attempt), inner, value));
+                Decide(value);
+                break;
+            case Proposal when !(proposal?.Root > attempt):
+                proposal = (attempt, value);
+                outbox.Enqueue(new(message.Peer, new(Assent), default));
+                break;
+            case Assent:
+                silentDeputies?.Remove(message.Peer);
+                break;
+            case Question:
+                askers.Enqueue(message.Peer);
+                break;
+            case Answer:
+                Decide(value);
+                break;
+        }
+    }
+
+    public override void PeerDied(int peer)
+    {
+        dead.Add(peer);
+        if (IsHopeless)
+        {
+            Fail();
+            return;
+        }
+
+        while (dead.Contains(root))
+            root++;
+        silentDeputies?.Remove(peer);
+        for (int attempt = root; attempt < reduces.Length; attempt++)
+            reduces[attempt]?.PeerDied(SeatOf(peer, attempt));
+    }
+
+    public override void Wake() => sleeper?.Wake();
+
+    private Message<T>? Next()
+    {
+        if (IsHopeless)
+            return null;
+        if (Verdict == Verdict.Pending && ReduceTo(root).TrySend(out Message<T> upwards))
+            return Wrap(upwards, Reducing, root);
+        if (rank == root)
+            Lead();
+        else
+            AskIfInDoubt();
+
+        if (outbox.TryDequeue(out Message<T> message))
+            return message;
+        if (Verdict == Verdict.Delivered && askers.TryDequeue(out int asker))
+            return new(asker, new(Answer), Result);
+        return Spread();
+    }
+
+    private void Lead()
+    {
+        if (Verdict == Verdict.Pending && silentDeputies is null)
+        {
+            if (proposal is null && ReduceTo(root).Verdict != Verdict.Delivered)
+                return;
+            proposal = (root, proposal is { } inherited ? inherited.Value : ReduceTo(root).Result!);
+            int last = Math.Min(scheme.Failures, scheme.Ranks - 1);
+            silentDeputies = [.. Enumerable.Range(root + 1, last - root).Except(dead)];
+            foreach (int deputy in silentDeputies)
+                outbox.Enqueue(new(deputy, new(Proposal) { Attempt = root }, proposal.Value.Value));
+        }
+
+        if (silentDeputies is [])
+            Decide(proposal!.Value.Value);
+        if (Verdict == Verdict.Delivered)
+            BroadcastFrom(root).Begin(Result!);
+    }
+
+    /// <summary>Most broadcasts can miss a rank once another is dead. The root then answers it directly.</summary>
+    private void AskIfInDoubt()
+    {
+        if (scheme.IsBroadcastSure || dead.Count == 0 || Verdict != Verdict.Pending || askedRoot == root)
+            return;
+        askedRoot = root;
+        outbox.Enqueue(new(root, new(Question), default));
+    }
+
+    private Message<T>? Spread()
+    {
+        for (int attempt = root; attempt < broadcasts.Length; attempt++)
+        {
+            if (broadcasts[attempt] is not { } broadcast || !broadcast.TrySend(out Message<T> message))
+                continue;
+            if (broadcast.TakeTimer() is { } delay)
+            {
+                sleeper = broadcast;
+                SetTimer(delay);
+            }
+
+            return Wrap(message, Spreading, attempt);
+        }
+
+        return null;
+    }
+
+    private void Decide(T value)
+    {
+        Deliver(value);
+        Array.Clear(reduces);
+    }
+
+    private CorrectedReduce<T> ReduceTo(int attempt)
+    {
+        if (reduces[attempt] is { } known)
+            return known;
+        var reduce = new CorrectedReduce<T>(scheme, SeatOf(rank, attempt), input, combine);
+        foreach (int peer in dead)
+            reduce.PeerDied(SeatOf(peer, attempt));
+        return reduces[attempt] = reduce;
+    }
+
+    private CorrectedTree<T> BroadcastFrom(int attempt) =>
+        broadcasts[attempt] ??= scheme.Broadcast<T>(SeatOf(rank, attempt));
+
+    private Message<T> Wrap(in Message<T> message, int stage, int attempt) => new(
+        RankAt(message.Peer, attempt),
+        message.Header with { Kind = (message.Header.Kind * Stages) + stage, Attempt = attempt },
+        message.Payload);
+
+    /// <summary>Each attempt turns the ring, so that its root has seat 0.</summary>
+    private int SeatOf(int peer, int attempt) => (peer + scheme.Ranks - attempt) % scheme.Ranks;
+
+    private int RankAt(int seat, int attempt) => (seat + attempt) % scheme.Ranks;
+}
