@@ -6,6 +6,7 @@ using Tutti.Cli.Operating;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Simulation;
+using Tutti.Cli.Synthesis;
 
 namespace Tutti.Cli;
 
@@ -15,7 +16,8 @@ internal static class Commands
     public static RootCommand CreateRoot()
     {
         var root = new RootCommand("Tutti: collective communication as a service.");
-        Command[] withSettings = [.. HostingCommands.All, BenchCommand.Create(), .. OperatorCommands.All];
+        Command[] withSettings =
+            [.. HostingCommands.All, BenchCommand.Create(), .. OperatorCommands.All, SynthesizeCommand.Create()];
         foreach (Command command in withSettings)
         {
             command.Add(SettingsFile.Option);

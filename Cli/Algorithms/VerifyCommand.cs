@@ -2,8 +2,11 @@ using System.Collections.Concurrent;
 using System.CommandLine;
 using System.Globalization;
 using Tutti.Cli.Shell;
+using Tutti.Cli.Simulation;
+using Tutti.Cli.Synthesis;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
 using Tutti.Collectives.Verification;
@@ -17,6 +20,7 @@ internal sealed class VerifyCommand : Command
     private const string DefaultRanks = "1-33";
 
     private readonly Selection selection = new();
+    private readonly ScheduleFileFlag file = new("Prove this schedule file instead.");
     private readonly Option<bool> json = JsonOutput.Flag();
 
     private readonly Option<string> ranks = new("--ranks")
@@ -34,7 +38,7 @@ internal sealed class VerifyCommand : Command
         : base("verify", "Prove that schedules give the right result and cannot deadlock. Exits with 1 on a flaw.")
     {
         Add(selection.Collective);
-        foreach (Option option in (Option[])[selection.Algorithm, ranks, thorough, json])
+        foreach (Option option in (Option[])[selection.Algorithm, ranks, thorough, file.Option, json])
             Add(option);
 
         // A synchronous action lets Ctrl-C end the process at once.
@@ -66,8 +70,30 @@ internal sealed class VerifyCommand : Command
         return new Outcome(algorithm.Collective.Name, algorithm.Name, status, proof.Calls, reason);
     }
 
+    private int VerifyFile(ParseResult parsed)
+    {
+        foreach (Option flag in (Option[])[selection.Algorithm, ranks, thorough])
+            parsed.Refuse(flag, "is for built-in algorithms. Give it or --schedule, not both");
+        Collective? wanted = parsed.GetValue(selection.Collective) is null ? null : selection.Read(parsed)[0].Collective;
+        Itinerary schedule = file.Read(parsed, wanted, ItineraryFile.Parse)!;
+        (int calls, IReadOnlyList<Problem> problems) = ItineraryProof.Of(schedule);
+        var outcome = new Outcome(
+            schedule.Collective.Name, schedule.Name, problems is [] ? "proved" : "flawed", calls,
+            problems is [] ? null : string.Join('\n', problems));
+        if (parsed.GetValue(json))
+            JsonOutput.Print<Outcome[]>([outcome]);
+        else
+            Console.WriteLine(problems is [] ? outcome : outcome with { Reason = $"\n{outcome.Reason}" });
+        return problems is [] ? ExitCode.Success : ExitCode.Failed;
+    }
+
     private int Verify(ParseResult parsed)
     {
+        if (parsed.GetValue(file.Option) is not null)
+            return VerifyFile(parsed);
+        if (parsed.GetValue(selection.Collective) is { } word && word.Contains('.') && File.Exists(word))
+            throw CommandException.BadUsage($"To prove a schedule file, give it with --schedule: {Names.Quote(word)}.");
+
         Algorithm[] algorithms = selection.Read(parsed);
         int[] rankCounts = ReadRanks(parsed.GetValue(ranks) ?? DefaultRanks);
         (bool asJson, bool everyPair) = (parsed.GetValue(json), parsed.GetValue(thorough));

@@ -36,7 +36,7 @@ internal sealed class Comparison
         AlgorithmChoice[] choices = [.. rivals.DistinctBy(rival => rival.Name).Select(rival => new Overrides()
             .With(collective.Name, rival.Name, parameters.IntersectBy(rival.Parameters.Select(p => p.Name), p => p.Key))
             .Settings[0].AsRule().ChoiceFor(collective)!)];
-        rows = [.. choices.AsParallel().AsOrdered().Select(Time)];
+        rows = [.. choices.Prepend(experiment.Own).OfType<AlgorithmChoice>().AsParallel().AsOrdered().Select(Time)];
         if (!Outcomes.Any())
             throw new PlanningException(rows[0].Refusal!);
     }

@@ -11,6 +11,9 @@ namespace Tutti.Cli.Simulation;
 /// <summary>What stays the same whichever algorithm and size is simulated. Only a topology has a network.</summary>
 internal sealed record Experiment(RankLayout Layout, RankNetwork? Network, string ModelName, CostModel Model)
 {
+    /// <summary>The user's schedule file, if there is one.</summary>
+    public AlgorithmChoice? Own { get; init; }
+
     public bool RootIsFree { get; init; }
 
     /// <summary>Null: whole messages or, on a topology, the planner's segments.</summary>

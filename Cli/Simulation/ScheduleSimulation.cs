@@ -1,6 +1,9 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
+using Tutti.Cli.Synthesis;
+using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Policies;
 using Tutti.Collectives.Simulation;
@@ -24,13 +27,14 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
 
     private readonly Option<string> plot = Input.Flag("--plot", "FILE", "With --compare: also draw the times as SVG.");
     private readonly Option<string> draw = Input.Flag("--draw", "FILE", "Also draw the call's messages as SVG.");
+    private readonly ScheduleFileFlag file = new("A schedule file to time. Rank i is on its node i.");
 
     public string Subject => "schedules";
 
     public IEnumerable<Option> Flags =>
     [
         shared.Algorithm, .. shared.Call.All, shared.Settings, .. shared.Models.All, shared.GroupSize, policy,
-        communicator, compare, plot, draw, shared.Json,
+        communicator, file.Option, compare, plot, draw, shared.Json,
     ];
 
     public bool Serves(ParseResult parsed, Collective collective) => true;
@@ -39,15 +43,25 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
     {
         bool compares = parsed.GetValue(compare);
         Topology? topology = shared.Models.ReadTopology(parsed);
-        CallShape[] shapes =
-            shared.Call.Read(parsed, collective, topology?.Hosts.Length, compares ? ComparedSizes : null);
+        Itinerary? written = file.Read(parsed, collective, ItineraryFile.ParseAndProve);
+        if (written is not null && parsed.Value(shared.Call.Ranks, Quantity.ParseInteger) is { } asked
+            && asked != written.Nodes.Length)
+            throw CommandException.BadUsage($"The schedule is for {written.Nodes.Length} ranks, not {asked}.");
+
+        int? hosts = written?.Nodes.Length ?? topology?.Hosts.Length;
+        CallShape[] shapes = shared.Call.Read(parsed, collective, hosts, compares ? ComparedSizes : null);
+        if (written is not null && parsed.GetValue(shared.Call.Root) is null)
+            shapes = Array.ConvertAll(shapes, shape => shape with { Root = written.Root });
         int ranks = shapes[0].Ranks;
-        RankNetwork? network = topology is null ? null : RankNetwork.OnHostsOf(topology, ranks);
+        RankNetwork? network = topology is null ? null
+            : written is null ? RankNetwork.OnHostsOf(topology, ranks)
+            : ScheduleFileFlag.NetworkOf(written, topology);
         (string modelName, CostModel model) = shared.Models.Read(parsed, ranks, network);
         Dictionary<string, long> parameters = shared.ReadSettings(parsed).ToDictionary(
             each => each.Key, each => Input.Value(shared.Settings.Name, each.Value, Quantity.ParseSize));
         var experiment = new Experiment(ReadLayout(parsed, ranks, network), network, modelName, model)
         {
+            Own = written is null ? null : new AlgorithmChoice(written.AsAlgorithm()),
             RootIsFree = shared.Call.RootIsFree(parsed),
             SegmentBytes = parameters.Remove(SharedFlags.SegmentKey, out long given) ? given : null,
         };
@@ -89,6 +103,12 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
     private void TimeOne(ParseResult parsed, Experiment experiment, CallShape shape, Dictionary<string, long> values)
     {
         parsed.Refuse(plot, "needs --compare. To draw this call's messages, use --draw");
+        if (experiment.Own is { } own)
+        {
+            TimeOwn(parsed, experiment, own, shape, values);
+            return;
+        }
+
         Overrides asked = new Overrides().With(shape.Collective.Name, parsed.GetValue(shared.Algorithm), values);
         PlanRow? row = asked.Settings is [_] ? null : AskPlanner(parsed, shape, experiment.Network);
         if (row is null)
@@ -99,6 +119,19 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
             .Run(row?.Choice ?? asked.Settings[0].AsRule().ChoiceFor(shape.Collective)!, shape);
         parsed.Write(draw, picture);
         Print(outcome with { Reason = row?.Reason }, experiment, parsed.GetValue(shared.Json));
+    }
+
+    private void TimeOwn(
+        ParseResult parsed, Experiment experiment, AlgorithmChoice own, CallShape shape, Dictionary<string, long> values)
+    {
+        parsed.Refuse(shared.Algorithm, "and --schedule both say what runs. Give one, or add --compare");
+        parsed.Refuse(policy, "guides the planner's choice. Give it or --schedule, not both");
+        if (values.Keys.FirstOrDefault() is { } key)
+            throw CommandException.BadUsage(own.Algorithm.CheckParameter(key, values[key])!);
+
+        (Outcome outcome, Func<string> picture) = experiment.Run(own, shape);
+        parsed.Write(draw, picture);
+        Print(outcome, experiment, parsed.GetValue(shared.Json));
     }
 
     private void Compare(ParseResult parsed, Experiment experiment, CallShape[] shapes, Dictionary<string, long> values)

@@ -71,11 +71,25 @@ python_ranks_sum() {
     ranks_sum venv/bin/python -I sum.py
 }
 
+tool_is_under_nugets_limit() { (($(stat -c %s "$outside/feed/tutti.$version.nupkg") < 250000000)); }
+
+# The report lists each method that found a schedule.
+tool_solves() {
+  out tool/tutti synthesize broadcast --topology "$PWD/examples/topologies/two-racks.yaml" --bytes 1K --chunks 1 \
+    --method taccl --json 2>/dev/null | grep -q '"taccl":'
+}
+
+# The programs' restore has put all that they depend on into these lists.
+libraries_need_no_solver() { grep -i OrTools "$outside"/{Sdk,Agent,Testing}/obj/project.assets.json; (($? == 1)); }
+
 pack() { build_node_client && scripts/pack --no-build "$outside/feed" && borrow_nuget_cache; }
 
 if needs packages has_node_client && needs packages has_python_client &&
   check "scripts/pack" pack && check "tutti installs as a tool" install_tool; then
+  check "the tool's package is under 250 MB" tool_is_under_nugets_limit
+  check "the tool has its solver" tool_solves
   if check "the NuGet packages install" build_programs; then
+    check "they do not bring the solver" libraries_need_no_solver
     check "they have XML docs and a readme" packages_are_documented
     check "Tutti.Sdk needs no ASP.NET Core" sdk_needs_only_the_runtime
     check "Tutti.Sdk runs an allreduce" ranks_sum "$(program Sdk)"

@@ -30,7 +30,7 @@ internal sealed class Brief(Terrain terrain, Collective collective, long bytes, 
     public int Nodes => terrain.Nodes.Length;
 
     /// <summary>What its schedules are called.</summary>
-    public string Name { get; init; } = $"synthesized-{collective.Name}";
+    public string Name { get; init; } = UsualName(collective);
 
     /// <summary>The ways that its schedules may use.</summary>
     public Roadmap Map { get; init; } = terrain.Ways;
@@ -44,6 +44,8 @@ internal sealed class Brief(Terrain terrain, Collective collective, long bytes, 
     /// <summary>Agents run a long vector in passes, so that is what a schedule must suit.</summary>
     private double BlockBytes => Math.Max(
         (double)bytes / PassesOf(Predictor.PassBytes) / (collective == Collective.Broadcast ? 1 : Nodes), 1);
+
+    public static string UsualName(Collective collective) => $"synthesized-{collective.Name}";
 
     /// <summary>The fewest times that chunks are sent, if blocks are cut into so many.</summary>
     public long LeastMoves(int chunks) => (long)chunks * (Nodes - 1) * collective switch

@@ -14,7 +14,7 @@ internal sealed class Podium(Brief brief, Action<Finding>? improved = null)
     private const double CloseEnough = 1.005;
 
     /// <summary>More chunks mean more work for agents, so they must gain this much.</summary>
-    private const double Margin = 0.998;
+    private const double Margin = 0.99;
 
     private readonly Dictionary<string, double> bestOfMethod = [];
     private bool isRough;

@@ -1,0 +1,34 @@
+using System.Diagnostics;
+using Tutti.Cli.Operating;
+using Tutti.Collectives.Itineraries.Search;
+using Tutti.Collectives.Text;
+using Tutti.Synthesis;
+
+namespace Tutti.Cli.Synthesis;
+
+/// <summary>Tells of a synthesis's progress on standard error.</summary>
+internal sealed class Commentary(Brief brief, Stopwatch clock) : IAudience
+{
+    public static void Say(string text) => Console.Error.WriteLine(Screen.Clean(text));
+
+    /// <summary>Such as "41.2 ms, 3.0% above the bound".</summary>
+    public static string Beside(double seconds, double bound) => Quantity.FormatDuration(seconds)
+        + (bound > 0 ? $", {100 * Math.Max((seconds / bound) - 1, 0):0.0}% above the bound" : "");
+
+    public void Begins(string method)
+    {
+        if (method == Greedy.Name)
+            Note("bound", $"no schedule can take less than {Quantity.FormatDuration(brief.LowerBound)}");
+        Note(method, "searching");
+    }
+
+    public void Found(Finding best) => Note(best.Method, Beside(best.Seconds, brief.LowerBound));
+
+    public void Compared(Baseline builtIn) =>
+        Note("built-in", $"{builtIn.Choice.Algorithm.Name} takes {Quantity.FormatDuration(builtIn.Seconds)}");
+
+    public void GaveUp(string method) =>
+        Note(method, "found nothing in time. Try a longer --time-limit, fewer --chunks, or a --sketch");
+
+    private void Note(string subject, string text) => Say($"{clock.Elapsed.TotalSeconds,5:0.0} s  {subject,-9} {text}");
+}

@@ -1,0 +1,76 @@
+using Tutti.Cli.Operating;
+using Tutti.Cli.Shell;
+using Tutti.Cli.Simulation;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Itineraries;
+using Tutti.Collectives.Itineraries.Search;
+using Tutti.Collectives.Text;
+using Tutti.Synthesis;
+
+namespace Tutti.Cli.Synthesis;
+
+/// <summary>A synthesis, as JSON shows it. Times are in seconds, and size is the whole vector.</summary>
+internal sealed record SynthesisReport(
+    double Time,
+    double LowerBound,
+    string Method,
+    string Name,
+    string Collective,
+    int Ranks,
+    long Size,
+    int Chunks,
+    int Steps,
+    SynthesisReport.Rival? BuiltIn,
+    IReadOnlyDictionary<string, double> Methods,
+    double SolvingTime,
+    bool Interrupted)
+{
+    /// <summary>Where the schedule was written, if it was.</summary>
+    public string? File { get; init; }
+
+    private string Subject => $"{Collective} of {Quantity.FormatSize(Size)} on {Ranks} nodes, by {Method}";
+
+    public static SynthesisReport Of(Brief brief, Synthesized result, TimeSpan elapsed, bool interrupted)
+    {
+        (Itinerary schedule, double seconds, string method) = result.Best;
+        Rival? builtIn = result.BuiltIn is var (choice, time) ? new(choice.Algorithm.Name, choice.Parameters, time) : null;
+        return new SynthesisReport(
+            seconds, brief.LowerBound, method, schedule.Name, brief.Collective.Name, brief.Nodes, brief.Bytes,
+            schedule.Chunks, schedule.Hops.Length, builtIn, result.BestOfMethod, elapsed.TotalSeconds, interrupted);
+    }
+
+    public SynthesisReport Save(Itinerary schedule, string path)
+    {
+        try
+        {
+            string comment = $"Synthesized for {Subject}. Predicted: {Quantity.FormatDuration(Time)}.";
+            Input.Write("--out", path, ItineraryFile.Write(schedule, comment));
+            return this with { File = path };
+        }
+        catch (InvalidDocumentException error)
+        {
+            throw CommandException.Failed(error.Problems[0].Message);
+        }
+    }
+
+    public void Print()
+    {
+        Screen.Line($"{Subject}{(Interrupted ? "; the best when interrupted" : "")}");
+        Screen.Line($"time         {Commentary.Beside(Time, LowerBound)}");
+        Screen.Line($"lower bound  {Quantity.FormatDuration(LowerBound)}");
+        if (BuiltIn is var (algorithm, parameters, time))
+        {
+            Screen.Line(
+                $"built-in     {Quantity.FormatDuration(time)} by {Screen.Algorithm(algorithm, parameters.ToDictionary())}, " +
+                (time > Time ? $"{time / Time:0.00} times as long" : "which this schedule does not beat"));
+        }
+
+        Screen.Line($"methods      {string.Join(", ", Methods.Select(each => $"{each.Key} {Quantity.FormatDuration(each.Value)}"))}");
+        Screen.Line($"schedule     {Name}: {Steps} steps, {Chunks} {(Chunks == 1 ? "chunk" : "chunks")} to a block, proved");
+        Screen.Line(File is null
+            ? "Nothing was written. To keep a schedule, give --out FILE."
+            : $"Wrote {File}. Next: tutti apply schedule {File}");
+    }
+
+    internal sealed record Rival(string Algorithm, IReadOnlyDictionary<string, long> Parameters, double Time);
+}
