@@ -38,6 +38,7 @@ internal sealed class Running : IDisposable
 {
     private readonly Process process;
     private readonly Channel<string> lines = Channel.CreateUnbounded<string>();
+    private readonly Channel<string> errorLines = Channel.CreateUnbounded<string>();
     private readonly Task<string> output;
     private readonly Task<string> errors;
 
@@ -45,8 +46,8 @@ internal sealed class Running : IDisposable
     {
         start.RedirectStandardInput = start.RedirectStandardOutput = start.RedirectStandardError = true;
         process = Process.Start(start)!;
-        output = OnOwnThread(ReadOutput);
-        errors = OnOwnThread(process.StandardError.ReadToEnd);
+        output = OnOwnThread(() => Collect(process.StandardOutput, lines));
+        errors = OnOwnThread(() => Collect(process.StandardError, errorLines));
     }
 
     public StreamWriter Input => process.StandardInput;
@@ -56,10 +57,10 @@ internal sealed class Running : IDisposable
     public void Send(Signal signal) => Send(process.Id, signal);
 
     /// <summary>Skips lines of output until one matches, and gives what the pattern's last group caught.</summary>
-    public async Task<string> ReadAsync(string pattern)
+    public async Task<string> ReadAsync(string pattern, bool inErrors = false)
     {
         using var patience = new CancellationTokenSource(Patience.Long);
-        await foreach (string line in lines.Reader.ReadAllAsync(patience.Token))
+        await foreach (string line in (inErrors ? errorLines : lines).Reader.ReadAllAsync(patience.Token))
         {
             if (Regex.Match(line, pattern) is { Success: true } match)
                 return match.Groups[^1].Value;
@@ -92,10 +93,10 @@ internal sealed class Running : IDisposable
     [DllImport("libc")]
     private static extern int kill(int process, int signal);
 
-    private string ReadOutput()
+    private static string Collect(StreamReader stream, Channel<string> lines)
     {
         using var all = new StringWriter();
-        while (process.StandardOutput.ReadLine() is { } line)
+        while (stream.ReadLine() is { } line)
         {
             all.WriteLine(line);
             lines.Writer.TryWrite(line);

@@ -17,10 +17,10 @@ public sealed class SynthesizeCommandTests : IDisposable
             .. Enumerable.Range(0, 18).Select(link => $"  - {{from: n{link % 9}, to: n{(link + 1 + (link / 9)) % 9}, " +
                 $"bandwidth: {1 + (link % 5)}GB/s, latency: {link % 7}us}}"),
         ]));
-        using Running search = sandbox.Start(
+        Running search = sandbox.Start(
             "synthesize allreduce --topology ring.yaml --bytes 90K --chunks 8 --method te-ccl --time-limit 1h " +
             "--out found.yaml --json");
-        await search.ReadErrorsAsync("te-ccl +searching");
+        await search.ReadAsync("te-ccl +searching", inErrors: true);
 
         JsonNode report = JsonNode.Parse((await search.EndAsync(Signal.Interrupt)).AssertStatus(0).Output)!;
         Outcome proved = await sandbox.RunAsync("verify --schedule found.yaml");
