@@ -24,5 +24,5 @@ internal readonly record struct BlockAffinity(int Cores, int SubsetSize = 1, int
     }
 }
 
-/// <summary>The packets that wait for each core, those held in all, and the time from a block's first to its total.</summary>
+/// <summary>A block's latency is the time from its first packet to its total.</summary>
 internal readonly record struct Backlog(double QueuePerCore, double PacketsHeld, double BlockLatency);

@@ -1,3 +1,5 @@
+using Tutti.Collectives.Calls;
+
 namespace Tutti.Collectives.Aggregation.Dynamic;
 
 /// <summary>A member's work on the blocks that it leads: it sums them, sends them back, and recovers them.</summary>
@@ -25,8 +27,9 @@ internal sealed class Leader(DynamicSettings settings, int member, IOutlet outle
         if (Find(from, packet) is not { Result: null } lead || lead.Gathering.Attempt != packet.Attempt)
         {
             packet.Payload?.Release();
+            var release = new Packet(PacketKind.Release, packet.Call, packet.Block) { Attempt = packet.Attempt };
             if (settings.IsAggregator(from))
-                outlet.Send(from, new Packet(PacketKind.Release, packet.Call, packet.Block) { Attempt = packet.Attempt });
+                outlet.Send(from, release);
             return;
         }
 
@@ -58,7 +61,7 @@ internal sealed class Leader(DynamicSettings settings, int member, IOutlet outle
         }
     }
 
-    /// <summary>If all others are in, adds the member's own data and sends the result back. It also returns it.</summary>
+    /// <summary>If all others are in, adds the member's own data, and sends and returns the result.</summary>
     public Packet? TryConclude(AggregatedCall call, int block, IVector vector)
     {
         Lead lead = Find(member, new Packet(PacketKind.Contribution, call, block))!;
@@ -72,7 +75,7 @@ internal sealed class Leader(DynamicSettings settings, int member, IOutlet outle
         };
 
         // A reduce sends only empty results, which free the slots and return the credits.
-        Packet down = call.NeedsResult((member + 1) % settings.Members) ? result.Share() : result with { Payload = null };
+        Packet down = call.Collective == Collective.Reduce ? result with { Payload = null } : result.Share();
         lead.Result = down;
         foreach (int child in lead.Gathering.Children)
             outlet.Send(child, down.Share());

@@ -91,8 +91,8 @@ internal sealed class SparseBuffer(
     private void Flush(bool hasMore)
     {
         outgoing?.Truncate(outgoingPairs * Pairs.SizeOf(valueSize));
-        var packet = new Packet(PacketKind.Contribution, call, block, outgoing) { Part = partsSent++, HasMore = hasMore };
+        var packet = new Packet(PacketKind.Contribution, call, block, outgoing);
         (outgoing, outgoingPairs) = (null, 0);
-        emit(packet);
+        emit(packet with { Part = partsSent++, HasMore = hasMore });
     }
 }

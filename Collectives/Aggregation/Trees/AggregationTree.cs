@@ -19,7 +19,8 @@ internal sealed class AggregationTree
     {
         this.parents = [.. parents];
         int nodes = this.parents.Length;
-        if (members < 1 || members >= nodes || this.parents.Any(each => each != None && (each < members || each >= nodes)))
+        bool IsAggregator(int node) => node >= members && node < nodes;
+        if (members < 1 || members >= nodes || !this.parents.All(parent => parent == None || IsAggregator(parent)))
             throw new ArgumentException("An aggregation tree needs members, and every parent must be an aggregator.");
 
         Members = members;
@@ -38,6 +39,27 @@ internal sealed class AggregationTree
     /// <summary>All members directly under one aggregator.</summary>
     public static AggregationTree Star(int members, int aggregator) =>
         new(members, Enumerable.Range(0, aggregator + 1).Select(node => node < members ? aggregator : None));
+
+    /// <summary>A tree that keeps each aggregator's children in the order given.</summary>
+    /// <exception cref="ArgumentException">That is no tree over all members.</exception>
+    public static AggregationTree FromChildren(int members, IReadOnlyDictionary<int, int[]> childrenOf)
+    {
+        Dictionary<int, int> parentOf = childrenOf
+            .SelectMany(each => each.Value, (each, child) => (Child: child, Parent: each.Key))
+            .ToDictionary(edge => edge.Child, edge => edge.Parent);
+        int nodes = childrenOf.Keys.Append(members).Max() + 1;
+        var tree = new AggregationTree(
+            members, Enumerable.Range(0, nodes).Select(node => parentOf.GetValueOrDefault(node, None)));
+        foreach ((int parent, int[] given) in childrenOf)
+        {
+            if (tree.children[parent].Count != given.Length)
+                throw new ArgumentException("Every branch of an aggregation tree must end in members.");
+            for (int place = 0; place < given.Length; place++)
+                (tree.children[parent][place], tree.places[given[place]]) = (given[place], place);
+        }
+
+        return tree;
+    }
 
     public int ParentOf(int node) => parents[node];
 
@@ -103,7 +125,7 @@ internal sealed class AggregationTree
 }
 
 /// <summary>The static trees of a communicator. Block b takes tree b mod their number.</summary>
-/// <param name="Trees">All over the same members.</param>
+/// <param name="Trees">All over the same members. One that is listed twice takes twice the share.</param>
 /// <param name="Window">The blocks in flight on each tree, and so the slots that it needs on each aggregator.</param>
 internal sealed record Forest(ImmutableArray<AggregationTree> Trees, int Window)
 {
@@ -117,6 +139,6 @@ internal sealed record Forest(ImmutableArray<AggregationTree> Trees, int Window)
 
     public int TreeOf(int block) => block % Trees.Length;
 
-    /// <summary>A block's slot in its tree. A member sends it once the result of that slot's last block is back.</summary>
+    /// <summary>A member sends a block once it has the result of the last block in the same tree and slot.</summary>
     public int SlotOf(int block) => block / Trees.Length % Window;
 }

@@ -16,21 +16,15 @@ internal sealed class TreeAggregator(Forest forest, int node, IPayloadPool pool,
     private readonly Slot?[][] slots =
         [.. forest.Trees.Select(tree => new Slot?[tree.ChildrenOf(node).Count == 0 ? 0 : forest.Window])];
 
-    private bool disposed;
+    private int live;
+    private volatile bool disposed;
 
     /// <summary>The most blocks that it holds.</summary>
     public int Quota => slots.Sum(each => each.Length);
 
-    public int LiveBlocks
-    {
-        get
-        {
-            lock (gate)
-                return slots.Sum(each => each.Count(slot => slot is { Block.IsWhole: false }));
-        }
-    }
+    public int LiveBlocks => disposed ? 0 : Volatile.Read(ref live);
 
-    /// <summary>Ignores repeats. Besides <see cref="AggregationException"/>, it throws what an operator throws.</summary>
+    /// <summary>Ignores repeats. It throws <see cref="AggregationException"/>, or what an operator throws.</summary>
     public void Receive(int from, in Packet packet)
     {
         packet.Check(forest.Members);
@@ -96,6 +90,7 @@ internal sealed class TreeAggregator(Forest forest, int node, IPayloadPool pool,
 
     private IOpenBlock Open(AggregationTree tree, AggregatedCall call, int block)
     {
+        Interlocked.Increment(ref live);
         int children = tree.ChildrenOf(node).Count;
         return call.Sparse is null
             ? BlockBuffer.For(call, children)
@@ -104,6 +99,8 @@ internal sealed class TreeAggregator(Forest forest, int node, IPayloadPool pool,
 
     private void Emit(AggregationTree tree, in Packet packet)
     {
+        if (!packet.HasMore)
+            Interlocked.Decrement(ref live);
         if (node == tree.Root)
             Distribute(tree, packet with { Kind = PacketKind.Result });
         else
