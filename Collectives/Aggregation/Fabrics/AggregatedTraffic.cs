@@ -3,7 +3,7 @@ using Tutti.Collectives.Aggregation.Trees;
 
 namespace Tutti.Collectives.Aggregation.Fabrics;
 
-/// <summary>Runs the state machines of static or dynamic trees, the very ones of agents, on a simulated network.</summary>
+/// <summary>Runs the agents' own state machines of static or dynamic trees on a simulated network.</summary>
 internal sealed class AggregatedTraffic : ISimulatedCall
 {
     private readonly FabricScenario scenario;
@@ -31,11 +31,17 @@ internal sealed class AggregatedTraffic : ISimulatedCall
 
     public bool IsDone => ranksDone == scenario.Ranks;
 
+    /// <summary>A static tree turns round at its top. A dynamic one goes on down to the leader first.</summary>
+    private int Rounds => Levels * (scenario.Algorithm == FabricAlgorithm.StaticTrees ? 2 : 4);
+
+    private int Levels =>
+        scenario.Processes is null && stations[0].Device.Leaf != stations[scenario.Ranks - 1].Device.Leaf ? 2 : 1;
+
     public void Start() => starts.ForEach(start => start());
 
     public FabricOutcome Sum(double time) => vectors.All(vector => vector.IsWhole)
         ? new FabricOutcome(
-            time, stations.All.Sum(station => station.Messages), stations.All.Sum(station => station.Bytes),
+            time, Rounds, stations.All.Sum(station => station.Messages), stations.All.Sum(station => station.Bytes),
             stations.All.Take(scenario.Ranks).Max(station => station.Bytes), peakBlocks,
             dynamicAggregators.Sum(each => each.Stragglers), dynamicAggregators.Sum(each => each.Collisions))
         : throw new InvalidOperationException("A rank ended without all its results.");
@@ -47,10 +53,8 @@ internal sealed class AggregatedTraffic : ISimulatedCall
         AggregationTree TreeOf(int index) => scenario.Processes is { } processes
             ? AggregationTree.Star(scenario.Ranks, stations.Aggregators[index % processes.Count])
             : SwitchTree(spines.Length == 0 ? null : spines[index % spines.Length]);
-        var forest = new Forest([.. Enumerable.Range(0, scenario.Trees).Select(TreeOf)], scenario.Window / scenario.Trees)
-        {
-            Stagger = scenario.Stagger,
-        };
+        IEnumerable<AggregationTree> trees = Enumerable.Range(0, scenario.Trees).Select(TreeOf);
+        var forest = new Forest([.. trees], scenario.Window / scenario.Trees) { Stagger = scenario.Stagger };
 
         for (int rank = 0; rank < scenario.Ranks; rank++)
         {

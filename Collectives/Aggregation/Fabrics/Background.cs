@@ -1,6 +1,6 @@
 namespace Tutti.Collectives.Aggregation.Fabrics;
 
-/// <summary>A host of another job. It sends one message after another, each to a random peer, as fast as it can.</summary>
+/// <summary>A host of another job. It sends message after message to random peers, as fast as it can.</summary>
 /// <remarks>It keeps a fixed number of packets in flight, and learns at once when one has arrived.</remarks>
 internal sealed class Background(Network network, Device[] hosts, int own, int packetBytes, Random random) : IReceiver
 {
@@ -27,5 +27,6 @@ internal sealed class Background(Network network, Device[] hosts, int own, int p
         network.Send(hosts[own], flight);
     }
 
-    private void PickPeer(int packets) => (peer, left) = (hosts[(own + random.Next(1, hosts.Length)) % hosts.Length], packets);
+    private void PickPeer(int packets) =>
+        (peer, left) = (hosts[(own + random.Next(1, hosts.Length)) % hosts.Length], packets);
 }

@@ -78,6 +78,7 @@ internal sealed record FabricScenario(FatTree Fabric, FabricAlgorithm Algorithm,
 
 /// <summary>What a run came to.</summary>
 /// <param name="Time">Until the last rank was done.</param>
+/// <param name="Rounds">The messages that a block needs one after another.</param>
 /// <param name="Messages">The packets that ranks and aggregators sent.</param>
 /// <param name="Bytes">Their payloads.</param>
 /// <param name="RankBytes">The most payload that one rank sent.</param>
@@ -85,4 +86,4 @@ internal sealed record FabricScenario(FatTree Fabric, FabricAlgorithm Algorithm,
 /// <param name="Stragglers">The packets that missed a timer.</param>
 /// <param name="Collisions">The packets that found no slot.</param>
 internal sealed record FabricOutcome(
-    double Time, long Messages, long Bytes, long RankBytes, int PeakBlocks, long Stragglers, long Collisions);
+    double Time, int Rounds, long Messages, long Bytes, long RankBytes, int PeakBlocks, long Stragglers, long Collisions);

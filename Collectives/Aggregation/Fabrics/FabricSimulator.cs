@@ -31,7 +31,7 @@ internal static class FabricSimulator
         return call.Sum(network.Agenda.Now - start);
     }
 
-    /// <summary>Lets it run until its queues have built up. Each host has the same peers under every algorithm.</summary>
+    /// <summary>Lets it run until its queues have built up. A host has the same peers under every algorithm.</summary>
     private static void StartBackground(FabricScenario scenario, Network network, Device[] hosts, int seed)
     {
         if (hosts.Length == 0)

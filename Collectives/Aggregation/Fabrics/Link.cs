@@ -81,7 +81,7 @@ internal sealed class Link(Agenda agenda, double bandwidth, double latency, IRec
         agenda.At(freeAt + latency, this);
     }
 
-    /// <summary>From the next queue that had a packet when the port fell free; failing that, the first to get one.</summary>
+    /// <summary>From the next queue that had a packet when the port fell free, or else the first to get one.</summary>
     private Flight TakeNext()
     {
         Span<Lane> all = CollectionsMarshal.AsSpan(lanes);

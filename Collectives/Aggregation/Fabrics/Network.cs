@@ -53,10 +53,10 @@ internal sealed class Network
 
     public Device[] Spines { get; }
 
-    /// <summary>Sends what a device has made itself. Those of different <paramref name="stream"/>s take turns.</summary>
+    /// <summary>Sends what a device has made itself. Its streams take turns.</summary>
     public void Send(Device from, Flight flight, int stream = 0) => Forward(from, flight, ~stream);
 
-    /// <summary>The target's usual spine or, if the uplink to that is over half full, the one with least queued.</summary>
+    /// <summary>The target's usual spine or, if that uplink is over half full, the one with least queued.</summary>
     public int SpineFor(Device leaf, Device target)
     {
         Link[] uplinks = leaf.Links;

@@ -17,6 +17,8 @@ internal sealed class RingTraffic : ISimulatedCall
 
     public bool IsDone => circling == 0;
 
+    private int Hops => 2 * (stops.Length - 1);
+
     public void Start()
     {
         int ranks = stops.Length;
@@ -27,13 +29,13 @@ internal sealed class RingTraffic : ISimulatedCall
             {
                 circling++;
                 int bytes = (int)Math.Min(share, scenario.BlockBytes) + scenario.Fabric.HeaderBytes;
-                stop.Take(new Flight { Bytes = bytes, Note = 2 * (ranks - 1) });
+                stop.Take(new Flight { Bytes = bytes, Note = Hops });
             }
         }
     }
 
     public FabricOutcome Sum(double time) => new(
-        time, stops.Sum(stop => stop.Messages), stops.Sum(stop => stop.Bytes), stops.Max(stop => stop.Bytes),
+        time, Hops, stops.Sum(stop => stop.Messages), stops.Sum(stop => stop.Bytes), stops.Max(stop => stop.Bytes),
         PeakBlocks: 0, Stragglers: 0, Collisions: 0);
 
     private sealed class Stop(RingTraffic ring, Device host, int rank) : IReceiver

@@ -70,7 +70,7 @@ internal sealed class PacketFlight : Flight
     public Packet Packet { get; set; }
 }
 
-/// <summary>The nodes of a call: its ranks, and then either the aggregator processes, or the leaves and spines.</summary>
+/// <summary>The nodes of a call: its ranks, and then the aggregator processes, or the leaves and spines.</summary>
 internal sealed class Stations
 {
     private readonly Station[] stations;

@@ -1,0 +1,101 @@
+using System.CommandLine;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Aggregation.Fabrics;
+using Tutti.Collectives.Text;
+
+namespace Tutti.Cli.Simulation.Fabrics;
+
+/// <summary>The flags that describe a fat tree, its aggregators and its other traffic.</summary>
+internal sealed class FabricFlags
+{
+    private const int MostSwitches = 256, MostHosts = 4096, MostAggregators = 256, MostCores = 256;
+
+    private readonly Option<string> bandwidth =
+        Input.Flag("--bandwidth", "RATE", "Fat tree: of every link. Default: 100Gbit/s.");
+
+    private readonly Option<string> latency = Input.Flag("--latency", "TIME", "Fat tree: of every link. Default: 50ns.");
+
+    private readonly Option<string> buffer = Input.Flag(
+        "--buffer", "SIZE", "Fat tree: routing leaves an uplink with over half of this queued. Default: 64K.");
+
+    private readonly Option<string> background =
+        Input.Flag("--background", "N", "Fat tree: so many other hosts send to each other meanwhile. Default: 0.");
+
+    private readonly Option<string> aggregators =
+        Input.Flag("--aggregators", "N", "Fat tree: aggregate in N processes on hosts of their own, not in switches.");
+
+    private readonly Option<string> aggregatorBandwidth = Input.Flag(
+        "--aggregator-bandwidth", "RATE,...", "Of each aggregator's link; the last serves the rest. Default: as others.");
+
+    private readonly Option<string> aggregatorCores =
+        Input.Flag("--aggregator-cores", "N", "The cores of each aggregator. Default: 1.");
+
+    private readonly Option<string> aggregatorSpeed =
+        Input.Flag("--aggregator-speed", "RATE", "What one such core can reduce. Default: no limit.");
+
+    public Option<string> Shape { get; } = Input.Flag(
+        "--fat-tree", "L,H,S", "Simulate packets on L leaf switches of H hosts each, and S spines. Default: 32,32,32.");
+
+    public IEnumerable<Option> All =>
+    [
+        Shape, bandwidth, latency, buffer, background, aggregators, aggregatorBandwidth, aggregatorCores,
+        aggregatorSpeed,
+    ];
+
+    /// <summary>Reads a whole number, and refuses one outside its range.</summary>
+    public static int Within(string name, string text, long least, long most, Func<string, long>? parse = null) =>
+        Input.Value(name, text, parse ?? Quantity.ParseInteger) is var value && value >= least && value <= most
+            ? (int)value
+            : throw CommandException.BadUsage($"{name} must be from {least} to {most}, not {value}.");
+
+    public static int? Within(ParseResult parsed, Option<string> flag, long least, long most) =>
+        parsed.GetValue(flag) is { } text ? Within(flag.Name, text, least, most) : null;
+
+    public FatTree ReadFatTree(ParseResult parsed)
+    {
+        if ((parsed.GetValue(Shape) ?? "32,32,32").Split(',') is not [var leavesText, var hostsText, var spinesText])
+            throw CommandException.BadUsage("--fat-tree takes leaves, hosts per leaf and spines, such as 8,16,4.");
+        int leaves = Within("--fat-tree: the leaves", leavesText, 1, MostSwitches);
+        var tree = new FatTree(
+            leaves,
+            Within("--fat-tree: the hosts per leaf", hostsText, 1, MostHosts / leaves),
+            Within("--fat-tree: the spines", spinesText, leaves == 1 ? 0 : 1, MostSwitches));
+        return tree with
+        {
+            Bandwidth = parsed.Value(bandwidth, ParseRate) ?? tree.Bandwidth,
+            Latency = parsed.Value(latency, Quantity.ParseDuration) ?? tree.Latency,
+            BufferBytes = parsed.Value(buffer, Quantity.ParseSize) ?? tree.BufferBytes,
+        };
+    }
+
+    public int ReadBackground(ParseResult parsed, FatTree tree) => Within(parsed, background, 0, tree.Hosts - 1) switch
+    {
+        1 => throw CommandException.BadUsage("--background needs two hosts or more, which send to each other."),
+        var hosts => hosts ?? 0,
+    };
+
+    public AggregatorHosts? ReadProcesses(ParseResult parsed, FatTree tree)
+    {
+        if (Within(parsed, aggregators, 1, MostAggregators) is not { } count)
+        {
+            foreach (Option flag in (Option[])[aggregatorBandwidth, aggregatorCores, aggregatorSpeed])
+                parsed.Refuse(flag, "describes aggregator processes. Give their number with --aggregators");
+            return null;
+        }
+
+        double[] rates = parsed.GetValue(aggregatorBandwidth) is { } text
+            ? Array.ConvertAll(text.Split(','), part => Input.Value(aggregatorBandwidth.Name, part, ParseRate))
+            : [tree.Bandwidth];
+        if (rates.Length > count)
+            throw CommandException.BadUsage($"--aggregator-bandwidth has {rates.Length} rates. Give at most {count}.");
+        return new AggregatorHosts([.. rates, .. Enumerable.Repeat(rates[^1], count - rates.Length)])
+        {
+            Cores = Within(parsed, aggregatorCores, 1, MostCores) ?? 1,
+            TimePerByte = 1 / parsed.Value(aggregatorSpeed, ParseRate) ?? 0,
+        };
+    }
+
+    private static double ParseRate(string text) => Quantity.ParseRate(text) is >= 1 and var rate
+        ? rate
+        : throw new FormatException($"{Names.Quote(text)} is too slow. Give at least a byte per second.");
+}
