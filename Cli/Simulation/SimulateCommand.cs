@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
+using Tutti.Cli.Simulation.Fabrics;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
@@ -21,6 +22,7 @@ internal sealed class SimulateCommand : Command
         simulations =
         [
             new ScheduleSimulation(shared),
+            new FabricSimulation(shared),
         ];
         Add(collective);
         foreach (Option option in simulations.SelectMany(simulation => simulation.Flags).Distinct())

@@ -50,6 +50,9 @@ internal readonly record struct Packet(PacketKind Kind, AggregatedCall Call, int
     /// <summary>Dynamic trees: the nodes that a bypass or restoration names.</summary>
     public int[]? Ports { get; init; }
 
+    /// <summary>Dynamic trees: in a result or restoration, the leader's word to the members' routers.</summary>
+    public int Advice { get; init; }
+
     public BlockId Id => new(Call.Number, Block);
 
     /// <summary>The same packet, with a hold of its own.</summary>

@@ -1,4 +1,5 @@
 using Tutti.Cli.Shell;
+using Tutti.Collectives.Aggregation.Dynamic;
 using Tutti.Collectives.Aggregation.Fabrics;
 using Tutti.Collectives.Text;
 
@@ -48,7 +49,7 @@ internal static class FabricSettings
             Slots = Read("slots", 0, int.MaxValue) ?? scenario.Slots,
             Timer = Given("timer") is { } timer ? Input.Value("--set timer", timer, Quantity.ParseDuration)
                 : processes is null ? scenario.Timer
-                : 4 * block / scenario.Fabric.Bandwidth,
+                : DynamicSettings.OverlayTimer,
         };
 
         if (scenario.Blocks > MostBlocks || scenario.Blocks * scenario.Ranks > MostPackets)

@@ -10,7 +10,7 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
 {
     private const int Coordinator = 0;
 
-    private readonly Leader leader = new(settings, member, outlet);
+    private readonly Leader leader = new(settings, member, router, outlet);
     private readonly Alarm alarm = new(outlet);
     private readonly Errand[] errands = new Errand[settings.Window];
 
@@ -186,15 +186,9 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
 
         if (!call!.Matches(result.Call))
             throw result.Refuse(AggregationException.Mismatch(member, call, from, result.Call));
-        Settle(result.Block);
+        ErrandOf(result.Block) = default;
+        router.Follow(result.Id, result.Advice);
         vector!.Deliver(member, result);
-    }
-
-    private void Settle(int block)
-    {
-        if (ErrandOf(block).Hop is { } hop)
-            router.Settle(hop);
-        ErrandOf(block) = default;
     }
 
     /// <summary>Once is enough: the leader answers with the result, or has ordered or now orders a redo.</summary>
@@ -212,7 +206,6 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
     {
         if (Awaits(order.Id) && order.Attempt > ErrandOf(order.Block).Attempt)
         {
-            Settle(order.Block);
             Send(order.Block, order.Attempt);
         }
         else if (call is null || !order.Id.IsBefore(new BlockId(call.Number, next)))

@@ -12,8 +12,11 @@ namespace Tutti.Collectives.Aggregation.Dynamic;
 /// <param name="Window">A member sends block b once it has the results of all blocks up to b minus this.</param>
 internal sealed record DynamicSettings(int Members, int Window)
 {
+    /// <summary>Members of an overlay mostly agree on a block's aggregator, and then nobody waits for this.</summary>
+    public const double OverlayTimer = 0.1;
+
     /// <summary>How long an aggregator gathers a block's packets before it passes on what it has.</summary>
-    public double Timer { get; init; } = 0.02;
+    public double Timer { get; init; } = OverlayTimer;
 
     /// <summary>How long a member waits for a result before it asks the leader. It doubles with each attempt.</summary>
     public double Patience { get; init; } = 2;

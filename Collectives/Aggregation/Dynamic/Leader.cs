@@ -4,7 +4,7 @@ namespace Tutti.Collectives.Aggregation.Dynamic;
 
 /// <summary>A member's work on the blocks that it leads: it sums them, sends them back, and recovers them.</summary>
 /// <remarks>Packets may be for a call that the member has not made yet.</remarks>
-internal sealed class Leader(DynamicSettings settings, int member, IOutlet outlet) : IDisposable
+internal sealed class Leader(DynamicSettings settings, int member, IRouter router, IOutlet outlet) : IDisposable
 {
     // One window is open and one is kept, and both may reach into the next call.
     private const int MostWindows = 4;
@@ -72,6 +72,7 @@ internal sealed class Leader(DynamicSettings settings, int member, IOutlet outle
         var result = new Packet(PacketKind.Result, call, block, call.Combine(lead.Gathering.TakeSum(), own))
         {
             Attempt = lead.Gathering.Attempt,
+            Advice = router.Advise(new BlockId(call.Number, block)),
         };
 
         // A reduce sends only empty results, which free the slots and return the credits.

@@ -6,8 +6,11 @@ internal interface IRouter
     /// <summary>An aggregator, or the leader itself.</summary>
     int NextHop(int leader, int block);
 
-    /// <summary>Tells a member's router that a block which it sent this way is no longer awaited.</summary>
-    void Settle(int hop)
+    /// <summary>At the leader of a block that has just become whole: what its result shall tell all routers.</summary>
+    int Advise(BlockId id) => 0;
+
+    /// <summary>At every member, once for each block: its result has come, with this advice.</summary>
+    void Follow(BlockId id, int advice)
     {
     }
 }
@@ -18,43 +21,4 @@ internal sealed class LastHop : IRouter
     public static LastHop Instance { get; } = new();
 
     public int NextHop(int leader, int block) => leader;
-}
-
-/// <summary>A member's choice among aggregator processes, by the blocks that each has left unanswered.</summary>
-/// <remarks>
-/// Packets are combined only where they meet. So each block has a usual aggregator, the same for all members, and
-/// leaves it only if that is clearly behind another.
-/// </remarks>
-/// <param name="aggregators">Their nodes, in the same order on all members that share them.</param>
-/// <param name="tolerance">By how many blocks the usual one may be behind the best.</param>
-internal sealed class OverlayRouter(IReadOnlyList<int> aggregators, int tolerance = 1) : IRouter
-{
-    private readonly List<int> living = [.. aggregators];
-    private readonly Dictionary<int, int> unanswered = aggregators.ToDictionary(node => node, _ => 0);
-
-    public int NextHop(int leader, int block)
-    {
-        if (living.Count == 0)
-            return leader;
-
-        int usual = living[block % living.Count], best = usual;
-        for (int step = 1; step < living.Count; step++)
-        {
-            int other = living[(block % living.Count + step) % living.Count];
-            best = unanswered[other] < unanswered[best] ? other : best;
-        }
-
-        int hop = unanswered[usual] - unanswered[best] > tolerance ? best : usual;
-        unanswered[hop]++;
-        return hop;
-    }
-
-    public void Settle(int hop)
-    {
-        if (unanswered.TryGetValue(hop, out int count))
-            unanswered[hop] = count - 1;
-    }
-
-    /// <summary>Sends no more through an aggregator. With none left, blocks go straight to their leaders.</summary>
-    public void Lose(int aggregator) => living.Remove(aggregator);
 }

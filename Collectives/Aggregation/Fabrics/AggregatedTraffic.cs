@@ -93,7 +93,7 @@ internal sealed class AggregatedTraffic : ISimulatedCall
         };
         IRouter RouterAt(int node) => scenario.Processes is null ? new SwitchRouter(stations, stations[node].Device)
             : settings.IsAggregator(node) ? LastHop.Instance
-            : new OverlayRouter(stations.Aggregators);
+            : new OverlayRouter(stations.Aggregators, scenario.Window);
 
         for (int rank = 0; rank < scenario.Ranks; rank++)
         {
