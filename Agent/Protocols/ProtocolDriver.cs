@@ -18,6 +18,7 @@ internal sealed class ProtocolDriver(Communicator communicator)
 
     // The one that has last delivered, and the next. That cannot deliver before all this agent's ranks are in it.
     private readonly List<Instance> instances = [];
+    private ApproximateCall? gossip;
     private long begun;
 
     /// <summary>
@@ -27,7 +28,9 @@ internal sealed class ProtocolDriver(Communicator communicator)
 
     /// <summary>How a collective runs, if as a protocol.</summary>
     public static ProtocolCall? CallFor(Communicator communicator, Operation operation, Revision revision) =>
-        communicator.Survival is { } survival && TolerantCall.Serves(operation) ? survival.CallUnder(revision) : null;
+        communicator.Survival is { } survival ? (TolerantCall.Serves(operation) ? survival.CallUnder(revision) : null)
+        : ApproximateCall.Serves(operation, communicator.Roster) ? communicator.Protocols.Gossip(operation, revision)
+        : null;
 
     public Errand Enter(ProtocolCall call, LocalRank rank, Operation operation, Revision revision)
     {
@@ -99,6 +102,12 @@ internal sealed class ProtocolDriver(Communicator communicator)
 
     private int[] FirstRanks =>
         field ??= [.. roster.Ranks.DistinctBy(roster.AgentOf).OrderBy(roster.AgentOf)];
+
+    /// <summary>Programs repeat their calls, so the partners that were last drawn are kept.</summary>
+    private ApproximateCall Gossip(Operation operation, Revision revision) =>
+        gossip?.Form == revision.Approximation && gossip.Accuracy == operation.Accuracy
+            ? gossip
+            : gossip = new ApproximateCall(roster, revision.Approximation, operation.Accuracy);
 
     private Instance? Find(long operation)
     {

@@ -3,6 +3,7 @@ using Tutti.Agent.Frames;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Planning;
+using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Collectives.Protocols.Tolerance;
 using Tutti.Protos.Serving;
 using Tutti.V1;
@@ -25,6 +26,9 @@ internal sealed record Revision(Plan Plan, Transport Transport)
     /// <summary>Where failures are tolerated, how results are spread.</summary>
     public BroadcastChoice? Broadcast { get; init; }
 
+    /// <summary>What runs an allreduce that asks for an accuracy.</summary>
+    public GossipForm Approximation { get; init; } = GossipForm.Default;
+
     /// <exception cref="InvalidDataException">This agent cannot run the plan.</exception>
     public static Revision From(V1.Plan wire, int ranks)
     {
@@ -44,6 +48,8 @@ internal sealed record Revision(Plan Plan, Transport Transport)
             wire.Transport)
         {
             Aggregation = wire.Aggregation,
+            Approximation = wire.Approximation == "" ? GossipForm.Default : GossipForm.Find(wire.Approximation)
+                ?? throw new InvalidDataException($"This agent has no algorithm '{wire.Approximation}'."),
             Ring = [.. wire.Correction?.Ring.Select(agent => (int)agent) ?? []],
             Broadcast = wire.Correction is { } correction ? Read(correction) : null,
         };

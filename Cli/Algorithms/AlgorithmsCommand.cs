@@ -2,6 +2,7 @@ using System.CommandLine;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Protocols.Simulation;
 
 namespace Tutti.Cli.Algorithms;
 
@@ -19,7 +20,7 @@ internal sealed class AlgorithmsCommand : Command
         Add(json);
         SetAction(parsed =>
         {
-            Algorithm[] algorithms = selection.Read(parsed);
+            Listing[] algorithms = selection.List(parsed);
             if (parsed.GetValue(json))
                 JsonOutput.Print(algorithms.Select(ToJson));
             else
@@ -27,27 +28,29 @@ internal sealed class AlgorithmsCommand : Command
         });
     }
 
-    private static object ToJson(Algorithm algorithm) => new
+    private static object ToJson(Listing algorithm) => new
     {
         Collective = algorithm.Collective.Name,
         algorithm.Name,
+        algorithm.Kind,
         algorithm.Aliases,
         algorithm.Summary,
         algorithm.Parameters,
-        algorithm.KeepsRankOrder,
-        Reproducible = algorithm.IsReproducible,
-        algorithm.NeedsGroups,
-        algorithm.ServesLocalCounts,
-        Limit = algorithm.Limit?.Description,
+        algorithm.Choices,
+        KeepsRankOrder = algorithm.Schedule is { KeepsRankOrder: true },
+        Reproducible = algorithm.Schedule is { IsReproducible: true },
+        NeedsGroups = algorithm.Schedule is { NeedsGroups: true },
+        ServesLocalCounts = algorithm.Schedule is { ServesLocalCounts: true },
+        Limit = algorithm.Schedule?.Limit?.Description,
     };
 
-    private static void Print(Algorithm[] algorithms)
+    private static void Print(Listing[] algorithms)
     {
         int width = algorithms.Max(algorithm => algorithm.Name.Length);
         foreach (var (index, group) in algorithms.GroupBy(algorithm => algorithm.Collective).Index())
         {
             Console.WriteLine(index == 0 ? group.Key.Name : $"\n{group.Key.Name}");
-            foreach (Algorithm algorithm in group)
+            foreach (Listing algorithm in group)
             {
                 Console.WriteLine($"  {algorithm.Name.PadRight(width)}  {algorithm.Summary}");
                 if (string.Join("; ", Notes(algorithm)) is { Length: > 0 } notes)
@@ -56,17 +59,21 @@ internal sealed class AlgorithmsCommand : Command
         }
     }
 
-    private static IEnumerable<string> Notes(Algorithm algorithm)
+    private static IEnumerable<string> Notes(Listing algorithm)
     {
+        if (algorithm.Schedule is null)
+            yield return algorithm.Kind;
         if (!algorithm.Aliases.IsEmpty)
             yield return $"also called {string.Join(", ", algorithm.Aliases)}";
+        foreach (Choice each in algorithm.Choices)
+            yield return $"{each.Name} is {string.Join('|', each.Words)}";
         foreach (Parameter each in algorithm.Parameters)
             yield return $"{each.Name} is {each.Minimum} to {each.Maximum}, by default {each.Default}";
-        if (algorithm.IsReproducible)
+        if (algorithm.Schedule is { IsReproducible: true })
             yield return "reproducible";
-        if (algorithm.ServesLocalCounts)
+        if (algorithm.Schedule is { ServesLocalCounts: true })
             yield return "serves local counts";
-        if (algorithm.Limit is { } limit)
+        if (algorithm.Schedule?.Limit is { } limit)
             yield return $"needs {limit.Description}";
     }
 }

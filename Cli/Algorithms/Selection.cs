@@ -21,7 +21,16 @@ internal sealed class Selection
         Description = "A name or an alias, such as ring. Default: all of them.",
     };
 
+    /// <summary>Those that are schedules, of which there must be one.</summary>
     public Algorithm[] Read(ParseResult parsed)
+    {
+        Listing[] listed = List(parsed);
+        Algorithm[] schedules = [.. listed.Select(listing => listing.Schedule).OfType<Algorithm>()];
+        return schedules.Length > 0 ? schedules : throw CommandException.BadUsage(
+            $"{listed[0].Name} has no schedule, since it reacts to what arrives. Try it with 'tutti simulate'.");
+    }
+
+    public Listing[] List(ParseResult parsed)
     {
         Collective? collective = parsed.GetValue(Collective) switch
         {
@@ -29,13 +38,11 @@ internal sealed class Selection
             var text when Names.TryParseCollective(text, out Collective known) => known,
             var text => throw CommandException.BadUsage(Names.UnknownCollective(text)),
         };
-        Algorithm[] all = [.. collective is null ? Catalogue.All : Catalogue.For(collective.Value)];
+        Listing[] all = [.. Listing.All.Where(listing => collective is null || listing.Collective == collective)];
         if (parsed.GetValue(Algorithm) is not { } name)
             return all;
 
-        Algorithm[] named = Array.FindAll(all, algorithm => algorithm.IsCalled(name));
-        return named.Length > 0 ? named : throw CommandException.BadUsage(collective is null
-            ? $"{Names.Quote(name)} is not an algorithm. {Suggestion.Hint(name, all.Select(each => each.Name))}"
-            : Catalogue.Unknown(collective.Value, name));
+        Listing[] named = Array.FindAll(all, listing => listing.IsCalled(name));
+        return named.Length > 0 ? named : throw CommandException.BadUsage(Listing.Unknown(collective, name));
     }
 }

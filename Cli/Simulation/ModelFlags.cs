@@ -9,27 +9,28 @@ namespace Tutti.Cli.Simulation;
 /// <summary>The flags that choose a cost model.</summary>
 internal sealed class ModelFlags
 {
-    private readonly Option<string> alpha = Input.Flag(
+    private readonly Option<string> gamma =
+        Input.Flag("--gamma", "TIME", "The time to reduce or copy a byte. Default: 0.");
+
+    public Option<string> Alpha { get; } = Input.Flag(
         "--alpha", "TIME",
         "One-port model: the time for a message. With --topology, the processor's time for a segment.");
 
-    private readonly Option<string> beta = Input.Flag("--beta", "TIME", "One-port model: the time to send a byte.");
-    private readonly Option<string> gamma =
-        Input.Flag("--gamma", "TIME", "The time to reduce or copy a byte. Default: 0.");
+    public Option<string> Beta { get; } = Input.Flag("--beta", "TIME", "One-port model: the time to send a byte.");
 
     public Option<string> LogP { get; } = Input.Flag("--logp", "L,o,g", "LogP model: latency, overhead and gap.");
 
     public Option<string> Topology { get; } = Input.Flag(
         "--topology", "FILE", "A network with shared links, whose hosts are the ranks in order. Times are in seconds.");
 
-    public IEnumerable<Option> All => [alpha, beta, gamma, LogP, Topology];
+    public IEnumerable<Option> All => [Alpha, Beta, gamma, LogP, Topology];
 
     public Topology? ReadTopology(ParseResult parsed) => parsed.File(Topology, TopologyFile.Parse);
 
     /// <summary>The model's name, and the model. The network is that of <see cref="ReadTopology"/>, if any.</summary>
     public (string Name, CostModel Model) Read(ParseResult parsed, int ranks, RankNetwork? network)
     {
-        double? perMessage = parsed.Value(alpha, ParseTime), perByte = parsed.Value(beta, ParseTime);
+        double? perMessage = parsed.Value(Alpha, ParseTime), perByte = parsed.Value(Beta, ParseTime);
         double? computing = parsed.Value(gamma, ParseTime);
         return (network, parsed.GetValue(LogP)) switch
         {

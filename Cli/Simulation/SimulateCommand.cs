@@ -1,6 +1,7 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Simulation.Fabrics;
+using Tutti.Cli.Simulation.Protocols;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
@@ -23,6 +24,7 @@ internal sealed class SimulateCommand : Command
         [
             new ScheduleSimulation(shared),
             new FabricSimulation(shared),
+            new ProtocolSimulation(shared),
         ];
         Add(collective);
         foreach (Option option in simulations.SelectMany(simulation => simulation.Flags).Distinct())

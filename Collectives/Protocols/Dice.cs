@@ -1,7 +1,7 @@
 namespace Tutti.Collectives.Protocols;
 
 /// <summary>Random numbers that are the same for one seed on every host and in every version of .NET.</summary>
-/// <remarks>SplitMix64, of Steele et al., "Fast Splittable Pseudorandom Number Generators".</remarks>
+/// <remarks>The generator is SplitMix64.</remarks>
 /// <param name="seed">What all ranks share.</param>
 /// <param name="stream">Such as a rank or a round: each has numbers of its own.</param>
 internal struct Dice(ulong seed, long stream = 0)

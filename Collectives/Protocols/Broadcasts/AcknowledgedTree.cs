@@ -2,7 +2,7 @@ namespace Tutti.Collectives.Protocols.Broadcasts;
 
 /// <summary>A broadcast down a tree, with acknowledgements back up. A rank adopts a dead child's children.</summary>
 /// <remarks>2(p - 1) messages and about twice the tree's time, and each death waits for the failure detector.</remarks>
-internal sealed class AcknowledgedTree<T>(BroadcastTree tree, int rank) : Protocol<T>
+internal sealed class AcknowledgedTree<T>(BroadcastTree tree, int rank) : Broadcast<T>
 {
     private const int Value = 0, Acknowledgement = 1;
 
@@ -22,10 +22,9 @@ internal sealed class AcknowledgedTree<T>(BroadcastTree tree, int rank) : Protoc
         }
     }
 
-    /// <summary>Gives the root its value.</summary>
-    public void Begin(T value)
+    public override void Begin(T value)
     {
-        Deliver(value);
+        base.Begin(value);
         Adopt(rank);
     }
 

@@ -5,12 +5,12 @@ namespace Tutti.Collectives.Protocols.Broadcasts;
 /// It needs no acknowledgements and no failure detector. Ranks may be dead beforehand, but the root must live. Only a
 /// rank that the spreading reaches corrects, however late that is.
 /// </remarks>
-internal abstract class CorrectedBroadcast<T> : Protocol<T>
+internal abstract class CorrectedBroadcast<T> : Broadcast<T>
 {
     private const int Spreading = 0, Leftwards = 1, Rightwards = 2;
 
     private readonly Correction correction;
-    private bool isReached, hasCorrected;
+    private bool hasCorrected;
 
     /// <param name="rank">This one.</param>
     /// <param name="ranks">How many there are.</param>
@@ -39,24 +39,17 @@ internal abstract class CorrectedBroadcast<T> : Protocol<T>
     /// <summary>Whether a rank that only a correction has reached spreads too.</summary>
     protected abstract bool SpreadsAnyCopy { get; }
 
-    /// <summary>Gives the root its value.</summary>
-    public void Begin(T value)
-    {
-        isReached = true;
-        Deliver(value);
-    }
-
     public sealed override bool TrySend(out Message<T> message)
     {
         if (Verdict != Verdict.Delivered)
             return Decline(out message);
-        if ((isReached || SpreadsAnyCopy) && Spread() is var (peer, counter))
+        if ((IsReached || SpreadsAnyCopy) && Spread() is var (peer, counter))
         {
             message = new(peer, new(Spreading, counter), Result);
             return true;
         }
 
-        if (!isReached || AwaitsStart || correction.Next() is not var (side, distance))
+        if (!IsReached || AwaitsStart || correction.Next() is not var (side, distance))
             return Decline(out message);
         if (!hasCorrected && correction.Patience is { } patience)
             SetTimer(patience);
@@ -74,9 +67,9 @@ internal abstract class CorrectedBroadcast<T> : Protocol<T>
         {
             correction.Hear(new(message.Header.Kind == Leftwards ? Side.Right : Side.Left, message.Header.Number));
         }
-        else if (!isReached)
+        else if (!IsReached)
         {
-            isReached = true;
+            IsReached = true;
             Reach(message.Header.Number);
         }
     }

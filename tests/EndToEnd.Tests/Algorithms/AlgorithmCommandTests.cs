@@ -1,5 +1,6 @@
 using System.Text.Json.Nodes;
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Protocols.Simulation;
 
 namespace Tutti.EndToEnd.Tests.Algorithms;
 
@@ -12,7 +13,9 @@ public sealed class AlgorithmCommandTests : IDisposable
     {
         JsonArray entries = JsonNode.Parse(await OutputOfAsync("algorithms --json"))!.AsArray();
 
-        Assert.Equal(Catalogue.All.Length, entries.Count);
+        Assert.Equal(Catalogue.All.Length, entries.Count(entry => $"{entry!["kind"]}" == "schedule"));
+        Assert.Equal(ProtocolCatalogue.All.Length, entries.Count(entry => $"{entry!["kind"]}" == "protocol"));
+        Assert.Contains(entries, entry => $"{entry!["kind"]} {entry["name"]}" == "aggregation dynamic-tree");
         Assert.Contains(entries, entry => $"{entry!["collective"]} {entry["name"]}" == "reduce-scatter circulant");
     }
 

@@ -1,0 +1,52 @@
+using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Planning;
+using Tutti.Collectives.Protocols.Simulation;
+using Tutti.Collectives.Text;
+
+namespace Tutti.Cli.Algorithms;
+
+/// <summary>An algorithm of any kind: a schedule, a protocol, or one that runs on aggregators.</summary>
+internal sealed record Listing(Collective Collective, string Name, string Kind, string Summary)
+{
+    public static IEnumerable<Listing> All => Catalogue.All.Select(Of)
+        .Concat(ProtocolCatalogue.All.Select(Of))
+        .Concat(
+            from collective in Offloads.Served
+            from offload in Offloads.All
+            select new Listing(collective, offload.Name, "aggregation", offload.Summary))
+        .OrderBy(listing => listing.Collective);
+
+    public ImmutableArray<string> Aliases { get; private init; } = [];
+
+    public ImmutableArray<Parameter> Parameters { get; private init; } = [];
+
+    public ImmutableArray<Choice> Choices { get; private init; } = [];
+
+    /// <summary>Null for the other kinds.</summary>
+    public Algorithm? Schedule { get; private init; }
+
+    /// <summary>The error for a name that no algorithm has.</summary>
+    public static string Unknown(Collective? collective, string name) =>
+        $"{Names.Quote(name)} is not an algorithm{(collective is { } known ? $" for {known.Name}" : "")}. " +
+        Suggestion.Hint(
+            name, All.Where(each => collective is null || each.Collective == collective).Select(each => each.Name));
+
+    public bool IsCalled(string name) => Aliases.Add(Name).Any(own => Names.Match(own, name));
+
+    private static Listing Of(Algorithm algorithm) =>
+        new(algorithm.Collective, algorithm.Name, "schedule", algorithm.Summary)
+        {
+            Aliases = algorithm.Aliases,
+            Parameters = algorithm.Parameters,
+            Schedule = algorithm,
+        };
+
+    private static Listing Of(ProtocolEntry entry) => new(entry.Collective, entry.Name, "protocol", entry.Summary)
+    {
+        Aliases = entry.Aliases,
+        Parameters = entry.Parameters,
+        Choices = entry.Choices,
+    };
+}

@@ -1,0 +1,88 @@
+using System.CommandLine;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Protocols.Simulation;
+using Tutti.Collectives.Text;
+
+namespace Tutti.Cli.Simulation.Protocols;
+
+/// <summary>The flags that say what goes wrong in a protocol's runs.</summary>
+internal sealed class FaultFlags(SharedFlags shared)
+{
+    private const int MostFlips = 100_000;
+
+    private readonly Option<string>
+        dead = Input.Flag("--dead", "N|SHARE", "Random ranks that are dead from the start: 3, or 1%."),
+        deadRanks = Input.Flag("--dead-ranks", "LIST", "These ranks are dead from the start: 1,10-17."),
+        crashes = Input.Flag("--crashes", "N|SHARE", "Random ranks that die after a random one of their sends."),
+        crashRanks = Input.Flag("--crash-ranks", "LIST", "RANK@SENDS: with 0@3, rank 0 dies after its third send."),
+        detection = Input.Flag("--detection", "TIME", "From a death to its report. Default: ten messages' time."),
+        flips = Input.Flag("--flips", "N", "Bits that flip, each at a random rank."),
+        flipBit = Input.Flag("--flip-bit", "0-63", "Which bit of a word flips. Default: any."),
+        flipAt = Input.Flag("--flip-at", "N", "At which of its rank's sends a bit flips. Default: any."),
+        flipIn = Input.Flag(
+            "--flip-in", "message|memory", "In gossip, memory is a flow or a rank's mass. Default: message.");
+
+    public IEnumerable<Option> All =>
+        [dead, deadRanks, crashes, crashRanks, detection, shared.Loss, flips, flipBit, flipAt, flipIn];
+
+    /// <param name="parsed">The command line.</param>
+    /// <param name="seatOfRank">The number by which the protocol knows each rank.</param>
+    /// <param name="clock">Turns times into steps.</param>
+    /// <param name="hasMemory">Whether the protocol keeps anything in which a bit can flip.</param>
+    public FaultModel Read(ParseResult parsed, int[] seatOfRank, StepClock clock, bool hasMemory)
+    {
+        int ranks = seatOfRank.Length;
+        Dictionary<int, int> deaths = [];
+        foreach ((Option<string> flag, bool hasSends) in new[] { (crashRanks, true), (deadRanks, false) })
+        {
+            foreach (string item in parsed.GetValue(flag)?.Split(',') ?? [])
+            {
+                (int first, int last, int sends) = Input.Value(flag.Name, item, text => Deaths(text, ranks, hasSends));
+                for (int rank = first; rank <= last; rank++)
+                    deaths[seatOfRank[rank]] = sends;
+            }
+        }
+
+        foreach (Option flag in parsed.GetValue(flips) is null ? [flipBit, flipAt, flipIn] : (Option[])[])
+            parsed.Refuse(flag, $"needs {flips.Name}");
+        bool inMemory = GivenText.FromFlag(parsed, flipIn)?.OneOf([("message", false), ("memory", true)]) ?? false;
+        if (inMemory && !hasMemory)
+            parsed.Refuse(flipIn, "can be memory only in gossip. Leave it out");
+        return new FaultModel
+        {
+            Fixed = new Faults
+            {
+                Deaths = deaths,
+                Loss = parsed.Value(shared.Loss, Share) ?? 0,
+                Detection = parsed.Value(detection, text => clock.Steps(ModelFlags.ParseTime(text))),
+            },
+            Dead = parsed.Value(dead, text => Count(text, ranks)) ?? 0,
+            Crashes = parsed.Value(crashes, text => Count(text, ranks)) ?? 0,
+            Flips = GivenText.FromFlag(parsed, flips)?.Integer(0, MostFlips) ?? 0,
+            FlipBit = GivenText.FromFlag(parsed, flipBit)?.Integer(0, 63),
+            FlipSend = GivenText.FromFlag(parsed, flipAt)?.Integer(1, int.MaxValue),
+            FlipsInMemory = inMemory,
+        };
+    }
+
+    private static double Share(string text) => Quantity.ParseFraction(text) is var share and <= 1
+        ? share
+        : throw new FormatException($"{Names.Quote(text)} is over 100%. Give a share such as 5% or 0.05.");
+
+    /// <summary>A number of ranks, or a share of them.</summary>
+    private static int Count(string text, int ranks) =>
+        text.Contains('%', StringComparison.Ordinal) || Quantity.ParseNumber(text) < 1
+            ? (int)Math.Round(Share(text) * ranks)
+            : (int)Math.Min(Quantity.ParseInteger(text), ranks);
+
+    private static (int First, int Last, int Sends) Deaths(string text, int ranks, bool hasSends)
+    {
+        string[] parts = text.Split('@');
+        if (parts.Length != (hasSends ? 2 : 1))
+            throw new FormatException($"{Names.Quote(text)} is not {(hasSends ? "RANK@SENDS" : "a rank or a range")}.");
+        long[] ends = Array.ConvertAll(parts[0].Split('-', 2), Quantity.ParseInteger);
+        return ends[0] <= ends[^1] && ends[^1] < ranks
+            ? ((int)ends[0], (int)ends[^1], hasSends ? (int)Math.Min(Quantity.ParseInteger(parts[1]), int.MaxValue) : 0)
+            : throw new FormatException($"{Names.Quote(parts[0])} is not a rank or a range from 0 to {ranks - 1}.");
+    }
+}

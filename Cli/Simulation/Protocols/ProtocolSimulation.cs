@@ -1,0 +1,119 @@
+using System.CommandLine;
+using Tutti.Cli.Operating;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Protocols.Broadcasts;
+using Tutti.Collectives.Protocols.Simulation;
+using Tutti.Collectives.Simulation;
+using Tutti.Collectives.Text;
+
+namespace Tutti.Cli.Simulation.Protocols;
+
+/// <summary>Runs a protocol many times under faults, and prints percentiles.</summary>
+internal sealed class ProtocolSimulation(SharedFlags shared) : ISimulation
+{
+    private const int MostRuns = 1_000_000;
+    private const double FinestAccuracy = 1e-15;
+
+    private readonly FaultFlags faults = new(shared);
+
+    private readonly Option<string> accuracy =
+        Input.Flag("--accuracy", "ERROR", "The relative error that gossip aims at. Default: 1e-6.");
+
+    private readonly Option<bool> eachRun = new("--each-run") { Description = "With --json: add every run's figures." };
+
+    public string Subject => "protocols";
+
+    public IEnumerable<Option> Flags =>
+    [
+        shared.Algorithm, shared.Call.Ranks, shared.Call.Bytes, shared.Call.Root, shared.Settings, shared.Models.LogP,
+        shared.Models.Alpha, shared.Models.Beta, shared.GroupSize, accuracy, .. faults.All, shared.Runs, shared.Seed,
+        eachRun, shared.Json,
+    ];
+
+    public bool Serves(ParseResult parsed, Collective collective) => Find(parsed, collective) is not null;
+
+    public void Run(ParseResult parsed, Collective collective)
+    {
+        GivenText? Given(Option<string> flag) => GivenText.FromFlag(parsed, flag);
+
+        ProtocolEntry entry = Find(parsed, collective)!;
+        int ranks = Given(shared.Call.Ranks)?.Integer(1, Study.MaxRanks)
+            ?? throw CommandException.BadUsage("Give the number of ranks with --ranks.");
+        int root = Given(shared.Call.Root)?.Integer(0, ranks - 1) ?? 0;
+        int hostSize = Given(shared.GroupSize)?.Integer(1, Study.MaxRanks) ?? ranks;
+        int runs = Given(shared.Runs)?.Integer(1, MostRuns) ?? 1;
+        long seed = parsed.Value(shared.Seed, Quantity.ParseInteger) ?? 1;
+        long bytes = parsed.Value(shared.Call.Bytes, Quantity.ParseSize) ?? sizeof(double);
+        if (bytes > SimulatedCall.MaxBytes)
+            throw CommandException.BadUsage("The call is over the limit of 1 TiB.");
+        if (!entry.IsApproximate)
+            parsed.Refuse(accuracy, $"is for approximate algorithms, and {entry.Name} is exact. Leave it out");
+        if (!parsed.GetValue(shared.Json))
+            parsed.Refuse(eachRun, "needs --json");
+
+        StepClock clock = ReadClock(parsed, bytes);
+        var setup = new Setup(entry, ranks, clock.Model, shared.ReadSettings(parsed))
+        {
+            Accuracy = parsed.Value(accuracy, ParseAccuracy) ?? Setup.DefaultAccuracy,
+        };
+        FaultModel model = faults.Read(parsed, Seats(ranks, hostSize, root), clock, entry.IsApproximate);
+        var figures = new Figures(entry.Prepare(setup).Run(model, runs, (ulong)seed), clock.Step, bytes);
+        if (parsed.GetValue(shared.Json))
+        {
+            var description = new
+            {
+                Collective = collective.Name,
+                Algorithm = entry.Name,
+                Parameters = setup.Used,
+                Ranks = ranks,
+                Size = bytes,
+                Root = collective.HasRoot ? root : (int?)null,
+                Accuracy = entry.IsApproximate ? setup.Accuracy : (double?)null,
+                Model = clock.ModelName,
+                Runs = runs,
+                Seed = seed,
+            };
+            JsonOutput.Print(figures.ToJson(description, parsed.GetValue(eachRun)));
+            return;
+        }
+
+        Screen.Line(
+            $"{collective.Name} by {entry.Name} ({string.Join(", ", setup.Used.Select(p => $"{p.Key}={p.Value}"))}) " +
+            $"on {ranks} ranks, {clock.ModelName} model, {(runs == 1 ? "1 run" : $"{runs} runs")} from seed {seed}");
+        figures.Print();
+    }
+
+    private static double ParseAccuracy(string text) =>
+        Quantity.ParseFraction(text) is var error and >= FinestAccuracy and < 1
+            ? error
+            : throw new FormatException($"{Names.Quote(text)} is out of range. Give from 1e-15 to below 1.");
+
+    /// <summary>Each rank's place on the ring, if hosts hold consecutive ranks.</summary>
+    private static int[] Seats(int ranks, int hostSize, int root)
+    {
+        int[] hosts = [.. Enumerable.Range(0, ranks).Select(rank => rank / hostSize)], seats = new int[ranks];
+        foreach ((int seat, int rank) in CorrectionRing.Spread(hosts, root).Index())
+            seats[rank] = seat;
+        return seats;
+    }
+
+    private ProtocolEntry? Find(ParseResult parsed, Collective collective) =>
+        parsed.GetValue(shared.Algorithm) is { } name ? ProtocolCatalogue.Find(collective, name) : null;
+
+    private StepClock ReadClock(ParseResult parsed, long bytes)
+    {
+        double? alpha = parsed.Value(shared.Models.Alpha, ModelFlags.ParseTime);
+        double? beta = parsed.Value(shared.Models.Beta, ModelFlags.ParseTime);
+        string? logP = parsed.GetValue(shared.Models.LogP);
+        if ((alpha ?? beta) is null)
+        {
+            (double latency, double overhead, double gap) = shared.Models.ParseLogP(logP ?? "2,1,1");
+            return StepClock.Of(latency, overhead, gap);
+        }
+
+        return logP is null
+            ? StepClock.OnePort((alpha ?? 0) + ((beta ?? 0) * bytes))
+            : throw CommandException.BadUsage("Give exactly one model: --alpha and --beta, or --logp L,o,g.");
+    }
+}

@@ -1,0 +1,136 @@
+using System.Numerics.Tensors;
+
+namespace Tutti.Collectives.Protocols.Gossip;
+
+/// <summary>What push-flow does about a flow whose checksum is wrong.</summary>
+internal enum Repair
+{
+    /// <summary>It keeps no checksums.</summary>
+    None,
+
+    /// <summary>It sets the flow to zero, and ignores such a message.</summary>
+    Local,
+
+    /// <summary>It has the rank at the flow's other end send its copy.</summary>
+    Cooperative,
+}
+
+/// <summary>Push-sum in which a rank keeps its input, and for each neighbour the total that has flowed in.</summary>
+/// <remarks>
+/// Casas et al., "Resilient Gossip-Inspired All-Reduce Algorithms for High Performance Computing". A message carries a
+/// whole flow and replaces the other end's, so the next use of an edge makes up for any loss on it. A dead neighbour's
+/// flow is dropped, which leaves the mean of the survivors.
+/// </remarks>
+internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, Repair repair, long? period = null)
+    : PushGossip(rank, pairing, period)
+{
+    // A lighter mass is the small difference of large flows, and has lost digits. Its weight may even be 0.
+    private const double LeastWeight = 0.5;
+
+    private readonly SortedList<int, byte[]> flows = [];
+    private readonly Queue<int> owed = new();
+    private byte[]? lastSound;
+
+    /// <summary>The flow from a neighbour, without its checksum.</summary>
+    public ReadOnlySpan<double> FlowFrom(int neighbor) => Numbers(flows.GetValueOrDefault(neighbor) ?? Zero());
+
+    public override byte[] Estimate() =>
+        Mass.Mean(!Damaged().Any() && Total() is var total && IsHeavy(total) ? total : lastSound ?? input);
+
+    public override void Corrupt(int word, int bit)
+    {
+        if (flows.Count == 0)
+            return;
+        (int flow, int within) = Math.DivRem(word, flows.Values[0].Length / sizeof(double));
+        flows.SetValueAtIndex(flow % flows.Count, Mass.Flipped(flows.Values[flow % flows.Count], within, bit));
+    }
+
+    public override void PeerDied(int peer)
+    {
+        base.PeerDied(peer);
+        flows.Remove(peer);
+    }
+
+    protected override byte[]? Push(int target)
+    {
+        foreach (int neighbor in Damaged().ToArray())
+        {
+            if (repair == Repair.Local)
+                flows.Remove(neighbor);
+            else
+                owed.Enqueue(neighbor);
+        }
+
+        if (owed.Count > 0)
+            return null;
+        byte[] total = Total(), flow = Zero();
+        lastSound = IsHeavy(total) ? total : lastSound;
+        TensorPrimitives.MultiplyAdd(Mass.Numbers(total), -0.5, FlowFrom(target), Numbers(flow));
+        return flows[target] = Sealed(flow);
+    }
+
+    protected override void Take(int sender, byte[] payload)
+    {
+        if (IsIntact(payload))
+        {
+            byte[] flow = Zero();
+            TensorPrimitives.Negate(Numbers(payload), Numbers(flow));
+            flows[sender] = Sealed(flow);
+        }
+        else if (repair == Repair.Cooperative)
+        {
+            if (!flows.TryGetValue(sender, out byte[]? own) || !IsIntact(own))
+                flows[sender] = Sealed(Zero());
+            owed.Enqueue(sender);
+        }
+    }
+
+    // A damaged flow asks for the other end's, and an intact one answers.
+    protected override bool TryRepair(out Message<byte[]> message)
+    {
+        while (owed.TryDequeue(out int neighbor))
+        {
+            if (flows.TryGetValue(neighbor, out byte[]? flow))
+            {
+                message = new(neighbor, new(OutOfTurn), flow);
+                return true;
+            }
+        }
+
+        return Decline(out message);
+    }
+
+    // NaN counts as heavy: it must reach the result, as in an exact sum.
+    private static bool IsHeavy(byte[] mass) => !(Mass.Weight(mass) < LeastWeight);
+
+    /// <summary>The input and all flows. They nearly cancel, so rounding errors are carried along.</summary>
+    private byte[] Total()
+    {
+        byte[] total = [.. input];
+        Span<double> sums = Mass.Numbers(total), errors = new double[sums.Length];
+        for (int neighbor = 0; neighbor < flows.Count; neighbor++)
+        {
+            ReadOnlySpan<double> flow = Numbers(flows.Values[neighbor]);
+            for (int index = 0; index < sums.Length; index++)
+            {
+                double sum = sums[index] + flow[index], taken = sum - sums[index];
+                errors[index] += sums[index] - (sum - taken) + (flow[index] - taken);
+                sums[index] = sum;
+            }
+        }
+
+        TensorPrimitives.Add(sums, errors, sums);
+        return total;
+    }
+
+    private IEnumerable<int> Damaged() =>
+        repair == Repair.None ? [] : flows.Where(flow => !IsIntact(flow.Value)).Select(flow => flow.Key);
+
+    private Span<double> Numbers(byte[] flow) => Mass.Numbers(flow.AsSpan(0, input.Length));
+
+    private byte[] Zero() => repair == Repair.None ? new byte[input.Length] : Mass.Sealable(input.Length);
+
+    private byte[] Sealed(byte[] flow) => repair == Repair.None ? flow : Mass.Seal(flow);
+
+    private bool IsIntact(byte[] flow) => repair == Repair.None || Mass.IsIntact(flow);
+}

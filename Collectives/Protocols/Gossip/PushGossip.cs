@@ -1,0 +1,116 @@
+namespace Tutti.Collectives.Protocols.Gossip;
+
+/// <summary>Rounds in each of which a rank pushes half of its mass to one other.</summary>
+/// <param name="rank">This one.</param>
+/// <param name="pairing">The same on all ranks.</param>
+/// <param name="period">
+/// The ticks in a round, where messages may be lost. Null: a round ends when all that was sent in it has come, and is
+/// taken in a fixed order, so the result does not depend on timing.
+/// </param>
+internal abstract class PushGossip(int rank, Pairing pairing, long? period) : Averaging
+{
+    protected const int InTurn = 0, OutOfTurn = 1;
+
+    private readonly List<Message<byte[]>> early = [];
+    private HashSet<int>? dead;
+    private int round, source = Pairing.Nobody;
+    private bool hasPushed;
+
+    public override IEnumerable<int> Watched => pairing.Partners(rank);
+
+    public override int? Awaited => source == Pairing.Nobody ? null : source;
+
+    public sealed override bool TrySend(out Message<byte[]> message)
+    {
+        while (!TryRepair(out message))
+        {
+            if (round == pairing.Rounds)
+            {
+                if (Verdict == Verdict.Pending)
+                    Deliver(Estimate());
+                return false;
+            }
+
+            if (!hasPushed && BeginRound() is var target and not Pairing.Nobody && !IsDead(target))
+            {
+                message = new(target, new(InTurn, round), Push(target));
+                return true;
+            }
+
+            if (period is not null)
+                return false;
+            if (TakeNext())
+                continue;
+            if (source != Pairing.Nobody)
+                return false;
+            EndRound();
+        }
+
+        return true;
+    }
+
+    public sealed override void Receive(in Message<byte[]> message)
+    {
+        if (period is null && message.Header.Kind == InTurn)
+            early.Add(message);
+        else if (message.Payload is [_, ..] payload)
+            Take(message.Peer, payload);
+    }
+
+    public override void PeerDied(int peer)
+    {
+        (dead ??= []).Add(peer);
+        early.RemoveAll(message => message.Peer == peer);
+    }
+
+    public sealed override void Wake() => EndRound();
+
+    /// <summary>The payload for this round's target. Null tells it that there is none.</summary>
+    protected abstract byte[]? Push(int target);
+
+    protected abstract void Take(int sender, byte[] payload);
+
+    /// <summary>A message that is sent out of turn, if there is one.</summary>
+    protected virtual bool TryRepair(out Message<byte[]> message) => Decline(out message);
+
+    private bool IsDead(int peer) => dead?.Contains(peer) == true;
+
+    private int BeginRound()
+    {
+        hasPushed = true;
+        if (period is { } ticks)
+            SetTimer(ticks);
+        else
+            source = pairing.FirstSource(rank, round);
+        return pairing.Target(rank, round);
+    }
+
+    /// <summary>Whether it has passed one more of the round's senders. Links keep order, so rounds do too.</summary>
+    private bool TakeNext()
+    {
+        if (source == Pairing.Nobody)
+            return false;
+        int index = 0;
+        while (index < early.Count && early[index].Peer != source)
+            index++;
+        if (index < early.Count)
+        {
+            if (early[index].Payload is [_, ..] payload)
+                Take(source, payload);
+            early.RemoveAt(index);
+        }
+        else if (!IsDead(source))
+        {
+            return false;
+        }
+
+        source = pairing.NextSource(source, round);
+        return true;
+    }
+
+    private void EndRound()
+    {
+        (round, hasPushed) = (round + 1, false);
+        Observer?.Invoke(round);
+    }
+}

@@ -1,0 +1,142 @@
+using Tutti.Collectives.Protocols.Gossip;
+using Tutti.Collectives.Protocols.Simulation;
+
+namespace Tutti.Collectives.Tests.Protocols;
+
+public sealed class CorruptionTests
+{
+    private const int FlipRound = 150;
+
+    private static readonly int[] Seeds = [.. Enumerable.Range(1, 9)];
+
+    public static TheoryData<string> Corrections => ["Local", "Cooperative"];
+
+    [Theory, MemberData(nameof(Corrections))]
+    public void After_a_flip_of_any_bit_in_a_flow_a_correcting_form_reaches_1e_14(string repair)
+    {
+        // The three words are the value, the weight and the checksum.
+        Assert.All(Enumerable.Range(0, 3 * 64), bit => Assert.InRange(
+            Flipped(Enum.Parse<Repair>(repair), seed: bit, word: bit / 64, bit % 64, round: 20 + (bit % 131)),
+            1, InstantCube.MostRounds));
+    }
+
+    [Theory, MemberData(nameof(Corrections))]
+    public void So_it_does_after_a_flip_in_a_message(string repair) => Assert.All(Enumerable.Range(0, 64), bit =>
+    {
+        InstantCube cube = new InstantCube(Enum.Parse<Repair>(repair), seed: bit).Run(30);
+        cube.OnTheWay = (sender, message) => sender == 7 && cube.Round == 30 && message.Header.Kind == 0
+            ? message with { Payload = Mass.Flipped(message.Payload!, word: bit, bit) }
+            : message;
+
+        Assert.InRange(cube.Converge(), 31, InstantCube.MostRounds);
+    });
+
+    [Fact]
+    public void Push_sum_converges_there_without_a_flip_and_never_after_one_above_the_accuracy()
+    {
+        Assert.InRange(new InstantCube(null, seed: 1).Converge(), 100, 180);
+        Assert.All(Enumerable.Range(20, 44), bit => Assert.Equal(double.PositiveInfinity, Flipped(null, 1, 0, bit)));
+    }
+
+    [Fact]
+    public void Plain_push_flow_heals_a_small_flip_but_stalls_after_some_in_the_exponent()
+    {
+        Assert.All(Seeds, seed => Assert.InRange(Flipped(Repair.None, seed, 0, 40), 1, InstantCube.MostRounds));
+        Assert.Contains(Seeds, seed => double.IsInfinity(Flipped(Repair.None, seed, 0, 56)));
+        Assert.Contains(Seeds, seed => double.IsInfinity(Flipped(Repair.None, seed, 0, 62)));
+    }
+
+    [Fact]
+    public void Local_correction_starts_again_and_cooperative_correction_loses_no_time()
+    {
+        Assert.InRange(Studies.Median(Seeds.Select(seed => new InstantCube(Repair.None, seed).Converge())), 128, 148);
+        Assert.InRange(Studies.Median(Seeds.Select(seed => Flipped(Repair.Local, seed, 0, 56))), 256, 296);
+        Assert.InRange(Studies.Median(Seeds.Select(seed => Flipped(Repair.Cooperative, seed, 0, 56))), 151, 153);
+    }
+
+    [Theory]
+    [InlineData(1e-200)]
+    [InlineData(1e200)]
+    public void The_check_needs_no_threshold_that_suits_the_data(double scale)
+    {
+        InstantCube cube = new InstantCube(Repair.Cooperative, seed: 1, scale).Run(FlipRound);
+        cube.All[5].Corrupt(word: 0, bit: 57);
+
+        Assert.InRange(cube.Converge(), FlipRound, FlipRound + 20);
+    }
+
+    [Fact]
+    public void A_flow_that_has_become_NaN_is_not_intact()
+    {
+        byte[] flow = Mass.Sealable(2 * sizeof(double));
+        Mass.Numbers(flow)[0] = 1.5;
+        byte[] flipped = Mass.Flipped(Mass.Seal(flow), word: 0, bit: 62);
+
+        Assert.True(double.IsNaN(Mass.Numbers(flipped)[0]));
+        Assert.Equal((true, false), (Mass.IsIntact(flow), Mass.IsIntact(flipped)));
+    }
+
+    [Fact]
+    public void Without_faults_the_three_forms_of_push_flow_are_identical()
+    {
+        double[] plain = new InstantCube(Repair.None, seed: 2).Run(40).Estimates;
+
+        Assert.Equal(plain, new InstantCube(Repair.Local, seed: 2).Run(40).Estimates);
+        Assert.Equal(plain, new InstantCube(Repair.Cooperative, seed: 2).Run(40).Estimates);
+    }
+
+    [Fact]
+    public void After_a_delivery_the_two_ends_of_an_edge_hold_opposite_flows()
+    {
+        var cube = new InstantCube(Repair.Local, seed: 3);
+        List<(double[] There, double[] Back)> edges = [];
+        double[] Flow(int rank, int neighbor) => ((PushFlow)cube.All[rank]).FlowFrom(neighbor).ToArray();
+        cube.Arrived = (sender, receiver) => edges.Add((Flow(sender, receiver), Flow(receiver, sender)));
+
+        cube.Run(20);
+
+        Assert.Equal(20 * InstantCube.Ranks, edges.Count(edge => edge.There[0] != 0));
+        Assert.All(edges, edge => Assert.Equal(edge.There, edge.Back.Select(number => -number)));
+    }
+
+    [Theory]
+    [InlineData("pflc", true)]
+    [InlineData("pflc", false)]
+    [InlineData("pfcc", true)]
+    [InlineData("pfcc", false)]
+    public void Ranks_that_wait_for_each_other_as_on_agents_recover_too(string form, bool inMemory) => Assert.All(
+        Studies.Of($"{form} rounds=500", 32, accuracy: 1e-14)
+            .Run(new FaultModel { Flips = 1, FlipSend = FlipRound, FlipsInMemory = inMemory }, runs: 8, seed: 4),
+        run => Assert.Equal((0, 0), (run.Missed, run.Wrong)));
+
+    [Fact]
+    public void A_flipped_message_mostly_costs_permutation_push_flow_at_most_a_round_at_low_accuracy()
+    {
+        Study study = Studies.Of("hpflc graph=permutations rounds=17", 256, accuracy: 1e-2);
+        double clean = study.Run(Faults.None, seed: 5).RoundsNeeded!.Value;
+
+        // Where its edge happens to be used again, the lost mass comes back late, and disturbs the receiver.
+        IEnumerable<double> rounds = Enumerable.Range(0, 32)
+            .Select(trial => new Faults { Flips = [new(8 * trial, 1 + (trial % 16), 0, 2 * trial, InMemory: false)] })
+            .Select(faults => study.Run(faults, seed: 5).RoundsNeeded!.Value);
+        Assert.InRange(Study.Percentile(rounds, 0.9), clean - 1, clean + 1);
+    }
+
+    [Fact]
+    public void A_zeroed_flow_heals_on_cycles_that_repeat_but_not_on_ever_new_ones()
+    {
+        double Error(string graph) => Studies.Of($"hpflc graph={graph} rounds=80", 256)
+            .Run(new FaultModel { Flips = 1, FlipSend = 3, FlipsInMemory = true }, runs: 5, seed: 6)
+            .Max(run => run.Error!.Value);
+
+        Assert.InRange(Error("permutations"), 1e-5, 1);
+        Assert.InRange(Error("cycles"), 0, 1e-6);
+    }
+
+    private static double Flipped(Repair? repair, int seed, int word, int bit, int round = FlipRound)
+    {
+        InstantCube cube = new InstantCube(repair, seed).Run(round);
+        cube.All[seed % InstantCube.Ranks].Corrupt(word, bit);
+        return cube.Converge();
+    }
+}
