@@ -31,6 +31,10 @@ internal sealed class Job(int ranks, ClusterShape shape)
 
     public static string NewName(string prefix) => $"{prefix}-{RandomNumberGenerator.GetHexString(8, lowercase: true)}";
 
+    /// <summary>Ranks go to the first agents, and in blocks if those are too few.</summary>
+    public static T AgentOf<T>(int rank, int ranks, IReadOnlyList<T> agents) =>
+        agents[rank * Math.Min(agents.Count, ranks) / ranks];
+
     public static string Describe(int status) =>
         IsSignal(status) ? $"was killed by signal {status - SignalBase}" : $"ended with status {status}";
 
@@ -57,7 +61,7 @@ internal sealed class Job(int ranks, ClusterShape shape)
                     ["WORLD_SIZE"] = $"{ranks}",
                     ["TUTTI_COMMUNICATOR"] = Communicator,
                     ["TUTTI_SERVER"] = cluster.Server,
-                    ["TUTTI_AGENT"] = agents is [] ? "" : agents[rank * agents.Length / ranks],
+                    ["TUTTI_AGENT"] = agents is [] ? "" : AgentOf(rank, ranks, agents),
                 };
                 running.Add(start(rank, variables, warden));
             }
@@ -77,11 +81,10 @@ internal sealed class Job(int ranks, ClusterShape shape)
     private async Task<IReadOnlyList<string>> FindAgentsAsync(Uri server, CancellationToken cancellation)
     {
         List<AgentInfo> known = await AdminCall.RunAsync(
-            server, shape.Security.Caller, (admin, call) => AdminSession.ListAsync<AgentInfo>(async token =>
-        {
-            ListAgentsResponse page = await admin.ListAgentsAsync(new() { PageToken = token }, call);
-            return (page.Agents.Where(each => each.Attached), page.NextPageToken);
-        }), cancellation);
+            server,
+            shape.Security.Caller,
+            (admin, call) => new AdminSession(admin, call, WantsJson: false).ListAgentsForRanksAsync(),
+            cancellation);
 
         List<AgentInfo> here = known.FindAll(each => each.Agent.Host == Dns.GetHostName());
         List<AgentInfo> usable = here.Count > 0 ? here : known;

@@ -27,6 +27,17 @@ internal sealed record AdminSession(AdminService.AdminServiceClient Client, Call
         return all;
     }
 
+    /// <summary>Every agent that the server knows, by name. With a tenant, only its ranks are counted.</summary>
+    public Task<List<AgentInfo>> ListAgentsAsync(string tenant = "") => ListAsync<AgentInfo>(async token =>
+    {
+        ListAgentsResponse page = await Client.ListAgentsAsync(new() { Tenant = tenant, PageToken = token }, Call);
+        return (page.Agents, page.NextPageToken);
+    });
+
+    /// <summary>The agents that take ranks: those that are attached, and are no aggregators.</summary>
+    public async Task<List<AgentInfo>> ListAgentsForRanksAsync() =>
+        (await ListAgentsAsync()).FindAll(agent => agent is { Attached: true, Aggregator: null });
+
     /// <summary>Prints an answer as the REST API would give it, or else for people.</summary>
     public void Print(IMessage answer, Action forPeople)
     {

@@ -39,23 +39,29 @@ internal static class ExplainCommand
                     "--bytes needs a collective, as in `tutti explain job allreduce --bytes 8M`.");
             var found = await session.Client.GetCommunicatorAsync(
                 new() { Tenant = tenant, Name = name, Generation = generation }, session.Call);
-            session.Print(found.Plan, () => PrintPlan(found.Plan));
+            session.Print(found.Plan, () => PrintPlan(found.Plan, found.Membership));
         });
     }
 
     private static string Numbers(IEnumerable<uint> ranks) => Wording.List(ranks.Select(rank => $"{rank}"), " ");
 
-    private static void PrintPlan(PlanRevision revision)
+    /// <summary>Such as "ring", or "aggregation-tree, else ring".</summary>
+    private static string AlgorithmOf(PlanRow row) => row.Fallback == ""
+        ? Screen.Algorithm(row.Algorithm, row.Parameters)
+        : $"{row.Algorithm}, else {Screen.Algorithm(row.Fallback, row.Parameters)}";
+
+    private static void PrintPlan(PlanRevision revision, Membership membership)
     {
         Screen.Line($"Revision {revision.Plan.Revision}: {revision.Reason}.");
         Screen.Line($"Transport: {PlanWire.NameOf(revision.Plan.Transport)}");
         Screen.Line($"Rank order: {Numbers(revision.Plan.Order)}");
         Screen.Line();
+        AggregatorTables.PrintTrees(revision.Plan.Aggregation, membership);
         Screen.Table(["COLLECTIVE", "UP TO", "ALGORITHM", "SEGMENT", "WHY"], revision.Plan.Rows.Select(row => new[]
         {
             PlanDifferences.CallOf(row),
             row.HasMaxBytes ? Quantity.FormatSize((long)row.MaxBytes) : "any size",
-            Screen.Algorithm(row.Algorithm, row.Parameters),
+            AlgorithmOf(row),
             Quantity.FormatSize(row.SegmentBytes),
             row.Reason,
         }));
@@ -63,11 +69,21 @@ internal static class ExplainCommand
 
     private static void PrintCall(ExplainResponse why, long size)
     {
-        string chosen = Screen.Algorithm(why.Row.Algorithm, why.Row.Parameters);
+        (string chosen, string pieces) = why.Aggregation is { } used
+            ? (why.Row.Algorithm, $"blocks of {Quantity.FormatSize(used.BlockBytes)}")
+            : (AlgorithmOf(why.Row), $"segments of {Quantity.FormatSize(why.Row.SegmentBytes)}");
         Screen.Line(
             $"{PlanDifferences.CallOf(why.Row)} of {Quantity.FormatSize(size)} runs {chosen} " +
-            $"in segments of {Quantity.FormatSize(why.Row.SegmentBytes)}, under revision {why.Revision}.");
+            $"in {pieces}, under revision {why.Revision}.");
         Screen.Line($"Why: {why.Row.Reason}");
+        if (why.Aggregation is { Aggregators: var grants })
+        {
+            Screen.Line($"Aggregators: {Wording.List(grants.Select(grant => grant.Agent.Name))}");
+            Screen.Line($"Falls back on: {Screen.Algorithm(why.Row.Fallback, why.Row.Parameters)}");
+        }
+
+        if (why.UnusedAggregators.Count > 0)
+            Screen.Line($"Aggregators left out: {Wording.List(why.UnusedAggregators, "; ")}");
         Screen.Line(
             "Ranks, in order and by group: " +
             Wording.List(why.Groups.Select(group => $"[{Numbers(group.Ranks)}]"), " "));
@@ -76,7 +92,7 @@ internal static class ExplainCommand
         Screen.Table(["ALGORITHM", "SEGMENT", "PREDICTED", "NOTE"], why.Rivals.Select(rival => new[]
         {
             Screen.Algorithm(rival.Algorithm, rival.Parameters),
-            Quantity.FormatSize(rival.SegmentBytes),
+            rival.SegmentBytes == 0 ? "-" : Quantity.FormatSize(rival.SegmentBytes),
             rival.HasPredictedSeconds ? Quantity.FormatDuration(rival.PredictedSeconds) : "-",
             Screen.Algorithm(rival.Algorithm, rival.Parameters) == chosen ? "in force" : rival.Excluded,
         }));

@@ -32,6 +32,17 @@ internal static class Screen
         { } age => $"{age.TotalHours:0} h",
     };
 
+    public static string State(AgentInfo agent) =>
+        !agent.Attached ? $"detached for {Since(agent.LastHeard)}"
+        : agent.Aggregator is { Load.Draining: true } ? "draining"
+        : "attached";
+
+    public static string Link(AgentInfo agent) =>
+        agent.LinkBytesPerSecond > 0 ? Quantity.FormatRate(agent.LinkBytesPerSecond) : "unknown";
+
+    public static string Labels(AgentInfo agent) =>
+        string.Join(' ', agent.Labels.Select(label => $"{label.Key}={label.Value}"));
+
     /// <summary>Such as "k-chain (k=4)".</summary>
     public static string Algorithm(string name, IDictionary<string, long> parameters) => parameters.Count == 0
         ? name

@@ -1,6 +1,5 @@
 using System.CommandLine;
 using Google.Protobuf;
-using Tutti.Collectives.Text;
 using Tutti.Server.Control;
 using Tutti.V1;
 
@@ -30,11 +29,7 @@ internal static class StatusCommand
 
     private static async Task ShowClusterAsync(AdminSession session, string tenant, bool all)
     {
-        List<AgentInfo> agents = await AdminSession.ListAsync<AgentInfo>(async token =>
-        {
-            var page = await session.Client.ListAgentsAsync(new() { Tenant = tenant, PageToken = token }, session.Call);
-            return (page.Agents, page.NextPageToken);
-        });
+        List<AgentInfo> agents = await session.ListAgentsAsync(tenant);
         List<CommunicatorInfo> communicators = await AdminSession.ListAsync<CommunicatorInfo>(async token =>
         {
             var page = await session.Client.ListCommunicatorsAsync(
@@ -58,8 +53,9 @@ internal static class StatusCommand
             [("agents", agents), ("tenants", tenants), ("communicators", communicators), ("rendezvous", meetings)];
         session.PrintLists(lists, () =>
         {
-            PrintAgents(agents);
+            PrintAgents(agents.FindAll(agent => agent.Aggregator is null));
             Screen.Line();
+            AggregatorTables.PrintAggregators(agents.FindAll(agent => agent.Aggregator is not null));
             TenantsTable.Print(tenants);
             PrintCommunicators(communicators);
             foreach (RendezvousInfo meeting in meetings)
@@ -84,6 +80,7 @@ internal static class StatusCommand
                 found.Membership.Agents
                     .Select((agent, index) => new[] { agent.Name, agent.Host, Wording.Ranges(ranks[index]) }));
             Screen.Line();
+            AggregatorTables.PrintTrees(found.Plan.Plan.Aggregation, found.Membership);
             Screen.Line($"Plan revision {found.Plan.Plan.Revision}: {found.Plan.Reason}. `tutti explain` shows it.");
         });
     }
@@ -103,12 +100,12 @@ internal static class StatusCommand
         Screen.Table(["AGENT", "STATE", "ADDRESS", "HOST", "LINK", "RANKS", "LABELS"], agents.Select(info => new[]
         {
             info.Agent.Name,
-            info.Attached ? "attached" : $"detached for {Screen.Since(info.LastHeard)}",
+            Screen.State(info),
             info.Agent.Address,
             info.Agent.Host,
-            info.LinkBytesPerSecond > 0 ? Quantity.FormatRate(info.LinkBytesPerSecond) : "unknown",
+            Screen.Link(info),
             $"{info.Ranks}",
-            string.Join(' ', info.Labels.Select(label => $"{label.Key}={label.Value}")),
+            Screen.Labels(info),
         }));
     }
 
@@ -128,7 +125,7 @@ internal static class StatusCommand
                 $"{info.Generation}",
                 info.Stall is null ? $"{info.Phase}".ToLowerInvariant() : "waiting",
                 info.Ended is null && info.OpenRanks < info.Size ? $"{info.OpenRanks} of {info.Size}" : $"{info.Size}",
-                $"{info.Agents}",
+                $"{info.Agents}" + (info.Aggregators.Count > 0 ? $" + {info.Aggregators.Count} aggregating" : ""),
                 $"{info.Revision}",
                 $"{info.Operations}",
                 Screen.Since(info.Started),

@@ -1,5 +1,6 @@
 using System.IO.Enumeration;
 using System.Text;
+using Tutti.Cli.Hosting;
 using Tutti.Cli.Operating;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Planning;
@@ -23,11 +24,7 @@ internal sealed record Site(Peer[] Agents, NetworkModel Network, Policy Policy)
                 ? Encoding.UTF8.GetBytes(text)
                 : null;
 
-        List<AgentInfo> agents = await AdminSession.ListAsync<AgentInfo>(async token =>
-        {
-            ListAgentsResponse page = await session.Client.ListAgentsAsync(new() { PageToken = token }, session.Call);
-            return (page.Agents.Where(each => each.Attached), page.NextPageToken);
-        });
+        List<AgentInfo> agents = await session.ListAgentsForRanksAsync();
         List<PathMeasurement> paths = await AdminSession.ListAsync<PathMeasurement>(async token =>
         {
             ListMeasurementsResponse page =
@@ -51,9 +48,8 @@ internal sealed record Site(Peer[] Agents, NetworkModel Network, Policy Policy)
                 : Policy.Default);
     }
 
-    /// <summary>As <c>tutti run</c> places ranks: on the first agents, and in blocks if those are too few.</summary>
     public IEnumerable<Peer> Place(int ranks) =>
-        Enumerable.Range(0, ranks).Select(rank => Agents[rank * Math.Min(Agents.Length, ranks) / ranks]);
+        Enumerable.Range(0, ranks).Select(rank => Job.AgentOf(rank, ranks, Agents));
 
     /// <summary>Under the operator's own rules: an earlier tuning must not limit this one.</summary>
     public Course CourseOf(Calls.Collective collective, int ranks) => new(

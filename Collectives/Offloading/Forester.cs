@@ -23,7 +23,9 @@ internal sealed class Forester
     public Forester(OffloadRequest request, RankLayout layout, AggregationSettings settings, bool allowsDynamic)
     {
         (this.request, this.settings, this.allowsDynamic) = (request, settings, allowsDynamic);
-        blockBytes = Planner.SegmentBytesFor(request.Hosts.Network, layout);
+        blockBytes = Math.Min(
+            Planner.SegmentBytesFor(request.Hosts.Network, layout),
+            request.MemberRate > 0 ? Planner.SegmentBytesAt(request.MemberRate) : int.MaxValue);
         Obstacle = request switch
         {
             { ToleratesFailures: true } => "a communicator that tolerates failures takes no aggregators",
@@ -103,13 +105,15 @@ internal sealed class Forester
     /// <summary>Flat and tiered trees, with and without the aggregators that share a member's link.</summary>
     private IEnumerable<Grove> Candidates(Vicinity vicinity, int[] near)
     {
+        bool Suits(Branch tree) => !request.Hosts.Reproducible || tree.KeepsFixedOrder(vicinity.RanksOf);
+
         int[] all = [.. near.OrderByDescending(vicinity.IntakeOf).Take(MostAggregators)];
         int[] apart = Array.FindAll(all, each => !vicinity.SharesHostWithMember(each));
         return
             from chosen in apart.Length > 0 && apart.Length < all.Length ? [all, apart] : new[] { all }
             from isTiered in allowsDynamic ? [false] : new[] { false, true }
-            let stripes = Striping.Build(vicinity, chosen, isTiered, settings.Window ?? Striping.MostStripes)
-            where !request.Hosts.Reproducible || stripes.Distinct().All(tree => tree.KeepsFixedOrder(vicinity.RanksOf))
+            let stripes = Striping.Build(vicinity, chosen, isTiered, settings.Window ?? Striping.MostStripes, Suits)
+            where stripes.Length > 0
             select new Grove(vicinity, stripes, allowsDynamic ? chosen : [], settings, blockBytes);
     }
 }

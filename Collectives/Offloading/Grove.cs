@@ -79,7 +79,7 @@ internal sealed class Grove
 
     private double Climb => 2 * Stripes[0].Height * first.SecondsPerByte;
 
-    private double RoundTrip => first.Latency + (BlockBytes * Climb) + CreditDelay;
+    private double RoundTrip => (BlockBytes * Climb) + ((first.Latency + CreditDelay) / Vicinity.Haste);
 
     /// <summary>Twice what a round trip holds.</summary>
     private int UsualWindow =>
@@ -90,8 +90,8 @@ internal sealed class Grove
     /// <summary>Seconds for a call whose vector has this many bytes.</summary>
     public double Predict(Offload offload, long bytes)
     {
-        double perByte = Math.Max(
-            whole.SecondsPerByte, Math.Max(whole.Blocks * BlockOverhead, RoundTrip / Window) / BlockBytes);
+        double perBlock = Math.Max(whole.Blocks * BlockOverhead / Vicinity.Haste, RoundTrip / Window);
+        double perByte = Math.Max(whole.SecondsPerByte, perBlock / BlockBytes);
         double start = first.Latency + (Math.Min(bytes, BlockBytes) * Climb);
         if (offload == Offload.DynamicTree)
         {
@@ -101,7 +101,7 @@ internal sealed class Grove
         }
 
         // A member reduces its own ranks' vectors before, and copies the result to them after.
-        double local = 2 * (Vicinity.RanksOf.Max(ranks => ranks.Length) - 1) / Speeds.Reducing;
+        double local = 2 * (Vicinity.RanksOf.Max(ranks => ranks.Length) - 1) / (Speeds.Reducing * Vicinity.Haste);
         return start + (Math.Max(bytes - BlockBytes, 0) * perByte) + (bytes * local);
     }
 

@@ -42,14 +42,16 @@ internal sealed class Striping
     /// <param name="aggregators">Those to use.</param>
     /// <param name="isTiered">Whether a rack's own aggregator reduces its data first. If not, trees are flat.</param>
     /// <param name="most">The longest cycle.</param>
-    public static Branch[] Build(Vicinity vicinity, int[] aggregators, bool isTiered, int most = MostStripes)
+    /// <param name="isAllowed">Which trees may be used. If none may, the cycle is empty.</param>
+    public static Branch[] Build(
+        Vicinity vicinity, int[] aggregators, bool isTiered, int most, Func<Branch, bool> isAllowed)
     {
         var striping = new Striping(vicinity, aggregators, isTiered);
         List<Branch> trees = [];
         (int count, double toBeat) = (0, double.PositiveInfinity);
-        while (trees.Count < Math.Min(most, MostStripes))
+        while (trees.Count < Math.Min(most, MostStripes) && striping.NextTree(isAllowed) is { } tree)
         {
-            trees.Add(striping.NextTree());
+            trees.Add(tree);
             if (aggregators.Max(each => striping.Busyness(each, more: 0)) / trees.Count is var busiest
                 && busiest < toBeat)
                 (count, toBeat) = (trees.Count, Margin * busiest);
@@ -58,14 +60,20 @@ internal sealed class Striping
         return [.. trees.Take(count)];
     }
 
+    private static Branch Node(int aggregator, List<Branch> below) =>
+        new(aggregator, [.. below.OrderBy(branch => branch.FirstMember)]);
+
     private double Busyness(int aggregator, int more) => (children[aggregator] + more) / vicinity.IntakeOf(aggregator);
 
-    private Branch NextTree()
+    private Branch? NextTree(Func<Branch, bool> isAllowed)
     {
-        int root = aggregators.MinBy(each => Busyness(each, rootChildren));
-        List<Branch> below = Gather([.. vicinity.Members], depth: 0, root, [.. aggregators.Except([root])]);
-        rootChildren = below.Count;
-        return Node(root, below);
+        Branch? tree = aggregators.OrderBy(each => Busyness(each, rootChildren))
+            .Select(root => Node(root, Gather([.. vicinity.Members], depth: 0, root, [.. aggregators.Except([root])])))
+            .FirstOrDefault(isAllowed);
+        foreach (Branch node in tree?.Nodes ?? [])
+            children[node.Party] += node.Children.Length;
+        rootChildren = tree?.Children.Length ?? 0;
+        return tree;
     }
 
     /// <summary>What some members send upward, once their own parts of the network have reduced all they can.</summary>
@@ -91,11 +99,5 @@ internal sealed class Striping
         }
 
         return branches;
-    }
-
-    private Branch Node(int aggregator, List<Branch> below)
-    {
-        children[aggregator] += below.Count;
-        return new Branch(aggregator, [.. below.OrderBy(branch => branch.FirstMember)]);
     }
 }

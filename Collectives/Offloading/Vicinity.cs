@@ -50,6 +50,13 @@ internal sealed class Vicinity
     /// <summary>Bytes per second, by link.</summary>
     public IReadOnlyList<double> LinkRates => rates;
 
+    /// <summary>
+    /// How much faster than they are the model takes the members' links to be. With labels alone it assumes their
+    /// rate, whatever the operator has given. Aggregators are sped up alike, so that predictions can be compared.
+    /// </summary>
+    public double Haste =>
+        network.Source == Fabric.Labels && request.MemberRate > 0 ? Speeds.InsideRack.Rate / request.MemberRate : 1;
+
     /// <summary>Whether all run on one host, and nothing shows a network between them.</summary>
     public bool IsOneHost => network.Tour is null && Array.TrueForAll(sites, site => ShareHost(site, sites[0]))
         && Members.Skip(1).All(member => network.RateBetween(0, member) > Speeds.Loopback.Rate / 4);
@@ -76,12 +83,10 @@ internal sealed class Vicinity
     private static bool ShareHost(AgentSite one, AgentSite other) =>
         string.Equals(one.Machine, other.Machine, StringComparison.OrdinalIgnoreCase);
 
-    /// <summary>Labels say nothing of speeds, so there only its ratio to the members' links counts.</summary>
-    private double StatedRate(int aggregator) => this[aggregator].LinkRate
-        * (network.Source == Fabric.Labels && request.MemberRate > 0 ? Speeds.InsideRack.Rate / request.MemberRate : 1);
+    private double StatedRate(int aggregator) => this[aggregator].LinkRate * Haste;
 
     private double ProcessRate(int aggregator) =>
-        StatedRate(aggregator) is > 0 and var stated ? Math.Min(stated, Speeds.Reducing) : Speeds.Reducing;
+        Math.Min(Speeds.Reducing * Haste, StatedRate(aggregator) is > 0 and var stated ? stated : double.MaxValue);
 
     /// <summary>
     /// Without a topology file all hosts count as equally fast, since a probe from one shows no more than its own rate.

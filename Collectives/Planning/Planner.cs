@@ -89,8 +89,11 @@ internal sealed class Planner
         return gain;
     }
 
+    public static int SegmentBytesFor(RankNetwork network, RankLayout layout) =>
+        SegmentBytesAt(SlowestHop(network, layout));
+
     /// <summary>A slow link takes long over a segment, and every hop of a pipeline waits that long to start.</summary>
-    public static int SegmentBytesFor(RankNetwork network, RankLayout layout) => SlowestHop(network, layout) switch
+    public static int SegmentBytesAt(double bytesPerSecond) => bytesPerSecond switch
     {
         < 100e6 => 32 << 10,
         < 600e6 => 64 << 10,

@@ -22,10 +22,13 @@ internal sealed class NetworkAdmin(ControlPlane plane)
 
         if (latest is not { } known || known.Basis != basis || !known.Agents.SequenceEqual(agents))
         {
+            // As for plans: these paths would show aggregators as a rack behind a slow uplink.
+            PathMeasurement[] paths = [.. basis.Measurements.Where(
+                path => !plane.Agents.IsAggregator(path.From) || !plane.Agents.IsAggregator(path.To))];
             latest = (basis, agents, Task.Run(() => new NetworkMap(
                 agents.Select(agent => PlanBasis.SiteOf(agent.Peer, agent.Labels)),
                 basis.Topology,
-                basis.Measurements.Select(PlanBasis.AsPair))));
+                paths.Select(PlanBasis.AsPair))));
         }
 
         Task<NetworkMap> map = latest.Value.Map;

@@ -70,7 +70,8 @@ internal sealed class SettingsAdmin(ControlPlane plane)
 
         plane.Replanner.MarkAllDue("the network was probed");
         found.Replans.Add(await plane.Replanner.CatchUpAsync());
-        found.Groups.Add(await plane.Settings.Basis.GroupAsync(sites));
+        found.Groups.Add(await plane.Settings.Basis.GroupAsync(
+            Array.FindAll(sites, site => !plane.Agents.IsAggregator(site.Name))));
         return found;
     }
 
@@ -114,7 +115,8 @@ internal sealed class SettingsAdmin(ControlPlane plane)
         {
             change.Warnings.Add(
                 $"The topology names neither these agents nor their hosts: {Wording.List(unplaced)}. " +
-                "Communicators with ranks on them go by measurements and labels instead.");
+                "Communicators with ranks on them go by measurements and labels instead." +
+                (unplaced.Any(plane.Agents.IsAggregator) ? " Others do not use the aggregators among them." : ""));
         }
 
         return change;

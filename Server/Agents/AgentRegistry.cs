@@ -27,6 +27,8 @@ internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
 
     public AgentSession? Latest(string name) => sessions.GetValueOrDefault(name);
 
+    public bool IsAggregator(string name) => Latest(name)?.Aggregator is not null;
+
     /// <summary>The open session of exactly this incarnation.</summary>
     public AgentSession? Find(Peer agent) =>
         Latest(agent.Name) is { IsAttached: true } session && session.Peer.Incarnation == agent.Incarnation

@@ -69,8 +69,13 @@ internal sealed class Reservations(
         answered.Raise();
     }
 
-    /// <summary>Ends the waits for an aggregator that has detached.</summary>
-    public void NoteDetachment() => answered.Raise();
+    /// <summary>Forgets what an aggregator holds. If it is still running, it says so when it is back.</summary>
+    public void Detach(AgentSession session)
+    {
+        session.Aggregator!.Leases.Clear();
+        session.Aggregator.Load = new AggregatorLoad();
+        answered.Raise();
+    }
 
     public void Release(ulong generation, ulong revision)
     {

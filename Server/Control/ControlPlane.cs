@@ -148,7 +148,7 @@ internal sealed class ControlPlane : IAsyncDisposable
         Lobby.Detach(session);
         if (session.Aggregator is not null)
         {
-            reservations.NoteDetachment();
+            reservations.Detach(session);
             Mover.Sweep();
         }
     }

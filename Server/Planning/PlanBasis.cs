@@ -63,6 +63,8 @@ internal sealed class PlanBasis(
 
     public bool HasMeasured(string agent) => measurements.Any(path => path.From == agent || path.To == agent);
 
+    public NetworkModel NetworkOf(IEnumerable<AgentSite> sites) => new(sites, topology, measurements.Select(AsPair));
+
     public NetworkModel NetworkOf(CommunicatorRecord record) => NetworkOf(SitesOf(record));
 
     /// <summary>The network among the ranks of each communicator in turn.</summary>
@@ -119,6 +121,8 @@ internal sealed class PlanBasis(
     /// <summary>The groups of close neighbours that the measurements show.</summary>
     public Task<AgentGroup[]> GroupAsync(AgentSite[] sites) => Task.Run(() =>
     {
+        if (sites is [])
+            return [];
         var measured = new NetworkModel(sites, file: null, measurements.Select(AsPair));
         Model.RankLayout layout = Model.Arrangement.Of(measured.Among(sites.Select(site => site.Name)));
         return sites.Index()
@@ -132,8 +136,6 @@ internal sealed class PlanBasis(
         Task.Run(() => NetworkOf(sites).AgentsMissingFromFile.ToArray());
 
     private static RankGroup AsGroup(IEnumerable<uint> ranks) => new() { Ranks = { ranks } };
-
-    private NetworkModel NetworkOf(IEnumerable<AgentSite> sites) => new(sites, topology, measurements.Select(AsPair));
 
     public Model.PlanRequest RequestFor(CommunicatorRecord record, Overrides overrides)
     {

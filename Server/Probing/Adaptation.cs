@@ -1,5 +1,6 @@
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Policies;
+using Tutti.Collectives.Topologies;
 using Tutti.Server.Agents;
 using Tutti.Server.Communicators;
 using Tutti.Server.Control;
@@ -97,8 +98,10 @@ internal sealed class Adaptation(
         });
     }
 
+    /// <summary>A path between an agent and an aggregator matters to all that agent's communicators.</summary>
     private IEnumerable<Communicator> Users(string from, string to) => communicators.Running.Where(communicator =>
-        communicator.Holders.Count(member => member.Agent.Name == from || member.Agent.Name == to) == 2);
+        communicator.Holders.Count(member => member.Agent.Name == from || member.Agent.Name == to)
+            == (agents.IsAggregator(from) || agents.IsAggregator(to) ? 1 : 2));
 
     private async Task PatrolAsync(string from, string to, Watch watch)
     {
@@ -115,8 +118,13 @@ internal sealed class Adaptation(
         }
 
         PathMeasurement? stored = basis.Measurements.FirstOrDefault(path => (path.From, path.To) == (from, to));
-        double expected = stored?.BytesPerSecond
-            ?? await Task.Run(() => basis.NetworkOf(user.Record).ExpectedRate(from, to));
+        AgentSite[] sites =
+        [
+            .. PlanBasis.SitesOf(user.Record),
+            .. agents.All.Where(each => each.Peer.Name == from || each.Peer.Name == to)
+                .Select(each => PlanBasis.SiteOf(each.Peer, each.Labels)),
+        ];
+        double expected = stored?.BytesPerSecond ?? await Task.Run(() => basis.NetworkOf(sites).ExpectedRate(from, to));
         for (int sample = 0; sample < rules.Samples; sample++)
         {
             if (await surveyor.SampleAsync(from, to, ProbeBytes) is not { } path)
@@ -141,7 +149,10 @@ internal sealed class Adaptation(
     private async Task AdaptAsync(PathMeasurement path, string reason)
     {
         HashSet<string> names =
-            [.. Users(path.From, path.To).SelectMany(user => user.Holders).Select(member => member.Agent.Name)];
+        [
+            .. Users(path.From, path.To).SelectMany(user => user.Holders).Select(member => member.Agent.Name),
+            .. agents.Aggregators.Select(aggregator => aggregator.Peer.Name),
+        ];
         var before = settings.Basis.Measurements
             .ToDictionary(each => (each.From, each.To), each => each.BytesPerSecond);
         await surveyor.SurveyAsync([.. names.Order(StringComparer.Ordinal)], ProbeBytes, reason, [path], loop.Stopping);

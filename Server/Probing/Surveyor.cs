@@ -55,7 +55,7 @@ internal sealed class Surveyor(ControlLoop loop, AgentRegistry agents, Settings 
         DateTimeOffset deadline = loop.Now + SurveyLimit;
         Dictionary<(string From, string To), string> failures = [];
         var best = known.ToDictionary(path => (path.From, path.To));
-        var survey = new Survey(names);
+        var survey = new Survey(names.OrderBy(agents.IsAggregator));
         async Task TryAsync(string from, string to)
         {
             cancellation.ThrowIfCancellationRequested();
@@ -65,7 +65,9 @@ internal sealed class Surveyor(ControlLoop loop, AgentRegistry agents, Settings 
             }
             else if (await MeasureAsync(from, to, bytes, failures) is { } path)
             {
-                survey.Record(PlanBasis.AsPair(path));
+                // Aggregators' links are faster than hosts', which says nothing of the network's shape.
+                if (!agents.IsAggregator(from) || !agents.IsAggregator(to))
+                    survey.Record(PlanBasis.AsPair(path));
                 if (path.BytesPerSecond > (best.GetValueOrDefault((from, to))?.BytesPerSecond ?? 0))
                     best[(from, to)] = path;
             }
@@ -74,6 +76,14 @@ internal sealed class Surveyor(ControlLoop loop, AgentRegistry agents, Settings 
         while (survey.NextRound() is [_, ..] round)
         {
             foreach ((string from, string to) in round)
+                await TryAsync(from, to);
+        }
+
+        // Only another aggregator can show how much faster one is.
+        string[] aggregators = [.. names.Where(agents.IsAggregator)];
+        foreach ((int index, string from) in aggregators.Index().Where(_ => aggregators.Length > 1))
+        {
+            if (aggregators[(index + 1) % aggregators.Length] is var to && !best.ContainsKey((from, to)))
                 await TryAsync(from, to);
         }
 

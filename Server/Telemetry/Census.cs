@@ -22,6 +22,20 @@ internal sealed class Census : IDisposable
             new(plane.Agents.All.Count(agent => agent.IsAttached), State("attached")),
             new(plane.Agents.All.Count(agent => !agent.IsAttached), State("detached")),
         ]);
+        Add("aggregators", "{aggregator}", "The agents that are aggregators.", () =>
+        [
+            new(Aggregators.Count(each => !each.Load.Draining), State("ready")),
+            new(Aggregators.Count(each => each.Load.Draining), State("draining")),
+            new(plane.Agents.All.Count(each => each is { Aggregator: not null, IsAttached: false }), State("detached")),
+        ]);
+        Add("aggregator.memory", "By", "The quotas of the attached aggregators, together.", () =>
+        [
+            new(Aggregators.Sum(each => (double)each.ReservedBytes), State("reserved")),
+            new(Aggregators.Sum(each => (double)each.QuotaBytes - each.ReservedBytes), State("free")),
+        ]);
+        Add("aggregated.communicators", "{communicator}", "Running communicators whose plans name aggregators.", () =>
+            Running.Select(tenant => new Reading(
+                tenant.Count(each => each.Current.Plan.Aggregation is not null), Labels.Tenant(tenant.Key))));
         Add("communicators", "{communicator}", "Running communicators.",
             () => Running.Select(tenant => new Reading(tenant.Count(), Labels.Tenant(tenant.Key))));
         Add("ranks", "{rank}", "Ranks that are open, at a detached agent, or waiting for others to join.", Ranks);
@@ -35,6 +49,9 @@ internal sealed class Census : IDisposable
 
     private IEnumerable<IGrouping<string, Communicator>> Running =>
         plane.Communicators.Running.GroupBy(communicator => communicator.Tenant);
+
+    private IEnumerable<AggregatorInfo> Aggregators =>
+        plane.Agents.Aggregators.Select(session => session.Aggregator!.Describe(tenant: ""));
 
     public void Take()
     {

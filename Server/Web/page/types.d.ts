@@ -4,7 +4,22 @@ interface Identity { name: string; role: string; tenant: string }
 
 interface Peer { name: string; address: string; host: string }
 
-interface AgentInfo { agent: Peer; labels: Record<string, string>; attached: boolean; lastHeard: string; ranks: number }
+interface AgentInfo {
+  agent: Peer;
+  labels: Record<string, string>;
+  attached: boolean;
+  lastHeard: string;
+  ranks: number;
+  linkBytesPerSecond: number;
+  aggregator?: AggregatorInfo;
+}
+
+interface AggregatorInfo {
+  quotaBytes: string;
+  reservedBytes: string;
+  communicators: number;
+  load: { bytesPerSecond: number; draining: boolean };
+}
 
 interface Culprit { rank: number; agent: string; host: string; lastOperation?: string }
 
@@ -40,9 +55,32 @@ interface RendezvousInfo {
 
 interface Choice { algorithm: string; parameters: Record<string, string>; segmentBytes: number }
 
-interface PlanRow extends Choice { collective: string; callClass: string; maxBytes?: string; reason: string }
+interface PlanRow extends Choice {
+  collective: string;
+  callClass: string;
+  maxBytes?: string;
+  reason: string;
+  fallback: string;
+}
 
-interface Plan { revision: string; order: number[]; groups: number[]; rows: PlanRow[]; transport: string }
+interface TreeNode { aggregator: number; children: { member?: number; node?: number }[] }
+
+interface Aggregation {
+  aggregators: { agent: Peer; quotaBytes: string }[];
+  trees: { nodes: TreeNode[] }[];
+  stripes: number[];
+  blockBytes: number;
+  window: number;
+}
+
+interface Plan {
+  revision: string;
+  order: number[];
+  groups: number[];
+  rows: PlanRow[];
+  transport: string;
+  aggregation?: Aggregation;
+}
 
 interface CutOutcome { revision: string; lastOperation: string; pause?: string }
 
@@ -56,7 +94,7 @@ interface CommunicatorDetail {
 
 interface Rival extends Choice { predictedSeconds?: number; excluded: string }
 
-interface Explanation { row: PlanRow; rivals: Rival[]; topologySource: string }
+interface Explanation { row: PlanRow; rivals: Rival[]; topologySource: string; unusedAggregators: string[] }
 
 interface ParameterInfo { name: string; summary: string; defaultValue: string; minimum: string; maximum: string }
 

@@ -13,6 +13,9 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
 
     public string Name => name;
 
+    /// <summary>What it registers with, if it is an aggregator.</summary>
+    public AggregatorOffer? Offer { get; set; }
+
     /// <summary>Orders that a heartbeat's answer came after, and that no test has looked at.</summary>
     public IReadOnlyCollection<AttachResponse> Unread => unread;
 
@@ -32,6 +35,7 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
                     Host = $"host-{name}",
                 },
             Communicators = { held },
+            Aggregator = Offer,
         };
         if (rack is not null)
             register.Labels["rack"] = rack;

@@ -15,6 +15,9 @@ const hues = 6;
 /** @type {Record<string, string>} */
 const callClasses = { CALL_CLASS_ORDERED: 'in rank order', CALL_CLASS_LOCAL_COUNTS: 'local counts' };
 
+// These have no schedule to draw.
+const onAggregators = ['aggregation-tree', 'dynamic-tree'];
+
 /** @typedef {PlanRow & {after: number, upTo: number}} Band A row, with the sizes that it serves. */
 
 /** Shows the plan for one collective, and one size of it, as the user chooses. */
@@ -53,7 +56,7 @@ export class PlanExplorer {
         table([
           ['Call size', (band) => [sizesOf(band), band.callClass in callClasses &&
           [' ', badge('plain', callClasses[band.callClass])]], 'tight'],
-          ['Algorithm', (band) => h('b', {}, choiceName(band)), 'tight'],
+          ['Algorithm', algorithmOf, 'tight'],
           ['Segment', (band) => size(band.segmentBytes), 'tight'],
           ['Why', (band) => sentence(band.reason)],
         ], bands, (band) => `${band.callClass} ${band.upTo}`)),
@@ -79,21 +82,27 @@ export class PlanExplorer {
   }
 
   /** @param {Explanation} explanation */
-  #rivals({ row, rivals, topologySource }) {
+  #rivals({ row, rivals, topologySource, unusedAggregators }) {
     const slowest = Math.max(...rivals.map((rival) => rival.predictedSeconds ?? 0), Number.MIN_VALUE);
     const items = rivals.map((rival) => {
       const { algorithm, predictedSeconds, excluded } = rival;
       const isInForce = algorithm === row.algorithm;
       const draw = () => this.#choose(this.collective, this.#bytes, isInForce ? '' : algorithm);
       const control = button(choiceName(rival), draw, 'quiet', `Draw ${algorithm}`);
-      control.setAttribute('aria-pressed', `${algorithm === (this.#rival || row.algorithm)}`);
+      control.setAttribute('aria-pressed', `${algorithm === (this.#rival || row.fallback || row.algorithm)}`);
+      control.toggleAttribute('disabled', onAggregators.includes(algorithm));
       return h('li', { 'data-key': algorithm },
-        h('span', {}, control, isInForce && badge('info', 'in force')),
+        h('span', {}, control, isInForce && badge('info', 'in force'),
+          algorithm === row.fallback && badge('plain', 'fall-back')),
         h('span.soft', {}, predictedSeconds === undefined ? '–' : duration(predictedSeconds)),
         h(`span.meter.${isInForce ? 'used' : 'idle'}`, { style: { '--share': (predictedSeconds ?? 0) / slowest } }),
         excluded && h('small', {}, `Excluded: ${excluded}`));
     });
-    return [h('p.soft', {}, `Predicted times, by ${topologySource}. Pick one to draw it.`), h('ol.rivals', {}, items)];
+    return [
+      h('p.soft', {}, `Predicted times, by ${topologySource}. Pick one to draw it.`),
+      h('ol.rivals', {}, items),
+      unusedAggregators.length > 0 && h('p.soft', {}, `Aggregators left out: ${unusedAggregators.join('; ')}.`),
+    ];
   }
 }
 
@@ -107,6 +116,13 @@ function bandsOf(rows) {
     after: rows[index - 1]?.callClass === row.callClass ? Number(rows[index - 1].maxBytes) : -1,
     upTo: Number(row.maxBytes ?? Infinity),
   }));
+}
+
+/** @param {Band} band */
+function algorithmOf(band) {
+  return band.fallback
+    ? [h('b', {}, band.algorithm), h('small', {}, `else ${choiceName({ ...band, algorithm: band.fallback })}`)]
+    : h('b', {}, choiceName(band));
 }
 
 /** @param {Band} band */

@@ -4,6 +4,7 @@ import { get } from '../api.js';
 import { abort, describeCut, reconfigure, rollBack } from '../communicator/changes.js';
 import { conditionBadge, isRunning, troubleAlert } from '../communicator/condition.js';
 import { PlanExplorer } from '../communicator/plan.js';
+import { treesCard } from '../communicator/trees.js';
 import { h } from '../dom.js';
 import { count, plural, rankRanges, rate, sentence, some } from '../format.js';
 import { ago, badge, button, card, name, stat } from '../parts/blocks.js';
@@ -96,6 +97,7 @@ export function communicatorView(page, generation) {
       troubleAlert(detail.communicator, 'This communicator'),
       figures(),
       explorer.render(generation, detail.plan.plan),
+      detail.plan.plan.aggregation && treesCard(detail.plan.plan.aggregation, detail.membership.agents),
       h('div.split.even', {},
         card('Revisions', null, revisions.show(
           [detail.communicator.revision, attempts], () => get('communicator/plans', { generation }), revisionTable)),
