@@ -111,6 +111,32 @@ agent:
   tolerations: []
   affinity: {}
 
+# Agents without ranks, which reduce other agents' data. They gain only on nodes whose links no job's ranks share.
+aggregator:
+  enabled: false
+  replicas: 2
+  ports:
+    grpc: 7410
+    http: 7411
+    direct: 7412
+  # The most that each holds in blocks, for all communicators together. Keep it below half the container's limit.
+  memory: 512MiB
+  # What its node can send, such as 100Gbit/s. Without it, a topology or a probe must tell. See agent.linkRate too.
+  linkRate: ""
+  # How long one that is told to stop waits for its communicators to move away.
+  drainSeconds: 30
+  resources:
+    requests: {cpu: "1", memory: 1Gi}
+    limits: {memory: 2Gi}
+  extraArgs: []
+  extraEnv: []
+  podAnnotations: {}
+  podLabels: {}
+  priorityClassName: ""
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+
 podSecurityContext:
   runAsNonRoot: true
   runAsUser: 1654

@@ -49,6 +49,7 @@ public sealed class ManifestTests
     [InlineData(3, "auth.enabeld=false", "enabeld")]
     [InlineData(4, "tenants.Team_A.weight=1", "Team_A")]
     [InlineData(4, "tenants.a.weight=0", "weight")]
+    [InlineData(4, "aggregator.memory=lots", "memory")]
     [InlineData(3, "agent.ports.grpc=80", "grpc")]
     public async Task A_bad_value_is_refused_by_name(int helm, string value, string name) =>
         (await Tools.HelmAsync(helm, ["template", .. Release.Arguments(value)])).AssertRefused(1, "schema", name);
@@ -64,7 +65,7 @@ public sealed class ManifestTests
             .. release.All<V1Pod>().Select(pod => pod.Spec),
         ];
 
-        Assert.DoesNotMatch("--insecure|http://|hostPath", release.Text);
+        Assert.DoesNotMatch("--insecure|http://|hostPath|aggregator", release.Text);
         Assert.All(pods, pod => Assert.True(pod is
         {
             SecurityContext: { RunAsNonRoot: true, SeccompProfile.Type: "RuntimeDefault" },
@@ -87,6 +88,23 @@ public sealed class ManifestTests
         Assert.Equal("7410", Assert.Single(programs.Ports).Port.Value);
         V1LabelSelector namespaces = Assert.Single(programs.FromProperty).NamespaceSelector;
         Assert.Equal(["tutti", "lab"], Assert.Single(namespaces.MatchExpressions).Values);
+    }
+
+    [Fact]
+    public async Task Only_agents_and_aggregators_may_send_to_an_aggregator()
+    {
+        Release release = await Teams.Value;
+
+        Assert.Collection(
+            release.One<V1NetworkPolicy>("tutti-aggregator").Spec.Ingress,
+            data =>
+            {
+                Assert.Equal(["7412", "7410"], data.Ports.Select(port => port.Port.Value));
+                Assert.Equal(
+                    ["agent", "aggregator"],
+                    data.FromProperty.Select(peer => peer.PodSelector.MatchLabels["app.kubernetes.io/component"]));
+            },
+            metrics => Assert.Equal("7411", Assert.Single(metrics.Ports).Port.Value));
     }
 
     [Theory, InlineData(3), InlineData(4)]

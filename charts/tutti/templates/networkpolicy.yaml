@@ -3,7 +3,8 @@
 {{- if and .Values.serviceMonitor.enabled (not $monitoring) }}
 {{- $monitoring = list (dict "namespaceSelector" dict) }}
 {{- end }}
-{{- range $component := list "server" "agent" }}
+{{- $peers := concat (list "agent") (ternary (list "aggregator") list .Values.aggregator.enabled) }}
+{{- range $component := prepend $peers "server" }}
 {{- $ports := (get $.Values $component).ports }}
 ---
 apiVersion: networking.k8s.io/v1
@@ -16,6 +17,7 @@ spec:
       {{- include "tutti.selector" (list $ $component) | nindent 6 }}
   policyTypes: [Ingress]
   ingress:
+    {{- if ne $component "aggregator" }}
     # Programs, operators and, being in the release's namespace, the agents.
     - ports: [{port: {{ $ports.grpc }}}{{ if eq $component "server" }}, {port: {{ $ports.http }}}{{ end }}]
       from:
@@ -27,12 +29,15 @@ spec:
         {{- with $.Values.networkPolicy.clients }}
         {{- toYaml . | nindent 8 }}
         {{- end }}
+    {{- end }}
     {{- with $ports.direct }}
-    - ports: [{port: {{ . }}}]
+    - ports: [{port: {{ . }}}{{ if eq $component "aggregator" }}, {port: {{ $ports.grpc }}}{{ end }}]
       from:
+        {{- range $peers }}
         - podSelector:
             matchLabels:
-              {{- include "tutti.selector" (list $ "agent") | nindent 14 }}
+              {{- include "tutti.selector" (list $ .) | nindent 14 }}
+        {{- end }}
     {{- end }}
     {{- with $monitoring }}
     - ports: [{port: {{ $ports.http }}}]

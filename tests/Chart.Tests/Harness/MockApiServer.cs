@@ -21,7 +21,7 @@ internal sealed class MockApiServer : IAsyncDisposable
     private static readonly Dictionary<string, string[]> Kinds = new()
     {
         ["v1"] = ["ConfigMap", "Pod", "Secret", "Service", "ServiceAccount"],
-        ["apps/v1"] = ["DaemonSet", "StatefulSet"],
+        ["apps/v1"] = ["DaemonSet", "Deployment", "StatefulSet"],
         ["monitoring.coreos.com/v1"] = ["PrometheusRule", "ServiceMonitor"],
         ["networking.k8s.io/v1"] = ["NetworkPolicy"],
         ["rbac.authorization.k8s.io/v1"] = ["ClusterRole", "ClusterRoleBinding"],

@@ -23,6 +23,11 @@ agent:
   <<: *pod
   maxUnavailable: 25%
   drainSeconds: 3600
+aggregator:
+  <<: *pod
+  enabled: true
+  replicas: 5
+  linkRate: 100Gbit/s
 networkPolicy:
   clients: [{ipBlock: {cidr: "2001:db8::/32"}}]
   monitoring: [{namespaceSelector: {matchLabels: {team: monitoring}}}]

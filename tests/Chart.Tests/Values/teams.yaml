@@ -19,5 +19,6 @@ agent:
   memoryLimit: 1 GiB
   nodeLabels: {rack: example.com/rack}
   sharedMemory: {enabled: true}
+aggregator: {enabled: true, memory: 64 MiB}
 serviceMonitor: {enabled: true, labels: {release: prometheus}}
 prometheusRule: {enabled: true, labels: {release: prometheus}}

@@ -45,37 +45,15 @@ spec:
         - name: agent
           {{- include "tutti.container" (list . $agent) | nindent 10 }}
           args:
-            - agent
-            - --server={{ include "tutti.address" (list . "server") }}
-            {{- $ip := ternary "[$(POD_IP)]" "$(POD_IP)" (eq .Values.ipFamily "IPv6") }}
-            - --advertise={{ ternary "https" "http" .Values.tls.enabled }}://{{ $ip }}:{{ $agent.ports.grpc }}
-            - --direct-port={{ $agent.ports.direct }}
-            - --start-timeout=300s
-            - --drain-time={{ int $agent.drainSeconds }}s
-            {{- with $agent.nodeLabels }}
-            {{- if .enabled }}
-            - --node=$(NODE_NAME)
-            - --node-labels=zone={{ .zone }},rack={{ .rack }},host={{ .host }}
-            {{- else }}
+            {{- include "tutti.agentArgs" (list . $agent) | nindent 12 }}
+            {{- if not $agent.nodeLabels.enabled }}
             - --name=$(NODE_NAME)
-            - --label=host=$(NODE_NAME)
-            {{- end }}
-            {{- end }}
-            {{- with $agent.linkRate }}
-            - --link-rate={{ . }}
             {{- end }}
             {{- with $agent.memoryLimit }}
             - --memory-limit={{ . }}
             {{- end }}
             {{- if $agent.sharedMemory.enabled }}
             - --sharing-socket=/run/tutti/agent.sock
-            {{- end }}
-            {{- if .Values.auth.enabled }}
-            - --token-file=/etc/tutti/token/token
-            {{- end }}
-            {{- if .Values.tls.enabled }}
-            - --tls-ca=/etc/tutti/tls/ca.crt
-            - --tls-name={{ include "tutti.tlsName" . }}
             {{- end }}
             {{- include "tutti.serviceArgs" (list . $agent) | nindent 12 }}
           env:
@@ -86,19 +64,12 @@ spec:
             - {name: direct, containerPort: {{ $agent.ports.direct }}}
           {{- include "tutti.probes" . | nindent 10 }}
           volumeMounts:
-            {{- include "tutti.serviceMounts" . | nindent 12 }}
-            {{- if .Values.auth.enabled }}
-            - {name: token, mountPath: /etc/tutti/token, readOnly: true}
-            {{- end }}
+            {{- include "tutti.agentMounts" . | nindent 12 }}
             {{- if $agent.sharedMemory.enabled }}
             - {name: socket, mountPath: /run/tutti}
             {{- end }}
       volumes:
-        {{- include "tutti.serviceVolumes" . | nindent 8 }}
-        {{- if .Values.auth.enabled }}
-        - name: token
-          secret: {secretName: {{ include "tutti.tokenSecret" (list . "agent") | quote }}}
-        {{- end }}
+        {{- include "tutti.agentVolumes" . | nindent 8 }}
         {{- if $agent.sharedMemory.enabled }}
         - name: socket
           hostPath: {path: {{ quote $agent.sharedMemory.hostPath }}, type: DirectoryOrCreate}
