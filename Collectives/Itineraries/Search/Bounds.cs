@@ -107,7 +107,11 @@ internal sealed class Bounds
     {
         ILookup<int, int> neighbours = links.Concat(links.Select(link => link.Reversed()))
             .ToLookup(link => link.From, link => link.To);
-        foreach (Link link in links.OrderBy(link => link.Rate).Take(MostBisections))
+
+        // A node's only link cuts off nothing but that node.
+        bool[] isLeaf = [.. Enumerable.Range(0, nodes).Select(node => !neighbours[node].Distinct().Skip(1).Any())];
+        foreach (Link link in links.Where(link => !isLeaf[link.From] && !isLeaf[link.To])
+            .OrderBy(link => link.Rate).Take(MostBisections))
         {
             bool?[] side = new bool?[nodes];
             (side[link.From], side[link.To]) = (true, false);

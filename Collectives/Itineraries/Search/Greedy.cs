@@ -69,8 +69,23 @@ internal static class Greedy
     private static void Try(Podium podium, int chunks, CancellationToken cancellation)
     {
         Brief brief = podium.Brief;
-        Errand[] errands = brief.Errands(chunks, brief.Collective == Collective.AllToAll ? null : map => map.Thinned);
-        bool isLarge = brief.LeastMoves(chunks) > MostMovesCompared;
+        bool isExchange = brief.Collective == Collective.AllToAll;
+        if (!isExchange || chunks * brief.Map.Distances(_ => 1).Sum(Enumerable.Sum) <= Itinerary.MaxMoves)
+            Compare(podium, brief.Errands(chunks, isExchange ? null : map => map.Thinned), cancellation);
+
+        // Relaying a large exchange takes too many moves, but hosts that forward packets need no steps for it.
+        if (podium.Best is null && isExchange && brief.Map == brief.Terrain.Ways
+            && !brief.Terrain.Network.Topology.NeedsRelays)
+        {
+            Errand direct = brief.Errands(chunks, _ => brief.Terrain.Routes)[0];
+            Leg[] legs = [.. direct.Parcels.Select((_, parcel) => new Leg(parcel, Way: parcel / chunks))];
+            podium.Enter(Name, [Dispatcher.Run(direct, legs, merges: true)]);
+        }
+    }
+
+    private static void Compare(Podium podium, Errand[] errands, CancellationToken cancellation)
+    {
+        bool isLarge = podium.Brief.LeastMoves(errands[0].Chunks) > MostMovesCompared;
         Timetable[][] drafts = [.. Tactics(errands[0], isLarge, cancellation)
             .Select(tactic => errands.Select(tactic).ToArray())
             .OrderBy(draft => draft.Sum(timetable => timetable.End))];
@@ -80,15 +95,6 @@ internal static class Greedy
             podium.Enter(Name, draft);
             if (podium.IsUnbeatable)
                 return;
-        }
-
-        // Relaying a large exchange takes too many moves, but hosts that forward packets need no steps for it.
-        if (podium.Best is null && errands[0].IsExchange && brief.Map == brief.Terrain.Ways
-            && !brief.Terrain.Network.Topology.NeedsRelays)
-        {
-            Errand direct = brief.Errands(chunks, _ => brief.Terrain.Routes)[0];
-            Leg[] legs = [.. direct.Parcels.Select((_, parcel) => new Leg(parcel, Way: parcel / chunks))];
-            podium.Enter(Name, [Dispatcher.Run(direct, legs, merges: true)]);
         }
     }
 

@@ -1,0 +1,51 @@
+using Tutti.Agent.Reconfiguration;
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Itineraries;
+using Tutti.Collectives.Planning;
+
+namespace Tutti.Agent.Tests.Simulation;
+
+public sealed class LinkOrderTests
+{
+    [Theory]
+    [InlineData(1), InlineData(2), InlineData(3)]
+    public void Agents_send_a_schedules_messages_on_each_link_one_after_another(int seed)
+    {
+        // Left to itself, a would interleave the segments of its first three messages, which are all ready at once.
+        Itinerary schedule = ItineraryFile.ParseAndProve("""
+            name: in-order
+            collective: allgather
+            nodes: [a, b, c]
+            chunks: 3
+            steps:
+              - a -> b: a/2
+              - a -> b: a/0
+              - a -> b: a/1
+              - c -> b: c
+              - b -> c: b a
+              - b -> a: c
+              - b -> a: b
+            """u8);
+        var choice = new AlgorithmChoice(schedule.AsAlgorithm()) { SegmentBytes = 8192 };
+        var revision = new Revision(
+            new Plan(2, RankLayout.Flat(3), [new PlanRow(choice, CallClass.General, long.MaxValue, "")]), V1.Transport.Grpc);
+        using var world = new World(new Timeline(seed), [0, 1, 2]);
+        List<(int From, int To, int Message)> segments = [];
+        world.OnFrame = frame => segments.AddRange(frame.PayloadLength > 0 ? [(frame.From, frame.To, frame.Message)] : []);
+        Array.ForEach(world.Nodes, node => node.Do(communicator => communicator.Prepare(revision)));
+        Array.ForEach(world.Nodes, node => node.Do(communicator => communicator.Cut(revision.Number)));
+
+        foreach (Player player in world.Players)
+        {
+            player.Script.Enqueue(new Round(seed, V1.DataType.Int32, Collective.AllGather, Ranks: 3, 60_000));
+            player.Play();
+        }
+
+        world.Finish();
+        world.CheckResults();
+        Assert.Empty(world.Errors);
+        Assert.Equal([0, 1, 2], segments.Where(each => each.From == 0).Select(each => each.Message).Distinct());
+        Assert.All(segments.GroupBy(each => (each.From, each.To)), link => Assert.Equal(link.Order(), link));
+    }
+}
