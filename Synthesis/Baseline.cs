@@ -13,7 +13,8 @@ internal sealed record Baseline(AlgorithmChoice Choice, double Seconds)
     /// <summary>Null if none can be simulated.</summary>
     public static Baseline? Of(Brief brief, CancellationToken cancellation)
     {
-        Explanation planned = Planner.Explain(new PlanRequest("", brief.Terrain.Network), brief.Collective, brief.Bytes);
+        Explanation planned =
+            Planner.Explain(new PlanRequest("", brief.Terrain.Network), brief.Collective, brief.Bytes);
         IEnumerable<AlgorithmChoice> choices = brief.Nodes > MostRanksCompared
             ? [planned.Row.Choice]
             : planned.Rivals.Where(rival => rival.Excluded is null).SelectMany(rival => rival.Choice.Parameters.IsEmpty

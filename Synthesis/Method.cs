@@ -54,7 +54,8 @@ internal sealed record Method(string Name, Action<Podium, Budget> Search)
         {
             Budget share = budget.Share(Math.Min(cuts.Length - cut, 2));
             Errand[] errands = podium.Brief.Errands(cuts[cut], narrow);
-            Timetable[] solved = [.. errands.Select((errand, phase) => solve(errand, share.Share(errands.Length - phase)))
+            Timetable[] solved = [.. errands
+                .Select((errand, phase) => solve(errand, share.Share(errands.Length - phase)))
                 .TakeWhile(timetable => timetable is not null).OfType<Timetable>()];
             if (solved.Length < errands.Length)
                 return;

@@ -63,7 +63,8 @@ internal static class Synthesizer
 
         foreach ((int index, Method method) in methods.Index())
         {
-            if (budget.Cancellation.IsCancellationRequested || brief.Nodes == 1 || (methods.Count > 1 && podium.IsUnbeatable))
+            if (budget.Cancellation.IsCancellationRequested || brief.Nodes == 1
+                || (methods.Count > 1 && podium.IsUnbeatable))
                 break;
             audience.Begins(method.Name);
             if (!budget.IsSpent)

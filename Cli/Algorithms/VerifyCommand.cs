@@ -74,7 +74,8 @@ internal sealed class VerifyCommand : Command
     {
         foreach (Option flag in (Option[])[selection.Algorithm, ranks, thorough])
             parsed.Refuse(flag, "is for built-in algorithms. Give it or --schedule, not both");
-        Collective? wanted = parsed.GetValue(selection.Collective) is null ? null : selection.Read(parsed)[0].Collective;
+        Collective? wanted =
+            parsed.GetValue(selection.Collective) is null ? null : selection.Read(parsed)[0].Collective;
         Itinerary schedule = file.Read(parsed, wanted, ItineraryFile.Parse)!;
         (int calls, IReadOnlyList<Problem> problems) = ItineraryProof.Of(schedule);
         var outcome = new Outcome(

@@ -103,9 +103,9 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
     private void TimeOne(ParseResult parsed, Experiment experiment, CallShape shape, Dictionary<string, long> values)
     {
         parsed.Refuse(plot, "needs --compare. To draw this call's messages, use --draw");
-        if (experiment.Own is { } own)
+        if (experiment.Own is not null)
         {
-            TimeOwn(parsed, experiment, own, shape, values);
+            TimeOwn(parsed, experiment, shape, values);
             return;
         }
 
@@ -121,9 +121,9 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
         Print(outcome with { Reason = row?.Reason }, experiment, parsed.GetValue(shared.Json));
     }
 
-    private void TimeOwn(
-        ParseResult parsed, Experiment experiment, AlgorithmChoice own, CallShape shape, Dictionary<string, long> values)
+    private void TimeOwn(ParseResult parsed, Experiment experiment, CallShape shape, Dictionary<string, long> values)
     {
+        AlgorithmChoice own = experiment.Own!;
         parsed.Refuse(shared.Algorithm, "and --schedule both say what runs. Give one, or add --compare");
         parsed.Refuse(policy, "guides the planner's choice. Give it or --schedule, not both");
         if (values.Keys.FirstOrDefault() is { } key)

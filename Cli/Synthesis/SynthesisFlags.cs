@@ -60,6 +60,8 @@ internal sealed class SynthesisFlags
         TimeLimit = (Given(Limit) ?? new(UsualLimit, Limit.Name)).Duration(least: TimeSpan.Zero);
         if (Given(Name) is { } name && Itinerary.CheckName(name.Text) is { } refusal)
             throw CommandException.BadUsage($"{name.Source}: {refusal}");
+        if (Given(Name) is { } taken && Names.Match(taken.Text, Greedy.Name))
+            throw taken.Refuse("is what the server calls its own schedules. Choose another name.");
     }
 
     public static Argument<string> Collective { get; } = new("COLLECTIVE")

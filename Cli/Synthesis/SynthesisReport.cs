@@ -33,7 +33,8 @@ internal sealed record SynthesisReport(
     public static SynthesisReport Of(Brief brief, Synthesized result, TimeSpan elapsed, bool interrupted)
     {
         (Itinerary schedule, double seconds, string method) = result.Best;
-        Rival? builtIn = result.BuiltIn is var (choice, time) ? new(choice.Algorithm.Name, choice.Parameters, time) : null;
+        Rival? builtIn =
+            result.BuiltIn is var (choice, time) ? new(choice.Algorithm.Name, choice.Parameters, time) : null;
         return new SynthesisReport(
             seconds, brief.LowerBound, method, schedule.Name, brief.Collective.Name, brief.Nodes, brief.Bytes,
             schedule.Chunks, schedule.Hops.Length, builtIn, result.BestOfMethod, elapsed.TotalSeconds, interrupted);
@@ -60,13 +61,14 @@ internal sealed record SynthesisReport(
         Screen.Line($"lower bound  {Quantity.FormatDuration(LowerBound)}");
         if (BuiltIn is var (algorithm, parameters, time))
         {
-            Screen.Line(
-                $"built-in     {Quantity.FormatDuration(time)} by {Screen.Algorithm(algorithm, parameters.ToDictionary())}, " +
-                (time > Time ? $"{time / Time:0.00} times as long" : "which this schedule does not beat"));
+            string rival = Screen.Algorithm(algorithm, parameters.ToDictionary());
+            string verdict = time > Time ? $"{time / Time:0.00} times as long" : "which this schedule does not beat";
+            Screen.Line($"built-in     {Quantity.FormatDuration(time)} by {rival}, {verdict}");
         }
 
-        Screen.Line($"methods      {string.Join(", ", Methods.Select(each => $"{each.Key} {Quantity.FormatDuration(each.Value)}"))}");
-        Screen.Line($"schedule     {Name}: {Steps} steps, {Chunks} {(Chunks == 1 ? "chunk" : "chunks")} to a block, proved");
+        IEnumerable<string> methods = Methods.Select(each => $"{each.Key} {Quantity.FormatDuration(each.Value)}");
+        Screen.Line($"methods      {string.Join(", ", methods)}");
+        Screen.Line($"schedule     {Name}: {Steps} steps, {Chunks} chunk{(Chunks == 1 ? "" : "s")} to a block, proved");
         Screen.Line(File is null
             ? "Nothing was written. To keep a schedule, give --out FILE."
             : $"Wrote {File}. Next: tutti apply schedule {File}");

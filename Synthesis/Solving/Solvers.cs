@@ -33,7 +33,8 @@ internal static class Solvers
                 $"catch_sigint_signal:false num_workers:{workers} max_time_in_seconds:{budget.Left.TotalSeconds:F3} " +
                 $"max_deterministic_time:{budget.Work ?? 1e9:F3} max_presolve_iterations:1 cp_model_probing_level:0"),
         };
-        if (Await(() => solver.Solve(model), solver.StopSearch, budget) is CpSolverStatus.Optimal or CpSolverStatus.Feasible)
+        CpSolverStatus status = Await(() => solver.Solve(model), solver.StopSearch, budget);
+        if (status is CpSolverStatus.Optimal or CpSolverStatus.Feasible)
             return solver;
         solver.Dispose();
         return null;
@@ -67,9 +68,10 @@ internal static class Solvers
             OrToolsVersion.VersionString();
             return null;
         }
-        catch (Exception error) when (error is TypeInitializationException or TypeLoadException or BadImageFormatException)
+        catch (Exception error)
+            when (error is TypeInitializationException or TypeLoadException or BadImageFormatException)
         {
-            return $"OR-Tools' native library for {RuntimeInformation.RuntimeIdentifier} is missing or cannot be loaded.";
+            return $"The solver, OR-Tools, is missing or cannot be loaded on {RuntimeInformation.RuntimeIdentifier}.";
         }
     }
 }

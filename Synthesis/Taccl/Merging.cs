@@ -5,7 +5,9 @@ using Tutti.Synthesis.Solving;
 namespace Tutti.Synthesis.Taccl;
 
 /// <summary>The last stage: an integer program decides which chunks that follow each other share a message.</summary>
-/// <remarks>They then pay the way's fixed cost once, but none leaves before the last is there, or arrives before it.</remarks>
+/// <remarks>
+/// They then pay the way's fixed cost once, but none leaves before the last is there, or arrives before it.
+/// </remarks>
 internal static class Merging
 {
     private const int MostBookings = 5_000;
@@ -64,6 +66,8 @@ internal static class Merging
         model.Add(slot.Sent >= ahead.Sent + transfer);
     }
 
-    /// <summary>A chunk on a way: when its message begins, it has left, and it is usable; and if it joins the last.</summary>
+    /// <summary>
+    /// A chunk on a way: when its message begins, it has left, and it is usable; and if it joins the last.
+    /// </summary>
     private sealed record Slot(int Way, int Parcel, IntVar Start, IntVar Sent, IntVar Arrival, BoolVar Joins);
 }

@@ -34,8 +34,8 @@ internal sealed class Routing
         imageOfWay = [.. map.Ways.Select(way => wayOfPair[(symmetry[way.From], symmetry[way.To])])];
         hops = map.Distances(_ => 1);
 
-        // No choice of shortest paths takes much longer than the longest of them does for all parcels in turn.
-        ticks = new Ticks(Math.Max(errand.Distances.Max(Enumerable.Max), errand.Times.Max() * errand.Parcels.Length / 100));
+        // At worst, all parcels take the longest path in turn.
+        ticks = new Ticks(errand.Distances.Max(Enumerable.Max) * Math.Max(errand.Parcels.Length / 100, 1));
         end = model.NewIntVar(0, 1000 * Ticks.Never, "");
     }
 
@@ -79,7 +79,8 @@ internal sealed class Routing
         foreach ((int index, (_, int source, int? target)) in errand.Parcels.Index())
         {
             List<int> orbit = [];
-            for (var key = (Source: source, Target: target, Part: index % errand.Chunks); unplaced.Remove(key, out int parcel);)
+            var key = (Source: source, Target: target, Part: index % errand.Chunks);
+            while (unplaced.Remove(key, out int parcel))
             {
                 orbit.Add(parcel);
                 key = (symmetry[key.Source], key.Target is { } node ? symmetry[node] : null, key.Part);
@@ -126,13 +127,14 @@ internal sealed class Routing
                 == (node == source ? 1 : node == target ? -1 : 0));
         }
 
-        model.Add(LinearExpr.WeightedSum(choices.Values, choices.Keys.Select(way => ticks.Of(errand.Times[way]))) <= end);
+        IEnumerable<long> times = choices.Keys.Select(way => ticks.Of(errand.Times[way]));
+        model.Add(LinearExpr.WeightedSum(choices.Values, times) <= end);
     }
 
     private void RequireTree(Dictionary<int, BoolVar> choices, int source)
     {
-        IntVar[] arrivals =
-            [.. Enumerable.Range(0, map.Nodes).Select(node => model.NewIntVar(0, node == source ? 0 : Ticks.Never, ""))];
+        IntVar[] arrivals = [.. Enumerable.Range(0, map.Nodes)
+            .Select(node => model.NewIntVar(0, node == source ? 0 : Ticks.Never, ""))];
         foreach (var coming in choices.GroupBy(choice => map.Ways[choice.Key].To))
         {
             model.AddExactlyOne(coming.Select(choice => choice.Value));

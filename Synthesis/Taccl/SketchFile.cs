@@ -33,7 +33,8 @@ internal sealed class SketchFile
     {
         top.RequireVersionAtMost(Version);
         Fields fields = top.Fields("version", "links", "avoid", "symmetry");
-        HashSet<(int From, int To)> used = fields["links"] is { } links ? [.. links.Items.SelectMany(ReadPairs)] : [.. neighbours];
+        HashSet<(int From, int To)> used =
+            fields["links"] is { } links ? [.. links.Items.SelectMany(ReadPairs)] : [.. neighbours];
         used.ExceptWith(fields["avoid"]?.Items.SelectMany(ReadPairs) ?? []);
         Roadmap map = terrain.Ways.Where(way => used.Contains((way.From, way.To)));
         int[] images = ReadSymmetry(fields["symmetry"]);

@@ -100,7 +100,8 @@ internal sealed class EpochProgram
                 model.AddImplication(finished[epoch], now);
             }
 
-            model.AddBoolAnd([holds[(node, horizon)], .. finished[..(int)earliest[source][node]].Select(each => each.Not())]);
+            BoolVar[] tooSoon = finished[..(int)earliest[source][node]];
+            model.AddBoolAnd([holds[(node, horizon)], .. tooSoon.Select(each => each.Not())]);
         }
 
         foreach ((_, int way, int epoch, BoolVar isSent) in sends[firstSend..])
@@ -115,7 +116,8 @@ internal sealed class EpochProgram
     private void LimitLinks()
     {
         foreach (var rivals in sends
-            .SelectMany(send => epochs.Use(send.Way, send.Epoch), (send, use) => (use.Link, use.Epoch, use.Share, send.IsSent))
+            .SelectMany(send => epochs.Use(send.Way, send.Epoch)
+                .Select(use => (use.Link, use.Epoch, use.Share, send.IsSent)))
             .GroupBy(use => (use.Link, use.Epoch)))
         {
             model.Add(LinearExpr.WeightedSum(rivals.Select(use => use.IsSent), rivals.Select(use => use.Share))

@@ -29,8 +29,9 @@ internal sealed class Epochs(Errand errand, double length)
         double[] holds = [.. errand.Holds.Select(Enumerable.Max)];
         double[] times = [.. errand.Holds.SelectMany(each => each).Concat(errand.Times).Distinct()];
         double shortest = end / MostEpochs;
-        for (int parts = 1; mode == EpochMode.Fastest && holds.Min() / parts is var length && length >= shortest; parts++)
+        for (int parts = 1; mode == EpochMode.Fastest && holds.Min() / parts >= shortest; parts++)
         {
+            double length = holds.Min() / parts;
             if (Array.TrueForAll(times, time => Math.Abs((time / length) - Math.Round(time / length)) < Slack))
                 return new Epochs(errand, length);
         }
@@ -50,7 +51,9 @@ internal sealed class Epochs(Errand errand, double length)
             held,
             Capacity / (int)Math.Clamp((length / hold) + Slack, 1, Capacity))));
 
-    /// <summary>The first epoch for each of a timetable's sends, in its order, and the epoch by which all are usable.</summary>
+    /// <summary>
+    /// The first epoch for each of a timetable's sends, in its order, and the epoch by which all are usable.
+    /// </summary>
     public (HashSet<(int Parcel, int Way, int Epoch)> Sends, int Horizon) Fit(Timetable timetable)
     {
         HashSet<(int Parcel, int Way, int Epoch)> sends = [];

@@ -4,7 +4,9 @@ using Tutti.Synthesis.Solving;
 
 namespace Tutti.Synthesis.TeCcl;
 
-/// <summary>The linear program for an alltoall: how much of each source's data each way carries in each epoch.</summary>
+/// <summary>
+/// The linear program for an alltoall: how much of each source's data each way carries in each epoch.
+/// </summary>
 /// <remarks>
 /// Nothing is copied, so amounts may be fractions of a block. The epochs are fixed in number and the program shortens
 /// them. Data flows on within its epoch unless a latency is near an epoch long, so one epoch serves for large blocks.

@@ -54,7 +54,8 @@ internal sealed class Streams
     private List<(int[] Ways, double Share)> Drain(double[] flow, int source, int target)
     {
         List<(int[] Ways, double Share)> found = [];
-        for (double left = 1; left > Trickle && Spanning.Path(map, source, target, way => flow[way] > Trickle) is [_, ..] path;)
+        double left = 1;
+        while (left > Trickle && Spanning.Path(map, source, target, way => flow[way] > Trickle) is [_, ..] path)
         {
             double share = Math.Min(left, path.Min(way => flow[way]));
             Array.ForEach(path, way => flow[way] -= share);

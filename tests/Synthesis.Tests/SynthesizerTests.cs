@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Itineraries.Search;
 using Tutti.Synthesis.Solving;
@@ -18,7 +19,7 @@ public sealed class SynthesizerTests : IAudience
         Assert.Equal("greedy", result.Best.Method);
         Assert.Equal(["greedy", "te-ccl", "te-ccl gave up"], heard);
         Assert.Equal(brief.Time(result.BuiltIn!.Choice), result.BuiltIn.Seconds);
-        Assert.True(result.BuiltIn.Seconds <= brief.Time(new(Collectives.Algorithms.Catalogue.Find(brief.Collective, "ring")!)));
+        Assert.True(result.BuiltIn.Seconds <= brief.Time(new(Catalogue.Find(brief.Collective, "ring")!)));
     }
 
     [Fact]
@@ -32,7 +33,8 @@ public sealed class SynthesizerTests : IAudience
         });
 
         Synthesized result = Synthesizer.Run(
-            brief, [first, first with { Name = "second" }], new Budget(TimeSpan.FromHours(1), interruption.Token), this);
+            brief, [first, first with { Name = "second" }],
+            new Budget(TimeSpan.FromHours(1), interruption.Token), this);
 
         Assert.Equal(Greedy.Solve(brief).Seconds, result.Best.Seconds);
         Assert.Equal(["greedy", "first"], heard);

@@ -15,7 +15,8 @@ public sealed class TacclTests
     [Fact]
     public void With_the_example_sketch_routes_mirror_each_other_and_beat_the_published_time()
     {
-        byte[] file = File.ReadAllBytes(Path.Combine(AppContext.BaseDirectory, "examples/sketches/ndv2-two-chassis.yaml"));
+        byte[] file =
+            File.ReadAllBytes(Path.Combine(AppContext.BaseDirectory, "examples/sketches/ndv2-two-chassis.yaml"));
 
         Finding found = Solve(Chassis, Collective.AllGather, 1_000_000, SketchFile.Parse(file, Chassis), chunks: 1);
 
@@ -64,7 +65,8 @@ public sealed class TacclTests
     [InlineData("symmetry: [[host0, host1], [host1, host2]]", "names 'host1' twice")]
     [InlineData("avoid: {from: host0, to: host2}\nsymmetry: [[host0, host1]]", "line 2: The symmetry maps the link")]
     public void A_bad_sketch_is_refused(string text, string phrase) =>
-        Assert.Contains(phrase, Assert.Throws<InvalidDocumentException>(() => Parse(text)).Message, StringComparison.Ordinal);
+        Assert.Contains(
+            phrase, Assert.Throws<InvalidDocumentException>(() => Parse(text)).Message, StringComparison.Ordinal);
 
     private static Sketch Parse(string text) => SketchFile.Parse(Encoding.UTF8.GetBytes(text), Racks);
 

@@ -96,10 +96,11 @@ internal sealed class Bounds
 
     private double Exchange()
     {
-        IEnumerable<bool[]> alone = hosts.Select(host => Enumerable.Range(0, nodes).Select(node => node == host).ToArray());
+        IEnumerable<bool[]> alone =
+            hosts.Select(host => Enumerable.Range(0, nodes).Select(node => node == host).ToArray());
         return alone.Concat(CutsBothWays()).Concat(Bisections())
             .SelectMany(cut => new[] { cut, Array.ConvertAll(cut, inside => !inside) })
-            .Max(cut => RanksIn(cut) is > 0 and var within && within < ranks ? within * (ranks - within) * Crossing(cut) : 0);
+            .Max(cut => RanksIn(cut) * (ranks - RanksIn(cut)) is > 0 and var blocks ? blocks * Crossing(cut) : 0);
     }
 
     /// <summary>For the slowest links, the nodes that are fewer hops from one end than from the other.</summary>

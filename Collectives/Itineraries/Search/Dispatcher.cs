@@ -1,8 +1,8 @@
 namespace Tutti.Collectives.Itineraries.Search;
 
 /// <summary>
-/// Times legs whose routes are fixed: a free link takes the chunk with the longest way to go, and of those, the one that
-/// has travelled least.
+/// Times legs whose routes are fixed: a free link takes the chunk with the longest way to go, and of those, the one
+/// that has travelled least.
 /// </summary>
 internal sealed class Dispatcher
 {
@@ -65,7 +65,8 @@ internal sealed class Dispatcher
             (int parcel, int way) = legs[index];
             remaining[index] = errand.Times[way] + (onward[index]?.Max(next => remaining[next]) ?? 0);
             urgencies[index] = new Urgency(
-                (float)remaining[index], (float)travelled[index], parcel % errand.Chunks, map.Stride(map.Ways[way]), index);
+                (float)remaining[index], (float)travelled[index], parcel % errand.Chunks,
+                map.Stride(map.Ways[way]), index);
         }
     }
 

@@ -166,7 +166,8 @@ internal sealed class Flood
         /// <summary>By node, when a copy could be there if links were free.</summary>
         public double[] Soonest { get; } = [.. Enumerable.Repeat(double.PositiveInfinity, nodes)];
 
-        public bool GoesBefore(Spread other) => copies != other.copies ? copies < other.copies : farthest > other.farthest;
+        public bool GoesBefore(Spread other) =>
+            copies != other.copies ? copies < other.copies : farthest > other.farthest;
 
         public void Add(double[] distances, double arrival)
         {

@@ -15,7 +15,8 @@ internal sealed class Roadmap
         (Links, Ways) = (links, [.. ways]);
         ILookup<int, int> from = Enumerable.Range(0, Ways.Length).ToLookup(way => Ways[way].From);
         Leaving = [.. Enumerable.Range(0, nodes).Select(node => from[node].ToArray())];
-        Ports = [.. Leaving.SelectMany(own => own.GroupBy(way => Ways[way].Stretches[0].Link)).Select(Enumerable.ToArray)];
+        Ports = [.. Leaving.SelectMany(own => own.GroupBy(way => Ways[way].Stretches[0].Link))
+            .Select(Enumerable.ToArray)];
         PortOf = new int[Ways.Length];
         foreach ((int port, int[] members) in Ports.Index())
             Array.ForEach(members, way => PortOf[way] = port);

@@ -29,10 +29,12 @@ public sealed class LinkOrderTests
             """u8);
         var choice = new AlgorithmChoice(schedule.AsAlgorithm()) { SegmentBytes = 8192 };
         var revision = new Revision(
-            new Plan(2, RankLayout.Flat(3), [new PlanRow(choice, CallClass.General, long.MaxValue, "")]), V1.Transport.Grpc);
+            new Plan(2, RankLayout.Flat(3), [new PlanRow(choice, CallClass.General, long.MaxValue, "")]),
+            V1.Transport.Grpc);
         using var world = new World(new Timeline(seed), [0, 1, 2]);
         List<(int From, int To, int Message)> segments = [];
-        world.OnFrame = frame => segments.AddRange(frame.PayloadLength > 0 ? [(frame.From, frame.To, frame.Message)] : []);
+        world.OnFrame = frame =>
+            segments.AddRange(frame.PayloadLength > 0 ? [(frame.From, frame.To, frame.Message)] : []);
         Array.ForEach(world.Nodes, node => node.Do(communicator => communicator.Prepare(revision)));
         Array.ForEach(world.Nodes, node => node.Do(communicator => communicator.Cut(revision.Number)));
 

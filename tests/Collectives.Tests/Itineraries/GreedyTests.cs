@@ -38,14 +38,16 @@ public sealed class GreedyTests
             Link[] links = Terrains.RandomLinks(hosts + switches, random, density: 0.3, (from, to) =>
                 new Link(from, to, random.Next(1, 9) * 1e8, random.Next(20) * 1e-6) { Overhead = seed % 4 / 3 * 1e-5 });
             Terrain terrain = Terrains.Of(hosts, links, switches);
-            var brief = new Brief(terrain, Itinerary.Collectives[seed % 5], 100L << random.Next(12), random.Next(hosts));
+            var brief =
+                new Brief(terrain, Itinerary.Collectives[seed % 5], 100L << random.Next(12), random.Next(hosts));
 
             Finding found = Greedy.Solve(brief);
             Itinerary read = ItineraryFile.ParseAndProve(Encoding.UTF8.GetBytes(ItineraryFile.Write(found.Itinerary)));
 
             Assert.True(found.Seconds >= brief.LowerBound * (1 - 1e-9), $"Seed {seed} beats the bound.");
             Assert.Equal(found.Seconds, brief.Time(new AlgorithmChoice(read.AsAlgorithm())));
-            Assert.All(read.Hops, hop => Assert.Contains(terrain.Ways.Ways, way => (way.From, way.To) == (hop.From, hop.To)));
+            Assert.All(read.Hops, hop =>
+                Assert.Contains(terrain.Ways.Ways, way => (way.From, way.To) == (hop.From, hop.To)));
         }
     }
 
@@ -66,7 +68,8 @@ public sealed class GreedyTests
         for (int seed = 0; seed < 20; seed++)
         {
             var random = new Random(seed);
-            Link[] links = Terrains.RandomLinks(7, random, 0.3, (from, to) => new Link(from, to, random.Next(1, 50), 0));
+            Link[] links =
+                Terrains.RandomLinks(7, random, 0.3, (from, to) => new Link(from, to, random.Next(1, 50), 0));
             Terrain terrain = Terrains.Of(5, links, switches: 2);
             double Tightest(Func<int, int, double> blocks) => Enumerable.Range(0, 1 << 7)
                 .Where(set => (set & 31) is not (0 or 31))
@@ -91,7 +94,8 @@ public sealed class GreedyTests
                 8, random, 0.4, (from, to) => new Link(from, to, 25e9, (0.01 + (0.99 * random.NextDouble())) * 1e-6));
             double mean = links.Average(link => link.Latency);
             var real = new Brief(Terrains.Of(8, links), Collective.AllGather, 32_000);
-            var blind = new Brief(Terrains.Of(8, links.Select(link => link with { Latency = mean })), real.Collective, real.Bytes);
+            var blind = new Brief(
+                Terrains.Of(8, links.Select(link => link with { Latency = mean })), real.Collective, real.Bytes);
             return 1 - (Greedy.Solve(real).Seconds / real.Time(new(Greedy.Solve(blind).Itinerary.AsAlgorithm())));
         })];
 
@@ -116,6 +120,6 @@ public sealed class GreedyTests
     }
 
     [Fact]
-    public void A_search_that_is_cancelled_at_once_ends_with_nothing() => Assert.Throws<OperationCanceledException>(() =>
+    public void A_search_cancelled_at_once_ends_with_nothing() => Assert.Throws<OperationCanceledException>(() =>
         Greedy.Solve(new Brief(Terrains.Example("two-racks.yaml"), Collective.AllGather, 1024), new(canceled: true)));
 }

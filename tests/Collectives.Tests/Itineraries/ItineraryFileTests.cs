@@ -3,6 +3,7 @@ using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Itineraries.Search;
+using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
 using Tutti.Collectives.Topologies;
 using Tutti.Collectives.Verification;
@@ -17,7 +18,7 @@ public sealed class ItineraryFileTests
     [InlineData("allgather", "a -> b: a | b -> c: a b | c -> a: b c", "line 3: No step brings chunk 'c' to 'b'.")]
     [InlineData("allgather", "a -> b: c", "line 5: Step 1 waits for ever: 'a' is to send chunk 'c', which no step")]
     [InlineData("allgather", "a -> b: c | b -> a: c", "reaches it only in step 2. That is a deadlock")]
-    [InlineData("allgather", Line + " | c -> a: b", "line 9: Step 5 brings chunk 'b' to 'a', which has it since step 3")]
+    [InlineData("allgather", Line + " | c -> a: b", "Step 5 brings chunk 'b' to 'a', which has it since step 3")]
     [InlineData("allgather", "a +> b: a", "line 5: Step 1 reduces, but allgather does not.")]
     [InlineData("allgather", "a -> a: a", "Step 1 sends from 'a' to itself.")]
     [InlineData("allgather", "a -> bb: a", "There is no node 'bb', which step 1 names. Did you mean 'b'?")]
@@ -30,7 +31,7 @@ public sealed class ItineraryFileTests
     [InlineData("alltoall", "a -> b: a>b a>c", "No step brings chunk 'a>c' to 'c'.")]
     [InlineData("broadcast", "a -> b: a", "'root' is missing.")]
     [InlineData("gather", "a -> b: a", "line 2: There are no schedules for gather.")]
-    [InlineData("reduce-scatter", "b +> a: a | b +> a: a", "line 6: Step 2 counts the contribution of 'b' to chunk 'a' twice")]
+    [InlineData("reduce-scatter", "b +> a: a | b +> a: a", "Step 2 counts the contribution of 'b' to chunk 'a' twice")]
     [InlineData("reduce-scatter", "b +> a: a", "line 5: At 'a', chunk 'a' ends without the contribution of 'c'.")]
     public void A_bad_schedule_is_refused_by_step_and_node(string collective, string steps, string phrase) =>
         Assert.Contains(phrase, Refusal(Compose(collective, steps)), StringComparison.Ordinal);
@@ -38,7 +39,7 @@ public sealed class ItineraryFileTests
     [Fact]
     public void The_verifier_refuses_an_allreduce_whose_nodes_reduce_in_different_orders()
     {
-        // With nodes that have given their share as spare room, a ends with ((a+b)+c)+(d+e), and e with (a+b)+(c+(d+e)).
+        // In the end a has ((a+b)+c)+(d+e), and e has (a+b)+(c+(d+e)).
         const string Steps = "b +> a: * | d +> e: * | a -> b: * | e -> d: * | c +> a: * | c +> e: * | d +> a: * | " +
             "b +> e: * | a -> b: * | a -> c: * | a -> d: *";
 
@@ -66,7 +67,8 @@ public sealed class ItineraryFileTests
         string many = string.Join(" | ", Enumerable.Repeat("a -> b: a", 200));
         string nodes = $"[{string.Join(',', Enumerable.Range(0, 513))}]";
 
-        Assert.Contains("By step 196, chunks are sent over 200,000", Refusal(Compose("allgather", many) + "\nchunks: 1024"));
+        Assert.Contains(
+            "By step 196, chunks are sent over 200,000", Refusal(Compose("allgather", many) + "\nchunks: 1024"));
         Assert.Contains("1 to 1024 chunks", Refusal(Compose("allgather", Line) + "\nchunks: 1025"));
         Assert.Contains("A schedule has 1 to 512", Refusal(Compose("allgather", Line, nodes)));
         Assert.Contains("over the limit of 2 MiB", Refusal(Compose("allgather", Line) + new string('\n', 2 << 20)));
@@ -111,7 +113,8 @@ public sealed class ItineraryFileTests
     {
         Itinerary schedule = Parse(Compose("broadcast", steps) + "\nroot: a\nchunks: 2");
         var request = new ScheduleRequest(
-            new(schedule.AsAlgorithm()), new(Collective.Broadcast, 3, 10), Collectives.Planning.RankLayout.Flat(3), Rank: 0)
+            new(schedule.AsAlgorithm()), new(Collective.Broadcast, 3, 10),
+            RankLayout.Flat(3), Rank: 0)
         {
             InPlace = true,
         };

@@ -24,7 +24,8 @@ public sealed class SynthesizeCommandTests : IDisposable
 
         JsonNode report = JsonNode.Parse((await search.EndAsync(Signal.Interrupt)).AssertStatus(0).Output)!;
         Outcome proved = await sandbox.RunAsync("verify --schedule found.yaml");
-        Outcome timed = await sandbox.RunAsync("simulate allreduce --schedule found.yaml --topology ring.yaml --bytes 90K --json");
+        Outcome timed = await sandbox.RunAsync(
+            "simulate allreduce --schedule found.yaml --topology ring.yaml --bytes 90K --json");
 
         Assert.True((bool)report["interrupted"]!);
         Assert.InRange((double)report["time"]!, (double)report["lowerBound"]!, (double)report["builtIn"]!["time"]!);
@@ -35,7 +36,8 @@ public sealed class SynthesizeCommandTests : IDisposable
     [Fact]
     public async Task A_disconnected_graph_and_a_deadlocking_schedule_are_refused_by_name()
     {
-        File.WriteAllText(sandbox.PathOf("apart.yaml"), "nodes: [a, b, c]\nlinks: {from: a, to: b, bandwidth: 1GB/s, latency: 0}");
+        File.WriteAllText(
+            sandbox.PathOf("apart.yaml"), "nodes: [a, b, c]\nlinks: {from: a, to: b, bandwidth: 1GB/s, latency: 0}");
         File.WriteAllText(
             sandbox.PathOf("stuck.yaml"),
             "name: stuck\ncollective: broadcast\nnodes: [a, b, c]\nroot: a\nsteps:\n- b -> c: a\n- c -> b: a");
@@ -43,6 +45,7 @@ public sealed class SynthesizeCommandTests : IDisposable
         (await sandbox.RunAsync("synthesize allgather --topology apart.yaml --bytes 1M"))
             .AssertRefused(2, "No route leads from 'a' to 'c'");
         Assert.Contains(
-            "line 6: Step 1 waits for ever: 'b'", (await sandbox.RunAsync("verify --schedule stuck.yaml")).AssertStatus(1).Output);
+            "line 6: Step 1 waits for ever: 'b'",
+            (await sandbox.RunAsync("verify --schedule stuck.yaml")).AssertStatus(1).Output);
     }
 }
