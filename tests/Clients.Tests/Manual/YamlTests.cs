@@ -1,10 +1,13 @@
 using System.CommandLine;
 using System.Text;
 using Tutti.Cli.Shell;
+using Tutti.Collectives.Itineraries;
+using Tutti.Collectives.Itineraries.Search;
 using Tutti.Collectives.Policies;
 using Tutti.Collectives.Topologies;
 using Tutti.Server.Security;
 using Tutti.Server.Tenants;
+using Tutti.Synthesis.Taccl;
 
 namespace Tutti.Clients.Tests.Manual;
 
@@ -18,6 +21,10 @@ public sealed class YamlTests
         ["tenants"] = bytes => TenantsFile.Parse(bytes),
         ["tokens"] = ReadTokens,
         ["settings"] = ReadSettings,
+        ["schedule"] = bytes => ItineraryFile.ParseAndProve(bytes),
+        ["sketch"] = bytes => SketchFile.Parse(
+            bytes,
+            Terrain.Of(TopologyFile.Parse(File.ReadAllBytes(Checkout.PathOf("examples/topologies/two-racks.yaml"))))),
     };
 
     public static TheoryData<string> Places => Sample.Places(Sample.Of(Language.Yaml));
@@ -30,6 +37,11 @@ public sealed class YamlTests
 
         Assert.True(refusals.Length < Readers.Count, string.Join('\n', refusals));
     }
+
+    [Fact]
+    public void The_example_schedules_are_right() => Assert.All(
+        Directory.GetFiles(Checkout.PathOf("examples/schedules")),
+        file => Assert.NotEmpty(ItineraryFile.ParseAndProve(File.ReadAllBytes(file)).Hops));
 
     [Fact]
     public void A_misspelt_key_suits_no_reader() =>
