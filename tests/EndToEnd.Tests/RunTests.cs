@@ -75,4 +75,15 @@ public sealed class RunTests : IDisposable
         Assert.Contains("rank 3 was killed", job.Errors, StringComparison.Ordinal);
         sandbox.AssertNothingIsLeft();
     }
+
+    [Fact]
+    public async Task Survivors_fit_their_line_although_rank_0_is_killed()
+    {
+        Outcome job = await sandbox.RunAsync("run -n 3 --agents 3 --keep-going --", Sandbox.Example("Survivors"), "0");
+
+        Assert.Equal(
+            ["step 40: going on without 0", "y = 3.00 x + 2.00 after 200 steps, finished by 2 ranks"],
+            job.AssertStatus(0).Lines[^2..]);
+        sandbox.AssertNothingIsLeft();
+    }
 }

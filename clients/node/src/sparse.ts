@@ -1,5 +1,6 @@
 import { arrayLike, bytesOf, type Elements } from './elements.js';
 import { invalid } from './errors.js';
+import type { SparseResult } from './results.js';
 import { integer } from './wire.js';
 
 const indexBytes = 8;
@@ -34,7 +35,11 @@ export function packEntries(
 }
 
 /** Gives the values in an array of the same kind as `model`. */
-export function unpackEntries<T extends Elements>(entries: Buffer, count: number, model: T) {
+export function unpackEntries<T extends Elements>(
+  entries: Buffer,
+  count: number,
+  model: T,
+): Pick<SparseResult<T>, 'indices' | 'values'> {
   const indices = Float64Array.from(
     { length: count },
     (_, at) => entries.readUInt32LE(at * indexBytes) + entries.readUInt32LE(at * indexBytes + 4) * word,

@@ -172,6 +172,8 @@ test('a sparse allreduce takes entries in any order, and gives as many as there 
 
     const indices = Int32Array.from({ length: many }, (_, at) => 3 * at + comm.rank);
     const all = await comm.sparseAllReduce(indices, Float32Array.from(indices), 3 * many, 'sum');
-    assert.ok(all.values.length === 3 * many && all.values.every((value, at) => value === at && all.indices[at] === at));
+    assert.ok(
+      all.values.length === 3 * many && all.values.every((value, at) => value === at && all.indices[at] === at),
+    );
     assert.deepEqual((await comm.sparseAllReduce([], new Float64Array(), 9, 'sum')).values, new Float64Array());
   }));

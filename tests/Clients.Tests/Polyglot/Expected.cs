@@ -43,6 +43,15 @@ internal static class Expected
         // The maps are x → 2x + r + 1, rank 0's first.
         yield return ("affine", [8, 11]);
         yield return ("wrong in a large allreduce", [0]);
+
+        // Each rank has r + 1 at the indices 7 and r: first the result's indices, and then its values.
+        yield return ("sparse", [0, 1, 2, 7, 1, 2, 3, 6]);
+
+        // Of four ranks that average 3 (r + 1), the last has left: the result, who is absent, and who contributed.
+        yield return ("partial", [6, 3, 0, 1, 2]);
+
+        // The sum of r + 1, rounded.
+        yield return ("approximate", [6]);
         yield return ("split", Ranks.Reverse().SelectMany(from => Input(from, 0, 1)));
         yield return ("wrong while the plan changed", [0]);
     }

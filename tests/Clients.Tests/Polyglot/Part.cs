@@ -6,7 +6,7 @@ using Tutti.Sdk;
 namespace Tutti.Clients.Tests.Polyglot;
 
 /// <summary>The C# rank. part.py and part.mjs make the same calls.</summary>
-internal sealed class Part(Communicator world)
+internal sealed class Part(Communicator world, Communicator tolerant)
 {
     private static readonly long[] Counts = [1, 2, 3];
     private static readonly Reduction Sum = Reduction.Sum;
@@ -22,9 +22,13 @@ internal sealed class Part(Communicator world)
         for (int root = 0; root < world.Size; root++)
             await CallRootedAsync(root);
         await ReduceNumbersAsync();
+        SparseResult<int> sparse = await world.SparseAllReduceAsync([7, rank], [own, own], length: 9, Sum);
+        results["sparse"] = [.. sparse.Indices.Select(index => (int)index), .. sparse.Values];
+        await ReduceInexactlyAsync();
         await using (Communicator reversed = (await world.SplitAsync(color: 0, key: -rank))!)
             await NoteAsync("split", 3, output => reversed.AllGatherAsync<int>(Input(1), output));
-        List<CallResult> plans = await CallThroughAsync(reconfigure);
+        var plans = (await CallThroughAsync(reconfigure))
+            .Select(call => new { call.Operation, call.Algorithm, call.Revision });
 
         TuttiException thrown = await Assert.ThrowsAsync<TuttiException>(() => world.AllReduceAsync(Input(4), Sum));
         var error = new
@@ -104,6 +108,17 @@ internal sealed class Part(Communicator world)
         int[] large = Input(1_500_001);
         await world.AllReduceAsync(large, Sum);
         results["wrong in a large allreduce"] = [large.Where((value, at) => value != 600 + (3 * at)).Count()];
+    }
+
+    private async Task ReduceInexactlyAsync()
+    {
+        int[] mean = [3 * own];
+        CallResult partial = await tolerant.AllReduceAsync(mean, Reduction.Average);
+        results[partial.Quality.ToString().ToLowerInvariant()] = [mean[0], .. partial.Absent, .. partial.Contributors];
+
+        double[] sum = [own];
+        CallResult rough = await world.AllReduceAsync(sum, Sum.Approximate(1e-4));
+        results[rough.Quality.ToString().ToLowerInvariant()] = [(int)Math.Round(sum[0])];
     }
 
     private async Task<int> SumAsync<T>()

@@ -50,8 +50,13 @@ public sealed class PolyglotTests(Cluster cluster) : IClassFixture<Cluster>
     {
         Communicator world = await cluster.JoinAsync(Name, rank: 0, size: 3);
         world.CallTimeout = Patience.Long;
+        await using TuttiClient client = await TuttiClient.ConnectAsync(cluster.Agents[0]);
+        var options = new JoinOptions { ToleratedFailures = 1, JoinTimeout = Patience.Long };
+        Communicator[] tolerant = await Task.WhenAll(
+            client.JoinAsync("tolerant", 0, 4, options), client.JoinAsync("tolerant", 3, 4, options));
+        await tolerant[1].DisposeAsync();
         await ForceAsync("ring");
-        return await new Part(world).PlayAsync(reconfigure: () => ForceAsync("recursive-doubling"));
+        return await new Part(world, tolerant[0]).PlayAsync(reconfigure: () => ForceAsync("recursive-doubling"));
     }
 
     private Task<string> ForceAsync(string algorithm) =>

@@ -5,6 +5,7 @@ import { connect, splitIndices, withIndices } from '@tutti/client';
 const [agent, name] = process.argv.slice(2);
 const client = await connect({ agent, connectTimeoutMs: 90_000 });
 const world = await client.join({ name, rank: 2, size: 3, joinTimeoutMs: 90_000, callTimeoutMs: 90_000 });
+const tolerant = await client.join({ name: 'tolerant', rank: 2, size: 4, joinTimeoutMs: 90_000, toleratedFailures: 1 });
 const { rank } = world;
 const [own, counts, left, right] = [rank + 1, [1, 2, 3], (rank + 2) % 3, (rank + 1) % 3];
 const results = {};
@@ -69,6 +70,14 @@ results['max-location'] = [best.values[0], Number(best.indices[0])];
 results.affine = [...(await reduced(Int32Array.of(2, own), 'affine'))];
 const large = await reduced(data(1_500_001), 'sum');
 results['wrong in a large allreduce'] = [large.filter((value, at) => value !== 600 + 3 * at).length];
+const sparse = await world.sparseAllReduce([7, rank], Int32Array.of(own, own), 9, 'sum');
+results.sparse = [...sparse.indices, ...sparse.values];
+
+const [mean, sum] = [Int32Array.of(3 * own), Float64Array.of(own)];
+const partial = await tolerant.allReduce(mean, 'average');
+results[partial.quality] = [...mean, ...partial.absent, ...partial.contributors];
+const rough = await world.allReduce(sum, 'sum', { accuracy: 1e-4 });
+results[rough.quality] = [Math.round(sum[0])];
 
 const reversed = await world.split(0, { key: -rank });
 await note('split', 3, (output) => reversed.allGather(data(1), output));
@@ -78,9 +87,9 @@ const plans = [];
 let wrong = 0;
 while (plans.length < 6 || plans.at(-5).revision === plans[0].revision) {
   const step = Int32Array.of(plans.length + rank);
-  const result = await world.allReduce(step, 'sum');
+  const { operation, algorithm, revision } = await world.allReduce(step, 'sum');
   wrong += step[0] !== 3 * plans.length + 3;
-  plans.push(result);
+  plans.push({ operation, algorithm, revision });
 }
 results['wrong while the plan changed'] = [wrong];
 

@@ -6,6 +6,7 @@ import numpy as np
 import tutti
 
 world = tutti.connect(sys.argv[1], timeout=90).join(sys.argv[2], rank=1, size=3, timeout=90, call_timeout=90)
+tolerant = world.client.join("tolerant", rank=1, size=4, timeout=90, tolerated_failures=1)
 rank, own, counts = world.rank, world.rank + 1, [1, 2, 3]
 left, right = (rank + 2) % 3, (rank + 1) % 3
 results = {}
@@ -54,6 +55,12 @@ note("types", [np.uint16([0, brain[0]]).view(np.float32)[0], *sums])
 note("max-location", world.allreduce(np.array([(9, 10 + rank)], tutti.indexed(np.float32)), "max_location")[0])
 note("affine", world.allreduce(np.array([(2, own)], tutti.affine(np.int32)), "affine")[0])
 note("wrong in a large allreduce", [np.sum(world.allreduce(data(1_500_001)) != 600 + 3 * np.arange(1_500_001))])
+note("sparse", np.concatenate(world.sparse_allreduce([7, rank], np.int32([own, own]), 9)))
+
+mean, partial = tolerant.allreduce(np.int32([3 * own]), "average"), tolerant.last_call
+note(partial.quality, [*mean, *partial.absent, *partial.contributors])
+rough = world.allreduce([float(own)], accuracy=1e-4)
+note(world.last_call.quality, rough.round())
 
 with world.split(0, key=-rank) as reverse:
     note("split", reverse.allgather(data(1)))
@@ -61,7 +68,7 @@ with world.split(0, key=-rank) as reverse:
 plans, wrong = [], 0
 while len(plans) < 6 or plans[-5]["revision"] == plans[0]["revision"]:
     wrong += world.allreduce(np.int32([len(plans) + rank]))[0] != 3 * len(plans) + 3
-    plans.append(world.last_call._asdict())
+    plans.append({field: getattr(world.last_call, field) for field in ("operation", "algorithm", "revision")})
 note("wrong while the plan changed", [wrong])
 
 try:

@@ -1,0 +1,112 @@
+using System.Runtime.InteropServices;
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Memory;
+using Tutti.Agent.Operators;
+using Tutti.Agent.Sessions;
+using Tutti.Agent.Sparse;
+using Tutti.Sdk.Memory;
+using Tutti.V1;
+
+namespace Tutti.Agent.Tests.Simulation;
+
+/// <summary>Sparse allreduce under plans from the whole catalogue, changes of plan, and aborts at any time.</summary>
+public sealed class SparseSimulationTests
+{
+    private const int Length = 5000, Width = 16, Calls = 2;
+
+    [Fact]
+    public void A_call_ends_with_the_sum_or_an_error_and_keeps_no_memory() => Seeds.Run(seed =>
+    {
+        var time = new Timeline(seed);
+        Random random = time.Random;
+        int ranks = random.Next(1, 7), agents = random.Next(1, ranks + 1);
+        using var world = new World(time, [.. Enumerable.Range(0, ranks).Select(rank => rank % agents)]);
+        bool fails = random.OneIn(3);
+        int answers = 0;
+        long[][][] calls = [.. Enumerable.Range(0, Calls).Select(_ => Draw(random, ranks))];
+        foreach (Player player in world.Players)
+        {
+            time.After(random.Milliseconds(2), () =>
+            {
+                Array.ForEach(calls, indices => Submit(player, indices, error =>
+                {
+                    Assert.True(fails || error is null, error?.Message);
+                    answers++;
+                }));
+                player.Close();
+            });
+        }
+
+        time.After(random.Milliseconds(4), () => world.Reconfigure(random.Next(agents)));
+        if (fails)
+        {
+            time.After(random.Milliseconds(6), () =>
+                random.Pick(world.Nodes).Do(communicator => communicator.Abort(communicator.Roster.Aborted(0, ""))));
+        }
+
+        world.Finish();
+        Assert.Equal(ranks * Calls, answers);
+    });
+
+    private static long[][] Draw(Random random, int ranks)
+    {
+        int most = random.Pick(2, 20, 20, 900), spread = random.Pick(1000, Length);
+        return
+        [
+            .. Enumerable.Range(0, ranks).Select(_ =>
+                Enumerable.Range(0, random.Next(most)).Select(_ => random.NextInt64(spread)).Order().ToArray()),
+        ];
+    }
+
+    /// <summary>Every value is 1, so that the result counts how often each index was passed.</summary>
+    private static void Submit(Player player, long[][] indices, Action<Error?> ended)
+    {
+        long[] own = indices[player.Rank];
+        var terms = new Terms("simulated", player.Rank, indices.Length, new(), player.Timeout, player.Timeout);
+        var call = new Call
+        {
+            Collective = Collective.SparseAllreduce,
+            Type = DataType.Int32,
+            Reduction = Reduction.Sum,
+            Count = (ulong)own.Length,
+            Length = Length,
+            Width = Width,
+        };
+        Operation operation = new CallReader(terms, OperatorTable.Empty).Read(new SessionRequest { Call = call });
+        SparseCall sparse = operation.Sparse!;
+        BlockPool memory = player.Node.Memory;
+        using (Lease input = memory.TryRent(sparse.InputBytes)!.Value)
+        {
+            var entries = new Entries(input.Bytes, own.Length, sparse.ValueBytes);
+            own.CopyTo(entries.Indices);
+            MemoryMarshal.Cast<byte, int>(entries.Values.Span).Fill(1);
+            Assert.True(sparse.TryAdmit(input.Bytes, Length, operation.Kernel, memory));
+        }
+
+        operation.Answer = answer =>
+        {
+            var result = new Entries(sparse.Result.Bytes, (int)sparse.ResultCount, sparse.ValueBytes);
+            if (answer.Error is null)
+                AssertCounts(indices, result);
+            sparse.Dispose();
+            ended(answer.Error);
+        };
+        player.Node.Do(communicator => communicator.Submit(player.Rank, operation));
+    }
+
+    private static void AssertCounts(long[][] indices, Entries result)
+    {
+        int[] counts = new int[Length];
+        foreach (long index in indices.SelectMany(own => own))
+            counts[index]++;
+        int entry = 0;
+        for (int index = 0; index < Length; index++)
+        {
+            if (counts[index] > 0)
+                Assert.True(result.Indices[entry] == index
+                    && !MemoryMarshal.Cast<byte, int>(result.Value(entry++)).ContainsAnyExcept(counts[index]));
+        }
+
+        Assert.Equal(entry, result.Count);
+    }
+}
