@@ -19,6 +19,9 @@ internal sealed record Terms(
 
     public string Tenant { get; init; } = Identity.DefaultTenant;
 
+    /// <inheritdoc cref="RankJoin.Inherits"/>
+    public bool Inherits { get; init; }
+
     /// <exception cref="RefusalException">An argument is wrong.</exception>
     public static Terms Of(Join join) => Of(
         join.Name,
@@ -38,7 +41,7 @@ internal sealed record Terms(
         if (rank >= size)
             throw RefusalException.Argument(
                 $"There is no rank {rank} in '{name}', whose size is {size}. Pass one from 0 to {size - 1}.");
-        return settings with { Name = name, Rank = (int)rank, Size = (int)size };
+        return settings with { Name = name, Rank = (int)rank, Size = (int)size, Inherits = false };
     }
 
     /// <summary>The terms of a communicator made from this one. All its ranks work out the same name.</summary>
@@ -53,6 +56,7 @@ internal sealed record Terms(
             Name = Name[..(char.IsHighSurrogate(Name[kept - 1]) ? kept - 1 : kept)] + suffix,
             Rank = rank,
             Size = size,
+            Inherits = true,
         };
     }
 
@@ -64,6 +68,7 @@ internal sealed record Terms(
             Rank = (uint)Rank,
             Size = (uint)Size,
             Options = Options,
+            Inherits = Inherits,
             Timeout = Duration.FromTimeSpan(JoinTimeout),
         };
 }

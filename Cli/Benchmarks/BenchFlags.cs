@@ -4,6 +4,7 @@ using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Kernels;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
+using Tutti.Server.Planning;
 
 namespace Tutti.Cli.Benchmarks;
 
@@ -61,6 +62,8 @@ internal static class BenchFlags
         Algorithm = Flag("--algorithm", null, "NAME", "Force an algorithm; `tutti algorithms` lists them."),
         Transport = Flag(
             "--transport", null, "grpc|direct", "How data travels between agents. Default: by policy, which is grpc."),
+        Tolerate = Flag(
+            "--tolerate", null, "F", "Use a communicator that tolerates F failures. It needs 2F+1 agents. Default: 0."),
         Attach = Flag(
             "--attach", null, "streamed|shared|embedded",
             "How ranks reach their agents. Default: shared where possible.");
@@ -100,9 +103,13 @@ internal static class BenchFlags
         bool sweeps = (range ?? Given(Sizes)) is null;
         GivenText iterations = Given(Iterations) ?? new(sweeps ? "auto" : "20", Iterations.Name);
         int? count = Names.Match(iterations.Text, "auto") ? null : iterations.Integer(1, Many);
+        int tolerated = Given(Tolerate)?.Integer(0, (ranks - 1) / 2) ?? 0;
+        bool isCorrected = tolerated > 0 && workload.Kind is { } kind && CorrectionPlan.Serves((V1.Collective)kind);
+        if (isCorrected && Given(Algorithm) is { } forced)
+            throw forced.Refuse($"has no effect with {Tolerate.Name}. A policy's 'correction' chooses the tree.");
         IReadOnlyList<long> sizes = (range, Given(Sizes)) switch
         {
-            (null, null) => [.. Enumerable.Range(3, 24).Select(power => 1L << power)],
+            (null, null) => [.. Enumerable.Range(3, isCorrected ? 22 : 24).Select(power => 1L << power)],
             (null, { } list) => [.. list.Text.Split(',').Select(text => ReadSize(list with { Text = text })).Order()],
             (_, null) => ReadSizes(Given(MinBytes), Given(MaxBytes), Given(StepBytes), Given(StepFactor)),
             _ => throw CommandException.BadUsage($"{Sizes.Name} and {range.Source} both give the sizes. Keep one."),
@@ -138,6 +145,7 @@ internal static class BenchFlags
             Timeout = Given(Timeout)?.Integer(0, (int)TimeSpan.SecondsPerDay) is > 0 and var seconds
                 ? TimeSpan.FromSeconds(seconds)
                 : null,
+            ToleratedFailures = tolerated,
             Attachment = Given(Attach)?.OneOf<Attachment>(),
             Plan = new PlanChoice(
                 ReadAlgorithm(Given(Algorithm), workload, hasServer),

@@ -68,6 +68,8 @@ internal sealed record BenchOptions
 
     public TimeSpan? Timeout { get; init; }
 
+    public int ToleratedFailures { get; init; }
+
     /// <summary>Null: shared where that is possible.</summary>
     public Attachment? Attachment { get; init; }
 

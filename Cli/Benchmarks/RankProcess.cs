@@ -87,6 +87,7 @@ internal static class RankProcess
         TuttiClient client, Place place, BenchOptions options, CancellationToken cancellation)
     {
         JoinOptions join = options.Timeout is { } limit ? new() { JoinTimeout = limit, CallTimeout = limit } : new();
+        join = join with { ToleratedFailures = options.ToleratedFailures };
         bool[] areRight = await Task.WhenAll(Enumerable.Range(place.FirstRank, place.RankCount).Select(async rank =>
         {
             await using Communicator communicator =

@@ -55,6 +55,8 @@ internal static class ExplainCommand
         Screen.Line($"Revision {revision.Plan.Revision}: {revision.Reason}.");
         Screen.Line($"Transport: {PlanWire.NameOf(revision.Plan.Transport)}");
         Screen.Line($"Rank order: {Numbers(revision.Plan.Order)}");
+        if (revision.Plan.Correction is { } correction)
+            PrintCorrection("Allreduce, reduce, broadcast and barrier run", correction);
         Screen.Line();
         AggregatorTables.PrintTrees(revision.Plan.Aggregation, membership);
         Screen.Table(["COLLECTIVE", "UP TO", "ALGORITHM", "SEGMENT", "WHY"], revision.Plan.Rows.Select(row => new[]
@@ -67,8 +69,18 @@ internal static class ExplainCommand
         }));
     }
 
+    private static void PrintCorrection(string subject, Correction correction) => Screen.Line(
+        $"{subject} corrected, since failures are tolerated: {CorrectionPlan.Describe(correction)} " +
+        $"({correction.Reason}).");
+
     private static void PrintCall(ExplainResponse why, long size)
     {
+        if (why.Correction is { } correction)
+        {
+            PrintCorrection($"Under revision {why.Revision}, {PlanDifferences.CallOf(why.Row)} runs", correction);
+            return;
+        }
+
         (string chosen, string pieces) = why.Aggregation is { } used
             ? (why.Row.Algorithm, $"blocks of {Quantity.FormatSize(used.BlockBytes)}")
             : (AlgorithmOf(why.Row), $"segments of {Quantity.FormatSize(why.Row.SegmentBytes)}");

@@ -146,6 +146,12 @@ internal static class StatusCommand
             yield return $"{title}: {call} has waited {Screen.Span(stall.Age)}{whom}.";
         }
 
+        if (info.EvictedRanks.Count > 0 && info.Failure is null)
+        {
+            yield return $"{title} has evicted {Wording.Ranks(info.EvictedRanks)}. " +
+                $"That makes {info.Failures} of the {info.ToleratedFailures} failures that it tolerates.";
+        }
+
         if (info.DetachedAgents.Count > 0)
             yield return $"{title} may be running on, but {Wording.List(info.DetachedAgents)} lost the server.";
         if (info.Failure is { } failure)

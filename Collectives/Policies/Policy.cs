@@ -3,6 +3,7 @@ using System.IO.Enumeration;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
+using Tutti.Collectives.Protocols.Tolerance;
 
 namespace Tutti.Collectives.Policies;
 
@@ -49,6 +50,9 @@ internal sealed record Rule(string Title)
 
     /// <summary>Likewise.</summary>
     public AggregationSettings? Aggregation { get; init; }
+
+    /// <summary>Likewise, if the communicator tolerates failures.</summary>
+    public BroadcastChoice? Correction { get; init; }
 
     /// <summary>How the reason of a row begins whose algorithm it has forced.</summary>
     public string ReasonToForce => $"forced by {Title}";

@@ -36,7 +36,7 @@ internal static class PolicyFile
     {
         Fields fields = node.Fields(
             "name", "communicator", "collective", "minRanks", "maxRanks", "minSize", "maxSize",
-            "force", "parameters", "segment", "forbid", "transport", "aggregation");
+            "force", "parameters", "segment", "forbid", "transport", "aggregation", "correction");
         string? name = fields["name"]?.Text();
         var rule = new Rule($"policy rule {(name is null ? index + 1 : Names.Quote(name))} (line {node.Line})")
         {
@@ -54,6 +54,7 @@ internal static class PolicyFile
             Forbid = Texts(fields["forbid"]),
             Transport = fields["transport"]?.As(Transports.Parse),
             Aggregation = AggregationSettings.Read(fields["aggregation"]),
+            Correction = CorrectionSettings.Read(fields["correction"]),
         };
 
         foreach (string key in (string[])["communicator", "collective", "forbid"])
@@ -62,13 +63,14 @@ internal static class PolicyFile
                 empty.Report($"'{key}' is an empty list. Fill it or remove it.");
         }
 
-        if ((fields["force"] ?? fields["forbid"] ?? fields["segment"] ?? fields["transport"] ?? fields["aggregation"])
-            is null && fields.AreAllKnown)
-            node.Report("The rule does nothing. Give it 'force', 'forbid', 'segment', 'transport' or 'aggregation'.");
+        string[] effects = ["force", "forbid", "segment", "transport", "aggregation", "correction"];
+        if (effects.All(key => fields[key] is null) && fields.AreAllKnown)
+            node.Report($"The rule does nothing. Give it one of {string.Join(", ", effects.Select(Names.Quote))}.");
         if ((fields["collective"] ?? fields["minSize"] ?? fields["maxSize"]) is not null)
         {
             fields["transport"]?.Report("A transport serves all of a communicator's calls. Give it a rule of its own.");
-            fields["aggregation"]?.Report("These serve all of a communicator's calls. Give them a rule of their own.");
+            foreach (Node? settings in (Node?[])[fields["aggregation"], fields["correction"]])
+                settings?.Report("These serve all of a communicator's calls. Give them a rule of their own.");
         }
 
         foreach (string problem in RuleCheck.Force(rule))

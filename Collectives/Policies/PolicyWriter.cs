@@ -31,7 +31,8 @@ internal static class PolicyWriter
         ("segment", rule.SegmentBytes is { } segment ? Size(segment) : null),
         ("forbid", List(rule.Forbid)),
         ("transport", rule.Transport?.ToString().ToLowerInvariant()),
-        ("aggregation", rule.Aggregation is { } settings ? Map(settings.Entries) : null));
+        ("aggregation", rule.Aggregation is { } settings ? Map(settings.Entries) : null),
+        ("correction", rule.Correction is { } choice ? Map(CorrectionSettings.Entries(choice)) : null));
 
     private static string Write(AdaptationSettings adaptation) => Map(
         ("enabled", adaptation.Enabled ? "true" : "false"),

@@ -22,8 +22,10 @@ internal sealed class Communicator
         ILookup<uint, uint> ranks =
             Membership.AgentOfRank.Index().ToLookup(rank => rank.Item, rank => (uint)rank.Index);
         Members = [.. Membership.Agents.Select((agent, index) => new Member(agent, ranks[(uint)index]))];
-        foreach (uint departed in record.DepartedAgents)
+        foreach (uint departed in record.DepartedAgents.Concat(record.EvictedAgents))
             Members[(int)departed].OpenRanks.Clear();
+        foreach (uint evicted in record.EvictedAgents)
+            Members[(int)evicted].IsEvicted = true;
         membersByName = Members.ToDictionary(member => member.Agent.Name);
         Changed = new Signal(loop);
         LastRevision = plan.Plan.Revision;
@@ -61,6 +63,9 @@ internal sealed class Communicator
     };
 
     public bool HasEnded => Record.Ended is not null;
+
+    /// <summary>Whether it runs, and would go on without an agent.</summary>
+    public bool Tolerates => Phase == Phase.Running && Membership.Options.ToleratedFailures > 0;
 
     /// <summary>Whether it was formed before the server's last start.</summary>
     public bool IsRecovered { get; init; }
@@ -117,6 +122,9 @@ internal sealed class Communicator
         Agents = (uint)Members.Count,
         Aggregators = { Current.Plan.Aggregation?.Aggregators.Select(grant => grant.Agent.Name) ?? [] },
         DetachedAgents = { HasEnded ? [] : DetachedHolders.Select(member => member.Agent.Name) },
+        ToleratedFailures = Membership.Options.ToleratedFailures,
+        Failures = (uint)(Tolerates ? Members.Count - Holders.Count() : Record.EvictedAgents.Count),
+        EvictedRanks = { Record.EvictedRanks.Order() },
         Revision = Current.Plan.Revision,
         Operations = Record.Operations,
         Stall = HasEnded ? null : EarliestStall(),

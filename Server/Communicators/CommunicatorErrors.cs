@@ -13,6 +13,27 @@ internal static class CommunicatorErrors
         $"Communicator '{communicator.Name}' lost {Wording.Ranks(member.OpenRanks)}: " +
         $"{Wording.Agent(member.Agent)} was restarted. Start the lost ranks again, and join anew.");
 
+    public static Error Evicted(Communicator communicator, Member member) => new()
+    {
+        Code = ErrorCode.Evicted,
+        Message = $"Communicator '{communicator.Name}' has evicted the ranks of {Wording.Agent(member.Agent)}, which " +
+            "its peers could not reach. They go on without it. Close the communicator; to come back, join one that " +
+            "they grow.",
+        Communicator = communicator.Name,
+        Generation = communicator.Generation,
+        Culprits = { EvictedRanks(communicator).Where(culprit => culprit.Agent == member.Agent.Name) },
+        Fatal = true,
+    };
+
+    public static Error TooManyFailures(Communicator communicator) => new()
+    {
+        Code = ErrorCode.TooManyFailures,
+        Message = $"Communicator '{communicator.Name}' has lost {communicator.Record.EvictedAgents.Count} agents, " +
+            $"and tolerates {communicator.Membership.Options.ToleratedFailures}. " +
+            $"It lacks {Wording.Ranks(communicator.Record.EvictedRanks)}. Restart the job, or shrink the communicator.",
+        Culprits = { EvictedRanks(communicator) },
+    };
+
     public static Error DetachedWhileForming(Communicator communicator, Member member) => Blame(
         ErrorCode.AgentLost,
         [member],
@@ -47,6 +68,11 @@ internal static class CommunicatorErrors
         Message = $"The server could not form communicator '{name}': {cause.Message}"
             + (cause is PlanningException ? "" : " See the server's log."),
     };
+
+    private static IEnumerable<Culprit> EvictedRanks(Communicator communicator) =>
+        from rank in communicator.Record.EvictedRanks.Order()
+        let agent = communicator.MemberOf(rank).Agent
+        select new Culprit { Rank = rank, Agent = agent.Name, Host = agent.Host };
 
     private static Error Blame(ErrorCode code, IEnumerable<Member> members, string message) => new()
     {

@@ -10,7 +10,7 @@ using Tutti.V1;
 namespace Tutti.Server.Communicators;
 
 /// <summary>Follows communicators from their start until they are forgotten.</summary>
-internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, Store store, ILogger log)
+internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry agents, Store store, ILogger log)
 {
     /// <summary>Of closed and of failed communicators, each.</summary>
     public const int EndedKept = 100;
@@ -20,6 +20,9 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
 
     /// <summary>Generations stay below 2^53, so that every language's numbers can hold them.</summary>
     private const ulong HighestBelievableGeneration = 1UL << 52;
+
+    /// <summary>Long enough for an agent to find a restarted server.</summary>
+    private static readonly TimeSpan StragglerWait = TimeSpan.FromSeconds(30);
 
     private readonly SortedDictionary<ulong, Communicator> all = [];
     private ulong highestReported;
@@ -91,12 +94,19 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
     /// <summary>Takes in what an agent says of a communicator.</summary>
     public void Update(Communicator communicator, Member member, CommunicatorState state)
     {
+        // What an evicted agent believes concerns no other.
+        if (member.IsEvicted)
+            return;
+
+        NoteLosses(communicator, member, state);
         communicator.Record.Operations = Math.Max(communicator.Record.Operations, state.Operations);
         member.Operations = Math.Max(member.Operations, state.Operations);
         (member.Stall, member.StallReported) = (state.Stall, loop.Now);
-        if (state.Failure is not null)
+        if (state.Failure is not null && !member.IsEvicted)
             Fail(communicator, state.Failure);
-        else
+        if (state.EvictedAgents.Count > 0)
+            EndIfDecimated(communicator);
+        if (state.Failure is null)
             Depart(communicator, member, state.Departed);
     }
 
@@ -107,11 +117,14 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
         highestReported = held.Where(number => number < HighestBelievableGeneration).Append(highestReported).Max();
         foreach (Communicator communicator in All.ToList())
         {
-            if (communicator.MemberFor(session.Peer) is not { OpenRanks.Count: > 0 } member)
+            Member? member = communicator.MemberFor(session.Peer);
+            if (member is { IsEvicted: true } && held.Contains(communicator.Generation))
+                session.Send(EvictionOrder(communicator, member));
+            if (member is not { OpenRanks.Count: > 0 })
                 continue;
 
             if (member.Agent.Incarnation != session.Peer.Incarnation)
-                Fail(communicator, CommunicatorErrors.AgentRestarted(communicator, member));
+                LoseRestarted(communicator, member);
             else if (!held.Contains(communicator.Generation))
                 Depart(communicator, member, [.. member.OpenRanks]);
             else if (communicator.Phase == Phase.Failed)
@@ -122,11 +135,12 @@ internal sealed class CommunicatorTable(ControlLoop loop, AgentRegistry agents, 
     /// <summary>Forgets what has long ended or been out of touch. Agents that still hold the latter run on.</summary>
     public void Sweep()
     {
-        foreach (Communicator communicator in Running)
+        foreach (Communicator communicator in Running.ToList())
         {
             if (communicator.Holders.Any(member => agents.Find(member.Agent) is not null))
                 communicator.LastInTouch = loop.Now;
             SaveDepartures(communicator);
+            EvictStragglers(communicator);
         }
 
         Forget(All.Where(communicator =>

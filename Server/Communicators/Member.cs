@@ -19,6 +19,9 @@ internal sealed class Member(Peer agent, IEnumerable<uint> ranks)
     /// <summary>The most collectives that any of its ranks has finished.</summary>
     public ulong Operations { get; set; }
 
+    /// <summary>Whether the others go on without it.</summary>
+    public bool IsEvicted { get; set; }
+
     public Stall? Stall { get; set; }
 
     public DateTimeOffset StallReported { get; set; }

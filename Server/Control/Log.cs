@@ -22,6 +22,9 @@ internal static partial class Log
     [LoggerMessage(11, LogLevel.Error, "The stored {Kind} is ignored until a valid one is applied: {Problems}")]
     public static partial void ConfigUnreadable(this ILogger log, string kind, string problems);
 
+    [LoggerMessage(40, LogLevel.Warning, "Communicator {Communicator} {News}")]
+    public static partial void RanksEvicted(this ILogger log, string communicator, string news);
+
     [LoggerMessage(30, LogLevel.Warning, "Aggregator {Aggregator} is avoided for a while, as it {Cause}")]
     public static partial void AggregatorAvoided(this ILogger log, string aggregator, string cause);
 }

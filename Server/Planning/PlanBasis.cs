@@ -92,7 +92,12 @@ internal sealed class PlanBasis(
 
         if (plans.Count >= MostRemembered)
             plans.Clear();
-        return plans[key] = Task.Run(() => PlanWire.Encode(Model.Planner.Plan(RequestFor(record, overrides))));
+        return plans[key] = Task.Run(() =>
+        {
+            Plan plan = PlanWire.Encode(Model.Planner.Plan(RequestFor(record, overrides)));
+            plan.Correction = CorrectionPlan.For(record, policy, plan.Order);
+            return plan;
+        });
     }
 
     /// <summary>The largest share of a call's time that the proposed plan is predicted to save.</summary>
@@ -115,6 +120,7 @@ internal sealed class PlanBasis(
             Rivals = { explanation.Rivals.Select(PlanWire.Encode) },
             Groups = { plan.Order.GroupBy(rank => plan.Groups[(int)rank]).Select(AsGroup) },
             TopologySource = explanation.Source,
+            Correction = CorrectionPlan.Serves((Collective)collective) ? plan.Correction : null,
         };
     });
 

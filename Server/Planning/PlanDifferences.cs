@@ -25,6 +25,9 @@ internal static class PlanDifferences
                 yield return $"the steps of the schedule {schedule.Name}";
         }
 
+        if (CorrectionPlan.Describe(before.Correction) is var prior
+            && CorrectionPlan.Describe(after.Correction) != prior)
+            yield return $"correction: {prior} -> {CorrectionPlan.Describe(after.Correction)}";
         if (!Equals(before.Aggregation, after.Aggregation))
         {
             (string was, string now) = (AggregatorsOf(before), AggregatorsOf(after));

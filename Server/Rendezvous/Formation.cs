@@ -22,6 +22,7 @@ internal sealed class Formation(
     {
         AgentSession[] sessions = [.. ranks.Select(joiner => joiner.Session).Distinct()];
         var indexes = sessions.Index().ToDictionary(entry => entry.Item, entry => (uint)entry.Index);
+        uint tolerated = Math.Min(ranks[0].Options.ToleratedFailures, JoinErrors.MostTolerable(sessions.Length));
         var record = new CommunicatorRecord
         {
             Membership = new Membership
@@ -31,7 +32,7 @@ internal sealed class Formation(
                 Generation = communicators.NextGeneration(),
                 Agents = { sessions.Select(session => session.Peer) },
                 AgentOfRank = { ranks.Select(joiner => indexes[joiner.Session]) },
-                Options = ranks[0].Options,
+                Options = new(ranks[0].Options) { ToleratedFailures = tolerated },
             },
             Labels = { sessions.Select(session => new AgentLabels { Labels = { session.Labels } }) },
             Tickets = { ranks.Select(joiner => joiner.Request.Ticket) },

@@ -19,8 +19,25 @@ internal static class JoinErrors
         _ when join.Rank >= join.Size => Argument(
             $"Communicator '{join.Name}' of size {join.Size} has no rank {join.Rank}. " +
             $"Pass a rank from 0 to {join.Size - 1}."),
+        { Options: { ToleratedFailures: > 0, Reproducible: true } } => Argument(
+            $"Communicator '{join.Name}' cannot be both reproducible and tolerate failures, as the order of its " +
+            "operands would depend on its agents. Leave out one of the two."),
+        { Inherits: false } when join.Options?.ToleratedFailures > MostTolerable((int)join.Size) =>
+            TooFewAgents(join, $"its {join.Size} ranks are at most as many"),
         _ => null,
     };
+
+    /// <summary>The most failures that leave a majority of so many agents.</summary>
+    public static uint MostTolerable(int agents) => (uint)(agents - 1) / 2;
+
+    /// <summary>Why a complete meeting cannot tolerate what it asks for, if it cannot.</summary>
+    public static Error? Intolerable(Joiner[] ranks)
+    {
+        int agents = ranks.DistinctBy(joiner => joiner.Session).Count();
+        return ranks[0].Options.ToleratedFailures > MostTolerable(agents) && !ranks.All(each => each.Request.Inherits)
+            ? TooFewAgents(ranks[0].Request, $"its ranks are on {agents}")
+            : null;
+    }
 
     public static Error AtAggregator(Peer agent) =>
         Argument($"No rank can join at {Wording.Agent(agent)}, which is an aggregator. Connect to another agent.");
@@ -91,6 +108,11 @@ internal static class JoinErrors
             "Check that every rank was started, with the same communicator name and server.",
         Culprits = { meeting.Blamed.Take(MostCulprits).Select(rank => new Culprit { Rank = rank }) },
     };
+
+    private static Error TooFewAgents(RankJoin join, string fact) => Argument(
+        $"Communicator '{join.Name}' cannot tolerate {join.Options.ToleratedFailures} failures: those must leave a " +
+        $"majority of its agents, which takes {(2L * join.Options.ToleratedFailures) + 1} agents, and {fact}. " +
+        "Tolerate fewer, or spread the ranks over more agents, as `tutti run --agents` does.");
 
     private static Error Argument(string message) => new() { Code = ErrorCode.InvalidArgument, Message = message };
 

@@ -163,6 +163,12 @@ internal sealed class Lobby(
             while (meeting.IsComplete)
             {
                 Joiner[] joiners = [.. meeting.Joiners.Values];
+                if (JoinErrors.Intolerable(joiners) is { } refusal)
+                {
+                    Array.ForEach(joiners, joiner => Refuse(joiner, refusal));
+                    return;
+                }
+
                 DateTimeOffset completed = loop.Now;
                 Communicator communicator = await formation.DraftAsync(joiners);
                 if (joiners.All(IsWaiting))

@@ -34,6 +34,9 @@ interface CommunicatorInfo {
   openRanks: number;
   agents: number;
   detachedAgents: string[];
+  evictedRanks: number[];
+  failures: number;
+  toleratedFailures: number;
   revision: string;
   operations: string;
   stall?: Stall;

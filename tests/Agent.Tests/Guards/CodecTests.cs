@@ -129,7 +129,7 @@ public sealed class CodecTests
 
     private Frame Frame() => new()
     {
-        Kind = (FrameKind)random.Next(1, 6),
+        Kind = (FrameKind)random.Next(1, 7),
         Generation = Number(63),
         From = (uint)Number(31),
         To = (uint)Number(31),

@@ -53,7 +53,8 @@ internal sealed class Attempt : IDisposable
     {
         Assert.True(Answer is null, $"Rank {Rank} got two answers to {Errand}.");
         Answer = answer;
-        IsWrong = answer.Error is null && !operation.Output.Span.SequenceEqual(Errand.Encode(Errand.Output(Rank)));
+        IsWrong = answer.Error is null && !operation.Output.Span.SequenceEqual(
+            Errand.Encode(Errand.Without(answer.Completed?.Absent ?? []).Output(Rank)));
         Bytes[writable].CopyTo(before.AsSpan(writable));
         Assert.True(Bytes.SequenceEqual(before), $"Rank {Rank} had bytes written outside the result of {Errand}.");
 

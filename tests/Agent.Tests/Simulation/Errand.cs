@@ -16,6 +16,9 @@ internal abstract record Errand(int Seed, DataType Type)
 
     public abstract int[] Output(int rank);
 
+    /// <summary>The same, if some ranks had no part in it.</summary>
+    public virtual Errand Without(IEnumerable<uint> absent) => this;
+
     public byte[] Encode(int[] values) => Type switch
     {
         DataType.Uint8 => Array.ConvertAll(values, value => (byte)value),

@@ -85,6 +85,13 @@ internal sealed class Node : IFabric
         SignalsTo(agent).Send(() => world.Nodes[agent].Do(peer => peer.Receive(self, copy)));
     }
 
+    /// <summary>A new link opens, unless the network is cut both ways.</summary>
+    public void SignalAfresh(int agent, SignalRequest signal)
+    {
+        if (!world.Nodes[agent].SignalsTo(self).IsCut)
+            world.Time.Soon(() => world.Nodes[agent].Do(peer => peer.Receive(self, signal)));
+    }
+
     public void Report(CommunicatorState state) => world.Reports.Add(state);
 
     public void Post(Action work) => world.Time.Soon(work);

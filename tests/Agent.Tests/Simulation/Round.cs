@@ -19,6 +19,8 @@ internal sealed record Round(int Seed, DataType Type, Collective Collective, int
     /// <summary>For an irregular collective, a count for each rank; for an exchange, for each pair.</summary>
     public int[] Counts { get; init; } = [];
 
+    private int[] Missing { get; init; } = [];
+
     private bool IsExchange => Collective.Regular == Collective.AllToAll;
 
     private IEnumerable<int> All => Enumerable.Range(0, Ranks);
@@ -132,6 +134,9 @@ internal sealed record Round(int Seed, DataType Type, Collective Collective, int
         _ => Reduce(Ranks, Own),
     };
 
+    public override Errand Without(IEnumerable<uint> absent) =>
+        this with { Missing = [.. absent.Select(rank => (int)rank)] };
+
     private int Between(int from, int to) =>
         !Collective.IsIrregular ? Count : Counts[IsExchange ? (from * Ranks) + to : to];
 
@@ -143,8 +148,9 @@ internal sealed record Round(int Seed, DataType Type, Collective Collective, int
 
     private int[] Reduce(int ranks, Func<int, int[]> input)
     {
-        int[] result = input(0);
-        foreach (int[] next in Enumerable.Range(1, ranks - 1).Select(input))
+        int[] present = [.. Enumerable.Range(0, ranks).Except(Missing)];
+        int[] result = input(present[0]);
+        foreach (int[] next in present.Skip(1).Select(input))
         {
             for (int i = 0; i < result.Length; i++)
                 result[i] = Reduction == Reduction.Max ? Math.Max(result[i], next[i]) : result[i] + next[i];
@@ -152,7 +158,7 @@ internal sealed record Round(int Seed, DataType Type, Collective Collective, int
 
         return Reduction switch
         {
-            Reduction.Average => Array.ConvertAll(result, sum => sum / ranks),
+            Reduction.Average => Array.ConvertAll(result, sum => sum / present.Length),
             Reduction.PremultipliedSum => Array.ConvertAll(result, sum => sum * Scale),
             _ => result,
         };

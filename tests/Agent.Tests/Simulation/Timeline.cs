@@ -16,6 +16,14 @@ internal sealed class Timeline(int seed) : TimeProvider
 
     public void After(TimeSpan delay, Action action) => events.Enqueue(action, (Now + delay, scheduled++));
 
+    /// <summary>It rings once.</summary>
+    public override ITimer CreateTimer(TimerCallback callback, object? state, TimeSpan dueTime, TimeSpan period)
+    {
+        var alarm = new Alarm { Ring = callback };
+        After(dueTime, () => alarm.Ring?.Invoke(state));
+        return alarm;
+    }
+
     /// <summary>Usually within microseconds, and now and then much later.</summary>
     public void Soon(Action action) =>
         After(TimeSpan.FromMicroseconds(Random.Next(Random.OneIn(40) ? 3000 : 60)), action);
@@ -29,6 +37,17 @@ internal sealed class Timeline(int seed) : TimeProvider
             Now = next.When;
             events.Dequeue()();
         }
+    }
+
+    private sealed class Alarm : ITimer
+    {
+        public TimerCallback? Ring { get; set; }
+
+        public bool Change(TimeSpan dueTime, TimeSpan period) => throw new NotSupportedException();
+
+        public void Dispose() => Ring = null;
+
+        public ValueTask DisposeAsync() => throw new NotSupportedException();
     }
 }
 

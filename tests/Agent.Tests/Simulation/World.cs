@@ -1,6 +1,7 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Collectives.Protocols.Tolerance;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Simulation;
@@ -9,19 +10,23 @@ namespace Tutti.Agent.Tests.Simulation;
 internal sealed class World : IDisposable
 {
     private readonly string? favourite;
+    private readonly int correctedAgents;
     private long revisions;
 
     /// <param name="time">The clock, and the source of chance.</param>
     /// <param name="agentOfRank">Where each rank is.</param>
     /// <param name="favourite">An algorithm that plans take wherever they can.</param>
-    public World(Timeline time, int[] agentOfRank, string? favourite = null)
+    /// <param name="tolerated">How many failures the communicator tolerates.</param>
+    public World(Timeline time, int[] agentOfRank, string? favourite = null, int tolerated = 0)
     {
+        correctedAgents = tolerated > 0 ? agentOfRank.Max() + 1 : 0;
         Time = time;
         this.favourite = favourite;
         var membership = new Membership
         {
             Name = "simulated",
             Generation = 1,
+            Options = new() { ToleratedFailures = (uint)tolerated },
             AgentOfRank = { agentOfRank.Select(agent => (uint)agent) },
             Agents =
             {
@@ -101,7 +106,18 @@ internal sealed class World : IDisposable
             attempt.Dispose();
     }
 
-    private Revision NextRevision(int ranks) => Plans.Draw(Random, ++revisions, ranks, favourite);
+    private Revision NextRevision(int ranks)
+    {
+        Revision next = Plans.Draw(Random, ++revisions, ranks, favourite);
+        if (correctedAgents == 0)
+            return next;
+        int[] ring = [.. Enumerable.Range(0, correctedAgents)];
+        Random.Shuffle(ring);
+        BroadcastChoice broadcast = Random.OneIn(2)
+            ? new()
+            : new() { Tree = Random.Pick(BroadcastChoice.Trees), Correction = Random.Pick(BroadcastChoice.Corrections) };
+        return next with { Ring = [.. ring], Broadcast = broadcast };
+    }
 
     private static string Unanswered(Player player) =>
         player.Attempts.Find(each => each.Answer is null)?.Errand.ToString() ?? "its close";

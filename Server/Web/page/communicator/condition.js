@@ -10,11 +10,12 @@ const mostAgentsBlamed = 3;
 export const isRunning = (communicator) => communicator.phase === 'PHASE_RUNNING';
 
 /** @param {CommunicatorInfo} communicator */
-export function conditionBadge({ phase, stall, detachedAgents }) {
+export function conditionBadge({ phase, stall, detachedAgents, evictedRanks }) {
   if (phase === 'PHASE_FAILED') return badge('bad', 'Failed');
   if (phase === 'PHASE_CLOSED') return badge('plain', 'Closed');
   if (phase === 'PHASE_FORMING') return badge('info', 'Forming');
   if (stall) return badge('warn', 'Stuck');
+  if (evictedRanks.length > 0) return badge('warn', 'Partial');
   return detachedAgents.length > 0 ? badge('warn', 'Out of touch') : badge('good', 'Running');
 }
 
@@ -23,12 +24,18 @@ export function conditionBadge({ phase, stall, detachedAgents }) {
  * @param {CommunicatorInfo} communicator
  * @param {Child} subject What to call it.
  */
-export function troubleAlert({ failure, stall, detachedAgents }, subject) {
+export function troubleAlert(communicator, subject) {
+  const { failure, stall, detachedAgents, evictedRanks, failures, toleratedFailures } = communicator;
   if (failure) return alert('bad', [subject, ' has failed'], failure.message);
   if (stall) {
     const call = stall.operation === '0' ? stall.call : `Operation ${count(stall.operation)}, ${stall.call},`;
     return alert('warn', [subject, ' is stuck'],
       [call, ` has waited ${span(parseFloat(stall.age))}`, culprits(stall.waitingFor), '.']);
+  }
+  if (evictedRanks.length > 0) {
+    const whom = `${evictedRanks.length === 1 ? 'rank' : 'ranks'} ${rankRanges(evictedRanks)}`;
+    return alert('warn', [subject, ` has evicted ${whom}`],
+      `That makes ${failures} of the ${plural(toleratedFailures, 'failure')} that it tolerates.`);
   }
   return detachedAgents.length > 0 && alert('warn', [subject, ' is out of touch'],
     `The server does not hear from ${some(detachedAgents, mostAgentsBlamed)}. The job may well be running.`);
