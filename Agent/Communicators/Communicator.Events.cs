@@ -69,12 +69,10 @@ internal sealed partial class Communicator
     /// <summary>The link to an agent has ended; the cause completes "the link ...".</summary>
     public void LoseAgent(int agent, string cause) => WhileRunning(() =>
     {
-        if (!Departures.Misses(agent))
-            return;
-        if (Survival is null)
-            Watch.Lose(agent, cause);
-        else
+        if (Survival is not null)
             Survival.Suspect(agent, cause);
+        else if (Departures.Misses(agent))
+            Watch.Lose(agent, cause);
     });
 
     public void Prepare(Revision revision) => WhileRunning(() => Cutover.Prepare(revision));
@@ -96,7 +94,7 @@ internal sealed partial class Communicator
         Inquest.Tick();
         Watch.Tick();
         if (!HasEnded)
-            Survival?.Press();
+            Survival?.Tick();
     });
 
     public void Receive(int agent, SignalRequest signal) => WhileRunning(() => Handle(agent, signal));
@@ -203,7 +201,7 @@ internal sealed partial class Communicator
             case SignalRequest.SignalOneofCase.Ballot:
                 Survival?.Hear(agent, signal.Ballot);
                 break;
-            case SignalRequest.SignalOneofCase.Resignation when Departures.Misses(agent):
+            case SignalRequest.SignalOneofCase.Resignation:
                 Survival?.HearResignation(agent);
                 break;
         }

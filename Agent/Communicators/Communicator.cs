@@ -149,6 +149,7 @@ internal sealed partial class Communicator
         hasResigned |= Survival is not null && error.Code == ErrorCode.Evicted;
         Broadcast(hasResigned ? new SignalRequest { Resignation = new() } : new SignalRequest { Failure = error });
         protocols?.End();
+        Survival?.End();
         Report();
         Journal.Failed(error);
         foreach (LocalRank rank in Ranks)
@@ -175,6 +176,7 @@ internal sealed partial class Communicator
             return;
         HasEnded = true;
         protocols?.End();
+        Survival?.End();
         chores.Answer(_ => fabric.Forget(null), new SessionResponse());
     }
 

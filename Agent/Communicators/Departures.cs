@@ -31,6 +31,9 @@ internal sealed class Departures
             openRanks[roster.AgentOf(rank)]++;
     }
 
+    /// <summary>Those that some rank's close waits for.</summary>
+    public IEnumerable<int> AwaitedAgents => awaitedAcks.Values.SelectMany(agents => agents).Distinct();
+
     public bool HasOpenRanks(int agent) => openRanks[agent] > 0;
 
     public bool HasHeardFrom(int rank) => farewells.ContainsKey(rank);

@@ -56,6 +56,9 @@ internal sealed class Operation
     /// <summary>When its deadline began to run.</summary>
     public long Since { get; set; }
 
+    /// <summary>For how many ticks a send or receive has outlasted its other rank.</summary>
+    public int TicksForsaken { get; set; }
+
     public long InputBytes(int rank) => Sparse?.InputBytes ?? Kernel.ElementSize * Kind switch
     {
         OperationKind.Collective => Shape.Collective == Collective.Barrier ? 0 : Shape.InputCount(rank),

@@ -9,6 +9,8 @@ namespace Tutti.Agent.Communicators;
 /// <summary>Pairs one rank's receives with the sends of others: by source and tag, in the order sent.</summary>
 internal sealed class Postbox(Communicator communicator, LocalRank rank)
 {
+    private const int MostTicksForsaken = 10;
+
     private readonly Dictionary<int, long> sentTo = [];
     private readonly Dictionary<int, long> announcedBy = [];
 
@@ -24,7 +26,7 @@ internal sealed class Postbox(Communicator communicator, LocalRank rank)
     public IEnumerable<Execution> Pending => pending;
 
     /// <summary>The sends and receives that need more from the other rank.</summary>
-    public IEnumerable<Execution> Waiting => pending.Where(each => each.Awaited.Any());
+    public IEnumerable<Operation> Waiting => pending.Where(each => each.Awaited.Any()).Select(each => each.Operation);
 
     public void Post(Operation operation)
     {
@@ -86,6 +88,19 @@ internal sealed class Postbox(Communicator communicator, LocalRank rank)
             unmatched[key] = new(receives.Where(each => each != message));
         message.End(new SessionResponse { Error = error });
         communicator.Later(rank.LeaveIfIdle);
+    }
+
+    /// <summary>Abandons the sends and receives whose other end is gone. Called at each tick.</summary>
+    public void AbandonHopeless(Survival survival)
+    {
+        // One that awaits nothing is about to end, unless a link that has since broken took its last frame.
+        foreach (Execution message in pending.ToArray())
+        {
+            if (survival.Obstacle(message.Operation.Peer) is not { } error)
+                continue;
+            if (message.Awaited.Any() || ++message.Operation.TicksForsaken > MostTicksForsaken)
+                Abandon(message, error);
+        }
     }
 
     public void Fail(Error error)

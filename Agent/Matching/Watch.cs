@@ -1,6 +1,5 @@
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Communicators;
-using Tutti.Agent.Executing;
 using Tutti.V1;
 
 namespace Tutti.Agent.Matching;
@@ -157,15 +156,12 @@ internal sealed class Watch(Communicator communicator)
 
     private void CheckMessages(LocalRank rank)
     {
-        foreach (Execution waiting in rank.Postbox.Waiting.ToArray())
+        if (communicator.Survival is { } survival)
+            rank.Postbox.AbandonHopeless(survival);
+        foreach (Operation message in rank.Postbox.Waiting.ToArray())
         {
-            Operation message = waiting.Operation;
             TimeSpan age = Time.GetElapsedTime(message.Since);
-            if (communicator.Survival?.Obstacle(message.Peer) is { } error)
-            {
-                rank.Postbox.Abandon(waiting, error);
-            }
-            else if (communicator.Departures.Settled(message.Peer) is { } farewell)
+            if (communicator.Departures.Settled(message.Peer) is { } farewell)
             {
                 Accuse(roster.Left(farewell, 0));
             }

@@ -1,7 +1,6 @@
 using Tutti.Agent.Executing;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Tenants;
-using Tutti.Collectives.Algorithms;
 using Tutti.V1;
 
 namespace Tutti.Agent.Protocols;
@@ -19,7 +18,8 @@ internal sealed class Outbox(Route route, Purse purse, Tenant tenant)
     {
         while (letters.TryPeek(out Letter? letter))
         {
-            long bytes = Math.Min(letter.Length - letter.Position, AlgorithmChoice.DefaultSegmentBytes);
+            // A lane takes no longer frames unasked.
+            long bytes = Math.Min(letter.Length - letter.Position, Flow.EagerBytes);
             bool pays = purse.IsRegulated && letter.Stamp.Signature.Collective != Collective.Barrier;
             if (pays && !purse.Secure(least: letter.Position == 0 ? letter.HeaderBytes : 1, wanted: bytes))
                 return false;

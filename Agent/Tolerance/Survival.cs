@@ -17,6 +17,9 @@ internal sealed class Survival
 {
     private static readonly TimeSpan RemindEvery = TimeSpan.FromSeconds(1);
 
+    /// <summary>An agent that has not let a rank go after this long has forgotten the communicator.</summary>
+    private static readonly TimeSpan CloseLimit = TimeSpan.FromMinutes(1);
+
     private readonly Communicator communicator;
     private readonly Roster roster;
     private readonly Council council;
@@ -25,9 +28,13 @@ internal sealed class Survival
     private readonly SortedDictionary<int, string> suspects = [], evicted = [];
     private readonly Dictionary<int, long> reminded = [];
     private readonly HashSet<int> resigned = [];
+
+    // Those that may not have heard this agent's farewells, or may still count on it after them.
+    private readonly HashSet<int> estranged = [];
     private readonly List<Farewell> farewells = [];
     private readonly SortedSet<int> gone = [];
     private (Revision Revision, TolerantCall Call)? latest;
+    private long? leavingSince;
 
     /// <summary>The first collective that some rank may have no part in.</summary>
     private long incompleteFrom = long.MaxValue;
@@ -89,11 +96,18 @@ internal sealed class Survival
         roster.TooManyFailures(operation, [.. operation == 0 ? evicted.Keys : GoneBy(operation)]);
 
     /// <summary>The link to an agent has ended; the cause completes "the link ...".</summary>
-    public void Suspect(int agent, string cause) =>
-        Cut(agent, $"the link to it from agent '{roster.Agent(roster.Self).Name}' {cause.TrimEnd('.')}");
+    public void Suspect(int agent, string cause)
+    {
+        if (communicator.Departures.MayStillSpeak(agent))
+            estranged.Add(agent);
+        if (communicator.Departures.Misses(agent))
+            Cut(agent, $"the link to it from agent '{roster.Agent(roster.Self).Name}' {cause.TrimEnd('.')}");
+    }
 
     public void HearResignation(int agent)
     {
+        if (!communicator.Departures.Misses(agent))
+            return;
         resigned.Add(agent);
         Cut(agent, "its agent gave up");
     }
@@ -105,18 +119,40 @@ internal sealed class Survival
         farewells.Add(farewell);
         incompleteFrom = Math.Min(incompleteFrom, (long)farewell.Operations + 1);
         int agent = roster.AgentOf((int)farewell.Rank);
-        if (!communicator.Departures.HasOpenRanks(agent) && agent != roster.Self)
+        if (agent == roster.Self)
+            leavingSince = communicator.Time.GetTimestamp();
+        else if (!communicator.Departures.HasOpenRanks(agent))
             gone.Add(agent);
         GoOnWithout();
     }
 
-    /// <summary>An evicted agent has spoken, so it does not know yet. The old link to it may be closed.</summary>
+    /// <summary>Tells an agent that it is evicted, unless it was told just now. The old link to it may be closed.</summary>
     public void Remind(int agent)
     {
         if (reminded.TryGetValue(agent, out long when) && communicator.Time.GetElapsedTime(when) < RemindEvery)
             return;
         reminded[agent] = communicator.Time.GetTimestamp();
         communicator.SignalAfresh(agent, new SignalRequest { Failure = roster.Evicted(agent, evicted[agent]) });
+    }
+
+    public void Tick()
+    {
+        Press();
+        if (leavingSince is not { } since || communicator.Time.GetElapsedTime(since) < CloseLimit)
+            return;
+        leavingSince = null;
+        foreach (int agent in communicator.Departures.AwaitedAgents.ToArray())
+        {
+            estranged.Add(agent);
+            communicator.Departures.Excuse(agent);
+        }
+    }
+
+    /// <summary>The communicator has ended here. Nobody must wait for this agent in vain.</summary>
+    public void End()
+    {
+        foreach (int agent in estranged.Where(agent => !IsEvicted(agent)))
+            communicator.SignalAfresh(agent, new SignalRequest { Resignation = new() });
     }
 
     /// <summary>Seeks what has to be agreed, or gives up if that cannot be had and some call waits for it.</summary>
@@ -154,6 +190,10 @@ internal sealed class Survival
             int agent = (int)eviction.Agent;
             suspects.Remove(agent);
             evicted.TryAdd(agent, eviction.Reason);
+
+            // Where the link still holds, the decree itself has gone to it.
+            if (estranged.Contains(agent))
+                Remind(agent);
         }
 
         if (evicted.Count > roster.ToleratedFailures)

@@ -29,8 +29,8 @@ internal static class ToleranceErrors
                 $"{roster.Locate(roster.RanksOf(roster.Self))} cannot reach a majority of the {roster.Agents} agents " +
                 $"of '{roster.Name}'" +
                 (unreached.Length > 0 ? $", having lost {roster.Locate(unreached.SelectMany(roster.RanksOf))}" : "") +
-                ". If those live, they may be going on without this rank, so do not go on without them. Check the " +
-                "agents and the network; then restart the job.");
+                ". The others are dead, have closed, or are going on without this rank, so it must not go on alone. " +
+                "Check the agents and the network; then restart the job.");
 
         public Error RootIsGone(Operation call) =>
             roster.Setback(ErrorCode.RankLost, call.Number, [call.Signature.Root],

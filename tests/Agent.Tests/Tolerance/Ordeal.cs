@@ -75,7 +75,8 @@ internal sealed class Ordeal : IDisposable
 
     public void Check()
     {
-        Assert.DoesNotContain(AllAttempts, attempt => attempt.IsWrong);
+        foreach (Attempt attempt in AllAttempts.Where(attempt => attempt.IsWrong))
+            Assert.Fail($"Rank {attempt.Rank} got wrong data from {attempt.Errand}: {attempt.Answer}.");
         foreach (Round round in script.OfType<Round>().Where(round => Served.Contains(round.Collective)))
             CheckAgreement(round);
 
@@ -87,7 +88,14 @@ internal sealed class Ordeal : IDisposable
         if (mishap == Mishap.Massacre || doomedAgents.Count > tolerated)
             return;
 
-        int[] failed = [.. struck.Select(player => player.Node.Communicator.Roster.Self).Distinct()];
+        // Ranks can close while others are still in a collective that needs all, which may leave those no majority.
+        bool mayBeLeftBehind = script.OfType<Round>().LastOrDefault() is { } last && !Served.Contains(last.Collective);
+        int[] failed =
+        [
+            .. struck.Where(player => !mayBeLeftBehind || player.Errors[^1].Error.Code == ErrorCode.Evicted)
+                .Select(player => player.Node.Communicator.Roster.Self)
+                .Distinct(),
+        ];
         Assert.True(
             mishap == Mishap.BrokenLink ? failed.Length <= 1 : failed.All(doomedAgents.Contains),
             $"Agents {string.Join(' ', failed)} failed: {struck.FirstOrDefault()?.Errors[^1].Error.Message}");
@@ -103,12 +111,17 @@ internal sealed class Ordeal : IDisposable
 
     public void Dispose() => world.Dispose();
 
-    private static Errand Draw(Random random, int ranks) => random.Next(8) switch
+    private static Errand Draw(Random random, int ranks)
     {
-        0 => Letter.Draw(random, ranks),
-        1 => Round.Draw(random, ranks),
-        _ => Round.Draw(random, ranks, random.Pick(Served)),
-    };
+        if (random.OneIn(8))
+            return Letter.Draw(random, ranks);
+        Round round = Round.Draw(random, ranks, random.OneIn(7) ? null : random.Pick(Served));
+
+        // The sum of so many bytes would wrap before it is divided.
+        return round is { Type: DataType.Uint8, Reduction: Reduction.Average }
+            ? round with { Type = DataType.Int32 }
+            : round;
+    }
 
     private void Cast(Player player)
     {

@@ -39,8 +39,10 @@ public sealed class OrdealTests : IDisposable
     }
 
     [Fact]
-    public void An_agent_that_was_only_taken_for_dead_is_told_so_when_it_next_waits()
+    public void An_agent_that_froze_and_was_taken_for_dead_is_told_so_when_it_next_waits()
     {
+        Wire[] frozen = [.. Enumerable.Range(0, 4).Select(world.Nodes[4].SignalsTo)];
+        Array.ForEach(frozen, wire => wire.IsCut = true);
         foreach (Node node in world.Nodes[..4])
         {
             Array.ForEach(node.WiresTo(4), wire => wire.IsCut = true);
@@ -48,11 +50,25 @@ public sealed class OrdealTests : IDisposable
         }
 
         Assert.All(Call(Sum, 0, 1, 2, 3), answer => Assert.Equal([4u], answer!.Completed.Absent));
+        Assert.Null(world.Nodes[4].Communicator.Failure);
+        Array.ForEach(frozen, wire => wire.IsCut = false);
 
         Error error = Call(Sum, 4)[0]!.Error;
         Assert.Equal((ErrorCode.Evicted, true, 4u), (error.Code, error.Fatal, error.Culprits.Single().Rank));
         Assert.Contains("has been silent", error.Message, StringComparison.Ordinal);
         Assert.All(Call(Sum, 0, 1, 2, 3), answer => Assert.Equal(Quality.Partial, answer!.Completed.Quality));
+    }
+
+    [Fact]
+    public void A_close_ends_although_the_others_have_long_forgotten_the_communicator()
+    {
+        Array.ForEach(world.Nodes[..4], node => node.SignalsTo(4).IsCut = true);
+        world.Players[4].Close();
+
+        world.Time.Run(seconds: 50);
+        Assert.False(world.Players[4].IsDone);
+        world.Time.Run(seconds: 20);
+        Assert.True(world.Players[4].IsDone);
     }
 
     [Fact]
