@@ -2,6 +2,7 @@ using System.Net;
 using System.Net.Sockets;
 using System.Security.Cryptography;
 using Microsoft.Extensions.Logging;
+using Tutti.Agent.Aggregation.Aggregators;
 using Tutti.Agent.Control;
 using Tutti.Agent.Health;
 using Tutti.Agent.Hosting;
@@ -52,8 +53,16 @@ internal sealed class AgentHost : IAsyncDisposable
         };
         Links = new LinkPool(settings);
         TenantTable tenants = Own(new TenantTable(Memory, TimeProvider.System, log));
-        Residents = new Residents(self.Incarnation, Links, tenants, server, log);
+        Residents = new Residents(self.Incarnation, Links, tenants, server, log)
+        {
+            Operators = operators,
+            Aggregator = options.Aggregator
+                ? Own(new Aggregator(options.AggregatorMemory, settings, server, tenants, operators))
+                : null,
+        };
         lobby = new Lobby(server, options.ConnectTimeout, TimeProvider.System);
+        if (options.Aggregator)
+            lobby.Close("its agent is an aggregator, which takes no ranks. Connect to an agent that is none.");
         Reception = Own(
             new Reception(self, lobby, tenants, Poller, log, options.SharingSocket) { Operators = operators });
         Own(new AgentGauges(this));
@@ -97,6 +106,7 @@ internal sealed class AgentHost : IAsyncDisposable
         AgentOptions options, ILoggerFactory logs, CancellationToken cancellation = default)
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(options.HeartbeatLimit, TimeSpan.FromSeconds(1));
+        ArgumentOutOfRangeException.ThrowIfNegativeOrZero(options.AggregatorMemory);
         IPEndPoint listen = Addresses.ParseEndPoint(options.Listen);
         Uri? advertise = options.Advertise is null ? null : Addresses.Parse(options.Advertise);
         var host = new AgentHost(options, logs.CreateLogger("Tutti.Agent"));
@@ -117,7 +127,9 @@ internal sealed class AgentHost : IAsyncDisposable
     {
         lobby.Close();
         Readiness.Withdraw("the agent is draining");
-        return Drain.WaitAsync(Residents, Reception, limit, settings.Log);
+        return Residents.Aggregator is { } aggregator
+            ? Drain.WaitAsync(aggregator, limit, settings.Log)
+            : Drain.WaitAsync(Residents, Reception, limit, settings.Log);
     }
 
     /// <summary>Fails the communicators that are still open, telling their other agents why.</summary>
@@ -127,6 +139,7 @@ internal sealed class AgentHost : IAsyncDisposable
         clock.Dispose();
         lobby.Close();
         Residents.StopAll();
+        Residents.Aggregator?.Stop();
         await Links.CloseAllAsync();
         await server.DisposeAsync();
         while (teardown.TryPop(out Func<ValueTask>? close))
@@ -151,7 +164,8 @@ internal sealed class AgentHost : IAsyncDisposable
         var lanePort = new IPEndPoint(listen.Address, options.DirectPort);
         var grpc = new GrpcServer(
             listen, () => peers!, () => new RankEndpoint(Reception, settings.Log), new RelayEndpoint(Links, settings),
-            Readiness, guard, inline: Environment.GetEnvironmentVariable(InlineCompletions) == "1");
+            new AggregatorEndpoint(Residents.Aggregator), Readiness, guard,
+            inline: Environment.GetEnvironmentVariable(InlineCompletions) == "1");
         teardown.Push(grpc.DisposeAsync);
         try
         {

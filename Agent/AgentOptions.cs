@@ -36,6 +36,12 @@ public sealed record AgentOptions
     /// </summary>
     public long? MemoryLimit { get; init; }
 
+    /// <summary>Makes it an aggregator, which takes no ranks and reduces other agents' data on its way.</summary>
+    public bool Aggregator { get; init; }
+
+    /// <summary>The most bytes that an aggregator holds in blocks, for all communicators. By default 256 MiB.</summary>
+    public long AggregatorMemory { get; init; } = 256 << 20;
+
     /// <summary>
     /// The rate of the network link that tenants share by weight and priority. By default the server takes it from
     /// the topology or from probes.

@@ -12,7 +12,7 @@ namespace Tutti.Testing;
 public sealed class LocalCluster : IAsyncDisposable
 {
     private readonly ServerHost server;
-    private readonly List<EmbeddedAgent> agents = [];
+    private readonly List<EmbeddedAgent> agents = [], aggregators = [];
 
     private LocalCluster(ServerHost server) => this.server = server;
 
@@ -24,30 +24,37 @@ public sealed class LocalCluster : IAsyncDisposable
     /// </summary>
     public IReadOnlyList<EmbeddedAgent> Agents => agents;
 
+    /// <summary>The aggregators, named <c>aggregator-0</c> and so on.</summary>
+    public IReadOnlyList<EmbeddedAgent> Aggregators => aggregators;
+
     /// <summary>Starts a cluster.</summary>
     /// <param name="agents">How many agents.</param>
     /// <param name="logs">Where server and agents log, if anywhere.</param>
     /// <param name="configure">Changes each agent's options, such as to register operators.</param>
+    /// <param name="aggregators">How many aggregators. Their options are configured too.</param>
     /// <param name="cancellationToken">Stops starting.</param>
     public static async Task<LocalCluster> StartAsync(
         int agents = 1, ILoggerFactory? logs = null, Func<AgentOptions, AgentOptions>? configure = null,
-        CancellationToken cancellationToken = default)
+        int aggregators = 0, CancellationToken cancellationToken = default)
     {
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(agents);
+        ArgumentOutOfRangeException.ThrowIfNegative(aggregators);
         var options = new ServerOptions { Listen = new IPEndPoint(IPAddress.Loopback, 0) };
         var cluster = new LocalCluster(await Task.Run(
             () => ServerHost.StartAsync(options, logs ?? NullLoggerFactory.Instance, cancellationToken),
             cancellationToken).ConfigureAwait(false));
         try
         {
-            for (int index = 0; index < agents; index++)
+            for (int index = 0; index < agents + aggregators; index++)
             {
-                var agent = new AgentOptions { Server = cluster.Server, Name = $"agent-{index}" };
+                bool isAggregator = index >= agents;
+                string name = isAggregator ? $"aggregator-{index - agents}" : $"agent-{index}";
+                var agent = new AgentOptions { Server = cluster.Server, Name = name, Aggregator = isAggregator };
 
                 // The variables of the shell that runs the tests are meant for another cluster.
                 agent = agent with { Token = "", TlsCa = "" };
                 agent = configure?.Invoke(agent) ?? agent;
-                cluster.agents.Add(
+                (isAggregator ? cluster.aggregators : cluster.agents).Add(
                     await EmbeddedAgent.StartAsync(agent, logs, cancellationToken).ConfigureAwait(false));
             }
 
@@ -88,10 +95,11 @@ public sealed class LocalCluster : IAsyncDisposable
         await first.Task.ConfigureAwait(false);
     }
 
-    /// <summary>Stops the agents and the server.</summary>
+    /// <summary>Stops the agents, the aggregators and the server.</summary>
     public async ValueTask DisposeAsync()
     {
-        await Task.WhenAll(agents.Select(agent => agent.DisposeAsync().AsTask())).ConfigureAwait(false);
+        await Task.WhenAll(agents.Concat(aggregators).Select(agent => agent.DisposeAsync().AsTask()))
+            .ConfigureAwait(false);
         await server.DisposeAsync().ConfigureAwait(false);
     }
 }

@@ -21,7 +21,7 @@ internal sealed class Lobby(ServerLink server, TimeSpan patience, TimeProvider t
     private readonly Dictionary<ulong, Application> waiting = [];
     private long? detachedAt = time.GetTimestamp();
     private ulong lastTicket;
-    private volatile bool closed;
+    private volatile string? whyClosed;
 
     /// <summary>Gives the join its ticket.</summary>
     public void Apply(RankJoin join, IApplicant applicant)
@@ -32,12 +32,12 @@ internal sealed class Lobby(ServerLink server, TimeSpan patience, TimeProvider t
             waiting[join.Ticket] = new Application(join, applicant, time.GetTimestamp());
 
             // A join that is about to be refused must not complete a rendezvous for the other ranks.
-            if (detachedAt is null && !closed)
+            if (detachedAt is null && whyClosed is null)
                 server.Send(new AttachRequest { Join = join });
         }
 
-        if (closed)
-            Close();
+        if (whyClosed is { } reason)
+            Close(reason);
     }
 
     /// <summary>The applicant, unless it has had its answer.</summary>
@@ -86,10 +86,10 @@ internal sealed class Lobby(ServerLink server, TimeSpan patience, TimeProvider t
         $"its agent gets no answer from the server at {server.Server}. Start the server again; running " +
         "communicators do not need it.");
 
-    public void Close()
+    public void Close(string reason = "its agent is stopping. Connect to another.")
     {
-        closed = true;
-        RefuseAll(_ => true, "its agent is stopping. Connect to another.");
+        whyClosed = reason;
+        RefuseAll(_ => true, reason);
     }
 
     private void RefuseAll(Func<Application, bool> isDue, string reason)

@@ -16,6 +16,8 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
 
     public ulong TenancyRevision => residents.Tenants.Revision;
 
+    public AggregatorOffer? Offer() => residents.Aggregator?.Offer();
+
     public IEnumerable<CommunicatorState> States() =>
         residents.Started.Select(resident => resident.Communicator.Snapshot());
 
@@ -25,6 +27,7 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
         Links = { links.ReadLoads() },
         Loads = { residents.Started.Select(each => Workload.Read(each.Communicator)).OfType<CommunicatorLoad>() },
         Tenants = { residents.Tenants.ReadUsage() },
+        Aggregator = residents.Aggregator?.ReadLoad(),
     };
 
     public void Attached() => lobby.Attached();
@@ -64,6 +67,12 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
             case { Drop: { } drop }:
                 residents.Find(drop.Generation)?.Communicator.Drop((long)drop.Revision);
                 break;
+            case { Reserve: { } reserve } when residents.Aggregator is { } aggregator:
+                server.Send(new AttachRequest { Prepared = aggregator.Reserve(reserve) });
+                break;
+            case { Release.Reservation: { } reservation }:
+                residents.Aggregator?.Release(reservation);
+                break;
             case { Trace: { } trace }:
                 _ = Task.Run(() => server.Send(new AttachRequest { Trace = residents.Observer.Archive.Report(trace) }));
                 break;
@@ -86,7 +95,7 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
             Revision first = Revision.From(form.Plan, form.Membership.AgentOfRank.Count);
             Resident resident = residents.Add(form.Membership, first);
             forming[generation] = (resident, [.. form.Tickets]);
-            return resident.OpenLinksAsync(first);
+            return resident.OpenAsync(first);
         });
     }
 
@@ -96,7 +105,7 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
             return Task.CompletedTask;
         var revision = Revision.From(prepare.Plan, resident.Communicator.Roster.Size);
         resident.Communicator.Prepare(revision);
-        return resident.OpenLinksAsync(revision);
+        return resident.OpenAsync(revision);
     }
 
     private async Task AnswerAsync(ulong generation, V1.Plan plan, Func<Task> prepare)

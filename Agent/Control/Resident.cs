@@ -1,4 +1,5 @@
 using System.Buffers;
+using Tutti.Agent.Aggregation.Members;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Links;
@@ -32,6 +33,7 @@ internal sealed class Resident : IFabric
     private readonly Dictionary<ulong, int> agentOf;
     private readonly PeerLink?[] links;
     private readonly Way[] ways;
+    private readonly Delegations delegations;
     private CommunicatorState? lastNews;
 
     public Resident(Residents home, Roster roster, Revision first)
@@ -43,6 +45,7 @@ internal sealed class Resident : IFabric
         ways = Way.ToAgents(roster, first.Plan.Layout.Reach);
         Tenant = home.Tenants[Identity.TenantOrDefault(roster.Membership.Tenant)];
         Communicator = new Communicator(roster, first, this);
+        delegations = new Delegations(Communicator, Tenant, home);
         home.Tenants.Enter(Tenant, agentOf.Keys);
     }
 
@@ -74,29 +77,21 @@ internal sealed class Resident : IFabric
         home.Log.Started(roster);
     }
 
-    /// <exception cref="UnreachablePeerException">A peer that is still needed was not reached.</exception>
-    public Task OpenLinksAsync(Revision revision)
+    public void Tick()
     {
-        int[] order = [.. revision.Plan.Layout.Order.Select(roster.AgentOf)];
-        HashSet<int> neighbours = [.. Enumerable.Range(0, order.Length).Where(place => order[place] == roster.Self)
-            .SelectMany(place =>
-                new[] { order[(place + 1) % order.Length], order[(place + order.Length - 1) % order.Length] })];
-        return Task.WhenAll(roster.Peers.Select(async agent =>
-        {
-            try
-            {
-                bool opensNow = roster.Agents <= MostFullyLinked || neighbours.Contains(agent) || ways[agent].IsRelayed;
-                await links[agent]!.OpenAsync(opensNow ? revision.Transport : null);
-            }
-            catch (IOException error) when (!IsStarted)
-            {
-                throw new UnreachablePeerException(roster.Unreachable(agent, error.Message));
-            }
-            catch (IOException)
-            {
-                // The communicator hears of the loss itself, and knows whether that agent still matters.
-            }
-        }));
+        Communicator.Tick();
+        delegations.Tick();
+    }
+
+    /// <summary>Reaches the peers and aggregators that a revision needs.</summary>
+    /// <exception cref="UnreachablePeerException">One that is still needed was not reached.</exception>
+    public async Task OpenAsync(Revision revision)
+    {
+        // A new communicator can do without its aggregators. A running one is better off with the plan that it has.
+        Task<Error?> aggregators = delegations.OpenAsync(revision);
+        await OpenLinksAsync(revision);
+        if (await aggregators is { } error && IsStarted)
+            throw new UnreachablePeerException(error);
     }
 
     /// <summary>The state, if it has changed since it was last asked for.</summary>
@@ -110,7 +105,16 @@ internal sealed class Resident : IFabric
     public void Receive(ulong caller, in FrameHeader header, in ReadOnlySequence<byte> payload) =>
         Communicator.Receive(Member(caller), header, payload);
 
-    public void Receive(ulong caller, SignalRequest signal) => Communicator.Receive(Member(caller), signal);
+    public void Receive(ulong caller, SignalRequest signal)
+    {
+        if (signal.Aggregation is { } news)
+            delegations.Receive(Member(caller), news);
+        else
+            Communicator.Receive(Member(caller), signal);
+    }
+
+    public Errand? ErrandFor(LocalRank rank, Operation operation, Revision revision) =>
+        delegations.ErrandFor(rank, operation, revision);
 
     public IFrameLink Link(int agent, Transport transport, int stripe) => links[agent]!.For(transport, stripe);
 
@@ -134,6 +138,7 @@ internal sealed class Resident : IFabric
     {
         home.Observer.Retire(Communicator);
         home.Remove(roster.Generation);
+        delegations.Tick();
         home.Tenants.Leave(Tenant, agentOf.Keys);
         foreach (PeerLink link in links.OfType<PeerLink>())
             home.Links.Release(link, Lost);
@@ -141,6 +146,30 @@ internal sealed class Resident : IFabric
             home.Log.Closed(roster);
         else
             home.Log.Failed(roster, failure);
+    }
+
+    private Task OpenLinksAsync(Revision revision)
+    {
+        int[] order = [.. revision.Plan.Layout.Order.Select(roster.AgentOf)];
+        HashSet<int> neighbours = [.. Enumerable.Range(0, order.Length).Where(place => order[place] == roster.Self)
+            .SelectMany(place =>
+                new[] { order[(place + 1) % order.Length], order[(place + order.Length - 1) % order.Length] })];
+        return Task.WhenAll(roster.Peers.Select(async agent =>
+        {
+            try
+            {
+                bool opensNow = roster.Agents <= MostFullyLinked || neighbours.Contains(agent) || ways[agent].IsRelayed;
+                await links[agent]!.OpenAsync(opensNow ? revision.Transport : null);
+            }
+            catch (IOException error) when (!IsStarted)
+            {
+                throw new UnreachablePeerException(roster.Unreachable(agent, error.Message));
+            }
+            catch (IOException)
+            {
+                // The communicator hears of the loss itself, and knows whether that agent still matters.
+            }
+        }));
     }
 
     private int Member(ulong caller) => agentOf.TryGetValue(caller, out int agent)

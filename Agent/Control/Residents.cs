@@ -1,7 +1,9 @@
 using System.Collections.Concurrent;
 using Microsoft.Extensions.Logging;
+using Tutti.Agent.Aggregation.Aggregators;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Links;
+using Tutti.Agent.Operators;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Tenants;
@@ -28,6 +30,11 @@ internal sealed class Residents(
 
     public ILogger Log => log;
 
+    public OperatorTable Operators { get; init; } = OperatorTable.Empty;
+
+    /// <summary>Set if this agent is one, and then it holds no communicators.</summary>
+    public Aggregator? Aggregator { get; init; }
+
     public Observer Observer => field ??= new Observer(this);
 
     public Resident? Find(ulong generation) =>
@@ -47,7 +54,7 @@ internal sealed class Residents(
     public void Tick()
     {
         foreach ((_, Resident resident) in byGeneration)
-            resident.Communicator.Tick();
+            resident.Tick();
     }
 
     public void StopAll()

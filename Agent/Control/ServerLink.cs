@@ -159,6 +159,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
                         Communicators = { orders.States() },
                         LinkBytesPerSecond = options.LinkBytesPerSecond ?? 0,
                         TenancyRevision = orders.TenancyRevision,
+                        Aggregator = orders.Offer(),
                     };
                     Follow((await attachment.RegisterAsync(register).WaitAsync(token)).Grants);
                 }

@@ -1,4 +1,5 @@
 using Microsoft.Extensions.Logging;
+using Tutti.Agent.Aggregation.Aggregators;
 using Tutti.Agent.Control;
 using Tutti.Agent.Sessions;
 
@@ -24,6 +25,18 @@ internal static partial class Drain
             LogCutShort(log, residents.Count);
     }
 
+    /// <summary>Waits until the server has moved every communicator away.</summary>
+    public static async Task WaitAsync(Aggregator aggregator, TimeSpan limit, ILogger log)
+    {
+        aggregator.Drain();
+        if (aggregator.Reservations == 0)
+            return;
+
+        LogBegun(log, aggregator.Reservations, limit.TotalSeconds);
+        if (!await UntilAsync(() => aggregator.Reservations == 0, limit))
+            LogStillUsed(log, aggregator.Reservations);
+    }
+
     private static async Task<bool> UntilAsync(Func<bool> isDone, TimeSpan limit)
     {
         long start = TimeProvider.System.GetTimestamp();
@@ -37,4 +50,7 @@ internal static partial class Drain
 
     [LoggerMessage(61, LogLevel.Warning, "The drain time is up, so {Count} communicators fail")]
     private static partial void LogCutShort(ILogger log, int count);
+
+    [LoggerMessage(84, LogLevel.Warning, "The drain time is up, and {Count} plans still name this aggregator")]
+    private static partial void LogStillUsed(ILogger log, int count);
 }

@@ -9,6 +9,7 @@ using Microsoft.AspNetCore.Hosting.Server;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
+using Tutti.Agent.Aggregation.Aggregators;
 using Tutti.Agent.Health;
 using Tutti.Agent.Links;
 using Tutti.Agent.Probing;
@@ -31,7 +32,7 @@ internal sealed class GrpcServer : IAsyncDisposable
 
     public GrpcServer(
         IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, RelayEndpoint relay,
-        Readiness readiness, Guard guard, bool inline)
+        AggregatorEndpoint aggregator, Readiness readiness, Guard guard, bool inline)
     {
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
             new() { ContentRootPath = AppContext.BaseDirectory });
@@ -62,6 +63,8 @@ internal sealed class GrpcServer : IAsyncDisposable
             .AddSingleton(_ => peers())
             .AddSingleton(_ => ranks())
             .AddSingleton(relay)
+            .AddSingleton(aggregator)
+            .AddSingleton<IServiceMethodProvider<AggregatorEndpoint>, AggregatorEndpoint.Methods>()
             .AddSingleton<IServiceMethodProvider<PeerEndpoint>, Methods>()
             .AddSingleton<IServiceMethodProvider<RankEndpoint>, Methods>()
             .AddStandardServices(readiness)
@@ -75,6 +78,7 @@ internal sealed class GrpcServer : IAsyncDisposable
         app.MapGrpcService<RankEndpoint>().WithMetadata(new AllowAttribute(Role.Tenant));
         app.MapGrpcService<ProbeEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));
         app.MapGrpcService<RelayEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));
+        app.MapGrpcService<AggregatorEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));
         app.MapStandardServices();
     }
 

@@ -13,6 +13,8 @@ internal sealed class LinkPool(LinkSettings settings)
     private readonly Dictionary<Way, Entry> entries = [];
     private long lastTick = settings.Time.GetTimestamp();
 
+    public LinkSettings Settings => settings;
+
     public int Count => All().Length;
 
     /// <param name="way">Whom to reach, and how.</param>

@@ -39,6 +39,9 @@ internal sealed class OperatorTable
 
     public static OperatorTable Empty { get; } = new([]);
 
+    /// <summary>The operator that a signature names, if it is registered here.</summary>
+    public Kernel? Find(Reduction code) => byName.Values.FirstOrDefault(each => each.Code == code).Kernel;
+
     /// <exception cref="RefusalException">There is no such operator for elements of this size.</exception>
     public Combining Find(string name, uint elementBytes)
     {

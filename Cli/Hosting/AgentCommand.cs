@@ -57,6 +57,14 @@ internal static class AgentCommand
         Description = "Where this agent is: zone, rack or host. May be repeated.",
     };
 
+    private static readonly Option<bool> Aggregator = new("--aggregator")
+    {
+        Description = "Take no ranks, and reduce other agents' data on its way.",
+    };
+
+    public static Setting AggregatorMemory { get; } =
+        new("--aggregator-memory", "SIZE", "The most memory that an aggregator holds in blocks. Default: 256MiB.");
+
     public static Setting MemoryLimit { get; } =
         new("--memory-limit", "SIZE", "The most memory that an agent holds for its ranks, such as 8GiB.");
 
@@ -67,17 +75,18 @@ internal static class AgentCommand
             Server.Option, Listen.Option, Http.Option, Advertise.Option, Name.Option, Label,
             DirectPort.Option, MemoryLimit.Option, ConnectTimeout.Option, OperatorLibrary.Setting.Option,
             StartTimeout.Option, DrainTime.Option, SharingSocket.Option, LinkRate.Option,
-            NodeLabels.Node.Option, NodeLabels.Sources.Option,
+            NodeLabels.Node.Option, NodeLabels.Sources.Option, Aggregator, AggregatorMemory.Option,
         };
         Array.ForEach(CallerFlags.Options, command.Add);
         Examples.Add(
             command,
             "tutti agent --server 127.0.0.1:7400",
-            "tutti agent --server head:7400 --listen 0.0.0.0:7410 --advertise node3:7410 --label rack=b --insecure");
+            "tutti agent --server head:7400 --listen 0.0.0.0:7410 --advertise node3:7410 --label rack=b --insecure",
+            "tutti agent --server 127.0.0.1:7400 --listen 127.0.0.1:7420 --aggregator --link-rate 100Gbit/s");
         return command.Serves(ServeAsync);
     }
 
-    public static long? ReadMemoryLimit(ParseResult parsed) => MemoryLimit.Find(parsed) is not { } given
+    public static long? ReadMemory(Setting setting, ParseResult parsed) => setting.Find(parsed) is not { } given
         ? null
         : given.As(Quantity.ParseSize) is >= 1 << 20 and var bytes ? bytes : throw given.Refuse(
             "is too little. Give at least 1MiB.");
@@ -106,7 +115,8 @@ internal static class AgentCommand
             Name = Name.Read(parsed) ?? NodeLabels.Node.Read(parsed),
             Labels = labels,
             DirectPort = DirectPort.Find(parsed)!.Integer(0, IPEndPoint.MaxPort),
-            MemoryLimit = ReadMemoryLimit(parsed),
+            MemoryLimit = ReadMemory(MemoryLimit, parsed),
+            Aggregator = Setting.IsOn(parsed, Aggregator),
             LinkBytesPerSecond = ReadLinkRate(parsed),
             Operators = OperatorLibrary.Load(OperatorLibrary.Setting.Find(parsed)),
             HeartbeatLimit = Service.ReadHeartbeatLimit(parsed),
@@ -114,6 +124,10 @@ internal static class AgentCommand
             StartTimeout = StartTimeout.Find(parsed)?.Duration(least: TimeSpan.FromSeconds(1)),
             SharingSocket = SharingSocket.Read(parsed) is { Length: > 0 } path ? Path.GetFullPath(path) : null,
         };
+        if (ReadMemory(AggregatorMemory, parsed) is { } quota)
+            options = options with { AggregatorMemory = quota };
+        if (!options.Aggregator && GivenText.FromFlag(parsed, AggregatorMemory.Option) is { } stray)
+            throw stray.Refuse("is for aggregators. Add --aggregator, or use --memory-limit.");
         await NodeLabels.AddToAsync(labels, parsed, options.StartTimeout ?? options.ConnectTimeout, cancellation);
         options = new ClusterSecurity(own, own) { Tls = ListenerFlags.ReadTls(parsed) }.Apply(options);
         using MetricsExport? metrics = options.Http is null ? null : new MetricsExport();

@@ -12,7 +12,16 @@ internal sealed record ClusterShape(
     /// <summary>The most agents, and the most ranks, that one command starts.</summary>
     public const int MostProcesses = 256;
 
+    private const int MostAggregators = 64;
+
     private static readonly Setting Level = Logging.LevelSetting("warning");
+
+    private static readonly Setting AggregatorCount =
+        new("--aggregators", "N", "How many aggregators to start beside the agents. Default: 0.", "0");
+
+    public int Aggregators { get; init; }
+
+    public long? AggregatorMemory { get; init; }
 
     /// <summary>The server that the agents attach to. Without one, the cluster has its own.</summary>
     public Uri? Server { get; init; }
@@ -24,12 +33,19 @@ internal sealed record ClusterShape(
 
     /// <summary>The flags that a command passes on to the processes that it starts.</summary>
     public static Option[] Options =>
-        [Service.HeartbeatLimit.Option, AgentCommand.MemoryLimit.Option, Level.Option, .. ClusterSecurity.Options];
+    [
+        AggregatorCount.Option, AgentCommand.AggregatorMemory.Option, Service.HeartbeatLimit.Option,
+        AgentCommand.MemoryLimit.Option, Level.Option, .. ClusterSecurity.Options,
+    ];
 
     public static ClusterShape Read(ParseResult parsed, int agents) => new(
         agents,
         Level.Find(parsed)!.OneOf<LogEventLevel>(),
         Service.ReadHeartbeatLimit(parsed),
-        AgentCommand.ReadMemoryLimit(parsed),
-        ClusterSecurity.Read(parsed));
+        AgentCommand.ReadMemory(AgentCommand.MemoryLimit, parsed),
+        ClusterSecurity.Read(parsed))
+    {
+        Aggregators = AggregatorCount.Find(parsed)!.Integer(0, MostAggregators),
+        AggregatorMemory = AgentCommand.ReadMemory(AgentCommand.AggregatorMemory, parsed),
+    };
 }

@@ -13,9 +13,7 @@ internal static class Exposure
         Description = "Allow an address beyond loopback without tokens, so that anyone there may do anything.",
     };
 
-    public static bool IsInsecure(ParseResult parsed) => parsed.GetResult(Insecure) is { Implicit: false }
-        ? parsed.GetValue(Insecure)
-        : Setting.Inherited(parsed, Insecure.Name)?.Flag() ?? false;
+    public static bool IsInsecure(ParseResult parsed) => Setting.IsOn(parsed, Insecure);
 
     /// <param name="parsed">The command line.</param>
     /// <param name="address">Where to listen.</param>

@@ -6,13 +6,13 @@ using Tutti.Protos.Wire;
 
 namespace Tutti.Cli.Hosting;
 
-/// <summary>A server and agents on loopback, each a process of its own. They keep no files.</summary>
+/// <summary>A server, agents and aggregators on loopback, each a process of its own. They keep no files.</summary>
 internal sealed class LocalCluster : IAsyncDisposable
 {
     /// <summary>Each agent that starts beside the server slows it down, and adds a second.</summary>
     private const int LeastConnectSeconds = 10;
 
-    private readonly List<Child> agents = [];
+    private readonly List<Child> agents = [], aggregators = [];
     private readonly List<PortReservation> ports = [];
     private Child? server;
 
@@ -25,7 +25,9 @@ internal sealed class LocalCluster : IAsyncDisposable
 
     public IReadOnlyList<string> Agents { get; private set; } = [];
 
-    public IEnumerable<Child> Processes => server is null ? agents : [server, .. agents];
+    public IReadOnlyList<string> Aggregators { get; private set; } = [];
+
+    public IEnumerable<Child> Processes => (server is null ? agents : [server, .. agents]).Concat(aggregators);
 
     public static async Task<LocalCluster> StartAsync(ClusterShape shape, CancellationToken cancellation)
     {
@@ -66,7 +68,7 @@ internal sealed class LocalCluster : IAsyncDisposable
         }
 
         ClusterSecurity security = shape.Server is null ? shape.Security.OnOwnServer() : shape.Security;
-        if (shape.Agents > 0 && security.Caller.RequiresTls && security.Tls.Cert is null)
+        if (shape.Agents + shape.Aggregators > 0 && security.Caller.RequiresTls && security.Tls.Cert is null)
         {
             throw CommandException.BadUsage(
                 "The server has no agent, and agents of this command need a certificate, as ranks will call them " +
@@ -85,16 +87,23 @@ internal sealed class LocalCluster : IAsyncDisposable
             Server = security.Tls.Cert is null ? Server : $"{Uri.UriSchemeHttps}://{Server}";
         }
 
-        string[] memory = shape.MemoryLimit is { } limit ? ["--memory-limit", $"{limit}"] : [];
-        for (int index = 0; index < shape.Agents; index++)
+        Child Start(string role, int index, string[] own)
         {
             // Someone else's server may have agents of other commands.
-            string name = shape.Server is null ? $"agent-{index}" : $"agent-{Environment.ProcessId}-{index}";
-            string[] identity = ["--name", name, "--listen", Reserve(Address.DefaultAgentPort + index)];
-            string[] attach = ["--server", Server, "--connect-timeout", $"{LeastConnectSeconds + shape.Agents}s"];
-            string[] arguments = ["agent", .. attach, .. identity, .. memory, .. security.TlsArguments, .. common];
-            agents.Add(Child.StartService(name, arguments, security.Agent.Variables));
+            string name = shape.Server is null ? $"{role}-{index}" : $"{role}-{Environment.ProcessId}-{index}";
+            string listen = Reserve(Address.DefaultAgentPort + agents.Count + aggregators.Count);
+            int patience = LeastConnectSeconds + shape.Agents + shape.Aggregators;
+            string[] attach = ["--server", Server, "--connect-timeout", $"{patience}s", "--name", name];
+            string[] arguments = ["agent", .. attach, "--listen", listen, .. own, .. security.TlsArguments, .. common];
+            return Child.StartService(name, arguments, security.Agent.Variables);
         }
+
+        string[] memory = shape.MemoryLimit is { } limit ? ["--memory-limit", $"{limit}"] : [];
+        string[] quota = shape.AggregatorMemory is { } bytes ? ["--aggregator-memory", $"{bytes}"] : [];
+        while (agents.Count < shape.Agents)
+            agents.Add(Start("agent", agents.Count, memory));
+        while (aggregators.Count < shape.Aggregators)
+            aggregators.Add(Start("aggregator", aggregators.Count, ["--aggregator", .. quota]));
     }
 
     private async Task WaitUntilReadyAsync(ClusterShape shape, CancellationToken cancellation)
@@ -106,5 +115,6 @@ internal sealed class LocalCluster : IAsyncDisposable
         }
 
         Agents = await Task.WhenAll(agents.Select(agent => agent.ReadAddressAsync(cancellation)));
+        Aggregators = await Task.WhenAll(aggregators.Select(each => each.ReadAddressAsync(cancellation)));
     }
 }

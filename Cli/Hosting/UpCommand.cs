@@ -21,7 +21,7 @@ internal static class UpCommand
         var command =
             new Command("up", "Run a local cluster until Ctrl-C, and print its addresses.") { Agents, AnyPorts };
         Array.ForEach(ClusterShape.Options, command.Add);
-        Examples.Add(command, "tutti up --agents 2");
+        Examples.Add(command, "tutti up --agents 2", "tutti up --agents 4 --aggregators 2");
         command.SetAction(RunAsync);
         return command;
     }
@@ -40,6 +40,8 @@ internal static class UpCommand
         Console.WriteLine($"{"page",-10}{cluster.Rest}/");
         foreach ((int index, string address) in cluster.Agents.Index())
             Console.WriteLine($"{$"agent-{index}",-10}{address}");
+        foreach ((int index, string address) in cluster.Aggregators.Index())
+            Console.WriteLine($"aggregator-{index} {address}");
         Console.WriteLine();
         Console.WriteLine("The cluster is up; Ctrl-C stops it. To use it from another shell:");
         Console.WriteLine($"  export TUTTI_SERVER={cluster.Server} TUTTI_AGENT={cluster.Agents[0]}");

@@ -14,6 +14,11 @@ internal sealed class Setting(string flag, string valueName, string description,
         return GivenText.FromVariable(variable) ?? SettingsFile.Of(parsed)?.Find(flag);
     }
 
+    /// <summary>A flag that takes no value, or what stands in for it.</summary>
+    public static bool IsOn(ParseResult parsed, Option<bool> flag) => parsed.GetResult(flag) is { Implicit: false }
+        ? parsed.GetValue(flag)
+        : Inherited(parsed, flag.Name)?.Flag() ?? false;
+
     public string? Read(ParseResult parsed) => Find(parsed)?.Text;
 
     /// <summary>Null if the setting is given nowhere and has no fallback.</summary>

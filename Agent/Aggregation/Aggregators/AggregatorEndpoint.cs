@@ -1,0 +1,58 @@
+using System.Globalization;
+using Grpc.AspNetCore.Server.Model;
+using Grpc.Core;
+using Tutti.Agent.Aggregation.Streams;
+using Tutti.Agent.Links;
+
+namespace Tutti.Agent.Aggregation.Aggregators;
+
+/// <summary>Hands each stream to the reservation that it names.</summary>
+/// <param name="aggregator">Null on an agent that is none.</param>
+internal sealed class AggregatorEndpoint(Aggregator? aggregator)
+{
+    /// <summary>Less than callers wait, so that they learn the cause.</summary>
+    private static readonly TimeSpan ReservationLimit = TimeSpan.FromSeconds(2);
+
+    private static ulong Number(ServerCallContext context, string key) =>
+        ulong.TryParse(context.RequestHeaders.GetValue(key), NumberStyles.AllowHexSpecifier, null, out ulong number)
+            ? number
+            : throw new RpcException(new Status(
+                StatusCode.InvalidArgument, $"The metadata {key} is missing. Programs use RankService."));
+
+    private async Task ExchangeAsync(
+        IAsyncStreamReader<object> requests, IServerStreamWriter<Envelope> responses, ServerCallContext context)
+    {
+        Ending ending = await ServeAsync(requests, responses, context);
+        context.Status = new Status(ending.IsRefusal ? StatusCode.FailedPrecondition : StatusCode.Unavailable, ending.Cause);
+    }
+
+    private async Task<Ending> ServeAsync(
+        IAsyncStreamReader<object> requests, IServerStreamWriter<Envelope> responses, ServerCallContext context)
+    {
+        ulong caller = Number(context, LinkSettings.IncarnationKey), wanted = Number(context, Uplink.AggregatorKey);
+        if (aggregator is null || aggregator.Settings.Incarnation != wanted)
+            return new Ending("it has been restarted, or another agent has its address");
+
+        using var patience = CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken);
+        patience.CancelAfter(ReservationLimit);
+        try
+        {
+            Tenure tenure = await aggregator.FindAsync(
+                Number(context, Uplink.GenerationKey), Number(context, Uplink.RevisionKey), patience.Token);
+            return tenure.Terms.NodeOf(caller) is >= 0 and int node
+                ? await tenure.ServeAsync(node, requests, responses)
+                : new Ending("the caller has no part in that plan", IsRefusal: true);
+        }
+        catch (OperationCanceledException)
+        {
+            return new Ending("it holds no reservation for that plan");
+        }
+    }
+
+    public sealed class Methods : IServiceMethodProvider<AggregatorEndpoint>
+    {
+        public void OnServiceMethodDiscovery(ServiceMethodProviderContext<AggregatorEndpoint> context) =>
+            context.AddDuplexStreamingMethod(
+                PacketCodec.Serving, [], (endpoint, reader, writer, call) => endpoint.ExchangeAsync(reader, writer, call));
+    }
+}

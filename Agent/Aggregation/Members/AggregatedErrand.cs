@@ -1,0 +1,23 @@
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Reconfiguration;
+using Tutti.Collectives.Aggregation;
+
+namespace Tutti.Agent.Aggregation.Members;
+
+/// <summary>One rank's call on aggregators. It runs once all the agent's ranks have made theirs.</summary>
+internal sealed class AggregatedErrand(
+    Delegation delegation, AggregatedCall call, LocalRank rank, Operation operation, Revision revision)
+    : Errand(delegation.Communicator, rank, operation, revision)
+{
+    public AggregatedCall Call => call;
+
+    public bool IsDynamic => Purpose.Of(call).IsDynamic;
+
+    public override string Algorithm => IsDynamic ? "dynamic-tree" : "aggregation-tree";
+
+    /// <summary>Aggregators do not say whom they wait for. An inquest finds the ranks of other agents.</summary>
+    public override IEnumerable<int> Awaited =>
+        Communicator.Ranks.Where(other => other.Launched < call.Number).Select(other => other.Number);
+
+    public override void Start() => delegation.Join(this);
+}

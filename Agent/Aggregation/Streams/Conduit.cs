@@ -1,0 +1,140 @@
+using System.Buffers;
+using System.Threading.Channels;
+using Google.Protobuf;
+using Grpc.Core;
+using Tutti.Agent.Hosting;
+using Tutti.Agent.Links;
+using Tutti.Collectives.Aggregation;
+using Tutti.Sdk.Sessions;
+
+namespace Tutti.Agent.Aggregation.Streams;
+
+/// <summary>Why a stream has ended.</summary>
+/// <param name="Cause">In words, without a full stop.</param>
+/// <param name="IsRefusal">The other end is sound, and only serves this reservation no longer.</param>
+internal sealed record Ending(string Cause, bool IsRefusal = false)
+{
+    public static Ending Of(Exception error) => error switch
+    {
+        RpcException { Status: { StatusCode: StatusCode.FailedPrecondition } status } => new(status.Detail, true),
+        InvalidDataException or InvalidProtocolBufferException => new(error.Message.TrimEnd('.'), true),
+        _ => new(Dialling.Explain(error)),
+    };
+}
+
+/// <summary>One end of a stream of packets. It takes packets at once, and sends them once it runs.</summary>
+/// <remarks>Each stream has a connection of its own, and is read as fast as it comes. Windows bound both ends.</remarks>
+internal sealed class Conduit(AggregationTerms terms, IPayloadPool pool, LinkSettings settings)
+{
+    private const int MostQueued = 1 << 18;
+
+    private static readonly Envelope Pulse = new(Header: null);
+    private static readonly WriteOptions MoreFollows = new(WriteFlags.BufferHint);
+
+    /// <summary>How long what is queued may take to leave, once the stream has ended.</summary>
+    private static readonly TimeSpan LastWords = TimeSpan.FromSeconds(1);
+
+    private readonly Channel<Envelope> queue = Channel.CreateBounded<Envelope>(MostQueued);
+    private readonly TaskCompletionSource<Ending> ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly TaskCompletionSource greeted = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly PacketCodec codec = new(terms, pool);
+    private int silentBeats;
+
+    public Task<Ending> Ended => ended.Task;
+
+    /// <summary>Completes when the other end has first spoken.</summary>
+    public Task Greeted => greeted.Task;
+
+    /// <summary>Takes over the packet's payload. It never waits.</summary>
+    public void Send(in Packet packet)
+    {
+        if (queue.Writer.TryWrite(new Envelope(codec.HeaderOf(packet), packet.Payload)))
+            return;
+        packet.Payload?.Release();
+        End(new Ending("it takes no more packets"));
+    }
+
+    public void End(Ending ending)
+    {
+        ended.TrySetResult(ending);
+        queue.Writer.TryComplete();
+    }
+
+    /// <summary>Ends it, and frees what was not sent.</summary>
+    public void Abandon(Ending ending)
+    {
+        End(ending);
+        while (queue.Reader.TryRead(out Envelope? unsent))
+            unsent.Payload?.Release();
+    }
+
+    /// <summary>Reads and writes until the stream has ended. The handler takes over each packet.</summary>
+    public async Task<Ending> RunAsync(
+        IAsyncStreamReader<object> reader, IAsyncStreamWriter<Envelope> writer, Func<Packet, ValueTask> handle)
+    {
+        using CancellationTokenSource stopReading = new(), stopWriting = new();
+        TimeSpan interval = TimeSpan.FromSeconds(Math.Min(1, settings.HeartbeatLimit.TotalSeconds / 5));
+        using ITimer beat = settings.Time.CreateTimer(_ => Beat(interval), null, interval, interval);
+        queue.Writer.TryWrite(Pulse);
+        Task writing = WriteAsync(writer, stopWriting.Token), reading = ReadAsync(reader, handle, stopReading.Token);
+
+        Ending ending = await Ended;
+        stopWriting.CancelAfter(LastWords);
+        await stopReading.CancelAsync();
+
+        // The reader has met whatever stops the writer, and tells it better.
+        await Task.WhenAll(writing, reading).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        Abandon(ending);
+        return ending;
+    }
+
+    /// <summary>It counts beats and not time, so that a pause of this process is not held against the other.</summary>
+    private void Beat(TimeSpan interval)
+    {
+        if (Interlocked.Increment(ref silentBeats) * interval > settings.HeartbeatLimit * 0.9)
+            End(new Ending($"it has been silent for the heartbeat limit of {settings.HeartbeatLimit.TotalSeconds:0.#} s"));
+        else if (queue.Reader.Count == 0)
+            queue.Writer.TryWrite(Pulse);
+    }
+
+    private async Task ReadAsync(
+        IAsyncStreamReader<object> reader, Func<Packet, ValueTask> handle, CancellationToken cancellation)
+    {
+        Packet? arrived = null;
+        InPlaceReader.Handle((in ReadOnlySequence<byte> message) => arrived = codec.Read(message));
+        try
+        {
+            while (await reader.MoveNext(cancellation))
+            {
+                Volatile.Write(ref silentBeats, 0);
+                greeted.TrySetResult();
+                (Packet? taken, arrived) = (arrived, null);
+                if (taken is { } packet)
+                    await handle(packet);
+            }
+
+            End(new Ending("it closed the stream"));
+        }
+        catch (Exception error)
+        {
+            arrived?.Payload?.Release();
+            End(Ending.Of(error));
+        }
+    }
+
+    private async Task WriteAsync(IAsyncStreamWriter<Envelope> writer, CancellationToken cancellation)
+    {
+        await foreach (Envelope envelope in queue.Reader.ReadAllAsync(cancellation))
+        {
+            try
+            {
+                writer.WriteOptions = queue.Reader.Count > 0 ? MoreFollows : null;
+                await writer.WriteAsync(envelope, cancellation);
+            }
+            finally
+            {
+                envelope.Payload?.Release();
+            }
+        }
+    }
+}

@@ -1,0 +1,65 @@
+using System.Net.Sockets;
+using Grpc.Core;
+using Grpc.Net.Client;
+using Tutti.Agent.Links;
+using Tutti.Agent.Relaying;
+using Tutti.Collectives.Aggregation;
+using Tutti.Protos.Wire;
+using Peer = Tutti.V1.Peer;
+
+namespace Tutti.Agent.Aggregation.Streams;
+
+/// <summary>The calling end of a stream to an aggregator.</summary>
+/// <remarks>It dials once: an aggregator listens before it registers, and there is a way on without it.</remarks>
+internal static class Uplink
+{
+    public const string AggregatorKey = "tutti-aggregator";
+    public const string GenerationKey = "tutti-generation";
+    public const string RevisionKey = "tutti-revision";
+
+    /// <summary>The most that .NET allows. Credits pace the packets, so HTTP/2 need not.</summary>
+    private const int StreamWindow = 16 << 20;
+
+    /// <summary>Runs a conduit to an aggregator, on another thread, until it ends. It never throws.</summary>
+    public static Task<Ending> RunAsync(
+        Conduit conduit, AggregationTerms terms, int aggregator, LinkSettings settings, Func<Packet, ValueTask> handle) =>
+        Task.Run(async () =>
+        {
+            Peer peer = terms.PeerOf(aggregator);
+            var metadata = new Metadata
+            {
+                { LinkSettings.IncarnationKey, $"{settings.Incarnation:x}" },
+                { AggregatorKey, $"{peer.Incarnation:x}" },
+                { GenerationKey, $"{terms.Membership.Generation:x}" },
+                { RevisionKey, $"{terms.Revision:x}" },
+            };
+            try
+            {
+                using GrpcChannel channel = Open(peer, settings);
+                using AsyncDuplexStreamingCall<Envelope, object> call = channel.CreateCallInvoker()
+                    .AsyncDuplexStreamingCall(PacketCodec.Calling, host: null, new CallOptions(metadata));
+                using ITimer patience = settings.Time.CreateTimer(
+                    _ => EndUnlessGreeted(conduit), null, settings.ConnectTimeout, Timeout.InfiniteTimeSpan);
+                return await conduit.RunAsync(call.ResponseStream, call.RequestStream, handle);
+            }
+            catch (Exception error) when (error is IOException or FormatException or RpcException)
+            {
+                conduit.Abandon(Ending.Of(error));
+                return await conduit.Ended;
+            }
+        });
+
+    private static void EndUnlessGreeted(Conduit conduit)
+    {
+        if (!conduit.Greeted.IsCompleted)
+            conduit.End(new Ending("it did not answer"));
+    }
+
+    private static GrpcChannel Open(Peer peer, LinkSettings settings) =>
+        settings.Credentials.Open(Address.Parse(peer.Address), new SocketsHttpHandler
+        {
+            InitialHttp2StreamWindowSize = StreamWindow,
+            ConnectCallback = async (_, cancellation) => new NetworkStream(
+                await new Way(peer).ConnectAsync(settings.Credentials, cancellation), ownsSocket: true),
+        });
+}
