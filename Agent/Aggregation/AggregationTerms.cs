@@ -6,6 +6,7 @@ using Tutti.Collectives.Aggregation.Buffers;
 using Tutti.Collectives.Aggregation.Dynamic;
 using Tutti.Collectives.Aggregation.Sparse;
 using Tutti.Collectives.Aggregation.Trees;
+using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
 using Membership = Tutti.V1.Membership;
 using Peer = Tutti.V1.Peer;

@@ -1,5 +1,6 @@
 using Tutti.Agent.Communicators;
 using Tutti.Collectives.Aggregation;
+using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
 
 namespace Tutti.Agent.Aggregation.Members;
