@@ -144,8 +144,7 @@ internal sealed class AggregationTerms
         int NodeOf(V1.AggregationTree.Types.Child child) =>
             child.HasMember ? (int)child.Member : Members + (int)tree.Nodes[(int)child.Node].Aggregator;
 
-        return AggregationTree.FromChildren(
-            Members,
-            tree.Nodes.ToDictionary(node => Members + (int)node.Aggregator, node => node.Children.Select(NodeOf).ToArray()));
+        return AggregationTree.FromChildren(Members, tree.Nodes.ToDictionary(
+            node => Members + (int)node.Aggregator, node => node.Children.Select(NodeOf).ToArray()));
     }
 }

@@ -14,7 +14,8 @@ internal static class Losses
     {
         Peer peer = terms.PeerOf(aggregator);
         log.AggregatorLost(terms.Membership.Name, peer.Name, ending.Cause);
-        var lost = new AggregatorLost { Generation = terms.Membership.Generation, Aggregator = peer, Cause = ending.Cause };
+        ulong generation = terms.Membership.Generation;
+        var lost = new AggregatorLost { Generation = generation, Aggregator = peer, Cause = ending.Cause };
         server.Send(new AttachRequest { AggregatorLost = lost });
     }
 

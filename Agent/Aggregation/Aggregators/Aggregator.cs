@@ -22,7 +22,8 @@ internal sealed class Aggregator : IDisposable
     private long received, readAt;
     private volatile bool isDraining;
 
-    public Aggregator(long quota, LinkSettings settings, ServerLink server, TenantTable tenants, OperatorTable operators)
+    public Aggregator(
+        long quota, LinkSettings settings, ServerLink server, TenantTable tenants, OperatorTable operators)
     {
         (Settings, Server, this.tenants, this.operators) = (settings, server, tenants, operators);
         (Memory, readAt) = (new Storehouse(quota), settings.Time.GetTimestamp());
@@ -56,7 +57,8 @@ internal sealed class Aggregator : IDisposable
                 Draining = isDraining,
                 Reservations =
                 {
-                    tenures.Keys.Select(key => new Reservation { Generation = key.Generation, Revision = key.Revision }),
+                    from key in tenures.Keys
+                    select new Reservation { Generation = key.Generation, Revision = key.Revision },
                 },
             };
         }

@@ -23,7 +23,7 @@ internal sealed class AggregatorEndpoint(Aggregator? aggregator)
         IAsyncStreamReader<object> requests, IServerStreamWriter<Envelope> responses, ServerCallContext context)
     {
         Ending ending = await ServeAsync(requests, responses, context);
-        context.Status = new Status(ending.IsRefusal ? StatusCode.FailedPrecondition : StatusCode.Unavailable, ending.Cause);
+        context.Status = new(ending.IsRefusal ? StatusCode.FailedPrecondition : StatusCode.Unavailable, ending.Cause);
     }
 
     private async Task<Ending> ServeAsync(
@@ -53,6 +53,6 @@ internal sealed class AggregatorEndpoint(Aggregator? aggregator)
     {
         public void OnServiceMethodDiscovery(ServiceMethodProviderContext<AggregatorEndpoint> context) =>
             context.AddDuplexStreamingMethod(
-                PacketCodec.Serving, [], (endpoint, reader, writer, call) => endpoint.ExchangeAsync(reader, writer, call));
+                PacketCodec.Serving, [], (served, reader, writer, call) => served.ExchangeAsync(reader, writer, call));
     }
 }

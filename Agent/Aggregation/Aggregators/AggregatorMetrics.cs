@@ -21,7 +21,7 @@ internal sealed class AggregatorMetrics : IDisposable
     }
 
     public static Counter<long> Contributed { get; } = Shared.CreateCounter<long>(
-        "tutti.agent.aggregation.sent", "By", "Payload that an agent has sent in calls on aggregators.");
+        "tutti.aggregation.contributed", "By", "Payload that an agent has sent in calls on aggregators.");
 
     public static Counter<long> Received { get; } =
         Shared.CreateCounter<long>("tutti.aggregator.received", "By", "Payload that has come in.");

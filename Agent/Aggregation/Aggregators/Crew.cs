@@ -14,7 +14,7 @@ internal sealed class Crew : IDisposable
 
     public Crew(int workers)
     {
-        var options = new BoundedChannelOptions(MostQueued) { SingleReader = true, AllowSynchronousContinuations = true };
+        var options = new BoundedChannelOptions(MostQueued) { AllowSynchronousContinuations = true };
         queues = [.. Enumerable.Range(0, workers).Select(_ => Channel.CreateBounded<Job>(options))];
         for (int worker = 0; worker < workers; worker++)
             _ = WorkAsync(worker);

@@ -38,7 +38,8 @@ internal sealed class Tenure : IOutlet
     public long Quota => Terms.QuotaOf(self);
 
     /// <summary>Serves the stream of a node below, until it ends.</summary>
-    public async Task<Ending> ServeAsync(int node, IAsyncStreamReader<object> reader, IAsyncStreamWriter<Envelope> writer)
+    public async Task<Ending> ServeAsync(
+        int node, IAsyncStreamReader<object> reader, IAsyncStreamWriter<Envelope> writer)
     {
         var conduit = new Conduit(Terms, room, aggregator.Settings);
         lock (gate)
@@ -132,11 +133,10 @@ internal sealed class Tenure : IOutlet
         if (hasDialled || Terms.Forest is not { } forest)
             return;
         hasDialled = true;
-        foreach (int parent in forest.Trees.Select(tree => tree.ParentOf(self)).Distinct())
-        {
-            if (parent != AggregationTree.None)
-                _ = FollowAsync(parent, above[parent] = new Conduit(Terms, room, aggregator.Settings));
-        }
+        IEnumerable<int> parents = forest.Trees.Where(tree => tree.ChildrenOf(self).Count > 0 && tree.Root != self)
+            .Select(tree => tree.ParentOf(self));
+        foreach (int parent in parents.Distinct())
+            _ = FollowAsync(parent, above[parent] = new Conduit(Terms, room, aggregator.Settings));
     }
 
     private async Task FollowAsync(int parent, Conduit conduit)

@@ -37,7 +37,8 @@ internal sealed class Delegation : IDisposable
     private long bound;
     private bool isDisposed;
 
-    public Delegation(Communicator communicator, Revision revision, AggregationTerms terms, Tenant tenant, Residents home)
+    public Delegation(
+        Communicator communicator, Revision revision, AggregationTerms terms, Tenant tenant, Residents home)
     {
         (Communicator, this.revision, this.terms, this.home) = (communicator, revision, terms, home);
         codec = new PacketCodec(terms, pool);
@@ -133,7 +134,8 @@ internal sealed class Delegation : IDisposable
         else if (!errand.IsDynamic && lost.Count > 0)
         {
             (int aggregator, Ending ending) = lost.First();
-            Communicator.Watch.Accuse(Roster.AggregatorLost(errand.Call.Number, terms.PeerOf(aggregator), ending.Cause));
+            Communicator.Watch.Accuse(
+                Roster.AggregatorLost(errand.Call.Number, terms.PeerOf(aggregator), ending.Cause));
         }
         else if (!exchange.IsRunning && errands.Count == Communicator.Ranks.Length)
         {
@@ -162,7 +164,8 @@ internal sealed class Delegation : IDisposable
             return;
         foreach (int aggregator in lost.Keys.Where(aggregator => errand.IsDynamic && announced.Add(aggregator)))
         {
-            var loss = new AggregationSignal { Revision = (ulong)revision.Number, Lost = (uint)(aggregator - terms.Members) };
+            uint index = (uint)(aggregator - terms.Members);
+            var loss = new AggregationSignal { Revision = (ulong)revision.Number, Lost = index };
             Communicator.Broadcast(new V1.SignalRequest { Aggregation = loss });
         }
 
@@ -230,8 +233,8 @@ internal sealed class Delegation : IDisposable
         }
         catch (OperatorException error)
         {
-            int rank = Communicator.Ranks[0].Number;
-            Communicator.Watch.Accuse(Roster.OperatorFailed(rank, errands.FirstOrDefault()?.Call.Number ?? 0, error.Message));
+            LocalRank rank = Communicator.Ranks[0];
+            Communicator.Watch.Accuse(Roster.OperatorFailed(rank.Number, rank.Launched, error.Message));
         }
         catch (ShortageException shortage)
         {

@@ -6,7 +6,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Aggregation.Members;
 
-/// <summary>A communicator's dealings with aggregators: a <see cref="Delegation"/> for each revision that has any.</summary>
+/// <summary>A communicator's <see cref="Delegation"/> for each revision that has aggregators.</summary>
 internal sealed class Delegations(Communicator communicator, Tenant tenant, Residents home)
 {
     /// <summary>The vote of an agent that has finished all of a revision's collectives.</summary>
@@ -79,6 +79,7 @@ internal sealed class Delegations(Communicator communicator, Tenant tenant, Resi
         Cutover cutover = communicator.Cutover;
         return revision >= cutover.Latest.Number
             ? revision == cutover.Latest.Number || cutover.Prepared.Contains(revision)
-            : communicator.Ranks.Any(rank => !rank.HasLeft && !(cutover.RevisionFor(rank.Launched + 1)?.Number > revision));
+            : communicator.Ranks.Any(rank =>
+                !rank.HasLeft && !(cutover.RevisionFor(rank.Launched + 1)?.Number > revision));
     }
 }

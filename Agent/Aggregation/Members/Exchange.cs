@@ -29,7 +29,9 @@ internal sealed class Exchange : IDisposable
     public void Start(AggregatedErrand[] errands)
     {
         AggregatedCall call = errands[0].Call;
-        vector = call.Sparse is null ? new LocalVector(errands, terms.BlockBytes, pool) : new LocalEntries(errands, pool);
+        vector = call.Sparse is null
+            ? new LocalVector(errands, terms.BlockBytes, pool)
+            : new LocalEntries(errands, pool);
         if (errands[0].IsDynamic)
         {
             onDynamicTrees.Start(call, vector);

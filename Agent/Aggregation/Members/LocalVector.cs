@@ -6,7 +6,7 @@ using Tutti.Sdk.Memory;
 
 namespace Tutti.Agent.Aggregation.Members;
 
-/// <summary>The vectors of an agent's ranks, as one member's: reduced on the way out, and copied on the way in.</summary>
+/// <summary>The vectors of an agent's ranks as one: reduced on the way out, and copied on the way in.</summary>
 internal sealed class LocalVector(AggregatedErrand[] errands, int blockBytes, IPayloadPool pool) : IVector
 {
     private readonly AggregatedCall call = errands[0].Call;

@@ -3,7 +3,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Aggregation.Members;
 
-/// <summary>How members agree, without the server, after which collective they give up a revision's aggregators.</summary>
+/// <summary>How members agree, without the server, where they give up a revision's aggregators.</summary>
 /// <remarks>
 /// Each names the last collective that it is bound to, and goes no further until it has heard all. Collectives after
 /// the maximum have changed no rank's buffers, so all ranks can run them by the host algorithm.

@@ -18,12 +18,14 @@ internal sealed record Ending(string Cause, bool IsRefusal = false)
     {
         RpcException { Status: { StatusCode: StatusCode.FailedPrecondition } status } => new(status.Detail, true),
         InvalidDataException or InvalidProtocolBufferException => new(error.Message.TrimEnd('.'), true),
+        RpcException { Status.DebugException: { } inner }
+            when inner.GetBaseException() is ObjectDisposedException => new("the connection broke"),
         _ => new(Dialling.Explain(error)),
     };
 }
 
 /// <summary>One end of a stream of packets. It takes packets at once, and sends them once it runs.</summary>
-/// <remarks>Each stream has a connection of its own, and is read as fast as it comes. Windows bound both ends.</remarks>
+/// <remarks>Each has a connection of its own, and is read as fast as it comes. Windows bound both ends.</remarks>
 internal sealed class Conduit(AggregationTerms terms, IPayloadPool pool, LinkSettings settings)
 {
     private const int MostQueued = 1 << 18;
@@ -91,8 +93,9 @@ internal sealed class Conduit(AggregationTerms terms, IPayloadPool pool, LinkSet
     /// <summary>It counts beats and not time, so that a pause of this process is not held against the other.</summary>
     private void Beat(TimeSpan interval)
     {
-        if (Interlocked.Increment(ref silentBeats) * interval > settings.HeartbeatLimit * 0.9)
-            End(new Ending($"it has been silent for the heartbeat limit of {settings.HeartbeatLimit.TotalSeconds:0.#} s"));
+        TimeSpan limit = settings.HeartbeatLimit;
+        if (Interlocked.Increment(ref silentBeats) * interval > limit * 0.9)
+            End(new Ending($"it has been silent for the heartbeat limit of {limit.TotalSeconds:0.#} s"));
         else if (queue.Reader.Count == 0)
             queue.Writer.TryWrite(Pulse);
     }

@@ -22,8 +22,8 @@ internal static class Uplink
 
     /// <summary>Runs a conduit to an aggregator, on another thread, until it ends. It never throws.</summary>
     public static Task<Ending> RunAsync(
-        Conduit conduit, AggregationTerms terms, int aggregator, LinkSettings settings, Func<Packet, ValueTask> handle) =>
-        Task.Run(async () =>
+        Conduit conduit, AggregationTerms terms, int aggregator, LinkSettings settings,
+        Func<Packet, ValueTask> handle) => Task.Run(async () =>
         {
             Peer peer = terms.PeerOf(aggregator);
             var metadata = new Metadata

@@ -52,7 +52,8 @@ public sealed class AggregatedResultTests(TwoRacks racks) : IClassFixture<TwoRac
     [Theory]
     [InlineData(Rig.Static, 4, false, ""), InlineData(Rig.Static, 7, true, ", arrivalOrder: true, strategy: multi-buffer")]
     [InlineData(Rig.Dynamic, 4, true, ""), InlineData(Rig.Dynamic, 7, false, "")]
-    public async Task Every_type_and_reduction_matches_the_reference(string algorithm, int size, bool wide, string settings)
+    public async Task Every_type_and_reduction_matches_the_reference(
+        string algorithm, int size, bool wide, string settings)
     {
         await using (Job job =
             await Rig.JoinAsync(algorithm, size, new() { WideAccumulation = wide }, settings, DataPath.Mixed))
@@ -131,7 +132,8 @@ public sealed class AggregatedResultTests(TwoRacks racks) : IClassFixture<TwoRac
         SparseResult<float>[] results = await job.EachAsync(rank => rank.SparseAllReduceAsync<float>(
             indices[rank.Rank], [.. indices[rank.Rank].Select(at => (float)at * size)], Length, Reduction.Average));
 
-        KeyValuePair<long, int>[] given = [.. indices.SelectMany(own => own).CountBy(at => at).OrderBy(each => each.Key)];
+        KeyValuePair<long, int>[] given =
+            [.. indices.SelectMany(own => own).CountBy(at => at).OrderBy(each => each.Key)];
         Assert.All(results, result =>
         {
             Assert.Equal(given.Select(each => each.Key), result.Indices.ToArray());
@@ -163,8 +165,8 @@ public sealed class AggregatedResultTests(TwoRacks racks) : IClassFixture<TwoRac
 
         foreach (string algorithm in algorithms)
         {
-            Task changing = Rig.Admin
-                .ReconfigureAsync(new() { Name = job.Name, Collective = "allreduce", Algorithm = algorithm }).ResponseAsync;
+            Task changing = Rig.Admin.ReconfigureAsync(
+                new() { Name = job.Name, Collective = "allreduce", Algorithm = algorithm }).ResponseAsync;
             while (!changing.IsCompleted)
                 await Task.WhenAll(Rig.SumAsync(job.Ranks), Rig.SumAsync(job.Ranks), Rig.SumAsync(job.Ranks));
             await changing;

@@ -14,7 +14,7 @@ public sealed class AggregatorQuotaTests
     [InlineData(Rig.Static), InlineData(Rig.Dynamic)]
     public async Task Memory_stays_within_the_quota_however_long_the_vector_and_late_a_rank(string algorithm)
     {
-        await using Rig rig = await Rig.StartAsync(3, 1, configure: options => options with { AggregatorMemory = Grant });
+        await using Rig rig = await Rig.StartAsync(3, 1, configure: each => each with { AggregatorMemory = Grant });
         await using Job job = await rig.JoinAsync(algorithm, 3);
         await using Job crowdedOut = await Job.StartAsync(rig.Cluster.Agents, 3, DataPath.Embedded);
         Storehouse memory = rig.Aggregators.Single().Memory;

@@ -75,7 +75,8 @@ internal sealed class Rig : IAsyncDisposable
     public async Task ApplyAsync(string kind, string text) => await Admin.ApplyConfigAsync(Config(kind, text));
 
     public async Task<Job> JoinAsync(
-        string algorithm, int size, JoinOptions? options = null, string settings = "", DataPath path = DataPath.Embedded)
+        string algorithm, int size, JoinOptions? options = null, string settings = "",
+        DataPath path = DataPath.Embedded)
     {
         await ApplyAsync("policy", Policy(algorithm, settings));
         return await Job.StartAsync(Cluster.Agents, size, path, options);
