@@ -149,7 +149,8 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
             async token =>
             {
                 // Reports queue from now on, so that none falls between the registration and the stream.
-                Attachment attachment = current = new Attachment(guard.ToServer.Open(address, largestMessage: LargestOrder));
+                Attachment attachment = current =
+                    new Attachment(guard.ToServer.Open(address, largestMessage: LargestOrder));
                 try
                 {
                     var register = new Register

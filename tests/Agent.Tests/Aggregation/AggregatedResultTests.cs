@@ -50,7 +50,8 @@ public sealed class AggregatedResultTests(TwoRacks racks) : IClassFixture<TwoRac
     private Rig Rig => racks.Rig;
 
     [Theory]
-    [InlineData(Rig.Static, 4, false, ""), InlineData(Rig.Static, 7, true, ", arrivalOrder: true, strategy: multi-buffer")]
+    [InlineData(Rig.Static, 4, false, "")]
+    [InlineData(Rig.Static, 7, true, ", arrivalOrder: true, strategy: multi-buffer")]
     [InlineData(Rig.Dynamic, 4, true, ""), InlineData(Rig.Dynamic, 7, false, "")]
     public async Task Every_type_and_reduction_matches_the_reference(
         string algorithm, int size, bool wide, string settings)

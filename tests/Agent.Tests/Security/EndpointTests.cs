@@ -87,7 +87,7 @@ public sealed class EndpointTests : IAsyncLifetime, IDisposable
     public void No_role_has_more_than_its_share()
     {
         const string AboutTheApi = @"^/(grpc\.reflection\.|openapi/|v1/identity$|tutti.v1.AdminService/GetIdentity$)";
-        const string OfAgents = @"^/tutti\.v1\.(Control|Peer|Probe|Relay)Service/";
+        const string OfAgents = @"^/tutti\.v1\.(Aggregation|Control|Peer|Probe|Relay)Service/";
         foreach (Entrance entrance in All.Where(entrance => entrance.Allowed is not null))
         {
             IReadOnlyList<Role> roles = entrance.Allowed!.Roles;
