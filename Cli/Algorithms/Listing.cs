@@ -10,13 +10,15 @@ namespace Tutti.Cli.Algorithms;
 /// <summary>An algorithm of any kind: a schedule, a protocol, or one that runs on aggregators.</summary>
 internal sealed record Listing(Collective Collective, string Name, string Kind, string Summary)
 {
-    public static IEnumerable<Listing> All => Catalogue.All.Select(Of)
-        .Concat(ProtocolCatalogue.All.Select(Of))
-        .Concat(
-            from collective in Offloads.Served
-            from offload in Offloads.All
-            select new Listing(collective, offload.Name, "aggregation", offload.Summary))
-        .OrderBy(listing => listing.Collective);
+    private static readonly Listing[] All =
+    [
+        .. Catalogue.All.Select(Of).Concat(ProtocolCatalogue.All.Select(Of))
+            .Concat(
+                from collective in Offloads.Served
+                from offload in Offloads.All
+                select new Listing(collective, offload.Name, "aggregation", offload.Summary))
+            .OrderBy(listing => listing.Collective),
+    ];
 
     public ImmutableArray<string> Aliases { get; private init; } = [];
 
@@ -30,8 +32,16 @@ internal sealed record Listing(Collective Collective, string Name, string Kind, 
     /// <summary>The error for a name that no algorithm has.</summary>
     public static string Unknown(Collective? collective, string name) =>
         $"{Names.Quote(name)} is not an algorithm{(collective is { } known ? $" for {known.Name}" : "")}. " +
-        Suggestion.Hint(
-            name, All.Where(each => collective is null || each.Collective == collective).Select(each => each.Name));
+        Suggestion.Hint(name, For(collective).Select(each => each.Name));
+
+    /// <summary>The name of the algorithm that is called so or, failing that, nearly so.</summary>
+    public static string? Closest(Collective collective, string name) =>
+        For(collective).FirstOrDefault(each => each.IsCalled(name))?.Name
+        ?? Suggestion.Nearest(name, For(collective).Select(each => each.Name));
+
+    /// <summary>Without a collective, all.</summary>
+    public static IEnumerable<Listing> For(Collective? collective) =>
+        All.Where(each => collective is null || each.Collective == collective);
 
     public bool IsCalled(string name) => Aliases.Add(Name).Any(own => Names.Match(own, name));
 

@@ -38,7 +38,7 @@ internal sealed class Selection
             var text when Names.TryParseCollective(text, out Collective known) => known,
             var text => throw CommandException.BadUsage(Names.UnknownCollective(text)),
         };
-        Listing[] all = [.. Listing.All.Where(listing => collective is null || listing.Collective == collective)];
+        Listing[] all = [.. Listing.For(collective)];
         if (parsed.GetValue(Algorithm) is not { } name)
             return all;
 

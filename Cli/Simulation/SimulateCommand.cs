@@ -23,8 +23,8 @@ internal sealed class SimulateCommand : Command
         simulations =
         [
             new ScheduleSimulation(shared),
-            new FabricSimulation(shared),
             new ProtocolSimulation(shared),
+            new FabricSimulation(shared),
         ];
         Add(collective);
         foreach (Option option in simulations.SelectMany(simulation => simulation.Flags).Distinct())

@@ -21,11 +21,14 @@ internal sealed class Figures
     /// <param name="bytes">The size of a payload.</param>
     public Figures(Observation[] runs, double step, long bytes)
     {
+        // Decimals, so that 45 steps of 2e-6 do not print as 8.999999999999999e-5.
+        double? Time(long? steps) => step is > 1e-12 and < 1e9 ? (double?)(steps * (decimal)step) : steps * step;
+
         (string Name, Func<Observation, double?> Read)[] all =
         [
-            ("time", run => run.Time * step),
-            ("latency", run => run.Latency * step),
-            ("correctionTime", run => run.Correction * step),
+            ("time", run => Time(run.Time)),
+            ("latency", run => Time(run.Latency)),
+            ("correctionTime", run => Time(run.Correction)),
             ("rounds", run => run.Rounds),
             ("roundsNeeded", run => run.RoundsNeeded),
             ("messages", run => run.Messages),

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Tutti.Cli.Algorithms;
 using Tutti.Cli.Operating;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Calls;
@@ -31,13 +32,18 @@ internal sealed class ProtocolSimulation(SharedFlags shared) : ISimulation
         eachRun, shared.Json,
     ];
 
-    public bool Serves(ParseResult parsed, Collective collective) => Find(parsed, collective) is not null;
+    /// <summary>It also takes a mistyped name of a protocol, whose flags would otherwise be blamed.</summary>
+    public bool Serves(ParseResult parsed, Collective collective) =>
+        parsed.GetValue(shared.Algorithm) is { } name && Listing.Closest(collective, name) is { } closest
+        && ProtocolCatalogue.Find(collective, closest) is not null;
 
     public void Run(ParseResult parsed, Collective collective)
     {
         GivenText? Given(Option<string> flag) => GivenText.FromFlag(parsed, flag);
 
-        ProtocolEntry entry = Find(parsed, collective)!;
+        string name = parsed.GetValue(shared.Algorithm)!;
+        ProtocolEntry entry = ProtocolCatalogue.Find(collective, name)
+            ?? throw CommandException.BadUsage(Listing.Unknown(collective, name));
         int ranks = Given(shared.Call.Ranks)?.Integer(1, Study.MaxRanks)
             ?? throw CommandException.BadUsage("Give the number of ranks with --ranks.");
         int root = Given(shared.Call.Root)?.Integer(0, ranks - 1) ?? 0;
@@ -97,9 +103,6 @@ internal sealed class ProtocolSimulation(SharedFlags shared) : ISimulation
             seats[rank] = seat;
         return seats;
     }
-
-    private ProtocolEntry? Find(ParseResult parsed, Collective collective) =>
-        parsed.GetValue(shared.Algorithm) is { } name ? ProtocolCatalogue.Find(collective, name) : null;
 
     private StepClock ReadClock(ParseResult parsed, long bytes)
     {

@@ -41,15 +41,16 @@ internal static class ReductionEntries
 
     private static CorrectionScheme SchemeOf(Setup setup)
     {
+        (int failures, string tree) = (setup.Number(Failures), setup.Word(Tree));
         var broadcast = new BroadcastChoice
         {
-            Tree = setup.Word(Tree),
+            Tree = tree,
             Correction = setup.Word(Repair),
-            K = setup.Number(Order),
-            Distance = setup.Number(Distance),
+            K = setup.Number(Order, () => tree == "kary" ? failures + 1 : 2),
+            Distance = setup.Number(Distance, () => failures),
         };
         if (broadcast.Correction == "delayed")
             broadcast = broadcast with { Delay = setup.Number(Delay, () => 20 * setup.Model.Hop) };
-        return new(setup.Ranks, setup.Number(Failures), broadcast);
+        return new(setup.Ranks, failures, broadcast);
     }
 }

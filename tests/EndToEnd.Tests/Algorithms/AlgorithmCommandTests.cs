@@ -33,6 +33,7 @@ public sealed class AlgorithmCommandTests : IDisposable
     [Theory]
     [InlineData("algorithms alreduce", "Did you mean 'allreduce'?")]
     [InlineData("verify --algorithm rng", "Did you mean 'ring'?")]
+    [InlineData("verify --algorithm push-sum", "Try it with 'tutti simulate'")]
     [InlineData("verify --ranks 0", "Give a count from 1 to 256")]
     [InlineData("verify --ranks 9-3", "Give a count from 1 to 256")]
     [InlineData("verify --algorithm one-shot --ranks 65", "needs at most 64 ranks")]
