@@ -3,6 +3,7 @@ using Tutti.Cli.Shell;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Kernels;
 using Tutti.Collectives.Planning;
+using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Collectives.Text;
 using Tutti.Server.Planning;
 
@@ -62,6 +63,8 @@ internal static class BenchFlags
         Algorithm = Flag("--algorithm", null, "NAME", "Force an algorithm; `tutti algorithms` lists them."),
         Transport = Flag(
             "--transport", null, "grpc|direct", "How data travels between agents. Default: by policy, which is grpc."),
+        Accuracy = Flag(
+            "--accuracy", null, "ERROR", "Ask allreduce for an approximation, and check it to this relative error."),
         Tolerate = Flag(
             "--tolerate", null, "F", "Use a communicator that tolerates F failures. It needs 2F+1 agents. Default: 0."),
         Attach = Flag(
@@ -107,16 +110,17 @@ internal static class BenchFlags
         bool isCorrected = tolerated > 0 && workload.Kind is { } kind && CorrectionPlan.Serves((V1.Collective)kind);
         if (isCorrected && Given(Algorithm) is { } forced)
             throw forced.Refuse($"has no effect with {Tolerate.Name}. A policy's 'correction' chooses the tree.");
+        int doublings = Given(Accuracy) is not null ? 18 : isCorrected ? 22 : 24;
         IReadOnlyList<long> sizes = (range, Given(Sizes)) switch
         {
-            (null, null) => [.. Enumerable.Range(3, isCorrected ? 22 : 24).Select(power => 1L << power)],
+            (null, null) => [.. Enumerable.Range(3, doublings).Select(power => 1L << power)],
             (null, { } list) => [.. list.Text.Split(',').Select(text => ReadSize(list with { Text = text })).Order()],
             (_, null) => ReadSizes(Given(MinBytes), Given(MaxBytes), Given(StepBytes), Given(StepFactor)),
             _ => throw CommandException.BadUsage($"{Sizes.Name} and {range.Source} both give the sizes. Keep one."),
         };
         Reduction[] reductions = ReadReductions(Given(Operator));
         int[] roots = IsAll(Given(Root)) ? [.. Enumerable.Range(0, ranks)] : [Given(Root)?.Integer(0, ranks - 1) ?? 0];
-        return new BenchOptions
+        var options = new BenchOptions
         {
             Workload = workload,
             Sizes = workload.MovesData ? sizes : [0],
@@ -152,6 +156,7 @@ internal static class BenchFlags
                 ReadParameters(parsed),
                 Given(Transport)?.OneOf<Transport>()),
         };
+        return Approximation.Apply(options, Given(Accuracy), Given(Algorithm));
     }
 
     private static Option<string> Flag(string name, string? letter, string valueName, string description)
@@ -224,6 +229,7 @@ internal static class BenchFlags
     private static string? ReadAlgorithm(GivenText? given, Workload workload, bool hasServer) =>
         given?.As(name => workload.Kind is { } collective
         ? Catalogue.Find(collective, name)?.Name
+            ?? GossipForm.Find(name)?.Name
             ?? (hasServer || Offloads.Find(collective, name) != Offload.None
                 ? name
                 : throw new FormatException(Catalogue.Unknown(collective, name)))

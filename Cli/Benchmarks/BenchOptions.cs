@@ -68,6 +68,9 @@ internal sealed record BenchOptions
 
     public TimeSpan? Timeout { get; init; }
 
+    /// <summary>Above 0, the allreduce asks for an approximation.</summary>
+    public double Accuracy { get; init; }
+
     public int ToleratedFailures { get; init; }
 
     /// <summary>Null: shared where that is possible.</summary>

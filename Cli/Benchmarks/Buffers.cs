@@ -68,11 +68,12 @@ internal sealed class Buffers<T> : Buffers
             ? outputs.View(first + layout.InPlaceSend, layout.SendLength)
             : inputs.View(first, layout.SendLength);
         TuttiBuffer<T> receive = outputs.View(first + (inPlace ? layout.InPlaceReceive : 0), layout.ReceiveLength);
-        return new Trial(Bind(layout, ToSdk(reduction), send, receive), Prepare, layout.Total * element.Type.Size);
+        Sdk.Reduction asked = options.Accuracy > 0 ? ToSdk(reduction).Approximate(options.Accuracy) : ToSdk(reduction);
+        return new Trial(Bind(layout, asked, send, receive), Prepare, layout.Total * element.Type.Size);
 
         Func<long> Prepare(int seed)
         {
-            var pattern = new Pattern<T>(element, reduction, ranks.Size, seed);
+            var pattern = new Pattern<T>(element, reduction, ranks.Size, seed) { Accuracy = options.Accuracy };
             Pattern<T>.Spoil(receive);
             pattern.Fill(send, ranks.Rank);
             return () => layout.Pieces.Sum(piece => pattern.CountWrong(receive, piece));

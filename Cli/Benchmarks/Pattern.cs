@@ -26,6 +26,9 @@ internal sealed class Pattern<T>(Element<T> element, Reduction reduction, int ra
         ? sbyte.MaxValue
         : element.Type.Size == 2 ? byte.MaxValue : (1 << 24) - 1;
 
+    /// <summary>The relative error that a result may have, besides rounding.</summary>
+    public double Accuracy { get; init; }
+
     /// <summary>Overwrites a buffer with bits that no result has: -1, the largest unsigned number, or NaN.</summary>
     public static void Spoil(TuttiBuffer<T> buffer)
     {
@@ -107,6 +110,6 @@ internal sealed class Pattern<T>(Element<T> element, Reduction reduction, int ra
         int precision =
             element.Type switch { DataType.BFloat16 => 8, DataType.Float16 => 11, DataType.Float32 => 24, _ => 53 };
         double roundings = reduction == Reduction.Average && element.Type.IsFloat ? ranks + 1 : 0;
-        return Math.Abs(actual - expected) <= Math.ScaleB(roundings * expected, -precision);
+        return Math.Abs(actual - expected) <= Math.ScaleB(roundings * expected, -precision) + (Accuracy * expected);
     }
 }

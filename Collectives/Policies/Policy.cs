@@ -3,6 +3,7 @@ using System.IO.Enumeration;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
+using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Collectives.Protocols.Tolerance;
 
 namespace Tutti.Collectives.Policies;
@@ -53,6 +54,9 @@ internal sealed record Rule(string Title)
 
     /// <summary>Likewise, if the communicator tolerates failures.</summary>
     public BroadcastChoice? Correction { get; init; }
+
+    /// <summary>Likewise, for the allreduces that ask for an accuracy.</summary>
+    public GossipForm? Approximate { get; init; }
 
     /// <summary>How the reason of a row begins whose algorithm it has forced.</summary>
     public string ReasonToForce => $"forced by {Title}";

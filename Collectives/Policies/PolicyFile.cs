@@ -2,6 +2,7 @@ using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
+using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Policies;
@@ -36,7 +37,7 @@ internal static class PolicyFile
     {
         Fields fields = node.Fields(
             "name", "communicator", "collective", "minRanks", "maxRanks", "minSize", "maxSize",
-            "force", "parameters", "segment", "forbid", "transport", "aggregation", "correction");
+            "force", "parameters", "segment", "forbid", "transport", "aggregation", "correction", "approximate");
         string? name = fields["name"]?.Text();
         var rule = new Rule($"policy rule {(name is null ? index + 1 : Names.Quote(name))} (line {node.Line})")
         {
@@ -55,6 +56,7 @@ internal static class PolicyFile
             Transport = fields["transport"]?.As(Transports.Parse),
             Aggregation = AggregationSettings.Read(fields["aggregation"]),
             Correction = CorrectionSettings.Read(fields["correction"]),
+            Approximate = ReadForm(fields["approximate"]),
         };
 
         foreach (string key in (string[])["communicator", "collective", "forbid"])
@@ -63,12 +65,13 @@ internal static class PolicyFile
                 empty.Report($"'{key}' is an empty list. Fill it or remove it.");
         }
 
-        string[] effects = ["force", "forbid", "segment", "transport", "aggregation", "correction"];
+        string[] effects = ["force", "forbid", "segment", "transport", "aggregation", "correction", "approximate"];
         if (effects.All(key => fields[key] is null) && fields.AreAllKnown)
             node.Report($"The rule does nothing. Give it one of {string.Join(", ", effects.Select(Names.Quote))}.");
         if ((fields["collective"] ?? fields["minSize"] ?? fields["maxSize"]) is not null)
         {
             fields["transport"]?.Report("A transport serves all of a communicator's calls. Give it a rule of its own.");
+            fields["approximate"]?.Report("It serves all of a communicator's calls. Give it a rule of its own.");
             foreach (Node? settings in (Node?[])[fields["aggregation"], fields["correction"]])
                 settings?.Report("These serve all of a communicator's calls. Give them a rule of their own.");
         }
@@ -84,6 +87,16 @@ internal static class PolicyFile
         }
 
         return rule;
+    }
+
+    private static GossipForm? ReadForm(Node? node)
+    {
+        if (node?.Text() is not { } name)
+            return null;
+        GossipForm? form = GossipForm.Find(name);
+        if (form is null)
+            node.Report(GossipForm.Unknown(name));
+        return form;
     }
 
     private static string[] Texts(Node? list) => [.. (list?.Items ?? []).Select(item => item.Text()).OfType<string>()];

@@ -31,6 +31,7 @@ internal static class PolicyWriter
         ("segment", rule.SegmentBytes is { } segment ? Size(segment) : null),
         ("forbid", List(rule.Forbid)),
         ("transport", rule.Transport?.ToString().ToLowerInvariant()),
+        ("approximate", rule.Approximate?.Name),
         ("aggregation", rule.Aggregation is { } settings ? Map(settings.Entries) : null),
         ("correction", rule.Correction is { } choice ? Map(CorrectionSettings.Entries(choice)) : null));
 

@@ -1,6 +1,7 @@
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
+using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Policies;
@@ -17,6 +18,8 @@ internal static class RuleCheck
     {
         if (rule.Force is not { } name)
             return [];
+        if (GossipForm.Find(name) is not null && rule.ChoiceFor(Collective.AllReduce) is null)
+            return [$"{Names.Quote(name)} is approximate, so it cannot be forced. A policy names it in 'approximate'."];
         IEnumerable<string?> problems = rule.Collectives.Count == 0
             ? [Unknown(rule, name, [])]
             : rule.Collectives.Select(collective => Unknown(rule, name, [collective]));

@@ -1,4 +1,5 @@
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Collectives.Text;
 using Tutti.Server.Control;
 using Tutti.V1;
@@ -23,13 +24,20 @@ internal static class OverrideEditor
 
         long? segmentBytes = request.SegmentBytes == 0 ? null : request.SegmentBytes;
         Overrides kept = request.Automatic ? new Overrides() : present;
+        GossipForm? form = GossipForm.Find(request.Algorithm);
+        bool isForAllReduce = request.Collective == "" || Names.Match(request.Collective, "allreduce");
+        if (form is not null && (request.Parameters.Count > 0 || !isForAllReduce))
+            throw Refusal.Invalid($"{form.Name} is for allreduce, and has no parameters. Give only its name.");
+
+        string? exact = form is null ? request.Algorithm : null;
         Overrides changed = PlanWire.Encode(PlanWire.Decode(kept)
-            .With(request.Collective, request.Algorithm, request.Parameters, segmentBytes, known));
+            .With(request.Collective, exact, request.Parameters, segmentBytes, known));
         return new Overrides
         {
             Collectives = { changed.Collectives },
             Order = { request.Order.Count == 0 ? kept.Order : request.Order },
             Transport = request.Transport == Transport.Unspecified ? kept.Transport : request.Transport,
+            Approximation = form?.Name ?? kept.Approximation,
         };
     }
 

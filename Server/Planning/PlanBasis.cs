@@ -94,7 +94,11 @@ internal sealed class PlanBasis(
             plans.Clear();
         return plans[key] = Task.Run(() =>
         {
-            Plan plan = PlanWire.Encode(Model.Planner.Plan(RequestFor(record, overrides)));
+            Model.PlanRequest request = RequestFor(record, overrides);
+            Plan plan = PlanWire.Encode(Model.Planner.Plan(request));
+            plan.Approximation = overrides.Approximation != ""
+                ? overrides.Approximation
+                : Array.Find(request.Rules(), rule => rule.Approximate is not null)?.Approximate!.Name ?? "";
             plan.Correction = CorrectionPlan.For(record, policy, plan.Order);
             return plan;
         });

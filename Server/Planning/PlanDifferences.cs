@@ -1,4 +1,5 @@
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Collectives.Text;
 using Tutti.Server.Control;
 using Tutti.V1;
@@ -28,6 +29,8 @@ internal static class PlanDifferences
         if (CorrectionPlan.Describe(before.Correction) is var prior
             && CorrectionPlan.Describe(after.Correction) != prior)
             yield return $"correction: {prior} -> {CorrectionPlan.Describe(after.Correction)}";
+        if (before.Approximation != after.Approximation)
+            yield return $"approximate allreduce: {ApproximationOf(before)} -> {ApproximationOf(after)}";
         if (!Equals(before.Aggregation, after.Aggregation))
         {
             (string was, string now) = (AggregatorsOf(before), AggregatorsOf(after));
@@ -56,6 +59,9 @@ internal static class PlanDifferences
         string.Join(", ", rows.Select(row => Quantity.FormatSize(row.SegmentBytes)).Distinct());
 
     private static PlanRow Unexplained(PlanRow row) => new(row) { Reason = "", HostReason = "" };
+
+    private static string ApproximationOf(Plan plan) =>
+        plan.Approximation == "" ? GossipForm.Default.Name : plan.Approximation;
 
     private static string AggregatorsOf(Plan plan) =>
         plan.Aggregation is { } used ? Wording.List(used.Aggregators.Select(grant => grant.Agent.Name)) : "none";

@@ -36,6 +36,15 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
         AssertRight(await BenchAsync($"{workload} --ranks 3 -b 0 -e 1M -f 100 -r all -u 1"));
 
     [Fact]
+    public async Task An_approximate_allreduce_is_checked_to_its_accuracy()
+    {
+        Outcome bench = await BenchAsync("allreduce --ranks 2 --sizes 4,4K --accuracy 1e-2 --algorithm pflc");
+
+        AssertRight(bench);
+        Assert.Contains("# algorithm: push-flow-local-correction", bench.Lines);
+    }
+
+    [Fact]
     public async Task Every_type_and_operator_is_right()
     {
         Outcome bench = await BenchAsync("allreduce --ranks 6 -t 2 -b 40000 -e 40000 -d all -o all");

@@ -46,7 +46,7 @@ internal sealed class Figures
         ];
     }
 
-    /// <summary>The medians, then the fields of a description, then all percentiles and, if asked, all values.</summary>
+    /// <summary>The medians, a description's fields, all percentiles and, if asked, all values.</summary>
     public JsonObject ToJson(object description, bool withEachRun)
     {
         JsonObject Map(Func<double[], JsonNode?> node) =>

@@ -40,6 +40,9 @@ internal sealed class PeerProxy : PeerService.PeerServiceBase, IAsyncDisposable
 
     public bool SwallowsPulses { get; set; }
 
+    /// <summary>Sees each frame of data, and may change it.</summary>
+    public Action<Frame>? OnFrame { get; set; }
+
     private PeerService.PeerServiceClient Client => new(target);
 
     public Task StartAsync() => app.StartAsync();
@@ -56,6 +59,8 @@ internal sealed class PeerProxy : PeerService.PeerServiceBase, IAsyncDisposable
         await RelayAsync(requestStream, responseStream, call, request =>
         {
             Interlocked.Add(ref payloadBytes, request.Frames.Sum(frame => frame.Payload.Length));
+            foreach (Frame frame in request.Frames)
+                OnFrame?.Invoke(frame);
             return !SwallowsData;
         });
     }

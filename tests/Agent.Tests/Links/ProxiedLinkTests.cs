@@ -1,3 +1,5 @@
+using Google.Protobuf;
+using Tutti.Agent.Tests.Harness;
 using Tutti.Sdk;
 using Tutti.Testing;
 
@@ -8,13 +10,14 @@ public sealed class ProxiedLinkTests : IAsyncLifetime, IAsyncDisposable
     private readonly PeerProxy proxy = new();
     private readonly Stack<IAsyncDisposable> started = new();
     private Communicator[] ranks = [];
+    private string server = "";
 
     public async Task InitializeAsync()
     {
         await proxy.StartAsync();
         var options = new AgentOptions
         {
-            Server = Keep(await LocalCluster.StartAsync()).Server,
+            Server = server = Keep(await LocalCluster.StartAsync()).Server,
             HeartbeatLimit = TimeSpan.FromSeconds(3),
             Connections = 3,
         };
@@ -76,6 +79,37 @@ public sealed class ProxiedLinkTests : IAsyncLifetime, IAsyncDisposable
         Assert.Equal((1, "far"), errors[0].Culprits.Select(culprit => (culprit.Rank, culprit.Agent)).Single());
         Assert.Contains("from agent 'near'", errors[0].Message);
         Assert.Contains(cause, errors[0].Message);
+    }
+
+    [Fact]
+    public async Task A_bit_that_flips_on_the_way_spoils_push_sum_but_not_the_forms_of_push_flow_that_a_policy_picks()
+    {
+        using var channel = SharedCluster.Dial(server);
+        async Task<double> ErrorAsync(string form)
+        {
+            await new V1.AdminService.AdminServiceClient(channel).ApplyConfigAsync(new()
+            {
+                Kind = "policy",
+                File = new() { Data = ByteString.CopyFromUtf8($"version: 1\nrules: [{{approximate: {form}}}]") },
+            });
+            proxy.OnFrame = frame =>
+            {
+                // After a letter's header of 12 bytes, this is in the exponent of the first number.
+                byte[] bytes = frame.Payload.ToByteArray();
+                bytes[12 + 7] ^= 0x10;
+                (frame.Payload, proxy.OnFrame) = (ByteString.CopyFrom(bytes), null);
+            };
+            double[][] data = [[10], [20]];
+            Reduction sum = Reduction.Sum.Approximate(1e-9);
+            await Task.WhenAll(ranks.Select(rank => rank.AllReduceAsync(data[rank.Rank], sum)))
+                .WaitAsync(SharedCluster.Patience);
+            Assert.Null(proxy.OnFrame);
+            return data.Max(result => Math.Abs((result[0] / 30) - 1));
+        }
+
+        Assert.InRange(await ErrorAsync("push-sum"), 0.1, double.PositiveInfinity);
+        Assert.InRange(await ErrorAsync("push-flow-local-correction"), 0, 1e-9);
+        Assert.InRange(await ErrorAsync("push-flow-cooperative-correction"), 0, 1e-9);
     }
 
     private T Keep<T>(T part)

@@ -1,6 +1,7 @@
 using System.Numerics;
 using Tutti.Agent.Protocols;
 using Tutti.Agent.Tests.Harness;
+using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Sdk;
 
 namespace Tutti.Agent.Tests.Results;
@@ -21,6 +22,24 @@ public sealed class ApproximationTests(SharedCluster cluster)
             CheckAsync<float>(job, rank, 5, 1e-2), CheckAsync<float>(job, rank, 1000, 1e-7, averages: true),
             Job.AssertWorksAsync(rank), CheckAsync<double>(job, rank, 1, 1e-15),
             CheckAsync<double>(job, rank, 70_000, 1e-3, averages: true)));
+    }
+
+    [Fact]
+    public async Task An_operator_can_choose_every_form_and_exact_calls_stay_exact()
+    {
+        await using Job job = await Job.StartAsync(cluster.Agents, size: 4);
+        foreach (GossipForm form in GossipForm.All)
+        {
+            await cluster.Admin.ReconfigureAsync(new() { Name = job.Name, Algorithm = form.Alias });
+            await cluster.Admin.ReconfigureAsync(new() { Name = job.Name, Transport = V1.Transport.Direct });
+
+            Assert.All(
+                await job.EachAsync(rank => CheckAsync<double>(job, rank, 200, 1e-12)),
+                result => Assert.Equal(form.Name, result.Algorithm));
+            Assert.All(
+                await job.EachAsync(rank => rank.AllReduceAsync(new double[3], Reduction.Sum)),
+                result => Assert.Equal(Quality.Exact, result.Quality));
+        }
     }
 
     [Fact]
@@ -82,7 +101,8 @@ public sealed class ApproximationTests(SharedCluster cluster)
         CallResult result =
             await rank.AllReduceAsync(data, (averages ? Reduction.Average : Reduction.Sum).Approximate(accuracy));
 
-        double Exact(int at) => Enumerable.Range(0, rank.Size).Sum(each => Input(each, at)) / (averages ? rank.Size : 1);
+        double Exact(int at) =>
+            Enumerable.Range(0, rank.Size).Sum(each => Input(each, at)) / (averages ? rank.Size : 1);
         Assert.InRange(
             data.ToArray().Select((value, at) => Math.Abs((double.CreateChecked(value) / Exact(at)) - 1)).Max(),
             0, accuracy);

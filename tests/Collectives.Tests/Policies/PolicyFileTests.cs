@@ -38,6 +38,23 @@ public class PolicyFileTests
     }
 
     [Fact]
+    public void An_approximate_algorithm_has_a_key_of_its_own()
+    {
+        Policy policy = PolicyFile.Parse(Utf8("version: 1\nrules: [{approximate: PF}]"));
+
+        Assert.Equal("version: 1\nrules:\n  - {approximate: push-flow}\n", PolicyWriter.Write(policy));
+        AssertRefused(
+            () => PolicyFile.Parse(Utf8("""
+                version: 1
+                rules:
+                  - {approximate: push-flwo}
+                  - {force: push-flow}
+                  - {approximate: push-flow, maxSize: 1K}
+                """)),
+            (3, "'push-flow'?"), (4, "'approximate'"), (5, "a rule of its own"));
+    }
+
+    [Fact]
     public void All_errors_are_reported_together() => AssertRefused(
         () => PolicyFile.Parse(Utf8("""
             version: 1

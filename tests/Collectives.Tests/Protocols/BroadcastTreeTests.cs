@@ -98,7 +98,8 @@ public sealed class BroadcastTreeTests
         Assert.Equal(21, seated[0]);
         Assert.Equal(Enumerable.Range(0, 64), seated.Order());
         Assert.All(Enumerable.Range(0, 8), host => Assert.Single(SeatsOf(host).Select(seat => seat % 8).Distinct()));
-        Assert.True(BroadcastTree.Binomial(64).Gap(SeatsOf(1)) < BroadcastTree.Binomial(64).Gap(Enumerable.Range(8, 8)));
+        var tree = BroadcastTree.Binomial(64);
+        Assert.True(tree.Gap(SeatsOf(1)) < tree.Gap(Enumerable.Range(8, 8)));
     }
 
     private static BroadcastTree[] Interleaved(int ranks) =>

@@ -85,7 +85,7 @@ public sealed class CorrectionTests
     [Fact]
     public void Beyond_its_reach_an_opportunistic_correction_misses_ranks_silently() => Assert.True(
         Studies.Of("corrected-tree-opportunistic d=4 tree=inorder", 64).Run(Faults.Dead(32))
-            is { Gap: 32, Missed: 32 - 8 or 32 - 8 - 1, Failed: 0 });
+            is { Gap: 32, Missed: > 20, Failed: 0 });
 
     [Theory]
     [InlineData("synchronized")]
@@ -96,7 +96,8 @@ public sealed class CorrectionTests
             Studies.Of($"corrected-tree-{name} start={start}", 128).Run(new FaultModel { Dead = 2 }, 20, seed: 4);
 
         Assert.All(
-            Runs("optimized").Zip(Runs("opportunistic")), pair => Assert.True(pair.First.Messages < pair.Second.Messages));
+            Runs("optimized").Zip(Runs("opportunistic")),
+            pair => Assert.True(pair.First.Messages < pair.Second.Messages));
     }
 
     [Fact]

@@ -17,7 +17,8 @@ internal sealed class InstantCube
     public InstantCube(Repair? repair, int seed, double scale = 1)
     {
         var pairing = Pairing.Hypercube(Ranks, MostRounds + 1, (ulong)seed, mayCross: true);
-        double[] inputs = [.. Enumerable.Range(0, Ranks).Select(rank => scale * new Dice(~(ulong)seed, rank).Fraction())];
+        double[] inputs =
+            [.. Enumerable.Range(0, Ranks).Select(rank => scale * new Dice(~(ulong)seed, rank).Fraction())];
         mean = inputs.Average();
         All =
         [

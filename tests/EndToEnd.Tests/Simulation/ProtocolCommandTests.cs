@@ -21,7 +21,8 @@ public sealed class ProtocolCommandTests : IDisposable
     [Fact]
     public async Task The_table_shows_that_no_run_was_spoilt_by_its_flip() => Assert.Matches(
         @"(?s)MIN +50% +90% +99% +99\.9% +MAX.*\nwrong( +0){7}\s*$",
-        await OutputOfAsync("allreduce --algorithm pfcc --ranks 32 --accuracy 1e-14 --flips 1 --flip-in memory --runs 4"));
+        await OutputOfAsync(
+            "allreduce --algorithm pfcc --ranks 32 --accuracy 1e-14 --flips 1 --flip-in memory --runs 4"));
 
     [Theory]
     [InlineData("allreduce --algorithm push-su --ranks 8 --dead 1", "Did you mean 'push-sum'?")]
