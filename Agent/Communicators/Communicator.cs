@@ -189,7 +189,7 @@ internal sealed partial class Communicator
         Operations = (ulong)Ranks.Max(rank => rank.Finished),
         Failure = Failure,
         Stall = Stall,
-        EvictedAgents = { (Survival?.Evicted ?? []).Union(hasResigned ? [Roster.Self] : []).Select(each => (uint)each) },
+        EvictedAgents = { (Survival?.Evicted ?? []).Union(hasResigned ? [(uint)Roster.Self] : []) },
         Lost = { Survival?.Lost ?? [] },
     };
 }

@@ -8,8 +8,8 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Protocols;
 
-/// <summary>One collective's protocol on this agent. It begins once all the agent's ranks have called or left.</summary>
-/// <remarks>It works on copies of their inputs, so it can go on serving its peers when they have their answers.</remarks>
+/// <summary>One collective's protocol on this agent. It begins once all its ranks have called or left.</summary>
+/// <remarks>It works on copies of their inputs, so it can serve its peers after they have their answers.</remarks>
 internal sealed class Instance(
     Communicator communicator, ProtocolDriver driver, ProtocolCall call, long number, Revision revision) : IDisposable
 {

@@ -5,7 +5,7 @@ using Tutti.Collectives.Protocols;
 
 namespace Tutti.Agent.Protocols;
 
-/// <summary>A protocol's message between two agents, as frames carry it: its header in int32, then its payload.</summary>
+/// <summary>A protocol's message, as frames carry it: its header in int32, then its payload.</summary>
 /// <param name="stamp">What its frames have in common.</param>
 /// <param name="header">The protocol's own.</param>
 /// <param name="payload">Empty if there is none.</param>

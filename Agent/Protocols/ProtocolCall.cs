@@ -5,7 +5,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Protocols;
 
-/// <summary>How a kind of collective runs as a protocol, in which each agent takes one seat for all its ranks.</summary>
+/// <summary>How a collective runs as a protocol, in which each agent takes one seat for all its ranks.</summary>
 /// <remarks>
 /// Its members, and the protocol's, may throw <see cref="InvalidDataException"/> at what peers sent. That fails the
 /// communicator.

@@ -4,7 +4,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Tolerance;
 
-/// <summary>Ends a collective that cannot run. It still takes its number, as it may have begun on other ranks.</summary>
+/// <summary>Ends a collective that cannot run. It takes its number, as other ranks may have begun it.</summary>
 internal sealed class Refusal(
     Communicator communicator, LocalRank rank, Operation operation, Revision revision, Error error)
     : Errand(communicator, rank, operation, revision)

@@ -45,7 +45,7 @@ internal sealed class Survival
         council = new Council(communicator, Wish, Enact);
     }
 
-    public IEnumerable<int> Evicted => evicted.Keys;
+    public IEnumerable<uint> Evicted => evicted.Keys.Select(agent => (uint)agent);
 
     /// <summary>This agent's ranks whose programs ended without closing.</summary>
     public IEnumerable<uint> Lost =>
@@ -126,7 +126,7 @@ internal sealed class Survival
         GoOnWithout();
     }
 
-    /// <summary>Tells an agent that it is evicted, unless it was told just now. The old link to it may be closed.</summary>
+    /// <summary>Tells an agent by a new link that it is evicted, unless it was told just now.</summary>
     public void Remind(int agent)
     {
         if (reminded.TryGetValue(agent, out long when) && communicator.Time.GetElapsedTime(when) < RemindEvery)

@@ -81,6 +81,7 @@ public sealed class ToleranceTests : IAsyncLifetime
             await agent.ReadAsync("listening on (.*)"), new() { ConnectTimeout = Patience.Long });
         lock (clients)
             clients.Add(client);
-        return await client.JoinAsync("job", rank, Agents, new() { ToleratedFailures = 2, JoinTimeout = Patience.Long });
+        var options = new JoinOptions { ToleratedFailures = 2, JoinTimeout = Patience.Long };
+        return await client.JoinAsync("job", rank, Agents, options);
     }
 }

@@ -15,7 +15,8 @@ public sealed class EvictionTests : TestCluster
         await agents[1].ReportAsync(new() { Generation = generation, Departed = { 1 }, Lost = { 1 } });
         Assert.Equal(ErrorCode.Evicted, (await agents[3].FailureAsync()).Code);
         await CrashAndRestartAsync();
-        await agents[3].AttachAsync(new CommunicatorState { Generation = generation, Failure = new() { Message = "x" } });
+        await agents[3].AttachAsync(
+            new CommunicatorState { Generation = generation, Failure = new() { Message = "timed out" } });
 
         Assert.Equal(ErrorCode.Evicted, (await agents[3].FailureAsync()).Code);
         CommunicatorInfo info = await InfoAsync("job");

@@ -113,9 +113,11 @@ internal sealed class World : IDisposable
             return next;
         int[] ring = [.. Enumerable.Range(0, correctedAgents)];
         Random.Shuffle(ring);
-        BroadcastChoice broadcast = Random.OneIn(2)
-            ? new()
-            : new() { Tree = Random.Pick(BroadcastChoice.Trees), Correction = Random.Pick(BroadcastChoice.Corrections) };
+        BroadcastChoice broadcast = Random.OneIn(2) ? new() : new()
+        {
+            Tree = Random.Pick(BroadcastChoice.Trees),
+            Correction = Random.Pick(BroadcastChoice.Corrections),
+        };
         return next with { Ring = [.. ring], Broadcast = broadcast };
     }
 

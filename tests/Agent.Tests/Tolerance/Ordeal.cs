@@ -24,7 +24,7 @@ public enum Mishap
     FalseSuspicion,
 }
 
-/// <summary>A random job on a communicator that tolerates failures, with changes of plan and one kind of mishap.</summary>
+/// <summary>A random job on a communicator that tolerates failures, with a change of plan and a mishap.</summary>
 internal sealed class Ordeal : IDisposable
 {
     private static readonly Collective[] Served =
@@ -203,7 +203,7 @@ internal sealed class Ordeal : IDisposable
             Random.Milliseconds(Random.Pick(1, 300)), () => world.Nodes[from].Do(each => each.LoseAgent(to, "broke")));
     }
 
-    /// <summary>Right data and equal lists of absent ranks make equal results. Those who died afterwards count.</summary>
+    /// <summary>Right data and equal lists of absent ranks make equal results. Ranks that died later count.</summary>
     private void CheckAgreement(Round round)
     {
         string[] outcomes =

@@ -132,7 +132,8 @@ public sealed class OrdealTests : IDisposable
 
         Assert.Equal(ErrorCode.InvalidArgument, Call(bytes, 0)[0]!.Error.Code);
         Assert.All(
-            Call(bytes with { Count = 600_000 }, 0, 1, 2, 3, 4), answer => Assert.Equal(1ul, answer!.Completed.Operation));
+            Call(bytes with { Count = 600_000 }, 0, 1, 2, 3, 4),
+            answer => Assert.Equal(1ul, answer!.Completed.Operation));
     }
 
     [Fact]
@@ -143,6 +144,21 @@ public sealed class OrdealTests : IDisposable
         Assert.All(Call(Sum with { Count = 2000 }, 0, 1, 2, 3, 4),
             answer => Assert.Equal(ErrorCode.ResourceExhausted, answer!.Error.Code));
         Assert.All(world.Nodes, node => Assert.Equal(0, node.Memory.Used));
+    }
+
+    [Fact]
+    public void A_paused_tenants_barrier_passes_and_its_data_waits()
+    {
+        Array.ForEach(world.Nodes, node => node.Uplink.Pause(true));
+        Round barrier = Sum with { Collective = Collective.Barrier, Reduction = Reduction.Unspecified };
+        Assert.All(Call(barrier, 0, 1, 2, 3, 4), answer => Assert.NotNull(answer!.Completed));
+        Assert.All(Call(Sum with { Count = 40_000 }, 0, 1, 2, 3, 4), Assert.Null);
+
+        Array.ForEach(world.Nodes, node => node.Uplink.Outrank(4e6));
+        Array.ForEach(world.Nodes, node => node.Uplink.Pause(false));
+        Call(barrier);
+
+        Assert.All(world.Attempts, attempt => Assert.NotNull(attempt.Answer!.Completed));
     }
 
     private SessionResponse?[] Call(Errand errand, params int[] ranks)

@@ -103,7 +103,8 @@ public sealed class CorrectedReductionTests
 
         var expected = new BroadcastChoice { Tree = "lame", K = 3, Correction = "delayed", Delay = 5000 };
         Assert.Equal(expected, policy.Rules[0].Correction);
-        Assert.Equal(expected, PolicyFile.Parse(Encoding.UTF8.GetBytes(PolicyWriter.Write(policy))).Rules[0].Correction);
+        Policy again = PolicyFile.Parse(Encoding.UTF8.GetBytes(PolicyWriter.Write(policy)));
+        Assert.Equal(expected, again.Rules[0].Correction);
     }
 
     [Theory]
