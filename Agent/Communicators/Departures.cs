@@ -34,6 +34,9 @@ internal sealed class Departures
     /// <summary>Those that some rank's close waits for.</summary>
     public IEnumerable<int> AwaitedAgents => awaitedAcks.Values.SelectMany(agents => agents).Distinct();
 
+    /// <summary>The most collectives that any rank made before it left.</summary>
+    public long MostOperations => mostOperations.Max();
+
     public bool HasOpenRanks(int agent) => openRanks[agent] > 0;
 
     public bool HasHeardFrom(int rank) => farewells.ContainsKey(rank);

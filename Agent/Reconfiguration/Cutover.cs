@@ -37,12 +37,8 @@ internal sealed class Cutover(Communicator communicator, Revision first)
     public Revision? RevisionFor(long operation)
     {
         // Whatever votes are still to come, a collective that some rank has launched stays with the old plan.
-        // But if that rank's agent may yet be evicted, its vote may not count.
-        if (barriers.Count > 0 && barriers.GetValueAtIndex(0) is var barrier
-            && operation > (communicator.Survival is null ? barrier.Maximum : barrier.OwnVote))
-        {
+        if (barriers.Count > 0 && operation > LastSure(barriers.GetValueAtIndex(0)))
             return null;
-        }
 
         int index = history.Count - 1;
         while (history[index].FirstOperation > operation)
@@ -120,6 +116,14 @@ internal sealed class Cutover(Communicator communicator, Revision first)
         if (barriers.Count > 0 && barriers.GetKeyAtIndex(0) == revision)
             Cut(revision, barriers[revision], lastOperation);
     }
+
+    /// <summary>
+    /// The vote of an agent that may yet be evicted may not count. But what a rank finished before it left, it ran
+    /// under the old plan, or its agent would have passed the cut on first. No majority may be left to say so.
+    /// </summary>
+    private long LastSure(Barrier barrier) => communicator.Survival is null
+        ? barrier.Maximum
+        : Math.Max(barrier.OwnVote, communicator.Departures.MostOperations);
 
     private void Vote(long revision, Barrier barrier)
     {

@@ -12,7 +12,7 @@ public sealed class OrdealTests : IDisposable
 
     private static readonly Mishap[] Mishaps = [.. Enum.GetValues<Mishap>(), Mishap.Deaths, Mishap.Partition];
 
-    private readonly World world = new(new Timeline(seed: 1), [0, 1, 2, 3, 4], tolerated: 2);
+    private readonly World world = new(new Timeline(seed: 1), [0, 1, 2, 3, 4], favourite: "linear", tolerated: 2);
 
     public void Dispose() => world.Dispose();
 
@@ -23,6 +23,20 @@ public sealed class OrdealTests : IDisposable
         ordeal.Play();
         ordeal.Check();
     });
+
+    [Fact]
+    public void A_cut_holds_back_no_call_that_a_majority_has_made_and_then_left()
+    {
+        Round gather = Sum with { Collective = Collective.Gather, Reduction = Reduction.Unspecified, Root = 4 };
+        Call(gather, 0, 1, 2, 3);
+        Array.ForEach(world.Players[..4], player => player.Close());
+        world.Time.Run(seconds: 1);
+        Assert.All(world.Nodes[..4], node => Assert.True(node.IsForgotten));
+
+        world.Reconfigure(4);
+
+        Assert.Equal(1ul, Call(gather, 4)[0]?.Completed.Revision);
+    }
 
     [Fact]
     public void A_cut_that_the_majority_places_one_too_low_is_caught()
