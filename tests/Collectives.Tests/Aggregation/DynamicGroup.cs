@@ -1,0 +1,100 @@
+using Tutti.Collectives.Aggregation;
+using Tutti.Collectives.Aggregation.Dynamic;
+
+namespace Tutti.Collectives.Tests.Aggregation;
+
+/// <summary>Members and four aggregators on a mesh.</summary>
+internal sealed class DynamicGroup
+{
+    private readonly Mesh mesh;
+    private readonly List<OverlayRouter> overlays = [];
+    private readonly List<(AggregatedCall Call, int Member, InPlaceVector<long> Vector)> made = [];
+
+    /// <summary>In an overlay, aggregators send straight to leaders. Otherwise each packet takes a random route.</summary>
+    public DynamicGroup(Mesh mesh, DynamicSettings settings, int slots = int.MaxValue, bool overlay = false)
+    {
+        this.mesh = mesh;
+        int[] aggregators = [.. Enumerable.Range(settings.Members, 4)];
+        for (int node = 0; node < settings.Members + aggregators.Length; node++)
+        {
+            Mesh.Outlet outlet = mesh.OutletOf(node);
+            IRouter wanderer = new Wanderer(mesh, [.. aggregators.Where(other => other > node)], settings.IsAggregator(node));
+            if (settings.IsAggregator(node))
+            {
+                Aggregators.Add(new DynamicAggregator(settings, node, slots, overlay ? LastHop.Instance : wanderer, outlet));
+                outlet.Wake = Aggregators[^1].Wake;
+                mesh.Attach(node, Aggregators[^1].Receive);
+            }
+            else
+            {
+                overlays.Add(new OverlayRouter(aggregators, settings.Window));
+                Members.Add(new DynamicMember(settings, node, overlay ? overlays[^1] : wanderer, outlet));
+                outlet.Wake = Members[^1].Wake;
+            }
+        }
+    }
+
+    public List<DynamicMember> Members { get; } = [];
+
+    public List<DynamicAggregator> Aggregators { get; } = [];
+
+    /// <summary>Has every member make calls one after another, beginning at a time of its own.</summary>
+    public void Begin(AggregatedCall[] calls, Func<int, double>? timeOf = null)
+    {
+        foreach ((int node, DynamicMember member) in Members.Index())
+        {
+            Queue<AggregatedCall> waiting = [];
+            void Next()
+            {
+                while (member.IsDone && waiting.TryDequeue(out AggregatedCall? call))
+                    member.Start(call, made.Find(each => each.Call == call && each.Member == node).Vector);
+            }
+
+            made.AddRange(calls.Select(call =>
+                (call, node, new InPlaceVector<long>(Samples.InputOf(node, call.Blocks), mesh.Pool))));
+            mesh.At(timeOf?.Invoke(node) ?? mesh.Random.NextDouble(), () =>
+            {
+                waiting = new(calls);
+                Next();
+            });
+            mesh.Attach(node, (int from, in Packet packet) =>
+            {
+                member.Receive(from, packet);
+                Next();
+            });
+        }
+    }
+
+    /// <summary>If members are told, each learns of it a little later.</summary>
+    public void Kill(int aggregator, bool tell)
+    {
+        mesh.Dead.Add(aggregator);
+        Aggregators[aggregator - Members.Count].Dispose();
+        foreach ((OverlayRouter router, DynamicMember member) in tell ? overlays.Zip(Members) : [])
+        {
+            mesh.At(mesh.Now + 3 * mesh.Random.NextDouble(), () =>
+            {
+                router.Lose(aggregator);
+                member.Recover(aggregator);
+            });
+        }
+    }
+
+    /// <summary>Runs until quiet. Then all must be done with exact results, and all tables empty.</summary>
+    public void Finish()
+    {
+        mesh.Run();
+        Assert.All(Members, member => Assert.True(member.IsDone));
+        foreach ((AggregatedCall call, int member, InPlaceVector<long> vector) in made)
+            Assert.Equal(Samples.Expected(call, member, Members.Count), vector.Values);
+        Assert.Equal(0, Aggregators.Sum(each => each.LiveBlocks));
+    }
+
+    private sealed class Wanderer(Mesh mesh, int[] above, bool mayEnd) : IRouter
+    {
+        public int NextHop(int leader, int block) =>
+            mesh.Random.Next(above.Length + (mayEnd ? 1 : 0)) is var choice && choice < above.Length
+                ? above[choice]
+                : leader;
+    }
+}
