@@ -13,7 +13,8 @@ internal sealed class FabricFlags
     private readonly Option<string> bandwidth =
         Input.Flag("--bandwidth", "RATE", "Fat tree: of every link. Default: 100Gbit/s.");
 
-    private readonly Option<string> latency = Input.Flag("--latency", "TIME", "Fat tree: of every link. Default: 50ns.");
+    private readonly Option<string> latency =
+        Input.Flag("--latency", "TIME", "Fat tree: of every link. Default: 50ns.");
 
     private readonly Option<string> buffer = Input.Flag(
         "--buffer", "SIZE", "Fat tree: routing leaves an uplink with over half of this queued. Default: 64K.");
@@ -25,7 +26,7 @@ internal sealed class FabricFlags
         Input.Flag("--aggregators", "N", "Fat tree: aggregate in N processes on hosts of their own, not in switches.");
 
     private readonly Option<string> aggregatorBandwidth = Input.Flag(
-        "--aggregator-bandwidth", "RATE,...", "Of each aggregator's link; the last serves the rest. Default: as others.");
+        "--aggregator-bandwidth", "RATE,...", "Of each aggregator's link; the last rate serves the rest.");
 
     private readonly Option<string> aggregatorCores =
         Input.Flag("--aggregator-cores", "N", "The cores of each aggregator. Default: 1.");

@@ -45,10 +45,15 @@ internal sealed class FabricReport(string algorithm, FabricScenario scenario, Fa
     public static void Print(FabricScenario scenario, IEnumerable<FabricReport> reports)
     {
         FatTree tree = scenario.Fabric;
-        string aggregators = scenario.Processes is { } processes ? $"{processes.Count} process(es)" : "the switches";
+        string aggregators = scenario.Processes?.Count switch
+        {
+            null => "the switches",
+            1 => "1 process",
+            var count => $"{count} processes",
+        };
         Console.WriteLine(
             $"{scenario.Collective.Name} of {Quantity.FormatSize(scenario.Bytes)} on {scenario.Ranks} ranks, " +
-            $"fat tree {tree.Leaves},{tree.HostsPerLeaf},{tree.Spines} at {Quantity.FormatRate(tree.Bandwidth)}, " +
+            $"fat tree {tree.Leaves},{tree.HostsPerLeaf},{tree.Spines} at {Quantity.FormatRate(tree.Bandwidth)}\n" +
             $"{scenario.BackgroundHosts} background hosts, aggregation in {aggregators}");
 
         string[][] rows =

@@ -25,7 +25,10 @@ internal static class FabricSettings
     {
         string[] known = [.. algorithms.SelectMany(KeysOf)];
         if (given.Except(known).FirstOrDefault() is { } key)
-            throw CommandException.BadUsage($"--set: {Names.Quote(key)} is no parameter here. {Suggestion.Hint(key, known)}");
+        {
+            throw CommandException.BadUsage(
+                $"--set: {Names.Quote(key)} is no parameter of these algorithms. {Suggestion.Hint(key, known)}");
+        }
     }
 
     public static FabricScenario Apply(FabricScenario scenario, Dictionary<string, string> settings)
@@ -34,7 +37,7 @@ internal static class FabricSettings
         int? Read(string key, long least, long most) =>
             Given(key) is { } text ? FabricFlags.Within($"--set {key}", text, least, most, Quantity.ParseSize) : null;
 
-        // Processes need large blocks, and have less in flight.
+        // Processes need large blocks. Their window is a few for each of them, and some for the ranks' own links.
         int? processes = scenario.Processes?.Count;
         int block = Read("block", 1, MostBlockBytes) ?? (processes is null ? scenario.BlockBytes : 64 << 10);
         int trees = Read("trees", 1, MostTrees) ?? processes ?? scenario.Trees;
@@ -59,9 +62,11 @@ internal static class FabricSettings
                 $"{MostBlocks} each and {MostPackets} in all. Give fewer bytes, or a larger --set block=SIZE.");
         }
 
-        return Math.Min(scenario.Blocks, window) * scenario.Ranks <= MostInFlight
+        return scenario.Algorithm == FabricAlgorithm.Ring || window * scenario.Ranks <= MostInFlight
             ? scenario
-            : throw CommandException.BadUsage($"--set window: all ranks together may have {MostInFlight} blocks in flight.");
+            : throw CommandException.BadUsage(
+                $"A window of {window} blocks is too wide for {scenario.Ranks} ranks. " +
+                $"Give --set window={MostInFlight / scenario.Ranks} or less.");
     }
 
     /// <summary>The values in force, with the timer in seconds. Slots are absent if they have no limit.</summary>

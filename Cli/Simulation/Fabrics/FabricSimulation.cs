@@ -3,6 +3,7 @@ using Tutti.Cli.Shell;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Fabrics;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Cli.Simulation.Fabrics;
@@ -15,8 +16,8 @@ internal sealed class FabricSimulation(SharedFlags shared) : ISimulation
     private static readonly (string Name, FabricAlgorithm Kind)[] Algorithms =
     [
         ("ring", FabricAlgorithm.Ring),
-        ("aggregation-tree", FabricAlgorithm.StaticTrees),
-        ("dynamic-tree", FabricAlgorithm.DynamicTrees),
+        (Offload.AggregationTree.Name, FabricAlgorithm.StaticTrees),
+        (Offload.DynamicTree.Name, FabricAlgorithm.DynamicTrees),
     ];
 
     private readonly FabricFlags fabric = new();
@@ -44,8 +45,7 @@ internal sealed class FabricSimulation(SharedFlags shared) : ISimulation
         FabricScenario[] scenarios =
             Array.ConvertAll(algorithms, each => FabricSettings.Apply(common with { Algorithm = each.Kind }, settings));
 
-        FabricReport[] reports =
-            [.. algorithms.Zip(scenarios, (each, scenario) => new FabricReport(each.Name, scenario, Time(scenario, runs)))];
+        FabricReport[] reports = [.. algorithms.Zip(scenarios, (each, scenario) => Time(each.Name, scenario, runs))];
         if (!parsed.GetValue(shared.Json))
             FabricReport.Print(common, reports);
         else if (NamesIn(parsed) is [_])
@@ -54,11 +54,12 @@ internal sealed class FabricSimulation(SharedFlags shared) : ISimulation
             JsonOutput.Print(reports);
     }
 
-    private static FabricOutcome[] Time(FabricScenario scenario, int runs)
+    private static FabricReport Time(string name, FabricScenario scenario, int runs)
     {
         try
         {
-            return [.. Enumerable.Range(scenario.Seed, runs).Select(seed => FabricSimulator.Run(scenario with { Seed = seed }))];
+            var seeded = Enumerable.Range(scenario.Seed, runs).Select(seed => scenario with { Seed = seed });
+            return new FabricReport(name, scenario, [.. seeded.Select(FabricSimulator.Run)]);
         }
         catch (TimeoutException error)
         {

@@ -18,11 +18,14 @@ internal sealed class OverlayRouter : IRouter
     /// <param name="window">That of the <see cref="DynamicSettings"/>.</param>
     public OverlayRouter(IReadOnlyList<int> aggregators, int window)
     {
-        (this.aggregators, living, lags) = (aggregators, [.. aggregators.Select((_, i) => i)], new bool[aggregators.Count]);
+        this.aggregators = aggregators;
+        living = [.. Enumerable.Range(0, aggregators.Count)];
+        lags = new bool[aggregators.Count];
         places = [.. Enumerable.Range(0, window).Select(place => new Place(HomeOf(place), 0, new(long.MinValue, 0)))];
     }
 
-    public int NextHop(int leader, int block) => living.Count == 0 ? leader : aggregators[Serving(block % places.Length)];
+    public int NextHop(int leader, int block) =>
+        living.Count == 0 ? leader : aggregators[Serving(block % places.Length)];
 
     /// <summary>The advice is an index into the aggregators, plus one.</summary>
     public int Advise(BlockId id)

@@ -73,7 +73,7 @@ internal sealed record FabricScenario(FatTree Fabric, FabricAlgorithm Algorithm,
     /// <summary>The blocks that an aggregator of dynamic trees can hold.</summary>
     public int Slots { get; init; } = int.MaxValue;
 
-    public long Blocks => Math.Max(1, (Bytes + BlockBytes - 1) / BlockBytes);
+    public long Blocks => 1 + Math.Max(0, Bytes - 1) / BlockBytes;
 }
 
 /// <summary>What a run came to.</summary>
@@ -86,4 +86,5 @@ internal sealed record FabricScenario(FatTree Fabric, FabricAlgorithm Algorithm,
 /// <param name="Stragglers">The packets that missed a timer.</param>
 /// <param name="Collisions">The packets that found no slot.</param>
 internal sealed record FabricOutcome(
-    double Time, int Rounds, long Messages, long Bytes, long RankBytes, int PeakBlocks, long Stragglers, long Collisions);
+    double Time, int Rounds, long Messages, long Bytes, long RankBytes,
+    int PeakBlocks, long Stragglers, long Collisions);

@@ -9,7 +9,7 @@ namespace Tutti.Collectives.Aggregation.Sparse;
 /// <param name="Width">The elements in the value of one index.</param>
 internal sealed record SparseShape(int Span, int PairsPerPacket, int Width = 1)
 {
-    /// <summary>The most bytes of values in an array store, however low the density, unless a packet has more.</summary>
+    /// <summary>The most bytes of values in an array store at any density, unless a packet has more.</summary>
     public const int MostArrayBytes = 4 << 20;
 
     /// <summary>Blocks that fill one packet of a member, if that share of its values is present.</summary>

@@ -1,6 +1,6 @@
 namespace Tutti.Collectives.Aggregation.Trees;
 
-/// <summary>A member's end of static trees, for one call: it sends each block once, and gets each result once.</summary>
+/// <summary>A member's end of static trees, for one call: each block goes up once, and comes down once.</summary>
 /// <remarks>
 /// After Graham et al., "Scalable Hierarchical Aggregation Protocol (SHArP)". One thread at a time may use it. It has
 /// no timer, since other members may be late by any time. A member begins a call only when its last one is done.

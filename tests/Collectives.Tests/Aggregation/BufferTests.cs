@@ -73,7 +73,8 @@ public sealed class BufferTests
     public async Task Threads_may_add_to_a_block_at_once(string strategy)
     {
         const int Threads = 4, Children = 12;
-        BlockBuffer[] buffers = [.. Enumerable.Range(0, 2000).Select(_ => BufferOf(strategy, Children, Samples.LongSum))];
+        BlockBuffer[] buffers =
+            [.. Enumerable.Range(0, 2000).Select(_ => BufferOf(strategy, Children, Samples.LongSum))];
         long[] totals = new long[buffers.Length];
 
         await Task.WhenAll(Enumerable.Range(0, Threads).Select(thread => OnThread(() =>
@@ -140,7 +141,7 @@ public sealed class BufferTests
         }
 
         Assert.Throws<ArithmeticException>(() => Fill(new WatchedKernel { Throws = true }, 1));
-        Assert.Equal(AggregationFault.Malformed, Assert.Throws<AggregationException>(() => Fill(Samples.LongSum, 2)).Fault);
+        Assert.Contains("bytes met", Assert.Throws<AggregationException>(() => Fill(Samples.LongSum, 2)).Message);
         Assert.Equal(0, pool.Lent);
     }
 
@@ -148,13 +149,13 @@ public sealed class BufferTests
     [InlineData(128 << 10, true, "Tree"), InlineData(256 << 10, true, "FourBuffers")]
     [InlineData(512 << 10, true, "TwoBuffers"), InlineData(1 << 20, true, "OneBuffer")]
     [InlineData(1 << 20, false, "Tree")]
-    public void Smaller_vectors_get_more_buffers_and_a_fixed_order_gets_the_tree(int bytes, bool anyOrder, string name) =>
+    public void Smaller_vectors_get_more_buffers_and_a_fixed_order_the_tree(int bytes, bool anyOrder, string name) =>
         Assert.Equal(name, BufferStrategy.For(bytes, anyOrder).ToString());
 
     [Theory]
     [InlineData(8, 1, 1, 8), InlineData(8, 1, 2, 8), InlineData(8, 2, 1, 8), InlineData(8, 4, 1, 6)]
     [InlineData(8, 8, 1, 8), InlineData(8, 1, 8, 8), InlineData(4, 1, 1, 3), InlineData(16, 2, 4, 16)]
-    public void The_model_of_block_affinity_bounds_a_run_at_a_fixed_rate(int cores, int subset, int stagger, int service)
+    public void The_model_of_affinity_bounds_a_run_at_a_fixed_rate(int cores, int subset, int stagger, int service)
     {
         const int Children = 16, Blocks = 64;
         var affinity = new BlockAffinity(cores, subset);
@@ -162,7 +163,8 @@ public sealed class BufferTests
         List<(int Block, int Subset, int Came, int Began)> packets = [];
         for (int time = 0; time < Children * Blocks; time++)
         {
-            int block = time / (Children * stagger) * stagger + time % stagger, group = affinity.SubsetOf(new(1, block));
+            int block = time / (Children * stagger) * stagger + time % stagger;
+            int group = affinity.SubsetOf(new(1, block));
             int core = Enumerable.Range(group * subset, subset).MinBy(each => freeAt[each]);
             packets.Add((block, group, time, Math.Max(time, freeAt[core])));
             freeAt[core] = packets[^1].Began + service;
@@ -170,9 +172,10 @@ public sealed class BufferTests
 
         Backlog model = affinity.Predict(Children, gap: 1, gapInBlock: stagger, service);
         var last = packets[^(Children * 16)..];
-        double queue = last.Max(at => packets.Count(p => p.Subset == at.Subset && p.Came <= at.Came && p.Began > at.Came));
+        double queue =
+            last.Max(at => packets.Count(p => p.Subset == at.Subset && p.Came <= at.Came && p.Began > at.Came));
         int held = last.Max(at => packets.Count(p => p.Came <= at.Came && p.Began + service > at.Came));
-        int latency = packets.GroupBy(p => p.Block).Max(block => block.Max(p => p.Began) + service - block.First().Came);
+        int latency = packets.GroupBy(p => p.Block).Max(all => all.Max(p => p.Began) + service - all.First().Came);
 
         Assert.InRange(queue / subset, model.QueuePerCore - 1, model.QueuePerCore + 1);
         Assert.InRange(held, 1, model.PacketsHeld + cores);

@@ -10,7 +10,7 @@ internal sealed class DynamicGroup
     private readonly List<OverlayRouter> overlays = [];
     private readonly List<(AggregatedCall Call, int Member, InPlaceVector<long> Vector)> made = [];
 
-    /// <summary>In an overlay, aggregators send straight to leaders. Otherwise each packet takes a random route.</summary>
+    /// <summary>In an overlay, aggregators send straight to leaders. Otherwise routes are random.</summary>
     public DynamicGroup(Mesh mesh, DynamicSettings settings, int slots = int.MaxValue, bool overlay = false)
     {
         this.mesh = mesh;
@@ -18,10 +18,12 @@ internal sealed class DynamicGroup
         for (int node = 0; node < settings.Members + aggregators.Length; node++)
         {
             Mesh.Outlet outlet = mesh.OutletOf(node);
-            IRouter wanderer = new Wanderer(mesh, [.. aggregators.Where(other => other > node)], settings.IsAggregator(node));
+            int[] above = [.. aggregators.Where(other => other > node)];
+            IRouter wanderer = new Wanderer(mesh, above, mayEnd: settings.IsAggregator(node));
             if (settings.IsAggregator(node))
             {
-                Aggregators.Add(new DynamicAggregator(settings, node, slots, overlay ? LastHop.Instance : wanderer, outlet));
+                IRouter router = overlay ? LastHop.Instance : wanderer;
+                Aggregators.Add(new DynamicAggregator(settings, node, slots, router, outlet));
                 outlet.Wake = Aggregators[^1].Wake;
                 mesh.Attach(node, Aggregators[^1].Receive);
             }

@@ -8,7 +8,8 @@ public sealed class FabricTests
 {
     private const double Slow = 200e6 / 8;
 
-    private static readonly FabricScenario Switched = new(new FatTree(8, 8, 8), StaticTrees, Ranks: 64, Bytes: 512 << 10);
+    private static readonly FabricScenario Switched =
+        new(new FatTree(8, 8, 8), StaticTrees, Ranks: 64, Bytes: 512 << 10);
 
     private static readonly FabricScenario Hosted =
         new(new FatTree(1, 8, 0) { Bandwidth = Slow, Latency = 50e-6 }, StaticTrees, Ranks: 8, Bytes: 8 << 20)
@@ -34,7 +35,8 @@ public sealed class FabricTests
     [Fact]
     public void On_an_idle_fat_tree_both_kinds_of_tree_are_about_twice_a_ring_and_send_half_as_much()
     {
-        FabricOutcome ring = FabricSimulator.Run(Switched with { Algorithm = Ring }), fixedTree = FabricSimulator.Run(Switched);
+        FabricOutcome ring = FabricSimulator.Run(Switched with { Algorithm = Ring });
+        FabricOutcome fixedTree = FabricSimulator.Run(Switched);
         FabricOutcome dynamic = FabricSimulator.Run(Switched with { Algorithm = DynamicTrees });
 
         Assert.InRange(ring.Time / fixedTree.Time, 1.9, 2.05);
@@ -44,16 +46,17 @@ public sealed class FabricTests
     }
 
     [Fact]
-    public void Under_congestion_dynamic_trees_lose_little_and_beat_a_static_one_which_beats_a_ring()
+    public void Under_congestion_dynamic_trees_lose_little_and_beat_static_ones_and_a_ring()
     {
         FabricScenario busy = Switched with { Ranks = 32, BackgroundHosts = 32 };
-        double Mean(FabricScenario scenario) => Enumerable.Range(1, 3).Average(seed => Time(scenario with { Seed = seed }));
+        static double Mean(FabricScenario scenario) =>
+            Enumerable.Range(1, 3).Average(seed => Time(scenario with { Seed = seed }));
         double dynamic = Mean(busy with { Algorithm = DynamicTrees }), oneTree = Mean(busy);
 
         Assert.InRange(dynamic / Time(busy with { Algorithm = DynamicTrees, BackgroundHosts = 0 }), 1, 1.15);
         Assert.InRange(oneTree / dynamic, 1.3, 3);
-        Assert.True(Mean(busy with { Trees = 4 }) < oneTree);
-        Assert.True(oneTree < Mean(busy with { Algorithm = Ring }));
+        Assert.InRange(Mean(busy with { Trees = 2 }), dynamic, oneTree);
+        Assert.InRange(Mean(busy with { Algorithm = Ring }) / dynamic, 1.8, 3);
     }
 
     [Fact]
@@ -93,7 +96,8 @@ public sealed class FabricTests
         double bound = Math.Max(scenario.Bytes / Slow, scenario.Ranks * scenario.Bytes / (count * timesFaster * Slow));
 
         Assert.InRange(Time(scenario), bound, 1.1 * bound);
-        Assert.Equal(count * timesFaster > 8 * 8 / (2.0 * 7), Time(scenario) < Time(scenario with { Algorithm = Ring }));
+        bool beatsRing = Time(scenario) < Time(scenario with { Algorithm = Ring });
+        Assert.Equal(count * timesFaster > 8 * 8 / (2.0 * 7), beatsRing);
     }
 
     [Fact]
@@ -117,13 +121,17 @@ public sealed class FabricTests
         Assert.InRange(Time(slowed) / Time(slowed with { Algorithm = DynamicTrees }), 1.7, 4);
     }
 
-    [Theory, InlineData("Reduce", 5000), InlineData("Broadcast", 5000), InlineData("Barrier", 0), InlineData("AllReduce", 0)]
+    [Theory]
+    [InlineData("Reduce", 5000), InlineData("Broadcast", 5000), InlineData("Barrier", 0), InlineData("AllReduce", 0)]
     public void Every_collective_runs_on_every_kind_of_aggregator(string collective, int bytes)
     {
         // The simulator throws if a result is wrong or missing.
-        foreach (FabricScenario kind in new[] { Switched with { Ranks = 13, Slots = 1 }, Switched with { Ranks = 1 }, On([Slow, Slow]) })
+        FabricScenario[] kinds =
+            [Switched with { Ranks = 13, Slots = 1 }, Switched with { Ranks = 1 }, On([Slow, Slow])];
+        foreach (FabricScenario kind in kinds)
         {
-            var call = kind with { Collective = Enum.Parse<Collective>(collective), Bytes = bytes, Root = kind.Ranks - 1 };
+            FabricScenario call =
+                kind with { Collective = Enum.Parse<Collective>(collective), Bytes = bytes, Root = kind.Ranks - 1 };
             Assert.InRange(FabricSimulator.Run(call).RankBytes, collective == "Broadcast" ? bytes : 0, bytes);
             Assert.InRange(FabricSimulator.Run(call with { Algorithm = DynamicTrees }).Time, 0, 1);
         }

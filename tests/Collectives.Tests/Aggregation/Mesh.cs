@@ -10,7 +10,7 @@ internal sealed class Mesh(int seed)
 {
     private readonly PriorityQueue<Action, (double Time, int Order)> events = new();
     private readonly Dictionary<(int, int), double> lastArrival = [];
-    private readonly Dictionary<int, PacketHandler> handlers = [];
+    private readonly Dictionary<(int Node, object? Group), PacketHandler> handlers = [];
     private int order;
 
     public Random Random { get; } = new(seed);
@@ -34,7 +34,8 @@ internal sealed class Mesh(int seed)
 
     public Action? AfterEachEvent { get; set; }
 
-    public void Attach(int node, PacketHandler handler) => handlers[node] = handler;
+    /// <summary>Groups that share the mesh differ in their calls' signatures.</summary>
+    public void Attach(int node, PacketHandler handler, object? group = null) => handlers[(node, group)] = handler;
 
     public Outlet OutletOf(int node) => new(this, node);
 
@@ -72,7 +73,7 @@ internal sealed class Mesh(int seed)
         if (Dead.Contains(from) || Dead.Contains(to))
             packet.Payload?.Release();
         else
-            handlers[to](from, packet);
+            handlers[(to, packet.Call.Signature)](from, packet);
     });
 
     public sealed record Sent(int From, int To, Packet Packet, int Bytes, double Time);
@@ -136,7 +137,7 @@ internal static class Samples
         return payload;
     }
 
-    /// <summary>Each member has a digit of its own, so that a sum shows who is in it how often. The last block is short.</summary>
+    /// <summary>Each member has its own digit, so a sum shows who is in it. The last block is short.</summary>
     public static long[] InputOf(int member, int blocks) =>
         [.. Enumerable.Range(1, 2 * blocks - 1).Select(element => (long)element << (5 * member))];
 

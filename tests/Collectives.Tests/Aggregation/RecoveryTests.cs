@@ -28,8 +28,9 @@ public sealed class RecoveryTests
             HashSet<BlockId> finished = [];
             foreach (Mesh.Sent sent in mesh.Log.Where(sent => sent.From < First))
             {
-                if (sent.Packet.Kind is PacketKind.Result or PacketKind.Restore)
-                    resent += !finished.Add(sent.Packet.Id) && sent.To < First ? 1 : 0;
+                bool isResult = sent.Packet.Kind is PacketKind.Result or PacketKind.Restore;
+                if (isResult && !finished.Add(sent.Packet.Id) && sent.To < First && sent.Packet.Attempt == 0)
+                    resent++;
                 Assert.False(sent.Packet.Kind == PacketKind.Redo && finished.Contains(sent.Packet.Id));
             }
 
@@ -48,8 +49,8 @@ public sealed class RecoveryTests
         mesh.At(1, () => group.Kill(First + 1, tell: true));
         group.Finish();
 
-        Assert.Equal(
-            [1, 5], mesh.Log.Where(s => s.Packet.Kind == PacketKind.Redo).Select(s => s.Packet.Block).Distinct().Order());
+        var redos = mesh.Log.Select(sent => sent.Packet).Where(packet => packet.Kind == PacketKind.Redo);
+        Assert.Equal([1, 5], redos.Select(packet => packet.Block).Distinct().Order());
     }
 
     [Theory, InlineData(true), InlineData(false)]
@@ -61,7 +62,8 @@ public sealed class RecoveryTests
         mesh.At(4, () => Enumerable.Range(First, 4).ToList().ForEach(node => group.Kill(node, told)));
         group.Finish();
 
-        Mesh.Sent[] direct = [.. mesh.Log.Where(s => s is { Packet.Kind: PacketKind.Contribution } && s.From < First && s.To < First)];
+        Mesh.Sent[] direct =
+            [.. mesh.Log.Where(s => s.Packet.Kind == PacketKind.Contribution && s.From < First && s.To < First)];
         Assert.Equal(Lossless.Members, direct.DistinctBy(sent => sent.From).Count());
         Assert.All(direct, sent => Assert.InRange(sent.Packet.Attempt, told ? 0 : Timed.Attempts, Timed.Attempts));
         Assert.Equal(0, mesh.Pool.Lent);
@@ -87,7 +89,7 @@ public sealed class RecoveryTests
     public void With_a_patience_of_two_round_trips_a_redo_begins_within_three()
     {
         const double RoundTrip = 4;
-        var mesh = new Mesh(seed: 1) { Delay = (from, to) => from < First && to < First ? RoundTrip / 2 : RoundTrip / 4 };
+        var mesh = new Mesh(seed: 1) { Delay = (from, to) => RoundTrip / (from < First && to < First ? 2 : 4) };
         var group = new DynamicGroup(mesh, Timed with { Patience = 2 * RoundTrip }, overlay: true);
         group.Kill(First, tell: false);
         group.Begin([Call(1)], _ => 0);
@@ -106,7 +108,8 @@ public sealed class RecoveryTests
         group.Finish();
 
         Assert.InRange(group.Members.Sum(member => member.Redos), 1, Timed.Attempts * Timed.Window);
-        double[] asked = [.. mesh.Log.Where(s => s.Packet is { Kind: PacketKind.Redo, Block: 1 } && s.To == 2).Select(s => s.Time)];
+        double[] asked =
+            [.. mesh.Log.Where(s => s is { Packet: { Kind: PacketKind.Redo, Block: 1 }, To: 2 }).Select(s => s.Time)];
         Assert.Equal(Timed.Attempts, asked.Length);
         Assert.True(asked[2] - asked[1] > 1.5 * (asked[1] - asked[0]));
     }

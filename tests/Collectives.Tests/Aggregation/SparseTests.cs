@@ -64,7 +64,8 @@ public sealed class SparseTests
         const int Long = 100_000;
         var mesh = new Mesh(seed: 1);
         SparseShape shape = SparseShape.For(packetBytes: 1200, Samples.LongSum, density: 0.01);
-        Run(mesh, shape, Long, member => new Random(member).GetItems([.. Enumerable.Range(0, Long)], Long / 100).Order());
+        int[] all = [.. Enumerable.Range(0, Long)];
+        Run(mesh, shape, Long, member => new Random(member).GetItems(all, Long / 100).Order());
 
         Assert.Equal(new SparseShape(10_000, 100), shape);
         Assert.InRange(mesh.Log.Where(sent => sent.From == 0).Sum(sent => sent.Bytes), 1, Long * sizeof(long) / 10);
@@ -79,7 +80,7 @@ public sealed class SparseTests
             using (store)
             {
                 (int Offset, long Value)[] pairs = [(70, 1), (3, 2), (70, 4), (3, -2)];
-                Assert.Equal(accepted, pairs.Select(pair => store.TryAdd(pair.Offset, BitConverter.GetBytes(pair.Value))));
+                Assert.Equal(accepted, pairs.Select(p => store.TryAdd(p.Offset, BitConverter.GetBytes(p.Value))));
                 List<(int, long)> drained = [];
                 store.Drain((offset, value) => drained.Add((offset, BitConverter.ToInt64(value))));
                 store.Drain((_, _) => Assert.Fail("It was not empty."));
@@ -124,7 +125,10 @@ public sealed class SparseTests
 
     private static void Run(Mesh mesh, SparseShape shape, int length, Func<int, IEnumerable<int>> indicesOf)
     {
-        var call = new AggregatedCall(1, Collective.AllReduce, shape.BlocksIn(length), Samples.LongSum) { Sparse = shape };
+        var call = new AggregatedCall(1, Collective.AllReduce, shape.BlocksIn(length), Samples.LongSum)
+        {
+            Sparse = shape,
+        };
         var group = new StaticGroup(mesh, Forest);
         long[] dense = new long[length * shape.Width];
         SparseVector[] vectors = group.Begin(call, member =>

@@ -8,15 +8,16 @@ internal sealed class StaticGroup
 {
     private readonly Mesh mesh;
     private readonly Forest forest;
+    private readonly string? name;
     private readonly TreeMember?[] members;
 
-    public StaticGroup(Mesh mesh, Forest forest)
+    public StaticGroup(Mesh mesh, Forest forest, string? name = null)
     {
-        (this.mesh, this.forest, members) = (mesh, forest, new TreeMember?[forest.Members]);
+        (this.mesh, this.forest, this.name, members) = (mesh, forest, name, new TreeMember?[forest.Members]);
         for (int node = forest.Members; node <= forest.Trees.Max(tree => tree.Root); node++)
         {
             Aggregators.Add(new TreeAggregator(forest, node, mesh.Pool, mesh.OutletOf(node)));
-            mesh.Attach(node, Aggregators[^1].Receive);
+            mesh.Attach(node, Aggregators[^1].Receive, name);
         }
 
         mesh.AfterEachEvent += () => MostLive = Math.Max(MostLive, Aggregators.Max(each => each.LiveBlocks));
@@ -49,7 +50,7 @@ internal sealed class StaticGroup
         {
             members[member]!.Receive(from, packet);
             Next();
-        });
+        }, name);
     }
 
     public T[] Begin<T>(AggregatedCall call, Func<int, T> vectorOf)

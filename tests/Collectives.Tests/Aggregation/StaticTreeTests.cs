@@ -19,8 +19,8 @@ public sealed class StaticTreeTests
             from block in Enumerable.Range(0, blocks)
             from node in Enumerable.Range(0, 10)
             let parent = TwoTrees.Trees[block % 2].ParentOf(node)
-            from edge in new[] { (node, parent, PacketKind.Contribution, block), (parent, node, PacketKind.Result, block) }
-            select edge;
+            from up in new[] { true, false }
+            select up ? (node, parent, PacketKind.Contribution, block) : (parent, node, PacketKind.Result, block);
         Assert.Equal(edges.Order(), mesh.Log.Select(s => (s.From, s.To, s.Packet.Kind, s.Packet.Block)).Order());
     }
 
@@ -54,7 +54,8 @@ public sealed class StaticTreeTests
             return vectors.Select(vector => Samples.BitsOf(vector.Values));
         }
 
-        int Variants(BufferStrategy chosen) => Enumerable.Range(0, 30).SelectMany(s => Bits(s, chosen)).Distinct().Count();
+        int Variants(BufferStrategy chosen) =>
+            Enumerable.Range(0, 30).SelectMany(seed => Bits(seed, chosen)).Distinct().Count();
         Assert.Equal(1, Variants(Enum.Parse<BufferStrategy>(strategy)));
         Assert.NotEqual(1, Variants(BufferStrategy.OneBuffer));
     }
@@ -90,22 +91,27 @@ public sealed class StaticTreeTests
     [Fact]
     public void Competing_groups_with_a_quota_of_one_all_finish()
     {
-        // Three groups share the aggregators' memory, and move in a random order.
+        // Members begin the groups' calls in different orders, which deadlocks if groups take each other's slots.
+        var mesh = new Mesh(seed: 1);
         var forest = new Forest([StaticGroup.TwoLevels()], Window: 1);
-        Mesh[] meshes = [new(1), new(2), new(3)];
-        StaticGroup[] groups = Array.ConvertAll(meshes, mesh => new StaticGroup(mesh, forest));
-        var vectors = Array.ConvertAll(groups, group => group.Begin(Call(6), member => group.SampleOf(member, Call(6))));
-        int mostTogether = 0;
-
-        for (double time = 0; time < 50; time += 0.1)
+        string[] names = ["a", "b", "c"];
+        StaticGroup[] groups = Array.ConvertAll(names, name => new StaticGroup(mesh, forest, name));
+        List<InPlaceVector<long>> vectors = [];
+        foreach ((int index, StaticGroup group) in groups.Index())
         {
-            Array.ForEach(meshes, mesh => mesh.Run(until: time));
-            mostTogether = Math.Max(mostTogether, groups.Sum(group => group.Aggregators[^1].LiveBlocks));
+            AggregatedCall call = Call(6) with { Signature = names[index] };
+            for (int member = 0; member < forest.Members; member++)
+            {
+                vectors.Add(group.SampleOf(member, call));
+                group.Begin(member, [(call, vectors[^1])], time: 10 * ((member + index) % groups.Length));
+            }
         }
 
-        Assert.InRange(mostTogether, 2, groups.Length);
-        Assert.All(groups, group => Assert.Equal((true, 1), (group.IsDone, group.MostLive)));
-        Assert.All(vectors.SelectMany(each => each), vector => Assert.Equal(Samples.SumOf(7, 6), vector.Values));
+        mesh.Run(until: 15);
+        Assert.All(groups, group => Assert.Equal(1, group.Aggregators[0].LiveBlocks));
+        Assert.All(groups, group => group.Finish());
+        Assert.All(groups, group => Assert.Equal(1, group.MostLive));
+        Assert.All(vectors, vector => Assert.Equal(Samples.SumOf(7, 6), vector.Values));
     }
 
     [Theory, InlineData(20), InlineData(1000)]
@@ -126,7 +132,8 @@ public sealed class StaticTreeTests
             var mesh = new Mesh(seed) { Repeats = (_, _) => true };
             new StaticGroup(mesh, TwoTrees with { Stagger = 2 }).Run(
                 Call(11), Call(1, Collective.Barrier) with { Number = 2 },
-                Call(7, Collective.Broadcast) with { Number = 5, Root = 6 }, Call(3, Collective.Reduce) with { Number = 6 });
+                Call(7, Collective.Broadcast) with { Number = 5, Root = 6 },
+                Call(3, Collective.Reduce) with { Number = 6 });
         }
     }
 
@@ -163,12 +170,16 @@ public sealed class StaticTreeTests
 
     [Theory]
     [InlineData("OverQuota", 0, 2, 1, "a"), InlineData("Mismatch", 1, 0, 1, "b"), InlineData("Mismatch", 1, 0, 2, "a")]
-    [InlineData("Malformed", 1, 9, 1, "a"), InlineData("Malformed", 1, -1, 1, "a"), InlineData("Malformed", 7, 0, 1, "a")]
-    public void An_aggregator_refuses_what_breaks_the_protocol(string fault, int from, int block, int number, string signature)
+    [InlineData("Malformed", 1, 9, 1, "a"), InlineData("Malformed", 1, -1, 1, "a")]
+    [InlineData("Malformed", 7, 0, 1, "a")]
+    public void An_aggregator_refuses_what_breaks_the_protocol(
+        string fault, int from, int block, int number, string signature)
     {
         var mesh = new Mesh(seed: 1);
-        AggregatedCall call = Call(9) with { Signature = "a" }, other = call with { Number = number, Signature = signature };
-        var aggregator = new TreeAggregator(new Forest([AggregationTree.Star(3, 3)], 2), 3, mesh.Pool, mesh.OutletOf(3));
+        AggregatedCall call = Call(9) with { Signature = "a" };
+        AggregatedCall other = call with { Number = number, Signature = signature };
+        var forest = new Forest([AggregationTree.Star(3, 3)], Window: 2);
+        var aggregator = new TreeAggregator(forest, 3, mesh.Pool, mesh.OutletOf(3));
         aggregator.Receive(0, new Packet(PacketKind.Contribution, call, 0, mesh.Pool.Of(1L)));
 
         var error = Assert.Throws<AggregationException>(
