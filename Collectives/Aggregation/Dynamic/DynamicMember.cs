@@ -187,7 +187,7 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
         if (!call!.Matches(result.Call))
             throw result.Refuse(AggregationException.Mismatch(member, call, from, result.Call));
         ErrandOf(result.Block) = default;
-        router.Follow(result.Id, result.Advice);
+        router.Follow(call, result.Block, result.Advice);
         vector!.Deliver(member, result);
     }
 

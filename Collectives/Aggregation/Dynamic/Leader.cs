@@ -72,7 +72,7 @@ internal sealed class Leader(DynamicSettings settings, int member, IRouter route
         var result = new Packet(PacketKind.Result, call, block, call.Combine(lead.Gathering.TakeSum(), own))
         {
             Attempt = lead.Gathering.Attempt,
-            Advice = router.Advise(new BlockId(call.Number, block)),
+            Advice = router.Advise(call, block),
         };
 
         // A reduce sends only empty results, which free the slots and return the credits.

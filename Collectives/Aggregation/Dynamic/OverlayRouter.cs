@@ -28,13 +28,13 @@ internal sealed class OverlayRouter : IRouter
         living.Count == 0 ? leader : aggregators[Serving(block % places.Length)];
 
     /// <summary>The advice is an index into the aggregators, plus one.</summary>
-    public int Advise(BlockId id)
+    public int Advise(AggregatedCall call, int block)
     {
         if (living.Count == 0)
             return 0;
 
-        int place = id.Block % places.Length, serving = Serving(place);
-        if (lags[serving] || IsOvertaken(id))
+        int place = block % places.Length, serving = Serving(place);
+        if (lags[serving] || IsOvertaken(call, block) == true)
         {
             IEnumerable<int> punctual = living.Where(other => other != serving && !lags[other]);
             return 1 + punctual.DefaultIfEmpty(serving).MinBy(other => places.Count(each => each.Aggregator == other));
@@ -44,15 +44,15 @@ internal sealed class OverlayRouter : IRouter
         return 1 + (places[place].Laps >= places.Length + place ? HomeOf(place) : serving);
     }
 
-    public void Follow(BlockId id, int advice)
+    public void Follow(AggregatedCall call, int block, int advice)
     {
         if (living.Count == 0)
             return;
 
-        int place = id.Block % places.Length, before = places[place].Aggregator;
+        int place = block % places.Length, before = places[place].Aggregator;
         int after = advice > 0 && advice <= aggregators.Count ? advice - 1 : before;
-        lags[Serving(place)] = IsOvertaken(id);
-        places[place] = new Place(after, after == before ? places[place].Laps + 1 : 0, id);
+        lags[Serving(place)] = IsOvertaken(call, block) ?? lags[Serving(place)];
+        places[place] = new Place(after, after == before ? places[place].Laps + 1 : 0, new(call.Number, block));
     }
 
     /// <summary>Sends no more through an aggregator. With none left, blocks go straight to their leaders.</summary>
@@ -64,7 +64,15 @@ internal sealed class OverlayRouter : IRouter
         ? places[place].Aggregator
         : living[place / aggregators.Count % living.Count];
 
-    private bool IsOvertaken(BlockId id) => 3 * places.Count(each => id.IsBefore(each.Last)) > places.Length;
+    /// <summary>Whether over a third of those behind it in the window are done. Null if too few follow it.</summary>
+    private bool? IsOvertaken(AggregatedCall call, int block)
+    {
+        var id = new BlockId(call.Number, block);
+        int behind = Math.Min(places.Length, call.Blocks - block) - 1;
+        return behind < Math.Min(2 * aggregators.Count, places.Length - 1)
+            ? null
+            : 3 * places.Count(each => id.IsBefore(each.Last)) > behind;
+    }
 
     /// <summary>Its aggregator, the blocks that it has had since it moved there, and the last of them.</summary>
     private readonly record struct Place(int Aggregator, long Laps, BlockId Last);

@@ -7,10 +7,10 @@ internal interface IRouter
     int NextHop(int leader, int block);
 
     /// <summary>At the leader of a block that has just become whole: what its result shall tell all routers.</summary>
-    int Advise(BlockId id) => 0;
+    int Advise(AggregatedCall call, int block) => 0;
 
     /// <summary>At every member, once for each block: its result has come, with this advice.</summary>
-    void Follow(BlockId id, int advice)
+    void Follow(AggregatedCall call, int block, int advice)
     {
     }
 }

@@ -199,6 +199,18 @@ public sealed class DynamicTreeTests
         Assert.InRange(ShareOfSlow(3 * Recovery, Never), 0.2, 0.3);
     }
 
+    [Fact]
+    public void What_calls_shorter_than_the_window_have_learnt_serves_the_next()
+    {
+        const int Slow = Members + 3;
+        var mesh = new Mesh(seed: 1) { Delay = (_, to) => to == Slow ? 5 : 1 };
+        var group = new DynamicGroup(mesh, Lossless with { Window = 64, Timer = 1000 }, overlay: true);
+        group.Begin([.. Enumerable.Range(1, 5).Select(number => Call(16) with { Number = number })], _ => 0);
+        group.Finish();
+
+        Assert.Equal([1, 2], mesh.Log.Where(sent => sent.To == Slow).Select(s => s.Packet.Call.Number).Distinct());
+    }
+
     internal static AggregatedCall Call(int blocks, Collective collective = Collective.AllReduce) =>
         new(1, collective, blocks, collective.Reduces ? Samples.LongSum : null);
 }
