@@ -71,7 +71,7 @@ internal sealed class EpochProgram
 
     /// <summary>A node sends only what it holds, and holds what it held or what has just arrived.</summary>
     /// <returns>Whether each node holds the parcel in each epoch.</returns>
-    private IEnumerable<BoolVar> Conserve(int parcel, BoolVar[] finished)
+    private BoolVar[] Conserve(int parcel, BoolVar[] finished)
     {
         int source = errand.Parcels[parcel].Source, firstSend = sends.Count;
         int[] hintedArrival = new int[errand.Map.Nodes];
@@ -110,7 +110,7 @@ internal sealed class EpochProgram
                 model.AddImplication(isSent, holds[(errand.Map.Ways[way].From, epoch)]);
         }
 
-        return holds.Values;
+        return [.. holds.Values];
     }
 
     private void LimitLinks()
