@@ -86,7 +86,11 @@ internal sealed class Forester
             lacksFixedOrder = groves is [];
             if (groves.MinBy(grove => grove.Window) is not { IsCramped: true } cramped)
                 break;
+
+            // Where a window fits at all, only aggregators with more room could give a wider one.
+            long least = vicinity[cramped.Tightest].RoomBytes;
             open.Remove(cramped.Tightest);
+            open.RemoveAll(each => cramped.Window > 0 && vicinity[each].RoomBytes <= least);
         }
 
         foreach (int unused in vicinity.Aggregators.Except(best?.Aggregators ?? []))

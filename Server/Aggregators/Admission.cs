@@ -12,15 +12,17 @@ namespace Tutti.Server.Aggregators;
 internal sealed class Admission(
     ControlLoop loop, AgentRegistry agents, Settings settings, Reservations reservations, ILogger log)
 {
-    /// <summary>How long an agent's communicators do without an aggregator that has failed it.</summary>
+    /// <summary>How long an agent does without an aggregator that has failed it. Each repeat doubles that.</summary>
     public static readonly TimeSpan Avoidance = TimeSpan.FromSeconds(30);
+
+    private static readonly TimeSpan LongestAvoidance = TimeSpan.FromMinutes(8);
 
     private const int MostAttempts = 3;
     private const int LongestCause = 200;
     private const int MostComplaints = 1 << 16;
 
     // By agent, so that one that is cut off does not take an aggregator away from everyone.
-    private readonly Dictionary<(Peer Aggregator, string Agent), (DateTimeOffset Until, string Cause)> complaints = [];
+    private readonly Dictionary<(Peer Aggregator, string Agent), Grudge> complaints = [];
 
     /// <summary>The attached aggregators, as a communicator finds them now.</summary>
     public Supply SupplyFor(Membership membership)
@@ -45,21 +47,30 @@ internal sealed class Admission(
     /// <summary>What an agent of a communicator has lately had against an aggregator, as a clause.</summary>
     public string? Complaint(Peer aggregator, Membership membership) => complaints.Count == 0 ? null : membership.Agents
         .Select(agent => complaints.GetValueOrDefault((aggregator, agent.Name)))
-        .FirstOrDefault(complaint => complaint.Until > loop.Now).Cause;
+        .FirstOrDefault(complaint => complaint?.Until > loop.Now)?.Cause;
 
     /// <summary>Keeps these agents' communicators off an aggregator for a while.</summary>
     public void Avoid(Peer aggregator, IEnumerable<Peer> complainants, string cause)
     {
         cause = string.Concat(cause.Take(LongestCause).Select(letter => char.IsControl(letter) ? ' ' : letter));
         foreach (Peer agent in complainants.Where(_ => complaints.Count < MostComplaints))
-            complaints[(aggregator, agent.Name)] = (loop.Now + Avoidance, cause);
+        {
+            TimeSpan span = complaints.GetValueOrDefault((aggregator, agent.Name)) switch
+            {
+                null => Avoidance,
+                var last when last.Until > loop.Now || last.Span >= LongestAvoidance => last.Span,
+                var last => 2 * last.Span,
+            };
+            complaints[(aggregator, agent.Name)] = new(span, loop.Now + span, cause);
+        }
+
         log.AggregatorAvoided(aggregator.Name, cause);
     }
 
     public void Sweep()
     {
-        foreach (var expired in complaints.Where(complaint => complaint.Value.Until <= loop.Now).ToList())
-            complaints.Remove(expired.Key);
+        foreach (var old in complaints.Where(each => each.Value.Until + LongestAvoidance <= loop.Now).ToList())
+            complaints.Remove(old.Key);
     }
 
     /// <summary>A new plan, with aggregators where they gain. It is shared, so copy it before changing it.</summary>
@@ -103,4 +114,6 @@ internal sealed class Admission(
 
     /// <summary>Gives back what was reserved for a revision that will never be used.</summary>
     public void Abandon(ulong generation, ulong revision) => reservations.Release(generation, revision);
+
+    private sealed record Grudge(TimeSpan Span, DateTimeOffset Until, string Cause);
 }

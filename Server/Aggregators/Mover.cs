@@ -40,7 +40,7 @@ internal sealed class Mover(
     public void Sweep()
     {
         bool hasAggregators = agents.Aggregators.Any();
-        foreach (Communicator communicator in communicators.Running)
+        foreach (Communicator communicator in communicators.Running.Where(each => each.Members.Count > 1))
         {
             if (hasAggregators || communicator.Current.Plan.Aggregation is not null)
                 Consider(communicator, reviews.GetOrCreateValue(communicator));

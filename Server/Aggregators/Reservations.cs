@@ -13,7 +13,7 @@ internal sealed class Reservations(
 {
     public static readonly TimeSpan AnswerLimit = TimeSpan.FromSeconds(3);
 
-    /// <summary>How long a lease of an unknown communicator waits for it to form, or for its agents to attach.</summary>
+    /// <summary>How long a lease waits for an unknown communicator to form, or for its agents to attach.</summary>
     public static readonly TimeSpan OrphanWait = TimeSpan.FromSeconds(30);
 
     private readonly Signal answered = new(loop);

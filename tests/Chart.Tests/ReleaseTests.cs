@@ -43,7 +43,13 @@ public sealed class ReleaseTests : IAsyncLifetime, IDisposable
 
         Assert.Contains("shared", (await RunHelmTestAsync("node")).Output, StringComparison.Ordinal);
         Assert.Contains("ring", (await RunHelmTestAsync("cluster")).Output, StringComparison.Ordinal);
-        await RunExampleJobAsync();
+
+        // The policy forces it on the example job's smaller size.
+        pods = [.. pods, kubelet.StartAggregator("node-a")];
+        await Kubelet.ProbeAsync(pods[^1]);
+        JsonNode aggregator = JsonNode.Parse(await admin.GetStringAsync("/v1/agents"))!["agents"]![2]!;
+        Assert.Equal($"r1 {64 << 20}", $"{aggregator["labels"]!["rack"]} {aggregator["aggregator"]!["quotaBytes"]}");
+        Assert.Contains("aggregation-tree", (await RunExampleJobAsync()).Output, StringComparison.Ordinal);
         await ScrapeAsync(pods);
 
         api.Installed = await Release.RenderAsync("teams ports tenants.newcomer.weight=7", cluster: api);
@@ -99,7 +105,7 @@ public sealed class ReleaseTests : IAsyncLifetime, IDisposable
         return AssertChecked(await kubelet.Start(test.Metadata, test.Spec, "node-a").Process.EndAsync());
     }
 
-    private async Task RunExampleJobAsync()
+    private async Task<Outcome> RunExampleJobAsync()
     {
         string file = await File.ReadAllTextAsync(Tools.InRepository("examples/kubernetes/indexed-job.yaml"));
         V1Job job = Assert.Single(new Release(file).All<V1Job>());
@@ -117,7 +123,7 @@ public sealed class ReleaseTests : IAsyncLifetime, IDisposable
         ];
         Outcome[] outcomes = await Task.WhenAll(ranks.Select(rank => rank.Process.EndAsync()));
         Assert.All(outcomes, outcome => outcome.AssertStatus(0));
-        AssertChecked(outcomes[0]);
+        return AssertChecked(outcomes[0]);
     }
 
     private static Outcome AssertChecked(Outcome bench)

@@ -128,7 +128,7 @@ public sealed class AggregatorTests : TestCluster
     }
 
     [Fact]
-    public async Task An_aggregator_that_a_member_has_lost_is_avoided_for_a_while()
+    public async Task An_aggregator_that_a_member_has_lost_is_avoided_for_longer_each_time()
     {
         FakeAgent aggregator = await BeginAsync();
         Form form = await StartOnAsync("job", aggregator);
@@ -141,6 +141,10 @@ public sealed class AggregatorTests : TestCluster
 
         await AdvanceAsync(aggregator, Admission.Avoidance);
         await aggregator.ExpectAsync(order => order.Reserve);
+        await agents[1].SendAsync(new() { AggregatorLost = new() { Aggregator = lost, Cause = "again" } });
+        await AdvanceAsync(agents[1], 1.5 * Admission.Avoidance);
+        Assert.Contains("again", await Server.Plane.Loop.RunAsync(
+            () => Server.Plane.Admission.Complaint(lost, form.Membership)));
     }
 
     [Fact]
@@ -197,8 +201,8 @@ public sealed class AggregatorTests : TestCluster
         await StartAsync("job", agents);
         var request = new ReconfigureRequest { Name = "job", Algorithm = "dynamic-tree" };
 
-        Assert.Contains(
-            "no aggregator is attached", await RefusedAsync(StatusCode.InvalidArgument, Admin.ReconfigureAsync(request)));
+        string refusal = await RefusedAsync(StatusCode.InvalidArgument, Admin.ReconfigureAsync(request));
+        Assert.Contains("no aggregator is attached", refusal);
         FakeAgent aggregator = await AttachAggregatorAsync(1 << 30);
         await aggregator.JoinAsync("stray", 0, 1);
         Assert.Contains("is an aggregator", (await aggregator.RefusalAsync()).Message);

@@ -62,6 +62,14 @@ export class Cluster {
     })));
   }
 
+  /** Gives a function that kills it. */
+  async addAggregator(name) {
+    const flags = ['--aggregator', '--name', name, '--listen', '127.0.0.1:0', '--connect-timeout', '60s'];
+    const { child, read } = this.#spawn(['agent', '--server', this.address, ...flags]);
+    await read(/listening on (.*)/);
+    return () => kill(child);
+  }
+
   /** The ranks of a new communicator, one on each of these agents. */
   join(name, tenant, agents = this.agents) {
     return Promise.all(agents.map(async (agent, rank) => {

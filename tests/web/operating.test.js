@@ -164,3 +164,23 @@ test('a policy is rolled back after a preview of its effect', async (t) => {
   await shows(page.getByRole('status'), 'Revision 3 is in force');
   assert.equal((await job.sum()).algorithm, 'ring');
 });
+
+test('a job is moved onto an aggregator, whose tree and reservation show', async (t) => {
+  const killAggregator = await cluster.addAggregator('reducer');
+  const ranks = await cluster.join('offloaded', 'vision');
+  t.after(() => Promise.all(ranks.map((comm) => comm.close())));
+  const page = await openAs(t, 'admin');
+  await link(page, 'offloaded').click();
+
+  await button(page, 'Reconfigure').click();
+  await page.getByRole('dialog').getByLabel('Algorithm').selectOption('aggregation-tree');
+  await button(page, 'Apply').click();
+
+  await shows(region(page, 'Plan by size').getByRole('row'), /aggregation-treeelse .*Forced by an operator/);
+  await shows(region(page, 'Aggregation trees').getByRole('row'), /100%reducernode-0, node-1/);
+  await shows(region(page, 'One call'), /aggregation-treein force/);
+  await link(page, 'Agents').click();
+  await shows(region(page, 'Aggregators').getByRole('row'), /reducerAttached.*MiB of 256 MiB/);
+  await killAggregator();
+  await shows(region(page, 'Aggregators').getByRole('row'), /reducerDetached/);
+});

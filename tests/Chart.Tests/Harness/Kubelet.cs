@@ -35,6 +35,13 @@ internal sealed partial class Kubelet(MockApiServer api) : IDisposable
         return Start(template.Metadata, template.Spec, node);
     }
 
+    public Pod StartAggregator(string node)
+    {
+        V1Deployment deployment = Assert.Single(Installed.All<V1Deployment>());
+        deployment.Spec.Template.Metadata.Name = $"{deployment.Name()}-{pods.Count}";
+        return Start(deployment.Spec.Template.Metadata, deployment.Spec.Template.Spec, node);
+    }
+
     public Pod Start(V1ObjectMeta metadata, V1PodSpec spec, string node)
     {
         metadata.NamespaceProperty ??= Release.Namespace;

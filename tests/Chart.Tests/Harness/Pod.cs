@@ -54,6 +54,7 @@ internal sealed class Pod(V1ObjectMeta metadata, V1PodSpec spec, string node, st
             {
                 ["status.podIP"] => address,
                 ["spec.nodeName"] => node,
+                ["metadata.name"] => metadata.Name,
                 ["metadata.labels[", var key, "]"] => metadata.Labels[key],
                 ["metadata.annotations[", var key, "]"] => metadata.Annotations[key],
                 _ => throw new NotSupportedException(variable.ValueFrom.FieldRef.FieldPath),

@@ -3,6 +3,7 @@ policy:
   rules:
     - {name: everything on the lane, transport: direct}
     - {name: large, collective: allreduce, minSize: 1048576, force: ring}
+    - {name: small, collective: allreduce, force: aggregation-tree}
 topology: |
   version: 1
   nodes: [{name: node-a}, {name: node-b}]

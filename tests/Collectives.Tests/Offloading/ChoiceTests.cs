@@ -16,6 +16,7 @@ public class ChoiceTests
     {
         { [8], true },
         { [4, 4], true },
+        { [4, 4, 4, 4], true },
         { [1, 1, 1, 1, 1, 1, 1, 1], true },
         { [1], false },
         { [2, 2], false },
@@ -116,7 +117,8 @@ public class ChoiceTests
 
         Assert.Equal((2, 64 << 10), (planner.Grove!.Window, planner.Grove.BlockBytes));
         Assert.True(planner.Settings is { ArrivalOrder: true, Strategy: Buffering.MultiBuffer });
-        Assert.Equal(planner.Settings, AggregationSettings.Of(PolicyFile.Parse(Utf8(PolicyWriter.Write(policy))).Rules));
+        Assert.Equal(
+            planner.Settings, AggregationSettings.Of(PolicyFile.Parse(Utf8(PolicyWriter.Write(policy))).Rules));
         Assert.False((Star(8) with { Rules = rules, Reproducible = true }).Planner().Settings.ArrivalOrder);
     }
 

@@ -7,7 +7,7 @@ using static Tutti.Collectives.Tests.Topologies.Networks;
 
 namespace Tutti.Collectives.Tests.Offloading;
 
-/// <summary>A communicator among aggregators. By default its members are on hosts of their own, one rank each.</summary>
+/// <summary>A communicator among aggregators. By default each member has a host and one rank.</summary>
 internal sealed record Cluster(AgentSite[] Members, params AggregatorSite[] Aggregators)
 {
     public const double HostRate = 200e6 / 8;
