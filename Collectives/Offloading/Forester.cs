@@ -113,9 +113,10 @@ internal sealed class Forester
 
         int[] all = [.. near.OrderByDescending(vicinity.IntakeOf).Take(MostAggregators)];
         int[] apart = Array.FindAll(all, each => !vicinity.SharesHostWithMember(each));
+        bool[] tierings = allowsDynamic ? [false] : [false, true];
         return
             from chosen in apart.Length > 0 && apart.Length < all.Length ? [all, apart] : new[] { all }
-            from isTiered in allowsDynamic ? [false] : new[] { false, true }
+            from isTiered in tierings
             let stripes = Striping.Build(vicinity, chosen, isTiered, settings.Window ?? Striping.MostStripes, Suits)
             where stripes.Length > 0
             select new Grove(vicinity, stripes, allowsDynamic ? chosen : [], settings, blockBytes);
