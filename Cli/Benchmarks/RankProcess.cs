@@ -104,7 +104,7 @@ internal static class RankProcess
                         place.Server, place.Credentials, communicator, options.Workload, cancellation);
                 }
 
-                return await new Sweep(client, communicator, options).RunAsync();
+                return await new Sweep(client, communicator, options).RunAsync(Console.Out);
             }
             catch (Exception error) when (error is not TuttiException)
             {

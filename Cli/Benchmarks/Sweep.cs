@@ -17,11 +17,11 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
 
     private readonly Timekeeper timekeeper = new(ranks, options);
 
-    /// <summary>Gives whether every result was right.</summary>
-    public async Task<bool> RunAsync()
+    /// <summary>Gives whether every result was right. Only rank 0 writes.</summary>
+    public async Task<bool> RunAsync(TextWriter output)
     {
         Member[] members = await IntroduceAsync();
-        Report? report = ranks.Rank == 0 ? new Report(Console.Out, options, members) : null;
+        Report? report = ranks.Rank == 0 ? new Report(output, options, members) : null;
         report?.Begin();
 
         long wrong = 0;

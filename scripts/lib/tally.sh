@@ -3,6 +3,8 @@
 
 # Build servers would outlive the run.
 export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1 DOTNET_CLI_UI_LANGUAGE=en MSBUILDDISABLENODEREUSE=1
+# Few of these processes live long enough to gain by profiling their own code.
+export DOTNET_TieredPGO=0
 results=$PWD/TestResults
 passed=0 failed=0 skipped=0 aside=()
 
@@ -56,6 +58,16 @@ tally() {
     echo "FAILED: $1"
     failed=$((failed + 1))
   fi
+}
+
+# dotnet_build ARGUMENT...: one compiler serves all projects, as a new one spends most of its time warming up.
+dotnet_build() {
+  local pipe=tutti-$$ roslyn status
+  roslyn=$(dotnet msbuild protos/Tutti.Protos.csproj -getProperty:RoslynTargetsPath)
+  dotnet build "$@" -v q "-p:SharedCompilationId=$pipe"
+  status=$?
+  dotnet exec "$roslyn/bincore/VBCSCompiler.dll" -shutdown "-pipename:$pipe" >/dev/null
+  return $status
 }
 
 # dotnet_tests PROJECT: runs tests/PROJECT.

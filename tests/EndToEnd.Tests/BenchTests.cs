@@ -33,7 +33,7 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
 
     [Theory, MemberData(nameof(Workloads))]
     public async Task Every_collective_is_right_from_every_root_in_place_and_out_of_place(string workload) =>
-        AssertRight(await BenchAsync($"{workload} --ranks 3 -b 0 -e 1M -f 100 -r all -u 1"));
+        AssertRight(await SweepAsync(workload, "-b 0 -e 1M -f 100 -r all -u 1"));
 
     [Fact]
     public async Task An_approximate_allreduce_is_checked_to_its_accuracy()
@@ -78,7 +78,7 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
     [InlineData("-m 3 -I 1 -K 1", 21)]
     public async Task Every_way_of_timing_gives_a_row_for_each_cycle(string flags, int columns)
     {
-        Outcome bench = await BenchAsync($"reduce-scatter -b 1K -e 1K -N 2 {flags}");
+        Outcome bench = await SweepAsync("reduce-scatter", $"-b 1K -e 1K -N 2 {flags}");
 
         Assert.Equal([columns, columns], bench.AssertStatus(0).Rows.Select(row => row.Length));
     }
@@ -94,7 +94,8 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
         await using TuttiClient client = await TuttiClient.ConnectAsync(cluster.Agents[1]);
         await using Communicator liar = await client.JoinAsync("liar", 1, 2).WaitAsync(Patience.Long);
 
-        Assert.False(await new Sweep(client, liar, options, seed: 100).RunAsync().WaitAsync(Patience.Long));
+        Assert.False(
+            await new Sweep(client, liar, options, seed: 100).RunAsync(TextWriter.Null).WaitAsync(Patience.Long));
 
         Outcome outcome = (await bench.EndAsync()).AssertStatus(1);
         Assert.Equal(("2048", "2048"), (outcome.Rows[0][8], outcome.Rows[0][12]));
@@ -106,6 +107,22 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
         Assert.NotEmpty(bench.AssertStatus(0).Rows);
         Assert.All(bench.Rows, row => Assert.Matches(@"^(\S+ ){8}(0|N/A) (\S+ ){3}(0|N/A)$", string.Join(' ', row)));
         Assert.Contains("# Out of bounds values : 0 OK", bench.Lines);
+    }
+
+    /// <summary>Plays a rank on each agent itself, since starting processes would take most of the time.</summary>
+    private async Task<Outcome> SweepAsync(string workload, string flags)
+    {
+        int ranks = cluster.Agents.Length;
+        BenchOptions options = BenchFlags.Read(
+            BenchCommand.Create().Parse($"{workload} {flags} {Brief}"), Workload.Parse(workload), ranks);
+        using var table = new StringWriter();
+        bool[] areRight = await Task.WhenAll(Enumerable.Range(0, ranks).Select(async rank =>
+        {
+            await using TuttiClient client = await TuttiClient.ConnectAsync(cluster.Agents[rank]);
+            await using Communicator communicator = await client.JoinAsync($"{workload} {flags}", rank, ranks);
+            return await new Sweep(client, communicator, options).RunAsync(table);
+        })).WaitAsync(Patience.Long);
+        return new Outcome(areRight.Contains(false) ? 1 : 0, table.ToString(), Errors: "");
     }
 
     private Task<Outcome> BenchAsync(string words) =>
