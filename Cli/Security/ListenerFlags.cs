@@ -1,6 +1,8 @@
 using System.CommandLine;
+using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Cli.Shell;
 using Tutti.Protos.Security;
+using Tutti.Protos.Serving;
 using Tutti.Server.Security;
 
 namespace Tutti.Cli.Security;
@@ -37,9 +39,18 @@ internal static class ListenerFlags
         }
     }
 
-    public static (string? Cert, string? Key) ReadTls(ParseResult parsed) =>
-        (TlsCert.Read(parsed), TlsKey.Read(parsed)) is var files
-        && files is (null, null) or ({ Length: > 0 }, { Length: > 0 })
-            ? files
-            : throw CommandException.BadUsage("TLS needs a certificate and its key. Give --tls-cert and --tls-key.");
+    /// <summary>The paths of a usable certificate and its key, if they are given.</summary>
+    public static (string? Cert, string? Key) ReadTls(ParseResult parsed)
+    {
+        (string? cert, string? key) = (TlsCert.Read(parsed), TlsKey.Read(parsed));
+        try
+        {
+            using Certificate? usable = Certificate.Open(cert, key, TimeProvider.System, NullLogger.Instance);
+            return usable is null ? default : (cert, key);
+        }
+        catch (IOException error)
+        {
+            throw CommandException.BadUsage(error.Message);
+        }
+    }
 }

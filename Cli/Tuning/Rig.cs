@@ -9,6 +9,7 @@ using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Tuning;
 using Tutti.Protos.Security;
+using Tutti.Protos.Wire;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
 using Collective = Tutti.Collectives.Calls.Collective;
@@ -36,7 +37,7 @@ internal sealed class Rig(AdminSession admin, Credentials credentials, Transport
     {
         foreach (Peer agent in agentOfRank)
         {
-            GrpcChannel channel = credentials.Open(new Uri(agent.Address));
+            GrpcChannel channel = credentials.Open(Address.Parse(agent.Address));
             ranks.Add(new(agent, channel, new RankService.RankServiceClient(channel).Session()));
         }
 
@@ -142,7 +143,7 @@ internal sealed class Rig(AdminSession admin, Credentials credentials, Transport
         {
             string cause = error is TimeoutException ? "it does not answer" : Dialling.Explain(error);
             throw CommandException.Failed(Screen.Clean(
-                $"Cannot run a rank on agent '{agent.Name}' at {agent.Address}: {cause.TrimEnd('.')}. " +
+                $"Cannot run a rank on agent '{agent.Name}' at {agent.Address}: {cause}. " +
                 "Tune from a host that reaches every agent, or choose others with --agents."));
         }
 
