@@ -34,4 +34,7 @@ internal sealed record ServerOptions
 
     /// <summary>An agent that is silent for this long is detached.</summary>
     public TimeSpan HeartbeatLimit { get; init; } = TimeSpan.FromSeconds(10);
+
+    /// <summary>The age at which a communicator gets schedules made for it. Shorter jobs would gain nothing.</summary>
+    public TimeSpan SynthesisAge { get; init; } = TimeSpan.FromSeconds(10);
 }

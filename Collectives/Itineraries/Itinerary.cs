@@ -1,6 +1,7 @@
 using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
 using Tutti.Collectives.Topologies;
 
@@ -70,7 +71,7 @@ internal sealed record Itinerary(
         || !name.All(each => char.IsAsciiLetterOrDigit(each) || each is '-' or '_' or '.')
             ? $"{Names.Quote(name)} cannot name a schedule. Use up to {LongestName} letters, digits, '-', '_' " +
                 "and '.', and begin with a letter or digit."
-            : Catalogue.All.Any(algorithm => algorithm.IsCalled(name))
+            : Catalogue.All.Any(algorithm => algorithm.IsCalled(name)) || Offloads.IsName(name)
                 ? $"{Names.Quote(name)} is a built-in algorithm. Give the schedule another name."
                 : null;
 

@@ -50,7 +50,7 @@ internal sealed class ControlPlane : IAsyncDisposable
         Surveyor = new Surveyor(Loop, Agents, Settings, Store, log);
         Adaptation = new Adaptation(Loop, Agents, Communicators, Settings, Surveyor, Replanner);
         Traces = new TraceGatherer(Loop, Agents);
-        synthesist = new Synthesist(Loop, Communicators, Settings, Replanner, Store);
+        synthesist = new Synthesist(Loop, Communicators, Settings, Replanner, Store, options.SynthesisAge);
         census = new Census(this);
     }
 

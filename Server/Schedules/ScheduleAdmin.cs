@@ -82,7 +82,7 @@ internal sealed class ScheduleAdmin(ControlPlane plane)
     {
         PlanBasis basis = plane.Settings.Basis;
         return RuleCheck.FirstStranded(basis.Policy, library.Repertoire) is { } rule
-            ? throw Refusal.NotNow($"Nothing was changed, as {rule.Title} names that schedule. Change the policy first.")
+            ? throw Refusal.NotNow($"Nothing was changed, as {rule.Title} names that schedule. Change it first.")
             : basis.With(library);
     }
 

@@ -3,6 +3,7 @@ using System.Text;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Itineraries.Search;
+using Tutti.Collectives.Policies;
 using Tutti.Collectives.Text;
 using Tutti.Collectives.Topologies;
 using Tutti.Server.Communicators;
@@ -18,12 +19,10 @@ namespace Tutti.Server.Schedules;
 
 /// <summary>Makes greedy schedules for running communicators, one at a time, and keeps those that win a row.</summary>
 internal sealed class Synthesist(
-    ControlLoop loop, CommunicatorTable communicators, Settings settings, Replanner replanner, Store store)
+    ControlLoop loop, CommunicatorTable communicators, Settings settings, Replanner replanner, Store store,
+    TimeSpan leastAge)
 {
     public const int MostRanks = 64;
-
-    /// <summary>Shorter jobs would end before they gained anything.</summary>
-    public static readonly TimeSpan LeastAge = TimeSpan.FromSeconds(10);
 
     // Schedules gain by using more links, which matters at large sizes.
     private const long DesignBytes = 16 << 20;
@@ -57,10 +56,15 @@ internal sealed class Synthesist(
         });
     }
 
+    private static bool IsForbidden(Policy policy, Membership membership, Collective collective) =>
+        policy.Rules.Any(rule => rule.Covers(membership.Name, membership.AgentOfRank.Count)
+            && rule.Covers(collective) && rule.Sizes == Interval.All
+            && rule.Forbid.Any(name => Names.Match(name, Repertoire.Synthesized)));
+
     private bool IsDue(Communicator communicator) =>
         communicator.Size is > 2 and <= MostRanks && communicator.Size == communicator.Members.Count
         && communicator.Membership.Options.ToleratedFailures == 0
-        && loop.Now - communicator.Record.Started.ToDateTimeOffset() >= LeastAge
+        && loop.Now - communicator.Record.Started.ToDateTimeOffset() >= leastAge
         && !(triedOn.TryGetValue(communicator, out PlanBasis? tried) && tried == settings.Basis);
 
     private async Task ImproveAsync(Communicator communicator, PlanBasis basis)
@@ -87,12 +91,14 @@ internal sealed class Synthesist(
     {
         // Labels give only guesses at speeds, and make networks that the built-in algorithms suit.
         RankNetwork network = basis.RanksOf(record);
-        if (network.Source == Fabric.Labels)
+        Collective[] wanted = [.. Collectives.Where(each => !IsForbidden(basis.Policy, record.Membership, each))];
+        if (network.Source == Fabric.Labels || wanted is [])
             return [];
         try
         {
-            var terrain = new Terrain(network, PlanBasis.SiteOfEachRank(record).Select(site => site.Name), agents: true);
-            return [.. ScheduleWire.Encode(Collectives.Select(each => Draft(terrain, each)).OfType<Algorithm>())];
+            IEnumerable<string> nodes = PlanBasis.SiteOfEachRank(record).Select(site => site.Name);
+            var terrain = new Terrain(network, nodes, agents: true);
+            return [.. ScheduleWire.Encode(wanted.Select(each => Draft(terrain, each)).OfType<Algorithm>())];
         }
         catch (PlanningException)
         {

@@ -1,6 +1,5 @@
 using Google.Api;
 using Google.Protobuf;
-using Grpc.Core;
 using Tutti.Server.Schedules;
 
 namespace Tutti.Server.Tests;
@@ -20,6 +19,8 @@ public sealed class ScheduleTests : TestCluster
         """;
 
     private const string Forced = "version: 1\nrules: [{ force: hub }]";
+
+    internal override ServerOptions Options => base.Options with { SynthesisAge = TimeSpan.FromSeconds(10) };
 
     [Fact]
     public async Task A_policy_puts_a_schedule_under_a_job_with_its_ranks_on_their_nodes_also_after_a_crash()
@@ -92,9 +93,10 @@ public sealed class ScheduleTests : TestCluster
         await Apply("topology", Uneven);
         Assert.Empty((await StartAsync("job", agents)).Plan.Schedules);
 
-        await AdvanceAsync(agents[0], Synthesist.LeastAge);
+        await AdvanceAsync(agents[0], Options.SynthesisAge);
         Plan plan = await FollowChangeAsync(agents);
-        ExplainResponse why = await Admin.ExplainAsync(new() { Name = "job", Collective = "allgather", Bytes = 1 << 26 });
+        ExplainResponse why =
+            await Admin.ExplainAsync(new() { Name = "job", Collective = "allgather", Bytes = 1 << 26 });
         await network.ServeAsync(Apply("policy", Samples.ForceRing));
         await network.ServeAsync(Apply("policy", "version: 1\nrules: [{ forbid: greedy }]"));
 

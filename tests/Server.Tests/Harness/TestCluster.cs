@@ -33,6 +33,7 @@ public abstract class TestCluster : IAsyncLifetime
         DataDirectory = DataDirectory,
         Time = Time,
         HeartbeatLimit = TimeSpan.FromHours(1),
+        SynthesisAge = TimeSpan.MaxValue,
     };
 
     public async Task InitializeAsync()
