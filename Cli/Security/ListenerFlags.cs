@@ -1,8 +1,6 @@
 using System.CommandLine;
-using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Cli.Shell;
 using Tutti.Protos.Security;
-using Tutti.Protos.Serving;
 using Tutti.Server.Security;
 
 namespace Tutti.Cli.Security;
@@ -45,8 +43,7 @@ internal static class ListenerFlags
         (string? cert, string? key) = (TlsCert.Read(parsed), TlsKey.Read(parsed));
         try
         {
-            using Certificate? usable = Certificate.Open(cert, key, TimeProvider.System, NullLogger.Instance);
-            return usable is null ? default : (cert, key);
+            return Guard.HasCertificate(cert, key) ? (cert, key) : default;
         }
         catch (IOException error)
         {

@@ -1,4 +1,5 @@
 using Microsoft.AspNetCore.Server.Kestrel.Core;
+using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Protos.Serving;
 using Tutti.Server.Agents;
 using Tutti.Server.Control;
@@ -32,6 +33,14 @@ internal sealed class Guard(ControlPlane plane) : IDisposable
     }
 
     public void Secure(ListenOptions port) => certificate?.Secure(port);
+
+    /// <summary>Tries the files out. False if neither is given.</summary>
+    /// <exception cref="IOException">They cannot be used.</exception>
+    public static bool HasCertificate(string? chainFile, string? keyFile)
+    {
+        using Certificate? trial = Certificate.Open(chainFile, keyFile, TimeProvider.System, NullLogger.Instance);
+        return trial is not null;
+    }
 
     public void Dispose()
     {
