@@ -106,7 +106,7 @@ public sealed class ApproximationTests(SharedCluster cluster)
         Assert.InRange(
             data.ToArray().Select((value, at) => Math.Abs((double.CreateChecked(value) / Exact(at)) - 1)).Max(),
             0, accuracy);
-        Assert.Equal((Quality.Approximate, rank.Size), (result.Quality, result.Contributors.Count()));
+        Assert.Equal((Quality.Approximate, rank.Size), (result.Quality, result.Contributors.Count));
         return result;
     }
 }
