@@ -9,7 +9,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Simulation;
 
-/// <summary>Sparse allreduce under plans from the whole catalogue, changes of plan, and aborts at any time.</summary>
+/// <summary>Sparse allreduce under plans from the whole catalogue, changes of plan, and faults at any time.</summary>
 public sealed class SparseSimulationTests
 {
     private const int Length = 5000, Width = 16, Calls = 2;
@@ -20,9 +20,11 @@ public sealed class SparseSimulationTests
         var time = new Timeline(seed);
         Random random = time.Random;
         int ranks = random.Next(1, 7), agents = random.Next(1, ranks + 1);
-        using var world = new World(time, [.. Enumerable.Range(0, ranks).Select(rank => rank % agents)]);
+        int tolerated = agents >= 3 ? random.Next(2) : 0;
+        using var world =
+            new World(time, [.. Enumerable.Range(0, ranks).Select(rank => rank % agents)], tolerated: tolerated);
         bool fails = random.OneIn(3);
-        int answers = 0;
+        int[] answers = new int[ranks];
         long[][][] calls = [.. Enumerable.Range(0, Calls).Select(_ => Draw(random, ranks))];
         foreach (Player player in world.Players)
         {
@@ -31,7 +33,7 @@ public sealed class SparseSimulationTests
                 Array.ForEach(calls, indices => Submit(player, indices, error =>
                 {
                     Assert.True(fails || error is null, error?.Message);
-                    answers++;
+                    answers[player.Rank]++;
                 }));
                 player.Close();
             });
@@ -39,14 +41,19 @@ public sealed class SparseSimulationTests
 
         time.After(random.Milliseconds(4), () => world.Reconfigure(random.Next(agents)));
         if (fails)
-        {
-            time.After(random.Milliseconds(6), () =>
-                random.Pick(world.Nodes).Do(communicator => communicator.Abort(communicator.Roster.Aborted(0, ""))));
-        }
+            time.After(random.Milliseconds(6), () => Strike(random.Pick(world.Nodes), random));
 
         world.Finish();
-        Assert.Equal(ranks * Calls, answers);
+        Assert.All(world.Survivors, player => Assert.Equal(Calls, answers[player.Rank]));
     });
+
+    private static void Strike(Node node, Random random)
+    {
+        if (random.OneIn(2))
+            node.Die(noticedAfter: TimeSpan.Zero);
+        else
+            node.Do(communicator => communicator.Abort(communicator.Roster.Aborted(0, "")));
+    }
 
     private static long[][] Draw(Random random, int ranks)
     {
