@@ -136,12 +136,15 @@ public sealed class AggregatorTests : TestCluster
 
         await agents[1].SendAsync(new() { AggregatorLost = new() { Aggregator = lost, Cause = "no route" } });
         Assert.Null((await FollowChangeAsync(agents)).Aggregation);
-        Assert.Null((await StartAsync("next", agents)).Plan.Aggregation);
+        Form next = await StartAsync("next", agents);
+        Assert.Null(next.Plan.Aggregation);
+        await Task.WhenAll(agents.Select((agent, rank) => agent.LeaveAsync(next, (uint)rank)));
         Assert.Equal("aggregator 'g' was lost by 'a1': no route", await ReasonAsync());
 
         await AdvanceAsync(aggregator, Admission.Avoidance);
-        await aggregator.ExpectAsync(order => order.Reserve);
-        await agents[1].SendAsync(new() { AggregatorLost = new() { Aggregator = lost, Cause = "again" } });
+        Reserve retry = await aggregator.ExpectAsync(order => order.Reserve);
+        await aggregator.AnswerAsync(form.Membership.Generation, retry.Plan.Revision, new() { Message = "again" });
+        await agents[1].ExpectAsync(order => order.Prepare);
         await AdvanceAsync(agents[1], 1.5 * Admission.Avoidance);
         Assert.Contains("again", await Server.Plane.Loop.RunAsync(
             () => Server.Plane.Admission.Complaint(lost, form.Membership)));
