@@ -36,7 +36,7 @@ internal sealed class AdminCommand(string name, string description) : Command(na
         SetAction(async (parsed, cancellation) =>
         {
             Credentials credentials = CallerFlags.Read(parsed);
-            Uri address = credentials.Resolve(Flags.Parse("--server", server.Read(parsed)!, Address.Parse));
+            Uri address = credentials.Resolve(new GivenText(server.Read(parsed)!, "--server").As(Address.Parse));
             using GrpcChannel channel = credentials.Open(address, largestMessage: null);
             var client = new AdminService.AdminServiceClient(channel);
             try

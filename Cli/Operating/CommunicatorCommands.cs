@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Tutti.Cli.Shell;
 using Tutti.Collectives.Text;
 using Tutti.V1;
 
@@ -38,16 +39,16 @@ internal static class CommunicatorCommands
                 Algorithm = parsed.GetValue(algorithm) ?? "",
                 Collective = parsed.GetValue(collective) ?? "",
                 SegmentBytes = parsed.GetValue(segment) is { } size
-                    ? Flags.Parse("--segment", size, ParseSegment)
+                    ? new GivenText(size, "--segment").As(ParseSegment)
                     : 0,
-                Order = { parsed.GetValue(order) is { } ranks ? Flags.Parse("--order", ranks, ParseOrder) : [] },
+                Order = { parsed.GetValue(order) is { } ranks ? new GivenText(ranks, "--order").As(ParseOrder) : [] },
                 Transport = parsed.GetValue(transport) is { } way ? Enum.Parse<Transport>(way, ignoreCase: true) : 0,
                 Automatic = parsed.GetValue(automatic),
             };
             (request.Tenant, request.Name, request.Generation) = target.Read(parsed);
             foreach (string setting in parsed.GetValue(set) ?? [])
             {
-                (string key, long value) = Flags.Parse("--set", setting, ParseSetting);
+                (string key, long value) = new GivenText(setting, "--set").As(ParseSetting);
                 request.Parameters[key] = value;
             }
 

@@ -57,7 +57,7 @@ internal static class ConfigCommands
         {
             bool isSchedule = result.GetResult(kind)?.Tokens is [{ Value: Settings.ScheduleKind }];
             if (isSchedule != result.GetResult(name)?.Tokens is [_])
-                result.AddError(isSchedule ? "Name the schedule. See `tutti schedules`." : "Only schedules have names.");
+                result.AddError(isSchedule ? "Name one of `tutti schedules`." : "Only schedules have names.");
             else if (isSchedule && result.GetResult(revision) is not null)
                 result.AddError("Only the latest revision of a schedule is kept. Leave out --revision.");
         });

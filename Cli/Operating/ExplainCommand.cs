@@ -26,7 +26,7 @@ internal static class ExplainCommand
             (string tenant, string name, ulong generation) = target.Read(parsed);
             if (parsed.GetValue(collective) is { } call)
             {
-                long size = Flags.Parse("--bytes", parsed.GetValue(bytes) ?? "1M", Quantity.ParseSize);
+                long size = new GivenText(parsed.GetValue(bytes) ?? "1M", "--bytes").As(Quantity.ParseSize);
                 var request = new ExplainRequest { Collective = call, Bytes = (ulong)size };
                 (request.Tenant, request.Name, request.Generation) = (tenant, name, generation);
                 ExplainResponse why = await session.Client.ExplainAsync(request, session.Call);

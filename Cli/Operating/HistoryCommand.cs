@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Tutti.Cli.Shell;
 using Tutti.V1;
 
 namespace Tutti.Cli.Operating;

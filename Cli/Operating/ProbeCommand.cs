@@ -22,7 +22,7 @@ internal static class ProbeCommand
         {
             var request = new ProbeRequest();
             if (parsed.GetValue(bytes) is { } size)
-                request.Bytes = (ulong)Flags.Parse("--bytes", size, Quantity.ParseSize);
+                request.Bytes = (ulong)new GivenText(size, "--bytes").As(Quantity.ParseSize);
 
             ProbeResponse found = await session.Client.ProbeAsync(request, session.Call);
             session.Print(found, () => Print(found));

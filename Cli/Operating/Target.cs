@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Tutti.Cli.Shell;
 using Tutti.Protos.Security;
 
 namespace Tutti.Cli.Operating;

@@ -11,16 +11,16 @@ namespace Tutti.Cli.Simulation;
 internal sealed class CallFlags
 {
     private readonly Option<string> counts =
-        Input.Flag("--counts", "FILE", "One byte count for each rank, for gatherv and its like.");
+        Flags.Text("--counts", "FILE", "One byte count for each rank, for gatherv and its like.");
 
-    public Option<string> Ranks { get; } = Input.Flag(
+    public Option<string> Ranks { get; } = Flags.Text(
         "--ranks", "N",
         $"For schedules, up to {SimulatedCall.MaxRanks}. Default: the number of counts, or of the topology's hosts.");
 
     public Option<string> Bytes { get; } =
-        Input.Flag("--bytes", "SIZE", "The whole vector: 4096, 8M. With --compare, also 1K,1M or 1K..64M.");
+        Flags.Text("--bytes", "SIZE", "The whole vector: 4096, 8M. With --compare, also 1K,1M or 1K..64M.");
 
-    public Option<string> Root { get; } = Input.Flag(
+    public Option<string> Root { get; } = Flags.Text(
         "--root", "R", "The root's rank, or 'free' to let an adaptive or optimal tree choose. Default: 0.");
 
     public IEnumerable<Option> All => [Ranks, Bytes, counts, Root];
@@ -32,7 +32,7 @@ internal sealed class CallFlags
     {
         long[]? blocks = parsed.File(counts, CountsFile.Parse);
         string? sizeText = parsed.GetValue(Bytes) ?? (blocks is null ? usualSizes : null);
-        long[]? sizes = sizeText is null ? null : Input.Value(Bytes.Name, sizeText, SizeList.Parse);
+        long[]? sizes = sizeText is null ? null : new GivenText(sizeText, Bytes.Name).As(SizeList.Parse);
         long count = parsed.Value(Ranks, Quantity.ParseInteger) ?? blocks?.Length ?? hosts
             ?? throw CommandException.BadUsage("Give the number of ranks with --ranks.");
         long rootRank = RootIsFree(parsed) ? 0 : parsed.Value(Root, Quantity.ParseInteger) ?? 0;

@@ -10,7 +10,7 @@ internal interface ISimulation
     string Subject { get; }
 
     /// <summary>All that it understands, its own and shared ones. The command refuses the others.</summary>
-    IEnumerable<Option> Flags { get; }
+    IEnumerable<Option> Options { get; }
 
     bool Serves(ParseResult parsed, Collective collective);
 

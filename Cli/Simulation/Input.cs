@@ -7,25 +7,10 @@ namespace Tutti.Cli.Simulation;
 /// <summary>Reads the values of flags and the files that they name, and says which flag was wrong.</summary>
 internal static class Input
 {
-    public static Option<string> Flag(string name, string valueName, string description) =>
-        new(name) { HelpName = valueName, Description = description };
-
     /// <summary>Null if the flag is absent.</summary>
     public static T? Value<T>(this ParseResult parsed, Option<string> flag, Func<string, T> parse)
         where T : struct =>
-        parsed.GetValue(flag) is { } text ? Value(flag.Name, text, parse) : null;
-
-    public static T Value<T>(string flag, string text, Func<string, T> parse)
-    {
-        try
-        {
-            return parse(text);
-        }
-        catch (FormatException error)
-        {
-            throw CommandException.BadUsage($"{flag}: {error.Message}");
-        }
-    }
+        GivenText.FromFlag(parsed, flag)?.As(parse);
 
     /// <summary>Fails if the flag is given, with words that follow its name.</summary>
     public static void Refuse(this ParseResult parsed, Option flag, string why)

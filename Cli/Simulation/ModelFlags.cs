@@ -10,17 +10,17 @@ namespace Tutti.Cli.Simulation;
 internal sealed class ModelFlags
 {
     private readonly Option<string> gamma =
-        Input.Flag("--gamma", "TIME", "The time to reduce or copy a byte. Default: 0.");
+        Flags.Text("--gamma", "TIME", "The time to reduce or copy a byte. Default: 0.");
 
-    public Option<string> Alpha { get; } = Input.Flag(
+    public Option<string> Alpha { get; } = Flags.Text(
         "--alpha", "TIME",
         "One-port model: the time for a message. With --topology, the processor's time for a segment.");
 
-    public Option<string> Beta { get; } = Input.Flag("--beta", "TIME", "One-port model: the time to send a byte.");
+    public Option<string> Beta { get; } = Flags.Text("--beta", "TIME", "One-port model: the time to send a byte.");
 
-    public Option<string> LogP { get; } = Input.Flag("--logp", "L,o,g", "LogP model: latency, overhead and gap.");
+    public Option<string> LogP { get; } = Flags.Text("--logp", "L,o,g", "LogP model: latency, overhead and gap.");
 
-    public Option<string> Topology { get; } = Input.Flag(
+    public Option<string> Topology { get; } = Flags.Text(
         "--topology", "FILE", "A network with shared links, whose hosts are the ranks in order. Times are in seconds.");
 
     public IEnumerable<Option> All => [Alpha, Beta, gamma, LogP, Topology];
@@ -51,7 +51,7 @@ internal sealed class ModelFlags
             : Quantity.ParseNumber(text);
 
     public (double Latency, double Overhead, double Gap) ParseLogP(string text) =>
-        Array.ConvertAll(text.Split(','), part => Input.Value(LogP.Name, part, ParseTime))
+        Array.ConvertAll(text.Split(','), part => new GivenText(part, LogP.Name).As(ParseTime))
             is [var latency, var overhead, var gap]
             ? (latency, overhead, gap)
             : throw CommandException.BadUsage("--logp takes three times, such as 6,2,4: latency, overhead and gap.");

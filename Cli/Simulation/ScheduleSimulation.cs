@@ -17,21 +17,21 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
 {
     private const string ComparedSizes = "1K..64M";
 
-    private readonly Option<string> policy = Input.Flag("--policy", "FILE", "A policy for the planner's choice.");
+    private readonly Option<string> policy = Flags.Text("--policy", "FILE", "A policy for the planner's choice.");
     private readonly Option<string> communicator =
-        Input.Flag("--communicator", "NAME", "The name that the policy's rules see.");
+        Flags.Text("--communicator", "NAME", "The name that the policy's rules see.");
     private readonly Option<bool> compare = new("--compare")
     {
         Description = $"Time all algorithms, or those of --algorithm A,B, at many sizes. Default: {ComparedSizes}.",
     };
 
-    private readonly Option<string> plot = Input.Flag("--plot", "FILE", "With --compare: also draw the times as SVG.");
-    private readonly Option<string> draw = Input.Flag("--draw", "FILE", "Also draw the call's messages as SVG.");
+    private readonly Option<string> plot = Flags.Text("--plot", "FILE", "With --compare: also draw the times as SVG.");
+    private readonly Option<string> draw = Flags.Text("--draw", "FILE", "Also draw the call's messages as SVG.");
     private readonly ScheduleFileFlag file = new("A schedule file to time. Rank i is on its node i.");
 
     public string Subject => "schedules";
 
-    public IEnumerable<Option> Flags =>
+    public IEnumerable<Option> Options =>
     [
         shared.Algorithm, .. shared.Call.All, shared.Settings, .. shared.Models.All, shared.GroupSize, policy,
         communicator, file.Option, compare, plot, draw, shared.Json,
@@ -58,7 +58,7 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
             : ScheduleFileFlag.NetworkOf(written, topology);
         (string modelName, CostModel model) = shared.Models.Read(parsed, ranks, network);
         Dictionary<string, long> parameters = shared.ReadSettings(parsed).ToDictionary(
-            each => each.Key, each => Input.Value(shared.Settings.Name, each.Value, Quantity.ParseSize));
+            each => each.Key, each => new GivenText(each.Value, shared.Settings.Name).As(Quantity.ParseSize));
         var experiment = new Experiment(ReadLayout(parsed, ranks, network), network, modelName, model)
         {
             Own = written is null ? null : new AlgorithmChoice(written.AsAlgorithm()),

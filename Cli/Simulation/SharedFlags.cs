@@ -9,7 +9,7 @@ internal sealed class SharedFlags
 {
     public const string SegmentKey = "segment";
 
-    public Option<string> Algorithm { get; } = Input.Flag(
+    public Option<string> Algorithm { get; } = Flags.Text(
         "--algorithm", "NAME", "See 'tutti algorithms'. With --topology, the default is the planner's choice.");
 
     public Option<string[]> Settings { get; } = new("--set")
@@ -18,16 +18,16 @@ internal sealed class SharedFlags
         Description = $"A parameter of the algorithm, or {SegmentKey}=SIZE. May be repeated.",
     };
 
-    public Option<string> GroupSize { get; } = Input.Flag(
+    public Option<string> GroupSize { get; } = Flags.Text(
         "--group-size", "N",
         "Keep the ranks in order, in groups of N. Default: one group, or by the topology's racks.");
 
     public Option<string> Seed { get; } =
-        Input.Flag("--seed", "N", "The same seed gives the same random choices. Default: 1.");
+        Flags.Text("--seed", "N", "The same seed gives the same random choices. Default: 1.");
 
-    public Option<string> Runs { get; } = Input.Flag("--runs", "N", "How many random runs to make. Default: 1.");
+    public Option<string> Runs { get; } = Flags.Text("--runs", "N", "How many random runs to make. Default: 1.");
 
-    public Option<string> Loss { get; } = Input.Flag("--loss", "SHARE", "The chance that a message is lost: 5%.");
+    public Option<string> Loss { get; } = Flags.Text("--loss", "SHARE", "The chance that a message is lost: 5%.");
 
     public Option<bool> Json { get; } = JsonOutput.Flag();
 

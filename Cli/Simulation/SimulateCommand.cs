@@ -27,7 +27,7 @@ internal sealed class SimulateCommand : Command
             new FabricSimulation(shared),
         ];
         Add(collective);
-        foreach (Option option in simulations.SelectMany(simulation => simulation.Flags).Distinct())
+        foreach (Option option in simulations.SelectMany(simulation => simulation.Options).Distinct())
             Add(option);
 
         // An asynchronous action would make Ctrl-C wait for a simulation that cannot be cancelled.
@@ -53,9 +53,9 @@ internal sealed class SimulateCommand : Command
             throw CommandException.BadUsage(Names.UnknownCollective(name));
 
         ISimulation chosen = simulations.Last(simulation => simulation.Serves(parsed, kind));
-        foreach (Option flag in Options.Except(chosen.Flags))
+        foreach (Option flag in Options.Except(chosen.Options))
         {
-            var users = simulations.Where(each => each.Flags.Contains(flag)).Select(each => each.Subject);
+            var users = simulations.Where(each => each.Options.Contains(flag)).Select(each => each.Subject);
             parsed.Refuse(
                 flag, $"is for {string.Join(" and ", users)}, not {chosen.Subject}. Drop it, or change --algorithm");
         }

@@ -11,7 +11,7 @@ namespace Tutti.Cli.Synthesis;
 /// <summary>The <c>--schedule</c> flag of <c>tutti verify</c> and <c>tutti simulate</c>.</summary>
 internal sealed class ScheduleFileFlag(string description)
 {
-    public Option<string> Option { get; } = Input.Flag("--schedule", "FILE", description);
+    public Option<string> Option { get; } = Flags.Text("--schedule", "FILE", description);
 
     /// <summary>The network among a schedule's nodes, with rank i on its node i.</summary>
     public static RankNetwork NetworkOf(Itinerary schedule, Topology topology)

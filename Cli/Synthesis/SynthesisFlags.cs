@@ -1,5 +1,4 @@
 using System.CommandLine;
-using Tutti.Cli.Operating;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Simulation;
 using Tutti.Collectives.Calls;

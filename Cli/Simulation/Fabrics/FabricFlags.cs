@@ -11,30 +11,30 @@ internal sealed class FabricFlags
     private const int MostSwitches = 256, MostHosts = 4096, MostAggregators = 256, MostCores = 256;
 
     private readonly Option<string> bandwidth =
-        Input.Flag("--bandwidth", "RATE", "Fat tree: of every link. Default: 100Gbit/s.");
+        Flags.Text("--bandwidth", "RATE", "Fat tree: of every link. Default: 100Gbit/s.");
 
     private readonly Option<string> latency =
-        Input.Flag("--latency", "TIME", "Fat tree: of every link. Default: 50ns.");
+        Flags.Text("--latency", "TIME", "Fat tree: of every link. Default: 50ns.");
 
-    private readonly Option<string> buffer = Input.Flag(
+    private readonly Option<string> buffer = Flags.Text(
         "--buffer", "SIZE", "Fat tree: routing leaves an uplink with over half of this queued. Default: 64K.");
 
     private readonly Option<string> background =
-        Input.Flag("--background", "N", "Fat tree: so many other hosts send to each other meanwhile. Default: 0.");
+        Flags.Text("--background", "N", "Fat tree: so many other hosts send to each other meanwhile. Default: 0.");
 
     private readonly Option<string> aggregators =
-        Input.Flag("--aggregators", "N", "Fat tree: aggregate in N processes on hosts of their own, not in switches.");
+        Flags.Text("--aggregators", "N", "Fat tree: aggregate in N processes on hosts of their own, not in switches.");
 
-    private readonly Option<string> aggregatorBandwidth = Input.Flag(
+    private readonly Option<string> aggregatorBandwidth = Flags.Text(
         "--aggregator-bandwidth", "RATE,...", "Of each aggregator's link; the last rate serves the rest.");
 
     private readonly Option<string> aggregatorCores =
-        Input.Flag("--aggregator-cores", "N", "The cores of each aggregator. Default: 1.");
+        Flags.Text("--aggregator-cores", "N", "The cores of each aggregator. Default: 1.");
 
     private readonly Option<string> aggregatorSpeed =
-        Input.Flag("--aggregator-speed", "RATE", "What one such core can reduce. Default: no limit.");
+        Flags.Text("--aggregator-speed", "RATE", "What one such core can reduce. Default: no limit.");
 
-    public Option<string> Shape { get; } = Input.Flag(
+    public Option<string> Shape { get; } = Flags.Text(
         "--fat-tree", "L,H,S", "Simulate packets on L leaf switches of H hosts each, and S spines. Default: 32,32,32.");
 
     public IEnumerable<Option> All =>
@@ -45,7 +45,7 @@ internal sealed class FabricFlags
 
     /// <summary>Reads a whole number, and refuses one outside its range.</summary>
     public static int Within(string name, string text, long least, long most, Func<string, long>? parse = null) =>
-        Input.Value(name, text, parse ?? Quantity.ParseInteger) is var value && value >= least && value <= most
+        new GivenText(text, name).As(parse ?? Quantity.ParseInteger) is var value && value >= least && value <= most
             ? (int)value
             : throw CommandException.BadUsage($"{name} must be from {least} to {most}, not {value}.");
 
@@ -85,7 +85,7 @@ internal sealed class FabricFlags
         }
 
         double[] rates = parsed.GetValue(aggregatorBandwidth) is { } text
-            ? Array.ConvertAll(text.Split(','), part => Input.Value(aggregatorBandwidth.Name, part, ParseRate))
+            ? Array.ConvertAll(text.Split(','), part => new GivenText(part, aggregatorBandwidth.Name).As(ParseRate))
             : [tree.Bandwidth];
         if (rates.Length > count)
             throw CommandException.BadUsage($"--aggregator-bandwidth has {rates.Length} rates. Give at most {count}.");

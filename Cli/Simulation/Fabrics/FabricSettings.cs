@@ -50,7 +50,7 @@ internal static class FabricSettings
             Window = window / least * least,
             Stagger = Read("stagger", 1, window / least) ?? scenario.Stagger,
             Slots = Read("slots", 0, int.MaxValue) ?? scenario.Slots,
-            Timer = Given("timer") is { } timer ? Input.Value("--set timer", timer, Quantity.ParseDuration)
+            Timer = Given("timer") is { } timer ? new GivenText(timer, "--set timer").As(Quantity.ParseDuration)
                 : processes is null ? scenario.Timer
                 : DynamicSettings.OverlayTimer,
         };

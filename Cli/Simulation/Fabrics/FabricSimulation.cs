@@ -24,7 +24,7 @@ internal sealed class FabricSimulation(SharedFlags shared) : ISimulation
 
     public string Subject => "fat trees";
 
-    public IEnumerable<Option> Flags =>
+    public IEnumerable<Option> Options =>
     [
         shared.Algorithm, shared.Call.Ranks, shared.Call.Bytes, shared.Call.Root, shared.Settings, .. fabric.All,
         shared.Seed, shared.Runs, shared.Json,

@@ -11,15 +11,15 @@ internal sealed class FaultFlags(SharedFlags shared)
     private const int MostFlips = 100_000;
 
     private readonly Option<string>
-        dead = Input.Flag("--dead", "N|SHARE", "Random ranks that are dead from the start: 3, or 1%."),
-        deadRanks = Input.Flag("--dead-ranks", "LIST", "These ranks are dead from the start: 1,10-17."),
-        crashes = Input.Flag("--crashes", "N|SHARE", "Random ranks that die after a random one of their sends."),
-        crashRanks = Input.Flag("--crash-ranks", "LIST", "RANK@SENDS: with 0@3, rank 0 dies after its third send."),
-        detection = Input.Flag("--detection", "TIME", "From a death to its report. Default: ten messages' time."),
-        flips = Input.Flag("--flips", "N", "Bits that flip, each at a random rank."),
-        flipBit = Input.Flag("--flip-bit", "0-63", "Which bit of a word flips. Default: any."),
-        flipAt = Input.Flag("--flip-at", "N", "At which of its rank's sends a bit flips. Default: any."),
-        flipIn = Input.Flag(
+        dead = Flags.Text("--dead", "N|SHARE", "Random ranks that are dead from the start: 3, or 1%."),
+        deadRanks = Flags.Text("--dead-ranks", "LIST", "These ranks are dead from the start: 1,10-17."),
+        crashes = Flags.Text("--crashes", "N|SHARE", "Random ranks that die after a random one of their sends."),
+        crashRanks = Flags.Text("--crash-ranks", "LIST", "RANK@SENDS: with 0@3, rank 0 dies after its third send."),
+        detection = Flags.Text("--detection", "TIME", "From a death to its report. Default: ten messages' time."),
+        flips = Flags.Text("--flips", "N", "Bits that flip, each at a random rank."),
+        flipBit = Flags.Text("--flip-bit", "0-63", "Which bit of a word flips. Default: any."),
+        flipAt = Flags.Text("--flip-at", "N", "At which of its rank's sends a bit flips. Default: any."),
+        flipIn = Flags.Text(
             "--flip-in", "message|memory", "In gossip, memory is a flow or a rank's mass. Default: message.");
 
     public IEnumerable<Option> All =>
@@ -37,7 +37,7 @@ internal sealed class FaultFlags(SharedFlags shared)
         {
             foreach (string item in parsed.GetValue(flag)?.Split(',') ?? [])
             {
-                (int first, int last, int sends) = Input.Value(flag.Name, item, text => Deaths(text, ranks, hasSends));
+                (int first, int last, int sends) = new GivenText(item, flag.Name).As(text => Deaths(text, ranks, hasSends));
                 for (int rank = first; rank <= last; rank++)
                     deaths[seatOfRank[rank]] = sends;
             }

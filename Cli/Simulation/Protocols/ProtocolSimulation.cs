@@ -19,13 +19,13 @@ internal sealed class ProtocolSimulation(SharedFlags shared) : ISimulation
     private readonly FaultFlags faults = new(shared);
 
     private readonly Option<string> accuracy =
-        Input.Flag("--accuracy", "ERROR", "The relative error that gossip aims at. Default: 1e-6.");
+        Flags.Text("--accuracy", "ERROR", "The relative error that gossip aims at. Default: 1e-6.");
 
     private readonly Option<bool> eachRun = new("--each-run") { Description = "With --json: add every run's figures." };
 
     public string Subject => "protocols";
 
-    public IEnumerable<Option> Flags =>
+    public IEnumerable<Option> Options =>
     [
         shared.Algorithm, shared.Call.Ranks, shared.Call.Bytes, shared.Call.Root, shared.Settings, shared.Models.LogP,
         shared.Models.Alpha, shared.Models.Beta, shared.GroupSize, accuracy, .. faults.All, shared.Runs, shared.Seed,

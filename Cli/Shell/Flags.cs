@@ -1,9 +1,8 @@
 using System.CommandLine;
-using Tutti.Cli.Shell;
 
-namespace Tutti.Cli.Operating;
+namespace Tutti.Cli.Shell;
 
-/// <summary>Makes and reads the flags of the operator's commands.</summary>
+/// <summary>Makes the flags that many commands have.</summary>
 internal static class Flags
 {
     public static Option<string> Text(string flag, string valueName, string description) =>
@@ -23,17 +22,4 @@ internal static class Flags
             return number;
         },
     };
-
-    /// <summary>Reads a flag's value with a parser that throws <see cref="FormatException"/>.</summary>
-    public static T Parse<T>(string flag, string text, Func<string, T> parse)
-    {
-        try
-        {
-            return parse(text);
-        }
-        catch (FormatException error)
-        {
-            throw CommandException.BadUsage($"{flag}: {error.Message}");
-        }
-    }
 }
