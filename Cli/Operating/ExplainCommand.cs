@@ -57,6 +57,8 @@ internal static class ExplainCommand
         Screen.Line($"Rank order: {Numbers(revision.Plan.Order)}");
         if (revision.Plan.Correction is { } correction)
             PrintCorrection("Allreduce, reduce, broadcast and barrier run", correction);
+        else
+            Screen.Line($"Allreduces that ask for an accuracy: {PlanDifferences.ApproximationOf(revision.Plan)}");
         Screen.Line();
         AggregatorTables.PrintTrees(revision.Plan.Aggregation, membership);
         Screen.Table(["COLLECTIVE", "UP TO", "ALGORITHM", "SEGMENT", "WHY"], revision.Plan.Rows.Select(row => new[]

@@ -60,7 +60,7 @@ internal static class PlanDifferences
 
     private static PlanRow Unexplained(PlanRow row) => new(row) { Reason = "", HostReason = "" };
 
-    private static string ApproximationOf(Plan plan) =>
+    public static string ApproximationOf(Plan plan) =>
         plan.Approximation == "" ? GossipForm.Default.Name : plan.Approximation;
 
     private static string AggregatorsOf(Plan plan) =>

@@ -27,6 +27,6 @@ lint_python() {
 
 check "Service.sln lists every project" solution_is_complete
 check "every test project is run" every_test_project_runs
-check_aside "dotnet format" env Configuration=Release dotnet format Service.sln --verify-no-changes --no-restore
+aside check "dotnet format" env Configuration=Release dotnet format Service.sln --verify-no-changes --no-restore
 needs shellcheck unpack_for shellcheck shellcheck && check shellcheck lint_shell
-needs "flake8 and mypy" has_python_linters && check "flake8 and mypy, on the scripts" lint_python
+needs "flake8 and mypy" has_python_linters && aside check "flake8 and mypy, on the scripts" lint_python

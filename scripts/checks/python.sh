@@ -21,6 +21,7 @@ python_tests() {
 needs protoc install_debian protobuf-compiler libprotobuf-dev &&
   check "the Python client's generated code is current" scripts/generate-python --check
 if needs "the Python client" has_python_client && needs pytest install_debian python3-{pytest,torch} git openssl; then
-  needs "flake8 and mypy" has_python_linters && check "flake8 and mypy, on the Python client" lint_python_client
+  needs "flake8 and mypy" has_python_linters &&
+    aside check "flake8 and mypy, on the Python client" lint_python_client
   python_tests
 fi

@@ -6,7 +6,7 @@ export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1 DOTNET_CLI_UI_LANGUAGE=en M
 # Few of these processes live long enough to gain by profiling their own code.
 export DOTNET_TieredPGO=0
 results=$PWD/TestResults
-passed=0 failed=0 skipped=0 aside=()
+passed=0 failed=0 skipped=0 asides=()
 
 announce() { printf '== %d:%02d %s\n' $((SECONDS / 60)) $((SECONDS % 60)) "$1"; }
 
@@ -22,19 +22,22 @@ check() {
   fi
 }
 
-# check_aside TITLE COMMAND...: a check that runs on spare processor time while the others go on.
-check_aside() {
+# aside COMMAND...: runs a check or tests on spare processor time, while the others go on. It may get next to none for
+# minutes, so it must have no deadline.
+aside() {
+  local log=$results/aside-${#asides[@]}.log
   mkdir -p "$results"
-  nice -n 19 "${@:2}" >"$results/aside-${#aside[@]}.log" 2>&1 &
-  aside+=("$! $1")
+  (renice -n 19 -p "$BASHPID" >/dev/null; passed=0 failed=0; "$@"; echo "$passed $failed" >"$log.count") >"$log" 2>&1 &
+  asides+=("$!")
 }
 
 # rejoin NUMBER: waits for one of those, and shows what it printed.
 rejoin() {
-  wait "${aside[$1]%% *}"
-  local status=$?
-  cat "$results/aside-$1.log"
-  return $status
+  local log=$results/aside-$1.log good=0 bad=0
+  wait "${asides[$1]}"
+  cat "$log"
+  read -r good bad <"$log.count"
+  tally "what ran aside" 0 "$good" "$bad"
 }
 
 # needs TITLE COMMAND...: runs a command that installs tools. Its failure is a skip, but CI may not skip.
@@ -81,7 +84,7 @@ dotnet_tests() {
 trx_count() { sed -n "s/.*<Counters .* $1=\"\([0-9]*\)\".*/\1/p" "$results/$2.trx" 2>/dev/null | grep . || echo 0; }
 
 finish() {
-  for number in "${!aside[@]}"; do check "${aside[number]#* }" rejoin "$number"; done
+  for number in "${!asides[@]}"; do rejoin "$number"; done
   echo "$passed passed, $failed failed$( ((skipped == 0)) || echo ", $skipped skipped")"
   exit $((failed > 0))
 }

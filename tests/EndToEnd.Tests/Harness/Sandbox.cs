@@ -10,7 +10,8 @@ internal sealed class Sandbox : IDisposable
     private readonly DirectoryInfo folder = Directory.CreateTempSubdirectory("tutti-");
     private readonly List<Running> started = [];
 
-    public Dictionary<string, string> Variables { get; } = [];
+    // Few of the processes live long enough to gain by optimizing their code. The delay is in hexadecimal.
+    public Dictionary<string, string> Variables { get; } = new() { ["DOTNET_TC_CallCountingDelayMs"] = "BB8" };
 
     /// <summary>The processes that were started here, or by those, and still run.</summary>
     public int[] Processes => [.. Directory.GetDirectories("/proc").Select(IdIfHere).OfType<int>()];
