@@ -35,13 +35,15 @@ internal static class UpCommand
         await using var warden = new Warden();
         await using LocalCluster cluster = await LocalCluster.StartAsync(shape, cancellation);
 
-        Console.WriteLine($"{"server",-10}{cluster.Server}");
-        Console.WriteLine($"{"rest",-10}{cluster.Rest}");
-        Console.WriteLine($"{"page",-10}{cluster.Rest}/");
-        foreach ((int index, string address) in cluster.Agents.Index())
-            Console.WriteLine($"{$"agent-{index}",-10}{address}");
-        foreach ((int index, string address) in cluster.Aggregators.Index())
-            Console.WriteLine($"aggregator-{index} {address}");
+        (string Name, string Address)[] lines =
+        [
+            ("server", $"{cluster.Server}"), ("rest", $"{cluster.Rest}"), ("page", $"{cluster.Rest}/"),
+            .. cluster.Agents.Select((address, index) => ($"agent-{index}", address)),
+            .. cluster.Aggregators.Select((address, index) => ($"aggregator-{index}", address)),
+        ];
+        int width = Math.Max(lines[^1].Name.Length + 1, 10);
+        foreach ((string name, string address) in lines)
+            Console.WriteLine(name.PadRight(width) + address);
         Console.WriteLine();
         Console.WriteLine("The cluster is up; Ctrl-C stops it. To use it from another shell:");
         Console.WriteLine($"  export TUTTI_SERVER={cluster.Server} TUTTI_AGENT={cluster.Agents[0]}");

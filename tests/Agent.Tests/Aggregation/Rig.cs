@@ -14,34 +14,34 @@ internal sealed class Rig : IAsyncDisposable
     public const string Static = "aggregation-tree", Dynamic = "dynamic-tree";
     public const int BlockBytes = 4 << 10, Window = 12;
 
-    private readonly List<Valve> valves = [];
+    private readonly List<Relay> relays = [];
     private GrpcChannel channel = null!;
 
     public LocalCluster Cluster { get; private set; } = null!;
 
-    public IReadOnlyList<Valve> Valves => valves;
+    public IReadOnlyList<Relay> Relays => relays;
 
     public AdminService.AdminServiceClient Admin => new(channel);
 
     public IEnumerable<Aggregator> Aggregators => Cluster.Aggregators.Select(each => each.Host.Residents.Aggregator!);
 
     public static async Task<Rig> StartAsync(
-        int agents, int aggregators, bool hasValves = false, Func<AgentOptions, AgentOptions>? configure = null)
+        int agents, int aggregators, bool hasRelays = false, Func<AgentOptions, AgentOptions>? configure = null)
     {
         var rig = new Rig();
         rig.Cluster = await LocalCluster.StartAsync(agents, aggregators: aggregators, configure: options =>
         {
             options = options with { Labels = new Dictionary<string, string> { ["host"] = options.Name! } };
-            if (options.Aggregator && hasValves)
+            if (options.Aggregator && hasRelays)
             {
-                rig.valves.Add(new Valve());
-                options = options with { Advertise = rig.valves[^1].Address };
+                rig.relays.Add(new Relay(target: null));
+                options = options with { Advertise = rig.relays[^1].Address };
             }
 
             return configure?.Invoke(options) ?? options;
         });
-        foreach ((Valve valve, EmbeddedAgent aggregator) in rig.valves.Zip(rig.Cluster.Aggregators))
-            valve.Target = aggregator.Address;
+        foreach ((Relay relay, EmbeddedAgent aggregator) in rig.relays.Zip(rig.Cluster.Aggregators))
+            relay.Target = aggregator.Address;
         rig.channel = SharedCluster.Dial(rig.Cluster.Server);
         return rig;
     }
@@ -90,6 +90,6 @@ internal sealed class Rig : IAsyncDisposable
     {
         channel.Dispose();
         await Cluster.DisposeAsync();
-        valves.ForEach(valve => valve.Dispose());
+        relays.ForEach(relay => relay.Dispose());
     }
 }

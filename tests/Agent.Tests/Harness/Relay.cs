@@ -3,11 +3,13 @@ using System.Net.Sockets;
 
 namespace Tutti.Agent.Tests.Harness;
 
-/// <summary>Passes loopback connections on, until it is cut.</summary>
+/// <summary>Passes loopback connections on, until it is shut or cut.</summary>
 internal sealed class Relay : IDisposable
 {
     private readonly TcpListener listener;
     private readonly CancellationTokenSource cut = new();
+    private volatile CancellationTokenSource? latest;
+    private volatile bool isShut;
 
     public Relay(string? target, string host = "127.0.0.1")
     {
@@ -25,6 +27,12 @@ internal sealed class Relay : IDisposable
 
     /// <summary>Drops every connection, now and later.</summary>
     public void Cut() => cut.Cancel();
+
+    /// <summary>Drops the newest connection.</summary>
+    public void CutOne() => latest!.Cancel();
+
+    /// <summary>Swallows all from now on, as a frozen process would.</summary>
+    public void Shut() => isShut = true;
 
     public void Dispose()
     {
@@ -45,9 +53,18 @@ internal sealed class Relay : IDisposable
         if (Target is null)
             return;
         near.NoDelay = true;
-        await far.ConnectAsync(IPEndPoint.Parse(Target), cut.Token);
-        await Task.WhenAny(
-            near.GetStream().CopyToAsync(far.GetStream(), cut.Token),
-            far.GetStream().CopyToAsync(near.GetStream(), cut.Token));
+        CancellationToken own = (latest = CancellationTokenSource.CreateLinkedTokenSource(cut.Token)).Token;
+        await far.ConnectAsync(IPEndPoint.Parse(Target), own);
+        await Task.WhenAny(CopyAsync(near, far, own), CopyAsync(far, near, own));
+    }
+
+    private async Task CopyAsync(TcpClient from, TcpClient to, CancellationToken cancellation)
+    {
+        byte[] bytes = new byte[64 << 10];
+        while (await from.GetStream().ReadAsync(bytes, cancellation) is > 0 and int count)
+        {
+            if (!isShut)
+                await to.GetStream().WriteAsync(bytes.AsMemory(0, count), cancellation);
+        }
     }
 }
