@@ -27,8 +27,16 @@ check() {
 aside() {
   local log=$results/aside-${#asides[@]}.log
   mkdir -p "$results"
-  (renice -n 19 -p "$BASHPID" >/dev/null; passed=0 failed=0; "$@"; echo "$passed $failed" >"$log.count") >"$log" 2>&1 &
+  count_gently "$log.count" "$@" >"$log" 2>&1 &
   asides+=("$!")
+}
+
+# count_gently FILE COMMAND...: lowers this shell's priority, and writes how many passed and failed.
+count_gently() {
+  local passed=0 failed=0
+  renice -n 19 -p "$BASHPID" >/dev/null
+  "${@:2}"
+  echo "$passed $failed" >"$1"
 }
 
 # rejoin NUMBER: waits for one of those, and shows what it printed.
