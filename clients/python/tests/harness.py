@@ -30,11 +30,11 @@ class Process(contextlib.AbstractContextManager):
     """A child that cannot outlive its test, nor keep it waiting for long."""
 
     def __init__(self, *command, limit=PATIENCE, **variables):
+        # A shell's background jobs ignore Ctrl-C, and pass that on. Undoing it in a preexec_fn would take a real fork,
+        # and gRPC's handler for those can wait for ever for its threads.
         self.popen = subprocess.Popen(
-            list(map(str, command)), env=environment(**variables), text=True, start_new_session=True,
-            stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-            # A shell's background jobs ignore Ctrl-C, and pass that on.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+            ["env", "--default-signal=INT", *map(str, command)], env=environment(**variables), text=True,
+            start_new_session=True, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self.watchdog = threading.Timer(limit, self.kill)
         self.watchdog.daemon = True
         self.watchdog.start()
