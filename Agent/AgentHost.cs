@@ -23,8 +23,8 @@ namespace Tutti.Agent;
 /// <summary>A running agent: puts its parts together, and keeps their time.</summary>
 internal sealed class AgentHost : IAsyncDisposable
 {
-    private const string InlineCompletions = "DOTNET_SYSTEM_NET_SOCKETS_INLINE_COMPLETIONS";
     private const int TicksBetweenTrims = 50;
+    private const int ThreadsOnDemand = 512;
 
     private static readonly TimeSpan TickInterval = TimeSpan.FromMilliseconds(100);
 
@@ -93,12 +93,14 @@ internal sealed class AgentHost : IAsyncDisposable
     public Residents Residents { get; }
 
     /// <summary>
-    /// Lets sockets complete on the thread that polls them, which spares a hand-over for each read. It affects the
-    /// whole process, and only if called before any socket is made.
+    /// Lets the thread pool start a thread whenever all others are occupied, so that pulses and pings never queue
+    /// behind payloads or operators. It affects the whole process.
     /// </summary>
-    public static void TuneProcess() =>
-        Environment.SetEnvironmentVariable(
-            InlineCompletions, Environment.GetEnvironmentVariable(InlineCompletions) ?? "1");
+    public static void TuneProcess()
+    {
+        ThreadPool.GetMinThreads(out int workers, out int completions);
+        ThreadPool.SetMinThreads(workers + ThreadsOnDemand, completions);
+    }
 
     /// <exception cref="IOException">A port is busy, the server is out of reach, or the name is taken.</exception>
     /// <exception cref="FormatException">An address is malformed.</exception>
@@ -164,8 +166,7 @@ internal sealed class AgentHost : IAsyncDisposable
         var lanePort = new IPEndPoint(listen.Address, options.DirectPort);
         var grpc = new GrpcServer(
             listen, () => peers!, () => new RankEndpoint(Reception, settings.Log), new RelayEndpoint(Links, settings),
-            new AggregatorEndpoint(Residents.Aggregator), Readiness, guard,
-            inline: Environment.GetEnvironmentVariable(InlineCompletions) == "1");
+            new AggregatorEndpoint(Residents.Aggregator), Readiness, guard);
         teardown.Push(grpc.DisposeAsync);
         try
         {

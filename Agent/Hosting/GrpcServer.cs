@@ -1,11 +1,8 @@
-using System.IO.Pipelines;
 using System.Net;
-using System.Reflection;
 using Grpc.AspNetCore.Server.Model;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Hosting;
-using Microsoft.AspNetCore.Hosting.Server;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
@@ -20,6 +17,10 @@ using Tutti.Protos.Security;
 namespace Tutti.Agent.Hosting;
 
 /// <summary>Kestrel, tuned for a few streams that never end and carry a great deal.</summary>
+/// <remarks>
+/// Kestrel must not be scheduled inline. A window update would then run the frame writer from within the loop that
+/// empties the queue of blocked streams, and a stream that used up the new window would refill that queue for ever.
+/// </remarks>
 internal sealed class GrpcServer : IAsyncDisposable
 {
     public const int LargestMessage = 16 << 20;
@@ -32,17 +33,16 @@ internal sealed class GrpcServer : IAsyncDisposable
 
     public GrpcServer(
         IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, RelayEndpoint relay,
-        AggregatorEndpoint aggregator, Readiness readiness, Guard guard, bool inline)
+        AggregatorEndpoint aggregator, Readiness readiness, Guard guard)
     {
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
             new() { ContentRootPath = AppContext.BaseDirectory });
-        builder.WebHost.UseKestrelCore().UseSockets(sockets =>
-        {
-            sockets.UnsafePreferInlineScheduling = inline;
-            sockets.WaitForDataBeforeAllocatingBuffer = false;
-        });
+        builder.WebHost.UseKestrelCore().UseSockets(sockets => sockets.WaitForDataBeforeAllocatingBuffer = false);
         builder.WebHost.ConfigureKestrel(kestrel =>
         {
+            // A proxy that ends TLS passes on requests whose scheme is still https.
+            kestrel.AllowAlternateSchemes = true;
+
             // Closes a connection that has no stream, such as one that never speaks HTTP/2.
             kestrel.Limits.KeepAliveTimeout = TimeSpan.FromSeconds(5);
             kestrel.Limits.MaxRequestBodySize = null;
@@ -71,8 +71,6 @@ internal sealed class GrpcServer : IAsyncDisposable
             .AddRouting()
             .AddGrpc(grpc => grpc.MaxReceiveMessageSize = LargestMessage);
         app = builder.Build();
-        if (inline)
-            ScheduleInline(app.Services.GetRequiredService<IServer>());
         guard.Watch(app);
         app.MapGrpcService<PeerEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));
         app.MapGrpcService<RankEndpoint>().WithMetadata(new AllowAttribute(Role.Tenant));
@@ -92,21 +90,6 @@ internal sealed class GrpcServer : IAsyncDisposable
         using var patience = new CancellationTokenSource(TimeSpan.FromMilliseconds(100));
         await app.StopAsync(patience.Token);
         await app.DisposeAsync();
-    }
-
-    /// <summary>
-    /// Lets a frame go from the socket to its buffer on one thread, where Kestrel would hand it on twice.
-    /// </summary>
-    /// <remarks>
-    /// Kestrel has this mode but no public switch for it. If a later version lacks it, only speed is lost.
-    /// </remarks>
-    private static void ScheduleInline(IServer server)
-    {
-        const BindingFlags Any = BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic;
-        object? context = server.GetType().GetProperty("ServiceContext", Any)?.GetValue(server);
-        if (context?.GetType().GetProperty("Scheduler", Any) is { CanWrite: true } scheduler
-            && scheduler.PropertyType == typeof(PipeScheduler))
-            scheduler.SetValue(context, PipeScheduler.Inline);
     }
 
     private sealed class Methods : IServiceMethodProvider<PeerEndpoint>, IServiceMethodProvider<RankEndpoint>
