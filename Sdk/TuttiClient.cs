@@ -65,39 +65,22 @@ public sealed class TuttiClient : IAsyncDisposable
     /// <param name="cancellationToken">Stops waiting, and gives up the rank.</param>
     /// <exception cref="TuttiException">The rank is taken, the ranks disagree, or some did not come.</exception>
     public Task<Communicator> JoinAsync(
-        string name, int rank, int size, JoinOptions? options = null, CancellationToken cancellationToken = default)
-    {
-        ArgumentOutOfRangeException.ThrowIfNegative(rank);
-        ArgumentOutOfRangeException.ThrowIfNegativeOrZero(size);
-        options ??= new JoinOptions();
-        ArgumentOutOfRangeException.ThrowIfNegative(options.ToleratedFailures);
-        var join = new Join
-        {
-            Name = name,
-            Rank = (uint)rank,
-            Size = (uint)size,
-            Options = new CommunicatorOptions
-            {
-                Reproducible = options.Reproducible,
-                WideAccumulation = options.WideAccumulation,
-                ToleratedFailures = (uint)options.ToleratedFailures,
-            },
-            Timeout = Duration.FromTimeSpan(options.JoinTimeout),
-            CallTimeout = Duration.FromTimeSpan(options.CallTimeout),
-        };
-        return CreateAsync(null, new SessionRequest { Join = join }, options.CallTimeout, cancellationToken)!;
-    }
+        string name, int rank, int size, JoinOptions? options = null, CancellationToken cancellationToken = default) =>
+        JoinAsync(new Join { Name = name }, rank, size, options, cancellationToken);
 
     /// <summary>
     /// Joins as <c>RANK</c> of <c>WORLD_SIZE</c> in <c>TUTTI_COMMUNICATOR</c>, as <c>tutti run</c> sets them.
+    /// Without that name it joins <c>world</c>, among the ranks of its launcher's job.
     /// </summary>
     /// <param name="options">Settings of the communicator.</param>
     /// <param name="cancellationToken">Stops waiting, and gives up the rank.</param>
     /// <exception cref="InvalidOperationException"><c>RANK</c> or <c>WORLD_SIZE</c> is not a number.</exception>
     public Task<Communicator> JoinAsync(JoinOptions? options = null, CancellationToken cancellationToken = default) =>
         JoinAsync(
-            Variable("TUTTI_COMMUNICATOR") ?? "world", Number("RANK"), Number("WORLD_SIZE"),
-            options, cancellationToken);
+            Variable("TUTTI_COMMUNICATOR") is { } name
+                ? new Join { Name = name }
+                : new Join { Name = "world", Job = Launcher.Job(Variable) },
+            Number("RANK"), Number("WORLD_SIZE"), options, cancellationToken);
 
     /// <summary>Creates a buffer of zeros, shared with the agent where that is possible.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -152,6 +135,25 @@ public sealed class TuttiClient : IAsyncDisposable
         : throw new InvalidOperationException(
             $"{name} is {(Variable(name) is { } value ? $"'{value}', which is no number" : "not set")}. " +
             "Start the program with 'tutti run', or pass a name, rank and size to JoinAsync.");
+
+    private Task<Communicator> JoinAsync(
+        Join join, int rank, int size, JoinOptions? options, CancellationToken cancellation)
+    {
+        ArgumentOutOfRangeException.ThrowIfNegative(rank);
+        ArgumentOutOfRangeException.ThrowIfNegativeOrZero(size);
+        options ??= new JoinOptions();
+        ArgumentOutOfRangeException.ThrowIfNegative(options.ToleratedFailures);
+        (join.Rank, join.Size) = ((uint)rank, (uint)size);
+        join.Options = new CommunicatorOptions
+        {
+            Reproducible = options.Reproducible,
+            WideAccumulation = options.WideAccumulation,
+            ToleratedFailures = (uint)options.ToleratedFailures,
+        };
+        join.Timeout = Duration.FromTimeSpan(options.JoinTimeout);
+        join.CallTimeout = Duration.FromTimeSpan(options.CallTimeout);
+        return CreateAsync(null, new SessionRequest { Join = join }, options.CallTimeout, cancellation)!;
+    }
 
     private async Task<Communicator?> EnterAsync(
         Communicator communicator, Seat asker, SessionRequest command, CancellationToken cancellation)

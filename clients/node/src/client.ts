@@ -1,6 +1,7 @@
 import { Communicator } from './communicator.js';
 import { dial, variable, type ConnectOptions } from './dialling.js';
 import { TuttiError } from './errors.js';
+import { job } from './launcher.js';
 import { Seats } from './seats.js';
 import { duration, integer } from './wire.js';
 
@@ -8,7 +9,7 @@ const mostRanks = 65_536;
 
 /** Which rank to take, and the settings of its communicator. The defaults are what `tutti run` sets. */
 export interface JoinOptions {
-  /** What the ranks meet by: 1 to 200 characters. Default: `TUTTI_COMMUNICATOR`, or else "world". */
+  /** What the ranks meet by: 1 to 200 characters. Default: `TUTTI_COMMUNICATOR`, or else "world" within this job. */
   name?: string;
   /** From 0 to `size` - 1. Default: `RANK`. */
   rank?: number;
@@ -53,8 +54,9 @@ export class Client implements AsyncDisposable {
   /** Takes a rank in a communicator, and waits until all ranks have joined. */
   async join(options: JoinOptions = {}): Promise<Communicator> {
     const size = integer('size', options.size ?? numberIn('WORLD_SIZE'), 1, mostRanks);
+    const name = options.name ?? variable('TUTTI_COMMUNICATOR');
     const join = {
-      name: options.name ?? variable('TUTTI_COMMUNICATOR') ?? 'world',
+      ...(name === undefined ? { name: 'world', job: job() } : { name }),
       rank: integer('rank', options.rank ?? numberIn('RANK'), 0, size - 1),
       size,
       options: {

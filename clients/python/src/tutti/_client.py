@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import DTypeLike
 
-from . import _settings
+from . import _launcher, _settings
 from ._communicator import MOST_RANKS, Communicator, excuse
 from ._elements import little_endian
 from ._future import Future, outcome
@@ -64,7 +64,7 @@ class Client:
         """Takes a rank in a communicator, and waits until all ranks have joined.
 
         Args:
-            name: What the ranks meet by. Default: TUTTI_COMMUNICATOR, or else "world".
+            name: What the ranks meet by. Default: TUTTI_COMMUNICATOR, or else "world" among the ranks of this job.
             rank: From 0 to size - 1. Default: RANK.
             size: The number of ranks. Default: WORLD_SIZE.
             timeout: How long to wait for the other ranks.
@@ -84,13 +84,15 @@ class Client:
         tolerated_failures: int = 0,
     ) -> Future[Communicator]:
         """As `join`, without waiting, so that one thread can hold several ranks. Cancelling gives up the rank."""
-        name, rank, size = _identity(name, rank, size)
+        rank, size = _place(rank, size)
+        name = _settings.variable("TUTTI_COMMUNICATOR") if name is None else name
+        name, job = ("world", _launcher.job()) if name is None else (name, None)
         seat = Seat(self._session, next(self._numbers), seconds(call_timeout, "call_timeout"))
         options = CommunicatorOptions(
             reproducible=reproducible, wide_accumulation=wide_accumulation,
             tolerated_failures=integer(tolerated_failures, "number of tolerated failures", 0, MOST_RANKS))
         command = Join(
-            name=name, rank=rank, size=size, options=options,
+            name=name, job=job, rank=rank, size=size, options=options,
             timeout=duration(seconds(timeout, "timeout")), call_timeout=duration(seat.call_timeout))
         return cast(Future[Communicator], self._enter(seat, seat, SessionRequest(join=command)))
 
@@ -207,7 +209,7 @@ def join(
     tolerated_failures: int = 0,
 ) -> Communicator:
     """Connects as the environment says, and joins: see `Client.join`. The client closes with its last communicator."""
-    name, rank, size = _identity(name, rank, size)
+    rank, size = _place(rank, size)
     client = connect()
     client._closes_when_empty = True
     try:
@@ -219,11 +221,10 @@ def join(
         raise
 
 
-def _identity(name: str | None, rank: int | None, size: int | None) -> tuple[str, int, int]:
+def _place(rank: int | None, size: int | None) -> tuple[int, int]:
     rank = _settings.number_variable("RANK") if rank is None else rank
     size = integer(_settings.number_variable("WORLD_SIZE") if size is None else size, "size", 1, MOST_RANKS)
-    name = _settings.variable("TUTTI_COMMUNICATOR") or "world" if name is None else name
-    return name, integer(rank, "rank", 0, size - 1), size
+    return integer(rank, "rank", 0, size - 1), size
 
 
 @atexit.register

@@ -121,20 +121,22 @@ class Hello(_message.Message):
     def __init__(self, notices: bool = ...) -> None: ...
 
 class Join(_message.Message):
-    __slots__ = ["call_timeout", "name", "options", "rank", "size", "timeout"]
+    __slots__ = ["call_timeout", "job", "name", "options", "rank", "size", "timeout"]
     CALL_TIMEOUT_FIELD_NUMBER: _ClassVar[int]
+    JOB_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
     RANK_FIELD_NUMBER: _ClassVar[int]
     SIZE_FIELD_NUMBER: _ClassVar[int]
     TIMEOUT_FIELD_NUMBER: _ClassVar[int]
     call_timeout: _duration_pb2.Duration
+    job: str
     name: str
     options: _types_pb2.CommunicatorOptions
     rank: int
     size: int
     timeout: _duration_pb2.Duration
-    def __init__(self, name: _Optional[str] = ..., rank: _Optional[int] = ..., size: _Optional[int] = ..., options: _Optional[_Union[_types_pb2.CommunicatorOptions, _Mapping]] = ..., timeout: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., call_timeout: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ...) -> None: ...
+    def __init__(self, name: _Optional[str] = ..., rank: _Optional[int] = ..., size: _Optional[int] = ..., options: _Optional[_Union[_types_pb2.CommunicatorOptions, _Mapping]] = ..., timeout: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., call_timeout: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., job: _Optional[str] = ...) -> None: ...
 
 class Joined(_message.Message):
     __slots__ = ["generation", "name", "rank", "size"]
