@@ -57,7 +57,9 @@ internal static class Screen
             Line($"No running communicator's plan {(isDryRun ? "would change" : "changed")}.");
         foreach (Replan replan in replans)
         {
-            Line($"{replan.Name}: " + replan switch
+            string title = Target.Title(replan.Tenant, replan.Name);
+            bool isShared = replans.Count(other => (other.Tenant, other.Name) == (replan.Tenant, replan.Name)) > 1;
+            Line($"{title}{(isShared ? $", generation {replan.Generation}" : "")}: " + replan switch
             {
                 { Error.Length: > 0 } => $"not replanned: {replan.Error}",
                 { Cut: null } => "would change",

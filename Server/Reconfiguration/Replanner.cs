@@ -57,12 +57,8 @@ internal sealed class Replanner(
         IEnumerable<Communicator> affected, Func<Communicator, Task<Replan?>> review) =>
         [.. (await Task.WhenAll(affected.ToList().Select(review))).OfType<Replan>()];
 
-    private static Replan Describe(Communicator communicator, Plan before, Plan after) => new()
-    {
-        Name = communicator.Name,
-        Generation = communicator.Generation,
-        Differences = { PlanDifferences.Between(before, after) },
-    };
+    private static Replan Describe(Communicator communicator, Plan before, Plan after) =>
+        new(ReplanOf(communicator)) { Differences = { PlanDifferences.Between(before, after) } };
 
     private static Replan ReplanOf(Communicator communicator) =>
         new() { Name = communicator.Name, Tenant = communicator.Tenant, Generation = communicator.Generation };

@@ -15,6 +15,7 @@ public sealed class AdminTests : TestCluster
         await FollowChangeAsync(agents);
 
         Replan replan = (await apply).Change.Replans.Single();
+        Assert.Equal("default", replan.Tenant);
         Assert.Equal(2ul, replan.Cut.Revision);
         Assert.Matches("^allreduce: .* -> ring$", replan.Differences.Single());
         ExplainResponse why = await Admin.ExplainAsync(new() { Name = "job", Collective = "AllReduce", Bytes = 8 });
@@ -33,6 +34,7 @@ public sealed class AdminTests : TestCluster
         ConfigChange change = (await Apply("topology", Samples.TwoRacks, dryRun: true)).Change;
 
         Assert.Contains("rank order: 0 1 2 3 -> 0 2 1 3", change.Replans.Single().Differences);
+        Assert.Equal("default", change.Replans.Single().Tenant);
         Assert.Contains("a4", change.Warnings.Single());
         Assert.Equal(0ul, (await Admin.GetConfigAsync(new() { Kind = "topology" })).Revision);
         await agents[0].SyncAsync();
