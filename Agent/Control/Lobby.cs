@@ -62,7 +62,9 @@ internal sealed class Lobby(ServerLink server, TimeSpan patience, TimeProvider t
         lock (gate)
         {
             detachedAt = null;
-            foreach ((RankJoin join, _, long since) in waiting.Values)
+
+            // The server matches a rank's shrinks in the order in which they come.
+            foreach ((RankJoin join, _, long since) in waiting.Values.OrderBy(each => each.Join.Ticket))
             {
                 RankJoin again = join.Clone();
                 TimeSpan left = join.Timeout.ToTimeSpan() - time.GetElapsedTime(since);

@@ -27,7 +27,7 @@ internal sealed class Seat(
 
     public int Rank => Terms!.Rank;
 
-    /// <summary>How often each list of ranks has been shrunk away, which tells the results' names apart.</summary>
+    /// <summary>How often this rank has tried to shrink by each list, which tells the results' names apart.</summary>
     public Dictionary<string, int> Shrinks { get; } = [];
 
     public void Expect(Terms terms) => (Terms, Reader) = (terms, new CallReader(terms, operators));
@@ -47,6 +47,10 @@ internal sealed class Seat(
     {
         communicator = formed;
         Roster roster = formed.Roster;
+
+        // A rank that gave no job belongs to the one that it has met, and must stay with it when they grow.
+        if (roster.Membership.HasJob)
+            Terms = Terms! with { Job = roster.Membership.Job };
         var answer = new Joined
         {
             Name = roster.Name,

@@ -109,7 +109,8 @@ internal sealed class Seats(string tenant, Lobby lobby, OperatorTable operators,
             }
 
             string how = $"split-{gather.Number}-color-{own.Color}";
-            Derive(parent, child, how, Array.IndexOf(members, terms.Rank), members.Length);
+            int rank = Array.IndexOf(members, terms.Rank);
+            Derive(parent, child, generation => parent.Terms!.Derive(generation, how, rank, members.Length));
         };
         parent.Submit(gather);
     }
@@ -130,10 +131,14 @@ internal sealed class Seats(string tenant, Lobby lobby, OperatorTable operators,
         if (shrink.Abort)
             parent.Abort("it is being shrunk");
 
-        // The list is part of the name, so ranks that disagree on it never meet.
+        // The list is part of the name, so ranks that disagree on it never meet. A shrink can fail on some ranks only,
+        // so their counts of attempts may differ: they always meet by the name of the first attempt.
         string list = string.Join(',', excluded);
         int repeat = parent.Shrinks[list] = parent.Shrinks.GetValueOrDefault(list) + 1;
-        Derive(parent, child, $"shrink-{repeat}-without-{list}", rank, size);
+        Terms Attempt(ulong generation, int count) =>
+            parent.Terms.Derive(generation, $"shrink-{count}-without-{list}", rank, size);
+        Derive(
+            parent, child, generation => Attempt(generation, repeat) with { Rendezvous = Attempt(generation, 1).Name });
     }
 
     public void Grow(uint number, Grow grow, Answer answer)
@@ -148,10 +153,8 @@ internal sealed class Seats(string tenant, Lobby lobby, OperatorTable operators,
 
     private static Span<Wish> Wishes(Block table) => MemoryMarshal.Cast<byte, Wish>(table.Bytes.Span);
 
-    private static void Derive(Seat parent, Seat child, string how, int rank, int size) =>
-        parent.Use(
-            communicator => child.Join(parent.Terms!.Derive(communicator.Roster.Generation, how, rank, size)),
-            child.Decline);
+    private static void Derive(Seat parent, Seat child, Func<ulong, Terms> termsForGeneration) =>
+        parent.Use(communicator => child.Join(termsForGeneration(communicator.Roster.Generation)), child.Decline);
 
     private Seat Any(uint number)
     {

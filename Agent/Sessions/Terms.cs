@@ -22,13 +22,23 @@ internal sealed record Terms(
     /// <inheritdoc cref="RankJoin.Inherits"/>
     public bool Inherits { get; init; }
 
+    /// <inheritdoc cref="RankJoin.Job"/>
+    public string? Job { get; init; }
+
+    /// <inheritdoc cref="RankJoin.Rendezvous"/>
+    public string Rendezvous { get; init; } = "";
+
     /// <exception cref="RefusalException">An argument is wrong.</exception>
-    public static Terms Of(Join join) => Of(
-        join.Name,
-        join.Rank,
-        join.Size,
-        new Terms("", 0, 0, join.Options ?? new(), CallReader.Deadline(join.Timeout, TimeSpan.FromMinutes(5)),
-            CallReader.Deadline(join.CallTimeout, TimeSpan.FromMinutes(10))));
+    public static Terms Of(Join join)
+    {
+        if (join.Job.Length > LongestName || join.Job.Any(char.IsControl))
+            throw RefusalException.Argument(
+                $"A job's name may have at most {LongestName} characters, and no control characters. Check TUTTI_JOB.");
+        var settings = new Terms(
+            "", 0, 0, join.Options ?? new(), CallReader.Deadline(join.Timeout, TimeSpan.FromMinutes(5)),
+            CallReader.Deadline(join.CallTimeout, TimeSpan.FromMinutes(10)));
+        return Of(join.Name, join.Rank, join.Size, settings with { Job = join.HasJob ? join.Job : null });
+    }
 
     /// <exception cref="RefusalException">An argument is wrong.</exception>
     public static Terms Of(string name, uint rank, uint size, Terms settings)
@@ -41,7 +51,7 @@ internal sealed record Terms(
         if (rank >= size)
             throw RefusalException.Argument(
                 $"There is no rank {rank} in '{name}', whose size is {size}. Pass one from 0 to {size - 1}.");
-        return settings with { Name = name, Rank = (int)rank, Size = (int)size, Inherits = false };
+        return settings with { Name = name, Rank = (int)rank, Size = (int)size, Inherits = false, Rendezvous = "" };
     }
 
     /// <summary>The terms of a communicator made from this one. All its ranks work out the same name.</summary>
@@ -57,11 +67,13 @@ internal sealed record Terms(
             Rank = rank,
             Size = size,
             Inherits = true,
+            Rendezvous = "",
         };
     }
 
-    public RankJoin ToJoin() =>
-        new()
+    public RankJoin ToJoin()
+    {
+        var join = new RankJoin
         {
             Name = Name,
             Tenant = Tenant,
@@ -69,6 +81,11 @@ internal sealed record Terms(
             Size = (uint)Size,
             Options = Options,
             Inherits = Inherits,
+            Rendezvous = Rendezvous,
             Timeout = Duration.FromTimeSpan(JoinTimeout),
         };
+        if (Job is not null)
+            join.Job = Job;
+        return join;
+    }
 }

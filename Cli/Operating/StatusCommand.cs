@@ -61,8 +61,9 @@ internal static class StatusCommand
             foreach (RendezvousInfo meeting in meetings)
             {
                 Screen.Line(
-                    $"{Target.Title(meeting.Tenant, meeting.Name)} is forming: {meeting.Joined} of {meeting.Size} " +
-                    $"ranks have joined in {Screen.Since(meeting.Since)}. Missing: {meeting.MissingRanks}.");
+                    $"{Target.Title(meeting.Tenant, meeting.Name, meeting.Job)} is forming: " +
+                    $"{meeting.Joined} of {meeting.Size} ranks have joined in {Screen.Since(meeting.Since)}. " +
+                    $"Missing: {meeting.MissingRanks}.");
             }
         });
     }
@@ -117,8 +118,11 @@ internal static class StatusCommand
             return;
         }
 
+        string[] headings =
+            ["COMMUNICATOR", "GENERATION", "STATE", "RANKS", "AGENTS", "REVISION", "OPERATIONS", "AGE", "JOB"];
+        Range shown = communicators.Exists(info => info.Job != "") ? .. : ..^1;
         Screen.Table(
-            ["COMMUNICATOR", "GENERATION", "STATE", "RANKS", "AGENTS", "REVISION", "OPERATIONS", "AGE"],
+            headings[shown],
             communicators.Select(info => new[]
             {
                 Target.Title(info.Tenant, info.Name),
@@ -129,7 +133,8 @@ internal static class StatusCommand
                 $"{info.Revision}",
                 $"{info.Operations}",
                 Screen.Since(info.Started),
-            }));
+                info.Job == "" ? "-" : info.Job,
+            }[shown]));
         string[] troubles = [.. communicators.SelectMany(Troubles)];
         if (troubles.Length > 0)
             Screen.Line();
@@ -138,7 +143,7 @@ internal static class StatusCommand
 
     private static IEnumerable<string> Troubles(CommunicatorInfo info)
     {
-        string title = Target.Title(info.Tenant, info.Name);
+        string title = Target.Title(info.Tenant, info.Name, info.Job);
         if (info.Stall is { } stall)
         {
             string call = stall.Operation == 0 ? stall.Call : $"operation {stall.Operation} ({stall.Call})";

@@ -3,6 +3,7 @@ using Tutti.Server.Communicators;
 using Tutti.Server.Control;
 using Tutti.Server.Planning;
 using Tutti.Server.Reconfiguration;
+using Tutti.Server.Rendezvous;
 using Tutti.Server.Schedules;
 using Tutti.Server.State;
 using Tutti.V1;
@@ -38,9 +39,10 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
                 $"Several tenants have a communicator '{name}': {Wording.List(owners)}. Pick one with --tenant.");
         }
 
+        Meeting[] meetings = [.. plane.Lobby.MeetingsOf(tenant).Where(meeting => meeting.Name == name)];
         if (named is [.., var newest])
-            return newest;
-        if (plane.Lobby.MeetingsOf(tenant).FirstOrDefault(meeting => meeting.Name == name) is { } waiting)
+            return OfOnlyJob(named, meetings.Where(meeting => meeting.Tenant == newest.Tenant)) ?? newest;
+        if (meetings is [var waiting, ..])
             throw Refusal.NotNow($"Communicator '{name}' still waits for {Wording.Ranks([.. waiting.Missing])}.");
 
         string? nearest = Suggestion.Nearest(name, visible.Select(other => other.Name));
@@ -132,6 +134,23 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
 
         plane.Communicators.Fail(communicator, CommunicatorErrors.Aborted(communicator, request.Reason));
         return new() { Communicator = communicator.Describe() };
+    }
+
+    /// <summary>The newest generation of the one job that still uses a name, or null if none does.</summary>
+    private static Communicator? OfOnlyJob(Communicator[] named, IEnumerable<Meeting> meetings)
+    {
+        Communicator[] live = [.. named.Where(each => !each.HasEnded)];
+        if (live is not [.., var last])
+            return null;
+
+        Meeting[] others = [.. meetings.Where(meeting => meeting.Job != last.Job)];
+        if (others.Length == 0 && live.All(each => each.Job == last.Job))
+            return named.Last(each => each.Job == last.Job);
+
+        IEnumerable<string> uses = live.Select(each => $"generation {each.Generation} of {JoinErrors.Job(each.Job)}")
+            .Concat(others.Select(meeting => $"waiting ranks of {JoinErrors.Job(meeting.Job)}"));
+        throw Refusal.Invalid(
+            $"Several jobs have a communicator '{last.Name}': {Wording.List(uses)}. Pick one with --generation.");
     }
 
     private static void Expect(Communicator communicator, ulong? revision) =>

@@ -54,11 +54,12 @@ internal sealed class Listings(ControlPlane plane)
     {
         var page = new Page(request.PageSize, request.PageToken);
         IEnumerable<RendezvousInfo> meetings = page
-            .ByName(plane.Lobby.MeetingsOf(request.Tenant), meeting => $"{meeting.Name}\n{meeting.Tenant}")
+            .ByName(plane.Lobby.MeetingsOf(request.Tenant), each => $"{each.Name}\n{each.Tenant}\n{each.Job}")
             .Select(meeting => new RendezvousInfo
             {
                 Name = meeting.Name,
                 Tenant = meeting.Tenant,
+                Job = meeting.Job ?? "",
                 Size = meeting.Size,
                 Joined = (uint)meeting.Joiners.Count,
                 MissingRanks = Wording.Ranges(meeting.Missing),

@@ -40,6 +40,8 @@ internal sealed class Communicator
 
     public string Tenant => Membership.Tenant;
 
+    public string? Job => Membership.HasJob ? Membership.Job : null;
+
     public ulong Generation => Membership.Generation;
 
     public int Size => Membership.AgentOfRank.Count;
@@ -115,6 +117,7 @@ internal sealed class Communicator
     {
         Name = Name,
         Tenant = Tenant,
+        Job = Membership.Job,
         Generation = Generation,
         Phase = Phase,
         Size = (uint)Size,

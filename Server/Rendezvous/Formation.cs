@@ -37,6 +37,8 @@ internal sealed class Formation(
             Labels = { sessions.Select(session => new AgentLabels { Labels = { session.Labels } }) },
             Tickets = { ranks.Select(joiner => joiner.Request.Ticket) },
         };
+        if (ranks.FirstOrDefault(joiner => joiner.Job is not null)?.Job is { } job)
+            record.Membership.Job = job;
 
         PlanBasis basis;
         Plan plan;
@@ -105,8 +107,9 @@ internal sealed class Formation(
     /// <remarks>If the server died before it told anyone, all ranks repeat their joins, and may meet afresh.</remarks>
     public Error? FailIfRepeated(Joiner joiner)
     {
-        Communicator? taker = communicators.Named(joiner.Tenant, joiner.Request.Name).LastOrDefault(other =>
-            joiner.Rank < other.Size
+        Communicator? taker = communicators.Of(joiner.Tenant).LastOrDefault(other =>
+            (joiner.IsShrink || other.Name == joiner.Request.Name)
+            && joiner.Rank < other.Size
             && other.Record.Tickets[(int)joiner.Rank] == joiner.Request.Ticket
             && other.MemberOf(joiner.Rank).Agent.Equals(joiner.Session.Peer));
         if (taker is null)

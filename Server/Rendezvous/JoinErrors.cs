@@ -14,6 +14,8 @@ internal static class JoinErrors
     {
         _ when !Wording.IsName(join.Name, MaxNameLength) =>
             Argument($"A communicator's name must be 1 to {MaxNameLength} printable characters."),
+        _ when !new[] { join.Job, join.Rendezvous }.All(text => text == "" || Wording.IsName(text, MaxNameLength)) =>
+            Argument($"The name of a job or rendezvous must be at most {MaxNameLength} printable characters."),
         { Size: 0 or > MaxRanks } =>
             Argument($"Communicator '{join.Name}' cannot have {join.Size} ranks. Pass a size from 1 to {MaxRanks}."),
         _ when join.Rank >= join.Size => Argument(
@@ -58,6 +60,17 @@ internal static class JoinErrors
         Culprits = { Blame(newcomer.Rank, holder), Blame(newcomer.Rank, newcomer.Session.Peer) },
     };
 
+    public static Error SeveralJobs(Joiner newcomer, Meeting[] meetings) => new()
+    {
+        Code = ErrorCode.InvalidUsage,
+        Message = $"Rank {newcomer.Rank} cannot join communicator '{newcomer.Request.Name}': it gives no job, and " +
+            $"ranks of {Wording.List(meetings.Select(meeting => Job(meeting.Job)))} wait under that name. " +
+            "Give each job its own communicator name, as with TUTTI_COMMUNICATOR.",
+    };
+
+    /// <summary>Such as "job 'slurm-17.0'".</summary>
+    public static string Job(string? job) => string.IsNullOrEmpty(job) ? "an unnamed job" : $"job '{job}'";
+
     /// <summary>The first thing on which a newcomer disagrees with those who wait, if any.</summary>
     public static Error? Mismatch(Meeting meeting, Joiner newcomer)
     {
@@ -78,7 +91,7 @@ internal static class JoinErrors
         {
             Code = ErrorCode.Mismatch,
             Message = $"Rank {newcomer.Rank} at {Wording.Agent(newcomer.Session.Peer)} cannot join communicator " +
-                $"'{meeting.Name}': it passed {field} {ours}, but {Wording.Ranks(meeting.Joiners.Keys)} at " +
+                $"'{meeting.Name}': it passed {field} {ours}, but {Wording.Ranks([.. meeting.Joiners.Keys])} at " +
                 $"{Wording.List(agents.Distinct())} passed {theirs}. Pass the same on every rank.",
             Field = field,
             Claims =
@@ -96,6 +109,7 @@ internal static class JoinErrors
         {
             ErrorCode.Mismatch => $"which passed {error.Field} {error.Claims[^1].Value}",
             ErrorCode.DuplicateRank => "as a duplicate",
+            ErrorCode.InvalidUsage => "which gave no job while several were waiting",
             _ => "as out of range",
         };
 
@@ -105,7 +119,10 @@ internal static class JoinErrors
         Message = $"Communicator '{meeting.Name}' of size {meeting.Size} did not form within " +
             $"{Wording.Seconds(waited)}: {Wording.Ranks(meeting.Blamed)} did not join. " +
             (meeting.Refusals.Count > 0 ? $"Refused meanwhile: {string.Join("; ", meeting.Refusals)}. " : "") +
-            "Check that every rank was started, with the same communicator name and server.",
+            "Check that every rank was started, with the same communicator name and server." +
+            (meeting.OtherJob is null ? "" : $" This rank belongs to {Job(meeting.Job)}, and ranks of " +
+                $"{Job(meeting.OtherJob)} waited under the same name. If they are one job, set TUTTI_JOB to the " +
+                "same text on all ranks."),
         Culprits = { meeting.Blamed.Take(MostCulprits).Select(rank => new Culprit { Rank = rank }) },
     };
 

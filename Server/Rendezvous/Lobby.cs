@@ -24,11 +24,11 @@ internal sealed class Lobby(
     private static readonly TimeSpan LongestTimeout = TimeSpan.FromDays(30);
 
     private readonly Dictionary<(AgentSession, ulong Ticket), Joiner> waiting = [];
-    private readonly Dictionary<(string Tenant, string Name), Meeting> meetings = [];
+    private readonly MeetingTable meetings = new();
 
     /// <summary>An empty tenant stands for all.</summary>
     public IEnumerable<Meeting> MeetingsOf(string tenant) =>
-        meetings.Values.Where(meeting => tenant == "" || meeting.Tenant == tenant);
+        meetings.All.Where(meeting => tenant == "" || meeting.Tenant == tenant);
 
     public void Join(AgentSession session, RankJoin request)
     {
@@ -47,7 +47,11 @@ internal sealed class Lobby(
         }
 
         waiting.Add((session, request.Ticket), joiner);
-        _ = AdmitAsync(joiner);
+
+        // Admission begins at once, so that joins keep their order. The loop logs what it throws.
+        Task admission = AdmitOrRefuseAsync(joiner);
+        if (!admission.IsCompletedSuccessfully)
+            loop.Spawn(() => admission);
     }
 
     public void Withdraw(AgentSession session, ulong ticket)
@@ -73,16 +77,30 @@ internal sealed class Lobby(
     private bool IsWaiting(Joiner joiner) =>
         waiting.GetValueOrDefault((joiner.Session, joiner.Request.Ticket)) == joiner;
 
+    private async Task AdmitOrRefuseAsync(Joiner joiner)
+    {
+        try
+        {
+            await AdmitAsync(joiner);
+        }
+        catch (Exception error) when (error is not OperationCanceledException && IsWaiting(joiner))
+        {
+            Refuse(joiner, CommunicatorErrors.Fault(joiner.Request.Name, error));
+            throw;
+        }
+    }
+
     private async Task AdmitAsync(Joiner joiner)
     {
         // A rank at a detached agent does not count: its job may have been restarted elsewhere.
-        bool Holds(Communicator other) => !other.HasEnded && joiner.Rank < other.Size
+        bool Holds(Communicator other) => !other.HasEnded && !joiner.IsShrink && other.Job == joiner.Job
+            && joiner.Rank < other.Size
             && other.MemberOf(joiner.Rank) is var member && member.OpenRanks.Contains(joiner.Rank)
             && agents.Find(member.Agent) is not null;
 
         // A rendezvous counts in full from its first rank on, so later ones are never refused.
         Error? OverQuota() =>
-            meetings.ContainsKey(joiner.Venue) ? null : holdings.Refusal(joiner, MeetingsOf(joiner.Tenant));
+            meetings.For(joiner).Length > 0 ? null : holdings.Refusal(joiner, MeetingsOf(joiner.Tenant));
 
         if (OverQuota() is not null && holdings.HasRunning(joiner.Tenant))
         {
@@ -108,9 +126,14 @@ internal sealed class Lobby(
 
     private void Seat(Joiner joiner)
     {
-        if (!meetings.TryGetValue(joiner.Venue, out Meeting? meeting))
-            meetings.Add(joiner.Venue, meeting = new Meeting(joiner, loop.Now));
+        Meeting[] candidates = meetings.For(joiner);
+        if (candidates.Length > 1)
+        {
+            Refuse(joiner, JoinErrors.SeveralJobs(joiner, candidates));
+            return;
+        }
 
+        Meeting meeting = candidates.SingleOrDefault() ?? meetings.Open(joiner, loop.Now);
         Error? refusal = JoinErrors.Mismatch(meeting, joiner)
             ?? (meeting.Joiners.TryGetValue(joiner.Rank, out Joiner? holder)
                 ? JoinErrors.Duplicate(joiner, holder.Session.Peer)
@@ -123,7 +146,7 @@ internal sealed class Lobby(
             return;
         }
 
-        meeting.Joiners.Add(joiner.Rank, joiner);
+        meeting.Add(joiner);
         joiner.Deadline = loop.After(TimeoutOf(joiner.Request), () => Expire(meeting, joiner));
         if (meeting.IsComplete && !meeting.IsBeingPlanned)
         {
@@ -152,6 +175,9 @@ internal sealed class Lobby(
             return;
         }
 
+        // Both meetings keep the note, since the one that times out last finds the other gone.
+        foreach (Meeting other in meetings.At(joiner).Where(other => other.Job != meeting.Job && !joiner.IsShrink))
+            (meeting.OtherJob, other.OtherJob) = (other.Job ?? "", meeting.Job ?? "");
         Refuse(joiner, JoinErrors.Timeout(meeting, TimeoutOf(joiner.Request)));
         meeting.TimedOut.Add(joiner.Rank);
     }
@@ -195,9 +221,11 @@ internal sealed class Lobby(
     private void Refuse(Joiner joiner, Error error)
     {
         Remove(joiner);
-        error.Communicator = joiner.Request.Name;
-        if (error.Code is ErrorCode.Mismatch or ErrorCode.DuplicateRank or ErrorCode.InvalidArgument)
-            meetings.GetValueOrDefault(joiner.Venue)?.NoteRefusal(JoinErrors.Summary(joiner, error));
+        if (error.Communicator == "")
+            error.Communicator = joiner.Request.Name;
+        if (error.Code is ErrorCode.Mismatch or ErrorCode.DuplicateRank or ErrorCode.InvalidArgument
+            or ErrorCode.InvalidUsage)
+            Array.ForEach(meetings.For(joiner), meeting => meeting.NoteRefusal(JoinErrors.Summary(joiner, error)));
         joiner.Session.Send(new() { JoinRefused = new JoinRefused { Ticket = joiner.Request.Ticket, Error = error } });
         log.JoinRefused(joiner.Request, error);
     }
@@ -206,12 +234,6 @@ internal sealed class Lobby(
     {
         joiner.Deadline?.Dispose();
         waiting.Remove((joiner.Session, joiner.Request.Ticket));
-        if (meetings.TryGetValue(joiner.Venue, out Meeting? meeting)
-            && meeting.Joiners.GetValueOrDefault(joiner.Rank) == joiner)
-        {
-            meeting.Joiners.Remove(joiner.Rank);
-            if (meeting.Joiners.Count == 0)
-                meetings.Remove(joiner.Venue);
-        }
+        meetings.Remove(joiner);
     }
 }

@@ -14,7 +14,14 @@ internal sealed class Joiner(AgentSession session, RankJoin request)
     public string Tenant { get; } = Identity.TenantOrDefault(request.Tenant);
 
     /// <summary>Ranks meet only those of their own tenant.</summary>
-    public (string Tenant, string Name) Venue => (Tenant, request.Name);
+    public (string Tenant, string Name) Venue => (Tenant, IsShrink ? request.Rendezvous : request.Name);
+
+    public bool IsShrink => request.Rendezvous != "";
+
+    public string? Job => request.HasJob ? request.Job : null;
+
+    /// <summary>Where it waits, once it has been admitted.</summary>
+    public Meeting? Meeting { get; set; }
 
     public uint Rank => request.Rank;
 
@@ -23,12 +30,14 @@ internal sealed class Joiner(AgentSession session, RankJoin request)
     public IDisposable? Deadline { get; set; }
 }
 
-/// <summary>The ranks that wait under one name of one tenant. They all agree with the first on size and options.</summary>
+/// <summary>The ranks of one job that wait under one name. They all agree with the first on size and options.</summary>
 internal sealed class Meeting(Joiner first, DateTimeOffset since)
 {
     private const int RefusalsKept = 4;
 
     private readonly Queue<string> refusals = [];
+    private readonly SortedDictionary<uint, Joiner> joiners = [];
+    private int ranksWithJob;
 
     public string Name { get; } = first.Request.Name;
 
@@ -40,7 +49,13 @@ internal sealed class Meeting(Joiner first, DateTimeOffset since)
 
     public DateTimeOffset Since => since;
 
-    public SortedDictionary<uint, Joiner> Joiners { get; } = [];
+    /// <summary>Null while none of its ranks gives one.</summary>
+    public string? Job { get; private set; }
+
+    /// <summary>Another job that was waiting under the same name when one of the two timed out.</summary>
+    public string? OtherJob { get; set; }
+
+    public IReadOnlyDictionary<uint, Joiner> Joiners => joiners;
 
     public bool IsComplete => Joiners.Count == Size;
 
@@ -61,6 +76,22 @@ internal sealed class Meeting(Joiner first, DateTimeOffset since)
 
     /// <summary>The latest joins that were turned away: the likely reason why a rank is missing.</summary>
     public IReadOnlyCollection<string> Refusals => refusals;
+
+    public void Add(Joiner joiner)
+    {
+        joiners.Add(joiner.Rank, joiner);
+        joiner.Meeting = this;
+        if (joiner.Job is not null && ranksWithJob++ == 0)
+            Job = joiner.Job;
+    }
+
+    public void Remove(Joiner joiner)
+    {
+        joiners.Remove(joiner.Rank);
+        joiner.Meeting = null;
+        if (joiner.Job is not null && --ranksWithJob == 0)
+            Job = null;
+    }
 
     public void NoteRefusal(string summary)
     {

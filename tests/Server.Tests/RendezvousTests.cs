@@ -188,4 +188,26 @@ public sealed class RendezvousTests : TestCluster
         Assert.Equal(CommunicatorTable.EndedKept, kept.Count);
         Assert.Equal(("job3", Phase.Closed), (kept[^1].Name, kept[^1].Phase));
     }
+
+    [Fact]
+    public async Task Shrinks_meet_in_order_after_one_has_timed_out_and_a_missed_start_fails_the_right_one()
+    {
+        FakeAgent[] agents = await AttachAsync(2);
+        await agents[0].JoinAsync("try-1", 0, 2, rendezvous: "try-1");
+        Time.Advance(TimeSpan.FromSeconds(60));
+        await agents[0].RefusalAsync();
+        await agents[0].JoinAsync("try-2", 0, 2, rendezvous: "try-1");
+        await agents[0].JoinAsync("try-3", 0, 2, rendezvous: "try-1");
+
+        foreach (int attempt in new[] { 1, 2 })
+        {
+            await agents[1].JoinAsync($"try-{attempt}", 1, 2, rendezvous: "try-1");
+            Form[] forms = await Task.WhenAll(agents.Select(agent => agent.AcceptFormAsync()));
+            await Task.WhenAll(agents.Select(agent => agent.ExpectAsync(order => order.Start)));
+            Assert.Equal($"try-{attempt + 1}", forms[1].Membership.Name);
+        }
+
+        await agents[1].JoinAsync("try-2", 1, 2, ticket: 2, rendezvous: "try-1");
+        Assert.Equal("try-3", (await agents[0].FailureAsync()).Communicator);
+    }
 }

@@ -76,7 +76,8 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
     }
 
     public async Task<ulong> JoinAsync(
-        string communicator, int rank, int size, bool reproducible = false, ulong? ticket = null)
+        string communicator, int rank, int size, bool reproducible = false, ulong? ticket = null,
+        string? job = null, string rendezvous = "")
     {
         var join = new RankJoin
         {
@@ -86,7 +87,10 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
             Size = (uint)size,
             Options = new() { Reproducible = reproducible },
             Timeout = new Duration { Seconds = 60 },
+            Rendezvous = rendezvous,
         };
+        if (job is not null)
+            join.Job = job;
         await SendAsync(new() { Join = join });
         await SyncAsync();
         return join.Ticket;
