@@ -61,12 +61,9 @@ internal sealed class Cutover(Communicator communicator, Revision first)
     /// <summary>Learns that a revision is committed, from the server or from a peer's vote.</summary>
     public void Commit(long revision, (int Agent, long Launched)? vote = null)
     {
-        // An agent without ranks may stay on to serve its peers, and the server offers it no more plans.
-        if (revision <= Latest.Number
-            || (communicator.Survival is not null && !communicator.Departures.HasOpenRanks(communicator.Roster.Self)))
-        {
+        // The server offers no plans to an agent whose ranks have all left, and their final counts are its vote.
+        if (revision <= Latest.Number || !communicator.Departures.HasOpenRanks(communicator.Roster.Self))
             return;
-        }
 
         if (!prepared.ContainsKey(revision))
         {

@@ -142,6 +142,24 @@ public sealed class CutoverTests : IDisposable
     }
 
     [Fact]
+    public void An_agent_whose_ranks_are_closing_needs_no_new_plan()
+    {
+        Wire[] data = [.. world.Nodes[0].WiresTo(1)[1..]];
+        Array.ForEach(data, wire => wire.Hold());
+        Call(Broadcast, 0);
+        world.Players[0].Close();
+        Settle();
+
+        Reconfigure(0, 1, 2);
+        Assert.Equal([1, 1], Cuts);
+        Assert.False(world.Players[0].IsDone);
+
+        Array.ForEach(data, Release);
+        Call(Broadcast, 1, 2);
+        CloseWith([1], open: [1, 2]);
+    }
+
+    [Fact]
     public void An_agent_that_dies_in_the_barrier_is_named()
     {
         HoldSignals(from: 1, to: 0);

@@ -46,6 +46,9 @@ internal sealed class Node : IFabric
 
     public bool IsForgotten { get; private set; }
 
+    /// <summary>Whether the server has had its report that all its ranks have left.</summary>
+    public bool IsKnownToHaveLeft { get; private set; }
+
     /// <summary>Whether its process ends as soon as its ranks have closed, as that of an embedded agent may.</summary>
     public bool ExitsWhenDone { get; set; }
 
@@ -92,7 +95,12 @@ internal sealed class Node : IFabric
             world.Time.Soon(() => world.Nodes[agent].Do(peer => peer.Receive(self, signal)));
     }
 
-    public void Report(CommunicatorState state) => world.Reports.Add(state);
+    public void Report(CommunicatorState state)
+    {
+        world.Reports.Add(state);
+        if (state.Departed.Count == Communicator.Ranks.Length)
+            world.Time.Soon(() => IsKnownToHaveLeft = true);
+    }
 
     public void Post(Action work) => world.Time.Soon(work);
 

@@ -60,14 +60,16 @@ internal sealed class World : IDisposable
 
     public IEnumerable<Error> Errors => Survivors.SelectMany(player => player.Errors).Select(each => each.Error);
 
-    /// <summary>Prepares a new plan on all agents, and orders the cut on some.</summary>
+    /// <summary>Prepares a new plan, and orders the cut on some agents.</summary>
+    /// <remarks>Like the server, it leaves out an agent once it has heard that all its ranks have left.</remarks>
     public void Reconfigure(params int[] told)
     {
         Revision next = NextRevision(Players.Length);
-        foreach (Node node in Nodes)
+        Node[] holders = [.. Nodes.Where(node => !node.IsKnownToHaveLeft)];
+        foreach (Node node in holders)
             node.Do(communicator => communicator.Prepare(next));
-        foreach (int agent in told)
-            Nodes[agent].Do(communicator => communicator.Cut(next.Number));
+        foreach (Node node in told.Select(agent => Nodes[agent]).Where(holders.Contains))
+            node.Do(communicator => communicator.Cut(next.Number));
     }
 
     /// <summary>Runs to the end, and checks what must hold whatever has happened.</summary>
