@@ -24,6 +24,7 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
     public const int LargestElement = 256;
 
     private List<Tile>? endedEarly;
+    private byte[]? partial;
 
     public Execution Execution => execution;
 
@@ -56,6 +57,9 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
 
     public long Claimed { get; private set; }
 
+    /// <summary>How much has come of an element that was cut in two. It lands once the rest has come.</summary>
+    public int PartialBytes { get; private set; }
+
     /// <summary>Whether all its tiles are claimed. An empty message has one.</summary>
     public bool IsSpent { get; private set; }
 
@@ -81,8 +85,8 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
     public Arrival? Stash { get; set; }
 
     public void Reset() =>
-        (Claimed, IsSpent, Credit, Announcement, IsQueued, AwaitsTurn, Partner, Route, Stash) =
-            (0, false, -1, null, false, false, null, null, null);
+        (Claimed, PartialBytes, IsSpent, Credit, Announcement, IsQueued, AwaitsTurn, Partner, Route, Stash) =
+            (0, 0, false, -1, null, false, false, null, null, null);
 
     public FrameHeader Header(FrameKind kind) => execution.Stamp with
     {
@@ -150,20 +154,24 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
     /// <summary>Lands a payload straight from the transport's buffers, whose ends may fall inside an element.</summary>
     private void Land(long position, in ReadOnlySequence<byte> payload)
     {
-        Span<byte> split = stackalloc byte[Width];
-        var reader = new SequenceReader<byte>(payload);
-        while (!reader.End)
+        foreach (ReadOnlyMemory<byte> piece in payload)
         {
-            scoped ReadOnlySpan<byte> whole = reader.UnreadSpan[..(reader.UnreadSpan.Length / Width * Width)];
-            if (whole.IsEmpty)
+            for (ReadOnlySpan<byte> rest = piece.Span; !rest.IsEmpty;)
             {
-                reader.TryCopyTo(split[..Width]);
-                whole = split[..Width];
-            }
+                int taken = rest.Length / Width * Width;
+                ReadOnlySpan<byte> whole = rest[..taken];
+                if (taken == 0 || PartialBytes > 0)
+                {
+                    taken = Math.Min(Width - PartialBytes, rest.Length);
+                    rest[..taken].CopyTo((partial ??= new byte[Width]).AsSpan(PartialBytes));
+                    PartialBytes = (PartialBytes + taken) % Width;
+                    whole = PartialBytes == 0 ? partial : [];
+                }
 
-            execution.Bench.Land(Step, position, whole);
-            position += whole.Length / Width;
-            reader.Advance(whole.Length);
+                execution.Bench.Land(Step, position, whole);
+                position += whole.Length / Width;
+                rest = rest[taken..];
+            }
         }
     }
 

@@ -139,7 +139,7 @@ internal sealed class Intake(Communicator communicator)
         if (header.Kind == FrameKind.Segment || (header.Kind == FrameKind.Eager && flow.Limit == flow.Count))
         {
             Refund(header);
-            return flow.Claim(header.PayloadLength / flow.Width);
+            return flow.Claim((flow.PartialBytes + header.PayloadLength) / flow.Width);
         }
 
         if (header.Kind == FrameKind.Eager)
@@ -205,8 +205,8 @@ internal sealed class Intake(Communicator communicator)
             FrameKind.Offer => flow is { Announcement: null, IsSpent: false },
             FrameKind.Eager => flow is { Announcement: null, IsSpent: false, Credit: -1 }
                 && header.PayloadLength == flow.Count * flow.Width,
-            _ => !flow.IsSpent && header.Position == flow.Claimed * flow.Width && end <= flow.Credit * flow.Width
-                && header.PayloadLength % flow.Width == 0 && (header.PayloadLength > 0 || flow.Count == 0),
+            _ => !flow.IsSpent && header.Position == (flow.Claimed * flow.Width) + flow.PartialBytes
+                && end <= flow.Credit * flow.Width && (header.PayloadLength > 0 || flow.Count == 0),
         };
         if (!fits)
         {

@@ -8,11 +8,9 @@ namespace Tutti.Agent.Lanes;
 /// <summary>
 /// Cuts a byte stream into frames. A segment is handed on in pieces as it comes, so it needs no buffer of its size.
 /// </summary>
+/// <remarks>A piece may end inside an element. Only the step that receives it knows how wide elements are.</remarks>
 internal sealed class LaneDecoder(FrameHandler handle)
 {
-    /// <summary>A multiple of every element's size.</summary>
-    private const int Grain = 16;
-
     // One for all the lanes that a thread reads, so that it stays in the cache and many peers cost no memory.
     [ThreadStatic]
     private static byte[]? shared;
@@ -70,9 +68,7 @@ internal sealed class LaneDecoder(FrameHandler handle)
 
     private bool TakePiece(FrameHeader segment)
     {
-        int piece = end - start >= segment.PayloadLength ? segment.PayloadLength : (end - start) / Grain * Grain;
-        if (piece == 0)
-            return false;
+        int piece = Math.Min(end - start, segment.PayloadLength);
         rest = piece == segment.PayloadLength
             ? null
             : segment with { Position = segment.Position + piece, PayloadLength = segment.PayloadLength - piece };

@@ -13,10 +13,11 @@ public sealed class OperatorTests(SharedCluster cluster)
 {
     private const int Size = 5;
 
-    [Theory, InlineData(1), InlineData(40_000)]
-    public async Task Affine_maps_compose_in_rank_order_whatever_order_and_algorithm_are_asked_for(int count)
+    [Theory, InlineData(1, false), InlineData(1, true), InlineData(40_000, false), InlineData(40_000, true)]
+    public async Task Affine_maps_compose_in_rank_order_whatever_order_and_algorithm_are_asked_for(
+        int count, bool direct)
     {
-        await using Job job = await Job.StartAsync(cluster.Agents, Size);
+        await using Job job = await StartAsync(Size, direct);
         await cluster.Admin.ReconfigureAsync(
             new ReconfigureRequest { Name = job.Name, Algorithm = "ring", Order = { 3, 0, 4, 2, 1 } });
         static Affine<long> Map(int rank, int index) => new(rank + 2, (rank * 7) + index);
@@ -43,17 +44,12 @@ public sealed class OperatorTests(SharedCluster cluster)
         });
     }
 
-    [Theory, InlineData(1), InlineData(50_000)]
-    public async Task A_registered_operator_combines_elements_of_its_own_type_in_rank_order(int count)
+    [Theory, InlineData(1, false), InlineData(1, true), InlineData(250_000, false), InlineData(250_000, true)]
+    public async Task A_registered_operator_combines_elements_of_its_own_type_in_rank_order(int count, bool direct)
     {
-        await using Job job = await Job.StartAsync(cluster.Agents, Size);
+        await using Job job = await StartAsync(Size, direct);
 
-        await job.EachAsync(async rank =>
-        {
-            Digits[] data = [.. Enumerable.Range(0, count).Select(index => new Digits(rank.Rank + 1, 10, index))];
-            await rank.AllReduceAsync(data, Reduction.Registered("append"));
-            Assert.Equal(Enumerable.Range(0, count).Select(index => new Digits(12345, 100_000, Size * index)), data);
-        });
+        await job.EachAsync(rank => AssertAppendsAsync(rank, count));
     }
 
     [Fact]
@@ -83,15 +79,35 @@ public sealed class OperatorTests(SharedCluster cluster)
         Assert.All(errors, error => Assert.Equal(("reduction", 1), (error.Field, Assert.Single(error.Culprits).Rank)));
     }
 
-    [Theory, InlineData(1), InlineData(3)]
-    public async Task An_operator_that_throws_fails_every_rank(int agents)
+    [Theory, InlineData(1, false), InlineData(3, false), InlineData(3, true)]
+    public async Task An_operator_that_throws_fails_every_rank(int agents, bool direct)
     {
-        await using Job job = await Job.StartAsync(cluster.Agents.Take(agents), 3);
+        await using Job job = await StartAsync(3, direct, agents);
 
         TuttiException[] errors = await job.EachAsync(rank =>
             Job.FailureOf(rank.AllReduceAsync(new Digits[30_000], Reduction.Registered("fail"))));
 
         Assert.All(errors, error => Assert.Contains("'fail' threw OverflowException: Too many digits", error.Message));
+    }
+
+    /// <summary>The elements have 12 bytes, so transports cut their messages inside elements.</summary>
+    internal static async Task AssertAppendsAsync(Communicator rank, int count)
+    {
+        Digits[] data = [.. Enumerable.Range(0, count).Select(index => new Digits(rank.Rank + 1, 10, index))];
+        (int value, int power) = (int.Parse("123456789"[..rank.Size], provider: null), (int)Math.Pow(10, rank.Size));
+
+        await rank.AllReduceAsync(data, Reduction.Registered("append"));
+
+        Digits[] expected = [.. Enumerable.Range(0, count).Select(index => new Digits(value, power, rank.Size * index))];
+        Assert.Equal(count, data.AsSpan().CommonPrefixLength(expected));
+    }
+
+    private async Task<Job> StartAsync(int size, bool direct, int agents = 3)
+    {
+        Job job = await Job.StartAsync(cluster.Agents.Take(agents), size);
+        if (direct)
+            await cluster.Admin.ReconfigureAsync(new() { Name = job.Name, Transport = Transport.Direct });
+        return job;
     }
 
     internal readonly record struct Digits(int Value, int Power, int Sum);

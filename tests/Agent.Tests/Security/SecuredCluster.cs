@@ -60,6 +60,7 @@ internal sealed class SecuredCluster : IAsyncDisposable
         Server = $"127.0.0.1:{Server.Address.Port}",
         Http = FreePort,
         Metrics = Metrics,
+        Operators = [new Results.OperatorTests.Append()],
         TokenFile = PathOf("agent.token"),
         TlsCa = IfTls("ca.crt"),
         TlsName = HostName,

@@ -32,6 +32,7 @@ public sealed class TlsTests : IAsyncLifetime
                 int[] values = [.. Enumerable.Range(rank.Rank, count)];
                 await rank.AllReduceAsync(values, Sdk.Reduction.Sum);
                 Assert.True(values.Index().All(sum => sum.Item == (2 * sum.Index) + 1));
+                await Results.OperatorTests.AssertAppendsAsync(rank, count / 10);
             }
         })).WaitAsync(SharedCluster.Patience);
         Assert.DoesNotContain("The direct lane", cluster.Log.Text, StringComparison.Ordinal);
