@@ -45,7 +45,7 @@ internal sealed class AgentHost : IAsyncDisposable
         Uri serverAddress = Addresses.Parse(options.Server);
         guard = Own(new Guard(options, log));
         server = new ServerLink(guard.ToServer.Resolve(serverAddress), options, guard, log);
-        Poller = Own(new Poller());
+        Poller = Own(new Poller(log));
         settings = new LinkSettings(self.Incarnation, options.ConnectTimeout, options.HeartbeatLimit, Poller, log)
         {
             Connections = options.Connections,
@@ -166,7 +166,7 @@ internal sealed class AgentHost : IAsyncDisposable
         var lanePort = new IPEndPoint(listen.Address, options.DirectPort);
         var grpc = new GrpcServer(
             listen, () => peers!, () => new RankEndpoint(Reception, settings.Log), new RelayEndpoint(Links, settings),
-            new AggregatorEndpoint(Residents.Aggregator), Readiness, guard);
+            new AggregatorEndpoint(Residents.Aggregator), Readiness, guard, settings.Log);
         teardown.Push(grpc.DisposeAsync);
         try
         {
@@ -212,21 +212,12 @@ internal sealed class AgentHost : IAsyncDisposable
 
     private async Task TickAsync()
     {
+        // Every deadline hangs on this loop, so one part's fault must not keep the others from their turn.
+        Action[] parts = [Links.Tick, Residents.Tick, lobby.Tick];
         for (long tick = 1; await clock.WaitForNextTickAsync(); tick++)
         {
-            try
-            {
-                Links.Tick();
-                Residents.Tick();
-                lobby.Tick();
-                if (tick % TicksBetweenTrims == 0)
-                    Memory.Trim();
-            }
-            catch (Exception error)
-            {
-                // Every deadline hangs on this loop.
-                settings.Log.Fault("the agent's clock", error);
-            }
+            foreach (Action part in tick % TicksBetweenTrims == 0 ? [.. parts, Memory.Trim] : parts)
+                settings.Log.Guard("the agent's clock", part);
         }
     }
 

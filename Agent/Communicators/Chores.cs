@@ -35,25 +35,37 @@ internal sealed class Chores(Communicator communicator, IFabric fabric)
 
     public void Answer(Action<SessionResponse> asker, SessionResponse response) => answers.Enqueue((asker, response));
 
-    /// <summary>Takes the lock. Disposing of the result does the chores, and releases it.</summary>
-    public Visit Enter()
+    /// <summary>Makes a change under the lock, and then does the chores. An exception fails the communicator.</summary>
+    public void Run<TState>(TState state, Action<TState> change)
     {
-        Gate.Enter();
-        return new Visit(this);
+        lock (Gate)
+        {
+            try
+            {
+                change(state);
+            }
+            catch (Exception fault)
+            {
+                communicator.Crash(fault);
+            }
+
+            DoAll(MostBytesInPassing);
+        }
     }
 
     private void DoAll(long budget)
     {
-        try
+        while (true)
         {
-            while (TryChange() || TryWake() || TryAnswer() || TryWork(ref budget))
+            try
             {
+                if (!(TryChange() || TryWake() || TryAnswer() || TryWork(ref budget)))
+                    return;
             }
-        }
-        finally
-        {
-            if (Gate.IsHeldByCurrentThread)
-                Gate.Exit();
+            catch (Exception fault)
+            {
+                communicator.Crash(fault);
+            }
         }
     }
 
@@ -75,9 +87,8 @@ internal sealed class Chores(Communicator communicator, IFabric fabric)
     {
         if (!wakes.TryDequeue(out Route? route))
             return false;
-        Gate.Exit();
-        route.Link.Wake(route);
-        Gate.Enter();
+        using (new Unlocked(Gate))
+            route.Link.Wake(route);
         return true;
     }
 
@@ -87,14 +98,13 @@ internal sealed class Chores(Communicator communicator, IFabric fabric)
         if (isAnswering || !answers.TryDequeue(out (Action<SessionResponse> Asker, SessionResponse Response) answer))
             return false;
         isAnswering = true;
-        Gate.Exit();
         try
         {
-            answer.Asker(answer.Response);
+            using (new Unlocked(Gate))
+                answer.Asker(answer.Response);
         }
         finally
         {
-            Gate.Enter();
             isAnswering = false;
         }
 
@@ -117,9 +127,9 @@ internal sealed class Chores(Communicator communicator, IFabric fabric)
 
         // Even an empty tile costs something, or a long run of tiny calls could hold this thread for ever.
         budget -= Math.Max(tile.Count * tile.Flow!.Width, 1 << 10);
-        Gate.Exit();
-        bool done = tile.Flow.TryDo(tile);
-        Gate.Enter();
+        bool done;
+        using (new Unlocked(Gate))
+            done = tile.Flow.TryDo(tile);
         executor.End(tile, done);
         return true;
     }
@@ -132,20 +142,21 @@ internal sealed class Chores(Communicator communicator, IFabric fabric)
         workers++;
         fabric.Post(() =>
         {
-            Gate.Enter();
-            do
+            lock (Gate)
             {
                 DoAll(budget: long.MaxValue);
-                Gate.Enter();
+                workers--;
             }
-            while (communicator.Executor.HasWork);
-            workers--;
-            Gate.Exit();
         });
     }
 
-    public readonly ref struct Visit(Chores chores)
+    /// <summary>Lets go of a lock that is held, until it is disposed of.</summary>
+    private readonly ref struct Unlocked
     {
-        public void Dispose() => chores.DoAll(MostBytesInPassing);
+        private readonly Lock gate;
+
+        public Unlocked(Lock gate) => (this.gate = gate).Exit();
+
+        public void Dispose() => gate.Enter();
     }
 }

@@ -10,46 +10,29 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 
-// What happens to a communicator. Each event takes the lock, and then does the chores that it has caused.
+// What happens to a communicator. Each event takes the lock, and then does the chores that it has caused. None throws:
+// the threads that bring events serve other communicators too.
 internal sealed partial class Communicator
 {
     /// <summary>Asks to be told if the communicator fails.</summary>
-    public void Listen(int rank, Action<SessionResponse> listener)
+    public void Listen(int rank, Action<SessionResponse> listener) => Run(() =>
     {
-        using (chores.Enter())
-        {
-            if (Failure is null)
-                Rank(rank)!.Listener = listener;
-            else
-                Answer(listener, new SessionResponse { Error = Failure });
-        }
-    }
+        if (Failure is null)
+            Rank(rank)!.Listener = listener;
+        else
+            Answer(listener, new SessionResponse { Error = Failure });
+    });
 
-    public void Submit(int rank, Operation operation)
-    {
-        using (chores.Enter())
-        {
-            if (Failure is not null)
-                Answer(operation.Answer, new SessionResponse { Error = Failure });
-            else if (Survival is not null && Roster.Oversized(operation) is { } refusal)
-                Answer(operation.Answer, new SessionResponse { Error = refusal });
-            else if (operation.Kind == OperationKind.Collective)
-                Rank(rank)!.Call(operation);
-            else
-                Rank(rank)!.Postbox.Post(operation);
-        }
-    }
+    public void Submit(int rank, Operation operation) =>
+        chores.Run((Self: this, rank, operation), static call => call.Self.Take(call.rank, call.operation));
 
-    public void Close(int rank, Action<SessionResponse> answer)
+    public void Close(int rank, Action<SessionResponse> answer) => Run(() =>
     {
-        using (chores.Enter())
-        {
-            if (Failure is null)
-                Rank(rank)!.Close(answer);
-            else
-                Answer(answer, new SessionResponse { Error = Failure });
-        }
-    }
+        if (Failure is null)
+            Rank(rank)!.Close(answer);
+        else
+            Answer(answer, new SessionResponse { Error = Failure });
+    });
 
     /// <summary>A rank's program has ended without closing.</summary>
     public void Lose(int rank) => WhileRunning(() => Rank(rank)!.Lose());
@@ -101,45 +84,34 @@ internal sealed partial class Communicator
 
     public void Receive(int agent, in FrameHeader header, in ReadOnlySequence<byte> payload)
     {
-        if (header.Kind == FrameKind.Letter)
-        {
-            using (chores.Enter())
-            {
-                if (Heeds(agent))
-                    Protocols.Accept(agent, header, payload);
-            }
-
-            return;
-        }
-
-        Tile? accepted;
+        Tile? accepted = null;
         lock (Gate)
-            accepted = !Heeds(agent) ? null : Intake.Accept(agent, header, payload);
-        bool done = accepted is { } tile && tile.Flow!.TryDo(tile, payload);
-
-        using (chores.Enter())
         {
-            if (accepted is { } landed)
-                Executor.End(landed, done);
+            try
+            {
+                if (Heeds(agent) && header.Kind == FrameKind.Letter)
+                    Protocols.Accept(agent, header, payload);
+                else if (Heeds(agent))
+                    Intake.Accept(agent, header, payload, ref accepted);
+            }
+            catch (Exception fault)
+            {
+                Crash(fault);
+            }
         }
+
+        if (accepted is { } tile)
+            End(tile, tile.Flow!.TryDo(tile, payload));
+        else
+            Run(static () => { });
     }
 
     /// <summary>A link has copied a tile, or has given it up.</summary>
-    public void End(Tile tile, bool done)
-    {
-        using (chores.Enter())
-            Executor.End(tile, done);
-    }
+    public void End(Tile tile, bool done) =>
+        chores.Run((Executor, tile, done), static end => end.Executor.End(end.tile, end.done));
 
     /// <summary>Its tenant's turn on a link has come.</summary>
-    public void Resume(Purse purse, long bytes)
-    {
-        using (chores.Enter())
-        {
-            if (!HasEnded)
-                purse.Fill(bytes);
-        }
-    }
+    public void Resume(Purse purse, long bytes) => WhileRunning(() => purse.Fill(bytes));
 
     public CommunicatorState Snapshot()
     {
@@ -147,13 +119,22 @@ internal sealed partial class Communicator
             return State();
     }
 
-    private void WhileRunning(Action action)
+    private void WhileRunning(Action action) => chores.Run((Self: this, action), static change =>
     {
-        using (chores.Enter())
-        {
-            if (!HasEnded)
-                action();
-        }
+        if (!change.Self.HasEnded)
+            change.action();
+    });
+
+    private void Take(int rank, Operation operation)
+    {
+        if (Failure is not null)
+            Answer(operation.Answer, new SessionResponse { Error = Failure });
+        else if (Survival is not null && Roster.Oversized(operation) is { } refusal)
+            Answer(operation.Answer, new SessionResponse { Error = refusal });
+        else if (operation.Kind == OperationKind.Collective)
+            Rank(rank)!.Call(operation);
+        else
+            Rank(rank)!.Postbox.Post(operation);
     }
 
     private bool Heeds(int agent) => !HasEnded && Survival?.IsCutFrom(agent) != true;

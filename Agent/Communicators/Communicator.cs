@@ -1,4 +1,5 @@
 using Tutti.Agent.Executing;
+using Tutti.Agent.Hosting;
 using Tutti.Agent.Matching;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Protocols;
@@ -89,8 +90,8 @@ internal sealed partial class Communicator
         : Survival.Obstacle(operation) is { } error ? new Refusal(this, rank, operation, revision, error)
         : null;
 
-    /// <summary>Takes the lock for an errand's event. Disposing of the result does the chores.</summary>
-    public Chores.Visit Enter() => chores.Enter();
+    /// <inheritdoc cref="Chores.Run"/>
+    public void Run(Action change) => chores.Run(change, static change => change());
 
     /// <summary>Makes a change once the one at hand is complete, unless the communicator has ended by then.</summary>
     public void Later(Action change) => chores.Later(change);
@@ -147,15 +148,24 @@ internal sealed partial class Communicator
             return;
         (Failure, HasEnded) = (error, true);
         hasResigned |= Survival is not null && error.Code == ErrorCode.Evicted;
-        Broadcast(hasResigned ? new SignalRequest { Resignation = new() } : new SignalRequest { Failure = error });
-        protocols?.End();
-        Survival?.End();
-        Report();
-        Journal.Failed(error);
+        Try(() => Broadcast(hasResigned ? new() { Resignation = new() } : new SignalRequest { Failure = error }));
+        EndProtocols();
+        Try(Report);
+        Try(() => Journal.Failed(error));
         foreach (LocalRank rank in Ranks)
-            rank.Fail(error);
+            Try(() => rank.Fail(error));
         chores.Answer(_ => fabric.Forget(error), new SessionResponse());
     }
+
+    /// <summary>Fails at once after an unexpected exception, which may have left the state half changed.</summary>
+    public void Crash(Exception fault)
+    {
+        Log(fault);
+        Resign(Roster.Fault(Roster.Self, Faults.Describe(fault)));
+    }
+
+    /// <inheritdoc cref="IFabric.Log"/>
+    public void Log(Exception fault) => fabric.Log(fault);
 
     /// <summary>Fails on this agent alone, if the others can go on without it.</summary>
     public void Resign(Error error)
@@ -175,9 +185,27 @@ internal sealed partial class Communicator
         if (HasEnded || !Ranks.All(rank => rank.IsClosed))
             return;
         HasEnded = true;
-        protocols?.End();
-        Survival?.End();
+        EndProtocols();
         chores.Answer(_ => fabric.Forget(null), new SessionResponse());
+    }
+
+    private void EndProtocols()
+    {
+        Try(() => protocols?.End());
+        Try(() => Survival?.End());
+    }
+
+    /// <summary>A communicator ends only once, so a step that throws must not keep the others from running.</summary>
+    private void Try(Action step)
+    {
+        try
+        {
+            step();
+        }
+        catch (Exception fault)
+        {
+            Log(fault);
+        }
     }
 
     private CommunicatorState State() => new()

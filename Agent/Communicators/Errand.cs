@@ -60,6 +60,8 @@ internal abstract class Errand(Communicator communicator, LocalRank rank, Operat
     /// <summary>Answers the call, as soon as no thread touches its buffers. Only its rank calls this.</summary>
     public void End(SessionResponse response)
     {
+        if (HasEnded)
+            return;
         outcome = response;
         if (pins == 0)
             Answer(response);

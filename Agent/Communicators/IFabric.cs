@@ -42,6 +42,9 @@ internal interface IFabric
     /// <summary>Tells the server.</summary>
     void Report(CommunicatorState state);
 
+    /// <summary>Logs an exception with its stack. Called with or without the lock.</summary>
+    void Log(Exception fault);
+
     /// <summary>Runs work on another thread.</summary>
     void Post(Action work);
 

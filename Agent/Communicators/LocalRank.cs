@@ -77,8 +77,8 @@ internal sealed partial class LocalRank
     public void Call(Operation operation)
     {
         operation.Number = ++Called;
-        operation.Since = communicator.Time.GetTimestamp();
         collectives.Enqueue(operation);
+        operation.Since = communicator.Time.GetTimestamp();
         if (communicator.Watch.Agrees(Called, Number, operation.Signature, operation.Counts))
             communicator.Departures.Require(Called);
         LaunchNext();

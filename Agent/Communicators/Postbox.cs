@@ -30,9 +30,9 @@ internal sealed class Postbox(Communicator communicator, LocalRank rank)
 
     public void Post(Operation operation)
     {
-        operation.Since = communicator.Time.GetTimestamp();
         var execution = Execution.ForMessage(communicator, rank, operation);
         pending.Add(execution);
+        operation.Since = communicator.Time.GetTimestamp();
         if (operation.Kind == OperationKind.Send)
             Send(execution);
         else if (TryTake(unreceived, (operation.Peer, operation.Tag), out Arrival arrival))
@@ -72,9 +72,9 @@ internal sealed class Postbox(Communicator communicator, LocalRank rank)
 
     public void Finish(Execution execution)
     {
+        communicator.Journal.Completed(execution, communicator.Time.GetTimestamp());
         pending.Remove(execution);
         underWay.Remove(KeyOf(execution));
-        communicator.Journal.Completed(execution, communicator.Time.GetTimestamp());
         execution.End(new SessionResponse { Done = new Done() });
     }
 

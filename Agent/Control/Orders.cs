@@ -1,4 +1,5 @@
 using Tutti.Agent.Communicators;
+using Tutti.Agent.Hosting;
 using Tutti.Agent.Links;
 using Tutti.Agent.Probing;
 using Tutti.Agent.Reconfiguration;
@@ -59,7 +60,7 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
                 Fail(fail.Generation, fail.Error);
                 break;
             case { Prepare: { } prepare }:
-                _ = AnswerAsync(prepare.Generation, prepare.Plan, () => Prepare(prepare));
+                Answer(prepare.Generation, prepare.Plan, () => Prepare(prepare));
                 break;
             case { Cut: { } cut }:
                 residents.Find(cut.Generation)?.Communicator.Cut((long)cut.Revision);
@@ -74,14 +75,15 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
                 residents.Aggregator?.Release(reservation);
                 break;
             case { Trace: { } trace }:
-                _ = Task.Run(() => server.Send(new AttachRequest { Trace = residents.Observer.Archive.Report(trace) }));
+                residents.Log.Observe("a trace", Task.Run(
+                    () => server.Send(new AttachRequest { Trace = residents.Observer.Archive.Report(trace) })));
                 break;
             case { Tenancy: { } tenancy }:
                 residents.Tenants.Apply(tenancy);
                 break;
             case { Probe: { } probe }:
-                _ = Task.Run(async () => server.Send(
-                    new AttachRequest { ProbeResult = await Prober.MeasureAsync(probe, toPeers, default) }));
+                residents.Log.Observe("a probe", Task.Run(async () => server.Send(
+                    new() { ProbeResult = await Prober.MeasureAsync(probe, toPeers, residents.Log, default) })));
                 break;
         }
     }
@@ -90,7 +92,7 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
     {
         ulong generation = form.Membership.Generation;
         forming[generation] = (null, [.. form.Tickets]);
-        _ = AnswerAsync(generation, form.Plan, () =>
+        Answer(generation, form.Plan, () =>
         {
             Revision first = Revision.From(form.Plan, form.Membership.AgentOfRank.Count);
             Resident resident = residents.Add(form.Membership, first);
@@ -108,6 +110,9 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
         return resident.OpenAsync(revision);
     }
 
+    private void Answer(ulong generation, V1.Plan plan, Func<Task> prepare) =>
+        residents.Log.Observe("answering for a plan", AnswerAsync(generation, plan, prepare));
+
     private async Task AnswerAsync(ulong generation, V1.Plan plan, Func<Task> prepare)
     {
         DateTimeOffset since = DateTimeOffset.UtcNow;
@@ -120,8 +125,9 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
         {
             prepared.Refusal = unreachable.Error;
         }
-        catch (InvalidDataException error)
+        catch (Exception error)
         {
+            residents.Log.IfUnexpected("preparing a plan", error);
             prepared.Refusal = new Error
             {
                 Code = ErrorCode.Internal,
@@ -130,9 +136,9 @@ internal sealed class Orders(ServerLink server, Lobby lobby, Residents residents
             };
         }
 
+        server.Send(new AttachRequest { Prepared = prepared });
         if (residents.Find(generation) is { } resident)
             AgentSpans.Prepared(resident.Communicator.Roster, prepared, since);
-        server.Send(new AttachRequest { Prepared = prepared });
     }
 
     private void Start(ulong generation)

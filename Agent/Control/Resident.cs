@@ -2,6 +2,7 @@ using System.Buffers;
 using Tutti.Agent.Aggregation.Members;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
+using Tutti.Agent.Hosting;
 using Tutti.Agent.Links;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Reconfiguration;
@@ -131,6 +132,8 @@ internal sealed class Resident : IFabric
 
     public void Report(CommunicatorState state) => home.Server.Send(new AttachRequest { State = state });
 
+    public void Log(Exception fault) => home.Log.Fault($"communicator '{roster.Name}'", fault);
+
     public void Post(Action work) =>
         ThreadPool.UnsafeQueueUserWorkItem(static work => work(), work, preferLocal: false);
 
@@ -180,7 +183,7 @@ internal sealed class Resident : IFabric
     {
         // A link that never opened makes this agent refuse the communicator, with a better error.
         if (link is { WasOpen: true, Way.IsRelayed: true })
-            _ = LoseLaterAsync(link, cause);
+            home.Log.Observe("the loss of a relayed link", LoseLaterAsync(link, cause));
         else if (link.WasOpen)
             Communicator.LoseAgent(agentOf[link.Peer.Incarnation], cause);
     }

@@ -118,19 +118,22 @@ internal sealed class Execution
     }
 
     /// <summary>Fails the communicator, from outside its lock.</summary>
-    public void Spoil(OperatorException error)
+    public void Spoil(Exception error)
     {
         lock (communicator.Gate)
         {
-            if (!communicator.HasEnded)
-                communicator.Watch.Accuse(
-                    communicator.Roster.OperatorFailed(Rank.Number, Stamp.Operation, error.Message));
+            if (error is OperatorException thrown)
+                communicator.Watch.Accuse(thrown, Rank.Number, Stamp.Operation);
+            else
+                communicator.Crash(error);
         }
     }
 
     /// <summary>Answers the call, as soon as no thread touches its buffers.</summary>
     public void End(SessionResponse response)
     {
+        if (HasEnded)
+            return;
         outcome = response;
         if (pins == 0)
             Answer(response);

@@ -84,6 +84,7 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
         catch (Exception error)
             when (error is ArgumentException or InvalidOperationException or IndexOutOfRangeException)
         {
+            communicator.Log(error);
             communicator.Watch.Accuse(
                 roster.Fault(roster.Self, $"could not build a schedule for {operation.Signature}: {error.Message}"));
         }

@@ -114,16 +114,24 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
     /// <summary>Ends a claimed tile, which may have been given up.</summary>
     public void End(Tile tile, bool done)
     {
-        Flow flow = tile.Flow!;
-        if (flow.Stash is { } stash)
+        (Flow flow, Flow? sender) = (tile.Flow!, tile.Flow!.Partner);
+        try
         {
-            flow.Stash = null;
-            communicator.Intake.Discard(stash);
-        }
+            if (flow.Stash is { } stash)
+            {
+                flow.Stash = null;
+                communicator.Intake.Discard(stash);
+            }
 
-        if (flow.Partner is { } sender)
-            Advance(sender, tile, done);
-        Advance(flow, tile, done);
+            if (sender is not null)
+                Advance(sender, tile, done);
+            Advance(flow, tile, done);
+        }
+        finally
+        {
+            sender?.Execution.Unpin();
+            flow.Execution.Unpin();
+        }
     }
 
     /// <summary>A plan has short segments for slow links, where one connection keeps urgent data in front.</summary>
@@ -136,7 +144,6 @@ internal sealed class Executor(Communicator communicator, IFabric fabric)
     private void Advance(Flow flow, Tile tile, bool done)
     {
         Execution execution = flow.Execution;
-        execution.Unpin();
         if (!done || execution.HasEnded || !flow.End(tile))
             return;
 

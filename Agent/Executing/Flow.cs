@@ -1,7 +1,6 @@
 using System.Buffers;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
-using Tutti.Agent.Operators;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
 using Tutti.Sdk.Memory;
@@ -132,7 +131,7 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
     public void Read(long position, Span<byte> message) => execution.Bench.Read(Step, position, message);
 
     /// <summary>
-    /// Does a tile, from a payload or else from data in this agent. False if a user's operator threw.
+    /// Does a tile, from a payload or else from data in this agent. False if that threw, which fails its call.
     /// </summary>
     public bool TryDo(Tile tile, in ReadOnlySequence<byte>? payload = null)
     {
@@ -144,7 +143,7 @@ internal sealed class Flow(Execution execution, int index, bool isRemote)
                 Work(tile);
             return true;
         }
-        catch (OperatorException error)
+        catch (Exception error)
         {
             execution.Spoil(error);
             return false;

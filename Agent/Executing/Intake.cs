@@ -19,24 +19,24 @@ internal sealed class Intake(Communicator communicator)
 
     private Executor Executor => communicator.Executor;
 
-    /// <summary>Gives the tile that the payload fills, if it can land at once.</summary>
-    public Tile? Accept(int agent, in FrameHeader header, in ReadOnlySequence<byte> payload)
+    /// <summary>Claims the tile that the payload fills, if it can land at once.</summary>
+    /// <remarks>The caller must end that tile even if this throws, or its call would never be answered.</remarks>
+    public void Accept(int agent, in FrameHeader header, in ReadOnlySequence<byte> payload, ref Tile? claimed)
     {
         if (header.Kind == FrameKind.Refund)
         {
             Executor.AllowanceOf(agent).Refund(header.Length);
-            return null;
+            return;
         }
 
         if (Flaw(agent, header) is { } flaw)
         {
             communicator.Watch.Accuse(roster.Fault(agent, flaw));
-            return null;
+            return;
         }
 
-        Tile? tile = Route(communicator.Rank(header.To)!, header, payload);
+        claimed = Route(communicator.Rank(header.To)!, header, payload);
         communicator.Departures.Arrived(header.From, header.Traffic);
-        return tile;
     }
 
     /// <summary>Hands a frame that was kept to the collective that has now started.</summary>

@@ -60,24 +60,16 @@ internal sealed class Route
     {
         lock (communicator.Gate)
         {
-            while (batch.Length < FrameBatch.Enough && notes.TryDequeue(out FrameHeader note))
-                batch.Append(new Outgoing(this, note, default));
-            if (outbox?.Fill(batch) is { } isFull)
-                return isAwake = isFull || notes.Count > 0;
-            while (sends.TryPeek(out Flow? send, out _))
+            try
             {
-                // It asks even if the batch is full, so that it keeps its place in the line meanwhile.
-                bool pays = purse.IsRegulated && !IsFree(send) && !send.Execution.HasEnded;
-                if (pays && !Secure(send))
-                    return isAwake = notes.Count > 0;
-                if (batch.Length >= FrameBatch.Enough)
-                    return isAwake = true;
-                sends.Dequeue().IsQueued = false;
-                if (!send.Execution.HasEnded)
-                    batch.Append(TakeSegment(send, pays ? purse.Spend(Next(send), send.Width) : Next(send)));
+                return TakeFrames(batch);
             }
-
-            return isAwake = notes.Count > 0;
+            catch (Exception fault)
+            {
+                // The link serves other communicators too. The next tick does the chores.
+                communicator.Crash(fault);
+                return false;
+            }
         }
     }
 
@@ -93,6 +85,28 @@ internal sealed class Route
     private static long Next(Flow send) => send.Announcement == FrameKind.Eager
         ? send.Count
         : Math.Min(Sendable(send), send.Execution.SegmentBytes / send.Width);
+
+    private bool TakeFrames(FrameBatch batch)
+    {
+        while (batch.Length < FrameBatch.Enough && notes.TryDequeue(out FrameHeader note))
+            batch.Append(new Outgoing(this, note, default));
+        if (outbox?.Fill(batch) is { } isFull)
+            return isAwake = isFull || notes.Count > 0;
+        while (sends.TryPeek(out Flow? send, out _))
+        {
+            // It asks even if the batch is full, so that it keeps its place in the line meanwhile.
+            bool pays = purse.IsRegulated && !IsFree(send) && !send.Execution.HasEnded;
+            if (pays && !Secure(send))
+                return isAwake = notes.Count > 0;
+            if (batch.Length >= FrameBatch.Enough)
+                return isAwake = true;
+            sends.Dequeue().IsQueued = false;
+            if (!send.Execution.HasEnded)
+                batch.Append(TakeSegment(send, pays ? purse.Spend(Next(send), send.Width) : Next(send)));
+        }
+
+        return isAwake = notes.Count > 0;
+    }
 
     private bool Secure(Flow send)
     {

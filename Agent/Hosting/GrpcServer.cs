@@ -6,6 +6,7 @@ using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
+using Microsoft.Extensions.Logging;
 using Tutti.Agent.Aggregation.Aggregators;
 using Tutti.Agent.Health;
 using Tutti.Agent.Links;
@@ -33,7 +34,7 @@ internal sealed class GrpcServer : IAsyncDisposable
 
     public GrpcServer(
         IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, RelayEndpoint relay,
-        AggregatorEndpoint aggregator, Readiness readiness, Guard guard)
+        AggregatorEndpoint aggregator, Readiness readiness, Guard guard, ILogger log)
     {
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
             new() { ContentRootPath = AppContext.BaseDirectory });
@@ -69,7 +70,11 @@ internal sealed class GrpcServer : IAsyncDisposable
             .AddSingleton<IServiceMethodProvider<RankEndpoint>, Methods>()
             .AddStandardServices(readiness)
             .AddRouting()
-            .AddGrpc(grpc => grpc.MaxReceiveMessageSize = LargestMessage);
+            .AddGrpc(grpc =>
+            {
+                grpc.MaxReceiveMessageSize = LargestMessage;
+                grpc.Interceptors.Add<FaultInterceptor>(log);
+            });
         app = builder.Build();
         guard.Watch(app);
         app.MapGrpcService<PeerEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));

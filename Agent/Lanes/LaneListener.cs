@@ -6,6 +6,7 @@ using System.Security.Authentication;
 using System.Security.Cryptography;
 using Google.Protobuf;
 using Tutti.Agent.Frames;
+using Tutti.Agent.Hosting;
 using Tutti.Agent.Polling;
 using Tutti.Protos.Serving;
 
@@ -85,11 +86,11 @@ internal sealed class LaneListener : IDisposable
         Interlocked.Increment(ref handshakes);
 
         // A handshake is too slow for the poller's thread.
-        _ = Task.Run(async () =>
+        poller.Log.Observe("a direct lane", Task.Run(async () =>
         {
             await using (stream)
                 await ((await GreetAsync(stream, certificate))?.ServeAsync(stream) ?? Task.CompletedTask);
-        });
+        }));
         return true;
     }
 

@@ -1,3 +1,4 @@
+using Tutti.Agent.Hosting;
 using Tutti.Agent.Relaying;
 using Tutti.V1;
 
@@ -26,7 +27,7 @@ internal sealed class LinkPool(LinkSettings settings)
             if (!entries.TryGetValue(way, out Entry? entry) || entry.Link.Ended.IsCompleted)
             {
                 entries[way] = entry = new Entry(new PeerLink(way, settings));
-                _ = WatchAsync(entry);
+                settings.Log.Observe("the end of a link", WatchAsync(entry));
             }
 
             entry.Users.Add(lost);
@@ -72,7 +73,7 @@ internal sealed class LinkPool(LinkSettings settings)
             }
         }
 
-        unused.ForEach(link => _ = CloseAsync(link));
+        unused.ForEach(link => settings.Log.Observe("closing a link", CloseAsync(link)));
     }
 
     public Task CloseAllAsync() => Task.WhenAll(All().Select(CloseAsync));

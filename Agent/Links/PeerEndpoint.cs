@@ -30,8 +30,11 @@ internal sealed class PeerEndpoint(string name, LinkSettings settings, Residents
     {
         ulong caller = Caller(context);
         string from = context.Peer;
-        using LaneListener.Invitation lane = lanes.Invite(
-            FramesFrom(caller), error => settings.Log.StreamRefused(from, error.Message));
+        using LaneListener.Invitation lane = lanes.Invite(FramesFrom(caller), error =>
+        {
+            settings.Log.IfUnexpected("a direct lane", error);
+            settings.Log.StreamRefused(from, error.Message);
+        });
         await ServeAsync(
             requests, signal => residents.Find(signal.Generation)?.Receive(caller, signal), Answer, context);
 

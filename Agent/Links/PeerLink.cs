@@ -51,8 +51,8 @@ internal sealed class PeerLink : IDisposable
         signalsOpen = Task.Run(OpenSignalsAsync);
         data = [.. Enumerable.Range(0, way.IsRelayed ? 1 : settings.Connections)
             .Select(_ => new FrameStream(NewOutlet()))
-            .Select(frames => (frames, new Lazy<Task>(() => Task.Run(() => OpenDataAsync(frames)))))];
-        laneTried = new(() => way.IsRelayed ? Task.CompletedTask : Task.Run(OpenLaneAsync));
+            .Select(frames => (frames, new Lazy<Task>(() => Task.Run(() => GuardAsync(OpenDataAsync(frames))))))];
+        laneTried = new(() => way.IsRelayed ? Task.CompletedTask : Task.Run(() => GuardAsync(OpenLaneAsync())));
     }
 
     public Way Way { get; }
@@ -233,6 +233,7 @@ internal sealed class PeerLink : IDisposable
         }
         catch (Exception error)
         {
+            settings.Log.IfUnexpected("opening a link", error);
             End($"could not be opened: {error.Message}");
         }
 
@@ -275,6 +276,8 @@ internal sealed class PeerLink : IDisposable
         }
         catch (Exception error)
         {
+            if (!Ended.IsCompleted)
+                settings.Log.IfUnexpected("a link", error);
             End($"broke: {Dialling.Explain(error)}");
         }
     }

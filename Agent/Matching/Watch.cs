@@ -1,5 +1,6 @@
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Communicators;
+using Tutti.Agent.Operators;
 using Tutti.V1;
 
 namespace Tutti.Agent.Matching;
@@ -60,6 +61,16 @@ internal sealed class Watch(Communicator communicator)
 
     /// <summary>Fails the communicator, with this error unless the leader already has another.</summary>
     public void Accuse(Error error) => Charge(new SignalRequest { Accusation = error }, doomedFrom: 0);
+
+    /// <summary>A user's operator threw. Its author needs the stack, once.</summary>
+    public void Accuse(OperatorException error, int rank, long operation)
+    {
+        if (communicator.HasEnded)
+            return;
+        if (!IsDoomed)
+            communicator.Log(error);
+        Accuse(roster.OperatorFailed(rank, operation, error.Message));
+    }
 
     public void Lose(int agent, string cause)
     {

@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using System.Net.Sockets;
+using Tutti.Agent.Hosting;
 
 namespace Tutti.Agent.Polling;
 
@@ -28,7 +29,7 @@ internal sealed class Doorman : IDisposable
         this.poller = poller;
         this.admit = admit;
         listener.Listen();
-        _ = AcceptAsync();
+        poller.Log.Observe("accepting connections", AcceptAsync());
     }
 
     public void Dispose()
@@ -76,17 +77,8 @@ internal sealed class Doorman : IDisposable
 
         public bool Poll(bool signalled)
         {
-            try
-            {
-                if (signalled || socket.Poll(0, SelectMode.SelectRead))
-                    End(heard: true);
-            }
-            catch (Exception error) when (error is SocketException or ObjectDisposedException or IOException)
-            {
-                doorman.poller.Remove(this);
-                socket.Dispose();
-            }
-
+            if (signalled || socket.Poll(0, SelectMode.SelectRead))
+                End(heard: true);
             return signalled;
         }
 

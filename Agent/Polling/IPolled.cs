@@ -14,7 +14,7 @@ internal interface IPolled
     /// <summary>Whether looking for work takes a system call.</summary>
     bool IsCostly => false;
 
-    /// <summary>Does a bounded amount of work, and never throws. False if there was none.</summary>
+    /// <summary>Does a bounded amount of work. False if there was none. If it throws, its socket is closed.</summary>
     /// <param name="signalled">Whether the socket is known to be ready.</param>
     bool Poll(bool signalled);
 

@@ -1,6 +1,8 @@
 using System.Diagnostics;
 using System.Net;
 using System.Net.Sockets;
+using Microsoft.Extensions.Logging;
+using Tutti.Agent.Hosting;
 
 namespace Tutti.Agent.Polling;
 
@@ -25,6 +27,7 @@ internal sealed class Poller : IDisposable
     private static readonly TimeSpan LongYield = TimeSpan.FromMilliseconds(1);
 
     private static readonly TimeSpan Abstention = TimeSpan.FromMilliseconds(20);
+    private static readonly TimeSpan AfterFault = TimeSpan.FromMilliseconds(100);
 
     /// <summary>
     /// A caller that has just been answered is likely to call again, so the thread stays away this long.
@@ -45,13 +48,16 @@ internal sealed class Poller : IDisposable
     private int watchers;
     private long lentAt;
 
-    public Poller()
+    public Poller(ILogger log)
     {
+        Log = log;
         alarm.Bind(new IPEndPoint(IPAddress.Loopback, 0));
         alarm.Connect(alarm.LocalEndPoint!);
         thread = new Thread(Run) { IsBackground = true, Name = "Tutti poller" };
         thread.Start();
     }
+
+    public ILogger Log { get; }
 
     private bool IsLent =>
         Volatile.Read(ref watchers) > 0 || Stopwatch.GetElapsedTime(Volatile.Read(ref lentAt)) < Loan;
@@ -107,7 +113,7 @@ internal sealed class Poller : IDisposable
 
             bool worked = false;
             foreach (IPolled source in all)
-                worked |= source.Poll(signalled: false);
+                worked |= Serve(source, signalled: false);
             return worked;
         }
         finally
@@ -124,16 +130,32 @@ internal sealed class Poller : IDisposable
             alarm.Dispose();
     }
 
-    private static bool Serve(Selection selection)
+    private bool Serve(Selection selection)
     {
         bool worked = false;
         foreach (IPolled source in selection.Sources)
         {
             bool signalled = selection.IsReady(source);
-            worked |= (signalled || !source.IsCostly) && source.Poll(signalled);
+            worked |= (signalled || !source.IsCostly) && Serve(source, signalled);
         }
 
         return worked;
+    }
+
+    /// <summary>A source that throws is closed, which its other end notices. All others go on.</summary>
+    private bool Serve(IPolled source, bool signalled)
+    {
+        try
+        {
+            return source.Poll(signalled);
+        }
+        catch (Exception error)
+        {
+            Log.IfUnexpected($"polling a {source.GetType().Name}", error);
+            Remove(source);
+            source.Socket.Dispose();
+            return false;
+        }
     }
 
     /// <summary>Even while a caller polls: the thread would otherwise sleep on with an old list of sockets.</summary>
@@ -144,6 +166,23 @@ internal sealed class Poller : IDisposable
     }
 
     private void Run()
+    {
+        while (!stopped)
+        {
+            try
+            {
+                PollUntilStopped();
+            }
+            catch (Exception error)
+            {
+                // Every pipe and lane hangs on this thread. The pause keeps a lasting fault from flooding the log.
+                Log.Fault("the poller", error);
+                Thread.Sleep(AfterFault);
+            }
+        }
+    }
+
+    private void PollUntilStopped()
     {
         long lastWork = 0, lastCrowded = 0;
         while (!stopped)

@@ -3,6 +3,8 @@ using Google.Protobuf;
 using Google.Protobuf.WellKnownTypes;
 using Grpc.Core;
 using Grpc.Net.Client;
+using Microsoft.Extensions.Logging;
+using Tutti.Agent.Hosting;
 using Tutti.Protos.Security;
 using Tutti.Protos.Wire;
 using Tutti.Sdk.Sessions;
@@ -26,7 +28,7 @@ internal static class Prober
 
     /// <summary>Never throws: a failure is part of the result.</summary>
     public static async Task<ProbeResult> MeasureAsync(
-        ProbeOrder order, Credentials credentials, CancellationToken cancellation)
+        ProbeOrder order, Credentials credentials, ILogger log, CancellationToken cancellation)
     {
         try
         {
@@ -45,6 +47,7 @@ internal static class Prober
         }
         catch (Exception error)
         {
+            log.IfUnexpected("a probe", error);
             string cause = Dialling.Explain(error);
             return new ProbeResult
             {

@@ -87,11 +87,12 @@ internal sealed class Instance(
         }
         catch (OperatorException error)
         {
-            communicator.Watch.Accuse(roster.OperatorFailed(stamp.From, number, error.Message));
+            communicator.Watch.Accuse(error, stamp.From, number);
         }
         catch (Exception error)
             when (error is InvalidDataException or ArgumentException or IndexOutOfRangeException)
         {
+            communicator.Log(error);
             int suspect = letter is null ? roster.Self : roster.AgentOf(letter.Stamp.From);
             communicator.Watch.Accuse(
                 roster.Fault(suspect, $"broke the protocol of collective #{number}: {error.Message}"));
@@ -190,14 +191,11 @@ internal sealed class Instance(
         ITimer? mine = null;
         timer = mine = communicator.Time.CreateTimer(Ring, null, delay, Timeout.InfiniteTimeSpan);
 
-        void Ring(object? state)
+        void Ring(object? state) => communicator.Run(() =>
         {
-            using (communicator.Enter())
-            {
-                if (timer == mine)
-                    Step(static (self, _) => self.protocol!.Wake());
-            }
-        }
+            if (timer == mine)
+                Step(static (self, _) => self.protocol!.Wake());
+        });
     }
 
     private void Answer(byte[] result)

@@ -1,6 +1,7 @@
 using System.Net.Sockets;
 using Tutti.Agent.Executing;
 using Tutti.Agent.Frames;
+using Tutti.Agent.Hosting;
 using Tutti.Agent.Polling;
 using Tutti.Sdk.Sharing;
 
@@ -80,11 +81,22 @@ internal abstract class SocketSender(Socket socket, Outlet outlet) : IFrameLink,
             return false;
 
         FrameBatch batch = outlet.Batch;
-        int taken = unsent.IsEmpty && !HoldsBatch && batch.Gather() ? Begin(batch) : 0;
-        if (taken == 0 && !(unsent = unsent.IsEmpty ? NextPiece() : unsent).IsEmpty)
-            taken = Send();
-        unsent = unsent[taken..];
-        Count(taken);
+        int taken = 0;
+        try
+        {
+            taken = unsent.IsEmpty && !HoldsBatch && batch.Gather() ? Begin(batch) : 0;
+            if (taken == 0 && !(unsent = unsent.IsEmpty ? NextPiece() : unsent).IsEmpty)
+                taken = Send();
+            unsent = unsent[taken..];
+            Count(taken);
+        }
+        catch (Exception error)
+        {
+            // Nobody knows what part of the batch has gone.
+            outlet.Poller.Log.IfUnexpected("writing to a link", error);
+            Break(error);
+        }
+
         batch.End();
 
         // Cleared before the last look, so that nothing added meanwhile can be missed.
@@ -131,12 +143,14 @@ internal abstract class SocketSender(Socket socket, Outlet outlet) : IFrameLink,
         }
 
         if (error is not (SocketError.Success or SocketError.WouldBlock))
-        {
-            Dispose();
-            outlet.Broke($"broke: {new SocketException((int)error).Message}");
-        }
-
+            Break(new SocketException((int)error));
         return taken;
+    }
+
+    private void Break(Exception cause)
+    {
+        Dispose();
+        outlet.Broke($"broke: {cause.Message}");
     }
 }
 

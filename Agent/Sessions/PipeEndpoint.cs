@@ -1,4 +1,5 @@
 using System.Net.Sockets;
+using Tutti.Agent.Hosting;
 using Tutti.Agent.Polling;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sharing;
@@ -29,6 +30,7 @@ internal sealed class PipeEndpoint(Block block, Socket doorbell, Session session
         }
         catch (Exception error)
         {
+            poller.Log.IfUnexpected("a program's shared pipe", error);
             if (!closed)
                 broke(error.Message);
         }

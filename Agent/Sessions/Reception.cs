@@ -53,7 +53,7 @@ internal sealed class Reception : IDisposable
     public Welcome Welcome(string tenant) => new() { Agent = self.Name, Host = self.Host, Tenant = tenant };
 
     public Session Open(Welcome welcome, Reply reply) =>
-        new(welcome, lobby, Operators, tenants[welcome.Tenant].Memory, reply);
+        new(welcome, lobby, Operators, tenants[welcome.Tenant].Memory, reply, log);
 
     /// <param name="tenant">Whose program it is.</param>
     /// <param name="answers">Where answers go, until the program moves the session to a shared pipe.</param>

@@ -1,5 +1,7 @@
 using System.Buffers;
+using Microsoft.Extensions.Logging;
 using Tutti.Agent.Control;
+using Tutti.Agent.Hosting;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Telemetry;
@@ -23,6 +25,7 @@ internal sealed partial class Session
     private readonly BlockPool memory;
     private readonly Seats seats;
     private readonly Action settle;
+    private readonly ILogger log;
     private Upload? upload;
     private volatile bool wantsNotices;
     private bool closed;
@@ -30,10 +33,9 @@ internal sealed partial class Session
     // Requests whose answers have not gone, plus one for the request stream while it is open.
     private int pending = 1;
 
-    public Session(Welcome welcome, Lobby lobby, OperatorTable operators, BlockPool memory, Reply reply)
+    public Session(Welcome welcome, Lobby lobby, OperatorTable operators, BlockPool memory, Reply reply, ILogger log)
     {
-        this.welcome = welcome;
-        this.memory = memory;
+        (this.welcome, this.memory, this.log) = (welcome, memory, log);
         Reply = reply;
         settle = Settle;
         seats = new Seats(Tenant, lobby, operators, Notify);
@@ -151,6 +153,16 @@ internal sealed partial class Session
             Answer(request.Id, new SessionResponse { Error = refusal.Error });
             return null;
         }
+        catch (Exception fault)
+        {
+            // Failing only this call would pair the rank's later calls with the others' wrong ones.
+            log.Fault($"a program's {request.CommandCase} request", fault);
+            string cause = $"agent '{welcome.Agent}' {Faults.Describe(fault)}";
+            if (request.CommandCase is Command.Call or Command.Send or Command.Receive)
+                Refusing(_ => { }, () => seats.Abort(request.Communicator, cause));
+            Answer(request.Id, new() { Error = new() { Code = ErrorCode.Internal, Message = $"The {cause}." } });
+            return null;
+        }
     }
 
     private Upload? Manage(SessionRequest request)
@@ -221,10 +233,12 @@ internal sealed partial class Session
     private void Answer(ulong id, SessionResponse response, Lease payload = default)
     {
         if (response.Error is { } error)
-            AgentMetrics.CountError(Tenant, error);
+            Count(error);
         response.Id = id;
         Reply(response, payload, settle);
     }
+
+    private void Count(Error error) => log.Guard("counting an error", () => AgentMetrics.CountError(Tenant, error));
 
     private void Notify(Notice notice)
     {

@@ -58,18 +58,19 @@ internal sealed class Conductor : IDisposable
             return;
         }
 
-        // The pin holds back the answer, and so the freeing of memory, if the communicator fails meanwhile.
-        ended.Pin();
         communicator.Post(() =>
         {
             Next next = Advance();
-            using (communicator.Enter())
+            communicator.Run(() =>
             {
+                ended.Unpin();
                 if (!ended.HasEnded)
                     rank.Run(TryLaunch(next));
-                ended.Unpin();
-            }
+            });
         });
+
+        // The pin holds back the answer, and so the freeing of memory, if the communicator fails meanwhile.
+        ended.Pin();
     }
 
     /// <summary>Does the work between two phases. It needs no lock.</summary>
@@ -86,9 +87,9 @@ internal sealed class Conductor : IDisposable
         {
             return new Next(Failure: shortage.Error);
         }
-        catch (Exception error) when (error is ArgumentException or InvalidOperationException
-            or IndexOutOfRangeException or InvalidDataException or OverflowException)
+        catch (Exception error)
         {
+            communicator.Log(error);
             return new Next(
                 Failure: roster.Fault(roster.Self, $"could not go on with a {operation.Signature}: {error.Message}"));
         }

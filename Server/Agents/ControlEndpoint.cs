@@ -38,16 +38,21 @@ internal sealed class ControlEndpoint(ControlPlane plane, ServerOptions options)
         }
     }
 
-    private static async Task PumpAsync(AgentSession session, Func<Task> pump)
+    private async Task PumpAsync(AgentSession session, Func<Task> pump)
     {
         try
         {
             await pump();
             session.End("it hung up");
         }
+        catch (Exception error) when (error is OperationCanceledException or IOException)
+        {
+            session.End("its connection broke");
+        }
         catch (Exception error)
         {
-            session.End(error is OperationCanceledException or IOException ? "its connection broke" : error.Message);
+            plane.Log.Fault(error);
+            session.End(error.Message);
         }
     }
 

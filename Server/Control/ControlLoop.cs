@@ -43,7 +43,8 @@ internal sealed class ControlLoop(TimeProvider time, ILogger log) : IDisposable
     /// <summary>Runs work once after a delay, unless the result is disposed of first.</summary>
     public IDisposable After(TimeSpan delay, Action work) => Schedule(delay, Timeout.InfiniteTimeSpan, work);
 
-    public IDisposable Every(TimeSpan period, Action work) => Schedule(period, period, work);
+    /// <summary>Runs each piece of work in turn. One that throws does not keep the others from running.</summary>
+    public IDisposable Every(TimeSpan period, params Action[] work) => Schedule(period, period, work);
 
     /// <summary>Ends every wait, and lets no more work start.</summary>
     public void Dispose() => stopping.Cancel();
@@ -51,12 +52,12 @@ internal sealed class ControlLoop(TimeProvider time, ILogger log) : IDisposable
     /// <summary>Runs the last piece of work, after <see cref="Dispose"/>.</summary>
     public Task FinishAsync(Action work) => tasks.StartNew(work, CancellationToken.None);
 
-    private ITimer Schedule(TimeSpan delay, TimeSpan period, Action work) => time.CreateTimer(
-        _ => Spawn(() =>
+    private ITimer Schedule(TimeSpan delay, TimeSpan period, params Action[] work) => time.CreateTimer(
+        _ => Array.ForEach(work, piece => Spawn(() =>
         {
-            work();
+            piece();
             return Task.CompletedTask;
-        }),
+        })),
         state: null,
         delay,
         period);

@@ -211,18 +211,9 @@ internal sealed class ControlPlane : IAsyncDisposable
         Communicators.Recover();
         foreach (Communicator communicator in Communicators.All)
             Reconfigurer.Recover(communicator);
-        sweeps = Loop.Every(SweepPeriod, () =>
-        {
-            Agents.Sweep();
-            Communicators.Sweep();
-            Replanner.Sweep();
-            reservations.Sweep();
-            Admission.Sweep();
-            Mover.Sweep();
-            Adaptation.Sweep();
-            synthesist.Sweep();
-            census.Take();
-        });
+        sweeps = Loop.Every(
+            SweepPeriod, Agents.Sweep, Communicators.Sweep, Replanner.Sweep, reservations.Sweep, Admission.Sweep,
+            Mover.Sweep, Adaptation.Sweep, synthesist.Sweep, census.Take);
     }
 
     private void Observe(AgentSession session, CommunicatorState state)

@@ -12,11 +12,11 @@ internal sealed class DynamicShard : ITimedOutlet, IDisposable
     private readonly TimeProvider time;
     private readonly ITimer timer;
 
-    public DynamicShard(DynamicSettings settings, int node, IOutlet outlet, TimeProvider time)
+    public DynamicShard(DynamicSettings settings, int node, IOutlet outlet, TimeProvider time, Action<Exception> fail)
     {
         (this.outlet, this.time) = (outlet, time);
         machine = new DynamicAggregator(settings, node, slots: settings.Window, LastHop.Instance, this);
-        timer = time.CreateTimer(_ => Wake(), null, Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
+        timer = time.CreateTimer(_ => Wake(fail), null, Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
     }
 
     public double Now => (double)time.GetTimestamp() / time.TimestampFrequency;
@@ -49,9 +49,16 @@ internal sealed class DynamicShard : ITimedOutlet, IDisposable
         }
     }
 
-    private void Wake()
+    private void Wake(Action<Exception> fail)
     {
-        lock (gate)
-            machine.Wake();
+        try
+        {
+            lock (gate)
+                machine.Wake();
+        }
+        catch (Exception error)
+        {
+            fail(error);
+        }
     }
 }

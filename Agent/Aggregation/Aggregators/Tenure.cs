@@ -1,5 +1,6 @@
 using Grpc.Core;
 using Tutti.Agent.Aggregation.Streams;
+using Tutti.Agent.Hosting;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Buffers;
 using Tutti.Collectives.Aggregation.Trees;
@@ -30,7 +31,7 @@ internal sealed class Tenure : IOutlet
         (below, above) = (new Conduit?[terms.Nodes], new Conduit?[terms.Nodes]);
         trees = terms.Forest is { } forest ? new TreeAggregator(forest, self, room, this) : null;
         shards = [.. Enumerable.Range(0, aggregator.Crew.Size)
-            .Select(_ => new DynamicShard(terms.Dynamic, self, this, aggregator.Settings.Time))];
+            .Select(_ => new DynamicShard(terms.Dynamic, self, this, aggregator.Settings.Time, Fail))];
     }
 
     public AggregationTerms Terms { get; }
@@ -80,7 +81,7 @@ internal sealed class Tenure : IOutlet
         }
         catch (Exception error)
         {
-            Fail(error.Message.TrimEnd('.'));
+            Fail(error);
         }
     }
 
@@ -101,8 +102,11 @@ internal sealed class Tenure : IOutlet
         return true;
     }
 
-    private void Fail(string cause)
+    private void Fail(Exception error)
     {
+        if (error is not AggregationException)
+            aggregator.Settings.Log.IfUnexpected($"aggregating for '{Terms.Membership.Name}'", error);
+        string cause = error.Message.TrimEnd('.');
         if (End(new Ending(cause, IsRefusal: true)))
             aggregator.Settings.Log.CannotAggregate(Terms.Membership.Name, cause);
     }
@@ -136,7 +140,10 @@ internal sealed class Tenure : IOutlet
         IEnumerable<int> parents = forest.Trees.Where(tree => tree.ChildrenOf(self).Count > 0 && tree.Root != self)
             .Select(tree => tree.ParentOf(self));
         foreach (int parent in parents.Distinct())
-            _ = FollowAsync(parent, above[parent] = new Conduit(Terms, room, aggregator.Settings));
+        {
+            Conduit conduit = above[parent] = new Conduit(Terms, room, aggregator.Settings);
+            aggregator.Settings.Log.Observe("a stream to a parent aggregator", FollowAsync(parent, conduit));
+        }
     }
 
     private async Task FollowAsync(int parent, Conduit conduit)

@@ -2,6 +2,7 @@ using System.Buffers;
 using Tutti.Agent.Aggregation.Streams;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Control;
+using Tutti.Agent.Hosting;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Tenants;
@@ -50,7 +51,10 @@ internal sealed class Delegation : IDisposable
             ? terms.Aggregators
             : terms.Forest?.Trees.Select(tree => tree.ParentOf(Roster.Self)).Distinct() ?? [];
         foreach (int aggregator in needed)
-            _ = FollowAsync(aggregator, outbox.Conduits[aggregator] = new Conduit(terms, pool, home.Links.Settings));
+        {
+            Conduit conduit = outbox.Conduits[aggregator] = new Conduit(terms, pool, home.Links.Settings);
+            home.Log.Observe("a stream to an aggregator", FollowAsync(aggregator, conduit));
+        }
     }
 
     public Communicator Communicator { get; }
@@ -70,14 +74,8 @@ internal sealed class Delegation : IDisposable
         {
             // The server should hear of the loss before it hears the refusal.
             Ending ending = await conduit.Ended;
-            using (Communicator.Enter())
-            {
-                if (IsOver)
-                    return null;
-                Lose(aggregator, ending);
-            }
-
-            return Roster.AggregatorUnreachable(terms.PeerOf(aggregator), ending.Cause);
+            Communicator.Run(() => Lose(aggregator, ending));
+            return IsOver ? null : Roster.AggregatorUnreachable(terms.PeerOf(aggregator), ending.Cause);
         }
 
         return null;
@@ -177,13 +175,11 @@ internal sealed class Delegation : IDisposable
     {
         _ = Uplink.RunAsync(conduit, terms, aggregator, home.Links.Settings, packet =>
         {
-            using (Communicator.Enter())
-                Take(aggregator, packet);
+            Communicator.Run(() => Take(aggregator, packet));
             return default;
         });
         Ending ending = await conduit.Ended.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
-        using (Communicator.Enter())
-            Lose(aggregator, ending);
+        Communicator.Run(() => Lose(aggregator, ending));
     }
 
     private void Lose(int aggregator, Ending ending)
@@ -234,7 +230,7 @@ internal sealed class Delegation : IDisposable
         catch (OperatorException error)
         {
             LocalRank rank = Communicator.Ranks[0];
-            Communicator.Watch.Accuse(Roster.OperatorFailed(rank.Number, rank.Launched, error.Message));
+            Communicator.Watch.Accuse(error, rank.Number, rank.Launched);
         }
         catch (ShortageException shortage)
         {

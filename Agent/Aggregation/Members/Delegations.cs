@@ -38,30 +38,27 @@ internal sealed class Delegations(Communicator communicator, Tenant tenant, Resi
     public Errand? ErrandFor(LocalRank rank, Operation operation, Revision revision) =>
         revision.Aggregation is null ? null : byRevision[revision.Number].ErrandFor(rank, operation);
 
-    public void Receive(int agent, AggregationSignal signal)
+    public void Receive(int agent, AggregationSignal signal) => communicator.Run(() =>
     {
-        using (communicator.Enter())
+        if (communicator.HasEnded)
+            return;
+        if (byRevision.TryGetValue((long)signal.Revision, out Delegation? delegation))
         {
-            if (communicator.HasEnded)
-                return;
-            if (byRevision.TryGetValue((long)signal.Revision, out Delegation? delegation))
-            {
-                delegation.Receive(agent, signal);
-            }
-            else if (signal is { HasRetreatAfter: true, RetreatAfter: < Finished })
-            {
-                var vote = new AggregationSignal { Revision = signal.Revision, RetreatAfter = Finished };
-                communicator.Signal(agent, new SignalRequest { Aggregation = vote });
-            }
+            delegation.Receive(agent, signal);
         }
-    }
+        else if (signal is { HasRetreatAfter: true, RetreatAfter: < Finished })
+        {
+            var vote = new AggregationSignal { Revision = signal.Revision, RetreatAfter = Finished };
+            communicator.Signal(agent, new SignalRequest { Aggregation = vote });
+        }
+    });
 
     /// <summary>Closes those that no collective will need any more.</summary>
     public void Tick()
     {
         if (!isUsed)
             return;
-        using (communicator.Enter())
+        communicator.Run(() =>
         {
             foreach ((long revision, Delegation delegation) in byRevision)
             {
@@ -70,7 +67,7 @@ internal sealed class Delegations(Communicator communicator, Tenant tenant, Resi
                 else if (byRevision.Remove(revision))
                     delegation.Dispose();
             }
-        }
+        });
     }
 
     /// <summary>Whether some rank may yet launch a collective under a revision.</summary>

@@ -79,6 +79,7 @@ internal sealed class Conduit(AggregationTerms terms, IPayloadPool pool, LinkSet
         using ITimer beat = settings.Time.CreateTimer(_ => Beat(interval), null, interval, interval);
         queue.Writer.TryWrite(Pulse);
         Task writing = WriteAsync(writer, stopWriting.Token), reading = ReadAsync(reader, handle, stopReading.Token);
+        settings.Log.Observe("writing packets", writing);
 
         Ending ending = await Ended;
         stopWriting.CancelAfter(LastWords);
@@ -120,6 +121,7 @@ internal sealed class Conduit(AggregationTerms terms, IPayloadPool pool, LinkSet
         }
         catch (Exception error)
         {
+            settings.Log.IfUnexpected("reading packets", error);
             arrived?.Payload?.Release();
             End(Ending.Of(error));
         }

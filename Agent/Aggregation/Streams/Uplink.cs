@@ -1,6 +1,7 @@
 using System.Net.Sockets;
 using Grpc.Core;
 using Grpc.Net.Client;
+using Tutti.Agent.Hosting;
 using Tutti.Agent.Links;
 using Tutti.Agent.Relaying;
 using Tutti.Collectives.Aggregation;
@@ -42,8 +43,9 @@ internal static class Uplink
                     _ => EndUnlessGreeted(conduit), null, settings.ConnectTimeout, Timeout.InfiniteTimeSpan);
                 return await conduit.RunAsync(call.ResponseStream, call.RequestStream, handle);
             }
-            catch (Exception error) when (error is IOException or FormatException or RpcException)
+            catch (Exception error)
             {
+                settings.Log.IfUnexpected("a stream to an aggregator", error);
                 conduit.Abandon(Ending.Of(error));
                 return await conduit.Ended;
             }

@@ -3,6 +3,7 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Agent.Probing;
 using Tutti.Protos.Security;
 using Tutti.V1;
@@ -38,6 +39,7 @@ public sealed class ProberTests
         ProbeResult result = await Prober.MeasureAsync(
             new() { Id = 7, Bytes = 1 << 20, Peer = new() { Name = "far", Address = peer.Urls.Single() } },
             Credentials.None,
+            NullLogger.Instance,
             default);
 
         Assert.Equal((7ul, isAgent), (result.Id, result is { BytesPerSecond: > 0, Latency.Nanos: > 0 }));

@@ -4,6 +4,7 @@ using Tutti.Agent.Frames;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Tenants;
+using Tutti.Agent.Tests.Harness;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Simulation;
@@ -30,7 +31,7 @@ internal sealed class Node : IFabric
 
     public Communicator Communicator { get; }
 
-    public TimeProvider Time => world.Time;
+    public TimeProvider Time => Risk().Time;
 
     public BlockPool Memory { get; set; } = new(1 << 30);
 
@@ -51,6 +52,9 @@ internal sealed class Node : IFabric
 
     /// <summary>Whether its process ends as soon as its ranks have closed, as that of an embedded agent may.</summary>
     public bool ExitsWhenDone { get; set; }
+
+    /// <summary>If positive, that use of this agent by its communicator throws, counted from now.</summary>
+    public int UsesUntilFault { get; set; }
 
     public Wire SignalsTo(int peer) => links[peer].Signals;
 
@@ -78,13 +82,16 @@ internal sealed class Node : IFabric
         world.Time.After(noticedAfter + world.Random.Milliseconds(20), () => TellOfLoss(peer));
     }
 
-    public IFrameLink Link(int agent, Transport transport, int stripe) =>
-        (transport == Transport.Direct) == (stripe % 2 == 0) ? links[agent].Lane : links[agent].Grpc;
+    public IFrameLink Link(int agent, Transport transport, int stripe)
+    {
+        Risk();
+        return (transport == Transport.Direct) == (stripe % 2 == 0) ? links[agent].Lane : links[agent].Grpc;
+    }
 
     public void Signal(int agent, SignalRequest signal)
     {
         SignalRequest copy = signal.Clone();
-        world.OnSignal?.Invoke(copy);
+        Risk().OnSignal?.Invoke(copy);
         SignalsTo(agent).Send(() => world.Nodes[agent].Do(peer => peer.Receive(self, copy)));
     }
 
@@ -97,12 +104,15 @@ internal sealed class Node : IFabric
 
     public void Report(CommunicatorState state)
     {
-        world.Reports.Add(state);
+        Risk().Reports.Add(state);
         if (state.Departed.Count == Communicator.Ranks.Length)
             world.Time.Soon(() => IsKnownToHaveLeft = true);
     }
 
-    public void Post(Action work) => world.Time.Soon(work);
+    /// <summary>The communicator catches all exceptions, a test's failed assertions too.</summary>
+    public void Log(Exception fault) => world.Faults.Add(fault);
+
+    public void Post(Action work) => Risk().Time.Soon(work);
 
     public void Forget(Error? failure)
     {
@@ -111,6 +121,8 @@ internal sealed class Node : IFabric
         foreach (int peer in Communicator.Roster.Peers.Where(_ => ExitsWhenDone && failure is null))
             SignalsTo(peer).Send(() => Sever(peer, TimeSpan.Zero));
     }
+
+    private World Risk() => --UsesUntilFault == 0 ? throw new InjectedException() : world;
 
     private void TellOfLoss(int peer) => world.Nodes[peer].Do(other => other.LoseAgent(self, "broke"));
 

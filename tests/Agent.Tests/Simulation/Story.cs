@@ -1,5 +1,6 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Memory;
+using Tutti.Agent.Tests.Harness;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Simulation;
@@ -15,6 +16,7 @@ internal enum Fault
     ShortMemory,
     Abort,
     LostProgram,
+    Exception,
     Crash,
     Freeze,
     BrokenLink,
@@ -103,6 +105,8 @@ internal sealed class Story : IDisposable
             Fault.EarlyClose => error.Code == ErrorCode.RankClosed && blamesCulprit,
             Fault.ShortMemory =>
                 error.Code == ErrorCode.ResourceExhausted && World.Players[blamed.Single()].Node == culprit.Node,
+            Fault.Exception => error.Code == ErrorCode.Internal && World.Faults is [InjectedException]
+                && blamed.All(rank => World.Players[rank].Node == culprit.Node),
             Fault.LostProgram => error.Code == ErrorCode.RankLost && blamesCulprit,
             Fault.Crash or Fault.Freeze => error.Code == ErrorCode.AgentLost
                 && blamed.SequenceEqual(
@@ -216,6 +220,9 @@ internal sealed class Story : IDisposable
                 break;
             case Fault.LostProgram:
                 Strike(culprit.Vanish);
+                break;
+            case Fault.Exception:
+                node.UsesUntilFault = 1 + random.Next(random.Pick(10, 40, 200));
                 break;
             case Fault.Crash:
                 Strike(() => node.Die(TimeSpan.Zero));

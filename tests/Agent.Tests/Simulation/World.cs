@@ -1,6 +1,8 @@
+using System.Runtime.ExceptionServices;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Tests.Harness;
 using Tutti.Collectives.Protocols.Tolerance;
 using Tutti.V1;
 
@@ -48,6 +50,9 @@ internal sealed class World : IDisposable
     public Player[] Players { get; }
 
     public List<CommunicatorState> Reports { get; } = [];
+
+    /// <summary>The exceptions that agents have logged. Any but an injected one fails the test at its end.</summary>
+    public List<Exception> Faults { get; } = [];
 
     /// <summary>Sees each signal as it leaves, and may change it.</summary>
     public Action<SignalRequest>? OnSignal { get; set; }
@@ -106,6 +111,8 @@ internal sealed class World : IDisposable
     {
         foreach (Attempt attempt in Players.SelectMany(player => player.Attempts))
             attempt.Dispose();
+        if (Faults.Find(fault => fault is not (InjectedException or InvalidDataException)) is { } unexpected)
+            ExceptionDispatchInfo.Throw(unexpected);
     }
 
     private Revision NextRevision(int ranks)
