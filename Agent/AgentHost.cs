@@ -197,7 +197,7 @@ internal sealed class AgentHost : IAsyncDisposable
 
     private async Task OpenHttpAsync(IPEndPoint listen, AgentOptions options, CancellationToken cancellation)
     {
-        var http = new HttpServer(listen, guard, Readiness, options.Metrics);
+        var http = new HttpServer(listen, guard, Readiness, options.Metrics, settings.Log);
         teardown.Push(http.DisposeAsync);
         try
         {

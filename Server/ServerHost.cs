@@ -47,6 +47,7 @@ internal sealed class ServerHost : IAsyncDisposable
             if (options.Http is not null)
                 kestrel.Listen(options.Http, port => httpPort = Serve(port, HttpProtocols.Http1));
         });
+        ThrottledTransport.AddTo(builder.Services, plane.Log);
         builder.Services
             .AddSingleton<IHostLifetime, OwnedLifetime>()
             .AddSingleton(new ControlEndpoint(plane, options))

@@ -14,6 +14,7 @@ using Tutti.Agent.Probing;
 using Tutti.Agent.Relaying;
 using Tutti.Agent.Sessions;
 using Tutti.Protos.Security;
+using Tutti.Protos.Serving;
 
 namespace Tutti.Agent.Hosting;
 
@@ -75,6 +76,7 @@ internal sealed class GrpcServer : IAsyncDisposable
                 grpc.MaxReceiveMessageSize = LargestMessage;
                 grpc.Interceptors.Add<FaultInterceptor>(log);
             });
+        ThrottledTransport.AddTo(builder.Services, log);
         app = builder.Build();
         guard.Watch(app);
         app.MapGrpcService<PeerEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));

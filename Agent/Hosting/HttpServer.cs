@@ -5,8 +5,10 @@ using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
+using Microsoft.Extensions.Logging;
 using Tutti.Agent.Health;
 using Tutti.Protos.Security;
+using Tutti.Protos.Serving;
 
 namespace Tutti.Agent.Hosting;
 
@@ -19,7 +21,7 @@ internal sealed class HttpServer : IAsyncDisposable
     private readonly string scheme;
     private ListenOptions? port;
 
-    public HttpServer(IPEndPoint listen, Guard guard, Readiness readiness, RequestDelegate? metrics)
+    public HttpServer(IPEndPoint listen, Guard guard, Readiness readiness, RequestDelegate? metrics, ILogger log)
     {
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
             new() { ContentRootPath = AppContext.BaseDirectory });
@@ -28,6 +30,7 @@ internal sealed class HttpServer : IAsyncDisposable
             (port = options).Protocols = HttpProtocols.Http1;
             guard.Secure(port);
         }));
+        ThrottledTransport.AddTo(builder.Services, log);
         builder.Services.AddSingleton<IHostLifetime, Unattended>().AddRouting();
         (app, scheme) = (builder.Build(), guard.Scheme);
         guard.Watch(app);

@@ -12,6 +12,9 @@ namespace Tutti.Agent.Sessions;
 /// <summary>Serves <see cref="RankService"/>: a session on a gRPC stream.</summary>
 internal sealed class RankEndpoint(Reception reception, ILogger log)
 {
+    /// <summary>Descriptors that new sessions leave to the links of running jobs, and to being refused.</summary>
+    private const int Reserve = ThrottledTransport.Reserve + 16;
+
     public static Method<object, Parcel> Method { get; } = new(
         MethodType.DuplexStreaming,
         RankService.Descriptor.FullName,
@@ -22,6 +25,9 @@ internal sealed class RankEndpoint(Reception reception, ILogger log)
     public async Task ServeAsync(
         IAsyncStreamReader<object> requests, IServerStreamWriter<Parcel> responses, ServerCallContext context)
     {
+        if (DescriptorLimit.Shortage(Reserve, log) is { } shortage)
+            throw new RpcException(new Status(StatusCode.ResourceExhausted, $"The agent {shortage}."));
+
         (Identity caller, CancellationToken revoked) = Gate.PassOf(context);
         var answers = new ParcelStream();
         using var broken = CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken, revoked);

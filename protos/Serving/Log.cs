@@ -19,4 +19,7 @@ internal static partial class Log
     [LoggerMessage(206, LogLevel.Warning,
         "Tokens and data cross the network unencrypted. Give --tls-cert and --tls-key, unless a mesh encrypts them")]
     public static partial void TokensInCleartext(this ILogger log);
+
+    [LoggerMessage(210, LogLevel.Error, "This process {Shortage}")]
+    public static partial void ShortOfDescriptors(this ILogger log, string shortage);
 }

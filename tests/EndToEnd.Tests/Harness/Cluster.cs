@@ -51,9 +51,11 @@ public sealed class Cluster : IAsyncLifetime
         Rest = await ServerProcess.ReadAsync("REST listening on (.*)");
     }
 
-    internal async Task<TuttiClient> ConnectAsync(int agent)
+    internal Task<TuttiClient> ConnectAsync(int agent) => ConnectWithinAsync(agent, Patience.Long);
+
+    internal async Task<TuttiClient> ConnectWithinAsync(int agent, TimeSpan timeout)
     {
-        TuttiClient client = await TuttiClient.ConnectAsync(Agents[agent], new() { ConnectTimeout = Patience.Long });
+        TuttiClient client = await TuttiClient.ConnectAsync(Agents[agent], new() { ConnectTimeout = timeout });
         lock (clients)
             clients.Add(client);
         return client;

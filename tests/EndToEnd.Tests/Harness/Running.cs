@@ -50,6 +50,8 @@ internal sealed class Running : IDisposable
         errors = OnOwnThread(() => Collect(process.StandardError, errorLines));
     }
 
+    public int Id => process.Id;
+
     public StreamWriter Input => process.StandardInput;
 
     public static void Send(int process, Signal signal) => _ = kill(process, (int)signal);
