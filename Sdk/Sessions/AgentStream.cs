@@ -1,6 +1,7 @@
 using Grpc.Core;
 using Grpc.Net.Client;
 using Tutti.Protos.Security;
+using Tutti.Protos.Wire;
 using Tutti.V1;
 
 namespace Tutti.Sdk.Sessions;
@@ -10,12 +11,15 @@ internal sealed class AgentStream : IDisposable
 {
     private readonly GrpcChannel channel;
     private readonly AsyncDuplexStreamingCall<Parcel, object> call;
+    private ReadAheadStream? connection;
 
     public AgentStream(Uri address, Credentials credentials, TimeSpan heartbeatLimit, MessageHandler handle)
     {
         channel = credentials.Open(address, new SocketsHttpHandler
         {
             InitialHttp2StreamWindowSize = 16 << 20,
+            ConnectCallback = async (_, cancellation) => connection = new ReadAheadStream(
+                await Tcp.ConnectAsync(address.IdnHost, address.Port, tune: null, cancellation).ConfigureAwait(false)),
 
             // The handler checks its pings four times in the shorter of these, which the rest allows for.
             KeepAlivePingDelay = TimeSpan.FromSeconds(1),
@@ -58,7 +62,7 @@ internal sealed class AgentStream : IDisposable
         string reason = "It ended the session.";
         try
         {
-            while (await call.ResponseStream.MoveNext().ConfigureAwait(false))
+            while (await ReadAsync().ConfigureAwait(false))
             {
                 // The marshaller has handled the message.
             }
@@ -71,6 +75,14 @@ internal sealed class AgentStream : IDisposable
         Requests.Complete();
         await writing.ConfigureAwait(false);
         return reason;
+    }
+
+    private Task<bool> ReadAsync()
+    {
+        Task<bool> next = call.ResponseStream.MoveNext();
+        if (!next.IsCompleted)
+            connection?.CaughtUp();
+        return next;
     }
 
     private async Task WriteAsync()

@@ -86,8 +86,8 @@ public sealed class LoadTests(SharedCluster cluster)
             least = Math.Min(least, GC.GetTotalAllocatedBytes(precise: true) - before);
         }
 
-        // Streamed, HttpClient buffers as much of an answer as its reader lags, but never a whole copy.
-        Assert.InRange(least, 0, path == DataPath.Streamed ? 2 * Bytes : Bytes / 64);
+        // Streamed, gRPC and HTTP/2 allocate a little for each message and frame.
+        Assert.InRange(least, 0, path == DataPath.Streamed ? Bytes / 8 : Bytes / 64);
     }
 
     private static int Descriptors() => Directory.GetFileSystemEntries("/proc/self/fd").Length;

@@ -1,0 +1,41 @@
+using System.Net.Sockets;
+using System.Runtime.CompilerServices;
+
+namespace Tutti.Sdk.Sessions;
+
+/// <summary>A connection that is read no further than a little ahead of what handles its messages.</summary>
+/// <remarks>
+/// HttpClient buffers all that its HTTP/2 window lets in, and widens that window to 16 MiB whatever a handler asks
+/// for. It would so allocate a copy of a large result. Held back here, the bytes wait in TCP's buffers instead.
+/// </remarks>
+internal sealed class ReadAheadStream(Socket socket) : NetworkStream(socket, ownsSocket: true)
+{
+    /// <summary>Room for several chunks, and within what the runtime's array pool keeps.</summary>
+    private const int Limit = 3 * Parcel.ChunkBytes;
+
+    /// <summary>Lets a message pass that is larger than the limit, and pings while a handler is held up.</summary>
+    private static readonly TimeSpan MaxPause = TimeSpan.FromMilliseconds(100);
+
+    private readonly SemaphoreSlim drained = new(0);
+    private int ahead;
+    private int lastRead;
+
+    /// <summary>Every whole message that has arrived has been handled.</summary>
+    public void CaughtUp()
+    {
+        if (Interlocked.Exchange(ref ahead, 0) >= Limit)
+            drained.Release();
+    }
+
+    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
+    public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default)
+    {
+        if (Interlocked.Add(ref ahead, lastRead) >= Limit
+            && !await drained.WaitAsync(MaxPause, cancellationToken).ConfigureAwait(false))
+        {
+            Volatile.Write(ref ahead, 0);
+        }
+
+        return lastRead = await base.ReadAsync(buffer, cancellationToken).ConfigureAwait(false);
+    }
+}
