@@ -8,6 +8,10 @@ namespace Tutti.Collectives.Protocols.Gossip;
 internal static class Mass
 {
     private const int SealBytes = sizeof(ulong);
+    private const int MantissaBits = 52;
+
+    // Wider damage could pass for one flip. Up to this length, that happens less than once in 10,000 times.
+    private const int MaxCorrectedBytes = 32 << 10;
 
     public static Span<double> Numbers(Span<byte> mass) => MemoryMarshal.Cast<byte, double>(mass);
 
@@ -50,7 +54,32 @@ internal static class Mass
 
     public static bool IsIntact(byte[] mass) => MemoryMarshal.Read<ulong>(mass.AsSpan(^SealBytes)) == Checksum(mass);
 
-    /// <summary>A copy with one bit of one of its words flipped, for simulations.</summary>
+    /// <summary>A checksum of signs and exponents, which misses every error of less than a factor of two.</summary>
+    public static uint CoarseChecksum(byte[] mass) => Checksum(mass, ignoredBits: MantissaBits);
+
+    /// <summary>A damaged mass as it was sealed, if only one bit of a mantissa or the seal has flipped.</summary>
+    public static byte[]? Corrected(byte[] mass)
+    {
+        int words = (mass.Length - SealBytes) / sizeof(ulong);
+        ulong syndrome = MemoryMarshal.Read<ulong>(mass.AsSpan(^SealBytes)) ^ Checksum(mass);
+        if (BitOperations.IsPow2(syndrome))
+            return Seal([.. mass]);
+
+        // A CRC is linear, so each flip changes it by an amount that depends only on the bit's place.
+        for (int bit = 0; bit < MantissaBits && mass.Length <= MaxCorrectedBytes; bit++)
+        {
+            uint change = BitOperations.Crc32C(0, 1UL << bit);
+            for (int word = words - 1; word >= 0; word--, change = BitOperations.Crc32C(change, 0UL))
+            {
+                if (change == syndrome)
+                    return Flipped(mass, word, bit);
+            }
+        }
+
+        return null;
+    }
+
+    /// <summary>A copy with one bit of one of its words flipped.</summary>
     public static byte[] Flipped(byte[] mass, int word, int bit)
     {
         byte[] copy = [.. mass];
@@ -59,11 +88,11 @@ internal static class Mass
     }
 
     // A sum of the numbers would need a threshold, and none suits large and small elements of one vector, or NaN.
-    private static ulong Checksum(byte[] mass)
+    private static uint Checksum(byte[] mass, int ignoredBits = 0)
     {
         uint checksum = uint.MaxValue;
         foreach (ulong word in MemoryMarshal.Cast<byte, ulong>(mass.AsSpan(..^SealBytes)))
-            checksum = BitOperations.Crc32C(checksum, word);
+            checksum = BitOperations.Crc32C(checksum, word >> ignoredBits);
         return checksum;
     }
 }

@@ -8,7 +8,7 @@ internal enum Repair
     /// <summary>It keeps no checksums.</summary>
     None,
 
-    /// <summary>It sets the flow to zero, and ignores such a message.</summary>
+    /// <summary>It sets the flow to zero, and ignores such a message, unless the error is small.</summary>
     Local,
 
     /// <summary>It has the rank at the flow's other end send its copy.</summary>
@@ -28,6 +28,7 @@ internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, Repair r
     private const double LeastWeight = 0.5;
 
     private readonly SortedList<int, byte[]> flows = [];
+    private readonly Dictionary<int, uint> coarseChecksums = [];
     private readonly Queue<int> owed = new();
     private byte[]? lastSound;
 
@@ -66,21 +67,21 @@ internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, Repair r
         byte[] total = Total(), flow = Zero();
         lastSound = IsHeavy(total) ? total : lastSound;
         TensorPrimitives.MultiplyAdd(Mass.Numbers(total), -0.5, FlowFrom(target), Numbers(flow));
-        return flows[target] = Sealed(flow);
+        return Keep(target, flow);
     }
 
     protected override void Take(int sender, byte[] payload)
     {
-        if (IsIntact(payload))
+        if ((IsIntact(payload) ? payload : repair == Repair.Local ? Mass.Corrected(payload) : null) is { } sound)
         {
             byte[] flow = Zero();
-            TensorPrimitives.Negate(Numbers(payload), Numbers(flow));
-            flows[sender] = Sealed(flow);
+            TensorPrimitives.Negate(Numbers(sound), Numbers(flow));
+            Keep(sender, flow);
         }
         else if (repair == Repair.Cooperative)
         {
             if (!flows.TryGetValue(sender, out byte[]? own) || !IsIntact(own))
-                flows[sender] = Sealed(Zero());
+                Keep(sender, Zero());
             owed.Enqueue(sender);
         }
     }
@@ -123,14 +124,23 @@ internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, Repair r
         return total;
     }
 
-    private IEnumerable<int> Damaged() =>
-        repair == Repair.None ? [] : flows.Where(flow => !IsIntact(flow.Value)).Select(flow => flow.Key);
+    // Dropping a flow is an error of the flow's own size, so local correction leaves smaller ones to heal by themselves.
+    private IEnumerable<int> Damaged() => repair == Repair.None ? [] : flows
+        .Where(flow => repair == Repair.Local
+            ? Mass.CoarseChecksum(flow.Value) != coarseChecksums[flow.Key]
+            : !Mass.IsIntact(flow.Value))
+        .Select(flow => flow.Key);
 
     private Span<double> Numbers(byte[] flow) => Mass.Numbers(flow.AsSpan(0, input.Length));
 
     private byte[] Zero() => repair == Repair.None ? new byte[input.Length] : Mass.Sealable(input.Length);
 
-    private byte[] Sealed(byte[] flow) => repair == Repair.None ? flow : Mass.Seal(flow);
+    private byte[] Keep(int neighbor, byte[] flow)
+    {
+        if (repair == Repair.Local)
+            coarseChecksums[neighbor] = Mass.CoarseChecksum(flow);
+        return flows[neighbor] = repair == Repair.None ? flow : Mass.Seal(flow);
+    }
 
     private bool IsIntact(byte[] flow) => repair == Repair.None || Mass.IsIntact(flow);
 }

@@ -55,6 +55,24 @@ public sealed class CorruptionTests
     }
 
     [Theory]
+    [InlineData(0), InlineData(25), InlineData(51)]
+    public void A_flipped_mantissa_costs_local_correction_what_it_costs_plain_push_flow(int bit)
+    {
+        Assert.All([0, 1], word => Assert.Equal(Flipped(Repair.None, 1, word, bit), Flipped(Repair.Local, 1, word, bit)));
+        Assert.Equal(FlipRound + 1, Flipped(Repair.Local, 1, word: 2, bit));
+    }
+
+    [Fact]
+    public void A_small_flip_in_a_message_costs_local_correction_nothing()
+    {
+        var cube = new InstantCube(Repair.Local, seed: 1);
+        cube.OnTheWay = (sender, message) =>
+            message with { Payload = Mass.Flipped(message.Payload!, word: sender, bit: cube.Round) };
+
+        Assert.Equal(new InstantCube(Repair.None, seed: 1).Run(52).Estimates, cube.Run(52).Estimates);
+    }
+
+    [Theory]
     [InlineData(1e-200)]
     [InlineData(1e200)]
     public void The_check_needs_no_threshold_that_suits_the_data(double scale)
@@ -126,7 +144,7 @@ public sealed class CorruptionTests
     public void A_zeroed_flow_heals_on_cycles_that_repeat_but_not_on_ever_new_ones()
     {
         double Error(string graph) => Studies.Of($"hpflc graph={graph} rounds=80", 256)
-            .Run(new FaultModel { Flips = 1, FlipSend = 3, FlipsInMemory = true }, runs: 5, seed: 6)
+            .Run(new FaultModel { Flips = 1, FlipSend = 3, FlipBit = 56, FlipsInMemory = true }, runs: 5, seed: 6)
             .Max(run => run.Error!.Value);
 
         Assert.InRange(Error("permutations"), 1e-5, 1);
