@@ -114,7 +114,8 @@ internal static class BenchFlags
         IReadOnlyList<long> sizes = (range, Given(Sizes)) switch
         {
             (null, null) => [.. Enumerable.Range(3, doublings).Select(power => 1L << power)],
-            (null, { } list) => [.. list.Text.Split(',').Select(text => ReadSize(list with { Text = text })).Order()],
+            (null, { } list) =>
+                [.. list.As(NumberList.SplitSizes).Select(text => ReadSize(list with { Text = text })).Order()],
             (_, null) => ReadSizes(Given(MinBytes), Given(MaxBytes), Given(StepBytes), Given(StepFactor)),
             _ => throw CommandException.BadUsage($"{Sizes.Name} and {range.Source} both give the sizes. Keep one."),
         };
@@ -200,8 +201,8 @@ internal static class BenchFlags
     }
 
     private static int[] ReadShares(GivenText given, int ranks) =>
-        Array.ConvertAll(given.Text.Split(','), text => (given with { Text = text }).Integer(0, Many)) is var shares
-        && shares.Length == ranks && shares.Max() > 0
+        Array.ConvertAll(given.As(NumberList.Split), text => (given with { Text = text }).Integer(0, Many))
+            is var shares && shares.Length == ranks && shares.Max() > 0
             ? shares
             : throw given.Refuse($"must have a number for each of the {ranks} ranks, and not only zeros.");
 

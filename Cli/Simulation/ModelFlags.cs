@@ -51,7 +51,7 @@ internal sealed class ModelFlags
             : Quantity.ParseNumber(text);
 
     public (double Latency, double Overhead, double Gap) ParseLogP(string text) =>
-        Array.ConvertAll(text.Split(','), part => new GivenText(part, LogP.Name).As(ParseTime))
+        new GivenText(text, LogP.Name).As(list => Array.ConvertAll(NumberList.Split(list), ParseTime))
             is [var latency, var overhead, var gap]
             ? (latency, overhead, gap)
             : throw CommandException.BadUsage("--logp takes three times, such as 6,2,4: latency, overhead and gap.");

@@ -61,7 +61,7 @@ internal static class TuneCommand
             ? all
             : throw sizes.Refuse("is out of range. Use sizes from 4 bytes to 1 GiB.");
         int[]? ranks = Given(Ranks) is { } list
-            ? [.. list.Text.Split(',').Select(text => (list with { Text = text }).Integer(2, MostRanks))]
+            ? [.. list.As(NumberList.Split).Select(text => (list with { Text = text }).Integer(2, MostRanks))]
             : null;
         Transport transport = Given(Lane)?.OneOf([("grpc", Transport.Grpc), ("direct", Transport.Direct)]) ?? default;
 

@@ -13,10 +13,16 @@ internal static partial class Quantity
     public static double ParseNumber(string text) =>
         Split(text, "a number") is (var number, "") ? number : throw Refuse(text, "is not a number.");
 
-    public static long ParseInteger(string text) =>
-        ParseNumber(text) is var number && double.IsInteger(number) && number < long.MaxValue
+    public static long ParseInteger(string text)
+    {
+        // A double would lose the last digits of a long number, such as a seed.
+        if (long.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out long exact))
+            return exact;
+        RefusePointThousands(text);
+        return ParseNumber(text) is var number && double.IsInteger(number) && number < long.MaxValue
             ? (long)number
             : throw Refuse(text, "is not a whole number below 2^63.");
+    }
 
     /// <summary>A share, as <c>0.25</c> or <c>25%</c>.</summary>
     public static double ParseFraction(string text) =>
@@ -28,6 +34,11 @@ internal static partial class Quantity
         const string Expected = "a size such as 4096, 64K or 1.5 MiB";
         (double number, string unit) = Split(text, Expected);
         (int power, string rest) = SplitPrefix(unit);
+        if (power == 0)
+            RefusePointThousands(text);
+        else if (char.IsUpper(unit[0]) && rest is "b" or "ib")
+            throw Refuse(text, $"is ambiguous: a small b stands for bits. For bytes, write {unit[..^1]}B.");
+
         double bytes = number * rest.ToLowerInvariant() switch
         {
             "" or "i" or "ib" => Math.Pow(1024, power),
@@ -50,14 +61,15 @@ internal static partial class Quantity
         double scaled = number * Math.Pow(binary ? 1024 : 1000, power);
 
         // Only the case of the b tells bits from bytes, so it counts only where the other letters kept theirs.
-        bool caseIsKept = power <= 1 || char.IsUpper(unit[0]);
+        bool smallIsMeant = power <= (binary ? 0 : 1) || char.IsUpper(unit[0]);
+        bool capitalIsMeant = rest == "B/s" || (binary && rest == "B/S" && unit.Contains('i', StringComparison.Ordinal));
         return rest.ToLowerInvariant() switch
         {
             "bit/s" or "bits/s" or "bit" => scaled / 8,
             "byte/s" or "bytes/s" => scaled,
             "bps" when rest != "Bps" => scaled / 8,
-            "b/s" when rest == "B/s" || binary => scaled,
-            "b/s" when rest == "b/s" && caseIsKept => scaled / 8,
+            "b/s" when capitalIsMeant => scaled,
+            "b/s" when rest == "b/s" && smallIsMeant => scaled / 8,
             "" or "b" or "b/s" or "bps" =>
                 throw Refuse(text, "is ambiguous: it could be bits or bytes per second. Write Gbit/s or GB/s."),
             _ => throw Refuse(text, $"is not {Expected}."),
@@ -127,6 +139,13 @@ internal static partial class Quantity
             : throw Refuse(text, $"is not {expected}.");
     }
 
+    // Where only whole numbers make sense, "2.000" is more likely two thousand than two.
+    private static void RefusePointThousands(string text)
+    {
+        if (PointThousands().IsMatch(text))
+            throw Refuse(text, "is ambiguous: the point could mark thousands or decimals. Write plain digits.");
+    }
+
     private static FormatException Refuse(string text, string why) => new($"{Names.Quote(text)} {why}");
 
     [GeneratedRegex(@"^\+?(?<number>(?>[0-9.,]+)([eE][-+]?[0-9]+)?)\s*(?<unit>[\p{L}/]*)$")]
@@ -137,4 +156,7 @@ internal static partial class Quantity
 
     [GeneratedRegex(@"^[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?$")]
     private static partial Regex CommaThousands();
+
+    [GeneratedRegex(@"^\s*\+?[1-9][0-9]{0,2}\.[0-9]{3}\s*\p{L}*\s*$")]
+    private static partial Regex PointThousands();
 }

@@ -9,13 +9,7 @@ internal static class SizeList
     /// <exception cref="FormatException">Its message is meant for the user.</exception>
     public static long[] Parse(string text)
     {
-        string[] items = text.Split(',');
-
-        // In "1,024" the comma could as well mark thousands, which the parser of one size refuses or reads.
-        if (items.Skip(1).Any(item => item.Length == 3 && item.All(char.IsAsciiDigit))
-            && items.All(item => item.All(char.IsAsciiDigit)))
-            items = [text];
-        long[] sizes = [.. items.SelectMany(Expand).Distinct().Order()];
+        long[] sizes = [.. NumberList.SplitSizes(text).SelectMany(Expand).Distinct().Order()];
         return sizes.Length <= MostSizes
             ? sizes
             : throw new FormatException($"That makes {sizes.Length} sizes, and the limit is {MostSizes}.");

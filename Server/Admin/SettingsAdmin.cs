@@ -36,9 +36,11 @@ internal sealed class SettingsAdmin(ControlPlane plane)
         ulong target = request.HasToRevision ? request.ToRevision
             : present > 0 ? present - 1
             : throw Refusal.NotNow($"No {Settings.Noun(kind)} has been applied, so there is nothing to roll back.");
+        string stored = target == 0 ? "" : Stored(kind, target).Text;
+        Repertoire known = plane.Settings.Basis.Schedules.Repertoire;
         ConfigChange change = await ChangeAsync(
             kind,
-            target == 0 ? "" : Stored(kind, target).Text,
+            await Task.Run(() => Settings.Respell(kind, stored, known)),
             request.HasExpectedRevision ? request.ExpectedRevision : present,
             request.DryRun,
             $"an operator rolled back to revision {target}");

@@ -64,6 +64,16 @@ internal sealed class Settings(Store store, ILogger log)
     public static Tenancy ParseTenants(string text) => Check(
         TenantsKind, () => string.IsNullOrWhiteSpace(text) ? new() : TenantsFile.Parse(Encoding.UTF8.GetBytes(text)));
 
+    /// <summary>A stored text, with what an earlier release accepted and this one refuses spelt out.</summary>
+    public static string Respell(string kind, string stored, Repertoire known) => EarlierSpellings.Mend(
+        stored,
+        file => kind switch
+        {
+            PolicyKind => PolicyFile.Parse(file, known),
+            TopologyKind => TopologyFile.Parse(file),
+            _ => TenantsFile.Parse(file),
+        });
+
     public void Recover()
     {
         Basis = Basis.With(store.Measurements());
@@ -84,10 +94,11 @@ internal sealed class Settings(Store store, ILogger log)
             try
             {
                 GetConfigResponse stored = store.Config(kind) ?? new();
+                string text = Respell(kind, stored.Text, Basis.Schedules.Repertoire);
                 if (kind == TenantsKind)
-                    Tenancy = new Tenancy(ParseTenants(stored.Text)) { Revision = stored.Revision };
+                    Tenancy = new Tenancy(ParseTenants(text)) { Revision = stored.Revision };
                 else
-                    Basis = Parse(kind, stored.Text, Basis.Schedules.Repertoire)(Basis);
+                    Basis = Parse(kind, text, Basis.Schedules.Repertoire)(Basis);
             }
             catch (RpcException error)
             {

@@ -60,6 +60,35 @@ public sealed class StateTests : TestCluster
     }
 
     [Fact]
+    public async Task A_stored_file_with_units_that_are_now_refused_stays_in_force_and_can_be_rolled_back_to()
+    {
+        const string Earlier = """
+            version: 1
+            tenants:
+              team4Gb: {rate: 512Kib/s, quotas: {memory: 4Gb, ranks: 2.000}}
+              red: {rate: 1gib/s}
+              blue: {rate: 8Gib/s}
+            """;
+        await Server.DisposeAsync();
+        using (var database = Database.Open(DataDirectory, Schema.Migrations))
+            new Store(database, Time).Save("tenants", new GetConfigResponse { Revision = 1, Text = Earlier });
+        await InitializeAsync();
+
+        FakeAgent agent = await NewAgent("a").AttachAsync();
+        Tenancy told = await agent.ExpectAsync(order => order.Tenancy);
+        Assert.Equal(new Quotas { MemoryBytes = 4_000_000_000, Ranks = 2 }, told.Tenants["team4Gb"].Quotas);
+        Assert.Equal(
+            [1 << 19, 1 << 30, 1 << 30], told.Tenants.Values.Select(each => each.Share.MaxBytesPerSecond).Order());
+        Assert.Contains("ambiguous", await RefusedAsync(
+            StatusCode.InvalidArgument, Apply("tenants", Earlier.Replace("512K", "512M", StringComparison.Ordinal))));
+
+        await Apply("tenants", "");
+        await agent.ExpectAsync(order => order.Tenancy);
+        await Admin.RollBackConfigAsync(new() { Kind = "tenants" });
+        Assert.Equal(told.Tenants, (await agent.ExpectAsync(order => order.Tenancy)).Tenants);
+    }
+
+    [Fact]
     public async Task A_second_server_on_the_same_directory_is_refused()
     {
         Assert.Contains("in use by another server", await RefusalAsync(DataDirectory));

@@ -54,7 +54,8 @@ internal sealed class FabricFlags
 
     public FatTree ReadFatTree(ParseResult parsed)
     {
-        if ((parsed.GetValue(Shape) ?? "32,32,32").Split(',') is not [var leavesText, var hostsText, var spinesText])
+        string[] numbers = new GivenText(parsed.GetValue(Shape) ?? "32,32,32", Shape.Name).As(NumberList.Split);
+        if (numbers is not [var leavesText, var hostsText, var spinesText])
             throw CommandException.BadUsage("--fat-tree takes leaves, hosts per leaf and spines, such as 8,16,4.");
         int leaves = Within("--fat-tree: the leaves", leavesText, 1, MostSwitches);
         var tree = new FatTree(

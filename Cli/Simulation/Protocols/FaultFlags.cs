@@ -35,7 +35,7 @@ internal sealed class FaultFlags(SharedFlags shared)
         Dictionary<int, int> deaths = [];
         foreach ((Option<string> flag, bool hasSends) in new[] { (crashRanks, true), (deadRanks, false) })
         {
-            foreach (string item in parsed.GetValue(flag)?.Split(',') ?? [])
+            foreach (string item in GivenText.FromFlag(parsed, flag)?.As(NumberList.Split) ?? [])
             {
                 (int first, int last, int sends) = new GivenText(item, flag.Name).As(text => Deaths(text, ranks, hasSends));
                 for (int rank = first; rank <= last; rank++)

@@ -116,8 +116,27 @@ public class SimulatorTests
     [Theory]
     [InlineData("0\r\n1024\r\n7\r\n")]
     [InlineData("[0, 1024, 7]")]
+    [InlineData("[0,1024,\n 7]")]
+    [InlineData("[   0 1024\n    7]")]
+    [InlineData("0,\n\"1 024\",\n\n7,\n")]
+    [InlineData("0;1024;7")]
     [InlineData("# bytes\n0 1 KiB 7")]
     public void Counts_read_in_any_common_form(string text) => Assert.Equal([0, 1024, 7], CountsFile.Parse(Utf8(text)));
+
+    [Theory]
+    [InlineData("1,500\n2,500\n12,750", 1, "ambiguous")]
+    [InlineData("900\n2 500\n12 750", 2, "ambiguous")]
+    [InlineData("0,1500\n1,2500", 1, "ambiguous")]
+    [InlineData("0\t1500\n1\t2500", 1, "ambiguous")]
+    [InlineData("1,5 MiB\n2,5 MiB", 1, "ambiguous")]
+    [InlineData("900\n\"1,500\"", 2, "ambiguous")]
+    [InlineData("900\n2.000", 2, "ambiguous")]
+    [InlineData("1,500;2,500", 1, "ambiguous")]
+    [InlineData("1 500\t2 500", 1, "ambiguous")]
+    [InlineData("[1,500, 2,500]", 1, "ambiguous")]
+    [InlineData("[[0, 1500],\n [1, 2500]]", 2, "array")]
+    public void Separators_and_columns_are_not_taken_for_more_ranks(string text, int line, string word) =>
+        AssertRefused(() => CountsFile.Parse(Utf8(text)), (line, word));
 
     [Fact]
     public void Bad_counts_are_named_by_line() =>

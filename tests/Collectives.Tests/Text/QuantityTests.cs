@@ -22,6 +22,9 @@ public class QuantityTests
     [InlineData("10Gb/s", 1.25e9)]
     [InlineData("1.25GB/s", 1.25e9)]
     [InlineData("1MiB/s", 1048576)]
+    [InlineData("1MiB/S", 1048576)]
+    [InlineData("8Mib/s", 1048576)]
+    [InlineData("8 Kib/sec", 1024)]
     public void Rates_tell_bits_from_bytes(string text, double rate) => Assert.Equal(rate, Quantity.ParseRate(text));
 
     [Theory]
@@ -39,11 +42,29 @@ public class QuantityTests
         [
             () => Quantity.ParseRate("10G"), () => Quantity.ParseRate("10gb/s"), () => Quantity.ParseRate("1000"),
             () => Quantity.ParseSize("1,024 KiB"), () => Quantity.ParseDuration("25"),
-            () => Quantity.ParseDuration("5m"),
+            () => Quantity.ParseDuration("5m"), () => Quantity.ParseRate("10gib/s"), () => Quantity.ParseRate("1GIB/S"),
+            () => Quantity.ParseSize("8Mb"), () => Quantity.ParseSize("8 Gib"), () => Quantity.ParseSize("2.000"),
+            () => Quantity.ParseInteger("1.000"), () => NumberList.Split("2,048"), () => SizeList.Parse("1,500"),
+            () => SizeList.Parse("65,536"), () => SizeList.Parse("1,5M"), () => SizeList.Parse("8,1,024K"),
         ];
 
         Assert.All(readings, read => Assert.Contains("ambiguous", Assert.Throws<FormatException>(read).Message));
     }
+
+    [Theory]
+    [InlineData("128,256,512", 128, 256, 512)]
+    [InlineData("8,64,512", 8, 64, 512)]
+    [InlineData("100,200", 100, 200)]
+    [InlineData("1B,500B", 1, 500)]
+    [InlineData("8,1K", 8, 1024)]
+    [InlineData("1,048,576", 1048576)]
+    [InlineData("16,777,216", 16777216)]
+    public void A_list_of_sizes_is_told_from_one_with_separators(string text, params int[] sizes) =>
+        Assert.Equal(sizes.Select(size => (long)size), SizeList.Parse(text));
+
+    [Fact]
+    public void A_long_integer_keeps_its_last_digit() =>
+        Assert.Equal((1L << 53) + 1, Quantity.ParseInteger("9007199254740993"));
 
     [Theory]
     [InlineData("")]
