@@ -39,10 +39,10 @@ internal sealed record Family(string Name, string Summary)
 
     /// <summary>A scatter, and the gather that is its reverse.</summary>
     public Algorithm[] FromScatter(Action<Team, Workspace> scatter) =>
-    [
-        For(Collective.Scatter, scatter),
-        For(Collective.Gather, (team, work) => team.Reverse(forward => scatter(forward, work))),
-    ];
+        [For(Collective.Scatter, scatter), GatherFrom(scatter)];
+
+    public Algorithm GatherFrom(Action<Team, Workspace> scatter) =>
+        For(Collective.Gather, (team, work) => team.Reverse(forward => scatter(forward, work)));
 
     /// <summary>The reduce that reverses a broadcast, or the reduce-scatter that reverses an allgather.</summary>
     public Algorithm Reversed(Collective collective, Action<Team, Workspace> spread) =>

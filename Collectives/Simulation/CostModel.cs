@@ -4,9 +4,7 @@ using Tutti.Collectives.Algorithms.Rooted;
 
 namespace Tutti.Collectives.Simulation;
 
-/// <summary>
-/// A piece of work on a port, link or processor, which serves one piece at a time in order of arrival.
-/// </summary>
+/// <summary>A piece of work on a port, link or processor, which serves one piece at a time.</summary>
 /// <param name="Resource">The number of what it occupies.</param>
 /// <param name="Seconds">The cost of a segment, however long.</param>
 /// <param name="SecondsPerByte">The cost of each byte.</param>
@@ -20,6 +18,9 @@ internal readonly record struct Stage(int Resource, double Seconds, double Secon
 
     /// <summary>Whether the next stage may begin with the first byte, rather than after the last.</summary>
     public bool Streams { get; init; }
+
+    /// <summary>A port takes what waits for it in its rank's order of steps. Others serve in order of arrival.</summary>
+    public bool IsPort { get; init; }
 }
 
 /// <summary>What sending, receiving and computing cost.</summary>
@@ -51,7 +52,7 @@ internal sealed class OnePortModel(int ranks, double alpha, double beta, double 
     public override int Resources => 2 * ranks;
 
     public override Stage[] Path(int from, int to) =>
-        [new(ranks + from, alpha, beta) { Streams = true }, new(to, alpha, beta)];
+        [new(ranks + from, alpha, beta) { Streams = true, IsPort = true }, new(to, alpha, beta) { IsPort = true }];
 
     public override Stage Receipt(int from, int to) => Work(to);
 
@@ -67,7 +68,8 @@ internal sealed class LogPModel(int ranks, double latency, double overhead, doub
 {
     public override int Resources => 2 * ranks;
 
-    public override Stage[] Path(int from, int to) => [new(ranks + from, overhead) { Latency = latency, Gap = gap }];
+    public override Stage[] Path(int from, int to) =>
+        [new(ranks + from, overhead) { Latency = latency, Gap = gap, IsPort = true }];
 
     public override Stage Receipt(int from, int to) => new(to, overhead, gamma) { Gap = gap };
 

@@ -5,11 +5,15 @@ namespace Tutti.Collectives.Simulation;
 /// <summary>Times the schedules of all ranks of a call, segment by segment, as agents would run them.</summary>
 /// <remarks>
 /// A step moves on when its next whole segment is free to. Of the segments that a rank could send to one peer, the one
-/// whose message is least advanced goes first, which is what lets the phases of an algorithm overlap.
+/// whose message is least advanced goes first, which is what lets the phases of an algorithm overlap. A rank picks what
+/// to send only once all else at that instant has happened, so a step that takes no time lets no later one overtake.
 /// </remarks>
 internal sealed class Simulator
 {
     private const int Completion = -1;
+
+    // These events follow all others of their instant, so that a port sees all that it could take.
+    private const int Sending = int.MaxValue - 1, Receiving = int.MaxValue;
 
     private readonly IReadOnlyList<Schedule> schedules;
     private readonly CostModel model;
@@ -18,6 +22,7 @@ internal sealed class Simulator
     private readonly ScheduleProgress[] progress;
     private readonly Activity[][] activities;
     private readonly double[] freeAt;
+    private readonly PriorityQueue<Event, (int Pass, long Done, int Step)>?[] waiting;
     private readonly PriorityQueue<Event, Turn> events = new();
     private List<Transfer>? trace;
     private long eventsPosted;
@@ -30,6 +35,7 @@ internal sealed class Simulator
         progress = [.. schedules.Select(schedule => new ScheduleProgress(schedule))];
         activities = [.. schedules.Select(ActivitiesOf)];
         freeAt = new double[model.Resources];
+        waiting = new PriorityQueue<Event, (int, long, int)>?[model.Resources];
     }
 
     /// <summary>The seconds until the last rank is done, if all begin together.</summary>
@@ -75,10 +81,12 @@ internal sealed class Simulator
         while (events.TryDequeue(out Event next, out Turn turn))
         {
             now = turn.Time;
-            if (next.Stage == Completion)
+            if (turn.Urgency >= Sending)
+                Serve(next);
+            else if (next.Stage == Completion)
                 Complete(next.Activity, next.Count);
             else if (next.Stage < next.Activity.Connection!.Path.Length)
-                Travel(next);
+                Reach(next);
             else
                 Arrive(next);
         }
@@ -133,7 +141,7 @@ internal sealed class Simulator
         if (connection.IsBusy || !connection.Ready.TryDequeue(out (Activity Send, long Count) next, out _))
             return;
         connection.IsBusy = true;
-        Travel(new Event(next.Send, Stage: 0, next.Count));
+        Reach(new Event(next.Send, Stage: 0, next.Count));
     }
 
     private Activity ReceiverOf(Activity send)
@@ -144,6 +152,38 @@ internal sealed class Simulator
             ? activities[peer][index]
             : throw new InvalidOperationException($"No step matches rank {send.Rank}'s '{send.Step}'.");
     }
+
+    /// <summary>A segment comes to a stage. At its sender or a port, it queues in the order of that rank's steps.</summary>
+    private void Reach(Event segment)
+    {
+        Activity send = segment.Activity;
+        Stage stage = send.Connection!.Path[segment.Stage];
+        if (segment.Stage > 0 && !stage.IsPort)
+        {
+            Travel(segment);
+            return;
+        }
+
+        PriorityQueue<Event, (int, long, int)> queue = waiting[stage.Resource] ??= new();
+        int step = segment.Stage == 0 ? send.Index : send.Receiver!.Index;
+        queue.Enqueue(segment, (send.Step.Pass, progress[send.Rank].Done(send.Index), step));
+        if (queue.Count == 1)
+            PostService(now, segment);
+    }
+
+    /// <summary>Takes what waits at the same stage as this segment, for as long as the stage accepts it.</summary>
+    private void Serve(Event segment)
+    {
+        Stage stage = segment.Activity.Connection!.Path[segment.Stage];
+        PriorityQueue<Event, (int, long, int)> queue = waiting[stage.Resource]!;
+        while (queue.Count > 0 && !(stage.IsPort && freeAt[stage.Resource] > now))
+            Travel(queue.Dequeue());
+        if (queue.Count > 0)
+            PostService(freeAt[stage.Resource], segment);
+    }
+
+    private void PostService(double time, Event segment) =>
+        events.Enqueue(segment, new Turn(time, segment.Stage == 0 ? Sending : Receiving, eventsPosted++));
 
     private void Travel(Event segment)
     {
@@ -206,7 +246,7 @@ internal sealed class Simulator
     {
         public int CompareTo(Turn other) =>
             Time != other.Time ? Time.CompareTo(other.Time)
-            : Urgency != other.Urgency ? Urgency - other.Urgency
+            : Urgency != other.Urgency ? Urgency.CompareTo(other.Urgency)
             : Number.CompareTo(other.Number);
     }
 

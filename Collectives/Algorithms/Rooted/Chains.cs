@@ -48,7 +48,7 @@ internal static class Chains
                     new Family("optimal-k-chain", "As k-chain, with the number of chains that is fastest in LogP.")
                     {
                         Parameters = [Hop, Pace],
-                    }.Costing(ranks => Optimal(ranks, 0, 0).BroadcastCost()).Reversed(Collective.Reduce, (team, work) =>
+                    }.Costing(ranks => Optimal(ranks, 0, 0).ReduceCost()).Reversed(Collective.Reduce, (team, work) =>
                         Optimal(team.Size, work.ValueOf(Hop), work.ValueOf(Pace))
                             .Broadcast(team.RootedAt(work.Root), work.Vector)),
                     new TreeShape(

@@ -1,4 +1,5 @@
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Rooted;
 
@@ -16,15 +17,18 @@ internal static class InOrderBinaryTree
     [
         Family.Costing(ranks => Build(ranks).Under(0).BroadcastCost())
             .For(Collective.Broadcast, (team, work) => Build(team.Size).Under(work.Root).Broadcast(team, work.Vector)),
-        Family.Costing(ranks => (Build(ranks).BroadcastCost() + (new Cost(1, 1) { Load = 0 })).Reducing())
+        Family.Costing(ranks => (Build(ranks).ReduceCost() + (new Cost(1, 1) { Load = 0 })).Reducing())
             .For(Collective.Reduce, (team, work) =>
             {
                 Build(team.Size).Reduce(team, work.Vector);
                 RankOrder.Forward(team, team.Size - 1, work);
             }) with { KeepsRankOrder = true },
-        .. Family.Costing(ranks => Build(ranks).Under(0).ScatterCost())
-            .FromScatter((team, work) => Build(team.Size).Under(work.Root).Scatter(team, rank => work.Blocks[rank])),
+        Family.Costing(ranks => Build(ranks).Under(0).ScatterCost()).For(Collective.Scatter, Deal),
+        Family.Costing(ranks => Build(ranks).Under(0).GatherCost()).GatherFrom(Deal),
     ];
+
+    private static void Deal(Team team, Workspace work) =>
+        Build(team.Size).Under(work.Root).Scatter(team, rank => work.Blocks[rank]);
 
     private static Tree Build(int ranks)
     {

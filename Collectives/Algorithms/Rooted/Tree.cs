@@ -62,19 +62,25 @@ internal sealed class Tree
 
     public Cost BroadcastCost() => CostOf(_ => 1);
 
+    public Cost ReduceCost() => UpwardCostOf(_ => 1);
+
     /// <summary>The two phases load a rank's ports in opposite directions.</summary>
     public Cost AllReduceCost()
     {
         Cost down = BroadcastCost();
-        return down.BothWays() with { Load = down.Load };
+        return (ReduceCost().Reducing() + down) with { Load = down.Load };
     }
 
-    public Cost ScatterCost()
+    public Cost ScatterCost() => CostOf(ShareOfSubtree());
+
+    public Cost GatherCost() => UpwardCostOf(ShareOfSubtree());
+
+    private Func<int, double> ShareOfSubtree()
     {
         int[] below = new int[parents.Length];
         foreach (int rank in Subtree(Top).Skip(1).Reverse())
             below[parents[rank]] += below[rank] + 1;
-        return CostOf(rank => (below[rank] + 1.0) / parents.Length);
+        return rank => (below[rank] + 1.0) / parents.Length;
     }
 
     /// <summary>Level by level.</summary>
@@ -88,6 +94,22 @@ internal sealed class Tree
         }
 
         return found;
+    }
+
+    private Cost UpwardCostOf(Func<int, double> shareOf) =>
+        CostOf(shareOf) with { Rounds = TimeUpwards(_ => 1), Volume = TimeUpwards(shareOf) };
+
+    // A rank takes its children's messages as they come, which can be quicker than the way down played backwards.
+    private double TimeUpwards(Func<int, double> timeOf)
+    {
+        double[] ready = new double[parents.Length];
+        foreach (int parent in Enumerable.Reverse(Subtree(Top)))
+        {
+            foreach (int child in ChildrenOf(parent).OrderBy(child => ready[child]))
+                ready[parent] = Math.Max(ready[parent], ready[child]) + timeOf(child);
+        }
+
+        return ready[Top];
     }
 
     private Cost CostOf(Func<int, double> shareOf)

@@ -13,10 +13,13 @@ internal sealed record TreeShape(Family Family, Func<int, int, Tree> Build)
 
     public Algorithm Broadcast => Priced(tree => tree.BroadcastCost()).For(Collective.Broadcast, Spread);
 
-    public Algorithm Reduce => Priced(tree => tree.BroadcastCost()).Reversed(Collective.Reduce, Spread);
+    public Algorithm Reduce => Priced(tree => tree.ReduceCost()).Reversed(Collective.Reduce, Spread);
 
-    public Algorithm[] ScatterAndGather => Priced(tree => tree.ScatterCost()).FromScatter((team, work) =>
-        TreeFor(team, work).Scatter(team.RootedAt(work.Root), rank => work.Blocks[(rank + work.Root) % team.Size]));
+    public Algorithm[] ScatterAndGather =>
+    [
+        Priced(tree => tree.ScatterCost()).For(Collective.Scatter, Deal),
+        Priced(tree => tree.GatherCost()).GatherFrom(Deal),
+    ];
 
     public Algorithm AllReduce => Priced(tree => tree.AllReduceCost()).For(Collective.AllReduce, (team, work) =>
     {
@@ -34,6 +37,9 @@ internal sealed record TreeShape(Family Family, Func<int, int, Tree> Build)
 
     private void Spread(Team team, Workspace work) =>
         TreeFor(team, work).Broadcast(team.RootedAt(work.Root), work.Vector);
+
+    private void Deal(Team team, Workspace work) =>
+        TreeFor(team, work).Scatter(team.RootedAt(work.Root), rank => work.Blocks[(rank + work.Root) % team.Size]);
 
     private Tree TreeFor(Team team, Workspace work) =>
         Build(team.Size, Family.Parameters is [var parameter] ? work.ValueOf(parameter) : 0);
