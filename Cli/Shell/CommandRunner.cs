@@ -41,6 +41,14 @@ internal static class CommandRunner
             await Console.Error.WriteLineAsync($"tutti: {Token.Hide(error.Message)}");
             return error.ExitCode;
         }
+        catch (Exception error) when (error.GetBaseException() is OutOfMemoryException
+            || error is AggregateException { InnerException: OutOfMemoryException })
+        {
+            await Console.Error.WriteLineAsync(
+                $"tutti: This needs more than the {Quantity.FormatSize(GC.GetGCMemoryInfo().TotalAvailableMemoryBytes)} " +
+                "of memory that it may use. Ask for fewer ranks or bytes, or give it more memory.");
+            return ExitCode.BadUsage;
+        }
         catch (OperationCanceledException)
         {
             return interruption?.Status ?? ExitCode.Interrupted;

@@ -3,6 +3,7 @@ using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Drawing;
 using Tutti.Collectives.Planning;
+using Tutti.Collectives.Simulation;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Cli.Simulation;
@@ -36,7 +37,9 @@ internal sealed class Comparison
         AlgorithmChoice[] choices = [.. rivals.DistinctBy(rival => rival.Name).Select(rival => new Overrides()
             .With(collective.Name, rival.Name, parameters.IntersectBy(rival.Parameters.Select(p => p.Name), p => p.Key))
             .Settings[0].AsRule().ChoiceFor(collective)!)];
-        rows = [.. choices.Prepend(experiment.Own).OfType<AlgorithmChoice>().AsParallel().AsOrdered().Select(Time)];
+        long fitting = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / SimulatedCall.MaxMemory;
+        rows = [.. choices.Prepend(experiment.Own).OfType<AlgorithmChoice>().AsParallel().AsOrdered()
+            .WithDegreeOfParallelism((int)Math.Clamp(fitting, 1, Math.Min(Environment.ProcessorCount, 64))).Select(Time)];
         if (!Outcomes.Any())
             throw new PlanningException(rows[0].Refusal!);
     }

@@ -65,9 +65,9 @@ internal readonly record struct ScheduleRequest(AlgorithmChoice Choice, CallShap
     /// <summary>Null if the algorithm has no briefing.</summary>
     public Briefing? BeginBriefing() => Choice.Algorithm.Brief?.Invoke(Order.IndexOf(Rank), Problem);
 
-    public Schedule Build()
+    public Schedule Build(Action<Step>? observer = null)
     {
-        var log = new StepLog();
+        var log = new StepLog(observer);
         long perPass = Choice.Algorithm.StagesEveryVector ? Math.Max(PassCount / Shape.Ranks, 1) : PassCount;
         long passes = Shape.CountsAreLocal || Choice.Algorithm.Brief is not null
             ? 1

@@ -5,7 +5,8 @@ namespace Tutti.Collectives.Schedules;
 /// Algorithms work in place on a copy of the input. That copy is only noted here: steps that read it are pointed at
 /// the input instead, and what no step has overwritten by the end is copied then.
 /// </remarks>
-internal sealed class StepLog
+/// <param name="observer">Sees each step that is added, and may throw to end a schedule that grows too long.</param>
+internal sealed class StepLog(Action<Step>? observer = null)
 {
     private readonly List<Step> steps = [];
     private readonly Loans loans = new();
@@ -26,6 +27,7 @@ internal sealed class StepLog
     public void Add(Step step)
     {
         step = step.On(loans.Resolve(step.Source), loans.Resolve(step.Operand), step.Target);
+        observer?.Invoke(step);
         steps.Add(step.Pass == pass ? step : step with { Pass = pass });
         foreach (Extent target in step.Target.Extents)
             loans.Forget(target);

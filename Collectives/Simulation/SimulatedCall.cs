@@ -13,6 +13,15 @@ internal sealed class SimulatedCall
     public const int MaxSegments = 20_000_000;
     public const long MaxBytes = 1L << 40;
 
+    /// <summary>Of the extents that steps touch and the dependencies between them. Each takes 32 bytes.</summary>
+    public const int MaxRanges = 40_000_000;
+
+    /// <summary>The memory that is enough for any call within the limits.</summary>
+    public const long MaxMemory = 3L << 30;
+
+    // A schedule takes several times its final size while it is built.
+    private const int MaxRangesOfRank = MaxRanges / 16;
+
     private readonly Schedule[] schedules;
     private readonly int elementBytes;
 
@@ -20,7 +29,7 @@ internal sealed class SimulatedCall
     /// <param name="shape">For an irregular exchange, its counts are what each rank gets from every rank.</param>
     /// <param name="layout">The order and groups.</param>
     /// <param name="passBytes">Longer vectors run in passes.</param>
-    /// <exception cref="PlanningException">The call has too many steps.</exception>
+    /// <exception cref="PlanningException">The call has too many steps or ranges.</exception>
     public SimulatedCall(AlgorithmChoice choice, CallShape shape, RankLayout layout, long passBytes = long.MaxValue)
     {
         Layout = layout;
@@ -29,12 +38,19 @@ internal sealed class SimulatedCall
             throw TooLarge(MaxSteps, "steps");
 
         schedules = new Schedule[shape.Ranks];
-        for (int rank = 0, steps = 0; rank < shape.Ranks; rank++)
+        for (int rank = 0, steps = 0, ranges = 0; rank < shape.Ranks; rank++)
         {
             CallShape own = shape.Collective.Regular == Collective.AllToAll && shape.Counts is { } counts
                 ? shape with { ReceiveCounts = new([.. Enumerable.Repeat(counts[rank], shape.Ranks)]) }
                 : shape;
-            schedules[rank] = new ScheduleRequest(choice, own, layout, rank) { PassCount = passBytes }.Build();
+            int ofRank = 0;
+            schedules[rank] = new ScheduleRequest(choice, own, layout, rank) { PassCount = passBytes }.Build(step =>
+            {
+                if ((ofRank += ExtentsOf(step)) > MaxRangesOfRank)
+                    throw TooLarge(MaxRangesOfRank, "buffer ranges on one rank");
+            });
+            if ((ranges += ofRank + schedules[rank].Dependencies.Sum(each => each.Length)) > MaxRanges)
+                throw TooLarge(MaxRanges, "buffer ranges");
             if ((steps += schedules[rank].Steps.Length) > MaxSteps)
                 throw TooLarge(MaxSteps, "steps");
         }
@@ -88,6 +104,9 @@ internal sealed class SimulatedCall
     /// <summary>The time, with all that travels. The caller bounds the <see cref="Segments"/>.</summary>
     public (double Time, List<Transfer> Transfers) Trace(CostModel model, long segmentBytes = long.MaxValue) =>
         Simulator.Trace(schedules, model, elementBytes, segmentBytes);
+
+    private static int ExtentsOf(Step step) =>
+        step.Source.Extents.Length + step.Operand.Extents.Length + step.Target.Extents.Length;
 
     private static PlanningException TooLarge(int limit, string things) =>
         new($"The call has over {limit:N0} {things}, which is the simulator's limit. Use fewer ranks or bytes.");

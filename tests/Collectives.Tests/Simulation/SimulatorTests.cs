@@ -113,6 +113,15 @@ public class SimulatorTests
         Assert.Throws<PlanningException>(
             () => Call(Collective.AllReduce, "ring", 64).Time(new OnePortModel(64, 1, 0, 0), 1));
 
+    [Fact]
+    public void A_schedule_of_few_steps_with_very_many_ranges_is_refused_while_it_is_built() => Assert.Contains(
+        "ranges",
+        Assert.Throws<PlanningException>(() => new SimulatedCall(
+            new(Catalogue.Find(Collective.AllToAll, "bruck")!),
+            SimulatedCall.EvenShape(Collective.AllToAll, 4096, 1 << 20),
+            RankLayout.Flat(4096),
+            passBytes: 4096)).Message);
+
     [Theory]
     [InlineData("0\r\n1024\r\n7\r\n")]
     [InlineData("[0, 1024, 7]")]
