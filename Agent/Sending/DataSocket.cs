@@ -1,5 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
+using Tutti.Protos.Wire;
 
 namespace Tutti.Agent.Sending;
 
@@ -11,33 +12,16 @@ internal static class DataSocket
     private const int NotSentLowWater = 25;
     private const int MostUnsentBytes = 128 << 10;
 
-    public static async Task<Socket> ConnectAsync(string host, int port, CancellationToken cancellation)
-    {
-        var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
-        try
-        {
-            if (OperatingSystem.IsLinux())
-                Tune(socket, IsLoopback(host));
-            await socket.ConnectAsync(host, port, cancellation);
-            return socket;
-        }
-        catch
-        {
-            socket.Dispose();
-            throw;
-        }
-    }
+    public static Task<Socket> ConnectAsync(string host, int port, CancellationToken cancellation) =>
+        Tcp.ConnectAsync(host, port, OperatingSystem.IsLinux() ? Tune : null, cancellation);
 
-    private static bool IsLoopback(string host) =>
-        IPAddress.TryParse(host, out IPAddress? address) && IPAddress.IsLoopback(address);
-
-    private static void Tune(Socket socket, bool isLoopback)
+    private static void Tune(Socket socket, IPAddress peer)
     {
         try
         {
             // Loopback has no bottleneck, so a system default that paces packets, such as BBR, only adds timers there.
             // Elsewhere, what waits in the kernel cannot be overtaken by a more urgent frame, so little may wait.
-            if (isLoopback)
+            if (IPAddress.IsLoopback(peer))
                 socket.SetRawSocketOption(TcpLevel, CongestionControl, "reno"u8);
             else
                 socket.SetRawSocketOption(TcpLevel, NotSentLowWater, BitConverter.GetBytes(MostUnsentBytes));

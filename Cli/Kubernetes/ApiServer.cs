@@ -6,6 +6,7 @@ using k8s.Autorest;
 using k8s.Exceptions;
 using k8s.Models;
 using Tutti.Cli.Shell;
+using Tutti.Protos.Wire;
 using Tutti.Sdk.Sessions;
 using YamlDotNet.Core;
 
@@ -46,13 +47,15 @@ internal static class ApiServer
         try
         {
             // The library's own search would end by trying a port on this host.
-            return new k8s.Kubernetes(GivenText.FromVariable("KUBECONFIG") is { } file
+            KubernetesClientConfiguration settings = GivenText.FromVariable("KUBECONFIG") is { } file
                 ? KubernetesClientConfiguration.BuildConfigFromConfigFile(file.Text)
                 : KubernetesClientConfiguration.IsInCluster()
                     ? KubernetesClientConfiguration.InClusterConfig()
                     : throw CommandException.BadUsage(
                         "--node needs a way to Kubernetes. Run in a pod that mounts the token of its service " +
-                        "account, set KUBECONFIG, or use --label instead."));
+                        "account, set KUBECONFIG, or use --label instead.");
+            settings.FirstMessageHandlerSetup = handler => handler.ConnectCallback = Tcp.ConnectAsync;
+            return new k8s.Kubernetes(settings);
         }
         catch (Exception error) when (error is KubeConfigException or YamlException or CryptographicException
             or IOException or UnauthorizedAccessException or FormatException)
