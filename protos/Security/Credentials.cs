@@ -4,6 +4,7 @@ using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 using System.Text;
 using Grpc.Net.Client;
+using Tutti.Protos.Wire;
 
 namespace Tutti.Protos.Security;
 
@@ -16,6 +17,9 @@ internal sealed record Credentials
     private const string TokenFileVariable = "TUTTI_TOKEN_FILE";
     private const string TlsCaVariable = "TUTTI_TLS_CA";
     private const string TlsNameVariable = "TUTTI_TLS_NAME";
+
+    private const X509ChainStatusFlags NoTrustedRoot =
+        X509ChainStatusFlags.PartialChain | X509ChainStatusFlags.UntrustedRoot;
 
     public static Credentials None { get; } = new();
 
@@ -97,12 +101,19 @@ internal sealed record Credentials
     public SslClientAuthenticationOptions Tls(string host)
     {
         string name = TlsName == "" ? host : TlsName;
+        X509ChainPolicy? trust = ReadTrust();
         return new()
         {
             TargetHost = name,
-            CertificateChainPolicy = ReadTrust(),
+            CertificateChainPolicy = trust,
             RemoteCertificateValidationCallback = (_, _, chain, errors) =>
-                errors == SslPolicyErrors.None ? true : throw new CertificateException(Objection(name, chain, errors)),
+            {
+                if (chain is not null && trust is not null && IsAnchored(chain, trust.CustomTrustStore))
+                    errors &= ~SslPolicyErrors.RemoteCertificateChainErrors;
+                return errors == SslPolicyErrors.None
+                    ? true
+                    : throw new CertificateException(Objection(name, chain, errors));
+            },
         };
     }
 
@@ -113,6 +124,7 @@ internal sealed record Credentials
         address = Resolve(address);
         handler ??= new SocketsHttpHandler();
         handler.UseProxy = false;
+        handler.ConnectCallback ??= Tcp.ConnectAsync;
         bool usesTls = address.Scheme == Uri.UriSchemeHttps;
         if (usesTls)
             handler.SslOptions = Tls(address.IdnHost);
@@ -139,13 +151,28 @@ internal sealed record Credentials
         }
     }
 
+    /// <summary>Whether a chain is sound, and holds one of the authorities. .NET by itself trusts only roots.</summary>
+    private static bool IsAnchored(X509Chain chain, X509Certificate2Collection authorities) =>
+        (FaultsOf(chain) & ~NoTrustedRoot) == 0 && chain.ChainElements.Any(link => authorities.Any(
+            authority => authority.RawDataMemory.Span.SequenceEqual(link.Certificate.RawDataMemory.Span)));
+
+    private static X509ChainStatusFlags FaultsOf(X509Chain? chain) =>
+        (chain?.ChainStatus ?? []).Aggregate(X509ChainStatusFlags.NoError, (all, fault) => all | fault.Status);
+
     private static string Objection(string name, X509Chain? chain, SslPolicyErrors errors)
     {
         if (errors == SslPolicyErrors.RemoteCertificateNameMismatch)
             return $"its certificate is not for '{name}'. Give one of its names as --tls-name or {TlsNameVariable}";
-        return chain?.ChainStatus.Any(fault => fault.Status.HasFlag(X509ChainStatusFlags.NotTimeValid)) == true
-            ? "its certificate has expired, or is not valid yet. Renew it, and check both clocks"
-            : $"its certificate is not trusted. Give its authority's certificate as --tls-ca or {TlsCaVariable}";
+        X509ChainStatusFlags faults = FaultsOf(chain) & ~NoTrustedRoot;
+        return faults switch
+        {
+            _ when faults.HasFlag(X509ChainStatusFlags.NotTimeValid) =>
+                "its certificate has expired, or is not valid yet. Renew it, and check both clocks",
+            X509ChainStatusFlags.NotValidForUsage =>
+                "its certificate is not for a server. Issue one with the extended key usage serverAuth",
+            _ => $"its certificate is not trusted{(faults == 0 ? "" : $" ({faults})")}. " +
+                $"Give its authority's certificate as --tls-ca or {TlsCaVariable}",
+        };
     }
 
     /// <summary>Null for the system's authorities.</summary>

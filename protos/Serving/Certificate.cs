@@ -12,6 +12,9 @@ namespace Tutti.Protos.Serving;
 /// <summary>A listener's certificate. When its files change, new connections get the new one.</summary>
 internal sealed class Certificate : IDisposable
 {
+    private const string RsaOid = "1.2.840.113549.1.1.1";
+    private const string EllipticCurveOid = "1.2.840.10045.2.1";
+
     private readonly WatchedFiles files;
     private volatile SslStreamCertificateContext current = null!;
 
@@ -51,9 +54,9 @@ internal sealed class Certificate : IDisposable
         }
 
         (string chain, string key) = (Text(chainFile, "--tls-cert"), Text(keyFile, "--tls-key"));
+        X509Certificate2Collection issuers = [];
         try
         {
-            X509Certificate2Collection issuers = [];
             issuers.ImportFromPem(chain);
             X509Certificate2 own = X509Certificate2.CreateFromPem(chain, key);
             if (DateTime.Now < own.NotBefore || DateTime.Now > own.NotAfter)
@@ -66,6 +69,13 @@ internal sealed class Certificate : IDisposable
         }
         catch (Exception error) when (error is CryptographicException or ArgumentException or NotSupportedException)
         {
+            if (issuers is [{ PublicKey.Oid: { Value: not (RsaOid or EllipticCurveOid) } kind }, ..])
+            {
+                throw new IOException(
+                    $"The certificate in {chainFile} has a key of the type {kind.FriendlyName ?? kind.Value}, with " +
+                    "which .NET cannot serve TLS. Issue one with an ECDSA or RSA key.");
+            }
+
             throw new IOException(
                 $"{chainFile} and {keyFile} are not a certificate and its key. Give both in PEM, the key " +
                 "unencrypted, and the certificate before those of its issuers.");

@@ -12,16 +12,20 @@ internal sealed class Authority
     private readonly X509Certificate2 root;
     private readonly X509Certificate2 intermediate;
 
-    public Authority()
+    /// <summary>Two that are given one name differ only in their keys.</summary>
+    public Authority(string? name = null)
     {
-        root = RequestOf($"root {Guid.NewGuid()}", isAuthority: true, out _)
+        name ??= $"{Guid.NewGuid()}";
+        root = RequestOf($"root {name}", isAuthority: true, out _)
             .CreateSelfSigned(Now.AddDays(-9), Now.AddDays(9));
-        intermediate = RequestOf($"issuer {Guid.NewGuid()}", isAuthority: true, out ECDsa key)
+        intermediate = RequestOf($"issuer {name}", isAuthority: true, out ECDsa key)
             .Create(root, Now.AddDays(-8), Now.AddDays(8), Guid.NewGuid().ToByteArray())
             .CopyWithPrivateKey(key);
     }
 
     public string Pem => root.ExportCertificatePem();
+
+    public string IntermediatePem => intermediate.ExportCertificatePem();
 
     /// <summary>Writes a certificate for a host name or an IP address, and gives its thumbprint.</summary>
     public string Issue(string name, string certFile, string keyFile, int daysLeft = 1)
@@ -38,6 +42,19 @@ internal sealed class Authority
         File.WriteAllText(certFile, $"{own.ExportCertificatePem()}\n{intermediate.ExportCertificatePem()}\n");
         File.WriteAllText(keyFile, key.ExportPkcs8PrivateKeyPem());
         return own.Thumbprint;
+    }
+
+    /// <summary>.NET cannot make such a key, so both its halves are only random bytes (RFC 8410).</summary>
+    public void IssueEd25519(string certFile, string keyFile)
+    {
+        byte[] secret =
+            [.. Convert.FromHexString("302e020100300506032b657004220420"), .. RandomNumberGenerator.GetBytes(32)];
+        var key = new PublicKey(new Oid("1.3.101.112"), null, new(RandomNumberGenerator.GetBytes(32)));
+        using X509Certificate2 own = new CertificateRequest(new("CN=tutti"), key, HashAlgorithmName.SHA256).Create(
+            intermediate.SubjectName, X509SignatureGenerator.CreateForECDsa(intermediate.GetECDsaPrivateKey()!),
+            Now.AddDays(-1), Now.AddDays(1), [1]);
+        File.WriteAllText(certFile, own.ExportCertificatePem());
+        File.WriteAllText(keyFile, PemEncoding.WriteString("PRIVATE KEY", secret));
     }
 
     private static CertificateRequest RequestOf(string name, bool isAuthority, out ECDsa key)

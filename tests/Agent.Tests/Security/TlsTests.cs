@@ -1,6 +1,7 @@
 using System.Net;
 using System.Net.Security;
 using System.Net.Sockets;
+using System.Security.Cryptography.X509Certificates;
 using Grpc.Core;
 using Tutti.Agent.Links;
 using Tutti.Agent.Tests.Harness;
@@ -115,6 +116,44 @@ public sealed class TlsTests : IAsyncLifetime
 
         foreach ((EmbeddedAgent agent, ConnectOptions options, string phrase) in cases)
             Assert.Contains(phrase, (await Job.FailureOf(TuttiClient.ConnectAsync(agent.Address, options))).Message);
+    }
+
+    [Fact]
+    public async Task An_intermediate_authority_vouches_for_its_own_valid_certificates_and_no_others()
+    {
+        Authority trusted = new("shared name"), namesake = new("shared name");
+        File.WriteAllText(cluster.PathOf("issuer.crt"), trusted.IntermediatePem);
+        async Task<Exception?> ConnectAsync(Authority issuer, string name, int daysLeft, string chain)
+        {
+            (string cert, string key) = (cluster.PathOf($"{Guid.NewGuid()}"), cluster.PathOf($"{Guid.NewGuid()}"));
+            issuer.Issue(name, cert, key, daysLeft);
+            File.WriteAllText(cert, $"{X509Certificate2.CreateFromPemFile(cert, key).ExportCertificatePem()}\n{chain}");
+            EmbeddedAgent agent =
+                await cluster.StartAgentAsync(cluster.AgentOptions with { TlsCert = cert, TlsKey = key });
+            ConnectOptions options = cluster.OptionsOf("red") with { TlsCa = cluster.PathOf("issuer.crt") };
+            return await Record.ExceptionAsync(
+                async () => await (await TuttiClient.ConnectAsync(agent.Address, options)).DisposeAsync());
+        }
+
+        const string Name = SecuredCluster.HostName;
+        Assert.Null(await ConnectAsync(trusted, Name, 1, trusted.IntermediatePem));
+        Assert.Null(await ConnectAsync(trusted, Name, 1, chain: ""));
+        Assert.Contains("has expired", (await ConnectAsync(trusted, Name, -1, trusted.IntermediatePem))?.Message);
+        Assert.Contains("is not for", (await ConnectAsync(trusted, "other.test", 1, trusted.IntermediatePem))?.Message);
+        Assert.Contains("not trusted", (await ConnectAsync(namesake, Name, 1, trusted.IntermediatePem))?.Message);
+        Assert.Contains("not trusted", (await ConnectAsync(namesake, Name, 1, namesake.IntermediatePem))?.Message);
+    }
+
+    [Fact]
+    public async Task An_Ed25519_pair_is_refused_for_its_type()
+    {
+        (string cert, string key) = (cluster.PathOf("ed.crt"), cluster.PathOf("ed.key"));
+        cluster.Authority.IssueEd25519(cert, key);
+
+        IOException error = await Assert.ThrowsAsync<IOException>(
+            () => cluster.StartAgentAsync(cluster.AgentOptions with { TlsCert = cert, TlsKey = key }));
+
+        Assert.Matches("(?i)Ed25519.*Issue one with an ECDSA or RSA key", error.Message);
     }
 
     [Theory]
