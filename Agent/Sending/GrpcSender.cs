@@ -22,6 +22,7 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
     // Acknowledgements and window updates, which go between the frames of data.
     private readonly Queue<byte[]> replies = new();
     private readonly List<byte> response = [];
+    private readonly Http2Status status = new();
     private readonly BufferedStream incoming;
 
     // What is left of the message, after room for a frame's header.
@@ -96,9 +97,12 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
                 ? new byte[length]
                 : throw new IOException("It does not speak HTTP/2.");
             await incoming.ReadExactlyAsync(payload);
-            if (kind == Http2.Kind.Reset
-                || (kind is Http2.Kind.Data or Http2.Kind.Headers && (flags & Http2.EndStream) != 0))
+            if (status.Take(kind, flags, payload))
+            {
+                await status.CheckAsync();
                 return null;
+            }
+
             lock (gate)
                 Take(kind, flags, stream, payload);
             if (started)

@@ -26,7 +26,9 @@ internal static class Http2
         Reset = 3,
         Settings = 4,
         Ping = 6,
+        GoAway = 7,
         WindowUpdate = 8,
+        Continuation = 9,
     }
 
     public enum Setting : ushort

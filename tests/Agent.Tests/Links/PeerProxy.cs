@@ -40,6 +40,9 @@ internal sealed class PeerProxy : PeerService.PeerServiceBase, IAsyncDisposable
 
     public bool SwallowsPulses { get; set; }
 
+    /// <summary>Ends each stream of data with this status.</summary>
+    public TaskCompletionSource<Status> DataEnd { get; } = new();
+
     /// <summary>Sees each frame of data, and may change it.</summary>
     public Action<Frame>? OnFrame { get; set; }
 
@@ -56,13 +59,15 @@ internal sealed class PeerProxy : PeerService.PeerServiceBase, IAsyncDisposable
     {
         Interlocked.Increment(ref dataStreams);
         using var call = Client.Transfer(Caller(context), cancellationToken: context.CancellationToken);
-        await RelayAsync(requestStream, responseStream, call, request =>
+        Task relaying = RelayAsync(requestStream, responseStream, call, request =>
         {
             Interlocked.Add(ref payloadBytes, request.Frames.Sum(frame => frame.Payload.Length));
             foreach (Frame frame in request.Frames)
                 OnFrame?.Invoke(frame);
             return !SwallowsData;
         });
+        if (await Task.WhenAny(relaying, DataEnd.Task) != relaying)
+            throw new RpcException(await DataEnd.Task);
     }
 
     public override async Task Signal(

@@ -82,6 +82,17 @@ public sealed class ProxiedLinkTests : IAsyncLifetime, IAsyncDisposable
     }
 
     [Fact]
+    public async Task The_status_with_which_a_peer_ends_a_data_stream_reaches_the_ranks()
+    {
+        proxy.DataEnd.SetResult(new(Grpc.Core.StatusCode.ResourceExhausted, "The proxy is full (100 %)."));
+
+        TuttiException[] errors =
+            await Task.WhenAll(ranks.Select(rank => Job.FailureOf(rank.ReceiveAsync(new int[1], 1 - rank.Rank))));
+
+        Assert.All(errors, error => Assert.Contains("The proxy is full (100 %)", error.Message));
+    }
+
+    [Fact]
     public async Task A_bit_that_flips_on_the_way_spoils_push_sum_but_not_the_forms_of_push_flow_that_a_policy_picks()
     {
         using var channel = SharedCluster.Dial(server);
