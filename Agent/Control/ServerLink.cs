@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Net;
 using System.Net.Sockets;
 using System.Threading.Channels;
@@ -5,6 +6,7 @@ using Grpc.Core;
 using Grpc.Net.Client;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Hosting;
+using Tutti.Protos.Serving;
 using Tutti.Protos.Wire;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
@@ -24,6 +26,9 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
     private readonly TaskCompletionSource stopped = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private volatile Attachment? current;
     private Task running = Task.CompletedTask;
+    private long? startedAt;
+    private bool listensOnWildcard;
+    private volatile bool isServerRemote;
 
     public string Server => Address.Format(address);
 
@@ -44,21 +49,19 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
     }
 
     /// <summary>Replaces a wildcard by the address from which this host reaches the server.</summary>
+    /// <exception cref="IOException">The server is out of reach.</exception>
     public async Task<IPEndPoint> ReachableAsync(IPEndPoint listening, CancellationToken cancellation)
     {
-        if (!listening.Address.Equals(IPAddress.Any) && !listening.Address.Equals(IPAddress.IPv6Any))
+        listensOnWildcard = IsWildcard(listening.Address);
+        if (!listensOnWildcard)
             return listening;
         try
         {
-            // Connecting a datagram socket picks a route, and sends nothing.
-            using Socket route = listening.Address.Equals(IPAddress.Any)
-                ? new(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp)
-                : new(SocketType.Dgram, ProtocolType.Udp);
-            await route.ConnectAsync(address.DnsSafeHost, address.Port, cancellation);
-            IPAddress own = ((IPEndPoint)route.LocalEndPoint!).Address;
-            return new IPEndPoint(own.IsIPv4MappedToIPv6 ? own.MapToIPv4() : own, listening.Port);
+            IPAddress own = await Dialling.PersistAsync(
+                token => OwnAddressAsync(listening.AddressFamily, token), StartTimeLeft(), cancellation);
+            return new IPEndPoint(own, listening.Port);
         }
-        catch (SocketException error)
+        catch (TimeoutException error)
         {
             throw Unreachable(error.Message);
         }
@@ -69,13 +72,19 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
     {
         try
         {
-            TimeSpan patience = options.StartTimeout ?? options.ConnectTimeout;
-            running = RunAsync(await AttachAsync(self, orders, patience, cancellation), self, orders);
+            running = RunAsync(await AttachAsync(self, orders, StartTimeLeft(), cancellation), self, orders);
         }
         catch (Exception error) when (error is TimeoutException or RefusedException or DeniedException)
         {
             throw error is TimeoutException ? Unreachable(error.Message) : new IOException(error.Message);
         }
+
+        // A name may lead to loopback only on this host, so only what is loopback everywhere counts.
+        var advertised = new Uri(self.Address);
+        bool isLocal = advertised.IsLoopback
+            || (IPAddress.TryParse(advertised.Host, out IPAddress? literal) && IsWildcard(literal));
+        if (isLocal && (isServerRemote || (listensOnWildcard && options.Advertise is null)))
+            log.AdvertisesLoopback(self.Address);
     }
 
     public async ValueTask DisposeAsync()
@@ -90,8 +99,43 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
         await running;
     }
 
+    private static bool IsWildcard(IPAddress address) =>
+        address.Equals(IPAddress.Any) || address.Equals(IPAddress.IPv6Any);
+
     private IOException Unreachable(string cause) =>
         new($"The server at {Server} cannot be reached: {cause}. Start it with 'tutti server', or correct --server.");
+
+    /// <summary>All waits at the start share one limit. Each gets a second at least.</summary>
+    private TimeSpan StartTimeLeft()
+    {
+        TimeSpan limit = options.StartTimeout ?? options.ConnectTimeout;
+        TimeSpan left = limit - Stopwatch.GetElapsedTime(startedAt ??= Stopwatch.GetTimestamp());
+        return TimeSpan.FromSeconds(Math.Max(left.TotalSeconds, Math.Min(limit.TotalSeconds, 1)));
+    }
+
+    private async Task<Socket> ConnectAsync(CancellationToken cancellation)
+    {
+        Socket socket = await Tcp.ConnectAsync(address.IdnHost, address.Port, tune: null, cancellation);
+        isServerRemote = !IPAddress.IsLoopback(((IPEndPoint)socket.LocalEndPoint!).Address);
+        return socket;
+    }
+
+    private async ValueTask<IPAddress> OwnAddressAsync(AddressFamily listening, CancellationToken cancellation)
+    {
+        // Only a connection shows which of the server's addresses works. IPv6's wildcard takes IPv4 too.
+        using Socket connection = await ConnectAsync(cancellation);
+        if (listening == AddressFamily.InterNetworkV6 || connection.AddressFamily == listening)
+            return ((IPEndPoint)connection.LocalEndPoint!).Address;
+
+        IPAddress[] all = await Tcp.ResolveAsync(address.IdnHost, cancellation);
+        if (Array.Find(all, each => each.AddressFamily == listening) is not { } server)
+            return IPAddress.Loopback;
+
+        // Connecting a datagram socket picks a route, and sends nothing.
+        using var route = new Socket(listening, SocketType.Dgram, ProtocolType.Udp);
+        await route.ConnectAsync(server, address.Port, cancellation);
+        return ((IPEndPoint)route.LocalEndPoint!).Address;
+    }
 
     private async Task RunAsync(Attachment attachment, Peer self, Orders orders)
     {
@@ -103,11 +147,15 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
                 string cause = await ServeAsync(attachment, orders);
                 IsAttached = false;
                 current = null;
-                attachment.Dispose();
-                orders.Detached();
+                log.Guard("leaving the server", () =>
+                {
+                    attachment.Dispose();
+                    orders.Detached();
+                    if (!Stopped.IsCompleted)
+                        log.ServerLost(cause);
+                });
                 if (Stopped.IsCompleted)
                     return;
-                log.ServerLost(cause);
                 attachment = await ReattachAsync(self, orders);
             }
         }
@@ -123,7 +171,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
 
     private async Task<Attachment> ReattachAsync(Peer self, Orders orders)
     {
-        string? lastDenial = null;
+        string? lastLogged = null;
         while (true)
         {
             try
@@ -134,11 +182,15 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
             {
                 // Each round is bounded, so that an attempt that hangs gives way to a new one.
             }
-            catch (DeniedException denial)
+            catch (Exception error) when (error is not RefusedException)
             {
                 // A token or certificate may be replaced, and running communicators need no server meanwhile.
-                if (denial.Message != lastDenial)
-                    log.ServerDenied(lastDenial = denial.Message);
+                stopping.Token.ThrowIfCancellationRequested();
+                if (error.Message != lastLogged && error is DeniedException)
+                    log.ServerDenied(error.Message);
+                else if (error.Message != lastLogged)
+                    log.Fault("registering with the server", error);
+                lastLogged = error.Message;
                 await Task.Delay(TimeSpan.FromSeconds(0.5), stopping.Token);
             }
         }
@@ -148,9 +200,14 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
         Dialling.PersistAsync(
             async token =>
             {
+                var handler = new SocketsHttpHandler
+                {
+                    ConnectCallback = async (_, abandoned) =>
+                        new NetworkStream(await ConnectAsync(abandoned), ownsSocket: true),
+                };
+
                 // Reports queue from now on, so that none falls between the registration and the stream.
-                Attachment attachment = current =
-                    new Attachment(guard.ToServer.Open(address, largestMessage: LargestOrder));
+                Attachment attachment = current = new Attachment(guard.ToServer.Open(address, handler, LargestOrder));
                 try
                 {
                     var register = new Register
@@ -163,6 +220,9 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
                         Aggregator = orders.Offer(),
                     };
                     Follow((await attachment.RegisterAsync(register).WaitAsync(token)).Grants);
+                    log.Registered(self.Name, self.Address, Server);
+                    orders.Attached();
+                    return attachment;
                 }
                 catch (Exception error)
                 {
@@ -172,10 +232,6 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
                         throw new DeniedException($"The server at {Server} cannot be used: {Dialling.Explain(error)}.");
                     throw;
                 }
-
-                log.Registered(self.Name, self.Address, Server);
-                orders.Attached();
-                return attachment;
             },
             limit,
             cancellation);
@@ -193,8 +249,8 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
     private async Task<string> ServeAsync(Attachment attachment, Orders orders)
     {
         using var silence = CancellationTokenSource.CreateLinkedTokenSource(stopping.Token);
-        using var beat = new Timer(_ => Send(new AttachRequest { Heartbeat = orders.Heartbeat() }), null, 1000, 1000);
-        _ = attachment.WriteAllAsync();
+        using var beat = new Timer(_ => Beat(orders), null, 1000, 1000);
+        _ = attachment.WriteAllAsync(log);
         try
         {
             while (true)
@@ -211,8 +267,19 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
         }
         catch (Exception error)
         {
+            // Registering again makes up for an order that was not carried out.
+            if (error is not (RpcException or OperationCanceledException or DeniedException))
+                log.Fault("an order of the server", error);
             return silence.IsCancellationRequested ? "it has gone silent" : Dialling.Explain(error);
         }
+    }
+
+    /// <summary>A heartbeat whose news cannot be gathered still shows that the agent lives.</summary>
+    private void Beat(Orders orders)
+    {
+        var heartbeat = new Heartbeat();
+        log.Guard("a heartbeat", () => heartbeat = orders.Heartbeat());
+        Send(new AttachRequest { Heartbeat = heartbeat });
     }
 
     private sealed class RefusedException(string message) : Exception(message);
@@ -248,7 +315,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
             }
         }
 
-        public async Task WriteAllAsync()
+        public async Task WriteAllAsync(ILogger log)
         {
             try
             {
@@ -260,6 +327,11 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
                 when (error is RpcException or InvalidOperationException or OperationCanceledException)
             {
                 // The reading side meets the same break.
+            }
+            catch (Exception error)
+            {
+                log.Fault("a report to the server", error);
+                Call.Dispose();
             }
         }
 

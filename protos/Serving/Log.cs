@@ -16,6 +16,11 @@ internal static partial class Log
     [LoggerMessage(203, LogLevel.Warning, "The certificate in {File} is valid only from {From:u} to {To:u}")]
     public static partial void CertificateOutOfDate(this ILogger log, string file, DateTime from, DateTime to);
 
+    [LoggerMessage(207, LogLevel.Warning,
+        "Agents on other hosts cannot reach this one at {Address}. Give an address of this host that they can reach " +
+        "as --advertise, and let --listen cover it")]
+    public static partial void AdvertisesLoopback(this ILogger log, string address);
+
     [LoggerMessage(206, LogLevel.Warning,
         "Tokens and data cross the network unencrypted. Give --tls-cert and --tls-key, unless a mesh encrypts them")]
     public static partial void TokensInCleartext(this ILogger log);

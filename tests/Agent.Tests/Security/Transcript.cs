@@ -8,6 +8,7 @@ namespace Tutti.Agent.Tests.Security;
 internal sealed class Transcript : ILoggerFactory, ILogger
 {
     private readonly ConcurrentQueue<string> lines = [];
+    private readonly ConcurrentDictionary<string, bool> faults = [];
 
     public string Text => string.Join('\n', lines);
 
@@ -15,13 +16,21 @@ internal sealed class Transcript : ILoggerFactory, ILogger
         () => lines.Count(line => line.Contains(phrase, StringComparison.Ordinal)) >= times,
         () => $"'{phrase}' is not {times} times in: {Text}");
 
+    /// <summary>Injects a fault into the code that next logs each of these events.</summary>
+    public void ThrowOnceAt(params string[] events) => Array.ForEach(events, name => faults[name] = true);
+
     public ILogger CreateLogger(string categoryName) => this;
 
     public bool IsEnabled(LogLevel logLevel) => true;
 
     public void Log<TState>(
         LogLevel logLevel, EventId eventId, TState state, Exception? exception,
-        Func<TState, Exception?, string> formatter) => lines.Enqueue($"{formatter(state, exception)} {exception}");
+        Func<TState, Exception?, string> formatter)
+    {
+        if (faults.TryRemove(eventId.Name ?? "", out _))
+            throw new InvalidOperationException($"Injected at {eventId.Name}");
+        lines.Enqueue($"{formatter(state, exception)} {exception}");
+    }
 
     public IDisposable? BeginScope<TState>(TState state)
         where TState : notnull => null;
