@@ -19,6 +19,9 @@ internal sealed partial class ConfigFile(ControlPlane plane, string kind, string
 
     private readonly string storedKind = $"{kind} file";
 
+    /// <summary>Whether the server itself failed at the last reading, as on a full disk. It then tries again.</summary>
+    private bool hasFailed;
+
     /// <summary>Applies the file if that is due, and follows it until the server stops.</summary>
     /// <exception cref="FormatException">It cannot be used, and never could.</exception>
     public async Task FollowAsync()
@@ -27,7 +30,7 @@ internal sealed partial class ConfigFile(ControlPlane plane, string kind, string
         await plane.Loop.RunAsync(async () =>
         {
             // With an earlier version to go on with, a bad edit must not keep the server from restarting.
-            if (await TakeAsync(first) is { } problem)
+            if (await TakeAsync(first, isRetry: false) is { } problem)
                 Report(plane.Store.Config(storedKind) is null ? throw new FormatException(problem) : problem);
             return true;
         });
@@ -41,8 +44,13 @@ internal sealed partial class ConfigFile(ControlPlane plane, string kind, string
         {
             // Two readings must agree, or a file that is half written could pass for a whole one.
             Reading present = await Task.Run(Read);
-            if (present == previous && present != taken && await TakeAsync(taken = present) is { } problem)
-                Report(problem);
+            if (present == previous && (present != taken || hasFailed))
+            {
+                bool isRetry = present == taken;
+                if (await TakeAsync(taken = present, isRetry) is { } problem && !(isRetry && hasFailed))
+                    Report(problem);
+            }
+
             previous = present;
         }
     }
@@ -59,40 +67,63 @@ internal sealed partial class ConfigFile(ControlPlane plane, string kind, string
             return new Reading(TextFile.Decode(bytes.AsSpan(0, length)), Problem: null);
         }
         catch (Exception error)
-            when (error is IOException or UnauthorizedAccessException or ArgumentException or InvalidDocumentException)
         {
-            return new Reading("", $"The {kind} file {path} cannot be read. {error.Message}");
+            bool isExpected =
+                error is IOException or UnauthorizedAccessException or ArgumentException or InvalidDocumentException;
+            return new Reading("", $"The {kind} file {path} cannot be read. {(isExpected ? error.Message : error)}");
         }
     }
 
     /// <summary>Gives the reason if the file cannot be used.</summary>
-    private async Task<string?> TakeAsync(Reading reading)
+    private async Task<string?> TakeAsync(Reading reading, bool isRetry)
     {
-        GetConfigResponse? last = plane.Store.Config(storedKind);
-        if (reading.Problem is not null || reading.Text == last?.Text)
+        if (reading.Problem is not null)
+        {
+            hasFailed = false;
             return reading.Problem;
+        }
+
         try
         {
-            if (reading.Text != (last?.Text ?? ""))
+            // After a failure, what is in force may be ahead of the text that is stored as taken.
+            GetConfigResponse? last = plane.Store.Config(storedKind);
+            if (reading.Text != (last?.Text ?? "") || hasFailed)
             {
-                await new SettingsAdmin(plane).ChangeAsync(
+                ConfigChange change = await new SettingsAdmin(plane).ChangeAsync(
                     kind, reading.Text, expected: null, dryRun: false, $"it was read from {path}");
+                if (change is { Changed: true, Warnings.Count: > 0 })
+                    LogWarnings(plane.Log, path, string.Join(' ', change.Warnings));
             }
 
-            plane.Store.Save(storedKind, new() { Revision = (last?.Revision ?? 0) + 1, Text = reading.Text });
+            if (reading.Text != last?.Text)
+                plane.Store.Save(storedKind, new() { Revision = (last?.Revision ?? 0) + 1, Text = reading.Text });
+            hasFailed = false;
             return null;
         }
-        catch (Exception error) when (error is RpcException or SqliteException)
+        catch (Exception error) when (!plane.Loop.Stopping.IsCancellationRequested)
         {
+            hasFailed = error is not RpcException;
+            if (error is not (RpcException or SqliteException) && !isRetry)
+                plane.Log.Fault(error);
             return $"{path}: {(error as RpcException)?.Status.Detail ?? error.Message}";
         }
     }
 
     private void Report(string problem)
     {
-        LogIgnored(plane.Log, kind, problem);
-        plane.Store.Record(kind, $"the file was ignored. {problem}");
+        LogIgnored(plane.Log, kind, hasFailed ? $"{problem} The server keeps trying." : problem);
+        try
+        {
+            plane.Store.Record(kind, $"the file was ignored. {problem}");
+        }
+        catch (SqliteException error)
+        {
+            plane.Log.Fault(error);
+        }
     }
+
+    [LoggerMessage(208, LogLevel.Warning, "{File}: {Warnings}")]
+    private static partial void LogWarnings(ILogger log, string file, string warnings);
 
     [LoggerMessage(60, LogLevel.Error, "The {Kind} in force stays. {Problem}")]
     private static partial void LogIgnored(ILogger log, string kind, string problem);

@@ -5,6 +5,7 @@ using Tutti.Collectives.Topologies;
 using Tutti.Server.Control;
 using Tutti.Server.Planning;
 using Tutti.Server.State;
+using Tutti.Server.Tenants;
 using Tutti.V1;
 
 namespace Tutti.Server.Admin;
@@ -102,7 +103,7 @@ internal sealed class SettingsAdmin(ControlPlane plane)
 
         Repertoire known = plane.Settings.Basis.Schedules.Repertoire;
         Settings.Revise revise = await Task.Run(() => Settings.Parse(kind, text, known));
-        ConfigChange change = Compare(kind, text, expected);
+        ConfigChange change = Compare(kind, text, expected, dryRun);
         PlanBasis basis = revise(plane.Settings.Basis);
         if (change.Changed && !dryRun)
         {
@@ -126,7 +127,7 @@ internal sealed class SettingsAdmin(ControlPlane plane)
 
     private ConfigChange ChangeTenants(Tenancy tenancy, string text, ulong? expected, bool dryRun, string cause)
     {
-        ConfigChange change = Compare(Settings.TenantsKind, text, expected);
+        ConfigChange change = Compare(Settings.TenantsKind, text, expected, dryRun);
         if (change.Changed && !dryRun)
         {
             Commit(Settings.TenantsKind, new() { Revision = tenancy.Revision = ++change.Revision, Text = text }, cause);
@@ -138,11 +139,43 @@ internal sealed class SettingsAdmin(ControlPlane plane)
         return change;
     }
 
-    private ConfigChange Compare(string kind, string text, ulong? expected)
+    private ConfigChange Compare(string kind, string text, ulong? expected, bool dryRun)
     {
         GetConfigResponse present = InForce(kind);
         Refusal.UnlessExpected(expected, present.Revision, $"The {Settings.Noun(kind)}");
-        return new ConfigChange { Revision = present.Revision, Changed = text != present.Text };
+        var change = new ConfigChange { Revision = present.Revision, Changed = text != present.Text };
+
+        // Some tools send an empty body for a file that they cannot find.
+        if (string.IsNullOrWhiteSpace(text))
+            change.Warnings.Add(Removal(kind, present, dryRun));
+        return change;
+    }
+
+    /// <summary>Says what an empty file takes away.</summary>
+    private string Removal(string kind, GetConfigResponse present, bool dryRun)
+    {
+        if (string.IsNullOrWhiteSpace(present.Text))
+            return $"The file is empty, and no {Settings.Noun(kind)} was in force.";
+
+        (PlanBasis basis, Tenancy tenancy) = (plane.Settings.Basis, plane.Settings.Tenancy);
+        string[] parts = kind switch
+        {
+            Settings.PolicyKind =>
+            [
+                .. basis.Policy.Adaptation.Enabled ? ["adaptation"] : Array.Empty<string>(),
+                .. basis.Policy.Rules.Select(rule => rule.Title),
+            ],
+            Settings.TopologyKind => [.. basis.Topology?.Nodes.Select(node => $"node {Names.Quote(node.Name)}") ?? []],
+            _ =>
+            [
+                .. tenancy.Defaults?.Equals(TenantsFile.Unrestricted) == false ? ["defaults"] : Array.Empty<string>(),
+                .. tenancy.Tenants.Keys.Order().Select(tenant => $"tenant '{tenant}'"),
+            ],
+        };
+        return $"The file is empty, so it {(dryRun ? "would remove" : "removes")} " +
+            $"revision {present.Revision} of the {Settings.Noun(kind)}" +
+            (parts is [] ? "." : $", with {Wording.List(parts)}.") +
+            (dryRun ? "" : $" `tutti rollback {kind} --to {present.Revision}` brings that back.");
     }
 
     private void Commit(string kind, GetConfigResponse config, string cause)

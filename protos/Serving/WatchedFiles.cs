@@ -69,7 +69,8 @@ internal sealed class WatchedFiles : IDisposable
         catch (Exception error)
         {
             // Nothing in a file may end the process, and only Tutti's own messages are sure to hold no secret.
-            log.NotReloaded(subject, error is IOException ? error.Message : error.GetType().Name);
+            log.NotReloaded(
+                subject, error is IOException ? error.Message : $"{error.GetType().Name}\n{error.StackTrace}");
         }
         finally
         {

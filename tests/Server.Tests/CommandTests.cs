@@ -65,6 +65,14 @@ public sealed class CommandTests : TestCluster
     }
 
     [Fact]
+    public async Task Applying_an_empty_file_warns_of_what_it_removes()
+    {
+        await Apply("policy", Samples.ForceRing);
+
+        Assert.Matches("Warning: The file is empty.*'rings'", await RunAsync(0, "apply policy -"));
+    }
+
+    [Fact]
     public async Task A_server_that_is_down_is_named_with_a_remedy()
     {
         await Server.DisposeAsync();

@@ -1,5 +1,8 @@
+using System.Runtime.CompilerServices;
 using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Server.Admin;
+using Tutti.Server.Control;
+using Tutti.Server.State;
 
 namespace Tutti.Server.Tests;
 
@@ -53,6 +56,30 @@ public sealed class ConfigFileTests : TestCluster, IDisposable
     }
 
     [Fact]
+    public async Task An_edit_that_could_not_be_stored_is_applied_once_it_can_be_and_so_are_later_ones()
+    {
+        // Every write then fails, as on a full disk.
+        await ExecuteAsync($"PRAGMA query_only = ON");
+        Replace(Ring);
+        await PassTimeUntilAsync(() => LogHasAsync("The server keeps trying"));
+        Assert.Equal((0, ""), await PolicyAsync());
+
+        await ExecuteAsync($"PRAGMA query_only = OFF");
+        await PassTimeUntilAsync(async () => await PolicyAsync() == (1, Ring));
+        Replace(Direct);
+        await PassTimeUntilAsync(async () => await PolicyAsync() == (2, Direct));
+    }
+
+    [Fact]
+    public async Task A_file_that_is_emptied_is_applied_with_a_warning()
+    {
+        await RestartWithAsync(Samples.ForceRing);
+        await RestartWithAsync("");
+
+        Assert.Contains(Log, line => line.Contains("removes revision 1 of the policy", StringComparison.Ordinal));
+    }
+
+    [Fact]
     public async Task A_file_that_was_never_valid_keeps_the_server_from_starting()
     {
         Replace(Invalid);
@@ -61,6 +88,15 @@ public sealed class ConfigFileTests : TestCluster, IDisposable
         Assert.Contains(path, error.Message, StringComparison.Ordinal);
         Assert.Contains("rulez", error.Message, StringComparison.Ordinal);
     }
+
+    [UnsafeAccessor(UnsafeAccessorKind.Field, Name = "database")]
+    private static extern ref Database DatabaseOf(ControlPlane plane);
+
+    private Task ExecuteAsync(FormattableString sql) =>
+        Server.Plane.Loop.RunAsync(() => DatabaseOf(Server.Plane).Execute(sql));
+
+    private Task<bool> LogHasAsync(string phrase) =>
+        Server.Plane.Loop.RunAsync(() => Log.Any(line => line.Contains(phrase, StringComparison.Ordinal)));
 
     private void Replace(string text)
     {

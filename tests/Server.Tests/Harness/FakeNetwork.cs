@@ -19,9 +19,11 @@ internal sealed class FakeNetwork(TestCluster cluster, FakeAgent[] agents)
 
     public List<Plan> Offers { get; } = [];
 
-    public async Task<T> ServeAsync<T>(AsyncUnaryCall<T> call)
+    public Task<T> ServeAsync<T>(AsyncUnaryCall<T> call) => ServeAsync(call.ResponseAsync);
+
+    public async Task<T> ServeAsync<T>(Task<T> call)
     {
-        while (!call.ResponseAsync.IsCompleted)
+        while (!call.IsCompleted)
             await StepAsync();
         return await call;
     }

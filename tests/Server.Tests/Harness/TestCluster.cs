@@ -2,7 +2,6 @@ using System.Net;
 using Google.Api;
 using Google.Protobuf;
 using Grpc.Net.Client;
-using Microsoft.Extensions.Logging.Abstractions;
 using Microsoft.Extensions.Time.Testing;
 
 namespace Tutti.Server.Tests.Harness;
@@ -17,6 +16,8 @@ public abstract class TestCluster : IAsyncLifetime
     private int runs;
 
     internal FakeTimeProvider Time { get; } = new(new DateTimeOffset(2030, 1, 1, 0, 0, 0, TimeSpan.Zero));
+
+    internal LogLines Log { get; } = [];
 
     internal ServerHost Server { get; private set; } = null!;
 
@@ -38,7 +39,7 @@ public abstract class TestCluster : IAsyncLifetime
 
     public async Task InitializeAsync()
     {
-        Server = await ServerHost.StartAsync(Options, NullLoggerFactory.Instance);
+        Server = await ServerHost.StartAsync(Options, Log);
         Channel = GrpcChannel.ForAddress(
             Server.Address, new() { HttpHandler = new SocketsHttpHandler { UseProxy = false } });
     }
