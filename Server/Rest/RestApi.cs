@@ -32,8 +32,10 @@ internal static class RestApi
             if (File.Exists(comments))
             {
                 swagger.IncludeXmlComments(comments);
-                swagger.IncludeGrpcXmlComments(comments, includeControllerXmlComments: true);
+                swagger.IncludeGrpcXmlComments(comments);
             }
+
+            swagger.DocumentFilter<OpenApiFilter>();
         });
     }
 
