@@ -9,35 +9,57 @@ namespace Tutti.Cli.Telemetry;
 /// <summary>Sends the process's spans to a collector, as OpenTelemetry's own variables say.</summary>
 internal sealed partial class TraceExport : IDisposable
 {
+    private const string General = "OTEL_EXPORTER_OTLP_";
+    private const string ForTraces = $"{General}TRACES_";
     private const string Sampler = "OTEL_TRACES_SAMPLER";
 
     private readonly Complaints complaints;
     private readonly TracerProvider spans;
 
-    private TraceExport(string service, ILogger log)
+    private TraceExport(string service, Uri? tracesEndpoint, ILogger log)
     {
         // Tutti's traces have no parents to follow, so the sampler for roots decides, alike in every process.
         if (Environment.GetEnvironmentVariable(Sampler)?.Split('_', 2) is ["parentbased", string forRoots])
             Environment.SetEnvironmentVariable(Sampler, forRoots);
+
+        // An exporter of one signal reads only the general variables, which those for traces must outrank.
+        foreach (string variable in Environment.GetEnvironmentVariables().Keys)
+        {
+            if (variable.StartsWith(ForTraces, StringComparison.Ordinal) && GivenText.FromVariable(variable) is { } own)
+                Environment.SetEnvironmentVariable(General + variable[ForTraces.Length..], own.Text);
+        }
+
         complaints = new Complaints(log);
         spans = OpenTelemetry.Sdk.CreateTracerProviderBuilder()
             .AddSource("Tutti.*")
             .ConfigureResource(resource => resource.AddService(service).AddEnvironmentVariableDetector())
-            .AddOtlpExporter()
+            .AddOtlpExporter(exporter =>
+            {
+                // The exporter adds /v1/traces to an endpoint from a variable, but takes this one as it is.
+                if (tracesEndpoint is not null)
+                    exporter.Endpoint = tracesEndpoint;
+            })
             .Build();
     }
 
     /// <summary>Null if no collector is named. Then OpenTelemetry is not even loaded.</summary>
     public static TraceExport? Start(string service, ILoggerFactory logs)
     {
-        GivenText? endpoint = GivenText.FromVariable("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT")
-            ?? GivenText.FromVariable("OTEL_EXPORTER_OTLP_ENDPOINT");
+        ILogger log = logs.CreateLogger("Tutti.Telemetry");
+        foreach (string variable in new[] { $"{General}METRICS_ENDPOINT", $"{General}LOGS_ENDPOINT" })
+        {
+            if (GivenText.FromVariable(variable) is not null)
+                SignalNotSent(log, variable);
+        }
+
+        GivenText? own = GivenText.FromVariable($"{ForTraces}ENDPOINT");
+        GivenText? endpoint = own ?? GivenText.FromVariable($"{General}ENDPOINT");
         if (endpoint is null || Environment.GetEnvironmentVariable("OTEL_TRACES_EXPORTER") == "none")
             return null;
 
         // The exporter would quietly fall back to localhost.
         return Uri.TryCreate(endpoint.Text, UriKind.Absolute, out Uri? url) && url.Scheme is "http" or "https"
-            ? new TraceExport(service, logs.CreateLogger("Tutti.Telemetry"))
+            ? new TraceExport(service, own is null ? null : url, log)
             : throw endpoint.Refuse("is no URL. Give the collector's, such as http://collector:4317.");
     }
 
@@ -47,6 +69,10 @@ internal sealed partial class TraceExport : IDisposable
         spans.Dispose();
         complaints.Dispose();
     }
+
+    [LoggerMessage(2, LogLevel.Warning,
+        "{Variable} is ignored: only spans go over OTLP. Scrape /metrics, and collect logs from standard error")]
+    private static partial void SignalNotSent(ILogger log, string variable);
 
     /// <summary>The exporter tells only its event source that it fails.</summary>
     private sealed partial class Complaints(ILogger log) : EventListener
@@ -71,7 +97,7 @@ internal sealed partial class TraceExport : IDisposable
         }
 
         [LoggerMessage(1, LogLevel.Warning,
-            "Spans were lost ({Cause}). Check the collector, OTEL_EXPORTER_OTLP_ENDPOINT and its protocol")]
+            "Spans were lost ({Cause}). Check the collector, and the endpoint and protocol in OTEL_EXPORTER_OTLP_*")]
         private static partial void SpansLost(ILogger log, string? cause);
     }
 }
