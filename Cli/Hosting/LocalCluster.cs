@@ -9,7 +9,7 @@ namespace Tutti.Cli.Hosting;
 /// <summary>A server, agents and aggregators on loopback, each a process of its own. They keep no files.</summary>
 internal sealed class LocalCluster : IAsyncDisposable
 {
-    /// <summary>Each agent that starts beside the server slows it down, and adds a second.</summary>
+    /// <summary>How long agents try each other. Each one more slows the others down, and adds a second.</summary>
     private const int LeastConnectSeconds = 10;
 
     private readonly List<Child> agents = [], aggregators = [];
@@ -94,6 +94,10 @@ internal sealed class LocalCluster : IAsyncDisposable
             string listen = Reserve(Address.DefaultAgentPort + agents.Count + aggregators.Count);
             int patience = LeastConnectSeconds + shape.Agents + shape.Aggregators;
             string[] attach = ["--server", Server, "--connect-timeout", $"{patience}s", "--name", name];
+
+            // A server of its own may start slowly on a busy machine. This command notices if it ends instead.
+            if (server is not null)
+                attach = [.. attach, "--start-timeout", $"{Child.StartLimit.TotalSeconds}s"];
             string[] arguments = ["agent", .. attach, "--listen", listen, .. own, .. security.TlsArguments, .. common];
             return Child.StartService(name, arguments, security.Agent.Variables);
         }

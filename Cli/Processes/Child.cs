@@ -6,7 +6,7 @@ namespace Tutti.Cli.Processes;
 /// <summary>Another copy of <c>tutti</c>, which ends when this one does.</summary>
 internal sealed class Child : IRunning
 {
-    private static readonly TimeSpan StartLimit = TimeSpan.FromMinutes(2);
+    public static readonly TimeSpan StartLimit = TimeSpan.FromMinutes(2);
 
     private readonly Process process;
     private volatile bool isMuted;
@@ -18,8 +18,15 @@ internal sealed class Child : IRunning
         process = Process.Start(start)!;
         process.ErrorDataReceived += (_, line) =>
         {
-            if (line.Data is not null && !isMuted)
-                Console.Error.WriteLine($"[{name}] {line.Data}");
+            try
+            {
+                if (line.Data is not null && !isMuted)
+                    Console.Error.WriteLine($"[{name}] {line.Data}");
+            }
+            catch (IOException)
+            {
+                // A log on a full disk must not end the job, and there is nowhere else to say so.
+            }
         };
         process.BeginErrorReadLine();
         Exit = process.ExitCodeAsync();

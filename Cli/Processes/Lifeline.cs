@@ -24,12 +24,24 @@ internal static class Lifeline
         var closed = new CancellationTokenSource();
         new Thread(() =>
         {
-            Console.OpenStandardInput().CopyTo(Stream.Null);
-            _ = closed.CancelAsync();
+            try
+            {
+                Console.OpenStandardInput().CopyTo(Stream.Null);
+            }
+            catch (Exception error)
+            {
+                Report(error);
+            }
+
+            _ = closed.CancelAsync().ContinueWith(
+                failed => Report(failed.Exception!), default, TaskContinuationOptions.OnlyOnFaulted,
+                TaskScheduler.Default);
             Thread.Sleep(Grace);
             Environment.Exit(ExitCode.Terminated);
         })
         { IsBackground = true, Name = "Lifeline" }.Start();
         return closed.Token;
     }
+
+    private static void Report(Exception error) => Console.Error.WriteLine($"tutti: Unexpected fault: {error}");
 }

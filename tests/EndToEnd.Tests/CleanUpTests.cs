@@ -69,6 +69,10 @@ public sealed class CleanUpTests : IDisposable
         Running up = sandbox.Start("up --agents 2 --any-ports");
         string server = await up.ReadAsync(@"TUTTI_SERVER=(\S+)");
 
+        // On a loaded machine the agents must wait for the server as long as the command itself does.
+        Assert.Equal(2, sandbox.Processes.Count(id => File.ReadAllText($"/proc/{id}/cmdline").Contains(
+            $"--start-timeout\0{Cli.Processes.Child.StartLimit.TotalSeconds}s", StringComparison.Ordinal)));
+
         Outcome bench = await sandbox.RunAsync($"bench allreduce -b 1K -e 1K --warmup-time 0 --server {server}");
         Outcome ended = await up.EndAsync(Signal.Interrupt);
 
