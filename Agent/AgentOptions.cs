@@ -93,6 +93,9 @@ public sealed record AgentOptions
     /// <summary>Serves probes and <see cref="Metrics"/>, if set.</summary>
     internal IPEndPoint? Http { get; init; }
 
+    /// <summary>Where scrapers reach <see cref="Http"/> besides, such as through a proxy.</summary>
+    internal IReadOnlyList<Uri> ExternalUrls { get; init; } = [];
+
     /// <summary>Answers <c>/metrics</c>.</summary>
     internal RequestDelegate? Metrics { get; init; }
 

@@ -43,6 +43,9 @@ internal sealed class ServerHost : IAsyncDisposable
         builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
         {
             kestrel.Limits.MaxRequestBodySize = MostMessageBytes;
+
+            // A proxy that ends TLS may pass the scheme https on.
+            kestrel.AllowAlternateSchemes = true;
             kestrel.Listen(options.Listen, port => grpcPort = Serve(port, HttpProtocols.Http2));
             if (options.Http is not null)
                 kestrel.Listen(options.Http, port => httpPort = Serve(port, HttpProtocols.Http1));
@@ -65,9 +68,10 @@ internal sealed class ServerHost : IAsyncDisposable
             RestApi.AddTo(builder.Services);
 
         app = builder.Build();
+        app.Use(new TrailerLimit(Refusal.Shorten).InvokeAsync);
         app.Use(new Gate(plane.Keyring, plane.Log) { Forbidden = auditor.ForbiddenAsync }.InvokeAsync);
         if (options.Http is not null)
-            RestApi.Serve(app, options.Http);
+            RestApi.Serve(app, new BrowserGuard(options.Http, options.ExternalUrls));
         app.MapGrpcService<ControlEndpoint>();
         app.MapGrpcService<AdminEndpoint>();
         app.MapHealth(plane.Loop, options);

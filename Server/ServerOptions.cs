@@ -13,6 +13,9 @@ internal sealed record ServerOptions
     /// <summary>Serves the admin API as REST, if set.</summary>
     public IPEndPoint? Http { get; init; }
 
+    /// <summary>Where browsers reach <see cref="Http"/> besides, such as through a proxy.</summary>
+    public IReadOnlyList<Uri> ExternalUrls { get; init; } = [];
+
     /// <summary>Answers <c>/metrics</c>.</summary>
     public RequestDelegate? Metrics { get; init; }
 

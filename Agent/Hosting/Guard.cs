@@ -1,4 +1,5 @@
 using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.Logging;
@@ -15,6 +16,8 @@ internal sealed class Guard : IDisposable
     private readonly Keyring keyring = new();
     private readonly List<IEndpointRouteBuilder> watched = [];
     private readonly Gate gate;
+    private readonly BrowserGuard? browsers;
+    private readonly ILogger log;
     private readonly bool needsTokens;
 
     /// <exception cref="IOException">A token, certificate or key cannot be used.</exception>
@@ -22,7 +25,8 @@ internal sealed class Guard : IDisposable
     {
         bool isExposed = Gate.IsExposed(Address.ParseEndPoint(options.Listen), options.Http);
         needsTokens = isExposed && !options.Insecure;
-        gate = new Gate(keyring, log);
+        (gate, this.log) = (new Gate(keyring, log), log);
+        browsers = options.Http is null ? null : new BrowserGuard(options.Http, options.ExternalUrls);
         ToServer = Credentials.Of(options.Token, options.TokenFile, options.TlsCa, options.TlsName);
         Certificate = Certificate.Open(options.TlsCert, options.TlsKey, TimeProvider.System, log);
         ToPeers = ToServer with { RequiresTls = Certificate is not null };
@@ -47,7 +51,7 @@ internal sealed class Guard : IDisposable
     {
         if (grants is null && needsTokens)
             return false;
-        keyring.Replace(grants);
+        keyring.Replace(grants, error => log.Fault("revoking a token", error));
         return true;
     }
 
@@ -56,9 +60,35 @@ internal sealed class Guard : IDisposable
     /// <summary>Puts all that the application serves behind the gate.</summary>
     public void Watch(WebApplication app)
     {
-        app.Use(gate.InvokeAsync);
+        app.Use(LogFaultsAsync).Use(new TrailerLimit().InvokeAsync).Use(gate.InvokeAsync);
         watched.Add(app);
     }
 
+    /// <summary>Refuses other sites' pages a route of the HTTP port.</summary>
+    public RequestDelegate KeepPagesFrom(RequestDelegate route) => context =>
+        browsers?.Objection(context.Request) is { } objection
+            ? RefuseAsync(context.Response, objection)
+            : route(context);
+
     public void Dispose() => Certificate?.Dispose();
+
+    private static Task RefuseAsync(HttpResponse response, string objection)
+    {
+        (response.StatusCode, response.ContentType) = (StatusCodes.Status403Forbidden, "text/plain; charset=utf-8");
+        return response.WriteAsync($"{objection}\n");
+    }
+
+    /// <summary>An agent's Kestrel has no log of its own.</summary>
+    private async Task LogFaultsAsync(HttpContext context, RequestDelegate next)
+    {
+        try
+        {
+            await next(context);
+        }
+        catch (Exception error) when (!context.RequestAborted.IsCancellationRequested)
+        {
+            log.Fault("a request", error);
+            throw;
+        }
+    }
 }

@@ -34,12 +34,16 @@ internal sealed class HttpServer : IAsyncDisposable
         builder.Services.AddSingleton<IHostLifetime, Unattended>().AddRouting();
         (app, scheme) = (builder.Build(), guard.Scheme);
         guard.Watch(app);
-        app.MapGet("/healthz", context => AnswerAsync(context.Response, obstacle: null))
+        string[] reading = [HttpMethods.Get, HttpMethods.Head];
+        app.MapMethods("/healthz", reading, context => AnswerAsync(context.Response, obstacle: null))
             .WithMetadata(AllowAttribute.Anyone);
-        app.MapGet("/readyz", context => AnswerAsync(context.Response, readiness.Obstacle))
+        app.MapMethods("/readyz", reading, context => AnswerAsync(context.Response, readiness.Obstacle))
             .WithMetadata(AllowAttribute.Anyone);
         if (metrics is not null)
-            app.MapGet("/metrics", metrics).WithMetadata(new AllowAttribute(Role.Viewer));
+        {
+            app.MapMethods("/metrics", reading, guard.KeepPagesFrom(metrics))
+                .WithMetadata(new AllowAttribute(Role.Viewer));
+        }
     }
 
     public Uri Address => new($"{scheme}://{port!.IPEndPoint}");

@@ -110,6 +110,7 @@ internal static class AgentCommand
             Server = Address.Format(server.As(Address.Parse)),
             Listen = Exposure.Allow(parsed, Listen.Find(parsed)!, missing).ToString(),
             Http = Http.Find(parsed) is { } http ? Exposure.Allow(parsed, http, missing) : null,
+            ExternalUrls = Service.ReadExternalUrls(parsed),
             Insecure = Exposure.IsInsecure(parsed),
             Advertise = Advertise.Find(parsed) is { } advertised ? Address.Format(advertised.As(Address.Parse)) : null,
             Name = Name.Read(parsed) ?? NodeLabels.Node.Read(parsed),

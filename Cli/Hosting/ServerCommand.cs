@@ -48,6 +48,7 @@ internal static class ServerCommand
         {
             Listen = Exposure.Allow(parsed, Listen.Find(parsed)!, missing),
             Http = Http.Find(parsed) is { } http ? Exposure.Allow(parsed, http, missing) : null,
+            ExternalUrls = Service.ReadExternalUrls(parsed),
             Tokens = tokens,
             TlsCert = cert,
             TlsKey = key,

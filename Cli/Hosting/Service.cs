@@ -15,16 +15,27 @@ internal static class Service
     private static readonly Setting Format =
         new("--log-format", "FORMAT", "text, or json for one object a line. Default: text.", "text");
 
+    private static readonly Setting ExternalUrl = new(
+        "--external-url", "URL", "Where users reach --http by a name or through a proxy. Commas separate several.");
+
     public static Setting HeartbeatLimit { get; } =
         new("--heartbeat-limit", "TIME", "An agent that is silent for this long counts as lost. Default: 10s.", "10s");
 
     public static TimeSpan ReadHeartbeatLimit(ParseResult parsed) =>
         HeartbeatLimit.Find(parsed)!.Duration(least: TimeSpan.FromSeconds(1));
 
+    public static Uri[] ReadExternalUrls(ParseResult parsed) => ExternalUrl.Find(parsed) is { } given
+        ? [.. given.Text.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries).Select(
+            text => Uri.TryCreate(text, UriKind.Absolute, out Uri? url) && url.Scheme is "http" or "https"
+                ? url
+                : throw (given with { Text = text }).Refuse("is no URL. Give one such as https://tutti.example."))]
+        : [];
+
     /// <summary>Makes a command serve until a signal stops it, which is a success.</summary>
     public static Command Serves(this Command command, Func<ParseResult, ILoggerFactory, CancellationToken, Task> serve)
     {
         command.Add(HeartbeatLimit.Option);
+        command.Add(ExternalUrl.Option);
         command.Add(ListenerFlags.TlsCert.Option);
         command.Add(ListenerFlags.TlsKey.Option);
         command.Add(Exposure.Insecure);

@@ -40,11 +40,13 @@ internal static class HealthRoutes
         if (options.Http is null)
             return;
 
-        routes.MapGet("/healthz", context => context.Response.WriteAsync("ok\n")).WithMetadata(AllowAttribute.Anyone);
-        routes.MapGet("/readyz", context => AnswerReadinessAsync(context.Response, loop))
+        string[] reading = [HttpMethods.Get, HttpMethods.Head];
+        routes.MapMethods("/healthz", reading, context => context.Response.WriteAsync("ok\n"))
+            .WithMetadata(AllowAttribute.Anyone);
+        routes.MapMethods("/readyz", reading, context => AnswerReadinessAsync(context.Response, loop))
             .WithMetadata(AllowAttribute.Anyone);
         if (options.Metrics is not null)
-            routes.MapGet("/metrics", options.Metrics).WithMetadata(new AllowAttribute(Role.Viewer));
+            routes.MapMethods("/metrics", reading, options.Metrics).WithMetadata(new AllowAttribute(Role.Viewer));
     }
 
     private static async Task AnswerReadinessAsync(HttpResponse response, ControlLoop loop)

@@ -130,7 +130,7 @@ internal sealed class Settings(Store store, ILogger log)
 
             // Both travel in gRPC's trailers, where room is short, so the message repeats only the first.
             string more = invalid.Problems.Length > 1
-                ? $" (The details list all {invalid.Problems.Length} errors.)"
+                ? $" (It has {invalid.Problems.Length} errors. See the details.)"
                 : "";
             throw new Google.Rpc.Status
             {

@@ -1,4 +1,3 @@
-using System.Net;
 using Google.Protobuf;
 using Google.Protobuf.Reflection;
 using Google.Rpc;
@@ -39,14 +38,14 @@ internal static class RestApi
         });
     }
 
-    public static void Serve(WebApplication app, IPEndPoint address)
+    public static void Serve(WebApplication app, BrowserGuard browsers)
     {
         // With TLS a browser can reach the gRPC port too, but other sites' pages cannot send its content type.
         app.UseWhen(context => !Gate.IsGrpc(context.Request), rest => rest
             .Use(async (context, next) =>
             {
                 context.Response.Headers.XContentTypeOptions = "nosniff";
-                if (BrowserGuard.Objection(context.Request, IPAddress.IsLoopback(address.Address)) is { } foreign)
+                if (browsers.Objection(context.Request) is { } foreign)
                     await RefuseAsync(context, StatusCodes.Status403Forbidden, Code.PermissionDenied, foreign);
                 else if (await RequestCheck.ObjectionAsync(context) is { } fault)
                     await RefuseAsync(context, StatusCodes.Status400BadRequest, Code.InvalidArgument, fault);

@@ -54,18 +54,19 @@ internal sealed class Guard(ControlPlane plane) : IDisposable
         if (options.Tokens is { } path)
             tokens = new WatchedFiles("tokens", read => Adopt(TokensFile.Read(path, read)), options.Time, plane.Log);
         else
-            plane.Keyring.Replace(grants: null);
+            plane.Keyring.Replace(grants: null, plane.Log.Fault);
         if (tokens is not null && certificate is null && Gate.IsExposed(options.Listen, options.Http))
             plane.Log.TokensInCleartext();
     }
 
     private void Adopt(List<TokenEntry> entries)
     {
-        plane.Keyring.Replace(new Grants { Grants_ = { entries.Select(entry => entry.Grant) } });
-        _ = plane.Loop.RunAsync(() =>
+        plane.Keyring.Replace(new Grants { Grants_ = { entries.Select(entry => entry.Grant) } }, plane.Log.Fault);
+        plane.Loop.Spawn(() =>
         {
             foreach (AgentSession agent in plane.Agents.All)
                 agent.Send(new AttachResponse { Grants = plane.Keyring.Grants });
+            return Task.CompletedTask;
         });
     }
 }

@@ -18,7 +18,9 @@ internal sealed class Keyring
     public Grants? Grants { get; private set; }
 
     /// <summary>Revokes the passes of tokens that are gone, or stand for someone else now.</summary>
-    public void Replace(Grants? grants)
+    /// <param name="grants">Null lets everybody in.</param>
+    /// <param name="fault">Told if ending something that a revoked pass opened throws.</param>
+    public void Replace(Grants? grants, Action<Exception> fault)
     {
         Dictionary<ByteString, Entry> next = [];
         lock (gate)
@@ -30,7 +32,11 @@ internal sealed class Keyring
                     : new Entry(holder, new CancellationTokenSource());
             (Grants, entries) = (grants, next);
             foreach (Entry gone in former.Values.Except(next.Values))
-                _ = gone.Revocation.CancelAsync();
+            {
+                _ = gone.Revocation.CancelAsync().ContinueWith(
+                    failed => fault(failed.Exception!), default, TaskContinuationOptions.OnlyOnFaulted,
+                    TaskScheduler.Default);
+            }
         }
     }
 

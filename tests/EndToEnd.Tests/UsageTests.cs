@@ -27,6 +27,7 @@ public sealed class UsageTests : IDisposable
     [InlineData("agent", "An agent needs a server")]
     [InlineData("server --listen nowhere", "--listen: 'nowhere' is not an address")]
     [InlineData("server --listen 127.0.0.1:0 --heartbeat-limit 5", "it has no unit")]
+    [InlineData("server --listen 127.0.0.1:0 --external-url tutti.test", "--external-url: 'tutti.test' is no URL")]
     public async Task Bad_usage_is_refused_with_its_cause(string words, string phrase) =>
         (await sandbox.RunAsync(words)).AssertRefused(2, phrase);
 
@@ -87,6 +88,7 @@ public sealed class UsageTests : IDisposable
     [Theory]
     [InlineData("version: 1\nlsiten: 127.0.0.1:0", "line 2: Unknown key 'lsiten'. Did you mean 'listen'?")]
     [InlineData("version: 1\n\nheartbeatLimit: soon", "tutti.yaml, line 3: 'soon' is not a duration")]
+    [InlineData("version: 1\nexternalUrl: http://a.test, b.test", "line 2: 'b.test' is no URL")]
     [InlineData("{\"version\": 2}", "Upgrade Tutti")]
     [InlineData("data: state", "'version' is missing")]
     public async Task A_fault_in_the_settings_file_is_shown_with_its_line(string settings, string phrase)

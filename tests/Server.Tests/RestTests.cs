@@ -8,7 +8,8 @@ public sealed class RestTests : TestCluster
 {
     private const string Form = "application/x-www-form-urlencoded";
 
-    internal override ServerOptions Options => base.Options with { Http = FreePort };
+    internal override ServerOptions Options =>
+        base.Options with { Http = FreePort, ExternalUrls = [new("https://tutti.test")] };
 
     [Fact]
     public async Task A_file_is_applied_as_curl_sends_it_and_read_back_as_json()
@@ -66,15 +67,31 @@ public sealed class RestTests : TestCluster
 
     [Theory]
     [InlineData("Origin", "http://elsewhere.test")]
+    [InlineData("Origin", "http://tutti.test")]
+    [InlineData("Origin", "https://tutti.test:8443")]
     [InlineData("Origin", "null")]
     [InlineData("Sec-Fetch-Site", "cross-site")]
     [InlineData("Host", "rebound.test")]
     public async Task Another_sites_page_cannot_change_anything(string header, string value)
     {
-        (HttpStatusCode status, _) = await SendAsync("PUT /v1/config/policy", Samples.ForceRing, Form, (header, value));
+        (HttpStatusCode status, JsonNode error) =
+            await SendAsync("PUT /v1/config/policy", Samples.ForceRing, Form, (header, value));
 
         Assert.Equal(HttpStatusCode.Forbidden, status);
+        Assert.Contains("--external-url", (string?)error["message"]);
         Assert.Equal(0ul, (await Admin.GetConfigAsync(new() { Kind = "policy" })).Revision);
+    }
+
+    [Theory]
+    [InlineData("https://unnamed.test", "Sec-Fetch-Site", "same-origin")]
+    [InlineData("https://tutti.test", "X-Forwarded-Proto", "https")]
+    [InlineData("https://tutti.test", "Host", "tutti.test")]
+    public async Task The_servers_own_page_works_behind_a_proxy(string page, string header, string value)
+    {
+        (HttpStatusCode status, _) =
+            await SendAsync("PUT /v1/config/policy", Samples.ForceRing, Form, ("Origin", page), (header, value));
+
+        Assert.Equal(HttpStatusCode.OK, status);
     }
 
     [Fact]

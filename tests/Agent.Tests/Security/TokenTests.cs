@@ -18,6 +18,19 @@ public sealed class TokenTests : IAsyncLifetime
     public async Task DisposeAsync() => await cluster.DisposeAsync();
 
     [Fact]
+    public async Task A_fault_in_ending_what_a_revoked_token_opened_is_reported()
+    {
+        var keyring = new Protos.Security.Keyring();
+        var reported = new TaskCompletionSource<Exception>();
+        keyring.Replace(grants: null, reported.SetResult);
+        keyring.Find(default)!.Revoked.Register(() => throw new InjectedException());
+
+        keyring.Replace(new(), reported.SetResult);
+
+        Assert.IsType<InjectedException>((await reported.Task.WaitAsync(SharedCluster.Patience)).GetBaseException());
+    }
+
+    [Fact]
     public async Task Agents_check_tokens_and_run_communicators_while_the_server_is_down()
     {
         Communicator[] ranks = await cluster.JoinAsync("red", "job");
