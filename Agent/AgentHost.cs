@@ -52,6 +52,7 @@ internal sealed class AgentHost : IAsyncDisposable
             Credentials = guard.ToPeers,
         };
         Links = new LinkPool(settings);
+        Own(new Watchdog(Links));
         TenantTable tenants = Own(new TenantTable(Memory, TimeProvider.System, log));
         Residents = new Residents(self.Incarnation, Links, tenants, server, log)
         {
@@ -181,7 +182,7 @@ internal sealed class AgentHost : IAsyncDisposable
         try
         {
             LaneListener lanes = Own(new LaneListener(lanePort, Poller, guard.Certificate));
-            peers = new PeerEndpoint(self.Name, settings, Residents, lanes);
+            peers = new PeerEndpoint(self.Name, Links, Residents, lanes);
         }
         catch (SocketException error)
         {

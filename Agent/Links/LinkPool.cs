@@ -55,6 +55,13 @@ internal sealed class LinkPool(LinkSettings settings)
     public Peer? FindNeighbour(ulong incarnation) =>
         Array.Find(All(), link => link.Peer.Incarnation == incarnation && !link.Way.IsRelayed)?.Peer;
 
+    /// <summary>An agent has shown that it lives, though not by a pulse.</summary>
+    public void HeardFrom(ulong incarnation)
+    {
+        foreach (PeerLink link in All().Where(link => link.Peer.Incarnation == incarnation))
+            link.Forgive();
+    }
+
     public IEnumerable<LinkLoad> ReadLoads() => All().Select(link => link.ReadLoad()).OfType<LinkLoad>();
 
     public void Tick()
@@ -66,7 +73,9 @@ internal sealed class LinkPool(LinkSettings settings)
         {
             foreach ((Way way, Entry entry) in entries)
             {
-                entry.Link.Check(wasPaused);
+                if (wasPaused)
+                    entry.Link.Forgive();
+                entry.Link.Check();
                 if (entry.Users.Count == 0 && settings.Time.GetElapsedTime(entry.LastUsed) > Linger
                     && entries.Remove(way))
                     unused.Add(entry.Link);

@@ -1,3 +1,4 @@
+using System.Globalization;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Polling;
 using Tutti.Protos.Security;
@@ -10,6 +11,11 @@ internal sealed record LinkSettings(
 {
     /// <summary>The metadata in which a caller names itself.</summary>
     public const string IncarnationKey = "tutti-incarnation";
+
+    /// <summary>The value of that metadata.</summary>
+    public string Caller => Incarnation.ToString("x", CultureInfo.InvariantCulture);
+
+    public TimeSpan PulseInterval => TimeSpan.FromSeconds(Math.Min(1, HeartbeatLimit.TotalSeconds / 5));
 
     /// <summary>The most gRPC data connections to one peer.</summary>
     public int Connections { get; init; } = 1;

@@ -6,19 +6,22 @@ using Tutti.Agent.Control;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Hosting;
 using Tutti.Agent.Lanes;
+using Tutti.Agent.Operators;
 using Tutti.V1;
 
 namespace Tutti.Agent.Links;
 
 /// <summary>Reads what other agents send, and answers with pulses.</summary>
-internal sealed class PeerEndpoint(string name, LinkSettings settings, Residents residents, LaneListener lanes)
+internal sealed class PeerEndpoint(string name, LinkPool links, Residents residents, LaneListener lanes)
 {
-    private readonly TimeSpan interval = TimeSpan.FromSeconds(Math.Min(1, settings.HeartbeatLimit.TotalSeconds / 5));
+    private readonly LinkSettings settings = links.Settings;
 
     public async Task TransferAsync(
         IAsyncStreamReader<object> requests, IServerStreamWriter<TransferResponse> responses, ServerCallContext context)
     {
-        FrameHandler handle = FramesFrom(Caller(context));
+        ulong caller = Caller(context);
+        links.HeardFrom(caller);
+        FrameHandler handle = FramesFrom(caller);
         InPlaceReader.Handle((in ReadOnlySequence<byte> message) => FrameCodec.ReadAll(message, handle));
         await ServeAsync(
             requests, _ => { }, pulse => responses.WriteAsync(new TransferResponse { Pulse = pulse }), context);
@@ -66,7 +69,7 @@ internal sealed class PeerEndpoint(string name, LinkSettings settings, Residents
         IAsyncStreamReader<T> requests, Action<T> handle, Func<Pulse, Task> answer, ServerCallContext context)
     {
         ulong received = 0;
-        using var beat = new PeriodicTimer(interval, settings.Time);
+        using var beat = new PeriodicTimer(settings.PulseInterval, settings.Time);
         Task pulsing = PulseAsync();
         try
         {
@@ -100,6 +103,7 @@ internal sealed class PeerEndpoint(string name, LinkSettings settings, Residents
                     Agent = name,
                     Incarnation = settings.Incarnation,
                     Received = Volatile.Read(ref received),
+                    Busy = RunningOperators.Any,
                 });
             }
             while (await beat.WaitForNextTickAsync());

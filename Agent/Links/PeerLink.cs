@@ -1,5 +1,5 @@
 using System.Collections.Concurrent;
-using System.Globalization;
+using System.Net;
 using System.Net.Sockets;
 using System.Security.Authentication;
 using System.Threading.Channels;
@@ -7,6 +7,7 @@ using Grpc.Net.Client;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Hosting;
 using Tutti.Agent.Lanes;
+using Tutti.Agent.Operators;
 using Tutti.Agent.Relaying;
 using Tutti.Agent.Sending;
 using Tutti.Protos.Wire;
@@ -64,9 +65,10 @@ internal sealed class PeerLink : IDisposable
 
     public bool WasOpen => signalsOpen.IsCompletedSuccessfully;
 
-    private Uri Target => settings.Credentials.Resolve(Address.Parse(Peer.Address));
+    public Uri Target => settings.Credentials.Resolve(Address.Parse(Peer.Address));
 
-    private string Caller => settings.Incarnation.ToString("x", CultureInfo.InvariantCulture);
+    /// <summary>Which of the peer's addresses answered, unless the link is relayed.</summary>
+    public EndPoint? EndPoint { get; private set; }
 
     public (long Bytes, TimeSpan Busy) Sent => meter.Total;
 
@@ -106,15 +108,20 @@ internal sealed class PeerLink : IDisposable
     }
 
     /// <summary>Ends the link if the peer is silent, or does not read.</summary>
-    public void Check(bool afterOwnPause)
+    public void Check()
     {
         foreach (Vitals vitals in watched)
         {
-            if (afterOwnPause)
-                vitals.Forgive();
-            else if (vitals.Check(settings.HeartbeatLimit) is { } trouble)
+            if (vitals.Check(settings.HeartbeatLimit, RunningOperators.Any) is { } trouble)
                 End(trouble);
         }
+    }
+
+    /// <inheritdoc cref="Vitals.Forgive"/>
+    public void Forgive(TimeSpan? span = null)
+    {
+        foreach (Vitals vitals in watched)
+            vitals.Forgive(span);
     }
 
     /// <summary>Sends the signals that are queued, and then ends.</summary>
@@ -135,7 +142,11 @@ internal sealed class PeerLink : IDisposable
     private GrpcChannel Open(Uri address) => settings.Credentials.Open(address, new SocketsHttpHandler
     {
         ConnectCallback = async (_, cancellation) =>
-            new NetworkStream(await Way.ConnectAsync(settings.Credentials, cancellation), ownsSocket: true),
+        {
+            Socket socket = await Way.ConnectAsync(settings.Credentials, cancellation);
+            EndPoint = Way.IsRelayed ? null : socket.RemoteEndPoint;
+            return new NetworkStream(socket, ownsSocket: true);
+        },
     });
 
     private async Task<Pulse> OpenSignalsAsync()
@@ -143,8 +154,8 @@ internal sealed class PeerLink : IDisposable
         (PeerStream<SignalRequest, SignalResponse> stream, Pulse first) =
             await DialAsync<PeerStream<SignalRequest, SignalResponse>>(
                 (address, _) => new(new PeerStream<SignalRequest, SignalResponse>(
-                    Open(address), Caller, PeerMethods.Signal, answer => answer.Pulse)));
-        _ = GuardAsync(ListenAsync(stream, pulse => laneVitals.Hear((long)pulse.LaneReceived)));
+                    Open(address), settings.Caller, PeerMethods.Signal, answer => answer.Pulse)));
+        _ = GuardAsync(ListenAsync(stream, pulse => laneVitals.Hear((long)pulse.LaneReceived, pulse.Busy)));
         _ = GuardAsync(WriteAsync());
         return first;
 
@@ -161,10 +172,10 @@ internal sealed class PeerLink : IDisposable
         (IPeerStream stream, _) = await DialAsync<IPeerStream>(
             async (address, cancellation) => address.Scheme == Uri.UriSchemeHttp
                 ? await GrpcSender.ConnectAsync(
-                    address, settings.Credentials.ReadAuthorization(), Caller,
+                    GrpcSender.Opening(address, settings),
                     await Way.ConnectAsync(settings.Credentials, cancellation), frames.Outlet, cancellation)
                 : new PeerStream<FrameBatch, TransferResponse>(
-                    Open(address), Caller, PeerMethods.SendFrames, answer => answer.Pulse));
+                    Open(address), settings.Caller, PeerMethods.SendFrames, answer => answer.Pulse));
         if (stream is GrpcSender sender)
             frames.SendThrough(sender);
         else
@@ -261,7 +272,7 @@ internal sealed class PeerLink : IDisposable
         watched.Enqueue(vitals);
         while (await stream.ReadAsync() is { } pulse)
         {
-            vitals.Hear((long)pulse.Received);
+            vitals.Hear((long)pulse.Received, pulse.Busy);
             heard(pulse);
         }
 

@@ -1,6 +1,7 @@
 namespace Tutti.Agent.Links;
 
 /// <summary>Tells from a peer's pulses whether it lives, and whether it reads what we send.</summary>
+/// <remarks>A busy end runs a user's operator, which may hold up the data for any time.</remarks>
 internal sealed class Vitals(TimeProvider time, Func<long> sent)
 {
     private readonly Lock gate = new();
@@ -8,29 +9,30 @@ internal sealed class Vitals(TimeProvider time, Func<long> sent)
     private long progressAt = time.GetTimestamp();
     private long received;
 
-    public void Hear(long count)
+    public void Hear(long count, bool isBusy = false)
     {
         lock (gate)
         {
             heardAt = time.GetTimestamp();
-            if (count != received)
+            if (count != received || isBusy)
                 (received, progressAt) = (count, heardAt);
         }
     }
 
-    /// <summary>This agent itself was held up, so the silence was its own.</summary>
-    public void Forgive()
+    /// <summary>Does not count this much of the silence, or any of it, since the link was not its cause.</summary>
+    public void Forgive(TimeSpan? span = null)
     {
+        long now = time.GetTimestamp(), ticks = (long?)(span?.TotalSeconds * time.TimestampFrequency) ?? now;
         lock (gate)
-            heardAt = progressAt = time.GetTimestamp();
+            (heardAt, progressAt) = (Math.Min(heardAt + ticks, now), Math.Min(progressAt + ticks, now));
     }
 
     /// <summary>What is wrong, in words that complete "the link ...", or null.</summary>
-    public string? Check(TimeSpan limit)
+    public string? Check(TimeSpan limit, bool isBusy = false)
     {
         lock (gate)
         {
-            if (sent() == received)
+            if (sent() == received || isBusy)
                 progressAt = time.GetTimestamp();
 
             // A little early, so that every rank has the error within the limit.

@@ -55,19 +55,22 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
     private int Allowed => (int)Math.Min(
         Math.Min(message.Length - Http2.HeaderBytes, frameSize), Math.Min(connectionWindow, streamWindow));
 
+    /// <summary>The bytes that open a connection and its stream.</summary>
+    /// <exception cref="IOException">The token cannot be used.</exception>
+    public static byte[] Opening(Uri address, LinkSettings settings) => Http2.Opening(
+    [
+        (":method", "POST"), (":scheme", address.Scheme), (":path", $"/{PeerService.Descriptor.FullName}/Transfer"),
+        (":authority", address.Authority), ("te", "trailers"), ("content-type", "application/grpc"),
+        (LinkSettings.IncarnationKey, settings.Caller),
+        .. settings.Credentials.ReadAuthorization() is { } authorization ? new[] { (Token.Header, authorization) } : [],
+    ]);
+
     public static async ValueTask<GrpcSender> ConnectAsync(
-        Uri address, string? authorization, string caller, Socket socket, Outlet outlet, CancellationToken cancellation)
+        byte[] opening, Socket socket, Outlet outlet, CancellationToken cancellation)
     {
         var sender = new GrpcSender(socket, outlet);
         try
         {
-            byte[] opening = Http2.Opening(
-            [
-                (":method", "POST"), (":scheme", "http"), (":path", $"/{PeerService.Descriptor.FullName}/Transfer"),
-                (":authority", address.Authority), ("te", "trailers"), ("content-type", "application/grpc"),
-                (LinkSettings.IncarnationKey, caller),
-                .. authorization is null ? [] : new[] { (Token.Header, authorization) },
-            ]);
             await sender.Socket.SendAsync(opening, cancellation);
             return sender;
         }

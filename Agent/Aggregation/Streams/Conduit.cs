@@ -75,7 +75,7 @@ internal sealed class Conduit(AggregationTerms terms, IPayloadPool pool, LinkSet
         IAsyncStreamReader<object> reader, IAsyncStreamWriter<Envelope> writer, Func<Packet, ValueTask> handle)
     {
         using CancellationTokenSource stopReading = new(), stopWriting = new();
-        TimeSpan interval = TimeSpan.FromSeconds(Math.Min(1, settings.HeartbeatLimit.TotalSeconds / 5));
+        TimeSpan interval = settings.PulseInterval;
         using ITimer beat = settings.Time.CreateTimer(_ => Beat(interval), null, interval, interval);
         queue.Writer.TryWrite(Pulse);
         Task writing = WriteAsync(writer, stopWriting.Token), reading = ReadAsync(reader, handle, stopReading.Token);

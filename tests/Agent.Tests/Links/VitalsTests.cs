@@ -33,7 +33,27 @@ public sealed class VitalsTests
         time.Advance(TimeSpan.FromSeconds(1.5));
         Assert.Contains("silent", vitals.Check(Limit));
 
+        vitals.Forgive(TimeSpan.FromSeconds(0.4));
+        Assert.NotNull(vitals.Check(Limit));
+        vitals.Forgive(TimeSpan.FromSeconds(0.4));
+        Assert.Null(vitals.Check(Limit));
+
+        time.Advance(Limit);
         vitals.Forgive();
         Assert.Null(vitals.Check(Limit));
+    }
+
+    [Theory]
+    [InlineData(true, false), InlineData(false, true)]
+    public void Data_that_waits_for_an_operator_at_either_end_is_not_stalled(bool here, bool there)
+    {
+        var vitals = new Vitals(time, () => 1);
+        time.Advance(Limit);
+        vitals.Hear(0, there);
+        Assert.Null(vitals.Check(Limit, here));
+
+        time.Advance(Limit);
+        vitals.Hear(0);
+        Assert.Contains("delivered nothing", vitals.Check(Limit));
     }
 }
