@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { isIP } from 'node:net';
 import { endianness } from 'node:os';
 import { setTimeout as pause } from 'node:timers/promises';
-import { checkServerIdentity } from 'node:tls';
+import { checkServerIdentity, createSecureContext, type PeerCertificate } from 'node:tls';
 import { credentials, Metadata, type ChannelCredentials, type ChannelOptions } from '@grpc/grpc-js';
 import { invalid, TuttiError } from './errors.js';
 import { Session } from './session.js';
@@ -105,10 +105,15 @@ async function securityOf(
   if (authorities?.includes('-----BEGIN CERTIFICATE-----') === false)
     throw invalid(`${String(path)} holds no certificate. Pass a file in PEM format.`);
   const name = options.tlsName ?? variable('TUTTI_TLS_NAME') ?? host;
+  const check = { checkServerIdentity: (_: string, peer: PeerCertificate) => checkServerIdentity(name, peer) };
   return [
-    credentials.createSsl(authorities ? Buffer.from(authorities) : null, null, null, {
-      checkServerIdentity: (_, certificate) => checkServerIdentity(name, certificate),
-    }),
+    // By default Node trusts only a root, and not an intermediate authority.
+    authorities
+      ? credentials.createFromSecureContext(
+          createSecureContext({ ca: authorities, allowPartialTrustChain: true }),
+          check,
+        )
+      : credentials.createSsl(null, null, null, check),
 
     // grpc-js always names a server in its handshake, and TLS allows no IP address there.
     { 'grpc.ssl_target_name_override': isIP(name) ? 'tutti.invalid' : name },

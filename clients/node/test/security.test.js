@@ -10,7 +10,9 @@ import { Cluster, failure, joinAll } from './cluster.js';
 const cluster = new Cluster();
 const folder = mkdtempSync(join(tmpdir(), 'tutti-node-'));
 const tokens = { tenant: randomUUID(), viewer: randomUUID(), agent: randomUUID() };
-const tlsCa = join(folder, 'cluster.crt');
+
+// The authority that the tests trust is an intermediate one.
+const tlsCa = join(folder, 'issuer.crt');
 let agent;
 
 function write(name, content) {
@@ -18,17 +20,20 @@ function write(name, content) {
   return join(folder, name);
 }
 
-function certify(name) {
+function certify(name, issuer) {
   const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout ${name}.key -out ${name}.crt`;
   const subject = ['-subj', `/CN=${name}`, '-addext', 'subjectAltName=DNS:tutti.test,IP:127.0.0.1'];
-  execFileSync('openssl', [...request.split(' '), ...subject], { cwd: folder, stdio: 'ignore' });
+  const signer = issuer ? ['-CA', `${issuer}.crt`, '-CAkey', `${issuer}.key`] : [];
+  execFileSync('openssl', [...request.split(' '), ...subject, ...signer], { cwd: folder, stdio: 'ignore' });
   return join(folder, `${name}.crt`);
 }
 
 before(async () => {
   const entries = Object.entries(tokens).map(([role, token]) => ({ name: role, role, token }));
   entries[0].tenant = 'red';
-  const listener = ['--tls-cert', certify('cluster'), '--tls-key', join(folder, 'cluster.key')];
+  certify('root');
+  certify('issuer', 'root');
+  const listener = ['--tls-cert', certify('cluster', 'issuer'), '--tls-key', join(folder, 'cluster.key')];
   await cluster.start(
     1,
     [...listener, '--tokens', write('tokens.json', JSON.stringify({ version: 1, tokens: entries }))],
@@ -72,7 +77,7 @@ test('a missing, unknown or unfit token is refused', async () => {
 test('a certificate of another authority, or for another name, is refused', async () => {
   const connect = (options) => cluster.connect(agent, { token: tokens.tenant, connectTimeoutMs: 1000, ...options });
   await Promise.all([
-    failure(connect({ tlsCa: certify('other') }), 'unavailable', /self-signed/),
+    failure(connect({ tlsCa: certify('other') }), 'unavailable', /unable to get local issuer/),
     failure(connect({ tlsCa, tlsName: 'other.test' }), 'unavailable', /other\.test/),
     failure(connect({ tlsCa, tlsName: '127.0.0.2' }), 'unavailable', /127\.0\.0\.2/),
     failure(connect({ tlsCa: write('empty.crt', '') }), 'invalidArgument', /holds no certificate/),
