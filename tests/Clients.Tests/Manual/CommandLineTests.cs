@@ -31,6 +31,22 @@ public sealed partial class CommandLineTests
         select $"{page}: {fault}",
         Assert.Fail);
 
+    /// <summary>For a missing file, some versions of curl send an empty body, which clears the file in force.</summary>
+    [Fact]
+    public void Curl_fails_on_a_missing_file_and_on_an_error()
+    {
+        string[] lines =
+        [
+            .. Sample.Of(Language.Shell, Language.Transcript)
+                .SelectMany(sample => sample.Code.Replace("\\\n", " ", StringComparison.Ordinal).Split('\n'))
+                .Where(line => line.Contains("curl ", StringComparison.Ordinal)),
+        ];
+
+        Assert.NotEmpty(lines);
+        Assert.All(lines, line => Assert.Matches("curl --fail", line));
+        Assert.All(lines, line => Assert.DoesNotMatch(@"(-d|--data\S*|--json) +['""]?@", line));
+    }
+
     [Theory]
     [InlineData("tutti status --every")]
     [InlineData("A=b out/tutti run -- ./train")]
