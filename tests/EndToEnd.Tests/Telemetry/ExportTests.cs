@@ -14,7 +14,10 @@ public sealed class ExportTests
         await using WebApplication collector = builder.Build();
         var heard = new TaskCompletionSource<(string?, string?)>();
         collector.Run(context =>
-            Task.FromResult(heard.TrySetResult((context.Request.Path, context.Request.Headers["key"]))));
+        {
+            heard.TrySetResult((context.Request.Path, context.Request.Headers["key"]));
+            return Task.CompletedTask;
+        });
         await collector.StartAsync();
 
         using var sandbox = new Sandbox();
