@@ -48,9 +48,9 @@ internal sealed class Seat(
         communicator = formed;
         Roster roster = formed.Roster;
 
-        // A rank that gave no job belongs to the one that it has met, and must stay with it when they grow.
-        if (roster.Membership.HasJob)
-            Terms = Terms! with { Job = roster.Membership.Job };
+        // Ranks that retried a shrink asked for different names, and a rank may have given no job. All take on the
+        // communicator's, or they would not meet in one that is made from it.
+        Expect(Terms! with { Name = roster.Name, Job = roster.Membership.HasJob ? roster.Membership.Job : Terms.Job });
         var answer = new Joined
         {
             Name = roster.Name,

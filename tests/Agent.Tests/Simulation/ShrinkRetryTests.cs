@@ -28,6 +28,7 @@ public sealed class ShrinkRetryTests(SharedCluster cluster)
             Communicator[] met = await Task.WhenAll(survivors.Select(RetryAsync)).WaitAsync(SharedCluster.Patience);
 
             Assert.Single(met.DistinctBy(rank => (rank.Name, rank.Generation)));
+            await Task.WhenAll(met.Select(DeriveAsync)).WaitAsync(SharedCluster.Patience);
             await Task.WhenAll(met.Where(_ => random.OneIn(2)).Select(rank => rank.DisposeAsync().AsTask()));
         }
     }
@@ -42,6 +43,13 @@ public sealed class ShrinkRetryTests(SharedCluster cluster)
         Assert.NotEqual(made[0][0].Name, made[0][1].Name);
         Assert.All(made, own => Assert.Equal(made[0].Select(each => each.Name), own.Select(each => each.Name)));
         await Task.WhenAll(made.SelectMany(own => own).Select(Job.AssertWorksAsync));
+    }
+
+    private static async Task DeriveAsync(Communicator rank)
+    {
+        await using Communicator split = (await rank.SplitAsync(color: 0))!, shrunk = await rank.ShrinkAsync([]);
+        await Job.AssertWorksAsync(split);
+        await Job.AssertWorksAsync(shrunk);
     }
 
     private static async Task GiveUpAsync(Communicator rank)
