@@ -100,7 +100,7 @@ internal sealed class ServerHost : IAsyncDisposable
             foreach ((string kind, string path) in options.ConfigFiles)
                 await new ConfigFile(host.Plane, kind, path).FollowAsync();
             await host.ListenAsync(options, cancellation);
-            PlanBasis.WarmUp();
+            plane.Loop.Spawn(PlanBasis.WarmUpAsync);
             return host;
         }
         catch

@@ -33,19 +33,31 @@ internal sealed class Interruption : IDisposable
     // The source is left alone, since a signal that is under way may still cancel it.
     public void Dispose() => Array.ForEach(registrations, registration => registration.Dispose());
 
+    private static async Task ReportAsync(Task stopping)
+    {
+        try
+        {
+            await stopping;
+        }
+        catch (Exception error) when (error is not OperationCanceledException)
+        {
+            await Console.Error.WriteLineAsync($"tutti: A fault occurred while it was stopping: {error}");
+        }
+    }
+
     private void Handle(PosixSignalContext signal, int status)
     {
         signal.Cancel = true;
         Status ??= status;
         if (Interlocked.Exchange(ref windDown, null) is { } work && signal.Signal == PosixSignal.SIGTERM)
-            _ = Task.Run(work).ContinueWith(_ => Cancel(status), TaskScheduler.Default);
+            _ = ReportAsync(Task.Run(work)).ContinueWith(_ => Cancel(status), TaskScheduler.Default);
         else
             Cancel(status);
     }
 
     private void Cancel(int status)
     {
-        _ = source.CancelAsync();
+        _ = ReportAsync(source.CancelAsync());
         _ = Task.Delay(TimeToCleanUp).ContinueWith(_ => Environment.Exit(status), TaskScheduler.Default);
     }
 }

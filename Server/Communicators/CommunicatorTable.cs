@@ -139,8 +139,16 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         {
             if (communicator.Holders.Any(member => agents.Find(member.Agent) is not null))
                 communicator.LastInTouch = loop.Now;
-            SaveDepartures(communicator);
-            EvictStragglers(communicator);
+            try
+            {
+                SaveDepartures(communicator);
+                EvictStragglers(communicator);
+            }
+            catch (Exception error)
+            {
+                // Its ranks need no server to go on, and the other communicators must still be swept.
+                log.Fault(error);
+            }
         }
 
         Forget(All.Where(communicator =>

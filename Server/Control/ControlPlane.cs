@@ -45,7 +45,7 @@ internal sealed class ControlPlane : IAsyncDisposable
         var formation = new Formation(Loop, Agents, Communicators, Settings, Admission);
         Lobby = new Lobby(Loop, Agents, Communicators, formation, Holdings, log);
         Reconfigurer = new Reconfigurer(Loop, Admission, Store, log);
-        Replanner = new Replanner(Loop, Communicators, Settings, Admission, Reconfigurer, Store);
+        Replanner = new Replanner(Loop, Communicators, Settings, Admission, Reconfigurer, Store, log);
         Mover = new Mover(Loop, Agents, Communicators, Settings, Admission, Reconfigurer);
         Surveyor = new Surveyor(Loop, Agents, Settings, Store, log);
         Adaptation = new Adaptation(Loop, Agents, Communicators, Settings, Surveyor, Replanner);

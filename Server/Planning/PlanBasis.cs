@@ -43,7 +43,7 @@ internal sealed class PlanBasis(
         new(path.From, path.To, path.Latency.Seconds + (path.Latency.Nanos / 1e9), path.BytesPerSecond);
 
     /// <summary>Has the planner compiled while agents start, so that the first communicator need not wait.</summary>
-    public static void WarmUp() => Task.Run(() =>
+    public static Task WarmUpAsync() => Task.Run(() =>
     {
         var network = new NetworkModel([new("a", "a"), new("b", "b")]);
         Model.Plan plan = Model.Planner.Plan(new Model.PlanRequest("", network.Among(["a", "b"])));
@@ -87,7 +87,7 @@ internal sealed class PlanBasis(
         string rules = string.Concat(
             policy.Rules.Select(rule => rule.Covers(membership.Name, membership.AgentOfRank.Count) ? '1' : '0'));
         var key = (placement.ToByteString(), overrides.ToByteString(), rules);
-        if (plans.TryGetValue(key, out Task<Plan>? known))
+        if (plans.TryGetValue(key, out Task<Plan>? known) && !known.IsFaulted)
             return known;
 
         if (plans.Count >= MostRemembered)

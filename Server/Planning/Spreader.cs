@@ -52,6 +52,10 @@ internal sealed class Spreader(CommunicatorTable communicators)
         if (others.Length == 0)
             return layout;
 
+        // A draft that fails is its own communicator's concern.
+        await ((Task)Task.WhenAll(others.Select(other => other.Layout)))
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        others = Array.FindAll(others, other => other.Layout.IsCompletedSuccessfully);
         RankLayout[] theirs = await Task.WhenAll(others.Select(other => other.Layout));
         RankNetwork all = basis.RanksOf([record, .. others.Select(other => other.Record)]);
         int variation = Spreading.Choose(all, layout, theirs);

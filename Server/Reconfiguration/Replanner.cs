@@ -1,4 +1,5 @@
 using Grpc.Core;
+using Microsoft.Extensions.Logging;
 using Tutti.Server.Aggregators;
 using Tutti.Server.Communicators;
 using Tutti.Server.Control;
@@ -11,7 +12,7 @@ namespace Tutti.Server.Reconfiguration;
 /// <summary>Keeps the plans of running communicators in step with policy, topology and measurements.</summary>
 internal sealed class Replanner(
     ControlLoop loop, CommunicatorTable communicators, Settings settings, Admission admission,
-    Reconfigurer reconfigurer, Store store)
+    Reconfigurer reconfigurer, Store store, ILogger log)
 {
     public static readonly TimeSpan RetryPeriod = TimeSpan.FromSeconds(30);
 
@@ -53,15 +54,34 @@ internal sealed class Replanner(
 
     private static bool IsDue(Communicator communicator) => communicator.Record.ReplanDue != "";
 
-    private static async Task<Replan[]> GatherAsync(
-        IEnumerable<Communicator> affected, Func<Communicator, Task<Replan?>> review) =>
-        [.. (await Task.WhenAll(affected.ToList().Select(review))).OfType<Replan>()];
-
     private static Replan Describe(Communicator communicator, Plan before, Plan after) =>
         new(ReplanOf(communicator)) { Differences = { PlanDifferences.Between(before, after) } };
 
     private static Replan ReplanOf(Communicator communicator) =>
         new() { Name = communicator.Name, Tenant = communicator.Tenant, Generation = communicator.Generation };
+
+    /// <summary>A fault in one review is that communicator's error. It keeps its plan, and the others go on.</summary>
+    private async Task<Replan[]> GatherAsync(
+        IEnumerable<Communicator> affected, Func<Communicator, Task<Replan?>> review)
+    {
+        async Task<Replan?> GuardedAsync(Communicator communicator)
+        {
+            try
+            {
+                return await review(communicator);
+            }
+            catch (Exception error) when (error is not OperationCanceledException)
+            {
+                log.Fault(error);
+                return new Replan(ReplanOf(communicator))
+                {
+                    Error = $"The server could not review the plan: {error.Message} See the server's log.",
+                };
+            }
+        }
+
+        return [.. (await Task.WhenAll(affected.ToList().Select(GuardedAsync))).OfType<Replan>()];
+    }
 
     private async Task<Replan?> CatchUpAsync(Communicator communicator)
     {

@@ -65,24 +65,15 @@ internal sealed class Formation(
     public async Task FormAsync(Communicator communicator)
     {
         communicators.Add(communicator);
-        foreach (Member member in communicator.Members)
+        try
         {
-            var form = new Form
-            {
-                Membership = communicator.Membership,
-                Plan = communicator.Current.Plan,
-                Tickets = { member.OpenRanks.Select(rank => communicator.Record.Tickets[(int)rank]) },
-            };
-            agents.Find(member.Agent)?.Send(new AttachResponse { Form = form });
+            await OfferAndStartAsync(communicator);
         }
-
-        await communicator.AwaitAnswersAsync(revision: 1, Limit);
-        if (communicator.Refuser(revision: 1) is { } refuser)
-            communicators.Fail(communicator, refuser.Answer.Refusal);
-        else if (communicator.Undecided(revision: 1).ToArray() is [_, ..] silent)
-            communicators.Fail(communicator, CommunicatorErrors.SilentWhileForming(communicator, silent, Limit));
-        else if (!communicator.HasEnded)
-            Start(communicator);
+        catch (Exception error) when (error is not OperationCanceledException)
+        {
+            communicators.Fail(communicator, CommunicatorErrors.Fault(communicator.Name, error));
+            throw;
+        }
     }
 
     public void Withdraw(AgentSession session, ulong ticket)
@@ -121,17 +112,26 @@ internal sealed class Formation(
         return taker.IsRecovered ? null : taker.Record.Failure;
     }
 
-    private void Start(Communicator communicator)
+    private async Task OfferAndStartAsync(Communicator communicator)
     {
-        try
+        foreach (Member member in communicator.Members)
         {
+            var form = new Form
+            {
+                Membership = communicator.Membership,
+                Plan = communicator.Current.Plan,
+                Tickets = { member.OpenRanks.Select(rank => communicator.Record.Tickets[(int)rank]) },
+            };
+            agents.Find(member.Agent)?.Send(new AttachResponse { Form = form });
+        }
+
+        await communicator.AwaitAnswersAsync(revision: 1, Limit);
+        if (communicator.Refuser(revision: 1) is { } refuser)
+            communicators.Fail(communicator, refuser.Answer.Refusal);
+        else if (communicator.Undecided(revision: 1).ToArray() is [_, ..] silent)
+            communicators.Fail(communicator, CommunicatorErrors.SilentWhileForming(communicator, silent, Limit));
+        else if (!communicator.HasEnded)
             communicators.Start(communicator);
-        }
-        catch (Exception error)
-        {
-            communicators.Fail(communicator, CommunicatorErrors.Fault(communicator.Name, error));
-            throw;
-        }
     }
 
     private List<(Communicator, Member)> FormingAt(AgentSession session) =>

@@ -141,13 +141,13 @@ internal sealed class Lobby(
         if (refusal is not null)
         {
             if (refusal.Code == ErrorCode.Mismatch)
-                meeting.Dispute ??= loop.After(CorrectionWait, () => Dissolve(meeting, joiner.Rank, refusal));
+                meeting.Dispute ??= After(CorrectionWait, meeting, () => Dissolve(meeting, joiner.Rank, refusal));
             Refuse(joiner, refusal);
             return;
         }
 
         meeting.Add(joiner);
-        joiner.Deadline = loop.After(TimeoutOf(joiner.Request), () => Expire(meeting, joiner));
+        joiner.Deadline = After(TimeoutOf(joiner.Request), meeting, () => Expire(meeting, joiner));
         if (meeting.IsComplete && !meeting.IsBeingPlanned)
         {
             meeting.IsBeingPlanned = true;
@@ -171,7 +171,7 @@ internal sealed class Lobby(
         if (meeting.IsComplete)
         {
             // Nobody is missing: the plan is on its way. Look again, in case someone leaves before it comes.
-            joiner.Deadline = loop.After(DepartureWait, () => Expire(meeting, joiner));
+            joiner.Deadline = After(DepartureWait, meeting, () => Expire(meeting, joiner));
             return;
         }
 
@@ -207,8 +207,7 @@ internal sealed class Lobby(
         }
         catch (Exception error) when (error is not OperationCanceledException)
         {
-            foreach (Joiner joiner in meeting.Joiners.Values.ToList())
-                Refuse(joiner, CommunicatorErrors.Fault(meeting.Name, error));
+            Fail(meeting, error);
             if (error is not Collectives.Planning.PlanningException)
                 throw;
         }
@@ -216,6 +215,26 @@ internal sealed class Lobby(
         {
             meeting.IsBeingPlanned = false;
         }
+    }
+
+    /// <summary>A timer whose fault refuses the meeting's ranks, which would otherwise have no deadline left.</summary>
+    private IDisposable After(TimeSpan delay, Meeting meeting, Action work) => loop.After(delay, () =>
+    {
+        try
+        {
+            work();
+        }
+        catch (Exception error)
+        {
+            Fail(meeting, error);
+            throw;
+        }
+    });
+
+    private void Fail(Meeting meeting, Exception cause)
+    {
+        foreach (Joiner joiner in meeting.Joiners.Values.ToList())
+            Refuse(joiner, CommunicatorErrors.Fault(meeting.Name, cause));
     }
 
     private void Refuse(Joiner joiner, Error error)

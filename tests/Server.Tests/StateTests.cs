@@ -69,10 +69,8 @@ public sealed class StateTests : TestCluster
               red: {rate: 1gib/s}
               blue: {rate: 8Gib/s}
             """;
-        await Server.DisposeAsync();
-        using (var database = Database.Open(DataDirectory, Schema.Migrations))
-            new Store(database, Time).Save("tenants", new GetConfigResponse { Revision = 1, Text = Earlier });
-        await InitializeAsync();
+        await RestartAsync(database =>
+            new Store(database, Time).Save("tenants", new GetConfigResponse { Revision = 1, Text = Earlier }));
 
         FakeAgent agent = await NewAgent("a").AttachAsync();
         Tenancy told = await agent.ExpectAsync(order => order.Tenancy);

@@ -3,6 +3,7 @@ using Google.Api;
 using Google.Protobuf;
 using Grpc.Net.Client;
 using Microsoft.Extensions.Time.Testing;
+using Tutti.Server.State;
 
 namespace Tutti.Server.Tests.Harness;
 
@@ -67,6 +68,15 @@ public abstract class TestCluster : IAsyncLifetime
         foreach (string file in files)
             File.Copy(file, Path.Combine(DataDirectory, Path.GetFileName(file)));
         await StopAsync();
+        await InitializeAsync();
+    }
+
+    /// <summary>Changes the database while the server is stopped.</summary>
+    internal async Task RestartAsync(Action<Database> change)
+    {
+        await StopAsync();
+        using (var database = Database.Open(DataDirectory, Schema.Migrations))
+            change(database);
         await InitializeAsync();
     }
 
