@@ -22,7 +22,9 @@ internal sealed class Comparison
     /// <exception cref="PlanningException">A name is unknown, or no algorithm serves any of the calls.</exception>
     public Comparison(Experiment experiment, CallShape[] shapes, string? names, Dictionary<string, long> parameters)
     {
-        (this.experiment, this.shapes) = (experiment, shapes);
+        long memory = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
+        int atOnce = (int)Math.Clamp(memory / SimulatedCall.UsualMemory, 1, Math.Min(Environment.ProcessorCount, 64));
+        (this.experiment, this.shapes) = (experiment with { Memory = memory / atOnce }, shapes);
         Collective collective = shapes[0].Collective;
         Algorithm[] rivals = [.. names?.Split(',', StringSplitOptions.TrimEntries).Select(name =>
             Catalogue.Find(collective, name) ?? throw new PlanningException(Catalogue.Unknown(collective, name)))
@@ -37,9 +39,8 @@ internal sealed class Comparison
         AlgorithmChoice[] choices = [.. rivals.DistinctBy(rival => rival.Name).Select(rival => new Overrides()
             .With(collective.Name, rival.Name, parameters.IntersectBy(rival.Parameters.Select(p => p.Name), p => p.Key))
             .Settings[0].AsRule().ChoiceFor(collective)!)];
-        long fitting = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / SimulatedCall.MaxMemory;
         rows = [.. choices.Prepend(experiment.Own).OfType<AlgorithmChoice>().AsParallel().AsOrdered()
-            .WithDegreeOfParallelism((int)Math.Clamp(fitting, 1, Math.Min(Environment.ProcessorCount, 64))).Select(Time)];
+            .WithDegreeOfParallelism(atOnce).Select(Time)];
         if (!Outcomes.Any())
             throw new PlanningException(rows[0].Refusal!);
     }

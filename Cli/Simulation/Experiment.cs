@@ -19,6 +19,9 @@ internal sealed record Experiment(RankLayout Layout, RankNetwork? Network, strin
     /// <summary>Null: whole messages or, on a topology, the planner's segments.</summary>
     public long? SegmentBytes { get; init; }
 
+    /// <summary>The bytes that one call may take. Null: all that the process has.</summary>
+    public long? Memory { get; init; }
+
     public string FormatTime(double time) => Network is null ? $"{time:G9}" : Quantity.FormatDuration(time);
 
     /// <exception cref="PlanningException">The algorithm does not serve the call, or the call is too large.</exception>
@@ -32,7 +35,8 @@ internal sealed record Experiment(RankLayout Layout, RankNetwork? Network, strin
 
         // The textbook models price whole messages; a topology gets the segments and passes that agents would use.
         long? segment = SegmentBytes ?? (Network is null ? null : Planner.SegmentBytesFor(Network, Layout));
-        var call = new SimulatedCall(choice, shape, Layout, Network is null ? long.MaxValue : Predictor.PassBytes);
+        var call = new SimulatedCall(
+            choice, shape, Layout, Network is null ? long.MaxValue : Predictor.PassBytes, Memory);
         string title = $"{shape.Collective.Name} of {Quantity.FormatSize(shape.WholeCount)} by {choice.Algorithm.Name}";
         var outcome = new Outcome(
             call.Time(Model, segment ?? long.MaxValue), call.Rounds, call.Messages, call.Bytes,

@@ -45,6 +45,8 @@ internal static partial class CountsFile
     {
         if (gaps.Find(gap => gap.Text.AsSpan().ContainsAny('[', ']')) is { } nested)
             return new(nested.Line, $"There is more than one array. {Remedy}");
+        if (gaps.Find(gap => gap.Text.Count(each => each is ',' or ';') > 1 && !gap.EndsLine) is { } empty)
+            return new(empty.Line, "A value is missing. Write 0 for a rank that has no data.");
         if (gaps.Find(gap => !gap.EndsLine) is not { } first)
             return null;
         if (!isArray && gaps.Exists(gap => gap.EndsLine))
@@ -64,11 +66,12 @@ internal static partial class CountsFile
             : new(odd.Line, $"The separators are mixed, which is ambiguous: some could be part of a number. {Remedy}");
     }
 
-    [GeneratedRegex("#.*")]
+    // A spreadsheet's error, such as #N/A or #DIV/0!, stands where a count should, and is no comment.
+    [GeneratedRegex(@"#(?!N/A|[A-Z/0]+[!?]).*")]
     private static partial Regex Comment();
 
     // A space separates counts, unless a unit follows it.
-    [GeneratedRegex(@"""[^""\n]+""|[^,;\[\]"" \t\n]+([ \t]+\p{L}+)?")]
+    [GeneratedRegex(@"""[^""\n]*""|[^,;\[\]"" \t\n]+([ \t]+\p{L}+)?")]
     private static partial Regex Item();
 
     [GeneratedRegex(@"^([0-9]{3}(?![0-9])|[0-9]+\s*\p{L})")]

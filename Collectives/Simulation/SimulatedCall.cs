@@ -2,6 +2,7 @@ using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
+using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Simulation;
 
@@ -13,14 +14,11 @@ internal sealed class SimulatedCall
     public const int MaxSegments = 20_000_000;
     public const long MaxBytes = 1L << 40;
 
-    /// <summary>Of the extents that steps touch and the dependencies between them. Each takes 32 bytes.</summary>
-    public const int MaxRanges = 40_000_000;
+    /// <summary>The memory that is enough for the most steps.</summary>
+    public const long UsualMemory = 3L << 30;
 
-    /// <summary>The memory that is enough for any call within the limits.</summary>
-    public const long MaxMemory = 3L << 30;
-
-    // A schedule takes several times its final size while it is built.
-    private const int MaxRangesOfRank = MaxRanges / 16;
+    // An extent or a dependency takes 32 bytes. The rest is for the steps and the garbage collector.
+    private const int BytesPerRange = 80;
 
     private readonly Schedule[] schedules;
     private readonly int elementBytes;
@@ -29,28 +27,32 @@ internal sealed class SimulatedCall
     /// <param name="shape">For an irregular exchange, its counts are what each rank gets from every rank.</param>
     /// <param name="layout">The order and groups.</param>
     /// <param name="passBytes">Longer vectors run in passes.</param>
+    /// <param name="memory">The bytes that it may take. Default: all that the process has.</param>
     /// <exception cref="PlanningException">The call has too many steps or ranges.</exception>
-    public SimulatedCall(AlgorithmChoice choice, CallShape shape, RankLayout layout, long passBytes = long.MaxValue)
+    public SimulatedCall(
+        AlgorithmChoice choice, CallShape shape, RankLayout layout, long passBytes = long.MaxValue, long? memory = null)
     {
         Layout = layout;
         elementBytes = shape.Collective == Collective.Barrier ? 0 : 1;
         if (!shape.CountsAreLocal && shape.WholeCount / passBytes * shape.Ranks > MaxSteps)
             throw TooLarge(MaxSteps, "steps");
 
+        long room = memory ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes, ranges = 0;
         schedules = new Schedule[shape.Ranks];
-        for (int rank = 0, steps = 0, ranges = 0; rank < shape.Ranks; rank++)
+        for (int rank = 0, steps = 0; rank < shape.Ranks; rank++)
         {
             CallShape own = shape.Collective.Regular == Collective.AllToAll && shape.Counts is { } counts
                 ? shape with { ReceiveCounts = new([.. Enumerable.Repeat(counts[rank], shape.Ranks)]) }
                 : shape;
-            int ofRank = 0;
+            long ofRank = 0;
             schedules[rank] = new ScheduleRequest(choice, own, layout, rank) { PassCount = passBytes }.Build(step =>
             {
-                if ((ofRank += ExtentsOf(step)) > MaxRangesOfRank)
-                    throw TooLarge(MaxRangesOfRank, "buffer ranges on one rank");
+                // A schedule takes many times its final size while it is built.
+                if ((ofRank += ExtentsOf(step)) > room / BytesPerRange / 16)
+                    throw TooLargeFor(room);
             });
-            if ((ranges += ofRank + schedules[rank].Dependencies.Sum(each => each.Length)) > MaxRanges)
-                throw TooLarge(MaxRanges, "buffer ranges");
+            if ((ranges += ofRank + schedules[rank].Dependencies.Sum(each => each.Length)) > room / BytesPerRange)
+                throw TooLargeFor(room);
             if ((steps += schedules[rank].Steps.Length) > MaxSteps)
                 throw TooLarge(MaxSteps, "steps");
         }
@@ -107,6 +109,10 @@ internal sealed class SimulatedCall
 
     private static int ExtentsOf(Step step) =>
         step.Source.Extents.Length + step.Operand.Extents.Length + step.Target.Extents.Length;
+
+    private static PlanningException TooLargeFor(long memory) => new(
+        $"The call's steps name too many ranges of buffers for {Quantity.FormatSize(memory)} of memory. " +
+        "Use fewer ranks or bytes, or a machine with more memory.");
 
     private static PlanningException TooLarge(int limit, string things) =>
         new($"The call has over {limit:N0} {things}, which is the simulator's limit. Use fewer ranks or bytes.");

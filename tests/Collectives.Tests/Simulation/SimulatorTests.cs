@@ -113,14 +113,13 @@ public class SimulatorTests
         Assert.Throws<PlanningException>(
             () => Call(Collective.AllReduce, "ring", 64).Time(new OnePortModel(64, 1, 0, 0), 1));
 
-    [Fact]
-    public void A_schedule_of_few_steps_with_very_many_ranges_is_refused_while_it_is_built() => Assert.Contains(
-        "ranges",
+    [Theory, InlineData(256, 1 << 20), InlineData(8, 64)]
+    public void A_call_whose_ranges_would_not_fit_in_memory_is_refused(int ranks, long passBytes) => Assert.Contains(
+        "4 MiB of memory",
         Assert.Throws<PlanningException>(() => new SimulatedCall(
             new(Catalogue.Find(Collective.AllToAll, "bruck")!),
-            SimulatedCall.EvenShape(Collective.AllToAll, 4096, 1 << 20),
-            RankLayout.Flat(4096),
-            passBytes: 4096)).Message);
+            SimulatedCall.EvenShape(Collective.AllToAll, ranks, 1 << 20),
+            RankLayout.Flat(ranks), passBytes, memory: 4 << 20)).Message);
 
     [Theory]
     [InlineData("0\r\n1024\r\n7\r\n")]
@@ -144,7 +143,10 @@ public class SimulatorTests
     [InlineData("1 500\t2 500", 1, "ambiguous")]
     [InlineData("[1,500, 2,500]", 1, "ambiguous")]
     [InlineData("[[0, 1500],\n [1, 2500]]", 2, "array")]
-    public void Separators_and_columns_are_not_taken_for_more_ranks(string text, int line, string word) =>
+    [InlineData("1\n#N/A\n3", 2, "not a size")]
+    [InlineData("1\n\"\"\n3", 2, "missing")]
+    [InlineData("1,,3", 1, "missing")]
+    public void Separators_columns_and_gaps_do_not_change_the_number_of_ranks(string text, int line, string word) =>
         AssertRefused(() => CountsFile.Parse(Utf8(text)), (line, word));
 
     [Fact]
