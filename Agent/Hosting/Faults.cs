@@ -10,6 +10,9 @@ namespace Tutti.Agent.Hosting;
 /// <summary>Sees to it that no unexpected exception goes by without its stack in the log.</summary>
 internal static class Faults
 {
+    /// <summary>How long a loop waits after a fault, so that a lasting one does not flood the log.</summary>
+    public static TimeSpan Pause { get; } = TimeSpan.FromMilliseconds(100);
+
     /// <summary>Completes "the agent ...", for an error that a program sees.</summary>
     public static string Describe(Exception fault) =>
         $"met an unexpected {fault.GetType().Name}, whose stack is in its log";

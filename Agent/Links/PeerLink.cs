@@ -143,7 +143,7 @@ internal sealed class PeerLink : IDisposable
     {
         ConnectCallback = async (_, cancellation) =>
         {
-            Socket socket = await Way.ConnectAsync(settings.Credentials, cancellation);
+            Socket socket = await Way.ConnectAsync(settings, cancellation);
             EndPoint = Way.IsRelayed ? null : socket.RemoteEndPoint;
             return new NetworkStream(socket, ownsSocket: true);
         },
@@ -173,7 +173,7 @@ internal sealed class PeerLink : IDisposable
             async (address, cancellation) => address.Scheme == Uri.UriSchemeHttp
                 ? await GrpcSender.ConnectAsync(
                     GrpcSender.Opening(address, settings),
-                    await Way.ConnectAsync(settings.Credentials, cancellation), frames.Outlet, cancellation)
+                    await Way.ConnectAsync(settings, cancellation), frames.Outlet, cancellation)
                 : new PeerStream<FrameBatch, TransferResponse>(
                     Open(address), settings.Caller, PeerMethods.SendFrames, answer => answer.Pulse));
         if (stream is GrpcSender sender)

@@ -21,7 +21,7 @@ internal sealed class Watchdog : IDisposable
     public Watchdog(LinkPool links)
     {
         (this.links, settings) = (links, links.Settings);
-        new Thread(Run) { IsBackground = true, Name = "tutti watchdog" }.Start();
+        new Thread(Run) { IsBackground = true, Name = "Tutti watchdog" }.Start();
     }
 
     private TimeSpan Interval => settings.HeartbeatLimit / 4;

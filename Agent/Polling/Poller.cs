@@ -27,7 +27,6 @@ internal sealed class Poller : IDisposable
     private static readonly TimeSpan LongYield = TimeSpan.FromMilliseconds(1);
 
     private static readonly TimeSpan Abstention = TimeSpan.FromMilliseconds(20);
-    private static readonly TimeSpan AfterFault = TimeSpan.FromMilliseconds(100);
 
     /// <summary>
     /// A caller that has just been answered is likely to call again, so the thread stays away this long.
@@ -175,9 +174,9 @@ internal sealed class Poller : IDisposable
             }
             catch (Exception error)
             {
-                // Every pipe and lane hangs on this thread. The pause keeps a lasting fault from flooding the log.
+                // Every pipe and lane hangs on this thread.
                 Log.Fault("the poller", error);
-                Thread.Sleep(AfterFault);
+                Thread.Sleep(Faults.Pause);
             }
         }
     }

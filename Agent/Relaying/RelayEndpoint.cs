@@ -23,13 +23,13 @@ internal sealed class RelayEndpoint(LinkPool links, LinkSettings settings) : Rel
             // The address is one that the server gave this agent, so a caller cannot aim it anywhere else.
             Peer next = (route is [] ? null : links.FindNeighbour(route[0]))
                 ?? throw new IOException("it shares no communicator with the next agent");
-            using Socket onward =
-                await Relaying.Tunnel.ConnectAsync(next, route[1..], settings.Credentials, patience.Token);
+            using Socket onward = await Relaying.Tunnel.ConnectAsync(next, route[1..], settings, patience.Token);
             await responseStream.WriteAsync(new TunnelResponse(), patience.Token);
             await Relaying.Tunnel.PumpAsync(
                 onward,
                 requestStream.ReadAllAsync(context.CancellationToken).Select(request => request.Data),
-                data => responseStream.WriteAsync(new TunnelResponse { Data = data }));
+                data => responseStream.WriteAsync(new TunnelResponse { Data = data }),
+                settings.Log);
         }
         catch (Exception error) when (error is IOException or SocketException or OperationCanceledException)
         {

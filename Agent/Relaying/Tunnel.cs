@@ -3,8 +3,10 @@ using System.Net.Sockets;
 using Google.Protobuf;
 using Grpc.Core;
 using Grpc.Net.Client;
+using Microsoft.Extensions.Logging;
+using Tutti.Agent.Hosting;
+using Tutti.Agent.Links;
 using Tutti.Agent.Sending;
-using Tutti.Protos.Security;
 using Tutti.Protos.Wire;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
@@ -19,16 +21,16 @@ internal static class Tunnel
     /// <summary>A socket that acts as a connection to the last agent. Closing it closes the tunnel.</summary>
     /// <param name="first">A neighbour.</param>
     /// <param name="beyond">The incarnations of the agents after it, if any.</param>
-    /// <param name="credentials">For the neighbour.</param>
+    /// <param name="settings">For the neighbour.</param>
     /// <param name="cancellation">Stops connecting.</param>
     public static async Task<Socket> ConnectAsync(
-        Peer first, IReadOnlyList<ulong> beyond, Credentials credentials, CancellationToken cancellation)
+        Peer first, IReadOnlyList<ulong> beyond, LinkSettings settings, CancellationToken cancellation)
     {
-        Uri address = credentials.Resolve(Address.Parse(first.Address));
+        Uri address = settings.Credentials.Resolve(Address.Parse(first.Address));
         if (beyond.Count == 0)
             return await DataSocket.ConnectAsync(address.IdnHost, address.Port, cancellation);
 
-        GrpcChannel channel = credentials.Open(address);
+        GrpcChannel channel = settings.Credentials.Open(address);
         try
         {
             AsyncDuplexStreamingCall<TunnelRequest, TunnelResponse> call =
@@ -36,7 +38,7 @@ internal static class Tunnel
             await call.RequestStream.WriteAsync(new TunnelRequest { Route = { beyond } }, cancellation);
             await call.ResponseStream.MoveNext(cancellation);
             (Socket near, Socket far) = await PairAsync(cancellation);
-            _ = CarryAsync(far, call, channel);
+            settings.Log.Observe("a tunnel", CarryAsync(far, call, channel, settings.Log));
             return near;
         }
         catch (Exception error)
@@ -55,10 +57,10 @@ internal static class Tunnel
     /// <summary>Copies both ways, a piece at a time, until either side ends. Then it closes the socket.</summary>
     /// <remarks>A link closes only once its peer has answered all that matters, so nothing is cut short.</remarks>
     public static async Task PumpAsync(
-        Socket socket, IAsyncEnumerable<ByteString> arriving, Func<ByteString, Task> send)
+        Socket socket, IAsyncEnumerable<ByteString> arriving, Func<ByteString, Task> send, ILogger log)
     {
         Task outwards = SendAsync();
-        await Task.WhenAny(outwards, ReceiveAsync());
+        log.Observe("a tunnel", await Task.WhenAny(outwards, ReceiveAsync()));
         socket.Dispose();
         await outwards.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
 
@@ -77,7 +79,7 @@ internal static class Tunnel
     }
 
     private static async Task CarryAsync(
-        Socket far, AsyncDuplexStreamingCall<TunnelRequest, TunnelResponse> call, GrpcChannel channel)
+        Socket far, AsyncDuplexStreamingCall<TunnelRequest, TunnelResponse> call, GrpcChannel channel, ILogger log)
     {
         using (channel)
         using (call)
@@ -85,7 +87,8 @@ internal static class Tunnel
             await PumpAsync(
                 far,
                 call.ResponseStream.ReadAllAsync().Select(response => response.Data),
-                data => call.RequestStream.WriteAsync(new TunnelRequest { Data = data }));
+                data => call.RequestStream.WriteAsync(new TunnelRequest { Data = data }),
+                log);
         }
     }
 

@@ -1,6 +1,6 @@
 using System.Net.Sockets;
 using Tutti.Agent.Communicators;
-using Tutti.Protos.Security;
+using Tutti.Agent.Links;
 using Tutti.V1;
 using Reach = Tutti.Collectives.Topologies.Reach;
 
@@ -28,8 +28,8 @@ internal sealed record Way(params Peer[] Hops)
         return [.. ways.Select((way, agent) => way ?? new Way(roster.Agent(agent)))];
     }
 
-    public Task<Socket> ConnectAsync(Credentials credentials, CancellationToken cancellation) =>
-        Tunnel.ConnectAsync(Hops[0], [.. Hops[1..].Select(hop => hop.Incarnation)], credentials, cancellation);
+    public Task<Socket> ConnectAsync(LinkSettings settings, CancellationToken cancellation) =>
+        Tunnel.ConnectAsync(Hops[0], [.. Hops[1..].Select(hop => hop.Incarnation)], settings, cancellation);
 
     public bool Equals(Way? other) => other is not null && Hops.SequenceEqual(other.Hops);
 

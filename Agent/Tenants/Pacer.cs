@@ -47,6 +47,7 @@ internal sealed partial class Pacer(Func<double> dispatch, ILogger log) : IDispo
             {
                 // Every tenant's data hangs on this loop.
                 log.Fault("the pacing of tenants", error);
+                Thread.Sleep(Faults.Pause);
             }
         }
     }

@@ -62,6 +62,6 @@ internal static class Uplink
         {
             InitialHttp2StreamWindowSize = StreamWindow,
             ConnectCallback = async (_, cancellation) => new NetworkStream(
-                await new Way(peer).ConnectAsync(settings.Credentials, cancellation), ownsSocket: true),
+                await new Way(peer).ConnectAsync(settings, cancellation), ownsSocket: true),
         });
 }
