@@ -7,7 +7,7 @@ namespace Tutti.Protos.Serving;
 /// <param name="shortenDetails">Gives details a new message, and fits them into so many bytes.</param>
 internal sealed class TrailerLimit(Func<byte[], string, int, byte[]>? shortenDetails = null)
 {
-    /// <summary>Stock gRPC clients take 8 KiB of trailers, and stock nginx 4 KiB. Other headers need a little.</summary>
+    /// <summary>gRPC clients take 8 KiB of trailers, and nginx 4 KiB. Other headers need a little.</summary>
     public const int MostBytes = 3_500;
 
     private const int MostMessageBytesBesideDetails = 800;
