@@ -96,28 +96,46 @@ except KeyboardInterrupt:
             world.barrier()
 
 
-def test_a_forked_child_is_refused_and_does_no_harm(cluster):
-    code = """
-import multiprocessing
-world = tutti.join()
+@pytest.mark.parametrize("share_memory", [True, False])
+def test_a_forked_child_is_refused_and_does_no_harm(cluster, share_memory):
+    code = f"""
+import os, sys
+world = tutti.connect(share_memory={share_memory}).join()
 data = world.client.zeros(1)
-
-def child():
-    global data
+pending = world.start.receive(bytearray(1), 0)
+if os.fork() == 0:
     del data
-    try:
-        world.barrier()
-    except tutti.InvalidUsageError as error:
-        print(error)
-
-process = multiprocessing.get_context("fork").Process(target=child)
-process.start()
-process.join()
+    for use in (world.barrier, pending.result, tutti.connect):
+        try:
+            use()
+        except tutti.InvalidUsageError as error:
+            print(error)
+    world.close()
+    sys.exit()
+assert os.wait()[1] == 0
 world.allreduce(data)
+pending.result()
 """
     with beside_a_program(cluster, code) as (world, program):
         assert world.allreduce(1.0) == 1
-        assert "the process that forked this one" in program.output()
+        world.send(b"x", 1)
+        assert program.output().count("the process that forked this one") == 3
+
+
+@pytest.mark.parametrize("share_memory", [True, False])
+def test_a_killed_rank_is_lost_though_its_forked_child_lives(cluster, share_memory):
+    code = f"""
+import os, sys
+world = tutti.connect(share_memory={share_memory}).join()
+if os.fork() == 0:
+    print("forked")
+sys.stdin.read()
+"""
+    with beside_a_program(cluster, code) as (world, program):
+        assert program.line() == "forked"
+        program.popen.kill()
+        with pytest.raises(tutti.RankLostError):
+            world.barrier()
 
 
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])

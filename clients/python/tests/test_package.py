@@ -3,8 +3,10 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 import tutti
-from harness import HERE, PATIENCE, TUTTI, run
+from harness import HERE, PATIENCE, TUTTI, new_name, run
 
 PROGRAM = """
 import importlib.metadata, importlib.resources, tutti
@@ -35,3 +37,21 @@ def test_an_install_from_a_git_url_runs_an_allreduce(cluster, tmp_path):
         TUTTI, "run", "-n", 2, "--server", cluster.server, "--", python, "-Ic", PROGRAM).split()
     assert (total, version, is_whole) == ("3", tutti.__version__, "True")
     assert file.startswith(str(venv))
+
+
+@pytest.mark.parametrize("removal, shares", [
+    ("vars(os).pop('memfd_create', None); vars(fcntl).pop('F_ADD_SEALS', None)", True),
+    ("ctypes.CDLL = lambda *_, **__: object()", False),
+    ("del socket.send_fds", False),
+])
+def test_a_python_that_lacks_something_shares_through_libc_or_streams(cluster, removal, shares):
+    code = f"""
+import ctypes, fcntl, os, socket, numpy
+{removal}
+import tutti
+with tutti.join() as world:
+    data = world.client.zeros(1 << 16)
+    data += 1
+    print(world.client.is_shared(data), world.allgather(data).sum())
+"""
+    assert run(sys.executable, "-c", code, **cluster.seat(new_name(), 0, 1)).split() == [str(shares), "65536.0"]

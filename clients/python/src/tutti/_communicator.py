@@ -1,5 +1,6 @@
 """One rank of a communicator."""
 from collections.abc import Iterable
+from functools import partial
 from types import TracebackType
 from typing import TYPE_CHECKING, cast
 
@@ -86,7 +87,7 @@ class Communicator(Collectives[Array, Array | None, None, Entries]):
 
     def split(self, color: int | None, key: int = 0) -> "Communicator | None":
         """Gives the ranks of each color a communicator, ordered by key and then by rank. Every rank calls it."""
-        return outcome(self.start.split(color, key))
+        return self._seat.exclusively(lambda _: outcome(self.start.split(color, key)), None)
 
     def shrink(self, excluded: Iterable[int], *, abort: bool = False) -> "Communicator":
         """Forms a communicator without some ranks, also after a failure. All others call it, with the same ranks.
@@ -136,7 +137,7 @@ class Starter(Collectives[Future[Array], Future[Array | None], Future[None], Fut
         split = Split(key=integer(key, "key", -1 << 31, (1 << 31) - 1))
         if color is not None:
             split.color = integer(color, "color", -1 << 31, (1 << 31) - 1) & 0xFFFF_FFFF
-        return self._client._derive(self._seat, SessionRequest(split=split))
+        return self._seat.exclusively(partial(self._client._derive, self._seat), SessionRequest(split=split))
 
     def shrink(self, excluded: Iterable[int], *, abort: bool = False) -> Future[Communicator]:
         """See `Communicator.shrink`."""

@@ -4,6 +4,11 @@ from typing import ClassVar
 
 from .v1 import error_pb2
 
+FORKED = error_pb2.Error(
+    code=error_pb2.ERROR_CODE_INVALID_USAGE,
+    message="Tutti is in use in the process that forked this one, and gRPC does not survive a fork. "
+            "Make the call in that process, or start this one with 'spawn' and connect here.")
+
 
 @dataclass(frozen=True)
 class Culprit:

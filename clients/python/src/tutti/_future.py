@@ -2,8 +2,12 @@
 import asyncio
 import concurrent.futures
 import logging
+import os
+import threading
 from collections.abc import Callable, Generator
 from typing import Any, Literal, NamedTuple, TypeVar
+
+from ._errors import FORKED, to_exception
 
 T = TypeVar("T")
 Quality = Literal["exact", "partial", "approximate"]
@@ -43,17 +47,33 @@ class Future(concurrent.futures.Future[T]):
     def __init__(self, give_up: Callable[[], None]) -> None:
         super().__init__()
         self._give_up = give_up
+        self._ending = threading.RLock()
+        self._process = os.getpid()
         self.info: CallInfo | None = None
         """Set once a collective has succeeded."""
 
     def cancel(self) -> bool:
-        """Aborts the communicator if the call is pending, since the other ranks count on it."""
-        was_cancelled = self.cancelled()
-        if not super().cancel():
-            return False
-        if not was_cancelled:
-            self._give_up()
-        return True
+        """Aborts the communicator if the call is pending, since the other ranks count on it.
+
+        Afterwards nothing touches the call's arrays. With shared arrays, it waits up to 2 seconds for the agent.
+        """
+        if self._process == os.getpid():
+            with self._ending:
+                if not self.done():
+                    try:
+                        self._give_up()
+                    finally:
+                        super().cancel()
+                        self.set_running_or_notify_cancel()
+        return self.cancelled()
+
+    def result(self, timeout: float | None = None) -> T:
+        self._refuse_forked_child()
+        return super().result(timeout)
+
+    def exception(self, timeout: float | None = None) -> BaseException | None:
+        self._refuse_forked_child()
+        return super().exception(timeout)
 
     def add_done_callback(self, fn: Callable[["Future[T]"], object]) -> None:
         """Calls `fn` on a thread of a pool, or at once if the call has ended."""
@@ -76,6 +96,21 @@ class Future(concurrent.futures.Future[T]):
 
     def __await__(self) -> Generator[Any, None, T]:
         return asyncio.wrap_future(self).__await__()
+
+    def _settle(self, finish: Callable[[], T]) -> None:
+        """Ends the call with what `finish` gives or raises, unless it has been cancelled."""
+        with self._ending:
+            if not self.done():
+                try:
+                    result = finish()
+                except Exception as error:
+                    self.set_exception(error)
+                else:
+                    self.set_result(result)
+
+    def _refuse_forked_child(self) -> None:
+        if self._process != os.getpid() and not self.done():
+            raise to_exception(FORKED)
 
 
 def outcome(future: Future[T]) -> T:

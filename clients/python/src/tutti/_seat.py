@@ -1,4 +1,5 @@
 """One rank of one communicator in a session."""
+import threading
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -9,10 +10,11 @@ from ._future import CallInfo, Future, Quality
 from ._session.request import Request
 from ._session.session import Session
 from ._transfer import Order, Transfer
-from .v1.error_pb2 import Error
+from .v1.error_pb2 import ERROR_CODE_INVALID_USAGE, Error
 from .v1.rank_pb2 import Abort, Close, Joined, SessionRequest, SessionResponse
 from .v1.types_pb2 import QUALITY_EXACT, QUALITY_PARTIAL
 
+A = TypeVar("A")
 T = TypeVar("T")
 
 _ABORT_SECONDS = 2
@@ -33,6 +35,7 @@ class Seat:
 
         self._failure: Error | None = None
         self._last_answer: SessionResponse | None = None
+        self._calling = threading.RLock()
 
     @property
     def failure(self) -> TuttiError | None:
@@ -46,22 +49,23 @@ class Seat:
         return self._info(self._last_answer) if self._last_answer else None
 
     def run(self, order: Order) -> object:
-        transfer = self._prepare(order)
-        try:
-            answer = self.session.run(transfer.request)
-        except BaseException as interruption:
-            self._give_up(transfer.request, f"a call was interrupted by {type(interruption).__name__}")
-
-            # Until it has answered, the agent may write to a shared array.
-            transfer.request.wait(_ABORT_SECONDS)
-            raise
-        if answer.HasField("error"):
-            raise self.explain(answer.error)
-        return self._finish(transfer, answer)
+        return self.exclusively(self._run, order) if order.message.HasField("call") else self._run(order)
 
     def start(self, order: Order) -> Future[object]:
-        transfer = self._prepare(order)
-        return self.promise(transfer.request, lambda answer: self._finish(transfer, answer))
+        return self.exclusively(self._start, order) if order.message.HasField("call") else self._start(order)
+
+    def exclusively(self, collective: Callable[[A], T], argument: A) -> T:
+        """Makes a collective call, unless another thread is in one."""
+        try:
+            if not self._calling.acquire(blocking=False):
+                raise self._refuse_second_thread()
+            return collective(argument)
+        finally:
+            # Ctrl-C can come between taking the lock and noting that, so the lock itself must say who holds it.
+            try:
+                self._calling.release()
+            except RuntimeError:
+                pass
 
     def promise(
         self, request: Request, finish: Callable[[SessionResponse], T], give_up: Callable[[], None] | None = None,
@@ -69,22 +73,17 @@ class Seat:
         future: Future[T] = Future(give_up or (lambda: self._give_up(request, "a call was cancelled")))
         first = request.then
 
-        def settle(answer: SessionResponse) -> None:
+        def conclude(answer: SessionResponse) -> T:
             if first:
                 first(answer)
-            if not future.set_running_or_notify_cancel():
-                return
-            try:
-                if answer.HasField("error"):
-                    raise self.explain(answer.error)
-                result = finish(answer)
-            except Exception as error:
-                future.set_exception(error)
-            else:
-                future.info = self._info(answer) if answer.HasField("completed") else None
-                future.set_result(result)
+            if answer.HasField("error"):
+                raise self.explain(answer.error)
+            result = finish(answer)
+            future.info = self._info(answer) if answer.HasField("completed") else None
+            return result
 
-        request.message.communicator, request.then = self.number, settle
+        request.message.communicator = self.number
+        request.then = lambda answer: future._settle(lambda: conclude(answer))
         try:
             self.session.start(request)
         except BaseException:
@@ -128,6 +127,32 @@ class Seat:
         self.failure_is_known = True
         return to_exception(self._failure or error)
 
+    def _run(self, order: Order) -> object:
+        transfer = self._prepare(order)
+        try:
+            answer = self.session.run(transfer.request)
+        except BaseException as interruption:
+            self._give_up(transfer.request, f"a call was interrupted by {type(interruption).__name__}")
+            raise
+        if answer.HasField("error"):
+            raise self.explain(answer.error)
+        return self._finish(transfer, answer)
+
+    def _start(self, order: Order) -> Future[object]:
+        transfer = self._prepare(order)
+        return self.promise(transfer.request, lambda answer: self._finish(transfer, answer))
+
+    def _refuse_second_thread(self) -> TuttiError:
+        """Another rank may have let the other thread go first, so the first call cannot be trusted either."""
+        self.check_open()
+        if self.session.loss:
+            return self.explain(self.session.loss)
+        self.abort("two of its threads made collective calls at once")
+        return to_exception(Error(
+            code=ERROR_CODE_INVALID_USAGE, fatal=True, communicator=self.joined.name,
+            message=f"Two threads made collective calls on '{self.joined.name}' at once, so they could get each "
+                    "other's results. It has been aborted. Give each thread its own communicator, from split()."))
+
     def _prepare(self, order: Order) -> Transfer:
         self.check_open()
         order.message.communicator = self.number
@@ -142,8 +167,13 @@ class Seat:
 
     def _give_up(self, request: Request, reason: str) -> None:
         """The other ranks count on the call, so it cannot be taken back alone."""
-        request.sink = None
-        self.abort(reason)
+        try:
+            request.release_arrays()
+            self.abort(reason)
+            if request.shared:
+                request.wait(_ABORT_SECONDS)
+        finally:
+            self.session.detach_arrays([request])
 
     def _info(self, answer: SessionResponse) -> CallInfo:
         done = answer.completed

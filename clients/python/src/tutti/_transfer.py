@@ -5,14 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ._memory.operand import Array, Bytes, Operand
-from ._memory.shared import Buffer, SharedMemory
+from ._memory.shared import Buffer, Place, SharedMemory
 from ._session.request import Request
 from .v1.rank_pb2 import Call, Receive, Send, SessionRequest
 
 _LARGEST_INLINE = 16 << 10
-
-Place = tuple[int, int]
-"""A shared buffer's handle, and an offset."""
 
 
 class Order(NamedTuple):
@@ -45,13 +42,14 @@ class Order(NamedTuple):
 class Transfer:
     """An array goes where it lies if it is shared, else through a staging buffer, else inside the messages."""
 
-    __slots__ = ("request", "_order", "_memory", "_borrowed", "_landing")
+    __slots__ = ("request", "_order", "_memory", "_borrowed", "_landing", "_output_place")
 
     def __init__(self, order: Order, memory: SharedMemory | None) -> None:
         self.request = Request(order.message)
         self._order, self._memory = order, memory
         self._borrowed: list[Buffer] = []
         self._landing: Bytes | None = None
+        self._output_place: Place | None = None
         command, send, receive = order.command, order.send, order.receive
 
         source = target = None
@@ -71,6 +69,8 @@ class Transfer:
         if self._landing is not None and self._order.receive:
             self._order.receive.unpack(self._landing)
         if self._memory:
+            if self._output_place:
+                self._memory.collect(self._output_place, self.request.shared[-1])
             for buffer in self._borrowed:
                 self._memory.give_back(buffer)
         if self._order.decode and isinstance(self.request.sink, bytearray):
@@ -78,7 +78,7 @@ class Transfer:
         return self._order.result
 
     def _place_input(self, send: Operand) -> Place | None:
-        if self._memory and (place := self._memory.locate(send.packed)):
+        if place := self._locate(send):
             return place
         if buffer := self._borrow(send.nbytes):
             send.pack(buffer.memory)
@@ -88,7 +88,8 @@ class Transfer:
         return None
 
     def _place_output(self, receive: Operand) -> Place | None:
-        if self._memory and (place := self._memory.locate(receive.packed)):
+        if place := self._locate(receive):
+            self._output_place = place
             return place
         reuses_input = self._borrowed and self._order.can_overwrite
         if buffer := self._borrowed[0] if reuses_input else self._borrow(receive.nbytes):
@@ -98,6 +99,12 @@ class Transfer:
         if packed is None:
             packed = self._landing = np.empty(receive.nbytes, np.uint8)
         self.request.sink = packed.data
+        return None
+
+    def _locate(self, operand: Operand) -> Place | None:
+        if self._memory and operand.packed is not None and (place := self._memory.locate(operand.packed)):
+            self.request.shared.append(operand.packed)
+            return place
         return None
 
     def _borrow(self, length: int) -> Buffer | None:

@@ -1,4 +1,5 @@
 """Trains the same models on Tutti and on Gloo, and compares them. Its argument is the `tutti` command."""
+import multiprocessing
 import subprocess
 import sys
 from datetime import timedelta
@@ -12,6 +13,7 @@ from torch.utils.data import DataLoader, TensorDataset
 
 import tutti.torch
 
+multiprocessing.set_start_method("fork")  # For the loader's workers, as before Python 3.14.
 dist.init_process_group("tutti", timeout=timedelta(seconds=60))
 rank, world, gloo = dist.get_rank(), tutti.torch.communicator(), dist.new_group(backend="gloo")
 

@@ -3,7 +3,7 @@ import bisect
 import itertools
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from . import mapping
@@ -11,6 +11,9 @@ from .operand import Bytes
 
 _MOST_IDLE_BYTES = 1 << 30
 _MOST_IDLE_BUFFERS = 256
+
+Place = tuple[int, int]
+"""A shared buffer's handle, and an offset."""
 
 
 class Buffer(NamedTuple):
@@ -30,6 +33,8 @@ class SharedMemory:
         self._starts: list[int] = []
         self._idle: list[Buffer] = []
         self._idle_bytes = 0
+        self._detached: dict[int, Bytes] = {}
+        """By handle, the agent's pages of each buffer in which the program has private ones."""
 
     def allocate(self, length: int) -> Bytes | None:
         """Zeros that `locate` finds, or None if the agent does not take them."""
@@ -42,15 +47,30 @@ class SharedMemory:
             self._starts = sorted(self._by_start)
         return block.view()
 
-    def locate(self, memory: Bytes | None) -> tuple[int, int] | None:
-        """The handle and offset of memory that lies in a buffer from `allocate`."""
-        starts = self._starts
-        if memory is None or not starts:
+    def locate(self, memory: Bytes | None) -> Place | None:
+        """Where memory lies in a buffer from `allocate`, if the agent sees it."""
+        if memory is None or not self._starts:
             return None
         address = memory.__array_interface__["data"][0]
-        start = starts[bisect.bisect(starts, address) - 1]
-        handle, length = self._by_start.get(start, (0, -1))
-        return (handle, address - start) if start <= address <= start + length - memory.size else None
+        handle, start, length = self._buffer_at(address)
+        is_inside = start <= address <= start + length - memory.size
+        return (handle, address - start) if is_inside and handle not in self._detached else None
+
+    def detach(self, parts: Sequence[Bytes]) -> None:
+        """Takes the arrays of unanswered calls out of the agent's reach. Their buffers are shared no more."""
+        with self._lock:
+            for part in parts:
+                handle, start, length = self._buffer_at(part.ctypes.data)
+                if handle not in self._detached:
+                    self._detached[handle] = mapping.duplicate(start, length).view()
+            mapping.make_private(parts)
+
+    def collect(self, place: Place, output: Bytes) -> None:
+        """Fetches a call's result, if another call had its buffer detached meanwhile."""
+        handle, offset = place
+        if handle in self._detached:
+            with self._lock:
+                output[...] = self._detached[handle][offset:offset + output.size]
 
     def borrow(self, length: int) -> Buffer | None:
         """A buffer of at least this length. One that is not given back is freed like any other."""
@@ -75,6 +95,13 @@ class SharedMemory:
         with self._lock:
             self._socket_name, self._idle, self._idle_bytes = "", [], 0
 
+    def _buffer_at(self, address: int) -> tuple[int, int, int]:
+        """The handle, start and length of the only buffer that can hold the address."""
+        starts = self._starts
+        start = starts[bisect.bisect(starts, address) - 1]
+        handle, length = self._by_start.get(start, (0, -1))
+        return handle, start, length
+
     def _share(self, length: int) -> tuple[int, mapping.Mapping] | None:
         handle = next(self._handles)
         accepted = mapping.offer(self._socket_name, self._ticket + handle.to_bytes(8, "little"), length)
@@ -89,4 +116,5 @@ class SharedMemory:
 
     def _forget(self, address: int, handle: int) -> None:
         self._by_start.pop(address, None)
+        self._detached.pop(handle, None)
         self._free(handle)

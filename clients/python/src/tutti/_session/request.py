@@ -2,6 +2,7 @@
 import threading
 from collections.abc import Callable, Iterator
 
+from .._memory.operand import Bytes
 from ..v1.rank_pb2 import SessionRequest, SessionResponse
 
 _MORE = SessionRequest(more=True).SerializeToString()
@@ -9,38 +10,52 @@ _DATA_TAG = SessionRequest.DATA_FIELD_NUMBER << 3 | 2
 
 
 class Request:
-    __slots__ = ("message", "payload", "sink", "answer", "then", "_filled", "_latch")
+    __slots__ = ("message", "payload", "sink", "shared", "answer", "then", "_filled", "_copying", "_latch")
 
     def __init__(self, message: SessionRequest) -> None:
         self.message = message
         self.payload: memoryview | None = None
+        """What is still to be sent."""
+
         self.sink: memoryview | bytearray | None = None
         """Takes the answer's payload; a bytearray grows to fit. Without one, that is dropped."""
+
+        self.shared: list[Bytes] = []
+        """The program's arrays that the agent itself reads and writes until it answers."""
 
         self.answer: SessionResponse | None = None
         self.then: Callable[[SessionResponse], None] | None = None
         """Gets the answer, on one of the session's threads."""
 
         self._filled = 0
+        self._copying = threading.Lock()
         self._latch = threading.Lock()
         self._latch.acquire()
 
     def encode(self, chunk_bytes: int) -> Iterator[bytes]:
         """The session messages. The payload is appended by hand, which saves copying it twice more."""
-        head, payload = self.message.SerializeToString(), self.payload
-        if payload is None:
+        head = self.message.SerializeToString()
+        if self.payload is None:
             yield head
-            return
-        for start in range(0, len(payload), chunk_bytes):
-            chunk = payload[start:start + chunk_bytes]
-            more = _MORE if start + chunk_bytes < len(payload) else b""
-            yield b"".join((head, more, _data_header(len(chunk)), chunk))
+        while self.payload is not None:
+            with self._copying:
+                chunk, self.payload = self.payload[:chunk_bytes], self.payload[chunk_bytes:] or None
+                message = b"".join((head, _MORE if self.payload else b"", _data_header(len(chunk)), chunk))
+            yield message
             head = b""
 
     def fill(self, data: bytes) -> None:
-        if (sink := self.sink) is not None:
-            sink[self._filled:self._filled + len(data)] = data
-            self._filled += len(data)
+        with self._copying:
+            if self.sink is not None:
+                self.sink[self._filled:self._filled + len(data)] = data
+                self._filled += len(data)
+
+    def release_arrays(self) -> None:
+        """Stops reading and writing the program's memory. The other ranks may still get a result from the payload."""
+        with self._copying:
+            self.sink = None
+            if self.payload is not None:
+                self.payload = memoryview(bytes(self.payload))
 
     def complete(self, answer: SessionResponse) -> None:
         self.answer = answer

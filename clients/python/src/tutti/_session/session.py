@@ -1,13 +1,16 @@
 """Matches requests with their answers."""
+import contextlib
+import logging
 import os
 import queue
 import threading
 import time
+import traceback
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-from .._errors import UnavailableError, to_exception
+from .._errors import FORKED, UnavailableError, to_exception
 from .._memory.shared import SharedMemory
 from .._settings import Endpoint, variable
 from ..v1 import error_pb2
@@ -20,14 +23,12 @@ from .stream import Ending, Stream
 MOST_PENDING = 65_536
 
 _CLOSED = Error(code=error_pb2.ERROR_CODE_INVALID_USAGE, message="The client is closed. Connect a new one.")
-_FORKED = Error(
-    code=error_pb2.ERROR_CODE_INVALID_USAGE,
-    message="This client belongs to the process that forked this one. Use 'spawn', and connect in each process.")
 _TOO_MANY = Error(
     code=error_pb2.ERROR_CODE_RESOURCE_EXHAUSTED,
     message=f"{MOST_PENDING} calls are pending, which is the most for one client. Wait for some before starting more.")
 
 _sessions: "weakref.WeakSet[Session]" = weakref.WeakSet()
+_was_forked_in_use = False
 
 
 class Session:
@@ -54,28 +55,31 @@ class Session:
         self._chores: queue.SimpleQueue[SessionRequest | None] = queue.SimpleQueue()
         self._ending = Ending("it did not answer")
         self._ended = threading.Event()
-        self._stream = Stream(endpoint)
+        self._stream = Stream(endpoint, self._guard)
         _sessions.add(self)
-        _run("listener", self._listen)
+        self._spawn("listener", self._listen)
 
     @staticmethod
     def open(endpoint: Endpoint, timeout: float, heartbeat_limit: float, share_memory: bool) -> "Session":
         """Keeps trying, since the agent may still be starting."""
+        if _was_forked_in_use:
+            raise to_exception(FORKED)
         deadline, pause = time.monotonic() + timeout, 0.05
         while True:
             session = Session(endpoint)
             try:
                 # The last attempt gets as long again: a busy host is slow to answer, but does not refuse.
                 if session._greet(deadline + timeout - time.monotonic(), share_memory):
-                    _run("attendant", session._attend)
-                    _run("heartbeat", partial(session._stream.watch, heartbeat_limit))
+                    session._spawn("attendant", session._attend)
+                    session._spawn("heartbeat", partial(session._stream.watch, heartbeat_limit))
                     return session
-                cause, refusal = session._ending
-            finally:
-                if not session.agent.agent:
-                    session._stream.cancel()
-            if refusal:
-                raise to_exception(session._describe_loss())
+            except BaseException:
+                session._stream.cancel()
+                raise
+            cause, loss = session._ending.cause, session.loss
+            session._stream.cancel()
+            if loss and loss.code != error_pb2.ERROR_CODE_AGENT_LOST:
+                raise to_exception(loss)
             if time.monotonic() + pause > deadline:
                 raise UnavailableError(
                     f"No agent could be reached at {endpoint.address}{' with TLS' if endpoint.uses_tls else ''}: "
@@ -106,9 +110,15 @@ class Session:
     def read_notices(self) -> None:
         self._read_own(None)
 
+    def detach_arrays(self, requests: Iterable[Request]) -> None:
+        """For calls that end without the agent's answer. The agent may only be paused, even in mid-copy."""
+        parts = [part for request in requests if request.answer is None for part in request.shared]
+        if parts and self.memory:
+            self.memory.detach(parts)
+
     def close(self, patience: float) -> None:
         """Lets the agent close what is open. If that takes too long, the ranks count as lost."""
-        if self.loss is _FORKED:
+        if self.loss is FORKED:
             return
         if self._pipe and self._pending:
             # The end of the stream would overtake what is still in the ring, such as an abort.
@@ -129,6 +139,7 @@ class Session:
         answer = hello.wait(max(patience, 0))
         if answer is None or not answer.HasField("welcome"):
             return False
+        self._stream.find_sockets()
         if share_memory:
             self._share(answer.welcome)
         self.agent = answer.welcome
@@ -209,16 +220,14 @@ class Session:
 
     def _attend(self) -> None:
         pipe = self._pipe
-        try:
-            while self.loss is None:
-                if chore := self._chores.get():
-                    self._send(Request(chore))
-                if pipe and not self._serve(pipe):
-                    self._ended.wait(1)  # The stream is about to say why.
-                    break
-        finally:
-            if self.loss is None:
-                self._stream.cancel()
+        while self.loss is None:
+            if chore := self._chores.get():
+                self._send(Request(chore))
+            if pipe and not self._serve(pipe):
+                self._ended.wait(1)  # The stream is about to say why.
+                break
+        if self.loss is None:
+            self._stream.cancel()
 
     def _serve(self, pipe: Pipe) -> bool:
         """Reads until nothing is pending, or there is a chore. False if the pipe has ended."""
@@ -229,8 +238,9 @@ class Session:
         return True
 
     def _listen(self) -> None:
-        self._ending = self._stream.read_all(self._receive)
-        try:
+        with self._guard():
+            self._ending = self._stream.read_all(self._receive)
+        with self._guard():
             if pipe := self._pipe:
                 pipe.hang_up()
                 with self._reading, self._writing:
@@ -238,12 +248,13 @@ class Session:
                 with self._reading:
                     while self._read_any(pipe):
                         pass  # These answers were given before the stream ended.
-        finally:
-            self._fail_pending()
+        self._fail_pending()
 
     def _fail_pending(self) -> None:
         with self._writing:
             self.loss = self.loss or self._describe_loss()
+        with self._guard():
+            self.detach_arrays(list(self._pending.values()))
         for number in list(self._pending):
             if request := self._pending.pop(number, None):
                 request.complete(SessionResponse(error=self.loss))
@@ -262,15 +273,32 @@ class Session:
             message=f"This program lost its agent '{self.agent.agent}' on {self.agent.host} ({self._address}): "
                     f"{cause}. Check that agent's log, then connect and join again.")
 
+    def _spawn(self, name: str, job: Callable[[], None]) -> None:
+        threading.Thread(target=self._guard()(job), name=f"tutti {name}", daemon=True).start()
 
-def _run(name: str, job: Callable[[], None]) -> None:
-    threading.Thread(target=job, name=f"tutti {name}", daemon=True).start()
+    @contextlib.contextmanager
+    def _guard(self) -> Iterator[None]:
+        """Ends the session on an unexpected exception. The listener then fails all pending calls with its stack."""
+        try:
+            yield
+        except Exception:
+            logging.getLogger("tutti").exception("The client met a fault of its own.")
+            self.loss = self.loss or Error(
+                code=error_pb2.ERROR_CODE_INTERNAL, fatal=True,
+                message="The client met a fault of its own. Connect and join again, and report this:\n"
+                        + traceback.format_exc().encode(errors="replace").decode())
+            self._stream.cancel()
 
 
 def _disown() -> None:
-    """A forked child has none of the threads, and must not write to its parent's pipe."""
+    """A forked child has none of the threads. Its copies of the sockets would hide its parent's death."""
+    global _was_forked_in_use
     for session in _sessions:
-        session.loss, session.memory = _FORKED, None
+        _was_forked_in_use |= session.loss is None
+        session.loss, session.memory = FORKED, None
+        session._stream.disown()
+        if session._pipe:
+            session._pipe.close()
 
 
 if hasattr(os, "register_at_fork"):

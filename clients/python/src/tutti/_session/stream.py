@@ -2,12 +2,14 @@
 import queue
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import grpc
 
 from .._settings import Endpoint
 from ..v1 import error_pb2
+from . import sockets
 from .request import Request
 
 _METHOD = "/tutti.v1.RankService/Session"
@@ -28,7 +30,13 @@ class Ending(NamedTuple):
 
 
 class Stream:
-    def __init__(self, endpoint: Endpoint) -> None:
+    def __init__(self, endpoint: Endpoint, guard: Callable[[], AbstractContextManager[None]]) -> None:
+        """`guard` deals with an unexpected exception on gRPC's own thread."""
+        self._guard = guard
+        self._port = int(endpoint.address.rpartition(":")[2])
+        self._earlier_sockets = sockets.connected_to(self._port)
+        self._sockets: set[sockets.Descriptor] = set()
+        self._chunks_moved = 0
         options: list[tuple[str, int | str]] = [
             ("grpc.max_receive_message_length", 16 << 20),
             ("grpc.enable_http_proxy", 0),
@@ -61,11 +69,20 @@ class Stream:
     def cancel(self) -> None:
         self._call.cancel()
 
+    def find_sockets(self) -> None:
+        """Notes the connection, once it stands. gRPC does not say which descriptor it uses."""
+        self._sockets = sockets.connected_to(self._port) - self._earlier_sockets
+
+    def disown(self) -> None:
+        """For a forked child, where gRPC would cancel the parent's call as the child exits."""
+        sockets.disown(self._sockets)
+
     def watch(self, limit: float) -> None:
         """Cancels the call once the agent has been silent for `limit` seconds.
 
         gRPC's own pings would blame the agent whenever this program holds the GIL for that long, since nothing reads
         their answers meanwhile. Counting ticks leaves out the time in which this thread could not run.
+        A probe can wait behind payloads, so their progress counts as an answer.
         """
         tick, check = limit / (_TICKS_BETWEEN_PROBES + _TICKS_TO_ANSWER), self._channel.unary_unary(_HEALTH)
         while not self._ended.wait(_TICKS_BETWEEN_PROBES * tick):
@@ -73,7 +90,11 @@ class Stream:
                 probe = check.future(b"", metadata=self._metadata)
             except ValueError:
                 return  # The channel has just been closed.
-            if not any(self._ended.wait(tick) or probe.done() for _ in range(_TICKS_TO_ANSWER)):
+            moved = self._chunks_moved
+            for _ in range(_TICKS_TO_ANSWER):
+                if self._ended.wait(tick) or probe.done() or self._chunks_moved != moved:
+                    break
+            else:
                 self._silence = Ending(f"it was silent for {limit:g} s")
                 self.cancel()
                 return
@@ -81,13 +102,12 @@ class Stream:
     def read_all(self, handle: Callable[[bytes], object]) -> Ending:
         try:
             for message in self._call:
+                self._chunks_moved += 1
                 handle(message)
             return Ending("it ended the session")
         except grpc.RpcError as error:
             cause = (error.details() or error.code().name).rstrip(".")
             return self._silence or Ending(cause, _REFUSALS.get(error.code()))
-        except Exception as error:
-            return Ending(f"its answer made no sense ({error})")
         finally:
             self._ended.set()
             self.cancel()
@@ -95,6 +115,11 @@ class Stream:
             self._channel.close()
 
     def _messages(self) -> Iterator[bytes]:
-        while request := self._requests.get():
-            yield from request.encode(_CHUNK_BYTES)
-            del request  # Or its array would live until the next call.
+        with self._guard():
+            while request := self._requests.get():
+                for message in request.encode(_CHUNK_BYTES):
+                    yield message
+
+                    # The socket's buffer takes small messages for a long time, even if the agent is frozen.
+                    self._chunks_moved += len(message) >= _CHUNK_BYTES
+                del request, message  # Or the array would live until the next call.

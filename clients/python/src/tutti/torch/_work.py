@@ -35,8 +35,11 @@ class Work(TorchWork):  # type: ignore[misc]
     def wait(self, timeout: timedelta | None = None) -> bool:
         """A wait that times out leaves the call pending."""
         try:
+            # All calls must have ended before one's error gives the tensors back.
             for call in self._calls:
-                call.result(timeout.total_seconds() if timeout and timeout > timedelta(0) else None)
+                call.exception(timeout.total_seconds() if timeout and timeout > timedelta(0) else None)
+            for call in self._calls:
+                call.result()
         except concurrent.futures.TimeoutError:
             raise RuntimeError(f"The call is still pending after {timeout}. Wait again, or abort it.") from None
         finally:
