@@ -24,28 +24,36 @@ check() {
 
 # aside COMMAND...: runs a check or tests on spare processor time, while the others go on. It may get next to none for
 # minutes, so it must have no deadline.
-aside() {
+aside() { in_background gently "$@"; }
+
+gently() {
+  renice -n 19 -p "$BASHPID" >/dev/null
+  "$@"
+}
+
+# in_background COMMAND...: runs a check or tests at the same priority as the others, which go on.
+in_background() {
   local log=$results/aside-${#asides[@]}.log
   mkdir -p "$results"
-  count_gently "$log.count" "$@" >"$log" 2>&1 &
+  count_into "$log.count" "$@" >"$log" 2>&1 &
   asides+=("$!")
 }
 
-# count_gently FILE COMMAND...: lowers this shell's priority, and writes how many passed and failed.
-count_gently() {
-  local passed=0 failed=0
-  renice -n 19 -p "$BASHPID" >/dev/null
+# count_into FILE COMMAND...: writes how many passed, failed and were skipped.
+count_into() {
+  local passed=0 failed=0 skipped=0
   "${@:2}"
-  echo "$passed $failed" >"$1"
+  echo "$passed $failed $skipped" >"$1"
 }
 
 # rejoin NUMBER: waits for one of those, and shows what it printed.
 rejoin() {
-  local log=$results/aside-$1.log good=0 bad=0
+  local log=$results/aside-$1.log good=0 bad=0 left_out=0
   wait "${asides[$1]}"
   cat "$log"
-  read -r good bad <"$log.count"
-  tally "what ran aside" 0 "$good" "$bad"
+  read -r good bad left_out <"$log.count"
+  skipped=$((skipped + left_out))
+  ((left_out > 0 && good + bad == 0)) || tally "what ran aside" 0 "$good" "$bad"
 }
 
 # needs TITLE COMMAND...: runs a command that installs tools. Its failure is a skip, but CI may not skip.
