@@ -24,7 +24,10 @@ internal static class TenantsFile
     {
         top.RequireVersionAtMost(Version);
         Fields fields = top.Fields("version", "defaults", "tenants");
-        fields.Required("version");
+
+        // As in a topology, no version means 1. A file that says nothing at all must not lift every quota, though.
+        if (fields["defaults"] is null && fields["tenants"] is null)
+            fields.Required("version");
         Fields? defaults = fields["defaults"]?.Fields(RuleKeys);
         Window[] usual = WindowReader.Read(defaults?["windows"]);
         var tenancy = new Tenancy { Defaults = ReadRules(defaults, Unrestricted, usual) };

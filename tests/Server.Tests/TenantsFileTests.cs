@@ -74,6 +74,13 @@ public sealed class TenantsFileTests
     }
 
     [Fact]
+    public void The_version_may_be_left_out_unless_the_file_says_nothing_else()
+    {
+        Assert.Equal(Parse("version: 1\ntenants: {a: {weight: 2}}"), Parse("tenants: {a: {weight: 2}}"));
+        Assert.Contains("'version' is missing", Assert.Throws<InvalidDocumentException>(() => Parse("{}")).Message);
+    }
+
+    [Fact]
     public void The_example_is_valid() => Assert.Equal(
         3, Parse(File.ReadAllText(Path.Combine(AppContext.BaseDirectory, "three-teams.yaml"))).Tenants.Count);
 
