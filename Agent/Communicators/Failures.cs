@@ -58,7 +58,7 @@ internal static class Failures
             return roster.Failure(ErrorCode.Unavailable, 0, roster.RanksOf(agent).Select(rank => roster.Culprit(rank)),
                 $"'{roster.Name}' cannot form: agent '{wanted.Name}' on {wanted.Host} advertises {wanted.Address}, " +
                 $"but the link there from agent '{witness.Name}' on {witness.Host} {cause.TrimEnd('.')}. " +
-                "Correct that agent's --advertise, or open the network between the two.");
+                "Unless that says what to do, correct that agent's --advertise, or open the network between the two.");
         }
 
         public Error NeverStarted() =>
