@@ -44,9 +44,9 @@ internal static class CommandRunner
         catch (Exception error) when (error.GetBaseException() is OutOfMemoryException
             || error is AggregateException { InnerException: OutOfMemoryException })
         {
+            string memory = Quantity.FormatSize(GC.GetGCMemoryInfo().TotalAvailableMemoryBytes);
             await Console.Error.WriteLineAsync(
-                $"tutti: This needs more than the {Quantity.FormatSize(GC.GetGCMemoryInfo().TotalAvailableMemoryBytes)} " +
-                "of memory that it may use. Ask for fewer ranks or bytes, or give it more memory.");
+                $"tutti: This needs more than the {memory} of memory that it may use. Ask for less, or give it more.");
             return ExitCode.BadUsage;
         }
         catch (OperationCanceledException)

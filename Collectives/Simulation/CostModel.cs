@@ -19,7 +19,7 @@ internal readonly record struct Stage(int Resource, double Seconds, double Secon
     /// <summary>Whether the next stage may begin with the first byte, rather than after the last.</summary>
     public bool Streams { get; init; }
 
-    /// <summary>A port takes what waits for it in its rank's order of steps. Others serve in order of arrival.</summary>
+    /// <summary>A port takes what waits in its rank's order of steps. Others serve in order of arrival.</summary>
     public bool IsPort { get; init; }
 }
 

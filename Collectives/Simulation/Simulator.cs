@@ -153,7 +153,7 @@ internal sealed class Simulator
             : throw new InvalidOperationException($"No step matches rank {send.Rank}'s '{send.Step}'.");
     }
 
-    /// <summary>A segment comes to a stage. At its sender or a port, it queues in the order of that rank's steps.</summary>
+    /// <summary>At its sender or a port, a segment queues in the order of that rank's steps.</summary>
     private void Reach(Event segment)
     {
         Activity send = segment.Activity;

@@ -62,7 +62,8 @@ internal static partial class Quantity
 
         // Only the case of the b tells bits from bytes, so it counts only where the other letters kept theirs.
         bool smallIsMeant = power <= (binary ? 0 : 1) || char.IsUpper(unit[0]);
-        bool capitalIsMeant = rest == "B/s" || (binary && rest == "B/S" && unit.Contains('i', StringComparison.Ordinal));
+        bool capitalIsMeant =
+            rest == "B/s" || (binary && rest == "B/S" && unit.Contains('i', StringComparison.Ordinal));
         return rest.ToLowerInvariant() switch
         {
             "bit/s" or "bits/s" or "bit" => scaled / 8,

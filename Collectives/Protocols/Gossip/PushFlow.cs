@@ -124,7 +124,7 @@ internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, Repair r
         return total;
     }
 
-    // Dropping a flow is an error of the flow's own size, so local correction leaves smaller ones to heal by themselves.
+    // Dropping a flow is an error of the flow's own size, so local correction lets smaller errors heal.
     private IEnumerable<int> Damaged() => repair == Repair.None ? [] : flows
         .Where(flow => repair == Repair.Local
             ? Mass.CoarseChecksum(flow.Value) != coarseChecksums[flow.Key]

@@ -12,7 +12,8 @@ public sealed class RoundTests
 
     [Theory, InlineData(8, 4, 4, 3), InlineData(36, 6, 7, 6), InlineData(1152, 11, 12, 11)]
     public void Exclusive_scans_take_the_published_rounds(int ranks, long mixed, long one, long twoOp) => Assert.Equal(
-        [mixed, one, twoOp], ((string[])["123", "one", "two-op"]).Select(name => Rounds($"exscan {name}-doubling", ranks)));
+        [mixed, one, twoOp],
+        ((string[])["123", "one", "two-op"]).Select(name => Rounds($"exscan {name}-doubling", ranks)));
 
     [Fact]
     public void These_take_their_rounds_for_any_rank_count() => Assert.All(RankCounts, ranks =>

@@ -58,7 +58,8 @@ public sealed class CorruptionTests
     [InlineData(0), InlineData(25), InlineData(51)]
     public void A_flipped_mantissa_costs_local_correction_what_it_costs_plain_push_flow(int bit)
     {
-        Assert.All([0, 1], word => Assert.Equal(Flipped(Repair.None, 1, word, bit), Flipped(Repair.Local, 1, word, bit)));
+        Assert.All(
+            [0, 1], word => Assert.Equal(Flipped(Repair.None, 1, word, bit), Flipped(Repair.Local, 1, word, bit)));
         Assert.Equal(FlipRound + 1, Flipped(Repair.Local, 1, word: 2, bit));
     }
 

@@ -38,6 +38,7 @@ public sealed class SimulateCommandTests : IDisposable
     [InlineData("allreduce --ranks 3 --bytes 1 --topology pair.yaml", "2 hosts")]
     [InlineData("allreduce --bytes 1 --topology policy.yaml", "line 2: Unknown key 'rules'")]
     [InlineData("allreduce --bytes 1 --topology absent.yaml", "cannot read")]
+    [InlineData("allreduce --compare --ranks 4 --bytes 1,500 --alpha 1", "ambiguous")]
     [InlineData("gatherv --algorithm linear --ranks 2 --counts counts.txt --alpha 1", "3 counts for 2 ranks")]
     [InlineData("allreduce --algorithm ring --ranks 2 --bytes 1K,1M --alpha 1", "add --compare")]
     [InlineData("allreduce --compare --ranks 2 --bytes 1,024 --alpha 1", "ambiguous")]
