@@ -36,8 +36,6 @@ internal static partial class Quantity
         (int power, string rest) = SplitPrefix(unit);
         if (power == 0)
             RefusePointThousands(text);
-        else if (char.IsUpper(unit[0]) && rest is "b" or "ib")
-            throw Refuse(text, $"is ambiguous: a small b stands for bits. For bytes, write {unit[..^1]}B.");
 
         double bytes = number * rest.ToLowerInvariant() switch
         {

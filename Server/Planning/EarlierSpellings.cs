@@ -5,10 +5,10 @@ using Tutti.Collectives.Text;
 namespace Tutti.Server.Planning;
 
 /// <summary>Keeps a stored file in force if it has quantities that only an earlier release accepted.</summary>
-/// <remarks>That release read <c>4Gb</c> and <c>1gib/s</c> as bytes, and <c>2.000</c> as two.</remarks>
+/// <remarks>That release read <c>1gib/s</c> as bytes, and <c>2.000</c> as two.</remarks>
 internal static partial class EarlierSpellings
 {
-    // A quantity is a whole value, which keeps names such as "rack4Gb" as they are.
+    // A quantity is a whole value, which keeps names such as "v2.000" as they are.
     private const string Number = @"(^|:)[\s""'+]*[0-9.,][0-9.,_'\u2019\seE+-]*";
     private const string End = @"(?=[\s""']*([,}#]|$))";
 
@@ -35,11 +35,7 @@ internal static partial class EarlierSpellings
         }
     }
 
-    private static string Respell(string line) =>
-        ZeroDecimals().Replace(BinaryRate().Replace(SizeInBits().Replace(line, "B"), "iB/s"), "");
-
-    [GeneratedRegex($@"(?<={Number}[KMGT]i?)b{End}")]
-    private static partial Regex SizeInBits();
+    private static string Respell(string line) => ZeroDecimals().Replace(BinaryRate().Replace(line, "iB/s"), "");
 
     [GeneratedRegex($@"(?<={Number}[kmgt]?)ib/s(ec)?{End}", RegexOptions.IgnoreCase)]
     private static partial Regex BinaryRate();

@@ -10,6 +10,7 @@ public class QuantityTests
     [InlineData("1.5 MiB", 1572864)]
     [InlineData("1,5 mib", 1572864)]
     [InlineData("2MB", 2000000)]
+    [InlineData("4Gb", 4000000000)]
     [InlineData("1,048,576", 1048576)]
     [InlineData("1 048 576", 1048576)]
     [InlineData("1e6", 1000000)]
@@ -43,7 +44,7 @@ public class QuantityTests
             () => Quantity.ParseRate("10G"), () => Quantity.ParseRate("10gb/s"), () => Quantity.ParseRate("1000"),
             () => Quantity.ParseSize("1,024 KiB"), () => Quantity.ParseDuration("25"),
             () => Quantity.ParseDuration("5m"), () => Quantity.ParseRate("10gib/s"), () => Quantity.ParseRate("1GIB/S"),
-            () => Quantity.ParseSize("8Mb"), () => Quantity.ParseSize("8 Gib"), () => Quantity.ParseSize("2.000"),
+            () => Quantity.ParseSize("2.000"),
             () => Quantity.ParseInteger("1.000"), () => NumberList.Split("2,048"), () => SizeList.Parse("1,500"),
             () => SizeList.Parse("65,536"), () => SizeList.Parse("1,5M"), () => SizeList.Parse("8,1,024K"),
         ];
