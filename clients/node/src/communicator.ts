@@ -62,7 +62,11 @@ export class Communicator extends Collectives implements AsyncDisposable {
     options: MessageOptions = {},
   ): Promise<void> {
     const halves = [this.#sending(send, destination, options), this.#receiving(receive, source, options)];
-    await Promise.all(halves.map((start) => start()));
+
+    // Both halves must have ended before the error of one gives the arrays back.
+    const calls = halves.map((start) => start());
+    await Promise.allSettled(calls);
+    await Promise.all(calls);
   }
 
   /**

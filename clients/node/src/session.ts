@@ -8,7 +8,8 @@ const mostPending = 65_536;
 const beatMs = 500;
 const farewellMs = 5000;
 const nothing = new Uint8Array();
-const hello: Request = { hello: { notices: true } };
+const healthCheck = '/grpc.health.v1.Health/Check';
+const asIs = (bytes: Buffer) => bytes;
 
 /** Takes an answer's payload: an array of its exact length or, if that is not known, a list for its chunks. */
 export type Output = Uint8Array | Uint8Array[];
@@ -33,6 +34,7 @@ export class Session {
 
   readonly #channel: RankServiceClient;
   readonly #stream: ClientDuplexStream<Request, Response>;
+  readonly #metadata: Metadata;
   readonly #address: string;
   readonly #ended: Promise<void>;
   readonly #pending = new Map<number, Pending>();
@@ -42,10 +44,13 @@ export class Session {
 
   constructor(channel: RankServiceClient, metadata: Metadata, address: string) {
     this.#channel = channel;
+    this.#metadata = metadata;
     this.#address = address;
     this.#stream = channel.Session(metadata);
     this.#stream.on('data', (response: Response) => {
-      this.#receive(response);
+      this.#guard(() => {
+        this.#receive(response);
+      });
     });
     this.#ended = new Promise((resolve) => {
       this.#stream.on('error', (error: Error & Partial<StatusObject>) => {
@@ -60,16 +65,18 @@ export class Session {
   }
 
   async greet(heartbeatLimitMs: number): Promise<void> {
-    const { welcome } = await this.send(hello);
+    const { welcome } = await this.send({ hello: { notices: true } });
     this.agent = welcome?.agent ?? '';
     this.host = welcome?.host ?? '';
     if (this.loss) return;
 
     // gRPC's keepalive goes by the clock, so it would blame the agent when the program blocks its own event loop.
     this.#heartbeat = setInterval(() => {
-      if (this.#silentBeats * beatMs >= Math.max(heartbeatLimitMs, 2 * beatMs))
-        this.lose(`it was silent for ${heartbeatLimitMs / 1000} s`);
-      else if (this.#silentBeats++ === 1) this.send(hello).catch(() => undefined);
+      this.#guard(() => {
+        if (this.#silentBeats * beatMs >= Math.max(heartbeatLimitMs, 2 * beatMs))
+          this.lose(`it was silent for ${heartbeatLimitMs / 1000} s`);
+        else if (this.#silentBeats++ === 1) this.#probe();
+      });
     }, beatMs);
   }
 
@@ -77,7 +84,7 @@ export class Session {
   send(request: Request, input: Uint8Array = nothing, output: Output = nothing): Promise<Response> {
     return new Promise((resolve, reject) => {
       if (this.loss) throw this.loss;
-      if (this.#pending.size >= mostPending && !(request.abort ?? request.close ?? request.hello)) {
+      if (this.#pending.size >= mostPending && !(request.abort ?? request.close)) {
         const message = `${mostPending} calls are pending, which is the most. Await some before making more.`;
         throw new TuttiError('resourceExhausted', message);
       }
@@ -91,7 +98,7 @@ export class Session {
         const data = input.subarray(offset, offset + chunkBytes);
         const more = offset + chunkBytes < input.length;
         this.#stream.write(offset === 0 ? { ...request, id, data, more } : { data, more }, () => {
-          // A ping waits behind an upload, so the upload's progress stands in for its answer.
+          // A probe can wait behind an upload, so the upload's progress stands in for its answer.
           if (data.length === chunkBytes) this.#silentBeats = 0;
         });
         offset += chunkBytes;
@@ -126,6 +133,24 @@ export class Session {
               "Start one with 'tutti up' or 'tutti agent', or check TUTTI_AGENT and the TLS settings.",
           ),
     );
+  }
+
+  /** A request on the session would wait until the agent has worked off the calls before it. */
+  #probe(): void {
+    this.#channel.makeUnaryRequest(healthCheck, asIs, asIs, Buffer.alloc(0), this.#metadata, () => {
+      this.#silentBeats = 0;
+    });
+  }
+
+  /** An exception in a listener or a timer would end the program. */
+  #guard(work: () => void): void {
+    try {
+      work();
+    } catch (fault) {
+      const stack = (fault instanceof Error && fault.stack) || String(fault);
+      const message = `The client met a fault of its own. Connect and join again, and report this:\n${stack}`;
+      this.#break(new TuttiError('internal', message, { fatal: true }));
+    }
   }
 
   #refuse(code: status | undefined, details: string): void {
@@ -163,7 +188,6 @@ export class Session {
     pending.received = end;
     if (response.more) return;
 
-    this.#pending.delete(response.id);
     if (response.error) {
       pending.reject(fromWire(response.error));
     } else if (Array.isArray(output) || end === output.length) {
@@ -174,5 +198,6 @@ export class Session {
         'Do not transfer or resize an array while its call is pending.';
       pending.reject(new TuttiError('invalidUsage', message));
     }
+    this.#pending.delete(response.id);
   }
 }

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { after, before, test } from 'node:test';
@@ -110,6 +111,40 @@ test('a blocked event loop does not lose the agent, but a frozen agent is lost',
 
   agent.child.kill('SIGKILL');
   await failure(warm.barrier(), 'agentLost', /lost its agent/);
+});
+
+test('a child process inherits no socket that would hide the death of its parent', async () => {
+  await cluster.connect(cluster.agents[0]);
+  const descriptors = execFileSync('ls', ['-l', '/proc/self/fd'], { encoding: 'utf8' });
+  assert.deepEqual(descriptors.match(/\d+(?= -> socket:)/g), ['0', '1', '2']);
+});
+
+test('a fault while an answer is read ends every call with its stack', async () => {
+  const [comm] = await joinAll([await cluster.connect(cluster.agents[0])]);
+  const waiting = comm.receive(new Int8Array(1), 0);
+  const call = comm.allReduce(new Int8Array(4321), 'sum');
+  const { set } = Uint8Array.prototype;
+  Uint8Array.prototype.set = function injectedFault(...given) {
+    if (this.length === 4321) throw new RangeError('injected');
+    set.apply(this, given);
+  };
+  try {
+    await Promise.all([call, waiting].map((each) => failure(each, 'internal', /RangeError.*injectedFault/s)));
+  } finally {
+    delete Uint8Array.prototype.set;
+  }
+});
+
+test('an exchange whose one half is refused still waits for the other', async () => {
+  const client = await cluster.connect(cluster.agents[0]);
+  const [first, second] = await joinAll([client, client]);
+  const send = first.seat.send.bind(first.seat);
+  first.seat.send = (request, ...rest) =>
+    request.send ? Promise.reject(new Error('refused')) : send(request, ...rest);
+  const received = new Int8Array(1);
+  const atTheEnd = first.sendReceive(Int8Array.of(1), 1, received, 1).catch((error) => [error.message, received[0]]);
+  await second.send(Int8Array.of(5), 0);
+  assert.deepEqual(await atTheEnd, ['refused', 5]);
 });
 
 test('an address that is malformed, silent or closed is named', async () => {
