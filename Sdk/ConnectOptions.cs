@@ -6,7 +6,10 @@ public sealed record ConnectOptions
     /// <summary>How long to keep trying an agent that does not answer.</summary>
     public TimeSpan ConnectTimeout { get; init; } = TimeSpan.FromSeconds(5);
 
-    /// <summary>An agent that is silent for this long counts as lost. At least 2 seconds.</summary>
+    /// <summary>
+    /// An agent that is silent for this long counts as lost. At least 2 seconds. A busy thread pool in this program
+    /// is not held against it, nor time in which the program is stopped.
+    /// </summary>
     public TimeSpan HeartbeatLimit { get; init; } = TimeSpan.FromSeconds(10);
 
     /// <summary>Whether to use shared memory with an agent on the same host. Without it, all goes over gRPC.</summary>

@@ -50,7 +50,9 @@ internal sealed class GrpcServer : IAsyncDisposable
             kestrel.Limits.MaxRequestBodySize = null;
             kestrel.Limits.MinRequestBodyDataRate = null;
             kestrel.Limits.MinResponseDataRate = null;
-            kestrel.Limits.Http2.InitialConnectionWindowSize = Window;
+
+            // A stream that fills its window must leave room for a client's health checks on the same connection.
+            kestrel.Limits.Http2.InitialConnectionWindowSize = 2 * Window;
             kestrel.Limits.Http2.InitialStreamWindowSize = Window;
             kestrel.Limits.Http2.MaxFrameSize = 2 << 20;
             kestrel.Listen(listen, options =>

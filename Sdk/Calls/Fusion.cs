@@ -72,7 +72,7 @@ internal static class Fusion
 
     private static async Task UnpackAsync(Request whole, List<Request> parts, Lease packed)
     {
-        using (packed)
+        try
         {
             SessionResponse answer = await whole.Answer.ConfigureAwait(false);
             foreach ((Request part, RawSpan place) in Places(parts, packed))
@@ -81,6 +81,14 @@ internal static class Fusion
                     place.Span.CopyTo(part.Output.Bytes.Span);
                 part.Complete(answer);
             }
+        }
+        catch (Exception fault)
+        {
+            parts.ForEach(part => part.Fail(Connection.Internal(fault)));
+        }
+        finally
+        {
+            packed.Dispose();
         }
     }
 

@@ -33,9 +33,11 @@ internal sealed class Recording
         }
 
         Recording recording = open = new Recording();
+        List<(Seat, Request)> requests;
         try
         {
             record();
+            requests = fuse ? [.. Fusion.Apply(recording.calls)] : recording.calls;
         }
         catch
         {
@@ -47,12 +49,12 @@ internal sealed class Recording
             open = null;
         }
 
-        return recording.Launch(fuse);
+        return recording.Launch(requests);
     }
 
-    private Task Launch(bool fuse)
+    private Task Launch(List<(Seat, Request)> requests)
     {
-        foreach ((Seat seat, Request request) in fuse ? Fusion.Apply(calls) : calls)
+        foreach ((Seat seat, Request request) in requests)
             seat.Send(request);
         Task ended = EndAsync();
         launched.SetResult(ended);

@@ -10,6 +10,7 @@ internal sealed class Seat(Connection connection, uint number)
 {
     private Error? failure;
     private volatile bool failureKnown;
+    private int isCalling;
 
     public uint Number => number;
 
@@ -46,18 +47,39 @@ internal sealed class Seat(Connection connection, uint number)
         }
 
         if (!Recording.TryAdd(this, request))
-            connection.SendAndWatch(request);
+            Send(request, watch: true);
         return ResultAsync(request, cancellation);
     }
 
-    public void Send(Request request) => connection.Send(request);
+    public void Send(Request request, bool watch = false)
+    {
+        bool isCollective = request.Message is { Call: not null } or { Split: not null };
+        if (isCollective && Interlocked.Exchange(ref isCalling, 1) == 1)
+        {
+            RefuseSecondThread(request);
+            return;
+        }
+
+        try
+        {
+            if (watch)
+                connection.SendAndWatch(request);
+            else
+                connection.Send(request);
+        }
+        finally
+        {
+            if (isCollective)
+                Volatile.Write(ref isCalling, 0);
+        }
+    }
 
     /// <summary>Sends a command that moves no data.</summary>
     public Request Send(SessionRequest message)
     {
         message.Communicator = number;
         var request = new Request(message);
-        connection.Send(request);
+        Send(request);
         return request;
     }
 
@@ -113,6 +135,23 @@ internal sealed class Seat(Connection connection, uint number)
         }
 
         return answer.Completed is { } completed ? new CallResult(completed, Size) : default;
+    }
+
+    /// <summary>Another rank may have let the other thread go first, so the first call cannot be trusted.</summary>
+    private void RefuseSecondThread(Request request)
+    {
+        var error = new Error
+        {
+            Code = ErrorCode.InvalidUsage,
+            Fatal = true,
+            Communicator = Name,
+            Generation = Joined.Generation,
+            Message = $"Two threads made collective calls on '{Name}' at once, so they could get each other's " +
+                "results. It has been aborted. Give each thread its own communicator, from SplitAsync.",
+        };
+        Fail(error);
+        Abort("two of its threads made collective calls at once");
+        request.Fail(error);
     }
 
     private void AbortUnlessAnswered(Request request)

@@ -1,3 +1,5 @@
+using System.Net;
+using System.Net.Sockets;
 using Grpc.Core;
 using Grpc.Net.Client;
 using Tutti.Protos.Security;
@@ -9,25 +11,33 @@ namespace Tutti.Sdk.Sessions;
 /// <summary>The gRPC call that a session lives on.</summary>
 internal sealed class AgentStream : IDisposable
 {
+    private static readonly Marshaller<byte[]> Bytes = Marshallers.Create(bytes => bytes, bytes => bytes);
+    private static readonly Method<byte[], byte[]> HealthCheck =
+        new(MethodType.Unary, "grpc.health.v1.Health", "Check", Bytes, Bytes);
+
     private readonly GrpcChannel channel;
     private readonly AsyncDuplexStreamingCall<Parcel, object> call;
+    private readonly Action<Exception> faulted;
     private ReadAheadStream? connection;
+    private int chunksMoved;
 
-    public AgentStream(Uri address, Credentials credentials, TimeSpan heartbeatLimit, MessageHandler handle)
+    /// <param name="address">The agent's.</param>
+    /// <param name="credentials">What to present, and whom to trust.</param>
+    /// <param name="handle">Takes each message, and must not throw.</param>
+    /// <param name="faulted">Told of an unexpected exception. It must dispose of the stream.</param>
+    public AgentStream(Uri address, Credentials credentials, MessageHandler handle, Action<Exception> faulted)
     {
+        this.faulted = faulted;
         channel = credentials.Open(address, new SocketsHttpHandler
         {
             InitialHttp2StreamWindowSize = 16 << 20,
-            ConnectCallback = async (_, cancellation) => connection = new ReadAheadStream(
+            ConnectCallback = async (_, cancellation) => Adopt(
                 await Tcp.ConnectAsync(address.IdnHost, address.Port, tune: null, cancellation).ConfigureAwait(false)),
-
-            // The handler checks its pings four times in the shorter of these, which the rest allows for.
-            KeepAlivePingDelay = TimeSpan.FromSeconds(1),
-            KeepAlivePingTimeout = TimeSpan.FromSeconds(Math.Max(heartbeatLimit.TotalSeconds - 2, 1)),
         });
 
         object Handle(DeserializationContext context)
         {
+            Interlocked.Increment(ref chunksMoved);
             handle(context.PayloadAsReadOnlySequence());
             return this;
         }
@@ -36,7 +46,7 @@ internal sealed class AgentStream : IDisposable
             MethodType.DuplexStreaming,
             RankService.Descriptor.FullName,
             "Session",
-            new Marshaller<Parcel>(Parcel.Serialize, _ => throw new NotSupportedException()),
+            new Marshaller<Parcel>(Serialize, _ => throw new NotSupportedException()),
             new Marshaller<object>((_, _) => throw new NotSupportedException(), Handle));
         call = channel.CreateCallInvoker().AsyncDuplexStreamingCall(method, host: null, default);
         Ended = RunAsync();
@@ -50,10 +60,56 @@ internal sealed class AgentStream : IDisposable
     /// <summary>Set before it ends, if a token or a certificate is the reason.</summary>
     public ErrorCode? Refusal { get; private set; }
 
+    /// <summary>Where the connection leads, once it stands.</summary>
+    public EndPoint? Peer { get; private set; }
+
+    /// <summary>Changes whenever a message arrives, or a whole chunk of a payload leaves.</summary>
+    public int Progress => Volatile.Read(ref chunksMoved);
+
+    /// <summary>Ends once the agent has answered a health check, in whatever way.</summary>
+    public async Task ProbeAsync()
+    {
+        try
+        {
+            using AsyncUnaryCall<byte[]> check =
+                channel.CreateCallInvoker().AsyncUnaryCall(HealthCheck, host: null, default, []);
+            await check.ResponseAsync.ConfigureAwait(false);
+        }
+        catch (Exception error) when (error is RpcException or OperationCanceledException or ObjectDisposedException)
+        {
+            // If the connection has broken, the session's own call says so.
+        }
+    }
+
     public void Dispose()
     {
         call.Dispose();
         channel.Dispose();
+    }
+
+    private NetworkStream Adopt(Socket socket)
+    {
+        // A proxy may send later probes to a new connection, while the session stays on the first.
+        if (Progress != 0)
+            return new NetworkStream(socket, ownsSocket: true);
+        Peer = socket.RemoteEndPoint;
+        return connection = new ReadAheadStream(socket);
+    }
+
+    private void Serialize(Parcel parcel, SerializationContext context)
+    {
+        try
+        {
+            // The socket's buffer takes small messages for a long time, even if the agent is frozen.
+            if (parcel.NextSize >= Parcel.ChunkBytes)
+                Interlocked.Increment(ref chunksMoved);
+            Parcel.Serialize(parcel, context);
+        }
+        catch (Exception fault)
+        {
+            faulted(fault);
+            throw;
+        }
     }
 
     private async Task<string> RunAsync()
@@ -71,6 +127,10 @@ internal sealed class AgentStream : IDisposable
         {
             (reason, Refusal) = (Dialling.Explain(error), Dialling.Refusal(error));
         }
+        catch (Exception fault)
+        {
+            faulted(fault);
+        }
 
         Requests.Complete();
         await writing.ConfigureAwait(false);
@@ -87,14 +147,18 @@ internal sealed class AgentStream : IDisposable
 
     private async Task WriteAsync()
     {
-        await Requests.WriteAllAsync(call.RequestStream).ConfigureAwait(false);
         try
         {
+            await Requests.WriteAllAsync(call.RequestStream).ConfigureAwait(false);
             await call.RequestStream.CompleteAsync().ConfigureAwait(false);
         }
         catch (Exception error) when (error is RpcException or InvalidOperationException or OperationCanceledException)
         {
             // The stream has ended already.
+        }
+        catch (Exception fault)
+        {
+            faulted(fault);
         }
     }
 }

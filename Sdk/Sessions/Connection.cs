@@ -27,6 +27,14 @@ internal abstract class Connection : IAsyncDisposable
     public static bool AlwaysAdmits(SessionRequest request) =>
         request is { Abort: not null } or { Close: not null } or { Free: not null };
 
+    /// <summary>The answer to the calls that an unexpected exception has cut short.</summary>
+    public static Error Internal(Exception fault) => new()
+    {
+        Code = ErrorCode.Internal,
+        Fatal = true,
+        Message = $"The client met a fault of its own. Connect and join again, and report this:\n{fault}",
+    };
+
     /// <summary>Never throws: a failure is the request's answer.</summary>
     public abstract void Send(Request request);
 

@@ -28,7 +28,7 @@ internal sealed class RemoteConnection : Connection
     private RemoteConnection(Uri address, Credentials credentials, ConnectOptions options)
     {
         this.address = address;
-        stream = new AgentStream(address, credentials, options.HeartbeatLimit, Receive);
+        stream = new AgentStream(address, credentials, Receive, Fault);
         _ = WatchAsync();
     }
 
@@ -75,10 +75,17 @@ internal sealed class RemoteConnection : Connection
             }
         }
 
-        if (refusal is null)
-            (pipe as IParcelSink ?? stream.Requests).Post(new Parcel(message, payload));
-        else
-            request.Fail(refusal);
+        try
+        {
+            if (refusal is null)
+                (pipe as IParcelSink ?? stream.Requests).Post(new Parcel(message, payload));
+            else
+                request.Fail(refusal);
+        }
+        catch (Exception fault)
+        {
+            Fault(fault);
+        }
     }
 
     public override bool Poll() => pipe!.Poll();
@@ -98,6 +105,7 @@ internal sealed class RemoteConnection : Connection
         disposing = true;
         stream.Requests.Complete();
         await ((Task)stream.Ended.WaitAsync(FarewellLimit)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        pipe?.Drain();
         Break(Disposed());
     }
 
@@ -122,7 +130,16 @@ internal sealed class RemoteConnection : Connection
 
             connection.Agent = answer.Welcome ?? throw new IOException(answer.Error?.Message);
             if (options.ShareMemory)
-                connection.pipe = PipeClient.TryOpen(connection.Agent, connection.Receive, connection.LosePipe);
+            {
+                connection.pipe =
+                    PipeClient.TryOpen(connection.Agent, connection.Receive, connection.LosePipe, connection.Fault);
+            }
+
+            new Thread(() => connection.WatchHeartbeat(options.HeartbeatLimit))
+            {
+                Name = "Tutti heartbeat",
+                IsBackground = true,
+            }.UnsafeStart();
             return connection;
         }
         catch
@@ -144,6 +161,18 @@ internal sealed class RemoteConnection : Connection
 
     private void Receive(in ReadOnlySequence<byte> bytes)
     {
+        try
+        {
+            Deliver(bytes);
+        }
+        catch (Exception fault)
+        {
+            Fault(fault);
+        }
+    }
+
+    private void Deliver(in ReadOnlySequence<byte> bytes)
+    {
         var response = new SessionResponse();
         ReadOnlySequence<byte> data = Parcel.Read(bytes, response);
         if (response.Notice is { } notice)
@@ -152,28 +181,51 @@ internal sealed class RemoteConnection : Connection
             return;
         }
 
+        // The request stays pending until its data is in, so that a fault in copying still answers it.
         Request? request;
-        lock (gate)
+        if (!data.IsEmpty)
         {
-            if (!(response.More
-                ? pending.TryGetValue(response.Id, out request)
-                : pending.Remove(response.Id, out request)))
-                return;
+            lock (gate)
+                request = pending.GetValueOrDefault(response.Id);
+            request?.Receive(data);
         }
 
-        if (!data.IsEmpty)
-            request.Receive(data);
-        if (!response.More)
-            request.Complete(response);
+        if (response.More)
+            return;
+        lock (gate)
+            pending.Remove(response.Id, out request);
+        request?.Complete(response);
     }
 
     private async Task WatchAsync() => Lose(await stream.Ended.ConfigureAwait(false));
+
+    private void WatchHeartbeat(TimeSpan limit)
+    {
+        try
+        {
+            if (AgentLiveness.FallsSilent(stream, limit))
+                Lose($"it was silent for {limit.TotalSeconds:0.#} s");
+        }
+        catch (Exception fault)
+        {
+            Fault(fault);
+        }
+    }
 
     /// <summary>An agent that ends a session closes its pipe first, and then says why on the stream.</summary>
     private void LosePipe(string cause) => stream.Ended.WaitAsync(ReasonLimit)
         .ContinueWith(ended => Lose(ended.IsCompletedSuccessfully ? ended.Result : cause), TaskScheduler.Default);
 
-    private void Lose(string cause) => Break(disposing ? Disposed() : new Error
+    private void Lose(string cause)
+    {
+        // Answers in the pipe were given before the stream ended.
+        pipe?.Drain();
+        Break(disposing ? Disposed() : Loss(cause));
+    }
+
+    private void Fault(Exception fault) => Break(Internal(fault));
+
+    private Error Loss(string cause) => new()
     {
         Code = stream.Refusal ?? ErrorCode.AgentLost,
         Fatal = true,
@@ -181,12 +233,10 @@ internal sealed class RemoteConnection : Connection
             ? cause
             : $"This program lost its agent '{Agent.Agent}' on {Agent.Host} ({Address.Format(address)}): " +
               $"{cause.TrimEnd('.')}. Check that agent's log, then connect and join again.",
-    });
+    };
 
     private void Break(Error error)
     {
-        // Answers in the pipe were given before the stream ended.
-        pipe?.Drain();
         Request[] unanswered;
         lock (gate)
         {
@@ -197,11 +247,24 @@ internal sealed class RemoteConnection : Connection
             pending.Clear();
         }
 
+        // The calls end last, when nothing can reach their buffers any more. The agent may only be paused.
+        try
+        {
+            pipe?.Dispose();
+            stream.Dispose();
+            PrivatePages.Replace(unanswered
+                .SelectMany(request => new[] { request.Input, request.Output })
+                .Where(lease => Locate(lease) is not null)
+                .Select(lease => lease.Bytes));
+        }
+        catch (Exception fault)
+        {
+            error = Internal(fault);
+        }
+
         Tell(error);
         foreach (Request request in unanswered)
             request.Fail(error);
-        pipe?.Dispose();
-        stream.Dispose();
     }
 
     private sealed class SharedBlock(RemoteConnection connection, ulong handle, Block mapping) : Block(mapping.Bytes)

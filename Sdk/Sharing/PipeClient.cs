@@ -11,18 +11,21 @@ internal sealed class PipeClient : IParcelSink, IDisposable
 {
     private readonly SharedPipe pipe;
     private readonly Action<string> broke;
+    private readonly Action<Exception> faulted;
     private int watched;
 
-    private PipeClient(MappedBlock block, Socket doorbell, MessageHandler handle, Action<string> broke)
+    private PipeClient(
+        MappedBlock block, Socket doorbell, MessageHandler handle, Action<string> broke, Action<Exception> faulted)
     {
-        this.broke = broke;
+        (this.broke, this.faulted) = (broke, faulted);
         pipe = new SharedPipe(block, doorbell, isAgent: false, handle);
         _ = AnswerDoorbellAsync(doorbell);
     }
 
-    public static PipeClient? TryOpen(Welcome agent, MessageHandler handle, Action<string> broke) =>
+    public static PipeClient? TryOpen(
+        Welcome agent, MessageHandler handle, Action<string> broke, Action<Exception> faulted) =>
         SharingClient.TrySharePipe(agent) is var (block, doorbell)
-            ? new PipeClient(block, doorbell, handle, broke)
+            ? new PipeClient(block, doorbell, handle, broke, faulted)
             : null;
 
     public void Post(Parcel parcel) => pipe.Post(parcel);
@@ -45,8 +48,13 @@ internal sealed class PipeClient : IParcelSink, IDisposable
         {
             pipe.Dispose();
             broke(error.Message);
-            return false;
         }
+        catch (Exception fault)
+        {
+            faulted(fault);
+        }
+
+        return false;
     }
 
     public void EndWatch()
@@ -81,6 +89,10 @@ internal sealed class PipeClient : IParcelSink, IDisposable
         catch (Exception error) when (error is SocketException or ObjectDisposedException)
         {
             // The same as an orderly end.
+        }
+        catch (Exception fault)
+        {
+            faulted(fault);
         }
 
         broke("It closed the connection.");

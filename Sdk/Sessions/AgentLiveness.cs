@@ -1,0 +1,83 @@
+using System.Net;
+using System.Net.Sockets;
+
+namespace Tutti.Sdk.Sessions;
+
+/// <summary>Finds a frozen agent, on a thread that does nothing else.</summary>
+/// <remarks>
+/// HttpClient needs the thread pool to send a probe and to read its answer, and the program may have filled the pool.
+/// While work waits there, this thread also opens a connection itself, and takes any reply as a sign of life.
+/// It counts ticks and reads no clock, which leaves out the time in which the program was stopped.
+/// </remarks>
+internal static class AgentLiveness
+{
+    private const int TicksInLimit = 10;
+
+    /// <summary>Fewer than the limit, since the last sign of life is seen up to a tick late.</summary>
+    private const int MaxSilentTicks = 8;
+
+    private static ReadOnlySpan<byte> Http2Preface => "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"u8;
+
+    /// <summary>Blocks until the agent has been silent for too long, or else the stream has ended.</summary>
+    public static bool FallsSilent(AgentStream stream, TimeSpan limit)
+    {
+        int tick = (int)Math.Min(Math.Max(limit.TotalMilliseconds, 2000) / TicksInLimit, int.MaxValue);
+        Task probe = Task.CompletedTask;
+        while (true)
+        {
+            // A frozen agent has at most one probe waiting, and so has a full thread pool.
+            if (probe.IsCompleted)
+            {
+                probe.GetAwaiter().GetResult();
+                probe = stream.ProbeAsync();
+            }
+
+            if (!ShowsLife(stream, probe, tick))
+                return !stream.Ended.IsCompleted;
+        }
+    }
+
+    private static bool ShowsLife(AgentStream stream, Task probe, int tick)
+    {
+        int progress = stream.Progress;
+        Socket? direct = null;
+        try
+        {
+            for (int silent = 0; silent < MaxSilentTicks && !stream.Ended.Wait(tick); silent++)
+            {
+                if (probe.IsCompleted || stream.Progress != progress)
+                    return true;
+                if (ThreadPool.PendingWorkItemCount > 0
+                    && (direct ??= TryGreet(stream.Peer!, tick))?.Poll(0, SelectMode.SelectRead) == true)
+                    return true;
+            }
+
+            return false;
+        }
+        finally
+        {
+            direct?.Dispose();
+        }
+    }
+
+    /// <summary>A living agent replies with its settings or, if it expects TLS, by closing the connection.</summary>
+    private static Socket? TryGreet(EndPoint agent, int timeoutMilliseconds)
+    {
+        Socket? socket = null;
+        try
+        {
+            socket = new Socket(agent.AddressFamily, SocketType.Stream, ProtocolType.Tcp)
+            {
+                SendTimeout = timeoutMilliseconds,
+            };
+            socket.Connect(agent);
+            socket.Send(Http2Preface);
+            return socket;
+        }
+        catch (SocketException)
+        {
+            socket?.Dispose();
+            return null;
+        }
+    }
+}
