@@ -210,6 +210,8 @@ class Session:
         self._deliver(SessionResponse.FromString(message))
 
     def _deliver(self, response: SessionResponse) -> None:
+        if self.loss and self.loss.code == error_pb2.ERROR_CODE_INTERNAL:
+            return  # The agent blames this program for hanging up, which would hide the fault's stack.
         if response.HasField("notice"):
             self.on_notice(response.notice)
         elif request := self._pending.get(response.id):
