@@ -5,7 +5,6 @@ import type { Request, Response } from './wire.js';
 
 const chunkBytes = 1 << 20;
 const mostPending = 65_536;
-const beatMs = 500;
 const farewellMs = 5000;
 const nothing = new Uint8Array();
 const healthCheck = '/grpc.health.v1.Health/Check';
@@ -71,10 +70,12 @@ export class Session {
     if (this.loss) return;
 
     // gRPC's keepalive goes by the clock, so it would blame the agent when the program blocks its own event loop.
+    // A busy loop takes one turn for each beat, and the probe needs several turns.
+    const limitMs = Math.max(heartbeatLimitMs, 1000);
+    const beatMs = Math.min(limitMs / 10, 500);
     this.#heartbeat = setInterval(() => {
       this.#guard(() => {
-        if (this.#silentBeats * beatMs >= Math.max(heartbeatLimitMs, 2 * beatMs))
-          this.lose(`it was silent for ${heartbeatLimitMs / 1000} s`);
+        if (this.#silentBeats * beatMs >= limitMs) this.lose(`it was silent for ${heartbeatLimitMs / 1000} s`);
         else if (this.#silentBeats++ === 1) this.#probe();
       });
     }, beatMs);
