@@ -8,6 +8,16 @@ lint_python_client() {
     (cd clients/python && MYPYPATH=src debian_python -m mypy --cache-dir "$tools/mypy-client")
 }
 
+# A current Python and libraries from conda-forge. Delete the folder to get newer ones.
+conda=$tools/conda
+
+has_conda_python() {
+  [[ -e $conda/installed ]] && return
+  command -v micromamba >/dev/null || { echo "micromamba is not on the PATH." && return 1; }
+  timeout 600 micromamba create --quiet --yes --prefix "$conda" --override-channels --channel conda-forge \
+    'python>=3.14' numpy grpcio protobuf pytorch-cpu pytest pip setuptools wheel && touch "$conda/installed"
+}
+
 # python_tests NAME INTERPRETER
 python_tests() {
   local title="clients/python, on $1's Python" report=$results/python-$1.xml status

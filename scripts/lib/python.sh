@@ -3,16 +3,6 @@
 
 has_python_client() { install_debian python3-{grpcio,protobuf,numpy,pip,venv,setuptools,wheel}; }
 
-# A current Python and libraries from conda-forge. Delete the folder to get newer ones.
-conda=$tools/conda
-
-has_conda_python() {
-  [[ -e $conda/installed ]] && return
-  command -v micromamba >/dev/null || { echo "micromamba is not on the PATH." && return 1; }
-  timeout 600 micromamba create --quiet --yes --prefix "$conda" --override-channels --channel conda-forge \
-    'python>=3.14' numpy grpcio protobuf pytorch-cpu pytest pip setuptools wheel && touch "$conda/installed"
-}
-
 # build_wheel FOLDER: offline, and from a copy, since setuptools litters the tree that it builds.
 build_wheel() (
   copy=$(mktemp -d) && trap 'rm -rf "$copy"' EXIT && cp -r clients/python/{pyproject.toml,README.md,src} "$copy" &&
