@@ -24,10 +24,11 @@ internal sealed class Watchdog : IDisposable
         new Thread(Run) { IsBackground = true, Name = "Tutti watchdog" }.Start();
     }
 
-    private TimeSpan Interval => settings.HeartbeatLimit / 4;
+    /// <summary>An hour at most, since a wait of over 24 days throws.</summary>
+    private TimeSpan Interval => TimeSpan.FromHours(Math.Min(settings.HeartbeatLimit.TotalHours / 4, 1));
 
     /// <summary>A pulse waits for the pool several times on its way, and each wait may be this long.</summary>
-    private TimeSpan MaxPoolDelay => settings.HeartbeatLimit / 20;
+    private TimeSpan MaxPoolDelay => Interval / 5;
 
     public void Dispose() => stopped.TrySetResult();
 

@@ -1,6 +1,7 @@
 using System.Diagnostics.Metrics;
 using System.Net.Sockets;
 using Grpc.Net.Client;
+using Tutti.Agent.Links;
 using Tutti.Agent.Polling;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Tests.Harness;
@@ -52,6 +53,16 @@ public sealed class InjectedFaultTests : IAsyncLifetime, IDisposable
         await log.UntilAsync($"{nameof(Broken)}.{nameof(Broken.Poll)}");
         await job.AssertWorksAsync();
         await SharedCluster.UntilAsync(() => socket.SafeHandle.IsClosed, () => "Its socket is still open.");
+    }
+
+    [Fact]
+    public async Task A_heartbeat_limit_of_a_year_does_not_end_the_process()
+    {
+        using var watchdog = new Watchdog(new LinkPool(
+            cluster.Agents[0].Host.Links.Settings with { HeartbeatLimit = TimeSpan.FromDays(365) }));
+
+        await using Job job = await Job.StartAsync(cluster.Agents, 2);
+        await job.AssertWorksAsync();
     }
 
     public async Task InitializeAsync() => cluster = await LocalCluster.StartAsync(agents: 2, log);
