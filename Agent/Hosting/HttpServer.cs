@@ -12,7 +12,7 @@ using Tutti.Protos.Serving;
 
 namespace Tutti.Agent.Hosting;
 
-/// <summary>Serves probes and metrics from a Kestrel of its own, so that no scrape runs on an I/O thread.</summary>
+/// <summary>Serves probes and metrics from a Kestrel of its own, with the usual limits on requests.</summary>
 internal sealed class HttpServer : IAsyncDisposable
 {
     private static readonly TimeSpan StopLimit = TimeSpan.FromSeconds(1);

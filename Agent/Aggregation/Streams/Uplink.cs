@@ -29,7 +29,7 @@ internal static class Uplink
             Peer peer = terms.PeerOf(aggregator);
             var metadata = new Metadata
             {
-                { LinkSettings.IncarnationKey, $"{settings.Incarnation:x}" },
+                { LinkSettings.IncarnationKey, settings.Caller },
                 { AggregatorKey, $"{peer.Incarnation:x}" },
                 { GenerationKey, $"{terms.Membership.Generation:x}" },
                 { RevisionKey, $"{terms.Revision:x}" },
