@@ -16,7 +16,7 @@ using Tutti.Agent.Sessions;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Tenants;
 using Tutti.V1;
-using Addresses = Tutti.Protos.Wire.Address;
+using Addresses = Tutti.Runtime.Wire.Address;
 
 namespace Tutti.Agent;
 

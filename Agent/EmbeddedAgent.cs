@@ -1,7 +1,7 @@
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Agent.Sessions;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.Sdk;
 
 namespace Tutti.Agent;
@@ -15,7 +15,7 @@ public sealed class EmbeddedAgent : IAsyncDisposable
     public string Name => Host.Name;
 
     /// <summary>Where other programs can connect to it, as <c>HOST:PORT</c>.</summary>
-    public string Address => Protos.Wire.Address.Format(Host.Address);
+    public string Address => Runtime.Wire.Address.Format(Host.Address);
 
     internal AgentHost Host { get; }
 

@@ -2,7 +2,7 @@ using System.Collections.Concurrent;
 using System.Globalization;
 using System.Runtime.CompilerServices;
 using Google.Protobuf.WellKnownTypes;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Wire;
 using Tutti.Sdk.Calls;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;

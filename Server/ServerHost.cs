@@ -8,7 +8,7 @@ using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
-using Tutti.Protos.Serving;
+using Tutti.Hosting;
 using Tutti.Server.Admin;
 using Tutti.Server.Agents;
 using Tutti.Server.Control;

@@ -1,6 +1,6 @@
 using System.Net;
 using Microsoft.AspNetCore.Http;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Wire;
 
 namespace Tutti.Server;
 

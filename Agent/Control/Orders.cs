@@ -4,7 +4,7 @@ using Tutti.Agent.Links;
 using Tutti.Agent.Probing;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Telemetry;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.V1;
 
 namespace Tutti.Agent.Control;

@@ -9,7 +9,7 @@ using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Relaying;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Tenants;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.V1;
 
 namespace Tutti.Agent.Control;

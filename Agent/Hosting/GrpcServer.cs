@@ -13,8 +13,8 @@ using Tutti.Agent.Links;
 using Tutti.Agent.Probing;
 using Tutti.Agent.Relaying;
 using Tutti.Agent.Sessions;
-using Tutti.Protos.Security;
-using Tutti.Protos.Serving;
+using Tutti.Hosting;
+using Tutti.Runtime.Security;
 
 namespace Tutti.Agent.Hosting;
 

@@ -3,9 +3,9 @@ using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.Logging;
-using Tutti.Protos.Security;
-using Tutti.Protos.Serving;
-using Tutti.Protos.Wire;
+using Tutti.Hosting;
+using Tutti.Runtime.Security;
+using Tutti.Runtime.Wire;
 using Tutti.V1;
 
 namespace Tutti.Agent.Hosting;

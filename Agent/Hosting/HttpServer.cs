@@ -7,8 +7,8 @@ using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Health;
-using Tutti.Protos.Security;
-using Tutti.Protos.Serving;
+using Tutti.Hosting;
+using Tutti.Runtime.Security;
 
 namespace Tutti.Agent.Hosting;
 

@@ -8,7 +8,7 @@ using Google.Protobuf;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Hosting;
 using Tutti.Agent.Polling;
-using Tutti.Protos.Serving;
+using Tutti.Hosting;
 
 namespace Tutti.Agent.Lanes;
 

@@ -1,7 +1,7 @@
 using System.Globalization;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Polling;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 
 namespace Tutti.Agent.Links;
 

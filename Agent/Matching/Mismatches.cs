@@ -1,5 +1,4 @@
 using Tutti.Agent.Communicators;
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
 using Tutti.V1;
 

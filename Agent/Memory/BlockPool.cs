@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 using Tutti.Collectives.Text;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.Sdk.Memory;
 
 namespace Tutti.Agent.Memory;

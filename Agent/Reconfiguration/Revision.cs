@@ -5,7 +5,6 @@ using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Collectives.Protocols.Tolerance;
-using Tutti.Protos.Serving;
 using Tutti.V1;
 
 namespace Tutti.Agent.Reconfiguration;

@@ -7,7 +7,7 @@ using Microsoft.Extensions.Logging;
 using Tutti.Agent.Hosting;
 using Tutti.Agent.Links;
 using Tutti.Agent.Sending;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Wire;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
 

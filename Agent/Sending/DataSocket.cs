@@ -1,6 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Wire;
 
 namespace Tutti.Agent.Sending;
 

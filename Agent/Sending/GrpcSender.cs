@@ -2,7 +2,7 @@ using System.Buffers.Binary;
 using System.Net.Sockets;
 using Google.Protobuf;
 using Tutti.Agent.Links;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.V1;
 
 namespace Tutti.Agent.Sending;

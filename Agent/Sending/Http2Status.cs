@@ -1,6 +1,6 @@
 using Grpc.Core;
 using Grpc.Net.Client;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.V1;
 
 namespace Tutti.Agent.Sending;

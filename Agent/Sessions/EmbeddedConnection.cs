@@ -1,6 +1,6 @@
 using System.Buffers;
 using Tutti.Agent.Polling;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;

@@ -1,8 +1,8 @@
 using Grpc.Core;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Hosting;
-using Tutti.Protos.Security;
-using Tutti.Protos.Serving;
+using Tutti.Hosting;
+using Tutti.Runtime.Security;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;

@@ -1,6 +1,6 @@
 using System.Diagnostics.Metrics;
 using Tutti.Agent.Communicators;
-using Tutti.Protos.Telemetry;
+using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Telemetry;
 

@@ -1,6 +1,6 @@
 using System.Diagnostics;
 using Tutti.Agent.Communicators;
-using Tutti.Protos.Telemetry;
+using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Agent.Telemetry;

@@ -1,6 +1,6 @@
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Communicators;
-using Tutti.Protos.Telemetry;
+using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Agent.Telemetry;

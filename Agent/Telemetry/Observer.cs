@@ -2,7 +2,7 @@ using System.Collections.Concurrent;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Control;
 using Tutti.Agent.Hosting;
-using Tutti.Protos.Telemetry;
+using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Agent.Telemetry;

@@ -2,7 +2,7 @@ using System.CommandLine;
 using Tutti.Cli.Hosting;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Wire;
 
 namespace Tutti.Cli.Benchmarks;
 

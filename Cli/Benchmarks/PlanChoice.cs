@@ -1,5 +1,5 @@
 using Tutti.Cli.Hosting;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.Sdk;
 using Tutti.V1;
 

@@ -3,8 +3,8 @@ using Tutti.Agent;
 using Tutti.Cli.Hosting;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
-using Tutti.Protos.Security;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Security;
+using Tutti.Runtime.Wire;
 using Tutti.Sdk;
 
 namespace Tutti.Cli.Benchmarks;

@@ -2,8 +2,8 @@ using Grpc.Core;
 using Grpc.Net.Client;
 using Tutti.Cli.Operating;
 using Tutti.Cli.Shell;
-using Tutti.Protos.Security;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Security;
+using Tutti.Runtime.Wire;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
 

@@ -7,8 +7,8 @@ using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
 using Tutti.Collectives.Text;
-using Tutti.Protos.Security;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Security;
+using Tutti.Runtime.Wire;
 
 namespace Tutti.Cli.Hosting;
 

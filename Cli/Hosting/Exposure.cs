@@ -1,7 +1,7 @@
 using System.CommandLine;
 using System.Net;
 using Tutti.Cli.Shell;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Wire;
 
 namespace Tutti.Cli.Hosting;
 

@@ -3,7 +3,7 @@ using System.Security.Cryptography;
 using Tutti.Cli.Operating;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Wire;
 using Tutti.V1;
 
 namespace Tutti.Cli.Hosting;

@@ -1,8 +1,8 @@
 using Tutti.Cli.Processes;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
-using Tutti.Protos.Security;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Security;
+using Tutti.Runtime.Wire;
 
 namespace Tutti.Cli.Hosting;
 

@@ -1,4 +1,4 @@
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Wire;
 
 namespace Tutti.Cli.Hosting;
 

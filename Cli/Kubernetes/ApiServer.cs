@@ -6,7 +6,7 @@ using k8s.Autorest;
 using k8s.Exceptions;
 using k8s.Models;
 using Tutti.Cli.Shell;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Wire;
 using Tutti.Sdk.Sessions;
 using YamlDotNet.Core;
 

@@ -3,8 +3,8 @@ using Grpc.Core;
 using Grpc.Net.Client;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
-using Tutti.Protos.Security;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Security;
+using Tutti.Runtime.Wire;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
 

@@ -2,7 +2,7 @@ using System.CommandLine;
 using Tutti.Agent;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 
 namespace Tutti.Cli.Security;
 

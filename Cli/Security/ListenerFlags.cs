@@ -1,6 +1,6 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.Server.Security;
 
 namespace Tutti.Cli.Security;

@@ -1,7 +1,7 @@
 using System.CommandLine;
 using Tutti.Cli.Operating;
 using Tutti.Cli.Shell;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.V1;
 
 namespace Tutti.Cli.Security;

@@ -1,7 +1,7 @@
 using System.Text;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Text;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.Server.Security;
 using Tutti.V1;
 

@@ -2,7 +2,7 @@ using System.CommandLine;
 using System.CommandLine.Invocation;
 using System.CommandLine.Parsing;
 using Tutti.Collectives.Text;
-using Token = Tutti.Protos.Security.Token;
+using Token = Tutti.Runtime.Security.Token;
 
 namespace Tutti.Cli.Shell;
 

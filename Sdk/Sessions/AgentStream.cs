@@ -2,8 +2,8 @@ using System.Net;
 using System.Net.Sockets;
 using Grpc.Core;
 using Grpc.Net.Client;
-using Tutti.Protos.Security;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Security;
+using Tutti.Runtime.Wire;
 using Tutti.V1;
 
 namespace Tutti.Sdk.Sessions;

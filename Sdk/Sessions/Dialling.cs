@@ -5,7 +5,7 @@ using Grpc.Core;
 using Polly;
 using Polly.Retry;
 using Polly.Timeout;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.V1;
 
 namespace Tutti.Sdk.Sessions;

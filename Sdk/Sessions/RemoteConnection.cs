@@ -1,6 +1,6 @@
 using System.Buffers;
-using Tutti.Protos.Security;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Security;
+using Tutti.Runtime.Wire;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sharing;
 using Tutti.V1;

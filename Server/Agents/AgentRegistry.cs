@@ -1,5 +1,5 @@
 using Grpc.Core;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Wire;
 using Tutti.Server.Control;
 using Tutti.V1;
 

@@ -1,6 +1,6 @@
 using Grpc.Core;
-using Tutti.Protos.Security;
-using Tutti.Protos.Serving;
+using Tutti.Hosting;
+using Tutti.Runtime.Security;
 using Tutti.Server.Control;
 using Tutti.V1;
 

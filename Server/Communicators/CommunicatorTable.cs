@@ -1,6 +1,6 @@
 using Google.Protobuf.WellKnownTypes;
 using Microsoft.Extensions.Logging;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.Server.Agents;
 using Tutti.Server.Control;
 using Tutti.Server.State;

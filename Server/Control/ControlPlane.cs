@@ -1,7 +1,7 @@
 using Google.Protobuf;
 using Microsoft.Data.Sqlite;
 using Microsoft.Extensions.Logging;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.Server.Agents;
 using Tutti.Server.Aggregators;
 using Tutti.Server.Communicators;

@@ -4,7 +4,7 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.DependencyInjection;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.Server.Control;
 using Tutti.V1;
 using static Grpc.Health.V1.HealthCheckResponse.Types;

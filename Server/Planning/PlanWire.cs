@@ -1,6 +1,5 @@
 using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms;
-using Tutti.Protos.Serving;
 using Tutti.Server.Schedules;
 using Tutti.V1;
 using Calls = Tutti.Collectives.Calls;
@@ -30,7 +29,7 @@ internal static class PlanWire
     /// <summary>The host algorithms, less the rows of those that this release does not have.</summary>
     public static Model.Plan Decode(Plan plan) => new(
         (long)plan.Revision,
-        PlanLayout.Read(plan),
+        Collectives.Planning.PlanLayout.Read(plan),
         Decode(plan.Rows, new Repertoire(plan.Schedules.Select(ScheduleWire.Decode))));
 
     public static Overrides Encode(Model.Overrides overrides) => new()

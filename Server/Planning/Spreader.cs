@@ -1,6 +1,5 @@
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Topologies;
-using Tutti.Protos.Serving;
 using Tutti.Server.Communicators;
 using Tutti.Server.State;
 

@@ -1,4 +1,4 @@
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.Server.Agents;
 using Tutti.V1;
 

@@ -4,7 +4,7 @@ using Microsoft.AspNetCore.Grpc.JsonTranscoding;
 using Microsoft.AspNetCore.Mvc.ApiExplorer;
 using Microsoft.OpenApi.Models;
 using Swashbuckle.AspNetCore.SwaggerGen;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 
 namespace Tutti.Server.Rest;
 

@@ -1,6 +1,6 @@
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.Logging.Abstractions;
-using Tutti.Protos.Serving;
+using Tutti.Hosting;
 using Tutti.Server.Agents;
 using Tutti.Server.Control;
 using Tutti.V1;

@@ -2,8 +2,8 @@ using Google.Protobuf;
 using Google.Protobuf.Reflection;
 using Grpc.Core;
 using Grpc.Core.Interceptors;
-using Tutti.Protos.Security;
-using Tutti.Protos.Serving;
+using Tutti.Hosting;
+using Tutti.Runtime.Security;
 using Tutti.Server.Control;
 using Tutti.V1;
 

@@ -1,6 +1,6 @@
 using Google.Protobuf;
 using Tutti.Collectives.Text;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.V1;
 
 namespace Tutti.Server.Security;

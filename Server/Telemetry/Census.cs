@@ -1,5 +1,5 @@
 using System.Diagnostics.Metrics;
-using Tutti.Protos.Telemetry;
+using Tutti.Runtime.Telemetry;
 using Tutti.Server.Communicators;
 using Tutti.Server.Control;
 using Tutti.V1;

@@ -1,6 +1,6 @@
 using System.Diagnostics;
 using Microsoft.Extensions.Logging;
-using Tutti.Protos.Telemetry;
+using Tutti.Runtime.Telemetry;
 using Tutti.Server.Communicators;
 using Tutti.V1;
 

@@ -2,8 +2,8 @@ using System.Buffers;
 using System.Text.Json;
 using Google.Api;
 using Google.Protobuf;
-using Tutti.Protos.Security;
-using Tutti.Protos.Telemetry;
+using Tutti.Runtime.Security;
+using Tutti.Runtime.Telemetry;
 using Tutti.Server.Control;
 using Tutti.V1;
 

@@ -1,5 +1,5 @@
 using Tutti.Collectives.Text;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.V1;
 
 namespace Tutti.Server.Tenants;

@@ -4,7 +4,7 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Net.Http.Headers;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 
 namespace Tutti.Server.Web;
 

@@ -1,7 +1,7 @@
 using System.Text;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.Server.Security;
 
 namespace Tutti.Server.Tests;

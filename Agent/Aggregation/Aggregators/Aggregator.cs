@@ -4,7 +4,7 @@ using Tutti.Agent.Links;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Tenants;
 using Tutti.Collectives.Text;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.V1;
 
 namespace Tutti.Agent.Aggregation.Aggregators;

@@ -4,7 +4,7 @@ using Tutti.Agent.Hosting;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Buffers;
 using Tutti.Collectives.Aggregation.Trees;
-using Tutti.Protos.Telemetry;
+using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Aggregation.Aggregators;
 

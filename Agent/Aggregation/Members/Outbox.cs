@@ -4,7 +4,7 @@ using Tutti.Agent.Aggregation.Streams;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Tenants;
 using Tutti.Collectives.Aggregation;
-using Tutti.Protos.Telemetry;
+using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Aggregation.Members;
 

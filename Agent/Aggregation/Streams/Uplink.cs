@@ -5,7 +5,7 @@ using Tutti.Agent.Hosting;
 using Tutti.Agent.Links;
 using Tutti.Agent.Relaying;
 using Tutti.Collectives.Aggregation;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Wire;
 using Peer = Tutti.V1.Peer;
 
 namespace Tutti.Agent.Aggregation.Streams;

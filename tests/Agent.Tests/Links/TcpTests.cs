@@ -2,7 +2,7 @@ using System.Net;
 using System.Net.Sockets;
 using Tutti.Agent.Sending;
 using Tutti.Agent.Tests.Harness;
-using Tutti.Protos.Wire;
+using Tutti.Runtime.Wire;
 
 namespace Tutti.Agent.Tests.Links;
 

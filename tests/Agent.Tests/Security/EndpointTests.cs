@@ -5,7 +5,7 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.DependencyInjection;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.V1;
 using ServiceDescriptor = Google.Protobuf.Reflection.ServiceDescriptor;
 

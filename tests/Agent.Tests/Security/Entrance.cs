@@ -5,7 +5,7 @@ using Grpc.Core;
 using Microsoft.AspNetCore.Grpc.JsonTranscoding;
 using Microsoft.AspNetCore.Routing;
 using Tutti.Agent.Tests.Harness;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 
 namespace Tutti.Agent.Tests.Security;
 

@@ -3,7 +3,7 @@ using Grpc.Core;
 using Grpc.Net.Client;
 using Microsoft.AspNetCore.Http;
 using Tutti.Agent.Tests.Harness;
-using Tutti.Protos.Security;
+using Tutti.Runtime.Security;
 using Tutti.Sdk;
 using Tutti.Server;
 using Tutti.V1;

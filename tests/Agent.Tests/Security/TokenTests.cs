@@ -20,7 +20,7 @@ public sealed class TokenTests : IAsyncLifetime
     [Fact]
     public async Task A_fault_in_ending_what_a_revoked_token_opened_is_reported()
     {
-        var keyring = new Protos.Security.Keyring();
+        var keyring = new Runtime.Security.Keyring();
         var reported = new TaskCompletionSource<Exception>();
         keyring.Replace(grants: null, reported.SetResult);
         keyring.Find(default)!.Revoked.Register(() => throw new InjectedException());
