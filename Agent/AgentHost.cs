@@ -4,7 +4,6 @@ using System.Security.Cryptography;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Aggregation.Aggregators;
 using Tutti.Agent.Control;
-using Tutti.Agent.Health;
 using Tutti.Agent.Hosting;
 using Tutti.Agent.Lanes;
 using Tutti.Agent.Links;
@@ -15,6 +14,8 @@ using Tutti.Agent.Relaying;
 using Tutti.Agent.Sessions;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Tenants;
+using Tutti.Hosting.Health;
+using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 using Addresses = Tutti.Runtime.Wire.Address;
 
@@ -31,7 +32,7 @@ internal sealed class AgentHost : IAsyncDisposable
     private readonly PeriodicTimer clock = new(TickInterval);
     private readonly Peer self = new() { Incarnation = BitConverter.ToUInt64(RandomNumberGenerator.GetBytes(8)) };
     private readonly Stack<Func<ValueTask>> teardown = new();
-    private readonly Guard guard;
+    private readonly AgentSecurity security;
     private readonly ServerLink server;
     private readonly LinkSettings settings;
     private readonly Lobby lobby;
@@ -43,13 +44,13 @@ internal sealed class AgentHost : IAsyncDisposable
         self.Host = options.Labels.GetValueOrDefault("host") ?? Dns.GetHostName();
         Memory = new BlockPool(options.MemoryLimit ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 4 * 3);
         Uri serverAddress = Addresses.Parse(options.Server);
-        guard = Own(new Guard(options, log));
-        server = new ServerLink(guard.ToServer.Resolve(serverAddress), options, guard, log);
+        security = Own(new AgentSecurity(options, log));
+        server = new ServerLink(security.ToServer.Resolve(serverAddress), options, security, log);
         Poller = Own(new Poller(log));
         settings = new LinkSettings(self.Incarnation, options.ConnectTimeout, options.HeartbeatLimit, Poller, log)
         {
             Connections = options.Connections,
-            Credentials = guard.ToPeers,
+            Credentials = security.ToPeers,
         };
         Links = new LinkPool(settings);
         Own(new Watchdog(Links));
@@ -167,7 +168,7 @@ internal sealed class AgentHost : IAsyncDisposable
         var lanePort = new IPEndPoint(listen.Address, options.DirectPort);
         var grpc = new GrpcServer(
             listen, () => peers!, () => new RankEndpoint(Reception, settings.Log), new RelayEndpoint(Links, settings),
-            new AggregatorEndpoint(Residents.Aggregator), Readiness, guard, settings.Log);
+            new AggregatorEndpoint(Residents.Aggregator), Readiness, security, settings.Log);
         teardown.Push(grpc.DisposeAsync);
         try
         {
@@ -181,7 +182,7 @@ internal sealed class AgentHost : IAsyncDisposable
         self.Name = options.Name ?? $"{self.Host}:{grpc.EndPoint.Port}";
         try
         {
-            LaneListener lanes = Own(new LaneListener(lanePort, Poller, guard.Certificate));
+            LaneListener lanes = Own(new LaneListener(lanePort, Poller, security.Certificate));
             peers = new PeerEndpoint(self.Name, Links, Residents, lanes);
         }
         catch (SocketException error)
@@ -189,16 +190,16 @@ internal sealed class AgentHost : IAsyncDisposable
             throw CannotListen(lanePort, "--direct-port", error);
         }
 
-        Address = new Uri($"{guard.Scheme}://{await server.ReachableAsync(grpc.EndPoint, cancellation)}");
-        self.Address = guard.ToPeers.Resolve(advertise ?? Address).GetLeftPart(UriPartial.Authority);
-        await server.StartAsync(self, new Orders(server, lobby, Residents, Links, guard.ToPeers), cancellation);
+        Address = new Uri($"{security.Scheme}://{await server.ReachableAsync(grpc.EndPoint, cancellation)}");
+        self.Address = security.ToPeers.Resolve(advertise ?? Address).GetLeftPart(UriPartial.Authority);
+        await server.StartAsync(self, new Orders(server, lobby, Residents, Links, security.ToPeers), cancellation);
         Readiness.Grant();
         _ = TickAsync();
     }
 
     private async Task OpenHttpAsync(IPEndPoint listen, AgentOptions options, CancellationToken cancellation)
     {
-        var http = new HttpServer(listen, guard, Readiness, options.Metrics, settings.Log);
+        var http = new HttpServer(listen, security, Readiness, options.Metrics, settings.Log);
         teardown.Push(http.DisposeAsync);
         try
         {

@@ -3,7 +3,6 @@ using Tutti.Cli.Algorithms;
 using Tutti.Cli.Benchmarks;
 using Tutti.Cli.Hosting;
 using Tutti.Cli.Operating;
-using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Simulation;
 using Tutti.Cli.Synthesis;

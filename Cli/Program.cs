@@ -2,8 +2,8 @@ using Tutti.Cli;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
 
-if (args is [Warden.Argument, string owner])
-    return Warden.Serve(owner);
+if (args is [ChildSupervisor.Argument, string owner])
+    return ChildSupervisor.Serve(owner);
 
-CancellationToken orphaned = Lifeline.Hold();
+CancellationToken orphaned = ParentPipe.Hold();
 return await CommandRunner.RunAsync(Commands.CreateRoot(), args, orphaned);

@@ -8,14 +8,13 @@ using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
-using Tutti.Hosting;
-using Tutti.Server.Admin;
-using Tutti.Server.Agents;
-using Tutti.Server.Control;
-using Tutti.Server.Health;
-using Tutti.Server.Planning;
-using Tutti.Server.Rest;
-using Tutti.Server.Security;
+using Tutti.Hosting.Kestrel;
+using Tutti.Hosting.Security;
+using Tutti.Server.Api;
+using Tutti.Server.Api.Rest;
+using Tutti.Server.Model;
+using Tutti.Server.Model.Plans;
+using Tutti.Server.Services.Admin;
 
 namespace Tutti.Server;
 
@@ -26,12 +25,12 @@ internal sealed class ServerHost : IAsyncDisposable
     private static readonly TimeSpan StopLimit = TimeSpan.FromSeconds(2);
 
     private readonly WebApplication app;
-    private readonly Guard guard;
+    private readonly TokenPublisher guard;
     private ListenOptions? grpcPort;
     private ListenOptions? httpPort;
     private int disposed;
 
-    private ServerHost(ServerOptions options, ILoggerFactory logs, ControlPlane plane, Guard guard)
+    private ServerHost(ServerOptions options, ILoggerFactory logs, ControlPlane plane, TokenPublisher guard)
     {
         (Plane, this.guard) = (plane, guard);
         var auditor = new Auditor(plane);
@@ -68,10 +67,10 @@ internal sealed class ServerHost : IAsyncDisposable
             RestApi.AddTo(builder.Services);
 
         app = builder.Build();
-        app.Use(new TrailerLimit(Refusal.Shorten).InvokeAsync);
-        app.Use(new Gate(plane.Keyring, plane.Log) { Forbidden = auditor.ForbiddenAsync }.InvokeAsync);
+        app.Use(new TrailerLimit(RpcErrors.Shorten).InvokeAsync);
+        app.Use(new TokenAuthorization(plane.Tokens, plane.Log) { Forbidden = auditor.ForbiddenAsync }.InvokeAsync);
         if (options.Http is not null)
-            RestApi.Serve(app, new BrowserGuard(options.Http, options.ExternalUrls));
+            RestApi.Serve(app, new CrossOriginFilter(options.Http, options.ExternalUrls));
         app.MapGrpcService<ControlEndpoint>();
         app.MapGrpcService<AdminEndpoint>();
         app.MapHealth(plane.Loop, options);
@@ -94,13 +93,13 @@ internal sealed class ServerHost : IAsyncDisposable
         ServerOptions options, ILoggerFactory logs, CancellationToken cancellation = default)
     {
         ControlPlane plane = await ControlPlane.OpenAsync(options, logs.CreateLogger("Tutti.Server"));
-        var host = new ServerHost(options, logs, plane, await Guard.OpenAsync(plane, options));
+        var host = new ServerHost(options, logs, plane, await TokenPublisher.OpenAsync(plane, options));
         try
         {
             foreach ((string kind, string path) in options.ConfigFiles)
-                await new ConfigFile(host.Plane, kind, path).FollowAsync();
+                await new ConfigFileLoader(host.Plane, kind, path).FollowAsync();
             await host.ListenAsync(options, cancellation);
-            plane.Loop.Spawn(PlanBasis.WarmUpAsync);
+            plane.Loop.Spawn(PlanInputs.WarmUpAsync);
             return host;
         }
         catch

@@ -1,11 +1,11 @@
 using Tutti.Agent.Executing;
-using Tutti.Agent.Hosting;
 using Tutti.Agent.Matching;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Protocols;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Tolerance;
+using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;

@@ -1,10 +1,10 @@
 using Tutti.Agent.Communicators;
-using Tutti.Agent.Hosting;
 using Tutti.Agent.Links;
 using Tutti.Agent.Probing;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Telemetry;
 using Tutti.Runtime.Security;
+using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Agent.Control;

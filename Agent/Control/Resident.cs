@@ -2,7 +2,6 @@ using System.Buffers;
 using Tutti.Agent.Aggregation.Members;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
-using Tutti.Agent.Hosting;
 using Tutti.Agent.Links;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Reconfiguration;
@@ -10,6 +9,7 @@ using Tutti.Agent.Relaying;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Tenants;
 using Tutti.Runtime.Security;
+using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Agent.Control;

@@ -7,6 +7,7 @@ using Grpc.Net.Client;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Hosting;
 using Tutti.Hosting;
+using Tutti.Runtime.Telemetry;
 using Tutti.Runtime.Wire;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
@@ -15,7 +16,7 @@ using AttachCall = Grpc.Core.AsyncDuplexStreamingCall<Tutti.V1.AttachRequest, Tu
 namespace Tutti.Agent.Control;
 
 /// <summary>The agent's standing connection to the server. When it breaks, it connects and registers again.</summary>
-internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard, ILogger log) : IAsyncDisposable
+internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurity security, ILogger log) : IAsyncDisposable
 {
     /// <summary>Room for a plan that carries every schedule file of the server.</summary>
     private const int LargestOrder = 80 << 20;
@@ -33,7 +34,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
     public string Server => Address.Format(address);
 
     /// <summary>Gets the tokens that the server sends.</summary>
-    public Guard Guard => guard;
+    public AgentSecurity Security => security;
 
     public Task Stopped => stopped.Task;
 
@@ -207,7 +208,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
                 };
 
                 // Reports queue from now on, so that none falls between the registration and the stream.
-                Attachment attachment = current = new Attachment(guard.ToServer.Open(address, handler, LargestOrder));
+                Attachment attachment = current = new Attachment(security.ToServer.Open(address, handler, LargestOrder));
                 try
                 {
                     var register = new Register
@@ -238,7 +239,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, Guard guard,
 
     private void Follow(Grants? grants)
     {
-        if (!guard.TryFollow(grants))
+        if (!security.TryFollow(grants))
         {
             throw new DeniedException(
                 $"The server at {Server} has no tokens, so this agent would be open to other hosts. Give the " +

@@ -8,12 +8,13 @@ using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Aggregation.Aggregators;
-using Tutti.Agent.Health;
 using Tutti.Agent.Links;
 using Tutti.Agent.Probing;
 using Tutti.Agent.Relaying;
 using Tutti.Agent.Sessions;
-using Tutti.Hosting;
+using Tutti.Hosting.Health;
+using Tutti.Hosting.Kestrel;
+using Tutti.Hosting.Security;
 using Tutti.Runtime.Security;
 
 namespace Tutti.Agent.Hosting;
@@ -35,7 +36,7 @@ internal sealed class GrpcServer : IAsyncDisposable
 
     public GrpcServer(
         IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, RelayEndpoint relay,
-        AggregatorEndpoint aggregator, Readiness readiness, Guard guard, ILogger log)
+        AggregatorEndpoint aggregator, Readiness readiness, AgentSecurity security, ILogger log)
     {
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
             new() { ContentRootPath = AppContext.BaseDirectory });
@@ -58,7 +59,7 @@ internal sealed class GrpcServer : IAsyncDisposable
             kestrel.Listen(listen, options =>
             {
                 (port = options).Protocols = HttpProtocols.Http2;
-                guard.Secure(port);
+                security.Secure(port);
             });
         });
         builder.Services
@@ -71,7 +72,8 @@ internal sealed class GrpcServer : IAsyncDisposable
             .AddSingleton<IServiceMethodProvider<AggregatorEndpoint>, AggregatorEndpoint.Methods>()
             .AddSingleton<IServiceMethodProvider<PeerEndpoint>, Methods>()
             .AddSingleton<IServiceMethodProvider<RankEndpoint>, Methods>()
-            .AddStandardServices(readiness)
+            .AddStandardServices(
+                readiness, () => [V1.RankService.Descriptor, V1.PeerService.Descriptor, V1.ProbeService.Descriptor])
             .AddRouting()
             .AddGrpc(grpc =>
             {
@@ -80,7 +82,7 @@ internal sealed class GrpcServer : IAsyncDisposable
             });
         ThrottledTransport.AddTo(builder.Services, log);
         app = builder.Build();
-        guard.Watch(app);
+        security.Watch(app);
         app.MapGrpcService<PeerEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));
         app.MapGrpcService<RankEndpoint>().WithMetadata(new AllowAttribute(Role.Tenant));
         app.MapGrpcService<ProbeEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));

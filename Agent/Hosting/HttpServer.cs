@@ -6,8 +6,9 @@ using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
-using Tutti.Agent.Health;
-using Tutti.Hosting;
+using Tutti.Hosting.Health;
+using Tutti.Hosting.Kestrel;
+using Tutti.Hosting.Security;
 using Tutti.Runtime.Security;
 
 namespace Tutti.Agent.Hosting;
@@ -21,19 +22,19 @@ internal sealed class HttpServer : IAsyncDisposable
     private readonly string scheme;
     private ListenOptions? port;
 
-    public HttpServer(IPEndPoint listen, Guard guard, Readiness readiness, RequestDelegate? metrics, ILogger log)
+    public HttpServer(IPEndPoint listen, AgentSecurity security, Readiness readiness, RequestDelegate? metrics, ILogger log)
     {
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
             new() { ContentRootPath = AppContext.BaseDirectory });
         builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel => kestrel.Listen(listen, options =>
         {
             (port = options).Protocols = HttpProtocols.Http1;
-            guard.Secure(port);
+            security.Secure(port);
         }));
         ThrottledTransport.AddTo(builder.Services, log);
         builder.Services.AddSingleton<IHostLifetime, Unattended>().AddRouting();
-        (app, scheme) = (builder.Build(), guard.Scheme);
-        guard.Watch(app);
+        (app, scheme) = (builder.Build(), security.Scheme);
+        security.Watch(app);
         string[] reading = [HttpMethods.Get, HttpMethods.Head];
         app.MapMethods("/healthz", reading, context => AnswerAsync(context.Response, obstacle: null))
             .WithMetadata(AllowAttribute.Anyone);
@@ -41,7 +42,7 @@ internal sealed class HttpServer : IAsyncDisposable
             .WithMetadata(AllowAttribute.Anyone);
         if (metrics is not null)
         {
-            app.MapMethods("/metrics", reading, guard.KeepPagesFrom(metrics))
+            app.MapMethods("/metrics", reading, security.KeepPagesFrom(metrics))
                 .WithMetadata(new AllowAttribute(Role.Viewer));
         }
     }

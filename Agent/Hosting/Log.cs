@@ -22,7 +22,4 @@ internal static partial class Log
 
     [LoggerMessage(8, LogLevel.Warning, "Refused a program's shared memory, so its data is streamed: {Cause}")]
     public static partial void SharingRefused(this ILogger log, string cause);
-
-    [LoggerMessage(9, LogLevel.Error, "Unexpected fault in {Where}")]
-    public static partial void Fault(this ILogger log, string where, Exception error);
 }

@@ -6,9 +6,9 @@ using System.Security.Authentication;
 using System.Security.Cryptography;
 using Google.Protobuf;
 using Tutti.Agent.Frames;
-using Tutti.Agent.Hosting;
 using Tutti.Agent.Polling;
-using Tutti.Hosting;
+using Tutti.Hosting.Security;
+using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Lanes;
 
@@ -37,7 +37,7 @@ internal sealed class LaneListener : IDisposable
 
     /// <summary>With a certificate, it accepts only TLS.</summary>
     /// <exception cref="SocketException">The port cannot be had.</exception>
-    public LaneListener(IPEndPoint where, Poller poller, Certificate? certificate)
+    public LaneListener(IPEndPoint where, Poller poller, ServerCertificate? certificate)
     {
         this.poller = poller;
         var listener = new Socket(where.AddressFamily, SocketType.Stream, ProtocolType.Tcp);
@@ -77,7 +77,7 @@ internal sealed class LaneListener : IDisposable
         return socket.Receive(token, SocketFlags.None, out _) == TokenBytes && Redeem(token)?.TryAccept(socket) == true;
     }
 
-    private bool Admit(Socket socket, Certificate certificate)
+    private bool Admit(Socket socket, ServerCertificate certificate)
     {
         if (Volatile.Read(ref handshakes) >= MostHandshakes)
             return false;
@@ -94,7 +94,7 @@ internal sealed class LaneListener : IDisposable
         return true;
     }
 
-    private async Task<Invitation?> GreetAsync(SslStream stream, Certificate certificate)
+    private async Task<Invitation?> GreetAsync(SslStream stream, ServerCertificate certificate)
     {
         using var patience = new CancellationTokenSource(HandshakeLimit);
         try

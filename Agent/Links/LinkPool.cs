@@ -1,5 +1,5 @@
-using Tutti.Agent.Hosting;
 using Tutti.Agent.Relaying;
+using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Agent.Links;

@@ -7,6 +7,7 @@ using Tutti.Agent.Frames;
 using Tutti.Agent.Hosting;
 using Tutti.Agent.Lanes;
 using Tutti.Agent.Operators;
+using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Agent.Links;

@@ -10,6 +10,7 @@ using Tutti.Agent.Lanes;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Relaying;
 using Tutti.Agent.Sending;
+using Tutti.Runtime.Telemetry;
 using Tutti.Runtime.Wire;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;

@@ -1,8 +1,8 @@
 using System.Net;
 using System.Net.Security;
 using System.Net.Sockets;
-using Tutti.Agent.Hosting;
 using Tutti.Agent.Sending;
+using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Links;
 

@@ -1,6 +1,6 @@
 using System.Collections.Concurrent;
 using System.Net.Sockets;
-using Tutti.Agent.Hosting;
+using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Polling;
 

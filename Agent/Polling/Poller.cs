@@ -2,7 +2,7 @@ using System.Diagnostics;
 using System.Net;
 using System.Net.Sockets;
 using Microsoft.Extensions.Logging;
-using Tutti.Agent.Hosting;
+using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Polling;
 

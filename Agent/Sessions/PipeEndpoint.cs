@@ -1,6 +1,6 @@
 using System.Net.Sockets;
-using Tutti.Agent.Hosting;
 using Tutti.Agent.Polling;
+using Tutti.Runtime.Telemetry;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sharing;
 

@@ -1,7 +1,8 @@
 using Grpc.Core;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Hosting;
-using Tutti.Hosting;
+using Tutti.Hosting.Kestrel;
+using Tutti.Hosting.Security;
 using Tutti.Runtime.Security;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
@@ -28,7 +29,7 @@ internal sealed class RankEndpoint(Reception reception, ILogger log)
         if (DescriptorLimit.Shortage(Reserve, log) is { } shortage)
             throw new RpcException(new Status(StatusCode.ResourceExhausted, $"The agent {shortage}."));
 
-        (Identity caller, CancellationToken revoked) = Gate.PassOf(context);
+        (Identity caller, CancellationToken revoked) = TokenAuthorization.CallerOf(context);
         var answers = new ParcelStream();
         using var broken = CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken, revoked);
         using Reception.Visit visit = reception.Open(caller.Tenant, answers, fault =>
@@ -56,7 +57,7 @@ internal sealed class RankEndpoint(Reception reception, ILogger log)
         catch (Exception error) when (error is IOException or OperationCanceledException)
         {
             context.Status =
-                revoked.IsCancellationRequested ? Gate.Revoked : new Status(StatusCode.Cancelled, "The session broke.");
+                revoked.IsCancellationRequested ? TokenAuthorization.Revoked : new Status(StatusCode.Cancelled, "The session broke.");
 
             // Pending requests would be told that their rank is lost, and the status has the true cause.
             if (revoked.IsCancellationRequested)

@@ -1,10 +1,10 @@
 using System.Buffers;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Control;
-using Tutti.Agent.Hosting;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Telemetry;
+using Tutti.Runtime.Telemetry;
 using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;

@@ -1,7 +1,6 @@
 using System.Collections.Concurrent;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Control;
-using Tutti.Agent.Hosting;
 using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 

@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 using Microsoft.Extensions.Logging;
-using Tutti.Agent.Hosting;
+using Tutti.Runtime.Telemetry;
 using Tutti.Sdk.Sharing;
 
 namespace Tutti.Agent.Tenants;

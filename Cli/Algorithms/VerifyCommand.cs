@@ -2,8 +2,6 @@ using System.Collections.Concurrent;
 using System.CommandLine;
 using System.Globalization;
 using Tutti.Cli.Shell;
-using Tutti.Cli.Simulation;
-using Tutti.Cli.Synthesis;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Itineraries;

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Tutti.Cli.Hosting;
+using Tutti.Cli.Launching;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
 using Tutti.Runtime.Wire;
@@ -43,7 +44,7 @@ internal static class BenchCommand
         {
             Collective, Ranks, Agents, Threads, PerThread,
         };
-        Option[] ofCluster = [Rank, Agent.Option, Communicator.Option, Server.Option, .. ClusterShape.Options];
+        Option[] ofCluster = [Rank, Agent.Option, Communicator.Option, Server.Option, .. ClusterOptions.Options];
         foreach (Option option in BenchFlags.All.Concat(ofCluster))
             command.Add(option);
         Examples.Add(
@@ -58,7 +59,7 @@ internal static class BenchCommand
 
     private static async Task<int> RunAsync(ParseResult parsed, CancellationToken cancellation)
     {
-        int Count(Option<string> flag) => GivenText.FromFlag(parsed, flag)?.Integer(1, ClusterShape.MostProcesses) ?? 1;
+        int Count(Option<string> flag) => GivenText.FromFlag(parsed, flag)?.Integer(1, ClusterOptions.MostProcesses) ?? 1;
 
         // `tutti run` and this command itself give a rank its place through variables.
         bool wasLaunched = GivenText.FromVariable("TUTTI_COMMUNICATOR") is not null;
@@ -66,7 +67,7 @@ internal static class BenchCommand
         GivenText? size =
             GivenText.FromFlag(parsed, Ranks) ?? (rank is null ? null : GivenText.FromVariable("WORLD_SIZE"));
         int perProcess = Count(Threads) * Count(PerThread);
-        int ranks = size?.Integer(1, rank is null ? ClusterShape.MostProcesses : MostRanks) ?? Math.Max(2, perProcess);
+        int ranks = size?.Integer(1, rank is null ? ClusterOptions.MostProcesses : MostRanks) ?? Math.Max(2, perProcess);
         if (ranks % perProcess != 0)
             throw CommandException.BadUsage(
                 $"{ranks} ranks do not divide into processes of {perProcess}. Change --ranks, -t or -g.");
@@ -77,14 +78,14 @@ internal static class BenchCommand
         if (rank is null)
             return await LaunchAsync(parsed, options, server, ranks, perProcess, cancellation);
 
-        var place = new Place(
+        var placement = new RankPlacement(
             Communicator.Read(parsed) ?? "bench", rank.Integer(0, ranks - perProcess), perProcess, ranks)
         {
             Agent = Agent.Find(parsed)?.As(Address.Parse),
             Server = server ?? Address.Parse(ServerCommand.DefaultAddress),
-            Embedded = ClusterShape.Read(parsed, agents: 1),
+            Embedded = ClusterOptions.Read(parsed, agents: 1),
         };
-        return await RankProcess.RunAsync(place, options, cancellation);
+        return await RankProcess.RunAsync(placement, options, cancellation);
     }
 
     private static async Task<int> LaunchAsync(
@@ -100,14 +101,14 @@ internal static class BenchCommand
         if (embeds && agents != processes)
             throw given!.Refuse("does not fit: each process embeds one agent. Leave it out, or group ranks with -t.");
 
-        var job = new Job(ranks, ClusterShape.Read(parsed, embeds ? 0 : agents) with { Server = server })
+        var job = new Job(ranks, ClusterOptions.Read(parsed, embeds ? 0 : agents) with { Server = server })
         {
             Communicator = parsed.GetValue(Communicator.Option) ?? Job.NewName("bench"),
             HasFixedAgents = given is not null,
             RanksPerProcess = perProcess,
         };
         int status =
-            await job.RunAsync((rank, variables, _) => Child.StartAgain($"rank {rank}", variables), stop);
+            await job.RunAsync((rank, variables, _) => ChildProcess.StartAgain($"rank {rank}", variables), stop);
         return status == ExitCode.Success ? status : ExitCode.Failed;
     }
 }

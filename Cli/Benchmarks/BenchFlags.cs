@@ -5,7 +5,7 @@ using Tutti.Collectives.Kernels;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Collectives.Text;
-using Tutti.Server.Planning;
+using Tutti.Server.Model.Plans;
 
 namespace Tutti.Cli.Benchmarks;
 
@@ -157,7 +157,7 @@ internal static class BenchFlags
                 ReadParameters(parsed),
                 Given(Transport)?.OneOf<Transport>()),
         };
-        return Approximation.Apply(options, Given(Accuracy), Given(Algorithm));
+        return AccuracyFlag.Apply(options, Given(Accuracy), Given(Algorithm));
     }
 
     private static Option<string> Flag(string name, string? letter, string valueName, string description)

@@ -31,7 +31,7 @@ internal sealed record BenchOptions
     /// <summary>Whether only the root of a gatherv or scatterv knows all counts.</summary>
     public bool CountsAreLocal { get; init; }
 
-    /// <summary>Null: as many as fill <see cref="Timekeeper.BatchTime"/>.</summary>
+    /// <summary>Null: as many as fill <see cref="CallTimer.BatchTime"/>.</summary>
     public int? Iterations { get; init; }
 
     public int WarmUps { get; init; }

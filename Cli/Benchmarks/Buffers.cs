@@ -10,7 +10,7 @@ namespace Tutti.Cli.Benchmarks;
 /// <param name="Call">Makes it. For a collective, the task is a <c>Task&lt;CallResult&gt;</c>.</param>
 /// <param name="Prepare">Fills the input from a seed, spoils the output, and gives what counts wrong results.</param>
 /// <param name="Bytes">The size of the whole vector.</param>
-internal sealed record Trial(Func<Task> Call, Func<int, Func<long>> Prepare, long Bytes);
+internal sealed record BenchCall(Func<Task> Call, Func<int, Func<long>> Prepare, long Bytes);
 
 /// <summary>A rank's two buffers, for elements of one type.</summary>
 internal abstract class Buffers : IDisposable
@@ -39,7 +39,7 @@ internal abstract class Buffers : IDisposable
         };
     }
 
-    public abstract Trial Arrange(Layout layout, Reduction reduction, bool inPlace);
+    public abstract BenchCall Arrange(Layout layout, Reduction reduction, bool inPlace);
 
     public abstract void Dispose();
 }
@@ -61,7 +61,7 @@ internal sealed class Buffers<T> : Buffers
         outputs = client.Allocate<T>(length);
     }
 
-    public override Trial Arrange(Layout layout, Reduction reduction, bool inPlace)
+    public override BenchCall Arrange(Layout layout, Reduction reduction, bool inPlace)
     {
         int first = options.Misalignment;
         TuttiBuffer<T> send = inPlace
@@ -69,14 +69,14 @@ internal sealed class Buffers<T> : Buffers
             : inputs.View(first, layout.SendLength);
         TuttiBuffer<T> receive = outputs.View(first + (inPlace ? layout.InPlaceReceive : 0), layout.ReceiveLength);
         Sdk.Reduction asked = options.Accuracy > 0 ? ToSdk(reduction).Approximate(options.Accuracy) : ToSdk(reduction);
-        return new Trial(Bind(layout, asked, send, receive), Prepare, layout.Total * element.Type.Size);
+        return new BenchCall(Bind(layout, asked, send, receive), Prepare, layout.Total * element.Type.Size);
 
         Func<long> Prepare(int seed)
         {
             var pattern = new Pattern<T>(element, reduction, ranks.Size, seed) { Accuracy = options.Accuracy };
             Pattern<T>.Spoil(receive);
             pattern.Fill(send, ranks.Rank);
-            return () => layout.Pieces.Sum(piece => pattern.CountWrong(receive, piece));
+            return () => layout.Ranges.Sum(range => pattern.CountWrong(receive, range));
         }
     }
 

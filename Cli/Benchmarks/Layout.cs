@@ -5,7 +5,7 @@ namespace Tutti.Cli.Benchmarks;
 /// <summary>
 /// A run of a rank's result: the reduction of what ranks <c>From</c> to <c>To</c> hold at <c>Source</c>.
 /// </summary>
-internal readonly record struct Piece(long Start, long Length, int From, int To, long Source);
+internal readonly record struct ResultRange(long Start, long Length, int From, int To, long Source);
 
 /// <summary>What one rank sends in a call, and what it must get. All figures are in elements.</summary>
 internal sealed class Layout
@@ -35,7 +35,7 @@ internal sealed class Layout
         Counts = workload.Regular == Collective.AllToAll
             ? [.. Enumerable.Range(0, ranks).Select(peer => Between(rank, peer))]
             : blocks;
-        Pieces = [.. Expect()];
+        Ranges = [.. Expect()];
     }
 
     public int Root { get; }
@@ -50,7 +50,7 @@ internal sealed class Layout
     /// </summary>
     public long[] Counts { get; }
 
-    public Piece[] Pieces { get; }
+    public ResultRange[] Ranges { get; }
 
     public long SendLength => workload.Regular switch
     {
@@ -59,7 +59,7 @@ internal sealed class Layout
         _ => Total,
     };
 
-    public long ReceiveLength => Pieces.Sum(piece => piece.Length);
+    public long ReceiveLength => Ranges.Sum(range => range.Length);
 
     /// <summary>Where the input lies in a buffer that serves for both.</summary>
     public long InPlaceSend => workload.Regular is Collective.AllGather or Collective.Gather ? OwnStart : 0;
@@ -70,7 +70,7 @@ internal sealed class Layout
 
     private long Between(int sender, int receiver) => blocks[(sender + receiver) % ranks];
 
-    private IEnumerable<Piece> Expect() => workload.Regular switch
+    private IEnumerable<ResultRange> Expect() => workload.Regular switch
     {
         Collective.Reduce or Collective.Gather when rank != Root => [],
         Collective.AllReduce or Collective.Reduce => [new(0, Total, 0, ranks - 1, 0)],
@@ -86,10 +86,10 @@ internal sealed class Layout
         _ => [],
     };
 
-    private IEnumerable<Piece> FromEach(Func<int, long> source)
+    private IEnumerable<ResultRange> FromEach(Func<int, long> source)
     {
         long start = 0;
         for (int peer = 0; peer < ranks; start += Counts[peer++])
-            yield return new Piece(start, Counts[peer], peer, peer, source(peer));
+            yield return new ResultRange(start, Counts[peer], peer, peer, source(peer));
     }
 }

@@ -43,11 +43,11 @@ internal sealed class Pattern<T>(Element<T> element, Reduction reduction, int ra
             tile.AsSpan(0, part.Length).CopyTo(part.Span);
     }
 
-    public long CountWrong(TuttiBuffer<T> output, Piece piece)
+    public long CountWrong(TuttiBuffer<T> output, ResultRange range)
     {
-        T[] tile = Tile(index => Result(piece.From, piece.To, piece.Source + index), piece.Length);
+        T[] tile = Tile(index => Result(range.From, range.To, range.Source + index), range.Length);
         long wrong = 0;
-        foreach (Memory<T> part in Parts(output, piece.Start, piece.Length, tile.Length))
+        foreach (Memory<T> part in Parts(output, range.Start, range.Length, tile.Length))
         {
             ReadOnlySpan<T> actual = part.Span;
             if (MemoryMarshal.AsBytes(actual).SequenceEqual(MemoryMarshal.AsBytes(tile.AsSpan(0, actual.Length))))

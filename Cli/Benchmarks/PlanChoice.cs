@@ -1,4 +1,4 @@
-using Tutti.Cli.Hosting;
+using Tutti.Cli.Admin;
 using Tutti.Runtime.Security;
 using Tutti.Sdk;
 using Tutti.V1;

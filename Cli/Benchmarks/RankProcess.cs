@@ -1,8 +1,9 @@
 using Microsoft.Extensions.Logging;
 using Tutti.Agent;
-using Tutti.Cli.Hosting;
+using Tutti.Cli.Launching;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
+using Tutti.Cli.Telemetry;
 using Tutti.Runtime.Security;
 using Tutti.Runtime.Wire;
 using Tutti.Sdk;
@@ -10,7 +11,7 @@ using Tutti.Sdk;
 namespace Tutti.Cli.Benchmarks;
 
 /// <summary>Which ranks of which communicator a process holds.</summary>
-internal sealed record Place(string Communicator, int FirstRank, int RankCount, int Size)
+internal sealed record RankPlacement(string Communicator, int FirstRank, int RankCount, int Size)
 {
     /// <summary>Null: the SDK's default.</summary>
     public Uri? Agent { get; init; }
@@ -18,7 +19,7 @@ internal sealed record Place(string Communicator, int FirstRank, int RankCount, 
     public required Uri Server { get; init; }
 
     /// <summary>The settings of an embedded agent.</summary>
-    public required ClusterShape Embedded { get; init; }
+    public required ClusterOptions Embedded { get; init; }
 
     public Credentials Credentials => Embedded.Security.Caller;
 }
@@ -26,13 +27,13 @@ internal sealed record Place(string Communicator, int FirstRank, int RankCount, 
 /// <summary>Attaches one process of a benchmark to its agent, and runs its ranks.</summary>
 internal static class RankProcess
 {
-    public static async Task<int> RunAsync(Place place, BenchOptions options, CancellationToken cancellation)
+    public static async Task<int> RunAsync(RankPlacement placement, BenchOptions options, CancellationToken cancellation)
     {
         try
         {
             bool isRight = options.Attachment == Attachment.Embedded
-                ? await RunEmbeddedAsync(place, options, cancellation)
-                : await RunAttachedAsync(place, options, cancellation);
+                ? await RunEmbeddedAsync(placement, options, cancellation)
+                : await RunAttachedAsync(placement, options, cancellation);
             return isRight ? ExitCode.Success : ExitCode.Failed;
         }
         catch (Exception error)
@@ -43,55 +44,55 @@ internal static class RankProcess
         }
     }
 
-    private static async Task<bool> RunAttachedAsync(Place place, BenchOptions options, CancellationToken cancellation)
+    private static async Task<bool> RunAttachedAsync(RankPlacement placement, BenchOptions options, CancellationToken cancellation)
     {
         var connect = new ConnectOptions
         {
             ShareMemory = options.Attachment != Attachment.Streamed,
-            Token = place.Credentials.Token,
-            TokenFile = place.Credentials.TokenFile,
-            TlsCa = place.Credentials.TlsCa,
-            TlsName = place.Credentials.TlsName,
+            Token = placement.Credentials.Token,
+            TokenFile = placement.Credentials.TokenFile,
+            TlsCa = placement.Credentials.TlsCa,
+            TlsName = placement.Credentials.TlsName,
         };
 
         // A launcher has seen the agent start, so a late answer only means that many processes are starting.
-        if (Lifeline.IsHeld)
+        if (ParentPipe.IsHeld)
             connect = connect with { ConnectTimeout = TimeSpan.FromMinutes(1) };
-        await using TuttiClient client = await TuttiClient.ConnectAsync(place.Agent?.ToString(), connect, cancellation);
+        await using TuttiClient client = await TuttiClient.ConnectAsync(placement.Agent?.ToString(), connect, cancellation);
         if (options.Attachment == Attachment.Shared && !client.SharesMemory)
             throw CommandException.Failed(
                 $"Agent {client.AgentName} cannot share memory: it must be on this Linux host. Use --attach streamed.");
         return await RunRanksAsync(
             client,
-            place,
+            placement,
             options with { Attachment = client.SharesMemory ? Attachment.Shared : Attachment.Streamed },
             cancellation);
     }
 
-    private static async Task<bool> RunEmbeddedAsync(Place place, BenchOptions options, CancellationToken cancellation)
+    private static async Task<bool> RunEmbeddedAsync(RankPlacement placement, BenchOptions options, CancellationToken cancellation)
     {
         AgentHost.TuneProcess();
-        AgentOptions agentOptions = place.Embedded.Security.Apply(new AgentOptions
+        AgentOptions agentOptions = placement.Embedded.Security.Apply(new AgentOptions
         {
-            Server = Address.Format(place.Server),
-            HeartbeatLimit = place.Embedded.HeartbeatLimit,
-            MemoryLimit = place.Embedded.MemoryLimit,
+            Server = Address.Format(placement.Server),
+            HeartbeatLimit = placement.Embedded.HeartbeatLimit,
+            MemoryLimit = placement.Embedded.MemoryLimit,
         });
-        using ILoggerFactory logs = Logging.Create(place.Embedded.LogLevel);
+        using ILoggerFactory logs = Logging.Create(placement.Embedded.LogLevel);
         await using EmbeddedAgent agent = await EmbeddedAgent.StartAsync(agentOptions, logs, cancellation);
         await using TuttiClient client = agent.Connect();
-        return await RunRanksAsync(client, place, options, cancellation);
+        return await RunRanksAsync(client, placement, options, cancellation);
     }
 
     private static async Task<bool> RunRanksAsync(
-        TuttiClient client, Place place, BenchOptions options, CancellationToken cancellation)
+        TuttiClient client, RankPlacement placement, BenchOptions options, CancellationToken cancellation)
     {
         JoinOptions join = options.Timeout is { } limit ? new() { JoinTimeout = limit, CallTimeout = limit } : new();
         join = join with { ToleratedFailures = options.ToleratedFailures };
-        bool[] areRight = await Task.WhenAll(Enumerable.Range(place.FirstRank, place.RankCount).Select(async rank =>
+        bool[] areRight = await Task.WhenAll(Enumerable.Range(placement.FirstRank, placement.RankCount).Select(async rank =>
         {
             await using Communicator communicator =
-                await client.JoinAsync(place.Communicator, rank, place.Size, join, cancellation);
+                await client.JoinAsync(placement.Communicator, rank, placement.Size, join, cancellation);
 
             // One registration for the whole run keeps the cost of cancellation out of the timed calls.
             await using CancellationTokenRegistration stop =
@@ -101,7 +102,7 @@ internal static class RankProcess
                 if (rank == 0)
                 {
                     await options.Plan.ImposeAsync(
-                        place.Server, place.Credentials, communicator, options.Workload, cancellation);
+                        placement.Server, placement.Credentials, communicator, options.Workload, cancellation);
                 }
 
                 return await new Sweep(client, communicator, options).RunAsync(Console.Out);

@@ -5,7 +5,7 @@ using Tutti.Collectives.Text;
 namespace Tutti.Cli.Benchmarks;
 
 /// <summary>Prints nccl-tests' table as the rows arrive, and writes the JSON file at the end.</summary>
-internal sealed class Report(TextWriter output, BenchOptions options, IReadOnlyList<Member> members)
+internal sealed class Report(TextWriter output, BenchOptions options, IReadOnlyList<RankInfo> members)
 {
     private const int JsonVersion = 1;
 
@@ -48,7 +48,7 @@ internal sealed class Report(TextWriter output, BenchOptions options, IReadOnlyL
         if (!options.Workload.HasInPlaceForm)
             Comment($"{options.Workload.Name} has no in-place form, so those columns time the same call again.");
         Comment("");
-        foreach (Member member in members)
+        foreach (RankInfo member in members)
             Comment($" Rank {member.Rank,2} Pid {member.Pid,6} on {member.Host} agent {member.Agent}");
         Comment("");
 
@@ -116,10 +116,10 @@ internal sealed class Report(TextWriter output, BenchOptions options, IReadOnlyL
         }
     }
 
-    private static string[] Cells(Figure figure) =>
+    private static string[] Cells(Measurement measurement) =>
     [
-        Time(figure.Time), $"{figure.AlgBw:F2}", $"{figure.BusBw:F2}", $"{(object?)figure.Wrong ?? "N/A"}",
-        .. figure.Spread is { } spread
+        Time(measurement.Time), $"{measurement.AlgBw:F2}", $"{measurement.BusBw:F2}", $"{(object?)measurement.Wrong ?? "N/A"}",
+        .. measurement.Spread is { } spread
             ? [Time(spread.Min), Time(spread.Max), Time(spread.P99), $"{spread.CvPercent:F2}"]
             : (string[])[],
     ];

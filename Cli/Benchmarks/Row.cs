@@ -2,7 +2,7 @@ namespace Tutti.Cli.Benchmarks;
 
 /// <summary>One line of the table. The names are those of the JSON file.</summary>
 internal sealed record Row(
-    long Size, long Count, string Type, string Redop, int Root, Figure OutOfPlace, Figure InPlace);
+    long Size, long Count, string Type, string Redop, int Root, Measurement OutOfPlace, Measurement InPlace);
 
 /// <summary>Half a row.</summary>
 /// <param name="Time">Microseconds per call.</param>
@@ -12,21 +12,21 @@ internal sealed record Row(
 /// <param name="Algorithm">What the agents ran; null for a send and a receive.</param>
 /// <param name="Iterations">In each batch.</param>
 /// <param name="Spread">Null unless each iteration was timed.</param>
-internal sealed record Figure(
-    double Time, double AlgBw, double BusBw, long? Wrong, string? Algorithm, int Iterations, Spread? Spread);
+internal sealed record Measurement(
+    double Time, double AlgBw, double BusBw, long? Wrong, string? Algorithm, int Iterations, IterationStats? Spread);
 
 /// <summary>How the iterations' times varied, each taken on its slowest rank.</summary>
-internal sealed record Spread(double Min, double Max, double P99, double CvPercent)
+internal sealed record IterationStats(double Min, double Max, double P99, double CvPercent)
 {
-    public static Spread Of(IEnumerable<double> samples)
+    public static IterationStats Of(IEnumerable<double> samples)
     {
         double[] sorted = [.. samples.Order()];
         double mean = sorted.Average();
         double deviation = Math.Sqrt(sorted.Average(sample => (sample - mean) * (sample - mean)));
-        return new Spread(
+        return new IterationStats(
             sorted[0], sorted[^1], sorted[(int)Math.Ceiling(sorted.Length * 0.99) - 1], 100 * deviation / mean);
     }
 }
 
 /// <summary>Where a rank ran.</summary>
-internal sealed record Member(int Rank, int Pid, string Host, string Agent, string Attachment);
+internal sealed record RankInfo(int Rank, int Pid, string Host, string Agent, string Attachment);

@@ -15,12 +15,12 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
     /// <summary>Larger calls run no other code, and would only make the warm-up's rounds few.</summary>
     private const long LargestWarmUp = 2 << 20;
 
-    private readonly Timekeeper timekeeper = new(ranks, options);
+    private readonly CallTimer timer = new(ranks, options);
 
     /// <summary>Gives whether every result was right. Only rank 0 writes.</summary>
     public async Task<bool> RunAsync(TextWriter output)
     {
-        Member[] members = await IntroduceAsync();
+        RankInfo[] members = await IntroduceAsync();
         Report? report = ranks.Rank == 0 ? new Report(output, options, members) : null;
         report?.Begin();
 
@@ -54,27 +54,27 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
         from size in options.Sizes
         select (reduction, root, size);
 
-    private async Task<Member[]> IntroduceAsync()
+    private async Task<RankInfo[]> IntroduceAsync()
     {
         string attachment = $"{options.Attachment}".ToLowerInvariant();
         byte[] own = JsonSerializer.SerializeToUtf8Bytes(
-            new Member(ranks.Rank, Environment.ProcessId, Dns.GetHostName(), client.AgentName, attachment));
+            new RankInfo(ranks.Rank, Environment.ProcessId, Dns.GetHostName(), client.AgentName, attachment));
         long[] lengths = new long[ranks.Size];
         lengths[ranks.Rank] = own.Length;
         await ranks.AllGatherAsync(lengths);
         byte[] all = new byte[lengths.Sum()];
         await ranks.AllGatherVAsync(own, all, lengths);
 
-        List<Member> members = [];
+        List<RankInfo> members = [];
         for (int rank = 0, start = 0; rank < ranks.Size; start += (int)lengths[rank++])
-            members.Add(JsonSerializer.Deserialize<Member>(all.AsSpan(start, (int)lengths[rank]))!);
+            members.Add(JsonSerializer.Deserialize<RankInfo>(all.AsSpan(start, (int)lengths[rank]))!);
         return [.. members];
     }
 
     private Task WarmUpAsync(Buffers buffers, DataType type)
     {
         long least = Math.Min(options.Sizes[0], LargestWarmUp), most = Math.Min(options.Sizes[^1], LargestWarmUp);
-        return timekeeper.WarmUpAsync(
+        return timer.WarmUpAsync(
         [
             .. from size in new[] { least, Math.Clamp(32 << 10, least, most), most }.Distinct()
                from inPlace in new[] { false, options.Workload.HasInPlaceForm }
@@ -89,10 +89,10 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
     {
         Workload workload = options.Workload;
         Layout layout = LayOut(size, type, root);
-        Figure outOfPlace = await MeasureAsync(buffers.Arrange(layout, reduction, inPlace: false), workload.MovesData);
+        Measurement outOfPlace = await MeasureAsync(buffers.Arrange(layout, reduction, inPlace: false), workload.MovesData);
 
         // nccl-tests leaves an in-place alltoall unchecked, and programs that read its table expect that.
-        Figure inPlace = await MeasureAsync(
+        Measurement inPlace = await MeasureAsync(
             buffers.Arrange(
                 layout,
                 reduction,
@@ -101,7 +101,7 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
             layout.Total * type.Size, layout.Count, BenchFlags.NameOf(type), reduction.Name, root, outOfPlace, inPlace);
     }
 
-    private async Task<Figure> MeasureAsync(Trial trial, bool isChecked)
+    private async Task<Measurement> MeasureAsync(BenchCall trial, bool isChecked)
     {
         // The first call also touches every page, and tells which algorithm runs.
         long[] wrong = [0];
@@ -117,9 +117,9 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
         }
 
         await ranks.AllReduceAsync(wrong, Sdk.Reduction.Sum);
-        (double time, int iterations, Spread? spread) = await timekeeper.MeasureAsync(trial);
+        (double time, int iterations, IterationStats? spread) = await timer.MeasureAsync(trial);
         double bandwidth = time > 0 ? trial.Bytes / time / 1e3 : 0;
-        return new Figure(
+        return new Measurement(
             time, bandwidth, bandwidth * options.Workload.BusFactor(ranks.Size), checks > 0
                 ? wrong[0]
                 : null, algorithm, iterations, spread);

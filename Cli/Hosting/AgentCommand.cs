@@ -2,7 +2,6 @@ using System.CommandLine;
 using System.Net;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent;
-using Tutti.Cli.Kubernetes;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
@@ -108,10 +107,10 @@ internal static class AgentCommand
         var options = new AgentOptions
         {
             Server = Address.Format(server.As(Address.Parse)),
-            Listen = Exposure.Allow(parsed, Listen.Find(parsed)!, missing).ToString(),
-            Http = Http.Find(parsed) is { } http ? Exposure.Allow(parsed, http, missing) : null,
-            ExternalUrls = Service.ReadExternalUrls(parsed),
-            Insecure = Exposure.IsInsecure(parsed),
+            Listen = ListenPolicy.Allow(parsed, Listen.Find(parsed)!, missing).ToString(),
+            Http = Http.Find(parsed) is { } http ? ListenPolicy.Allow(parsed, http, missing) : null,
+            ExternalUrls = ServiceCommand.ReadExternalUrls(parsed),
+            Insecure = ListenPolicy.IsInsecure(parsed),
             Advertise = Advertise.Find(parsed) is { } advertised ? Address.Format(advertised.As(Address.Parse)) : null,
             Name = Name.Read(parsed) ?? NodeLabels.Node.Read(parsed),
             Labels = labels,
@@ -120,7 +119,7 @@ internal static class AgentCommand
             Aggregator = Setting.IsOn(parsed, Aggregator),
             LinkBytesPerSecond = ReadLinkRate(parsed),
             Operators = OperatorLibrary.Load(OperatorLibrary.Setting.Find(parsed)),
-            HeartbeatLimit = Service.ReadHeartbeatLimit(parsed),
+            HeartbeatLimit = ServiceCommand.ReadHeartbeatLimit(parsed),
             ConnectTimeout = ConnectTimeout.Find(parsed)!.Duration(least: TimeSpan.FromSeconds(1)),
             StartTimeout = StartTimeout.Find(parsed)?.Duration(least: TimeSpan.FromSeconds(1)),
             SharingSocket = SharingSocket.Read(parsed) is { Length: > 0 } path ? Path.GetFullPath(path) : null,

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Tutti.Cli.Launching;
 
 namespace Tutti.Cli.Hosting;
 

@@ -46,15 +46,15 @@ internal static class ServerCommand
         (string? cert, string? key) = ListenerFlags.ReadTls(parsed);
         var options = new ServerOptions
         {
-            Listen = Exposure.Allow(parsed, Listen.Find(parsed)!, missing),
-            Http = Http.Find(parsed) is { } http ? Exposure.Allow(parsed, http, missing) : null,
-            ExternalUrls = Service.ReadExternalUrls(parsed),
+            Listen = ListenPolicy.Allow(parsed, Listen.Find(parsed)!, missing),
+            Http = Http.Find(parsed) is { } http ? ListenPolicy.Allow(parsed, http, missing) : null,
+            ExternalUrls = ServiceCommand.ReadExternalUrls(parsed),
             Tokens = tokens,
             TlsCert = cert,
             TlsKey = key,
             DataDirectory = Data.Read(parsed),
             ConfigFiles = ConfigFileFlags.Read(parsed),
-            HeartbeatLimit = Service.ReadHeartbeatLimit(parsed),
+            HeartbeatLimit = ServiceCommand.ReadHeartbeatLimit(parsed),
         };
         using MetricsExport? metrics = options.Http is null ? null : new MetricsExport();
         options = options with { Metrics = metrics?.Scrape };

@@ -1,6 +1,7 @@
+using Tutti.Cli.Shell;
 using Tutti.Collectives.Policies;
 using Tutti.Collectives.Text;
-using Tutti.Server.Control;
+using Tutti.Server.Model;
 using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
@@ -51,7 +52,7 @@ internal static class AggregatorTables
                 $"{aggregation.Stripes.Count(stripe => stripe == tree.Index)} of {aggregation.Stripes.Count}",
                 GrantOf(node).Agent.Name,
                 Size(GrantOf(node).QuotaBytes),
-                Wording.List(node.Children.Select(child => child.HasMember
+                Phrases.List(node.Children.Select(child => child.HasMember
                     ? membership.Agents[(int)child.Member].Name
                     : GrantOf(tree.Item.Nodes[(int)child.Node]).Agent.Name)),
             });

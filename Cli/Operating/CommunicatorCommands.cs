@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Tutti.Cli.Admin;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Text;
 using Tutti.V1;
@@ -10,7 +11,7 @@ internal static class CommunicatorCommands
 {
     public static Command Reconfigure()
     {
-        var target = new Target();
+        var target = new CommunicatorSelector();
         var algorithm = Flags.Text("--algorithm", "NAME", "Force this algorithm. See `tutti algorithms`.");
         var collective = Flags.Text(
             "--collective", "NAME", "Limit --algorithm and --segment to this collective.");
@@ -62,7 +63,7 @@ internal static class CommunicatorCommands
 
     public static Command RollBack()
     {
-        var target = new Target();
+        var target = new CommunicatorSelector();
         Option<ulong?> to =
             Flags.Number("--to", "REVISION", "Default: the plan that was in force before this one.");
         Option<ulong?> expect = Flags.Expect();
@@ -86,7 +87,7 @@ internal static class CommunicatorCommands
 
     public static Command Abort()
     {
-        var target = new Target();
+        var target = new CommunicatorSelector();
         var reason = Flags.Text("--reason", "TEXT", "Goes into the error that the ranks get.");
         return new AdminCommand("abort", "Fail a communicator on all its ranks.")
         {

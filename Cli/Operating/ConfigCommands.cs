@@ -2,9 +2,10 @@ using System.CommandLine;
 using Google.Protobuf;
 using Google.Rpc;
 using Grpc.Core;
+using Tutti.Cli.Admin;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Text;
-using Tutti.Server.Planning;
+using Tutti.Server.Services.Cluster;
 using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
@@ -30,14 +31,14 @@ internal static class ConfigCommands
             (ulong? expected, bool isDryRun) = (parsed.GetValue(expect), parsed.GetValue(dryRun));
             try
             {
-                await (chosen == Settings.ScheduleKind
+                await (chosen == ActiveConfig.ScheduleKind
                     ? ScheduleCommands.ApplyAsync(session, body, expected, isDryRun)
                     : ApplyAsync(session, new() { Kind = chosen, File = body, DryRun = isDryRun }, expected));
             }
             catch (RpcException error) when (error.GetRpcStatus()?.GetDetail<BadRequest>() is { } invalid)
             {
                 throw CommandException.BadUsage(
-                    $"The {Settings.Noun(chosen)} is invalid, so nothing was changed." +
+                    $"The {ActiveConfig.Noun(chosen)} is invalid, so nothing was changed." +
                     string.Concat(invalid.FieldViolations.Select(
                         each => $"\n{path}, {each.Field}: {Screen.Clean(each.Description)}")));
             }
@@ -55,7 +56,7 @@ internal static class ConfigCommands
         };
         command.Validators.Add(result =>
         {
-            bool isSchedule = result.GetResult(kind)?.Tokens is [{ Value: Settings.ScheduleKind }];
+            bool isSchedule = result.GetResult(kind)?.Tokens is [{ Value: ActiveConfig.ScheduleKind }];
             if (isSchedule != result.GetResult(name)?.Tokens is [_])
                 result.AddError(isSchedule ? "Name one of `tutti schedules`." : "Only schedules have names.");
             else if (isSchedule && result.GetResult(revision) is not null)
@@ -78,7 +79,7 @@ internal static class ConfigCommands
             session.Print(config, () =>
             {
                 Console.Error.WriteLine(config.Revision == 0
-                    ? $"No {Settings.Noun(request.Kind)} has been applied."
+                    ? $"No {ActiveConfig.Noun(request.Kind)} has been applied."
                     : $"# Revision {config.Revision}");
                 Console.Write(config.Text);
             });
@@ -87,7 +88,7 @@ internal static class ConfigCommands
 
     public static Command RollBack(string kind)
     {
-        string noun = Settings.Noun(kind);
+        string noun = ActiveConfig.Noun(kind);
         Option<ulong?> to =
             Flags.Number("--to", "REVISION", $"Default: the one before the one in force. 0 means no {noun}.");
         (Option<bool> dryRun, Option<ulong?> expect) = (DryRunFlag(), Flags.Expect());
@@ -109,7 +110,7 @@ internal static class ConfigCommands
 
     private static Argument<string> KindArgument() =>
         new Argument<string>("kind") { Description = "What kind of file." }.AcceptOnlyFromAmong(
-            Settings.PolicyKind, Settings.TopologyKind, Settings.TenantsKind, Settings.ScheduleKind);
+            ActiveConfig.PolicyKind, ActiveConfig.TopologyKind, ActiveConfig.TenantsKind, ActiveConfig.ScheduleKind);
 
     private static async Task ApplyAsync(AdminSession session, ApplyConfigRequest request, ulong? expected)
     {
@@ -125,7 +126,7 @@ internal static class ConfigCommands
     public static void Report(
         AdminSession session, IMessage answer, ConfigChange change, string kind, bool isDryRun, string origin = "")
     {
-        string noun = Settings.Noun(kind);
+        string noun = ActiveConfig.Noun(kind);
         session.Print(answer, () =>
         {
             Screen.Line((change.Changed, isDryRun) switch
@@ -136,7 +137,7 @@ internal static class ConfigCommands
                     (change.Revision == 0 ? "." : $": revision {change.Revision} stays in force."),
                 _ => $"Revision {change.Revision} of the {noun} is in force.{origin}",
             });
-            if (kind != Settings.TenantsKind)
+            if (kind != ActiveConfig.TenantsKind)
                 Screen.Replans(change.Replans, isDryRun);
             foreach (string warning in change.Warnings)
                 Screen.Line($"Warning: {warning}");

@@ -1,8 +1,9 @@
 using System.CommandLine;
+using Tutti.Cli.Admin;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Text;
-using Tutti.Server.Control;
-using Tutti.Server.Planning;
+using Tutti.Server.Model;
+using Tutti.Server.Model.Plans;
 using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
@@ -11,7 +12,7 @@ internal static class ExplainCommand
 {
     public static Command Create()
     {
-        var target = new Target();
+        var target = new CommunicatorSelector();
         var collective = new Argument<string>("collective")
         {
             Description = "Such as allreduce. Without one, the whole plan is shown.",
@@ -43,7 +44,7 @@ internal static class ExplainCommand
         });
     }
 
-    private static string Numbers(IEnumerable<uint> ranks) => Wording.List(ranks.Select(rank => $"{rank}"), " ");
+    private static string Numbers(IEnumerable<uint> ranks) => Phrases.List(ranks.Select(rank => $"{rank}"), " ");
 
     /// <summary>Such as "ring", or "aggregation-tree, else ring".</summary>
     private static string AlgorithmOf(PlanRow row) => row.Fallback == ""
@@ -92,15 +93,15 @@ internal static class ExplainCommand
         Screen.Line($"Why: {why.Row.Reason}");
         if (why.Aggregation is { Aggregators: var grants })
         {
-            Screen.Line($"Aggregators: {Wording.List(grants.Select(grant => grant.Agent.Name))}");
+            Screen.Line($"Aggregators: {Phrases.List(grants.Select(grant => grant.Agent.Name))}");
             Screen.Line($"Falls back on: {Screen.Algorithm(why.Row.Fallback, why.Row.Parameters)}");
         }
 
         if (why.UnusedAggregators.Count > 0)
-            Screen.Line($"Aggregators left out: {Wording.List(why.UnusedAggregators, "; ")}");
+            Screen.Line($"Aggregators left out: {Phrases.List(why.UnusedAggregators, "; ")}");
         Screen.Line(
             "Ranks, in order and by group: " +
-            Wording.List(why.Groups.Select(group => $"[{Numbers(group.Ranks)}]"), " "));
+            Phrases.List(why.Groups.Select(group => $"[{Numbers(group.Ranks)}]"), " "));
         Screen.Line($"Predictions go by: {why.TopologySource}");
         Screen.Line();
         Screen.Table(["ALGORITHM", "SEGMENT", "PREDICTED", "NOTE"], why.Rivals.Select(rival => new[]

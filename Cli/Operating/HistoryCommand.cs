@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Tutti.Cli.Admin;
 using Tutti.Cli.Shell;
 using Tutti.V1;
 
@@ -53,7 +54,7 @@ internal static class HistoryCommand
         {
             $"{each.Time.ToDateTime():yyyy-MM-dd HH:mm:ss}",
             each.Kind,
-            each.Name == "" ? "-" : Target.Title(each.Tenant, each.Name),
+            each.Name == "" ? "-" : CommunicatorSelector.Title(each.Tenant, each.Name),
             each.Revision == 0 ? "-" : $"{each.Revision}",
             each.Description,
         }));

@@ -1,5 +1,4 @@
 using System.CommandLine;
-using Tutti.Cli.Telemetry;
 using Tutti.Cli.Tuning;
 
 namespace Tutti.Cli.Operating;

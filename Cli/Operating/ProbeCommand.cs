@@ -1,7 +1,8 @@
 using System.CommandLine;
+using Tutti.Cli.Admin;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Text;
-using Tutti.Server.Probing;
+using Tutti.Server.Services.Cluster;
 using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
@@ -15,7 +16,7 @@ internal static class ProbeCommand
             "probe", "Measure paths between agents, find the racks, and replan the running communicators.")
         {
             // It may have to wait for a survey that adaptation began.
-            Limit = 2.5 * Surveyor.SurveyLimit,
+            Limit = 2.5 * TopologyProber.SurveyLimit,
         };
         command.Add(bytes);
         return command.Runs(async (parsed, session) =>

@@ -1,6 +1,8 @@
 using System.CommandLine;
 using Google.Api;
-using Tutti.Server.Planning;
+using Tutti.Cli.Admin;
+using Tutti.Cli.Shell;
+using Tutti.Server.Services.Cluster;
 using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
@@ -34,7 +36,7 @@ internal static class ScheduleCommands
     {
         var name = new Argument<string>("name") { Description = "As `tutti schedules` lists it." };
         Option<bool> dryRun = ConfigCommands.DryRunFlag();
-        return new AdminCommand(Settings.ScheduleKind, "Delete a schedule. Running jobs move off it.")
+        return new AdminCommand(ActiveConfig.ScheduleKind, "Delete a schedule. Running jobs move off it.")
         {
             name, dryRun,
         }.Runs(async (parsed, session) =>

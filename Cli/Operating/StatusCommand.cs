@@ -1,6 +1,8 @@
 using System.CommandLine;
 using Google.Protobuf;
-using Tutti.Server.Control;
+using Tutti.Cli.Admin;
+using Tutti.Cli.Shell;
+using Tutti.Server.Model;
 using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
@@ -11,7 +13,7 @@ internal static class StatusCommand
 
     public static Command Create()
     {
-        var target = new Target("Show only this communicator, with the placement of its ranks.", isOptional: true);
+        var target = new CommunicatorSelector("Show only this communicator, with the placement of its ranks.", isOptional: true);
         var all = new Option<bool>("--all")
         {
             Description = "Also list closed communicators, and failures over 10 minutes old.",
@@ -61,7 +63,7 @@ internal static class StatusCommand
             foreach (RendezvousInfo meeting in meetings)
             {
                 Screen.Line(
-                    $"{Target.Title(meeting.Tenant, meeting.Name, meeting.Job)} is forming: " +
+                    $"{CommunicatorSelector.Title(meeting.Tenant, meeting.Name, meeting.Job)} is forming: " +
                     $"{meeting.Joined} of {meeting.Size} ranks have joined in {Screen.Since(meeting.Since)}. " +
                     $"Missing: {meeting.MissingRanks}.");
             }
@@ -79,7 +81,7 @@ internal static class StatusCommand
             Screen.Table(
                 ["AGENT", "HOST", "RANKS"],
                 found.Membership.Agents
-                    .Select((agent, index) => new[] { agent.Name, agent.Host, Wording.Ranges(ranks[index]) }));
+                    .Select((agent, index) => new[] { agent.Name, agent.Host, Phrases.Ranges(ranks[index]) }));
             Screen.Line();
             AggregatorTables.PrintTrees(found.Plan.Plan.Aggregation, found.Membership);
             Screen.Line($"Plan revision {found.Plan.Plan.Revision}: {found.Plan.Reason}. `tutti explain` shows it.");
@@ -125,7 +127,7 @@ internal static class StatusCommand
             headings[shown],
             communicators.Select(info => new[]
             {
-                Target.Title(info.Tenant, info.Name),
+                CommunicatorSelector.Title(info.Tenant, info.Name),
                 $"{info.Generation}",
                 info.Stall is null ? $"{info.Phase}".ToLowerInvariant() : "waiting",
                 info.Ended is null && info.OpenRanks < info.Size ? $"{info.OpenRanks} of {info.Size}" : $"{info.Size}",
@@ -143,22 +145,22 @@ internal static class StatusCommand
 
     private static IEnumerable<string> Troubles(CommunicatorInfo info)
     {
-        string title = Target.Title(info.Tenant, info.Name, info.Job);
+        string title = CommunicatorSelector.Title(info.Tenant, info.Name, info.Job);
         if (info.Stall is { } stall)
         {
             string call = stall.Operation == 0 ? stall.Call : $"operation {stall.Operation} ({stall.Call})";
-            string whom = stall.WaitingFor.Count == 0 ? "" : $" for {Wording.List(stall.WaitingFor.Select(Describe))}";
+            string whom = stall.WaitingFor.Count == 0 ? "" : $" for {Phrases.List(stall.WaitingFor.Select(Describe))}";
             yield return $"{title}: {call} has waited {Screen.Span(stall.Age)}{whom}.";
         }
 
         if (info.EvictedRanks.Count > 0 && info.Failure is null)
         {
-            yield return $"{title} has evicted {Wording.Ranks(info.EvictedRanks)}. " +
+            yield return $"{title} has evicted {Phrases.Ranks(info.EvictedRanks)}. " +
                 $"That makes {info.Failures} of the {info.ToleratedFailures} failures that it tolerates.";
         }
 
         if (info.DetachedAgents.Count > 0)
-            yield return $"{title} may be running on, but {Wording.List(info.DetachedAgents)} lost the server.";
+            yield return $"{title} may be running on, but {Phrases.List(info.DetachedAgents)} lost the server.";
         if (info.Failure is { } failure)
             yield return $"{title} failed {Screen.Since(info.Ended)} ago: {failure.Message}";
     }

@@ -1,3 +1,4 @@
+using Tutti.Cli.Shell;
 using Tutti.Collectives.Text;
 using Tutti.Runtime.Security;
 using Tutti.V1;
@@ -19,7 +20,7 @@ internal static class TenantsTable
         Screen.Line();
     }
 
-    private static bool IsUnrestricted(TenantRules rules) => rules.Equals(Server.Tenants.TenantsFile.Unrestricted);
+    private static bool IsUnrestricted(TenantRules rules) => rules.Equals(Server.Model.Config.TenantsFile.Unrestricted);
 
     private static string[] Row(TenantInfo tenant)
     {

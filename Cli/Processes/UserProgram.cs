@@ -8,12 +8,12 @@ namespace Tutti.Cli.Processes;
 /// <summary>
 /// One copy of the program that <c>tutti run</c> was given. It writes straight to this process's output.
 /// </summary>
-internal sealed class UserProgram : IRunning
+internal sealed class UserProgram : IRunningProcess
 {
     private readonly Process process;
 
     public UserProgram(
-        string name, string[] command, IReadOnlyDictionary<string, string> variables, bool readsInput, Warden warden)
+        string name, string[] command, IReadOnlyDictionary<string, string> variables, bool readsInput, ChildSupervisor supervisor)
     {
         Name = name;
         var start = new ProcessStartInfo(command[0], command[1..]) { RedirectStandardInput = !readsInput };
@@ -33,10 +33,10 @@ internal sealed class UserProgram : IRunning
                 "After --, name an executable file or a command on the PATH.");
         }
 
-        warden.Watch(process.Id);
+        supervisor.Watch(process.Id);
         if (!readsInput)
             process.StandardInput.Close();
-        Exit = WaitAsync(warden);
+        Exit = WaitAsync(supervisor);
     }
 
     public string Name { get; }
@@ -50,10 +50,10 @@ internal sealed class UserProgram : IRunning
         return process.KillAfterGraceAsync(Exit);
     }
 
-    private async Task<int> WaitAsync(Warden warden)
+    private async Task<int> WaitAsync(ChildSupervisor supervisor)
     {
         int status = await process.ExitCodeAsync();
-        warden.Forget(process.Id);
+        supervisor.Forget(process.Id);
         ProcessTree.RemoveRuntimeFiles(process.Id);
         return status;
     }

@@ -1,7 +1,8 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
-using Tutti.Runtime.Security;
-using Tutti.Server.Security;
+using Tutti.Runtime;
+using Tutti.Server.Api;
+using Tutti.Server.Model.Config;
 
 namespace Tutti.Cli.Security;
 
@@ -21,7 +22,7 @@ internal static class ListenerFlags
     {
         string? path = Tokens.Read(parsed);
         if (path is not null)
-            Entries(path, SmallFile.Read);
+            Entries(path, BoundedFile.Read);
         return path;
     }
 
@@ -43,7 +44,7 @@ internal static class ListenerFlags
         (string? cert, string? key) = (TlsCert.Read(parsed), TlsKey.Read(parsed));
         try
         {
-            return Guard.HasCertificate(cert, key) ? (cert, key) : default;
+            return TokenPublisher.HasCertificate(cert, key) ? (cert, key) : default;
         }
         catch (IOException error)
         {

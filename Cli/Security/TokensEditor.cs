@@ -1,8 +1,8 @@
 using System.Text;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Text;
-using Tutti.Runtime.Security;
-using Tutti.Server.Security;
+using Tutti.Runtime;
+using Tutti.Server.Model.Config;
 using Tutti.V1;
 
 namespace Tutti.Cli.Security;
@@ -22,7 +22,7 @@ internal sealed class TokensEditor : IDisposable
     private TokensEditor(string path, FileStream file)
     {
         (this.path, this.file) = (path, file);
-        byte[] bytes = new byte[Math.Min(file.Length, SmallFile.MostBytes + 1)];
+        byte[] bytes = new byte[Math.Min(file.Length, BoundedFile.MaxBytes + 1)];
         file.ReadExactly(bytes);
         if (bytes is [])
             bytes = Encoding.UTF8.GetBytes($"version: {TokensFile.Version}\n{Key} []\n");
@@ -104,7 +104,7 @@ internal sealed class TokensEditor : IDisposable
             lines[index] = replacement + lines[index][start.Length..];
     }
 
-    private Func<string, byte[]> Reader(byte[] own) => name => name == path ? own : SmallFile.Read(name);
+    private Func<string, byte[]> Reader(byte[] own) => name => name == path ? own : BoundedFile.Read(name);
 
     private void Save(Grant[] expected, string remedy)
     {

@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Cli.Shell;
 
@@ -33,31 +34,27 @@ internal sealed class Interruption : IDisposable
     // The source is left alone, since a signal that is under way may still cancel it.
     public void Dispose() => Array.ForEach(registrations, registration => registration.Dispose());
 
-    private static async Task ReportAsync(Task stopping)
-    {
-        try
-        {
-            await stopping;
-        }
-        catch (Exception error) when (error is not OperationCanceledException)
-        {
-            await Console.Error.WriteLineAsync($"tutti: A fault occurred while it was stopping: {error}");
-        }
-    }
+    private static void Report(Exception error) =>
+        Console.Error.WriteLine($"tutti: A fault occurred while it was stopping: {error}");
 
     private void Handle(PosixSignalContext signal, int status)
     {
         signal.Cancel = true;
         Status ??= status;
-        if (Interlocked.Exchange(ref windDown, null) is { } work && signal.Signal == PosixSignal.SIGTERM)
-            _ = ReportAsync(Task.Run(work)).ContinueWith(_ => Cancel(status), TaskScheduler.Default);
-        else
+        if (Interlocked.Exchange(ref windDown, null) is not { } work || signal.Signal != PosixSignal.SIGTERM)
+        {
             Cancel(status);
+            return;
+        }
+
+        Task draining = Task.Run(work);
+        draining.OnFault(Report);
+        _ = draining.ContinueWith(_ => Cancel(status), TaskScheduler.Default);
     }
 
     private void Cancel(int status)
     {
-        _ = ReportAsync(source.CancelAsync());
+        source.CancelAsync().OnFault(Report);
         _ = Task.Delay(TimeToCleanUp).ContinueWith(_ => Environment.Exit(status), TaskScheduler.Default);
     }
 }

@@ -1,4 +1,4 @@
-using Tutti.Cli.Operating;
+using Tutti.Cli.Shell;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Drawing;

@@ -1,6 +1,7 @@
 using System.CommandLine;
+using Tutti.Cli.Algorithms;
 using Tutti.Cli.Shell;
-using Tutti.Cli.Synthesis;
+using Tutti.Cli.Simulation.Shared;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Itineraries;

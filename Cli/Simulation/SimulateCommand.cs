@@ -2,6 +2,7 @@ using System.CommandLine;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Simulation.Fabrics;
 using Tutti.Cli.Simulation.Protocols;
+using Tutti.Cli.Simulation.Shared;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;

@@ -1,5 +1,5 @@
 using System.Diagnostics;
-using Tutti.Cli.Operating;
+using Tutti.Cli.Shell;
 using Tutti.Collectives.Itineraries.Search;
 using Tutti.Collectives.Text;
 using Tutti.Synthesis;

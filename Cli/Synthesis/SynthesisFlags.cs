@@ -1,6 +1,5 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
-using Tutti.Cli.Simulation;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Itineraries.Search;

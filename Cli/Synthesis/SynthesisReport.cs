@@ -1,6 +1,4 @@
-using Tutti.Cli.Operating;
 using Tutti.Cli.Shell;
-using Tutti.Cli.Simulation;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Itineraries.Search;

@@ -1,9 +1,8 @@
 using System.CommandLine;
 using System.CommandLine.Invocation;
 using System.Diagnostics;
-using Tutti.Cli.Operating;
+using Tutti.Cli.Admin;
 using Tutti.Cli.Shell;
-using Tutti.Cli.Simulation;
 using Tutti.Cli.Tuning;
 using Tutti.Collectives.Itineraries.Search;
 using Tutti.Collectives.Planning;

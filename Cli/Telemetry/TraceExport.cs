@@ -13,7 +13,7 @@ internal sealed partial class TraceExport : IDisposable
     private const string ForTraces = $"{General}TRACES_";
     private const string Sampler = "OTEL_TRACES_SAMPLER";
 
-    private readonly Complaints complaints;
+    private readonly ExportFailureListener failures;
     private readonly TracerProvider spans;
 
     private TraceExport(string service, Uri? tracesEndpoint, ILogger log)
@@ -29,7 +29,7 @@ internal sealed partial class TraceExport : IDisposable
                 Environment.SetEnvironmentVariable(General + variable[ForTraces.Length..], own.Text);
         }
 
-        complaints = new Complaints(log);
+        failures = new ExportFailureListener(log);
         spans = OpenTelemetry.Sdk.CreateTracerProviderBuilder()
             .AddSource("Tutti.*")
             .ConfigureResource(resource => resource.AddService(service).AddEnvironmentVariableDetector())
@@ -67,7 +67,7 @@ internal sealed partial class TraceExport : IDisposable
     public void Dispose()
     {
         spans.Dispose();
-        complaints.Dispose();
+        failures.Dispose();
     }
 
     [LoggerMessage(2, LogLevel.Warning,
@@ -75,7 +75,7 @@ internal sealed partial class TraceExport : IDisposable
     private static partial void SignalNotSent(ILogger log, string variable);
 
     /// <summary>The exporter tells only its event source that it fails.</summary>
-    private sealed partial class Complaints(ILogger log) : EventListener
+    private sealed partial class ExportFailureListener(ILogger log) : EventListener
     {
         private const long QuietMilliseconds = 60_000;
 

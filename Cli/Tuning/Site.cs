@@ -1,14 +1,13 @@
 using System.IO.Enumeration;
 using System.Text;
-using Tutti.Cli.Hosting;
-using Tutti.Cli.Operating;
+using Tutti.Cli.Admin;
+using Tutti.Cli.Launching;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Policies;
 using Tutti.Collectives.Topologies;
 using Tutti.Collectives.Tuning;
-using Tutti.Server.Planning;
-using Tutti.Server.Schedules;
+using Tutti.Server.Model.Plans;
 using Tutti.V1;
 using Calls = Tutti.Collectives.Calls;
 
@@ -40,9 +39,9 @@ internal sealed record Site(Peer[] Agents, NetworkModel Network, Policy Policy)
         return new Site(
             chosen is [] ? throw patterns!.Refuse("matches no agent. `tutti status` lists them.") : chosen,
             new NetworkModel(
-                agents.Select(each => PlanBasis.SiteOf(each.Agent, each.Labels)),
+                agents.Select(each => PlanInputs.SiteOf(each.Agent, each.Labels)),
                 await FileAsync("topology") is { } topology ? TopologyFile.Parse(topology) : null,
-                paths.Select(PlanBasis.AsPair)),
+                paths.Select(PlanInputs.AsPair)),
             await FileAsync("policy") is { } policy
                 ? PolicyFile.Parse(policy, ScheduleLibrary.RepertoireOf(held.Schedules))
                 : Policy.Default);

@@ -1,8 +1,7 @@
 using System.CommandLine;
-using Tutti.Cli.Operating;
+using Tutti.Cli.Admin;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
-using Tutti.Cli.Simulation;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Policies;
 using Tutti.Collectives.Text;

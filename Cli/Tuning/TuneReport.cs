@@ -1,4 +1,3 @@
-using Tutti.Cli.Operating;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;

@@ -1,7 +1,7 @@
 using System.Net;
 using System.Net.Sockets;
 using System.Text;
-using Tutti.Cli.Hosting;
+using Tutti.Cli.Launching;
 
 namespace Tutti.EndToEnd.Tests;
 

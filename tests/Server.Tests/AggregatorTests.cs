@@ -1,4 +1,6 @@
-using Tutti.Server.Aggregators;
+using Tutti.Server.Model.Plans;
+using Tutti.Server.Services.Aggregators;
+using Tutti.Server.Services.Replanning;
 
 namespace Tutti.Server.Tests;
 
@@ -52,7 +54,7 @@ public sealed class AggregatorTests : TestCluster
         Reserve reserve = await aggregator.ExpectAsync(order => order.Reserve);
         await (refuses
             ? aggregator.AnswerAsync(reserve.Membership.Generation, 1, new() { Message = "It is full." })
-            : AdvanceAsync(aggregator, Reservations.AnswerLimit));
+            : AdvanceAsync(aggregator, ReservationManager.AnswerLimit));
 
         Form[] forms = await Task.WhenAll(agents.Select(agent => agent.AcceptFormAsync()));
 
@@ -119,7 +121,7 @@ public sealed class AggregatorTests : TestCluster
         await aggregator.HangUpAsync();
         Plan without = await FollowChangeAsync(agents);
         Assert.Null(without.Aggregation);
-        Assert.Equal(AggregationWire.Strip(first).Rows, AggregationWire.Strip(without).Rows);
+        Assert.Equal(AggregationOverlay.Strip(first).Rows, AggregationOverlay.Strip(without).Rows);
 
         await AcceptReserveAsync(await AttachAggregatorAsync(Grant, incarnation: 2));
         Plan again = await FollowChangeAsync(agents);
@@ -141,11 +143,11 @@ public sealed class AggregatorTests : TestCluster
         await Task.WhenAll(agents.Select((agent, rank) => agent.LeaveAsync(next, (uint)rank)));
         Assert.Equal("aggregator 'g' was lost by 'a1': no route", await ReasonAsync());
 
-        await AdvanceAsync(aggregator, Admission.Avoidance);
+        await AdvanceAsync(aggregator, AggregatorAdmission.Avoidance);
         Reserve retry = await aggregator.ExpectAsync(order => order.Reserve);
         await aggregator.AnswerAsync(form.Membership.Generation, retry.Plan.Revision, new() { Message = "again" });
         await agents[1].ExpectAsync(order => order.Prepare);
-        await AdvanceAsync(agents[1], 1.5 * Admission.Avoidance);
+        await AdvanceAsync(agents[1], 1.5 * AggregatorAdmission.Avoidance);
         Assert.Contains("again", await Server.Plane.Loop.RunAsync(
             () => Server.Plane.Admission.Complaint(lost, form.Membership)));
     }
@@ -193,7 +195,7 @@ public sealed class AggregatorTests : TestCluster
         }
 
         Assert.Empty(agents[0].Unread);
-        await AdvanceAsync(agents[0], Mover.ReturnWait);
+        await AdvanceAsync(agents[0], AggregatorRebalancer.ReturnWait);
         Assert.Null((await FollowChangeAsync(agents)).Aggregation);
     }
 

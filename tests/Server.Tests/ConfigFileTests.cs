@@ -1,8 +1,7 @@
 using System.Runtime.CompilerServices;
 using Microsoft.Extensions.Logging.Abstractions;
-using Tutti.Server.Admin;
-using Tutti.Server.Control;
-using Tutti.Server.State;
+using Tutti.Server.Services.Admin;
+using Tutti.Server.Store;
 
 namespace Tutti.Server.Tests;
 
@@ -90,7 +89,7 @@ public sealed class ConfigFileTests : TestCluster, IDisposable
     }
 
     [UnsafeAccessor(UnsafeAccessorKind.Field, Name = "database")]
-    private static extern ref Database DatabaseOf(ControlPlane plane);
+    private static extern ref SqliteDatabase DatabaseOf(ControlPlane plane);
 
     private Task ExecuteAsync(FormattableString sql) =>
         Server.Plane.Loop.RunAsync(() => DatabaseOf(Server.Plane).Execute(sql));
@@ -125,7 +124,7 @@ public sealed class ConfigFileTests : TestCluster, IDisposable
         while (!await holds().WaitAsync(patience.Token))
         {
             patience.Token.ThrowIfCancellationRequested();
-            Time.Advance(ConfigFile.Period);
+            Time.Advance(ConfigFileLoader.Period);
         }
     }
 }

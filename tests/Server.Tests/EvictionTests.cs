@@ -1,3 +1,5 @@
+using Tutti.Server.State;
+
 namespace Tutti.Server.Tests;
 
 /// <summary>Five agents with a rank each, which tolerate two failures.</summary>
@@ -75,7 +77,7 @@ public sealed class EvictionTests : TestCluster
     [Fact]
     public void The_ring_keeps_the_agents_of_one_host_apart()
     {
-        var record = new State.CommunicatorRecord { Membership = new() { Options = new() { ToleratedFailures = 2 } } };
+        var record = new CommunicatorRecord { Membership = new() { Options = new() { ToleratedFailures = 2 } } };
         foreach (uint agent in Enumerable.Range(0, 6).Select(agent => (uint)agent))
         {
             record.Membership.Agents.Add(new Peer { Name = $"a{agent}", Host = $"h{agent / 2}" });
@@ -84,7 +86,7 @@ public sealed class EvictionTests : TestCluster
         }
 
         Correction plan =
-            Planning.CorrectionPlan.For(record, Collectives.Policies.Policy.Default, record.Membership.AgentOfRank)!;
+            Tutti.Server.Model.Plans.CorrectionPlan.For(record, Collectives.Policies.Policy.Default, record.Membership.AgentOfRank)!;
 
         Assert.Equal([0u, 2u, 4u, 1u, 3u, 5u], plan.Ring);
     }

@@ -39,7 +39,7 @@ public sealed class ProbingTests : TestCluster
         var probe = Admin.ProbeAsync(new());
         await agents[0].ExpectAsync(order => order.Probe);
 
-        await AdvanceAsync(agents[0], Probing.Surveyor.PathLimit);
+        await AdvanceAsync(agents[0], Tutti.Server.Services.Cluster.TopologyProber.PathLimit);
 
         Assert.Contains("No result came", (await probe).Failures.Single());
     }

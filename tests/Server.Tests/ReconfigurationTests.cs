@@ -1,5 +1,5 @@
-using Tutti.Server.Reconfiguration;
-using Tutti.Server.State;
+using Tutti.Server.Services.Replanning;
+using Tutti.Server.Store;
 
 namespace Tutti.Server.Tests;
 
@@ -220,12 +220,12 @@ public sealed class ReconfigurationTests : TestCluster
     public async Task A_long_run_of_changes_keeps_only_the_latest_plans()
     {
         await StartJobAsync();
-        for (int change = 0; change < Store.RevisionsKept + 20; change++)
+        for (int change = 0; change < SqliteStore.RevisionsKept + 20; change++)
             await ChangeAsync();
 
         var plans = (await Admin.ListPlansAsync(new() { Name = "job", PageSize = 1000 })).Plans;
         Assert.Equal(
-            Enumerable.Range(22, Store.RevisionsKept).Reverse(), plans.Select(plan => (int)plan.Plan.Revision));
+            Enumerable.Range(22, SqliteStore.RevisionsKept).Reverse(), plans.Select(plan => (int)plan.Plan.Revision));
     }
 
     private async Task<Form> StartJobAsync()

@@ -1,6 +1,6 @@
 using Google.Api;
 using Google.Protobuf;
-using Tutti.Server.Schedules;
+using Tutti.Server.Model.Plans;
 
 namespace Tutti.Server.Tests;
 

@@ -1,5 +1,5 @@
 using Microsoft.Extensions.Logging.Abstractions;
-using Tutti.Server.State;
+using Tutti.Server.Store;
 
 namespace Tutti.Server.Tests;
 
@@ -70,7 +70,7 @@ public sealed class StateTests : TestCluster
               blue: {rate: 8Gib/s}
             """;
         await RestartAsync(database =>
-            new Store(database, Time).Save("tenants", new GetConfigResponse { Revision = 1, Text = Earlier }));
+            new SqliteStore(database, Time).Save("tenants", new GetConfigResponse { Revision = 1, Text = Earlier }));
 
         FakeAgent agent = await NewAgent("a").AttachAsync();
         Tenancy told = await agent.ExpectAsync(order => order.Tenancy);
@@ -96,7 +96,7 @@ public sealed class StateTests : TestCluster
     [Fact]
     public async Task A_newer_schema_is_refused()
     {
-        Database.Open(OtherDirectory, [.. Schema.Migrations, "CREATE TABLE future (x)"]).Dispose();
+        SqliteDatabase.Open(OtherDirectory, [.. SqliteSchema.Migrations, "CREATE TABLE future (x)"]).Dispose();
 
         Assert.Contains("newer Tutti", await RefusalAsync(OtherDirectory));
     }
@@ -104,7 +104,7 @@ public sealed class StateTests : TestCluster
     [Fact]
     public async Task A_file_that_is_no_database_is_refused_and_left_alone()
     {
-        string file = Path.Combine(OtherDirectory, Database.FileName), text = new('x', 5000);
+        string file = Path.Combine(OtherDirectory, SqliteDatabase.FileName), text = new('x', 5000);
         await File.WriteAllTextAsync(file, text);
 
         Assert.Contains("damaged", await RefusalAsync(OtherDirectory));
@@ -115,10 +115,10 @@ public sealed class StateTests : TestCluster
     public void Migrations_keep_the_data_and_a_failed_one_changes_nothing()
     {
         const string First = "CREATE TABLE t (a); INSERT INTO t VALUES (1)", Second = "ALTER TABLE t ADD b DEFAULT 2";
-        Database.Open(OtherDirectory, [First]).Dispose();
-        Assert.Throws<IOException>(() => Database.Open(OtherDirectory, [First, Second, "NONSENSE"]));
+        SqliteDatabase.Open(OtherDirectory, [First]).Dispose();
+        Assert.Throws<IOException>(() => SqliteDatabase.Open(OtherDirectory, [First, Second, "NONSENSE"]));
 
-        using var database = Database.Open(OtherDirectory, [First, Second]);
+        using var database = SqliteDatabase.Open(OtherDirectory, [First, Second]);
 
         Assert.Equal([3], database.Query($"SELECT a + b FROM t", row => row.GetInt32(0)));
     }

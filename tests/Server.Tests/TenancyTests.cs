@@ -1,4 +1,4 @@
-using Tutti.Server.Rendezvous;
+using Tutti.Server.Services.Joining;
 
 namespace Tutti.Server.Tests;
 
@@ -68,7 +68,7 @@ public sealed class TenancyTests : TestCluster
         Form first = await StartAsync("first", agent);
 
         await agent.JoinAsync("refused", rank: 0, size: 1);
-        await AdvanceAsync(agent, Lobby.DepartureWait);
+        await AdvanceAsync(agent, PendingJoins.DepartureWait);
         Assert.Contains("raise quotas.communicators", (await agent.RefusalAsync()).Message);
         await agent.JoinAsync("next", rank: 0, size: 1);
         await agent.LeaveAsync(first, 0);

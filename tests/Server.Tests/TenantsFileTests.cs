@@ -1,6 +1,6 @@
 using System.Text;
 using Tutti.Collectives.Text;
-using Tutti.Server.Tenants;
+using Tutti.Server.Model.Config;
 
 namespace Tutti.Server.Tests;
 

@@ -1,8 +1,9 @@
 using System.Text;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
+using Tutti.Runtime;
 using Tutti.Runtime.Security;
-using Tutti.Server.Security;
+using Tutti.Server.Model.Config;
 
 namespace Tutti.Server.Tests;
 
@@ -93,7 +94,7 @@ public sealed class TokensFileTests : IDisposable
 
     private static Grant NewGrant(string name) => new() { Name = name, Role = "viewer", Sha256 = Token.Digest(name) };
 
-    private Grant[] Read() => [.. TokensFile.Read(PathOfFile, SmallFile.Read).Select(entry => entry.Grant)];
+    private Grant[] Read() => [.. TokensFile.Read(PathOfFile, BoundedFile.Read).Select(entry => entry.Grant)];
 
     private async Task EditAsync(Action<TokensEditor> edit)
     {

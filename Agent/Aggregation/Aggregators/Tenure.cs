@@ -1,6 +1,5 @@
 using Grpc.Core;
 using Tutti.Agent.Aggregation.Streams;
-using Tutti.Agent.Hosting;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Buffers;
 using Tutti.Collectives.Aggregation.Trees;

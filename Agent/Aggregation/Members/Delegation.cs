@@ -2,11 +2,11 @@ using System.Buffers;
 using Tutti.Agent.Aggregation.Streams;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Control;
-using Tutti.Agent.Hosting;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Tenants;
 using Tutti.Collectives.Aggregation;
+using Tutti.Runtime.Telemetry;
 using AggregationSignal = Tutti.V1.AggregationSignal;
 using Error = Tutti.V1.Error;
 

@@ -5,6 +5,7 @@ using Grpc.Core;
 using Tutti.Agent.Hosting;
 using Tutti.Agent.Links;
 using Tutti.Collectives.Aggregation;
+using Tutti.Runtime.Telemetry;
 using Tutti.Sdk.Sessions;
 
 namespace Tutti.Agent.Aggregation.Streams;

@@ -1,10 +1,10 @@
 using System.Net.Sockets;
 using Grpc.Core;
 using Grpc.Net.Client;
-using Tutti.Agent.Hosting;
 using Tutti.Agent.Links;
 using Tutti.Agent.Relaying;
 using Tutti.Collectives.Aggregation;
+using Tutti.Runtime.Telemetry;
 using Tutti.Runtime.Wire;
 using Peer = Tutti.V1.Peer;
 

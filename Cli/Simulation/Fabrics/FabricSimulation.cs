@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
+using Tutti.Cli.Simulation.Shared;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Fabrics;
 using Tutti.Collectives.Calls;

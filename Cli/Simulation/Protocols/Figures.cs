@@ -1,6 +1,6 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Tutti.Cli.Operating;
+using Tutti.Cli.Shell;
 using Tutti.Collectives.Protocols.Simulation;
 
 namespace Tutti.Cli.Simulation.Protocols;

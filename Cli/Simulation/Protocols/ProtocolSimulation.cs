@@ -1,7 +1,7 @@
 using System.CommandLine;
 using Tutti.Cli.Algorithms;
-using Tutti.Cli.Operating;
 using Tutti.Cli.Shell;
+using Tutti.Cli.Simulation.Shared;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Protocols.Broadcasts;
 using Tutti.Collectives.Protocols.Simulation;

@@ -143,7 +143,7 @@ internal sealed record Credentials
     {
         try
         {
-            return Decode(SmallFile.Read(path));
+            return Decode(BoundedFile.Read(path));
         }
         catch (IOException error)
         {

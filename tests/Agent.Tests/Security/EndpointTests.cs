@@ -22,12 +22,12 @@ public sealed class EndpointTests : IAsyncLifetime, IDisposable
 
     private AgentHost Agent => cluster.Agents[0].Host;
 
-    private Hosting.Guard Guard => Agent.Residents.Server.Guard;
+    private Hosting.AgentSecurity Security => Agent.Residents.Server.Security;
 
     private Entrance[] All =>
     [
         .. Entrance.Of([cluster.Server.Routes], cluster.Server.Address, cluster.Server.HttpAddress!),
-        .. Entrance.Of(Guard.Routes, Agent.Address, Agent.HttpAddress!),
+        .. Entrance.Of(Security.Routes, Agent.Address, Agent.HttpAddress!),
     ];
 
     public async Task InitializeAsync() => cluster = await SecuredCluster.StartAsync();
@@ -114,7 +114,7 @@ public sealed class EndpointTests : IAsyncLifetime, IDisposable
         builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, 0));
         builder.Services.AddRouting();
         await using WebApplication app = builder.Build();
-        Guard.Watch(app);
+        Security.Watch(app);
         app.MapGet("/forgotten", () => "secret");
         await app.StartAsync();
         var port = new Uri(app.Urls.Single());

@@ -5,7 +5,7 @@ using Grpc.Core;
 using Microsoft.AspNetCore.Grpc.JsonTranscoding;
 using Microsoft.AspNetCore.Routing;
 using Tutti.Agent.Tests.Harness;
-using Tutti.Runtime.Security;
+using Tutti.Hosting.Security;
 
 namespace Tutti.Agent.Tests.Security;
 

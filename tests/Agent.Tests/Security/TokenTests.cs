@@ -3,6 +3,7 @@ using System.Net.Sockets;
 using Grpc.Core;
 using Tutti.Agent.Links;
 using Tutti.Agent.Tests.Harness;
+using Tutti.Hosting.Security;
 using Tutti.Sdk;
 using Tutti.Sdk.Sharing;
 using Tutti.V1;
@@ -20,12 +21,12 @@ public sealed class TokenTests : IAsyncLifetime
     [Fact]
     public async Task A_fault_in_ending_what_a_revoked_token_opened_is_reported()
     {
-        var keyring = new Runtime.Security.Keyring();
+        var tokens = new TokenRegistry();
         var reported = new TaskCompletionSource<Exception>();
-        keyring.Replace(grants: null, reported.SetResult);
-        keyring.Find(default)!.Revoked.Register(() => throw new InjectedException());
+        tokens.Replace(grants: null, reported.SetResult);
+        tokens.Find(default)!.Revoked.Register(() => throw new InjectedException());
 
-        keyring.Replace(new(), reported.SetResult);
+        tokens.Replace(new(), reported.SetResult);
 
         Assert.IsType<InjectedException>((await reported.Task.WaitAsync(SharedCluster.Patience)).GetBaseException());
     }
@@ -109,11 +110,11 @@ public sealed class TokenTests : IAsyncLifetime
     public void An_agent_beyond_loopback_follows_a_server_without_tokens_only_if_told_to(
         string listen, bool insecure, bool follows)
     {
-        using var guard =
-            new Hosting.Guard(cluster.AgentOptions with { Listen = listen, Insecure = insecure }, cluster.Log);
+        using var security =
+            new Hosting.AgentSecurity(cluster.AgentOptions with { Listen = listen, Insecure = insecure }, cluster.Log);
 
-        Assert.True(guard.TryFollow(new Grants()));
-        Assert.Equal(follows, guard.TryFollow(grants: null));
+        Assert.True(security.TryFollow(new Grants()));
+        Assert.Equal(follows, security.TryFollow(grants: null));
     }
 
     [Fact]

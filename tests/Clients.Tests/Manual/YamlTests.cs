@@ -5,8 +5,7 @@ using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Itineraries.Search;
 using Tutti.Collectives.Policies;
 using Tutti.Collectives.Topologies;
-using Tutti.Server.Security;
-using Tutti.Server.Tenants;
+using Tutti.Server.Model.Config;
 using Tutti.Synthesis.Taccl;
 
 namespace Tutti.Clients.Tests.Manual;

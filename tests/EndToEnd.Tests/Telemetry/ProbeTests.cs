@@ -4,7 +4,7 @@ using Grpc.Core;
 using Grpc.Health.V1;
 using Grpc.Net.Client;
 using Grpc.Reflection.V1;
-using Tutti.Cli.Hosting;
+using Tutti.Cli.Launching;
 using static Grpc.Health.V1.HealthCheckResponse.Types;
 
 namespace Tutti.EndToEnd.Tests.Telemetry;

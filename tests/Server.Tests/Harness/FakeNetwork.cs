@@ -38,7 +38,7 @@ internal sealed class FakeNetwork(TestCluster cluster, FakeAgent[] agents)
             cluster.Time.Advance(TimeSpan.FromSeconds(1));
             do
                 await StepAsync();
-            while (await cluster.Server.Plane.Loop.RunAsync(() => cluster.Server.Plane.Adaptation.IsPatrolling));
+            while (await cluster.Server.Plane.Loop.RunAsync(() => cluster.Server.Plane.DriftMonitor.IsPatrolling));
         }
     }
 

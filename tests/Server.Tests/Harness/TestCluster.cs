@@ -3,7 +3,7 @@ using Google.Api;
 using Google.Protobuf;
 using Grpc.Net.Client;
 using Microsoft.Extensions.Time.Testing;
-using Tutti.Server.State;
+using Tutti.Server.Store;
 
 namespace Tutti.Server.Tests.Harness;
 
@@ -72,10 +72,10 @@ public abstract class TestCluster : IAsyncLifetime
     }
 
     /// <summary>Changes the database while the server is stopped.</summary>
-    internal async Task RestartAsync(Action<Database> change)
+    internal async Task RestartAsync(Action<SqliteDatabase> change)
     {
         await StopAsync();
-        using (var database = Database.Open(DataDirectory, Schema.Migrations))
+        using (var database = SqliteDatabase.Open(DataDirectory, SqliteSchema.Migrations))
             change(database);
         await InitializeAsync();
     }

@@ -1,0 +1,37 @@
+using System.CommandLine;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Itineraries;
+using Tutti.Collectives.Text;
+using Tutti.Collectives.Topologies;
+
+namespace Tutti.Cli.Algorithms;
+
+/// <summary>The <c>--schedule</c> flag of <c>tutti verify</c> and <c>tutti simulate</c>.</summary>
+internal sealed class ScheduleFileFlag(string description)
+{
+    public Option<string> Option { get; } = Flags.Text("--schedule", "FILE", description);
+
+    /// <summary>The network among a schedule's nodes, with rank i on its node i.</summary>
+    public static RankNetwork NetworkOf(Itinerary schedule, Topology topology)
+    {
+        var model = new NetworkModel(schedule.Nodes.Select(node => new AgentSite(node, node)), topology);
+        return model.AgentsMissingFromFile.FirstOrDefault() is { } stray
+            ? throw CommandException.BadUsage(
+                $"The topology has no host for the schedule's node {Names.Quote(stray)}. " +
+                Suggestion.Hint(stray, topology.Hosts.Select(host => topology.Nodes[host].Name)))
+            : model.Among(schedule.Nodes);
+    }
+
+    /// <summary>Null if the flag is absent.</summary>
+    /// <param name="parsed">The command line.</param>
+    /// <param name="collective">What the schedule must be for; null if anything will do.</param>
+    /// <param name="parse">One of <see cref="ItineraryFile"/>'s readers.</param>
+    public Itinerary? Read(ParseResult parsed, Collective? collective, Func<ReadOnlySpan<byte>, Itinerary> parse) =>
+        parsed.File(Option, parse) switch
+        {
+            { } other when collective is { } wanted && other.Collective != wanted => throw CommandException.BadUsage(
+                $"{parsed.GetValue(Option)} is a schedule for {other.Collective.Name}, not {wanted.Name}."),
+            var schedule => schedule,
+        };
+}

@@ -1,0 +1,61 @@
+using System.CommandLine;
+using System.Text.RegularExpressions;
+using Tutti.Cli.Shell;
+using Tutti.Collectives.Text;
+
+namespace Tutti.Cli.Hosting;
+
+/// <summary>Tells an agent where it stands, from the labels of its Kubernetes node.</summary>
+internal static partial class NodeLabels
+{
+    private static readonly Dictionary<string, string> UsualSources = new()
+    {
+        ["zone"] = "topology.kubernetes.io/zone",
+        ["rack"] = "topology.kubernetes.io/rack",
+        ["host"] = "kubernetes.io/hostname",
+    };
+
+    public static Setting Node { get; } = new(
+        "--node", "NAME", "The Kubernetes node whose labels give zone, rack and host. Also the default of --name.");
+
+    public static Setting Sources { get; } = new(
+        "--node-labels", "KEY=LABEL,...", "Which of the node's labels to take, such as rack=example.com/rack.");
+
+    /// <summary>Adds what <paramref name="labels"/> leaves open. Without <c>--node</c>, that is nothing.</summary>
+    public static async Task AddToAsync(
+        Dictionary<string, string> labels, ParseResult parsed, TimeSpan patience, CancellationToken cancellation)
+    {
+        if (Node.Find(parsed) is not { } node)
+            return;
+        if (!NodeName().IsMatch(node.Text))
+            throw node.Refuse("is not the name of a node. See `kubectl get nodes`.");
+
+        Dictionary<string, string> sources = ReadSources(Sources.Find(parsed));
+        IDictionary<string, string> found = await KubernetesApi.ReadLabelsAsync(node.Text, patience, cancellation);
+        foreach ((string key, string source) in sources)
+        {
+            if (found.TryGetValue(source, out string? value) && value != "")
+                labels.TryAdd(key, value);
+        }
+
+        // The machine's name would be that of the pod.
+        labels.TryAdd("host", node.Text);
+    }
+
+    [GeneratedRegex(@"\A[a-z0-9][a-z0-9.-]{0,252}\z")]
+    private static partial Regex NodeName();
+
+    private static Dictionary<string, string> ReadSources(GivenText? list)
+    {
+        Dictionary<string, string> sources = new(UsualSources, StringComparer.OrdinalIgnoreCase);
+        foreach (string text in list?.Text.Split(',', StringSplitOptions.RemoveEmptyEntries) ?? [])
+        {
+            (string key, GivenText source) = (list! with { Text = text }).Pair();
+            sources[key] = sources.ContainsKey(key)
+                ? source.Text
+                : throw (list with { Text = key }).Refuse($"is unknown. {Suggestion.Hint(key, UsualSources.Keys)}");
+        }
+
+        return sources;
+    }
+}

@@ -1,0 +1,53 @@
+using System.CommandLine;
+using Serilog.Events;
+using Tutti.Cli.Hosting;
+using Tutti.Cli.Security;
+using Tutti.Cli.Shell;
+using Tutti.Cli.Telemetry;
+
+namespace Tutti.Cli.Launching;
+
+/// <summary>What to start for a <see cref="LocalCluster"/>.</summary>
+internal sealed record ClusterOptions(
+    int Agents, LogEventLevel LogLevel, TimeSpan HeartbeatLimit, long? MemoryLimit, ClusterSecurity Security)
+{
+    /// <summary>The most agents, and the most ranks, that one command starts.</summary>
+    public const int MostProcesses = 256;
+
+    private const int MostAggregators = 64;
+
+    private static readonly Setting Level = Logging.LevelSetting("warning");
+
+    private static readonly Setting AggregatorCount =
+        new("--aggregators", "N", "How many aggregators to start beside the agents. Default: 0.", "0");
+
+    public int Aggregators { get; init; }
+
+    public long? AggregatorMemory { get; init; }
+
+    /// <summary>The server that the agents attach to. Without one, the cluster has its own.</summary>
+    public Uri? Server { get; init; }
+
+    public bool ServesRest { get; init; }
+
+    /// <summary>Whether to take the ports that other commands assume, where they are free.</summary>
+    public bool PrefersUsualPorts { get; init; }
+
+    /// <summary>The flags that a command passes on to the processes that it starts.</summary>
+    public static Option[] Options =>
+    [
+        AggregatorCount.Option, AgentCommand.AggregatorMemory.Option, ServiceCommand.HeartbeatLimit.Option,
+        AgentCommand.MemoryLimit.Option, Level.Option, .. ClusterSecurity.Options,
+    ];
+
+    public static ClusterOptions Read(ParseResult parsed, int agents) => new(
+        agents,
+        Level.Find(parsed)!.OneOf<LogEventLevel>(),
+        ServiceCommand.ReadHeartbeatLimit(parsed),
+        AgentCommand.ReadMemory(AgentCommand.MemoryLimit, parsed),
+        ClusterSecurity.Read(parsed))
+    {
+        Aggregators = AggregatorCount.Find(parsed)!.Integer(0, MostAggregators),
+        AggregatorMemory = AgentCommand.ReadMemory(AgentCommand.AggregatorMemory, parsed),
+    };
+}

@@ -1,0 +1,64 @@
+using System.CommandLine;
+using Tutti.Cli.Processes;
+using Tutti.Cli.Shell;
+
+namespace Tutti.Cli.Launching;
+
+internal static class UpCommand
+{
+    private static readonly Option<string> Agents = new(
+        "--agents")
+    { HelpName = "A", Description = "How many agents. Default: 1." };
+
+    private static readonly Option<bool> AnyPorts = new("--any-ports")
+    {
+        Description =
+            "Let the system pick all ports. Otherwise they are 7400, 7401, and 7410 upwards, where those are free.",
+    };
+
+    public static Command Create()
+    {
+        var command =
+            new Command("up", "Run a local cluster until Ctrl-C, and print its addresses.") { Agents, AnyPorts };
+        Array.ForEach(ClusterOptions.Options, command.Add);
+        Examples.Add(command, "tutti up --agents 2", "tutti up --agents 4 --aggregators 2");
+        command.SetAction(RunAsync);
+        return command;
+    }
+
+    private static async Task RunAsync(ParseResult parsed, CancellationToken cancellation)
+    {
+        int agents = GivenText.FromFlag(parsed, Agents)?.Integer(1, ClusterOptions.MostProcesses) ?? 1;
+        ClusterOptions shape = ClusterOptions.Read(
+            parsed, agents) with
+        { ServesRest = true, PrefersUsualPorts = !parsed.GetValue(AnyPorts) };
+        await using var supervisor = new ChildSupervisor();
+        await using LocalCluster cluster = await LocalCluster.StartAsync(shape, cancellation);
+
+        (string Name, string Address)[] lines =
+        [
+            ("server", $"{cluster.Server}"), ("rest", $"{cluster.Rest}"), ("page", $"{cluster.Rest}/"),
+            .. cluster.Agents.Select((address, index) => ($"agent-{index}", address)),
+            .. cluster.Aggregators.Select((address, index) => ($"aggregator-{index}", address)),
+        ];
+        int width = Math.Max(lines[^1].Name.Length + 1, 10);
+        foreach ((string name, string address) in lines)
+            Console.WriteLine(name.PadRight(width) + address);
+        Console.WriteLine();
+        Console.WriteLine("The cluster is up; Ctrl-C stops it. To use it from another shell:");
+        Console.WriteLine($"  export TUTTI_SERVER={cluster.Server} TUTTI_AGENT={cluster.Agents[0]}");
+
+        // The others stay up when one dies, so that failures can be tried out.
+        await Task.WhenAny(
+            Task.WhenAll(cluster.Processes.Select(ReportExitAsync)), Task.Delay(Timeout.Infinite, cancellation));
+        if (!cancellation.IsCancellationRequested)
+            throw CommandException.Failed("Every process of the cluster has ended.");
+
+        async Task ReportExitAsync(IRunningProcess process)
+        {
+            int status = await process.Exit;
+            if (!cancellation.IsCancellationRequested)
+                await Console.Error.WriteLineAsync($"tutti: {process.Name} {Job.Describe(status)}.");
+        }
+    }
+}

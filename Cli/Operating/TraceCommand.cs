@@ -1,0 +1,66 @@
+using System.CommandLine;
+using System.Text.Json;
+using Google.Api;
+using Tutti.Cli.Admin;
+using Tutti.Cli.Shell;
+using Tutti.V1;
+
+namespace Tutti.Cli.Operating;
+
+internal static class TraceCommand
+{
+    public static Command Create()
+    {
+        var target = new CommunicatorSelector("The communicator's name. Default: all.", isOptional: true);
+        Option<string> output = Flags.Text("--out", "FILE", "Where to write it.");
+        output.Required = true;
+        Option<ulong?> last = Flags.Number("--last", "N", "The most operations of each rank. Default: all.");
+        var command = new AdminCommand("trace", "Save recent operations as a timeline that Perfetto opens.")
+        {
+            target.Name, target.Generation, target.Tenant, output, last,
+        };
+        Examples.Add(command, "tutti trace training --out training.json");
+        return command.Runs(async (parsed, session) =>
+        {
+            var request = new ExportTraceRequest
+            {
+                Last = parsed.GetValue(last) is 0
+                    ? throw CommandException.BadUsage("--last must be at least 1.")
+                    : (uint)Math.Min(parsed.GetValue(last) ?? 0, uint.MaxValue),
+            };
+            (request.Tenant, request.Name, request.Generation) = target.Read(parsed);
+            HttpBody file = await session.Client.ExportTraceAsync(request, session.Call);
+            string path = parsed.GetValue(output)!;
+            await SaveAsync(file, path);
+
+            using var trace = JsonDocument.Parse(file.Data.Memory);
+            JsonElement summary = trace.RootElement.GetProperty("otherData");
+            if (session.WantsJson)
+                JsonOutput.Print(summary);
+            else
+                Describe(summary, path);
+        });
+    }
+
+    private static async Task SaveAsync(HttpBody file, string path)
+    {
+        try
+        {
+            await File.WriteAllBytesAsync(path, file.Data.Memory);
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            throw CommandException.BadUsage($"--out: '{path}' cannot be written. {error.Message}");
+        }
+    }
+
+    private static void Describe(JsonElement summary, string path)
+    {
+        int operations = summary.GetProperty("operations").GetInt32();
+        Screen.Line(operations == 0
+            ? $"No operations are on record, so {path} shows none."
+            : $"Wrote {operations} operation{(operations == 1 ? "" : "s")} to {path}. Open it at ui.perfetto.dev.");
+        foreach (JsonElement missing in summary.GetProperty("missing").EnumerateArray())
+            Screen.Line($"No agent had a record of {missing.GetString()}.");
+    }
+}

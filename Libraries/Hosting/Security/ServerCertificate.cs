@@ -1,0 +1,84 @@
+using System.Net.Security;
+using System.Security.Cryptography;
+using System.Security.Cryptography.X509Certificates;
+using Microsoft.AspNetCore.Hosting;
+using Microsoft.AspNetCore.Server.Kestrel.Core;
+using Microsoft.AspNetCore.Server.Kestrel.Https;
+using Microsoft.Extensions.Logging;
+using Tutti.Runtime.Security;
+
+namespace Tutti.Hosting.Security;
+
+/// <summary>A listener's certificate. When its files change, new connections get the new one.</summary>
+internal sealed class ServerCertificate : IDisposable
+{
+    private const string RsaOid = "1.2.840.113549.1.1.1";
+    private const string EllipticCurveOid = "1.2.840.10045.2.1";
+
+    private readonly FileWatcher files;
+    private volatile SslStreamCertificateContext current = null!;
+
+    private ServerCertificate(string chainFile, string keyFile, TimeProvider time, ILogger log) =>
+        files = new FileWatcher("certificate", read => current = Load(chainFile, keyFile, read, log), time, log);
+
+    public SslServerAuthenticationOptions Tls => new() { ServerCertificateContext = current };
+
+    /// <summary>Null if neither file is given.</summary>
+    /// <exception cref="IOException">The files cannot be used.</exception>
+    public static ServerCertificate? Open(string? chainFile, string? keyFile, TimeProvider time, ILogger log) =>
+        (chainFile, keyFile) switch
+        {
+            (null or "", null or "") => null,
+            ({ Length: > 0 }, { Length: > 0 }) => new ServerCertificate(chainFile, keyFile, time, log),
+            _ => throw new IOException("TLS needs a certificate and its key. Give both --tls-cert and --tls-key."),
+        };
+
+    public void Secure(ListenOptions port) =>
+        port.UseHttps(new TlsHandshakeCallbackOptions { OnConnection = _ => new(Tls) });
+
+    public void Dispose() => files.Dispose();
+
+    private static SslStreamCertificateContext Load(
+        string chainFile, string keyFile, Func<string, byte[]> read, ILogger log)
+    {
+        string Text(string path, string flag)
+        {
+            try
+            {
+                return Credentials.Decode(read(path));
+            }
+            catch (IOException error)
+            {
+                throw new IOException($"The file given as {flag} cannot be read: {error.Message}.");
+            }
+        }
+
+        (string chain, string key) = (Text(chainFile, "--tls-cert"), Text(keyFile, "--tls-key"));
+        X509Certificate2Collection issuers = [];
+        try
+        {
+            issuers.ImportFromPem(chain);
+            X509Certificate2 own = X509Certificate2.CreateFromPem(chain, key);
+            if (DateTime.Now < own.NotBefore || DateTime.Now > own.NotAfter)
+                log.CertificateOutOfDate(chainFile, own.NotBefore.ToUniversalTime(), own.NotAfter.ToUniversalTime());
+
+            // Windows cannot serve TLS with a key that was never in a store.
+            if (OperatingSystem.IsWindows())
+                own = X509CertificateLoader.LoadPkcs12(own.Export(X509ContentType.Pkcs12), password: null);
+            return SslStreamCertificateContext.Create(own, issuers, offline: true);
+        }
+        catch (Exception error) when (error is CryptographicException or ArgumentException or NotSupportedException)
+        {
+            if (issuers is [{ PublicKey.Oid: { Value: not (RsaOid or EllipticCurveOid) } kind }, ..])
+            {
+                throw new IOException(
+                    $"The certificate in {chainFile} has a key of the type {kind.FriendlyName ?? kind.Value}, with " +
+                    "which .NET cannot serve TLS. Issue one with an ECDSA or RSA key.");
+            }
+
+            throw new IOException(
+                $"{chainFile} and {keyFile} are not a certificate and its key. Give both in PEM, the key " +
+                "unencrypted, and the certificate before those of its issuers.");
+        }
+    }
+}

@@ -1,0 +1,131 @@
+using System.Net;
+using Grpc.Core;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Routing;
+using Microsoft.Extensions.Logging;
+using Tutti.Runtime.Security;
+
+namespace Tutti.Hosting.Security;
+
+/// <summary>Lets a request on only if its endpoint allows its token's role, and ends it if that is revoked.</summary>
+/// <remarks>The endpoint finds the caller's <see cref="AuthenticatedCaller"/> among the request's features.</remarks>
+internal sealed class TokenAuthorization(TokenRegistry tokens, ILogger log)
+{
+    private const int MillisecondsBetweenLogs = 1000;
+
+    /// <summary>Time for an endpoint to say why it ends, before its stream is cut.</summary>
+    private static readonly TimeSpan Notice = TimeSpan.FromSeconds(1);
+
+    private long refusals;
+    private long nextLog;
+
+    /// <summary>Told when a valid token has the wrong role.</summary>
+    public Func<HttpContext, Identity, Task>? Forbidden { get; init; }
+
+    public static Status Revoked => new(StatusCode.Unauthenticated, "The token has been revoked. Get a new one.");
+
+    public static AuthenticatedCaller CallerOf(ServerCallContext call) => call.GetHttpContext().Features.Get<AuthenticatedCaller>()!;
+
+    /// <summary>Whether other hosts can reach any of the ports.</summary>
+    public static bool IsExposed(params IEnumerable<IPEndPoint?> ports) =>
+        ports.Any(port => port is not null && !IPAddress.IsLoopback(port.Address));
+
+    public static bool IsGrpc(HttpRequest request) => HttpProtocol.IsHttp2(request.Protocol)
+        && request.ContentType?.StartsWith("application/grpc", StringComparison.OrdinalIgnoreCase) == true;
+
+    public static string AddressOf(HttpContext context) => context.Connection.RemoteIpAddress is { } address
+        ? $"{new IPEndPoint(address.IsIPv4MappedToIPv6 ? address.MapToIPv4() : address, context.Connection.RemotePort)}"
+        : "";
+
+    public async Task InvokeAsync(HttpContext context, RequestDelegate next)
+    {
+        RouteEndpoint? endpoint = EndpointOf(context);
+        AllowAttribute? allowed = endpoint?.Metadata.GetMetadata<AllowAttribute>();
+        if (allowed is { IsOpen: true })
+        {
+            await next(context);
+        }
+        else if (tokens.Find(context.Request.Headers.Authorization) is not { } caller)
+        {
+            await RefuseAsync(context, Stranger(context.Request));
+        }
+        else if (caller.Identity.IsAnonymous || allowed?.Roles.Contains(caller.Identity.Role) == true)
+        {
+            context.Features.Set(caller);
+            using var cutOff = new CancellationTokenSource();
+            await using CancellationTokenRegistration cut = cutOff.Token.Register(context.Abort);
+            await using CancellationTokenRegistration notice = caller.Revoked.Register(() => cutOff.CancelAfter(Notice));
+            await next(context);
+        }
+        else if (endpoint is null)
+        {
+            await AnswerAsync(context, new(StatusCode.Unimplemented, "There is no such route or method."));
+        }
+        else
+        {
+            await (Forbidden?.Invoke(context, caller.Identity) ?? Task.CompletedTask);
+            await RefuseAsync(context, WrongRole(caller.Identity, allowed));
+        }
+    }
+
+    /// <summary>Null also for the stand-ins that only say that there is no such method.</summary>
+    private static RouteEndpoint? EndpointOf(HttpContext context) =>
+        context.GetEndpoint() is RouteEndpoint found && found.RoutePattern.GetParameter("unimplementedMethod") is null
+            ? found
+            : null;
+
+    private static Status WrongRole(Identity caller, AllowAttribute? allowed) => new(
+        StatusCode.PermissionDenied,
+        $"The token '{caller.Name}' has the role {Identity.NameOf(caller.Role)}, but this " + (allowed is null
+            ? "is open to no role."
+            : $"needs the role {string.Join(" or ", allowed.Roles.Select(Identity.NameOf))}. Use another token."));
+
+    private static Task AnswerAsync(HttpContext context, Status status)
+    {
+        HttpResponse response = context.Response;
+        if (IsGrpc(context.Request))
+        {
+            response.ContentType = "application/grpc";
+            response.Headers.GrpcStatus = $"{(int)status.StatusCode}";
+            response.Headers.GrpcMessage = status.Detail;
+            return Task.CompletedTask;
+        }
+
+        response.StatusCode = status.StatusCode switch
+        {
+            StatusCode.Unauthenticated => StatusCodes.Status401Unauthorized,
+            StatusCode.PermissionDenied => StatusCodes.Status403Forbidden,
+            StatusCode.Unimplemented => StatusCodes.Status404NotFound,
+            _ => StatusCodes.Status503ServiceUnavailable,
+        };
+        if (status.StatusCode == StatusCode.Unauthenticated)
+            response.Headers.WWWAuthenticate = Token.Scheme;
+        return response.WriteAsJsonAsync(new { code = (int)status.StatusCode, message = status.Detail });
+    }
+
+    private Status Stranger(HttpRequest request) => request.Headers.Authorization.Count switch
+    {
+        _ when !tokens.IsFilled => new(StatusCode.Unavailable, "The agent has not yet reached its server."),
+        0 => new(
+            StatusCode.Unauthenticated,
+            "A token is needed. Set TUTTI_TOKEN or TUTTI_TOKEN_FILE, or send 'authorization: Bearer TOKEN'."),
+        _ => new(StatusCode.Unauthenticated, "The token is unknown, or has been revoked. Ask the operator for one."),
+    };
+
+    /// <summary>Logs nothing that the caller wrote, and too seldom for a stranger to flood the log.</summary>
+    private Task RefuseAsync(HttpContext context, Status status)
+    {
+        if (status.StatusCode != StatusCode.Unavailable)
+        {
+            (long count, long now, long due) =
+                (Interlocked.Increment(ref refusals), Environment.TickCount64, Volatile.Read(ref nextLog));
+            if (now >= due && Interlocked.CompareExchange(ref nextLog, now + MillisecondsBetweenLogs, due) == due)
+            {
+                string route = EndpointOf(context)?.RoutePattern.RawText ?? "an unknown route";
+                log.CallRefused(route, AddressOf(context), count, status.Detail);
+            }
+        }
+
+        return AnswerAsync(context, status);
+    }
+}

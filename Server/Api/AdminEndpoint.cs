@@ -1,0 +1,165 @@
+using Google.Api;
+using Grpc.Core;
+using Microsoft.Data.Sqlite;
+using Tutti.Collectives.Planning;
+using Tutti.Hosting.Security;
+using Tutti.Runtime.Security;
+using Tutti.Server.Model;
+using Tutti.Server.Services.Admin;
+using Tutti.V1;
+
+namespace Tutti.Server.Api;
+
+/// <summary>Carries operators' requests, from gRPC or REST, to the control loop.</summary>
+internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServiceBase
+{
+    private readonly Listings listings = new(plane);
+    private readonly CommunicatorAdmin communicators = new(plane);
+    private readonly ConfigAdmin settings = new(plane);
+    private readonly ScheduleAdmin schedules = new(plane);
+    private readonly NetworkAdmin network = new(plane);
+
+    [Allow(Role.Viewer, Role.Tenant, Role.Agent)]
+    public override Task<GetIdentityResponse> GetIdentity(GetIdentityRequest request, ServerCallContext context)
+    {
+        Identity caller = TokenAuthorization.CallerOf(context).Identity;
+        return Task.FromResult(new GetIdentityResponse
+        {
+            Name = caller.Name,
+            Role = Identity.NameOf(caller.Role),
+            Tenant = caller.Role == Role.Tenant ? caller.Tenant : "",
+        });
+    }
+
+    [Allow(Role.Viewer, Role.Tenant)]
+    public override Task<ListAgentsResponse> ListAgents(ListAgentsRequest request, ServerCallContext context) =>
+        AnswerAsync(() => listings.Agents(request));
+
+    [Allow(Role.Viewer, Role.Tenant)]
+    public override Task<ListTenantsResponse> ListTenants(ListTenantsRequest request, ServerCallContext context) =>
+        AnswerAsync(() => listings.Tenants(request));
+
+    [Allow(Role.Viewer, Role.Tenant)]
+    public override Task<ListCommunicatorsResponse> ListCommunicators(
+        ListCommunicatorsRequest request, ServerCallContext context) =>
+        AnswerAsync(() => listings.Communicators(request));
+
+    [Allow(Role.Viewer, Role.Tenant)]
+    public override Task<ListRendezvousResponse> ListRendezvous(
+        ListRendezvousRequest request, ServerCallContext context) => AnswerAsync(() => listings.Rendezvous(request));
+
+    [Allow(Role.Viewer, Role.Tenant)]
+    public override Task<ListPlansResponse> ListPlans(ListPlansRequest request, ServerCallContext context) =>
+        AnswerAsync(() =>
+            listings.Plans(communicators.Pick(request.Tenant, request.Name, request.Generation), request));
+
+    [Allow(Role.Viewer)]
+    public override Task<ListMeasurementsResponse> ListMeasurements(
+        ListMeasurementsRequest request, ServerCallContext context) =>
+        AnswerAsync(() => listings.Measurements(request));
+
+    [Allow(Role.Viewer, Role.Tenant)]
+    public override Task<ListHistoryResponse> ListHistory(ListHistoryRequest request, ServerCallContext context) =>
+        AnswerAsync(() => listings.History(request));
+
+    [Allow(Role.Viewer, Role.Tenant)]
+    public override Task<GetCommunicatorResponse> GetCommunicator(
+        GetCommunicatorRequest request, ServerCallContext context) => AnswerAsync(() => communicators.Get(request));
+
+    [Allow(Role.Viewer, Role.Tenant)]
+    public override Task<ExplainResponse> Explain(ExplainRequest request, ServerCallContext context) =>
+        AnswerAsync(() => communicators.ExplainAsync(request));
+
+    [Allow(Role.Viewer, Role.Tenant)]
+    public override Task<HttpBody> ExportTrace(ExportTraceRequest request, ServerCallContext context) =>
+        AnswerAsync(() => plane.Traces.ExportAsync(
+            request is { Name: "", Generation: 0 }
+                ? plane.Communicators.Of(request.Tenant)
+                : [communicators.Pick(request.Tenant, request.Name, request.Generation)],
+            request.Last));
+
+    [Allow(Role.Viewer, Role.Tenant)]
+    public override Task<DrawScheduleResponse> DrawSchedule(DrawScheduleRequest request, ServerCallContext context) =>
+        AnswerAsync(() => communicators.DrawAsync(request));
+
+    [Allow(Role.Viewer)]
+    public override Task<ListAlgorithmsResponse> ListAlgorithms(
+        ListAlgorithmsRequest request, ServerCallContext context) =>
+        AnswerAsync(() => AlgorithmListing.All(plane.Config.Basis.Schedules));
+
+    [Allow(Role.Viewer)]
+    public override Task<GetNetworkResponse> GetNetwork(GetNetworkRequest request, ServerCallContext context) =>
+        AnswerAsync(network.GetAsync);
+
+    [Allow(Role.Admin)]
+    public override Task<ReconfigureResponse> Reconfigure(ReconfigureRequest request, ServerCallContext context) =>
+        AnswerAsync(() => communicators.ReconfigureAsync(request, context.CancellationToken));
+
+    [Allow(Role.Admin)]
+    public override Task<RollBackPlanResponse> RollBackPlan(RollBackPlanRequest request, ServerCallContext context) =>
+        AnswerAsync(() => communicators.RollBackAsync(request, context.CancellationToken));
+
+    [Allow(Role.Tenant)]
+    public override Task<AbortCommunicatorResponse> AbortCommunicator(
+        AbortCommunicatorRequest request, ServerCallContext context) =>
+        AnswerAsync(() => communicators.Abort(request));
+
+    [Allow(Role.Viewer)]
+    public override Task<GetConfigResponse> GetConfig(GetConfigRequest request, ServerCallContext context) =>
+        AnswerAsync(() => settings.Get(request));
+
+    [Allow(Role.Admin)]
+    public override Task<ApplyConfigResponse> ApplyConfig(ApplyConfigRequest request, ServerCallContext context) =>
+        AnswerAsync(() => settings.ApplyAsync(request));
+
+    [Allow(Role.Admin)]
+    public override Task<RollBackConfigResponse> RollBackConfig(
+        RollBackConfigRequest request, ServerCallContext context) =>
+        AnswerAsync(() => settings.RollBackAsync(request));
+
+    [Allow(Role.Viewer)]
+    public override Task<ListSchedulesResponse> ListSchedules(
+        ListSchedulesRequest request, ServerCallContext context) => AnswerAsync(() => schedules.List(request));
+
+    [Allow(Role.Viewer)]
+    public override Task<GetScheduleResponse> GetSchedule(GetScheduleRequest request, ServerCallContext context) =>
+        AnswerAsync(() => schedules.Get(request));
+
+    [Allow(Role.Admin)]
+    public override Task<ApplyScheduleResponse> ApplySchedule(
+        ApplyScheduleRequest request, ServerCallContext context) => AnswerAsync(() => schedules.ApplyAsync(request));
+
+    [Allow(Role.Admin)]
+    public override Task<DeleteScheduleResponse> DeleteSchedule(
+        DeleteScheduleRequest request, ServerCallContext context) => AnswerAsync(() => schedules.DeleteAsync(request));
+
+    [Allow(Role.Admin)]
+    public override Task<ProbeResponse> Probe(ProbeRequest request, ServerCallContext context) =>
+        AnswerAsync(() => settings.ProbeAsync(request, context.CancellationToken));
+
+    private Task<T> AnswerAsync<T>(Func<T> work) => AnswerAsync(() => Task.FromResult(work()));
+
+    private async Task<T> AnswerAsync<T>(Func<Task<T>> work)
+    {
+        try
+        {
+            return await plane.Loop.RunAsync(work);
+        }
+        catch (Exception error)
+            when (error is OperationCanceledException || plane.Loop.Stopping.IsCancellationRequested)
+        {
+            throw RpcErrors.Of(
+                StatusCode.Unavailable,
+                "The request was cut short, or the server is stopping. See the history for whether it took effect.");
+        }
+        catch (PlanningException error)
+        {
+            throw RpcErrors.Invalid(error.Message);
+        }
+        catch (SqliteException error)
+        {
+            plane.Log.Fault(error);
+            throw RpcErrors.Of(StatusCode.Internal, $"The server cannot use its data directory: {error.Message}");
+        }
+    }
+}

@@ -1,0 +1,86 @@
+using Grpc.Core;
+using Tutti.Hosting.Security;
+using Tutti.Runtime.Security;
+using Tutti.Server.Model;
+using Tutti.Server.Model.Agents;
+using Tutti.V1;
+
+namespace Tutti.Server.Api;
+
+/// <summary>Carries an agent's reports to the control loop, and its orders back.</summary>
+internal sealed class ControlEndpoint(ControlPlane plane, ServerOptions options) : ControlService.ControlServiceBase
+{
+    [Allow(Role.Agent)]
+    public override async Task Attach(
+        IAsyncStreamReader<AttachRequest> requestStream,
+        IServerStreamWriter<AttachResponse> responseStream,
+        ServerCallContext context)
+    {
+        using var ending =
+            CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken, plane.Loop.Stopping);
+        try
+        {
+            Register registration = await ReadRegistrationAsync(requestStream, ending.Token);
+            AgentSession session = await plane.Loop.RunAsync(() => plane.AttachAsync(registration));
+            using CancellationTokenRegistration revocation =
+                TokenAuthorization.CallerOf(context).Revoked.Register(() => session.End("its token was revoked"));
+            Task pumps = Task.WhenAll(
+                PumpAsync(session, () => ReadAsync(session, requestStream, ending.Token)),
+                PumpAsync(session, () => WriteAsync(session, responseStream, ending.Token)));
+            string reason = await session.Ended;
+            await ending.CancelAsync();
+            await plane.Loop.RunAsync(() => plane.Detach(session, reason));
+            await pumps;
+            throw RpcErrors.Of(StatusCode.Unavailable, $"The server detached this agent: {reason}.");
+        }
+        catch (Exception error) when (error is OperationCanceledException or IOException)
+        {
+            throw RpcErrors.Of(StatusCode.Unavailable, "The server is stopping, or the connection broke.");
+        }
+    }
+
+    private async Task PumpAsync(AgentSession session, Func<Task> pump)
+    {
+        try
+        {
+            await pump();
+            session.End("it hung up");
+        }
+        catch (Exception error) when (error is OperationCanceledException or IOException)
+        {
+            session.End("its connection broke");
+        }
+        catch (Exception error)
+        {
+            plane.Log.Fault(error);
+            session.End(error.Message);
+        }
+    }
+
+    private static async Task WriteAsync(
+        AgentSession session, IServerStreamWriter<AttachResponse> orders, CancellationToken ending)
+    {
+        await foreach (AttachResponse order in session.Orders.ReadAllAsync(ending))
+            await orders.WriteAsync(order, ending);
+    }
+
+    private async Task<Register> ReadRegistrationAsync(
+        IAsyncStreamReader<AttachRequest> reports, CancellationToken ending)
+    {
+        using var patience = CancellationTokenSource.CreateLinkedTokenSource(ending);
+        patience.CancelAfter(options.HeartbeatLimit);
+        return await reports.MoveNext(patience.Token) && reports.Current.Register is { } registration
+            ? registration
+            : throw RpcErrors.Invalid("An agent's first message must be `register`.");
+    }
+
+    private async Task ReadAsync(
+        AgentSession session, IAsyncStreamReader<AttachRequest> reports, CancellationToken ending)
+    {
+        await foreach (AttachRequest report in reports.ReadAllAsync(ending))
+        {
+            session.MarkHeard();
+            await plane.Loop.RunAsync(() => plane.Receive(session, report));
+        }
+    }
+}

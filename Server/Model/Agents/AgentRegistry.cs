@@ -1,0 +1,83 @@
+using Grpc.Core;
+using Tutti.Runtime.Wire;
+using Tutti.V1;
+
+namespace Tutti.Server.Model.Agents;
+
+/// <summary>The latest session under each agent name.</summary>
+internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
+{
+    private const int MaxNameLength = 256;
+    private const int MostLabels = 64;
+
+    /// <summary>How long a restarted agent waits for the stream of its former self to be seen as broken.</summary>
+    public static readonly TimeSpan TakeoverWait = TimeSpan.FromSeconds(3);
+
+    private static readonly TimeSpan DetachedAgentsKept = TimeSpan.FromHours(1);
+
+    private readonly SortedDictionary<string, AgentSession> sessions = new(StringComparer.Ordinal);
+
+    /// <summary>By name, the detached too.</summary>
+    public IReadOnlyCollection<AgentSession> All => sessions.Values;
+
+    /// <summary>By name, only the attached.</summary>
+    public IEnumerable<AgentSession> Aggregators =>
+        All.Where(session => session is { Aggregator: not null, IsAttached: true });
+
+    public AgentSession? Latest(string name) => sessions.GetValueOrDefault(name);
+
+    public bool IsAggregator(string name) => Latest(name)?.Aggregator is not null;
+
+    /// <summary>The open session of exactly this incarnation.</summary>
+    public AgentSession? Find(Peer agent) =>
+        Latest(agent.Name) is { IsAttached: true } session && session.Peer.Incarnation == agent.Incarnation
+            ? session
+            : null;
+
+    /// <summary>Returns once the agent may have the name that it asks for.</summary>
+    /// <exception cref="RpcException">It may not.</exception>
+    public async Task ClaimAsync(Register registration)
+    {
+        Peer agent = Validate(registration);
+        if (Rival(agent) is not { } rival)
+            return;
+
+        await Task.WhenAny(rival.Ended, Task.Delay(TakeoverWait, loop.Time, loop.Stopping));
+        if (Rival(agent) is { } holder && holder.Silence < TakeoverWait)
+        {
+            throw RpcErrors.Of(
+                StatusCode.AlreadyExists,
+                $"The name '{agent.Name}' is held by a running agent at {holder.Peer.Address} on {holder.Peer.Host}. " +
+                "Stop that agent, or give this one another name with --name.");
+        }
+    }
+
+    public void Add(AgentSession session) => sessions[session.Peer.Name] = session;
+
+    /// <summary>Ends silent sessions, and forgets agents that are long gone.</summary>
+    public void Sweep()
+    {
+        foreach (AgentSession session in All.Where(session => session.Silence >= heartbeatLimit).ToList())
+        {
+            session.End($"it was silent for {Phrases.Seconds(heartbeatLimit)}");
+            if (session.Silence >= DetachedAgentsKept)
+                sessions.Remove(session.Peer.Name);
+        }
+    }
+
+    private static Peer Validate(Register registration) => registration.Agent switch
+    {
+        var agent when agent is null || !Phrases.IsName(agent.Name, MaxNameLength) =>
+            throw RpcErrors.Invalid($"An agent's name must be 1 to {MaxNameLength} printable characters. Set --name."),
+        var agent when !Address.TryParse(agent.Address, out _) =>
+            throw RpcErrors.Invalid($"Agent '{agent.Name}' advertises no usable address. Set --advertise to HOST:PORT."),
+        var agent when registration.Labels.Count > MostLabels =>
+            throw RpcErrors.Invalid($"Agent '{agent.Name}' has over {MostLabels} labels. Give it fewer."),
+        var agent => agent,
+    };
+
+    private AgentSession? Rival(Peer agent) =>
+        Latest(agent.Name) is { IsAttached: true } holder && holder.Peer.Incarnation != agent.Incarnation
+            ? holder
+            : null;
+}

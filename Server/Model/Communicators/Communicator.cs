@@ -1,0 +1,150 @@
+using Tutti.Server.Model.Agents;
+using Tutti.Server.State;
+using Tutti.V1;
+
+namespace Tutti.Server.Model.Communicators;
+
+/// <summary>One generation of a communicator, as the server knows it.</summary>
+internal sealed class Communicator
+{
+    /// <summary>Agents repeat a stall in every heartbeat, so an older report is of a call that has moved on.</summary>
+    private static readonly TimeSpan StallLifetime = TimeSpan.FromSeconds(2.5);
+
+    private readonly Dictionary<string, Member> membersByName;
+    private readonly AgentRegistry agents;
+    private readonly ControlLoop loop;
+
+    public Communicator(CommunicatorRecord record, PlanRevision plan, AgentRegistry agents, ControlLoop loop)
+    {
+        (Record, Current, this.agents, this.loop) = (record, plan, agents, loop);
+        ILookup<uint, uint> ranks =
+            Membership.AgentOfRank.Index().ToLookup(rank => rank.Item, rank => (uint)rank.Index);
+        Members = [.. Membership.Agents.Select((agent, index) => new Member(agent, ranks[(uint)index]))];
+        foreach (uint departed in record.DepartedAgents.Concat(record.EvictedAgents))
+            Members[(int)departed].OpenRanks.Clear();
+        foreach (uint evicted in record.EvictedAgents)
+            Members[(int)evicted].IsEvicted = true;
+        membersByName = Members.ToDictionary(member => member.Agent.Name);
+        Changed = new AsyncCondition(loop);
+        LastRevision = plan.Plan.Revision;
+        LastInTouch = loop.Now;
+    }
+
+    public CommunicatorRecord Record { get; }
+
+    public Membership Membership => Record.Membership;
+
+    public string Name => Membership.Name;
+
+    public string Tenant => Membership.Tenant;
+
+    public string? Job => Membership.HasJob ? Membership.Job : null;
+
+    public ulong Generation => Membership.Generation;
+
+    public int Size => Membership.AgentOfRank.Count;
+
+    public IReadOnlyList<Member> Members { get; }
+
+    /// <summary>The members that still have ranks in it.</summary>
+    public IEnumerable<Member> Holders => Members.Where(member => member.OpenRanks.Count > 0);
+
+    public IEnumerable<Member> DetachedHolders => Holders.Where(member => agents.Find(member.Agent) is null);
+
+    /// <summary>Raised whenever an agent reports on it, and when it ends.</summary>
+    public AsyncCondition Changed { get; }
+
+    public Phase Phase => Record switch
+    {
+        { Failure: not null } => Phase.Failed,
+        { Ended: not null } => Phase.Closed,
+        { Started: not null } => Phase.Running,
+        _ => Phase.Forming,
+    };
+
+    public bool HasEnded => Record.Ended is not null;
+
+    /// <summary>Whether it runs, and would go on without an agent.</summary>
+    public bool Tolerates => Phase == Phase.Running && Membership.Options.ToleratedFailures > 0;
+
+    /// <summary>Whether it was formed before the server's last start.</summary>
+    public bool IsRecovered { get; init; }
+
+    public DateTimeOffset LastInTouch { get; set; }
+
+    /// <summary>The plan in force.</summary>
+    public PlanRevision Current { get; set; }
+
+    /// <summary>The revision that is being prepared, or is committed but not yet known to have taken over.</summary>
+    public PlanRevision? Pending { get; set; }
+
+    public ulong LastRevision { get; set; }
+
+    /// <summary>When the server may next try by itself to bring the plan up to date.</summary>
+    public DateTimeOffset NextReplan { get; set; }
+
+    public Member? MemberFor(Peer agent) => membersByName.GetValueOrDefault(agent.Name);
+
+    public Member MemberOf(uint rank) => Members[(int)Membership.AgentOfRank[(int)rank]];
+
+    /// <summary>Sends an order to the holders that are attached. The others catch up when they register.</summary>
+    public void Tell(AttachResponse order)
+    {
+        foreach (Member member in Holders)
+            agents.Find(member.Agent)?.Send(order);
+    }
+
+    public void TakeAnswer(Member member, Prepared answer)
+    {
+        if (answer.Revision == LastRevision)
+            member.Answer = answer;
+        Changed.Raise();
+    }
+
+    /// <summary>The holders that have not answered the offer of a revision.</summary>
+    public IEnumerable<Member> Undecided(ulong revision) => Holders.Where(member => member.Answer.Revision < revision);
+
+    public Member? Refuser(ulong revision) =>
+        Holders.FirstOrDefault(member => member.Answer.Revision == revision && member.Answer.Refusal is not null);
+
+    /// <summary>Waits until all have accepted a revision, or one refuses, or the communicator ends.</summary>
+    public Task AwaitAnswersAsync(ulong revision, TimeSpan limit) =>
+        Changed.UntilAsync(() => HasEnded || Refuser(revision) is not null || !Undecided(revision).Any(), limit);
+
+    public CommunicatorInfo Describe() => new()
+    {
+        Name = Name,
+        Tenant = Tenant,
+        Job = Membership.Job,
+        Generation = Generation,
+        Phase = Phase,
+        Size = (uint)Size,
+        OpenRanks = HasEnded ? 0 : (uint)Members.Sum(member => member.OpenRanks.Count),
+        Agents = (uint)Members.Count,
+        Aggregators = { Current.Plan.Aggregation?.Aggregators.Select(grant => grant.Agent.Name) ?? [] },
+        DetachedAgents = { HasEnded ? [] : DetachedHolders.Select(member => member.Agent.Name) },
+        ToleratedFailures = Membership.Options.ToleratedFailures,
+        Failures = (uint)(Tolerates ? Members.Count - Holders.Count() : Record.EvictedAgents.Count),
+        EvictedRanks = { Record.EvictedRanks.Order() },
+        Revision = Current.Plan.Revision,
+        Operations = Record.Operations,
+        Stall = HasEnded ? null : EarliestStall(),
+        Failure = Record.Failure,
+        Started = Record.Started,
+        Ended = Record.Ended,
+        OperationsPerSecond = Busiest(traffic => traffic.OperationsPerSecond(Generation)),
+        BytesPerSecond = Busiest(traffic => traffic.BytesPerSecond(Generation)),
+    };
+
+    private double Busiest(Func<RecentTraffic, double> rate) => HasEnded
+        ? 0
+        : Holders.Max(member => agents.Find(member.Agent) is { } session ? rate(session.Traffic) : (double?)null) ?? 0;
+
+    private Stall? EarliestStall() => Holders
+        .Where(member => loop.Now - member.StallReported < StallLifetime)
+        .Select(member => member.Stall)
+        .OfType<Stall>()
+        .OrderBy(stall => stall.Operation == 0 ? ulong.MaxValue : stall.Operation)
+        .ThenByDescending(stall => stall.Age)
+        .FirstOrDefault();
+}

@@ -1,0 +1,64 @@
+using Microsoft.Extensions.Logging;
+
+namespace Tutti.Server.Model;
+
+/// <summary>Runs all code that touches the server's state, one piece at a time.</summary>
+/// <remarks>
+/// Code on the loop comes back to it after each <c>await</c>, so it needs no locks, but must expect the state to have
+/// changed meanwhile. Planning is slow and runs elsewhere, on immutable inputs.
+/// </remarks>
+internal sealed class ControlLoop(TimeProvider time, ILogger log) : IDisposable
+{
+    private readonly TaskFactory tasks = new(new ConcurrentExclusiveSchedulerPair().ExclusiveScheduler);
+    private readonly CancellationTokenSource stopping = new();
+
+    public TimeProvider Time => time;
+
+    public DateTimeOffset Now => time.GetUtcNow();
+
+    public CancellationToken Stopping => stopping.Token;
+
+    public Task RunAsync(Action work) => tasks.StartNew(work, Stopping);
+
+    public Task<T> RunAsync<T>(Func<T> work) => tasks.StartNew(work, Stopping);
+
+    public Task<T> RunAsync<T>(Func<Task<T>> work) => tasks.StartNew(work, Stopping).Unwrap();
+
+    /// <summary>Starts work that nobody awaits.</summary>
+    public void Spawn(Func<Task> work) => tasks.StartNew(
+        async () =>
+        {
+            try
+            {
+                await work();
+            }
+            catch (Exception error)
+            {
+                if (!Stopping.IsCancellationRequested)
+                    log.Fault(error);
+            }
+        },
+        Stopping);
+
+    /// <summary>Runs work once after a delay, unless the result is disposed of first.</summary>
+    public IDisposable After(TimeSpan delay, Action work) => Schedule(delay, Timeout.InfiniteTimeSpan, work);
+
+    /// <summary>Runs each piece of work in turn. One that throws does not keep the others from running.</summary>
+    public IDisposable Every(TimeSpan period, params Action[] work) => Schedule(period, period, work);
+
+    /// <summary>Ends every wait, and lets no more work start.</summary>
+    public void Dispose() => stopping.Cancel();
+
+    /// <summary>Runs the last piece of work, after <see cref="Dispose"/>.</summary>
+    public Task FinishAsync(Action work) => tasks.StartNew(work, CancellationToken.None);
+
+    private ITimer Schedule(TimeSpan delay, TimeSpan period, params Action[] work) => time.CreateTimer(
+        _ => Array.ForEach(work, piece => Spawn(() =>
+        {
+            piece();
+            return Task.CompletedTask;
+        })),
+        state: null,
+        delay,
+        period);
+}

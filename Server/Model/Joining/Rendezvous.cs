@@ -1,0 +1,102 @@
+using Tutti.Runtime.Security;
+using Tutti.Server.Model.Agents;
+using Tutti.V1;
+
+namespace Tutti.Server.Model.Joining;
+
+/// <summary>A rank that waits to be part of a communicator.</summary>
+internal sealed class JoiningRank(AgentSession session, RankJoin request)
+{
+    public AgentSession Session => session;
+
+    public RankJoin Request => request;
+
+    public string Tenant { get; } = Identity.TenantOrDefault(request.Tenant);
+
+    /// <summary>Ranks meet only those of their own tenant.</summary>
+    public (string Tenant, string Name) Venue => (Tenant, IsShrink ? request.Rendezvous : request.Name);
+
+    public bool IsShrink => request.Rendezvous != "";
+
+    public string? Job => request.HasJob ? request.Job : null;
+
+    /// <summary>Where it waits, once it has been admitted.</summary>
+    public Rendezvous? Rendezvous { get; set; }
+
+    public uint Rank => request.Rank;
+
+    public CommunicatorOptions Options { get; } = request.Options ?? new CommunicatorOptions();
+
+    public IDisposable? Deadline { get; set; }
+}
+
+/// <summary>The ranks of one job that wait under one name. They all agree with the first on size and options.</summary>
+internal sealed class Rendezvous(JoiningRank first, DateTimeOffset since)
+{
+    private const int RefusalsKept = 4;
+
+    private readonly Queue<string> refusals = [];
+    private readonly SortedDictionary<uint, JoiningRank> joiners = [];
+    private int ranksWithJob;
+
+    public string Name { get; } = first.Request.Name;
+
+    public string Tenant { get; } = first.Tenant;
+
+    public uint Size { get; } = first.Request.Size;
+
+    public CommunicatorOptions Options { get; } = first.Options;
+
+    public DateTimeOffset Since => since;
+
+    /// <summary>Null while none of its ranks gives one.</summary>
+    public string? Job { get; private set; }
+
+    /// <summary>Another job that was waiting under the same name when one of the two timed out.</summary>
+    public string? OtherJob { get; set; }
+
+    public IReadOnlyDictionary<uint, JoiningRank> Joiners => joiners;
+
+    public bool IsComplete => Joiners.Count == Size;
+
+    public bool IsBeingPlanned { get; set; }
+
+    /// <summary>The timer that a mismatch has started.</summary>
+    public IDisposable? Dispute { get; set; }
+
+    public IEnumerable<uint> Missing =>
+        Enumerable.Range(0, (int)Size).Select(rank => (uint)rank).Where(rank => !Joiners.ContainsKey(rank));
+
+    public HashSet<uint> TimedOut { get; } = [];
+
+    /// <summary>
+    /// The missing ranks that never came, so that all who time out name the same; or else all missing.
+    /// </summary>
+    public uint[] Blamed => Missing.Except(TimedOut).ToArray() is [_, ..] absent ? absent : [.. Missing];
+
+    /// <summary>The latest joins that were turned away: the likely reason why a rank is missing.</summary>
+    public IReadOnlyCollection<string> Refusals => refusals;
+
+    public void Add(JoiningRank joiner)
+    {
+        joiners.Add(joiner.Rank, joiner);
+        joiner.Rendezvous = this;
+        if (joiner.Job is not null && ranksWithJob++ == 0)
+            Job = joiner.Job;
+    }
+
+    public void Remove(JoiningRank joiner)
+    {
+        joiners.Remove(joiner.Rank);
+        joiner.Rendezvous = null;
+        if (joiner.Job is not null && --ranksWithJob == 0)
+            Job = null;
+    }
+
+    public void NoteRefusal(string summary)
+    {
+        refusals.Enqueue(summary);
+        if (refusals.Count > RefusalsKept)
+            refusals.Dequeue();
+    }
+}

@@ -1,0 +1,25 @@
+using Tutti.Collectives.Offloading;
+using Tutti.V1;
+
+namespace Tutti.Server.Model.Plans;
+
+/// <summary>The aggregators as one communicator found them at one moment. It never changes.</summary>
+/// <param name="Aggregators">By name.</param>
+/// <param name="MemberRate">As in <see cref="OffloadRequest.MemberRate"/>.</param>
+internal sealed record AggregatorCapacity((Peer Peer, AggregatorSite Site)[] Aggregators, double MemberRate)
+{
+    public static AggregatorCapacity None { get; } = new([], 0);
+
+    private IEnumerable<(Peer Peer, AggregatorSite Site)> Usable =>
+        Aggregators.Where(aggregator => aggregator.Site.Obstacle is null);
+
+    /// <summary>Whether each of a plan's aggregators may be used, and has room for its grant.</summary>
+    public bool Covers(Aggregation? aggregation) => aggregation is null || aggregation.Aggregators.All(Covers);
+
+    public bool Covers(AggregatorGrant grant) =>
+        Usable.Any(each => each.Peer.Equals(grant.Agent) && (ulong)each.Site.RoomBytes >= grant.QuotaBytes);
+
+    /// <summary>Whether an aggregator has come, or has more room than it had.</summary>
+    public bool Exceeds(AggregatorCapacity earlier) => Usable.Any(now =>
+        !earlier.Usable.Any(then => then.Peer.Equals(now.Peer) && then.Site.RoomBytes >= now.Site.RoomBytes));
+}

@@ -1,0 +1,162 @@
+using Google.Protobuf;
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Policies;
+using Tutti.Collectives.Topologies;
+using Tutti.Server.State;
+using Tutti.V1;
+using Calls = Tutti.Collectives.Calls;
+using Core = Tutti.Collectives.Planning;
+
+namespace Tutti.Server.Model.Plans;
+
+/// <summary>What plans are made from. It never changes, so the slow work on it runs off the control loop.</summary>
+internal sealed class PlanInputs(
+    Policy policy, Topology? topology, IReadOnlyList<PathMeasurement> measurements, ScheduleLibrary schedules)
+{
+    private const int MostRemembered = 256;
+
+    // Touched only on the control loop. Jobs repeat their placements, and operators their settings.
+    private readonly Dictionary<(ByteString Placement, ByteString Overrides, string Rules), Task<Plan>> plans = [];
+
+    public Policy Policy => policy;
+
+    public Topology? Topology => topology;
+
+    public IReadOnlyList<PathMeasurement> Measurements => measurements;
+
+    public ScheduleLibrary Schedules => schedules;
+
+    public static AgentSite SiteOf(Peer agent, IDictionary<string, string> labels) =>
+        new(agent.Name, agent.Host) { Labels = labels.AsReadOnly() };
+
+    public static IEnumerable<AgentSite> SitesOf(CommunicatorRecord record) =>
+        record.Membership.Agents.Zip(record.Labels, (agent, labels) => SiteOf(agent, labels.Labels));
+
+    public static AgentSite[] SiteOfEachRank(CommunicatorRecord record)
+    {
+        AgentSite[] sites = [.. SitesOf(record)];
+        return [.. record.Membership.AgentOfRank.Select(agent => sites[agent])];
+    }
+
+    public static PairMeasurement AsPair(PathMeasurement path) =>
+        new(path.From, path.To, path.Latency.Seconds + (path.Latency.Nanos / 1e9), path.BytesPerSecond);
+
+    /// <summary>Has the planner compiled while agents start, so that the first communicator need not wait.</summary>
+    public static Task WarmUpAsync() => Task.Run(() =>
+    {
+        var network = new NetworkModel([new("a", "a"), new("b", "b")]);
+        Core.Plan plan = Core.Planner.Plan(new Core.PlanRequest("", network.Among(["a", "b"])));
+        PlanWire.Encode(plan).ToByteArray();
+    });
+
+    public PlanInputs With(Policy other) => new(other, topology, measurements, schedules);
+
+    public PlanInputs With(Topology? other) => new(policy, other, measurements, schedules);
+
+    public PlanInputs With(IReadOnlyList<PathMeasurement> other) => new(policy, topology, other, schedules);
+
+    public PlanInputs With(ScheduleLibrary other) => new(policy, topology, measurements, other);
+
+    public Repertoire RepertoireOf(CommunicatorRecord record) =>
+        new([.. schedules.For(SiteOfEachRank(record)), .. record.Synthesized.Select(ScheduleWire.Decode)]);
+
+    public bool HasMeasured(string agent) => measurements.Any(path => path.From == agent || path.To == agent);
+
+    public NetworkModel NetworkOf(IEnumerable<AgentSite> sites) => new(sites, topology, measurements.Select(AsPair));
+
+    public NetworkModel NetworkOf(CommunicatorRecord record) => NetworkOf(SitesOf(record));
+
+    /// <summary>The network among the ranks of each communicator in turn.</summary>
+    public RankNetwork RanksOf(params CommunicatorRecord[] records) => NetworkOf(records.SelectMany(SitesOf)).Among(
+        records.Select(record => record.Membership).SelectMany(
+            membership => membership.AgentOfRank.Select(agent => membership.Agents[(int)agent].Name)));
+
+    /// <summary>A plan without a revision number. It is shared, so copy it before changing it.</summary>
+    /// <exception cref="Core.PlanningException">The overrides do not suit the communicator.</exception>
+    public Task<Plan> PlanAsync(CommunicatorRecord record, Overrides overrides)
+    {
+        Membership membership = record.Membership;
+        var placement = new CommunicatorRecord
+        {
+            Membership = new Membership(membership) { Name = "", Generation = 0 },
+            Labels = { record.Labels },
+            Variation = record.Variation,
+            Synthesized = { record.Synthesized },
+        };
+        string rules = string.Concat(
+            policy.Rules.Select(rule => rule.Covers(membership.Name, membership.AgentOfRank.Count) ? '1' : '0'));
+        var key = (placement.ToByteString(), overrides.ToByteString(), rules);
+        if (plans.TryGetValue(key, out Task<Plan>? known) && !known.IsFaulted)
+            return known;
+
+        if (plans.Count >= MostRemembered)
+            plans.Clear();
+        return plans[key] = Task.Run(() =>
+        {
+            Core.PlanRequest request = RequestFor(record, overrides);
+            Plan plan = PlanWire.Encode(Core.Planner.Plan(request));
+            plan.Approximation = overrides.Approximation != ""
+                ? overrides.Approximation
+                : Array.Find(request.Rules(), rule => rule.Approximate is not null)?.Approximate!.Name ?? "";
+            plan.Correction = CorrectionPlan.For(record, policy, plan.Order);
+            return plan;
+        });
+    }
+
+    /// <summary>The largest share of a call's time that the proposed plan is predicted to save.</summary>
+    public Task<double> GainAsync(CommunicatorRecord record, Plan current, Plan proposed) =>
+        Task.Run(() => Core.Planner.Gain(RanksOf(record), PlanWire.Decode(current), PlanWire.Decode(proposed)));
+
+    public Task<ExplainResponse> ExplainAsync(
+        CommunicatorRecord record, PlanRevision current, Calls.Collective collective, long bytes) => Task.Run(() =>
+    {
+        // The plan in force may be older than this basis, and its rivals are rated in its own order of ranks.
+        Plan plan = current.Plan;
+        var overrides = new Overrides { Collectives = { current.Overrides.Collectives }, Order = { plan.Order } };
+        Core.Explanation explanation = Core.Planner.Explain(RequestFor(record, overrides), collective, bytes);
+        return new ExplainResponse
+        {
+            Revision = plan.Revision,
+            Row = plan.Rows.First(row => row.Collective == (Collective)collective
+                && row.CallClass == (CallClass)explanation.Row.Class
+                && (!row.HasMaxBytes || (ulong)bytes <= row.MaxBytes)),
+            Rivals = { explanation.Rivals.Select(PlanWire.Encode) },
+            Groups = { plan.Order.GroupBy(rank => plan.Groups[(int)rank]).Select(AsGroup) },
+            TopologySource = explanation.Source,
+            Correction = CorrectionPlan.Serves((Collective)collective) ? plan.Correction : null,
+        };
+    });
+
+    /// <summary>The groups of close neighbours that the measurements show.</summary>
+    public Task<AgentGroup[]> GroupAsync(AgentSite[] sites) => Task.Run(() =>
+    {
+        if (sites is [])
+            return [];
+        var measured = new NetworkModel(sites, file: null, measurements.Select(AsPair));
+        Core.RankLayout layout = Core.Arrangement.Of(measured.Among(sites.Select(site => site.Name)));
+        return sites.Index()
+            .GroupBy(site => layout.Groups[site.Index], site => site.Item.Name)
+            .Select(names => new AgentGroup { Agents = { names } })
+            .ToArray();
+    });
+
+    /// <summary>The agents that the topology, if there is one, does not name.</summary>
+    public Task<string[]> UnplacedAsync(AgentSite[] sites) =>
+        Task.Run(() => NetworkOf(sites).AgentsMissingFromFile.ToArray());
+
+    private static RankGroup AsGroup(IEnumerable<uint> ranks) => new() { Ranks = { ranks } };
+
+    public Core.PlanRequest RequestFor(CommunicatorRecord record, Overrides overrides)
+    {
+        (RankNetwork network, Core.Overrides settings) = (RanksOf(record), PlanWire.Decode(overrides));
+        return new(record.Membership.Name, network)
+        {
+            Policy = policy,
+            Repertoire = RepertoireOf(record),
+            Overrides = settings.Order is null && record.Variation > 0
+                ? settings with { Order = Core.Spreading.Order(network, (int)record.Variation) }
+                : settings,
+            Reproducible = record.Membership.Options.Reproducible,
+        };
+    }
+}

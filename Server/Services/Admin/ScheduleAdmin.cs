@@ -1,0 +1,120 @@
+using Google.Protobuf.WellKnownTypes;
+using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Policies;
+using Tutti.Collectives.Text;
+using Tutti.Server.Model;
+using Tutti.Server.Model.Communicators;
+using Tutti.Server.Model.Plans;
+using Tutti.Server.Services.Cluster;
+using Tutti.V1;
+
+namespace Tutti.Server.Services.Admin;
+
+/// <summary>How operators apply, read and delete schedule files.</summary>
+internal sealed class ScheduleAdmin(ControlPlane plane)
+{
+    private const string Kind = ActiveConfig.ScheduleKind;
+
+    private ScheduleLibrary Library => plane.Config.Basis.Schedules;
+
+    public ListSchedulesResponse List(ListSchedulesRequest request)
+    {
+        var page = new Page(request.PageSize, request.PageToken);
+        IEnumerable<ScheduleInfo> shown = page.ByName(Library.All.Select(each => each.Info), each => each.Name);
+        return new() { Schedules = { shown }, NextPageToken = page.NextToken };
+    }
+
+    public GetScheduleResponse Get(GetScheduleRequest request) => Pick(request.Name).Record;
+
+    public async Task<ApplyScheduleResponse> ApplyAsync(ApplyScheduleRequest request)
+    {
+        string text = ActiveConfig.Decode(Kind, request.File?.Data.ToByteArray() ?? []);
+        StoredSchedule schedule = await Task.Run(() => ActiveConfig.Check(Kind, () => StoredSchedule.Prove(text)));
+        ScheduleInfo info = schedule.Info;
+        if (Names.Match(info.Name, Repertoire.Synthesized))
+            throw RpcErrors.Invalid($"The server calls its own schedules '{info.Name}'. Give this one another name.");
+
+        StoredSchedule? present = Library.Find(info.Name);
+        ulong revision = present?.Info.Revision ?? 0;
+        ulong? expected = request.HasExpectedRevision ? request.ExpectedRevision : null;
+        RpcErrors.UnlessExpected(expected, revision, $"The schedule {info.Name}");
+        if (present is null && Library.All.Length >= ScheduleLibrary.MostSchedules)
+        {
+            throw RpcErrors.NotNow(
+                $"The server holds {ScheduleLibrary.MostSchedules} schedules, which is the limit. " +
+                "See `tutti schedules`, and delete one.");
+        }
+
+        var change = new ConfigChange { Revision = revision, Changed = text != present?.Text };
+        PlanInputs basis = change.Changed ? BasisWith(Library.With(schedule)) : plane.Config.Basis;
+        if (change.Changed && !request.DryRun)
+        {
+            (info.Revision, info.Applied) = (++change.Revision, plane.Loop.Now.ToTimestamp());
+            Commit(basis, $"an operator applied revision {info.Revision} of the schedule {info.Name}", () =>
+            {
+                // The name may have been spelt otherwise.
+                plane.Store.ForgetSchedule(present?.Info.Name ?? info.Name);
+                plane.Store.Save(schedule.Record);
+            });
+        }
+
+        change.Replans.Add(await ReplanAsync(basis, request.DryRun));
+        change.Warnings.Add(Warnings(schedule, change));
+        return new() { Schedule = change.Changed ? info : present!.Info, Change = change };
+    }
+
+    public async Task<DeleteScheduleResponse> DeleteAsync(DeleteScheduleRequest request)
+    {
+        string name = Pick(request.Name).Info.Name;
+        PlanInputs basis = BasisWith(Library.Without(name));
+        if (!request.DryRun)
+            Commit(basis, $"an operator deleted the schedule {name}", () => plane.Store.ForgetSchedule(name));
+        return new() { Replans = { await ReplanAsync(basis, request.DryRun) } };
+    }
+
+    private StoredSchedule Pick(string name) => Library.Find(name) ?? throw RpcErrors.NotFound(
+        $"There is no schedule {Names.Quote(name)}. " +
+        (Suggestion.Nearest(name, Library.All.Select(each => each.Info.Name)) is { } nearest
+            ? $"Did you mean '{nearest}'?"
+            : "See `tutti schedules`."));
+
+    private PlanInputs BasisWith(ScheduleLibrary library)
+    {
+        PlanInputs basis = plane.Config.Basis;
+        return RuleCheck.FirstStranded(basis.Policy, library.Repertoire) is { } rule
+            ? throw RpcErrors.NotNow($"Nothing was changed, as {rule.Title} names that schedule. Change it first.")
+            : basis.With(library);
+    }
+
+    private void Commit(PlanInputs basis, string cause, Action write)
+    {
+        plane.Store.Transact(() =>
+        {
+            write();
+            plane.Store.Record(Kind, cause);
+            plane.Replanner.MarkAllDue(cause);
+        });
+        plane.Config.Basis = basis;
+    }
+
+    private Task<Replan[]> ReplanAsync(PlanInputs basis, bool dryRun) =>
+        dryRun ? plane.Replanner.PreviewAsync(basis) : plane.Replanner.CatchUpAsync();
+
+    /// <summary>Why running communicators of its size do not use it.</summary>
+    private IEnumerable<string> Warnings(StoredSchedule schedule, ConfigChange change)
+    {
+        const int MostListed = 10;
+        (string name, string collective) = (schedule.Info.Name, schedule.Info.Collective);
+        string Why(Communicator communicator) =>
+            schedule.Packed.Itinerary.Seat(PlanInputs.SiteOfEachRank(communicator.Record), out string? obstacle) is null
+                ? $"The schedule does not fit '{communicator.Name}': {obstacle}."
+                : $"The schedule fits '{communicator.Name}', but is not chosen. See why with `tutti explain`, " +
+                    $"or force it with `tutti reconfigure` and `--collective {collective} --algorithm {name}`.";
+
+        return plane.Communicators.Running
+            .Where(each => each.Size == schedule.Info.Nodes.Count
+                && !each.Current.Plan.Schedules.Any(used => used.Name == name)
+                && !change.Replans.Any(replan => replan.Generation == each.Generation))
+            .Take(MostListed).Select(Why);
+    }
+}

@@ -1,0 +1,124 @@
+using Tutti.Server.Model;
+using Tutti.Server.Model.Agents;
+using Tutti.Server.Model.Communicators;
+using Tutti.Server.Services.Cluster;
+using Tutti.Server.Store;
+using Tutti.V1;
+
+namespace Tutti.Server.Services.Aggregators;
+
+/// <summary>Has aggregators set memory aside for plans, and give it back when no operation needs it.</summary>
+/// <remarks>Nothing here is stored: an aggregator that registers says what it holds, and the plans say why.</remarks>
+internal sealed class ReservationManager(
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, SqliteStore store)
+{
+    public static readonly TimeSpan AnswerLimit = TimeSpan.FromSeconds(3);
+
+    /// <summary>How long a lease waits for an unknown communicator to form, or for its agents to attach.</summary>
+    public static readonly TimeSpan OrphanWait = TimeSpan.FromSeconds(30);
+
+    private readonly AsyncCondition answered = new(loop);
+
+    /// <summary>Takes over what a newly attached aggregator holds.</summary>
+    public void Adopt(AgentSession session, AggregatorOffer offer)
+    {
+        foreach (Reservation held in offer.Reservations)
+        {
+            Communicator? communicator = communicators.Find(held.Generation);
+            PlanRevision? stored = communicator is null ? null : store.Plan(held.Generation, held.Revision);
+            AggregatorGrant? grant = (stored ?? communicator?.Current)?.Plan.Aggregation?.Aggregators
+                .FirstOrDefault(each => each.Agent.Equals(session.Peer));
+            session.Aggregator!.Leases[(held.Generation, held.Revision)] =
+                new Lease(communicator?.Tenant ?? "", (long)(grant?.QuotaBytes ?? 0), loop.Now);
+            if (stored is { Fate: PlanFate.Dropped })
+                Release(session, held.Generation, held.Revision);
+        }
+    }
+
+    /// <summary>Asks a plan's aggregators for their grants. These count as taken before it first yields.</summary>
+    /// <returns>Those that did not agree, each with the cause. If there are any, nothing stays reserved.</returns>
+    public async Task<(Peer Aggregator, string Cause)[]> ReserveAsync(Membership membership, Plan plan)
+    {
+        List<(Peer Peer, AgentSession? Session, Lease Lease)> asked = [];
+        foreach (AggregatorGrant grant in plan.Aggregation.Aggregators)
+        {
+            AgentSession? session = agents.Find(grant.Agent);
+            asked.Add((grant.Agent, session, new Lease(membership.Tenant, (long)grant.QuotaBytes, loop.Now)));
+            session?.Aggregator?.Leases[(membership.Generation, plan.Revision)] = asked[^1].Lease;
+            session?.Send(new() { Reserve = new Reserve { Membership = membership, Plan = plan } });
+        }
+
+        await answered.UntilAsync(
+            () => asked.TrueForAll(each => each.Lease.Answer is not null || each.Session is not { IsAttached: true }),
+            AnswerLimit);
+        (Peer, string)[] failures =
+        [
+            .. from each in asked
+               where each.Lease.Answer is not { Refusal: null } || !each.Session!.IsAttached
+               select (each.Peer, each.Lease.Answer?.Refusal is { } refusal
+                   ? $"refused: {refusal.Message.TrimEnd('.')}"
+                   : "did not answer the server"),
+        ];
+        if (failures.Length > 0)
+            Release(membership.Generation, plan.Revision);
+        return failures;
+    }
+
+    public void TakeAnswer(AgentSession session, Prepared answer)
+    {
+        session.Aggregator?.Leases.GetValueOrDefault((answer.Generation, answer.Revision))?.Answer = answer;
+        answered.Raise();
+    }
+
+    /// <summary>Forgets what an aggregator holds. If it is still running, it says so when it is back.</summary>
+    public void Detach(AgentSession session)
+    {
+        session.Aggregator!.Leases.Clear();
+        session.Aggregator.Load = new AggregatorLoad();
+        answered.Raise();
+    }
+
+    public void Release(ulong generation, ulong revision)
+    {
+        foreach (AgentSession session in agents.Aggregators)
+            Release(session, generation, revision);
+    }
+
+    /// <summary>Releases what no operation can need any longer.</summary>
+    public void Sweep()
+    {
+        foreach (AgentSession session in agents.Aggregators.ToList())
+        {
+            foreach (((ulong generation, ulong revision), Lease lease) in session.Aggregator!.Leases.ToList())
+            {
+                if (!IsNeeded(generation, revision, lease))
+                    Release(session, generation, revision);
+            }
+        }
+    }
+
+    private static void Release(AgentSession session, ulong generation, ulong revision)
+    {
+        var reservation = new Reservation { Generation = generation, Revision = revision };
+        if (session.Aggregator!.Leases.Remove((generation, revision)))
+            session.Send(new() { Release = new() { Reservation = reservation } });
+    }
+
+    private bool IsNeeded(ulong generation, ulong revision, Lease lease)
+    {
+        // A server that has lost its state must not stop the jobs that run on.
+        if (communicators.Find(generation) is not { } communicator)
+        {
+            return loop.Now - lease.Since < OrphanWait
+                || agents.All.Any(agent => agent.IsAttached && agent.HeldAtFirst.Contains(generation));
+        }
+
+        if (communicator.HasEnded || revision > communicator.LastRevision)
+            return false;
+        if (revision >= communicator.Current.Plan.Revision)
+            return true;
+
+        lease.LastOperation ??= communicator.Current.Cut.LastOperation;
+        return communicator.Holders.Any(member => member.Operations < lease.LastOperation);
+    }
+}

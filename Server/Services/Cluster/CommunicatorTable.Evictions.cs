@@ -1,0 +1,98 @@
+using Tutti.Server.Model;
+using Tutti.Server.Model.Communicators;
+using Tutti.V1;
+
+namespace Tutti.Server.Services.Cluster;
+
+// The agents of a communicator that tolerates failures decide among themselves whom they go on without.
+internal sealed partial class CommunicatorTable
+{
+    private static AttachResponse EvictionOrder(Communicator communicator, Member member) => new()
+    {
+        Fail = new Fail
+        {
+            Generation = communicator.Generation,
+            Error = CommunicatorErrors.Evicted(communicator, member),
+        },
+    };
+
+    private void NoteLosses(Communicator communicator, Member reporter, CommunicatorState state)
+    {
+        if (!communicator.Tolerates)
+            return;
+
+        uint[] lost = [.. state.Lost.Where(reporter.OpenRanks.Contains)];
+        if (lost.Length > 0)
+            NoteGone(communicator, lost, "their programs ended without closing");
+        foreach (uint index in state.EvictedAgents.Where(index => index < communicator.Members.Count))
+        {
+            Member member = communicator.Members[(int)index];
+            Evict(communicator, member, member != reporter ? "was evicted" : "gave up");
+        }
+    }
+
+    private void LoseRestarted(Communicator communicator, Member member)
+    {
+        if (communicator.Tolerates)
+        {
+            Evict(communicator, member, "was restarted");
+            EndIfDecimated(communicator);
+        }
+        else
+        {
+            Fail(communicator, CommunicatorErrors.AgentRestarted(communicator, member));
+        }
+    }
+
+    /// <summary>The cause completes "its agent ...".</summary>
+    private void Evict(Communicator communicator, Member member, string cause)
+    {
+        if (member.IsEvicted)
+            return;
+
+        uint[] ranks = [.. member.OpenRanks];
+        member.IsEvicted = true;
+        member.OpenRanks.Clear();
+        communicator.Record.EvictedAgents.Add((uint)communicator.Membership.Agents.IndexOf(member.Agent));
+        NoteGone(communicator, ranks, $"{Phrases.Agent(member.Agent)} {cause}");
+        communicator.Changed.Raise();
+
+        // Its peers may have no way left to tell it.
+        agents.Find(member.Agent)?.Send(EvictionOrder(communicator, member));
+    }
+
+    private void NoteGone(Communicator communicator, uint[] ranks, string cause)
+    {
+        communicator.Record.EvictedRanks.Add(ranks.Except(communicator.Record.EvictedRanks).ToArray());
+        string news = $"goes on without {(ranks.Length > 0 ? Phrases.Ranks(ranks) : "an agent")}: {cause}";
+        log.RanksEvicted(communicator.Name, news);
+        store.Transact(() =>
+        {
+            store.Save(communicator.Record);
+            store.Record("eviction", news, communicator.Membership);
+        });
+    }
+
+    private void EndIfDecimated(Communicator communicator)
+    {
+        if (communicator.Record.EvictedAgents.Count > communicator.Membership.Options.ToleratedFailures)
+            Fail(communicator, CommunicatorErrors.TooManyFailures(communicator));
+        else
+            CloseIfDeserted(communicator);
+    }
+
+    /// <summary>Ranks that are closing do not wait to agree that an agent is dead, so nobody reports that.</summary>
+    private void EvictStragglers(Communicator communicator)
+    {
+        Member[] holders = communicator.Tolerates ? [.. communicator.Holders] : [];
+        if (holders.Length > 0
+            && holders.Length + communicator.Record.EvictedAgents.Count
+                <= communicator.Membership.Options.ToleratedFailures
+            && loop.Now - communicator.LastInTouch > StragglerWait)
+        {
+            foreach (Member member in holders)
+                Evict(communicator, member, "was out of touch when all others had closed");
+            CloseIfDeserted(communicator);
+        }
+    }
+}

@@ -1,0 +1,224 @@
+using Google.Protobuf.WellKnownTypes;
+using Microsoft.Extensions.Logging;
+using Tutti.Runtime.Security;
+using Tutti.Server.Model;
+using Tutti.Server.Model.Agents;
+using Tutti.Server.Model.Communicators;
+using Tutti.Server.Model.Telemetry;
+using Tutti.Server.State;
+using Tutti.Server.Store;
+using Tutti.V1;
+
+namespace Tutti.Server.Services.Cluster;
+
+/// <summary>Follows communicators from their start until they are forgotten.</summary>
+internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry agents, SqliteStore store, ILogger log)
+{
+    /// <summary>Of closed and of failed communicators, each.</summary>
+    public const int EndedKept = 100;
+
+    /// <summary>How long an ended communicator is kept, and one whose agents are all out of touch.</summary>
+    public static readonly TimeSpan Memory = TimeSpan.FromHours(24);
+
+    /// <summary>Generations stay below 2^53, so that every language's numbers can hold them.</summary>
+    private const ulong HighestBelievableGeneration = 1UL << 52;
+
+    /// <summary>Long enough for an agent to find a restarted server.</summary>
+    private static readonly TimeSpan StragglerWait = TimeSpan.FromSeconds(30);
+
+    private readonly SortedDictionary<ulong, Communicator> all = [];
+    private ulong highestReported;
+
+    /// <summary>The oldest first.</summary>
+    public IReadOnlyCollection<Communicator> All => all.Values;
+
+    public IEnumerable<Communicator> Running => All.Where(communicator => communicator.Phase == Phase.Running);
+
+    public Communicator? Find(ulong generation) => all.GetValueOrDefault(generation);
+
+    /// <summary>An empty tenant stands for all.</summary>
+    public IEnumerable<Communicator> Of(string tenant) =>
+        All.Where(communicator => tenant == "" || communicator.Tenant == tenant);
+
+    public IEnumerable<Communicator> Named(string tenant, string name) =>
+        All.Where(communicator => communicator.Name == name && communicator.Tenant == tenant);
+
+    public ulong NextGeneration() => store.NextGeneration(highestReported);
+
+    public void Add(Communicator communicator) => all.Add(communicator.Generation, communicator);
+
+    /// <summary>Loads what an earlier run of the server stored.</summary>
+    public void Recover()
+    {
+        foreach (CommunicatorRecord record in store.Communicators())
+        {
+            record.Membership.Tenant = Identity.TenantOrDefault(record.Membership.Tenant);
+            List<PlanRevision> plans = store.Plans(record.Membership.Generation);
+            Add(new Communicator(record, plans.First(plan => plan.Fate == PlanFate.Adopted), agents, loop)
+            {
+                IsRecovered = true,
+                LastRevision = plans[0].Plan.Revision,
+                Pending = plans[0].Fate is PlanFate.Preparing or PlanFate.Committed ? plans[0] : null,
+            });
+        }
+    }
+
+    public void Start(Communicator communicator)
+    {
+        communicator.Record.Started = loop.Now.ToTimestamp();
+        store.Transact(() => Save(communicator));
+        communicator.Tell(new AttachResponse { Start = new Start { Generation = communicator.Generation } });
+        log.CommunicatorStarted(communicator);
+        CloseIfDeserted(communicator);
+    }
+
+    /// <summary>Fails a communicator on all its agents, unless it has ended.</summary>
+    public void Fail(Communicator communicator, Error cause)
+    {
+        if (communicator.HasEnded)
+            return;
+
+        Error error = cause.Clone();
+        (error.Communicator, error.Generation, error.Fatal) = (communicator.Name, communicator.Generation, true);
+        communicator.Record.Failure = error;
+        log.CommunicatorFailed(communicator, error);
+        try
+        {
+            End(communicator);
+        }
+        finally
+        {
+            // A full disk must not leave ranks waiting.
+            communicator.Tell(FailOrder(communicator));
+        }
+    }
+
+    /// <summary>Takes in what an agent says of a communicator.</summary>
+    public void Update(Communicator communicator, Member member, CommunicatorState state)
+    {
+        // What an evicted agent believes concerns no other.
+        if (member.IsEvicted)
+            return;
+
+        NoteLosses(communicator, member, state);
+        communicator.Record.Operations = Math.Max(communicator.Record.Operations, state.Operations);
+        member.Operations = Math.Max(member.Operations, state.Operations);
+        (member.Stall, member.StallReported) = (state.Stall, loop.Now);
+        if (state.Failure is not null && !member.IsEvicted)
+            Fail(communicator, state.Failure);
+        if (state.EvictedAgents.Count > 0)
+            EndIfDecimated(communicator);
+        if (state.Failure is null)
+            Depart(communicator, member, state.Departed);
+    }
+
+    /// <summary>Squares the table with what a newly attached agent holds.</summary>
+    public void Reconcile(AgentSession session, IEnumerable<CommunicatorState> states)
+    {
+        HashSet<ulong> held = [.. states.Select(state => state.Generation)];
+        highestReported = held.Where(number => number < HighestBelievableGeneration).Append(highestReported).Max();
+        foreach (Communicator communicator in All.ToList())
+        {
+            Member? member = communicator.MemberFor(session.Peer);
+            if (member is { IsEvicted: true } && held.Contains(communicator.Generation))
+                session.Send(EvictionOrder(communicator, member));
+            if (member is not { OpenRanks.Count: > 0 })
+                continue;
+
+            if (member.Agent.Incarnation != session.Peer.Incarnation)
+                LoseRestarted(communicator, member);
+            else if (!held.Contains(communicator.Generation))
+                Depart(communicator, member, [.. member.OpenRanks]);
+            else if (communicator.Phase == Phase.Failed)
+                session.Send(FailOrder(communicator));
+        }
+    }
+
+    /// <summary>Forgets what has long ended or been out of touch. Agents that still hold the latter run on.</summary>
+    public void Sweep()
+    {
+        foreach (Communicator communicator in Running.ToList())
+        {
+            if (communicator.Holders.Any(member => agents.Find(member.Agent) is not null))
+                communicator.LastInTouch = loop.Now;
+            try
+            {
+                SaveDepartures(communicator);
+                EvictStragglers(communicator);
+            }
+            catch (Exception error)
+            {
+                // Its ranks need no server to go on, and the other communicators must still be swept.
+                log.Fault(error);
+            }
+        }
+
+        Forget(All.Where(communicator =>
+            loop.Now - (communicator.Record.Ended?.ToDateTimeOffset() ?? communicator.LastInTouch) > Memory));
+    }
+
+    private static AttachResponse FailOrder(Communicator communicator) =>
+        new() { Fail = new Fail { Generation = communicator.Generation, Error = communicator.Record.Failure } };
+
+    private void Depart(Communicator communicator, Member member, IEnumerable<uint> ranks)
+    {
+        member.OpenRanks.ExceptWith(ranks);
+        communicator.Changed.Raise();
+        CloseIfDeserted(communicator);
+    }
+
+    /// <summary>
+    /// An agent that has left may never register again, and a restarted server must not wait for it. This is not done
+    /// at each departure, as most are part of a close that is stored a moment later.
+    /// </summary>
+    private void SaveDepartures(Communicator communicator)
+    {
+        if (communicator.Record.DepartedAgents.Count == communicator.Members.Count - communicator.Holders.Count())
+            return;
+
+        communicator.Record.DepartedAgents.Clear();
+        communicator.Record.DepartedAgents.Add(communicator.Members.Index()
+            .Where(member => member.Item.OpenRanks.Count == 0).Select(member => (uint)member.Index));
+        store.Save(communicator.Record);
+    }
+
+    private void CloseIfDeserted(Communicator communicator)
+    {
+        if (communicator.Phase == Phase.Running && !communicator.Holders.Any())
+        {
+            End(communicator);
+            log.CommunicatorClosed(communicator);
+        }
+    }
+
+    private void End(Communicator communicator)
+    {
+        communicator.Record.Ended = loop.Now.ToTimestamp();
+        communicator.Changed.Raise();
+        store.Transact(() =>
+        {
+            Save(communicator);
+            if (communicator.Record.Failure is { } failure)
+                store.Record("failure", failure.Message, communicator.Membership);
+            Forget(All
+                .Where(other => other.Phase == communicator.Phase)
+                .OrderBy(other => other.Record.Ended)
+                .SkipLast(EndedKept));
+        });
+    }
+
+    private void Save(Communicator communicator)
+    {
+        store.Save(communicator.Record);
+        store.Save(communicator.Generation, communicator.Current);
+    }
+
+    private void Forget(IEnumerable<Communicator> communicators)
+    {
+        foreach (Communicator communicator in communicators.ToList())
+        {
+            store.Forget(communicator.Generation);
+            all.Remove(communicator.Generation);
+        }
+    }
+}

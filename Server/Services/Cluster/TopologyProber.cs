@@ -1,0 +1,186 @@
+using Google.Protobuf.WellKnownTypes;
+using Microsoft.Extensions.Logging;
+using Tutti.Collectives.Topologies;
+using Tutti.Server.Model;
+using Tutti.Server.Model.Agents;
+using Tutti.Server.Model.Plans;
+using Tutti.Server.Store;
+using Tutti.V1;
+
+namespace Tutti.Server.Services.Cluster;
+
+/// <summary>
+/// Has agents measure paths: one path at a time in the whole cluster, since any two may share a link.
+/// </summary>
+internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, ActiveConfig config, SqliteStore store, ILogger log)
+{
+    /// <summary>A little longer than an agent lets a probe last.</summary>
+    public static readonly TimeSpan PathLimit = TimeSpan.FromSeconds(12);
+
+    /// <summary>A survey that lasts this long ends with what it has found.</summary>
+    public static readonly TimeSpan SurveyLimit = TimeSpan.FromMinutes(10);
+
+    private const int MostKept = 1 << 16;
+
+    private readonly AsyncCondition idle = new(loop);
+    private (AgentSession Session, ulong Id, TaskCompletionSource<ProbeResult> Result)? awaited;
+    private bool isBusy;
+
+    // Far from the last run's, whose answers may still arrive.
+    private ulong lastId = (ulong)loop.Now.ToUnixTimeMilliseconds();
+
+    public void Receive(AgentSession session, ProbeResult result)
+    {
+        if (awaited is { } probe && probe.Session == session && probe.Id == result.Id)
+            probe.Result.TrySetResult(result);
+    }
+
+    /// <summary>Null if the path could not be measured. Stores nothing.</summary>
+    public Task<PathMeasurement?> SampleAsync(string from, string to, ulong bytes) =>
+        AloneAsync(() => MeasureAsync(from, to, bytes, failures: []));
+
+    /// <summary>Measures enough paths to show the network's shape, and puts the results in force.</summary>
+    /// <param name="names">The agents.</param>
+    /// <param name="bytes">The most to send over each path.</param>
+    /// <param name="reason">For the history.</param>
+    /// <param name="known">Paths that were measured just now.</param>
+    /// <param name="cancellation">Ends the survey, and discards its results.</param>
+    public Task<ProbeResponse> SurveyAsync(
+        IReadOnlyList<string> names,
+        ulong bytes,
+        string reason,
+        IEnumerable<PathMeasurement> known,
+        CancellationToken cancellation) => AloneAsync(async () =>
+    {
+        DateTimeOffset deadline = loop.Now + SurveyLimit;
+        Dictionary<(string From, string To), string> failures = [];
+        var best = known.ToDictionary(path => (path.From, path.To));
+        var survey = new Survey(names.OrderBy(agents.IsAggregator));
+        async Task TryAsync(string from, string to)
+        {
+            cancellation.ThrowIfCancellationRequested();
+            if (loop.Now > deadline)
+            {
+                failures.TryAdd(default, $"Probing ended at its limit of {Phrases.Seconds(SurveyLimit)}.");
+            }
+            else if (await MeasureAsync(from, to, bytes, failures) is { } path)
+            {
+                // Aggregators' links are faster than hosts', which says nothing of the network's shape.
+                if (!agents.IsAggregator(from) || !agents.IsAggregator(to))
+                    survey.Record(PlanInputs.AsPair(path));
+                if (path.BytesPerSecond > (best.GetValueOrDefault((from, to))?.BytesPerSecond ?? 0))
+                    best[(from, to)] = path;
+            }
+        }
+
+        while (survey.NextRound() is [_, ..] round)
+        {
+            foreach ((string from, string to) in round)
+                await TryAsync(from, to);
+        }
+
+        // Only another aggregator can show how much faster one is.
+        string[] aggregators = [.. names.Where(agents.IsAggregator)];
+        foreach ((int index, string from) in aggregators.Index().Where(_ => aggregators.Length > 1))
+        {
+            if (aggregators[(index + 1) % aggregators.Length] is var to && !best.ContainsKey((from, to)))
+                await TryAsync(from, to);
+        }
+
+        // Were a slow path forgotten only because the survey passed it by, plans would return to it.
+        foreach (PathMeasurement old in Among(names).OrderBy(path => path.BytesPerSecond).Take(names.Count).ToList())
+        {
+            if (!best.ContainsKey((old.From, old.To)))
+                await TryAsync(old.From, old.To);
+        }
+
+        var found = new ProbeResponse
+        {
+            Measurements = { SlowerDirections(best.Values) },
+            Failures = { failures.Values },
+        };
+        Keep(found, reason);
+        return found;
+    });
+
+    /// <summary>Plans take a path to be equally fast both ways.</summary>
+    private static IEnumerable<PathMeasurement> SlowerDirections(IEnumerable<PathMeasurement> paths) => paths
+        .OrderBy(path => path.BytesPerSecond)
+        .DistinctBy(path => string.CompareOrdinal(path.From, path.To) < 0 ? (path.From, path.To) : (path.To, path.From))
+        .OrderBy(path => path.From, StringComparer.Ordinal)
+        .ThenBy(path => path.To, StringComparer.Ordinal);
+
+    private IEnumerable<PathMeasurement> Among(IEnumerable<string> names)
+    {
+        HashSet<string> ends = [.. names];
+        return config.Basis.Measurements.Where(path => ends.Contains(path.From) && ends.Contains(path.To));
+    }
+
+    /// <summary>Replaces what was known of the paths among the agents that could be measured.</summary>
+    private void Keep(ProbeResponse found, string reason)
+    {
+        IEnumerable<PathMeasurement> stale = Among(found.Measurements.SelectMany(path => new[] { path.From, path.To }));
+        IEnumerable<PathMeasurement> all = config.Basis.Measurements.Except(stale).Concat(found.Measurements);
+        config.Save([.. all.OrderBy(path => path.Measured).TakeLast(MostKept)]);
+
+        string outcome = $"paths measured: {found.Measurements.Count}, failed: {found.Failures.Count}; {reason}";
+        store.Record("probe", outcome);
+        log.Probed(outcome);
+    }
+
+    private async Task<T> AloneAsync<T>(Func<Task<T>> work)
+    {
+        if (!await idle.UntilAsync(() => !isBusy, SurveyLimit))
+            throw RpcErrors.NotNow("Other probes have kept the network busy. Try again later.");
+
+        isBusy = true;
+        try
+        {
+            return await work();
+        }
+        finally
+        {
+            isBusy = false;
+            idle.Raise();
+        }
+    }
+
+    private async Task<PathMeasurement?> MeasureAsync(
+        string from, string to, ulong bytes, Dictionary<(string, string), string> failures)
+    {
+        if (failures.ContainsKey((from, to)))
+            return null;
+
+        (AgentSession? source, AgentSession? target) = (agents.Latest(from), agents.Latest(to));
+        ProbeResult result = source is { IsAttached: true } && target is { IsAttached: true }
+            ? await OrderAsync(source, new ProbeOrder { Id = ++lastId, Peer = target.Peer, Bytes = bytes })
+            : Failure("One of them is detached.");
+        var path = new PathMeasurement
+        {
+            From = from,
+            To = to,
+            Latency = result.Latency ?? new Duration(),
+            BytesPerSecond = result.BytesPerSecond,
+            Measured = loop.Now.ToTimestamp(),
+        };
+        if (result.Error is null && PlanInputs.AsPair(path).IsUsable)
+            return path;
+
+        failures[(from, to)] = $"{from} to {to}: {result.Error?.Message ?? "The result makes no sense."}";
+        return null;
+    }
+
+    private async Task<ProbeResult> OrderAsync(AgentSession source, ProbeOrder order)
+    {
+        var result = new TaskCompletionSource<ProbeResult>(TaskCreationOptions.RunContinuationsAsynchronously);
+        using IDisposable deadline = loop.After(
+            PathLimit, () => result.TrySetResult(Failure($"No result came within {Phrases.Seconds(PathLimit)}.")));
+        awaited = (source, order.Id, result);
+        source.Send(new AttachResponse { Probe = order });
+        await Task.WhenAny(result.Task, source.Ended).WaitAsync(loop.Stopping);
+        awaited = null;
+        return result.Task.IsCompleted ? await result.Task : Failure("The sender was detached.");
+    }
+
+    private static ProbeResult Failure(string cause) => new() { Error = new Error { Message = cause } };
+}

@@ -1,0 +1,101 @@
+using System.Diagnostics.Metrics;
+using Tutti.Runtime.Telemetry;
+using Tutti.Server.Model.Communicators;
+using Tutti.Server.Model.Telemetry;
+using Tutti.V1;
+using Reading = System.Diagnostics.Metrics.Measurement<double>;
+
+namespace Tutti.Server.Services;
+
+/// <summary>How the cluster stands. It is taken on the control loop, for which no collector must wait.</summary>
+internal sealed class ClusterGauges : IDisposable
+{
+    private readonly Meter meter = new(ServerMetrics.MeterName);
+    private readonly List<Gauge> gauges = [];
+    private readonly ControlPlane plane;
+
+    public ClusterGauges(ControlPlane plane)
+    {
+        this.plane = plane;
+        Add("agents", "{agent}", "Agents that are attached, or were within the last hour.", () =>
+        [
+            new(plane.Agents.All.Count(agent => agent.IsAttached), State("attached")),
+            new(plane.Agents.All.Count(agent => !agent.IsAttached), State("detached")),
+        ]);
+        Add("aggregators", "{aggregator}", "The agents that are aggregators.", () =>
+        [
+            new(Aggregators.Count(each => !each.Load.Draining), State("ready")),
+            new(Aggregators.Count(each => each.Load.Draining), State("draining")),
+            new(plane.Agents.All.Count(each => each is { Aggregator: not null, IsAttached: false }), State("detached")),
+        ]);
+        Add("aggregator.memory", "By", "The quotas of the attached aggregators, together.", () =>
+        [
+            new(Aggregators.Sum(each => (double)each.ReservedBytes), State("reserved")),
+            new(Aggregators.Sum(each => (double)each.QuotaBytes - each.ReservedBytes), State("free")),
+        ]);
+        Add("aggregated.communicators", "{communicator}", "Running communicators whose plans name aggregators.", () =>
+            Running.Select(tenant => new Reading(
+                tenant.Count(each => each.Current.Plan.Aggregation is not null), Labels.Tenant(tenant.Key))));
+        Add("communicators", "{communicator}", "Running communicators.",
+            () => Running.Select(tenant => new Reading(tenant.Count(), Labels.Tenant(tenant.Key))));
+        Add("ranks", "{rank}", "Ranks that are open, at a detached agent, or waiting for others to join.", Ranks);
+        Add("stall.age", "s", "The longest that a call has been waiting for a rank that has not called.",
+            () => Running.Select(tenant => new Reading(tenant.Max(StallAge), Labels.Tenant(tenant.Key))));
+        Add("rendezvous.age", "s", "The longest that a rank has been waiting for others to join.", () =>
+            from meeting in plane.Joins.MeetingsOf(tenant: "")
+            group (plane.Loop.Now - meeting.Since).TotalSeconds by meeting.Tenant into ages
+            select new Reading(ages.Max(), Labels.Tenant(ages.Key)));
+    }
+
+    private IEnumerable<IGrouping<string, Communicator>> Running =>
+        plane.Communicators.Running.GroupBy(communicator => communicator.Tenant);
+
+    private IEnumerable<AggregatorInfo> Aggregators =>
+        plane.Agents.Aggregators.Select(session => session.Aggregator!.Describe(tenant: ""));
+
+    public void Take()
+    {
+        foreach (Gauge gauge in gauges.Where(gauge => gauge.Instrument.Enabled))
+            gauge.Update();
+    }
+
+    public void Dispose() => meter.Dispose();
+
+    private static KeyValuePair<string, object?> State(string state) => new("state", state);
+
+    private static double StallAge(Communicator communicator) =>
+        communicator.Describe().Stall is Stall { Age: { } age } ? age.Seconds + (age.Nanos / 1e9) : 0;
+
+    private IEnumerable<Reading> Ranks()
+    {
+        foreach (IGrouping<string, Communicator> tenant in Running)
+        {
+            int all = tenant.SelectMany(each => each.Holders).Sum(member => member.OpenRanks.Count);
+            int detached = tenant.SelectMany(each => each.DetachedHolders).Sum(member => member.OpenRanks.Count);
+            yield return new(all - detached, State("open"), Labels.Tenant(tenant.Key));
+            yield return new(detached, State("detached"), Labels.Tenant(tenant.Key));
+        }
+
+        foreach (var tenant in plane.Joins.MeetingsOf(tenant: "").GroupBy(rendezvous => rendezvous.Tenant))
+            yield return new(tenant.Sum(rendezvous => rendezvous.Joiners.Count), State("waiting"), Labels.Tenant(tenant.Key));
+    }
+
+    private void Add(string name, string unit, string description, Func<IEnumerable<Reading>> read) =>
+        gauges.Add(new Gauge(meter, $"tutti.server.{name}", unit, description, read));
+
+    private sealed class Gauge
+    {
+        private readonly Func<IEnumerable<Reading>> read;
+        private volatile Reading[] latest = [];
+
+        public Gauge(Meter meter, string name, string unit, string description, Func<IEnumerable<Reading>> read)
+        {
+            this.read = read;
+            Instrument = meter.CreateObservableGauge<double>(name, () => latest, unit, description);
+        }
+
+        public Instrument Instrument { get; }
+
+        public void Update() => latest = [.. read()];
+    }
+}

@@ -1,0 +1,147 @@
+using Google.Protobuf.WellKnownTypes;
+using Tutti.Server.Model;
+using Tutti.Server.Model.Agents;
+using Tutti.Server.Model.Communicators;
+using Tutti.Server.Model.Joining;
+using Tutti.Server.Model.Plans;
+using Tutti.Server.Services.Aggregators;
+using Tutti.Server.Services.Cluster;
+using Tutti.Server.State;
+using Tutti.V1;
+
+namespace Tutti.Server.Services.Joining;
+
+/// <summary>Turns a complete meeting into a running communicator: form, all prepared, start.</summary>
+internal sealed class CommunicatorFormation(
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config, AggregatorAdmission admission)
+{
+    public static readonly TimeSpan Limit = TimeSpan.FromSeconds(20);
+
+    private readonly RankOrderSelector orderSelector = new(communicators);
+
+    /// <summary>Plans a communicator for these ranks, and tells only its aggregators yet.</summary>
+    public async Task<Communicator> DraftAsync(JoiningRank[] ranks)
+    {
+        AgentSession[] sessions = [.. ranks.Select(joiner => joiner.Session).Distinct()];
+        var indexes = sessions.Index().ToDictionary(entry => entry.Item, entry => (uint)entry.Index);
+        uint tolerated = Math.Min(ranks[0].Options.ToleratedFailures, JoinErrors.MostTolerable(sessions.Length));
+        var record = new CommunicatorRecord
+        {
+            Membership = new Membership
+            {
+                Name = ranks[0].Request.Name,
+                Tenant = ranks[0].Tenant,
+                Generation = communicators.NextGeneration(),
+                Agents = { sessions.Select(session => session.Peer) },
+                AgentOfRank = { ranks.Select(joiner => indexes[joiner.Session]) },
+                Options = new(ranks[0].Options) { ToleratedFailures = tolerated },
+            },
+            Labels = { sessions.Select(session => new AgentLabels { Labels = { session.Labels } }) },
+            Tickets = { ranks.Select(joiner => joiner.Request.Ticket) },
+        };
+        if (ranks.FirstOrDefault(joiner => joiner.Job is not null)?.Job is { } job)
+            record.Membership.Job = job;
+
+        PlanInputs basis;
+        Plan plan;
+        do
+        {
+            basis = config.Basis;
+            plan = await admission.FitAsync(basis, record, new Overrides(), await orderSelector.DraftAsync(record, basis));
+        }
+        while (basis != config.Basis);
+
+        var first = new PlanRevision
+        {
+            Plan = await admission.SecureAsync(record, new Overrides(), new Plan(plan) { Revision = 1 }),
+            Fate = PlanFate.Adopted,
+            Created = loop.Now.ToTimestamp(),
+            Reason = "the first plan",
+            Overrides = new Overrides(),
+        };
+        if (basis != config.Basis)
+            record.ReplanDue = "the settings changed while it formed";
+        return new Communicator(record, first, agents, loop);
+    }
+
+    public async Task FormAsync(Communicator communicator)
+    {
+        communicators.Add(communicator);
+        try
+        {
+            await OfferAndStartAsync(communicator);
+        }
+        catch (Exception error) when (error is not OperationCanceledException)
+        {
+            communicators.Fail(communicator, CommunicatorErrors.Fault(communicator.Name, error));
+            throw;
+        }
+    }
+
+    public void Withdraw(AgentSession session, ulong ticket)
+    {
+        foreach ((Communicator communicator, Member member) in FormingAt(session))
+        {
+            foreach (uint rank in member.OpenRanks.Where(rank => communicator.Record.Tickets[(int)rank] == ticket))
+                communicators.Fail(communicator, CommunicatorErrors.Withdrew(communicator, rank, session.Peer));
+        }
+    }
+
+    public void Detach(AgentSession session)
+    {
+        foreach ((Communicator communicator, Member member) in FormingAt(session))
+            communicators.Fail(communicator, CommunicatorErrors.DetachedWhileForming(communicator, member));
+    }
+
+    /// <summary>
+    /// A repeated join that a communicator has already taken means that its agent missed <c>start</c>, so the other
+    /// ranks would wait for it in vain. Fails that communicator, and returns the error that the join should share.
+    /// </summary>
+    /// <remarks>If the server died before it told anyone, all ranks repeat their joins, and may meet afresh.</remarks>
+    public Error? FailIfRepeated(JoiningRank joiner)
+    {
+        Communicator? taker = communicators.Of(joiner.Tenant).LastOrDefault(other =>
+            (joiner.IsShrink || other.Name == joiner.Request.Name)
+            && joiner.Rank < other.Size
+            && other.Record.Tickets[(int)joiner.Rank] == joiner.Request.Ticket
+            && other.MemberOf(joiner.Rank).Agent.Equals(joiner.Session.Peer));
+        if (taker is null)
+            return null;
+
+        Member member = taker.MemberOf(joiner.Rank);
+        member.OpenRanks.Add(joiner.Rank);
+        communicators.Fail(taker, CommunicatorErrors.DetachedWhileForming(taker, member));
+        return taker.IsRecovered ? null : taker.Record.Failure;
+    }
+
+    private async Task OfferAndStartAsync(Communicator communicator)
+    {
+        foreach (Member member in communicator.Members)
+        {
+            var form = new Form
+            {
+                Membership = communicator.Membership,
+                Plan = communicator.Current.Plan,
+                Tickets = { member.OpenRanks.Select(rank => communicator.Record.Tickets[(int)rank]) },
+            };
+            agents.Find(member.Agent)?.Send(new AttachResponse { Form = form });
+        }
+
+        await communicator.AwaitAnswersAsync(revision: 1, Limit);
+        if (communicator.Refuser(revision: 1) is { } refuser)
+            communicators.Fail(communicator, refuser.Answer.Refusal);
+        else if (communicator.Undecided(revision: 1).ToArray() is [_, ..] silent)
+            communicators.Fail(communicator, CommunicatorErrors.SilentWhileForming(communicator, silent, Limit));
+        else if (!communicator.HasEnded)
+            communicators.Start(communicator);
+    }
+
+    private List<(Communicator, Member)> FormingAt(AgentSession session) =>
+    [
+        .. from communicator in communicators.All
+           where communicator.Phase == Phase.Forming
+           let member = communicator.MemberFor(session.Peer)
+           where session.Peer.Equals(member?.Agent)
+           select (communicator, member),
+    ];
+}

@@ -1,0 +1,65 @@
+using Tutti.Collectives.Planning;
+using Tutti.Collectives.Topologies;
+using Tutti.Server.Model.Plans;
+using Tutti.Server.Services.Cluster;
+using Tutti.Server.State;
+
+namespace Tutti.Server.Services.Joining;
+
+/// <summary>Gives each new communicator the variation of its order that best avoids those that run.</summary>
+internal sealed class RankOrderSelector(CommunicatorTable communicators)
+{
+    /// <summary>Only the newest are considered, which bounds the work.</summary>
+    private const int MostConsidered = 64;
+
+    // Jobs that start together must avoid each other too, before any has a plan.
+    private readonly List<(CommunicatorRecord Record, Task<RankLayout> Layout)> drafts = [];
+
+    /// <summary>Sets the record's variation, and then drafts its plan.</summary>
+    public async Task<V1.Plan> DraftAsync(CommunicatorRecord record, PlanInputs basis)
+    {
+        if (!UsesLinks(record, basis))
+            return await basis.PlanAsync(record, new V1.Overrides());
+
+        (CommunicatorRecord Record, Task<RankLayout> Layout)[] others =
+        [
+            .. communicators.All.Where(other => !other.HasEnded && UsesLinks(other.Record, basis))
+                .TakeLast(MostConsidered)
+                .Select(other => (other.Record, Task.FromResult(PlanLayout.Read(other.Current.Plan))))
+                .Concat(drafts).TakeLast(MostConsidered),
+        ];
+        var draft = (record, Layout: Task.Run(() => ChooseAsync(record, basis, others)));
+        drafts.Add(draft);
+        try
+        {
+            await draft.Layout;
+            return await basis.PlanAsync(record, new V1.Overrides());
+        }
+        finally
+        {
+            drafts.Remove(draft);
+        }
+    }
+
+    private static bool UsesLinks(CommunicatorRecord record, PlanInputs basis) => record.Membership.Agents.Count > 1
+        && (basis.Topology is not null || PlanInputs.SitesOf(record).DistinctBy(site => site.Machine).Count() > 1);
+
+    private static async Task<RankLayout> ChooseAsync(
+        CommunicatorRecord record, PlanInputs basis, (CommunicatorRecord Record, Task<RankLayout> Layout)[] others)
+    {
+        RankNetwork own = basis.RanksOf(record);
+        RankLayout layout = Arrangement.Of(own);
+        if (others.Length == 0)
+            return layout;
+
+        // A draft that fails is its own communicator's concern.
+        await ((Task)Task.WhenAll(others.Select(other => other.Layout)))
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        others = Array.FindAll(others, other => other.Layout.IsCompletedSuccessfully);
+        RankLayout[] theirs = await Task.WhenAll(others.Select(other => other.Layout));
+        RankNetwork all = basis.RanksOf([record, .. others.Select(other => other.Record)]);
+        int variation = Spreading.Choose(all, layout, theirs);
+        record.Variation = (uint)variation;
+        return layout with { Order = [.. Spreading.Order(own, variation)] };
+    }
+}

@@ -1,0 +1,134 @@
+using System.Runtime.CompilerServices;
+using Grpc.Core;
+using Tutti.Server.Model;
+using Tutti.Server.Model.Agents;
+using Tutti.Server.Model.Communicators;
+using Tutti.Server.Model.Plans;
+using Tutti.Server.Services.Aggregators;
+using Tutti.Server.Services.Cluster;
+using Tutti.V1;
+
+namespace Tutti.Server.Services.Replanning;
+
+/// <summary>Moves running communicators on and off aggregators, as those come, drain, die, fill and empty.</summary>
+/// <remarks>It compares plans with how things stand, and so needs no memory of events to survive a restart.</remarks>
+internal sealed class AggregatorRebalancer(
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config, AggregatorAdmission admission,
+    Reconfigurer reconfigurer)
+{
+    /// <summary>How long a restarted server waits for the aggregators that its plans name.</summary>
+    public static readonly TimeSpan ReturnWait = TimeSpan.FromSeconds(10);
+
+    public static readonly TimeSpan RetryPeriod = TimeSpan.FromSeconds(5);
+
+    private readonly ConditionalWeakTable<Communicator, RebalanceState> states = [];
+    private readonly DateTimeOffset started = loop.Now;
+
+    /// <summary>Takes in that an agent cannot reach an aggregator.</summary>
+    public void Hear(AgentSession reporter, AggregatorLost report)
+    {
+        if (report.Aggregator is null)
+            return;
+
+        // One aggregator's trouble with another is that of the communicator whose tree joins them.
+        IEnumerable<Peer> complainants = reporter.Aggregator is null
+            ? [reporter.Peer]
+            : communicators.Find(report.Generation)?.Membership.Agents ?? [];
+        admission.Avoid(report.Aggregator, complainants, $"was lost by '{reporter.Peer.Name}': {report.Cause}");
+        Sweep();
+    }
+
+    public void Sweep()
+    {
+        bool hasAggregators = agents.Aggregators.Any();
+        foreach (Communicator communicator in communicators.Running.Where(each => each.Members.Count > 1))
+        {
+            if (hasAggregators || communicator.Current.Plan.Aggregation is not null)
+                Consider(communicator, states.GetOrCreateValue(communicator));
+        }
+    }
+
+    private void Consider(Communicator communicator, RebalanceState state)
+    {
+        Aggregation? used = communicator.Current.Plan.Aggregation;
+        if (state.IsUnderWay || loop.Now < state.NotBefore || communicator.DetachedHolders.Any()
+            || used?.Aggregators.Any(grant => MayYetReturn(grant.Agent, communicator)) == true)
+            return;
+
+        AggregatorCapacity capacity = admission.SupplyFor(communicator.Membership);
+        bool mayGain = capacity.Exceeds(state.Capacity) || state.Measurements != config.Basis.Measurements;
+
+        // A plan that is due for review is fitted to the aggregators then.
+        if (!capacity.Covers(used) || (mayGain && communicator.Record.ReplanDue == ""))
+        {
+            state.IsUnderWay = true;
+            loop.Spawn(() => MoveAsync(communicator, state));
+        }
+        else if (!mayGain)
+        {
+            state.Capacity = capacity;
+        }
+    }
+
+    private bool MayYetReturn(Peer aggregator, Communicator communicator) =>
+        loop.Now - started < ReturnWait && agents.Latest(aggregator.Name) is null
+        && admission.Complaint(aggregator, communicator.Membership) is null;
+
+    private async Task MoveAsync(Communicator communicator, RebalanceState state)
+    {
+        async Task<Proposal?> ProposeAsync()
+        {
+            (PlanInputs basis, PlanRevision current) = (config.Basis, communicator.Current);
+            (state.Capacity, state.Measurements) = (admission.SupplyFor(communicator.Membership), basis.Measurements);
+            string reason = Cause(current.Plan.Aggregation, state.Capacity, communicator);
+            Plan plan = await admission.FitAsync(basis, communicator.Record, current.Overrides, current.Plan);
+            return PlanDifferences.Between(current.Plan, plan).Any() ? new(plan, current.Overrides, reason) : null;
+        }
+
+        try
+        {
+            await reconfigurer.ChangeAsync(communicator, ProposeAsync, loop.Stopping);
+        }
+        catch (Exception error)
+        {
+            (state.Measurements, state.NotBefore) = (null, loop.Now + RetryPeriod);
+            if (error is not RpcException)
+                throw;
+        }
+        finally
+        {
+            state.IsUnderWay = false;
+        }
+
+        if (communicator.Phase == Phase.Running)
+            Consider(communicator, state);
+    }
+
+    private string Cause(Aggregation? used, AggregatorCapacity capacity, Communicator communicator)
+    {
+        if (used?.Aggregators.FirstOrDefault(grant => !capacity.Covers(grant))?.Agent is not { } lacking)
+            return "the aggregators that it can use have changed";
+
+        string what = agents.Find(lacking)?.Aggregator switch
+        {
+            { Load.Draining: true } => "is draining",
+            _ when admission.Complaint(lacking, communicator.Membership) is { } complaint => complaint,
+            null => "has left",
+            _ => "has too little room",
+        };
+        return $"aggregator '{lacking.Name}' {what}";
+    }
+
+    private sealed class RebalanceState
+    {
+        /// <summary>The least supply since the plan was last fitted.</summary>
+        public AggregatorCapacity Capacity { get; set; } = AggregatorCapacity.None;
+
+        /// <summary>What the plan was last fitted by; null if that did not come into force.</summary>
+        public IReadOnlyList<PathMeasurement>? Measurements { get; set; }
+
+        public DateTimeOffset NotBefore { get; set; }
+
+        public bool IsUnderWay { get; set; }
+    }
+}

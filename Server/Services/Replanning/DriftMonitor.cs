@@ -1,0 +1,186 @@
+using Tutti.Collectives.Planning;
+using Tutti.Collectives.Policies;
+using Tutti.Collectives.Topologies;
+using Tutti.Server.Model;
+using Tutti.Server.Model.Agents;
+using Tutti.Server.Model.Communicators;
+using Tutti.Server.Model.Plans;
+using Tutti.Server.Services.Cluster;
+using Tutti.V1;
+
+namespace Tutti.Server.Services.Replanning;
+
+/// <summary>Watches the paths that jobs use and, when one drifts, surveys the network and plans again.</summary>
+/// <remarks>
+/// Heartbeats only choose which path to probe next, since a job's rate on a path depends on what shares its links.
+/// One path is probed each second at most. Several probes in a row must agree before anything changes.
+/// </remarks>
+internal sealed class DriftMonitor(
+    ControlLoop loop,
+    AgentRegistry agents,
+    CommunicatorTable communicators,
+    ActiveConfig config,
+    TopologyProber prober,
+    Replanner replanner)
+{
+    private const ulong ProbeBytes = 2 << 20;
+
+    /// <summary>Below this much in a heartbeat, a path's bandwidth matters to nobody.</summary>
+    private const ulong LeastTraffic = 64 << 10;
+
+    /// <summary>A path that made data wait for this long in one heartbeat is probed more often.</summary>
+    private const double CongestedSeconds = 0.3;
+
+    private static readonly TimeSpan Period = TimeSpan.FromSeconds(10);
+    private static readonly TimeSpan CongestedPeriod = TimeSpan.FromSeconds(4);
+    private static readonly TimeSpan IdleLimit = TimeSpan.FromSeconds(30);
+
+    private readonly Dictionary<(string From, string To), PathState> watches = [];
+    private AdaptationSettings rules = new();
+    private DriftDetector detector = new(new AdaptationSettings());
+    private bool favoursSlowest;
+
+    public bool IsPatrolling { get; private set; }
+
+    public void Observe(AgentSession session, IEnumerable<LinkLoad> loads)
+    {
+        if (!config.Basis.Policy.Adaptation.Enabled)
+            return;
+
+        foreach (LinkLoad load in loads.Where(
+            load => load.Bytes >= LeastTraffic && agents.Latest(load.Peer) is not null))
+        {
+            (string, string) path = (session.Peer.Name, load.Peer);
+            PathState state = watches[path] = watches.GetValueOrDefault(path) ?? new PathState();
+            state.Used = loop.Now;
+            double busy = load.Busy is { } span ? span.Seconds + (span.Nanos / 1e9) : 0;
+            state.CongestedRate = busy >= CongestedSeconds ? load.Bytes / busy : null;
+        }
+    }
+
+    public void Sweep()
+    {
+        if (IsPatrolling)
+            return;
+        if (rules != config.Basis.Policy.Adaptation)
+            detector = new DriftDetector(rules = config.Basis.Policy.Adaptation);
+
+        // A path that has drifted is watched even if plans now avoid it, so that its recovery is noticed.
+        foreach (((string from, string to), PathState state) in watches)
+        {
+            bool matters = state.HasDrifted ? Users(from, to).Any() : loop.Now - state.Used < IdleLimit;
+            if (!rules.Enabled || !matters)
+                watches.Remove((from, to));
+            if (agents.Latest(from) is not { IsAttached: true })
+                detector.Forget(from);
+        }
+
+        // Every other turn goes to the slowest congested path, so that it need not queue behind a large job's others.
+        favoursSlowest = !favoursSlowest;
+        (var path, PathState? next) = watches.Where(entry => entry.Value.Due <= loop.Now)
+            .OrderBy(entry => (favoursSlowest ? entry.Value.CongestedRate : null) ?? double.MaxValue)
+            .ThenBy(entry => entry.Value.Due)
+            .FirstOrDefault();
+        if (next is null)
+            return;
+
+        IsPatrolling = true;
+        loop.Spawn(async () =>
+        {
+            try
+            {
+                await PatrolAsync(path.From, path.To, next);
+            }
+            finally
+            {
+                (next.Probed, IsPatrolling) = (loop.Now, false);
+            }
+        });
+    }
+
+    /// <summary>A path between an agent and an aggregator matters to all that agent's communicators.</summary>
+    private IEnumerable<Communicator> Users(string from, string to) => communicators.Running.Where(communicator =>
+        communicator.Holders.Count(member => member.Agent.Name == from || member.Agent.Name == to)
+            == (agents.IsAggregator(from) || agents.IsAggregator(to) ? 1 : 2));
+
+    private async Task PatrolAsync(string from, string to, PathState state)
+    {
+        if (Users(from, to).FirstOrDefault() is not { } user)
+            return;
+
+        PlanInputs basis = config.Basis;
+        if (!basis.HasMeasured(from) || !basis.HasMeasured(to))
+        {
+            // If the path cannot be probed, a survey would only fail again and again.
+            if (await prober.SampleAsync(from, to, ProbeBytes) is { } first)
+                await AdaptAsync(first, "adaptation measured these agents for the first time");
+            return;
+        }
+
+        PathMeasurement? stored = basis.Measurements.FirstOrDefault(path => (path.From, path.To) == (from, to));
+        AgentSite[] sites =
+        [
+            .. PlanInputs.SitesOf(user.Record),
+            .. agents.All.Where(each => each.Peer.Name == from || each.Peer.Name == to)
+                .Select(each => PlanInputs.SiteOf(each.Peer, each.Labels)),
+        ];
+        double expected = stored?.BytesPerSecond ?? await Task.Run(() => basis.NetworkOf(sites).ExpectedRate(from, to));
+        for (int sample = 0; sample < rules.Samples; sample++)
+        {
+            if (await prober.SampleAsync(from, to, ProbeBytes) is not { } path)
+                return;
+
+            // The model may owe its figure to the opposite direction, so only a measured direction can be seen to rise.
+            double rate = stored is null ? Math.Min(path.BytesPerSecond, expected) : path.BytesPerSecond;
+            if (detector.Observe(from, to, rate, expected, loop.Now - DateTimeOffset.UnixEpoch) is { } drift)
+            {
+                state.HasDrifted = true;
+                path.BytesPerSecond = drift.Observed;
+                await AdaptAsync(path, $"adaptation saw that {drift}");
+                return;
+            }
+
+            if (Math.Min(rate, expected) > (1 - rules.Threshold) * Math.Max(rate, expected))
+                return;
+        }
+    }
+
+    /// <summary>A slow link may lie on many paths, so this surveys all agents of the jobs that use one.</summary>
+    private async Task AdaptAsync(PathMeasurement path, string reason)
+    {
+        HashSet<string> names =
+        [
+            .. Users(path.From, path.To).SelectMany(user => user.Holders).Select(member => member.Agent.Name),
+            .. agents.Aggregators.Select(aggregator => aggregator.Peer.Name),
+        ];
+        var before = config.Basis.Measurements
+            .ToDictionary(each => (each.From, each.To), each => each.BytesPerSecond);
+        await prober.SurveyAsync([.. names.Order(StringComparer.Ordinal)], ProbeBytes, reason, [path], loop.Stopping);
+
+        // The path that raised the alarm may only be a symptom: a slow link elsewhere leaves it less busy.
+        Drift? largest = config.Basis.Measurements.Where(each => before.ContainsKey((each.From, each.To)))
+            .Select(each => new Drift(each.From, each.To, before[(each.From, each.To)], each.BytesPerSecond))
+            .MaxBy(drift => Math.Abs(Math.Log(drift.Observed / drift.Expected)));
+        if (largest is not null && largest.Observed != largest.Expected
+            && (largest.From, largest.To) != (path.From, path.To))
+            reason += $"; most of all, {largest}";
+        IEnumerable<Communicator> affected = communicators.Running
+            .Where(communicator => communicator.Holders.Count(member => names.Contains(member.Agent.Name)) > 1);
+        if (config.Basis.Policy.Adaptation is { Enabled: true } latest)
+            await replanner.ImproveAsync(affected, reason, latest.MinGain);
+    }
+
+    private sealed class PathState
+    {
+        public DateTimeOffset Used { get; set; }
+
+        public DateTimeOffset Probed { get; set; }
+
+        /// <summary>Bytes a second while data had to wait; null if little did.</summary>
+        public double? CongestedRate { get; set; }
+
+        public bool HasDrifted { get; set; }
+
+        public DateTimeOffset Due => Probed + (CongestedRate is null ? Period : CongestedPeriod);
+    }
+}

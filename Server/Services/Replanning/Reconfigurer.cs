@@ -1,0 +1,229 @@
+using System.Runtime.CompilerServices;
+using System.Threading.RateLimiting;
+using Google.Protobuf.WellKnownTypes;
+using Grpc.Core;
+using Microsoft.Extensions.Logging;
+using Tutti.Server.Model;
+using Tutti.Server.Model.Agents;
+using Tutti.Server.Model.Communicators;
+using Tutti.Server.Model.Telemetry;
+using Tutti.Server.Services.Aggregators;
+using Tutti.Server.Store;
+using Tutti.V1;
+
+namespace Tutti.Server.Services.Replanning;
+
+/// <summary>A plan that is wanted in place of the present one. It has no revision number yet.</summary>
+internal sealed record Proposal(Plan Plan, Overrides Overrides, string Reason);
+
+/// <summary>The server's side of hot reconfiguration: prepare, commit, cut, report.</summary>
+/// <remarks>
+/// Each step is stored before agents hear of it. So after a restart a committed revision is one that some agent may
+/// have cut over to, and is sent again, while any other is known to no rank, and is dropped.
+/// </remarks>
+internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admission, SqliteStore store, ILogger log)
+{
+    public const int MostQueued = 16;
+
+    public static readonly TimeSpan PrepareLimit = TimeSpan.FromSeconds(15);
+
+    /// <summary>Longer than agents take to notice that one of them has frozen in the barrier.</summary>
+    public static readonly TimeSpan CutLimit = TimeSpan.FromSeconds(30);
+
+    /// <summary>After the first report of a cut, how long the others have to add their pauses.</summary>
+    public static readonly TimeSpan ReportLimit = TimeSpan.FromSeconds(2);
+
+    private readonly ConditionalWeakTable<Communicator, ConcurrencyLimiter> turns = [];
+
+    /// <summary>Waits for earlier changes, then asks what to change, and sees that change through.</summary>
+    /// <param name="communicator">Whose plan to change.</param>
+    /// <param name="propose">Yields null to leave the plan as it is.</param>
+    /// <param name="cancellation">Ends the wait for a turn. A change that has begun goes on.</param>
+    /// <returns>Where the new plan took over.</returns>
+    /// <exception cref="RpcException">It is not known to have taken over.</exception>
+    public async Task<CutOutcome?> ChangeAsync(
+        Communicator communicator, Func<Task<Proposal?>> propose, CancellationToken cancellation)
+    {
+        using RateLimitLease turn = await turns
+            .GetValue(communicator, _ => new(new() { PermitLimit = 1, QueueLimit = MostQueued }))
+            .AcquireAsync(1, cancellation);
+        if (!turn.IsAcquired)
+        {
+            throw RpcErrors.Of(
+                StatusCode.ResourceExhausted,
+                $"{MostQueued} changes to communicator '{communicator.Name}' are waiting already. Try again later.");
+        }
+
+        await AwaitCutAsync(communicator);
+        RequireRunning(communicator);
+        if (await propose() is not { } proposal)
+            return null;
+
+        cancellation.ThrowIfCancellationRequested();
+        RequireRunning(communicator);
+        PlanRevision revision = await PrepareAsync(communicator, proposal);
+        Commit(communicator, revision);
+        await AwaitCutAsync(communicator);
+        if (communicator.Current.Plan.Revision != revision.Plan.Revision)
+            RequireRunning(communicator);
+
+        await communicator.Changed.UntilAsync(
+            () => communicator.HasEnded
+                || communicator.Holders.All(member => member.CutRevision >= revision.Plan.Revision),
+            ReportLimit);
+        if (!communicator.HasEnded)
+            store.Save(communicator.Generation, communicator.Current);
+        return communicator.Current.Cut.Clone();
+    }
+
+    /// <summary>Drops a revision that the server's last run had not committed.</summary>
+    public void Recover(Communicator communicator)
+    {
+        if (communicator.Pending is { Fate: PlanFate.Preparing })
+            Drop(communicator, "the server restarted before all agents had prepared it");
+    }
+
+    /// <summary>Takes in an agent's latest cut.</summary>
+    public void Observe(Communicator communicator, Member member, CutOutcome cut)
+    {
+        member.CutRevision = Math.Max(member.CutRevision, cut.Revision);
+        if (communicator.Pending is { Fate: PlanFate.Committed } pending && pending.Plan.Revision == cut.Revision)
+        {
+            PlanRevision adopted = new(pending) { Fate = PlanFate.Adopted, Cut = cut };
+            Decide(communicator, adopted, $"took over after operation {cut.LastOperation}: {adopted.Reason}");
+            (communicator.Current, communicator.Pending) = (adopted, null);
+        }
+        else if (communicator.Current.Cut is { } known && known.Revision == cut.Revision
+            && Comparer<Duration>.Default.Compare(cut.Pause, known.Pause) > 0)
+        {
+            communicator.Current = new PlanRevision(communicator.Current) { Cut = new(known) { Pause = cut.Pause } };
+        }
+    }
+
+    /// <summary>Gives a newly attached agent the orders that it may have missed.</summary>
+    public void CatchUp(Communicator communicator, AgentSession session, CommunicatorState state)
+    {
+        PlanRevision? pending = communicator.Pending;
+        foreach (ulong revision in state.Prepared.Where(revision => revision != pending?.Plan.Revision).Order())
+        {
+            session.Send(store.Plan(communicator.Generation, revision)?.Fate == PlanFate.Adopted
+                ? CutOrder(communicator, revision)
+                : DropOrder(communicator, revision));
+        }
+
+        if (pending is not null)
+        {
+            session.Send(pending.Fate == PlanFate.Committed
+                ? CutOrder(communicator, pending.Plan.Revision)
+                : PrepareOrder(communicator, pending));
+        }
+    }
+
+    public static void RequireRunning(Communicator communicator)
+    {
+        if (communicator.Phase == Phase.Running)
+            return;
+
+        throw RpcErrors.NotNow($"Communicator '{communicator.Name}' " + communicator.Phase switch
+        {
+            Phase.Forming => "is still forming. Try again in a moment.",
+            Phase.Closed => "has closed, so its plan cannot change.",
+            _ => $"has failed, so its plan cannot change. {communicator.Record.Failure.Message}",
+        });
+    }
+
+    private static AttachResponse PrepareOrder(Communicator communicator, PlanRevision revision) =>
+        new() { Prepare = new Prepare { Generation = communicator.Generation, Plan = revision.Plan } };
+
+    private static AttachResponse CutOrder(Communicator communicator, ulong revision) =>
+        new() { Cut = new Cut { Generation = communicator.Generation, Revision = revision } };
+
+    private static AttachResponse DropOrder(Communicator communicator, ulong revision) =>
+        new() { Drop = new Drop { Generation = communicator.Generation, Revision = revision } };
+
+    /// <summary>No revision is prepared while it is unknown where its predecessor took over.</summary>
+    private static async Task AwaitCutAsync(Communicator communicator)
+    {
+        if (await communicator.Changed.UntilAsync(
+            () => communicator.Pending is null || communicator.HasEnded, CutLimit))
+            return;
+
+        throw RpcErrors.Of(
+            StatusCode.DeadlineExceeded,
+            $"Revision {communicator.LastRevision} of communicator '{communicator.Name}' is committed, but no agent " +
+            $"has reported its cut within {Phrases.Seconds(CutLimit)}. It takes over once the agents are back in " +
+            "touch, and no other change can be made before. See `tutti status`.");
+    }
+
+    private async Task<PlanRevision> PrepareAsync(Communicator communicator, Proposal proposal)
+    {
+        ulong number = ++communicator.LastRevision;
+        var revision = new PlanRevision
+        {
+            Plan = await admission.SecureAsync(
+                communicator.Record, proposal.Overrides, new Plan(proposal.Plan) { Revision = number }),
+            Fate = PlanFate.Preparing,
+            Created = loop.Now.ToTimestamp(),
+            Reason = proposal.Reason,
+            Overrides = proposal.Overrides,
+        };
+        store.Save(communicator.Generation, revision);
+        communicator.Pending = revision;
+        communicator.Tell(PrepareOrder(communicator, revision));
+
+        await communicator.AwaitAnswersAsync(number, PrepareLimit);
+        string? obstacle = (communicator.Refuser(number), communicator.Undecided(number).ToArray()) switch
+        {
+            _ when communicator.HasEnded => "the communicator ended",
+            ({ } refuser, _) =>
+                $"{Phrases.Agent(refuser.Agent)} refused it: {refuser.Answer.Refusal.Message.TrimEnd('.')}",
+            (_, [_, ..] silent) => $"no answer came within {Phrases.Seconds(PrepareLimit)} from " +
+                Phrases.List(silent.Select(member => Phrases.Agent(member.Agent))),
+            _ => null,
+        };
+        if (obstacle is null)
+            return revision;
+
+        Drop(communicator, obstacle);
+        RequireRunning(communicator);
+        throw RpcErrors.NotNow(
+            $"Revision {number} of communicator '{communicator.Name}' was dropped, as {obstacle}. " +
+            $"Revision {communicator.Current.Plan.Revision} stays in force.");
+    }
+
+    private void Commit(Communicator communicator, PlanRevision revision)
+    {
+        PlanRevision committed = new(revision) { Fate = PlanFate.Committed };
+        try
+        {
+            store.Save(communicator.Generation, committed);
+        }
+        catch
+        {
+            Drop(communicator, "it could not be stored");
+            throw;
+        }
+
+        communicator.Pending = committed;
+        communicator.Tell(CutOrder(communicator, revision.Plan.Revision));
+    }
+
+    private void Drop(Communicator communicator, string cause)
+    {
+        PlanRevision dropped = new(communicator.Pending) { Fate = PlanFate.Dropped };
+        communicator.Pending = null;
+        communicator.Tell(DropOrder(communicator, dropped.Plan.Revision));
+        admission.Abandon(communicator.Generation, dropped.Plan.Revision);
+        Decide(communicator, dropped, $"dropped, as {cause} ({dropped.Reason})");
+    }
+
+    private void Decide(Communicator communicator, PlanRevision revision, string outcome)
+    {
+        store.Transact(() =>
+        {
+            store.Save(communicator.Generation, revision);
+            store.Record("plan", outcome, communicator.Membership, revision.Plan.Revision);
+        });
+        log.PlanDecided(communicator, revision, outcome, loop.Now);
+    }
+}

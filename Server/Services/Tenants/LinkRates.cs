@@ -1,0 +1,48 @@
+using Tutti.Collectives.Topologies;
+using Tutti.Server.Model.Agents;
+using Tutti.Server.Model.Plans;
+using Tutti.V1;
+
+namespace Tutti.Server.Services.Tenants;
+
+/// <summary>The rate of an agent's link, packet headers included, and how it is known.</summary>
+internal readonly record struct LinkRate(double BytesPerSecond, string Source)
+{
+    public static LinkRate Unknown { get; } = new(0, "");
+}
+
+/// <summary>Works out agents' link rates: from their own word, or else the topology, or else probes.</summary>
+internal sealed class LinkRates(PlanInputs basis)
+{
+    /// <summary>A probe counts only payload, which is this much of a full Ethernet frame of TCP.</summary>
+    private const double PayloadShare = 1448.0 / 1514;
+
+    private readonly ILookup<string, PathMeasurement> outgoing = basis.Measurements.ToLookup(path => path.From);
+    private readonly ILookup<string, PathMeasurement> incoming = basis.Measurements.ToLookup(path => path.To);
+    private readonly Func<AgentSite, int>? locate = basis.Topology is { } file ? DeclaredFabric.Locator(file) : null;
+
+    public PlanInputs Basis => basis;
+
+    /// <param name="agent">Whose link.</param>
+    /// <param name="agents">Tells which paths stay on its host.</param>
+    public LinkRate Of(AgentSession agent, AgentRegistry agents)
+    {
+        if (agent.StatedLinkRate > 0)
+            return new(agent.StatedLinkRate, "--link-rate");
+
+        AgentSite site = PlanInputs.SiteOf(agent.Peer, agent.Labels);
+        if (locate?.Invoke(site) is { } host and not Fabric.Absent
+            && basis.Topology!.LinksFrom(host).Sum(link => link.Rate) is > 0 and var declared)
+            return new(declared, "topology file");
+
+        bool StaysOnHost(string other) =>
+            agents.Latest(other) is { } peer && PlanInputs.SiteOf(peer.Peer, peer.Labels).Machine == site.Machine;
+        double? Fastest(IEnumerable<PathMeasurement> paths, Func<PathMeasurement, string> farEnd) =>
+            paths.Where(path => !StaysOnHost(farEnd(path))).Max(path => (double?)path.BytesPerSecond);
+
+        return (Fastest(outgoing[site.Name], path => path.To) ?? Fastest(incoming[site.Name], path => path.From))
+            is > 0 and var measured
+            ? new(measured / PayloadShare, "measurements")
+            : LinkRate.Unknown;
+    }
+}

@@ -1,0 +1,52 @@
+using Tutti.Server.Model;
+using Tutti.Server.Model.Agents;
+using Tutti.Server.Services.Cluster;
+using Tutti.V1;
+
+namespace Tutti.Server.Services.Tenants;
+
+/// <summary>Keeps agents supplied with the tenants' rules, and with the rates of their links.</summary>
+internal sealed class TenantPolicyPublisher(AgentRegistry agents, ActiveConfig config)
+{
+    private LinkRates? rates;
+
+    public LinkRate LinkRateOf(AgentSession agent) =>
+        (rates = rates?.Basis == config.Basis ? rates : new LinkRates(config.Basis)).Of(agent, agents);
+
+    /// <summary>Sends an agent what it should go by, unless it has that.</summary>
+    public void Inform(AgentSession agent)
+    {
+        Tenancy tenancy = config.Tenancy;
+        if (agent.Informed is var (told, basis) && ReferenceEquals(told, tenancy) && basis == config.Basis)
+            return;
+
+        // An agent that has never had a file need not hear that there is none.
+        agent.Informed = (tenancy, config.Basis);
+        if (agent.HasTenancy |= tenancy.Revision > 0)
+            agent.Send(new() { Tenancy = new(tenancy) { LinkBytesPerSecond = LinkRateOf(agent).BytesPerSecond } });
+    }
+
+    public void InformAll()
+    {
+        foreach (AgentSession agent in agents.All.Where(agent => agent.IsAttached))
+            Inform(agent);
+    }
+
+    /// <summary>What keeps a file from having its effect.</summary>
+    public IEnumerable<string> Warnings(Tenancy tenancy)
+    {
+        bool ranksTenants = tenancy.Defaults is not null && tenancy.Tenants.Values.Append(tenancy.Defaults)
+            .SelectMany(rules => rules.Windows.Select(window => window.Share).Append(rules.Share))
+            .DistinctBy(share => (share.Weight, share.Priority)).Count() > 1;
+        string[] unrated =
+        [
+            .. agents.All.Where(agent => ranksTenants && agent.IsAttached && LinkRateOf(agent) == LinkRate.Unknown)
+                .Select(agent => agent.Peer.Name),
+        ];
+        if (unrated.Length > 0)
+        {
+            yield return "Weights and priorities need the rate of an agent's link, which is not known for " +
+                $"{Phrases.List(unrated)}. Start them with --link-rate, apply a topology, or run `tutti probe`.";
+        }
+    }
+}

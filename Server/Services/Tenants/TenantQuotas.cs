@@ -1,0 +1,88 @@
+using Tutti.Server.Model;
+using Tutti.Server.Model.Agents;
+using Tutti.Server.Model.Joining;
+using Tutti.Server.Services.Cluster;
+using Tutti.V1;
+
+namespace Tutti.Server.Services.Tenants;
+
+/// <summary>Counts what tenants hold in the cluster, and holds it against their quotas.</summary>
+internal sealed class TenantQuotas(
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config)
+{
+    /// <summary>Raised when ranks may have left.</summary>
+    public AsyncCondition Shrunk { get; } = new(loop);
+
+    /// <summary>Why a tenant may not begin another communicator, if so.</summary>
+    /// <param name="joiner">Its first rank.</param>
+    /// <param name="forming">The tenant's rendezvous.</param>
+    public Error? Refusal(JoiningRank joiner, IEnumerable<Rendezvous> forming)
+    {
+        Quotas quotas = config.RulesOf(joiner.Tenant).Quotas;
+        if (!quotas.HasRanks && !quotas.HasCommunicators)
+            return null;
+
+        (uint ranks, uint count) = Count(joiner.Tenant, forming);
+        return quotas.HasRanks && ranks + joiner.Request.Size > quotas.Ranks
+            ? Exceeded(joiner, "ranks", ranks, quotas.Ranks, "Use fewer ranks, close other communicators,")
+            : quotas.HasCommunicators && count >= quotas.Communicators
+            ? Exceeded(joiner, "communicators", count, quotas.Communicators, "Close one,")
+            : null;
+    }
+
+    /// <summary>Whether communicators that close could make room.</summary>
+    public bool HasRunning(string tenant) => communicators.Of(tenant).Any(communicator => !communicator.HasEnded);
+
+    /// <summary>The tenants that the file names, and those that hold something.</summary>
+    public IEnumerable<string> Names(IEnumerable<Rendezvous> forming) => config.Tenancy.Tenants.Keys
+        .Union(communicators.All.Where(communicator => !communicator.HasEnded).Select(each => each.Tenant))
+        .Union(forming.Select(rendezvous => rendezvous.Tenant))
+        .Union(Reports().Select(report => report.Usage.Tenant));
+
+    public TenantInfo Describe(string tenant, IEnumerable<Rendezvous> forming)
+    {
+        (uint ranks, uint count) = Count(tenant, forming);
+        (string Agent, TenantUsage Usage)[] reports = [.. Reports().Where(report => report.Usage.Tenant == tenant)];
+        (string? fullest, TenantUsage? most) = reports.Where(report => report.Usage.MemoryBytes > 0)
+            .OrderByDescending(report => report.Usage.MemoryBytes).FirstOrDefault();
+        return new TenantInfo
+        {
+            Name = tenant,
+            Rules = config.RulesOf(tenant),
+            Ranks = ranks,
+            Communicators = count,
+            MemoryBytes = most?.MemoryBytes ?? 0,
+            MemoryAgent = fullest ?? "",
+            BytesPerSecond = reports.Sum(report => report.Usage.BytesPerSecond),
+            HeldBackAgents = (uint)reports.Count(report => report.Usage.HeldBack),
+        };
+    }
+
+    private static Error Exceeded(JoiningRank joiner, string quota, uint held, ulong limit, string remedy) => new()
+    {
+        Code = ErrorCode.ResourceExhausted,
+        Message = $"Communicator '{joiner.Request.Name}' of size {joiner.Request.Size} cannot form: tenant " +
+            $"'{joiner.Tenant}' has {held} of its quota of {limit} {quota}, those still forming included. " +
+            $"{remedy} or ask an operator to raise quotas.{quota} in the tenants file.",
+    };
+
+    private IEnumerable<(string Agent, TenantUsage Usage)> Reports() => agents.All.Where(agent => agent.IsAttached)
+        .SelectMany(agent => agent.TenantUsage.Select(usage => (agent.Peer.Name, usage)));
+
+    /// <summary>
+    /// A rendezvous counts in full, so that two cannot each take half of a quota. Ranks at detached agents do not
+    /// count, since their jobs may have died.
+    /// </summary>
+    private (uint Ranks, uint Communicators) Count(string tenant, IEnumerable<Rendezvous> forming)
+    {
+        long[] sizes =
+        [
+            .. communicators.Of(tenant).Where(communicator => !communicator.HasEnded)
+                .Select(communicator => communicator.Holders.Except(communicator.DetachedHolders)
+                    .Sum(member => (long)member.OpenRanks.Count))
+                .Where(size => size > 0),
+            .. forming.Select(rendezvous => (long)rendezvous.Size),
+        ];
+        return ((uint)Math.Min(sizes.Sum(), int.MaxValue), (uint)sizes.Length);
+    }
+}

@@ -1,0 +1,135 @@
+using Google.Protobuf;
+using Google.Protobuf.WellKnownTypes;
+using Tutti.Server.State;
+using Tutti.V1;
+
+namespace Tutti.Server.Store;
+
+/// <summary>Everything that outlives the server's process. Each kind of record is pruned to a bound.</summary>
+internal sealed class SqliteStore(SqliteDatabase database, TimeProvider time)
+{
+    public const int RevisionsKept = 100;
+    private const int EventsKept = 10_000;
+
+    /// <summary>A number that no communicator has had, and that is above <paramref name="floor"/>.</summary>
+    /// <remarks>It follows the clock, so that a server that has lost its state repeats none either.</remarks>
+    public ulong NextGeneration(ulong floor)
+    {
+        long least = Math.Max((long)floor + 1, time.GetUtcNow().ToUnixTimeMilliseconds());
+        return (ulong)database.Query(
+            $"""
+            INSERT INTO counters VALUES ('generation', {least})
+            ON CONFLICT DO UPDATE SET value = max(value + 1, excluded.value) RETURNING value
+            """,
+            row => row.GetInt64(0))[0];
+    }
+
+    public void Transact(Action writes) => database.Transact(writes);
+
+    public List<CommunicatorRecord> Communicators() =>
+        Read(CommunicatorRecord.Parser, $"SELECT record FROM communicators ORDER BY generation");
+
+    public void Save(CommunicatorRecord record) => database.Execute(
+        $"REPLACE INTO communicators VALUES ({record.Membership.Generation}, {record.ToByteArray()})");
+
+    public void Forget(ulong generation) => database.Execute(
+        $"""
+        DELETE FROM communicators WHERE generation = {generation};
+        DELETE FROM plans WHERE generation = {generation}
+        """);
+
+    /// <summary>The newest first.</summary>
+    public List<PlanRevision> Plans(ulong generation, long before = long.MaxValue, int limit = int.MaxValue) => Read(
+        PlanRevision.Parser,
+        $"""
+        SELECT record FROM plans WHERE generation = {generation} AND revision < {before}
+        ORDER BY revision DESC LIMIT {limit}
+        """);
+
+    public PlanRevision? Plan(ulong generation, ulong revision) => Read(
+        PlanRevision.Parser,
+        $"SELECT record FROM plans WHERE generation = {generation} AND revision = {revision}").SingleOrDefault();
+
+    public void Save(ulong generation, PlanRevision plan) => Transact(() => database.Execute(
+        $"""
+        REPLACE INTO plans VALUES ({generation}, {plan.Plan.Revision}, {(int)plan.Fate}, {plan.ToByteArray()});
+        DELETE FROM plans WHERE generation = {generation} AND revision <= {plan.Plan.Revision} - {RevisionsKept}
+            AND revision != (
+                SELECT max(revision) FROM plans WHERE generation = {generation} AND fate = {(int)PlanFate.Adopted})
+        """));
+
+    /// <summary>The given revision, or else the newest.</summary>
+    public GetConfigResponse? Config(string kind, ulong? revision = null) => Read(
+        GetConfigResponse.Parser,
+        $"""
+        SELECT record FROM configs WHERE kind = {kind} AND revision = coalesce({revision}, revision)
+        ORDER BY revision DESC LIMIT 1
+        """).SingleOrDefault();
+
+    public void Save(string kind, GetConfigResponse config) => database.Execute(
+        $"""
+        INSERT INTO configs VALUES ({kind}, {config.Revision}, {config.ToByteArray()});
+        DELETE FROM configs WHERE kind = {kind} AND revision <= {config.Revision} - {RevisionsKept}
+        """);
+
+    public List<GetScheduleResponse> Schedules() =>
+        Read(GetScheduleResponse.Parser, $"SELECT record FROM schedules ORDER BY name");
+
+    public void Save(GetScheduleResponse schedule) =>
+        database.Execute($"REPLACE INTO schedules VALUES ({schedule.Schedule.Name}, {schedule.ToByteArray()})");
+
+    public void ForgetSchedule(string name) => database.Execute($"DELETE FROM schedules WHERE name = {name}");
+
+    public List<PathMeasurement> Measurements() =>
+        Read(PathMeasurement.Parser, $"SELECT record FROM measurements ORDER BY source, target");
+
+    public void ReplaceMeasurements(IEnumerable<PathMeasurement> paths) => Transact(() =>
+    {
+        database.Execute($"DELETE FROM measurements");
+        foreach (PathMeasurement path in paths)
+            database.Execute($"REPLACE INTO measurements VALUES ({path.From}, {path.To}, {path.ToByteArray()})");
+    });
+
+    /// <summary>The newest first.</summary>
+    public List<HistoryEvent> History(ListHistoryRequest filter, long before, int limit) => Read(
+        HistoryEvent.Parser,
+        $"""
+        SELECT record FROM history WHERE id < {before} AND {filter.Name} IN ('', name)
+            AND {filter.Tenant} IN ('', tenant) AND (caller != '' OR NOT {filter.Audit})
+        ORDER BY id DESC LIMIT {limit}
+        """);
+
+    public void Record(string kind, string description, Membership? subject = null, ulong revision = 0) => Record(new()
+    {
+        Kind = kind,
+        Name = subject?.Name ?? "",
+        Tenant = subject?.Tenant ?? "",
+        Generation = subject?.Generation ?? 0,
+        Revision = revision,
+        Description = description,
+    });
+
+    /// <summary>Gives a new event its number and time. One that has them replaces its earlier self.</summary>
+    /// <remarks>Each caller's audit records have a bound of their own, so nobody can push out another's.</remarks>
+    public void Record(HistoryEvent happening)
+    {
+        if (happening.Id == 0)
+        {
+            happening.Time = time.GetUtcNow().ToTimestamp();
+            happening.Id =
+                (ulong)database.Query($"SELECT coalesce(max(id), 0) + 1 FROM history", row => row.GetInt64(0))[0];
+        }
+
+        string caller = happening.Audit?.Caller ?? "";
+        Transact(() => database.Execute(
+            $"""
+            REPLACE INTO history (id, name, tenant, caller, record)
+                VALUES ({happening.Id}, {happening.Name}, {happening.Tenant}, {caller}, {happening.ToByteArray()});
+            DELETE FROM history WHERE caller = {caller}
+                AND id <= (SELECT id FROM history WHERE caller = {caller} ORDER BY id DESC LIMIT 1 OFFSET {EventsKept})
+            """));
+    }
+
+    private List<T> Read<T>(MessageParser<T> parser, FormattableString sql)
+        where T : IMessage<T> => database.Query(sql, row => parser.ParseFrom(row.GetFieldValue<byte[]>(0)));
+}
