@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { BATCHES = 7, MOST_CALLS = 2000 };
+enum { BATCHES = 7, MAX_CALLS = 2000 };
 static const double BATCH_SECONDS = 0.05;
 
 static void run(const char *op, float *in, float *out, int count, int ranks) {
@@ -47,7 +47,7 @@ int main(int argc, char **argv) {
     batch(argv[1], in, out, count, ranks, 1);
     double estimate = batch(argv[1], in, out, count, ranks, 1), times[BATCHES];
     double fit = BATCH_SECONDS / estimate;
-    int calls = fit < 1 ? 1 : fit > MOST_CALLS ? MOST_CALLS : fit;
+    int calls = fit < 1 ? 1 : fit > MAX_CALLS ? MAX_CALLS : fit;
     for (int i = 0; i < BATCHES; i++) times[i] = batch(argv[1], in, out, count, ranks, calls);
     qsort(times, BATCHES, sizeof *times, ascending);
     if (rank == 0) printf("%ld %.2f\n", bytes, times[BATCHES / 2] * 1e6);

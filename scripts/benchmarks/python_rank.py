@@ -16,7 +16,7 @@ import tutti
 
 BATCHES = 7
 BATCH_SECONDS = 0.05
-MOST_CALLS = 2000
+MAX_CALLS = 2000
 WIDTHS = [256, 1024]
 
 # Few, or a slow BLAS would hide the communication.
@@ -32,9 +32,9 @@ def batch(world: tutti.Communicator, call: Callable[[], object], calls: int) -> 
     return float(world.allreduce((time.perf_counter() - start) / calls, "max"))
 
 
-def report(world: tutti.Communicator, side: str, size: int, call: Callable[[], object], least_calls: int = 1) -> None:
+def report(world: tutti.Communicator, side: str, size: int, call: Callable[[], object], min_calls: int = 1) -> None:
     batch(world, call, 3)
-    calls = max(least_calls, min(MOST_CALLS, int(BATCH_SECONDS / batch(world, call, 1))))
+    calls = max(min_calls, min(MAX_CALLS, int(BATCH_SECONDS / batch(world, call, 1))))
     median = statistics.median(batch(world, call, calls) for _ in range(BATCHES))
     if world.rank == 0:
         print(f"{side} {size} {median * 1e6:.2f}", flush=True)
@@ -78,7 +78,7 @@ def time_torch(warmup: float, sizes: list[int]) -> None:
             layers = [layer for _ in range(4) for layer in (torch.nn.Linear(width, width), torch.nn.Tanh())]
             model = torch.nn.parallel.DistributedDataParallel(torch.nn.Sequential(*layers), process_group=group)
             call = partial(step, model, torch.optim.SGD(model.parameters(), lr=0.01), torch.randn(SAMPLES, width))
-            report(world, f"ddp-{backend}", 4 * sum(each.numel() for each in model.parameters()), call, least_calls=5)
+            report(world, f"ddp-{backend}", 4 * sum(each.numel() for each in model.parameters()), call, min_calls=5)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ import numpy as np
 import tutti
 
 CALLS_BEFORE = 200
-PATIENCE_SECONDS = 60
+TIMEOUT_SECONDS = 60
 
 
 def loop(agents: list[str], rank: int, busy: threading.Event) -> tuple[list[int], float]:
@@ -23,7 +23,7 @@ def loop(agents: list[str], rank: int, busy: threading.Event) -> tuple[list[int]
     sums: list[int] = []
     with tutti.connect(agents[rank]) as client:
         world = client.join(
-            f"tolerance-{os.getpid()}", rank, len(agents), timeout=PATIENCE_SECONDS, call_timeout=PATIENCE_SECONDS,
+            f"tolerance-{os.getpid()}", rank, len(agents), timeout=TIMEOUT_SECONDS, call_timeout=TIMEOUT_SECONDS,
             tolerated_failures=2)
         while True:
             total = world.allreduce(np.full(128, 10 ** rank, np.int64))
@@ -43,7 +43,7 @@ def main() -> None:
     busy = threading.Event()
     with ThreadPoolExecutor(len(agents)) as pool:
         loops = [pool.submit(loop, agents, rank, busy) for rank in range(len(agents))]
-        if not busy.wait(PATIENCE_SECONDS):
+        if not busy.wait(TIMEOUT_SECONDS):
             sys.exit(f"The loop did not begin: {loops[0].exception()}")
         killed = time.perf_counter()
         for pid in victims.values():

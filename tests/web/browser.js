@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { chromium } from 'playwright-core';
 
-const patienceMs = 60_000;
+const timeoutMs = 60_000;
 
 export function launch() {
   return chromium.launch({
@@ -21,7 +21,7 @@ export function launch() {
 export async function open(t, browser, address, options = {}) {
   const page = await browser.newPage(options);
   const faults = [];
-  page.setDefaultTimeout(patienceMs);
+  page.setDefaultTimeout(timeoutMs);
   page.on('pageerror', (error) => faults.push(error.stack));
   page.on('console', (message) => /Content Security|Trusted/.test(message.text()) && faults.push(message.text()));
   t.after(async () => {

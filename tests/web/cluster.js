@@ -11,7 +11,7 @@ import { fileURLToPath } from 'node:url';
 import { connect } from '../../clients/node/dist/index.js';
 
 const tutti = fileURLToPath(new URL('../../Cli/bin/Release/net10.0/tutti', import.meta.url));
-const patience = { connectTimeoutMs: 60_000, heartbeatLimitMs: 60_000 };
+const timeouts = { connectTimeoutMs: 60_000, heartbeatLimitMs: 60_000 };
 
 for (const name of Object.keys(process.env)) if (/^(TUTTI_|OTEL_)/.test(name)) delete process.env[name];
 
@@ -73,7 +73,7 @@ export class Cluster {
   /** The ranks of a new communicator, one on each of these agents. */
   join(name, tenant, agents = this.agents) {
     return Promise.all(agents.map(async (agent, rank) => {
-      const client = await connect({ agent, token: tenant && tokenOf(tenant), ...patience });
+      const client = await connect({ agent, token: tenant && tokenOf(tenant), ...timeouts });
       this.#clients.push(client);
       return client.join({ name, rank, size: agents.length });
     }));

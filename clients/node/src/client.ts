@@ -1,15 +1,15 @@
 import { Communicator } from './communicator.js';
-import { dial, variable, type ConnectOptions } from './dialling.js';
+import { openSession, variable, type ConnectOptions } from './connecting.js';
 import { TuttiError } from './errors.js';
 import { job } from './launcher.js';
-import { Seats } from './seats.js';
+import { RankTable } from './ranks.js';
 import { duration, integer } from './wire.js';
 
-const mostRanks = 65_536;
+const maxRanks = 65_536;
 
 /** Which rank to take, and the settings of its communicator. The defaults are what `tutti run` sets. */
 export interface JoinOptions {
-  /** What the ranks meet by: 1 to 200 characters. Default: `TUTTI_COMMUNICATOR`, or else "world" within this job. */
+  /** The rendezvous name: 1 to 200 characters. Default: `TUTTI_COMMUNICATOR`, or else "world" within this job. */
   name?: string;
   /** From 0 to `size` - 1. Default: `RANK`. */
   rank?: number;
@@ -34,26 +34,26 @@ export interface JoinOptions {
 
 /** Connects to the agent at an address, or to the one that the options or `TUTTI_AGENT` name. */
 export async function connect(agent: string | ConnectOptions = {}): Promise<Client> {
-  return new Client(new Seats(await dial(typeof agent === 'string' ? { agent } : agent)));
+  return new Client(new RankTable(await openSession(typeof agent === 'string' ? { agent } : agent)));
 }
 
 /** A program's connection to its agent. It can hold many ranks, and keeps the process alive until it is closed. */
 export class Client implements AsyncDisposable {
-  readonly #seats: Seats;
+  readonly #ranks: RankTable;
 
   /** @internal */
-  constructor(seats: Seats) {
-    this.#seats = seats;
+  constructor(ranks: RankTable) {
+    this.#ranks = ranks;
   }
 
   /** The name of the agent. */
   get agentName(): string {
-    return this.#seats.session.agent;
+    return this.#ranks.session.agent;
   }
 
   /** Takes a rank in a communicator, and waits until all ranks have joined. */
   async join(options: JoinOptions = {}): Promise<Communicator> {
-    const size = integer('size', options.size ?? numberIn('WORLD_SIZE'), 1, mostRanks);
+    const size = integer('size', options.size ?? numberIn('WORLD_SIZE'), 1, maxRanks);
     const name = options.name ?? variable('TUTTI_COMMUNICATOR');
     const join = {
       ...(name === undefined ? { name: 'world', job: job() } : { name }),
@@ -62,17 +62,17 @@ export class Client implements AsyncDisposable {
       options: {
         reproducible: options.reproducible,
         wideAccumulation: options.wideAccumulation,
-        toleratedFailures: integer('number of tolerated failures', options.toleratedFailures ?? 0, 0, mostRanks),
+        toleratedFailures: integer('number of tolerated failures', options.toleratedFailures ?? 0, 0, maxRanks),
       },
       timeout: duration('joinTimeoutMs', options.joinTimeoutMs),
       callTimeout: duration('callTimeoutMs', options.callTimeoutMs),
     };
-    return Communicator.of(await this.#seats.take(() => ({ join }), undefined, options.signal));
+    return Communicator.of(await this.#ranks.create(() => ({ join }), undefined, options.signal));
   }
 
   /** Closes the communicators that are still open, gives up pending joins, and ends the session. */
   close(): Promise<void> {
-    return this.#seats.close();
+    return this.#ranks.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {

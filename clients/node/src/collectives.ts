@@ -1,10 +1,10 @@
 import { Layout, type Elements, type Reduction } from './elements.js';
 import { invalid } from './errors.js';
 import { Outcome, type CallResult, type SparseResult } from './results.js';
-import type { Seat } from './seats.js';
-import { amountsOf, blockOf, countsOf } from './shapes.js';
+import type { RankHandle } from './ranks.js';
+import { elementCounts, blockOf, countsOf } from './shapes.js';
 import { packEntries, unpackEntries } from './sparse.js';
-import { duration, integer, mostInt32, type Call } from './wire.js';
+import { duration, integer, maxInt32, type Call } from './wire.js';
 
 /** Settings of one call. */
 export interface CallOptions {
@@ -50,13 +50,13 @@ export abstract class Collectives {
   /** The number of ranks. */
   readonly size: number;
   /** @internal */
-  protected readonly seat: Seat;
+  protected readonly handle: RankHandle;
 
   /** @internal */
-  constructor(seat: Seat) {
-    this.seat = seat;
-    this.rank = seat.joined.rank;
-    this.size = seat.joined.size;
+  constructor(handle: RankHandle) {
+    this.handle = handle;
+    this.rank = handle.joined.rank;
+    this.size = handle.joined.size;
   }
 
   /** Ends once every rank has called it. */
@@ -90,11 +90,11 @@ export abstract class Collectives {
       collective: 'COLLECTIVE_SPARSE_ALLREDUCE',
       count: indices.length,
       length: integer('length', length, 0, Number.MAX_SAFE_INTEGER),
-      width: integer('width', options?.width ?? 1, 1, mostInt32),
+      width: integer('width', options?.width ?? 1, 1, maxInt32),
       timeout: duration('timeoutMs', options?.timeoutMs),
     } satisfies Call;
     const [input, chunks] = [packEntries(indices, values, length, call.width), new Array<Uint8Array>()];
-    const answer = await this.seat.call({ call }, input, chunks, options?.signal);
+    const answer = await this.handle.call({ call }, input, chunks, options?.signal);
     const entries = unpackEntries(Buffer.concat(chunks), answer.completed?.count ?? 0, values);
     return Object.assign(new Outcome(answer, this.size), entries);
   }
@@ -276,8 +276,8 @@ export abstract class Collectives {
   ): Result {
     if ('root' in shape) this.rankNumber('root', shape.root ?? NaN);
     const call = { ...shape, ...layout.fields, timeout: duration('timeoutMs', options?.timeoutMs) };
-    const [sent, received] = amountsOf(call, this.seat.joined);
+    const [sent, received] = elementCounts(call, this.handle.joined);
     const [input, output] = [layout.input(send, sent), layout.output(receive, received)];
-    return new Outcome(await this.seat.call({ call }, input, output, options?.signal), this.size);
+    return new Outcome(await this.handle.call({ call }, input, output, options?.signal), this.size);
   }
 }

@@ -1,8 +1,8 @@
 import { Collectives, type CallOptions } from './collectives.js';
 import { Layout, type Elements } from './elements.js';
 import { TuttiError } from './errors.js';
-import type { Seat } from './seats.js';
-import { duration, integer, mostInt32 } from './wire.js';
+import type { RankHandle } from './ranks.js';
+import { duration, integer, maxInt32 } from './wire.js';
 
 /** Settings of a send or a receive. */
 export interface MessageOptions extends CallOptions {
@@ -23,24 +23,24 @@ interface FormingOptions {
  */
 export class Communicator extends Collectives implements AsyncDisposable {
   /** @internal */
-  static of(seat: Seat | null): Communicator {
-    if (seat) return new Communicator(seat);
+  static of(handle: RankHandle | null): Communicator {
+    if (handle) return new Communicator(handle);
     throw new TuttiError('internal', 'The agent answered with no communicator. Run one version everywhere.');
   }
 
-  /** What the ranks met by. */
+  /** The name with which the ranks joined. */
   get name(): string {
-    return this.seat.joined.name;
+    return this.handle.joined.name;
   }
 
-  /** Tells this use of the name from earlier and later ones. */
+  /** Distinguishes this communicator from earlier and later ones of the same name. */
   get generation(): number {
-    return this.seat.joined.generation;
+    return this.handle.joined.generation;
   }
 
   /** Why the communicator has failed, if it has. It is set even when no call is pending. */
   get failure(): TuttiError | undefined {
-    return this.seat.failure;
+    return this.handle.failure;
   }
 
   /** Sends to one rank, which may be this one. It may wait until its receive is posted. */
@@ -78,59 +78,59 @@ export class Communicator extends Collectives implements AsyncDisposable {
   split(color: number | null, options?: FormingOptions & { key?: number }): Promise<Communicator | null>;
   async split(color: number | null, options: FormingOptions & { key?: number } = {}): Promise<Communicator | null> {
     const split = {
-      color: color === null ? undefined : integer('color', color, 0, mostInt32),
-      key: integer('key', options.key ?? 0, -mostInt32 - 1, mostInt32),
+      color: color === null ? undefined : integer('color', color, 0, maxInt32),
+      key: integer('key', options.key ?? 0, -maxInt32 - 1, maxInt32),
     };
     const command = (newCommunicator: number) => ({ split: { ...split, newCommunicator } });
-    const seat = await this.seat.all.take(command, this.seat, options.signal);
-    return seat && new Communicator(seat);
+    const handle = await this.handle.table.create(command, this.handle, options.signal);
+    return handle && new Communicator(handle);
   }
 
   /**
    * Forms a communicator without some ranks; the others close up in order. It works after a failure too.
-   * @param ranks Those to leave out. All others call this, with the same list.
+   * @param ranks The ranks to leave out. All others call this, with the same list.
    * @param options `abort` first aborts this communicator, ending its pending calls.
    */
   async shrink(ranks: Iterable<number>, options: FormingOptions & { abort?: boolean } = {}): Promise<Communicator> {
     const { abort, signal } = options;
     const excluded = Array.from(ranks, (rank) => this.rankNumber('rank to exclude', rank));
-    if (abort) this.seat.expectFailure();
+    if (abort) this.handle.expectFailure();
     const command = (newCommunicator: number) => ({ shrink: { excluded, abort, newCommunicator } });
-    return Communicator.of(await this.seat.all.take(command, this.seat, signal));
+    return Communicator.of(await this.handle.table.create(command, this.handle, signal));
   }
 
   /** Forms a larger communicator in which every rank keeps its number. Newcomers join the new name. */
   async grow(name: string, size: number, options: FormingOptions = {}): Promise<Communicator> {
-    integer('size', size, this.size, mostInt32);
+    integer('size', size, this.size, maxInt32);
     const command = (newCommunicator: number) => ({ grow: { name, size, newCommunicator } });
-    return Communicator.of(await this.seat.all.take(command, this.seat, options.signal));
+    return Communicator.of(await this.handle.table.create(command, this.handle, options.signal));
   }
 
   /** Fails the communicator on every rank, and returns at once. It must still be closed. */
   abort(reason = ''): void {
-    this.seat.abort(reason);
+    this.handle.abort(reason);
   }
 
-  /** Lets pending calls end, and leaves without waiting for slower ranks. It throws a failure that no call has. */
+  /** Lets pending calls end, and leaves without waiting for slower ranks. It throws any unreported failure. */
   close(): Promise<void> {
-    return this.seat.close();
+    return this.handle.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
 
-  // Checking and starting are apart, so that a refused half of an exchange does not leave the other behind.
+  // Checking is separate from starting, so that a refused half of an exchange does not leave the other behind.
   #sending(data: Elements, peer: number, options: MessageOptions): () => Promise<unknown> {
     const [fields, bytes] = message(data, options);
     const send = { ...fields, destination: this.rankNumber('destination', peer) };
-    return () => this.seat.call({ send }, bytes, undefined, options.signal);
+    return () => this.handle.call({ send }, bytes, undefined, options.signal);
   }
 
   #receiving(data: Elements, peer: number, options: MessageOptions): () => Promise<unknown> {
     const [fields, bytes] = message(data, options);
     const receive = { ...fields, source: this.rankNumber('source', peer) };
-    return () => this.seat.call({ receive }, undefined, bytes, options.signal);
+    return () => this.handle.call({ receive }, undefined, bytes, options.signal);
   }
 }
 
@@ -139,7 +139,7 @@ function message(data: Elements, options: MessageOptions) {
   const fields = {
     type: layout.fields.type,
     count: data.length,
-    tag: integer('tag', options.tag ?? 0, 0, mostInt32),
+    tag: integer('tag', options.tag ?? 0, 0, maxInt32),
     timeout: duration('timeoutMs', options.timeoutMs),
   };
   return [fields, layout.output(data, data.length)] as const;

@@ -35,7 +35,7 @@ export interface Culprit {
 
 /** One side of a disagreement. */
 export interface Claim {
-  /** What these ranks passed. */
+  /** The value that these ranks passed. */
   readonly value: string;
   readonly ranks: readonly number[];
 }

@@ -1,11 +1,11 @@
 // Tells jobs apart by their launcher's variables. All clients follow the rule in docs/protocol.md.
 import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
-import { variable } from './dialling.js';
+import { variable } from './connecting.js';
 
 const loopback = ['localhost', '127.0.0.1', '::1'];
 
-/** The same for all ranks of one job. Empty if no launcher says anything. */
+/** An id that all ranks of one job share. Empty if no launcher's variables are set. */
 export function job(): string {
   const text = variable('TUTTI_JOB') ?? describe();
   return /^[ -~]{0,200}$/.test(text) ? text : createHash('sha256').update(text).digest('hex');

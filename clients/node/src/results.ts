@@ -20,7 +20,7 @@ export interface CallResult {
 
 /** The entries of a sparse allreduce's result, which is zero at all other indices. */
 export interface SparseResult<T extends Elements> extends CallResult {
-  /** Ascending, and each once. They are integers: every index fits a double exactly. */
+  /** The indices of the entries, ascending and distinct. Every index fits a double exactly. */
   readonly indices: Float64Array;
   /** The elements at each index in turn. */
   readonly values: T;

@@ -4,8 +4,8 @@ import type { RankServiceClient } from './generated/tutti/v1/RankService.js';
 import type { Request, Response } from './wire.js';
 
 const chunkBytes = 1 << 20;
-const mostPending = 65_536;
-const farewellMs = 5000;
+const maxPending = 65_536;
+const closeTimeoutMs = 5000;
 const nothing = new Uint8Array();
 const healthCheck = '/grpc.health.v1.Health/Check';
 const asIs = (bytes: Buffer) => bytes;
@@ -28,7 +28,7 @@ export class Session {
   /** Why the session is over, if it is. */
   loss: TuttiError | undefined;
 
-  /** Told when a communicator fails, whether or not a call is pending. */
+  /** Called when a communicator fails, whether or not a call is pending. */
   onNotice: ((communicator: number, error: TuttiError) => void) | undefined;
 
   readonly #channel: RankServiceClient;
@@ -63,7 +63,7 @@ export class Session {
     });
   }
 
-  async greet(heartbeatLimitMs: number): Promise<void> {
+  async handshake(heartbeatLimitMs: number): Promise<void> {
     const { welcome } = await this.send({ hello: { notices: true } });
     this.agent = welcome?.agent ?? '';
     this.host = welcome?.host ?? '';
@@ -85,8 +85,8 @@ export class Session {
   send(request: Request, input: Uint8Array = nothing, output: Output = nothing): Promise<Response> {
     return new Promise((resolve, reject) => {
       if (this.loss) throw this.loss;
-      if (this.#pending.size >= mostPending && !(request.abort ?? request.close)) {
-        const message = `${mostPending} calls are pending, which is the most. Await some before making more.`;
+      if (this.#pending.size >= maxPending && !(request.abort ?? request.close)) {
+        const message = `${maxPending} calls are pending, which is the most. Await some before making more.`;
         throw new TuttiError('resourceExhausted', message);
       }
 
@@ -113,7 +113,7 @@ export class Session {
     this.#stream.end();
     const timer = setTimeout(() => {
       this.#break(closed);
-    }, farewellMs);
+    }, closeTimeoutMs);
     await this.#ended;
     clearTimeout(timer);
   }
@@ -136,14 +136,14 @@ export class Session {
     );
   }
 
-  /** A request on the session would wait until the agent has worked off the calls before it. */
+  /** Uses a health check, since a request on the session would wait behind the calls before it. */
   #probe(): void {
     this.#channel.makeUnaryRequest(healthCheck, asIs, asIs, Buffer.alloc(0), this.#metadata, () => {
       this.#silentBeats = 0;
     });
   }
 
-  /** An exception in a listener or a timer would end the program. */
+  /** Fails the session on an exception, which in a listener or a timer would end the program. */
   #guard(work: () => void): void {
     try {
       work();

@@ -2,7 +2,7 @@ import { invalid } from './errors.js';
 import type { Call, Joined } from './wire.js';
 
 /** The elements that a call takes from a rank, and those that it gives it. */
-export function amountsOf(call: Call, { rank, size }: Joined): [sent: number, received: number] {
+export function elementCounts(call: Call, { rank, size }: Joined): [sent: number, received: number] {
   const count = Number(call.count ?? 0);
   const atRoot = (amount: number) => (rank === call.root ? amount : 0);
 
@@ -37,7 +37,7 @@ export function amountsOf(call: Call, { rank, size }: Joined): [sent: number, re
   }
 }
 
-/** Checks that there are so many counts, and that each can be one. */
+/** Checks the number of counts, and that each is a non-negative integer. */
 export function countsOf(counts: ArrayLike<number> | null, expected: number): number[] {
   if (counts?.length !== expected)
     throw invalid(`There are ${counts?.length ?? 0} counts for ${expected} ranks. Pass one for each rank.`);

@@ -15,17 +15,17 @@ export function packEntries(
 ): Uint8Array {
   if (values.length !== indices.length * width)
     throw invalid(`There are ${values.length} values for ${indices.length} indices. Pass ${width} for each index.`);
-  const places = Float64Array.from(indices, (index) => integer('index', Number(index), 0, length - 1));
-  const order = Uint32Array.from(places.keys());
-  if (places.some((index, at) => index < (places[at - 1] ?? 0)))
-    order.sort((one, other) => (places[one] ?? 0) - (places[other] ?? 0));
+  const positions = Float64Array.from(indices, (index) => integer('index', Number(index), 0, length - 1));
+  const order = Uint32Array.from(positions.keys());
+  if (positions.some((index, at) => index < (positions[at - 1] ?? 0)))
+    order.sort((one, other) => (positions[one] ?? 0) - (positions[other] ?? 0));
 
   const [source, valueBytes] = [bytesOf(values), width * values.BYTES_PER_ELEMENT];
-  const entries = new Uint8Array(places.length * indexBytes + source.length);
-  const words = new Uint32Array(entries.buffer, 0, 2 * places.length);
+  const entries = new Uint8Array(positions.length * indexBytes + source.length);
+  const words = new Uint32Array(entries.buffer, 0, 2 * positions.length);
   const target = entries.subarray(words.byteLength);
   order.forEach((entry, at) => {
-    const index = places[entry] ?? 0;
+    const index = positions[entry] ?? 0;
     words[2 * at] = index % word;
     words[2 * at + 1] = Math.floor(index / word);
     for (let byte = 0; byte < valueBytes; byte++)

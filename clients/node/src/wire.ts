@@ -19,12 +19,12 @@ const definition = loadSync('tutti/v1/rank.proto', {
 
 export const { RankService } = (loadPackageDefinition(definition) as unknown as ProtoGrpcType).tutti.v1;
 
-export const mostInt32 = 2 ** 31 - 1;
+export const maxInt32 = 2 ** 31 - 1;
 
-/** Protobuf would silently wrap or truncate any other number. */
-export function integer(name: string, value: number, least: number, most: number): number {
-  if (Number.isInteger(value) && value >= least && value <= most) return value;
-  throw invalid(`The ${name} is ${String(value)}. Pass an integer from ${least} to ${most}.`);
+/** Checks the range, since protobuf would silently wrap or truncate a number outside it. */
+export function integer(name: string, value: number, min: number, max: number): number {
+  if (Number.isInteger(value) && value >= min && value <= max) return value;
+  throw invalid(`The ${name} is ${String(value)}. Pass an integer from ${min} to ${max}.`);
 }
 
 export function positive(name: string, milliseconds: number): number {

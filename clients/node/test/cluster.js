@@ -11,8 +11,8 @@ const tutti = fileURLToPath(new URL('../../../Cli/bin/Release/net10.0/tutti', im
 
 for (const name of Object.keys(process.env)) if (/^(TUTTI_|RANK$|WORLD_SIZE$)/.test(name)) delete process.env[name];
 
-/** It leaves room for a busy machine. */
-export const patience = { connectTimeoutMs: 60_000, heartbeatLimitMs: 60_000 };
+/** These timeouts leave room for a busy machine. */
+export const timeouts = { connectTimeoutMs: 60_000, heartbeatLimitMs: 60_000 };
 
 export class Cluster {
   #children = [];
@@ -29,7 +29,7 @@ export class Cluster {
   }
 
   async connect(agent, options = {}) {
-    const client = await connect({ agent: agent.address, ...patience, ...options });
+    const client = await connect({ agent: agent.address, ...timeouts, ...options });
     this.#clients.push(client);
     return client;
   }

@@ -10,7 +10,7 @@ const cases = JSON.parse(readFileSync(new URL('../../../tests/launchers.json', i
 async function joinOf(variables, name) {
   const { env } = process;
   process.env = Object.fromEntries(variables.split(' ').map((pair) => pair.split('=')));
-  const client = new Client({ take: (command) => Promise.reject(command().join) });
+  const client = new Client({ create: (command) => Promise.reject(command().join) });
   const join = await client.join({ name, rank: 0, size: 1 }).catch((sent) => sent);
   process.env = env;
   return [join.name, join.job];

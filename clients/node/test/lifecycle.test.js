@@ -138,8 +138,8 @@ test('a fault while an answer is read ends every call with its stack', async () 
 test('an exchange whose one half is refused still waits for the other', async () => {
   const client = await cluster.connect(cluster.agents[0]);
   const [first, second] = await joinAll([client, client]);
-  const send = first.seat.send.bind(first.seat);
-  first.seat.send = (request, ...rest) =>
+  const send = first.handle.send.bind(first.handle);
+  first.handle.send = (request, ...rest) =>
     request.send ? Promise.reject(new Error('refused')) : send(request, ...rest);
   const received = new Int8Array(1);
   const atTheEnd = first.sendReceive(Int8Array.of(1), 1, received, 1).catch((error) => [error.message, received[0]]);

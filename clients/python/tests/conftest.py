@@ -22,7 +22,7 @@ def cluster():
 def attachment(request, monkeypatch):
     """The last is what processors other than x86-64 get."""
     if request.param == "shared without the ring":
-        monkeypatch.setattr("tutti._session.pipe._IS_SOUND", False)
+        monkeypatch.setattr("tutti._session.pipe._IS_SUPPORTED", False)
     return request.param
 
 

@@ -14,7 +14,7 @@ import tutti
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[2]
 TUTTI = os.environ.get("TUTTI_COMMAND") or str(ROOT / "Cli/bin/Release/net10.0/tutti")
-PATIENCE = 120
+TIMEOUT = 120
 
 
 def new_name():
@@ -29,7 +29,7 @@ def environment(**variables):
 class Process(contextlib.AbstractContextManager):
     """A child that cannot outlive its test, nor keep it waiting for long."""
 
-    def __init__(self, *command, limit=PATIENCE, **variables):
+    def __init__(self, *command, limit=TIMEOUT, **variables):
         # A shell's background jobs ignore Ctrl-C, and pass that on. Undoing it in a preexec_fn would take a real fork,
         # and gRPC's handler for those can wait for ever for its threads.
         self.popen = subprocess.Popen(
@@ -83,7 +83,7 @@ class Cluster(Process):
         self.server = addresses["server"]
         self.agents = [addresses[f"agent-{index}"] for index in range(agents)]
 
-    def seat(self, name, rank, size):
+    def rank_variables(self, name, rank, size):
         """The variables of a program that is to take a rank."""
         return {"TUTTI_AGENT": self.agents[0], "TUTTI_COMMUNICATOR": name, "RANK": rank, "WORLD_SIZE": size}
 
@@ -102,4 +102,4 @@ class Ranks(contextlib.ExitStack):
         self.worlds = [join.result() for join in joins]
 
     def each(self, action):
-        return list(self.threads.map(action, self.worlds, timeout=PATIENCE))
+        return list(self.threads.map(action, self.worlds, timeout=TIMEOUT))

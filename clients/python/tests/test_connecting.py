@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import tutti
-from harness import PATIENCE, TUTTI, Cluster, new_name, run
+from harness import TIMEOUT, TUTTI, Cluster, new_name, run
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,7 @@ def test_revoking_a_token_ends_its_calls(guarded, secrets):
     with tutti.connect(guarded, token_file=secrets / "brief", tls_ca=secrets / "own.pem", timeout=30) as client:
         pending = client.join(new_name(), 0, 1).start.receive(np.zeros(1), 0)
         run(TUTTI, "token", "revoke", "brief", "--tokens", secrets / "tokens.yaml")
-        assert pending.exception(PATIENCE).fatal
+        assert pending.exception(TIMEOUT).fatal
         with pytest.raises(tutti.UnauthenticatedError):
             client.join(new_name(), 0, 1)
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import tutti
-from harness import PATIENCE, new_name
-from tutti._seat import Seat
+from harness import TIMEOUT, new_name
+from tutti._rank_handle import RankHandle
 from tutti._session.request import Request
 from tutti._session.session import Session
 
@@ -16,15 +16,15 @@ LENGTH = 5000
 @pytest.fixture
 def pair(cluster, attachment, monkeypatch):
     """Two ranks on one agent, which hears of no abort, as if it were paused."""
-    monkeypatch.setattr("tutti._seat._ABORT_SECONDS", 0)
-    monkeypatch.setattr(Seat, "abort", lambda seat, reason: None)
+    monkeypatch.setattr("tutti._rank_handle._ABORT_SECONDS", 0)
+    monkeypatch.setattr(RankHandle, "abort", lambda handle, reason: None)
     with tutti.connect(cluster.agents[0], share_memory=attachment != "streamed") as own:
         with tutti.connect(cluster.agents[0]) as other:
             name = new_name()
             joins = [client.start_join(name, rank, 2, call_timeout=60) for rank, client in enumerate((own, other))]
             worlds = [join.result() for join in joins]
             for world in worlds:
-                world._seat.failure_is_known = True
+                world._handle.failure_is_known = True
             yield worlds
 
 
@@ -44,7 +44,7 @@ def interrupt(world, data):
 
 def lose_the_agent(world, data):
     future = world.start.allreduce(data)
-    world.client.join(new_name(), 0, 1)._seat.failure_is_known = True  # So the agent has the call.
+    world.client.join(new_name(), 0, 1)._handle.failure_is_known = True  # So the agent has the call.
     world.client._session._fail_pending()
     assert isinstance(future.exception(0), tutti.AgentLostError)
 
@@ -72,7 +72,7 @@ def test_other_calls_on_that_buffer_get_their_results(pair):
     assert world.start.receive(whole[2:], 1, tag=2).cancel()
     other.send([8.0, 9.0], 0, tag=2)
     other.send([1.0, 2.0], 0, tag=1)
-    neighbor.result(PATIENCE)
+    neighbor.result(TIMEOUT)
     assert whole.tolist() == [1, 2, 0, 0]
 
     other.start.allreduce(np.ones(4))
@@ -83,7 +83,7 @@ def test_other_calls_on_that_buffer_get_their_results(pair):
 def test_a_payload_that_has_not_left_keeps_its_values(pair, monkeypatch):
     world, other = pair
     data, may_send, encode = np.ones(LENGTH), threading.Event(), Request.encode
-    monkeypatch.setattr(Request, "encode", lambda *arguments: may_send.wait(PATIENCE) and encode(*arguments))
+    monkeypatch.setattr(Request, "encode", lambda *arguments: may_send.wait(TIMEOUT) and encode(*arguments))
     cancel(world, data)
     data[:] = 7
     may_send.set()
@@ -91,7 +91,7 @@ def test_a_payload_that_has_not_left_keeps_its_values(pair, monkeypatch):
 
 
 def test_an_array_stays_shared_if_the_agent_answers_the_abort(cluster, monkeypatch):
-    monkeypatch.setattr("tutti._seat._ABORT_SECONDS", PATIENCE)
+    monkeypatch.setattr("tutti._rank_handle._ABORT_SECONDS", TIMEOUT)
     with tutti.connect(cluster.agents[0]) as client:
         data = client.zeros(LENGTH)
         assert client.join(new_name(), 0, 1).start.receive(data, 0).cancel()

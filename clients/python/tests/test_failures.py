@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import tutti
-from harness import PATIENCE, TUTTI, Process, Ranks, new_name, python
+from harness import TIMEOUT, TUTTI, Process, Ranks, new_name, python
 from tutti.v1 import error_pb2
 
 
@@ -53,7 +53,7 @@ def test_a_failure_shows_without_a_call_and_closing_reports_it(cluster, attachme
 def beside_a_program(cluster, code):
     """Rank 0 in this process, and rank 1 in another."""
     name = new_name()
-    with python(f"import tutti\n{code}", **cluster.seat(name, 1, 2)) as program:
+    with python(f"import tutti\n{code}", **cluster.rank_variables(name, 1, 2)) as program:
         with tutti.connect(cluster.agents[1]) as client:
             yield client.join(name, 0, 2, timeout=60, call_timeout=60), program
 
@@ -150,7 +150,7 @@ def test_losing_the_agent_ends_every_wait(cluster, fate):
             with pytest.raises(tutti.AgentLostError, match=client.agent_name) as caught:
                 world.receive(np.zeros(1), 0)
             assert caught.value.culprits[0].rank == 0
-            assert isinstance(pending.exception(PATIENCE), tutti.AgentLostError)
+            assert isinstance(pending.exception(TIMEOUT), tutti.AgentLostError)
             with pytest.raises(tutti.AgentLostError):
                 idle.close()
         agent.kill()

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import tutti
-from harness import PATIENCE, Ranks, new_name
+from harness import TIMEOUT, Ranks, new_name
 
 
 def test_one_thread_drives_many_pending_calls(ranks):
     # Enough to fill the rings several times over.
     futures = [world.start.allreduce(np.full(1500, step)) for world in ranks.worlds for step in range(300)]
-    assert not concurrent.futures.wait(futures, PATIENCE).not_done
+    assert not concurrent.futures.wait(futures, TIMEOUT).not_done
     assert [future.result()[-1] for future in futures] == list(range(0, 900, 3)) * 3
     assert [future.info.operation for future in futures] == list(range(1, 301)) * 3
 
@@ -23,7 +23,7 @@ def test_a_blocking_call_passes_a_pending_one(ranks):
     with pytest.raises(concurrent.futures.TimeoutError):
         late.result(0)
     ranks.worlds[1].send([7.0], 0)
-    assert late.result(PATIENCE) == 7
+    assert late.result(TIMEOUT) == 7
 
 
 def test_threads_share_a_client(cluster):
@@ -34,7 +34,7 @@ def test_threads_share_a_client(cluster):
             with client.join(name, rank, 4, call_timeout=60) as world:
                 return [int(world.allreduce(step)) for step in range(200)]
 
-        assert list(threads.map(count, range(4), timeout=PATIENCE)) == [list(range(0, 800, 4))] * 4
+        assert list(threads.map(count, range(4), timeout=TIMEOUT)) == [list(range(0, 800, 4))] * 4
 
 
 def test_a_callback_may_block_on_another_call(ranks):
@@ -44,7 +44,7 @@ def test_a_callback_may_block_on_another_call(ranks):
     for world in others:
         world.start.allreduce(1)
         world.start.allreduce(10)
-    assert results.get(timeout=PATIENCE) == 23
+    assert results.get(timeout=TIMEOUT) == 23
 
 
 def test_futures_can_be_awaited(ranks):
@@ -74,7 +74,7 @@ def test_cancelling_a_call_that_has_ended_does_nothing(cluster):
 
 
 def test_pending_calls_are_bounded(cluster, monkeypatch):
-    monkeypatch.setattr("tutti._session.session.MOST_PENDING", 2)
+    monkeypatch.setattr("tutti._session.session.MAX_PENDING", 2)
     with Ranks(cluster, 2) as ranks:
         first, second = ranks.worlds
         pending = [first.start.barrier(), first.start.barrier()]

@@ -61,7 +61,7 @@ def test_a_cancelled_join_gives_up_its_rank(cluster):
 
 
 def test_join_reads_the_environment_and_its_client_ends_with_the_last_communicator(cluster, monkeypatch):
-    for name, value in cluster.seat("from-the-environment", 0, 1).items():
+    for name, value in cluster.rank_variables("from-the-environment", 0, 1).items():
         monkeypatch.setenv(name, str(value))
     with tutti.join() as world:
         part = world.split(0)

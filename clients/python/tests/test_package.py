@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import tutti
-from harness import HERE, PATIENCE, TUTTI, new_name, run
+from harness import HERE, TIMEOUT, TUTTI, new_name, run
 
 PROGRAM = """
 import importlib.metadata, importlib.resources, tutti
@@ -31,7 +31,7 @@ def test_an_install_from_a_git_url_runs_an_allreduce(cluster, tmp_path):
         [python, "-m", "pip", "install", "--quiet", "--no-index", "--no-build-isolation", "--no-cache-dir",
          f"git+{repository.as_uri()}#subdirectory=clients/python"],
     ):
-        subprocess.run(command, check=True, timeout=PATIENCE, env=os.environ | {"PYTHONPATH": ""})
+        subprocess.run(command, check=True, timeout=TIMEOUT, env=os.environ | {"PYTHONPATH": ""})
 
     total, version, file, is_whole = run(
         TUTTI, "run", "-n", 2, "--server", cluster.server, "--", python, "-Ic", PROGRAM).split()
@@ -54,4 +54,5 @@ with tutti.join() as world:
     data += 1
     print(world.client.is_shared(data), world.allgather(data).sum())
 """
-    assert run(sys.executable, "-c", code, **cluster.seat(new_name(), 0, 1)).split() == [str(shares), "65536.0"]
+    output = run(sys.executable, "-c", code, **cluster.rank_variables(new_name(), 0, 1))
+    assert output.split() == [str(shares), "65536.0"]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import tutti
-from harness import PATIENCE, Ranks, new_name
+from harness import TIMEOUT, Ranks, new_name
 from tutti._session.request import Request
 from tutti._session.session import Session
 from tutti._session.stream import Stream
@@ -16,7 +16,7 @@ def block_a_thread(ranks, monkeypatch):
     entered, run = threading.Event(), Session.run
     monkeypatch.setattr(Session, "run", lambda *arguments: entered.set() or run(*arguments))
     blocked = ranks.threads.submit(ranks.worlds[0].allreduce, 1)
-    assert entered.wait(PATIENCE)
+    assert entered.wait(TIMEOUT)
     return blocked
 
 
@@ -29,7 +29,7 @@ def test_collectives_from_two_threads_at_once_fail_on_every_rank(cluster, monkey
         with pytest.raises(tutti.InvalidUsageError, match="Two threads") as caught:
             call(ranks.worlds[0])
         assert caught.value.fatal
-        assert isinstance(blocked.exception(PATIENCE), tutti.AbortedError)
+        assert isinstance(blocked.exception(TIMEOUT), tutti.AbortedError)
         with pytest.raises(tutti.AbortedError, match="two of its threads"):
             ranks.worlds[1].receive(np.zeros(1), 0)
 
@@ -40,10 +40,10 @@ def test_threads_may_send_beside_a_collective_and_take_turns_at_starting_them(cl
         blocked = block_a_thread(ranks, monkeypatch)
         first.send([5.0], 1)
         assert second.receive(np.zeros(1), 0) == 5
-        assert second.allreduce(1) == blocked.result(PATIENCE) == 2
+        assert second.allreduce(1) == blocked.result(TIMEOUT) == 2
 
         pending = [ranks.threads.submit(first.start.allreduce, 1).result(), first.start.allreduce(10)]
-        assert [second.allreduce(1), second.allreduce(10)] == [each.result(PATIENCE) for each in pending] == [2, 20]
+        assert [second.allreduce(1), second.allreduce(10)] == [each.result(TIMEOUT) for each in pending] == [2, 20]
 
 
 def injected_fault(*_):
@@ -62,14 +62,14 @@ def test_a_fault_on_a_thread_of_the_client_ends_every_call_with_its_stack(
         monkeypatch.setattr(owner, method, injected_fault)
         for future in (world.start.allreduce(1), waiting):
             with pytest.raises(tutti.InternalError, match="(?s)in injected_fault.*ZeroDivisionError"):
-                future.result(PATIENCE)
+                future.result(TIMEOUT)
 
 
 def test_a_fault_of_the_heartbeat_ends_the_session(cluster, monkeypatch):
     joined = threading.Event()
-    monkeypatch.setattr(Stream, "watch", lambda *_: joined.wait(PATIENCE) and injected_fault())
+    monkeypatch.setattr(Stream, "watch", lambda *_: joined.wait(TIMEOUT) and injected_fault())
     with tutti.connect(cluster.agents[0]) as client:
         waiting = client.join(new_name(), 0, 1, call_timeout=10).start.receive(np.zeros(1), 0)
         joined.set()
         with pytest.raises(tutti.InternalError, match="in injected_fault"):
-            waiting.result(PATIENCE)
+            waiting.result(TIMEOUT)

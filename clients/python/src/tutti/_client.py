@@ -12,18 +12,18 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from . import _launcher, _settings
-from ._communicator import MOST_RANKS, Communicator, excuse
+from ._communicator import MAX_RANKS, Communicator, abort_reason
 from ._elements import little_endian
-from ._future import Future, outcome
+from ._future import Future, wait_for
 from ._memory.operand import Array, Data, to_input
-from ._seat import Seat
+from ._rank_handle import RankHandle
 from ._session.request import Request
 from ._session.session import Session
 from ._settings import File, Time, duration, integer, seconds
 from .v1.rank_pb2 import Join, Notice, SessionRequest, SessionResponse
 from .v1.types_pb2 import CommunicatorOptions
 
-_FAREWELL_SECONDS = 5
+_CLOSE_SECONDS = 5
 
 _open_clients: set["Client"] = set()
 
@@ -37,8 +37,8 @@ class Client:
         self._numbers = itertools.count(1)
         self._closes_when_empty = False
 
-        # Also of ranks that are still joining: news of a failure can come right behind the answer.
-        self._seats: dict[int, Seat] = {}
+        # Ranks that are still joining are included, since a failure notice can arrive right after the join's answer.
+        self._handles: dict[int, RankHandle] = {}
         session.on_notice = self._notice
         _open_clients.add(self)
 
@@ -48,7 +48,7 @@ class Client:
 
     @property
     def tenant(self) -> str:
-        """Whose communicators this client can join, by its token."""
+        """The tenant of this client's token, whose communicators it can join."""
         return self._session.agent.tenant
 
     @property
@@ -64,7 +64,7 @@ class Client:
         """Takes a rank in a communicator, and waits until all ranks have joined.
 
         Args:
-            name: What the ranks meet by. Default: TUTTI_COMMUNICATOR, or else "world" among the ranks of this job.
+            name: The rendezvous name. Default: TUTTI_COMMUNICATOR, or else "world" among the ranks of this job.
             rank: From 0 to size - 1. Default: RANK.
             size: The number of ranks. Default: WORLD_SIZE.
             timeout: How long to wait for the other ranks.
@@ -74,7 +74,7 @@ class Client:
             tolerated_failures: Let allreduce, reduce, broadcast and barrier finish without ranks that have failed,
                 until more than this many agents are gone. It needs over twice as many. All ranks set it alike.
         """
-        return outcome(self.start_join(
+        return wait_for(self.start_join(
             name, rank, size, timeout=timeout, call_timeout=call_timeout, reproducible=reproducible,
             wide_accumulation=wide_accumulation, tolerated_failures=tolerated_failures))
 
@@ -84,22 +84,22 @@ class Client:
         tolerated_failures: int = 0,
     ) -> Future[Communicator]:
         """As `join`, without waiting, so that one thread can hold several ranks. Cancelling gives up the rank."""
-        rank, size = _place(rank, size)
+        rank, size = _rank_and_size(rank, size)
         name = _settings.variable("TUTTI_COMMUNICATOR") if name is None else name
         name, job = ("world", _launcher.job()) if name is None else (name, None)
-        seat = Seat(self._session, next(self._numbers), seconds(call_timeout, "call_timeout"))
+        handle = RankHandle(self._session, next(self._numbers), seconds(call_timeout, "call_timeout"))
         options = CommunicatorOptions(
             reproducible=reproducible, wide_accumulation=wide_accumulation,
-            tolerated_failures=integer(tolerated_failures, "number of tolerated failures", 0, MOST_RANKS))
+            tolerated_failures=integer(tolerated_failures, "number of tolerated failures", 0, MAX_RANKS))
         command = Join(
             name=name, job=job, rank=rank, size=size, options=options,
-            timeout=duration(seconds(timeout, "timeout")), call_timeout=duration(seat.call_timeout))
-        return cast(Future[Communicator], self._enter(seat, seat, SessionRequest(join=command)))
+            timeout=duration(seconds(timeout, "timeout")), call_timeout=duration(handle.call_timeout))
+        return cast(Future[Communicator], self._create(handle, handle, SessionRequest(join=command)))
 
     def zeros(self, shape: int | Sequence[int], dtype: DTypeLike = np.float64) -> Array:
-        """An array that an agent on this host works on where it lies, as on any contiguous part of it.
+        """An array in shared memory: calls on it, or on any contiguous part of it, need no copy.
 
-        With any other agent it is an ordinary array. It is freed like one.
+        If the agent is on another host, it is an ordinary array. It is freed like one.
         """
         element = np.dtype(dtype)
         little_endian(element)  # Refuses objects.
@@ -118,11 +118,11 @@ class Client:
         """Closes the communicators that are still open, and ends the session. Arrays stay valid."""
         with contextlib.ExitStack() as steps:
             steps.callback(self._end)
-            for seat in list(self._seats.values()):
-                if not seat.joined.size:
-                    self._withdraw(seat)
-                elif not seat.is_closed:
-                    steps.callback(seat.close)
+            for handle in list(self._handles.values()):
+                if not handle.joined.size:
+                    self._cancel_join(handle)
+                elif not handle.is_closed:
+                    steps.callback(handle.close)
 
     def __enter__(self) -> "Client":
         return self
@@ -131,55 +131,55 @@ class Client:
         self._abort_for(error)
         self.close()
 
-    def _derive(self, parent: Seat, message: SessionRequest) -> Future[Communicator | None]:
+    def _derive(self, parent: RankHandle, message: SessionRequest) -> Future[Communicator | None]:
         parent.check_open()
-        seat = Seat(self._session, next(self._numbers), parent.call_timeout)
-        seat.timeout_override = parent.timeout_override
-        getattr(message, str(message.WhichOneof("command"))).new_communicator = seat.number
-        return self._enter(parent, seat, message)
+        handle = RankHandle(self._session, next(self._numbers), parent.call_timeout)
+        handle.timeout_override = parent.timeout_override
+        getattr(message, str(message.WhichOneof("command"))).new_communicator = handle.number
+        return self._create(parent, handle, message)
 
-    def _enter(self, asker: Seat, seat: Seat, message: SessionRequest) -> Future[Communicator | None]:
-        def admit(answer: SessionResponse) -> Communicator | None:
-            seat.joined = answer.joined
-            return Communicator(self, seat) if answer.HasField("joined") else None
+    def _create(self, sender: RankHandle, handle: RankHandle, message: SessionRequest) -> Future[Communicator | None]:
+        def to_communicator(answer: SessionResponse) -> Communicator | None:
+            handle.joined = answer.joined
+            return Communicator(self, handle) if answer.HasField("joined") else None
 
         def forget_unless_joined(answer: SessionResponse) -> None:
             if not answer.HasField("joined"):
-                self._seats.pop(seat.number, None)
+                self._handles.pop(handle.number, None)
 
-        self._seats[seat.number] = seat
+        self._handles[handle.number] = handle
         request = Request(message)
         request.then = forget_unless_joined
-        return asker.promise(request, admit, give_up=lambda: self._withdraw(seat))
+        return sender.submit(request, to_communicator, on_cancel=lambda: self._cancel_join(handle))
 
-    def _withdraw(self, seat: Seat) -> None:
-        self._seats.pop(seat.number, None)
-        seat.abort("its join was cancelled")
-        self._session.start(Request(seat.farewell()))
+    def _cancel_join(self, handle: RankHandle) -> None:
+        self._handles.pop(handle.number, None)
+        handle.abort("its join was cancelled")
+        self._session.start(Request(handle.close_request()))
 
-    def _forget(self, seat: Seat) -> None:
-        self._seats.pop(seat.number, None)
-        if self._closes_when_empty and not self._seats:
+    def _forget(self, handle: RankHandle) -> None:
+        self._handles.pop(handle.number, None)
+        if self._closes_when_empty and not self._handles:
             self._end()
 
-    def _discard(self, seat: Seat) -> None:
+    def _discard(self, handle: RankHandle) -> None:
         """Closes a rank soon, without waiting. A finalizer may call it."""
-        if self._seats.pop(seat.number, None):
-            seat.is_closed = True
-            self._session.tell(seat.farewell())
+        if self._handles.pop(handle.number, None):
+            handle.is_closed = True
+            self._session.send_later(handle.close_request())
 
     def _notice(self, notice: Notice) -> None:
-        if seat := self._seats.get(notice.communicator):
-            seat.fail(notice.error)
+        if handle := self._handles.get(notice.communicator):
+            handle.fail(notice.error)
 
     def _abort_for(self, error: BaseException | None) -> None:
-        if reason := excuse(error):
-            for seat in list(self._seats.values()):
-                seat.abort(reason)
+        if reason := abort_reason(error):
+            for handle in list(self._handles.values()):
+                handle.abort(reason)
 
     def _end(self) -> None:
         _open_clients.discard(self)
-        self._session.close(_FAREWELL_SECONDS)
+        self._session.close(_CLOSE_SECONDS)
 
 
 def connect(
@@ -209,7 +209,7 @@ def join(
     tolerated_failures: int = 0,
 ) -> Communicator:
     """Connects as the environment says, and joins: see `Client.join`. The client closes with its last communicator."""
-    rank, size = _place(rank, size)
+    rank, size = _rank_and_size(rank, size)
     client = connect()
     client._closes_when_empty = True
     try:
@@ -221,15 +221,15 @@ def join(
         raise
 
 
-def _place(rank: int | None, size: int | None) -> tuple[int, int]:
+def _rank_and_size(rank: int | None, size: int | None) -> tuple[int, int]:
     rank = _settings.number_variable("RANK") if rank is None else rank
-    size = integer(_settings.number_variable("WORLD_SIZE") if size is None else size, "size", 1, MOST_RANKS)
+    size = integer(_settings.number_variable("WORLD_SIZE") if size is None else size, "size", 1, MAX_RANKS)
     return integer(rank, "rank", 0, size - 1), size
 
 
 @atexit.register
-def _leave() -> None:
-    """A program that ends without closing leaves in good order, unless an exception has ended it."""
+def _close_at_exit() -> None:
+    """Closes the clients that a program left open. If an exception ended the program, aborts their ranks first."""
     error = None if hasattr(sys, "ps1") else getattr(sys, "last_value", None)
     for client in list(_open_clients):
         client._abort_for(error)

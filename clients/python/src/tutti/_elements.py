@@ -80,14 +80,14 @@ def little_endian(dtype: DType) -> DType:
 
 
 @lru_cache(maxsize=256)
-def moved(dtype: DType) -> Element:
-    """What is no number travels as bytes."""
+def for_transfer(dtype: DType) -> Element:
+    """The wire type for a call that only moves data. Elements that are not numbers travel as bytes."""
     number = _number(dtype)
     return Element(number) if number else Element(wire.DATA_TYPE_UINT8, dtype.itemsize)
 
 
 @lru_cache(maxsize=256)
-def reduced(dtype: DType, name: str) -> Element:
+def for_reduction(dtype: DType, name: str) -> Element:
     number, scale, wanted = _number(dtype), 1, "integers of 8 to 64 bits, or floats of 16 to 64"
     if name == "registered":
         number = wire.DATA_TYPE_UINT8
@@ -112,5 +112,5 @@ def _number(dtype: DType) -> "wire.DataType | None":
 
 
 def _is_foreign_bfloat16(dtype: DType) -> bool:
-    """That of the package ml_dtypes, as JAX uses it."""
+    """Whether it is the bfloat16 of the package ml_dtypes, which JAX uses."""
     return dtype.name == "bfloat16"

@@ -33,7 +33,7 @@ class TuttiError(RuntimeError):
     """The base of Tutti's errors. The message names cause, culprit and remedy."""
 
     kind: ClassVar[str] = "unknown"
-    """The same in every language, such as "rank_lost"."""
+    """The error's name in every client, such as "rank_lost"."""
 
     communicator: str | None = None
     operation: int | None = None
@@ -91,7 +91,7 @@ class MismatchError(TuttiError):
 
     kind = "mismatch"
     field: str = ""
-    """On what, such as "count"."""
+    """The field that the ranks disagree on, such as "count"."""
 
     claims: tuple[Claim, ...] = ()
     """Which ranks said what. The commonest value comes first."""

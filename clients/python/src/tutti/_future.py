@@ -44,10 +44,10 @@ class CallInfo(NamedTuple):
 class Future(concurrent.futures.Future[T]):
     """A standard future that can also be awaited. Its call owns its arrays until it ends."""
 
-    def __init__(self, give_up: Callable[[], None]) -> None:
+    def __init__(self, on_cancel: Callable[[], None]) -> None:
         super().__init__()
-        self._give_up = give_up
-        self._ending = threading.RLock()
+        self._on_cancel = on_cancel
+        self._completing = threading.RLock()
         self._process = os.getpid()
         self.info: CallInfo | None = None
         """Set once a collective has succeeded."""
@@ -58,10 +58,10 @@ class Future(concurrent.futures.Future[T]):
         Afterwards nothing touches the call's arrays. With shared arrays, it waits up to 2 seconds for the agent.
         """
         if self._process == os.getpid():
-            with self._ending:
+            with self._completing:
                 if not self.done():
                     try:
-                        self._give_up()
+                        self._on_cancel()
                     finally:
                         super().cancel()
                         self.set_running_or_notify_cancel()
@@ -97,9 +97,9 @@ class Future(concurrent.futures.Future[T]):
     def __await__(self) -> Generator[Any, None, T]:
         return asyncio.wrap_future(self).__await__()
 
-    def _settle(self, finish: Callable[[], T]) -> None:
+    def _complete(self, finish: Callable[[], T]) -> None:
         """Ends the call with what `finish` gives or raises, unless it has been cancelled."""
-        with self._ending:
+        with self._completing:
             if not self.done():
                 try:
                     result = finish()
@@ -113,7 +113,7 @@ class Future(concurrent.futures.Future[T]):
             raise to_exception(FORKED)
 
 
-def outcome(future: Future[T]) -> T:
+def wait_for(future: Future[T]) -> T:
     """Waits, and gives the call up on Ctrl-C."""
     try:
         return future.result()

@@ -10,7 +10,7 @@ _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 def job() -> str:
-    """The same for all ranks of one job. Empty if no launcher says anything."""
+    """An id that all ranks of one job share. Empty if no launcher's variables are set."""
     text = variable("TUTTI_JOB") or _describe()
     if re.fullmatch("[ -~]{0,200}", text):
         return text

@@ -16,8 +16,8 @@ Time = float | timedelta
 File = str | os.PathLike[str]
 
 _DEFAULT_AGENT = "127.0.0.1:7410"
-_LONGEST_SECONDS = 3650 * 24 * 60 * 60
-_LARGEST_FILE = 2 << 20
+_MAX_SECONDS = 3650 * 24 * 60 * 60
+_MAX_FILE_BYTES = 2 << 20
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,13 @@ def number_variable(name: str) -> int:
     return int(text)
 
 
-def integer(value: SupportsIndex, name: str, least: int, most: int) -> int:
+def integer(value: SupportsIndex, name: str, minimum: int, maximum: int) -> int:
     try:
         number = operator.index(value)
     except TypeError:
         raise TypeError(f"The {name} is {value!r}. Pass an integer.") from None
-    if not least <= number <= most:
-        raise ValueError(f"The {name} is {number}. Pass one from {least} to {most}.")
+    if not minimum <= number <= maximum:
+        raise ValueError(f"The {name} is {number}. Pass one from {minimum} to {maximum}.")
     return number
 
 
@@ -71,7 +71,7 @@ def seconds(time: Time, name: str) -> float:
     value = time.total_seconds() if isinstance(time, timedelta) else time
     if not isinstance(value, (int, float)) or not value > 0:
         raise ValueError(f"{name} is {time!r}. Every wait has a deadline: pass a number of seconds above zero.")
-    return min(value, _LONGEST_SECONDS)
+    return min(value, _MAX_SECONDS)
 
 
 def duration(time: float) -> Duration:
@@ -119,9 +119,9 @@ def _read_authority(file: File) -> bytes:
 def _read_text(file: File, purpose: str) -> str:
     try:
         with Path(file).open("rb") as stream:
-            data = stream.read(_LARGEST_FILE + 1)
+            data = stream.read(_MAX_FILE_BYTES + 1)
     except OSError as error:
         raise ValueError(f"The {purpose} {file} cannot be read: {error.strerror}.") from None
-    if len(data) > _LARGEST_FILE:
+    if len(data) > _MAX_FILE_BYTES:
         raise ValueError(f"The {purpose} {file} is longer than 2 MiB. Check that it is the right file.")
     return data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig", "replace")

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ._memory.operand import Array, Bytes, Operand
-from ._memory.shared import Buffer, Place, SharedMemory
+from ._memory.shared import Buffer, Location, SharedMemory
 from ._session.request import Request
 from .v1.rank_pb2 import Call, Receive, Send, SessionRequest
 
-_LARGEST_INLINE = 16 << 10
+_MAX_INLINE_BYTES = 16 << 10
 
 
-class Order(NamedTuple):
+class PreparedCall(NamedTuple):
     """A call whose arguments have been checked."""
 
     message: SessionRequest
@@ -25,10 +25,10 @@ class Order(NamedTuple):
     """Whether input and output are equally long, and the call loses no speed in place."""
 
     is_source: bool = False
-    """For a broadcast's root, whose input is its result."""
+    """Whether the input is also the result, as at a broadcast's root."""
 
     is_silent: bool = False
-    """For a call that returns nothing, though it has an output."""
+    """Whether the call returns None although it has an output."""
 
     decode: Callable[[bytearray], object] | None = None
     """Makes the result of an output whose length is not known beforehand."""
@@ -40,46 +40,46 @@ class Order(NamedTuple):
 
 
 class Transfer:
-    """An array goes where it lies if it is shared, else through a staging buffer, else inside the messages."""
+    """Passes a shared array by reference, and any other through a staging buffer or inside the messages."""
 
-    __slots__ = ("request", "_order", "_memory", "_borrowed", "_landing", "_output_place")
+    __slots__ = ("request", "_prepared", "_memory", "_borrowed", "_staged_output", "_output_location")
 
-    def __init__(self, order: Order, memory: SharedMemory | None) -> None:
-        self.request = Request(order.message)
-        self._order, self._memory = order, memory
+    def __init__(self, prepared: PreparedCall, memory: SharedMemory | None) -> None:
+        self.request = Request(prepared.message)
+        self._prepared, self._memory = prepared, memory
         self._borrowed: list[Buffer] = []
-        self._landing: Bytes | None = None
-        self._output_place: Place | None = None
-        command, send, receive = order.command, order.send, order.receive
+        self._staged_output: Bytes | None = None
+        self._output_location: Location | None = None
+        command, send, receive = prepared.command, prepared.send, prepared.receive
 
         source = target = None
-        if send and send.nbytes and not isinstance(command, Receive) and (source := self._place_input(send)):
+        if send and send.nbytes and not isinstance(command, Receive) and (source := self._bind_input(send)):
             command.input.handle, command.input.offset = source
-        if order.is_source:
+        if prepared.is_source:
             target = source
         elif receive and receive.nbytes:
-            target = self._place_output(receive)
+            target = self._bind_output(receive)
         if target and not isinstance(command, Send):
             command.output.handle, command.output.offset = target
-        if order.decode:
+        if prepared.decode:
             self.request.sink = bytearray()
 
     def finish(self) -> object:
-        """Only after success. Otherwise the agent may still use the staging buffers, which are then just freed."""
-        if self._landing is not None and self._order.receive:
-            self._order.receive.unpack(self._landing)
+        """Gives the result. Call it only after success: after a failure the agent may still use the staging buffers."""
+        if self._staged_output is not None and self._prepared.receive:
+            self._prepared.receive.unpack(self._staged_output)
         if self._memory:
-            if self._output_place:
-                self._memory.collect(self._output_place, self.request.shared[-1])
+            if self._output_location:
+                self._memory.collect(self._output_location, self.request.shared[-1])
             for buffer in self._borrowed:
                 self._memory.give_back(buffer)
-        if self._order.decode and isinstance(self.request.sink, bytearray):
-            return self._order.decode(self.request.sink)
-        return self._order.result
+        if self._prepared.decode and isinstance(self.request.sink, bytearray):
+            return self._prepared.decode(self.request.sink)
+        return self._prepared.result
 
-    def _place_input(self, send: Operand) -> Place | None:
-        if place := self._locate(send):
-            return place
+    def _bind_input(self, send: Operand) -> Location | None:
+        if location := self._locate(send):
+            return location
         if buffer := self._borrow(send.nbytes):
             send.pack(buffer.memory)
             return buffer.handle, 0
@@ -87,28 +87,28 @@ class Transfer:
         self.request.payload = packed.data
         return None
 
-    def _place_output(self, receive: Operand) -> Place | None:
-        if place := self._locate(receive):
-            self._output_place = place
-            return place
-        reuses_input = self._borrowed and self._order.can_overwrite
+    def _bind_output(self, receive: Operand) -> Location | None:
+        if location := self._locate(receive):
+            self._output_location = location
+            return location
+        reuses_input = self._borrowed and self._prepared.can_overwrite
         if buffer := self._borrowed[0] if reuses_input else self._borrow(receive.nbytes):
-            self._landing = buffer.memory
+            self._staged_output = buffer.memory
             return buffer.handle, 0
         packed = receive.packed
         if packed is None:
-            packed = self._landing = np.empty(receive.nbytes, np.uint8)
+            packed = self._staged_output = np.empty(receive.nbytes, np.uint8)
         self.request.sink = packed.data
         return None
 
-    def _locate(self, operand: Operand) -> Place | None:
-        if self._memory and operand.packed is not None and (place := self._memory.locate(operand.packed)):
+    def _locate(self, operand: Operand) -> Location | None:
+        if self._memory and operand.packed is not None and (location := self._memory.locate(operand.packed)):
             self.request.shared.append(operand.packed)
-            return place
+            return location
         return None
 
     def _borrow(self, length: int) -> Buffer | None:
-        buffer = self._memory.borrow(length) if self._memory and length > _LARGEST_INLINE else None
+        buffer = self._memory.borrow(length) if self._memory and length > _MAX_INLINE_BYTES else None
         if buffer:
             self._borrowed.append(buffer)
         return buffer

@@ -10,7 +10,7 @@ import numpy as np
 
 from .operand import Bytes
 
-_PATIENCE_SECONDS = 5
+_TIMEOUT_SECONDS = 5
 _CLOSE_ON_EXEC_AND_ALLOW_SEALS = 0x1 | 0x2
 _ADD_SEALS, _SEAL_SIZE_AND_SEALS = 1033, 0x1 | 0x2 | 0x4
 _MAY_MOVE, _FIXED_ADDRESS = 0x1, 0x2
@@ -27,9 +27,9 @@ try:
     _libc.mmap.argtypes = [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int, ctypes.c_int, ctypes.c_int, ctypes.c_int64]
     _libc.munmap.argtypes = [ctypes.c_void_p, ctypes.c_size_t]
     _libc.mremap.argtypes = [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_size_t, ctypes.c_int, ctypes.c_void_p]
-    IS_POSSIBLE = sys.platform == "linux" and sys.maxsize > 1 << 32 and hasattr(socket, "send_fds")
+    IS_SUPPORTED = sys.platform == "linux" and sys.maxsize > 1 << 32 and hasattr(socket, "send_fds")
 except (ImportError, OSError, AttributeError):
-    IS_POSSIBLE = False
+    IS_SUPPORTED = False
 
 
 class Mapping:
@@ -45,13 +45,13 @@ class Mapping:
 
 
 def offer(socket_name: str, message: bytes, length: int) -> tuple[Mapping, socket.socket] | None:
-    """Hands zeros to the agent, as `Welcome` describes. None if it is on another host, or a limit was met."""
-    if not IS_POSSIBLE or not socket_name:
+    """Shares zeroed memory with the agent, as `Welcome` describes. None if it is remote, or a limit was reached."""
+    if not IS_SUPPORTED or not socket_name:
         return None
     connection = None
     try:
         connection = socket.socket(socket.AF_UNIX)
-        connection.settimeout(_PATIENCE_SECONDS)
+        connection.settimeout(_TIMEOUT_SECONDS)
         connection.connect(f"\0{socket_name[1:]}" if socket_name.startswith("@") else socket_name)
         with open(_checked(_libc.memfd_create(b"tutti", _CLOSE_ON_EXEC_AND_ALLOW_SEALS)), "r+b", buffering=0) as file:
             file.truncate(length)
@@ -82,7 +82,7 @@ def make_private(parts: Iterable[Bytes]) -> None:
         start, end = max(address & -page, done), (address + length + page - 1) & -page
 
         # Another thread may write beside the array, and would lose a write between copy and move. So the outer pages
-        # go alone, which takes microseconds.
+        # are replaced separately, which takes microseconds.
         for cut in (start + page, end - page, end):
             if start < cut <= end:
                 _replace(start, cut - start)

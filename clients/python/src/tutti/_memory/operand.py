@@ -47,22 +47,22 @@ class Operand:
         return any(np.shares_memory(own, theirs) for own in self.parts for theirs in other.parts)
 
     def pack(self, target: Bytes) -> Bytes:
-        for own, theirs in self._beside(target):
+        for own, theirs in self._pair_with(target):
             theirs[...] = own
         return target
 
     def unpack(self, source: Bytes) -> None:
-        for own, theirs in self._beside(source):
+        for own, theirs in self._pair_with(source):
             own[...] = theirs
 
-    def _beside(self, packed: Bytes) -> Iterator[tuple[Array, Array]]:
+    def _pair_with(self, packed: Bytes) -> Iterator[tuple[Array, Array]]:
         """Each part and its place in the packed bytes, in forms that can be assigned to each other."""
         start = 0
         for part in self.parts:
-            place = packed[start:start + part.nbytes]
+            location = packed[start:start + part.nbytes]
             start += part.nbytes
             raw = self._as_bytes(part) if self.packed is None else self.packed
-            yield (part, place.view(self.dtype).reshape(part.shape)) if raw is None else (raw, place)
+            yield (part, location.view(self.dtype).reshape(part.shape)) if raw is None else (raw, location)
 
     def _as_bytes(self, part: Array) -> Bytes | None:
         return part.ravel().view(np.uint8) if part.flags.c_contiguous and part.dtype == self.dtype else None

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from . import mapping
 from .operand import Bytes
 
-_MOST_IDLE_BYTES = 1 << 30
-_MOST_IDLE_BUFFERS = 256
+_MAX_IDLE_BYTES = 1 << 30
+_MAX_IDLE_BUFFERS = 256
 
-Place = tuple[int, int]
+Location = tuple[int, int]
 """A shared buffer's handle, and an offset."""
 
 
@@ -22,7 +22,7 @@ class Buffer(NamedTuple):
 
 
 class SharedMemory:
-    """Makes shared buffers, knows them again by address, and keeps some for staging ordinary arrays."""
+    """Makes shared buffers, finds them by address, and keeps some for staging ordinary arrays."""
 
     def __init__(self, socket_name: str, ticket: bytes, free: Callable[[int], None]) -> None:
         """`free` gets the handle of a buffer that nothing refers to, on any thread and at any point."""
@@ -37,7 +37,7 @@ class SharedMemory:
         """By handle, the agent's pages of each buffer in which the program has private ones."""
 
     def allocate(self, length: int) -> Bytes | None:
-        """Zeros that `locate` finds, or None if the agent does not take them."""
+        """A zeroed buffer that `locate` can find, or None if the agent refuses it."""
         shared = self._share(length)
         if shared is None:
             return None
@@ -47,7 +47,7 @@ class SharedMemory:
             self._starts = sorted(self._by_start)
         return block.view()
 
-    def locate(self, memory: Bytes | None) -> Place | None:
+    def locate(self, memory: Bytes | None) -> Location | None:
         """Where memory lies in a buffer from `allocate`, if the agent sees it."""
         if memory is None or not self._starts:
             return None
@@ -57,7 +57,7 @@ class SharedMemory:
         return (handle, address - start) if is_inside and handle not in self._detached else None
 
     def detach(self, parts: Sequence[Bytes]) -> None:
-        """Takes the arrays of unanswered calls out of the agent's reach. Their buffers are shared no more."""
+        """Makes the arrays of unanswered calls private to the program. Their buffers are no longer shared."""
         with self._lock:
             for part in parts:
                 handle, start, length = self._buffer_at(part.ctypes.data)
@@ -65,9 +65,9 @@ class SharedMemory:
                     self._detached[handle] = mapping.duplicate(start, length).view()
             mapping.make_private(parts)
 
-    def collect(self, place: Place, output: Bytes) -> None:
+    def collect(self, location: Location, output: Bytes) -> None:
         """Fetches a call's result, if another call had its buffer detached meanwhile."""
-        handle, offset = place
+        handle, offset = location
         if handle in self._detached:
             with self._lock:
                 output[...] = self._detached[handle][offset:offset + output.size]
@@ -88,7 +88,7 @@ class SharedMemory:
         with self._lock:
             self._idle.append(buffer)
             self._idle_bytes += buffer.memory.size
-            while len(self._idle) > (1 if self._idle_bytes > _MOST_IDLE_BYTES else _MOST_IDLE_BUFFERS):
+            while len(self._idle) > (1 if self._idle_bytes > _MAX_IDLE_BYTES else _MAX_IDLE_BUFFERS):
                 self._idle_bytes -= self._idle.pop(0).memory.size
 
     def close(self) -> None:

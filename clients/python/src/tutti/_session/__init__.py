@@ -1,1 +1,1 @@
-"""The conversation with an agent: over gRPC and, on its host, through shared memory."""
+"""A session with an agent: over gRPC and, on its host, through shared memory."""

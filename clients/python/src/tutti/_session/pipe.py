@@ -11,13 +11,13 @@ from .request import Request
 
 # Python has no atomic operations. x86-64 needs none here: it keeps stores in order, and loads, and writes an aligned
 # word whole. Only a load can pass an earlier store, which `_fence` prevents.
-_IS_SOUND = platform.machine() == "x86_64"
+_IS_SUPPORTED = platform.machine() == "x86_64"
 
 _VERSION = b"\x01"
 _CAPACITY = 1 << 20
 _CONTROL_BYTES = 4096
 _RING_BYTES = _CONTROL_BYTES + _CAPACITY
-_LARGEST_RECORD = _CAPACITY // 4
+_MAX_RECORD_BYTES = _CAPACITY // 4
 _CHUNK_BYTES = 128 << 10
 _HEADER = struct.Struct("<ii")
 _WRAP = -1
@@ -44,17 +44,17 @@ class Pipe:
 
     @staticmethod
     def open(socket_name: str, ticket: bytes) -> "Pipe | None":
-        accepted = mapping.offer(socket_name, ticket + _VERSION, 2 * _RING_BYTES) if _IS_SOUND else None
+        accepted = mapping.offer(socket_name, ticket + _VERSION, 2 * _RING_BYTES) if _IS_SUPPORTED else None
         return Pipe(*accepted) if accepted else None
 
     def post(self, request: Request) -> None:
         for message in request.encode(_CHUNK_BYTES):
-            if len(message) <= _LARGEST_RECORD:
+            if len(message) <= _MAX_RECORD_BYTES:
                 self._write(message, continues=False)
                 continue
             try:
-                for start in range(0, len(message), _LARGEST_RECORD):
-                    self._write(message[start:start + _LARGEST_RECORD], start + _LARGEST_RECORD < len(message))
+                for start in range(0, len(message), _MAX_RECORD_BYTES):
+                    self._write(message[start:start + _MAX_RECORD_BYTES], start + _MAX_RECORD_BYTES < len(message))
             except BaseException:
                 self.hang_up()  # Half a message would garble the next.
                 raise
@@ -79,7 +79,7 @@ class Pipe:
         _fence()
         if self._in_words[_WRITER_BLOCKED]:
             self._in_words[_WRITER_BLOCKED] = 0
-            self._ring()
+            self._ring_doorbell()
 
     def sleep(self) -> bool:
         """Waits until there may be a message. False if none can come any more."""
@@ -124,9 +124,9 @@ class Pipe:
         self._out_words[_WRITTEN] = end
         _fence()
         if self._out_words[_READER_ASLEEP]:
-            self._ring()
+            self._ring_doorbell()
 
-    def _ring(self) -> None:
+    def _ring_doorbell(self) -> None:
         try:
             self._doorbell.send(b"\x01", socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
         except OSError:

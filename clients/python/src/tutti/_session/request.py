@@ -15,17 +15,17 @@ class Request:
     def __init__(self, message: SessionRequest) -> None:
         self.message = message
         self.payload: memoryview | None = None
-        """What is still to be sent."""
+        """The part of the input that has not been sent."""
 
         self.sink: memoryview | bytearray | None = None
-        """Takes the answer's payload; a bytearray grows to fit. Without one, that is dropped."""
+        """Takes the answer's payload; a bytearray grows to fit. Without a sink the payload is dropped."""
 
         self.shared: list[Bytes] = []
         """The program's arrays that the agent itself reads and writes until it answers."""
 
         self.answer: SessionResponse | None = None
         self.then: Callable[[SessionResponse], None] | None = None
-        """Gets the answer, on one of the session's threads."""
+        """A callback for the answer. It runs on one of the session's threads."""
 
         self._filled = 0
         self._copying = threading.Lock()
@@ -65,7 +65,7 @@ class Request:
             then(answer)
 
     def wait(self, seconds: float = -1) -> SessionResponse | None:
-        """For one thread only."""
+        """Waits for the answer. Only one thread may call it."""
         if self.answer is None:
             self._latch.acquire(timeout=seconds)
         return self.answer

@@ -18,24 +18,24 @@ from ..v1.error_pb2 import Error
 from ..v1.rank_pb2 import Free, Hello, Notice, SessionRequest, SessionResponse, Welcome
 from .pipe import Pipe
 from .request import Request
-from .stream import Ending, Stream
+from .stream import EndReason, Stream
 
-MOST_PENDING = 65_536
+MAX_PENDING = 65_536
 
 _CLOSED = Error(code=error_pb2.ERROR_CODE_INVALID_USAGE, message="The client is closed. Connect a new one.")
 _TOO_MANY = Error(
     code=error_pb2.ERROR_CODE_RESOURCE_EXHAUSTED,
-    message=f"{MOST_PENDING} calls are pending, which is the most for one client. Wait for some before starting more.")
+    message=f"{MAX_PENDING} calls are pending, which is the most for one client. Wait for some before starting more.")
 
 _sessions: "weakref.WeakSet[Session]" = weakref.WeakSet()
 _was_forked_in_use = False
 
 
 class Session:
-    """One conversation with an agent. Safe across threads.
+    """One session with an agent. Safe across threads.
 
     A listener thread reads the gRPC stream, whose end is the session's. Where there is a pipe, a caller that blocks
-    reads its own answer, which spares waking two threads. It leaves all other answers to the attendant thread, so that
+    reads its own answer, which spares waking two threads. It leaves all other answers to the dispatcher thread, so that
     Ctrl-C can harm no call but its own.
 
     No wait here has a timer: the agent keeps each request's deadline, and the heartbeat finds a frozen agent.
@@ -52,8 +52,8 @@ class Session:
         self._pipe: Pipe | None = None
         self._writing = threading.Lock()
         self._reading = threading.RLock()
-        self._chores: queue.SimpleQueue[SessionRequest | None] = queue.SimpleQueue()
-        self._ending = Ending("it did not answer")
+        self._deferred: queue.SimpleQueue[SessionRequest | None] = queue.SimpleQueue()
+        self._end_reason = EndReason("it did not answer")
         self._ended = threading.Event()
         self._stream = Stream(endpoint, self._guard)
         _sessions.add(self)
@@ -61,7 +61,7 @@ class Session:
 
     @staticmethod
     def open(endpoint: Endpoint, timeout: float, heartbeat_limit: float, share_memory: bool) -> "Session":
-        """Keeps trying, since the agent may still be starting."""
+        """Connects, with retries, since the agent may still be starting."""
         if _was_forked_in_use:
             raise to_exception(FORKED)
         deadline, pause = time.monotonic() + timeout, 0.05
@@ -69,14 +69,14 @@ class Session:
             session = Session(endpoint)
             try:
                 # The last attempt gets as long again: a busy host is slow to answer, but does not refuse.
-                if session._greet(deadline + timeout - time.monotonic(), share_memory):
-                    session._spawn("attendant", session._attend)
+                if session._handshake(deadline + timeout - time.monotonic(), share_memory):
+                    session._spawn("dispatcher", session._dispatch)
                     session._spawn("heartbeat", partial(session._stream.watch, heartbeat_limit))
                     return session
             except BaseException:
                 session._stream.cancel()
                 raise
-            cause, loss = session._ending.cause, session.loss
+            cause, loss = session._end_reason.cause, session.loss
             session._stream.cancel()
             if loss and loss.code != error_pb2.ERROR_CODE_AGENT_LOST:
                 raise to_exception(loss)
@@ -91,32 +91,32 @@ class Session:
     def start(self, request: Request) -> None:
         """Sends a request. A failure is its answer."""
         self._send(request)
-        self._rouse()
+        self._wake_dispatcher()
 
     def run(self, request: Request) -> SessionResponse:
         self._send(request)
         self._read_own(request)
         if request.answer is None:
-            self._rouse()
+            self._wake_dispatcher()
         answer = request.wait()
         assert answer is not None
         return answer
 
-    def tell(self, message: SessionRequest) -> None:
+    def send_later(self, message: SessionRequest) -> None:
         """Sends a command whose answer does not matter, soon. It takes no lock, so a finalizer may call it."""
         if self.loss is None:
-            self._chores.put(message)
+            self._deferred.put(message)
 
     def read_notices(self) -> None:
         self._read_own(None)
 
     def detach_arrays(self, requests: Iterable[Request]) -> None:
-        """For calls that end without the agent's answer. The agent may only be paused, even in mid-copy."""
+        """Unshares the arrays of unanswered calls, since an agent that is only paused could still write to them."""
         parts = [part for request in requests if request.answer is None for part in request.shared]
         if parts and self.memory:
             self.memory.detach(parts)
 
-    def close(self, patience: float) -> None:
+    def close(self, timeout: float) -> None:
         """Lets the agent close what is open. If that takes too long, the ranks count as lost."""
         if self.loss is FORKED:
             return
@@ -124,19 +124,19 @@ class Session:
             # The end of the stream would overtake what is still in the ring, such as an abort.
             fence = Request(SessionRequest(hello=Hello(notices=True)))
             self.start(fence)
-            fence.wait(patience)
+            fence.wait(timeout)
         self.loss = self.loss or _CLOSED
         self._stream.finish()
         try:
-            self._ended.wait(patience)
+            self._ended.wait(timeout)
         finally:
             self._stream.cancel()
         self._ended.wait(1)
 
-    def _greet(self, patience: float, share_memory: bool) -> bool:
+    def _handshake(self, timeout: float, share_memory: bool) -> bool:
         hello = Request(SessionRequest(hello=Hello(notices=True)))
         self._send(hello)
-        answer = hello.wait(max(patience, 0))
+        answer = hello.wait(max(timeout, 0))
         if answer is None or not answer.HasField("welcome"):
             return False
         self._stream.find_sockets()
@@ -149,15 +149,15 @@ class Session:
         socket_name = agent.sharing_socket and (variable("TUTTI_SHARING_SOCKET") or agent.sharing_socket)
         self._pipe = Pipe.open(socket_name, agent.ticket)
         memory = SharedMemory(
-            socket_name, agent.ticket, lambda handle: self.tell(SessionRequest(free=Free(handle=handle))))
+            socket_name, agent.ticket, lambda handle: self.send_later(SessionRequest(free=Free(handle=handle))))
         if self._pipe or memory.borrow(1):
             self.memory = memory
 
     def _send(self, request: Request) -> None:
         message = request.message
 
-        # Refusing what gives something up would leak that thing.
-        is_full = len(self._pending) >= MOST_PENDING and message.WhichOneof("command") not in ("abort", "close", "free")
+        # Requests that release a resource are exempt from the limit, since refusing one would leak the resource.
+        is_full = len(self._pending) >= MAX_PENDING and message.WhichOneof("command") not in ("abort", "close", "free")
         if self.loss is None and not is_full:
             with self._writing:
                 if self.loss is None:
@@ -171,9 +171,9 @@ class Session:
                     return
         request.complete(SessionResponse(error=self.loss or _TOO_MANY))
 
-    def _rouse(self) -> None:
-        if self._pipe and self._chores.empty():
-            self._chores.put(None)
+    def _wake_dispatcher(self) -> None:
+        if self._pipe and self._deferred.empty():
+            self._deferred.put(None)
 
     def _read_own(self, request: Request | None) -> None:
         """Reads notices and waits for one answer, unless another thread is reading or another answer comes first."""
@@ -220,11 +220,11 @@ class Session:
             if not response.more and self._pending.pop(response.id, None) is not None:
                 request.complete(response)
 
-    def _attend(self) -> None:
+    def _dispatch(self) -> None:
         pipe = self._pipe
         while self.loss is None:
-            if chore := self._chores.get():
-                self._send(Request(chore))
+            if message := self._deferred.get():
+                self._send(Request(message))
             if pipe and not self._serve(pipe):
                 self._ended.wait(1)  # The stream is about to say why.
                 break
@@ -232,16 +232,16 @@ class Session:
             self._stream.cancel()
 
     def _serve(self, pipe: Pipe) -> bool:
-        """Reads until nothing is pending, or there is a chore. False if the pipe has ended."""
+        """Reads until nothing is pending, or a deferred request waits. False if the pipe has ended."""
         with self._reading:
-            while self._pending and self._chores.empty():
+            while self._pending and self._deferred.empty():
                 if not self._read_any(pipe) and not pipe.sleep():
                     return False
         return True
 
     def _listen(self) -> None:
         with self._guard():
-            self._ending = self._stream.read_all(self._receive)
+            self._end_reason = self._stream.read_all(self._receive)
         with self._guard():
             if pipe := self._pipe:
                 pipe.hang_up()
@@ -262,11 +262,11 @@ class Session:
                 request.complete(SessionResponse(error=self.loss))
         if self.memory:
             self.memory.close()
-        self._chores.put(None)
+        self._deferred.put(None)
         self._ended.set()
 
     def _describe_loss(self) -> Error:
-        cause, refusal = self._ending
+        cause, refusal = self._end_reason
         if refusal:
             message = f"The agent at {self._address} refused this program: {cause}."
             return Error(code=refusal, fatal=True, message=message)
@@ -292,16 +292,16 @@ class Session:
             self._stream.cancel()
 
 
-def _disown() -> None:
-    """A forked child has none of the threads. Its copies of the sockets would hide its parent's death."""
+def _drop_after_fork() -> None:
+    """Ends a forked child's sessions: it lacks their threads, and its sockets would hide its parent's death."""
     global _was_forked_in_use
     for session in _sessions:
         _was_forked_in_use |= session.loss is None
         session.loss, session.memory = FORKED, None
-        session._stream.disown()
+        session._stream.drop_after_fork()
         if session._pipe:
             session._pipe.close()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_disown)
+    os.register_at_fork(after_in_child=_drop_after_fork)

@@ -25,7 +25,7 @@ def connected_to(port: int) -> set[Descriptor]:
     return found
 
 
-def disown(descriptors: Iterable[Descriptor]) -> None:
+def drop_after_fork(descriptors: Iterable[Descriptor]) -> None:
     """Puts the null device in each socket's place, since gRPC may still write to that number or close it."""
     for number, inode in descriptors:
         with contextlib.suppress(OSError), open(os.devnull, "r+b", buffering=0) as null:

@@ -1,4 +1,4 @@
-"""The gRPC call that a session lives on."""
+"""The gRPC stream that carries a session."""
 import queue
 import threading
 from collections.abc import Callable, Iterator
@@ -23,10 +23,10 @@ _REFUSALS = {
 }
 
 
-class Ending(NamedTuple):
+class EndReason(NamedTuple):
     cause: str
     refusal: "error_pb2.ErrorCode | None" = None
-    """Set if the agent turned the token away."""
+    """The error code, if the agent refused the token."""
 
 
 class Stream:
@@ -57,25 +57,25 @@ class Stream:
         self._metadata = [("authorization", f"Bearer {endpoint.token}")] if endpoint.token else None
         self._call = self._channel.stream_stream(_METHOD)(self._messages(), metadata=self._metadata)
         self._ended = threading.Event()
-        self._silence: Ending | None = None
+        self._silence: EndReason | None = None
 
     def post(self, request: Request) -> None:
         self._requests.put(request)
 
     def finish(self) -> None:
-        """Ends the requests in good order."""
+        """Half-closes the stream after the queued requests."""
         self._requests.put(None)
 
     def cancel(self) -> None:
         self._call.cancel()
 
     def find_sockets(self) -> None:
-        """Notes the connection, once it stands. gRPC does not say which descriptor it uses."""
+        """Records the connection's sockets once it is open. gRPC does not say which descriptor it uses."""
         self._sockets = sockets.connected_to(self._port) - self._earlier_sockets
 
-    def disown(self) -> None:
-        """For a forked child, where gRPC would cancel the parent's call as the child exits."""
-        sockets.disown(self._sockets)
+    def drop_after_fork(self) -> None:
+        """Drops the sockets in a forked child, where gRPC would cancel the parent's call as the child exits."""
+        sockets.drop_after_fork(self._sockets)
 
     def watch(self, limit: float) -> None:
         """Cancels the call once the agent has been silent for `limit` seconds.
@@ -95,19 +95,19 @@ class Stream:
                 if self._ended.wait(tick) or probe.done() or self._chunks_moved != moved:
                     break
             else:
-                self._silence = Ending(f"it was silent for {limit:g} s")
+                self._silence = EndReason(f"it was silent for {limit:g} s")
                 self.cancel()
                 return
 
-    def read_all(self, handle: Callable[[bytes], object]) -> Ending:
+    def read_all(self, handle: Callable[[bytes], object]) -> EndReason:
         try:
             for message in self._call:
                 self._chunks_moved += 1
                 handle(message)
-            return Ending("it ended the session")
+            return EndReason("it ended the session")
         except grpc.RpcError as error:
             cause = (error.details() or error.code().name).rstrip(".")
-            return self._silence or Ending(cause, _REFUSALS.get(error.code()))
+            return self._silence or EndReason(cause, _REFUSALS.get(error.code()))
         finally:
             self._ended.set()
             self.cancel()
@@ -122,4 +122,4 @@ class Stream:
 
                     # The socket's buffer takes small messages for a long time, even if the agent is frozen.
                     self._chunks_moved += len(message) >= _CHUNK_BYTES
-                del request, message  # Or the array would live until the next call.
+                del request, message  # Otherwise the array would live until the next call.

@@ -25,12 +25,12 @@ def communicator(group: dist.ProcessGroup | None = None) -> Communicator:
 
 
 def zeros(*size: Any, dtype: torch.dtype | None = None) -> torch.Tensor:
-    """As `torch.zeros`, but an agent on this host works on the tensor where it lies. The job must have begun."""
+    """As `torch.zeros`, but in memory shared with an agent on this host. Call init_process_group first."""
     return _tensors.shared_zeros(communicator().client, torch.empty(*size, dtype=dtype, device="meta"))
 
 
-def _create(facts: Any, options: Options | None) -> _group.ProcessGroup:
-    return _group.ProcessGroup(_joining.join(facts, options), facts.group_id)
+def _create(backend_options: Any, options: Options | None) -> _group.ProcessGroup:
+    return _group.ProcessGroup(_joining.join(backend_options, options), backend_options.group_id)
 
 
 # PyTorch 1.13 does not ask for devices; later ones warn without them.

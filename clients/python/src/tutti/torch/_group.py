@@ -24,7 +24,7 @@ class ProcessGroup(dist.ProcessGroup):  # type: ignore[misc]
         self._start, self._name = communicator.start, name
 
         # Before PyTorch 2.7, destroying a group only drops it.
-        weakref.finalize(self, communicator.client._discard, communicator._seat).atexit = False
+        weakref.finalize(self, communicator.client._discard, communicator._handle).atexit = False
 
     def getBackendName(self) -> str:
         return "tutti"
@@ -45,11 +45,11 @@ class ProcessGroup(dist.ProcessGroup):  # type: ignore[misc]
     def allreduce(self, tensors: Tensors | Tensor, opts: Any = None) -> Work:
         tensor = _only(tensors)
         if tensor.is_sparse:
-            return _work(self.communicator._seat.start(sparse_in_place(tensor, opts)), [tensor]).kept()
-        return _work(self._start.allreduce(array(tensor), reduction(opts, tensor)), [tensor]).kept()
+            return _work(self.communicator._handle.start(sparse_in_place(tensor, opts)), [tensor]).keep_alive()
+        return _work(self._start.allreduce(array(tensor), reduction(opts, tensor)), [tensor]).keep_alive()
 
     def allreduce_coalesced(self, tensors: Tensors, opts: Any = None) -> Work:
-        return _work(self._start.allreduce(operand(tensors), reduction(opts, tensors[0])), tensors).kept()
+        return _work(self._start.allreduce(operand(tensors), reduction(opts, tensors[0])), tensors).keep_alive()
 
     def reduce(self, tensors: Tensors | Tensor, opts: Any = None) -> Work:
         tensor = _only(tensors)
@@ -57,14 +57,14 @@ class ProcessGroup(dist.ProcessGroup):  # type: ignore[misc]
 
     def broadcast(self, tensors: Tensors | Tensor, opts: Any = None) -> Work:
         tensor = _only(tensors)
-        return _work(self._start.broadcast(array(tensor), root=_root(opts)), [tensor]).kept()
+        return _work(self._start.broadcast(array(tensor), root=_root(opts)), [tensor]).keep_alive()
 
     def allgather(self, output_lists: Sequence[Tensors], inputs: Tensors, opts: Any = None) -> Work:
         outputs, data = _only(output_lists), array(_only(inputs))
         counts = self._counts(outputs)
         if len(set(counts)) == 1:
-            return _work(self._start.allgather(data, out=operand(outputs)), outputs).kept()
-        return _work(self._start.allgatherv(data, counts, out=operand(outputs)), outputs).kept()
+            return _work(self._start.allgather(data, out=operand(outputs)), outputs).keep_alive()
+        return _work(self._start.allgatherv(data, counts, out=operand(outputs)), outputs).keep_alive()
 
     def allgather_coalesced(self, output_lists: Sequence[Tensors], inputs: Tensors, opts: Any = None) -> Work:
         outputs = [tensor for of_rank in output_lists for tensor in of_rank]
@@ -75,7 +75,7 @@ class ProcessGroup(dist.ProcessGroup):  # type: ignore[misc]
 
     def all_gather_single_coalesced(self, outputs: Tensors, inputs: Tensors, opts: Any = None) -> Work:
         pairs = list(zip(map(array, inputs), map(array, outputs), strict=True))
-        return Work([self._start.allgather(data, out=out) for data, out in pairs], outputs).kept()
+        return Work([self._start.allgather(data, out=out) for data, out in pairs], outputs).keep_alive()
 
     def gather(self, output_lists: Sequence[Tensors], inputs: Tensors, opts: Any = None) -> Work:
         outputs = _only(output_lists) if self.communicator.rank == _root(opts) else []
@@ -100,7 +100,7 @@ class ProcessGroup(dist.ProcessGroup):  # type: ignore[misc]
         calls = [
             self._start.reduce_scatter(array(data), reduction(opts, data), out=array(out))
             for data, out in list(zip(inputs, outputs, strict=True))]
-        return Work(calls, outputs).kept()
+        return Work(calls, outputs).keep_alive()
 
     def alltoall(self, outputs: Tensors, inputs: Tensors, opts: Any = None) -> Work:
         counts = self._counts(inputs), self._counts(outputs)
@@ -110,12 +110,12 @@ class ProcessGroup(dist.ProcessGroup):  # type: ignore[misc]
         self, output: Tensor, input: Tensor, output_rows: Sequence[int], input_rows: Sequence[int], opts: Any = None,
     ) -> Work:
         if not output_rows and not input_rows:
-            return _work(self._start.alltoall(array(input), out=array(output)), [output]).kept()
+            return _work(self._start.alltoall(array(input), out=array(output)), [output]).keep_alive()
         counts = self._split(input, input_rows), self._split(output, output_rows)
-        return _work(self._start.alltoallv(array(input), *counts, out=array(output)), [output]).kept()
+        return _work(self._start.alltoallv(array(input), *counts, out=array(output)), [output]).keep_alive()
 
     def barrier(self, opts: Any = None) -> Work:
-        return _work(self._start.barrier(), []).kept()
+        return _work(self._start.barrier(), []).keep_alive()
 
     def send(self, tensors: Tensors, destination: int, tag: int = 0) -> Work:
         return _work(self._start.send(array(_only(tensors)), destination, tag=tag), tensors)

@@ -30,14 +30,14 @@ _client: Client | None = None
 _job: _Job | None = None
 
 
-def join(facts: Any, options: Options | None) -> Communicator:
-    """`facts` are what PyTorch tells a backend about a new group."""
+def join(group: Any, options: Options | None) -> Communicator:
+    """Joins the communicator of the new process group that PyTorch describes in `group`."""
     global _client, _job
     if options is not None and not isinstance(options, Options):
         raise TypeError(f"pg_options is a {type(options).__name__}. Pass a tutti.torch.Options, or none.")
 
     # The ranks are listed for every group but the whole job's.
-    begins_job = not facts.global_ranks_in_group
+    begins_job = not group.global_ranks_in_group
     if begins_job and _client:
         # The last job has been destroyed, but a model may still refer to its groups, and so hold their ranks.
         with contextlib.suppress(TuttiError):
@@ -46,13 +46,13 @@ def join(facts: Any, options: Options | None) -> Communicator:
         _client = connect()
 
     if begins_job:
-        _job = _Job(_agree_on_name(facts.store), options or Options())
+        _job = _Job(_agree_on_name(group.store), options or Options())
         name = _job.name
     else:
-        name = f"{_job.name if _job else _agree_on_name(facts.store)}/{facts.group_id}"
+        name = f"{_job.name if _job else _agree_on_name(group.store)}/{group.group_id}"
     options = options or (_job.options if _job else Options())
     return _client.join(
-        name, facts.group_rank, facts.group_size, timeout=facts.timeout, call_timeout=facts.timeout, **asdict(options))
+        name, group.group_rank, group.group_size, timeout=group.timeout, call_timeout=group.timeout, **asdict(options))
 
 
 def _agree_on_name(store: Any) -> str:

@@ -12,8 +12,8 @@ from torch._C._distributed_c10d import Work as TorchWork
 from .._future import Future
 
 # PyTorch's C++ holds only the C++ half of a work in many versions, and waits for ever if the Python half has gone.
-# So a work is kept until its first use. Of those that are never used, and have ended, only the latest are kept.
-_MOST_UNUSED = 64
+# So a work is kept until its first use. Of finished works that are never used, only the latest are kept.
+_MAX_UNUSED = 64
 _unused: "collections.OrderedDict[int, Work]" = collections.OrderedDict()
 _lock = threading.Lock()
 
@@ -24,11 +24,11 @@ class Work(TorchWork):  # type: ignore[misc]
         self._calls, self._outputs = calls, list(outputs)
         self._future: torch.futures.Future | None = None
 
-    def kept(self) -> "Work":
-        """For the calls that PyTorch's C++ makes."""
+    def keep_alive(self) -> "Work":
+        """Keeps this work alive until its first use, for the calls that PyTorch's C++ makes."""
         with _lock:
             _unused[id(self)] = self
-            while len(_unused) > _MOST_UNUSED and next(iter(_unused.values())).is_completed():
+            while len(_unused) > _MAX_UNUSED and next(iter(_unused.values())).is_completed():
                 _unused.popitem(last=False)
         return self
 

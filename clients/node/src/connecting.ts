@@ -6,8 +6,8 @@ import { checkServerIdentity, createSecureContext, type PeerCertificate } from '
 import { credentials, Metadata, type ChannelCredentials, type ChannelOptions } from '@grpc/grpc-js';
 import { invalid, TuttiError } from './errors.js';
 import { Session } from './session.js';
-import { watching } from './signals.js';
-import { mostInt32, positive, RankService } from './wire.js';
+import { withAbortHandler } from './signals.js';
+import { maxInt32, positive, RankService } from './wire.js';
 
 /** How a client reaches its agent. */
 export interface ConnectOptions {
@@ -45,7 +45,7 @@ const tuning: ChannelOptions = {
 export const variable = (name: string): string | undefined => process.env[name] || undefined;
 
 /** Opens a session with an agent that may still be starting. @internal */
-export async function dial(options: ConnectOptions): Promise<Session> {
+export async function openSession(options: ConnectOptions): Promise<Session> {
   if (endianness() !== 'LE') throw new TuttiError('invalidUsage', 'This client needs a little-endian machine.');
   const { signal } = options;
   const limit = positive('connectTimeoutMs', options.connectTimeoutMs ?? 5000);
@@ -67,14 +67,14 @@ export async function dial(options: ConnectOptions): Promise<Session> {
     };
 
     // The last attempt gets as long again, since a busy host is slow to answer but does not refuse.
-    const timer = setTimeout(giveUp, Math.min(Math.max(start + 2 * limit - performance.now(), 1), mostInt32));
+    const timer = setTimeout(giveUp, Math.min(Math.max(start + 2 * limit - performance.now(), 1), maxInt32));
     try {
-      await watching(signal, session.greet(heartbeatLimit), giveUp);
+      await withAbortHandler(signal, session.handshake(heartbeatLimit), giveUp);
       return session;
     } catch (error) {
       signal?.throwIfAborted();
-      const mayPass = error instanceof TuttiError && error.kind === 'unavailable';
-      if (!mayPass || performance.now() - start >= limit) throw error;
+      const isTransient = error instanceof TuttiError && error.kind === 'unavailable';
+      if (!isTransient || performance.now() - start >= limit) throw error;
     } finally {
       clearTimeout(timer);
     }

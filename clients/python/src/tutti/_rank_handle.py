@@ -9,7 +9,7 @@ from ._errors import InvalidUsageError, TuttiError, to_exception
 from ._future import CallInfo, Future, Quality
 from ._session.request import Request
 from ._session.session import Session
-from ._transfer import Order, Transfer
+from ._transfer import PreparedCall, Transfer
 from .v1.error_pb2 import ERROR_CODE_INVALID_USAGE, Error
 from .v1.rank_pb2 import Abort, Close, Joined, SessionRequest, SessionResponse
 from .v1.types_pb2 import QUALITY_EXACT, QUALITY_PARTIAL
@@ -21,7 +21,7 @@ _ABORT_SECONDS = 2
 _QUALITIES: dict[int, Quality] = {QUALITY_EXACT: "exact", QUALITY_PARTIAL: "partial"}
 
 
-class Seat:
+class RankHandle:
     """Sends a rank's requests, and turns their answers into results and exceptions."""
 
     def __init__(self, session: Session, number: int, call_timeout: float) -> None:
@@ -48,11 +48,11 @@ class Seat:
     def last_call(self) -> CallInfo | None:
         return self._info(self._last_answer) if self._last_answer else None
 
-    def run(self, order: Order) -> object:
-        return self.exclusively(self._run, order) if order.message.HasField("call") else self._run(order)
+    def run(self, prepared: PreparedCall) -> object:
+        return self.exclusively(self._run, prepared) if prepared.message.HasField("call") else self._run(prepared)
 
-    def start(self, order: Order) -> Future[object]:
-        return self.exclusively(self._start, order) if order.message.HasField("call") else self._start(order)
+    def start(self, prepared: PreparedCall) -> Future[object]:
+        return self.exclusively(self._start, prepared) if prepared.message.HasField("call") else self._start(prepared)
 
     def exclusively(self, collective: Callable[[A], T], argument: A) -> T:
         """Makes a collective call, unless another thread is in one."""
@@ -67,23 +67,23 @@ class Seat:
             except RuntimeError:
                 pass
 
-    def promise(
-        self, request: Request, finish: Callable[[SessionResponse], T], give_up: Callable[[], None] | None = None,
+    def submit(
+        self, request: Request, finish: Callable[[SessionResponse], T], on_cancel: Callable[[], None] | None = None,
     ) -> Future[T]:
-        future: Future[T] = Future(give_up or (lambda: self._give_up(request, "a call was cancelled")))
+        future: Future[T] = Future(on_cancel or (lambda: self._cancel_call(request, "a call was cancelled")))
         first = request.then
 
         def conclude(answer: SessionResponse) -> T:
             if first:
                 first(answer)
             if answer.HasField("error"):
-                raise self.explain(answer.error)
+                raise self.exception_for(answer.error)
             result = finish(answer)
             future.info = self._info(answer) if answer.HasField("completed") else None
             return result
 
         request.message.communicator = self.number
-        request.then = lambda answer: future._settle(lambda: conclude(answer))
+        request.then = lambda answer: future._complete(lambda: conclude(answer))
         try:
             self.session.start(request)
         except BaseException:
@@ -96,14 +96,14 @@ class Seat:
         text = reason[:500].encode(errors="replace").decode()
         self.session.start(Request(SessionRequest(communicator=self.number, abort=Abort(reason=text))))
 
-    def farewell(self) -> SessionRequest:
+    def close_request(self) -> SessionRequest:
         return SessionRequest(communicator=self.number, close=Close())
 
     def close(self) -> None:
         self.is_closed = True
-        error = self.session.run(Request(self.farewell())).error
+        error = self.session.run(Request(self.close_request())).error
         if error.fatal and not self.failure_is_known:
-            raise self.explain(error)
+            raise self.exception_for(error)
 
     def check_open(self) -> None:
         if self.is_closed:
@@ -120,53 +120,53 @@ class Seat:
             failure.culprits.add(rank=self.joined.rank, agent=self.session.agent.agent, host=self.session.agent.host)
         self._failure = failure
 
-    def explain(self, error: Error) -> TuttiError:
+    def exception_for(self, error: Error) -> TuttiError:
         if not error.fatal or not self.joined.size or error.generation not in (0, self.joined.generation):
             return to_exception(error)
         self.fail(error)
         self.failure_is_known = True
         return to_exception(self._failure or error)
 
-    def _run(self, order: Order) -> object:
-        transfer = self._prepare(order)
+    def _run(self, prepared: PreparedCall) -> object:
+        transfer = self._prepare(prepared)
         try:
             answer = self.session.run(transfer.request)
         except BaseException as interruption:
-            self._give_up(transfer.request, f"a call was interrupted by {type(interruption).__name__}")
+            self._cancel_call(transfer.request, f"a call was interrupted by {type(interruption).__name__}")
             raise
         if answer.HasField("error"):
-            raise self.explain(answer.error)
+            raise self.exception_for(answer.error)
         return self._finish(transfer, answer)
 
-    def _start(self, order: Order) -> Future[object]:
-        transfer = self._prepare(order)
-        return self.promise(transfer.request, lambda answer: self._finish(transfer, answer))
+    def _start(self, prepared: PreparedCall) -> Future[object]:
+        transfer = self._prepare(prepared)
+        return self.submit(transfer.request, lambda answer: self._finish(transfer, answer))
 
     def _refuse_second_thread(self) -> TuttiError:
-        """Another rank may have let the other thread go first, so the first call cannot be trusted either."""
+        """Aborts, because other ranks may have ordered the two threads' calls differently."""
         self.check_open()
         if self.session.loss:
-            return self.explain(self.session.loss)
+            return self.exception_for(self.session.loss)
         self.abort("two of its threads made collective calls at once")
         return to_exception(Error(
             code=ERROR_CODE_INVALID_USAGE, fatal=True, communicator=self.joined.name,
             message=f"Two threads made collective calls on '{self.joined.name}' at once, so they could get each "
                     "other's results. It has been aborted. Give each thread its own communicator, from split()."))
 
-    def _prepare(self, order: Order) -> Transfer:
+    def _prepare(self, prepared: PreparedCall) -> Transfer:
         self.check_open()
-        order.message.communicator = self.number
+        prepared.message.communicator = self.number
         if self.timeout_override:
-            order.command.timeout.CopyFrom(self.timeout_override)
-        return Transfer(order, self.session.memory)
+            prepared.command.timeout.CopyFrom(self.timeout_override)
+        return Transfer(prepared, self.session.memory)
 
     def _finish(self, transfer: Transfer, answer: SessionResponse) -> object:
         if answer.HasField("completed"):
             self._last_answer = answer
         return transfer.finish()
 
-    def _give_up(self, request: Request, reason: str) -> None:
-        """The other ranks count on the call, so it cannot be taken back alone."""
+    def _cancel_call(self, request: Request, reason: str) -> None:
+        """Aborts the communicator: the other ranks depend on the call, so one rank cannot cancel it."""
         try:
             request.release_arrays()
             self.abort(reason)

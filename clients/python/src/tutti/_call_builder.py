@@ -8,68 +8,68 @@ from . import _elements
 from ._elements import Op, Reduction, to_reduction
 from ._memory.operand import Data, Operand, to_input, to_output
 from ._settings import integer
-from ._transfer import Order
+from ._transfer import PreparedCall
 from .v1 import types_pb2 as wire
 from .v1.rank_pb2 import Receive, Send, SessionRequest
 
 Counts = Iterable[int]
 
-_MOST_ELEMENTS = 1 << 44
-_LARGEST_TAG = (1 << 31) - 1
+_MAX_ELEMENTS = 1 << 44
+_MAX_TAG = (1 << 31) - 1
 _USE_OUT = "This call works in place: pass a writable array, or another as 'out'."
 
 
-class Orders:
+class CallBuilder:
     def __init__(self, rank: int, size: int) -> None:
         self._rank, self._size = rank, size
 
-    def reduce(self, collective: wire.Collective, data: Data, op: Op, root: int, out: Data) -> Order:
-        """Allreduce, reduce and the scans: one vector in, and one out."""
+    def reduce(self, collective: wire.Collective, data: Data, op: Op, root: int, out: Data) -> PreparedCall:
+        """Builds an allreduce, a reduce or a scan, whose input and output have the same length."""
         send, root = to_input(data), self.rank_number(root, "root")
-        is_owed = self._rank == root if collective == wire.COLLECTIVE_REDUCE else (
+        has_output = self._rank == root if collective == wire.COLLECTIVE_REDUCE else (
             self._rank > 0 or collective != wire.COLLECTIVE_EXSCAN)
-        receive = self._in_place(send, out) if is_owed else None
+        receive = self._in_place(send, out) if has_output else None
         message = _call(collective, send, send.size, root, to_reduction(op))
         if len(send.parts) > 1:
             message.call.counts.extend(part.size * message.call.count // max(send.size, 1) for part in send.parts)
-        return Order(message, message.call, send, receive, can_overwrite=True)
+        return PreparedCall(message, message.call, send, receive, can_overwrite=True)
 
-    def broadcast(self, data: Data, root: int) -> Order:
+    def broadcast(self, data: Data, root: int) -> PreparedCall:
         operand, root = to_input(data), self.rank_number(root, "root")
         message = _call(wire.COLLECTIVE_BROADCAST, operand, operand.size, root)
         if self._rank == root:
-            return Order(message, message.call, send=operand, is_source=True)
-        return Order(message, message.call, receive=operand.writable())
+            return PreparedCall(message, message.call, send=operand, is_source=True)
+        return PreparedCall(message, message.call, receive=operand.writable())
 
-    def gather(self, data: Data, root: int | None, out: Data) -> Order:
-        """Without a root, allgather."""
+    def gather(self, data: Data, root: int | None, out: Data) -> PreparedCall:
+        """Builds a gather or, without a root, an allgather."""
         send, root = to_input(data), self._root(root)
         rows, *rest = send.array.shape or (1,)
         receive = self._output(out, send, self._size * rows, *rest) if root in (None, self._rank) else None
         message = _call(wire.COLLECTIVE_ALLGATHER if root is None else wire.COLLECTIVE_GATHER, send, send.size, root)
-        return Order(message, message.call, send, receive)
+        return PreparedCall(message, message.call, send, receive)
 
-    def scatter(self, data: Data, root: int, out: Data) -> Order:
+    def scatter(self, data: Data, root: int, out: Data) -> PreparedCall:
         receive, root = to_output(out), self.rank_number(root, "root")
         send = self._input(data, receive.size * self._size) if self._rank == root else None
-        message = _call(wire.COLLECTIVE_SCATTER, _alike(send, receive), receive.size, root)
-        return Order(message, message.call, send, receive)
+        message = _call(wire.COLLECTIVE_SCATTER, _same_type(send, receive), receive.size, root)
+        return PreparedCall(message, message.call, send, receive)
 
-    def reduce_scatter(self, data: Data, op: Op, out: Data) -> Order:
+    def reduce_scatter(self, data: Data, op: Op, out: Data) -> PreparedCall:
         send = to_input(data)
         count = self._block(send)
         rows, *rest = send.array.shape or (1,)
         shape = (rows // self._size, *rest) if len(send.parts) == 1 and rows % self._size == 0 else (count,)
         message = _call(wire.COLLECTIVE_REDUCE_SCATTER, send, count, reduction=to_reduction(op))
-        return Order(message, message.call, send, self._output(out, send, *shape))
+        return PreparedCall(message, message.call, send, self._output(out, send, *shape))
 
-    def alltoall(self, data: Data, out: Data) -> Order:
+    def alltoall(self, data: Data, out: Data) -> PreparedCall:
         send = to_input(data)
         message = _call(wire.COLLECTIVE_ALLTOALL, send, self._block(send))
-        return Order(message, message.call, send, self._in_place(send, out))
+        return PreparedCall(message, message.call, send, self._in_place(send, out))
 
-    def gatherv(self, data: Data, counts: Counts | None, root: int | None, out: Data, is_local: bool) -> Order:
-        """Without a root, allgatherv."""
+    def gatherv(self, data: Data, counts: Counts | None, root: int | None, out: Data, is_local: bool) -> PreparedCall:
+        """Builds a gatherv or, without a root, an allgatherv."""
         root = self._root(root)
         collective = wire.COLLECTIVE_ALLGATHERV if root is None else wire.COLLECTIVE_GATHERV
         if is_local and self._rank != root:
@@ -81,9 +81,9 @@ class Orders:
             receive = self._output(out, send, sum(blocks)) if root in (None, self._rank) else None
             message = _call(collective, send, 0, root, counts=blocks)
         message.call.local_counts = is_local
-        return Order(message, message.call, send, receive)
+        return PreparedCall(message, message.call, send, receive)
 
-    def scatterv(self, data: Data, counts: Counts | None, root: int, out: Data, is_local: bool) -> Order:
+    def scatterv(self, data: Data, counts: Counts | None, root: int, out: Data, is_local: bool) -> PreparedCall:
         send, receive, root = None, to_output(out), self.rank_number(root, "root")
         if is_local and self._rank != root:
             message = _call(wire.COLLECTIVE_SCATTERV, receive, receive.size, root)
@@ -93,47 +93,47 @@ class Orders:
             self._output(receive, send or receive, blocks[self._rank])
             message = _call(wire.COLLECTIVE_SCATTERV, receive, 0, root, counts=blocks)
         message.call.local_counts = is_local
-        return Order(message, message.call, send, receive)
+        return PreparedCall(message, message.call, send, receive)
 
-    def reduce_scatterv(self, data: Data, counts: Counts, op: Op, out: Data) -> Order:
+    def reduce_scatterv(self, data: Data, counts: Counts, op: Op, out: Data) -> PreparedCall:
         blocks = self._for_each_rank(counts)
         send = self._input(data, sum(blocks))
         message = _call(wire.COLLECTIVE_REDUCE_SCATTERV, send, 0, reduction=to_reduction(op), counts=blocks)
-        return Order(message, message.call, send, self._output(out, send, blocks[self._rank]))
+        return PreparedCall(message, message.call, send, self._output(out, send, blocks[self._rank]))
 
-    def alltoallv(self, data: Data, send_counts: Counts, receive_counts: Counts, out: Data) -> Order:
+    def alltoallv(self, data: Data, send_counts: Counts, receive_counts: Counts, out: Data) -> PreparedCall:
         return self._exchange(
             wire.COLLECTIVE_ALLTOALLV, data, self._for_each_rank(send_counts), self._for_each_rank(receive_counts), out)
 
     def neighbor_exchange(
         self, data: Data, destinations: Mapping[int, int], sources: Mapping[int, int], out: Data,
-    ) -> Order:
-        order = self._exchange(
+    ) -> PreparedCall:
+        prepared = self._exchange(
             wire.COLLECTIVE_NEIGHBOR_EXCHANGE, data, _counts(destinations.values()), _counts(sources.values()), out)
-        order.message.call.destinations.extend([self.rank_number(rank, "destination") for rank in destinations])
-        order.message.call.sources.extend([self.rank_number(rank, "source") for rank in sources])
-        return order
+        prepared.message.call.destinations.extend([self.rank_number(rank, "destination") for rank in destinations])
+        prepared.message.call.sources.extend([self.rank_number(rank, "source") for rank in sources])
+        return prepared
 
-    def barrier(self) -> Order:
+    def barrier(self) -> PreparedCall:
         message = SessionRequest()
         message.call.collective = wire.COLLECTIVE_BARRIER
-        return Order(message, message.call)
+        return PreparedCall(message, message.call)
 
-    def send(self, data: Data, destination: int, tag: int) -> Order:
+    def send(self, data: Data, destination: int, tag: int) -> PreparedCall:
         send = to_input(data)
-        element = _elements.moved(send.dtype)
+        element = _elements.for_transfer(send.dtype)
         message = SessionRequest(send=Send(
-            destination=self.rank_number(destination, "destination"), tag=integer(tag, "tag", 0, _LARGEST_TAG),
+            destination=self.rank_number(destination, "destination"), tag=integer(tag, "tag", 0, _MAX_TAG),
             type=element.type, count=send.size * element.scale))
-        return Order(message, message.send, send=send)
+        return PreparedCall(message, message.send, send=send)
 
-    def receive(self, out: Data, source: int, tag: int) -> Order:
+    def receive(self, out: Data, source: int, tag: int) -> PreparedCall:
         receive = to_output(out)
-        element = _elements.moved(receive.dtype)
+        element = _elements.for_transfer(receive.dtype)
         message = SessionRequest(receive=Receive(
-            source=self.rank_number(source, "source"), tag=integer(tag, "tag", 0, _LARGEST_TAG),
+            source=self.rank_number(source, "source"), tag=integer(tag, "tag", 0, _MAX_TAG),
             type=element.type, count=receive.size * element.scale))
-        return Order(message, message.receive, receive=receive)
+        return PreparedCall(message, message.receive, receive=receive)
 
     def rank_number(self, rank: int, role: str) -> int:
         return integer(rank, role, 0, self._size - 1)
@@ -143,12 +143,12 @@ class Orders:
 
     def _exchange(
         self, collective: wire.Collective, data: Data, sent: list[int], received: list[int], out: Data,
-    ) -> Order:
+    ) -> PreparedCall:
         send = self._input(data, sum(sent))
         message = _call(collective, send, 0, counts=sent)
-        scale = _elements.moved(send.dtype).scale
+        scale = _elements.for_transfer(send.dtype).scale
         message.call.receive_counts.extend([count * scale for count in received])
-        return Order(message, message.call, send, self._output(out, send, sum(received)))
+        return PreparedCall(message, message.call, send, self._output(out, send, sum(received)))
 
     def _input(self, data: Data, count: int) -> Operand:
         send = to_input(data)
@@ -161,7 +161,7 @@ class Orders:
     def _output(self, out: Data, send: Operand, *shape: int) -> Operand:
         if out is None:
             return Operand((np.empty(shape, send.dtype),))
-        receive, count = _alike(send, to_output(out)), math.prod(shape)
+        receive, count = _same_type(send, to_output(out)), math.prod(shape)
         if receive.size != count:
             raise ValueError(
                 f"'out' has {receive.size} elements, but this call gives {count} to rank {self._rank} of "
@@ -186,10 +186,10 @@ class Orders:
 
 
 def _counts(counts: Counts) -> list[int]:
-    return [integer(count, "count", 0, _MOST_ELEMENTS) for count in counts]
+    return [integer(count, "count", 0, _MAX_ELEMENTS) for count in counts]
 
 
-def _alike(send: Operand | None, receive: Operand) -> Operand:
+def _same_type(send: Operand | None, receive: Operand) -> Operand:
     if send and send.dtype != receive.dtype:
         raise TypeError(f"The data holds {send.dtype}, but 'out' holds {receive.dtype}. Pass one type.")
     return receive
@@ -202,9 +202,9 @@ def _call(
     message = SessionRequest()
     call = message.call
     if reduction is None:
-        element = _elements.moved(like.dtype)
+        element = _elements.for_transfer(like.dtype)
     else:
-        element = _elements.reduced(like.dtype, reduction.name)
+        element = _elements.for_reduction(like.dtype, reduction.name)
         call.reduction, call.scale = element.reduction, reduction.scale
         if reduction.operator:
             call.operator_name, call.element_bytes = reduction.operator, like.dtype.itemsize
