@@ -17,7 +17,7 @@ using Tutti.Agent.Tenants;
 using Tutti.Hosting.Health;
 using Tutti.Runtime.Telemetry;
 using Tutti.V1;
-using Addresses = Tutti.Runtime.Wire.Address;
+using Addresses = Tutti.Runtime.Networking.Address;
 
 namespace Tutti.Agent;
 

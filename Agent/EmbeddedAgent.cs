@@ -15,7 +15,7 @@ public sealed class EmbeddedAgent : IAsyncDisposable
     public string Name => Host.Name;
 
     /// <summary>Where other programs can connect to it, as <c>HOST:PORT</c>.</summary>
-    public string Address => Runtime.Wire.Address.Format(Host.Address);
+    public string Address => Runtime.Networking.Address.Format(Host.Address);
 
     internal AgentHost Host { get; }
 

@@ -10,12 +10,12 @@ public static class CallGroup
     /// </summary>
     /// <param name="record">Makes calls on this thread, without awaiting them. If it throws, none is made.</param>
     /// <returns>Ends when all calls have ended, with the error of the first that failed.</returns>
-    public static Task RunAsync(Action record) => Recording.Run(record, fuse: false);
+    public static Task RunAsync(Action record) => GroupRecorder.Run(record, fuse: false);
 
     /// <summary>
     /// As <see cref="RunAsync"/>, but neighbouring allreduces of up to 64 KiB, with the same type and reduction, travel
     /// as one collective. Every rank must fuse the same calls, and no call may read what another writes.
     /// </summary>
     /// <inheritdoc cref="RunAsync"/>
-    public static Task FuseAsync(Action record) => Recording.Run(record, fuse: true);
+    public static Task FuseAsync(Action record) => GroupRecorder.Run(record, fuse: true);
 }

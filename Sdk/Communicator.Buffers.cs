@@ -9,13 +9,13 @@ public sealed partial class Communicator
     public Task<CallResult> AllReduceAsync<T>(
         TuttiBuffer<T> send, TuttiBuffer<T> receive, Reduction reduction, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Reduce<T>(Collective.Allreduce, send, receive, reduction, 0, cancellationToken);
+        CallBuilder.Reduce<T>(Collective.Allreduce, send, receive, reduction, 0, cancellationToken);
 
     /// <inheritdoc cref="AllReduceAsync{T}(Memory{T}, Reduction, CancellationToken)"/>
     public Task<CallResult> AllReduceAsync<T>(
         TuttiBuffer<T> data, Reduction reduction, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Reduce<T>(Collective.Allreduce, data, data, reduction, 0, cancellationToken);
+        CallBuilder.Reduce<T>(Collective.Allreduce, data, data, reduction, 0, cancellationToken);
 
     /// <inheritdoc cref="ReduceAsync{T}(ReadOnlyMemory{T}, Memory{T}, Reduction, int, CancellationToken)"/>
     public Task<CallResult> ReduceAsync<T>(
@@ -25,72 +25,72 @@ public sealed partial class Communicator
         int root,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Reduce<T>(Collective.Reduce, send, receive, reduction, root, cancellationToken);
+        CallBuilder.Reduce<T>(Collective.Reduce, send, receive, reduction, root, cancellationToken);
 
     /// <inheritdoc cref="ReduceAsync{T}(Memory{T}, Reduction, int, CancellationToken)"/>
     public Task<CallResult> ReduceAsync<T>(
         TuttiBuffer<T> data, Reduction reduction, int root, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Reduce<T>(Collective.Reduce, data, data, reduction, root, cancellationToken);
+        CallBuilder.Reduce<T>(Collective.Reduce, data, data, reduction, root, cancellationToken);
 
     /// <inheritdoc cref="BroadcastAsync{T}(ReadOnlyMemory{T}, Memory{T}, int, CancellationToken)"/>
     public Task<CallResult> BroadcastAsync<T>(
         TuttiBuffer<T> send, TuttiBuffer<T> receive, int root, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Broadcast<T>(send, receive, root, cancellationToken);
+        CallBuilder.Broadcast<T>(send, receive, root, cancellationToken);
 
     /// <inheritdoc cref="BroadcastAsync{T}(Memory{T}, int, CancellationToken)"/>
     public Task<CallResult> BroadcastAsync<T>(
         TuttiBuffer<T> data, int root, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Broadcast<T>(data, data, root, cancellationToken);
+        CallBuilder.Broadcast<T>(data, data, root, cancellationToken);
 
     /// <inheritdoc cref="AllGatherAsync{T}(ReadOnlyMemory{T}, Memory{T}, CancellationToken)"/>
     public Task<CallResult> AllGatherAsync<T>(
         TuttiBuffer<T> send, TuttiBuffer<T> receive, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Gather<T>(send, receive, root: null, cancellationToken);
+        CallBuilder.Gather<T>(send, receive, root: null, cancellationToken);
 
     /// <inheritdoc cref="AllGatherAsync{T}(Memory{T}, CancellationToken)"/>
     public Task<CallResult> AllGatherAsync<T>(TuttiBuffer<T> data, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Gather(Caller.OwnBlock<T>(data), data, root: null, cancellationToken);
+        CallBuilder.Gather(CallBuilder.OwnBlock<T>(data), data, root: null, cancellationToken);
 
     /// <inheritdoc cref="ReduceScatterAsync{T}(ReadOnlyMemory{T}, Memory{T}, Reduction, CancellationToken)"/>
     public Task<CallResult> ReduceScatterAsync<T>(
         TuttiBuffer<T> send, TuttiBuffer<T> receive, Reduction reduction, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.ReduceScatter<T>(send, receive, reduction, cancellationToken);
+        CallBuilder.ReduceScatter<T>(send, receive, reduction, cancellationToken);
 
     /// <inheritdoc cref="AllToAllAsync{T}(ReadOnlyMemory{T}, Memory{T}, CancellationToken)"/>
     public Task<CallResult> AllToAllAsync<T>(
         TuttiBuffer<T> send, TuttiBuffer<T> receive, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.AllToAll<T>(send, receive, cancellationToken);
+        CallBuilder.AllToAll<T>(send, receive, cancellationToken);
 
     /// <inheritdoc cref="GatherAsync{T}(ReadOnlyMemory{T}, Memory{T}, int, CancellationToken)"/>
     public Task<CallResult> GatherAsync<T>(
         TuttiBuffer<T> send, TuttiBuffer<T> receive, int root, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Gather<T>(send, receive, root, cancellationToken);
+        CallBuilder.Gather<T>(send, receive, root, cancellationToken);
 
     /// <inheritdoc cref="ScatterAsync{T}(ReadOnlyMemory{T}, Memory{T}, int, CancellationToken)"/>
     public Task<CallResult> ScatterAsync<T>(
         TuttiBuffer<T> send, TuttiBuffer<T> receive, int root, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Scatter<T>(send, receive, root, cancellationToken);
+        CallBuilder.Scatter<T>(send, receive, root, cancellationToken);
 
     /// <inheritdoc cref="ScanAsync{T}(ReadOnlyMemory{T}, Memory{T}, Reduction, CancellationToken)"/>
     public Task<CallResult> ScanAsync<T>(
         TuttiBuffer<T> send, TuttiBuffer<T> receive, Reduction reduction, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Reduce<T>(Collective.Scan, send, receive, reduction, 0, cancellationToken);
+        CallBuilder.Reduce<T>(Collective.Scan, send, receive, reduction, 0, cancellationToken);
 
     /// <inheritdoc cref="ExScanAsync{T}(ReadOnlyMemory{T}, Memory{T}, Reduction, CancellationToken)"/>
     public Task<CallResult> ExScanAsync<T>(
         TuttiBuffer<T> send, TuttiBuffer<T> receive, Reduction reduction, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Reduce<T>(Collective.Exscan, send, receive, reduction, 0, cancellationToken);
+        CallBuilder.Reduce<T>(Collective.Exscan, send, receive, reduction, 0, cancellationToken);
 
     /// <inheritdoc cref="AllGatherVAsync{T}(ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, CancellationToken)"/>
     public Task<CallResult> AllGatherVAsync<T>(
@@ -99,7 +99,7 @@ public sealed partial class Communicator
         IReadOnlyList<long> counts,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.GatherV<T>(send, receive, counts, root: null, local: false, cancellationToken);
+        CallBuilder.GatherV<T>(send, receive, counts, root: null, local: false, cancellationToken);
 
     /// <inheritdoc cref="GatherVAsync{T}(ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, int, CancellationToken)"/>
     public Task<CallResult> GatherVAsync<T>(
@@ -109,7 +109,7 @@ public sealed partial class Communicator
         int root,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.GatherV<T>(send, receive, counts, root, local: false, cancellationToken);
+        CallBuilder.GatherV<T>(send, receive, counts, root, local: false, cancellationToken);
 
     /// <inheritdoc cref="GatherVLocalAsync{T}(
     ///     ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, int, CancellationToken)"/>
@@ -120,7 +120,7 @@ public sealed partial class Communicator
         int root,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.GatherV<T>(send, receive, counts, root, local: true, cancellationToken);
+        CallBuilder.GatherV<T>(send, receive, counts, root, local: true, cancellationToken);
 
     /// <inheritdoc cref="ScatterVAsync{T}(ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, int, CancellationToken)"/>
     public Task<CallResult> ScatterVAsync<T>(
@@ -130,7 +130,7 @@ public sealed partial class Communicator
         int root,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.ScatterV<T>(send, receive, counts, root, local: false, cancellationToken);
+        CallBuilder.ScatterV<T>(send, receive, counts, root, local: false, cancellationToken);
 
     /// <inheritdoc cref="ScatterVLocalAsync{T}(
     ///     ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, int, CancellationToken)"/>
@@ -141,7 +141,7 @@ public sealed partial class Communicator
         int root,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.ScatterV<T>(send, receive, counts, root, local: true, cancellationToken);
+        CallBuilder.ScatterV<T>(send, receive, counts, root, local: true, cancellationToken);
 
     /// <inheritdoc cref="ReduceScatterVAsync{T}(
     ///     ReadOnlyMemory{T}, Memory{T}, IReadOnlyList{long}, Reduction, CancellationToken)"/>
@@ -152,7 +152,7 @@ public sealed partial class Communicator
         Reduction reduction,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.ReduceScatterV<T>(send, receive, counts, reduction, cancellationToken);
+        CallBuilder.ReduceScatterV<T>(send, receive, counts, reduction, cancellationToken);
 
     /// <inheritdoc cref="AllToAllVAsync{T}(
     ///     ReadOnlyMemory{T}, IReadOnlyList{long}, Memory{T}, IReadOnlyList{long}, CancellationToken)"/>
@@ -163,7 +163,7 @@ public sealed partial class Communicator
         IReadOnlyList<long> receiveCounts,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.AllToAllV<T>(send, sendCounts, receive, receiveCounts, cancellationToken);
+        CallBuilder.AllToAllV<T>(send, sendCounts, receive, receiveCounts, cancellationToken);
 
     /// <inheritdoc cref="NeighborExchangeAsync{T}(
     ///     ReadOnlyMemory{T}, IReadOnlyList{Neighbor}, Memory{T}, IReadOnlyList{Neighbor}, CancellationToken)"/>
@@ -174,19 +174,19 @@ public sealed partial class Communicator
         IReadOnlyList<Neighbor> sources,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.NeighborExchange<T>(send, destinations, receive, sources, cancellationToken);
+        CallBuilder.NeighborExchange<T>(send, destinations, receive, sources, cancellationToken);
 
     /// <inheritdoc cref="SendAsync{T}(ReadOnlyMemory{T}, int, int, CancellationToken)"/>
     public Task SendAsync<T>(
         TuttiBuffer<T> data, int destination, int tag = 0, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Send<T>(data, destination, tag, cancellationToken);
+        CallBuilder.Send<T>(data, destination, tag, cancellationToken);
 
     /// <inheritdoc cref="ReceiveAsync{T}(Memory{T}, int, int, CancellationToken)"/>
     public Task ReceiveAsync<T>(
         TuttiBuffer<T> data, int source, int tag = 0, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Receive<T>(data, source, tag, cancellationToken);
+        CallBuilder.Receive<T>(data, source, tag, cancellationToken);
 
     /// <inheritdoc cref="SendReceiveAsync{T}(ReadOnlyMemory{T}, int, Memory{T}, int, int, CancellationToken)"/>
     public Task SendReceiveAsync<T>(
@@ -197,5 +197,5 @@ public sealed partial class Communicator
         int tag = 0,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.SendReceive<T>(send, destination, receive, source, tag, cancellationToken);
+        CallBuilder.SendReceive<T>(send, destination, receive, source, tag, cancellationToken);
 }

@@ -9,7 +9,7 @@ public sealed partial class Communicator
     /// <summary>Ends once every rank has called it.</summary>
     /// <param name="cancellationToken">Aborts the communicator.</param>
     public Task<CallResult> BarrierAsync(CancellationToken cancellationToken = default) =>
-        Caller.Barrier(cancellationToken);
+        CallBuilder.Barrier(cancellationToken);
 
     /// <summary>Gives every rank the reduction of all inputs, with the same bits.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -20,7 +20,7 @@ public sealed partial class Communicator
     public Task<CallResult> AllReduceAsync<T>(
         ReadOnlyMemory<T> send, Memory<T> receive, Reduction reduction, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Reduce<T>(Collective.Allreduce, send, receive, reduction, 0, cancellationToken);
+        CallBuilder.Reduce<T>(Collective.Allreduce, send, receive, reduction, 0, cancellationToken);
 
     /// <summary>Replaces a vector with the reduction of all ranks' vectors.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -30,7 +30,7 @@ public sealed partial class Communicator
     public Task<CallResult> AllReduceAsync<T>(
         Memory<T> data, Reduction reduction, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Reduce<T>(Collective.Allreduce, data, data, reduction, 0, cancellationToken);
+        CallBuilder.Reduce<T>(Collective.Allreduce, data, data, reduction, 0, cancellationToken);
 
     /// <summary>Gives the root the reduction of all inputs.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -46,7 +46,7 @@ public sealed partial class Communicator
         int root,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Reduce<T>(Collective.Reduce, send, receive, reduction, root, cancellationToken);
+        CallBuilder.Reduce<T>(Collective.Reduce, send, receive, reduction, root, cancellationToken);
 
     /// <summary>Replaces the root's vector with the reduction of all ranks' vectors.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -57,7 +57,7 @@ public sealed partial class Communicator
     public Task<CallResult> ReduceAsync<T>(
         Memory<T> data, Reduction reduction, int root, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Reduce<T>(Collective.Reduce, data, data, reduction, root, cancellationToken);
+        CallBuilder.Reduce<T>(Collective.Reduce, data, data, reduction, root, cancellationToken);
 
     /// <summary>Gives every rank the root's input.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -68,7 +68,7 @@ public sealed partial class Communicator
     public Task<CallResult> BroadcastAsync<T>(
         ReadOnlyMemory<T> send, Memory<T> receive, int root, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Broadcast<T>(send, receive, root, cancellationToken);
+        CallBuilder.Broadcast<T>(send, receive, root, cancellationToken);
 
     /// <summary>Replaces every rank's vector with the root's.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -77,7 +77,7 @@ public sealed partial class Communicator
     /// <param name="cancellationToken">Aborts the communicator.</param>
     public Task<CallResult> BroadcastAsync<T>(Memory<T> data, int root, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Broadcast<T>(data, data, root, cancellationToken);
+        CallBuilder.Broadcast<T>(data, data, root, cancellationToken);
 
     /// <summary>Gives every rank all ranks' blocks, in rank order.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -87,7 +87,7 @@ public sealed partial class Communicator
     public Task<CallResult> AllGatherAsync<T>(
         ReadOnlyMemory<T> send, Memory<T> receive, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Gather<T>(send, receive, root: null, cancellationToken);
+        CallBuilder.Gather<T>(send, receive, root: null, cancellationToken);
 
     /// <summary>Fills in the other ranks' blocks around this rank's own.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -95,7 +95,7 @@ public sealed partial class Communicator
     /// <param name="cancellationToken">Aborts the communicator.</param>
     public Task<CallResult> AllGatherAsync<T>(Memory<T> data, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Gather(Caller.OwnBlock<T>(data), data, root: null, cancellationToken);
+        CallBuilder.Gather(CallBuilder.OwnBlock<T>(data), data, root: null, cancellationToken);
 
     /// <summary>Gives each rank the reduction of all ranks' blocks for it.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -106,7 +106,7 @@ public sealed partial class Communicator
     public Task<CallResult> ReduceScatterAsync<T>(
         ReadOnlyMemory<T> send, Memory<T> receive, Reduction reduction, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.ReduceScatter<T>(send, receive, reduction, cancellationToken);
+        CallBuilder.ReduceScatter<T>(send, receive, reduction, cancellationToken);
 
     /// <summary>Sends each rank a block, and receives one from each.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -116,7 +116,7 @@ public sealed partial class Communicator
     public Task<CallResult> AllToAllAsync<T>(
         ReadOnlyMemory<T> send, Memory<T> receive, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.AllToAll<T>(send, receive, cancellationToken);
+        CallBuilder.AllToAll<T>(send, receive, cancellationToken);
 
     /// <summary>Gives the root all ranks' blocks, in rank order.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -127,7 +127,7 @@ public sealed partial class Communicator
     public Task<CallResult> GatherAsync<T>(
         ReadOnlyMemory<T> send, Memory<T> receive, int root, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Gather<T>(send, receive, root, cancellationToken);
+        CallBuilder.Gather<T>(send, receive, root, cancellationToken);
 
     /// <summary>Gives each rank its block of the root's input.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -138,7 +138,7 @@ public sealed partial class Communicator
     public Task<CallResult> ScatterAsync<T>(
         ReadOnlyMemory<T> send, Memory<T> receive, int root, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Scatter<T>(send, receive, root, cancellationToken);
+        CallBuilder.Scatter<T>(send, receive, root, cancellationToken);
 
     /// <summary>Gives rank r the reduction of the inputs of ranks 0 to r.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -149,7 +149,7 @@ public sealed partial class Communicator
     public Task<CallResult> ScanAsync<T>(
         ReadOnlyMemory<T> send, Memory<T> receive, Reduction reduction, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Reduce<T>(Collective.Scan, send, receive, reduction, 0, cancellationToken);
+        CallBuilder.Reduce<T>(Collective.Scan, send, receive, reduction, 0, cancellationToken);
 
     /// <summary>Gives rank r the reduction of the inputs of ranks 0 to r - 1.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -160,5 +160,5 @@ public sealed partial class Communicator
     public Task<CallResult> ExScanAsync<T>(
         ReadOnlyMemory<T> send, Memory<T> receive, Reduction reduction, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Reduce<T>(Collective.Exscan, send, receive, reduction, 0, cancellationToken);
+        CallBuilder.Reduce<T>(Collective.Exscan, send, receive, reduction, 0, cancellationToken);
 }

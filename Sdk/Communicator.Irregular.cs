@@ -15,7 +15,7 @@ public sealed partial class Communicator
         IReadOnlyList<long> counts,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.GatherV<T>(send, receive, counts, root: null, local: false, cancellationToken);
+        CallBuilder.GatherV<T>(send, receive, counts, root: null, local: false, cancellationToken);
 
     /// <summary>Gather with blocks of any lengths, which all ranks know.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -31,7 +31,7 @@ public sealed partial class Communicator
         int root,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.GatherV<T>(send, receive, counts, root, local: false, cancellationToken);
+        CallBuilder.GatherV<T>(send, receive, counts, root, local: false, cancellationToken);
 
     /// <summary>Gather with blocks of any lengths, which only the root knows, as in MPI.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -47,7 +47,7 @@ public sealed partial class Communicator
         int root,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.GatherV<T>(send, receive, counts, root, local: true, cancellationToken);
+        CallBuilder.GatherV<T>(send, receive, counts, root, local: true, cancellationToken);
 
     /// <summary>Scatter with blocks of any lengths, which all ranks know.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -63,7 +63,7 @@ public sealed partial class Communicator
         int root,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.ScatterV<T>(send, receive, counts, root, local: false, cancellationToken);
+        CallBuilder.ScatterV<T>(send, receive, counts, root, local: false, cancellationToken);
 
     /// <summary>Scatter with blocks of any lengths, which only the root knows, as in MPI.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -79,7 +79,7 @@ public sealed partial class Communicator
         int root,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.ScatterV<T>(send, receive, counts, root, local: true, cancellationToken);
+        CallBuilder.ScatterV<T>(send, receive, counts, root, local: true, cancellationToken);
 
     /// <summary>Reduce-scatter with blocks of any lengths.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -95,7 +95,7 @@ public sealed partial class Communicator
         Reduction reduction,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.ReduceScatterV<T>(send, receive, counts, reduction, cancellationToken);
+        CallBuilder.ReduceScatterV<T>(send, receive, counts, reduction, cancellationToken);
 
     /// <summary>Alltoall with blocks of any lengths.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -111,7 +111,7 @@ public sealed partial class Communicator
         IReadOnlyList<long> receiveCounts,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.AllToAllV<T>(send, sendCounts, receive, receiveCounts, cancellationToken);
+        CallBuilder.AllToAllV<T>(send, sendCounts, receive, receiveCounts, cancellationToken);
 
     /// <summary>Sends blocks to some ranks, and receives blocks from some. Every rank calls it.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -127,5 +127,5 @@ public sealed partial class Communicator
         IReadOnlyList<Neighbor> sources,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.NeighborExchange<T>(send, destinations, receive, sources, cancellationToken);
+        CallBuilder.NeighborExchange<T>(send, destinations, receive, sources, cancellationToken);
 }

@@ -14,7 +14,7 @@ public sealed partial class Communicator
     public Task SendAsync<T>(
         ReadOnlyMemory<T> data, int destination, int tag = 0, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Send<T>(data, destination, tag, cancellationToken);
+        CallBuilder.Send<T>(data, destination, tag, cancellationToken);
 
     /// <summary>Receives from one rank.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -24,7 +24,7 @@ public sealed partial class Communicator
     /// <param name="cancellationToken">Aborts the communicator.</param>
     public Task ReceiveAsync<T>(Memory<T> data, int source, int tag = 0, CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.Receive<T>(data, source, tag, cancellationToken);
+        CallBuilder.Receive<T>(data, source, tag, cancellationToken);
 
     /// <summary>Sends to one rank while receiving from one.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
@@ -42,5 +42,5 @@ public sealed partial class Communicator
         int tag = 0,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.SendReceive<T>(send, destination, receive, source, tag, cancellationToken);
+        CallBuilder.SendReceive<T>(send, destination, receive, source, tag, cancellationToken);
 }

@@ -16,5 +16,5 @@ public sealed partial class Communicator
         ReadOnlySpan<long> indices, ReadOnlySpan<T> values, long length, Reduction reduction, int width = 1,
         CancellationToken cancellationToken = default)
         where T : unmanaged =>
-        Caller.SparseAllReduce(indices, values, length, reduction, width, cancellationToken);
+        CallBuilder.SparseAllReduce(indices, values, length, reduction, width, cancellationToken);
 }

@@ -16,29 +16,29 @@ public sealed partial class Communicator : IAsyncDisposable
     private readonly Lazy<Task<SessionResponse>> closing;
     private TimeSpan callTimeout;
 
-    internal Communicator(TuttiClient client, Seat seat, TimeSpan callTimeout)
+    internal Communicator(TuttiClient client, RankHandle handle, TimeSpan callTimeout)
     {
         this.client = client;
         this.callTimeout = callTimeout;
-        Seat = seat;
-        Caller = new Caller(seat);
-        closing = new(() => seat.Send(new SessionRequest { Close = new Close() }).Answer);
+        Handle = handle;
+        CallBuilder = new CallBuilder(handle);
+        closing = new(() => handle.Send(new SessionRequest { Close = new Close() }).Answer);
     }
 
     /// <summary>What the ranks met by.</summary>
-    public string Name => Seat.Name;
+    public string Name => Handle.Name;
 
     /// <summary>Tells this use of the name from earlier and later ones.</summary>
-    public long Generation => (long)Seat.Joined.Generation;
+    public long Generation => (long)Handle.Joined.Generation;
 
     /// <summary>This rank's number, from 0.</summary>
-    public int Rank => Seat.Rank;
+    public int Rank => Handle.Rank;
 
     /// <summary>The number of ranks.</summary>
-    public int Size => Seat.Size;
+    public int Size => Handle.Size;
 
     /// <summary>Why the communicator has failed, or null. It is set even when no call is pending.</summary>
-    public TuttiException? Failure => Seat.Failure is { } error ? new TuttiException(error) : null;
+    public TuttiException? Failure => Handle.Failure is { } error ? new TuttiException(error) : null;
 
     /// <summary>How long each later call may take, once the calls before it have ended.</summary>
     public TimeSpan CallTimeout
@@ -47,13 +47,13 @@ public sealed partial class Communicator : IAsyncDisposable
         set
         {
             ArgumentOutOfRangeException.ThrowIfLessThanOrEqual(value, TimeSpan.Zero);
-            Seat.Timeout = Duration.FromTimeSpan(callTimeout = value);
+            Handle.Timeout = Duration.FromTimeSpan(callTimeout = value);
         }
     }
 
-    internal Seat Seat { get; }
+    internal RankHandle Handle { get; }
 
-    internal Caller Caller { get; }
+    internal CallBuilder CallBuilder { get; }
 
     /// <summary>Divides the communicator. Every rank calls it, and it counts as a collective.</summary>
     /// <param name="color">Ranks of one color form one communicator. A rank that passes null gets none.</param>
@@ -64,7 +64,7 @@ public sealed partial class Communicator : IAsyncDisposable
         var split = new Split { Key = key };
         if (color is { } chosen)
             split.Color = (uint)chosen;
-        return client.CreateAsync(Seat, new SessionRequest { Split = split }, callTimeout, cancellationToken);
+        return client.CreateAsync(Handle, new SessionRequest { Split = split }, callTimeout, cancellationToken);
     }
 
     /// <summary>
@@ -78,12 +78,12 @@ public sealed partial class Communicator : IAsyncDisposable
     {
         var shrink = new Shrink
         {
-            Excluded = { excluded.Select(rank => Caller.RankNumber(rank, nameof(excluded))) },
+            Excluded = { excluded.Select(rank => CallBuilder.RankNumber(rank, nameof(excluded))) },
             Abort = abort,
         };
         if (abort)
-            Seat.ExpectFailure();
-        return client.CreateAsync(Seat, new SessionRequest { Shrink = shrink }, callTimeout, cancellationToken)!;
+            Handle.ExpectFailure();
+        return client.CreateAsync(Handle, new SessionRequest { Shrink = shrink }, callTimeout, cancellationToken)!;
     }
 
     /// <summary>Forms a larger communicator in which every rank keeps its number.</summary>
@@ -94,20 +94,20 @@ public sealed partial class Communicator : IAsyncDisposable
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(size, Size);
         var grow = new Grow { Name = name, Size = (uint)size };
-        return client.CreateAsync(Seat, new SessionRequest { Grow = grow }, callTimeout, cancellationToken)!;
+        return client.CreateAsync(Handle, new SessionRequest { Grow = grow }, callTimeout, cancellationToken)!;
     }
 
     /// <summary>Fails the communicator on every rank, and returns at once. It must still be disposed of.</summary>
     /// <param name="reason">Shown to the other ranks.</param>
-    public void Abort(string reason = "") => Seat.Abort(reason);
+    public void Abort(string reason = "") => Handle.Abort(reason);
 
     /// <summary>Lets pending calls finish, and leaves. It neither waits for slower ranks nor fails them.</summary>
     /// <exception cref="TuttiException">The communicator has failed, and no call has yet said so.</exception>
     public async ValueTask DisposeAsync()
     {
         SessionResponse answer = await closing.Value.ConfigureAwait(false);
-        client.Forget(Seat);
-        if (answer.Error is { Fatal: true } error && !Seat.FailureIsKnown)
-            throw Seat.ToException(error);
+        client.Forget(Handle);
+        if (answer.Error is { Fatal: true } error && !Handle.FailureIsKnown)
+            throw Handle.ToException(error);
     }
 }

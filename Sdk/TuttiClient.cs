@@ -2,9 +2,9 @@ using System.Collections.Concurrent;
 using System.Globalization;
 using System.Runtime.CompilerServices;
 using Google.Protobuf.WellKnownTypes;
-using Tutti.Runtime.Wire;
+using Tutti.Runtime.Memory;
+using Tutti.Runtime.Networking;
 using Tutti.Sdk.Calls;
-using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
 
@@ -19,17 +19,17 @@ public sealed class TuttiClient : IAsyncDisposable
     private readonly ConcurrentDictionary<uint, Communicator> communicators = [];
 
     // Also of ranks that are still joining: news of a failure can come right behind the answer.
-    private readonly ConcurrentDictionary<uint, Seat> seats = [];
+    private readonly ConcurrentDictionary<uint, RankHandle> handles = [];
     private uint lastNumber;
 
     internal TuttiClient(Connection connection)
     {
         this.connection = connection;
-        connection.Noticed += notice => seats.GetValueOrDefault(notice.Communicator)?.Fail(notice.Error);
-        connection.Broke += error =>
+        connection.NoticeReceived += notice => handles.GetValueOrDefault(notice.Communicator)?.Fail(notice.Error);
+        connection.Lost += error =>
         {
-            foreach (Seat seat in seats.Values)
-                seat.Fail(error);
+            foreach (RankHandle handle in handles.Values)
+                handle.Fail(error);
         };
     }
 
@@ -111,20 +111,20 @@ public sealed class TuttiClient : IAsyncDisposable
     }
 
     internal Task<Communicator?> CreateAsync(
-        Seat? parent, SessionRequest command, TimeSpan callTimeout, CancellationToken cancellation)
+        RankHandle? parent, SessionRequest command, TimeSpan callTimeout, CancellationToken cancellation)
     {
-        Recording.RefuseCreation();
-        var seat = new Seat(connection, Interlocked.Increment(ref lastNumber)) { Timeout = parent?.Timeout };
-        command.Split?.NewCommunicator = seat.Number;
-        command.Shrink?.NewCommunicator = seat.Number;
-        command.Grow?.NewCommunicator = seat.Number;
-        return EnterAsync(new Communicator(this, seat, callTimeout), parent ?? seat, command, cancellation);
+        GroupRecorder.RefuseCreation();
+        var handle = new RankHandle(connection, Interlocked.Increment(ref lastNumber)) { Timeout = parent?.Timeout };
+        command.Split?.NewCommunicator = handle.Number;
+        command.Shrink?.NewCommunicator = handle.Number;
+        command.Grow?.NewCommunicator = handle.Number;
+        return EnterAsync(new Communicator(this, handle, callTimeout), parent ?? handle, command, cancellation);
     }
 
-    internal void Forget(Seat seat)
+    internal void Forget(RankHandle handle)
     {
-        communicators.TryRemove(seat.Number, out _);
-        seats.TryRemove(seat.Number, out _);
+        communicators.TryRemove(handle.Number, out _);
+        handles.TryRemove(handle.Number, out _);
     }
 
     private static string? Variable(string name) =>
@@ -156,10 +156,10 @@ public sealed class TuttiClient : IAsyncDisposable
     }
 
     private async Task<Communicator?> EnterAsync(
-        Communicator communicator, Seat asker, SessionRequest command, CancellationToken cancellation)
+        Communicator communicator, RankHandle asker, SessionRequest command, CancellationToken cancellation)
     {
         cancellation.ThrowIfCancellationRequested();
-        Seat seat = seats[communicator.Seat.Number] = communicator.Seat;
+        RankHandle handle = handles[communicator.Handle.Number] = communicator.Handle;
         SessionResponse answer;
         try
         {
@@ -167,21 +167,21 @@ public sealed class TuttiClient : IAsyncDisposable
         }
         catch (OperationCanceledException)
         {
-            Forget(seat);
-            seat.Abort("its join was cancelled");
-            seat.Send(new SessionRequest { Close = new Close() });
+            Forget(handle);
+            handle.Abort("its join was cancelled");
+            handle.Send(new SessionRequest { Close = new Close() });
             throw;
         }
 
         if (answer.Joined is null)
         {
-            Forget(seat);
+            Forget(handle);
             return answer.Error is { } error
-                ? throw (error.Generation == asker.Joined.Generation ? asker : seat).ToException(error)
+                ? throw (error.Generation == asker.Joined.Generation ? asker : handle).ToException(error)
                 : null;
         }
 
-        seat.Joined = answer.Joined;
-        return communicators[seat.Number] = communicator;
+        handle.Joined = answer.Joined;
+        return communicators[handle.Number] = communicator;
     }
 }

@@ -2,7 +2,7 @@ using System.Net;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Agent;
-using Tutti.Runtime.Wire;
+using Tutti.Runtime.Networking;
 using Tutti.Sdk;
 using Tutti.Server;
 

@@ -2,7 +2,7 @@ using Tutti.Agent.Matching;
 using Tutti.Agent.Sparse;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;

@@ -3,7 +3,7 @@ using Tutti.Agent.Links;
 using Tutti.Agent.Probing;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Telemetry;
-using Tutti.Runtime.Security;
+using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 

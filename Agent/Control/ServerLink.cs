@@ -7,9 +7,8 @@ using Grpc.Net.Client;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Hosting;
 using Tutti.Hosting;
+using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using Tutti.Runtime.Wire;
-using Tutti.Sdk.Sessions;
 using Tutti.V1;
 using AttachCall = Grpc.Core.AsyncDuplexStreamingCall<Tutti.V1.AttachRequest, Tutti.V1.AttachResponse>;
 
@@ -58,7 +57,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
             return listening;
         try
         {
-            IPAddress own = await Dialling.PersistAsync(
+            IPAddress own = await Connector.RetryAsync(
                 token => OwnAddressAsync(listening.AddressFamily, token), StartTimeLeft(), cancellation);
             return new IPEndPoint(own, listening.Port);
         }
@@ -198,7 +197,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
     }
 
     private Task<Attachment> AttachAsync(Peer self, Orders orders, TimeSpan limit, CancellationToken cancellation) =>
-        Dialling.PersistAsync(
+        Connector.RetryAsync(
             async token =>
             {
                 var handler = new SocketsHttpHandler
@@ -229,8 +228,9 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
                 {
                     current = null;
                     attachment.Dispose();
-                    if (Dialling.Refusal(error) is not null)
-                        throw new DeniedException($"The server at {Server} cannot be used: {Dialling.Explain(error)}.");
+                    if (Connector.RefusalCode(error) is not null)
+                        throw new DeniedException(
+                            $"The server at {Server} cannot be used: {Connector.Explain(error)}.");
                     throw;
                 }
             },
@@ -271,7 +271,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
             // Registering again makes up for an order that was not carried out.
             if (error is not (RpcException or OperationCanceledException or DeniedException))
                 log.Fault("an order of the server", error);
-            return silence.IsCancellationRequested ? "it has gone silent" : Dialling.Explain(error);
+            return silence.IsCancellationRequested ? "it has gone silent" : Connector.Explain(error);
         }
     }
 

@@ -4,7 +4,7 @@ using Tutti.Agent.Operators;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Schedules;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 
 namespace Tutti.Agent.Executing;

@@ -7,7 +7,7 @@ using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Executing;
 

@@ -3,7 +3,7 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 
 namespace Tutti.Agent.Executing;

@@ -2,8 +2,8 @@ using System.Buffers;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Matching;
-using Tutti.Sdk.Memory;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Memory;
+using Tutti.Runtime.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Agent.Executing;
@@ -12,7 +12,7 @@ namespace Tutti.Agent.Executing;
 internal sealed class Intake(Communicator communicator)
 {
     /// <summary>Twice what a sender can have unanswered, for each of its ranks.</summary>
-    private const int MostKeptNotes = 2 * Connection.MostPending;
+    private const int MostKeptNotes = 2 * SessionLimits.MaxPending;
 
     private readonly Roster roster = communicator.Roster;
     private readonly int[] keptFrom = new int[communicator.Roster.Size];

@@ -1,6 +1,6 @@
 using Tutti.Collectives.Kernels;
 using Tutti.Collectives.Schedules;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Executing;
 

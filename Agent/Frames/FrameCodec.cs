@@ -1,7 +1,7 @@
 using System.Buffers;
 using Tutti.Agent.Matching;
 using Tutti.Collectives.Kernels;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Agent.Frames;

@@ -6,9 +6,8 @@ using Microsoft.Extensions.Logging;
 using Tutti.Hosting;
 using Tutti.Hosting.Kestrel;
 using Tutti.Hosting.Security;
-using Tutti.Runtime.Security;
+using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using Tutti.Runtime.Wire;
 using Tutti.V1;
 
 namespace Tutti.Agent.Hosting;

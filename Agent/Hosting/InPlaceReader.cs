@@ -1,5 +1,5 @@
 using Grpc.Core;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Sessions;
 
 namespace Tutti.Agent.Hosting;
 

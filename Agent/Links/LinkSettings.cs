@@ -1,7 +1,7 @@
 using System.Globalization;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Polling;
-using Tutti.Runtime.Security;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Agent.Links;
 

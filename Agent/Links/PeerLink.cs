@@ -10,9 +10,8 @@ using Tutti.Agent.Lanes;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Relaying;
 using Tutti.Agent.Sending;
+using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using Tutti.Runtime.Wire;
-using Tutti.Sdk.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Agent.Links;
@@ -202,7 +201,7 @@ internal sealed class PeerLink : IDisposable
         catch (Exception error)
             when (error is SocketException or IOException or AuthenticationException or OperationCanceledException)
         {
-            string cause = error is OperationCanceledException ? "it did not answer" : Dialling.Explain(error);
+            string cause = error is OperationCanceledException ? "it did not answer" : Connector.Explain(error);
             settings.Log.LaneFellBack(Peer.Name, host, offer.LanePort, cause);
         }
     }
@@ -235,7 +234,7 @@ internal sealed class PeerLink : IDisposable
     {
         try
         {
-            (T stream, Pulse first) = await Dialling.PersistAsync(GreetAsync, settings.ConnectTimeout, closing.Token);
+            (T stream, Pulse first) = await Connector.RetryAsync(GreetAsync, settings.ConnectTimeout, closing.Token);
             closing.Token.Register(stream.Dispose);
             if (first.Incarnation == Peer.Incarnation)
                 return (stream, first);
@@ -290,7 +289,7 @@ internal sealed class PeerLink : IDisposable
         {
             if (!Ended.IsCompleted)
                 settings.Log.IfUnexpected("a link", error);
-            End($"broke: {Dialling.Explain(error)}");
+            End($"broke: {Connector.Explain(error)}");
         }
     }
 }

@@ -1,7 +1,7 @@
 using System.Runtime.InteropServices;
 using Tutti.Collectives.Text;
+using Tutti.Runtime.Memory;
 using Tutti.Runtime.Security;
-using Tutti.Sdk.Memory;
 
 namespace Tutti.Agent.Memory;
 

@@ -4,10 +4,8 @@ using Google.Protobuf.WellKnownTypes;
 using Grpc.Core;
 using Grpc.Net.Client;
 using Microsoft.Extensions.Logging;
-using Tutti.Runtime.Security;
+using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using Tutti.Runtime.Wire;
-using Tutti.Sdk.Sessions;
 using Tutti.V1;
 using ProbeCall = Grpc.Core.AsyncDuplexStreamingCall<Tutti.V1.SinkRequest, Tutti.V1.SinkResponse>;
 
@@ -48,7 +46,7 @@ internal static class Prober
         catch (Exception error)
         {
             log.IfUnexpected("a probe", error);
-            string cause = Dialling.Explain(error);
+            string cause = Connector.Explain(error);
             return new ProbeResult
             {
                 Id = order.Id,

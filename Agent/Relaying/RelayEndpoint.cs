@@ -1,7 +1,7 @@
 using System.Net.Sockets;
 using Grpc.Core;
 using Tutti.Agent.Links;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Networking;
 using Tutti.V1;
 
 namespace Tutti.Agent.Relaying;
@@ -33,7 +33,7 @@ internal sealed class RelayEndpoint(LinkPool links, LinkSettings settings) : Rel
         }
         catch (Exception error) when (error is IOException or SocketException or OperationCanceledException)
         {
-            context.Status = new Status(StatusCode.Aborted, Dialling.Explain(error));
+            context.Status = new Status(StatusCode.Aborted, Connector.Explain(error));
         }
     }
 }

@@ -6,9 +6,8 @@ using Grpc.Net.Client;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Links;
 using Tutti.Agent.Sending;
+using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using Tutti.Runtime.Wire;
-using Tutti.Sdk.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Agent.Relaying;
@@ -46,7 +45,7 @@ internal static class Tunnel
             channel.Dispose();
             if (error is RpcException { Status: var status } failed && !cancellation.IsCancellationRequested)
             {
-                string cause = status.StatusCode == StatusCode.Aborted ? status.Detail : Dialling.Explain(failed);
+                string cause = status.StatusCode == StatusCode.Aborted ? status.Detail : Connector.Explain(failed);
                 throw new IOException($"at the relay '{first.Name}': {cause}");
             }
 

@@ -1,6 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
-using Tutti.Runtime.Wire;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Agent.Sending;
 

@@ -1,5 +1,5 @@
 using System.Runtime.InteropServices;
-using Tutti.Sdk.Sharing;
+using Tutti.Runtime.Interop;
 
 namespace Tutti.Agent.Sending;
 
@@ -13,12 +13,12 @@ internal static unsafe class Gathering
     {
         fixed (byte* head = first, tail = second)
         {
-            Libc.Vector* vectors = stackalloc Libc.Vector[]
+            Libc.IoVector* vectors = stackalloc Libc.IoVector[]
             {
                 new() { Start = head, Length = first.Length },
                 new() { Start = tail, Length = second.Length },
             };
-            var message = new Libc.Message { Vectors = vectors, VectorCount = 2 };
+            var message = new Libc.MessageHeader { Vectors = vectors, VectorCount = 2 };
             try
             {
                 return (int)Math.Max(Libc.SendMessage(socket, &message, NoSignalAndNoWait), 0);

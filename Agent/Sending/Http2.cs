@@ -1,6 +1,7 @@
 using System.Buffers.Binary;
 using System.Text;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Networking;
+using Tutti.Runtime.Sessions;
 
 namespace Tutti.Agent.Sending;
 
@@ -73,7 +74,7 @@ internal static class Http2
             [.. headers.SelectMany(header => (byte[])[0, .. Literal(header.Name), .. Literal(header.Value)])];
         return
         [
-            .. "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"u8,
+            .. Connector.Http2Preface,
             .. Frame(Kind.Settings, 0, 0, []),
             .. Frame(Kind.Headers, EndHeaders, Stream, block),
         ];
@@ -83,7 +84,7 @@ internal static class Http2
     {
         const int Prefix = 127;
         byte[] bytes = Encoding.ASCII.GetBytes(text);
-        Span<byte> length = stackalloc byte[1 + Varint.MostBytes];
+        Span<byte> length = stackalloc byte[1 + Varint.MaxBytes];
         int used = 1;
         length[0] = (byte)Math.Min(bytes.Length, Prefix);
         if (bytes.Length >= Prefix)

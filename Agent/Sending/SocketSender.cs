@@ -2,8 +2,8 @@ using System.Net.Sockets;
 using Tutti.Agent.Executing;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Polling;
+using Tutti.Runtime.Interop;
 using Tutti.Runtime.Telemetry;
-using Tutti.Sdk.Sharing;
 
 namespace Tutti.Agent.Sending;
 

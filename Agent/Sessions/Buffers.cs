@@ -1,5 +1,5 @@
 using Tutti.Agent.Memory;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;

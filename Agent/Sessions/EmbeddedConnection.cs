@@ -1,7 +1,7 @@
 using System.Buffers;
 using Tutti.Agent.Polling;
+using Tutti.Runtime.Memory;
 using Tutti.Runtime.Security;
-using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
 
@@ -32,7 +32,7 @@ internal sealed class EmbeddedConnection : Connection
         lock (pending)
             pending.Add(request.Message.Id = ++lastId, request);
         if (!session.TryHandle(request.Message, request.Input.Bytes, request.Output.Bytes))
-            Take(request.Message.Id).Fail(Disposed());
+            Take(request.Message.Id).Fail(DisposedError());
         poller.Rouse();
     }
 
@@ -46,19 +46,19 @@ internal sealed class EmbeddedConnection : Connection
         await session.Ended.ConfigureAwait(false);
     }
 
-    protected override bool TryBeginWatch()
+    protected override bool TryBeginSpin()
     {
         poller.BeginWatch();
         return true;
     }
 
-    protected override void EndWatch(bool answered) => poller.EndWatch(answered);
+    protected override void EndSpin(bool answered) => poller.EndWatch(answered);
 
     private void Receive(SessionResponse response, Lease payload, Action sent)
     {
         if (response.Notice is { } notice)
         {
-            Tell(notice);
+            Raise(notice);
         }
         else
         {

@@ -1,8 +1,8 @@
 using System.Net.Sockets;
 using Tutti.Agent.Polling;
+using Tutti.Runtime.Memory;
+using Tutti.Runtime.Sessions;
 using Tutti.Runtime.Telemetry;
-using Tutti.Sdk.Memory;
-using Tutti.Sdk.Sharing;
 
 namespace Tutti.Agent.Sessions;
 

@@ -3,9 +3,9 @@ using Microsoft.Extensions.Logging;
 using Tutti.Agent.Hosting;
 using Tutti.Hosting.Kestrel;
 using Tutti.Hosting.Security;
+using Tutti.Runtime.Memory;
 using Tutti.Runtime.Security;
-using Tutti.Sdk.Memory;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
@@ -16,21 +16,21 @@ internal sealed class RankEndpoint(Reception reception, ILogger log)
     /// <summary>Descriptors that new sessions leave to the links of running jobs, and to being refused.</summary>
     private const int Reserve = ThrottledTransport.Reserve + 16;
 
-    public static Method<object, Parcel> Method { get; } = new(
+    public static Method<object, SessionMessage> Method { get; } = new(
         MethodType.DuplexStreaming,
         RankService.Descriptor.FullName,
         "Session",
         InPlaceReader.Marshaller,
-        new Marshaller<Parcel>(Parcel.Serialize, _ => throw new NotSupportedException()));
+        new Marshaller<SessionMessage>(SessionMessage.Serialize, _ => throw new NotSupportedException()));
 
     public async Task ServeAsync(
-        IAsyncStreamReader<object> requests, IServerStreamWriter<Parcel> responses, ServerCallContext context)
+        IAsyncStreamReader<object> requests, IServerStreamWriter<SessionMessage> responses, ServerCallContext context)
     {
         if (DescriptorLimit.Shortage(Reserve, log) is { } shortage)
             throw new RpcException(new Status(StatusCode.ResourceExhausted, $"The agent {shortage}."));
 
         (Identity caller, CancellationToken revoked) = TokenAuthorization.CallerOf(context);
-        var answers = new ParcelStream();
+        var answers = new GrpcMessageSink();
         using var broken = CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken, revoked);
         using Reception.Visit visit = reception.Open(caller.Tenant, answers, fault =>
         {

@@ -11,9 +11,9 @@ using Tutti.Agent.Memory;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Polling;
 using Tutti.Agent.Tenants;
-using Tutti.Sdk.Memory;
-using Tutti.Sdk.Sessions;
-using Tutti.Sdk.Sharing;
+using Tutti.Runtime.Interop;
+using Tutti.Runtime.Memory;
+using Tutti.Runtime.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
@@ -58,38 +58,38 @@ internal sealed class Reception : IDisposable
     /// <param name="tenant">Whose program it is.</param>
     /// <param name="answers">Where answers go, until the program moves the session to a shared pipe.</param>
     /// <param name="broke">Told if the program breaks the format of that pipe.</param>
-    public Visit Open(string tenant, IParcelSink answers, Action<string> broke)
+    public Visit Open(string tenant, IMessageSink answers, Action<string> broke)
     {
         Welcome welcome = Welcome(tenant);
         welcome.SharingSocket = socketName;
-        welcome.Ticket = ByteString.CopyFrom(RandomNumberGenerator.GetBytes(SharingClient.TicketBytes));
+        welcome.Ticket = ByteString.CopyFrom(RandomNumberGenerator.GetBytes(SharingProtocol.TicketBytes));
         return visits[welcome.Ticket] = new Visit(this, welcome.Ticket, Open(welcome, Through(answers)), broke);
     }
 
     public void Dispose() => doorman?.Dispose();
 
-    private static Reply Through(IParcelSink sink) =>
-        (response, payload, sent) => sink.Post(new Parcel(response, payload, sent));
+    private static Reply Through(IMessageSink sink) =>
+        (response, payload, sent) => sink.Post(new SessionMessage(response, payload, sent));
 
     private bool Admit(Socket socket)
     {
-        Span<byte> offer = stackalloc byte[SharingClient.BufferOfferBytes + 1];
-        offer = offer[..Descriptors.Receive(socket, offer, out SafeFileHandle? received)];
+        Span<byte> offer = stackalloc byte[SharingProtocol.BufferOfferBytes + 1];
+        offer = offer[..DescriptorPassing.Receive(socket, offer, out SafeFileHandle? received)];
         using SafeFileHandle? file = received;
-        if (file is null || offer.Length <= SharingClient.TicketBytes
-            || !visits.TryGetValue(ByteString.CopyFrom(offer[..SharingClient.TicketBytes]), out Visit? visit))
+        if (file is null || offer.Length <= SharingProtocol.TicketBytes
+            || !visits.TryGetValue(ByteString.CopyFrom(offer[..SharingProtocol.TicketBytes]), out Visit? visit))
         {
             return false;
         }
 
         try
         {
-            if (offer is [.., SharedPipe.Version] and { Length: SharingClient.PipeOfferBytes })
+            if (offer is [.., SharedPipe.Version] and { Length: SharingProtocol.PipeOfferBytes })
                 return visit.TryMoveTo(MappedBlock.Map(file, SharedPipe.Bytes), socket);
-            if (offer.Length != SharingClient.BufferOfferBytes)
+            if (offer.Length != SharingProtocol.BufferOfferBytes)
                 throw new IOException("Its message is of no known kind.");
             visit.Session.Buffers.Add(
-                BinaryPrimitives.ReadUInt64LittleEndian(offer[SharingClient.TicketBytes..]),
+                BinaryPrimitives.ReadUInt64LittleEndian(offer[SharingProtocol.TicketBytes..]),
                 Map(file, tenants[visit.Session.Tenant].Memory));
             socket.Send([0], SocketFlags.None, out _);
         }

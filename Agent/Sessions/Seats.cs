@@ -5,7 +5,7 @@ using Tutti.Agent.Matching;
 using Tutti.Agent.Operators;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 using Answer = System.Action<Tutti.V1.SessionResponse>;
 

@@ -1,8 +1,8 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Sparse;
 using Tutti.Collectives.Kernels;
-using Tutti.Sdk.Memory;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Memory;
+using Tutti.Runtime.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
@@ -41,8 +41,8 @@ internal sealed partial class Session
     {
         if (request.Call is not { Input: not null, Output: not null, Rehearsals: <= MostRehearsals })
             throw RefusalException.Argument($"Rehearse at most {MostRehearsals} times, and name both buffers.");
-        if (Volatile.Read(ref pending) + request.Call.Rehearsals > Connection.MostPending)
-            throw RefusalException.Exhausted($"Over {Connection.MostPending} calls would be pending. Await some.");
+        if (Volatile.Read(ref pending) + request.Call.Rehearsals > SessionLimits.MaxPending)
+            throw RefusalException.Exhausted($"Over {SessionLimits.MaxPending} calls would be pending. Await some.");
 
         for (int turn = 0; turn < request.Call.Rehearsals; turn++)
         {

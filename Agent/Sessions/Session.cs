@@ -4,9 +4,9 @@ using Tutti.Agent.Control;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Telemetry;
+using Tutti.Runtime.Memory;
+using Tutti.Runtime.Sessions;
 using Tutti.Runtime.Telemetry;
-using Tutti.Sdk.Memory;
-using Tutti.Sdk.Sessions;
 using Tutti.V1;
 using Command = Tutti.V1.SessionRequest.CommandOneofCase;
 
@@ -57,7 +57,7 @@ internal sealed partial class Session
     public void Handle(in ReadOnlySequence<byte> message)
     {
         var request = new SessionRequest();
-        ReadOnlySequence<byte> data = Parcel.Read(message, request);
+        ReadOnlySequence<byte> data = SessionMessage.Read(message, request);
         lock (intake)
         {
             if (closed)
@@ -136,14 +136,14 @@ internal sealed partial class Session
     {
         // The slack is for refusals; a program that does not even read those is cut off.
         int waiting = Interlocked.Increment(ref pending);
-        if (waiting > 2 * Connection.MostPending && lent is null)
+        if (waiting > 2 * SessionLimits.MaxPending && lent is null)
             throw new InvalidDataException(
-                $"Over {2 * Connection.MostPending} answers are pending or unread. Read answers while you write.");
+                $"Over {2 * SessionLimits.MaxPending} answers are pending or unread. Read answers while you write.");
         try
         {
-            if (waiting > Connection.MostPending + Seats.Most && !Connection.AlwaysAdmits(request))
+            if (waiting > SessionLimits.MaxPending + Seats.Most && !SessionLimits.IsExempt(request))
                 throw RefusalException.Exhausted(
-                    $"Over {Connection.MostPending} requests are pending. Await some before sending more.");
+                    $"Over {SessionLimits.MaxPending} requests are pending. Await some before sending more.");
             return request.CommandCase is Command.Call or Command.Send or Command.Receive
                 ? Call(request, lent)
                 : Manage(request);

@@ -1,5 +1,5 @@
 using System.Net.Sockets;
-using Tutti.Sdk.Sharing;
+using Tutti.Runtime.Sessions;
 
 namespace Tutti.Agent.Sessions;
 
@@ -18,7 +18,7 @@ internal static class SharingSocket
         try
         {
             bool isFile = !name.StartsWith('@');
-            UnixDomainSocketEndPoint endPoint = SharingClient.EndPoint(name);
+            UnixDomainSocketEndPoint endPoint = SharingProtocol.EndPoint(name);
             if (isFile && File.Exists(name))
                 RemoveIfAbandoned(name, endPoint);
             listener.Bind(endPoint);

@@ -1,7 +1,7 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Memory;
 using Tutti.Collectives.Calls;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;

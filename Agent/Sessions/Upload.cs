@@ -1,5 +1,5 @@
 using System.Buffers;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Sessions;
 

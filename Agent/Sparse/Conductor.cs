@@ -6,7 +6,7 @@ using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
 using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 
 namespace Tutti.Agent.Sparse;

@@ -1,5 +1,5 @@
 using System.Runtime.InteropServices;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Sparse;
 

@@ -1,6 +1,6 @@
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Kernels;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Sparse;
 

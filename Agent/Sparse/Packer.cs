@@ -1,5 +1,5 @@
-using Tutti.Sdk.Memory;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Memory;
+using Tutti.Runtime.Sessions;
 
 namespace Tutti.Agent.Sparse;
 
@@ -59,7 +59,7 @@ internal sealed class Unpacker(RawSpan source, int valueBytes, long length)
             return false;
 
         int at = 0;
-        if (!Varint.TryRead(source.Slice(position, Math.Min(left, Varint.MostBytes)).Span, ref at, out ulong skipped)
+        if (!Varint.TryRead(source.Slice(position, Math.Min(left, Varint.MaxBytes)).Span, ref at, out ulong skipped)
             || skipped >= (ulong)(length - Index - 1) || at + valueBytes > left)
             throw new InvalidDataException("An entry is cut short, or lies beyond the vector.");
         (Index, position) = (Index + 1 + (long)skipped, position + at + valueBytes);

@@ -2,8 +2,8 @@ using System.Runtime.InteropServices;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Memory;
 using Tutti.Collectives.Calls;
-using Tutti.Sdk.Memory;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Memory;
+using Tutti.Runtime.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Agent.Sparse;
@@ -65,7 +65,7 @@ internal sealed class SparseAllReduce(Operation operation, Roster roster, int ra
         Name = "split-merge";
 
         // The first entry of each range may grow, as it counts from the vector's start.
-        using Lease packed = Rent(call.PackedBytes + (Ranks * Varint.MostBytes));
+        using Lease packed = Rent(call.PackedBytes + (Ranks * Varint.MaxBytes));
         long[] parts = Pack(census.Ends(), packed.Bytes);
         using Lease offered = Hold(parts), expected = Rent(offered.Bytes.Length);
         yield return Regular(Collective.AllToAll, offered, expected);

@@ -1,7 +1,7 @@
 using Tutti.Agent.Memory;
 using Tutti.Agent.Sessions;
 using Tutti.Collectives.Kernels;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Sparse;
 

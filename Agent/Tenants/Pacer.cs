@@ -1,7 +1,7 @@
 using System.Runtime.InteropServices;
 using Microsoft.Extensions.Logging;
+using Tutti.Runtime.Interop;
 using Tutti.Runtime.Telemetry;
-using Tutti.Sdk.Sharing;
 
 namespace Tutti.Agent.Tenants;
 

@@ -1,9 +1,7 @@
 using Grpc.Core;
 using Grpc.Net.Client;
 using Tutti.Cli.Shell;
-using Tutti.Runtime.Security;
-using Tutti.Runtime.Wire;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Networking;
 using Tutti.V1;
 
 namespace Tutti.Cli.Admin;
@@ -26,11 +24,11 @@ internal static class AdminCall
         catch (RpcException error)
         {
             cancellation.ThrowIfCancellationRequested();
-            if (Dialling.Refusal(error) is not null)
+            if (Connector.RefusalCode(error) is not null)
                 throw AdminCommand.Refused(server, error);
             if (error.Status is { DebugException: null, Detail: not "", StatusCode: not StatusCode.Unimplemented })
                 throw CommandException.Failed(Screen.Clean(error.Status.Detail));
-            string cause = error.Status.DebugException is null ? $"{error.StatusCode}" : Dialling.Explain(error);
+            string cause = error.Status.DebugException is null ? $"{error.StatusCode}" : Connector.Explain(error);
             throw CommandException.Failed(
                 $"Cannot reach a server at {Address.Format(server)}: {cause}. " +
                 "Check --server and TUTTI_SERVER.");

@@ -3,9 +3,7 @@ using Grpc.Core;
 using Grpc.Net.Client;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
-using Tutti.Runtime.Security;
-using Tutti.Runtime.Wire;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Networking;
 using Tutti.V1;
 
 namespace Tutti.Cli.Admin;
@@ -37,7 +35,7 @@ internal sealed class AdminCommand(string name, string description) : Command(na
         {
             Credentials credentials = CallerFlags.Read(parsed);
             Uri address = credentials.Resolve(new GivenText(server.Read(parsed)!, "--server").As(Address.Parse));
-            using GrpcChannel channel = credentials.Open(address, largestMessage: null);
+            using GrpcChannel channel = credentials.Open(address, maxMessageBytes: null);
             var client = new AdminService.AdminServiceClient(channel);
             try
             {
@@ -55,7 +53,7 @@ internal sealed class AdminCommand(string name, string description) : Command(na
     }
 
     public static CommandException Refused(Uri server, RpcException error) => CommandException.Failed(
-        $"The server at {Address.Format(server)} cannot be used: {Screen.Clean(Dialling.Explain(error))}.");
+        $"The server at {Address.Format(server)} cannot be used: {Screen.Clean(Connector.Explain(error))}.");
 
     private static async Task GreetAsync(
         AdminService.AdminServiceClient client, Uri address, CancellationToken cancellation)
@@ -64,7 +62,7 @@ internal sealed class AdminCommand(string name, string description) : Command(na
         {
             await client.GetIdentityAsync(new(), null, DateTime.UtcNow + GreetingLimit, cancellation);
         }
-        catch (RpcException error) when (Dialling.Refusal(error) is not null)
+        catch (RpcException error) when (Connector.RefusalCode(error) is not null)
         {
             throw Refused(address, error);
         }
@@ -76,7 +74,7 @@ internal sealed class AdminCommand(string name, string description) : Command(na
                 { StatusCode: StatusCode.Unimplemented } => "something else listens there, perhaps an agent",
                 _ when error.Status.Detail.Contains("HTTP_1_1_REQUIRED", StringComparison.Ordinal) =>
                     "that port speaks only HTTP/1.1, as the --http port does",
-                _ => Dialling.Explain(error),
+                _ => Connector.Explain(error),
             };
             throw CommandException.Failed(
                 $"Cannot reach a server at {Address.Format(address)}: {cause.TrimEnd('.')}. " +

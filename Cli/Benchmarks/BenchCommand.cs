@@ -3,7 +3,7 @@ using Tutti.Cli.Hosting;
 using Tutti.Cli.Launching;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
-using Tutti.Runtime.Wire;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Benchmarks;
 

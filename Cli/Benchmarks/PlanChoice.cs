@@ -1,5 +1,5 @@
 using Tutti.Cli.Admin;
-using Tutti.Runtime.Security;
+using Tutti.Runtime.Networking;
 using Tutti.Sdk;
 using Tutti.V1;
 

@@ -4,8 +4,7 @@ using Tutti.Cli.Launching;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
-using Tutti.Runtime.Security;
-using Tutti.Runtime.Wire;
+using Tutti.Runtime.Networking;
 using Tutti.Sdk;
 
 namespace Tutti.Cli.Benchmarks;

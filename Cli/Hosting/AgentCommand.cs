@@ -6,8 +6,7 @@ using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
 using Tutti.Collectives.Text;
-using Tutti.Runtime.Security;
-using Tutti.Runtime.Wire;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Hosting;
 

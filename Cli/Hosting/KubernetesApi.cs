@@ -6,8 +6,7 @@ using k8s.Autorest;
 using k8s.Exceptions;
 using k8s.Models;
 using Tutti.Cli.Shell;
-using Tutti.Runtime.Wire;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Networking;
 using YamlDotNet.Core;
 
 namespace Tutti.Cli.Hosting;
@@ -22,7 +21,7 @@ internal static class KubernetesApi
         string failure = $"The labels of node '{node}' cannot be read from {client.BaseUri.Authority}";
         try
         {
-            V1Node? found = await Dialling.PersistAsync(token => ReadAsync(client, node, token), patience, cancellation);
+            V1Node? found = await Connector.RetryAsync(token => ReadAsync(client, node, token), patience, cancellation);
             return found?.Metadata?.Labels ?? new Dictionary<string, string>();
         }
         catch (HttpOperationException refusal)

@@ -3,7 +3,7 @@ using Microsoft.Extensions.Logging;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
-using Tutti.Runtime.Wire;
+using Tutti.Runtime.Networking;
 using Tutti.Server;
 
 namespace Tutti.Cli.Hosting;

@@ -1,8 +1,7 @@
 using Tutti.Cli.Processes;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
-using Tutti.Runtime.Security;
-using Tutti.Runtime.Wire;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Launching;
 

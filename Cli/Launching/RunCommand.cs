@@ -1,7 +1,7 @@
 using System.CommandLine;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
-using Tutti.Runtime.Wire;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Launching;
 

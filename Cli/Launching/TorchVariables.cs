@@ -1,4 +1,4 @@
-using Tutti.Runtime.Wire;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Launching;
 

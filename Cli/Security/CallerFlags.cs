@@ -1,6 +1,6 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
-using Tutti.Runtime.Security;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Security;
 

@@ -2,7 +2,7 @@ using System.CommandLine;
 using Tutti.Agent;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
-using Tutti.Runtime.Security;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Security;
 

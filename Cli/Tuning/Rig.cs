@@ -8,9 +8,7 @@ using Tutti.Cli.Shell;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Tuning;
-using Tutti.Runtime.Security;
-using Tutti.Runtime.Wire;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Networking;
 using Tutti.V1;
 using Collective = Tutti.Collectives.Calls.Collective;
 
@@ -141,7 +139,7 @@ internal sealed class Rig(AdminSession admin, Credentials credentials, Transport
         }
         catch (Exception error) when (error is RpcException or TimeoutException)
         {
-            string cause = error is TimeoutException ? "it does not answer" : Dialling.Explain(error);
+            string cause = error is TimeoutException ? "it does not answer" : Connector.Explain(error);
             throw CommandException.Failed(Screen.Clean(
                 $"Cannot run a rank on agent '{agent.Name}' at {agent.Address}: {cause}. " +
                 "Tune from a host that reaches every agent, or choose others with --agents."));

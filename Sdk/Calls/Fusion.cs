@@ -1,4 +1,4 @@
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
 
@@ -11,9 +11,9 @@ internal static class Fusion
     public const long LargestPart = 64 << 10;
     public const long LargestWhole = 1 << 20;
 
-    public static IEnumerable<(Seat, Request)> Apply(List<(Seat Seat, Request Request)> calls)
+    public static IEnumerable<(RankHandle, Request)> Apply(List<(RankHandle Seat, Request Request)> calls)
     {
-        foreach (IGrouping<Seat, Request> ofSeat in calls.GroupBy(call => call.Seat, call => call.Request))
+        foreach (IGrouping<RankHandle, Request> ofSeat in calls.GroupBy(call => call.Seat, call => call.Request))
         {
             List<Request> run = [];
             long bytes = 0;
@@ -84,7 +84,7 @@ internal static class Fusion
         }
         catch (Exception fault)
         {
-            parts.ForEach(part => part.Fail(Connection.Internal(fault)));
+            parts.ForEach(part => part.Fail(Connection.InternalError(fault)));
         }
         finally
         {

@@ -1,5 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Sdk.Sessions;
 
@@ -15,8 +16,6 @@ internal static class AgentLiveness
 
     /// <summary>Fewer than the limit, since the last sign of life is seen up to a tick late.</summary>
     private const int MaxSilentTicks = 8;
-
-    private static ReadOnlySpan<byte> Http2Preface => "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"u8;
 
     /// <summary>Blocks until the agent has been silent for too long, or else the stream has ended.</summary>
     public static bool FallsSilent(AgentStream stream, TimeSpan limit)
@@ -71,7 +70,7 @@ internal static class AgentLiveness
                 SendTimeout = timeoutMilliseconds,
             };
             socket.Connect(agent);
-            socket.Send(Http2Preface);
+            socket.Send(Connector.Http2Preface);
             return socket;
         }
         catch (SocketException)

@@ -2,8 +2,8 @@ using System.Net;
 using System.Net.Sockets;
 using Grpc.Core;
 using Grpc.Net.Client;
-using Tutti.Runtime.Security;
-using Tutti.Runtime.Wire;
+using Tutti.Runtime.Networking;
+using Tutti.Runtime.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Sdk.Sessions;
@@ -16,7 +16,7 @@ internal sealed class AgentStream : IDisposable
         new(MethodType.Unary, "grpc.health.v1.Health", "Check", Bytes, Bytes);
 
     private readonly GrpcChannel channel;
-    private readonly AsyncDuplexStreamingCall<Parcel, object> call;
+    private readonly AsyncDuplexStreamingCall<SessionMessage, object> call;
     private readonly Action<Exception> faulted;
     private ReadAheadStream? connection;
     private int chunksMoved;
@@ -42,17 +42,17 @@ internal sealed class AgentStream : IDisposable
             return this;
         }
 
-        var method = new Method<Parcel, object>(
+        var method = new Method<SessionMessage, object>(
             MethodType.DuplexStreaming,
             RankService.Descriptor.FullName,
             "Session",
-            new Marshaller<Parcel>(Serialize, _ => throw new NotSupportedException()),
+            new Marshaller<SessionMessage>(Serialize, _ => throw new NotSupportedException()),
             new Marshaller<object>((_, _) => throw new NotSupportedException(), Handle));
         call = channel.CreateCallInvoker().AsyncDuplexStreamingCall(method, host: null, default);
         Ended = RunAsync();
     }
 
-    public ParcelStream Requests { get; } = new();
+    public GrpcMessageSink Requests { get; } = new();
 
     /// <summary>Completes with the reason, once the stream has ended.</summary>
     public Task<string> Ended { get; }
@@ -96,14 +96,14 @@ internal sealed class AgentStream : IDisposable
         return connection = new ReadAheadStream(socket);
     }
 
-    private void Serialize(Parcel parcel, SerializationContext context)
+    private void Serialize(SessionMessage sessionMessage, SerializationContext context)
     {
         try
         {
             // The socket's buffer takes small messages for a long time, even if the agent is frozen.
-            if (parcel.NextSize >= Parcel.ChunkBytes)
+            if (sessionMessage.NextSize >= SessionMessage.ChunkBytes)
                 Interlocked.Increment(ref chunksMoved);
-            Parcel.Serialize(parcel, context);
+            SessionMessage.Serialize(sessionMessage, context);
         }
         catch (Exception fault)
         {
@@ -125,7 +125,7 @@ internal sealed class AgentStream : IDisposable
         }
         catch (Exception error) when (error is RpcException or OperationCanceledException or ObjectDisposedException)
         {
-            (reason, Refusal) = (Dialling.Explain(error), Dialling.Refusal(error));
+            (reason, Refusal) = (Connector.Explain(error), Connector.RefusalCode(error));
         }
         catch (Exception fault)
         {

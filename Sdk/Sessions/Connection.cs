@@ -1,4 +1,4 @@
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 
 namespace Tutti.Sdk.Sessions;
@@ -6,29 +6,20 @@ namespace Tutti.Sdk.Sessions;
 /// <summary>A program's session with its agent, wherever that runs.</summary>
 internal abstract class Connection : IAsyncDisposable
 {
-    /// <summary>The most requests of one session that may await their answers.</summary>
-    public const int MostPending = 65_536;
-
-    private readonly Patience patience = new();
+    private readonly SpinPolicy spinPolicy = new();
 
     /// <summary>A communicator has failed.</summary>
-    public event Action<Notice>? Noticed;
+    public event Action<Notice>? NoticeReceived;
 
     /// <summary>The agent is gone.</summary>
-    public event Action<Error>? Broke;
+    public event Action<Error>? Lost;
 
     public Welcome Agent { get; protected set; } = new();
 
     public abstract bool SharesMemory { get; }
 
-    /// <summary>
-    /// What gives something up is exempt from <see cref="MostPending"/>: refusing it would leak that thing.
-    /// </summary>
-    public static bool AlwaysAdmits(SessionRequest request) =>
-        request is { Abort: not null } or { Close: not null } or { Free: not null };
-
     /// <summary>The answer to the calls that an unexpected exception has cut short.</summary>
-    public static Error Internal(Exception fault) => new()
+    public static Error InternalError(Exception fault) => new()
     {
         Code = ErrorCode.Internal,
         Fatal = true,
@@ -39,10 +30,10 @@ internal abstract class Connection : IAsyncDisposable
     public abstract void Send(Request request);
 
     /// <summary>Sends a call, and watches briefly for its answer, which spares waking two threads.</summary>
-    public void SendAndWatch(Request request)
+    public void SendAndSpin(Request request)
     {
-        if (!patience.IsWorthTrying(Math.Max(request.Input.Bytes.Length, request.Output.Bytes.Length))
-            || !TryBeginWatch())
+        if (!spinPolicy.IsWorthTrying(Math.Max(request.Input.Bytes.Length, request.Output.Bytes.Length))
+            || !TryBeginSpin())
         {
             Send(request);
             return;
@@ -51,11 +42,11 @@ internal abstract class Connection : IAsyncDisposable
         try
         {
             Send(request);
-            patience.Watch(request.Answer, this);
+            spinPolicy.Watch(request.Answer, this);
         }
         finally
         {
-            EndWatch(request.Answer.IsCompleted);
+            EndSpin(request.Answer.IsCompleted);
         }
     }
 
@@ -67,14 +58,14 @@ internal abstract class Connection : IAsyncDisposable
 
     public abstract ValueTask DisposeAsync();
 
-    protected static Error Disposed() =>
+    protected static Error DisposedError() =>
         new() { Code = ErrorCode.InvalidUsage, Message = "The client has been disposed of. Connect a new one." };
 
-    protected abstract bool TryBeginWatch();
+    protected abstract bool TryBeginSpin();
 
-    protected abstract void EndWatch(bool answered);
+    protected abstract void EndSpin(bool answered);
 
-    protected void Tell(Notice notice) => Noticed?.Invoke(notice);
+    protected void Raise(Notice notice) => NoticeReceived?.Invoke(notice);
 
-    protected void Tell(Error loss) => Broke?.Invoke(loss);
+    protected void Raise(Error loss) => Lost?.Invoke(loss);
 }

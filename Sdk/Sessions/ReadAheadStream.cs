@@ -1,5 +1,6 @@
 using System.Net.Sockets;
 using System.Runtime.CompilerServices;
+using Tutti.Runtime.Sessions;
 
 namespace Tutti.Sdk.Sessions;
 
@@ -11,7 +12,7 @@ namespace Tutti.Sdk.Sessions;
 internal sealed class ReadAheadStream(Socket socket) : NetworkStream(socket, ownsSocket: true)
 {
     /// <summary>Room for several chunks, and within what the runtime's array pool keeps.</summary>
-    private const int Limit = 3 * Parcel.ChunkBytes;
+    private const int Limit = 3 * SessionMessage.ChunkBytes;
 
     /// <summary>Lets a message pass that is larger than the limit, and pings while a handler is held up.</summary>
     private static readonly TimeSpan MaxPause = TimeSpan.FromMilliseconds(100);

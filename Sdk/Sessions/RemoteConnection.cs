@@ -1,7 +1,7 @@
 using System.Buffers;
-using Tutti.Runtime.Security;
-using Tutti.Runtime.Wire;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
+using Tutti.Runtime.Networking;
+using Tutti.Runtime.Sessions;
 using Tutti.Sdk.Sharing;
 using Tutti.V1;
 
@@ -41,7 +41,7 @@ internal sealed class RemoteConnection : Connection
         address = credentials.Resolve(address);
         try
         {
-            return await Dialling.PersistAsync(
+            return await Connector.RetryAsync(
                 token => GreetAsync(address, credentials, options, token), options.ConnectTimeout, cancellation)
                 .ConfigureAwait(false);
         }
@@ -67,7 +67,8 @@ internal sealed class RemoteConnection : Connection
         Lease payload = default;
         lock (gate)
         {
-            refusal = loss ?? (pending.Count >= MostPending && !AlwaysAdmits(message) ? TooManyPending() : null);
+            bool isFull = pending.Count >= SessionLimits.MaxPending && !SessionLimits.IsExempt(message);
+            refusal = loss ?? (isFull ? TooManyPending() : null);
             if (refusal is null)
             {
                 pending.Add(message.Id = ++lastId, request);
@@ -78,7 +79,7 @@ internal sealed class RemoteConnection : Connection
         try
         {
             if (refusal is null)
-                (pipe as IParcelSink ?? stream.Requests).Post(new Parcel(message, payload));
+                (pipe as IMessageSink ?? stream.Requests).Post(new SessionMessage(message, payload));
             else
                 request.Fail(refusal);
         }
@@ -106,12 +107,12 @@ internal sealed class RemoteConnection : Connection
         stream.Requests.Complete();
         await ((Task)stream.Ended.WaitAsync(FarewellLimit)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         pipe?.Drain();
-        Break(Disposed());
+        Break(DisposedError());
     }
 
-    protected override bool TryBeginWatch() => pipe?.TryBeginWatch() ?? false;
+    protected override bool TryBeginSpin() => pipe?.TryBeginSpin() ?? false;
 
-    protected override void EndWatch(bool answered) => pipe!.EndWatch();
+    protected override void EndSpin(bool answered) => pipe!.EndSpin();
 
     private static async ValueTask<RemoteConnection> GreetAsync(
         Uri address, Credentials credentials, ConnectOptions options, CancellationToken cancellation)
@@ -152,7 +153,8 @@ internal sealed class RemoteConnection : Connection
     private static Error TooManyPending() => new()
     {
         Code = ErrorCode.ResourceExhausted,
-        Message = $"{MostPending} calls are pending, which is the most for one client. Await some before making more.",
+        Message = $"{SessionLimits.MaxPending} calls are pending, which is the most for one client. " +
+            "Await some before making more.",
     };
 
     private BufferRef? Locate(Lease lease) => lease.Owner is SharedBlock block && block.Connection == this
@@ -174,10 +176,10 @@ internal sealed class RemoteConnection : Connection
     private void Deliver(in ReadOnlySequence<byte> bytes)
     {
         var response = new SessionResponse();
-        ReadOnlySequence<byte> data = Parcel.Read(bytes, response);
+        ReadOnlySequence<byte> data = SessionMessage.Read(bytes, response);
         if (response.Notice is { } notice)
         {
-            Tell(notice);
+            Raise(notice);
             return;
         }
 
@@ -220,10 +222,10 @@ internal sealed class RemoteConnection : Connection
     {
         // Answers in the pipe were given before the stream ended.
         pipe?.Drain();
-        Break(disposing ? Disposed() : Loss(cause));
+        Break(disposing ? DisposedError() : Loss(cause));
     }
 
-    private void Fault(Exception fault) => Break(Internal(fault));
+    private void Fault(Exception fault) => Break(InternalError(fault));
 
     private Error Loss(string cause) => new()
     {
@@ -259,10 +261,10 @@ internal sealed class RemoteConnection : Connection
         }
         catch (Exception fault)
         {
-            error = Internal(fault);
+            error = InternalError(fault);
         }
 
-        Tell(error);
+        Raise(error);
         foreach (Request request in unanswered)
             request.Fail(error);
     }

@@ -1,5 +1,5 @@
 using System.Buffers;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 
 namespace Tutti.Sdk.Sessions;

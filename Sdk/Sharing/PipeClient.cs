@@ -1,5 +1,6 @@
 using System.Net.Sockets;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Memory;
+using Tutti.Runtime.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Sdk.Sharing;
@@ -7,7 +8,7 @@ namespace Tutti.Sdk.Sharing;
 /// <summary>
 /// The program's end of a shared pipe. It is read by a caller that watches it, or else on the doorbell.
 /// </summary>
-internal sealed class PipeClient : IParcelSink, IDisposable
+internal sealed class PipeClient : IMessageSink, IDisposable
 {
     private readonly SharedPipe pipe;
     private readonly Action<string> broke;
@@ -28,9 +29,9 @@ internal sealed class PipeClient : IParcelSink, IDisposable
             ? new PipeClient(block, doorbell, handle, broke, faulted)
             : null;
 
-    public void Post(Parcel parcel) => pipe.Post(parcel);
+    public void Post(SessionMessage sessionMessage) => pipe.Post(sessionMessage);
 
-    public bool TryBeginWatch()
+    public bool TryBeginSpin()
     {
         if (Interlocked.Exchange(ref watched, 1) == 1)
             return false;
@@ -57,7 +58,7 @@ internal sealed class PipeClient : IParcelSink, IDisposable
         return false;
     }
 
-    public void EndWatch()
+    public void EndSpin()
     {
         Volatile.Write(ref watched, 0);
         Drain();

@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Interop;
+using Tutti.Runtime.Memory;
 
 namespace Tutti.Sdk.Sharing;
 

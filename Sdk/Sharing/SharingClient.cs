@@ -1,6 +1,9 @@
 using System.Buffers.Binary;
 using System.Net.Sockets;
 using Microsoft.Win32.SafeHandles;
+using Tutti.Runtime.Interop;
+using Tutti.Runtime.Memory;
+using Tutti.Runtime.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Sdk.Sharing;
@@ -8,13 +11,7 @@ namespace Tutti.Sdk.Sharing;
 /// <summary>Hands memory to an agent on this host, as <c>Welcome</c> describes.</summary>
 internal static class SharingClient
 {
-    public const int TicketBytes = 16;
-    public const int BufferOfferBytes = TicketBytes + sizeof(ulong);
-    public const int PipeOfferBytes = TicketBytes + 1;
-
     private const int PatienceMilliseconds = 5_000;
-
-    public static UnixDomainSocketEndPoint EndPoint(string name) => new(name.StartsWith('@') ? $"\0{name[1..]}" : name);
 
     public static MappedBlock? TryShareBuffer(Welcome agent, ulong handle, long bytes)
     {
@@ -46,10 +43,10 @@ internal static class SharingClient
                 SendTimeout = PatienceMilliseconds,
                 ReceiveTimeout = PatienceMilliseconds,
             };
-            socket.Connect(EndPoint(SocketOf(agent)));
+            socket.Connect(SharingProtocol.EndPoint(SocketOf(agent)));
             using SafeFileHandle file = MappedBlock.CreateFile(bytes);
             block = MappedBlock.Map(file, bytes);
-            Descriptors.Send(socket, [.. agent.Ticket.Span, .. suffix], file);
+            DescriptorPassing.Send(socket, [.. agent.Ticket.Span, .. suffix], file);
             Span<byte> reply = [1];
             if (socket.Receive(reply) == 1 && reply[0] == 0)
                 return (block, socket);

@@ -25,7 +25,7 @@ public sealed class FlowControlTests(Cluster cluster) : IClassFixture<Cluster>
 
     private async Task ReadAsync(Random random)
     {
-        Uri agent = Runtime.Wire.Address.Parse(cluster.Agents[0]);
+        Uri agent = Runtime.Networking.Address.Parse(cluster.Agents[0]);
         using var patience = new CancellationTokenSource(Patience.Long);
         using var client = new TcpClient(agent.Host, agent.Port) { NoDelay = true };
         NetworkStream stream = client.GetStream();

@@ -120,7 +120,7 @@ public sealed class ConfigFileTests : TestCluster, IDisposable
 
     private async Task PassTimeUntilAsync(Func<Task<bool>> holds)
     {
-        using var patience = new CancellationTokenSource(FakeAgent.Patience);
+        using var patience = new CancellationTokenSource(FakeAgent.MaxWait);
         while (!await holds().WaitAsync(patience.Token))
         {
             patience.Token.ThrowIfCancellationRequested();

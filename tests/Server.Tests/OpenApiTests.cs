@@ -72,7 +72,7 @@ public sealed class OpenApiTests : TestCluster, IDisposable
 
     private async Task ReadDescriptionAsync()
     {
-        (client.BaseAddress, client.Timeout) = (Server.HttpAddress, FakeAgent.Patience);
+        (client.BaseAddress, client.Timeout) = (Server.HttpAddress, FakeAgent.MaxWait);
         description = JsonNode.Parse(await client.GetStringAsync("/openapi/v1.json"))!;
     }
 

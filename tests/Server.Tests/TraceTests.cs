@@ -72,7 +72,7 @@ public sealed class TraceTests : TestCluster
     }
 
     private static async Task<JsonNode> ReadAsync(AsyncUnaryCall<HttpBody> export) =>
-        JsonNode.Parse((await export.ResponseAsync.WaitAsync(FakeAgent.Patience)).Data.Span)!;
+        JsonNode.Parse((await export.ResponseAsync.WaitAsync(FakeAgent.MaxWait)).Data.Span)!;
 
     /// <summary>Answers for rank 0.</summary>
     private async Task AnswerAsync(FakeAgent agent, params TracedOperation[] operations)

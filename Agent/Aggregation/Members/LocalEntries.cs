@@ -3,7 +3,7 @@ using Tutti.Agent.Sparse;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Sparse;
 using Tutti.Collectives.Kernels;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Aggregation.Members;
 

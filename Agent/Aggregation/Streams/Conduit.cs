@@ -5,8 +5,8 @@ using Grpc.Core;
 using Tutti.Agent.Hosting;
 using Tutti.Agent.Links;
 using Tutti.Collectives.Aggregation;
+using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using Tutti.Sdk.Sessions;
 
 namespace Tutti.Agent.Aggregation.Streams;
 
@@ -21,7 +21,7 @@ internal sealed record Ending(string Cause, bool IsRefusal = false)
         InvalidDataException or InvalidProtocolBufferException => new(error.Message.TrimEnd('.'), true),
         RpcException { Status.DebugException: { } inner }
             when inner.GetBaseException() is ObjectDisposedException => new("the connection broke"),
-        _ => new(Dialling.Explain(error)),
+        _ => new(Connector.Explain(error)),
     };
 }
 

@@ -5,7 +5,7 @@ using Tutti.Agent.Hosting;
 using Tutti.Agent.Matching;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Kernels;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Sessions;
 using ExchangeRequest = Tutti.V1.ExchangeRequest;
 using PacketHeader = Tutti.V1.PacketHeader;
 

@@ -4,8 +4,8 @@ using Grpc.Net.Client;
 using Tutti.Agent.Links;
 using Tutti.Agent.Relaying;
 using Tutti.Collectives.Aggregation;
+using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using Tutti.Runtime.Wire;
 using Peer = Tutti.V1.Peer;
 
 namespace Tutti.Agent.Aggregation.Streams;

@@ -5,7 +5,7 @@ using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.AspNetCore.Server.Kestrel.Https;
 using Microsoft.Extensions.Logging;
-using Tutti.Runtime.Security;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Hosting.Security;
 

@@ -1,5 +1,5 @@
 using Grpc.Core;
-using Tutti.Runtime.Wire;
+using Tutti.Runtime.Networking;
 using Tutti.V1;
 
 namespace Tutti.Server.Model.Agents;

@@ -1,5 +1,6 @@
 using Google.Protobuf;
 using Tutti.Collectives.Text;
+using Tutti.Runtime.Networking;
 using Tutti.Runtime.Security;
 using Tutti.V1;
 

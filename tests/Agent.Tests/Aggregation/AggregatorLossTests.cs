@@ -82,7 +82,7 @@ public sealed class AggregatorLossTests
         await using Job job = await rig.JoinAsync(Rig.Static, 2);
         async Task SumUntilAsync(Func<string, bool> isSettled)
         {
-            using var patience = new CancellationTokenSource(SharedCluster.Patience);
+            using var patience = new CancellationTokenSource(SharedCluster.MaxWait);
             while (!isSettled(await Rig.SumAsync(job.Ranks, 5000)))
                 await Task.Delay(10, patience.Token);
         }

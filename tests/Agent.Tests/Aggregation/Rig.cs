@@ -62,7 +62,7 @@ internal sealed class Rig : IAsyncDisposable
     /// <summary>Sums in place, checks the result, and gives the algorithm.</summary>
     public static async Task<string> SumAsync(Communicator rank, int[] data)
     {
-        CallResult result = await rank.AllReduceAsync(data, Sdk.Reduction.Sum).WaitAsync(SharedCluster.Patience);
+        CallResult result = await rank.AllReduceAsync(data, Sdk.Reduction.Sum).WaitAsync(SharedCluster.MaxWait);
         int factor = rank.Size * (rank.Size + 1) / 2;
         Assert.True(data.AsSpan().SequenceEqual([.. Enumerable.Range(1, data.Length).Select(index => index * factor)]));
         return result.Algorithm;

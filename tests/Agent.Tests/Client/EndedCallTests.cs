@@ -63,7 +63,7 @@ public sealed class EndedCallTests : IAsyncLifetime
 
     /// <summary>The agent takes a session's requests in order, so afterwards it has all earlier ones.</summary>
     private static async Task RoundTripAsync(TuttiClient client) =>
-        await (await client.JoinAsync(SharedCluster.NewName(), 0, 1).WaitAsync(SharedCluster.Patience)).DisposeAsync();
+        await (await client.JoinAsync(SharedCluster.NewName(), 0, 1).WaitAsync(SharedCluster.MaxWait)).DisposeAsync();
 
     private async Task<(Communicator, Communicator)> JoinAsync(TuttiClient client)
     {
@@ -86,15 +86,15 @@ public sealed class EndedCallTests : IAsyncLifetime
         Task otherCall = Task.Run(
             () => CallGroup.RunAsync(() => other.ReduceAsync(new long[Length], reduction, root: 0)),
             CancellationToken.None);
-        await paused.Entered.Task.WaitAsync(SharedCluster.Patience, CancellationToken.None);
-        return (call.WaitAsync(SharedCluster.Patience, CancellationToken.None), otherCall);
+        await paused.Entered.Task.WaitAsync(SharedCluster.MaxWait, CancellationToken.None);
+        return (call.WaitAsync(SharedCluster.MaxWait, CancellationToken.None), otherCall);
     }
 
     private async Task AssertUntouchedAsync(TuttiBuffer<long> buffer, Task otherCall)
     {
         buffer.Span.Fill(7);
         paused.Resumed.TrySetResult();
-        await Task.WhenAny(otherCall).WaitAsync(SharedCluster.Patience);
+        await Task.WhenAny(otherCall).WaitAsync(SharedCluster.MaxWait);
         Assert.Equal(-1, buffer.Span.IndexOfAnyExcept(7));
     }
 
@@ -109,7 +109,7 @@ public sealed class EndedCallTests : IAsyncLifetime
         public override long Combine(long left, long right)
         {
             Entered.TrySetResult();
-            if (!Resumed.Task.Wait(SharedCluster.Patience))
+            if (!Resumed.Task.Wait(SharedCluster.MaxWait))
                 throw new TimeoutException("The test did not resume the operator.");
             return left + right + 100;
         }

@@ -1,8 +1,8 @@
 using System.Buffers;
 using System.Diagnostics;
 using Tutti.Agent.Tests.Harness;
+using Tutti.Runtime.Memory;
 using Tutti.Sdk;
-using Tutti.Sdk.Memory;
 using Tutti.Sdk.Sessions;
 using Call = Tutti.V1.Call;
 
@@ -20,7 +20,7 @@ public sealed class ThreadTests(SharedCluster cluster)
         string name = SharedCluster.NewName();
         Communicator[] ranks = await Task.WhenAll(client.JoinAsync(name, 0, 2), client.JoinAsync(name, 1, 2));
         Task first = Task.Run(() => ranks[0].BarrierAsync());
-        await connection.Entered.Task.WaitAsync(SharedCluster.Patience);
+        await connection.Entered.Task.WaitAsync(SharedCluster.MaxWait);
 
         // Messages may run beside a collective.
         await Task.WhenAll(ranks[0].SendAsync(new int[1], 1), ranks[1].ReceiveAsync(new int[1], 0));
@@ -44,7 +44,7 @@ public sealed class ThreadTests(SharedCluster cluster)
         var call = new Call { Collective = V1.Collective.Allgather, Type = V1.DataType.Uint8, Count = 1 };
         var request = new Request(new() { Call = call }, Lease.Of(new HeapBlock(1))) { Collector = new FaultyWriter() };
 
-        foreach (Task each in new[] { rank.Seat.Submit(request, default), waiting })
+        foreach (Task each in new[] { rank.Handle.Submit(request, default), waiting })
         {
             TuttiException error = await FailureAsync(each);
             Assert.Equal(ErrorKind.Internal, error.Kind);
@@ -70,7 +70,7 @@ public sealed class ThreadTests(SharedCluster cluster)
     }
 
     private static Task<TuttiException> FailureAsync(Task call) =>
-        Assert.ThrowsAsync<TuttiException>(() => call.WaitAsync(SharedCluster.Patience));
+        Assert.ThrowsAsync<TuttiException>(() => call.WaitAsync(SharedCluster.MaxWait));
 
     private Task<RemoteConnection> OpenAsync(bool shareMemory) => RemoteConnection.OpenAsync(
         new Uri($"http://{cluster.Agents[0].Address}"), new() { ShareMemory = shareMemory }, default);
@@ -87,7 +87,7 @@ public sealed class ThreadTests(SharedCluster cluster)
         public override void Send(Request request)
         {
             if (request.Message.Call is not null && Entered.TrySetResult())
-                Released.Task.Wait(SharedCluster.Patience);
+                Released.Task.Wait(SharedCluster.MaxWait);
             inner.Send(request);
         }
 
@@ -97,9 +97,9 @@ public sealed class ThreadTests(SharedCluster cluster)
 
         public override ValueTask DisposeAsync() => inner.DisposeAsync();
 
-        protected override bool TryBeginWatch() => false;
+        protected override bool TryBeginSpin() => false;
 
-        protected override void EndWatch(bool answered)
+        protected override void EndSpin(bool answered)
         {
         }
     }

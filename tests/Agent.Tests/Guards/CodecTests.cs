@@ -2,7 +2,7 @@ using System.Buffers;
 using Google.Protobuf;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Lanes;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Guards;
@@ -49,7 +49,7 @@ public sealed class CodecTests
         {
             SessionRequest sent = Request(), read = new();
 
-            read.Data = ByteString.CopyFrom(Parcel.Read(new(sent.ToByteArray()), read).ToArray());
+            read.Data = ByteString.CopyFrom(SessionMessage.Read(new(sent.ToByteArray()), read).ToArray());
 
             Assert.Equal(sent, read);
         }
@@ -65,7 +65,7 @@ public sealed class CodecTests
 
     [Fact]
     public void Damaged_session_messages_are_read_or_refused_as_invalid_data() =>
-        Fuzz(Request, 20_000, bytes => Parcel.Read(new(bytes), new SessionRequest()));
+        Fuzz(Request, 20_000, bytes => SessionMessage.Read(new(bytes), new SessionRequest()));
 
     private static void Ignore(in FrameHeader header, in ReadOnlySequence<byte> payload) =>
         Assert.Equal(header.PayloadLength, payload.Length);

@@ -5,6 +5,9 @@ using Grpc.Net.Client;
 using Microsoft.Win32.SafeHandles;
 using Tutti.Agent.Links;
 using Tutti.Agent.Tests.Harness;
+using Tutti.Runtime.Interop;
+using Tutti.Runtime.Memory;
+using Tutti.Runtime.Sessions;
 using Tutti.Sdk.Sharing;
 using Tutti.V1;
 
@@ -19,7 +22,7 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
     private Job bystander = null!;
 
     private static CallOptions AsPeer =>
-        new([new(LinkSettings.IncarnationKey, "1")], DateTime.UtcNow + SharedCluster.Patience);
+        new([new(LinkSettings.IncarnationKey, "1")], DateTime.UtcNow + SharedCluster.MaxWait);
 
     private EmbeddedAgent Target => cluster.Agents[0];
 
@@ -71,7 +74,7 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
         using var session = new PlainSession(Target);
 
         await AssertTurnedAwayAsync(
-            SharingClient.EndPoint((await GreetAsync(session)).SharingSocket), Nonsense[..bytes]);
+            SharingProtocol.EndPoint((await GreetAsync(session)).SharingSocket), Nonsense[..bytes]);
     }
 
     [Fact]
@@ -82,12 +85,12 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
         using var file = new SafeFileHandle(Libc.CreateMemoryFile("unsealed", 0), ownsHandle: true);
         RandomAccess.SetLength(file, 4096);
         using var socket = new Socket(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified);
-        await socket.ConnectAsync(SharingClient.EndPoint(welcome.SharingSocket));
+        await socket.ConnectAsync(SharingProtocol.EndPoint(welcome.SharingSocket));
         byte[] reply = [0];
 
-        Descriptors.Send(socket, [.. welcome.Ticket, .. new byte[8]], file);
+        DescriptorPassing.Send(socket, [.. welcome.Ticket, .. new byte[8]], file);
 
-        await socket.ReceiveAsync(reply).WaitAsync(SharedCluster.Patience);
+        await socket.ReceiveAsync(reply).WaitAsync(SharedCluster.MaxWait);
         Assert.Equal(1, reply[0]);
         Assert.NotNull((await session.AskAsync(new SessionRequest { Allocate = new() { Bytes = 1 } })).Done);
     }

@@ -46,12 +46,12 @@ internal sealed class Job(DataPath path) : IAsyncDisposable
                 await job.ConnectAsync(all[rank % all.Length], job.PathOf(rank), fragile && rank == size - 1));
         job.Ranks = await Task
             .WhenAll(job.Clients.Select((client, rank) => client.JoinAsync(job.Name, rank, size, options)))
-            .WaitAsync(SharedCluster.Patience);
+            .WaitAsync(SharedCluster.MaxWait);
         return job;
     }
 
     public static Task<TuttiException> FailureOf(Task call) =>
-        Assert.ThrowsAsync<TuttiException>(() => call.WaitAsync(SharedCluster.Patience));
+        Assert.ThrowsAsync<TuttiException>(() => call.WaitAsync(SharedCluster.MaxWait));
 
     /// <summary>A copy of the values, in the kind of memory that the rank's path uses.</summary>
     public Memory<T> Hold<T>(int rank, T[] values)
@@ -79,7 +79,7 @@ internal sealed class Job(DataPath path) : IAsyncDisposable
     public async Task<T[]> EachAsync<T>(Func<Communicator, Task<T>> act)
     {
         Task<T>[] running = [.. Ranks.Select(rank => Task.Run(() => act(rank)))];
-        using var patience = new CancellationTokenSource(SharedCluster.Patience);
+        using var patience = new CancellationTokenSource(SharedCluster.MaxWait);
         await foreach (Task<T> ended in Task.WhenEach(running).WithCancellation(patience.Token))
             await ended;
         return await Task.WhenAll(running);
@@ -90,7 +90,7 @@ internal sealed class Job(DataPath path) : IAsyncDisposable
     public static async Task AssertWorksAsync(Communicator rank)
     {
         int[] ranks = new int[rank.Size];
-        await rank.AllGatherAsync(new[] { rank.Rank }, ranks).WaitAsync(SharedCluster.Patience);
+        await rank.AllGatherAsync(new[] { rank.Rank }, ranks).WaitAsync(SharedCluster.MaxWait);
         Assert.Equal(Enumerable.Range(0, rank.Size), ranks);
     }
 
@@ -98,7 +98,7 @@ internal sealed class Job(DataPath path) : IAsyncDisposable
     {
         // A failed test may leave calls pending, and closing would wait for them.
         Array.ForEach(Ranks, rank => rank.Abort());
-        await Task.WhenAll(Clients.Select(client => client.DisposeAsync().AsTask())).WaitAsync(SharedCluster.Patience)
+        await Task.WhenAll(Clients.Select(client => client.DisposeAsync().AsTask())).WaitAsync(SharedCluster.MaxWait)
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         owned.ForEach(each => each.Dispose());
     }

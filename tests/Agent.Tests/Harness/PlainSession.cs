@@ -14,7 +14,7 @@ internal sealed class PlainSession : IDisposable
     public PlainSession(EmbeddedAgent agent)
     {
         channel = SharedCluster.Dial(agent.Address);
-        call = new RankService.RankServiceClient(channel).Session(deadline: DateTime.UtcNow + SharedCluster.Patience);
+        call = new RankService.RankServiceClient(channel).Session(deadline: DateTime.UtcNow + SharedCluster.MaxWait);
     }
 
     public static SessionRequest Join(string? name = null, uint rank = 0, uint size = 1) =>

@@ -10,7 +10,7 @@ public sealed class SharedCluster : IAsyncLifetime
 {
     public const string Name = "cluster";
 
-    public static readonly TimeSpan Patience = TimeSpan.FromSeconds(30);
+    public static readonly TimeSpan MaxWait = TimeSpan.FromSeconds(30);
 
     private LocalCluster cluster = null!;
     private GrpcChannel channel = null!;
@@ -31,7 +31,7 @@ public sealed class SharedCluster : IAsyncLifetime
     public static async Task UntilAsync(Func<bool> holds, Func<string> state)
     {
         using var timer = new PeriodicTimer(TimeSpan.FromMilliseconds(5));
-        long end = Environment.TickCount64 + (long)Patience.TotalMilliseconds;
+        long end = Environment.TickCount64 + (long)MaxWait.TotalMilliseconds;
         while (!holds() && await timer.WaitForNextTickAsync())
             Assert.True(Environment.TickCount64 < end, state());
     }

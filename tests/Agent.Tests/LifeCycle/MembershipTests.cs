@@ -30,7 +30,7 @@ public sealed class MembershipTests(SharedCluster cluster)
         }
 
         Communicator[] rest = await Task.WhenAll(job.Ranks[1..4].Select(rank => rank.ShrinkAsync([4, 0])))
-            .WaitAsync(SharedCluster.Patience);
+            .WaitAsync(SharedCluster.MaxWait);
 
         Assert.Equal([0, 1, 2], rest.Select(rank => rank.Rank));
         await Task.WhenAll(rest.Select(Job.AssertWorksAsync));
@@ -87,7 +87,7 @@ public sealed class MembershipTests(SharedCluster cluster)
 
         await Assert.ThrowsAnyAsync<OperationCanceledException>(() => first);
         Communicator[] ranks = await Task.WhenAll(client.JoinAsync(name, 0, 2), client.JoinAsync(name, 1, 2))
-            .WaitAsync(SharedCluster.Patience);
+            .WaitAsync(SharedCluster.MaxWait);
         await Task.WhenAll(ranks.Select(Job.AssertWorksAsync));
     }
 

@@ -36,7 +36,7 @@ public sealed class RegistrationTests
 
         await host.StopAsync();
         await Task.WhenAll(ranks.Select(rank => rank.BarrierAsync()));
-        ranks[0].Seat.ExpectFailure();
+        ranks[0].Handle.ExpectFailure();
         host.Dispose();
 
         TuttiException loss = await Assert.ThrowsAsync<TuttiException>(() => ranks[1].BarrierAsync());

@@ -1,6 +1,6 @@
 using Grpc.Core;
 using Tutti.Agent.Sending;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Agent.Tests.Links;
 
@@ -57,5 +57,5 @@ public sealed class Http2StatusTests
         [0, .. new[] { name, value }.SelectMany(text => text.Prepend((char)text.Length)).Select(each => (byte)each)];
 
     private async Task<string> FailureAsync() =>
-        Dialling.Explain(await Assert.ThrowsAsync<RpcException>(status.CheckAsync));
+        Connector.Explain(await Assert.ThrowsAsync<RpcException>(status.CheckAsync));
 }

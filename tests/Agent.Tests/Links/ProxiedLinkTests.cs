@@ -113,7 +113,7 @@ public sealed class ProxiedLinkTests : IAsyncLifetime, IAsyncDisposable
             double[][] data = [[10], [20]];
             Reduction sum = Reduction.Sum.Approximate(1e-9);
             await Task.WhenAll(ranks.Select(rank => rank.AllReduceAsync(data[rank.Rank], sum)))
-                .WaitAsync(SharedCluster.Patience);
+                .WaitAsync(SharedCluster.MaxWait);
             Assert.Null(proxy.OnFrame);
             return data.Max(result => Math.Abs((result[0] / 30) - 1));
         }

@@ -2,7 +2,7 @@ using System.Net;
 using System.Net.Sockets;
 using Tutti.Agent.Sending;
 using Tutti.Agent.Tests.Harness;
-using Tutti.Runtime.Wire;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Agent.Tests.Links;
 
@@ -10,7 +10,7 @@ public sealed class TcpTests : IDisposable
 {
     private static readonly IPAddress[] Addresses = [IPAddress.Parse("127.0.0.21"), IPAddress.Parse("127.0.0.22")];
 
-    private readonly CancellationTokenSource patience = new(SharedCluster.Patience);
+    private readonly CancellationTokenSource patience = new(SharedCluster.MaxWait);
     private readonly Socket first = NewSocket(), second = NewSocket();
     private readonly int port;
 
@@ -40,7 +40,7 @@ public sealed class TcpTests : IDisposable
         first.Listen(backlog: 0);
         using Socket filler = NewSocket();
         await filler.ConnectAsync(first.LocalEndPoint!, patience.Token);
-        Assert.True(first.Poll(SharedCluster.Patience, SelectMode.SelectRead));
+        Assert.True(first.Poll(SharedCluster.MaxWait, SelectMode.SelectRead));
         second.Listen();
 
         using Socket socket = await Tcp.ConnectAsync(Addresses, port, tune: null, patience.Token);

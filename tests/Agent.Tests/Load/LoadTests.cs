@@ -1,4 +1,5 @@
 using Tutti.Agent.Tests.Harness;
+using Tutti.Runtime.Sessions;
 using Tutti.Sdk;
 
 namespace Tutti.Agent.Tests.Load;
@@ -22,7 +23,7 @@ public sealed class LoadTests(SharedCluster cluster)
 
         Assert.False(stuck.IsCompleted);
         await Task.WhenAll(stuck, job[2].AllReduceAsync(new int[2 << 20], Reduction.Sum))
-            .WaitAsync(SharedCluster.Patience);
+            .WaitAsync(SharedCluster.MaxWait);
     }
 
     [Fact]
@@ -42,7 +43,7 @@ public sealed class LoadTests(SharedCluster cluster)
     {
         await using Job job = await Job.StartAsync(cluster.Agents, 2, DataPath.Pipe);
         Task pending =
-            Task.WhenAll(Enumerable.Range(0, Sdk.Sessions.Connection.MostPending).Select(_ => job[0].BarrierAsync()));
+            Task.WhenAll(Enumerable.Range(0, SessionLimits.MaxPending).Select(_ => job[0].BarrierAsync()));
 
         Assert.Equal(ErrorKind.ResourceExhausted, (await Job.FailureOf(job[0].BarrierAsync())).Kind);
         Task closing = job[0].DisposeAsync().AsTask();
@@ -64,7 +65,7 @@ public sealed class LoadTests(SharedCluster cluster)
 
         // Touching so many fresh pages is slow in a virtual machine.
         await Task.WhenAll(job[0].BroadcastAsync(source, root: 0), job[1].BroadcastAsync(target, root: 0))
-            .WaitAsync(4 * SharedCluster.Patience);
+            .WaitAsync(4 * SharedCluster.MaxWait);
 
         Assert.All(marks, mark => Assert.Equal(9, target.Slice(mark, 1).Span[0]));
         Assert.Equal(0, target.Slice(Count - 2, 1).Span[0]);

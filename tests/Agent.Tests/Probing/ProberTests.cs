@@ -5,7 +5,7 @@ using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Agent.Probing;
-using Tutti.Runtime.Security;
+using Tutti.Runtime.Networking;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Probing;

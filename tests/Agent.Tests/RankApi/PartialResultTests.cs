@@ -34,7 +34,7 @@ public sealed class PartialResultTests(SharedCluster cluster)
             await using Communicator survivors = await rank.ShrinkAsync(result.Absent);
             Assert.Equal(2, (await CountAsync(survivors)).Values.Single());
             return result;
-        })).WaitAsync(SharedCluster.Patience);
+        })).WaitAsync(SharedCluster.MaxWait);
 
         Assert.Equal(results[0], results[1]);
         Assert.EndsWith("Partial, without 2", results[0].ToString());

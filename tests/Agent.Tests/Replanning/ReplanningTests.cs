@@ -71,7 +71,7 @@ public sealed class ReplanningTests(SharedCluster cluster)
             };
             if (algorithm.Parameters.Any(parameter => parameter.Name == "radix"))
                 change.Parameters["radix"] = random.Next(2, 6);
-            await cluster.Admin.ReconfigureAsync(change, deadline: DateTime.UtcNow + SharedCluster.Patience);
+            await cluster.Admin.ReconfigureAsync(change, deadline: DateTime.UtcNow + SharedCluster.MaxWait);
         }
     }
 }

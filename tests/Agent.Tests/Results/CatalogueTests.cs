@@ -26,7 +26,7 @@ public sealed class CatalogueTests(SharedCluster cluster)
             };
             foreach (Parameter parameter in algorithm.Parameters.Where(each => drawsParameters && !each.CutsBySize))
                 change.Parameters[parameter.Name] = Math.Min(parameter.Minimum + random.Next(1, 4), parameter.Maximum);
-            await cluster.Admin.ReconfigureAsync(change, deadline: DateTime.UtcNow + SharedCluster.Patience);
+            await cluster.Admin.ReconfigureAsync(change, deadline: DateTime.UtcNow + SharedCluster.MaxWait);
 
             foreach (int bytes in (int[])[300, drawsParameters ? 40_000 : 600_000])
             {

@@ -45,7 +45,7 @@ public sealed class FailureTests(SharedCluster cluster)
 
         await cancellation.CancelAsync();
 
-        await Assert.ThrowsAnyAsync<OperationCanceledException>(() => own.WaitAsync(SharedCluster.Patience));
+        await Assert.ThrowsAnyAsync<OperationCanceledException>(() => own.WaitAsync(SharedCluster.MaxWait));
         AssertBlamed([await Job.FailureOf(other)], ErrorKind.Aborted);
     }
 

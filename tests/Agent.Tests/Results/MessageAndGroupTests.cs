@@ -19,7 +19,7 @@ public sealed class MessageAndGroupTests(SharedCluster cluster)
             .. sent.Select((message, index) => job[0].SendAsync(message, destination, tag: index % 2)),
             .. Enumerable.Range(0, 12).OrderBy(index => 1 - (index % 2))
                 .Select(index => job[destination].ReceiveAsync(received[index], 0, index % 2)),
-        ]).WaitAsync(SharedCluster.Patience);
+        ]).WaitAsync(SharedCluster.MaxWait);
 
         Assert.All(sent, (message, index) => Assert.True(received[index].Span.SequenceEqual(message)));
     }
@@ -35,7 +35,7 @@ public sealed class MessageAndGroupTests(SharedCluster cluster)
             Assert.Throws<ArgumentOutOfRangeException>(
                 () => { _ = job[0].SendReceiveAsync(new int[1], 9, new int[1], 0); });
             _ = job[0].SendReceiveAsync<int>(Enumerable.Repeat(5, 1).ToArray(), 0, received, 0);
-        }).WaitAsync(SharedCluster.Patience);
+        }).WaitAsync(SharedCluster.MaxWait);
 
         Assert.Equal(5, received[0]);
     }
@@ -53,7 +53,7 @@ public sealed class MessageAndGroupTests(SharedCluster cluster)
                 Array.ForEach(first.Ranks, rank => rank.AllReduceAsync(data[rank.Rank], Reduction.Sum)));
             Array.ForEach(second.Ranks, rank => rank.AllReduceAsync(data[3 + rank.Rank], Reduction.Sum));
             Assert.False(inner.IsCompleted);
-        }).WaitAsync(SharedCluster.Patience);
+        }).WaitAsync(SharedCluster.MaxWait);
 
         Assert.Equal([6, 6, 6, 30, 30], data.Select(each => each[0]));
     }

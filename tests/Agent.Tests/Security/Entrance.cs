@@ -42,7 +42,7 @@ internal sealed partial record Entrance(Uri Port, RouteEndpoint Endpoint)
         }
 
         using HttpResponseMessage response = await client.SendAsync(request, HttpCompletionOption.ResponseHeadersRead)
-            .WaitAsync(SharedCluster.Patience);
+            .WaitAsync(SharedCluster.MaxWait);
         string? status = response.Headers.TryGetValues("grpc-status", out var values) ? values.Single() : null;
         return (IsGrpc, status, response.StatusCode) switch
         {

@@ -47,7 +47,7 @@ public sealed class HttpPortTests : IAsyncLifetime
         foreach (Uri port in new[] { cluster.Server.Address, cluster.Agents[0].Host.Address })
         {
             using var connection = new TcpClient();
-            using var patience = new CancellationTokenSource(SharedCluster.Patience);
+            using var patience = new CancellationTokenSource(SharedCluster.MaxWait);
             await connection.ConnectAsync(IPAddress.Loopback, port.Port, patience.Token);
             await connection.GetStream().WriteAsync(
                 Http2.Opening((":method", "GET"), (":scheme", "https"), (":path", "/"), (":authority", "localhost")),

@@ -31,7 +31,7 @@ public sealed class IsolationTests : IAsyncLifetime
             int[] value = [player.Value];
             await child.AllReduceAsync(value, Sdk.Reduction.Sum);
             return value[0];
-        })).WaitAsync(SharedCluster.Patience);
+        })).WaitAsync(SharedCluster.MaxWait);
 
         Assert.Equal([3, 300, 300, 3], sums);
         ListCommunicatorsResponse all = await cluster.As("viewer").ListCommunicatorsAsync(new());
@@ -100,7 +100,7 @@ public sealed class IsolationTests : IAsyncLifetime
             await (await red.JoinAsync("job", 0, 1)).AllReduceAsync(secret, Sdk.Reduction.Sum);
         await SharedCluster.UntilAsync(() => memory.Used == 0, () => $"{memory.Used} bytes are still lent.");
 
-        using Sdk.Memory.Lease next = memory.For("default").Rent(secret.Length);
+        using Runtime.Memory.Lease next = memory.For("default").Rent(secret.Length);
 
         Assert.False(next.Bytes.Span.Contains((byte)0xAB));
     }
@@ -144,5 +144,5 @@ public sealed class IsolationTests : IAsyncLifetime
 
     private AsyncDuplexStreamingCall<SessionRequest, SessionResponse> Open(string name) =>
         new RankService.RankServiceClient(cluster.Dial(name, cluster.Agents[0].Host.Address))
-            .Session(deadline: DateTime.UtcNow + SharedCluster.Patience);
+            .Session(deadline: DateTime.UtcNow + SharedCluster.MaxWait);
 }

@@ -1,5 +1,5 @@
 using Tutti.Agent.Memory;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Tests.Security;
 

@@ -3,7 +3,7 @@ using Grpc.Core;
 using Grpc.Net.Client;
 using Microsoft.AspNetCore.Http;
 using Tutti.Agent.Tests.Harness;
-using Tutti.Runtime.Security;
+using Tutti.Runtime.Networking;
 using Tutti.Sdk;
 using Tutti.Server;
 using Tutti.V1;
@@ -140,7 +140,7 @@ internal sealed class SecuredCluster : IAsyncDisposable
     {
         TuttiClient[] clients = [await ConnectAsync(name, 0), await ConnectAsync(name, 1, sharesMemory: false)];
         return await Task.WhenAll(clients.Select((client, rank) => client.JoinAsync(communicator, rank, 2)))
-            .WaitAsync(SharedCluster.Patience);
+            .WaitAsync(SharedCluster.MaxWait);
     }
 
     public async ValueTask DisposeAsync()
@@ -148,7 +148,7 @@ internal sealed class SecuredCluster : IAsyncDisposable
         while (teardown.TryPop(out Func<ValueTask>? close))
         {
             // Closing a communicator that has failed throws its error once more.
-            Exception? error = await Record.ExceptionAsync(() => close().AsTask().WaitAsync(SharedCluster.Patience));
+            Exception? error = await Record.ExceptionAsync(() => close().AsTask().WaitAsync(SharedCluster.MaxWait));
             Assert.True(error is null or TuttiException, $"{error}");
         }
 

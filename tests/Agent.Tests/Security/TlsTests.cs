@@ -35,7 +35,7 @@ public sealed class TlsTests : IAsyncLifetime
                 Assert.True(values.Index().All(sum => sum.Item == (2 * sum.Index) + 1));
                 await Results.OperatorTests.AssertAppendsAsync(rank, count / 10);
             }
-        })).WaitAsync(SharedCluster.Patience);
+        })).WaitAsync(SharedCluster.MaxWait);
         Assert.DoesNotContain("The direct lane", cluster.Log.Text, StringComparison.Ordinal);
     }
 
@@ -176,7 +176,7 @@ public sealed class TlsTests : IAsyncLifetime
     {
         AgentHost agent = cluster.Agents[0].Host;
         using var signals = new PeerService.PeerServiceClient(cluster.Dial("agent", agent.Address))
-            .Signal(new() { { LinkSettings.IncarnationKey, "1" } }, DateTime.UtcNow + SharedCluster.Patience);
+            .Signal(new() { { LinkSettings.IncarnationKey, "1" } }, DateTime.UtcNow + SharedCluster.MaxWait);
         Assert.True(await signals.ResponseStream.MoveNext());
         return
         [
@@ -192,7 +192,7 @@ public sealed class TlsTests : IAsyncLifetime
             using var connection = new TcpClient();
             await connection.ConnectAsync(IPAddress.Loopback, port);
             await using var tls = new SslStream(connection.GetStream());
-            await tls.AuthenticateAsClientAsync(cluster.CredentialsOf(null).Tls("")).WaitAsync(SharedCluster.Patience);
+            await tls.AuthenticateAsClientAsync(cluster.CredentialsOf(null).Tls("")).WaitAsync(SharedCluster.MaxWait);
             Assert.Equal(thumbprint, tls.RemoteCertificate!.GetCertHashString());
         }
     }

@@ -4,6 +4,7 @@ using Grpc.Core;
 using Tutti.Agent.Links;
 using Tutti.Agent.Tests.Harness;
 using Tutti.Hosting.Security;
+using Tutti.Runtime.Memory;
 using Tutti.Sdk;
 using Tutti.Sdk.Sharing;
 using Tutti.V1;
@@ -28,7 +29,7 @@ public sealed class TokenTests : IAsyncLifetime
 
         tokens.Replace(new(), reported.SetResult);
 
-        Assert.IsType<InjectedException>((await reported.Task.WaitAsync(SharedCluster.Patience)).GetBaseException());
+        Assert.IsType<InjectedException>((await reported.Task.WaitAsync(SharedCluster.MaxWait)).GetBaseException());
     }
 
     [Fact]
@@ -128,7 +129,7 @@ public sealed class TokenTests : IAsyncLifetime
             using var lane = new Socket(SocketType.Stream, ProtocolType.Tcp);
             await lane.ConnectAsync(IPAddress.Loopback, (int)offer.LanePort);
             await lane.SendAsync(token);
-            return await lane.ReceiveAsync(new byte[1]).WaitAsync(SharedCluster.Patience) == 1;
+            return await lane.ReceiveAsync(new byte[1]).WaitAsync(SharedCluster.MaxWait) == 1;
         }
 
         Assert.False(await IsAcceptedAsync(new byte[offer.LaneToken.Length]));
@@ -140,13 +141,13 @@ public sealed class TokenTests : IAsyncLifetime
     public async Task The_sharing_socket_takes_only_the_ticket_of_a_live_session()
     {
         using var session = new RankService.RankServiceClient(cluster.Dial("red", cluster.Agents[0].Host.Address))
-            .Session(deadline: DateTime.UtcNow + SharedCluster.Patience);
+            .Session(deadline: DateTime.UtcNow + SharedCluster.MaxWait);
         await session.RequestStream.WriteAsync(new() { Hello = new() });
         Assert.True(await session.ResponseStream.MoveNext());
         Welcome welcome = session.ResponseStream.Current.Welcome;
         static bool IsAccepted(Welcome ticket, ulong handle)
         {
-            Sdk.Memory.Block? block = SharingClient.TryShareBuffer(ticket, handle, 4096);
+            Block? block = SharingClient.TryShareBuffer(ticket, handle, 4096);
             block?.Release();
             return block is not null;
         }
@@ -176,5 +177,5 @@ public sealed class TokenTests : IAsyncLifetime
 
     private AsyncDuplexStreamingCall<SignalRequest, SignalResponse> OpenSignals() =>
         new PeerService.PeerServiceClient(cluster.Dial("agent", cluster.Agents[0].Host.Address))
-            .Signal(new() { { LinkSettings.IncarnationKey, "1" } }, DateTime.UtcNow + SharedCluster.Patience);
+            .Signal(new() { { LinkSettings.IncarnationKey, "1" } }, DateTime.UtcNow + SharedCluster.MaxWait);
 }

@@ -1,5 +1,5 @@
 using Tutti.Agent.Communicators;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Simulation;

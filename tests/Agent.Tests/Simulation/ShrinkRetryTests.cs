@@ -25,10 +25,10 @@ public sealed class ShrinkRetryTests(SharedCluster cluster)
                 .Select(_ => survivors.Where(_ => !random.OneIn(3)).ToArray()))
                 await Task.WhenAll(some.Select(GiveUpAsync));
 
-            Communicator[] met = await Task.WhenAll(survivors.Select(RetryAsync)).WaitAsync(SharedCluster.Patience);
+            Communicator[] met = await Task.WhenAll(survivors.Select(RetryAsync)).WaitAsync(SharedCluster.MaxWait);
 
             Assert.Single(met.DistinctBy(rank => (rank.Name, rank.Generation)));
-            await Task.WhenAll(met.Select(DeriveAsync)).WaitAsync(SharedCluster.Patience);
+            await Task.WhenAll(met.Select(DeriveAsync)).WaitAsync(SharedCluster.MaxWait);
             await Task.WhenAll(met.Where(_ => random.OneIn(2)).Select(rank => rank.DisposeAsync().AsTask()));
         }
     }

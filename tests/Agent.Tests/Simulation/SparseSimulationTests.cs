@@ -4,7 +4,7 @@ using Tutti.Agent.Memory;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Sessions;
 using Tutti.Agent.Sparse;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Simulation;

@@ -2,8 +2,8 @@ using Google.Protobuf;
 using Grpc.Net.Client;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Tests.Harness;
+using Tutti.Runtime.Memory;
 using Tutti.Sdk;
-using Tutti.Sdk.Memory;
 using Tutti.Testing;
 using Tutti.V1;
 using static Tutti.Agent.Tests.Harness.SharedCluster;
@@ -64,7 +64,7 @@ public sealed class TenantTests : IAsyncLifetime
     {
         await ApplyAsync("policy", $"version: 1\nrules: [{{transport: {transport}}}]");
         await ApplyAsync("red: {rate: 0}, blue: {priority: 1}");
-        using var abandon = new CancellationTokenSource(Patience);
+        using var abandon = new CancellationTokenSource(MaxWait);
         await using TuttiClient red = cluster.Agents[0].Connect("red"), redPeer = cluster.Agents[1].Connect("red");
         Communicator[] ranks = await Task.WhenAll(red.JoinAsync("job", 0, 2), redPeer.JoinAsync("job", 1, 2));
         abandon.Token.Register(() => ranks[0].Abort("the test has failed, and its paused calls would never end"));
@@ -74,14 +74,14 @@ public sealed class TenantTests : IAsyncLifetime
         Task held = Task.WhenAll(
             ranks[0].SendAsync(sent, 1), ranks[1].ReceiveAsync(received, 0),
             ranks[0].SendAsync(sent[..1], 1), ranks[1].ReceiveAsync(small, 0));
-        await Task.WhenAll(ranks.Select(rank => rank.BarrierAsync())).WaitAsync(Patience);
+        await Task.WhenAll(ranks.Select(rank => rank.BarrierAsync())).WaitAsync(MaxWait);
         await Admin.ReconfigureAsync(new() { Name = "job", SegmentBytes = 1 << 16 });
         await SumAsync("blue");
         Assert.False(held.IsCompleted);
         Assert.Equal(new byte[Mebibyte], received);
         await ApplyAsync("red: {rate: 1 Gbit/s}, blue: {priority: 1}");
 
-        await Task.WhenAll(held, SumAsync("blue"), SumAsync("green")).WaitAsync(Patience);
+        await Task.WhenAll(held, SumAsync("blue"), SumAsync("green")).WaitAsync(MaxWait);
         Assert.Equal(sent, received);
         Assert.Equal(sent[0], small[0]);
     }
@@ -93,7 +93,7 @@ public sealed class TenantTests : IAsyncLifetime
         int[] values = [.. Enumerable.Range(rank, Mebibyte / 4)];
         await communicator.AllReduceAsync(values, Reduction.Sum);
         Assert.True(values.SequenceEqual(Enumerable.Range(1, values.Length).Select(index => 3 * index)));
-    })).WaitAsync(Patience);
+    })).WaitAsync(MaxWait);
 
     private async Task ApplyAsync(string tenants)
     {

@@ -18,7 +18,7 @@ public sealed class RegroupingTests(SharedCluster cluster)
 
         Communicator[] grown = await Task.WhenAll(
             RegroupAsync(job[0]), RegroupAsync(job[1]), newcomer.JoinAsync(name, 2, 3, One))
-            .WaitAsync(SharedCluster.Patience);
+            .WaitAsync(SharedCluster.MaxWait);
 
         CallResult[] results = await Task.WhenAll(grown.Select(rank => rank.BarrierAsync()));
         Assert.All(results, result => Assert.Equal(("corrected", Quality.Exact), (result.Algorithm, result.Quality)));

@@ -5,7 +5,7 @@ namespace Tutti.Server.Tests.Harness;
 /// <summary>An agent that says only what a test tells it to.</summary>
 internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, ulong incarnation) : IDisposable
 {
-    public static readonly TimeSpan Patience = TimeSpan.FromSeconds(60);
+    public static readonly TimeSpan MaxWait = TimeSpan.FromSeconds(60);
 
     private readonly Queue<AttachResponse> unread = [];
     private AsyncDuplexStreamingCall<AttachRequest, AttachResponse>? call;
@@ -139,7 +139,7 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
 
     private async Task<AttachResponse> ReadAsync()
     {
-        Assert.True(await call!.ResponseStream.MoveNext().WaitAsync(Patience));
+        Assert.True(await call!.ResponseStream.MoveNext().WaitAsync(MaxWait));
         return call.ResponseStream.Current;
     }
 }

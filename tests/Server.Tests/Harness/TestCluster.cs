@@ -54,7 +54,7 @@ public abstract class TestCluster : IAsyncLifetime
     internal static async Task<string> RefusedAsync<T>(StatusCode code, AsyncUnaryCall<T> call)
     {
         RpcException error =
-            await Assert.ThrowsAsync<RpcException>(() => call.ResponseAsync.WaitAsync(FakeAgent.Patience));
+            await Assert.ThrowsAsync<RpcException>(() => call.ResponseAsync.WaitAsync(FakeAgent.MaxWait));
         Assert.True(error.StatusCode == code, error.Message);
         return error.Status.Detail;
     }

@@ -4,17 +4,17 @@ using Tutti.V1;
 namespace Tutti.Sdk.Calls;
 
 /// <summary>The calls of the group that this thread has open.</summary>
-internal sealed class Recording
+internal sealed class GroupRecorder
 {
     [ThreadStatic]
-    private static Recording? open;
+    private static GroupRecorder? open;
 
-    private readonly List<(Seat Seat, Request Request)> calls = [];
+    private readonly List<(RankHandle Seat, Request Request)> calls = [];
     private readonly TaskCompletionSource<Task> launched = new();
 
-    public static bool TryAdd(Seat seat, Request request)
+    public static bool TryAdd(RankHandle handle, Request request)
     {
-        open?.calls.Add((seat, request));
+        open?.calls.Add((handle, request));
         return open is not null;
     }
 
@@ -32,16 +32,16 @@ internal sealed class Recording
             return outer.launched.Task.Unwrap();
         }
 
-        Recording recording = open = new Recording();
-        List<(Seat, Request)> requests;
+        GroupRecorder recorder = open = new GroupRecorder();
+        List<(RankHandle, Request)> requests;
         try
         {
             record();
-            requests = fuse ? [.. Fusion.Apply(recording.calls)] : recording.calls;
+            requests = fuse ? [.. Fusion.Apply(recorder.calls)] : recorder.calls;
         }
         catch
         {
-            recording.Discard();
+            recorder.Discard();
             throw;
         }
         finally
@@ -49,13 +49,13 @@ internal sealed class Recording
             open = null;
         }
 
-        return recording.Launch(requests);
+        return recorder.Launch(requests);
     }
 
-    private Task Launch(List<(Seat, Request)> requests)
+    private Task Launch(List<(RankHandle, Request)> requests)
     {
-        foreach ((Seat seat, Request request) in requests)
-            seat.Send(request);
+        foreach ((RankHandle handle, Request request) in requests)
+            handle.Send(request);
         Task ended = EndAsync();
         launched.SetResult(ended);
         return ended;

@@ -1,7 +1,7 @@
 using System.Net;
 using System.Net.Sockets;
 
-namespace Tutti.Runtime.Wire;
+namespace Tutti.Runtime.Networking;
 
 /// <summary>Connects to whichever of a host's addresses answers first, as Happy Eyeballs does (RFC 8305).</summary>
 /// <remarks>.NET waits for each address in turn, so one that drops packets would hide the others.</remarks>

@@ -1,7 +1,7 @@
 using System.Buffers;
 using System.Runtime.InteropServices;
 
-namespace Tutti.Sdk.Memory;
+namespace Tutti.Runtime.Memory;
 
 /// <summary>Memory that stays where it is until its last user releases it. Its creator is the first user.</summary>
 internal abstract class Block(RawSpan bytes)

@@ -2,7 +2,7 @@ using System.Diagnostics.CodeAnalysis;
 using System.Net;
 using System.Net.Sockets;
 
-namespace Tutti.Runtime.Wire;
+namespace Tutti.Runtime.Networking;
 
 /// <summary>Reads and writes addresses as users give them: <c>HOST:PORT</c>, <c>[IPv6]:PORT</c> or a URL.</summary>
 internal static class Address

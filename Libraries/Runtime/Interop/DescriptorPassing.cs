@@ -1,10 +1,10 @@
 using System.Net.Sockets;
 using Microsoft.Win32.SafeHandles;
 
-namespace Tutti.Sdk.Sharing;
+namespace Tutti.Runtime.Interop;
 
 /// <summary>Passes a file descriptor over a Unix socket.</summary>
-internal static unsafe class Descriptors
+internal static unsafe class DescriptorPassing
 {
     private const int SocketLevel = 1;
     private const int RightsType = 1;
@@ -17,15 +17,15 @@ internal static unsafe class Descriptors
     {
         fixed (byte* start = data)
         {
-            var vector = new Libc.Vector { Start = start, Length = data.Length };
-            var rights = new Libc.Rights
+            var vector = new Libc.IoVector { Start = start, Length = data.Length };
+            var rights = new Libc.ControlMessage
             {
                 Length = LengthOfOne,
                 Level = SocketLevel,
                 Type = RightsType,
                 First = (int)file.DangerousGetHandle(),
             };
-            Libc.Message message = Frame(&vector, &rights);
+            Libc.MessageHeader message = Frame(&vector, &rights);
             if (Libc.SendMessage(socket.SafeHandle, &message, NoSignal) != data.Length)
                 throw Libc.LastError("sendmsg");
         }
@@ -36,9 +36,9 @@ internal static unsafe class Descriptors
     {
         fixed (byte* start = data)
         {
-            var vector = new Libc.Vector { Start = start, Length = data.Length };
-            Libc.Rights rights = default;
-            Libc.Message message = Frame(&vector, &rights);
+            var vector = new Libc.IoVector { Start = start, Length = data.Length };
+            Libc.ControlMessage rights = default;
+            Libc.MessageHeader message = Frame(&vector, &rights);
             nint received = Libc.ReceiveMessage(socket.SafeHandle, &message, DoNotWait | CloseOnExec);
             if (received < 0)
                 throw Libc.LastError("recvmsg");
@@ -56,6 +56,6 @@ internal static unsafe class Descriptors
         }
     }
 
-    private static Libc.Message Frame(Libc.Vector* vector, Libc.Rights* rights) =>
-        new() { Vectors = vector, VectorCount = 1, Control = rights, ControlLength = sizeof(Libc.Rights) };
+    private static Libc.MessageHeader Frame(Libc.IoVector* vector, Libc.ControlMessage* rights) =>
+        new() { Vectors = vector, VectorCount = 1, Control = rights, ControlLength = sizeof(Libc.ControlMessage) };
 }

@@ -1,14 +1,14 @@
 using System.Buffers;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Sdk.Calls;
 
 // The allreduce of entries, whose result has a length of its own.
-internal sealed partial class Caller
+internal sealed partial class CallBuilder
 {
     private const long MostSparseBytes = 1L << 30;
 
@@ -31,7 +31,7 @@ internal sealed partial class Caller
         var output = new ArrayBufferWriter<byte>();
         var request =
             new Request(new SessionRequest { Call = call }, Sorted(indices, values, width)) { Collector = output };
-        return UnpackAsync<T>(seat.Submit(request, cancellation), output, width);
+        return UnpackAsync<T>(handle.Submit(request, cancellation), output, width);
     }
 
     /// <summary>The entries as the agent takes them: ascending, with all indices first.</summary>

@@ -1,5 +1,5 @@
 using System.Runtime.CompilerServices;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 
 namespace Tutti.Sdk.Calls;
@@ -7,11 +7,11 @@ namespace Tutti.Sdk.Calls;
 /// <summary>
 /// Turns a program's arguments into calls, and refuses buffers of the wrong length before anything is sent.
 /// </summary>
-internal sealed partial class Caller(Seat seat)
+internal sealed partial class CallBuilder(RankHandle handle)
 {
-    private int Rank => seat.Rank;
+    private int Rank => handle.Rank;
 
-    private int Size => seat.Size;
+    private int Size => handle.Size;
 
     /// <summary>Allreduce, reduce and the scans: one vector in, and one out.</summary>
     public Task<CallResult> Reduce<T>(
@@ -59,7 +59,7 @@ internal sealed partial class Caller(Seat seat)
             send, send.Length, receive, send.Length, cancellation);
 
     public Task<CallResult> Barrier(CancellationToken cancellation) =>
-        seat.Submit(
+        handle.Submit(
             new SessionRequest { Call = new Call { Collective = Collective.Barrier } }, default, default, cancellation);
 
     /// <summary>This rank's block of a vector that has one for each rank.</summary>
@@ -74,7 +74,7 @@ internal sealed partial class Caller(Seat seat)
         rank >= 0 && rank < Size
             ? (uint)rank
             : throw new ArgumentOutOfRangeException(
-                name, $"There is no rank {rank} in '{seat.Name}'. Pass one from 0 to {Size - 1}.");
+                name, $"There is no rank {rank} in '{handle.Name}'. Pass one from 0 to {Size - 1}.");
 
     private static Call Reducing<T>(Collective collective, long count, Reduction reduction)
         where T : unmanaged => new()
@@ -144,7 +144,7 @@ internal sealed partial class Caller(Seat seat)
             throw;
         }
 
-        return seat.Submit(new SessionRequest { Call = call }, input, output, cancellation);
+        return handle.Submit(new SessionRequest { Call = call }, input, output, cancellation);
     }
 
     private long? InPlaceOffset<T>(Call call)

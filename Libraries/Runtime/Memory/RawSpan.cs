@@ -1,4 +1,4 @@
-namespace Tutti.Sdk.Memory;
+namespace Tutti.Runtime.Memory;
 
 /// <summary>Bytes at a fixed address. Unlike a span, it can exceed 2 GiB and be kept in a field.</summary>
 internal readonly unsafe record struct RawSpan(nint Address, long Length)

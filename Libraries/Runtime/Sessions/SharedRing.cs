@@ -1,15 +1,15 @@
 using System.Buffers;
 using System.Runtime.InteropServices;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 
-namespace Tutti.Sdk.Sharing;
+namespace Tutti.Runtime.Sessions;
 
 /// <summary>Records in shared memory, with one writer and one reader. An instance serves as one of them.</summary>
 /// <remarks>
 /// Each end keeps its own position privately and checks all that it reads, so a peer that scribbles on the memory
 /// can break only its own session.
 /// </remarks>
-internal sealed class Ring
+internal sealed class SharedRing
 {
     public const int Capacity = 1 << 20;
     public const int Bytes = ControlBytes + Capacity;
@@ -25,7 +25,7 @@ internal sealed class Ring
     private long position;
     private long knownRead;
 
-    public Ring(Block block, int offset)
+    public SharedRing(Block block, int offset)
     {
         control = block.Bytes.Slice(offset, ControlBytes);
         records = new BlockMemory<byte>(() => block, offset + ControlBytes, Capacity).Memory;

@@ -1,12 +1,12 @@
 using System.Buffers;
 using System.Numerics;
 
-namespace Tutti.Sdk.Sessions;
+namespace Tutti.Runtime.Sessions;
 
 /// <summary>Protobuf's integers, for the few messages whose payloads must not be copied.</summary>
 internal static class Varint
 {
-    public const int MostBytes = 10;
+    public const int MaxBytes = 10;
 
     public static int SizeOf(ulong value) => (BitOperations.Log2(value) / 7) + 1;
 

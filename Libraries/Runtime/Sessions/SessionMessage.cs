@@ -1,14 +1,14 @@
 using System.Buffers;
 using Google.Protobuf;
 using Grpc.Core;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 
-namespace Tutti.Sdk.Sessions;
+namespace Tutti.Runtime.Sessions;
 
 /// <summary>A request or an answer with its payload, written as a run of session messages.</summary>
 /// <remarks>The payload goes straight between its buffer and the transport, never through a ByteString.</remarks>
-internal sealed class Parcel : IDisposable
+internal sealed class SessionMessage : IDisposable
 {
     public const int ChunkBytes = 128 << 10;
 
@@ -24,17 +24,17 @@ internal sealed class Parcel : IDisposable
     private readonly int messageSize;
     private long position;
 
-    public Parcel(SessionRequest request, Lease payload)
+    public SessionMessage(SessionRequest request, Lease payload)
         : this(request, request.Id, payload, sent: null)
     {
     }
 
-    public Parcel(SessionResponse response, Lease payload, Action? sent)
+    public SessionMessage(SessionResponse response, Lease payload, Action? sent)
         : this(response, response.Id, payload, sent)
     {
     }
 
-    private Parcel(IMessage message, ulong id, Lease payload, Action? sent)
+    private SessionMessage(IMessage message, ulong id, Lease payload, Action? sent)
     {
         this.message = message;
         this.id = id;
@@ -56,12 +56,12 @@ internal sealed class Parcel : IDisposable
     // A command comes before its payload, and an outcome after.
     private bool CarriesMessage => message is SessionRequest ? position == 0 : IsLast;
 
-    public static void Serialize(Parcel parcel, SerializationContext context)
+    public static void Serialize(SessionMessage sessionMessage, SerializationContext context)
     {
-        int size = parcel.NextSize;
+        int size = sessionMessage.NextSize;
         context.SetPayloadLength(size);
         IBufferWriter<byte> writer = context.GetBufferWriter();
-        parcel.WriteNext(writer.GetSpan(size));
+        sessionMessage.WriteNext(writer.GetSpan(size));
         writer.Advance(size);
         context.Complete();
     }

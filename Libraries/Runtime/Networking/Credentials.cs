@@ -4,9 +4,8 @@ using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 using System.Text;
 using Grpc.Net.Client;
-using Tutti.Runtime.Wire;
 
-namespace Tutti.Runtime.Security;
+namespace Tutti.Runtime.Networking;
 
 /// <summary>What a caller presents, and whom it trusts. Empty text stands for none.</summary>
 /// <remarks>Files are read for each connection, so they can be rotated under a running process.</remarks>
@@ -90,10 +89,10 @@ internal sealed record Credentials
         string token = Token != ""
             ? Token.Trim()
             : Read(TokenFile, "The token file", $"Give the path of a file as --token-file or {TokenFileVariable}.");
-        return Runtime.Security.Token.IsWellFormed(token)
-            ? $"{Runtime.Security.Token.Scheme} {token}"
+        return Security.Token.IsWellFormed(token)
+            ? $"{Security.Token.Scheme} {token}"
             : throw new IOException(
-                $"The token{(Token == "" ? $" in {TokenFile}" : "")} is malformed: it must be {Runtime.Security.Token.Rule} " +
+                $"The token{(Token == "" ? $" in {TokenFile}" : "")} is malformed: it must be {Security.Token.Rule} " +
                 "and nothing else. `tutti token add` makes one.");
     }
 
@@ -119,7 +118,7 @@ internal sealed record Credentials
 
     /// <summary>Makes a channel that owns the handler, and whose calls carry the token.</summary>
     /// <exception cref="IOException">The token or the authorities cannot be used.</exception>
-    public GrpcChannel Open(Uri address, SocketsHttpHandler? handler = null, int? largestMessage = 16 << 20)
+    public GrpcChannel Open(Uri address, SocketsHttpHandler? handler = null, int? maxMessageBytes = 16 << 20)
     {
         address = Resolve(address);
         handler ??= new SocketsHttpHandler();
@@ -132,7 +131,7 @@ internal sealed record Credentials
         {
             HttpHandler = new Presenter(ReadAuthorization(), usesTls ? TlsName : "") { InnerHandler = handler },
             DisposeHttpClient = true,
-            MaxReceiveMessageSize = largestMessage,
+            MaxReceiveMessageSize = maxMessageBytes,
         });
     }
 
@@ -208,7 +207,7 @@ internal sealed record Credentials
             HttpRequestMessage request, CancellationToken cancellationToken)
         {
             if (authorization is not null)
-                request.Headers.TryAddWithoutValidation(Runtime.Security.Token.Header, authorization);
+                request.Headers.TryAddWithoutValidation(Security.Token.Header, authorization);
 
             // The handler expects in the certificate what this header says.
             if (host != "")

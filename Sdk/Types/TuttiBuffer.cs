@@ -1,5 +1,5 @@
 using System.Runtime.CompilerServices;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 
 namespace Tutti.Sdk;
 

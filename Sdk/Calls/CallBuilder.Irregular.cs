@@ -4,7 +4,7 @@ using Tutti.V1;
 namespace Tutti.Sdk.Calls;
 
 // The collectives whose blocks differ in length.
-internal sealed partial class Caller
+internal sealed partial class CallBuilder
 {
     /// <summary>Gatherv or, without a root, allgatherv.</summary>
     public Task<CallResult> GatherV<T>(

@@ -1,6 +1,6 @@
 using System.Buffers;
 
-namespace Tutti.Sdk.Memory;
+namespace Tutti.Runtime.Memory;
 
 /// <summary>Shows part of a block as <see cref="Memory{T}"/>.</summary>
 /// <param name="open">Gives the block, or throws if its owner has let go of it.</param>

@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 
-namespace Tutti.Sdk.Sharing;
+namespace Tutti.Runtime.Interop;
 
 /// <summary>The Linux calls that .NET lacks. The layouts are those of 64-bit systems.</summary>
 internal static unsafe partial class Libc
@@ -30,16 +30,16 @@ internal static unsafe partial class Libc
     public static partial int Unmap(nint address, nuint length);
 
     [LibraryImport("libc", EntryPoint = "sendmsg", SetLastError = true)]
-    public static partial nint SendMessage(SafeHandle socket, Message* message, int flags);
+    public static partial nint SendMessage(SafeHandle socket, MessageHeader* message, int flags);
 
     [LibraryImport("libc", EntryPoint = "recvmsg", SetLastError = true)]
-    public static partial nint ReceiveMessage(SafeHandle socket, Message* message, int flags);
+    public static partial nint ReceiveMessage(SafeHandle socket, MessageHeader* message, int flags);
 
     public static IOException LastError(string call) => new($"{call} failed: {Marshal.GetLastPInvokeErrorMessage()}");
 
     /// <summary>struct iovec.</summary>
     [StructLayout(LayoutKind.Sequential)]
-    public struct Vector
+    public struct IoVector
     {
         public byte* Start;
         public nint Length;
@@ -47,20 +47,20 @@ internal static unsafe partial class Libc
 
     /// <summary>struct msghdr.</summary>
     [StructLayout(LayoutKind.Sequential)]
-    public struct Message
+    public struct MessageHeader
     {
         public nint Name;
         public nint NameLength;
-        public Vector* Vectors;
+        public IoVector* Vectors;
         public nint VectorCount;
-        public Rights* Control;
+        public ControlMessage* Control;
         public nint ControlLength;
         public int Flags;
     }
 
     /// <summary>struct cmsghdr with descriptors. Padding leaves room for a second one.</summary>
     [StructLayout(LayoutKind.Sequential)]
-    public struct Rights
+    public struct ControlMessage
     {
         public nint Length;
         public int Level;

@@ -1,10 +1,10 @@
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.V1;
 
 namespace Tutti.Sdk.Calls;
 
 // Sends and receives.
-internal sealed partial class Caller
+internal sealed partial class CallBuilder
 {
     public Task Send<T>(Elements<T> data, int destination, int tag, CancellationToken cancellation)
         where T : unmanaged
@@ -18,7 +18,7 @@ internal sealed partial class Caller
             Type = type,
             Count = (ulong)(data.Length * scale),
         };
-        return seat.Submit(new SessionRequest { Send = send }, data.Lend(data.Length), default, cancellation);
+        return handle.Submit(new SessionRequest { Send = send }, data.Lend(data.Length), default, cancellation);
     }
 
     public Task Receive<T>(Elements<T> data, int source, int tag, CancellationToken cancellation)
@@ -33,7 +33,7 @@ internal sealed partial class Caller
             Type = type,
             Count = (ulong)(data.Length * scale),
         };
-        return seat.Submit(new SessionRequest { Receive = receive }, default, data.Lend(data.Length), cancellation);
+        return handle.Submit(new SessionRequest { Receive = receive }, default, data.Lend(data.Length), cancellation);
     }
 
     public Task SendReceive<T>(
@@ -46,7 +46,7 @@ internal sealed partial class Caller
         using Lease output = receive.Lend(receive.Length);
         if (input.Bytes.Overlaps(output.Bytes))
             throw new ArgumentException("The send and receive buffers overlap. Keep them apart.", nameof(receive));
-        return cancellation.IsCancellationRequested ? Task.FromCanceled(cancellation) : Recording.Run(
+        return cancellation.IsCancellationRequested ? Task.FromCanceled(cancellation) : GroupRecorder.Run(
             () =>
             {
                 Receive(receive, source, tag, cancellation);

@@ -2,44 +2,44 @@ using System.Buffers;
 using System.Threading.Channels;
 using Grpc.Core;
 
-namespace Tutti.Sdk.Sessions;
+namespace Tutti.Runtime.Sessions;
 
 /// <summary>Takes one message, whose bytes are valid only during the call.</summary>
 internal delegate void MessageHandler(in ReadOnlySequence<byte> message);
 
 /// <summary>One direction of a session.</summary>
-internal interface IParcelSink
+internal interface IMessageSink
 {
     /// <summary>Sends a parcel in its turn, and disposes of it. Never waits.</summary>
-    void Post(Parcel parcel);
+    void Post(SessionMessage sessionMessage);
 }
 
 /// <summary>Writes parcels to a gRPC stream.</summary>
-internal sealed class ParcelStream : IParcelSink
+internal sealed class GrpcMessageSink : IMessageSink
 {
     // Both ends limit the requests that are pending, and so this queue.
-    private readonly Channel<Parcel> queue =
-        Channel.CreateUnbounded<Parcel>(new() { AllowSynchronousContinuations = true });
+    private readonly Channel<SessionMessage> queue =
+        Channel.CreateUnbounded<SessionMessage>(new() { AllowSynchronousContinuations = true });
 
-    public void Post(Parcel parcel)
+    public void Post(SessionMessage sessionMessage)
     {
-        if (!queue.Writer.TryWrite(parcel))
-            parcel.Dispose();
+        if (!queue.Writer.TryWrite(sessionMessage))
+            sessionMessage.Dispose();
     }
 
     /// <summary>Lets <see cref="WriteAllAsync"/> end once the queue is empty.</summary>
     public void Complete() => queue.Writer.TryComplete();
 
-    public async Task WriteAllAsync(IAsyncStreamWriter<Parcel> stream)
+    public async Task WriteAllAsync(IAsyncStreamWriter<SessionMessage> stream)
     {
         try
         {
-            await foreach (Parcel parcel in queue.Reader.ReadAllAsync().ConfigureAwait(false))
+            await foreach (SessionMessage sessionMessage in queue.Reader.ReadAllAsync().ConfigureAwait(false))
             {
-                using (parcel)
+                using (sessionMessage)
                 {
-                    while (!parcel.IsWritten)
-                        await stream.WriteAsync(parcel).ConfigureAwait(false);
+                    while (!sessionMessage.IsWritten)
+                        await stream.WriteAsync(sessionMessage).ConfigureAwait(false);
                 }
             }
         }
@@ -48,7 +48,7 @@ internal sealed class ParcelStream : IParcelSink
         {
             // The reading side meets the same break, and reports it.
             Complete();
-            while (queue.Reader.TryRead(out Parcel? unsent))
+            while (queue.Reader.TryRead(out SessionMessage? unsent))
                 unsent.Dispose();
         }
     }

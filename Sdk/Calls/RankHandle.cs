@@ -1,12 +1,12 @@
 using Google.Protobuf.WellKnownTypes;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Memory;
 using Tutti.Sdk.Sessions;
 using Tutti.V1;
 
 namespace Tutti.Sdk.Calls;
 
 /// <summary>One rank of one communicator in a session: sends its requests, and turns answers into results.</summary>
-internal sealed class Seat(Connection connection, uint number)
+internal sealed class RankHandle(Connection connection, uint number)
 {
     private Error? failure;
     private volatile bool failureKnown;
@@ -46,7 +46,7 @@ internal sealed class Seat(Connection connection, uint number)
             return Task.FromCanceled<CallResult>(cancellation);
         }
 
-        if (!Recording.TryAdd(this, request))
+        if (!GroupRecorder.TryAdd(this, request))
             Send(request, watch: true);
         return ResultAsync(request, cancellation);
     }
@@ -63,7 +63,7 @@ internal sealed class Seat(Connection connection, uint number)
         try
         {
             if (watch)
-                connection.SendAndWatch(request);
+                connection.SendAndSpin(request);
             else
                 connection.Send(request);
         }

@@ -1,7 +1,7 @@
 using Microsoft.Win32.SafeHandles;
-using Tutti.Sdk.Memory;
+using Tutti.Runtime.Interop;
 
-namespace Tutti.Sdk.Sharing;
+namespace Tutti.Runtime.Memory;
 
 /// <summary>A sealed memfd, mapped. It needs no quota in /dev/shm, and vanishes with its last user.</summary>
 internal sealed unsafe class MappedBlock : Block
@@ -39,7 +39,7 @@ internal sealed unsafe class MappedBlock : Block
     }
 
     /// <exception cref="IOException">The file is unfit, or the system refused.</exception>
-    public static MappedBlock Map(SafeFileHandle file, long mostBytes)
+    public static MappedBlock Map(SafeFileHandle file, long maxBytes)
     {
         // Touching a page that was truncated away, or a huge page that cannot be had, would kill this process.
         long* fileSystem = stackalloc long[32];
@@ -49,8 +49,8 @@ internal sealed unsafe class MappedBlock : Block
             throw new IOException("The file is not a memfd of normal pages, sealed against shrinking.");
 
         long length = RandomAccess.GetLength(file);
-        if (length > mostBytes)
-            throw new IOException($"The file has {length} bytes, and the limit is {mostBytes}.");
+        if (length > maxBytes)
+            throw new IOException($"The file has {length} bytes, and the limit is {maxBytes}.");
         nint address = Libc.Map(0, (nuint)length, ReadAndWrite, Shared, file, 0);
         return new MappedBlock(new RawSpan(address != -1 ? address : throw Libc.LastError("mmap"), length));
     }

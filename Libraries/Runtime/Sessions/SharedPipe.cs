@@ -1,28 +1,27 @@
 using System.Buffers;
 using System.Net.Sockets;
-using Tutti.Sdk.Memory;
-using Tutti.Sdk.Sessions;
+using Tutti.Runtime.Memory;
 
-namespace Tutti.Sdk.Sharing;
+namespace Tutti.Runtime.Sessions;
 
 /// <summary>
 /// One end of a session's messages through shared memory. A byte on a socket wakes an end that sleeps.
 /// </summary>
-internal sealed class SharedPipe : IParcelSink, IDisposable
+internal sealed class SharedPipe : IMessageSink, IDisposable
 {
     public const byte Version = 1;
-    public const int Bytes = 2 * Ring.Bytes;
+    public const int Bytes = 2 * SharedRing.Bytes;
 
     private const int LargestMessage = 16 << 20;
     private const int RecordsAtOnce = 16;
 
     private readonly Lock reading = new();
     private readonly Lock writing = new();
-    private readonly Queue<Parcel> queue = new();
+    private readonly Queue<SessionMessage> queue = new();
     private readonly Block block;
     private readonly Socket doorbell;
-    private readonly Ring incoming;
-    private readonly Ring outgoing;
+    private readonly SharedRing incoming;
+    private readonly SharedRing outgoing;
     private readonly MessageHandler handle;
 
     // A message too long for one record, going out or coming in.
@@ -36,22 +35,22 @@ internal sealed class SharedPipe : IParcelSink, IDisposable
         this.block = block;
         this.doorbell = doorbell;
         this.handle = handle;
-        incoming = new Ring(block, isAgent ? 0 : Ring.Bytes);
-        outgoing = new Ring(block, isAgent ? Ring.Bytes : 0);
+        incoming = new SharedRing(block, isAgent ? 0 : SharedRing.Bytes);
+        outgoing = new SharedRing(block, isAgent ? SharedRing.Bytes : 0);
         doorbell.Blocking = false;
     }
 
-    public void Post(Parcel parcel)
+    public void Post(SessionMessage sessionMessage)
     {
         lock (writing)
         {
             if (closed)
             {
-                parcel.Dispose();
+                sessionMessage.Dispose();
                 return;
             }
 
-            queue.Enqueue(parcel);
+            queue.Enqueue(sessionMessage);
             Flush();
         }
     }
@@ -105,8 +104,8 @@ internal sealed class SharedPipe : IParcelSink, IDisposable
                 if (closed)
                     return;
                 closed = true;
-                while (queue.TryDequeue(out Parcel? parcel))
-                    parcel.Dispose();
+                while (queue.TryDequeue(out SessionMessage? sessionMessage))
+                    sessionMessage.Dispose();
                 block.Release();
             }
         }
@@ -137,20 +136,20 @@ internal sealed class SharedPipe : IParcelSink, IDisposable
     private bool Flush()
     {
         bool wrote = false;
-        while (queue.TryPeek(out Parcel? parcel))
+        while (queue.TryPeek(out SessionMessage? sessionMessage))
         {
-            if (!TryWriteRecord(parcel))
+            if (!TryWriteRecord(sessionMessage))
             {
                 // Ask first and try again, or the reader could make room just before we ask.
                 blocked = true;
                 Interlocked.Exchange(ref outgoing.WriterBlocked, 1);
-                if (!TryWriteRecord(parcel))
+                if (!TryWriteRecord(sessionMessage))
                     return wrote;
             }
 
             wrote = true;
             WakeReader();
-            if (parcel.IsWritten && unsent.IsEmpty)
+            if (sessionMessage.IsWritten && unsent.IsEmpty)
                 queue.Dequeue().Dispose();
         }
 
@@ -158,21 +157,21 @@ internal sealed class SharedPipe : IParcelSink, IDisposable
         return wrote;
     }
 
-    private bool TryWriteRecord(Parcel parcel)
+    private bool TryWriteRecord(SessionMessage sessionMessage)
     {
-        if (unsent.IsEmpty && parcel.NextSize > Ring.LargestRecord)
+        if (unsent.IsEmpty && sessionMessage.NextSize > SharedRing.LargestRecord)
         {
-            byte[] whole = new byte[parcel.NextSize];
-            parcel.WriteNext(whole);
+            byte[] whole = new byte[sessionMessage.NextSize];
+            sessionMessage.WriteNext(whole);
             unsent = whole;
         }
 
-        int length = unsent.IsEmpty ? parcel.NextSize : Math.Min(unsent.Length, Ring.LargestRecord);
+        int length = unsent.IsEmpty ? sessionMessage.NextSize : Math.Min(unsent.Length, SharedRing.LargestRecord);
         if (!outgoing.TryReserve(length, continues: unsent.Length > length, out Span<byte> record))
             return false;
         if (unsent.IsEmpty)
         {
-            parcel.WriteNext(record);
+            sessionMessage.WriteNext(record);
         }
         else
         {

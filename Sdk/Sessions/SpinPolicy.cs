@@ -4,7 +4,7 @@ namespace Tutti.Sdk.Sessions;
 
 /// <summary>Decides whether a caller should spin for an answer. It stops trying while that keeps failing.</summary>
 /// <remarks>Threads may race on the counts, which costs at most a spin too many or too few.</remarks>
-internal sealed class Patience
+internal sealed class SpinPolicy
 {
     private const long LargestWatchedBytes = 2 << 20;
     private const int ForgivenMisses = 3;

@@ -5,18 +5,20 @@ using Grpc.Core;
 using Polly;
 using Polly.Retry;
 using Polly.Timeout;
-using Tutti.Runtime.Security;
 using Tutti.V1;
 
-namespace Tutti.Sdk.Sessions;
+namespace Tutti.Runtime.Networking;
 
 /// <summary>Connects to a process that may still be starting.</summary>
-internal static class Dialling
+internal static class Connector
 {
+    /// <summary>The first bytes that a client sends on an HTTP/2 connection (RFC 9113).</summary>
+    public static ReadOnlySpan<byte> Http2Preface => "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"u8;
+
     /// <summary>Tries, with growing pauses, until an attempt succeeds or the time is up.</summary>
     /// <remarks>The last attempt gets as long again, since a busy host is slow to answer but does not refuse.</remarks>
     /// <exception cref="TimeoutException">Its message says why the last attempt failed.</exception>
-    public static async Task<T> PersistAsync<T>(
+    public static async Task<T> RetryAsync<T>(
         Func<CancellationToken, ValueTask<T>> attempt, TimeSpan limit, CancellationToken cancellation)
     {
         string cause = "it did not answer";
@@ -58,14 +60,14 @@ internal static class Dialling
             "the TLS handshake failed. If it serves no TLS, leave out https://, --tls-ca and TUTTI_TLS_CA",
         _ when Causes(error).Any(IsUnansweredPreface) =>
             "it hung up before it spoke HTTP/2. If it serves TLS, give https:// or --tls-ca or TUTTI_TLS_CA",
-        RpcException denial when Refusal(denial) is not null => denial.Status.Detail,
+        RpcException denial when RefusalCode(denial) is not null => denial.Status.Detail,
         RpcException { Status: var status } =>
             status.DebugException?.GetBaseException().Message ?? $"{status.Detail} ({status.StatusCode})",
         _ => error.Message,
     }).TrimEnd('.');
 
     /// <summary>The kind of error, if a token or a certificate was refused, which trying again does not mend.</summary>
-    public static ErrorCode? Refusal(Exception error) => error switch
+    public static ErrorCode? RefusalCode(Exception error) => error switch
     {
         RpcException { StatusCode: StatusCode.Unauthenticated } => ErrorCode.Unauthenticated,
         RpcException { StatusCode: StatusCode.PermissionDenied } => ErrorCode.PermissionDenied,
