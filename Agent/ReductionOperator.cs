@@ -1,5 +1,5 @@
 using Tutti.Agent.Operators;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 
 namespace Tutti.Agent;
 

@@ -2,12 +2,10 @@ using Tutti.Agent.Frames;
 using Tutti.Agent.Matching;
 using Tutti.Agent.Operators;
 using Tutti.Collectives.Aggregation;
-using Tutti.Collectives.Aggregation.Buffers;
 using Tutti.Collectives.Aggregation.Dynamic;
-using Tutti.Collectives.Aggregation.Sparse;
 using Tutti.Collectives.Aggregation.Trees;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Membership = Tutti.V1.Membership;
 using Peer = Tutti.V1.Peer;
 
@@ -48,7 +46,7 @@ internal sealed class AggregationTerms
         Dynamic = new DynamicSettings(Members, (int)plan.Window)
         {
             // A rank may be late by any time, and streams lose nothing without breaking.
-            Patience = double.PositiveInfinity,
+            ResultTimeout = double.PositiveInfinity,
             Expiry = double.PositiveInfinity,
         };
         try

@@ -1,4 +1,4 @@
-using Tutti.Collectives.Aggregation.Buffers;
+using Tutti.Collectives.Aggregation;
 
 namespace Tutti.Agent.Aggregation;
 

@@ -1,7 +1,7 @@
 using Tutti.Agent.Matching;
 using Tutti.Agent.Sparse;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 using Tutti.V1;
 

@@ -1,3 +1,4 @@
+using Tutti.Collectives.Text;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -27,28 +28,11 @@ internal sealed class Roster(Membership membership, int self)
     public IEnumerable<int> Peers => Enumerable.Range(0, Agents).Where(agent => agent != self);
 
     /// <summary>Such as "rank 3" or "ranks 0-2, 5".</summary>
-    public static string List(IEnumerable<int> ranks)
-    {
-        List<(int First, int Last)> runs = [];
-        foreach (int rank in ranks.Order())
-        {
-            if (runs is [.., var last] && last.Last == rank - 1)
-                runs[^1] = (last.First, rank);
-            else
-                runs.Add((rank, rank));
-        }
-
-        return (runs is [var only] && only.First == only.Last ? "rank " : "ranks ")
-            + Some(runs.Select(run => run.First == run.Last ? $"{run.First}" : $"{run.First}-{run.Last}"), ", ");
-    }
+    public static string List(IEnumerable<int> ranks) => ListFormat.Ranks([.. ranks], MostNamed);
 
     /// <summary>Joins the first few items, and counts the rest.</summary>
-    public static string Some(IEnumerable<string> items, string separator)
-    {
-        string[] all = [.. items];
-        return string.Join(separator, all.Take(MostNamed))
-            + (all.Length > MostNamed ? $" and {all.Length - MostNamed} more" : "");
-    }
+    public static string Some(IEnumerable<string> items, string separator) =>
+        ListFormat.Join(items, separator, MostNamed);
 
     public int AgentOf(int rank) => (int)membership.AgentOfRank[rank];
 

@@ -43,7 +43,7 @@ internal sealed class Resident : IFabric
         this.roster = roster;
         agentOf = roster.Peers.ToDictionary(agent => roster.Agent(agent).Incarnation);
         links = new PeerLink?[roster.Agents];
-        ways = Way.ToAgents(roster, first.Plan.Layout.Reach);
+        ways = Way.ToAgents(roster, first.Plan.Layout.Adjacency);
         Tenant = home.Tenants[Identity.TenantOrDefault(roster.Membership.Tenant)];
         Communicator = new Communicator(roster, first, this);
         delegations = new Delegations(Communicator, Tenant, home);

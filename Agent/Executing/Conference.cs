@@ -2,58 +2,57 @@ using System.Runtime.InteropServices;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Matching;
 using Tutti.Agent.Reconfiguration;
-using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Irregular;
-using Tutti.Collectives.Kernels;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Schedules;
+using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 using Tutti.V1;
 
 namespace Tutti.Agent.Executing;
 
-/// <summary>Carries one rank's <see cref="Briefing"/>. Each round runs as a tiny schedule of the same call.</summary>
+/// <summary>Carries one rank's <see cref="CountExchange"/>. Each round runs as a tiny schedule of the same call.</summary>
 internal sealed class Conference
 {
     /// <summary>The messages of round r have this number plus r, which no schedule reaches.</summary>
     public const int FirstMessage = 1 << 30;
 
     private static readonly Kernel Numbers = Kernel.For(DataType.Int64, Reduction.None, wideAccumulation: false);
-    private static readonly Region Told = Region.Of(BufferKind.Input, 0, Tally.Fields);
-    private static readonly Region Awaited = Region.Of(BufferKind.Output, 0, Tally.Fields);
+    private static readonly Region Told = Region.Of(BufferKind.Input, 0, RangeSummary.Fields);
+    private static readonly Region Awaited = Region.Of(BufferKind.Output, 0, RangeSummary.Fields);
 
     private readonly Communicator communicator;
     private readonly LocalRank rank;
     private readonly ScheduleRequest request;
-    private readonly IEnumerator<Round> rounds;
+    private readonly IEnumerator<ExchangeRound> rounds;
 
     // What is told, and then what is heard.
-    private readonly Tally[] notes = GC.AllocateArray<Tally>(2, pinned: true);
+    private readonly RangeSummary[] notes = GC.AllocateArray<RangeSummary>(2, pinned: true);
     private bool awaitsTally;
 
     public Conference(Communicator communicator, LocalRank rank, ScheduleRequest request, Revision revision)
     {
         (this.communicator, this.rank, this.request, Revision) = (communicator, rank, request, revision);
-        Briefing = request.BeginBriefing()!;
-        rounds = Briefing.Rounds().GetEnumerator();
+        CountExchange = request.BeginCountExchange()!;
+        rounds = CountExchange.Rounds().GetEnumerator();
     }
 
-    public Briefing Briefing { get; }
+    public CountExchange CountExchange { get; }
 
     public Revision Revision { get; }
 
     /// <summary>All that the other ranks have said. With the rank's own call, it settles the schedule.</summary>
-    public List<Tally> Heard { get; } = [];
+    public List<RangeSummary> Heard { get; } = [];
 
     /// <summary>Null once the briefing is over.</summary>
     public Execution? NextRound(Operation operation)
     {
         if (awaitsTally)
-            Heard.Add(Briefing.Heard = notes[1]);
+            Heard.Add(CountExchange.Received = notes[1]);
         if (!rounds.MoveNext())
             return null;
 
-        Round round = rounds.Current;
-        (notes[0], awaitsTally) = (round.Told, round.From is not null);
+        ExchangeRound round = rounds.Current;
+        (notes[0], awaitsTally) = (round.Sent, round.From is not null);
         List<Step> steps = [];
         if (round.To is { } to)
             steps.Add(new(StepKind.Send) { Peer = request.Order[to], Source = Told });
@@ -72,13 +71,13 @@ internal sealed class Conference
     /// <summary>The error if the root has found that counts differ.</summary>
     public Error? Mismatch(Operation operation)
     {
-        if (Briefing.Objection is not { } objection)
+        if (CountExchange.Mismatch is not { } mismatch)
             return null;
         return communicator.Roster.RootMismatch(
-            operation.Number, operation.Signature, [.. objection.Suspects.Select(place => request.Order[place])],
-            objection.Actual / request.ElementBytes, objection.Expected / request.ElementBytes);
+            operation.Number, operation.Signature, [.. mismatch.Suspects.Select(place => request.Order[place])],
+            mismatch.Actual / request.ElementBytes, mismatch.Expected / request.ElementBytes);
     }
 
     private RawSpan Note(int index) =>
-        new(Marshal.UnsafeAddrOfPinnedArrayElement(notes, index), Tally.Fields * sizeof(long));
+        new(Marshal.UnsafeAddrOfPinnedArrayElement(notes, index), RangeSummary.Fields * sizeof(long));
 }

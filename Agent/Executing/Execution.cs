@@ -2,7 +2,7 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Reconfiguration;
-using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Schedules;
 using Tutti.Runtime.Memory;
 using Tutti.V1;

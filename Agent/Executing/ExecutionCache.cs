@@ -1,12 +1,10 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Agent.Sparse;
-using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Irregular;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
-using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
+using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Executing;
@@ -56,7 +54,7 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
         try
         {
             Recipe recipe = Find(shape, bench, revision);
-            if (recipe.Request.Choice.Algorithm.Brief is not null)
+            if (recipe.Request.Choice.Algorithm.BeginCountExchange is not null)
             {
                 conference ??= new Conference(communicator, rank, recipe.Request, revision);
                 if (conference.NextRound(operation) is { } round)
@@ -71,7 +69,7 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
                     (recipe.Execution, recipe.Heard) = (null, conference.Heard);
             }
 
-            Execution execution = recipe.Execution ??= Build(recipe.Request with { Briefing = conference?.Briefing });
+            Execution execution = recipe.Execution ??= Build(recipe.Request with { CountExchange = conference?.CountExchange });
             long bytes = execution.Schedule.ScratchCount * bench.Kernel.AccumulatorSize;
             if (communicator.Memory.TryRent(bytes) is { } scratch)
             {
@@ -112,7 +110,7 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
         {
             InPlace = inPlace,
             Conversion = bench.Kernel.Conversion,
-            PassCount = Predictor.PassBytes / bench.Kernel.AccumulatorSize,
+            PassCount = ScheduleRequest.PassBytes / bench.Kernel.AccumulatorSize,
             ElementBytes = bench.Kernel.AccumulatorSize,
         };
         return built[(shape, bench.Kernel, inPlace)] = new Recipe(request);
@@ -147,6 +145,6 @@ internal sealed class ExecutionCache(Communicator communicator, LocalRank rank)
         public Execution? Execution { get; set; }
 
         /// <summary>What the briefing said for which <see cref="Execution"/> was built.</summary>
-        public List<Tally> Heard { get; set; } = [];
+        public List<RangeSummary> Heard { get; set; } = [];
     }
 }

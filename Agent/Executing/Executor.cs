@@ -2,7 +2,7 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
 using Tutti.Agent.Matching;
 using Tutti.Agent.Tenants;
-using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.V1;
 
 namespace Tutti.Agent.Executing;

@@ -1,7 +1,6 @@
 using System.Buffers;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Frames;
-using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
 using Tutti.Runtime.Memory;
 using Tutti.V1;
@@ -18,7 +17,7 @@ internal readonly record struct Arrival(FrameHeader Header, Lease Payload = defa
 internal sealed class Flow(Execution execution, int index, bool isRemote)
 {
     /// <summary>Messages up to this size go without waiting for credit.</summary>
-    public const int EagerBytes = Predictor.EagerBytes;
+    public const int EagerBytes = Schedule.EagerBytes;
 
     public const int LargestElement = 256;
 

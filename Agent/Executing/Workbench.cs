@@ -1,5 +1,5 @@
-using Tutti.Collectives.Kernels;
 using Tutti.Collectives.Schedules;
+using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Executing;
@@ -56,7 +56,7 @@ internal readonly record struct Workbench(Kernel Kernel, RawSpan Input, RawSpan 
             ReadOnlySpan<byte> part = message[..target.Length];
             if (step.Kind == StepKind.Receive)
                 part.CopyTo(target);
-            else if (step.Side == Side.Right)
+            else if (step.Side == OperandSide.Right)
                 Kernel.Combine(Run(step.Source, position, count), part, target);
             else
                 Kernel.Combine(part, Run(step.Source, position, count), target);

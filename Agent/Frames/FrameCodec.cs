@@ -1,6 +1,6 @@
 using System.Buffers;
 using Tutti.Agent.Matching;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Sessions;
 using Tutti.V1;
 

@@ -1,5 +1,5 @@
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.V1;
 
 namespace Tutti.Agent.Matching;

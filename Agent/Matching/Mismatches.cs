@@ -1,5 +1,5 @@
 using Tutti.Agent.Communicators;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.V1;
 
 namespace Tutti.Agent.Matching;

@@ -1,6 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 
 namespace Tutti.Agent.Operators;
 

@@ -2,8 +2,8 @@ using System.Security.Cryptography;
 using System.Text;
 using Tutti.Agent.Executing;
 using Tutti.Agent.Sessions;
-using Tutti.Collectives.Kernels;
 using Tutti.Collectives.Text;
+using Tutti.Runtime.Kernels;
 
 namespace Tutti.Agent.Operators;
 

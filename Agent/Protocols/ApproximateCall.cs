@@ -17,25 +17,25 @@ internal sealed class ApproximateCall : ProtocolCall
     public const int MostElements = 1 << 18;
 
     private readonly Roster roster;
-    private readonly Func<int, byte[], Averaging> make;
+    private readonly Func<int, byte[], AveragingProtocol> make;
 
-    public ApproximateCall(Roster roster, GossipForm form, double accuracy)
+    public ApproximateCall(Roster roster, GossipAlgorithm form, double accuracy)
         : base(new Ring(Enumerable.Range(0, roster.Agents)))
     {
         (this.roster, Form, Accuracy) = (roster, form, accuracy);
 
         // The other half is left for rounding to the caller's type.
-        make = form.Prepare(roster.Agents, form.Budget(roster.Agents, accuracy / 2), GossipForm.Seed);
+        make = form.Prepare(roster.Agents, form.RoundsFor(roster.Agents, accuracy / 2), GossipAlgorithm.Seed);
     }
 
-    public GossipForm Form { get; }
+    public GossipAlgorithm Form { get; }
 
     public double Accuracy { get; }
 
     public override string Algorithm => Form.Name;
 
     /// <summary>Twice the masses and flows that it keeps, since a double is as wide as two floats.</summary>
-    public override int Copies => 2 * (4 + Form.MostFlows(roster.Agents));
+    public override int Copies => 2 * (4 + Form.MaxFlows(roster.Agents));
 
     /// <summary>Whether gossip runs a call. An exact result, which the others get, meets any accuracy.</summary>
     public static bool Serves(Operation call, Roster roster) =>
@@ -58,7 +58,7 @@ internal sealed class ApproximateCall : ProtocolCall
     public override SessionResponse Finish(byte[] result, Errand errand)
     {
         Operation call = errand.Operation;
-        double scale = call.Signature.Reduction == Collectives.Kernels.Reduction.Sum ? roster.Size : 1;
+        double scale = call.Signature.Reduction == Runtime.Kernels.Reduction.Sum ? roster.Size : 1;
         if (call.Kernel.ElementSize == sizeof(float))
             Write<float>(Mass.Numbers(result), scale, call.Output.Span);
         else

@@ -159,12 +159,12 @@ internal sealed class Instance(
             isYielding = true;
             communicator.Soon(() => Step(static (self, _) => self.isYielding = false));
         }
-        else if (protocol.Verdict == Verdict.Failed)
+        else if (protocol.Status == ProtocolStatus.Failed)
         {
             communicator.Watch.Accuse(communicator.Survival?.TooManyFailures(number)
                 ?? roster.Fault(roster.Self, $"could not finish collective #{number}"));
         }
-        else if (protocol.Verdict == Verdict.Delivered && !HasAnswered)
+        else if (protocol.Status == ProtocolStatus.Delivered && !HasAnswered)
         {
             Answer(protocol.Result!);
         }
@@ -194,7 +194,7 @@ internal sealed class Instance(
         void Ring(object? state) => communicator.Run(() =>
         {
             if (timer == mine)
-                Step(static (self, _) => self.protocol!.Wake());
+                Step(static (self, _) => self.protocol!.OnTimer());
         });
     }
 

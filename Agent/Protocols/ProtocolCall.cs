@@ -1,6 +1,6 @@
 using Tutti.Agent.Communicators;
-using Tutti.Collectives.Kernels;
 using Tutti.Collectives.Protocols;
+using Tutti.Runtime.Kernels;
 using Tutti.V1;
 
 namespace Tutti.Agent.Protocols;

@@ -1,8 +1,8 @@
 using System.Net.Sockets;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Links;
+using Tutti.Collectives.Calls;
 using Tutti.V1;
-using Reach = Tutti.Collectives.Topologies.Reach;
 
 namespace Tutti.Agent.Relaying;
 
@@ -14,12 +14,12 @@ internal sealed record Way(params Peer[] Hops)
     public bool IsRelayed => Hops.Length > 1;
 
     /// <summary>From this agent to each, by the fewest hops.</summary>
-    public static Way[] ToAgents(Roster roster, Reach? reach)
+    public static Way[] ToAgents(Roster roster, Adjacency? adjacency)
     {
         var ways = new Way?[roster.Agents];
         ways[roster.Self] = new Way();
         int start = roster.RanksOf(roster.Self).First();
-        foreach ((int parent, int child) in reach is { NeedsRelays: true } ? reach.Span(start) : [])
+        foreach ((int parent, int child) in adjacency is { NeedsRelays: true } ? adjacency.SpanningTree(start) : [])
         {
             int agent = roster.AgentOf(child);
             ways[agent] ??= new Way([.. ways[roster.AgentOf(parent)]!.Hops, roster.Agent(agent)]);

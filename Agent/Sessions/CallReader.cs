@@ -5,7 +5,7 @@ using Tutti.Agent.Matching;
 using Tutti.Agent.Operators;
 using Tutti.Agent.Sparse;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.V1;
 using Enum = System.Enum;
 

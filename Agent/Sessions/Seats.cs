@@ -4,7 +4,7 @@ using Tutti.Agent.Control;
 using Tutti.Agent.Matching;
 using Tutti.Agent.Operators;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 using Tutti.V1;
 using Answer = System.Action<Tutti.V1.SessionResponse>;

@@ -1,6 +1,6 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Sparse;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Sessions;
 using Tutti.V1;

@@ -1,11 +1,10 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Executing;
 using Tutti.Agent.Reconfiguration;
-using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
-using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
+using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 using Tutti.V1;
 
@@ -103,7 +102,7 @@ internal sealed class Conductor : IDisposable
         Schedule schedule = new ScheduleRequest(row.Choice, shape, revision.Plan.Layout, rank.Number)
         {
             InPlace = phase.Input.Overlaps(phase.Output),
-            PassCount = Predictor.PassBytes,
+            PassCount = ScheduleRequest.PassBytes,
         }.Build();
         if (communicator.Memory.TryRent(schedule.ScratchCount) is not { } rented)
             return new Next(

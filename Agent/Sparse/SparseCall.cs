@@ -1,6 +1,6 @@
 using Tutti.Agent.Memory;
 using Tutti.Agent.Sessions;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Sparse;

@@ -2,7 +2,7 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Executing;
 using Tutti.Agent.Matching;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.V1;
 
 namespace Tutti.Agent.Telemetry;

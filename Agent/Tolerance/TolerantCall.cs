@@ -1,9 +1,9 @@
 using System.Numerics;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Protocols;
-using Tutti.Collectives.Kernels;
 using Tutti.Collectives.Protocols;
 using Tutti.Collectives.Protocols.Tolerance;
+using Tutti.Runtime.Kernels;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tolerance;

@@ -1,26 +1,26 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
-using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Protocols.Simulation;
+using Tutti.Simulation.Protocols;
 
 namespace Tutti.Cli.Algorithms;
 
 /// <summary><c>tutti algorithms</c>: prints the catalogue.</summary>
 internal sealed class AlgorithmsCommand : Command
 {
-    private readonly Selection selection = new();
+    private readonly AlgorithmFlags flags = new();
     private readonly Option<bool> json = JsonOutput.Flag();
 
     public AlgorithmsCommand()
         : base("algorithms", "List the algorithms of each collective, with their aliases, parameters and limits.")
     {
-        Add(selection.Collective);
-        Add(selection.Algorithm);
+        Add(flags.Collective);
+        Add(flags.Algorithm);
         Add(json);
         SetAction(parsed =>
         {
-            Listing[] algorithms = selection.List(parsed);
+            AlgorithmListing[] algorithms = flags.List(parsed);
             if (parsed.GetValue(json))
                 JsonOutput.Print(algorithms.Select(ToJson));
             else
@@ -28,7 +28,7 @@ internal sealed class AlgorithmsCommand : Command
         });
     }
 
-    private static object ToJson(Listing algorithm) => new
+    private static object ToJson(AlgorithmListing algorithm) => new
     {
         Collective = algorithm.Collective.Name,
         algorithm.Name,
@@ -44,13 +44,13 @@ internal sealed class AlgorithmsCommand : Command
         Limit = algorithm.Schedule?.Limit?.Description,
     };
 
-    private static void Print(Listing[] algorithms)
+    private static void Print(AlgorithmListing[] algorithms)
     {
         int width = algorithms.Max(algorithm => algorithm.Name.Length);
         foreach (var (index, group) in algorithms.GroupBy(algorithm => algorithm.Collective).Index())
         {
             Console.WriteLine(index == 0 ? group.Key.Name : $"\n{group.Key.Name}");
-            foreach (Listing algorithm in group)
+            foreach (AlgorithmListing algorithm in group)
             {
                 Console.WriteLine($"  {algorithm.Name.PadRight(width)}  {algorithm.Summary}");
                 if (string.Join("; ", Notes(algorithm)) is { Length: > 0 } notes)
@@ -59,13 +59,13 @@ internal sealed class AlgorithmsCommand : Command
         }
     }
 
-    private static IEnumerable<string> Notes(Listing algorithm)
+    private static IEnumerable<string> Notes(AlgorithmListing algorithm)
     {
         if (algorithm.Schedule is null)
             yield return algorithm.Kind;
         if (!algorithm.Aliases.IsEmpty)
             yield return $"also called {string.Join(", ", algorithm.Aliases)}";
-        foreach (Choice each in algorithm.Choices)
+        foreach (WordParameter each in algorithm.Choices)
             yield return $"{each.Name} is {string.Join('|', each.Words)}";
         foreach (Parameter each in algorithm.Parameters)
             yield return $"{each.Name} is {each.Minimum} to {each.Maximum}, by default {each.Default}";

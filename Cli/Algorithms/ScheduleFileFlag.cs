@@ -1,9 +1,10 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Text;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.ScheduleFiles;
+using Tutti.Planning.Topologies;
 
 namespace Tutti.Cli.Algorithms;
 
@@ -13,7 +14,7 @@ internal sealed class ScheduleFileFlag(string description)
     public Option<string> Option { get; } = Flags.Text("--schedule", "FILE", description);
 
     /// <summary>The network among a schedule's nodes, with rank i on its node i.</summary>
-    public static RankNetwork NetworkOf(Itinerary schedule, Topology topology)
+    public static RankNetwork NetworkOf(CustomSchedule schedule, Topology topology)
     {
         var model = new NetworkModel(schedule.Nodes.Select(node => new AgentSite(node, node)), topology);
         return model.AgentsMissingFromFile.FirstOrDefault() is { } stray
@@ -26,8 +27,8 @@ internal sealed class ScheduleFileFlag(string description)
     /// <summary>Null if the flag is absent.</summary>
     /// <param name="parsed">The command line.</param>
     /// <param name="collective">What the schedule must be for; null if anything will do.</param>
-    /// <param name="parse">One of <see cref="ItineraryFile"/>'s readers.</param>
-    public Itinerary? Read(ParseResult parsed, Collective? collective, Func<ReadOnlySpan<byte>, Itinerary> parse) =>
+    /// <param name="parse">One of <see cref="ScheduleFile"/>'s readers.</param>
+    public CustomSchedule? Read(ParseResult parsed, Collective? collective, Func<ReadOnlySpan<byte>, CustomSchedule> parse) =>
         parsed.File(Option, parse) switch
         {
             { } other when collective is { } wanted && other.Collective != wanted => throw CommandException.BadUsage(

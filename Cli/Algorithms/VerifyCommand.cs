@@ -2,29 +2,28 @@ using System.Collections.Concurrent;
 using System.CommandLine;
 using System.Globalization;
 using Tutti.Cli.Shell;
-using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Itineraries;
-using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
-using Tutti.Collectives.Verification;
+using Tutti.Planning.ScheduleFiles;
+using Tutti.Planning.Verification;
 
 namespace Tutti.Cli.Algorithms;
 
 /// <summary><c>tutti verify</c>: proves schedules, without a cluster.</summary>
 internal sealed class VerifyCommand : Command
 {
-    private const int MostRanks = 256;
+    private const int MaxRanks = 256;
     private const string DefaultRanks = "1-33";
 
-    private readonly Selection selection = new();
+    private readonly AlgorithmFlags flags = new();
     private readonly ScheduleFileFlag file = new("Prove this schedule file instead.");
     private readonly Option<bool> json = JsonOutput.Flag();
 
     private readonly Option<string> ranks = new("--ranks")
     {
         HelpName = "N|A-B",
-        Description = $"A rank count or a range of them, up to {MostRanks}. Default: {DefaultRanks}.",
+        Description = $"A rank count or a range of them, up to {MaxRanks}. Default: {DefaultRanks}.",
     };
 
     private readonly Option<bool> thorough = new("--thorough")
@@ -35,8 +34,8 @@ internal sealed class VerifyCommand : Command
     public VerifyCommand()
         : base("verify", "Prove that schedules give the right result and cannot deadlock. Exits with 1 on a flaw.")
     {
-        Add(selection.Collective);
-        foreach (Option option in (Option[])[selection.Algorithm, ranks, thorough, file.Option, json])
+        Add(flags.Collective);
+        foreach (Option option in (Option[])[flags.Algorithm, ranks, thorough, file.Option, json])
             Add(option);
 
         // A synchronous action lets Ctrl-C end the process at once.
@@ -50,13 +49,13 @@ internal sealed class VerifyCommand : Command
 
         string[] ends = text.Split('-', 2);
         (int first, int last) = (Number(ends[0]), Number(ends[^1]));
-        return first >= 1 && first <= last && last <= MostRanks
+        return first >= 1 && first <= last && last <= MaxRanks
             ? [.. Enumerable.Range(first, last - first + 1)]
             : throw CommandException.BadUsage(
-                $"--ranks cannot be {Names.Quote(text)}. Give a count from 1 to {MostRanks}, or a range such as 2-16.");
+                $"--ranks cannot be {Names.Quote(text)}. Give a count from 1 to {MaxRanks}, or a range such as 2-16.");
     }
 
-    private static Outcome Describe(Proof proof, int[] rankCounts)
+    private static ProofReport Describe(Proof proof, int[] rankCounts)
     {
         Algorithm algorithm = proof.Algorithm;
         (string status, string? reason) = proof switch
@@ -65,24 +64,24 @@ internal sealed class VerifyCommand : Command
             { Calls: 0 } => ("skipped", algorithm.Refusal(RankLayout.Flat(rankCounts[0]))),
             _ => ("proved", null),
         };
-        return new Outcome(algorithm.Collective.Name, algorithm.Name, status, proof.Calls, reason);
+        return new ProofReport(algorithm.Collective.Name, algorithm.Name, status, proof.Calls, reason);
     }
 
     private int VerifyFile(ParseResult parsed)
     {
-        foreach (Option flag in (Option[])[selection.Algorithm, ranks, thorough])
+        foreach (Option flag in (Option[])[flags.Algorithm, ranks, thorough])
             parsed.Refuse(flag, "is for built-in algorithms. Give it or --schedule, not both");
         Collective? wanted =
-            parsed.GetValue(selection.Collective) is null ? null : selection.Read(parsed)[0].Collective;
-        Itinerary schedule = file.Read(parsed, wanted, ItineraryFile.Parse)!;
-        (int calls, IReadOnlyList<Problem> problems) = ItineraryProof.Of(schedule);
-        var outcome = new Outcome(
+            parsed.GetValue(flags.Collective) is null ? null : flags.Read(parsed)[0].Collective;
+        CustomSchedule schedule = file.Read(parsed, wanted, ScheduleFile.Parse)!;
+        (int calls, IReadOnlyList<Problem> problems) = ScheduleProof.Of(schedule);
+        var report = new ProofReport(
             schedule.Collective.Name, schedule.Name, problems is [] ? "proved" : "flawed", calls,
             problems is [] ? null : string.Join('\n', problems));
         if (parsed.GetValue(json))
-            JsonOutput.Print<Outcome[]>([outcome]);
+            JsonOutput.Print<ProofReport[]>([report]);
         else
-            Console.WriteLine(problems is [] ? outcome : outcome with { Reason = $"\n{outcome.Reason}" });
+            Console.WriteLine(problems is [] ? report : report with { Reason = $"\n{report.Reason}" });
         return problems is [] ? ExitCode.Success : ExitCode.Failed;
     }
 
@@ -90,36 +89,36 @@ internal sealed class VerifyCommand : Command
     {
         if (parsed.GetValue(file.Option) is not null)
             return VerifyFile(parsed);
-        if (parsed.GetValue(selection.Collective) is { } word && word.Contains('.') && File.Exists(word))
+        if (parsed.GetValue(flags.Collective) is { } word && word.Contains('.') && File.Exists(word))
             throw CommandException.BadUsage($"To prove a schedule file, give it with --schedule: {Names.Quote(word)}.");
 
-        Algorithm[] algorithms = selection.Read(parsed);
+        Algorithm[] algorithms = flags.Read(parsed);
         int[] rankCounts = ReadRanks(parsed.GetValue(ranks) ?? DefaultRanks);
         (bool asJson, bool everyPair) = (parsed.GetValue(json), parsed.GetValue(thorough));
 
-        List<Outcome> outcomes = [];
+        List<ProofReport> reports = [];
         foreach (Proof proof in Partitioner.Create(algorithms, EnumerablePartitionerOptions.NoBuffering)
             .AsParallel().AsOrdered().WithMergeOptions(ParallelMergeOptions.NotBuffered)
             .Select(algorithm => Proof.Of(algorithm, rankCounts, everyPair)))
         {
-            Outcome outcome = Describe(proof, rankCounts);
-            outcomes.Add(outcome);
+            ProofReport report = Describe(proof, rankCounts);
+            reports.Add(report);
             if (!asJson)
-                Console.WriteLine(outcome);
+                Console.WriteLine(report);
         }
 
-        if (outcomes.TrueForAll(outcome => outcome.Calls == 0))
-            throw CommandException.BadUsage($"Nothing was proved. {outcomes[0].Reason}");
+        if (reports.TrueForAll(report => report.Calls == 0))
+            throw CommandException.BadUsage($"Nothing was proved. {reports[0].Reason}");
 
-        var tally = outcomes.CountBy(outcome => outcome.Status).Select(status => $"{status.Value} {status.Key}");
+        var tally = reports.CountBy(report => report.Status).Select(status => $"{status.Value} {status.Key}");
         if (asJson)
-            JsonOutput.Print(outcomes);
+            JsonOutput.Print(reports);
         else
             Console.WriteLine(string.Join(", ", tally));
-        return outcomes.Exists(outcome => outcome.Status == "flawed") ? ExitCode.Failed : ExitCode.Success;
+        return reports.Exists(report => report.Status == "flawed") ? ExitCode.Failed : ExitCode.Success;
     }
 
-    private sealed record Outcome(string Collective, string Name, string Status, int Calls, string? Reason)
+    private sealed record ProofReport(string Collective, string Name, string Status, int Calls, string? Reason)
     {
         public override string ToString() => $"{Status,-8} {Collective,-18} {Name,-22} {Reason ?? $"{Calls} calls"}";
     }

@@ -1,8 +1,8 @@
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
 using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Collectives.Text;
+using Tutti.Runtime.Kernels;
 
 namespace Tutti.Cli.Benchmarks;
 
@@ -11,11 +11,11 @@ internal static class AccuracyFlag
 {
     public static BenchOptions Apply(BenchOptions options, GivenText? accuracy, GivenText? algorithm)
     {
-        bool isGossip = algorithm is not null && GossipForm.Find(algorithm.Text) is not null;
+        bool isGossip = algorithm is not null && GossipAlgorithm.Find(algorithm.Text) is not null;
         if (accuracy is null)
             return isGossip ? throw algorithm!.Refuse("is approximate. Give --accuracy too.") : options;
         if (algorithm is not null && !isGossip)
-            throw CommandException.BadUsage($"{algorithm.Source}: {GossipForm.Unknown(algorithm.Text)}");
+            throw CommandException.BadUsage($"{algorithm.Source}: {GossipAlgorithm.Unknown(algorithm.Text)}");
         if (options.Workload.Kind != Collective.AllReduce
             || options.Reductions is not [Reduction.Sum or Reduction.Average]
             || options.Types is not [DataType.Float32 or DataType.Float64])

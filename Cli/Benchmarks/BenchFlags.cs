@@ -1,10 +1,11 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Kernels;
-using Tutti.Collectives.Planning;
+using Tutti.Collectives.Plans;
 using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
+using Tutti.Runtime.Kernels;
 using Tutti.Server.Model.Plans;
 
 namespace Tutti.Cli.Benchmarks;
@@ -230,7 +231,7 @@ internal static class BenchFlags
     private static string? ReadAlgorithm(GivenText? given, Workload workload, bool hasServer) =>
         given?.As(name => workload.Kind is { } collective
         ? Catalogue.Find(collective, name)?.Name
-            ?? GossipForm.Find(name)?.Name
+            ?? GossipAlgorithm.Find(name)?.Name
             ?? (hasServer || Offloads.Find(collective, name) != Offload.None
                 ? name
                 : throw new FormatException(Catalogue.Unknown(collective, name)))

@@ -1,4 +1,4 @@
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 
 namespace Tutti.Cli.Benchmarks;
 

@@ -1,8 +1,8 @@
 using System.Numerics;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.Sdk;
-using Reduction = Tutti.Collectives.Kernels.Reduction;
+using Reduction = Tutti.Runtime.Kernels.Reduction;
 
 namespace Tutti.Cli.Benchmarks;
 

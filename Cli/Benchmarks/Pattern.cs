@@ -1,7 +1,7 @@
 using System.Runtime.InteropServices;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.Sdk;
-using Reduction = Tutti.Collectives.Kernels.Reduction;
+using Reduction = Tutti.Runtime.Kernels.Reduction;
 
 namespace Tutti.Cli.Benchmarks;
 

@@ -2,9 +2,9 @@ using System.Diagnostics;
 using System.Net;
 using System.Text.Json;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.Sdk;
-using Reduction = Tutti.Collectives.Kernels.Reduction;
+using Reduction = Tutti.Runtime.Kernels.Reduction;
 
 namespace Tutti.Cli.Benchmarks;
 

@@ -1,6 +1,6 @@
 using Tutti.Cli.Shell;
-using Tutti.Collectives.Policies;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Policies;
 using Tutti.Server.Model;
 using Tutti.V1;
 

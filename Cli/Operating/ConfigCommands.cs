@@ -4,7 +4,7 @@ using Google.Rpc;
 using Grpc.Core;
 using Tutti.Cli.Admin;
 using Tutti.Cli.Shell;
-using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
 using Tutti.Server.Services.Cluster;
 using Tutti.V1;
 

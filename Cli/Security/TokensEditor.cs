@@ -1,6 +1,7 @@
 using System.Text;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
 using Tutti.Runtime;
 using Tutti.Server.Model.Config;
 using Tutti.V1;

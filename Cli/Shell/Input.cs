@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
 
 namespace Tutti.Cli.Shell;
 

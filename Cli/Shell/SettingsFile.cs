@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.Runtime.CompilerServices;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
 
 namespace Tutti.Cli.Shell;
 
@@ -24,10 +25,10 @@ internal sealed class SettingsFile
     private readonly Dictionary<string, GivenText> values = [];
     private readonly Dictionary<string, string> labels = [];
 
-    private SettingsFile(string path, Node top)
+    private SettingsFile(string path, DocumentNode top)
     {
         top.RequireVersionAtMost(Version);
-        Fields fields = top.Fields(["version", "labels", .. Keys]);
+        DocumentFields fields = top.Fields(["version", "labels", .. Keys]);
         fields.Required("version");
         foreach (string key in Keys)
         {
@@ -35,7 +36,7 @@ internal sealed class SettingsFile
                 values[Names.Fold(key)] = new GivenText(text, $"{path}, line {node.Line}");
         }
 
-        foreach ((Node key, Node value) in fields["labels"]?.Entries() ?? [])
+        foreach ((DocumentNode key, DocumentNode value) in fields["labels"]?.Entries() ?? [])
             labels[key.Scalar!] = value.Text() ?? "";
     }
 
@@ -63,7 +64,7 @@ internal sealed class SettingsFile
             using FileStream file = File.OpenRead(path.Text);
             byte[] bytes = new byte[TextFile.MaxBytes + 1];
             int length = file.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false);
-            return Document.Read(bytes.AsSpan(0, length), top => new SettingsFile(path.Text, top));
+            return YamlReader.Read(bytes.AsSpan(0, length), top => new SettingsFile(path.Text, top));
         }
         catch (InvalidDocumentException error)
         {

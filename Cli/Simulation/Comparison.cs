@@ -1,29 +1,31 @@
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Drawing;
-using Tutti.Collectives.Planning;
-using Tutti.Collectives.Simulation;
 using Tutti.Collectives.Text;
+using Tutti.Planning;
+using Tutti.Planning.Policies;
+using Tutti.Planning.Simulation;
+using Tutti.Simulation;
 
 namespace Tutti.Cli.Simulation;
 
 /// <summary>Many algorithms at many sizes.</summary>
 internal sealed class Comparison
 {
-    private readonly Experiment experiment;
+    private readonly ScheduleExperiment experiment;
     private readonly CallShape[] shapes;
-    private readonly (string Name, Outcome?[] Outcomes, string? Refusal)[] rows;
+    private readonly (string Name, ScheduleReport?[] Reports, string? Refusal)[] rows;
 
     /// <param name="experiment">The ranks and the model.</param>
     /// <param name="shapes">One for each size.</param>
     /// <param name="names">Algorithms, with commas between them. Null: all.</param>
     /// <param name="parameters">Each is for the algorithms that have it.</param>
     /// <exception cref="PlanningException">A name is unknown, or no algorithm serves any of the calls.</exception>
-    public Comparison(Experiment experiment, CallShape[] shapes, string? names, Dictionary<string, long> parameters)
+    public Comparison(ScheduleExperiment experiment, CallShape[] shapes, string? names, Dictionary<string, long> parameters)
     {
         long memory = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
-        int atOnce = (int)Math.Clamp(memory / SimulatedCall.UsualMemory, 1, Math.Min(Environment.ProcessorCount, 64));
+        int atOnce = (int)Math.Clamp(memory / SimulatedCall.MemoryForMaxSteps, 1, Math.Min(Environment.ProcessorCount, 64));
         (this.experiment, this.shapes) = (experiment with { Memory = memory / atOnce }, shapes);
         Collective collective = shapes[0].Collective;
         Algorithm[] rivals = [.. names?.Split(',', StringSplitOptions.TrimEntries).Select(name =>
@@ -41,11 +43,11 @@ internal sealed class Comparison
             .Settings[0].AsRule().ChoiceFor(collective)!)];
         rows = [.. choices.Prepend(experiment.Own).OfType<AlgorithmChoice>().AsParallel().AsOrdered()
             .WithDegreeOfParallelism(atOnce).Select(Time)];
-        if (!Outcomes.Any())
+        if (!Reports.Any())
             throw new PlanningException(rows[0].Refusal!);
     }
 
-    public IEnumerable<Outcome> Outcomes => rows.SelectMany(row => row.Outcomes).OfType<Outcome>();
+    public IEnumerable<ScheduleReport> Reports => rows.SelectMany(row => row.Reports).OfType<ScheduleReport>();
 
     private string Title =>
         $"{shapes[0].Collective.Name} on {shapes[0].Ranks} ranks, {experiment.ModelName} model";
@@ -53,37 +55,37 @@ internal sealed class Comparison
     private string[] Sizes => [.. shapes.Select(shape =>
         shape.Collective == Collective.Barrier ? "time" : Quantity.FormatSize(shape.WholeCount))];
 
-    public string Plot() => RacePlot.Svg(
-        Title, Sizes, [.. rows.Select(row => (row.Name, Array.ConvertAll(row.Outcomes, run => run?.Time)))]);
+    public string Plot() => ComparisonPlot.Svg(
+        Title, Sizes, [.. rows.Select(row => (row.Name, Array.ConvertAll(row.Reports, run => run?.Time)))]);
 
     public void Print()
     {
-        double?[] best = [.. shapes.Select((_, size) => rows.Min(row => row.Outcomes[size]?.Time))];
+        double?[] best = [.. shapes.Select((_, size) => rows.Min(row => row.Reports[size]?.Time))];
         Screen.Line($"{Title}; * marks the fastest");
         Screen.Table(["ALGORITHM", .. Sizes], rows.Select(row => (string[])
         [
             row.Name,
-            .. row.Outcomes.Zip(best, (outcome, least) => outcome is null
+            .. row.Reports.Zip(best, (report, min) => report is null
                 ? "-"
-                : experiment.FormatTime(outcome.Time) + (RacePlot.Wins(outcome.Time, least) ? " *" : "")),
+                : experiment.FormatTime(report.Time) + (ComparisonPlot.IsFastest(report.Time, min) ? " *" : "")),
         ]));
         foreach ((string name, _, string? refusal) in rows.Where(row => row.Refusal is not null))
             Screen.Line($"- {name}: {refusal}");
     }
 
-    private (string Name, Outcome?[] Outcomes, string? Refusal) Time(AlgorithmChoice choice)
+    private (string Name, ScheduleReport?[] Reports, string? Refusal) Time(AlgorithmChoice choice)
     {
-        var outcomes = new Outcome?[shapes.Length];
+        var reports = new ScheduleReport?[shapes.Length];
         try
         {
             foreach ((int index, CallShape shape) in shapes.Index())
-                outcomes[index] = experiment.Run(choice, shape).Outcome;
-            return (choice.Algorithm.Name, outcomes, null);
+                reports[index] = experiment.Run(choice, shape).Report;
+            return (choice.Algorithm.Name, reports, null);
         }
         catch (PlanningException error)
         {
             // What stops one size stops the larger ones too.
-            return (choice.Algorithm.Name, outcomes, error.Message);
+            return (choice.Algorithm.Name, reports, error.Message);
         }
     }
 }

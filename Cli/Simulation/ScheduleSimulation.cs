@@ -2,14 +2,15 @@ using System.CommandLine;
 using Tutti.Cli.Algorithms;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Simulation.Shared;
-using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Itineraries;
-using Tutti.Collectives.Planning;
-using Tutti.Collectives.Policies;
-using Tutti.Collectives.Simulation;
+using Tutti.Collectives.Plans;
 using Tutti.Collectives.Text;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.Policies;
+using Tutti.Planning.ScheduleFiles;
+using Tutti.Planning.Selection;
+using Tutti.Planning.Simulation;
+using Tutti.Planning.Topologies;
 
 namespace Tutti.Cli.Simulation;
 
@@ -44,7 +45,7 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
     {
         bool compares = parsed.GetValue(compare);
         Topology? topology = shared.Models.ReadTopology(parsed);
-        Itinerary? written = file.Read(parsed, collective, ItineraryFile.ParseAndProve);
+        CustomSchedule? written = file.Read(parsed, collective, ScheduleFile.ParseAndProve);
         if (written is not null && parsed.Value(shared.Call.Ranks, Quantity.ParseInteger) is { } asked
             && asked != written.Nodes.Length)
             throw CommandException.BadUsage($"The schedule is for {written.Nodes.Length} ranks, not {asked}.");
@@ -60,7 +61,7 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
         (string modelName, CostModel model) = shared.Models.Read(parsed, ranks, network);
         Dictionary<string, long> parameters = shared.ReadSettings(parsed).ToDictionary(
             each => each.Key, each => new GivenText(each.Value, shared.Settings.Name).As(Quantity.ParseSize));
-        var experiment = new Experiment(ReadLayout(parsed, ranks, network), network, modelName, model)
+        var experiment = new ScheduleExperiment(ReadLayout(parsed, ranks, network), network, modelName, model)
         {
             Own = written is null ? null : new AlgorithmChoice(written.AsAlgorithm()),
             RootIsFree = shared.Call.RootIsFree(parsed),
@@ -77,31 +78,31 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
             throw CommandException.BadUsage("--bytes gives several sizes. Give one, or add --compare.");
     }
 
-    private static void Print(Outcome outcome, Experiment experiment, bool asJson)
+    private static void Print(ScheduleReport report, ScheduleExperiment experiment, bool asJson)
     {
         if (asJson)
         {
-            JsonOutput.Print(outcome);
+            JsonOutput.Print(report);
             return;
         }
 
-        string segments = outcome.SegmentBytes is { } size
+        string segments = report.SegmentBytes is { } size
             ? $"segments of {Quantity.FormatSize(size)}"
             : "whole messages";
         Console.WriteLine($"""
-            {outcome.Collective} by {outcome.Algorithm} on {outcome.Ranks} ranks, {outcome.Model} model, {segments}
-            time      {experiment.FormatTime(outcome.Time)}
-            rounds    {outcome.Rounds}
-            messages  {outcome.Messages}
-            bytes     {outcome.Bytes}
+            {report.Collective} by {report.Algorithm} on {report.Ranks} ranks, {report.Model} model, {segments}
+            time      {experiment.FormatTime(report.Time)}
+            rounds    {report.Rounds}
+            messages  {report.Messages}
+            bytes     {report.Bytes}
             """);
-        if (outcome.Root is not null)
-            Console.WriteLine($"root      {outcome.Root}");
-        if (outcome.Reason is not null)
-            Console.WriteLine($"reason    {outcome.Reason}");
+        if (report.Root is not null)
+            Console.WriteLine($"root      {report.Root}");
+        if (report.Reason is not null)
+            Console.WriteLine($"reason    {report.Reason}");
     }
 
-    private void TimeOne(ParseResult parsed, Experiment experiment, CallShape shape, Dictionary<string, long> values)
+    private void TimeOne(ParseResult parsed, ScheduleExperiment experiment, CallShape shape, Dictionary<string, long> values)
     {
         parsed.Refuse(plot, "needs --compare. To draw this call's messages, use --draw");
         if (experiment.Own is not null)
@@ -115,14 +116,14 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
         if (row is null)
             parsed.Refuse(policy, "guides the planner's choice. Give it or --algorithm, not both");
 
-        (Outcome outcome, Func<string> picture) =
+        (ScheduleReport report, Func<string> picture) =
             (experiment with { SegmentBytes = experiment.SegmentBytes ?? row?.Choice.SegmentBytes })
             .Run(row?.Choice ?? asked.Settings[0].AsRule().ChoiceFor(shape.Collective)!, shape);
         parsed.Write(draw, picture);
-        Print(outcome with { Reason = row?.Reason }, experiment, parsed.GetValue(shared.Json));
+        Print(report with { Reason = row?.Reason }, experiment, parsed.GetValue(shared.Json));
     }
 
-    private void TimeOwn(ParseResult parsed, Experiment experiment, CallShape shape, Dictionary<string, long> values)
+    private void TimeOwn(ParseResult parsed, ScheduleExperiment experiment, CallShape shape, Dictionary<string, long> values)
     {
         AlgorithmChoice own = experiment.Own!;
         parsed.Refuse(shared.Algorithm, "and --schedule both say what runs. Give one, or add --compare");
@@ -130,19 +131,19 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
         if (values.Keys.FirstOrDefault() is { } key)
             throw CommandException.BadUsage(own.Algorithm.CheckParameter(key, values[key])!);
 
-        (Outcome outcome, Func<string> picture) = experiment.Run(own, shape);
+        (ScheduleReport report, Func<string> picture) = experiment.Run(own, shape);
         parsed.Write(draw, picture);
-        Print(outcome, experiment, parsed.GetValue(shared.Json));
+        Print(report, experiment, parsed.GetValue(shared.Json));
     }
 
-    private void Compare(ParseResult parsed, Experiment experiment, CallShape[] shapes, Dictionary<string, long> values)
+    private void Compare(ParseResult parsed, ScheduleExperiment experiment, CallShape[] shapes, Dictionary<string, long> values)
     {
         parsed.Refuse(draw, "draws one call. With --compare, use --plot");
         parsed.Refuse(policy, "guides the planner's choice, which --compare does not make");
         var comparison = new Comparison(experiment, shapes, parsed.GetValue(shared.Algorithm), values);
         parsed.Write(plot, comparison.Plot);
         if (parsed.GetValue(shared.Json))
-            JsonOutput.Print(comparison.Outcomes);
+            JsonOutput.Print(comparison.Reports);
         else
             comparison.Print();
     }
@@ -166,6 +167,6 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
             {
                 Groups = [.. Enumerable.Range(0, ranks).Select(rank => (int)(rank / size))],
             },
-            null => network is null ? RankLayout.Flat(ranks) : Arrangement.Of(network),
+            null => network is null ? RankLayout.Flat(ranks) : RankOrdering.Of(network),
         };
 }

@@ -4,8 +4,8 @@ using Tutti.Cli.Simulation.Fabrics;
 using Tutti.Cli.Simulation.Protocols;
 using Tutti.Cli.Simulation.Shared;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
+using Tutti.Planning;
 
 namespace Tutti.Cli.Simulation;
 

@@ -1,10 +1,11 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Itineraries;
-using Tutti.Collectives.Itineraries.Search;
-using Tutti.Collectives.Simulation;
+using Tutti.Collectives.Plans;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Search;
+using Tutti.Planning.Simulation;
 using Tutti.Synthesis;
 using Tutti.Synthesis.Taccl;
 using Tutti.Synthesis.TeCcl;
@@ -15,19 +16,19 @@ namespace Tutti.Cli.Synthesis;
 internal sealed class SynthesisFlags
 {
     private const string AllMethods = "best";
-    private const string UsualLimit = "15s";
+    private const string DefaultLimit = "15s";
 
-    private static readonly string[] MethodNames = [AllMethods, Greedy.Name, Method.TeCclName, Method.TacclName];
+    private static readonly string[] MethodNames = [AllMethods, Greedy.Name, SynthesisMethod.TeCclName, SynthesisMethod.TacclName];
 
     private static readonly Option<string>
         Bytes = Flags.Text("--bytes", "SIZE", "The whole vector that the schedule is to suit best: 4096, 8M, 1GB."),
         Root = Flags.Text("--root", "NODE", "The name or number of a broadcast's root. Default: the first."),
-        Means = Flags.Text("--method", string.Join('|', MethodNames), $"Default: {AllMethods}, which tries them all."),
-        Limit = Flags.Text("--time-limit", "TIME", $"How long to search. Default: {UsualLimit}."),
+        MethodFlag = Flags.Text("--method", string.Join('|', MethodNames), $"Default: {AllMethods}, which tries them all."),
+        Limit = Flags.Text("--time-limit", "TIME", $"How long to search. Default: {DefaultLimit}."),
         Chunks = Flags.Text("--chunks", "N", "Cut each block into so many chunks. Default: whatever is fastest."),
-        Outline = Flags.Text("--sketch", "FILE", $"The links to use, and a symmetry for {Method.TacclName}."),
+        SketchFlag = Flags.Text("--sketch", "FILE", $"The links to use, and a symmetry for {SynthesisMethod.TacclName}."),
         Epoch = Flags.Text(
-            "--epoch", "fastest|slowest", $"The link that sets {Method.TeCclName}'s unit of time. Default: fastest."),
+            "--epoch", "fastest|slowest", $"The link that sets {SynthesisMethod.TeCclName}'s unit of time. Default: fastest."),
         Name = Flags.Text("--name", "NAME", "What policies call the schedule. Default: synthesized-COLLECTIVE.");
 
     private readonly ParseResult parsed;
@@ -43,8 +44,8 @@ internal sealed class SynthesisFlags
         string text = parsed.GetRequiredValue(Collective);
         if (!Names.TryParseCollective(text, out collective))
             throw CommandException.BadUsage(Names.UnknownCollective(text));
-        if (!Itinerary.Collectives.Contains(collective))
-            throw CommandException.BadUsage(Itinerary.Unsupported(collective));
+        if (!CustomSchedule.Collectives.Contains(collective))
+            throw CommandException.BadUsage(CustomSchedule.Unsupported(collective));
         if (!collective.HasRoot)
             parsed.Refuse(Root, "is only for a broadcast. Drop it");
 
@@ -52,11 +53,11 @@ internal sealed class SynthesisFlags
         bytes = size.As(Quantity.ParseSize) is >= 1 and <= SimulatedCall.MaxBytes and var count
             ? count
             : throw size.Refuse("is out of range. Use 1 byte to 1 TiB.");
-        method = Given(Means)?.OneOf(MethodNames.Select(name => (name, name))) ?? AllMethods;
-        chunks = Given(Chunks)?.Integer(1, Itinerary.MaxChunks);
+        method = Given(MethodFlag)?.OneOf(MethodNames.Select(name => (name, name))) ?? AllMethods;
+        chunks = Given(Chunks)?.Integer(1, CustomSchedule.MaxChunks);
         epoch = Given(Epoch)?.OneOf<EpochMode>() ?? EpochMode.Fastest;
-        TimeLimit = (Given(Limit) ?? new(UsualLimit, Limit.Name)).Duration(least: TimeSpan.Zero);
-        if (Given(Name) is { } name && Itinerary.CheckName(name.Text) is { } refusal)
+        TimeLimit = (Given(Limit) ?? new(DefaultLimit, Limit.Name)).Duration(least: TimeSpan.Zero);
+        if (Given(Name) is { } name && ScheduleReader.CheckName(name.Text) is { } refusal)
             throw CommandException.BadUsage($"{name.Source}: {refusal}");
         if (Given(Name) is { } taken && Names.Match(taken.Text, Greedy.Name))
             throw taken.Refuse("is what the server calls its own schedules. Choose another name.");
@@ -64,39 +65,39 @@ internal sealed class SynthesisFlags
 
     public static Argument<string> Collective { get; } = new("COLLECTIVE")
     {
-        Description = $"One of {string.Join(", ", Itinerary.Collectives.Select(each => each.Name))}.",
+        Description = $"One of {string.Join(", ", CustomSchedule.Collectives.Select(each => each.Name))}.",
     };
 
-    public static Option[] Options => [Bytes, Root, Means, Limit, Chunks, Outline, Epoch, Name];
+    public static Option[] Options => [Bytes, Root, MethodFlag, Limit, Chunks, SketchFlag, Epoch, Name];
 
     public TimeSpan TimeLimit { get; }
 
     /// <summary>The brief, and the methods that are to follow <c>greedy</c>.</summary>
-    public (Brief Brief, Method[] Methods) For(Terrain terrain)
+    public (SynthesisRequest Request, SynthesisMethod[] Methods) For(LogicalTopology topology)
     {
-        if (collective.HasBlocks && bytes < terrain.Nodes.Length)
-            throw Given(Bytes)!.Refuse($"is too small. Each of the {terrain.Nodes.Length} ranks needs a byte or more.");
+        if (collective.HasBlocks && bytes < topology.Nodes.Length)
+            throw Given(Bytes)!.Refuse($"is too small. Each of the {topology.Nodes.Length} ranks needs a byte or more.");
 
-        Sketch sketch = parsed.File(Outline, content => SketchFile.Parse(content, terrain))
-            ?? Sketch.Blank(terrain.Ways);
-        var brief = new Brief(terrain, collective, bytes, FindRoot(terrain))
+        Sketch sketch = parsed.File(SketchFlag, content => SketchFile.Parse(content, topology))
+            ?? Sketch.Blank(topology.NeighborGraph);
+        var request = new SynthesisRequest(topology, collective, bytes, FindRoot(topology))
         {
-            Name = parsed.GetValue(Name) ?? Brief.UsualName(collective),
-            Map = sketch.Map,
+            Name = parsed.GetValue(Name) ?? SynthesisRequest.DefaultName(collective),
+            Graph = sketch.Graph,
             Chunks = chunks,
         };
-        Method[] all = [Method.Taccl(sketch), Method.TeCcl(epoch)];
-        return (brief, Array.FindAll(all, each => method == AllMethods || method == each.Name));
+        SynthesisMethod[] all = [SynthesisMethod.Taccl(sketch), SynthesisMethod.TeCcl(epoch)];
+        return (request, Array.FindAll(all, each => method == AllMethods || method == each.Name));
     }
 
     private GivenText? Given(Option<string> flag) => GivenText.FromFlag(parsed, flag);
 
-    private int FindRoot(Terrain terrain) => Given(Root) switch
+    private int FindRoot(LogicalTopology topology) => Given(Root) switch
     {
         null => 0,
-        var root when terrain.Nodes.IndexOf(root.Text, 0, StringComparer.OrdinalIgnoreCase) is >= 0 and var node =>
+        var root when topology.Nodes.IndexOf(root.Text, 0, StringComparer.OrdinalIgnoreCase) is >= 0 and var node =>
             node,
-        var root when root.Text.All(char.IsAsciiDigit) => root.Integer(0, terrain.Nodes.Length - 1),
-        var root => throw root.Refuse($"is no host. {Suggestion.Hint(root.Text, terrain.Nodes)}"),
+        var root when root.Text.All(char.IsAsciiDigit) => root.Integer(0, topology.Nodes.Length - 1),
+        var root => throw root.Refuse($"is no host. {Suggestion.Hint(root.Text, topology.Nodes)}"),
     };
 }

@@ -1,8 +1,9 @@
 using Tutti.Cli.Shell;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Itineraries;
-using Tutti.Collectives.Itineraries.Search;
 using Tutti.Collectives.Text;
+using Tutti.Planning.ScheduleFiles;
+using Tutti.Planning.Search;
 using Tutti.Synthesis;
 
 namespace Tutti.Cli.Synthesis;
@@ -18,7 +19,7 @@ internal sealed record SynthesisReport(
     long Size,
     int Chunks,
     int Steps,
-    SynthesisReport.Rival? BuiltIn,
+    SynthesisReport.BuiltInTime? BuiltIn,
     IReadOnlyDictionary<string, double> Methods,
     double SolvingTime,
     bool Interrupted)
@@ -28,22 +29,22 @@ internal sealed record SynthesisReport(
 
     private string Subject => $"{Collective} of {Quantity.FormatSize(Size)} on {Ranks} nodes, by {Method}";
 
-    public static SynthesisReport Of(Brief brief, Synthesized result, TimeSpan elapsed, bool interrupted)
+    public static SynthesisReport Of(SynthesisRequest request, SynthesisResult result, TimeSpan elapsed, bool interrupted)
     {
-        (Itinerary schedule, double seconds, string method) = result.Best;
-        Rival? builtIn =
+        (CustomSchedule schedule, double seconds, string method) = result.Best;
+        BuiltInTime? builtIn =
             result.BuiltIn is var (choice, time) ? new(choice.Algorithm.Name, choice.Parameters, time) : null;
         return new SynthesisReport(
-            seconds, brief.LowerBound, method, schedule.Name, brief.Collective.Name, brief.Nodes, brief.Bytes,
+            seconds, request.LowerBound, method, schedule.Name, request.Collective.Name, request.Nodes, request.Bytes,
             schedule.Chunks, schedule.Hops.Length, builtIn, result.BestOfMethod, elapsed.TotalSeconds, interrupted);
     }
 
-    public SynthesisReport Save(Itinerary schedule, string path)
+    public SynthesisReport Save(CustomSchedule schedule, string path)
     {
         try
         {
             string comment = $"Synthesized for {Subject}. Predicted: {Quantity.FormatDuration(Time)}.";
-            Input.Write("--out", path, ItineraryFile.Write(schedule, comment));
+            Input.Write("--out", path, ScheduleWriter.Write(schedule, comment));
             return this with { File = path };
         }
         catch (InvalidDocumentException error)
@@ -55,7 +56,7 @@ internal sealed record SynthesisReport(
     public void Print()
     {
         Screen.Line($"{Subject}{(Interrupted ? "; the best when interrupted" : "")}");
-        Screen.Line($"time         {Commentary.Beside(Time, LowerBound)}");
+        Screen.Line($"time         {ProgressPrinter.FormatWithBound(Time, LowerBound)}");
         Screen.Line($"lower bound  {Quantity.FormatDuration(LowerBound)}");
         if (BuiltIn is var (algorithm, parameters, time))
         {
@@ -72,5 +73,5 @@ internal sealed record SynthesisReport(
             : $"Wrote {File}. Next: tutti apply schedule {File}");
     }
 
-    internal sealed record Rival(string Algorithm, IReadOnlyDictionary<string, long> Parameters, double Time);
+    internal sealed record BuiltInTime(string Algorithm, IReadOnlyDictionary<string, long> Parameters, double Time);
 }

@@ -4,9 +4,9 @@ using System.Diagnostics;
 using Tutti.Cli.Admin;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Tuning;
-using Tutti.Collectives.Itineraries.Search;
-using Tutti.Collectives.Planning;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning;
+using Tutti.Planning.Search;
+using Tutti.Planning.Topologies;
 using Tutti.Synthesis;
 using Tutti.Synthesis.Solving;
 
@@ -59,37 +59,37 @@ internal static class SynthesizeCommand
     private static int ForFile(ParseResult parsed, Topology file, CancellationToken cancellation)
     {
         parsed.Refuse(Agents, "chooses among a server's agents. Give it or --topology, not both");
-        Synthesize(parsed, () => Terrain.Of(file, parsed.GetValue(AgentCosts)), cancellation);
+        Synthesize(parsed, () => LogicalTopology.Of(file, parsed.GetValue(AgentCosts)), cancellation);
         return ExitCode.Success;
     }
 
     private static async Task ForClusterAsync(ParseResult parsed, AdminSession session)
     {
-        Site site = await Site.ReadAsync(session, GivenText.FromFlag(parsed, Agents));
-        string[] agents = [.. site.Agents.Select(agent => agent.Name)];
-        RankNetwork network = site.Network.Among(agents);
-        Commentary.Say(network.Source == Fabric.Labels
+        ClusterSnapshot cluster = await ClusterSnapshot.ReadAsync(session, GivenText.FromFlag(parsed, Agents));
+        string[] agents = [.. cluster.Agents.Select(agent => agent.Name)];
+        RankNetwork network = cluster.Network.Among(agents);
+        ProgressPrinter.Print(network.Source == Fabric.Labels
             ? "The links' speeds are only assumed. Run `tutti probe` first, or apply a topology."
             : $"The network of {agents.Length} agents is known from the server's {network.Source}.");
-        Synthesize(parsed, () => new Terrain(network, agents, agents: true), session.Call.CancellationToken);
+        Synthesize(parsed, () => new LogicalTopology(network, agents, agents: true), session.Call.CancellationToken);
     }
 
-    private static void Synthesize(ParseResult parsed, Func<Terrain> survey, CancellationToken cancellation)
+    private static void Synthesize(ParseResult parsed, Func<LogicalTopology> makeTopology, CancellationToken cancellation)
     {
         var flags = new SynthesisFlags(parsed);
         var clock = Stopwatch.StartNew();
-        var budget = new Budget(flags.TimeLimit, cancellation);
-        (Brief brief, Method[] methods) = flags.For(survey());
-        if (methods.Length > 0 && Solvers.Absence is { } absence)
+        var budget = new SolverBudget(flags.TimeLimit, cancellation);
+        (SynthesisRequest request, SynthesisMethod[] methods) = flags.For(makeTopology());
+        if (methods.Length > 0 && Solvers.LoadError is { } absence)
         {
-            Commentary.Say($"{absence} Only {Greedy.Name} runs.");
+            ProgressPrinter.Print($"{absence} Only {Greedy.Name} runs.");
             methods = [];
         }
 
-        Synthesized result = Synthesizer.Run(brief, methods, budget, new Commentary(brief, clock));
-        var report = SynthesisReport.Of(brief, result, clock.Elapsed, cancellation.IsCancellationRequested);
+        SynthesisResult result = Synthesizer.Run(request, methods, budget, new ProgressPrinter(request, clock));
+        var report = SynthesisReport.Of(request, result, clock.Elapsed, cancellation.IsCancellationRequested);
         if (parsed.GetValue(Out) is { } path)
-            report = report.Save(result.Best.Itinerary, path);
+            report = report.Save(result.Best.Schedule, path);
         if (parsed.GetValue<bool>("--json"))
             JsonOutput.Print(report);
         else

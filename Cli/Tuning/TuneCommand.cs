@@ -3,8 +3,9 @@ using Tutti.Cli.Admin;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Policies;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
+using Tutti.Planning.Policies;
 using Transport = Tutti.V1.Transport;
 
 namespace Tutti.Cli.Tuning;
@@ -12,28 +13,28 @@ namespace Tutti.Cli.Tuning;
 /// <summary><c>tutti tune</c>: measures algorithms on a running cluster, and writes a policy of the best.</summary>
 internal static class TuneCommand
 {
-    private const string UsualSizes = "256,4K,32K,256K,2M,16M";
-    private const string UsualFile = "tuned.yaml";
-    private const int MostRanks = 1024;
-    private const long MostBytes = 1L << 30;
+    private const string DefaultSizes = "256,4K,32K,256K,2M,16M";
+    private const string DefaultFile = "tuned.yaml";
+    private const int MaxRanks = 1024;
+    private const long MaxBytes = 1L << 30;
 
-    private static readonly Collective[] Usual =
+    private static readonly Collective[] DefaultCollectives =
     [
         Collective.AllReduce, Collective.Broadcast, Collective.AllGather, Collective.ReduceScatter, Collective.AllToAll,
     ];
 
     private static readonly Argument<string[]> Collectives = new("COLLECTIVE")
     {
-        Description = $"What to tune. Default: {string.Join(", ", Usual.Select(each => each.Name))}.",
+        Description = $"What to tune. Default: {string.Join(", ", DefaultCollectives.Select(each => each.Name))}.",
     };
 
     private static readonly Option<string>
         Ranks = Flags.Text("--ranks", "LIST", "Rank counts, such as 4,16. Default: one for each agent, and half that."),
-        Sizes = Flags.Text("--sizes", "LIST", $"Such as 1K,1M or 1K..64M. Default: {UsualSizes}."),
+        Sizes = Flags.Text("--sizes", "LIST", $"Such as 1K,1M or 1K..64M. Default: {DefaultSizes}."),
         Agents = Flags.Text("--agents", "LIST", "Only the agents of these names; * and ? are wildcards."),
         Communicator = Flags.Text("--communicator", "PATTERN", "Write rules for these communicators only."),
-        Lane = Flags.Text("--transport", "grpc|direct", "The transport to measure. Default: by policy."),
-        Out = Flags.Text("--out", "FILE", $"Where to write the policy. Default: {UsualFile}.");
+        TransportFlag = Flags.Text("--transport", "grpc|direct", "The transport to measure. Default: by policy."),
+        Out = Flags.Text("--out", "FILE", $"Where to write the policy. Default: {DefaultFile}.");
 
     public static Command Create()
     {
@@ -43,7 +44,7 @@ internal static class TuneCommand
             Limit = TimeSpan.FromHours(12),
         };
         command.Add(Collectives);
-        foreach (Option option in (Option[])[Ranks, Sizes, Agents, Communicator, Lane, Out])
+        foreach (Option option in (Option[])[Ranks, Sizes, Agents, Communicator, TransportFlag, Out])
             command.Add(option);
         Examples.Add(command, "tutti tune", "tutti tune allreduce --ranks 8,16 --sizes 1K..64M --out tuned.yaml");
         return command.Runs(RunAsync);
@@ -53,23 +54,23 @@ internal static class TuneCommand
     {
         GivenText? Given(Option<string> flag) => GivenText.FromFlag(parsed, flag);
 
-        string path = Given(Out)?.WritablePath() ?? UsualFile;
+        string path = Given(Out)?.WritablePath() ?? DefaultFile;
         Collective[] collectives = [.. parsed.GetValue(Collectives)!.Select(ReadCollective).Distinct()];
-        GivenText sizes = Given(Sizes) ?? new(UsualSizes, Sizes.Name);
-        long[] bytes = sizes.As(SizeList.Parse) is [>= sizeof(float), ..] all && all[^1] <= MostBytes
+        GivenText sizes = Given(Sizes) ?? new(DefaultSizes, Sizes.Name);
+        long[] bytes = sizes.As(SizeList.Parse) is [>= sizeof(float), ..] all && all[^1] <= MaxBytes
             ? all
             : throw sizes.Refuse("is out of range. Use sizes from 4 bytes to 1 GiB.");
         int[]? ranks = Given(Ranks) is { } list
-            ? [.. list.As(NumberList.Split).Select(text => (list with { Text = text }).Integer(2, MostRanks))]
+            ? [.. list.As(NumberList.Split).Select(text => (list with { Text = text }).Integer(2, MaxRanks))]
             : null;
-        Transport transport = Given(Lane)?.OneOf([("grpc", Transport.Grpc), ("direct", Transport.Direct)]) ?? default;
+        Transport transport = Given(TransportFlag)?.OneOf([("grpc", Transport.Grpc), ("direct", Transport.Direct)]) ?? default;
 
-        Site site = await Site.ReadAsync(session, Given(Agents));
-        int most = Math.Clamp(site.Agents.Length, 2, MostRanks);
-        var tuner = new Tuner(site, () => new Rig(session, CallerFlags.Read(parsed), transport))
+        ClusterSnapshot cluster = await ClusterSnapshot.ReadAsync(session, Given(Agents));
+        int max = Math.Clamp(cluster.Agents.Length, 2, MaxRanks);
+        var tuner = new Tuner(cluster, () => new BenchmarkDriver(session, CallerFlags.Read(parsed), transport))
         {
-            Collectives = collectives is [] ? Usual : collectives,
-            Ranks = [.. (ranks ?? [Math.Max(most / 2, 2), most]).Distinct().Order()],
+            Collectives = collectives is [] ? DefaultCollectives : collectives,
+            Ranks = [.. (ranks ?? [Math.Max(max / 2, 2), max]).Distinct().Order()],
             Sizes = bytes,
             Communicators = Given(Communicator) is { Text.Length: > 0 } pattern ? [pattern.Text] : [],
         };

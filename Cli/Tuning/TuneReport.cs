@@ -1,8 +1,8 @@
 using Tutti.Cli.Shell;
-using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Text;
-using Tutti.Collectives.Tuning;
+using Tutti.Simulation.Tuning;
 
 namespace Tutti.Cli.Tuning;
 
@@ -20,8 +20,8 @@ internal static class TuneReport
                 Fit = fit,
                 Timings = timings.Select(timing => new
                 {
-                    Collective = timing.Course.Collective.Name,
-                    timing.Course.Ranks,
+                    Collective = timing.Workload.Collective.Name,
+                    timing.Workload.Ranks,
                     Size = timing.Bytes,
                     Algorithm = timing.Choice.Algorithm.Name,
                     timing.Choice.Parameters,
@@ -34,21 +34,21 @@ internal static class TuneReport
 
         Screen.Table(
             ["COLLECTIVE", "RANKS", "SIZE", "UNTUNED", "TIME", "FASTEST", "SEGMENT", "TIME", "TRIED"],
-            timings.GroupBy(timing => (timing.Course, timing.Bytes)).Select(field => Row([.. field])));
+            timings.GroupBy(timing => (timing.Workload, timing.Bytes)).Select(tried => Row([.. tried])));
         Screen.Line();
         Screen.Line($"A message costs {fit.Latency:G3} times what the planner assumes, and a byte {fit.Transfer:G3}.");
         Screen.Line($"Wrote {path}. Put it in force with: tutti apply policy {path}");
     }
 
-    private static string[] Row(Timing[] field)
+    private static string[] Row(Timing[] tried)
     {
-        (Timing untuned, Timing best) = (field[0], field.MinBy(timing => timing.Seconds)!);
+        (Timing untuned, Timing best) = (tried[0], tried.MinBy(timing => timing.Seconds)!);
         return
         [
-            best.Course.Collective.Name, $"{best.Course.Ranks}", Quantity.FormatSize(best.Bytes),
+            best.Workload.Collective.Name, $"{best.Workload.Ranks}", Quantity.FormatSize(best.Bytes),
             Describe(untuned.Choice), Quantity.FormatDuration(untuned.Seconds),
             Describe(best.Choice), Quantity.FormatSize(best.Choice.SegmentBytes), Quantity.FormatDuration(best.Seconds),
-            $"{field.Length}",
+            $"{tried.Length}",
         ];
     }
 

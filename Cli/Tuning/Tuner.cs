@@ -1,18 +1,18 @@
 using System.Diagnostics;
 using Spectre.Console;
 using Tutti.Cli.Shell;
-using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Planning;
-using Tutti.Collectives.Policies;
+using Tutti.Collectives.Schedules;
 using Tutti.Collectives.Text;
-using Tutti.Collectives.Tuning;
-using Rule = Tutti.Collectives.Policies.Rule;
+using Tutti.Planning.Policies;
+using Tutti.Simulation.Tuning;
+using Rule = Tutti.Planning.Policies.Rule;
 
 namespace Tutti.Cli.Tuning;
 
 /// <summary>Holds a tournament for each rank count, collective and size, and makes a policy of the results.</summary>
-internal sealed class Tuner(Site site, Func<Rig> newRig)
+internal sealed class Tuner(ClusterSnapshot cluster, Func<BenchmarkDriver> newDriver)
 {
     public required IReadOnlyList<Collective> Collectives { get; init; }
 
@@ -47,20 +47,20 @@ internal sealed class Tuner(Site site, Func<Rig> newRig)
     /// <summary>The policy in force, with new rules. Coarser rules are taken if finer ones would be too many.</summary>
     public Policy Decide()
     {
-        (Forecast Forecast, Interval Band, Course Course)[] cases =
+        (FittedModel Model, Interval Band, Workload Workload)[] cases =
         [
-            .. from timings in Timings.GroupBy(timing => timing.Course.Collective)
-               let forecast = new Forecast([.. timings])
+            .. from timings in Timings.GroupBy(timing => timing.Workload.Collective)
+               let forecast = new FittedModel([.. timings])
                from band in TunedRules.Bands(Ranks)
-               select (forecast, band, site.CourseOf(timings.Key, TunedRules.Typical(band))),
+               select (forecast, band, cluster.WorkloadOf(timings.Key, TunedRules.Typical(band))),
         ];
         foreach (double tolerance in (double[])[1.03, 1.1, 1.3, 2])
         {
             Rule[] rules = [.. cases.SelectMany(each => TunedRules.For(
-                    each.Forecast, each.Course, each.Band,
-                    new(SizesOf(each.Course.Collective)[0], SizesOf(each.Course.Collective)[^1]), tolerance))
+                    each.Model, each.Workload, each.Band,
+                    new(SizesOf(each.Workload.Collective)[0], SizesOf(each.Workload.Collective)[^1]), tolerance))
                 .Select(rule => rule with { Communicators = Communicators })];
-            if (TunedRules.Merge(site.Policy, rules) is { Rules.Length: <= PolicyFile.MaxRules } policy)
+            if (TunedRules.Merge(cluster.Policy, rules) is { Rules.Length: <= PolicyFile.MaxRules } policy)
                 return policy;
         }
 
@@ -74,31 +74,31 @@ internal sealed class Tuner(Site site, Func<Rig> newRig)
     {
         foreach (int ranks in Ranks)
         {
-            await using Rig rig = newRig();
-            await rig.JoinAsync(site.Place(ranks), Sizes[^1]);
+            await using BenchmarkDriver driver = newDriver();
+            await driver.JoinAsync(cluster.Place(ranks), Sizes[^1]);
             foreach (Collective collective in Collectives)
             {
-                Course course = site.CourseOf(collective, ranks);
+                Workload workload = cluster.WorkloadOf(collective, ranks);
                 if (collective == Collectives[0])
-                    await WarmUpAsync(rig, course);
-                var tournament = new Tournament(course, rig.TimeAsync);
+                    await WarmUpAsync(driver, workload);
+                var search = new AlgorithmSearch(workload, driver.TimeAsync);
                 foreach (long bytes in SizesOf(collective))
                 {
                     begin($"{collective.Name} of {Quantity.FormatSize(bytes)} on {ranks} ranks");
-                    Timings.AddRange(await tournament.RunAsync(bytes));
+                    Timings.AddRange(await search.RunAsync(bytes));
                 }
             }
         }
     }
 
     /// <summary>New agents are slow until their code is optimized. The largest call also touches every page.</summary>
-    private async Task WarmUpAsync(Rig rig, Course course)
+    private async Task WarmUpAsync(BenchmarkDriver driver, Workload workload)
     {
-        long[] sizes = [Sizes[0], Math.Min(Sizes[^1], 4 * Predictor.EagerBytes)];
-        AlgorithmChoice choice = course.Entrants(Sizes[^1])[0];
-        await rig.TimeAsync(choice, Sizes[^1]);
+        long[] sizes = [Sizes[0], Math.Min(Sizes[^1], 4 * Schedule.EagerBytes)];
+        AlgorithmChoice choice = workload.Candidates(Sizes[^1])[0];
+        await driver.TimeAsync(choice, Sizes[^1]);
         var clock = Stopwatch.StartNew();
-        for (int turn = 0; clock.Elapsed.TotalSeconds < Math.Min(2 * course.Ranks, 10); turn++)
-            await rig.TimeAsync(choice, sizes[turn % 2]);
+        for (int turn = 0; clock.Elapsed.TotalSeconds < Math.Min(2 * workload.Ranks, 10); turn++)
+            await driver.TimeAsync(choice, sizes[turn % 2]);
     }
 }

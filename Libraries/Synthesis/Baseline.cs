@@ -1,6 +1,7 @@
-using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Itineraries.Search;
-using Tutti.Collectives.Planning;
+using Tutti.Collectives.Algorithms.Core;
+using Tutti.Planning;
+using Tutti.Planning.Search;
+using Tutti.Planning.Selection;
 
 namespace Tutti.Synthesis;
 
@@ -8,14 +9,14 @@ namespace Tutti.Synthesis;
 internal sealed record Baseline(AlgorithmChoice Choice, double Seconds)
 {
     /// <summary>Among more ranks, simulating every algorithm would take longer than synthesis.</summary>
-    private const int MostRanksCompared = 32;
+    private const int MaxRanksCompared = 32;
 
     /// <summary>Null if none can be simulated.</summary>
-    public static Baseline? Of(Brief brief, CancellationToken cancellation)
+    public static Baseline? Of(SynthesisRequest request, CancellationToken cancellation)
     {
         Explanation planned =
-            Planner.Explain(new PlanRequest("", brief.Terrain.Network), brief.Collective, brief.Bytes);
-        IEnumerable<AlgorithmChoice> choices = brief.Nodes > MostRanksCompared
+            Planner.Explain(new PlanRequest("", request.Topology.Network), request.Collective, request.Bytes);
+        IEnumerable<AlgorithmChoice> choices = request.Nodes > MaxRanksCompared
             ? [planned.Row.Choice]
             : planned.Rivals.Where(rival => rival.Excluded is null).SelectMany(rival => rival.Choice.Parameters.IsEmpty
                 ? [rival.Choice]
@@ -25,18 +26,18 @@ internal sealed record Baseline(AlgorithmChoice Choice, double Seconds)
         foreach (AlgorithmChoice choice in choices)
         {
             cancellation.ThrowIfCancellationRequested();
-            if (Simulate(brief, choice) is var (seconds, isRough) && !(seconds >= best?.Baseline.Seconds))
+            if (Simulate(request, choice) is var (seconds, isRough) && !(seconds >= best?.Baseline.Seconds))
                 best = (new Baseline(choice, seconds), isRough);
         }
 
-        return best is (var rough, true) ? rough with { Seconds = brief.Time(rough.Choice) } : best?.Baseline;
+        return best is (var rough, true) ? rough with { Seconds = request.Time(rough.Choice) } : best?.Baseline;
     }
 
-    private static (double Seconds, bool IsRough)? Simulate(Brief brief, AlgorithmChoice choice)
+    private static (double Seconds, bool IsRough)? Simulate(SynthesisRequest request, AlgorithmChoice choice)
     {
         try
         {
-            return brief.Simulate(choice, Brief.Quick);
+            return request.Simulate(choice, SynthesisRequest.QuickSegments);
         }
         catch (PlanningException)
         {

@@ -1,45 +1,45 @@
-using Tutti.Collectives.Itineraries;
-using Tutti.Collectives.Itineraries.Search;
-using Tutti.Collectives.Planning;
+using Tutti.Planning;
+using Tutti.Planning.ScheduleFiles;
+using Tutti.Planning.Search;
 using Tutti.Synthesis.Solving;
 
 namespace Tutti.Synthesis;
 
 /// <summary>Hears how a synthesis gets on.</summary>
-internal interface IAudience
+internal interface ISynthesisObserver
 {
-    void Begins(string method);
+    void MethodStarted(string method);
 
-    void Found(Finding best);
+    void BestImproved(TimedSchedule best);
 
-    void Compared(Baseline builtIn);
+    void BaselineTimed(Baseline builtIn);
 
     /// <summary>A method had nothing to show: its program was too large, or its time too short.</summary>
-    void GaveUp(string method);
+    void MethodFailed(string method);
 }
 
 /// <summary>What a synthesis ends with.</summary>
 /// <param name="Best">It has been proved.</param>
 /// <param name="BestOfMethod">The seconds of the best schedule of each method that found any.</param>
 /// <param name="BuiltIn">Null if the synthesis was interrupted before it was known.</param>
-internal sealed record Synthesized(Finding Best, IReadOnlyDictionary<string, double> BestOfMethod, Baseline? BuiltIn);
+internal sealed record SynthesisResult(TimedSchedule Best, IReadOnlyDictionary<string, double> BestOfMethod, Baseline? BuiltIn);
 
 /// <summary>Runs <c>greedy</c> and then some solvers, and keeps the best schedule.</summary>
 internal static class Synthesizer
 {
-    /// <param name="brief">What is wanted.</param>
+    /// <param name="request">What is wanted.</param>
     /// <param name="methods">They share the time that is left. A lone one runs even if nothing is left to gain.</param>
     /// <param name="budget">Its time does not stop the search for a first schedule, but its cancellation does.</param>
-    /// <param name="audience">Is told of progress.</param>
+    /// <param name="observer">Is told of progress.</param>
     /// <exception cref="OperationCanceledException">It was cancelled before there was any schedule.</exception>
     /// <exception cref="PlanningException">A schedule would be too large.</exception>
-    public static Synthesized Run(Brief brief, IReadOnlyList<Method> methods, Budget budget, IAudience audience)
+    public static SynthesisResult Run(SynthesisRequest request, IReadOnlyList<SynthesisMethod> methods, SolverBudget budget, ISynthesisObserver observer)
     {
         using var stop = CancellationTokenSource.CreateLinkedTokenSource(budget.Cancellation);
-        var podium = new Podium(brief, best =>
+        var tracker = new BestScheduleTracker(request, best =>
         {
             stop.CancelAfter(budget.Left);
-            audience.Found(best);
+            observer.BestImproved(best);
         });
         void UntilCancelled(Action work)
         {
@@ -47,35 +47,35 @@ internal static class Synthesizer
             {
                 work();
             }
-            catch (OperationCanceledException) when (podium.Best is not null)
+            catch (OperationCanceledException) when (tracker.Best is not null)
             {
                 // The best so far stands.
             }
         }
 
-        audience.Begins(Greedy.Name);
-        UntilCancelled(() => Greedy.Search(podium, stop.Token));
+        observer.MethodStarted(Greedy.Name);
+        UntilCancelled(() => Greedy.Search(tracker, stop.Token));
 
         Baseline? builtIn = null;
-        UntilCancelled(() => builtIn = Baseline.Of(brief, budget.Cancellation));
+        UntilCancelled(() => builtIn = Baseline.Of(request, budget.Cancellation));
         if (builtIn is not null)
-            audience.Compared(builtIn);
+            observer.BaselineTimed(builtIn);
 
-        foreach ((int index, Method method) in methods.Index())
+        foreach ((int index, SynthesisMethod method) in methods.Index())
         {
-            if (budget.Cancellation.IsCancellationRequested || brief.Nodes == 1
-                || (methods.Count > 1 && podium.IsUnbeatable))
+            if (budget.Cancellation.IsCancellationRequested || request.Nodes == 1
+                || (methods.Count > 1 && tracker.IsNearBound))
                 break;
-            audience.Begins(method.Name);
+            observer.MethodStarted(method.Name);
             if (!budget.IsSpent)
-                UntilCancelled(() => method.Search(podium, budget.Share(methods.Count - index)));
-            if (!podium.BestOfMethod.ContainsKey(method.Name) && !budget.Cancellation.IsCancellationRequested)
-                audience.GaveUp(method.Name);
+                UntilCancelled(() => method.Search(tracker, budget.Share(methods.Count - index)));
+            if (!tracker.BestOfMethod.ContainsKey(method.Name) && !budget.Cancellation.IsCancellationRequested)
+                observer.MethodFailed(method.Name);
         }
 
-        Finding best = podium.Conclude()!;
-        return ItineraryProof.Of(best.Itinerary).Problems is [var flaw, ..]
+        TimedSchedule best = tracker.Finish()!;
+        return ScheduleProof.Of(best.Schedule).Problems is [var flaw, ..]
             ? throw new InvalidOperationException($"The schedule that {best.Method} found is wrong. {flaw.Message}")
-            : new Synthesized(best, podium.BestOfMethod, builtIn);
+            : new SynthesisResult(best, tracker.BestOfMethod, builtIn);
     }
 }

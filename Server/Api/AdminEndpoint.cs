@@ -1,8 +1,8 @@
 using Google.Api;
 using Grpc.Core;
 using Microsoft.Data.Sqlite;
-using Tutti.Collectives.Planning;
 using Tutti.Hosting.Security;
+using Tutti.Planning;
 using Tutti.Runtime.Security;
 using Tutti.Server.Model;
 using Tutti.Server.Services.Admin;

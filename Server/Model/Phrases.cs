@@ -1,3 +1,5 @@
+using Tutti.Collectives.Text;
+
 namespace Tutti.Server.Model;
 
 /// <summary>Pieces of messages. Lists are cut short, so that a message stays readable at any size.</summary>
@@ -5,23 +7,15 @@ internal static class Phrases
 {
     private const int MostListed = 16;
 
-    public static string List(IEnumerable<string> items, string separator = ", ")
-    {
-        string[] all = [.. items];
-        string rest = all.Length > MostListed ? $" and {all.Length - MostListed} more" : "";
-        return string.Join(separator, all.Take(MostListed)) + rest;
-    }
+    public static string List(IEnumerable<string> items, string separator = ", ") =>
+        ListFormat.Join(items, separator, MostListed);
 
     /// <summary>Such as "2, 4-7".</summary>
-    public static string Ranges(IEnumerable<uint> ranks) => List(ranks
-        .Order()
-        .Index()
-        .GroupBy(entry => entry.Item - entry.Index, entry => entry.Item)
-        .Select(run => run.Count() == 1 ? $"{run.First()}" : $"{run.First()}-{run.Last()}"));
+    public static string Ranges(IEnumerable<uint> ranks) => ListFormat.Ranges(ranks.Select(rank => (int)rank), MostListed);
 
     /// <summary>Such as "rank 2" or "ranks 2, 4-7".</summary>
     public static string Ranks(IReadOnlyCollection<uint> ranks) =>
-        $"{(ranks.Count == 1 ? "rank" : "ranks")} {Ranges(ranks)}";
+        ListFormat.Ranks([.. ranks.Select(rank => (int)rank)], MostListed);
 
     public static string Agent(V1.Peer agent) => $"agent '{agent.Name}' on {agent.Host}";
 

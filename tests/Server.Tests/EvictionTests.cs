@@ -86,7 +86,7 @@ public sealed class EvictionTests : TestCluster
         }
 
         Correction plan =
-            Tutti.Server.Model.Plans.CorrectionPlan.For(record, Collectives.Policies.Policy.Default, record.Membership.AgentOfRank)!;
+            Tutti.Server.Model.Plans.CorrectionPlan.For(record, Planning.Policies.Policy.Default, record.Membership.AgentOfRank)!;
 
         Assert.Equal([0u, 2u, 4u, 1u, 3u, 5u], plan.Ring);
     }

@@ -1,4 +1,4 @@
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.Topologies;
 
 namespace Tutti.Synthesis.Tests;
 

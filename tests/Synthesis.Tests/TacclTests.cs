@@ -1,16 +1,17 @@
 using System.Text;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Itineraries;
-using Tutti.Collectives.Itineraries.Search;
 using Tutti.Collectives.Text;
+using Tutti.Planning.ScheduleFiles;
+using Tutti.Planning.Search;
 using Tutti.Synthesis.Taccl;
 
 namespace Tutti.Synthesis.Tests;
 
 public sealed class TacclTests
 {
-    private static readonly Terrain Chassis = Terrains.Example("ndv2-two-chassis.json");
-    private static readonly Terrain Racks = Terrains.Example("two-racks.yaml");
+    private static readonly LogicalTopology Chassis = LogicalTopologies.Example("ndv2-two-chassis.json");
+    private static readonly LogicalTopology Racks = LogicalTopologies.Example("two-racks.yaml");
 
     [Fact]
     public void With_the_example_sketch_routes_mirror_each_other_and_beat_the_published_time()
@@ -18,10 +19,10 @@ public sealed class TacclTests
         byte[] file =
             File.ReadAllBytes(Path.Combine(AppContext.BaseDirectory, "examples/sketches/ndv2-two-chassis.yaml"));
 
-        Finding found = Solve(Chassis, Collective.AllGather, 1_000_000, SketchFile.Parse(file, Chassis), chunks: 1);
+        TimedSchedule found = Solve(Chassis, Collective.AllGather, 1_000_000, SketchFile.Parse(file, Chassis), chunks: 1);
 
-        var legs = found.Itinerary.Hops.Select(hop => (hop.From, hop.To, Chunk: hop.Chunks.Single())).ToHashSet();
-        Assert.All(legs, leg => Assert.Contains((leg.From ^ 8, leg.To ^ 8, leg.Chunk ^ 8), legs));
+        var steps = found.Schedule.Hops.Select(hop => (hop.From, hop.To, Chunk: hop.Chunks.Single())).ToHashSet();
+        Assert.All(steps, step => Assert.Contains((step.From ^ 8, step.To ^ 8, step.Chunk ^ 8), steps));
         Assert.InRange(found.Seconds, 40e-6, 62.2e-6);
     }
 
@@ -36,9 +37,9 @@ public sealed class TacclTests
             avoid: [{from: host2, to: host4, oneWay: true}, {from: host3, to: host5, oneWay: true}]
             symmetry: [[host0, host1], [host2, host3], [host4, host5], [host6, host7]]
             """);
-        foreach (Collective collective in Itinerary.Collectives)
+        foreach (Collective collective in CustomSchedule.Collectives)
         {
-            Assert.All(Solve(Racks, collective, 64 << 10, sketch, chunks: 2).Itinerary.Hops, hop => Assert.True(
+            Assert.All(Solve(Racks, collective, 64 << 10, sketch, chunks: 2).Schedule.Hops, hop => Assert.True(
                 hop.From % 2 == hop.To % 2 ? (hop.From / 2, hop.To / 2) != (1, 2) : hop.From + hop.To == 1));
         }
     }
@@ -47,12 +48,12 @@ public sealed class TacclTests
     [InlineData("0", 8), InlineData("50us", 2)]
     public void Chunks_share_a_message_only_where_messages_have_a_cost(string overhead, int messages)
     {
-        Terrain pair = Terrains.Parse(
+        LogicalTopology pair = LogicalTopologies.Parse(
             $"nodes: [a, b]\nlinks: [{{from: a, to: b, bandwidth: 1GB/s, latency: 1us, overhead: {overhead}}}]");
 
-        Finding found = Solve(pair, Collective.AllGather, 8000, Sketch.Blank(pair.Ways), chunks: 4);
+        TimedSchedule found = Solve(pair, Collective.AllGather, 8000, Sketch.Blank(pair.NeighborGraph), chunks: 4);
 
-        Assert.Equal(messages, found.Itinerary.Hops.Length);
+        Assert.Equal(messages, found.Schedule.Hops.Length);
         Assert.Equal(Quantity.ParseDuration(overhead) + 4e-6 + 1e-6, found.Seconds, precision: 12);
     }
 
@@ -70,12 +71,12 @@ public sealed class TacclTests
 
     private static Sketch Parse(string text) => SketchFile.Parse(Encoding.UTF8.GetBytes(text), Racks);
 
-    private static Finding Solve(Terrain terrain, Collective collective, long bytes, Sketch sketch, int chunks)
+    private static TimedSchedule Solve(LogicalTopology topology, Collective collective, long bytes, Sketch sketch, int chunks)
     {
-        var podium = new Podium(new Brief(terrain, collective, bytes) { Map = sketch.Map, Chunks = chunks });
-        Method.Taccl(sketch).Search(podium, Patience.For(work: 0.1));
-        Finding found = podium.Conclude()!;
-        Assert.Empty(ItineraryProof.Of(found.Itinerary).Problems);
+        var tracker = new BestScheduleTracker(new SynthesisRequest(topology, collective, bytes) { Graph = sketch.Graph, Chunks = chunks });
+        SynthesisMethod.Taccl(sketch).Search(tracker, Budgets.For(work: 0.1));
+        TimedSchedule found = tracker.Finish()!;
+        Assert.Empty(ScheduleProof.Of(found.Schedule).Problems);
         return found;
     }
 }

@@ -4,15 +4,15 @@ using Tutti.Collectives.Aggregation.Dynamic;
 namespace Tutti.Agent.Aggregation.Aggregators;
 
 /// <summary>One worker's share of a reservation's dynamic trees, on a real clock.</summary>
-internal sealed class DynamicShard : ITimedOutlet, IDisposable
+internal sealed class DynamicShard : ITimedPacketSender, IDisposable
 {
     private readonly Lock gate = new();
     private readonly DynamicAggregator machine;
-    private readonly IOutlet outlet;
+    private readonly IPacketSender outlet;
     private readonly TimeProvider time;
     private readonly ITimer timer;
 
-    public DynamicShard(DynamicSettings settings, int node, IOutlet outlet, TimeProvider time, Action<Exception> fail)
+    public DynamicShard(DynamicSettings settings, int node, IPacketSender outlet, TimeProvider time, Action<Exception> fail)
     {
         (this.outlet, this.time) = (outlet, time);
         machine = new DynamicAggregator(settings, node, slots: settings.Window, LastHop.Instance, this);
@@ -54,7 +54,7 @@ internal sealed class DynamicShard : ITimedOutlet, IDisposable
         try
         {
             lock (gate)
-                machine.Wake();
+                machine.OnTimer();
         }
         catch (Exception error)
         {

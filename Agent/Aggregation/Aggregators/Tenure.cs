@@ -8,7 +8,7 @@ using Tutti.Runtime.Telemetry;
 namespace Tutti.Agent.Aggregation.Aggregators;
 
 /// <summary>One reservation at an aggregator: its streams, and the machines that combine what comes on them.</summary>
-internal sealed class Tenure : IOutlet
+internal sealed class Tenure : IPacketSender
 {
     private readonly Lock gate = new();
     private readonly Aggregator aggregator;

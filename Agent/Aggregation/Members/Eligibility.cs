@@ -1,7 +1,7 @@
 using Tutti.Agent.Communicators;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Planning;
+using Tutti.Collectives.Plans;
 
 namespace Tutti.Agent.Aggregation.Members;
 

@@ -10,13 +10,13 @@ internal sealed class Exchange : IDisposable
     private readonly AggregationTerms terms;
     private readonly int self;
     private readonly IPayloadPool pool;
-    private readonly IOutlet outlet;
+    private readonly IPacketSender outlet;
     private readonly OverlayRouter router;
     private readonly DynamicMember onDynamicTrees;
     private TreeMember? onStaticTrees;
     private IVector? vector;
 
-    public Exchange(AggregationTerms terms, int self, IPayloadPool pool, ITimedOutlet outlet)
+    public Exchange(AggregationTerms terms, int self, IPayloadPool pool, ITimedPacketSender outlet)
     {
         (this.terms, this.self, this.pool, this.outlet) = (terms, self, pool, outlet);
         router = new OverlayRouter([.. terms.Aggregators], terms.Dynamic.Window);
@@ -58,7 +58,7 @@ internal sealed class Exchange : IDisposable
     /// <summary>Dynamic trees go on without an aggregator, and redo what it had not finished.</summary>
     public void Avoid(int aggregator)
     {
-        router.Lose(aggregator);
+        router.Remove(aggregator);
         onDynamicTrees.Recover(aggregator);
     }
 

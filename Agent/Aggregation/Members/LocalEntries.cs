@@ -2,7 +2,7 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Sparse;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Sparse;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Aggregation.Members;

@@ -1,7 +1,7 @@
 using Tutti.Agent.Communicators;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Buffers;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Aggregation.Members;

@@ -9,7 +9,7 @@ using Tutti.Runtime.Telemetry;
 namespace Tutti.Agent.Aggregation.Members;
 
 /// <summary>Sends a member's packets in their tenant's turns: to aggregators by stream, to members by signal.</summary>
-internal sealed class Outbox : ITimedOutlet, IDisposable
+internal sealed class Outbox : ITimedPacketSender, IDisposable
 {
     private readonly Queue<(int Node, Packet Packet)> waiting = new();
     private readonly Communicator communicator;

@@ -4,7 +4,7 @@ using Grpc.Core;
 using Tutti.Agent.Hosting;
 using Tutti.Agent.Matching;
 using Tutti.Collectives.Aggregation;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Sessions;
 using ExchangeRequest = Tutti.V1.ExchangeRequest;
 using PacketHeader = Tutti.V1.PacketHeader;

@@ -1,14 +1,15 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
-using Tutti.Collectives.Aggregation.Fabrics;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
+using Tutti.Simulation.Fabrics;
 
 namespace Tutti.Cli.Simulation.Fabrics;
 
 /// <summary>The flags that describe a fat tree, its aggregators and its other traffic.</summary>
 internal sealed class FabricFlags
 {
-    private const int MostSwitches = 256, MostHosts = 4096, MostAggregators = 256, MostCores = 256;
+    private const int MaxSwitches = 256, MaxHosts = 4096, MaxAggregators = 256, MaxCores = 256;
 
     private readonly Option<string> bandwidth =
         Flags.Text("--bandwidth", "RATE", "Fat tree: of every link. Default: 100Gbit/s.");
@@ -44,24 +45,24 @@ internal sealed class FabricFlags
     ];
 
     /// <summary>Reads a whole number, and refuses one outside its range.</summary>
-    public static int Within(string name, string text, long least, long most, Func<string, long>? parse = null) =>
-        new GivenText(text, name).As(parse ?? Quantity.ParseInteger) is var value && value >= least && value <= most
+    public static int Within(string name, string text, long min, long max, Func<string, long>? parse = null) =>
+        new GivenText(text, name).As(parse ?? Quantity.ParseInteger) is var value && value >= min && value <= max
             ? (int)value
-            : throw CommandException.BadUsage($"{name} must be from {least} to {most}, not {value}.");
+            : throw CommandException.BadUsage($"{name} must be from {min} to {max}, not {value}.");
 
-    public static int? Within(ParseResult parsed, Option<string> flag, long least, long most) =>
-        parsed.GetValue(flag) is { } text ? Within(flag.Name, text, least, most) : null;
+    public static int? Within(ParseResult parsed, Option<string> flag, long min, long max) =>
+        parsed.GetValue(flag) is { } text ? Within(flag.Name, text, min, max) : null;
 
     public FatTree ReadFatTree(ParseResult parsed)
     {
         string[] numbers = new GivenText(parsed.GetValue(Shape) ?? "32,32,32", Shape.Name).As(NumberList.Split);
         if (numbers is not [var leavesText, var hostsText, var spinesText])
             throw CommandException.BadUsage("--fat-tree takes leaves, hosts per leaf and spines, such as 8,16,4.");
-        int leaves = Within("--fat-tree: the leaves", leavesText, 1, MostSwitches);
+        int leaves = Within("--fat-tree: the leaves", leavesText, 1, MaxSwitches);
         var tree = new FatTree(
             leaves,
-            Within("--fat-tree: the hosts per leaf", hostsText, 1, MostHosts / leaves),
-            Within("--fat-tree: the spines", spinesText, leaves == 1 ? 0 : 1, MostSwitches));
+            Within("--fat-tree: the hosts per leaf", hostsText, 1, MaxHosts / leaves),
+            Within("--fat-tree: the spines", spinesText, leaves == 1 ? 0 : 1, MaxSwitches));
         return tree with
         {
             Bandwidth = parsed.Value(bandwidth, ParseRate) ?? tree.Bandwidth,
@@ -78,7 +79,7 @@ internal sealed class FabricFlags
 
     public AggregatorHosts? ReadProcesses(ParseResult parsed, FatTree tree)
     {
-        if (Within(parsed, aggregators, 1, MostAggregators) is not { } count)
+        if (Within(parsed, aggregators, 1, MaxAggregators) is not { } count)
         {
             foreach (Option flag in (Option[])[aggregatorBandwidth, aggregatorCores, aggregatorSpeed])
                 parsed.Refuse(flag, "describes aggregator processes. Give their number with --aggregators");
@@ -92,7 +93,7 @@ internal sealed class FabricFlags
             throw CommandException.BadUsage($"--aggregator-bandwidth has {rates.Length} rates. Give at most {count}.");
         return new AggregatorHosts([.. rates, .. Enumerable.Repeat(rates[^1], count - rates.Length)])
         {
-            Cores = Within(parsed, aggregatorCores, 1, MostCores) ?? 1,
+            Cores = Within(parsed, aggregatorCores, 1, MaxCores) ?? 1,
             TimePerByte = 1 / parsed.Value(aggregatorSpeed, ParseRate) ?? 0,
         };
     }

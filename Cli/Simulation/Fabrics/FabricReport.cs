@@ -1,7 +1,7 @@
 using System.Globalization;
-using Tutti.Collectives.Aggregation.Fabrics;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Text;
+using Tutti.Simulation.Fabrics;
 
 namespace Tutti.Cli.Simulation.Fabrics;
 

@@ -2,17 +2,17 @@ using System.CommandLine;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Simulation.Shared;
 using Tutti.Collectives.Aggregation;
-using Tutti.Collectives.Aggregation.Fabrics;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Planning;
+using Tutti.Collectives.Plans;
 using Tutti.Collectives.Text;
+using Tutti.Simulation.Fabrics;
 
 namespace Tutti.Cli.Simulation.Fabrics;
 
 /// <summary>Times aggregation trees, and a ring to compare them with, packet by packet on a fat tree.</summary>
 internal sealed class FabricSimulation(SharedFlags shared) : ISimulation
 {
-    private const int MostRuns = 1000;
+    private const int MaxRuns = 1000;
 
     private static readonly (string Name, FabricAlgorithm Kind)[] Algorithms =
     [
@@ -42,7 +42,7 @@ internal sealed class FabricSimulation(SharedFlags shared) : ISimulation
         Dictionary<string, string> settings = shared.ReadSettings(parsed);
         FabricSettings.CheckKeys(settings.Keys, algorithms.Select(each => each.Kind));
         FabricScenario common = ReadScenario(parsed, collective);
-        int runs = FabricFlags.Within(parsed, shared.Runs, 1, MostRuns) ?? 1;
+        int runs = FabricFlags.Within(parsed, shared.Runs, 1, MaxRuns) ?? 1;
         FabricScenario[] scenarios =
             Array.ConvertAll(algorithms, each => FabricSettings.Apply(common with { Algorithm = each.Kind }, settings));
 
@@ -109,7 +109,7 @@ internal sealed class FabricSimulation(SharedFlags shared) : ISimulation
             Root = FabricFlags.Within(parsed, shared.Call.Root, 0, ranks - 1) ?? 0,
             Processes = fabric.ReadProcesses(parsed, tree),
             BackgroundHosts = background,
-            Seed = FabricFlags.Within(parsed, shared.Seed, 0, int.MaxValue - MostRuns) ?? 1,
+            Seed = FabricFlags.Within(parsed, shared.Seed, 0, int.MaxValue - MaxRuns) ?? 1,
         };
     }
 }

@@ -1,15 +1,16 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Simulation.Shared;
-using Tutti.Collectives.Protocols.Simulation;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
+using Tutti.Simulation.Protocols;
 
 namespace Tutti.Cli.Simulation.Protocols;
 
 /// <summary>The flags that say what goes wrong in a protocol's runs.</summary>
 internal sealed class FaultFlags(SharedFlags shared)
 {
-    private const int MostFlips = 100_000;
+    private const int MaxFlips = 100_000;
 
     private readonly Option<string>
         dead = Flags.Text("--dead", "N|SHARE", "Random ranks that are dead from the start: 3, or 1%."),
@@ -27,12 +28,12 @@ internal sealed class FaultFlags(SharedFlags shared)
         [dead, deadRanks, crashes, crashRanks, detection, shared.Loss, flips, flipBit, flipAt, flipIn];
 
     /// <param name="parsed">The command line.</param>
-    /// <param name="seatOfRank">The number by which the protocol knows each rank.</param>
+    /// <param name="positionOfRank">The number by which the protocol knows each rank.</param>
     /// <param name="clock">Turns times into steps.</param>
     /// <param name="hasMemory">Whether the protocol keeps anything in which a bit can flip.</param>
-    public FaultModel Read(ParseResult parsed, int[] seatOfRank, StepClock clock, bool hasMemory)
+    public FaultModel Read(ParseResult parsed, int[] positionOfRank, StepClock clock, bool hasMemory)
     {
-        int ranks = seatOfRank.Length;
+        int ranks = positionOfRank.Length;
         Dictionary<int, int> deaths = [];
         foreach ((Option<string> flag, bool hasSends) in new[] { (crashRanks, true), (deadRanks, false) })
         {
@@ -40,7 +41,7 @@ internal sealed class FaultFlags(SharedFlags shared)
             {
                 (int first, int last, int sends) = new GivenText(item, flag.Name).As(text => Deaths(text, ranks, hasSends));
                 for (int rank = first; rank <= last; rank++)
-                    deaths[seatOfRank[rank]] = sends;
+                    deaths[positionOfRank[rank]] = sends;
             }
         }
 
@@ -59,7 +60,7 @@ internal sealed class FaultFlags(SharedFlags shared)
             },
             Dead = parsed.Value(dead, text => Count(text, ranks)) ?? 0,
             Crashes = parsed.Value(crashes, text => Count(text, ranks)) ?? 0,
-            Flips = GivenText.FromFlag(parsed, flips)?.Integer(0, MostFlips) ?? 0,
+            Flips = GivenText.FromFlag(parsed, flips)?.Integer(0, MaxFlips) ?? 0,
             FlipBit = GivenText.FromFlag(parsed, flipBit)?.Integer(0, 63),
             FlipSend = GivenText.FromFlag(parsed, flipAt)?.Integer(1, int.MaxValue),
             FlipsInMemory = inMemory,

@@ -4,16 +4,16 @@ using Tutti.Cli.Shell;
 using Tutti.Cli.Simulation.Shared;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Protocols.Broadcasts;
-using Tutti.Collectives.Protocols.Simulation;
-using Tutti.Collectives.Simulation;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Simulation;
+using Tutti.Simulation.Protocols;
 
 namespace Tutti.Cli.Simulation.Protocols;
 
 /// <summary>Runs a protocol many times under faults, and prints percentiles.</summary>
 internal sealed class ProtocolSimulation(SharedFlags shared) : ISimulation
 {
-    private const int MostRuns = 1_000_000;
+    private const int MaxRuns = 1_000_000;
     private const double FinestAccuracy = 1e-15;
 
     private readonly FaultFlags faults = new(shared);
@@ -34,7 +34,7 @@ internal sealed class ProtocolSimulation(SharedFlags shared) : ISimulation
 
     /// <summary>It also takes a mistyped name of a protocol, whose flags would otherwise be blamed.</summary>
     public bool Serves(ParseResult parsed, Collective collective) =>
-        parsed.GetValue(shared.Algorithm) is { } name && Listing.Closest(collective, name) is { } closest
+        parsed.GetValue(shared.Algorithm) is { } name && AlgorithmListing.Closest(collective, name) is { } closest
         && ProtocolCatalogue.Find(collective, closest) is not null;
 
     public void Run(ParseResult parsed, Collective collective)
@@ -43,12 +43,12 @@ internal sealed class ProtocolSimulation(SharedFlags shared) : ISimulation
 
         string name = parsed.GetValue(shared.Algorithm)!;
         ProtocolEntry entry = ProtocolCatalogue.Find(collective, name)
-            ?? throw CommandException.BadUsage(Listing.Unknown(collective, name));
-        int ranks = Given(shared.Call.Ranks)?.Integer(1, Study.MaxRanks)
+            ?? throw CommandException.BadUsage(AlgorithmListing.Unknown(collective, name));
+        int ranks = Given(shared.Call.Ranks)?.Integer(1, ProtocolExperiment.MaxRanks)
             ?? throw CommandException.BadUsage("Give the number of ranks with --ranks.");
         int root = Given(shared.Call.Root)?.Integer(0, ranks - 1) ?? 0;
-        int hostSize = Given(shared.GroupSize)?.Integer(1, Study.MaxRanks) ?? ranks;
-        int runs = Given(shared.Runs)?.Integer(1, MostRuns) ?? 1;
+        int hostSize = Given(shared.GroupSize)?.Integer(1, ProtocolExperiment.MaxRanks) ?? ranks;
+        int runs = Given(shared.Runs)?.Integer(1, MaxRuns) ?? 1;
         long seed = parsed.Value(shared.Seed, Quantity.ParseInteger) ?? 1;
         long bytes = parsed.Value(shared.Call.Bytes, Quantity.ParseSize) ?? sizeof(double);
         if (bytes > SimulatedCall.MaxBytes)
@@ -59,35 +59,35 @@ internal sealed class ProtocolSimulation(SharedFlags shared) : ISimulation
             parsed.Refuse(eachRun, "needs --json");
 
         StepClock clock = ReadClock(parsed, bytes);
-        var setup = new Setup(entry, ranks, clock.Model, shared.ReadSettings(parsed))
+        var settings = new ProtocolSettings(entry, ranks, clock.Model, shared.ReadSettings(parsed))
         {
-            Accuracy = parsed.Value(accuracy, ParseAccuracy) ?? Setup.DefaultAccuracy,
+            Accuracy = parsed.Value(accuracy, ParseAccuracy) ?? ProtocolSettings.DefaultAccuracy,
         };
-        FaultModel model = faults.Read(parsed, Seats(ranks, hostSize, root), clock, entry.IsApproximate);
-        var figures = new Figures(entry.Prepare(setup).Run(model, runs, (ulong)seed), clock.Step, bytes);
+        FaultModel model = faults.Read(parsed, RingPositions(ranks, hostSize, root), clock, entry.IsApproximate);
+        var statistics = new RunStatistics(entry.Prepare(settings).Run(model, runs, (ulong)seed), clock.Step, bytes);
         if (parsed.GetValue(shared.Json))
         {
             var description = new
             {
                 Collective = collective.Name,
                 Algorithm = entry.Name,
-                Parameters = setup.Used,
+                Parameters = settings.Used,
                 Ranks = ranks,
                 Size = bytes,
                 Root = collective.HasRoot ? root : (int?)null,
-                Accuracy = entry.IsApproximate ? setup.Accuracy : (double?)null,
+                Accuracy = entry.IsApproximate ? settings.Accuracy : (double?)null,
                 Model = clock.ModelName,
                 Runs = runs,
                 Seed = seed,
             };
-            JsonOutput.Print(figures.ToJson(description, parsed.GetValue(eachRun)));
+            JsonOutput.Print(statistics.ToJson(description, parsed.GetValue(eachRun)));
             return;
         }
 
         Screen.Line(
-            $"{collective.Name} by {entry.Name} ({string.Join(", ", setup.Used.Select(p => $"{p.Key}={p.Value}"))}) " +
+            $"{collective.Name} by {entry.Name} ({string.Join(", ", settings.Used.Select(p => $"{p.Key}={p.Value}"))}) " +
             $"on {ranks} ranks, {clock.ModelName} model, {(runs == 1 ? "1 run" : $"{runs} runs")} from seed {seed}");
-        figures.Print();
+        statistics.Print();
     }
 
     private static double ParseAccuracy(string text) =>
@@ -96,12 +96,12 @@ internal sealed class ProtocolSimulation(SharedFlags shared) : ISimulation
             : throw new FormatException($"{Names.Quote(text)} is out of range. Give from 1e-15 to below 1.");
 
     /// <summary>Each rank's place on the ring, if hosts hold consecutive ranks.</summary>
-    private static int[] Seats(int ranks, int hostSize, int root)
+    private static int[] RingPositions(int ranks, int hostSize, int root)
     {
-        int[] hosts = [.. Enumerable.Range(0, ranks).Select(rank => rank / hostSize)], seats = new int[ranks];
-        foreach ((int seat, int rank) in CorrectionRing.Spread(hosts, root).Index())
-            seats[rank] = seat;
-        return seats;
+        int[] hosts = [.. Enumerable.Range(0, ranks).Select(rank => rank / hostSize)], positions = new int[ranks];
+        foreach ((int position, int rank) in CorrectionRing.Spread(hosts, root).Index())
+            positions[rank] = position;
+        return positions;
     }
 
     private StepClock ReadClock(ParseResult parsed, long bytes)

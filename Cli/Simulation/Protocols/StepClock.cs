@@ -7,7 +7,7 @@ namespace Tutti.Cli.Simulation.Protocols;
 /// <summary>A cost model in whole steps, and how long a step is in the user's unit of time.</summary>
 internal sealed record StepClock(string ModelName, LogP Model, double Step)
 {
-    private const long MostSteps = 100_000;
+    private const long MaxSteps = 100_000;
 
     /// <summary>A message takes one step, in which a rank can send one and receive one.</summary>
     public static StepClock OnePort(double messageTime) => new("one-port", new LogP(1, 0, 1), messageTime);
@@ -20,7 +20,7 @@ internal sealed record StepClock(string ModelName, LogP Model, double Step)
 
         double[] times = [latency, overhead, gap];
         double step = 1;
-        if (!times.All(time => double.IsInteger(time) && time <= MostSteps))
+        if (!times.All(time => double.IsInteger(time) && time <= MaxSteps))
         {
             double grain = Math.Pow(10, Math.Floor(Math.Log10(times.Max())) - 4);
             step = grain * (double)times.Select(time => new BigInteger(Math.Round(time / grain)))

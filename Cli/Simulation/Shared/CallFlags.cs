@@ -2,8 +2,10 @@ using System.CommandLine;
 using System.Diagnostics.CodeAnalysis;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Simulation;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
+using Tutti.Planning.Simulation;
+using Tutti.Simulation;
 
 namespace Tutti.Cli.Simulation.Shared;
 

@@ -1,8 +1,9 @@
 using System.CommandLine;
 using Tutti.Cli.Shell;
-using Tutti.Collectives.Simulation;
 using Tutti.Collectives.Text;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.Documents;
+using Tutti.Planning.Simulation;
+using Tutti.Planning.Topologies;
 
 namespace Tutti.Cli.Simulation.Shared;
 

@@ -1,7 +1,5 @@
-using Tutti.Collectives.Aggregation.Buffers;
-using Tutti.Collectives.Aggregation.Sparse;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 
 namespace Tutti.Collectives.Aggregation;
 

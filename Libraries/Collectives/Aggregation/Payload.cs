@@ -47,23 +47,23 @@ internal interface IPayloadPool
 /// <summary>Lends arrays of the shared pool, and counts their bytes.</summary>
 internal sealed class PayloadPool : IPayloadPool
 {
-    private long lent;
+    private long rented;
 
-    public long Lent => Volatile.Read(ref lent);
+    public long RentedBytes => Volatile.Read(ref rented);
 
     public Payload Rent(int length)
     {
-        Interlocked.Add(ref lent, length);
-        return new Loan(this, length);
+        Interlocked.Add(ref rented, length);
+        return new PooledPayload(this, length);
     }
 
-    private sealed class Loan : Payload
+    private sealed class PooledPayload : Payload
     {
         private readonly PayloadPool pool;
         private readonly int charged;
         private byte[] array;
 
-        public Loan(PayloadPool pool, int length)
+        public PooledPayload(PayloadPool pool, int length)
             : base(length) => (this.pool, charged, array) = (pool, length, ArrayPool<byte>.Shared.Rent(length));
 
         protected override Span<byte> Storage => array;
@@ -72,7 +72,7 @@ internal sealed class PayloadPool : IPayloadPool
         {
             ArrayPool<byte>.Shared.Return(array);
             array = [];
-            Interlocked.Add(ref pool.lent, -charged);
+            Interlocked.Add(ref pool.rented, -charged);
         }
     }
 }

@@ -1,11 +1,11 @@
 using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Algorithms.Flat;
 using Tutti.Collectives.Algorithms.Grids;
 using Tutti.Collectives.Algorithms.Irregular;
-using Tutti.Collectives.Algorithms.Patterns;
-using Tutti.Collectives.Algorithms.Pipelined;
 using Tutti.Collectives.Algorithms.Relayed;
 using Tutti.Collectives.Algorithms.Rooted;
+using Tutti.Collectives.Algorithms.Scans;
 using Tutti.Collectives.Algorithms.Tiered;
 using Tutti.Collectives.Calls;
 
@@ -46,7 +46,7 @@ internal static class Catalogue
             Nhr.Entries,
             BruckAllGather.Entries,
             NeighborExchange.Entries,
-            Halvings.Entries,
+            HalvingVariants.Entries,
             PriorityHalving.Entries,
             Torus.Entries,
             Suara.Entries,
@@ -72,10 +72,10 @@ internal static class Catalogue
     /// <summary>Finds an algorithm by its name or an alias, in any letter case.</summary>
     public static Algorithm? Find(Collective collective, string name) =>
         For(collective).FirstOrDefault(algorithm => algorithm.Name == name)
-        ?? For(collective).FirstOrDefault(algorithm => algorithm.IsCalled(name));
+        ?? For(collective).FirstOrDefault(algorithm => algorithm.HasName(name));
 
     /// <summary>The error for a name that <see cref="Find"/> does not know.</summary>
-    public static string Unknown(Collective collective, string name) => Repertoire.BuiltIn.Unknown(collective, name);
+    public static string Unknown(Collective collective, string name) => AlgorithmRegistry.BuiltIn.Unknown(collective, name);
 
     /// <summary>
     /// Blocks may be uneven in any algorithm, but no rank can relay an exchange whose counts it lacks.
@@ -88,7 +88,7 @@ internal static class Catalogue
             {
                 Collective = form,
                 Aliases = regular.Aliases.RemoveAll(alias =>
-                    IrregularTrees.Entries.Any(own => own.Collective == form && own.IsCalled(alias))),
+                    IrregularTrees.Entries.Any(own => own.Collective == form && own.HasName(alias))),
             })
             .Prepend(regular with { ServesLocalCounts = false });
 }

@@ -46,6 +46,14 @@ internal static class CollectiveTraits
             _ => collective,
         };
 
+        /// <summary>The classes of call that a collective has, the usual one first.</summary>
+        public CallClass[] Classes => collective switch
+        {
+            Collective.AllToAllV or Collective.NeighborExchange => [CallClass.LocalCounts],
+            Collective.GatherV or Collective.ScatterV => [CallClass.General, CallClass.LocalCounts],
+            _ => collective.Reduces ? [CallClass.General, CallClass.Ordered] : [CallClass.General],
+        };
+
         public bool IsIrregular => collective.Regular != collective;
 
         public bool HasRoot =>

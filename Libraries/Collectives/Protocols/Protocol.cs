@@ -13,7 +13,7 @@ internal abstract class Protocol<T>
 {
     private long? timer;
 
-    public Verdict Verdict { get; private set; }
+    public ProtocolStatus Status { get; private set; }
 
     /// <summary>What it has delivered.</summary>
     public T? Result { get; private set; }
@@ -35,12 +35,12 @@ internal abstract class Protocol<T>
     }
 
     /// <summary>The timer has run out.</summary>
-    public virtual void Wake()
+    public virtual void OnTimer()
     {
     }
 
     /// <summary>
-    /// After how many ticks to call <see cref="Wake"/>, if that was asked since the last call. It replaces any earlier
+    /// After how many ticks to call <see cref="OnTimer"/>, if that was asked since the last call. It replaces any earlier
     /// timer. A tick is a step in the simulator, and a microsecond on agents.
     /// </summary>
     public long? TakeTimer()
@@ -51,7 +51,7 @@ internal abstract class Protocol<T>
     }
 
     /// <summary>For a send slot that it has no use for.</summary>
-    protected static bool Decline(out Message<T> message)
+    protected static bool NoMessage(out Message<T> message)
     {
         message = default;
         return false;
@@ -62,18 +62,18 @@ internal abstract class Protocol<T>
     /// <summary>Only the first verdict counts.</summary>
     protected void Deliver(T result)
     {
-        if (Verdict == Verdict.Pending)
-            (Verdict, Result) = (Verdict.Delivered, result);
+        if (Status == ProtocolStatus.Pending)
+            (Status, Result) = (ProtocolStatus.Delivered, result);
     }
 
     protected void Fail()
     {
-        if (Verdict == Verdict.Pending)
-            Verdict = Verdict.Failed;
+        if (Status == ProtocolStatus.Pending)
+            Status = ProtocolStatus.Failed;
     }
 }
 
-internal enum Verdict
+internal enum ProtocolStatus
 {
     Pending,
     Delivered,

@@ -17,7 +17,7 @@ internal sealed class Fold
         pairs = team.Size - CoreSize;
         int[] members = [.. Enumerable.Range(0, CoreSize).Select(FirstOf)];
         members[CoreRankOf(keep)] = keep;
-        Core = team.Among(members);
+        Core = team.Subteam(members);
     }
 
     public int CoreSize { get; }
@@ -56,16 +56,16 @@ internal sealed class Fold
         int own = Core is null ? 1 : 0;
         team.Send(partner, vector.Part(1 - own, 2));
         team.ReceiveReduce(partner, vector.Part(own, 2));
-        HandIn(vector.Part(1, 2));
+        SendToPartner(vector.Part(1, 2));
     }
 
     /// <summary>A rank that sits out hands a region to its partner.</summary>
-    public void HandIn(Region region) => team.Reverse(forward => HandBack(forward, region));
+    public void SendToPartner(Region region) => team.Reverse(forward => ReturnToPartner(forward, region));
 
     /// <summary>A rank that sat out gets a region from its partner.</summary>
-    public void HandBack(Region region) => HandBack(team, region);
+    public void ReturnToPartner(Region region) => ReturnToPartner(team, region);
 
-    private void HandBack(Team on, Region region)
+    private void ReturnToPartner(Team on, Region region)
     {
         if (Partner is not { } partner)
             return;

@@ -40,7 +40,7 @@ internal sealed class Hazards
         var hazards = new Hazards(steps);
         var all = ImmutableArray.CreateBuilder<ImmutableArray<Dependency>>(steps.Length);
         List<int> sends = [], receives = [];
-        Dictionary<int, int>? lastOfLane = null;
+        Dictionary<int, int>? lastOfQueue = null;
         for (int index = 0; index < steps.Length; index++)
         {
             Step step = steps[index];
@@ -50,13 +50,13 @@ internal sealed class Hazards
             List<int> alike = step.Receives ? receives : sends;
             if (step.Paced && alike.Count >= step.Window)
                 hazards.found.Add(new Dependency(0, alike[^step.Window], 0, 0));
-            if (step.InTurn && index > 0)
+            if (step.AfterPrevious && index > 0)
                 hazards.found.Add(new Dependency(0, index - 1, 0, 0));
-            if (step.Lane != 0)
+            if (step.SendQueue != 0)
             {
-                if ((lastOfLane ??= []).TryGetValue(step.Lane, out int ahead))
+                if ((lastOfQueue ??= []).TryGetValue(step.SendQueue, out int ahead))
                     hazards.found.Add(new Dependency(0, ahead, 0, 0));
-                lastOfLane[step.Lane] = index;
+                lastOfQueue[step.SendQueue] = index;
             }
 
             if (!step.IsLocal)

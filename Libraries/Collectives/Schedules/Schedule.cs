@@ -10,6 +10,9 @@ namespace Tutti.Collectives.Schedules;
 /// </remarks>
 internal sealed class Schedule
 {
+    /// <summary>A message up to this size is sent eagerly. A longer one waits for the receiver's credit.</summary>
+    public const int EagerBytes = 64 << 10;
+
     private readonly Dictionary<(bool Sends, int Peer, int Message), int> stepOfMessage;
 
     public Schedule(IEnumerable<Step> steps)

@@ -3,7 +3,7 @@ namespace Tutti.Collectives.Schedules;
 /// <summary>How far each step of a running schedule has come, and how far it may go.</summary>
 internal sealed class ScheduleProgress(Schedule schedule)
 {
-    private readonly State[] states = new State[schedule.Steps.Length];
+    private readonly StepPosition[] states = new StepPosition[schedule.Steps.Length];
     private int finished;
 
     public bool IsComplete => finished == states.Length;
@@ -35,7 +35,7 @@ internal sealed class ScheduleProgress(Schedule schedule)
     /// <summary>Records that a step has handled its next elements. An empty message advances once, by 0.</summary>
     public void Advance(int step, long count)
     {
-        ref State state = ref states[step];
+        ref StepPosition state = ref states[step];
         state.Done += count;
         if (state.Done == schedule.Steps[step].Count && !state.Finished)
         {
@@ -51,7 +51,7 @@ internal sealed class ScheduleProgress(Schedule schedule)
         finished = 0;
     }
 
-    private struct State
+    private struct StepPosition
     {
         public long Done;
         public int FirstUnmet;

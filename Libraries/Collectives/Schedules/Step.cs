@@ -28,7 +28,7 @@ internal enum StepKind
 }
 
 /// <summary>On which side of ⊕ a received operand stands.</summary>
-internal enum Side
+internal enum OperandSide
 {
     Right,
     Left,
@@ -46,7 +46,7 @@ internal sealed record Step(StepKind Kind)
 
     public Region Target { get; init; } = Region.Empty;
 
-    public Side Side { get; init; }
+    public OperandSide Side { get; init; }
 
     /// <summary>A send begins only when the rank's previous send has ended; likewise a receive.</summary>
     public bool Paced { get; init; }
@@ -55,12 +55,12 @@ internal sealed record Step(StepKind Kind)
     public int Window { get; init; } = 1;
 
     /// <summary>Unless this is 0, it begins only when the rank's previous step of the same lane has ended.</summary>
-    public int Lane { get; init; }
+    public int SendQueue { get; init; }
 
     /// <summary>
     /// It begins only when the rank's previous step has ended. The sender of such a receive waits too.
     /// </summary>
-    public bool InTurn { get; init; }
+    public bool AfterPrevious { get; init; }
 
     /// <summary>Which slice of a long vector this step belongs to. Earlier passes go first.</summary>
     public int Pass { get; init; }

@@ -7,17 +7,17 @@ namespace Tutti.Collectives.Schedules;
 /// </remarks>
 internal sealed class Team
 {
-    private readonly StepLog log;
+    private readonly ScheduleBuilder builder;
     private readonly Action<Step> emit;
 
-    public Team(StepLog log, int rank, int size)
-        : this(log, rank, size, log.Add)
+    public Team(ScheduleBuilder builder, int rank, int size)
+        : this(builder, rank, size, builder.Add)
     {
     }
 
-    private Team(StepLog log, int rank, int size, Action<Step> emit)
+    private Team(ScheduleBuilder builder, int rank, int size, Action<Step> emit)
     {
-        this.log = log;
+        this.builder = builder;
         this.emit = emit;
         Rank = rank;
         Size = size;
@@ -30,7 +30,7 @@ internal sealed class Team
     /// <summary>The rank some places further round the ring. The distance may be negative.</summary>
     public int Ahead(int distance) => (((Rank + distance) % Size) + Size) % Size;
 
-    public Region Scratch(long count) => log.Scratch(count);
+    public Region Scratch(long count) => builder.Scratch(count);
 
     /// <summary>Sends a region. Empty messages are dropped, unless the pair must check each other's counts.</summary>
     /// <remarks>A paced send begins only when the rank's previous send has ended.</remarks>
@@ -60,7 +60,7 @@ internal sealed class Team
     }
 
     /// <summary>Embeds or renumbers: rank i of the new team is <c>members[i]</c>. Null for a non-member.</summary>
-    public Team? Among(IReadOnlyList<int> members)
+    public Team? Subteam(IReadOnlyList<int> members)
     {
         for (int rank = 0; rank < members.Count; rank++)
         {
@@ -75,7 +75,7 @@ internal sealed class Team
     public Team RootedAt(int root) => Renumbered(Ahead(-root), Size, rank => (rank + root) % Size);
 
     /// <summary>Drops every message to a rank that has all the data already.</summary>
-    public Team Sparing(int rank) => new(log, Rank, Size, step =>
+    public Team SkippingSendsTo(int rank) => new(builder, Rank, Size, step =>
     {
         if (step.IsLocal || (step.Receives ? Rank : step.Peer) != rank)
             emit(step);
@@ -84,14 +84,14 @@ internal sealed class Team
     /// <summary>Lets a rank have only so many sends under way; 0 for any number.</summary>
     public Team Windowed(int window) => window == 0
         ? this
-        : new(log, Rank, Size, step =>
+        : new(builder, Rank, Size, step =>
             emit(step.Kind == StepKind.Send ? step with { Paced = true, Window = window } : step));
 
     /// <summary>Begins a stage: its first send and its first receive wait for the last of the stage before.</summary>
     public Team NextStage()
     {
         HashSet<bool> begun = [];
-        return new(log, Rank, Size, step =>
+        return new(builder, Rank, Size, step =>
             emit(!step.IsLocal && begun.Add(step.Receives) ? step with { Paced = true } : step));
     }
 
@@ -105,11 +105,11 @@ internal sealed class Team
     public void InRounds(bool receiveInTurn, Action<Team> algorithm)
     {
         List<Step> steps = [];
-        algorithm(new Team(log, Rank, Size, steps.Add));
+        algorithm(new Team(builder, Rank, Size, steps.Add));
         foreach (Step receive in steps.Where(step => step.Receives))
             emit(receive with { Paced = receiveInTurn });
         foreach ((int index, Step local) in steps.Where(step => step.IsLocal).Index())
-            emit(local with { InTurn = index > 0 });
+            emit(local with { AfterPrevious = index > 0 });
         foreach (Step send in steps.Where(step => step.Kind == StepKind.Send))
             emit(send with { Paced = true });
     }
@@ -126,7 +126,7 @@ internal sealed class Team
     private void Reverse(Action<Team> forward, StepKind arrival)
     {
         List<Step> steps = [];
-        forward(new Team(log, Rank, Size, steps.Add));
+        forward(new Team(builder, Rank, Size, steps.Add));
         steps.Reverse();
 
         foreach (Step step in steps)
@@ -147,9 +147,9 @@ internal sealed class Team
     }
 
     // The lower rank's operand stands on the left, so that two partners compute the same bits.
-    private Side SideOf(int peer) => peer < Rank ? Side.Left : Side.Right;
+    private OperandSide SideOf(int peer) => peer < Rank ? OperandSide.Left : OperandSide.Right;
 
     private Team Renumbered(int rank, int size, Func<int, int> outerRank) =>
-        new(log, rank, size, step => emit(
+        new(builder, rank, size, step => emit(
             !step.IsLocal && outerRank(step.Peer) is var peer && peer != step.Peer ? step with { Peer = peer } : step));
 }

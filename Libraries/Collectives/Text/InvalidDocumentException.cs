@@ -12,7 +12,7 @@ internal readonly record struct Problem(int Line, string Message)
 internal sealed class InvalidDocumentException(ImmutableArray<Problem> problems)
     : Exception(string.Join('\n', problems))
 {
-    private const int MostListed = 100;
+    private const int MaxListed = 100;
 
     public InvalidDocumentException(int line, string message)
         : this([new Problem(line, message)])
@@ -24,8 +24,8 @@ internal sealed class InvalidDocumentException(ImmutableArray<Problem> problems)
     public static void ThrowIfAny(IEnumerable<Problem> problems)
     {
         Problem[] all = [.. problems.Distinct().OrderBy(problem => problem.Line)];
-        if (all.Length > MostListed)
-            all = [.. all[..MostListed], new(all[MostListed].Line, $"{all.Length - MostListed} more errors follow.")];
+        if (all.Length > MaxListed)
+            all = [.. all[..MaxListed], new(all[MaxListed].Line, $"{all.Length - MaxListed} more errors follow.")];
         if (all.Length > 0)
             throw new InvalidDocumentException([.. all]);
     }

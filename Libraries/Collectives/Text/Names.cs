@@ -5,7 +5,7 @@ namespace Tutti.Collectives.Text;
 /// <summary>Reads names as people type them: in any letter case, with or without hyphens and underscores.</summary>
 internal static class Names
 {
-    private const int LongestQuote = 60;
+    private const int MaxQuoteLength = 60;
 
     public static IEnumerable<string> Collectives => Enum.GetValues<Collective>().Select(collective => collective.Name);
 
@@ -27,6 +27,6 @@ internal static class Names
 
     /// <summary>A user's text as a message shows it: in quotes, short, and without control characters.</summary>
     public static string Quote(string text) =>
-        $"'{string.Concat(text.Take(LongestQuote).Select(each => char.IsControl(each) ? ' ' : each))}" +
-        (text.Length > LongestQuote ? "...'" : "'");
+        $"'{string.Concat(text.Take(MaxQuoteLength).Select(each => char.IsControl(each) ? ' ' : each))}" +
+        (text.Length > MaxQuoteLength ? "...'" : "'");
 }

@@ -3,14 +3,14 @@ namespace Tutti.Collectives.Text;
 /// <summary>Guesses what a mistyped name was meant to be.</summary>
 internal static class Suggestion
 {
-    private const int LongestName = 64;
-    private const int MostListed = 24;
+    private const int MaxNameLength = 64;
+    private const int MaxListed = 24;
 
     /// <summary>The known name closest to the given one, or null if none is close.</summary>
     public static string? Nearest(string given, IEnumerable<string> known)
     {
         string typed = Names.Fold(given);
-        if (typed.Length is 0 or > LongestName)
+        if (typed.Length is 0 or > MaxNameLength)
             return null;
 
         int tolerated = Math.Max(1, typed.Length / 3);
@@ -32,7 +32,7 @@ internal static class Suggestion
             return $"Did you mean '{nearest}'?";
         return names.Length == 0
             ? "There is none to choose from."
-            : $"Choose from: {string.Join(", ", names.Take(MostListed))}{(names.Length > MostListed ? ", ..." : ".")}";
+            : $"Choose from: {string.Join(", ", names.Take(MaxListed))}{(names.Length > MaxListed ? ", ..." : ".")}";
     }
 
     /// <summary>The insertions, deletions, replacements and swaps of neighbours between two texts.</summary>

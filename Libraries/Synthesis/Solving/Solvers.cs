@@ -10,16 +10,16 @@ namespace Tutti.Synthesis.Solving;
 internal static class Solvers
 {
     /// <summary>A larger program would take longer to load than anyone waits, and gigabytes to solve.</summary>
-    public const int MostVariables = 150_000;
+    public const int MaxVariables = 150_000;
 
-    private static readonly TimeSpan Glance = TimeSpan.FromMilliseconds(50);
+    private static readonly TimeSpan PollInterval = TimeSpan.FromMilliseconds(50);
     private static readonly Lazy<string?> Probe = new(Load);
 
     /// <summary>Why there is no solver here, as a sentence; null if there is one.</summary>
-    public static string? Absence => Probe.Value;
+    public static string? LoadError => Probe.Value;
 
     /// <summary>The solver, holding the best solution that it found; null if it found none.</summary>
-    public static CpSolver? Solve(CpModel model, Budget budget)
+    public static CpSolver? Solve(CpModel model, SolverBudget budget)
     {
         if (budget.IsSpent)
             return null;
@@ -41,7 +41,7 @@ internal static class Solvers
     }
 
     /// <summary>Whether a linear program was solved.</summary>
-    public static bool Solve(Solver program, Budget budget)
+    public static bool Solve(Solver program, SolverBudget budget)
     {
         program.SetTimeLimit((long)budget.Left.TotalMilliseconds + 1);
         return !budget.IsSpent
@@ -49,10 +49,10 @@ internal static class Solvers
     }
 
     // A solver forgets a request to stop that comes before it has begun, so the request is repeated.
-    private static T Await<T>(Func<T> solve, Action stop, Budget budget)
+    private static T Await<T>(Func<T> solve, Action stop, SolverBudget budget)
     {
         Task<T> solving = Task.Factory.StartNew(solve, default, TaskCreationOptions.LongRunning, TaskScheduler.Default);
-        while (!solving.Wait(Glance))
+        while (!solving.Wait(PollInterval))
         {
             if (budget.IsSpent)
                 stop();

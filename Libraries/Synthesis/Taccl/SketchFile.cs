@@ -1,6 +1,7 @@
-using Tutti.Collectives.Itineraries.Search;
-using Tutti.Collectives.Planning;
 using Tutti.Collectives.Text;
+using Tutti.Planning;
+using Tutti.Planning.Documents;
+using Tutti.Planning.Search;
 
 namespace Tutti.Synthesis.Taccl;
 
@@ -10,55 +11,55 @@ internal sealed class SketchFile
     public const int Version = 1;
 
     // A search for the nearest name is linear in the nodes, so a file full of wrong names gets only some hints.
-    private const int MostHints = 20;
+    private const int MaxHints = 20;
 
-    private readonly Terrain terrain;
+    private readonly LogicalTopology topology;
     private readonly Dictionary<string, int> nodeOfName = new(StringComparer.OrdinalIgnoreCase);
     private readonly HashSet<(int From, int To)> neighbours;
     private int faults;
 
-    private SketchFile(Terrain terrain)
+    private SketchFile(LogicalTopology topology)
     {
-        this.terrain = terrain;
-        neighbours = [.. terrain.Ways.Ways.Select(way => (way.From, way.To))];
-        foreach ((int node, string name) in terrain.Nodes.Index())
+        this.topology = topology;
+        neighbours = [.. topology.NeighborGraph.Edges.Select(edge => (edge.From, edge.To))];
+        foreach ((int node, string name) in topology.Nodes.Index())
             nodeOfName[name] = node;
     }
 
     /// <exception cref="InvalidDocumentException">With every problem of the file.</exception>
-    public static Sketch Parse(ReadOnlySpan<byte> bytes, Terrain terrain) =>
-        Document.Read(bytes, new SketchFile(terrain).Read);
+    public static Sketch Parse(ReadOnlySpan<byte> bytes, LogicalTopology topology) =>
+        YamlReader.Read(bytes, new SketchFile(topology).Read);
 
-    private Sketch Read(Node top)
+    private Sketch Read(DocumentNode top)
     {
         top.RequireVersionAtMost(Version);
-        Fields fields = top.Fields("version", "links", "avoid", "symmetry");
+        DocumentFields fields = top.Fields("version", "links", "avoid", "symmetry");
         HashSet<(int From, int To)> used =
             fields["links"] is { } links ? [.. links.Items.SelectMany(ReadPairs)] : [.. neighbours];
         used.ExceptWith(fields["avoid"]?.Items.SelectMany(ReadPairs) ?? []);
-        Roadmap map = terrain.Ways.Where(way => used.Contains((way.From, way.To)));
+        RankGraph graph = topology.NeighborGraph.Where(edge => used.Contains((edge.From, edge.To)));
         int[] images = ReadSymmetry(fields["symmetry"]);
 
         // After another fault, these would only mislead.
         if (faults == 0)
         {
-            RequireConnected(map, fields["links"] ?? fields["avoid"] ?? top);
-            foreach (Way way in map.Ways.Where(way => !used.Contains((images[way.From], images[way.To]))))
+            RequireConnected(graph, fields["links"] ?? fields["avoid"] ?? top);
+            foreach (Edge edge in graph.Edges.Where(edge => !used.Contains((images[edge.From], images[edge.To]))))
             {
                 fields["symmetry"]!.Report(
-                    $"The symmetry maps the link from {Name(way.From)} to {Name(way.To)} onto one from " +
-                    $"{Name(images[way.From])} to {Name(images[way.To])}, which the sketch does not have.");
+                    $"The symmetry maps the link from {Name(edge.From)} to {Name(edge.To)} onto one from " +
+                    $"{Name(images[edge.From])} to {Name(images[edge.To])}, which the sketch does not have.");
             }
         }
 
-        return new Sketch(map, [.. images]);
+        return new Sketch(graph, [.. images]);
     }
 
-    private void RequireConnected(Roadmap map, Node at)
+    private void RequireConnected(RankGraph graph, DocumentNode at)
     {
         try
         {
-            terrain.RequireConnected(map, "Let the sketch use more links.");
+            topology.RequireConnected(graph, "Let the sketch use more links.");
         }
         catch (PlanningException error)
         {
@@ -66,9 +67,9 @@ internal sealed class SketchFile
         }
     }
 
-    private (int From, int To)[] ReadPairs(Node item)
+    private (int From, int To)[] ReadPairs(DocumentNode item)
     {
-        Fields fields = item.Fields("from", "to", "oneWay");
+        DocumentFields fields = item.Fields("from", "to", "oneWay");
         int[] senders = ReadNodes(fields.Required("from")), receivers = ReadNodes(fields.Required("to"));
         bool oneWay = fields["oneWay"]?.Flag() ?? false;
         (int, int)[] pairs = [.. senders.Distinct().SelectMany(from => receivers.Distinct()
@@ -82,11 +83,11 @@ internal sealed class SketchFile
         return pairs;
     }
 
-    private int[] ReadSymmetry(Node? cycles)
+    private int[] ReadSymmetry(DocumentNode? cycles)
     {
-        int[] images = [.. Enumerable.Range(0, terrain.Nodes.Length)];
+        int[] images = [.. Enumerable.Range(0, topology.Nodes.Length)];
         HashSet<int> moved = [];
-        foreach (Node item in cycles?.Items ?? [])
+        foreach (DocumentNode item in cycles?.Items ?? [])
         {
             if (item.Sequence is null)
                 Report(item, "A symmetry is a list of cycles, such as [[a, b], [c, d]].");
@@ -102,25 +103,25 @@ internal sealed class SketchFile
         return images;
     }
 
-    private int[] ReadNodes(Node? list) => [.. list?.Items.Select(Find).OfType<int>() ?? []];
+    private int[] ReadNodes(DocumentNode? list) => [.. list?.Items.Select(Find).OfType<int>() ?? []];
 
-    private int? Find(Node item)
+    private int? Find(DocumentNode item)
     {
         string? name = item.Text();
         if (name is not null && nodeOfName.TryGetValue(name, out int node))
             return node;
-        if (++faults <= MostHints && name is not null)
-            item.Report($"There is no host {Names.Quote(name)}. {Suggestion.Hint(name, terrain.Nodes)}");
+        if (++faults <= MaxHints && name is not null)
+            item.Report($"There is no host {Names.Quote(name)}. {Suggestion.Hint(name, topology.Nodes)}");
         else if (name is not null)
             item.Report($"There is no host {Names.Quote(name)}.");
         return null;
     }
 
-    private void Report(Node at, string message)
+    private void Report(DocumentNode at, string message)
     {
         faults++;
         at.Report(message);
     }
 
-    private string Name(int node) => Names.Quote(terrain.Nodes[node]);
+    private string Name(int node) => Names.Quote(topology.Nodes[node]);
 }

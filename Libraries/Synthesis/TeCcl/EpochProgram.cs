@@ -1,5 +1,5 @@
 using Google.OrTools.Sat;
-using Tutti.Collectives.Itineraries.Search;
+using Tutti.Planning.Search;
 using Tutti.Synthesis.Solving;
 
 namespace Tutti.Synthesis.TeCcl;
@@ -12,10 +12,10 @@ namespace Tutti.Synthesis.TeCcl;
 internal sealed class EpochProgram
 {
     private readonly CpModel model = new();
-    private readonly List<(int Parcel, int Way, int Epoch, BoolVar IsSent)> sends = [];
-    private readonly Errand errand;
+    private readonly List<(int Demand, int Edge, int Epoch, BoolVar IsSent)> sends = [];
+    private readonly RoutingProblem problem;
     private readonly Epochs epochs;
-    private readonly HashSet<(int Parcel, int Way, int Epoch)> hints;
+    private readonly HashSet<(int Demand, int Edge, int Epoch)> hints;
     private readonly int horizon;
 
     // By node and node, the epochs that the quickest path takes.
@@ -23,74 +23,74 @@ internal sealed class EpochProgram
 
     private EpochProgram(Timetable start, Epochs epochs)
     {
-        (errand, this.epochs) = (start.Errand, epochs);
+        (problem, this.epochs) = (start.Problem, epochs);
         (hints, horizon) = epochs.Fit(start);
-        earliest = errand.Map.Distances(way => epochs.Count(way.Time(errand.ChunkBytes)));
+        earliest = problem.Graph.Distances(edge => epochs.Count(edge.Time(problem.ChunkBytes)));
     }
 
-    private long Variables => errand.Parcels.Sum(parcel =>
-        Enumerable.Range(0, errand.Map.Ways.Length).Sum(way => (long)Departures(parcel.Source, way).Count));
+    private long Variables => problem.Demands.Sum(demand =>
+        Enumerable.Range(0, problem.Graph.Edges.Length).Sum(edge => (long)Departures(demand.Source, edge).Count));
 
     /// <summary>Null if the program is too large, or the budget too small for any solution.</summary>
-    public static Timetable? Solve(Errand errand, EpochMode mode, Budget budget)
+    public static Timetable? Solve(RoutingProblem problem, EpochMode mode, SolverBudget budget)
     {
-        if (4L * errand.Parcels.Length * errand.Map.Ways.Length > Solvers.MostVariables)
+        if (4L * problem.Demands.Length * problem.Graph.Edges.Length > Solvers.MaxVariables)
             return null;
 
-        Timetable start = Greedy.Draft(errand, budget.Cancellation);
-        for (var epochs = Epochs.For(errand, mode, start.End); ; epochs = new Epochs(errand, 1.5 * epochs.Length))
+        Timetable start = Greedy.InitialTimetable(problem, budget.Cancellation);
+        for (var epochs = Epochs.For(problem, mode, start.End); ; epochs = new Epochs(problem, 1.5 * epochs.Length))
         {
             var program = new EpochProgram(start, epochs);
-            if (program.Variables <= Solvers.MostVariables)
+            if (program.Variables <= Solvers.MaxVariables)
                 return program.Solve(budget);
             if (epochs.Length > start.End)
                 return null;
         }
     }
 
-    private (int First, int Count) Departures(int source, int way)
+    private (int First, int Count) Departures(int source, int edge)
     {
-        int first = (int)earliest[source][errand.Map.Ways[way].From];
-        return (first, errand.Map.Ways[way].To == source ? 0 : Math.Max(horizon - epochs.Delay(way) - first + 1, 0));
+        int first = (int)earliest[source][problem.Graph.Edges[edge].From];
+        return (first, problem.Graph.Edges[edge].To == source ? 0 : Math.Max(horizon - epochs.Delay(edge) - first + 1, 0));
     }
 
-    private Timetable? Solve(Budget budget)
+    private Timetable? Solve(SolverBudget budget)
     {
         BoolVar[] finished = [.. Enumerable.Range(0, horizon + 1).Select(epoch => NewFlag(hint: epoch == horizon))];
         List<BoolVar> holdings = [];
-        for (int parcel = 0; parcel < errand.Parcels.Length && !budget.IsSpent; parcel++)
-            holdings.AddRange(Conserve(parcel, finished));
+        for (int demand = 0; demand < problem.Demands.Length && !budget.IsSpent; demand++)
+            holdings.AddRange(Conserve(demand, finished));
         LimitLinks();
 
         // Ending an epoch sooner outweighs all early arrivals, which guide the search towards it.
         model.Maximize(((holdings.Count + 1L) * LinearExpr.Sum(finished)) + LinearExpr.Sum(holdings));
         using CpSolver? solver = Solvers.Solve(model, budget);
-        return solver is null ? null : Timetable.InOrder(errand, sends.Where(send => solver.BooleanValue(send.IsSent))
-            .OrderBy(send => send.Epoch).Select(send => (send.Way, new[] { send.Parcel })));
+        return solver is null ? null : Timetable.InOrder(problem, sends.Where(send => solver.BooleanValue(send.IsSent))
+            .OrderBy(send => send.Epoch).Select(send => (send.Edge, new[] { send.Demand })));
     }
 
     /// <summary>A node sends only what it holds, and holds what it held or what has just arrived.</summary>
     /// <returns>Whether each node holds the parcel in each epoch.</returns>
-    private BoolVar[] Conserve(int parcel, BoolVar[] finished)
+    private BoolVar[] Conserve(int demand, BoolVar[] finished)
     {
-        int source = errand.Parcels[parcel].Source, firstSend = sends.Count;
-        int[] hintedArrival = new int[errand.Map.Nodes];
-        for (int way = 0; way < errand.Map.Ways.Length; way++)
+        int source = problem.Demands[demand].Source, firstSend = sends.Count;
+        int[] hintedArrival = new int[problem.Graph.Nodes];
+        for (int edge = 0; edge < problem.Graph.Edges.Length; edge++)
         {
-            (int first, int count) = Departures(source, way);
+            (int first, int count) = Departures(source, edge);
             for (int epoch = first; epoch < first + count; epoch++)
             {
-                bool isHinted = hints.Contains((parcel, way, epoch));
-                sends.Add((parcel, way, epoch, NewFlag(isHinted)));
+                bool isHinted = hints.Contains((demand, edge, epoch));
+                sends.Add((demand, edge, epoch, NewFlag(isHinted)));
                 if (isHinted)
-                    hintedArrival[errand.Map.Ways[way].To] = epoch + epochs.Delay(way);
+                    hintedArrival[problem.Graph.Edges[edge].To] = epoch + epochs.Delay(edge);
             }
         }
 
         var arriving = sends[firstSend..].ToLookup(
-            send => (errand.Map.Ways[send.Way].To, send.Epoch + epochs.Delay(send.Way)), send => send.IsSent);
+            send => (problem.Graph.Edges[send.Edge].To, send.Epoch + epochs.Delay(send.Edge)), send => send.IsSent);
         Dictionary<(int Node, int Epoch), BoolVar> holds = [];
-        foreach (int node in Enumerable.Range(0, errand.Map.Nodes).Where(node => node != source))
+        foreach (int node in Enumerable.Range(0, problem.Graph.Nodes).Where(node => node != source))
         {
             for (int epoch = (int)earliest[source][node] - 1; epoch <= horizon; epoch++)
             {
@@ -104,10 +104,10 @@ internal sealed class EpochProgram
             model.AddBoolAnd([holds[(node, horizon)], .. tooSoon.Select(each => each.Not())]);
         }
 
-        foreach ((_, int way, int epoch, BoolVar isSent) in sends[firstSend..])
+        foreach ((_, int edge, int epoch, BoolVar isSent) in sends[firstSend..])
         {
-            if (errand.Map.Ways[way].From != source)
-                model.AddImplication(isSent, holds[(errand.Map.Ways[way].From, epoch)]);
+            if (problem.Graph.Edges[edge].From != source)
+                model.AddImplication(isSent, holds[(problem.Graph.Edges[edge].From, epoch)]);
         }
 
         return [.. holds.Values];
@@ -115,12 +115,12 @@ internal sealed class EpochProgram
 
     private void LimitLinks()
     {
-        foreach (var rivals in sends
-            .SelectMany(send => epochs.Use(send.Way, send.Epoch)
+        foreach (var competing in sends
+            .SelectMany(send => epochs.Use(send.Edge, send.Epoch)
                 .Select(use => (use.Link, use.Epoch, use.Share, send.IsSent)))
             .GroupBy(use => (use.Link, use.Epoch)))
         {
-            model.Add(LinearExpr.WeightedSum(rivals.Select(use => use.IsSent), rivals.Select(use => use.Share))
+            model.Add(LinearExpr.WeightedSum(competing.Select(use => use.IsSent), competing.Select(use => use.Share))
                 <= Epochs.Capacity);
         }
     }

@@ -1,5 +1,5 @@
 using Google.OrTools.LinearSolver;
-using Tutti.Collectives.Itineraries.Search;
+using Tutti.Planning.Search;
 using Tutti.Synthesis.Solving;
 
 namespace Tutti.Synthesis.TeCcl;
@@ -18,35 +18,35 @@ internal sealed class FlowProgram
     // Small beside the objective's 1 for an epoch. It keeps paths short and early, and free of cycles.
     private const double DetourCost = 1e-3;
 
-    private readonly Errand blocks;
+    private readonly RoutingProblem blocks;
     private readonly double epoch;
     private readonly int[] delays;
     private readonly int epochs;
 
-    private FlowProgram(Errand blocks, double end)
+    private FlowProgram(RoutingProblem blocks, double end)
     {
         (this.blocks, epoch) = (blocks, end / FinestEpochs);
-        int Delay(Way way) => (int)Math.Min(Math.Round(way.Latency / epoch), 4 * FinestEpochs);
-        delays = [.. blocks.Map.Ways.Select(Delay)];
+        int Delay(Edge edge) => (int)Math.Min(Math.Round(edge.Latency / epoch), 4 * FinestEpochs);
+        delays = [.. blocks.Graph.Edges.Select(Delay)];
         epochs = delays.Max() == 0
             ? 1
-            : Math.Max(FinestEpochs, (int)blocks.Map.Distances(way => Delay(way)).Max(Enumerable.Max) + 1);
+            : Math.Max(FinestEpochs, (int)blocks.Graph.Distances(edge => Delay(edge)).Max(Enumerable.Max) + 1);
     }
 
     /// <summary>Null if the program is too large, or was not solved within the budget.</summary>
     /// <param name="blocks">An exchange in which each block is one parcel.</param>
     /// <param name="budget">For the solver.</param>
-    public static Streams? Solve(Errand blocks, Budget budget)
+    public static PathFlows? Solve(RoutingProblem blocks, SolverBudget budget)
     {
-        long perEpoch = (long)blocks.Map.Nodes * blocks.Map.Ways.Length;
-        return perEpoch <= Solvers.MostVariables
-            && new FlowProgram(blocks, Greedy.Draft(blocks, budget.Cancellation).End) is var program
-            && perEpoch * program.epochs <= Solvers.MostVariables
+        long perEpoch = (long)blocks.Graph.Nodes * blocks.Graph.Edges.Length;
+        return perEpoch <= Solvers.MaxVariables
+            && new FlowProgram(blocks, Greedy.InitialTimetable(blocks, budget.Cancellation).End) is var program
+            && perEpoch * program.epochs <= Solvers.MaxVariables
             ? program.Solve(budget)
             : null;
     }
 
-    private Streams? Solve(Budget budget)
+    private PathFlows? Solve(SolverBudget budget)
     {
         using Solver program = Solver.CreateSolver("GLOP");
         Variable stretching = program.MakeNumVar(0, double.PositiveInfinity, "");
@@ -61,10 +61,10 @@ internal sealed class FlowProgram
         }
 
         ILookup<int, Variable>[] flows =
-            [.. Enumerable.Range(0, blocks.Map.Nodes).Select(source => AddFlows(program, source, Capacity))];
+            [.. Enumerable.Range(0, blocks.Graph.Nodes).Select(source => AddFlows(program, source, Capacity))];
         return Solvers.Solve(program, budget)
-            ? new Streams(blocks.Map, Array.ConvertAll(flows, byWay =>
-                delays.Select((_, way) => byWay[way].Sum(flow => flow.SolutionValue())).ToArray()))
+            ? new PathFlows(blocks.Graph, Array.ConvertAll(flows, byEdge =>
+                delays.Select((_, edge) => byEdge[edge].Sum(flow => flow.SolutionValue())).ToArray()))
             : null;
     }
 
@@ -72,9 +72,9 @@ internal sealed class FlowProgram
     private ILookup<int, Variable> AddFlows(Solver program, int source, Func<int, int, Constraint> capacity)
     {
         // What leaves a node in an epoch, less what comes, counting what it keeps from one epoch to the next.
-        Constraint[][] balances = [.. Enumerable.Range(0, blocks.Map.Nodes).Select(node =>
+        Constraint[][] balances = [.. Enumerable.Range(0, blocks.Graph.Nodes).Select(node =>
             Enumerable.Range(0, epochs)
-                .Select(at => node == source ? at == 0 ? blocks.Map.Nodes - 1 : 0 : at == epochs - 1 ? -1 : 0)
+                .Select(at => node == source ? at == 0 ? blocks.Graph.Nodes - 1 : 0 : at == epochs - 1 ? -1 : 0)
                 .Select(net => program.MakeConstraint(net, net)).ToArray())];
         Variable Arc(Constraint from, Constraint to)
         {
@@ -87,20 +87,20 @@ internal sealed class FlowProgram
         foreach ((Constraint now, Constraint next) in balances.SelectMany(node => node.Zip(node.Skip(1))))
             Arc(now, next);
 
-        List<(int Way, Variable Amount)> flows = [];
-        double detour = DetourCost / blocks.Parcels.Length / blocks.Times.Average();
-        foreach ((int index, Way way) in blocks.Map.Ways.Index().Where(way => way.Item.To != source))
+        List<(int Edge, Variable Amount)> flows = [];
+        double detour = DetourCost / blocks.Demands.Length / blocks.Times.Average();
+        foreach ((int index, Edge edge) in blocks.Graph.Edges.Index().Where(edge => edge.Item.To != source))
         {
             for (int at = 0; at + delays[index] < epochs; at++)
             {
-                Variable amount = Arc(balances[way.From][at], balances[way.To][at + delays[index]]);
-                foreach ((Stretch stretch, double hold) in way.Stretches.Zip(blocks.Holds[index]))
-                    capacity(stretch.Link, at).SetCoefficient(amount, hold * epochs / (FinestEpochs * epoch));
+                Variable amount = Arc(balances[edge.From][at], balances[edge.To][at + delays[index]]);
+                foreach ((EdgeHop hop, double hold) in edge.Hops.Zip(blocks.LinkTimes[index]))
+                    capacity(hop.Link, at).SetCoefficient(amount, hold * epochs / (FinestEpochs * epoch));
                 program.Objective().SetCoefficient(amount, detour * blocks.Times[index] * (1 + ((double)at / epochs)));
                 flows.Add((index, amount));
             }
         }
 
-        return flows.ToLookup(flow => flow.Way, flow => flow.Amount);
+        return flows.ToLookup(flow => flow.Edge, flow => flow.Amount);
     }
 }

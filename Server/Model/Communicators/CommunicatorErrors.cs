@@ -1,4 +1,4 @@
-using Tutti.Collectives.Planning;
+using Tutti.Planning;
 using Tutti.V1;
 
 namespace Tutti.Server.Model.Communicators;

@@ -11,7 +11,7 @@ internal sealed record ShareChange(double? Weight, long? Priority, double? Cap)
 {
     private const double LeastCap = 1e6 / 8;
 
-    public static ShareChange Read(Fields fields) => new(
+    public static ShareChange Read(DocumentFields fields) => new(
         fields["weight"]?.As(Quantity.ParseNumber, weight => weight is >= 0.01 and <= 10_000, "use 0.01 to 10000"),
         fields["priority"]?.As(Quantity.ParseInteger, priority => priority <= 100, "use 0 to 100"),
         TenantsFile.IsUnlimited(fields["rate"])

@@ -1,4 +1,5 @@
 using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
 using Tutti.Runtime.Security;
 using Tutti.V1;
 
@@ -16,29 +17,29 @@ internal static class TenantsFile
     public static TenantRules Unrestricted => new() { Share = new LinkShare { Weight = 1 }, Quotas = new Quotas() };
 
     /// <exception cref="InvalidDocumentException">With every problem of the file.</exception>
-    public static Tenancy Parse(ReadOnlySpan<byte> bytes) => Document.Read(bytes, Read);
+    public static Tenancy Parse(ReadOnlySpan<byte> bytes) => YamlReader.Read(bytes, Read);
 
-    public static bool IsUnlimited(Node? node) => Names.Match(node?.Scalar ?? "", "unlimited");
+    public static bool IsUnlimited(DocumentNode? node) => Names.Match(node?.Scalar ?? "", "unlimited");
 
-    private static Tenancy Read(Node top)
+    private static Tenancy Read(DocumentNode top)
     {
         top.RequireVersionAtMost(Version);
-        Fields fields = top.Fields("version", "defaults", "tenants");
+        DocumentFields fields = top.Fields("version", "defaults", "tenants");
 
         // As in a topology, no version means 1. A file that says nothing at all must not lift every quota, though.
         if (fields["defaults"] is null && fields["tenants"] is null)
             fields.Required("version");
-        Fields? defaults = fields["defaults"]?.Fields(RuleKeys);
+        DocumentFields? defaults = fields["defaults"]?.Fields(RuleKeys);
         Window[] usual = WindowReader.Read(defaults?["windows"]);
         var tenancy = new Tenancy { Defaults = ReadRules(defaults, Unrestricted, usual) };
-        IReadOnlyList<(Node Key, Node Value)> tenants = fields["tenants"]?.Entries() ?? [];
+        IReadOnlyList<(DocumentNode Key, DocumentNode Value)> tenants = fields["tenants"]?.Entries() ?? [];
         if (tenants.Count > MaxTenants)
             tenants[MaxTenants].Key.Report($"There are over {MaxTenants} tenants, which is the limit.");
-        foreach ((Node name, Node rules) in tenants.Take(MaxTenants))
+        foreach ((DocumentNode name, DocumentNode rules) in tenants.Take(MaxTenants))
         {
             if (!Identity.IsName(name.Scalar!))
                 name.Report($"{Names.Quote(name.Scalar!)} cannot name a tenant. Use {Identity.NameRule}.");
-            Fields own = rules.Fields(RuleKeys);
+            DocumentFields own = rules.Fields(RuleKeys);
             Window[] windows = own["windows"] is { } given ? WindowReader.Read(given) : usual;
             tenancy.Tenants[name.Scalar!] = ReadRules(own, tenancy.Defaults, windows);
         }
@@ -46,7 +47,7 @@ internal static class TenantsFile
         return tenancy;
     }
 
-    private static TenantRules ReadRules(Fields? fields, TenantRules inherited, Window[] windows)
+    private static TenantRules ReadRules(DocumentFields? fields, TenantRules inherited, Window[] windows)
     {
         if (fields is null)
             return inherited;
@@ -59,7 +60,7 @@ internal static class TenantsFile
         };
     }
 
-    private static Quotas ReadQuotas(Node? node, Quotas inherited)
+    private static Quotas ReadQuotas(DocumentNode? node, Quotas inherited)
     {
         var quotas = new Quotas(inherited);
         if (node?.Fields("memory", "ranks", "communicators") is not { } fields)

@@ -1,5 +1,6 @@
 using Google.Protobuf;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
 using Tutti.Runtime.Networking;
 using Tutti.Runtime.Security;
 using Tutti.V1;
@@ -25,7 +26,7 @@ internal static class TokensFile
         string directory = Path.GetDirectoryName(path) ?? "";
         try
         {
-            return Document.Read(read(path), top => Entries(top, file => read(Path.Combine(directory, file))));
+            return YamlReader.Read(read(path), top => Entries(top, file => read(Path.Combine(directory, file))));
         }
         catch (InvalidDocumentException error)
         {
@@ -38,19 +39,19 @@ internal static class TokensFile
         }
     }
 
-    private static List<TokenEntry> Entries(Node top, Func<string, byte[]> read)
+    private static List<TokenEntry> Entries(DocumentNode top, Func<string, byte[]> read)
     {
         top.RequireVersionAtMost(Version);
-        Fields fields = top.Fields("version", "tokens");
+        DocumentFields fields = top.Fields("version", "tokens");
         fields.Required("version");
-        IReadOnlyList<Node> items = fields.Required("tokens")?.Items ?? [];
+        IReadOnlyList<DocumentNode> items = fields.Required("tokens")?.Items ?? [];
         if (items.Count > MostTokens)
             throw new InvalidDocumentException(items[MostTokens].Line, $"A file may hold {MostTokens} tokens.");
 
         Dictionary<string, int> names = [];
         Dictionary<ByteString, int> digests = [];
         List<TokenEntry> entries = [];
-        foreach (Node item in items)
+        foreach (DocumentNode item in items)
         {
             Grant grant = GrantOf(item, read);
             if (grant.Name != "" && !names.TryAdd(grant.Name, item.Line))
@@ -63,9 +64,9 @@ internal static class TokensFile
         return entries;
     }
 
-    private static Grant GrantOf(Node item, Func<string, byte[]> read)
+    private static Grant GrantOf(DocumentNode item, Func<string, byte[]> read)
     {
-        Fields fields = item.Fields("name", "role", "tenant", "token", "tokenFile", "sha256");
+        DocumentFields fields = item.Fields("name", "role", "tenant", "token", "tokenFile", "sha256");
         Role? role = fields.Required("role")?.As(ParseRole);
         if (role is not (null or Role.Tenant))
             fields["tenant"]?.Report("Only the role tenant has a tenant. Remove it, or change the role.");
@@ -103,7 +104,7 @@ internal static class TokensFile
             ? found
             : throw new FormatException($"{Names.Quote(text)} is not a role. Give tenant, viewer, admin or agent.");
 
-    private static string NameIn(Node? node)
+    private static string NameIn(DocumentNode? node)
     {
         string name = node?.Text() ?? "";
         if (name != "" && !Identity.IsName(name))
@@ -113,7 +114,7 @@ internal static class TokensFile
         return name;
     }
 
-    private static string? Content(Node file, Func<string, byte[]> read)
+    private static string? Content(DocumentNode file, Func<string, byte[]> read)
     {
         try
         {
@@ -126,14 +127,14 @@ internal static class TokensFile
         }
     }
 
-    private static ByteString? DigestOf(Node node, string? token)
+    private static ByteString? DigestOf(DocumentNode node, string? token)
     {
         if (token is not null && !Token.IsWellFormed(token))
             node.Report($"A token must be {Token.Rule} and nothing else. `tutti token new` makes one.");
         return token is null ? null : Token.Digest(token);
     }
 
-    private static ByteString? ParseDigest(Node node)
+    private static ByteString? ParseDigest(DocumentNode node)
     {
         string? hex = node.Text();
         if (hex is { Length: 2 * DigestBytes } && hex.All(char.IsAsciiHexDigit))

@@ -24,24 +24,24 @@ internal static class WindowReader
 
     private static readonly TimeSpan Day = TimeSpan.FromDays(1);
 
-    public static Window[] Read(Node? list)
+    public static Window[] Read(DocumentNode? list)
     {
-        IReadOnlyList<Node> items = list?.Items ?? [];
+        IReadOnlyList<DocumentNode> items = list?.Items ?? [];
         if (items.Count > MaxWindows)
             items[MaxWindows].Report($"There are over {MaxWindows} windows, which is the limit.");
         return [.. items.Take(MaxWindows).SelectMany(ReadOne)];
     }
 
-    private static Window[] ReadOne(Node node)
+    private static Window[] ReadOne(DocumentNode node)
     {
-        Fields fields = node.Fields("every", "days", "from", "to", "weight", "priority", "rate");
+        DocumentFields fields = node.Fields("every", "days", "from", "to", "weight", "priority", "rate");
         var change = ShareChange.Read(fields);
         if ((fields["weight"] ?? fields["priority"] ?? fields["rate"]) is null && fields.AreAllKnown)
             node.Report("The window changes nothing. Give it 'weight', 'priority' or 'rate'; 'rate: 0' pauses.");
         return fields["every"] is { } every ? ReadPeriodic(every, fields, change) : ReadDaily(fields, change);
     }
 
-    private static Window[] ReadPeriodic(Node every, Fields fields, ShareChange change)
+    private static Window[] ReadPeriodic(DocumentNode every, DocumentFields fields, ShareChange change)
     {
         fields["days"]?.Report("'days' goes with times of day. Remove it, or remove 'every'.");
         if (every.As(Quantity.ParseDuration, seconds => seconds is >= 0.01 and <= 86_400, "use 10ms to 24h")
@@ -54,7 +54,7 @@ internal static class WindowReader
         return Stretch(Exactly(period), Offset("from"), Offset("to"), fields, change);
     }
 
-    private static Window[] ReadDaily(Fields fields, ShareChange change)
+    private static Window[] ReadDaily(DocumentFields fields, ShareChange change)
     {
         bool isWholeDays = fields["days"] is not null && (fields["from"] ?? fields["to"]) is null;
         TimeSpan? Time(string key) => fields.Required(key)?.As(ParseTimeOfDay);
@@ -76,7 +76,7 @@ internal static class WindowReader
     }
 
     /// <summary>An end before the start lies in the next period.</summary>
-    private static Window[] Stretch(TimeSpan period, TimeSpan? from, TimeSpan? to, Fields fields, ShareChange change)
+    private static Window[] Stretch(TimeSpan period, TimeSpan? from, TimeSpan? to, DocumentFields fields, ShareChange change)
     {
         if (from is not { } start || to is not { } end)
             return [];

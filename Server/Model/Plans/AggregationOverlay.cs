@@ -1,7 +1,7 @@
-using Tutti.Collectives.Offloading;
+using Tutti.Planning.Offloading;
 using Tutti.V1;
-using static Tutti.Collectives.Planning.Offloads;
-using Offload = Tutti.Collectives.Planning.Offload;
+using static Tutti.Collectives.Plans.Offloads;
+using Offload = Tutti.Collectives.Plans.Offload;
 
 namespace Tutti.Server.Model.Plans;
 
@@ -10,13 +10,13 @@ internal static class AggregationOverlay
 {
     public static Plan Overlay(Plan hosts, OffloadPlanner planner, AggregatorCapacity capacity)
     {
-        var verdicts = Served.ToDictionary(collective => (Collective)collective, planner.Verdicts);
+        var decisions = Served.ToDictionary(collective => (Collective)collective, planner.Decisions);
         List<PlanRow> rows = [];
         PlanRow? previous = null;
         foreach (PlanRow row in hosts.Rows)
         {
             long below = previous is not null && ServeOneCall(previous, row) ? LimitOf(previous) : -1;
-            rows.AddRange(row.CallClass == CallClass.Unspecified && verdicts.TryGetValue(row.Collective, out var found)
+            rows.AddRange(row.CallClass == CallClass.Unspecified && decisions.TryGetValue(row.Collective, out var found)
                 ? Split(row, below, found)
                 : [row]);
             previous = row;
@@ -74,51 +74,51 @@ internal static class AggregationOverlay
     };
 
     /// <summary>Cuts a row, which begins above some size, wherever the verdict changes.</summary>
-    private static IEnumerable<PlanRow> Split(PlanRow host, long below, List<Verdict> verdicts)
+    private static IEnumerable<PlanRow> Split(PlanRow host, long below, List<OffloadDecision> decisions)
     {
-        foreach (Verdict verdict in verdicts.Where(verdict => verdict.MaxBytes > below))
+        foreach (OffloadDecision decision in decisions.Where(decision => decision.MaxBytes > below))
         {
-            PlanRow row = UpTo(host, Math.Min(verdict.MaxBytes, LimitOf(host)));
-            if (verdict.Offload != Offload.None)
-                (row.Algorithm, row.Fallback, row.Reason) = (verdict.Offload.Name, host.Algorithm, verdict.Reason);
-            else if (verdict.Reason != "")
-                row.Reason += $"; {verdict.Reason}";
-            row.HostReason = verdict.Reason == "" ? "" : host.Reason;
+            PlanRow row = UpTo(host, Math.Min(decision.MaxBytes, LimitOf(host)));
+            if (decision.Offload != Offload.None)
+                (row.Algorithm, row.Fallback, row.Reason) = (decision.Offload.Name, host.Algorithm, decision.Reason);
+            else if (decision.Reason != "")
+                row.Reason += $"; {decision.Reason}";
+            row.HostReason = decision.Reason == "" ? "" : host.Reason;
             yield return row;
-            if (verdict.MaxBytes >= LimitOf(host))
+            if (decision.MaxBytes >= LimitOf(host))
                 break;
         }
     }
 
     private static Aggregation Encode(OffloadPlanner planner, AggregatorCapacity capacity)
     {
-        Grove grove = planner.Grove!;
+        TreeSet treeSet = planner.TreeSet!;
         var peers = capacity.Aggregators.ToDictionary(each => each.Peer.Name, each => each.Peer);
-        List<Branch> trees = [.. grove.Stripes.Distinct()];
+        List<AggregationNode> trees = [.. treeSet.Stripes.Distinct()];
         return new Aggregation
         {
             Aggregators =
             {
-                grove.Aggregators.Select(party => new AggregatorGrant
+                treeSet.Aggregators.Select(party => new AggregatorGrant
                 {
-                    Agent = peers[grove.Vicinity[party].Site.Name],
-                    QuotaBytes = (ulong)grove.GrantOf(party),
+                    Agent = peers[treeSet.Network[party].Site.Name],
+                    QuotaBytes = (ulong)treeSet.GrantOf(party),
                 }),
             },
-            Trees = { trees.Select(tree => Encode(tree, [.. grove.Aggregators])) },
-            Stripes = { grove.Stripes.Select(tree => (uint)trees.IndexOf(tree)) },
-            BlockBytes = (uint)grove.BlockBytes,
-            Window = (uint)grove.Window,
+            Trees = { trees.Select(tree => Encode(tree, [.. treeSet.Aggregators])) },
+            Stripes = { treeSet.Stripes.Select(tree => (uint)trees.IndexOf(tree)) },
+            BlockBytes = (uint)treeSet.BlockBytes,
+            Window = (uint)treeSet.Window,
             Strategy = (BufferStrategy)(planner.Settings.Strategy ?? 0),
             ArrivalOrder = planner.Settings.ArrivalOrder == true,
         };
     }
 
-    private static AggregationTree Encode(Branch root, List<int> aggregators)
+    private static AggregationTree Encode(AggregationNode root, List<int> aggregators)
     {
-        List<Branch> nodes = [.. root.Nodes];
-        AggregationTree.Types.Child ChildOf(Branch child) =>
-            child.Children.IsEmpty ? new() { Member = (uint)child.Party } : new() { Node = (uint)nodes.IndexOf(child) };
+        List<AggregationNode> nodes = [.. root.Nodes];
+        AggregationTree.Types.Child ChildOf(AggregationNode child) =>
+            child.Children.IsEmpty ? new() { Member = (uint)child.Endpoint } : new() { Node = (uint)nodes.IndexOf(child) };
 
         return new()
         {
@@ -126,7 +126,7 @@ internal static class AggregationOverlay
             {
                 nodes.Select(node => new AggregationTree.Types.Node
                 {
-                    Aggregator = (uint)aggregators.IndexOf(node.Party),
+                    Aggregator = (uint)aggregators.IndexOf(node.Endpoint),
                     Children = { node.Children.Select(ChildOf) },
                 }),
             },

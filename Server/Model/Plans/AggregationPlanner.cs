@@ -1,5 +1,6 @@
-using Tutti.Collectives.Offloading;
-using Tutti.Collectives.Planning;
+using Tutti.Collectives.Plans;
+using Tutti.Planning.Offloading;
+using Tutti.Planning.ScheduleFiles;
 using Tutti.Server.State;
 using Calls = Tutti.Collectives.Calls;
 
@@ -40,7 +41,7 @@ internal sealed class AggregationPlanner(PlanInputs basis, CommunicatorRecord re
             [
                 .. response.Rivals,
                 .. planner.Rivals(collective, collective == Calls.Collective.Barrier ? 0 : bytes)
-                    .Select(rival => Encode(rival.Offload, rival.Seconds, rival.Excluded, planner.Grove)),
+                    .Select(rival => Encode(rival.Offload, rival.Seconds, rival.Excluded, planner.TreeSet)),
             ];
             response.Rivals.Clear();
             response.Rivals.Add(
@@ -50,12 +51,12 @@ internal sealed class AggregationPlanner(PlanInputs basis, CommunicatorRecord re
         });
     }
 
-    private static V1.Rival Encode(Offload offload, double? seconds, string? excluded, Grove? grove)
+    private static V1.Rival Encode(Offload offload, double? seconds, string? excluded, TreeSet? treeSet)
     {
         var rival = new V1.Rival
         {
             Algorithm = offload.Name,
-            SegmentBytes = (uint)(grove?.BlockBytes ?? 0),
+            SegmentBytes = (uint)(treeSet?.BlockBytes ?? 0),
             Excluded = excluded ?? "",
         };
         if (seconds is not null)
@@ -75,5 +76,5 @@ internal sealed class AggregationPlanner(PlanInputs basis, CommunicatorRecord re
             MemberRate = capacity.MemberRate,
             ToleratesFailures = record.Membership.Options.ToleratedFailures > 0,
         },
-        PlanWire.Decode(hosts));
+        PlanCodec.Decode(hosts, ScheduleFile.Parse));
 }

@@ -1,4 +1,4 @@
-using Tutti.Collectives.Offloading;
+using Tutti.Planning.Offloading;
 using Tutti.V1;
 
 namespace Tutti.Server.Model.Plans;

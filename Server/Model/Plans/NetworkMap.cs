@@ -1,4 +1,4 @@
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.Topologies;
 using Tutti.V1;
 
 namespace Tutti.Server.Model.Plans;

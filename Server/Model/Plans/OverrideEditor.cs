@@ -8,7 +8,7 @@ namespace Tutti.Server.Model.Plans;
 /// <summary>Folds an operator's request into a communicator's settings.</summary>
 internal static class OverrideEditor
 {
-    public static Overrides Apply(ReconfigureRequest request, Overrides present, Repertoire known)
+    public static Overrides Apply(ReconfigureRequest request, Overrides present, AlgorithmRegistry known)
     {
         if (request is { Algorithm: "", SegmentBytes: 0, Parameters.Count: 0 }
             && (request.Collective != "" || request is { Order.Count: 0, Transport: 0, Automatic: false }))
@@ -23,7 +23,7 @@ internal static class OverrideEditor
 
         long? segmentBytes = request.SegmentBytes == 0 ? null : request.SegmentBytes;
         Overrides kept = request.Automatic ? new Overrides() : present;
-        GossipForm? form = GossipForm.Find(request.Algorithm);
+        GossipAlgorithm? form = GossipAlgorithm.Find(request.Algorithm);
         bool isForAllReduce = request.Collective == "" || Names.Match(request.Collective, "allreduce");
         if (form is not null && (request.Parameters.Count > 0 || !isForAllReduce))
             throw RpcErrors.Invalid($"{form.Name} is for allreduce, and has no parameters. Give only its name.");

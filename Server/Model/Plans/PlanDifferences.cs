@@ -60,7 +60,7 @@ internal static class PlanDifferences
     private static PlanRow Unexplained(PlanRow row) => new(row) { Reason = "", HostReason = "" };
 
     public static string ApproximationOf(Plan plan) =>
-        plan.Approximation == "" ? GossipForm.Default.Name : plan.Approximation;
+        plan.Approximation == "" ? GossipAlgorithm.Default.Name : plan.Approximation;
 
     private static string AggregatorsOf(Plan plan) =>
         plan.Aggregation is { } used ? Phrases.List(used.Aggregators.Select(grant => grant.Agent.Name)) : "none";

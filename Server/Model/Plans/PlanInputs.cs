@@ -1,11 +1,19 @@
 using Google.Protobuf;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Policies;
-using Tutti.Collectives.Topologies;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Plans;
+using Tutti.Planning;
+using Tutti.Planning.Policies;
+using Tutti.Planning.ScheduleFiles;
+using Tutti.Planning.Selection;
+using Tutti.Planning.Topologies;
 using Tutti.Server.State;
 using Tutti.V1;
-using Calls = Tutti.Collectives.Calls;
-using Core = Tutti.Collectives.Planning;
+using CallClass = Tutti.V1.CallClass;
+using Collective = Tutti.Collectives.Calls.Collective;
+using Overrides = Tutti.V1.Overrides;
+using Plan = Tutti.V1.Plan;
+using Policies = Tutti.Planning.Policies;
 
 namespace Tutti.Server.Model.Plans;
 
@@ -45,8 +53,8 @@ internal sealed class PlanInputs(
     public static Task WarmUpAsync() => Task.Run(() =>
     {
         var network = new NetworkModel([new("a", "a"), new("b", "b")]);
-        Core.Plan plan = Core.Planner.Plan(new Core.PlanRequest("", network.Among(["a", "b"])));
-        PlanWire.Encode(plan).ToByteArray();
+        var plan = Planner.Plan(new PlanRequest("", network.Among(["a", "b"])));
+        PlanCodec.Encode(plan).ToByteArray();
     });
 
     public PlanInputs With(Policy other) => new(other, topology, measurements, schedules);
@@ -57,8 +65,9 @@ internal sealed class PlanInputs(
 
     public PlanInputs With(ScheduleLibrary other) => new(policy, topology, measurements, other);
 
-    public Repertoire RepertoireOf(CommunicatorRecord record) =>
-        new([.. schedules.For(SiteOfEachRank(record)), .. record.Synthesized.Select(ScheduleWire.Decode)]);
+    public AlgorithmRegistry RepertoireOf(CommunicatorRecord record) =>
+        new(schedules.For(SiteOfEachRank(record))
+            .Concat(record.Synthesized.Select(each => PlanCodec.DecodeSchedule(each, ScheduleFile.Parse))));
 
     public bool HasMeasured(string agent) => measurements.Any(path => path.From == agent || path.To == agent);
 
@@ -72,7 +81,7 @@ internal sealed class PlanInputs(
             membership => membership.AgentOfRank.Select(agent => membership.Agents[(int)agent].Name)));
 
     /// <summary>A plan without a revision number. It is shared, so copy it before changing it.</summary>
-    /// <exception cref="Core.PlanningException">The overrides do not suit the communicator.</exception>
+    /// <exception cref="PlanningException">The overrides do not suit the communicator.</exception>
     public Task<Plan> PlanAsync(CommunicatorRecord record, Overrides overrides)
     {
         Membership membership = record.Membership;
@@ -93,8 +102,8 @@ internal sealed class PlanInputs(
             plans.Clear();
         return plans[key] = Task.Run(() =>
         {
-            Core.PlanRequest request = RequestFor(record, overrides);
-            Plan plan = PlanWire.Encode(Core.Planner.Plan(request));
+            PlanRequest request = RequestFor(record, overrides);
+            Plan plan = PlanCodec.Encode(Planner.Plan(request));
             plan.Approximation = overrides.Approximation != ""
                 ? overrides.Approximation
                 : Array.Find(request.Rules(), rule => rule.Approximate is not null)?.Approximate!.Name ?? "";
@@ -105,25 +114,25 @@ internal sealed class PlanInputs(
 
     /// <summary>The largest share of a call's time that the proposed plan is predicted to save.</summary>
     public Task<double> GainAsync(CommunicatorRecord record, Plan current, Plan proposed) =>
-        Task.Run(() => Core.Planner.Gain(RanksOf(record), PlanWire.Decode(current), PlanWire.Decode(proposed)));
+        Task.Run(() => Planner.Gain(RanksOf(record), PlanCodec.Decode(current, ScheduleFile.Parse), PlanCodec.Decode(proposed, ScheduleFile.Parse)));
 
     public Task<ExplainResponse> ExplainAsync(
-        CommunicatorRecord record, PlanRevision current, Calls.Collective collective, long bytes) => Task.Run(() =>
+        CommunicatorRecord record, PlanRevision current, Collective collective, long bytes) => Task.Run(() =>
     {
         // The plan in force may be older than this basis, and its rivals are rated in its own order of ranks.
         Plan plan = current.Plan;
         var overrides = new Overrides { Collectives = { current.Overrides.Collectives }, Order = { plan.Order } };
-        Core.Explanation explanation = Core.Planner.Explain(RequestFor(record, overrides), collective, bytes);
+        var explanation = Planner.Explain(RequestFor(record, overrides), collective, bytes);
         return new ExplainResponse
         {
             Revision = plan.Revision,
-            Row = plan.Rows.First(row => row.Collective == (Collective)collective
+            Row = plan.Rows.First(row => row.Collective == (V1.Collective)collective
                 && row.CallClass == (CallClass)explanation.Row.Class
                 && (!row.HasMaxBytes || (ulong)bytes <= row.MaxBytes)),
             Rivals = { explanation.Rivals.Select(PlanWire.Encode) },
             Groups = { plan.Order.GroupBy(rank => plan.Groups[(int)rank]).Select(AsGroup) },
             TopologySource = explanation.Source,
-            Correction = CorrectionPlan.Serves((Collective)collective) ? plan.Correction : null,
+            Correction = CorrectionPlan.Serves((V1.Collective)collective) ? plan.Correction : null,
         };
     });
 
@@ -133,7 +142,7 @@ internal sealed class PlanInputs(
         if (sites is [])
             return [];
         var measured = new NetworkModel(sites, file: null, measurements.Select(AsPair));
-        Core.RankLayout layout = Core.Arrangement.Of(measured.Among(sites.Select(site => site.Name)));
+        RankLayout layout = RankOrdering.Of(measured.Among(sites.Select(site => site.Name)));
         return sites.Index()
             .GroupBy(site => layout.Groups[site.Index], site => site.Item.Name)
             .Select(names => new AgentGroup { Agents = { names } })
@@ -146,15 +155,15 @@ internal sealed class PlanInputs(
 
     private static RankGroup AsGroup(IEnumerable<uint> ranks) => new() { Ranks = { ranks } };
 
-    public Core.PlanRequest RequestFor(CommunicatorRecord record, Overrides overrides)
+    public PlanRequest RequestFor(CommunicatorRecord record, Overrides overrides)
     {
-        (RankNetwork network, Core.Overrides settings) = (RanksOf(record), PlanWire.Decode(overrides));
+        (RankNetwork network, Policies.Overrides settings) = (RanksOf(record), PlanWire.Decode(overrides));
         return new(record.Membership.Name, network)
         {
             Policy = policy,
-            Repertoire = RepertoireOf(record),
+            Registry = RepertoireOf(record),
             Overrides = settings.Order is null && record.Variation > 0
-                ? settings with { Order = Core.Spreading.Order(network, (int)record.Variation) }
+                ? settings with { Order = LoadSpreading.Order(network, (int)record.Variation) }
                 : settings,
             Reproducible = record.Membership.Options.Reproducible,
         };

@@ -1,37 +1,18 @@
 using System.Collections.Immutable;
-using Tutti.Collectives.Algorithms;
+using Google.Protobuf;
+using Tutti.Collectives.Plans;
 using Tutti.V1;
 using Calls = Tutti.Collectives.Calls;
-using Core = Tutti.Collectives.Planning;
+using Policies = Tutti.Planning.Policies;
 
 namespace Tutti.Server.Model.Plans;
 
-/// <summary>Converts between the planner's types and the API's.</summary>
+/// <summary>Converts between the planner's types and the admin API's. Plans have their own codec.</summary>
 internal static class PlanWire
 {
     public static string NameOf(Transport transport) => transport == Transport.Direct ? "direct" : "grpc";
 
-    public static Plan Encode(Core.Plan plan) => new()
-    {
-        Transport = (Transport)plan.Transport,
-        Order = { plan.Layout.Order.Select(Unsigned) },
-        Groups = { plan.Layout.Groups.Select(Unsigned) },
-        Reach = plan.Layout.Reach is not { } reach ? null : new Reach
-        {
-            Cliques = { reach.Cliques.Select(each => new Reach.Types.Clique { Ranks = { each.Select(Unsigned) } }) },
-            NeedsRelays = reach.NeedsRelays,
-        },
-        Rows = { plan.Rows.Select(Encode) },
-        Schedules = { ScheduleWire.Encode(plan.Rows.Select(row => row.Choice.Algorithm)) },
-    };
-
-    /// <summary>The host algorithms, less the rows of those that this release does not have.</summary>
-    public static Core.Plan Decode(Plan plan) => new(
-        (long)plan.Revision,
-        Collectives.Planning.PlanLayout.Read(plan),
-        Decode(plan.Rows, new Repertoire(plan.Schedules.Select(ScheduleWire.Decode))));
-
-    public static Overrides Encode(Core.Overrides overrides) => new()
+    public static Overrides Encode(Policies.Overrides overrides) => new()
     {
         Order = { overrides.Order?.Select(rank => (uint)rank) ?? [] },
         Collectives =
@@ -46,13 +27,13 @@ internal static class PlanWire
         },
     };
 
-    public static Core.Overrides Decode(Overrides overrides) => new()
+    public static Policies.Overrides Decode(Overrides overrides) => new()
     {
         Order = overrides.Order.Count == 0 ? null : [.. overrides.Order.Select(rank => (int)rank)],
-        Transport = overrides.Transport == Transport.Unspecified ? null : (Core.TransportKind)overrides.Transport,
+        Transport = overrides.Transport == Transport.Unspecified ? null : (TransportKind)overrides.Transport,
         Settings =
         [
-            .. overrides.Collectives.Select(setting => new Core.Override((Calls.Collective)setting.Collective)
+            .. overrides.Collectives.Select(setting => new Policies.Override((Calls.Collective)setting.Collective)
             {
                 Algorithm = setting.Algorithm == "" ? null : setting.Algorithm,
                 Parameters = setting.Parameters.ToImmutableSortedDictionary(),
@@ -61,7 +42,7 @@ internal static class PlanWire
         ],
     };
 
-    public static Rival Encode(Core.Rival rival)
+    public static Rival Encode(Planning.Selection.Rival rival)
     {
         var encoded = new Rival
         {
@@ -75,37 +56,12 @@ internal static class PlanWire
         return encoded;
     }
 
-    private static uint Unsigned(int number) => (uint)number;
-
-    private static PlanRow Encode(Core.PlanRow row)
+    /// <summary>For operators: the files would make answers too large.</summary>
+    public static PlanRevision WithoutFiles(PlanRevision revision)
     {
-        var encoded = new PlanRow
-        {
-            Collective = (Collective)row.Choice.Algorithm.Collective,
-            CallClass = (CallClass)row.Class,
-            Algorithm = row.Choice.Algorithm.Name,
-            Parameters = { row.Choice.Parameters },
-            SegmentBytes = (uint)row.Choice.SegmentBytes,
-            Reason = row.Reason,
-        };
-        if (row.MaxBytes != long.MaxValue)
-            encoded.MaxBytes = (ulong)row.MaxBytes;
-        return encoded;
+        PlanRevision light = revision.Plan.Schedules.Count == 0 ? revision : revision.Clone();
+        foreach (PlanSchedule schedule in light.Plan.Schedules)
+            schedule.File = ByteString.Empty;
+        return light;
     }
-
-    private static ImmutableArray<Core.PlanRow> Decode(IEnumerable<PlanRow> rows, Repertoire known) =>
-        [.. rows.Select(row => Decode(row, known)).OfType<Core.PlanRow>()];
-
-    private static Core.PlanRow? Decode(PlanRow row, Repertoire known) =>
-        known.Find((Calls.Collective)row.Collective, row.Fallback == "" ? row.Algorithm : row.Fallback) is { } algorithm
-            ? new(
-                new AlgorithmChoice(algorithm)
-                {
-                    Parameters = row.Parameters.ToImmutableSortedDictionary(),
-                    SegmentBytes = (int)row.SegmentBytes,
-                },
-                (Calls.CallClass)row.CallClass,
-                row.HasMaxBytes ? (long)row.MaxBytes : long.MaxValue,
-                row.Reason)
-            : null;
 }

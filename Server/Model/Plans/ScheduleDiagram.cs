@@ -1,10 +1,13 @@
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Drawing;
-using Tutti.Collectives.Planning;
-using Tutti.Collectives.Simulation;
+using Tutti.Collectives.Plans;
 using Tutti.Collectives.Text;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning;
+using Tutti.Planning.Prediction;
+using Tutti.Planning.ScheduleFiles;
+using Tutti.Planning.Simulation;
+using Tutti.Planning.Topologies;
 using Tutti.Server.State;
 
 namespace Tutti.Server.Model.Plans;
@@ -29,7 +32,7 @@ internal static class ScheduleDiagram
 
         return Task.Run(() =>
         {
-            Plan plan = PlanWire.Decode(encoded);
+            Plan plan = PlanCodec.Decode(encoded, ScheduleFile.Parse);
             RankNetwork network = basis.NetworkOf(record).Among(
                 record.Membership.AgentOfRank.Select(agent => record.Membership.Agents[(int)agent].Name));
             long bytes = (long)request.Bytes;
@@ -38,12 +41,12 @@ internal static class ScheduleDiagram
         });
     }
 
-    private static Candidate Choose(Plan plan, Collective collective, long bytes, string name, Repertoire known)
+    private static Candidate Choose(Plan plan, Collective collective, long bytes, string name, AlgorithmRegistry known)
     {
-        CallClass callClass = Planner.ClassesOf(collective)[0];
+        CallClass callClass = collective.Classes[0];
         AlgorithmChoice planned = plan.Find(collective, callClass, bytes)?.Choice
             ?? throw new PlanningException($"No algorithm for {collective.Name} suits this communicator.");
-        if (name == "" || planned.Algorithm.IsCalled(name))
+        if (name == "" || planned.Algorithm.HasName(name))
             return new(planned, callClass);
 
         if (Offloads.Find(collective, name) is not Offload.None and var offload)
@@ -61,25 +64,25 @@ internal static class ScheduleDiagram
         bool isSample = ranks.Length < network.Ranks;
         RankLayout layout = !isSample ? whole : new(
             [.. whole.Order.Select(rank => Array.BinarySearch(ranks, rank)).Where(rank => rank >= 0)],
-            [.. Arrangement.NumberByAppearance(Array.ConvertAll(ranks, rank => whole.Groups[rank]))]);
+            [.. RankOrdering.NumberByAppearance(Array.ConvertAll(ranks, rank => whole.Groups[rank]))]);
         if ((candidate.Obstacle(whole, reproducible: false) ?? candidate.Obstacle(layout, reproducible: false))
             is { } obstacle)
         {
             throw new PlanningException($"{algorithm.Name} cannot be drawn here: {obstacle}. Choose another.");
         }
 
-        if (isSample && algorithm.Relays && whole.Reach is not null)
+        if (isSample && algorithm.Relays && whole.Adjacency is not null)
             throw new PlanningException($"Ranks that relay for each other are drawn only up to {MostRanksInFull}.");
 
         string size = collective == Collective.Barrier ? "" : $" of {Quantity.FormatSize(bytes)}";
         string sample = isSample ? $", as {ranks.Length} of the {network.Ranks} ranks would run it alone" : "";
         var call =
-            new SimulatedCall(candidate.Choice.Uncut, SimulatedCall.EvenShape(collective, ranks.Length, bytes), layout);
+            new SimulatedCall(candidate.Choice.Unchunked, SimulatedCall.EvenShape(collective, ranks.Length, bytes), layout);
         return new()
         {
             Svg = ScheduleDrawing.Svg(
                 call,
-                LinkModel.OfAgents(isSample ? network.Excerpt(ranks) : network),
+                LinkModel.OfAgents(isSample ? network.Subset(ranks) : network),
                 $"{collective.Name}{size} by {algorithm.Name}{sample}",
                 candidate.Choice.SegmentBytes,
                 ranks),

@@ -1,10 +1,11 @@
 using System.Collections.Immutable;
 using System.Text;
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Itineraries;
 using Tutti.Collectives.Text;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.ScheduleFiles;
+using Tutti.Planning.Topologies;
 using Tutti.V1;
 
 namespace Tutti.Server.Model.Plans;
@@ -17,7 +18,7 @@ internal sealed class ScheduleLibrary
     private ScheduleLibrary(IEnumerable<StoredSchedule> schedules)
     {
         All = [.. schedules.OrderBy(each => each.Info.Name, StringComparer.Ordinal)];
-        Repertoire = RepertoireOf(All.Select(each => each.Info));
+        Registry = RepertoireOf(All.Select(each => each.Info));
     }
 
     public static ScheduleLibrary Empty { get; } = new([]);
@@ -25,14 +26,14 @@ internal sealed class ScheduleLibrary
     public ImmutableArray<StoredSchedule> All { get; }
 
     /// <summary>For checking names. Its schedules have no ranks, so they cannot run.</summary>
-    public Repertoire Repertoire { get; }
+    public AlgorithmRegistry Registry { get; }
 
-    /// <inheritdoc cref="Repertoire"/>
-    public static Repertoire RepertoireOf(IEnumerable<ScheduleInfo> schedules) => new(
+    /// <inheritdoc cref="Registry"/>
+    public static AlgorithmRegistry RepertoireOf(IEnumerable<ScheduleInfo> schedules) => new(
         from schedule in schedules
-        from collective in Itinerary.Collectives
+        from collective in CustomSchedule.Collectives
         where collective.Name == schedule.Collective
-        select Repertoire.Unavailable(collective, schedule.Name, "the server that holds its schedule"));
+        select AlgorithmRegistry.Unavailable(collective, schedule.Name, "the server that holds its schedule"));
 
     public StoredSchedule? Find(string name) => All.FirstOrDefault(each => Names.Match(each.Info.Name, name));
 
@@ -45,7 +46,7 @@ internal sealed class ScheduleLibrary
 }
 
 /// <summary>A schedule that has been proved.</summary>
-internal sealed record StoredSchedule(ScheduleInfo Info, string Text, PackedItinerary Packed)
+internal sealed record StoredSchedule(ScheduleInfo Info, string Text, PackedSchedule Packed)
 {
     public GetScheduleResponse Record => new() { Schedule = Info, Text = Text };
 
@@ -53,21 +54,21 @@ internal sealed record StoredSchedule(ScheduleInfo Info, string Text, PackedItin
     public static StoredSchedule Prove(string text)
     {
         byte[] file = Encoding.UTF8.GetBytes(text);
-        Itinerary itinerary = ItineraryFile.ParseAndProve(file);
+        CustomSchedule schedule = ScheduleFile.ParseAndProve(file);
         var info = new ScheduleInfo
         {
-            Name = itinerary.Name,
-            Collective = itinerary.Collective.Name,
-            Nodes = { itinerary.Nodes },
-            Steps = (uint)itinerary.Hops.Length,
+            Name = schedule.Name,
+            Collective = schedule.Collective.Name,
+            Nodes = { schedule.Nodes },
+            Steps = (uint)schedule.Hops.Length,
         };
-        return new(info, text, PackedItinerary.Pack(itinerary, file));
+        return new(info, text, ScheduleFile.Pack(schedule));
     }
 
     /// <exception cref="InvalidDocumentException">A later release has stored it.</exception>
     public static StoredSchedule Restore(GetScheduleResponse record)
     {
         byte[] file = Encoding.UTF8.GetBytes(record.Text);
-        return new(record.Schedule, record.Text, PackedItinerary.Pack(ItineraryFile.Parse(file), file));
+        return new(record.Schedule, record.Text, ScheduleFile.Pack(ScheduleFile.Parse(file)));
     }
 }

@@ -1,6 +1,7 @@
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Planning;
+using Tutti.Collectives.Plans;
 using Tutti.Server.Model.Plans;
 using Tutti.V1;
 
@@ -13,7 +14,7 @@ internal static class AlgorithmListing
     {
         Algorithms =
         {
-            Catalogue.All.Concat(schedules.All.Select(each => each.Packed.Itinerary.AsAlgorithm())).Select(Describe),
+            Catalogue.All.Concat(schedules.All.Select(each => each.Packed.Schedule.AsAlgorithm())).Select(Describe),
             from collective in Offloads.Served
             from offload in Offloads.All
             select new AlgorithmInfo { Collective = collective.Name, Name = offload.Name, Summary = offload.Summary },

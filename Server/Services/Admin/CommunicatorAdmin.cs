@@ -57,7 +57,7 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
         {
             Communicator = communicator.Describe(),
             Membership = communicator.Membership,
-            Plan = ScheduleWire.WithoutFiles(communicator.Current),
+            Plan = PlanWire.WithoutFiles(communicator.Current),
         };
     }
 
@@ -87,10 +87,10 @@ internal sealed class CommunicatorAdmin(ControlPlane plane)
             Expect(communicator, request.HasExpectedRevision ? request.ExpectedRevision : null);
             PlanInputs basis = plane.Config.Basis;
             Overrides overrides =
-                OverrideEditor.Apply(request, communicator.Current.Overrides, basis.Schedules.Repertoire);
+                OverrideEditor.Apply(request, communicator.Current.Overrides, basis.Schedules.Registry);
             Plan plan = await basis.PlanAsync(communicator.Record, overrides);
             plan = await plane.Admission.FittingFor(basis, communicator.Record, overrides)
-                .ApplyAsync(plan, insists: Collectives.Planning.Offloads.IsName(request.Algorithm));
+                .ApplyAsync(plan, insists: Collectives.Plans.Offloads.IsName(request.Algorithm));
             return new Proposal(plan, overrides, OverrideEditor.Describe(request));
         }
 

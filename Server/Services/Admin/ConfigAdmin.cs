@@ -1,7 +1,7 @@
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Text;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.Topologies;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Config;
 using Tutti.Server.Model.Plans;
@@ -39,7 +39,7 @@ internal sealed class ConfigAdmin(ControlPlane plane)
             : present > 0 ? present - 1
             : throw RpcErrors.NotNow($"No {ActiveConfig.Noun(kind)} has been applied, so there is nothing to roll back.");
         string stored = target == 0 ? "" : Stored(kind, target).Text;
-        Repertoire known = plane.Config.Basis.Schedules.Repertoire;
+        AlgorithmRegistry known = plane.Config.Basis.Schedules.Registry;
         ConfigChange change = await ChangeAsync(
             kind,
             await Task.Run(() => ActiveConfig.Respell(kind, stored, known)),
@@ -102,7 +102,7 @@ internal sealed class ConfigAdmin(ControlPlane plane)
         if (kind == ActiveConfig.TenantsKind)
             return ChangeTenants(await Task.Run(() => ActiveConfig.ParseTenants(text)), text, expected, dryRun, cause);
 
-        Repertoire known = plane.Config.Basis.Schedules.Repertoire;
+        AlgorithmRegistry known = plane.Config.Basis.Schedules.Registry;
         ActiveConfig.Revise revise = await Task.Run(() => ActiveConfig.Parse(kind, text, known));
         ConfigChange change = Compare(kind, text, expected, dryRun);
         PlanInputs basis = revise(plane.Config.Basis);

@@ -2,6 +2,7 @@ using Grpc.Core;
 using Microsoft.Data.Sqlite;
 using Microsoft.Extensions.Logging;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
 using Tutti.Server.Model;
 using Tutti.V1;
 

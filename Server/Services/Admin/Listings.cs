@@ -74,7 +74,7 @@ internal sealed class Listings(ControlPlane plane)
         List<PlanRevision> plans = plane.Store.Plans(communicator.Generation, page.Before, page.Limit);
         return new()
         {
-            Plans = { page.NewestFirst(plans, each => each.Plan.Revision).Select(ScheduleWire.WithoutFiles) },
+            Plans = { page.NewestFirst(plans, each => each.Plan.Revision).Select(PlanWire.WithoutFiles) },
             NextPageToken = page.NextToken,
         };
     }

@@ -1,7 +1,8 @@
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Policies;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Policies;
+using Tutti.Planning.ScheduleFiles;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Communicators;
 using Tutti.Server.Model.Plans;
@@ -31,7 +32,7 @@ internal sealed class ScheduleAdmin(ControlPlane plane)
         string text = ActiveConfig.Decode(Kind, request.File?.Data.ToByteArray() ?? []);
         StoredSchedule schedule = await Task.Run(() => ActiveConfig.Check(Kind, () => StoredSchedule.Prove(text)));
         ScheduleInfo info = schedule.Info;
-        if (Names.Match(info.Name, Repertoire.Synthesized))
+        if (Names.Match(info.Name, AlgorithmRegistry.Synthesized))
             throw RpcErrors.Invalid($"The server calls its own schedules '{info.Name}'. Give this one another name.");
 
         StoredSchedule? present = Library.Find(info.Name);
@@ -81,7 +82,7 @@ internal sealed class ScheduleAdmin(ControlPlane plane)
     private PlanInputs BasisWith(ScheduleLibrary library)
     {
         PlanInputs basis = plane.Config.Basis;
-        return RuleCheck.FirstStranded(basis.Policy, library.Repertoire) is { } rule
+        return RuleCheck.FirstWithUnknownAlgorithm(basis.Policy, library.Registry) is { } rule
             ? throw RpcErrors.NotNow($"Nothing was changed, as {rule.Title} names that schedule. Change it first.")
             : basis.With(library);
     }
@@ -106,7 +107,7 @@ internal sealed class ScheduleAdmin(ControlPlane plane)
         const int MostListed = 10;
         (string name, string collective) = (schedule.Info.Name, schedule.Info.Collective);
         string Why(Communicator communicator) =>
-            schedule.Packed.Itinerary.Seat(PlanInputs.SiteOfEachRank(communicator.Record), out string? obstacle) is null
+            schedule.Packed.Schedule.AssignRanks(PlanInputs.SiteOfEachRank(communicator.Record), out string? obstacle) is null
                 ? $"The schedule does not fit '{communicator.Name}': {obstacle}."
                 : $"The schedule fits '{communicator.Name}', but is not chosen. See why with `tutti explain`, " +
                     $"or force it with `tutti reconfigure` and `--collective {collective} --algorithm {name}`.";

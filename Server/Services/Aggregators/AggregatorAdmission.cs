@@ -1,5 +1,5 @@
 using Microsoft.Extensions.Logging;
-using Tutti.Collectives.Offloading;
+using Tutti.Planning.Offloading;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Plans;

@@ -4,9 +4,10 @@ using Google.Rpc;
 using Grpc.Core;
 using Microsoft.Extensions.Logging;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Policies;
 using Tutti.Collectives.Text;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.Documents;
+using Tutti.Planning.Policies;
+using Tutti.Planning.Topologies;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Config;
 using Tutti.Server.Model.Plans;
@@ -44,13 +45,13 @@ internal sealed class ActiveConfig(SqliteStore store, ILogger log)
 
     /// <summary>Reads a policy or topology. An empty text means none.</summary>
     /// <exception cref="RpcException">The text is invalid.</exception>
-    public static Revise Parse(string kind, string text, Repertoire known) => Check<Revise>(kind, () =>
+    public static Revise Parse(string kind, string text, AlgorithmRegistry known) => Check<Revise>(kind, () =>
     {
         byte[]? file = string.IsNullOrWhiteSpace(text) ? null : Encoding.UTF8.GetBytes(text);
         if (kind == PolicyKind)
         {
             Policy policy = file is null ? Policy.Default : PolicyFile.Parse(file, known);
-            return basis => RuleCheck.FirstStranded(policy, basis.Schedules.Repertoire) is { } rule
+            return basis => RuleCheck.FirstWithUnknownAlgorithm(policy, basis.Schedules.Registry) is { } rule
                 ? throw RpcErrors.NotNow($"Nothing was changed, as {rule.Title} names a schedule that has just gone.")
                 : basis.With(policy);
         }
@@ -65,7 +66,7 @@ internal sealed class ActiveConfig(SqliteStore store, ILogger log)
         TenantsKind, () => string.IsNullOrWhiteSpace(text) ? new() : TenantsFile.Parse(Encoding.UTF8.GetBytes(text)));
 
     /// <summary>A stored text, with what an earlier release accepted and this one refuses spelt out.</summary>
-    public static string Respell(string kind, string stored, Repertoire known) => LegacyUnits.Mend(
+    public static string Respell(string kind, string stored, AlgorithmRegistry known) => LegacyUnits.Mend(
         stored,
         file => kind switch
         {
@@ -94,11 +95,11 @@ internal sealed class ActiveConfig(SqliteStore store, ILogger log)
             try
             {
                 GetConfigResponse stored = store.Config(kind) ?? new();
-                string text = Respell(kind, stored.Text, Basis.Schedules.Repertoire);
+                string text = Respell(kind, stored.Text, Basis.Schedules.Registry);
                 if (kind == TenantsKind)
                     Tenancy = new Tenancy(ParseTenants(text)) { Revision = stored.Revision };
                 else
-                    Basis = Parse(kind, text, Basis.Schedules.Repertoire)(Basis);
+                    Basis = Parse(kind, text, Basis.Schedules.Registry)(Basis);
             }
             catch (RpcException error)
             {

@@ -1,6 +1,6 @@
 using Google.Protobuf.WellKnownTypes;
 using Microsoft.Extensions.Logging;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.Topologies;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Plans;
@@ -55,7 +55,7 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
         DateTimeOffset deadline = loop.Now + SurveyLimit;
         Dictionary<(string From, string To), string> failures = [];
         var best = known.ToDictionary(path => (path.From, path.To));
-        var survey = new Survey(names.OrderBy(agents.IsAggregator));
+        var planner = new ProbePlanner(names.OrderBy(agents.IsAggregator));
         async Task TryAsync(string from, string to)
         {
             cancellation.ThrowIfCancellationRequested();
@@ -67,13 +67,13 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
             {
                 // Aggregators' links are faster than hosts', which says nothing of the network's shape.
                 if (!agents.IsAggregator(from) || !agents.IsAggregator(to))
-                    survey.Record(PlanInputs.AsPair(path));
+                    planner.Record(PlanInputs.AsPair(path));
                 if (path.BytesPerSecond > (best.GetValueOrDefault((from, to))?.BytesPerSecond ?? 0))
                     best[(from, to)] = path;
             }
         }
 
-        while (survey.NextRound() is [_, ..] round)
+        while (planner.NextRound() is [_, ..] round)
         {
             foreach ((string from, string to) in round)
                 await TryAsync(from, to);

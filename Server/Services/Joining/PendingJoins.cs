@@ -210,7 +210,7 @@ internal sealed class PendingJoins(
         catch (Exception error) when (error is not OperationCanceledException)
         {
             Fail(rendezvous, error);
-            if (error is not Collectives.Planning.PlanningException)
+            if (error is not Planning.PlanningException)
                 throw;
         }
         finally

@@ -1,5 +1,7 @@
-using Tutti.Collectives.Planning;
-using Tutti.Collectives.Topologies;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Plans;
+using Tutti.Planning.Selection;
+using Tutti.Planning.Topologies;
 using Tutti.Server.Model.Plans;
 using Tutti.Server.Services.Cluster;
 using Tutti.Server.State;
@@ -25,7 +27,7 @@ internal sealed class RankOrderSelector(CommunicatorTable communicators)
         [
             .. communicators.All.Where(other => !other.HasEnded && UsesLinks(other.Record, basis))
                 .TakeLast(MostConsidered)
-                .Select(other => (other.Record, Task.FromResult(PlanLayout.Read(other.Current.Plan))))
+                .Select(other => (other.Record, Task.FromResult(PlanCodec.DecodeLayout(other.Current.Plan))))
                 .Concat(drafts).TakeLast(MostConsidered),
         ];
         var draft = (record, Layout: Task.Run(() => ChooseAsync(record, basis, others)));
@@ -48,7 +50,7 @@ internal sealed class RankOrderSelector(CommunicatorTable communicators)
         CommunicatorRecord record, PlanInputs basis, (CommunicatorRecord Record, Task<RankLayout> Layout)[] others)
     {
         RankNetwork own = basis.RanksOf(record);
-        RankLayout layout = Arrangement.Of(own);
+        RankLayout layout = RankOrdering.Of(own);
         if (others.Length == 0)
             return layout;
 
@@ -58,8 +60,8 @@ internal sealed class RankOrderSelector(CommunicatorTable communicators)
         others = Array.FindAll(others, other => other.Layout.IsCompletedSuccessfully);
         RankLayout[] theirs = await Task.WhenAll(others.Select(other => other.Layout));
         RankNetwork all = basis.RanksOf([record, .. others.Select(other => other.Record)]);
-        int variation = Spreading.Choose(all, layout, theirs);
+        int variation = LoadSpreading.Choose(all, layout, theirs);
         record.Variation = (uint)variation;
-        return layout with { Order = [.. Spreading.Order(own, variation)] };
+        return layout with { Order = [.. LoadSpreading.Order(own, variation)] };
     }
 }

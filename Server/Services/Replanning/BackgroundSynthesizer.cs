@@ -1,11 +1,14 @@
 using System.Runtime.CompilerServices;
 using System.Text;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Itineraries;
-using Tutti.Collectives.Itineraries.Search;
-using Tutti.Collectives.Policies;
+using Tutti.Collectives.Algorithms.Core;
+using Tutti.Collectives.Plans;
 using Tutti.Collectives.Text;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning;
+using Tutti.Planning.Policies;
+using Tutti.Planning.ScheduleFiles;
+using Tutti.Planning.Search;
+using Tutti.Planning.Topologies;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Communicators;
 using Tutti.Server.Model.Plans;
@@ -14,7 +17,7 @@ using Tutti.Server.State;
 using Tutti.Server.Store;
 using Tutti.V1;
 using Collective = Tutti.Collectives.Calls.Collective;
-using PlanningException = Tutti.Collectives.Planning.PlanningException;
+using Plan = Tutti.V1.Plan;
 
 namespace Tutti.Server.Services.Replanning;
 
@@ -31,7 +34,7 @@ internal sealed class BackgroundSynthesizer(
     private static readonly TimeSpan SearchLimit = TimeSpan.FromSeconds(5);
 
     // A broadcast's schedule suits only one root.
-    private static readonly Collective[] Collectives = [.. Itinerary.Collectives.Remove(Collective.Broadcast)];
+    private static readonly Collective[] Collectives = [.. CustomSchedule.Collectives.Remove(Collective.Broadcast)];
 
     private readonly ConditionalWeakTable<Communicator, PlanInputs> triedOn = [];
     private bool isBusy;
@@ -60,7 +63,7 @@ internal sealed class BackgroundSynthesizer(
     private static bool IsForbidden(Policy policy, Membership membership, Collective collective) =>
         policy.Rules.Any(rule => rule.Covers(membership.Name, membership.AgentOfRank.Count)
             && rule.Covers(collective) && rule.Sizes == Interval.All
-            && rule.Forbid.Any(name => Names.Match(name, Repertoire.Synthesized)));
+            && rule.Forbid.Any(name => Names.Match(name, AlgorithmRegistry.Synthesized)));
 
     private bool IsDue(Communicator communicator) =>
         communicator.Size is > 2 and <= MostRanks && communicator.Size == communicator.Members.Count
@@ -98,8 +101,8 @@ internal sealed class BackgroundSynthesizer(
         try
         {
             IEnumerable<string> nodes = PlanInputs.SiteOfEachRank(record).Select(site => site.Name);
-            var terrain = new Terrain(network, nodes, agents: true);
-            return [.. ScheduleWire.Encode(wanted.Select(each => Draft(terrain, each)).OfType<Algorithm>())];
+            var topology = new LogicalTopology(network, nodes, agents: true);
+            return [.. PlanCodec.EncodeSchedules(wanted.Select(each => Draft(topology, each)).OfType<Algorithm>())];
         }
         catch (PlanningException)
         {
@@ -107,18 +110,18 @@ internal sealed class BackgroundSynthesizer(
         }
     }
 
-    private Algorithm? Draft(Terrain terrain, Collective collective)
+    private Algorithm? Draft(LogicalTopology topology, Collective collective)
     {
         using var deadline = new CancellationTokenSource(SearchLimit, loop.Time);
         using var limit = CancellationTokenSource.CreateLinkedTokenSource(deadline.Token, loop.Stopping);
         try
         {
-            var brief = new Brief(terrain, collective, DesignBytes) { Name = Repertoire.Synthesized };
-            byte[] file = Encoding.UTF8.GetBytes(ItineraryFile.Write(Greedy.Solve(brief, limit.Token).Itinerary));
+            var request = new SynthesisRequest(topology, collective, DesignBytes) { Name = AlgorithmRegistry.Synthesized };
+            byte[] file = Encoding.UTF8.GetBytes(ScheduleWriter.Write(Greedy.Solve(request, limit.Token).Schedule));
 
             // Agents get nothing that has not been proved from the very text that they will read.
-            return PackedItinerary.Pack(ItineraryFile.ParseAndProve(file), file)
-                .Seat([.. Enumerable.Range(0, terrain.Nodes.Length)]);
+            return ScheduleFile.Pack(ScheduleFile.ParseAndProve(file))
+                .Place([.. Enumerable.Range(0, topology.Nodes.Length)]);
         }
         catch (Exception error)
             when (error is PlanningException or OperationCanceledException or InvalidDocumentException)

@@ -1,6 +1,6 @@
-using Tutti.Collectives.Planning;
-using Tutti.Collectives.Policies;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.Policies;
+using Tutti.Planning.Selection;
+using Tutti.Planning.Topologies;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Communicators;

@@ -1,4 +1,4 @@
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.Topologies;
 using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Plans;
 using Tutti.V1;

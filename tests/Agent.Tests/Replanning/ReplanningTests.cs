@@ -1,5 +1,6 @@
 using Tutti.Agent.Tests.Harness;
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Sdk;
 using Tutti.V1;
 

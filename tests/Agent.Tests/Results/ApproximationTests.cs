@@ -28,7 +28,7 @@ public sealed class ApproximationTests(SharedCluster cluster)
     public async Task An_operator_can_choose_every_form_and_exact_calls_stay_exact()
     {
         await using Job job = await Job.StartAsync(cluster.Agents, size: 4);
-        foreach (GossipForm form in GossipForm.All)
+        foreach (GossipAlgorithm form in GossipAlgorithm.All)
         {
             await cluster.Admin.ReconfigureAsync(new() { Name = job.Name, Algorithm = form.Alias });
             await cluster.Admin.ReconfigureAsync(new() { Name = job.Name, Transport = V1.Transport.Direct });

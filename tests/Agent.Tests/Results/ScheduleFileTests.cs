@@ -1,8 +1,9 @@
 using Google.Protobuf;
 using Tutti.Agent.Tests.Harness;
-using Tutti.Collectives.Itineraries;
-using Tutti.Collectives.Itineraries.Search;
-using Tutti.Collectives.Topologies;
+using Tutti.Collectives.Algorithms.Core;
+using Tutti.Planning.ScheduleFiles;
+using Tutti.Planning.Search;
+using Tutti.Planning.Topologies;
 using Tutti.Sdk;
 using Tutti.V1;
 using Model = Tutti.Collectives.Calls;
@@ -16,7 +17,7 @@ public sealed class ScheduleFileTests(SharedCluster cluster)
     public async Task A_synthesized_schedule_gives_the_sequential_result_at_any_size()
     {
         const int size = 3;
-        Terrain terrain = Terrain.Of(TopologyFile.Parse("""
+        LogicalTopology topology = LogicalTopology.Of(TopologyFile.Parse("""
             nodes: [{ name: agent-2 }, { name: agent-0 }, { name: agent-1 }]
             links:
               - { from: agent-0, to: agent-1, bandwidth: 3GB/s, latency: 1us }
@@ -25,11 +26,11 @@ public sealed class ScheduleFileTests(SharedCluster cluster)
             """u8));
         await using Job job = await Job.StartAsync(cluster.Agents, size);
         var random = new Random(1);
-        foreach (Model.Collective collective in Itinerary.Collectives)
+        foreach (Model.Collective collective in CustomSchedule.Collectives)
         {
-            Itinerary made = Greedy.Solve(new Brief(terrain, collective, 1 << 26)).Itinerary;
+            CustomSchedule made = Greedy.Solve(new SynthesisRequest(topology, collective, 1 << 26)).Schedule;
             await cluster.Admin.ApplyScheduleAsync(
-                new() { File = new() { Data = ByteString.CopyFromUtf8(ItineraryFile.Write(made)) } });
+                new() { File = new() { Data = ByteString.CopyFromUtf8(ScheduleWriter.Write(made)) } });
             await cluster.Admin.ReconfigureAsync(new() { Name = job.Name, Algorithm = made.Name, Order = { 1, 2, 0 } });
 
             foreach (int bytes in (int[])[24, 3000, 3_000_000])

@@ -1,8 +1,8 @@
 using Tutti.Agent.Reconfiguration;
-using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Itineraries;
-using Tutti.Collectives.Planning;
+using Tutti.Collectives.Plans;
+using Tutti.Planning.ScheduleFiles;
 
 namespace Tutti.Agent.Tests.Simulation;
 
@@ -13,7 +13,7 @@ public sealed class LinkOrderTests
     public void Agents_send_a_schedules_messages_on_each_link_one_after_another(int seed)
     {
         // Left to itself, a would interleave the segments of its first three messages, which are all ready at once.
-        Itinerary schedule = ItineraryFile.ParseAndProve("""
+        CustomSchedule schedule = ScheduleFile.ParseAndProve("""
             name: in-order
             collective: allgather
             nodes: [a, b, c]

@@ -72,7 +72,7 @@ public sealed class NonsenseTests
                 },
                 9 => frame with
                 {
-                    Signature = frame.Signature with { Type = (Collectives.Kernels.DataType)random.Next(13) },
+                    Signature = frame.Signature with { Type = (Runtime.Kernels.DataType)random.Next(13) },
                 },
                 10 => frame with { Signature = frame.Signature with { Count = Long(), Root = Int() } },
                 _ => frame with { PayloadLength = random.Pick(0, 1, 24, 65_537, FrameCodec.LargestPayload) },

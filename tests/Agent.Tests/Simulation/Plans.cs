@@ -1,8 +1,9 @@
 using System.Collections.Immutable;
 using Tutti.Agent.Reconfiguration;
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Planning;
+using Tutti.Collectives.Plans;
 
 namespace Tutti.Agent.Tests.Simulation;
 

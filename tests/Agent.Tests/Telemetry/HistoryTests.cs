@@ -1,6 +1,6 @@
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Telemetry;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 
 namespace Tutti.Agent.Tests.Telemetry;
 
@@ -29,7 +29,7 @@ public sealed class HistoryTests
         {
             Kind = OperationKind.Send,
             Signature = default,
-            Kernel = Kernel.For(DataType.UInt8, Collectives.Kernels.Reduction.None, wideAccumulation: false),
+            Kernel = Kernel.For(DataType.UInt8, Runtime.Kernels.Reduction.None, wideAccumulation: false),
             Timeout = default,
         },
         execution: null,

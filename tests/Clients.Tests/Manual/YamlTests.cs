@@ -1,10 +1,10 @@
 using System.CommandLine;
 using System.Text;
 using Tutti.Cli.Shell;
-using Tutti.Collectives.Itineraries;
-using Tutti.Collectives.Itineraries.Search;
-using Tutti.Collectives.Policies;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.Policies;
+using Tutti.Planning.ScheduleFiles;
+using Tutti.Planning.Search;
+using Tutti.Planning.Topologies;
 using Tutti.Server.Model.Config;
 using Tutti.Synthesis.Taccl;
 
@@ -20,10 +20,10 @@ public sealed class YamlTests
         ["tenants"] = bytes => TenantsFile.Parse(bytes),
         ["tokens"] = ReadTokens,
         ["settings"] = ReadSettings,
-        ["schedule"] = bytes => ItineraryFile.ParseAndProve(bytes),
+        ["schedule"] = bytes => ScheduleFile.ParseAndProve(bytes),
         ["sketch"] = bytes => SketchFile.Parse(
             bytes,
-            Terrain.Of(TopologyFile.Parse(File.ReadAllBytes(Checkout.PathOf("examples/topologies/two-racks.yaml"))))),
+            LogicalTopology.Of(TopologyFile.Parse(File.ReadAllBytes(Checkout.PathOf("examples/topologies/two-racks.yaml"))))),
     };
 
     public static TheoryData<string> Places => Sample.Places(Sample.Of(Language.Yaml));
@@ -40,7 +40,7 @@ public sealed class YamlTests
     [Fact]
     public void The_example_schedules_are_right() => Assert.All(
         Directory.GetFiles(Checkout.PathOf("examples/schedules")),
-        file => Assert.NotEmpty(ItineraryFile.ParseAndProve(File.ReadAllBytes(file)).Hops));
+        file => Assert.NotEmpty(ScheduleFile.ParseAndProve(File.ReadAllBytes(file)).Hops));
 
     [Fact]
     public void A_misspelt_key_suits_no_reader() =>

@@ -2,7 +2,7 @@ using System.Runtime.InteropServices;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Buffers;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 
 namespace Tutti.Collectives.Tests.Aggregation;
 
@@ -29,11 +29,11 @@ public sealed class BufferTests
             {
                 if (buffer.Add(child, pool.Of(1L << (4 * child)), out Payload? total))
                     totals.Add(Consume<long>(total)[0]);
-                Assert.InRange(pool.Lent, 0, Enum.Parse<BufferStrategy>(strategy).Buffers(children) * sizeof(long));
+                Assert.InRange(pool.RentedBytes, 0, Enum.Parse<BufferStrategy>(strategy).Buffers(children) * sizeof(long));
             }
 
             Assert.Equal([Convert.ToInt64(new string('1', children), 16)], totals);
-            Assert.Equal((children - 1, 0), (kernel.Reductions, pool.Lent));
+            Assert.Equal((children - 1, 0), (kernel.Reductions, pool.RentedBytes));
         }
     }
 
@@ -91,7 +91,7 @@ public sealed class BufferTests
         })));
 
         Assert.Equal([(1L << Children) - 1], totals.Distinct());
-        Assert.Equal(0, pool.Lent);
+        Assert.Equal(0, pool.RentedBytes);
     }
 
     [Theory, InlineData("Tree"), InlineData("TwoBuffers"), InlineData("FourBuffers")]
@@ -123,11 +123,11 @@ public sealed class BufferTests
 
         buffer.Dispose();
         buffer.Add(2, pool.Of(4L), out _);
-        Assert.Equal(2 * sizeof(long), pool.Lent);
+        Assert.Equal(2 * sizeof(long), pool.RentedBytes);
         kernel.Resume.SetResult();
         await busy;
 
-        Assert.Equal(0, pool.Lent);
+        Assert.Equal(0, pool.RentedBytes);
     }
 
     [Theory, MemberData(nameof(Strategies))]
@@ -142,7 +142,7 @@ public sealed class BufferTests
 
         Assert.Throws<ArithmeticException>(() => Fill(new WatchedKernel { Throws = true }, 1));
         Assert.Contains("bytes met", Assert.Throws<AggregationException>(() => Fill(Samples.LongSum, 2)).Message);
-        Assert.Equal(0, pool.Lent);
+        Assert.Equal(0, pool.RentedBytes);
     }
 
     [Theory]

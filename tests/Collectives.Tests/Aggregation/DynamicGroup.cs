@@ -17,21 +17,21 @@ internal sealed class DynamicGroup
         int[] aggregators = [.. Enumerable.Range(settings.Members, 4)];
         for (int node = 0; node < settings.Members + aggregators.Length; node++)
         {
-            Mesh.Outlet outlet = mesh.OutletOf(node);
+            Mesh.PacketSender sender = mesh.SenderOf(node);
             int[] above = [.. aggregators.Where(other => other > node)];
-            IRouter wanderer = new Wanderer(mesh, above, mayEnd: settings.IsAggregator(node));
+            IRouter wanderer = new RandomRouter(mesh, above, mayEnd: settings.IsAggregator(node));
             if (settings.IsAggregator(node))
             {
                 IRouter router = overlay ? LastHop.Instance : wanderer;
-                Aggregators.Add(new DynamicAggregator(settings, node, slots, router, outlet));
-                outlet.Wake = Aggregators[^1].Wake;
+                Aggregators.Add(new DynamicAggregator(settings, node, slots, router, sender));
+                sender.Wake = Aggregators[^1].OnTimer;
                 mesh.Attach(node, Aggregators[^1].Receive);
             }
             else
             {
                 overlays.Add(new OverlayRouter(aggregators, settings.Window));
-                Members.Add(new DynamicMember(settings, node, overlay ? overlays[^1] : wanderer, outlet));
-                outlet.Wake = Members[^1].Wake;
+                Members.Add(new DynamicMember(settings, node, overlay ? overlays[^1] : wanderer, sender));
+                sender.Wake = Members[^1].OnTimer;
             }
         }
     }
@@ -76,7 +76,7 @@ internal sealed class DynamicGroup
         {
             mesh.At(mesh.Now + 3 * mesh.Random.NextDouble(), () =>
             {
-                router.Lose(aggregator);
+                router.Remove(aggregator);
                 member.Recover(aggregator);
             });
         }
@@ -92,7 +92,7 @@ internal sealed class DynamicGroup
         Assert.Equal(0, Aggregators.Sum(each => each.LiveBlocks));
     }
 
-    private sealed class Wanderer(Mesh mesh, int[] above, bool mayEnd) : IRouter
+    private sealed class RandomRouter(Mesh mesh, int[] above, bool mayEnd) : IRouter
     {
         public int NextHop(int leader, int block) =>
             mesh.Random.Next(above.Length + (mayEnd ? 1 : 0)) is var choice && choice < above.Length

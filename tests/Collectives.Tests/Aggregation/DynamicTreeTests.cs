@@ -11,7 +11,7 @@ public sealed class DynamicTreeTests
 
     /// <summary>Nothing expires, so whatever is freed was freed by a packet.</summary>
     internal static readonly DynamicSettings Lossless =
-        new(Members, Window: 4) { Timer = 0.5, Patience = Never, Expiry = Never };
+        new(Members, Window: 4) { Timer = 0.5, ResultTimeout = Never, Expiry = Never };
 
     internal static readonly AggregatedCall[] AllKinds =
     [
@@ -30,7 +30,7 @@ public sealed class DynamicTreeTests
             group.Begin([.. AllKinds.Select(call => call with { Root = call.Root % settings.Members })]);
             group.Finish();
 
-            Assert.Equal((0, 0), (group.Members.Sum(each => each.LiveBlocks), mesh.Pool.Lent));
+            Assert.Equal((0, 0), (group.Members.Sum(each => each.LiveBlocks), mesh.Pool.RentedBytes));
             Assert.Equal(0, mesh.Count(PacketKind.Restore) + mesh.Count(PacketKind.Bypass));
         }
     }
@@ -38,7 +38,7 @@ public sealed class DynamicTreeTests
     [Theory, InlineData(0, false, Members - 1, Members - 1), InlineData(0.5, false, 1, Members - 1)]
     [InlineData(1000, true, 1, 1)]
     public void A_leader_gets_from_one_packet_for_a_block_to_one_from_each_other_member(
-        double timer, bool overlay, int least, int most)
+        double timer, bool overlay, int min, int max)
     {
         var mesh = new Mesh(seed: 1);
         var group = new DynamicGroup(mesh, Lossless with { Timer = timer }, overlay: overlay);
@@ -47,7 +47,7 @@ public sealed class DynamicTreeTests
 
         var byBlock = mesh.Log.Where(sent => sent.Packet.Kind == PacketKind.Contribution && sent.To < Members)
             .GroupBy(sent => sent.Packet.Block).ToArray();
-        Assert.All(byBlock, packets => Assert.InRange(packets.Count(), least, most));
+        Assert.All(byBlock, packets => Assert.InRange(packets.Count(), min, max));
         Assert.Equal([6, 6, 7, 7, 7, 7], byBlock.CountBy(each => each.First().To).Select(led => led.Value).Order());
 
         // The leader's data never travels, so nobody waits for the timer once all others are in.
@@ -68,7 +68,7 @@ public sealed class DynamicTreeTests
 
             Assert.InRange(mesh.Count(PacketKind.Restore), 1, mesh.Count(PacketKind.Bypass));
             Assert.Equal(mesh.Count(PacketKind.Bypass), group.Aggregators.Sum(each => each.Collisions));
-            Assert.Equal(0, mesh.Pool.Lent);
+            Assert.Equal(0, mesh.Pool.RentedBytes);
         }
     }
 
@@ -84,10 +84,10 @@ public sealed class DynamicTreeTests
             };
 
             // A repeat can spoil another aggregator's whole sum, which then has to be asked for.
-            var group = new DynamicGroup(mesh, Lossless with { Patience = 20, Expiry = 100 });
+            var group = new DynamicGroup(mesh, Lossless with { ResultTimeout = 20, Expiry = 100 });
             group.Begin(AllKinds);
             group.Finish();
-            Assert.Equal(0, mesh.Pool.Lent);
+            Assert.Equal(0, mesh.Pool.RentedBytes);
         }
     }
 
@@ -114,7 +114,7 @@ public sealed class DynamicTreeTests
         group.Begin([Call(300, Collective.Broadcast), Call(1, Collective.Barrier) with { Number = 2 }]);
         group.Finish();
 
-        Assert.Equal((barrier ? 0 : 1, 0), (group.Members.Sum(each => each.LiveBlocks), mesh.Pool.Lent));
+        Assert.Equal((barrier ? 0 : 1, 0), (group.Members.Sum(each => each.LiveBlocks), mesh.Pool.RentedBytes));
         Assert.Equal(barrier ? 2 * (Members - 1) : 0, mesh.Count(PacketKind.Closed));
     }
 
@@ -127,12 +127,12 @@ public sealed class DynamicTreeTests
             var group = new DynamicGroup(mesh, Lossless, slots: 2);
             group.Begin([Call(40)]);
             mesh.Run(until: time);
-            Assert.True(mesh.Pool.Lent > 0);
+            Assert.True(mesh.Pool.RentedBytes > 0);
 
             group.Aggregators.ForEach(aggregator => aggregator.Dispose());
             group.Members.ForEach(member => member.Dispose());
             mesh.Run();
-            Assert.Equal(0, mesh.Pool.Lent);
+            Assert.Equal(0, mesh.Pool.RentedBytes);
         }
     }
 
@@ -163,7 +163,7 @@ public sealed class DynamicTreeTests
             Assert.All(attempts, act => Assert.Equal(fault, Assert.Throws<AggregationException>(act).Fault.ToString()));
         }
 
-        Assert.Equal(0, mesh.Pool.Lent);
+        Assert.Equal(0, mesh.Pool.RentedBytes);
     }
 
     [Fact]

@@ -1,7 +1,7 @@
 using System.Runtime.InteropServices;
 using Tutti.Collectives.Aggregation;
-using Tutti.Collectives.Aggregation.Fabrics;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
+using Tutti.Simulation.Fabrics;
 
 namespace Tutti.Collectives.Tests.Aggregation;
 
@@ -17,7 +17,7 @@ internal sealed class Mesh(int seed)
 
     public PayloadPool Pool { get; } = new();
 
-    public long MostLent { get; private set; }
+    public long PeakRented { get; private set; }
 
     public double Now { get; private set; }
 
@@ -37,7 +37,7 @@ internal sealed class Mesh(int seed)
     /// <summary>Groups that share the mesh differ in their calls' signatures.</summary>
     public void Attach(int node, PacketHandler handler, object? group = null) => handlers[(node, group)] = handler;
 
-    public Outlet OutletOf(int node) => new(this, node);
+    public PacketSender SenderOf(int node) => new(this, node);
 
     public void At(double time, Action action) => events.Enqueue(action, (time, order++));
 
@@ -48,7 +48,7 @@ internal sealed class Mesh(int seed)
             Assert.True(order < 1_000_000, "The nodes never fall quiet.");
             Now = key.Time;
             events.Dequeue()();
-            MostLent = Math.Max(MostLent, Pool.Lent);
+            PeakRented = Math.Max(PeakRented, Pool.RentedBytes);
             AfterEachEvent?.Invoke();
         }
     }
@@ -78,7 +78,7 @@ internal sealed class Mesh(int seed)
 
     public sealed record Sent(int From, int To, Packet Packet, int Bytes, double Time);
 
-    public sealed class Outlet(Mesh mesh, int own) : ITimedOutlet
+    public sealed class PacketSender(Mesh mesh, int own) : ITimedPacketSender
     {
         private int alarms;
 

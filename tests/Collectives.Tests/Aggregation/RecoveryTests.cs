@@ -8,7 +8,7 @@ namespace Tutti.Collectives.Tests.Aggregation;
 public sealed class RecoveryTests
 {
     private static readonly int First = Lossless.Members;
-    private static readonly DynamicSettings Timed = Lossless with { Patience = 20, Expiry = 500 };
+    private static readonly DynamicSettings Timed = Lossless with { ResultTimeout = 20, Expiry = 500 };
 
     [Theory, InlineData(true), InlineData(false)]
     public void A_death_at_any_time_leaves_results_exact_and_redoes_only_unfinished_blocks(bool told)
@@ -23,7 +23,7 @@ public sealed class RecoveryTests
             mesh.At(seed * 0.5, () => group.Kill(First + seed % 4, told));
             group.Finish();
             group.Members.ForEach(member => member.Dispose());
-            Assert.Equal(0, mesh.Pool.Lent);
+            Assert.Equal(0, mesh.Pool.RentedBytes);
 
             HashSet<BlockId> finished = [];
             foreach (Mesh.Sent sent in mesh.Log.Where(sent => sent.From < First))
@@ -66,7 +66,7 @@ public sealed class RecoveryTests
             [.. mesh.Log.Where(s => s.Packet.Kind == PacketKind.Contribution && s.From < First && s.To < First)];
         Assert.Equal(Lossless.Members, direct.DistinctBy(sent => sent.From).Count());
         Assert.All(direct, sent => Assert.InRange(sent.Packet.Attempt, told ? 0 : Timed.Attempts, Timed.Attempts));
-        Assert.Equal(0, mesh.Pool.Lent);
+        Assert.Equal(0, mesh.Pool.RentedBytes);
     }
 
     [Fact]
@@ -76,12 +76,12 @@ public sealed class RecoveryTests
         {
             // So little patience redoes blocks whose packets are still on their way.
             var mesh = new Mesh(seed);
-            var group = new DynamicGroup(mesh, Lossless with { Patience = 0.3 + seed * 0.05 });
+            var group = new DynamicGroup(mesh, Lossless with { ResultTimeout = 0.3 + seed * 0.05 });
             group.Begin(AllKinds);
             group.Finish();
 
             Assert.True(mesh.Count(PacketKind.Redo) > 0 && mesh.Count(PacketKind.Release) > 0);
-            Assert.Equal(0, mesh.Pool.Lent);
+            Assert.Equal(0, mesh.Pool.RentedBytes);
         }
     }
 
@@ -90,7 +90,7 @@ public sealed class RecoveryTests
     {
         const double RoundTrip = 4;
         var mesh = new Mesh(seed: 1) { Delay = (from, to) => RoundTrip / (from < First && to < First ? 2 : 4) };
-        var group = new DynamicGroup(mesh, Timed with { Patience = 2 * RoundTrip }, overlay: true);
+        var group = new DynamicGroup(mesh, Timed with { ResultTimeout = 2 * RoundTrip }, overlay: true);
         group.Kill(First, tell: false);
         group.Begin([Call(1)], _ => 0);
         group.Finish();
@@ -126,6 +126,6 @@ public sealed class RecoveryTests
         mesh.Run(until: Timed.Expiry - 1);
         Assert.Equal(1, group.Aggregators[^1].LiveBlocks);
         mesh.Run(until: 2 * Timed.Expiry);
-        Assert.Equal((0, 0), (group.Aggregators[^1].LiveBlocks, mesh.Pool.Lent));
+        Assert.Equal((0, 0), (group.Aggregators[^1].LiveBlocks, mesh.Pool.RentedBytes));
     }
 }

@@ -3,7 +3,7 @@ using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Sparse;
 using Tutti.Collectives.Aggregation.Trees;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 
 namespace Tutti.Collectives.Tests.Aggregation;
 
@@ -90,12 +90,12 @@ public sealed class SparseTests
 
         Assert.Equal([(3, 0), (70, 5)], Fill(new ArrayStore(Samples.LongSum, 8, 71, pool), [true, true, true, true]));
         Assert.Equal([(70, 5)], Fill(new HashStore(Samples.LongSum, 8, slots: 1, pool), [true, false, true, false]));
-        Assert.Equal(0, pool.Lent);
+        Assert.Equal(0, pool.RentedBytes);
     }
 
     [Fact]
     public void An_array_store_is_bounded_however_low_the_density() => Assert.Equal(
-        SparseShape.MostArrayBytes / sizeof(long), SparseShape.For(64 << 10, Samples.LongSum, density: 0).Span);
+        SparseShape.MaxArrayBytes / sizeof(long), SparseShape.For(64 << 10, Samples.LongSum, density: 0).Span);
 
     [Fact]
     public void Only_reductions_whose_identity_is_zero_are_admitted() => Assert.Equal(
@@ -114,13 +114,13 @@ public sealed class SparseTests
             return new(PacketKind.Contribution, call, 0, mesh.Pool.Of<byte>(pairs)) { Part = number, HasMore = true };
         }
 
-        using (var aggregator = new TreeAggregator(Forest, 7, mesh.Pool, mesh.OutletOf(7)))
+        using (var aggregator = new TreeAggregator(Forest, 7, mesh.Pool, mesh.SenderOf(7)))
         {
             aggregator.Receive(0, PartOf(0, 1, 12));
             Assert.Throws<AggregationException>(() => aggregator.Receive(0, PartOf(part, offset, bytes)));
         }
 
-        Assert.Equal(0, mesh.Pool.Lent);
+        Assert.Equal(0, mesh.Pool.RentedBytes);
     }
 
     private static void Run(Mesh mesh, SparseShape shape, int length, Func<int, IEnumerable<int>> indicesOf)

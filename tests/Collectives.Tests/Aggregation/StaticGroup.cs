@@ -16,16 +16,16 @@ internal sealed class StaticGroup
         (this.mesh, this.forest, this.name, members) = (mesh, forest, name, new TreeMember?[forest.Members]);
         for (int node = forest.Members; node <= forest.Trees.Max(tree => tree.Root); node++)
         {
-            Aggregators.Add(new TreeAggregator(forest, node, mesh.Pool, mesh.OutletOf(node)));
+            Aggregators.Add(new TreeAggregator(forest, node, mesh.Pool, mesh.SenderOf(node)));
             mesh.Attach(node, Aggregators[^1].Receive, name);
         }
 
-        mesh.AfterEachEvent += () => MostLive = Math.Max(MostLive, Aggregators.Max(each => each.LiveBlocks));
+        mesh.AfterEachEvent += () => PeakLive = Math.Max(PeakLive, Aggregators.Max(each => each.LiveBlocks));
     }
 
     public List<TreeAggregator> Aggregators { get; } = [];
 
-    public int MostLive { get; private set; }
+    public int PeakLive { get; private set; }
 
     public bool IsDone => members.All(member => member is { IsDone: true });
 
@@ -41,7 +41,7 @@ internal sealed class StaticGroup
         {
             if (members[member] is { IsDone: false } || !waiting.TryDequeue(out var next))
                 return;
-            members[member] = new TreeMember(forest, member, next.Call, next.Vector, mesh.OutletOf(member));
+            members[member] = new TreeMember(forest, member, next.Call, next.Vector, mesh.SenderOf(member));
             members[member]!.Start();
         }
 
@@ -85,6 +85,6 @@ internal sealed class StaticGroup
     {
         mesh.Run();
         Assert.True(IsDone);
-        Assert.Equal((0, 0), (Aggregators.Sum(each => each.LiveBlocks), mesh.Pool.Lent));
+        Assert.Equal((0, 0), (Aggregators.Sum(each => each.LiveBlocks), mesh.Pool.RentedBytes));
     }
 }

@@ -1,5 +1,4 @@
 using Tutti.Collectives.Aggregation;
-using Tutti.Collectives.Aggregation.Buffers;
 using Tutti.Collectives.Aggregation.Trees;
 using Tutti.Collectives.Calls;
 
@@ -70,7 +69,7 @@ public sealed class StaticTreeTests
                 var forest = new Forest([StaticGroup.TwoLevels()], window) { Stagger = stagger };
                 var group = new StaticGroup(new Mesh(seed: window + stagger), forest);
                 group.Run(Call(23));
-                Assert.InRange(group.MostLive, 1, window);
+                Assert.InRange(group.PeakLive, 1, window);
                 Assert.All(group.Aggregators, aggregator => Assert.Equal(window, aggregator.Quota));
             }
         }
@@ -110,7 +109,7 @@ public sealed class StaticTreeTests
         mesh.Run(until: 15);
         Assert.All(groups, group => Assert.Equal(1, group.Aggregators[0].LiveBlocks));
         Assert.All(groups, group => group.Finish());
-        Assert.All(groups, group => Assert.Equal(1, group.MostLive));
+        Assert.All(groups, group => Assert.Equal(1, group.PeakLive));
         Assert.All(vectors, vector => Assert.Equal(Samples.SumOf(7, 6), vector.Values));
     }
 
@@ -121,7 +120,7 @@ public sealed class StaticTreeTests
         new StaticGroup(mesh, new Forest([AggregationTree.Star(5, 5)], Window: 4)).Run(Call(blocks));
 
         // A block from each child and a result, counting those on the way.
-        Assert.InRange(mesh.MostLent, 1, 4 * (5 + 1) * 2 * sizeof(long));
+        Assert.InRange(mesh.PeakRented, 1, 4 * (5 + 1) * 2 * sizeof(long));
     }
 
     [Fact]
@@ -160,11 +159,11 @@ public sealed class StaticTreeTests
             var group = new StaticGroup(mesh, TwoTrees);
             group.Begin(Call(40), member => group.SampleOf(member, Call(40)));
             mesh.Run(until: time);
-            Assert.True(mesh.Pool.Lent > 0);
+            Assert.True(mesh.Pool.RentedBytes > 0);
 
             group.Aggregators.ForEach(aggregator => aggregator.Dispose());
             mesh.Run();
-            Assert.Equal((false, 0, 0), (group.IsDone, mesh.Pool.Lent, group.Aggregators.Sum(each => each.LiveBlocks)));
+            Assert.Equal((false, 0, 0), (group.IsDone, mesh.Pool.RentedBytes, group.Aggregators.Sum(each => each.LiveBlocks)));
         }
     }
 
@@ -179,14 +178,14 @@ public sealed class StaticTreeTests
         AggregatedCall call = Call(9) with { Signature = "a" };
         AggregatedCall other = call with { Number = number, Signature = signature };
         var forest = new Forest([AggregationTree.Star(3, 3)], Window: 2);
-        var aggregator = new TreeAggregator(forest, 3, mesh.Pool, mesh.OutletOf(3));
+        var aggregator = new TreeAggregator(forest, 3, mesh.Pool, mesh.SenderOf(3));
         aggregator.Receive(0, new Packet(PacketKind.Contribution, call, 0, mesh.Pool.Of(1L)));
 
         var error = Assert.Throws<AggregationException>(
             () => aggregator.Receive(from, new Packet(PacketKind.Contribution, other, block, mesh.Pool.Of(1L))));
         aggregator.Dispose();
 
-        Assert.Equal((fault, 0), (error.Fault.ToString(), mesh.Pool.Lent));
+        Assert.Equal((fault, 0), (error.Fault.ToString(), mesh.Pool.RentedBytes));
         Assert.Equal(fault == "Mismatch" ? [(0, call), (from, other)] : [], error.Parties);
     }
 

@@ -1,9 +1,10 @@
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
 using Tutti.Collectives.Tests.Schedules;
-using Tutti.Collectives.Verification;
+using Tutti.Planning.Verification;
+using Tutti.Runtime.Kernels;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 

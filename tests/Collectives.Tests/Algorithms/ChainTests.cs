@@ -1,5 +1,5 @@
-using Tutti.Collectives.Planning;
-using Tutti.Collectives.Simulation;
+using Tutti.Collectives.Calls;
+using Tutti.Planning.Simulation;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 

@@ -1,8 +1,8 @@
-using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Pipelined;
+using Tutti.Collectives.Algorithms.Core;
+using Tutti.Collectives.Algorithms.Flat;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
-using Tutti.Collectives.Simulation;
+using Tutti.Planning.Simulation;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 
@@ -16,12 +16,12 @@ public sealed class CirculantTests
     [Fact]
     public void The_tables_of_every_rank_fit_together()
     {
-        int mostSearches = (
+        int maxSearches = (
             from ranks in Enumerable.Range(2, 300).Concat([1023, 1024, 1025, 2050])
             from rank in Enumerable.Range(0, ranks)
             select CheckTables(ranks, rank)).Max();
 
-        Assert.InRange(mostSearches, 1, 4);
+        Assert.InRange(maxSearches, 1, 4);
     }
 
     [Fact]

@@ -1,10 +1,9 @@
-using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Irregular;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Schedules;
-using Tutti.Collectives.Simulation;
 using Tutti.Collectives.Tests.Schedules;
-using Tutti.Collectives.Verification;
-using Stage = Tutti.Collectives.Simulation.Stage;
+using Tutti.Planning.Simulation;
+using Tutti.Planning.Verification;
+using Stage = Tutti.Planning.Simulation.Stage;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 
@@ -12,7 +11,7 @@ public sealed class ComposedTests
 {
     private const double Alpha = 1.5e-6, Beta = 6.25e-11, Gamma = 2e-10;
 
-    private static readonly Prices Cray = new(Alpha, Beta, Gamma);
+    private static readonly AlphaBetaCosts Cray = new(Alpha, Beta, Gamma);
 
     [Fact]
     public void Each_stage_of_a_grid_runs_on_the_whole_vector_within_its_lines()
@@ -33,12 +32,12 @@ public sealed class ComposedTests
     public void A_grid_takes_the_sum_of_its_stages(int ranks, int columns)
     {
         const int bytes = 1 << 20;
-        Assert.All(Grids("grid", ranks).Where(offer => offer.Parameters["columns"] == columns), offer =>
+        Assert.All(Grids("grid", ranks).Where(variant => variant.Parameters["columns"] == columns), variant =>
         {
             ScheduleRequest call = Entries.Call("allreduce grid", ranks, bytes);
-            call = call with { Choice = call.Choice with { Parameters = offer.Parameters } };
+            call = call with { Choice = call.Choice with { Parameters = variant.Parameters } };
             Schedule[] schedules = call.BuildAll();
-            Assert.Equal((offer.Cost.Rounds, offer.Cost.Volume * bytes), (schedules.Rounds(), schedules.Volume()));
+            Assert.Equal((variant.Cost.Rounds, variant.Cost.Volume * bytes), (schedules.Rounds(), schedules.Volume()));
         });
     }
 
@@ -52,7 +51,7 @@ public sealed class ComposedTests
     public void Two_rings_beat_one_below_the_published_size()
     {
         double Rings(int columns, double bytes) => Grids("grid-select", 1024)
-            .Single(offer => offer.Parameters.Values.SequenceEqual([1, columns, 1])).Cost.At(Cray, bytes);
+            .Single(variant => variant.Parameters.Values.SequenceEqual([1, columns, 1])).Cost.At(Cray, bytes);
 
         Assert.Equal(3.409e-3, Rings(1024, 1 << 20), 6);
         Assert.Equal(0.846e-3, Rings(32, 1 << 20), 6);
@@ -65,25 +64,25 @@ public sealed class ComposedTests
     [Theory, InlineData(12, 1 << 10), InlineData(12, 64 << 10), InlineData(13, 64 << 10), InlineData(16, 1 << 20)]
     public void The_selection_runs_the_grid_that_is_predicted_fastest_which_is_near_the_best(int ranks, int bytes)
     {
-        double Time(string name, Offer? offer) => Entries
+        double Time(string name, Variant? variant) => Entries
             .Call($"allreduce {name}", ranks, bytes)
-            .With([.. offer?.Parameters.Select(each => (each.Key, each.Value)) ?? []])
+            .With([.. variant?.Parameters.Select(each => (each.Key, each.Value)) ?? []])
             .TimeIn(new OnePortModel(ranks, Alpha, Beta, Gamma));
-        Offer[] all = Grids("grid-select", ranks);
+        Variant[] all = Grids("grid-select", ranks);
         double selected = Time("grid-select", null);
 
         Assert.Equal(25 * Enumerable.Range(2, ranks - 1).Count(columns => ranks % columns == 0), all.Length);
-        Assert.Equal(Time("grid", all.MinBy(offer => offer.Cost.At(Cray, bytes))), selected);
-        Assert.InRange(selected / all.Min(offer => Time("grid", offer)), 1, 1.15);
+        Assert.Equal(Time("grid", all.MinBy(variant => variant.Cost.At(Cray, bytes))), selected);
+        Assert.InRange(selected / all.Min(variant => Time("grid", variant)), 1, 1.15);
     }
 
     [Theory, InlineData(12, 1.23), InlineData(13, 1), InlineData(1024, 1)]
     public void Grids_gain_only_on_rank_counts_that_must_be_folded(int ranks, double gain)
     {
-        double Least(IEnumerable<Offer> offers) => offers.Min(offer => offer.Cost.At(Cray, 64 << 10));
-        Offer[] all = Grids("grid-select", ranks);
+        double Least(IEnumerable<Variant> variants) => variants.Min(variant => variant.Cost.At(Cray, 64 << 10));
+        Variant[] all = Grids("grid-select", ranks);
 
-        Assert.Equal(gain, Least(all.Where(offer => offer.Parameters["columns"] == ranks)) / Least(all), 2);
+        Assert.Equal(gain, Least(all.Where(variant => variant.Parameters["columns"] == ranks)) / Least(all), 2);
     }
 
     [Fact]
@@ -120,7 +119,7 @@ public sealed class ComposedTests
         Assert.InRange(Time("priority") / Time("recursive-halving") / ratio, 0.99, 1.01);
     }
 
-    private static Offer[] Grids(string name, int ranks) => [.. Entries.Find($"allreduce {name}").Offers!(ranks)];
+    private static Variant[] Grids(string name, int ranks) => [.. Entries.Find($"allreduce {name}").Variants!(ranks)];
 
     /// <summary>One port each way, and a core that reduces meanwhile.</summary>
     private sealed class ReducingCoreModel(int ranks, double alpha, double beta, double gamma) : CostModel
@@ -130,7 +129,7 @@ public sealed class ComposedTests
         public override Stage[] Path(int from, int to) =>
             [new(ranks + from, alpha, beta) { Streams = true }, new((2 * ranks) + to, alpha, beta)];
 
-        public override Stage Receipt(int from, int to) => Work(to);
+        public override Stage Receive(int from, int to) => Work(to);
 
         public override Stage Work(int rank) => new(rank, 0, gamma);
     }

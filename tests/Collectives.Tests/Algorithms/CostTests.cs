@@ -1,5 +1,5 @@
-using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Planning;
+using Tutti.Collectives.Algorithms.Core;
+using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Tests.Algorithms;
@@ -117,14 +117,14 @@ public sealed class CostTests
         {
             int whole = ranks * 96;
             ScheduleRequest request = Entries.Request(entry, RankLayout.Flat(ranks), whole);
-            Offer[] offers = [.. request.Choice.Algorithm.Offers!(ranks)];
-            Assert.NotEmpty(offers);
-            foreach (Offer offer in offers)
+            Variant[] variants = [.. request.Choice.Algorithm.Variants!(ranks)];
+            Assert.NotEmpty(variants);
+            foreach (Variant variant in variants)
             {
                 Schedule[] schedules =
-                    (request with { Choice = request.Choice with { Parameters = offer.Parameters } }).BuildAll();
+                    (request with { Choice = request.Choice with { Parameters = variant.Parameters } }).BuildAll();
                 Assert.Equal(
-                    (entry, offer.Cost.Rounds, Math.Round(offer.Cost.Volume * whole)),
+                    (entry, variant.Cost.Rounds, Math.Round(variant.Cost.Volume * whole)),
                     (entry, schedules.Rounds(), schedules.Volume()));
             }
         }

@@ -1,10 +1,10 @@
 using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
-using Tutti.Collectives.Simulation;
-using Tutti.Collectives.Verification;
+using Tutti.Planning.Simulation;
+using Tutti.Planning.Verification;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 

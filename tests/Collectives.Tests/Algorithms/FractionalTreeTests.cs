@@ -1,9 +1,8 @@
-using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Pipelined;
+using Tutti.Collectives.Algorithms.Core;
+using Tutti.Collectives.Algorithms.Rooted;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
-using Tutti.Collectives.Simulation;
+using Tutti.Planning.Simulation;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 
@@ -29,7 +28,7 @@ public sealed class FractionalTreeTests
 
     [Theory, InlineData(1, 20, 5), InlineData(3, 13, 7), InlineData(8, 1024, 58)]
     public void The_first_packet_takes_the_depth_of_the_recurrence(int length, int ranks, int depth) =>
-        Assert.Equal(depth, FractionalLayout.Reach(ranks, length).Count - 1);
+        Assert.Equal(depth, FractionalLayout.RanksReached(ranks, length).Count - 1);
 
     [Fact]
     public void The_published_example_takes_569_steps()
@@ -88,5 +87,5 @@ public sealed class FractionalTreeTests
     private static int Peers(Step[] steps) => steps.DistinctBy(step => step.Peer).Count();
 
     private static int Steps(int ranks, int length, int packets) =>
-        FractionalLayout.Reach(ranks, length).Count - 1 + packets - 1 + ((packets - 1) / length);
+        FractionalLayout.RanksReached(ranks, length).Count - 1 + packets - 1 + ((packets - 1) / length);
 }

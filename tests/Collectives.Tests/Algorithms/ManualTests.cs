@@ -1,4 +1,5 @@
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Tests.Algorithms;

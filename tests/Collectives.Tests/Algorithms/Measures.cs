@@ -1,5 +1,5 @@
 using Tutti.Collectives.Schedules;
-using Tutti.Collectives.Simulation;
+using Tutti.Planning.Simulation;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 
@@ -22,5 +22,5 @@ internal static class Measures
     public static long Elements(this Step[] steps) => steps.Sum(step => step.Count);
 
     private static double Time(Schedule[] schedules, double alpha, double beta) =>
-        Simulator.Time(schedules, new OnePortModel(schedules.Length, alpha, beta, gamma: 0));
+        ScheduleSimulator.Time(schedules, new OnePortModel(schedules.Length, alpha, beta, gamma: 0));
 }

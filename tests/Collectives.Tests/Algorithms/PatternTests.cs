@@ -45,8 +45,8 @@ public sealed class PatternTests
     }
 
     [Theory, InlineData(16, 1), InlineData(64, 1), InlineData(13, 6), InlineData(63, 31)]
-    public void The_layout_of_an_nhr_allreduce_keeps_messages_in_few_extents(int ranks, int most) => Assert.Equal(
-        most,
+    public void The_layout_of_an_nhr_allreduce_keeps_messages_in_few_extents(int ranks, int max) => Assert.Equal(
+        max,
         (Entries.Call("allreduce nhr", ranks, ranks) with { InPlace = true }).BuildAll()
             .SelectMany(rank => rank.Sends()).Max(send => send.Source.Extents.Length));
 

@@ -1,7 +1,7 @@
-using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Schedules;
-using Tutti.Collectives.Simulation;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.Simulation;
+using Tutti.Planning.Topologies;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 
@@ -53,7 +53,7 @@ public sealed class RoundTests
         double Latency(string name)
         {
             Schedule[] schedules = Entries.Call($"exscan {name}-doubling", 36, 1).BuildAll();
-            return Simulator.Time(schedules, LinkModel.OfAgents(RankNetwork.OnHostsOf(star, 36)), elementBytes: 0);
+            return ScheduleSimulator.Time(schedules, LinkModel.OfAgents(RankNetwork.OnHostsOf(star, 36)), elementBytes: 0);
         }
 
         Assert.InRange(Latency("123") / Latency("one"), 0.8, 0.95);

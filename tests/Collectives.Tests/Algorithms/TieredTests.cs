@@ -1,7 +1,7 @@
-using Tutti.Collectives.Planning;
+using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 using Tutti.Collectives.Tests.Schedules;
-using Tutti.Collectives.Verification;
+using Tutti.Planning.Verification;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 

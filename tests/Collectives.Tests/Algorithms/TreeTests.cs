@@ -1,7 +1,6 @@
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
-using Tutti.Collectives.Simulation;
+using Tutti.Planning.Simulation;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 

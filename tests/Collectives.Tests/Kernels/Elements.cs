@@ -1,6 +1,5 @@
 using System.Numerics;
-using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 
 namespace Tutti.Collectives.Tests.Kernels;
 

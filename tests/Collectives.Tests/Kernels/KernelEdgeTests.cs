@@ -1,4 +1,4 @@
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using static Tutti.Collectives.Tests.Kernels.Elements;
 
 namespace Tutti.Collectives.Tests.Kernels;

@@ -1,5 +1,5 @@
 using System.Numerics;
-using Tutti.Collectives.Kernels;
+using Tutti.Runtime.Kernels;
 using static Tutti.Collectives.Tests.Kernels.Elements;
 
 namespace Tutti.Collectives.Tests.Kernels;

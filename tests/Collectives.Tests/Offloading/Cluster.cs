@@ -1,8 +1,9 @@
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Offloading;
-using Tutti.Collectives.Planning;
-using Tutti.Collectives.Policies;
-using Tutti.Collectives.Topologies;
+using Tutti.Collectives.Plans;
+using Tutti.Planning.Offloading;
+using Tutti.Planning.Policies;
+using Tutti.Planning.Selection;
+using Tutti.Planning.Topologies;
 using static Tutti.Collectives.Tests.Topologies.Networks;
 
 namespace Tutti.Collectives.Tests.Offloading;
@@ -70,20 +71,20 @@ internal sealed record Cluster(AgentSite[] Members, params AggregatorSite[] Aggr
         };
 
         // A whole plan takes a second to make, and one row is enough.
-        PlanRow row = Collectives.Planning.Planner.Explain(hosts, Collective.AllReduce, 8 << 20).Row;
-        return new(request, new Plan(1, Arrangement.Of(network), [row with { MaxBytes = long.MaxValue }]));
+        PlanRow row = Tutti.Planning.Selection.Planner.Explain(hosts, Collective.AllReduce, 8 << 20).Row;
+        return new(request, new Plan(1, RankOrdering.Of(network), [row with { MaxBytes = long.MaxValue }]));
     }
 
-    public Verdict AllReduce(long bytes = 8 << 20) =>
-        Planner().Verdicts(Collective.AllReduce).First(verdict => bytes <= verdict.MaxBytes);
+    public OffloadDecision AllReduce(long bytes = 8 << 20) =>
+        Planner().Decisions(Collective.AllReduce).First(decision => bytes <= decision.MaxBytes);
 
     /// <summary>The tree of each stripe, such as "g0(0 1 g1(2 3))".</summary>
     public string[] Trees()
     {
-        Grove grove = Planner().Grove!;
-        string Write(Branch branch) => branch.Children.IsEmpty
-            ? $"{branch.Party}"
-            : $"{grove.Vicinity[branch.Party].Site.Name}({string.Join(' ', branch.Children.Select(Write))})";
-        return [.. grove.Stripes.Select(Write)];
+        TreeSet treeSet = Planner().TreeSet!;
+        string Write(AggregationNode node) => node.Children.IsEmpty
+            ? $"{node.Endpoint}"
+            : $"{treeSet.Network[node.Endpoint].Site.Name}({string.Join(' ', node.Children.Select(Write))})";
+        return [.. treeSet.Stripes.Select(Write)];
     }
 }

@@ -1,5 +1,5 @@
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Policies;
+using Tutti.Planning.Policies;
 using static Tutti.Collectives.Tests.Topologies.Networks;
 
 namespace Tutti.Collectives.Tests.Policies;

@@ -1,6 +1,6 @@
 using Tutti.Collectives.Protocols;
 using Tutti.Collectives.Protocols.Broadcasts;
-using Tutti.Collectives.Protocols.Simulation;
+using Tutti.Simulation.Protocols;
 
 namespace Tutti.Collectives.Tests.Protocols;
 
@@ -41,15 +41,15 @@ public sealed class BroadcastTreeTests
     [Fact]
     public void The_last_rank_is_reached_at_the_published_times()
     {
-        Assert.Equal([33, 40, 29, 24], Interleaved(1024).Select(tree => tree.Time(Studies.Usual)));
-        Assert.Equal([54, 64, 46, 37], LargeTrees.Value.Select(tree => tree.Time(Studies.Usual)));
+        Assert.Equal([33, 40, 29, 24], Interleaved(1024).Select(tree => tree.Time(Experiments.Usual)));
+        Assert.Equal([54, 64, 46, 37], LargeTrees.Value.Select(tree => tree.Time(Experiments.Usual)));
     }
 
     [Fact]
     public void The_simulator_agrees_with_those_times_and_counts_a_message_for_each_edge() => Assert.Equal(
         [(33, 1023), (40, 1023), (29, 1023), (24, 1023)],
-        Studies.InterleavedTrees
-            .Select(tree => Studies.Of($"corrected-tree-opportunistic d=0 tree={tree}", 1024).Run(Faults.None))
+        Experiments.InterleavedTrees
+            .Select(tree => Experiments.Of($"corrected-tree-opportunistic d=0 tree={tree}", 1024).Run(Faults.None))
             .Select(run => (run.Latency, run.Messages)));
 
     [Fact]
@@ -60,7 +60,7 @@ public sealed class BroadcastTreeTests
             for (int ranks = 2; ranks < 30; ranks++)
             {
                 var tree = BroadcastTree.Kary(ranks, k);
-                Assert.InRange(Studies.Sets(ranks, k - 1).Max(tree.Gap), 1, k - 1);
+                Assert.InRange(Experiments.Sets(ranks, k - 1).Max(tree.Gap), 1, k - 1);
             }
         }
     }
@@ -69,7 +69,7 @@ public sealed class BroadcastTreeTests
     public void One_dead_rank_leaves_half_of_an_in_order_tree_as_one_gap()
     {
         Assert.Equal(512, BroadcastTree.InOrderBinomial(1024).Gap([512]));
-        Assert.Equal(1, Studies.Sets(1024, 1).Max(BroadcastTree.Binomial(1024).Gap));
+        Assert.Equal(1, Experiments.Sets(1024, 1).Max(BroadcastTree.Binomial(1024).Gap));
     }
 
     [Theory]
@@ -84,28 +84,28 @@ public sealed class BroadcastTreeTests
                 .Gap(faults.Draw((ulong)run, Large, sparesRoot: true, sends: null).DeadFromStart)),
         ];
 
-        Assert.InRange(Study.Percentile(gaps, 0.99), at99 - 1, at99 + 1);
-        Assert.InRange(Study.Percentile(gaps, 0.999), at999 - 1, at999 + 1);
+        Assert.InRange(ProtocolExperiment.Percentile(gaps, 0.99), at99 - 1, at99 + 1);
+        Assert.InRange(ProtocolExperiment.Percentile(gaps, 0.999), at999 - 1, at999 + 1);
     }
 
     [Fact]
     public void The_ring_keeps_the_ranks_of_a_host_apart()
     {
         int[] hosts = [.. Enumerable.Range(0, 64).Select(rank => rank / 8)];
-        int[] seated = [.. CorrectionRing.Spread(hosts, root: 21)];
-        IEnumerable<int> SeatsOf(int host) => Enumerable.Range(0, 64).Where(seat => hosts[seated[seat]] == host);
+        int[] rankAt = [.. CorrectionRing.Spread(hosts, root: 21)];
+        IEnumerable<int> PositionsOf(int host) => Enumerable.Range(0, 64).Where(position => hosts[rankAt[position]] == host);
 
-        Assert.Equal(21, seated[0]);
-        Assert.Equal(Enumerable.Range(0, 64), seated.Order());
-        Assert.All(Enumerable.Range(0, 8), host => Assert.Single(SeatsOf(host).Select(seat => seat % 8).Distinct()));
+        Assert.Equal(21, rankAt[0]);
+        Assert.Equal(Enumerable.Range(0, 64), rankAt.Order());
+        Assert.All(Enumerable.Range(0, 8), host => Assert.Single(PositionsOf(host).Select(position => position % 8).Distinct()));
         var tree = BroadcastTree.Binomial(64);
-        Assert.True(tree.Gap(SeatsOf(1)) < tree.Gap(Enumerable.Range(8, 8)));
+        Assert.True(tree.Gap(PositionsOf(1)) < tree.Gap(Enumerable.Range(8, 8)));
     }
 
     private static BroadcastTree[] Interleaved(int ranks) =>
     [
         BroadcastTree.Kary(ranks, 4), BroadcastTree.Binomial(ranks), BroadcastTree.Lame(ranks, 2),
-        BroadcastTree.Optimal(ranks, Studies.Usual),
+        BroadcastTree.Optimal(ranks, Experiments.Usual),
     ];
 
     private static string Shape(BroadcastTree tree) => string.Join(

@@ -1,6 +1,6 @@
 using Tutti.Collectives.Protocols;
 using Tutti.Collectives.Protocols.Broadcasts;
-using Tutti.Collectives.Protocols.Simulation;
+using Tutti.Simulation.Protocols;
 
 namespace Tutti.Collectives.Tests.Protocols;
 
@@ -14,7 +14,7 @@ public sealed class CorrectionTests
     [InlineData("corrected-tree-delayed start=overlapped", 99 + 100)]
     [InlineData("ack-tree", 2 * 99)]
     public void Without_faults_100_ranks_send_this_many_messages(string protocol, int messages) =>
-        Assert.Equal(messages, Studies.Of(protocol, 100).Run(Faults.None).Messages);
+        Assert.Equal(messages, Experiments.Of(protocol, 100).Run(Faults.None).Messages);
 
     [Fact]
     public void A_checked_correction_takes_the_formulas_steps_and_messages_with_the_ceiling()
@@ -23,7 +23,7 @@ public sealed class CorrectionTests
         {
             for (int overhead = 1; overhead <= 4; overhead++)
             {
-                Observation run = Studies.Of("corrected-tree-checked", 64, new(latency, overhead)).Run(Faults.None);
+                RunMetrics run = Experiments.Of("corrected-tree-checked", 64, new(latency, overhead)).Run(Faults.None);
 
                 int ratio = (latency + overhead - 1) / overhead;
                 Assert.Equal((4 * overhead) + latency + (ratio * overhead), run.Correction);
@@ -35,17 +35,17 @@ public sealed class CorrectionTests
     [Fact]
     public void At_65536_ranks_it_takes_8_steps_and_5_messages_a_rank_and_closes_the_gaps_of_655_dead()
     {
-        Study study = Studies.Of("corrected-tree-checked tree=lame", 65_536);
-        Observation clean = study.Run(Faults.None);
+        ProtocolExperiment experiment = Experiments.Of("corrected-tree-checked tree=lame", 65_536);
+        RunMetrics clean = experiment.Run(Faults.None);
 
         Assert.Equal((46, 8, 65_535 + (5 * 65_536)), (clean.Latency, clean.Correction!.Value, clean.Messages));
-        Assert.All(study.Run(new FaultModel { Dead = 655 }, runs: 2, seed: 1), AssertClosedInTime);
+        Assert.All(experiment.Run(new FaultModel { Dead = 655 }, runs: 2, seed: 1), AssertClosedInTime);
     }
 
     [Fact]
     public void A_checked_correction_lasts_one_to_two_steps_longer_for_each_rank_of_the_gap() => Assert.All(
-        from tree in Studies.InterleavedTrees
-        from run in Studies.Of($"corrected-tree-checked tree={tree}", 512).Run(new() { Dead = 20 }, runs: 25, seed: 2)
+        from tree in Experiments.InterleavedTrees
+        from run in Experiments.Of($"corrected-tree-checked tree={tree}", 512).Run(new() { Dead = 20 }, runs: 25, seed: 2)
         select run,
         AssertClosedInTime);
 
@@ -62,9 +62,9 @@ public sealed class CorrectionTests
     {
         for (int ranks = 1; ranks <= 10; ranks++)
         {
-            Study study = Studies.Of(protocol, ranks);
-            Assert.All(Studies.Sets(ranks, ranks - 1), dead =>
-                Assert.True(study.Run(Faults.Dead(dead), (ulong)dead.Sum()) is { Missed: 0, Wrong: 0 }));
+            ProtocolExperiment experiment = Experiments.Of(protocol, ranks);
+            Assert.All(Experiments.Sets(ranks, ranks - 1), dead =>
+                Assert.True(experiment.Run(Faults.Dead(dead), (ulong)dead.Sum()) is { Missed: 0, Wrong: 0 }));
         }
     }
 
@@ -76,7 +76,7 @@ public sealed class CorrectionTests
     [InlineData("corrected-tree-optimized d=3 start=overlapped tree=optimal", 6)]
     public void These_close_gaps_up_to_their_reach(string protocol, int reach)
     {
-        Observation[] runs = Studies.Of(protocol, 48).Run(new FaultModel { Dead = 8 }, runs: 300, seed: 3);
+        RunMetrics[] runs = Experiments.Of(protocol, 48).Run(new FaultModel { Dead = 8 }, runs: 300, seed: 3);
 
         Assert.Contains(runs, run => run.Gap == reach);
         Assert.All(runs.Where(run => run.Gap <= reach), run => Assert.Equal(0, run.Missed));
@@ -84,7 +84,7 @@ public sealed class CorrectionTests
 
     [Fact]
     public void Beyond_its_reach_an_opportunistic_correction_misses_ranks_silently() => Assert.True(
-        Studies.Of("corrected-tree-opportunistic d=4 tree=inorder", 64).Run(Faults.Dead(32))
+        Experiments.Of("corrected-tree-opportunistic d=4 tree=inorder", 64).Run(Faults.Dead(32))
             is { Gap: 32, Missed: > 20, Failed: 0 });
 
     [Theory]
@@ -92,8 +92,8 @@ public sealed class CorrectionTests
     [InlineData("overlapped")]
     public void Optimizing_saves_messages(string start)
     {
-        Observation[] Runs(string name) =>
-            Studies.Of($"corrected-tree-{name} start={start}", 128).Run(new FaultModel { Dead = 2 }, 20, seed: 4);
+        RunMetrics[] Runs(string name) =>
+            Experiments.Of($"corrected-tree-{name} start={start}", 128).Run(new FaultModel { Dead = 2 }, 20, seed: 4);
 
         Assert.All(
             Runs("optimized").Zip(Runs("opportunistic")),
@@ -109,8 +109,8 @@ public sealed class CorrectionTests
                 new CorrectedGossip<int>(rank, 64, seed: 0, rounds: 0, correction()))];
             foreach (Broadcast<int> rank in ranks.Where((_, number) => number is < 10 or > 17))
                 rank.Begin(1);
-            new ProtocolSimulator<int>(ranks, Studies.Usual, Faults.None, seed: 0).Run();
-            return [.. Enumerable.Range(0, 64).Where(rank => ranks[rank].Verdict == Verdict.Pending)];
+            new ProtocolSimulator<int>(ranks, Experiments.Usual, Faults.None, seed: 0).Run();
+            return [.. Enumerable.Range(0, 64).Where(rank => ranks[rank].Status == ProtocolStatus.Pending)];
         }
 
         Assert.Contains(12, Missed(() => new TrimmedBothWays(distance: 4)));
@@ -135,24 +135,24 @@ public sealed class CorrectionTests
     [Fact]
     public void Acknowledgements_double_the_time_and_a_death_costs_its_detection()
     {
-        Study study = Studies.Of("ack-tree", 1024);
+        ProtocolExperiment experiment = Experiments.Of("ack-tree", 1024);
 
-        Assert.Equal(2 * 40, study.Run(Faults.None).Time);
-        Assert.True(study.Run(Faults.Dead(1) with { Detection = 1000 }) is { Latency: > 1000, Missed: 0 });
-        Assert.All(study.Run(new FaultModel { Crashes = 30 }, runs: 5, seed: 5), run => Assert.Equal(0, run.Missed));
+        Assert.Equal(2 * 40, experiment.Run(Faults.None).Time);
+        Assert.True(experiment.Run(Faults.Dead(1) with { Detection = 1000 }) is { Latency: > 1000, Missed: 0 });
+        Assert.All(experiment.Run(new FaultModel { Crashes = 30 }, runs: 5, seed: 5), run => Assert.Equal(0, run.Missed));
     }
 
     [Fact]
     public void A_corrected_tree_beats_both_baselines()
     {
-        Observation Run(string protocol) => Studies.Of(protocol, 1024).Run(Faults.None);
-        Observation tree = Run("corrected-tree-checked tree=optimal"), gossip = Run("corrected-gossip");
+        RunMetrics Run(string protocol) => Experiments.Of(protocol, 1024).Run(Faults.None);
+        RunMetrics tree = Run("corrected-tree-checked tree=optimal"), gossip = Run("corrected-gossip");
 
         Assert.True(tree.Time < Run("ack-tree tree=optimal").Time && tree.Time < gossip.Time);
         Assert.True(tree.Messages < gossip.Messages);
     }
 
-    private static void AssertClosedInTime(Observation run)
+    private static void AssertClosedInTime(RunMetrics run)
     {
         Assert.Equal(0, run.Missed);
         Assert.InRange(run.Correction!.Value, 8 + run.Gap!.Value, 8 + (2 * run.Gap.Value) + 1);
@@ -170,10 +170,10 @@ public sealed class CorrectionTests
     {
         private readonly int reach = distance;
 
-        public override void Hear(Neighbor sender)
+        public override void Receive(Neighbor sender)
         {
             StopAt(sender.Side, 0);
-            SkipThrough(sender.Side == Side.Left ? Side.Right : Side.Left, reach - sender.Distance);
+            SkipThrough(sender.Side == RingSide.Left ? RingSide.Right : RingSide.Left, reach - sender.Distance);
         }
     }
 }

@@ -1,22 +1,22 @@
 using Tutti.Collectives.Protocols;
 using Tutti.Collectives.Protocols.Gossip;
-using Tutti.Collectives.Protocols.Simulation;
+using Tutti.Simulation.Protocols;
 
 namespace Tutti.Collectives.Tests.Protocols;
 
 public sealed class GossipTests
 {
-    public static TheoryData<string> Forms => [.. GossipForm.All.Select(form => form.Alias)];
+    public static TheoryData<string> Forms => [.. GossipAlgorithm.All.Select(algorithm => algorithm.Alias)];
 
     public static TheoryData<string> Flows => ["pf", "pflc", "pfcc", "hpflc"];
 
     [Theory, MemberData(nameof(Forms))]
-    public void The_budget_is_enough_for_the_slowest_input(string form)
+    public void The_budget_is_enough_for_the_slowest_input(string algorithm)
     {
         foreach (double accuracy in (double[])[1e-2, 1e-7, 1e-13])
         {
             Assert.All([1, 2, 3, 4, 5, 6, 7, 8, 12, 17, 31, 32], ranks => Assert.True(
-                Studies.Of($"{form} inputs=spike", ranks, accuracy: accuracy).Run(Faults.None, GossipForm.Seed)
+                Experiments.Of($"{algorithm} inputs=spike", ranks, accuracy: accuracy).Run(Faults.None, GossipAlgorithm.Seed)
                     is { Missed: 0, Failed: 0, Wrong: 0 }));
         }
     }
@@ -25,7 +25,7 @@ public sealed class GossipTests
     public void That_of_the_default_form_is_enough_on_every_number_of_agents_up_to_64() => Assert.All(
         from ranks in Enumerable.Range(2, 63)
         from accuracy in (double[])[1e-3, 1e-15]
-        select Studies.Of("hps inputs=spike", ranks, accuracy: accuracy).Run(Faults.None, GossipForm.Seed),
+        select Experiments.Of("hps inputs=spike", ranks, accuracy: accuracy).Run(Faults.None, GossipAlgorithm.Seed),
         run => Assert.Equal(0, run.Wrong));
 
     [Theory]
@@ -37,7 +37,7 @@ public sealed class GossipTests
     [InlineData(16_384, 1e-2, 16)]
     public void Permutation_push_sum_needs_the_published_rounds(int ranks, double accuracy, int rounds)
     {
-        Observation run = Studies.Of($"hps rounds={rounds + 1}", ranks, accuracy: accuracy).Run(Faults.None, seed: 1);
+        RunMetrics run = Experiments.Of($"hps rounds={rounds + 1}", ranks, accuracy: accuracy).Run(Faults.None, seed: 1);
 
         Assert.InRange(run.RoundsNeeded!.Value, rounds - 1, rounds + 1);
         Assert.Equal((rounds + 1) * ranks, run.Messages);
@@ -46,7 +46,7 @@ public sealed class GossipTests
     [Fact]
     public void Most_ranks_are_accurate_long_before_all_are()
     {
-        Observation run = Studies.Of("hps rounds=11", 1024, accuracy: 1e-2).Run(Faults.None);
+        RunMetrics run = Experiments.Of("hps rounds=11", 1024, accuracy: 1e-2).Run(Faults.None);
 
         Assert.InRange(run.Wrong, 1, 1024 / 2);
     }
@@ -54,23 +54,23 @@ public sealed class GossipTests
     [Fact]
     public void Push_sum_finds_the_mean_unless_a_message_is_lost()
     {
-        Study study = Studies.Of("push-sum", 32, accuracy: 1e-10);
+        ProtocolExperiment experiment = Experiments.Of("push-sum", 32, accuracy: 1e-10);
 
-        Assert.Equal(0, study.Run(Faults.None).Wrong);
-        Assert.True(study.Run(new Faults { Loss = 0.05 }) is { Wrong: 32, Error: > 1e-4 });
+        Assert.Equal(0, experiment.Run(Faults.None).Wrong);
+        Assert.True(experiment.Run(new Faults { Loss = 0.05 }) is { Wrong: 32, Error: > 1e-4 });
     }
 
     [Theory, MemberData(nameof(Flows))]
-    public void Flows_make_up_for_lost_messages(string form) => Assert.All(
-        Studies.Of($"{form} rounds=400", 32, accuracy: 1e-12).Run(new() { Fixed = new() { Loss = 0.05 } }, 3, seed: 2),
+    public void Flows_make_up_for_lost_messages(string algorithm) => Assert.All(
+        Experiments.Of($"{algorithm} rounds=400", 32, accuracy: 1e-12).Run(new() { Fixed = new() { Loss = 0.05 } }, 3, seed: 2),
         run => Assert.Equal((0, 0), (run.Missed, run.Wrong)));
 
     [Theory, MemberData(nameof(Flows))]
-    public void After_a_crash_flows_converge_to_the_mean_of_the_survivors(string form)
+    public void After_a_crash_flows_converge_to_the_mean_of_the_survivors(string algorithm)
     {
         var faults = new Faults { Deaths = new Dictionary<int, int> { [3] = 40, [20] = 0 } };
 
-        Assert.True(Studies.Of($"{form} rounds=300", 32, accuracy: 1e-12).Run(faults) is { Missed: 0, Wrong: 0 });
+        Assert.True(Experiments.Of($"{algorithm} rounds=300", 32, accuracy: 1e-12).Run(faults) is { Missed: 0, Wrong: 0 });
     }
 
     [Theory]
@@ -84,7 +84,7 @@ public sealed class GossipTests
             return (from round in Enumerable.Range(0, 50)
                     from rank in Enumerable.Range(0, ranks)
                     let target = pairing.Target(rank, round)
-                    where target != Pairing.Nobody && pairing.Target(target, round) == rank
+                    where target != Pairing.None && pairing.Target(target, round) == rank
                     select rank).Count();
         }
 
@@ -95,7 +95,7 @@ public sealed class GossipTests
     [Fact]
     public void Recursive_doubling_cut_short_is_good_on_random_inputs_and_biased_on_ordered_ones()
     {
-        Observation Run(string settings) => Studies.Of($"ardb {settings}", 4096, accuracy: 0.1).Run(Faults.None);
+        RunMetrics Run(string settings) => Experiments.Of($"ardb {settings}", 4096, accuracy: 0.1).Run(Faults.None);
 
         Assert.True(Run("inputs=uniform") is { Rounds: 10, Messages: 10 * 4096, Wrong: 0 });
         Assert.True(Run("inputs=ordered") is { Wrong: 4096, Error: > 0.7 });
@@ -104,12 +104,12 @@ public sealed class GossipTests
 
     [Fact]
     public void Recursive_doubling_tolerates_no_death() =>
-        Assert.True(Studies.Of("ardb", 8).Run(Faults.Dead(5)) is { Failed: 3, Missed: 4 });
+        Assert.True(Experiments.Of("ardb", 8).Run(Faults.Dead(5)) is { Failed: 3, Missed: 4 });
 
     [Fact]
     public void A_rank_whose_weight_has_flowed_away_keeps_its_last_sound_estimate()
     {
-        var rank = new PushFlow(0, Pairing.Hypercube(2, 9, seed: 0, mayCross: true), Mass.Of([7]), Repair.None, 1);
+        var rank = new PushFlow(0, Pairing.Hypercube(2, 9, seed: 0, mayCross: true), Mass.Of([7]), FlowRepair.None, 1);
 
         rank.Receive(new(1, default, Mass.Of([3])));
 
@@ -124,8 +124,8 @@ public sealed class GossipTests
     [InlineData("pfcc", 1e300)]
     public void Large_inputs_do_not_overflow(string name, double scale)
     {
-        GossipForm form = GossipForm.Find(name)!;
-        var study = new GossipStudy(form, 11, Studies.Usual, 1e-6, form.Budget(11, 1e-6)) { Scale = scale };
+        GossipAlgorithm algorithm = GossipAlgorithm.Find(name)!;
+        var study = new GossipExperiment(algorithm, 11, Experiments.Usual, 1e-6, algorithm.RoundsFor(11, 1e-6)) { Scale = scale };
 
         Assert.Equal(0, study.Run(Faults.None).Wrong);
     }
@@ -133,18 +133,18 @@ public sealed class GossipTests
     [Theory, MemberData(nameof(Forms))]
     public void NaN_in_one_input_reaches_that_element_of_every_result_and_no_other(string name)
     {
-        GossipForm form = GossipForm.Find(name)!;
-        Func<int, byte[], Averaging> make = form.Prepare(6, form.Budget(6, 1e-9), GossipForm.Seed);
-        Averaging[] ranks = [.. Enumerable.Range(0, 6).Select(rank => make(rank, Mass.Of([rank, 0.0 / rank])))];
+        GossipAlgorithm algorithm = GossipAlgorithm.Find(name)!;
+        Func<int, byte[], AveragingProtocol> make = algorithm.Prepare(6, algorithm.RoundsFor(6, 1e-9), GossipAlgorithm.Seed);
+        AveragingProtocol[] ranks = [.. Enumerable.Range(0, 6).Select(rank => make(rank, Mass.Of([rank, 0.0 / rank])))];
 
-        new ProtocolSimulator<byte[]>(ranks, Studies.Usual, Faults.None, seed: 0).Run();
+        new ProtocolSimulator<byte[]>(ranks, Experiments.Usual, Faults.None, seed: 0).Run();
 
         Assert.All(ranks, rank => Assert.Equal(2.5, Mass.Numbers(rank.Result)[0], tolerance: 2.5e-9));
         Assert.All(ranks, rank => Assert.Equal(double.NaN, Mass.Numbers(rank.Result)[1]));
     }
 
     [Theory, MemberData(nameof(Forms))]
-    public void Results_do_not_depend_on_timing(string form) => Assert.Equal(
-        Studies.Of(form, 13, new LogP(1, 5), accuracy: 1e-3).Run(Faults.None).Error,
-        Studies.Of(form, 13, new LogP(90, 1), accuracy: 1e-3).Run(Faults.None).Error);
+    public void Results_do_not_depend_on_timing(string algorithm) => Assert.Equal(
+        Experiments.Of(algorithm, 13, new LogP(1, 5), accuracy: 1e-3).Run(Faults.None).Error,
+        Experiments.Of(algorithm, 13, new LogP(90, 1), accuracy: 1e-3).Run(Faults.None).Error);
 }

@@ -1,7 +1,7 @@
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Planning;
 using Tutti.Collectives.Protocols;
-using Tutti.Collectives.Protocols.Simulation;
+using Tutti.Planning;
+using Tutti.Simulation.Protocols;
 
 namespace Tutti.Collectives.Tests.Protocols;
 
@@ -10,7 +10,7 @@ public sealed class ProtocolSimulatorTests
     [Fact]
     public void Sends_are_a_pace_apart_and_so_are_receives()
     {
-        Observation Run(params Script[] ranks) =>
+        RunMetrics Run(params Script[] ranks) =>
             new ProtocolSimulator<int>(ranks, new LogP(Latency: 6, Overhead: 2, Gap: 4), Faults.None, seed: 0).Run();
 
         Assert.Equal(10, Run(new(1), new()).Time);
@@ -25,7 +25,7 @@ public sealed class ProtocolSimulatorTests
         Script[] ranks = [new(1, 1, 1), new(0)];
         var faults = new Faults { Deaths = new Dictionary<int, int> { [0] = 2 }, Detection = 0 };
 
-        new ProtocolSimulator<int>(ranks, Studies.Usual, faults, seed: 0).Run();
+        new ProtocolSimulator<int>(ranks, Experiments.Usual, faults, seed: 0).Run();
 
         Assert.Empty(ranks[0].Heard);
         Assert.Equal(["0 sent 1", "0 sent 2", "0 died"], ranks[1].Heard);
@@ -36,21 +36,21 @@ public sealed class ProtocolSimulatorTests
     {
         Script[] ranks = [new([.. Enumerable.Repeat(1, 2000)]), new()];
 
-        new ProtocolSimulator<int>(ranks, Studies.Usual, new Faults { Loss = 0.25 }, seed: 1).Run();
+        new ProtocolSimulator<int>(ranks, Experiments.Usual, new Faults { Loss = 0.25 }, seed: 1).Run();
 
         Assert.InRange(ranks[1].Heard.Count, 1440, 1560);
     }
 
     [Fact]
     public void A_flipped_broadcast_spoils_a_subtree() => Assert.Equal(
-        4, Studies.Of("ack-tree", 8).Run(new Faults { Flips = [new(0, Send: 1, 0, Bit: 9, InMemory: false)] }).Wrong);
+        4, Experiments.Of("ack-tree", 8).Run(new Faults { Flips = [new(0, Send: 1, 0, Bit: 9, InMemory: false)] }).Wrong);
 
     [Theory]
     [InlineData(7, 1, 12)]
     [InlineData(8, 1, 15)]
     [InlineData(64, 2, 189)]
     public void A_corrected_reduce_sends_the_published_messages(int ranks, int failures, int messages) => Assert.Equal(
-        messages, Studies.Of($"corrected-reduce f={failures}", ranks).Run(Faults.None).Messages);
+        messages, Experiments.Of($"corrected-reduce f={failures}", ranks).Run(Faults.None).Messages);
 
     [Theory]
     [InlineData("corrected-reduce f=2")]
@@ -58,47 +58,47 @@ public sealed class ProtocolSimulatorTests
     [InlineData("corrected-allreduce f=2 tree=lame correction=delayed")]
     public void A_corrected_reduction_is_right_after_f_deaths_fails_after_more_and_is_wrong_after_a_flip(string name)
     {
-        Study study = Studies.Of(name, 20);
-        Observation[] overrun = study.Run(new FaultModel { Dead = 5 }, runs: 30, seed: 2);
+        ProtocolExperiment experiment = Experiments.Of(name, 20);
+        RunMetrics[] overrun = experiment.Run(new FaultModel { Dead = 5 }, runs: 30, seed: 2);
 
         Assert.All(
-            study.Run(new FaultModel { Dead = 1, Crashes = 1 }, runs: 50, seed: 1),
+            experiment.Run(new FaultModel { Dead = 1, Crashes = 1 }, runs: 50, seed: 1),
             run => Assert.Equal((0, 0, 0), (run.Missed, run.Failed, run.Wrong)));
         Assert.All(overrun, run => Assert.Equal((0, 0), (run.Missed, run.Wrong)));
         Assert.Contains(overrun, run => run.Failed > 0);
-        Assert.Contains(study.Run(new FaultModel { Flips = 1 }, runs: 30, seed: 3), run => run.Wrong > 0);
+        Assert.Contains(experiment.Run(new FaultModel { Flips = 1 }, runs: 30, seed: 3), run => run.Wrong > 0);
     }
 
     [Fact]
     public void Every_protocol_runs_on_one_two_and_three_ranks() => Assert.All(
         from entry in ProtocolCatalogue.All
         from ranks in Enumerable.Range(1, 3)
-        select entry.Prepare(new Setup(entry, ranks, Studies.Usual, new Dictionary<string, string>())).Run(Faults.None),
+        select entry.Prepare(new ProtocolSettings(entry, ranks, Experiments.Usual, new Dictionary<string, string>())).Run(Faults.None),
         run => Assert.Equal((0, 0, 0), (run.Missed, run.Failed, run.Wrong)));
 
     [Fact]
     public void A_seed_repeats_its_runs_and_another_does_not()
     {
-        Study study = Studies.Of("corrected-gossip", 100);
+        ProtocolExperiment experiment = Experiments.Of("corrected-gossip", 100);
         var faults = new FaultModel { Dead = 3, Crashes = 3, Flips = 1, Fixed = new() { Loss = 0.01 } };
-        Observation[] runs = study.Run(faults, runs: 8, seed: 1);
+        RunMetrics[] runs = experiment.Run(faults, runs: 8, seed: 1);
 
-        Assert.Equal(runs[..4], study.Run(faults, runs: 4, seed: 1));
-        Assert.Equal(12, runs.Union(study.Run(faults, runs: 4, seed: 2)).Count());
+        Assert.Equal(runs[..4], experiment.Run(faults, runs: 4, seed: 1));
+        Assert.Equal(12, runs.Union(experiment.Run(faults, runs: 4, seed: 2)).Count());
     }
 
     [Fact]
     public void Random_deaths_spare_the_root_and_leave_a_rank()
     {
         Assert.Equal([1, 2, 3], new FaultModel { Dead = 3 }.Draw(1, 4, sparesRoot: true, null).DeadFromStart.Order());
-        Assert.Throws<PlanningException>(() => Studies.Of("ack-tree", 4).Run(new() { Dead = 4 }, runs: 2, seed: 1));
+        Assert.Throws<PlanningException>(() => Experiments.Of("ack-tree", 4).Run(new() { Dead = 4 }, runs: 2, seed: 1));
     }
 
     [Fact]
     public void A_percentile_is_one_of_the_values() => Assert.Equal(
         [1, 500, 990, 999, 1000],
         new[] { 0, 0.5, 0.99, 0.999, 1 }
-            .Select(share => Study.Percentile(Enumerable.Range(1, 1000).Select(value => (double)value), share)));
+            .Select(share => ProtocolExperiment.Percentile(Enumerable.Range(1, 1000).Select(value => (double)value), share)));
 
     [Theory]
     [InlineData("corrected-tree-checked tre=lame", "Did you mean 'tree'?")]
@@ -106,7 +106,7 @@ public sealed class ProtocolSimulatorTests
     [InlineData("corrected-tree-optimized d=-1", "Choose from 0 to 1024")]
     [InlineData("push-flow rounds=100000", "over the simulator's limit")]
     public void Impossible_settings_are_refused(string words, string remedy) =>
-        Assert.Contains(remedy, Assert.Throws<PlanningException>(() => Studies.Of(words, 1000)).Message);
+        Assert.Contains(remedy, Assert.Throws<PlanningException>(() => Experiments.Of(words, 1000)).Message);
 
     [Fact]
     public void Every_protocol_has_a_name_of_its_own_and_is_in_the_manual()
@@ -134,7 +134,7 @@ public sealed class ProtocolSimulatorTests
         public override bool TrySend(out Message<int> message)
         {
             if (sent == targets.Length)
-                return Decline(out message);
+                return NoMessage(out message);
             message = new(targets[sent], default, ++sent);
             return true;
         }

@@ -1,6 +1,6 @@
 using Tutti.Collectives.Schedules;
 using Tutti.Collectives.Tests.Algorithms;
-using Tutti.Collectives.Verification;
+using Tutti.Planning.Verification;
 
 namespace Tutti.Collectives.Tests.Schedules;
 

@@ -1,7 +1,7 @@
 using System.Runtime.InteropServices;
-using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Schedules;
-using Tutti.Collectives.Verification;
+using Tutti.Planning.Verification;
 
 namespace Tutti.Collectives.Tests.Schedules;
 

@@ -1,4 +1,5 @@
 using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
 
 namespace Tutti.Collectives.Tests.Text;
 

@@ -1,5 +1,5 @@
-using Tutti.Collectives.Planning;
-using Tutti.Collectives.Topologies;
+using Tutti.Collectives.Calls;
+using Tutti.Planning.Topologies;
 using static Tutti.Collectives.Tests.Topologies.Networks;
 
 namespace Tutti.Collectives.Tests.Topologies;
@@ -11,7 +11,7 @@ public class NetworkModelTests
     {
         Assert.All([Labelled(8, racks: 2), RankNetwork.OnHostsOf(TwoRacks, 8)], network =>
         {
-            RankLayout layout = Arrangement.Of(network);
+            RankLayout layout = RankOrdering.Of(network);
             Assert.Equal<int>([0, 2, 4, 6, 1, 3, 5, 7], layout.Order);
             Assert.Equal<int>([0, 1, 0, 1, 0, 1, 0, 1], layout.Groups);
         });
@@ -33,7 +33,7 @@ public class NetworkModelTests
     [Fact]
     public void Ranks_of_one_agent_form_a_group()
     {
-        RankLayout layout = Arrangement.Of(new NetworkModel(Agents(2)).Among(["host0", "host1", "host0", "host1"]));
+        RankLayout layout = RankOrdering.Of(new NetworkModel(Agents(2)).Among(["host0", "host1", "host0", "host1"]));
 
         Assert.Equal<int>([0, 2, 1, 3], layout.Order);
         Assert.Equal<int>([0, 1, 0, 1], layout.Groups);
@@ -62,7 +62,7 @@ public class NetworkModelTests
         (RankNetwork network, int probes) = Probed(
             agents, (from, to) => (from % racks == to % racks ? 50e6 : 25e6) * (0.85 + (0.2 * random.NextDouble())));
 
-        Assert.Equal(Enumerable.Range(0, agents).Select(agent => agent % racks), Arrangement.Of(network).Groups);
+        Assert.Equal(Enumerable.Range(0, agents).Select(agent => agent % racks), RankOrdering.Of(network).Groups);
         Assert.InRange(probes, agents - 1, agents * (Math.Ceiling(Math.Log2(agents)) + 4));
     }
 
@@ -74,7 +74,7 @@ public class NetworkModelTests
     {
         bool IsSlow(int from, int to) => Math.Min(from, to) == one && Math.Max(from, to) == other;
 
-        RankLayout layout = Arrangement.Of(Probed(6, (from, to) => IsSlow(from, to) ? 5e6 : 100e6).Network);
+        RankLayout layout = RankOrdering.Of(Probed(6, (from, to) => IsSlow(from, to) ? 5e6 : 100e6).Network);
 
         Assert.All(layout.Groups, group => Assert.Equal(0, group));
         Assert.DoesNotContain(

@@ -1,6 +1,6 @@
 using System.Text;
 using Tutti.Collectives.Text;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.Topologies;
 
 namespace Tutti.Collectives.Tests.Topologies;
 
@@ -24,16 +24,16 @@ internal static class Networks
     public static (RankNetwork Network, int Probes) Probed(int ranks, Func<int, int, double> rate)
     {
         string[] hosts = Hosts(ranks);
-        var survey = new Survey(hosts);
+        var planner = new ProbePlanner(hosts);
         int probes = 0;
-        while (survey.NextRound() is [_, ..] round)
+        while (planner.NextRound() is [_, ..] round)
         {
             probes += round.Count;
             foreach ((string from, string to) in round)
-                survey.Record(new(from, to, 100e-6, rate(Array.IndexOf(hosts, from), Array.IndexOf(hosts, to))));
+                planner.Record(new(from, to, 100e-6, rate(Array.IndexOf(hosts, from), Array.IndexOf(hosts, to))));
         }
 
-        return (new NetworkModel(Agents(ranks), measurements: survey.Results).Among(hosts), probes);
+        return (new NetworkModel(Agents(ranks), measurements: planner.Results).Among(hosts), probes);
     }
 
     public static byte[] Utf8(string text) => Encoding.UTF8.GetBytes(text);

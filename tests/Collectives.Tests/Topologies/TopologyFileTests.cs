@@ -1,6 +1,6 @@
-using Tutti.Collectives.Policies;
 using Tutti.Collectives.Text;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning.Policies;
+using Tutti.Planning.Topologies;
 using static Tutti.Collectives.Tests.Topologies.Networks;
 
 namespace Tutti.Collectives.Tests.Topologies;

@@ -1,9 +1,10 @@
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Planning;
-using Tutti.Collectives.Policies;
 using Tutti.Collectives.Tests.Topologies;
-using Tutti.Collectives.Tuning;
+using Tutti.Planning.Policies;
+using Tutti.Planning.Selection;
+using Tutti.Simulation.Tuning;
 
 namespace Tutti.Collectives.Tests.Tuning;
 
@@ -18,25 +19,25 @@ public sealed class TuningTests
         var random = new Random(seed);
         Dictionary<string, CostFit> truth = Catalogue.For(Collective.AllReduce).ToDictionary(
             algorithm => algorithm.Name, _ => new CostFit(2 + (6 * random.NextDouble()), 0.3 + random.NextDouble()));
-        double Truly(Course course, AlgorithmChoice choice, long bytes) =>
-            truth[choice.Algorithm.Name].Predict(course, choice, bytes);
+        double Truly(Workload workload, AlgorithmChoice choice, long bytes) =>
+            truth[choice.Algorithm.Name].Predict(workload, choice, bytes);
 
         List<Timing> timings = [];
-        foreach (Course course in (Course[])[CourseOf(5), CourseOf(7)])
+        foreach (Workload workload in (Workload[])[WorkloadOf(5), WorkloadOf(7)])
         {
-            var tournament = new Tournament(course, (choice, bytes) =>
-                Task.FromResult(Truly(course, choice, bytes) * (0.95 + (0.1 * random.NextDouble()))));
+            var search = new AlgorithmSearch(workload, (choice, bytes) =>
+                Task.FromResult(Truly(workload, choice, bytes) * (0.95 + (0.1 * random.NextDouble()))));
             foreach (long bytes in Sizes)
-                timings.AddRange(await tournament.RunAsync(bytes));
+                timings.AddRange(await search.RunAsync(bytes));
         }
 
-        Course unseen = CourseOf(6);
-        List<Rule> rules = TunedRules.For(new Forecast(timings), unseen, new(6, 6), new(Sizes[0], Sizes[^1]), 1.03);
+        Workload unseen = WorkloadOf(6);
+        List<Rule> rules = TunedRules.For(new FittedModel(timings), unseen, new(6, 6), new(Sizes[0], Sizes[^1]), 1.03);
         AlgorithmChoice Chosen(Policy policy, long bytes) =>
             Planner.Explain(Request(6) with { Policy = policy }, unseen.Collective, bytes).Row.Choice;
         double Regret(Policy policy) => ((long[])[1000, 12_000, 100_000, 700_000, 6_000_000]).Average(bytes =>
             Truly(unseen, Chosen(policy, bytes), bytes)
-            / unseen.Entrants(bytes).Min(choice => Truly(unseen, choice, bytes)));
+            / unseen.Candidates(bytes).Min(choice => Truly(unseen, choice, bytes)));
 
         Assert.InRange(Regret(Reread(TunedRules.Merge(Policy.Default, rules))), 0.5, 1.07);
         Assert.True(Regret(Policy.Default) > 1.2);
@@ -52,7 +53,7 @@ public sealed class TuningTests
             return Task.FromResult(5.0);
         }
 
-        await new Tournament(CourseOf(8), TimeAsync).RunAsync(1 << 20);
+        await new AlgorithmSearch(WorkloadOf(8), TimeAsync).RunAsync(1 << 20);
 
         Assert.Equal(4, calls);
     }
@@ -60,11 +61,11 @@ public sealed class TuningTests
     [Fact]
     public void The_fit_finds_what_messages_and_bytes_cost()
     {
-        Course course = CourseOf(4);
-        AlgorithmChoice choice = course.Entrants(256)[0];
+        Workload workload = WorkloadOf(4);
+        AlgorithmChoice choice = workload.Candidates(256)[0];
 
         CostFit fit = CostFit.Assumed.Refine([.. Sizes.Select(bytes =>
-            new Timing(course, bytes, choice, new CostFit(40, 25).Predict(course, choice, bytes)))]);
+            new Timing(workload, bytes, choice, new CostFit(40, 25).Predict(workload, choice, bytes)))]);
 
         Assert.Equal(40, fit.Latency, tolerance: 1);
         Assert.Equal(25, fit.Transfer, tolerance: 1);
@@ -123,5 +124,5 @@ public sealed class TuningTests
 
     private static PlanRequest Request(int ranks) => new("", Networks.Labelled(ranks));
 
-    private static Course CourseOf(int ranks) => new(Request(ranks), Collective.AllReduce);
+    private static Workload WorkloadOf(int ranks) => new(Request(ranks), Collective.AllReduce);
 }

@@ -1,7 +1,8 @@
 using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Tests.Algorithms;
-using Tutti.Collectives.Verification;
+using Tutti.Planning.Verification;
 
 namespace Tutti.Collectives.Tests.Verification;
 
@@ -23,7 +24,7 @@ public sealed class CatalogueProofTests
 
         Assert.InRange(rankCounts.Length, 64, 67);
         Assert.Empty(calls.Reverse().AsParallel()
-            .Select(call => Verifier.Check(call) is { } flaw ? $"{flaw.Message} The call: {call.Description}." : null)
+            .Select(call => Verifier.Check(call) is { } violation ? $"{violation.Message} The call: {call.Description}." : null)
             .OfType<string>().ToArray());
     }
 

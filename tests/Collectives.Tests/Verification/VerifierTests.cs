@@ -1,9 +1,9 @@
-using Tutti.Collectives.Algorithms;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
 using Tutti.Collectives.Tests.Algorithms;
-using Tutti.Collectives.Verification;
+using Tutti.Planning.Verification;
+using Tutti.Runtime.Kernels;
 
 namespace Tutti.Collectives.Tests.Verification;
 
@@ -11,13 +11,13 @@ public sealed class VerifierTests
 {
     [Fact]
     public void A_lost_contribution_is_found() => AssertFlaw(
-        FlawKind.Lost,
+        ViolationKind.Lost,
         "lacks rank 2's contribution",
         Check(Collective.Reduce, ranks: 3, (team, work) => ReduceFrom(team, work, 1)));
 
     [Fact]
     public void A_doubled_contribution_is_found() => AssertFlaw(
-        FlawKind.Doubled,
+        ViolationKind.Doubled,
         "rank 2's contribution too often",
         Check(Collective.Reduce, ranks: 3, (team, work) => ReduceFrom(team, work, 1, 2, 2)));
 
@@ -27,7 +27,7 @@ public sealed class VerifierTests
         var algorithm = new Algorithm(Collective.Reduce, "backwards", (team, work) => ReduceFrom(team, work, 2, 1));
 
         Assert.Null(Verifier.Check(Call(algorithm, 3)));
-        AssertFlaw(FlawKind.Reordered, "((0+2)+1)", Verifier.Check(Call(algorithm with { KeepsRankOrder = true }, 3)));
+        AssertFlaw(ViolationKind.Reordered, "((0+2)+1)", Verifier.Check(Call(algorithm with { KeepsRankOrder = true }, 3)));
     }
 
     [Fact]
@@ -35,7 +35,7 @@ public sealed class VerifierTests
     {
         Algorithm chain = Entries.Find("scan chain") with { IsReproducible = true };
 
-        AssertFlaw(FlawKind.Reordered, "not the reproducible ((0+1)+(2+3))", Verifier.Check(Call(chain, 4)));
+        AssertFlaw(ViolationKind.Reordered, "not the reproducible ((0+1)+(2+3))", Verifier.Check(Call(chain, 4)));
     }
 
     [Fact]
@@ -43,12 +43,12 @@ public sealed class VerifierTests
     {
         Algorithm dissemination = Entries.Find("barrier dissemination") with { Collective = Collective.AllReduce };
 
-        AssertFlaw(FlawKind.Disagreement, "but rank 0's is", Verifier.Check(Call(dissemination, 4)));
+        AssertFlaw(ViolationKind.Disagreement, "but rank 0's is", Verifier.Check(Call(dissemination, 4)));
     }
 
     [Fact]
     public void Partners_that_receive_into_what_they_send_deadlock() => AssertFlaw(
-        FlawKind.Deadlock,
+        ViolationKind.Deadlock,
         "Rank 0 waits for ever to send",
         Check(Collective.AllReduce, ranks: 2, inPlace: true, build: (team, work) =>
         {
@@ -58,7 +58,7 @@ public sealed class VerifierTests
 
     [Fact]
     public void A_ring_in_which_all_wait_to_forward_deadlocks() => AssertFlaw(
-        FlawKind.Deadlock,
+        ViolationKind.Deadlock,
         "never free to send",
         Check(Collective.AllReduce, ranks: 3, (team, work) =>
         {
@@ -68,14 +68,14 @@ public sealed class VerifierTests
 
     [Fact]
     public void Messages_of_different_lengths_do_not_match() => AssertFlaw(
-        FlawKind.Unmatched,
+        ViolationKind.Unmatched,
         "but rank 1 is to send Input[0..4)",
         Check(Collective.Reduce, ranks: 2, (team, work) =>
             ReduceFrom(team, work with { Blocks = [work.Vector.Part(0, 2 - team.Rank)] }, 1)));
 
     [Fact]
     public void Blocks_in_the_wrong_place_are_found() => AssertFlaw(
-        FlawKind.Misplaced,
+        ViolationKind.Misplaced,
         "of rank 2, not 0 of 1",
         Check(Collective.AllGather, ranks: 3, (team, work) =>
         {
@@ -88,33 +88,33 @@ public sealed class VerifierTests
 
     [Fact]
     public void A_barrier_that_a_rank_can_leave_early_is_refused() => AssertFlaw(
-        FlawKind.Lost,
+        ViolationKind.Lost,
         "Rank 1's result[0] lacks rank 0",
         Check(Collective.Barrier, ranks: 2, (team, work) => ReduceFrom(team, work, 1)));
 
     [Fact]
     public void Reading_what_nothing_wrote_is_found() => AssertFlaw(
-        FlawKind.BadAccess,
+        ViolationKind.BadAccess,
         "before anything is written",
         Check(Collective.Broadcast, ranks: 2, (team, work) => ReduceFrom(team, work, 1)));
 
     [Fact]
     public void Writing_the_input_is_found() => AssertFlaw(
-        FlawKind.BadAccess,
+        ViolationKind.BadAccess,
         "writes to its input",
         Check(Collective.Scan, ranks: 1, (team, work) =>
             team.Reduce(work.Vector, work.Vector, Region.Of(BufferKind.Input, 0, 4))));
 
     [Fact]
     public void Writing_other_blocks_of_an_in_place_buffer_is_found() => AssertFlaw(
-        FlawKind.BadAccess,
+        ViolationKind.BadAccess,
         "outside its result",
         Check(Collective.ReduceScatter, ranks: 2, inPlace: true, build: (team, work) =>
             team.Copy(work.Blocks[0], Region.Of(BufferKind.Output, 4, 4))));
 
     [Fact]
     public void A_step_that_overtakes_itself_is_found() => AssertFlaw(
-        FlawKind.BadAccess,
+        ViolationKind.BadAccess,
         "at two positions",
         Check(Collective.Scan, ranks: 1, inPlace: true, build: (team, work) =>
             team.Copy(work.Vector.Slice(0, 3), work.Vector.Slice(1, 3))));
@@ -124,9 +124,9 @@ public sealed class VerifierTests
     {
         ScheduleRequest plain = Entries.Request("allreduce ring", RankLayout.Flat(3), 6);
 
-        Flaw? flaw = Verifier.Check(Scenario.Uniform(plain with { Conversion = Conversion.Finish }), plain.BuildAll());
+        Violation? violation = Verifier.Check(Scenario.Uniform(plain with { Conversion = Conversion.Finish }), plain.BuildAll());
 
-        AssertFlaw(FlawKind.BadConversion, "is Raw, not Finished", flaw);
+        AssertFlaw(ViolationKind.BadConversion, "is Raw, not Finished", violation);
     }
 
     [Fact]
@@ -135,7 +135,7 @@ public sealed class VerifierTests
         ScheduleRequest plain = Entries.Request("allreduce ring", RankLayout.Flat(3), 6);
         Scenario staged = Scenario.Uniform(plain with { Conversion = Conversion.PrepareAndFinish });
 
-        AssertFlaw(FlawKind.BadAccess, "mixes accumulators and elements", Verifier.Check(staged, plain.BuildAll()));
+        AssertFlaw(ViolationKind.BadAccess, "mixes accumulators and elements", Verifier.Check(staged, plain.BuildAll()));
     }
 
     [Theory]
@@ -183,13 +183,13 @@ public sealed class VerifierTests
             InPlace = inPlace,
         });
 
-    private static Flaw? Check(Collective collective, int ranks, Action<Team, Workspace> build, bool inPlace = false) =>
+    private static Violation? Check(Collective collective, int ranks, Action<Team, Workspace> build, bool inPlace = false) =>
         Verifier.Check(Call(new Algorithm(collective, "flawed", build), ranks, inPlace));
 
-    private static void AssertFlaw(FlawKind kind, string words, Flaw? flaw)
+    private static void AssertFlaw(ViolationKind kind, string words, Violation? violation)
     {
-        Assert.NotNull(flaw);
-        Assert.Contains(words, flaw.Message, StringComparison.Ordinal);
-        Assert.Equal(kind, flaw.Kind);
+        Assert.NotNull(violation);
+        Assert.Contains(words, violation.Message, StringComparison.Ordinal);
+        Assert.Equal(kind, violation.Kind);
     }
 }

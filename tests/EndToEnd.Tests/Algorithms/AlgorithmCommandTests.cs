@@ -1,6 +1,6 @@
 using System.Text.Json.Nodes;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Protocols.Simulation;
+using Tutti.Simulation.Protocols;
 
 namespace Tutti.EndToEnd.Tests.Algorithms;
 

@@ -10,7 +10,7 @@ internal sealed class MultiBuffer(AggregatedCall call, int children, int accumul
 
     protected override bool Place(int child, Payload? payload, out Payload? total)
     {
-        int cell = Seize(child);
+        int cell = LockAccumulator(child);
         try
         {
             Cells[cell] = call.Combine(Take(cell), payload);
@@ -25,7 +25,7 @@ internal sealed class MultiBuffer(AggregatedCall call, int children, int accumul
         return isLast;
     }
 
-    private int Seize(int child)
+    private int LockAccumulator(int child)
     {
         for (int cell = 0; cell < locks.Length; cell++)
         {

@@ -7,11 +7,11 @@ namespace Tutti.Collectives.Aggregation.Dynamic;
 /// deal out the packets by block.
 /// </remarks>
 internal sealed class DynamicAggregator(
-    DynamicSettings settings, int node, int slots, IRouter router, ITimedOutlet outlet) : IDisposable
+    DynamicSettings settings, int node, int slots, IRouter router, ITimedPacketSender sender) : IDisposable
 {
-    private readonly Dictionary<(BlockId Id, int Attempt), Slot> table = [];
-    private readonly Queue<Slot> timers = [];
-    private readonly Alarm alarm = new(outlet);
+    private readonly Dictionary<(BlockId Id, int Attempt), DynamicSlot> table = [];
+    private readonly Queue<DynamicSlot> timers = [];
+    private readonly DeadlineTimer timer = new(sender);
     private double nextSweep = double.PositiveInfinity;
     private bool disposed;
 
@@ -42,27 +42,27 @@ internal sealed class DynamicAggregator(
                 CopyDown(packet with { Kind = PacketKind.Result, Ports = null }, ports);
                 break;
             case PacketKind.Release when packet.Payload is null:
-                Free(packet)?.Abandon(outlet);
+                Free(packet)?.Abandon(sender);
                 break;
             default:
                 throw packet.Refuse($"aggregator {node} got a {packet.Kind} from node {from}");
         }
     }
 
-    public void Wake()
+    public void OnTimer()
     {
-        alarm.Reset();
-        while (timers.TryPeek(out Slot? slot) && (!slot.IsGathering || slot.Opened + settings.Timer <= outlet.Now))
+        timer.Reset();
+        while (timers.TryPeek(out DynamicSlot? slot) && (!slot.IsGathering || slot.Opened + settings.Timer <= sender.Now))
             Flush(timers.Dequeue());
-        if (nextSweep <= outlet.Now)
+        if (nextSweep <= sender.Now)
             Sweep();
-        SetAlarm();
+        SetTimer();
     }
 
     public void Dispose()
     {
         disposed = true;
-        foreach (Slot slot in table.Values)
+        foreach (DynamicSlot slot in table.Values)
             slot.Close();
         table.Clear();
         timers.Clear();
@@ -70,87 +70,87 @@ internal sealed class DynamicAggregator(
 
     private void Gather(int from, in Packet packet)
     {
-        Gathering.Check(packet, settings);
+        PartialAggregate.Check(packet, settings);
         int leader = settings.LeaderOf(packet.Call, packet.Block);
         if ((table.GetValueOrDefault((packet.Id, packet.Attempt)) ?? TryOpen(packet)) is not { } slot)
         {
             Collisions++;
-            outlet.Send(leader, packet with { Kind = PacketKind.Bypass, Ports = [from] });
+            sender.Send(leader, packet with { Kind = PacketKind.Bypass, Ports = [from] });
             return;
         }
 
-        slot.Gathering.Match(node, from, packet);
-        slot.Gathering.Adopt(from);
+        slot.Aggregate.Match(node, from, packet);
+        slot.Aggregate.AddChild(from);
         if (!slot.IsGathering)
         {
             Stragglers++;
-            outlet.Send(router.NextHop(leader, packet.Block), packet);
+            sender.Send(router.NextHop(leader, packet.Block), packet);
             return;
         }
 
-        slot.Gathering.Add(packet);
-        if (slot.Gathering.IsFull || settings.Timer == 0)
+        slot.Aggregate.Add(packet);
+        if (slot.Aggregate.IsFull || settings.Timer == 0)
             Flush(slot);
     }
 
-    private Slot? TryOpen(in Packet packet)
+    private DynamicSlot? TryOpen(in Packet packet)
     {
         if (table.Count >= slots)
             return null;
 
-        while (timers.TryPeek(out Slot? first) && !first.IsGathering)
+        while (timers.TryPeek(out DynamicSlot? first) && !first.IsGathering)
             timers.Dequeue();
-        var slot = new Slot(new Gathering(packet.Call, packet.Block, packet.Attempt, settings.Members), outlet.Now);
+        var slot = new DynamicSlot(new PartialAggregate(packet.Call, packet.Block, packet.Attempt, settings.Members), sender.Now);
         table.Add((packet.Id, packet.Attempt), slot);
         timers.Enqueue(slot);
-        nextSweep = Math.Min(nextSweep, outlet.Now + settings.Expiry);
-        SetAlarm();
+        nextSweep = Math.Min(nextSweep, sender.Now + settings.Expiry);
+        SetTimer();
         return slot;
     }
 
-    private void Flush(Slot slot)
+    private void Flush(DynamicSlot slot)
     {
         if (!slot.IsGathering)
             return;
         slot.IsGathering = false;
-        Packet partial = slot.Gathering.Flush();
-        outlet.Send(router.NextHop(settings.LeaderOf(partial.Call, partial.Block), partial.Block), partial);
+        Packet partial = slot.Aggregate.Flush();
+        sender.Send(router.NextHop(settings.LeaderOf(partial.Call, partial.Block), partial.Block), partial);
     }
 
     /// <summary>Null for a second result, which comes if a straggler took another parent.</summary>
-    private Gathering? Free(in Packet packet)
+    private PartialAggregate? Free(in Packet packet)
     {
-        if (!table.Remove((packet.Id, packet.Attempt), out Slot? slot))
+        if (!table.Remove((packet.Id, packet.Attempt), out DynamicSlot? slot))
             return null;
         slot.Close();
-        return slot.Gathering;
+        return slot.Aggregate;
     }
 
     private void CopyDown(in Packet result, IReadOnlyList<int> children)
     {
         for (int i = 0; i < children.Count; i++)
-            outlet.Send(children[i], result.Share());
+            sender.Send(children[i], result.Share());
         result.Payload?.Release();
     }
 
     /// <summary>Frees the slots whose result or release died with another aggregator.</summary>
     private void Sweep()
     {
-        foreach (((BlockId, int) key, Slot slot) in table)
+        foreach (((BlockId, int) key, DynamicSlot slot) in table)
         {
-            if (slot.Opened + settings.Expiry <= outlet.Now && table.Remove(key))
+            if (slot.Opened + settings.Expiry <= sender.Now && table.Remove(key))
                 slot.Close();
         }
 
-        nextSweep = table.Count == 0 ? double.PositiveInfinity : outlet.Now + settings.Expiry;
+        nextSweep = table.Count == 0 ? double.PositiveInfinity : sender.Now + settings.Expiry;
     }
 
-    private void SetAlarm() =>
-        alarm.RingBy(timers.TryPeek(out Slot? first) ? Math.Min(first.Opened + settings.Timer, nextSweep) : nextSweep);
+    private void SetTimer() =>
+        timer.FireBy(timers.TryPeek(out DynamicSlot? first) ? Math.Min(first.Opened + settings.Timer, nextSweep) : nextSweep);
 
-    private sealed class Slot(Gathering gathering, double opened)
+    private sealed class DynamicSlot(PartialAggregate aggregate, double opened)
     {
-        public Gathering Gathering => gathering;
+        public PartialAggregate Aggregate => aggregate;
 
         public double Opened => opened;
 
@@ -159,7 +159,7 @@ internal sealed class DynamicAggregator(
         public void Close()
         {
             IsGathering = false;
-            gathering.TakeSum()?.Release();
+            aggregate.TakeSum()?.Release();
         }
     }
 }

@@ -5,14 +5,14 @@ namespace Tutti.Collectives.Aggregation.Dynamic;
 /// It must be given packets also between calls, since other members may be ahead. Packets between two members must
 /// not be lost; those through aggregators may be. One thread at a time may use it.
 /// </remarks>
-internal sealed class DynamicMember(DynamicSettings settings, int member, IRouter router, ITimedOutlet outlet)
+internal sealed class DynamicMember(DynamicSettings settings, int member, IRouter router, ITimedPacketSender sender)
     : IDisposable
 {
     private const int Coordinator = 0;
 
-    private readonly Leader leader = new(settings, member, router, outlet);
-    private readonly Alarm alarm = new(outlet);
-    private readonly Errand[] errands = new Errand[settings.Window];
+    private readonly BlockLeader leader = new(settings, member, router, sender);
+    private readonly DeadlineTimer timer = new(sender);
+    private readonly BlockState[] states = new BlockState[settings.Window];
 
     /// <summary>The attempts that leaders have ordered for blocks not yet sent.</summary>
     private readonly Dictionary<BlockId, int> ordered = [];
@@ -59,7 +59,7 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
             case PacketKind.Contribution or PacketKind.Bypass:
                 leader.Add(from, packet);
                 if (Awaits(packet.Id))
-                    TryConclude(packet.Block);
+                    TryComplete(packet.Block);
                 break;
             case PacketKind.Result when settings.LeaderOf(packet.Call, packet.Block) != member:
                 Accept(from, packet);
@@ -91,20 +91,20 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
     {
         for (int block = oldest; phase == Phase.Exchanging && block < next; block++)
         {
-            if (aggregator is null || ErrandOf(block).Hop == aggregator)
+            if (aggregator is null || StateOf(block).Hop == aggregator)
                 Ask(block);
         }
     }
 
-    public void Wake()
+    public void OnTimer()
     {
-        alarm.Reset();
+        timer.Reset();
         for (int block = oldest; phase == Phase.Exchanging && block < next; block++)
         {
-            if (ErrandOf(block).AskAt <= outlet.Now)
+            if (StateOf(block).AskAt <= sender.Now)
                 Ask(block);
-            else if (ErrandOf(block).AskAt is { } time)
-                alarm.RingBy(time);
+            else if (StateOf(block).AskAt is { } time)
+                timer.FireBy(time);
         }
     }
 
@@ -114,17 +114,17 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
         leader.Dispose();
     }
 
-    private ref Errand ErrandOf(int block) => ref errands[block % errands.Length];
+    private ref BlockState StateOf(int block) => ref states[block % states.Length];
 
     private bool Awaits(BlockId id) =>
         phase == Phase.Exchanging && id.Call == call!.Number && id.Block >= oldest && id.Block < next
-        && ErrandOf(id.Block).IsAwaited;
+        && StateOf(id.Block).IsAwaited;
 
     private void Advance()
     {
         while (phase == Phase.Exchanging)
         {
-            if (oldest < next && !ErrandOf(oldest).IsAwaited)
+            if (oldest < next && !StateOf(oldest).IsAwaited)
                 oldest++;
             else if (oldest == call!.Blocks)
                 Finish();
@@ -144,23 +144,23 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
     private void Send(int block, int attempt)
     {
         int target = settings.LeaderOf(call!, block);
-        ref Errand errand = ref ErrandOf(block);
-        errand = new Errand { IsAwaited = true, Attempt = attempt };
+        ref BlockState state = ref StateOf(block);
+        state = new BlockState { IsAwaited = true, Attempt = attempt };
         if (target == member)
         {
-            TryConclude(block);
+            TryComplete(block);
             return;
         }
 
         Payload? payload = call!.HasInput(member) ? vector!.Read(block, 0) : null;
         if (attempt < settings.Attempts && router.NextHop(target, block) is var hop && hop != target)
         {
-            (errand.Hop, target) = (hop, hop);
-            errand.AskAt = outlet.Now + Math.ScaleB(settings.Patience, attempt);
-            alarm.RingBy(errand.AskAt.Value);
+            (state.Hop, target) = (hop, hop);
+            state.AskAt = sender.Now + Math.ScaleB(settings.ResultTimeout, attempt);
+            timer.FireBy(state.AskAt.Value);
         }
 
-        outlet.Send(
+        sender.Send(
             target,
             new Packet(PacketKind.Contribution, call, block, payload)
             {
@@ -169,9 +169,9 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
             });
     }
 
-    private void TryConclude(int block)
+    private void TryComplete(int block)
     {
-        if (leader.TryConclude(call!, block, vector!) is { } result)
+        if (leader.TryComplete(call!, block, vector!) is { } result)
             Accept(member, result);
     }
 
@@ -186,7 +186,7 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
 
         if (!call!.Matches(result.Call))
             throw result.Refuse(AggregationException.Mismatch(member, call, from, result.Call));
-        ErrandOf(result.Block) = default;
+        StateOf(result.Block) = default;
         router.Follow(call, result.Block, result.Advice);
         vector!.Deliver(member, result);
     }
@@ -194,17 +194,17 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
     /// <summary>Once is enough: the leader answers with the result, or has ordered or now orders a redo.</summary>
     private void Ask(int block)
     {
-        ref Errand errand = ref ErrandOf(block);
-        if (errand.AskAt is null)
+        ref BlockState state = ref StateOf(block);
+        if (state.AskAt is null)
             return;
-        errand.AskAt = null;
-        var ask = new Packet(PacketKind.Ask, call!, block) { Attempt = errand.Attempt };
-        outlet.Send(settings.LeaderOf(call!, block), ask);
+        state.AskAt = null;
+        var ask = new Packet(PacketKind.Ask, call!, block) { Attempt = state.Attempt };
+        sender.Send(settings.LeaderOf(call!, block), ask);
     }
 
     private void Redo(in Packet order)
     {
-        if (Awaits(order.Id) && order.Attempt > ErrandOf(order.Block).Attempt)
+        if (Awaits(order.Id) && order.Attempt > StateOf(order.Block).Attempt)
         {
             Send(order.Block, order.Attempt);
         }
@@ -224,7 +224,7 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
         if (phase == Phase.Closing && member == Coordinator)
             CountDone();
         else if (phase == Phase.Closing)
-            outlet.Send(Coordinator, new Packet(PacketKind.Done, call, 0));
+            sender.Send(Coordinator, new Packet(PacketKind.Done, call, 0));
     }
 
     private void CountDone()
@@ -233,7 +233,7 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
             return;
         membersDone = 0;
         for (int other = 1; other < settings.Members; other++)
-            outlet.Send(other, new Packet(PacketKind.Closed, call!, 0));
+            sender.Send(other, new Packet(PacketKind.Closed, call!, 0));
         Close();
     }
 
@@ -244,5 +244,5 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
     }
 
     /// <summary>A block in the window. Only one that went through an aggregator has a hop and a time to ask.</summary>
-    private record struct Errand(bool IsAwaited, int Attempt, int? Hop, double? AskAt);
+    private record struct BlockState(bool IsAwaited, int Attempt, int? Hop, double? AskAt);
 }

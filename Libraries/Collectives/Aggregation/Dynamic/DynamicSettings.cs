@@ -19,7 +19,7 @@ internal sealed record DynamicSettings(int Members, int Window)
     public double Timer { get; init; } = OverlayTimer;
 
     /// <summary>How long a member waits for a result before it asks the leader. It doubles with each attempt.</summary>
-    public double Patience { get; init; } = 2;
+    public double ResultTimeout { get; init; } = 2;
 
     /// <summary>How often a block may try aggregators. Then all members send it straight to its leader.</summary>
     public int Attempts { get; init; } = 3;

@@ -10,8 +10,8 @@ namespace Tutti.Collectives.Aggregation.Dynamic;
 internal sealed class OverlayRouter : IRouter
 {
     private readonly IReadOnlyList<int> aggregators;
-    private readonly List<int> living;
-    private readonly Place[] places;
+    private readonly List<int> alive;
+    private readonly WindowSlot[] slots;
     private readonly bool[] lags;
 
     /// <param name="aggregators">Their nodes, in the same order on all members.</param>
@@ -19,61 +19,61 @@ internal sealed class OverlayRouter : IRouter
     public OverlayRouter(IReadOnlyList<int> aggregators, int window)
     {
         this.aggregators = aggregators;
-        living = [.. Enumerable.Range(0, aggregators.Count)];
+        alive = [.. Enumerable.Range(0, aggregators.Count)];
         lags = new bool[aggregators.Count];
-        places = [.. Enumerable.Range(0, window).Select(place => new Place(HomeOf(place), 0, new(long.MinValue, 0)))];
+        slots = [.. Enumerable.Range(0, window).Select(slot => new WindowSlot(DefaultOf(slot), 0, new(long.MinValue, 0)))];
     }
 
     public int NextHop(int leader, int block) =>
-        living.Count == 0 ? leader : aggregators[Serving(block % places.Length)];
+        alive.Count == 0 ? leader : aggregators[Serving(block % slots.Length)];
 
     /// <summary>The advice is an index into the aggregators, plus one.</summary>
     public int Advise(AggregatedCall call, int block)
     {
-        if (living.Count == 0)
+        if (alive.Count == 0)
             return 0;
 
-        int place = block % places.Length, serving = Serving(place);
+        int slot = block % slots.Length, serving = Serving(slot);
         if (lags[serving] || IsOvertaken(call, block) == true)
         {
-            IEnumerable<int> punctual = living.Where(other => other != serving && !lags[other]);
-            return 1 + punctual.DefaultIfEmpty(serving).MinBy(other => places.Count(each => each.Aggregator == other));
+            IEnumerable<int> onTime = alive.Where(other => other != serving && !lags[other]);
+            return 1 + onTime.DefaultIfEmpty(serving).MinBy(other => slots.Count(each => each.Aggregator == other));
         }
 
         // Places go home one at a time, since each may hold up the window.
-        return 1 + (places[place].Laps >= places.Length + place ? HomeOf(place) : serving);
+        return 1 + (slots[slot].Blocks >= slots.Length + slot ? DefaultOf(slot) : serving);
     }
 
     public void Follow(AggregatedCall call, int block, int advice)
     {
-        if (living.Count == 0)
+        if (alive.Count == 0)
             return;
 
-        int place = block % places.Length, before = places[place].Aggregator;
+        int slot = block % slots.Length, before = slots[slot].Aggregator;
         int after = advice > 0 && advice <= aggregators.Count ? advice - 1 : before;
-        lags[Serving(place)] = IsOvertaken(call, block) ?? lags[Serving(place)];
-        places[place] = new Place(after, after == before ? places[place].Laps + 1 : 0, new(call.Number, block));
+        lags[Serving(slot)] = IsOvertaken(call, block) ?? lags[Serving(slot)];
+        slots[slot] = new WindowSlot(after, after == before ? slots[slot].Blocks + 1 : 0, new(call.Number, block));
     }
 
     /// <summary>Sends no more through an aggregator. With none left, blocks go straight to their leaders.</summary>
-    public void Lose(int aggregator) => living.RemoveAll(index => aggregators[index] == aggregator);
+    public void Remove(int aggregator) => alive.RemoveAll(index => aggregators[index] == aggregator);
 
-    private int HomeOf(int place) => place % Math.Max(1, aggregators.Count);
+    private int DefaultOf(int slot) => slot % Math.Max(1, aggregators.Count);
 
-    private int Serving(int place) => living.Contains(places[place].Aggregator)
-        ? places[place].Aggregator
-        : living[place / aggregators.Count % living.Count];
+    private int Serving(int slot) => alive.Contains(slots[slot].Aggregator)
+        ? slots[slot].Aggregator
+        : alive[slot / aggregators.Count % alive.Count];
 
     /// <summary>Whether over a third of those behind it in the window are done. Null if too few follow it.</summary>
     private bool? IsOvertaken(AggregatedCall call, int block)
     {
         var id = new BlockId(call.Number, block);
-        int behind = Math.Min(places.Length, call.Blocks - block) - 1;
-        return behind < Math.Min(2 * aggregators.Count, places.Length - 1)
+        int behind = Math.Min(slots.Length, call.Blocks - block) - 1;
+        return behind < Math.Min(2 * aggregators.Count, slots.Length - 1)
             ? null
-            : 3 * places.Count(each => id.IsBefore(each.Last)) > behind;
+            : 3 * slots.Count(each => id.IsBefore(each.Last)) > behind;
     }
 
     /// <summary>Its aggregator, the blocks that it has had since it moved there, and the last of them.</summary>
-    private readonly record struct Place(int Aggregator, long Laps, BlockId Last);
+    private readonly record struct WindowSlot(int Aggregator, long Blocks, BlockId Last);
 }

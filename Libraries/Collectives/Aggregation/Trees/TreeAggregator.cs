@@ -9,7 +9,7 @@ namespace Tutti.Collectives.Aggregation.Trees;
 /// Any threads may use it at once, and it sends from them. Only the parts of a sparse block from one node must come
 /// in order. It has a window of slots for each tree that it is in, and nothing else grows.
 /// </remarks>
-internal sealed class TreeAggregator(Forest forest, int node, IPayloadPool pool, IOutlet outlet) : IDisposable
+internal sealed class TreeAggregator(Forest forest, int node, IPayloadPool pool, IPacketSender sender) : IDisposable
 {
     private readonly Lock gate = new();
 
@@ -104,7 +104,7 @@ internal sealed class TreeAggregator(Forest forest, int node, IPayloadPool pool,
         if (node == tree.Root)
             Distribute(tree, packet with { Kind = PacketKind.Result });
         else
-            outlet.Send(tree.ParentOf(node), packet);
+            sender.Send(tree.ParentOf(node), packet);
     }
 
     /// <summary>Every child gets its credit back, but only those with a use for the data get that.</summary>
@@ -116,7 +116,7 @@ internal sealed class TreeAggregator(Forest forest, int node, IPayloadPool pool,
             bool needs = child < forest.Members
                 ? call.NeedsResult(child)
                 : call.Collective != Collective.Reduce || tree.Covers(child, call.Root);
-            outlet.Send(child, needs ? result.Share() : result with { Payload = null });
+            sender.Send(child, needs ? result.Share() : result with { Payload = null });
         }
 
         result.Payload?.Release();

@@ -6,7 +6,7 @@ namespace Tutti.Collectives.Aggregation.Trees;
 /// no timer, since other members may be late by any time. A member begins a call only when its last one is done.
 /// With h levels, latency l and a block time t at the bottleneck, n blocks cost 2h(l+t) + (n-1)t.
 /// </remarks>
-internal sealed class TreeMember(Forest forest, int member, AggregatedCall call, IVector vector, IOutlet outlet)
+internal sealed class TreeMember(Forest forest, int member, AggregatedCall call, IVector vector, IPacketSender sender)
 {
     /// <summary>The blocks sent on each tree.</summary>
     private readonly int[] sent = new int[forest.Trees.Length];
@@ -71,7 +71,7 @@ internal sealed class TreeMember(Forest forest, int member, AggregatedCall call,
         for (int part = 0, parts = hasInput ? vector.PartsOf(block) : 1; part < parts; part++)
         {
             var packet = new Packet(PacketKind.Contribution, call, block, hasInput ? vector.Read(block, part) : null);
-            outlet.Send(forest.Trees[tree].ParentOf(member), packet with { Part = part, HasMore = part < parts - 1 });
+            sender.Send(forest.Trees[tree].ParentOf(member), packet with { Part = part, HasMore = part < parts - 1 });
         }
 
         return true;

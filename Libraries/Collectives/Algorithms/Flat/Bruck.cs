@@ -1,4 +1,5 @@
 using System.Numerics;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -12,7 +13,7 @@ internal static class Bruck
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        new Family("bruck", "Blocks are bundled and relayed in log p rounds; for tiny blocks.")
+        new AlgorithmFamily("bruck", "Blocks are bundled and relayed in log p rounds; for tiny blocks.")
             .For(Collective.AllToAll, Exchange),
     ];
 

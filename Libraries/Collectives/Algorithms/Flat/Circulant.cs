@@ -1,5 +1,4 @@
-using Tutti.Collectives.Algorithms.Irregular;
-using Tutti.Collectives.Algorithms.Pipelined;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -14,10 +13,10 @@ namespace Tutti.Collectives.Algorithms.Flat;
 internal static class Circulant
 {
     public static IEnumerable<Algorithm> Entries =>
-        new Family("circulant", "A ring's traffic in log p rounds, for any rank count; for medium and large vectors.")
+        new AlgorithmFamily("circulant", "A ring's traffic in log p rounds, for any rank count; for medium and large vectors.")
             .FromPhases((team, work) => ReduceScatter(team, work.Blocks), (team, work) => AllGather(team, work.Blocks))
             .Select(entry => entry.Collective == Collective.AllGather
-                ? entry with { Parameters = [CirculantBroadcast.Blocks, .. Prices.Parameters], Build = InPieces }
+                ? entry with { Parameters = [CirculantBroadcast.Blocks, .. AlphaBetaCosts.Parameters], Build = InPieces }
                 : entry);
 
     public static void AllGather(Team team, Region[] blocks)

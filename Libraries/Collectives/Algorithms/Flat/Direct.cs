@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -13,7 +14,7 @@ internal static class Direct
     public static Parameter Window { get; } =
         new("window", "The most sends that a rank has under way; 0 for all.", 0, 0, 1 << 20);
 
-    private static readonly Family Family =
+    private static readonly AlgorithmFamily Family =
         new("direct", "Every block goes straight to its rank, all at once; for few ranks or a full mesh.")
         {
             Aliases = ["mesh"],
@@ -24,8 +25,8 @@ internal static class Direct
     [
         Family.For(Collective.AllGather, (team, work) => AllGather(Paced(team, work), work.Blocks)),
         Family.Reproducible(Collective.ReduceScatter, (team, work) => ReduceScatter(Paced(team, work), work.Blocks)),
-        new Family("pairwise", "Every block goes straight to its rank, one at a time; for large blocks.")
-            .Costing(ranks => Cost.OfBlocks(ranks, ranks - 1).Reducing())
+        new AlgorithmFamily("pairwise", "Every block goes straight to its rank, one at a time; for large blocks.")
+            .WithCost(ranks => Cost.OfBlocks(ranks, ranks - 1).Reducing())
             .Reproducible(Collective.ReduceScatter, (team, work) => ReduceScatter(team.Windowed(1), work.Blocks)),
         (Family with { Aliases = ["mesh", "two-shot"] }).Reproducible(Collective.AllReduce, (team, work) =>
         {

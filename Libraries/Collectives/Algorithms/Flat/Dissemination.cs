@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -9,21 +10,21 @@ internal static class Dissemination
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        new Family("dissemination", "Every rank signals another in each of log p rounds.") { Aliases = ["bruck"] }
+        new AlgorithmFamily("dissemination", "Every rank signals another in each of log p rounds.") { Aliases = ["bruck"] }
             .For(Collective.Barrier, (team, work) => Barrier(team, work.Vector)),
     ];
 
     public static void Barrier(Team team, Region token)
     {
-        Region heard = token;
+        Region received = token;
         for (int distance = 1; distance < team.Size; distance *= 2)
         {
             Region next = team.Scratch(token.Count);
-            team.Send(team.Ahead(distance), heard);
-            team.ReceiveReduce(team.Ahead(-distance), heard, next);
-            heard = next;
+            team.Send(team.Ahead(distance), received);
+            team.ReceiveReduce(team.Ahead(-distance), received, next);
+            received = next;
         }
 
-        team.Copy(heard, token);
+        team.Copy(received, token);
     }
 }

@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -18,15 +19,15 @@ internal static class HalvingDoubling
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        new Family("halving-doubling", $"Recursive halving, then doubling; {Fit}")
+        new AlgorithmFamily("halving-doubling", $"Recursive halving, then doubling; {Fit}")
         {
             Aliases = ["rabenseifner", "rhd"],
             Parameters = [SwapsHalves],
         }.Reproducible(Collective.AllReduce, (team, work) =>
             AllReduce(team, work.Vector, Halve, work.ValueOf(SwapsHalves) == 1)),
-        new Family("recursive-halving", $"Partners halve what they hold in log p rounds; {Fit}")
+        new AlgorithmFamily("recursive-halving", $"Partners halve what they hold in log p rounds; {Fit}")
             .Reproducible(Collective.ReduceScatter, (team, work) => ReduceScatter(team, work.Blocks, Halve)),
-        new Family("recursive-doubling", $"Partners double what they hold in log p rounds; {Fit}")
+        new AlgorithmFamily("recursive-doubling", $"Partners double what they hold in log p rounds; {Fit}")
         {
             Aliases = ["hypercube", "two-procs"],
         }.For(Collective.AllGather, (team, work) => AllGather(team, work.Blocks)),
@@ -52,7 +53,7 @@ internal static class HalvingDoubling
             Double(core, blocks);
         }
 
-        fold.HandBack(vector);
+        fold.ReturnToPartner(vector);
     }
 
     /// <summary>Folds the team round a reduce-scatter that needs a power of two.</summary>
@@ -63,7 +64,7 @@ internal static class HalvingDoubling
         if (fold.Core is { } core)
             halve(core, fold.Join(blocks));
         if (fold.Partner is not null)
-            fold.HandBack(blocks[team.Rank | 1]);
+            fold.ReturnToPartner(blocks[team.Rank | 1]);
     }
 
     public static void AllGather(Team team, Region[] blocks)
@@ -71,10 +72,10 @@ internal static class HalvingDoubling
         var fold = new Fold(team);
         int sitsOut = team.Rank | 1;
         if (fold.Partner is not null)
-            fold.HandIn(blocks[sitsOut]);
+            fold.SendToPartner(blocks[sitsOut]);
         if (fold.Core is { } core)
             Double(core, fold.Join(blocks));
-        fold.HandBack(Region.Concat(blocks.Where((_, rank) => rank != sitsOut)));
+        fold.ReturnToPartner(Region.Concat(blocks.Where((_, rank) => rank != sitsOut)));
     }
 
     private static void Halve(Team team, Region[] blocks) => team.ReverseReducing(forward => Double(forward, blocks));

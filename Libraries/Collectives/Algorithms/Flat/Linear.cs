@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -10,28 +11,28 @@ namespace Tutti.Collectives.Algorithms.Flat;
 /// </remarks>
 internal static class Linear
 {
-    private static readonly Family Family =
+    private static readonly AlgorithmFamily Family =
         new("linear", "The root talks to every rank itself; for few ranks, or large blocks.")
         {
             Aliases = ["star", "flat", "basic-linear"],
         };
 
-    private static readonly Family Sending =
+    private static readonly AlgorithmFamily Sending =
         Family with { Aliases = [.. Family.Aliases, "linear-nb", "mesh"], Parameters = [Direct.Window] };
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        Sending.For(Collective.Broadcast, (team, work) => Deal(Direct.Paced(team, work), work.Root, _ => work.Vector)),
+        Sending.For(Collective.Broadcast, (team, work) => Distribute(Direct.Paced(team, work), work.Root, _ => work.Vector)),
         Family.For(Collective.Reduce, Reduce) with { KeepsRankOrder = true, OrdersOnDemand = true },
-        Sending.For(Collective.Scatter, (team, work) => DealBlocks(Direct.Paced(team, work), work)) with
+        Sending.For(Collective.Scatter, (team, work) => DistributeBlocks(Direct.Paced(team, work), work)) with
         { ServesLocalCounts = true },
-        Family.For(Collective.Gather, (team, work) => team.Reverse(forward => DealBlocks(forward, work))) with
+        Family.For(Collective.Gather, (team, work) => team.Reverse(forward => DistributeBlocks(forward, work))) with
         { ServesLocalCounts = true },
-        Family.Costing(AllReduceCost).For(Collective.AllReduce, (team, work) => AllReduce(team, work.Vector)) with
+        Family.WithCost(AllReduceCost).For(Collective.AllReduce, (team, work) => AllReduce(team, work.Vector)) with
         { KeepsRankOrder = true },
     ];
 
-    public static void Scatter(Team team, int root, Region[] blocks) => Deal(team, root, rank => blocks[rank]);
+    public static void Scatter(Team team, int root, Region[] blocks) => Distribute(team, root, rank => blocks[rank]);
 
     public static void Gather(Team team, int root, Region[] blocks) =>
         team.Reverse(forward => Scatter(forward, root, blocks));
@@ -39,7 +40,7 @@ internal static class Linear
     public static void AllReduce(Team team, Region vector)
     {
         ReduceOutwards(team, 0, vector);
-        Deal(team, 0, _ => vector);
+        Distribute(team, 0, _ => vector);
     }
 
     public static Cost AllReduceCost(int ranks) =>
@@ -50,7 +51,7 @@ internal static class Linear
         if (work.InRankOrder)
             ReduceOutwards(team, work.Root, work.Vector);
         else
-            team.ReverseReducing(forward => Deal(forward, work.Root, _ => work.Vector));
+            team.ReverseReducing(forward => Distribute(forward, work.Root, _ => work.Vector));
     }
 
     /// <summary>The root's sum grows by one neighbour at a time, which keeps rank order.</summary>
@@ -68,18 +69,18 @@ internal static class Linear
             team.ReceiveReduce(rank, vector);
     }
 
-    private static void DealBlocks(Team team, Workspace work) =>
-        Deal(team, work.Root, rank => work.Blocks[rank], work.CountsAreLocal);
+    private static void DistributeBlocks(Team team, Workspace work) =>
+        Distribute(team, work.Root, rank => work.Blocks[rank], work.CountsAreLocal);
 
-    private static void Deal(Team team, int root, Func<int, Region> meantFor, bool evenIfEmpty = false)
+    private static void Distribute(Team team, int root, Func<int, Region> dataFor, bool evenIfEmpty = false)
     {
         if (team.Rank != root)
         {
-            team.Receive(root, meantFor(team.Rank), evenIfEmpty);
+            team.Receive(root, dataFor(team.Rank), evenIfEmpty);
             return;
         }
 
         for (int distance = 1; distance < team.Size; distance++)
-            team.Send(team.Ahead(distance), meantFor(team.Ahead(distance)), evenIfEmpty: evenIfEmpty);
+            team.Send(team.Ahead(distance), dataFor(team.Ahead(distance)), evenIfEmpty: evenIfEmpty);
     }
 }

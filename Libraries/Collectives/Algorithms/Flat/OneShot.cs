@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Algorithms.Flat;
@@ -8,17 +9,17 @@ namespace Tutti.Collectives.Algorithms.Flat;
 /// <remarks>It costs (p-1)·(α + n·β), in a single hop.</remarks>
 internal static class OneShot
 {
-    private const int MostRanks = 64;
+    private const int MaxRanks = 64;
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        new Family("one-shot", "Every rank sends everything to every rank, in one hop; for tiny vectors and few ranks.")
+        new AlgorithmFamily("one-shot", "Every rank sends everything to every rank, in one hop; for tiny vectors and few ranks.")
             .Reproducible(
                 Collective.AllReduce,
                 (team, work) => Direct.ReduceScatter(team, [.. Enumerable.Repeat(work.Vector, team.Size)])) with
         {
             StagesEveryVector = true,
-            Limit = new RankLimit($"at most {MostRanks} ranks", ranks => ranks <= MostRanks),
+            Limit = new RankLimit($"at most {MaxRanks} ranks", ranks => ranks <= MaxRanks),
         },
     ];
 }

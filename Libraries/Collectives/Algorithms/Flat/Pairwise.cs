@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -24,14 +25,14 @@ internal static class Pairwise
             (team, work) => Exchange(team.Windowed(1), work, byBits: false)),
         Entry(
             Straight("pairwise-xor", "as partners swap one at a time; for hypercubes")
-                .Costing(ranks => Cost.OfBlocks(ranks, ranks - 1)),
+                .WithCost(ranks => Cost.OfBlocks(ranks, ranks - 1)),
             (team, work) => Exchange(team.Windowed(1), work, byBits: int.IsPow2(team.Size))),
     ];
 
-    private static Family Straight(string name, string manner) =>
+    private static AlgorithmFamily Straight(string name, string manner) =>
         new(name, $"Every block goes straight to its rank, {manner}.");
 
-    private static Algorithm Entry(Family family, Action<Team, Workspace> build) =>
+    private static Algorithm Entry(AlgorithmFamily family, Action<Team, Workspace> build) =>
         family.For(Collective.AllToAll, build) with { ServesLocalCounts = true };
 
     private static void Exchange(Team team, Workspace work, bool byBits)

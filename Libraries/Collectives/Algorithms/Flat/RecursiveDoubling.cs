@@ -1,4 +1,5 @@
 using System.Numerics;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -10,7 +11,7 @@ namespace Tutti.Collectives.Algorithms.Flat;
 /// </remarks>
 internal static class RecursiveDoubling
 {
-    private static readonly Family Family =
+    private static readonly AlgorithmFamily Family =
         new("recursive-doubling", "Partners swap the whole vector in log p rounds; for small vectors.")
         {
             Aliases = ["hypercube", "butterfly"],
@@ -27,7 +28,7 @@ internal static class RecursiveDoubling
         fold.ReduceIn(vector);
         if (fold.Core is { } core)
             Swap(core, vector, inputIsApart && fold.Partner is null);
-        fold.HandBack(vector);
+        fold.ReturnToPartner(vector);
     }
 
     // Partners that both received into what they are sending would wait for each other, so two regions take turns.

@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Flat;
@@ -12,10 +13,10 @@ internal static class Ring
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        .. new Family("ring", "Blocks travel round a ring. Least traffic, one peer each way; for large vectors.")
+        .. new AlgorithmFamily("ring", "Blocks travel round a ring. Least traffic, one peer each way; for large vectors.")
             .FromPhases((team, work) => ReduceScatter(team, work.Blocks), (team, work) => AllGather(team, work.Blocks)),
-        .. new Family("double-ring", "Half of each block travels each way round; for hosts with a link to each side.")
-            .Costing(ranks => Cost.OfBlocks(ranks, 2 * (ranks - 1)))
+        .. new AlgorithmFamily("double-ring", "Half of each block travels each way round; for hosts with a link to each side.")
+            .WithCost(ranks => Cost.OfBlocks(ranks, 2 * (ranks - 1)))
             .FromAllGather((team, work) =>
             {
                 Circulate(team, Array.ConvertAll(work.Blocks, block => block.Part(0, 2)), direction: 1);

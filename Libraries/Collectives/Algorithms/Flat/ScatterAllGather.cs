@@ -1,4 +1,5 @@
-using Tutti.Collectives.Algorithms.Patterns;
+using Tutti.Collectives.Algorithms.Core;
+using Tutti.Collectives.Algorithms.Rooted;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -15,7 +16,7 @@ internal static class ScatterAllGather
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        new Family("scatter-allgather", "The root deals out blocks, which the ranks then share; for large vectors.")
+        new AlgorithmFamily("scatter-allgather", "The root deals out blocks, which the ranks then share; for large vectors.")
         {
             Aliases = ["van-de-geijn"],
             Parameters = [Phase],
@@ -23,9 +24,9 @@ internal static class ScatterAllGather
         {
             Region[] blocks = work.Vector.Split(team.Size);
             KnomialTree.Scatter(team, work.Root, blocks);
-            Pattern.Of(work, Phase).AllGather(team.Sparing(work.Root), blocks);
+            Pattern.Of(work, Phase).AllGather(team.SkippingSendsTo(work.Root), blocks);
         }),
-        new Family("reduce-scatter-gather", "Each rank reduces one block, and the root collects; for large vectors.")
+        new AlgorithmFamily("reduce-scatter-gather", "Each rank reduces one block, and the root collects; for large vectors.")
         {
             Aliases = ["rabenseifner", "rhd"],
             Parameters = [Phase],

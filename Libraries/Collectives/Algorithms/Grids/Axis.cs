@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Grids;
@@ -7,10 +8,10 @@ namespace Tutti.Collectives.Algorithms.Grids;
 /// <param name="Stride">The distance between two neighbours in such a line.</param>
 internal readonly record struct Axis(int Length, int Stride)
 {
-    public const int MostDimensions = 16;
+    public const int MaxDimensions = 16;
 
     public static Parameter Dimensions { get; } =
-        new("dimensions", "The most dimensions that the grid has.", 2, 1, MostDimensions);
+        new("dimensions", "The most dimensions that the grid has.", 2, 1, MaxDimensions);
 
     public static Parameter Columns { get; } = new(
         "columns", "The ranks in a row, rounded up to a divisor of the rank count; 0 for the squarest grid.",
@@ -50,6 +51,6 @@ internal readonly record struct Axis(int Length, int Stride)
     public Team LineThrough(Team team)
     {
         (int first, int stride) = (team.Rank - (CoordinateOf(team.Rank) * Stride), Stride);
-        return team.Among([.. Enumerable.Range(0, Length).Select(place => first + (place * stride))])!;
+        return team.Subteam([.. Enumerable.Range(0, Length).Select(place => first + (place * stride))])!;
     }
 }

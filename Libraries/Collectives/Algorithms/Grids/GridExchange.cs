@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -9,21 +10,21 @@ internal static class GridExchange
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        new Family("grid", "Bundles go round the rings of a grid, one dimension at a time; for meshes and tori.")
+        new AlgorithmFamily("grid", "Bundles go round the rings of a grid, one dimension at a time; for meshes and tori.")
         {
             Aliases = ["torus", "mesh-2d"],
             Parameters = [Axis.Columns, Axis.Dimensions],
-            Offers = ranks => Axis.ProperRows(ranks)
-                .Select(columns => new Offer(CostOf(Axis.Of(ranks, 2, columns)), (Axis.Columns, columns))),
+            Variants = ranks => Axis.ProperRows(ranks)
+                .Select(columns => new Variant(CostOf(Axis.Of(ranks, 2, columns)), (Axis.Columns, columns))),
         }.For(Collective.AllToAll, (team, work) => Exchange(team, work, Axis.Of(team, work))),
         Fixed(new("ring", "Bundles go round one ring; for networks with links between neighbours only."), 1),
         Fixed(
             new("hypercube", "A grid with as many dimensions as the rank count has prime factors; for tiny blocks."),
-            Axis.MostDimensions),
+            Axis.MaxDimensions),
     ];
 
-    private static Algorithm Fixed(Family family, int dimensions) => family
-        .Costing(ranks => CostOf(Axis.Of(ranks, dimensions)))
+    private static Algorithm Fixed(AlgorithmFamily family, int dimensions) => family
+        .WithCost(ranks => CostOf(Axis.Of(ranks, dimensions)))
         .For(Collective.AllToAll, (team, work) => Exchange(team, work, Axis.Of(team.Size, dimensions)));
 
     private static Cost CostOf(Axis[] axes)

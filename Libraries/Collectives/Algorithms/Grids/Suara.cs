@@ -1,5 +1,6 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Algorithms.Flat;
-using Tutti.Collectives.Algorithms.Irregular;
+using Tutti.Collectives.Algorithms.Rooted;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -36,43 +37,43 @@ internal static class Suara
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        new Family("grid", "An allreduce of the whole vector in each row, then in each column; for medium vectors.")
+        new AlgorithmFamily("grid", "An allreduce of the whole vector in each row, then in each column; for medium vectors.")
         {
             Aliases = ["suara"],
             Parameters = [Axis.Columns, Row, Column, Axis.Dimensions],
-            Offers = ranks => Grids(ranks, Axis.ProperRows(ranks)),
+            Variants = ranks => Grids(ranks, Axis.ProperRows(ranks)),
         }.For(Collective.AllReduce, AllReduce),
-        new Family("grid-select", "The grid, or single row, and its two algorithms, that are predicted to be fastest.")
+        new AlgorithmFamily("grid-select", "The grid, or single row, and its two algorithms, that are predicted to be fastest.")
         {
-            Parameters = [Axis.Columns, Row, Column, .. Prices.Parameters],
-            Offers = ranks => Grids(ranks, Axis.ProperRows(ranks).Prepend(ranks)),
+            Parameters = [Axis.Columns, Row, Column, .. AlphaBetaCosts.Parameters],
+            Variants = ranks => Grids(ranks, Axis.ProperRows(ranks).Prepend(ranks)),
         }.For(Collective.AllReduce, (team, work) => AllReduce(team, Selected(team.Size, work))) with
         {
             // Unasked, the planner makes the same selection among the plain algorithms and the offers of grid.
-            MostRanksUnasked = 0,
+            MaxRanksByDefault = 0,
         },
     ];
 
     /// <summary>The cheapest grid among those that agree with the parameters that are set.</summary>
     private static Workspace Selected(int ranks, Workspace work)
     {
-        bool Agrees(Offer offer, Parameter stage) =>
-            !work.Parameters.TryGetValue(stage.Name, out long set) || offer.Parameters[stage.Name] == set;
+        bool Agrees(Variant variant, Parameter stage) =>
+            !work.Parameters.TryGetValue(stage.Name, out long set) || variant.Parameters[stage.Name] == set;
 
         IEnumerable<int> rows = work.ValueOf(Axis.Columns) is > 0 and var columns && ranks > 1
             ? [Axis.Of(ranks, 2, columns)[0].Length]
             : Axis.ProperRows(ranks).Prepend(ranks);
-        (Prices prices, long bytes) = (work.Prices, work.Vector.Count * work.ElementBytes);
-        Offer cheapest = Grids(ranks, rows).Where(offer => Agrees(offer, Row) && Agrees(offer, Column))
-            .MinBy(offer => offer.Cost.At(prices, bytes))!;
+        (AlphaBetaCosts costs, long bytes) = (work.Costs, work.Vector.Count * work.ElementBytes);
+        Variant cheapest = Grids(ranks, rows).Where(variant => Agrees(variant, Row) && Agrees(variant, Column))
+            .MinBy(variant => variant.Cost.At(costs, bytes))!;
         return work with { Parameters = cheapest.Parameters };
     }
 
-    private static IEnumerable<Offer> Grids(int ranks, IEnumerable<int> rowLengths) =>
+    private static IEnumerable<Variant> Grids(int ranks, IEnumerable<int> rowLengths) =>
         from columns in rowLengths
         from row in Enumerable.Range(1, Stages.Length)
         from column in Enumerable.Range(1, Stages.Length)
-        select new Offer(
+        select new Variant(
             Stages[row - 1].CostOf(columns) + Stages[column - 1].CostOf(ranks / columns),
             (Axis.Columns, columns), (Row, row), (Column, column));
 

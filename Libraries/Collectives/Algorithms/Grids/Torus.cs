@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Algorithms.Flat;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
@@ -12,12 +13,12 @@ namespace Tutti.Collectives.Algorithms.Grids;
 internal static class Torus
 {
     public static IEnumerable<Algorithm> Entries =>
-        new Family("grid", "Rings along each dimension of a grid, with a ring's traffic; for meshes and tori.")
+        new AlgorithmFamily("grid", "Rings along each dimension of a grid, with a ring's traffic; for meshes and tori.")
         {
             Aliases = ["torus", "mesh-2d"],
             Parameters = [Axis.Columns, Axis.Dimensions],
-            Offers = ranks => Axis.ProperRows(ranks).Select(columns =>
-                new Offer(Cost.OfBlocks(ranks, columns + (ranks / columns) - 2), (Axis.Columns, columns))),
+            Variants = ranks => Axis.ProperRows(ranks).Select(columns =>
+                new Variant(Cost.OfBlocks(ranks, columns + (ranks / columns) - 2), (Axis.Columns, columns))),
         }.FromAllGather(AllGather).Select(entry =>
             entry.Collective == Collective.AllReduce ? entry with { Name = "torus", Aliases = ["mesh-2d"] } : entry);
 

@@ -1,3 +1,5 @@
+using Tutti.Collectives.Algorithms.Core;
+
 namespace Tutti.Collectives.Algorithms.Irregular;
 
 /// <summary>
@@ -12,7 +14,7 @@ internal static class Adaptive
 {
     public static Parameter Rule { get; } = new(
         "rule", "Which side receives: 0, the one that waits for more; 1, the larger; 2, the one that is done sooner.",
-        (long)Precedence.Cost, 0, (long)Precedence.Cost);
+        (long)ReceiverRule.Cost, 0, (long)ReceiverRule.Cost);
 
     public static Parameter Threshold { get; } = new(
         "threshold", "A subtree of more bytes sends straight to the root.", 1L << 40, 0, 1L << 40);
@@ -22,12 +24,12 @@ internal static class Adaptive
 
     public static GatherTree Build(GatherProblem problem)
     {
-        var rule = (Precedence)problem.ValueOf(Rule);
+        var rule = (ReceiverRule)problem.ValueOf(Rule);
         return Join(
             problem, [.. Enumerable.Range(0, problem.Ranks)],
-            (left, right) => rule == Precedence.Cost
+            (left, right) => rule == ReceiverRule.Cost
                 ? Finish(problem, left, right) < Finish(problem, right, left)
-                : LeftReceives(rule, left.Tally, right.Tally),
+                : LeftReceives(rule, left.Summary, right.Summary),
             problem.ValueOf(Threshold));
     }
 
@@ -42,19 +44,19 @@ internal static class Adaptive
         int[] collectors = [.. Enumerable.Range(0, problem.Ranks).GroupBy(rank => problem.Sizes[rank] > middle)
             .Select(members => Join(problem, tree, [.. members], (_, _) => false, long.MaxValue))];
         foreach (int other in collectors.Where(collector => collector != root))
-            tree.Adopt(root, other);
+            tree.AddChild(root, other);
         tree.CopyAfter(root, 0);
         return tree;
     }
 
     /// <summary>The rules that need no costs. A tie goes to the right.</summary>
-    public static bool LeftReceives(Precedence rule, Tally left, Tally right) =>
-        rule == Precedence.Wait && left.Size - left.Own != right.Size - right.Own
+    public static bool LeftReceives(ReceiverRule rule, RangeSummary left, RangeSummary right) =>
+        rule == ReceiverRule.Wait && left.Size - left.Own != right.Size - right.Own
             ? left.Size - left.Own > right.Size - right.Own
             : left.Size > right.Size;
 
     private static GatherTree Join(
-        GatherProblem problem, int[] members, Func<Side, Side, bool> leftReceives, long threshold)
+        GatherProblem problem, int[] members, Func<Subtree, Subtree, bool> leftReceives, long threshold)
     {
         var tree = new GatherTree(problem.Ranks);
         Join(problem, tree, members, leftReceives, threshold);
@@ -63,47 +65,47 @@ internal static class Adaptive
 
     /// <summary>Gives the rank at which the members' blocks meet.</summary>
     private static int Join(
-        GatherProblem problem, GatherTree tree, int[] members, Func<Side, Side, bool> leftReceives, long threshold)
+        GatherProblem problem, GatherTree tree, int[] members, Func<Subtree, Subtree, bool> leftReceives, long threshold)
     {
-        Side Merge(Side left, Side right)
+        Subtree Merge(Subtree left, Subtree right)
         {
             bool toLeft = left.Collector == problem.Root
                 || (right.Collector != problem.Root && leftReceives(left, right));
-            (Side receiver, Side sender) = toLeft ? (left, right) : (right, left);
-            if (problem.Root is { } root && receiver.Collector != root && sender.Tally.Size > threshold)
+            (Subtree receiver, Subtree sender) = toLeft ? (left, right) : (right, left);
+            if (problem.Root is { } root && receiver.Collector != root && sender.Summary.Size > threshold)
             {
-                tree.Adopt(root, sender.Collector);
+                tree.AddChild(root, sender.Collector);
                 return receiver;
             }
 
-            tree.Adopt(receiver.Collector, sender.Collector);
-            return new Side(receiver.Tally.Absorb(sender.Tally), Finish(problem, receiver, sender), IsLeaf: false);
+            tree.AddChild(receiver.Collector, sender.Collector);
+            return new Subtree(receiver.Summary.Merge(sender.Summary), Finish(problem, receiver, sender), IsLeaf: false);
         }
 
-        Side[] sides =
-            Array.ConvertAll(members, rank => new Side(Tally.Of(rank, problem.Sizes[rank]), 0, IsLeaf: true));
-        while (sides.Length > 1)
-            sides = [.. sides.Chunk(2).Select(pair => pair.Aggregate(Merge))];
-        return sides[0].Collector;
+        Subtree[] subtrees =
+            Array.ConvertAll(members, rank => new Subtree(RangeSummary.Of(rank, problem.Sizes[rank]), 0, IsLeaf: true));
+        while (subtrees.Length > 1)
+            subtrees = [.. subtrees.Chunk(2).Select(pair => pair.Aggregate(Merge))];
+        return subtrees[0].Collector;
     }
 
-    private static double Finish(GatherProblem problem, Side receiver, Side sender)
+    private static double Finish(GatherProblem problem, Subtree receiver, Subtree sender)
     {
-        Prices prices = problem.Prices;
-        double message = prices.Message(sender.Tally.Size);
+        AlphaBetaCosts costs = problem.Costs;
+        double message = costs.Message(sender.Summary.Size);
         return receiver.IsLeaf
-            ? prices.FirstJoin(receiver.Tally.Own, sender.Ready, message, sender.Collector > receiver.Collector)
+            ? costs.FirstJoin(receiver.Summary.Own, sender.Ready, message, sender.Collector > receiver.Collector)
             : Math.Max(receiver.Ready, sender.Ready) + message;
     }
 
-    private readonly record struct Side(Tally Tally, double Ready, bool IsLeaf)
+    private readonly record struct Subtree(RangeSummary Summary, double Ready, bool IsLeaf)
     {
-        public int Collector => (int)Tally.Collector;
+        public int Collector => (int)Summary.Collector;
     }
 }
 
 /// <summary>Which of two ranges receives the other, unless one holds the root.</summary>
-internal enum Precedence
+internal enum ReceiverRule
 {
     Wait,
     Size,

@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Irregular;
@@ -7,41 +8,41 @@ namespace Tutti.Collectives.Algorithms.Irregular;
 /// A range's last rank is its leader. On each level the leaders of two ranges swap tallies and pass them on to their
 /// collectors: at most 4(p-1) short messages, in 2⌈log p⌉ - 1 dependent steps.
 /// </remarks>
-internal sealed class DistributedAdaptive(int me, GatherProblem call) : Briefing(me, call)
+internal sealed class DistributedAdaptive(int me, GatherProblem call) : CountExchange(me, call)
 {
-    private readonly List<Tally> children = [];
+    private readonly List<RangeSummary> children = [];
     private int? parent;
 
     public static Parameter Rule { get; } = Adaptive.Rule with
     {
         Summary = "Which side receives: 0, the one that waits for more; 1, the larger.",
-        Default = (long)Precedence.Wait,
-        Maximum = (long)Precedence.Size,
+        Default = (long)ReceiverRule.Wait,
+        Maximum = (long)ReceiverRule.Size,
     };
 
     // Nobody but the root knows the whole size, so passes cannot bound an inner rank's scratch, and this does.
     public static Parameter Threshold { get; } = Adaptive.Threshold with { Default = 4 << 20 };
 
-    public override IEnumerable<Round> Rounds()
+    public override IEnumerable<ExchangeRound> Rounds()
     {
-        Tally mine = Tally.Of(Me, Call.Sizes[Me]);
+        RangeSummary mine = RangeSummary.Of(Rank, Call.Sizes[Rank]);
         for (int level = 0; 1 << level < Call.Ranks; level++)
         {
-            int range = Me >> level, sibling = range ^ 1;
+            int range = Rank >> level, sibling = range ^ 1;
             if (sibling << level >= Call.Ranks)
                 continue;
 
             int Leader(int of) => Math.Min((of + 1) << level, Call.Ranks) - 1;
-            bool collects = mine.Collector == Me;
-            if (Leader(range) == Me)
+            bool collects = mine.Collector == Rank;
+            if (Leader(range) == Rank)
             {
-                yield return new Round(2 * level) { To = Leader(sibling), Told = mine, From = Leader(sibling) };
+                yield return new ExchangeRound(2 * level) { To = Leader(sibling), Sent = mine, From = Leader(sibling) };
                 if (!collects)
-                    yield return new Round((2 * level) + 1) { To = (int)mine.Collector, Told = Heard };
+                    yield return new ExchangeRound((2 * level) + 1) { To = (int)mine.Collector, Sent = Received };
             }
             else if (collects)
             {
-                yield return new Round((2 * level) + 1) { From = Leader(range) };
+                yield return new ExchangeRound((2 * level) + 1) { From = Leader(range) };
             }
             else
             {
@@ -50,40 +51,40 @@ internal sealed class DistributedAdaptive(int me, GatherProblem call) : Briefing
 
             if (!Accepts(Enumerable.Range(sibling << level, Leader(sibling) + 1 - (sibling << level))))
                 yield break;
-            mine = range < sibling ? Join(mine, Heard) : Join(Heard, mine);
+            mine = range < sibling ? Join(mine, Received) : Join(Received, mine);
         }
     }
 
     /// <summary>
     /// The root has all counts, so it works out the whole tree. The others know only their neighbours.
     /// </summary>
-    public Junction JunctionOf(Team team, Workspace work)
+    public GatherNode NodeOf(Team team, Workspace work)
     {
-        if (Me == Root)
-            return Adaptive.Build(Call.WithDefaults(Rule, Threshold)).JunctionOf(team, work.Blocks);
+        if (Rank == Root)
+            return Adaptive.Build(Call.WithDefaults(Rule, Threshold)).NodeOf(team, work.Blocks);
 
-        Region own = work.Blocks[Me];
-        Branch[] branches =
+        Region own = work.Blocks[Rank];
+        GatherEdge[] branches =
             [.. children.Select(child =>
-                new Branch((int)child.Collector, team.Scratch(child.Size / work.ElementBytes)))];
+                new GatherEdge((int)child.Collector, team.Scratch(child.Size / work.ElementBytes)))];
         Region packed = branches is [] ? own : team.Scratch(own.Count);
         Region message = Region.Concat(
-            branches.Append(new Branch(Me, packed)).OrderBy(branch => branch.Peer).Select(branch => branch.Message));
-        return new Junction(
-            new Branch(parent!.Value, message), branches, own, packed,
-            branches is [var first, ..] && first.Peer < Me ? 1 : 0);
+            branches.Append(new GatherEdge(Rank, packed)).OrderBy(edge => edge.Peer).Select(edge => edge.Message));
+        return new GatherNode(
+            new GatherEdge(parent!.Value, message), branches, own, packed,
+            branches is [var first, ..] && first.Peer < Rank ? 1 : 0);
     }
 
-    private Tally Join(Tally left, Tally right)
+    private RangeSummary Join(RangeSummary left, RangeSummary right)
     {
         bool toLeft = left.Collector == Root
-            || (right.Collector != Root && Adaptive.LeftReceives((Precedence)Call.ValueOf(Rule), left, right));
-        (Tally receiver, Tally sender) = toLeft ? (left, right) : (right, left);
+            || (right.Collector != Root && Adaptive.LeftReceives((ReceiverRule)Call.ValueOf(Rule), left, right));
+        (RangeSummary receiver, RangeSummary sender) = toLeft ? (left, right) : (right, left);
         bool bypasses = receiver.Collector != Root && sender.Size > Call.ValueOf(Threshold);
-        if (sender.Collector == Me)
+        if (sender.Collector == Rank)
             parent = bypasses ? Root : (int)receiver.Collector;
-        else if (receiver.Collector == Me && !bypasses)
+        else if (receiver.Collector == Rank && !bypasses)
             children.Add(sender);
-        return receiver.Absorb(sender, bypasses);
+        return receiver.Merge(sender, bypasses);
     }
 }

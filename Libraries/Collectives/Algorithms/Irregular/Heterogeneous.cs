@@ -1,3 +1,5 @@
+using Tutti.Collectives.Algorithms.Core;
+
 namespace Tutti.Collectives.Algorithms.Irregular;
 
 /// <summary><see cref="Optimal"/> for links that differ, where it also matters which rank collects a range.</summary>
@@ -6,27 +8,27 @@ namespace Tutti.Collectives.Algorithms.Irregular;
 /// </remarks>
 internal static class Heterogeneous
 {
-    public const int MostRanks = 32;
+    public const int MaxRanks = 32;
 
     public static Parameter Slowdown { get; } =
         new("slowdown", "How many times longer a message takes between groups than within one.", 4, 1, 1 << 20);
 
     public static GatherTree Build(GatherProblem problem)
     {
-        if (problem.Ranks > MostRanks || problem.Groups.Distinct().Count() < 2)
+        if (problem.Ranks > MaxRanks || problem.Groups.Distinct().Count() < 2)
             return Optimal.Build(problem);
 
-        (Prices prices, long slowdown) = (problem.Prices, problem.ValueOf(Slowdown));
+        (AlphaBetaCosts costs, long slowdown) = (problem.Costs, problem.ValueOf(Slowdown));
         return Build(problem, (from, to, bytes) =>
-            prices.Message(bytes) * (problem.Groups[from] == problem.Groups[to] ? 1 : slowdown));
+            costs.Message(bytes) * (problem.Groups[from] == problem.Groups[to] ? 1 : slowdown));
     }
 
     /// <param name="problem">The blocks, the root and the cost of copying.</param>
     /// <param name="message">The time to send some bytes from one rank to another.</param>
     public static GatherTree Build(GatherProblem problem, Func<int, int, long, double> message)
     {
-        (int ranks, Prices prices) = (problem.Ranks, problem.Prices);
-        var best = new Way[ranks, ranks, ranks];
+        (int ranks, AlphaBetaCosts costs) = (problem.Ranks, problem.Costs);
+        var best = new RangeSplit[ranks, ranks, ranks];
         for (int first = ranks - 2; first >= 0; first--)
         {
             for (int last = first + 1; last < ranks; last++)
@@ -40,9 +42,9 @@ internal static class Heterogeneous
         Collect(0, ranks - 1, problem.Root ?? Enumerable.Range(0, ranks).MinBy(top => best[0, ranks - 1, top].Time));
         return tree;
 
-        Way Best(int first, int last, int top)
+        RangeSplit Best(int first, int last, int top)
         {
-            var found = new Way(double.PositiveInfinity, 0, 0);
+            var found = new RangeSplit(double.PositiveInfinity, 0, 0);
             for (int cut = first; cut < last; cut++)
             {
                 ((int First, int Last) own, (int First, int Last) other) = Sides(first, last, cut, top);
@@ -54,10 +56,10 @@ internal static class Heterogeneous
                     (double ready, double cost) =
                         (best[other.First, other.Last, sender].Time, message(sender, top, bytes));
                     double time = own.First == own.Last
-                        ? prices.FirstJoin(problem.Sizes[top], ready, cost, fromRight: sender > top)
+                        ? costs.FirstJoin(problem.Sizes[top], ready, cost, fromRight: sender > top)
                         : Math.Max(best[own.First, own.Last, top].Time, ready) + cost;
                     if (time < found.Time)
-                        found = new Way(time, cut, sender);
+                        found = new RangeSplit(time, cut, sender);
                 }
             }
 
@@ -68,16 +70,16 @@ internal static class Heterogeneous
         {
             if (first == last)
                 return;
-            Way way = best[first, last, top];
-            ((int First, int Last) own, (int First, int Last) other) = Sides(first, last, way.Cut, top);
+            RangeSplit split = best[first, last, top];
+            ((int First, int Last) own, (int First, int Last) other) = Sides(first, last, split.Cut, top);
             Collect(own.First, own.Last, top);
-            Collect(other.First, other.Last, way.Sender);
-            tree.Adopt(top, way.Sender);
+            Collect(other.First, other.Last, split.Sender);
+            tree.AddChild(top, split.Sender);
         }
     }
 
     private static ((int, int) Own, (int, int) Other) Sides(int first, int last, int cut, int top) =>
         top <= cut ? ((first, cut), (cut + 1, last)) : ((cut + 1, last), (first, cut));
 
-    private readonly record struct Way(double Time, int Cut, int Sender);
+    private readonly record struct RangeSplit(double Time, int Cut, int Sender);
 }

@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -8,10 +9,10 @@ namespace Tutti.Collectives.Algorithms.Irregular;
 internal static class IrregularTrees
 {
     // An agent searches anew for each list of counts, in time that grows with the cube of the ranks.
-    private const int MostRanksSearchedUnasked = 16;
+    private const int MaxRanksSearchedByDefault = 16;
 
     private static readonly RankLimit Searchable = new("at most 2,048 ranks", ranks => ranks <= 2048);
-    private static readonly ImmutableArray<Parameter> Costs = Prices.Parameters;
+    private static readonly ImmutableArray<Parameter> CostParameters = AlphaBetaCosts.Parameters;
     private static readonly Parameter LowThreshold = Adaptive.Threshold with { Default = 256 << 10 };
 
     public static IEnumerable<Algorithm> Entries { get; } =
@@ -20,66 +21,66 @@ internal static class IrregularTrees
         .. Shaped(
             new("adaptive", "A binomial tree in which the heavier side receives; for small and medium blocks.")
             {
-                Parameters = [Adaptive.Rule, Adaptive.Threshold, .. Costs],
+                Parameters = [Adaptive.Rule, Adaptive.Threshold, .. CostParameters],
             },
-            Adaptive.Build).Select(entry => entry with { FreeTree = Adaptive.Build }),
+            Adaptive.Build).Select(entry => entry with { RootChoosingSolver = Adaptive.Build }),
         .. Shaped(
             new("adaptive-threshold", "Adaptive, but large subtrees send straight to the root; for mixed blocks.")
             {
-                Parameters = [Adaptive.Rule, LowThreshold, .. Costs],
+                Parameters = [Adaptive.Rule, LowThreshold, .. CostParameters],
             },
             problem => Adaptive.Build(problem.WithDefaults(LowThreshold))),
         .. Shaped(
             new("two-class", "One tree for large blocks and one for small; for a few spikes."), Adaptive.TwoClass),
         .. Searched(
-            new("optimal", "The fastest tree of neighbouring ranges; for counts that recur.") { Parameters = Costs },
+            new("optimal", "The fastest tree of neighbouring ranges; for counts that recur.") { Parameters = CostParameters },
             Optimal.Build),
         .. Searched(
-            new("optimal-binary", "The fastest tree with two children a rank; a baseline.") { Parameters = Costs },
+            new("optimal-binary", "The fastest tree with two children a rank; a baseline.") { Parameters = CostParameters },
             OptimalBinary.Build),
         .. Searched(
             new("optimal-hetero", "The fastest tree of neighbouring ranges where links between groups are slower.")
             {
                 Aliases = ["heterogeneous"],
-                Parameters = [Heterogeneous.Slowdown, .. Costs],
+                Parameters = [Heterogeneous.Slowdown, .. CostParameters],
                 NeedsGroups = true,
             },
             Heterogeneous.Build),
-        .. Briefed(
+        .. WithCountExchange(
             new("adaptive-distributed", "Adaptive, built by the ranks from their own counts; for many small blocks.")
             {
                 Parameters = [DistributedAdaptive.Rule, DistributedAdaptive.Threshold],
             },
             (rank, call) => new DistributedAdaptive(rank, call),
-            (team, work, _) => ((DistributedAdaptive)work.Briefing!).JunctionOf(team, work)),
-        .. Briefed(
+            (team, work, _) => ((DistributedAdaptive)work.CountExchange!).NodeOf(team, work)),
+        .. WithCountExchange(
             new("padded", "Pads every block to the largest; the yardstick for the others."),
             (rank, call) => new Padded(rank, call),
-            (team, work, gathers) => ((Padded)work.Briefing!).JunctionOf(team, work, gathers))
-            .Select(entry => entry with { MostRanksUnasked = 0 }),
-        .. new Family("optimal-ordered", "The fastest tree that keeps rank order, given the groups; for small vectors.")
+            (team, work, gathers) => ((Padded)work.CountExchange!).NodeOf(team, work, gathers))
+            .Select(entry => entry with { MaxRanksByDefault = 0 }),
+        .. new AlgorithmFamily("optimal-ordered", "The fastest tree that keeps rank order, given the groups; for small vectors.")
         {
             Parameters = [Heterogeneous.Slowdown],
         }.FromBroadcast(OrderedBroadcast).Select(entry =>
-            entry with { KeepsRankOrder = true, Limit = Searchable, MostRanksUnasked = MostRanksSearchedUnasked }),
+            entry with { KeepsRankOrder = true, Limit = Searchable, MaxRanksByDefault = MaxRanksSearchedByDefault }),
     ];
 
-    private static Algorithm[] Twins(Family family, Func<Team, Workspace, bool, Junction> junction) =>
+    private static Algorithm[] GatherAndScatter(AlgorithmFamily family, Func<Team, Workspace, bool, GatherNode> node) =>
     [
-        family.For(Collective.GatherV, (team, work) => junction(team, work, true).Gather(team)),
-        family.For(Collective.ScatterV, (team, work) => junction(team, work, false).Scatter(team)),
+        family.For(Collective.GatherV, (team, work) => node(team, work, true).Gather(team)),
+        family.For(Collective.ScatterV, (team, work) => node(team, work, false).Scatter(team)),
     ];
 
-    private static Algorithm[] Shaped(Family family, Func<GatherProblem, GatherTree> solver) =>
-        Twins(family, (team, work, _) => GatherProblem.Of(work).Solve(solver).JunctionOf(team, work.Blocks));
+    private static Algorithm[] Shaped(AlgorithmFamily family, Func<GatherProblem, GatherTree> solver) =>
+        GatherAndScatter(family, (team, work, _) => GatherProblem.Of(work).Solve(solver).NodeOf(team, work.Blocks));
 
-    private static IEnumerable<Algorithm> Searched(Family family, Func<GatherProblem, GatherTree> solver) =>
+    private static IEnumerable<Algorithm> Searched(AlgorithmFamily family, Func<GatherProblem, GatherTree> solver) =>
         Shaped(family, solver).Select(entry =>
-            entry with { Limit = Searchable, MostRanksUnasked = MostRanksSearchedUnasked, FreeTree = solver });
+            entry with { Limit = Searchable, MaxRanksByDefault = MaxRanksSearchedByDefault, RootChoosingSolver = solver });
 
-    private static IEnumerable<Algorithm> Briefed(
-        Family family, Func<int, GatherProblem, Briefing> brief, Func<Team, Workspace, bool, Junction> junction) =>
-        Twins(family, junction).Select(entry => entry with { Brief = brief, ServesLocalCounts = true });
+    private static IEnumerable<Algorithm> WithCountExchange(
+        AlgorithmFamily family, Func<int, GatherProblem, CountExchange> beginExchange, Func<Team, Workspace, bool, GatherNode> node) =>
+        GatherAndScatter(family, node).Select(entry => entry with { BeginCountExchange = beginExchange, ServesLocalCounts = true });
 
     /// <summary>Every message is the whole vector, so each costs the same and nothing is copied.</summary>
     private static void OrderedBroadcast(Team team, Workspace work)

@@ -1,4 +1,5 @@
 using System.Numerics;
+using Tutti.Collectives.Algorithms.Core;
 
 namespace Tutti.Collectives.Algorithms.Irregular;
 
@@ -12,7 +13,7 @@ internal static class Optimal
     public static GatherTree Build(GatherProblem problem)
     {
         var table = new RangeTable(problem);
-        var choices = new Choice[problem.Ranks, problem.Ranks];
+        var choices = new BestCut[problem.Ranks, problem.Ranks];
         for (int first = problem.Ranks - 2; first >= 0; first--)
         {
             for (int last = first + 1; last < problem.Ranks; last++)
@@ -29,34 +30,34 @@ internal static class Optimal
                 return first;
             (int cut, bool toLeft) = choices[first, last];
             (int left, int right) = (Collect(first, cut), Collect(cut + 1, last));
-            tree.Adopt(toLeft ? left : right, toLeft ? right : left);
+            tree.AddChild(toLeft ? left : right, toLeft ? right : left);
             return toLeft ? left : right;
         }
     }
 
-    private static (double Time, Choice Choice) Best(GatherProblem problem, RangeTable table, int first, int last)
+    private static (double Time, BestCut Choice) Best(GatherProblem problem, RangeTable table, int first, int last)
     {
         // The side that holds the root receives.
         int? root = problem.Root >= first && problem.Root <= last ? problem.Root : null;
         (int lowestToLeft, int highestToRight) = (root ?? first, (root ?? last) - 1);
-        Prices prices = problem.Prices;
+        AlphaBetaCosts costs = problem.Costs;
 
-        (double Time, Choice Choice) best = (double.PositiveInfinity, default);
+        (double Time, BestCut Choice) best = (double.PositiveInfinity, default);
         void Consider((double Time, int Cut) way, bool toLeft) =>
-            best = way.Time < best.Time ? (way.Time, new Choice(way.Cut, toLeft)) : best;
+            best = way.Time < best.Time ? (way.Time, new BestCut(way.Cut, toLeft)) : best;
 
         Consider(table.Best(new ToLeft(), first, last, Math.Max(lowestToLeft, first + 1), last - 1), toLeft: true);
         Consider(table.Best(new ToRight(), first, last, first, Math.Min(highestToRight, last - 2)), toLeft: false);
         if (lowestToLeft == first)
         {
-            double time = prices.FirstJoin(
+            double time = costs.FirstJoin(
                 problem.Sizes[first], table[first + 1, last], table.Message(first + 1, last), fromRight: true);
             Consider((time, first), toLeft: true);
         }
 
         if (highestToRight == last - 1)
         {
-            double time = prices.FirstJoin(
+            double time = costs.FirstJoin(
                 problem.Sizes[last], table[first, last - 1], table.Message(first, last - 1), fromRight: false);
             Consider((time, last - 1), toLeft: false);
         }
@@ -64,7 +65,7 @@ internal static class Optimal
         return best;
     }
 
-    private readonly record struct Choice(int Cut, bool ToLeft);
+    private readonly record struct BestCut(int Cut, bool ToLeft);
 
     private readonly struct ToLeft : IJoin
     {

@@ -1,4 +1,5 @@
 using System.Numerics;
+using Tutti.Collectives.Algorithms.Core;
 
 namespace Tutti.Collectives.Algorithms.Irregular;
 
@@ -11,7 +12,7 @@ internal static class OptimalBinary
     public static GatherTree Build(GatherProblem problem)
     {
         var table = new RangeTable(problem);
-        var choices = new Choice[problem.Ranks, problem.Ranks];
+        var choices = new BestTop[problem.Ranks, problem.Ranks];
         for (int first = problem.Ranks - 2; first >= 0; first--)
         {
             for (int last = first + 1; last < problem.Ranks; last++)
@@ -36,26 +37,26 @@ internal static class OptimalBinary
                 : top == last ? [(first, cut), (cut + 1, last - 1)]
                 : [(first, top - 1), (top + 1, last)];
             foreach ((int from, int to) in ranges.Where(range => range.First <= range.Last))
-                tree.Adopt(top, Collect(from, to));
+                tree.AddChild(top, Collect(from, to));
             tree.CopyAfter(top, tree.ChildrenOf(top).Count(child => child < top));
             return top;
         }
     }
 
-    private static (double Time, Choice Choice) Best(GatherProblem problem, RangeTable table, int first, int last)
+    private static (double Time, BestTop Choice) Best(GatherProblem problem, RangeTable table, int first, int last)
     {
         (int lowest, int highest) =
             problem.Root is { } root && root >= first && root <= last ? (root, root) : (first, last);
-        Prices prices = problem.Prices;
-        (double Time, Choice Choice) best = (double.PositiveInfinity, default);
-        void Consider(double time, int top, int cut) => best = time < best.Time ? (time, new Choice(top, cut)) : best;
+        AlphaBetaCosts costs = problem.Costs;
+        (double Time, BestTop Choice) best = (double.PositiveInfinity, default);
+        void Consider(double time, int top, int cut) => best = time < best.Time ? (time, new BestTop(top, cut)) : best;
 
         (double inside, int before) =
             table.Best(new Around(), first, last, Math.Max(lowest - 1, first), Math.Min(highest - 1, last - 2));
         Consider(inside, before + 1, before);
         if (lowest == first)
         {
-            double copy = prices.Copy(problem.Sizes[first]);
+            double copy = costs.Copy(problem.Sizes[first]);
             (double two, int cut) = table.Best(new InSequence(copy), first + 1, last, first + 1, last - 1);
             Consider(two, first, cut);
             Consider(Math.Max(copy, table[first + 1, last]) + table.Message(first + 1, last), first, last);
@@ -63,7 +64,7 @@ internal static class OptimalBinary
 
         if (highest == last)
         {
-            double copy = prices.Copy(problem.Sizes[last]);
+            double copy = costs.Copy(problem.Sizes[last]);
             (double two, int cut) = table.Best(new InSequence(0), first, last - 1, first, last - 2);
             Consider(two + copy, last, cut);
             Consider(table[first, last - 1] + table.Message(first, last - 1) + copy, last, last - 1);
@@ -72,7 +73,7 @@ internal static class OptimalBinary
         return best;
     }
 
-    private readonly record struct Choice(int Top, int Cut);
+    private readonly record struct BestTop(int Top, int Cut);
 
     /// <summary>Two children on one side of a rank that is free from a given time on.</summary>
     private readonly struct InSequence(double start) : IJoin

@@ -1,10 +1,11 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Irregular;
 
 /// <summary>Allreduces the largest count m, and then gathers blocks padded to it as if they were equal.</summary>
 /// <remarks>It costs 3⌈log p⌉·α + p·m·β, and is the yardstick that a real irregular gather must beat.</remarks>
-internal sealed class Padded(int me, GatherProblem call) : Briefing(me, call)
+internal sealed class Padded(int me, GatherProblem call) : CountExchange(me, call)
 {
     private long largest;
 
@@ -12,47 +13,47 @@ internal sealed class Padded(int me, GatherProblem call) : Briefing(me, call)
     private GatherTree Tree { get; } =
         new GatherProblem([.. new long[call.Ranks]], call.Root).Solve(Adaptive.Oblivious);
 
-    public override IEnumerable<Round> Rounds()
+    public override IEnumerable<ExchangeRound> Rounds()
     {
         // Here a tally's own block is the largest in its range.
-        Tally mine = Tally.Of(Me, Call.Sizes[Me]);
-        foreach (int child in Tree.ChildrenOf(Me))
+        RangeSummary mine = RangeSummary.Of(Rank, Call.Sizes[Rank]);
+        foreach (int child in Tree.ChildrenOf(Rank))
         {
-            yield return new Round(Level(child)) { From = child };
+            yield return new ExchangeRound(Level(child)) { From = child };
             if (!Accepts(Tree.Subtree(child)))
                 yield break;
-            mine = mine.Absorb(Heard) with { Own = Math.Max(mine.Own, Heard.Own) };
+            mine = mine.Merge(Received) with { Own = Math.Max(mine.Own, Received.Own) };
         }
 
         int last = 2 * Level(Call.Ranks, 0) + 1;
-        if (Tree.ParentOf(Me) is { } parent)
+        if (Tree.ParentOf(Rank) is { } parent)
         {
-            yield return new Round(Level(Me)) { To = parent, Told = mine };
-            yield return new Round(last - Level(Me)) { From = parent };
-            mine = Heard;
+            yield return new ExchangeRound(Level(Rank)) { To = parent, Sent = mine };
+            yield return new ExchangeRound(last - Level(Rank)) { From = parent };
+            mine = Received;
         }
 
-        foreach (int child in Tree.ChildrenOf(Me).Reverse())
-            yield return new Round(last - Level(child)) { To = child, Told = mine };
+        foreach (int child in Tree.ChildrenOf(Rank).Reverse())
+            yield return new ExchangeRound(last - Level(child)) { To = child, Sent = mine };
         largest = mine.Own;
     }
 
-    public Junction JunctionOf(Team team, Workspace work, bool gathers)
+    public GatherNode NodeOf(Team team, Workspace work, bool gathers)
     {
         long count = largest / work.ElementBytes;
         Region Pad(int rank)
         {
-            Region known = rank == Me || Me == Root ? work.Blocks[rank] : Region.Empty;
+            Region known = rank == Rank || Rank == Root ? work.Blocks[rank] : Region.Empty;
             Region padding = team.Scratch(count - known.Count);
-            if (gathers ? rank == Me : Me == Root)
-                team.Emit(new Step(StepKind.Clear) { Target = padding, InTurn = true });
+            if (gathers ? rank == Rank : Rank == Root)
+                team.Emit(new Step(StepKind.Clear) { Target = padding, AfterPrevious = true });
             return Region.Concat(known, padding);
         }
 
         var blocks = new Region[team.Size];
-        foreach (int rank in Tree.Subtree(Me))
+        foreach (int rank in Tree.Subtree(Rank))
             blocks[rank] = Pad(rank);
-        return Tree.JunctionOf(team, blocks);
+        return Tree.NodeOf(team, blocks);
     }
 
     private static int Level(int one, int other) => int.Log2(one ^ other);

@@ -1,4 +1,5 @@
 using System.Numerics;
+using Tutti.Collectives.Algorithms.Core;
 
 namespace Tutti.Collectives.Algorithms.Irregular;
 
@@ -24,7 +25,7 @@ internal interface IJoin
 /// </remarks>
 internal sealed class RangeTable
 {
-    private readonly Prices prices;
+    private readonly AlphaBetaCosts costs;
     private readonly double[] bytesBefore;
 
     // Each time stands twice, so that both sides of a moving cut are read in sequence.
@@ -33,7 +34,7 @@ internal sealed class RangeTable
 
     public RangeTable(GatherProblem problem)
     {
-        prices = problem.Prices;
+        costs = problem.Costs;
         int padded = problem.Ranks + Vector<double>.Count + 2;
         bytesBefore = new double[padded];
         for (int rank = 0; rank < problem.Ranks; rank++)
@@ -48,16 +49,16 @@ internal sealed class RangeTable
         set => byFirst[first][last] = byLast[last][first] = value;
     }
 
-    public double Message(int first, int last) => prices.Message(bytesBefore[last + 1] - bytesBefore[first]);
+    public double Message(int first, int last) => costs.Message(bytesBefore[last + 1] - bytesBefore[first]);
 
     /// <summary>The best of the cuts at which the left range ends, from one rank to another.</summary>
     public (double Time, int Cut) Best<TJoin>(TJoin join, int first, int last, int fromCut, int toCut)
         where TJoin : struct, IJoin
     {
-        Vector<double> alpha = new(prices.Alpha), start = new(bytesBefore[first]), end = new(bytesBefore[last + 1]);
-        Vector<double> least = new(double.PositiveInfinity), where = default, limit = new(toCut);
+        Vector<double> alpha = new(costs.Alpha), start = new(bytesBefore[first]), end = new(bytesBefore[last + 1]);
+        Vector<double> min = new(double.PositiveInfinity), where = default, limit = new(toCut);
         (double beta, double gamma, double[] left, double[] right) =
-            (prices.Beta, prices.Gamma, byFirst[first], byLast[last]);
+            (costs.Beta, costs.Gamma, byFirst[first], byLast[last]);
         Vector<double> cuts = Vector<double>.Indices + new Vector<double>(fromCut);
         for (int cut = fromCut; cut <= toCut;
             cut += Vector<double>.Count, cuts += new Vector<double>(Vector<double>.Count))
@@ -67,8 +68,8 @@ internal sealed class RangeTable
                 new(left, cut), Message(leftEnd - start, alpha, beta),
                 new(right, cut + 1 + join.Gap), Message(end - rightStart, alpha, beta),
                 (rightStart - leftEnd) * gamma));
-            Vector<long> isBetter = Vector.LessThan(time, least) & Vector.LessThanOrEqual(cuts, limit);
-            least = Vector.ConditionalSelect(isBetter, time, least);
+            Vector<long> isBetter = Vector.LessThan(time, min) & Vector.LessThanOrEqual(cuts, limit);
+            min = Vector.ConditionalSelect(isBetter, time, min);
             where = Vector.ConditionalSelect(isBetter, cuts, where);
         }
 
@@ -76,8 +77,8 @@ internal sealed class RangeTable
         (double Time, int Cut) best = (double.PositiveInfinity, 0);
         for (int lane = 0; lane < Vector<double>.Count; lane++)
         {
-            if (least[lane] < best.Time || (least[lane] == best.Time && where[lane] < best.Cut))
-                best = (least[lane], (int)where[lane]);
+            if (min[lane] < best.Time || (min[lane] == best.Time && where[lane] < best.Cut))
+                best = (min[lane], (int)where[lane]);
         }
 
         return best;

@@ -1,4 +1,4 @@
-using Tutti.Collectives.Algorithms.Irregular;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Relayed;
@@ -10,15 +10,15 @@ namespace Tutti.Collectives.Algorithms.Relayed;
 /// </remarks>
 internal static class ByDistance
 {
-    public static void Gather(Team team, Workspace work) => Run(team, work, new Conveyor(team, work).Gather);
+    public static void Gather(Team team, Workspace work) => Run(team, work, new ChunkRelay(team, work).Gather);
 
-    public static void Scatter(Team team, Workspace work) => Run(team, work, new Conveyor(team, work).Scatter);
+    public static void Scatter(Team team, Workspace work) => Run(team, work, new ChunkRelay(team, work).Scatter);
 
-    private static void Run(Team team, Workspace work, Action<int?, Load[], long> convey)
+    private static void Run(Team team, Workspace work, Action<int?, StreamPart[], long> relay)
     {
         int me = team.Rank;
         GatherTree tree = RelayTree.Of(GatherProblem.Of(work), work.ValueOf(RelayTree.Fanout));
-        long chunk = new Conveyor(team, work).ChunkOf(work.Blocks.Sum(block => block.Count));
+        long chunk = new ChunkRelay(team, work).ChunkOf(work.Blocks.Sum(block => block.Count));
 
         // Breadth first, which orders any subtree as it orders the whole tree.
         List<(int Rank, int? Child)> nearestFirst = [(me, null)];
@@ -28,11 +28,11 @@ internal static class ByDistance
             nearestFirst.AddRange(tree.ChildrenOf(rank).Select(next => (next, (int?)(child ?? next))));
         }
 
-        Load[] loads = [.. nearestFirst.SelectMany(each => Conveyor.Cut(
+        StreamPart[] parts = [.. nearestFirst.SelectMany(each => ChunkRelay.Cut(
             each.Child,
             work.Blocks[each.Rank].Count,
             me == work.Root || me == each.Rank ? work.Blocks[each.Rank] : null,
             chunk))];
-        convey(tree.ParentOf(me), loads, chunk);
+        relay(tree.ParentOf(me), parts, chunk);
     }
 }

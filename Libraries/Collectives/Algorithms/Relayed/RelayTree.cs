@@ -1,5 +1,5 @@
-using Tutti.Collectives.Algorithms.Irregular;
-using Tutti.Collectives.Topologies;
+using Tutti.Collectives.Algorithms.Core;
+using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Algorithms.Relayed;
 
@@ -14,12 +14,12 @@ internal static class RelayTree
     {
         var tree = new GatherTree(problem.Ranks);
         int root = problem.Root!.Value;
-        foreach ((int parent, int child) in (problem.Reach ?? Reach.Everyone(problem.Ranks)).Span(root, (int)fanout))
-            tree.Adopt(parent, child);
+        foreach ((int parent, int child) in (problem.Adjacency ?? Adjacency.Complete(problem.Ranks)).SpanningTree(root, (int)fanout))
+            tree.AddChild(parent, child);
         foreach (int rank in Enumerable.Range(0, problem.Ranks).Where(rank => rank != root))
         {
             if (tree.ParentOf(rank) is null)
-                tree.Adopt(root, rank);
+                tree.AddChild(root, rank);
         }
 
         return tree;

@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Algorithms.Relayed;
@@ -7,15 +8,15 @@ namespace Tutti.Collectives.Algorithms.Relayed;
 /// <remarks>Bhatt et al., "Scattering and Gathering Messages in Networks of Processors".</remarks>
 internal static class RelayedGathers
 {
-    private static readonly ImmutableArray<Parameter> Chunking = [Conveyor.Chunk, Conveyor.Window];
+    private static readonly ImmutableArray<Parameter> Chunking = [ChunkRelay.Chunk, ChunkRelay.Window];
 
-    private static readonly Family FarthestFirst =
+    private static readonly AlgorithmFamily FarthestFirst =
         new("farthest-first", "Blocks are relayed in chunks, the farthest first; for chains and gateways.")
         {
             Parameters = [.. Chunking, RelayTree.Fanout],
         };
 
-    private static readonly Family NearestFirst = FarthestFirst with
+    private static readonly AlgorithmFamily NearestFirst = FarthestFirst with
     {
         Name = "nearest-first",
         Summary = "Blocks are relayed in chunks, the nearest first; for chains and gateways.",
@@ -27,18 +28,18 @@ internal static class RelayedGathers
         FarthestFirst.For(Collective.ScatterV, ByDistance.Scatter),
         NearestFirst.For(Collective.Gather, ByDistance.Gather),
         NearestFirst.For(Collective.GatherV, ByDistance.Gather),
-        new(Collective.GatherV, "certified", (team, work) => ((Certified)work.Briefing!).Gather(team, work))
+        new(Collective.GatherV, "certified", (team, work) => ((Certified)work.CountExchange!).Gather(team, work))
         {
             Summary = "Subtrees report their sizes, and are then relayed in chunks; for local counts on a tree.",
             Parameters = [.. Chunking, Certified.Fanout],
-            Brief = (rank, call) => new Certified(rank, call),
+            BeginCountExchange = (rank, call) => new Certified(rank, call),
             ServesLocalCounts = true,
         },
-        new(Collective.GatherV, "shoulder-tap", (team, work) => ((ShoulderTap)work.Briefing!).Gather(team, work))
+        new(Collective.GatherV, "shoulder-tap", (team, work) => ((ShoulderTap)work.CountExchange!).Gather(team, work))
         {
             Summary = "Each rank wakes the next, and then relays it in chunks; for local counts on a path.",
             Parameters = Chunking,
-            Brief = (rank, call) => new ShoulderTap(rank, call),
+            BeginCountExchange = (rank, call) => new ShoulderTap(rank, call),
             ServesLocalCounts = true,
         },
     }.Select(entry => entry with { KeepsRankOrder = true, Relays = true })];

@@ -1,4 +1,4 @@
-using Tutti.Collectives.Algorithms.Irregular;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Relayed;
@@ -9,10 +9,10 @@ namespace Tutti.Collectives.Algorithms.Relayed;
 /// for the last, plus one for each chunk from there on. Credits stand in for the start times of the paper's taps; here
 /// a tap says how much the root expects from the rest of the path. A network that is no path is walked as one.
 /// </remarks>
-internal sealed class ShoulderTap : Briefing
+internal sealed class ShoulderTap : CountExchange
 {
     private readonly List<int>[] paths;
-    private Load? beyond;
+    private StreamPart? beyond;
     private int? parent;
 
     public ShoulderTap(int me, GatherProblem call)
@@ -22,49 +22,49 @@ internal sealed class ShoulderTap : Briefing
         paths = [.. tree.ChildrenOf(Root).Select(first => RelayTree.Walk(first, tree.ChildrenOf))];
     }
 
-    public override IEnumerable<Round> Rounds() => Me == Root
-        ? paths.Select((path, index) => new Round(index) { To = path[0], Told = Expected(path) })
+    public override IEnumerable<ExchangeRound> Rounds() => Rank == Root
+        ? paths.Select((path, index) => new ExchangeRound(index) { To = path[0], Sent = Expected(path) })
         : PassTapOn();
 
     public void Gather(Team team, Workspace work)
     {
-        Load Stream(List<int> path)
+        StreamPart Stream(List<int> path)
         {
             var blocks = Region.Concat(path.Select(rank => work.Blocks[rank]));
-            return new Load(path[0], blocks.Count, blocks);
+            return new StreamPart(path[0], blocks.Count, blocks);
         }
 
-        new Conveyor(team, work).GatherEvenly(
+        new ChunkRelay(team, work).GatherEvenly(
             parent,
             beyond is { } rest ? [rest with { Count = rest.Count / work.ElementBytes }]
-            : Me == Root ? [.. paths.Select(Stream)]
+            : Rank == Root ? [.. paths.Select(Stream)]
             : []);
     }
 
-    private IEnumerable<Round> PassTapOn()
+    private IEnumerable<ExchangeRound> PassTapOn()
     {
-        int index = Array.FindIndex(paths, each => each.Contains(Me));
+        int index = Array.FindIndex(paths, each => each.Contains(Rank));
         List<int> path = paths[index];
-        int place = path.IndexOf(Me);
+        int place = path.IndexOf(Rank);
         parent = place == 0 ? Root : path[place - 1];
-        yield return new Round(index + place) { From = parent };
+        yield return new ExchangeRound(index + place) { From = parent };
 
-        long own = Call.Sizes[Me];
-        Tally rest = Heard with { Size = Heard.Size - own, Digest = Heard.Digest - Tally.Fingerprint(Me, own) };
+        long own = Call.Sizes[Rank];
+        RangeSummary rest = Received with { Size = Received.Size - own, Digest = Received.Digest - RangeSummary.Fingerprint(Rank, own) };
         List<int> later = path[(place + 1)..];
 
         // The rank that would complete the root's stream checks all counts so far, before it sends.
         if ((rest.Size <= 0 || later is [])
-            && (rest.Size != 0 || rest.Digest != later.Aggregate(0L, (sum, rank) => sum + Tally.Fingerprint(rank, 0))))
+            && (rest.Size != 0 || rest.Digest != later.Aggregate(0L, (sum, rank) => sum + RangeSummary.Fingerprint(rank, 0))))
         {
-            Objection = Heard.Size == 0
-                ? new([Me], own, 0)
+            Mismatch = Received.Size == 0
+                ? new([Rank], own, 0)
                 : new([.. path[..(place + 1)]], rest.Total - rest.Size, rest.Total);
         }
         else if (later is [int next, ..])
         {
-            beyond = new Load(next, rest.Size, null);
-            yield return new Round(index + place + 1) { To = next, Told = rest };
+            beyond = new StreamPart(next, rest.Size, null);
+            yield return new ExchangeRound(index + place + 1) { To = next, Sent = rest };
         }
     }
 }

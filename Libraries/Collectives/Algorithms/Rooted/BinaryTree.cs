@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -13,14 +14,14 @@ internal static class BinaryTree
     private static readonly Parameter FanOut = new("fanout", "The children of a rank.", 2, 2, 64) { Symbol = "k" };
 
     private static readonly TreeShape Shape = new(
-        new Family("binary-tree", "A complete tree with a fixed fan-out, which pipelines well; for medium vectors.")
+        new AlgorithmFamily("binary-tree", "A complete tree with a fixed fan-out, which pipelines well; for medium vectors.")
         {
             Aliases = ["bintree", "k-ary-tree"],
             Parameters = [FanOut],
         },
         Build)
     {
-        Tried = _ => [2, 4, 8],
+        ParameterValues = _ => [2, 4, 8],
     };
 
     public static IEnumerable<Algorithm> Entries =>
@@ -29,8 +30,8 @@ internal static class BinaryTree
         Shape.Reduce,
         .. Shape.ScatterAndGather,
         Shape.AllReduce,
-        new Family("split-binary-tree", "Half the vector goes down each side, and the sides swap; for medium vectors.")
-            .Costing(SplitCost)
+        new AlgorithmFamily("split-binary-tree", "Half the vector goes down each side, and the sides swap; for medium vectors.")
+            .WithCost(SplitCost)
             .For(Collective.Broadcast, (team, work) => Split(team.RootedAt(work.Root), work.Vector.Split(2))),
     ];
 
@@ -54,8 +55,8 @@ internal static class BinaryTree
         if (team.Rank == 0 && team.Size % 2 == 1)
             return;
         int partner = PartnerOf(team.Rank);
-        team.Sparing(0).Send(partner, HalfOf(team.Rank));
-        team.Sparing(0).Receive(partner, HalfOf(partner));
+        team.SkippingSendsTo(0).Send(partner, HalfOf(team.Rank));
+        team.SkippingSendsTo(0).Receive(partner, HalfOf(partner));
     }
 
     private static Cost SplitCost(int ranks)

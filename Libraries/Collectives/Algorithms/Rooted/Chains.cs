@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Algorithms.Rooted;
@@ -11,27 +12,27 @@ namespace Tutti.Collectives.Algorithms.Rooted;
 /// </remarks>
 internal static class Chains
 {
-    private const int MostPrice = 1_000_000_000;
+    private const int MaxTime = 1_000_000_000;
 
     private static readonly Parameter Count =
         new("chains", "The chains that hang from the root.", 4, 1, 4096) { Symbol = "k", GrowsWithRanks = true };
 
     private static readonly Parameter Hop =
-        new("hop", "The time for a message and its reduction, in the unit of pace; 0 if unknown.", 0, 0, MostPrice);
+        new("hop", "The time for a message and its reduction, in the unit of pace; 0 if unknown.", 0, 0, MaxTime);
 
     private static readonly Parameter Pace =
-        new("pace", "The time between two messages at the root; 0 if unknown.", 0, 0, MostPrice);
+        new("pace", "The time between two messages at the root; 0 if unknown.", 0, 0, MaxTime);
 
     public static IEnumerable<Algorithm> Entries
     {
         get
         {
-            Family family = new("k-chain", "Several chains hang from the root; for small vectors and a busy root.")
+            AlgorithmFamily family = new("k-chain", "Several chains hang from the root; for small vectors and a busy root.")
             {
                 Parameters = [Count],
             };
             TreeShape shortFirst =
-                new(family, (ranks, chains) => Hang(Even(ranks, chains).Reverse())) { Tried = Tried };
+                new(family, (ranks, chains) => TreeOfChains(Even(ranks, chains).Reverse())) { ParameterValues = ChainCounts };
             return
             [
                 // Downwards the last chain is served first, so it should be a long one.
@@ -39,21 +40,21 @@ internal static class Chains
                 .. shortFirst.ScatterAndGather,
                 .. new[]
                 {
-                    (shortFirst with { Build = (ranks, chains) => Hang(Even(ranks, chains)) }).Reduce,
+                    (shortFirst with { Build = (ranks, chains) => TreeOfChains(Even(ranks, chains)) }).Reduce,
                     shortFirst.Reduce with
                     {
                         Name = "k-chain-short-first",
                         Summary = "As k-chain, but the shorter chains come first, which is never slower.",
                     },
-                    new Family("optimal-k-chain", "As k-chain, with the number of chains that is fastest in LogP.")
+                    new AlgorithmFamily("optimal-k-chain", "As k-chain, with the number of chains that is fastest in LogP.")
                     {
                         Parameters = [Hop, Pace],
-                    }.Costing(ranks => Optimal(ranks, 0, 0).ReduceCost()).Reversed(Collective.Reduce, (team, work) =>
+                    }.WithCost(ranks => Optimal(ranks, 0, 0).ReduceCost()).Reversed(Collective.Reduce, (team, work) =>
                         Optimal(team.Size, work.ValueOf(Hop), work.ValueOf(Pace))
                             .Broadcast(team.RootedAt(work.Root), work.Vector)),
                     new TreeShape(
                         new("adaptive-chain", "Chains of 1, 2, 3, ... ranks end one by one; for a costly operator."),
-                        (ranks, _) => Hang(Growing(ranks))).Reduce,
+                        (ranks, _) => TreeOfChains(Growing(ranks))).Reduce,
                 }.Select(RankOrder.OnDemand),
             ];
         }
@@ -64,11 +65,11 @@ internal static class Chains
     {
         if (!choice.Algorithm.Parameters.Contains(Hop) || !choice.Parameters.IsEmpty || hop + pace == 0)
             return choice.Parameters;
-        long Scaled(double time) => Math.Max((long)Math.Round(MostPrice * time / Math.Max(hop, pace)), 1);
+        long Scaled(double time) => Math.Max((long)Math.Round(MaxTime * time / Math.Max(hop, pace)), 1);
         return choice.Parameters.Add(Hop.Name, Scaled(hop)).Add(Pace.Name, Scaled(pace));
     }
 
-    private static Tree Optimal(int ranks, long hop, long pace) => Hang(Even(ranks, hop == 0 || pace == 0
+    private static Tree Optimal(int ranks, long hop, long pace) => TreeOfChains(Even(ranks, hop == 0 || pace == 0
         ? (int)Math.Ceiling(Math.Sqrt(ranks - 1))
         : Enumerable.Range(1, Math.Max(ranks - 1, 1))
             .MinBy(chains => ((ranks - 2 + chains) / chains * hop) + (chains * pace))));
@@ -83,7 +84,7 @@ internal static class Chains
             yield return Math.Min(length, left);
     }
 
-    private static Tree Hang(IEnumerable<int> lengths)
+    private static Tree TreeOfChains(IEnumerable<int> lengths)
     {
         List<int> parents = [Tree.None];
         foreach (int length in lengths)
@@ -96,6 +97,6 @@ internal static class Chains
     }
 
     // The best count is near the square root of the ranks, and higher the longer a hop is.
-    private static IEnumerable<int> Tried(int ranks) =>
+    private static IEnumerable<int> ChainCounts(int ranks) =>
         ((double[])[0.5, 1, 1.5, 2]).Select(factor => (int)Math.Ceiling(factor * Math.Sqrt(ranks - 1))).Distinct();
 }

@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -12,10 +13,10 @@ internal static class DoubleBinaryTree
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        new Family("double-binary-tree", "Two trees reduce and broadcast half each; for many ranks and medium vectors.")
+        new AlgorithmFamily("double-binary-tree", "Two trees reduce and broadcast half each; for many ranks and medium vectors.")
         {
             Aliases = ["double-tree"],
-        }.Costing(CostOf).For(Collective.AllReduce, (team, work) => AllReduce(team, work.Vector.Split(2))),
+        }.WithCost(CostOf).For(Collective.AllReduce, (team, work) => AllReduce(team, work.Vector.Split(2))),
     ];
 
     private static void AllReduce(Team team, Region[] halves)
@@ -23,7 +24,7 @@ internal static class DoubleBinaryTree
         int ranks = team.Size;
         Tree tree = Build(ranks);
         Team second = ranks % 2 == 0
-            ? team.Among([.. Enumerable.Range(0, ranks).Reverse()])!
+            ? team.Subteam([.. Enumerable.Range(0, ranks).Reverse()])!
             : team.RootedAt(1 % ranks);
 
         tree.Reduce(team, halves[0]);

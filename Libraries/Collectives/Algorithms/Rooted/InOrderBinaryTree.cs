@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -10,24 +11,24 @@ namespace Tutti.Collectives.Algorithms.Rooted;
 /// </remarks>
 internal static class InOrderBinaryTree
 {
-    private static readonly Family Family =
+    private static readonly AlgorithmFamily Family =
         new("in-order-binary-tree", "A binary tree of runs of ranks; for medium vectors that must keep rank order.");
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        Family.Costing(ranks => Build(ranks).Under(0).BroadcastCost())
+        Family.WithCost(ranks => Build(ranks).Under(0).BroadcastCost())
             .For(Collective.Broadcast, (team, work) => Build(team.Size).Under(work.Root).Broadcast(team, work.Vector)),
-        Family.Costing(ranks => (Build(ranks).ReduceCost() + (new Cost(1, 1) { Load = 0 })).Reducing())
+        Family.WithCost(ranks => (Build(ranks).ReduceCost() + (new Cost(1, 1) { Load = 0 })).Reducing())
             .For(Collective.Reduce, (team, work) =>
             {
                 Build(team.Size).Reduce(team, work.Vector);
                 RankOrder.Forward(team, team.Size - 1, work);
             }) with { KeepsRankOrder = true },
-        Family.Costing(ranks => Build(ranks).Under(0).ScatterCost()).For(Collective.Scatter, Deal),
-        Family.Costing(ranks => Build(ranks).Under(0).GatherCost()).GatherFrom(Deal),
+        Family.WithCost(ranks => Build(ranks).Under(0).ScatterCost()).For(Collective.Scatter, Distribute),
+        Family.WithCost(ranks => Build(ranks).Under(0).GatherCost()).GatherFrom(Distribute),
     ];
 
-    private static void Deal(Team team, Workspace work) =>
+    private static void Distribute(Team team, Workspace work) =>
         Build(team.Size).Under(work.Root).Scatter(team, rank => work.Blocks[rank]);
 
     private static Tree Build(int ranks)

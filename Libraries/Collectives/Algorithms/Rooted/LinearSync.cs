@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -14,10 +15,10 @@ internal static class LinearSync
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        new Family("linear-sync", "The root calls on each rank in turn; for large blocks and shallow switch buffers.")
+        new AlgorithmFamily("linear-sync", "The root calls on each rank in turn; for large blocks and shallow switch buffers.")
         {
             Parameters = [First],
-        }.Costing(ranks => Cost.OfBlocks(ranks, 2 * (ranks - 1))).For(Collective.Gather, Gather),
+        }.WithCost(ranks => Cost.OfBlocks(ranks, 2 * (ranks - 1))).For(Collective.Gather, Gather),
     ];
 
     private static void Gather(Team team, Workspace work)
@@ -35,7 +36,7 @@ internal static class LinearSync
         {
             (Region head, Region tail) = Pieces(team.Rank);
             team.Receive(work.Root, head.Count > 0 ? call : Region.Empty);
-            team.Emit(new Step(StepKind.Send) { Peer = work.Root, Source = head, InTurn = true });
+            team.Emit(new Step(StepKind.Send) { Peer = work.Root, Source = head, AfterPrevious = true });
             team.Send(work.Root, tail, paced: true);
             return;
         }
@@ -45,7 +46,7 @@ internal static class LinearSync
         team.Emit(new Step(StepKind.Clear) { Target = callees is [] ? Region.Empty : call });
         foreach (int rank in callees)
         {
-            team.Emit(new Step(StepKind.Send) { Peer = rank, Source = call, InTurn = true });
+            team.Emit(new Step(StepKind.Send) { Peer = rank, Source = call, AfterPrevious = true });
             team.Receive(rank, Pieces(rank).Head);
         }
 

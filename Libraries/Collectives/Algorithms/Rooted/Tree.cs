@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Rooted;
@@ -52,12 +53,12 @@ internal sealed class Tree
         Descend(team, top => Region.Concat(Subtree(top).Order().Select(blockOf)));
 
     /// <summary>Brings each rank what is meant for it and those below it.</summary>
-    public void Descend(Team team, Func<int, Region> meantFor)
+    public void Descend(Team team, Func<int, Region> dataFor)
     {
         if (parents[team.Rank] != None)
-            team.Receive(parents[team.Rank], meantFor(team.Rank));
+            team.Receive(parents[team.Rank], dataFor(team.Rank));
         foreach (int child in ChildrenOf(team.Rank))
-            team.Send(child, meantFor(child));
+            team.Send(child, dataFor(child));
     }
 
     public Cost BroadcastCost() => CostOf(_ => 1);
@@ -115,7 +116,7 @@ internal sealed class Tree
     private Cost CostOf(Func<int, double> shareOf)
     {
         var reached = new (double Rounds, double Volume, double Depth)[parents.Length];
-        Cost most = default;
+        Cost max = default;
         foreach (int parent in Subtree(Top))
         {
             (double rounds, double volume, double depth) = reached[parent];
@@ -126,13 +127,13 @@ internal sealed class Tree
                 reached[child] = (++rounds, volume + sent, depth + 1);
             }
 
-            most = new Cost(Math.Max(most.Rounds, rounds), Math.Max(most.Volume, volume + sent))
+            max = new Cost(Math.Max(max.Rounds, rounds), Math.Max(max.Volume, volume + sent))
             {
-                Depth = Math.Max(most.Depth, depth),
-                Load = Math.Max(most.Load, sent),
+                Depth = Math.Max(max.Depth, depth),
+                Load = Math.Max(max.Load, sent),
             };
         }
 
-        return most;
+        return max;
     }
 }

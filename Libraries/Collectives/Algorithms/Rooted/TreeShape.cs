@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -6,39 +7,39 @@ namespace Tutti.Collectives.Algorithms.Rooted;
 /// <summary>Turns a shape of tree, with rank 0 on top, into entries for the rooted collectives.</summary>
 /// <param name="Family">Names the entries.</param>
 /// <param name="Build">The tree for a rank count and a value of the parameter.</param>
-internal sealed record TreeShape(Family Family, Func<int, int, Tree> Build)
+internal sealed record TreeShape(AlgorithmFamily Family, Func<int, int, Tree> Build)
 {
     /// <summary>The values of the family's parameter, if it has one, that the planner considers.</summary>
-    public Func<int, IEnumerable<int>> Tried { get; init; } = _ => [];
+    public Func<int, IEnumerable<int>> ParameterValues { get; init; } = _ => [];
 
-    public Algorithm Broadcast => Priced(tree => tree.BroadcastCost()).For(Collective.Broadcast, Spread);
+    public Algorithm Broadcast => WithCost(tree => tree.BroadcastCost()).For(Collective.Broadcast, Spread);
 
-    public Algorithm Reduce => Priced(tree => tree.ReduceCost()).Reversed(Collective.Reduce, Spread);
+    public Algorithm Reduce => WithCost(tree => tree.ReduceCost()).Reversed(Collective.Reduce, Spread);
 
     public Algorithm[] ScatterAndGather =>
     [
-        Priced(tree => tree.ScatterCost()).For(Collective.Scatter, Deal),
-        Priced(tree => tree.GatherCost()).GatherFrom(Deal),
+        WithCost(tree => tree.ScatterCost()).For(Collective.Scatter, Distribute),
+        WithCost(tree => tree.GatherCost()).GatherFrom(Distribute),
     ];
 
-    public Algorithm AllReduce => Priced(tree => tree.AllReduceCost()).For(Collective.AllReduce, (team, work) =>
+    public Algorithm AllReduce => WithCost(tree => tree.AllReduceCost()).For(Collective.AllReduce, (team, work) =>
     {
         Tree tree = TreeFor(team, work);
         tree.Reduce(team, work.Vector);
         tree.Broadcast(team, work.Vector);
     });
 
-    private Family Priced(Func<Tree, Cost> cost) => Family.Parameters is [var parameter]
+    private AlgorithmFamily WithCost(Func<Tree, Cost> cost) => Family.Parameters is [var parameter]
         ? Family with
         {
-            Offers = ranks => Tried(ranks).Select(value => new Offer(cost(Build(ranks, value)), (parameter, value))),
+            Variants = ranks => ParameterValues(ranks).Select(value => new Variant(cost(Build(ranks, value)), (parameter, value))),
         }
-        : Family.Costing(ranks => cost(Build(ranks, 0)));
+        : Family.WithCost(ranks => cost(Build(ranks, 0)));
 
     private void Spread(Team team, Workspace work) =>
         TreeFor(team, work).Broadcast(team.RootedAt(work.Root), work.Vector);
 
-    private void Deal(Team team, Workspace work) =>
+    private void Distribute(Team team, Workspace work) =>
         TreeFor(team, work).Scatter(team.RootedAt(work.Root), rank => work.Blocks[(rank + work.Root) % team.Size]);
 
     private Tree TreeFor(Team team, Workspace work) =>

@@ -1,5 +1,6 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Algorithms.Flat;
-using Tutti.Collectives.Algorithms.Patterns;
+using Tutti.Collectives.Algorithms.Rooted;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -16,7 +17,7 @@ internal static class Hierarchical
     private static readonly Parameter Inner = Pattern.Choice("inner", "within a group");
     private static readonly Parameter Outer = Pattern.Choice("outer", "between groups");
 
-    private static readonly Family Family =
+    private static readonly AlgorithmFamily Family =
         new("hierarchical", "Log-round phases within and between groups, which all members share; for medium vectors.")
         {
             Aliases = ["ahc"],
@@ -31,10 +32,10 @@ internal static class Hierarchical
         Family.For(Collective.Broadcast, Broadcast) with { Parameters = [Inner] },
         Family.For(Collective.AllGather, AllGather),
         Family.For(Collective.ReduceScatter, (team, work) => team.ReverseReducing(forward => AllGather(forward, work))),
-        new Family("nhr-hcf", "Hierarchical NHR, with unequal groups cut into equal ones; for medium vectors.")
+        new AlgorithmFamily("nhr-hcf", "Hierarchical NHR, with unequal groups cut into equal ones; for medium vectors.")
         {
             NeedsGroups = true,
-        }.Costing(ranks => Cost.OfBlocks(ranks, Cost.Log(ranks)).BothWays())
+        }.WithCost(ranks => Cost.OfBlocks(ranks, Cost.Log(ranks)).BothWays())
             .For(Collective.AllReduce, (team, work) => AllReduce(team, InEqualGroups(team, work))),
     ];
 
@@ -81,7 +82,7 @@ internal static class Hierarchical
             KnomialTree.Scatter(tiers.Inner, 0, shares);
         foreach ((Team owners, Region piece) in Pieces(team, tiers, work.Vector))
             KnomialTree.Broadcast(owners, 0, piece);
-        Pattern.Of(work, Inner).AllGather(tiers.Home == 0 ? tiers.Inner.Sparing(0) : tiers.Inner, shares);
+        Pattern.Of(work, Inner).AllGather(tiers.Home == 0 ? tiers.Inner.SkippingSendsTo(0) : tiers.Inner, shares);
     }
 
     private static void AllGather(Team team, Workspace work)
@@ -89,15 +90,15 @@ internal static class Hierarchical
         // There are as many lanes between the groups as the smallest has members.
         var tiers = new Tiers(team, work);
         int lanes = tiers.Groups.Min(group => group.Length);
-        Region[] Cargo(int lane) => [.. tiers.Groups.Select(group =>
+        Region[] BlocksOfLane(int lane) => [.. tiers.Groups.Select(group =>
             Region.Concat(group.Where((_, member) => member % lanes == lane).Select(rank => work.Blocks[rank])))];
-        Region Imports(int lane) => Region.Concat(Cargo(lane).Where((_, group) => group != tiers.Home));
+        Region Imports(int lane) => Region.Concat(BlocksOfLane(lane).Where((_, group) => group != tiers.Home));
 
         Pattern.Of(work, Inner).AllGather(tiers.Inner, tiers.InnerBlocks(work.Blocks));
         int own = tiers.Inner.Rank;
         if (own < lanes)
             Pattern.Of(work, Outer)
-                .AllGather(team.Among([.. tiers.Groups.Select(group => group[own])])!, Cargo(own));
+                .AllGather(team.Subteam([.. tiers.Groups.Select(group => group[own])])!, BlocksOfLane(own));
         Pattern.Of(work, Inner).AllGather(tiers.Inner, [.. Enumerable.Range(0, tiers.Inner.Size).Select(Imports)]);
     }
 
@@ -119,7 +120,7 @@ internal static class Hierarchical
             }
 
             int[] ranks = [.. tiers.Groups.Select((members, group) => members[owners[group]])];
-            yield return (team.Among(ranks)!, vector.Slice(start, end - start));
+            yield return (team.Subteam(ranks)!, vector.Slice(start, end - start));
             start = end;
         }
     }

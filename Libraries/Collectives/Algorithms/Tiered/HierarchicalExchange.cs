@@ -1,3 +1,4 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Algorithms.Flat;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
@@ -13,10 +14,10 @@ internal static class HierarchicalExchange
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        new Family("hierarchical", "A group bundles its blocks for each other rank; for small blocks.")
+        new AlgorithmFamily("hierarchical", "A group bundles its blocks for each other rank; for small blocks.")
         {
             NeedsGroups = true,
-        }.Costing(ranks => Cost.OfBlocks(ranks, Math.Max(2 * (Math.Sqrt(ranks) - 1), 2)) with { Depth = 2 })
+        }.WithCost(ranks => Cost.OfBlocks(ranks, Math.Max(2 * (Math.Sqrt(ranks) - 1), 2)) with { Depth = 2 })
             .For(Collective.AllToAll, Exchange),
     ];
 

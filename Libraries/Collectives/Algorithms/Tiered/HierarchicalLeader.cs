@@ -1,4 +1,6 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Algorithms.Flat;
+using Tutti.Collectives.Algorithms.Rooted;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 
@@ -12,7 +14,7 @@ namespace Tutti.Collectives.Algorithms.Tiered;
 /// </remarks>
 internal static class HierarchicalLeader
 {
-    private static readonly Family Family =
+    private static readonly AlgorithmFamily Family =
         new("hierarchical-leader", "One rank speaks for each group, so few messages cross; for small vectors.")
         {
             Aliases = ["han"],

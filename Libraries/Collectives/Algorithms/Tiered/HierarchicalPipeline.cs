@@ -1,4 +1,5 @@
-using Tutti.Collectives.Algorithms.Flat;
+using Tutti.Collectives.Algorithms.Core;
+using Tutti.Collectives.Algorithms.Rooted;
 using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Tiered;
@@ -12,7 +13,7 @@ namespace Tutti.Collectives.Algorithms.Tiered;
 /// </remarks>
 internal static class HierarchicalPipeline
 {
-    private static readonly Family Family =
+    private static readonly AlgorithmFamily Family =
         new("hierarchical-pipeline", "Rings within and between groups, all busy at once; for large vectors.")
         {
             NeedsGroups = true,
@@ -21,7 +22,7 @@ internal static class HierarchicalPipeline
     public static IEnumerable<Algorithm> Entries =>
     [
         .. Family.FromBroadcast((team, work) =>
-            Chain.Broadcast(team.Among([.. new Tiers(team, work).Groups.SelectMany(group => group)])!, work.Vector)),
+            Chain.Broadcast(team.Subteam([.. new Tiers(team, work).Groups.SelectMany(group => group)])!, work.Vector)),
         .. Family.FromPhases(
             (team, work) => team.ReverseReducing(forward => Circulate(forward, work, direction: -1)),
             (team, work) => Circulate(team, work, direction: 1)),

@@ -7,7 +7,7 @@ internal sealed class AcknowledgedTree<T>(BroadcastTree tree, int rank) : Broadc
     private const int Value = 0, Acknowledgement = 1;
 
     private readonly Queue<int> unsent = new();
-    private readonly Queue<int> askers = new();
+    private readonly Queue<int> requesters = new();
     private readonly HashSet<int> unconfirmed = [];
     private HashSet<int>? dead;
 
@@ -32,10 +32,10 @@ internal sealed class AcknowledgedTree<T>(BroadcastTree tree, int rank) : Broadc
     {
         if (unsent.TryDequeue(out int child))
             message = new(child, new(Value), Result);
-        else if (unconfirmed.Count == 0 && askers.TryDequeue(out int parent))
+        else if (unconfirmed.Count == 0 && requesters.TryDequeue(out int parent))
             message = new(parent, new(Acknowledgement), default);
         else
-            return Decline(out message);
+            return NoMessage(out message);
         return true;
     }
 
@@ -47,8 +47,8 @@ internal sealed class AcknowledgedTree<T>(BroadcastTree tree, int rank) : Broadc
             return;
         }
 
-        askers.Enqueue(message.Peer);
-        if (Verdict == Verdict.Pending)
+        requesters.Enqueue(message.Peer);
+        if (Status == ProtocolStatus.Pending)
             Begin(message.Payload!);
     }
 

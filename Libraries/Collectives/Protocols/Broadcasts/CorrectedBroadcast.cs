@@ -41,8 +41,8 @@ internal abstract class CorrectedBroadcast<T> : Broadcast<T>
 
     public sealed override bool TrySend(out Message<T> message)
     {
-        if (Verdict != Verdict.Delivered)
-            return Decline(out message);
+        if (Status != ProtocolStatus.Delivered)
+            return NoMessage(out message);
         if ((IsReached || SpreadsAnyCopy) && Spread() is var (peer, counter))
         {
             message = new(peer, new(Spreading, counter), Result);
@@ -50,11 +50,11 @@ internal abstract class CorrectedBroadcast<T> : Broadcast<T>
         }
 
         if (!IsReached || AwaitsStart || correction.Next() is not var (side, distance))
-            return Decline(out message);
-        if (!hasCorrected && correction.Patience is { } patience)
-            SetTimer(patience);
+            return NoMessage(out message);
+        if (!hasCorrected && correction.Timeout is { } timeout)
+            SetTimer(timeout);
         hasCorrected = true;
-        message = side == Side.Left
+        message = side == RingSide.Left
             ? new((Rank + Ranks - distance) % Ranks, new(Leftwards, distance), Result)
             : new((Rank + distance) % Ranks, new(Rightwards, distance), Result);
         return true;
@@ -65,28 +65,28 @@ internal abstract class CorrectedBroadcast<T> : Broadcast<T>
         Deliver(message.Payload!);
         if (message.Header.Kind != Spreading)
         {
-            correction.Hear(new(message.Header.Kind == Leftwards ? Side.Right : Side.Left, message.Header.Number));
+            correction.Receive(new(message.Header.Kind == Leftwards ? RingSide.Right : RingSide.Left, message.Header.Number));
         }
         else if (!IsReached)
         {
             IsReached = true;
-            Reach(message.Header.Number);
+            OnReached(message.Header.Number);
         }
     }
 
-    public sealed override void Wake()
+    public sealed override void OnTimer()
     {
         if (AwaitsStart)
             AwaitsStart = false;
         else
-            correction.Wake();
+            correction.OnTimer();
     }
 
     /// <summary>The next rank to spread to, with a number for it, if there is one.</summary>
     protected abstract (int Peer, int Counter)? Spread();
 
     /// <summary>The spreading has arrived, with its sender's number.</summary>
-    protected virtual void Reach(int counter)
+    protected virtual void OnReached(int counter)
     {
     }
 }

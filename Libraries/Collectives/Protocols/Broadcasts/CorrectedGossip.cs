@@ -9,13 +9,13 @@ internal sealed class CorrectedGossip<T>(
     int rank, int ranks, ulong seed, int rounds, Correction correction, long? commonStart = null)
     : CorrectedBroadcast<T>(rank, ranks, correction, commonStart)
 {
-    private Dice dice = new(seed, rank);
+    private SplitMix64 random = new(seed, rank);
     private int round;
 
     protected override bool SpreadsAnyCopy => false;
 
     protected override (int Peer, int Counter)? Spread() =>
-        Ranks > 1 && (IsSynchronized ? AwaitsStart : round < rounds) ? (dice.Other(Rank, Ranks), ++round) : null;
+        Ranks > 1 && (IsSynchronized ? AwaitsStart : round < rounds) ? (random.Other(Rank, Ranks), ++round) : null;
 
-    protected override void Reach(int counter) => round = counter;
+    protected override void OnReached(int counter) => round = counter;
 }

@@ -10,7 +10,7 @@ internal sealed class CorrectedTree<T>(BroadcastTree tree, int rank, Correction 
 {
     private int served;
 
-    public override int? Awaited => Verdict == Verdict.Pending ? tree.Parent(Rank) : null;
+    public override int? Awaited => Status == ProtocolStatus.Pending ? tree.Parent(Rank) : null;
 
     protected override bool SpreadsAnyCopy => !IsSynchronized;
 

@@ -1,30 +1,30 @@
 namespace Tutti.Collectives.Protocols.Broadcasts;
 
 /// <summary>Towards lower ranks, or higher ones.</summary>
-internal enum Side
+internal enum RingSide
 {
     Left,
     Right,
 }
 
 /// <summary>A place on the ring, as seen from a rank.</summary>
-internal readonly record struct Neighbor(Side Side, int Distance);
+internal readonly record struct Neighbor(RingSide Side, int Distance);
 
 /// <summary>Decides to which neighbours on the ring one rank sends, in case they were missed.</summary>
 internal abstract class Correction
 {
-    /// <summary>If set, the rank is to call <see cref="Wake"/> this many ticks after its first correction.</summary>
-    public virtual long? Patience => null;
+    /// <summary>If set, the rank is to call <see cref="OnTimer"/> this many ticks after its first correction.</summary>
+    public virtual long? Timeout => null;
 
     /// <summary>The target for a send slot, if there is one now.</summary>
     public abstract Neighbor? Next();
 
     /// <summary>Notes a correction that has arrived, which may be before this rank begins its own.</summary>
-    public virtual void Hear(Neighbor sender)
+    public virtual void Receive(Neighbor sender)
     {
     }
 
-    public virtual void Wake()
+    public virtual void OnTimer()
     {
     }
 }
@@ -33,24 +33,24 @@ internal abstract class Correction
 internal abstract class OutwardCorrection(int leftLimit, int rightLimit) : Correction
 {
     private (int Done, int Limit) left = (0, leftLimit), right = (0, rightLimit);
-    private Side turn = Side.Left;
+    private RingSide turn = RingSide.Left;
 
     public sealed override Neighbor? Next()
     {
-        Side side = Towards(turn).Done < Towards(turn).Limit ? turn : Opposite(turn);
+        RingSide side = Towards(turn).Done < Towards(turn).Limit ? turn : Opposite(turn);
         if (Towards(side).Done >= Towards(side).Limit)
             return null;
         turn = Opposite(side);
         return new Neighbor(side, ++Towards(side).Done);
     }
 
-    protected void StopAt(Side side, int distance) => Towards(side).Limit = Math.Min(Towards(side).Limit, distance);
+    protected void StopAt(RingSide side, int distance) => Towards(side).Limit = Math.Min(Towards(side).Limit, distance);
 
-    protected void SkipThrough(Side side, int distance) => Towards(side).Done = Math.Max(Towards(side).Done, distance);
+    protected void SkipThrough(RingSide side, int distance) => Towards(side).Done = Math.Max(Towards(side).Done, distance);
 
-    private static Side Opposite(Side side) => side == Side.Left ? Side.Right : Side.Left;
+    private static RingSide Opposite(RingSide side) => side == RingSide.Left ? RingSide.Right : RingSide.Left;
 
-    private ref (int Done, int Limit) Towards(Side side) => ref side == Side.Left ? ref left : ref right;
+    private ref (int Done, int Limit) Towards(RingSide side) => ref side == RingSide.Left ? ref left : ref right;
 }
 
 /// <summary>Sends to the d nearest on each side, or only on the right, whatever it hears.</summary>
@@ -65,12 +65,12 @@ internal sealed class OptimizedCorrection(int ranks, int distance)
 {
     private readonly int reach = Math.Min(distance, ranks - 1);
 
-    public override void Hear(Neighbor sender)
+    public override void Receive(Neighbor sender)
     {
-        if (sender.Side == Side.Left)
+        if (sender.Side == RingSide.Left)
             return;
-        StopAt(Side.Right, 0);
-        SkipThrough(Side.Left, reach - sender.Distance);
+        StopAt(RingSide.Right, 0);
+        SkipThrough(RingSide.Left, reach - sender.Distance);
     }
 }
 
@@ -78,39 +78,39 @@ internal sealed class OptimizedCorrection(int ranks, int distance)
 /// <remarks>From a common start and without gaps: 3 + ⌈L/o⌉ messages, and 4o + L + ⌈L/o⌉·o steps.</remarks>
 internal sealed class CheckedCorrection(int ranks) : OutwardCorrection(ranks - 1, ranks - 1)
 {
-    public override void Hear(Neighbor sender) => StopAt(sender.Side, sender.Distance);
+    public override void Receive(Neighbor sender) => StopAt(sender.Side, sender.Distance);
 }
 
 /// <summary>Sends once to the left. If the right stays silent, it goes that way until it is answered.</summary>
 /// <remarks>Closes any gap. One message if there is none and the delay is long enough.</remarks>
 internal sealed class DelayedCorrection(int ranks, long delay) : Correction
 {
-    private Queue<int>? askers;
+    private Queue<int>? requesters;
     private bool hasBegun, isOverdue, isAnswered;
     private int searched;
 
-    public override long? Patience => delay;
+    public override long? Timeout => delay;
 
     public override Neighbor? Next()
     {
         if (!hasBegun && ranks > 1)
         {
             hasBegun = true;
-            return new Neighbor(Side.Left, 1);
+            return new Neighbor(RingSide.Left, 1);
         }
 
-        if (askers is not null && askers.TryDequeue(out int distance))
-            return new Neighbor(Side.Left, distance);
-        return isOverdue && !isAnswered && searched < ranks - 1 ? new Neighbor(Side.Right, ++searched) : null;
+        if (requesters is not null && requesters.TryDequeue(out int distance))
+            return new Neighbor(RingSide.Left, distance);
+        return isOverdue && !isAnswered && searched < ranks - 1 ? new Neighbor(RingSide.Right, ++searched) : null;
     }
 
-    public override void Hear(Neighbor sender)
+    public override void Receive(Neighbor sender)
     {
-        if (sender.Side == Side.Right)
+        if (sender.Side == RingSide.Right)
             isAnswered = true;
         else
-            (askers ??= new()).Enqueue(sender.Distance);
+            (requesters ??= new()).Enqueue(sender.Distance);
     }
 
-    public override void Wake() => isOverdue = true;
+    public override void OnTimer() => isOverdue = true;
 }

@@ -11,7 +11,7 @@ internal static class CorrectionRing
     /// </summary>
     public static ImmutableArray<int> Spread(IReadOnlyList<int> hostOfRank, int root = 0)
     {
-        int[] seats =
+        int[] positions =
         [
             .. Enumerable.Range(0, hostOfRank.Count).GroupBy(rank => hostOfRank[rank])
                 .Select(host => host.ToArray())
@@ -19,7 +19,7 @@ internal static class CorrectionRing
                 .OrderBy(each => each.Angle)
                 .Select(each => each.Rank),
         ];
-        int first = Array.IndexOf(seats, root);
-        return [.. seats[first..], .. seats[..first]];
+        int first = Array.IndexOf(positions, root);
+        return [.. positions[first..], .. positions[..first]];
     }
 }

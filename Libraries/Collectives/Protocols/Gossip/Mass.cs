@@ -7,7 +7,7 @@ namespace Tutti.Collectives.Protocols.Gossip;
 /// <summary>What gossip sends: doubles, of which the last is a weight. The others over it estimate the mean.</summary>
 internal static class Mass
 {
-    private const int SealBytes = sizeof(ulong);
+    private const int ChecksumBytes = sizeof(ulong);
     private const int MantissaBits = 52;
 
     // Wider damage could pass for one flip. Up to this length, that happens less than once in 10,000 times.
@@ -43,16 +43,16 @@ internal static class Mass
     }
 
     /// <summary>Zeros as long as a mass, followed by room for a seal.</summary>
-    public static byte[] Sealable(int length) => new byte[length + SealBytes];
+    public static byte[] ZerosWithChecksum(int length) => new byte[length + ChecksumBytes];
 
     /// <summary>Writes the checksum of the numbers behind them.</summary>
-    public static byte[] Seal(byte[] mass)
+    public static byte[] WriteChecksum(byte[] mass)
     {
-        MemoryMarshal.Write(mass.AsSpan(^SealBytes), Checksum(mass));
+        MemoryMarshal.Write(mass.AsSpan(^ChecksumBytes), Checksum(mass));
         return mass;
     }
 
-    public static bool IsIntact(byte[] mass) => MemoryMarshal.Read<ulong>(mass.AsSpan(^SealBytes)) == Checksum(mass);
+    public static bool IsIntact(byte[] mass) => MemoryMarshal.Read<ulong>(mass.AsSpan(^ChecksumBytes)) == Checksum(mass);
 
     /// <summary>A checksum of signs and exponents, which misses every error of less than a factor of two.</summary>
     public static uint CoarseChecksum(byte[] mass) => Checksum(mass, ignoredBits: MantissaBits);
@@ -60,10 +60,10 @@ internal static class Mass
     /// <summary>A damaged mass as it was sealed, if only one bit of a mantissa or the seal has flipped.</summary>
     public static byte[]? Corrected(byte[] mass)
     {
-        int words = (mass.Length - SealBytes) / sizeof(ulong);
-        ulong syndrome = MemoryMarshal.Read<ulong>(mass.AsSpan(^SealBytes)) ^ Checksum(mass);
+        int words = (mass.Length - ChecksumBytes) / sizeof(ulong);
+        ulong syndrome = MemoryMarshal.Read<ulong>(mass.AsSpan(^ChecksumBytes)) ^ Checksum(mass);
         if (BitOperations.IsPow2(syndrome))
-            return Seal([.. mass]);
+            return WriteChecksum([.. mass]);
 
         // A CRC is linear, so each flip changes it by an amount that depends only on the bit's place.
         for (int bit = 0; bit < MantissaBits && mass.Length <= MaxCorrectedBytes; bit++)
@@ -91,7 +91,7 @@ internal static class Mass
     private static uint Checksum(byte[] mass, int ignoredBits = 0)
     {
         uint checksum = uint.MaxValue;
-        foreach (ulong word in MemoryMarshal.Cast<byte, ulong>(mass.AsSpan(..^SealBytes)))
+        foreach (ulong word in MemoryMarshal.Cast<byte, ulong>(mass.AsSpan(..^ChecksumBytes)))
             checksum = BitOperations.Crc32C(checksum, word >> ignoredBits);
         return checksum;
     }

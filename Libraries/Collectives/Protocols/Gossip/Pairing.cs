@@ -5,32 +5,32 @@ namespace Tutti.Collectives.Protocols.Gossip;
 /// <summary>Who sends to whom in each round. It follows from a seed, so a rank knows what to wait for.</summary>
 internal sealed class Pairing
 {
-    public const int Nobody = -1;
+    public const int None = -1;
 
-    private readonly Round[] turns;
+    private readonly RoundPairs[] turns;
 
     private Pairing(int rounds, IEnumerable<int[]> targets, bool mayCross)
     {
         Rounds = rounds;
-        turns = [.. targets.Select((each, round) => new Round(mayCross ? each : Uncrossed(each, round)))];
+        turns = [.. targets.Select((each, round) => new RoundPairs(mayCross ? each : Uncrossed(each, round)))];
     }
 
     public int Rounds { get; }
 
     /// <summary>Each rank draws any other.</summary>
     public static Pairing Random(int ranks, int rounds, ulong seed, bool mayCross) =>
-        Drawn(ranks, rounds, seed, mayCross, (rank, dice) => dice.Other(rank, ranks));
+        Drawn(ranks, rounds, seed, mayCross, (rank, random) => random.Other(rank, ranks));
 
     /// <summary>
     /// Each rank draws a neighbour in the hypercube or, if the ranks do not fill one, a power of two away on the ring.
     /// </summary>
     public static Pairing Hypercube(int ranks, int rounds, ulong seed, bool mayCross) =>
-        Drawn(ranks, rounds, seed, mayCross, (rank, dice) =>
+        Drawn(ranks, rounds, seed, mayCross, (rank, random) =>
         {
-            int distance = 1 << dice.Below(BitOperations.Log2((uint)ranks));
+            int distance = 1 << random.Below(BitOperations.Log2((uint)ranks));
             return BitOperations.IsPow2(ranks)
                 ? rank ^ distance
-                : (rank + (dice.Below(2) == 0 ? distance : ranks - distance)) % ranks;
+                : (rank + (random.Below(2) == 0 ? distance : ranks - distance)) % ranks;
         });
 
     /// <summary>
@@ -40,19 +40,19 @@ internal sealed class Pairing
     public static Pairing Cycles(int ranks, int rounds, int distinct, ulong seed, bool mayCross) =>
         new(ranks > 1 ? rounds : 0, Enumerable.Range(0, Math.Min(rounds, distinct)).Select(round =>
         {
-            int[] order = new Dice(seed, round).Shuffled(ranks), targets = new int[ranks];
+            int[] order = new SplitMix64(seed, round).Shuffled(ranks), targets = new int[ranks];
             for (int place = 0; place < ranks; place++)
                 targets[order[place]] = order[(place + 1) % ranks];
             return targets;
         }), mayCross);
 
-    /// <summary>May be <see cref="Nobody"/>.</summary>
+    /// <summary>May be <see cref="None"/>.</summary>
     public int Target(int rank, int round) => turns[round % turns.Length].Targets[rank];
 
-    /// <summary>The lowest rank that sends to this one, or <see cref="Nobody"/>.</summary>
+    /// <summary>The lowest rank that sends to this one, or <see cref="None"/>.</summary>
     public int FirstSource(int rank, int round) => turns[round % turns.Length].Firsts[rank];
 
-    /// <summary>The next rank with the same target, or <see cref="Nobody"/>.</summary>
+    /// <summary>The next rank with the same target, or <see cref="None"/>.</summary>
     public int NextSource(int source, int round) => turns[round % turns.Length].Nexts[source];
 
     /// <summary>All that a rank sends to or receives from.</summary>
@@ -62,19 +62,19 @@ internal sealed class Pairing
         for (int round = 0; round < Math.Min(Rounds, turns.Length); round++)
         {
             partners.Add(Target(rank, round));
-            for (int source = FirstSource(rank, round); source != Nobody; source = NextSource(source, round))
+            for (int source = FirstSource(rank, round); source != None; source = NextSource(source, round))
                 partners.Add(source);
         }
 
-        partners.Remove(Nobody);
+        partners.Remove(None);
         return partners;
     }
 
-    private static Pairing Drawn(int ranks, int rounds, ulong seed, bool mayCross, Func<int, Dice, int> draw)
+    private static Pairing Drawn(int ranks, int rounds, ulong seed, bool mayCross, Func<int, SplitMix64, int> draw)
     {
         rounds = ranks > 1 ? rounds : 0;
         return new(rounds, Enumerable.Range(0, rounds).Select(round => Enumerable.Range(0, ranks)
-            .Select(rank => draw(rank, new Dice(seed, ((long)round * ranks) + rank))).ToArray()), mayCross);
+            .Select(rank => draw(rank, new SplitMix64(seed, ((long)round * ranks) + rank))).ToArray()), mayCross);
     }
 
     /// <summary>Of two ranks that drew each other, one keeps silent: in turn the lower and the higher.</summary>
@@ -83,21 +83,21 @@ internal sealed class Pairing
         for (int rank = 0; rank < targets.Length; rank++)
         {
             if (targets[rank] > rank && targets[targets[rank]] == rank)
-                targets[round % 2 == 0 ? targets[rank] : rank] = Nobody;
+                targets[round % 2 == 0 ? targets[rank] : rank] = None;
         }
 
         return targets;
     }
 
-    private sealed class Round
+    private sealed class RoundPairs
     {
-        public Round(int[] targets)
+        public RoundPairs(int[] targets)
         {
             (Targets, Firsts, Nexts) = (targets, new int[targets.Length], new int[targets.Length]);
-            Array.Fill(Firsts, Nobody);
+            Array.Fill(Firsts, None);
             for (int source = targets.Length - 1; source >= 0; source--)
             {
-                if (targets[source] != Nobody)
+                if (targets[source] != None)
                     (Nexts[source], Firsts[targets[source]]) = (Firsts[targets[source]], source);
             }
         }

@@ -3,7 +3,7 @@ using System.Numerics.Tensors;
 namespace Tutti.Collectives.Protocols.Gossip;
 
 /// <summary>What push-flow does about a flow whose checksum is wrong.</summary>
-internal enum Repair
+internal enum FlowRepair
 {
     /// <summary>It keeps no checksums.</summary>
     None,
@@ -21,22 +21,22 @@ internal enum Repair
 /// whole flow and replaces the other end's, so the next use of an edge makes up for any loss on it. A dead neighbour's
 /// flow is dropped, which leaves the mean of the survivors.
 /// </remarks>
-internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, Repair repair, long? period = null)
+internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, FlowRepair repair, long? period = null)
     : PushGossip(rank, pairing, period)
 {
     // A lighter mass is the small difference of large flows, and has lost digits. Its weight may even be 0.
-    private const double LeastWeight = 0.5;
+    private const double MinWeight = 0.5;
 
     private readonly SortedList<int, byte[]> flows = [];
     private readonly Dictionary<int, uint> coarseChecksums = [];
     private readonly Queue<int> owed = new();
-    private byte[]? lastSound;
+    private byte[]? lastValid;
 
     /// <summary>The flow from a neighbour, without its checksum.</summary>
     public ReadOnlySpan<double> FlowFrom(int neighbor) => Numbers(flows.GetValueOrDefault(neighbor) ?? Zero());
 
     public override byte[] Estimate() =>
-        Mass.Mean(!Damaged().Any() && Total() is var total && IsHeavy(total) ? total : lastSound ?? input);
+        Mass.Mean(!Damaged().Any() && Total() is var total && IsHeavy(total) ? total : lastValid ?? input);
 
     public override void Corrupt(int word, int bit)
     {
@@ -56,7 +56,7 @@ internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, Repair r
     {
         foreach (int neighbor in Damaged().ToArray())
         {
-            if (repair == Repair.Local)
+            if (repair == FlowRepair.Local)
                 flows.Remove(neighbor);
             else
                 owed.Enqueue(neighbor);
@@ -65,20 +65,20 @@ internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, Repair r
         if (owed.Count > 0)
             return null;
         byte[] total = Total(), flow = Zero();
-        lastSound = IsHeavy(total) ? total : lastSound;
+        lastValid = IsHeavy(total) ? total : lastValid;
         TensorPrimitives.MultiplyAdd(Mass.Numbers(total), -0.5, FlowFrom(target), Numbers(flow));
         return Keep(target, flow);
     }
 
     protected override void Take(int sender, byte[] payload)
     {
-        if ((IsIntact(payload) ? payload : repair == Repair.Local ? Mass.Corrected(payload) : null) is { } sound)
+        if ((IsIntact(payload) ? payload : repair == FlowRepair.Local ? Mass.Corrected(payload) : null) is { } valid)
         {
             byte[] flow = Zero();
-            TensorPrimitives.Negate(Numbers(sound), Numbers(flow));
+            TensorPrimitives.Negate(Numbers(valid), Numbers(flow));
             Keep(sender, flow);
         }
-        else if (repair == Repair.Cooperative)
+        else if (repair == FlowRepair.Cooperative)
         {
             if (!flows.TryGetValue(sender, out byte[]? own) || !IsIntact(own))
                 Keep(sender, Zero());
@@ -93,16 +93,16 @@ internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, Repair r
         {
             if (flows.TryGetValue(neighbor, out byte[]? flow))
             {
-                message = new(neighbor, new(OutOfTurn), flow);
+                message = new(neighbor, new(RepairMessage), flow);
                 return true;
             }
         }
 
-        return Decline(out message);
+        return NoMessage(out message);
     }
 
     // NaN counts as heavy: it must reach the result, as in an exact sum.
-    private static bool IsHeavy(byte[] mass) => !(Mass.Weight(mass) < LeastWeight);
+    private static bool IsHeavy(byte[] mass) => !(Mass.Weight(mass) < MinWeight);
 
     /// <summary>The input and all flows. They nearly cancel, so rounding errors are carried along.</summary>
     private byte[] Total()
@@ -125,22 +125,22 @@ internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, Repair r
     }
 
     // Dropping a flow is an error of the flow's own size, so local correction lets smaller errors heal.
-    private IEnumerable<int> Damaged() => repair == Repair.None ? [] : flows
-        .Where(flow => repair == Repair.Local
+    private IEnumerable<int> Damaged() => repair == FlowRepair.None ? [] : flows
+        .Where(flow => repair == FlowRepair.Local
             ? Mass.CoarseChecksum(flow.Value) != coarseChecksums[flow.Key]
             : !Mass.IsIntact(flow.Value))
         .Select(flow => flow.Key);
 
     private Span<double> Numbers(byte[] flow) => Mass.Numbers(flow.AsSpan(0, input.Length));
 
-    private byte[] Zero() => repair == Repair.None ? new byte[input.Length] : Mass.Sealable(input.Length);
+    private byte[] Zero() => repair == FlowRepair.None ? new byte[input.Length] : Mass.ZerosWithChecksum(input.Length);
 
     private byte[] Keep(int neighbor, byte[] flow)
     {
-        if (repair == Repair.Local)
+        if (repair == FlowRepair.Local)
             coarseChecksums[neighbor] = Mass.CoarseChecksum(flow);
-        return flows[neighbor] = repair == Repair.None ? flow : Mass.Seal(flow);
+        return flows[neighbor] = repair == FlowRepair.None ? flow : Mass.WriteChecksum(flow);
     }
 
-    private bool IsIntact(byte[] flow) => repair == Repair.None || Mass.IsIntact(flow);
+    private bool IsIntact(byte[] flow) => repair == FlowRepair.None || Mass.IsIntact(flow);
 }

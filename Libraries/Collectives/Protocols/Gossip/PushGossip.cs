@@ -7,18 +7,18 @@ namespace Tutti.Collectives.Protocols.Gossip;
 /// The ticks in a round, where messages may be lost. Null: a round ends when all that was sent in it has come, and is
 /// taken in a fixed order, so the result does not depend on timing.
 /// </param>
-internal abstract class PushGossip(int rank, Pairing pairing, long? period) : Averaging
+internal abstract class PushGossip(int rank, Pairing pairing, long? period) : AveragingProtocol
 {
-    protected const int InTurn = 0, OutOfTurn = 1;
+    protected const int RoundMessage = 0, RepairMessage = 1;
 
     private readonly List<Message<byte[]>> early = [];
     private HashSet<int>? dead;
-    private int round, source = Pairing.Nobody;
+    private int round, source = Pairing.None;
     private bool hasPushed;
 
     public override IEnumerable<int> Watched => pairing.Partners(rank);
 
-    public override int? Awaited => source == Pairing.Nobody ? null : source;
+    public override int? Awaited => source == Pairing.None ? null : source;
 
     public sealed override bool TrySend(out Message<byte[]> message)
     {
@@ -26,14 +26,14 @@ internal abstract class PushGossip(int rank, Pairing pairing, long? period) : Av
         {
             if (round == pairing.Rounds)
             {
-                if (Verdict == Verdict.Pending)
+                if (Status == ProtocolStatus.Pending)
                     Deliver(Estimate());
                 return false;
             }
 
-            if (!hasPushed && BeginRound() is var target and not Pairing.Nobody && !IsDead(target))
+            if (!hasPushed && BeginRound() is var target and not Pairing.None && !IsDead(target))
             {
-                message = new(target, new(InTurn, round), Push(target));
+                message = new(target, new(RoundMessage, round), Push(target));
                 return true;
             }
 
@@ -41,7 +41,7 @@ internal abstract class PushGossip(int rank, Pairing pairing, long? period) : Av
                 return false;
             if (TakeNext())
                 continue;
-            if (source != Pairing.Nobody)
+            if (source != Pairing.None)
                 return false;
             EndRound();
         }
@@ -51,7 +51,7 @@ internal abstract class PushGossip(int rank, Pairing pairing, long? period) : Av
 
     public sealed override void Receive(in Message<byte[]> message)
     {
-        if (period is null && message.Header.Kind == InTurn)
+        if (period is null && message.Header.Kind == RoundMessage)
             early.Add(message);
         else if (message.Payload is [_, ..] payload)
             Take(message.Peer, payload);
@@ -63,7 +63,7 @@ internal abstract class PushGossip(int rank, Pairing pairing, long? period) : Av
         early.RemoveAll(message => message.Peer == peer);
     }
 
-    public sealed override void Wake() => EndRound();
+    public sealed override void OnTimer() => EndRound();
 
     /// <summary>The payload for this round's target. Null tells it that there is none.</summary>
     protected abstract byte[]? Push(int target);
@@ -71,7 +71,7 @@ internal abstract class PushGossip(int rank, Pairing pairing, long? period) : Av
     protected abstract void Take(int sender, byte[] payload);
 
     /// <summary>A message that is sent out of turn, if there is one.</summary>
-    protected virtual bool TryRepair(out Message<byte[]> message) => Decline(out message);
+    protected virtual bool TryRepair(out Message<byte[]> message) => NoMessage(out message);
 
     private bool IsDead(int peer) => dead?.Contains(peer) == true;
 
@@ -88,7 +88,7 @@ internal abstract class PushGossip(int rank, Pairing pairing, long? period) : Av
     /// <summary>Whether it has passed one more of the round's senders. Links keep order, so rounds do too.</summary>
     private bool TakeNext()
     {
-        if (source == Pairing.Nobody)
+        if (source == Pairing.None)
             return false;
         int index = 0;
         while (index < early.Count && early[index].Peer != source)

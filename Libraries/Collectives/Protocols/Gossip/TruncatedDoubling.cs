@@ -7,7 +7,7 @@ namespace Tutti.Collectives.Protocols.Gossip;
 /// That is a fair sample only if the inputs do not depend on the rank. It tolerates no faults. Ranks beyond the last
 /// power of two hand their inputs to a partner, which hands back the result.
 /// </remarks>
-internal sealed class TruncatedDoubling : Averaging
+internal sealed class TruncatedDoubling : AveragingProtocol
 {
     private readonly List<(int Peer, Move Move)> moves = [];
     private readonly Dictionary<int, byte[]> arrived = [];
@@ -67,7 +67,7 @@ internal sealed class TruncatedDoubling : Averaging
             {
                 if (dead.Contains(peer))
                     Fail();
-                return Decline(out message);
+                return NoMessage(out message);
             }
 
             // Halving first keeps the largest doubles from overflowing.
@@ -76,9 +76,9 @@ internal sealed class TruncatedDoubling : Averaging
                 Observer?.Invoke(move == Move.Adopt ? round : ++round);
         }
 
-        if (Verdict == Verdict.Pending)
+        if (Status == ProtocolStatus.Pending)
             Deliver(Estimate());
-        return Decline(out message);
+        return NoMessage(out message);
     }
 
     public override void Receive(in Message<byte[]> message) => arrived[message.Peer] = message.Payload!;

@@ -6,8 +6,8 @@ namespace Tutti.Collectives.Protocols.Tolerance;
 /// <summary>The tree and the correction by which a corrected allreduce spreads its result.</summary>
 internal sealed record BroadcastChoice
 {
-    public const int MostK = 64;
-    public const int MostDistance = 64;
+    public const int MaxK = 64;
+    public const int MaxDistance = 64;
 
     public static ImmutableArray<string> Trees { get; } = ["kary", "binomial", "lame", "optimal"];
 
@@ -31,13 +31,13 @@ internal sealed record BroadcastChoice
     public long Delay { get; init; } = 2000;
 
     public bool IsValid => Trees.Contains(Tree) && Corrections.Contains(Correction)
-        && K is >= 0 and <= MostK && Distance is >= 0 and <= MostDistance && Delay is > 0 and <= 1_000_000;
+        && K is >= 0 and <= MaxK && Distance is >= 0 and <= MaxDistance && Delay is > 0 and <= 1_000_000;
 
     /// <summary>Whether it reaches every live rank although so many others die, at whatever moment.</summary>
     /// <remarks>One of the root's subtrees is then intact, and the corrections from it cover the ring.</remarks>
-    public bool IsSure(int failures) =>
+    public bool IsReliable(int failures) =>
         Tree == "kary" && Correction is "one-sided" or "opportunistic"
-        && Arity(failures) > failures && Reach(failures) >= Arity(failures) - 1;
+        && Arity(failures) > failures && DistanceFor(failures) >= Arity(failures) - 1;
 
     public BroadcastTree BuildTree(int ranks, int failures) => Tree switch
     {
@@ -49,13 +49,13 @@ internal sealed record BroadcastChoice
 
     public Correction BuildCorrection(int ranks, int failures) => Correction switch
     {
-        "optimized" => new OptimizedCorrection(ranks, Reach(failures)),
+        "optimized" => new OptimizedCorrection(ranks, DistanceFor(failures)),
         "checked" => new CheckedCorrection(ranks),
         "delayed" => new DelayedCorrection(ranks, Delay),
-        _ => new OpportunisticCorrection(ranks, Reach(failures), oneSided: Correction == "one-sided"),
+        _ => new OpportunisticCorrection(ranks, DistanceFor(failures), oneSided: Correction == "one-sided"),
     };
 
     private int Arity(int failures) => K > 0 ? K : failures + 1;
 
-    private int Reach(int failures) => Distance > 0 ? Distance : failures;
+    private int DistanceFor(int failures) => Distance > 0 ? Distance : failures;
 }

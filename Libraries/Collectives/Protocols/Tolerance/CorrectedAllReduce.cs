@@ -15,25 +15,25 @@ internal sealed class CorrectedAllReduce<T>(CorrectionScheme scheme, int rank, T
     : Protocol<T>
 {
     // A message's kind is its stage, and above that the kind that the stage's own protocol gave it.
-    private const int Reducing = 0, Spreading = 1, Proposal = 2, Assent = 3, Question = 4, Answer = 5, Stages = 8;
+    private const int Reducing = 0, Spreading = 1, Proposal = 2, Acceptance = 3, ResultRequest = 4, ResultReply = 5, Stages = 8;
 
     // By root. A rank may hear from a root's attempt before it hears that the earlier roots are dead.
     private readonly CorrectedReduce<T>?[] reduces = new CorrectedReduce<T>?[scheme.Failures + 1];
     private readonly CorrectedTree<T>?[] broadcasts = new CorrectedTree<T>?[scheme.Failures + 1];
     private readonly List<int> dead = [];
     private readonly Queue<Message<T>> outbox = new();
-    private readonly Queue<int> askers = new();
+    private readonly Queue<int> requesters = new();
     private (int Root, T Value)? proposal;
-    private List<int>? silentDeputies;
-    private CorrectedTree<T>? sleeper;
+    private List<int>? pendingBackups;
+    private CorrectedTree<T>? timerOwner;
     private int root, askedRoot = -1;
 
-    public override int? Awaited => Verdict != Verdict.Pending ? null
-        : silentDeputies is [int deputy, ..] ? deputy
-        : reduces[root]?.Awaited is { } seat ? RankAt(seat, root)
+    public override int? Awaited => Status != ProtocolStatus.Pending ? null
+        : pendingBackups is [int backup, ..] ? backup
+        : reduces[root]?.Awaited is { } position ? RankAt(position, root)
         : root;
 
-    private bool IsHopeless => dead.Count > scheme.Failures;
+    private bool HasTooManyFailures => dead.Count > scheme.Failures;
 
     public override bool TrySend(out Message<T> message)
     {
@@ -45,7 +45,7 @@ internal sealed class CorrectedAllReduce<T>(CorrectionScheme scheme, int rank, T
             return true;
         }
 
-        return Decline(out message);
+        return NoMessage(out message);
     }
 
     public override void Receive(in Message<T> message)
@@ -54,24 +54,24 @@ internal sealed class CorrectedAllReduce<T>(CorrectionScheme scheme, int rank, T
         Header inner = message.Header with { Kind = message.Header.Kind / Stages };
         switch (message.Header.Kind % Stages)
         {
-            case Reducing when Verdict == Verdict.Pending && attempt >= root:
-                ReduceTo(attempt).Receive(new(SeatOf(message.Peer, attempt), inner, value));
+            case Reducing when Status == ProtocolStatus.Pending && attempt >= root:
+                ReduceTo(attempt).Receive(new(PositionOf(message.Peer, attempt), inner, value));
                 break;
             case Spreading:
-                BroadcastFrom(attempt).Receive(new(SeatOf(message.Peer, attempt), inner, value));
+                BroadcastFrom(attempt).Receive(new(PositionOf(message.Peer, attempt), inner, value));
                 Decide(value);
                 break;
             case Proposal when !(proposal?.Root > attempt):
                 proposal = (attempt, value);
-                outbox.Enqueue(new(message.Peer, new(Assent), default));
+                outbox.Enqueue(new(message.Peer, new(Acceptance), default));
                 break;
-            case Assent:
-                silentDeputies?.Remove(message.Peer);
+            case Acceptance:
+                pendingBackups?.Remove(message.Peer);
                 break;
-            case Question:
-                askers.Enqueue(message.Peer);
+            case ResultRequest:
+                requesters.Enqueue(message.Peer);
                 break;
-            case Answer:
+            case ResultReply:
                 Decide(value);
                 break;
         }
@@ -80,7 +80,7 @@ internal sealed class CorrectedAllReduce<T>(CorrectionScheme scheme, int rank, T
     public override void PeerDied(int peer)
     {
         dead.Add(peer);
-        if (IsHopeless)
+        if (HasTooManyFailures)
         {
             Fail();
             return;
@@ -88,57 +88,57 @@ internal sealed class CorrectedAllReduce<T>(CorrectionScheme scheme, int rank, T
 
         while (dead.Contains(root))
             root++;
-        silentDeputies?.Remove(peer);
+        pendingBackups?.Remove(peer);
         for (int attempt = root; attempt < reduces.Length; attempt++)
-            reduces[attempt]?.PeerDied(SeatOf(peer, attempt));
+            reduces[attempt]?.PeerDied(PositionOf(peer, attempt));
     }
 
-    public override void Wake() => sleeper?.Wake();
+    public override void OnTimer() => timerOwner?.OnTimer();
 
     private Message<T>? Next()
     {
-        if (IsHopeless)
+        if (HasTooManyFailures)
             return null;
-        if (Verdict == Verdict.Pending && ReduceTo(root).TrySend(out Message<T> upwards))
+        if (Status == ProtocolStatus.Pending && ReduceTo(root).TrySend(out Message<T> upwards))
             return Wrap(upwards, Reducing, root);
         if (rank == root)
             Lead();
         else
-            AskIfInDoubt();
+            RequestResultIfNeeded();
 
         if (outbox.TryDequeue(out Message<T> message))
             return message;
-        if (Verdict == Verdict.Delivered && askers.TryDequeue(out int asker))
-            return new(asker, new(Answer), Result);
+        if (Status == ProtocolStatus.Delivered && requesters.TryDequeue(out int requester))
+            return new(requester, new(ResultReply), Result);
         return Spread();
     }
 
     private void Lead()
     {
-        if (Verdict == Verdict.Pending && silentDeputies is null)
+        if (Status == ProtocolStatus.Pending && pendingBackups is null)
         {
-            if (proposal is null && ReduceTo(root).Verdict != Verdict.Delivered)
+            if (proposal is null && ReduceTo(root).Status != ProtocolStatus.Delivered)
                 return;
             proposal = (root, proposal is { } inherited ? inherited.Value : ReduceTo(root).Result!);
             int last = Math.Min(scheme.Failures, scheme.Ranks - 1);
-            silentDeputies = [.. Enumerable.Range(root + 1, last - root).Except(dead)];
-            foreach (int deputy in silentDeputies)
-                outbox.Enqueue(new(deputy, new(Proposal) { Attempt = root }, proposal.Value.Value));
+            pendingBackups = [.. Enumerable.Range(root + 1, last - root).Except(dead)];
+            foreach (int backup in pendingBackups)
+                outbox.Enqueue(new(backup, new(Proposal) { Attempt = root }, proposal.Value.Value));
         }
 
-        if (silentDeputies is [])
+        if (pendingBackups is [])
             Decide(proposal!.Value.Value);
-        if (Verdict == Verdict.Delivered)
+        if (Status == ProtocolStatus.Delivered)
             BroadcastFrom(root).Begin(Result!);
     }
 
     /// <summary>Most broadcasts can miss a rank once another is dead. The root then answers it directly.</summary>
-    private void AskIfInDoubt()
+    private void RequestResultIfNeeded()
     {
-        if (scheme.IsBroadcastSure || dead.Count == 0 || Verdict != Verdict.Pending || askedRoot == root)
+        if (scheme.IsBroadcastReliable || dead.Count == 0 || Status != ProtocolStatus.Pending || askedRoot == root)
             return;
         askedRoot = root;
-        outbox.Enqueue(new(root, new(Question), default));
+        outbox.Enqueue(new(root, new(ResultRequest), default));
     }
 
     private Message<T>? Spread()
@@ -149,7 +149,7 @@ internal sealed class CorrectedAllReduce<T>(CorrectionScheme scheme, int rank, T
                 continue;
             if (broadcast.TakeTimer() is { } delay)
             {
-                sleeper = broadcast;
+                timerOwner = broadcast;
                 SetTimer(delay);
             }
 
@@ -169,14 +169,14 @@ internal sealed class CorrectedAllReduce<T>(CorrectionScheme scheme, int rank, T
     {
         if (reduces[attempt] is { } known)
             return known;
-        var reduce = new CorrectedReduce<T>(scheme, SeatOf(rank, attempt), input, combine);
+        var reduce = new CorrectedReduce<T>(scheme, PositionOf(rank, attempt), input, combine);
         foreach (int peer in dead)
-            reduce.PeerDied(SeatOf(peer, attempt));
+            reduce.PeerDied(PositionOf(peer, attempt));
         return reduces[attempt] = reduce;
     }
 
     private CorrectedTree<T> BroadcastFrom(int attempt) =>
-        broadcasts[attempt] ??= scheme.Broadcast<T>(SeatOf(rank, attempt));
+        broadcasts[attempt] ??= scheme.Broadcast<T>(PositionOf(rank, attempt));
 
     private Message<T> Wrap(in Message<T> message, int stage, int attempt) => new(
         RankAt(message.Peer, attempt),
@@ -184,7 +184,7 @@ internal sealed class CorrectedAllReduce<T>(CorrectionScheme scheme, int rank, T
         message.Payload);
 
     /// <summary>Each attempt turns the ring, so that its root has seat 0.</summary>
-    private int SeatOf(int peer, int attempt) => (peer + scheme.Ranks - attempt) % scheme.Ranks;
+    private int PositionOf(int peer, int attempt) => (peer + scheme.Ranks - attempt) % scheme.Ranks;
 
-    private int RankAt(int seat, int attempt) => (seat + attempt) % scheme.Ranks;
+    private int RankAt(int position, int attempt) => (position + attempt) % scheme.Ranks;
 }

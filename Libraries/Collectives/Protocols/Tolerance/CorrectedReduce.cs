@@ -12,7 +12,7 @@ namespace Tutti.Collectives.Protocols.Tolerance;
 /// </remarks>
 internal sealed class CorrectedReduce<T> : Protocol<T>
 {
-    private const int Input = 0, CleanSum = 1, SpoiltSum = 2;
+    private const int Input = 0, CompleteSum = 1, IncompleteSum = 2;
 
     private readonly CorrectionScheme scheme;
     private readonly int rank;
@@ -27,14 +27,14 @@ internal sealed class CorrectedReduce<T> : Protocol<T>
         (this.scheme, this.rank, this.input, this.combine) = (scheme, rank, input, combine);
         group = Array.ConvertAll(scheme.GroupOf(rank), member => new Source(member));
         children = Array.ConvertAll(scheme.Tree.Children(rank).ToArray(), child => new Source(child));
-        Hear(group, rank, State.Clean, input);
+        Record(group, rank, SourceState.Complete, input);
     }
 
-    private enum State
+    private enum SourceState
     {
         Awaited,
-        Clean,
-        Spoilt,
+        Complete,
+        Incomplete,
         Dead,
     }
 
@@ -42,59 +42,59 @@ internal sealed class CorrectedReduce<T> : Protocol<T>
         group.Concat(children).Select(source => source.Rank).Where(other => other != rank).Distinct();
 
     public override int? Awaited =>
-        Verdict == Verdict.Pending ? (First(group, State.Awaited) ?? First(children, State.Awaited))?.Rank : null;
+        Status == ProtocolStatus.Pending ? (First(group, SourceState.Awaited) ?? First(children, SourceState.Awaited))?.Rank : null;
 
     public override bool TrySend(out Message<T> message)
     {
         while (exchanged < group.Length)
         {
             Source member = group[exchanged++];
-            if (member.Rank == rank || member.State == State.Dead)
+            if (member.Rank == rank || member.State == SourceState.Dead)
                 continue;
             message = new(member.Rank, new(Input), input);
             return true;
         }
 
-        if (Verdict != Verdict.Pending)
-            return Decline(out message);
+        if (Status != ProtocolStatus.Pending)
+            return NoMessage(out message);
         if (rank == 0)
             Conclude();
         if (rank == 0 || Awaited is not null)
-            return Decline(out message);
+            return NoMessage(out message);
 
         // A dead member of the group spoils nothing: its input is simply not in the sum.
-        bool isClean = Array.TrueForAll(children, child => child.State == State.Clean);
+        bool isComplete = Array.TrueForAll(children, child => child.State == SourceState.Complete);
         T sum = GroupSum();
-        foreach (Source child in isClean ? children : [])
+        foreach (Source child in isComplete ? children : [])
             sum = combine(sum, child.Value!);
         Deliver(sum);
-        message = new(scheme.Tree.Parent(rank), new(isClean ? CleanSum : SpoiltSum), isClean ? sum : default);
+        message = new(scheme.Tree.Parent(rank), new(isComplete ? CompleteSum : IncompleteSum), isComplete ? sum : default);
         return !isParentDead;
     }
 
-    public override void Receive(in Message<T> message) => Hear(
+    public override void Receive(in Message<T> message) => Record(
         message.Header.Kind == Input ? group : children,
         message.Peer,
-        message.Header.Kind == SpoiltSum ? State.Spoilt : State.Clean,
+        message.Header.Kind == IncompleteSum ? SourceState.Incomplete : SourceState.Complete,
         message.Payload);
 
     public override void PeerDied(int peer)
     {
         isParentDead |= peer == scheme.Tree.Parent(rank);
-        Hear(group, peer, State.Dead, default);
-        Hear(children, peer, State.Dead, default);
+        Record(group, peer, SourceState.Dead, default);
+        Record(children, peer, SourceState.Dead, default);
     }
 
-    private static void Hear(Source[] sources, int peer, State state, T? value)
+    private static void Record(Source[] sources, int peer, SourceState state, T? value)
     {
         foreach (ref Source source in sources.AsSpan())
         {
-            if (source.Rank == peer && source.State == State.Awaited)
+            if (source.Rank == peer && source.State == SourceState.Awaited)
                 source = new(peer, state, value);
         }
     }
 
-    private static Source? First(Source[] sources, State state)
+    private static Source? First(Source[] sources, SourceState state)
     {
         foreach (Source source in sources)
         {
@@ -108,21 +108,21 @@ internal sealed class CorrectedReduce<T> : Protocol<T>
     /// <summary>The root takes the lowest clean subtree, and not the first to come, so that results repeat.</summary>
     private void Conclude()
     {
-        Source? clean = First(children, State.Clean);
-        if (First(children, State.Awaited) is { } awaited && !(clean?.Rank < awaited.Rank))
+        Source? complete = First(children, SourceState.Complete);
+        if (First(children, SourceState.Awaited) is { } awaited && !(complete?.Rank < awaited.Rank))
             return;
 
         // The first subtrees each hold a member of the root's own group.
-        if (clean is { } whole && whole.Rank <= scheme.Leftover)
+        if (complete is { } whole && whole.Rank <= scheme.Leftover)
             Deliver(whole.Value!);
-        else if (clean is null && scheme.Ranks > scheme.Failures + 1)
+        else if (complete is null && scheme.Ranks > scheme.Failures + 1)
             Fail();
-        else if (First(group, State.Awaited) is null)
-            Deliver(clean is { } rest ? combine(GroupSum(), rest.Value!) : GroupSum());
+        else if (First(group, SourceState.Awaited) is null)
+            Deliver(complete is { } rest ? combine(GroupSum(), rest.Value!) : GroupSum());
     }
 
     private T GroupSum() =>
-        group.Where(member => member.State == State.Clean).Select(member => member.Value!).Aggregate(combine);
+        group.Where(member => member.State == SourceState.Complete).Select(member => member.Value!).Aggregate(combine);
 
-    private readonly record struct Source(int Rank, State State = State.Awaited, T? Value = default);
+    private readonly record struct Source(int Rank, SourceState State = SourceState.Awaited, T? Value = default);
 }

@@ -13,7 +13,7 @@ internal sealed class CorrectionScheme
         (Ranks, Failures, choice) = (ranks, failures, broadcast ?? new());
         Tree = BroadcastTree.Kary(ranks, failures + 1);
         spreading = choice.BuildTree(ranks, failures);
-        IsBroadcastSure = choice.IsSure(failures);
+        IsBroadcastReliable = choice.IsReliable(failures);
     }
 
     public int Ranks { get; }
@@ -27,8 +27,8 @@ internal sealed class CorrectionScheme
     /// <summary>The ranks that are left over for the root's group, besides the root.</summary>
     public int Leftover => (Ranks - 1) % (Failures + 1);
 
-    /// <inheritdoc cref="BroadcastChoice.IsSure"/>
-    public bool IsBroadcastSure { get; }
+    /// <inheritdoc cref="BroadcastChoice.IsReliable"/>
+    public bool IsBroadcastReliable { get; }
 
     /// <summary>The ranks that exchange their inputs with this one, itself included, in ascending order.</summary>
     public int[] GroupOf(int rank) => rank == 0 || rank >= Ranks - Leftover

@@ -1,13 +1,14 @@
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Algorithms.Irregular;
-using Tutti.Collectives.Planning;
+using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
-using Tutti.Collectives.Simulation;
+using Tutti.Planning.Simulation;
 
 namespace Tutti.Collectives.Tests.Algorithms.Irregular;
 
 public sealed class GatherTreeTests
 {
-    private static readonly Prices Small = new(10, 1, 1);
+    private static readonly AlphaBetaCosts Small = new(10, 1, 1);
 
     /// <summary>Table 1 of Träff, "On Optimal Trees for Irregular Gather and Scatter Collectives".</summary>
     [Theory]
@@ -19,24 +20,24 @@ public sealed class GatherTreeTests
     public void Binomial_and_adaptive_trees_take_the_published_times(
         string workload, double gamma, double binomial, double adaptive, double withFreeRoot, int freeRoot)
     {
-        (long[] sizes, var prices) = (Gathers.Workload(workload), new Prices(100, 1, gamma));
-        GatherProblem problem = Gathers.Problem(sizes, 1000, prices);
+        (long[] sizes, var costs) = (Gathers.Workload(workload), new AlphaBetaCosts(100, 1, gamma));
+        GatherProblem problem = Gathers.Problem(sizes, 1000, costs);
 
-        Assert.Equal(binomial, Adaptive.Oblivious(problem).Time(sizes, prices));
+        Assert.Equal(binomial, Adaptive.Oblivious(problem).Time(sizes, costs));
         Assert.Equal(freeRoot, Adaptive.Build(problem with { Root = null }).Root);
-        Assert.All(Enum.GetValues<Precedence>().Select(rule => problem.With("rule", (long)rule)), each => Assert.Equal(
+        Assert.All(Enum.GetValues<ReceiverRule>().Select(rule => problem.With("rule", (long)rule)), each => Assert.Equal(
             (adaptive, withFreeRoot),
-            (Adaptive.Build(each).Time(sizes, prices), Adaptive.Build(each with { Root = null }).Time(sizes, prices))));
+            (Adaptive.Build(each).Time(sizes, costs), Adaptive.Build(each with { Root = null }).Time(sizes, costs))));
     }
 
     [Fact]
     public void Optimal_trees_take_the_published_times()
     {
-        (long[] sizes, var prices) = (Gathers.Workload("random"), new Prices(100, 1, 1));
-        GatherProblem problem = Gathers.Problem(sizes, 1000, prices);
+        (long[] sizes, var costs) = (Gathers.Workload("random"), new AlphaBetaCosts(100, 1, 1));
+        GatherProblem problem = Gathers.Problem(sizes, 1000, costs);
 
-        Assert.Equal(1984868, Optimal.Build(problem).Time(sizes, prices));
-        Assert.Equal(3587630, OptimalBinary.Build(problem).Time(sizes, prices, copiesLast: true));
+        Assert.Equal(1984868, Optimal.Build(problem).Time(sizes, costs));
+        Assert.Equal(3587630, OptimalBinary.Build(problem).Time(sizes, costs, copiesLast: true));
     }
 
     [Fact]
@@ -72,7 +73,7 @@ public sealed class GatherTreeTests
             GatherProblem free = Gathers.Problem(sizes, null, Small),
                 rooted = free with { Root = random.Next(sizes.Length) };
             double levels = Math.Ceiling(Math.Log2(sizes.Length)) * Small.Alpha;
-            GatherTree waiting = Adaptive.Build(free.With("rule", (long)Precedence.Wait));
+            GatherTree waiting = Adaptive.Build(free.With("rule", (long)ReceiverRule.Wait));
 
             Assert.InRange(
                 waiting.Time(sizes, Small with { Gamma = 0 }), 0, levels + sizes.Sum() - sizes[waiting.Root]);
@@ -129,7 +130,7 @@ public sealed class GatherTreeTests
 
                 Assert.Equal(
                     Math.Ceiling(Math.Log2(ranks)),
-                    Simulator.Time(schedules, new OnePortModel(ranks, 1, 0, 0)));
+                    ScheduleSimulator.Time(schedules, new OnePortModel(ranks, 1, 0, 0)));
             }
         }
     }

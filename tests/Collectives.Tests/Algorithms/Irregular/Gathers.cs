@@ -1,34 +1,33 @@
-using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Irregular;
-using Tutti.Collectives.Planning;
-using Tutti.Collectives.Simulation;
+using Tutti.Collectives.Algorithms.Core;
+using Tutti.Collectives.Calls;
+using Tutti.Planning.Simulation;
 
 namespace Tutti.Collectives.Tests.Algorithms.Irregular;
 
 /// <summary>Sets up and times irregular gathers.</summary>
 internal static class Gathers
 {
-    public static GatherProblem Problem(long[] sizes, int? root, Prices prices) => new([.. sizes], root)
+    public static GatherProblem Problem(long[] sizes, int? root, AlphaBetaCosts costs) => new([.. sizes], root)
     {
-        Parameters = prices.AsParametersOf(new AlgorithmChoice(Entries.Find("gatherv optimal"))),
+        Parameters = costs.AsParametersOf(new AlgorithmChoice(Entries.Find("gatherv optimal"))),
     };
 
     public static GatherProblem With(this GatherProblem problem, string parameter, long value) =>
         problem with { Parameters = problem.Parameters.SetItem(parameter, value) };
 
     /// <summary>The simulator's time for the schedules that agents would run.</summary>
-    public static double Simulate(string entry, long[] sizes, int root, Prices prices, RankLayout? layout = null)
+    public static double Simulate(string entry, long[] sizes, int root, AlphaBetaCosts costs, RankLayout? layout = null)
     {
         var choice = new AlgorithmChoice(Entries.Find(entry));
         var call = new SimulatedCall(
-            choice with { Parameters = prices.AsParametersOf(choice) },
+            choice with { Parameters = costs.AsParametersOf(choice) },
             SimulatedCall.UnevenShape(choice.Algorithm.Collective, sizes, root),
             layout ?? RankLayout.Flat(sizes.Length));
-        return call.Time(new OnePortModel(sizes.Length, prices.Alpha, prices.Beta, prices.Gamma));
+        return call.Time(new OnePortModel(sizes.Length, costs.Alpha, costs.Beta, costs.Gamma));
     }
 
     /// <summary>The paper's recurrence, for a tree that copies each block where it comes in rank order.</summary>
-    public static double Time(this GatherTree tree, long[] sizes, Prices prices, bool copiesLast = false)
+    public static double Time(this GatherTree tree, long[] sizes, AlphaBetaCosts costs, bool copiesLast = false)
     {
         return Ready(tree.Root);
 
@@ -39,18 +38,18 @@ internal static class Gathers
             double time = 0;
             for (int index = 0; index <= children.Count && children.Count > 0; index++)
             {
-                time += index == before ? prices.Copy(sizes[rank]) : 0;
+                time += index == before ? costs.Copy(sizes[rank]) : 0;
                 if (index < children.Count)
                     time = Math.Max(time, Ready(children[index]))
-                        + prices.Message(tree.Subtree(children[index]).Sum(each => sizes[each]));
+                        + costs.Message(tree.Subtree(children[index]).Sum(each => sizes[each]));
             }
 
             return time;
         }
     }
 
-    public static long[] RandomSizes(Random random, int most = 24) =>
-        [.. Enumerable.Range(0, random.Next(2, most))
+    public static long[] RandomSizes(Random random, int max = 24) =>
+        [.. Enumerable.Range(0, random.Next(2, max))
             .Select(_ => random.Next(4) == 0 ? 0 : random.NextInt64(1, 1 << random.Next(2, 10)))];
 
     /// <summary>The workloads of Träff's tables, for 2,000 ranks and blocks of about 1,000.</summary>

@@ -1,13 +1,13 @@
 using System.Collections.Immutable;
 using System.Text;
-using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Irregular;
+using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Algorithms.Relayed;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Planning;
 using Tutti.Collectives.Schedules;
-using Tutti.Collectives.Simulation;
-using Tutti.Collectives.Topologies;
+using Tutti.Planning;
+using Tutti.Planning.Selection;
+using Tutti.Planning.Simulation;
+using Tutti.Planning.Topologies;
 
 namespace Tutti.Collectives.Tests.Algorithms.Relayed;
 
@@ -32,7 +32,7 @@ public sealed class RelayedGatherTests
     {
         ScheduleRequest request = Request("gatherv certified", [0, 2, 3, 0, 2, 1], Path(6));
 
-        Briefing[] ended = Rehearsal.Of(request.Problem, request.Choice.Algorithm.Brief!).Briefings;
+        CountExchange[] ended = InMemoryCountExchange.Of(request.Problem, request.Choice.Algorithm.BeginCountExchange!).CountExchanges;
 
         Assert.Equal([5, 3, 3, 4, 2, 1], ended.Select(each => ((Certified)each).Certificate.Lag));
     }
@@ -64,7 +64,7 @@ public sealed class RelayedGatherTests
             long[] chunks = [.. RandomTree(random).Chunks, 1];
             int hosts = chunks.Length - 1;
             ScheduleRequest certified = Request("gatherv certified", chunks, Path(chunks.Length));
-            long lag = ((Certified)Rehearsal.Of(certified.Problem, certified.Choice.Algorithm.Brief!).Briefings[0])
+            long lag = ((Certified)InMemoryCountExchange.Of(certified.Problem, certified.Choice.Algorithm.BeginCountExchange!).CountExchanges[0])
                 .Certificate.Lag;
 
             Assert.Equal(
@@ -89,7 +89,7 @@ public sealed class RelayedGatherTests
             foreach ((int rank, Schedule schedule) in request.BuildAll().Index())
             {
                 const int OfBriefing = 2;
-                Assert.InRange(schedule.ScratchCount, 0, Conveyor.Window.Default + OfBriefing);
+                Assert.InRange(schedule.ScratchCount, 0, ChunkRelay.Window.Default + OfBriefing);
                 Assert.All(
                     schedule.Steps.Where(step => !step.IsLocal),
                     step => Assert.True(parents[rank] == step.Peer || parents[step.Peer] == rank));
@@ -139,13 +139,13 @@ public sealed class RelayedGatherTests
     {
         Algorithm algorithm = Entries.Find(entry);
         var choice = new AlgorithmChoice(algorithm);
-        var links = new Reach(parents.Skip(1).Select((parent, index) => ImmutableArray.Create(parent, index + 1)), true);
+        var links = new Adjacency(parents.Skip(1).Select((parent, index) => ImmutableArray.Create(parent, index + 1)), true);
         return new ScheduleRequest(
             choice with { Parameters = choice.Parameters.Add("chunk", 1) },
             algorithm.Collective.IsIrregular
                 ? SimulatedCall.UnevenShape(algorithm.Collective, chunks, root)
                 : new CallShape(algorithm.Collective, chunks.Length, chunks[1], root),
-            RankLayout.Flat(chunks.Length) with { Reach = links },
+            RankLayout.Flat(chunks.Length) with { Adjacency = links },
             Rank: 0);
     }
 

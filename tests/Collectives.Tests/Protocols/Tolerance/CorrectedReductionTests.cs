@@ -1,8 +1,8 @@
 using System.Text;
-using Tutti.Collectives.Policies;
 using Tutti.Collectives.Protocols;
 using Tutti.Collectives.Protocols.Tolerance;
 using Tutti.Collectives.Text;
+using Tutti.Planning.Policies;
 
 namespace Tutti.Collectives.Tests.Protocols.Tolerance;
 
@@ -15,7 +15,7 @@ public sealed class CorrectedReductionTests
     public void A_reduce_without_failures_takes_the_published_number_of_messages(int ranks, int failures, int messages)
     {
         var scheme = new CorrectionScheme(ranks, failures);
-        Crashes run = Run(ranks, rank => new CorrectedReduce<long>(scheme, rank, rank, Crashes.Add));
+        CrashRun run = Run(ranks, rank => new CorrectedReduce<long>(scheme, rank, rank, CrashRun.Add));
 
         Assert.Equal((messages, ranks * (ranks - 1L) / 2), (run.Messages, run.Ranks[0].Result));
     }
@@ -24,10 +24,10 @@ public sealed class CorrectedReductionTests
     public void The_papers_example_sums_to_20_and_fails_with_a_second_death()
     {
         var scheme = new CorrectionScheme(ranks: 7, failures: 1);
-        Protocol<long> Create(int rank) => new CorrectedReduce<long>(scheme, rank, rank, Crashes.Add);
+        Protocol<long> Create(int rank) => new CorrectedReduce<long>(scheme, rank, rank, CrashRun.Add);
 
         Assert.Equal(20, Run(7, Create, dead: 1).Ranks[0].Result);
-        Assert.Equal(Verdict.Failed, Run(7, Create, dead: [1, 2]).Ranks[0].Verdict);
+        Assert.Equal(ProtocolStatus.Failed, Run(7, Create, dead: [1, 2]).Ranks[0].Status);
     }
 
     [Theory]
@@ -39,15 +39,15 @@ public sealed class CorrectedReductionTests
         {
             var scheme = new CorrectionScheme(ranks, failures);
             (int groups, int rest) = Math.DivRem(ranks - 1, failures + 1);
-            int most = (failures * (failures + 1) * groups) + (rest * (rest + 1)) + ranks - 1;
-            foreach (Crashes run in Crashes.All(
+            int max = (failures * (failures + 1) * groups) + (rest * (rest + 1)) + ranks - 1;
+            foreach (CrashRun run in CrashRun.All(
                 ranks,
                 failures,
-                rank => new CorrectedReduce<long>(scheme, rank, Crashes.InputOf(rank), Crashes.Add),
+                rank => new CorrectedReduce<long>(scheme, rank, CrashRun.InputOf(rank), CrashRun.Add),
                 firstVictim: 1))
             {
-                if (!run.Survivors.All(rank => run.Ranks[rank].Verdict == Verdict.Delivered)
-                    || !run.IsRight(run.Ranks[0].Result) || run.Messages > most)
+                if (!run.Survivors.All(rank => run.Ranks[rank].Status == ProtocolStatus.Delivered)
+                    || !run.IsRight(run.Ranks[0].Result) || run.Messages > max)
                     Assert.Fail($"{run}: {run.Ranks[0].Result:x} after {run.Messages} messages");
             }
         }
@@ -61,7 +61,7 @@ public sealed class CorrectedReductionTests
     {
         for (int ranks = 1; ranks <= 12; ranks++)
         {
-            foreach (Crashes run in Crashes.All(ranks, failures, AllReduce(new(ranks, failures))))
+            foreach (CrashRun run in CrashRun.All(ranks, failures, AllReduce(new(ranks, failures))))
                 Check(run, mayFail: false);
         }
     }
@@ -74,8 +74,8 @@ public sealed class CorrectedReductionTests
             foreach (string correction in BroadcastChoice.Corrections)
             {
                 var choice = new BroadcastChoice { Tree = tree, Correction = correction, Distance = 1 };
-                foreach (Crashes run in Crashes.All(ranks: 12, most: 1, AllReduce(new(12, failures: 2, choice)))
-                    .Concat(Crashes.All(ranks: 5, most: 2, AllReduce(new(5, failures: 2, choice)))))
+                foreach (CrashRun run in CrashRun.All(ranks: 12, max: 1, AllReduce(new(12, failures: 2, choice)))
+                    .Concat(CrashRun.All(ranks: 5, max: 2, AllReduce(new(5, failures: 2, choice)))))
                     Check(run, mayFail: false);
             }
         }
@@ -87,10 +87,10 @@ public sealed class CorrectedReductionTests
     public void More_failures_than_tolerated_give_the_right_value_or_an_error(int ranks, int failures, int deaths)
     {
         int failed = 0;
-        foreach (Crashes run in Crashes.All(ranks, deaths, AllReduce(new(ranks, failures))))
+        foreach (CrashRun run in CrashRun.All(ranks, deaths, AllReduce(new(ranks, failures))))
         {
             Check(run, mayFail: true);
-            failed += run.Ranks.Count(rank => rank.Verdict == Verdict.Failed);
+            failed += run.Ranks.Count(rank => rank.Status == ProtocolStatus.Failed);
         }
 
         Assert.NotEqual(0, failed);
@@ -120,19 +120,19 @@ public sealed class CorrectedReductionTests
         PolicyFile.Parse(Encoding.UTF8.GetBytes($"version: 1\nrules:\n  - correction: {settings}\n"));
 
     private static Func<int, Protocol<long>> AllReduce(CorrectionScheme scheme) =>
-        rank => new CorrectedAllReduce<long>(scheme, rank, Crashes.InputOf(rank), Crashes.Add);
+        rank => new CorrectedAllReduce<long>(scheme, rank, CrashRun.InputOf(rank), CrashRun.Add);
 
-    private static Crashes Run(int ranks, Func<int, Protocol<long>> create, params int[] dead) =>
+    private static CrashRun Run(int ranks, Func<int, Protocol<long>> create, params int[] dead) =>
         new([.. Enumerable.Range(0, ranks).Select(create)], dead.ToDictionary(rank => rank, _ => 0), new Random(1));
 
     /// <summary>Even a rank that has delivered and then died must have had the survivors' value.</summary>
-    private static void Check(Crashes run, bool mayFail)
+    private static void Check(CrashRun run, bool mayFail)
     {
         long[] values =
-            [.. run.Ranks.Where(rank => rank.Verdict == Verdict.Delivered).Select(rank => rank.Result).Distinct()];
-        bool haveEnded = run.Survivors.Select(rank => run.Ranks[rank].Verdict)
-            .All(verdict => verdict == Verdict.Delivered || (mayFail && verdict == Verdict.Failed));
+            [.. run.Ranks.Where(rank => rank.Status == ProtocolStatus.Delivered).Select(rank => rank.Result).Distinct()];
+        bool haveEnded = run.Survivors.Select(rank => run.Ranks[rank].Status)
+            .All(status => status == ProtocolStatus.Delivered || (mayFail && status == ProtocolStatus.Failed));
         if (!haveEnded || values.Length > 1 || !values.All(run.IsRight))
-            Assert.Fail($"{run}: {string.Join(' ', run.Ranks.Select(rank => $"{rank.Verdict}:{rank.Result:x}"))}");
+            Assert.Fail($"{run}: {string.Join(' ', run.Ranks.Select(rank => $"{rank.Status}:{rank.Result:x}"))}");
     }
 }

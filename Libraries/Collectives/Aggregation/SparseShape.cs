@@ -1,0 +1,61 @@
+using System.Buffers.Binary;
+using Tutti.Runtime.Kernels;
+
+namespace Tutti.Collectives.Aggregation;
+
+/// <summary>How a sparse vector is cut into blocks and packets.</summary>
+/// <param name="Span">The indices in a block. Index i is offset i mod span of block i / span.</param>
+/// <param name="PairsPerPacket">Also the slots of a hash store.</param>
+/// <param name="Width">The elements in the value of one index.</param>
+internal sealed record SparseShape(int Span, int PairsPerPacket, int Width = 1)
+{
+    /// <summary>The most bytes of values in an array store at any density, unless a packet has more.</summary>
+    public const int MaxArrayBytes = 4 << 20;
+
+    /// <summary>Blocks that fill one packet of a member, if that share of its values is present.</summary>
+    public static SparseShape For(int packetBytes, Kernel kernel, double density, int width = 1)
+    {
+        int valueSize = kernel.AccumulatorSize * width, pairs = Math.Max(1, packetBytes / Pairs.SizeOf(valueSize));
+        double span = Math.Min(pairs / density, MaxArrayBytes / valueSize);
+        return new SparseShape((int)Math.Max(span, pairs), pairs, width);
+    }
+
+    /// <summary>Whether zero, which stands for all that is left out, is the reduction's identity.</summary>
+    public static bool Admits(Reduction reduction) => reduction is Reduction.Sum or Reduction.Average
+        or Reduction.BitwiseOr or Reduction.BitwiseXor or Reduction.LogicalOr or Reduction.LogicalXor;
+
+    public int BlocksIn(long length) => checked((int)Math.Max(1, (length + Span - 1) / Span));
+}
+
+/// <summary>A sparse payload: pairs of a little-endian 32-bit offset and a value, without padding.</summary>
+internal readonly ref struct Pairs(ReadOnlySpan<byte> bytes, int valueSize)
+{
+    private readonly ReadOnlySpan<byte> bytes = bytes;
+
+    public int Count => bytes.Length / SizeOf(valueSize);
+
+    public static int SizeOf(int valueSize) => sizeof(int) + valueSize;
+
+    public static void Write(Span<byte> pairs, int place, int offset, ReadOnlySpan<byte> value)
+    {
+        Span<byte> pair = pairs[(place * SizeOf(value.Length))..];
+        BinaryPrimitives.WriteInt32LittleEndian(pair, offset);
+        value.CopyTo(pair[sizeof(int)..]);
+    }
+
+    public int OffsetAt(int place) => BinaryPrimitives.ReadInt32LittleEndian(bytes[(place * SizeOf(valueSize))..]);
+
+    public ReadOnlySpan<byte> ValueAt(int place) => bytes.Slice(place * SizeOf(valueSize) + sizeof(int), valueSize);
+
+    /// <summary>Whether it is whole pairs, with offsets inside the span.</summary>
+    public bool Fits(int span)
+    {
+        for (int place = 0; place < Count; place++)
+        {
+            if ((uint)OffsetAt(place) >= (uint)span)
+                return false;
+        }
+
+        return bytes.Length % SizeOf(valueSize) == 0;
+    }
+}

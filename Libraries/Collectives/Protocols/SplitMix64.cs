@@ -1,0 +1,44 @@
+namespace Tutti.Collectives.Protocols;
+
+/// <summary>Random numbers that are the same for one seed on every host and in every version of .NET.</summary>
+/// <remarks>The generator is SplitMix64.</remarks>
+/// <param name="seed">What all ranks share.</param>
+/// <param name="stream">Such as a rank or a round: each has numbers of its own.</param>
+internal struct SplitMix64(ulong seed, long stream = 0)
+{
+    private const ulong Stride = 0x9E3779B97F4A7C15;
+
+    private ulong state = Mix(Mix(seed + Stride) + (ulong)stream);
+
+    public ulong Next() => Mix(state += Stride);
+
+    /// <summary>From 0 to one less than the bound.</summary>
+    public int Below(int bound) => (int)Math.BigMul(Next(), (ulong)bound, out _);
+
+    /// <summary>Any rank but one. There must be another.</summary>
+    public int Other(int rank, int ranks) => (rank + 1 + Below(ranks - 1)) % ranks;
+
+    /// <summary>At least 0 and below 1.</summary>
+    public double Fraction() => (Next() >> 11) / (double)(1UL << 53);
+
+    /// <summary>The numbers below a count, in a random order.</summary>
+    public int[] Shuffled(int count)
+    {
+        int[] order = new int[count];
+        for (int next = 0; next < count; next++)
+        {
+            int place = Below(next + 1);
+            order[next] = order[place];
+            order[place] = next;
+        }
+
+        return order;
+    }
+
+    private static ulong Mix(ulong bits)
+    {
+        bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9;
+        bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB;
+        return bits ^ (bits >> 31);
+    }
+}

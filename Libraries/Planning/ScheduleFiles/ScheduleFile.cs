@@ -1,0 +1,33 @@
+using System.IO.Compression;
+using System.Text;
+using Tutti.Collectives.Algorithms.Core;
+using Tutti.Collectives.Plans;
+using Tutti.Collectives.Text;
+using Tutti.Planning.Documents;
+
+namespace Tutti.Planning.ScheduleFiles;
+
+/// <summary>Reads schedule files in YAML or JSON, and packs schedules for plans.</summary>
+internal static class ScheduleFile
+{
+    /// <summary>Reads a file without proving it.</summary>
+    /// <exception cref="InvalidDocumentException">With every problem of its form.</exception>
+    public static CustomSchedule Parse(ReadOnlySpan<byte> bytes) => YamlReader.Read(bytes, ScheduleReader.Read);
+
+    /// <exception cref="InvalidDocumentException">The file is malformed, or its schedule is wrong.</exception>
+    public static CustomSchedule ParseAndProve(ReadOnlySpan<byte> bytes)
+    {
+        CustomSchedule schedule = Parse(bytes);
+        InvalidDocumentException.ThrowIfAny(ScheduleProof.Of(schedule).Problems);
+        return schedule;
+    }
+
+    /// <summary>Packs a schedule in the canonical form, which agents read without a YAML parser.</summary>
+    public static PackedSchedule Pack(CustomSchedule schedule)
+    {
+        using var packed = new MemoryStream();
+        using (var gzip = new GZipStream(packed, CompressionLevel.Optimal))
+            gzip.Write(Encoding.UTF8.GetBytes(ScheduleWriter.WriteUnlimited(schedule)));
+        return new(schedule, packed.ToArray());
+    }
+}

@@ -1,0 +1,184 @@
+using System.Numerics;
+using System.Numerics.Tensors;
+
+namespace Tutti.Planning.Search;
+
+/// <summary>Walks through time: a free link takes a chunk that its far end needs, rarest and farthest first.</summary>
+/// <remarks>It plans no routes, and so finds the quickest ones when latency matters most.</remarks>
+internal sealed class Flooding
+{
+    private const double Tolerance = 1 + 1e-9;
+
+    // A port that leads to many nodes takes the best of the first few that need anything.
+    private const int MaxEdgesCompared = 4;
+
+    private readonly RoutingProblem problem;
+    private readonly RankGraph graph;
+    private readonly double maxDetour;
+    private readonly Timetable timetable;
+    private readonly int[][] ports;
+    private readonly ILookup<int, int> portsOf;
+    private readonly double[] wakesAt;
+    private readonly PriorityQueue<(int Port, int Booking), (double Time, int Order)> events = new();
+
+    // By node, a bit for each parcel: those that it has, and those that it has or that are on their way to it.
+    private readonly ulong[][] held;
+    private readonly ulong[][] reserved;
+    private readonly ChunkCopies[] coverages;
+
+    private Flooding(RoutingProblem problem, double maxDetour)
+    {
+        (this.problem, this.maxDetour, graph, timetable) = (problem, maxDetour, problem.Graph, new Timetable(problem));
+        ports = Array.ConvertAll(graph.Ports, port =>
+            port.OrderByDescending(edge => (float)problem.Times[edge]).ThenBy(edge => graph.Stride(graph.Edges[edge])).ToArray());
+        portsOf = Enumerable.Range(0, ports.Length).ToLookup(port => graph.Edges[ports[port][0]].From);
+        wakesAt = [.. ports.Select(_ => double.PositiveInfinity)];
+        held = [.. graph.OutEdges.Select(_ => new ulong[(problem.Demands.Length + 63) / 64])];
+        reserved = [.. held.Select(words => new ulong[words.Length])];
+        coverages = [.. problem.Demands.Select(_ => new ChunkCopies(graph.Nodes))];
+    }
+
+    /// <param name="problem">Not an exchange.</param>
+    /// <param name="maxDetour">A way stays idle rather than take this many times as long as the best path would.</param>
+    /// <param name="cancellation">Abandons the walk.</param>
+    public static Timetable Run(RoutingProblem problem, double maxDetour, CancellationToken cancellation) =>
+        new Flooding(problem, maxDetour).Walk(cancellation);
+
+    private Timetable Walk(CancellationToken cancellation)
+    {
+        foreach ((int index, Demand demand) in problem.Demands.Index())
+        {
+            Reserve(index, demand.Source, 0);
+            Deliver(index, demand.Source, 0);
+        }
+
+        while (events.TryDequeue(out (int Port, int Booking) next, out (double Time, int Order) turn))
+        {
+            cancellation.ThrowIfCancellationRequested();
+            if (next.Port < 0)
+            {
+                TimedSend arrived = timetable.Sends[next.Booking];
+                foreach (int demand in arrived.Demands)
+                    Deliver(demand, graph.Edges[arrived.Edge].To, turn.Time);
+            }
+            else if (wakesAt[next.Port] == turn.Time)
+            {
+                wakesAt[next.Port] = double.PositiveInfinity;
+                Serve(next.Port, turn.Time);
+            }
+        }
+
+        return timetable;
+    }
+
+    private void Reserve(int demand, int node, double arrival)
+    {
+        reserved[node][demand / 64] |= 1UL << demand;
+        coverages[demand].Add(problem.Distances[node], arrival);
+    }
+
+    private void Deliver(int demand, int node, double now)
+    {
+        held[node][demand / 64] |= 1UL << demand;
+        foreach (int port in portsOf[node])
+            Wake(port, Math.Max(now, timetable.PortFreeAt(ports[port][0])));
+    }
+
+    private void Wake(int port, double time)
+    {
+        if (time >= wakesAt[port])
+            return;
+        wakesAt[port] = time;
+        events.Enqueue((port, 0), (time, port));
+    }
+
+    private void Serve(int port, double now)
+    {
+        (int Edge, int Demand) best = (-1, -1);
+        double retry = double.PositiveInfinity;
+        int compared = 0;
+        foreach (int edge in ports[port])
+        {
+            double free = timetable.FreeAt(edge);
+            bool isBusy = free > now * Tolerance;
+            if ((isBusy && (free >= retry || best.Edge >= 0)) || Pick(edge, now) is not (>= 0 and var demand))
+                continue;
+            if (isBusy)
+                retry = free;
+            else if (best.Edge < 0 || coverages[demand].GoesBefore(coverages[best.Demand]))
+                best = (edge, demand);
+            if (!isBusy && ++compared == MaxEdgesCompared)
+                break;
+        }
+
+        if (best.Edge >= 0)
+            Send(best.Edge, best.Demand, now);
+        Wake(port, best.Edge >= 0 ? timetable.PortFreeAt(best.Edge) : retry);
+    }
+
+    private void Send(int index, int first, double now)
+    {
+        Edge edge = graph.Edges[index];
+        List<int> demands = [];
+        int batch = edge.Batch(problem.ChunkBytes);
+        for (int demand = first; demand >= 0; demand = demands.Count < batch ? Pick(index, now) : -1)
+        {
+            demands.Add(demand);
+            reserved[edge.To][demand / 64] |= 1UL << demand;
+        }
+
+        double arrival = timetable.Add(index, [.. demands], now).Arrival;
+        foreach (int demand in demands)
+            Reserve(demand, edge.To, arrival);
+        events.Enqueue((-1, timetable.Sends.Count - 1), (arrival, -1));
+    }
+
+    /// <summary>The parcel that a way should take now, or -1.</summary>
+    private int Pick(int edge, double now)
+    {
+        (int to, double time) = (graph.Edges[edge].To, problem.Times[edge]);
+        (ulong[] has, ulong[] gets) = (held[graph.Edges[edge].From], reserved[to]);
+        int best = -1;
+        for (int word = 0; word < has.Length; word++)
+        {
+            for (ulong bits = has[word] & ~gets[word]; bits != 0; bits &= bits - 1)
+            {
+                int demand = (64 * word) + BitOperations.TrailingZeroCount(bits);
+                ChunkCopies coverage = coverages[demand];
+                if ((best < 0 || coverage.GoesBefore(coverages[best]))
+                    && (time <= maxDetour * Tolerance * coverage.Nearest[to] || now + time <= coverage.Soonest[to]))
+                    best = demand;
+            }
+        }
+
+        return best;
+    }
+
+    /// <summary>How far a parcel has come, counting the copies that are on their way.</summary>
+    private sealed class ChunkCopies(int nodes)
+    {
+        private int copies;
+        private float farthest;
+
+        /// <summary>By node, the seconds from the nearest copy.</summary>
+        public double[] Nearest { get; } = [.. Enumerable.Repeat(double.PositiveInfinity, nodes)];
+
+        /// <summary>By node, when a copy could be there if links were free.</summary>
+        public double[] Soonest { get; } = [.. Enumerable.Repeat(double.PositiveInfinity, nodes)];
+
+        public bool GoesBefore(ChunkCopies other) =>
+            copies != other.copies ? copies < other.copies : farthest > other.farthest;
+
+        public void Add(double[] distances, double arrival)
+        {
+            TensorPrimitives.Min(Nearest, distances, Nearest);
+            for (int node = 0; node < distances.Length; node++)
+            {
+                if (arrival + distances[node] < Soonest[node])
+                    Soonest[node] = arrival + distances[node];
+            }
+
+            (copies, farthest) = (copies + 1, (float)TensorPrimitives.Max(Nearest));
+        }
+    }
+}

@@ -1,0 +1,82 @@
+using Tutti.Collectives.Algorithms.Core;
+using Tutti.Collectives.Algorithms.Rooted;
+
+namespace Tutti.Planning.Simulation;
+
+/// <summary>A piece of work on a port, link or processor, which serves one piece at a time.</summary>
+/// <param name="Resource">The number of what it occupies.</param>
+/// <param name="Seconds">The cost of a segment, however long.</param>
+/// <param name="SecondsPerByte">The cost of each byte.</param>
+internal readonly record struct Stage(int Resource, double Seconds, double SecondsPerByte = 0)
+{
+    /// <summary>Seconds until the next stage, during which nothing is occupied.</summary>
+    public double Latency { get; init; }
+
+    /// <summary>The least time from the start of this piece of work to the start of the resource's next.</summary>
+    public double Gap { get; init; }
+
+    /// <summary>Whether the next stage may begin with the first byte, rather than after the last.</summary>
+    public bool Streams { get; init; }
+
+    /// <summary>A port takes what waits in its rank's order of steps. Others serve in order of arrival.</summary>
+    public bool IsPort { get; init; }
+}
+
+/// <summary>What sending, receiving and computing cost.</summary>
+internal abstract class CostModel
+{
+    public abstract int Resources { get; }
+
+    /// <summary>
+    /// The stages of a segment on its way. The sender is done with it after the first that streams, if any.
+    /// </summary>
+    public abstract Stage[] Path(int from, int to);
+
+    /// <summary>Taking a segment that has arrived. Its cost per byte applies only if it is reduced.</summary>
+    public abstract Stage Receive(int from, int to);
+
+    /// <summary>Copying or reducing within a rank.</summary>
+    public abstract Stage Work(int rank);
+
+    /// <summary>Tells these costs to an algorithm that shapes itself by them, unless its parameters do.</summary>
+    public virtual AlgorithmChoice Calibrate(AlgorithmChoice choice, long bytes) => choice;
+}
+
+/// <summary>A rank sends one message and receives one at a time, each in α + βn seconds.</summary>
+/// <remarks>Computing, at γ a byte, keeps a rank from receiving, as in the textbook formulas.</remarks>
+internal sealed class OnePortModel(int ranks, double alpha, double beta, double gamma) : CostModel
+{
+    public AlphaBetaCosts Costs => new(alpha, beta, gamma);
+
+    public override int Resources => 2 * ranks;
+
+    public override Stage[] Path(int from, int to) =>
+        [new(ranks + from, alpha, beta) { Streams = true, IsPort = true }, new(to, alpha, beta) { IsPort = true }];
+
+    public override Stage Receive(int from, int to) => Work(to);
+
+    public override Stage Work(int rank) => new(rank, 0, gamma);
+
+    public override AlgorithmChoice Calibrate(AlgorithmChoice choice, long bytes) =>
+        choice with { Parameters = Costs.AsParametersOf(choice) };
+}
+
+/// <summary>Culler et al., "LogP: Towards a Realistic Model of Parallel Computation".</summary>
+/// <remarks>Any message takes o + L + o. Sends are g apart, receives too, and the two overlap.</remarks>
+internal sealed class LogPModel(int ranks, double latency, double overhead, double gap, double gamma) : CostModel
+{
+    public override int Resources => 2 * ranks;
+
+    public override Stage[] Path(int from, int to) =>
+        [new(ranks + from, overhead) { Latency = latency, Gap = gap, IsPort = true }];
+
+    public override Stage Receive(int from, int to) => new(to, overhead, gamma) { Gap = gap };
+
+    public override Stage Work(int rank) => new(rank, 0, gamma);
+
+    public override AlgorithmChoice Calibrate(AlgorithmChoice choice, long bytes) => choice with
+    {
+        Parameters = Chains.Calibrate(
+            choice, hop: (2 * overhead) + latency + (bytes * gamma), pace: Math.Max(overhead + (bytes * gamma), gap)),
+    };
+}

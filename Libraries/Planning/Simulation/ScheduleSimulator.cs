@@ -1,0 +1,285 @@
+using Tutti.Collectives.Schedules;
+
+namespace Tutti.Planning.Simulation;
+
+/// <summary>Times the schedules of all ranks of a call, segment by segment, as agents would run them.</summary>
+/// <remarks>
+/// A step moves on when its next whole segment is free to. Of the segments that a rank could send to one peer, the one
+/// whose message is least advanced goes first, which is what lets the phases of an algorithm overlap. A rank picks what
+/// to send only once all else at that instant has happened, so a step that takes no time lets no later one overtake.
+/// </remarks>
+internal sealed class ScheduleSimulator
+{
+    private const int Completion = -1;
+
+    // These events follow all others of their instant, so that a port sees all that it could take.
+    private const int Sending = int.MaxValue - 1, Receiving = int.MaxValue;
+
+    private readonly IReadOnlyList<Schedule> schedules;
+    private readonly CostModel model;
+    private readonly double elementBytes;
+    private readonly long segmentCount;
+    private readonly ScheduleProgress[] progress;
+    private readonly RunningStep[][] activities;
+    private readonly double[] freeAt;
+    private readonly PriorityQueue<SegmentEvent, (int Pass, long Done, int Step)>?[] waiting;
+    private readonly PriorityQueue<SegmentEvent, Turn> events = new();
+    private List<Transfer>? trace;
+    private long eventsPosted;
+    private double now;
+
+    private ScheduleSimulator(IReadOnlyList<Schedule> schedules, CostModel model, double elementBytes, long segmentCount)
+    {
+        (this.schedules, this.model, this.elementBytes, this.segmentCount) =
+            (schedules, model, elementBytes, segmentCount);
+        progress = [.. schedules.Select(schedule => new ScheduleProgress(schedule))];
+        activities = [.. schedules.Select(ActivitiesOf)];
+        freeAt = new double[model.Resources];
+        waiting = new PriorityQueue<SegmentEvent, (int, long, int)>?[model.Resources];
+    }
+
+    /// <summary>The seconds until the last rank is done, if all begin together.</summary>
+    /// <param name="schedules">One for each rank.</param>
+    /// <param name="model">The costs.</param>
+    /// <param name="elementBytes">May be any number, so that one set of schedules serves all sizes.</param>
+    /// <param name="segmentCount">The elements in a segment.</param>
+    /// <exception cref="InvalidOperationException">The schedules do not fit together.</exception>
+    public static double Time(
+        IReadOnlyList<Schedule> schedules, CostModel model,
+        double elementBytes = 1, long segmentCount = long.MaxValue) =>
+        new ScheduleSimulator(schedules, model, elementBytes, segmentCount).Run();
+
+    /// <summary>As <see cref="Time"/>, with every segment that travels, in order of arrival.</summary>
+    public static (double Time, List<Transfer> Transfers) Trace(
+        IReadOnlyList<Schedule> schedules, CostModel model, double elementBytes, long segmentCount)
+    {
+        var simulator = new ScheduleSimulator(schedules, model, elementBytes, segmentCount) { trace = [] };
+        return (simulator.Run(), simulator.trace);
+    }
+
+    private RunningStep[] ActivitiesOf(Schedule schedule, int rank)
+    {
+        Dictionary<int, Connection> connections = [];
+        var all = new RunningStep[schedule.Steps.Length];
+        for (int index = 0; index < all.Length; index++)
+        {
+            Step step = schedule.Steps[index];
+            Connection? connection = null;
+            if (step.Kind == StepKind.Send && !connections.TryGetValue(step.Peer, out connection))
+                connections[step.Peer] = connection = new Connection(model.Path(rank, step.Peer));
+            all[index] = new RunningStep(rank, index, step, connection);
+        }
+
+        return all;
+    }
+
+    private double Run()
+    {
+        foreach (RunningStep[] ofRank in activities)
+            Array.ForEach(ofRank, Wake);
+
+        while (events.TryDequeue(out SegmentEvent next, out Turn turn))
+        {
+            now = turn.Time;
+            if (turn.Urgency >= Sending)
+                Serve(next);
+            else if (next.Stage == Completion)
+                Complete(next.Activity, next.Count);
+            else if (next.Stage < next.Activity.Connection!.Path.Length)
+                EnterStage(next);
+            else
+                Arrive(next);
+        }
+
+        int stuck = Array.FindIndex(progress, each => !each.IsComplete);
+        return stuck < 0 ? now : throw new InvalidOperationException($"Rank {stuck} waits for ever.");
+    }
+
+    /// <summary>Starts a step's next segment, if nothing holds it back.</summary>
+    private void Wake(RunningStep activity)
+    {
+        ScheduleProgress state = progress[activity.Rank];
+        Step step = activity.Step;
+        if (activity.Waiting is { } sender)
+        {
+            activity.Waiting = null;
+            Wake(sender);
+        }
+
+        if (activity.IsBusy || state.IsFinished(activity.Index) || (step.Receives && activity.Arrived == 0))
+            return;
+        long done = state.Done(activity.Index), count = Math.Min(segmentCount, step.Count - done);
+        if (state.Limit(activity.Index) < done + count)
+            return;
+        if (activity.Connection is not null && (activity.Receiver ??= ReceiverOf(activity)) is var receive
+            && AwaitsTurn(receive))
+        {
+            receive.Waiting = activity;
+            return;
+        }
+
+        activity.IsBusy = true;
+        if (activity.Connection is { } connection)
+        {
+            connection.Ready.Enqueue((activity, count), (step.Pass, done, activity.Index));
+            Transmit(connection);
+            return;
+        }
+
+        Stage stage = step.Receives ? model.Receive(step.Peer, activity.Rank) : model.Work(activity.Rank);
+        if (step.Receives)
+            activity.Arrived--;
+        Post(Occupy(stage, step.Kind == StepKind.Receive ? 0 : count).End, new SegmentEvent(activity, Completion, count));
+    }
+
+    private bool AwaitsTurn(RunningStep receive) => receive.Step.AfterPrevious
+        ? receive.Index > 0 && !progress[receive.Rank].IsFinished(receive.Index - 1)
+        : receive.Step.Paced && progress[receive.Rank].Limit(receive.Index) <= 0;
+
+    private void Transmit(Connection connection)
+    {
+        if (connection.IsBusy || !connection.Ready.TryDequeue(out (RunningStep Send, long Count) next, out _))
+            return;
+        connection.IsBusy = true;
+        EnterStage(new SegmentEvent(next.Send, Stage: 0, next.Count));
+    }
+
+    private RunningStep ReceiverOf(RunningStep send)
+    {
+        int peer = send.Step.Peer;
+        int index = schedules[peer].FindReceive(send.Rank, schedules[send.Rank].MessageNumbers[send.Index]);
+        return index >= 0 && activities[peer][index].Step.Count == send.Step.Count
+            ? activities[peer][index]
+            : throw new InvalidOperationException($"No step matches rank {send.Rank}'s '{send.Step}'.");
+    }
+
+    /// <summary>At its sender or a port, a segment queues in the order of that rank's steps.</summary>
+    private void EnterStage(SegmentEvent segment)
+    {
+        RunningStep send = segment.Activity;
+        Stage stage = send.Connection!.Path[segment.Stage];
+        if (segment.Stage > 0 && !stage.IsPort)
+        {
+            RunStage(segment);
+            return;
+        }
+
+        PriorityQueue<SegmentEvent, (int, long, int)> queue = waiting[stage.Resource] ??= new();
+        int step = segment.Stage == 0 ? send.Index : send.Receiver!.Index;
+        queue.Enqueue(segment, (send.Step.Pass, progress[send.Rank].Done(send.Index), step));
+        if (queue.Count == 1)
+            PostService(now, segment);
+    }
+
+    /// <summary>Takes what waits at the same stage as this segment, for as long as the stage accepts it.</summary>
+    private void Serve(SegmentEvent segment)
+    {
+        Stage stage = segment.Activity.Connection!.Path[segment.Stage];
+        PriorityQueue<SegmentEvent, (int, long, int)> queue = waiting[stage.Resource]!;
+        while (queue.Count > 0 && !(stage.IsPort && freeAt[stage.Resource] > now))
+            RunStage(queue.Dequeue());
+        if (queue.Count > 0)
+            PostService(freeAt[stage.Resource], segment);
+    }
+
+    private void PostService(double time, SegmentEvent segment) =>
+        events.Enqueue(segment, new Turn(time, segment.Stage == 0 ? Sending : Receiving, eventsPosted++));
+
+    private void RunStage(SegmentEvent segment)
+    {
+        Connection connection = segment.Activity.Connection!;
+        Stage stage = connection.Path[segment.Stage];
+        (double start, double end) = Occupy(stage, segment.Count);
+        if (segment.Stage == 0)
+            segment = segment with { Departure = start };
+        if (segment.Stage == connection.LastSenderStage)
+            Post(end, segment with { Stage = Completion });
+
+        double tail = Math.Max(end, segment.Tail) + stage.Latency;
+        bool streams = stage.Streams && segment.Stage < connection.Path.Length - 1;
+        Post(streams ? start + stage.Latency : tail, segment with { Stage = segment.Stage + 1, Tail = tail });
+    }
+
+    private void Arrive(SegmentEvent segment)
+    {
+        RunningStep receive = segment.Activity.Receiver!;
+        trace?.Add(new(
+            segment.Activity.Rank, receive.Rank, segment.Departure, now, receive.Step.Kind == StepKind.ReceiveReduce));
+        receive.Arrived++;
+        Wake(receive);
+    }
+
+    private void Complete(RunningStep activity, long count)
+    {
+        progress[activity.Rank].Advance(activity.Index, count);
+        activity.IsBusy = false;
+        Wake(activity);
+        foreach (int dependent in schedules[activity.Rank].Dependents[activity.Index])
+            Wake(activities[activity.Rank][dependent]);
+        if (activity.Connection is { } connection)
+        {
+            connection.IsBusy = false;
+            Transmit(connection);
+        }
+    }
+
+    private (double Start, double End) Occupy(Stage stage, long count)
+    {
+        double seconds = stage.Seconds + (stage.SecondsPerByte * count * elementBytes);
+        if (seconds == 0 && stage.Gap == 0)
+            return (now, now);
+        double start = Math.Max(now, freeAt[stage.Resource]);
+        freeAt[stage.Resource] = start + Math.Max(seconds, stage.Gap);
+        return (start, start + seconds);
+    }
+
+    // Of segments that reach a rank at the same instant, the one that it needs sooner goes first.
+    private void Post(double time, SegmentEvent posted) =>
+        events.Enqueue(
+            posted, new Turn(time, posted.Stage == Completion ? -1 : posted.Activity.Receiver!.Index, eventsPosted++));
+
+    /// <summary>A segment reaches a stage of its path or the end of it, or its step is done with it.</summary>
+    private readonly record struct SegmentEvent(
+        RunningStep Activity, int Stage, long Count, double Tail = 0, double Departure = 0);
+
+    private readonly record struct Turn(double Time, int Urgency, long Number) : IComparable<Turn>
+    {
+        public int CompareTo(Turn other) =>
+            Time != other.Time ? Time.CompareTo(other.Time)
+            : Urgency != other.Urgency ? Urgency.CompareTo(other.Urgency)
+            : Number.CompareTo(other.Number);
+    }
+
+    private sealed class RunningStep(int rank, int index, Step step, Connection? connection)
+    {
+        public int Rank => rank;
+
+        public int Index => index;
+
+        public Step Step => step;
+
+        public Connection? Connection => connection;
+
+        public RunningStep? Receiver { get; set; }
+
+        /// <summary>The send that waits for this receive's turn.</summary>
+        public RunningStep? Waiting { get; set; }
+
+        /// <summary>The segments that wait for this receive.</summary>
+        public long Arrived { get; set; }
+
+        public bool IsBusy { get; set; }
+    }
+
+    /// <summary>From one rank to one peer. It takes one segment at a time.</summary>
+    private sealed class Connection(Stage[] path)
+    {
+        public Stage[] Path => path;
+
+        public int LastSenderStage { get; } = Math.Max(Array.FindIndex(path, stage => stage.Streams), 0);
+
+        public PriorityQueue<(RunningStep Send, long Count), (int Pass, long Done, int Step)> Ready { get; } = new();
+
+        public bool IsBusy { get; set; }
+    }
+}

@@ -1,0 +1,119 @@
+using Tutti.Collectives.Aggregation;
+using Tutti.Collectives.Aggregation.Buffers;
+
+namespace Tutti.Simulation.Fabrics;
+
+internal delegate void PacketHandler(int from, in Packet packet);
+
+/// <summary>Joins the state machine of one node to the simulated network.</summary>
+internal sealed class SimulatedNode : ITimedPacketSender, IReceiver, IEvent
+{
+    private readonly SimulatedNodes all;
+    private readonly int node;
+    private double wakeAt = double.PositiveInfinity;
+
+    public SimulatedNode(SimulatedNodes all, int node, Device device) =>
+        (this.all, this.node, Device, Ingress) = (all, node, device, this);
+
+    public Device Device { get; }
+
+    /// <summary>What takes its packets from the network: itself, or its cores.</summary>
+    public IReceiver Ingress { get; set; }
+
+    public PacketHandler? OnPacket { get; set; }
+
+    public Action? OnWake { get; set; }
+
+    public long Messages { get; private set; }
+
+    public long Bytes { get; private set; }
+
+    public double Now => all.Network.Agenda.Now;
+
+    public void Send(int node, in Packet packet)
+    {
+        FabricScenario scenario = all.Scenario;
+        int payloadBytes = packet.Payload is null
+            ? 0
+            : (int)Math.Min(scenario.BlockBytes, scenario.Bytes - (long)packet.Block * scenario.BlockBytes);
+        Messages++;
+        Bytes += payloadBytes;
+
+        PacketFrame flight = all.Idle.TryPop(out PacketFrame? idle) ? idle : new PacketFrame();
+        (flight.Packet, flight.Tag, flight.Bytes) = (packet, this.node, payloadBytes + scenario.Fabric.HeaderBytes);
+        (flight.Target, flight.Receiver) = (all[node].Device, all[node].Ingress);
+
+        // A leader's results do not wait behind all its own blocks.
+        all.Network.Send(Device, flight, stream: packet.Kind == PacketKind.Contribution ? 0 : 1);
+    }
+
+    public void WakeAt(double time) => all.Network.Agenda.At(wakeAt = time, this);
+
+    public void Happen()
+    {
+        if (Now < wakeAt)
+            return;
+        wakeAt = double.PositiveInfinity;
+        OnWake!();
+    }
+
+    public void Take(Frame frame)
+    {
+        var carrier = (PacketFrame)frame;
+        OnPacket!(frame.Tag, carrier.Packet);
+        carrier.Packet = default;
+        all.Idle.Push(carrier);
+    }
+}
+
+internal sealed class PacketFrame : Frame
+{
+    public Packet Packet { get; set; }
+}
+
+/// <summary>The nodes of a call: its ranks, and then the aggregator processes, or the leaves and spines.</summary>
+internal sealed class SimulatedNodes
+{
+    private readonly SimulatedNode[] simulateds;
+
+    public SimulatedNodes(FabricScenario scenario, FatTreeNetwork network, Device[] hosts)
+    {
+        (Scenario, Network) = (scenario, network);
+        Device[] aggregators =
+            scenario.Processes is null ? [.. network.Leaves, .. network.Spines] : network.AggregatorHosts;
+        simulateds = [.. hosts.Concat(aggregators).Select((device, node) => new SimulatedNode(this, node, device))];
+        Aggregators = [.. Enumerable.Range(hosts.Length, aggregators.Length)];
+        if (scenario.Processes is not { TimePerByte: > 0 } processes)
+            return;
+
+        int stripes = scenario.Algorithm == FabricAlgorithm.StaticTrees ? scenario.Trees : processes.Count;
+        var affinity = new BlockAffinity(processes.Cores, Stripes: stripes);
+        foreach (SimulatedNode simulated in Aggregators.Select(node => simulateds[node]))
+            simulated.Ingress = new Cores(network.Agenda, affinity, processes.TimePerByte, simulated);
+    }
+
+    public FabricScenario Scenario { get; }
+
+    public FatTreeNetwork Network { get; }
+
+    public int[] Aggregators { get; }
+
+    public IReadOnlyList<SimulatedNode> All => simulateds;
+
+    /// <summary>Flights to use again.</summary>
+    public Stack<PacketFrame> Idle { get; } = [];
+
+    public SimulatedNode this[int node] => simulateds[node];
+
+    public int NodeOfSwitch(Device device) =>
+        Scenario.Ranks + device.Number + (device.Tier == Tier.Spine ? Network.Leaves.Length : 0);
+
+    /// <summary>A core is a queue that drains at a fixed rate, as a link is.</summary>
+    private sealed class Cores(Agenda agenda, BlockAffinity affinity, double timePerByte, SimulatedNode simulated) : IReceiver
+    {
+        private readonly FabricLink[] cores =
+            [.. Enumerable.Range(0, affinity.Cores).Select(_ => new FabricLink(agenda, 1 / timePerByte, 0, simulated))];
+
+        public void Take(Frame frame) => cores[affinity.SubsetOf(((PacketFrame)frame).Packet.Id)].Send(frame, 0);
+    }
+}

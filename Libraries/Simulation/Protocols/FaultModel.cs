@@ -1,0 +1,68 @@
+using Tutti.Collectives.Protocols;
+using Tutti.Planning;
+
+namespace Tutti.Simulation.Protocols;
+
+/// <summary>The faults of many runs: some that each has, and how many more to draw for it.</summary>
+internal sealed record FaultModel
+{
+    public Faults Fixed { get; init; } = Faults.None;
+
+    /// <summary>Ranks that are dead from the start.</summary>
+    public int Dead { get; init; }
+
+    /// <summary>Ranks that die after one of their sends.</summary>
+    public int Crashes { get; init; }
+
+    public int Flips { get; init; }
+
+    /// <summary>Null: any.</summary>
+    public int? FlipBit { get; init; }
+
+    /// <summary>At which of its rank's sends a flip strikes. Null: any.</summary>
+    public int? FlipSend { get; init; }
+
+    public bool FlipsInMemory { get; init; }
+
+    /// <summary>Whether <see cref="Draw"/> must know how many messages each rank sends.</summary>
+    public bool NeedsSendCounts => Crashes > 0 || (Flips > 0 && FlipSend is null);
+
+    /// <param name="seed">That of the run.</param>
+    /// <param name="ranks">How many there are.</param>
+    /// <param name="sparesRoot">Whether rank 0 dies only if it is named.</param>
+    /// <param name="sends">Each rank's in a run without faults.</param>
+    /// <exception cref="PlanningException">No rank would be left.</exception>
+    public Faults Draw(ulong seed, int ranks, bool sparesRoot, IReadOnlyList<int>? sends)
+    {
+        if ((long)Fixed.Deaths.Count + Dead + Crashes >= ranks)
+            throw new PlanningException($"That many deaths leave none of the {ranks} ranks. Let one live.");
+
+        var random = new SplitMix64(seed, stream: -1);
+        int AnySend(int rank) => 1 + random.Below(sends![rank]);
+        Dictionary<int, int> deaths = new(Fixed.Deaths);
+        int Living(bool butRoot)
+        {
+            int rank;
+            do
+                rank = random.Below(ranks);
+            while (deaths.ContainsKey(rank) || (butRoot && rank == 0));
+            return rank;
+        }
+
+        for (int drawn = 0; drawn < Dead + Crashes; drawn++)
+        {
+            int rank = Living(sparesRoot);
+            deaths[rank] = drawn < Dead ? 0 : AnySend(rank);
+        }
+
+        List<BitFlip> flips = [.. Fixed.Flips];
+        for (int drawn = 0; drawn < Flips; drawn++)
+        {
+            int rank = Living(butRoot: false);
+            flips.Add(new(
+                rank, FlipSend ?? AnySend(rank), random.Below(int.MaxValue), FlipBit ?? random.Below(64), FlipsInMemory));
+        }
+
+        return Fixed with { Deaths = deaths, Flips = flips };
+    }
+}
