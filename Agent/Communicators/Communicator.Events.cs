@@ -1,11 +1,9 @@
 using System.Buffers;
 using Google.Protobuf.WellKnownTypes;
-using Tutti.Agent.Executing;
-using Tutti.Agent.Frames;
-using Tutti.Agent.Matching;
-using Tutti.Agent.Reconfiguration;
-using Tutti.Agent.Tenants;
-using Tutti.Agent.Tolerance;
+using Tutti.Agent.Calls;
+using Tutti.Agent.Engine;
+using Tutti.Agent.Operations.Tolerant;
+using Tutti.Agent.Transport.Frames;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -23,8 +21,8 @@ internal sealed partial class Communicator
             Answer(listener, new SessionResponse { Error = Failure });
     });
 
-    public void Submit(int rank, Operation operation) =>
-        chores.Run((Self: this, rank, operation), static call => call.Self.Take(call.rank, call.operation));
+    public void Submit(int rank, PendingCall operation) =>
+        engine.Run((Self: this, rank, operation), static call => call.Self.Take(call.rank, call.operation));
 
     public void Close(int rank, Action<SessionResponse> answer) => Run(() =>
     {
@@ -43,19 +41,19 @@ internal sealed partial class Communicator
     /// <summary>This agent is stopping.</summary>
     public void Stop() => WhileRunning(() =>
     {
-        if (Departures.HasOpenRanks(Roster.Self))
+        if (CloseProtocol.HasOpenRanks(Roster.Self))
             Resign(Roster.AgentStopped());
         foreach (int agent in Roster.Peers.Where(_ => !HasEnded))
-            Departures.Misses(agent);
+            CloseProtocol.Misses(agent);
     });
 
     /// <summary>The link to an agent has ended; the cause completes "the link ...".</summary>
     public void LoseAgent(int agent, string cause) => WhileRunning(() =>
     {
-        if (Survival is not null)
-            Survival.Suspect(agent, cause);
-        else if (Departures.Misses(agent))
-            Watch.Lose(agent, cause);
+        if (Policy is not null)
+            Policy.Suspect(agent, cause);
+        else if (CloseProtocol.Misses(agent))
+            Watchdog.Lose(agent, cause);
     });
 
     public void Prepare(Revision revision) => WhileRunning(() => Cutover.Prepare(revision));
@@ -74,10 +72,10 @@ internal sealed partial class Communicator
     /// <summary>Checks deadlines. Called about ten times a second.</summary>
     public void Tick() => WhileRunning(() =>
     {
-        Inquest.Tick();
-        Watch.Tick();
+        Diagnosis.Tick();
+        Watchdog.Tick();
         if (!HasEnded)
-            Survival?.Tick();
+            Policy?.Tick();
     });
 
     public void Receive(int agent, SignalRequest signal) => WhileRunning(() => Handle(agent, signal));
@@ -92,7 +90,7 @@ internal sealed partial class Communicator
                 if (Heeds(agent) && header.Kind == FrameKind.Letter)
                     Protocols.Accept(agent, header, payload);
                 else if (Heeds(agent))
-                    Intake.Accept(agent, header, payload, ref accepted);
+                    Receiver.Accept(agent, header, payload, ref accepted);
             }
             catch (Exception fault)
             {
@@ -108,10 +106,10 @@ internal sealed partial class Communicator
 
     /// <summary>A link has copied a tile, or has given it up.</summary>
     public void End(Tile tile, bool done) =>
-        chores.Run((Executor, tile, done), static end => end.Executor.End(end.tile, end.done));
+        engine.Run((Executor, tile, done), static end => end.Executor.End(end.tile, end.done));
 
     /// <summary>Its tenant's turn on a link has come.</summary>
-    public void Resume(Purse purse, long bytes) => WhileRunning(() => purse.Fill(bytes));
+    public void Resume(BandwidthGrant grant, long bytes) => WhileRunning(() => grant.Fill(bytes));
 
     public CommunicatorState Snapshot()
     {
@@ -119,38 +117,38 @@ internal sealed partial class Communicator
             return State();
     }
 
-    private void WhileRunning(Action action) => chores.Run((Self: this, action), static change =>
+    private void WhileRunning(Action action) => engine.Run((Self: this, action), static change =>
     {
         if (!change.Self.HasEnded)
             change.action();
     });
 
-    private void Take(int rank, Operation operation)
+    private void Take(int rank, PendingCall operation)
     {
         if (Failure is not null)
             Answer(operation.Answer, new SessionResponse { Error = Failure });
-        else if (Survival is not null && Roster.Oversized(operation) is { } refusal)
+        else if (Policy is not null && Roster.Oversized(operation) is { } refusal)
             Answer(operation.Answer, new SessionResponse { Error = refusal });
-        else if (operation.Kind == OperationKind.Collective)
+        else if (operation.Kind == CallKind.Collective)
             Rank(rank)!.Call(operation);
         else
-            Rank(rank)!.Postbox.Post(operation);
+            Rank(rank)!.TagMatcher.Post(operation);
     }
 
-    private bool Heeds(int agent) => !HasEnded && Survival?.IsCutFrom(agent) != true;
+    private bool Heeds(int agent) => !HasEnded && Policy?.IsCutFrom(agent) != true;
 
     private void Handle(int agent, SignalRequest signal)
     {
-        if (Survival?.IsEvicted(agent) == true)
+        if (Policy?.IsEvicted(agent) == true)
         {
             if (signal.Resignation is null)
-                Survival.Remind(agent);
+                Policy.Remind(agent);
             return;
         }
 
         if (!IsWellFormed(agent, signal))
         {
-            Watch.Accuse(Roster.Fault(agent, $"sent a malformed {signal.SignalCase} signal"));
+            Watchdog.Accuse(Roster.Fault(agent, $"sent a malformed {signal.SignalCase} signal"));
             return;
         }
 
@@ -164,26 +162,26 @@ internal sealed partial class Communicator
                 LaunchHeldCalls();
                 break;
             case SignalRequest.SignalOneofCase.Farewell:
-                Departures.Hear(signal.Farewell);
+                CloseProtocol.Hear(signal.Farewell);
                 LaunchHeldCalls();
                 break;
             case SignalRequest.SignalOneofCase.FarewellAck:
-                Departures.Hear(agent, signal.FarewellAck);
+                CloseProtocol.Hear(agent, signal.FarewellAck);
                 break;
             case SignalRequest.SignalOneofCase.Suspicion:
-                Inquest.Hear(signal.Suspicion);
+                Diagnosis.Hear(signal.Suspicion);
                 break;
             case SignalRequest.SignalOneofCase.Inquiry:
-                Inquest.Answer(agent, signal.Inquiry);
+                Diagnosis.Answer(agent, signal.Inquiry);
                 break;
             case SignalRequest.SignalOneofCase.Testimony:
-                Inquest.Hear(agent, signal.Testimony);
+                Diagnosis.Hear(agent, signal.Testimony);
                 break;
             case SignalRequest.SignalOneofCase.Ballot:
-                Survival?.Hear(agent, signal.Ballot);
+                Policy?.Hear(agent, signal.Ballot);
                 break;
             case SignalRequest.SignalOneofCase.Resignation:
-                Survival?.HearResignation(agent);
+                Policy?.HearResignation(agent);
                 break;
         }
     }
@@ -200,7 +198,7 @@ internal sealed partial class Communicator
             { Vote: { } vote } => IsCount(vote.Revision) && IsCount(vote.Launched),
             { Farewell: { } farewell } => IsRank(farewell.Rank) && Roster.AgentOf((int)farewell.Rank) == agent
                 && IsCount(farewell.Operations) && IsCount(farewell.Traffic)
-                && !Departures.HasHeardFrom((int)farewell.Rank),
+                && !CloseProtocol.HasHeardFrom((int)farewell.Rank),
             { Suspicion: { } doubt } => IsRank(doubt.ExpiredRank) && doubt.Awaited.All(IsRank)
                 && doubt.Calls.All(IsCall)
                 && doubt.Age is null

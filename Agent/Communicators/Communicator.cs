@@ -1,10 +1,9 @@
-using Tutti.Agent.Executing;
-using Tutti.Agent.Matching;
+using Tutti.Agent.Calls;
+using Tutti.Agent.Engine;
 using Tutti.Agent.Memory;
-using Tutti.Agent.Protocols;
-using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Operations.Protocols;
+using Tutti.Agent.Operations.Tolerant;
 using Tutti.Agent.Telemetry;
-using Tutti.Agent.Tolerance;
 using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 
@@ -20,7 +19,7 @@ internal sealed partial class Communicator
 {
     private readonly IFabric fabric;
     private readonly LocalRank?[] byNumber;
-    private readonly Chores chores;
+    private readonly ProgressEngine engine;
     private ProtocolDriver? protocols;
     private bool hasResigned;
 
@@ -29,14 +28,14 @@ internal sealed partial class Communicator
         this.fabric = fabric;
         Roster = roster;
         Cutover = new Cutover(this, first);
-        Departures = new Departures(this);
-        Watch = new Watch(this);
-        Inquest = new Inquest(this);
+        CloseProtocol = new CloseProtocol(this);
+        Watchdog = new Watchdog(this);
+        Diagnosis = new StallDiagnosis(this);
         Executor = new Executor(this, fabric);
-        Intake = new Intake(this);
-        Journal = new Journal(this);
-        Survival = roster.ToleratedFailures > 0 ? new Survival(this) : null;
-        chores = new Chores(this, fabric);
+        Receiver = new FrameReceiver(this);
+        Journal = new RankJournal(this);
+        Policy = roster.ToleratedFailures > 0 ? new TolerantFailurePolicy(this) : null;
+        engine = new ProgressEngine(this, fabric);
         byNumber = [.. roster.Ranks.Select(rank => roster.IsLocal(rank) ? new LocalRank(this, rank) : null)];
         Ranks = [.. byNumber.OfType<LocalRank>()];
     }
@@ -48,24 +47,24 @@ internal sealed partial class Communicator
     /// <summary>This agent's ranks.</summary>
     public LocalRank[] Ranks { get; }
 
-    public Ledger Ledger { get; } = new();
+    public CallHistory Ledger { get; } = new();
 
     public Cutover Cutover { get; }
 
-    public Departures Departures { get; }
+    public CloseProtocol CloseProtocol { get; }
 
-    public Watch Watch { get; }
+    public Watchdog Watchdog { get; }
 
-    public Inquest Inquest { get; }
+    public StallDiagnosis Diagnosis { get; }
 
     public Executor Executor { get; }
 
-    public Intake Intake { get; }
+    public FrameReceiver Receiver { get; }
 
-    public Journal Journal { get; }
+    public RankJournal Journal { get; }
 
     /// <summary>Null unless it tolerates failures.</summary>
-    public Survival? Survival { get; }
+    public TolerantFailurePolicy? Policy { get; }
 
     public ProtocolDriver Protocols => protocols ??= new ProtocolDriver(this);
 
@@ -75,7 +74,7 @@ internal sealed partial class Communicator
 
     public Error? Failure { get; private set; }
 
-    public Stall? Stall => Inquest.Stall ?? Watch.Stall;
+    public Stall? Stall => Diagnosis.Stall ?? Watchdog.Stall;
 
     /// <summary>Whether it has failed, or all this agent's ranks have closed.</summary>
     public bool HasEnded { get; private set; }
@@ -84,17 +83,17 @@ internal sealed partial class Communicator
     public LocalRank? Rank(int number) => byNumber[number];
 
     /// <summary>What runs a collective, if no schedule does. Every rank must come to the same answer.</summary>
-    public Errand? ErrandFor(LocalRank rank, Operation operation, Revision revision) =>
+    public CollectiveOperation? ErrandFor(LocalRank rank, PendingCall operation, Revision revision) =>
         ProtocolDriver.CallFor(this, operation, revision) is { } call ? Protocols.Enter(call, rank, operation, revision)
-        : Survival is null ? fabric.ErrandFor(rank, operation, revision)
-        : Survival.Obstacle(operation) is { } error ? new Refusal(this, rank, operation, revision, error)
+        : Policy is null ? fabric.ErrandFor(rank, operation, revision)
+        : Policy.Obstacle(operation) is { } error ? new RefusedOperation(this, rank, operation, revision, error)
         : null;
 
-    /// <inheritdoc cref="Chores.Run"/>
-    public void Run(Action change) => chores.Run(change, static change => change());
+    /// <inheritdoc cref="ProgressEngine.Run"/>
+    public void Run(Action change) => engine.Run(change, static change => change());
 
     /// <summary>Makes a change once the one at hand is complete, unless the communicator has ended by then.</summary>
-    public void Later(Action change) => chores.Later(change);
+    public void Later(Action change) => engine.Later(change);
 
     /// <inheritdoc cref="IFabric.Post"/>
     public void Post(Action work) => fabric.Post(work);
@@ -106,7 +105,7 @@ internal sealed partial class Communicator
     {
         signal.Generation = Roster.Generation;
         if (agent == Roster.Self)
-            chores.Later(() => Handle(agent, signal));
+            engine.Later(() => Handle(agent, signal));
         else
             fabric.Signal(agent, signal);
     }
@@ -126,11 +125,11 @@ internal sealed partial class Communicator
 
     public void Report() => fabric.Report(State());
 
-    public void Wake(Route route) => chores.Wake(route);
+    public void Wake(SendQueue route) => engine.Wake(route);
 
-    public void Answer(Action<SessionResponse> asker, SessionResponse response) => chores.Answer(asker, response);
+    public void Answer(Action<SessionResponse> asker, SessionResponse response) => engine.Answer(asker, response);
 
-    public void Finish(Execution execution) => chores.Finish(execution);
+    public void Finish(ScheduleRun execution) => engine.Finish(execution);
 
     /// <summary>A rank has finished a collective.</summary>
     public void Passed()
@@ -147,14 +146,14 @@ internal sealed partial class Communicator
         if (HasEnded)
             return;
         (Failure, HasEnded) = (error, true);
-        hasResigned |= Survival is not null && error.Code == ErrorCode.Evicted;
+        hasResigned |= Policy is not null && error.Code == ErrorCode.Evicted;
         Try(() => Broadcast(hasResigned ? new() { Resignation = new() } : new SignalRequest { Failure = error }));
         EndProtocols();
         Try(Report);
         Try(() => Journal.Failed(error));
         foreach (LocalRank rank in Ranks)
             Try(() => rank.Fail(error));
-        chores.Answer(_ => fabric.Forget(error), new SessionResponse());
+        engine.Answer(_ => fabric.Forget(error), new SessionResponse());
     }
 
     /// <summary>Fails at once after an unexpected exception, which may have left the state half changed.</summary>
@@ -170,7 +169,7 @@ internal sealed partial class Communicator
     /// <summary>Fails on this agent alone, if the others can go on without it.</summary>
     public void Resign(Error error)
     {
-        hasResigned |= Survival is not null && !HasEnded;
+        hasResigned |= Policy is not null && !HasEnded;
         Fail(error);
     }
 
@@ -186,13 +185,13 @@ internal sealed partial class Communicator
             return;
         HasEnded = true;
         EndProtocols();
-        chores.Answer(_ => fabric.Forget(null), new SessionResponse());
+        engine.Answer(_ => fabric.Forget(null), new SessionResponse());
     }
 
     private void EndProtocols()
     {
         Try(() => protocols?.End());
-        Try(() => Survival?.End());
+        Try(() => Policy?.End());
     }
 
     /// <summary>A communicator ends only once, so a step that throws must not keep the others from running.</summary>
@@ -217,7 +216,7 @@ internal sealed partial class Communicator
         Operations = (ulong)Ranks.Max(rank => rank.Finished),
         Failure = Failure,
         Stall = Stall,
-        EvictedAgents = { (Survival?.Evicted ?? []).Union(hasResigned ? [(uint)Roster.Self] : []) },
-        Lost = { Survival?.Lost ?? [] },
+        EvictedAgents = { (Policy?.Evicted ?? []).Union(hasResigned ? [(uint)Roster.Self] : []) },
+        Lost = { Policy?.Lost ?? [] },
     };
 }

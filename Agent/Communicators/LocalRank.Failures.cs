@@ -1,5 +1,7 @@
-using Tutti.Agent.Executing;
-using Tutti.Agent.Tolerance;
+using Tutti.Agent.Calls;
+using Tutti.Agent.Engine;
+using Tutti.Agent.Operations.PointToPoint;
+using Tutti.Agent.Operations.Tolerant;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -10,16 +12,16 @@ internal sealed partial class LocalRank
     /// <summary>The program has ended without closing.</summary>
     public void Lose()
     {
-        if (communicator.Survival is not null && !HasLeft)
+        if (communicator.Policy is not null && !HasLeft)
         {
             stage = Stage.Orphaned;
             if (Errand?.IsCommitted != true)
                 Desert();
         }
-        else if (Current is not null || !Postbox.IsEmpty)
+        else if (Current is not null || !TagMatcher.IsEmpty)
         {
             var farewell = new Farewell { Rank = (uint)Number, Operations = (ulong)Called, Lost = true };
-            communicator.Watch.Accuse(communicator.Roster.Left(farewell, Current?.Number ?? 0));
+            communicator.Watchdog.Accuse(communicator.Roster.Left(farewell, Current?.Number ?? 0));
         }
         else if (!HasLeft)
         {
@@ -33,8 +35,8 @@ internal sealed partial class LocalRank
         History.Add(communicator.Journal.Pending(this).First() with { Failure = error.Code });
         Running?.End(new SessionResponse { Error = error });
         Errand?.End(new SessionResponse { Error = error });
-        if (early.Remove(Launched, out List<Arrival>? arrivals))
-            arrivals.ForEach(arrival => communicator.Intake.Discard(arrival));
+        if (early.Remove(Launched, out List<UnexpectedMessage>? arrivals))
+            arrivals.ForEach(arrival => communicator.Receiver.Discard(arrival));
         MoveOn(communicator.Time.GetTimestamp());
         LeaveIfIdle();
     }
@@ -60,9 +62,9 @@ internal sealed partial class LocalRank
             collectives.Dequeue();
         }
 
-        while (collectives.TryDequeue(out Operation? operation))
+        while (collectives.TryDequeue(out PendingCall? operation))
             communicator.Answer(operation.Answer, new SessionResponse { Error = error });
-        Postbox.Fail(error);
+        TagMatcher.Fail(error);
         (Running, Errand) = (null, null);
     }
 
@@ -73,9 +75,9 @@ internal sealed partial class LocalRank
         EndCalls(error);
 
         // At once, since they share its buffers.
-        foreach (Postbox other in communicator.Ranks.Select(rank => rank.Postbox))
+        foreach (TagMatcher other in communicator.Ranks.Select(rank => rank.TagMatcher))
         {
-            foreach (Execution message in other.Pending.Where(each => each.Operation.Peer == Number).ToArray())
+            foreach (ScheduleRun message in other.Pending.Where(each => each.Operation.Peer == Number).ToArray())
                 other.Abandon(message, error);
         }
 

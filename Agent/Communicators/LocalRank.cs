@@ -1,7 +1,9 @@
-using Tutti.Agent.Executing;
-using Tutti.Agent.Frames;
-using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Calls;
+using Tutti.Agent.Engine;
+using Tutti.Agent.Operations.PointToPoint;
+using Tutti.Agent.Operations.Scheduled;
 using Tutti.Agent.Telemetry;
+using Tutti.Agent.Transport.Frames;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
@@ -10,11 +12,11 @@ namespace Tutti.Agent.Communicators;
 internal sealed partial class LocalRank
 {
     private readonly Communicator communicator;
-    private readonly Queue<Operation> collectives = new();
-    private readonly ExecutionCache executions;
+    private readonly Queue<PendingCall> collectives = new();
+    private readonly ScheduleCache executions;
 
     // What came for collectives that have not started. The senders' allowance bounds it.
-    private readonly Dictionary<long, List<Arrival>> early = [];
+    private readonly Dictionary<long, List<UnexpectedMessage>> early = [];
     private Action<SessionResponse>? closer;
     private Stage stage;
 
@@ -22,9 +24,9 @@ internal sealed partial class LocalRank
     {
         this.communicator = communicator;
         Number = number;
-        Postbox = new Postbox(communicator, this);
+        TagMatcher = new TagMatcher(communicator, this);
         History = new RankHistory(number);
-        executions = new ExecutionCache(communicator, this);
+        executions = new ScheduleCache(communicator, this);
     }
 
     private enum Stage
@@ -40,7 +42,7 @@ internal sealed partial class LocalRank
 
     public int Number { get; }
 
-    public Postbox Postbox { get; }
+    public TagMatcher TagMatcher { get; }
 
     public RankHistory History { get; }
 
@@ -60,12 +62,12 @@ internal sealed partial class LocalRank
     /// <summary>What it has finished since the last heartbeat.</summary>
     public (long Calls, long Bytes) Unreported { get; set; }
 
-    public Operation? Current => collectives.TryPeek(out Operation? operation) ? operation : null;
+    public PendingCall? Current => collectives.TryPeek(out PendingCall? operation) ? operation : null;
 
-    public Execution? Running { get; private set; }
+    public ScheduleRun? Running { get; private set; }
 
     /// <summary>What runs the current collective, if no schedule does.</summary>
-    public Errand? Errand { get; private set; }
+    public CollectiveOperation? Errand { get; private set; }
 
     /// <summary>The ranks that the current collective still needs something from.</summary>
     public IEnumerable<int> Awaited => Running?.Awaited ?? Errand?.Awaited ?? [];
@@ -74,20 +76,20 @@ internal sealed partial class LocalRank
 
     public bool IsClosed => stage == Stage.Closed;
 
-    public void Call(Operation operation)
+    public void Call(PendingCall operation)
     {
         operation.Number = ++Called;
         collectives.Enqueue(operation);
         operation.Since = communicator.Time.GetTimestamp();
-        if (communicator.Watch.Agrees(Called, Number, operation.Signature, operation.Counts))
-            communicator.Departures.Require(Called);
+        if (communicator.Watchdog.Agrees(Called, Number, operation.Signature, operation.Counts))
+            communicator.CloseProtocol.Require(Called);
         LaunchNext();
     }
 
     public void LaunchNext()
     {
         if (Running is not null || Errand is not null || Current is not { } operation
-            || operation.Number >= communicator.Watch.DoomedFrom
+            || operation.Number >= communicator.Watchdog.DoomedFrom
             || communicator.Cutover.RevisionFor(operation.Number) is not Revision revision)
         {
             return;
@@ -97,7 +99,7 @@ internal sealed partial class LocalRank
         if ((Errand = communicator.ErrandFor(this, operation, revision)) is not null)
             Errand.Start();
         else
-            Run(executions.TryBegin(operation, revision, conference: null));
+            Run(executions.TryBegin(operation, revision, rounds: null));
     }
 
     /// <summary>Whether a collective's frame is for a schedule that has yet to start.</summary>
@@ -105,15 +107,15 @@ internal sealed partial class LocalRank
         header.Operation > Launched
         || (header.Operation == Launched && (Errand is not null || Running?.Precedes(header.Message) == true));
 
-    public void Keep(in Arrival arrival)
+    public void Keep(in UnexpectedMessage arrival)
     {
-        if (!early.TryGetValue(arrival.Header.Operation, out List<Arrival>? arrivals))
+        if (!early.TryGetValue(arrival.Header.Operation, out List<UnexpectedMessage>? arrivals))
             early[arrival.Header.Operation] = arrivals = [];
         arrivals.Add(arrival);
     }
 
     /// <summary>All steps of a collective or message have ended.</summary>
-    public void Finish(Execution execution)
+    public void Finish(ScheduleRun execution)
     {
         if (execution.Sequel is { } sequel)
         {
@@ -121,20 +123,20 @@ internal sealed partial class LocalRank
             return;
         }
 
-        Operation operation = execution.Operation;
-        if (execution.Conference is null)
+        PendingCall operation = execution.Operation;
+        if (execution.Rounds is null)
             CountLoad(operation);
 
-        if (operation.Kind != OperationKind.Collective)
+        if (operation.Kind != CallKind.Collective)
         {
-            if (communicator.Watch.DoomedFrom > 0)
-                Postbox.Finish(execution);
+            if (communicator.Watchdog.DoomedFrom > 0)
+                TagMatcher.Finish(execution);
         }
-        else if (execution.Conference is { } conference)
+        else if (execution.Rounds is { } rounds)
         {
-            Run(executions.TryBegin(operation, conference.Revision, conference));
+            Run(executions.TryBegin(operation, rounds.Revision, rounds));
         }
-        else if (operation.Number < communicator.Watch.DoomedFrom)
+        else if (operation.Number < communicator.Watchdog.DoomedFrom)
         {
             var completed = new Completed
             {
@@ -151,10 +153,10 @@ internal sealed partial class LocalRank
         LeaveIfIdle();
     }
 
-    public void Finish(Errand errand, Completed completed)
+    public void Finish(CollectiveOperation errand, Completed completed)
     {
-        Operation operation = errand.Operation;
-        if (errand != Errand || operation.Number >= communicator.Watch.DoomedFrom)
+        PendingCall operation = errand.Operation;
+        if (errand != Errand || operation.Number >= communicator.Watchdog.DoomedFrom)
             return;
 
         CountLoad(operation);
@@ -168,12 +170,12 @@ internal sealed partial class LocalRank
     }
 
     /// <summary>Runs the plan's schedule in an errand's place.</summary>
-    public void FallBack(Errand errand)
+    public void FallBack(CollectiveOperation errand)
     {
         if (errand != Errand)
             return;
         Errand = null;
-        Run(executions.TryBegin(errand.Operation, errand.Revision, conference: null));
+        Run(executions.TryBegin(errand.Operation, errand.Revision, rounds: null));
     }
 
     public void Close(Action<SessionResponse> answer)
@@ -193,29 +195,29 @@ internal sealed partial class LocalRank
     }
 
     /// <summary>Starts a schedule of the current collective, unless it could not be made.</summary>
-    public void Run(Execution? execution)
+    public void Run(ScheduleRun? execution)
     {
         if ((Running = execution) is null)
             return;
         communicator.Executor.Start(Running);
-        if (!early.Remove(Launched, out List<Arrival>? arrivals))
+        if (!early.Remove(Launched, out List<UnexpectedMessage>? arrivals))
             return;
-        foreach (Arrival arrival in arrivals)
+        foreach (UnexpectedMessage arrival in arrivals)
         {
             if (IsEarly(arrival.Header))
                 Keep(arrival);
             else
-                communicator.Intake.Replay(this, arrival);
+                communicator.Receiver.Replay(this, arrival);
         }
     }
 
     public void LeaveIfIdle()
     {
-        if (stage == Stage.Finishing && Current is null && Postbox.IsEmpty)
+        if (stage == Stage.Finishing && Current is null && TagMatcher.IsEmpty)
             Leave(lost: false);
     }
 
-    private void CountLoad(Operation operation)
+    private void CountLoad(PendingCall operation)
     {
         long bytes = Math.Max(operation.InputBytes(Number), operation.OutputBytes(Number));
         Unreported = (Unreported.Calls + 1, Unreported.Bytes + bytes);
@@ -236,13 +238,13 @@ internal sealed partial class LocalRank
     private void Leave(bool lost)
     {
         stage = Stage.Leaving;
-        communicator.Departures.Leave(this, lost);
+        communicator.CloseProtocol.Leave(this, lost);
     }
 
     private void DropArrivals()
     {
-        foreach (Arrival arrival in early.Values.SelectMany(arrivals => arrivals).Concat(Postbox.TakeUnclaimed()))
-            communicator.Intake.Discard(arrival);
+        foreach (UnexpectedMessage arrival in early.Values.SelectMany(arrivals => arrivals).Concat(TagMatcher.TakeUnclaimed()))
+            communicator.Receiver.Discard(arrival);
         early.Clear();
     }
 }

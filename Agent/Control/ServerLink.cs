@@ -6,6 +6,7 @@ using Grpc.Core;
 using Grpc.Net.Client;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Hosting;
+using Tutti.Agent.Telemetry;
 using Tutti.Hosting;
 using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
@@ -24,7 +25,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
 
     private readonly CancellationTokenSource stopping = new();
     private readonly TaskCompletionSource stopped = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private volatile Attachment? current;
+    private volatile ControlStream? current;
     private Task running = Task.CompletedTask;
     private long? startedAt;
     private bool listensOnWildcard;
@@ -44,8 +45,8 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
     /// </summary>
     public void Send(AttachRequest report)
     {
-        if (current is { } attachment && !attachment.Reports.Writer.TryWrite(report))
-            attachment.Reports.Writer.TryComplete();
+        if (current is { } stream && !stream.Reports.Writer.TryWrite(report))
+            stream.Reports.Writer.TryComplete();
     }
 
     /// <summary>Replaces a wildcard by the address from which this host reaches the server.</summary>
@@ -68,11 +69,11 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
     }
 
     /// <exception cref="IOException">The server is out of reach, or refuses the agent.</exception>
-    public async Task StartAsync(Peer self, Orders orders, CancellationToken cancellation)
+    public async Task StartAsync(Peer self, ControlHandler handler, CancellationToken cancellation)
     {
         try
         {
-            running = RunAsync(await AttachAsync(self, orders, StartTimeLeft(), cancellation), self, orders);
+            running = RunAsync(await AttachAsync(self, handler, StartTimeLeft(), cancellation), self, handler);
         }
         catch (Exception error) when (error is TimeoutException or RefusedException or DeniedException)
         {
@@ -90,7 +91,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
     public async ValueTask DisposeAsync()
     {
         // The last reports say why this agent's communicators ended.
-        Attachment? last = current;
+        ControlStream? last = current;
         last?.Reports.Writer.TryComplete();
         stopped.TrySetResult();
         await running.WaitAsync(TimeSpan.FromSeconds(last is null ? 0 : 1))
@@ -137,26 +138,26 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
         return ((IPEndPoint)route.LocalEndPoint!).Address;
     }
 
-    private async Task RunAsync(Attachment attachment, Peer self, Orders orders)
+    private async Task RunAsync(ControlStream stream, Peer self, ControlHandler handler)
     {
         try
         {
             while (true)
             {
                 IsAttached = true;
-                string cause = await ServeAsync(attachment, orders);
+                string cause = await ServeAsync(stream, handler);
                 IsAttached = false;
                 current = null;
                 log.Guard("leaving the server", () =>
                 {
-                    attachment.Dispose();
-                    orders.Detached();
+                    stream.Dispose();
+                    handler.Detached();
                     if (!Stopped.IsCompleted)
                         log.ServerLost(cause);
                 });
                 if (Stopped.IsCompleted)
                     return;
-                attachment = await ReattachAsync(self, orders);
+                stream = await ReattachAsync(self, handler);
             }
         }
         catch (RefusedException refusal)
@@ -169,14 +170,14 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
         }
     }
 
-    private async Task<Attachment> ReattachAsync(Peer self, Orders orders)
+    private async Task<ControlStream> ReattachAsync(Peer self, ControlHandler handler)
     {
         string? lastLogged = null;
         while (true)
         {
             try
             {
-                return await AttachAsync(self, orders, options.HeartbeatLimit, stopping.Token);
+                return await AttachAsync(self, handler, options.HeartbeatLimit, stopping.Token);
             }
             catch (TimeoutException)
             {
@@ -196,38 +197,38 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
         }
     }
 
-    private Task<Attachment> AttachAsync(Peer self, Orders orders, TimeSpan limit, CancellationToken cancellation) =>
+    private Task<ControlStream> AttachAsync(Peer self, ControlHandler handler, TimeSpan limit, CancellationToken cancellation) =>
         Connector.RetryAsync(
             async token =>
             {
-                var handler = new SocketsHttpHandler
+                var http = new SocketsHttpHandler
                 {
                     ConnectCallback = async (_, abandoned) =>
                         new NetworkStream(await ConnectAsync(abandoned), ownsSocket: true),
                 };
 
                 // Reports queue from now on, so that none falls between the registration and the stream.
-                Attachment attachment = current = new Attachment(security.ToServer.Open(address, handler, LargestOrder));
+                ControlStream stream = current = new ControlStream(security.ToServer.Open(address, http, LargestOrder));
                 try
                 {
                     var register = new Register
                     {
                         Agent = self,
                         Labels = { options.Labels.ToDictionary() },
-                        Communicators = { orders.States() },
+                        Communicators = { handler.States() },
                         LinkBytesPerSecond = options.LinkBytesPerSecond ?? 0,
-                        TenancyRevision = orders.TenancyRevision,
-                        Aggregator = orders.Offer(),
+                        TenancyRevision = handler.TenancyRevision,
+                        Aggregator = handler.Offer(),
                     };
-                    Follow((await attachment.RegisterAsync(register).WaitAsync(token)).Grants);
+                    Follow((await stream.RegisterAsync(register).WaitAsync(token)).Grants);
                     log.Registered(self.Name, self.Address, Server);
-                    orders.Attached();
-                    return attachment;
+                    handler.Attached();
+                    return stream;
                 }
                 catch (Exception error)
                 {
                     current = null;
-                    attachment.Dispose();
+                    stream.Dispose();
                     if (Connector.RefusalCode(error) is not null)
                         throw new DeniedException(
                             $"The server at {Server} cannot be used: {Connector.Explain(error)}.");
@@ -247,23 +248,23 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
         }
     }
 
-    private async Task<string> ServeAsync(Attachment attachment, Orders orders)
+    private async Task<string> ServeAsync(ControlStream stream, ControlHandler handler)
     {
         using var silence = CancellationTokenSource.CreateLinkedTokenSource(stopping.Token);
-        using var beat = new Timer(_ => Beat(orders), null, 1000, 1000);
-        _ = attachment.WriteAllAsync(log);
+        using var beat = new Timer(_ => Beat(handler), null, 1000, 1000);
+        _ = stream.WriteAllAsync(log);
         try
         {
             while (true)
             {
                 silence.CancelAfter(options.HeartbeatLimit + TimeSpan.FromSeconds(1));
-                if (!await attachment.Call.ResponseStream.MoveNext(silence.Token))
+                if (!await stream.Call.ResponseStream.MoveNext(silence.Token))
                     return "it ended the connection";
-                AttachResponse order = attachment.Call.ResponseStream.Current;
+                AttachResponse order = stream.Call.ResponseStream.Current;
                 if (order.Grants is not null)
                     Follow(order.Grants);
                 else
-                    orders.Obey(order);
+                    handler.Obey(order);
             }
         }
         catch (Exception error)
@@ -276,10 +277,10 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
     }
 
     /// <summary>A heartbeat whose news cannot be gathered still shows that the agent lives.</summary>
-    private void Beat(Orders orders)
+    private void Beat(ControlHandler handler)
     {
         var heartbeat = new Heartbeat();
-        log.Guard("a heartbeat", () => heartbeat = orders.Heartbeat());
+        log.Guard("a heartbeat", () => heartbeat = handler.Heartbeat());
         Send(new AttachRequest { Heartbeat = heartbeat });
     }
 
@@ -287,11 +288,11 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
 
     private sealed class DeniedException(string message) : Exception(message);
 
-    private sealed class Attachment : IDisposable
+    private sealed class ControlStream : IDisposable
     {
         private readonly GrpcChannel channel;
 
-        public Attachment(GrpcChannel channel)
+        public ControlStream(GrpcChannel channel)
         {
             this.channel = channel;
             Call = new ControlService.ControlServiceClient(channel).Attach();

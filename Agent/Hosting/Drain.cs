@@ -1,6 +1,6 @@
 using Microsoft.Extensions.Logging;
-using Tutti.Agent.Aggregation.Aggregators;
 using Tutti.Agent.Control;
+using Tutti.Agent.Operations.Aggregated.Aggregators;
 using Tutti.Agent.Sessions;
 
 namespace Tutti.Agent.Hosting;
@@ -13,16 +13,16 @@ internal static partial class Drain
     /// <summary>The last answers may still be on their way when a communicator has closed.</summary>
     private static readonly TimeSpan TimeToHangUp = TimeSpan.FromSeconds(2);
 
-    public static async Task WaitAsync(Residents residents, Reception reception, TimeSpan limit, ILogger log)
+    public static async Task WaitAsync(CommunicatorTable communicators, SessionManager sessions, TimeSpan limit, ILogger log)
     {
-        if (residents.Count == 0)
+        if (communicators.Count == 0)
             return;
 
-        LogBegun(log, residents.Count, limit.TotalSeconds);
-        if (await UntilAsync(() => residents.Count == 0, limit))
-            await UntilAsync(() => reception.Sessions == 0, TimeToHangUp);
+        LogBegun(log, communicators.Count, limit.TotalSeconds);
+        if (await UntilAsync(() => communicators.Count == 0, limit))
+            await UntilAsync(() => sessions.Sessions == 0, TimeToHangUp);
         else
-            LogCutShort(log, residents.Count);
+            LogCutShort(log, communicators.Count);
     }
 
     /// <summary>Waits until the server has moved every communicator away.</summary>

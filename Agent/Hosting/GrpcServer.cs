@@ -7,11 +7,12 @@ using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
-using Tutti.Agent.Aggregation.Aggregators;
-using Tutti.Agent.Links;
-using Tutti.Agent.Probing;
-using Tutti.Agent.Relaying;
+using Tutti.Agent.Operations.Aggregated.Aggregators;
 using Tutti.Agent.Sessions;
+using Tutti.Agent.Transport;
+using Tutti.Agent.Transport.Grpc;
+using Tutti.Agent.Transport.Probing;
+using Tutti.Agent.Transport.Relay;
 using Tutti.Hosting.Health;
 using Tutti.Hosting.Kestrel;
 using Tutti.Hosting.Security;
@@ -69,7 +70,7 @@ internal sealed class GrpcServer : IAsyncDisposable
             .AddSingleton(_ => ranks())
             .AddSingleton(relay)
             .AddSingleton(aggregator)
-            .AddSingleton<IServiceMethodProvider<AggregatorEndpoint>, AggregatorEndpoint.Methods>()
+            .AddSingleton<IServiceMethodProvider<AggregatorEndpoint>, AggregatorEndpoint.AggregatorMethods>()
             .AddSingleton<IServiceMethodProvider<PeerEndpoint>, Methods>()
             .AddSingleton<IServiceMethodProvider<RankEndpoint>, Methods>()
             .AddStandardServices(
@@ -98,8 +99,8 @@ internal sealed class GrpcServer : IAsyncDisposable
     public async ValueTask DisposeAsync()
     {
         // Its streams do not end by themselves, so waiting longer would gain nothing.
-        using var patience = new CancellationTokenSource(TimeSpan.FromMilliseconds(100));
-        await app.StopAsync(patience.Token);
+        using var timeout = new CancellationTokenSource(TimeSpan.FromMilliseconds(100));
+        await app.StopAsync(timeout.Token);
         await app.DisposeAsync();
     }
 

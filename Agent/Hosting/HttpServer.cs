@@ -53,8 +53,8 @@ internal sealed class HttpServer : IAsyncDisposable
 
     public async ValueTask DisposeAsync()
     {
-        using var patience = new CancellationTokenSource(StopLimit);
-        await app.StopAsync(patience.Token);
+        using var timeout = new CancellationTokenSource(StopLimit);
+        await app.StopAsync(timeout.Token);
         await app.DisposeAsync();
     }
 

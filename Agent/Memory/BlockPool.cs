@@ -8,17 +8,17 @@ namespace Tutti.Agent.Memory;
 /// <summary>The memory that an agent holds for ranks, within its own limit and one tenant's quota.</summary>
 internal sealed unsafe class BlockPool
 {
-    private readonly Shelf shelf;
+    private readonly SlabCache slabs;
     private readonly Budget whole;
     private readonly string tenant;
 
     public BlockPool(long limit)
-        : this(new Shelf(), new Budget { Limit = limit }, Identity.DefaultTenant)
+        : this(new SlabCache(), new Budget { Limit = limit }, Identity.DefaultTenant)
     {
     }
 
-    private BlockPool(Shelf shelf, Budget whole, string tenant) =>
-        (this.shelf, this.whole, this.tenant) = (shelf, whole, tenant);
+    private BlockPool(SlabCache slabs, Budget whole, string tenant) =>
+        (this.slabs, this.whole, this.tenant) = (slabs, whole, tenant);
 
     /// <summary>The agent's.</summary>
     public long Limit => whole.Limit;
@@ -33,7 +33,7 @@ internal sealed unsafe class BlockPool
     public string? QuotaShortage => Quota.Left <= whole.Left ? DescribeQuota() : null;
 
     /// <summary>The same memory, under a quota of its own.</summary>
-    public BlockPool For(string tenant) => new(shelf, whole, tenant);
+    public BlockPool For(string tenant) => new(slabs, whole, tenant);
 
     /// <summary>Memory with zeros or the tenant's own leftovers, or null if limit or quota forbids it.</summary>
     public Lease? TryRent(long length) => length == 0 ? default(Lease) : TryCharged(length, zeroed: false);
@@ -60,8 +60,8 @@ internal sealed unsafe class BlockPool
 
     public void Unreserve(long length) => Charge(-length);
 
-    /// <inheritdoc cref="Shelf.Trim"/>
-    public void Trim() => shelf.Trim();
+    /// <inheritdoc cref="SlabCache.Trim"/>
+    public void Trim() => slabs.Trim();
 
     public string DescribeQuota() =>
         $"tenant '{tenant}' holds {Quantity.FormatSize(Quota.Used)} in the agent, and its memory quota is " +
@@ -94,22 +94,22 @@ internal sealed unsafe class BlockPool
     private Lease TakeZeros(long length)
     {
         var zeros = new RawSpan((nint)NativeMemory.AllocZeroed((nuint)length), length);
-        return Lease.Of(new Loan(this, new Slab(zeros, tenant, length), length, pooled: false));
+        return Lease.Of(new RentedBlock(this, new Slab(zeros, tenant, length), length, pooled: false));
     }
 
     /// <summary>What is too long to keep comes cleared from the system, which spares a pass over it.</summary>
-    private Lease Take(long length) => length > Shelf.MostIdle
+    private Lease Take(long length) => length > SlabCache.MostIdle
         ? TakeZeros(length)
-        : Lease.Of(new Loan(this, shelf.Take(length, tenant), length, pooled: true));
+        : Lease.Of(new RentedBlock(this, slabs.Take(length, tenant), length, pooled: true));
 
-    private sealed class Loan(BlockPool pool, Slab slab, long length, bool pooled)
+    private sealed class RentedBlock(BlockPool pool, Slab slab, long length, bool pooled)
         : Block(slab.Whole with { Length = length })
     {
         protected override void Free()
         {
             pool.Charge(-Bytes.Length);
             if (pooled)
-                pool.shelf.Return(slab);
+                pool.slabs.Return(slab);
             else
                 NativeMemory.Free((void*)slab.Whole.Address);
         }

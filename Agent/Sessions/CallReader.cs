@@ -1,9 +1,8 @@
 using Google.Protobuf.Collections;
 using Google.Protobuf.WellKnownTypes;
-using Tutti.Agent.Communicators;
-using Tutti.Agent.Matching;
-using Tutti.Agent.Operators;
-using Tutti.Agent.Sparse;
+using Tutti.Agent.Calls;
+using Tutti.Agent.Calls.Operators;
+using Tutti.Agent.Operations.Sparse;
 using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
 using Tutti.V1;
@@ -12,7 +11,7 @@ using Enum = System.Enum;
 namespace Tutti.Agent.Sessions;
 
 /// <summary>Checks the arguments of a rank's calls, and turns them into operations.</summary>
-internal sealed class CallReader(Terms terms, OperatorTable operators)
+internal sealed class CallReader(JoinParameters parameters, OperatorTable operators)
 {
     /// <summary>16 TiB of bytes: beyond any buffer, and far from overflow whatever it is multiplied by.</summary>
     public const long MostElements = 1L << 44;
@@ -23,7 +22,7 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
     /// <summary>Ten years. A longer timeout means the same, and would overflow a clock.</summary>
     private const long LongestSeconds = 3650L * 24 * 60 * 60;
 
-    private int Size => terms.Size;
+    private int Size => parameters.Size;
 
     /// <exception cref="RefusalException">The duration is malformed or not positive.</exception>
     public static TimeSpan Deadline(Duration? given, TimeSpan fallback) => given switch
@@ -37,12 +36,12 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
     };
 
     /// <exception cref="RefusalException">An argument is wrong.</exception>
-    public Operation Read(SessionRequest request) => request switch
+    public PendingCall Read(SessionRequest request) => request switch
     {
         { Send: { } send } =>
-            Message(OperationKind.Send, send.Destination, send.Tag, send.Type, send.Count, send.Timeout),
+            Message(CallKind.Send, send.Destination, send.Tag, send.Type, send.Count, send.Timeout),
         { Receive: { } receive } =>
-            Message(OperationKind.Receive, receive.Source, receive.Tag, receive.Type, receive.Count, receive.Timeout),
+            Message(CallKind.Receive, receive.Source, receive.Tag, receive.Type, receive.Count, receive.Timeout),
         { Call.Collective: V1.Collective.SparseAllreduce } => Sparse(request.Call),
         _ => Read(request.Call),
     };
@@ -50,26 +49,26 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
     public int RankNumber(uint rank, string role) => rank < Size
         ? (int)rank
         : throw RefusalException.Argument(
-            $"The {role} is rank {rank}, but '{terms.Name}' has ranks 0 to {Size - 1}. Pass one of those.");
+            $"The {role} is rank {rank}, but '{parameters.Name}' has ranks 0 to {Size - 1}. Pass one of those.");
 
     private static long Count(ulong count) => count <= MostElements
         ? (long)count
         : throw RefusalException.Argument($"A count of {count} elements is beyond the limit of {MostElements}.");
 
-    private Operation Message(
-        OperationKind kind, uint peer, uint tag, V1.DataType type, ulong count, Duration? timeout) => new()
+    private PendingCall Message(
+        CallKind kind, uint peer, uint tag, V1.DataType type, ulong count, Duration? timeout) => new()
         {
             Kind = kind,
             Kernel = KernelFor((DataType)type, Reduction.None),
             Signature = new CallSignature(0, (DataType)type, Reduction.None, 0, Count(count), 0),
-            Peer = RankNumber(peer, kind == OperationKind.Send ? "destination" : "source"),
+            Peer = RankNumber(peer, kind == CallKind.Send ? "destination" : "source"),
             Tag = tag <= int.MaxValue
             ? (int)tag
             : throw RefusalException.Argument($"A tag is at most {int.MaxValue}, not {tag}."),
-            Timeout = Deadline(timeout, terms.CallTimeout),
+            Timeout = Deadline(timeout, parameters.CallTimeout),
         };
 
-    private Operation Read(Call call)
+    private PendingCall Read(Call call)
     {
         var collective = (Collective)call.Collective;
         if (!Enum.IsDefined(collective))
@@ -89,26 +88,26 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
 
         DataType type = collective == Collective.Barrier ? DataType.UInt8 : (DataType)call.Type;
         CallShape shape = Shape(call, collective);
-        Combining combining = CombiningOf(call, type);
+        ReductionKernel combining = CombiningOf(call, type);
         Count((ulong)shape.WholeCount);
         bool isLocal = shape.Class == CallClass.LocalCounts;
         ulong digest = call.Accuracy != 0 ? CallSignature.Approximately(Accuracy(call))
             : isLocal ? CallSignature.LocalCounts
             : (shape.Counts?.Digest | CallSignature.Listed) ?? Parts(call, collective);
         long count = collective.IsIrregular || collective == Collective.Barrier ? 0 : shape.Count;
-        return new Operation
+        return new PendingCall
         {
-            Kind = OperationKind.Collective,
+            Kind = CallKind.Collective,
             Kernel = combining.Kernel,
             Signature = new CallSignature(collective, type, combining.Code, shape.Root, count, digest),
             Shape = combining.Commutes ? shape : shape with { Class = CallClass.Ordered },
             Counts = isLocal || call.Counts.Count == 0 ? [] : call.Counts,
             Scale = call.Scale,
-            Timeout = Deadline(call.Timeout, terms.CallTimeout),
+            Timeout = Deadline(call.Timeout, parameters.CallTimeout),
         };
     }
 
-    private Operation Sparse(Call call)
+    private PendingCall Sparse(Call call)
     {
         (var type, var reduction) = ((DataType)call.Type, (Reduction)call.Reduction);
         if (reduction is not (Reduction.Sum or Reduction.Average or Reduction.BitwiseOr or Reduction.BitwiseXor))
@@ -130,15 +129,15 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
         if (call.Count > (ulong)(Entries.MostBytes / Entries.SizeOf(1, valueBytes)))
             throw RefusalException.Argument(
                 $"{call.Count} entries take over 1 GiB. Reduce the vector in parts, or as a dense one.");
-        return new Operation
+        return new PendingCall
         {
-            Kind = OperationKind.Collective,
+            Kind = CallKind.Collective,
             Kernel = kernel,
             Signature =
                 new CallSignature(Collective.AllReduce, type, reduction, 0, length, CallSignature.Sparsely(width)),
             Shape = new CallShape(Collective.AllReduce, Size, Count((ulong)(length * width))),
             Sparse = new SparseCall((int)call.Count, valueBytes),
-            Timeout = Deadline(call.Timeout, terms.CallTimeout),
+            Timeout = Deadline(call.Timeout, parameters.CallTimeout),
         };
     }
 
@@ -165,14 +164,14 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
             _ when !(call.Accuracy >= finest && call.Accuracy < 1) =>
                 $"An accuracy of {call.Accuracy} is impossible for {((DataType)call.Type).Name}. " +
                 $"Pass a relative error of at least {finest:0e0} and below 1.",
-            _ when terms.Options.Reproducible =>
-                $"'{terms.Name}' is reproducible, which an approximation is not. Leave out the accuracy.",
+            _ when parameters.Options.Reproducible =>
+                $"'{parameters.Name}' is reproducible, which an approximation is not. Leave out the accuracy.",
             _ => null,
         };
         return refusal is null ? call.Accuracy : throw RefusalException.Argument(refusal);
     }
 
-    private Combining CombiningOf(Call call, DataType type) => (Reduction)call.Reduction switch
+    private ReductionKernel CombiningOf(Call call, DataType type) => (Reduction)call.Reduction switch
     {
         var builtIn when call.Reduction != V1.Reduction.Registered =>
             new(builtIn, KernelFor(type, builtIn), Commutes: builtIn != Reduction.Affine),
@@ -182,7 +181,7 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
 
     private Kernel KernelFor(DataType type, Reduction reduction) => Kernel.Refusal(type, reduction) is { } refusal
         ? throw RefusalException.Argument(refusal)
-        : Kernel.For(type, reduction, terms.Options.WideAccumulation);
+        : Kernel.For(type, reduction, parameters.Options.WideAccumulation);
 
     private CallShape Shape(Call call, Collective collective)
     {
@@ -200,9 +199,9 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
             return Exchange(call, shape with { Class = CallClass.LocalCounts });
         if (!call.LocalCounts)
             return shape with { Counts = ForEachRank(call.Counts, "counts") };
-        BlockCounts known = terms.Rank == root
+        BlockCounts known = parameters.Rank == root
             ? ForEachRank(call.Counts, "counts")
-            : new BlockCounts(Size, [(terms.Rank, Count(call.Count))]);
+            : new BlockCounts(Size, [(parameters.Rank, Count(call.Count))]);
         return shape with { Class = CallClass.LocalCounts, Counts = known };
     }
 
@@ -216,10 +215,10 @@ internal sealed class CallReader(Terms terms, OperatorTable operators)
             ? ForEachRank(call.ReceiveCounts, "receive counts")
             : ForSome(call.Sources, call.ReceiveCounts, "source");
         Count((ulong)received.Total);
-        return sent[terms.Rank] == received[terms.Rank]
+        return sent[parameters.Rank] == received[parameters.Rank]
             ? shape with { Counts = sent, ReceiveCounts = received }
             : throw RefusalException.Argument(
-                $"Rank {terms.Rank} sends itself {sent[terms.Rank]} elements, but expects {received[terms.Rank]}. " +
+                $"Rank {parameters.Rank} sends itself {sent[parameters.Rank]} elements, but expects {received[parameters.Rank]}. " +
                 "Make the two equal.");
     }
 

@@ -1,5 +1,5 @@
 using System.Net.Sockets;
-using Tutti.Agent.Polling;
+using Tutti.Agent.Transport.Sockets;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Sessions;
 using Tutti.Runtime.Telemetry;

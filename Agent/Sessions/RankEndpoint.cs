@@ -1,6 +1,7 @@
 using Grpc.Core;
 using Microsoft.Extensions.Logging;
-using Tutti.Agent.Hosting;
+using Tutti.Agent.Telemetry;
+using Tutti.Agent.Transport.Grpc;
 using Tutti.Hosting.Kestrel;
 using Tutti.Hosting.Security;
 using Tutti.Runtime.Memory;
@@ -11,7 +12,7 @@ using Tutti.V1;
 namespace Tutti.Agent.Sessions;
 
 /// <summary>Serves <see cref="RankService"/>: a session on a gRPC stream.</summary>
-internal sealed class RankEndpoint(Reception reception, ILogger log)
+internal sealed class RankEndpoint(SessionManager sessions, ILogger log)
 {
     /// <summary>Descriptors that new sessions leave to the links of running jobs, and to being refused.</summary>
     private const int Reserve = ThrottledTransport.Reserve + 16;
@@ -32,13 +33,13 @@ internal sealed class RankEndpoint(Reception reception, ILogger log)
         (Identity caller, CancellationToken revoked) = TokenAuthorization.CallerOf(context);
         var answers = new GrpcMessageSink();
         using var broken = CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken, revoked);
-        using Reception.Visit visit = reception.Open(caller.Tenant, answers, fault =>
+        using SessionManager.RemoteSession remote = sessions.Open(caller.Tenant, answers, fault =>
         {
             log.StreamRefused("a program's shared pipe", fault);
             _ = broken.CancelAsync();
         });
         Task writing = answers.WriteAllAsync(responses);
-        InPlaceReader.Handle(visit.Session.Handle);
+        InPlaceReader.Handle(remote.Session.Handle);
         try
         {
             while (await requests.MoveNext(broken.Token))
@@ -46,8 +47,8 @@ internal sealed class RankEndpoint(Reception reception, ILogger log)
                 // The marshaller has handled the message.
             }
 
-            visit.Session.End(orderly: true);
-            await visit.Session.Ended.WaitAsync(broken.Token);
+            remote.Session.End(orderly: true);
+            await remote.Session.Ended.WaitAsync(broken.Token);
         }
         catch (InvalidDataException error)
         {
@@ -61,11 +62,11 @@ internal sealed class RankEndpoint(Reception reception, ILogger log)
 
             // Pending requests would be told that their rank is lost, and the status has the true cause.
             if (revoked.IsCancellationRequested)
-                visit.Session.Reply = Discard;
+                remote.Session.Reply = Discard;
         }
         finally
         {
-            visit.Session.End(orderly: false);
+            remote.Session.End(orderly: false);
             answers.Complete();
         }
 

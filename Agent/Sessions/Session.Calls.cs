@@ -1,5 +1,5 @@
-using Tutti.Agent.Communicators;
-using Tutti.Agent.Sparse;
+using Tutti.Agent.Calls;
+using Tutti.Agent.Operations.Sparse;
 using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Sessions;
@@ -14,14 +14,14 @@ internal sealed partial class Session
 
     private Upload? Call(SessionRequest request, (RawSpan Input, RawSpan Output)? lent)
     {
-        Seat seat = seats.Find(request.Communicator);
+        RankHandle handle = handles.Find(request.Communicator);
         if (request.Call?.Rehearsals > 0)
-            Rehearse(request, seat);
-        if (!TryStage(request, seat, lent, out Operation operation, out Staging staging))
-            return TooLarge(request, seat, operation);
+            Rehearse(request, handle);
+        if (!TryStage(request, handle, lent, out PendingCall operation, out Staging staging))
+            return TooLarge(request, handle, operation);
 
         ulong id = request.Id;
-        long turn = operation.Kind == OperationKind.Collective ? reads.Begin() : 0;
+        long turn = operation.Kind == CallKind.Collective ? reads.Begin() : 0;
         operation.Answer = response =>
         {
             Lease payload = response.Error is null ? Download(operation, staging, response) : default;
@@ -31,13 +31,13 @@ internal sealed partial class Session
             reads.End(turn);
         };
         if (staging.Uploads)
-            return Receive(seat, operation);
-        Submit(seat, operation);
+            return Receive(handle, operation);
+        Submit(handle, operation);
         return null;
     }
 
     /// <summary>Repeats a call without a word to the program, which can so time it from afar.</summary>
-    private void Rehearse(SessionRequest request, Seat seat)
+    private void Rehearse(SessionRequest request, RankHandle handle)
     {
         if (request.Call is not { Input: not null, Output: not null, Rehearsals: <= MostRehearsals })
             throw RefusalException.Argument($"Rehearse at most {MostRehearsals} times, and name both buffers.");
@@ -47,30 +47,30 @@ internal sealed partial class Session
         for (int turn = 0; turn < request.Call.Rehearsals; turn++)
         {
             // With both buffers named, it needs no memory, and so cannot fail for want of it.
-            TryStage(request, seat, lent: null, out Operation operation, out Staging staging);
+            TryStage(request, handle, lent: null, out PendingCall operation, out Staging staging);
             operation.Answer = _ =>
             {
                 staging.Dispose();
                 Settle();
             };
             Interlocked.Increment(ref pending);
-            seat.Submit(operation);
+            handle.Submit(operation);
         }
     }
 
     /// <summary>Reads a call, and gives it its buffers. False if memory is short.</summary>
     private bool TryStage(
-        SessionRequest request, Seat seat, (RawSpan Input, RawSpan Output)? lent,
-        out Operation operation, out Staging staging)
+        SessionRequest request, RankHandle handle, (RawSpan Input, RawSpan Output)? lent,
+        out PendingCall operation, out Staging staging)
     {
-        operation = seat.Reader!.Read(request);
-        Staging? found = lent is null ? Staging.TryFor(request, operation, seat.Rank, Buffers, memory) : new Staging();
+        operation = handle.Reader!.Read(request);
+        Staging? found = lent is null ? Staging.TryFor(request, operation, handle.Rank, Buffers, memory) : new Staging();
         staging = found.GetValueOrDefault();
         (operation.Input, operation.Output) = lent ?? (staging.Input.Bytes, staging.Output.Bytes);
         return found.HasValue;
     }
 
-    private static Lease Download(Operation operation, in Staging staging, SessionResponse response)
+    private static Lease Download(PendingCall operation, in Staging staging, SessionResponse response)
     {
         if (operation.Sparse is not { } sparse)
             return staging.Downloads ? staging.Output.Lend() : default;
@@ -78,41 +78,41 @@ internal sealed partial class Session
         return sparse.Result.Lend();
     }
 
-    private Upload Receive(Seat seat, Operation operation) => new(operation.Input, received =>
+    private Upload Receive(RankHandle handle, PendingCall operation) => new(operation.Input, received =>
     {
         if (received == operation.Input.Length)
-            Submit(seat, operation);
+            Submit(handle, operation);
         else
             operation.Answer(WrongLength(
-                received, operation.Input.Length, $"a {operation.Signature} on rank {seat.Rank} needs exactly"));
+                received, operation.Input.Length, $"a {operation.Signature} on rank {handle.Rank} needs exactly"));
     });
 
-    private void Submit(Seat seat, Operation operation)
+    private void Submit(RankHandle handle, PendingCall operation)
     {
         if (operation.Sparse is { } sparse)
-            SubmitSparse(seat, operation, sparse);
+            SubmitSparse(handle, operation, sparse);
         else
-            seat.Submit(operation);
+            handle.Submit(operation);
     }
 
     /// <summary>Indices are checked before the call gets its number, so that a bad one has no effect.</summary>
-    private void SubmitSparse(Seat seat, Operation operation, SparseCall sparse) => Refusing(operation.Answer, () =>
+    private void SubmitSparse(RankHandle handle, PendingCall operation, SparseCall sparse) => Refusing(operation.Answer, () =>
     {
         (_, DataType type, Reduction reduction, _, long length, _) = operation.Signature;
         var repeats =
             Kernel.For(type, reduction == Reduction.Average ? Reduction.Sum : reduction, wideAccumulation: false);
         if (sparse.TryAdmit(operation.Input, length, repeats, memory))
-            seat.Submit(operation);
+            handle.Submit(operation);
         else
-            RunOutOfMemory(seat, sparse.InputBytes, operation.Answer);
+            RunOutOfMemory(handle, sparse.InputBytes, operation.Answer);
     });
 
     /// <summary>A count that its whole payload belies is only a bad argument, however large.</summary>
-    private Upload? TooLarge(SessionRequest request, Seat seat, Operation operation)
+    private Upload? TooLarge(SessionRequest request, RankHandle handle, PendingCall operation)
     {
-        long input = operation.InputBytes(seat.Rank);
+        long input = operation.InputBytes(handle.Rank);
         void Fail() => RunOutOfMemory(
-            seat, Math.Max(input, operation.OutputBytes(seat.Rank)), response => Answer(request.Id, response));
+            handle, Math.Max(input, operation.OutputBytes(handle.Rank)), response => Answer(request.Id, response));
         if (request.More || input == 0 || (request.Call?.Input ?? request.Send?.Input) is not null)
         {
             Fail();
@@ -129,10 +129,10 @@ internal sealed partial class Session
     }
 
     /// <summary>Refusing only this call would pair the rank's later calls with the others' wrong ones.</summary>
-    private void RunOutOfMemory(Seat seat, long bytes, Action<SessionResponse> answer) => seat.Use(
+    private void RunOutOfMemory(RankHandle handle, long bytes, Action<SessionResponse> answer) => handle.Use(
         communicator =>
         {
-            communicator.Abort(communicator.Roster.OutOfMemory(seat.Rank, bytes, memory));
+            communicator.Abort(communicator.Roster.OutOfMemory(handle.Rank, bytes, memory));
             answer(new SessionResponse { Error = communicator.Failure });
         },
         answer);

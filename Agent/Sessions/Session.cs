@@ -1,8 +1,8 @@
 using System.Buffers;
 using Microsoft.Extensions.Logging;
-using Tutti.Agent.Control;
+using Tutti.Agent.Calls;
+using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Memory;
-using Tutti.Agent.Operators;
 using Tutti.Agent.Telemetry;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Sessions;
@@ -23,7 +23,7 @@ internal sealed partial class Session
     private readonly ReadQueue reads = new();
     private readonly Welcome welcome;
     private readonly BlockPool memory;
-    private readonly Seats seats;
+    private readonly HandleTable handles;
     private readonly Action settle;
     private readonly ILogger log;
     private Upload? upload;
@@ -33,19 +33,19 @@ internal sealed partial class Session
     // Requests whose answers have not gone, plus one for the request stream while it is open.
     private int pending = 1;
 
-    public Session(Welcome welcome, Lobby lobby, OperatorTable operators, BlockPool memory, Reply reply, ILogger log)
+    public Session(Welcome welcome, PendingJoins joins, OperatorTable operators, BlockPool memory, Reply reply, ILogger log)
     {
         (this.welcome, this.memory, this.log) = (welcome, memory, log);
         Reply = reply;
         settle = Settle;
-        seats = new Seats(Tenant, lobby, operators, Notify);
-        Buffers = new Buffers(memory);
+        handles = new HandleTable(Tenant, joins, operators, Notify);
+        Buffers = new BufferTable(memory);
     }
 
     /// <summary>Whose program it is.</summary>
     public string Tenant => welcome.Tenant;
 
-    public Buffers Buffers { get; }
+    public BufferTable Buffers { get; }
 
     public Reply Reply { get; set; }
 
@@ -96,14 +96,14 @@ internal sealed partial class Session
         lock (intake)
         {
             EndUpload(isWhole: false);
-            foreach (uint number in orderly && !closed ? seats.Numbers : [])
+            foreach (uint number in orderly && !closed ? handles.Numbers : [])
             {
                 Interlocked.Increment(ref pending);
-                Refusing(_ => Settle(), () => seats.Close(number, _ => Settle()));
+                Refusing(_ => Settle(), () => handles.Close(number, _ => Settle()));
             }
 
             if (!orderly)
-                seats.LoseAll();
+                handles.LoseAll();
             Buffers.FreeAll();
             if (!closed)
                 Settle();
@@ -141,7 +141,7 @@ internal sealed partial class Session
                 $"Over {2 * SessionLimits.MaxPending} answers are pending or unread. Read answers while you write.");
         try
         {
-            if (waiting > SessionLimits.MaxPending + Seats.Most && !SessionLimits.IsExempt(request))
+            if (waiting > SessionLimits.MaxPending + HandleTable.Most && !SessionLimits.IsExempt(request))
                 throw RefusalException.Exhausted(
                     $"Over {SessionLimits.MaxPending} requests are pending. Await some before sending more.");
             return request.CommandCase is Command.Call or Command.Send or Command.Receive
@@ -159,7 +159,7 @@ internal sealed partial class Session
             log.Fault($"a program's {request.CommandCase} request", fault);
             string cause = $"agent '{welcome.Agent}' {Faults.Describe(fault)}";
             if (request.CommandCase is Command.Call or Command.Send or Command.Receive)
-                Refusing(_ => { }, () => seats.Abort(request.Communicator, cause));
+                Refusing(_ => { }, () => handles.Abort(request.Communicator, cause));
             Answer(request.Id, new() { Error = new() { Code = ErrorCode.Internal, Message = $"The {cause}." } });
             return null;
         }
@@ -175,22 +175,22 @@ internal sealed partial class Session
                 answer(new SessionResponse { Welcome = welcome });
                 break;
             case Command.Join:
-                seats.Join(request.Communicator, request.Join, answer);
+                handles.Join(request.Communicator, request.Join, answer);
                 break;
             case Command.Split:
-                seats.Split(request.Communicator, request.Split, answer);
+                handles.Split(request.Communicator, request.Split, answer);
                 break;
             case Command.Shrink:
-                seats.Shrink(request.Communicator, request.Shrink, answer);
+                handles.Shrink(request.Communicator, request.Shrink, answer);
                 break;
             case Command.Grow:
-                seats.Grow(request.Communicator, request.Grow, answer);
+                handles.Grow(request.Communicator, request.Grow, answer);
                 break;
             case Command.Close:
-                seats.Close(request.Communicator, answer);
+                handles.Close(request.Communicator, answer);
                 break;
             case Command.Abort:
-                seats.Abort(request.Communicator, request.Abort.Reason);
+                handles.Abort(request.Communicator, request.Abort.Reason);
                 answer(Done());
                 break;
             case Command.Allocate:

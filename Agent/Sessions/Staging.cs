@@ -1,4 +1,4 @@
-using Tutti.Agent.Communicators;
+using Tutti.Agent.Calls;
 using Tutti.Agent.Memory;
 using Tutti.Collectives.Calls;
 using Tutti.Runtime.Memory;
@@ -12,12 +12,12 @@ internal readonly record struct Staging(Lease Input, Lease Output, bool Uploads,
     /// <summary>Null if the agent's memory limit does not allow it.</summary>
     /// <exception cref="RefusalException">A buffer is unknown or short, or two overlap.</exception>
     public static Staging? TryFor(
-        SessionRequest request, Operation operation, int rank, Buffers buffers, BlockPool memory)
+        SessionRequest request, PendingCall operation, int rank, BufferTable buffers, BlockPool memory)
     {
         (long inputBytes, long outputBytes) = (operation.InputBytes(rank), operation.OutputBytes(rank));
         BufferRef? from = inputBytes > 0 ? request.Call?.Input ?? request.Send?.Input : null;
         BufferRef? to = outputBytes > 0 ? request.Call?.Output ?? request.Receive?.Output : null;
-        long offset = operation.Kind == OperationKind.Collective
+        long offset = operation.Kind == CallKind.Collective
             ? operation.Shape.InPlaceInputOffset(rank) * operation.Kernel.ElementSize
             : 0;
 

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Runtime.Telemetry;
 using Tutti.V1;
@@ -21,8 +22,8 @@ internal static class AgentSpans
         {
             ActivityContext trace = record.Kind switch
             {
-                OperationKind.Send => Spans.OfMessage(membership, rank, record.Peer, record.Number),
-                OperationKind.Receive => Spans.OfMessage(membership, record.Peer, rank, record.Number),
+                CallKind.Send => Spans.OfMessage(membership, rank, record.Peer, record.Number),
+                CallKind.Receive => Spans.OfMessage(membership, record.Peer, rank, record.Number),
                 _ => Spans.OfCollective(membership, record.Number),
             };
             Send(record.Name, communicator.Roster, trace, At(record.Began), At(record.Ended), span =>
@@ -31,7 +32,7 @@ internal static class AgentSpans
                     .SetTag("tutti.operation", record.Number)
                     .SetTag("tutti.bytes", record.Bytes)
                     .FailedWith(record.Failure == ErrorCode.Unspecified ? null : communicator.Failure);
-                if (record.Kind != OperationKind.Collective)
+                if (record.Kind != CallKind.Collective)
                     span.SetTag("tutti.peer", record.Peer);
                 else if (record.Revision != 0)
                     span.SetTag("tutti.algorithm", record.Algorithm).SetTag("tutti.revision", record.Revision);

@@ -1,5 +1,5 @@
 using Microsoft.Extensions.Logging;
-using Tutti.Agent.Communicators;
+using Tutti.Agent.Calls;
 using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 

@@ -1,6 +1,6 @@
+using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
-using Tutti.Agent.Executing;
-using Tutti.Agent.Matching;
+using Tutti.Agent.Engine;
 using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
 using Tutti.V1;
@@ -18,24 +18,24 @@ internal readonly record struct OperationRecord
     /// <param name="operation">The call.</param>
     /// <param name="execution">Null if it has not been launched.</param>
     /// <param name="ended">When it ended, or the present if it has not.</param>
-    public OperationRecord(Operation operation, Execution? execution, long ended)
+    public OperationRecord(PendingCall operation, ScheduleRun? execution, long ended)
     {
         (Kind, Peer, Began, Ended) = (operation.Kind, operation.Peer, operation.Since, ended);
         (Collective, Type) = (operation.Signature.Collective, operation.Signature.Type);
         Number = execution?.Stamp.Operation ?? operation.Number;
         Revision = execution?.Stamp.Revision ?? 0;
         Algorithm = execution?.Algorithm ?? "";
-        long count = Kind == OperationKind.Collective ? operation.Shape.WholeCount : operation.Signature.Count;
+        long count = Kind == CallKind.Collective ? operation.Shape.WholeCount : operation.Signature.Count;
         Bytes = operation.Sparse?.InputBytes
             ?? (Collective == Collective.Barrier ? 0 : count * operation.Kernel.ElementSize);
         isSparse = operation.Sparse is not null;
     }
 
-    public OperationRecord(Errand errand, long ended)
+    public OperationRecord(CollectiveOperation errand, long ended)
         : this(errand.Operation, execution: null, ended) =>
         (Revision, Algorithm) = (errand.Revision.Number, errand.Algorithm);
 
-    public OperationKind Kind { get; }
+    public CallKind Kind { get; }
 
     public Collective Collective { get; }
 
@@ -60,8 +60,8 @@ internal readonly record struct OperationRecord
 
     public string Name => Kind switch
     {
-        OperationKind.Send => "send",
-        OperationKind.Receive => "receive",
+        CallKind.Send => "send",
+        CallKind.Receive => "receive",
         _ => isSparse ? CallSignature.SparseName : Names[Collective],
     };
 
@@ -80,7 +80,7 @@ internal readonly record struct OperationRecord
             Pending = isPending,
             Failure = Failure,
         };
-        if (Kind != OperationKind.Collective)
+        if (Kind != CallKind.Collective)
             wire.Peer = (uint)Peer;
         return wire;
 

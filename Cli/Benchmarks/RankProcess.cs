@@ -1,5 +1,6 @@
 using Microsoft.Extensions.Logging;
 using Tutti.Agent;
+using Tutti.Agent.Hosting;
 using Tutti.Cli.Launching;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;

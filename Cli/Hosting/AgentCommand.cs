@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.Net;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent;
+using Tutti.Agent.Hosting;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;

@@ -20,7 +20,7 @@ internal static class OperatorLibrary
                 .Where(type => type is { IsAbstract: false, ContainsGenericParameters: false })
                 .Where(type => type.IsAssignableTo(typeof(ReductionOperator)))
                 .Select(type => (ReductionOperator)Activator.CreateInstance(type)!)];
-            _ = new Agent.Operators.OperatorTable(found);
+            _ = new Agent.Calls.Operators.OperatorTable(found);
             return found.Length > 0
                 ? found
                 : throw file.Refuse("has no operator. Derive a public class from ReductionOperator<T>.");

@@ -1,7 +1,7 @@
 using System.Buffers.Binary;
 using System.Net.Sockets;
 using Google.Protobuf;
-using Tutti.Agent.Sending;
+using Tutti.Agent.Transport.Grpc;
 using Tutti.V1;
 
 namespace Tutti.EndToEnd.Tests;

@@ -128,7 +128,7 @@ public sealed class AggregatedResultTests(TwoRacks racks) : IClassFixture<TwoRac
         long sent = 0;
         using var listener = new MeterListener();
         listener.SetMeasurementEventCallback<long>((_, bytes, _, _) => Interlocked.Add(ref sent, bytes));
-        listener.EnableMeasurementEvents(Agent.Aggregation.Aggregators.AggregatorMetrics.Contributed);
+        listener.EnableMeasurementEvents(Agent.Operations.Aggregated.Aggregators.AggregatorMetrics.Contributed);
 
         SparseResult<float>[] results = await job.EachAsync(rank => rank.SparseAllReduceAsync<float>(
             indices[rank.Rank], [.. indices[rank.Rank].Select(at => (float)at * size)], Length, Reduction.Average));

@@ -1,4 +1,4 @@
-using Tutti.Agent.Aggregation.Aggregators;
+using Tutti.Agent.Operations.Aggregated.Aggregators;
 using Tutti.Agent.Tests.Harness;
 using Tutti.Agent.Tests.Security;
 using Tutti.Sdk;
@@ -17,7 +17,7 @@ public sealed class AggregatorQuotaTests
         await using Rig rig = await Rig.StartAsync(3, 1, configure: each => each with { AggregatorMemory = Grant });
         await using Job job = await rig.JoinAsync(algorithm, 3);
         await using Job crowdedOut = await Job.StartAsync(rig.Cluster.Agents, 3, DataPath.Embedded);
-        Storehouse memory = rig.Aggregators.Single().Memory;
+        AggregatorMemory memory = rig.Aggregators.Single().Memory;
         Task<string> Sum(int rank) => Rig.SumAsync(job[rank], Rig.Input(job[rank], 10 * Grant / sizeof(int)));
 
         Task<string>[] early = [Sum(0), Sum(1)];
@@ -44,9 +44,9 @@ public sealed class AggregatorQuotaTests
 
         Assert.NotEqual(Rig.Static, await Rig.SumAsync(blue, count: 10));
         await SharedCluster.UntilAsync(
-            () => cluster.Agents[0].Host.Residents.Tenants.ReadUsage().Any(usage => usage.HeldBack), () => "Not held.");
-        Assert.Equal(0, aggregator.Host.Residents.Aggregator!.Memory.Peak);
-        Assert.Equal(3 * Rig.Window * Rig.BlockBytes, aggregator.Host.Residents.Tenants["red"].Memory.Quota.Used);
+            () => cluster.Agents[0].Host.Communicators.Tenants.ReadUsage().Any(usage => usage.HeldBack), () => "Not held.");
+        Assert.Equal(0, aggregator.Host.Communicators.Aggregator!.Memory.Peak);
+        Assert.Equal(3 * Rig.Window * Rig.BlockBytes, aggregator.Host.Communicators.Tenants["red"].Memory.Quota.Used);
         await ApplyAsync("tenants", "{version: 1, tenants: {red: {rate: 1Gbit/s}}}");
         Assert.Equal(Rig.Static, await paused);
 

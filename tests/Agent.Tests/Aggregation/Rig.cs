@@ -1,6 +1,6 @@
 using Google.Protobuf;
 using Grpc.Net.Client;
-using Tutti.Agent.Aggregation.Aggregators;
+using Tutti.Agent.Operations.Aggregated.Aggregators;
 using Tutti.Agent.Tests.Harness;
 using Tutti.Sdk;
 using Tutti.Testing;
@@ -23,7 +23,7 @@ internal sealed class Rig : IAsyncDisposable
 
     public AdminService.AdminServiceClient Admin => new(channel);
 
-    public IEnumerable<Aggregator> Aggregators => Cluster.Aggregators.Select(each => each.Host.Residents.Aggregator!);
+    public IEnumerable<Aggregator> Aggregators => Cluster.Aggregators.Select(each => each.Host.Communicators.Aggregator!);
 
     public static async Task<Rig> StartAsync(
         int agents, int aggregators, bool hasRelays = false, Func<AgentOptions, AgentOptions>? configure = null)

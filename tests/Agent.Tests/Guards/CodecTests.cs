@@ -1,7 +1,7 @@
 using System.Buffers;
 using Google.Protobuf;
-using Tutti.Agent.Frames;
-using Tutti.Agent.Lanes;
+using Tutti.Agent.Transport.Frames;
+using Tutti.Agent.Transport.Tcp;
 using Tutti.Runtime.Sessions;
 using Tutti.V1;
 
@@ -35,7 +35,7 @@ public sealed class CodecTests
         TransferRequest all = new() { Frames = { Enumerable.Range(0, 1000).SelectMany(_ => Frames().Frames) } };
         List<byte> received = [];
 
-        var decoder = new LaneDecoder(
+        var decoder = new TcpFrameDecoder(
             (in FrameHeader _, in ReadOnlySequence<byte> payload) => received.AddRange(payload.ToArray()));
         Feed(decoder, all.ToByteArray());
 
@@ -61,7 +61,7 @@ public sealed class CodecTests
 
     [Fact]
     public void A_damaged_lane_is_read_or_refused_as_invalid_data() =>
-        Fuzz(Frames, 2000, bytes => Feed(new LaneDecoder(Ignore), bytes));
+        Fuzz(Frames, 2000, bytes => Feed(new TcpFrameDecoder(Ignore), bytes));
 
     [Fact]
     public void Damaged_session_messages_are_read_or_refused_as_invalid_data() =>
@@ -91,7 +91,7 @@ public sealed class CodecTests
         Assert.InRange(refused, rounds / 10, rounds - 1);
     }
 
-    private void Feed(LaneDecoder decoder, ReadOnlySpan<byte> bytes)
+    private void Feed(TcpFrameDecoder decoder, ReadOnlySpan<byte> bytes)
     {
         while (!bytes.IsEmpty)
         {

@@ -1,11 +1,11 @@
 using System.Diagnostics.Metrics;
 using System.Net.Sockets;
 using Grpc.Net.Client;
-using Tutti.Agent.Links;
-using Tutti.Agent.Polling;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Tests.Harness;
 using Tutti.Agent.Tests.Security;
+using Tutti.Agent.Transport;
+using Tutti.Agent.Transport.Sockets;
 using Tutti.Sdk;
 using Tutti.Testing;
 
@@ -58,7 +58,7 @@ public sealed class InjectedFaultTests : IAsyncLifetime, IDisposable
     [Fact]
     public async Task A_heartbeat_limit_of_a_year_does_not_end_the_process()
     {
-        using var watchdog = new Watchdog(new LinkPool(
+        using var keepAlive = new KeepAliveThread(new LinkPool(
             cluster.Agents[0].Host.Links.Settings with { HeartbeatLimit = TimeSpan.FromDays(365) }));
 
         await using Job job = await Job.StartAsync(cluster.Agents, 2);

@@ -1,4 +1,4 @@
-using Tutti.Agent.Sessions;
+using Tutti.Agent.Embedding;
 using Tutti.Sdk;
 
 namespace Tutti.Agent.Tests.Harness;
@@ -109,7 +109,7 @@ internal sealed class Job(DataPath path) : IAsyncDisposable
     {
         if (own == DataPath.Embedded)
         {
-            var connection = new EmbeddedConnection(agent.Host.Reception, agent.Host.Poller);
+            var connection = new EmbeddedConnection(agent.Host.Sessions, agent.Host.Poller);
             LoseLastProgram = fragile ? () => connection.DisposeAsync().AsTask() : null;
             return new TuttiClient(connection);
         }

@@ -1,5 +1,5 @@
 using Grpc.Core;
-using Tutti.Agent.Sending;
+using Tutti.Agent.Transport.Grpc;
 using Tutti.Runtime.Networking;
 
 namespace Tutti.Agent.Tests.Links;

@@ -74,7 +74,7 @@ public sealed class RelayTests : IAsyncLifetime
 
         // Only the empty message that tells an idle rank of the call crosses more than one link.
         Assert.All(
-            cluster.Agents.SelectMany(agent => agent.Host.Links.All()).Where(link => link.Way.IsRelayed),
+            cluster.Agents.SelectMany(agent => agent.Host.Links.All()).Where(link => link.Path.IsRelayed),
             link => Assert.InRange(link.Sent.Bytes, 0, 1000));
     }
 
@@ -83,7 +83,7 @@ public sealed class RelayTests : IAsyncLifetime
     {
         await using Job job = await Job.StartAsync(cluster.Agents, Size, DataPath.Embedded);
         await Admin.ReconfigureAsync(
-            new ReconfigureRequest { Name = job.Name, Algorithm = "ring", Transport = Transport.Direct });
+            new ReconfigureRequest { Name = job.Name, Algorithm = "ring", Transport = TransportKind.Direct });
 
         await job.EachAsync(async rank =>
         {
@@ -95,7 +95,7 @@ public sealed class RelayTests : IAsyncLifetime
 
         Assert.Equal(
             ["agent-1", "agent-1 agent-2", "agent-1 agent-2 agent-3"],
-            cluster.Agents[0].Host.Links.All().Select(link => string.Join(' ', link.Way.Hops.Select(hop => hop.Name)))
+            cluster.Agents[0].Host.Links.All().Select(link => string.Join(' ', link.Path.Hops.Select(hop => hop.Name)))
                 .Order());
     }
 

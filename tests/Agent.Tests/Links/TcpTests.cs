@@ -1,7 +1,7 @@
 using System.Net;
 using System.Net.Sockets;
-using Tutti.Agent.Sending;
 using Tutti.Agent.Tests.Harness;
+using Tutti.Agent.Transport.Sockets;
 using Tutti.Runtime.Networking;
 
 namespace Tutti.Agent.Tests.Links;

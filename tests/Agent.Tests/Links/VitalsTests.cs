@@ -1,5 +1,5 @@
 using Microsoft.Extensions.Time.Testing;
-using Tutti.Agent.Links;
+using Tutti.Agent.Transport;
 
 namespace Tutti.Agent.Tests.Links;
 
@@ -14,46 +14,46 @@ public sealed class VitalsTests
     [InlineData(1000, 1)]
     public void An_idle_link_and_a_slow_one_are_healthy(int sent, int readEachSecond)
     {
-        var vitals = new Vitals(time, () => sent);
+        var liveness = new LinkLiveness(time, () => sent);
         for (int second = 1; second <= 60; second++)
         {
             time.Advance(TimeSpan.FromSeconds(1));
-            vitals.Hear(second * readEachSecond);
-            Assert.Null(vitals.Check(Limit));
+            liveness.Hear(second * readEachSecond);
+            Assert.Null(liveness.Check(Limit));
         }
     }
 
     [Fact]
     public void Silence_is_found_within_the_limit_unless_it_was_our_own()
     {
-        var vitals = new Vitals(time, () => 0);
+        var liveness = new LinkLiveness(time, () => 0);
         time.Advance(TimeSpan.FromSeconds(8));
-        Assert.Null(vitals.Check(Limit));
+        Assert.Null(liveness.Check(Limit));
 
         time.Advance(TimeSpan.FromSeconds(1.5));
-        Assert.Contains("silent", vitals.Check(Limit));
+        Assert.Contains("silent", liveness.Check(Limit));
 
-        vitals.Forgive(TimeSpan.FromSeconds(0.4));
-        Assert.NotNull(vitals.Check(Limit));
-        vitals.Forgive(TimeSpan.FromSeconds(0.4));
-        Assert.Null(vitals.Check(Limit));
+        liveness.Forgive(TimeSpan.FromSeconds(0.4));
+        Assert.NotNull(liveness.Check(Limit));
+        liveness.Forgive(TimeSpan.FromSeconds(0.4));
+        Assert.Null(liveness.Check(Limit));
 
         time.Advance(Limit);
-        vitals.Forgive();
-        Assert.Null(vitals.Check(Limit));
+        liveness.Forgive();
+        Assert.Null(liveness.Check(Limit));
     }
 
     [Theory]
     [InlineData(true, false), InlineData(false, true)]
     public void Data_that_waits_for_an_operator_at_either_end_is_not_stalled(bool here, bool there)
     {
-        var vitals = new Vitals(time, () => 1);
+        var liveness = new LinkLiveness(time, () => 1);
         time.Advance(Limit);
-        vitals.Hear(0, there);
-        Assert.Null(vitals.Check(Limit, here));
+        liveness.Hear(0, there);
+        Assert.Null(liveness.Check(Limit, here));
 
         time.Advance(Limit);
-        vitals.Hear(0);
-        Assert.Contains("delivered nothing", vitals.Check(Limit));
+        liveness.Hear(0);
+        Assert.Contains("delivered nothing", liveness.Check(Limit));
     }
 }

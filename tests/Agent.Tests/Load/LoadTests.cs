@@ -113,7 +113,7 @@ public sealed class LoadTests(SharedCluster cluster)
         }
 
         IEnumerable<(int, int, long)> held = cluster.Agents.Select(agent =>
-            (agent.Host.Residents.Count, agent.Host.Reception.Sessions, agent.Host.Memory.Used));
+            (agent.Host.Communicators.Count, agent.Host.Sessions.Sessions, agent.Host.Memory.Used));
         await SharedCluster.UntilAsync(
             () => held.All(each => each == default),
             () => $"Communicators, sessions and bytes: {string.Join(' ', held)}");

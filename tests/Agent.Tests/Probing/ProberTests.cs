@@ -4,7 +4,7 @@ using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging.Abstractions;
-using Tutti.Agent.Probing;
+using Tutti.Agent.Transport.Probing;
 using Tutti.Runtime.Networking;
 using Tutti.V1;
 

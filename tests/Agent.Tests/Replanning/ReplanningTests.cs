@@ -68,7 +68,7 @@ public sealed class ReplanningTests(SharedCluster cluster)
                 Algorithm = algorithm.Name,
                 SegmentBytes = 4096u << random.Next(7),
                 Order = { order },
-                Transport = random.Next(2) == 0 ? Transport.Grpc : Transport.Direct,
+                Transport = random.Next(2) == 0 ? TransportKind.Grpc : TransportKind.Direct,
             };
             if (algorithm.Parameters.Any(parameter => parameter.Name == "radix"))
                 change.Parameters["radix"] = random.Next(2, 6);

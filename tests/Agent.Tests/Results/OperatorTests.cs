@@ -106,7 +106,7 @@ public sealed class OperatorTests(SharedCluster cluster)
     {
         Job job = await Job.StartAsync(cluster.Agents.Take(agents), size);
         if (direct)
-            await cluster.Admin.ReconfigureAsync(new() { Name = job.Name, Transport = Transport.Direct });
+            await cluster.Admin.ReconfigureAsync(new() { Name = job.Name, Transport = TransportKind.Direct });
         return job;
     }
 

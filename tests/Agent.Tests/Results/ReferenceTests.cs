@@ -11,7 +11,7 @@ public sealed class ReferenceTests(SharedCluster cluster)
     [Theory, MemberData(nameof(Routes))]
     public async Task Every_collective_gives_the_sequential_result_and_writes_nothing_else(DataPath path, bool direct)
     {
-        Transport transport = direct ? Transport.Direct : Transport.Grpc;
+        TransportKind transport = direct ? TransportKind.Direct : TransportKind.Grpc;
         var random = new Random(((int)path * 10) + (int)transport);
         for (int size = 1; size <= 7; size++)
         {

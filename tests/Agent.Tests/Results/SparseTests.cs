@@ -150,7 +150,7 @@ public sealed class SparseTests(SharedCluster cluster, ITestOutputHelper log)
     [Fact]
     public async Task Whichever_phase_runs_out_of_quota_fails_all_ranks_and_keeps_no_memory()
     {
-        Budget quota = cluster.Agents[1].Host.Residents.Tenants["default"].Memory.Quota;
+        Budget quota = cluster.Agents[1].Host.Communicators.Tenants["default"].Memory.Quota;
         long limit = quota.Limit;
         Task IdleAsync() => SharedCluster.UntilAsync(() => quota.Used == 0, () => $"{quota.Used} bytes are charged.");
         List<bool> failed = [];

@@ -5,6 +5,7 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.DependencyInjection;
+using Tutti.Agent.Hosting;
 using Tutti.Runtime.Security;
 using Tutti.V1;
 using ServiceDescriptor = Google.Protobuf.Reflection.ServiceDescriptor;
@@ -22,7 +23,7 @@ public sealed class EndpointTests : IAsyncLifetime, IDisposable
 
     private AgentHost Agent => cluster.Agents[0].Host;
 
-    private Hosting.AgentSecurity Security => Agent.Residents.Server.Security;
+    private Hosting.AgentSecurity Security => Agent.Communicators.Server.Security;
 
     private Entrance[] All =>
     [

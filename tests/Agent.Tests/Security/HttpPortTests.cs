@@ -1,7 +1,7 @@
 using System.Net;
 using System.Net.Sockets;
-using Tutti.Agent.Sending;
 using Tutti.Agent.Tests.Harness;
+using Tutti.Agent.Transport.Grpc;
 
 namespace Tutti.Agent.Tests.Security;
 

@@ -3,8 +3,9 @@ using System.Net.Security;
 using System.Net.Sockets;
 using System.Security.Cryptography.X509Certificates;
 using Grpc.Core;
-using Tutti.Agent.Links;
+using Tutti.Agent.Hosting;
 using Tutti.Agent.Tests.Harness;
+using Tutti.Agent.Transport.Sockets;
 using Tutti.Sdk;
 using Tutti.V1;
 
@@ -19,9 +20,9 @@ public sealed class TlsTests : IAsyncLifetime
     public async Task DisposeAsync() => await cluster.DisposeAsync();
 
     [Theory]
-    [InlineData(Transport.Grpc)]
-    [InlineData(Transport.Direct)]
-    public async Task Data_of_every_size_crosses_in_TLS(Transport transport)
+    [InlineData(TransportKind.Grpc)]
+    [InlineData(TransportKind.Direct)]
+    public async Task Data_of_every_size_crosses_in_TLS(TransportKind transport)
     {
         Communicator[] ranks = await cluster.JoinAsync("red", "job");
         await cluster.As("admin").ReconfigureAsync(new() { Name = "job", Transport = transport });
@@ -52,7 +53,7 @@ public sealed class TlsTests : IAsyncLifetime
     public async Task Every_port_serves_a_new_certificate_while_a_job_runs_on()
     {
         Communicator[] ranks = await cluster.JoinAsync("red", "job");
-        await cluster.As("admin").ReconfigureAsync(new() { Name = "job", Transport = Transport.Direct });
+        await cluster.As("admin").ReconfigureAsync(new() { Name = "job", Transport = TransportKind.Direct });
         await AssertAllServeAsync(cluster.Thumbprint);
 
         File.WriteAllText(cluster.PathOf("tls.key"), "half a rotation");

@@ -1,8 +1,8 @@
 using System.Net;
 using System.Net.Sockets;
 using Grpc.Core;
-using Tutti.Agent.Links;
 using Tutti.Agent.Tests.Harness;
+using Tutti.Agent.Transport.Sockets;
 using Tutti.Hosting.Security;
 using Tutti.Runtime.Memory;
 using Tutti.Sdk;

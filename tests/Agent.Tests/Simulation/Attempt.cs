@@ -1,4 +1,4 @@
-using Tutti.Agent.Communicators;
+using Tutti.Agent.Calls;
 using Tutti.Runtime.Memory;
 using Tutti.V1;
 
@@ -14,14 +14,14 @@ internal sealed class Attempt : IDisposable
     private readonly HeapBlock memory;
     private readonly byte[] before;
     private readonly Range writable;
-    private readonly Operation operation;
+    private readonly PendingCall operation;
 
-    public Attempt(Errand errand, int rank, Operation operation, bool inPlace)
+    public Attempt(Errand errand, int rank, PendingCall operation, bool inPlace)
     {
         (Errand, Rank, this.operation) = (errand, rank, operation);
         byte[] input = errand.Encode(errand.Input(rank));
         int output = (int)operation.OutputBytes(rank);
-        inPlace &= operation.Kind == OperationKind.Collective && operation.Shape.ReceiveCounts is null && output > 0;
+        inPlace &= operation.Kind == CallKind.Collective && operation.Shape.ReceiveCounts is null && output > 0;
         int offset = inPlace
             ? (int)operation.Shape.InPlaceInputOffset(rank) * operation.Kernel.ElementSize
             : output + Guard;

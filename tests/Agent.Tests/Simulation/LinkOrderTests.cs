@@ -1,4 +1,4 @@
-using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Calls;
 using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Plans;

@@ -1,10 +1,11 @@
 using System.Buffers;
+using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
-using Tutti.Agent.Frames;
+using Tutti.Agent.Engine;
 using Tutti.Agent.Memory;
-using Tutti.Agent.Reconfiguration;
-using Tutti.Agent.Tenants;
+using Tutti.Agent.Qos;
 using Tutti.Agent.Tests.Harness;
+using Tutti.Agent.Transport.Frames;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Simulation;
@@ -82,10 +83,10 @@ internal sealed class Node : IFabric
         world.Time.After(noticedAfter + world.Random.Milliseconds(20), () => TellOfLoss(peer));
     }
 
-    public IFrameLink Link(int agent, Transport transport, int stripe)
+    public IFrameLink Link(int agent, TransportKind transport, int stripe)
     {
         Risk();
-        return (transport == Transport.Direct) == (stripe % 2 == 0) ? links[agent].Lane : links[agent].Grpc;
+        return (transport == TransportKind.Direct) == (stripe % 2 == 0) ? links[agent].Lane : links[agent].Grpc;
     }
 
     public void Signal(int agent, SignalRequest signal)

@@ -1,6 +1,6 @@
 using System.Buffers;
 using Google.Protobuf.WellKnownTypes;
-using Tutti.Agent.Frames;
+using Tutti.Agent.Transport.Frames;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Simulation;

@@ -1,5 +1,5 @@
 using System.Collections.Immutable;
-using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Calls;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;

@@ -1,5 +1,5 @@
-using Tutti.Agent.Communicators;
-using Tutti.Agent.Operators;
+using Tutti.Agent.Calls;
+using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Sessions;
 using Tutti.V1;
 
@@ -46,9 +46,9 @@ internal sealed class Player(Timeline time, Node node, int rank)
 
     public void Call(Errand errand)
     {
-        var terms =
-            new Terms("simulated", rank, node.Communicator.Roster.Size, new CommunicatorOptions(), Timeout, Timeout);
-        Operation operation = new CallReader(terms, OperatorTable.Empty).Read(errand.Request(rank));
+        var parameters =
+            new JoinParameters("simulated", rank, node.Communicator.Roster.Size, new CommunicatorOptions(), Timeout, Timeout);
+        PendingCall operation = new CallReader(parameters, OperatorTable.Empty).Read(errand.Request(rank));
         var attempt = new Attempt(errand, rank, operation, inPlace: time.Random.OneIn(2));
         Attempts.Add(attempt);
         operation.Answer = Await(attempt.End);

@@ -1,4 +1,4 @@
-using Tutti.Agent.Tenants;
+using Tutti.Agent.Qos;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Simulation;
@@ -8,19 +8,19 @@ internal sealed class Rivalry
 {
     private readonly Timeline time;
     private readonly Arbiter arbiter;
-    private readonly Share rival;
+    private readonly TenantShare rival;
     private long alarms;
 
     public Rivalry(Timeline time)
     {
         this.time = time;
         arbiter = new Arbiter(time, () => DispatchAfter(TimeSpan.Zero));
-        (Share, rival) = (new Share(arbiter), new Share(arbiter));
+        (Share, rival) = (new TenantShare(arbiter), new TenantShare(arbiter));
         arbiter.Enter(Share);
         arbiter.Enter(rival);
     }
 
-    public Share Share { get; }
+    public TenantShare Share { get; }
 
     /// <summary>Whether the communicator has ever had to wait for a turn.</summary>
     public bool HasHeldBack { get; private set; }

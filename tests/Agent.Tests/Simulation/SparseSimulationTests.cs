@@ -1,9 +1,9 @@
 using System.Runtime.InteropServices;
-using Tutti.Agent.Communicators;
+using Tutti.Agent.Calls;
+using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Memory;
-using Tutti.Agent.Operators;
+using Tutti.Agent.Operations.Sparse;
 using Tutti.Agent.Sessions;
-using Tutti.Agent.Sparse;
 using Tutti.Runtime.Memory;
 using Tutti.V1;
 
@@ -69,7 +69,7 @@ public sealed class SparseSimulationTests
     private static void Submit(Player player, long[][] indices, Action<Error?> ended)
     {
         long[] own = indices[player.Rank];
-        var terms = new Terms("simulated", player.Rank, indices.Length, new(), player.Timeout, player.Timeout);
+        var parameters = new JoinParameters("simulated", player.Rank, indices.Length, new(), player.Timeout, player.Timeout);
         var call = new Call
         {
             Collective = Collective.SparseAllreduce,
@@ -79,7 +79,7 @@ public sealed class SparseSimulationTests
             Length = Length,
             Width = Width,
         };
-        Operation operation = new CallReader(terms, OperatorTable.Empty).Read(new SessionRequest { Call = call });
+        PendingCall operation = new CallReader(parameters, OperatorTable.Empty).Read(new SessionRequest { Call = call });
         SparseCall sparse = operation.Sparse!;
         BlockPool memory = player.Node.Memory;
         using (Lease input = memory.TryRent(sparse.InputBytes)!.Value)

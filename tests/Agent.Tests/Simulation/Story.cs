@@ -1,4 +1,4 @@
-using Tutti.Agent.Communicators;
+using Tutti.Agent.Calls;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Tests.Harness;
 using Tutti.V1;

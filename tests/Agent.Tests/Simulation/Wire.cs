@@ -1,7 +1,7 @@
 using System.Buffers;
-using Tutti.Agent.Executing;
-using Tutti.Agent.Frames;
-using Tutti.Agent.Lanes;
+using Tutti.Agent.Engine;
+using Tutti.Agent.Transport.Frames;
+using Tutti.Agent.Transport.Tcp;
 
 namespace Tutti.Agent.Tests.Simulation;
 
@@ -48,12 +48,12 @@ internal sealed class Wire(Timeline time)
 internal sealed class DataLink(Timeline time, bool isLane, FrameHandler receive) : IFrameLink
 {
     private readonly FrameBatch batch = new();
-    private LaneDecoder? decoder;
+    private TcpFrameDecoder? decoder;
     private bool isWriting;
 
     public Wire Wire { get; } = new(time);
 
-    public void Wake(Route route)
+    public void Wake(SendQueue route)
     {
         batch.Add(route);
         if (!isWriting)
@@ -86,7 +86,7 @@ internal sealed class DataLink(Timeline time, bool isLane, FrameHandler receive)
 
     private void SendInPieces(ReadOnlyMemory<byte> bytes)
     {
-        decoder ??= new LaneDecoder(receive);
+        decoder ??= new TcpFrameDecoder(receive);
         while (!bytes.IsEmpty)
         {
             ReadOnlyMemory<byte> piece =

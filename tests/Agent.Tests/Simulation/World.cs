@@ -1,8 +1,7 @@
 using System.Runtime.ExceptionServices;
-using Tutti.Agent.Communicators;
-using Tutti.Agent.Frames;
-using Tutti.Agent.Reconfiguration;
+using Tutti.Agent.Calls;
 using Tutti.Agent.Tests.Harness;
+using Tutti.Agent.Transport.Frames;
 using Tutti.Collectives.Protocols.Tolerance;
 using Tutti.V1;
 

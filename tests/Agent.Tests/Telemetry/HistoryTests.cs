@@ -1,4 +1,4 @@
-using Tutti.Agent.Communicators;
+using Tutti.Agent.Calls;
 using Tutti.Agent.Telemetry;
 using Tutti.Runtime.Kernels;
 
@@ -25,9 +25,9 @@ public sealed class HistoryTests
     }
 
     private static OperationRecord EndedAt(long time) => new(
-        new Operation
+        new PendingCall
         {
-            Kind = OperationKind.Send,
+            Kind = CallKind.Send,
             Signature = default,
             Kernel = Kernel.For(DataType.UInt8, Runtime.Kernels.Reduction.None, wideAccumulation: false),
             Timeout = default,

@@ -1,5 +1,5 @@
 using Google.Protobuf.WellKnownTypes;
-using Tutti.Agent.Tenants;
+using Tutti.Agent.Qos;
 using Tutti.V1;
 using static Tutti.Agent.Tests.Tenants.Contention;
 
@@ -28,7 +28,7 @@ public sealed class ArbiterTests
     [Fact]
     public void More_peers_and_communicators_win_a_tenant_nothing()
     {
-        Share greedy = link.Admit(Rules());
+        TenantShare greedy = link.Admit(Rules());
         Sender[] senders = [link.Send(link.Admit(Rules())), .. Enumerable.Range(0, 8).Select(_ => link.Send(greedy))];
         link.Run(0.5);
 
@@ -51,7 +51,7 @@ public sealed class ArbiterTests
     [Fact]
     public void A_tenant_that_was_long_idle_cannot_claim_that_time_back()
     {
-        (Share sleeper, Sender steady) = (link.Admit(Rules()), link.Send(link.Admit(Rules())));
+        (TenantShare sleeper, Sender steady) = (link.Admit(Rules()), link.Send(link.Admit(Rules())));
         link.Run(30);
         Sender woken = link.Send(sleeper);
         link.Run(0.4);
@@ -98,7 +98,7 @@ public sealed class ArbiterTests
     public void A_cap_holds_across_peers_on_an_idle_link_of_any_rate(double knownRate)
     {
         var link = new Contention(knownRate);
-        Share capped = link.Admit(Rules(cap: PayloadRate / 10));
+        TenantShare capped = link.Admit(Rules(cap: PayloadRate / 10));
 
         Assert.InRange(link.Run(5, link.Send(capped), link.Send(capped, bytes: 1000)).Sum(), 0.099, 0.101);
     }
@@ -129,22 +129,22 @@ public sealed class ArbiterTests
         TenantRules rules = Rules(weight: 1);
         rules.Windows.Add(Window(TimeSpan.FromDays(1), start: 22 * 3600, length: 8 * 3600, Rules(weight: 2)));
         rules.Windows.Add(Window(TimeSpan.FromDays(1), start: 5 * 3600, length: 2 * 3600, Rules(weight: 3)));
-        var timetable = new Timetable(rules);
+        var schedule = new EntitlementSchedule(rules);
         double[] hours = [0, 5.99, 6, 7, 21.99, 22];
 
         Assert.Equal(
-            [2, 2, 3, 1, 1, 2], hours.Select(hour => timetable.At(link.Start.AddHours(hour)).Entitlement.Weight));
-        Assert.Equal(TimeSpan.FromMilliseconds(3), timetable.At(link.Start.AddHours(22).AddMilliseconds(-3)).Holds);
+            [2, 2, 3, 1, 1, 2], hours.Select(hour => schedule.At(link.Start.AddHours(hour)).Entitlement.Weight));
+        Assert.Equal(TimeSpan.FromMilliseconds(3), schedule.At(link.Start.AddHours(22).AddMilliseconds(-3)).Holds);
     }
 
     [Fact]
     public void New_rules_apply_to_data_that_is_already_waiting()
     {
-        Share first = link.Admit(Rules(cap: 0)), second = link.Admit(Rules(weight: 4));
+        TenantShare first = link.Admit(Rules(cap: 0)), second = link.Admit(Rules(weight: 4));
         Sender[] senders = [link.Send(first), link.Send(second)];
         Assert.Equal(0, link.Run(2, senders)[0]);
 
-        link.Arbiter.SetTimetable(first, new Timetable(Rules(weight: 12)));
+        link.Arbiter.SetTimetable(first, new EntitlementSchedule(Rules(weight: 12)));
         link.Run(0.1);
         double[] parts = link.Run(2, senders);
 
@@ -154,9 +154,9 @@ public sealed class ArbiterTests
     [Fact]
     public void A_tenant_alone_and_uncapped_never_asks_and_an_ended_communicator_is_let_go()
     {
-        Share free = link.Admit(Rules(weight: 3));
+        TenantShare free = link.Admit(Rules(weight: 3));
         Assert.False(free.IsRegulated);
-        Share paused = link.Admit(Rules(cap: 0));
+        TenantShare paused = link.Admit(Rules(cap: 0));
         Sender held = link.Send(paused);
         link.Run(1);
         Assert.True(free.IsRegulated && link.Arbiter.HoldsBack(paused));

@@ -1,4 +1,4 @@
-using Tutti.Agent.Tenants;
+using Tutti.Agent.Qos;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Tenants;
@@ -45,16 +45,16 @@ internal sealed class Contention : TimeProvider
 
     public override DateTimeOffset GetUtcNow() => Start.AddSeconds(Now);
 
-    public Share Admit(TenantRules rules)
+    public TenantShare Admit(TenantRules rules)
     {
-        var share = new Share(Arbiter);
-        Arbiter.SetTimetable(share, new Timetable(rules));
+        var share = new TenantShare(Arbiter);
+        Arbiter.SetTimetable(share, new EntitlementSchedule(rules));
         Arbiter.Enter(share);
         return share;
     }
 
     /// <summary>Sends messages one after another, each a pause after the last has arrived.</summary>
-    public Sender Send(Share share, long bytes = 4 << 20, double pause = 0)
+    public Sender Send(TenantShare share, long bytes = 4 << 20, double pause = 0)
     {
         var sender = new Sender(this, share, bytes, pause);
         events.Enqueue(sender.Begin, Now);
@@ -79,7 +79,7 @@ internal sealed class Contention : TimeProvider
         return [.. senders.Select((sender, index) => (sender.Delivered - before[index]) / seconds / PayloadRate)];
     }
 
-    internal sealed class Sender(Contention world, Share share, long bytes, double pause) : IClaimant
+    internal sealed class Sender(Contention world, TenantShare share, long bytes, double pause) : IGrantWaiter
     {
         private const long Segment = 512 << 10;
 

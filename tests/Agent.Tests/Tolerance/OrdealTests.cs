@@ -142,7 +142,7 @@ public sealed class OrdealTests : IDisposable
     [Fact]
     public void A_vector_beyond_the_limit_is_refused_without_effect_and_a_long_one_travels_in_parts()
     {
-        Round bytes = Sum with { Type = DataType.Uint8, Count = Protocols.ProtocolCall.MostBytes + 1 };
+        Round bytes = Sum with { Type = DataType.Uint8, Count = Agent.Operations.Protocols.ProtocolAdapter.MostBytes + 1 };
 
         Assert.Equal(ErrorCode.InvalidArgument, Call(bytes, 0)[0]!.Error.Code);
         Assert.All(

@@ -1,0 +1,34 @@
+using System.Collections.Immutable;
+using Tutti.Collectives.Plans;
+using Tutti.Collectives.Protocols.Gossip;
+using Tutti.Collectives.Protocols.Tolerance;
+
+namespace Tutti.Agent.Calls;
+
+/// <summary>A plan that this agent has checked.</summary>
+internal sealed record Revision(Plan Plan, TransportKind Transport)
+{
+    public long Number => Plan.Revision;
+
+    /// <summary>Null unless a row has an <see cref="PlanRow.Offload"/>.</summary>
+    public V1.Aggregation? Aggregation { get; init; }
+
+    /// <summary>Where failures are tolerated, the agent in each seat.</summary>
+    public ImmutableArray<int> Ring { get; init; } = [];
+
+    /// <summary>Where failures are tolerated, how results are spread.</summary>
+    public BroadcastChoice? Broadcast { get; init; }
+
+    /// <summary>What runs an allreduce that asks for an accuracy.</summary>
+    public GossipAlgorithm Approximation { get; init; } = GossipAlgorithm.Default;
+
+    /// <exception cref="InvalidDataException">This agent cannot run the plan.</exception>
+    public static Revision From(V1.Plan wire, int ranks) => new(PlanCodec.DecodeChecked(wire, ranks), wire.Transport)
+    {
+        Aggregation = wire.Aggregation,
+        Approximation = wire.Approximation == "" ? GossipAlgorithm.Default : GossipAlgorithm.Find(wire.Approximation)
+            ?? throw new InvalidDataException($"This agent has no algorithm '{wire.Approximation}'."),
+        Ring = [.. wire.Correction?.Ring.Select(agent => (int)agent) ?? []],
+        Broadcast = wire.Correction is { } correction ? PlanCodec.DecodeCorrection(correction) : null,
+    };
+}

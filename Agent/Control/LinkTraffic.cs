@@ -1,0 +1,34 @@
+using System.Runtime.CompilerServices;
+using Tutti.Agent.Telemetry;
+using Tutti.Agent.Transport;
+
+namespace Tutti.Agent.Control;
+
+/// <summary>Carries what the links' meters have seen over to the counters.</summary>
+internal sealed class LinkTraffic(LinkPool links)
+{
+    /// <summary>Embedded agents come and go under ever new names, so later peers share one label.</summary>
+    private const int MostPeersNamed = 256;
+
+    private readonly HashSet<string> named = [];
+    private readonly ConditionalWeakTable<PeerLink, StrongBox<(long Bytes, TimeSpan Busy)>> counted = [];
+
+    public void Count()
+    {
+        if (!AgentMetrics.LinkSent.Enabled && !AgentMetrics.LinkBusy.Enabled)
+            return;
+        foreach (PeerLink link in links.All())
+        {
+            (long Bytes, TimeSpan Busy) total = link.Sent;
+            ref (long Bytes, TimeSpan Busy) earlier = ref counted.GetValue(link, _ => new()).Value;
+            if (total == earlier)
+                continue;
+            if (named.Count < MostPeersNamed)
+                named.Add(link.Peer.Name);
+            KeyValuePair<string, object?> peer = new("peer", named.Contains(link.Peer.Name) ? link.Peer.Name : "other");
+            AgentMetrics.LinkSent.Add(total.Bytes - earlier.Bytes, peer);
+            AgentMetrics.LinkBusy.Add((total.Busy - earlier.Busy).TotalSeconds, peer);
+            earlier = total;
+        }
+    }
+}

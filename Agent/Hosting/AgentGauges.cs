@@ -1,0 +1,57 @@
+using System.Diagnostics.Metrics;
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Telemetry;
+using Tutti.Runtime.Telemetry;
+
+namespace Tutti.Agent.Hosting;
+
+/// <summary>How an agent stands. Nothing is read until a collector asks.</summary>
+internal sealed class AgentGauges : IDisposable
+{
+    private readonly Meter meter = new(AgentMetrics.MeterName);
+    private readonly AgentHost agent;
+
+    public AgentGauges(AgentHost agent)
+    {
+        this.agent = agent;
+        Gauge("ready", null, "1 while the agent takes new communicators.",
+            () => agent.Readiness.Obstacle is null ? 1 : 0);
+        Gauge("attached", null, "1 while the agent is registered with its server.",
+            () => agent.Communicators.Server.IsAttached ? 1 : 0);
+        Gauge("memory.used", "By", "Memory that is held for ranks, shared buffers apart.", () => agent.Memory.Used);
+        Gauge("memory.limit", "By", "The most memory that may be held for ranks.", () => agent.Memory.Limit);
+        Gauge("links", "{link}", "The other agents to which there is a link.", () => agent.Links.Count);
+        TenantGauge("communicators", "{communicator}", "Communicators with a rank here.", all => all.Count());
+        TenantGauge("ranks", "{rank}", "Open ranks.",
+            all => all.SelectMany(communicator => communicator.Ranks).Count(rank => !rank.HasLeft));
+        TenantGauge("oldest_operation.age", "s", "The age of the oldest call that has not ended.",
+            all => all.Max(OldestAge));
+    }
+
+    public void Dispose() => meter.Dispose();
+
+    private static double OldestAge(Communicator communicator)
+    {
+        lock (communicator.Gate)
+        {
+            return communicator.Ranks.SelectMany(communicator.Journal.Pending)
+                .Select(record => communicator.Time.GetElapsedTime(record.Began).TotalSeconds)
+                .DefaultIfEmpty()
+                .Max();
+        }
+    }
+
+    private void Gauge(string name, string? unit, string description, Func<double> read) =>
+        meter.CreateObservableGauge($"tutti.agent.{name}", read, unit, description);
+
+    private void TenantGauge(
+        string name, string unit, string description, Func<IEnumerable<Communicator>, double> read) =>
+        meter.CreateObservableGauge(
+            $"tutti.agent.{name}",
+            () => agent.Communicators.Started
+                .Select(resident => resident.Communicator)
+                .GroupBy(communicator => communicator.Roster.Membership.Tenant)
+                .Select(tenant => new Measurement<double>(read(tenant), Labels.Tenant(tenant.Key))),
+            unit,
+            description);
+}

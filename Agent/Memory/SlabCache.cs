@@ -1,0 +1,92 @@
+using System.Numerics;
+using System.Runtime.InteropServices;
+using Tutti.Runtime.Memory;
+
+namespace Tutti.Agent.Memory;
+
+/// <summary>A block, and how much of its start holds only zeros or what its tenant wrote.</summary>
+internal readonly record struct Slab(RawSpan Whole, string Tenant, long Clean);
+
+/// <summary>Keeps blocks for reuse, because malloc gives pages back early, and fresh ones cost a fault each.</summary>
+internal sealed unsafe class SlabCache
+{
+    public const long MostIdle = 128 << 20;
+
+    private const long SmallestKept = 4 << 10;
+    private const int Alignment = 64;
+
+    private readonly Lock gate = new();
+
+    // By the logarithm of their size.
+    private readonly Stack<Slab>[] idle =
+        [.. Enumerable.Range(0, ClassOf(MostIdle) + 1).Select(_ => new Stack<Slab>())];
+    private long idleBytes;
+    private bool reused;
+
+    /// <summary>A block of at least this length, in which the tenant finds nothing of another.</summary>
+    public Slab Take(long length, string tenant)
+    {
+        long capacity = IsKept(length) ? (long)BitOperations.RoundUpToPowerOf2((ulong)length) : length;
+        Slab slab = (IsKept(length) ? TakeIdle(capacity) : null)
+            ?? new Slab(new((nint)NativeMemory.AlignedAlloc((nuint)capacity, Alignment), capacity), tenant, Clean: 0);
+
+        // What malloc gives may have been anybody's too.
+        long clean = slab.Tenant == tenant ? slab.Clean : 0;
+        if (clean < length)
+            NativeMemory.Clear((void*)(slab.Whole.Address + clean), (nuint)(length - clean));
+        return new Slab(slab.Whole, tenant, Math.Max(clean, length));
+    }
+
+    public void Return(Slab slab)
+    {
+        RawSpan whole = slab.Whole;
+        if (!IsKept(whole.Length))
+        {
+            NativeMemory.AlignedFree((void*)whole.Address);
+            return;
+        }
+
+        lock (gate)
+        {
+            FreeIdle(downTo: MostIdle - whole.Length);
+            idle[ClassOf(whole.Length)].Push(slab);
+            idleBytes += whole.Length;
+        }
+    }
+
+    /// <summary>Frees the idle blocks, unless some have been wanted since the last trim.</summary>
+    public void Trim()
+    {
+        lock (gate)
+        {
+            if (!reused)
+                FreeIdle(downTo: 0);
+            reused = false;
+        }
+    }
+
+    private static bool IsKept(long length) => length is >= SmallestKept and <= MostIdle;
+
+    private static int ClassOf(long capacity) => BitOperations.Log2((ulong)capacity);
+
+    private Slab? TakeIdle(long capacity)
+    {
+        lock (gate)
+        {
+            reused = true;
+            if (!idle[ClassOf(capacity)].TryPop(out Slab found))
+                return null;
+            idleBytes -= capacity;
+            return found;
+        }
+    }
+
+    private void FreeIdle(long downTo)
+    {
+        for (int size = idle.Length - 1; idleBytes > downTo; size--)
+        {
+            for (; idleBytes > downTo && idle[size].TryPop(out Slab slab); idleBytes -= slab.Whole.Length)
+                NativeMemory.AlignedFree((void*)slab.Whole.Address);
+        }
+    }
+}

@@ -1,0 +1,58 @@
+using System.Globalization;
+using Grpc.AspNetCore.Server.Model;
+using Grpc.Core;
+using Tutti.Agent.Operations.Aggregated.Streams;
+using Tutti.Agent.Transport.Sockets;
+
+namespace Tutti.Agent.Operations.Aggregated.Aggregators;
+
+/// <summary>Hands each stream to the reservation that it names.</summary>
+/// <param name="aggregator">Null on an agent that is none.</param>
+internal sealed class AggregatorEndpoint(Aggregator? aggregator)
+{
+    /// <summary>Less than callers wait, so that they learn the cause.</summary>
+    private static readonly TimeSpan ReservationLimit = TimeSpan.FromSeconds(2);
+
+    private static ulong Number(ServerCallContext context, string key) =>
+        ulong.TryParse(context.RequestHeaders.GetValue(key), NumberStyles.AllowHexSpecifier, null, out ulong number)
+            ? number
+            : throw new RpcException(new Status(
+                StatusCode.InvalidArgument, $"The metadata {key} is missing. Programs use RankService."));
+
+    private async Task ExchangeAsync(
+        IAsyncStreamReader<object> requests, IServerStreamWriter<OutgoingPacket> responses, ServerCallContext context)
+    {
+        StreamEnd ending = await ServeAsync(requests, responses, context);
+        context.Status = new(ending.IsRefusal ? StatusCode.FailedPrecondition : StatusCode.Unavailable, ending.Cause);
+    }
+
+    private async Task<StreamEnd> ServeAsync(
+        IAsyncStreamReader<object> requests, IServerStreamWriter<OutgoingPacket> responses, ServerCallContext context)
+    {
+        ulong caller = Number(context, LinkSettings.IncarnationKey), wanted = Number(context, AggregatorConnector.AggregatorKey);
+        if (aggregator is null || aggregator.Settings.Incarnation != wanted)
+            return new StreamEnd("it has been restarted, or another agent has its address");
+
+        using var timeout = CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken);
+        timeout.CancelAfter(ReservationLimit);
+        try
+        {
+            AggregationReservation tenure = await aggregator.FindAsync(
+                Number(context, AggregatorConnector.GenerationKey), Number(context, AggregatorConnector.RevisionKey), timeout.Token);
+            return tenure.Plan.NodeOf(caller) is >= 0 and int node
+                ? await tenure.ServeAsync(node, requests, responses)
+                : new StreamEnd("the caller has no part in that plan", IsRefusal: true);
+        }
+        catch (OperationCanceledException)
+        {
+            return new StreamEnd("it holds no reservation for that plan");
+        }
+    }
+
+    public sealed class AggregatorMethods : IServiceMethodProvider<AggregatorEndpoint>
+    {
+        public void OnServiceMethodDiscovery(ServiceMethodProviderContext<AggregatorEndpoint> context) =>
+            context.AddDuplexStreamingMethod(
+                PacketCodec.Serving, [], (served, reader, writer, call) => served.ExchangeAsync(reader, writer, call));
+    }
+}

@@ -1,0 +1,37 @@
+using System.Threading.Channels;
+using Tutti.Collectives.Aggregation;
+
+namespace Tutti.Agent.Operations.Aggregated.Aggregators;
+
+/// <summary>An aggregator's workers, one for each core. Each takes its packets in the order of their arrival.</summary>
+/// <remarks>An idle worker runs on the thread that brings it a packet, which spares a hand-over.</remarks>
+internal sealed class AggregatorWorkers : IDisposable
+{
+    /// <summary>Beyond this, the streams wait.</summary>
+    private const int MostQueued = 256;
+
+    private readonly Channel<Job>[] queues;
+
+    public AggregatorWorkers(int workers)
+    {
+        var options = new BoundedChannelOptions(MostQueued) { AllowSynchronousContinuations = true };
+        queues = [.. Enumerable.Range(0, workers).Select(_ => Channel.CreateBounded<Job>(options))];
+        for (int worker = 0; worker < workers; worker++)
+            _ = WorkAsync(worker);
+    }
+
+    public int Size => queues.Length;
+
+    public ValueTask AssignAsync(int worker, AggregationReservation tenure, int from, in Packet packet) =>
+        queues[worker].Writer.WriteAsync(new Job(tenure, from, packet));
+
+    public void Dispose() => Array.ForEach(queues, queue => queue.Writer.TryComplete());
+
+    private async Task WorkAsync(int worker)
+    {
+        await foreach (Job job in queues[worker].Reader.ReadAllAsync())
+            job.Tenure.Work(worker, job.From, job.Packet);
+    }
+
+    private readonly record struct Job(AggregationReservation Tenure, int From, Packet Packet);
+}

@@ -1,0 +1,64 @@
+using Tutti.Collectives.Aggregation;
+using Tutti.Collectives.Aggregation.Dynamic;
+
+namespace Tutti.Agent.Operations.Aggregated.Aggregators;
+
+/// <summary>One worker's share of a reservation's dynamic trees, on a real clock.</summary>
+internal sealed class DynamicShard : ITimedPacketSender, IDisposable
+{
+    private readonly Lock gate = new();
+    private readonly DynamicAggregator machine;
+    private readonly IPacketSender outlet;
+    private readonly TimeProvider time;
+    private readonly ITimer timer;
+
+    public DynamicShard(DynamicSettings settings, int node, IPacketSender outlet, TimeProvider time, Action<Exception> fail)
+    {
+        (this.outlet, this.time) = (outlet, time);
+        machine = new DynamicAggregator(settings, node, slots: settings.Window, LastHop.Instance, this);
+        timer = time.CreateTimer(_ => Wake(fail), null, Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
+    }
+
+    public double Now => (double)time.GetTimestamp() / time.TimestampFrequency;
+
+    public void Receive(int from, in Packet packet)
+    {
+        lock (gate)
+        {
+            (long collisions, long stragglers) = (machine.Collisions, machine.Stragglers);
+            machine.Receive(from, packet);
+            if (machine.Collisions > collisions)
+                AggregatorMetrics.Collisions.Add(1);
+            if (machine.Stragglers > stragglers)
+                AggregatorMetrics.Stragglers.Add(1);
+        }
+    }
+
+    public void Send(int node, in Packet packet) => outlet.Send(node, packet);
+
+    // Timers count whole milliseconds, and one that rang early would only be set again.
+    public void WakeAt(double time) => timer.Change(
+        TimeSpan.FromMilliseconds(Math.Ceiling(Math.Max(time - Now, 0) * 1e3)), Timeout.InfiniteTimeSpan);
+
+    public void Dispose()
+    {
+        lock (gate)
+        {
+            machine.Dispose();
+            timer.Dispose();
+        }
+    }
+
+    private void Wake(Action<Exception> fail)
+    {
+        try
+        {
+            lock (gate)
+                machine.OnTimer();
+        }
+        catch (Exception error)
+        {
+            fail(error);
+        }
+    }
+}

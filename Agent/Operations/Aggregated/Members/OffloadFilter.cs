@@ -1,0 +1,40 @@
+using Tutti.Agent.Calls;
+using Tutti.Agent.Operations.Aggregated.Streams;
+using Tutti.Collectives.Aggregation;
+using Tutti.Collectives.Calls;
+using Tutti.Collectives.Plans;
+
+namespace Tutti.Agent.Operations.Aggregated.Members;
+
+/// <summary>Says which calls go to aggregators, from nothing but what all ranks share.</summary>
+internal sealed class OffloadFilter(Roster roster, Plan rows, AggregationPlan plan)
+{
+    private readonly bool isReproducible = roster.Membership.Options?.Reproducible == true;
+
+    private readonly Lazy<bool> keepsFixedOrder = new(() =>
+    {
+        int[][] ranks = [.. Enumerable.Range(0, roster.Agents).Select(agent => roster.RanksOf(agent).ToArray())];
+        return plan.Forest?.Trees.All(tree => tree.KeepsFixedOrder(ranks)) == true;
+    });
+
+    /// <summary>Whether any row names dynamic trees, which may use every aggregator.</summary>
+    public bool HasDynamicRows => rows.Rows.Any(row => row.Offload == Offload.DynamicTree);
+
+    /// <summary>Null if the call is left to its row's host algorithm.</summary>
+    public AggregatedCall? Admit(PendingCall operation)
+    {
+        long bytes = operation.Signature.Count * operation.Kernel.ElementSize;
+        if (!AggregatedCall.Serves(operation.Shape.Collective) || operation.Shape.Class != CallClass.General
+            || rows.Find(operation.Shape.Collective, CallClass.General, bytes) is not { Offload: not Offload.None } row)
+            return null;
+
+        bool isDynamic = row.Offload == Offload.DynamicTree;
+        if (isReproducible && operation.Shape.Collective.Reduces && (isDynamic || !keepsFixedOrder.Value))
+            return null;
+
+        // Sparse stores add in the order of arrival.
+        return operation.Signature.IsSparse && !plan.AllowsAnyOrder(operation.Signature)
+            ? null
+            : plan.Describe(operation.Number, new AggregatedSignature(operation.Signature, isDynamic));
+    }
+}

@@ -1,0 +1,88 @@
+using Tutti.Agent.Operations.Aggregated.Streams;
+using Tutti.Collectives.Aggregation;
+using Tutti.Collectives.Aggregation.Dynamic;
+using Tutti.Collectives.Aggregation.Trees;
+
+namespace Tutti.Agent.Operations.Aggregated.Members;
+
+/// <summary>Runs a member's calls, one at a time, on static or dynamic trees.</summary>
+internal sealed class TreeExchange : IDisposable
+{
+    private readonly AggregationPlan plan;
+    private readonly int self;
+    private readonly IPayloadPool pool;
+    private readonly IPacketSender outlet;
+    private readonly OverlayRouter router;
+    private readonly DynamicMember onDynamicTrees;
+    private TreeMember? onStaticTrees;
+    private IVector? vector;
+
+    public TreeExchange(AggregationPlan plan, int self, IPayloadPool pool, ITimedPacketSender outlet)
+    {
+        (this.plan, this.self, this.pool, this.outlet) = (plan, self, pool, outlet);
+        router = new OverlayRouter([.. plan.Aggregators], plan.Dynamic.Window);
+        onDynamicTrees = new DynamicMember(plan.Dynamic, self, router, outlet);
+    }
+
+    public bool IsRunning => vector is not null;
+
+    /// <param name="errands">Those of all the agent's ranks, in rank order.</param>
+    public void Start(AggregatedOperation[] errands)
+    {
+        AggregatedCall call = errands[0].Call;
+        vector = call.Sparse is null
+            ? new LocalVector(errands, plan.BlockBytes, pool)
+            : new LocalEntries(errands, pool);
+        if (errands[0].IsDynamic)
+        {
+            onDynamicTrees.Start(call, vector);
+            return;
+        }
+
+        // Staggering keeps an aggregator's cores out of each other's way, so it pays only where they share blocks.
+        Forest forest = plan.Forest!;
+        forest = call.Strategy.Sharers > 1 ? forest with { Stagger = Math.Max(1, forest.Window / 4) } : forest;
+        onStaticTrees = new TreeMember(forest, self, call, vector, outlet);
+        onStaticTrees.Start();
+    }
+
+    public void Receive(int from, in Packet packet)
+    {
+        if (AggregatedSignature.Of(packet.Call).IsDynamic)
+            onDynamicTrees.Receive(from, packet);
+        else if (onStaticTrees is not null)
+            onStaticTrees.Receive(from, packet);
+        else
+            packet.Payload?.Release();
+    }
+
+    /// <summary>Dynamic trees go on without an aggregator, and redo what it had not finished.</summary>
+    public void Avoid(int aggregator)
+    {
+        router.Remove(aggregator);
+        onDynamicTrees.Recover(aggregator);
+    }
+
+    /// <summary>True once, when the ranks' outputs are complete.</summary>
+    public bool TryFinish()
+    {
+        if (!IsRunning || !(onStaticTrees?.IsDone ?? onDynamicTrees.IsDone))
+            return false;
+        (vector as LocalEntries)?.Deliver();
+        Abandon();
+        return true;
+    }
+
+    /// <summary>Forgets the current call. One on dynamic trees must have ended.</summary>
+    public void Abandon()
+    {
+        (vector as LocalEntries)?.Dispose();
+        (onStaticTrees, vector) = (null, null);
+    }
+
+    public void Dispose()
+    {
+        Abandon();
+        onDynamicTrees.Dispose();
+    }
+}

@@ -1,0 +1,146 @@
+using System.Buffers;
+using System.Threading.Channels;
+using Google.Protobuf;
+using Grpc.Core;
+using Tutti.Agent.Transport.Grpc;
+using Tutti.Agent.Transport.Sockets;
+using Tutti.Collectives.Aggregation;
+using Tutti.Runtime.Networking;
+using Tutti.Runtime.Telemetry;
+
+namespace Tutti.Agent.Operations.Aggregated.Streams;
+
+/// <summary>Why a stream has ended.</summary>
+/// <param name="Cause">In words, without a full stop.</param>
+/// <param name="IsRefusal">The other end is sound, and only serves this reservation no longer.</param>
+internal sealed record StreamEnd(string Cause, bool IsRefusal = false)
+{
+    public static StreamEnd Of(Exception error) => error switch
+    {
+        RpcException { Status: { StatusCode: StatusCode.FailedPrecondition } status } => new(status.Detail, true),
+        InvalidDataException or InvalidProtocolBufferException => new(error.Message.TrimEnd('.'), true),
+        RpcException { Status.DebugException: { } inner }
+            when inner.GetBaseException() is ObjectDisposedException => new("the connection broke"),
+        _ => new(Connector.Explain(error)),
+    };
+}
+
+/// <summary>One end of a stream of packets. It takes packets at once, and sends them once it runs.</summary>
+/// <remarks>Each has a connection of its own, and is read as fast as it comes. Windows bound both ends.</remarks>
+internal sealed class PacketStream(AggregationPlan plan, IPayloadPool pool, LinkSettings settings)
+{
+    private const int MostQueued = 1 << 18;
+
+    private static readonly OutgoingPacket Pulse = new(Header: null);
+    private static readonly WriteOptions MoreFollows = new(WriteFlags.BufferHint);
+
+    /// <summary>How long what is queued may take to leave, once the stream has ended.</summary>
+    private static readonly TimeSpan LastWords = TimeSpan.FromSeconds(1);
+
+    private readonly Channel<OutgoingPacket> queue = Channel.CreateBounded<OutgoingPacket>(MostQueued);
+    private readonly TaskCompletionSource<StreamEnd> ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly TaskCompletionSource greeted = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly PacketCodec codec = new(plan, pool);
+    private int silentBeats;
+
+    public Task<StreamEnd> Ended => ended.Task;
+
+    /// <summary>Completes when the other end has first spoken.</summary>
+    public Task Greeted => greeted.Task;
+
+    /// <summary>Takes over the packet's payload. It never waits.</summary>
+    public void Send(in Packet packet)
+    {
+        if (queue.Writer.TryWrite(new OutgoingPacket(codec.HeaderOf(packet), packet.Payload)))
+            return;
+        packet.Payload?.Release();
+        End(new StreamEnd("it takes no more packets"));
+    }
+
+    public void End(StreamEnd ending)
+    {
+        ended.TrySetResult(ending);
+        queue.Writer.TryComplete();
+    }
+
+    /// <summary>Ends it, and frees what was not sent.</summary>
+    public void Abandon(StreamEnd ending)
+    {
+        End(ending);
+        while (queue.Reader.TryRead(out OutgoingPacket? unsent))
+            unsent.Payload?.Release();
+    }
+
+    /// <summary>Reads and writes until the stream has ended. The handler takes over each packet.</summary>
+    public async Task<StreamEnd> RunAsync(
+        IAsyncStreamReader<object> reader, IAsyncStreamWriter<OutgoingPacket> writer, Func<Packet, ValueTask> handle)
+    {
+        using CancellationTokenSource stopReading = new(), stopWriting = new();
+        TimeSpan interval = settings.PulseInterval;
+        using ITimer beat = settings.Time.CreateTimer(_ => Beat(interval), null, interval, interval);
+        queue.Writer.TryWrite(Pulse);
+        Task writing = WriteAsync(writer, stopWriting.Token), reading = ReadAsync(reader, handle, stopReading.Token);
+        settings.Log.Observe("writing packets", writing);
+
+        StreamEnd ending = await Ended;
+        stopWriting.CancelAfter(LastWords);
+        await stopReading.CancelAsync();
+
+        // The reader has met whatever stops the writer, and tells it better.
+        await Task.WhenAll(writing, reading).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        Abandon(ending);
+        return ending;
+    }
+
+    /// <summary>It counts beats and not time, so that a pause of this process is not held against the other.</summary>
+    private void Beat(TimeSpan interval)
+    {
+        TimeSpan limit = settings.HeartbeatLimit;
+        if (Interlocked.Increment(ref silentBeats) * interval > limit * 0.9)
+            End(new StreamEnd($"it has been silent for the heartbeat limit of {limit.TotalSeconds:0.#} s"));
+        else if (queue.Reader.Count == 0)
+            queue.Writer.TryWrite(Pulse);
+    }
+
+    private async Task ReadAsync(
+        IAsyncStreamReader<object> reader, Func<Packet, ValueTask> handle, CancellationToken cancellation)
+    {
+        Packet? arrived = null;
+        InPlaceReader.Handle((in ReadOnlySequence<byte> message) => arrived = codec.Read(message));
+        try
+        {
+            while (await reader.MoveNext(cancellation))
+            {
+                Volatile.Write(ref silentBeats, 0);
+                greeted.TrySetResult();
+                (Packet? taken, arrived) = (arrived, null);
+                if (taken is { } packet)
+                    await handle(packet);
+            }
+
+            End(new StreamEnd("it closed the stream"));
+        }
+        catch (Exception error)
+        {
+            settings.Log.IfUnexpected("reading packets", error);
+            arrived?.Payload?.Release();
+            End(StreamEnd.Of(error));
+        }
+    }
+
+    private async Task WriteAsync(IAsyncStreamWriter<OutgoingPacket> writer, CancellationToken cancellation)
+    {
+        await foreach (OutgoingPacket message in queue.Reader.ReadAllAsync(cancellation))
+        {
+            try
+            {
+                writer.WriteOptions = queue.Reader.Count > 0 ? MoreFollows : null;
+                await writer.WriteAsync(message, cancellation);
+            }
+            finally
+            {
+                message.Payload?.Release();
+            }
+        }
+    }
+}

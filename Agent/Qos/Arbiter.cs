@@ -1,0 +1,234 @@
+namespace Tutti.Agent.Qos;
+
+/// <summary>Decides whose bytes cross one direction of the agent's link next, and when. It does no I/O.</summary>
+/// <remarks>
+/// Nothing can overtake what has entered the kernel, a shaper or a switch. So while tenants compete, turns are paced
+/// just under the link's rate, and the queue forms here: by priority, and then by start-time fair queueing (Goyal et
+/// al.). Times are seconds since the arbiter was made.
+/// </remarks>
+/// <param name="time">The clock.</param>
+/// <param name="alarm">Says that <see cref="Dispatch"/> may be due sooner. It must neither wait nor call back.</param>
+internal sealed class Arbiter(TimeProvider time, Action alarm)
+{
+    /// <summary>The part of a link's rate that is paced out: packet headers take 4.4%, and 3% stays free.</summary>
+    public const double PacedShare = 0.925;
+
+    /// <summary>The least that a turn is cut down to. Calls of this size count as small.</summary>
+    public const int ShortestTurn = 4 << 10;
+
+    /// <summary>Roughly the headers of a frame and of its last packet.</summary>
+    private const int Overhead = 96;
+
+    /// <summary>A turn of a tenant that is outranked: all that a more urgent call can find in front of it.</summary>
+    private const double FineTurn = 250e-6;
+
+    private const double CoarseTurn = 1e-3;
+
+    /// <summary>
+    /// The part of the pace that coarse turns keep to. Their bursts delay the other way's acknowledgements, and
+    /// without this slack the queue would form in TCP, which knows no weights.
+    /// </summary>
+    private const double CoarseShare = 0.96;
+
+    /// <summary>How far ahead of the pace urgent data may go, in bytes or in two coarse turns.</summary>
+    private const int LeastLead = 64 << 10;
+
+    /// <summary>A tenant catches up on this much link time that it missed, such as between two calls.</summary>
+    private const double Memory = 0.1;
+
+    /// <summary>A tenant that has had no turn for this long no longer makes the others keep to the pace.</summary>
+    private const double Absence = 1;
+
+    /// <summary>The longest round trip on which one message's credit keeps the link full.</summary>
+    private const double RoundTrip = 0.025;
+
+    private readonly Lock gate = new();
+    private readonly long origin = time.GetTimestamp();
+    private readonly List<TenantShare> present = [];
+    private readonly Dictionary<uint, double> virtualTimes = [];
+    private double pace;
+    private double freeAt;
+    private double reviewAt;
+
+    private double Now => (double)(time.GetTimestamp() - origin) / time.TimestampFrequency;
+
+    /// <summary>Bytes per second, packet headers included. With 0, only caps apply.</summary>
+    public void SetRate(double linkRate) => Change(() => pace = linkRate * PacedShare);
+
+    public void SetTimetable(TenantShare share, EntitlementSchedule schedule) => Change(() => share.Schedule = schedule);
+
+    /// <summary>A communicator begins to use the link.</summary>
+    public void Enter(TenantShare share) => Change(() =>
+    {
+        if (share.Users++ == 0)
+            present.Add(share);
+    });
+
+    public void Leave(TenantShare share) => Change(() =>
+    {
+        share.Waiting = new(share.Waiting.Where(waiter => !waiter.Claimant.HasEnded));
+        if (--share.Users == 0)
+            present.Remove(share);
+    });
+
+    public bool HoldsBack(TenantShare share)
+    {
+        lock (gate)
+            return share.Waiting.Count > 0;
+    }
+
+    /// <summary>Grants some of the bytes now; or none, and then the claimant is resumed when it is its turn.</summary>
+    public long Ask(TenantShare share, IGrantWaiter claimant, long bytes)
+    {
+        lock (gate)
+        {
+            double now = Review();
+            if (share.Waiting.Count == 0 && DueAt(share, bytes, now) <= now
+                && (First(now) is not { } rival || share.Precedes(rival)))
+                return Grant(share, bytes, now);
+            share.Waiting.Enqueue((claimant, bytes));
+        }
+
+        alarm();
+        return 0;
+    }
+
+    /// <summary>Gives one turn, if one is due. Returns the seconds until it should be called again.</summary>
+    public double Dispatch()
+    {
+        (IGrantWaiter Claimant, long Bytes) turn;
+        lock (gate)
+        {
+            double now = Review();
+            TenantShare? first = First(now);
+            double due = first is null ? double.PositiveInfinity : DueAt(first, first.Waiting.Peek().Bytes, now);
+            if (due > now)
+                return Math.Min(due, NextRelease(now)) - now;
+            turn = first!.Waiting.Dequeue();
+            turn.Bytes = Grant(first, turn.Bytes, now);
+        }
+
+        turn.Claimant.Resume(turn.Bytes);
+        return 0;
+    }
+
+    private static long TurnOf(double rate, double seconds) => (long)Math.Clamp(rate * seconds, ShortestTurn, 1 << 30);
+
+    private void Change(Action change)
+    {
+        lock (gate)
+        {
+            change();
+            reviewAt = 0;
+            Review();
+        }
+
+        alarm();
+    }
+
+    /// <summary>Brings entitlements up to date, if a window has opened or closed. Returns the time.</summary>
+    private double Review()
+    {
+        double now = Now;
+        if (now < reviewAt)
+            return now;
+
+        DateTimeOffset wallClock = time.GetUtcNow();
+        (uint lowest, uint highest, reviewAt) = (uint.MaxValue, 0, double.PositiveInfinity);
+        foreach (TenantShare share in present)
+        {
+            (Entitlement entitlement, TimeSpan holds) = share.Schedule.At(wallClock);
+            reviewAt = Math.Min(reviewAt, now + holds.TotalSeconds);
+            if (entitlement != share.Entitlement)
+                share.Served = virtualTimes.GetValueOrDefault(entitlement.Priority);
+            share.Entitle(entitlement, now);
+            if (!entitlement.IsPaused)
+                (lowest, highest) = (Math.Min(lowest, entitlement.Priority), Math.Max(highest, entitlement.Priority));
+        }
+
+        foreach (TenantShare share in present)
+        {
+            share.IsOutranked = pace > 0 && share.Entitlement.Priority < highest;
+            share.IsForemost = share.Entitlement.Priority == highest && lowest < highest;
+            share.LongestWhole = share.IsOutranked ? TurnOf(pace, FineTurn) : long.MaxValue;
+            share.MostOutstanding = TurnOf(pace, RoundTrip);
+            share.IsRegulated = share.Schedule.IsEverCapped || (pace > 0 && present.Count > 1);
+        }
+
+        return now;
+    }
+
+    /// <summary>Who is first in line, of those whose caps let them send.</summary>
+    private TenantShare? First(double now)
+    {
+        TenantShare? first = null;
+        foreach (TenantShare share in present)
+        {
+            if (share.Waiting.Count > 0 && share.ReadyAt <= now && first?.Precedes(share) != true)
+                first = share;
+        }
+
+        return first;
+    }
+
+    /// <summary>When a cap or a window may next let someone else into the line.</summary>
+    private double NextRelease(double now)
+    {
+        double next = double.PositiveInfinity;
+        foreach (TenantShare share in present)
+        {
+            if (share.Waiting.Count > 0)
+                next = Math.Min(next, share.ReadyAt > now ? Math.Min(share.ReadyAt, reviewAt) : reviewAt);
+        }
+
+        return next;
+    }
+
+    /// <summary>A tenant that delays nobody is left to TCP, so that it gets all of the link.</summary>
+    private bool IsPaced(TenantShare share, double now)
+    {
+        if (pace == 0 || share.IsOutranked)
+            return share.IsOutranked;
+        foreach (TenantShare other in present)
+        {
+            if (other != share && !other.Entitlement.IsPaused
+                && (other.Waiting.Count > 0 || now - other.LastTurn < Absence))
+                return true;
+        }
+
+        return false;
+    }
+
+    /// <summary>What is urgent does not wait for the turn before it to pass. Later turns make up for that.</summary>
+    private double DueAt(TenantShare share, long bytes, double now)
+    {
+        if (!IsPaced(share, now))
+            return share.ReadyAt;
+        bool leads = share.IsForemost || (bytes <= ShortestTurn && !share.IsOutranked);
+        return Math.Max(share.ReadyAt, leads ? freeAt - Math.Max(2 * CoarseTurn, LeastLead / pace) : freeAt);
+    }
+
+    private long Grant(TenantShare share, long wanted, double now)
+    {
+        (double weight, uint priority, double cap) = share.Entitlement;
+
+        // Credits wait behind a frame, so frames are short on a slow link even if nobody competes.
+        long bytes = Math.Min(wanted, TurnOf(pace > 0 ? Math.Min(pace, cap) : cap, CoarseTurn));
+        if (IsPaced(share, now))
+        {
+            double turn = share.IsOutranked ? FineTurn : CoarseTurn;
+            double rate = share.IsOutranked || share.IsForemost ? pace : CoarseShare * pace;
+            bytes = Math.Min(bytes, TurnOf(pace, turn));
+
+            // Making up for a late timer puts a burst on the link, so only a short delay is made up for.
+            freeAt = Math.Max(freeAt, now - (2 * turn)) + ((bytes + Overhead) / rate);
+        }
+
+        double virtualTime = virtualTimes.GetValueOrDefault(priority);
+        double start = Math.Max(share.Served, virtualTime - (Memory * pace / weight));
+        virtualTimes[priority] = Math.Max(virtualTime, start);
+        share.Served = start + ((bytes + Overhead) / weight);
+        share.Spend(bytes, now);
+        return bytes;
+    }
+}

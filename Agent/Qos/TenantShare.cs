@@ -1,0 +1,87 @@
+namespace Tutti.Agent.Qos;
+
+/// <summary>Something that waits for a tenant's turn on a link.</summary>
+internal interface IGrantWaiter
+{
+    /// <summary>Whether it will never use a turn.</summary>
+    bool HasEnded { get; }
+
+    /// <summary>Its turn has come. Called outside the arbiter's lock.</summary>
+    void Resume(long bytes);
+}
+
+/// <summary>One tenant's standing in one direction of the agent's link.</summary>
+/// <remarks>The data path uses the first four members. The rest are the arbiter's, under its lock.</remarks>
+internal sealed class TenantShare(Arbiter arbiter)
+{
+    /// <summary>The seconds of its cap that a tenant may save up, which make up for gaps between its calls.</summary>
+    private const double MostSaved = 0.02;
+
+    // Bytes that the cap allows. A turn may overdraw them.
+    private double allowed;
+    private double allowedAt;
+
+    /// <summary>If not, it need not ask for turns.</summary>
+    public bool IsRegulated { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
+
+    /// <summary>The longest message that may go in one piece, without delaying a more urgent tenant.</summary>
+    public long LongestWhole { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); } =
+        long.MaxValue;
+
+    /// <summary>The most bytes of credit that one message should have unused.</summary>
+    public long MostOutstanding { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
+
+    /// <inheritdoc cref="Arbiter.Ask"/>
+    public long Ask(IGrantWaiter claimant, long bytes) => arbiter.Ask(this, claimant, bytes);
+
+    public EntitlementSchedule Schedule { get; set; } = new(rules: null);
+
+    public Entitlement Entitlement { get; private set; } = Entitlement.Usual;
+
+    public Queue<(IGrantWaiter Claimant, long Bytes)> Waiting { get; set; } = new();
+
+    /// <summary>How many of its communicators use the link.</summary>
+    public int Users { get; set; }
+
+    /// <summary>Whether a tenant of higher priority might send at any moment.</summary>
+    public bool IsOutranked { get; set; }
+
+    /// <summary>Whether it has the highest priority, and some tenant has a lower one.</summary>
+    public bool IsForemost { get; set; }
+
+    /// <summary>Its virtual time: the bytes that it has had, each divided by its weight.</summary>
+    public double Served { get; set; }
+
+    public double LastTurn { get; private set; } = double.NegativeInfinity;
+
+    /// <summary>When its cap allows another turn.</summary>
+    public double ReadyAt => Entitlement switch
+    {
+        { IsPaused: true } => double.PositiveInfinity,
+        { IsCapped: true } when allowed < 0 => allowedAt - (allowed / Entitlement.Cap),
+        _ => double.NegativeInfinity,
+    };
+
+    public bool Precedes(TenantShare other) => Entitlement.Priority == other.Entitlement.Priority
+        ? Served <= other.Served
+        : Entitlement.Priority > other.Entitlement.Priority;
+
+    public void Entitle(Entitlement next, double now)
+    {
+        Accrue(now);
+        Entitlement = next;
+    }
+
+    public void Spend(long bytes, double now)
+    {
+        Accrue(now);
+        (allowed, LastTurn) = (Entitlement.IsCapped ? allowed - bytes : 0, now);
+    }
+
+    private void Accrue(double now)
+    {
+        double cap = Entitlement.Cap;
+        allowed = Entitlement.IsCapped ? Math.Min(allowed + ((now - allowedAt) * cap), MostSaved * cap) : 0;
+        allowedAt = now;
+    }
+}

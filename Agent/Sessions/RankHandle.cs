@@ -1,0 +1,146 @@
+using Tutti.Agent.Calls;
+using Tutti.Agent.Calls.Operators;
+using Tutti.Agent.Communicators;
+using Tutti.V1;
+
+namespace Tutti.Agent.Sessions;
+
+/// <summary>A session's rank in one communicator. While it is joining, what is asked of it waits in order.</summary>
+/// <param name="joins">Where it joins.</param>
+/// <param name="operators">The reductions that its calls may name.</param>
+/// <param name="joined">Takes the answer to the request that made it.</param>
+/// <param name="failed">Told if the communicator fails.</param>
+internal sealed class RankHandle(
+    PendingJoins joins, OperatorTable operators, Action<SessionResponse> joined, Action<SessionResponse> failed) : IJoiningRank
+{
+    private readonly Lock gate = new();
+    private Queue<Action>? held = new();
+    private RankJoin? application;
+    private volatile bool interrupted;
+    private Communicator? communicator;
+    private SessionResponse? refusal;
+
+    /// <summary>Null until a split has found the rank and size.</summary>
+    public JoinParameters? Parameters { get; private set; }
+
+    public CallReader? Reader { get; private set; }
+
+    public int Rank => Parameters!.Rank;
+
+    /// <summary>How often this rank has tried to shrink by each list, which tells the results' names apart.</summary>
+    public Dictionary<string, int> Shrinks { get; } = [];
+
+    public void Expect(JoinParameters parameters) => (Parameters, Reader) = (parameters, new CallReader(parameters, operators));
+
+    public void Join(JoinParameters parameters)
+    {
+        Expect(parameters);
+        RankJoin join = parameters.ToJoin();
+        joins.Apply(join, this);
+        lock (gate)
+            application = join;
+        if (interrupted)
+            Withdraw();
+    }
+
+    public void Admit(Communicator formed)
+    {
+        communicator = formed;
+        Roster roster = formed.Roster;
+
+        // Ranks that retried a shrink asked for different names, and a rank may have given no job. All take on the
+        // communicator's, or they would not meet in one that is made from it.
+        Expect(Parameters! with { Name = roster.Name, Job = roster.Membership.HasJob ? roster.Membership.Job : Parameters.Job });
+        var answer = new Joined
+        {
+            Name = roster.Name,
+            Generation = roster.Generation,
+            Rank = (uint)Rank,
+            Size = (uint)roster.Size,
+        };
+        Open(new SessionResponse { Joined = answer });
+    }
+
+    public void Refuse(Error error) => Decline(new SessionResponse { Error = error });
+
+    /// <summary>There will be no communicator.</summary>
+    public void Decline(SessionResponse answer)
+    {
+        refusal = new SessionResponse
+        {
+            Error = answer.Error
+                ?? new Error { Code = ErrorCode.InvalidUsage, Message = "The split gave this rank no communicator." },
+        };
+        Open(answer);
+    }
+
+    public void Submit(PendingCall operation)
+    {
+        if (Volatile.Read(ref held) is null && communicator is not null)
+            communicator.Submit(Rank, operation);
+        else
+            Use(formed => formed.Submit(Rank, operation), operation.Answer);
+    }
+
+    /// <summary>Acts on the communicator once it has formed, or else answers with the reason why it has not.</summary>
+    public void Use(Action<Communicator> action, Action<SessionResponse> otherwise)
+    {
+        void Act()
+        {
+            if (communicator is null)
+                otherwise(refusal!.Clone());
+            else
+                action(communicator);
+        }
+
+        lock (gate)
+        {
+            held?.Enqueue(Act);
+            if (held is not null)
+                return;
+        }
+
+        Act();
+    }
+
+    public void Abort(string reason) => Interrupt(formed => formed.Abort(formed.Roster.Aborted(Rank, reason)));
+
+    /// <summary>The program has gone.</summary>
+    public void Lose() => Interrupt(formed => formed.Lose(Rank));
+
+    private void Interrupt(Action<Communicator> how)
+    {
+        lock (gate)
+            interrupted = true;
+        Withdraw();
+        Use(how, _ => { });
+    }
+
+    private void Withdraw()
+    {
+        if (Volatile.Read(ref held) is not null && application is { } join)
+            joins.Withdraw(
+                join.Ticket,
+                new Error { Code = ErrorCode.Aborted, Message = $"Rank {join.Rank} gave up joining '{join.Name}'." });
+    }
+
+    private void Open(SessionResponse answer)
+    {
+        joined(answer);
+        communicator?.Listen(Rank, failed);
+        while (true)
+        {
+            Action? next;
+            lock (gate)
+            {
+                if (!held!.TryDequeue(out next))
+                {
+                    held = null;
+                    return;
+                }
+            }
+
+            next();
+        }
+    }
+}

@@ -1,0 +1,46 @@
+namespace Tutti.Agent.Transport;
+
+/// <summary>Tells from a peer's pulses whether it lives, and whether it reads what we send.</summary>
+/// <remarks>A busy end runs a user's operator, which may hold up the data for any time.</remarks>
+internal sealed class LinkLiveness(TimeProvider time, Func<long> sent)
+{
+    private readonly Lock gate = new();
+    private long heardAt = time.GetTimestamp();
+    private long progressAt = time.GetTimestamp();
+    private long received;
+
+    public void Hear(long count, bool isBusy = false)
+    {
+        lock (gate)
+        {
+            heardAt = time.GetTimestamp();
+            if (count != received || isBusy)
+                (received, progressAt) = (count, heardAt);
+        }
+    }
+
+    /// <summary>Does not count this much of the silence, or any of it, since the link was not its cause.</summary>
+    public void Forgive(TimeSpan? span = null)
+    {
+        long now = time.GetTimestamp(), ticks = (long?)(span?.TotalSeconds * time.TimestampFrequency) ?? now;
+        lock (gate)
+            (heardAt, progressAt) = (Math.Min(heardAt + ticks, now), Math.Min(progressAt + ticks, now));
+    }
+
+    /// <summary>What is wrong, in words that complete "the link ...", or null.</summary>
+    public string? Check(TimeSpan limit, bool isBusy = false)
+    {
+        lock (gate)
+        {
+            if (sent() == received || isBusy)
+                progressAt = time.GetTimestamp();
+
+            // A little early, so that every rank has the error within the limit.
+            if (time.GetElapsedTime(heardAt) > limit * 0.9)
+                return $"has been silent for the heartbeat limit of {limit.TotalSeconds:0.#} s";
+            return time.GetElapsedTime(progressAt) > limit * 0.9
+                ? $"has delivered nothing for the heartbeat limit of {limit.TotalSeconds:0.#} s"
+                : null;
+        }
+    }
+}

@@ -1,0 +1,121 @@
+using Tutti.Agent.Transport.Relay;
+using Tutti.Agent.Transport.Sockets;
+using Tutti.Runtime.Telemetry;
+using Tutti.V1;
+
+namespace Tutti.Agent.Transport;
+
+/// <summary>The agent's links. Communicators share them; one that has had no user for a while is closed.</summary>
+internal sealed class LinkPool(LinkSettings settings)
+{
+    /// <summary>Long enough for the last signals to go, and for the next communicator of a job to come.</summary>
+    private static readonly TimeSpan Linger = TimeSpan.FromSeconds(5);
+
+    private readonly Lock gate = new();
+    private readonly Dictionary<LinkPath, Entry> entries = [];
+    private long lastTick = settings.Time.GetTimestamp();
+
+    public LinkSettings Settings => settings;
+
+    public int Count => All().Length;
+
+    /// <param name="path">Whom to reach, and how.</param>
+    /// <param name="lost">Stands for the user, and is told if the link ends.</param>
+    public PeerLink Acquire(LinkPath path, Action<PeerLink, string> lost)
+    {
+        lock (gate)
+        {
+            if (!entries.TryGetValue(path, out Entry? entry) || entry.Link.Ended.IsCompleted)
+            {
+                entries[path] = entry = new Entry(new PeerLink(path, settings));
+                settings.Log.Observe("the end of a link", WatchAsync(entry));
+            }
+
+            entry.Users.Add(lost);
+            return entry.Link;
+        }
+    }
+
+    public void Release(PeerLink link, Action<PeerLink, string> lost)
+    {
+        lock (gate)
+        {
+            if (entries.TryGetValue(link.Path, out Entry? entry) && entry.Link == link
+                && entry.Users.Remove(lost))
+                entry.LastUsed = settings.Time.GetTimestamp();
+        }
+    }
+
+    public PeerLink[] All()
+    {
+        lock (gate)
+            return [.. entries.Values.Select(entry => entry.Link)];
+    }
+
+    /// <summary>An agent that this one has a link straight to, if it has.</summary>
+    public Peer? FindNeighbour(ulong incarnation) =>
+        Array.Find(All(), link => link.Peer.Incarnation == incarnation && !link.Path.IsRelayed)?.Peer;
+
+    /// <summary>An agent has shown that it lives, though not by a pulse.</summary>
+    public void HeardFrom(ulong incarnation)
+    {
+        foreach (PeerLink link in All().Where(link => link.Peer.Incarnation == incarnation))
+            link.Forgive();
+    }
+
+    public IEnumerable<LinkLoad> ReadLoads() => All().Select(link => link.ReadLoad()).OfType<LinkLoad>();
+
+    public void Tick()
+    {
+        bool wasPaused = settings.Time.GetElapsedTime(lastTick) > settings.HeartbeatLimit / 2;
+        lastTick = settings.Time.GetTimestamp();
+        List<PeerLink> unused = [];
+        lock (gate)
+        {
+            foreach ((LinkPath path, Entry entry) in entries)
+            {
+                if (wasPaused)
+                    entry.Link.Forgive();
+                entry.Link.Check();
+                if (entry.Users.Count == 0 && settings.Time.GetElapsedTime(entry.LastUsed) > Linger
+                    && entries.Remove(path))
+                    unused.Add(entry.Link);
+            }
+        }
+
+        unused.ForEach(link => settings.Log.Observe("closing a link", CloseAsync(link)));
+    }
+
+    public Task CloseAllAsync() => Task.WhenAll(All().Select(CloseAsync));
+
+    private static async Task CloseAsync(PeerLink link)
+    {
+        link.Close();
+        await ((Task)link.Ended.WaitAsync(TimeSpan.FromSeconds(1)))
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        link.Dispose();
+    }
+
+    private async Task WatchAsync(Entry entry)
+    {
+        string cause = await entry.Link.Ended.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+        Action<PeerLink, string>[] users;
+        lock (gate)
+        {
+            if (entries.GetValueOrDefault(entry.Link.Path) == entry)
+                entries.Remove(entry.Link.Path);
+            users = [.. entry.Users];
+        }
+
+        foreach (Action<PeerLink, string> user in users)
+            user(entry.Link, cause);
+        entry.Link.Dispose();
+    }
+
+    private sealed record Entry(PeerLink Link)
+    {
+        public HashSet<Action<PeerLink, string>> Users { get; } = [];
+
+        public long LastUsed { get; set; }
+    }
+}

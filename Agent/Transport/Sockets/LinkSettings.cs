@@ -1,0 +1,25 @@
+using System.Globalization;
+using Microsoft.Extensions.Logging;
+using Tutti.Runtime.Networking;
+
+namespace Tutti.Agent.Transport.Sockets;
+
+/// <summary>What all of an agent's links have in common.</summary>
+internal sealed record LinkSettings(
+    ulong Incarnation, TimeSpan ConnectTimeout, TimeSpan HeartbeatLimit, Poller Poller, ILogger Log)
+{
+    /// <summary>The metadata in which a caller names itself.</summary>
+    public const string IncarnationKey = "tutti-incarnation";
+
+    /// <summary>The value of that metadata.</summary>
+    public string Caller => Incarnation.ToString("x", CultureInfo.InvariantCulture);
+
+    public TimeSpan PulseInterval => TimeSpan.FromSeconds(Math.Min(1, HeartbeatLimit.TotalSeconds / 5));
+
+    /// <summary>The most gRPC data connections to one peer.</summary>
+    public int Connections { get; init; } = 1;
+
+    public Credentials Credentials { get; init; } = Credentials.None;
+
+    public TimeProvider Time { get; init; } = TimeProvider.System;
+}

@@ -1,0 +1,232 @@
+using System.Diagnostics;
+using System.Net;
+using System.Net.Sockets;
+using Microsoft.Extensions.Logging;
+using Tutti.Runtime.Telemetry;
+
+namespace Tutti.Agent.Transport.Sockets;
+
+/// <summary>
+/// The thread that serves shared pipes and direct lanes. It spins briefly after work, and then sleeps.
+/// </summary>
+/// <remarks>
+/// Waking a thread costs more than a small collective does. For the same reason, a program that embeds the agent can
+/// take over the polling while it waits for an answer.
+/// </remarks>
+internal sealed class Poller : IDisposable
+{
+    /// <summary>With more sockets to read than this, one call that asks about all of them is cheaper.</summary>
+    private const int MostReadBlindly = 4;
+
+    private static readonly TimeSpan Spin = TimeSpan.FromMicroseconds(200);
+
+    /// <summary>
+    /// A yield this long went to a thread that computes.
+    /// Beside one, sleeping is quicker: only a sleeper is let in at once.
+    /// </summary>
+    private static readonly TimeSpan LongYield = TimeSpan.FromMilliseconds(1);
+
+    private static readonly TimeSpan Abstention = TimeSpan.FromMilliseconds(20);
+
+    /// <summary>
+    /// A caller that has just been answered is likely to call again, so the thread stays away this long.
+    /// </summary>
+    private static readonly TimeSpan Loan = TimeSpan.FromMilliseconds(2);
+
+    private readonly Lock polling = new();
+    private readonly Lock changing = new();
+    private readonly ManualResetEventSlim handedBack = new(initialState: false, spinCount: 0);
+    private readonly Socket alarm =
+        new(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp) { Blocking = false };
+    private readonly SocketSelector spinning = new();
+    private readonly SocketSelector sleeping = new();
+    private readonly Thread thread;
+    private volatile IPolled[] sources = [];
+    private volatile bool stopped;
+    private int asleep;
+    private int watchers;
+    private long lentAt;
+
+    public Poller(ILogger log)
+    {
+        Log = log;
+        alarm.Bind(new IPEndPoint(IPAddress.Loopback, 0));
+        alarm.Connect(alarm.LocalEndPoint!);
+        thread = new Thread(Run) { IsBackground = true, Name = "Tutti poller" };
+        thread.Start();
+    }
+
+    public ILogger Log { get; }
+
+    private bool IsLent =>
+        Volatile.Read(ref watchers) > 0 || Stopwatch.GetElapsedTime(Volatile.Read(ref lentAt)) < Loan;
+
+    public void Add(IPolled source)
+    {
+        lock (changing)
+            sources = [.. sources, source];
+        Wake();
+    }
+
+    /// <summary>Stops serving a source. Call it before closing the socket.</summary>
+    public void Remove(IPolled source)
+    {
+        lock (changing)
+            sources = Array.FindAll(sources, each => each != source);
+        Wake();
+    }
+
+    /// <summary>Makes sure that some thread polls soon.</summary>
+    public void Rouse()
+    {
+        if (Interlocked.CompareExchange(ref watchers, 0, 0) > 0)
+            return;
+        if (Interlocked.Exchange(ref lentAt, 0) != 0)
+            handedBack.Set();
+        Wake();
+    }
+
+    public void BeginWatch() => Interlocked.Increment(ref watchers);
+
+    public void EndWatch(bool answered)
+    {
+        Volatile.Write(ref lentAt, Stopwatch.GetTimestamp());
+        Interlocked.Decrement(ref watchers);
+        if (!answered || Array.Exists(sources, source => source.Awaits == SelectMode.SelectWrite))
+            Rouse();
+    }
+
+    /// <summary>Gives each source a turn. False if none had work, or another thread is at it.</summary>
+    public bool Poll()
+    {
+        if (!polling.TryEnter())
+            return false;
+        try
+        {
+            IPolled[] all = sources;
+            int costly = 0;
+            foreach (IPolled source in all)
+                costly += source.IsCostly ? 1 : 0;
+            if (costly > MostReadBlindly)
+                return Serve(spinning.Wait(all, alarm: null));
+
+            bool worked = false;
+            foreach (IPolled source in all)
+                worked |= Serve(source, signalled: false);
+            return worked;
+        }
+        finally
+        {
+            polling.Exit();
+        }
+    }
+
+    public void Dispose()
+    {
+        stopped = true;
+        Wake();
+        if (thread.Join(TimeSpan.FromSeconds(1)))
+            alarm.Dispose();
+    }
+
+    private bool Serve(SocketSelector selector)
+    {
+        bool worked = false;
+        foreach (IPolled source in selector.Sources)
+        {
+            bool signalled = selector.IsReady(source);
+            worked |= (signalled || !source.IsCostly) && Serve(source, signalled);
+        }
+
+        return worked;
+    }
+
+    /// <summary>A source that throws is closed, which its other end notices. All others go on.</summary>
+    private bool Serve(IPolled source, bool signalled)
+    {
+        try
+        {
+            return source.Poll(signalled);
+        }
+        catch (Exception error)
+        {
+            Log.IfUnexpected($"polling a {source.GetType().Name}", error);
+            Remove(source);
+            source.Socket.Dispose();
+            return false;
+        }
+    }
+
+    /// <summary>Even while a caller polls: the thread would otherwise sleep on with an old list of sockets.</summary>
+    private void Wake()
+    {
+        if (Interlocked.Exchange(ref asleep, 0) == 1)
+            alarm.Send([0], SocketFlags.None, out _);
+    }
+
+    private void Run()
+    {
+        while (!stopped)
+        {
+            try
+            {
+                PollUntilStopped();
+            }
+            catch (Exception error)
+            {
+                // Every pipe and lane hangs on this thread.
+                Log.Fault("the poller", error);
+                Thread.Sleep(Faults.Pause);
+            }
+        }
+    }
+
+    private void PollUntilStopped()
+    {
+        long lastWork = 0, lastCrowded = 0;
+        while (!stopped)
+        {
+            if (IsLent)
+            {
+                handedBack.Wait(Loan);
+                handedBack.Reset();
+            }
+            else if (Poll())
+            {
+                lastWork = Stopwatch.GetTimestamp();
+            }
+            else if (Stopwatch.GetElapsedTime(lastWork) < Spin && Stopwatch.GetElapsedTime(lastCrowded) > Abstention)
+            {
+                long yielded = Stopwatch.GetTimestamp();
+                Thread.Yield();
+                lastCrowded = Stopwatch.GetElapsedTime(yielded) > LongYield ? Stopwatch.GetTimestamp() : lastCrowded;
+            }
+            else if (Sleep())
+            {
+                lastWork = Stopwatch.GetTimestamp();
+            }
+        }
+    }
+
+    /// <summary>Waits for work, and does it. False if there was none after all.</summary>
+    private bool Sleep()
+    {
+        Interlocked.Exchange(ref asleep, 1);
+        IPolled[] all = sources;
+        foreach (IPolled source in all)
+            source.SetAsleep(true);
+
+        // Work that came before we said that we sleep rang no bell.
+        bool worked = Poll();
+        if (!worked && !stopped)
+            sleeping.Wait(all, alarm);
+
+        Volatile.Write(ref asleep, 0);
+        foreach (IPolled source in all)
+            source.SetAsleep(false);
+        if (worked || stopped)
+            return true;
+        lock (polling)
+            return Serve(sleeping);
+    }
+}

@@ -1,0 +1,157 @@
+using System.Net.Sockets;
+using Tutti.Agent.Engine;
+using Tutti.Agent.Transport.Frames;
+using Tutti.Runtime.Interop;
+using Tutti.Runtime.Telemetry;
+
+namespace Tutti.Agent.Transport.Sockets;
+
+/// <summary>
+/// Writes frames to a socket that never blocks. Whoever has a frame writes it; the poller does what remains.
+/// </summary>
+internal abstract class SocketSender(Socket socket, SenderContext context) : IFrameLink, IPolled, IDisposable
+{
+    private byte[] buffer = new byte[4 << 10];
+    private ReadOnlyMemory<byte> unsent;
+    private volatile bool hasWork;
+    private volatile bool closed;
+    private int writing;
+
+    public Socket Socket => socket;
+
+    public SelectMode? Awaits => hasWork ? SelectMode.SelectWrite : null;
+
+    /// <summary>The room that the protocol needs in front of a batch.</summary>
+    protected abstract int Headroom { get; }
+
+    /// <summary>Whether the protocol still holds part of the last batch.</summary>
+    protected abstract bool HoldsBatch { get; }
+
+    /// <summary>Whether <see cref="NextPiece"/> has something.</summary>
+    protected abstract bool HasPiece { get; }
+
+    /// <summary>Begins to send what the outlet has.</summary>
+    public void Start()
+    {
+        socket.Blocking = false;
+        context.Poller.Add(this);
+        Resume();
+    }
+
+    public void Wake(SendQueue route)
+    {
+        context.Batch.Add(route);
+        Resume();
+    }
+
+    /// <summary>There may be something to send.</summary>
+    public void Resume()
+    {
+        Write();
+        if (hasWork)
+            context.Poller.Rouse();
+    }
+
+    public bool Poll(bool signalled) => hasWork && Write();
+
+    public void Dispose()
+    {
+        closed = true;
+        context.Poller.Remove(this);
+        socket.Dispose();
+    }
+
+    /// <summary>Takes a batch, which begins after <see cref="Headroom"/> bytes.</summary>
+    protected abstract void Wrap(Memory<byte> batch);
+
+    /// <summary>The bytes to write next, once the last piece has gone. Empty if there are none for now.</summary>
+    protected abstract ReadOnlyMemory<byte> NextPiece();
+
+    protected virtual void Count(int bytes)
+    {
+    }
+
+    /// <summary>Writes one batch at most, so that reading gets its turn while the data is still in the cache.</summary>
+    private bool Write()
+    {
+        // Whoever is writing sees this flag, or else the poller does.
+        hasWork = true;
+        if (closed || Interlocked.Exchange(ref writing, 1) == 1)
+            return false;
+
+        FrameBatch batch = context.Batch;
+        int taken = 0;
+        try
+        {
+            taken = unsent.IsEmpty && !HoldsBatch && batch.Gather() ? Begin(batch) : 0;
+            if (taken == 0 && !(unsent = unsent.IsEmpty ? NextPiece() : unsent).IsEmpty)
+                taken = Send();
+            unsent = unsent[taken..];
+            Count(taken);
+        }
+        catch (Exception error)
+        {
+            // Nobody knows what part of the batch has gone.
+            context.Poller.Log.IfUnexpected("writing to a link", error);
+            Break(error);
+        }
+
+        batch.End();
+
+        // Cleared before the last look, so that nothing added meanwhile can be missed.
+        hasWork = false;
+        (bool isBehind, bool holdsBatch) = (!unsent.IsEmpty, HoldsBatch);
+        Interlocked.Exchange(ref writing, 0);
+        if (isBehind || HasPiece || (!holdsBatch && batch.HasWaiting))
+            hasWork = true;
+        context.Meter.Record(taken, isBusy: hasWork || holdsBatch);
+        return taken > 0;
+    }
+
+    /// <summary>
+    /// Tries to send a long payload from where it lies, and copies only what the socket does not take.
+    /// </summary>
+    private int Begin(FrameBatch batch)
+    {
+        if (buffer.Length < Headroom + batch.Length)
+            buffer = GC.AllocateUninitializedArray<byte>(Headroom + Math.Min(2 * batch.Length, FrameBatch.Largest));
+        Memory<byte> whole = buffer.AsMemory(0, Headroom + batch.Length);
+        ReadOnlySpan<byte> tail = batch.WriteAllButTail(whole.Span[Headroom..]);
+        Wrap(whole);
+        unsent = NextPiece();
+
+        int head = whole.Length - tail.Length;
+        bool canGather = Libc.IsAvailable && !tail.IsEmpty && unsent.Equals(whole);
+        int taken = canGather ? VectoredSend.TrySend(socket.SafeHandle, whole.Span[..head], tail) : 0;
+        int kept = Math.Max(taken, head);
+        tail[(kept - head)..].CopyTo(whole.Span[kept..]);
+        return taken;
+    }
+
+    private int Send()
+    {
+        int taken = 0;
+        SocketError error = SocketError.OperationAborted;
+        try
+        {
+            taken = socket.Send(unsent.Span, SocketFlags.None, out error);
+        }
+        catch (ObjectDisposedException)
+        {
+            // The link was closed meanwhile.
+        }
+
+        if (error is not (SocketError.Success or SocketError.WouldBlock))
+            Break(new SocketException((int)error));
+        return taken;
+    }
+
+    private void Break(Exception cause)
+    {
+        Dispose();
+        context.Broke($"broke: {cause.Message}");
+    }
+}
+
+/// <summary>What a sender is given: its frames, and whom to tell how it fares.</summary>
+internal sealed record SenderContext(FrameBatch Batch, Poller Poller, LinkMeter Meter, Action<string> Broke);

@@ -1,0 +1,84 @@
+using System.Buffers;
+using Tutti.Agent.Engine;
+using Tutti.Agent.Transport.Frames;
+using Tutti.V1;
+
+namespace Tutti.Agent.Transport.Tcp;
+
+/// <summary>
+/// Cuts a byte stream into frames. A segment is handed on in pieces as it comes, so it needs no buffer of its size.
+/// </summary>
+/// <remarks>A piece may end inside an element. Only the step that receives it knows how wide elements are.</remarks>
+internal sealed class TcpFrameDecoder(FrameHandler handle)
+{
+    // One for all the lanes that a thread reads, so that it stays in the cache and many peers cost no memory.
+    [ThreadStatic]
+    private static byte[]? shared;
+
+    private byte[] buffer = [];
+    private byte[] carried = [];
+    private int start;
+    private int end;
+
+    // The segment under way, less what has been handed on.
+    private FrameHeader? rest;
+
+    /// <summary>
+    /// Where the next bytes go. The same thread must go on to <see cref="Advance"/>, before reading another lane.
+    /// </summary>
+    public Span<byte> Room
+    {
+        get
+        {
+            buffer = shared ??= GC.AllocateUninitializedArray<byte>(512 << 10, pinned: true);
+            carried.CopyTo(buffer, 0);
+            (start, end) = (0, carried.Length);
+            return buffer.AsSpan(end);
+        }
+    }
+
+    /// <exception cref="InvalidDataException">The bytes are no frames.</exception>
+    public void Advance(int count)
+    {
+        end += count;
+        while (start < end && (rest is { } segment ? TakePiece(segment) : TakeFrame()))
+        {
+        }
+
+        carried = end - start <= StepState.EagerBytes + FrameCodec.LargestHeader
+            ? buffer.AsSpan(start..end).ToArray()
+            : throw new InvalidDataException("A frame that is not a segment is too long.");
+    }
+
+    private bool TakeFrame()
+    {
+        if (!FrameCodec.TryReadHeader(buffer.AsSpan(start..end), out FrameHeader header, out int length))
+            return false;
+        bool isWhole = start + length + header.PayloadLength <= end;
+        if (!isWhole && header.Kind != FrameKind.Segment)
+            return false;
+
+        start += length;
+        if (isWhole)
+            Hand(header);
+        else
+            rest = header;
+        return true;
+    }
+
+    private bool TakePiece(FrameHeader segment)
+    {
+        int piece = Math.Min(end - start, segment.PayloadLength);
+        rest = piece == segment.PayloadLength
+            ? null
+            : segment with { Position = segment.Position + piece, PayloadLength = segment.PayloadLength - piece };
+        Hand(segment with { PayloadLength = piece });
+        return true;
+    }
+
+    private void Hand(in FrameHeader header)
+    {
+        start += header.PayloadLength;
+        handle(header, new ReadOnlySequence<byte>(buffer, start - header.PayloadLength, header.PayloadLength));
+    }
+}

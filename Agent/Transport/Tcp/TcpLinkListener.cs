@@ -1,0 +1,164 @@
+using System.Collections.Concurrent;
+using System.Net;
+using System.Net.Security;
+using System.Net.Sockets;
+using System.Security.Authentication;
+using System.Security.Cryptography;
+using Google.Protobuf;
+using Tutti.Agent.Transport.Frames;
+using Tutti.Agent.Transport.Sockets;
+using Tutti.Hosting.Security;
+using Tutti.Runtime.Telemetry;
+
+namespace Tutti.Agent.Transport.Tcp;
+
+/// <summary>The receiving end of a direct lane.</summary>
+internal interface ITcpReceiver : IDisposable
+{
+    /// <summary>The bytes of frames that have arrived.</summary>
+    long Received { get; }
+}
+
+/// <summary>Accepts direct lanes, each on a token that a peer's signal stream was given.</summary>
+/// <remarks>That stream is authenticated, a token works once, and its lane ends with the stream.</remarks>
+internal sealed class TcpLinkListener : IDisposable
+{
+    public const byte Accepted = 0;
+
+    private const int TokenBytes = 16;
+    private const int MostHandshakes = 1024;
+
+    private static readonly TimeSpan HandshakeLimit = TimeSpan.FromSeconds(5);
+
+    private readonly ConcurrentDictionary<ByteString, LinkTicket> tickets = [];
+    private readonly Poller poller;
+    private readonly Acceptor acceptor;
+    private int handshakes;
+
+    /// <summary>With a certificate, it accepts only TLS.</summary>
+    /// <exception cref="SocketException">The port cannot be had.</exception>
+    public TcpLinkListener(IPEndPoint where, Poller poller, ServerCertificate? certificate)
+    {
+        this.poller = poller;
+        var listener = new Socket(where.AddressFamily, SocketType.Stream, ProtocolType.Tcp);
+        try
+        {
+            if (where.Address.Equals(IPAddress.IPv6Any))
+                listener.DualMode = true;
+            listener.Bind(where);
+        }
+        catch
+        {
+            listener.Dispose();
+            throw;
+        }
+
+        Port = ((IPEndPoint)listener.LocalEndPoint!).Port;
+        acceptor = new Acceptor(listener, poller, certificate is null ? Admit : socket => Admit(socket, certificate));
+    }
+
+    public int Port { get; }
+
+    public LinkTicket Invite(FrameHandler handle, Action<Exception> refuse)
+    {
+        var ticket = new LinkTicket(
+            this, ByteString.CopyFrom(RandomNumberGenerator.GetBytes(TokenBytes)), handle, refuse);
+        return tickets[ticket.Token] = ticket;
+    }
+
+    public void Dispose() => acceptor.Dispose();
+
+    private LinkTicket? Redeem(ReadOnlySpan<byte> token) =>
+        tickets.TryRemove(ByteString.CopyFrom(token), out LinkTicket? ticket) ? ticket : null;
+
+    private bool Admit(Socket socket)
+    {
+        Span<byte> token = stackalloc byte[TokenBytes];
+        return socket.Receive(token, SocketFlags.None, out _) == TokenBytes && Redeem(token)?.TryAccept(socket) == true;
+    }
+
+    private bool Admit(Socket socket, ServerCertificate certificate)
+    {
+        if (Volatile.Read(ref handshakes) >= MostHandshakes)
+            return false;
+        socket.Blocking = true;
+        var stream = new SslStream(new NetworkStream(socket, ownsSocket: true));
+        Interlocked.Increment(ref handshakes);
+
+        // A handshake is too slow for the poller's thread.
+        poller.Log.Observe("a direct lane", Task.Run(async () =>
+        {
+            await using (stream)
+                await ((await GreetAsync(stream, certificate))?.ServeAsync(stream) ?? Task.CompletedTask);
+        }));
+        return true;
+    }
+
+    private async Task<LinkTicket?> GreetAsync(SslStream stream, ServerCertificate certificate)
+    {
+        using var timeout = new CancellationTokenSource(HandshakeLimit);
+        try
+        {
+            byte[] token = new byte[TokenBytes];
+            await stream.AuthenticateAsServerAsync(certificate.Tls, timeout.Token);
+            await stream.ReadExactlyAsync(token, timeout.Token);
+            return Redeem(token);
+        }
+        catch (Exception error) when (error is AuthenticationException or IOException or OperationCanceledException)
+        {
+            // A peer logs why its lane failed, and a stranger must not fill the log.
+            return null;
+        }
+        finally
+        {
+            Interlocked.Decrement(ref handshakes);
+        }
+    }
+
+    /// <summary>Disposing of it closes its lane.</summary>
+    internal sealed class LinkTicket(
+        TcpLinkListener listener, ByteString token, FrameHandler handle, Action<Exception> refuse) : IDisposable
+    {
+        private readonly Lock gate = new();
+        private ITcpReceiver? lane;
+        private bool withdrawn;
+
+        public ByteString Token => token;
+
+        public long Received => lane?.Received ?? 0;
+
+        public bool TryAccept(Socket socket)
+        {
+            lock (gate)
+            {
+                if (withdrawn || socket.Send([Accepted], SocketFlags.None, out _) != 1)
+                    return false;
+                var receiver = new TcpReceiver(socket, listener.poller, handle, refuse);
+                lane = receiver;
+                listener.poller.Add(receiver);
+                return true;
+            }
+        }
+
+        public Task ServeAsync(SslStream stream)
+        {
+            var receiver = new TlsReceiver(stream, handle, refuse);
+            lock (gate)
+            {
+                if (withdrawn)
+                    return Task.CompletedTask;
+                lane = receiver;
+            }
+
+            return receiver.ServeAsync();
+        }
+
+        public void Dispose()
+        {
+            listener.tickets.TryRemove(token, out _);
+            lock (gate)
+                withdrawn = true;
+            lane?.Dispose();
+        }
+    }
+}
