@@ -15,7 +15,7 @@ internal sealed class AgentGauges : IDisposable
     {
         this.agent = agent;
         Gauge("ready", null, "1 while the agent takes new communicators.",
-            () => agent.Readiness.Obstacle is null ? 1 : 0);
+            () => agent.Readiness.Problem is null ? 1 : 0);
         Gauge("attached", null, "1 while the agent is registered with its server.",
             () => agent.Communicators.Server.IsAttached ? 1 : 0);
         Gauge("memory.used", "By", "Memory that is held for ranks, shared buffers apart.", () => agent.Memory.Used);

@@ -13,6 +13,7 @@ using Tutti.Agent.Transport.Relay;
 using Tutti.Agent.Transport.Sockets;
 using Tutti.Agent.Transport.Tcp;
 using Tutti.Hosting.Health;
+using Tutti.Hosting.Kestrel;
 using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 using Addresses = Tutti.Runtime.Networking.Address;
@@ -77,7 +78,8 @@ internal sealed class AgentHost : IAsyncDisposable
     /// <summary>Where probes and metrics are served, if they are.</summary>
     public Uri? HttpAddress { get; private set; }
 
-    public Readiness Readiness { get; } = new();
+    /// <summary>Losing the server leaves the agent ready: programs must still reach their communicators.</summary>
+    public Readiness Readiness { get; } = new("the agent has not yet registered with its server");
 
     /// <summary>Faults if the server refuses the agent for good.</summary>
     public Task Stopped => server.Stopped;
@@ -128,7 +130,7 @@ internal sealed class AgentHost : IAsyncDisposable
     public Task DrainAsync(TimeSpan limit)
     {
         joins.Close();
-        Readiness.Withdraw("the agent is draining");
+        Readiness.SetNotReady("the agent is draining");
         return Communicators.Aggregator is { } aggregator
             ? Drain.WaitAsync(aggregator, limit, settings.Log)
             : Drain.WaitAsync(Communicators, Sessions, limit, settings.Log);
@@ -137,7 +139,7 @@ internal sealed class AgentHost : IAsyncDisposable
     /// <summary>Fails the communicators that are still open, telling their other agents why.</summary>
     public async ValueTask DisposeAsync()
     {
-        Readiness.Withdraw("the agent is stopping");
+        Readiness.SetNotReady("the agent is stopping");
         clock.Dispose();
         joins.Close();
         Communicators.StopAll();
@@ -150,32 +152,23 @@ internal sealed class AgentHost : IAsyncDisposable
         Memory.Trim();
     }
 
-    private static IOException CannotListen(IPEndPoint where, string flag, Exception error) => new(
-        $"The agent cannot listen on {where}: " +
-        (error.GetBaseException() is SocketException { SocketErrorCode: SocketError.AddressAlreadyInUse }
-            ? "the port is already in use. Stop what holds it, or choose"
-            : $"{error.GetBaseException().Message.TrimEnd('.')}. Choose") + $" another with {flag}.",
-        error);
-
     private async Task OpenAsync(
         AgentOptions options, IPEndPoint listen, Uri? advertise, CancellationToken cancellation)
     {
         if (options.Http is not null)
-            await OpenHttpAsync(options.Http, options, cancellation);
+        {
+            var http = new HttpServer(options, security, Readiness, settings.Log);
+            teardown.Push(http.DisposeAsync);
+            await http.ListenAsync(cancellation);
+            HttpAddress = http.HttpAddress;
+        }
 
         var lanePort = new IPEndPoint(listen.Address, options.DirectPort);
         var grpc = new GrpcServer(
             listen, () => peers!, () => new RankEndpoint(Sessions, settings.Log), new RelayEndpoint(Links, settings),
             new AggregatorEndpoint(Communicators.Aggregator), Readiness, security, settings.Log);
         teardown.Push(grpc.DisposeAsync);
-        try
-        {
-            await grpc.StartAsync(cancellation);
-        }
-        catch (Exception error) when (error is IOException or SocketException)
-        {
-            throw CannotListen(listen, "--listen", error);
-        }
+        await grpc.ListenAsync(cancellation);
 
         self.Name = options.Name ?? $"{self.Host}:{grpc.EndPoint.Port}";
         try
@@ -185,29 +178,14 @@ internal sealed class AgentHost : IAsyncDisposable
         }
         catch (SocketException error)
         {
-            throw CannotListen(lanePort, "--direct-port", error);
+            throw KestrelHost.CannotListen("agent", lanePort, "--direct-port", error);
         }
 
-        Address = new Uri($"{security.Scheme}://{await server.ReachableAsync(grpc.EndPoint, cancellation)}");
+        Address = new Uri($"{grpc.Address.Scheme}://{await server.ReachableAsync(grpc.EndPoint, cancellation)}");
         self.Address = security.ToPeers.Resolve(advertise ?? Address).GetLeftPart(UriPartial.Authority);
         await server.StartAsync(self, new ControlHandler(server, joins, Communicators, Links, security.ToPeers), cancellation);
-        Readiness.Grant();
+        Readiness.SetReady();
         _ = TickAsync();
-    }
-
-    private async Task OpenHttpAsync(IPEndPoint listen, AgentOptions options, CancellationToken cancellation)
-    {
-        var http = new HttpServer(listen, security, Readiness, options.Metrics, settings.Log);
-        teardown.Push(http.DisposeAsync);
-        try
-        {
-            await http.StartAsync(cancellation);
-            HttpAddress = http.Address;
-        }
-        catch (Exception error) when (error is IOException or SocketException)
-        {
-            throw CannotListen(listen, "--http", error);
-        }
     }
 
     private async Task TickAsync()

@@ -1,7 +1,6 @@
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
-using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.Logging;
 using Tutti.Hosting;
 using Tutti.Hosting.Kestrel;
@@ -12,13 +11,12 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Hosting;
 
-/// <summary>What an agent presents, and whom it lets in. It keeps the server's last word on tokens.</summary>
+/// <summary>An agent's own credentials and certificate, and the tokens that its server last told it to accept.</summary>
 internal sealed class AgentSecurity : IDisposable
 {
     private readonly TokenRegistry tokens = new();
-    private readonly List<IEndpointRouteBuilder> watched = [];
+    private readonly List<IEndpointRouteBuilder> apps = [];
     private readonly TokenAuthorization authorization;
-    private readonly CrossOriginFilter? browsers;
     private readonly ILogger log;
     private readonly bool needsTokens;
 
@@ -28,7 +26,6 @@ internal sealed class AgentSecurity : IDisposable
         bool isExposed = TokenAuthorization.IsExposed(Address.ParseEndPoint(options.Listen), options.Http);
         needsTokens = isExposed && !options.Insecure;
         (authorization, this.log) = (new TokenAuthorization(tokens, log), log);
-        browsers = options.Http is null ? null : new CrossOriginFilter(options.Http, options.ExternalUrls);
         ToServer = Credentials.Of(options.Token, options.TokenFile, options.TlsCa, options.TlsName);
         Certificate = ServerCertificate.Open(options.TlsCert, options.TlsKey, TimeProvider.System, log);
         ToPeers = ToServer with { RequiresTls = Certificate is not null };
@@ -44,9 +41,7 @@ internal sealed class AgentSecurity : IDisposable
     public ServerCertificate? Certificate { get; }
 
     /// <summary>Every RPC and route that the agent serves.</summary>
-    public IEnumerable<EndpointDataSource> Routes => watched.SelectMany(app => app.DataSources);
-
-    public string Scheme => Certificate is null ? Uri.UriSchemeHttp : Uri.UriSchemeHttps;
+    public IEnumerable<EndpointDataSource> Routes => apps.SelectMany(app => app.DataSources);
 
     /// <summary>False if the server has no tokens, and following it would open this agent to other hosts.</summary>
     public bool TryFollow(Grants? grants)
@@ -57,30 +52,16 @@ internal sealed class AgentSecurity : IDisposable
         return true;
     }
 
-    public void Secure(ListenOptions port) => Certificate?.Secure(port);
-
-    /// <summary>Puts all that the application serves behind the gate.</summary>
-    public void Watch(WebApplication app)
+    /// <summary>Requires a token for all that the application serves.</summary>
+    public void Protect(WebApplication app)
     {
         app.Use(LogFaultsAsync).Use(new TrailerLimit().InvokeAsync).Use(authorization.InvokeAsync);
-        watched.Add(app);
+        apps.Add(app);
     }
-
-    /// <summary>Refuses other sites' pages a route of the HTTP port.</summary>
-    public RequestDelegate KeepPagesFrom(RequestDelegate route) => context =>
-        browsers?.Objection(context.Request) is { } objection
-            ? RefuseAsync(context.Response, objection)
-            : route(context);
 
     public void Dispose() => Certificate?.Dispose();
 
-    private static Task RefuseAsync(HttpResponse response, string objection)
-    {
-        (response.StatusCode, response.ContentType) = (StatusCodes.Status403Forbidden, "text/plain; charset=utf-8");
-        return response.WriteAsync($"{objection}\n");
-    }
-
-    /// <summary>An agent's Kestrel has no log of its own.</summary>
+    /// <summary>Logs a request's exception, since an agent's Kestrel has no log of its own.</summary>
     private async Task LogFaultsAsync(HttpContext context, RequestDelegate next)
     {
         try

@@ -3,9 +3,7 @@ using Grpc.AspNetCore.Server.Model;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Hosting;
-using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
-using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Operations.Aggregated.Aggregators;
 using Tutti.Agent.Sessions;
@@ -25,28 +23,21 @@ namespace Tutti.Agent.Hosting;
 /// Kestrel must not be scheduled inline. A window update would then run the frame writer from within the loop that
 /// empties the queue of blocked streams, and a stream that used up the new window would refill that queue for ever.
 /// </remarks>
-internal sealed class GrpcServer : IAsyncDisposable
+internal sealed class GrpcServer : KestrelHost
 {
     public const int LargestMessage = 16 << 20;
 
     /// <summary>Covers 5 Gbit/s at a round trip of 25 ms. Frames are read as they come, so it does not fill.</summary>
     private const int Window = 32 << 20;
 
-    private readonly WebApplication app;
-    private ListenOptions? port;
-
     public GrpcServer(
         IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, RelayEndpoint relay,
         AggregatorEndpoint aggregator, Readiness readiness, AgentSecurity security, ILogger log)
+        : base("agent", listen, http: null, security.Certificate, log)
     {
-        WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
-            new() { ContentRootPath = AppContext.BaseDirectory });
-        builder.WebHost.UseKestrelCore().UseSockets(sockets => sockets.WaitForDataBeforeAllocatingBuffer = false);
-        builder.WebHost.ConfigureKestrel(kestrel =>
+        Builder.WebHost.UseSockets(sockets => sockets.WaitForDataBeforeAllocatingBuffer = false);
+        Builder.WebHost.ConfigureKestrel(kestrel =>
         {
-            // A proxy that ends TLS passes on requests whose scheme is still https.
-            kestrel.AllowAlternateSchemes = true;
-
             // Closes a connection that has no stream, such as one that never speaks HTTP/2.
             kestrel.Limits.KeepAliveTimeout = TimeSpan.FromSeconds(5);
             kestrel.Limits.MaxRequestBodySize = null;
@@ -57,14 +48,8 @@ internal sealed class GrpcServer : IAsyncDisposable
             kestrel.Limits.Http2.InitialConnectionWindowSize = 2 * Window;
             kestrel.Limits.Http2.InitialStreamWindowSize = Window;
             kestrel.Limits.Http2.MaxFrameSize = 2 << 20;
-            kestrel.Listen(listen, options =>
-            {
-                (port = options).Protocols = HttpProtocols.Http2;
-                security.Secure(port);
-            });
         });
-        builder.Services
-            .AddSingleton<IHostLifetime, Unattended>()
+        Builder.Services
             .AddSingleton<IMemoryPoolFactory<byte>, LargeBlockPool>()
             .AddSingleton(_ => peers())
             .AddSingleton(_ => ranks())
@@ -75,15 +60,13 @@ internal sealed class GrpcServer : IAsyncDisposable
             .AddSingleton<IServiceMethodProvider<RankEndpoint>, Methods>()
             .AddStandardServices(
                 readiness, () => [V1.RankService.Descriptor, V1.PeerService.Descriptor, V1.ProbeService.Descriptor])
-            .AddRouting()
             .AddGrpc(grpc =>
             {
                 grpc.MaxReceiveMessageSize = LargestMessage;
                 grpc.Interceptors.Add<FaultInterceptor>(log);
             });
-        ThrottledTransport.AddTo(builder.Services, log);
-        app = builder.Build();
-        security.Watch(app);
+        WebApplication app = Build();
+        security.Protect(app);
         app.MapGrpcService<PeerEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));
         app.MapGrpcService<RankEndpoint>().WithMetadata(new AllowAttribute(Role.Tenant));
         app.MapGrpcService<ProbeEndpoint>().WithMetadata(new AllowAttribute(Role.Agent));
@@ -92,17 +75,8 @@ internal sealed class GrpcServer : IAsyncDisposable
         app.MapStandardServices();
     }
 
-    public IPEndPoint EndPoint => port!.IPEndPoint!;
-
-    public Task StartAsync(CancellationToken cancellation) => app.StartAsync(cancellation);
-
-    public async ValueTask DisposeAsync()
-    {
-        // Its streams do not end by themselves, so waiting longer would gain nothing.
-        using var timeout = new CancellationTokenSource(TimeSpan.FromMilliseconds(100));
-        await app.StopAsync(timeout.Token);
-        await app.DisposeAsync();
-    }
+    /// <summary>The streams do not end by themselves, so waiting longer would gain nothing.</summary>
+    protected override TimeSpan StopTimeout => TimeSpan.FromMilliseconds(100);
 
     private sealed class Methods : IServiceMethodProvider<PeerEndpoint>, IServiceMethodProvider<RankEndpoint>
     {

@@ -4,8 +4,8 @@ using Google.Rpc;
 using Grpc.Core;
 using Tutti.Cli.Admin;
 using Tutti.Cli.Shell;
-using Tutti.Planning.Documents;
-using Tutti.Server.Services.Cluster;
+using Tutti.Runtime;
+using Tutti.Server.Model.Config;
 using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
@@ -31,14 +31,14 @@ internal static class ConfigCommands
             (ulong? expected, bool isDryRun) = (parsed.GetValue(expect), parsed.GetValue(dryRun));
             try
             {
-                await (chosen == ActiveConfig.ScheduleKind
+                await (chosen == ConfigText.ScheduleKind
                     ? ScheduleCommands.ApplyAsync(session, body, expected, isDryRun)
                     : ApplyAsync(session, new() { Kind = chosen, File = body, DryRun = isDryRun }, expected));
             }
             catch (RpcException error) when (error.GetRpcStatus()?.GetDetail<BadRequest>() is { } invalid)
             {
                 throw CommandException.BadUsage(
-                    $"The {ActiveConfig.Noun(chosen)} is invalid, so nothing was changed." +
+                    $"The {ConfigText.Noun(chosen)} is invalid, so nothing was changed." +
                     string.Concat(invalid.FieldViolations.Select(
                         each => $"\n{path}, {each.Field}: {Screen.Clean(each.Description)}")));
             }
@@ -56,7 +56,7 @@ internal static class ConfigCommands
         };
         command.Validators.Add(result =>
         {
-            bool isSchedule = result.GetResult(kind)?.Tokens is [{ Value: ActiveConfig.ScheduleKind }];
+            bool isSchedule = result.GetResult(kind)?.Tokens is [{ Value: ConfigText.ScheduleKind }];
             if (isSchedule != result.GetResult(name)?.Tokens is [_])
                 result.AddError(isSchedule ? "Name one of `tutti schedules`." : "Only schedules have names.");
             else if (isSchedule && result.GetResult(revision) is not null)
@@ -79,7 +79,7 @@ internal static class ConfigCommands
             session.Print(config, () =>
             {
                 Console.Error.WriteLine(config.Revision == 0
-                    ? $"No {ActiveConfig.Noun(request.Kind)} has been applied."
+                    ? $"No {ConfigText.Noun(request.Kind)} has been applied."
                     : $"# Revision {config.Revision}");
                 Console.Write(config.Text);
             });
@@ -88,7 +88,7 @@ internal static class ConfigCommands
 
     public static Command RollBack(string kind)
     {
-        string noun = ActiveConfig.Noun(kind);
+        string noun = ConfigText.Noun(kind);
         Option<ulong?> to =
             Flags.Number("--to", "REVISION", $"Default: the one before the one in force. 0 means no {noun}.");
         (Option<bool> dryRun, Option<ulong?> expect) = (DryRunFlag(), Flags.Expect());
@@ -110,7 +110,7 @@ internal static class ConfigCommands
 
     private static Argument<string> KindArgument() =>
         new Argument<string>("kind") { Description = "What kind of file." }.AcceptOnlyFromAmong(
-            ActiveConfig.PolicyKind, ActiveConfig.TopologyKind, ActiveConfig.TenantsKind, ActiveConfig.ScheduleKind);
+            ConfigText.PolicyKind, ConfigText.TopologyKind, ConfigText.TenantsKind, ConfigText.ScheduleKind);
 
     private static async Task ApplyAsync(AdminSession session, ApplyConfigRequest request, ulong? expected)
     {
@@ -126,7 +126,7 @@ internal static class ConfigCommands
     public static void Report(
         AdminSession session, IMessage answer, ConfigChange change, string kind, bool isDryRun, string origin = "")
     {
-        string noun = ActiveConfig.Noun(kind);
+        string noun = ConfigText.Noun(kind);
         session.Print(answer, () =>
         {
             Screen.Line((change.Changed, isDryRun) switch
@@ -137,7 +137,7 @@ internal static class ConfigCommands
                     (change.Revision == 0 ? "." : $": revision {change.Revision} stays in force."),
                 _ => $"Revision {change.Revision} of the {noun} is in force.{origin}",
             });
-            if (kind != ActiveConfig.TenantsKind)
+            if (kind != ConfigText.TenantsKind)
                 Screen.Replans(change.Replans, isDryRun);
             foreach (string warning in change.Warnings)
                 Screen.Line($"Warning: {warning}");
@@ -145,20 +145,17 @@ internal static class ConfigCommands
         Screen.RequireReplanned(change.Replans);
     }
 
-    /// <summary>Reads one byte beyond the limit at most, which is enough for the server to refuse the file.</summary>
     private static async Task<ByteString> ReadAsync(string path, CancellationToken cancellation)
     {
         try
         {
-            await using Stream file = path == "-" ? Console.OpenStandardInput() : File.OpenRead(path);
-            byte[] bytes = new byte[TextFile.MaxBytes + 1];
-            int length = await file.ReadAtLeastAsync(bytes, bytes.Length, throwOnEndOfStream: false, cancellation);
-            return ByteString.CopyFrom(bytes, 0, length);
+            return ByteString.CopyFrom(await Task
+                .Run(() => path == "-" ? BoundedFile.Read(Console.OpenStandardInput()) : BoundedFile.Read(path))
+                .WaitAsync(cancellation));
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        catch (IOException error)
         {
-            throw CommandException.BadUsage(
-                $"Cannot read '{path}': {(Directory.Exists(path) ? "it is a directory." : error.Message)}");
+            throw CommandException.BadUsage($"Cannot read '{path}': {error.Message}.");
         }
     }
 }

@@ -2,7 +2,7 @@ using System.CommandLine;
 using Google.Api;
 using Tutti.Cli.Admin;
 using Tutti.Cli.Shell;
-using Tutti.Server.Services.Cluster;
+using Tutti.Server.Model.Config;
 using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
@@ -36,7 +36,7 @@ internal static class ScheduleCommands
     {
         var name = new Argument<string>("name") { Description = "As `tutti schedules` lists it." };
         Option<bool> dryRun = ConfigCommands.DryRunFlag();
-        return new AdminCommand(ActiveConfig.ScheduleKind, "Delete a schedule. Running jobs move off it.")
+        return new AdminCommand(ConfigText.ScheduleKind, "Delete a schedule. Running jobs move off it.")
         {
             name, dryRun,
         }.Runs(async (parsed, session) =>

@@ -1,7 +1,8 @@
 using System.CommandLine;
+using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Cli.Shell;
+using Tutti.Hosting.Security;
 using Tutti.Runtime;
-using Tutti.Server.Api;
 using Tutti.Server.Model.Config;
 
 namespace Tutti.Cli.Security;
@@ -44,7 +45,8 @@ internal static class ListenerFlags
         (string? cert, string? key) = (TlsCert.Read(parsed), TlsKey.Read(parsed));
         try
         {
-            return TokenPublisher.HasCertificate(cert, key) ? (cert, key) : default;
+            using var trial = ServerCertificate.Open(cert, key, TimeProvider.System, NullLogger.Instance);
+            return trial is null ? default : (cert, key);
         }
         catch (IOException error)
         {

@@ -23,8 +23,7 @@ internal sealed class TokensEditor : IDisposable
     private TokensEditor(string path, FileStream file)
     {
         (this.path, this.file) = (path, file);
-        byte[] bytes = new byte[Math.Min(file.Length, BoundedFile.MaxBytes + 1)];
-        file.ReadExactly(bytes);
+        byte[] bytes = BoundedFile.Read(file);
         if (bytes is [])
             bytes = Encoding.UTF8.GetBytes($"version: {TokensFile.Version}\n{Key} []\n");
         entries = ListenerFlags.Entries(path, Reader(bytes));
@@ -38,18 +37,20 @@ internal sealed class TokensEditor : IDisposable
             options.UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite;
         for (int attempt = 1; ; attempt++)
         {
+            FileStream? file = null;
             try
             {
-                return new TokensEditor(path, new FileStream(path, options));
+                return new TokensEditor(path, file = new FileStream(path, options));
             }
-            catch (IOException) when (attempt < Attempts && File.Exists(path))
+            catch (IOException) when (file is null && attempt < Attempts && File.Exists(path))
             {
                 // Another command is writing it, or the server is reading it.
                 await Task.Delay(TimeSpan.FromMilliseconds(50), cancellation);
             }
             catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
             {
-                throw CommandException.BadUsage($"The tokens file cannot be changed. {error.Message}");
+                file?.Dispose();
+                throw CommandException.BadUsage($"The tokens file cannot be changed: {error.Message.TrimEnd('.')}.");
             }
         }
     }

@@ -1,6 +1,6 @@
 using System.CommandLine;
 using Tutti.Collectives.Text;
-using Tutti.Planning.Documents;
+using Tutti.Runtime;
 
 namespace Tutti.Cli.Shell;
 
@@ -46,18 +46,15 @@ internal static class Input
             return null;
         try
         {
-            // One byte over the limit is enough for the parser to refuse the file.
-            using FileStream file = System.IO.File.OpenRead(path);
-            byte[] bytes = new byte[TextFile.MaxBytes + 1];
-            return parse(bytes.AsSpan(0, file.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false)));
+            return parse(BoundedFile.Read(path));
         }
         catch (InvalidDocumentException error)
         {
             throw CommandException.BadUsage($"{path} is not valid:\n{error.Message}");
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        catch (IOException error)
         {
-            throw CommandException.BadUsage($"{flag.Name}: cannot read '{path}'. {error.Message}");
+            throw CommandException.BadUsage($"{flag.Name}: cannot read '{path}': {error.Message}.");
         }
     }
 }

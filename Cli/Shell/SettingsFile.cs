@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.Runtime.CompilerServices;
 using Tutti.Collectives.Text;
 using Tutti.Planning.Documents;
+using Tutti.Runtime;
 
 namespace Tutti.Cli.Shell;
 
@@ -61,18 +62,15 @@ internal sealed class SettingsFile
     {
         try
         {
-            using FileStream file = File.OpenRead(path.Text);
-            byte[] bytes = new byte[TextFile.MaxBytes + 1];
-            int length = file.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false);
-            return YamlReader.Read(bytes.AsSpan(0, length), top => new SettingsFile(path.Text, top));
+            return YamlReader.Read(BoundedFile.Read(path.Text), top => new SettingsFile(path.Text, top));
         }
         catch (InvalidDocumentException error)
         {
             throw CommandException.BadUsage($"{path.Text} is not a valid settings file.\n{error.Message}");
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        catch (IOException error)
         {
-            throw path.Refuse($"cannot be read. {error.Message}");
+            throw path.Refuse($"cannot be read: {error.Message}.");
         }
     }
 }

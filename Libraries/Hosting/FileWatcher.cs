@@ -1,80 +1,92 @@
+using Google.Protobuf;
 using Microsoft.Extensions.Logging;
 using Tutti.Runtime;
+using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Hosting;
 
-/// <summary>Loads something from files, and again when they change. A bad change leaves the last in force.</summary>
-/// <remarks>It compares contents, since notifications miss the links that Kubernetes swaps.</remarks>
-internal sealed class FileWatcher : IDisposable
+/// <summary>Polls the files that were read through it, and asks for a reload when their contents change.</summary>
+/// <remarks>File system notifications are not used, since they miss the links that Kubernetes swaps.</remarks>
+internal sealed class FileWatcher(TimeProvider time, ILogger log) : IDisposable
 {
-    private static readonly TimeSpan Period = TimeSpan.FromSeconds(0.5);
+    public static readonly TimeSpan Period = TimeSpan.FromSeconds(0.5);
 
-    private readonly Lock gate = new();
-    private readonly Dictionary<string, byte[]?> seen = [];
-    private readonly string subject;
-    private readonly Action<Func<string, byte[]>> load;
-    private readonly ILogger log;
-    private readonly ITimer timer;
-    private bool isDue;
+    private readonly PeriodicTimer timer = new(Period, time);
 
-    /// <param name="subject">What the log calls it.</param>
-    /// <param name="load">Reads its files with the function given, and throws an IOException if they are bad.</param>
-    /// <param name="time">Paces the looking.</param>
-    /// <param name="log">Hears of each change.</param>
+    // The files as the latest load read them, and as the latest poll found them.
+    private Dictionary<string, Snapshot> loaded = [];
+    private Dictionary<string, Snapshot> polled = [];
+
+    /// <summary>Loads something now and after each change. A bad change leaves the last good one in force.</summary>
+    /// <param name="subject">What the log calls the thing that is loaded.</param>
+    /// <param name="load">Reads its files with the given function, and throws an IOException if they are bad.</param>
     /// <exception cref="IOException">The first load failed.</exception>
-    public FileWatcher(string subject, Action<Func<string, byte[]>> load, TimeProvider time, ILogger log)
+    public void Follow(string subject, Action<Func<string, byte[]>> load)
     {
-        (this.subject, this.load, this.log) = (subject, load, log);
         load(Read);
-        timer = time.CreateTimer(_ => Look(), state: null, Period, Period);
+        Start(_ =>
+        {
+            try
+            {
+                load(Read);
+                log.Reloaded(subject);
+            }
+            catch (Exception error)
+            {
+                // Only Tutti's own messages are sure to hold no secret from the file.
+                log.NotReloaded(
+                    subject, error is IOException ? error.Message : $"{error.GetType().Name}\n{error.StackTrace}");
+            }
+
+            return Task.CompletedTask;
+        });
     }
+
+    /// <summary>Reads a file and watches it. Call this only before <see cref="Start"/> or during a reload.</summary>
+    /// <exception cref="IOException">As for <see cref="BoundedFile.Read(string)"/>.</exception>
+    public byte[] Read(string path)
+    {
+        Snapshot file = loaded[path] = polled.GetValueOrDefault(path) ?? Snapshot.Of(path);
+        return file.Content?.ToByteArray() ?? throw new IOException(file.Problem);
+    }
+
+    /// <param name="reload">Reads the files again. Its argument is true if they have not changed.</param>
+    /// <param name="needsRetry">Whether to reload although nothing has changed.</param>
+    public void Start(Func<bool, Task> reload, Func<bool>? needsRetry = null) =>
+        log.Observe("watching files", Task.Run(async () =>
+        {
+            while (await timer.WaitForNextTickAsync())
+            {
+                Dictionary<string, Snapshot> previous = polled;
+                polled = loaded.Keys.ToDictionary(path => path, Snapshot.Of);
+                bool isRetry = Matches(loaded);
+
+                // Two polls must agree, or a half-written file could pass for a whole one.
+                if (Matches(previous) && (!isRetry || needsRetry?.Invoke() == true))
+                {
+                    loaded = [];
+                    await reload(isRetry);
+                }
+            }
+        }));
 
     public void Dispose() => timer.Dispose();
 
-    private byte[] Read(string path)
-    {
-        seen[path] = null;
-        return seen[path] = BoundedFile.Read(path);
-    }
+    private bool Matches(Dictionary<string, Snapshot> files) =>
+        polled.All(file => file.Value == files.GetValueOrDefault(file.Key));
 
-    private bool HasChanged(string path)
+    private sealed record Snapshot(ByteString? Content, string? Problem)
     {
-        byte[]? before = seen[path];
-        try
+        public static Snapshot Of(string path)
         {
-            byte[] now = Read(path);
-            return before is null || !now.AsSpan().SequenceEqual(before);
-        }
-        catch (IOException)
-        {
-            return before is not null;
-        }
-    }
-
-    private void Look()
-    {
-        if (!gate.TryEnter())
-            return;
-        try
-        {
-            // Files must stand still for a period: half of a file of tokens would revoke the other half.
-            bool wasDue = isDue;
-            isDue = seen.Keys.ToList().FindAll(HasChanged).Count > 0;
-            if (!wasDue || isDue)
-                return;
-            seen.Clear();
-            load(Read);
-            log.Reloaded(subject);
-        }
-        catch (Exception error)
-        {
-            // Nothing in a file may end the process, and only Tutti's own messages are sure to hold no secret.
-            log.NotReloaded(
-                subject, error is IOException ? error.Message : $"{error.GetType().Name}\n{error.StackTrace}");
-        }
-        finally
-        {
-            gate.Exit();
+            try
+            {
+                return new(UnsafeByteOperations.UnsafeWrap(BoundedFile.Read(path, allowPipe: false)), Problem: null);
+            }
+            catch (IOException error)
+            {
+                return new(Content: null, error.Message);
+            }
         }
     }
 }

@@ -1,6 +1,7 @@
+using System.Data.Common;
 using Google.Api;
 using Grpc.Core;
-using Microsoft.Data.Sqlite;
+using Microsoft.Extensions.Logging;
 using Tutti.Hosting.Security;
 using Tutti.Planning;
 using Tutti.Runtime.Security;
@@ -11,14 +12,10 @@ using Tutti.V1;
 namespace Tutti.Server.Api;
 
 /// <summary>Carries operators' requests, from gRPC or REST, to the control loop.</summary>
-internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServiceBase
+internal sealed class AdminEndpoint(
+    ControlLoop loop, Listings listings, CommunicatorAdmin communicators, ConfigAdmin configs, ScheduleAdmin schedules,
+    NetworkAdmin network, ILogger log) : AdminService.AdminServiceBase
 {
-    private readonly Listings listings = new(plane);
-    private readonly CommunicatorAdmin communicators = new(plane);
-    private readonly ConfigAdmin settings = new(plane);
-    private readonly ScheduleAdmin schedules = new(plane);
-    private readonly NetworkAdmin network = new(plane);
-
     [Allow(Role.Viewer, Role.Tenant, Role.Agent)]
     public override Task<GetIdentityResponse> GetIdentity(GetIdentityRequest request, ServerCallContext context)
     {
@@ -50,13 +47,12 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
 
     [Allow(Role.Viewer, Role.Tenant)]
     public override Task<ListPlansResponse> ListPlans(ListPlansRequest request, ServerCallContext context) =>
-        AnswerAsync(() =>
-            listings.Plans(communicators.Pick(request.Tenant, request.Name, request.Generation), request));
+        AnswerAsync(() => communicators.ListPlans(request));
 
     [Allow(Role.Viewer)]
     public override Task<ListMeasurementsResponse> ListMeasurements(
         ListMeasurementsRequest request, ServerCallContext context) =>
-        AnswerAsync(() => listings.Measurements(request));
+        AnswerAsync(() => network.ListMeasurements(request));
 
     [Allow(Role.Viewer, Role.Tenant)]
     public override Task<ListHistoryResponse> ListHistory(ListHistoryRequest request, ServerCallContext context) =>
@@ -72,11 +68,7 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
 
     [Allow(Role.Viewer, Role.Tenant)]
     public override Task<HttpBody> ExportTrace(ExportTraceRequest request, ServerCallContext context) =>
-        AnswerAsync(() => plane.Traces.ExportAsync(
-            request is { Name: "", Generation: 0 }
-                ? plane.Communicators.Of(request.Tenant)
-                : [communicators.Pick(request.Tenant, request.Name, request.Generation)],
-            request.Last));
+        AnswerAsync(() => communicators.ExportTraceAsync(request));
 
     [Allow(Role.Viewer, Role.Tenant)]
     public override Task<DrawScheduleResponse> DrawSchedule(DrawScheduleRequest request, ServerCallContext context) =>
@@ -85,7 +77,7 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
     [Allow(Role.Viewer)]
     public override Task<ListAlgorithmsResponse> ListAlgorithms(
         ListAlgorithmsRequest request, ServerCallContext context) =>
-        AnswerAsync(() => AlgorithmListing.All(plane.Config.Basis.Schedules));
+        AnswerAsync(schedules.ListAlgorithms);
 
     [Allow(Role.Viewer)]
     public override Task<GetNetworkResponse> GetNetwork(GetNetworkRequest request, ServerCallContext context) =>
@@ -106,16 +98,16 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
 
     [Allow(Role.Viewer)]
     public override Task<GetConfigResponse> GetConfig(GetConfigRequest request, ServerCallContext context) =>
-        AnswerAsync(() => settings.Get(request));
+        AnswerAsync(() => configs.Get(request));
 
     [Allow(Role.Admin)]
     public override Task<ApplyConfigResponse> ApplyConfig(ApplyConfigRequest request, ServerCallContext context) =>
-        AnswerAsync(() => settings.ApplyAsync(request));
+        AnswerAsync(() => configs.ApplyAsync(request));
 
     [Allow(Role.Admin)]
     public override Task<RollBackConfigResponse> RollBackConfig(
         RollBackConfigRequest request, ServerCallContext context) =>
-        AnswerAsync(() => settings.RollBackAsync(request));
+        AnswerAsync(() => configs.RollBackAsync(request));
 
     [Allow(Role.Viewer)]
     public override Task<ListSchedulesResponse> ListSchedules(
@@ -135,7 +127,7 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
 
     [Allow(Role.Admin)]
     public override Task<ProbeResponse> Probe(ProbeRequest request, ServerCallContext context) =>
-        AnswerAsync(() => settings.ProbeAsync(request, context.CancellationToken));
+        AnswerAsync(() => network.ProbeAsync(request, context.CancellationToken));
 
     private Task<T> AnswerAsync<T>(Func<T> work) => AnswerAsync(() => Task.FromResult(work()));
 
@@ -143,10 +135,10 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
     {
         try
         {
-            return await plane.Loop.RunAsync(work);
+            return await loop.RunAsync(work);
         }
         catch (Exception error)
-            when (error is OperationCanceledException || plane.Loop.Stopping.IsCancellationRequested)
+            when (error is OperationCanceledException || loop.Stopping.IsCancellationRequested)
         {
             throw RpcErrors.Of(
                 StatusCode.Unavailable,
@@ -156,9 +148,9 @@ internal sealed class AdminEndpoint(ControlPlane plane) : AdminService.AdminServ
         {
             throw RpcErrors.Invalid(error.Message);
         }
-        catch (SqliteException error)
+        catch (DbException error)
         {
-            plane.Log.Fault(error);
+            log.Fault(error);
             throw RpcErrors.Of(StatusCode.Internal, $"The server cannot use its data directory: {error.Message}");
         }
     }

@@ -1,3 +1,4 @@
+using System.Data.Common;
 using System.Security.Cryptography;
 using System.Text;
 using System.Text.Json.Nodes;
@@ -6,19 +7,20 @@ using Grpc.AspNetCore.Server;
 using Grpc.Core;
 using Grpc.Core.Interceptors;
 using Microsoft.AspNetCore.Http;
-using Microsoft.Data.Sqlite;
 using Microsoft.Extensions.Logging;
 using Tutti.Hosting.Security;
 using Tutti.Runtime.Security;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Communicators;
 using Tutti.Server.Services.Admin;
+using Tutti.Server.Store;
 using Tutti.V1;
 
 namespace Tutti.Server.Api;
 
 /// <summary>Records who asked for which change, and how it ended. A change is what viewers may not ask for.</summary>
-internal sealed partial class Auditor(ControlPlane plane) : Interceptor
+internal sealed partial class Auditor(
+    ControlLoop loop, CommunicatorLookup lookup, IStateStore store, ILogger log) : Interceptor
 {
     private const int LongestText = 2000;
 
@@ -110,7 +112,7 @@ internal sealed partial class Auditor(ControlPlane plane) : Interceptor
         audit.Outcome = $"{outcome.StatusCode}";
         entry.Description = Describe(audit, audit.Outcome);
         string caller = audit.Caller == "" ? "anonymous" : audit.Caller;
-        Audited(plane.Log, caller, audit.Role, audit.Address, audit.Method, audit.Request, audit.Outcome);
+        Audited(log, caller, audit.Role, audit.Address, audit.Method, audit.Request, audit.Outcome);
         return StoreAsync(entry);
     }
 
@@ -121,7 +123,7 @@ internal sealed partial class Auditor(ControlPlane plane) : Interceptor
             return;
         try
         {
-            Communicator picked = new CommunicatorAdmin(plane).Pick(entry.Tenant, entry.Name, generation);
+            Communicator picked = lookup.Pick(entry.Tenant, entry.Name, generation);
             (entry.Tenant, entry.Name, entry.Generation) = (picked.Tenant, picked.Name, picked.Generation);
         }
         catch (RpcException)
@@ -137,16 +139,16 @@ internal sealed partial class Auditor(ControlPlane plane) : Interceptor
             return;
         try
         {
-            await plane.Loop.RunAsync(() =>
+            await loop.RunAsync(() =>
             {
                 Attribute(entry, request);
-                plane.Store.Record(entry);
+                store.Record(entry);
             });
         }
-        catch (SqliteException error)
+        catch (DbException error)
         {
             // A full disk must not keep an operator from aborting a job. The log still gets the record.
-            plane.Log.Fault(error);
+            log.Fault(error);
         }
         catch (OperationCanceledException)
         {

@@ -1,14 +1,18 @@
 using Grpc.Core;
+using Microsoft.Extensions.Logging;
 using Tutti.Hosting.Security;
 using Tutti.Runtime.Security;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;
+using Tutti.Server.Services;
 using Tutti.V1;
 
 namespace Tutti.Server.Api;
 
 /// <summary>Carries an agent's reports to the control loop, and its orders back.</summary>
-internal sealed class ControlEndpoint(ControlPlane plane, ServerOptions options) : ControlService.ControlServiceBase
+internal sealed class ControlEndpoint(
+    ControlLoop loop, AgentDispatcher dispatcher, TimeSpan heartbeatLimit, ILogger log)
+    : ControlService.ControlServiceBase
 {
     [Allow(Role.Agent)]
     public override async Task Attach(
@@ -17,11 +21,11 @@ internal sealed class ControlEndpoint(ControlPlane plane, ServerOptions options)
         ServerCallContext context)
     {
         using var ending =
-            CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken, plane.Loop.Stopping);
+            CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken, loop.Stopping);
         try
         {
             Register registration = await ReadRegistrationAsync(requestStream, ending.Token);
-            AgentSession session = await plane.Loop.RunAsync(() => plane.AttachAsync(registration));
+            AgentSession session = await loop.RunAsync(() => dispatcher.AttachAsync(registration));
             using CancellationTokenRegistration revocation =
                 TokenAuthorization.CallerOf(context).Revoked.Register(() => session.End("its token was revoked"));
             Task pumps = Task.WhenAll(
@@ -29,7 +33,7 @@ internal sealed class ControlEndpoint(ControlPlane plane, ServerOptions options)
                 PumpAsync(session, () => WriteAsync(session, responseStream, ending.Token)));
             string reason = await session.Ended;
             await ending.CancelAsync();
-            await plane.Loop.RunAsync(() => plane.Detach(session, reason));
+            await loop.RunAsync(() => dispatcher.Detach(session, reason));
             await pumps;
             throw RpcErrors.Of(StatusCode.Unavailable, $"The server detached this agent: {reason}.");
         }
@@ -52,7 +56,7 @@ internal sealed class ControlEndpoint(ControlPlane plane, ServerOptions options)
         }
         catch (Exception error)
         {
-            plane.Log.Fault(error);
+            log.Fault(error);
             session.End(error.Message);
         }
     }
@@ -68,7 +72,7 @@ internal sealed class ControlEndpoint(ControlPlane plane, ServerOptions options)
         IAsyncStreamReader<AttachRequest> reports, CancellationToken ending)
     {
         using var patience = CancellationTokenSource.CreateLinkedTokenSource(ending);
-        patience.CancelAfter(options.HeartbeatLimit);
+        patience.CancelAfter(heartbeatLimit);
         return await reports.MoveNext(patience.Token) && reports.Current.Register is { } registration
             ? registration
             : throw RpcErrors.Invalid("An agent's first message must be `register`.");
@@ -80,7 +84,7 @@ internal sealed class ControlEndpoint(ControlPlane plane, ServerOptions options)
         await foreach (AttachRequest report in reports.ReadAllAsync(ending))
         {
             session.MarkHeard();
-            await plane.Loop.RunAsync(() => plane.Receive(session, report));
+            await loop.RunAsync(() => dispatcher.Receive(session, report));
         }
     }
 }

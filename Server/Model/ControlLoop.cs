@@ -20,6 +20,8 @@ internal sealed class ControlLoop(TimeProvider time, ILogger log) : IDisposable
 
     public Task RunAsync(Action work) => tasks.StartNew(work, Stopping);
 
+    public Task RunAsync(Func<Task> work) => tasks.StartNew(work, Stopping).Unwrap();
+
     public Task<T> RunAsync<T>(Func<T> work) => tasks.StartNew(work, Stopping);
 
     public Task<T> RunAsync<T>(Func<Task<T>> work) => tasks.StartNew(work, Stopping).Unwrap();
@@ -40,6 +42,13 @@ internal sealed class ControlLoop(TimeProvider time, ILogger log) : IDisposable
         },
         Stopping);
 
+    /// <inheritdoc cref="Spawn"/>
+    public void Post(Action work) => Spawn(() =>
+    {
+        work();
+        return Task.CompletedTask;
+    });
+
     /// <summary>Runs work once after a delay, unless the result is disposed of first.</summary>
     public IDisposable After(TimeSpan delay, Action work) => Schedule(delay, Timeout.InfiniteTimeSpan, work);
 
@@ -52,13 +61,6 @@ internal sealed class ControlLoop(TimeProvider time, ILogger log) : IDisposable
     /// <summary>Runs the last piece of work, after <see cref="Dispose"/>.</summary>
     public Task FinishAsync(Action work) => tasks.StartNew(work, CancellationToken.None);
 
-    private ITimer Schedule(TimeSpan delay, TimeSpan period, params Action[] work) => time.CreateTimer(
-        _ => Array.ForEach(work, piece => Spawn(() =>
-        {
-            piece();
-            return Task.CompletedTask;
-        })),
-        state: null,
-        delay,
-        period);
+    private ITimer Schedule(TimeSpan delay, TimeSpan period, params Action[] work) =>
+        time.CreateTimer(_ => Array.ForEach(work, Post), state: null, delay, period);
 }

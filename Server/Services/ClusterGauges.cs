@@ -1,7 +1,11 @@
 using System.Diagnostics.Metrics;
 using Tutti.Runtime.Telemetry;
+using Tutti.Server.Model;
+using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Communicators;
 using Tutti.Server.Model.Telemetry;
+using Tutti.Server.Services.Cluster;
+using Tutti.Server.Services.Joining;
 using Tutti.V1;
 using Reading = System.Diagnostics.Metrics.Measurement<double>;
 
@@ -12,21 +16,24 @@ internal sealed class ClusterGauges : IDisposable
 {
     private readonly Meter meter = new(ServerMetrics.MeterName);
     private readonly List<Gauge> gauges = [];
-    private readonly ControlPlane plane;
+    private readonly AgentRegistry agents;
+    private readonly CommunicatorTable communicators;
+    private readonly PendingJoins joins;
 
-    public ClusterGauges(ControlPlane plane)
+    public ClusterGauges(
+        ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, PendingJoins joins)
     {
-        this.plane = plane;
+        (this.agents, this.communicators, this.joins) = (agents, communicators, joins);
         Add("agents", "{agent}", "Agents that are attached, or were within the last hour.", () =>
         [
-            new(plane.Agents.All.Count(agent => agent.IsAttached), State("attached")),
-            new(plane.Agents.All.Count(agent => !agent.IsAttached), State("detached")),
+            new(agents.All.Count(agent => agent.IsAttached), State("attached")),
+            new(agents.All.Count(agent => !agent.IsAttached), State("detached")),
         ]);
         Add("aggregators", "{aggregator}", "The agents that are aggregators.", () =>
         [
             new(Aggregators.Count(each => !each.Load.Draining), State("ready")),
             new(Aggregators.Count(each => each.Load.Draining), State("draining")),
-            new(plane.Agents.All.Count(each => each is { Aggregator: not null, IsAttached: false }), State("detached")),
+            new(agents.All.Count(each => each is { Aggregator: not null, IsAttached: false }), State("detached")),
         ]);
         Add("aggregator.memory", "By", "The quotas of the attached aggregators, together.", () =>
         [
@@ -42,16 +49,16 @@ internal sealed class ClusterGauges : IDisposable
         Add("stall.age", "s", "The longest that a call has been waiting for a rank that has not called.",
             () => Running.Select(tenant => new Reading(tenant.Max(StallAge), Labels.Tenant(tenant.Key))));
         Add("rendezvous.age", "s", "The longest that a rank has been waiting for others to join.", () =>
-            from meeting in plane.Joins.MeetingsOf(tenant: "")
-            group (plane.Loop.Now - meeting.Since).TotalSeconds by meeting.Tenant into ages
+            from meeting in joins.MeetingsOf(tenant: "")
+            group (loop.Now - meeting.Since).TotalSeconds by meeting.Tenant into ages
             select new Reading(ages.Max(), Labels.Tenant(ages.Key)));
     }
 
     private IEnumerable<IGrouping<string, Communicator>> Running =>
-        plane.Communicators.Running.GroupBy(communicator => communicator.Tenant);
+        communicators.Running.GroupBy(communicator => communicator.Tenant);
 
     private IEnumerable<AggregatorInfo> Aggregators =>
-        plane.Agents.Aggregators.Select(session => session.Aggregator!.Describe(tenant: ""));
+        agents.Aggregators.Select(session => session.Aggregator!.Describe(tenant: ""));
 
     public void Take()
     {
@@ -76,7 +83,7 @@ internal sealed class ClusterGauges : IDisposable
             yield return new(detached, State("detached"), Labels.Tenant(tenant.Key));
         }
 
-        foreach (var tenant in plane.Joins.MeetingsOf(tenant: "").GroupBy(rendezvous => rendezvous.Tenant))
+        foreach (var tenant in joins.MeetingsOf(tenant: "").GroupBy(rendezvous => rendezvous.Tenant))
             yield return new(tenant.Sum(rendezvous => rendezvous.Joiners.Count), State("waiting"), Labels.Tenant(tenant.Key));
     }
 

@@ -2,23 +2,19 @@ using Google.Protobuf;
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Server.State;
 using Tutti.V1;
+using static Tutti.Server.Store.IStateStore;
 
 namespace Tutti.Server.Store;
 
-/// <summary>Everything that outlives the server's process. Each kind of record is pruned to a bound.</summary>
-internal sealed class SqliteStore(SqliteDatabase database, TimeProvider time)
+/// <summary>Keeps the state as protobuf messages in SQLite.</summary>
+internal sealed class SqliteStore(SqliteDatabase database, TimeProvider time) : IStateStore
 {
-    public const int RevisionsKept = 100;
-    private const int EventsKept = 10_000;
-
-    /// <summary>A number that no communicator has had, and that is above <paramref name="floor"/>.</summary>
-    /// <remarks>It follows the clock, so that a server that has lost its state repeats none either.</remarks>
     public ulong NextGeneration(ulong floor)
     {
-        long least = Math.Max((long)floor + 1, time.GetUtcNow().ToUnixTimeMilliseconds());
+        long min = Math.Max((long)floor + 1, time.GetUtcNow().ToUnixTimeMilliseconds());
         return (ulong)database.Query(
             $"""
-            INSERT INTO counters VALUES ('generation', {least})
+            INSERT INTO counters VALUES ('generation', {min})
             ON CONFLICT DO UPDATE SET value = max(value + 1, excluded.value) RETURNING value
             """,
             row => row.GetInt64(0))[0];
@@ -38,8 +34,7 @@ internal sealed class SqliteStore(SqliteDatabase database, TimeProvider time)
         DELETE FROM plans WHERE generation = {generation}
         """);
 
-    /// <summary>The newest first.</summary>
-    public List<PlanRevision> Plans(ulong generation, long before = long.MaxValue, int limit = int.MaxValue) => Read(
+    public List<PlanRevision> Plans(ulong generation, long before, int limit) => Read(
         PlanRevision.Parser,
         $"""
         SELECT record FROM plans WHERE generation = {generation} AND revision < {before}
@@ -58,8 +53,7 @@ internal sealed class SqliteStore(SqliteDatabase database, TimeProvider time)
                 SELECT max(revision) FROM plans WHERE generation = {generation} AND fate = {(int)PlanFate.Adopted})
         """));
 
-    /// <summary>The given revision, or else the newest.</summary>
-    public GetConfigResponse? Config(string kind, ulong? revision = null) => Read(
+    public GetConfigResponse? Config(string kind, ulong? revision) => Read(
         GetConfigResponse.Parser,
         $"""
         SELECT record FROM configs WHERE kind = {kind} AND revision = coalesce({revision}, revision)
@@ -90,7 +84,6 @@ internal sealed class SqliteStore(SqliteDatabase database, TimeProvider time)
             database.Execute($"REPLACE INTO measurements VALUES ({path.From}, {path.To}, {path.ToByteArray()})");
     });
 
-    /// <summary>The newest first.</summary>
     public List<HistoryEvent> History(ListHistoryRequest filter, long before, int limit) => Read(
         HistoryEvent.Parser,
         $"""
@@ -99,32 +92,20 @@ internal sealed class SqliteStore(SqliteDatabase database, TimeProvider time)
         ORDER BY id DESC LIMIT {limit}
         """);
 
-    public void Record(string kind, string description, Membership? subject = null, ulong revision = 0) => Record(new()
+    public void Record(HistoryEvent entry)
     {
-        Kind = kind,
-        Name = subject?.Name ?? "",
-        Tenant = subject?.Tenant ?? "",
-        Generation = subject?.Generation ?? 0,
-        Revision = revision,
-        Description = description,
-    });
-
-    /// <summary>Gives a new event its number and time. One that has them replaces its earlier self.</summary>
-    /// <remarks>Each caller's audit records have a bound of their own, so nobody can push out another's.</remarks>
-    public void Record(HistoryEvent happening)
-    {
-        if (happening.Id == 0)
+        if (entry.Id == 0)
         {
-            happening.Time = time.GetUtcNow().ToTimestamp();
-            happening.Id =
+            entry.Time = time.GetUtcNow().ToTimestamp();
+            entry.Id =
                 (ulong)database.Query($"SELECT coalesce(max(id), 0) + 1 FROM history", row => row.GetInt64(0))[0];
         }
 
-        string caller = happening.Audit?.Caller ?? "";
+        string caller = entry.Audit?.Caller ?? "";
         Transact(() => database.Execute(
             $"""
             REPLACE INTO history (id, name, tenant, caller, record)
-                VALUES ({happening.Id}, {happening.Name}, {happening.Tenant}, {caller}, {happening.ToByteArray()});
+                VALUES ({entry.Id}, {entry.Name}, {entry.Tenant}, {caller}, {entry.ToByteArray()});
             DELETE FROM history WHERE caller = {caller}
                 AND id <= (SELECT id FROM history WHERE caller = {caller} ORDER BY id DESC LIMIT 1 OFFSET {EventsKept})
             """));

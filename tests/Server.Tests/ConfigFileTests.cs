@@ -1,6 +1,6 @@
 using System.Runtime.CompilerServices;
 using Microsoft.Extensions.Logging.Abstractions;
-using Tutti.Server.Services.Admin;
+using Tutti.Hosting;
 using Tutti.Server.Store;
 
 namespace Tutti.Server.Tests;
@@ -124,7 +124,7 @@ public sealed class ConfigFileTests : TestCluster, IDisposable
         while (!await holds().WaitAsync(patience.Token))
         {
             patience.Token.ThrowIfCancellationRequested();
-            Time.Advance(ConfigFileLoader.Period);
+            Time.Advance(FileWatcher.Period);
         }
     }
 }

@@ -220,12 +220,12 @@ public sealed class ReconfigurationTests : TestCluster
     public async Task A_long_run_of_changes_keeps_only_the_latest_plans()
     {
         await StartJobAsync();
-        for (int change = 0; change < SqliteStore.RevisionsKept + 20; change++)
+        for (int change = 0; change < IStateStore.RevisionsKept + 20; change++)
             await ChangeAsync();
 
         var plans = (await Admin.ListPlansAsync(new() { Name = "job", PageSize = 1000 })).Plans;
         Assert.Equal(
-            Enumerable.Range(22, SqliteStore.RevisionsKept).Reverse(), plans.Select(plan => (int)plan.Plan.Revision));
+            Enumerable.Range(22, IStateStore.RevisionsKept).Reverse(), plans.Select(plan => (int)plan.Plan.Revision));
     }
 
     private async Task<Form> StartJobAsync()

@@ -3,26 +3,26 @@ using static Grpc.Health.V1.HealthCheckResponse.Types;
 
 namespace Tutti.Hosting.Health;
 
-/// <summary>Whether the agent takes new communicators. HTTP probes and gRPC's health service both ask it.</summary>
-/// <remarks>Losing the server changes nothing here: programs must still reach their running communicators.</remarks>
+/// <summary>Whether a process takes new work, as HTTP probes and gRPC's health service report it.</summary>
 internal sealed class Readiness
 {
-    private volatile string? obstacle;
+    private volatile string? problem;
 
-    public Readiness() => Withdraw("the agent has not yet registered with its server");
+    /// <param name="problem">Why the process is not ready at first, or null if it is.</param>
+    public Readiness(string? problem) => Set(problem);
 
     public HealthServiceImpl Service { get; } = new();
 
-    /// <summary>Why the agent is not ready, if it is not.</summary>
-    public string? Obstacle => obstacle;
+    /// <summary>Why the process is not ready, or null if it is.</summary>
+    public string? Problem => problem;
 
-    public void Grant() => Set(null);
+    public void SetReady() => Set(null);
 
-    public void Withdraw(string reason) => Set(reason);
+    public void SetNotReady(string reason) => Set(reason);
 
     private void Set(string? reason)
     {
-        obstacle = reason;
+        problem = reason;
         Service.SetStatus("", reason is null ? ServingStatus.Serving : ServingStatus.NotServing);
     }
 }

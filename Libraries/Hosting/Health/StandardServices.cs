@@ -33,9 +33,9 @@ internal static class StandardServices
     public static void MapProbes(
         this IEndpointRouteBuilder routes, Func<Task<string?>> whyNotReady, RequestDelegate? metrics)
     {
-        routes.MapRead("/healthz", AllowAttribute.Anyone, context => AnswerAsync(context.Response, problem: null));
+        routes.MapRead("/healthz", AllowAttribute.Anyone, context => AnswerAsync(context, problem: null));
         routes.MapRead(
-            "/readyz", AllowAttribute.Anyone, async context => await AnswerAsync(context.Response, await whyNotReady()));
+            "/readyz", AllowAttribute.Anyone, async context => await AnswerAsync(context, await whyNotReady()));
         if (metrics is not null)
             routes.MapRead("/metrics", new AllowAttribute(Role.Viewer), metrics);
     }
@@ -45,10 +45,13 @@ internal static class StandardServices
         this IEndpointRouteBuilder routes, string pattern, AllowAttribute allowed, RequestDelegate handler) =>
         routes.MapMethods(pattern, [HttpMethods.Get, HttpMethods.Head], handler).WithMetadata(allowed);
 
-    private static Task AnswerAsync(HttpResponse response, string? problem)
+    public static Task WriteLineAsync(this HttpResponse response, int status, string text)
     {
-        response.StatusCode = problem is null ? StatusCodes.Status200OK : StatusCodes.Status503ServiceUnavailable;
-        response.ContentType = "text/plain; charset=utf-8";
-        return response.WriteAsync(problem is null ? "ok\n" : $"not ready: {problem}\n");
+        (response.StatusCode, response.ContentType) = (status, "text/plain; charset=utf-8");
+        return response.WriteAsync($"{text}\n");
     }
+
+    private static Task AnswerAsync(HttpContext context, string? problem) => problem is null
+        ? context.Response.WriteLineAsync(StatusCodes.Status200OK, "ok")
+        : context.Response.WriteLineAsync(StatusCodes.Status503ServiceUnavailable, $"not ready: {problem}");
 }

@@ -1,27 +1,28 @@
 using System.Net;
 using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Server.Kestrel.Transport.Sockets;
-using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
 
 namespace Tutti.Hosting.Kestrel;
 
-/// <summary>Kestrel's sockets, but connections wait in the backlog while descriptors are short.</summary>
-/// <remarks>Kestrel itself would use up the last descriptor, and then retry in a busy loop without a word.</remarks>
+/// <summary>Wraps Kestrel's sockets, so that connections wait in the backlog while descriptors are short.</summary>
+/// <remarks>Kestrel itself would use up the last descriptor, and then retry in a busy loop, silently.</remarks>
 internal sealed class ThrottledTransport(SocketTransportFactory sockets, ILogger log) : IConnectionListenerFactory
 {
-    /// <summary>Left to the runtime, which needs descriptors to start threads and to load code.</summary>
+    /// <summary>Descriptors left to the runtime, which needs them to start threads and to load code.</summary>
     public const int Reserve = 8;
 
     private static readonly TimeSpan CheckInterval = TimeSpan.FromMilliseconds(250);
 
-    /// <summary>Call it after Kestrel is added, which takes the transport that was added last.</summary>
-    public static void AddTo(IServiceCollection services, ILogger log) =>
-        services.AddSingleton<IConnectionListenerFactory>(provider =>
-            new ThrottledTransport(ActivatorUtilities.CreateInstance<SocketTransportFactory>(provider), log));
+    /// <summary>Whether some port has been bound.</summary>
+    public bool HasBound { get; private set; }
 
-    public async ValueTask<IConnectionListener> BindAsync(EndPoint endpoint, CancellationToken cancellationToken) =>
-        new Listener(await sockets.BindAsync(endpoint, cancellationToken), log);
+    public async ValueTask<IConnectionListener> BindAsync(EndPoint endpoint, CancellationToken cancellationToken)
+    {
+        var listener = new Listener(await sockets.BindAsync(endpoint, cancellationToken), log);
+        HasBound = true;
+        return listener;
+    }
 
     private sealed class Listener(IConnectionListener inner, ILogger log) : IConnectionListener
     {
@@ -47,7 +48,7 @@ internal sealed class ThrottledTransport(SocketTransportFactory sockets, ILogger
                 }
                 catch (OperationCanceledException) when (!cancellationToken.IsCancellationRequested)
                 {
-                    // It goes on when there is room again.
+                    // Accepting resumes when descriptors are free again.
                 }
             }
 

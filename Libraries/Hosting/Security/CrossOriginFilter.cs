@@ -4,12 +4,12 @@ using Microsoft.AspNetCore.Http;
 namespace Tutti.Hosting.Security;
 
 /// <summary>Keeps the pages that an operator's browser visits from using an HTTP port.</summary>
-/// <param name="listen">The port.</param>
-/// <param name="externalUrls">Where its users reach it besides, such as through a proxy.</param>
+/// <param name="listen">The HTTP port.</param>
+/// <param name="externalUrls">The port's other addresses, such as that of a proxy.</param>
 internal sealed class CrossOriginFilter(IPEndPoint listen, IReadOnlyList<Uri> externalUrls)
 {
-    /// <summary>Why a request is refused, if it is.</summary>
-    public string? Objection(HttpRequest request)
+    /// <summary>Returns why a request is refused, or null if it may go on.</summary>
+    public string? Check(HttpRequest request)
     {
         // A page can point its own domain at the loopback address, and then counts as the same origin.
         if (IPAddress.IsLoopback(listen.Address) && !IsOwnHost(request.Host.Host))

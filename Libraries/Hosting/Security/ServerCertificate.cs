@@ -1,9 +1,6 @@
 using System.Net.Security;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
-using Microsoft.AspNetCore.Hosting;
-using Microsoft.AspNetCore.Server.Kestrel.Core;
-using Microsoft.AspNetCore.Server.Kestrel.Https;
 using Microsoft.Extensions.Logging;
 using Tutti.Runtime.Networking;
 
@@ -18,23 +15,23 @@ internal sealed class ServerCertificate : IDisposable
     private readonly FileWatcher files;
     private volatile SslStreamCertificateContext current = null!;
 
-    private ServerCertificate(string chainFile, string keyFile, TimeProvider time, ILogger log) =>
-        files = new FileWatcher("certificate", read => current = Load(chainFile, keyFile, read, log), time, log);
+    private ServerCertificate(FileWatcher files) => this.files = files;
 
     public SslServerAuthenticationOptions Tls => new() { ServerCertificateContext = current };
 
-    /// <summary>Null if neither file is given.</summary>
+    /// <summary>Returns null if neither file is given.</summary>
     /// <exception cref="IOException">The files cannot be used.</exception>
-    public static ServerCertificate? Open(string? chainFile, string? keyFile, TimeProvider time, ILogger log) =>
-        (chainFile, keyFile) switch
-        {
-            (null or "", null or "") => null,
-            ({ Length: > 0 }, { Length: > 0 }) => new ServerCertificate(chainFile, keyFile, time, log),
-            _ => throw new IOException("TLS needs a certificate and its key. Give both --tls-cert and --tls-key."),
-        };
+    public static ServerCertificate? Open(string? chainFile, string? keyFile, TimeProvider time, ILogger log)
+    {
+        if ((chainFile, keyFile) is (null or "", null or ""))
+            return null;
+        if (chainFile is null or "" || keyFile is null or "")
+            throw new IOException("TLS needs a certificate and its key. Give both --tls-cert and --tls-key.");
 
-    public void Secure(ListenOptions port) =>
-        port.UseHttps(new TlsHandshakeCallbackOptions { OnConnection = _ => new(Tls) });
+        var certificate = new ServerCertificate(new FileWatcher(time, log));
+        certificate.files.Follow("certificate", read => certificate.current = Load(chainFile, keyFile, read, log));
+        return certificate;
+    }
 
     public void Dispose() => files.Dispose();
 

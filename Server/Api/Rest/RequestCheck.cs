@@ -11,8 +11,8 @@ namespace Tutti.Server.Api.Rest;
 /// </summary>
 internal static class RequestCheck
 {
-    /// <summary>Why a request is refused, if it is.</summary>
-    public static async Task<string?> ObjectionAsync(HttpContext context)
+    /// <summary>Returns why a request is refused, or null if it may go on.</summary>
+    public static async Task<string?> CheckAsync(HttpContext context)
     {
         if (context.GetEndpoint()?.Metadata.GetMetadata<GrpcJsonTranscodingMetadata>() is not { } route)
             return null;
@@ -22,7 +22,7 @@ internal static class RequestCheck
         if (route.HttpRule.Body != "*")
         {
             return request.Query
-                .Select(parameter => Objection(input, parameter.Key, parameter.Value.ToString()))
+                .Select(parameter => CheckParameter(input, parameter.Key, parameter.Value.ToString()))
                 .FirstOrDefault(text => text is not null);
         }
 
@@ -50,7 +50,7 @@ internal static class RequestCheck
     private static IEnumerable<string> FieldNames(MessageDescriptor message) =>
         message.Fields.InFieldNumberOrder().Select(field => field.Name);
 
-    private static string? Objection(MessageDescriptor input, string key, string value) =>
+    private static string? CheckParameter(MessageDescriptor input, string key, string value) =>
         input.Fields.InFieldNumberOrder().FirstOrDefault(field => field.Name == key || field.JsonName == key) switch
         {
             null => $"{Names.Quote(key)} is not a parameter of this route. {Suggestion.Hint(key, FieldNames(input))}",

@@ -37,16 +37,16 @@ internal static class RestApi
         });
     }
 
-    public static void Serve(WebApplication app, CrossOriginFilter browsers)
+    public static void Serve(WebApplication app, CrossOriginFilter origins)
     {
         // With TLS a browser can reach the gRPC port too, but other sites' pages cannot send its content type.
         app.UseWhen(context => !TokenAuthorization.IsGrpc(context.Request), rest => rest
             .Use(async (context, next) =>
             {
                 context.Response.Headers.XContentTypeOptions = "nosniff";
-                if (browsers.Objection(context.Request) is { } foreign)
-                    await RefuseAsync(context, StatusCodes.Status403Forbidden, Code.PermissionDenied, foreign);
-                else if (await RequestCheck.ObjectionAsync(context) is { } fault)
+                if (origins.Check(context.Request) is { } refusal)
+                    await RefuseAsync(context, StatusCodes.Status403Forbidden, Code.PermissionDenied, refusal);
+                else if (await RequestCheck.CheckAsync(context) is { } fault)
                     await RefuseAsync(context, StatusCodes.Status400BadRequest, Code.InvalidArgument, fault);
                 else
                     await next(context);

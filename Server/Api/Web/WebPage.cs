@@ -4,6 +4,7 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Net.Http.Headers;
+using Tutti.Hosting.Health;
 using Tutti.Hosting.Security;
 
 namespace Tutti.Server.Api.Web;
@@ -26,11 +27,9 @@ internal static class WebPage
 
     public static void MapWebPage(this IEndpointRouteBuilder routes)
     {
-        string[] reading = [HttpMethods.Get, HttpMethods.Head];
-        routes.MapMethods("/", reading, context => SendAsync(context, "index.html"))
-            .WithMetadata(AllowAttribute.Anyone);
-        routes.MapMethods("/web/{*file}", reading, context => SendAsync(context, $"{context.GetRouteValue("file")}"))
-            .WithMetadata(AllowAttribute.Anyone);
+        routes.MapRead("/", AllowAttribute.Anyone, context => SendAsync(context, "index.html"));
+        routes.MapRead(
+            "/web/{*file}", AllowAttribute.Anyone, context => SendAsync(context, $"{context.GetRouteValue("file")}"));
     }
 
     private static Task SendAsync(HttpContext context, string file)

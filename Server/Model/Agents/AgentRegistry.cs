@@ -20,9 +20,10 @@ internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
     /// <summary>By name, the detached too.</summary>
     public IReadOnlyCollection<AgentSession> All => sessions.Values;
 
-    /// <summary>By name, only the attached.</summary>
-    public IEnumerable<AgentSession> Aggregators =>
-        All.Where(session => session is { Aggregator: not null, IsAttached: true });
+    public IEnumerable<AgentSession> Attached => All.Where(session => session.IsAttached);
+
+    /// <summary>The aggregators that are attached.</summary>
+    public IEnumerable<AgentSession> Aggregators => Attached.Where(session => session.Aggregator is not null);
 
     public AgentSession? Latest(string name) => sessions.GetValueOrDefault(name);
 
@@ -52,7 +53,7 @@ internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
         }
     }
 
-    public void Add(AgentSession session) => sessions[session.Peer.Name] = session;
+    public AgentSession Add(Register registration) => sessions[registration.Agent.Name] = new(registration, loop.Time);
 
     /// <summary>Ends silent sessions, and forgets agents that are long gone.</summary>
     public void Sweep()

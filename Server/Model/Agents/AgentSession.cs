@@ -1,4 +1,5 @@
 using System.Threading.Channels;
+using Tutti.Planning.Topologies;
 using Tutti.Server.Model.Plans;
 using Tutti.V1;
 
@@ -13,13 +14,19 @@ internal sealed class AgentSession(Register registration, TimeProvider time)
         Channel.CreateBounded<AttachResponse>(new BoundedChannelOptions(MostQueuedOrders) { SingleReader = true });
 
     private readonly TaskCompletionSource<string> ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly Dictionary<ulong, TaskCompletionSource<AttachRequest>> requests = [];
     private long lastHeard = time.GetTimestamp();
+
+    // The start is random, since answers to an earlier session's requests may still arrive.
+    private ulong lastRequestId = (ulong)Random.Shared.NextInt64();
 
     public Peer Peer { get; } = registration.Agent;
 
     public IDictionary<string, string> Labels { get; } = registration.Labels;
 
-    /// <summary>Null unless it is one.</summary>
+    public AgentSite Site => new(Peer.Name, Peer.Host) { Labels = Labels.AsReadOnly() };
+
+    /// <summary>Null unless the agent is an aggregator.</summary>
     public AggregatorState? Aggregator { get; } = registration.Aggregator is { } offer ? new(offer) : null;
 
     /// <summary>The generations in which it had ranks when it registered.</summary>
@@ -62,6 +69,23 @@ internal sealed class AgentSession(Register registration, TimeProvider time)
         if (!orders.Writer.TryWrite(order))
             End("it does not read its orders");
     }
+
+    /// <summary>Sends an order that carries a new id. Returns its answer, or null on a timeout or a detach.</summary>
+    public async Task<AttachRequest?> RequestAsync(
+        Func<ulong, AttachResponse> order, TimeSpan timeout, CancellationToken cancellation)
+    {
+        ulong id = ++lastRequestId;
+        var answer = requests[id] = new(TaskCreationOptions.RunContinuationsAsynchronously);
+        Task over = Task.WhenAny(answer.Task, Ended).WaitAsync(timeout, time, cancellation);
+        Send(order(id));
+        await over.ConfigureAwait(
+            ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+        requests.Remove(id);
+        cancellation.ThrowIfCancellationRequested();
+        return answer.Task.IsCompleted ? await answer.Task : null;
+    }
+
+    public void CompleteRequest(ulong id, AttachRequest answer) => requests.GetValueOrDefault(id)?.TrySetResult(answer);
 
     public void End(string reason)
     {

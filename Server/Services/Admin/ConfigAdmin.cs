@@ -1,32 +1,31 @@
 using Google.Protobuf.WellKnownTypes;
+using Microsoft.Extensions.Logging;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Text;
-using Tutti.Planning.Topologies;
 using Tutti.Server.Model;
+using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Config;
 using Tutti.Server.Model.Plans;
 using Tutti.Server.Services.Cluster;
+using Tutti.Server.Services.Replanning;
+using Tutti.Server.Services.Tenants;
 using Tutti.Server.Store;
 using Tutti.V1;
 
 namespace Tutti.Server.Services.Admin;
 
-/// <summary>How operators change the policy, the topology, the measurements and the tenants.</summary>
-internal sealed class ConfigAdmin(ControlPlane plane)
+/// <summary>Reads, applies and rolls back the policy, the topology and the tenants file.</summary>
+internal sealed class ConfigAdmin(
+    ControlLoop loop, AgentRegistry agents, ActiveConfig config, Replanner replanner,
+    TenantPolicyPublisher tenantPolicy, IStateStore store, ILogger log)
 {
-    private const ulong DefaultProbeBytes = 8 << 20;
-    private const ulong FewestProbeBytes = 1 << 20;
-    private const ulong MostProbeBytes = 256 << 20;
-
-    private bool isProbing;
-
     public GetConfigResponse Get(GetConfigRequest request) =>
         request.Revision == 0 ? InForce(KindOf(request.Kind)) : Stored(KindOf(request.Kind), request.Revision);
 
     public async Task<ApplyConfigResponse> ApplyAsync(ApplyConfigRequest request)
     {
         string kind = KindOf(request.Kind);
-        string text = ActiveConfig.Decode(kind, request.File?.Data.ToByteArray() ?? []);
+        string text = ConfigText.Decode(kind, request.File?.Data.ToByteArray() ?? []);
         ulong? expected = request.HasExpectedRevision ? request.ExpectedRevision : null;
         return new() { Change = await ChangeAsync(kind, text, expected, request.DryRun, "an operator applied it") };
     }
@@ -37,90 +36,57 @@ internal sealed class ConfigAdmin(ControlPlane plane)
         ulong present = InForce(kind).Revision;
         ulong target = request.HasToRevision ? request.ToRevision
             : present > 0 ? present - 1
-            : throw RpcErrors.NotNow($"No {ActiveConfig.Noun(kind)} has been applied, so there is nothing to roll back.");
+            : throw RpcErrors.NotNow($"No {ConfigText.Noun(kind)} has been applied, so there is nothing to roll back.");
         string stored = target == 0 ? "" : Stored(kind, target).Text;
-        AlgorithmRegistry known = plane.Config.Basis.Schedules.Registry;
+        AlgorithmRegistry known = config.Basis.Schedules.Registry;
         ConfigChange change = await ChangeAsync(
             kind,
-            await Task.Run(() => ActiveConfig.Respell(kind, stored, known)),
+            await Task.Run(() => ConfigText.Respell(kind, stored, known)),
             request.HasExpectedRevision ? request.ExpectedRevision : present,
             request.DryRun,
             $"an operator rolled back to revision {target}");
         return new() { Change = change, RestoredRevision = target };
     }
 
-    public async Task<ProbeResponse> ProbeAsync(ProbeRequest request, CancellationToken cancellation)
-    {
-        ulong bytes = request.Bytes == 0 ? DefaultProbeBytes : request.Bytes;
-        AgentSite[] sites = AttachedSites();
-        if (bytes is < FewestProbeBytes or > MostProbeBytes)
-            throw RpcErrors.Invalid($"A probe cannot send {bytes} bytes over a path. Give a size from 1 MiB to 256 MiB.");
-        if (sites.Length < 2)
-            throw RpcErrors.NotNow($"Probing needs two attached agents, and the server has {sites.Length}.");
-        if (isProbing)
-            throw RpcErrors.NotNow("Another operator's probe is under way. Wait for it to end.");
-
-        ProbeResponse found;
-        isProbing = true;
-        try
-        {
-            found = await plane.Prober.SurveyAsync(
-                [.. sites.Select(site => site.Name)], bytes, "an operator asked", known: [], cancellation);
-        }
-        finally
-        {
-            isProbing = false;
-        }
-
-        plane.Replanner.MarkAllDue("the network was probed");
-        found.Replans.Add(await plane.Replanner.CatchUpAsync());
-        found.Groups.Add(await plane.Config.Basis.GroupAsync(
-            Array.FindAll(sites, site => !plane.Agents.IsAggregator(site.Name))));
-        return found;
-    }
-
     private static string KindOf(string text) => text.ToLowerInvariant() switch
     {
-        var kind and (ActiveConfig.PolicyKind or ActiveConfig.TopologyKind or ActiveConfig.TenantsKind) => kind,
+        var kind and (ConfigText.PolicyKind or ConfigText.TopologyKind or ConfigText.TenantsKind) => kind,
         _ => throw RpcErrors.Invalid(
             $"{Names.Quote(text)} is no kind of configuration. Give 'policy', 'topology' or 'tenants'."),
     };
 
-    private AgentSite[] AttachedSites() =>
-        [.. plane.Agents.All.Where(agent => agent.IsAttached)
-            .Select(agent => PlanInputs.SiteOf(agent.Peer, agent.Labels))];
+    private GetConfigResponse InForce(string kind) => store.Config(kind) ?? new GetConfigResponse();
 
-    private GetConfigResponse InForce(string kind) => plane.Store.Config(kind) ?? new GetConfigResponse();
-
-    private GetConfigResponse Stored(string kind, ulong revision) => plane.Store.Config(kind, revision)
+    private GetConfigResponse Stored(string kind, ulong revision) => store.Config(kind, revision)
         ?? throw RpcErrors.NotFound(
-            $"The {ActiveConfig.Noun(kind)} has no revision {revision}. It is at revision {InForce(kind).Revision}, " +
-            $"and the latest {SqliteStore.RevisionsKept} are kept.");
+            $"The {ConfigText.Noun(kind)} has no revision {revision}. It is at revision {InForce(kind).Revision}, " +
+            $"and the latest {IStateStore.RevisionsKept} are kept.");
 
     public async Task<ConfigChange> ChangeAsync(string kind, string text, ulong? expected, bool dryRun, string cause)
     {
-        if (kind == ActiveConfig.TenantsKind)
-            return ChangeTenants(await Task.Run(() => ActiveConfig.ParseTenants(text)), text, expected, dryRun, cause);
+        if (kind == ConfigText.TenantsKind)
+            return ChangeTenants(await Task.Run(() => ConfigText.ParseTenants(text)), text, expected, dryRun, cause);
 
-        AlgorithmRegistry known = plane.Config.Basis.Schedules.Registry;
-        ActiveConfig.Revise revise = await Task.Run(() => ActiveConfig.Parse(kind, text, known));
+        AlgorithmRegistry known = config.Basis.Schedules.Registry;
+        ConfigText.Revise revise = await Task.Run(() => ConfigText.Parse(kind, text, known));
         ConfigChange change = Compare(kind, text, expected, dryRun);
-        PlanInputs basis = revise(plane.Config.Basis);
+        PlanInputs basis = revise(config.Basis);
         if (change.Changed && !dryRun)
         {
             Commit(kind, new() { Revision = ++change.Revision, Text = text }, cause);
-            plane.Config.Basis = basis;
+            config.Basis = basis;
         }
 
         if (change.Changed || !dryRun)
-            change.Replans.Add(await (dryRun ? plane.Replanner.PreviewAsync(basis) : plane.Replanner.CatchUpAsync()));
+            change.Replans.Add(await (dryRun ? replanner.PreviewAsync(basis) : replanner.CatchUpAsync()));
 
-        if (kind == ActiveConfig.TopologyKind && await basis.UnplacedAsync(AttachedSites()) is [_, ..] unplaced)
+        if (kind == ConfigText.TopologyKind
+            && await basis.UnplacedAsync([.. agents.Attached.Select(agent => agent.Site)]) is [_, ..] unplaced)
         {
             change.Warnings.Add(
                 $"The topology names neither these agents nor their hosts: {Phrases.List(unplaced)}. " +
                 "Communicators with ranks on them go by measurements and labels instead." +
-                (unplaced.Any(plane.Agents.IsAggregator) ? " Others do not use the aggregators among them." : ""));
+                (unplaced.Any(agents.IsAggregator) ? " Others do not use the aggregators among them." : ""));
         }
 
         return change;
@@ -128,22 +94,22 @@ internal sealed class ConfigAdmin(ControlPlane plane)
 
     private ConfigChange ChangeTenants(Tenancy tenancy, string text, ulong? expected, bool dryRun, string cause)
     {
-        ConfigChange change = Compare(ActiveConfig.TenantsKind, text, expected, dryRun);
+        ConfigChange change = Compare(ConfigText.TenantsKind, text, expected, dryRun);
         if (change.Changed && !dryRun)
         {
-            Commit(ActiveConfig.TenantsKind, new() { Revision = tenancy.Revision = ++change.Revision, Text = text }, cause);
-            plane.Config.Tenancy = tenancy;
-            plane.TenantPolicy.InformAll();
+            Commit(ConfigText.TenantsKind, new() { Revision = tenancy.Revision = ++change.Revision, Text = text }, cause);
+            config.Tenancy = tenancy;
+            tenantPolicy.InformAll();
         }
 
-        change.Warnings.Add(plane.TenantPolicy.Warnings(tenancy));
+        change.Warnings.Add(tenantPolicy.Warnings(tenancy));
         return change;
     }
 
     private ConfigChange Compare(string kind, string text, ulong? expected, bool dryRun)
     {
         GetConfigResponse present = InForce(kind);
-        RpcErrors.UnlessExpected(expected, present.Revision, $"The {ActiveConfig.Noun(kind)}");
+        RpcErrors.UnlessExpected(expected, present.Revision, $"The {ConfigText.Noun(kind)}");
         var change = new ConfigChange { Revision = present.Revision, Changed = text != present.Text };
 
         // Some tools send an empty body for a file that they cannot find.
@@ -156,17 +122,17 @@ internal sealed class ConfigAdmin(ControlPlane plane)
     private string Removal(string kind, GetConfigResponse present, bool dryRun)
     {
         if (string.IsNullOrWhiteSpace(present.Text))
-            return $"The file is empty, and no {ActiveConfig.Noun(kind)} was in force.";
+            return $"The file is empty, and no {ConfigText.Noun(kind)} was in force.";
 
-        (PlanInputs basis, Tenancy tenancy) = (plane.Config.Basis, plane.Config.Tenancy);
+        (PlanInputs basis, Tenancy tenancy) = (config.Basis, config.Tenancy);
         string[] parts = kind switch
         {
-            ActiveConfig.PolicyKind =>
+            ConfigText.PolicyKind =>
             [
                 .. basis.Policy.Adaptation.Enabled ? ["adaptation"] : Array.Empty<string>(),
                 .. basis.Policy.Rules.Select(rule => rule.Title),
             ],
-            ActiveConfig.TopologyKind => [.. basis.Topology?.Nodes.Select(node => $"node {Names.Quote(node.Name)}") ?? []],
+            ConfigText.TopologyKind => [.. basis.Topology?.Nodes.Select(node => $"node {Names.Quote(node.Name)}") ?? []],
             _ =>
             [
                 .. tenancy.Defaults?.Equals(TenantsFile.Unrestricted) == false ? ["defaults"] : Array.Empty<string>(),
@@ -174,21 +140,21 @@ internal sealed class ConfigAdmin(ControlPlane plane)
             ],
         };
         return $"The file is empty, so it {(dryRun ? "would remove" : "removes")} " +
-            $"revision {present.Revision} of the {ActiveConfig.Noun(kind)}" +
+            $"revision {present.Revision} of the {ConfigText.Noun(kind)}" +
             (parts is [] ? "." : $", with {Phrases.List(parts)}.") +
             (dryRun ? "" : $" `tutti rollback {kind} --to {present.Revision}` brings that back.");
     }
 
-    private void Commit(string kind, GetConfigResponse config, string cause)
+    private void Commit(string kind, GetConfigResponse applied, string cause)
     {
-        config.Applied = plane.Loop.Now.ToTimestamp();
-        plane.Store.Transact(() =>
+        applied.Applied = loop.Now.ToTimestamp();
+        store.Transact(() =>
         {
-            plane.Store.Save(kind, config);
-            plane.Store.Record(kind, cause, revision: config.Revision);
-            if (kind != ActiveConfig.TenantsKind)
-                plane.Replanner.MarkAllDue($"revision {config.Revision} of the {kind} came into force");
+            store.Save(kind, applied);
+            store.Record(kind, cause, revision: applied.Revision);
+            if (kind != ConfigText.TenantsKind)
+                replanner.MarkAllDue($"revision {applied.Revision} of the {kind} came into force");
         });
-        plane.Log.ConfigApplied(config.Revision, kind);
+        log.ConfigApplied(applied.Revision, kind);
     }
 }

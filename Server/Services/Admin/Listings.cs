@@ -1,43 +1,49 @@
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Server.Model;
+using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Communicators;
-using Tutti.Server.Model.Plans;
+using Tutti.Server.Services.Cluster;
+using Tutti.Server.Services.Joining;
+using Tutti.Server.Services.Tenants;
+using Tutti.Server.Store;
 using Tutti.V1;
 
 namespace Tutti.Server.Services.Admin;
 
 /// <summary>The admin API's lists.</summary>
-internal sealed class Listings(ControlPlane plane)
+internal sealed class Listings(
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, PendingJoins joins, TenantQuotas quotas,
+    TenantPolicyPublisher tenantPolicy, IStateStore store)
 {
     public ListAgentsResponse Agents(ListAgentsRequest request)
     {
         var page = new Page(request.PageSize, request.PageToken);
-        ILookup<Peer, int> ranks = plane.Communicators.Of(request.Tenant)
+        ILookup<Peer, int> ranks = communicators.Of(request.Tenant)
             .Where(communicator => communicator.Phase == Phase.Running)
             .SelectMany(communicator => communicator.Holders)
             .ToLookup(member => member.Agent, member => member.OpenRanks.Count);
-        IEnumerable<AgentInfo> agents = page.ByName(plane.Agents.All, session => session.Peer.Name)
+        IEnumerable<AgentInfo> shown = page.ByName(agents.All, session => session.Peer.Name)
             .Select(session => new AgentInfo
             {
                 Agent = session.Peer,
                 Labels = { session.Labels },
                 Attached = session.IsAttached,
-                LastHeard = (plane.Loop.Now - session.Silence).ToTimestamp(),
+                LastHeard = (loop.Now - session.Silence).ToTimestamp(),
                 Ranks = (uint)ranks[session.Peer].Sum(),
-                LinkBytesPerSecond = plane.TenantPolicy.LinkRateOf(session).BytesPerSecond,
-                LinkRateSource = plane.TenantPolicy.LinkRateOf(session).Source,
+                LinkBytesPerSecond = tenantPolicy.LinkRateOf(session).BytesPerSecond,
+                LinkRateSource = tenantPolicy.LinkRateOf(session).Source,
                 Aggregator = session.Aggregator?.Describe(request.Tenant),
             });
-        return new() { Agents = { agents }, NextPageToken = page.NextToken };
+        return new() { Agents = { shown }, NextPageToken = page.NextToken };
     }
 
     public ListTenantsResponse Tenants(ListTenantsRequest request)
     {
         var page = new Page(request.PageSize, request.PageToken);
         IEnumerable<string> names =
-            request.Tenant == "" ? plane.Quotas.Names(plane.Joins.MeetingsOf("")) : [request.Tenant];
+            request.Tenant == "" ? quotas.Names(joins.MeetingsOf("")) : [request.Tenant];
         IEnumerable<TenantInfo> tenants = page.ByName(names, name => name)
-            .Select(name => plane.Quotas.Describe(name, plane.Joins.MeetingsOf(name)));
+            .Select(name => quotas.Describe(name, joins.MeetingsOf(name)));
         return new() { Tenants = { tenants }, NextPageToken = page.NextToken };
     }
 
@@ -45,7 +51,7 @@ internal sealed class Listings(ControlPlane plane)
     {
         var page = new Page(request.PageSize, request.PageToken);
         IEnumerable<Communicator> shown = page.NewestFirst(
-            plane.Communicators.Of(request.Tenant).Where(each => request.Name == "" || each.Name == request.Name),
+            communicators.Of(request.Tenant).Where(each => request.Name == "" || each.Name == request.Name),
             communicator => communicator.Generation);
         return new() { Communicators = { shown.Select(each => each.Describe()) }, NextPageToken = page.NextToken };
     }
@@ -54,7 +60,7 @@ internal sealed class Listings(ControlPlane plane)
     {
         var page = new Page(request.PageSize, request.PageToken);
         IEnumerable<RendezvousInfo> meetings = page
-            .ByName(plane.Joins.MeetingsOf(request.Tenant), each => $"{each.Name}\n{each.Tenant}\n{each.Job}")
+            .ByName(joins.MeetingsOf(request.Tenant), each => $"{each.Name}\n{each.Tenant}\n{each.Job}")
             .Select(rendezvous => new RendezvousInfo
             {
                 Name = rendezvous.Name,
@@ -68,29 +74,10 @@ internal sealed class Listings(ControlPlane plane)
         return new() { Rendezvous = { meetings }, NextPageToken = page.NextToken };
     }
 
-    public ListPlansResponse Plans(Communicator communicator, ListPlansRequest request)
-    {
-        var page = new Page(request.PageSize, request.PageToken);
-        List<PlanRevision> plans = plane.Store.Plans(communicator.Generation, page.Before, page.Limit);
-        return new()
-        {
-            Plans = { page.NewestFirst(plans, each => each.Plan.Revision).Select(PlanWire.WithoutFiles) },
-            NextPageToken = page.NextToken,
-        };
-    }
-
-    public ListMeasurementsResponse Measurements(ListMeasurementsRequest request)
-    {
-        var page = new Page(request.PageSize, request.PageToken);
-        IEnumerable<PathMeasurement> paths =
-            page.ByName(plane.Config.Basis.Measurements, path => $"{path.From}\n{path.To}");
-        return new() { Measurements = { paths }, NextPageToken = page.NextToken };
-    }
-
     public ListHistoryResponse History(ListHistoryRequest request)
     {
         var page = new Page(request.PageSize, request.PageToken);
-        List<HistoryEvent> events = plane.Store.History(request, page.Before, page.Limit);
+        List<HistoryEvent> events = store.History(request, page.Before, page.Limit);
         return new() { Events = { page.NewestFirst(events, each => each.Id) }, NextPageToken = page.NextToken };
     }
 }

@@ -1,37 +1,85 @@
 using Tutti.Planning.Topologies;
+using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Plans;
+using Tutti.Server.Services.Cluster;
+using Tutti.Server.Services.Replanning;
 using Tutti.V1;
 
 namespace Tutti.Server.Services.Admin;
 
-/// <summary>Shows operators the network and its load.</summary>
-internal sealed class NetworkAdmin(ControlPlane plane)
+/// <summary>Shows operators the network and its load, and probes it for them.</summary>
+internal sealed class NetworkAdmin(
+    AgentRegistry agents, ActiveConfig config, TopologyProber prober, Replanner replanner)
 {
-    // Pages ask every few seconds, and the map changes only with the agents or the basis.
+    private const ulong DefaultProbeBytes = 8 << 20;
+    private const ulong FewestProbeBytes = 1 << 20;
+    private const ulong MostProbeBytes = 256 << 20;
+
+    private bool isProbing;
+
+    // Web pages ask every few seconds, and the map changes only with the agents or the basis.
     private (PlanInputs Basis, AgentSession[] Agents, Task<NetworkMap> Map)? latest;
 
     public Task<GetNetworkResponse> GetAsync()
     {
-        PlanInputs basis = plane.Config.Basis;
-        AgentSession[] agents = [.. plane.Agents.All.Where(agent => agent.IsAttached)];
-        if (agents.Length == 0 && basis.Topology is null)
+        PlanInputs basis = config.Basis;
+        AgentSession[] attached = [.. agents.Attached];
+        if (attached.Length == 0 && basis.Topology is null)
             return Task.FromResult(new GetNetworkResponse { Source = Fabric.Labels });
 
-        if (latest is not { } known || known.Basis != basis || !known.Agents.SequenceEqual(agents))
+        if (latest is not { } known || known.Basis != basis || !known.Agents.SequenceEqual(attached))
         {
             // As for plans: these paths would show aggregators as a rack behind a slow uplink.
             PathMeasurement[] paths = [.. basis.Measurements.Where(
-                path => !plane.Agents.IsAggregator(path.From) || !plane.Agents.IsAggregator(path.To))];
-            latest = (basis, agents, Task.Run(() => new NetworkMap(
-                agents.Select(agent => PlanInputs.SiteOf(agent.Peer, agent.Labels)),
+                path => !agents.IsAggregator(path.From) || !agents.IsAggregator(path.To))];
+            latest = (basis, attached, Task.Run(() => new NetworkMap(
+                attached.Select(agent => agent.Site),
                 basis.Topology,
                 paths.Select(PlanInputs.AsPair))));
         }
 
         Task<NetworkMap> map = latest.Value.Map;
         (string, string, double)[] flows =
-            [.. agents.SelectMany(agent => agent.Traffic.ToPeers.Select(to => (agent.Peer.Name, to.Key, to.Value)))];
+            [.. attached.SelectMany(agent => agent.Traffic.ToPeers.Select(to => (agent.Peer.Name, to.Key, to.Value)))];
         return Task.Run(async () => (await map).Describe(flows));
+    }
+
+    public ListMeasurementsResponse ListMeasurements(ListMeasurementsRequest request)
+    {
+        var page = new Page(request.PageSize, request.PageToken);
+        IEnumerable<PathMeasurement> paths =
+            page.ByName(config.Basis.Measurements, path => $"{path.From}\n{path.To}");
+        return new() { Measurements = { paths }, NextPageToken = page.NextToken };
+    }
+
+    public async Task<ProbeResponse> ProbeAsync(ProbeRequest request, CancellationToken cancellation)
+    {
+        ulong bytes = request.Bytes == 0 ? DefaultProbeBytes : request.Bytes;
+        AgentSite[] sites = [.. agents.Attached.Select(agent => agent.Site)];
+        if (bytes is < FewestProbeBytes or > MostProbeBytes)
+            throw RpcErrors.Invalid($"A probe cannot send {bytes} bytes over a path. Give a size from 1 MiB to 256 MiB.");
+        if (sites.Length < 2)
+            throw RpcErrors.NotNow($"Probing needs two attached agents, and the server has {sites.Length}.");
+        if (isProbing)
+            throw RpcErrors.NotNow("Another operator's probe is under way. Wait for it to end.");
+
+        ProbeResponse found;
+        isProbing = true;
+        try
+        {
+            found = await prober.SurveyAsync(
+                [.. sites.Select(site => site.Name)], bytes, "an operator asked", known: [], cancellation);
+        }
+        finally
+        {
+            isProbing = false;
+        }
+
+        replanner.MarkAllDue("the network was probed");
+        found.Replans.Add(await replanner.CatchUpAsync());
+        found.Groups.Add(await config.Basis.GroupAsync(
+            Array.FindAll(sites, site => !agents.IsAggregator(site.Name))));
+        return found;
     }
 }

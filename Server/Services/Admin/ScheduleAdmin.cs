@@ -5,18 +5,22 @@ using Tutti.Planning.Policies;
 using Tutti.Planning.ScheduleFiles;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Communicators;
+using Tutti.Server.Model.Config;
 using Tutti.Server.Model.Plans;
 using Tutti.Server.Services.Cluster;
+using Tutti.Server.Services.Replanning;
+using Tutti.Server.Store;
 using Tutti.V1;
 
 namespace Tutti.Server.Services.Admin;
 
 /// <summary>How operators apply, read and delete schedule files.</summary>
-internal sealed class ScheduleAdmin(ControlPlane plane)
+internal sealed class ScheduleAdmin(
+    ControlLoop loop, CommunicatorTable communicators, ActiveConfig config, Replanner replanner, IStateStore store)
 {
-    private const string Kind = ActiveConfig.ScheduleKind;
+    private const string Kind = ConfigText.ScheduleKind;
 
-    private ScheduleLibrary Library => plane.Config.Basis.Schedules;
+    private ScheduleLibrary Library => config.Basis.Schedules;
 
     public ListSchedulesResponse List(ListSchedulesRequest request)
     {
@@ -25,12 +29,14 @@ internal sealed class ScheduleAdmin(ControlPlane plane)
         return new() { Schedules = { shown }, NextPageToken = page.NextToken };
     }
 
+    public ListAlgorithmsResponse ListAlgorithms() => AlgorithmListing.All(Library);
+
     public GetScheduleResponse Get(GetScheduleRequest request) => Pick(request.Name).Record;
 
     public async Task<ApplyScheduleResponse> ApplyAsync(ApplyScheduleRequest request)
     {
-        string text = ActiveConfig.Decode(Kind, request.File?.Data.ToByteArray() ?? []);
-        StoredSchedule schedule = await Task.Run(() => ActiveConfig.Check(Kind, () => StoredSchedule.Prove(text)));
+        string text = ConfigText.Decode(Kind, request.File?.Data.ToByteArray() ?? []);
+        StoredSchedule schedule = await Task.Run(() => ConfigText.Check(Kind, () => StoredSchedule.Prove(text)));
         ScheduleInfo info = schedule.Info;
         if (Names.Match(info.Name, AlgorithmRegistry.Synthesized))
             throw RpcErrors.Invalid($"The server calls its own schedules '{info.Name}'. Give this one another name.");
@@ -47,15 +53,15 @@ internal sealed class ScheduleAdmin(ControlPlane plane)
         }
 
         var change = new ConfigChange { Revision = revision, Changed = text != present?.Text };
-        PlanInputs basis = change.Changed ? BasisWith(Library.With(schedule)) : plane.Config.Basis;
+        PlanInputs basis = change.Changed ? BasisWith(Library.With(schedule)) : config.Basis;
         if (change.Changed && !request.DryRun)
         {
-            (info.Revision, info.Applied) = (++change.Revision, plane.Loop.Now.ToTimestamp());
+            (info.Revision, info.Applied) = (++change.Revision, loop.Now.ToTimestamp());
             Commit(basis, $"an operator applied revision {info.Revision} of the schedule {info.Name}", () =>
             {
                 // The name may have been spelt otherwise.
-                plane.Store.ForgetSchedule(present?.Info.Name ?? info.Name);
-                plane.Store.Save(schedule.Record);
+                store.ForgetSchedule(present?.Info.Name ?? info.Name);
+                store.Save(schedule.Record);
             });
         }
 
@@ -69,7 +75,7 @@ internal sealed class ScheduleAdmin(ControlPlane plane)
         string name = Pick(request.Name).Info.Name;
         PlanInputs basis = BasisWith(Library.Without(name));
         if (!request.DryRun)
-            Commit(basis, $"an operator deleted the schedule {name}", () => plane.Store.ForgetSchedule(name));
+            Commit(basis, $"an operator deleted the schedule {name}", () => store.ForgetSchedule(name));
         return new() { Replans = { await ReplanAsync(basis, request.DryRun) } };
     }
 
@@ -81,7 +87,7 @@ internal sealed class ScheduleAdmin(ControlPlane plane)
 
     private PlanInputs BasisWith(ScheduleLibrary library)
     {
-        PlanInputs basis = plane.Config.Basis;
+        PlanInputs basis = config.Basis;
         return RuleCheck.FirstWithUnknownAlgorithm(basis.Policy, library.Registry) is { } rule
             ? throw RpcErrors.NotNow($"Nothing was changed, as {rule.Title} names that schedule. Change it first.")
             : basis.With(library);
@@ -89,17 +95,17 @@ internal sealed class ScheduleAdmin(ControlPlane plane)
 
     private void Commit(PlanInputs basis, string cause, Action write)
     {
-        plane.Store.Transact(() =>
+        store.Transact(() =>
         {
             write();
-            plane.Store.Record(Kind, cause);
-            plane.Replanner.MarkAllDue(cause);
+            store.Record(Kind, cause);
+            replanner.MarkAllDue(cause);
         });
-        plane.Config.Basis = basis;
+        config.Basis = basis;
     }
 
     private Task<Replan[]> ReplanAsync(PlanInputs basis, bool dryRun) =>
-        dryRun ? plane.Replanner.PreviewAsync(basis) : plane.Replanner.CatchUpAsync();
+        dryRun ? replanner.PreviewAsync(basis) : replanner.CatchUpAsync();
 
     /// <summary>Why running communicators of its size do not use it.</summary>
     private IEnumerable<string> Warnings(StoredSchedule schedule, ConfigChange change)
@@ -112,7 +118,7 @@ internal sealed class ScheduleAdmin(ControlPlane plane)
                 : $"The schedule fits '{communicator.Name}', but is not chosen. See why with `tutti explain`, " +
                     $"or force it with `tutti reconfigure` and `--collective {collective} --algorithm {name}`.";
 
-        return plane.Communicators.Running
+        return communicators.Running
             .Where(each => each.Size == schedule.Info.Nodes.Count
                 && !each.Current.Plan.Schedules.Any(used => used.Name == name)
                 && !change.Replans.Any(replan => replan.Generation == each.Generation))

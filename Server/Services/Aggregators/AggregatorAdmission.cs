@@ -34,7 +34,7 @@ internal sealed class AggregatorAdmission(
 
         Quotas quotas = config.RulesOf(membership.Tenant).Quotas;
         AggregatorSite SiteOf(AgentSession session) =>
-            new(PlanInputs.SiteOf(session.Peer, session.Labels), session.Aggregator!.RoomFor(membership, quotas))
+            new(session.Site, session.Aggregator!.RoomFor(membership, quotas))
             {
                 LinkRate = session.StatedLinkRate,
                 Obstacle = session.Aggregator.Load.Draining ? "is draining" : Complaint(session.Peer, membership),

@@ -10,7 +10,7 @@ namespace Tutti.Server.Services.Aggregators;
 /// <summary>Has aggregators set memory aside for plans, and give it back when no operation needs it.</summary>
 /// <remarks>Nothing here is stored: an aggregator that registers says what it holds, and the plans say why.</remarks>
 internal sealed class ReservationManager(
-    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, SqliteStore store)
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, IStateStore store)
 {
     public static readonly TimeSpan AnswerLimit = TimeSpan.FromSeconds(3);
 

@@ -12,7 +12,7 @@ using Tutti.V1;
 namespace Tutti.Server.Services.Cluster;
 
 /// <summary>Follows communicators from their start until they are forgotten.</summary>
-internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry agents, SqliteStore store, ILogger log)
+internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry agents, IStateStore store, ILogger log)
 {
     /// <summary>Of closed and of failed communicators, each.</summary>
     public const int EndedKept = 100;
@@ -28,6 +28,9 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
 
     private readonly SortedDictionary<ulong, Communicator> all = [];
     private ulong highestReported;
+
+    /// <summary>Raised when ranks may have left, which frees quota.</summary>
+    public AsyncCondition RanksLeft { get; } = new(loop);
 
     /// <summary>The oldest first.</summary>
     public IReadOnlyCollection<Communicator> All => all.Values;
@@ -110,6 +113,8 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
             EndIfDecimated(communicator);
         if (state.Failure is null)
             Depart(communicator, member, state.Departed);
+        if (state.Departed.Count > 0 || communicator.HasEnded)
+            RanksLeft.Raise();
     }
 
     /// <summary>Squares the table with what a newly attached agent holds.</summary>

@@ -12,7 +12,7 @@ namespace Tutti.Server.Services.Cluster;
 /// <summary>
 /// Has agents measure paths: one path at a time in the whole cluster, since any two may share a link.
 /// </summary>
-internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, ActiveConfig config, SqliteStore store, ILogger log)
+internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, ActiveConfig config, IStateStore store, ILogger log)
 {
     /// <summary>A little longer than an agent lets a probe last.</summary>
     public static readonly TimeSpan PathLimit = TimeSpan.FromSeconds(12);
@@ -23,17 +23,7 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
     private const int MostKept = 1 << 16;
 
     private readonly AsyncCondition idle = new(loop);
-    private (AgentSession Session, ulong Id, TaskCompletionSource<ProbeResult> Result)? awaited;
     private bool isBusy;
-
-    // Far from the last run's, whose answers may still arrive.
-    private ulong lastId = (ulong)loop.Now.ToUnixTimeMilliseconds();
-
-    public void Receive(AgentSession session, ProbeResult result)
-    {
-        if (awaited is { } probe && probe.Session == session && probe.Id == result.Id)
-            probe.Result.TrySetResult(result);
-    }
 
     /// <summary>Null if the path could not be measured. Stores nothing.</summary>
     public Task<PathMeasurement?> SampleAsync(string from, string to, ulong bytes) =>
@@ -153,7 +143,7 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
 
         (AgentSession? source, AgentSession? target) = (agents.Latest(from), agents.Latest(to));
         ProbeResult result = source is { IsAttached: true } && target is { IsAttached: true }
-            ? await OrderAsync(source, new ProbeOrder { Id = ++lastId, Peer = target.Peer, Bytes = bytes })
+            ? await ProbeAsync(source, target.Peer, bytes)
             : Failure("One of them is detached.");
         var path = new PathMeasurement
         {
@@ -170,16 +160,12 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
         return null;
     }
 
-    private async Task<ProbeResult> OrderAsync(AgentSession source, ProbeOrder order)
+    private async Task<ProbeResult> ProbeAsync(AgentSession source, Peer target, ulong bytes)
     {
-        var result = new TaskCompletionSource<ProbeResult>(TaskCreationOptions.RunContinuationsAsynchronously);
-        using IDisposable deadline = loop.After(
-            PathLimit, () => result.TrySetResult(Failure($"No result came within {Phrases.Seconds(PathLimit)}.")));
-        awaited = (source, order.Id, result);
-        source.Send(new AttachResponse { Probe = order });
-        await Task.WhenAny(result.Task, source.Ended).WaitAsync(loop.Stopping);
-        awaited = null;
-        return result.Task.IsCompleted ? await result.Task : Failure("The sender was detached.");
+        AttachRequest? answer = await source.RequestAsync(
+            id => new() { Probe = new() { Id = id, Peer = target, Bytes = bytes } }, PathLimit, loop.Stopping);
+        return answer?.ProbeResult ?? Failure(
+            source.IsAttached ? $"No result came within {Phrases.Seconds(PathLimit)}." : "The sender was detached.");
     }
 
     private static ProbeResult Failure(string cause) => new() { Error = new Error { Message = cause } };

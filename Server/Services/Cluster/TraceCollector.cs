@@ -18,49 +18,39 @@ internal sealed class TraceCollector(ControlLoop loop, AgentRegistry agents)
 
     private const int MostCommunicators = 32;
 
-    private readonly Dictionary<ulong, Dictionary<AgentSession, TaskCompletionSource<TraceReport>>> underWay = [];
-    private ulong lastId;
+    private int exports;
 
     /// <param name="candidates">If there are too many, the running and the newest are taken.</param>
     /// <param name="last">The most operations of each rank; 0 for all that fit.</param>
     public async Task<HttpBody> ExportAsync(IEnumerable<Communicator> candidates, uint last)
     {
-        if (underWay.Count >= MostAtOnce)
+        if (exports >= MostAtOnce)
             throw RpcErrors.Of(StatusCode.ResourceExhausted, $"{MostAtOnce} traces are being gathered. Try again later.");
 
         Communicator[] chosen = [.. candidates
             .OrderBy(each => each.HasEnded).ThenByDescending(each => each.Generation).Take(MostCommunicators)];
         uint share = (uint)Math.Max(1, MostOperations / Math.Max(1, chosen.Sum(each => each.Size)));
+        uint perRank = last == 0 ? share : Math.Min(last, share);
         ILookup<Peer, ulong> held = chosen
             .SelectMany(each => each.Members, (each, member) => (member.Agent, each.Generation))
             .ToLookup(part => part.Agent, part => part.Generation);
 
-        ulong id = ++lastId;
-        var answers = underWay[id] = [];
+        exports++;
         try
         {
-            foreach (AgentSession session in held.Select(agent => agents.Find(agent.Key)).OfType<AgentSession>())
-            {
-                answers[session] = new(TaskCreationOptions.RunContinuationsAsynchronously);
-                var order = new TraceOrder { Id = id, Last = last == 0 ? share : Math.Min(last, share) };
-                order.Generations.Add(held[session.Peer]);
-                session.Send(new AttachResponse { Trace = order });
-            }
-
-            await Task.WhenAny(
-                Task.WhenAll(answers.Select(answer => Task.WhenAny(answer.Value.Task, answer.Key.Ended))),
-                Task.Delay(AnswerLimit, loop.Time, loop.Stopping));
-            Dictionary<Peer, TraceReport> reports = answers.Where(answer => answer.Value.Task.IsCompleted)
-                .ToDictionary(answer => answer.Key.Peer, answer => answer.Value.Task.Result);
+            AgentSession[] sessions = [.. held.Select(agent => agents.Find(agent.Key)).OfType<AgentSession>()];
+            AttachRequest?[] answers = await Task.WhenAll(sessions.Select(session => session.RequestAsync(
+                id => new() { Trace = new() { Id = id, Last = perRank, Generations = { held[session.Peer] } } },
+                AnswerLimit,
+                loop.Stopping)));
+            Dictionary<Peer, TraceReport> reports = sessions.Zip(answers).Where(each => each.Second?.Trace is not null)
+                .ToDictionary(each => each.First.Peer, each => each.Second!.Trace);
             Membership[] memberships = [.. chosen.Select(each => each.Membership)];
             return await Task.Run(() => TraceFile.Write(memberships, reports));
         }
         finally
         {
-            underWay.Remove(id);
+            exports--;
         }
     }
-
-    public void Receive(AgentSession session, TraceReport report) =>
-        underWay.GetValueOrDefault(report.Id)?.GetValueOrDefault(session)?.TrySetResult(report);
 }

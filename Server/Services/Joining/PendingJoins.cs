@@ -106,7 +106,7 @@ internal sealed class PendingJoins(
 
         if (OverQuota() is not null && quotas.HasRunning(joiner.Tenant))
         {
-            await quotas.Shrunk.UntilAsync(() => OverQuota() is null, DepartureWait);
+            await communicators.RanksLeft.UntilAsync(() => OverQuota() is null, DepartureWait);
             if (!IsWaiting(joiner))
                 return;
         }

@@ -23,7 +23,7 @@ namespace Tutti.Server.Services.Replanning;
 
 /// <summary>Makes greedy schedules for running communicators, one at a time, and keeps those that win a row.</summary>
 internal sealed class BackgroundSynthesizer(
-    ControlLoop loop, CommunicatorTable communicators, ActiveConfig config, Replanner replanner, SqliteStore store,
+    ControlLoop loop, CommunicatorTable communicators, ActiveConfig config, Replanner replanner, IStateStore store,
     TimeSpan leastAge)
 {
     public const int MostRanks = 64;

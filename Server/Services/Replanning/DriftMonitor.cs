@@ -122,7 +122,7 @@ internal sealed class DriftMonitor(
         [
             .. PlanInputs.SitesOf(user.Record),
             .. agents.All.Where(each => each.Peer.Name == from || each.Peer.Name == to)
-                .Select(each => PlanInputs.SiteOf(each.Peer, each.Labels)),
+                .Select(each => each.Site),
         ];
         double expected = stored?.BytesPerSecond ?? await Task.Run(() => basis.NetworkOf(sites).ExpectedRate(from, to));
         for (int sample = 0; sample < rules.Samples; sample++)

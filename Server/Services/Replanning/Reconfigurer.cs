@@ -21,7 +21,7 @@ internal sealed record Proposal(Plan Plan, Overrides Overrides, string Reason);
 /// Each step is stored before agents hear of it. So after a restart a committed revision is one that some agent may
 /// have cut over to, and is sent again, while any other is known to no rank, and is dropped.
 /// </remarks>
-internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admission, SqliteStore store, ILogger log)
+internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admission, IStateStore store, ILogger log)
 {
     public const int MostQueued = 16;
 

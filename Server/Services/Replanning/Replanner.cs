@@ -13,7 +13,7 @@ namespace Tutti.Server.Services.Replanning;
 /// <summary>Keeps the plans of running communicators in step with policy, topology and measurements.</summary>
 internal sealed class Replanner(
     ControlLoop loop, CommunicatorTable communicators, ActiveConfig config, AggregatorAdmission admission,
-    Reconfigurer reconfigurer, SqliteStore store, ILogger log)
+    Reconfigurer reconfigurer, IStateStore store, ILogger log)
 {
     public static readonly TimeSpan RetryPeriod = TimeSpan.FromSeconds(30);
 

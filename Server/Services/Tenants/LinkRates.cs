@@ -30,13 +30,13 @@ internal sealed class LinkRates(PlanInputs basis)
         if (agent.StatedLinkRate > 0)
             return new(agent.StatedLinkRate, "--link-rate");
 
-        AgentSite site = PlanInputs.SiteOf(agent.Peer, agent.Labels);
+        AgentSite site = agent.Site;
         if (locate?.Invoke(site) is { } host and not Fabric.Absent
             && basis.Topology!.LinksFrom(host).Sum(link => link.Rate) is > 0 and var declared)
             return new(declared, "topology file");
 
         bool StaysOnHost(string other) =>
-            agents.Latest(other) is { } peer && PlanInputs.SiteOf(peer.Peer, peer.Labels).Machine == site.Machine;
+            agents.Latest(other) is { } peer && peer.Site.Machine == site.Machine;
         double? Fastest(IEnumerable<PathMeasurement> paths, Func<PathMeasurement, string> farEnd) =>
             paths.Where(path => !StaysOnHost(farEnd(path))).Max(path => (double?)path.BytesPerSecond);
 

@@ -28,7 +28,7 @@ internal sealed class TenantPolicyPublisher(AgentRegistry agents, ActiveConfig c
 
     public void InformAll()
     {
-        foreach (AgentSession agent in agents.All.Where(agent => agent.IsAttached))
+        foreach (AgentSession agent in agents.Attached)
             Inform(agent);
     }
 

@@ -1,4 +1,3 @@
-using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Joining;
 using Tutti.Server.Services.Cluster;
@@ -7,12 +6,8 @@ using Tutti.V1;
 namespace Tutti.Server.Services.Tenants;
 
 /// <summary>Counts what tenants hold in the cluster, and holds it against their quotas.</summary>
-internal sealed class TenantQuotas(
-    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config)
+internal sealed class TenantQuotas(AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config)
 {
-    /// <summary>Raised when ranks may have left.</summary>
-    public AsyncCondition Shrunk { get; } = new(loop);
-
     /// <summary>Why a tenant may not begin another communicator, if so.</summary>
     /// <param name="joiner">Its first rank.</param>
     /// <param name="forming">The tenant's rendezvous.</param>
@@ -66,7 +61,7 @@ internal sealed class TenantQuotas(
             $"{remedy} or ask an operator to raise quotas.{quota} in the tenants file.",
     };
 
-    private IEnumerable<(string Agent, TenantUsage Usage)> Reports() => agents.All.Where(agent => agent.IsAttached)
+    private IEnumerable<(string Agent, TenantUsage Usage)> Reports() => agents.Attached
         .SelectMany(agent => agent.TenantUsage.Select(usage => (agent.Peer.Name, usage)));
 
     /// <summary>

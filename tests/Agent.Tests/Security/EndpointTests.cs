@@ -115,7 +115,7 @@ public sealed class EndpointTests : IAsyncLifetime, IDisposable
         builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, 0));
         builder.Services.AddRouting();
         await using WebApplication app = builder.Build();
-        Security.Watch(app);
+        Security.Protect(app);
         app.MapGet("/forgotten", () => "secret");
         await app.StartAsync();
         var port = new Uri(app.Urls.Single());

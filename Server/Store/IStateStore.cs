@@ -1,0 +1,70 @@
+using Tutti.Server.State;
+using Tutti.V1;
+
+namespace Tutti.Server.Store;
+
+/// <summary>Holds everything that outlives the server's process. Each kind of record is pruned to a bound.</summary>
+/// <remarks>
+/// Only the control loop calls it. A write is durable when it returns, or when its outermost transaction does.
+/// A failure of the storage throws a <see cref="System.Data.Common.DbException"/>.
+/// </remarks>
+internal interface IStateStore
+{
+    /// <summary>For each communicator's plans, and for each kind of configuration.</summary>
+    const int RevisionsKept = 100;
+
+    /// <summary>For each caller's audit records, so that nobody can push out another's, and for other events.</summary>
+    const int EventsKept = 10_000;
+
+    /// <summary>Makes several writes happen together or not at all. Transactions may nest.</summary>
+    void Transact(Action writes);
+
+    /// <summary>Returns a number that no communicator has had, and that is above <paramref name="floor"/>.</summary>
+    /// <remarks>The numbers follow the clock, so that a server that has lost its state repeats none either.</remarks>
+    ulong NextGeneration(ulong floor);
+
+    List<CommunicatorRecord> Communicators();
+
+    void Save(CommunicatorRecord record);
+
+    /// <summary>Deletes a communicator with its plans.</summary>
+    void Forget(ulong generation);
+
+    /// <summary>Lists a communicator's revisions, newest first. The latest adopted one is never pruned.</summary>
+    List<PlanRevision> Plans(ulong generation, long before = long.MaxValue, int limit = int.MaxValue);
+
+    PlanRevision? Plan(ulong generation, ulong revision);
+
+    void Save(ulong generation, PlanRevision plan);
+
+    /// <summary>Returns the given revision, or else the newest.</summary>
+    GetConfigResponse? Config(string kind, ulong? revision = null);
+
+    void Save(string kind, GetConfigResponse config);
+
+    List<GetScheduleResponse> Schedules();
+
+    void Save(GetScheduleResponse schedule);
+
+    void ForgetSchedule(string name);
+
+    List<PathMeasurement> Measurements();
+
+    void ReplaceMeasurements(IEnumerable<PathMeasurement> paths);
+
+    /// <summary>Lists events, newest first.</summary>
+    List<HistoryEvent> History(ListHistoryRequest filter, long before, int limit);
+
+    /// <summary>Gives a new event its id and time. An event that has an id replaces the stored one.</summary>
+    void Record(HistoryEvent entry);
+
+    void Record(string kind, string description, Membership? subject = null, ulong revision = 0) => Record(new()
+    {
+        Kind = kind,
+        Name = subject?.Name ?? "",
+        Tenant = subject?.Tenant ?? "",
+        Generation = subject?.Generation ?? 0,
+        Revision = revision,
+        Description = description,
+    });
+}
