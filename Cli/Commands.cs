@@ -2,21 +2,49 @@ using System.CommandLine;
 using Tutti.Cli.Algorithms;
 using Tutti.Cli.Benchmarks;
 using Tutti.Cli.Hosting;
+using Tutti.Cli.Launching;
 using Tutti.Cli.Operating;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Simulation;
 using Tutti.Cli.Synthesis;
+using Tutti.Cli.Tuning;
 
 namespace Tutti.Cli;
 
-/// <summary>The whole command line.</summary>
+/// <summary>Builds the tree of commands, in the order in which help lists them.</summary>
 internal static class Commands
 {
     public static RootCommand CreateRoot()
     {
         var root = new RootCommand("Tutti: collective communication as a service.");
         Command[] withSettings =
-            [.. HostingCommands.All, BenchCommand.Create(), .. OperatorCommands.All, SynthesizeCommand.Create()];
+        [
+            ServerCommand.Create(),
+            AgentCommand.Create(),
+            UpCommand.Create(),
+            RunCommand.Create(),
+            BenchCommand.Create(),
+            StatusCommand.Create(),
+            ExplainCommand.Create(),
+            ConfigCommands.Apply(),
+            ConfigCommands.Show(),
+            ScheduleCommands.List(),
+            new("delete", "Delete something that the server holds.") { ScheduleCommands.Delete() },
+            CommunicatorCommands.Reconfigure(),
+            new("rollback", "Return to an earlier plan or configuration. It comes into force as a new revision.")
+            {
+                CommunicatorCommands.RollBack(),
+                ConfigCommands.RollBack("policy"),
+                ConfigCommands.RollBack("topology"),
+                ConfigCommands.RollBack("tenants"),
+            },
+            HistoryCommand.Create(),
+            TraceCommand.Create(),
+            CommunicatorCommands.Abort(),
+            ProbeCommand.Create(),
+            TuneCommand.Create(),
+            SynthesizeCommand.Create(),
+        ];
         foreach (Command command in withSettings)
         {
             command.Add(SettingsFile.Option);
@@ -24,8 +52,9 @@ internal static class Commands
         }
 
         root.Add(TokenCommand.Create());
-        foreach (Command command in (Command[])[.. AlgorithmCommands.All, .. SimulationCommands.All])
-            root.Add(command);
+        root.Add(new AlgorithmsCommand());
+        root.Add(new VerifyCommand());
+        root.Add(new SimulateCommand());
 
         Examples.Add(root, "tutti bench allreduce", "tutti run -n 4 -- ./train", "tutti COMMAND --help");
         Examples.ShowInHelp(root);

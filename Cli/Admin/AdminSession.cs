@@ -7,32 +7,35 @@ using Tutti.V1;
 namespace Tutti.Cli.Admin;
 
 /// <summary>A connection to the server, for the length of one command.</summary>
-internal sealed record AdminSession(AdminService.AdminServiceClient Client, CallOptions Call, bool WantsJson)
+internal sealed record AdminSession(AdminService.AdminServiceClient Client, CallOptions Call)
 {
     private static readonly JsonFormatter Json =
         new(JsonFormatter.Settings.Default.WithFormatDefaultValues(true).WithIndentation());
 
-    /// <summary>Follows a list's pages to its end, or until it has this many items.</summary>
-    public static async Task<List<T>> ListAsync<T>(
-        Func<string, Task<(IEnumerable<T> Items, string NextToken)>> fetch, int most = int.MaxValue)
+    public bool WantsJson { get; init; }
+
+    /// <summary>Follows a list's pages to its end, or until it has <paramref name="max"/> items.</summary>
+    public async Task<List<T>> ListAsync<TRequest, TPage, T>(
+        TRequest request, Func<TRequest, CallOptions, AsyncUnaryCall<TPage>> fetch, Func<TPage, IEnumerable<T>> items,
+        int max = int.MaxValue)
+        where TRequest : IMessage
+        where TPage : IMessage
     {
         List<T> all = [];
-        string token = "";
-        do
+        while (true)
         {
-            (IEnumerable<T> items, token) = await fetch(token);
-            all.AddRange(items.Take(most - all.Count));
+            TPage page = await fetch(request, Call);
+            all.AddRange(items(page).Take(max - all.Count));
+            object token = page.Descriptor.FindFieldByName("next_page_token").Accessor.GetValue(page);
+            if (token is "" || all.Count >= max)
+                return all;
+            request.Descriptor.FindFieldByName("page_token").Accessor.SetValue(request, token);
         }
-        while (token != "" && all.Count < most);
-        return all;
     }
 
-    /// <summary>Every agent that the server knows, by name. With a tenant, only its ranks are counted.</summary>
-    public Task<List<AgentInfo>> ListAgentsAsync(string tenant = "") => ListAsync<AgentInfo>(async token =>
-    {
-        ListAgentsResponse page = await Client.ListAgentsAsync(new() { Tenant = tenant, PageToken = token }, Call);
-        return (page.Agents, page.NextPageToken);
-    });
+    /// <summary>Lists every agent that the server knows. With a tenant, only its ranks are counted.</summary>
+    public Task<List<AgentInfo>> ListAgentsAsync(string tenant = "") =>
+        ListAsync(new ListAgentsRequest { Tenant = tenant }, Client.ListAgentsAsync, page => page.Agents);
 
     /// <summary>The agents that take ranks: those that are attached, and are no aggregators.</summary>
     public async Task<List<AgentInfo>> ListAgentsForRanksAsync() =>

@@ -1,5 +1,5 @@
 using System.CommandLine;
-using Tutti.Cli.Hosting;
+using Tutti.Cli.Admin;
 using Tutti.Cli.Launching;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
@@ -16,19 +16,11 @@ internal static class BenchCommand
         new("COLLECTIVE") { Description = $"{string.Join(", ", Workload.All.Select(each => each.Name))}." };
 
     private static readonly Option<string>
-        Ranks = new("--ranks")
-        {
-            HelpName = "N",
-            Description = "How many ranks. Default: 2, or -t times -g if that is more.",
-        },
-        Agents = new("--agents") { HelpName = "A", Description = "How many agents. Default: one for each process." },
-        Threads = new("--nthreads", "-t")
-        {
-            HelpName = "N",
-            Description = "A process holds -t times -g ranks. Default: 1.",
-        },
-        PerThread = new("--ngpus", "-g") { HelpName = "N", Description = "See -t. Default: 1." },
-        Rank = new("--rank") { HelpName = "R", Description = "Be this rank on a running cluster; rank 0 prints." };
+        Ranks = Flags.Text("--ranks", "N", "How many ranks. Default: 2, or -t times -g if that is more."),
+        Agents = Flags.Text("--agents", "A", "How many agents. Default: one for each process."),
+        Threads = Flags.Text("--nthreads", "N", "A process holds -t times -g ranks. Default: 1.", "-t"),
+        PerThread = Flags.Text("--ngpus", "N", "See -t. Default: 1.", "-g"),
+        Rank = Flags.Text("--rank", "R", "Be this rank on a running cluster; rank 0 prints.");
 
     private static readonly Setting
         Agent = new("--agent", "ADDRESS", "With --rank: its agent."),
@@ -82,7 +74,7 @@ internal static class BenchCommand
             Communicator.Read(parsed) ?? "bench", rank.Integer(0, ranks - perProcess), perProcess, ranks)
         {
             Agent = Agent.Find(parsed)?.As(Address.Parse),
-            Server = server ?? Address.Parse(ServerCommand.DefaultAddress),
+            Server = server ?? Address.Parse(AdminClient.DefaultServer),
             Embedded = ClusterOptions.Read(parsed, agents: 1),
         };
         return await RankProcess.RunAsync(placement, options, cancellation);

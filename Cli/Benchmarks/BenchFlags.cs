@@ -163,9 +163,7 @@ internal static class BenchFlags
 
     private static Option<string> Flag(string name, string? letter, string valueName, string description)
     {
-        var flag = new Option<string>(
-            name, letter is null ? [] : [letter])
-        { HelpName = valueName, Description = description };
+        Option<string> flag = Flags.Text(name, valueName, description, letter is null ? [] : [letter]);
         Known.Add(flag);
         return flag;
     }

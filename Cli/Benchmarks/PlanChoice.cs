@@ -24,7 +24,7 @@ internal sealed record PlanChoice(string? Algorithm, IReadOnlyDictionary<string,
             Transport = Transport is { } chosen ? Enum.Parse<V1.Transport>($"{chosen}") : V1.Transport.Unspecified,
             Parameters = { Parameters.ToDictionary() },
         };
-        await AdminCall.RunAsync(
-            server, credentials, (admin, call) => admin.ReconfigureAsync(request, call).ResponseAsync, cancellation);
+        await new AdminClient(server, credentials)
+            .RunAsync(async session => await session.Client.ReconfigureAsync(request, session.Call), cancellation);
     }
 }

@@ -1,7 +1,6 @@
 using Microsoft.Extensions.Logging;
 using Tutti.Agent;
 using Tutti.Agent.Hosting;
-using Tutti.Cli.Launching;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
@@ -9,20 +8,6 @@ using Tutti.Runtime.Networking;
 using Tutti.Sdk;
 
 namespace Tutti.Cli.Benchmarks;
-
-/// <summary>Which ranks of which communicator a process holds.</summary>
-internal sealed record RankPlacement(string Communicator, int FirstRank, int RankCount, int Size)
-{
-    /// <summary>Null: the SDK's default.</summary>
-    public Uri? Agent { get; init; }
-
-    public required Uri Server { get; init; }
-
-    /// <summary>The settings of an embedded agent.</summary>
-    public required ClusterOptions Embedded { get; init; }
-
-    public Credentials Credentials => Embedded.Security.Caller;
-}
 
 /// <summary>Attaches one process of a benchmark to its agent, and runs its ranks.</summary>
 internal static class RankProcess

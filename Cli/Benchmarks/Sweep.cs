@@ -92,11 +92,9 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
         Measurement outOfPlace = await MeasureAsync(buffers.Arrange(layout, reduction, inPlace: false), workload.MovesData);
 
         // nccl-tests leaves an in-place alltoall unchecked, and programs that read its table expect that.
-        Measurement inPlace = await MeasureAsync(
-            buffers.Arrange(
-                layout,
-                reduction,
-                workload.HasInPlaceForm), workload.HasInPlaceForm && workload.Kind != Collective.AllToAll);
+        bool checksInPlace = workload.HasInPlaceForm && workload.Kind != Collective.AllToAll;
+        Measurement inPlace =
+            await MeasureAsync(buffers.Arrange(layout, reduction, workload.HasInPlaceForm), checksInPlace);
         return new Row(
             layout.Total * type.Size, layout.Count, BenchFlags.NameOf(type), reduction.Name, root, outOfPlace, inPlace);
     }
@@ -119,9 +117,7 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
         await ranks.AllReduceAsync(wrong, Sdk.Reduction.Sum);
         (double time, int iterations, IterationStats? spread) = await timer.MeasureAsync(trial);
         double bandwidth = time > 0 ? trial.Bytes / time / 1e3 : 0;
-        return new Measurement(
-            time, bandwidth, bandwidth * options.Workload.BusFactor(ranks.Size), checks > 0
-                ? wrong[0]
-                : null, algorithm, iterations, spread);
+        double busBandwidth = bandwidth * options.Workload.BusFactor(ranks.Size);
+        return new(time, bandwidth, busBandwidth, checks > 0 ? wrong[0] : null, algorithm, iterations, spread);
     }
 }

@@ -3,6 +3,7 @@ using System.Net;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent;
 using Tutti.Agent.Hosting;
+using Tutti.Cli.Admin;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
@@ -99,7 +100,7 @@ internal static class AgentCommand
     {
         AgentHost.TuneProcess();
         GivenText server = Server.Find(parsed) ?? throw CommandException.BadUsage(
-            $"An agent needs a server. Give --server or TUTTI_SERVER, such as {ServerCommand.DefaultAddress}.");
+            $"An agent needs a server. Give --server or TUTTI_SERVER, such as {AdminClient.DefaultServer}.");
         TimeSpan drainTime = DrainTime.Find(parsed)!.Duration(least: TimeSpan.Zero);
         Dictionary<string, string> labels = ReadLabels(parsed);
         Credentials own = CallerFlags.Read(parsed);

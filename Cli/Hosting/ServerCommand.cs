@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Microsoft.Extensions.Logging;
+using Tutti.Cli.Admin;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
@@ -10,14 +11,12 @@ namespace Tutti.Cli.Hosting;
 
 internal static class ServerCommand
 {
-    public static readonly string DefaultAddress = $"127.0.0.1:{Address.DefaultServerPort}";
-
     private static readonly Setting Listen =
         new(
             "--listen",
             "HOST:PORT",
-            $"Where to serve gRPC. Port 0 picks a free one. Default: {DefaultAddress}.",
-            DefaultAddress);
+            $"Where to serve gRPC. Port 0 picks a free one. Default: {AdminClient.DefaultServer}.",
+            AdminClient.DefaultServer);
 
     private static readonly Setting Http =
         new(

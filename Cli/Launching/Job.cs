@@ -80,11 +80,9 @@ internal sealed class Job(int ranks, ClusterOptions shape)
     /// <summary>The server's agents on this host or, if it has none here, all of them.</summary>
     private async Task<IReadOnlyList<string>> FindAgentsAsync(Uri server, CancellationToken cancellation)
     {
-        List<AgentInfo> known = await AdminCall.RunAsync(
-            server,
-            shape.Security.Caller,
-            (admin, call) => new AdminSession(admin, call, WantsJson: false).ListAgentsForRanksAsync(),
-            cancellation);
+        List<AgentInfo> known = [];
+        await new AdminClient(server, shape.Security.Caller)
+            .RunAsync(async session => known = await session.ListAgentsForRanksAsync(), cancellation);
 
         List<AgentInfo> here = known.FindAll(each => each.Agent.Host == Dns.GetHostName());
         List<AgentInfo> usable = here.Count > 0 ? here : known;

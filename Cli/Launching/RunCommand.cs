@@ -10,15 +10,10 @@ internal static class RunCommand
     private static readonly Option<string> Ranks =
         new("--ranks", "-n", "-np") { HelpName = "N", Description = "How many copies to start.", Required = true };
 
-    private static readonly Option<string> Agents = new("--agents")
-    {
-        HelpName = "A",
-        Description =
-            "How many agents share the ranks, neighbours together. Default: 1, or with --server all that it has.",
-    };
+    private static readonly Option<string> Agents = Flags.Text("--agents", "A", "How many agents share the ranks, neighbours together. Default: 1, or with --server all that it has.");
 
     private static readonly Option<string> Communicator =
-        new("--communicator") { HelpName = "NAME", Description = "What the ranks meet by. Default: a new name." };
+        Flags.Text("--communicator", "NAME", "What the ranks meet by. Default: a new name.");
 
     private static readonly Option<bool> KeepGoing = new("--keep-going")
     {

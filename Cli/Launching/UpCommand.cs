@@ -6,9 +6,7 @@ namespace Tutti.Cli.Launching;
 
 internal static class UpCommand
 {
-    private static readonly Option<string> Agents = new(
-        "--agents")
-    { HelpName = "A", Description = "How many agents. Default: 1." };
+    private static readonly Option<string> Agents = Flags.Text("--agents", "A", "How many agents. Default: 1.");
 
     private static readonly Option<bool> AnyPorts = new("--any-ports")
     {
@@ -29,9 +27,8 @@ internal static class UpCommand
     private static async Task RunAsync(ParseResult parsed, CancellationToken cancellation)
     {
         int agents = GivenText.FromFlag(parsed, Agents)?.Integer(1, ClusterOptions.MostProcesses) ?? 1;
-        ClusterOptions shape = ClusterOptions.Read(
-            parsed, agents) with
-        { ServesRest = true, PrefersUsualPorts = !parsed.GetValue(AnyPorts) };
+        ClusterOptions shape = ClusterOptions.Read(parsed, agents)
+            with { ServesRest = true, PrefersUsualPorts = !parsed.GetValue(AnyPorts) };
         await using var supervisor = new ChildSupervisor();
         await using LocalCluster cluster = await LocalCluster.StartAsync(shape, cancellation);
 

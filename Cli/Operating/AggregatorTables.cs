@@ -19,14 +19,14 @@ internal static class AggregatorTables
             aggregators.Select(info => new[]
             {
                 info.Agent.Name,
-                Screen.State(info),
+                AdminText.State(info),
                 info.Agent.Address,
                 info.Agent.Host,
-                Screen.Link(info),
+                AdminText.Link(info),
                 $"{info.Aggregator.Communicators}",
                 $"{Size(info.Aggregator.ReservedBytes)} of {Size(info.Aggregator.QuotaBytes)}",
                 Quantity.FormatRate(info.Aggregator.Load.BytesPerSecond),
-                Screen.Labels(info),
+                AdminText.Labels(info),
             }));
         Screen.Line();
     }

@@ -39,25 +39,20 @@ internal static class CommunicatorCommands
             {
                 Algorithm = parsed.GetValue(algorithm) ?? "",
                 Collective = parsed.GetValue(collective) ?? "",
-                SegmentBytes = parsed.GetValue(segment) is { } size
-                    ? new GivenText(size, "--segment").As(ParseSegment)
-                    : 0,
-                Order = { parsed.GetValue(order) is { } ranks ? new GivenText(ranks, "--order").As(ParseOrder) : [] },
+                SegmentBytes = GivenText.FromFlag(parsed, segment)?.As(ParseSegment) ?? 0,
+                Order = { GivenText.FromFlag(parsed, order)?.As(ParseOrder) ?? [] },
                 Transport = parsed.GetValue(transport) is { } way ? Enum.Parse<Transport>(way, ignoreCase: true) : 0,
                 Automatic = parsed.GetValue(automatic),
             };
             (request.Tenant, request.Name, request.Generation) = target.Read(parsed);
-            foreach (string setting in parsed.GetValue(set) ?? [])
-            {
-                (string key, long value) = new GivenText(setting, "--set").As(ParseSetting);
-                request.Parameters[key] = value;
-            }
+            foreach ((string key, GivenText value) in GivenText.FromFlags(parsed, set).Select(each => each.Pair()))
+                request.Parameters[key] = value.As(Quantity.ParseSize);
 
             if (parsed.GetValue(expect) is { } expected)
                 request.ExpectedRevision = expected;
 
             ReconfigureResponse done = await session.Client.ReconfigureAsync(request, session.Call);
-            session.Print(done, () => Screen.Line($"{request.Name}: {Screen.Cut(done.Cut)}"));
+            session.Print(done, () => Screen.Line($"{request.Name}: {AdminText.Cut(done.Cut)}"));
         });
     }
 
@@ -81,7 +76,7 @@ internal static class CommunicatorCommands
             session.Print(
                 done,
                 () => Screen.Line(
-                    $"{request.Name}: {Screen.Cut(done.Cut)}, repeating revision {done.RestoredRevision}"));
+                    $"{request.Name}: {AdminText.Cut(done.Cut)}, repeating revision {done.RestoredRevision}"));
         });
     }
 
@@ -111,9 +106,4 @@ internal static class CommunicatorCommands
         Array.ConvertAll(text.Split(','), item => uint.TryParse(item, out uint rank)
             ? rank
             : throw new FormatException($"{Names.Quote(item)} is not a rank. List every rank once, as in 0,2,1,3."));
-
-    private static (string, long) ParseSetting(string text) =>
-        text.Split('=', 2, StringSplitOptions.TrimEntries) is [var key, var value]
-            ? (key, Quantity.ParseSize(value))
-            : throw new FormatException($"{Names.Quote(text)} is not KEY=VALUE, such as k=4.");
 }

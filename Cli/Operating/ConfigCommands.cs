@@ -138,11 +138,11 @@ internal static class ConfigCommands
                 _ => $"Revision {change.Revision} of the {noun} is in force.{origin}",
             });
             if (kind != ConfigText.TenantsKind)
-                Screen.Replans(change.Replans, isDryRun);
+                AdminText.Replans(change.Replans, isDryRun);
             foreach (string warning in change.Warnings)
                 Screen.Line($"Warning: {warning}");
         });
-        Screen.RequireReplanned(change.Replans);
+        AdminText.RequireReplanned(change.Replans);
     }
 
     private static async Task<ByteString> ReadAsync(string path, CancellationToken cancellation)

@@ -27,7 +27,7 @@ internal static class ExplainCommand
             (string tenant, string name, ulong generation) = target.Read(parsed);
             if (parsed.GetValue(collective) is { } call)
             {
-                long size = new GivenText(parsed.GetValue(bytes) ?? "1M", "--bytes").As(Quantity.ParseSize);
+                long size = parsed.Value(bytes, Quantity.ParseSize) ?? 1 << 20;
                 var request = new ExplainRequest { Collective = call, Bytes = (ulong)size };
                 (request.Tenant, request.Name, request.Generation) = (tenant, name, generation);
                 ExplainResponse why = await session.Client.ExplainAsync(request, session.Call);
@@ -44,8 +44,6 @@ internal static class ExplainCommand
         });
     }
 
-    private static string Numbers(IEnumerable<uint> ranks) => Phrases.List(ranks.Select(rank => $"{rank}"), " ");
-
     /// <summary>Such as "ring", or "aggregation-tree, else ring".</summary>
     private static string AlgorithmOf(PlanRow row) => row.Fallback == ""
         ? Screen.Algorithm(row.Algorithm, row.Parameters)
@@ -55,7 +53,7 @@ internal static class ExplainCommand
     {
         Screen.Line($"Revision {revision.Plan.Revision}: {revision.Reason}.");
         Screen.Line($"Transport: {PlanWire.NameOf(revision.Plan.Transport)}");
-        Screen.Line($"Rank order: {Numbers(revision.Plan.Order)}");
+        Screen.Line($"Rank order: {Phrases.Numbers(revision.Plan.Order)}");
         if (revision.Plan.Correction is { } correction)
             PrintCorrection("Allreduce, reduce, broadcast and barrier run", correction);
         else
@@ -101,7 +99,7 @@ internal static class ExplainCommand
             Screen.Line($"Aggregators left out: {Phrases.List(why.UnusedAggregators, "; ")}");
         Screen.Line(
             "Ranks, in order and by group: " +
-            Phrases.List(why.Groups.Select(group => $"[{Numbers(group.Ranks)}]"), " "));
+            Phrases.List(why.Groups.Select(group => $"[{Phrases.Numbers(group.Ranks)}]"), " "));
         Screen.Line($"Predictions go by: {why.TopologySource}");
         Screen.Line();
         Screen.Table(["ALGORITHM", "SEGMENT", "PREDICTED", "NOTE"], why.Rivals.Select(rival => new[]

@@ -24,20 +24,15 @@ internal static class HistoryCommand
             name, limit, tenant, audit,
         }.Runs(async (parsed, session) =>
         {
-            List<HistoryEvent> events = await AdminSession.ListAsync<HistoryEvent>(
-                async token =>
-                {
-                    var request = new ListHistoryRequest
-                    {
-                        Name = parsed.GetValue(name) ?? "",
-                        Tenant = parsed.GetValue(tenant) ?? "",
-                        Audit = parsed.GetValue(audit),
-                        PageToken = token,
-                    };
-                    var page = await session.Client.ListHistoryAsync(request, session.Call);
-                    return (page.Events, page.NextPageToken);
-                },
-                (int)Math.Min(parsed.GetValue(limit) ?? DefaultLimit, int.MaxValue));
+            var request = new ListHistoryRequest
+            {
+                Name = parsed.GetValue(name) ?? "",
+                Tenant = parsed.GetValue(tenant) ?? "",
+                Audit = parsed.GetValue(audit),
+            };
+            int max = (int)Math.Min(parsed.GetValue(limit) ?? DefaultLimit, int.MaxValue);
+            List<HistoryEvent> events =
+                await session.ListAsync(request, session.Client.ListHistoryAsync, page => page.Events, max);
             session.PrintLists([("events", events)], () => Print(events));
         });
     }

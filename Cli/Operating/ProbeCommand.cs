@@ -16,33 +16,31 @@ internal static class ProbeCommand
             "probe", "Measure paths between agents, find the racks, and replan the running communicators.")
         {
             // It may have to wait for a survey that adaptation began.
-            Limit = 2.5 * TopologyProber.SurveyLimit,
+            Timeout = 2.5 * TopologyProber.SurveyLimit,
         };
         command.Add(bytes);
         return command.Runs(async (parsed, session) =>
         {
-            var request = new ProbeRequest();
-            if (parsed.GetValue(bytes) is { } size)
-                request.Bytes = (ulong)new GivenText(size, "--bytes").As(Quantity.ParseSize);
+            var request = new ProbeRequest { Bytes = (ulong)(parsed.Value(bytes, Quantity.ParseSize) ?? 0) };
 
             ProbeResponse found = await session.Client.ProbeAsync(request, session.Call);
             session.Print(found, () => Print(found));
             if (found.Failures.Count > 0)
                 throw CommandException.Failed(
                     "Some paths could not be measured. Check that the agents can reach each other.");
-            Screen.RequireReplanned(found.Replans);
+            AdminText.RequireReplanned(found.Replans);
         });
     }
 
     private static void Print(ProbeResponse found)
     {
         Screen.Table(["FROM", "TO", "LATENCY", "BANDWIDTH"], found.Measurements.Select(path =>
-            new[] { path.From, path.To, Screen.Span(path.Latency), Quantity.FormatRate(path.BytesPerSecond) }));
+            new[] { path.From, path.To, AdminText.Span(path.Latency), Quantity.FormatRate(path.BytesPerSecond) }));
         Screen.Line();
         foreach (string failure in found.Failures)
             Screen.Line($"Failed: {failure}");
         foreach ((int index, AgentGroup group) in found.Groups.Index())
             Screen.Line($"Group {index + 1}: {string.Join(", ", group.Agents)}");
-        Screen.Replans(found.Replans);
+        AdminText.Replans(found.Replans);
     }
 }

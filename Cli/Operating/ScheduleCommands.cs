@@ -27,7 +27,7 @@ internal static class ScheduleCommands
                     all.Schedules.Select(each => (string[])
                     [
                         each.Name, each.Collective, $"{each.Nodes.Count}", $"{each.Steps}", $"{each.Revision}",
-                        Screen.Since(each.Applied),
+                        AdminText.Since(each.Applied),
                     ]));
             });
         });
@@ -47,9 +47,9 @@ internal static class ScheduleCommands
             session.Print(done, () =>
             {
                 Screen.Line($"The schedule {request.Name} {(request.DryRun ? "can be" : "is")} deleted.");
-                Screen.Replans(done.Replans, request.DryRun);
+                AdminText.Replans(done.Replans, request.DryRun);
             });
-            Screen.RequireReplanned(done.Replans);
+            AdminText.RequireReplanned(done.Replans);
         });
     }
 

@@ -32,24 +32,14 @@ internal static class StatusCommand
     private static async Task ShowClusterAsync(AdminSession session, string tenant, bool all)
     {
         List<AgentInfo> agents = await session.ListAgentsAsync(tenant);
-        List<CommunicatorInfo> communicators = await AdminSession.ListAsync<CommunicatorInfo>(async token =>
-        {
-            var page = await session.Client.ListCommunicatorsAsync(
-                new() { Tenant = tenant, PageToken = token }, session.Call);
-            return (page.Communicators.Where(each => all || IsOfInterest(each)), page.NextPageToken);
-        });
-        List<RendezvousInfo> meetings = await AdminSession.ListAsync<RendezvousInfo>(async token =>
-        {
-            var page = await session.Client.ListRendezvousAsync(
-                new() { Tenant = tenant, PageToken = token }, session.Call);
-            return (page.Rendezvous, page.NextPageToken);
-        });
-        List<TenantInfo> tenants = await AdminSession.ListAsync<TenantInfo>(async token =>
-        {
-            var page = await session.Client.ListTenantsAsync(
-                new() { Tenant = tenant, PageToken = token }, session.Call);
-            return (page.Tenants, page.NextPageToken);
-        });
+        List<CommunicatorInfo> communicators = await session.ListAsync(
+            new ListCommunicatorsRequest { Tenant = tenant },
+            session.Client.ListCommunicatorsAsync,
+            page => page.Communicators.Where(each => all || IsOfInterest(each)));
+        List<RendezvousInfo> meetings = await session.ListAsync(
+            new ListRendezvousRequest { Tenant = tenant }, session.Client.ListRendezvousAsync, page => page.Rendezvous);
+        List<TenantInfo> tenants = await session.ListAsync(
+            new ListTenantsRequest { Tenant = tenant }, session.Client.ListTenantsAsync, page => page.Tenants);
 
         (string, IEnumerable<IMessage>)[] lists =
             [("agents", agents), ("tenants", tenants), ("communicators", communicators), ("rendezvous", meetings)];
@@ -64,7 +54,7 @@ internal static class StatusCommand
             {
                 Screen.Line(
                     $"{CommunicatorSelector.Title(meeting.Tenant, meeting.Name, meeting.Job)} is forming: " +
-                    $"{meeting.Joined} of {meeting.Size} ranks have joined in {Screen.Since(meeting.Since)}. " +
+                    $"{meeting.Joined} of {meeting.Size} ranks have joined in {AdminText.Since(meeting.Since)}. " +
                     $"Missing: {meeting.MissingRanks}.");
             }
         });
@@ -103,12 +93,12 @@ internal static class StatusCommand
         Screen.Table(["AGENT", "STATE", "ADDRESS", "HOST", "LINK", "RANKS", "LABELS"], agents.Select(info => new[]
         {
             info.Agent.Name,
-            Screen.State(info),
+            AdminText.State(info),
             info.Agent.Address,
             info.Agent.Host,
-            Screen.Link(info),
+            AdminText.Link(info),
             $"{info.Ranks}",
-            Screen.Labels(info),
+            AdminText.Labels(info),
         }));
     }
 
@@ -134,7 +124,7 @@ internal static class StatusCommand
                 $"{info.Agents}" + (info.Aggregators.Count > 0 ? $" + {info.Aggregators.Count} aggregating" : ""),
                 $"{info.Revision}",
                 $"{info.Operations}",
-                Screen.Since(info.Started),
+                AdminText.Since(info.Started),
                 info.Job == "" ? "-" : info.Job,
             }[shown]));
         string[] troubles = [.. communicators.SelectMany(Troubles)];
@@ -150,7 +140,7 @@ internal static class StatusCommand
         {
             string call = stall.Operation == 0 ? stall.Call : $"operation {stall.Operation} ({stall.Call})";
             string whom = stall.WaitingFor.Count == 0 ? "" : $" for {Phrases.List(stall.WaitingFor.Select(Describe))}";
-            yield return $"{title}: {call} has waited {Screen.Span(stall.Age)}{whom}.";
+            yield return $"{title}: {call} has waited {AdminText.Span(stall.Age)}{whom}.";
         }
 
         if (info.EvictedRanks.Count > 0 && info.Failure is null)
@@ -162,7 +152,7 @@ internal static class StatusCommand
         if (info.DetachedAgents.Count > 0)
             yield return $"{title} may be running on, but {Phrases.List(info.DetachedAgents)} lost the server.";
         if (info.Failure is { } failure)
-            yield return $"{title} failed {Screen.Since(info.Ended)} ago: {failure.Message}";
+            yield return $"{title} failed {AdminText.Since(info.Ended)} ago: {failure.Message}";
     }
 
     private static string Describe(Culprit rank) =>

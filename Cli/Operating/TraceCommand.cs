@@ -31,7 +31,7 @@ internal static class TraceCommand
             (request.Tenant, request.Name, request.Generation) = target.Read(parsed);
             HttpBody file = await session.Client.ExportTraceAsync(request, session.Call);
             string path = parsed.GetValue(output)!;
-            await SaveAsync(file, path);
+            Input.Write(output.Name, path, file.Data.ToStringUtf8());
 
             using var trace = JsonDocument.Parse(file.Data.Memory);
             JsonElement summary = trace.RootElement.GetProperty("otherData");
@@ -40,18 +40,6 @@ internal static class TraceCommand
             else
                 Describe(summary, path);
         });
-    }
-
-    private static async Task SaveAsync(HttpBody file, string path)
-    {
-        try
-        {
-            await File.WriteAllBytesAsync(path, file.Data.Memory);
-        }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
-        {
-            throw CommandException.BadUsage($"--out: '{path}' cannot be written. {error.Message}");
-        }
     }
 
     private static void Describe(JsonElement summary, string path)

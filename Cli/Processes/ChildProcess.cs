@@ -11,9 +11,11 @@ internal sealed class ChildProcess : IRunningProcess
     private readonly Process process;
     private volatile bool isMuted;
 
-    private ChildProcess(string name, ProcessStartInfo start)
+    private ChildProcess(string name, ProcessStartInfo start, IReadOnlyDictionary<string, string> variables)
     {
         Name = name;
+        foreach ((string variable, string value) in variables)
+            start.Environment[variable] = value;
         start.Environment[ParentPipe.Variable] = "1";
         process = Process.Start(start)!;
         process.ErrorDataReceived += (_, line) =>
@@ -44,9 +46,7 @@ internal sealed class ChildProcess : IRunningProcess
         string[] variables = [.. start.Environment.Keys];
         foreach (string variable in variables.Where(name => name.StartsWith("TUTTI_", StringComparison.Ordinal)))
             start.Environment.Remove(variable);
-        foreach ((string variable, string value) in secrets ?? new Dictionary<string, string>())
-            start.Environment[variable] = value;
-        return new ChildProcess(name, start);
+        return new ChildProcess(name, start, secrets ?? new Dictionary<string, string>());
     }
 
     /// <summary>Starts this very command line again, printing to the same output.</summary>
@@ -54,9 +54,7 @@ internal sealed class ChildProcess : IRunningProcess
     {
         ProcessStartInfo start = Self(Environment.GetCommandLineArgs().Skip(1));
         start.RedirectStandardOutput = false;
-        foreach ((string variable, string value) in variables)
-            start.Environment[variable] = value;
-        return new ChildProcess(name, start);
+        return new ChildProcess(name, start, variables);
     }
 
     /// <summary>How to start <c>tutti</c> with all its standard streams on pipes.</summary>

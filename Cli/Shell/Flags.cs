@@ -5,8 +5,8 @@ namespace Tutti.Cli.Shell;
 /// <summary>Makes the flags that many commands have.</summary>
 internal static class Flags
 {
-    public static Option<string> Text(string flag, string valueName, string description) =>
-        new(flag) { HelpName = valueName, Description = description };
+    public static Option<string> Text(string flag, string valueName, string description, params string[] aliases) =>
+        new(flag, aliases) { HelpName = valueName, Description = description };
 
     public static Option<ulong?> Expect() =>
         Number("--expect", "REVISION", "Change nothing unless this revision is in force.");

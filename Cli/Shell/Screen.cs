@@ -1,15 +1,12 @@
-using Google.Protobuf.WellKnownTypes;
-using Tutti.Cli.Operating;
-using Tutti.Collectives.Text;
-using Tutti.V1;
+using Tutti.Server.Model;
 
 namespace Tutti.Cli.Shell;
 
-/// <summary>Prints the server's answers for people. Rows never wrap, so that grep finds them whole.</summary>
+/// <summary>Prints lines and tables for people. Rows never wrap, so that grep finds them whole.</summary>
 internal static class Screen
 {
     /// <summary>Names and messages come from other people's programs, and must not steer the terminal.</summary>
-    public static string Clean(string text) => string.Concat(text.Select(each => char.IsControl(each) ? ' ' : each));
+    public static string Clean(string text) => Phrases.Printable(text);
 
     public static void Line(string text = "") => Console.WriteLine(Clean(text));
 
@@ -21,63 +18,8 @@ internal static class Screen
             Line(string.Join("  ", row.Select((cell, column) => cell.PadRight(widths[column]))).TrimEnd());
     }
 
-    public static string Span(Duration? span) =>
-        Quantity.FormatDuration(span is null ? 0 : span.Seconds + (span.Nanos / 1e9));
-
-    public static string Since(Timestamp? time) => (DateTimeOffset.UtcNow - time?.ToDateTimeOffset()) switch
-    {
-        null => "",
-        { TotalMinutes: < 2 } age => $"{Math.Max(age.TotalSeconds, 0):0} s",
-        { TotalHours: < 2 } age => $"{age.TotalMinutes:0} min",
-        { } age => $"{age.TotalHours:0} h",
-    };
-
-    public static string State(AgentInfo agent) =>
-        !agent.Attached ? $"detached for {Since(agent.LastHeard)}"
-        : agent.Aggregator is { Load.Draining: true } ? "draining"
-        : "attached";
-
-    public static string Link(AgentInfo agent) =>
-        agent.LinkBytesPerSecond > 0 ? Quantity.FormatRate(agent.LinkBytesPerSecond) : "unknown";
-
-    public static string Labels(AgentInfo agent) =>
-        string.Join(' ', agent.Labels.Select(label => $"{label.Key}={label.Value}"));
-
     /// <summary>Such as "k-chain (k=4)".</summary>
     public static string Algorithm(string name, IDictionary<string, long> parameters) => parameters.Count == 0
         ? name
         : $"{name} ({string.Join(", ", parameters.Select(each => $"{each.Key}={each.Value}"))})";
-
-    public static string Cut(CutOutcome cut) =>
-        $"revision {cut.Revision} runs from operation {cut.LastOperation + 1} (paused {Span(cut.Pause)})";
-
-    public static void Replans(IReadOnlyList<Replan> replans, bool isDryRun = false)
-    {
-        if (replans.Count == 0)
-            Line($"No running communicator's plan {(isDryRun ? "would change" : "changed")}.");
-        foreach (Replan replan in replans)
-        {
-            string title = CommunicatorSelector.Title(replan.Tenant, replan.Name);
-            bool isShared = replans.Count(other => (other.Tenant, other.Name) == (replan.Tenant, replan.Name)) > 1;
-            Line($"{title}{(isShared ? $", generation {replan.Generation}" : "")}: " + replan switch
-            {
-                { Error.Length: > 0 } => $"not replanned: {replan.Error}",
-                { Cut: null } => "would change",
-                _ => Cut(replan.Cut),
-            });
-            foreach (string difference in replan.Differences)
-                Line($"  {difference}");
-        }
-    }
-
-    /// <exception cref="CommandException">A communicator did not take its new plan.</exception>
-    public static void RequireReplanned(IEnumerable<Replan> replans)
-    {
-        if (replans.Count(replan => replan.Error != "") is > 0 and int failed)
-        {
-            throw CommandException.Failed(
-                $"The change is in force, but {failed} of the running communicators could not be replanned. " +
-                "The server tries again by itself.");
-        }
-    }
 }

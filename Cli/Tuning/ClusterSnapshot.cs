@@ -24,12 +24,8 @@ internal sealed record ClusterSnapshot(Peer[] Agents, NetworkModel Network, Poli
                 : null;
 
         List<AgentInfo> agents = await session.ListAgentsForRanksAsync();
-        List<PathMeasurement> paths = await AdminSession.ListAsync<PathMeasurement>(async token =>
-        {
-            ListMeasurementsResponse page =
-                await session.Client.ListMeasurementsAsync(new() { PageToken = token }, session.Call);
-            return (page.Measurements, page.NextPageToken);
-        });
+        List<PathMeasurement> paths = await session.ListAsync(
+            new ListMeasurementsRequest(), session.Client.ListMeasurementsAsync, page => page.Measurements);
         ListSchedulesResponse held = await session.Client.ListSchedulesAsync(new(), session.Call);
         if (agents is [])
             throw CommandException.Failed("The server has no agents. Start some with `tutti agent`.");

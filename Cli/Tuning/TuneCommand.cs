@@ -41,7 +41,7 @@ internal static class TuneCommand
         var command = new AdminCommand(
             "tune", "Measure the algorithms on the running cluster, and write a policy that picks the fastest.")
         {
-            Limit = TimeSpan.FromHours(12),
+            Timeout = TimeSpan.FromHours(12),
         };
         command.Add(Collectives);
         foreach (Option option in (Option[])[Ranks, Sizes, Agents, Communicator, TransportFlag, Out])

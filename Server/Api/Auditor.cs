@@ -103,8 +103,7 @@ internal sealed partial class Auditor(
         $"{audit.Caller} ({audit.Role}) at {audit.Address}: {$"{audit.Method} {audit.Request}".TrimEnd()}: {outcome}";
 
     private static string Clean(string text) =>
-        Token.Hide(string.Concat(text.EnumerateRunes().Take(LongestText)
-            .Select(each => Rune.IsControl(each) ? " " : $"{each}")));
+        Token.Hide(Phrases.Printable(string.Concat(text.EnumerateRunes().Take(LongestText))));
 
     private Task EndAsync(HistoryEvent entry, Status outcome)
     {

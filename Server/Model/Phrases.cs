@@ -17,6 +17,15 @@ internal static class Phrases
     public static string Ranks(IReadOnlyCollection<uint> ranks) =>
         ListFormat.Ranks([.. ranks.Select(rank => (int)rank)], MostListed);
 
+    /// <summary>Such as "0 2 1 3".</summary>
+    public static string Numbers(IEnumerable<uint> numbers) => List(numbers.Select(number => $"{number}"), " ");
+
+    public static string Agents(IEnumerable<V1.Peer> agents) => List(agents.Select(Agent));
+
+    /// <summary>Replaces control characters with spaces.</summary>
+    public static string Printable(string text) =>
+        string.Concat(text.Select(each => char.IsControl(each) ? ' ' : each));
+
     public static string Agent(V1.Peer agent) => $"agent '{agent.Name}' on {agent.Host}";
 
     public static string Seconds(TimeSpan span) => $"{span.TotalSeconds:0.###} s";

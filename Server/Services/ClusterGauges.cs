@@ -70,8 +70,7 @@ internal sealed class ClusterGauges : IDisposable
 
     private static KeyValuePair<string, object?> State(string state) => new("state", state);
 
-    private static double StallAge(Communicator communicator) =>
-        communicator.Describe().Stall is Stall { Age: { } age } ? age.Seconds + (age.Nanos / 1e9) : 0;
+    private static double StallAge(Communicator communicator) => (communicator.Describe().Stall?.Age).ToSeconds();
 
     private IEnumerable<Reading> Ranks()
     {

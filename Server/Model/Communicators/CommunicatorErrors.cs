@@ -43,7 +43,7 @@ internal static class CommunicatorErrors
         ErrorCode.Timeout,
         silent,
         $"Communicator '{communicator.Name}' could not form: no answer within {Phrases.Seconds(limit)} from " +
-        $"{Phrases.List(silent.Select(member => Phrases.Agent(member.Agent)))}. " +
+        $"{Phrases.Agents(silent.Select(member => member.Agent))}. " +
         "Check that the agents run and can reach each other, and join again.");
 
     public static Error Withdrew(Communicator communicator, uint rank, Peer agent) => new()
@@ -51,7 +51,7 @@ internal static class CommunicatorErrors
         Code = ErrorCode.RankLost,
         Message = $"Communicator '{communicator.Name}' could not form: rank {rank} at {Phrases.Agent(agent)} " +
             "stopped waiting just as the last rank arrived. Join again on every rank.",
-        Culprits = { new Culprit { Rank = rank, Agent = agent.Name, Host = agent.Host } },
+        Culprits = { Member.CulpritAt(rank, agent) },
     };
 
     public static Error Aborted(Communicator communicator, string reason) => new()
@@ -69,9 +69,8 @@ internal static class CommunicatorErrors
     };
 
     private static IEnumerable<Culprit> EvictedRanks(Communicator communicator) =>
-        from rank in communicator.Record.EvictedRanks.Order()
-        let agent = communicator.MemberOf(rank).Agent
-        select new Culprit { Rank = rank, Agent = agent.Name, Host = agent.Host };
+        communicator.Record.EvictedRanks.Order()
+            .Select(rank => Member.CulpritAt(rank, communicator.MemberOf(rank).Agent));
 
     private static Error Blame(ErrorCode code, IEnumerable<Member> members, string message) => new()
     {

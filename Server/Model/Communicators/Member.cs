@@ -26,6 +26,7 @@ internal sealed class Member(Peer agent, IEnumerable<uint> ranks)
 
     public DateTimeOffset StallReported { get; set; }
 
-    public IEnumerable<Culprit> Culprits =>
-        OpenRanks.Select(rank => new Culprit { Rank = rank, Agent = agent.Name, Host = agent.Host });
+    public IEnumerable<Culprit> Culprits => OpenRanks.Select(rank => CulpritAt(rank, agent));
+
+    public static Culprit CulpritAt(uint rank, Peer at) => new() { Rank = rank, Agent = at.Name, Host = at.Host };
 }

@@ -1,3 +1,4 @@
+using Tutti.Server.Model.Communicators;
 using Tutti.V1;
 
 namespace Tutti.Server.Model.Joining;
@@ -56,7 +57,7 @@ internal static class JoinErrors
         Message = $"Rank {newcomer.Rank} of communicator '{newcomer.Request.Name}' cannot join at " +
             $"{Phrases.Agent(newcomer.Session.Peer)}: a program at {Phrases.Agent(holder)} already holds that rank. " +
             "Give each program its own rank, and each job its own communicator name.",
-        Culprits = { Blame(newcomer.Rank, holder), Blame(newcomer.Rank, newcomer.Session.Peer) },
+        Culprits = { Member.CulpritAt(newcomer.Rank, holder), Member.CulpritAt(newcomer.Rank, newcomer.Session.Peer) },
     };
 
     public static Error SeveralJobs(JoiningRank newcomer, Rendezvous[] rendezvouses) => new()
@@ -98,7 +99,7 @@ internal static class JoinErrors
                 new Claim { Value = theirs, Ranks = { rendezvous.Joiners.Keys } },
                 new Claim { Value = ours, Ranks = { newcomer.Rank } },
             },
-            Culprits = { Blame(newcomer.Rank, newcomer.Session.Peer) },
+            Culprits = { Member.CulpritAt(newcomer.Rank, newcomer.Session.Peer) },
         };
     }
 
@@ -131,6 +132,4 @@ internal static class JoinErrors
         "Tolerate fewer, or spread the ranks over more agents, as `tutti run --agents` does.");
 
     private static Error Argument(string message) => new() { Code = ErrorCode.InvalidArgument, Message = message };
-
-    private static Culprit Blame(uint rank, Peer agent) => new() { Rank = rank, Agent = agent.Name, Host = agent.Host };
 }

@@ -1,34 +1,6 @@
-using Tutti.Runtime.Security;
-using Tutti.Server.Model.Agents;
 using Tutti.V1;
 
 namespace Tutti.Server.Model.Joining;
-
-/// <summary>A rank that waits to be part of a communicator.</summary>
-internal sealed class JoiningRank(AgentSession session, RankJoin request)
-{
-    public AgentSession Session => session;
-
-    public RankJoin Request => request;
-
-    public string Tenant { get; } = Identity.TenantOrDefault(request.Tenant);
-
-    /// <summary>Ranks meet only those of their own tenant.</summary>
-    public (string Tenant, string Name) Venue => (Tenant, IsShrink ? request.Rendezvous : request.Name);
-
-    public bool IsShrink => request.Rendezvous != "";
-
-    public string? Job => request.HasJob ? request.Job : null;
-
-    /// <summary>Where it waits, once it has been admitted.</summary>
-    public Rendezvous? Rendezvous { get; set; }
-
-    public uint Rank => request.Rank;
-
-    public CommunicatorOptions Options { get; } = request.Options ?? new CommunicatorOptions();
-
-    public IDisposable? Deadline { get; set; }
-}
 
 /// <summary>The ranks of one job that wait under one name. They all agree with the first on size and options.</summary>
 internal sealed class Rendezvous(JoiningRank first, DateTimeOffset since)

@@ -1,6 +1,5 @@
 using Tutti.Collectives.Plans;
 using Tutti.Planning.Offloading;
-using Tutti.Planning.ScheduleFiles;
 using Tutti.Server.State;
 using Calls = Tutti.Collectives.Calls;
 
@@ -76,5 +75,5 @@ internal sealed class AggregationPlanner(PlanInputs basis, CommunicatorRecord re
             MemberRate = capacity.MemberRate,
             ToleratesFailures = record.Membership.Options.ToleratedFailures > 0,
         },
-        PlanCodec.Decode(hosts, ScheduleFile.Parse));
+        PlanWire.Decode(hosts));
 }

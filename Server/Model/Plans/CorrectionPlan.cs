@@ -43,5 +43,5 @@ internal static class CorrectionPlan
         $"{correction.Tree} tree{(correction.K > 0 ? $" (k {correction.K})" : "")}, {correction.Kind} correction" +
         (correction.Distance > 0 ? $" (distance {correction.Distance})" : "") +
         (correction.Kind == "delayed" ? $" (delay {correction.DelayMicroseconds} us)" : "") +
-        $", agents {Phrases.List(correction.Ring.Select(agent => $"{agent}"), " ")}";
+        $", agents {Phrases.Numbers(correction.Ring)}";
 }

@@ -49,7 +49,7 @@ internal static class OverrideEditor
             request.Algorithm,
             .. request.Parameters.Select(parameter => $"{parameter.Key}={parameter.Value}"),
             request.SegmentBytes == 0 ? "" : $"segments of {Quantity.FormatSize(request.SegmentBytes)}",
-            request.Order.Count == 0 ? "" : $"order {Phrases.List(request.Order.Select(rank => $"{rank}"), " ")}",
+            request.Order.Count == 0 ? "" : $"order {Phrases.Numbers(request.Order)}",
             request.Transport == Transport.Unspecified ? "" : $"transport {PlanWire.NameOf(request.Transport)}",
         ];
         string scope = request.Collective == "" ? "" : $" for {request.Collective}";

@@ -12,9 +12,9 @@ internal static class PlanDifferences
     public static IEnumerable<string> Between(Plan before, Plan after)
     {
         if (!before.Order.Equals(after.Order))
-            yield return $"rank order: {List(before.Order)} -> {List(after.Order)}";
+            yield return $"rank order: {Phrases.Numbers(before.Order)} -> {Phrases.Numbers(after.Order)}";
         if (!before.Groups.Equals(after.Groups))
-            yield return $"group of each rank: {List(before.Groups)} -> {List(after.Groups)}";
+            yield return $"group of each rank: {Phrases.Numbers(before.Groups)} -> {Phrases.Numbers(after.Groups)}";
         if (!Equals(before.Reach, after.Reach))
             yield return "which ranks are neighbours";
         if (before.Transport != after.Transport)
@@ -69,6 +69,4 @@ internal static class PlanDifferences
     private static string Summary(PlanRow[] rows) => string.Join(", ", rows
         .Where((row, index) => index + 1 == rows.Length || rows[index + 1].Algorithm != row.Algorithm)
         .Select(row => row.Algorithm + (row.HasMaxBytes ? $" to {Quantity.FormatSize((long)row.MaxBytes)}" : "")));
-
-    private static string List(IEnumerable<uint> numbers) => Phrases.List(numbers.Select(number => $"{number}"), " ");
 }

@@ -47,7 +47,7 @@ internal sealed class PlanInputs(
     }
 
     public static PairMeasurement AsPair(PathMeasurement path) =>
-        new(path.From, path.To, path.Latency.Seconds + (path.Latency.Nanos / 1e9), path.BytesPerSecond);
+        new(path.From, path.To, path.Latency.ToSeconds(), path.BytesPerSecond);
 
     /// <summary>Has the planner compiled while agents start, so that the first communicator need not wait.</summary>
     public static Task WarmUpAsync() => Task.Run(() =>
@@ -72,8 +72,6 @@ internal sealed class PlanInputs(
     public bool HasMeasured(string agent) => measurements.Any(path => path.From == agent || path.To == agent);
 
     public NetworkModel NetworkOf(IEnumerable<AgentSite> sites) => new(sites, topology, measurements.Select(AsPair));
-
-    public NetworkModel NetworkOf(CommunicatorRecord record) => NetworkOf(SitesOf(record));
 
     /// <summary>The network among the ranks of each communicator in turn.</summary>
     public RankNetwork RanksOf(params CommunicatorRecord[] records) => NetworkOf(records.SelectMany(SitesOf)).Among(
@@ -114,7 +112,7 @@ internal sealed class PlanInputs(
 
     /// <summary>The largest share of a call's time that the proposed plan is predicted to save.</summary>
     public Task<double> GainAsync(CommunicatorRecord record, Plan current, Plan proposed) =>
-        Task.Run(() => Planner.Gain(RanksOf(record), PlanCodec.Decode(current, ScheduleFile.Parse), PlanCodec.Decode(proposed, ScheduleFile.Parse)));
+        Task.Run(() => Planner.Gain(RanksOf(record), PlanWire.Decode(current), PlanWire.Decode(proposed)));
 
     public Task<ExplainResponse> ExplainAsync(
         CommunicatorRecord record, PlanRevision current, Collective collective, long bytes) => Task.Run(() =>

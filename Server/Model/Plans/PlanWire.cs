@@ -1,6 +1,7 @@
 using System.Collections.Immutable;
 using Google.Protobuf;
 using Tutti.Collectives.Plans;
+using Tutti.Planning.ScheduleFiles;
 using Tutti.V1;
 using Calls = Tutti.Collectives.Calls;
 using Policies = Tutti.Planning.Policies;
@@ -11,6 +12,8 @@ namespace Tutti.Server.Model.Plans;
 internal static class PlanWire
 {
     public static string NameOf(Transport transport) => transport == Transport.Direct ? "direct" : "grpc";
+
+    public static Collectives.Plans.Plan Decode(V1.Plan plan) => PlanCodec.Decode(plan, ScheduleFile.Parse);
 
     public static Overrides Encode(Policies.Overrides overrides) => new()
     {

@@ -5,7 +5,6 @@ using Tutti.Collectives.Plans;
 using Tutti.Collectives.Text;
 using Tutti.Planning;
 using Tutti.Planning.Prediction;
-using Tutti.Planning.ScheduleFiles;
 using Tutti.Planning.Simulation;
 using Tutti.Planning.Topologies;
 using Tutti.Server.State;
@@ -32,9 +31,8 @@ internal static class ScheduleDiagram
 
         return Task.Run(() =>
         {
-            Plan plan = PlanCodec.Decode(encoded, ScheduleFile.Parse);
-            RankNetwork network = basis.NetworkOf(record).Among(
-                record.Membership.AgentOfRank.Select(agent => record.Membership.Agents[(int)agent].Name));
+            Plan plan = PlanWire.Decode(encoded);
+            RankNetwork network = basis.RanksOf(record);
             long bytes = (long)request.Bytes;
             Candidate chosen = Choose(plan, collective, bytes, request.Algorithm, basis.RepertoireOf(record));
             return Draw(chosen, bytes, plan.Layout, network);

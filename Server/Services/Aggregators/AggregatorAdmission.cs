@@ -53,7 +53,7 @@ internal sealed class AggregatorAdmission(
     /// <summary>Keeps these agents' communicators off an aggregator for a while.</summary>
     public void Avoid(Peer aggregator, IEnumerable<Peer> complainants, string cause)
     {
-        cause = string.Concat(cause.Take(LongestCause).Select(letter => char.IsControl(letter) ? ' ' : letter));
+        cause = Phrases.Printable(string.Concat(cause.Take(LongestCause)));
         foreach (Peer agent in complainants.Where(_ => complaints.Count < MostComplaints))
         {
             TimeSpan span = complaints.GetValueOrDefault((aggregator, agent.Name)) switch

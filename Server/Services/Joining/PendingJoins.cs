@@ -73,7 +73,7 @@ internal sealed class PendingJoins(
     }
 
     private static TimeSpan TimeoutOf(RankJoin request) => request.Timeout is { } timeout
-        ? TimeSpan.FromSeconds(Math.Clamp(timeout.Seconds + (timeout.Nanos / 1e9), 0, LongestTimeout.TotalSeconds))
+        ? TimeSpan.FromSeconds(Math.Clamp(timeout.ToSeconds(), 0, LongestTimeout.TotalSeconds))
         : DefaultTimeout;
 
     private bool IsWaiting(JoiningRank joiner) =>

@@ -53,7 +53,7 @@ internal sealed class DriftMonitor(
             (string, string) path = (session.Peer.Name, load.Peer);
             PathState state = watches[path] = watches.GetValueOrDefault(path) ?? new PathState();
             state.Used = loop.Now;
-            double busy = load.Busy is { } span ? span.Seconds + (span.Nanos / 1e9) : 0;
+            double busy = load.Busy.ToSeconds();
             state.CongestedRate = busy >= CongestedSeconds ? load.Bytes / busy : null;
         }
     }

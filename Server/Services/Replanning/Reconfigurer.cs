@@ -119,7 +119,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         }
     }
 
-    public static void RequireRunning(Communicator communicator)
+    private static void RequireRunning(Communicator communicator)
     {
         if (communicator.Phase == Phase.Running)
             return;
@@ -178,7 +178,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
             ({ } refuser, _) =>
                 $"{Phrases.Agent(refuser.Agent)} refused it: {refuser.Answer.Refusal.Message.TrimEnd('.')}",
             (_, [_, ..] silent) => $"no answer came within {Phrases.Seconds(PrepareLimit)} from " +
-                Phrases.List(silent.Select(member => Phrases.Agent(member.Agent))),
+                Phrases.Agents(silent.Select(member => member.Agent)),
             _ => null,
         };
         if (obstacle is null)

@@ -1,8 +1,0 @@
-using System.CommandLine;
-
-namespace Tutti.Cli.Simulation;
-
-internal static class SimulationCommands
-{
-    public static IEnumerable<Command> All => [new SimulateCommand()];
-}
