@@ -5,5 +5,5 @@ using Tutti.Cli.Shell;
 if (args is [ChildSupervisor.Argument, string owner])
     return ChildSupervisor.Serve(owner);
 
-CancellationToken orphaned = ParentPipe.Hold();
+CancellationToken orphaned = ParentPipe.Watch();
 return await CommandRunner.RunAsync(Commands.CreateRoot(), args, orphaned);

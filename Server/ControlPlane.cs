@@ -119,7 +119,7 @@ internal sealed class ControlPlane : IAsyncDisposable
             reconfigurer.Recover(communicator);
         Own(Loop.Every(
             SweepPeriod, agents.Sweep, communicators.Sweep, replanner.Sweep, reservations.Sweep, Admission.Sweep,
-            rebalancer.Sweep, DriftMonitor.Sweep, synthesizer.Sweep, gauges.Take));
+            rebalancer.Sweep, DriftMonitor.Sweep, synthesizer.Sweep, gauges.Sample));
 
         FileWatcher NewWatcher() => Own(new FileWatcher(options.Time, log));
         if (options.Tokens is { } tokensFile)

@@ -10,7 +10,7 @@ namespace Tutti.Cli.Benchmarks;
 /// <summary><c>tutti bench</c>: either starts ranks, as copies of its own command line, or is one of them.</summary>
 internal static class BenchCommand
 {
-    private const int MostRanks = 65_536;
+    private const int MaxRanks = 65_536;
 
     private static readonly Argument<string> Collective =
         new("COLLECTIVE") { Description = $"{string.Join(", ", Workload.All.Select(each => each.Name))}." };
@@ -36,7 +36,7 @@ internal static class BenchCommand
         {
             Collective, Ranks, Agents, Threads, PerThread,
         };
-        Option[] ofCluster = [Rank, Agent.Option, Communicator.Option, Server.Option, .. ClusterOptions.Options];
+        Option[] ofCluster = [Rank, Agent.Option, Communicator.Option, Server.Option, .. ClusterOptions.AllFlags];
         foreach (Option option in BenchFlags.All.Concat(ofCluster))
             command.Add(option);
         Examples.Add(
@@ -51,7 +51,7 @@ internal static class BenchCommand
 
     private static async Task<int> RunAsync(ParseResult parsed, CancellationToken cancellation)
     {
-        int Count(Option<string> flag) => GivenText.FromFlag(parsed, flag)?.Integer(1, ClusterOptions.MostProcesses) ?? 1;
+        int Count(Option<string> flag) => GivenText.FromFlag(parsed, flag)?.Integer(1, ClusterOptions.MaxProcesses) ?? 1;
 
         // `tutti run` and this command itself give a rank its place through variables.
         bool wasLaunched = GivenText.FromVariable("TUTTI_COMMUNICATOR") is not null;
@@ -59,7 +59,7 @@ internal static class BenchCommand
         GivenText? size =
             GivenText.FromFlag(parsed, Ranks) ?? (rank is null ? null : GivenText.FromVariable("WORLD_SIZE"));
         int perProcess = Count(Threads) * Count(PerThread);
-        int ranks = size?.Integer(1, rank is null ? ClusterOptions.MostProcesses : MostRanks) ?? Math.Max(2, perProcess);
+        int ranks = size?.Integer(1, rank is null ? ClusterOptions.MaxProcesses : MaxRanks) ?? Math.Max(2, perProcess);
         if (ranks % perProcess != 0)
             throw CommandException.BadUsage(
                 $"{ranks} ranks do not divide into processes of {perProcess}. Change --ranks, -t or -g.");

@@ -14,7 +14,7 @@ namespace Tutti.Cli.Benchmarks;
 internal static class BenchFlags
 {
     private const int Many = 10_000_000;
-    private const int MostSizes = 100_000;
+    private const int MaxSizes = 100_000;
 
     private static readonly List<Option> Known = [];
 
@@ -133,7 +133,7 @@ internal static class BenchFlags
             CountsAreLocal = Given(LocalCounts)?.Flag() ?? false,
             Iterations = count,
             WarmUps = Given(WarmUps)?.Integer(0, Many) ?? 1,
-            WarmUpTime = Given(WarmUpTime)?.Duration(least: TimeSpan.Zero)
+            WarmUpTime = Given(WarmUpTime)?.Duration(min: TimeSpan.Zero)
                 ?? TimeSpan.FromSeconds(Math.Min(2 * ranks, 10)),
             CallsPerIteration = Given(Calls)?.Integer(1, 1000) ?? 1,
             Batches = Given(Batches)?.Integer(1, 1000) ?? 1,
@@ -192,8 +192,8 @@ internal static class BenchFlags
         for (Int128 size = first ?? Math.Min(Usual, last); size <= last; size = After(size))
         {
             sizes.Add((long)size);
-            if (sizes.Count > MostSizes)
-                throw CommandException.BadUsage($"That makes over {MostSizes} sizes. Take larger steps with -i or -f.");
+            if (sizes.Count > MaxSizes)
+                throw CommandException.BadUsage($"That makes over {MaxSizes} sizes. Take larger steps with -i or -f.");
         }
 
         return sizes;

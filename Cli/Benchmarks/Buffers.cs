@@ -74,7 +74,7 @@ internal sealed class Buffers<T> : Buffers
         Func<long> Prepare(int seed)
         {
             var pattern = new Pattern<T>(element, reduction, ranks.Size, seed) { Accuracy = options.Accuracy };
-            Pattern<T>.Spoil(receive);
+            Pattern<T>.Poison(receive);
             pattern.Fill(send, ranks.Rank);
             return () => layout.Ranges.Sum(range => pattern.CountWrong(receive, range));
         }

@@ -9,34 +9,34 @@ internal sealed class CallTimer(Communicator ranks, BenchOptions options)
     /// <summary>How long a batch lasts when the number of iterations is left open.</summary>
     public static readonly TimeSpan BatchTime = TimeSpan.FromMilliseconds(50);
 
-    private const int MostAutomaticIterations = 2000;
+    private const int MaxAutomaticIterations = 2000;
 
     // An agent stages a streamed call whole, so what is in flight must be bounded.
-    private const int MostInFlight = 32;
-    private const long MostBytesInFlight = 128 << 20;
+    private const int MaxInFlight = 32;
+    private const long MaxBytesInFlight = 128 << 20;
 
     /// <summary>Makes untimed calls until the runtime has optimized their code, here and in the agents.</summary>
-    public async Task WarmUpAsync(IReadOnlyList<BenchCall> trials)
+    public async Task WarmUpAsync(IReadOnlyList<BenchCall> benches)
     {
         var clock = Stopwatch.StartNew();
-        while (await LongestAsync(clock.Elapsed.TotalSeconds) < options.WarmUpTime.TotalSeconds)
+        while (await MaxOverRanksAsync(clock.Elapsed.TotalSeconds) < options.WarmUpTime.TotalSeconds)
         {
-            foreach (BenchCall trial in trials)
-                await TimeBatchAsync(trial, (int)Math.Clamp((1 << 20) / (trial.Bytes + 1), 1, 100), samples: null);
+            foreach (BenchCall bench in benches)
+                await TimeBatchAsync(bench, (int)Math.Clamp((1 << 20) / (bench.Bytes + 1), 1, 100), samples: null);
         }
     }
 
-    public async Task<(double Time, int Iterations, IterationStats? Spread)> MeasureAsync(BenchCall trial)
+    public async Task<(double Time, int Iterations, IterationStats? Spread)> MeasureAsync(BenchCall bench)
     {
         if (options.WarmUps > 0)
-            await TimeBatchAsync(trial, options.WarmUps, samples: null);
+            await TimeBatchAsync(bench, options.WarmUps, samples: null);
 
-        int iterations = options.Iterations ?? await CalibrateAsync(trial);
+        int iterations = options.Iterations ?? await CalibrateAsync(bench);
         List<double> batches = [], samples = [];
         for (int batch = 0; batch < options.Batches; batch++)
         {
             double[]? each = options.TimesEachIteration ? new double[iterations] : null;
-            batches.Add(await CombineAsync(await TimeBatchAsync(trial, iterations, each)));
+            batches.Add(await CombineAsync(await TimeBatchAsync(bench, iterations, each)));
             if (each is not null)
             {
                 await ranks.AllReduceAsync(each, Reduction.Max);
@@ -49,26 +49,26 @@ internal sealed class CallTimer(Communicator ranks, BenchOptions options)
         return (median, iterations, samples.Count > 0 ? IterationStats.Of(samples) : null);
     }
 
-    private async Task<int> CalibrateAsync(BenchCall trial)
+    private async Task<int> CalibrateAsync(BenchCall bench)
     {
         double iteration =
-            await LongestAsync((await TimeBatchAsync(trial, 1, samples: null)).Wall) * options.CallsPerIteration;
-        int fewest = options.Batches > 1 ? 1 : 3;
+            await MaxOverRanksAsync((await TimeBatchAsync(bench, 1, samples: null)).Wall) * options.CallsPerIteration;
+        int min = options.Batches > 1 ? 1 : 3;
         return options.SkippedIterations + (int)Math.Clamp(
-            BatchTime.TotalMicroseconds / iteration, fewest, MostAutomaticIterations);
+            BatchTime.TotalMicroseconds / iteration, min, MaxAutomaticIterations);
     }
 
-    private async Task<(double Wall, double Cpu)> TimeBatchAsync(BenchCall trial, int iterations, double[]? samples)
+    private async Task<(double Wall, double Cpu)> TimeBatchAsync(BenchCall bench, int iterations, double[]? samples)
     {
         int calls = options.CallsPerIteration;
         bool waitsForEachCall = options.Blocking is Blocking.AfterCall or Blocking.BarrierAfterCall;
         bool hasBarriers = options.Blocking is Blocking.BarrierAfterCall or Blocking.BarrierAfterIteration;
-        Func<Task> step = calls == 1 || waitsForEachCall ? trial.Call : () => Group(trial, calls);
+        Func<Task> step = calls == 1 || waitsForEachCall ? bench.Call : () => Group(bench, calls);
         int steps = waitsForEachCall ? calls : 1;
         long window = options.Blocking == Blocking.AtTheEnd && samples is null
-            ? Math.Clamp(MostBytesInFlight / (trial.Bytes + 1), 1, MostInFlight) / calls
+            ? Math.Clamp(MaxBytesInFlight / (bench.Bytes + 1), 1, MaxInFlight) / calls
             : 1;
-        Queue<Task> pending = new(MostInFlight);
+        Queue<Task> pending = new(MaxInFlight);
 
         await ranks.BarrierAsync();
         TimeSpan cpu = Environment.CpuUsage.TotalTime;
@@ -95,10 +95,10 @@ internal sealed class CallTimer(Communicator ranks, BenchOptions options)
 
     private static double MicrosecondsSince(long timestamp) => Stopwatch.GetElapsedTime(timestamp).TotalMicroseconds;
 
-    private static Task Group(BenchCall trial, int calls) => CallGroup.RunAsync(() =>
+    private static Task Group(BenchCall bench, int calls) => CallGroup.RunAsync(() =>
     {
         for (int call = 0; call < calls; call++)
-            trial.Call();
+            bench.Call();
     });
 
     private async Task<double> CombineAsync((double Wall, double Cpu) own)
@@ -115,7 +115,7 @@ internal sealed class CallTimer(Communicator ranks, BenchOptions options)
         };
     }
 
-    private async Task<double> LongestAsync(double own)
+    private async Task<double> MaxOverRanksAsync(double own)
     {
         double[] time = [own];
         await ranks.AllReduceAsync(time, Reduction.Max);

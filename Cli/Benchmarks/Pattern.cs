@@ -19,7 +19,7 @@ internal sealed class Pattern<T>(Element<T> element, Reduction reduction, int ra
     where T : unmanaged
 {
     private const int Period = 1021;
-    private const int MostFactors = 4;
+    private const int MaxFactors = 4;
 
     /// <summary>Every whole number up to this fits the type, as does their sum.</summary>
     private readonly int limit = element.Type.Size == 1
@@ -30,7 +30,7 @@ internal sealed class Pattern<T>(Element<T> element, Reduction reduction, int ra
     public double Accuracy { get; init; }
 
     /// <summary>Overwrites a buffer with bits that no result has: -1, the largest unsigned number, or NaN.</summary>
-    public static void Spoil(TuttiBuffer<T> buffer)
+    public static void Poison(TuttiBuffer<T> buffer)
     {
         foreach (Memory<T> part in Parts(buffer, 0, buffer.Length, 1 << 20))
             MemoryMarshal.AsBytes(part.Span).Fill(0xff);
@@ -59,10 +59,10 @@ internal sealed class Pattern<T>(Element<T> element, Reduction reduction, int ra
         return wrong;
     }
 
-    private static IEnumerable<Memory<T>> Parts(TuttiBuffer<T> buffer, long start, long length, int most)
+    private static IEnumerable<Memory<T>> Parts(TuttiBuffer<T> buffer, long start, long length, int max)
     {
-        for (long done = 0; done < length; done += most)
-            yield return buffer.Slice(start + done, (int)Math.Min(most, length - done));
+        for (long done = 0; done < length; done += max)
+            yield return buffer.Slice(start + done, (int)Math.Min(max, length - done));
     }
 
     /// <summary>Some whole periods, or as much as is needed if that is less.</summary>
@@ -81,12 +81,12 @@ internal sealed class Pattern<T>(Element<T> element, Reduction reduction, int ra
         int random = (int)(((mixed ^ (mixed >> 29)) * 0xBF58476D1CE4E5B9) >> 33);
 
         // Where there are too many ranks for all to count in one element, they take turns.
-        bool HasTurn(int most) => (rank + place) % ((ranks + most - 1) / most) == 0;
+        bool HasTurn(int max) => (rank + place) % ((ranks + max - 1) / max) == 0;
         int terms = Math.Min(ranks, limit / 4);
         return reduction switch
         {
             Reduction.Sum or Reduction.Average => HasTurn(terms) ? 1 + (random % (limit / terms)) : 0,
-            Reduction.Product => HasTurn(MostFactors) ? 2 + (random % 2) : 1,
+            Reduction.Product => HasTurn(MaxFactors) ? 2 + (random % 2) : 1,
             _ => random % limit,
         };
     }

@@ -41,7 +41,7 @@ internal static class RankProcess
         };
 
         // A launcher has seen the agent start, so a late answer only means that many processes are starting.
-        if (ParentPipe.IsHeld)
+        if (ParentPipe.IsPresent)
             connect = connect with { ConnectTimeout = TimeSpan.FromMinutes(1) };
         await using TuttiClient client = await TuttiClient.ConnectAsync(placement.Agent?.ToString(), connect, cancellation);
         if (options.Attachment == Attachment.Shared && !client.SharesMemory)
@@ -72,7 +72,7 @@ internal static class RankProcess
     private static async Task<bool> RunRanksAsync(
         TuttiClient client, RankPlacement placement, BenchOptions options, CancellationToken cancellation)
     {
-        JoinOptions join = options.Timeout is { } limit ? new() { JoinTimeout = limit, CallTimeout = limit } : new();
+        JoinOptions join = options.Timeout is { } timeout ? new() { JoinTimeout = timeout, CallTimeout = timeout } : new();
         join = join with { ToleratedFailures = options.ToleratedFailures };
         bool[] areRight = await Task.WhenAll(Enumerable.Range(placement.FirstRank, placement.RankCount).Select(async rank =>
         {

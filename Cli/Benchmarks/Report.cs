@@ -12,18 +12,18 @@ internal sealed class Report(TextWriter output, BenchOptions options, IReadOnlyL
     private static readonly Column[] Leading =
         [new("size", "(B)", 12), new("count", "(elements)", 12), new("type", "", 8), new("redop"), new("root")];
 
-    private static readonly Column[] OfSpread =
+    private static readonly Column[] StatsColumns =
         [new("i_min", "(us)", 7), new("i_max", "(us)", 7), new("i_p99", "(us)", 7), new("i_cv%", "", 7)];
 
     private readonly List<Row> rows = [];
     private string? algorithm;
     private double busBandwidths;
-    private long figures;
+    private long measurements;
 
     private Column[] Half =>
     [
         new(options.ShowsCpuTime ? "cputime" : "time", "(us)", 7), new("algbw", "(GB/s)", 6), new("busbw", "(GB/s)", 6),
-        new("#wrong"), .. options.TimesEachIteration ? OfSpread : [],
+        new("#wrong"), .. options.TimesEachIteration ? StatsColumns : [],
     ];
 
     private Column[] Columns =>
@@ -73,7 +73,7 @@ internal sealed class Report(TextWriter output, BenchOptions options, IReadOnlyL
             .. Cells(row.OutOfPlace), .. Cells(row.InPlace), $"{DateTime.UtcNow:s}",
         ]));
         busBandwidths += row.OutOfPlace.BusBw + row.InPlace.BusBw;
-        figures += 2;
+        measurements += 2;
 
         // An endless run never gets to write its file.
         if (options is { JsonFile: not null, Cycles: > 0 })
@@ -83,7 +83,7 @@ internal sealed class Report(TextWriter output, BenchOptions options, IReadOnlyL
     public void End(long wrong, long peakMemory)
     {
         Comment($"Out of bounds values : {wrong} {(wrong == 0 ? "OK" : "FAILED")}");
-        Comment($"Avg bus bandwidth    : {busBandwidths / figures:0.######}");
+        Comment($"Avg bus bandwidth    : {busBandwidths / measurements:0.######}");
         if (options.ShowsMemory)
             Comment($"Peak rank memory     : {Quantity.FormatSize(peakMemory)}");
         Comment("");
@@ -103,7 +103,7 @@ internal sealed class Report(TextWriter output, BenchOptions options, IReadOnlyL
             Members = members,
             Results = rows,
             Wrong = wrong,
-            AverageBusBw = busBandwidths / figures,
+            AverageBusBw = busBandwidths / measurements,
             PeakRankMemory = peakMemory,
         };
         try

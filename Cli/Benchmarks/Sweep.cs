@@ -13,14 +13,14 @@ namespace Tutti.Cli.Benchmarks;
 internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions options, int seed = 0)
 {
     /// <summary>Larger calls run no other code, and would only make the warm-up's rounds few.</summary>
-    private const long LargestWarmUp = 2 << 20;
+    private const long MaxWarmUpBytes = 2 << 20;
 
     private readonly CallTimer timer = new(ranks, options);
 
     /// <summary>Gives whether every result was right. Only rank 0 writes.</summary>
     public async Task<bool> RunAsync(TextWriter output)
     {
-        RankInfo[] members = await IntroduceAsync();
+        RankInfo[] members = await GatherRankInfoAsync();
         Report? report = ranks.Rank == 0 ? new Report(output, options, members) : null;
         report?.Begin();
 
@@ -54,7 +54,7 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
         from size in options.Sizes
         select (reduction, root, size);
 
-    private async Task<RankInfo[]> IntroduceAsync()
+    private async Task<RankInfo[]> GatherRankInfoAsync()
     {
         string attachment = $"{options.Attachment}".ToLowerInvariant();
         byte[] own = JsonSerializer.SerializeToUtf8Bytes(
@@ -73,10 +73,10 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
 
     private Task WarmUpAsync(Buffers buffers, DataType type)
     {
-        long least = Math.Min(options.Sizes[0], LargestWarmUp), most = Math.Min(options.Sizes[^1], LargestWarmUp);
+        long min = Math.Min(options.Sizes[0], MaxWarmUpBytes), max = Math.Min(options.Sizes[^1], MaxWarmUpBytes);
         return timer.WarmUpAsync(
         [
-            .. from size in new[] { least, Math.Clamp(32 << 10, least, most), most }.Distinct()
+            .. from size in new[] { min, Math.Clamp(32 << 10, min, max), max }.Distinct()
                from inPlace in new[] { false, options.Workload.HasInPlaceForm }
                select buffers.Arrange(LayOut(size, type, options.Roots[0]), options.Reductions[0], inPlace),
         ]);
@@ -99,7 +99,7 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
             layout.Total * type.Size, layout.Count, BenchFlags.NameOf(type), reduction.Name, root, outOfPlace, inPlace);
     }
 
-    private async Task<Measurement> MeasureAsync(BenchCall trial, bool isChecked)
+    private async Task<Measurement> MeasureAsync(BenchCall bench, bool isChecked)
     {
         // The first call also touches every page, and tells which algorithm runs.
         long[] wrong = [0];
@@ -107,16 +107,16 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
         int checks = isChecked ? options.Checks : 0;
         for (int call = 0; call < Math.Max(1, checks); call++)
         {
-            Func<long> countWrong = trial.Prepare(++seed);
-            Task made = trial.Call();
+            Func<long> countWrong = bench.Prepare(++seed);
+            Task made = bench.Call();
             await made;
             algorithm = options.Workload.Kind is null ? null : (await (Task<CallResult>)made).Algorithm;
             wrong[0] += call < checks ? countWrong() : 0;
         }
 
         await ranks.AllReduceAsync(wrong, Sdk.Reduction.Sum);
-        (double time, int iterations, IterationStats? spread) = await timer.MeasureAsync(trial);
-        double bandwidth = time > 0 ? trial.Bytes / time / 1e3 : 0;
+        (double time, int iterations, IterationStats? spread) = await timer.MeasureAsync(bench);
+        double bandwidth = time > 0 ? bench.Bytes / time / 1e3 : 0;
         double busBandwidth = bandwidth * options.Workload.BusFactor(ranks.Size);
         return new(time, bandwidth, busBandwidth, checks > 0 ? wrong[0] : null, algorithm, iterations, spread);
     }

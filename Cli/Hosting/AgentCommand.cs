@@ -101,7 +101,7 @@ internal static class AgentCommand
         AgentHost.TuneProcess();
         GivenText server = Server.Find(parsed) ?? throw CommandException.BadUsage(
             $"An agent needs a server. Give --server or TUTTI_SERVER, such as {AdminClient.DefaultServer}.");
-        TimeSpan drainTime = DrainTime.Find(parsed)!.Duration(least: TimeSpan.Zero);
+        TimeSpan drainTime = DrainTime.Find(parsed)!.Duration(min: TimeSpan.Zero);
         Dictionary<string, string> labels = ReadLabels(parsed);
         Credentials own = CallerFlags.Read(parsed);
         string? missing = own.HasToken ? null : "--token-file";
@@ -121,8 +121,8 @@ internal static class AgentCommand
             LinkBytesPerSecond = ReadLinkRate(parsed),
             Operators = OperatorLibrary.Load(OperatorLibrary.Setting.Find(parsed)),
             HeartbeatLimit = ServiceCommand.ReadHeartbeatLimit(parsed),
-            ConnectTimeout = ConnectTimeout.Find(parsed)!.Duration(least: TimeSpan.FromSeconds(1)),
-            StartTimeout = StartTimeout.Find(parsed)?.Duration(least: TimeSpan.FromSeconds(1)),
+            ConnectTimeout = ConnectTimeout.Find(parsed)!.Duration(min: TimeSpan.FromSeconds(1)),
+            StartTimeout = StartTimeout.Find(parsed)?.Duration(min: TimeSpan.FromSeconds(1)),
             SharingSocket = SharingSocket.Read(parsed) is { Length: > 0 } path ? Path.GetFullPath(path) : null,
         };
         if (ReadMemory(AggregatorMemory, parsed) is { } quota)
@@ -134,7 +134,7 @@ internal static class AgentCommand
         using MetricsExport? metrics = options.Http is null ? null : new MetricsExport();
         options = options with { Metrics = metrics?.Scrape };
         await using AgentHost agent = await AgentHost.StartAsync(options, logs, cancellation);
-        Interruption.WindDownWith(() => agent.DrainAsync(drainTime));
+        Interruption.DrainOnSigterm(() => agent.DrainAsync(drainTime));
         Console.WriteLine($"Agent {agent.Name} listening on {Address.Format(agent.Address)}");
         if (agent.HttpAddress is { } probes)
             Console.WriteLine($"HTTP listening on {probes.GetLeftPart(UriPartial.Authority)}");

@@ -15,13 +15,13 @@ namespace Tutti.Cli.Hosting;
 internal static class KubernetesApi
 {
     public static async Task<IDictionary<string, string>> ReadLabelsAsync(
-        string node, TimeSpan patience, CancellationToken cancellation)
+        string node, TimeSpan timeout, CancellationToken cancellation)
     {
         using k8s.Kubernetes client = Connect();
         string failure = $"The labels of node '{node}' cannot be read from {client.BaseUri.Authority}";
         try
         {
-            V1Node? found = await Connector.RetryAsync(token => ReadAsync(client, node, token), patience, cancellation);
+            V1Node? found = await Connector.RetryAsync(token => ReadAsync(client, node, token), timeout, cancellation);
             return found?.Metadata?.Labels ?? new Dictionary<string, string>();
         }
         catch (HttpOperationException refusal)

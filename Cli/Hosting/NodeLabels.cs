@@ -23,7 +23,7 @@ internal static partial class NodeLabels
 
     /// <summary>Adds what <paramref name="labels"/> leaves open. Without <c>--node</c>, that is nothing.</summary>
     public static async Task AddToAsync(
-        Dictionary<string, string> labels, ParseResult parsed, TimeSpan patience, CancellationToken cancellation)
+        Dictionary<string, string> labels, ParseResult parsed, TimeSpan timeout, CancellationToken cancellation)
     {
         if (Node.Find(parsed) is not { } node)
             return;
@@ -31,7 +31,7 @@ internal static partial class NodeLabels
             throw node.Refuse("is not the name of a node. See `kubectl get nodes`.");
 
         Dictionary<string, string> sources = ReadSources(Sources.Find(parsed));
-        IDictionary<string, string> found = await KubernetesApi.ReadLabelsAsync(node.Text, patience, cancellation);
+        IDictionary<string, string> found = await KubernetesApi.ReadLabelsAsync(node.Text, timeout, cancellation);
         foreach ((string key, string source) in sources)
         {
             if (found.TryGetValue(source, out string? value) && value != "")

@@ -22,7 +22,7 @@ internal static class ServiceCommand
         new("--heartbeat-limit", "TIME", "An agent that is silent for this long counts as lost. Default: 10s.", "10s");
 
     public static TimeSpan ReadHeartbeatLimit(ParseResult parsed) =>
-        HeartbeatLimit.Find(parsed)!.Duration(least: TimeSpan.FromSeconds(1));
+        HeartbeatLimit.Find(parsed)!.Duration(min: TimeSpan.FromSeconds(1));
 
     public static Uri[] ReadExternalUrls(ParseResult parsed) => ExternalUrl.Find(parsed) is { } given
         ? [.. given.Text.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries).Select(

@@ -12,9 +12,9 @@ internal sealed record ClusterOptions(
     int Agents, LogEventLevel LogLevel, TimeSpan HeartbeatLimit, long? MemoryLimit, ClusterSecurity Security)
 {
     /// <summary>The most agents, and the most ranks, that one command starts.</summary>
-    public const int MostProcesses = 256;
+    public const int MaxProcesses = 256;
 
-    private const int MostAggregators = 64;
+    private const int MaxAggregators = 64;
 
     private static readonly Setting Level = Logging.LevelSetting("warning");
 
@@ -34,7 +34,7 @@ internal sealed record ClusterOptions(
     public bool PrefersUsualPorts { get; init; }
 
     /// <summary>The flags that a command passes on to the processes that it starts.</summary>
-    public static Option[] Options =>
+    public static Option[] AllFlags =>
     [
         AggregatorCount.Option, AgentCommand.AggregatorMemory.Option, ServiceCommand.HeartbeatLimit.Option,
         AgentCommand.MemoryLimit.Option, Level.Option, .. ClusterSecurity.Options,
@@ -47,7 +47,7 @@ internal sealed record ClusterOptions(
         AgentCommand.ReadMemory(AgentCommand.MemoryLimit, parsed),
         ClusterSecurity.Read(parsed))
     {
-        Aggregators = AggregatorCount.Find(parsed)!.Integer(0, MostAggregators),
+        Aggregators = AggregatorCount.Find(parsed)!.Integer(0, MaxAggregators),
         AggregatorMemory = AgentCommand.ReadMemory(AgentCommand.AggregatorMemory, parsed),
     };
 }

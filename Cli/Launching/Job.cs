@@ -9,14 +9,14 @@ using Tutti.V1;
 namespace Tutti.Cli.Launching;
 
 /// <summary>Finds or starts a cluster, runs ranks on it as processes, and cleans up.</summary>
-internal sealed class Job(int ranks, ClusterOptions shape)
+internal sealed class Job(int ranks, ClusterOptions options)
 {
     private const int SignalBase = 128;
     private const int LastSignal = 64;
     private const int Killed = SignalBase + 9;
 
     /// <summary>Time for the survivors of a failure to hear of it and say so.</summary>
-    private static readonly TimeSpan TimeToReport = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan ReportGrace = TimeSpan.FromSeconds(5);
 
     public delegate IRunningProcess Starter(int rank, IReadOnlyDictionary<string, string> variables, ChildSupervisor supervisor);
 
@@ -42,11 +42,11 @@ internal sealed class Job(int ranks, ClusterOptions shape)
     public async Task<int> RunAsync(Starter start, CancellationToken cancellation)
     {
         await using var supervisor = new ChildSupervisor();
-        IReadOnlyList<string> attached = shape is { Server: { } server, Agents: > 0 }
+        IReadOnlyList<string> attached = options is { Server: { } server, Agents: > 0 }
             ? await FindAgentsAsync(server, cancellation)
             : [];
         await using LocalCluster cluster =
-            await LocalCluster.StartAsync(attached.Count > 0 ? shape with { Agents = 0 } : shape, cancellation);
+            await LocalCluster.StartAsync(attached.Count > 0 ? options with { Agents = 0 } : options, cancellation);
         string[] agents = [.. attached, .. cluster.Agents];
 
         List<IRunningProcess> running = [];
@@ -81,27 +81,27 @@ internal sealed class Job(int ranks, ClusterOptions shape)
     private async Task<IReadOnlyList<string>> FindAgentsAsync(Uri server, CancellationToken cancellation)
     {
         List<AgentInfo> known = [];
-        await new AdminClient(server, shape.Security.Caller)
+        await new AdminClient(server, options.Security.Caller)
             .RunAsync(async session => known = await session.ListAgentsForRanksAsync(), cancellation);
 
         List<AgentInfo> here = known.FindAll(each => each.Agent.Host == Dns.GetHostName());
         List<AgentInfo> usable = here.Count > 0 ? here : known;
-        if (HasFixedAgents && usable.Count > 0 && usable.Count < shape.Agents)
+        if (HasFixedAgents && usable.Count > 0 && usable.Count < options.Agents)
         {
             throw CommandException.BadUsage(
-                $"--agents asks for {shape.Agents}, but the server at {Address.Format(server)} has {usable.Count}. " +
+                $"--agents asks for {options.Agents}, but the server at {Address.Format(server)} has {usable.Count}. " +
                 "Ask for fewer, or start more with `tutti agent`.");
         }
 
-        return [.. usable.Take(HasFixedAgents ? shape.Agents : ranks).Select(each => each.Agent.Address)];
+        return [.. usable.Take(HasFixedAgents ? options.Agents : ranks).Select(each => each.Agent.Address)];
     }
 
     private async Task<int> WaitAsync(List<IRunningProcess> running, CancellationToken cancellation)
     {
-        using var patience = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
+        using var timeout = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
         List<IRunningProcess> left = [.. running];
         List<int> failures = [];
-        Task givenUp = Task.Delay(Timeout.Infinite, patience.Token);
+        Task givenUp = Task.Delay(Timeout.Infinite, timeout.Token);
         while (left.Count > 0)
         {
             Task first = await Task.WhenAny([.. left.Select(rank => rank.Exit), givenUp]);
@@ -119,7 +119,7 @@ internal sealed class Job(int ranks, ClusterOptions shape)
                 await Console.Error.WriteLineAsync($"tutti: {ended.Name} {Describe(status)}.");
                 failures.Add(status);
                 if (failures.Count == 1 && !KeepsGoing)
-                    patience.CancelAfter(TimeToReport);
+                    timeout.CancelAfter(ReportGrace);
             }
         }
 

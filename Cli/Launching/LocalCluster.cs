@@ -9,7 +9,7 @@ namespace Tutti.Cli.Launching;
 internal sealed class LocalCluster : IAsyncDisposable
 {
     /// <summary>How long agents try each other. Each one more slows the others down, and adds a second.</summary>
-    private const int LeastConnectSeconds = 10;
+    private const int MinConnectSeconds = 10;
 
     private readonly List<ChildProcess> agents = [], aggregators = [];
     private readonly List<PortReservation> ports = [];
@@ -28,13 +28,13 @@ internal sealed class LocalCluster : IAsyncDisposable
 
     public IEnumerable<ChildProcess> Processes => (server is null ? agents : [server, .. agents]).Concat(aggregators);
 
-    public static async Task<LocalCluster> StartAsync(ClusterOptions shape, CancellationToken cancellation)
+    public static async Task<LocalCluster> StartAsync(ClusterOptions options, CancellationToken cancellation)
     {
         var cluster = new LocalCluster();
         try
         {
-            cluster.Launch(shape);
-            await cluster.WaitUntilReadyAsync(shape, cancellation);
+            cluster.Launch(options);
+            await cluster.WaitUntilReadyAsync(options, cancellation);
             return cluster;
         }
         catch
@@ -58,16 +58,16 @@ internal sealed class LocalCluster : IAsyncDisposable
     }
 
     /// <summary>Starts all at once: agents keep trying the server until it listens.</summary>
-    private void Launch(ClusterOptions shape)
+    private void Launch(ClusterOptions options)
     {
         string Reserve(int usualPort)
         {
-            ports.Add(new PortReservation(shape.PrefersUsualPorts ? usualPort : 0));
+            ports.Add(new PortReservation(options.PrefersUsualPorts ? usualPort : 0));
             return ports[^1].Address;
         }
 
-        ClusterSecurity security = shape.Server is null ? shape.Security.OnOwnServer() : shape.Security;
-        if (shape.Agents + shape.Aggregators > 0 && security.Caller.RequiresTls && security.Tls.Cert is null)
+        ClusterSecurity security = options.Server is null ? options.Security.OnOwnServer() : options.Security;
+        if (options.Agents + options.Aggregators > 0 && security.Caller.RequiresTls && security.Tls.Cert is null)
         {
             throw CommandException.BadUsage(
                 "The server has no agent, and agents of this command need a certificate, as ranks will call them " +
@@ -76,11 +76,11 @@ internal sealed class LocalCluster : IAsyncDisposable
 
         Credentials = security.Caller;
         string[] common =
-            ["--log-level", $"{shape.LogLevel}", "--heartbeat-limit", $"{shape.HeartbeatLimit.TotalSeconds}s"];
-        Server = shape.Server is { } given ? Address.Format(given) : Reserve(Address.DefaultServerPort);
-        if (shape.Server is null)
+            ["--log-level", $"{options.LogLevel}", "--heartbeat-limit", $"{options.HeartbeatLimit.TotalSeconds}s"];
+        Server = options.Server is { } given ? Address.Format(given) : Reserve(Address.DefaultServerPort);
+        if (options.Server is null)
         {
-            string[] http = shape.ServesRest ? ["--http", Reserve(Address.DefaultServerHttpPort)] : [];
+            string[] http = options.ServesRest ? ["--http", Reserve(Address.DefaultServerHttpPort)] : [];
             server = ChildProcess.StartService(
                 "server", ["server", "--listen", Server, .. http, .. security.ServerArguments, .. common]);
             Server = security.Tls.Cert is null ? Server : $"{Uri.UriSchemeHttps}://{Server}";
@@ -89,32 +89,32 @@ internal sealed class LocalCluster : IAsyncDisposable
         ChildProcess Start(string role, int index, string[] own)
         {
             // Someone else's server may have agents of other commands.
-            string name = shape.Server is null ? $"{role}-{index}" : $"{role}-{Environment.ProcessId}-{index}";
+            string name = options.Server is null ? $"{role}-{index}" : $"{role}-{Environment.ProcessId}-{index}";
             string listen = Reserve(Address.DefaultAgentPort + agents.Count + aggregators.Count);
-            int patience = LeastConnectSeconds + shape.Agents + shape.Aggregators;
-            string[] attach = ["--server", Server, "--connect-timeout", $"{patience}s", "--name", name];
+            int timeout = MinConnectSeconds + options.Agents + options.Aggregators;
+            string[] attach = ["--server", Server, "--connect-timeout", $"{timeout}s", "--name", name];
 
             // A server of its own may start slowly on a busy machine. This command notices if it ends instead.
             if (server is not null)
-                attach = [.. attach, "--start-timeout", $"{ChildProcess.StartLimit.TotalSeconds}s"];
+                attach = [.. attach, "--start-timeout", $"{ChildProcess.StartTimeout.TotalSeconds}s"];
             string[] arguments = ["agent", .. attach, "--listen", listen, .. own, .. security.TlsArguments, .. common];
             return ChildProcess.StartService(name, arguments, security.Agent.Variables);
         }
 
-        string[] memory = shape.MemoryLimit is { } limit ? ["--memory-limit", $"{limit}"] : [];
-        string[] quota = shape.AggregatorMemory is { } bytes ? ["--aggregator-memory", $"{bytes}"] : [];
-        while (agents.Count < shape.Agents)
+        string[] memory = options.MemoryLimit is { } limit ? ["--memory-limit", $"{limit}"] : [];
+        string[] quota = options.AggregatorMemory is { } bytes ? ["--aggregator-memory", $"{bytes}"] : [];
+        while (agents.Count < options.Agents)
             agents.Add(Start("agent", agents.Count, memory));
-        while (aggregators.Count < shape.Aggregators)
+        while (aggregators.Count < options.Aggregators)
             aggregators.Add(Start("aggregator", aggregators.Count, ["--aggregator", .. quota]));
     }
 
-    private async Task WaitUntilReadyAsync(ClusterOptions shape, CancellationToken cancellation)
+    private async Task WaitUntilReadyAsync(ClusterOptions options, CancellationToken cancellation)
     {
         if (server is not null)
         {
             await server.ReadAddressAsync(cancellation);
-            Rest = shape.ServesRest ? await server.ReadAddressAsync(cancellation) : null;
+            Rest = options.ServesRest ? await server.ReadAddressAsync(cancellation) : null;
         }
 
         Agents = await Task.WhenAll(agents.Select(agent => agent.ReadAddressAsync(cancellation)));

@@ -38,7 +38,7 @@ internal static class RunCommand
         {
             Ranks, Agents, Server.Option, Communicator, KeepGoing, Program,
         };
-        Array.ForEach(ClusterOptions.Options, command.Add);
+        Array.ForEach(ClusterOptions.AllFlags, command.Add);
         Examples.Add(
             command,
             "tutti run -n 4 -- ./train --epochs 3",
@@ -55,7 +55,7 @@ internal static class RunCommand
             throw new GivenText(program[0], "run")
                 .Refuse("is not a flag of this command. Put the program and its flags after --.");
 
-        int ranks = GivenText.FromFlag(parsed, Ranks)!.Integer(1, ClusterOptions.MostProcesses);
+        int ranks = GivenText.FromFlag(parsed, Ranks)!.Integer(1, ClusterOptions.MaxProcesses);
         int? agents = GivenText.FromFlag(parsed, Agents)?.Integer(1, ranks);
         var job = new Job(
             ranks, ClusterOptions.Read(parsed, agents ?? 1) with { Server = Server.Find(parsed)?.As(Address.Parse) })

@@ -18,7 +18,7 @@ internal static class UpCommand
     {
         var command =
             new Command("up", "Run a local cluster until Ctrl-C, and print its addresses.") { Agents, AnyPorts };
-        Array.ForEach(ClusterOptions.Options, command.Add);
+        Array.ForEach(ClusterOptions.AllFlags, command.Add);
         Examples.Add(command, "tutti up --agents 2", "tutti up --agents 4 --aggregators 2");
         command.SetAction(RunAsync);
         return command;
@@ -26,11 +26,11 @@ internal static class UpCommand
 
     private static async Task RunAsync(ParseResult parsed, CancellationToken cancellation)
     {
-        int agents = GivenText.FromFlag(parsed, Agents)?.Integer(1, ClusterOptions.MostProcesses) ?? 1;
-        ClusterOptions shape = ClusterOptions.Read(parsed, agents)
+        int agents = GivenText.FromFlag(parsed, Agents)?.Integer(1, ClusterOptions.MaxProcesses) ?? 1;
+        ClusterOptions options = ClusterOptions.Read(parsed, agents)
             with { ServesRest = true, PrefersUsualPorts = !parsed.GetValue(AnyPorts) };
         await using var supervisor = new ChildSupervisor();
-        await using LocalCluster cluster = await LocalCluster.StartAsync(shape, cancellation);
+        await using LocalCluster cluster = await LocalCluster.StartAsync(options, cancellation);
 
         (string Name, string Address)[] lines =
         [

@@ -16,7 +16,7 @@ internal static class ProbeCommand
             "probe", "Measure paths between agents, find the racks, and replan the running communicators.")
         {
             // It may have to wait for a survey that adaptation began.
-            Timeout = 2.5 * TopologyProber.SurveyLimit,
+            Timeout = 2.5 * TopologyProber.SurveyTimeout,
         };
         command.Add(bytes);
         return command.Runs(async (parsed, session) =>

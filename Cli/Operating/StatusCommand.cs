@@ -36,13 +36,13 @@ internal static class StatusCommand
             new ListCommunicatorsRequest { Tenant = tenant },
             session.Client.ListCommunicatorsAsync,
             page => page.Communicators.Where(each => all || IsOfInterest(each)));
-        List<RendezvousInfo> meetings = await session.ListAsync(
+        List<RendezvousInfo> pending = await session.ListAsync(
             new ListRendezvousRequest { Tenant = tenant }, session.Client.ListRendezvousAsync, page => page.Rendezvous);
         List<TenantInfo> tenants = await session.ListAsync(
             new ListTenantsRequest { Tenant = tenant }, session.Client.ListTenantsAsync, page => page.Tenants);
 
         (string, IEnumerable<IMessage>)[] lists =
-            [("agents", agents), ("tenants", tenants), ("communicators", communicators), ("rendezvous", meetings)];
+            [("agents", agents), ("tenants", tenants), ("communicators", communicators), ("rendezvous", pending)];
         session.PrintLists(lists, () =>
         {
             PrintAgents(agents.FindAll(agent => agent.Aggregator is null));
@@ -50,12 +50,12 @@ internal static class StatusCommand
             AggregatorTables.PrintAggregators(agents.FindAll(agent => agent.Aggregator is not null));
             TenantsTable.Print(tenants);
             PrintCommunicators(communicators);
-            foreach (RendezvousInfo meeting in meetings)
+            foreach (RendezvousInfo rendezvous in pending)
             {
                 Screen.Line(
-                    $"{CommunicatorSelector.Title(meeting.Tenant, meeting.Name, meeting.Job)} is forming: " +
-                    $"{meeting.Joined} of {meeting.Size} ranks have joined in {AdminText.Since(meeting.Since)}. " +
-                    $"Missing: {meeting.MissingRanks}.");
+                    $"{CommunicatorSelector.Title(rendezvous.Tenant, rendezvous.Name, rendezvous.Job)} is forming: " +
+                    $"{rendezvous.Joined} of {rendezvous.Size} ranks have joined in {AdminText.Since(rendezvous.Since)}. " +
+                    $"Missing: {rendezvous.MissingRanks}.");
             }
         });
     }
@@ -127,13 +127,13 @@ internal static class StatusCommand
                 AdminText.Since(info.Started),
                 info.Job == "" ? "-" : info.Job,
             }[shown]));
-        string[] troubles = [.. communicators.SelectMany(Troubles)];
-        if (troubles.Length > 0)
+        string[] problems = [.. communicators.SelectMany(Problems)];
+        if (problems.Length > 0)
             Screen.Line();
-        Array.ForEach(troubles, Screen.Line);
+        Array.ForEach(problems, Screen.Line);
     }
 
-    private static IEnumerable<string> Troubles(CommunicatorInfo info)
+    private static IEnumerable<string> Problems(CommunicatorInfo info)
     {
         string title = CommunicatorSelector.Title(info.Tenant, info.Name, info.Job);
         if (info.Stall is { } stall)

@@ -6,7 +6,7 @@ namespace Tutti.Cli.Processes;
 /// <summary>Another copy of <c>tutti</c>, which ends when this one does.</summary>
 internal sealed class ChildProcess : IRunningProcess
 {
-    public static readonly TimeSpan StartLimit = TimeSpan.FromMinutes(2);
+    public static readonly TimeSpan StartTimeout = TimeSpan.FromMinutes(2);
 
     private readonly Process process;
     private volatile bool isMuted;
@@ -82,14 +82,14 @@ internal sealed class ChildProcess : IRunningProcess
         try
         {
             string? line =
-                await process.StandardOutput.ReadLineAsync(cancellation).AsTask().WaitAsync(StartLimit, cancellation);
+                await process.StandardOutput.ReadLineAsync(cancellation).AsTask().WaitAsync(StartTimeout, cancellation);
             return line?.Split(' ')[^1]
                 ?? throw CommandException.Failed($"The local {Name} ended with status {await Exit} while starting.");
         }
         catch (TimeoutException)
         {
             throw CommandException.Failed(
-                $"The local {Name} did not start within {StartLimit.TotalSeconds} s. Is the machine overloaded?");
+                $"The local {Name} did not start within {StartTimeout.TotalSeconds} s. Is the machine overloaded?");
         }
     }
 

@@ -33,9 +33,9 @@ internal sealed class ChildSupervisor : IAsyncDisposable
         return ExitCode.Success;
     }
 
-    public void Watch(int program) => Tell($"+{program}");
+    public void Watch(int program) => Send($"+{program}");
 
-    public void Forget(int program) => Tell($"-{program}");
+    public void Unwatch(int program) => Send($"-{program}");
 
     public async ValueTask DisposeAsync()
     {
@@ -45,7 +45,7 @@ internal sealed class ChildSupervisor : IAsyncDisposable
         ProcessTree.RemoveRuntimeFiles(process.Id);
     }
 
-    private void Tell(string line)
+    private void Send(string line)
     {
         try
         {

@@ -13,12 +13,12 @@ internal static class ParentPipe
     /// <summary>How long a process that was told to stop may take.</summary>
     public static readonly TimeSpan Grace = TimeSpan.FromSeconds(3);
 
-    public static bool IsHeld => Environment.GetEnvironmentVariable(Variable) is not null;
+    public static bool IsPresent => Environment.GetEnvironmentVariable(Variable) is not null;
 
     /// <summary>In a child, gives a token that is cancelled when the pipe closes.</summary>
-    public static CancellationToken Hold()
+    public static CancellationToken Watch()
     {
-        if (!IsHeld)
+        if (!IsPresent)
             return CancellationToken.None;
 
         Posix.LeaveProcessGroup();

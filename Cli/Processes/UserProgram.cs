@@ -53,7 +53,7 @@ internal sealed class UserProgram : IRunningProcess
     private async Task<int> WaitAsync(ChildSupervisor supervisor)
     {
         int status = await process.ExitCodeAsync();
-        supervisor.Forget(process.Id);
+        supervisor.Unwatch(process.Id);
         ProcessTree.RemoveRuntimeFiles(process.Id);
         return status;
     }

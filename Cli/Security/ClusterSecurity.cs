@@ -31,7 +31,7 @@ internal sealed record ClusterSecurity(Credentials Caller, Credentials Agent)
     public static ClusterSecurity Read(ParseResult parsed)
     {
         // A rank that a launcher started repeats its flags, but the variables say what holds on this cluster.
-        bool wasLaunched = ParentPipe.IsHeld && GivenText.FromVariable("TUTTI_COMMUNICATOR") is not null;
+        bool wasLaunched = ParentPipe.IsPresent && GivenText.FromVariable("TUTTI_COMMUNICATOR") is not null;
         Credentials caller = wasLaunched ? CallerFlags.Check(null, null, null, null) : CallerFlags.Read(parsed);
         Credentials agent = AgentTokenFile.Read(parsed) is { } file
             ? CallerFlags.Check(token: "", file, caller.TlsCa, caller.TlsName)

@@ -28,16 +28,16 @@ internal sealed record GivenText(string Text, string Source)
         }
     }
 
-    public int Integer(int least, int most) =>
-        As(Quantity.ParseInteger) is var number && number >= least && number <= most
+    public int Integer(int min, int max) =>
+        As(Quantity.ParseInteger) is var number && number >= min && number <= max
         ? (int)number
-        : throw Refuse($"is out of range. Use {least} to {most}.");
+        : throw Refuse($"is out of range. Use {min} to {max}.");
 
     /// <summary>A duration of up to a day.</summary>
-    public TimeSpan Duration(TimeSpan least) =>
-        As(Quantity.ParseDuration) is var seconds && seconds >= least.TotalSeconds && seconds <= TimeSpan.SecondsPerDay
+    public TimeSpan Duration(TimeSpan min) =>
+        As(Quantity.ParseDuration) is var seconds && seconds >= min.TotalSeconds && seconds <= TimeSpan.SecondsPerDay
             ? TimeSpan.FromSeconds(seconds)
-            : throw Refuse($"is out of range. Use {least.TotalSeconds}s to 24h.");
+            : throw Refuse($"is out of range. Use {min.TotalSeconds}s to 24h.");
 
     public bool Flag() => Text.Trim().ToLowerInvariant() switch
     {

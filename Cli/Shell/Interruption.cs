@@ -6,9 +6,9 @@ namespace Tutti.Cli.Shell;
 /// <summary>Turns Ctrl-C and SIGTERM into cancellation, so that a command can clean up, but not for ever.</summary>
 internal sealed class Interruption : IDisposable
 {
-    private static readonly TimeSpan TimeToCleanUp = TimeSpan.FromSeconds(15);
+    private static readonly TimeSpan CleanUpTimeout = TimeSpan.FromSeconds(15);
 
-    private static Func<Task>? windDown;
+    private static Func<Task>? drain;
 
     private readonly CancellationTokenSource source;
     private readonly PosixSignalRegistration[] registrations;
@@ -29,7 +29,7 @@ internal sealed class Interruption : IDisposable
     public int? Status { get; private set; }
 
     /// <summary>Makes the next SIGTERM wait for some work before it cancels. Ctrl-C or a second one does not.</summary>
-    public static void WindDownWith(Func<Task> work) => windDown = work;
+    public static void DrainOnSigterm(Func<Task> work) => drain = work;
 
     // The source is left alone, since a signal that is under way may still cancel it.
     public void Dispose() => Array.ForEach(registrations, registration => registration.Dispose());
@@ -41,7 +41,7 @@ internal sealed class Interruption : IDisposable
     {
         signal.Cancel = true;
         Status ??= status;
-        if (Interlocked.Exchange(ref windDown, null) is not { } work || signal.Signal != PosixSignal.SIGTERM)
+        if (Interlocked.Exchange(ref drain, null) is not { } work || signal.Signal != PosixSignal.SIGTERM)
         {
             Cancel(status);
             return;
@@ -55,6 +55,6 @@ internal sealed class Interruption : IDisposable
     private void Cancel(int status)
     {
         source.CancelAsync().OnFault(Report);
-        _ = Task.Delay(TimeToCleanUp).ContinueWith(_ => Environment.Exit(status), TaskScheduler.Default);
+        _ = Task.Delay(CleanUpTimeout).ContinueWith(_ => Environment.Exit(status), TaskScheduler.Default);
     }
 }

@@ -39,7 +39,7 @@ internal sealed record ClusterSnapshot(Peer[] Agents, NetworkModel Network, Poli
                 await FileAsync("topology") is { } topology ? TopologyFile.Parse(topology) : null,
                 paths.Select(PlanInputs.AsPair)),
             await FileAsync("policy") is { } policy
-                ? PolicyFile.Parse(policy, ScheduleLibrary.RepertoireOf(held.Schedules))
+                ? PolicyFile.Parse(policy, ScheduleLibrary.RegistryOf(held.Schedules))
                 : Policy.Default);
     }
 

@@ -22,7 +22,7 @@ namespace Tutti.Server.Api;
 internal sealed partial class Auditor(
     ControlLoop loop, CommunicatorLookup lookup, IStateStore store, ILogger log) : Interceptor
 {
-    private const int LongestText = 2000;
+    private const int MaxTextLength = 2000;
 
     public override async Task<TResponse> UnaryServerHandler<TRequest, TResponse>(
         TRequest request, ServerCallContext context, UnaryServerMethod<TRequest, TResponse> continuation)
@@ -103,7 +103,7 @@ internal sealed partial class Auditor(
         $"{audit.Caller} ({audit.Role}) at {audit.Address}: {$"{audit.Method} {audit.Request}".TrimEnd()}: {outcome}";
 
     private static string Clean(string text) =>
-        Token.Hide(Phrases.Printable(string.Concat(text.EnumerateRunes().Take(LongestText))));
+        Token.Hide(Phrases.Printable(string.Concat(text.EnumerateRunes().Take(MaxTextLength))));
 
     private Task EndAsync(HistoryEvent entry, Status outcome)
     {
@@ -122,7 +122,7 @@ internal sealed partial class Auditor(
             return;
         try
         {
-            Communicator picked = lookup.Pick(entry.Tenant, entry.Name, generation);
+            Communicator picked = lookup.Find(entry.Tenant, entry.Name, generation);
             (entry.Tenant, entry.Name, entry.Generation) = (picked.Tenant, picked.Name, picked.Generation);
         }
         catch (RpcException)
@@ -141,7 +141,7 @@ internal sealed partial class Auditor(
             await loop.RunAsync(() =>
             {
                 Attribute(entry, request);
-                store.Record(entry);
+                store.AddEvent(entry);
             });
         }
         catch (DbException error)

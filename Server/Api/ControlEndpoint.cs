@@ -71,9 +71,9 @@ internal sealed class ControlEndpoint(
     private async Task<Register> ReadRegistrationAsync(
         IAsyncStreamReader<AttachRequest> reports, CancellationToken ending)
     {
-        using var patience = CancellationTokenSource.CreateLinkedTokenSource(ending);
-        patience.CancelAfter(heartbeatLimit);
-        return await reports.MoveNext(patience.Token) && reports.Current.Register is { } registration
+        using var timeout = CancellationTokenSource.CreateLinkedTokenSource(ending);
+        timeout.CancelAfter(heartbeatLimit);
+        return await reports.MoveNext(timeout.Token) && reports.Current.Register is { } registration
             ? registration
             : throw RpcErrors.Invalid("An agent's first message must be `register`.");
     }

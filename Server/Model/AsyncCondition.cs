@@ -13,9 +13,9 @@ internal sealed class AsyncCondition(ControlLoop loop)
     }
 
     /// <summary>Whether the condition came true in time.</summary>
-    public async Task<bool> UntilAsync(Func<bool> condition, TimeSpan limit)
+    public async Task<bool> UntilAsync(Func<bool> condition, TimeSpan timeout)
     {
-        using var deadline = new CancellationTokenSource(limit, loop.Time);
+        using var deadline = new CancellationTokenSource(timeout, loop.Time);
         using var ending = CancellationTokenSource.CreateLinkedTokenSource(deadline.Token, loop.Stopping);
         while (!ending.IsCancellationRequested && !condition())
         {

@@ -5,17 +5,17 @@ namespace Tutti.Server.Model;
 /// <summary>Pieces of messages. Lists are cut short, so that a message stays readable at any size.</summary>
 internal static class Phrases
 {
-    private const int MostListed = 16;
+    private const int MaxListed = 16;
 
     public static string List(IEnumerable<string> items, string separator = ", ") =>
-        ListFormat.Join(items, separator, MostListed);
+        ListFormat.Join(items, separator, MaxListed);
 
     /// <summary>Such as "2, 4-7".</summary>
-    public static string Ranges(IEnumerable<uint> ranks) => ListFormat.Ranges(ranks.Select(rank => (int)rank), MostListed);
+    public static string Ranges(IEnumerable<uint> ranks) => ListFormat.Ranges(ranks.Select(rank => (int)rank), MaxListed);
 
     /// <summary>Such as "rank 2" or "ranks 2, 4-7".</summary>
     public static string Ranks(IReadOnlyCollection<uint> ranks) =>
-        ListFormat.Ranks([.. ranks.Select(rank => (int)rank)], MostListed);
+        ListFormat.Ranks([.. ranks.Select(rank => (int)rank)], MaxListed);
 
     /// <summary>Such as "0 2 1 3".</summary>
     public static string Numbers(IEnumerable<uint> numbers) => List(numbers.Select(number => $"{number}"), " ");

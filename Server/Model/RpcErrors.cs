@@ -13,12 +13,12 @@ internal static class RpcErrors
 
     public static RpcException NotFound(string message) => Of(StatusCode.NotFound, message);
 
-    public static RpcException NotNow(string message) => Of(StatusCode.FailedPrecondition, message);
+    public static RpcException Precondition(string message) => Of(StatusCode.FailedPrecondition, message);
 
     public static RpcException Of(StatusCode code, string message) => new(new Status(code, message));
 
     /// <summary>Fits an encoded <c>google.rpc.Status</c> into so many bytes, by keeping its first violations.</summary>
-    public static byte[] Shorten(byte[] encoded, string message, int mostBytes)
+    public static byte[] Shorten(byte[] encoded, string message, int maxBytes)
     {
         Google.Rpc.Status whole = Google.Rpc.Status.Parser.ParseFrom(encoded);
         BadRequest.Types.FieldViolation[] all = [.. whole.GetDetail<BadRequest>()?.FieldViolations ?? []];
@@ -35,14 +35,14 @@ internal static class RpcErrors
             }
 
             var status = new Google.Rpc.Status { Code = whole.Code, Message = message, Details = { Any.Pack(listed) } };
-            if (status.CalculateSize() <= mostBytes)
+            if (status.CalculateSize() <= maxBytes)
                 return status.ToByteArray();
         }
 
         return new Google.Rpc.Status { Code = whole.Code, Message = message }.ToByteArray();
     }
 
-    public static void UnlessExpected(ulong? expected, ulong actual, string subject)
+    public static void CheckRevision(ulong? expected, ulong actual, string subject)
     {
         if (expected is not null && expected != actual)
         {

@@ -27,7 +27,7 @@ internal sealed class AgentDispatcher(
 
         AgentSession session = agents.Add(registration);
         session.Send(new AttachResponse { Registered = new Registered { Grants = tokens.Grants } });
-        tenantPolicy.Inform(session);
+        tenantPolicy.Publish(session);
         log.AgentAttached(session.Peer.Name, session.Peer.Address);
 
         foreach (CommunicatorState state in registration.Communicators)
@@ -35,7 +35,7 @@ internal sealed class AgentDispatcher(
         communicators.Reconcile(session, registration.Communicators);
         foreach (CommunicatorState state in registration.Communicators)
         {
-            if (PartIn(session, state.Generation) is ({ Phase: Phase.Running } communicator, _))
+            if (FindMember(session, state.Generation) is ({ Phase: Phase.Running } communicator, _))
                 reconfigurer.CatchUp(communicator, session, state);
         }
 
@@ -52,10 +52,10 @@ internal sealed class AgentDispatcher(
     public void Detach(AgentSession session, string reason)
     {
         session.End(reason);
-        if (session.IsClearedAway)
+        if (session.IsCleanedUp)
             return;
 
-        session.IsClearedAway = true;
+        session.IsCleanedUp = true;
         log.AgentDetached(session.Peer.Name, reason);
         joins.Detach(session);
         if (session.Aggregator is not null)
@@ -79,7 +79,7 @@ internal sealed class AgentDispatcher(
                 driftMonitor.Observe(session, report.Heartbeat.Links);
                 session.TenantUsage = report.Heartbeat.Tenants;
                 session.Aggregator?.Load = report.Heartbeat.Aggregator ?? new AggregatorLoad();
-                tenantPolicy.Inform(session);
+                tenantPolicy.Publish(session);
                 session.Send(new AttachResponse { HeartbeatAck = new HeartbeatAck() });
                 break;
             case Report.Join:
@@ -89,12 +89,12 @@ internal sealed class AgentDispatcher(
                 joins.Withdraw(session, report.Withdraw.Ticket);
                 break;
             case Report.AggregatorLost:
-                rebalancer.Hear(session, report.AggregatorLost);
+                rebalancer.OnAggregatorLost(session, report.AggregatorLost);
                 break;
             case Report.Prepared when session.Aggregator is not null:
                 reservations.TakeAnswer(session, report.Prepared);
                 break;
-            case Report.Prepared when PartIn(session, report.Prepared.Generation) is var (communicator, member):
+            case Report.Prepared when FindMember(session, report.Prepared.Generation) is var (communicator, member):
                 communicator.TakeAnswer(member, report.Prepared);
                 break;
             case Report.State:
@@ -111,7 +111,7 @@ internal sealed class AgentDispatcher(
 
     private void Observe(AgentSession session, CommunicatorState state)
     {
-        if (PartIn(session, state.Generation) is not var (communicator, member))
+        if (FindMember(session, state.Generation) is not var (communicator, member))
             return;
 
         if (state.Cut is not null)
@@ -120,7 +120,7 @@ internal sealed class AgentDispatcher(
     }
 
     /// <summary>Nothing, unless this very incarnation of the agent is a member.</summary>
-    private (Communicator, Member)? PartIn(AgentSession session, ulong generation) =>
+    private (Communicator, Member)? FindMember(AgentSession session, ulong generation) =>
         communicators.Find(generation) is { } communicator
         && communicator.MemberFor(session.Peer) is { } member && member.Agent.Incarnation == session.Peer.Incarnation
             ? (communicator, member)

@@ -49,8 +49,8 @@ internal sealed class ClusterGauges : IDisposable
         Add("stall.age", "s", "The longest that a call has been waiting for a rank that has not called.",
             () => Running.Select(tenant => new Reading(tenant.Max(StallAge), Labels.Tenant(tenant.Key))));
         Add("rendezvous.age", "s", "The longest that a rank has been waiting for others to join.", () =>
-            from meeting in joins.MeetingsOf(tenant: "")
-            group (loop.Now - meeting.Since).TotalSeconds by meeting.Tenant into ages
+            from rendezvous in joins.RendezvousOf(tenant: "")
+            group (loop.Now - rendezvous.Since).TotalSeconds by rendezvous.Tenant into ages
             select new Reading(ages.Max(), Labels.Tenant(ages.Key)));
     }
 
@@ -60,7 +60,7 @@ internal sealed class ClusterGauges : IDisposable
     private IEnumerable<AggregatorInfo> Aggregators =>
         agents.Aggregators.Select(session => session.Aggregator!.Describe(tenant: ""));
 
-    public void Take()
+    public void Sample()
     {
         foreach (Gauge gauge in gauges.Where(gauge => gauge.Instrument.Enabled))
             gauge.Update();
@@ -76,14 +76,14 @@ internal sealed class ClusterGauges : IDisposable
     {
         foreach (IGrouping<string, Communicator> tenant in Running)
         {
-            int all = tenant.SelectMany(each => each.Holders).Sum(member => member.OpenRanks.Count);
-            int detached = tenant.SelectMany(each => each.DetachedHolders).Sum(member => member.OpenRanks.Count);
+            int all = tenant.SelectMany(each => each.ActiveMembers).Sum(member => member.OpenRanks.Count);
+            int detached = tenant.SelectMany(each => each.DetachedMembers).Sum(member => member.OpenRanks.Count);
             yield return new(all - detached, State("open"), Labels.Tenant(tenant.Key));
             yield return new(detached, State("detached"), Labels.Tenant(tenant.Key));
         }
 
-        foreach (var tenant in joins.MeetingsOf(tenant: "").GroupBy(rendezvous => rendezvous.Tenant))
-            yield return new(tenant.Sum(rendezvous => rendezvous.Joiners.Count), State("waiting"), Labels.Tenant(tenant.Key));
+        foreach (var tenant in joins.RendezvousOf(tenant: "").GroupBy(rendezvous => rendezvous.Tenant))
+            yield return new(tenant.Sum(rendezvous => rendezvous.Ranks.Count), State("waiting"), Labels.Tenant(tenant.Key));
     }
 
     private void Add(string name, string unit, string description, Func<IEnumerable<Reading>> read) =>

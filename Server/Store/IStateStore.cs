@@ -23,42 +23,42 @@ internal interface IStateStore
     /// <remarks>The numbers follow the clock, so that a server that has lost its state repeats none either.</remarks>
     ulong NextGeneration(ulong floor);
 
-    List<CommunicatorRecord> Communicators();
+    List<CommunicatorRecord> GetCommunicators();
 
     void Save(CommunicatorRecord record);
 
     /// <summary>Deletes a communicator with its plans.</summary>
-    void Forget(ulong generation);
+    void DeleteCommunicator(ulong generation);
 
     /// <summary>Lists a communicator's revisions, newest first. The latest adopted one is never pruned.</summary>
-    List<PlanRevision> Plans(ulong generation, long before = long.MaxValue, int limit = int.MaxValue);
+    List<PlanRevision> GetPlans(ulong generation, long before = long.MaxValue, int limit = int.MaxValue);
 
-    PlanRevision? Plan(ulong generation, ulong revision);
+    PlanRevision? GetPlan(ulong generation, ulong revision);
 
     void Save(ulong generation, PlanRevision plan);
 
     /// <summary>Returns the given revision, or else the newest.</summary>
-    GetConfigResponse? Config(string kind, ulong? revision = null);
+    GetConfigResponse? GetConfig(string kind, ulong? revision = null);
 
     void Save(string kind, GetConfigResponse config);
 
-    List<GetScheduleResponse> Schedules();
+    List<GetScheduleResponse> GetSchedules();
 
     void Save(GetScheduleResponse schedule);
 
-    void ForgetSchedule(string name);
+    void DeleteSchedule(string name);
 
-    List<PathMeasurement> Measurements();
+    List<PathMeasurement> GetMeasurements();
 
     void ReplaceMeasurements(IEnumerable<PathMeasurement> paths);
 
     /// <summary>Lists events, newest first.</summary>
-    List<HistoryEvent> History(ListHistoryRequest filter, long before, int limit);
+    List<HistoryEvent> GetHistory(ListHistoryRequest filter, long before, int limit);
 
     /// <summary>Gives a new event its id and time. An event that has an id replaces the stored one.</summary>
-    void Record(HistoryEvent entry);
+    void AddEvent(HistoryEvent entry);
 
-    void Record(string kind, string description, Membership? subject = null, ulong revision = 0) => Record(new()
+    void AddEvent(string kind, string description, Membership? subject = null, ulong revision = 0) => AddEvent(new()
     {
         Kind = kind,
         Name = subject?.Name ?? "",

@@ -22,26 +22,26 @@ internal sealed class SqliteStore(SqliteDatabase database, TimeProvider time) : 
 
     public void Transact(Action writes) => database.Transact(writes);
 
-    public List<CommunicatorRecord> Communicators() =>
+    public List<CommunicatorRecord> GetCommunicators() =>
         Read(CommunicatorRecord.Parser, $"SELECT record FROM communicators ORDER BY generation");
 
     public void Save(CommunicatorRecord record) => database.Execute(
         $"REPLACE INTO communicators VALUES ({record.Membership.Generation}, {record.ToByteArray()})");
 
-    public void Forget(ulong generation) => database.Execute(
+    public void DeleteCommunicator(ulong generation) => database.Execute(
         $"""
         DELETE FROM communicators WHERE generation = {generation};
         DELETE FROM plans WHERE generation = {generation}
         """);
 
-    public List<PlanRevision> Plans(ulong generation, long before, int limit) => Read(
+    public List<PlanRevision> GetPlans(ulong generation, long before, int limit) => Read(
         PlanRevision.Parser,
         $"""
         SELECT record FROM plans WHERE generation = {generation} AND revision < {before}
         ORDER BY revision DESC LIMIT {limit}
         """);
 
-    public PlanRevision? Plan(ulong generation, ulong revision) => Read(
+    public PlanRevision? GetPlan(ulong generation, ulong revision) => Read(
         PlanRevision.Parser,
         $"SELECT record FROM plans WHERE generation = {generation} AND revision = {revision}").SingleOrDefault();
 
@@ -53,7 +53,7 @@ internal sealed class SqliteStore(SqliteDatabase database, TimeProvider time) : 
                 SELECT max(revision) FROM plans WHERE generation = {generation} AND fate = {(int)PlanFate.Adopted})
         """));
 
-    public GetConfigResponse? Config(string kind, ulong? revision) => Read(
+    public GetConfigResponse? GetConfig(string kind, ulong? revision) => Read(
         GetConfigResponse.Parser,
         $"""
         SELECT record FROM configs WHERE kind = {kind} AND revision = coalesce({revision}, revision)
@@ -66,15 +66,15 @@ internal sealed class SqliteStore(SqliteDatabase database, TimeProvider time) : 
         DELETE FROM configs WHERE kind = {kind} AND revision <= {config.Revision} - {RevisionsKept}
         """);
 
-    public List<GetScheduleResponse> Schedules() =>
+    public List<GetScheduleResponse> GetSchedules() =>
         Read(GetScheduleResponse.Parser, $"SELECT record FROM schedules ORDER BY name");
 
     public void Save(GetScheduleResponse schedule) =>
         database.Execute($"REPLACE INTO schedules VALUES ({schedule.Schedule.Name}, {schedule.ToByteArray()})");
 
-    public void ForgetSchedule(string name) => database.Execute($"DELETE FROM schedules WHERE name = {name}");
+    public void DeleteSchedule(string name) => database.Execute($"DELETE FROM schedules WHERE name = {name}");
 
-    public List<PathMeasurement> Measurements() =>
+    public List<PathMeasurement> GetMeasurements() =>
         Read(PathMeasurement.Parser, $"SELECT record FROM measurements ORDER BY source, target");
 
     public void ReplaceMeasurements(IEnumerable<PathMeasurement> paths) => Transact(() =>
@@ -84,7 +84,7 @@ internal sealed class SqliteStore(SqliteDatabase database, TimeProvider time) : 
             database.Execute($"REPLACE INTO measurements VALUES ({path.From}, {path.To}, {path.ToByteArray()})");
     });
 
-    public List<HistoryEvent> History(ListHistoryRequest filter, long before, int limit) => Read(
+    public List<HistoryEvent> GetHistory(ListHistoryRequest filter, long before, int limit) => Read(
         HistoryEvent.Parser,
         $"""
         SELECT record FROM history WHERE id < {before} AND {filter.Name} IN ('', name)
@@ -92,7 +92,7 @@ internal sealed class SqliteStore(SqliteDatabase database, TimeProvider time) : 
         ORDER BY id DESC LIMIT {limit}
         """);
 
-    public void Record(HistoryEvent entry)
+    public void AddEvent(HistoryEvent entry)
     {
         if (entry.Id == 0)
         {

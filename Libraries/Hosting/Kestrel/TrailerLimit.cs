@@ -10,7 +10,7 @@ internal sealed class TrailerLimit(Func<byte[], string, int, byte[]>? shortenDet
     /// <summary>gRPC clients take 8 KiB of trailers, and nginx 4 KiB. Other headers need a little.</summary>
     public const int MaxBytes = 3_500;
 
-    private const int MostMessageBytesBesideDetails = 800;
+    private const int MaxMessageBytesBesideDetails = 800;
     private const string DetailsKey = "grpc-status-details-bin";
     private const string Gap = " [...] ";
 
@@ -28,7 +28,7 @@ internal sealed class TrailerLimit(Func<byte[], string, int, byte[]>? shortenDet
         if (message.Length + details.Length <= MaxBytes)
             return;
 
-        trailers.GrpcMessage = message = Shorten(message, details == "" ? MaxBytes : MostMessageBytesBesideDetails);
+        trailers.GrpcMessage = message = Shorten(message, details == "" ? MaxBytes : MaxMessageBytesBesideDetails);
         if (trailers.Remove(DetailsKey) && shortenDetails is not null)
         {
             byte[] whole = Convert.FromBase64String(details.PadRight((details.Length + 3) / 4 * 4, '='));
@@ -38,12 +38,12 @@ internal sealed class TrailerLimit(Func<byte[], string, int, byte[]>? shortenDet
     }
 
     /// <summary>Cuts the middle out of percent-encoded text, since a message ends with its remedy.</summary>
-    private static string Shorten(string text, int most)
+    private static string Shorten(string text, int max)
     {
         // One character takes up to four escapes.
-        const int LongestCharacter = 12;
-        int kept = ((most - Gap.Length) / 2) - LongestCharacter;
-        return text.Length <= most ? text : text[..StartOf(kept)] + Gap + text[StartOf(text.Length - kept)..];
+        const int MaxCharacterLength = 12;
+        int kept = ((max - Gap.Length) / 2) - MaxCharacterLength;
+        return text.Length <= max ? text : text[..StartOf(kept)] + Gap + text[StartOf(text.Length - kept)..];
 
         int StartOf(int at)
         {

@@ -14,7 +14,7 @@ internal sealed class TokenAuthorization(TokenRegistry tokens, ILogger log)
     private const int MillisecondsBetweenLogs = 1000;
 
     /// <summary>Time for an endpoint to say why it ends, before its stream is cut.</summary>
-    private static readonly TimeSpan Notice = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan RevocationGrace = TimeSpan.FromSeconds(1);
 
     private long refusals;
     private long nextLog;
@@ -47,14 +47,14 @@ internal sealed class TokenAuthorization(TokenRegistry tokens, ILogger log)
         }
         else if (tokens.Find(context.Request.Headers.Authorization) is not { } caller)
         {
-            await RefuseAsync(context, Stranger(context.Request));
+            await RefuseAsync(context, Unauthenticated(context.Request));
         }
         else if (caller.Identity.IsAnonymous || allowed?.Roles.Contains(caller.Identity.Role) == true)
         {
             context.Features.Set(caller);
             using var cutOff = new CancellationTokenSource();
             await using CancellationTokenRegistration cut = cutOff.Token.Register(context.Abort);
-            await using CancellationTokenRegistration notice = caller.Revoked.Register(() => cutOff.CancelAfter(Notice));
+            await using CancellationTokenRegistration notice = caller.Revoked.Register(() => cutOff.CancelAfter(RevocationGrace));
             await next(context);
         }
         else if (endpoint is null)
@@ -103,7 +103,7 @@ internal sealed class TokenAuthorization(TokenRegistry tokens, ILogger log)
         return response.WriteAsJsonAsync(new { code = (int)status.StatusCode, message = status.Detail });
     }
 
-    private Status Stranger(HttpRequest request) => request.Headers.Authorization.Count switch
+    private Status Unauthenticated(HttpRequest request) => request.Headers.Authorization.Count switch
     {
         _ when !tokens.IsFilled => new(StatusCode.Unavailable, "The agent has not yet reached its server."),
         0 => new(

@@ -28,7 +28,7 @@ internal sealed class TokenRegistry
         lock (gate)
         {
             Dictionary<ByteString, Entry> former = entries ?? [];
-            foreach ((ByteString digest, Identity holder) in Holders(grants))
+            foreach ((ByteString digest, Identity holder) in ActiveMembers(grants))
                 next[digest] = former.GetValueOrDefault(digest) is { } kept && kept.Holder == holder
                     ? kept
                     : new Entry(holder, new CancellationTokenSource());
@@ -54,7 +54,7 @@ internal sealed class TokenRegistry
             : null;
 
     /// <summary>The empty digest stands for everybody. A role that a newer server knows grants nothing.</summary>
-    private static IEnumerable<(ByteString, Identity)> Holders(Grants? grants)
+    private static IEnumerable<(ByteString, Identity)> ActiveMembers(Grants? grants)
     {
         if (grants is null)
             yield return (ByteString.Empty, Identity.Anonymous);

@@ -8,10 +8,10 @@ namespace Tutti.Server.Model.Agents;
 internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
 {
     private const int MaxNameLength = 256;
-    private const int MostLabels = 64;
+    private const int MaxLabels = 64;
 
     /// <summary>How long a restarted agent waits for the stream of its former self to be seen as broken.</summary>
-    public static readonly TimeSpan TakeoverWait = TimeSpan.FromSeconds(3);
+    public static readonly TimeSpan TakeoverTimeout = TimeSpan.FromSeconds(3);
 
     private static readonly TimeSpan DetachedAgentsKept = TimeSpan.FromHours(1);
 
@@ -40,11 +40,11 @@ internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
     public async Task ClaimAsync(Register registration)
     {
         Peer agent = Validate(registration);
-        if (Rival(agent) is not { } rival)
+        if (OtherHolder(agent) is not { } rival)
             return;
 
-        await Task.WhenAny(rival.Ended, Task.Delay(TakeoverWait, loop.Time, loop.Stopping));
-        if (Rival(agent) is { } holder && holder.Silence < TakeoverWait)
+        await Task.WhenAny(rival.Ended, Task.Delay(TakeoverTimeout, loop.Time, loop.Stopping));
+        if (OtherHolder(agent) is { } holder && holder.Silence < TakeoverTimeout)
         {
             throw RpcErrors.Of(
                 StatusCode.AlreadyExists,
@@ -72,12 +72,12 @@ internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
             throw RpcErrors.Invalid($"An agent's name must be 1 to {MaxNameLength} printable characters. Set --name."),
         var agent when !Address.TryParse(agent.Address, out _) =>
             throw RpcErrors.Invalid($"Agent '{agent.Name}' advertises no usable address. Set --advertise to HOST:PORT."),
-        var agent when registration.Labels.Count > MostLabels =>
-            throw RpcErrors.Invalid($"Agent '{agent.Name}' has over {MostLabels} labels. Give it fewer."),
+        var agent when registration.Labels.Count > MaxLabels =>
+            throw RpcErrors.Invalid($"Agent '{agent.Name}' has over {MaxLabels} labels. Give it fewer."),
         var agent => agent,
     };
 
-    private AgentSession? Rival(Peer agent) =>
+    private AgentSession? OtherHolder(Peer agent) =>
         Latest(agent.Name) is { IsAttached: true } holder && holder.Peer.Incarnation != agent.Incarnation
             ? holder
             : null;

@@ -8,10 +8,10 @@ namespace Tutti.Server.Model.Agents;
 /// <summary>One connection of one agent.</summary>
 internal sealed class AgentSession(Register registration, TimeProvider time)
 {
-    private const int MostQueuedOrders = 1 << 16;
+    private const int MaxQueuedOrders = 1 << 16;
 
     private readonly Channel<AttachResponse> orders =
-        Channel.CreateBounded<AttachResponse>(new BoundedChannelOptions(MostQueuedOrders) { SingleReader = true });
+        Channel.CreateBounded<AttachResponse>(new BoundedChannelOptions(MaxQueuedOrders) { SingleReader = true });
 
     private readonly TaskCompletionSource<string> ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly Dictionary<ulong, TaskCompletionSource<AttachRequest>> requests = [];
@@ -30,7 +30,7 @@ internal sealed class AgentSession(Register registration, TimeProvider time)
     public AggregatorState? Aggregator { get; } = registration.Aggregator is { } offer ? new(offer) : null;
 
     /// <summary>The generations in which it had ranks when it registered.</summary>
-    public HashSet<ulong> HeldAtFirst { get; } = [.. registration.Communicators.Select(state => state.Generation)];
+    public HashSet<ulong> GenerationsAtRegistration { get; } = [.. registration.Communicators.Select(state => state.Generation)];
 
     public RecentTraffic Traffic { get; } = new(time);
 
@@ -42,7 +42,7 @@ internal sealed class AgentSession(Register registration, TimeProvider time)
     public bool HasTenancy { get; set; } = registration.TenancyRevision > 0;
 
     /// <summary>What its rules for tenants were last worked out from.</summary>
-    public (Tenancy, PlanInputs)? Informed { get; set; }
+    public (Tenancy, PlanInputs)? PublishedFrom { get; set; }
 
     /// <summary>As of its last heartbeat.</summary>
     public IReadOnlyList<TenantUsage> TenantUsage { get; set; } = [];
@@ -55,7 +55,7 @@ internal sealed class AgentSession(Register registration, TimeProvider time)
     public bool IsAttached => !Ended.IsCompleted;
 
     /// <summary>Whether the server has dealt with its end.</summary>
-    public bool IsClearedAway { get; set; }
+    public bool IsCleanedUp { get; set; }
 
     public TimeSpan Silence => time.GetElapsedTime(Volatile.Read(ref lastHeard));
 

@@ -27,7 +27,7 @@ internal sealed class Communicator
         membersByName = Members.ToDictionary(member => member.Agent.Name);
         Changed = new AsyncCondition(loop);
         LastRevision = plan.Plan.Revision;
-        LastInTouch = loop.Now;
+        LastContact = loop.Now;
     }
 
     public CommunicatorRecord Record { get; }
@@ -47,9 +47,9 @@ internal sealed class Communicator
     public IReadOnlyList<Member> Members { get; }
 
     /// <summary>The members that still have ranks in it.</summary>
-    public IEnumerable<Member> Holders => Members.Where(member => member.OpenRanks.Count > 0);
+    public IEnumerable<Member> ActiveMembers => Members.Where(member => member.OpenRanks.Count > 0);
 
-    public IEnumerable<Member> DetachedHolders => Holders.Where(member => agents.Find(member.Agent) is null);
+    public IEnumerable<Member> DetachedMembers => ActiveMembers.Where(member => agents.Find(member.Agent) is null);
 
     /// <summary>Raised whenever an agent reports on it, and when it ends.</summary>
     public AsyncCondition Changed { get; }
@@ -65,12 +65,12 @@ internal sealed class Communicator
     public bool HasEnded => Record.Ended is not null;
 
     /// <summary>Whether it runs, and would go on without an agent.</summary>
-    public bool Tolerates => Phase == Phase.Running && Membership.Options.ToleratedFailures > 0;
+    public bool IsTolerant => Phase == Phase.Running && Membership.Options.ToleratedFailures > 0;
 
     /// <summary>Whether it was formed before the server's last start.</summary>
     public bool IsRecovered { get; init; }
 
-    public DateTimeOffset LastInTouch { get; set; }
+    public DateTimeOffset LastContact { get; set; }
 
     /// <summary>The plan in force.</summary>
     public PlanRevision Current { get; set; }
@@ -88,9 +88,9 @@ internal sealed class Communicator
     public Member MemberOf(uint rank) => Members[(int)Membership.AgentOfRank[(int)rank]];
 
     /// <summary>Sends an order to the holders that are attached. The others catch up when they register.</summary>
-    public void Tell(AttachResponse order)
+    public void Broadcast(AttachResponse order)
     {
-        foreach (Member member in Holders)
+        foreach (Member member in ActiveMembers)
             agents.Find(member.Agent)?.Send(order);
     }
 
@@ -102,14 +102,14 @@ internal sealed class Communicator
     }
 
     /// <summary>The holders that have not answered the offer of a revision.</summary>
-    public IEnumerable<Member> Undecided(ulong revision) => Holders.Where(member => member.Answer.Revision < revision);
+    public IEnumerable<Member> Undecided(ulong revision) => ActiveMembers.Where(member => member.Answer.Revision < revision);
 
-    public Member? Refuser(ulong revision) =>
-        Holders.FirstOrDefault(member => member.Answer.Revision == revision && member.Answer.Refusal is not null);
+    public Member? Rejecter(ulong revision) =>
+        ActiveMembers.FirstOrDefault(member => member.Answer.Revision == revision && member.Answer.Refusal is not null);
 
     /// <summary>Waits until all have accepted a revision, or one refuses, or the communicator ends.</summary>
-    public Task AwaitAnswersAsync(ulong revision, TimeSpan limit) =>
-        Changed.UntilAsync(() => HasEnded || Refuser(revision) is not null || !Undecided(revision).Any(), limit);
+    public Task AwaitAnswersAsync(ulong revision, TimeSpan timeout) =>
+        Changed.UntilAsync(() => HasEnded || Rejecter(revision) is not null || !Undecided(revision).Any(), timeout);
 
     public CommunicatorInfo Describe() => new()
     {
@@ -122,9 +122,9 @@ internal sealed class Communicator
         OpenRanks = HasEnded ? 0 : (uint)Members.Sum(member => member.OpenRanks.Count),
         Agents = (uint)Members.Count,
         Aggregators = { Current.Plan.Aggregation?.Aggregators.Select(grant => grant.Agent.Name) ?? [] },
-        DetachedAgents = { HasEnded ? [] : DetachedHolders.Select(member => member.Agent.Name) },
+        DetachedAgents = { HasEnded ? [] : DetachedMembers.Select(member => member.Agent.Name) },
         ToleratedFailures = Membership.Options.ToleratedFailures,
-        Failures = (uint)(Tolerates ? Members.Count - Holders.Count() : Record.EvictedAgents.Count),
+        Failures = (uint)(IsTolerant ? Members.Count - ActiveMembers.Count() : Record.EvictedAgents.Count),
         EvictedRanks = { Record.EvictedRanks.Order() },
         Revision = Current.Plan.Revision,
         Operations = Record.Operations,
@@ -138,9 +138,9 @@ internal sealed class Communicator
 
     private double Busiest(Func<RecentTraffic, double> rate) => HasEnded
         ? 0
-        : Holders.Max(member => agents.Find(member.Agent) is { } session ? rate(session.Traffic) : (double?)null) ?? 0;
+        : ActiveMembers.Max(member => agents.Find(member.Agent) is { } session ? rate(session.Traffic) : (double?)null) ?? 0;
 
-    private Stall? EarliestStall() => Holders
+    private Stall? EarliestStall() => ActiveMembers
         .Where(member => loop.Now - member.StallReported < StallLifetime)
         .Select(member => member.Stall)
         .OfType<Stall>()

@@ -39,10 +39,10 @@ internal static class CommunicatorErrors
         $"Communicator '{communicator.Name}' could not form: {Phrases.Agent(member.Agent)} lost its connection " +
         "to the server. Check that agent, and join again.");
 
-    public static Error SilentWhileForming(Communicator communicator, Member[] silent, TimeSpan limit) => Blame(
+    public static Error SilentWhileForming(Communicator communicator, Member[] silent, TimeSpan timeout) => Blame(
         ErrorCode.Timeout,
         silent,
-        $"Communicator '{communicator.Name}' could not form: no answer within {Phrases.Seconds(limit)} from " +
+        $"Communicator '{communicator.Name}' could not form: no answer within {Phrases.Seconds(timeout)} from " +
         $"{Phrases.Agents(silent.Select(member => member.Agent))}. " +
         "Check that the agents run and can reach each other, and join again.");
 

@@ -21,7 +21,7 @@ internal static class ConfigText
     public const string ScheduleKind = "schedule";
 
     /// <summary>Yields a basis with a new policy or topology in place of its own.</summary>
-    public delegate PlanInputs Revise(PlanInputs basis);
+    public delegate PlanInputs Revise(PlanInputs inputs);
 
     /// <summary>What a sentence calls a kind of configuration.</summary>
     public static string Noun(string kind) => kind == TenantsKind ? "tenants file" : kind;
@@ -38,13 +38,13 @@ internal static class ConfigText
         if (kind == PolicyKind)
         {
             Policy policy = file is null ? Policy.Default : PolicyFile.Parse(file, known);
-            return basis => RuleCheck.FirstWithUnknownAlgorithm(policy, basis.Schedules.Registry) is { } rule
-                ? throw RpcErrors.NotNow($"Nothing was changed, as {rule.Title} names a schedule that has just gone.")
-                : basis.With(policy);
+            return inputs => RuleCheck.FirstWithUnknownAlgorithm(policy, inputs.Schedules.Registry) is { } rule
+                ? throw RpcErrors.Precondition($"Nothing was changed, as {rule.Title} names a schedule that has just gone.")
+                : inputs.With(policy);
         }
 
         Topology? topology = file is null ? null : TopologyFile.Parse(file);
-        return basis => basis.With(topology);
+        return inputs => inputs.With(topology);
     });
 
     /// <summary>Reads a tenants file. An empty text means none.</summary>
@@ -53,7 +53,7 @@ internal static class ConfigText
         TenantsKind, () => string.IsNullOrWhiteSpace(text) ? new() : TenantsFile.Parse(Encoding.UTF8.GetBytes(text)));
 
     /// <summary>A stored text, with what an earlier release accepted and this one refuses spelt out.</summary>
-    public static string Respell(string kind, string stored, AlgorithmRegistry known) => LegacyUnits.Mend(
+    public static string Respell(string kind, string stored, AlgorithmRegistry known) => LegacyUnits.Upgrade(
         stored,
         file => kind switch
         {

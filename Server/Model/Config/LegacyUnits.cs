@@ -13,7 +13,7 @@ internal static partial class LegacyUnits
     private const string End = @"(?=[\s""']*([,}#]|$))";
 
     /// <summary>The text, with that reading spelt out on the lines that <paramref name="parse"/> refuses.</summary>
-    public static string Mend(string text, Func<byte[], object> parse)
+    public static string Upgrade(string text, Func<byte[], object> parse)
     {
         // A refusal lists only so many lines, so one pass may not be enough.
         while (true)
@@ -26,11 +26,11 @@ internal static partial class LegacyUnits
             catch (InvalidDocumentException invalid)
             {
                 HashSet<int> refused = [.. invalid.Problems.Select(problem => problem.Line - 1)];
-                string mended = string.Join(
+                string upgraded = string.Join(
                     '\n', text.Split('\n').Select((line, index) => refused.Contains(index) ? Respell(line) : line));
-                if (mended == text)
+                if (upgraded == text)
                     return text;
-                text = mended;
+                text = upgraded;
             }
         }
     }

@@ -9,14 +9,14 @@ namespace Tutti.Server.Model.Config;
 /// <param name="Cap">Bytes per second; infinity lifts an inherited cap.</param>
 internal sealed record ShareChange(double? Weight, long? Priority, double? Cap)
 {
-    private const double LeastCap = 1e6 / 8;
+    private const double MinCap = 1e6 / 8;
 
     public static ShareChange Read(DocumentFields fields) => new(
         fields["weight"]?.As(Quantity.ParseNumber, weight => weight is >= 0.01 and <= 10_000, "use 0.01 to 10000"),
         fields["priority"]?.As(Quantity.ParseInteger, priority => priority <= 100, "use 0 to 100"),
         TenantsFile.IsUnlimited(fields["rate"])
             ? double.PositiveInfinity
-            : fields["rate"]?.As(ParseCap, cap => cap is 0 or >= LeastCap, "use 0, or at least 1Mbit/s"));
+            : fields["rate"]?.As(ParseCap, cap => cap is 0 or >= MinCap, "use 0, or at least 1Mbit/s"));
 
     public LinkShare ApplyTo(LinkShare inherited)
     {

@@ -14,7 +14,7 @@ internal sealed record TokenEntry(Grant Grant, int Line);
 internal static class TokensFile
 {
     public const int Version = 1;
-    public const int MostTokens = 10_000;
+    public const int MaxTokens = 10_000;
 
     private const int DigestBytes = 32;
 
@@ -45,8 +45,8 @@ internal static class TokensFile
         DocumentFields fields = top.Fields("version", "tokens");
         fields.Required("version");
         IReadOnlyList<DocumentNode> items = fields.Required("tokens")?.Items ?? [];
-        if (items.Count > MostTokens)
-            throw new InvalidDocumentException(items[MostTokens].Line, $"A file may hold {MostTokens} tokens.");
+        if (items.Count > MaxTokens)
+            throw new InvalidDocumentException(items[MaxTokens].Line, $"A file may hold {MaxTokens} tokens.");
 
         Dictionary<string, int> names = [];
         Dictionary<ByteString, int> digests = [];

@@ -8,7 +8,7 @@ internal static class JoinErrors
 {
     public const int MaxNameLength = 1024;
     public const int MaxRanks = 1 << 16;
-    private const int MostCulprits = 1024;
+    private const int MaxCulprits = 1024;
 
     public static Error? Invalid(RankJoin join) => join switch
     {
@@ -24,19 +24,19 @@ internal static class JoinErrors
         { Options: { ToleratedFailures: > 0, Reproducible: true } } => Argument(
             $"Communicator '{join.Name}' cannot be both reproducible and tolerate failures, as the order of its " +
             "operands would depend on its agents. Leave out one of the two."),
-        { Inherits: false } when join.Options?.ToleratedFailures > MostTolerable((int)join.Size) =>
+        { Inherits: false } when join.Options?.ToleratedFailures > MaxToleratedFailures((int)join.Size) =>
             TooFewAgents(join, $"its {join.Size} ranks are at most as many"),
         _ => null,
     };
 
     /// <summary>The most failures that leave a majority of so many agents.</summary>
-    public static uint MostTolerable(int agents) => (uint)(agents - 1) / 2;
+    public static uint MaxToleratedFailures(int agents) => (uint)(agents - 1) / 2;
 
     /// <summary>Why a complete meeting cannot tolerate what it asks for, if it cannot.</summary>
-    public static Error? Intolerable(JoiningRank[] ranks)
+    public static Error? CheckTolerance(JoiningRank[] ranks)
     {
-        int agents = ranks.DistinctBy(joiner => joiner.Session).Count();
-        return ranks[0].Options.ToleratedFailures > MostTolerable(agents) && !ranks.All(each => each.Request.Inherits)
+        int agents = ranks.DistinctBy(joining => joining.Session).Count();
+        return ranks[0].Options.ToleratedFailures > MaxToleratedFailures(agents) && !ranks.All(each => each.Request.Inherits)
             ? TooFewAgents(ranks[0].Request, $"its ranks are on {agents}")
             : null;
     }
@@ -86,17 +86,17 @@ internal static class JoinErrors
         if (field is null)
             return null;
 
-        IEnumerable<string> agents = rendezvous.Joiners.Values.Select(joiner => Phrases.Agent(joiner.Session.Peer));
+        IEnumerable<string> agents = rendezvous.Ranks.Values.Select(joining => Phrases.Agent(joining.Session.Peer));
         return new Error
         {
             Code = ErrorCode.Mismatch,
             Message = $"Rank {newcomer.Rank} at {Phrases.Agent(newcomer.Session.Peer)} cannot join communicator " +
-                $"'{rendezvous.Name}': it passed {field} {ours}, but {Phrases.Ranks([.. rendezvous.Joiners.Keys])} at " +
+                $"'{rendezvous.Name}': it passed {field} {ours}, but {Phrases.Ranks([.. rendezvous.Ranks.Keys])} at " +
                 $"{Phrases.List(agents.Distinct())} passed {theirs}. Pass the same on every rank.",
             Field = field,
             Claims =
             {
-                new Claim { Value = theirs, Ranks = { rendezvous.Joiners.Keys } },
+                new Claim { Value = theirs, Ranks = { rendezvous.Ranks.Keys } },
                 new Claim { Value = ours, Ranks = { newcomer.Rank } },
             },
             Culprits = { Member.CulpritAt(newcomer.Rank, newcomer.Session.Peer) },
@@ -117,13 +117,13 @@ internal static class JoinErrors
     {
         Code = ErrorCode.Timeout,
         Message = $"Communicator '{rendezvous.Name}' of size {rendezvous.Size} did not form within " +
-            $"{Phrases.Seconds(waited)}: {Phrases.Ranks(rendezvous.Blamed)} did not join. " +
+            $"{Phrases.Seconds(waited)}: {Phrases.Ranks(rendezvous.AbsentRanks)} did not join. " +
             (rendezvous.Refusals.Count > 0 ? $"Refused meanwhile: {string.Join("; ", rendezvous.Refusals)}. " : "") +
             "Check that every rank was started, with the same communicator name and server." +
             (rendezvous.OtherJob is null ? "" : $" This rank belongs to {Job(rendezvous.Job)}, and ranks of " +
                 $"{Job(rendezvous.OtherJob)} waited under the same name. If they are one job, set TUTTI_JOB to the " +
                 "same text on all ranks."),
-        Culprits = { rendezvous.Blamed.Take(MostCulprits).Select(rank => new Culprit { Rank = rank }) },
+        Culprits = { rendezvous.AbsentRanks.Take(MaxCulprits).Select(rank => new Culprit { Rank = rank }) },
     };
 
     private static Error TooFewAgents(RankJoin join, string fact) => Argument(

@@ -14,7 +14,7 @@ internal sealed class JoiningRank(AgentSession session, RankJoin request)
     public string Tenant { get; } = Identity.TenantOrDefault(request.Tenant);
 
     /// <summary>Ranks meet only those of their own tenant.</summary>
-    public (string Tenant, string Name) Venue => (Tenant, IsShrink ? request.Rendezvous : request.Name);
+    public (string Tenant, string Name) Key => (Tenant, IsShrink ? request.Rendezvous : request.Name);
 
     public bool IsShrink => request.Rendezvous != "";
 

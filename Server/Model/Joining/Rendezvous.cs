@@ -8,7 +8,7 @@ internal sealed class Rendezvous(JoiningRank first, DateTimeOffset since)
     private const int RefusalsKept = 4;
 
     private readonly Queue<string> refusals = [];
-    private readonly SortedDictionary<uint, JoiningRank> joiners = [];
+    private readonly SortedDictionary<uint, JoiningRank> ranks = [];
     private int ranksWithJob;
 
     public string Name { get; } = first.Request.Name;
@@ -27,41 +27,41 @@ internal sealed class Rendezvous(JoiningRank first, DateTimeOffset since)
     /// <summary>Another job that was waiting under the same name when one of the two timed out.</summary>
     public string? OtherJob { get; set; }
 
-    public IReadOnlyDictionary<uint, JoiningRank> Joiners => joiners;
+    public IReadOnlyDictionary<uint, JoiningRank> Ranks => ranks;
 
-    public bool IsComplete => Joiners.Count == Size;
+    public bool IsComplete => Ranks.Count == Size;
 
     public bool IsBeingPlanned { get; set; }
 
     /// <summary>The timer that a mismatch has started.</summary>
-    public IDisposable? Dispute { get; set; }
+    public IDisposable? MismatchTimer { get; set; }
 
     public IEnumerable<uint> Missing =>
-        Enumerable.Range(0, (int)Size).Select(rank => (uint)rank).Where(rank => !Joiners.ContainsKey(rank));
+        Enumerable.Range(0, (int)Size).Select(rank => (uint)rank).Where(rank => !Ranks.ContainsKey(rank));
 
     public HashSet<uint> TimedOut { get; } = [];
 
     /// <summary>
     /// The missing ranks that never came, so that all who time out name the same; or else all missing.
     /// </summary>
-    public uint[] Blamed => Missing.Except(TimedOut).ToArray() is [_, ..] absent ? absent : [.. Missing];
+    public uint[] AbsentRanks => Missing.Except(TimedOut).ToArray() is [_, ..] absent ? absent : [.. Missing];
 
     /// <summary>The latest joins that were turned away: the likely reason why a rank is missing.</summary>
     public IReadOnlyCollection<string> Refusals => refusals;
 
-    public void Add(JoiningRank joiner)
+    public void Add(JoiningRank joining)
     {
-        joiners.Add(joiner.Rank, joiner);
-        joiner.Rendezvous = this;
-        if (joiner.Job is not null && ranksWithJob++ == 0)
-            Job = joiner.Job;
+        ranks.Add(joining.Rank, joining);
+        joining.Rendezvous = this;
+        if (joining.Job is not null && ranksWithJob++ == 0)
+            Job = joining.Job;
     }
 
-    public void Remove(JoiningRank joiner)
+    public void Remove(JoiningRank joining)
     {
-        joiners.Remove(joiner.Rank);
-        joiner.Rendezvous = null;
-        if (joiner.Job is not null && --ranksWithJob == 0)
+        ranks.Remove(joining.Rank);
+        joining.Rendezvous = null;
+        if (joining.Job is not null && --ranksWithJob == 0)
             Job = null;
     }
 

@@ -3,44 +3,44 @@ namespace Tutti.Server.Model.Joining;
 /// <summary>The meetings that are under way, and which of them a rank belongs to.</summary>
 internal sealed class RendezvousTable
 {
-    private readonly Dictionary<(string Tenant, string Name), List<Rendezvous>> byVenue = [];
+    private readonly Dictionary<(string Tenant, string Name), List<Rendezvous>> byKey = [];
 
-    public IEnumerable<Rendezvous> All => byVenue.Values.SelectMany(rendezvouses => rendezvouses);
+    public IEnumerable<Rendezvous> All => byKey.Values.SelectMany(rendezvouses => rendezvouses);
 
     /// <summary>The meetings of all jobs under a rank's name, the oldest first.</summary>
-    public IReadOnlyList<Rendezvous> At(JoiningRank joiner) => byVenue.GetValueOrDefault(joiner.Venue) ?? [];
+    public IReadOnlyList<Rendezvous> At(JoiningRank joining) => byKey.GetValueOrDefault(joining.Key) ?? [];
 
     /// <summary>The meetings that a rank could belong to. There are several only if it gives no job.</summary>
-    public Rendezvous[] For(JoiningRank joiner)
+    public Rendezvous[] For(JoiningRank joining)
     {
-        IReadOnlyList<Rendezvous> rendezvouses = At(joiner);
+        IReadOnlyList<Rendezvous> rendezvouses = At(joining);
 
         // A rank may wait in several shrinks by one list. They match those of the other ranks in order.
-        if (joiner.IsShrink)
-            return [.. rendezvouses.Where(rendezvous => !rendezvous.Joiners.ContainsKey(joiner.Rank)).Take(1)];
-        if (rendezvouses.FirstOrDefault(rendezvous => rendezvous.Job == joiner.Job) is { } own)
+        if (joining.IsShrink)
+            return [.. rendezvouses.Where(rendezvous => !rendezvous.Ranks.ContainsKey(joining.Rank)).Take(1)];
+        if (rendezvouses.FirstOrDefault(rendezvous => rendezvous.Job == joining.Job) is { } own)
             return [own];
 
         IEnumerable<Rendezvous> open = rendezvouses.Where(rendezvous => !rendezvous.IsComplete);
-        return [.. joiner.Job is null ? open : open.Where(rendezvous => rendezvous.Job is null).Take(1)];
+        return [.. joining.Job is null ? open : open.Where(rendezvous => rendezvous.Job is null).Take(1)];
     }
 
     public Rendezvous Open(JoiningRank first, DateTimeOffset now)
     {
         var rendezvous = new Rendezvous(first, now);
-        byVenue[first.Venue] = [.. At(first), rendezvous];
+        byKey[first.Key] = [.. At(first), rendezvous];
         return rendezvous;
     }
 
     /// <summary>Takes a rank out of its meeting, which ends with its last rank.</summary>
-    public void Remove(JoiningRank joiner)
+    public void Remove(JoiningRank joining)
     {
-        if (joiner.Rendezvous is not { } rendezvous)
+        if (joining.Rendezvous is not { } rendezvous)
             return;
 
-        rendezvous.Remove(joiner);
-        List<Rendezvous> rendezvouses = byVenue[joiner.Venue];
-        if (rendezvous.Joiners.Count == 0 && rendezvouses.Remove(rendezvous) && rendezvouses.Count == 0)
-            byVenue.Remove(joiner.Venue);
+        rendezvous.Remove(joining);
+        List<Rendezvous> rendezvouses = byKey[joining.Key];
+        if (rendezvous.Ranks.Count == 0 && rendezvouses.Remove(rendezvous) && rendezvouses.Count == 0)
+            byKey.Remove(joining.Key);
     }
 }

@@ -6,23 +6,23 @@ using Calls = Tutti.Collectives.Calls;
 namespace Tutti.Server.Model.Plans;
 
 /// <summary>Sets a communicator's plan against a supply of aggregators, off the control loop.</summary>
-internal sealed class AggregationPlanner(PlanInputs basis, CommunicatorRecord record, V1.Overrides overrides, AggregatorCapacity capacity)
+internal sealed class AggregationPlanner(PlanInputs inputs, CommunicatorRecord record, V1.Overrides overrides, AggregatorCapacity capacity)
 {
     /// <summary>Most clusters have no aggregators, and their plans pay nothing here.</summary>
-    private bool IsMoot => capacity.Aggregators is []
+    private bool IsIrrelevant => capacity.Aggregators is []
         && !overrides.Collectives.Select(setting => setting.Algorithm)
-            .Concat(basis.Policy.Rules.Select(rule => rule.Force)).Any(Offloads.IsName);
+            .Concat(inputs.Policy.Rules.Select(rule => rule.Force)).Any(Offloads.IsName);
 
     /// <summary>The plan's host algorithms, with aggregators where they gain or are forced.</summary>
     /// <param name="plan">With aggregators or without.</param>
-    /// <param name="insists">Whether to refuse an operator's settings that force them where they cannot serve.</param>
-    public Task<V1.Plan> ApplyAsync(V1.Plan plan, bool insists)
+    /// <param name="strict">Whether to refuse an operator's settings that force them where they cannot serve.</param>
+    public Task<V1.Plan> ApplyAsync(V1.Plan plan, bool strict)
     {
         V1.Plan hosts = AggregationOverlay.Strip(plan);
-        return IsMoot ? Task.FromResult(hosts) : Task.Run(() =>
+        return IsIrrelevant ? Task.FromResult(hosts) : Task.Run(() =>
         {
             OffloadPlanner planner = PlannerFor(hosts);
-            if (insists)
+            if (strict)
                 planner.CheckOverrides();
             return AggregationOverlay.Overlay(hosts, planner, capacity);
         });
@@ -31,9 +31,9 @@ internal sealed class AggregationPlanner(PlanInputs basis, CommunicatorRecord re
     /// <summary>Adds the aggregators' algorithms to the rivals of a call.</summary>
     public async Task<V1.ExplainResponse> ExplainAsync(V1.PlanRevision current, Calls.Collective collective, long bytes)
     {
-        V1.ExplainResponse response = await basis.ExplainAsync(record, current, collective, bytes);
+        V1.ExplainResponse response = await inputs.ExplainAsync(record, current, collective, bytes);
         response.Aggregation = response.Row.Fallback == "" ? null : current.Plan.Aggregation;
-        return IsMoot || !Offloads.Served.Contains(collective) ? response : await Task.Run(() =>
+        return IsIrrelevant || !Offloads.Served.Contains(collective) ? response : await Task.Run(() =>
         {
             OffloadPlanner planner = PlannerFor(AggregationOverlay.Strip(current.Plan));
             V1.Rival[] rivals =
@@ -65,13 +65,13 @@ internal sealed class AggregationPlanner(PlanInputs basis, CommunicatorRecord re
 
     private OffloadPlanner PlannerFor(V1.Plan hosts) => new(
         new OffloadRequest(
-            basis.RequestFor(record, overrides),
+            inputs.RequestFor(record, overrides),
             [.. PlanInputs.SitesOf(record)],
             [.. record.Membership.AgentOfRank.Select(agent => (int)agent)],
             [.. capacity.Aggregators.Select(aggregator => aggregator.Site)])
         {
-            Topology = basis.Topology,
-            Measurements = [.. basis.Measurements.Select(PlanInputs.AsPair)],
+            Topology = inputs.Topology,
+            Measurements = [.. inputs.Measurements.Select(PlanInputs.AsPair)],
             MemberRate = capacity.MemberRate,
             ToleratesFailures = record.Membership.Options.ToleratedFailures > 0,
         },

@@ -21,7 +21,7 @@ namespace Tutti.Server.Model.Plans;
 internal sealed class PlanInputs(
     Policy policy, Topology? topology, IReadOnlyList<PathMeasurement> measurements, ScheduleLibrary schedules)
 {
-    private const int MostRemembered = 256;
+    private const int MaxCachedPlans = 256;
 
     // Touched only on the control loop. Jobs repeat their placements, and operators their settings.
     private readonly Dictionary<(ByteString Placement, ByteString Overrides, string Rules), Task<Plan>> plans = [];
@@ -65,7 +65,7 @@ internal sealed class PlanInputs(
 
     public PlanInputs With(ScheduleLibrary other) => new(policy, topology, measurements, other);
 
-    public AlgorithmRegistry RepertoireOf(CommunicatorRecord record) =>
+    public AlgorithmRegistry RegistryOf(CommunicatorRecord record) =>
         new(schedules.For(SiteOfEachRank(record))
             .Concat(record.Synthesized.Select(each => PlanCodec.DecodeSchedule(each, ScheduleFile.Parse))));
 
@@ -96,7 +96,7 @@ internal sealed class PlanInputs(
         if (plans.TryGetValue(key, out Task<Plan>? known) && !known.IsFaulted)
             return known;
 
-        if (plans.Count >= MostRemembered)
+        if (plans.Count >= MaxCachedPlans)
             plans.Clear();
         return plans[key] = Task.Run(() =>
         {
@@ -159,7 +159,7 @@ internal sealed class PlanInputs(
         return new(record.Membership.Name, network)
         {
             Policy = policy,
-            Registry = RepertoireOf(record),
+            Registry = RegistryOf(record),
             Overrides = settings.Order is null && record.Variation > 0
                 ? settings with { Order = LoadSpreading.Order(network, (int)record.Variation) }
                 : settings,

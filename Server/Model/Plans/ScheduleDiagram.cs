@@ -14,27 +14,27 @@ namespace Tutti.Server.Model.Plans;
 /// <summary>Draws one call of a communicator, on its own network and in its plan's order.</summary>
 internal static class ScheduleDiagram
 {
-    private const long MostBytes = 1 << 30;
-    private const int MostRanksInFull = 32;
+    private const long MaxBytes = 1 << 30;
+    private const int MaxRanksInFull = 32;
     private const int SampledRanks = 16;
     private const int SampledGroups = 4;
 
     /// <summary>Runs off the control loop.</summary>
     /// <exception cref="PlanningException">The algorithm does not serve the call.</exception>
     public static Task<V1.DrawScheduleResponse> DrawAsync(
-        PlanInputs basis, CommunicatorRecord record, V1.Plan encoded, V1.DrawScheduleRequest request)
+        PlanInputs inputs, CommunicatorRecord record, V1.Plan encoded, V1.DrawScheduleRequest request)
     {
         if (!Names.TryParseCollective(request.Collective, out Collective collective))
             throw RpcErrors.Invalid(Names.UnknownCollective(request.Collective));
-        if (request.Bytes > MostBytes)
-            throw RpcErrors.Invalid($"A picture shows a call of up to {Quantity.FormatSize(MostBytes)}.");
+        if (request.Bytes > MaxBytes)
+            throw RpcErrors.Invalid($"A picture shows a call of up to {Quantity.FormatSize(MaxBytes)}.");
 
         return Task.Run(() =>
         {
             Plan plan = PlanWire.Decode(encoded);
-            RankNetwork network = basis.RanksOf(record);
+            RankNetwork network = inputs.RanksOf(record);
             long bytes = (long)request.Bytes;
-            Candidate chosen = Choose(plan, collective, bytes, request.Algorithm, basis.RepertoireOf(record));
+            Candidate chosen = Choose(plan, collective, bytes, request.Algorithm, inputs.RegistryOf(record));
             return Draw(chosen, bytes, plan.Layout, network);
         });
     }
@@ -70,7 +70,7 @@ internal static class ScheduleDiagram
         }
 
         if (isSample && algorithm.Relays && whole.Adjacency is not null)
-            throw new PlanningException($"Ranks that relay for each other are drawn only up to {MostRanksInFull}.");
+            throw new PlanningException($"Ranks that relay for each other are drawn only up to {MaxRanksInFull}.");
 
         string size = collective == Collective.Barrier ? "" : $" of {Quantity.FormatSize(bytes)}";
         string sample = isSample ? $", as {ranks.Length} of the {network.Ranks} ranks would run it alone" : "";
@@ -92,7 +92,7 @@ internal static class ScheduleDiagram
     /// <summary>All ranks, or the first few of the first few groups. They are sorted.</summary>
     private static int[] RanksToDraw(RankLayout layout)
     {
-        if (layout.Order.Length <= MostRanksInFull)
+        if (layout.Order.Length <= MaxRanksInFull)
             return [.. layout.Order.Order()];
 
         IGrouping<int, int>[] groups = [.. layout.Order.GroupBy(rank => layout.Groups[rank])];

@@ -13,12 +13,12 @@ namespace Tutti.Server.Model.Plans;
 /// <summary>The schedule files that operators have applied, by name. It never changes.</summary>
 internal sealed class ScheduleLibrary
 {
-    public const int MostSchedules = 32;
+    public const int MaxSchedules = 32;
 
     private ScheduleLibrary(IEnumerable<StoredSchedule> schedules)
     {
         All = [.. schedules.OrderBy(each => each.Info.Name, StringComparer.Ordinal)];
-        Registry = RepertoireOf(All.Select(each => each.Info));
+        Registry = RegistryOf(All.Select(each => each.Info));
     }
 
     public static ScheduleLibrary Empty { get; } = new([]);
@@ -29,7 +29,7 @@ internal sealed class ScheduleLibrary
     public AlgorithmRegistry Registry { get; }
 
     /// <inheritdoc cref="Registry"/>
-    public static AlgorithmRegistry RepertoireOf(IEnumerable<ScheduleInfo> schedules) => new(
+    public static AlgorithmRegistry RegistryOf(IEnumerable<ScheduleInfo> schedules) => new(
         from schedule in schedules
         from collective in CustomSchedule.Collectives
         where collective.Name == schedule.Collective

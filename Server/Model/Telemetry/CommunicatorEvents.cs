@@ -22,7 +22,7 @@ internal static partial class CommunicatorEvents
     /// <param name="communicator">It is no longer forming.</param>
     /// <param name="firstJoin">When its first rank came.</param>
     /// <param name="lastJoin">When its last did.</param>
-    public static void Convened(Communicator communicator, DateTimeOffset firstJoin, DateTimeOffset lastJoin)
+    public static void FormationEnded(Communicator communicator, DateTimeOffset firstJoin, DateTimeOffset lastJoin)
     {
         bool hasStarted = communicator.Record.Started is not null;
         DateTimeOffset end = (communicator.Record.Started ?? communicator.Record.Ended).ToDateTimeOffset();

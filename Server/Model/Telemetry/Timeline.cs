@@ -64,15 +64,15 @@ internal sealed class Timeline
     private void AddTracks(string rank, string agent, Slice[] slices)
     {
         Tracks.Add(new($"{rank} on {agent}", [.. slices.Where(slice => !slice.Operation.HasPeer)]));
-        List<Track> lanes = [];
+        List<Track> tracks = [];
         foreach (Slice message in slices.Where(slice => slice.Operation.HasPeer).OrderBy(slice => slice.Start))
         {
-            if (lanes.Find(lane => lane.Slices[^1].End <= message.Start) is { } free)
+            if (tracks.Find(track => track.Slices[^1].End <= message.Start) is { } free)
                 free.Slices.Add(message);
             else
-                lanes.Add(new($"{rank} messages", [message]));
+                tracks.Add(new($"{rank} messages", [message]));
         }
 
-        Tracks.AddRange(lanes);
+        Tracks.AddRange(tracks);
     }
 }

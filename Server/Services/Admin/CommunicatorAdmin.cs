@@ -15,11 +15,11 @@ internal sealed class CommunicatorAdmin(
     CommunicatorLookup lookup, CommunicatorTable communicators, ActiveConfig config, AggregatorAdmission admission,
     Reconfigurer reconfigurer, TraceCollector traces, IStateStore store)
 {
-    private const int LongestReason = 1024;
+    private const int MaxReasonLength = 1024;
 
     public GetCommunicatorResponse Get(GetCommunicatorRequest request)
     {
-        Communicator communicator = lookup.Pick(request.Tenant, request.Name, request.Generation);
+        Communicator communicator = lookup.Find(request.Tenant, request.Name, request.Generation);
         return new()
         {
             Communicator = communicator.Describe(),
@@ -30,9 +30,9 @@ internal sealed class CommunicatorAdmin(
 
     public ListPlansResponse ListPlans(ListPlansRequest request)
     {
-        Communicator communicator = lookup.Pick(request.Tenant, request.Name, request.Generation);
+        Communicator communicator = lookup.Find(request.Tenant, request.Name, request.Generation);
         var page = new Page(request.PageSize, request.PageToken);
-        List<PlanRevision> plans = store.Plans(communicator.Generation, page.Before, page.Limit);
+        List<PlanRevision> plans = store.GetPlans(communicator.Generation, page.Before, page.Limit);
         return new()
         {
             Plans = { page.NewestFirst(plans, each => each.Plan.Revision).Select(PlanWire.WithoutFiles) },
@@ -43,7 +43,7 @@ internal sealed class CommunicatorAdmin(
     public Task<Google.Api.HttpBody> ExportTraceAsync(ExportTraceRequest request) => traces.ExportAsync(
         request is { Name: "", Generation: 0 }
             ? communicators.Of(request.Tenant)
-            : [lookup.Pick(request.Tenant, request.Name, request.Generation)],
+            : [lookup.Find(request.Tenant, request.Name, request.Generation)],
         request.Last);
 
     public Task<ExplainResponse> ExplainAsync(ExplainRequest request)
@@ -51,31 +51,31 @@ internal sealed class CommunicatorAdmin(
         if (!Names.TryParseCollective(request.Collective, out Collectives.Calls.Collective collective))
             throw RpcErrors.Invalid(Names.UnknownCollective(request.Collective));
 
-        Communicator communicator = lookup.Pick(request.Tenant, request.Name, request.Generation);
+        Communicator communicator = lookup.Find(request.Tenant, request.Name, request.Generation);
         return request.Bytes <= long.MaxValue
-            ? admission.FittingFor(config.Basis, communicator.Record, communicator.Current.Overrides)
+            ? admission.PlannerFor(config.Inputs, communicator.Record, communicator.Current.Overrides)
                 .ExplainAsync(communicator.Current, collective, (long)request.Bytes)
             : throw RpcErrors.Invalid("A call's size must be below 2^63 bytes.");
     }
 
     public Task<DrawScheduleResponse> DrawAsync(DrawScheduleRequest request)
     {
-        Communicator communicator = lookup.Pick(request.Tenant, request.Name, request.Generation);
-        return ScheduleDiagram.DrawAsync(config.Basis, communicator.Record, communicator.Current.Plan, request);
+        Communicator communicator = lookup.Find(request.Tenant, request.Name, request.Generation);
+        return ScheduleDiagram.DrawAsync(config.Inputs, communicator.Record, communicator.Current.Plan, request);
     }
 
     public async Task<ReconfigureResponse> ReconfigureAsync(ReconfigureRequest request, CancellationToken cancellation)
     {
-        Communicator communicator = lookup.Pick(request.Tenant, request.Name, request.Generation);
+        Communicator communicator = lookup.Find(request.Tenant, request.Name, request.Generation);
         async Task<Proposal?> ProposeAsync()
         {
             Expect(communicator, request.HasExpectedRevision ? request.ExpectedRevision : null);
-            PlanInputs basis = config.Basis;
+            PlanInputs inputs = config.Inputs;
             Overrides overrides =
-                OverrideEditor.Apply(request, communicator.Current.Overrides, basis.Schedules.Registry);
-            Plan plan = await basis.PlanAsync(communicator.Record, overrides);
-            plan = await admission.FittingFor(basis, communicator.Record, overrides)
-                .ApplyAsync(plan, insists: Collectives.Plans.Offloads.IsName(request.Algorithm));
+                OverrideEditor.Apply(request, communicator.Current.Overrides, inputs.Schedules.Registry);
+            Plan plan = await inputs.PlanAsync(communicator.Record, overrides);
+            plan = await admission.PlannerFor(inputs, communicator.Record, overrides)
+                .ApplyAsync(plan, strict: Collectives.Plans.Offloads.IsName(request.Algorithm));
             return new Proposal(plan, overrides, OverrideEditor.Describe(request));
         }
 
@@ -84,7 +84,7 @@ internal sealed class CommunicatorAdmin(
 
     public async Task<RollBackPlanResponse> RollBackAsync(RollBackPlanRequest request, CancellationToken cancellation)
     {
-        Communicator communicator = lookup.Pick(request.Tenant, request.Name, request.Generation);
+        Communicator communicator = lookup.Find(request.Tenant, request.Name, request.Generation);
         var response = new RollBackPlanResponse();
         async Task<Proposal?> ProposeAsync()
         {
@@ -93,10 +93,10 @@ internal sealed class CommunicatorAdmin(
             response.RestoredRevision = earlier.Plan.Revision;
 
             // Its aggregators may be gone. A plan that had none is restored as it was.
-            Plan plan = admission.SupplyFor(communicator.Membership).Covers(earlier.Plan.Aggregation)
+            Plan plan = admission.CapacityFor(communicator.Membership).Covers(earlier.Plan.Aggregation)
                 ? earlier.Plan
                 : await admission.FitAsync(
-                    config.Basis, communicator.Record, earlier.Overrides, earlier.Plan);
+                    config.Inputs, communicator.Record, earlier.Overrides, earlier.Plan);
             return new(plan, earlier.Overrides, $"an operator rolled back to revision {earlier.Plan.Revision}");
         }
 
@@ -106,14 +106,14 @@ internal sealed class CommunicatorAdmin(
 
     public AbortCommunicatorResponse Abort(AbortCommunicatorRequest request)
     {
-        if (request.Reason != "" && !Phrases.IsName(request.Reason, LongestReason))
-            throw RpcErrors.Invalid($"A reason must be one line of at most {LongestReason} printable characters.");
+        if (request.Reason != "" && !Phrases.IsName(request.Reason, MaxReasonLength))
+            throw RpcErrors.Invalid($"A reason must be one line of at most {MaxReasonLength} printable characters.");
 
-        Communicator communicator = lookup.Pick(request.Tenant, request.Name, request.Generation);
+        Communicator communicator = lookup.Find(request.Tenant, request.Name, request.Generation);
         if (communicator.HasEnded)
         {
             string end = communicator.Phase == Phase.Closed ? "closed" : "failed";
-            throw RpcErrors.NotNow($"Communicator '{communicator.Name}' has already {end}.");
+            throw RpcErrors.Precondition($"Communicator '{communicator.Name}' has already {end}.");
         }
 
         communicators.Fail(communicator, CommunicatorErrors.Aborted(communicator, request.Reason));
@@ -121,18 +121,18 @@ internal sealed class CommunicatorAdmin(
     }
 
     private static void Expect(Communicator communicator, ulong? revision) =>
-        RpcErrors.UnlessExpected(revision, communicator.Current.Plan.Revision, $"Communicator '{communicator.Name}'");
+        RpcErrors.CheckRevision(revision, communicator.Current.Plan.Revision, $"Communicator '{communicator.Name}'");
 
     private PlanRevision Earlier(Communicator communicator, ulong revision)
     {
         if (revision == 0)
         {
-            return store.Plans(communicator.Generation, before: (long)communicator.Current.Plan.Revision)
+            return store.GetPlans(communicator.Generation, before: (long)communicator.Current.Plan.Revision)
                 .Find(plan => plan.Fate == PlanFate.Adopted)
-                ?? throw RpcErrors.NotNow($"Communicator '{communicator.Name}' has no earlier plan to roll back to.");
+                ?? throw RpcErrors.Precondition($"Communicator '{communicator.Name}' has no earlier plan to roll back to.");
         }
 
-        return store.Plan(communicator.Generation, revision) is { Fate: PlanFate.Adopted } chosen
+        return store.GetPlan(communicator.Generation, revision) is { Fate: PlanFate.Adopted } chosen
             ? chosen
             : throw RpcErrors.NotFound(
                 $"Revision {revision} of communicator '{communicator.Name}' was never in force, or is older than the " +

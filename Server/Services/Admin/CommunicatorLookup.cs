@@ -11,7 +11,7 @@ namespace Tutti.Server.Services.Admin;
 internal sealed class CommunicatorLookup(CommunicatorTable communicators, PendingJoins joins)
 {
     /// <summary>With a tenant, the others' communicators do not exist, not even for a suggestion.</summary>
-    public Communicator Pick(string tenant, string name, ulong generation)
+    public Communicator Find(string tenant, string name, ulong generation)
     {
         IEnumerable<Communicator> visible = communicators.Of(tenant);
         if (generation != 0)
@@ -34,11 +34,11 @@ internal sealed class CommunicatorLookup(CommunicatorTable communicators, Pendin
                 $"Several tenants have a communicator '{name}': {Phrases.List(owners)}. Pick one with --tenant.");
         }
 
-        Rendezvous[] rendezvouses = [.. joins.MeetingsOf(tenant).Where(rendezvous => rendezvous.Name == name)];
+        Rendezvous[] rendezvouses = [.. joins.RendezvousOf(tenant).Where(rendezvous => rendezvous.Name == name)];
         if (named is [.., var newest])
             return OfOnlyJob(named, rendezvouses.Where(rendezvous => rendezvous.Tenant == newest.Tenant)) ?? newest;
         if (rendezvouses is [var waiting, ..])
-            throw RpcErrors.NotNow($"Communicator '{name}' still waits for {Phrases.Ranks([.. waiting.Missing])}.");
+            throw RpcErrors.Precondition($"Communicator '{name}' still waits for {Phrases.Ranks([.. waiting.Missing])}.");
 
         string? nearest = Suggestion.Nearest(name, visible.Select(other => other.Name));
         throw RpcErrors.NotFound(

@@ -36,9 +36,9 @@ internal sealed class ConfigAdmin(
         ulong present = InForce(kind).Revision;
         ulong target = request.HasToRevision ? request.ToRevision
             : present > 0 ? present - 1
-            : throw RpcErrors.NotNow($"No {ConfigText.Noun(kind)} has been applied, so there is nothing to roll back.");
+            : throw RpcErrors.Precondition($"No {ConfigText.Noun(kind)} has been applied, so there is nothing to roll back.");
         string stored = target == 0 ? "" : Stored(kind, target).Text;
-        AlgorithmRegistry known = config.Basis.Schedules.Registry;
+        AlgorithmRegistry known = config.Inputs.Schedules.Registry;
         ConfigChange change = await ChangeAsync(
             kind,
             await Task.Run(() => ConfigText.Respell(kind, stored, known)),
@@ -55,9 +55,9 @@ internal sealed class ConfigAdmin(
             $"{Names.Quote(text)} is no kind of configuration. Give 'policy', 'topology' or 'tenants'."),
     };
 
-    private GetConfigResponse InForce(string kind) => store.Config(kind) ?? new GetConfigResponse();
+    private GetConfigResponse InForce(string kind) => store.GetConfig(kind) ?? new GetConfigResponse();
 
-    private GetConfigResponse Stored(string kind, ulong revision) => store.Config(kind, revision)
+    private GetConfigResponse Stored(string kind, ulong revision) => store.GetConfig(kind, revision)
         ?? throw RpcErrors.NotFound(
             $"The {ConfigText.Noun(kind)} has no revision {revision}. It is at revision {InForce(kind).Revision}, " +
             $"and the latest {IStateStore.RevisionsKept} are kept.");
@@ -67,21 +67,21 @@ internal sealed class ConfigAdmin(
         if (kind == ConfigText.TenantsKind)
             return ChangeTenants(await Task.Run(() => ConfigText.ParseTenants(text)), text, expected, dryRun, cause);
 
-        AlgorithmRegistry known = config.Basis.Schedules.Registry;
+        AlgorithmRegistry known = config.Inputs.Schedules.Registry;
         ConfigText.Revise revise = await Task.Run(() => ConfigText.Parse(kind, text, known));
         ConfigChange change = Compare(kind, text, expected, dryRun);
-        PlanInputs basis = revise(config.Basis);
+        PlanInputs inputs = revise(config.Inputs);
         if (change.Changed && !dryRun)
         {
             Commit(kind, new() { Revision = ++change.Revision, Text = text }, cause);
-            config.Basis = basis;
+            config.Inputs = inputs;
         }
 
         if (change.Changed || !dryRun)
-            change.Replans.Add(await (dryRun ? replanner.PreviewAsync(basis) : replanner.CatchUpAsync()));
+            change.Replans.Add(await (dryRun ? replanner.PreviewAsync(inputs) : replanner.CatchUpAsync()));
 
         if (kind == ConfigText.TopologyKind
-            && await basis.UnplacedAsync([.. agents.Attached.Select(agent => agent.Site)]) is [_, ..] unplaced)
+            && await inputs.UnplacedAsync([.. agents.Attached.Select(agent => agent.Site)]) is [_, ..] unplaced)
         {
             change.Warnings.Add(
                 $"The topology names neither these agents nor their hosts: {Phrases.List(unplaced)}. " +
@@ -99,7 +99,7 @@ internal sealed class ConfigAdmin(
         {
             Commit(ConfigText.TenantsKind, new() { Revision = tenancy.Revision = ++change.Revision, Text = text }, cause);
             config.Tenancy = tenancy;
-            tenantPolicy.InformAll();
+            tenantPolicy.PublishToAll();
         }
 
         change.Warnings.Add(tenantPolicy.Warnings(tenancy));
@@ -109,7 +109,7 @@ internal sealed class ConfigAdmin(
     private ConfigChange Compare(string kind, string text, ulong? expected, bool dryRun)
     {
         GetConfigResponse present = InForce(kind);
-        RpcErrors.UnlessExpected(expected, present.Revision, $"The {ConfigText.Noun(kind)}");
+        RpcErrors.CheckRevision(expected, present.Revision, $"The {ConfigText.Noun(kind)}");
         var change = new ConfigChange { Revision = present.Revision, Changed = text != present.Text };
 
         // Some tools send an empty body for a file that they cannot find.
@@ -124,15 +124,15 @@ internal sealed class ConfigAdmin(
         if (string.IsNullOrWhiteSpace(present.Text))
             return $"The file is empty, and no {ConfigText.Noun(kind)} was in force.";
 
-        (PlanInputs basis, Tenancy tenancy) = (config.Basis, config.Tenancy);
+        (PlanInputs inputs, Tenancy tenancy) = (config.Inputs, config.Tenancy);
         string[] parts = kind switch
         {
             ConfigText.PolicyKind =>
             [
-                .. basis.Policy.Adaptation.Enabled ? ["adaptation"] : Array.Empty<string>(),
-                .. basis.Policy.Rules.Select(rule => rule.Title),
+                .. inputs.Policy.Adaptation.Enabled ? ["adaptation"] : Array.Empty<string>(),
+                .. inputs.Policy.Rules.Select(rule => rule.Title),
             ],
-            ConfigText.TopologyKind => [.. basis.Topology?.Nodes.Select(node => $"node {Names.Quote(node.Name)}") ?? []],
+            ConfigText.TopologyKind => [.. inputs.Topology?.Nodes.Select(node => $"node {Names.Quote(node.Name)}") ?? []],
             _ =>
             [
                 .. tenancy.Defaults?.Equals(TenantsFile.Unrestricted) == false ? ["defaults"] : Array.Empty<string>(),
@@ -151,7 +151,7 @@ internal sealed class ConfigAdmin(
         store.Transact(() =>
         {
             store.Save(kind, applied);
-            store.Record(kind, cause, revision: applied.Revision);
+            store.AddEvent(kind, cause, revision: applied.Revision);
             if (kind != ConfigText.TenantsKind)
                 replanner.MarkAllDue($"revision {applied.Revision} of the {kind} came into force");
         });

@@ -30,7 +30,7 @@ internal sealed partial class ConfigFileLoader(
     {
         // With an earlier version to go on with, a bad edit must not keep the server from restarting.
         if (await LoadAsync(isRetry: false) is { } problem)
-            Report(store.Config(storedKind) is null ? throw new FormatException(problem) : problem);
+            Report(store.GetConfig(storedKind) is null ? throw new FormatException(problem) : problem);
         watcher.Start(isRetry => loop.RunAsync(() => ReloadAsync(isRetry)), () => hasFailed);
     }
 
@@ -57,7 +57,7 @@ internal sealed partial class ConfigFileLoader(
         try
         {
             // After a failure, the configuration in force may be newer than the stored text of the file.
-            GetConfigResponse? last = store.Config(storedKind);
+            GetConfigResponse? last = store.GetConfig(storedKind);
             if (text != (last?.Text ?? "") || hasFailed)
             {
                 ConfigChange change =
@@ -85,7 +85,7 @@ internal sealed partial class ConfigFileLoader(
         LogIgnored(log, kind, hasFailed ? $"{problem} The server keeps trying." : problem);
         try
         {
-            store.Record(kind, $"the file was ignored. {problem}");
+            store.AddEvent(kind, $"the file was ignored. {problem}");
         }
         catch (DbException error)
         {

@@ -20,7 +20,7 @@ internal sealed class Listings(
         var page = new Page(request.PageSize, request.PageToken);
         ILookup<Peer, int> ranks = communicators.Of(request.Tenant)
             .Where(communicator => communicator.Phase == Phase.Running)
-            .SelectMany(communicator => communicator.Holders)
+            .SelectMany(communicator => communicator.ActiveMembers)
             .ToLookup(member => member.Agent, member => member.OpenRanks.Count);
         IEnumerable<AgentInfo> shown = page.ByName(agents.All, session => session.Peer.Name)
             .Select(session => new AgentInfo
@@ -41,9 +41,9 @@ internal sealed class Listings(
     {
         var page = new Page(request.PageSize, request.PageToken);
         IEnumerable<string> names =
-            request.Tenant == "" ? quotas.Names(joins.MeetingsOf("")) : [request.Tenant];
+            request.Tenant == "" ? quotas.Names(joins.RendezvousOf("")) : [request.Tenant];
         IEnumerable<TenantInfo> tenants = page.ByName(names, name => name)
-            .Select(name => quotas.Describe(name, joins.MeetingsOf(name)));
+            .Select(name => quotas.Describe(name, joins.RendezvousOf(name)));
         return new() { Tenants = { tenants }, NextPageToken = page.NextToken };
     }
 
@@ -59,25 +59,25 @@ internal sealed class Listings(
     public ListRendezvousResponse Rendezvous(ListRendezvousRequest request)
     {
         var page = new Page(request.PageSize, request.PageToken);
-        IEnumerable<RendezvousInfo> meetings = page
-            .ByName(joins.MeetingsOf(request.Tenant), each => $"{each.Name}\n{each.Tenant}\n{each.Job}")
+        IEnumerable<RendezvousInfo> pending = page
+            .ByName(joins.RendezvousOf(request.Tenant), each => $"{each.Name}\n{each.Tenant}\n{each.Job}")
             .Select(rendezvous => new RendezvousInfo
             {
                 Name = rendezvous.Name,
                 Tenant = rendezvous.Tenant,
                 Job = rendezvous.Job ?? "",
                 Size = rendezvous.Size,
-                Joined = (uint)rendezvous.Joiners.Count,
+                Joined = (uint)rendezvous.Ranks.Count,
                 MissingRanks = Phrases.Ranges(rendezvous.Missing),
                 Since = rendezvous.Since.ToTimestamp(),
             });
-        return new() { Rendezvous = { meetings }, NextPageToken = page.NextToken };
+        return new() { Rendezvous = { pending }, NextPageToken = page.NextToken };
     }
 
     public ListHistoryResponse History(ListHistoryRequest request)
     {
         var page = new Page(request.PageSize, request.PageToken);
-        List<HistoryEvent> events = store.History(request, page.Before, page.Limit);
+        List<HistoryEvent> events = store.GetHistory(request, page.Before, page.Limit);
         return new() { Events = { page.NewestFirst(events, each => each.Id) }, NextPageToken = page.NextToken };
     }
 }

@@ -13,29 +13,29 @@ internal sealed class NetworkAdmin(
     AgentRegistry agents, ActiveConfig config, TopologyProber prober, Replanner replanner)
 {
     private const ulong DefaultProbeBytes = 8 << 20;
-    private const ulong FewestProbeBytes = 1 << 20;
-    private const ulong MostProbeBytes = 256 << 20;
+    private const ulong MinProbeBytes = 1 << 20;
+    private const ulong MaxProbeBytes = 256 << 20;
 
     private bool isProbing;
 
     // Web pages ask every few seconds, and the map changes only with the agents or the basis.
-    private (PlanInputs Basis, AgentSession[] Agents, Task<NetworkMap> Map)? latest;
+    private (PlanInputs Inputs, AgentSession[] Agents, Task<NetworkMap> Map)? latest;
 
     public Task<GetNetworkResponse> GetAsync()
     {
-        PlanInputs basis = config.Basis;
+        PlanInputs inputs = config.Inputs;
         AgentSession[] attached = [.. agents.Attached];
-        if (attached.Length == 0 && basis.Topology is null)
+        if (attached.Length == 0 && inputs.Topology is null)
             return Task.FromResult(new GetNetworkResponse { Source = Fabric.Labels });
 
-        if (latest is not { } known || known.Basis != basis || !known.Agents.SequenceEqual(attached))
+        if (latest is not { } known || known.Inputs != inputs || !known.Agents.SequenceEqual(attached))
         {
             // As for plans: these paths would show aggregators as a rack behind a slow uplink.
-            PathMeasurement[] paths = [.. basis.Measurements.Where(
+            PathMeasurement[] paths = [.. inputs.Measurements.Where(
                 path => !agents.IsAggregator(path.From) || !agents.IsAggregator(path.To))];
-            latest = (basis, attached, Task.Run(() => new NetworkMap(
+            latest = (inputs, attached, Task.Run(() => new NetworkMap(
                 attached.Select(agent => agent.Site),
-                basis.Topology,
+                inputs.Topology,
                 paths.Select(PlanInputs.AsPair))));
         }
 
@@ -49,7 +49,7 @@ internal sealed class NetworkAdmin(
     {
         var page = new Page(request.PageSize, request.PageToken);
         IEnumerable<PathMeasurement> paths =
-            page.ByName(config.Basis.Measurements, path => $"{path.From}\n{path.To}");
+            page.ByName(config.Inputs.Measurements, path => $"{path.From}\n{path.To}");
         return new() { Measurements = { paths }, NextPageToken = page.NextToken };
     }
 
@@ -57,12 +57,12 @@ internal sealed class NetworkAdmin(
     {
         ulong bytes = request.Bytes == 0 ? DefaultProbeBytes : request.Bytes;
         AgentSite[] sites = [.. agents.Attached.Select(agent => agent.Site)];
-        if (bytes is < FewestProbeBytes or > MostProbeBytes)
+        if (bytes is < MinProbeBytes or > MaxProbeBytes)
             throw RpcErrors.Invalid($"A probe cannot send {bytes} bytes over a path. Give a size from 1 MiB to 256 MiB.");
         if (sites.Length < 2)
-            throw RpcErrors.NotNow($"Probing needs two attached agents, and the server has {sites.Length}.");
+            throw RpcErrors.Precondition($"Probing needs two attached agents, and the server has {sites.Length}.");
         if (isProbing)
-            throw RpcErrors.NotNow("Another operator's probe is under way. Wait for it to end.");
+            throw RpcErrors.Precondition("Another operator's probe is under way. Wait for it to end.");
 
         ProbeResponse found;
         isProbing = true;
@@ -78,7 +78,7 @@ internal sealed class NetworkAdmin(
 
         replanner.MarkAllDue("the network was probed");
         found.Replans.Add(await replanner.CatchUpAsync());
-        found.Groups.Add(await config.Basis.GroupAsync(
+        found.Groups.Add(await config.Inputs.GroupAsync(
             Array.FindAll(sites, site => !agents.IsAggregator(site.Name))));
         return found;
     }

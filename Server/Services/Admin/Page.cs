@@ -9,9 +9,9 @@ namespace Tutti.Server.Services.Admin;
 internal sealed class Page(uint size, string token)
 {
     private const int DefaultSize = 100;
-    private const int LargestSize = 1000;
+    private const int MaxSize = 1000;
 
-    private readonly int capacity = size == 0 ? DefaultSize : (int)Math.Min(size, LargestSize);
+    private readonly int capacity = size == 0 ? DefaultSize : (int)Math.Min(size, MaxSize);
 
     private readonly string? after = token == "" ? null
         : Base64Url.IsValid(token) ? Encoding.UTF8.GetString(Base64Url.DecodeFromChars(token))

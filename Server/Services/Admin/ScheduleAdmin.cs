@@ -20,7 +20,7 @@ internal sealed class ScheduleAdmin(
 {
     private const string Kind = ConfigText.ScheduleKind;
 
-    private ScheduleLibrary Library => config.Basis.Schedules;
+    private ScheduleLibrary Library => config.Inputs.Schedules;
 
     public ListSchedulesResponse List(ListSchedulesRequest request)
     {
@@ -44,28 +44,28 @@ internal sealed class ScheduleAdmin(
         StoredSchedule? present = Library.Find(info.Name);
         ulong revision = present?.Info.Revision ?? 0;
         ulong? expected = request.HasExpectedRevision ? request.ExpectedRevision : null;
-        RpcErrors.UnlessExpected(expected, revision, $"The schedule {info.Name}");
-        if (present is null && Library.All.Length >= ScheduleLibrary.MostSchedules)
+        RpcErrors.CheckRevision(expected, revision, $"The schedule {info.Name}");
+        if (present is null && Library.All.Length >= ScheduleLibrary.MaxSchedules)
         {
-            throw RpcErrors.NotNow(
-                $"The server holds {ScheduleLibrary.MostSchedules} schedules, which is the limit. " +
+            throw RpcErrors.Precondition(
+                $"The server holds {ScheduleLibrary.MaxSchedules} schedules, which is the limit. " +
                 "See `tutti schedules`, and delete one.");
         }
 
         var change = new ConfigChange { Revision = revision, Changed = text != present?.Text };
-        PlanInputs basis = change.Changed ? BasisWith(Library.With(schedule)) : config.Basis;
+        PlanInputs inputs = change.Changed ? InputsWith(Library.With(schedule)) : config.Inputs;
         if (change.Changed && !request.DryRun)
         {
             (info.Revision, info.Applied) = (++change.Revision, loop.Now.ToTimestamp());
-            Commit(basis, $"an operator applied revision {info.Revision} of the schedule {info.Name}", () =>
+            Commit(inputs, $"an operator applied revision {info.Revision} of the schedule {info.Name}", () =>
             {
                 // The name may have been spelt otherwise.
-                store.ForgetSchedule(present?.Info.Name ?? info.Name);
+                store.DeleteSchedule(present?.Info.Name ?? info.Name);
                 store.Save(schedule.Record);
             });
         }
 
-        change.Replans.Add(await ReplanAsync(basis, request.DryRun));
+        change.Replans.Add(await ReplanAsync(inputs, request.DryRun));
         change.Warnings.Add(Warnings(schedule, change));
         return new() { Schedule = change.Changed ? info : present!.Info, Change = change };
     }
@@ -73,10 +73,10 @@ internal sealed class ScheduleAdmin(
     public async Task<DeleteScheduleResponse> DeleteAsync(DeleteScheduleRequest request)
     {
         string name = Pick(request.Name).Info.Name;
-        PlanInputs basis = BasisWith(Library.Without(name));
+        PlanInputs inputs = InputsWith(Library.Without(name));
         if (!request.DryRun)
-            Commit(basis, $"an operator deleted the schedule {name}", () => store.ForgetSchedule(name));
-        return new() { Replans = { await ReplanAsync(basis, request.DryRun) } };
+            Commit(inputs, $"an operator deleted the schedule {name}", () => store.DeleteSchedule(name));
+        return new() { Replans = { await ReplanAsync(inputs, request.DryRun) } };
     }
 
     private StoredSchedule Pick(string name) => Library.Find(name) ?? throw RpcErrors.NotFound(
@@ -85,32 +85,32 @@ internal sealed class ScheduleAdmin(
             ? $"Did you mean '{nearest}'?"
             : "See `tutti schedules`."));
 
-    private PlanInputs BasisWith(ScheduleLibrary library)
+    private PlanInputs InputsWith(ScheduleLibrary library)
     {
-        PlanInputs basis = config.Basis;
-        return RuleCheck.FirstWithUnknownAlgorithm(basis.Policy, library.Registry) is { } rule
-            ? throw RpcErrors.NotNow($"Nothing was changed, as {rule.Title} names that schedule. Change it first.")
-            : basis.With(library);
+        PlanInputs inputs = config.Inputs;
+        return RuleCheck.FirstWithUnknownAlgorithm(inputs.Policy, library.Registry) is { } rule
+            ? throw RpcErrors.Precondition($"Nothing was changed, as {rule.Title} names that schedule. Change it first.")
+            : inputs.With(library);
     }
 
-    private void Commit(PlanInputs basis, string cause, Action write)
+    private void Commit(PlanInputs inputs, string cause, Action write)
     {
         store.Transact(() =>
         {
             write();
-            store.Record(Kind, cause);
+            store.AddEvent(Kind, cause);
             replanner.MarkAllDue(cause);
         });
-        config.Basis = basis;
+        config.Inputs = inputs;
     }
 
-    private Task<Replan[]> ReplanAsync(PlanInputs basis, bool dryRun) =>
-        dryRun ? replanner.PreviewAsync(basis) : replanner.CatchUpAsync();
+    private Task<Replan[]> ReplanAsync(PlanInputs inputs, bool dryRun) =>
+        dryRun ? replanner.PreviewAsync(inputs) : replanner.CatchUpAsync();
 
     /// <summary>Why running communicators of its size do not use it.</summary>
     private IEnumerable<string> Warnings(StoredSchedule schedule, ConfigChange change)
     {
-        const int MostListed = 10;
+        const int MaxListed = 10;
         (string name, string collective) = (schedule.Info.Name, schedule.Info.Collective);
         string Why(Communicator communicator) =>
             schedule.Packed.Schedule.AssignRanks(PlanInputs.SiteOfEachRank(communicator.Record), out string? obstacle) is null
@@ -122,6 +122,6 @@ internal sealed class ScheduleAdmin(
             .Where(each => each.Size == schedule.Info.Nodes.Count
                 && !each.Current.Plan.Schedules.Any(used => used.Name == name)
                 && !change.Replans.Any(replan => replan.Generation == each.Generation))
-            .Take(MostListed).Select(Why);
+            .Take(MaxListed).Select(Why);
     }
 }

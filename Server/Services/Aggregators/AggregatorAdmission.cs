@@ -14,19 +14,19 @@ internal sealed class AggregatorAdmission(
     ControlLoop loop, AgentRegistry agents, ActiveConfig config, ReservationManager reservations, ILogger log)
 {
     /// <summary>How long an agent does without an aggregator that has failed it. Each repeat doubles that.</summary>
-    public static readonly TimeSpan Avoidance = TimeSpan.FromSeconds(30);
+    public static readonly TimeSpan MinBackoff = TimeSpan.FromSeconds(30);
 
-    private static readonly TimeSpan LongestAvoidance = TimeSpan.FromMinutes(8);
+    private static readonly TimeSpan MaxBackoff = TimeSpan.FromMinutes(8);
 
-    private const int MostAttempts = 3;
-    private const int LongestCause = 200;
-    private const int MostComplaints = 1 << 16;
+    private const int MaxAttempts = 3;
+    private const int MaxCauseLength = 200;
+    private const int MaxBackoffs = 1 << 16;
 
     // By agent, so that one that is cut off does not take an aggregator away from everyone.
-    private readonly Dictionary<(Peer Aggregator, string Agent), Backoff> complaints = [];
+    private readonly Dictionary<(Peer Aggregator, string Agent), Backoff> backoffs = [];
 
     /// <summary>The attached aggregators, as a communicator finds them now.</summary>
-    public AggregatorCapacity SupplyFor(Membership membership)
+    public AggregatorCapacity CapacityFor(Membership membership)
     {
         AgentSession[] attached = [.. agents.Aggregators];
         if (attached is [])
@@ -37,7 +37,7 @@ internal sealed class AggregatorAdmission(
             new(session.Site, session.Aggregator!.RoomFor(membership, quotas))
             {
                 LinkRate = session.StatedLinkRate,
-                Obstacle = session.Aggregator.Load.Draining ? "is draining" : Complaint(session.Peer, membership),
+                Obstacle = session.Aggregator.Load.Draining ? "is draining" : AvoidanceReason(session.Peer, membership),
             };
 
         return new AggregatorCapacity(
@@ -46,23 +46,23 @@ internal sealed class AggregatorAdmission(
     }
 
     /// <summary>What an agent of a communicator has lately had against an aggregator, as a clause.</summary>
-    public string? Complaint(Peer aggregator, Membership membership) => complaints.Count == 0 ? null : membership.Agents
-        .Select(agent => complaints.GetValueOrDefault((aggregator, agent.Name)))
-        .FirstOrDefault(complaint => complaint?.Until > loop.Now)?.Cause;
+    public string? AvoidanceReason(Peer aggregator, Membership membership) => backoffs.Count == 0 ? null : membership.Agents
+        .Select(agent => backoffs.GetValueOrDefault((aggregator, agent.Name)))
+        .FirstOrDefault(backoff => backoff?.Until > loop.Now)?.Cause;
 
     /// <summary>Keeps these agents' communicators off an aggregator for a while.</summary>
-    public void Avoid(Peer aggregator, IEnumerable<Peer> complainants, string cause)
+    public void Avoid(Peer aggregator, IEnumerable<Peer> reporters, string cause)
     {
-        cause = Phrases.Printable(string.Concat(cause.Take(LongestCause)));
-        foreach (Peer agent in complainants.Where(_ => complaints.Count < MostComplaints))
+        cause = Phrases.Printable(string.Concat(cause.Take(MaxCauseLength)));
+        foreach (Peer agent in reporters.Where(_ => backoffs.Count < MaxBackoffs))
         {
-            TimeSpan span = complaints.GetValueOrDefault((aggregator, agent.Name)) switch
+            TimeSpan span = backoffs.GetValueOrDefault((aggregator, agent.Name)) switch
             {
-                null => Avoidance,
-                var last when last.Until > loop.Now || last.Span >= LongestAvoidance => last.Span,
+                null => MinBackoff,
+                var last when last.Until > loop.Now || last.Span >= MaxBackoff => last.Span,
                 var last => 2 * last.Span,
             };
-            complaints[(aggregator, agent.Name)] = new(span, loop.Now + span, cause);
+            backoffs[(aggregator, agent.Name)] = new(span, loop.Now + span, cause);
         }
 
         log.AggregatorAvoided(aggregator.Name, cause);
@@ -70,33 +70,33 @@ internal sealed class AggregatorAdmission(
 
     public void Sweep()
     {
-        foreach (var old in complaints.Where(each => each.Value.Until + LongestAvoidance <= loop.Now).ToList())
-            complaints.Remove(old.Key);
+        foreach (var old in backoffs.Where(each => each.Value.Until + MaxBackoff <= loop.Now).ToList())
+            backoffs.Remove(old.Key);
     }
 
     /// <summary>A new plan, with aggregators where they gain. It is shared, so copy it before changing it.</summary>
-    public async Task<Plan> PlanAsync(PlanInputs basis, CommunicatorRecord record, Overrides overrides) =>
-        await FitAsync(basis, record, overrides, await basis.PlanAsync(record, overrides));
+    public async Task<Plan> PlanAsync(PlanInputs inputs, CommunicatorRecord record, Overrides overrides) =>
+        await FitAsync(inputs, record, overrides, await inputs.PlanAsync(record, overrides));
 
     /// <summary>Decides anew which of a plan's calls run on aggregators. Its host algorithms stay.</summary>
-    public Task<Plan> FitAsync(PlanInputs basis, CommunicatorRecord record, Overrides overrides, Plan plan) =>
-        FittingFor(basis, record, overrides).ApplyAsync(plan, insists: false);
+    public Task<Plan> FitAsync(PlanInputs inputs, CommunicatorRecord record, Overrides overrides, Plan plan) =>
+        PlannerFor(inputs, record, overrides).ApplyAsync(plan, strict: false);
 
-    public AggregationPlanner FittingFor(PlanInputs basis, CommunicatorRecord record, Overrides overrides)
+    public AggregationPlanner PlannerFor(PlanInputs inputs, CommunicatorRecord record, Overrides overrides)
     {
         // A job often starts just as another has ended.
         reservations.Sweep();
-        return new AggregationPlanner(basis, record, overrides, SupplyFor(record.Membership));
+        return new AggregationPlanner(inputs, record, overrides, CapacityFor(record.Membership));
     }
 
     /// <summary>Reserves a numbered plan's aggregators. Where that fails, it yields a plan that does without.</summary>
-    public async Task<Plan> SecureAsync(CommunicatorRecord record, Overrides overrides, Plan plan)
+    public async Task<Plan> ReserveAsync(CommunicatorRecord record, Overrides overrides, Plan plan)
     {
         Membership membership = record.Membership;
         for (int attempt = 1; plan.Aggregation is not null; attempt++)
         {
             // Another communicator may have taken the room while this one was planned.
-            if (SupplyFor(membership).Covers(plan.Aggregation))
+            if (CapacityFor(membership).Covers(plan.Aggregation))
             {
                 (Peer, string)[] failures = await reservations.ReserveAsync(membership, plan);
                 if (failures is [])
@@ -105,8 +105,8 @@ internal sealed class AggregatorAdmission(
                     Avoid(aggregator, membership.Agents, cause);
             }
 
-            plan = attempt < MostAttempts
-                ? await FitAsync(config.Basis, record, overrides, plan)
+            plan = attempt < MaxAttempts
+                ? await FitAsync(config.Inputs, record, overrides, plan)
                 : AggregationOverlay.Strip(plan);
         }
 

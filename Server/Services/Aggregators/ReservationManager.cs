@@ -12,10 +12,10 @@ namespace Tutti.Server.Services.Aggregators;
 internal sealed class ReservationManager(
     ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, IStateStore store)
 {
-    public static readonly TimeSpan AnswerLimit = TimeSpan.FromSeconds(3);
+    public static readonly TimeSpan AnswerTimeout = TimeSpan.FromSeconds(3);
 
     /// <summary>How long a lease waits for an unknown communicator to form, or for its agents to attach.</summary>
-    public static readonly TimeSpan OrphanWait = TimeSpan.FromSeconds(30);
+    public static readonly TimeSpan OrphanTimeout = TimeSpan.FromSeconds(30);
 
     private readonly AsyncCondition answered = new(loop);
 
@@ -25,7 +25,7 @@ internal sealed class ReservationManager(
         foreach (Reservation held in offer.Reservations)
         {
             Communicator? communicator = communicators.Find(held.Generation);
-            PlanRevision? stored = communicator is null ? null : store.Plan(held.Generation, held.Revision);
+            PlanRevision? stored = communicator is null ? null : store.GetPlan(held.Generation, held.Revision);
             AggregatorGrant? grant = (stored ?? communicator?.Current)?.Plan.Aggregation?.Aggregators
                 .FirstOrDefault(each => each.Agent.Equals(session.Peer));
             session.Aggregator!.Leases[(held.Generation, held.Revision)] =
@@ -50,7 +50,7 @@ internal sealed class ReservationManager(
 
         await answered.UntilAsync(
             () => asked.TrueForAll(each => each.Lease.Answer is not null || each.Session is not { IsAttached: true }),
-            AnswerLimit);
+            AnswerTimeout);
         (Peer, string)[] failures =
         [
             .. from each in asked
@@ -109,8 +109,8 @@ internal sealed class ReservationManager(
         // A server that has lost its state must not stop the jobs that run on.
         if (communicators.Find(generation) is not { } communicator)
         {
-            return loop.Now - lease.Since < OrphanWait
-                || agents.All.Any(agent => agent.IsAttached && agent.HeldAtFirst.Contains(generation));
+            return loop.Now - lease.Since < OrphanTimeout
+                || agents.All.Any(agent => agent.IsAttached && agent.GenerationsAtRegistration.Contains(generation));
         }
 
         if (communicator.HasEnded || revision > communicator.LastRevision)
@@ -119,6 +119,6 @@ internal sealed class ReservationManager(
             return true;
 
         lease.LastOperation ??= communicator.Current.Cut.LastOperation;
-        return communicator.Holders.Any(member => member.Operations < lease.LastOperation);
+        return communicator.ActiveMembers.Any(member => member.Operations < lease.LastOperation);
     }
 }

@@ -14,9 +14,9 @@ namespace Tutti.Server.Services.Cluster;
 internal sealed class ActiveConfig(IStateStore store, ILogger log)
 {
     /// <summary>Replaced whole, and only after the change is stored.</summary>
-    public PlanInputs Basis { get; set; } = new(Policy.Default, topology: null, [], ScheduleLibrary.Empty);
+    public PlanInputs Inputs { get; set; } = new(Policy.Default, topology: null, [], ScheduleLibrary.Empty);
 
-    /// <summary>Like <see cref="Basis"/>. It has no link rate, which is each agent's own.</summary>
+    /// <summary>Like <see cref="Inputs"/>. It has no link rate, which is each agent's own.</summary>
     public Tenancy Tenancy { get; set; } = new();
 
     public TenantRules RulesOf(string tenant) =>
@@ -24,12 +24,12 @@ internal sealed class ActiveConfig(IStateStore store, ILogger log)
 
     public void Recover()
     {
-        Basis = Basis.With(store.Measurements());
-        foreach (GetScheduleResponse stored in store.Schedules())
+        Inputs = Inputs.With(store.GetMeasurements());
+        foreach (GetScheduleResponse stored in store.GetSchedules())
         {
             try
             {
-                Basis = Basis.With(Basis.Schedules.With(StoredSchedule.Restore(stored)));
+                Inputs = Inputs.With(Inputs.Schedules.With(StoredSchedule.Restore(stored)));
             }
             catch (InvalidDocumentException error)
             {
@@ -41,12 +41,12 @@ internal sealed class ActiveConfig(IStateStore store, ILogger log)
         {
             try
             {
-                GetConfigResponse stored = store.Config(kind) ?? new();
-                string text = ConfigText.Respell(kind, stored.Text, Basis.Schedules.Registry);
+                GetConfigResponse stored = store.GetConfig(kind) ?? new();
+                string text = ConfigText.Respell(kind, stored.Text, Inputs.Schedules.Registry);
                 if (kind == ConfigText.TenantsKind)
                     Tenancy = new Tenancy(ConfigText.ParseTenants(text)) { Revision = stored.Revision };
                 else
-                    Basis = ConfigText.Parse(kind, text, Basis.Schedules.Registry)(Basis);
+                    Inputs = ConfigText.Parse(kind, text, Inputs.Schedules.Registry)(Inputs);
             }
             catch (RpcException error)
             {
@@ -60,6 +60,6 @@ internal sealed class ActiveConfig(IStateStore store, ILogger log)
     public void Save(IReadOnlyList<PathMeasurement> measurements)
     {
         store.ReplaceMeasurements(measurements);
-        Basis = Basis.With(measurements);
+        Inputs = Inputs.With(measurements);
     }
 }

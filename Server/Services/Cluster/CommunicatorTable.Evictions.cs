@@ -16,14 +16,14 @@ internal sealed partial class CommunicatorTable
         },
     };
 
-    private void NoteLosses(Communicator communicator, Member reporter, CommunicatorState state)
+    private void RecordLosses(Communicator communicator, Member reporter, CommunicatorState state)
     {
-        if (!communicator.Tolerates)
+        if (!communicator.IsTolerant)
             return;
 
         uint[] lost = [.. state.Lost.Where(reporter.OpenRanks.Contains)];
         if (lost.Length > 0)
-            NoteGone(communicator, lost, "their programs ended without closing");
+            RecordEviction(communicator, lost, "their programs ended without closing");
         foreach (uint index in state.EvictedAgents.Where(index => index < communicator.Members.Count))
         {
             Member member = communicator.Members[(int)index];
@@ -31,12 +31,12 @@ internal sealed partial class CommunicatorTable
         }
     }
 
-    private void LoseRestarted(Communicator communicator, Member member)
+    private void OnAgentRestarted(Communicator communicator, Member member)
     {
-        if (communicator.Tolerates)
+        if (communicator.IsTolerant)
         {
             Evict(communicator, member, "was restarted");
-            EndIfDecimated(communicator);
+            EndIfTooManyFailures(communicator);
         }
         else
         {
@@ -54,45 +54,45 @@ internal sealed partial class CommunicatorTable
         member.IsEvicted = true;
         member.OpenRanks.Clear();
         communicator.Record.EvictedAgents.Add((uint)communicator.Membership.Agents.IndexOf(member.Agent));
-        NoteGone(communicator, ranks, $"{Phrases.Agent(member.Agent)} {cause}");
+        RecordEviction(communicator, ranks, $"{Phrases.Agent(member.Agent)} {cause}");
         communicator.Changed.Raise();
 
         // Its peers may have no way left to tell it.
         agents.Find(member.Agent)?.Send(EvictionOrder(communicator, member));
     }
 
-    private void NoteGone(Communicator communicator, uint[] ranks, string cause)
+    private void RecordEviction(Communicator communicator, uint[] ranks, string cause)
     {
         communicator.Record.EvictedRanks.Add(ranks.Except(communicator.Record.EvictedRanks).ToArray());
-        string news = $"goes on without {(ranks.Length > 0 ? Phrases.Ranks(ranks) : "an agent")}: {cause}";
-        log.RanksEvicted(communicator.Name, news);
+        string description = $"goes on without {(ranks.Length > 0 ? Phrases.Ranks(ranks) : "an agent")}: {cause}";
+        log.RanksEvicted(communicator.Name, description);
         store.Transact(() =>
         {
             store.Save(communicator.Record);
-            store.Record("eviction", news, communicator.Membership);
+            store.AddEvent("eviction", description, communicator.Membership);
         });
     }
 
-    private void EndIfDecimated(Communicator communicator)
+    private void EndIfTooManyFailures(Communicator communicator)
     {
         if (communicator.Record.EvictedAgents.Count > communicator.Membership.Options.ToleratedFailures)
             Fail(communicator, CommunicatorErrors.TooManyFailures(communicator));
         else
-            CloseIfDeserted(communicator);
+            CloseIfEmpty(communicator);
     }
 
     /// <summary>Ranks that are closing do not wait to agree that an agent is dead, so nobody reports that.</summary>
-    private void EvictStragglers(Communicator communicator)
+    private void EvictUnreachable(Communicator communicator)
     {
-        Member[] holders = communicator.Tolerates ? [.. communicator.Holders] : [];
-        if (holders.Length > 0
-            && holders.Length + communicator.Record.EvictedAgents.Count
+        Member[] active = communicator.IsTolerant ? [.. communicator.ActiveMembers] : [];
+        if (active.Length > 0
+            && active.Length + communicator.Record.EvictedAgents.Count
                 <= communicator.Membership.Options.ToleratedFailures
-            && loop.Now - communicator.LastInTouch > StragglerWait)
+            && loop.Now - communicator.LastContact > UnreachableTimeout)
         {
-            foreach (Member member in holders)
+            foreach (Member member in active)
                 Evict(communicator, member, "was out of touch when all others had closed");
-            CloseIfDeserted(communicator);
+            CloseIfEmpty(communicator);
         }
     }
 }

@@ -18,13 +18,13 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
     public const int EndedKept = 100;
 
     /// <summary>How long an ended communicator is kept, and one whose agents are all out of touch.</summary>
-    public static readonly TimeSpan Memory = TimeSpan.FromHours(24);
+    public static readonly TimeSpan Retention = TimeSpan.FromHours(24);
 
     /// <summary>Generations stay below 2^53, so that every language's numbers can hold them.</summary>
-    private const ulong HighestBelievableGeneration = 1UL << 52;
+    private const ulong MaxReportedGeneration = 1UL << 52;
 
     /// <summary>Long enough for an agent to find a restarted server.</summary>
-    private static readonly TimeSpan StragglerWait = TimeSpan.FromSeconds(30);
+    private static readonly TimeSpan UnreachableTimeout = TimeSpan.FromSeconds(30);
 
     private readonly SortedDictionary<ulong, Communicator> all = [];
     private ulong highestReported;
@@ -53,10 +53,10 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
     /// <summary>Loads what an earlier run of the server stored.</summary>
     public void Recover()
     {
-        foreach (CommunicatorRecord record in store.Communicators())
+        foreach (CommunicatorRecord record in store.GetCommunicators())
         {
             record.Membership.Tenant = Identity.TenantOrDefault(record.Membership.Tenant);
-            List<PlanRevision> plans = store.Plans(record.Membership.Generation);
+            List<PlanRevision> plans = store.GetPlans(record.Membership.Generation);
             Add(new Communicator(record, plans.First(plan => plan.Fate == PlanFate.Adopted), agents, loop)
             {
                 IsRecovered = true,
@@ -70,9 +70,9 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
     {
         communicator.Record.Started = loop.Now.ToTimestamp();
         store.Transact(() => Save(communicator));
-        communicator.Tell(new AttachResponse { Start = new Start { Generation = communicator.Generation } });
+        communicator.Broadcast(new AttachResponse { Start = new Start { Generation = communicator.Generation } });
         log.CommunicatorStarted(communicator);
-        CloseIfDeserted(communicator);
+        CloseIfEmpty(communicator);
     }
 
     /// <summary>Fails a communicator on all its agents, unless it has ended.</summary>
@@ -92,7 +92,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         finally
         {
             // A full disk must not leave ranks waiting.
-            communicator.Tell(FailOrder(communicator));
+            communicator.Broadcast(FailOrder(communicator));
         }
     }
 
@@ -103,14 +103,14 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         if (member.IsEvicted)
             return;
 
-        NoteLosses(communicator, member, state);
+        RecordLosses(communicator, member, state);
         communicator.Record.Operations = Math.Max(communicator.Record.Operations, state.Operations);
         member.Operations = Math.Max(member.Operations, state.Operations);
         (member.Stall, member.StallReported) = (state.Stall, loop.Now);
         if (state.Failure is not null && !member.IsEvicted)
             Fail(communicator, state.Failure);
         if (state.EvictedAgents.Count > 0)
-            EndIfDecimated(communicator);
+            EndIfTooManyFailures(communicator);
         if (state.Failure is null)
             Depart(communicator, member, state.Departed);
         if (state.Departed.Count > 0 || communicator.HasEnded)
@@ -121,7 +121,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
     public void Reconcile(AgentSession session, IEnumerable<CommunicatorState> states)
     {
         HashSet<ulong> held = [.. states.Select(state => state.Generation)];
-        highestReported = held.Where(number => number < HighestBelievableGeneration).Append(highestReported).Max();
+        highestReported = held.Where(number => number < MaxReportedGeneration).Append(highestReported).Max();
         foreach (Communicator communicator in All.ToList())
         {
             Member? member = communicator.MemberFor(session.Peer);
@@ -131,7 +131,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
                 continue;
 
             if (member.Agent.Incarnation != session.Peer.Incarnation)
-                LoseRestarted(communicator, member);
+                OnAgentRestarted(communicator, member);
             else if (!held.Contains(communicator.Generation))
                 Depart(communicator, member, [.. member.OpenRanks]);
             else if (communicator.Phase == Phase.Failed)
@@ -144,12 +144,12 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
     {
         foreach (Communicator communicator in Running.ToList())
         {
-            if (communicator.Holders.Any(member => agents.Find(member.Agent) is not null))
-                communicator.LastInTouch = loop.Now;
+            if (communicator.ActiveMembers.Any(member => agents.Find(member.Agent) is not null))
+                communicator.LastContact = loop.Now;
             try
             {
                 SaveDepartures(communicator);
-                EvictStragglers(communicator);
+                EvictUnreachable(communicator);
             }
             catch (Exception error)
             {
@@ -158,8 +158,8 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
             }
         }
 
-        Forget(All.Where(communicator =>
-            loop.Now - (communicator.Record.Ended?.ToDateTimeOffset() ?? communicator.LastInTouch) > Memory));
+        Remove(All.Where(communicator =>
+            loop.Now - (communicator.Record.Ended?.ToDateTimeOffset() ?? communicator.LastContact) > Retention));
     }
 
     private static AttachResponse FailOrder(Communicator communicator) =>
@@ -169,7 +169,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
     {
         member.OpenRanks.ExceptWith(ranks);
         communicator.Changed.Raise();
-        CloseIfDeserted(communicator);
+        CloseIfEmpty(communicator);
     }
 
     /// <summary>
@@ -178,7 +178,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
     /// </summary>
     private void SaveDepartures(Communicator communicator)
     {
-        if (communicator.Record.DepartedAgents.Count == communicator.Members.Count - communicator.Holders.Count())
+        if (communicator.Record.DepartedAgents.Count == communicator.Members.Count - communicator.ActiveMembers.Count())
             return;
 
         communicator.Record.DepartedAgents.Clear();
@@ -187,9 +187,9 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         store.Save(communicator.Record);
     }
 
-    private void CloseIfDeserted(Communicator communicator)
+    private void CloseIfEmpty(Communicator communicator)
     {
-        if (communicator.Phase == Phase.Running && !communicator.Holders.Any())
+        if (communicator.Phase == Phase.Running && !communicator.ActiveMembers.Any())
         {
             End(communicator);
             log.CommunicatorClosed(communicator);
@@ -204,8 +204,8 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         {
             Save(communicator);
             if (communicator.Record.Failure is { } failure)
-                store.Record("failure", failure.Message, communicator.Membership);
-            Forget(All
+                store.AddEvent("failure", failure.Message, communicator.Membership);
+            Remove(All
                 .Where(other => other.Phase == communicator.Phase)
                 .OrderBy(other => other.Record.Ended)
                 .SkipLast(EndedKept));
@@ -218,11 +218,11 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         store.Save(communicator.Generation, communicator.Current);
     }
 
-    private void Forget(IEnumerable<Communicator> communicators)
+    private void Remove(IEnumerable<Communicator> communicators)
     {
         foreach (Communicator communicator in communicators.ToList())
         {
-            store.Forget(communicator.Generation);
+            store.DeleteCommunicator(communicator.Generation);
             all.Remove(communicator.Generation);
         }
     }

@@ -15,19 +15,19 @@ namespace Tutti.Server.Services.Cluster;
 internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, ActiveConfig config, IStateStore store, ILogger log)
 {
     /// <summary>A little longer than an agent lets a probe last.</summary>
-    public static readonly TimeSpan PathLimit = TimeSpan.FromSeconds(12);
+    public static readonly TimeSpan PathTimeout = TimeSpan.FromSeconds(12);
 
     /// <summary>A survey that lasts this long ends with what it has found.</summary>
-    public static readonly TimeSpan SurveyLimit = TimeSpan.FromMinutes(10);
+    public static readonly TimeSpan SurveyTimeout = TimeSpan.FromMinutes(10);
 
-    private const int MostKept = 1 << 16;
+    private const int MaxMeasurements = 1 << 16;
 
     private readonly AsyncCondition idle = new(loop);
     private bool isBusy;
 
     /// <summary>Null if the path could not be measured. Stores nothing.</summary>
     public Task<PathMeasurement?> SampleAsync(string from, string to, ulong bytes) =>
-        AloneAsync(() => MeasureAsync(from, to, bytes, failures: []));
+        ExclusivelyAsync(() => MeasureAsync(from, to, bytes, failures: []));
 
     /// <summary>Measures enough paths to show the network's shape, and puts the results in force.</summary>
     /// <param name="names">The agents.</param>
@@ -40,9 +40,9 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
         ulong bytes,
         string reason,
         IEnumerable<PathMeasurement> known,
-        CancellationToken cancellation) => AloneAsync(async () =>
+        CancellationToken cancellation) => ExclusivelyAsync(async () =>
     {
-        DateTimeOffset deadline = loop.Now + SurveyLimit;
+        DateTimeOffset deadline = loop.Now + SurveyTimeout;
         Dictionary<(string From, string To), string> failures = [];
         var best = known.ToDictionary(path => (path.From, path.To));
         var planner = new ProbePlanner(names.OrderBy(agents.IsAggregator));
@@ -51,7 +51,7 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
             cancellation.ThrowIfCancellationRequested();
             if (loop.Now > deadline)
             {
-                failures.TryAdd(default, $"Probing ended at its limit of {Phrases.Seconds(SurveyLimit)}.");
+                failures.TryAdd(default, $"Probing ended at its limit of {Phrases.Seconds(SurveyTimeout)}.");
             }
             else if (await MeasureAsync(from, to, bytes, failures) is { } path)
             {
@@ -103,25 +103,25 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
     private IEnumerable<PathMeasurement> Among(IEnumerable<string> names)
     {
         HashSet<string> ends = [.. names];
-        return config.Basis.Measurements.Where(path => ends.Contains(path.From) && ends.Contains(path.To));
+        return config.Inputs.Measurements.Where(path => ends.Contains(path.From) && ends.Contains(path.To));
     }
 
     /// <summary>Replaces what was known of the paths among the agents that could be measured.</summary>
     private void Keep(ProbeResponse found, string reason)
     {
         IEnumerable<PathMeasurement> stale = Among(found.Measurements.SelectMany(path => new[] { path.From, path.To }));
-        IEnumerable<PathMeasurement> all = config.Basis.Measurements.Except(stale).Concat(found.Measurements);
-        config.Save([.. all.OrderBy(path => path.Measured).TakeLast(MostKept)]);
+        IEnumerable<PathMeasurement> all = config.Inputs.Measurements.Except(stale).Concat(found.Measurements);
+        config.Save([.. all.OrderBy(path => path.Measured).TakeLast(MaxMeasurements)]);
 
         string outcome = $"paths measured: {found.Measurements.Count}, failed: {found.Failures.Count}; {reason}";
-        store.Record("probe", outcome);
+        store.AddEvent("probe", outcome);
         log.Probed(outcome);
     }
 
-    private async Task<T> AloneAsync<T>(Func<Task<T>> work)
+    private async Task<T> ExclusivelyAsync<T>(Func<Task<T>> work)
     {
-        if (!await idle.UntilAsync(() => !isBusy, SurveyLimit))
-            throw RpcErrors.NotNow("Other probes have kept the network busy. Try again later.");
+        if (!await idle.UntilAsync(() => !isBusy, SurveyTimeout))
+            throw RpcErrors.Precondition("Other probes have kept the network busy. Try again later.");
 
         isBusy = true;
         try
@@ -163,9 +163,9 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
     private async Task<ProbeResult> ProbeAsync(AgentSession source, Peer target, ulong bytes)
     {
         AttachRequest? answer = await source.RequestAsync(
-            id => new() { Probe = new() { Id = id, Peer = target, Bytes = bytes } }, PathLimit, loop.Stopping);
+            id => new() { Probe = new() { Id = id, Peer = target, Bytes = bytes } }, PathTimeout, loop.Stopping);
         return answer?.ProbeResult ?? Failure(
-            source.IsAttached ? $"No result came within {Phrases.Seconds(PathLimit)}." : "The sender was detached.");
+            source.IsAttached ? $"No result came within {Phrases.Seconds(PathTimeout)}." : "The sender was detached.");
     }
 
     private static ProbeResult Failure(string cause) => new() { Error = new Error { Message = cause } };

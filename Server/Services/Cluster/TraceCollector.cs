@@ -11,12 +11,12 @@ namespace Tutti.Server.Services.Cluster;
 /// <summary>Asks agents for their ranks' latest operations, and makes one file of the answers.</summary>
 internal sealed class TraceCollector(ControlLoop loop, AgentRegistry agents)
 {
-    public const int MostOperations = 50_000;
-    public const int MostAtOnce = 4;
+    public const int MaxOperations = 50_000;
+    public const int MaxConcurrentExports = 4;
 
-    public static readonly TimeSpan AnswerLimit = TimeSpan.FromSeconds(5);
+    public static readonly TimeSpan AnswerTimeout = TimeSpan.FromSeconds(5);
 
-    private const int MostCommunicators = 32;
+    private const int MaxCommunicators = 32;
 
     private int exports;
 
@@ -24,12 +24,12 @@ internal sealed class TraceCollector(ControlLoop loop, AgentRegistry agents)
     /// <param name="last">The most operations of each rank; 0 for all that fit.</param>
     public async Task<HttpBody> ExportAsync(IEnumerable<Communicator> candidates, uint last)
     {
-        if (exports >= MostAtOnce)
-            throw RpcErrors.Of(StatusCode.ResourceExhausted, $"{MostAtOnce} traces are being gathered. Try again later.");
+        if (exports >= MaxConcurrentExports)
+            throw RpcErrors.Of(StatusCode.ResourceExhausted, $"{MaxConcurrentExports} traces are being gathered. Try again later.");
 
         Communicator[] chosen = [.. candidates
-            .OrderBy(each => each.HasEnded).ThenByDescending(each => each.Generation).Take(MostCommunicators)];
-        uint share = (uint)Math.Max(1, MostOperations / Math.Max(1, chosen.Sum(each => each.Size)));
+            .OrderBy(each => each.HasEnded).ThenByDescending(each => each.Generation).Take(MaxCommunicators)];
+        uint share = (uint)Math.Max(1, MaxOperations / Math.Max(1, chosen.Sum(each => each.Size)));
         uint perRank = last == 0 ? share : Math.Min(last, share);
         ILookup<Peer, ulong> held = chosen
             .SelectMany(each => each.Members, (each, member) => (member.Agent, each.Generation))
@@ -41,7 +41,7 @@ internal sealed class TraceCollector(ControlLoop loop, AgentRegistry agents)
             AgentSession[] sessions = [.. held.Select(agent => agents.Find(agent.Key)).OfType<AgentSession>()];
             AttachRequest?[] answers = await Task.WhenAll(sessions.Select(session => session.RequestAsync(
                 id => new() { Trace = new() { Id = id, Last = perRank, Generations = { held[session.Peer] } } },
-                AnswerLimit,
+                AnswerTimeout,
                 loop.Stopping)));
             Dictionary<Peer, TraceReport> reports = sessions.Zip(answers).Where(each => each.Second?.Trace is not null)
                 .ToDictionary(each => each.First.Peer, each => each.Second!.Trace);

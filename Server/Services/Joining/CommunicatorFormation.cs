@@ -15,16 +15,16 @@ namespace Tutti.Server.Services.Joining;
 internal sealed class CommunicatorFormation(
     ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config, AggregatorAdmission admission)
 {
-    public static readonly TimeSpan Limit = TimeSpan.FromSeconds(20);
+    public static readonly TimeSpan Timeout = TimeSpan.FromSeconds(20);
 
     private readonly RankOrderSelector orderSelector = new(communicators);
 
     /// <summary>Plans a communicator for these ranks, and tells only its aggregators yet.</summary>
     public async Task<Communicator> DraftAsync(JoiningRank[] ranks)
     {
-        AgentSession[] sessions = [.. ranks.Select(joiner => joiner.Session).Distinct()];
+        AgentSession[] sessions = [.. ranks.Select(joining => joining.Session).Distinct()];
         var indexes = sessions.Index().ToDictionary(entry => entry.Item, entry => (uint)entry.Index);
-        uint tolerated = Math.Min(ranks[0].Options.ToleratedFailures, JoinErrors.MostTolerable(sessions.Length));
+        uint tolerated = Math.Min(ranks[0].Options.ToleratedFailures, JoinErrors.MaxToleratedFailures(sessions.Length));
         var record = new CommunicatorRecord
         {
             Membership = new Membership
@@ -33,33 +33,33 @@ internal sealed class CommunicatorFormation(
                 Tenant = ranks[0].Tenant,
                 Generation = communicators.NextGeneration(),
                 Agents = { sessions.Select(session => session.Peer) },
-                AgentOfRank = { ranks.Select(joiner => indexes[joiner.Session]) },
+                AgentOfRank = { ranks.Select(joining => indexes[joining.Session]) },
                 Options = new(ranks[0].Options) { ToleratedFailures = tolerated },
             },
             Labels = { sessions.Select(session => new AgentLabels { Labels = { session.Labels } }) },
-            Tickets = { ranks.Select(joiner => joiner.Request.Ticket) },
+            Tickets = { ranks.Select(joining => joining.Request.Ticket) },
         };
-        if (ranks.FirstOrDefault(joiner => joiner.Job is not null)?.Job is { } job)
+        if (ranks.FirstOrDefault(joining => joining.Job is not null)?.Job is { } job)
             record.Membership.Job = job;
 
-        PlanInputs basis;
+        PlanInputs inputs;
         Plan plan;
         do
         {
-            basis = config.Basis;
-            plan = await admission.FitAsync(basis, record, new Overrides(), await orderSelector.DraftAsync(record, basis));
+            inputs = config.Inputs;
+            plan = await admission.FitAsync(inputs, record, new Overrides(), await orderSelector.DraftAsync(record, inputs));
         }
-        while (basis != config.Basis);
+        while (inputs != config.Inputs);
 
         var first = new PlanRevision
         {
-            Plan = await admission.SecureAsync(record, new Overrides(), new Plan(plan) { Revision = 1 }),
+            Plan = await admission.ReserveAsync(record, new Overrides(), new Plan(plan) { Revision = 1 }),
             Fate = PlanFate.Adopted,
             Created = loop.Now.ToTimestamp(),
             Reason = "the first plan",
             Overrides = new Overrides(),
         };
-        if (basis != config.Basis)
+        if (inputs != config.Inputs)
             record.ReplanDue = "the settings changed while it formed";
         return new Communicator(record, first, agents, loop);
     }
@@ -98,18 +98,18 @@ internal sealed class CommunicatorFormation(
     /// ranks would wait for it in vain. Fails that communicator, and returns the error that the join should share.
     /// </summary>
     /// <remarks>If the server died before it told anyone, all ranks repeat their joins, and may meet afresh.</remarks>
-    public Error? FailIfRepeated(JoiningRank joiner)
+    public Error? FailIfRepeated(JoiningRank joining)
     {
-        Communicator? taker = communicators.Of(joiner.Tenant).LastOrDefault(other =>
-            (joiner.IsShrink || other.Name == joiner.Request.Name)
-            && joiner.Rank < other.Size
-            && other.Record.Tickets[(int)joiner.Rank] == joiner.Request.Ticket
-            && other.MemberOf(joiner.Rank).Agent.Equals(joiner.Session.Peer));
+        Communicator? taker = communicators.Of(joining.Tenant).LastOrDefault(other =>
+            (joining.IsShrink || other.Name == joining.Request.Name)
+            && joining.Rank < other.Size
+            && other.Record.Tickets[(int)joining.Rank] == joining.Request.Ticket
+            && other.MemberOf(joining.Rank).Agent.Equals(joining.Session.Peer));
         if (taker is null)
             return null;
 
-        Member member = taker.MemberOf(joiner.Rank);
-        member.OpenRanks.Add(joiner.Rank);
+        Member member = taker.MemberOf(joining.Rank);
+        member.OpenRanks.Add(joining.Rank);
         communicators.Fail(taker, CommunicatorErrors.DetachedWhileForming(taker, member));
         return taker.IsRecovered ? null : taker.Record.Failure;
     }
@@ -127,11 +127,11 @@ internal sealed class CommunicatorFormation(
             agents.Find(member.Agent)?.Send(new AttachResponse { Form = form });
         }
 
-        await communicator.AwaitAnswersAsync(revision: 1, Limit);
-        if (communicator.Refuser(revision: 1) is { } refuser)
+        await communicator.AwaitAnswersAsync(revision: 1, Timeout);
+        if (communicator.Rejecter(revision: 1) is { } refuser)
             communicators.Fail(communicator, refuser.Answer.Refusal);
         else if (communicator.Undecided(revision: 1).ToArray() is [_, ..] silent)
-            communicators.Fail(communicator, CommunicatorErrors.SilentWhileForming(communicator, silent, Limit));
+            communicators.Fail(communicator, CommunicatorErrors.SilentWhileForming(communicator, silent, Timeout));
         else if (!communicator.HasEnded)
             communicators.Start(communicator);
     }

@@ -16,50 +16,50 @@ internal sealed class PendingJoins(
     ILogger log)
 {
     /// <summary>How long a join waits for a close that may be on its way, and frees its rank or quota.</summary>
-    public static readonly TimeSpan DepartureWait = TimeSpan.FromSeconds(2);
+    public static readonly TimeSpan DepartureGrace = TimeSpan.FromSeconds(2);
 
     /// <summary>How long ranks wait on after a mismatch, in case the right program follows a stray one.</summary>
-    public static readonly TimeSpan CorrectionWait = TimeSpan.FromSeconds(3);
+    public static readonly TimeSpan MismatchGrace = TimeSpan.FromSeconds(3);
 
-    private const int MostWaiting = 1 << 18;
+    private const int MaxWaitingRanks = 1 << 18;
     private static readonly TimeSpan DefaultTimeout = TimeSpan.FromMinutes(5);
-    private static readonly TimeSpan LongestTimeout = TimeSpan.FromDays(30);
+    private static readonly TimeSpan MaxTimeout = TimeSpan.FromDays(30);
 
     private readonly Dictionary<(AgentSession, ulong Ticket), JoiningRank> waiting = [];
-    private readonly RendezvousTable meetings = new();
+    private readonly RendezvousTable pending = new();
 
     /// <summary>An empty tenant stands for all.</summary>
-    public IEnumerable<Rendezvous> MeetingsOf(string tenant) =>
-        meetings.All.Where(rendezvous => tenant == "" || rendezvous.Tenant == tenant);
+    public IEnumerable<Rendezvous> RendezvousOf(string tenant) =>
+        pending.All.Where(rendezvous => tenant == "" || rendezvous.Tenant == tenant);
 
     public void Join(AgentSession session, RankJoin request)
     {
         if (waiting.ContainsKey((session, request.Ticket)))
             return;
 
-        var joiner = new JoiningRank(session, request);
+        var joining = new JoiningRank(session, request);
         Error? refusal = JoinErrors.Invalid(request)
             ?? (session.Aggregator is null ? null : JoinErrors.AtAggregator(session.Peer))
-            ?? (waiting.Count >= MostWaiting ? JoinErrors.TooMany(MostWaiting) : null)
-            ?? formation.FailIfRepeated(joiner);
+            ?? (waiting.Count >= MaxWaitingRanks ? JoinErrors.TooMany(MaxWaitingRanks) : null)
+            ?? formation.FailIfRepeated(joining);
         if (refusal is not null)
         {
-            Refuse(joiner, refusal);
+            Refuse(joining, refusal);
             return;
         }
 
-        waiting.Add((session, request.Ticket), joiner);
+        waiting.Add((session, request.Ticket), joining);
 
         // Admission begins at once, so that joins keep their order. The loop logs what it throws.
-        Task admission = AdmitOrRefuseAsync(joiner);
+        Task admission = AdmitOrRefuseAsync(joining);
         if (!admission.IsCompletedSuccessfully)
             loop.Spawn(() => admission);
     }
 
     public void Withdraw(AgentSession session, ulong ticket)
     {
-        if (waiting.TryGetValue((session, ticket), out JoiningRank? joiner))
-            Remove(joiner);
+        if (waiting.TryGetValue((session, ticket), out JoiningRank? joining))
+            Remove(joining);
         else
             formation.Withdraw(session, ticket);
     }
@@ -67,143 +67,143 @@ internal sealed class PendingJoins(
     /// <summary>Drops an agent's joins. It repeats them when it is back.</summary>
     public void Detach(AgentSession session)
     {
-        foreach (JoiningRank joiner in waiting.Values.Where(joiner => joiner.Session == session).ToList())
-            Remove(joiner);
+        foreach (JoiningRank joining in waiting.Values.Where(joining => joining.Session == session).ToList())
+            Remove(joining);
         formation.Detach(session);
     }
 
     private static TimeSpan TimeoutOf(RankJoin request) => request.Timeout is { } timeout
-        ? TimeSpan.FromSeconds(Math.Clamp(timeout.ToSeconds(), 0, LongestTimeout.TotalSeconds))
+        ? TimeSpan.FromSeconds(Math.Clamp(timeout.ToSeconds(), 0, MaxTimeout.TotalSeconds))
         : DefaultTimeout;
 
-    private bool IsWaiting(JoiningRank joiner) =>
-        waiting.GetValueOrDefault((joiner.Session, joiner.Request.Ticket)) == joiner;
+    private bool IsWaiting(JoiningRank joining) =>
+        waiting.GetValueOrDefault((joining.Session, joining.Request.Ticket)) == joining;
 
-    private async Task AdmitOrRefuseAsync(JoiningRank joiner)
+    private async Task AdmitOrRefuseAsync(JoiningRank joining)
     {
         try
         {
-            await AdmitAsync(joiner);
+            await AdmitAsync(joining);
         }
-        catch (Exception error) when (error is not OperationCanceledException && IsWaiting(joiner))
+        catch (Exception error) when (error is not OperationCanceledException && IsWaiting(joining))
         {
-            Refuse(joiner, CommunicatorErrors.Fault(joiner.Request.Name, error));
+            Refuse(joining, CommunicatorErrors.Fault(joining.Request.Name, error));
             throw;
         }
     }
 
-    private async Task AdmitAsync(JoiningRank joiner)
+    private async Task AdmitAsync(JoiningRank joining)
     {
         // A rank at a detached agent does not count: its job may have been restarted elsewhere.
-        bool Holds(Communicator other) => !other.HasEnded && !joiner.IsShrink && other.Job == joiner.Job
-            && joiner.Rank < other.Size
-            && other.MemberOf(joiner.Rank) is var member && member.OpenRanks.Contains(joiner.Rank)
+        bool Holds(Communicator other) => !other.HasEnded && !joining.IsShrink && other.Job == joining.Job
+            && joining.Rank < other.Size
+            && other.MemberOf(joining.Rank) is var member && member.OpenRanks.Contains(joining.Rank)
             && agents.Find(member.Agent) is not null;
 
         // A rendezvous counts in full from its first rank on, so later ones are never refused.
         Error? OverQuota() =>
-            meetings.For(joiner).Length > 0 ? null : quotas.Refusal(joiner, MeetingsOf(joiner.Tenant));
+            pending.For(joining).Length > 0 ? null : quotas.Check(joining, RendezvousOf(joining.Tenant));
 
-        if (OverQuota() is not null && quotas.HasRunning(joiner.Tenant))
+        if (OverQuota() is not null && quotas.HasRunning(joining.Tenant))
         {
-            await communicators.RanksLeft.UntilAsync(() => OverQuota() is null, DepartureWait);
-            if (!IsWaiting(joiner))
+            await communicators.RanksLeft.UntilAsync(() => OverQuota() is null, DepartureGrace);
+            if (!IsWaiting(joining))
                 return;
         }
 
-        while (communicators.Named(joiner.Tenant, joiner.Request.Name).FirstOrDefault(Holds) is { } older)
+        while (communicators.Named(joining.Tenant, joining.Request.Name).FirstOrDefault(Holds) is { } older)
         {
-            bool left = await older.Changed.UntilAsync(() => !Holds(older), DepartureWait);
-            if (!left && IsWaiting(joiner))
-                Refuse(joiner, JoinErrors.Duplicate(joiner, older.MemberOf(joiner.Rank).Agent));
-            if (!IsWaiting(joiner))
+            bool left = await older.Changed.UntilAsync(() => !Holds(older), DepartureGrace);
+            if (!left && IsWaiting(joining))
+                Refuse(joining, JoinErrors.Duplicate(joining, older.MemberOf(joining.Rank).Agent));
+            if (!IsWaiting(joining))
                 return;
         }
 
         if (OverQuota() is { } refusal)
-            Refuse(joiner, refusal);
+            Refuse(joining, refusal);
         else
-            Seat(joiner);
+            Enqueue(joining);
     }
 
-    private void Seat(JoiningRank joiner)
+    private void Enqueue(JoiningRank joining)
     {
-        Rendezvous[] candidates = meetings.For(joiner);
+        Rendezvous[] candidates = pending.For(joining);
         if (candidates.Length > 1)
         {
-            Refuse(joiner, JoinErrors.SeveralJobs(joiner, candidates));
+            Refuse(joining, JoinErrors.SeveralJobs(joining, candidates));
             return;
         }
 
-        Rendezvous rendezvous = candidates.SingleOrDefault() ?? meetings.Open(joiner, loop.Now);
-        Error? refusal = JoinErrors.Mismatch(rendezvous, joiner)
-            ?? (rendezvous.Joiners.TryGetValue(joiner.Rank, out JoiningRank? holder)
-                ? JoinErrors.Duplicate(joiner, holder.Session.Peer)
+        Rendezvous rendezvous = candidates.SingleOrDefault() ?? pending.Open(joining, loop.Now);
+        Error? refusal = JoinErrors.Mismatch(rendezvous, joining)
+            ?? (rendezvous.Ranks.TryGetValue(joining.Rank, out JoiningRank? holder)
+                ? JoinErrors.Duplicate(joining, holder.Session.Peer)
                 : null);
         if (refusal is not null)
         {
             if (refusal.Code == ErrorCode.Mismatch)
-                rendezvous.Dispute ??= After(CorrectionWait, rendezvous, () => Dissolve(rendezvous, joiner.Rank, refusal));
-            Refuse(joiner, refusal);
+                rendezvous.MismatchTimer ??= After(MismatchGrace, rendezvous, () => RefuseAllOnMismatch(rendezvous, joining.Rank, refusal));
+            Refuse(joining, refusal);
             return;
         }
 
-        rendezvous.Add(joiner);
-        joiner.Deadline = After(TimeoutOf(joiner.Request), rendezvous, () => Expire(rendezvous, joiner));
+        rendezvous.Add(joining);
+        joining.Deadline = After(TimeoutOf(joining.Request), rendezvous, () => Expire(rendezvous, joining));
         if (rendezvous.IsComplete && !rendezvous.IsBeingPlanned)
         {
             rendezvous.IsBeingPlanned = true;
-            loop.Spawn(() => ConveneAsync(rendezvous));
+            loop.Spawn(() => FormAsync(rendezvous));
         }
     }
 
     /// <summary>Shares a mismatch with those who would otherwise wait for the refused rank in vain.</summary>
-    private void Dissolve(Rendezvous rendezvous, uint refusedRank, Error mismatch)
+    private void RefuseAllOnMismatch(Rendezvous rendezvous, uint refusedRank, Error mismatch)
     {
-        rendezvous.Dispute = null;
-        if (!rendezvous.IsComplete && !rendezvous.Joiners.ContainsKey(refusedRank))
-            rendezvous.Joiners.Values.ToList().ForEach(joiner => Refuse(joiner, mismatch));
+        rendezvous.MismatchTimer = null;
+        if (!rendezvous.IsComplete && !rendezvous.Ranks.ContainsKey(refusedRank))
+            rendezvous.Ranks.Values.ToList().ForEach(joining => Refuse(joining, mismatch));
     }
 
-    private void Expire(Rendezvous rendezvous, JoiningRank joiner)
+    private void Expire(Rendezvous rendezvous, JoiningRank joining)
     {
-        if (!IsWaiting(joiner))
+        if (!IsWaiting(joining))
             return;
 
         if (rendezvous.IsComplete)
         {
             // Nobody is missing: the plan is on its way. Look again, in case someone leaves before it comes.
-            joiner.Deadline = After(DepartureWait, rendezvous, () => Expire(rendezvous, joiner));
+            joining.Deadline = After(DepartureGrace, rendezvous, () => Expire(rendezvous, joining));
             return;
         }
 
         // Both meetings keep the note, since the one that times out last finds the other gone.
-        foreach (Rendezvous other in meetings.At(joiner).Where(other => other.Job != rendezvous.Job && !joiner.IsShrink))
+        foreach (Rendezvous other in pending.At(joining).Where(other => other.Job != rendezvous.Job && !joining.IsShrink))
             (rendezvous.OtherJob, other.OtherJob) = (other.Job ?? "", rendezvous.Job ?? "");
-        Refuse(joiner, JoinErrors.Timeout(rendezvous, TimeoutOf(joiner.Request)));
-        rendezvous.TimedOut.Add(joiner.Rank);
+        Refuse(joining, JoinErrors.Timeout(rendezvous, TimeoutOf(joining.Request)));
+        rendezvous.TimedOut.Add(joining.Rank);
     }
 
-    private async Task ConveneAsync(Rendezvous rendezvous)
+    private async Task FormAsync(Rendezvous rendezvous)
     {
         try
         {
             while (rendezvous.IsComplete)
             {
-                JoiningRank[] joiners = [.. rendezvous.Joiners.Values];
-                if (JoinErrors.Intolerable(joiners) is { } refusal)
+                JoiningRank[] ranks = [.. rendezvous.Ranks.Values];
+                if (JoinErrors.CheckTolerance(ranks) is { } refusal)
                 {
-                    Array.ForEach(joiners, joiner => Refuse(joiner, refusal));
+                    Array.ForEach(ranks, joining => Refuse(joining, refusal));
                     return;
                 }
 
                 DateTimeOffset completed = loop.Now;
-                Communicator communicator = await formation.DraftAsync(joiners);
-                if (joiners.All(IsWaiting))
+                Communicator communicator = await formation.DraftAsync(ranks);
+                if (ranks.All(IsWaiting))
                 {
-                    Array.ForEach(joiners, Remove);
+                    Array.ForEach(ranks, Remove);
                     await formation.FormAsync(communicator);
-                    CommunicatorEvents.Convened(communicator, rendezvous.Since, completed);
+                    CommunicatorEvents.FormationEnded(communicator, rendezvous.Since, completed);
                 }
             }
         }
@@ -235,26 +235,26 @@ internal sealed class PendingJoins(
 
     private void Fail(Rendezvous rendezvous, Exception cause)
     {
-        foreach (JoiningRank joiner in rendezvous.Joiners.Values.ToList())
-            Refuse(joiner, CommunicatorErrors.Fault(rendezvous.Name, cause));
+        foreach (JoiningRank joining in rendezvous.Ranks.Values.ToList())
+            Refuse(joining, CommunicatorErrors.Fault(rendezvous.Name, cause));
     }
 
-    private void Refuse(JoiningRank joiner, Error error)
+    private void Refuse(JoiningRank joining, Error error)
     {
-        Remove(joiner);
+        Remove(joining);
         if (error.Communicator == "")
-            error.Communicator = joiner.Request.Name;
+            error.Communicator = joining.Request.Name;
         if (error.Code is ErrorCode.Mismatch or ErrorCode.DuplicateRank or ErrorCode.InvalidArgument
             or ErrorCode.InvalidUsage)
-            Array.ForEach(meetings.For(joiner), rendezvous => rendezvous.NoteRefusal(JoinErrors.Summary(joiner, error)));
-        joiner.Session.Send(new() { JoinRefused = new JoinRefused { Ticket = joiner.Request.Ticket, Error = error } });
-        log.JoinRefused(joiner.Request, error);
+            Array.ForEach(pending.For(joining), rendezvous => rendezvous.NoteRefusal(JoinErrors.Summary(joining, error)));
+        joining.Session.Send(new() { JoinRefused = new JoinRefused { Ticket = joining.Request.Ticket, Error = error } });
+        log.JoinRefused(joining.Request, error);
     }
 
-    private void Remove(JoiningRank joiner)
+    private void Remove(JoiningRank joining)
     {
-        joiner.Deadline?.Dispose();
-        waiting.Remove((joiner.Session, joiner.Request.Ticket));
-        meetings.Remove(joiner);
+        joining.Deadline?.Dispose();
+        waiting.Remove((joining.Session, joining.Request.Ticket));
+        pending.Remove(joining);
     }
 }

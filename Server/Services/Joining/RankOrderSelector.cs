@@ -12,30 +12,30 @@ namespace Tutti.Server.Services.Joining;
 internal sealed class RankOrderSelector(CommunicatorTable communicators)
 {
     /// <summary>Only the newest are considered, which bounds the work.</summary>
-    private const int MostConsidered = 64;
+    private const int MaxOthers = 64;
 
     // Jobs that start together must avoid each other too, before any has a plan.
     private readonly List<(CommunicatorRecord Record, Task<RankLayout> Layout)> drafts = [];
 
     /// <summary>Sets the record's variation, and then drafts its plan.</summary>
-    public async Task<V1.Plan> DraftAsync(CommunicatorRecord record, PlanInputs basis)
+    public async Task<V1.Plan> DraftAsync(CommunicatorRecord record, PlanInputs inputs)
     {
-        if (!UsesLinks(record, basis))
-            return await basis.PlanAsync(record, new V1.Overrides());
+        if (!UsesLinks(record, inputs))
+            return await inputs.PlanAsync(record, new V1.Overrides());
 
         (CommunicatorRecord Record, Task<RankLayout> Layout)[] others =
         [
-            .. communicators.All.Where(other => !other.HasEnded && UsesLinks(other.Record, basis))
-                .TakeLast(MostConsidered)
+            .. communicators.All.Where(other => !other.HasEnded && UsesLinks(other.Record, inputs))
+                .TakeLast(MaxOthers)
                 .Select(other => (other.Record, Task.FromResult(PlanCodec.DecodeLayout(other.Current.Plan))))
-                .Concat(drafts).TakeLast(MostConsidered),
+                .Concat(drafts).TakeLast(MaxOthers),
         ];
-        var draft = (record, Layout: Task.Run(() => ChooseAsync(record, basis, others)));
+        var draft = (record, Layout: Task.Run(() => ChooseAsync(record, inputs, others)));
         drafts.Add(draft);
         try
         {
             await draft.Layout;
-            return await basis.PlanAsync(record, new V1.Overrides());
+            return await inputs.PlanAsync(record, new V1.Overrides());
         }
         finally
         {
@@ -43,13 +43,13 @@ internal sealed class RankOrderSelector(CommunicatorTable communicators)
         }
     }
 
-    private static bool UsesLinks(CommunicatorRecord record, PlanInputs basis) => record.Membership.Agents.Count > 1
-        && (basis.Topology is not null || PlanInputs.SitesOf(record).DistinctBy(site => site.Machine).Count() > 1);
+    private static bool UsesLinks(CommunicatorRecord record, PlanInputs inputs) => record.Membership.Agents.Count > 1
+        && (inputs.Topology is not null || PlanInputs.SitesOf(record).DistinctBy(site => site.Machine).Count() > 1);
 
     private static async Task<RankLayout> ChooseAsync(
-        CommunicatorRecord record, PlanInputs basis, (CommunicatorRecord Record, Task<RankLayout> Layout)[] others)
+        CommunicatorRecord record, PlanInputs inputs, (CommunicatorRecord Record, Task<RankLayout> Layout)[] others)
     {
-        RankNetwork own = basis.RanksOf(record);
+        RankNetwork own = inputs.RanksOf(record);
         RankLayout layout = RankOrdering.Of(own);
         if (others.Length == 0)
             return layout;
@@ -59,7 +59,7 @@ internal sealed class RankOrderSelector(CommunicatorTable communicators)
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         others = Array.FindAll(others, other => other.Layout.IsCompletedSuccessfully);
         RankLayout[] theirs = await Task.WhenAll(others.Select(other => other.Layout));
-        RankNetwork all = basis.RanksOf([record, .. others.Select(other => other.Record)]);
+        RankNetwork all = inputs.RanksOf([record, .. others.Select(other => other.Record)]);
         int variation = LoadSpreading.Choose(all, layout, theirs);
         record.Variation = (uint)variation;
         return layout with { Order = [.. LoadSpreading.Order(own, variation)] };

@@ -17,7 +17,7 @@ internal sealed class AggregatorRebalancer(
     Reconfigurer reconfigurer)
 {
     /// <summary>How long a restarted server waits for the aggregators that its plans name.</summary>
-    public static readonly TimeSpan ReturnWait = TimeSpan.FromSeconds(10);
+    public static readonly TimeSpan ReattachTimeout = TimeSpan.FromSeconds(10);
 
     public static readonly TimeSpan RetryPeriod = TimeSpan.FromSeconds(5);
 
@@ -25,16 +25,16 @@ internal sealed class AggregatorRebalancer(
     private readonly DateTimeOffset started = loop.Now;
 
     /// <summary>Takes in that an agent cannot reach an aggregator.</summary>
-    public void Hear(AgentSession reporter, AggregatorLost report)
+    public void OnAggregatorLost(AgentSession reporter, AggregatorLost report)
     {
         if (report.Aggregator is null)
             return;
 
         // One aggregator's trouble with another is that of the communicator whose tree joins them.
-        IEnumerable<Peer> complainants = reporter.Aggregator is null
+        IEnumerable<Peer> reporters = reporter.Aggregator is null
             ? [reporter.Peer]
             : communicators.Find(report.Generation)?.Membership.Agents ?? [];
-        admission.Avoid(report.Aggregator, complainants, $"was lost by '{reporter.Peer.Name}': {report.Cause}");
+        admission.Avoid(report.Aggregator, reporters, $"was lost by '{reporter.Peer.Name}': {report.Cause}");
         Sweep();
     }
 
@@ -51,12 +51,12 @@ internal sealed class AggregatorRebalancer(
     private void Consider(Communicator communicator, RebalanceState state)
     {
         Aggregation? used = communicator.Current.Plan.Aggregation;
-        if (state.IsUnderWay || loop.Now < state.NotBefore || communicator.DetachedHolders.Any()
+        if (state.IsUnderWay || loop.Now < state.NotBefore || communicator.DetachedMembers.Any()
             || used?.Aggregators.Any(grant => MayYetReturn(grant.Agent, communicator)) == true)
             return;
 
-        AggregatorCapacity capacity = admission.SupplyFor(communicator.Membership);
-        bool mayGain = capacity.Exceeds(state.Capacity) || state.Measurements != config.Basis.Measurements;
+        AggregatorCapacity capacity = admission.CapacityFor(communicator.Membership);
+        bool mayGain = capacity.Exceeds(state.Capacity) || state.Measurements != config.Inputs.Measurements;
 
         // A plan that is due for review is fitted to the aggregators then.
         if (!capacity.Covers(used) || (mayGain && communicator.Record.ReplanDue == ""))
@@ -71,17 +71,17 @@ internal sealed class AggregatorRebalancer(
     }
 
     private bool MayYetReturn(Peer aggregator, Communicator communicator) =>
-        loop.Now - started < ReturnWait && agents.Latest(aggregator.Name) is null
-        && admission.Complaint(aggregator, communicator.Membership) is null;
+        loop.Now - started < ReattachTimeout && agents.Latest(aggregator.Name) is null
+        && admission.AvoidanceReason(aggregator, communicator.Membership) is null;
 
     private async Task MoveAsync(Communicator communicator, RebalanceState state)
     {
         async Task<Proposal?> ProposeAsync()
         {
-            (PlanInputs basis, PlanRevision current) = (config.Basis, communicator.Current);
-            (state.Capacity, state.Measurements) = (admission.SupplyFor(communicator.Membership), basis.Measurements);
+            (PlanInputs inputs, PlanRevision current) = (config.Inputs, communicator.Current);
+            (state.Capacity, state.Measurements) = (admission.CapacityFor(communicator.Membership), inputs.Measurements);
             string reason = Cause(current.Plan.Aggregation, state.Capacity, communicator);
-            Plan plan = await admission.FitAsync(basis, communicator.Record, current.Overrides, current.Plan);
+            Plan plan = await admission.FitAsync(inputs, communicator.Record, current.Overrides, current.Plan);
             return PlanDifferences.Between(current.Plan, plan).Any() ? new(plan, current.Overrides, reason) : null;
         }
 
@@ -112,7 +112,7 @@ internal sealed class AggregatorRebalancer(
         string what = agents.Find(lacking)?.Aggregator switch
         {
             { Load.Draining: true } => "is draining",
-            _ when admission.Complaint(lacking, communicator.Membership) is { } complaint => complaint,
+            _ when admission.AvoidanceReason(lacking, communicator.Membership) is { } backoff => backoff,
             null => "has left",
             _ => "has too little room",
         };

@@ -24,14 +24,14 @@ namespace Tutti.Server.Services.Replanning;
 /// <summary>Makes greedy schedules for running communicators, one at a time, and keeps those that win a row.</summary>
 internal sealed class BackgroundSynthesizer(
     ControlLoop loop, CommunicatorTable communicators, ActiveConfig config, Replanner replanner, IStateStore store,
-    TimeSpan leastAge)
+    TimeSpan minAge)
 {
-    public const int MostRanks = 64;
+    public const int MaxRanks = 64;
 
     // Schedules gain by using more links, which matters at large sizes.
     private const long DesignBytes = 16 << 20;
 
-    private static readonly TimeSpan SearchLimit = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan SearchTimeout = TimeSpan.FromSeconds(5);
 
     // A broadcast's schedule suits only one root.
     private static readonly Collective[] Collectives = [.. CustomSchedule.Collectives.Remove(Collective.Broadcast)];
@@ -44,14 +44,14 @@ internal sealed class BackgroundSynthesizer(
         if (isBusy || communicators.Running.FirstOrDefault(IsDue) is not { } communicator)
             return;
 
-        PlanInputs basis = config.Basis;
-        triedOn.AddOrUpdate(communicator, basis);
+        PlanInputs inputs = config.Inputs;
+        triedOn.AddOrUpdate(communicator, inputs);
         isBusy = true;
         loop.Spawn(async () =>
         {
             try
             {
-                await ImproveAsync(communicator, basis);
+                await ImproveAsync(communicator, inputs);
             }
             finally
             {
@@ -66,36 +66,36 @@ internal sealed class BackgroundSynthesizer(
             && rule.Forbid.Any(name => Names.Match(name, AlgorithmRegistry.Synthesized)));
 
     private bool IsDue(Communicator communicator) =>
-        communicator.Size is > 2 and <= MostRanks && communicator.Size == communicator.Members.Count
+        communicator.Size is > 2 and <= MaxRanks && communicator.Size == communicator.Members.Count
         && communicator.Membership.Options.ToleratedFailures == 0
-        && loop.Now - communicator.Record.Started.ToDateTimeOffset() >= leastAge
-        && !(triedOn.TryGetValue(communicator, out PlanInputs? tried) && tried == config.Basis);
+        && loop.Now - communicator.Record.Started.ToDateTimeOffset() >= minAge
+        && !(triedOn.TryGetValue(communicator, out PlanInputs? tried) && tried == config.Inputs);
 
-    private async Task ImproveAsync(Communicator communicator, PlanInputs basis)
+    private async Task ImproveAsync(Communicator communicator, PlanInputs inputs)
     {
         CommunicatorRecord trial = communicator.Record.Clone();
-        PlanSchedule[] drafts = await Task.Run(() => Draft(basis, trial));
+        PlanSchedule[] drafts = await Task.Run(() => Draft(inputs, trial));
         if (drafts is [])
             return;
 
         trial.Synthesized.Clear();
         trial.Synthesized.Add(drafts);
-        Plan plan = await basis.PlanAsync(trial, communicator.Current.Overrides);
+        Plan plan = await inputs.PlanAsync(trial, communicator.Current.Overrides);
         PlanSchedule[] winners = [.. drafts.Intersect(plan.Schedules)];
-        if (basis != config.Basis || communicator.HasEnded || winners.SequenceEqual(communicator.Record.Synthesized))
+        if (inputs != config.Inputs || communicator.HasEnded || winners.SequenceEqual(communicator.Record.Synthesized))
             return;
 
         communicator.Record.Synthesized.Clear();
         communicator.Record.Synthesized.Add(winners);
         store.Save(communicator.Record);
-        await replanner.ImproveAsync([communicator], "the server synthesized schedules for its network", leastGain: 0);
+        await replanner.ImproveAsync([communicator], "the server synthesized schedules for its network", minGain: 0);
     }
 
-    private PlanSchedule[] Draft(PlanInputs basis, CommunicatorRecord record)
+    private PlanSchedule[] Draft(PlanInputs inputs, CommunicatorRecord record)
     {
         // Labels give only guesses at speeds, and make networks that the built-in algorithms suit.
-        RankNetwork network = basis.RanksOf(record);
-        Collective[] wanted = [.. Collectives.Where(each => !IsForbidden(basis.Policy, record.Membership, each))];
+        RankNetwork network = inputs.RanksOf(record);
+        Collective[] wanted = [.. Collectives.Where(each => !IsForbidden(inputs.Policy, record.Membership, each))];
         if (network.Source == Fabric.Labels || wanted is [])
             return [];
         try
@@ -112,7 +112,7 @@ internal sealed class BackgroundSynthesizer(
 
     private Algorithm? Draft(LogicalTopology topology, Collective collective)
     {
-        using var deadline = new CancellationTokenSource(SearchLimit, loop.Time);
+        using var deadline = new CancellationTokenSource(SearchTimeout, loop.Time);
         using var limit = CancellationTokenSource.CreateLinkedTokenSource(deadline.Token, loop.Stopping);
         try
         {

@@ -26,32 +26,32 @@ internal sealed class DriftMonitor(
     private const ulong ProbeBytes = 2 << 20;
 
     /// <summary>Below this much in a heartbeat, a path's bandwidth matters to nobody.</summary>
-    private const ulong LeastTraffic = 64 << 10;
+    private const ulong MinTrafficBytes = 64 << 10;
 
     /// <summary>A path that made data wait for this long in one heartbeat is probed more often.</summary>
     private const double CongestedSeconds = 0.3;
 
     private static readonly TimeSpan Period = TimeSpan.FromSeconds(10);
     private static readonly TimeSpan CongestedPeriod = TimeSpan.FromSeconds(4);
-    private static readonly TimeSpan IdleLimit = TimeSpan.FromSeconds(30);
+    private static readonly TimeSpan IdleTimeout = TimeSpan.FromSeconds(30);
 
-    private readonly Dictionary<(string From, string To), PathState> watches = [];
+    private readonly Dictionary<(string From, string To), PathState> paths = [];
     private AdaptationSettings rules = new();
     private DriftDetector detector = new(new AdaptationSettings());
     private bool favoursSlowest;
 
-    public bool IsPatrolling { get; private set; }
+    public bool IsProbing { get; private set; }
 
     public void Observe(AgentSession session, IEnumerable<LinkLoad> loads)
     {
-        if (!config.Basis.Policy.Adaptation.Enabled)
+        if (!config.Inputs.Policy.Adaptation.Enabled)
             return;
 
         foreach (LinkLoad load in loads.Where(
-            load => load.Bytes >= LeastTraffic && agents.Latest(load.Peer) is not null))
+            load => load.Bytes >= MinTrafficBytes && agents.Latest(load.Peer) is not null))
         {
             (string, string) path = (session.Peer.Name, load.Peer);
-            PathState state = watches[path] = watches.GetValueOrDefault(path) ?? new PathState();
+            PathState state = paths[path] = paths.GetValueOrDefault(path) ?? new PathState();
             state.Used = loop.Now;
             double busy = load.Busy.ToSeconds();
             state.CongestedRate = busy >= CongestedSeconds ? load.Bytes / busy : null;
@@ -60,56 +60,56 @@ internal sealed class DriftMonitor(
 
     public void Sweep()
     {
-        if (IsPatrolling)
+        if (IsProbing)
             return;
-        if (rules != config.Basis.Policy.Adaptation)
-            detector = new DriftDetector(rules = config.Basis.Policy.Adaptation);
+        if (rules != config.Inputs.Policy.Adaptation)
+            detector = new DriftDetector(rules = config.Inputs.Policy.Adaptation);
 
         // A path that has drifted is watched even if plans now avoid it, so that its recovery is noticed.
-        foreach (((string from, string to), PathState state) in watches)
+        foreach (((string from, string to), PathState state) in paths)
         {
-            bool matters = state.HasDrifted ? Users(from, to).Any() : loop.Now - state.Used < IdleLimit;
+            bool matters = state.HasDrifted ? Users(from, to).Any() : loop.Now - state.Used < IdleTimeout;
             if (!rules.Enabled || !matters)
-                watches.Remove((from, to));
+                paths.Remove((from, to));
             if (agents.Latest(from) is not { IsAttached: true })
                 detector.Forget(from);
         }
 
         // Every other turn goes to the slowest congested path, so that it need not queue behind a large job's others.
         favoursSlowest = !favoursSlowest;
-        (var path, PathState? next) = watches.Where(entry => entry.Value.Due <= loop.Now)
+        (var path, PathState? next) = paths.Where(entry => entry.Value.Due <= loop.Now)
             .OrderBy(entry => (favoursSlowest ? entry.Value.CongestedRate : null) ?? double.MaxValue)
             .ThenBy(entry => entry.Value.Due)
             .FirstOrDefault();
         if (next is null)
             return;
 
-        IsPatrolling = true;
+        IsProbing = true;
         loop.Spawn(async () =>
         {
             try
             {
-                await PatrolAsync(path.From, path.To, next);
+                await CheckPathAsync(path.From, path.To, next);
             }
             finally
             {
-                (next.Probed, IsPatrolling) = (loop.Now, false);
+                (next.Probed, IsProbing) = (loop.Now, false);
             }
         });
     }
 
     /// <summary>A path between an agent and an aggregator matters to all that agent's communicators.</summary>
     private IEnumerable<Communicator> Users(string from, string to) => communicators.Running.Where(communicator =>
-        communicator.Holders.Count(member => member.Agent.Name == from || member.Agent.Name == to)
+        communicator.ActiveMembers.Count(member => member.Agent.Name == from || member.Agent.Name == to)
             == (agents.IsAggregator(from) || agents.IsAggregator(to) ? 1 : 2));
 
-    private async Task PatrolAsync(string from, string to, PathState state)
+    private async Task CheckPathAsync(string from, string to, PathState state)
     {
         if (Users(from, to).FirstOrDefault() is not { } user)
             return;
 
-        PlanInputs basis = config.Basis;
-        if (!basis.HasMeasured(from) || !basis.HasMeasured(to))
+        PlanInputs inputs = config.Inputs;
+        if (!inputs.HasMeasured(from) || !inputs.HasMeasured(to))
         {
             // If the path cannot be probed, a survey would only fail again and again.
             if (await prober.SampleAsync(from, to, ProbeBytes) is { } first)
@@ -117,14 +117,14 @@ internal sealed class DriftMonitor(
             return;
         }
 
-        PathMeasurement? stored = basis.Measurements.FirstOrDefault(path => (path.From, path.To) == (from, to));
+        PathMeasurement? stored = inputs.Measurements.FirstOrDefault(path => (path.From, path.To) == (from, to));
         AgentSite[] sites =
         [
             .. PlanInputs.SitesOf(user.Record),
             .. agents.All.Where(each => each.Peer.Name == from || each.Peer.Name == to)
                 .Select(each => each.Site),
         ];
-        double expected = stored?.BytesPerSecond ?? await Task.Run(() => basis.NetworkOf(sites).ExpectedRate(from, to));
+        double expected = stored?.BytesPerSecond ?? await Task.Run(() => inputs.NetworkOf(sites).ExpectedRate(from, to));
         for (int sample = 0; sample < rules.Samples; sample++)
         {
             if (await prober.SampleAsync(from, to, ProbeBytes) is not { } path)
@@ -150,23 +150,23 @@ internal sealed class DriftMonitor(
     {
         HashSet<string> names =
         [
-            .. Users(path.From, path.To).SelectMany(user => user.Holders).Select(member => member.Agent.Name),
+            .. Users(path.From, path.To).SelectMany(user => user.ActiveMembers).Select(member => member.Agent.Name),
             .. agents.Aggregators.Select(aggregator => aggregator.Peer.Name),
         ];
-        var before = config.Basis.Measurements
+        var before = config.Inputs.Measurements
             .ToDictionary(each => (each.From, each.To), each => each.BytesPerSecond);
         await prober.SurveyAsync([.. names.Order(StringComparer.Ordinal)], ProbeBytes, reason, [path], loop.Stopping);
 
         // The path that raised the alarm may only be a symptom: a slow link elsewhere leaves it less busy.
-        Drift? largest = config.Basis.Measurements.Where(each => before.ContainsKey((each.From, each.To)))
+        Drift? largest = config.Inputs.Measurements.Where(each => before.ContainsKey((each.From, each.To)))
             .Select(each => new Drift(each.From, each.To, before[(each.From, each.To)], each.BytesPerSecond))
             .MaxBy(drift => Math.Abs(Math.Log(drift.Observed / drift.Expected)));
         if (largest is not null && largest.Observed != largest.Expected
             && (largest.From, largest.To) != (path.From, path.To))
             reason += $"; most of all, {largest}";
         IEnumerable<Communicator> affected = communicators.Running
-            .Where(communicator => communicator.Holders.Count(member => names.Contains(member.Agent.Name)) > 1);
-        if (config.Basis.Policy.Adaptation is { Enabled: true } latest)
+            .Where(communicator => communicator.ActiveMembers.Count(member => names.Contains(member.Agent.Name)) > 1);
+        if (config.Inputs.Policy.Adaptation is { Enabled: true } latest)
             await replanner.ImproveAsync(affected, reason, latest.MinGain);
     }
 

@@ -23,15 +23,15 @@ internal sealed record Proposal(Plan Plan, Overrides Overrides, string Reason);
 /// </remarks>
 internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admission, IStateStore store, ILogger log)
 {
-    public const int MostQueued = 16;
+    public const int MaxQueuedChanges = 16;
 
-    public static readonly TimeSpan PrepareLimit = TimeSpan.FromSeconds(15);
+    public static readonly TimeSpan PrepareTimeout = TimeSpan.FromSeconds(15);
 
     /// <summary>Longer than agents take to notice that one of them has frozen in the barrier.</summary>
-    public static readonly TimeSpan CutLimit = TimeSpan.FromSeconds(30);
+    public static readonly TimeSpan CutTimeout = TimeSpan.FromSeconds(30);
 
     /// <summary>After the first report of a cut, how long the others have to add their pauses.</summary>
-    public static readonly TimeSpan ReportLimit = TimeSpan.FromSeconds(2);
+    public static readonly TimeSpan ReportTimeout = TimeSpan.FromSeconds(2);
 
     private readonly ConditionalWeakTable<Communicator, ConcurrencyLimiter> turns = [];
 
@@ -45,13 +45,13 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         Communicator communicator, Func<Task<Proposal?>> propose, CancellationToken cancellation)
     {
         using RateLimitLease turn = await turns
-            .GetValue(communicator, _ => new(new() { PermitLimit = 1, QueueLimit = MostQueued }))
+            .GetValue(communicator, _ => new(new() { PermitLimit = 1, QueueLimit = MaxQueuedChanges }))
             .AcquireAsync(1, cancellation);
         if (!turn.IsAcquired)
         {
             throw RpcErrors.Of(
                 StatusCode.ResourceExhausted,
-                $"{MostQueued} changes to communicator '{communicator.Name}' are waiting already. Try again later.");
+                $"{MaxQueuedChanges} changes to communicator '{communicator.Name}' are waiting already. Try again later.");
         }
 
         await AwaitCutAsync(communicator);
@@ -69,8 +69,8 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
 
         await communicator.Changed.UntilAsync(
             () => communicator.HasEnded
-                || communicator.Holders.All(member => member.CutRevision >= revision.Plan.Revision),
-            ReportLimit);
+                || communicator.ActiveMembers.All(member => member.CutRevision >= revision.Plan.Revision),
+            ReportTimeout);
         if (!communicator.HasEnded)
             store.Save(communicator.Generation, communicator.Current);
         return communicator.Current.Cut.Clone();
@@ -106,7 +106,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         PlanRevision? pending = communicator.Pending;
         foreach (ulong revision in state.Prepared.Where(revision => revision != pending?.Plan.Revision).Order())
         {
-            session.Send(store.Plan(communicator.Generation, revision)?.Fate == PlanFate.Adopted
+            session.Send(store.GetPlan(communicator.Generation, revision)?.Fate == PlanFate.Adopted
                 ? CutOrder(communicator, revision)
                 : DropOrder(communicator, revision));
         }
@@ -124,7 +124,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         if (communicator.Phase == Phase.Running)
             return;
 
-        throw RpcErrors.NotNow($"Communicator '{communicator.Name}' " + communicator.Phase switch
+        throw RpcErrors.Precondition($"Communicator '{communicator.Name}' " + communicator.Phase switch
         {
             Phase.Forming => "is still forming. Try again in a moment.",
             Phase.Closed => "has closed, so its plan cannot change.",
@@ -145,13 +145,13 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
     private static async Task AwaitCutAsync(Communicator communicator)
     {
         if (await communicator.Changed.UntilAsync(
-            () => communicator.Pending is null || communicator.HasEnded, CutLimit))
+            () => communicator.Pending is null || communicator.HasEnded, CutTimeout))
             return;
 
         throw RpcErrors.Of(
             StatusCode.DeadlineExceeded,
             $"Revision {communicator.LastRevision} of communicator '{communicator.Name}' is committed, but no agent " +
-            $"has reported its cut within {Phrases.Seconds(CutLimit)}. It takes over once the agents are back in " +
+            $"has reported its cut within {Phrases.Seconds(CutTimeout)}. It takes over once the agents are back in " +
             "touch, and no other change can be made before. See `tutti status`.");
     }
 
@@ -160,7 +160,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         ulong number = ++communicator.LastRevision;
         var revision = new PlanRevision
         {
-            Plan = await admission.SecureAsync(
+            Plan = await admission.ReserveAsync(
                 communicator.Record, proposal.Overrides, new Plan(proposal.Plan) { Revision = number }),
             Fate = PlanFate.Preparing,
             Created = loop.Now.ToTimestamp(),
@@ -169,15 +169,15 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         };
         store.Save(communicator.Generation, revision);
         communicator.Pending = revision;
-        communicator.Tell(PrepareOrder(communicator, revision));
+        communicator.Broadcast(PrepareOrder(communicator, revision));
 
-        await communicator.AwaitAnswersAsync(number, PrepareLimit);
-        string? obstacle = (communicator.Refuser(number), communicator.Undecided(number).ToArray()) switch
+        await communicator.AwaitAnswersAsync(number, PrepareTimeout);
+        string? obstacle = (communicator.Rejecter(number), communicator.Undecided(number).ToArray()) switch
         {
             _ when communicator.HasEnded => "the communicator ended",
             ({ } refuser, _) =>
                 $"{Phrases.Agent(refuser.Agent)} refused it: {refuser.Answer.Refusal.Message.TrimEnd('.')}",
-            (_, [_, ..] silent) => $"no answer came within {Phrases.Seconds(PrepareLimit)} from " +
+            (_, [_, ..] silent) => $"no answer came within {Phrases.Seconds(PrepareTimeout)} from " +
                 Phrases.Agents(silent.Select(member => member.Agent)),
             _ => null,
         };
@@ -186,7 +186,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
 
         Drop(communicator, obstacle);
         RequireRunning(communicator);
-        throw RpcErrors.NotNow(
+        throw RpcErrors.Precondition(
             $"Revision {number} of communicator '{communicator.Name}' was dropped, as {obstacle}. " +
             $"Revision {communicator.Current.Plan.Revision} stays in force.");
     }
@@ -205,14 +205,14 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         }
 
         communicator.Pending = committed;
-        communicator.Tell(CutOrder(communicator, revision.Plan.Revision));
+        communicator.Broadcast(CutOrder(communicator, revision.Plan.Revision));
     }
 
     private void Drop(Communicator communicator, string cause)
     {
         PlanRevision dropped = new(communicator.Pending) { Fate = PlanFate.Dropped };
         communicator.Pending = null;
-        communicator.Tell(DropOrder(communicator, dropped.Plan.Revision));
+        communicator.Broadcast(DropOrder(communicator, dropped.Plan.Revision));
         admission.Abandon(communicator.Generation, dropped.Plan.Revision);
         Decide(communicator, dropped, $"dropped, as {cause} ({dropped.Reason})");
     }
@@ -222,7 +222,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         store.Transact(() =>
         {
             store.Save(communicator.Generation, revision);
-            store.Record("plan", outcome, communicator.Membership, revision.Plan.Revision);
+            store.AddEvent("plan", outcome, communicator.Membership, revision.Plan.Revision);
         });
         log.PlanDecided(communicator, revision, outcome, loop.Now);
     }

@@ -29,23 +29,23 @@ internal sealed class Replanner(
         GatherAsync(communicators.Running.Where(IsDue), CatchUpAsync);
 
     /// <summary>Says what another basis would change.</summary>
-    public Task<Replan[]> PreviewAsync(PlanInputs basis) => GatherAsync(communicators.Running, async communicator =>
+    public Task<Replan[]> PreviewAsync(PlanInputs inputs) => GatherAsync(communicators.Running, async communicator =>
     {
         PlanRevision current = communicator.Current;
-        Plan plan = await admission.PlanAsync(basis, communicator.Record, current.Overrides);
+        Plan plan = await admission.PlanAsync(inputs, communicator.Record, current.Overrides);
         return Describe(communicator, current.Plan, plan) is { Differences.Count: > 0 } replan ? replan : null;
     });
 
     /// <summary>Changes only the plans whose successor is predicted to save this share of some call's time.</summary>
-    public Task<Replan[]> ImproveAsync(IEnumerable<Communicator> affected, string reason, double leastGain) =>
-        GatherAsync(affected, communicator => ReviewAsync(communicator, reason, leastGain));
+    public Task<Replan[]> ImproveAsync(IEnumerable<Communicator> affected, string reason, double minGain) =>
+        GatherAsync(affected, communicator => ReviewAsync(communicator, reason, minGain));
 
     /// <summary>Tries again where a review failed, once the agents are in touch.</summary>
     public void Sweep()
     {
         foreach (Communicator communicator in communicators.Running.Where(IsDue))
         {
-            if (loop.Now >= communicator.NextReplan && !communicator.DetachedHolders.Any())
+            if (loop.Now >= communicator.NextReplan && !communicator.DetachedMembers.Any())
             {
                 communicator.NextReplan = loop.Now + RetryPeriod;
                 loop.Spawn(() => CatchUpAsync(communicator));
@@ -87,14 +87,14 @@ internal sealed class Replanner(
     private async Task<Replan?> CatchUpAsync(Communicator communicator)
     {
         string reason = communicator.Record.ReplanDue;
-        if (communicator.DetachedHolders.Select(member => Phrases.Agent(member.Agent)).ToArray() is [_, ..] detached)
+        if (communicator.DetachedMembers.Select(member => Phrases.Agent(member.Agent)).ToArray() is [_, ..] detached)
         {
             string error = $"{Phrases.List(detached)} cannot be reached. The plan is reviewed once all are back.";
             return new Replan(ReplanOf(communicator)) { Error = error };
         }
 
         communicator.NextReplan = loop.Now + RetryPeriod;
-        Replan? replan = await ReviewAsync(communicator, reason, leastGain: null);
+        Replan? replan = await ReviewAsync(communicator, reason, minGain: null);
         if (replan is not { Error.Length: > 0 } && communicator.Record.ReplanDue == reason)
         {
             communicator.NextReplan = default;
@@ -104,22 +104,22 @@ internal sealed class Replanner(
         return replan;
     }
 
-    private async Task<Replan?> ReviewAsync(Communicator communicator, string reason, double? leastGain)
+    private async Task<Replan?> ReviewAsync(Communicator communicator, string reason, double? minGain)
     {
         Replan replan = ReplanOf(communicator);
         async Task<Proposal?> ProposeAsync()
         {
-            (PlanInputs basis, PlanRevision current) = (config.Basis, communicator.Current);
-            Plan plan = await admission.PlanAsync(basis, communicator.Record, current.Overrides);
+            (PlanInputs inputs, PlanRevision current) = (config.Inputs, communicator.Current);
+            Plan plan = await admission.PlanAsync(inputs, communicator.Record, current.Overrides);
             replan = Describe(communicator, current.Plan, plan);
             if (replan.Differences.Count == 0)
                 return null;
-            if (leastGain is null)
+            if (minGain is null)
                 return new Proposal(plan, current.Overrides, reason);
 
-            double gain = await basis.GainAsync(communicator.Record, current.Plan, plan);
+            double gain = await inputs.GainAsync(communicator.Record, current.Plan, plan);
             string saving = $"predicted to save up to {gain * 100:0}% of a call's time";
-            return gain < leastGain ? null : new Proposal(plan, current.Overrides, $"{reason}; {saving}");
+            return gain < minGain ? null : new Proposal(plan, current.Overrides, $"{reason}; {saving}");
         }
 
         try

@@ -12,16 +12,16 @@ internal readonly record struct LinkRate(double BytesPerSecond, string Source)
 }
 
 /// <summary>Works out agents' link rates: from their own word, or else the topology, or else probes.</summary>
-internal sealed class LinkRates(PlanInputs basis)
+internal sealed class LinkRates(PlanInputs inputs)
 {
     /// <summary>A probe counts only payload, which is this much of a full Ethernet frame of TCP.</summary>
     private const double PayloadShare = 1448.0 / 1514;
 
-    private readonly ILookup<string, PathMeasurement> outgoing = basis.Measurements.ToLookup(path => path.From);
-    private readonly ILookup<string, PathMeasurement> incoming = basis.Measurements.ToLookup(path => path.To);
-    private readonly Func<AgentSite, int>? locate = basis.Topology is { } file ? DeclaredFabric.Locator(file) : null;
+    private readonly ILookup<string, PathMeasurement> outgoing = inputs.Measurements.ToLookup(path => path.From);
+    private readonly ILookup<string, PathMeasurement> incoming = inputs.Measurements.ToLookup(path => path.To);
+    private readonly Func<AgentSite, int>? locate = inputs.Topology is { } file ? DeclaredFabric.Locator(file) : null;
 
-    public PlanInputs Basis => basis;
+    public PlanInputs Inputs => inputs;
 
     /// <param name="agent">Whose link.</param>
     /// <param name="agents">Tells which paths stay on its host.</param>
@@ -32,7 +32,7 @@ internal sealed class LinkRates(PlanInputs basis)
 
         AgentSite site = agent.Site;
         if (locate?.Invoke(site) is { } host and not Fabric.Absent
-            && basis.Topology!.LinksFrom(host).Sum(link => link.Rate) is > 0 and var declared)
+            && inputs.Topology!.LinksFrom(host).Sum(link => link.Rate) is > 0 and var declared)
             return new(declared, "topology file");
 
         bool StaysOnHost(string other) =>

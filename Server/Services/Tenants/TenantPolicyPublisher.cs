@@ -11,25 +11,25 @@ internal sealed class TenantPolicyPublisher(AgentRegistry agents, ActiveConfig c
     private LinkRates? rates;
 
     public LinkRate LinkRateOf(AgentSession agent) =>
-        (rates = rates?.Basis == config.Basis ? rates : new LinkRates(config.Basis)).Of(agent, agents);
+        (rates = rates?.Inputs == config.Inputs ? rates : new LinkRates(config.Inputs)).Of(agent, agents);
 
     /// <summary>Sends an agent what it should go by, unless it has that.</summary>
-    public void Inform(AgentSession agent)
+    public void Publish(AgentSession agent)
     {
         Tenancy tenancy = config.Tenancy;
-        if (agent.Informed is var (told, basis) && ReferenceEquals(told, tenancy) && basis == config.Basis)
+        if (agent.PublishedFrom is var (published, inputs) && ReferenceEquals(published, tenancy) && inputs == config.Inputs)
             return;
 
         // An agent that has never had a file need not hear that there is none.
-        agent.Informed = (tenancy, config.Basis);
+        agent.PublishedFrom = (tenancy, config.Inputs);
         if (agent.HasTenancy |= tenancy.Revision > 0)
             agent.Send(new() { Tenancy = new(tenancy) { LinkBytesPerSecond = LinkRateOf(agent).BytesPerSecond } });
     }
 
-    public void InformAll()
+    public void PublishToAll()
     {
         foreach (AgentSession agent in agents.Attached)
-            Inform(agent);
+            Publish(agent);
     }
 
     /// <summary>What keeps a file from having its effect.</summary>

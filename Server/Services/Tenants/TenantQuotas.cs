@@ -9,19 +9,19 @@ namespace Tutti.Server.Services.Tenants;
 internal sealed class TenantQuotas(AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config)
 {
     /// <summary>Why a tenant may not begin another communicator, if so.</summary>
-    /// <param name="joiner">Its first rank.</param>
+    /// <param name="joining">Its first rank.</param>
     /// <param name="forming">The tenant's rendezvous.</param>
-    public Error? Refusal(JoiningRank joiner, IEnumerable<Rendezvous> forming)
+    public Error? Check(JoiningRank joining, IEnumerable<Rendezvous> forming)
     {
-        Quotas quotas = config.RulesOf(joiner.Tenant).Quotas;
+        Quotas quotas = config.RulesOf(joining.Tenant).Quotas;
         if (!quotas.HasRanks && !quotas.HasCommunicators)
             return null;
 
-        (uint ranks, uint count) = Count(joiner.Tenant, forming);
-        return quotas.HasRanks && ranks + joiner.Request.Size > quotas.Ranks
-            ? Exceeded(joiner, "ranks", ranks, quotas.Ranks, "Use fewer ranks, close other communicators,")
+        (uint ranks, uint count) = Count(joining.Tenant, forming);
+        return quotas.HasRanks && ranks + joining.Request.Size > quotas.Ranks
+            ? Exceeded(joining, "ranks", ranks, quotas.Ranks, "Use fewer ranks, close other communicators,")
             : quotas.HasCommunicators && count >= quotas.Communicators
-            ? Exceeded(joiner, "communicators", count, quotas.Communicators, "Close one,")
+            ? Exceeded(joining, "communicators", count, quotas.Communicators, "Close one,")
             : null;
     }
 
@@ -38,7 +38,7 @@ internal sealed class TenantQuotas(AgentRegistry agents, CommunicatorTable commu
     {
         (uint ranks, uint count) = Count(tenant, forming);
         (string Agent, TenantUsage Usage)[] reports = [.. Reports().Where(report => report.Usage.Tenant == tenant)];
-        (string? fullest, TenantUsage? most) = reports.Where(report => report.Usage.MemoryBytes > 0)
+        (string? fullest, TenantUsage? max) = reports.Where(report => report.Usage.MemoryBytes > 0)
             .OrderByDescending(report => report.Usage.MemoryBytes).FirstOrDefault();
         return new TenantInfo
         {
@@ -46,18 +46,18 @@ internal sealed class TenantQuotas(AgentRegistry agents, CommunicatorTable commu
             Rules = config.RulesOf(tenant),
             Ranks = ranks,
             Communicators = count,
-            MemoryBytes = most?.MemoryBytes ?? 0,
+            MemoryBytes = max?.MemoryBytes ?? 0,
             MemoryAgent = fullest ?? "",
             BytesPerSecond = reports.Sum(report => report.Usage.BytesPerSecond),
             HeldBackAgents = (uint)reports.Count(report => report.Usage.HeldBack),
         };
     }
 
-    private static Error Exceeded(JoiningRank joiner, string quota, uint held, ulong limit, string remedy) => new()
+    private static Error Exceeded(JoiningRank joining, string quota, uint held, ulong limit, string remedy) => new()
     {
         Code = ErrorCode.ResourceExhausted,
-        Message = $"Communicator '{joiner.Request.Name}' of size {joiner.Request.Size} cannot form: tenant " +
-            $"'{joiner.Tenant}' has {held} of its quota of {limit} {quota}, those still forming included. " +
+        Message = $"Communicator '{joining.Request.Name}' of size {joining.Request.Size} cannot form: tenant " +
+            $"'{joining.Tenant}' has {held} of its quota of {limit} {quota}, those still forming included. " +
             $"{remedy} or ask an operator to raise quotas.{quota} in the tenants file.",
     };
 
@@ -73,7 +73,7 @@ internal sealed class TenantQuotas(AgentRegistry agents, CommunicatorTable commu
         long[] sizes =
         [
             .. communicators.Of(tenant).Where(communicator => !communicator.HasEnded)
-                .Select(communicator => communicator.Holders.Except(communicator.DetachedHolders)
+                .Select(communicator => communicator.ActiveMembers.Except(communicator.DetachedMembers)
                     .Sum(member => (long)member.OpenRanks.Count))
                 .Where(size => size > 0),
             .. forming.Select(rendezvous => (long)rendezvous.Size),

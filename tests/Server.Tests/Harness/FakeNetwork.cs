@@ -15,7 +15,7 @@ internal sealed class FakeNetwork(TestCluster cluster, FakeAgent[] agents)
 
     public int Probes { get; private set; }
 
-    public int MostProbesAtOnce { get; private set; }
+    public int MaxProbesAtOnce { get; private set; }
 
     public List<Plan> Offers { get; } = [];
 
@@ -38,7 +38,7 @@ internal sealed class FakeNetwork(TestCluster cluster, FakeAgent[] agents)
             cluster.Time.Advance(TimeSpan.FromSeconds(1));
             do
                 await StepAsync();
-            while (await cluster.Server.Plane.Loop.RunAsync(() => cluster.Server.Plane.DriftMonitor.IsPatrolling));
+            while (await cluster.Server.Plane.Loop.RunAsync(() => cluster.Server.Plane.DriftMonitor.IsProbing));
         }
     }
 
@@ -55,8 +55,8 @@ internal sealed class FakeNetwork(TestCluster cluster, FakeAgent[] agents)
     {
         foreach (FakeAgent agent in agents)
             await agent.SyncAsync();
-        MostProbesAtOnce = Math.Max(
-            MostProbesAtOnce, agents.Sum(agent => agent.Unread.Count(order => order.Probe is not null)));
+        MaxProbesAtOnce = Math.Max(
+            MaxProbesAtOnce, agents.Sum(agent => agent.Unread.Count(order => order.Probe is not null)));
         foreach ((int index, FakeAgent agent) in agents.Index())
         {
             switch (agent.Unread.FirstOrDefault())

@@ -1,4 +1,4 @@
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Services;
 
 public sealed class ProbingTests : TestCluster
 {
@@ -15,7 +15,7 @@ public sealed class ProbingTests : TestCluster
         ProbeResponse found = await network.ServeAsync(Admin.ProbeAsync(new()));
 
         Assert.Equal(["a0 a2 a4 a6", "a1 a3 a5 a7"], found.Groups.Select(group => string.Join(' ', group.Agents)));
-        Assert.Equal(1, network.MostProbesAtOnce);
+        Assert.Equal(1, network.MaxProbesAtOnce);
         await CrashAndRestartAsync();
         Assert.Equal(found.Measurements, (await Admin.ListMeasurementsAsync(new())).Measurements);
         Assert.Equal([0u, 2u, 4u, 6u, 1u, 3u, 5u, 7u], (await StartAsync("job", await AttachAsync(8))).Plan.Order);
@@ -39,7 +39,7 @@ public sealed class ProbingTests : TestCluster
         var probe = Admin.ProbeAsync(new());
         await agents[0].ExpectAsync(order => order.Probe);
 
-        await AdvanceAsync(agents[0], Tutti.Server.Services.Cluster.TopologyProber.PathLimit);
+        await AdvanceAsync(agents[0], Tutti.Server.Services.Cluster.TopologyProber.PathTimeout);
 
         Assert.Contains("No result came", (await probe).Failures.Single());
     }

@@ -2,7 +2,7 @@ using Tutti.Server.Model.Plans;
 using Tutti.Server.Services.Aggregators;
 using Tutti.Server.Services.Replanning;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Services;
 
 /// <summary>Two agents, and aggregators that are forced on their allreduces.</summary>
 public sealed class AggregatorTests : TestCluster
@@ -54,7 +54,7 @@ public sealed class AggregatorTests : TestCluster
         Reserve reserve = await aggregator.ExpectAsync(order => order.Reserve);
         await (refuses
             ? aggregator.AnswerAsync(reserve.Membership.Generation, 1, new() { Message = "It is full." })
-            : AdvanceAsync(aggregator, ReservationManager.AnswerLimit));
+            : AdvanceAsync(aggregator, ReservationManager.AnswerTimeout));
 
         Form[] forms = await Task.WhenAll(agents.Select(agent => agent.AcceptFormAsync()));
 
@@ -143,13 +143,13 @@ public sealed class AggregatorTests : TestCluster
         await Task.WhenAll(agents.Select((agent, rank) => agent.LeaveAsync(next, (uint)rank)));
         Assert.Equal("aggregator 'g' was lost by 'a1': no route", await ReasonAsync());
 
-        await AdvanceAsync(aggregator, AggregatorAdmission.Avoidance);
+        await AdvanceAsync(aggregator, AggregatorAdmission.MinBackoff);
         Reserve retry = await aggregator.ExpectAsync(order => order.Reserve);
         await aggregator.AnswerAsync(form.Membership.Generation, retry.Plan.Revision, new() { Message = "again" });
         await agents[1].ExpectAsync(order => order.Prepare);
-        await AdvanceAsync(agents[1], 1.5 * AggregatorAdmission.Avoidance);
+        await AdvanceAsync(agents[1], 1.5 * AggregatorAdmission.MinBackoff);
         Assert.Contains("again", await Server.Plane.Loop.RunAsync(
-            () => Server.Plane.Admission.Complaint(lost, form.Membership)));
+            () => Server.Plane.Admission.AvoidanceReason(lost, form.Membership)));
     }
 
     [Fact]
@@ -195,7 +195,7 @@ public sealed class AggregatorTests : TestCluster
         }
 
         Assert.Empty(agents[0].Unread);
-        await AdvanceAsync(agents[0], AggregatorRebalancer.ReturnWait);
+        await AdvanceAsync(agents[0], AggregatorRebalancer.ReattachTimeout);
         Assert.Null((await FollowChangeAsync(agents)).Aggregation);
     }
 

@@ -1,6 +1,6 @@
 using Tutti.Server.Services.Joining;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Services;
 
 public sealed class TenancyTests : TestCluster
 {
@@ -14,12 +14,12 @@ public sealed class TenancyTests : TestCluster
         await Apply("tenants", Weighted, dryRun: true);
         await RefusedAsync(StatusCode.InvalidArgument, Apply("tenants", "version: 1\ntenants: {red: {weight: x}}"));
         await Apply("tenants", Weighted);
-        Tenancy told = await agent.ExpectAsync(order => order.Tenancy);
-        Assert.Equal((1UL, 3), (told.Revision, told.Tenants["red"].Share.Weight));
+        Tenancy published = await agent.ExpectAsync(order => order.Tenancy);
+        Assert.Equal((1UL, 3), (published.Revision, published.Tenants["red"].Share.Weight));
 
         await CrashAndRestartAsync();
         agent = await NewAgent("a").AttachAsync();
-        Assert.Equal(told, await agent.ExpectAsync(order => order.Tenancy));
+        Assert.Equal(published, await agent.ExpectAsync(order => order.Tenancy));
         Assert.Equal(Weighted, (await Admin.GetConfigAsync(new() { Kind = "tenants" })).Text);
 
         await Admin.RollBackConfigAsync(new() { Kind = "tenants" });
@@ -68,7 +68,7 @@ public sealed class TenancyTests : TestCluster
         Form first = await StartAsync("first", agent);
 
         await agent.JoinAsync("refused", rank: 0, size: 1);
-        await AdvanceAsync(agent, PendingJoins.DepartureWait);
+        await AdvanceAsync(agent, PendingJoins.DepartureGrace);
         Assert.Contains("raise quotas.communicators", (await agent.RefusalAsync()).Message);
         await agent.JoinAsync("next", rank: 0, size: 1);
         await agent.LeaveAsync(first, 0);

@@ -2,7 +2,7 @@ using System.Net;
 using System.Text;
 using System.Text.Json.Nodes;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Api;
 
 public sealed class RestTests : TestCluster
 {

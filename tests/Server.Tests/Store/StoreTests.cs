@@ -1,9 +1,9 @@
 using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Server.Store;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Store;
 
-public sealed class StateTests : TestCluster
+public sealed class StoreTests : TestCluster
 {
     private string OtherDirectory => Directory.CreateDirectory(DataDirectory + "-other").FullName;
 
@@ -73,17 +73,17 @@ public sealed class StateTests : TestCluster
             new SqliteStore(database, Time).Save("tenants", new GetConfigResponse { Revision = 1, Text = Earlier }));
 
         FakeAgent agent = await NewAgent("a").AttachAsync();
-        Tenancy told = await agent.ExpectAsync(order => order.Tenancy);
-        Assert.Equal(new Quotas { MemoryBytes = 4_000_000_000, Ranks = 2 }, told.Tenants["team4Gb"].Quotas);
+        Tenancy published = await agent.ExpectAsync(order => order.Tenancy);
+        Assert.Equal(new Quotas { MemoryBytes = 4_000_000_000, Ranks = 2 }, published.Tenants["team4Gb"].Quotas);
         Assert.Equal(
-            [1 << 19, 1 << 30, 1 << 30], told.Tenants.Values.Select(each => each.Share.MaxBytesPerSecond).Order());
+            [1 << 19, 1 << 30, 1 << 30], published.Tenants.Values.Select(each => each.Share.MaxBytesPerSecond).Order());
         Assert.Contains("ambiguous", await RefusedAsync(
             StatusCode.InvalidArgument, Apply("tenants", Earlier.Replace("512K", "512M", StringComparison.Ordinal))));
 
         await Apply("tenants", "");
         await agent.ExpectAsync(order => order.Tenancy);
         await Admin.RollBackConfigAsync(new() { Kind = "tenants" });
-        Assert.Equal(told.Tenants, (await agent.ExpectAsync(order => order.Tenancy)).Tenants);
+        Assert.Equal(published.Tenants, (await agent.ExpectAsync(order => order.Tenancy)).Tenants);
     }
 
     [Fact]

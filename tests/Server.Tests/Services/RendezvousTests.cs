@@ -1,7 +1,7 @@
 using Tutti.Server.Services.Cluster;
 using Tutti.Server.Services.Joining;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Services;
 
 public sealed class RendezvousTests : TestCluster
 {
@@ -70,7 +70,7 @@ public sealed class RendezvousTests : TestCluster
         Error error = await agents[1].RefusalAsync();
         Assert.Equal((ErrorCode.Mismatch, field), (error.Code, error.Field));
         Assert.Equal([(first, 0u), (second, 1u)], error.Claims.Select(claim => (claim.Value, claim.Ranks.Single())));
-        Time.Advance(PendingJoins.CorrectionWait);
+        Time.Advance(PendingJoins.MismatchGrace);
         Assert.Equal(error, await agents[0].RefusalAsync());
     }
 
@@ -83,7 +83,7 @@ public sealed class RendezvousTests : TestCluster
         await agents[1].RefusalAsync();
         await agents[1].JoinAsync("job", 1, 3);
 
-        Time.Advance(PendingJoins.CorrectionWait);
+        Time.Advance(PendingJoins.MismatchGrace);
         await agents[2].JoinAsync("job", 2, 3);
         await agents[0].AcceptFormAsync();
     }
@@ -135,7 +135,7 @@ public sealed class RendezvousTests : TestCluster
         await StartAsync("job", agents[0]);
 
         await agents[1].JoinAsync("job", 0, 1);
-        Time.Advance(PendingJoins.DepartureWait);
+        Time.Advance(PendingJoins.DepartureGrace);
 
         Assert.Equal(ErrorCode.DuplicateRank, (await agents[1].RefusalAsync()).Code);
         Assert.Equal(Phase.Running, (await InfoAsync("job")).Phase);
@@ -154,7 +154,7 @@ public sealed class RendezvousTests : TestCluster
 
         await (way switch
         {
-            ErrorCode.Timeout => AdvanceAsync(agents[0], CommunicatorFormation.Limit),
+            ErrorCode.Timeout => AdvanceAsync(agents[0], CommunicatorFormation.Timeout),
             ErrorCode.AgentLost => agents[1].HangUpAsync(),
             _ => agents[1].AnswerAsync(
                 form.Membership.Generation, 1, new() { Code = way, Message = "'a1' is cut off." }),

@@ -1,11 +1,11 @@
 using Google.Rpc;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Api;
 
 public sealed class TrailerTests : TestCluster
 {
     /// <summary>nginx's buffer for headers. gRPC's clients take twice as much.</summary>
-    private const int MostBytes = 4096;
+    private const int MaxBytes = 4096;
 
     [Fact]
     public async Task A_file_with_many_errors_gets_its_first_ones_in_trailers_that_fit()
@@ -37,7 +37,7 @@ public sealed class TrailerTests : TestCluster
         RpcException error = await Assert.ThrowsAsync<RpcException>(() => call.ResponseAsync);
         int details = error.Trailers.Sum(entry => entry.ValueBytes.Length) * 4 / 3;
         int message = System.Text.Encoding.UTF8.GetBytes(error.Status.Detail).Sum(each => each < 128 ? 1 : 3);
-        Assert.InRange(details + message, 1, MostBytes);
+        Assert.InRange(details + message, 1, MaxBytes);
         return error;
     }
 }

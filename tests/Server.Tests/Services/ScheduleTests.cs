@@ -2,7 +2,7 @@ using Google.Api;
 using Google.Protobuf;
 using Tutti.Server.Model.Plans;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Services;
 
 public sealed class ScheduleTests : TestCluster
 {
@@ -78,7 +78,7 @@ public sealed class ScheduleTests : TestCluster
             "policy rule 1 (line 2) names",
             await RefusedAsync(StatusCode.FailedPrecondition, Admin.DeleteScheduleAsync(new() { Name = "hub" })));
 
-        for (int count = 1; count < ScheduleLibrary.MostSchedules; count++)
+        for (int count = 1; count < ScheduleLibrary.MaxSchedules; count++)
             await ApplySchedule(Samples.Hub.Replace("hub", $"hub{count}"));
         Assert.Contains(
             "32 schedules",

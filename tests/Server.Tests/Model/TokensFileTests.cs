@@ -5,7 +5,7 @@ using Tutti.Runtime;
 using Tutti.Runtime.Security;
 using Tutti.Server.Model.Config;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Model;
 
 public sealed class TokensFileTests : IDisposable
 {

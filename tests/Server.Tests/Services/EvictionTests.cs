@@ -1,6 +1,6 @@
 using Tutti.Server.State;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Services;
 
 /// <summary>Five agents with a rank each, which tolerate two failures.</summary>
 public sealed class EvictionTests : TestCluster

@@ -1,4 +1,4 @@
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Services;
 
 /// <summary>Several jobs that use one name.</summary>
 public sealed class JobTests : TestCluster

@@ -1,6 +1,6 @@
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Api;
 
-public sealed class PictureTests : TestCluster
+public sealed class DiagramTests : TestCluster
 {
     [Fact]
     public async Task The_plans_own_algorithm_is_drawn_for_every_collective_of_the_catalogue()

@@ -3,7 +3,7 @@ using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Hosting;
 using Tutti.Server.Store;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Services;
 
 public sealed class ConfigFileTests : TestCluster, IDisposable
 {
@@ -120,10 +120,10 @@ public sealed class ConfigFileTests : TestCluster, IDisposable
 
     private async Task PassTimeUntilAsync(Func<Task<bool>> holds)
     {
-        using var patience = new CancellationTokenSource(FakeAgent.MaxWait);
-        while (!await holds().WaitAsync(patience.Token))
+        using var timeout = new CancellationTokenSource(FakeAgent.MaxWait);
+        while (!await holds().WaitAsync(timeout.Token))
         {
-            patience.Token.ThrowIfCancellationRequested();
+            timeout.Token.ThrowIfCancellationRequested();
             Time.Advance(FileWatcher.Period);
         }
     }

@@ -1,4 +1,4 @@
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Services;
 
 /// <summary>Faults of the server that concern one communicator, injected through triggers in its database.</summary>
 public sealed class PlanFaultTests : TestCluster

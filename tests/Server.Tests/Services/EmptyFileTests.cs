@@ -1,4 +1,4 @@
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Services;
 
 public sealed class EmptyFileTests : TestCluster
 {

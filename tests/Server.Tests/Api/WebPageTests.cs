@@ -1,6 +1,6 @@
 using System.Net;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Api;
 
 public sealed class WebPageTests : TestCluster
 {

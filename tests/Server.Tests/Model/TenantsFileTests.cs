@@ -2,7 +2,7 @@ using System.Text;
 using Tutti.Collectives.Text;
 using Tutti.Server.Model.Config;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Model;
 
 public sealed class TenantsFileTests
 {

@@ -2,7 +2,7 @@ using System.Diagnostics;
 using System.Text.Json.Nodes;
 using Google.Protobuf.WellKnownTypes;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Api;
 
 /// <summary>Runs the operator's commands as real processes.</summary>
 public sealed class CommandTests : TestCluster

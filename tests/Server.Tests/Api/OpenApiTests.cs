@@ -3,7 +3,7 @@ using System.Text.Json;
 using System.Text.Json.Nodes;
 using Json.Schema;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Api;
 
 /// <summary>Acts as a generated client would: it builds each request from the description alone.</summary>
 public sealed class OpenApiTests : TestCluster, IDisposable

@@ -3,7 +3,7 @@ using Google.Api;
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Server.Services.Cluster;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Services;
 
 public sealed class TraceTests : TestCluster
 {
@@ -15,7 +15,7 @@ public sealed class TraceTests : TestCluster
 
         AsyncUnaryCall<HttpBody> export = Admin.ExportTraceAsync(new() { Name = "job" });
         await AnswerAsync(agents[0], new TracedOperation { Name = "barrier", Number = 1 });
-        await AdvanceAsync(agents[0], TraceCollector.AnswerLimit);
+        await AdvanceAsync(agents[0], TraceCollector.AnswerTimeout);
 
         JsonNode summary = (await ReadAsync(export))["otherData"]!;
         Assert.Equal(1, (int)summary["operations"]!);
@@ -61,11 +61,11 @@ public sealed class TraceTests : TestCluster
         FakeAgent[] agents = await AttachAsync(2);
         await StartAsync("job", agents);
 
-        for (int count = 0; count < TraceCollector.MostAtOnce; count++)
+        for (int count = 0; count < TraceCollector.MaxConcurrentExports; count++)
         {
             _ = Admin.ExportTraceAsync(new() { Last = uint.MaxValue });
             TraceOrder order = await agents[0].ExpectAsync(order => order.Trace);
-            Assert.Equal(TraceCollector.MostOperations / 2, (int)order.Last);
+            Assert.Equal(TraceCollector.MaxOperations / 2, (int)order.Last);
         }
 
         await RefusedAsync(StatusCode.ResourceExhausted, Admin.ExportTraceAsync(new()));

@@ -1,7 +1,7 @@
 using Tutti.Server.Services.Replanning;
 using Tutti.Server.Store;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Services;
 
 public sealed class ReconfigurationTests : TestCluster
 {
@@ -39,7 +39,7 @@ public sealed class ReconfigurationTests : TestCluster
         await agents[1].ExpectAsync(order => order.Prepare);
 
         await (cause == "no answer came"
-            ? AdvanceAsync(agents[0], Reconfigurer.PrepareLimit)
+            ? AdvanceAsync(agents[0], Reconfigurer.PrepareTimeout)
             : agents[1].AnswerAsync(generation, 2, new() { Message = "no route" }));
 
         string message = await RefusedAsync(StatusCode.FailedPrecondition, change);
@@ -56,7 +56,7 @@ public sealed class ReconfigurationTests : TestCluster
     {
         await StartJobAsync();
         List<Task<ReconfigureResponse>> changes =
-            [.. Enumerable.Range(0, Reconfigurer.MostQueued + 2).Select(_ => Reconfigure().ResponseAsync)];
+            [.. Enumerable.Range(0, Reconfigurer.MaxQueuedChanges + 2).Select(_ => Reconfigure().ResponseAsync)];
 
         Task<ReconfigureResponse> surplus = await Task.WhenAny(changes);
         changes.Remove(surplus);
@@ -158,7 +158,7 @@ public sealed class ReconfigurationTests : TestCluster
         await Task.WhenAll(agents.Select(agent => agent.AcceptPrepareAsync()));
         await agents[0].ExpectAsync(order => order.Cut);
 
-        await AdvanceAsync(agents[0], Reconfigurer.CutLimit);
+        await AdvanceAsync(agents[0], Reconfigurer.CutTimeout);
         Assert.Contains("is committed", await RefusedAsync(StatusCode.DeadlineExceeded, change));
         await agents[1].CompleteCutAsync();
         await agents[1].SyncAsync();

@@ -1,7 +1,7 @@
 using Google.Protobuf.WellKnownTypes;
 using Google.Rpc;
 
-namespace Tutti.Server.Tests;
+namespace Tutti.Server.Tests.Services;
 
 public sealed class AdminTests : TestCluster
 {
