@@ -56,7 +56,7 @@ internal sealed class SynthesisFlags
         method = Given(MethodFlag)?.OneOf(MethodNames.Select(name => (name, name))) ?? AllMethods;
         chunks = Given(Chunks)?.Integer(1, CustomSchedule.MaxChunks);
         epoch = Given(Epoch)?.OneOf<EpochMode>() ?? EpochMode.Fastest;
-        TimeLimit = (Given(Limit) ?? new(DefaultLimit, Limit.Name)).Duration(least: TimeSpan.Zero);
+        TimeLimit = (Given(Limit) ?? new(DefaultLimit, Limit.Name)).Duration(min: TimeSpan.Zero);
         if (Given(Name) is { } name && ScheduleReader.CheckName(name.Text) is { } refusal)
             throw CommandException.BadUsage($"{name.Source}: {refusal}");
         if (Given(Name) is { } taken && Names.Match(taken.Text, Greedy.Name))
