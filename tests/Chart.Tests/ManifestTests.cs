@@ -10,7 +10,7 @@ public sealed class ManifestTests
     [Theory, InlineData(3), InlineData(4)]
     public async Task Every_set_of_values_lints_and_renders_valid_manifests(int helm)
     {
-        var all = new Release(await File.ReadAllTextAsync(Tools.InRepository("examples/kubernetes/indexed-job.yaml")));
+        var all = new Release(await File.ReadAllTextAsync(Repository.PathOf("examples/kubernetes/indexed-job.yaml")));
         foreach (string values in ValueSets)
         {
             (await Tools.HelmAsync(helm, ["lint", "--strict", .. Release.Arguments(values)])).AssertStatus(0);

@@ -29,7 +29,7 @@ public sealed class NodeTests : IAsyncLifetime, IDisposable
         string flags = "--listen 127.0.0.1:0 --start-timeout 60s --node n1 --label zone=west";
         await sandbox.Start($"agent --server {server} {flags}").ReadAsync("Agent n1 listening");
 
-        Outcome status = (await sandbox.RunAsync($"status --json --server {server}")).AssertStatus(0);
+        ProcessResult status = (await sandbox.RunAsync($"status --json --server {server}")).AssertStatus(0);
         JsonNode labels = JsonNode.Parse(status.Output)!["agents"]![0]!["labels"]!;
         Assert.Equal("west r1 n1", $"{labels["zone"]} {labels["rack"]} {labels["host"]}");
     }
@@ -44,7 +44,7 @@ public sealed class NodeTests : IAsyncLifetime, IDisposable
         string? account, string flags, int status, string remedy)
     {
         sandbox.Variables["KUBECONFIG"] = account is null ? "" : api.KubeconfigOf(account);
-        Outcome outcome = await sandbox.RunAsync($"agent --server 127.0.0.1:0 --start-timeout 60s {flags}");
+        ProcessResult outcome = await sandbox.RunAsync($"agent --server 127.0.0.1:0 --start-timeout 60s {flags}");
         outcome.AssertRefused(status, remedy);
     }
 }

@@ -55,14 +55,14 @@ public sealed class ReleaseTests : IAsyncLifetime, IDisposable
         api.Installed = await Release.RenderAsync("teams ports tenants.newcomer.weight=7", cluster: api);
         kubelet.Refresh();
         using HttpClient newcomer = ClientOf(pods[0], "tutti-tenant-newcomer");
-        await Patience.UntilAsync(async () => (await newcomer.GetAsync("/v1/communicators")).IsSuccessStatusCode);
-        await Patience.UntilAsync(async () =>
+        await Wait.UntilAsync(async () => (await newcomer.GetAsync("/v1/communicators")).IsSuccessStatusCode);
+        await Wait.UntilAsync(async () =>
             (await admin.GetStringAsync("/v1/config/tenants")).Contains("weight: 7", StringComparison.Ordinal));
         Assert.Equal(HttpStatusCode.Forbidden, (await newcomer.PutAsync("/v1/config/policy", null)).StatusCode);
 
         foreach (Pod pod in pods.Reverse())
         {
-            Outcome end = (await pod.Process.EndAsync(Signal.Terminate)).AssertStatus(0);
+            ProcessResult end = (await pod.Process.EndAsync(Signal.Terminate)).AssertStatus(0);
             Assert.All(end.Errors.TrimEnd().Split('\n'), line => Assert.IsType<JsonObject>(JsonNode.Parse(line)));
         }
     }
@@ -98,16 +98,16 @@ public sealed class ReleaseTests : IAsyncLifetime, IDisposable
         return pods;
     }
 
-    private async Task<Outcome> RunHelmTestAsync(string reach)
+    private async Task<ProcessResult> RunHelmTestAsync(string reach)
     {
         V1Pod test = api.Installed.One<V1Pod>($"tutti-test-{reach}");
         Assert.Equal("test", test.Annotations()["helm.sh/hook"]);
         return AssertChecked(await kubelet.Start(test.Metadata, test.Spec, "node-a").Process.EndAsync());
     }
 
-    private async Task<Outcome> RunExampleJobAsync()
+    private async Task<ProcessResult> RunExampleJobAsync()
     {
-        string file = await File.ReadAllTextAsync(Tools.InRepository("examples/kubernetes/indexed-job.yaml"));
+        string file = await File.ReadAllTextAsync(Repository.PathOf("examples/kubernetes/indexed-job.yaml"));
         V1Job job = Assert.Single(new Release(file).All<V1Job>());
         Pod[] ranks =
         [
@@ -121,12 +121,12 @@ public sealed class ReleaseTests : IAsyncLifetime, IDisposable
                 job.Spec.Template.Spec,
                 index % 2 == 0 ? "node-a" : "node-b")),
         ];
-        Outcome[] outcomes = await Task.WhenAll(ranks.Select(rank => rank.Process.EndAsync()));
+        ProcessResult[] outcomes = await Task.WhenAll(ranks.Select(rank => rank.Process.EndAsync()));
         Assert.All(outcomes, outcome => outcome.AssertStatus(0));
         return AssertChecked(outcomes[0]);
     }
 
-    private static Outcome AssertChecked(Outcome bench)
+    private static ProcessResult AssertChecked(ProcessResult bench)
     {
         Assert.Equal(["1024 0", "1048576 0"], bench.AssertStatus(0).Rows.Select(row => $"{row[0]} {row[8]}"));
         return bench;

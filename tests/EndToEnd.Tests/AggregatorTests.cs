@@ -2,7 +2,7 @@ using Tutti.Sdk;
 
 namespace Tutti.EndToEnd.Tests;
 
-[Collection(nameof(Alone))]
+[Trait("Speed", "Slow")]
 public sealed class AggregatorTests(Cluster cluster) : IClassFixture<Cluster>
 {
     private const int Count = 1 << 20;
@@ -10,7 +10,7 @@ public sealed class AggregatorTests(Cluster cluster) : IClassFixture<Cluster>
     [Fact]
     public async Task A_killed_aggregator_leaves_dynamic_trees_exact_and_static_ones_able_to_start_again()
     {
-        Running[] aggregators = [.. Enumerable.Range(0, 2).Select(index => cluster.Sandbox.Start(
+        TestProcess[] aggregators = [.. Enumerable.Range(0, 2).Select(index => cluster.Sandbox.Start(
             $"agent --server {cluster.Server} --listen 127.0.0.1:0 --name aggregator-{index} --aggregator " +
             $"--aggregator-memory 32MiB --label host=far-{index}"))];
         await Task.WhenAll(aggregators.Select(each => each.ReadAsync("listening on (.*)")));
@@ -32,11 +32,11 @@ public sealed class AggregatorTests(Cluster cluster) : IClassFixture<Cluster>
         aggregators[0].Send(Signal.Stop);
         Task<CallResult>[] failing = [.. onStatic.Select(rank => rank.AllReduceAsync(lost[rank.Rank], Reduction.Sum))];
         Task<CallResult>[] lasting = [.. onDynamic.Select(rank => rank.AllReduceAsync(kept[rank.Rank], Reduction.Sum))];
-        await Patience.UntilAsync(() => Task.FromResult(lost[0].Span.Contains(3) && kept[0].Span.Contains(3)));
+        await Wait.UntilAsync(() => Task.FromResult(lost[0].Span.Contains(3) && kept[0].Span.Contains(3)));
         Assert.DoesNotContain(failing.Concat(lasting), call => call.IsCompleted);
         aggregators[0].Send(Signal.Kill);
 
-        CallResult[] results = await Task.WhenAll(lasting).WaitAsync(Patience.Long);
+        CallResult[] results = await Task.WhenAll(lasting).WaitAsync(Wait.Limit);
         Assert.All(results, result => Assert.Equal("dynamic-tree", result.Algorithm));
         Assert.All(kept, sums => Assert.False(sums.Span.ContainsAnyExcept(3)));
         foreach (Task<CallResult> call in failing)

@@ -5,7 +5,8 @@ using Tutti.Sdk;
 
 namespace Tutti.EndToEnd.Tests;
 
-public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
+[Collection(nameof(SharesCluster))]
+public sealed class BenchTests(Cluster cluster)
 {
     private const string Brief = "-n 2 --warmup-time 0";
 
@@ -22,7 +23,7 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
     {
         using var sandbox = new Sandbox();
 
-        Outcome bench = await sandbox.RunAsync($"bench allreduce -b 4 -e 4M -f 32 {Brief} {flags}");
+        ProcessResult bench = await sandbox.RunAsync($"bench allreduce -b 4 -e 4M -f 32 {Brief} {flags}");
 
         AssertRight(bench);
         Assert.Equal(["4", "128", "4096", "131072", "4194304"], bench.Rows.Select(row => row[0]));
@@ -38,7 +39,7 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
     [Fact]
     public async Task An_approximate_allreduce_is_checked_to_its_accuracy()
     {
-        Outcome bench = await BenchAsync("allreduce --ranks 2 --sizes 4,4K --accuracy 1e-2 --algorithm pflc");
+        ProcessResult bench = await BenchAsync("allreduce --ranks 2 --sizes 4,4K --accuracy 1e-2 --algorithm pflc");
 
         AssertRight(bench);
         Assert.Contains("# algorithm: push-flow-local-correction", bench.Lines);
@@ -47,7 +48,7 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
     [Fact]
     public async Task Every_type_and_operator_is_right()
     {
-        Outcome bench = await BenchAsync("allreduce --ranks 6 -t 2 -b 40000 -e 40000 -d all -o all");
+        ProcessResult bench = await BenchAsync("allreduce --ranks 6 -t 2 -b 40000 -e 40000 -d all -o all");
 
         AssertRight(bench);
         Assert.Equal(12 * 5, bench.Rows.DistinctBy(row => (row[2], row[3])).Count());
@@ -56,7 +57,7 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
     [Fact]
     public async Task The_table_has_the_columns_and_the_arithmetic_of_nccl_tests()
     {
-        Outcome bench = await BenchAsync("allgather --ranks 3 -b 8 -e 100008 -i 100000 --algorithm RING -J table.json");
+        ProcessResult bench = await BenchAsync("allgather --ranks 3 -b 8 -e 100008 -i 100000 --algorithm RING -J table.json");
 
         Assert.All(
             bench.Lines.Where(line => line[0] != '#'),
@@ -78,7 +79,7 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
     [InlineData("-m 3 -I 1 -K 1", 21)]
     public async Task Every_way_of_timing_gives_a_row_for_each_cycle(string flags, int columns)
     {
-        Outcome bench = await SweepAsync("reduce-scatter", $"-b 1K -e 1K -N 2 {flags}");
+        ProcessResult bench = await SweepAsync("reduce-scatter", $"-b 1K -e 1K -N 2 {flags}");
 
         Assert.Equal([columns, columns], bench.AssertStatus(0).Rows.Select(row => row.Length));
     }
@@ -87,22 +88,22 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
     public async Task A_rank_that_contributes_other_data_makes_the_benchmark_fail()
     {
         const string Flags = $"allreduce -b 4K -e 4K {Brief}";
-        Running bench =
+        TestProcess bench =
             cluster.Sandbox.Start($"bench {Flags} --rank 0 --communicator liar --agent {cluster.Agents[0]}");
         BenchOptions options =
             BenchFlags.Read(BenchCommand.Create().Parse(Flags), Workload.Parse("allreduce"), ranks: 2);
         await using TuttiClient client = await TuttiClient.ConnectAsync(cluster.Agents[1]);
-        await using Communicator liar = await client.JoinAsync("liar", 1, 2).WaitAsync(Patience.Long);
+        await using Communicator liar = await client.JoinAsync("liar", 1, 2).WaitAsync(Wait.Limit);
 
         Assert.False(
-            await new Sweep(client, liar, options, seed: 100).RunAsync(TextWriter.Null).WaitAsync(Patience.Long));
+            await new Sweep(client, liar, options, seed: 100).RunAsync(TextWriter.Null).WaitAsync(Wait.Limit));
 
-        Outcome outcome = (await bench.EndAsync()).AssertStatus(1);
+        ProcessResult outcome = (await bench.EndAsync()).AssertStatus(1);
         Assert.Equal(("2048", "2048"), (outcome.Rows[0][8], outcome.Rows[0][12]));
         Assert.Contains("# Out of bounds values : 4096 FAILED", outcome.Lines);
     }
 
-    private static void AssertRight(Outcome bench)
+    private static void AssertRight(ProcessResult bench)
     {
         Assert.NotEmpty(bench.AssertStatus(0).Rows);
         Assert.All(bench.Rows, row => Assert.Matches(@"^(\S+ ){8}(0|N/A) (\S+ ){3}(0|N/A)$", string.Join(' ', row)));
@@ -110,7 +111,7 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
     }
 
     /// <summary>Plays a rank on each agent itself, since starting processes would take most of the time.</summary>
-    private async Task<Outcome> SweepAsync(string workload, string flags)
+    private async Task<ProcessResult> SweepAsync(string workload, string flags)
     {
         int ranks = cluster.Agents.Length;
         BenchOptions options = BenchFlags.Read(
@@ -121,10 +122,10 @@ public sealed class BenchTests(Cluster cluster) : IClassFixture<Cluster>
             await using TuttiClient client = await TuttiClient.ConnectAsync(cluster.Agents[rank]);
             await using Communicator communicator = await client.JoinAsync($"{workload} {flags}", rank, ranks);
             return await new Sweep(client, communicator, options).RunAsync(table);
-        })).WaitAsync(Patience.Long);
-        return new Outcome(areRight.Contains(false) ? 1 : 0, table.ToString(), Errors: "");
+        })).WaitAsync(Wait.Limit);
+        return new ProcessResult(areRight.Contains(false) ? 1 : 0, table.ToString(), Errors: "");
     }
 
-    private Task<Outcome> BenchAsync(string words) =>
+    private Task<ProcessResult> BenchAsync(string words) =>
         cluster.Sandbox.RunAsync($"bench {words} {Brief} --server {cluster.Server}");
 }

@@ -1,10 +1,10 @@
 using Tutti.Agent;
-using Tutti.Agent.Tests.Security;
 using Tutti.Sdk;
 
 namespace Tutti.EndToEnd.Tests;
 
-[Collection(nameof(Alone))]
+[Collection(nameof(RunsAlone))]
+[Trait("Speed", "Slow")]
 public sealed class BusyProgramTests : IDisposable
 {
     private static readonly TimeSpan Limit = TimeSpan.FromSeconds(2);

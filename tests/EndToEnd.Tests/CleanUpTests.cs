@@ -1,5 +1,6 @@
 namespace Tutti.EndToEnd.Tests;
 
+[Trait("Speed", "Slow")]
 public sealed class CleanUpTests : IDisposable
 {
     private const string EndlessBench = "bench allreduce -b 1K -e 1K -N 0 --warmup-time 0";
@@ -16,7 +17,7 @@ public sealed class CleanUpTests : IDisposable
     [InlineData(Signal.Terminate, 143)]
     public async Task A_signal_ends_a_benchmark_and_nothing_is_left(Signal signal, int status)
     {
-        Running bench = sandbox.Start(EndlessBench);
+        TestProcess bench = sandbox.Start(EndlessBench);
         await bench.ReadAsync("^ +1024 ");
         Assert.True(sandbox.Processes.Length >= 6, "A server, two agents and two ranks run beside the command.");
 
@@ -28,7 +29,7 @@ public sealed class CleanUpTests : IDisposable
     [Fact]
     public async Task A_benchmark_that_is_killed_takes_its_processes_and_files_along()
     {
-        Running bench = sandbox.Start(EndlessBench);
+        TestProcess bench = sandbox.Start(EndlessBench);
         await bench.ReadAsync("^ +1024 ");
 
         await KillAndAssertNothingIsLeftAsync(bench);
@@ -37,7 +38,7 @@ public sealed class CleanUpTests : IDisposable
     [Fact]
     public async Task A_job_that_is_killed_takes_its_programs_and_their_children_along()
     {
-        Running job = sandbox.Start("run -n 2 -- sh -c", IdleRank);
+        TestProcess job = sandbox.Start("run -n 2 -- sh -c", IdleRank);
         await job.ReadAsync("ready");
         await job.ReadAsync("ready");
 
@@ -47,7 +48,7 @@ public sealed class CleanUpTests : IDisposable
     [Fact]
     public async Task An_interrupted_job_ends_even_programs_that_ignore_signals()
     {
-        Running job = sandbox.Start("run -n 1 -- sh -c", $"trap '' TERM; {IdleRank}");
+        TestProcess job = sandbox.Start("run -n 1 -- sh -c", $"trap '' TERM; {IdleRank}");
         await job.ReadAsync("ready");
 
         (await job.EndAsync(Signal.Interrupt)).AssertStatus(130);
@@ -66,22 +67,22 @@ public sealed class CleanUpTests : IDisposable
     [Fact]
     public async Task A_cluster_that_is_up_serves_jobs_until_it_is_interrupted()
     {
-        Running up = sandbox.Start("up --agents 2 --any-ports");
+        TestProcess up = sandbox.Start("up --agents 2 --any-ports");
         string server = await up.ReadAsync(@"TUTTI_SERVER=(\S+)");
 
         // On a loaded machine the agents must wait for the server as long as the command itself does.
         Assert.Equal(2, sandbox.Processes.Count(id => File.ReadAllText($"/proc/{id}/cmdline").Contains(
             $"--start-timeout\0{Cli.Processes.ChildProcess.StartLimit.TotalSeconds}s", StringComparison.Ordinal)));
 
-        Outcome bench = await sandbox.RunAsync($"bench allreduce -b 1K -e 1K --warmup-time 0 --server {server}");
-        Outcome ended = await up.EndAsync(Signal.Interrupt);
+        ProcessResult bench = await sandbox.RunAsync($"bench allreduce -b 1K -e 1K --warmup-time 0 --server {server}");
+        ProcessResult ended = await up.EndAsync(Signal.Interrupt);
 
         Assert.Contains("agent agent-1", bench.AssertStatus(0).Output, StringComparison.Ordinal);
         Assert.Empty(ended.AssertStatus(0).Errors);
         sandbox.AssertNothingIsLeft();
     }
 
-    private async Task KillAndAssertNothingIsLeftAsync(Running parent)
+    private async Task KillAndAssertNothingIsLeftAsync(TestProcess parent)
     {
         await parent.EndAsync(Signal.Kill);
         await AssertNothingIsLeftSoonAsync();
@@ -89,7 +90,7 @@ public sealed class CleanUpTests : IDisposable
 
     private async Task AssertNothingIsLeftSoonAsync()
     {
-        await Patience.UntilAsync(() => Task.FromResult(sandbox.Processes is []));
+        await Wait.UntilAsync(() => Task.FromResult(sandbox.Processes is []));
         sandbox.AssertNothingIsLeft();
     }
 }

@@ -4,6 +4,7 @@ using Tutti.Sdk;
 
 namespace Tutti.EndToEnd.Tests;
 
+[Trait("Speed", "Slow")]
 public sealed class DescriptorTests : IAsyncLifetime
 {
     private const int Room = 40;
@@ -19,7 +20,7 @@ public sealed class DescriptorTests : IAsyncLifetime
     {
         Communicator[] job = await cluster.JoinAllAsync("running");
         await job.SumAsync();
-        Running agent = cluster.AgentProcesses[0];
+        TestProcess agent = cluster.AgentProcesses[0];
         await LimitAsync(agent, Room);
 
         TuttiException refusal = await Assert.ThrowsAsync<TuttiException>(async () =>
@@ -47,13 +48,13 @@ public sealed class DescriptorTests : IAsyncLifetime
         Task waiting = cluster.GetAsync("v1/agents");
         Array.ForEach(idle, client => client.Dispose());
 
-        await waiting.WaitAsync(Patience.Long);
+        await waiting.WaitAsync(Wait.Limit);
     }
 
-    private static async Task LimitAsync(Running process, int free)
+    private static async Task LimitAsync(TestProcess process, int free)
     {
         int open = Directory.GetFileSystemEntries($"/proc/{process.Id}/fd").Length;
-        using var prlimit = new Running(new ProcessStartInfo("prlimit", $"-p {process.Id} -n{open + free}:"));
+        using var prlimit = new TestProcess(new ProcessStartInfo("prlimit", $"-p {process.Id} -n{open + free}:"));
         (await prlimit.EndAsync()).AssertStatus(0);
     }
 }

@@ -3,13 +3,13 @@ using Tutti.Sdk;
 
 namespace Tutti.EndToEnd.Tests;
 
-[Collection(nameof(Alone))]
+[Trait("Speed", "Slow")]
 public sealed class DrainTests : IAsyncLifetime, IDisposable
 {
     private readonly Sandbox sandbox = new();
     private readonly HttpClient http = new(new SocketsHttpHandler { UseProxy = false });
     private string server = "";
-    private Running agent = null!;
+    private TestProcess agent = null!;
     private TuttiClient? client;
 
     public async Task InitializeAsync() =>
@@ -64,14 +64,14 @@ public sealed class DrainTests : IAsyncLifetime, IDisposable
             $"agent --server {server} --listen 127.0.0.1:0 --http 127.0.0.1:0 --name leaver --drain-time {drainTime}");
         string address = await agent.ReadAsync("Agent .* listening on (.*)");
         http.BaseAddress = new Uri(await agent.ReadAsync("HTTP listening on (.*)"));
-        client = await TuttiClient.ConnectAsync(address, new() { ConnectTimeout = Patience.Long });
+        client = await TuttiClient.ConnectAsync(address, new() { ConnectTimeout = Wait.Limit });
         return await Task.WhenAll(client.JoinAsync("job", 0, 2), client.JoinAsync("job", 1, 2));
     }
 
     private Task TerminateAsync()
     {
         agent.Send(Signal.Terminate);
-        return Patience.UntilAsync(async () =>
+        return Wait.UntilAsync(async () =>
             (await http.GetAsync("/readyz")).StatusCode == HttpStatusCode.ServiceUnavailable);
     }
 }

@@ -7,7 +7,7 @@ namespace Tutti.EndToEnd.Tests;
 /// <summary>
 /// Processes that die, freeze or lag. Each test has a cluster of its own, and calls that could wait an hour.
 /// </summary>
-[Collection(nameof(Alone))]
+[Trait("Speed", "Slow")]
 public sealed class FailureTests : IAsyncLifetime
 {
     private const int ShortHeartbeatSeconds = 3;
@@ -24,7 +24,7 @@ public sealed class FailureTests : IAsyncLifetime
     public async Task Survivors_all_name_the_rank_whose_program_was_killed(string attachment)
     {
         await cluster.InitializeAsync();
-        Running program = cluster.Sandbox.Start(
+        TestProcess program = cluster.Sandbox.Start(
             $"bench barrier --ranks 3 --rank 2 --communicator job --attach {attachment} --agent {cluster.Agents[2]}");
         Communicator[] survivors = await Task.WhenAll(cluster.JoinAsync("job", 0, 3), cluster.JoinAsync("job", 1, 3));
         Task[] calls = [.. survivors.Select(rank => rank.ReceiveAsync(new int[1], source: 2))];
@@ -45,7 +45,7 @@ public sealed class FailureTests : IAsyncLifetime
         await AssertAllBlameRank2Async(calls, ErrorKind.AgentLost);
         Assert.Equal(ErrorKind.AgentLost, (await ranks[2].BarrierAsync().FailsPromptlyAsync()).Kind);
         Task<Communicator[]> shrinking = Task.WhenAll(ranks[..2].Select(rank => rank.ShrinkAsync([2])));
-        await (await shrinking.WaitAsync(Patience.Long)).SumAsync();
+        await (await shrinking.WaitAsync(Wait.Limit)).SumAsync();
     }
 
     [Fact]
@@ -66,7 +66,7 @@ public sealed class FailureTests : IAsyncLifetime
         Communicator[] ranks = await StartJobAsync();
         Task[] early = [ranks[0].SumAsync(), ranks[1].SumAsync()];
 
-        await Patience.UntilAsync(async () =>
+        await Wait.UntilAsync(async () =>
             (string?)(await cluster.GetAsync("/v1/communicator?name=job"))["communicator"]!["stall"]?["age"] is { } age
             && double.Parse(age.TrimEnd('s'), CultureInfo.InvariantCulture) > 1.5 * ShortHeartbeatSeconds);
 
@@ -103,7 +103,7 @@ public sealed class FailureTests : IAsyncLifetime
         Assert.Equal(Policy, (string?)(await cluster.GetAsync("/v1/config/policy"))["text"]);
         Assert.Equal(Topology, (string?)(await cluster.GetAsync("/v1/config/topology"))["text"]);
         Assert.Equal(history, await cluster.OperateAsync("history --json"));
-        await Patience.UntilAsync(async () =>
+        await Wait.UntilAsync(async () =>
             (await cluster.GetAsync("/v1/agents"))["agents"]!.AsArray()
                 .Count(agent => (bool?)agent!["attached"] == true) == 3);
         await cluster.OperateAsync("reconfigure job --collective allreduce --algorithm recursive-doubling");

@@ -6,7 +6,8 @@ using Tutti.V1;
 
 namespace Tutti.EndToEnd.Tests;
 
-public sealed class FlowControlTests(Cluster cluster) : IClassFixture<Cluster>
+[Collection(nameof(SharesCluster))]
+public sealed class FlowControlTests(Cluster cluster)
 {
     private const int Bytes = 8 << 20;
 
@@ -26,7 +27,7 @@ public sealed class FlowControlTests(Cluster cluster) : IClassFixture<Cluster>
     private async Task ReadAsync(Random random)
     {
         Uri agent = Runtime.Networking.Address.Parse(cluster.Agents[0]);
-        using var patience = new CancellationTokenSource(Patience.Long);
+        using var timeout = new CancellationTokenSource(Wait.Limit);
         using var client = new TcpClient(agent.Host, agent.Port) { NoDelay = true };
         NetworkStream stream = client.GetStream();
         stream.Write(Http2.Opening(
@@ -42,9 +43,9 @@ public sealed class FlowControlTests(Cluster cluster) : IClassFixture<Cluster>
         byte[] buffer = new byte[Http2.DefaultFrameSize];
         for (int received = 0; received < Bytes;)
         {
-            await stream.ReadExactlyAsync(buffer.AsMemory(0, Http2.HeaderBytes), patience.Token);
+            await stream.ReadExactlyAsync(buffer.AsMemory(0, Http2.HeaderBytes), timeout.Token);
             (int length, Http2.Kind kind, _, _) = Http2.ReadHeader(buffer);
-            await stream.ReadExactlyAsync(buffer.AsMemory(0, length), patience.Token);
+            await stream.ReadExactlyAsync(buffer.AsMemory(0, length), timeout.Token);
             if (kind != Http2.Kind.Data)
                 continue;
             received += length;

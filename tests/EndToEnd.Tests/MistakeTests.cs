@@ -3,15 +3,15 @@ using Tutti.Sdk;
 
 namespace Tutti.EndToEnd.Tests;
 
-/// <summary>Mistakes of programs. They share one cluster, which none of them may harm.</summary>
-[Collection(nameof(Alone))]
-public sealed class MistakeTests(Cluster cluster) : IClassFixture<Cluster>
+/// <summary>Mistakes of programs, none of which may harm the shared cluster.</summary>
+[Collection(nameof(SharesCluster))]
+public sealed class MistakeTests(Cluster cluster)
 {
     [Fact]
     public async Task A_rank_beyond_the_size_is_refused()
     {
         var error = await Assert.ThrowsAnyAsync<ArgumentException>(
-            () => cluster.JoinAsync("beyond", rank: 2, size: 2).WaitAsync(Patience.Prompt));
+            () => cluster.JoinAsync("beyond", rank: 2, size: 2).WaitAsync(Wait.PromptLimit));
 
         Assert.Matches("[Rr]ank 2", error.Message);
     }
@@ -72,7 +72,7 @@ public sealed class MistakeTests(Cluster cluster) : IClassFixture<Cluster>
     private async Task<Task<Communicator>> JoinFirstAsync(string name, int size)
     {
         Task<Communicator> joining = cluster.JoinAsync(name, rank: 0, size);
-        await Patience.UntilAsync(async () =>
+        await Wait.UntilAsync(async () =>
             (await cluster.GetAsync("/v1/rendezvous"))["rendezvous"]!.AsArray()
                 .Any(each => $"{each!["name"]}" == name));
         return joining;

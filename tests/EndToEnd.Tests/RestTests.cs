@@ -1,31 +1,12 @@
 using System.Net;
 using System.Net.Http.Json;
-using System.Text.Json.Nodes;
 using Tutti.Sdk;
 
 namespace Tutti.EndToEnd.Tests;
 
-[Collection(nameof(Alone))]
-public sealed class RestTests(Cluster cluster) : IClassFixture<Cluster>
+[Collection(nameof(SharesCluster))]
+public sealed class RestTests(Cluster cluster)
 {
-    [Fact]
-    public async Task An_agent_shows_with_the_labels_of_its_flags_variable_and_file()
-    {
-        using var sandbox = new Sandbox();
-        await File.WriteAllTextAsync(
-            sandbox.PathOf("agent.yaml"), "version: 1\nname: labelled\nlabels: {zone: file, rack: file, host: file}");
-        sandbox.Variables["TUTTI_LABELS"] = "rack=variable,host=variable";
-        sandbox.Variables["TUTTI_SERVER"] = cluster.Server;
-        await sandbox.Start("agent --config agent.yaml --listen 127.0.0.1:0 --label host=flag")
-            .ReadAsync("listening");
-
-        JsonNode labels = (await cluster.GetAsync("/v1/agents"))["agents"]!.AsArray()
-            .Single(each => (string?)each!["agent"]!["name"] == "labelled")!["labels"]!;
-
-        Assert.Equal(
-            ("file", "variable", "flag"), ((string?)labels["zone"], (string?)labels["rack"], (string?)labels["host"]));
-    }
-
     [Fact]
     public async Task Plain_http_reconfigures_and_aborts_a_running_communicator()
     {

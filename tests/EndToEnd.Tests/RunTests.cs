@@ -1,5 +1,6 @@
 namespace Tutti.EndToEnd.Tests;
 
+[Trait("Speed", "Slow")]
 public sealed class RunTests : IDisposable
 {
     private readonly Sandbox sandbox = new();
@@ -9,7 +10,7 @@ public sealed class RunTests : IDisposable
     [Fact]
     public async Task Each_copy_learns_its_place_and_only_rank_0_reads_the_input()
     {
-        Running job = sandbox.Start(
+        TestProcess job = sandbox.Start(
             "run -n 4 --agents 2 --communicator job -- sh -c",
             "echo \"$RANK $WORLD_SIZE $TUTTI_COMMUNICATOR $TUTTI_AGENT [$(cat)] $0\"",
             "a $b");
@@ -28,7 +29,7 @@ public sealed class RunTests : IDisposable
     [Fact]
     public async Task A_failing_rank_gives_the_job_its_status_and_the_others_are_ended()
     {
-        Outcome job = await sandbox.RunAsync(
+        ProcessResult job = await sandbox.RunAsync(
             "run -n 2 -- sh -c", "[ $RANK = 0 ] && exec tail -f /dev/null; echo oops >&2; exit 7");
 
         job.AssertRefused(7, "oops", "rank 1 ended with status 7", "Ending rank 0");
@@ -38,7 +39,7 @@ public sealed class RunTests : IDisposable
     [Fact]
     public async Task Keeping_going_forgives_a_killed_rank_but_not_one_that_reports_failure()
     {
-        Outcome job =
+        ProcessResult job =
             await sandbox.RunAsync("run -n 3 --keep-going -- sh -c", "case $RANK in 0) kill -9 $$;; 1) exit 3;; esac");
 
         job.AssertRefused(3, "rank 0 was killed by signal 9");
@@ -55,8 +56,8 @@ public sealed class RunTests : IDisposable
     [Fact]
     public async Task KMeans_finds_the_same_four_clouds_on_one_rank_and_on_three()
     {
-        Outcome alone = await sandbox.RunAsync("run -n 1 --", Sandbox.Example("KMeans"));
-        Outcome together = await sandbox.RunAsync("run -n 3 --agents 2 --", Sandbox.Example("KMeans"));
+        ProcessResult alone = await sandbox.RunAsync("run -n 1 --", Repository.Example("KMeans"));
+        ProcessResult together = await sandbox.RunAsync("run -n 3 --agents 2 --", Repository.Example("KMeans"));
 
         Assert.Equal(alone.AssertStatus(0).Lines[1..], together.AssertStatus(0).Lines[1..]);
         Assert.Equal(
@@ -69,7 +70,7 @@ public sealed class RunTests : IDisposable
     [InlineData(4)]
     public async Task Shrink_loses_a_rank_and_still_counts_the_primes(int agents)
     {
-        Outcome job = await sandbox.RunAsync($"run -n 4 --agents {agents} --keep-going --", Sandbox.Example("Shrink"));
+        ProcessResult job = await sandbox.RunAsync($"run -n 4 --agents {agents} --keep-going --", Repository.Example("Shrink"));
 
         Assert.Contains("78498 primes below 1000000, finished by 3 ranks", job.AssertStatus(0).Lines);
         Assert.Contains("rank 3 was killed", job.Errors, StringComparison.Ordinal);
@@ -79,7 +80,7 @@ public sealed class RunTests : IDisposable
     [Fact]
     public async Task Survivors_fit_their_line_although_rank_0_is_killed()
     {
-        Outcome job = await sandbox.RunAsync("run -n 3 --agents 3 --keep-going --", Sandbox.Example("Survivors"), "0");
+        ProcessResult job = await sandbox.RunAsync("run -n 3 --agents 3 --keep-going --", Repository.Example("Survivors"), "0");
 
         Assert.Equal(
             ["step 40: going on without 0", "y = 3.00 x + 2.00 after 200 steps, finished by 2 ranks"],

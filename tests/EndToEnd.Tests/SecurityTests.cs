@@ -1,7 +1,6 @@
-using Tutti.Agent.Tests.Security;
-
 namespace Tutti.EndToEnd.Tests;
 
+[Trait("Speed", "Slow")]
 public sealed class SecurityTests : IDisposable
 {
     private const string Brief = "-b 1M -e 1M -n 1 -w 0 --warmup-time 0s";
@@ -17,18 +16,18 @@ public sealed class SecurityTests : IDisposable
     {
         await PrepareAsync("agent", "admin", "tenant");
         sandbox.Variables["TUTTI_TOKEN"] = tokens["agent"];
-        Running up = sandbox.Start($"up --any-ports --agents 2 --log-level verbose {Secured}");
+        TestProcess up = sandbox.Start($"up --any-ports --agents 2 --log-level verbose {Secured}");
         sandbox.Variables["TUTTI_SERVER"] = await up.ReadAsync(@"TUTTI_SERVER=(https://\S+)");
         List<string> seen = [.. sandbox.Processes.Select(id => File.ReadAllText($"/proc/{id}/cmdline"))];
-        async Task<Outcome> RunAsync(string words, params string[] more)
+        async Task<ProcessResult> RunAsync(string words, params string[] more)
         {
-            Outcome outcome = await sandbox.RunAsync(words, more);
+            ProcessResult outcome = await sandbox.RunAsync(words, more);
             seen.Add($"{outcome}");
             return outcome;
         }
 
         sandbox.Variables["TUTTI_TOKEN"] = tokens["tenant"];
-        (await RunAsync("run -n 2 --communicator job --", Sandbox.Example("KMeans"))).AssertStatus(0);
+        (await RunAsync("run -n 2 --communicator job --", Repository.Example("KMeans"))).AssertStatus(0);
         Assert.Contains("job (tenant)", (await RunAsync("status --all")).Output);
         (await RunAsync("probe")).AssertRefused(1, "needs the role admin");
         Assert.Single((await RunAsync($"bench allreduce {Brief} --transport direct --token-file admin")).Rows);
@@ -49,7 +48,7 @@ public sealed class SecurityTests : IDisposable
     {
         await PrepareAsync("agent");
 
-        Outcome[] outcomes = await Task.WhenAll(
+        ProcessResult[] outcomes = await Task.WhenAll(
             sandbox.RunAsync($"bench allreduce {Brief} --attach embedded --agent-token-file agent {Secured}"),
             sandbox.RunAsync($"bench allreduce {Brief} --ranks 1 --token-file agent"));
 
@@ -64,7 +63,7 @@ public sealed class SecurityTests : IDisposable
         File.WriteAllText(sandbox.Variables["TUTTI_TLS_CA"] = sandbox.PathOf("ca.crt"), authority.Pem);
         foreach (string role in roles)
         {
-            Outcome made = await sandbox.RunAsync($"token add {role} --role {role} --tokens tokens.yaml");
+            ProcessResult made = await sandbox.RunAsync($"token add {role} --role {role} --tokens tokens.yaml");
             File.WriteAllText(sandbox.PathOf(role), tokens[role] = made.AssertStatus(0).Lines.Single());
         }
     }

@@ -1,5 +1,6 @@
 namespace Tutti.EndToEnd.Tests;
 
+[Trait("Speed", "Slow")]
 public sealed class SharingSocketTests : IDisposable
 {
     private readonly Sandbox sandbox = new();
@@ -11,12 +12,12 @@ public sealed class SharingSocketTests : IDisposable
     {
         string server = await sandbox.Start("server --listen 127.0.0.1:0").ReadAsync("listening on (.*)");
         string start = $"agent --server {server} --listen 127.0.0.1:0 --sharing-socket";
-        Running first = sandbox.Start($"{start} agent.sock");
+        TestProcess first = sandbox.Start($"{start} agent.sock");
         await first.ReadAsync("listening on");
         (await sandbox.RunAsync($"{start} agent.sock")).AssertRefused(1, "another process", "--sharing-socket");
         await first.EndAsync(Signal.Kill);
 
-        Running second = sandbox.Start($"{start} agent.sock");
+        TestProcess second = sandbox.Start($"{start} agent.sock");
         string bench = "bench allreduce --ranks 1 --rank 0 --attach shared --sizes 1K --warmup-time 0s " +
             $"--agent {await second.ReadAsync("listening on (.*)")}";
         (await sandbox.RunAsync(bench)).AssertStatus(0);
@@ -34,7 +35,7 @@ public sealed class SharingSocketTests : IDisposable
     public async Task A_path_that_will_not_do_is_refused_and_no_file_is_lost(string path, string cause)
     {
         await File.WriteAllTextAsync(sandbox.PathOf("notes.txt"), "");
-        Outcome outcome =
+        ProcessResult outcome =
             await sandbox.RunAsync($"agent --server 127.0.0.1:0 --listen 127.0.0.1:0 --sharing-socket {path}");
         outcome.AssertRefused(1, cause, "--sharing-socket");
         Assert.True(File.Exists(sandbox.PathOf("notes.txt")));

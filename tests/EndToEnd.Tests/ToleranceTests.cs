@@ -2,7 +2,7 @@ using Tutti.Sdk;
 
 namespace Tutti.EndToEnd.Tests;
 
-[Collection(nameof(Alone))]
+[Trait("Speed", "Slow")]
 public sealed class ToleranceTests : IAsyncLifetime
 {
     private const int Agents = 8;
@@ -16,14 +16,14 @@ public sealed class ToleranceTests : IAsyncLifetime
     {
         await cluster.DisposeAsync();
         await Task.WhenAll(clients.Select(client => client.DisposeAsync().AsTask()))
-            .WaitAsync(Patience.Long)
+            .WaitAsync(Wait.Limit)
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
 
     [Fact]
     public async Task Killing_the_root_and_its_deputy_among_8_agents_costs_no_call_and_the_plan_can_still_change()
     {
-        Running[] agents =
+        TestProcess[] agents =
         [
             .. Enumerable.Range(0, Agents).Select(index =>
                 cluster.Sandbox.Start($"agent --server {cluster.Server} --listen 127.0.0.1:0 --name agent-{index}")),
@@ -38,11 +38,11 @@ public sealed class ToleranceTests : IAsyncLifetime
         var busy = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
         Task<List<CallResult>>[] loops = [.. ranks.Select(rank => LoopAsync(rank, busy))];
 
-        await busy.Task.WaitAsync(Patience.Long);
+        await busy.Task.WaitAsync(Wait.Limit);
         Array.ForEach(victims, victim => agents[victim].Send(Signal.Kill));
 
         List<CallResult>[] histories =
-            await Task.WhenAll(survivors.Select(rank => loops[rank.Rank])).WaitAsync(Patience.Prompt);
+            await Task.WhenAll(survivors.Select(rank => loops[rank.Rank])).WaitAsync(Wait.PromptLimit);
         Assert.All(histories, history => Assert.Equal(histories[0], history));
         Assert.Equal(victims, histories[0][^1].Absent);
 
@@ -50,14 +50,14 @@ public sealed class ToleranceTests : IAsyncLifetime
         CallResult after = Assert.Single((await Task.WhenAll(survivors.Select(SumAsync))).Distinct());
         Assert.Equal((2, Quality.Partial), (after.Revision, after.Quality));
         Assert.Contains("2 of the 2 failures", await cluster.OperateAsync("status"), StringComparison.Ordinal);
-        await Task.WhenAll(survivors.Select(rank => rank.DisposeAsync().AsTask())).WaitAsync(Patience.Long);
+        await Task.WhenAll(survivors.Select(rank => rank.DisposeAsync().AsTask())).WaitAsync(Wait.Limit);
     }
 
     /// <summary>Each rank brings a bit of its own, so the sum shows whose input is in it, and how often.</summary>
     private static async Task<CallResult> SumAsync(Communicator rank)
     {
         int[] bits = [.. Enumerable.Repeat(1 << (2 * rank.Rank), 100)];
-        CallResult result = await rank.AllReduceAsync(bits, Reduction.Sum).WaitAsync(Patience.Long);
+        CallResult result = await rank.AllReduceAsync(bits, Reduction.Sum).WaitAsync(Wait.Limit);
         Assert.All(bits, sum => Assert.Equal(result.Contributors.Sum(each => 1 << (2 * each)), sum));
         return result;
     }
@@ -75,13 +75,13 @@ public sealed class ToleranceTests : IAsyncLifetime
         return history;
     }
 
-    private async Task<Communicator> JoinAsync(Running agent, int rank)
+    private async Task<Communicator> JoinAsync(TestProcess agent, int rank)
     {
         TuttiClient client = await TuttiClient.ConnectAsync(
-            await agent.ReadAsync("listening on (.*)"), new() { ConnectTimeout = Patience.Long });
+            await agent.ReadAsync("listening on (.*)"), new() { ConnectTimeout = Wait.Limit });
         lock (clients)
             clients.Add(client);
-        var options = new JoinOptions { ToleratedFailures = 2, JoinTimeout = Patience.Long };
+        var options = new JoinOptions { ToleratedFailures = 2, JoinTimeout = Wait.Limit };
         return await client.JoinAsync("job", rank, Agents, options);
     }
 }

@@ -3,6 +3,7 @@ using Tutti.Sdk;
 
 namespace Tutti.EndToEnd.Tests;
 
+[Trait("Speed", "Slow")]
 public sealed class TuneTests(Cluster cluster) : IClassFixture<Cluster>
 {
     [Fact]

@@ -1,6 +1,7 @@
 using System.Net;
 using System.Net.Sockets;
 using System.Text;
+using System.Text.Json.Nodes;
 using Tutti.Cli.Launching;
 
 namespace Tutti.EndToEnd.Tests;
@@ -77,12 +78,32 @@ public sealed class UsageTests : IDisposable
         sandbox.Variables["TUTTI_CONFIG"] = "tutti.yaml";
         sandbox.Variables["TUTTI_LISTEN"] = sandbox.Variables["TUTTI_HTTP"] = "127.0.0.3:0";
 
-        Running server = sandbox.Start("server --listen 127.0.0.4:0");
+        TestProcess server = sandbox.Start("server --listen 127.0.0.4:0");
 
         Assert.Equal("127.0.0.4", await server.ReadAsync("Server listening on (.*):"));
         Assert.Equal("127.0.0.3", await server.ReadAsync("REST listening on http://(.*):"));
         Assert.True(Directory.Exists(sandbox.PathOf("from-file")));
         Assert.Empty((await server.EndAsync(Signal.Terminate)).AssertStatus(0).Errors);
+    }
+
+    [Fact]
+    public async Task An_agent_shows_with_the_labels_of_its_flags_variable_and_file()
+    {
+        TestProcess server = sandbox.Start("server --listen 127.0.0.1:0 --http 127.0.0.1:0");
+        await File.WriteAllTextAsync(
+            sandbox.PathOf("agent.yaml"), "version: 1\nname: labelled\nlabels: {zone: file, rack: file, host: file}");
+        sandbox.Variables["TUTTI_LABELS"] = "rack=variable,host=variable";
+        sandbox.Variables["TUTTI_SERVER"] = await server.ReadAsync("Server listening on (.*)");
+        await sandbox.Start("agent --config agent.yaml --listen 127.0.0.1:0 --label host=flag")
+            .ReadAsync("listening");
+
+        using var http = new HttpClient(new SocketsHttpHandler { UseProxy = false });
+        string agents = await http.GetStringAsync($"{await server.ReadAsync("REST listening on (.*)")}/v1/agents");
+        JsonNode labels = JsonNode.Parse(agents)!["agents"]!.AsArray()
+            .Single(each => (string?)each!["agent"]!["name"] == "labelled")!["labels"]!;
+
+        Assert.Equal(
+            ("file", "variable", "flag"), ((string?)labels["zone"], (string?)labels["rack"], (string?)labels["host"]));
     }
 
     [Theory]

@@ -10,7 +10,8 @@ import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { connect } from '../../clients/node/dist/index.js';
 
-const tutti = fileURLToPath(new URL('../../Cli/bin/Release/net10.0/tutti', import.meta.url));
+const tutti =
+  process.env.TUTTI_COMMAND ?? fileURLToPath(new URL('../../Cli/bin/Release/net10.0/tutti', import.meta.url));
 const timeouts = { connectTimeoutMs: 60_000, heartbeatLimitMs: 60_000 };
 
 for (const name of Object.keys(process.env)) if (/^(TUTTI_|OTEL_)/.test(name)) delete process.env[name];

@@ -7,7 +7,8 @@ import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { connect, TuttiError } from '@tutti/client';
 
-const tutti = fileURLToPath(new URL('../../../Cli/bin/Release/net10.0/tutti', import.meta.url));
+const tutti =
+  process.env.TUTTI_COMMAND ?? fileURLToPath(new URL('../../../Cli/bin/Release/net10.0/tutti', import.meta.url));
 
 for (const name of Object.keys(process.env)) if (/^(TUTTI_|RANK$|WORLD_SIZE$)/.test(name)) delete process.env[name];
 

@@ -16,7 +16,7 @@ internal sealed class Pod(V1ObjectMeta metadata, V1PodSpec spec, string node, st
 
     public V1Container Container => Assert.Single(spec.Containers);
 
-    public Running Process { get; set; } = null!;
+    public TestProcess Process { get; set; } = null!;
 
     public int Port(string name) => Container.Ports.Single(port => port.Name == name).ContainerPort;
 
@@ -70,7 +70,7 @@ internal sealed class Pod(V1ObjectMeta metadata, V1PodSpec spec, string node, st
         string version = Directory.CreateDirectory($"{path}/..{Path.GetRandomFileName()}").FullName;
         foreach ((string name, string text) in files)
             File.WriteAllText($"{version}/{name}", Relocate(text));
-        using (var turn = new Running(new("ln", ["-sfn", version, $"{path}/..data"])))
+        using (var turn = new TestProcess(new("ln", ["-sfn", version, $"{path}/..data"])))
             turn.Input.Close();
         foreach ((string name, _) in files.Where(file => !File.Exists($"{path}/{file.Name}")))
             File.CreateSymbolicLink($"{path}/{name}", $"..data/{name}");

@@ -10,7 +10,7 @@ internal sealed partial class Release(string text)
 {
     public const string Namespace = "tutti";
 
-    private static readonly string Chart = Tools.InRepository("charts/tutti");
+    private static readonly string Chart = Repository.PathOf("charts/tutti");
 
     public string Text => text;
 
@@ -23,7 +23,7 @@ internal sealed partial class Release(string text)
         Chart, $"--namespace={Namespace}", "--kube-version=1.35.0",
         .. values.Split(' ', StringSplitOptions.RemoveEmptyEntries).Select(word => word.Contains('=')
             ? $"--set={word}"
-            : $"--values={Tools.InRepository($"tests/Chart.Tests/Values/{word}.yaml")}"),
+            : $"--values={Repository.PathOf($"tests/Chart.Tests/Values/{word}.yaml")}"),
     ];
 
     /// <summary>With a cluster, the chart finds the Secrets there, as it does in an upgrade.</summary>
@@ -31,7 +31,7 @@ internal sealed partial class Release(string text)
         string values, int helm = 4, string name = "tutti", MockApiServer? cluster = null)
     {
         string[] command = ["template", name, .. Arguments(values)];
-        Outcome outcome = cluster is null
+        ProcessResult outcome = cluster is null
             ? await Tools.HelmAsync(helm, command)
             : await Tools.HelmAsync(
                 helm,

@@ -7,17 +7,14 @@ internal static class Tools
 {
     private static readonly Lazy<Task> Installed = new(async () =>
     {
-        using var installer = Process.Start(InRepository("scripts/chart-tools"));
+        using var installer = Process.Start(Repository.PathOf("scripts/chart-tools"));
         await installer.WaitForExitAsync().WaitAsync(TimeSpan.FromMinutes(4));
         Assert.True(installer.ExitCode == 0, "scripts/chart-tools could not install Helm and the checkers.");
     });
 
-    public static string InRepository(string path) =>
-        Path.GetFullPath(Path.Combine(AppContext.BaseDirectory, "../../../../..", path));
-
     /// <summary>Helm is never given the user's own cluster.</summary>
-    public static Task<Outcome> HelmAsync(int major, IEnumerable<string> arguments, string? kubeconfig = null) =>
-        RunAsync(new(InRepository($".tools/chart/helm{major}"), arguments)
+    public static Task<ProcessResult> HelmAsync(int major, IEnumerable<string> arguments, string? kubeconfig = null) =>
+        RunAsync(new(Repository.PathOf($".tools/chart/helm{major}"), arguments)
         {
             Environment =
             {
@@ -27,14 +24,14 @@ internal static class Tools
             },
         });
 
-    public static Task<Outcome> NodeAsync(string script, string input) => RunAsync(
-        new("node", ["-e", script]) { Environment = { ["NODE_PATH"] = InRepository(".tools/chart/node_modules") } },
+    public static Task<ProcessResult> NodeAsync(string script, string input) => RunAsync(
+        new("node", ["-e", script]) { Environment = { ["NODE_PATH"] = Repository.PathOf(".tools/chart/node_modules") } },
         input);
 
-    private static async Task<Outcome> RunAsync(ProcessStartInfo start, string input = "")
+    private static async Task<ProcessResult> RunAsync(ProcessStartInfo start, string input = "")
     {
         await Installed.Value;
-        using var tool = new Running(start);
+        using var tool = new TestProcess(start);
         await tool.Input.WriteAsync(input);
         tool.Input.Close();
         return await tool.EndAsync();

@@ -14,7 +14,7 @@ internal static class CSharpSamples
 
     public static void Compile(IEnumerable<Sample> samples)
     {
-        string given = File.ReadAllText(Checkout.PathOf("tests/Clients.Tests/Manual/given/Given.cs"));
+        string given = File.ReadAllText(Repository.PathOf("tests/Clients.Tests/Manual/given/Given.cs"));
         string libraries = (string)AppContext.GetData("TRUSTED_PLATFORM_ASSEMBLIES")!;
         var compilation = CSharpCompilation.Create(
             "Samples",

@@ -26,7 +26,7 @@ public sealed partial class CommandLineTests
     [Fact]
     public void Commands_and_flags_in_the_text_exist() => Assert.All(
         from page in Sample.Pages
-        from mention in Mention().Matches(Sample.WithoutBlocks(File.ReadAllText(Checkout.PathOf(page))))
+        from mention in Mention().Matches(Sample.WithoutBlocks(File.ReadAllText(Repository.PathOf(page))))
         from fault in UnknownNames(mention.Groups[1].Value.Split([' ', '\n', '[', ']', '(', ')']))
         select $"{page}: {fault}",
         Assert.Fail);

@@ -33,7 +33,7 @@ public sealed class MarkTests
     {
         foreach (Sample sample in Sample.All.Where(sample => sample.Marks.ContainsKey(Sample.From)))
         {
-            string source = File.ReadAllText(Checkout.PathOf(sample.Marks[Sample.From]));
+            string source = File.ReadAllText(Repository.PathOf(sample.Marks[Sample.From]));
             Assert.All(sample.Code.Split('\n', StringSplitOptions.TrimEntries), line => Assert.True(
                 source.Contains(line, StringComparison.Ordinal), $"{sample.Place}: its source lacks '{line}'."));
         }

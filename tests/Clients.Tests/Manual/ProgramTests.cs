@@ -1,7 +1,7 @@
 namespace Tutti.Clients.Tests.Manual;
 
 /// <summary>Each sample of code compiles, and runs as two ranks.</summary>
-public sealed class ProgramTests(Stage stage) : IClassFixture<Stage>
+public sealed class ProgramTests(SampleRunner runner) : IClassFixture<SampleRunner>
 {
     public static TheoryData<string> Places => Sample.Places(
         Sample.Of(Language.CSharp, Language.Python, Language.TypeScript, Language.JavaScript, Language.Cpp));
@@ -11,13 +11,13 @@ public sealed class ProgramTests(Stage stage) : IClassFixture<Stage>
     public async Task It_runs(string place)
     {
         var sample = Sample.At(place);
-        string[] command = await stage.CompileAsync(sample);
+        string[] command = await runner.CompileAsync(sample);
         if (sample.Marks.ContainsKey(Sample.NotRun))
             return;
-        Assert.All(Stage.ForeignAddresses(sample.Program), address =>
+        Assert.All(SampleRunner.ForeignAddresses(sample.Program), address =>
             Assert.Fail($"{place} would reach {address}. Use a default address, or mark it as not run."));
 
-        string output = await stage.RunAsync(sample, command);
+        string output = await runner.RunAsync(sample, command);
 
         Assert.Contains(sample.Marks.GetValueOrDefault(Sample.Prints, ""), output, StringComparison.Ordinal);
     }
@@ -25,5 +25,5 @@ public sealed class ProgramTests(Stage stage) : IClassFixture<Stage>
     [Fact]
     public void Only_addresses_that_are_redirected_may_be_named() => Assert.Equal(
         ["node3:7410", "https://agent"],
-        Stage.ForeignAddresses("""f("head:7400", '127.0.0.1:7410', "node3:7410", "https://agent", x[1:20])"""));
+        SampleRunner.ForeignAddresses("""f("head:7400", '127.0.0.1:7410', "node3:7410", "https://agent", x[1:20])"""));
 }

@@ -18,16 +18,16 @@ internal sealed partial record Sample(
 
     public static string[] Pages { get; } =
     [
-        .. Directory.GetFiles(Checkout.Root, "*.md")
-            .Concat(Directory.GetFiles(Checkout.PathOf("docs"), "*.md", SearchOption.AllDirectories))
-            .Concat(((string[])["clients", "examples", "charts"]).Select(Checkout.PathOf).Where(Directory.Exists)
+        .. Directory.GetFiles(Repository.Root, "*.md")
+            .Concat(Directory.GetFiles(Repository.PathOf("docs"), "*.md", SearchOption.AllDirectories))
+            .Concat(((string[])["clients", "examples", "charts"]).Select(Repository.PathOf).Where(Directory.Exists)
                 .SelectMany(Directory.GetDirectories).SelectMany(folder => Directory.GetFiles(folder, "*.md")))
-            .Select(path => Path.GetRelativePath(Checkout.Root, path))
+            .Select(path => Path.GetRelativePath(Repository.Root, path))
             .Order(StringComparer.Ordinal),
     ];
 
     public static Sample[] All { get; } =
-        [.. Pages.SelectMany(page => In(page, File.ReadAllText(Checkout.PathOf(page))))];
+        [.. Pages.SelectMany(page => In(page, File.ReadAllText(Repository.PathOf(page))))];
 
     public string Place => $"{Page}:{Line}";
 

@@ -23,7 +23,7 @@ public sealed class YamlTests
         ["schedule"] = bytes => ScheduleFile.ParseAndProve(bytes),
         ["sketch"] = bytes => SketchFile.Parse(
             bytes,
-            LogicalTopology.Of(TopologyFile.Parse(File.ReadAllBytes(Checkout.PathOf("examples/topologies/two-racks.yaml"))))),
+            LogicalTopology.Of(TopologyFile.Parse(File.ReadAllBytes(Repository.PathOf("examples/topologies/two-racks.yaml"))))),
     };
 
     public static TheoryData<string> Places => Sample.Places(Sample.Of(Language.Yaml));
@@ -39,7 +39,7 @@ public sealed class YamlTests
 
     [Fact]
     public void The_example_schedules_are_right() => Assert.All(
-        Directory.GetFiles(Checkout.PathOf("examples/schedules")),
+        Directory.GetFiles(Repository.PathOf("examples/schedules")),
         file => Assert.NotEmpty(ScheduleFile.ParseAndProve(File.ReadAllBytes(file)).Hops));
 
     [Fact]

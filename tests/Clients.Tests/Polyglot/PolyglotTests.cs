@@ -15,11 +15,11 @@ public sealed class PolyglotTests(Cluster cluster) : IClassFixture<Cluster>
     public async Task Three_languages_share_every_collective_a_change_of_plan_and_an_error()
     {
         Sandbox sandbox = cluster.Sandbox;
-        sandbox.LendClients();
+        sandbox.LinkClients();
         Task<JsonNode>[] ranks =
         [
             PlayAsync(),
-            ReportOfAsync(Checkout.Python, sandbox.Place("Polyglot/part.py"), cluster.Agents[1], Name),
+            ReportOfAsync(ClientPackages.Python, sandbox.Place("Polyglot/part.py"), cluster.Agents[1], Name),
             ReportOfAsync("node", sandbox.Place("Polyglot/part.mjs"), cluster.Agents[2], Name),
         ];
 
@@ -49,9 +49,9 @@ public sealed class PolyglotTests(Cluster cluster) : IClassFixture<Cluster>
     private async Task<JsonNode> PlayAsync()
     {
         Communicator world = await cluster.JoinAsync(Name, rank: 0, size: 3);
-        world.CallTimeout = Patience.Long;
+        world.CallTimeout = Wait.Limit;
         await using TuttiClient client = await TuttiClient.ConnectAsync(cluster.Agents[0]);
-        var options = new JoinOptions { ToleratedFailures = 1, JoinTimeout = Patience.Long };
+        var options = new JoinOptions { ToleratedFailures = 1, JoinTimeout = Wait.Limit };
         Communicator[] tolerant = await Task.WhenAll(
             client.JoinAsync("tolerant", 0, 4, options), client.JoinAsync("tolerant", 3, 4, options));
         await tolerant[1].DisposeAsync();

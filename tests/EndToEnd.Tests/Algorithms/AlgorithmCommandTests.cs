@@ -4,6 +4,7 @@ using Tutti.Simulation.Protocols;
 
 namespace Tutti.EndToEnd.Tests.Algorithms;
 
+[Trait("Speed", "Slow")]
 public sealed class AlgorithmCommandTests : IDisposable
 {
     private readonly Sandbox sandbox = new();

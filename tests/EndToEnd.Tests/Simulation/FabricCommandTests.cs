@@ -2,6 +2,7 @@ using System.Text.Json;
 
 namespace Tutti.EndToEnd.Tests.Simulation;
 
+[Trait("Speed", "Slow")]
 public sealed class FabricCommandTests : IDisposable
 {
     private readonly Sandbox sandbox = new();

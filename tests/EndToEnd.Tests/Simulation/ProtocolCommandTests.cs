@@ -2,6 +2,7 @@ using System.Text.Json.Nodes;
 
 namespace Tutti.EndToEnd.Tests.Simulation;
 
+[Trait("Speed", "Slow")]
 public sealed class ProtocolCommandTests : IDisposable
 {
     private readonly Sandbox sandbox = new();

@@ -3,6 +3,7 @@ using System.Xml.Linq;
 
 namespace Tutti.EndToEnd.Tests.Simulation;
 
+[Trait("Speed", "Slow")]
 public sealed class SimulateCommandTests : IDisposable
 {
     private readonly Sandbox sandbox = new();

@@ -2,6 +2,7 @@ using System.Text.Json.Nodes;
 
 namespace Tutti.EndToEnd.Tests.Synthesis;
 
+[Trait("Speed", "Slow")]
 public sealed class SynthesizeCommandTests : IDisposable
 {
     private readonly Sandbox sandbox = new();
@@ -17,14 +18,14 @@ public sealed class SynthesizeCommandTests : IDisposable
             .. Enumerable.Range(0, 18).Select(link => $"  - {{from: n{link % 9}, to: n{(link + 1 + (link / 9)) % 9}, " +
                 $"bandwidth: {1 + (link % 5)}GB/s, latency: {link % 7}us}}"),
         ]));
-        Running search = sandbox.Start(
+        TestProcess search = sandbox.Start(
             "synthesize allreduce --topology ring.yaml --bytes 90K --chunks 8 --method te-ccl --time-limit 1h " +
             "--out found.yaml --json");
         await search.ReadAsync("te-ccl +searching", inErrors: true);
 
         JsonNode report = JsonNode.Parse((await search.EndAsync(Signal.Interrupt)).AssertStatus(0).Output)!;
-        Outcome proved = await sandbox.RunAsync("verify --schedule found.yaml");
-        Outcome timed = await sandbox.RunAsync(
+        ProcessResult proved = await sandbox.RunAsync("verify --schedule found.yaml");
+        ProcessResult timed = await sandbox.RunAsync(
             "simulate allreduce --schedule found.yaml --topology ring.yaml --bytes 90K --json");
 
         Assert.True((bool)report["interrupted"]!);

@@ -4,6 +4,7 @@ using Tutti.Sdk;
 
 namespace Tutti.EndToEnd.Tests.Telemetry;
 
+[Trait("Speed", "Slow")]
 public sealed class ExportTests
 {
     [Fact]
@@ -36,13 +37,13 @@ public sealed class ExportTests
         }
 
         sandbox.Variables["OTEL_BSP_SCHEDULE_DELAY"] = "50";
-        Running server = sandbox.Start("server --listen 127.0.0.1:0");
+        TestProcess server = sandbox.Start("server --listen 127.0.0.1:0");
         await using Agent.EmbeddedAgent agent =
             await Agent.EmbeddedAgent.StartAsync(new() { Server = await server.ReadAsync("listening on (.*)") });
         await using TuttiClient client = agent.Connect();
-        await client.JoinAsync("job", 0, 1).WaitAsync(Patience.Long);
+        await client.JoinAsync("job", 0, 1).WaitAsync(Wait.Limit);
 
-        Assert.Equal(("/spans", "traces"), await heard.Task.WaitAsync(Patience.Long));
+        Assert.Equal(("/spans", "traces"), await heard.Task.WaitAsync(Wait.Limit));
         await server.ReadAsync("OTEL_EXPORTER_OTLP_METRICS_ENDPOINT is ignored", inErrors: true);
     }
 }

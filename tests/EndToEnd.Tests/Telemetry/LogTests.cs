@@ -3,6 +3,7 @@ using System.Text.Json.Nodes;
 namespace Tutti.EndToEnd.Tests.Telemetry;
 
 [Collection(nameof(ObservedRun))]
+[Trait("Speed", "Slow")]
 public sealed class LogTests(ObservedRun run)
 {
     private static readonly string[] Fields =

@@ -4,6 +4,7 @@ using System.Text.RegularExpressions;
 namespace Tutti.EndToEnd.Tests.Telemetry;
 
 [Collection(nameof(ObservedRun))]
+[Trait("Speed", "Slow")]
 public sealed class MetricTests(ObservedRun run)
 {
     private string Both => run.ServerMetrics + run.AgentMetrics;
@@ -12,23 +13,23 @@ public sealed class MetricTests(ObservedRun run)
     public void Every_metric_that_is_named_exists_and_every_one_that_exists_is_in_the_manual()
     {
         // scripts/checks/telemetry.sh has promtool judge these.
-        string scrapes = Directory.CreateDirectory($"{ObservedRun.Repository}/TestResults/scrapes").FullName;
+        string scrapes = Directory.CreateDirectory($"{Repository.Root}/TestResults/scrapes").FullName;
         File.WriteAllText($"{scrapes}/server.txt", run.ServerMetrics);
         File.WriteAllText($"{scrapes}/agent.txt", run.AgentMetrics);
         string[] families = Matches(Both, @"(?<=# TYPE )tutti_\w+");
         string[] known = [.. families, .. Matches(Both, @"(?m)^tutti_\w+")];
 
-        string[] named = [.. Directory.GetFiles($"{ObservedRun.Repository}/docs", "*.md")
-            .Append($"{ObservedRun.Repository}/charts/tutti/files/alerts.yaml").SelectMany(NamesIn)];
+        string[] named = [.. Directory.GetFiles($"{Repository.Root}/docs", "*.md")
+            .Append($"{Repository.Root}/charts/tutti/files/alerts.yaml").SelectMany(NamesIn)];
 
         Assert.Empty(named.Except(known));
-        Assert.Empty(families.Except(NamesIn($"{ObservedRun.Repository}/docs/observability.md")));
+        Assert.Empty(families.Except(NamesIn($"{Repository.Root}/docs/observability.md")));
     }
 
     [Fact]
     public void Every_label_that_the_rules_use_exists()
     {
-        string rules = File.ReadAllText($"{ObservedRun.Repository}/charts/tutti/files/alerts.yaml");
+        string rules = File.ReadAllText($"{Repository.Root}/charts/tutti/files/alerts.yaml");
 
         Assert.All(Regex.Matches(rules, @"(tutti_\w+)\{(\w+)"), selector =>
             Assert.Matches($@"(?m)^{selector.Groups[1]}\{{.*\b{selector.Groups[2]}=", Both));

@@ -20,9 +20,6 @@ public sealed class ObservedRun : IAsyncLifetime
     private readonly List<Communicator> joined = [];
     private readonly string[] http = new string[3];
 
-    internal static string Repository { get; } =
-        AppContext.BaseDirectory[..AppContext.BaseDirectory.LastIndexOf("/tests/", StringComparison.Ordinal)];
-
     internal string ServerMetrics { get; private set; } = "";
 
     /// <summary>Those of agent 0, while the stall lasted.</summary>
@@ -61,14 +58,14 @@ public sealed class ObservedRun : IAsyncLifetime
               - {name: red, role: tenant, tenant: red, token: {{TokenOf("red")}} }
               - {name: blue, role: tenant, tenant: blue, token: {{TokenOf("blue")}} }
             """);
-        Running serverProcess = sandbox.Start("server --tokens tokens.yaml");
+        TestProcess serverProcess = sandbox.Start("server --tokens tokens.yaml");
         sandbox.Variables["TUTTI_TOKEN"] = TokenOf("agent");
         sandbox.Variables["TUTTI_SERVER"] = await serverProcess.ReadAsync("Server listening on (.*)");
         http[2] = await serverProcess.ReadAsync("listening on (.*)");
-        Running[] agents = [sandbox.Start("agent --name agent-0"), sandbox.Start("agent --name agent-1")];
-        foreach ((int index, Running agent) in agents.Index())
+        TestProcess[] agents = [sandbox.Start("agent --name agent-0"), sandbox.Start("agent --name agent-1")];
+        foreach ((int index, TestProcess agent) in agents.Index())
         {
-            var options = new ConnectOptions { ConnectTimeout = Patience.Long, Token = TokenOf("red") };
+            var options = new ConnectOptions { ConnectTimeout = Wait.Limit, Token = TokenOf("red") };
             clients.Add(await TuttiClient.ConnectAsync(await agent.ReadAsync("listening on (.*)"), options));
             http[index] = await agent.ReadAsync("HTTP listening on (.*)");
         }
@@ -78,25 +75,25 @@ public sealed class ObservedRun : IAsyncLifetime
         await WorkAsync();
         await FailAsync();
         JobTrace = await ExportAsync(sandbox, Job);
-        await Patience.UntilAsync(async () => (AgentMetrics = await GetAsync(0, "/metrics")).Contains("_stalls_total"));
-        await Patience.UntilAsync(async () => (ServerMetrics = await GetAsync(2, "/metrics")).Contains("\"waiting\""));
+        await Wait.UntilAsync(async () => (AgentMetrics = await GetAsync(0, "/metrics")).Contains("_stalls_total"));
+        await Wait.UntilAsync(async () => (ServerMetrics = await GetAsync(2, "/metrics")).Contains("\"waiting\""));
         TraceDuringStall = await ExportAsync(sandbox, "stuck");
-        await Task.WhenAll(waiting, stuck[1].BarrierAsync()).WaitAsync(Patience.Long);
+        await Task.WhenAll(waiting, stuck[1].BarrierAsync()).WaitAsync(Wait.Limit);
         TraceAfterStall = JsonNode.Parse(await GetAsync(2, "/v1/trace"))!;
         TraceForAnotherTenant = JsonNode.Parse(await GetAsync(2, "/v1/trace", caller: "blue"))!;
 
         ServerLog = await StopAsync(serverProcess);
-        await Patience.UntilAsync(async () => (await GetAsync(0, "/metrics")).Contains("_attached{} 0"));
+        await Wait.UntilAsync(async () => (await GetAsync(0, "/metrics")).Contains("_attached{} 0"));
         AgentAlone = (await GetAsync(0, "/healthz"), await GetAsync(0, "/readyz"));
-        await Task.WhenAll(joined.Select(rank => rank.DisposeAsync().AsTask())).WaitAsync(Patience.Long);
-        await Task.WhenAll(clients.Select(client => client.DisposeAsync().AsTask())).WaitAsync(Patience.Long);
+        await Task.WhenAll(joined.Select(rank => rank.DisposeAsync().AsTask())).WaitAsync(Wait.Limit);
+        await Task.WhenAll(clients.Select(client => client.DisposeAsync().AsTask())).WaitAsync(Wait.Limit);
         AgentLog = (await Task.WhenAll(agents.Select(StopAsync)))[0];
         Spans = [.. collector.Spans];
     }
 
     public Task DisposeAsync() => Task.CompletedTask;
 
-    private static async Task<JsonNode[]> StopAsync(Running process) =>
+    private static async Task<JsonNode[]> StopAsync(TestProcess process) =>
     [
         .. (await process.EndAsync(Signal.Terminate)).AssertStatus(0).Errors
             .Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => JsonNode.Parse(line)!),
@@ -132,7 +129,7 @@ public sealed class ObservedRun : IAsyncLifetime
             ranks[1].ReceiveAsync(new byte[9], source: 0, tag: 2),
             ranks[0].SendAsync(new byte[7], destination: 1, tag: 1),
             ranks[0].SendAsync(new byte[9], destination: 1, tag: 2))
-            .WaitAsync(Patience.Long);
+            .WaitAsync(Wait.Limit);
     }
 
     /// <summary>Rank 1 misses a deadline, a rank is taken twice, and its holder waits on.</summary>
@@ -140,17 +137,17 @@ public sealed class ObservedRun : IAsyncLifetime
     {
         var options = new JoinOptions { CallTimeout = TimeSpan.FromMilliseconds(100) };
         Communicator[] ranks = await Task.WhenAll(
-            clients.Select((client, rank) => client.JoinAsync("doomed", rank, 2, options))).WaitAsync(Patience.Long);
-        await Assert.ThrowsAsync<TuttiException>(() => ranks[0].BarrierAsync().WaitAsync(Patience.Long));
+            clients.Select((client, rank) => client.JoinAsync("doomed", rank, 2, options))).WaitAsync(Wait.Limit);
+        await Assert.ThrowsAsync<TuttiException>(() => ranks[0].BarrierAsync().WaitAsync(Wait.Limit));
         Array.ForEach(ranks, rank => rank.Abort("it has failed"));
         await Task.WhenAny(clients.Select(client => client.JoinAsync("lonely", rank: 0, size: 2)))
-            .WaitAsync(Patience.Long);
+            .WaitAsync(Wait.Limit);
     }
 
     private async Task<Communicator[]> JoinAsync(string name)
     {
         Communicator[] ranks = await Task.WhenAll(clients.Select((client, rank) => client.JoinAsync(name, rank, 2)))
-            .WaitAsync(Patience.Long);
+            .WaitAsync(Wait.Limit);
         joined.AddRange(ranks);
         return ranks;
     }

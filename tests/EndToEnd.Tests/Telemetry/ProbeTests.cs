@@ -9,6 +9,7 @@ using static Grpc.Health.V1.HealthCheckResponse.Types;
 
 namespace Tutti.EndToEnd.Tests.Telemetry;
 
+[Trait("Speed", "Slow")]
 public sealed class ProbeTests
 {
     [Fact]
@@ -30,9 +31,9 @@ public sealed class ProbeTests
             }
         }
 
-        Running early = sandbox.Start(
+        TestProcess early = sandbox.Start(
             $"agent --server {server.Address} --listen {agent.Address} --http {probes.Address} --connect-timeout 90s");
-        await Patience.UntilAsync(async () => await AskAsync("/healthz") == HttpStatusCode.OK);
+        await Wait.UntilAsync(async () => await AskAsync("/healthz") == HttpStatusCode.OK);
         Assert.Equal(HttpStatusCode.ServiceUnavailable, await AskAsync("/readyz"));
 
         sandbox.Start($"server --listen {server.Address}");
@@ -60,7 +61,7 @@ public sealed class ProbeTests
     {
         using var channel = GrpcChannel.ForAddress(
             $"http://{address}", new() { HttpHandler = new SocketsHttpHandler { UseProxy = false } });
-        var options = new CallOptions(deadline: DateTime.UtcNow + Patience.Long);
+        var options = new CallOptions(deadline: DateTime.UtcNow + Wait.Limit);
         Assert.Equal(ServingStatus.Serving, (await new Health.HealthClient(channel).CheckAsync(new(), options)).Status);
 
         using var reflection = new ServerReflection.ServerReflectionClient(channel).ServerReflectionInfo(options);

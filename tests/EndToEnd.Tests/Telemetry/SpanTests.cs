@@ -1,6 +1,7 @@
 namespace Tutti.EndToEnd.Tests.Telemetry;
 
 [Collection(nameof(ObservedRun))]
+[Trait("Speed", "Slow")]
 public sealed class SpanTests(ObservedRun run)
 {
     [Fact]

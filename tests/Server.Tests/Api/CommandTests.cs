@@ -83,7 +83,7 @@ public sealed class CommandTests : TestCluster
     /// <summary>Yields standard output after success, and otherwise standard error.</summary>
     private async Task<string> RunAsync(int exitCode, string arguments, string input = "")
     {
-        string program = Path.Combine(AppContext.BaseDirectory, "tutti");
+        string program = Repository.Tutti;
         using Process tutti = Process.Start(new ProcessStartInfo(program, arguments)
         {
             Environment = { ["TUTTI_SERVER"] = Server.Address.Authority },

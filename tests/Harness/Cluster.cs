@@ -1,7 +1,7 @@
 using System.Text.Json.Nodes;
 using Tutti.Sdk;
 
-namespace Tutti.EndToEnd.Tests.Harness;
+namespace Tutti.Tests.Harness;
 
 /// <summary>A server and three agents, started as an operator would. The test itself plays the ranks.</summary>
 public sealed class Cluster : IAsyncLifetime
@@ -9,17 +9,17 @@ public sealed class Cluster : IAsyncLifetime
     private readonly List<TuttiClient> clients = [];
     private readonly List<Communicator> communicators = [];
 
-    internal Sandbox Sandbox { get; } = new();
+    public Sandbox Sandbox { get; } = new();
 
-    internal Running ServerProcess { get; private set; } = null!;
+    public TestProcess ServerProcess { get; private set; } = null!;
 
-    internal Running[] AgentProcesses { get; private set; } = [];
+    public TestProcess[] AgentProcesses { get; private set; } = [];
 
-    internal string Server { get; private set; } = "127.0.0.1:0";
+    public string Server { get; private set; } = "127.0.0.1:0";
 
-    internal string Rest { get; private set; } = "";
+    public string Rest { get; private set; } = "";
 
-    internal string[] Agents { get; private set; } = [];
+    public string[] Agents { get; private set; } = [];
 
     public async Task InitializeAsync()
     {
@@ -39,21 +39,21 @@ public sealed class Cluster : IAsyncLifetime
         communicators.ForEach(communicator => communicator.Abort("the test is over"));
         Sandbox.Dispose();
         await Task.WhenAll(clients.Select(client => client.DisposeAsync().AsTask()))
-            .WaitAsync(Patience.Long)
+            .WaitAsync(Wait.Limit)
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
 
-    /// <summary>The second time, it is a restart: at the same address, and on the same data.</summary>
-    internal async Task StartServerAsync()
+    /// <summary>Starts the server or, when called again, restarts it at the same address and on the same data.</summary>
+    public async Task StartServerAsync()
     {
         ServerProcess = Sandbox.Start($"server --listen {Server} --http 127.0.0.1:0 --data state");
         Server = await ServerProcess.ReadAsync("Server listening on (.*)");
         Rest = await ServerProcess.ReadAsync("REST listening on (.*)");
     }
 
-    internal Task<TuttiClient> ConnectAsync(int agent) => ConnectWithinAsync(agent, Patience.Long);
+    public Task<TuttiClient> ConnectAsync(int agent) => ConnectWithinAsync(agent, Wait.Limit);
 
-    internal async Task<TuttiClient> ConnectWithinAsync(int agent, TimeSpan timeout)
+    public async Task<TuttiClient> ConnectWithinAsync(int agent, TimeSpan timeout)
     {
         TuttiClient client = await TuttiClient.ConnectAsync(Agents[agent], new() { ConnectTimeout = timeout });
         lock (clients)
@@ -61,31 +61,31 @@ public sealed class Cluster : IAsyncLifetime
         return client;
     }
 
-    /// <summary>Takes a rank at the agent of the same number. Calls have an hour.</summary>
-    internal async Task<Communicator> JoinAsync(string name, int rank, int size, int? agent = null)
+    /// <summary>Joins through the agent with the rank's number. Calls time out only after an hour.</summary>
+    public async Task<Communicator> JoinAsync(string name, int rank, int size, int? agent = null)
     {
         TuttiClient client = await ConnectAsync(agent ?? rank);
-        var options = new JoinOptions { JoinTimeout = Patience.Long, CallTimeout = TimeSpan.FromHours(1) };
+        var options = new JoinOptions { JoinTimeout = Wait.Limit, CallTimeout = TimeSpan.FromHours(1) };
         Communicator communicator = await client.JoinAsync(name, rank, size, options);
         lock (communicators)
             communicators.Add(communicator);
         return communicator;
     }
 
-    internal Task<Communicator[]> JoinAllAsync(string name) =>
+    public Task<Communicator[]> JoinAllAsync(string name) =>
         Task.WhenAll(Enumerable.Range(0, 3).Select(rank => JoinAsync(name, rank, 3)));
 
     /// <summary>Runs an operator's command, which must succeed, and gives its output.</summary>
-    internal async Task<string> OperateAsync(string words) =>
+    public async Task<string> OperateAsync(string words) =>
         (await Sandbox.RunAsync($"{words} --server {Server}")).AssertStatus(0).Output;
 
-    internal async Task<JsonNode> GetAsync(string path)
+    public async Task<JsonNode> GetAsync(string path)
     {
         using HttpClient http = CreateHttpClient();
         return JsonNode.Parse(await http.GetStringAsync(path))!;
     }
 
-    internal HttpClient CreateHttpClient() => new(new SocketsHttpHandler { UseProxy = false })
+    public HttpClient CreateHttpClient() => new(new SocketsHttpHandler { UseProxy = false })
     {
         BaseAddress = new Uri(Rest),
         DefaultRequestVersion = System.Net.HttpVersion.Version11,

@@ -2,10 +2,10 @@ using System.Net;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 
-namespace Tutti.Agent.Tests.Security;
+namespace Tutti.Tests.Harness;
 
 /// <summary>Issues certificates through an intermediate, so that a listener must send its chain.</summary>
-internal sealed class Authority
+public sealed class Authority
 {
     private static readonly DateTimeOffset Now = DateTimeOffset.UtcNow;
 

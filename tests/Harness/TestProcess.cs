@@ -3,38 +3,13 @@ using System.Runtime.InteropServices;
 using System.Text.RegularExpressions;
 using System.Threading.Channels;
 
-namespace Tutti.EndToEnd.Tests.Harness;
+namespace Tutti.Tests.Harness;
 
-/// <summary>The numbers are those of Linux.</summary>
+/// <summary>Linux's signal numbers.</summary>
 public enum Signal { None = 0, Interrupt = 2, Kill = 9, Terminate = 15, Stop = 19 }
 
-/// <summary>How a process ended, and what it printed.</summary>
-internal sealed record Outcome(int Status, string Output, string Errors)
-{
-    public string[] Lines => Output.Split('\n', StringSplitOptions.RemoveEmptyEntries);
-
-    /// <summary>The cells of each line of a benchmark's table.</summary>
-    public string[][] Rows =>
-        [.. Lines.Where(line => line[0] != '#').Select(line => line.Split(' ', StringSplitOptions.RemoveEmptyEntries))];
-
-    public Outcome AssertStatus(int expected)
-    {
-        Assert.True(Status == expected, $"Expected status {expected}, but got {this}");
-        return this;
-    }
-
-    /// <summary>The process failed with a message, and without a stack trace.</summary>
-    public void AssertRefused(int status, params string[] phrases)
-    {
-        AssertStatus(status);
-        Assert.All(phrases, phrase =>
-            Assert.True(Errors.Contains(phrase, StringComparison.Ordinal), $"'{phrase}' is not in: {Errors}"));
-        Assert.DoesNotContain("   at ", Errors, StringComparison.Ordinal);
-    }
-}
-
 /// <summary>A process that a test started.</summary>
-internal sealed class Running : IDisposable
+public sealed class TestProcess : IDisposable
 {
     private readonly Process process;
     private readonly Channel<string> lines = Channel.CreateUnbounded<string>();
@@ -42,7 +17,7 @@ internal sealed class Running : IDisposable
     private readonly Task<string> output;
     private readonly Task<string> errors;
 
-    public Running(ProcessStartInfo start)
+    public TestProcess(ProcessStartInfo start)
     {
         start.RedirectStandardInput = start.RedirectStandardOutput = start.RedirectStandardError = true;
         process = Process.Start(start)!;
@@ -61,8 +36,8 @@ internal sealed class Running : IDisposable
     /// <summary>Skips lines of output until one matches, and gives what the pattern's last group caught.</summary>
     public async Task<string> ReadAsync(string pattern, bool inErrors = false)
     {
-        using var patience = new CancellationTokenSource(Patience.Long);
-        await foreach (string line in (inErrors ? errorLines : lines).Reader.ReadAllAsync(patience.Token))
+        using var timeout = new CancellationTokenSource(Wait.Limit);
+        await foreach (string line in (inErrors ? errorLines : lines).Reader.ReadAllAsync(timeout.Token))
         {
             if (Regex.Match(line, pattern) is { Success: true } match)
                 return match.Groups[^1].Value;
@@ -71,13 +46,13 @@ internal sealed class Running : IDisposable
         throw new InvalidOperationException($"No line matches '{pattern}' in {await EndAsync()}");
     }
 
-    public async Task<Outcome> EndAsync()
+    public async Task<ProcessResult> EndAsync()
     {
-        await Task.WhenAll(process.WaitForExitAsync(), output, errors).WaitAsync(Patience.Long);
-        return new Outcome(process.ExitCode, await output, await errors);
+        await Task.WhenAll(process.WaitForExitAsync(), output, errors).WaitAsync(Wait.Limit);
+        return new ProcessResult(process.ExitCode, await output, await errors);
     }
 
-    public Task<Outcome> EndAsync(Signal signal)
+    public Task<ProcessResult> EndAsync(Signal signal)
     {
         Send(signal);
         return EndAsync();
@@ -85,7 +60,7 @@ internal sealed class Running : IDisposable
 
     public void Dispose()
     {
-        process.WaitForExit(Patience.Long);
+        process.WaitForExit(Wait.Limit);
         process.Dispose();
     }
 

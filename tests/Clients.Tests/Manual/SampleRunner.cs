@@ -3,7 +3,7 @@ using System.Text.RegularExpressions;
 namespace Tutti.Clients.Tests.Manual;
 
 /// <summary>A cluster for the samples to run on. The samples of a language are compiled together, once.</summary>
-public sealed partial class Stage : IAsyncLifetime
+public sealed partial class SampleRunner : IAsyncLifetime
 {
     private readonly Cluster cluster = new();
     private readonly Dictionary<Language, Task> builds = [];
@@ -13,7 +13,7 @@ public sealed partial class Stage : IAsyncLifetime
     public async Task InitializeAsync()
     {
         await cluster.InitializeAsync();
-        Sandbox.LendClients();
+        Sandbox.LinkClients();
     }
 
     public Task DisposeAsync() => cluster.DisposeAsync();
@@ -33,8 +33,8 @@ public sealed partial class Stage : IAsyncLifetime
                 return CSharpSamples.Command(sample);
             case Language.Python:
                 string script = Write(sample, "py");
-                await RunToolAsync(Checkout.Python, "-m", "py_compile", script);
-                return [Checkout.Python, Sandbox.Place("Manual/given/given.py"), script];
+                await RunToolAsync(ClientPackages.Python, "-m", "py_compile", script);
+                return [ClientPackages.Python, Sandbox.Place("Manual/given/given.py"), script];
             case Language.Cpp:
                 await CompileCppAsync(sample);
                 return [$"./{sample.Name}"];
@@ -48,15 +48,15 @@ public sealed partial class Stage : IAsyncLifetime
     internal async Task<string> RunAsync(Sample sample, string[] command)
     {
         // Starting `tutti run` costs more than most samples do, so it serves only where PyTorch needs its variables.
-        Task<Outcome>[] processes = sample.Code.Contains("torch", StringComparison.Ordinal)
+        Task<ProcessResult>[] processes = sample.Code.Contains("torch", StringComparison.Ordinal)
             ? [Sandbox.RunAsync($"run -n 2 --server {cluster.Server} --", command)]
             : [RankAsync(0), RankAsync(1)];
         string output = "";
-        await foreach (Task<Outcome> process in Task.WhenEach(processes))
+        await foreach (Task<ProcessResult> process in Task.WhenEach(processes))
             output += (await process).AssertStatus(0).Output;
         return output;
 
-        Task<Outcome> RankAsync(int rank) => Sandbox.ExecuteAsync(
+        Task<ProcessResult> RankAsync(int rank) => Sandbox.ExecuteAsync(
             "env",
             [
                 $"RANK={rank}", "WORLD_SIZE=2", $"TUTTI_COMMUNICATOR={sample.Name}",
@@ -88,10 +88,10 @@ public sealed partial class Stage : IAsyncLifetime
         (await Sandbox.ExecuteAsync(tool, arguments)).AssertStatus(0);
 
     private Task CompileTypeScriptAsync() => RunToolAsync(
-        Checkout.PathOf("clients/node/node_modules/.bin/tsc"),
+        Repository.PathOf("clients/node/node_modules/.bin/tsc"),
         [
             .. "--strict --checkJs --skipLibCheck --module nodenext --target es2023 --lib es2023".Split(' '),
-            "--outDir", "built", "--types", "node", "--typeRoots", Checkout.PathOf("clients/node/node_modules/@types"),
+            "--outDir", "built", "--types", "node", "--typeRoots", Repository.PathOf("clients/node/node_modules/@types"),
             Sandbox.Place("Manual/given/given.mts"),
             .. Sample.Of(Language.TypeScript).Select(sample => Write(sample, "mts")),
             .. Sample.Of(Language.JavaScript).Select(sample => Write(sample, "mjs")),
@@ -100,7 +100,7 @@ public sealed partial class Stage : IAsyncLifetime
     private async Task CompileCppAsync(Sample sample)
     {
         await RunToolAsync(
-            "protoc", "-I", Checkout.PathOf("protos"), "--cpp_out=.", "--grpc_out=.",
+            "protoc", "-I", Repository.PathOf("protos"), "--cpp_out=.", "--grpc_out=.",
             "--plugin=protoc-gen-grpc=/usr/bin/grpc_cpp_plugin",
             "tutti/v1/rank.proto", "tutti/v1/types.proto", "tutti/v1/error.proto");
 
