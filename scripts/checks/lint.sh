@@ -5,11 +5,24 @@ solution_is_complete() {
   ! find . -name '*.csproj' -not -path './.*' | cut -c3- | grep -vxFf <(dotnet sln Service.sln list)
 }
 
-every_test_project_runs() {
-  ! basename -a tests/*.Tests | grep -vxFf <(grep -ohP 'dotnet_tests \K\S+' scripts/checks/*.sh)
+# The build checks style and runs the analyzers. These two are what `dotnet format` adds to that, for much less time.
+whitespace_is_formatted() {
+  dotnet format whitespace --folder --verify-no-changes --exclude '**/obj' '**/bin' '**/node_modules' .tools out
 }
 
-# The scripts that name this interpreter.
+# shellcheck disable=SC2016  # The variables are awk's.
+usings_are_sorted() {
+  find . -name '*.cs' -not -path './.*' -not -path '*/obj/*' -print0 | LC_ALL=C xargs -0 awk '
+    FNR == 1 { previous = "" }
+    /^using [A-Za-z0-9.]+;$/ {
+      key = ($2 ~ /^System[.;]/ ? "a" : "b") tolower(substr($2, 1, length($2) - 1))
+      if (key < previous) { print FILENAME ":" FNR ": this using is out of order"; status = 1 }
+      previous = key
+    }
+    END { exit status }'
+}
+
+# scripts_for INTERPRETER: lists the scripts that are written for it.
 scripts_for() { grep -rlE -m1 --exclude-dir=__pycache__ "^#(!.*| shellcheck shell=)$1" scripts .ci; }
 
 lint_shell() {
@@ -26,7 +39,7 @@ lint_python() {
 }
 
 check "Service.sln lists every project" solution_is_complete
-check "every test project is run" every_test_project_runs
-aside check "dotnet format" env Configuration=Release dotnet format Service.sln --verify-no-changes --no-restore
+check "dotnet format whitespace" whitespace_is_formatted
+check "usings are sorted" usings_are_sorted
 needs shellcheck unpack_for shellcheck shellcheck && check shellcheck lint_shell
-needs "flake8 and mypy" has_python_linters && aside check "flake8 and mypy, on the scripts" lint_python
+needs "flake8 and mypy" has_python_linters && check "flake8 and mypy, on the scripts" lint_python

@@ -8,18 +8,18 @@ version=$(sed -n 's:.*<Version>\(.*\)</Version>.*:\1:p' Directory.Build.props)
 node_modules=$PWD/clients/node/node_modules
 cp -r tests/packages/. "$outside"
 
-# NuGet never replaces a version that it has, so Tutti's go to a cache of their own. The user's lends the others.
-borrow_nuget_cache() {
+# NuGet never replaces a version that it has, so Tutti's go to a cache of their own. Other packages come from the user's.
+link_nuget_cache() {
   local cache
   cache=$(dotnet nuget locals global-packages --list | cut -d' ' -f2-)
-  mkdir "$outside/borrowed" &&
-    find "$cache" -mindepth 1 -maxdepth 1 ! -iname 'tutti*' -exec ln -st "$outside/borrowed" {} +
+  mkdir "$outside/fallback" &&
+    find "$cache" -mindepth 1 -maxdepth 1 ! -iname 'tutti*' -exec ln -st "$outside/fallback" {} +
 }
 
 # out COMMAND...: runs it outside, away from the user's cache and cluster.
 out() (
   cd "$outside" && unset "${!TUTTI_@}" &&
-    NUGET_PACKAGES=$outside/cache NUGET_FALLBACK_PACKAGES=$outside/borrowed timeout 300 "$@"
+    NUGET_PACKAGES=$outside/cache NUGET_FALLBACK_PACKAGES=$outside/fallback timeout 300 "$@"
 )
 
 # sums COMMAND...: its two ranks, which hold 20 and 21, must both print their sum.
@@ -79,10 +79,15 @@ tool_solves() {
     --method taccl --json 2>/dev/null | grep -q '"taccl":'
 }
 
-# The programs' restore has put all that they depend on into these lists.
+# project.assets.json lists everything that a program depends on.
 libraries_need_no_solver() { grep -i OrTools "$outside"/{Sdk,Agent,Testing}/obj/project.assets.json; (($? == 1)); }
 
-pack() { build_node_client && scripts/pack --no-build "$outside/feed" && borrow_nuget_cache; }
+agent_needs_no_planner() {
+  grep -iE 'Tutti\.(Planning|Simulation|Synthesis|Server)|Yaml' "$outside/Agent/obj/project.assets.json"
+  (($? == 1))
+}
+
+pack() { build_node_client && scripts/pack --no-build "$outside/feed" && link_nuget_cache; }
 
 if needs packages has_node_client && needs packages has_python_client &&
   check "scripts/pack" pack && check "tutti installs as a tool" install_tool; then
@@ -90,6 +95,7 @@ if needs packages has_node_client && needs packages has_python_client &&
   check "the tool has its solver" tool_solves
   if check "the NuGet packages install" build_programs; then
     check "they do not bring the solver" libraries_need_no_solver
+    check "Tutti.Agent brings no planner, simulator or YAML reader" agent_needs_no_planner
     check "they have XML docs and a readme" packages_are_documented
     check "Tutti.Sdk needs no ASP.NET Core" sdk_needs_only_the_runtime
     check "Tutti.Sdk runs an allreduce" ranks_sum "$(program Sdk)"

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# The wire contract. scripts/refresh-baselines accepts a change that breaks it.
+# The wire contract: its style, and that it still serves clients of the last release.
 source scripts/lib/buf.sh
 
 if needs buf has_buf; then

@@ -1,106 +1,113 @@
 # shellcheck shell=bash
-# Runs checks and tests, and counts how they end.
+# Runs checks and tests, and counts their results.
 
 # Build servers would outlive the run.
 export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1 DOTNET_CLI_UI_LANGUAGE=en MSBUILDDISABLENODEREUSE=1
 # Few of these processes live long enough to gain by profiling their own code.
 export DOTNET_TieredPGO=0
 results=$PWD/TestResults
-passed=0 failed=0 skipped=0 asides=()
+dotnet_test_flags=()
 
-announce() { printf '== %d:%02d %s\n' $((SECONDS / 60)) $((SECONDS % 60)) "$1"; }
+clock() { printf '%d:%02d' $((SECONDS / 60)) $((SECONDS % 60)); }
+
+announce() { echo "== $(clock) $1"; }
+
+# record passed|failed|skipped COUNT TITLE: parts run in processes of their own, so the counts go through a file.
+record() { (($2 == 0)) || echo "$1 $2 $3" >>"$results/tally"; }
 
 # check TITLE COMMAND...
 check() {
   announce "$1"
-  if "${@:2}"; then
-    passed=$((passed + 1))
-  else
-    echo "FAILED: $1"
-    failed=$((failed + 1))
-    return 1
-  fi
-}
-
-# aside COMMAND...: runs a check or tests on spare processor time, while the others go on. It may get next to none for
-# minutes, so it must have no deadline.
-aside() { in_background gently "$@"; }
-
-gently() {
-  renice -n 19 -p "$BASHPID" >/dev/null
-  "$@"
-}
-
-# in_background COMMAND...: runs a check or tests at the same priority as the others, which go on.
-in_background() {
-  local log=$results/aside-${#asides[@]}.log
-  mkdir -p "$results"
-  count_into "$log.count" "$@" >"$log" 2>&1 &
-  asides+=("$!")
-}
-
-# count_into FILE COMMAND...: writes how many passed, failed and were skipped.
-count_into() {
-  local passed=0 failed=0 skipped=0
-  "${@:2}"
-  echo "$passed $failed $skipped" >"$1"
-}
-
-# rejoin NUMBER: waits for one of those, and shows what it printed.
-rejoin() {
-  local log=$results/aside-$1.log good=0 bad=0 left_out=0
-  wait "${asides[$1]}"
-  cat "$log"
-  read -r good bad left_out <"$log.count"
-  skipped=$((skipped + left_out))
-  ((left_out > 0 && good + bad == 0)) || tally "what ran aside" 0 "$good" "$bad"
-}
-
-# needs TITLE COMMAND...: runs a command that installs tools. Its failure is a skip, but CI may not skip.
-needs() {
-  "${@:2}" && return
-  if [[ -n ${CI:-} ]]; then
-    check "$1, whose tools cannot be installed" false
-  else
-    announce "$1: skipped, because its tools cannot be installed"
-    skipped=$((skipped + 1))
-  fi
+  "${@:2}" && record passed 1 "$1" && return
+  echo "FAILED: $1"
+  record failed 1 "$1"
   return 1
 }
 
-# tally TITLE STATUS PASSED FAILED: adds up a run of tests.
+# skip COUNT TITLE: CI may skip nothing, so there a skip is a failure.
+skip() { if [[ -n ${CI:-} ]]; then record failed "$@"; else record skipped "$@"; fi; }
+
+# needs TITLE COMMAND...: runs a command that installs tools, and records a skip if it fails.
+needs() {
+  "${@:2}" && return
+  announce "$1: its tools cannot be installed"
+  skip 1 "$1, whose tools cannot be installed"
+  return 1
+}
+
+# tally TITLE STATUS PASSED FAILED SKIPPED: records a run of tests.
 tally() {
-  passed=$((passed + $3)) failed=$((failed + $4))
+  record passed "$3" "$1"
+  record failed "$4" "$1"
+  skip "$5" "tests that $1 skipped"
 
   # A run that crashed, hung or found no test has no failed test to show for it.
-  if (($4 == 0 && ($2 != 0 || $3 == 0))); then
-    echo "FAILED: $1"
-    failed=$((failed + 1))
-  fi
+  (($4 > 0 || ($2 == 0 && $3 > 0))) || record failed 1 "$1, which ended with status $2 after $3 tests"
 }
 
 # dotnet_build ARGUMENT...: one compiler serves all projects, as a new one spends most of its time warming up.
 dotnet_build() {
   local pipe=tutti-$$ roslyn status
-  roslyn=$(dotnet msbuild protos/Tutti.Protos.csproj -getProperty:RoslynTargetsPath)
   dotnet build "$@" -v q "-p:SharedCompilationId=$pipe"
   status=$?
+  roslyn=$(dotnet msbuild protos/Tutti.Protos.csproj -getProperty:RoslynTargetsPath)
   dotnet exec "$roslyn/bincore/VBCSCompiler.dll" -shutdown "-pipename:$pipe" >/dev/null
   return $status
+}
+
+# precompile FOLDER: turns the built tutti into ReadyToRun code. The tests start it hundreds of times.
+precompile() {
+  rm -rf "$1" && dotnet restore Cli -v q --use-current-runtime -p:PublishReadyToRun=true &&
+    dotnet publish Cli -v q --no-build -o "$1" -p:AppendRuntimeIdentifierToOutputPath=false
 }
 
 # dotnet_tests PROJECT: runs tests/PROJECT.
 dotnet_tests() {
   announce "$1"
-  dotnet test "tests/$1" -c Release --no-build --results-directory "$results" --logger "trx;LogFileName=$1.trx" \
-    --blame-hang-timeout 5min --blame-hang-dump-type none
-  tally "$1" $? "$(trx_count passed "$1")" "$(trx_count failed "$1")"
+  local report=$results/$1.trx hang_limit=5min status
+  [[ -z ${TUTTI_TEST_FULL:-} ]] || hang_limit=60min
+  dotnet test "tests/$1/bin/Release/net10.0/Tutti.$1.dll" "${dotnet_test_flags[@]}" --results-directory "$results" \
+    --logger "trx;LogFileName=$1.trx" --blame-hang-timeout $hang_limit --blame-hang-dump-type none
+  status=$?
+  count() { grep -oP "<Counters [^>]*\b$1=\"\K\d+" "$report" 2>/dev/null || echo 0; }
+  tally "$1" $status "$(count passed)" "$(count failed)" $(($(count total) - $(count executed)))
 }
 
-trx_count() { sed -n "s/.*<Counters .* $1=\"\([0-9]*\)\".*/\1/p" "$results/$2.trx" 2>/dev/null | grep . || echo 0; }
+# run_part PART: prints the part's output in one piece, once it has ended.
+run_part() {
+  local script log=$results/$1.log
+  # A background job would otherwise ignore Ctrl-C.
+  trap - INT
+  script=$(find scripts/checks -name "$1.sh")
+  (
+    # shellcheck source=/dev/null
+    if [[ -n $script ]]; then source "$script"; else dotnet_tests "$1"; fi
+    touch "$log.complete"
+  ) >"$log" 2>&1
+  [[ -e $log.complete ]] || record failed 1 "the part $1, which broke off"
+  announce "$1 has ended" >>"$log"
+  flock "$results" cat "$log"
+}
 
+# run_parts PART...: every part spends some time waiting, so one more runs than there are cores.
+run_parts() {
+  local part
+  for part; do
+    while (($(jobs -rp | wc -l) > $(nproc))); do wait -n; done
+    run_part "$part" &
+  done
+  wait
+}
+
+# Names what failed or was skipped, prints the totals as the last line, and exits.
 finish() {
-  for number in "${!asides[@]}"; do rejoin "$number"; done
-  echo "$passed passed, $failed failed$( ((skipped == 0)) || echo ", $skipped skipped")"
-  exit $((failed > 0))
+  announce "the result"
+  awk '{ total[$1] += $2 }
+    $1 != "passed" { print }
+    END {
+      printf "%d passed, %d failed%s\n", total["passed"], total["failed"],
+        total["skipped"] ? ", " total["skipped"] " skipped" : ""
+      exit total["failed"] > 0
+    }' "$results/tally"
+  exit
 }

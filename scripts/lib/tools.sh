@@ -4,9 +4,12 @@
 tools=$PWD/.tools
 PATH=$PATH:$tools/debian/usr/bin
 
+# lock NAME: holds a lock until the calling subshell ends. Parts of a test run install their tools at the same time.
+lock() { mkdir -p "$tools" && exec 9>"$tools/$1.lock" && flock -w 1200 9; }
+
 # unpack PACKAGE...: unpacks Debian packages under .tools, which needs no root and changes nothing else.
 unpack() (
-  command -v apt-get >/dev/null && mkdir -p "$tools"/apt/{lists/partial,cache} && cd "$tools/apt" || exit
+  command -v apt-get >/dev/null && lock unpack && mkdir -p "$tools"/apt/{lists/partial,cache} && cd "$tools/apt" || exit
   apt=(apt-get -qq -o "Dir::State::Lists=$PWD/lists" -o "Dir::Cache=$PWD/cache" -o "APT::Sandbox::User=$(id -un)")
   [[ -e updated ]] || { timeout 120 "${apt[@]}" update && touch updated; } || exit
   timeout 120 "${apt[@]}" download "$@" || exit
@@ -16,22 +19,26 @@ unpack() (
 # unpack_for COMMAND PACKAGE...
 unpack_for() { command -v "$1" >/dev/null || unpack "${@:2}"; }
 
-# install_debian PACKAGE...: for packages with many dependencies. It needs root, or sudo without a password.
-install_debian() {
-  local apt=(timeout 600 env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
-  (($(dpkg-query -W -f '${db:Status-Status}\n' "$@" 2>/dev/null | grep -cx installed) == $#)) && return
-  ((EUID == 0)) || apt=(sudo -n "${apt[@]}")
-  "${apt[@]}" update && "${apt[@]}" install -y --no-install-recommends "$@" >/dev/null
-}
+# install_debian PACKAGE...: for packages with many dependencies. It needs root, or `scripts/test --sudo`.
+install_debian() (
+  apt=(timeout 600 env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
+  (($(dpkg-query -W -f '${db:Status-Status}\n' "$@" 2>/dev/null | grep -cx installed) == $#)) && exit
+  if ((EUID != 0)); then
+    [[ -n ${TUTTI_TEST_SUDO:-} ]] || { echo "Install Debian's $*, or run scripts/test --sudo." && exit 1; }
+    apt=(sudo -n "${apt[@]}")
+  fi
+  lock apt && "${apt[@]}" update && "${apt[@]}" install -y --no-install-recommends "$@" >/dev/null
+)
 
 has_npm() { command -v npm >/dev/null || install_debian npm; }
 
 # install_npm FOLDER PACKAGE@VERSION...: installs into .tools/FOLDER. Put the version in the folder's name.
-install_npm() {
-  [[ -e $tools/$1/installed ]] && return
+install_npm() (
+  lock "$1" || exit
+  [[ -e $tools/$1/installed ]] && exit
   has_npm && timeout 300 npm install --silent --ignore-scripts --legacy-peer-deps --prefix "$tools/$1" "${@:2}" &&
     touch "$tools/$1/installed"
-}
+)
 
 debian_python() { PYTHONPATH=$tools/debian/usr/lib/python3/dist-packages /usr/bin/python3 "$@"; }
 

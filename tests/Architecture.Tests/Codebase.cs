@@ -112,15 +112,16 @@ internal sealed class Codebase
 
             SymbolInfo bound = model.GetSymbolInfo(node);
             ISymbol? symbol = bound.Symbol ?? bound.CandidateSymbols.FirstOrDefault();
-            if (symbol is null && model.GetTypeInfo(node).Type is IErrorTypeSymbol)
+            if (symbol is null && $"{node}" is not ("nameof" or "notnull" or "unmanaged")
+                && model.GetTypeInfo(node).Type is IErrorTypeSymbol)
                 UnresolvedNames.Add($"{node} ({tree.FilePath})");
             INamedTypeSymbol? owner = symbol as INamedTypeSymbol ?? symbol?.ContainingType;
             while (owner?.ContainingType is { } outer)
                 owner = outer;
             if (owner is not null && Locate(symbol!, owner.Name) is { } used && used.File != tree.FilePath)
             {
-                string user = node.Ancestors().Select(NameOf).LastOrDefault(name => name is not null)?.Text ?? "Program";
-                Uses.Add(new Use(new SourceType(projectOfFile[tree], tree.FilePath, user), used));
+                SyntaxToken? user = node.Ancestors().Select(NameOf).LastOrDefault(name => name is not null);
+                Uses.Add(new Use(new SourceType(projectOfFile[tree], tree.FilePath, user?.Text ?? "Program"), used));
             }
         }
     }

@@ -43,8 +43,8 @@ public sealed class LayerTests
     [Theory]
     [InlineData("Server", "Model", "Store", "Services", "Api", Rules.OwnFiles)]
     [InlineData(
-        "Agent", "Memory", "Qos", "Transport", "Engine", "Communicators", "Operations", "Sessions", "Control", "Hosting",
-        Rules.OwnFiles)]
+        "Agent", "Memory", "Qos", "Transport", "Engine", "Communicators", "Operations", "Sessions", "Control",
+        "Hosting", Rules.OwnFiles)]
     public void A_folder_uses_only_the_folders_before_it(string project, params string[] order) =>
         AssertNone(Rules.FolderOrder(Product.Value, project, order));
 

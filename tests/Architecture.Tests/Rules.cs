@@ -32,7 +32,7 @@ internal static class Rules
     /// <param name="allowed">For a project or the name of a type, the projects or folders that it may use.</param>
     public static IEnumerable<string> ProjectUses(Codebase code, IReadOnlyDictionary<string, string[]> allowed) =>
         from use in code.Uses
-        let folders = allowed.GetValueOrDefault(use.From.Project, []).Concat(allowed.GetValueOrDefault(use.From.Name, []))
+        let folders = new[] { use.From.Project, use.From.Name }.SelectMany(user => allowed.GetValueOrDefault(user, []))
         where use.From.Project != use.To.Project && !folders.Any(folder => IsIn(use.To.File, folder))
         select $"{use}";
 

@@ -12,7 +12,7 @@ public sealed class MetricTests(ObservedRun run)
     [Fact]
     public void Every_metric_that_is_named_exists_and_every_one_that_exists_is_in_the_manual()
     {
-        // scripts/checks/telemetry.sh has promtool judge these.
+        // scripts/checks/end-to-end.sh passes these files to promtool.
         string scrapes = Directory.CreateDirectory($"{Repository.Root}/TestResults/scrapes").FullName;
         File.WriteAllText($"{scrapes}/server.txt", run.ServerMetrics);
         File.WriteAllText($"{scrapes}/agent.txt", run.AgentMetrics);
