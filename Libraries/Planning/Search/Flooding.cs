@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Numerics.Tensors;
+using Tutti.Planning.Simulation;
 
 namespace Tutti.Planning.Search;
 
@@ -19,7 +20,7 @@ internal sealed class Flooding
     private readonly int[][] ports;
     private readonly ILookup<int, int> portsOf;
     private readonly double[] wakesAt;
-    private readonly PriorityQueue<(int Port, int Booking), (double Time, int Order)> events = new();
+    private readonly EventQueue<(int Port, int Send)> events = new();
 
     // By node, a bit for each parcel: those that it has, and those that it has or that are on their way to it.
     private readonly ulong[][] held;
@@ -52,19 +53,19 @@ internal sealed class Flooding
             Deliver(index, demand.Source, 0);
         }
 
-        while (events.TryDequeue(out (int Port, int Booking) next, out (double Time, int Order) turn))
+        while (events.TryTake(out (int Port, int Send) next, out _))
         {
             cancellation.ThrowIfCancellationRequested();
             if (next.Port < 0)
             {
-                TimedSend arrived = timetable.Sends[next.Booking];
+                TimedSend arrived = timetable.Sends[next.Send];
                 foreach (int demand in arrived.Demands)
-                    Deliver(demand, graph.Edges[arrived.Edge].To, turn.Time);
+                    Deliver(demand, graph.Edges[arrived.Edge].To, events.Now);
             }
-            else if (wakesAt[next.Port] == turn.Time)
+            else if (wakesAt[next.Port] == events.Now)
             {
                 wakesAt[next.Port] = double.PositiveInfinity;
-                Serve(next.Port, turn.Time);
+                Serve(next.Port, events.Now);
             }
         }
 
@@ -89,7 +90,7 @@ internal sealed class Flooding
         if (time >= wakesAt[port])
             return;
         wakesAt[port] = time;
-        events.Enqueue((port, 0), (time, port));
+        events.Post(time, (port, 0), order: port);
     }
 
     private void Serve(int port, double now)
@@ -130,7 +131,7 @@ internal sealed class Flooding
         double arrival = timetable.Add(index, [.. demands], now).Arrival;
         foreach (int demand in demands)
             Reserve(demand, edge.To, arrival);
-        events.Enqueue((-1, timetable.Sends.Count - 1), (arrival, -1));
+        events.Post(arrival, (-1, timetable.Sends.Count - 1), order: -1);
     }
 
     /// <summary>The parcel that a way should take now, or -1.</summary>

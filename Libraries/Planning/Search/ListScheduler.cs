@@ -1,3 +1,5 @@
+using Tutti.Planning.Simulation;
+
 namespace Tutti.Planning.Search;
 
 /// <summary>
@@ -20,7 +22,7 @@ internal sealed class ListScheduler
     private readonly bool[] isScheduled;
 
     // At one instant, legs become ready before ports choose.
-    private readonly PriorityQueue<int, (double Time, bool IsPort, int Number)> events = new();
+    private readonly EventQueue<int> events = new();
     private readonly List<int> compared = [];
 
     private ListScheduler(RoutingProblem problem, RouteStep[] steps, bool merges)
@@ -56,7 +58,7 @@ internal sealed class ListScheduler
             }
             else
             {
-                events.Enqueue(index, (0, false, index));
+                events.Post(0, index, order: index);
             }
         }
 
@@ -72,17 +74,17 @@ internal sealed class ListScheduler
 
     private Timetable Walk()
     {
-        while (events.TryDequeue(out int next, out (double Time, bool IsPort, int Number) turn))
+        while (events.TryTake(out int next, out long order))
         {
-            if (turn.IsPort)
+            if (order >= steps.Length)
             {
                 isScheduled[next] = false;
-                Serve(next, turn.Time);
+                Serve(next, events.Now);
             }
             else
             {
                 queues[graph.PortOf[steps[next].Edge]].Enqueue(next, urgencies[next]);
-                Wake(graph.PortOf[steps[next].Edge], turn.Time);
+                Wake(graph.PortOf[steps[next].Edge], events.Now);
             }
         }
 
@@ -94,7 +96,7 @@ internal sealed class ListScheduler
         if (isScheduled[port] || queues[port].Count == 0)
             return;
         isScheduled[port] = true;
-        events.Enqueue(port, (Math.Max(now, timetable.PortFreeAt(graph.Ports[port][0])), true, port));
+        events.Post(Math.Max(now, timetable.PortFreeAt(graph.Ports[port][0])), port, order: steps.Length + port);
     }
 
     private void Serve(int port, double now)
@@ -112,7 +114,7 @@ internal sealed class ListScheduler
         foreach (int step in compared)
         {
             if (taken.Contains(step))
-                onward[step]?.ForEach(next => events.Enqueue(next, (arrival, false, next)));
+                onward[step]?.ForEach(next => events.Post(arrival, next, order: next));
             else
                 queue.Enqueue(step, urgencies[step]);
         }

@@ -23,10 +23,9 @@ internal sealed class ScheduleSimulator
     private readonly RunningStep[][] activities;
     private readonly double[] freeAt;
     private readonly PriorityQueue<SegmentEvent, (int Pass, long Done, int Step)>?[] waiting;
-    private readonly PriorityQueue<SegmentEvent, Turn> events = new();
+    private readonly EventQueue<SegmentEvent> events = new();
     private List<Transfer>? trace;
-    private long eventsPosted;
-    private double now;
+    private uint eventsPosted;
 
     private ScheduleSimulator(IReadOnlyList<Schedule> schedules, CostModel model, double elementBytes, long segmentCount)
     {
@@ -78,10 +77,9 @@ internal sealed class ScheduleSimulator
         foreach (RunningStep[] ofRank in activities)
             Array.ForEach(ofRank, Wake);
 
-        while (events.TryDequeue(out SegmentEvent next, out Turn turn))
+        while (events.TryTake(out SegmentEvent next, out long order))
         {
-            now = turn.Time;
-            if (turn.Urgency >= Sending)
+            if (order >> 32 >= Sending)
                 Serve(next);
             else if (next.Stage == Completion)
                 Complete(next.Activity, next.Count);
@@ -92,7 +90,7 @@ internal sealed class ScheduleSimulator
         }
 
         int stuck = Array.FindIndex(progress, each => !each.IsComplete);
-        return stuck < 0 ? now : throw new InvalidOperationException($"Rank {stuck} waits for ever.");
+        return stuck < 0 ? events.Now : throw new InvalidOperationException($"Rank {stuck} waits for ever.");
     }
 
     /// <summary>Starts a step's next segment, if nothing holds it back.</summary>
@@ -168,7 +166,7 @@ internal sealed class ScheduleSimulator
         int step = segment.Stage == 0 ? send.Index : send.Receiver!.Index;
         queue.Enqueue(segment, (send.Step.Pass, progress[send.Rank].Done(send.Index), step));
         if (queue.Count == 1)
-            PostService(now, segment);
+            PostService(events.Now, segment);
     }
 
     /// <summary>Takes what waits at the same stage as this segment, for as long as the stage accepts it.</summary>
@@ -176,14 +174,14 @@ internal sealed class ScheduleSimulator
     {
         Stage stage = segment.Activity.Connection!.Path[segment.Stage];
         PriorityQueue<SegmentEvent, (int, long, int)> queue = waiting[stage.Resource]!;
-        while (queue.Count > 0 && !(stage.IsPort && freeAt[stage.Resource] > now))
+        while (queue.Count > 0 && !(stage.IsPort && freeAt[stage.Resource] > events.Now))
             RunStage(queue.Dequeue());
         if (queue.Count > 0)
             PostService(freeAt[stage.Resource], segment);
     }
 
     private void PostService(double time, SegmentEvent segment) =>
-        events.Enqueue(segment, new Turn(time, segment.Stage == 0 ? Sending : Receiving, eventsPosted++));
+        Post(time, segment, segment.Stage == 0 ? Sending : Receiving);
 
     private void RunStage(SegmentEvent segment)
     {
@@ -204,7 +202,7 @@ internal sealed class ScheduleSimulator
     {
         RunningStep receive = segment.Activity.Receiver!;
         trace?.Add(new(
-            segment.Activity.Rank, receive.Rank, segment.Departure, now, receive.Step.Kind == StepKind.ReceiveReduce));
+            segment.Activity.Rank, receive.Rank, segment.Departure, events.Now, receive.Step.Kind == StepKind.ReceiveReduce));
         receive.Arrived++;
         Wake(receive);
     }
@@ -227,28 +225,22 @@ internal sealed class ScheduleSimulator
     {
         double seconds = stage.Seconds + (stage.SecondsPerByte * count * elementBytes);
         if (seconds == 0 && stage.Gap == 0)
-            return (now, now);
-        double start = Math.Max(now, freeAt[stage.Resource]);
+            return (events.Now, events.Now);
+        double start = Math.Max(events.Now, freeAt[stage.Resource]);
         freeAt[stage.Resource] = start + Math.Max(seconds, stage.Gap);
         return (start, start + seconds);
     }
 
     // Of segments that reach a rank at the same instant, the one that it needs sooner goes first.
     private void Post(double time, SegmentEvent posted) =>
-        events.Enqueue(
-            posted, new Turn(time, posted.Stage == Completion ? -1 : posted.Activity.Receiver!.Index, eventsPosted++));
+        Post(time, posted, posted.Stage == Completion ? -1 : posted.Activity.Receiver!.Index);
+
+    private void Post(double time, SegmentEvent posted, int priority) =>
+        events.Post(time, posted, order: ((long)priority << 32) | eventsPosted++);
 
     /// <summary>A segment reaches a stage of its path or the end of it, or its step is done with it.</summary>
     private readonly record struct SegmentEvent(
         RunningStep Activity, int Stage, long Count, double Tail = 0, double Departure = 0);
-
-    private readonly record struct Turn(double Time, int Urgency, long Number) : IComparable<Turn>
-    {
-        public int CompareTo(Turn other) =>
-            Time != other.Time ? Time.CompareTo(other.Time)
-            : Urgency != other.Urgency ? Urgency.CompareTo(other.Urgency)
-            : Number.CompareTo(other.Number);
-    }
 
     private sealed class RunningStep(int rank, int index, Step step, Connection? connection)
     {

@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Tutti.Planning.Simulation;
 
 namespace Tutti.Simulation.Fabrics;
 
@@ -22,6 +23,11 @@ internal class Frame
     public Frame? Next { get; set; }
 }
 
+internal interface IEvent
+{
+    void Fire();
+}
+
 internal interface IReceiver
 {
     void Take(Frame frame);
@@ -33,7 +39,7 @@ internal interface IReceiver
 /// turn, a packet at a time. To need only one event for each packet, it picks the next when the last has arrived, and
 /// dates the choice back.
 /// </remarks>
-internal sealed class FabricLink(Agenda agenda, double bandwidth, double latency, IReceiver end) : IEvent
+internal sealed class FabricLink(EventQueue<IEvent> events, double bandwidth, double latency, IReceiver end) : IEvent
 {
     private readonly List<SourceQueue> queues = [];
     private readonly double timePerByte = 1 / bandwidth;
@@ -41,12 +47,12 @@ internal sealed class FabricLink(Agenda agenda, double bandwidth, double latency
     private double freeAt, drainedAt;
     private int turn;
 
-    public double QueuedBytes => drainedAt > agenda.Now ? (drainedAt - agenda.Now) * bandwidth : 0;
+    public double QueuedBytes => drainedAt > events.Now ? (drainedAt - events.Now) * bandwidth : 0;
 
     public void Send(Frame frame, int source)
     {
-        frame.QueuedAt = agenda.Now;
-        drainedAt = Math.Max(drainedAt, agenda.Now) + frame.Bytes * timePerByte;
+        frame.QueuedAt = events.Now;
+        drainedAt = Math.Max(drainedAt, events.Now) + frame.Bytes * timePerByte;
         if (inFlight is null)
         {
             Transmit(frame);
@@ -65,7 +71,7 @@ internal sealed class FabricLink(Agenda agenda, double bandwidth, double latency
         queues.Insert(turn++, new SourceQueue(source, frame, frame));
     }
 
-    public void Happen()
+    public void Fire()
     {
         Frame arrived = inFlight!;
         inFlight = null;
@@ -78,7 +84,7 @@ internal sealed class FabricLink(Agenda agenda, double bandwidth, double latency
     {
         inFlight = frame;
         freeAt = Math.Max(freeAt, frame.QueuedAt) + frame.Bytes * timePerByte;
-        agenda.At(freeAt + latency, this);
+        events.Post(freeAt + latency, this);
     }
 
     /// <summary>From the next queue that had a packet when the port fell free, or else the first to get one.</summary>

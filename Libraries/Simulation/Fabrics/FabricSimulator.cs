@@ -1,3 +1,5 @@
+using Tutti.Planning.Simulation;
+
 namespace Tutti.Simulation.Fabrics;
 
 internal interface IFabricCall
@@ -12,7 +14,10 @@ internal interface IFabricCall
 /// <summary>Times a call on a fat tree, packet by packet. The same scenario always gives the same outcome.</summary>
 internal static class FabricSimulator
 {
-    /// <exception cref="TimeoutException">It takes more than <see cref="Agenda.MaxEvents"/>.</exception>
+    /// <summary>A minute or two of work.</summary>
+    public const long MaxEvents = 500_000_000;
+
+    /// <exception cref="TimeoutException">It takes more than <see cref="MaxEvents"/>.</exception>
     public static FabricOutcome Run(FabricScenario scenario)
     {
         var network = new FatTreeNetwork(scenario.Fabric, scenario.Processes);
@@ -22,13 +27,25 @@ internal static class FabricSimulator
         Device[] ranks = [.. hosts[..scenario.Ranks].OrderBy(host => host.Number)];
         StartBackground(scenario, network, hosts[scenario.Ranks..][..scenario.BackgroundHosts], random.Next());
 
-        double start = network.Agenda.Now;
+        double start = network.Events.Now;
         IFabricCall call = scenario.Algorithm == FabricAlgorithm.Ring
             ? new RingTraffic(scenario, network, ranks)
             : new AggregatedTraffic(scenario, network, ranks, random);
         call.Start();
-        network.Agenda.RunUntil(() => call.IsDone);
-        return call.Outcome(network.Agenda.Now - start);
+        network.Events.RunUntil(() => call.IsDone);
+        return call.Outcome(network.Events.Now - start);
+    }
+
+    public static void RunUntil(this EventQueue<IEvent> events, Func<bool> isOver)
+    {
+        for (long count = 0; !isOver(); count++)
+        {
+            if (count == MaxEvents)
+                throw new TimeoutException($"The simulation is over the limit of {MaxEvents} packet hops.");
+            if (!events.TryTake(out IEvent? next, out _))
+                throw new InvalidOperationException("The simulated call is stuck: no packet is on its way.");
+            next.Fire();
+        }
     }
 
     /// <summary>Lets it run until its queues have built up. A host has the same peers under every algorithm.</summary>
@@ -42,6 +59,6 @@ internal static class FabricSimulator
         for (int own = 0; own < hosts.Length; own++)
             new BackgroundTraffic(network, hosts, own, packetBytes, new Random(seeds.Next())).Start();
         double warm = (double)BackgroundTraffic.PacketsInMessage * packetBytes / scenario.Fabric.Bandwidth;
-        network.Agenda.RunUntil(() => network.Agenda.Now >= warm);
+        network.Events.RunUntil(() => network.Events.Now >= warm);
     }
 }

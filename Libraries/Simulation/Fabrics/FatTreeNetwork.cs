@@ -1,3 +1,5 @@
+using Tutti.Planning.Simulation;
+
 namespace Tutti.Simulation.Fabrics;
 
 internal enum Tier
@@ -43,7 +45,7 @@ internal sealed class FatTreeNetwork
         AggregatorHosts = [.. (processes?.Bandwidths ?? []).Select((rate, i) => AddHost(i, i % shape.Leaves, rate))];
     }
 
-    public Agenda Agenda { get; } = new();
+    public EventQueue<IEvent> Events { get; } = new();
 
     public Device[] Hosts { get; }
 
@@ -96,7 +98,7 @@ internal sealed class FatTreeNetwork
     }
 
     private FabricLink LinkTo(Device device, double bandwidth) =>
-        new(Agenda, bandwidth, shape.Latency, new Port(this, device, ports++));
+        new(Events, bandwidth, shape.Latency, new Port(this, device, ports++));
 
     private sealed class Port(FatTreeNetwork network, Device device, int number) : IReceiver
     {

@@ -1,5 +1,6 @@
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Buffers;
+using Tutti.Planning.Simulation;
 
 namespace Tutti.Simulation.Fabrics;
 
@@ -28,7 +29,7 @@ internal sealed class SimulatedNode : ITimedPacketSender, IReceiver, IEvent
 
     public long Bytes { get; private set; }
 
-    public double Now => all.Network.Agenda.Now;
+    public double Now => all.Network.Events.Now;
 
     public void Send(int node, in Packet packet)
     {
@@ -47,9 +48,9 @@ internal sealed class SimulatedNode : ITimedPacketSender, IReceiver, IEvent
         all.Network.Send(Device, flight, stream: packet.Kind == PacketKind.Contribution ? 0 : 1);
     }
 
-    public void WakeAt(double time) => all.Network.Agenda.At(wakeAt = time, this);
+    public void WakeAt(double time) => all.Network.Events.Post(wakeAt = time, this);
 
-    public void Happen()
+    public void Fire()
     {
         if (Now < wakeAt)
             return;
@@ -89,7 +90,7 @@ internal sealed class SimulatedNodes
         int stripes = scenario.Algorithm == FabricAlgorithm.StaticTrees ? scenario.Trees : processes.Count;
         var affinity = new BlockAffinity(processes.Cores, Stripes: stripes);
         foreach (SimulatedNode simulated in Aggregators.Select(node => simulateds[node]))
-            simulated.Ingress = new Cores(network.Agenda, affinity, processes.TimePerByte, simulated);
+            simulated.Ingress = new Cores(network.Events, affinity, processes.TimePerByte, simulated);
     }
 
     public FabricScenario Scenario { get; }
@@ -109,10 +110,10 @@ internal sealed class SimulatedNodes
         Scenario.Ranks + device.Number + (device.Tier == Tier.Spine ? Network.Leaves.Length : 0);
 
     /// <summary>A core is a queue that drains at a fixed rate, as a link is.</summary>
-    private sealed class Cores(Agenda agenda, BlockAffinity affinity, double timePerByte, SimulatedNode simulated) : IReceiver
+    private sealed class Cores(EventQueue<IEvent> events, BlockAffinity affinity, double timePerByte, SimulatedNode simulated) : IReceiver
     {
         private readonly FabricLink[] cores =
-            [.. Enumerable.Range(0, affinity.Cores).Select(_ => new FabricLink(agenda, 1 / timePerByte, 0, simulated))];
+            [.. Enumerable.Range(0, affinity.Cores).Select(_ => new FabricLink(events, 1 / timePerByte, 0, simulated))];
 
         public void Take(Frame frame) => cores[affinity.SubsetOf(((PacketFrame)frame).Packet.Id)].Send(frame, 0);
     }

@@ -1,5 +1,6 @@
 using Tutti.Collectives.Protocols;
 using Tutti.Planning;
+using Tutti.Planning.Simulation;
 
 namespace Tutti.Simulation.Protocols;
 
@@ -9,7 +10,10 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
 {
     public const int MaxMessages = 20_000_000, MaxUnderway = 4_000_000;
 
-    private readonly Agenda<T> agenda = new();
+    // Thousands of events share a time step, so only the steps are sorted.
+    private readonly EventQueue<TimeStep> pending = new();
+    private readonly Dictionary<long, TimeStep> stepAt = [];
+    private readonly Stack<TimeStep> spareSteps = new();
     private readonly RankState[] states = new RankState[ranks.Count];
     private readonly Dictionary<int, List<int>> watchers = [];
     private readonly List<int> watchersOfAll = [];
@@ -30,12 +34,15 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
     public RunMetrics Run()
     {
         Begin();
-        foreach ((long time, Agenda<T>.Step step) in agenda.Steps())
+        while (pending.TryTake(out TimeStep? step, out _))
         {
-            now = time;
+            now = (long)pending.Now;
             while (Serve(step))
             {
             }
+
+            stepAt.Remove(now);
+            spareSteps.Push(step);
         }
 
         return new RunMetrics(lastActivity, lastDelivery, longestChain, messages, payloads)
@@ -70,14 +77,21 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
         }
     }
 
-    private bool Serve(Agenda<T>.Step step)
+    private TimeStep At(long time)
+    {
+        if (!stepAt.TryGetValue(time, out TimeStep? step))
+            pending.Post(time, stepAt[time] = step = spareSteps.Count > 0 ? spareSteps.Pop() : new([], [], [], []));
+        return step;
+    }
+
+    private bool Serve(TimeStep step)
     {
         if (step.Arrivals.TryDequeue(out (int Rank, int Chain, Message<T> Message) arrival))
             Arrive(arrival.Rank, arrival.Chain, arrival.Message);
         else if (step.Deaths.TryDequeue(out int dead))
             Report(dead);
-        else if (step.Alarms.TryDequeue(out int timerOwner))
-            Wake(timerOwner);
+        else if (step.Timers.TryDequeue(out int timerOwner))
+            FireTimer(timerOwner);
         else if (step.Slots.TryDequeue(out int sender))
             OfferSlot(sender);
         else
@@ -107,7 +121,7 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
         }
     }
 
-    private void Wake(int rank)
+    private void FireTimer(int rank)
     {
         if (states[rank].IsDead || states[rank].TimerAt != now)
             return;
@@ -152,7 +166,7 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
         long usable = start + model.Overhead;
         receiver.ReceiveFree = start + model.Pace;
         states[rank].LastArrival = Math.Max(states[rank].LastArrival, usable);
-        agenda[usable].Arrivals.Enqueue((message.Peer, states[rank].Chain + 1, message with { Peer = rank }));
+        At(usable).Arrivals.Enqueue((message.Peer, states[rank].Chain + 1, message with { Peer = rank }));
         underway++;
     }
 
@@ -165,7 +179,7 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
     private void Kill(int rank)
     {
         states[rank].IsDead = true;
-        agenda[Math.Max(now + (faults.Detection ?? 10 * model.Hop), states[rank].LastArrival)].Deaths.Enqueue(rank);
+        At(Math.Max(now + (faults.Detection ?? 10 * model.Hop), states[rank].LastArrival)).Deaths.Enqueue(rank);
     }
 
     /// <summary>Follows up on an event of a rank.</summary>
@@ -174,15 +188,19 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
         ref RankState state = ref states[rank];
         Protocol<T> protocol = ranks[rank];
         if (protocol.TakeTimer() is { } delay)
-            agenda[state.TimerAt = now + delay].Alarms.Enqueue(rank);
+            At(state.TimerAt = now + delay).Timers.Enqueue(rank);
         if (!state.HasEnded && protocol.Status != ProtocolStatus.Pending)
             (state.HasEnded, lastDelivery, lastActivity) = (true, now, Math.Max(lastActivity, now));
         if (offersSlot && !state.HasSlot)
         {
             state.HasSlot = true;
-            agenda[Math.Max(now, state.SendFree)].Slots.Enqueue(rank);
+            At(Math.Max(now, state.SendFree)).Slots.Enqueue(rank);
         }
     }
+
+    /// <summary>The events of one time step. An arrival's chain counts the messages that have led to it.</summary>
+    private sealed record TimeStep(
+        Queue<(int Rank, int Chain, Message<T> Message)> Arrivals, Queue<int> Deaths, Queue<int> Timers, Queue<int> Slots);
 
     private struct RankState
     {

@@ -1,4 +1,5 @@
 using Tutti.Collectives.Calls;
+using Tutti.Planning.Simulation;
 using Tutti.Simulation.Fabrics;
 using static Tutti.Simulation.Fabrics.FabricAlgorithm;
 
@@ -149,14 +150,14 @@ public sealed class FabricTests
     [Fact]
     public void A_port_serves_its_sources_in_turn_and_never_idles()
     {
-        var agenda = new Agenda();
-        var end = new Recorder(agenda);
-        var link = new FabricLink(agenda, bandwidth: 1, latency: 10, end);
+        var events = new EventQueue<IEvent>();
+        var end = new Recorder(events);
+        var link = new FabricLink(events, bandwidth: 1, latency: 10, end);
         foreach (int source in new[] { 1, 1, 1, 1, 2, 2, 3 })
             link.Send(new Frame { Bytes = 1, Tag = source }, source);
 
         Assert.Equal(7, link.QueuedBytes);
-        agenda.RunUntil(() => end.Arrivals.Count == 7);
+        events.RunUntil(() => end.Arrivals.Count == 7);
         Assert.Equal([(1, 11), (1, 12), (2, 13), (3, 14), (1, 15), (2, 16), (1, 17)], end.Arrivals);
     }
 
@@ -179,10 +180,10 @@ public sealed class FabricTests
     private static FabricScenario On(double[] bandwidths) =>
         Hosted with { Processes = new([.. bandwidths]), Trees = bandwidths.Length };
 
-    private sealed class Recorder(Agenda agenda) : IReceiver
+    private sealed class Recorder(EventQueue<IEvent> events) : IReceiver
     {
         public List<(int Source, double Time)> Arrivals { get; } = [];
 
-        public void Take(Frame frame) => Arrivals.Add((frame.Tag, agenda.Now));
+        public void Take(Frame frame) => Arrivals.Add((frame.Tag, events.Now));
     }
 }
