@@ -4,6 +4,7 @@ using Tutti.Agent.Calls;
 using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Operations.Sparse;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Sparse;
 using Tutti.Runtime.Kernels;
 using Tutti.V1;
 using Enum = System.Enum;
@@ -126,7 +127,7 @@ internal sealed class CallReader(JoinParameters parameters, OperatorTable operat
                 $"An entry of {call.Width} elements is beyond the limit of {WidestEntry}. Cut it into several.");
         long length = Count(call.Length);
         int valueBytes = width * kernel.ElementSize;
-        if (call.Count > (ulong)(Entries.MostBytes / Entries.SizeOf(1, valueBytes)))
+        if (call.Count > (ulong)(Entries.MaxBytes / Entries.SizeOf(1, valueBytes)))
             throw RefusalException.Argument(
                 $"{call.Count} entries take over 1 GiB. Reduce the vector in parts, or as a dense one.");
         return new PendingCall

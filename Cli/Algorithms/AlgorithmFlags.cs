@@ -32,12 +32,8 @@ internal sealed class AlgorithmFlags
 
     public AlgorithmListing[] List(ParseResult parsed)
     {
-        Collective? collective = parsed.GetValue(Collective) switch
-        {
-            null => null,
-            var text when Names.TryParseCollective(text, out Collective known) => known,
-            var text => throw CommandException.BadUsage(Names.UnknownCollective(text)),
-        };
+        Collective? collective =
+            parsed.GetValue(Collective) is { } text ? Names.ParseCollective(text, CommandException.BadUsage) : null;
         AlgorithmListing[] all = [.. AlgorithmListing.For(collective)];
         if (parsed.GetValue(Algorithm) is not { } name)
             return all;

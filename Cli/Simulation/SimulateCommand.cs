@@ -50,8 +50,7 @@ internal sealed class SimulateCommand : Command
         string name = parsed.GetRequiredValue(collective);
         if (Names.Match(name, "sendrecv"))
             throw CommandException.BadUsage("sendrecv has no schedule to simulate. Try a broadcast on 2 ranks.");
-        if (!Names.TryParseCollective(name, out Collective kind))
-            throw CommandException.BadUsage(Names.UnknownCollective(name));
+        Collective kind = Names.ParseCollective(name, CommandException.BadUsage);
 
         ISimulation chosen = simulations.Last(simulation => simulation.Serves(parsed, kind));
         foreach (Option flag in Options.Except(chosen.Options))

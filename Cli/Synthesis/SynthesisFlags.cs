@@ -41,9 +41,7 @@ internal sealed class SynthesisFlags
     public SynthesisFlags(ParseResult parsed)
     {
         this.parsed = parsed;
-        string text = parsed.GetRequiredValue(Collective);
-        if (!Names.TryParseCollective(text, out collective))
-            throw CommandException.BadUsage(Names.UnknownCollective(text));
+        collective = Names.ParseCollective(parsed.GetRequiredValue(Collective), CommandException.BadUsage);
         if (!CustomSchedule.Collectives.Contains(collective))
             throw CommandException.BadUsage(CustomSchedule.Unsupported(collective));
         if (!collective.HasRoot)

@@ -82,9 +82,7 @@ internal static class TuneCommand
     }
 
     private static Collective ReadCollective(string name) => new GivenText(name, "tune").As(text =>
-        !Names.TryParseCollective(text, out Collective collective)
-            ? throw new FormatException(Names.UnknownCollective(text))
-            : collective.IsIrregular
+        Names.ParseCollective(text) is var collective && collective.IsIrregular
                 ? throw new FormatException(
                     $"The best algorithm for {collective.Name} depends on each call's counts. " +
                     "Compare them with `tutti simulate --compare --counts FILE`.")

@@ -1,5 +1,6 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Memory;
+using Tutti.Collectives.Sparse;
 using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 

@@ -2,6 +2,7 @@ using System.Runtime.InteropServices;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Memory;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Sparse;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Sessions;
 using Tutti.V1;
@@ -129,7 +130,7 @@ internal sealed class SparsePhases(PendingCall operation, Roster roster, int ran
 
     private void CheckLength(long count)
     {
-        if (count > Entries.MostBytes / Entries.SizeOf(1, call.ValueBytes))
+        if (count > Entries.MaxBytes / Entries.SizeOf(1, call.ValueBytes))
             throw new CapacityException(roster.Failure(ErrorCode.ResourceExhausted, operation.Number, [],
                 $"The result of collective #{operation.Number} in '{roster.Name}' ({operation.Signature}) has " +
                 $"{count} entries, which take over 1 GiB. Reduce the vector in parts, or as a dense one."));

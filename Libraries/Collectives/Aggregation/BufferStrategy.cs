@@ -7,9 +7,6 @@ internal enum BufferStrategy
     /// <summary>By a fixed binary tree. Nobody waits, and bits do not depend on the order of arrival.</summary>
     Tree,
 
-    /// <summary>From the first child to the last, once all have come, as SHArP does.</summary>
-    Sequential,
-
     /// <summary>Into one accumulator, in the order of arrival.</summary>
     OneBuffer,
 

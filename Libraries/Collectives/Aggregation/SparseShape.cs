@@ -1,5 +1,4 @@
 using System.Buffers.Binary;
-using Tutti.Runtime.Kernels;
 
 namespace Tutti.Collectives.Aggregation;
 
@@ -7,25 +6,7 @@ namespace Tutti.Collectives.Aggregation;
 /// <param name="Span">The indices in a block. Index i is offset i mod span of block i / span.</param>
 /// <param name="PairsPerPacket">Also the slots of a hash store.</param>
 /// <param name="Width">The elements in the value of one index.</param>
-internal sealed record SparseShape(int Span, int PairsPerPacket, int Width = 1)
-{
-    /// <summary>The most bytes of values in an array store at any density, unless a packet has more.</summary>
-    public const int MaxArrayBytes = 4 << 20;
-
-    /// <summary>Blocks that fill one packet of a member, if that share of its values is present.</summary>
-    public static SparseShape For(int packetBytes, Kernel kernel, double density, int width = 1)
-    {
-        int valueSize = kernel.AccumulatorSize * width, pairs = Math.Max(1, packetBytes / Pairs.SizeOf(valueSize));
-        double span = Math.Min(pairs / density, MaxArrayBytes / valueSize);
-        return new SparseShape((int)Math.Max(span, pairs), pairs, width);
-    }
-
-    /// <summary>Whether zero, which stands for all that is left out, is the reduction's identity.</summary>
-    public static bool Admits(Reduction reduction) => reduction is Reduction.Sum or Reduction.Average
-        or Reduction.BitwiseOr or Reduction.BitwiseXor or Reduction.LogicalOr or Reduction.LogicalXor;
-
-    public int BlocksIn(long length) => checked((int)Math.Max(1, (length + Span - 1) / Span));
-}
+internal sealed record SparseShape(int Span, int PairsPerPacket, int Width = 1);
 
 /// <summary>A sparse payload: pairs of a little-endian 32-bit offset and a value, without padding.</summary>
 internal readonly ref struct Pairs(ReadOnlySpan<byte> bytes, int valueSize)

@@ -42,9 +42,9 @@ internal sealed partial class ScheduleReader
                 : null;
 
     private static Collective ParseCollective(string text) =>
-        !Names.TryParseCollective(text, out Collective found) ? throw new FormatException(Names.UnknownCollective(text))
-        : CustomSchedule.Collectives.Contains(found) ? found
-        : throw new FormatException(CustomSchedule.Unsupported(found));
+        Names.ParseCollective(text) is var found && CustomSchedule.Collectives.Contains(found)
+            ? found
+            : throw new FormatException(CustomSchedule.Unsupported(found));
 
     [GeneratedRegex(@"^(?<from>[^\s>]+?)\s*(?<sign>[-+])>\s*(?<to>[^\s>]+)(\s+via\s+(?<via>[^\s>]+))?$",
         RegexOptions.IgnoreCase | RegexOptions.ExplicitCapture)]

@@ -7,23 +7,22 @@ internal static class Names
 {
     private const int MaxQuoteLength = 60;
 
-    public static IEnumerable<string> Collectives => Enum.GetValues<Collective>().Select(collective => collective.Name);
-
     /// <summary>The form in which two spellings of one name are equal.</summary>
     public static string Fold(string name) =>
         string.Concat(name.Where(each => each is not ('-' or '_') && !char.IsWhiteSpace(each))).ToLowerInvariant();
 
     public static bool Match(string first, string second) => Fold(first) == Fold(second);
 
-    public static bool TryParseCollective(string text, out Collective collective)
-    {
-        collective = Array.Find(Enum.GetValues<Collective>(), each => Match(each.Name, text));
-        return collective != default;
-    }
+    /// <exception cref="FormatException">The text names no collective.</exception>
+    public static Collective ParseCollective(string text) => ParseCollective(text, why => new FormatException(why));
 
-    /// <summary>The error for a text that <see cref="TryParseCollective"/> refused.</summary>
-    public static string UnknownCollective(string text) =>
-        $"{Quote(text)} is not a collective. {Suggestion.Hint(text, Collectives)}";
+    /// <summary>Throws what <paramref name="refuse"/> makes of the message if the text names no collective.</summary>
+    public static Collective ParseCollective(string text, Func<string, Exception> refuse)
+    {
+        Collective[] all = Enum.GetValues<Collective>();
+        return Array.Find(all, each => Match(each.Name, text)) is not 0 and var found ? found : throw refuse(
+            $"{Quote(text)} is not a collective. {Suggestion.Hint(text, all.Select(each => each.Name))}");
+    }
 
     /// <summary>A user's text as a message shows it: in quotes, short, and without control characters.</summary>
     public static string Quote(string text) =>

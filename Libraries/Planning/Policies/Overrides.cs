@@ -53,7 +53,9 @@ internal sealed record Overrides
     {
         var rule = new Rule("the request")
         {
-            Collectives = string.IsNullOrEmpty(collective) ? [] : [ParseCollective(collective)],
+            Collectives = string.IsNullOrEmpty(collective)
+                ? []
+                : [Names.ParseCollective(collective, why => new PlanningException(why))],
             Force = string.IsNullOrEmpty(algorithm) ? null : algorithm,
             Parameters = (parameters ?? []).ToImmutableSortedDictionary(),
             Registry = known ?? AlgorithmRegistry.BuiltIn,
@@ -81,9 +83,4 @@ internal sealed record Overrides
 
         return this with { Settings = [.. settings.Values.OrderBy(setting => setting.Collective)] };
     }
-
-    private static Collective ParseCollective(string text) =>
-        Names.TryParseCollective(text, out Collective collective)
-            ? collective
-            : throw new PlanningException(Names.UnknownCollective(text));
 }

@@ -46,7 +46,7 @@ internal static class PolicyFile
             Registry = known,
             Communicators = Texts(fields["communicator"]),
             Collectives =
-                [.. (fields["collective"]?.Items ?? []).Select(item => item.As(ParseCollective)).OfType<Collective>()],
+                [.. (fields["collective"]?.Items ?? []).Select(item => item.As(Names.ParseCollective)).OfType<Collective>()],
             Ranks = ReadInterval(fields, "minRanks", "maxRanks", Quantity.ParseInteger),
             Sizes = ReadInterval(fields, "minSize", "maxSize", Quantity.ParseSize),
             Force = fields["force"]?.Text(),
@@ -101,11 +101,6 @@ internal static class PolicyFile
     }
 
     private static string[] Texts(DocumentNode? list) => [.. (list?.Items ?? []).Select(item => item.Text()).OfType<string>()];
-
-    private static Collective ParseCollective(string text) =>
-        Names.TryParseCollective(text, out Collective collective)
-            ? collective
-            : throw new FormatException(Names.UnknownCollective(text));
 
     private static Interval ReadInterval(DocumentFields fields, string minKey, string maxKey, Func<string, long> parse)
     {

@@ -1,4 +1,4 @@
-using Tutti.Collectives.Protocols;
+using Tutti.Collectives;
 using Tutti.Planning;
 
 namespace Tutti.Simulation.Protocols;

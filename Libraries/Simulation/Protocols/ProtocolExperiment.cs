@@ -1,3 +1,4 @@
+using Tutti.Collectives;
 using Tutti.Collectives.Protocols;
 using Tutti.Planning;
 

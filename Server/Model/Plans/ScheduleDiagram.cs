@@ -24,8 +24,7 @@ internal static class ScheduleDiagram
     public static Task<V1.DrawScheduleResponse> DrawAsync(
         PlanInputs inputs, CommunicatorRecord record, V1.Plan encoded, V1.DrawScheduleRequest request)
     {
-        if (!Names.TryParseCollective(request.Collective, out Collective collective))
-            throw RpcErrors.Invalid(Names.UnknownCollective(request.Collective));
+        var collective = Names.ParseCollective(request.Collective, RpcErrors.Invalid);
         if (request.Bytes > MaxBytes)
             throw RpcErrors.Invalid($"A picture shows a call of up to {Quantity.FormatSize(MaxBytes)}.");
 

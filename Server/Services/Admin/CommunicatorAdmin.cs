@@ -48,8 +48,7 @@ internal sealed class CommunicatorAdmin(
 
     public Task<ExplainResponse> ExplainAsync(ExplainRequest request)
     {
-        if (!Names.TryParseCollective(request.Collective, out Collectives.Calls.Collective collective))
-            throw RpcErrors.Invalid(Names.UnknownCollective(request.Collective));
+        var collective = Names.ParseCollective(request.Collective, RpcErrors.Invalid);
 
         Communicator communicator = lookup.Find(request.Tenant, request.Name, request.Generation);
         return request.Bytes <= long.MaxValue

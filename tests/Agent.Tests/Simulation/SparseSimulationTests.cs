@@ -4,6 +4,7 @@ using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Operations.Sparse;
 using Tutti.Agent.Sessions;
+using Tutti.Collectives.Sparse;
 using Tutti.Runtime.Memory;
 using Tutti.V1;
 

@@ -38,7 +38,7 @@ public sealed class BufferTests
     }
 
     [Fact]
-    public void Tree_and_sequential_buffers_give_their_own_bits_in_all_orders_of_arrival_and_one_buffer_does_not()
+    public void A_tree_buffer_gives_the_same_bits_in_all_orders_of_arrival_and_one_buffer_does_not()
     {
         float[][] inputs = [.. Enumerable.Range(0, 5).Select(child => Samples.FloatsOf(child, 32))];
         string[] Outcomes(string strategy) => [.. Orders([0, 1, 2, 3, 4]).Select(order =>
@@ -54,7 +54,6 @@ public sealed class BufferTests
 
         string tree = Bits(x => x[0] + x[1] + x[2] + (x[3] + x[4])), fold = Bits(x => x[0] + x[1] + x[2] + x[3] + x[4]);
         Assert.Equal([tree], Outcomes("Tree"));
-        Assert.Equal([fold], Outcomes("Sequential"));
         Assert.NotEqual(tree, fold);
         Assert.True(Outcomes("OneBuffer").Length > 1);
     }
@@ -151,36 +150,6 @@ public sealed class BufferTests
     [InlineData(1 << 20, false, "Tree")]
     public void Smaller_vectors_get_more_buffers_and_a_fixed_order_the_tree(int bytes, bool anyOrder, string name) =>
         Assert.Equal(name, BufferStrategy.For(bytes, anyOrder).ToString());
-
-    [Theory]
-    [InlineData(8, 1, 1, 8), InlineData(8, 1, 2, 8), InlineData(8, 2, 1, 8), InlineData(8, 4, 1, 6)]
-    [InlineData(8, 8, 1, 8), InlineData(8, 1, 8, 8), InlineData(4, 1, 1, 3), InlineData(16, 2, 4, 16)]
-    public void The_model_of_affinity_bounds_a_run_at_a_fixed_rate(int cores, int subset, int stagger, int service)
-    {
-        const int Children = 16, Blocks = 64;
-        var affinity = new BlockAffinity(cores, subset);
-        int[] freeAt = new int[cores];
-        List<(int Block, int Subset, int Came, int Began)> packets = [];
-        for (int time = 0; time < Children * Blocks; time++)
-        {
-            int block = time / (Children * stagger) * stagger + time % stagger;
-            int group = affinity.SubsetOf(new(1, block));
-            int core = Enumerable.Range(group * subset, subset).MinBy(each => freeAt[each]);
-            packets.Add((block, group, time, Math.Max(time, freeAt[core])));
-            freeAt[core] = packets[^1].Began + service;
-        }
-
-        Backlog model = affinity.Predict(Children, gap: 1, gapInBlock: stagger, service);
-        var last = packets[^(Children * 16)..];
-        double queue =
-            last.Max(at => packets.Count(p => p.Subset == at.Subset && p.Came <= at.Came && p.Began > at.Came));
-        int held = last.Max(at => packets.Count(p => p.Came <= at.Came && p.Began + service > at.Came));
-        int latency = packets.GroupBy(p => p.Block).Max(all => all.Max(p => p.Began) + service - all.First().Came);
-
-        Assert.InRange(queue / subset, model.QueuePerCore - 1, model.QueuePerCore + 1);
-        Assert.InRange(held, 1, model.PacketsHeld + cores);
-        Assert.InRange(latency, 1, model.BlockLatency + service);
-    }
 
     [Fact]
     public void The_blocks_of_one_stripe_reach_all_cores() => Assert.Equal(

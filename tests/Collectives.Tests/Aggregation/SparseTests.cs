@@ -3,7 +3,6 @@ using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Sparse;
 using Tutti.Collectives.Aggregation.Trees;
 using Tutti.Collectives.Calls;
-using Tutti.Runtime.Kernels;
 
 namespace Tutti.Collectives.Tests.Aggregation;
 
@@ -63,11 +62,10 @@ public sealed class SparseTests
     {
         const int Long = 100_000;
         var mesh = new Mesh(seed: 1);
-        SparseShape shape = SparseShape.For(packetBytes: 1200, Samples.LongSum, density: 0.01);
+        var shape = new SparseShape(Span: 10_000, PairsPerPacket: 100);
         int[] all = [.. Enumerable.Range(0, Long)];
         Run(mesh, shape, Long, member => new Random(member).GetItems(all, Long / 100).Order());
 
-        Assert.Equal(new SparseShape(10_000, 100), shape);
         Assert.InRange(mesh.Log.Where(sent => sent.From == 0).Sum(sent => sent.Bytes), 1, Long * sizeof(long) / 10);
     }
 
@@ -93,15 +91,6 @@ public sealed class SparseTests
         Assert.Equal(0, pool.RentedBytes);
     }
 
-    [Fact]
-    public void An_array_store_is_bounded_however_low_the_density() => Assert.Equal(
-        SparseShape.MaxArrayBytes / sizeof(long), SparseShape.For(64 << 10, Samples.LongSum, density: 0).Span);
-
-    [Fact]
-    public void Only_reductions_whose_identity_is_zero_are_admitted() => Assert.Equal(
-        ["sum", "avg", "bor", "bxor", "lor", "lxor"],
-        Enum.GetValues<Reduction>().Where(SparseShape.Admits).Select(reduction => reduction.Name));
-
     [Theory, InlineData(32, 12, 1), InlineData(-1, 12, 1), InlineData(0, 13, 1), InlineData(0, 12, 2)]
     public void An_offset_outside_the_block_half_a_pair_and_a_skipped_part_are_refused(int offset, int bytes, int part)
     {
@@ -125,7 +114,7 @@ public sealed class SparseTests
 
     private static void Run(Mesh mesh, SparseShape shape, int length, Func<int, IEnumerable<int>> indicesOf)
     {
-        var call = new AggregatedCall(1, Collective.AllReduce, shape.BlocksIn(length), Samples.LongSum)
+        var call = new AggregatedCall(1, Collective.AllReduce, (length + shape.Span - 1) / shape.Span, Samples.LongSum)
         {
             Sparse = shape,
         };

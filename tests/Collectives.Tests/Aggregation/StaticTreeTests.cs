@@ -39,8 +39,8 @@ public sealed class StaticTreeTests
         Assert.Empty(Receivers(Collective.Barrier, PacketKind.Result));
     }
 
-    [Theory, InlineData("Tree"), InlineData("Sequential")]
-    public void Floats_have_the_same_bits_on_all_members_whatever_the_order_of_arrival(string strategy)
+    [Fact]
+    public void Floats_have_the_same_bits_on_all_members_whatever_the_order_of_arrival()
     {
         IEnumerable<string> Bits(int seed, BufferStrategy chosen)
         {
@@ -55,7 +55,7 @@ public sealed class StaticTreeTests
 
         int Variants(BufferStrategy chosen) =>
             Enumerable.Range(0, 30).SelectMany(seed => Bits(seed, chosen)).Distinct().Count();
-        Assert.Equal(1, Variants(Enum.Parse<BufferStrategy>(strategy)));
+        Assert.Equal(1, Variants(BufferStrategy.Tree));
         Assert.NotEqual(1, Variants(BufferStrategy.OneBuffer));
     }
 

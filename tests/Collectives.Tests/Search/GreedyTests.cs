@@ -18,7 +18,7 @@ public sealed class GreedyTests
     [InlineData("alltoall", 1_000_000_000, 320e-3, 323e-3)]
     public void Two_chassis_come_close_to_their_bound(string collective, long bytes, double bound, double max)
     {
-        Assert.True(Names.TryParseCollective(collective, out Collective kind));
+        Collective kind = Names.ParseCollective(collective);
         var request = new SynthesisRequest(LogicalTopologies.Example("ndv2-two-chassis.json"), kind, bytes);
 
         TimedSchedule found = Greedy.Solve(request);

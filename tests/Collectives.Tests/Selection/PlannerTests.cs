@@ -1,6 +1,7 @@
 using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Plans;
+using Tutti.Collectives.Text;
 using Tutti.Planning.Prediction;
 using Tutti.Planning.Selection;
 using Tutti.Planning.Simulation;
@@ -41,7 +42,7 @@ public class PlannerTests
     [InlineData("allgather", 0.168)]
     public void Two_racks_run_near_the_limit_of_their_link_on_labels_or_probes_alone(string name, double limit)
     {
-        Collective collective = Enum.GetValues<Collective>().Single(each => each.Name == name);
+        Collective collective = Names.ParseCollective(name);
         RankNetwork actual = RankNetwork.OnHostsOf(TwoRacks, 8);
         Assert.All([Labelled(8, racks: 2), Probed(8, actual.RateBetween).Network], known =>
         {

@@ -1,5 +1,6 @@
 using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
+using Tutti.Collectives.Text;
 using Tutti.Planning.Policies;
 using Tutti.Planning.Selection;
 using Tutti.Planning.Simulation;
@@ -18,7 +19,7 @@ public sealed class SpecializedAlgorithmTests
         int ranks, int racks, string name, long bytes, string winner)
     {
         RankNetwork network = Labelled(ranks, racks);
-        Collective collective = Enum.GetValues<Collective>().Single(each => each.Name == name);
+        Collective collective = Names.ParseCollective(name);
         Explanation explanation = Planner.Explain(new("job", network), collective, bytes);
         double Time(AlgorithmChoice choice) =>
             new SimulatedCall(choice, SimulatedCall.EvenShape(collective, ranks, bytes), explanation.Layout)

@@ -1,6 +1,7 @@
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
+using Tutti.Collectives.Text;
 using Tutti.Planning;
 using Tutti.Planning.Simulation;
 using Tutti.Planning.Topologies;
@@ -24,7 +25,7 @@ public class ScheduleSimulatorTests
         string collective, string algorithm, int ranks, int alphas, double betas, double gammas)
     {
         SimulatedCall call =
-            Call(Enum.GetValues<Collective>().Single(each => each.Name == collective), algorithm, ranks);
+            Call(Names.ParseCollective(collective), algorithm, ranks);
 
         double formula = (alphas * 1000) + (betas * Bytes * 3) + (gammas * Bytes);
         Assert.Equal(formula, call.Time(new OnePortModel(ranks, 1000, 3, 1)), 3);

@@ -2,6 +2,7 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Operations.Sparse;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Sparse;
+using Tutti.Collectives.Sparse;
 using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 

@@ -23,12 +23,9 @@ internal abstract class BlockBuffer(int children, int cells) : IOpenBlock
     /// <summary>The payloads that wait. One is taken out before it is combined, since an operator may throw.</summary>
     protected Payload?[] Cells { get; } = new Payload?[cells];
 
-    public static BlockBuffer For(AggregatedCall call, int children) => call.Strategy switch
-    {
-        BufferStrategy.Tree => new TreeBuffer(call, children),
-        BufferStrategy.Sequential => new SequentialBuffer(call, children),
-        _ => new MultiBuffer(call, children, call.Strategy.Buffers(children)),
-    };
+    public static BlockBuffer For(AggregatedCall call, int children) => call.Strategy == BufferStrategy.Tree
+        ? new TreeBuffer(call, children)
+        : new MultiBuffer(call, children, call.Strategy.Buffers(children));
 
     /// <summary>Takes over a payload, and ignores a repeat. True for the one caller that gets the total.</summary>
     public bool Add(int child, Payload? payload, out Payload? total)

@@ -7,10 +7,6 @@ internal sealed class PartialAggregate(AggregatedCall call, int block, int attem
     private readonly List<int> children = [];
     private Payload? sum;
 
-    public AggregatedCall Call => call;
-
-    public int Block => block;
-
     public int Attempt => attempt;
 
     /// <summary>The nodes to which the result goes.</summary>

@@ -16,13 +16,8 @@ internal readonly record struct RangeSummary(long Collector, long Size, long Own
     public static RangeSummary Of(int rank, long bytes) => new(rank, bytes, bytes, bytes, Fingerprint(rank, bytes));
 
     /// <summary>The SplitMix64 finalizer. Fingerprints are added up, so each must look random.</summary>
-    public static long Fingerprint(int rank, long bytes)
-    {
-        ulong mixed = (ulong)bytes + (0x9e3779b97f4a7c15 * (ulong)(rank + 1));
-        mixed = (mixed ^ (mixed >> 30)) * 0xbf58476d1ce4e5b9;
-        mixed = (mixed ^ (mixed >> 27)) * 0x94d049bb133111eb;
-        return (long)(mixed ^ (mixed >> 31));
-    }
+    public static long Fingerprint(int rank, long bytes) =>
+        (long)SplitMix64.Mix((ulong)bytes + (SplitMix64.Stride * (ulong)(rank + 1)));
 
     /// <summary>This range joined with another, whose blocks come to this collector unless they bypass it.</summary>
     public RangeSummary Merge(RangeSummary other, bool bypasses = false) => this with

@@ -1,6 +1,7 @@
 using System.Buffers;
+using Tutti.Collectives.Aggregation;
 
-namespace Tutti.Collectives.Aggregation.Sparse;
+namespace Tutti.Collectives.Tests.Aggregation;
 
 /// <summary>A member's side of a sparse call.</summary>
 /// <param name="call">Has a shape and a kernel.</param>

@@ -1,4 +1,4 @@
-namespace Tutti.Collectives.Protocols;
+namespace Tutti.Collectives;
 
 /// <summary>Random numbers that are the same for one seed on every host and in every version of .NET.</summary>
 /// <remarks>The generator is SplitMix64.</remarks>
@@ -6,7 +6,7 @@ namespace Tutti.Collectives.Protocols;
 /// <param name="stream">Such as a rank or a round: each has numbers of its own.</param>
 internal struct SplitMix64(ulong seed, long stream = 0)
 {
-    private const ulong Stride = 0x9E3779B97F4A7C15;
+    public const ulong Stride = 0x9E3779B97F4A7C15;
 
     private ulong state = Mix(Mix(seed + Stride) + (ulong)stream);
 
@@ -35,7 +35,8 @@ internal struct SplitMix64(ulong seed, long stream = 0)
         return order;
     }
 
-    private static ulong Mix(ulong bits)
+    /// <summary>Scrambles the bits of a number, one to one.</summary>
+    public static ulong Mix(ulong bits)
     {
         bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9;
         bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB;

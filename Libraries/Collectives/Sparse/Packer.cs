@@ -1,12 +1,12 @@
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Sessions;
 
-namespace Tutti.Agent.Operations.Sparse;
+namespace Tutti.Collectives.Sparse;
 
 /// <summary>
 /// Writes ascending entries as they travel between ranks: how many indices were skipped, as a varint, and the value.
 /// </summary>
-/// <remarks>At a density of 1%, an index so takes about 1.3 bytes. The denser the vector, the fewer.</remarks>
+/// <remarks>At a density of 1%, an index takes about 1.3 bytes, and in a denser vector less.</remarks>
 internal sealed class Packer(RawSpan target, int valueBytes)
 {
     private long last = -1;
@@ -23,7 +23,7 @@ internal sealed class Packer(RawSpan target, int valueBytes)
         return size;
     }
 
-    /// <summary>Gives the place for the entry's value.</summary>
+    /// <summary>Appends an index, and returns the place for its value.</summary>
     public Span<byte> Add(long index)
     {
         ulong skipped = (ulong)(index - last - 1);
