@@ -24,6 +24,8 @@ internal static partial class CanonicalSchedule
         List<DocumentNode> steps = [];
         foreach ((int index, string line) in Encoding.UTF8.GetString(file).TrimEnd('\n').Split('\n').Index())
         {
+            if (line.StartsWith('#'))
+                continue;
             if (Line().Match(line) is not { Success: true, Groups: var parts })
                 return null;
 

@@ -1,4 +1,5 @@
 using System.IO.Compression;
+using System.Security.Cryptography;
 using System.Text;
 using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Plans;
@@ -23,11 +24,13 @@ internal static class ScheduleFile
     }
 
     /// <summary>Packs a schedule in the canonical form, which agents read without a YAML parser.</summary>
-    public static PackedSchedule Pack(CustomSchedule schedule)
+    /// <remarks>A comment holds a digest of the source file, so that any edit of that file changes the plan.</remarks>
+    public static PackedSchedule Pack(CustomSchedule schedule, ReadOnlySpan<byte> source)
     {
+        string text = ScheduleWriter.WriteUnlimited(schedule, comment: Convert.ToHexString(SHA256.HashData(source)));
         using var packed = new MemoryStream();
         using (var gzip = new GZipStream(packed, CompressionLevel.Optimal))
-            gzip.Write(Encoding.UTF8.GetBytes(ScheduleWriter.WriteUnlimited(schedule)));
+            gzip.Write(Encoding.UTF8.GetBytes(text));
         return new(schedule, packed.ToArray());
     }
 }

@@ -20,7 +20,7 @@ internal static partial class ScheduleWriter
             $"{Quantity.FormatSize(TextFile.MaxBytes)}. Use fewer nodes or chunks.");
 
     /// <summary>Nodes get numbers as labels if their names need quoting, or make the text too long.</summary>
-    public static string WriteUnlimited(CustomSchedule schedule, string? comment = null) =>
+    public static string WriteUnlimited(CustomSchedule schedule, string? comment) =>
         schedule.Nodes.All(IsPlain) && Write(schedule, comment, numbered: false) is var named && Fits(named)
             ? named
             : Write(schedule, comment, numbered: true);

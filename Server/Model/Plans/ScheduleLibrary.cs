@@ -62,13 +62,13 @@ internal sealed record StoredSchedule(ScheduleInfo Info, string Text, PackedSche
             Nodes = { schedule.Nodes },
             Steps = (uint)schedule.Hops.Length,
         };
-        return new(info, text, ScheduleFile.Pack(schedule));
+        return new(info, text, ScheduleFile.Pack(schedule, file));
     }
 
     /// <exception cref="InvalidDocumentException">A later release has stored it.</exception>
     public static StoredSchedule Restore(GetScheduleResponse record)
     {
         byte[] file = Encoding.UTF8.GetBytes(record.Text);
-        return new(record.Schedule, record.Text, ScheduleFile.Pack(ScheduleFile.Parse(file)));
+        return new(record.Schedule, record.Text, ScheduleFile.Pack(ScheduleFile.Parse(file), file));
     }
 }

@@ -120,7 +120,7 @@ internal sealed class BackgroundSynthesizer(
             byte[] file = Encoding.UTF8.GetBytes(ScheduleWriter.Write(Greedy.Solve(request, limit.Token).Schedule));
 
             // Agents get nothing that has not been proved from the very text that they will read.
-            return ScheduleFile.Pack(ScheduleFile.ParseAndProve(file))
+            return ScheduleFile.Pack(ScheduleFile.ParseAndProve(file), file)
                 .Place([.. Enumerable.Range(0, topology.Nodes.Length)]);
         }
         catch (Exception error)

@@ -11,7 +11,7 @@ namespace Tutti.Collectives.Tests.Plans;
 public sealed class PlanCodecTests
 {
     private const string HandWritten = """
-        # A comment, JSON's brackets, labels and a merged key are all beyond the canonical form.
+        # JSON's brackets, labels and a merged key are all beyond the canonical form.
         <<: {name: mine, collective: broadcast}
         nodes: {a: first, b: second, c: third}
         root: b
@@ -66,7 +66,7 @@ public sealed class PlanCodecTests
 
     private static V1.Plan Encode(CustomSchedule schedule)
     {
-        var choice = new AlgorithmChoice(ScheduleFile.Pack(schedule).Place([2, 0, 1]));
+        var choice = new AlgorithmChoice(ScheduleFile.Pack(schedule, Utf8(HandWritten)).Place([2, 0, 1]));
         return PlanCodec.Encode(new Plan(1, RankLayout.Flat(3), [new(choice, CallClass.General, 1 << 20, "why")]));
     }
 
