@@ -72,7 +72,7 @@ public sealed class CleanUpTests : IDisposable
 
         // On a loaded machine the agents must wait for the server as long as the command itself does.
         Assert.Equal(2, sandbox.Processes.Count(id => File.ReadAllText($"/proc/{id}/cmdline").Contains(
-            $"--start-timeout\0{Cli.Processes.ChildProcess.StartLimit.TotalSeconds}s", StringComparison.Ordinal)));
+            $"--start-timeout\0{Cli.Processes.ChildProcess.StartTimeout.TotalSeconds}s", StringComparison.Ordinal)));
 
         ProcessResult bench = await sandbox.RunAsync($"bench allreduce -b 1K -e 1K --warmup-time 0 --server {server}");
         ProcessResult ended = await up.EndAsync(Signal.Interrupt);
