@@ -111,7 +111,7 @@ internal sealed class ServerHost : KestrelHost
         return readiness.Problem ?? (turn.IsFaulted ? "the server is overloaded" : null);
     }
 
-    /// <summary>Passes the framework's logs on to the caller's.</summary>
+    /// <summary>Passes ASP.NET Core's logs on to the caller's logger factory.</summary>
     private sealed class LogForwarder(ILoggerFactory logs) : ILoggerProvider
     {
         public ILogger CreateLogger(string categoryName) => logs.CreateLogger(categoryName);

@@ -4,7 +4,7 @@ using Tutti.Runtime.Networking;
 
 namespace Tutti.Server;
 
-/// <summary>How to run a server. Port 0 picks a free port.</summary>
+/// <summary>The settings of a server. Port 0 picks a free port.</summary>
 internal sealed record ServerOptions
 {
     /// <summary>Serves gRPC, to agents and operators.</summary>
@@ -13,13 +13,13 @@ internal sealed record ServerOptions
     /// <summary>Serves the admin API as REST, if set.</summary>
     public IPEndPoint? Http { get; init; }
 
-    /// <summary>Where browsers reach <see cref="Http"/> besides, such as through a proxy.</summary>
+    /// <summary>The other addresses of <see cref="Http"/>, such as that of a proxy.</summary>
     public IReadOnlyList<Uri> ExternalUrls { get; init; } = [];
 
     /// <summary>Answers <c>/metrics</c>.</summary>
     public RequestDelegate? Metrics { get; init; }
 
-    /// <summary>Where state is kept. Without one, it lives in memory.</summary>
+    /// <summary>The directory of the database. Without one, state lives in memory.</summary>
     public string? DataDirectory { get; init; }
 
     /// <summary>Files to apply whenever they change: a path for each kind of configuration.</summary>
@@ -38,6 +38,8 @@ internal sealed record ServerOptions
     /// <summary>An agent that is silent for this long is detached.</summary>
     public TimeSpan HeartbeatLimit { get; init; } = TimeSpan.FromSeconds(10);
 
-    /// <summary>The age at which a communicator gets schedules made for it. Shorter jobs would gain nothing.</summary>
+    /// <summary>
+    /// The age at which a communicator gets synthesized schedules. Shorter jobs would gain nothing from them.
+    /// </summary>
     public TimeSpan SynthesisAge { get; init; } = TimeSpan.FromSeconds(10);
 }

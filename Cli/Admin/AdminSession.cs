@@ -37,7 +37,7 @@ internal sealed record AdminSession(AdminService.AdminServiceClient Client, Call
     public Task<List<AgentInfo>> ListAgentsAsync(string tenant = "") =>
         ListAsync(new ListAgentsRequest { Tenant = tenant }, Client.ListAgentsAsync, page => page.Agents);
 
-    /// <summary>The agents that take ranks: those that are attached, and are no aggregators.</summary>
+    /// <summary>Lists the agents that can take ranks, which excludes detached ones and aggregators.</summary>
     public async Task<List<AgentInfo>> ListAgentsForRanksAsync() =>
         (await ListAgentsAsync()).FindAll(agent => agent is { Attached: true, Aggregator: null });
 

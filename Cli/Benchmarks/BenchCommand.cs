@@ -53,7 +53,7 @@ internal static class BenchCommand
     {
         int Count(Option<string> flag) => GivenText.FromFlag(parsed, flag)?.Integer(1, ClusterOptions.MaxProcesses) ?? 1;
 
-        // `tutti run` and this command itself give a rank its place through variables.
+        // `tutti run` and this command itself pass a rank its number and size through variables.
         bool wasLaunched = GivenText.FromVariable("TUTTI_COMMUNICATOR") is not null;
         GivenText? rank = GivenText.FromFlag(parsed, Rank) ?? (wasLaunched ? GivenText.FromVariable("RANK") : null);
         GivenText? size =

@@ -10,7 +10,7 @@ using Tutti.Server.Model.Plans;
 
 namespace Tutti.Cli.Benchmarks;
 
-/// <summary>The flags that say what to measure: those of nccl-tests, under their names there, and a few more.</summary>
+/// <summary>The flags that say what to measure: nccl-tests' flags under the same names, and a few more.</summary>
 internal static class BenchFlags
 {
     private const int Many = 10_000_000;
@@ -85,7 +85,7 @@ internal static class BenchFlags
 
     public static IEnumerable<Option> All => [.. Known, Parameters, .. ForGpus];
 
-    /// <summary>What nccl-tests calls a type.</summary>
+    /// <summary>Returns nccl-tests' name for a type.</summary>
     public static string NameOf(DataType type) => type switch
     {
         DataType.Float16 => "half",
@@ -225,7 +225,9 @@ internal static class BenchFlags
             : [given?.OneOf(all.Select(reduction => (reduction.Name, reduction))) ?? Reduction.Sum];
     }
 
-    /// <summary>A running server may hold schedules, so it is left to judge a name that is not built in.</summary>
+    /// <summary>
+    /// Leaves an unknown name for a running server to check, since that server may hold custom schedules.
+    /// </summary>
     private static string? ReadAlgorithm(GivenText? given, Workload workload, bool hasServer) =>
         given?.As(name => workload.Kind is { } collective
         ? Catalogue.Find(collective, name)?.Name

@@ -2,17 +2,17 @@ using Tutti.Runtime.Kernels;
 
 namespace Tutti.Cli.Benchmarks;
 
-/// <summary>Whose time a row shows. The numbers are those of nccl-tests' <c>-a</c>.</summary>
+/// <summary>Selects which rank's time a row shows. The numbers match nccl-tests' <c>-a</c>.</summary>
 internal enum Average { FirstRank, Mean, Min, Max }
 
-/// <summary>When a rank waits for its calls. The numbers are those of nccl-tests' <c>-z</c>.</summary>
+/// <summary>Selects when a rank waits for its calls. The numbers match nccl-tests' <c>-z</c>.</summary>
 internal enum Blocking { AtTheEnd, BarrierAfterCall, AfterCall, BarrierAfterIteration }
 
 internal enum Attachment { Streamed, Shared, Embedded }
 
 internal enum Transport { Grpc, Direct }
 
-/// <summary>What to measure and print. Every rank has the same.</summary>
+/// <summary>The settings of a benchmark, which are the same on every rank.</summary>
 internal sealed record BenchOptions
 {
     public required Workload Workload { get; init; }
@@ -31,7 +31,7 @@ internal sealed record BenchOptions
     /// <summary>Whether only the root of a gatherv or scatterv knows all counts.</summary>
     public bool CountsAreLocal { get; init; }
 
-    /// <summary>Null: as many as fill <see cref="CallTimer.BatchTime"/>.</summary>
+    /// <summary>Null runs as many iterations as fill <see cref="CallTimer.BatchTime"/>.</summary>
     public int? Iterations { get; init; }
 
     public int WarmUps { get; init; }
@@ -42,7 +42,7 @@ internal sealed record BenchOptions
 
     public int Batches { get; init; }
 
-    /// <summary>0 is endless.</summary>
+    /// <summary>The number of passes through all sizes; 0 repeats for ever.</summary>
     public int Cycles { get; init; }
 
     public int Checks { get; init; }
@@ -73,7 +73,7 @@ internal sealed record BenchOptions
 
     public int ToleratedFailures { get; init; }
 
-    /// <summary>Null: shared where that is possible.</summary>
+    /// <summary>Null uses shared memory where that is possible.</summary>
     public Attachment? Attachment { get; init; }
 
     public required PlanChoice Plan { get; init; }

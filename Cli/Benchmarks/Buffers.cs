@@ -6,9 +6,11 @@ using Reduction = Tutti.Runtime.Kernels.Reduction;
 
 namespace Tutti.Cli.Benchmarks;
 
-/// <summary>One call, ready to be made again and again.</summary>
-/// <param name="Call">Makes it. For a collective, the task is a <c>Task&lt;CallResult&gt;</c>.</param>
-/// <param name="Prepare">Fills the input from a seed, spoils the output, and gives what counts wrong results.</param>
+/// <summary>One call with its buffers, ready to be repeated.</summary>
+/// <param name="Call">Makes the call. For a collective, the task is a <c>Task&lt;CallResult&gt;</c>.</param>
+/// <param name="Prepare">
+/// Fills the input from a seed, poisons the output, and returns a counter of wrong results.
+/// </param>
 /// <param name="Bytes">The size of the whole vector.</param>
 internal sealed record BenchCall(Func<Task> Call, Func<int, Func<long>> Prepare, long Bytes);
 

@@ -11,7 +11,7 @@ internal sealed class CallTimer(Communicator ranks, BenchOptions options)
 
     private const int MaxAutomaticIterations = 2000;
 
-    // An agent stages a streamed call whole, so what is in flight must be bounded.
+    // An agent stages a streamed call whole, so the calls and bytes in flight must be bounded.
     private const int MaxInFlight = 32;
     private const long MaxBytesInFlight = 128 << 20;
 

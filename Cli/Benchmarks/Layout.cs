@@ -3,14 +3,15 @@ using Tutti.Collectives.Calls;
 namespace Tutti.Cli.Benchmarks;
 
 /// <summary>
-/// A run of a rank's result: the reduction of what ranks <c>From</c> to <c>To</c> hold at <c>Source</c>.
+/// A range of a rank's result. It must equal the reduction of the inputs of ranks <c>From</c> to <c>To</c> at
+/// <c>Source</c>.
 /// </summary>
 internal readonly record struct ResultRange(long Start, long Length, int From, int To, long Source);
 
-/// <summary>What one rank sends in a call, and what it must get. All figures are in elements.</summary>
+/// <summary>Describes one rank's input and expected result in a call. All lengths are in elements.</summary>
 internal sealed class Layout
 {
-    /// <summary>nccl-tests rounds the blocks of allgather and alltoall down to this.</summary>
+    /// <summary>nccl-tests rounds the blocks of allgather and alltoall down to a multiple of this many bytes.</summary>
     private const int BlockAlignment = 16;
 
     private readonly Workload workload;
@@ -40,7 +41,7 @@ internal sealed class Layout
 
     public int Root { get; }
 
-    /// <summary>The table's count: that of the whole vector, or of a mean block.</summary>
+    /// <summary>The table's count column: the length of the whole vector, or of a mean block.</summary>
     public long Count { get; }
 
     public long Total { get; }
@@ -61,7 +62,7 @@ internal sealed class Layout
 
     public long ReceiveLength => Ranges.Sum(range => range.Length);
 
-    /// <summary>Where the input lies in a buffer that serves for both.</summary>
+    /// <summary>The input's offset in the single buffer of an in-place call.</summary>
     public long InPlaceSend => workload.Regular is Collective.AllGather or Collective.Gather ? OwnStart : 0;
 
     public long InPlaceReceive => workload.Regular is Collective.ReduceScatter or Collective.Scatter ? OwnStart : 0;

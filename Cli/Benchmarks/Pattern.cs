@@ -65,7 +65,7 @@ internal sealed class Pattern<T>(Element<T> element, Reduction reduction, int ra
             yield return buffer.Slice(start + done, (int)Math.Min(max, length - done));
     }
 
-    /// <summary>Some whole periods, or as much as is needed if that is less.</summary>
+    /// <summary>Builds several whole periods of the pattern, or fewer elements if fewer are needed.</summary>
     private T[] Tile(Func<long, double> value, long needed)
     {
         var tile = new T[Math.Min(needed, 16 * Period)];
@@ -80,7 +80,7 @@ internal sealed class Pattern<T>(Element<T> element, Reduction reduction, int ra
         ulong mixed = ((ulong)seed << 40 | (ulong)rank << 16 | (uint)place) * 0x9E3779B97F4A7C15;
         int random = (int)(((mixed ^ (mixed >> 29)) * 0xBF58476D1CE4E5B9) >> 33);
 
-        // Where there are too many ranks for all to count in one element, they take turns.
+        // With too many ranks for an exact result, each element takes inputs from only some of them.
         bool HasTurn(int max) => (rank + place) % ((ranks + max - 1) / max) == 0;
         int terms = Math.Min(ranks, limit / 4);
         return reduction switch

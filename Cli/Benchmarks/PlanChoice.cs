@@ -5,7 +5,7 @@ using Tutti.V1;
 
 namespace Tutti.Cli.Benchmarks;
 
-/// <summary>What the user wants in place of the server's own choices. Null leaves a choice to the server.</summary>
+/// <summary>The user's overrides of the server's plan. Null leaves a choice to the server.</summary>
 internal sealed record PlanChoice(string? Algorithm, IReadOnlyDictionary<string, long> Parameters, Transport? Transport)
 {
     /// <summary>Reconfigures the communicator, as an operator would.</summary>

@@ -3,10 +3,10 @@ using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Benchmarks;
 
-/// <summary>Which ranks of which communicator a process holds.</summary>
+/// <summary>The ranks that one process holds, and where it finds its agent and server.</summary>
 internal sealed record RankPlacement(string Communicator, int FirstRank, int RankCount, int Size)
 {
-    /// <summary>Null: the SDK's default.</summary>
+    /// <summary>Null uses the SDK's default agent.</summary>
     public Uri? Agent { get; init; }
 
     public required Uri Server { get; init; }

@@ -1,21 +1,21 @@
 namespace Tutti.Cli.Benchmarks;
 
-/// <summary>One line of the table. The names are those of the JSON file.</summary>
+/// <summary>One line of the table. The property names are the keys of the JSON file.</summary>
 internal sealed record Row(
     long Size, long Count, string Type, string Redop, int Root, Measurement OutOfPlace, Measurement InPlace);
 
-/// <summary>Half a row.</summary>
+/// <summary>The out-of-place or in-place half of a row.</summary>
 /// <param name="Time">Microseconds per call.</param>
 /// <param name="AlgBw">GB/s.</param>
 /// <param name="BusBw">GB/s.</param>
 /// <param name="Wrong">Wrong elements on all ranks together; null if none was checked.</param>
-/// <param name="Algorithm">What the agents ran; null for a send and a receive.</param>
-/// <param name="Iterations">In each batch.</param>
+/// <param name="Algorithm">The algorithm that ran; null for a send and a receive.</param>
+/// <param name="Iterations">The iterations in each batch.</param>
 /// <param name="Spread">Null unless each iteration was timed.</param>
 internal sealed record Measurement(
     double Time, double AlgBw, double BusBw, long? Wrong, string? Algorithm, int Iterations, IterationStats? Spread);
 
-/// <summary>How the iterations' times varied, each taken on its slowest rank.</summary>
+/// <summary>Statistics of the iterations' times, each taken on its slowest rank.</summary>
 internal sealed record IterationStats(double Min, double Max, double P99, double CvPercent)
 {
     public static IterationStats Of(IEnumerable<double> samples)

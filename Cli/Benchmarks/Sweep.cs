@@ -12,12 +12,12 @@ namespace Tutti.Cli.Benchmarks;
 /// <remarks>Each checked call takes the next seed for its inputs, so all ranks must begin with the same.</remarks>
 internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions options, int seed = 0)
 {
-    /// <summary>Larger calls run no other code, and would only make the warm-up's rounds few.</summary>
+    /// <summary>Larger calls exercise no other code, and would only leave the warm-up fewer rounds.</summary>
     private const long MaxWarmUpBytes = 2 << 20;
 
     private readonly CallTimer timer = new(ranks, options);
 
-    /// <summary>Gives whether every result was right. Only rank 0 writes.</summary>
+    /// <summary>Returns whether every result was right. Only rank 0 writes to the output.</summary>
     public async Task<bool> RunAsync(TextWriter output)
     {
         RankInfo[] members = await GatherRankInfoAsync();

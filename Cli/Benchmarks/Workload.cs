@@ -4,7 +4,7 @@ using Tutti.Collectives.Text;
 namespace Tutti.Cli.Benchmarks;
 
 /// <summary>
-/// What is measured: a collective or, without one, a send to the next rank with a receive from the last.
+/// The operation to measure: a collective or, if null, a send to the next rank with a receive from the previous one.
 /// </summary>
 internal sealed record Workload(Collective? Kind)
 {

@@ -10,7 +10,7 @@ internal static class ConfigFileFlags
 
     public static void AddTo(Command command) => Array.ForEach(All, file => command.Add(file.Setting.Option));
 
-    /// <summary>The paths, by kind.</summary>
+    /// <summary>Returns the path for each kind of configuration that is given.</summary>
     public static Dictionary<string, string> Read(ParseResult parsed) => All
         .Where(file => file.Setting.Find(parsed) is not null)
         .ToDictionary(file => file.Kind, file => file.Setting.Read(parsed)!);

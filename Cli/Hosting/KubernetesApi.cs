@@ -11,7 +11,7 @@ using YamlDotNet.Core;
 
 namespace Tutti.Cli.Hosting;
 
-/// <summary>The one question that Tutti asks Kubernetes. The client's library loads only when it is asked.</summary>
+/// <summary>Reads a node's labels from Kubernetes. The client library is loaded only when this is called.</summary>
 internal static class KubernetesApi
 {
     public static async Task<IDictionary<string, string>> ReadLabelsAsync(
@@ -64,7 +64,7 @@ internal static class KubernetesApi
         }
     }
 
-    /// <exception cref="IOException">The failure may pass.</exception>
+    /// <exception cref="IOException">The failure may be transient.</exception>
     private static async ValueTask<V1Node?> ReadAsync(k8s.Kubernetes client, string node, CancellationToken token)
     {
         try

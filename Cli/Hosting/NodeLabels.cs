@@ -5,7 +5,7 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Cli.Hosting;
 
-/// <summary>Tells an agent where it stands, from the labels of its Kubernetes node.</summary>
+/// <summary>Derives an agent's zone, rack and host from the labels of its Kubernetes node.</summary>
 internal static partial class NodeLabels
 {
     private static readonly Dictionary<string, string> UsualSources = new()
@@ -21,7 +21,7 @@ internal static partial class NodeLabels
     public static Setting Sources { get; } = new(
         "--node-labels", "KEY=LABEL,...", "Which of the node's labels to take, such as rack=example.com/rack.");
 
-    /// <summary>Adds what <paramref name="labels"/> leaves open. Without <c>--node</c>, that is nothing.</summary>
+    /// <summary>Adds the labels that <paramref name="labels"/> lacks. Does nothing without <c>--node</c>.</summary>
     public static async Task AddToAsync(
         Dictionary<string, string> labels, ParseResult parsed, TimeSpan timeout, CancellationToken cancellation)
     {
@@ -38,7 +38,7 @@ internal static partial class NodeLabels
                 labels.TryAdd(key, value);
         }
 
-        // The machine's name would be that of the pod.
+        // In a pod, the machine's name is the pod's, so it cannot serve as the default.
         labels.TryAdd("host", node.Text);
     }
 

@@ -7,7 +7,7 @@ using Tutti.Cli.Telemetry;
 
 namespace Tutti.Cli.Hosting;
 
-/// <summary>What <c>tutti server</c> and <c>tutti agent</c> share.</summary>
+/// <summary>The flags and error handling that <c>tutti server</c> and <c>tutti agent</c> share.</summary>
 internal static class ServiceCommand
 {
     private static readonly Setting LogLevel = Logging.LevelSetting("information");
@@ -53,7 +53,7 @@ internal static class ServiceCommand
             catch (Exception error)
                 when (error is OperationCanceledException or IOException && cancellation.IsCancellationRequested)
             {
-                // Asked to stop.
+                // A signal asked the command to stop, which is no error.
             }
             catch (IOException error)
             {

@@ -7,11 +7,11 @@ using Tutti.Cli.Telemetry;
 
 namespace Tutti.Cli.Launching;
 
-/// <summary>What to start for a <see cref="LocalCluster"/>.</summary>
+/// <summary>The processes and settings of a <see cref="LocalCluster"/>.</summary>
 internal sealed record ClusterOptions(
     int Agents, LogEventLevel LogLevel, TimeSpan HeartbeatLimit, long? MemoryLimit, ClusterSecurity Security)
 {
-    /// <summary>The most agents, and the most ranks, that one command starts.</summary>
+    /// <summary>The limit on the agents, and on the ranks, that one command starts.</summary>
     public const int MaxProcesses = 256;
 
     private const int MaxAggregators = 64;

@@ -15,14 +15,14 @@ internal sealed class Job(int ranks, ClusterOptions options)
     private const int LastSignal = 64;
     private const int Killed = SignalBase + 9;
 
-    /// <summary>Time for the survivors of a failure to hear of it and say so.</summary>
+    /// <summary>How long the other ranks get to notice and report a failure before they are ended.</summary>
     private static readonly TimeSpan ReportGrace = TimeSpan.FromSeconds(5);
 
     public delegate IRunningProcess Starter(int rank, IReadOnlyDictionary<string, string> variables, ChildSupervisor supervisor);
 
     public required string Communicator { get; init; }
 
-    /// <summary>Whether the shape's number of agents also holds on someone else's server.</summary>
+    /// <summary>Whether the number of agents in the options also applies to an existing server.</summary>
     public bool HasFixedAgents { get; init; }
 
     public bool KeepsGoing { get; init; }
@@ -31,14 +31,14 @@ internal sealed class Job(int ranks, ClusterOptions options)
 
     public static string NewName(string prefix) => $"{prefix}-{RandomNumberGenerator.GetHexString(8, lowercase: true)}";
 
-    /// <summary>Ranks go to the first agents, and in blocks if those are too few.</summary>
+    /// <summary>Gives each rank its own agent if there are enough, and otherwise assigns ranks in blocks.</summary>
     public static T AgentOf<T>(int rank, int ranks, IReadOnlyList<T> agents) =>
         agents[rank * Math.Min(agents.Count, ranks) / ranks];
 
     public static string Describe(int status) =>
         IsSignal(status) ? $"was killed by signal {status - SignalBase}" : $"ended with status {status}";
 
-    /// <summary>Gives the exit status of the first rank that failed, or 0.</summary>
+    /// <summary>Returns the exit status of the first rank that failed, or 0.</summary>
     public async Task<int> RunAsync(Starter start, CancellationToken cancellation)
     {
         await using var supervisor = new ChildSupervisor();
@@ -77,7 +77,7 @@ internal sealed class Job(int ranks, ClusterOptions options)
 
     private static bool IsSignal(int status) => status is > SignalBase and <= SignalBase + LastSignal;
 
-    /// <summary>The server's agents on this host or, if it has none here, all of them.</summary>
+    /// <summary>Returns the server's agents on this host or, if it has none here, all of them.</summary>
     private async Task<IReadOnlyList<string>> FindAgentsAsync(Uri server, CancellationToken cancellation)
     {
         List<AgentInfo> known = [];

@@ -8,7 +8,9 @@ namespace Tutti.Cli.Launching;
 /// <summary>A server, agents and aggregators on loopback, each a process of its own. They keep no files.</summary>
 internal sealed class LocalCluster : IAsyncDisposable
 {
-    /// <summary>How long agents try each other. Each one more slows the others down, and adds a second.</summary>
+    /// <summary>
+    /// The base of the agents' connect timeout. Each process adds a second, since it slows the others down.
+    /// </summary>
     private const int MinConnectSeconds = 10;
 
     private readonly List<ChildProcess> agents = [], aggregators = [];
@@ -17,7 +19,7 @@ internal sealed class LocalCluster : IAsyncDisposable
 
     public string Server { get; private set; } = "";
 
-    /// <summary>What its callers need.</summary>
+    /// <summary>The credentials that callers of this cluster need.</summary>
     public Credentials Credentials { get; private set; } = Credentials.None;
 
     public string? Rest { get; private set; }
@@ -57,7 +59,7 @@ internal sealed class LocalCluster : IAsyncDisposable
         ports.ForEach(port => port.Dispose());
     }
 
-    /// <summary>Starts all at once: agents keep trying the server until it listens.</summary>
+    /// <summary>Starts all processes at once. Agents keep trying the server until it listens.</summary>
     private void Launch(ClusterOptions options)
     {
         string Reserve(int usualPort)
@@ -88,13 +90,13 @@ internal sealed class LocalCluster : IAsyncDisposable
 
         ChildProcess Start(string role, int index, string[] own)
         {
-            // Someone else's server may have agents of other commands.
+            // An existing server may have agents of other commands, so names must be unique.
             string name = options.Server is null ? $"{role}-{index}" : $"{role}-{Environment.ProcessId}-{index}";
             string listen = Reserve(Address.DefaultAgentPort + agents.Count + aggregators.Count);
             int timeout = MinConnectSeconds + options.Agents + options.Aggregators;
             string[] attach = ["--server", Server, "--connect-timeout", $"{timeout}s", "--name", name];
 
-            // A server of its own may start slowly on a busy machine. This command notices if it ends instead.
+            // The local server may start slowly on a busy machine. If it exits, this command notices anyway.
             if (server is not null)
                 attach = [.. attach, "--start-timeout", $"{ChildProcess.StartTimeout.TotalSeconds}s"];
             string[] arguments = ["agent", .. attach, "--listen", listen, .. own, .. security.TlsArguments, .. common];

@@ -10,7 +10,7 @@ internal sealed class PortReservation : IDisposable
 {
     private readonly Socket socket = new(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
 
-    /// <param name="preferred">Taken if it is free. Otherwise, and for 0, the system picks one.</param>
+    /// <param name="preferred">The port to take if it is free. Otherwise, and for 0, the system picks one.</param>
     public PortReservation(int preferred)
     {
         try
@@ -24,7 +24,7 @@ internal sealed class PortReservation : IDisposable
 
         Address = socket.LocalEndPoint!.ToString()!;
 
-        // Linux lets a listener bind beside a socket that does not listen, and meanwhile picks the port for nobody.
+        // Linux lets a listener bind beside a socket that does not listen, and gives the port to nobody else meanwhile.
         if (!OperatingSystem.IsLinux())
             socket.Dispose();
     }

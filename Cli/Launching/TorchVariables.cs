@@ -2,10 +2,10 @@ using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Launching;
 
-/// <summary>What <c>torchrun</c> would tell a rank, so that PyTorch scripts run as they are.</summary>
+/// <summary>The variables that <c>torchrun</c> would set for a rank, so that PyTorch scripts run unchanged.</summary>
 internal sealed class TorchVariables(int ranks) : IDisposable
 {
-    // Rank 0 keeps PyTorch's key-value store there.
+    // Rank 0 serves PyTorch's key-value store on this port.
     private readonly PortReservation store = new(preferred: 0);
 
     public Dictionary<string, string> AddTo(IReadOnlyDictionary<string, string> variables, int rank)

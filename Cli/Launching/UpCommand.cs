@@ -45,7 +45,7 @@ internal static class UpCommand
         Console.WriteLine("The cluster is up; Ctrl-C stops it. To use it from another shell:");
         Console.WriteLine($"  export TUTTI_SERVER={cluster.Server} TUTTI_AGENT={cluster.Agents[0]}");
 
-        // The others stay up when one dies, so that failures can be tried out.
+        // The other processes stay up when one dies, so that users can try failures out.
         await Task.WhenAny(
             Task.WhenAll(cluster.Processes.Select(ReportExitAsync)), Task.Delay(Timeout.Infinite, cancellation));
         if (!cancellation.IsCancellationRequested)

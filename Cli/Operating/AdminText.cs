@@ -6,7 +6,7 @@ using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
 
-/// <summary>Puts parts of the server's answers into words.</summary>
+/// <summary>Formats parts of the server's answers for people.</summary>
 internal static class AdminText
 {
     public static string Span(Duration? span) => Quantity.FormatDuration(span.ToSeconds());

@@ -6,7 +6,7 @@ using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
 
-/// <summary>Prints aggregators, and a plan's use of them. Where there are none, it prints nothing.</summary>
+/// <summary>Prints aggregators and a plan's use of them, or nothing if there are none.</summary>
 internal static class AggregatorTables
 {
     public static void PrintAggregators(List<AgentInfo> aggregators)

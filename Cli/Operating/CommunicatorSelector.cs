@@ -19,7 +19,7 @@ internal sealed class CommunicatorSelector(string description = "The communicato
     public Option<string> Tenant { get; } =
         Flags.Text("--tenant", "NAME", "Whose communicator, where several tenants use that name.");
 
-    /// <summary>How lists name a communicator. Where there are no tenants, they are not mentioned.</summary>
+    /// <summary>Formats a communicator's name for lists. The default tenant is left out.</summary>
     public static string Title(string tenant, string name, string job = "") =>
         (tenant is "" or Identity.DefaultTenant ? name : $"{name} ({tenant})") + (job == "" ? "" : $" of job {job}");
 

@@ -15,7 +15,7 @@ internal static class ProbeCommand
         var command = new AdminCommand(
             "probe", "Measure paths between agents, find the racks, and replan the running communicators.")
         {
-            // It may have to wait for a survey that adaptation began.
+            // The probe may have to wait for a survey that adaptation began.
             Timeout = 2.5 * TopologyProber.SurveyTimeout,
         };
         command.Add(bytes);

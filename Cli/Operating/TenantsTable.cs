@@ -5,12 +5,12 @@ using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
 
-/// <summary>Prints what tenants use, beside what they may.</summary>
+/// <summary>Prints each tenant's usage beside its share and quotas.</summary>
 internal static class TenantsTable
 {
     public static void Print(List<TenantInfo> tenants)
     {
-        // A cluster that knows nothing of tenants has no use for the table.
+        // A cluster without configured tenants has no use for the table.
         if (tenants.TrueForAll(tenant => tenant.Name == Identity.DefaultTenant && IsUnrestricted(tenant.Rules)))
             return;
 

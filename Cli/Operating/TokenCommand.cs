@@ -8,7 +8,7 @@ using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
 
-/// <summary><c>tutti token</c>. All but <c>whoami</c> work on the file, and need no server.</summary>
+/// <summary><c>tutti token</c>. Every subcommand but <c>whoami</c> works on the file, and needs no server.</summary>
 internal static class TokenCommand
 {
     private static readonly Setting File = new("--tokens", "FILE", "The server's tokens file. Required.");

@@ -57,7 +57,7 @@ internal sealed class ChildProcess : IRunningProcess
         return new ChildProcess(name, start, variables);
     }
 
-    /// <summary>How to start <c>tutti</c> with all its standard streams on pipes.</summary>
+    /// <summary>Describes how to start <c>tutti</c> with all its standard streams on pipes.</summary>
     public static ProcessStartInfo Self(IEnumerable<string> arguments)
     {
         string host = Environment.ProcessPath!;
@@ -93,7 +93,9 @@ internal sealed class ChildProcess : IRunningProcess
         }
     }
 
-    /// <summary>Drops its errors from now on: processes that stop together only report each other's loss.</summary>
+    /// <summary>
+    /// Drops the child's errors from now on, since processes that stop together only report each other's loss.
+    /// </summary>
     public void Mute() => isMuted = true;
 
     public async Task StopAsync()

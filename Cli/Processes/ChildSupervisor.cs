@@ -6,17 +6,17 @@ namespace Tutti.Cli.Processes;
 
 /// <summary>A small process that cleans up after this one, even after <c>kill -9</c>.</summary>
 /// <remarks>
-/// Users' programs hold no <see cref="ParentPipe"/>, so the warden holds one for them. It reads a line for each program,
-/// "+ID" when it starts and "-ID" when it ends, and kills those that are left when the pipe closes.
+/// Users' programs watch no <see cref="ParentPipe"/>, so the supervisor watches one for them. It reads "+ID" when a
+/// program starts and "-ID" when it ends, and kills the remaining programs when the pipe closes.
 /// </remarks>
 internal sealed class ChildSupervisor : IAsyncDisposable
 {
-    public const string Argument = "--be-warden-of";
+    public const string Argument = "--supervise-children-of";
 
     private readonly Process process = Process.Start(ChildProcess.Self([Argument, $"{Environment.ProcessId}"]))!;
     private readonly Lock writing = new();
 
-    /// <summary>What the warden's process runs.</summary>
+    /// <summary>The entry point of the supervisor's process.</summary>
     public static int Serve(string owner)
     {
         Posix.LeaveProcessGroup();
@@ -39,7 +39,7 @@ internal sealed class ChildSupervisor : IAsyncDisposable
 
     public async ValueTask DisposeAsync()
     {
-        // This process is alive and has cleaned up itself, so the warden has nothing left to do.
+        // This process is alive and has cleaned up itself, so the supervisor has nothing left to do.
         process.Kill();
         await Task.WhenAny(process.WaitForExitAsync(), Task.Delay(ParentPipe.Grace));
         ProcessTree.RemoveRuntimeFiles(process.Id);
@@ -54,7 +54,7 @@ internal sealed class ChildSupervisor : IAsyncDisposable
         }
         catch (IOException)
         {
-            // Someone has killed the warden. The job is worth more than its safety net.
+            // The supervisor was killed. The job goes on without it.
         }
     }
 }

@@ -5,13 +5,13 @@ namespace Tutti.Cli.Processes;
 /// <summary>A process that this one started.</summary>
 internal interface IRunningProcess
 {
-    /// <summary>What messages call it, such as "rank 2".</summary>
+    /// <summary>The name in messages, such as "rank 2".</summary>
     string Name { get; }
 
-    /// <summary>Its exit status: 128 and the signal's number, if a signal ended it.</summary>
+    /// <summary>The exit status, which is 128 plus the signal's number if a signal ended the process.</summary>
     Task<int> Exit { get; }
 
-    /// <summary>Asks it to end, and kills it if it does not.</summary>
+    /// <summary>Asks the process to end, and kills it if it does not.</summary>
     Task StopAsync();
 }
 

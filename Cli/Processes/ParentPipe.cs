@@ -4,7 +4,8 @@ using Tutti.Runtime.Telemetry;
 namespace Tutti.Cli.Processes;
 
 /// <summary>
-/// Ties a <see cref="ChildProcess"/> to its parent: its standard input is a pipe that closes however the parent ends.
+/// Ends a <see cref="ChildProcess"/> with its parent. The child's standard input is a pipe that closes however the
+/// parent ends.
 /// </summary>
 internal static class ParentPipe
 {
@@ -15,7 +16,7 @@ internal static class ParentPipe
 
     public static bool IsPresent => Environment.GetEnvironmentVariable(Variable) is not null;
 
-    /// <summary>In a child, gives a token that is cancelled when the pipe closes.</summary>
+    /// <summary>In a child, returns a token that is cancelled when the pipe closes.</summary>
     public static CancellationToken Watch()
     {
         if (!IsPresent)
@@ -38,7 +39,7 @@ internal static class ParentPipe
             Thread.Sleep(Grace);
             Environment.Exit(ExitCode.Terminated);
         })
-        { IsBackground = true, Name = "Lifeline" }.Start();
+        { IsBackground = true, Name = "Parent pipe" }.Start();
         return closed.Token;
     }
 

@@ -2,7 +2,7 @@ using System.Runtime.InteropServices;
 
 namespace Tutti.Cli.Processes;
 
-/// <summary>What .NET lacks for managing processes. Each call does nothing on a system that lacks it too.</summary>
+/// <summary>Process management that .NET lacks. Each call does nothing on a system that lacks it too.</summary>
 internal static class Posix
 {
     private const int TerminateSignal = 15;

@@ -4,10 +4,10 @@ using System.Globalization;
 
 namespace Tutti.Cli.Processes;
 
-/// <summary>Ends a process together with those that it started.</summary>
+/// <summary>Ends a process together with its descendants.</summary>
 internal static class ProcessTree
 {
-    /// <summary>The children of a process, on Linux.</summary>
+    /// <summary>Lists the children of a process. This works only on Linux.</summary>
     public static IEnumerable<int> ChildrenOf(int process) => ByParent()[process];
 
     public static void AskToEnd(int root) => Members(root).ForEach(Posix.AskToEnd);
@@ -23,7 +23,7 @@ internal static class ProcessTree
         catch (Exception error)
             when (error is ArgumentException or InvalidOperationException or Win32Exception or AggregateException)
         {
-            // It has ended by itself, or has become another user's.
+            // The process has already ended, or now belongs to another user.
         }
 
         members.ForEach(RemoveRuntimeFiles);

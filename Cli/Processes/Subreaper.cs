@@ -1,6 +1,6 @@
 namespace Tutti.Cli.Processes;
 
-/// <summary>On Linux, kills what users' programs started and left running.</summary>
+/// <summary>On Linux, adopts the processes that users' programs leave running, and kills them at the end.</summary>
 internal sealed class Subreaper : IDisposable
 {
     // A shell that replaces itself with this command hands over its background jobs, which are not ours to end.

@@ -4,7 +4,9 @@ using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Security;
 
-/// <summary>The flags of whoever calls. A token is never a flag: other users can see those.</summary>
+/// <summary>
+/// The flags for a client's token and TLS trust. A token is never a flag, since other users can see flags.
+/// </summary>
 internal static class CallerFlags
 {
     private static readonly Setting
@@ -22,7 +24,7 @@ internal static class CallerFlags
         return Check(token, TokenFile.Read(parsed) ?? "", TlsCa.Read(parsed) ?? "", TlsName.Read(parsed) ?? "");
     }
 
-    /// <summary>What is null comes from its variable.</summary>
+    /// <summary>Builds and checks credentials. A null argument is taken from its environment variable.</summary>
     public static Credentials Check(string? token, string? tokenFile, string? tlsCa, string? tlsName)
     {
         try

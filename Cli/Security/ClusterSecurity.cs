@@ -7,8 +7,8 @@ using Tutti.Runtime.Networking;
 namespace Tutti.Cli.Security;
 
 /// <summary>The tokens and certificates of a command that starts ranks, and perhaps agents and a server.</summary>
-/// <param name="Caller">For the command itself, and for its ranks.</param>
-/// <param name="Agent">For the agents that it starts.</param>
+/// <param name="Caller">The credentials of the command itself, and of its ranks.</param>
+/// <param name="Agent">The credentials of the agents that the command starts.</param>
 internal sealed record ClusterSecurity(Credentials Caller, Credentials Agent)
 {
     private static readonly Setting AgentTokenFile = new(
@@ -30,7 +30,7 @@ internal sealed record ClusterSecurity(Credentials Caller, Credentials Agent)
 
     public static ClusterSecurity Read(ParseResult parsed)
     {
-        // A rank that a launcher started repeats its flags, but the variables say what holds on this cluster.
+        // A launched rank repeats the launcher's flags, but only the variables describe this cluster.
         bool wasLaunched = ParentPipe.IsPresent && GivenText.FromVariable("TUTTI_COMMUNICATOR") is not null;
         Credentials caller = wasLaunched ? CallerFlags.Check(null, null, null, null) : CallerFlags.Read(parsed);
         Credentials agent = AgentTokenFile.Read(parsed) is { } file
@@ -39,7 +39,9 @@ internal sealed record ClusterSecurity(Credentials Caller, Credentials Agent)
         return new(caller, agent) { Tokens = ListenerFlags.Tokens.Read(parsed), Tls = ListenerFlags.ReadTls(parsed) };
     }
 
-    /// <summary>What holds if the command starts its own server: a shell's settings may be meant for another.</summary>
+    /// <summary>
+    /// Drops TLS for a local server without a certificate, since the shell's settings may be meant for another server.
+    /// </summary>
     public ClusterSecurity OnOwnServer() => Tls.Cert is not null ? this : this with
     {
         Caller = Caller with { TlsCa = "", RequiresTls = false },

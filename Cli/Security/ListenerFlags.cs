@@ -7,7 +7,7 @@ using Tutti.Server.Model.Config;
 
 namespace Tutti.Cli.Security;
 
-/// <summary>The flags of whoever listens.</summary>
+/// <summary>The flags for a listener's tokens and certificate.</summary>
 internal static class ListenerFlags
 {
     public static Setting Tokens { get; } =
@@ -18,7 +18,7 @@ internal static class ListenerFlags
 
     public static Setting TlsKey { get; } = new("--tls-key", "FILE", "The key of --tls-cert (PEM).");
 
-    /// <summary>The path of a valid tokens file, if one is given.</summary>
+    /// <summary>Returns the path of the tokens file, if one is given, after checking the file.</summary>
     public static string? ReadTokens(ParseResult parsed)
     {
         string? path = Tokens.Read(parsed);
@@ -39,7 +39,7 @@ internal static class ListenerFlags
         }
     }
 
-    /// <summary>The paths of a usable certificate and its key, if they are given.</summary>
+    /// <summary>Returns the paths of the certificate and its key, if they are given, after checking both.</summary>
     public static (string? Cert, string? Key) ReadTls(ParseResult parsed)
     {
         (string? cert, string? key) = (TlsCert.Read(parsed), TlsKey.Read(parsed));

@@ -8,8 +8,12 @@ using Tutti.V1;
 
 namespace Tutti.Cli.Security;
 
-/// <summary>Changes a tokens file by lines, so that its comments stay. It writes only what reads back right.</summary>
-/// <remarks>It writes in place and under a lock, so the file keeps its owner and two commands lose nothing.</remarks>
+/// <summary>
+/// Edits a tokens file line by line, so that its comments stay. An edit is saved only if it parses as intended.
+/// </summary>
+/// <remarks>
+/// The file is written in place and under a lock, so it keeps its owner and concurrent commands lose nothing.
+/// </remarks>
 internal sealed class TokensEditor : IDisposable
 {
     private const string Key = "tokens:";
@@ -44,7 +48,7 @@ internal sealed class TokensEditor : IDisposable
             }
             catch (IOException) when (file is null && attempt < Attempts && File.Exists(path))
             {
-                // Another command is writing it, or the server is reading it.
+                // Another command is writing the file, or the server is reading it.
                 await Task.Delay(TimeSpan.FromMilliseconds(50), cancellation);
             }
             catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
@@ -84,7 +88,7 @@ internal sealed class TokensEditor : IDisposable
 
     private static int Indent(string line) => line.Length - line.TrimStart().Length;
 
-    /// <summary>The number of the entry's last line.</summary>
+    /// <summary>Returns the number of the entry's last line.</summary>
     private int EndOf(TokenEntry entry)
     {
         int end = entry.Line;

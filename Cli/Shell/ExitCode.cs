@@ -6,9 +6,9 @@ internal static class ExitCode
     public const int Failed = 1;
     public const int BadUsage = 2;
 
-    /// <summary>What shells report for a command that Ctrl-C ended.</summary>
+    /// <summary>The status that shells report for a command that Ctrl-C ended.</summary>
     public const int Interrupted = 130;
 
-    /// <summary>The same for SIGTERM.</summary>
+    /// <summary>The status that shells report for a command that SIGTERM ended.</summary>
     public const int Terminated = 143;
 }

@@ -2,7 +2,7 @@ using System.CommandLine;
 
 namespace Tutti.Cli.Shell;
 
-/// <summary>Makes the flags that many commands have.</summary>
+/// <summary>Creates flags of the common kinds.</summary>
 internal static class Flags
 {
     public static Option<string> Text(string flag, string valueName, string description, params string[] aliases) =>

@@ -3,7 +3,7 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Cli.Shell;
 
-/// <summary>A value as the user wrote it, and where, so that an error can point there.</summary>
+/// <summary>A value as the user wrote it, with the flag, variable or file that it came from, for errors.</summary>
 internal sealed record GivenText(string Text, string Source)
 {
     public static GivenText? FromFlag(ParseResult parsed, Option<string> flag) =>
@@ -15,7 +15,7 @@ internal sealed record GivenText(string Text, string Source)
     public static GivenText? FromVariable(string name) =>
         Environment.GetEnvironmentVariable(name) is { Length: > 0 } text ? new(text, name) : null;
 
-    /// <summary>Reads it with a parser that throws <see cref="FormatException"/>.</summary>
+    /// <summary>Parses the text with a parser that throws <see cref="FormatException"/>.</summary>
     public T As<T>(Func<string, T> parse)
     {
         try
@@ -33,7 +33,7 @@ internal sealed record GivenText(string Text, string Source)
         ? (int)number
         : throw Refuse($"is out of range. Use {min} to {max}.");
 
-    /// <summary>A duration of up to a day.</summary>
+    /// <summary>Parses a duration of up to a day.</summary>
     public TimeSpan Duration(TimeSpan min) =>
         As(Quantity.ParseDuration) is var seconds && seconds >= min.TotalSeconds && seconds <= TimeSpan.SecondsPerDay
             ? TimeSpan.FromSeconds(seconds)
@@ -46,7 +46,7 @@ internal sealed record GivenText(string Text, string Source)
         _ => throw Refuse("is neither 1 (true) nor 0 (false)."),
     };
 
-    /// <summary>The choice that the text names, in any spelling.</summary>
+    /// <summary>Returns the choice that the text names, in any spelling.</summary>
     public T OneOf<T>(IEnumerable<(string Name, T Value)> choices) =>
         choices.Where(choice => Names.Match(choice.Name, Text)).ToArray() is [var found, ..]
             ? found.Value
@@ -55,13 +55,13 @@ internal sealed record GivenText(string Text, string Source)
     public T OneOf<T>()
         where T : struct, Enum => OneOf(Enum.GetValues<T>().Select(value => ($"{value}".ToLowerInvariant(), value)));
 
-    /// <summary>The two sides of <c>KEY=VALUE</c>.</summary>
+    /// <summary>Splits <c>KEY=VALUE</c>.</summary>
     public (string Key, GivenText Value) Pair() =>
         Text.Split('=', 2, StringSplitOptions.TrimEntries) is [{ Length: > 0 } key, { Length: > 0 } value]
             ? (key, this with { Text = value })
             : throw Refuse("is not of the form KEY=VALUE.");
 
-    /// <summary>Checked before long work, so that the work is not lost.</summary>
+    /// <summary>Checks an output path. Call this before long work, so that the work is not lost.</summary>
     public string WritablePath() =>
         Text != "" && new FileInfo(Text) is { Directory.Exists: true } file && !Directory.Exists(file.FullName)
             ? Text

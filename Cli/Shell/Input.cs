@@ -7,12 +7,12 @@ namespace Tutti.Cli.Shell;
 /// <summary>Reads the values of flags and the files that they name, and says which flag was wrong.</summary>
 internal static class Input
 {
-    /// <summary>Null if the flag is absent.</summary>
+    /// <summary>Parses a flag's value. Returns null if the flag is absent.</summary>
     public static T? Value<T>(this ParseResult parsed, Option<string> flag, Func<string, T> parse)
         where T : struct =>
         GivenText.FromFlag(parsed, flag)?.As(parse);
 
-    /// <summary>Fails if the flag is given, with words that follow its name.</summary>
+    /// <summary>Fails if the flag is given. In the message, <paramref name="why"/> follows the flag's name.</summary>
     public static void Refuse(this ParseResult parsed, Option flag, string why)
     {
         if (parsed.GetResult(flag) is { Implicit: false })
@@ -38,7 +38,7 @@ internal static class Input
         }
     }
 
-    /// <summary>Null if the flag is absent.</summary>
+    /// <summary>Parses the file that a flag names. Returns null if the flag is absent.</summary>
     public static T? File<T>(this ParseResult parsed, Option<string> flag, Func<ReadOnlySpan<byte>, T> parse)
         where T : class
     {

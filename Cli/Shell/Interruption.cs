@@ -25,7 +25,7 @@ internal sealed class Interruption : IDisposable
 
     public CancellationToken Token => source.Token;
 
-    /// <summary>The exit status that the first signal calls for, if one came.</summary>
+    /// <summary>The exit status for the first signal, or null if none has come.</summary>
     public int? Status { get; private set; }
 
     /// <summary>Makes the next SIGTERM wait for some work before it cancels. Ctrl-C or a second one does not.</summary>

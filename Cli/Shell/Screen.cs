@@ -5,7 +5,7 @@ namespace Tutti.Cli.Shell;
 /// <summary>Prints lines and tables for people. Rows never wrap, so that grep finds them whole.</summary>
 internal static class Screen
 {
-    /// <summary>Names and messages come from other people's programs, and must not steer the terminal.</summary>
+    /// <summary>Removes control characters, since names and messages come from other people's programs.</summary>
     public static string Clean(string text) => Phrases.Printable(text);
 
     public static void Line(string text = "") => Console.WriteLine(Clean(text));

@@ -7,21 +7,21 @@ internal sealed class Setting(string flag, string valueName, string description,
 {
     public Option<string> Option { get; } = new(flag) { HelpName = valueName, Description = description };
 
-    /// <summary>What the variable or the file says in place of a flag, if either does.</summary>
+    /// <summary>Returns the value that a flag's variable or the settings file gives, if either does.</summary>
     public static GivenText? Inherited(ParseResult parsed, string flag)
     {
         string variable = $"TUTTI_{flag.TrimStart('-').Replace('-', '_').ToUpperInvariant()}";
         return GivenText.FromVariable(variable) ?? SettingsFile.Of(parsed)?.Find(flag);
     }
 
-    /// <summary>A flag that takes no value, or what stands in for it.</summary>
+    /// <summary>Reads a boolean flag, with the same fallbacks.</summary>
     public static bool IsOn(ParseResult parsed, Option<bool> flag) => parsed.GetResult(flag) is { Implicit: false }
         ? parsed.GetValue(flag)
         : Inherited(parsed, flag.Name)?.Flag() ?? false;
 
     public string? Read(ParseResult parsed) => Find(parsed)?.Text;
 
-    /// <summary>Null if the setting is given nowhere and has no fallback.</summary>
+    /// <summary>Returns null if the setting is given nowhere and has no default.</summary>
     public GivenText? Find(ParseResult parsed) =>
         GivenText.FromFlag(parsed, Option)
         ?? Inherited(parsed, flag)

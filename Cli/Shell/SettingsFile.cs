@@ -45,7 +45,7 @@ internal sealed class SettingsFile
 
     public IReadOnlyDictionary<string, string> Labels => labels;
 
-    /// <summary>Null if no file is named.</summary>
+    /// <summary>Loads the file once for each command line. Returns null if no file is named.</summary>
     public static SettingsFile? Of(ParseResult parsed) =>
         (GivenText.FromFlag(parsed, Option) ?? GivenText.FromVariable("TUTTI_CONFIG")) is { } path
             ? Loaded.GetValue(parsed, _ => Load(path))

@@ -15,7 +15,7 @@ internal enum LogFormat
     Json,
 }
 
-/// <summary>Logs go to standard error, so that standard output holds only results.</summary>
+/// <summary>Sets up logging to standard error, so that standard output holds only results.</summary>
 internal static class Logging
 {
     private const string Line = "{UtcTimestamp:yyyy-MM-ddTHH:mm:ss.fff}Z {Level:u3} {Message:lj}{NewLine}{Exception}";

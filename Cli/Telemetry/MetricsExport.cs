@@ -5,7 +5,7 @@ using OpenTelemetry.Metrics;
 
 namespace Tutti.Cli.Telemetry;
 
-/// <summary>Collects the process's metrics for Prometheus. Until one is made, nothing is measured.</summary>
+/// <summary>Collects the process's metrics for Prometheus. Nothing is measured until an instance exists.</summary>
 internal sealed class MetricsExport : IDisposable
 {
     private readonly ServiceProvider services = new ServiceCollection().BuildServiceProvider();

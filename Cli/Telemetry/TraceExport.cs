@@ -22,7 +22,7 @@ internal sealed partial class TraceExport : IDisposable
         if (Environment.GetEnvironmentVariable(Sampler)?.Split('_', 2) is ["parentbased", string forRoots])
             Environment.SetEnvironmentVariable(Sampler, forRoots);
 
-        // An exporter of one signal reads only the general variables, which those for traces must outrank.
+        // This exporter reads only the general variables, so the ones for traces are copied over them.
         foreach (string variable in Environment.GetEnvironmentVariables().Keys)
         {
             if (variable.StartsWith(ForTraces, StringComparison.Ordinal) && GivenText.FromVariable(variable) is { } own)
@@ -42,7 +42,7 @@ internal sealed partial class TraceExport : IDisposable
             .Build();
     }
 
-    /// <summary>Null if no collector is named. Then OpenTelemetry is not even loaded.</summary>
+    /// <summary>Returns null, without loading OpenTelemetry, if no collector is named.</summary>
     public static TraceExport? Start(string service, ILoggerFactory logs)
     {
         ILogger log = logs.CreateLogger("Tutti.Telemetry");
@@ -63,7 +63,7 @@ internal sealed partial class TraceExport : IDisposable
             : throw endpoint.Refuse("is no URL. Give the collector's, such as http://collector:4317.");
     }
 
-    /// <summary>Sends what is queued, for at most 5 s.</summary>
+    /// <summary>Sends the queued spans, for at most 5 s.</summary>
     public void Dispose()
     {
         spans.Dispose();
@@ -74,7 +74,7 @@ internal sealed partial class TraceExport : IDisposable
         "{Variable} is ignored: only spans go over OTLP. Scrape /metrics, and collect logs from standard error")]
     private static partial void SignalNotSent(ILogger log, string variable);
 
-    /// <summary>The exporter tells only its event source that it fails.</summary>
+    /// <summary>Logs the exporter's failures, which it reports only to its event source.</summary>
     private sealed partial class ExportFailureListener(ILogger log) : EventListener
     {
         private const long QuietMilliseconds = 60_000;

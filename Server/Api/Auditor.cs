@@ -18,7 +18,9 @@ using Tutti.V1;
 
 namespace Tutti.Server.Api;
 
-/// <summary>Records who asked for which change, and how it ended. A change is what viewers may not ask for.</summary>
+/// <summary>
+/// Records who asked for each change, and the outcome. Any method that viewers may not call is a change.
+/// </summary>
 internal sealed partial class Auditor(
     ControlLoop loop, CommunicatorLookup lookup, IStateStore store, ILogger log) : Interceptor
 {
@@ -30,7 +32,7 @@ internal sealed partial class Auditor(
         if (Begin(context.GetHttpContext(), TokenAuthorization.CallerOf(context).Identity, (IMessage)request) is not { } entry)
             return await continuation(request, context);
 
-        // Stored first, so that a server that dies midway leaves no change without a record.
+        // The record is stored first, so that a server that dies midway leaves no change unrecorded.
         await StoreAsync(entry, (IMessage)request);
         var outcome = new Status(StatusCode.Internal, "");
         try
@@ -59,7 +61,7 @@ internal sealed partial class Auditor(
     private static partial void Audited(
         ILogger log, string caller, string role, string address, string method, string request, string outcome);
 
-    /// <summary>Null unless the request is for a change.</summary>
+    /// <summary>Starts an audit record. Returns null unless the request is for a change.</summary>
     private static HistoryEvent? Begin(HttpContext context, Identity caller, IMessage? request)
     {
         EndpointMetadataCollection endpoint = context.GetEndpoint()!.Metadata;
@@ -115,8 +117,8 @@ internal sealed partial class Auditor(
         return StoreAsync(entry);
     }
 
-    /// <summary>Files the record under the communicator that the request picks, if it picks one.</summary>
-    private void Attribute(HistoryEvent entry, IMessage? request)
+    /// <summary>Attaches the record to the communicator that the request names, if there is one.</summary>
+    private void LinkToCommunicator(HistoryEvent entry, IMessage? request)
     {
         if (Field(request, "generation") is not ulong generation)
             return;
@@ -140,7 +142,7 @@ internal sealed partial class Auditor(
         {
             await loop.RunAsync(() =>
             {
-                Attribute(entry, request);
+                LinkToCommunicator(entry, request);
                 store.AddEvent(entry);
             });
         }

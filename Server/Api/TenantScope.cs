@@ -9,7 +9,7 @@ using Tutti.V1;
 
 namespace Tutti.Server.Api;
 
-/// <summary>Confines a tenant's requests to that tenant, by their field <c>tenant</c>.</summary>
+/// <summary>Confines a tenant's requests to that tenant, by checking and setting their <c>tenant</c> field.</summary>
 internal sealed class TenantScope : Interceptor
 {
     public override Task<TResponse> UnaryServerHandler<TRequest, TResponse>(

@@ -12,7 +12,7 @@ internal sealed class AsyncCondition(ControlLoop loop)
         next = null;
     }
 
-    /// <summary>Whether the condition came true in time.</summary>
+    /// <summary>Waits for a condition, and returns whether it came true in time.</summary>
     public async Task<bool> UntilAsync(Func<bool> condition, TimeSpan timeout)
     {
         using var deadline = new CancellationTokenSource(timeout, loop.Time);

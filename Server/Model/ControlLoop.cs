@@ -52,7 +52,9 @@ internal sealed class ControlLoop(TimeProvider time, ILogger log) : IDisposable
     /// <summary>Runs work once after a delay, unless the result is disposed of first.</summary>
     public IDisposable After(TimeSpan delay, Action work) => Schedule(delay, Timeout.InfiniteTimeSpan, work);
 
-    /// <summary>Runs each piece of work in turn. One that throws does not keep the others from running.</summary>
+    /// <summary>
+    /// Runs each action in turn once a period. An action that throws does not keep the others from running.
+    /// </summary>
     public IDisposable Every(TimeSpan period, params Action[] work) => Schedule(period, period, work);
 
     /// <summary>Ends every wait, and lets no more work start.</summary>

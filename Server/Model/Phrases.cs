@@ -2,7 +2,7 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Server.Model;
 
-/// <summary>Pieces of messages. Lists are cut short, so that a message stays readable at any size.</summary>
+/// <summary>Formats parts of messages. Lists are cut short, so that a message stays readable at any size.</summary>
 internal static class Phrases
 {
     private const int MaxListed = 16;

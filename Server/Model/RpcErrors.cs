@@ -6,7 +6,7 @@ using Status = Grpc.Core.Status;
 
 namespace Tutti.Server.Model;
 
-/// <summary>The ways in which the server turns a request down.</summary>
+/// <summary>Builds the gRPC errors with which the server refuses a request.</summary>
 internal static class RpcErrors
 {
     public static RpcException Invalid(string message) => Of(StatusCode.InvalidArgument, message);
@@ -17,7 +17,9 @@ internal static class RpcErrors
 
     public static RpcException Of(StatusCode code, string message) => new(new Status(code, message));
 
-    /// <summary>Fits an encoded <c>google.rpc.Status</c> into so many bytes, by keeping its first violations.</summary>
+    /// <summary>
+    /// Fits an encoded <c>google.rpc.Status</c> into a number of bytes, by keeping only its first violations.
+    /// </summary>
     public static byte[] Shorten(byte[] encoded, string message, int maxBytes)
     {
         Google.Rpc.Status whole = Google.Rpc.Status.Parser.ParseFrom(encoded);

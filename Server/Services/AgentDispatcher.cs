@@ -48,7 +48,9 @@ internal sealed class AgentDispatcher(
         return session;
     }
 
-    /// <summary>The agent's running communicators go on: it may have lost only the server.</summary>
+    /// <summary>
+    /// Ends a session. The agent's running communicators go on, since it may have lost only the server.
+    /// </summary>
     public void Detach(AgentSession session, string reason)
     {
         session.End(reason);
@@ -119,7 +121,7 @@ internal sealed class AgentDispatcher(
         communicators.Update(communicator, member, state);
     }
 
-    /// <summary>Nothing, unless this very incarnation of the agent is a member.</summary>
+    /// <summary>Returns null unless this very incarnation of the agent is a member of the generation.</summary>
     private (Communicator, Member)? FindMember(AgentSession session, ulong generation) =>
         communicators.Find(generation) is { } communicator
         && communicator.MemberFor(session.Peer) is { } member && member.Agent.Incarnation == session.Peer.Incarnation

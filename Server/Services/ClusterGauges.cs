@@ -11,7 +11,9 @@ using Reading = System.Diagnostics.Metrics.Measurement<double>;
 
 namespace Tutti.Server.Services;
 
-/// <summary>How the cluster stands. It is taken on the control loop, for which no collector must wait.</summary>
+/// <summary>
+/// The gauges of the cluster's state. They are sampled on the control loop, so that a scrape never waits for it.
+/// </summary>
 internal sealed class ClusterGauges : IDisposable
 {
     private readonly Meter meter = new(ServerMetrics.MeterName);

@@ -10,10 +10,12 @@ namespace Tutti.Server.Store;
 /// </remarks>
 internal interface IStateStore
 {
-    /// <summary>For each communicator's plans, and for each kind of configuration.</summary>
+    /// <summary>The revisions that are kept of each communicator's plan, and of each kind of configuration.</summary>
     const int RevisionsKept = 100;
 
-    /// <summary>For each caller's audit records, so that nobody can push out another's, and for other events.</summary>
+    /// <summary>
+    /// The events that are kept. Each caller's audit records count apart, so nobody can push out another's.
+    /// </summary>
     const int EventsKept = 10_000;
 
     /// <summary>Makes several writes happen together or not at all. Transactions may nest.</summary>

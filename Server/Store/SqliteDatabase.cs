@@ -76,7 +76,7 @@ internal sealed class SqliteDatabase : IDisposable
         }
     }
 
-    /// <summary>Runs a statement. The holes of the string become parameters, never SQL.</summary>
+    /// <summary>Runs a statement. Interpolated values become parameters, never SQL.</summary>
     public void Execute(FormattableString sql)
     {
         using SqliteCommand command = Prepare(sql);

@@ -14,7 +14,9 @@ internal static class DescriptorLimit
 
     private static long nextLog;
 
-    /// <summary>Words that complete "the process ...", if fewer than <paramref name="reserve"/> are free.</summary>
+    /// <summary>
+    /// Returns a clause that completes "the process ..." if fewer than <paramref name="reserve"/> descriptors are free.
+    /// </summary>
     public static string? Shortage(int reserve, ILogger log)
     {
         if (Usage(reserve) is not { } usage)

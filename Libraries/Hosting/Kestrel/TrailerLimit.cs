@@ -3,8 +3,12 @@ using Microsoft.AspNetCore.Http.Features;
 
 namespace Tutti.Hosting.Kestrel;
 
-/// <summary>Shortens gRPC's status to what its way can carry. A longer one would lose even its code.</summary>
-/// <param name="shortenDetails">Gives details a new message, and fits them into so many bytes.</param>
+/// <summary>
+/// Shortens gRPC's status to fit the trailers that clients and proxies accept. A longer one would lose even its code.
+/// </summary>
+/// <param name="shortenDetails">
+/// Takes encoded details, a new message and a limit in bytes, and returns details that fit.
+/// </param>
 internal sealed class TrailerLimit(Func<byte[], string, int, byte[]>? shortenDetails = null)
 {
     /// <summary>gRPC clients take 8 KiB of trailers, and nginx 4 KiB. Other headers need a little.</summary>

@@ -2,12 +2,14 @@ using Tutti.Runtime.Security;
 
 namespace Tutti.Hosting.Security;
 
-/// <summary>Says who may call an endpoint. Where there are tokens, one without it is closed to everybody.</summary>
+/// <summary>
+/// Lists the roles that may call an endpoint. With tokens in use, an endpoint without this attribute is closed.
+/// </summary>
 /// <remarks>Put it on a gRPC method or its class, or pass it to <c>WithMetadata</c> for a route.</remarks>
 [AttributeUsage(AttributeTargets.Class | AttributeTargets.Method)]
 internal sealed class AllowAttribute(params Role[] roles) : Attribute
 {
-    /// <summary>For what needs no token, such as a health check.</summary>
+    /// <summary>For endpoints that need no token, such as a health check.</summary>
     public static AllowAttribute Anyone { get; } = new() { IsOpen = true };
 
     public static AllowAttribute AnyToken { get; } = new(Enum.GetValues<Role>());

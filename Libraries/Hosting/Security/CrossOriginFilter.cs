@@ -3,7 +3,7 @@ using Microsoft.AspNetCore.Http;
 
 namespace Tutti.Hosting.Security;
 
-/// <summary>Keeps the pages that an operator's browser visits from using an HTTP port.</summary>
+/// <summary>Refuses requests to an HTTP port that other sites' pages make through an operator's browser.</summary>
 /// <param name="listen">The HTTP port.</param>
 /// <param name="externalUrls">The port's other addresses, such as that of a proxy.</param>
 internal sealed class CrossOriginFilter(IPEndPoint listen, IReadOnlyList<Uri> externalUrls)

@@ -7,19 +7,21 @@ using Tutti.Runtime.Security;
 
 namespace Tutti.Hosting.Security;
 
-/// <summary>Lets a request on only if its endpoint allows its token's role, and ends it if that is revoked.</summary>
+/// <summary>
+/// Middleware that admits a request only if its endpoint allows its token's role, and ends it if the token is revoked.
+/// </summary>
 /// <remarks>The endpoint finds the caller's <see cref="AuthenticatedCaller"/> among the request's features.</remarks>
 internal sealed class TokenAuthorization(TokenRegistry tokens, ILogger log)
 {
     private const int MillisecondsBetweenLogs = 1000;
 
-    /// <summary>Time for an endpoint to say why it ends, before its stream is cut.</summary>
+    /// <summary>How long an endpoint has to report a revocation before its stream is aborted.</summary>
     private static readonly TimeSpan RevocationGrace = TimeSpan.FromSeconds(1);
 
     private long refusals;
     private long nextLog;
 
-    /// <summary>Told when a valid token has the wrong role.</summary>
+    /// <summary>Called when a valid token has the wrong role.</summary>
     public Func<HttpContext, Identity, Task>? Forbidden { get; init; }
 
     public static Status Revoked => new(StatusCode.Unauthenticated, "The token has been revoked. Get a new one.");
@@ -54,7 +56,7 @@ internal sealed class TokenAuthorization(TokenRegistry tokens, ILogger log)
             context.Features.Set(caller);
             using var cutOff = new CancellationTokenSource();
             await using CancellationTokenRegistration cut = cutOff.Token.Register(context.Abort);
-            await using CancellationTokenRegistration notice = caller.Revoked.Register(() => cutOff.CancelAfter(RevocationGrace));
+            await using CancellationTokenRegistration revocation = caller.Revoked.Register(() => cutOff.CancelAfter(RevocationGrace));
             await next(context);
         }
         else if (endpoint is null)
@@ -68,7 +70,7 @@ internal sealed class TokenAuthorization(TokenRegistry tokens, ILogger log)
         }
     }
 
-    /// <summary>Null also for the stand-ins that only say that there is no such method.</summary>
+    /// <summary>Returns null for an unknown route, and for gRPC's placeholders for unimplemented methods.</summary>
     private static RouteEndpoint? EndpointOf(HttpContext context) =>
         context.GetEndpoint() is RouteEndpoint found && found.RoutePattern.GetParameter("unimplementedMethod") is null
             ? found
@@ -112,7 +114,9 @@ internal sealed class TokenAuthorization(TokenRegistry tokens, ILogger log)
         _ => new(StatusCode.Unauthenticated, "The token is unknown, or has been revoked. Ask the operator for one."),
     };
 
-    /// <summary>Logs nothing that the caller wrote, and too seldom for a stranger to flood the log.</summary>
+    /// <summary>
+    /// Refuses a request. The log holds nothing that the caller wrote, and its rate is limited against floods.
+    /// </summary>
     private Task RefuseAsync(HttpContext context, Status status)
     {
         if (status.StatusCode != StatusCode.Unavailable)

@@ -5,7 +5,7 @@ using Tutti.V1;
 
 namespace Tutti.Hosting.Security;
 
-/// <summary>A caller's right to be here, for as long as it lasts.</summary>
+/// <summary>A caller's identity, and a cancellation token that fires when the caller's token is revoked.</summary>
 internal sealed record AuthenticatedCaller(Identity Identity, CancellationToken Revoked);
 
 /// <summary>The tokens that a server or an agent accepts. Until it is first filled, it accepts nobody.</summary>
@@ -16,19 +16,21 @@ internal sealed class TokenRegistry
 
     public bool IsFilled => entries is not null;
 
-    /// <summary>Null where there are no tokens, and everybody is let in.</summary>
+    /// <summary>Null if the cluster uses no tokens, and admits everybody.</summary>
     public Grants? Grants { get; private set; }
 
-    /// <summary>Revokes the passes of tokens that are gone, or stand for someone else now.</summary>
-    /// <param name="grants">Null lets everybody in.</param>
-    /// <param name="fault">Told if ending something that a revoked pass opened throws.</param>
+    /// <summary>
+    /// Replaces the accepted tokens, and revokes the ones that are gone or now stand for another identity.
+    /// </summary>
+    /// <param name="grants">Null admits everybody.</param>
+    /// <param name="fault">Called if a callback on a revocation throws.</param>
     public void Replace(Grants? grants, Action<Exception> fault)
     {
         Dictionary<ByteString, Entry> next = [];
         lock (gate)
         {
             Dictionary<ByteString, Entry> former = entries ?? [];
-            foreach ((ByteString digest, Identity holder) in ActiveMembers(grants))
+            foreach ((ByteString digest, Identity holder) in IdentitiesOf(grants))
                 next[digest] = former.GetValueOrDefault(digest) is { } kept && kept.Holder == holder
                     ? kept
                     : new Entry(holder, new CancellationTokenSource());
@@ -38,7 +40,7 @@ internal sealed class TokenRegistry
         }
     }
 
-    /// <summary>The pass for a request with this authorization header, if it gets one.</summary>
+    /// <summary>Returns the caller that an authorization header stands for, or null.</summary>
     public AuthenticatedCaller? Find(string? authorization)
     {
         Entry? found = entries is not { } known ? null
@@ -53,8 +55,8 @@ internal sealed class TokenRegistry
             ? token
             : null;
 
-    /// <summary>The empty digest stands for everybody. A role that a newer server knows grants nothing.</summary>
-    private static IEnumerable<(ByteString, Identity)> ActiveMembers(Grants? grants)
+    /// <summary>The empty digest stands for everybody. A role that only a newer server knows grants nothing.</summary>
+    private static IEnumerable<(ByteString, Identity)> IdentitiesOf(Grants? grants)
     {
         if (grants is null)
             yield return (ByteString.Empty, Identity.Anonymous);

@@ -8,8 +8,8 @@ using Tutti.Runtime.Security;
 
 namespace Tutti.Server.Api.Rest;
 
-/// <summary>Makes the generated description say what travels: protobuf's JSON, and files as they are.</summary>
-/// <remarks>The generator goes by the C# types of the messages.</remarks>
+/// <summary>Corrects the generated OpenAPI description to match the wire: protobuf's JSON, and raw files.</summary>
+/// <remarks>The generator sees only the C# types of the messages.</remarks>
 internal sealed class OpenApiFilter : IDocumentFilter
 {
     private const string Json = "application/json";
@@ -95,7 +95,7 @@ internal sealed class OpenApiFilter : IDocumentFilter
             _ => (schema.Type, schema.Format, schema.Pattern),
         };
 
-    /// <summary>The only answer that is a file. Chrome's trace event format defines the rest of it.</summary>
+    /// <summary>Describes the only answer that is a file. Chrome's trace event format defines the rest of it.</summary>
     private static OpenApiSchema TraceFile()
     {
         static OpenApiSchema ArrayOf(string type) => new() { Type = "array", Items = new() { Type = type } };

@@ -4,20 +4,20 @@ using Tutti.V1;
 
 namespace Tutti.Server.Model.Agents;
 
-/// <summary>The latest session under each agent name.</summary>
+/// <summary>Holds the latest session of each agent name.</summary>
 internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
 {
     private const int MaxNameLength = 256;
     private const int MaxLabels = 64;
 
-    /// <summary>How long a restarted agent waits for the stream of its former self to be seen as broken.</summary>
+    /// <summary>How long a restarted agent waits for its previous stream to be seen as broken.</summary>
     public static readonly TimeSpan TakeoverTimeout = TimeSpan.FromSeconds(3);
 
     private static readonly TimeSpan DetachedAgentsKept = TimeSpan.FromHours(1);
 
     private readonly SortedDictionary<string, AgentSession> sessions = new(StringComparer.Ordinal);
 
-    /// <summary>By name, the detached too.</summary>
+    /// <summary>All sessions, detached ones included, ordered by name.</summary>
     public IReadOnlyCollection<AgentSession> All => sessions.Values;
 
     public IEnumerable<AgentSession> Attached => All.Where(session => session.IsAttached);
@@ -29,14 +29,14 @@ internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
 
     public bool IsAggregator(string name) => Latest(name)?.Aggregator is not null;
 
-    /// <summary>The open session of exactly this incarnation.</summary>
+    /// <summary>Returns the open session of exactly this incarnation, if there is one.</summary>
     public AgentSession? Find(Peer agent) =>
         Latest(agent.Name) is { IsAttached: true } session && session.Peer.Incarnation == agent.Incarnation
             ? session
             : null;
 
     /// <summary>Returns once the agent may have the name that it asks for.</summary>
-    /// <exception cref="RpcException">It may not.</exception>
+    /// <exception cref="RpcException">The registration is invalid, or a running agent holds the name.</exception>
     public async Task ClaimAsync(Register registration)
     {
         Peer agent = Validate(registration);

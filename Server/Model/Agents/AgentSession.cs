@@ -29,38 +29,38 @@ internal sealed class AgentSession(Register registration, TimeProvider time)
     /// <summary>Null unless the agent is an aggregator.</summary>
     public AggregatorState? Aggregator { get; } = registration.Aggregator is { } offer ? new(offer) : null;
 
-    /// <summary>The generations in which it had ranks when it registered.</summary>
+    /// <summary>The generations in which the agent had ranks when it registered.</summary>
     public HashSet<ulong> GenerationsAtRegistration { get; } = [.. registration.Communicators.Select(state => state.Generation)];
 
     public RecentTraffic Traffic { get; } = new(time);
 
-    /// <summary>From its <c>--link-rate</c>; 0 without one.</summary>
+    /// <summary>The agent's <c>--link-rate</c>, or 0 if it has none.</summary>
     public double StatedLinkRate { get; } =
         double.IsFinite(registration.LinkBytesPerSecond) ? registration.LinkBytesPerSecond : 0;
 
-    /// <summary>Whether it goes by some tenants file, perhaps one from an earlier run of the server.</summary>
+    /// <summary>Whether the agent has received a tenants file, perhaps from an earlier run of the server.</summary>
     public bool HasTenancy { get; set; } = registration.TenancyRevision > 0;
 
-    /// <summary>What its rules for tenants were last worked out from.</summary>
+    /// <summary>The inputs from which the agent's tenant rules were last computed.</summary>
     public (Tenancy, PlanInputs)? PublishedFrom { get; set; }
 
-    /// <summary>As of its last heartbeat.</summary>
+    /// <summary>Each tenant's usage, as of the last heartbeat.</summary>
     public IReadOnlyList<TenantUsage> TenantUsage { get; set; } = [];
 
     public ChannelReader<AttachResponse> Orders => orders.Reader;
 
-    /// <summary>Yields the reason.</summary>
+    /// <summary>Completes with the reason when the session ends.</summary>
     public Task<string> Ended => ended.Task;
 
     public bool IsAttached => !Ended.IsCompleted;
 
-    /// <summary>Whether the server has dealt with its end.</summary>
+    /// <summary>Whether the services have been told that the session has ended.</summary>
     public bool IsCleanedUp { get; set; }
 
     public TimeSpan Silence => time.GetElapsedTime(Volatile.Read(ref lastHeard));
 
     /// <summary>
-    /// May be called off the control loop, so that a busy server does not take its agents for silent.
+    /// Notes a sign of life. It is safe off the control loop, so that a busy server does not take agents for silent.
     /// </summary>
     public void MarkHeard() => Volatile.Write(ref lastHeard, time.GetTimestamp());
 

@@ -2,22 +2,24 @@ using Tutti.V1;
 
 namespace Tutti.Server.Model.Agents;
 
-/// <summary>What the server knows of an aggregator, for the length of one of its connections.</summary>
+/// <summary>An aggregator's quota, load and leases, for the length of one connection.</summary>
 internal sealed class AggregatorState(AggregatorOffer offer)
 {
     public long QuotaBytes { get; } = (long)Math.Min(offer.QuotaBytes, long.MaxValue);
 
-    /// <summary>As of its last heartbeat.</summary>
+    /// <summary>The load as of the last heartbeat.</summary>
     public AggregatorLoad Load { get; set; } = new() { Draining = offer.Draining };
 
     public Dictionary<(ulong Generation, ulong Revision), Lease> Leases { get; } = [];
 
-    /// <summary>What is set aside for each communicator. Its revisions share their room.</summary>
+    /// <summary>The memory reserved for each communicator. The revisions of one communicator share it.</summary>
     public IEnumerable<(ulong Generation, string Tenant, long Bytes)> Grants => Leases
         .GroupBy(lease => lease.Key.Generation, lease => lease.Value)
         .Select(leases => (leases.Key, leases.First().Tenant, leases.Max(lease => lease.Bytes)));
 
-    /// <summary>For one tenant, which learns nothing of the others; an empty one stands for all.</summary>
+    /// <summary>
+    /// Describes the aggregator to one tenant, which learns nothing of the others. An empty tenant stands for all.
+    /// </summary>
     public AggregatorInfo Describe(string tenant)
     {
         long[] held = [.. Grants.Where(grant => tenant == "" || grant.Tenant == tenant).Select(grant => grant.Bytes)];
@@ -30,7 +32,7 @@ internal sealed class AggregatorState(AggregatorOffer offer)
         };
     }
 
-    /// <summary>The most that a communicator could have, with what it has already.</summary>
+    /// <summary>Returns the most memory that a communicator could hold here, including its present grant.</summary>
     public long RoomFor(Membership membership, Quotas quotas)
     {
         var others = Grants.Where(grant => grant.Generation != membership.Generation).ToList();
@@ -41,7 +43,7 @@ internal sealed class AggregatorState(AggregatorOffer offer)
     }
 }
 
-/// <summary>One revision of a plan, at one aggregator.</summary>
+/// <summary>The memory that one aggregator reserves for one revision of a plan.</summary>
 internal sealed class Lease(string tenant, long bytes, DateTimeOffset since)
 {
     public string Tenant => tenant;
@@ -50,9 +52,9 @@ internal sealed class Lease(string tenant, long bytes, DateTimeOffset since)
 
     public DateTimeOffset Since => since;
 
-    /// <summary>To <c>reserve</c>.</summary>
+    /// <summary>The aggregator's answer to <c>reserve</c>.</summary>
     public Prepared? Answer { get; set; }
 
-    /// <summary>Once the revision is superseded: no later operation runs under it.</summary>
+    /// <summary>The last operation that runs under the revision. It is set once the revision is superseded.</summary>
     public ulong? LastOperation { get; set; }
 }

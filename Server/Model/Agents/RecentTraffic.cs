@@ -2,7 +2,7 @@ using Tutti.V1;
 
 namespace Tutti.Server.Model.Agents;
 
-/// <summary>What one agent has moved lately, as rates over its last few heartbeats.</summary>
+/// <summary>One agent's traffic, as rates over its last few heartbeats.</summary>
 internal sealed class RecentTraffic(TimeProvider time)
 {
     private const int HeartbeatsKept = 3;

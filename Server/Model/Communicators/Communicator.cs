@@ -7,7 +7,9 @@ namespace Tutti.Server.Model.Communicators;
 /// <summary>One generation of a communicator, as the server knows it.</summary>
 internal sealed class Communicator
 {
-    /// <summary>Agents repeat a stall in every heartbeat, so an older report is of a call that has moved on.</summary>
+    /// <summary>
+    /// Agents repeat a stall in every heartbeat, so a report older than this is about a call that has moved on.
+    /// </summary>
     private static readonly TimeSpan StallLifetime = TimeSpan.FromSeconds(2.5);
 
     private readonly Dictionary<string, Member> membersByName;
@@ -46,12 +48,12 @@ internal sealed class Communicator
 
     public IReadOnlyList<Member> Members { get; }
 
-    /// <summary>The members that still have ranks in it.</summary>
+    /// <summary>The members that still have open ranks.</summary>
     public IEnumerable<Member> ActiveMembers => Members.Where(member => member.OpenRanks.Count > 0);
 
     public IEnumerable<Member> DetachedMembers => ActiveMembers.Where(member => agents.Find(member.Agent) is null);
 
-    /// <summary>Raised whenever an agent reports on it, and when it ends.</summary>
+    /// <summary>Raised whenever an agent reports on the communicator, and when it ends.</summary>
     public AsyncCondition Changed { get; }
 
     public Phase Phase => Record switch
@@ -64,10 +66,10 @@ internal sealed class Communicator
 
     public bool HasEnded => Record.Ended is not null;
 
-    /// <summary>Whether it runs, and would go on without an agent.</summary>
+    /// <summary>Whether the communicator is running, and would survive the loss of an agent.</summary>
     public bool IsTolerant => Phase == Phase.Running && Membership.Options.ToleratedFailures > 0;
 
-    /// <summary>Whether it was formed before the server's last start.</summary>
+    /// <summary>Whether the communicator was loaded from the store at the server's start.</summary>
     public bool IsRecovered { get; init; }
 
     public DateTimeOffset LastContact { get; set; }
@@ -80,14 +82,16 @@ internal sealed class Communicator
 
     public ulong LastRevision { get; set; }
 
-    /// <summary>When the server may next try by itself to bring the plan up to date.</summary>
+    /// <summary>The earliest time at which the server retries a failed replan.</summary>
     public DateTimeOffset NextReplan { get; set; }
 
     public Member? MemberFor(Peer agent) => membersByName.GetValueOrDefault(agent.Name);
 
     public Member MemberOf(uint rank) => Members[(int)Membership.AgentOfRank[(int)rank]];
 
-    /// <summary>Sends an order to the holders that are attached. The others catch up when they register.</summary>
+    /// <summary>
+    /// Sends an order to the active members that are attached. The others catch up when they register.
+    /// </summary>
     public void Broadcast(AttachResponse order)
     {
         foreach (Member member in ActiveMembers)
@@ -101,13 +105,15 @@ internal sealed class Communicator
         Changed.Raise();
     }
 
-    /// <summary>The holders that have not answered the offer of a revision.</summary>
+    /// <summary>Lists the active members that have not answered the offer of a revision.</summary>
     public IEnumerable<Member> Undecided(ulong revision) => ActiveMembers.Where(member => member.Answer.Revision < revision);
 
     public Member? Rejecter(ulong revision) =>
         ActiveMembers.FirstOrDefault(member => member.Answer.Revision == revision && member.Answer.Refusal is not null);
 
-    /// <summary>Waits until all have accepted a revision, or one refuses, or the communicator ends.</summary>
+    /// <summary>
+    /// Waits until all active members have accepted a revision, or one refuses, or the communicator ends.
+    /// </summary>
     public Task AwaitAnswersAsync(ulong revision, TimeSpan timeout) =>
         Changed.UntilAsync(() => HasEnded || Rejecter(revision) is not null || !Undecided(revision).Any(), timeout);
 

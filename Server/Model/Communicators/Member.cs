@@ -7,19 +7,19 @@ internal sealed class Member(Peer agent, IEnumerable<uint> ranks)
 {
     public Peer Agent => agent;
 
-    /// <summary>Its ranks that have not left.</summary>
+    /// <summary>The agent's ranks that have not left.</summary>
     public SortedSet<uint> OpenRanks { get; } = [.. ranks];
 
-    /// <summary>Its latest answer to <c>form</c> or <c>prepare</c>.</summary>
+    /// <summary>The agent's latest answer to <c>form</c> or <c>prepare</c>.</summary>
     public Prepared Answer { get; set; } = new();
 
-    /// <summary>The latest revision whose cut it has reported.</summary>
+    /// <summary>The latest revision whose cut the agent has reported.</summary>
     public ulong CutRevision { get; set; }
 
-    /// <summary>The most collectives that any of its ranks has finished.</summary>
+    /// <summary>The most collectives that any of the agent's ranks has finished.</summary>
     public ulong Operations { get; set; }
 
-    /// <summary>Whether the others go on without it.</summary>
+    /// <summary>Whether the communicator goes on without this agent.</summary>
     public bool IsEvicted { get; set; }
 
     public Stall? Stall { get; set; }

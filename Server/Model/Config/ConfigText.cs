@@ -20,14 +20,14 @@ internal static class ConfigText
     public const string TenantsKind = "tenants";
     public const string ScheduleKind = "schedule";
 
-    /// <summary>Yields a basis with a new policy or topology in place of its own.</summary>
+    /// <summary>Returns a copy of the inputs with a new policy or topology.</summary>
     public delegate PlanInputs Revise(PlanInputs inputs);
 
-    /// <summary>What a sentence calls a kind of configuration.</summary>
+    /// <summary>Returns the name that messages use for a kind of configuration.</summary>
     public static string Noun(string kind) => kind == TenantsKind ? "tenants file" : kind;
 
-    /// <summary>A file's text, whatever its encoding.</summary>
-    /// <exception cref="RpcException">It is not text.</exception>
+    /// <summary>Decodes a file's text, whatever its encoding.</summary>
+    /// <exception cref="RpcException">The file is not text.</exception>
     public static string Decode(string kind, byte[] file) => Check(kind, () => TextFile.Decode(file));
 
     /// <summary>Reads a policy or topology. An empty text means none.</summary>
@@ -52,7 +52,7 @@ internal static class ConfigText
     public static Tenancy ParseTenants(string text) => Check(
         TenantsKind, () => string.IsNullOrWhiteSpace(text) ? new() : TenantsFile.Parse(Encoding.UTF8.GetBytes(text)));
 
-    /// <summary>A stored text, with what an earlier release accepted and this one refuses spelt out.</summary>
+    /// <summary>Rewrites the units in a stored text that an earlier release accepted and this one refuses.</summary>
     public static string Respell(string kind, string stored, AlgorithmRegistry known) => LegacyUnits.Upgrade(
         stored,
         file => kind switch
@@ -62,7 +62,7 @@ internal static class ConfigText
             _ => TenantsFile.Parse(file),
         });
 
-    /// <exception cref="RpcException">With every problem of the file.</exception>
+    /// <exception cref="RpcException">The file is invalid. The details list every problem.</exception>
     public static T Check<T>(string kind, Func<T> read)
     {
         try
@@ -75,7 +75,7 @@ internal static class ConfigText
             violations.FieldViolations.Add(invalid.Problems.Select(problem =>
                 new BadRequest.Types.FieldViolation { Field = $"line {problem.Line}", Description = problem.Message }));
 
-            // Both travel in gRPC's trailers, where room is short, so the message repeats only the first.
+            // Message and details both travel in gRPC's small trailers, so the message repeats only the first problem.
             string more = invalid.Problems.Length > 1
                 ? $" (It has {invalid.Problems.Length} errors. See the details.)"
                 : "";

@@ -12,7 +12,7 @@ internal static partial class LegacyUnits
     private const string Number = @"(^|:)[\s""'+]*[0-9.,][0-9.,_'\u2019\seE+-]*";
     private const string End = @"(?=[\s""']*([,}#]|$))";
 
-    /// <summary>The text, with that reading spelt out on the lines that <paramref name="parse"/> refuses.</summary>
+    /// <summary>Makes the earlier meaning explicit on the lines that <paramref name="parse"/> refuses.</summary>
     public static string Upgrade(string text, Func<byte[], object> parse)
     {
         // A refusal lists only so many lines, so one pass may not be enough.

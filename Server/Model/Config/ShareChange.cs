@@ -3,9 +3,9 @@ using Tutti.V1;
 
 namespace Tutti.Server.Model.Config;
 
-/// <summary>What a tenant or a window says of a share. What it leaves out is inherited.</summary>
-/// <param name="Weight">Among tenants of one priority.</param>
-/// <param name="Priority">The higher goes first.</param>
+/// <summary>The parts of a link share that a tenant or a window sets. Null parts are inherited.</summary>
+/// <param name="Weight">The weight among tenants of one priority.</param>
+/// <param name="Priority">Tenants of a higher priority send first.</param>
 /// <param name="Cap">Bytes per second; infinity lifts an inherited cap.</param>
 internal sealed record ShareChange(double? Weight, long? Priority, double? Cap)
 {

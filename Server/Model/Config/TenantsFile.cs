@@ -13,10 +13,10 @@ internal static class TenantsFile
 
     private static readonly string[] RuleKeys = ["weight", "priority", "rate", "windows", "quotas"];
 
-    /// <summary>For a tenant of which nothing is said.</summary>
+    /// <summary>The rules of a tenant that the file does not cover.</summary>
     public static TenantRules Unrestricted => new() { Share = new LinkShare { Weight = 1 }, Quotas = new Quotas() };
 
-    /// <exception cref="InvalidDocumentException">With every problem of the file.</exception>
+    /// <exception cref="InvalidDocumentException">The file is invalid. The exception lists every problem.</exception>
     public static Tenancy Parse(ReadOnlySpan<byte> bytes) => YamlReader.Read(bytes, Read);
 
     public static bool IsUnlimited(DocumentNode? node) => Names.Match(node?.Scalar ?? "", "unlimited");

@@ -19,7 +19,7 @@ internal static class TokensFile
     private const int DigestBytes = 32;
 
     /// <param name="path">The file. Paths in it are relative to its directory.</param>
-    /// <param name="read">Gives the content of that file, and of those that it names.</param>
+    /// <param name="read">Returns the content of the tokens file, and of the files that it names.</param>
     /// <exception cref="IOException">A file cannot be read, or is not valid.</exception>
     public static List<TokenEntry> Read(string path, Func<string, byte[]> read)
     {

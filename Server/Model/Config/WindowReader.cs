@@ -5,7 +5,9 @@ using Tutti.V1;
 
 namespace Tutti.Server.Model.Config;
 
-/// <summary>A stretch of each period since the Unix epoch, and what it changes.</summary>
+/// <summary>
+/// An interval that recurs in each period since the Unix epoch, and the change to the share during it.
+/// </summary>
 internal sealed record Window(TimeSpan Period, TimeSpan Start, TimeSpan Length, ShareChange Change)
 {
     public TimeWindow For(LinkShare share) => new()
@@ -75,7 +77,7 @@ internal static class WindowReader
         ];
     }
 
-    /// <summary>An end before the start lies in the next period.</summary>
+    /// <summary>Makes the window between two offsets. An end before the start lies in the next period.</summary>
     private static Window[] Stretch(TimeSpan period, TimeSpan? from, TimeSpan? to, DocumentFields fields, ShareChange change)
     {
         if (from is not { } start || to is not { } end)
@@ -86,7 +88,7 @@ internal static class WindowReader
         return [new(period, start, length, change)];
     }
 
-    // Rounded, since a tick lost from a period would shift its windows by hours since the epoch.
+    // This rounds, since a tick lost from a period would add up to hours since the epoch.
     private static TimeSpan Exactly(double seconds) => new((long)Math.Round(seconds * TimeSpan.TicksPerSecond));
 
     private static TimeSpan ParseTimeOfDay(string text) => text is "24:00" or "24:00:00" ? Day

@@ -3,7 +3,7 @@ using Tutti.V1;
 
 namespace Tutti.Server.Model.Joining;
 
-/// <summary>Why a join is refused.</summary>
+/// <summary>Builds the errors with which joins are refused.</summary>
 internal static class JoinErrors
 {
     public const int MaxNameLength = 1024;
@@ -29,10 +29,12 @@ internal static class JoinErrors
         _ => null,
     };
 
-    /// <summary>The most failures that leave a majority of so many agents.</summary>
+    /// <summary>Returns the most failures that still leave a majority of the agents.</summary>
     public static uint MaxToleratedFailures(int agents) => (uint)(agents - 1) / 2;
 
-    /// <summary>Why a complete meeting cannot tolerate what it asks for, if it cannot.</summary>
+    /// <summary>
+    /// Returns an error if a complete rendezvous has too few agents for the failures that it wants to tolerate.
+    /// </summary>
     public static Error? CheckTolerance(JoiningRank[] ranks)
     {
         int agents = ranks.DistinctBy(joining => joining.Session).Count();
@@ -71,7 +73,9 @@ internal static class JoinErrors
     /// <summary>Such as "job 'slurm-17.0'".</summary>
     public static string Job(string? job) => string.IsNullOrEmpty(job) ? "an unnamed job" : $"job '{job}'";
 
-    /// <summary>The first thing on which a newcomer disagrees with those who wait, if any.</summary>
+    /// <summary>
+    /// Returns an error for the first field in which a new rank differs from the waiting ranks, if any.
+    /// </summary>
     public static Error? Mismatch(Rendezvous rendezvous, JoiningRank newcomer)
     {
         (string Field, string Theirs, string Ours)[] fields =
@@ -103,7 +107,7 @@ internal static class JoinErrors
         };
     }
 
-    /// <summary>A refusal in brief, for the error of those who go on waiting.</summary>
+    /// <summary>Summarizes a refusal for the timeout error of the ranks that go on waiting.</summary>
     public static string Summary(JoiningRank refused, Error error) =>
         $"rank {refused.Rank} at {Phrases.Agent(refused.Session.Peer)}, " + error.Code switch
         {

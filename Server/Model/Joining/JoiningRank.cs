@@ -13,14 +13,14 @@ internal sealed class JoiningRank(AgentSession session, RankJoin request)
 
     public string Tenant { get; } = Identity.TenantOrDefault(request.Tenant);
 
-    /// <summary>Ranks meet only those of their own tenant.</summary>
+    /// <summary>The key of the rank's rendezvous. Ranks meet only ranks of their own tenant.</summary>
     public (string Tenant, string Name) Key => (Tenant, IsShrink ? request.Rendezvous : request.Name);
 
     public bool IsShrink => request.Rendezvous != "";
 
     public string? Job => request.HasJob ? request.Job : null;
 
-    /// <summary>Where it waits, once it has been admitted.</summary>
+    /// <summary>The rendezvous in which the rank waits, once it has been admitted.</summary>
     public Rendezvous? Rendezvous { get; set; }
 
     public uint Rank => request.Rank;

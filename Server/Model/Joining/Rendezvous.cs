@@ -2,7 +2,7 @@ using Tutti.V1;
 
 namespace Tutti.Server.Model.Joining;
 
-/// <summary>The ranks of one job that wait under one name. They all agree with the first on size and options.</summary>
+/// <summary>The ranks of one job that wait under one name. They all have the size and options of the first.</summary>
 internal sealed class Rendezvous(JoiningRank first, DateTimeOffset since)
 {
     private const int RefusalsKept = 4;
@@ -21,7 +21,7 @@ internal sealed class Rendezvous(JoiningRank first, DateTimeOffset since)
 
     public DateTimeOffset Since => since;
 
-    /// <summary>Null while none of its ranks gives one.</summary>
+    /// <summary>The job, or null while no rank has named one.</summary>
     public string? Job { get; private set; }
 
     /// <summary>Another job that was waiting under the same name when one of the two timed out.</summary>
@@ -42,11 +42,12 @@ internal sealed class Rendezvous(JoiningRank first, DateTimeOffset since)
     public HashSet<uint> TimedOut { get; } = [];
 
     /// <summary>
-    /// The missing ranks that never came, so that all who time out name the same; or else all missing.
+    /// The ranks to name in a timeout. Ranks that timed out earlier are left out, so that all errors name the same
+    /// ranks, unless no other rank is missing.
     /// </summary>
     public uint[] AbsentRanks => Missing.Except(TimedOut).ToArray() is [_, ..] absent ? absent : [.. Missing];
 
-    /// <summary>The latest joins that were turned away: the likely reason why a rank is missing.</summary>
+    /// <summary>The latest joins that were refused, which are the likely reason why a rank is missing.</summary>
     public IReadOnlyCollection<string> Refusals => refusals;
 
     public void Add(JoiningRank joining)

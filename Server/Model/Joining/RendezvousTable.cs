@@ -1,21 +1,23 @@
 namespace Tutti.Server.Model.Joining;
 
-/// <summary>The meetings that are under way, and which of them a rank belongs to.</summary>
+/// <summary>Holds every open rendezvous, and finds the one that a rank belongs to.</summary>
 internal sealed class RendezvousTable
 {
     private readonly Dictionary<(string Tenant, string Name), List<Rendezvous>> byKey = [];
 
     public IEnumerable<Rendezvous> All => byKey.Values.SelectMany(rendezvouses => rendezvouses);
 
-    /// <summary>The meetings of all jobs under a rank's name, the oldest first.</summary>
+    /// <summary>Lists the rendezvous of all jobs under a rank's key, oldest first.</summary>
     public IReadOnlyList<Rendezvous> At(JoiningRank joining) => byKey.GetValueOrDefault(joining.Key) ?? [];
 
-    /// <summary>The meetings that a rank could belong to. There are several only if it gives no job.</summary>
+    /// <summary>
+    /// Lists the rendezvous that a rank could belong to. There are several only if the rank names no job.
+    /// </summary>
     public Rendezvous[] For(JoiningRank joining)
     {
         IReadOnlyList<Rendezvous> rendezvouses = At(joining);
 
-        // A rank may wait in several shrinks by one list. They match those of the other ranks in order.
+        // A rank may wait in several shrinks with the same survivors. They pair up with other ranks' shrinks in order.
         if (joining.IsShrink)
             return [.. rendezvouses.Where(rendezvous => !rendezvous.Ranks.ContainsKey(joining.Rank)).Take(1)];
         if (rendezvouses.FirstOrDefault(rendezvous => rendezvous.Job == joining.Job) is { } own)
@@ -32,7 +34,7 @@ internal sealed class RendezvousTable
         return rendezvous;
     }
 
-    /// <summary>Takes a rank out of its meeting, which ends with its last rank.</summary>
+    /// <summary>Removes a rank from its rendezvous, and the rendezvous with its last rank.</summary>
     public void Remove(JoiningRank joining)
     {
         if (joining.Rendezvous is not { } rendezvous)

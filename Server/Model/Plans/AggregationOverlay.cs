@@ -5,7 +5,7 @@ using Offload = Tutti.Collectives.Plans.Offload;
 
 namespace Tutti.Server.Model.Plans;
 
-/// <summary>Lays the use of aggregators over a plan of host algorithms, and takes it off again.</summary>
+/// <summary>Adds the use of aggregators to a plan of host algorithms, and removes it again.</summary>
 internal static class AggregationOverlay
 {
     public static Plan Overlay(Plan hosts, OffloadPlanner planner, AggregatorCapacity capacity)
@@ -27,7 +27,7 @@ internal static class AggregationOverlay
         return plan;
     }
 
-    /// <summary>The plan as it was before <see cref="Overlay"/>.</summary>
+    /// <summary>Returns the plan as it was before <see cref="Overlay"/>.</summary>
     public static Plan Strip(Plan plan)
     {
         if (plan.Rows.All(row => row.HostReason == ""))
@@ -73,7 +73,9 @@ internal static class AggregationOverlay
         HostReason = "",
     };
 
-    /// <summary>Cuts a row, which begins above some size, wherever the verdict changes.</summary>
+    /// <summary>
+    /// Splits a row that begins above <paramref name="below"/> bytes wherever the decision to offload changes.
+    /// </summary>
     private static IEnumerable<PlanRow> Split(PlanRow host, long below, List<OffloadDecision> decisions)
     {
         foreach (OffloadDecision decision in decisions.Where(decision => decision.MaxBytes > below))

@@ -5,17 +5,19 @@ using Calls = Tutti.Collectives.Calls;
 
 namespace Tutti.Server.Model.Plans;
 
-/// <summary>Sets a communicator's plan against a supply of aggregators, off the control loop.</summary>
+/// <summary>
+/// Decides which calls of a plan run on the available aggregators. The work runs off the control loop.
+/// </summary>
 internal sealed class AggregationPlanner(PlanInputs inputs, CommunicatorRecord record, V1.Overrides overrides, AggregatorCapacity capacity)
 {
-    /// <summary>Most clusters have no aggregators, and their plans pay nothing here.</summary>
+    /// <summary>Whether no aggregator exists or is asked for, as in most clusters. Planning is then skipped.</summary>
     private bool IsIrrelevant => capacity.Aggregators is []
         && !overrides.Collectives.Select(setting => setting.Algorithm)
             .Concat(inputs.Policy.Rules.Select(rule => rule.Force)).Any(Offloads.IsName);
 
-    /// <summary>The plan's host algorithms, with aggregators where they gain or are forced.</summary>
-    /// <param name="plan">With aggregators or without.</param>
-    /// <param name="strict">Whether to refuse an operator's settings that force them where they cannot serve.</param>
+    /// <summary>Returns the plan with aggregators wherever they are faster or forced.</summary>
+    /// <param name="plan">A plan with or without aggregators.</param>
+    /// <param name="strict">Whether to refuse overrides that force aggregators where those cannot serve.</param>
     public Task<V1.Plan> ApplyAsync(V1.Plan plan, bool strict)
     {
         V1.Plan hosts = AggregationOverlay.Strip(plan);
@@ -28,7 +30,7 @@ internal sealed class AggregationPlanner(PlanInputs inputs, CommunicatorRecord r
         });
     }
 
-    /// <summary>Adds the aggregators' algorithms to the rivals of a call.</summary>
+    /// <summary>Explains a call, with the aggregators' algorithms among the alternatives.</summary>
     public async Task<V1.ExplainResponse> ExplainAsync(V1.PlanRevision current, Calls.Collective collective, long bytes)
     {
         V1.ExplainResponse response = await inputs.ExplainAsync(record, current, collective, bytes);

@@ -3,8 +3,8 @@ using Tutti.V1;
 
 namespace Tutti.Server.Model.Plans;
 
-/// <summary>The aggregators as one communicator found them at one moment. It never changes.</summary>
-/// <param name="Aggregators">By name.</param>
+/// <summary>An immutable snapshot of the aggregators, and of the room that each has for one communicator.</summary>
+/// <param name="Aggregators">The aggregators, ordered by name.</param>
 /// <param name="MemberRate">As in <see cref="OffloadRequest.MemberRate"/>.</param>
 internal sealed record AggregatorCapacity((Peer Peer, AggregatorSite Site)[] Aggregators, double MemberRate)
 {
@@ -19,7 +19,7 @@ internal sealed record AggregatorCapacity((Peer Peer, AggregatorSite Site)[] Agg
     public bool Covers(AggregatorGrant grant) =>
         Usable.Any(each => each.Peer.Equals(grant.Agent) && (ulong)each.Site.RoomBytes >= grant.QuotaBytes);
 
-    /// <summary>Whether an aggregator has come, or has more room than it had.</summary>
+    /// <summary>Whether an aggregator is new since the earlier snapshot, or has more room.</summary>
     public bool Exceeds(AggregatorCapacity earlier) => Usable.Any(now =>
         !earlier.Usable.Any(then => then.Peer.Equals(now.Peer) && then.Site.RoomBytes >= now.Site.RoomBytes));
 }

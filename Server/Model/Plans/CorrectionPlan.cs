@@ -6,10 +6,10 @@ using CorrectionRing = Tutti.Collectives.Protocols.Broadcasts.CorrectionRing;
 
 namespace Tutti.Server.Model.Plans;
 
-/// <summary>The part of a plan for a communicator that tolerates failures.</summary>
+/// <summary>Plans the corrected tree of a communicator that tolerates failures.</summary>
 internal static class CorrectionPlan
 {
-    /// <summary>Null if it tolerates none.</summary>
+    /// <summary>Returns null if the communicator tolerates no failures.</summary>
     public static Correction? For(CommunicatorRecord record, Policy policy, IEnumerable<uint> order)
     {
         Membership membership = record.Membership;
@@ -34,7 +34,7 @@ internal static class CorrectionPlan
         };
     }
 
-    /// <summary>Whether a call runs by the correction, and not by its row.</summary>
+    /// <summary>Whether a collective runs on the corrected tree instead of its row's algorithm.</summary>
     public static bool Serves(Collective collective) =>
         collective is Collective.Allreduce or Collective.Reduce or Collective.Broadcast or Collective.Barrier;
 

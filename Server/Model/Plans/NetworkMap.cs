@@ -3,8 +3,8 @@ using Tutti.V1;
 
 namespace Tutti.Server.Model.Plans;
 
-/// <summary>The network between agents as the planner sees it, on whose routes their traffic is laid out.</summary>
-/// <remarks>It never changes, so the slow work on it runs off the control loop.</remarks>
+/// <summary>The network between agents as the planner models it, which maps their traffic onto its links.</summary>
+/// <remarks>The map is immutable, so it is built and read off the control loop.</remarks>
 internal sealed class NetworkMap
 {
     private static readonly Func<AgentSite, string>[] Labels =
@@ -58,7 +58,7 @@ internal sealed class NetworkMap
             ? shared
             : null;
 
-    /// <summary>Calls each switch by the widest label that its agents share and its parent's do not.</summary>
+    /// <summary>Names each switch for the widest label that its agents share and its parent's agents do not.</summary>
     private void NameInferredNodes(IReadOnlyList<AgentSite> agents)
     {
         if (agents is [var only])

@@ -5,7 +5,7 @@ using Tutti.V1;
 
 namespace Tutti.Server.Model.Plans;
 
-/// <summary>Folds an operator's request into a communicator's settings.</summary>
+/// <summary>Merges an operator's request into a communicator's overrides.</summary>
 internal static class OverrideEditor
 {
     public static Overrides Apply(ReconfigureRequest request, Overrides present, AlgorithmRegistry known)
@@ -40,7 +40,7 @@ internal static class OverrideEditor
         };
     }
 
-    /// <summary>The request in words, for the history.</summary>
+    /// <summary>Describes the request for the history.</summary>
     public static string Describe(ReconfigureRequest request)
     {
         string[] parts =

@@ -47,7 +47,7 @@ internal static class PlanDifferences
     public static string CallOf(PlanRow row) => ((Collectives.Calls.Collective)row.Collective).Name +
         row.CallClass switch { CallClass.LocalCounts => " (local counts)", CallClass.Ordered => " (ordered)", _ => "" };
 
-    /// <summary>The most notable change in the rows for one kind of call, if there is any.</summary>
+    /// <summary>Describes the most notable change in the rows for one kind of call, if there is any.</summary>
     private static string? Change(PlanRow[] before, PlanRow[] after) =>
         Summary(before) != Summary(after) ? $"{Summary(before)} -> {Summary(after)}"
         : Segments(before) != Segments(after) ? $"segments of {Segments(before)} -> {Segments(after)}"

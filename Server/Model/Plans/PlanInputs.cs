@@ -17,13 +17,15 @@ using Policies = Tutti.Planning.Policies;
 
 namespace Tutti.Server.Model.Plans;
 
-/// <summary>What plans are made from. It never changes, so the slow work on it runs off the control loop.</summary>
+/// <summary>
+/// The inputs of the planner. They are immutable, so the slow work on them runs off the control loop.
+/// </summary>
 internal sealed class PlanInputs(
     Policy policy, Topology? topology, IReadOnlyList<PathMeasurement> measurements, ScheduleLibrary schedules)
 {
     private const int MaxCachedPlans = 256;
 
-    // Touched only on the control loop. Jobs repeat their placements, and operators their settings.
+    // Plans are cached, since jobs repeat their placements. Only the control loop touches the cache.
     private readonly Dictionary<(ByteString Placement, ByteString Overrides, string Rules), Task<Plan>> plans = [];
 
     public Policy Policy => policy;
@@ -49,7 +51,7 @@ internal sealed class PlanInputs(
     public static PairMeasurement AsPair(PathMeasurement path) =>
         new(path.From, path.To, path.Latency.ToSeconds(), path.BytesPerSecond);
 
-    /// <summary>Has the planner compiled while agents start, so that the first communicator need not wait.</summary>
+    /// <summary>Makes a small plan at start-up, so that the first communicator does not wait for the JIT.</summary>
     public static Task WarmUpAsync() => Task.Run(() =>
     {
         var network = new NetworkModel([new("a", "a"), new("b", "b")]);
@@ -73,12 +75,14 @@ internal sealed class PlanInputs(
 
     public NetworkModel NetworkOf(IEnumerable<AgentSite> sites) => new(sites, topology, measurements.Select(AsPair));
 
-    /// <summary>The network among the ranks of each communicator in turn.</summary>
+    /// <summary>
+    /// Returns the network among the ranks of all the communicators, numbered one communicator after another.
+    /// </summary>
     public RankNetwork RanksOf(params CommunicatorRecord[] records) => NetworkOf(records.SelectMany(SitesOf)).Among(
         records.Select(record => record.Membership).SelectMany(
             membership => membership.AgentOfRank.Select(agent => membership.Agents[(int)agent].Name)));
 
-    /// <summary>A plan without a revision number. It is shared, so copy it before changing it.</summary>
+    /// <summary>Returns a plan without a revision number. The plan is shared, so copy it before changing it.</summary>
     /// <exception cref="PlanningException">The overrides do not suit the communicator.</exception>
     public Task<Plan> PlanAsync(CommunicatorRecord record, Overrides overrides)
     {
@@ -110,14 +114,14 @@ internal sealed class PlanInputs(
         });
     }
 
-    /// <summary>The largest share of a call's time that the proposed plan is predicted to save.</summary>
+    /// <summary>Returns the largest share of a call's time that the proposed plan is predicted to save.</summary>
     public Task<double> GainAsync(CommunicatorRecord record, Plan current, Plan proposed) =>
         Task.Run(() => Planner.Gain(RanksOf(record), PlanWire.Decode(current), PlanWire.Decode(proposed)));
 
     public Task<ExplainResponse> ExplainAsync(
         CommunicatorRecord record, PlanRevision current, Collective collective, long bytes) => Task.Run(() =>
     {
-        // The plan in force may be older than this basis, and its rivals are rated in its own order of ranks.
+        // The plan in force may be older than these inputs, so the alternatives are rated in its own rank order.
         Plan plan = current.Plan;
         var overrides = new Overrides { Collectives = { current.Overrides.Collectives }, Order = { plan.Order } };
         var explanation = Planner.Explain(RequestFor(record, overrides), collective, bytes);
@@ -134,7 +138,7 @@ internal sealed class PlanInputs(
         };
     });
 
-    /// <summary>The groups of close neighbours that the measurements show.</summary>
+    /// <summary>Groups the agents that the measurements show to be close neighbours.</summary>
     public Task<AgentGroup[]> GroupAsync(AgentSite[] sites) => Task.Run(() =>
     {
         if (sites is [])
@@ -147,7 +151,7 @@ internal sealed class PlanInputs(
             .ToArray();
     });
 
-    /// <summary>The agents that the topology, if there is one, does not name.</summary>
+    /// <summary>Lists the agents that the topology, if there is one, does not name.</summary>
     public Task<string[]> UnplacedAsync(AgentSite[] sites) =>
         Task.Run(() => NetworkOf(sites).AgentsMissingFromFile.ToArray());
 

@@ -59,7 +59,9 @@ internal static class PlanWire
         return encoded;
     }
 
-    /// <summary>For operators: the files would make answers too large.</summary>
+    /// <summary>
+    /// Strips the schedule files from a revision, since they would make answers to operators too large.
+    /// </summary>
     public static PlanRevision WithoutFiles(PlanRevision revision)
     {
         PlanRevision light = revision.Plan.Schedules.Count == 0 ? revision : revision.Clone();

@@ -19,7 +19,7 @@ internal static class ScheduleDiagram
     private const int SampledRanks = 16;
     private const int SampledGroups = 4;
 
-    /// <summary>Runs off the control loop.</summary>
+    /// <summary>Checks the request, and draws off the control loop.</summary>
     /// <exception cref="PlanningException">The algorithm does not serve the call.</exception>
     public static Task<V1.DrawScheduleResponse> DrawAsync(
         PlanInputs inputs, CommunicatorRecord record, V1.Plan encoded, V1.DrawScheduleRequest request)
@@ -88,7 +88,9 @@ internal static class ScheduleDiagram
         };
     }
 
-    /// <summary>All ranks, or the first few of the first few groups. They are sorted.</summary>
+    /// <summary>
+    /// Picks all ranks or, if there are many, the first few of the first few groups. The result is sorted.
+    /// </summary>
     private static int[] RanksToDraw(RankLayout layout)
     {
         if (layout.Order.Length <= MaxRanksInFull)

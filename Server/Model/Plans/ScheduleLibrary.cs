@@ -10,7 +10,7 @@ using Tutti.V1;
 
 namespace Tutti.Server.Model.Plans;
 
-/// <summary>The schedule files that operators have applied, by name. It never changes.</summary>
+/// <summary>The immutable set of schedule files that operators have applied.</summary>
 internal sealed class ScheduleLibrary
 {
     public const int MaxSchedules = 32;
@@ -25,7 +25,7 @@ internal sealed class ScheduleLibrary
 
     public ImmutableArray<StoredSchedule> All { get; }
 
-    /// <summary>For checking names. Its schedules have no ranks, so they cannot run.</summary>
+    /// <summary>A registry for checking names only. Its schedules have no ranks, so they cannot run.</summary>
     public AlgorithmRegistry Registry { get; }
 
     /// <inheritdoc cref="Registry"/>
@@ -45,7 +45,7 @@ internal sealed class ScheduleLibrary
         All.Select(each => each.Packed.For(siteOfRank));
 }
 
-/// <summary>A schedule that has been proved.</summary>
+/// <summary>A schedule file that has been verified.</summary>
 internal sealed record StoredSchedule(ScheduleInfo Info, string Text, PackedSchedule Packed)
 {
     public GetScheduleResponse Record => new() { Schedule = Info, Text = Text };
@@ -65,7 +65,9 @@ internal sealed record StoredSchedule(ScheduleInfo Info, string Text, PackedSche
         return new(info, text, ScheduleFile.Pack(schedule, file));
     }
 
-    /// <exception cref="InvalidDocumentException">A later release has stored it.</exception>
+    /// <exception cref="InvalidDocumentException">
+    /// This release cannot read the file, as a later one has stored it.
+    /// </exception>
     public static StoredSchedule Restore(GetScheduleResponse record)
     {
         byte[] file = Encoding.UTF8.GetBytes(record.Text);

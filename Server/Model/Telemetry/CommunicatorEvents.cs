@@ -6,7 +6,7 @@ using Tutti.V1;
 
 namespace Tutti.Server.Model.Telemetry;
 
-/// <summary>What happens to communicators. Each event goes to the log, the metrics and the traces.</summary>
+/// <summary>Reports the events of communicators to the log, the metrics and the traces.</summary>
 internal static partial class CommunicatorEvents
 {
     private static readonly ActivitySource Source = new(ServerMetrics.MeterName);
@@ -18,10 +18,10 @@ internal static partial class CommunicatorEvents
             JoinRefused(log, error.Message);
     }
 
-    /// <summary>A communicator has started, or has failed to.</summary>
-    /// <param name="communicator">It is no longer forming.</param>
-    /// <param name="firstJoin">When its first rank came.</param>
-    /// <param name="lastJoin">When its last did.</param>
+    /// <summary>Reports that a communicator has started, or has failed to.</summary>
+    /// <param name="communicator">A communicator that is no longer forming.</param>
+    /// <param name="firstJoin">When its first rank joined.</param>
+    /// <param name="lastJoin">When its last rank joined.</param>
     public static void FormationEnded(Communicator communicator, DateTimeOffset firstJoin, DateTimeOffset lastJoin)
     {
         bool hasStarted = communicator.Record.Started is not null;
@@ -58,7 +58,7 @@ internal static partial class CommunicatorEvents
             CommunicatorFailed(log, communicator.Name, error.Message);
     }
 
-    /// <summary>A revision has taken over, or was dropped.</summary>
+    /// <summary>Reports that a revision has taken over, or was dropped.</summary>
     public static void PlanDecided(
         this ILogger log, Communicator communicator, PlanRevision revision, string outcome, DateTimeOffset now)
     {

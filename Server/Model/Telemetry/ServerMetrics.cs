@@ -2,7 +2,7 @@ using System.Diagnostics.Metrics;
 
 namespace Tutti.Server.Model.Telemetry;
 
-/// <summary>What the server counts and times.</summary>
+/// <summary>The server's counters and histograms.</summary>
 internal static class ServerMetrics
 {
     public const string MeterName = "Tutti.Server";

@@ -12,7 +12,7 @@ internal sealed record Slice(int Rank, TracedOperation Operation, long Start)
 /// <summary>A row of slices that do not overlap.</summary>
 internal sealed record Track(string Name, List<Slice> Slices);
 
-/// <summary>Lays out what agents have reported of one communicator.</summary>
+/// <summary>Arranges the operations that agents have reported for one communicator into tracks.</summary>
 internal sealed class Timeline
 {
     private const long NanosPerSecond = Duration.NanosecondsPerSecond;
@@ -57,7 +57,7 @@ internal sealed class Timeline
 
     public IEnumerable<Slice> Slices => Tracks.SelectMany(track => track.Slices);
 
-    /// <summary>How many nanoseconds after the first rank this one began a collective.</summary>
+    /// <summary>Returns how many nanoseconds after the first rank this rank began a collective.</summary>
     public long Lateness(Slice collective) => collective.Start - firstCalls[collective.Operation.Number];
 
     /// <summary>Sends and receives run beside collectives and each other, so they get tracks of their own.</summary>

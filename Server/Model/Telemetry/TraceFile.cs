@@ -14,7 +14,9 @@ internal sealed class TraceFile(Utf8JsonWriter json, long origin)
     private const int Version = 1;
     private const double NanosPerMicrosecond = 1000;
 
-    /// <summary>A reader rounds times, and drops a slice that then reaches into the next.</summary>
+    /// <summary>
+    /// Slices are shortened by this much, since viewers round times and drop a slice that then overlaps the next.
+    /// </summary>
     private const long GapNanos = 10;
 
     // Processes and threads share one series of ids, as they do in Linux.

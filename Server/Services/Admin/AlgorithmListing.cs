@@ -7,7 +7,9 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Admin;
 
-/// <summary>The catalogue, the schedule files and the aggregators' algorithms, for the admin API.</summary>
+/// <summary>
+/// Lists the built-in algorithms, the schedule files and the aggregators' algorithms for the admin API.
+/// </summary>
 internal static class AlgorithmListing
 {
     public static ListAlgorithmsResponse All(ScheduleLibrary schedules) => new()

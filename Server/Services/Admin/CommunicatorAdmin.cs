@@ -10,7 +10,7 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Admin;
 
-/// <summary>What operators ask of one communicator.</summary>
+/// <summary>Serves operators' requests to inspect, reconfigure or abort a communicator.</summary>
 internal sealed class CommunicatorAdmin(
     CommunicatorLookup lookup, CommunicatorTable communicators, ActiveConfig config, AggregatorAdmission admission,
     Reconfigurer reconfigurer, TraceCollector traces, IStateStore store)
@@ -91,7 +91,7 @@ internal sealed class CommunicatorAdmin(
             PlanRevision earlier = Earlier(communicator, request.ToRevision);
             response.RestoredRevision = earlier.Plan.Revision;
 
-            // Its aggregators may be gone. A plan that had none is restored as it was.
+            // The earlier plan's aggregators may be gone. A plan that had none is restored unchanged.
             Plan plan = admission.CapacityFor(communicator.Membership).Covers(earlier.Plan.Aggregation)
                 ? earlier.Plan
                 : await admission.FitAsync(

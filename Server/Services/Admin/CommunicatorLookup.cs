@@ -10,7 +10,7 @@ namespace Tutti.Server.Services.Admin;
 /// <summary>Finds the communicator that an operator's request names, or says why there is none.</summary>
 internal sealed class CommunicatorLookup(CommunicatorTable communicators, PendingJoins joins)
 {
-    /// <summary>With a tenant, the others' communicators do not exist, not even for a suggestion.</summary>
+    /// <summary>If a tenant is given, other tenants' communicators are hidden, even from suggestions.</summary>
     public Communicator Find(string tenant, string name, ulong generation)
     {
         IEnumerable<Communicator> visible = communicators.Of(tenant);
@@ -46,7 +46,7 @@ internal sealed class CommunicatorLookup(CommunicatorTable communicators, Pendin
             (nearest is null ? "See `tutti status`." : $"Did you mean '{nearest}'?"));
     }
 
-    /// <summary>The newest generation of the one job that still uses a name, or null if none does.</summary>
+    /// <summary>Returns the newest generation of the one job that still uses a name, or null if none does.</summary>
     private static Communicator? OfOnlyJob(Communicator[] named, IEnumerable<Rendezvous> rendezvouses)
     {
         Communicator[] live = [.. named.Where(each => !each.HasEnded)];

@@ -118,7 +118,7 @@ internal sealed class ConfigAdmin(
         return change;
     }
 
-    /// <summary>Says what an empty file takes away.</summary>
+    /// <summary>Describes what an empty file removes.</summary>
     private string Removal(string kind, GetConfigResponse present, bool dryRun)
     {
         if (string.IsNullOrWhiteSpace(present.Text))

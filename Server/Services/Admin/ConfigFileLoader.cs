@@ -10,10 +10,10 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Admin;
 
-/// <summary>Applies a file of configuration whenever its text changes, and only then.</summary>
+/// <summary>Applies a configuration file whenever its text changes, and only then.</summary>
 /// <remarks>
-/// The text that was last taken from the file is stored, as a kind of its own. So what an operator has applied since
-/// outlasts a restart, and a change made while the server was down is still noticed.
+/// The file's last text is stored as a kind of its own. So an operator's later change outlasts a restart, and an edit
+/// made while the server was down is still noticed.
 /// </remarks>
 internal sealed partial class ConfigFileLoader(
     string kind, string path, FileWatcher watcher, ControlLoop loop, ConfigAdmin configs, IStateStore store,

@@ -10,7 +10,7 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Admin;
 
-/// <summary>The admin API's lists.</summary>
+/// <summary>Serves the admin API's lists of agents, tenants, communicators, rendezvous and events.</summary>
 internal sealed class Listings(
     ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, PendingJoins joins, TenantQuotas quotas,
     TenantPolicyPublisher tenantPolicy, IStateStore store)

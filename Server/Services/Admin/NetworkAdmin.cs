@@ -18,7 +18,7 @@ internal sealed class NetworkAdmin(
 
     private bool isProbing;
 
-    // Web pages ask every few seconds, and the map changes only with the agents or the basis.
+    // The map is cached, since web pages ask every few seconds and it changes only with the agents or the inputs.
     private (PlanInputs Inputs, AgentSession[] Agents, Task<NetworkMap> Map)? latest;
 
     public Task<GetNetworkResponse> GetAsync()
@@ -30,7 +30,8 @@ internal sealed class NetworkAdmin(
 
         if (latest is not { } known || known.Inputs != inputs || !known.Agents.SequenceEqual(attached))
         {
-            // As for plans: these paths would show aggregators as a rack behind a slow uplink.
+            // Paths between aggregators are left out, since they would show the aggregators as a rack behind a slow
+            // uplink.
             PathMeasurement[] paths = [.. inputs.Measurements.Where(
                 path => !agents.IsAggregator(path.From) || !agents.IsAggregator(path.To))];
             latest = (inputs, attached, Task.Run(() => new NetworkMap(

@@ -20,12 +20,12 @@ internal sealed class Page(uint size, string token)
     /// <summary>How many items to fetch: the one beyond the page shows that there are more.</summary>
     public int Limit => capacity + 1;
 
-    /// <summary>In a list of falling numbers, the page holds only those below this one.</summary>
+    /// <summary>For a list in descending order, the number that all of the page's items lie below.</summary>
     public long Before => after is null ? long.MaxValue
         : long.TryParse(after, CultureInfo.InvariantCulture, out long number) ? number
         : throw BadToken();
 
-    /// <summary>Set once the page is cut. Empty on the last page.</summary>
+    /// <summary>The next page's token, set once the items have been selected. It is empty on the last page.</summary>
     public string NextToken { get; private set; } = "";
 
     public IEnumerable<T> ByName<T>(IEnumerable<T> items, Func<T, string> name) => Cut(

@@ -14,7 +14,7 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Admin;
 
-/// <summary>How operators apply, read and delete schedule files.</summary>
+/// <summary>Applies, reads and deletes schedule files.</summary>
 internal sealed class ScheduleAdmin(
     ControlLoop loop, CommunicatorTable communicators, ActiveConfig config, Replanner replanner, IStateStore store)
 {
@@ -59,7 +59,7 @@ internal sealed class ScheduleAdmin(
             (info.Revision, info.Applied) = (++change.Revision, loop.Now.ToTimestamp());
             Commit(inputs, $"an operator applied revision {info.Revision} of the schedule {info.Name}", () =>
             {
-                // The name may have been spelt otherwise.
+                // The stored name may be spelt differently from the new one.
                 store.DeleteSchedule(present?.Info.Name ?? info.Name);
                 store.Save(schedule.Record);
             });
@@ -107,7 +107,7 @@ internal sealed class ScheduleAdmin(
     private Task<Replan[]> ReplanAsync(PlanInputs inputs, bool dryRun) =>
         dryRun ? replanner.PreviewAsync(inputs) : replanner.CatchUpAsync();
 
-    /// <summary>Why running communicators of its size do not use it.</summary>
+    /// <summary>Explains why running communicators of the schedule's size do not use it.</summary>
     private IEnumerable<string> Warnings(StoredSchedule schedule, ConfigChange change)
     {
         const int MaxListed = 10;

@@ -9,11 +9,13 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Aggregators;
 
-/// <summary>Fits plans to the aggregators that are attached, within their quotas and the tenants'.</summary>
+/// <summary>Decides which attached aggregators a plan may use, within their quotas and the tenants'.</summary>
 internal sealed class AggregatorAdmission(
     ControlLoop loop, AgentRegistry agents, ActiveConfig config, ReservationManager reservations, ILogger log)
 {
-    /// <summary>How long an agent does without an aggregator that has failed it. Each repeat doubles that.</summary>
+    /// <summary>
+    /// How long an agent avoids an aggregator that has failed it. Each repeated failure doubles the time.
+    /// </summary>
     public static readonly TimeSpan MinBackoff = TimeSpan.FromSeconds(30);
 
     private static readonly TimeSpan MaxBackoff = TimeSpan.FromMinutes(8);
@@ -22,10 +24,10 @@ internal sealed class AggregatorAdmission(
     private const int MaxCauseLength = 200;
     private const int MaxBackoffs = 1 << 16;
 
-    // By agent, so that one that is cut off does not take an aggregator away from everyone.
+    // Backoffs are kept for each agent, so that one partitioned agent does not take an aggregator away from all.
     private readonly Dictionary<(Peer Aggregator, string Agent), Backoff> backoffs = [];
 
-    /// <summary>The attached aggregators, as a communicator finds them now.</summary>
+    /// <summary>Returns the room that the attached aggregators have for a communicator now.</summary>
     public AggregatorCapacity CapacityFor(Membership membership)
     {
         AgentSession[] attached = [.. agents.Aggregators];
@@ -45,7 +47,7 @@ internal sealed class AggregatorAdmission(
             membership.Agents.Min(agent => agents.Latest(agent.Name)?.StatedLinkRate ?? 0));
     }
 
-    /// <summary>What an agent of a communicator has lately had against an aggregator, as a clause.</summary>
+    /// <summary>Returns a clause that says why one of a communicator's agents avoids an aggregator, or null.</summary>
     public string? AvoidanceReason(Peer aggregator, Membership membership) => backoffs.Count == 0 ? null : membership.Agents
         .Select(agent => backoffs.GetValueOrDefault((aggregator, agent.Name)))
         .FirstOrDefault(backoff => backoff?.Until > loop.Now)?.Cause;
@@ -74,7 +76,9 @@ internal sealed class AggregatorAdmission(
             backoffs.Remove(old.Key);
     }
 
-    /// <summary>A new plan, with aggregators where they gain. It is shared, so copy it before changing it.</summary>
+    /// <summary>
+    /// Makes a new plan, with aggregators where they help. The plan is shared, so copy it before changing it.
+    /// </summary>
     public async Task<Plan> PlanAsync(PlanInputs inputs, CommunicatorRecord record, Overrides overrides) =>
         await FitAsync(inputs, record, overrides, await inputs.PlanAsync(record, overrides));
 
@@ -84,12 +88,14 @@ internal sealed class AggregatorAdmission(
 
     public AggregationPlanner PlannerFor(PlanInputs inputs, CommunicatorRecord record, Overrides overrides)
     {
-        // A job often starts just as another has ended.
+        // A job often starts just as another has ended, so the other's reservations are released first.
         reservations.Sweep();
         return new AggregationPlanner(inputs, record, overrides, CapacityFor(record.Membership));
     }
 
-    /// <summary>Reserves a numbered plan's aggregators. Where that fails, it yields a plan that does without.</summary>
+    /// <summary>
+    /// Reserves the aggregators of a numbered plan. If that fails, returns a plan without the failed ones.
+    /// </summary>
     public async Task<Plan> ReserveAsync(CommunicatorRecord record, Overrides overrides, Plan plan)
     {
         Membership membership = record.Membership;
@@ -113,7 +119,7 @@ internal sealed class AggregatorAdmission(
         return plan;
     }
 
-    /// <summary>Gives back what was reserved for a revision that will never be used.</summary>
+    /// <summary>Releases the reservations of a revision that will never be used.</summary>
     public void Abandon(ulong generation, ulong revision) => reservations.Release(generation, revision);
 
     private sealed record Backoff(TimeSpan Span, DateTimeOffset Until, string Cause);

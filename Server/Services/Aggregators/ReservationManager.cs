@@ -7,8 +7,10 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Aggregators;
 
-/// <summary>Has aggregators set memory aside for plans, and give it back when no operation needs it.</summary>
-/// <remarks>Nothing here is stored: an aggregator that registers says what it holds, and the plans say why.</remarks>
+/// <summary>Asks aggregators to reserve memory for plans, and to release it when no operation needs it.</summary>
+/// <remarks>
+/// Reservations are not stored. An aggregator lists its own when it registers, and the plans give their sizes.
+/// </remarks>
 internal sealed class ReservationManager(
     ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, IStateStore store)
 {
@@ -19,7 +21,7 @@ internal sealed class ReservationManager(
 
     private readonly AsyncCondition answered = new(loop);
 
-    /// <summary>Takes over what a newly attached aggregator holds.</summary>
+    /// <summary>Records the reservations that a newly attached aggregator holds.</summary>
     public void Adopt(AgentSession session, AggregatorOffer offer)
     {
         foreach (Reservation held in offer.Reservations)
@@ -35,8 +37,10 @@ internal sealed class ReservationManager(
         }
     }
 
-    /// <summary>Asks a plan's aggregators for their grants. These count as taken before it first yields.</summary>
-    /// <returns>Those that did not agree, each with the cause. If there are any, nothing stays reserved.</returns>
+    /// <summary>Asks a plan's aggregators for their grants, which count as taken before the first await.</summary>
+    /// <returns>
+    /// The aggregators that did not agree, with the causes. If there are any, nothing stays reserved.
+    /// </returns>
     public async Task<(Peer Aggregator, string Cause)[]> ReserveAsync(Membership membership, Plan plan)
     {
         List<(Peer Peer, AgentSession? Session, Lease Lease)> asked = [];
@@ -70,7 +74,9 @@ internal sealed class ReservationManager(
         answered.Raise();
     }
 
-    /// <summary>Forgets what an aggregator holds. If it is still running, it says so when it is back.</summary>
+    /// <summary>
+    /// Forgets an aggregator's reservations. If it is still running, it lists them when it registers again.
+    /// </summary>
     public void Detach(AgentSession session)
     {
         session.Aggregator!.Leases.Clear();
@@ -84,7 +90,7 @@ internal sealed class ReservationManager(
             Release(session, generation, revision);
     }
 
-    /// <summary>Releases what no operation can need any longer.</summary>
+    /// <summary>Releases the reservations that no operation can need any longer.</summary>
     public void Sweep()
     {
         foreach (AgentSession session in agents.Aggregators.ToList())

@@ -13,10 +13,12 @@ namespace Tutti.Server.Services.Cluster;
 /// <summary>The policy, topology, schedules, measurements and tenants that are in force.</summary>
 internal sealed class ActiveConfig(IStateStore store, ILogger log)
 {
-    /// <summary>Replaced whole, and only after the change is stored.</summary>
+    /// <summary>The planner's inputs. They are replaced whole, and only after the change is stored.</summary>
     public PlanInputs Inputs { get; set; } = new(Policy.Default, topology: null, [], ScheduleLibrary.Empty);
 
-    /// <summary>Like <see cref="Inputs"/>. It has no link rate, which is each agent's own.</summary>
+    /// <summary>
+    /// The tenants' rules, replaced like <see cref="Inputs"/>. Each agent's link rate is added on sending.
+    /// </summary>
     public Tenancy Tenancy { get; set; } = new();
 
     public TenantRules RulesOf(string tenant) =>
@@ -50,8 +52,8 @@ internal sealed class ActiveConfig(IStateStore store, ILogger log)
             }
             catch (RpcException error)
             {
-                // Such as a policy that names an algorithm of another release.
-                // Only a running server can take a new one.
+                // A stored policy may name an algorithm of another release. The server starts anyway, since only a
+                // running server can take a new policy.
                 log.ConfigUnreadable(kind, error.Status.Detail);
             }
         }

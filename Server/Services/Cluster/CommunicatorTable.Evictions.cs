@@ -4,7 +4,7 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Cluster;
 
-// The agents of a communicator that tolerates failures decide among themselves whom they go on without.
+// The agents of a communicator that tolerates failures agree on evictions among themselves. This part records them.
 internal sealed partial class CommunicatorTable
 {
     private static AttachResponse EvictionOrder(Communicator communicator, Member member) => new()
@@ -44,7 +44,7 @@ internal sealed partial class CommunicatorTable
         }
     }
 
-    /// <summary>The cause completes "its agent ...".</summary>
+    /// <summary>Evicts a member. The cause completes "its agent ...".</summary>
     private void Evict(Communicator communicator, Member member, string cause)
     {
         if (member.IsEvicted)
@@ -57,7 +57,7 @@ internal sealed partial class CommunicatorTable
         RecordEviction(communicator, ranks, $"{Phrases.Agent(member.Agent)} {cause}");
         communicator.Changed.Raise();
 
-        // Its peers may have no way left to tell it.
+        // The evicted agent's peers may have no way left to tell it.
         agents.Find(member.Agent)?.Send(EvictionOrder(communicator, member));
     }
 
@@ -81,7 +81,10 @@ internal sealed partial class CommunicatorTable
             CloseIfEmpty(communicator);
     }
 
-    /// <summary>Ranks that are closing do not wait to agree that an agent is dead, so nobody reports that.</summary>
+    /// <summary>
+    /// Evicts the last members if they stay detached. Closing ranks do not wait to agree that an agent is dead, so
+    /// nobody else reports it.
+    /// </summary>
     private void EvictUnreachable(Communicator communicator)
     {
         Member[] active = communicator.IsTolerant ? [.. communicator.ActiveMembers] : [];

@@ -11,19 +11,19 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Cluster;
 
-/// <summary>Follows communicators from their start until they are forgotten.</summary>
+/// <summary>Holds all communicators, and applies agents' reports to them, from their start until they expire.</summary>
 internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry agents, IStateStore store, ILogger log)
 {
-    /// <summary>Of closed and of failed communicators, each.</summary>
+    /// <summary>How many closed communicators are kept, and how many failed ones.</summary>
     public const int EndedKept = 100;
 
-    /// <summary>How long an ended communicator is kept, and one whose agents are all out of touch.</summary>
+    /// <summary>How long a communicator is kept after it ends, or after all its agents have detached.</summary>
     public static readonly TimeSpan Retention = TimeSpan.FromHours(24);
 
     /// <summary>Generations stay below 2^53, so that every language's numbers can hold them.</summary>
     private const ulong MaxReportedGeneration = 1UL << 52;
 
-    /// <summary>Long enough for an agent to find a restarted server.</summary>
+    /// <summary>This is long enough for an agent to find a restarted server.</summary>
     private static readonly TimeSpan UnreachableTimeout = TimeSpan.FromSeconds(30);
 
     private readonly SortedDictionary<ulong, Communicator> all = [];
@@ -32,14 +32,14 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
     /// <summary>Raised when ranks may have left, which frees quota.</summary>
     public AsyncCondition RanksLeft { get; } = new(loop);
 
-    /// <summary>The oldest first.</summary>
+    /// <summary>All communicators, oldest first.</summary>
     public IReadOnlyCollection<Communicator> All => all.Values;
 
     public IEnumerable<Communicator> Running => All.Where(communicator => communicator.Phase == Phase.Running);
 
     public Communicator? Find(ulong generation) => all.GetValueOrDefault(generation);
 
-    /// <summary>An empty tenant stands for all.</summary>
+    /// <summary>Lists a tenant's communicators. An empty tenant stands for all.</summary>
     public IEnumerable<Communicator> Of(string tenant) =>
         All.Where(communicator => tenant == "" || communicator.Tenant == tenant);
 
@@ -50,7 +50,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
 
     public void Add(Communicator communicator) => all.Add(communicator.Generation, communicator);
 
-    /// <summary>Loads what an earlier run of the server stored.</summary>
+    /// <summary>Loads the communicators that an earlier run of the server stored.</summary>
     public void Recover()
     {
         foreach (CommunicatorRecord record in store.GetCommunicators())
@@ -96,10 +96,10 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         }
     }
 
-    /// <summary>Takes in what an agent says of a communicator.</summary>
+    /// <summary>Applies an agent's report on a communicator.</summary>
     public void Update(Communicator communicator, Member member, CommunicatorState state)
     {
-        // What an evicted agent believes concerns no other.
+        // An evicted agent's reports must not affect the other members.
         if (member.IsEvicted)
             return;
 
@@ -117,7 +117,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
             RanksLeft.Raise();
     }
 
-    /// <summary>Squares the table with what a newly attached agent holds.</summary>
+    /// <summary>Reconciles the table with the communicators that a newly attached agent holds.</summary>
     public void Reconcile(AgentSession session, IEnumerable<CommunicatorState> states)
     {
         HashSet<ulong> held = [.. states.Select(state => state.Generation)];
@@ -139,7 +139,9 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         }
     }
 
-    /// <summary>Forgets what has long ended or been out of touch. Agents that still hold the latter run on.</summary>
+    /// <summary>
+    /// Stores departures, and removes expired communicators. Agents that still hold one keep running it.
+    /// </summary>
     public void Sweep()
     {
         foreach (Communicator communicator in Running.ToList())
@@ -153,7 +155,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
             }
             catch (Exception error)
             {
-                // Its ranks need no server to go on, and the other communicators must still be swept.
+                // The communicator's ranks need no server to go on, and the other communicators must still be swept.
                 log.Fault(error);
             }
         }
@@ -173,8 +175,8 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
     }
 
     /// <summary>
-    /// An agent that has left may never register again, and a restarted server must not wait for it. This is not done
-    /// at each departure, as most are part of a close that is stored a moment later.
+    /// Stores which agents have left, so that a restarted server does not wait for them. This is not done at each
+    /// departure, since most are part of a close that is stored a moment later.
     /// </summary>
     private void SaveDepartures(Communicator communicator)
     {

@@ -10,14 +10,14 @@ using Tutti.V1;
 namespace Tutti.Server.Services.Cluster;
 
 /// <summary>
-/// Has agents measure paths: one path at a time in the whole cluster, since any two may share a link.
+/// Has agents measure network paths, one at a time in the whole cluster, since any two may share a link.
 /// </summary>
 internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, ActiveConfig config, IStateStore store, ILogger log)
 {
-    /// <summary>A little longer than an agent lets a probe last.</summary>
+    /// <summary>This is a little longer than an agent lets a probe last.</summary>
     public static readonly TimeSpan PathTimeout = TimeSpan.FromSeconds(12);
 
-    /// <summary>A survey that lasts this long ends with what it has found.</summary>
+    /// <summary>A survey that lasts this long ends with the measurements that it has.</summary>
     public static readonly TimeSpan SurveyTimeout = TimeSpan.FromMinutes(10);
 
     private const int MaxMeasurements = 1 << 16;
@@ -25,14 +25,14 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
     private readonly AsyncCondition idle = new(loop);
     private bool isBusy;
 
-    /// <summary>Null if the path could not be measured. Stores nothing.</summary>
+    /// <summary>Measures one path without storing the result. Returns null if that fails.</summary>
     public Task<PathMeasurement?> SampleAsync(string from, string to, ulong bytes) =>
         ExclusivelyAsync(() => MeasureAsync(from, to, bytes, failures: []));
 
     /// <summary>Measures enough paths to show the network's shape, and puts the results in force.</summary>
-    /// <param name="names">The agents.</param>
+    /// <param name="names">The names of the agents.</param>
     /// <param name="bytes">The most to send over each path.</param>
-    /// <param name="reason">For the history.</param>
+    /// <param name="reason">The reason to put in the history.</param>
     /// <param name="known">Paths that were measured just now.</param>
     /// <param name="cancellation">Ends the survey, and discards its results.</param>
     public Task<ProbeResponse> SurveyAsync(
@@ -69,7 +69,7 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
                 await TryAsync(from, to);
         }
 
-        // Only another aggregator can show how much faster one is.
+        // Aggregators are probed in a ring, since only another aggregator can show how fast one's link is.
         string[] aggregators = [.. names.Where(agents.IsAggregator)];
         foreach ((int index, string from) in aggregators.Index().Where(_ => aggregators.Length > 1))
         {
@@ -77,7 +77,7 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
                 await TryAsync(from, to);
         }
 
-        // Were a slow path forgotten only because the survey passed it by, plans would return to it.
+        // The slowest known paths are probed again, or forgetting them would let plans return to them.
         foreach (PathMeasurement old in Among(names).OrderBy(path => path.BytesPerSecond).Take(names.Count).ToList())
         {
             if (!best.ContainsKey((old.From, old.To)))
@@ -93,7 +93,9 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
         return found;
     });
 
-    /// <summary>Plans take a path to be equally fast both ways.</summary>
+    /// <summary>
+    /// Keeps the slower direction of each path, since plans take a path to be equally fast both ways.
+    /// </summary>
     private static IEnumerable<PathMeasurement> SlowerDirections(IEnumerable<PathMeasurement> paths) => paths
         .OrderBy(path => path.BytesPerSecond)
         .DistinctBy(path => string.CompareOrdinal(path.From, path.To) < 0 ? (path.From, path.To) : (path.To, path.From))
@@ -106,7 +108,7 @@ internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, Act
         return config.Inputs.Measurements.Where(path => ends.Contains(path.From) && ends.Contains(path.To));
     }
 
-    /// <summary>Replaces what was known of the paths among the agents that could be measured.</summary>
+    /// <summary>Stores the results, replacing all earlier measurements among the agents that were measured.</summary>
     private void Keep(ProbeResponse found, string reason)
     {
         IEnumerable<PathMeasurement> stale = Among(found.Measurements.SelectMany(path => new[] { path.From, path.To }));

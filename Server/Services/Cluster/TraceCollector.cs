@@ -20,7 +20,7 @@ internal sealed class TraceCollector(ControlLoop loop, AgentRegistry agents)
 
     private int exports;
 
-    /// <param name="candidates">If there are too many, the running and the newest are taken.</param>
+    /// <param name="candidates">The communicators. If there are too many, running and newer ones are preferred.</param>
     /// <param name="last">The most operations of each rank; 0 for all that fit.</param>
     public async Task<HttpBody> ExportAsync(IEnumerable<Communicator> candidates, uint last)
     {

@@ -11,7 +11,10 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Joining;
 
-/// <summary>Turns a complete meeting into a running communicator: form, all prepared, start.</summary>
+/// <summary>
+/// Turns a complete rendezvous into a running communicator: sends <c>form</c>, collects the answers, and sends
+/// <c>start</c>.
+/// </summary>
 internal sealed class CommunicatorFormation(
     ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config, AggregatorAdmission admission)
 {
@@ -19,7 +22,9 @@ internal sealed class CommunicatorFormation(
 
     private readonly RankOrderSelector orderSelector = new(communicators);
 
-    /// <summary>Plans a communicator for these ranks, and tells only its aggregators yet.</summary>
+    /// <summary>
+    /// Plans a communicator for these ranks and reserves its aggregators. The ranks' agents are not told yet.
+    /// </summary>
     public async Task<Communicator> DraftAsync(JoiningRank[] ranks)
     {
         AgentSession[] sessions = [.. ranks.Select(joining => joining.Session).Distinct()];
@@ -94,10 +99,12 @@ internal sealed class CommunicatorFormation(
     }
 
     /// <summary>
-    /// A repeated join that a communicator has already taken means that its agent missed <c>start</c>, so the other
-    /// ranks would wait for it in vain. Fails that communicator, and returns the error that the join should share.
+    /// Fails a communicator that has already taken this join, and returns the error for the join. The repeat means that
+    /// the agent missed <c>start</c>, so the other ranks would wait for it in vain.
     /// </summary>
-    /// <remarks>If the server died before it told anyone, all ranks repeat their joins, and may meet afresh.</remarks>
+    /// <remarks>
+    /// If the server died before it told any agent, all ranks repeat their joins, and may form a new communicator.
+    /// </remarks>
     public Error? FailIfRepeated(JoiningRank joining)
     {
         Communicator? taker = communicators.Of(joining.Tenant).LastOrDefault(other =>

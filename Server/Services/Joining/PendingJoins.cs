@@ -10,15 +10,15 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Joining;
 
-/// <summary>Holds ranks until all of their communicator have joined.</summary>
+/// <summary>Holds joining ranks until all ranks of their communicator have joined.</summary>
 internal sealed class PendingJoins(
     ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, CommunicatorFormation formation, TenantQuotas quotas,
     ILogger log)
 {
-    /// <summary>How long a join waits for a close that may be on its way, and frees its rank or quota.</summary>
+    /// <summary>How long a join waits for a close that may be on its way and would free its rank or quota.</summary>
     public static readonly TimeSpan DepartureGrace = TimeSpan.FromSeconds(2);
 
-    /// <summary>How long ranks wait on after a mismatch, in case the right program follows a stray one.</summary>
+    /// <summary>How long ranks keep waiting after a mismatch, in case the right program follows a stray one.</summary>
     public static readonly TimeSpan MismatchGrace = TimeSpan.FromSeconds(3);
 
     private const int MaxWaitingRanks = 1 << 18;
@@ -28,7 +28,7 @@ internal sealed class PendingJoins(
     private readonly Dictionary<(AgentSession, ulong Ticket), JoiningRank> waiting = [];
     private readonly RendezvousTable pending = new();
 
-    /// <summary>An empty tenant stands for all.</summary>
+    /// <summary>Lists a tenant's open rendezvous. An empty tenant stands for all.</summary>
     public IEnumerable<Rendezvous> RendezvousOf(string tenant) =>
         pending.All.Where(rendezvous => tenant == "" || rendezvous.Tenant == tenant);
 
@@ -50,7 +50,7 @@ internal sealed class PendingJoins(
 
         waiting.Add((session, request.Ticket), joining);
 
-        // Admission begins at once, so that joins keep their order. The loop logs what it throws.
+        // Admission begins synchronously, so that joins keep their order. The loop logs its exceptions.
         Task admission = AdmitOrRefuseAsync(joining);
         if (!admission.IsCompletedSuccessfully)
             loop.Spawn(() => admission);
@@ -64,7 +64,7 @@ internal sealed class PendingJoins(
             formation.Withdraw(session, ticket);
     }
 
-    /// <summary>Drops an agent's joins. It repeats them when it is back.</summary>
+    /// <summary>Drops an agent's joins. The agent repeats them when it attaches again.</summary>
     public void Detach(AgentSession session)
     {
         foreach (JoiningRank joining in waiting.Values.Where(joining => joining.Session == session).ToList())
@@ -157,7 +157,9 @@ internal sealed class PendingJoins(
         }
     }
 
-    /// <summary>Shares a mismatch with those who would otherwise wait for the refused rank in vain.</summary>
+    /// <summary>
+    /// Fails the waiting ranks with the mismatch, since they would otherwise wait for the refused rank in vain.
+    /// </summary>
     private void RefuseAllOnMismatch(Rendezvous rendezvous, uint refusedRank, Error mismatch)
     {
         rendezvous.MismatchTimer = null;
@@ -172,12 +174,12 @@ internal sealed class PendingJoins(
 
         if (rendezvous.IsComplete)
         {
-            // Nobody is missing: the plan is on its way. Look again, in case someone leaves before it comes.
+            // All ranks have joined and the plan is being made. Check again later, in case a rank leaves meanwhile.
             joining.Deadline = After(DepartureGrace, rendezvous, () => Expire(rendezvous, joining));
             return;
         }
 
-        // Both meetings keep the note, since the one that times out last finds the other gone.
+        // Each rendezvous notes the other, since the one that times out last would find the other gone.
         foreach (Rendezvous other in pending.At(joining).Where(other => other.Job != rendezvous.Job && !joining.IsShrink))
             (rendezvous.OtherJob, other.OtherJob) = (other.Job ?? "", rendezvous.Job ?? "");
         Refuse(joining, JoinErrors.Timeout(rendezvous, TimeoutOf(joining.Request)));
@@ -219,7 +221,9 @@ internal sealed class PendingJoins(
         }
     }
 
-    /// <summary>A timer whose fault refuses the meeting's ranks, which would otherwise have no deadline left.</summary>
+    /// <summary>
+    /// Starts a timer. If its work throws, the waiting ranks are refused, since they would have no deadline left.
+    /// </summary>
     private IDisposable After(TimeSpan delay, Rendezvous rendezvous, Action work) => loop.After(delay, () =>
     {
         try

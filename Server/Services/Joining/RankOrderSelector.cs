@@ -8,16 +8,18 @@ using Tutti.Server.State;
 
 namespace Tutti.Server.Services.Joining;
 
-/// <summary>Gives each new communicator the variation of its order that best avoids those that run.</summary>
+/// <summary>
+/// Picks for each new communicator the rank order that shares the least load with running communicators.
+/// </summary>
 internal sealed class RankOrderSelector(CommunicatorTable communicators)
 {
-    /// <summary>Only the newest are considered, which bounds the work.</summary>
+    /// <summary>Only this many of the newest communicators are considered, which bounds the work.</summary>
     private const int MaxOthers = 64;
 
-    // Jobs that start together must avoid each other too, before any has a plan.
+    // These communicators are still being planned. Jobs that start together must avoid each other too.
     private readonly List<(CommunicatorRecord Record, Task<RankLayout> Layout)> drafts = [];
 
-    /// <summary>Sets the record's variation, and then drafts its plan.</summary>
+    /// <summary>Sets the record's variation of the rank order, and then makes its plan.</summary>
     public async Task<V1.Plan> DraftAsync(CommunicatorRecord record, PlanInputs inputs)
     {
         if (!UsesLinks(record, inputs))
@@ -54,7 +56,7 @@ internal sealed class RankOrderSelector(CommunicatorTable communicators)
         if (others.Length == 0)
             return layout;
 
-        // A draft that fails is its own communicator's concern.
+        // Another communicator's failure to be planned must not fail this one.
         await ((Task)Task.WhenAll(others.Select(other => other.Layout)))
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         others = Array.FindAll(others, other => other.Layout.IsCompletedSuccessfully);

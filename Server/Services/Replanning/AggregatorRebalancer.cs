@@ -10,8 +10,8 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Replanning;
 
-/// <summary>Moves running communicators on and off aggregators, as those come, drain, die, fill and empty.</summary>
-/// <remarks>It compares plans with how things stand, and so needs no memory of events to survive a restart.</remarks>
+/// <summary>Moves running communicators on and off aggregators as those attach, drain, die, fill and empty.</summary>
+/// <remarks>It compares plans with the present state, and so needs no record of events to survive a restart.</remarks>
 internal sealed class AggregatorRebalancer(
     ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config, AggregatorAdmission admission,
     Reconfigurer reconfigurer)
@@ -24,13 +24,13 @@ internal sealed class AggregatorRebalancer(
     private readonly ConditionalWeakTable<Communicator, RebalanceState> states = [];
     private readonly DateTimeOffset started = loop.Now;
 
-    /// <summary>Takes in that an agent cannot reach an aggregator.</summary>
+    /// <summary>Handles an agent's report that it cannot reach an aggregator.</summary>
     public void OnAggregatorLost(AgentSession reporter, AggregatorLost report)
     {
         if (report.Aggregator is null)
             return;
 
-        // One aggregator's trouble with another is that of the communicator whose tree joins them.
+        // If an aggregator loses another, the agents of the communicator whose tree joins them avoid the lost one.
         IEnumerable<Peer> reporters = reporter.Aggregator is null
             ? [reporter.Peer]
             : communicators.Find(report.Generation)?.Membership.Agents ?? [];
@@ -58,7 +58,7 @@ internal sealed class AggregatorRebalancer(
         AggregatorCapacity capacity = admission.CapacityFor(communicator.Membership);
         bool mayGain = capacity.Exceeds(state.Capacity) || state.Measurements != config.Inputs.Measurements;
 
-        // A plan that is due for review is fitted to the aggregators then.
+        // A plan that is due for review gains new aggregators in that review, and need not move now.
         if (!capacity.Covers(used) || (mayGain && communicator.Record.ReplanDue == ""))
         {
             state.IsUnderWay = true;
@@ -121,10 +121,12 @@ internal sealed class AggregatorRebalancer(
 
     private sealed class RebalanceState
     {
-        /// <summary>The least supply since the plan was last fitted.</summary>
+        /// <summary>The lowest capacity seen since the aggregators were last chosen.</summary>
         public AggregatorCapacity Capacity { get; set; } = AggregatorCapacity.None;
 
-        /// <summary>What the plan was last fitted by; null if that did not come into force.</summary>
+        /// <summary>
+        /// The measurements by which the aggregators were last chosen; null if that plan did not come into force.
+        /// </summary>
         public IReadOnlyList<PathMeasurement>? Measurements { get; set; }
 
         public DateTimeOffset NotBefore { get; set; }

@@ -21,7 +21,9 @@ using Plan = Tutti.V1.Plan;
 
 namespace Tutti.Server.Services.Replanning;
 
-/// <summary>Makes greedy schedules for running communicators, one at a time, and keeps those that win a row.</summary>
+/// <summary>
+/// Synthesizes greedy schedules for running communicators, one at a time, and keeps the ones that a plan uses.
+/// </summary>
 internal sealed class BackgroundSynthesizer(
     ControlLoop loop, CommunicatorTable communicators, ActiveConfig config, Replanner replanner, IStateStore store,
     TimeSpan minAge)
@@ -93,7 +95,7 @@ internal sealed class BackgroundSynthesizer(
 
     private PlanSchedule[] Draft(PlanInputs inputs, CommunicatorRecord record)
     {
-        // Labels give only guesses at speeds, and make networks that the built-in algorithms suit.
+        // Labels give only guesses at speeds, and yield networks that the built-in algorithms already suit.
         RankNetwork network = inputs.RanksOf(record);
         Collective[] wanted = [.. Collectives.Where(each => !IsForbidden(inputs.Policy, record.Membership, each))];
         if (network.Source == Fabric.Labels || wanted is [])
@@ -119,7 +121,7 @@ internal sealed class BackgroundSynthesizer(
             var request = new SynthesisRequest(topology, collective, DesignBytes) { Name = AlgorithmRegistry.Synthesized };
             byte[] file = Encoding.UTF8.GetBytes(ScheduleWriter.Write(Greedy.Solve(request, limit.Token).Schedule));
 
-            // Agents get nothing that has not been proved from the very text that they will read.
+            // The schedule is verified from the very text that agents will read.
             return ScheduleFile.Pack(ScheduleFile.ParseAndProve(file), file)
                 .Place([.. Enumerable.Range(0, topology.Nodes.Length)]);
         }

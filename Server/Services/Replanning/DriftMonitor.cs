@@ -25,7 +25,7 @@ internal sealed class DriftMonitor(
 {
     private const ulong ProbeBytes = 2 << 20;
 
-    /// <summary>Below this much in a heartbeat, a path's bandwidth matters to nobody.</summary>
+    /// <summary>A path that carries fewer bytes in one heartbeat is not worth probing.</summary>
     private const ulong MinTrafficBytes = 64 << 10;
 
     /// <summary>A path that made data wait for this long in one heartbeat is probed more often.</summary>
@@ -75,7 +75,8 @@ internal sealed class DriftMonitor(
                 detector.Forget(from);
         }
 
-        // Every other turn goes to the slowest congested path, so that it need not queue behind a large job's others.
+        // Every other probe goes to the slowest congested path, so that it need not queue behind a large job's other
+        // paths.
         favoursSlowest = !favoursSlowest;
         (var path, PathState? next) = paths.Where(entry => entry.Value.Due <= loop.Now)
             .OrderBy(entry => (favoursSlowest ? entry.Value.CongestedRate : null) ?? double.MaxValue)
@@ -98,7 +99,9 @@ internal sealed class DriftMonitor(
         });
     }
 
-    /// <summary>A path between an agent and an aggregator matters to all that agent's communicators.</summary>
+    /// <summary>
+    /// Lists the communicators that use a path. A path to an aggregator counts for all communicators of the agent.
+    /// </summary>
     private IEnumerable<Communicator> Users(string from, string to) => communicators.Running.Where(communicator =>
         communicator.ActiveMembers.Count(member => member.Agent.Name == from || member.Agent.Name == to)
             == (agents.IsAggregator(from) || agents.IsAggregator(to) ? 1 : 2));
@@ -130,7 +133,7 @@ internal sealed class DriftMonitor(
             if (await prober.SampleAsync(from, to, ProbeBytes) is not { } path)
                 return;
 
-            // The model may owe its figure to the opposite direction, so only a measured direction can be seen to rise.
+            // The model's rate may come from the opposite direction, so a rise counts only in a measured direction.
             double rate = stored is null ? Math.Min(path.BytesPerSecond, expected) : path.BytesPerSecond;
             if (detector.Observe(from, to, rate, expected, loop.Now - DateTimeOffset.UnixEpoch) is { } drift)
             {
@@ -145,7 +148,9 @@ internal sealed class DriftMonitor(
         }
     }
 
-    /// <summary>A slow link may lie on many paths, so this surveys all agents of the jobs that use one.</summary>
+    /// <summary>
+    /// Surveys all agents of the jobs that use a path, since one slow link may lie on many paths, and replans.
+    /// </summary>
     private async Task AdaptAsync(PathMeasurement path, string reason)
     {
         HashSet<string> names =
@@ -157,7 +162,7 @@ internal sealed class DriftMonitor(
             .ToDictionary(each => (each.From, each.To), each => each.BytesPerSecond);
         await prober.SurveyAsync([.. names.Order(StringComparer.Ordinal)], ProbeBytes, reason, [path], loop.Stopping);
 
-        // The path that raised the alarm may only be a symptom: a slow link elsewhere leaves it less busy.
+        // The path that drifted may only be a symptom: a slow link elsewhere leaves it less busy.
         Drift? largest = config.Inputs.Measurements.Where(each => before.ContainsKey((each.From, each.To)))
             .Select(each => new Drift(each.From, each.To, before[(each.From, each.To)], each.BytesPerSecond))
             .MaxBy(drift => Math.Abs(Math.Log(drift.Observed / drift.Expected)));
@@ -176,7 +181,7 @@ internal sealed class DriftMonitor(
 
         public DateTimeOffset Probed { get; set; }
 
-        /// <summary>Bytes a second while data had to wait; null if little did.</summary>
+        /// <summary>The rate in bytes a second while data had to wait; null if little did.</summary>
         public double? CongestedRate { get; set; }
 
         public bool HasDrifted { get; set; }

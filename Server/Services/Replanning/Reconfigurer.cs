@@ -18,8 +18,8 @@ internal sealed record Proposal(Plan Plan, Overrides Overrides, string Reason);
 
 /// <summary>The server's side of hot reconfiguration: prepare, commit, cut, report.</summary>
 /// <remarks>
-/// Each step is stored before agents hear of it. So after a restart a committed revision is one that some agent may
-/// have cut over to, and is sent again, while any other is known to no rank, and is dropped.
+/// Each step is stored before agents hear of it. After a restart, a committed revision is sent again, since some agent
+/// may have cut over to it. Any other revision has reached no rank, and is dropped.
 /// </remarks>
 internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admission, IStateStore store, ILogger log)
 {
@@ -27,20 +27,20 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
 
     public static readonly TimeSpan PrepareTimeout = TimeSpan.FromSeconds(15);
 
-    /// <summary>Longer than agents take to notice that one of them has frozen in the barrier.</summary>
+    /// <summary>This is longer than agents take to notice that one of them has frozen in the barrier.</summary>
     public static readonly TimeSpan CutTimeout = TimeSpan.FromSeconds(30);
 
-    /// <summary>After the first report of a cut, how long the others have to add their pauses.</summary>
+    /// <summary>After the first report of a cut, how long the other agents have to report their pauses.</summary>
     public static readonly TimeSpan ReportTimeout = TimeSpan.FromSeconds(2);
 
     private readonly ConditionalWeakTable<Communicator, ConcurrencyLimiter> turns = [];
 
-    /// <summary>Waits for earlier changes, then asks what to change, and sees that change through.</summary>
-    /// <param name="communicator">Whose plan to change.</param>
-    /// <param name="propose">Yields null to leave the plan as it is.</param>
-    /// <param name="cancellation">Ends the wait for a turn. A change that has begun goes on.</param>
-    /// <returns>Where the new plan took over.</returns>
-    /// <exception cref="RpcException">It is not known to have taken over.</exception>
+    /// <summary>Waits for earlier changes, asks for a proposal, and carries it out.</summary>
+    /// <param name="communicator">The communicator whose plan is to change.</param>
+    /// <param name="propose">Returns null to leave the plan as it is.</param>
+    /// <param name="cancellation">Ends the wait in the queue. A change that has begun goes on.</param>
+    /// <returns>The operation at which the new plan took over, or null if nothing was proposed.</returns>
+    /// <exception cref="RpcException">The new plan is not known to have taken over.</exception>
     public async Task<CutOutcome?> ChangeAsync(
         Communicator communicator, Func<Task<Proposal?>> propose, CancellationToken cancellation)
     {
@@ -83,7 +83,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
             Drop(communicator, "the server restarted before all agents had prepared it");
     }
 
-    /// <summary>Takes in an agent's latest cut.</summary>
+    /// <summary>Applies an agent's report of its latest cut.</summary>
     public void Observe(Communicator communicator, Member member, CutOutcome cut)
     {
         member.CutRevision = Math.Max(member.CutRevision, cut.Revision);
@@ -141,7 +141,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
     private static AttachResponse DropOrder(Communicator communicator, ulong revision) =>
         new() { Drop = new Drop { Generation = communicator.Generation, Revision = revision } };
 
-    /// <summary>No revision is prepared while it is unknown where its predecessor took over.</summary>
+    /// <summary>Waits for the pending revision, since the next cannot be prepared until its cut is known.</summary>
     private static async Task AwaitCutAsync(Communicator communicator)
     {
         if (await communicator.Changed.UntilAsync(

@@ -24,11 +24,11 @@ internal sealed class Replanner(
             SetDue(communicator, reason);
     });
 
-    /// <summary>Reviews the plans that are due, and lists those that changed or should have.</summary>
+    /// <summary>Reviews the plans that are due, and lists the ones that changed or failed to.</summary>
     public Task<Replan[]> CatchUpAsync() =>
         GatherAsync(communicators.Running.Where(IsDue), CatchUpAsync);
 
-    /// <summary>Says what another basis would change.</summary>
+    /// <summary>Lists the changes that other inputs would cause, without making them.</summary>
     public Task<Replan[]> PreviewAsync(PlanInputs inputs) => GatherAsync(communicators.Running, async communicator =>
     {
         PlanRevision current = communicator.Current;
@@ -36,11 +36,13 @@ internal sealed class Replanner(
         return Describe(communicator, current.Plan, plan) is { Differences.Count: > 0 } replan ? replan : null;
     });
 
-    /// <summary>Changes only the plans whose successor is predicted to save this share of some call's time.</summary>
+    /// <summary>
+    /// Changes only the plans whose successor is predicted to save at least a given share of some call's time.
+    /// </summary>
     public Task<Replan[]> ImproveAsync(IEnumerable<Communicator> affected, string reason, double minGain) =>
         GatherAsync(affected, communicator => ReviewAsync(communicator, reason, minGain));
 
-    /// <summary>Tries again where a review failed, once the agents are in touch.</summary>
+    /// <summary>Retries failed reviews, once all of a communicator's agents are attached.</summary>
     public void Sweep()
     {
         foreach (Communicator communicator in communicators.Running.Where(IsDue))
@@ -61,7 +63,9 @@ internal sealed class Replanner(
     private static Replan ReplanOf(Communicator communicator) =>
         new() { Name = communicator.Name, Tenant = communicator.Tenant, Generation = communicator.Generation };
 
-    /// <summary>A fault in one review is that communicator's error. It keeps its plan, and the others go on.</summary>
+    /// <summary>
+    /// Runs the reviews. A fault in one leaves that communicator's plan in force, and does not stop the others.
+    /// </summary>
     private async Task<Replan[]> GatherAsync(
         IEnumerable<Communicator> affected, Func<Communicator, Task<Replan?>> review)
     {

@@ -5,16 +5,18 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Tenants;
 
-/// <summary>The rate of an agent's link, packet headers included, and how it is known.</summary>
+/// <summary>The rate of an agent's link, packet headers included, and the source of that figure.</summary>
 internal readonly record struct LinkRate(double BytesPerSecond, string Source)
 {
     public static LinkRate Unknown { get; } = new(0, "");
 }
 
-/// <summary>Works out agents' link rates: from their own word, or else the topology, or else probes.</summary>
+/// <summary>
+/// Determines an agent's link rate from its <c>--link-rate</c>, or else the topology, or else probes.
+/// </summary>
 internal sealed class LinkRates(PlanInputs inputs)
 {
-    /// <summary>A probe counts only payload, which is this much of a full Ethernet frame of TCP.</summary>
+    /// <summary>A probe counts only payload, which is this share of a full Ethernet frame of TCP.</summary>
     private const double PayloadShare = 1448.0 / 1514;
 
     private readonly ILookup<string, PathMeasurement> outgoing = inputs.Measurements.ToLookup(path => path.From);
@@ -23,8 +25,8 @@ internal sealed class LinkRates(PlanInputs inputs)
 
     public PlanInputs Inputs => inputs;
 
-    /// <param name="agent">Whose link.</param>
-    /// <param name="agents">Tells which paths stay on its host.</param>
+    /// <param name="agent">The agent whose link is meant.</param>
+    /// <param name="agents">Used to leave out paths that stay on the agent's host.</param>
     public LinkRate Of(AgentSession agent, AgentRegistry agents)
     {
         if (agent.StatedLinkRate > 0)

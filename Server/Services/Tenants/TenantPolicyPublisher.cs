@@ -5,7 +5,7 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Tenants;
 
-/// <summary>Keeps agents supplied with the tenants' rules, and with the rates of their links.</summary>
+/// <summary>Sends agents the tenants' rules, and the rates of their own links.</summary>
 internal sealed class TenantPolicyPublisher(AgentRegistry agents, ActiveConfig config)
 {
     private LinkRates? rates;
@@ -13,14 +13,14 @@ internal sealed class TenantPolicyPublisher(AgentRegistry agents, ActiveConfig c
     public LinkRate LinkRateOf(AgentSession agent) =>
         (rates = rates?.Inputs == config.Inputs ? rates : new LinkRates(config.Inputs)).Of(agent, agents);
 
-    /// <summary>Sends an agent what it should go by, unless it has that.</summary>
+    /// <summary>Sends an agent the current rules, unless it already has them.</summary>
     public void Publish(AgentSession agent)
     {
         Tenancy tenancy = config.Tenancy;
         if (agent.PublishedFrom is var (published, inputs) && ReferenceEquals(published, tenancy) && inputs == config.Inputs)
             return;
 
-        // An agent that has never had a file need not hear that there is none.
+        // An agent that has never received a tenants file need not be told that there is none.
         agent.PublishedFrom = (tenancy, config.Inputs);
         if (agent.HasTenancy |= tenancy.Revision > 0)
             agent.Send(new() { Tenancy = new(tenancy) { LinkBytesPerSecond = LinkRateOf(agent).BytesPerSecond } });
@@ -32,7 +32,7 @@ internal sealed class TenantPolicyPublisher(AgentRegistry agents, ActiveConfig c
             Publish(agent);
     }
 
-    /// <summary>What keeps a file from having its effect.</summary>
+    /// <summary>Lists the reasons why a tenants file would not have its full effect.</summary>
     public IEnumerable<string> Warnings(Tenancy tenancy)
     {
         bool ranksTenants = tenancy.Defaults is not null && tenancy.Tenants.Values.Append(tenancy.Defaults)

@@ -5,12 +5,12 @@ using Tutti.V1;
 
 namespace Tutti.Server.Services.Tenants;
 
-/// <summary>Counts what tenants hold in the cluster, and holds it against their quotas.</summary>
+/// <summary>Counts each tenant's ranks and communicators, and enforces its quotas.</summary>
 internal sealed class TenantQuotas(AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config)
 {
-    /// <summary>Why a tenant may not begin another communicator, if so.</summary>
-    /// <param name="joining">Its first rank.</param>
-    /// <param name="forming">The tenant's rendezvous.</param>
+    /// <summary>Returns an error if another communicator would exceed the tenant's quotas.</summary>
+    /// <param name="joining">The first rank of the new communicator.</param>
+    /// <param name="forming">The tenant's open rendezvous.</param>
     public Error? Check(JoiningRank joining, IEnumerable<Rendezvous> forming)
     {
         Quotas quotas = config.RulesOf(joining.Tenant).Quotas;
@@ -25,10 +25,10 @@ internal sealed class TenantQuotas(AgentRegistry agents, CommunicatorTable commu
             : null;
     }
 
-    /// <summary>Whether communicators that close could make room.</summary>
+    /// <summary>Whether the tenant has communicators that could free quota by closing.</summary>
     public bool HasRunning(string tenant) => communicators.Of(tenant).Any(communicator => !communicator.HasEnded);
 
-    /// <summary>The tenants that the file names, and those that hold something.</summary>
+    /// <summary>Lists the tenants that the file names, and the ones that use resources.</summary>
     public IEnumerable<string> Names(IEnumerable<Rendezvous> forming) => config.Tenancy.Tenants.Keys
         .Union(communicators.All.Where(communicator => !communicator.HasEnded).Select(each => each.Tenant))
         .Union(forming.Select(rendezvous => rendezvous.Tenant))

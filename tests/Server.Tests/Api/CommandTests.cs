@@ -80,7 +80,7 @@ public sealed class CommandTests : TestCluster
         Assert.Matches($"Cannot reach a server at {Server.Address.Authority}.*--server", await RunAsync(1, "status"));
     }
 
-    /// <summary>Yields standard output after success, and otherwise standard error.</summary>
+    /// <summary>Returns standard output after success, and otherwise standard error.</summary>
     private async Task<string> RunAsync(int exitCode, string arguments, string input = "")
     {
         string program = Repository.Tutti;

@@ -4,7 +4,7 @@ namespace Tutti.Server.Tests.Api;
 
 public sealed class TrailerTests : TestCluster
 {
-    /// <summary>nginx's buffer for headers. gRPC's clients take twice as much.</summary>
+    /// <summary>The size of nginx's buffer for headers. gRPC's clients accept twice as much.</summary>
     private const int MaxBytes = 4096;
 
     [Fact]

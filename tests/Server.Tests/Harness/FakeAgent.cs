@@ -13,10 +13,10 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
 
     public string Name => name;
 
-    /// <summary>What it registers with, if it is an aggregator.</summary>
+    /// <summary>The offer that the agent registers with, if it is an aggregator.</summary>
     public AggregatorOffer? Offer { get; set; }
 
-    /// <summary>Orders that a heartbeat's answer came after, and that no test has looked at.</summary>
+    /// <summary>Orders that arrived before a heartbeat's answer, and that the test has not read yet.</summary>
     public IReadOnlyCollection<AttachResponse> Unread => unread;
 
     public async Task<FakeAgent> AttachAsync(params CommunicatorState[] held)
@@ -44,7 +44,7 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
         return this;
     }
 
-    /// <summary>Returns once the server has detached it.</summary>
+    /// <summary>Ends the stream, and returns once the server has detached the agent.</summary>
     public async Task HangUpAsync()
     {
         await call!.RequestStream.CompleteAsync();

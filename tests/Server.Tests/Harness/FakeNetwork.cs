@@ -5,7 +5,7 @@ namespace Tutti.Server.Tests.Harness;
 /// <summary>Plays agents that answer probes from a table of rates, and follow every change of plan.</summary>
 internal sealed class FakeNetwork(TestCluster cluster, FakeAgent[] agents)
 {
-    /// <summary>Bytes a second from one agent to another, by their indexes. Null: the probe fails.</summary>
+    /// <summary>The bytes a second from one agent to another, by their indexes. Null makes the probe fail.</summary>
     public Func<int, int, double?> Rate { get; set; } = (_, _) => 100e6;
 
     /// <summary>

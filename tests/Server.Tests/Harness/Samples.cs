@@ -8,7 +8,7 @@ internal static class Samples
           - { name: rings, collective: allreduce, force: ring }
         """;
 
-    /// <summary>An allgather in which all passes through a0.</summary>
+    /// <summary>An allgather in which all data passes through a0.</summary>
     public const string Hub = """
         version: 1
         name: hub

@@ -28,7 +28,7 @@ public abstract class TestCluster : IAsyncLifetime
 
     internal string DataDirectory => Path.Combine(root.FullName, $"{runs}");
 
-    /// <summary>By default far off, so that tests can advance the clock without sending heartbeats.</summary>
+    /// <summary>The heartbeat limit is long, so that tests can advance the clock without sending heartbeats.</summary>
     internal virtual ServerOptions Options => new()
     {
         Listen = FreePort,
@@ -115,9 +115,9 @@ public abstract class TestCluster : IAsyncLifetime
             new() { Kind = kind, File = new HttpBody { Data = ByteString.CopyFromUtf8(text) }, DryRun = dryRun });
 
     /// <summary>Advances the clock once the server has dealt with all that an agent has sent.</summary>
-    internal async Task AdvanceAsync(FakeAgent witness, TimeSpan span)
+    internal async Task AdvanceAsync(FakeAgent agent, TimeSpan span)
     {
-        await witness.SyncAsync();
+        await agent.SyncAsync();
         Time.Advance(span);
     }
 

@@ -7,7 +7,7 @@ namespace Tutti.Server.Tests.Services;
 /// <summary>Two agents, and aggregators that are forced on their allreduces.</summary>
 public sealed class AggregatorTests : TestCluster
 {
-    // What a communicator takes of a lone aggregator: 4 blocks of 4 KiB from two agents, and their results.
+    // The memory that a communicator takes on a lone aggregator: 4 blocks of 4 KiB from two agents, and their results.
     private const ulong Grant = 4 * 3 * 4096;
 
     private const string Forced = """

@@ -151,7 +151,7 @@ public sealed class ReconfigurationTests : TestCluster
     }
 
     [Fact]
-    public async Task A_committed_revision_outlasts_the_operators_patience()
+    public async Task A_committed_revision_outlasts_the_operators_timeout()
     {
         await StartJobAsync();
         var change = Reconfigure();

@@ -44,7 +44,7 @@ public sealed class RendezvousTests : TestCluster
     }
 
     [Fact]
-    public async Task A_duplicate_rank_is_refused_and_the_first_keeps_its_seat()
+    public async Task A_duplicate_rank_is_refused_and_the_first_keeps_it()
     {
         FakeAgent[] agents = await AttachAsync(2);
         await agents[0].JoinAsync("job", 0, 2);

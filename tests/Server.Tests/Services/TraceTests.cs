@@ -74,7 +74,7 @@ public sealed class TraceTests : TestCluster
     private static async Task<JsonNode> ReadAsync(AsyncUnaryCall<HttpBody> export) =>
         JsonNode.Parse((await export.ResponseAsync.WaitAsync(FakeAgent.MaxWait)).Data.Span)!;
 
-    /// <summary>Answers for rank 0.</summary>
+    /// <summary>Answers a trace order for rank 0.</summary>
     private async Task AnswerAsync(FakeAgent agent, params TracedOperation[] operations)
     {
         TraceOrder order = await agent.ExpectAsync(order => order.Trace);
