@@ -51,7 +51,8 @@ internal static class BenchCommand
 
     private static async Task<int> RunAsync(ParseResult parsed, CancellationToken cancellation)
     {
-        int Count(Option<string> flag) => GivenText.FromFlag(parsed, flag)?.Integer(1, ClusterOptions.MaxProcesses) ?? 1;
+        int Count(Option<string> flag) =>
+            GivenText.FromFlag(parsed, flag)?.Integer(1, ClusterOptions.MaxProcesses) ?? 1;
 
         // `tutti run` and this command itself pass a rank its number and size through variables.
         bool wasLaunched = GivenText.FromVariable("TUTTI_COMMUNICATOR") is not null;

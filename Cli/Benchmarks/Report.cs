@@ -116,10 +116,10 @@ internal sealed class Report(TextWriter output, BenchOptions options, IReadOnlyL
         }
     }
 
-    private static string[] Cells(Measurement measurement) =>
+    private static string[] Cells(Measurement half) =>
     [
-        Time(measurement.Time), $"{measurement.AlgBw:F2}", $"{measurement.BusBw:F2}", $"{(object?)measurement.Wrong ?? "N/A"}",
-        .. measurement.Spread is { } spread
+        Time(half.Time), $"{half.AlgBw:F2}", $"{half.BusBw:F2}", $"{(object?)half.Wrong ?? "N/A"}",
+        .. half.Spread is { } spread
             ? [Time(spread.Min), Time(spread.Max), Time(spread.P99), $"{spread.CvPercent:F2}"]
             : (string[])[],
     ];

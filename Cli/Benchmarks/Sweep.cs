@@ -89,7 +89,8 @@ internal sealed class Sweep(TuttiClient client, Communicator ranks, BenchOptions
     {
         Workload workload = options.Workload;
         Layout layout = LayOut(size, type, root);
-        Measurement outOfPlace = await MeasureAsync(buffers.Arrange(layout, reduction, inPlace: false), workload.MovesData);
+        Measurement outOfPlace =
+            await MeasureAsync(buffers.Arrange(layout, reduction, inPlace: false), workload.MovesData);
 
         // nccl-tests leaves an in-place alltoall unchecked, and programs that read its table expect that.
         bool checksInPlace = workload.HasInPlaceForm && workload.Kind != Collective.AllToAll;

@@ -18,7 +18,8 @@ internal sealed class Job(int ranks, ClusterOptions options)
     /// <summary>How long the other ranks get to notice and report a failure before they are ended.</summary>
     private static readonly TimeSpan ReportGrace = TimeSpan.FromSeconds(5);
 
-    public delegate IRunningProcess Starter(int rank, IReadOnlyDictionary<string, string> variables, ChildSupervisor supervisor);
+    public delegate IRunningProcess Starter(
+        int rank, IReadOnlyDictionary<string, string> variables, ChildSupervisor supervisor);
 
     public required string Communicator { get; init; }
 

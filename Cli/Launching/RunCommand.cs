@@ -10,7 +10,9 @@ internal static class RunCommand
     private static readonly Option<string> Ranks =
         new("--ranks", "-n", "-np") { HelpName = "N", Description = "How many copies to start.", Required = true };
 
-    private static readonly Option<string> Agents = Flags.Text("--agents", "A", "How many agents share the ranks, neighbours together. Default: 1, or with --server all that it has.");
+    private static readonly Option<string> Agents = Flags.Text(
+        "--agents", "A",
+        "How many agents share the ranks, neighbours together. Default: 1, or with --server all that it has.");
 
     private static readonly Option<string> Communicator =
         Flags.Text("--communicator", "NAME", "What the ranks meet by. Default: a new name.");
@@ -68,7 +70,8 @@ internal static class RunCommand
         using var torch = new TorchVariables(ranks);
         return await job.RunAsync(
             (rank, variables, supervisor) =>
-                new UserProgram($"rank {rank}", program, torch.AddTo(variables, rank), readsInput: rank == 0, supervisor),
+                new UserProgram(
+                    $"rank {rank}", program, torch.AddTo(variables, rank), readsInput: rank == 0, supervisor),
             cancellation);
     }
 }

@@ -13,7 +13,8 @@ internal static class StatusCommand
 
     public static Command Create()
     {
-        var target = new CommunicatorSelector("Show only this communicator, with the placement of its ranks.", isOptional: true);
+        var target =
+            new CommunicatorSelector("Show only this communicator, with the placement of its ranks.", isOptional: true);
         var all = new Option<bool>("--all")
         {
             Description = "Also list closed communicators, and failures over 10 minutes old.",
@@ -54,8 +55,8 @@ internal static class StatusCommand
             {
                 Screen.Line(
                     $"{CommunicatorSelector.Title(rendezvous.Tenant, rendezvous.Name, rendezvous.Job)} is forming: " +
-                    $"{rendezvous.Joined} of {rendezvous.Size} ranks have joined in {AdminText.Since(rendezvous.Since)}. " +
-                    $"Missing: {rendezvous.MissingRanks}.");
+                    $"{rendezvous.Joined} of {rendezvous.Size} ranks have joined " +
+                    $"in {AdminText.Since(rendezvous.Since)}. Missing: {rendezvous.MissingRanks}.");
             }
         });
     }

@@ -13,7 +13,8 @@ internal sealed class UserProgram : IRunningProcess
     private readonly Process process;
 
     public UserProgram(
-        string name, string[] command, IReadOnlyDictionary<string, string> variables, bool readsInput, ChildSupervisor supervisor)
+        string name, string[] command, IReadOnlyDictionary<string, string> variables, bool readsInput,
+        ChildSupervisor supervisor)
     {
         Name = name;
         var start = new ProcessStartInfo(command[0], command[1..]) { RedirectStandardInput = !readsInput };

@@ -41,7 +41,9 @@ internal sealed class SettingsFile
             labels[key.Scalar!] = value.Text() ?? "";
     }
 
-    public static Option<string> Option { get; } = Flags.Text("--config", "FILE", "A YAML or JSON file of settings, for what flags and TUTTI_* variables leave open. Default: TUTTI_CONFIG.");
+    public static Option<string> Option { get; } = Flags.Text(
+        "--config", "FILE",
+        "A YAML or JSON file of settings, for what flags and TUTTI_* variables leave open. Default: TUTTI_CONFIG.");
 
     public IReadOnlyDictionary<string, string> Labels => labels;
 

@@ -29,7 +29,8 @@ internal sealed partial class Auditor(
     public override async Task<TResponse> UnaryServerHandler<TRequest, TResponse>(
         TRequest request, ServerCallContext context, UnaryServerMethod<TRequest, TResponse> continuation)
     {
-        if (Begin(context.GetHttpContext(), TokenAuthorization.CallerOf(context).Identity, (IMessage)request) is not { } entry)
+        Identity caller = TokenAuthorization.CallerOf(context).Identity;
+        if (Begin(context.GetHttpContext(), caller, (IMessage)request) is not { } entry)
             return await continuation(request, context);
 
         // The record is stored first, so that a server that dies midway leaves no change unrecorded.

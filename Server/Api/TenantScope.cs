@@ -15,7 +15,8 @@ internal sealed class TenantScope : Interceptor
     public override Task<TResponse> UnaryServerHandler<TRequest, TResponse>(
         TRequest request, ServerCallContext context, UnaryServerMethod<TRequest, TResponse> continuation)
     {
-        if (TokenAuthorization.CallerOf(context).Identity is { Role: Role.Tenant } caller && request is not GetIdentityRequest)
+        if (TokenAuthorization.CallerOf(context).Identity is { Role: Role.Tenant } caller
+            && request is not GetIdentityRequest)
             Confine((IMessage)request, caller);
         return continuation(request, context);
     }

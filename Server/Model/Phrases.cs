@@ -11,7 +11,8 @@ internal static class Phrases
         ListFormat.Join(items, separator, MaxListed);
 
     /// <summary>Such as "2, 4-7".</summary>
-    public static string Ranges(IEnumerable<uint> ranks) => ListFormat.Ranges(ranks.Select(rank => (int)rank), MaxListed);
+    public static string Ranges(IEnumerable<uint> ranks) =>
+        ListFormat.Ranges(ranks.Select(rank => (int)rank), MaxListed);
 
     /// <summary>Such as "rank 2" or "ranks 2, 4-7".</summary>
     public static string Ranks(IReadOnlyCollection<uint> ranks) =>

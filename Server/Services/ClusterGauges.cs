@@ -85,7 +85,7 @@ internal sealed class ClusterGauges : IDisposable
         }
 
         foreach (var tenant in joins.RendezvousOf(tenant: "").GroupBy(rendezvous => rendezvous.Tenant))
-            yield return new(tenant.Sum(rendezvous => rendezvous.Ranks.Count), State("waiting"), Labels.Tenant(tenant.Key));
+            yield return new(tenant.Sum(each => each.Ranks.Count), State("waiting"), Labels.Tenant(tenant.Key));
     }
 
     private void Add(string name, string unit, string description, Func<IEnumerable<Reading>> read) =>

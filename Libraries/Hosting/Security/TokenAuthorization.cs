@@ -26,7 +26,8 @@ internal sealed class TokenAuthorization(TokenRegistry tokens, ILogger log)
 
     public static Status Revoked => new(StatusCode.Unauthenticated, "The token has been revoked. Get a new one.");
 
-    public static AuthenticatedCaller CallerOf(ServerCallContext call) => call.GetHttpContext().Features.Get<AuthenticatedCaller>()!;
+    public static AuthenticatedCaller CallerOf(ServerCallContext call) =>
+        call.GetHttpContext().Features.Get<AuthenticatedCaller>()!;
 
     /// <summary>Whether other hosts can reach any of the ports.</summary>
     public static bool IsExposed(params IEnumerable<IPEndPoint?> ports) =>
@@ -56,7 +57,8 @@ internal sealed class TokenAuthorization(TokenRegistry tokens, ILogger log)
             context.Features.Set(caller);
             using var cutOff = new CancellationTokenSource();
             await using CancellationTokenRegistration cut = cutOff.Token.Register(context.Abort);
-            await using CancellationTokenRegistration revocation = caller.Revoked.Register(() => cutOff.CancelAfter(RevocationGrace));
+            await using CancellationTokenRegistration revocation =
+                caller.Revoked.Register(() => cutOff.CancelAfter(RevocationGrace));
             await next(context);
         }
         else if (endpoint is null)

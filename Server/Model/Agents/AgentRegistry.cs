@@ -71,7 +71,8 @@ internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
         var agent when agent is null || !Phrases.IsName(agent.Name, MaxNameLength) =>
             throw RpcErrors.Invalid($"An agent's name must be 1 to {MaxNameLength} printable characters. Set --name."),
         var agent when !Address.TryParse(agent.Address, out _) =>
-            throw RpcErrors.Invalid($"Agent '{agent.Name}' advertises no usable address. Set --advertise to HOST:PORT."),
+            throw RpcErrors.Invalid(
+                $"Agent '{agent.Name}' advertises no usable address. Set --advertise to HOST:PORT."),
         var agent when registration.Labels.Count > MaxLabels =>
             throw RpcErrors.Invalid($"Agent '{agent.Name}' has over {MaxLabels} labels. Give it fewer."),
         var agent => agent,

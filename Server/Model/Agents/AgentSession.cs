@@ -30,7 +30,8 @@ internal sealed class AgentSession(Register registration, TimeProvider time)
     public AggregatorState? Aggregator { get; } = registration.Aggregator is { } offer ? new(offer) : null;
 
     /// <summary>The generations in which the agent had ranks when it registered.</summary>
-    public HashSet<ulong> GenerationsAtRegistration { get; } = [.. registration.Communicators.Select(state => state.Generation)];
+    public HashSet<ulong> GenerationsAtRegistration { get; } =
+        [.. registration.Communicators.Select(state => state.Generation)];
 
     public RecentTraffic Traffic { get; } = new(time);
 

@@ -106,7 +106,8 @@ internal sealed class Communicator
     }
 
     /// <summary>Lists the active members that have not answered the offer of a revision.</summary>
-    public IEnumerable<Member> Undecided(ulong revision) => ActiveMembers.Where(member => member.Answer.Revision < revision);
+    public IEnumerable<Member> Undecided(ulong revision) =>
+        ActiveMembers.Where(member => member.Answer.Revision < revision);
 
     public Member? Rejecter(ulong revision) =>
         ActiveMembers.FirstOrDefault(member => member.Answer.Revision == revision && member.Answer.Refusal is not null);
@@ -144,7 +145,8 @@ internal sealed class Communicator
 
     private double Busiest(Func<RecentTraffic, double> rate) => HasEnded
         ? 0
-        : ActiveMembers.Max(member => agents.Find(member.Agent) is { } session ? rate(session.Traffic) : (double?)null) ?? 0;
+        : ActiveMembers.Max(
+            member => agents.Find(member.Agent) is { } session ? rate(session.Traffic) : (double?)null) ?? 0;
 
     private Stall? EarliestStall() => ActiveMembers
         .Where(member => loop.Now - member.StallReported < StallLifetime)

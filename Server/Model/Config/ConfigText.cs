@@ -39,7 +39,8 @@ internal static class ConfigText
         {
             Policy policy = file is null ? Policy.Default : PolicyFile.Parse(file, known);
             return inputs => RuleCheck.FirstWithUnknownAlgorithm(policy, inputs.Schedules.Registry) is { } rule
-                ? throw RpcErrors.Precondition($"Nothing was changed, as {rule.Title} names a schedule that has just gone.")
+                ? throw RpcErrors.Precondition(
+                    $"Nothing was changed, as {rule.Title} names a schedule that has just gone.")
                 : inputs.With(policy);
         }
 

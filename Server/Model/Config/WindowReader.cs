@@ -78,7 +78,8 @@ internal static class WindowReader
     }
 
     /// <summary>Makes the window between two offsets. An end before the start lies in the next period.</summary>
-    private static Window[] Stretch(TimeSpan period, TimeSpan? from, TimeSpan? to, DocumentFields fields, ShareChange change)
+    private static Window[] Stretch(
+        TimeSpan period, TimeSpan? from, TimeSpan? to, DocumentFields fields, ShareChange change)
     {
         if (from is not { } start || to is not { } end)
             return [];

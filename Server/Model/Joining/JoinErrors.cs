@@ -38,7 +38,8 @@ internal static class JoinErrors
     public static Error? CheckTolerance(JoiningRank[] ranks)
     {
         int agents = ranks.DistinctBy(joining => joining.Session).Count();
-        return ranks[0].Options.ToleratedFailures > MaxToleratedFailures(agents) && !ranks.All(each => each.Request.Inherits)
+        return ranks[0].Options.ToleratedFailures > MaxToleratedFailures(agents)
+            && !ranks.All(each => each.Request.Inherits)
             ? TooFewAgents(ranks[0].Request, $"its ranks are on {agents}")
             : null;
     }

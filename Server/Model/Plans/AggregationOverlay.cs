@@ -119,8 +119,9 @@ internal static class AggregationOverlay
     private static AggregationTree Encode(AggregationNode root, List<int> aggregators)
     {
         List<AggregationNode> nodes = [.. root.Nodes];
-        AggregationTree.Types.Child ChildOf(AggregationNode child) =>
-            child.Children.IsEmpty ? new() { Member = (uint)child.Endpoint } : new() { Node = (uint)nodes.IndexOf(child) };
+        AggregationTree.Types.Child ChildOf(AggregationNode child) => child.Children.IsEmpty
+            ? new() { Member = (uint)child.Endpoint }
+            : new() { Node = (uint)nodes.IndexOf(child) };
 
         return new()
         {

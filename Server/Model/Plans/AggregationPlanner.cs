@@ -8,7 +8,8 @@ namespace Tutti.Server.Model.Plans;
 /// <summary>
 /// Decides which calls of a plan run on the available aggregators. The work runs off the control loop.
 /// </summary>
-internal sealed class AggregationPlanner(PlanInputs inputs, CommunicatorRecord record, V1.Overrides overrides, AggregatorCapacity capacity)
+internal sealed class AggregationPlanner(
+    PlanInputs inputs, CommunicatorRecord record, V1.Overrides overrides, AggregatorCapacity capacity)
 {
     /// <summary>Whether no aggregator exists or is asked for, as in most clusters. Planning is then skipped.</summary>
     private bool IsIrrelevant => capacity.Aggregators is []

@@ -73,8 +73,8 @@ internal static class ScheduleDiagram
 
         string size = collective == Collective.Barrier ? "" : $" of {Quantity.FormatSize(bytes)}";
         string sample = isSample ? $", as {ranks.Length} of the {network.Ranks} ranks would run it alone" : "";
-        var call =
-            new SimulatedCall(candidate.Choice.Unchunked, SimulatedCall.EvenShape(collective, ranks.Length, bytes), layout);
+        var call = new SimulatedCall(
+            candidate.Choice.Unchunked, SimulatedCall.EvenShape(collective, ranks.Length, bytes), layout);
         return new()
         {
             Svg = ScheduleDrawing.Svg(

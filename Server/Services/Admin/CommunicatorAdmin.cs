@@ -128,7 +128,8 @@ internal sealed class CommunicatorAdmin(
         {
             return store.GetPlans(communicator.Generation, before: (long)communicator.Current.Plan.Revision)
                 .Find(plan => plan.Fate == PlanFate.Adopted)
-                ?? throw RpcErrors.Precondition($"Communicator '{communicator.Name}' has no earlier plan to roll back to.");
+                ?? throw RpcErrors.Precondition(
+                    $"Communicator '{communicator.Name}' has no earlier plan to roll back to.");
         }
 
         return store.GetPlan(communicator.Generation, revision) is { Fate: PlanFate.Adopted } chosen

@@ -38,7 +38,10 @@ internal sealed class CommunicatorLookup(CommunicatorTable communicators, Pendin
         if (named is [.., var newest])
             return OfOnlyJob(named, rendezvouses.Where(rendezvous => rendezvous.Tenant == newest.Tenant)) ?? newest;
         if (rendezvouses is [var waiting, ..])
-            throw RpcErrors.Precondition($"Communicator '{name}' still waits for {Phrases.Ranks([.. waiting.Missing])}.");
+        {
+            throw RpcErrors.Precondition(
+                $"Communicator '{name}' still waits for {Phrases.Ranks([.. waiting.Missing])}.");
+        }
 
         string? nearest = Suggestion.Nearest(name, visible.Select(other => other.Name));
         throw RpcErrors.NotFound(

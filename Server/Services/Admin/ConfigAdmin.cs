@@ -36,7 +36,8 @@ internal sealed class ConfigAdmin(
         ulong present = InForce(kind).Revision;
         ulong target = request.HasToRevision ? request.ToRevision
             : present > 0 ? present - 1
-            : throw RpcErrors.Precondition($"No {ConfigText.Noun(kind)} has been applied, so there is nothing to roll back.");
+            : throw RpcErrors.Precondition(
+                $"No {ConfigText.Noun(kind)} has been applied, so there is nothing to roll back.");
         string stored = target == 0 ? "" : Stored(kind, target).Text;
         AlgorithmRegistry known = config.Inputs.Schedules.Registry;
         ConfigChange change = await ChangeAsync(
@@ -97,7 +98,8 @@ internal sealed class ConfigAdmin(
         ConfigChange change = Compare(ConfigText.TenantsKind, text, expected, dryRun);
         if (change.Changed && !dryRun)
         {
-            Commit(ConfigText.TenantsKind, new() { Revision = tenancy.Revision = ++change.Revision, Text = text }, cause);
+            tenancy.Revision = ++change.Revision;
+            Commit(ConfigText.TenantsKind, new() { Revision = change.Revision, Text = text }, cause);
             config.Tenancy = tenancy;
             tenantPolicy.PublishToAll();
         }
@@ -132,7 +134,8 @@ internal sealed class ConfigAdmin(
                 .. inputs.Policy.Adaptation.Enabled ? ["adaptation"] : Array.Empty<string>(),
                 .. inputs.Policy.Rules.Select(rule => rule.Title),
             ],
-            ConfigText.TopologyKind => [.. inputs.Topology?.Nodes.Select(node => $"node {Names.Quote(node.Name)}") ?? []],
+            ConfigText.TopologyKind =>
+                [.. inputs.Topology?.Nodes.Select(node => $"node {Names.Quote(node.Name)}") ?? []],
             _ =>
             [
                 .. tenancy.Defaults?.Equals(TenantsFile.Unrestricted) == false ? ["defaults"] : Array.Empty<string>(),

@@ -59,7 +59,8 @@ internal sealed class NetworkAdmin(
         ulong bytes = request.Bytes == 0 ? DefaultProbeBytes : request.Bytes;
         AgentSite[] sites = [.. agents.Attached.Select(agent => agent.Site)];
         if (bytes is < MinProbeBytes or > MaxProbeBytes)
-            throw RpcErrors.Invalid($"A probe cannot send {bytes} bytes over a path. Give a size from 1 MiB to 256 MiB.");
+            throw RpcErrors.Invalid(
+                $"A probe cannot send {bytes} bytes over a path. Give a size from 1 MiB to 256 MiB.");
         if (sites.Length < 2)
             throw RpcErrors.Precondition($"Probing needs two attached agents, and the server has {sites.Length}.");
         if (isProbing)

@@ -38,8 +38,8 @@ internal sealed class Page(uint size, string token)
             items.Where(item => (long)number(item) < before).OrderByDescending(number), item => $"{number(item)}");
     }
 
-    private static Grpc.Core.RpcException BadToken() =>
-        RpcErrors.Invalid("That page_token is not from this list. Pass the previous answer's next_page_token, or none.");
+    private static Grpc.Core.RpcException BadToken() => RpcErrors.Invalid(
+        "That page_token is not from this list. Pass the previous answer's next_page_token, or none.");
 
     private IEnumerable<T> Cut<T>(IEnumerable<T> ordered, Func<T, string> key)
     {

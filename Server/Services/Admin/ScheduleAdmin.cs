@@ -89,7 +89,8 @@ internal sealed class ScheduleAdmin(
     {
         PlanInputs inputs = config.Inputs;
         return RuleCheck.FirstWithUnknownAlgorithm(inputs.Policy, library.Registry) is { } rule
-            ? throw RpcErrors.Precondition($"Nothing was changed, as {rule.Title} names that schedule. Change it first.")
+            ? throw RpcErrors.Precondition(
+                $"Nothing was changed, as {rule.Title} names that schedule. Change it first.")
             : inputs.With(library);
     }
 
@@ -113,7 +114,8 @@ internal sealed class ScheduleAdmin(
         const int MaxListed = 10;
         (string name, string collective) = (schedule.Info.Name, schedule.Info.Collective);
         string Why(Communicator communicator) =>
-            schedule.Packed.Schedule.AssignRanks(PlanInputs.SiteOfEachRank(communicator.Record), out string? obstacle) is null
+            schedule.Packed.Schedule.AssignRanks(PlanInputs.SiteOfEachRank(communicator.Record), out string? obstacle)
+                is null
                 ? $"The schedule does not fit '{communicator.Name}': {obstacle}."
                 : $"The schedule fits '{communicator.Name}', but is not chosen. See why with `tutti explain`, " +
                     $"or force it with `tutti reconfigure` and `--collective {collective} --algorithm {name}`.";

@@ -48,7 +48,7 @@ internal sealed class AggregatorAdmission(
     }
 
     /// <summary>Returns a clause that says why one of a communicator's agents avoids an aggregator, or null.</summary>
-    public string? AvoidanceReason(Peer aggregator, Membership membership) => backoffs.Count == 0 ? null : membership.Agents
+    public string? AvoidanceReason(Peer aggregator, Membership membership) => membership.Agents
         .Select(agent => backoffs.GetValueOrDefault((aggregator, agent.Name)))
         .FirstOrDefault(backoff => backoff?.Until > loop.Now)?.Cause;
 

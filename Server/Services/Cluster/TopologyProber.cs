@@ -12,7 +12,8 @@ namespace Tutti.Server.Services.Cluster;
 /// <summary>
 /// Has agents measure network paths, one at a time in the whole cluster, since any two may share a link.
 /// </summary>
-internal sealed class TopologyProber(ControlLoop loop, AgentRegistry agents, ActiveConfig config, IStateStore store, ILogger log)
+internal sealed class TopologyProber(
+    ControlLoop loop, AgentRegistry agents, ActiveConfig config, IStateStore store, ILogger log)
 {
     /// <summary>This is a little longer than an agent lets a probe last.</summary>
     public static readonly TimeSpan PathTimeout = TimeSpan.FromSeconds(12);

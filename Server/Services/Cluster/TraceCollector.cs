@@ -25,7 +25,8 @@ internal sealed class TraceCollector(ControlLoop loop, AgentRegistry agents)
     public async Task<HttpBody> ExportAsync(IEnumerable<Communicator> candidates, uint last)
     {
         if (exports >= MaxConcurrentExports)
-            throw RpcErrors.Of(StatusCode.ResourceExhausted, $"{MaxConcurrentExports} traces are being gathered. Try again later.");
+            throw RpcErrors.Of(
+                StatusCode.ResourceExhausted, $"{MaxConcurrentExports} traces are being gathered. Try again later.");
 
         Communicator[] chosen = [.. candidates
             .OrderBy(each => each.HasEnded).ThenByDescending(each => each.Generation).Take(MaxCommunicators)];

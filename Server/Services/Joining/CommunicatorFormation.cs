@@ -16,7 +16,8 @@ namespace Tutti.Server.Services.Joining;
 /// <c>start</c>.
 /// </summary>
 internal sealed class CommunicatorFormation(
-    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config, AggregatorAdmission admission)
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config,
+    AggregatorAdmission admission)
 {
     public static readonly TimeSpan Timeout = TimeSpan.FromSeconds(20);
 
@@ -52,7 +53,8 @@ internal sealed class CommunicatorFormation(
         do
         {
             inputs = config.Inputs;
-            plan = await admission.FitAsync(inputs, record, new Overrides(), await orderSelector.DraftAsync(record, inputs));
+            Plan onHosts = await orderSelector.DraftAsync(record, inputs);
+            plan = await admission.FitAsync(inputs, record, new Overrides(), onHosts);
         }
         while (inputs != config.Inputs);
 

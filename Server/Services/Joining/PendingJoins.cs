@@ -12,8 +12,8 @@ namespace Tutti.Server.Services.Joining;
 
 /// <summary>Holds joining ranks until all ranks of their communicator have joined.</summary>
 internal sealed class PendingJoins(
-    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, CommunicatorFormation formation, TenantQuotas quotas,
-    ILogger log)
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, CommunicatorFormation formation,
+    TenantQuotas quotas, ILogger log)
 {
     /// <summary>How long a join waits for a close that may be on its way and would free its rank or quota.</summary>
     public static readonly TimeSpan DepartureGrace = TimeSpan.FromSeconds(2);
@@ -143,7 +143,8 @@ internal sealed class PendingJoins(
         if (refusal is not null)
         {
             if (refusal.Code == ErrorCode.Mismatch)
-                rendezvous.MismatchTimer ??= After(MismatchGrace, rendezvous, () => RefuseAllOnMismatch(rendezvous, joining.Rank, refusal));
+                rendezvous.MismatchTimer ??=
+                    After(MismatchGrace, rendezvous, () => RefuseAllOnMismatch(rendezvous, joining.Rank, refusal));
             Refuse(joining, refusal);
             return;
         }
@@ -180,7 +181,7 @@ internal sealed class PendingJoins(
         }
 
         // Each rendezvous notes the other, since the one that times out last would find the other gone.
-        foreach (Rendezvous other in pending.At(joining).Where(other => other.Job != rendezvous.Job && !joining.IsShrink))
+        foreach (var other in pending.At(joining).Where(each => each.Job != rendezvous.Job && !joining.IsShrink))
             (rendezvous.OtherJob, other.OtherJob) = (other.Job ?? "", rendezvous.Job ?? "");
         Refuse(joining, JoinErrors.Timeout(rendezvous, TimeoutOf(joining.Request)));
         rendezvous.TimedOut.Add(joining.Rank);
@@ -250,8 +251,8 @@ internal sealed class PendingJoins(
             error.Communicator = joining.Request.Name;
         if (error.Code is ErrorCode.Mismatch or ErrorCode.DuplicateRank or ErrorCode.InvalidArgument
             or ErrorCode.InvalidUsage)
-            Array.ForEach(pending.For(joining), rendezvous => rendezvous.NoteRefusal(JoinErrors.Summary(joining, error)));
-        joining.Session.Send(new() { JoinRefused = new JoinRefused { Ticket = joining.Request.Ticket, Error = error } });
+            Array.ForEach(pending.For(joining), each => each.NoteRefusal(JoinErrors.Summary(joining, error)));
+        joining.Session.Send(new() { JoinRefused = new() { Ticket = joining.Request.Ticket, Error = error } });
         log.JoinRefused(joining.Request, error);
     }
 

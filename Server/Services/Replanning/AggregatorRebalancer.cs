@@ -13,8 +13,8 @@ namespace Tutti.Server.Services.Replanning;
 /// <summary>Moves running communicators on and off aggregators as those attach, drain, die, fill and empty.</summary>
 /// <remarks>It compares plans with the present state, and so needs no record of events to survive a restart.</remarks>
 internal sealed class AggregatorRebalancer(
-    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config, AggregatorAdmission admission,
-    Reconfigurer reconfigurer)
+    ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config,
+    AggregatorAdmission admission, Reconfigurer reconfigurer)
 {
     /// <summary>How long a restarted server waits for the aggregators that its plans name.</summary>
     public static readonly TimeSpan ReattachTimeout = TimeSpan.FromSeconds(10);
@@ -79,7 +79,8 @@ internal sealed class AggregatorRebalancer(
         async Task<Proposal?> ProposeAsync()
         {
             (PlanInputs inputs, PlanRevision current) = (config.Inputs, communicator.Current);
-            (state.Capacity, state.Measurements) = (admission.CapacityFor(communicator.Membership), inputs.Measurements);
+            state.Capacity = admission.CapacityFor(communicator.Membership);
+            state.Measurements = inputs.Measurements;
             string reason = Cause(current.Plan.Aggregation, state.Capacity, communicator);
             Plan plan = await admission.FitAsync(inputs, communicator.Record, current.Overrides, current.Plan);
             return PlanDifferences.Between(current.Plan, plan).Any() ? new(plan, current.Overrides, reason) : null;

@@ -118,7 +118,8 @@ internal sealed class BackgroundSynthesizer(
         using var limit = CancellationTokenSource.CreateLinkedTokenSource(deadline.Token, loop.Stopping);
         try
         {
-            var request = new SynthesisRequest(topology, collective, DesignBytes) { Name = AlgorithmRegistry.Synthesized };
+            var request =
+                new SynthesisRequest(topology, collective, DesignBytes) { Name = AlgorithmRegistry.Synthesized };
             byte[] file = Encoding.UTF8.GetBytes(ScheduleWriter.Write(Greedy.Solve(request, limit.Token).Schedule));
 
             // The schedule is verified from the very text that agents will read.

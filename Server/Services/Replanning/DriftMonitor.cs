@@ -127,7 +127,8 @@ internal sealed class DriftMonitor(
             .. agents.All.Where(each => each.Peer.Name == from || each.Peer.Name == to)
                 .Select(each => each.Site),
         ];
-        double expected = stored?.BytesPerSecond ?? await Task.Run(() => inputs.NetworkOf(sites).ExpectedRate(from, to));
+        double expected =
+            stored?.BytesPerSecond ?? await Task.Run(() => inputs.NetworkOf(sites).ExpectedRate(from, to));
         for (int sample = 0; sample < rules.Samples; sample++)
         {
             if (await prober.SampleAsync(from, to, ProbeBytes) is not { } path)

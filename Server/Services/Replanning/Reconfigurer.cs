@@ -51,7 +51,8 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         {
             throw RpcErrors.Of(
                 StatusCode.ResourceExhausted,
-                $"{MaxQueuedChanges} changes to communicator '{communicator.Name}' are waiting already. Try again later.");
+                $"{MaxQueuedChanges} changes to communicator '{communicator.Name}' are waiting already. " +
+                "Try again later.");
         }
 
         await AwaitCutAsync(communicator);

@@ -17,7 +17,8 @@ internal sealed class TenantPolicyPublisher(AgentRegistry agents, ActiveConfig c
     public void Publish(AgentSession agent)
     {
         Tenancy tenancy = config.Tenancy;
-        if (agent.PublishedFrom is var (published, inputs) && ReferenceEquals(published, tenancy) && inputs == config.Inputs)
+        if (agent.PublishedFrom is var (published, inputs)
+            && ReferenceEquals(published, tenancy) && inputs == config.Inputs)
             return;
 
         // An agent that has never received a tenants file need not be told that there is none.

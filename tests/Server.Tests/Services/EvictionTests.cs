@@ -1,3 +1,4 @@
+using Tutti.Server.Model.Plans;
 using Tutti.Server.State;
 
 namespace Tutti.Server.Tests.Services;
@@ -86,7 +87,7 @@ public sealed class EvictionTests : TestCluster
         }
 
         Correction plan =
-            Tutti.Server.Model.Plans.CorrectionPlan.For(record, Planning.Policies.Policy.Default, record.Membership.AgentOfRank)!;
+            CorrectionPlan.For(record, Planning.Policies.Policy.Default, record.Membership.AgentOfRank)!;
 
         Assert.Equal([0u, 2u, 4u, 1u, 3u, 5u], plan.Ring);
     }

@@ -35,7 +35,8 @@ public sealed class ScheduleTests : TestCluster
 
         Assert.Equal("hub", Assert.Single(AllGathers(plan)).Algorithm);
         Assert.Equal([1u, 2u, 0u], Assert.Single(plan.Schedules).RankOfNode);
-        Assert.Equal(3, Collectives.Plans.PlanCodec.DecodeSchedule(plan.Schedules[0], parser: null).Placement!.Packed.Schedule.Nodes.Length);
+        var schedule = Collectives.Plans.PlanCodec.DecodeSchedule(plan.Schedules[0], parser: null);
+        Assert.Equal(3, schedule.Placement!.Packed.Schedule.Nodes.Length);
         Assert.Empty(other.Schedules);
         Assert.Contains("forces hub, but it needs one rank on each node", AllGathers(other)[0].Reason);
         Assert.Empty((await Admin.GetCommunicatorAsync(new() { Name = "fits" })).Plan.Plan.Schedules[0].File);
