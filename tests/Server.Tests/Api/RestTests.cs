@@ -48,20 +48,20 @@ public sealed class RestTests : TestCluster
     }
 
     [Theory]
-    [InlineData("PUT /v1/config/policy?dryrun=true", Samples.ForceRing, Form, "Did you mean 'dry_run'?")]
-    [InlineData("PUT /v1/config/policy?dry_run=perhaps", Samples.ForceRing, Form, "true or false")]
-    [InlineData("POST /v1/config/policy/rollback", """{"dryrun": true}""", "application/json", "dry_run")]
-    [InlineData("POST /v1/config/policy/rollback?dry_run=true", "{}", "application/json", "JSON body")]
-    [InlineData("POST /v1/config/policy/rollback", "{", "application/json", "not a RollBackConfigRequest")]
-    [InlineData("POST /v1/config/policy/rollback", "{}", "text/plain", "Content-Type")]
-    [InlineData("GET /v1/agents?page_size=-1", null, null, "whole number")]
-    [InlineData("GET /v1/nothing", null, null, "/openapi/v1.json")]
+    [InlineData("PUT /v1/config/policy?dryrun=true", Samples.ForceRing, Form, "Did you mean 'dry_run'?", 400)]
+    [InlineData("PUT /v1/config/policy?dry_run=perhaps", Samples.ForceRing, Form, "true or false", 400)]
+    [InlineData("POST /v1/config/policy/rollback", """{"dryrun": true}""", "application/json", "dry_run", 400)]
+    [InlineData("POST /v1/config/policy/rollback?dry_run=true", "{}", "application/json", "JSON body", 400)]
+    [InlineData("POST /v1/config/policy/rollback", "{", "application/json", "not a RollBackConfigRequest", 400)]
+    [InlineData("POST /v1/config/policy/rollback", "{}", "text/plain", "Content-Type", 400)]
+    [InlineData("GET /v1/agents?page_size=-1", null, null, "whole number", 400)]
+    [InlineData("GET /v1/nothing", null, null, "/openapi/v1.json", 404)]
     public async Task A_misspelt_request_is_refused_with_a_remedy(
-        string line, string? body, string? type, string remedy)
+        string line, string? body, string? type, string remedy, int expected)
     {
         (HttpStatusCode status, JsonNode error) = await SendAsync(line, body, type);
 
-        Assert.InRange((int)status, 400, 499);
+        Assert.Equal(expected, (int)status);
         Assert.Contains(remedy, (string?)error["message"]);
     }
 
