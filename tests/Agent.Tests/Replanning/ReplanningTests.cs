@@ -6,7 +6,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Replanning;
 
-[Collection(SharedCluster.Name)]
+[Collection(SharedCluster.Name), Trait("Speed", "Slow")]
 public sealed class ReplanningTests(SharedCluster cluster)
 {
     private const int Size = 5;
@@ -16,27 +16,36 @@ public sealed class ReplanningTests(SharedCluster cluster)
     public async Task A_thousand_changes_of_plan_under_load_spoil_no_result_and_split_no_operation()
     {
         await using Job job = await Job.StartAsync(cluster.Agents, Size);
-        Task changing = Task.Run(() => ChangeAsync(job.Name));
         var random = new Random(1);
-        HashSet<long> revisions = [];
-        while (!changing.IsCompleted)
+        long revision = await RevisionAsync(job);
+        foreach (ReconfigureRequest change in ChangesOf(job.Name))
         {
-            Trial[] trials = [.. random.GetItems(Trial.Collectives, 6)
-                .Select(each => new Trial(random, each, Size, random.Next(12) == 0 ? 150_000 : 400))];
-            int laggard = random.Next(Size);
-            CallResult[][] results =
-                await job.EachAsync(rank => RunAsync(job, rank, trials, lags: rank.Rank == laggard));
+            Task changing =
+                cluster.Admin.ReconfigureAsync(change, deadline: DateTime.UtcNow + SharedCluster.MaxWait).ResponseAsync;
+            List<long> revisions = [];
+            do
+            {
+                Trial[] trials = [.. random.GetItems(Trial.Collectives, 6)
+                    .Select(each => new Trial(random, each, Size, random.Next(12) == 0 ? 150_000 : 400))];
+                int laggard = random.Next(Size);
+                CallResult[][] results =
+                    await job.EachAsync(rank => RunAsync(job, rank, trials, lags: rank.Rank == laggard));
 
-            Assert.All(results, seen => Assert.Equal(results[0], seen));
-            revisions.UnionWith(results[0].Select(result => result.Revision));
+                Assert.All(results, seen => Assert.Equal(results[0], seen));
+                revisions.AddRange(results[0].Select(result => result.Revision));
+            }
+            while (!changing.IsCompleted);
+
+            await changing;
+            Assert.Equal(revisions.Order(), revisions);
+            Assert.All(revisions, each => Assert.InRange(each, revision, revision + 1));
+            Assert.Equal(++revision, await RevisionAsync(job));
         }
-
-        await changing;
-        Assert.InRange(revisions.Count, Changes / 20, Changes + 1);
-        Assert.All(
-            await job.EachAsync(rank => rank.BarrierAsync()),
-            result => Assert.True(result.Revision >= revisions.Max()));
     }
+
+    /// <summary>Runs a barrier, and returns the revision under which all ranks ran it.</summary>
+    private static async Task<long> RevisionAsync(Job job) =>
+        Assert.Single((await job.EachAsync(rank => rank.BarrierAsync())).Select(result => result.Revision).Distinct());
 
     /// <summary>A rank that lags makes one call at a time, while the others have them all in flight.</summary>
     private static async Task<CallResult[]> RunAsync(Job job, Communicator rank, Trial[] trials, bool lags)
@@ -52,7 +61,7 @@ public sealed class ReplanningTests(SharedCluster cluster)
         return await Task.WhenAll(calls);
     }
 
-    private async Task ChangeAsync(string name)
+    private static IEnumerable<ReconfigureRequest> ChangesOf(string name)
     {
         var random = new Random(2);
         uint[] order = [.. Enumerable.Range(0, Size).Select(rank => (uint)rank)];
@@ -72,7 +81,7 @@ public sealed class ReplanningTests(SharedCluster cluster)
             };
             if (algorithm.Parameters.Any(parameter => parameter.Name == "radix"))
                 change.Parameters["radix"] = random.Next(2, 6);
-            await cluster.Admin.ReconfigureAsync(change, deadline: DateTime.UtcNow + SharedCluster.MaxWait);
+            yield return change;
         }
     }
 }
