@@ -5,6 +5,7 @@ using Google.Protobuf.WellKnownTypes;
 namespace Tutti.Server.Tests.Api;
 
 /// <summary>Runs the operator's commands as real processes.</summary>
+[Trait("Speed", "Slow")]
 public sealed class CommandTests : TestCluster
 {
     [Fact]
