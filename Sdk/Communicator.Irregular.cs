@@ -100,9 +100,9 @@ public sealed partial class Communicator
     /// <summary>Alltoall with blocks of any lengths.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
     /// <param name="send">A block for each rank, packed.</param>
-    /// <param name="sendCounts">Their lengths.</param>
+    /// <param name="sendCounts">The length of each block to send.</param>
     /// <param name="receive">Takes a block from each rank, packed.</param>
-    /// <param name="receiveCounts">Their lengths.</param>
+    /// <param name="receiveCounts">The length of each block to receive.</param>
     /// <param name="cancellationToken">Aborts the communicator.</param>
     public Task<CallResult> AllToAllVAsync<T>(
         ReadOnlyMemory<T> send,
@@ -116,9 +116,9 @@ public sealed partial class Communicator
     /// <summary>Sends blocks to some ranks, and receives blocks from some. Every rank calls it.</summary>
     /// <typeparam name="T">The type of an element.</typeparam>
     /// <param name="send">The blocks to send, packed.</param>
-    /// <param name="destinations">Whom they go to, in order. A rank may appear once.</param>
+    /// <param name="destinations">The rank and length of each block to send. A rank may appear once.</param>
     /// <param name="receive">Takes the blocks that arrive, packed.</param>
-    /// <param name="sources">Whom they come from, in order. A rank may appear once.</param>
+    /// <param name="sources">The rank and length of each block to receive. A rank may appear once.</param>
     /// <param name="cancellationToken">Aborts the communicator.</param>
     public Task<CallResult> NeighborExchangeAsync<T>(
         ReadOnlyMemory<T> send,

@@ -6,7 +6,7 @@ public sealed partial class Communicator
     /// <summary>Gives every rank the reduction of sparse vectors, with the same bits.</summary>
     /// <remarks>The arguments are copied at once. Entries may take up to 1 GiB, and so may the result's.</remarks>
     /// <typeparam name="T">The type of the elements.</typeparam>
-    /// <param name="indices">Where this rank has values, in any order. Those of a repeated index combine.</param>
+    /// <param name="indices">The values' indices, in any order. Values at a repeated index combine.</param>
     /// <param name="values">The elements at each index in turn.</param>
     /// <param name="length">Indices run from 0 to one less than this. Every rank passes the same.</param>
     /// <param name="reduction">Sum, average, bitwise or, or bitwise xor. What a rank leaves out is zero.</param>

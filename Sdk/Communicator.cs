@@ -25,10 +25,10 @@ public sealed partial class Communicator : IAsyncDisposable
         closing = new(() => handle.Send(new SessionRequest { Close = new Close() }).Answer);
     }
 
-    /// <summary>What the ranks met by.</summary>
+    /// <summary>The name with which the ranks joined.</summary>
     public string Name => Handle.Name;
 
-    /// <summary>Tells this use of the name from earlier and later ones.</summary>
+    /// <summary>Distinguishes this communicator from earlier and later ones of the same name.</summary>
     public long Generation => (long)Handle.Joined.Generation;
 
     /// <summary>This rank's number, from 0.</summary>
@@ -68,7 +68,7 @@ public sealed partial class Communicator : IAsyncDisposable
     }
 
     /// <summary>
-    /// Forms a communicator without some ranks; the others close up in order. It works after a failure too.
+    /// Forms a communicator without some ranks; the others are renumbered in order. It works after a failure too.
     /// </summary>
     /// <param name="excluded">The ranks to leave out. All others call this, with the same list.</param>
     /// <param name="abort">Whether to abort this communicator first, ending its pending calls.</param>

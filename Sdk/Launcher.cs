@@ -7,14 +7,14 @@ namespace Tutti.Sdk;
 /// <summary>Tells jobs apart by their launcher's variables. All clients follow the rule in docs/protocol.md.</summary>
 internal static class Launcher
 {
-    private const int LongestJob = 200;
+    private const int MaxJobLength = 200;
 
-    /// <summary>The same for all ranks of one job. Empty if no launcher says anything.</summary>
+    /// <summary>An id that all ranks of one job share. It is empty if no launcher's variables are set.</summary>
     /// <param name="variable">Gives null for a variable that is unset or empty.</param>
     public static string Job(Func<string, string?> variable)
     {
         string text = variable("TUTTI_JOB") ?? Describe(variable);
-        return text.Length <= LongestJob && !text.AsSpan().ContainsAnyExceptInRange(' ', '~')
+        return text.Length <= MaxJobLength && !text.AsSpan().ContainsAnyExceptInRange(' ', '~')
             ? text
             : Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(text)));
     }

@@ -18,7 +18,7 @@ public sealed class TuttiClient : IAsyncDisposable
     private readonly Connection connection;
     private readonly ConcurrentDictionary<uint, Communicator> communicators = [];
 
-    // Also of ranks that are still joining: news of a failure can come right behind the answer.
+    // Ranks that are still joining are included, since a failure notice can arrive right after the join's answer.
     private readonly ConcurrentDictionary<uint, RankHandle> handles = [];
     private uint lastNumber;
 
@@ -36,7 +36,7 @@ public sealed class TuttiClient : IAsyncDisposable
     /// <summary>The name of the agent.</summary>
     public string AgentName => connection.Agent.Agent;
 
-    /// <summary>Whose communicators it joins, by its token; <c>default</c> on a cluster without tokens.</summary>
+    /// <summary>The tenant of the client's token; <c>default</c> on a cluster without tokens.</summary>
     public string Tenant => connection.Agent.Tenant;
 
     /// <summary>Whether the agent can see buffers from <see cref="Allocate{T}"/>.</summary>
@@ -58,7 +58,7 @@ public sealed class TuttiClient : IAsyncDisposable
     }
 
     /// <summary>Takes a rank in a communicator, and waits until all ranks have joined.</summary>
-    /// <param name="name">What the ranks meet by: 1 to 200 characters.</param>
+    /// <param name="name">The rendezvous name: 1 to 200 characters.</param>
     /// <param name="rank">From 0 to <paramref name="size"/> - 1.</param>
     /// <param name="size">The number of ranks, up to 65,536.</param>
     /// <param name="options">Settings of the communicator.</param>
@@ -113,12 +113,12 @@ public sealed class TuttiClient : IAsyncDisposable
     internal Task<Communicator?> CreateAsync(
         RankHandle? parent, SessionRequest command, TimeSpan callTimeout, CancellationToken cancellation)
     {
-        GroupRecorder.RefuseCreation();
+        GroupRecorder.ThrowIfRecording();
         var handle = new RankHandle(connection, Interlocked.Increment(ref lastNumber)) { Timeout = parent?.Timeout };
         command.Split?.NewCommunicator = handle.Number;
         command.Shrink?.NewCommunicator = handle.Number;
         command.Grow?.NewCommunicator = handle.Number;
-        return EnterAsync(new Communicator(this, handle, callTimeout), parent ?? handle, command, cancellation);
+        return RequestRankAsync(new Communicator(this, handle, callTimeout), parent ?? handle, command, cancellation);
     }
 
     internal void Forget(RankHandle handle)
@@ -155,15 +155,15 @@ public sealed class TuttiClient : IAsyncDisposable
         return CreateAsync(null, new SessionRequest { Join = join }, options.CallTimeout, cancellation)!;
     }
 
-    private async Task<Communicator?> EnterAsync(
-        Communicator communicator, RankHandle asker, SessionRequest command, CancellationToken cancellation)
+    private async Task<Communicator?> RequestRankAsync(
+        Communicator communicator, RankHandle sender, SessionRequest command, CancellationToken cancellation)
     {
         cancellation.ThrowIfCancellationRequested();
         RankHandle handle = handles[communicator.Handle.Number] = communicator.Handle;
         SessionResponse answer;
         try
         {
-            answer = await asker.Send(command).Answer.WaitAsync(cancellation).ConfigureAwait(false);
+            answer = await sender.Send(command).Answer.WaitAsync(cancellation).ConfigureAwait(false);
         }
         catch (OperationCanceledException)
         {
@@ -177,7 +177,7 @@ public sealed class TuttiClient : IAsyncDisposable
         {
             Forget(handle);
             return answer.Error is { } error
-                ? throw (error.Generation == asker.Joined.Generation ? asker : handle).ToException(error)
+                ? throw (error.Generation == sender.Joined.Generation ? sender : handle).ToException(error)
                 : null;
         }
 

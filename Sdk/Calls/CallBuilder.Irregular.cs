@@ -6,13 +6,13 @@ namespace Tutti.Sdk.Calls;
 // The collectives whose blocks differ in length.
 internal sealed partial class CallBuilder
 {
-    /// <summary>Gatherv or, without a root, allgatherv.</summary>
+    /// <summary>Calls gatherv or, without a root, allgatherv.</summary>
     public Task<CallResult> GatherV<T>(
         Elements<T> send, Elements<T> receive, IReadOnlyList<long>? counts, int? root, bool local,
         CancellationToken cancellation)
         where T : unmanaged
     {
-        Call call = Moving<T>(root is null ? Collective.Allgatherv : Collective.Gatherv, 0, root ?? 0);
+        Call call = MovingCall<T>(root is null ? Collective.Allgatherv : Collective.Gatherv, 0, root ?? 0);
         (long own, long total) = AddCounts<T>(call, counts, local, send.Length);
         return Run(call, send, own, receive, Rank == (root ?? Rank) ? total : 0, cancellation);
     }
@@ -22,7 +22,7 @@ internal sealed partial class CallBuilder
         CancellationToken cancellation)
         where T : unmanaged
     {
-        Call call = Moving<T>(Collective.Scatterv, 0, root);
+        Call call = MovingCall<T>(Collective.Scatterv, 0, root);
         (long own, long total) = AddCounts<T>(call, counts, local, receive.Length);
         return Run(call, send, Rank == root ? total : 0, receive, own, cancellation);
     }
@@ -32,7 +32,7 @@ internal sealed partial class CallBuilder
         CancellationToken cancellation)
         where T : unmanaged
     {
-        Call call = Reducing<T>(Collective.ReduceScatterv, 0, reduction);
+        Call call = ReducingCall<T>(Collective.ReduceScatterv, 0, reduction);
         long total = Add(call.Counts, ForEachRank(counts), scale: 1);
         return Run(call, send, total, receive, counts[Rank], cancellation);
     }
@@ -41,7 +41,7 @@ internal sealed partial class CallBuilder
         Elements<T> send, IReadOnlyList<long> sendCounts, Elements<T> receive, IReadOnlyList<long> receiveCounts,
         CancellationToken cancellation)
         where T : unmanaged =>
-        Exchange(Moving<T>(Collective.Alltoallv, 0, 0),
+        Exchange(MovingCall<T>(Collective.Alltoallv, 0, 0),
             send, ForEachRank(sendCounts), receive, ForEachRank(receiveCounts), cancellation);
 
     public Task<CallResult> NeighborExchange<T>(
@@ -49,7 +49,7 @@ internal sealed partial class CallBuilder
         CancellationToken cancellation)
         where T : unmanaged
     {
-        Call call = Moving<T>(Collective.NeighborExchange, 0, 0);
+        Call call = MovingCall<T>(Collective.NeighborExchange, 0, 0);
         call.Destinations.Add(destinations.Select(destination => RankNumber(destination.Rank)));
         call.Sources.Add(sources.Select(source => RankNumber(source.Rank)));
         return Exchange(

@@ -40,7 +40,7 @@ internal sealed partial class CallBuilder
         Elements<T> send, int destination, Elements<T> receive, int source, int tag, CancellationToken cancellation)
         where T : unmanaged
     {
-        // Checked first, or a refused send would leave its receive behind in the caller's group.
+        // The send is checked first, or its refusal would leave the receive behind in the caller's group.
         RankNumber(destination);
         using Lease input = send.Lend(send.Length);
         using Lease output = receive.Lend(receive.Length);

@@ -7,10 +7,10 @@ using Tutti.V1;
 
 namespace Tutti.Sdk.Calls;
 
-// The allreduce of entries, whose result has a length of its own.
+// Sparse allreduce, whose result's length is not known beforehand.
 internal sealed partial class CallBuilder
 {
-    private const long MostSparseBytes = 1L << 30;
+    private const long MaxSparseBytes = 1L << 30;
 
     public Task<SparseResult<T>> SparseAllReduce<T>(
         ReadOnlySpan<long> indices, ReadOnlySpan<T> values, long length, Reduction reduction, int width,
@@ -26,7 +26,7 @@ internal sealed partial class CallBuilder
                 nameof(values));
         }
 
-        Call call = Reducing<T>(Collective.SparseAllreduce, indices.Length, reduction);
+        Call call = ReducingCall<T>(Collective.SparseAllreduce, indices.Length, reduction);
         (call.Length, call.Width) = ((ulong)length, (uint)width);
         var output = new ArrayBufferWriter<byte>();
         var request =
@@ -34,13 +34,13 @@ internal sealed partial class CallBuilder
         return UnpackAsync<T>(handle.Submit(request, cancellation), output, width);
     }
 
-    /// <summary>The entries as the agent takes them: ascending, with all indices first.</summary>
+    /// <summary>Packs the entries as the agent expects them: ascending, with all indices first.</summary>
     private static Lease Sorted<T>(ReadOnlySpan<long> indices, ReadOnlySpan<T> values, int width)
         where T : unmanaged
     {
         long indexBytes = indices.Length * (long)sizeof(long);
         long bytes = indexBytes + (values.Length * (long)Unsafe.SizeOf<T>());
-        if (bytes > MostSparseBytes)
+        if (bytes > MaxSparseBytes)
         {
             throw new ArgumentException(
                 $"{indices.Length} entries take over 1 GiB. Reduce the vector in parts, or as a dense one.",
@@ -51,7 +51,7 @@ internal sealed partial class CallBuilder
         Span<long> ownIndices = MemoryMarshal.Cast<byte, long>(entries.Bytes.Slice(0, indexBytes).Span);
         Span<T> ownValues = MemoryMarshal.Cast<byte, T>(entries.Bytes.Slice(indexBytes).Span);
         indices.CopyTo(ownIndices);
-        if (Ascend(indices))
+        if (IsAscending(indices))
         {
             values.CopyTo(ownValues);
             return entries;
@@ -64,7 +64,7 @@ internal sealed partial class CallBuilder
         return entries;
     }
 
-    private static bool Ascend(ReadOnlySpan<long> indices)
+    private static bool IsAscending(ReadOnlySpan<long> indices)
     {
         int entry = 1;
         while (entry < indices.Length && indices[entry - 1] <= indices[entry])

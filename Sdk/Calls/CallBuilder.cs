@@ -13,22 +13,23 @@ internal sealed partial class CallBuilder(RankHandle handle)
 
     private int Size => handle.Size;
 
-    /// <summary>Allreduce, reduce and the scans: one vector in, and one out.</summary>
+    /// <summary>Calls allreduce, reduce or a scan, whose input and output have the same length.</summary>
     public Task<CallResult> Reduce<T>(
         Collective collective, Elements<T> send, Elements<T> receive, Reduction reduction, int root,
         CancellationToken cancellation)
         where T : unmanaged
     {
-        bool owed = collective switch { Collective.Reduce => Rank == root, Collective.Exscan => Rank > 0, _ => true };
-        Call call = Reducing<T>(collective, send.Length, reduction);
+        bool hasOutput =
+            collective switch { Collective.Reduce => Rank == root, Collective.Exscan => Rank > 0, _ => true };
+        Call call = ReducingCall<T>(collective, send.Length, reduction);
         call.Root = RankNumber(root);
-        return Run(call, send, send.Length, receive, owed ? send.Length : 0, cancellation);
+        return Run(call, send, send.Length, receive, hasOutput ? send.Length : 0, cancellation);
     }
 
     public Task<CallResult> ReduceScatter<T>(
         Elements<T> send, Elements<T> receive, Reduction reduction, CancellationToken cancellation)
         where T : unmanaged =>
-        Run(Reducing<T>(Collective.ReduceScatter, receive.Length, reduction),
+        Run(ReducingCall<T>(Collective.ReduceScatter, receive.Length, reduction),
             send, receive.Length * Size, receive, receive.Length, cancellation);
 
     public Task<CallResult> Broadcast<T>(
@@ -36,26 +37,26 @@ internal sealed partial class CallBuilder(RankHandle handle)
         where T : unmanaged
     {
         long count = Rank == root ? send.Length : receive.Length;
-        return Run(
-            Moving<T>(Collective.Broadcast, count, root), send, Rank == root ? count : 0, receive, count, cancellation);
+        Call call = MovingCall<T>(Collective.Broadcast, count, root);
+        return Run(call, send, Rank == root ? count : 0, receive, count, cancellation);
     }
 
-    /// <summary>Gather or, without a root, allgather.</summary>
+    /// <summary>Calls gather or, without a root, allgather.</summary>
     public Task<CallResult> Gather<T>(Elements<T> send, Elements<T> receive, int? root, CancellationToken cancellation)
         where T : unmanaged
     {
-        Call call = Moving<T>(root is null ? Collective.Allgather : Collective.Gather, send.Length, root ?? 0);
+        Call call = MovingCall<T>(root is null ? Collective.Allgather : Collective.Gather, send.Length, root ?? 0);
         return Run(call, send, send.Length, receive, Rank == (root ?? Rank) ? send.Length * Size : 0, cancellation);
     }
 
     public Task<CallResult> Scatter<T>(Elements<T> send, Elements<T> receive, int root, CancellationToken cancellation)
         where T : unmanaged =>
-        Run(Moving<T>(Collective.Scatter, receive.Length, root),
+        Run(MovingCall<T>(Collective.Scatter, receive.Length, root),
             send, Rank == root ? receive.Length * Size : 0, receive, receive.Length, cancellation);
 
     public Task<CallResult> AllToAll<T>(Elements<T> send, Elements<T> receive, CancellationToken cancellation)
         where T : unmanaged =>
-        Run(Moving<T>(Collective.Alltoall, OwnBlock(send).Length, 0),
+        Run(MovingCall<T>(Collective.Alltoall, OwnBlock(send).Length, 0),
             send, send.Length, receive, send.Length, cancellation);
 
     public Task<CallResult> Barrier(CancellationToken cancellation) =>
@@ -76,7 +77,7 @@ internal sealed partial class CallBuilder(RankHandle handle)
             : throw new ArgumentOutOfRangeException(
                 name, $"There is no rank {rank} in '{handle.Name}'. Pass one from 0 to {Size - 1}.");
 
-    private static Call Reducing<T>(Collective collective, long count, Reduction reduction)
+    private static Call ReducingCall<T>(Collective collective, long count, Reduction reduction)
         where T : unmanaged => new()
         {
             Collective = collective,
@@ -89,7 +90,7 @@ internal sealed partial class CallBuilder(RankHandle handle)
             ElementBytes = reduction.Name is null ? 0 : (uint)Unsafe.SizeOf<T>(),
         };
 
-    private Call Moving<T>(Collective collective, long count, int root)
+    private Call MovingCall<T>(Collective collective, long count, int root)
         where T : unmanaged
     {
         (DataType type, int scale) = ElementType<T>.Moved;

@@ -32,7 +32,7 @@ internal readonly struct Elements<T>
 
     public Elements<T> Slice(long first, long count) => new(memory, buffer, start + first, count);
 
-    /// <summary>Holds the first elements still.</summary>
+    /// <summary>Leases the first elements, pinning them if they are in managed memory.</summary>
     public Lease Lend(long count)
     {
         if (count == 0)

@@ -5,30 +5,30 @@ using Tutti.V1;
 namespace Tutti.Sdk.Calls;
 
 /// <summary>Packs runs of small allreduces into one, so that they pay for one round of messages.</summary>
-/// <remarks>It looks only at what all ranks pass alike, so that all ranks fuse alike.</remarks>
+/// <remarks>It depends only on arguments that are equal on all ranks, so all ranks fuse the same calls.</remarks>
 internal static class Fusion
 {
-    public const long LargestPart = 64 << 10;
-    public const long LargestWhole = 1 << 20;
+    public const long MaxPartBytes = 64 << 10;
+    public const long MaxFusedBytes = 1 << 20;
 
-    public static IEnumerable<(RankHandle, Request)> Apply(List<(RankHandle Seat, Request Request)> calls)
+    public static IEnumerable<(RankHandle, Request)> Apply(List<(RankHandle Handle, Request Request)> calls)
     {
-        foreach (IGrouping<RankHandle, Request> ofSeat in calls.GroupBy(call => call.Seat, call => call.Request))
+        foreach (IGrouping<RankHandle, Request> ofRank in calls.GroupBy(call => call.Handle, call => call.Request))
         {
             List<Request> run = [];
             long bytes = 0;
-            foreach (Request request in ofSeat)
+            foreach (Request request in ofRank)
             {
                 if (request.Message.Call is null)
                 {
-                    yield return (ofSeat.Key, request);
+                    yield return (ofRank.Key, request);
                     continue;
                 }
 
                 bytes += request.Input.Bytes.Length;
-                if (run.Count > 0 && (bytes > LargestWhole || !Fit(run[0], request)))
+                if (run.Count > 0 && (bytes > MaxFusedBytes || !CanFuse(run[0], request)))
                 {
-                    yield return (ofSeat.Key, Pack(run));
+                    yield return (ofRank.Key, Pack(run));
                     (run, bytes) = ([], request.Input.Bytes.Length);
                 }
 
@@ -36,11 +36,11 @@ internal static class Fusion
             }
 
             if (run.Count > 0)
-                yield return (ofSeat.Key, Pack(run));
+                yield return (ofRank.Key, Pack(run));
         }
     }
 
-    private static bool Fit(Request first, Request next) =>
+    private static bool CanFuse(Request first, Request next) =>
         IsSmallAllReduce(first) && IsSmallAllReduce(next)
         && Arithmetic(first.Message.Call) == Arithmetic(next.Message.Call);
 
@@ -51,7 +51,7 @@ internal static class Fusion
     private static bool IsSmallAllReduce(Request request) =>
         request.Message.Call is
         { Collective: Collective.Allreduce, Reduction: not V1.Reduction.PremultipliedSum, Accuracy: 0 }
-        && request.Input.Bytes.Length is > 0 and <= LargestPart;
+        && request.Input.Bytes.Length is > 0 and <= MaxPartBytes;
 
     private static Request Pack(List<Request> parts)
     {
@@ -62,7 +62,7 @@ internal static class Fusion
         SessionRequest message = parts[0].Message.Clone();
         message.Call.Counts.Add(parts.Select(part => part.Message.Call.Count));
         message.Call.Count = (ulong)parts.Sum(part => (long)part.Message.Call.Count);
-        foreach ((Request part, RawSpan place) in Places(parts, packed))
+        foreach ((Request part, RawSpan place) in Slices(parts, packed))
             part.Input.Bytes.Span.CopyTo(place.Span);
 
         var whole = new Request(message, packed.Lend(), packed.Lend());
@@ -75,7 +75,7 @@ internal static class Fusion
         try
         {
             SessionResponse answer = await whole.Answer.ConfigureAwait(false);
-            foreach ((Request part, RawSpan place) in Places(parts, packed))
+            foreach ((Request part, RawSpan place) in Slices(parts, packed))
             {
                 if (answer.Error is null)
                     place.Span.CopyTo(part.Output.Bytes.Span);
@@ -92,7 +92,7 @@ internal static class Fusion
         }
     }
 
-    private static IEnumerable<(Request Part, RawSpan Place)> Places(List<Request> parts, Lease packed)
+    private static IEnumerable<(Request Part, RawSpan Place)> Slices(List<Request> parts, Lease packed)
     {
         long position = 0;
         foreach (Request part in parts)

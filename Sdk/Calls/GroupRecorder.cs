@@ -3,13 +3,13 @@ using Tutti.V1;
 
 namespace Tutti.Sdk.Calls;
 
-/// <summary>The calls of the group that this thread has open.</summary>
+/// <summary>Collects the calls of the <see cref="CallGroup"/> that this thread has open, and launches them.</summary>
 internal sealed class GroupRecorder
 {
     [ThreadStatic]
     private static GroupRecorder? open;
 
-    private readonly List<(RankHandle Seat, Request Request)> calls = [];
+    private readonly List<(RankHandle Handle, Request Request)> calls = [];
     private readonly TaskCompletionSource<Task> launched = new();
 
     public static bool TryAdd(RankHandle handle, Request request)
@@ -18,7 +18,7 @@ internal sealed class GroupRecorder
         return open is not null;
     }
 
-    public static void RefuseCreation()
+    public static void ThrowIfRecording()
     {
         if (open is not null)
             throw new InvalidOperationException("A communicator cannot be created in a group. Do it before or after.");
@@ -77,6 +77,6 @@ internal sealed class GroupRecorder
         SessionResponse[] answers = await Task.WhenAll(calls.Select(call => call.Request.Answer)).ConfigureAwait(false);
         int failed = Array.FindIndex(answers, answer => answer.Error is not null);
         if (failed >= 0)
-            throw calls[failed].Seat.ToException(answers[failed].Error);
+            throw calls[failed].Handle.ToException(answers[failed].Error);
     }
 }

@@ -47,11 +47,11 @@ internal sealed class RankHandle(Connection connection, uint number)
         }
 
         if (!GroupRecorder.TryAdd(this, request))
-            Send(request, watch: true);
+            Send(request, spin: true);
         return ResultAsync(request, cancellation);
     }
 
-    public void Send(Request request, bool watch = false)
+    public void Send(Request request, bool spin = false)
     {
         bool isCollective = request.Message is { Call: not null } or { Split: not null };
         if (isCollective && Interlocked.Exchange(ref isCalling, 1) == 1)
@@ -62,7 +62,7 @@ internal sealed class RankHandle(Connection connection, uint number)
 
         try
         {
-            if (watch)
+            if (spin)
                 connection.SendAndSpin(request);
             else
                 connection.Send(request);
@@ -83,7 +83,7 @@ internal sealed class RankHandle(Connection connection, uint number)
         return request;
     }
 
-    /// <summary>The program itself ends the communicator, so closing it need not say so.</summary>
+    /// <summary>Notes that the program caused the failure, so that closing does not report it.</summary>
     public void ExpectFailure() => failureKnown = true;
 
     public void Abort(string reason)
@@ -122,7 +122,7 @@ internal sealed class RankHandle(Connection connection, uint number)
     {
         SessionResponse answer;
 
-        // The other ranks count on this call, so it cannot be taken back alone.
+        // The other ranks depend on this call, so cancelling it aborts the communicator.
         using (cancellation.UnsafeRegister(_ => AbortUnlessAnswered(request), null))
             answer = await request.Answer.ConfigureAwait(false);
 
@@ -137,7 +137,7 @@ internal sealed class RankHandle(Connection connection, uint number)
         return answer.Completed is { } completed ? new CallResult(completed, Size) : default;
     }
 
-    /// <summary>Another rank may have let the other thread go first, so the first call cannot be trusted.</summary>
+    /// <summary>Aborts, because other ranks may have ordered the two threads' calls differently.</summary>
     private void RefuseSecondThread(Request request)
     {
         var error = new Error

@@ -4,7 +4,7 @@ using Tutti.Runtime.Networking;
 
 namespace Tutti.Sdk.Sessions;
 
-/// <summary>Finds a frozen agent, on a thread that does nothing else.</summary>
+/// <summary>Detects a frozen agent, on a dedicated thread.</summary>
 /// <remarks>
 /// HttpClient needs the thread pool to send a probe and to read its answer, and the program may have filled the pool.
 /// While work waits there, this thread also opens a connection itself, and takes any reply as a sign of life.
@@ -14,11 +14,11 @@ internal static class AgentLiveness
 {
     private const int TicksInLimit = 10;
 
-    /// <summary>Fewer than the limit, since the last sign of life is seen up to a tick late.</summary>
+    /// <summary>Below <see cref="TicksInLimit"/>, since the last reply is noticed up to a tick late.</summary>
     private const int MaxSilentTicks = 8;
 
-    /// <summary>Blocks until the agent has been silent for too long, or else the stream has ended.</summary>
-    public static bool FallsSilent(AgentStream stream, TimeSpan limit)
+    /// <summary>Returns true once the agent has been silent for too long, or false once the stream ends.</summary>
+    public static bool WaitForSilence(AgentStream stream, TimeSpan limit)
     {
         int tick = (int)Math.Min(Math.Max(limit.TotalMilliseconds, 2000) / TicksInLimit, int.MaxValue);
         Task probe = Task.CompletedTask;
@@ -31,12 +31,12 @@ internal static class AgentLiveness
                 probe = stream.ProbeAsync();
             }
 
-            if (!ShowsLife(stream, probe, tick))
+            if (!Responds(stream, probe, tick))
                 return !stream.Ended.IsCompleted;
         }
     }
 
-    private static bool ShowsLife(AgentStream stream, Task probe, int tick)
+    private static bool Responds(AgentStream stream, Task probe, int tick)
     {
         int progress = stream.Progress;
         Socket? direct = null;
@@ -47,7 +47,7 @@ internal static class AgentLiveness
                 if (probe.IsCompleted || stream.Progress != progress)
                     return true;
                 if (ThreadPool.PendingWorkItemCount > 0
-                    && (direct ??= TryGreet(stream.Peer!, tick))?.Poll(0, SelectMode.SelectRead) == true)
+                    && (direct ??= TrySendPreface(stream.Peer!, tick))?.Poll(0, SelectMode.SelectRead) == true)
                     return true;
             }
 
@@ -60,7 +60,7 @@ internal static class AgentLiveness
     }
 
     /// <summary>A living agent replies with its settings or, if it expects TLS, by closing the connection.</summary>
-    private static Socket? TryGreet(EndPoint agent, int timeoutMilliseconds)
+    private static Socket? TrySendPreface(EndPoint agent, int timeoutMilliseconds)
     {
         Socket? socket = null;
         try

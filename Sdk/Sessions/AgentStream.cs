@@ -8,7 +8,7 @@ using Tutti.V1;
 
 namespace Tutti.Sdk.Sessions;
 
-/// <summary>The gRPC call that a session lives on.</summary>
+/// <summary>The gRPC stream that carries a session.</summary>
 internal sealed class AgentStream : IDisposable
 {
     private static readonly Marshaller<byte[]> Bytes = Marshallers.Create(bytes => bytes, bytes => bytes);
@@ -21,17 +21,17 @@ internal sealed class AgentStream : IDisposable
     private ReadAheadStream? connection;
     private int chunksMoved;
 
-    /// <param name="address">The agent's.</param>
-    /// <param name="credentials">What to present, and whom to trust.</param>
-    /// <param name="handle">Takes each message, and must not throw.</param>
-    /// <param name="faulted">Told of an unexpected exception. It must dispose of the stream.</param>
+    /// <param name="address">The agent's address.</param>
+    /// <param name="credentials">The token to send, and the authorities to trust.</param>
+    /// <param name="handle">Handles each message, and must not throw.</param>
+    /// <param name="faulted">Called with an unexpected exception. It must dispose of the stream.</param>
     public AgentStream(Uri address, Credentials credentials, MessageHandler handle, Action<Exception> faulted)
     {
         this.faulted = faulted;
         channel = credentials.Open(address, new SocketsHttpHandler
         {
             InitialHttp2StreamWindowSize = 16 << 20,
-            ConnectCallback = async (_, cancellation) => Adopt(
+            ConnectCallback = async (_, cancellation) => WrapSocket(
                 await Tcp.ConnectAsync(address.IdnHost, address.Port, tune: null, cancellation).ConfigureAwait(false)),
         });
 
@@ -57,16 +57,16 @@ internal sealed class AgentStream : IDisposable
     /// <summary>Completes with the reason, once the stream has ended.</summary>
     public Task<string> Ended { get; }
 
-    /// <summary>Set before it ends, if a token or a certificate is the reason.</summary>
+    /// <summary>The error code if a token or a certificate was refused. It is set before the stream ends.</summary>
     public ErrorCode? Refusal { get; private set; }
 
-    /// <summary>Where the connection leads, once it stands.</summary>
+    /// <summary>The agent's end of the connection, once it is open.</summary>
     public EndPoint? Peer { get; private set; }
 
     /// <summary>Changes whenever a message arrives, or a whole chunk of a payload leaves.</summary>
     public int Progress => Volatile.Read(ref chunksMoved);
 
-    /// <summary>Ends once the agent has answered a health check, in whatever way.</summary>
+    /// <summary>Completes once the agent has answered a health check, even with an error.</summary>
     public async Task ProbeAsync()
     {
         try
@@ -87,7 +87,7 @@ internal sealed class AgentStream : IDisposable
         channel.Dispose();
     }
 
-    private NetworkStream Adopt(Socket socket)
+    private NetworkStream WrapSocket(Socket socket)
     {
         // A proxy may send later probes to a new connection, while the session stays on the first.
         if (Progress != 0)
@@ -96,14 +96,14 @@ internal sealed class AgentStream : IDisposable
         return connection = new ReadAheadStream(socket);
     }
 
-    private void Serialize(SessionMessage sessionMessage, SerializationContext context)
+    private void Serialize(SessionMessage message, SerializationContext context)
     {
         try
         {
             // The socket's buffer takes small messages for a long time, even if the agent is frozen.
-            if (sessionMessage.NextSize >= SessionMessage.ChunkBytes)
+            if (message.NextSize >= SessionMessage.ChunkBytes)
                 Interlocked.Increment(ref chunksMoved);
-            SessionMessage.Serialize(sessionMessage, context);
+            SessionMessage.Serialize(message, context);
         }
         catch (Exception fault)
         {
@@ -141,7 +141,7 @@ internal sealed class AgentStream : IDisposable
     {
         Task<bool> next = call.ResponseStream.MoveNext();
         if (!next.IsCompleted)
-            connection?.CaughtUp();
+            connection?.OnDrained();
         return next;
     }
 

@@ -3,15 +3,15 @@ using Tutti.V1;
 
 namespace Tutti.Sdk.Sessions;
 
-/// <summary>A program's session with its agent, wherever that runs.</summary>
+/// <summary>A program's session with its agent, which is in this process or another.</summary>
 internal abstract class Connection : IAsyncDisposable
 {
     private readonly SpinPolicy spinPolicy = new();
 
-    /// <summary>A communicator has failed.</summary>
+    /// <summary>Raised when a communicator fails.</summary>
     public event Action<Notice>? NoticeReceived;
 
-    /// <summary>The agent is gone.</summary>
+    /// <summary>Raised when the agent is lost.</summary>
     public event Action<Error>? Lost;
 
     public Welcome Agent { get; protected set; } = new();
@@ -26,13 +26,13 @@ internal abstract class Connection : IAsyncDisposable
         Message = $"The client met a fault of its own. Connect and join again, and report this:\n{fault}",
     };
 
-    /// <summary>Never throws: a failure is the request's answer.</summary>
+    /// <summary>Sends a request. It never throws: a failure becomes the request's answer.</summary>
     public abstract void Send(Request request);
 
-    /// <summary>Sends a call, and watches briefly for its answer, which spares waking two threads.</summary>
+    /// <summary>Sends a call, and spins briefly for its answer, which avoids waking two threads.</summary>
     public void SendAndSpin(Request request)
     {
-        if (!spinPolicy.IsWorthTrying(Math.Max(request.Input.Bytes.Length, request.Output.Bytes.Length))
+        if (!spinPolicy.ShouldSpin(Math.Max(request.Input.Bytes.Length, request.Output.Bytes.Length))
             || !TryBeginSpin())
         {
             Send(request);
@@ -42,7 +42,7 @@ internal abstract class Connection : IAsyncDisposable
         try
         {
             Send(request);
-            spinPolicy.Watch(request.Answer, this);
+            spinPolicy.Spin(request.Answer, this);
         }
         finally
         {
@@ -50,10 +50,10 @@ internal abstract class Connection : IAsyncDisposable
         }
     }
 
-    /// <summary>Does what work there is, while watching. False if there was none.</summary>
+    /// <summary>Makes progress on the spinning caller's thread. False if there was no work.</summary>
     public abstract bool Poll();
 
-    /// <summary>Zeros that the agent can see, or null if it cannot.</summary>
+    /// <summary>Allocates zeroed memory that the agent can access, or gives null if that is impossible.</summary>
     public abstract Block? TryShare(long bytes);
 
     public abstract ValueTask DisposeAsync();

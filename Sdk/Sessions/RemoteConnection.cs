@@ -12,8 +12,8 @@ namespace Tutti.Sdk.Sessions;
 /// </summary>
 internal sealed class RemoteConnection : Connection
 {
-    private static readonly TimeSpan FarewellLimit = TimeSpan.FromSeconds(5);
-    private static readonly TimeSpan ReasonLimit = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan CloseTimeout = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan ReasonTimeout = TimeSpan.FromSeconds(1);
 
     private readonly Lock gate = new();
     private readonly Dictionary<ulong, Request> pending = [];
@@ -25,11 +25,11 @@ internal sealed class RemoteConnection : Connection
     private ulong lastId;
     private ulong lastHandle;
 
-    private RemoteConnection(Uri address, Credentials credentials, ConnectOptions options)
+    private RemoteConnection(Uri address, Credentials credentials)
     {
         this.address = address;
         stream = new AgentStream(address, credentials, Receive, Fault);
-        _ = WatchAsync();
+        _ = AwaitEndAsync();
     }
 
     public override bool SharesMemory => pipe is not null;
@@ -42,7 +42,7 @@ internal sealed class RemoteConnection : Connection
         try
         {
             return await Connector.RetryAsync(
-                token => GreetAsync(address, credentials, options, token), options.ConnectTimeout, cancellation)
+                token => HandshakeAsync(address, credentials, options, token), options.ConnectTimeout, cancellation)
                 .ConfigureAwait(false);
         }
         catch (TimeoutException error)
@@ -59,9 +59,11 @@ internal sealed class RemoteConnection : Connection
     public override void Send(Request request)
     {
         SessionRequest message = request.Message;
-        bool inputShared = Locate(request.Input) is { } input && message.PlaceInput(input);
-        if (Locate(request.Output) is { } output)
-            message.PlaceOutput(output);
+        (BufferRef? input, BufferRef? output) = (Locate(request.Input), Locate(request.Output));
+        message.Call?.Input = input;
+        message.Send?.Input = input;
+        message.Call?.Output = output;
+        message.Receive?.Output = output;
 
         Error? refusal;
         Lease payload = default;
@@ -72,7 +74,7 @@ internal sealed class RemoteConnection : Connection
             if (refusal is null)
             {
                 pending.Add(message.Id = ++lastId, request);
-                payload = inputShared ? default : request.Input.Lend();
+                payload = input is null ? request.Input.Lend() : default;
             }
         }
 
@@ -105,19 +107,19 @@ internal sealed class RemoteConnection : Connection
     {
         disposing = true;
         stream.Requests.Complete();
-        await ((Task)stream.Ended.WaitAsync(FarewellLimit)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await ((Task)stream.Ended.WaitAsync(CloseTimeout)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         pipe?.Drain();
-        Break(DisposedError());
+        Close(DisposedError());
     }
 
     protected override bool TryBeginSpin() => pipe?.TryBeginSpin() ?? false;
 
     protected override void EndSpin(bool answered) => pipe!.EndSpin();
 
-    private static async ValueTask<RemoteConnection> GreetAsync(
+    private static async ValueTask<RemoteConnection> HandshakeAsync(
         Uri address, Credentials credentials, ConnectOptions options, CancellationToken cancellation)
     {
-        var connection = new RemoteConnection(address, credentials, options);
+        var connection = new RemoteConnection(address, credentials);
         try
         {
             var hello = new Request(new SessionRequest { Hello = new Hello { Notices = true } });
@@ -133,7 +135,7 @@ internal sealed class RemoteConnection : Connection
             if (options.ShareMemory)
             {
                 connection.pipe =
-                    PipeClient.TryOpen(connection.Agent, connection.Receive, connection.LosePipe, connection.Fault);
+                    PipeClient.TryOpen(connection.Agent, connection.Receive, connection.OnPipeClosed, connection.Fault);
             }
 
             new Thread(() => connection.WatchHeartbeat(options.HeartbeatLimit))
@@ -199,14 +201,14 @@ internal sealed class RemoteConnection : Connection
         request?.Complete(response);
     }
 
-    private async Task WatchAsync() => Lose(await stream.Ended.ConfigureAwait(false));
+    private async Task AwaitEndAsync() => OnAgentLost(await stream.Ended.ConfigureAwait(false));
 
     private void WatchHeartbeat(TimeSpan limit)
     {
         try
         {
-            if (AgentLiveness.FallsSilent(stream, limit))
-                Lose($"it was silent for {limit.TotalSeconds:0.#} s");
+            if (AgentLiveness.WaitForSilence(stream, limit))
+                OnAgentLost($"it was silent for {limit.TotalSeconds:0.#} s");
         }
         catch (Exception fault)
         {
@@ -215,19 +217,19 @@ internal sealed class RemoteConnection : Connection
     }
 
     /// <summary>An agent that ends a session closes its pipe first, and then says why on the stream.</summary>
-    private void LosePipe(string cause) => stream.Ended.WaitAsync(ReasonLimit)
-        .ContinueWith(ended => Lose(ended.IsCompletedSuccessfully ? ended.Result : cause), TaskScheduler.Default);
+    private void OnPipeClosed(string cause) => stream.Ended.WaitAsync(ReasonTimeout).ContinueWith(
+        ended => OnAgentLost(ended.IsCompletedSuccessfully ? ended.Result : cause), TaskScheduler.Default);
 
-    private void Lose(string cause)
+    private void OnAgentLost(string cause)
     {
         // Answers in the pipe were given before the stream ended.
         pipe?.Drain();
-        Break(disposing ? DisposedError() : Loss(cause));
+        Close(disposing ? DisposedError() : LossError(cause));
     }
 
-    private void Fault(Exception fault) => Break(InternalError(fault));
+    private void Fault(Exception fault) => Close(InternalError(fault));
 
-    private Error Loss(string cause) => new()
+    private Error LossError(string cause) => new()
     {
         Code = stream.Refusal ?? ErrorCode.AgentLost,
         Fatal = true,
@@ -237,7 +239,7 @@ internal sealed class RemoteConnection : Connection
               $"{cause.TrimEnd('.')}. Check that agent's log, then connect and join again.",
     };
 
-    private void Break(Error error)
+    private void Close(Error error)
     {
         Request[] unanswered;
         lock (gate)
@@ -249,7 +251,7 @@ internal sealed class RemoteConnection : Connection
             pending.Clear();
         }
 
-        // The calls end last, when nothing can reach their buffers any more. The agent may only be paused.
+        // The calls fail only after their buffers are unshared, since an agent that is only paused could still write.
         try
         {
             pipe?.Dispose();

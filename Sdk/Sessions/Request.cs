@@ -17,14 +17,14 @@ internal sealed class Request(SessionRequest message, Lease input = default, Lea
 
     public Lease Output { get; } = output;
 
-    /// <summary>Takes an output whose length is not known beforehand, in place of <see cref="Output"/>.</summary>
+    /// <summary>Receives an output whose length is not known beforehand, in place of <see cref="Output"/>.</summary>
     public IBufferWriter<byte>? Collector { get; init; }
 
     public Task<SessionResponse> Answer => answer.Task;
 
     public void Receive(in ReadOnlySequence<byte> data)
     {
-        // Once the program has its answer, be it an error, the memory is its own again.
+        // Once the request has an answer, even an error, the program owns the memory again.
         lock (answer)
         {
             if (Answer.IsCompleted)

@@ -2,28 +2,28 @@ using System.Diagnostics;
 
 namespace Tutti.Sdk.Sessions;
 
-/// <summary>Decides whether a caller should spin for an answer. It stops trying while that keeps failing.</summary>
+/// <summary>Decides whether a caller should spin for an answer. It backs off while spins keep failing.</summary>
 /// <remarks>Threads may race on the counts, which costs at most a spin too many or too few.</remarks>
 internal sealed class SpinPolicy
 {
-    private const long LargestWatchedBytes = 2 << 20;
-    private const int ForgivenMisses = 3;
-    private const int MostDoublings = 6;
+    private const long MaxBytes = 2 << 20;
+    private const int MissesBeforeBackoff = 3;
+    private const int MaxDoublings = 6;
 
     private static readonly TimeSpan Limit = TimeSpan.FromMilliseconds(1);
 
     private int misses;
     private int callsToSkip;
 
-    public bool IsWorthTrying(long bytes)
+    public bool ShouldSpin(long bytes)
     {
         if (callsToSkip <= 0)
-            return bytes <= LargestWatchedBytes;
+            return bytes <= MaxBytes;
         callsToSkip--;
         return false;
     }
 
-    public void Watch(Task answer, Connection connection)
+    public void Spin(Task answer, Connection connection)
     {
         long start = Stopwatch.GetTimestamp();
         while (!answer.IsCompleted && Stopwatch.GetElapsedTime(start) < Limit)
@@ -33,7 +33,7 @@ internal sealed class SpinPolicy
                 Thread.Yield();
         }
 
-        misses = answer.IsCompleted ? 0 : Math.Min(misses + 1, ForgivenMisses + MostDoublings);
-        callsToSkip = misses < ForgivenMisses ? 0 : 1 << (misses - ForgivenMisses);
+        misses = answer.IsCompleted ? 0 : Math.Min(misses + 1, MissesBeforeBackoff + MaxDoublings);
+        callsToSkip = misses < MissesBeforeBackoff ? 0 : 1 << (misses - MissesBeforeBackoff);
     }
 }

@@ -6,34 +6,34 @@ using Tutti.V1;
 namespace Tutti.Sdk.Sharing;
 
 /// <summary>
-/// The program's end of a shared pipe. It is read by a caller that watches it, or else on the doorbell.
+/// The program's end of a shared pipe. A spinning caller reads it, or else a task that the doorbell wakes.
 /// </summary>
 internal sealed class PipeClient : IMessageSink, IDisposable
 {
     private readonly SharedPipe pipe;
-    private readonly Action<string> broke;
+    private readonly Action<string> closed;
     private readonly Action<Exception> faulted;
-    private int watched;
+    private int spinning;
 
     private PipeClient(
-        MappedBlock block, Socket doorbell, MessageHandler handle, Action<string> broke, Action<Exception> faulted)
+        MappedBlock block, Socket doorbell, MessageHandler handle, Action<string> closed, Action<Exception> faulted)
     {
-        (this.broke, this.faulted) = (broke, faulted);
+        (this.closed, this.faulted) = (closed, faulted);
         pipe = new SharedPipe(block, doorbell, isAgent: false, handle);
         _ = AnswerDoorbellAsync(doorbell);
     }
 
     public static PipeClient? TryOpen(
-        Welcome agent, MessageHandler handle, Action<string> broke, Action<Exception> faulted) =>
+        Welcome agent, MessageHandler handle, Action<string> closed, Action<Exception> faulted) =>
         SharingClient.TrySharePipe(agent) is var (block, doorbell)
-            ? new PipeClient(block, doorbell, handle, broke, faulted)
+            ? new PipeClient(block, doorbell, handle, closed, faulted)
             : null;
 
-    public void Post(SessionMessage sessionMessage) => pipe.Post(sessionMessage);
+    public void Post(SessionMessage message) => pipe.Post(message);
 
     public bool TryBeginSpin()
     {
-        if (Interlocked.Exchange(ref watched, 1) == 1)
+        if (Interlocked.Exchange(ref spinning, 1) == 1)
             return false;
         pipe.SetAsleep(false);
         return true;
@@ -48,7 +48,7 @@ internal sealed class PipeClient : IMessageSink, IDisposable
         catch (InvalidDataException error)
         {
             pipe.Dispose();
-            broke(error.Message);
+            closed(error.Message);
         }
         catch (Exception fault)
         {
@@ -60,13 +60,13 @@ internal sealed class PipeClient : IMessageSink, IDisposable
 
     public void EndSpin()
     {
-        Volatile.Write(ref watched, 0);
+        Volatile.Write(ref spinning, 0);
         Drain();
     }
 
     public void Dispose() => pipe.Dispose();
 
-    /// <summary>Reads all that has come, and asks to be woken for more.</summary>
+    /// <summary>Reads all messages that have arrived, and asks to be woken for more.</summary>
     public void Drain()
     {
         do
@@ -89,13 +89,13 @@ internal sealed class PipeClient : IMessageSink, IDisposable
         }
         catch (Exception error) when (error is SocketException or ObjectDisposedException)
         {
-            // The same as an orderly end.
+            // A broken socket is reported like a closed one.
         }
         catch (Exception fault)
         {
             faulted(fault);
         }
 
-        broke("It closed the connection.");
+        closed("It closed the connection.");
     }
 }

@@ -4,7 +4,7 @@ using Tutti.Runtime.Memory;
 
 namespace Tutti.Sdk.Sharing;
 
-/// <summary>Takes shared memory out of the agent's reach, even if the agent is paused in mid-copy.</summary>
+/// <summary>Unshares memory, so that the agent cannot write to it even if it is only paused in mid-copy.</summary>
 internal static unsafe class PrivatePages
 {
     private const int ReadAndWrite = 0x1 | 0x2;
@@ -13,7 +13,7 @@ internal static unsafe class PrivatePages
 
     /// <summary>Replaces the pages of these parts of mapped blocks by copies at the same addresses.</summary>
     /// <remarks>The agent keeps the old pages, so it also still reads what it was given.</remarks>
-    /// <exception cref="IOException">The system refused.</exception>
+    /// <exception cref="IOException">A system call failed.</exception>
     public static void Replace(IEnumerable<RawSpan> parts)
     {
         nint page = Environment.SystemPageSize, done = 0;
@@ -23,7 +23,7 @@ internal static unsafe class PrivatePages
             nint end = (part.Address + (nint)part.Length + page - 1) & -page;
 
             // Another thread may write beside the part, and would lose a write between copy and move. So the outer
-            // pages go alone, which takes microseconds.
+            // pages are replaced separately, which takes microseconds.
             foreach (nint cut in new[] { start + page, end - page, end })
             {
                 if (cut <= start || cut > end)

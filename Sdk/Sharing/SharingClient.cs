@@ -8,10 +8,10 @@ using Tutti.V1;
 
 namespace Tutti.Sdk.Sharing;
 
-/// <summary>Hands memory to an agent on this host, as <c>Welcome</c> describes.</summary>
+/// <summary>Shares memory with an agent on this host, as <c>Welcome</c> describes.</summary>
 internal static class SharingClient
 {
-    private const int PatienceMilliseconds = 5_000;
+    private const int TimeoutMilliseconds = 5_000;
 
     public static MappedBlock? TryShareBuffer(Welcome agent, ulong handle, long bytes)
     {
@@ -40,8 +40,8 @@ internal static class SharingClient
         {
             socket = new Socket(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified)
             {
-                SendTimeout = PatienceMilliseconds,
-                ReceiveTimeout = PatienceMilliseconds,
+                SendTimeout = TimeoutMilliseconds,
+                ReceiveTimeout = TimeoutMilliseconds,
             };
             socket.Connect(SharingProtocol.EndPoint(SocketOf(agent)));
             using SafeFileHandle file = MappedBlock.CreateFile(bytes);

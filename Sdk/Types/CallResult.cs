@@ -34,7 +34,7 @@ public readonly record struct CallResult(long Operation, string Algorithm, long 
     /// <inheritdoc/>
     public override int GetHashCode() => Summary.GetHashCode();
 
-    /// <summary>Such as "#7 by ring, revision 1: Partial, without 2, 5".</summary>
+    /// <summary>A summary such as "#7 by ring, revision 1: Partial, without 2, 5".</summary>
     public override string ToString() => $"#{Operation} by {Algorithm}, revision {Revision}: {Quality}" +
         (absent is null ? "" : $", without {string.Join(", ", absent)}");
 

@@ -8,7 +8,7 @@ public sealed record ConnectOptions
 
     /// <summary>
     /// An agent that is silent for this long counts as lost. At least 2 seconds. A busy thread pool in this program
-    /// is not held against it, nor time in which the program is stopped.
+    /// does not count as silence, nor does time in which the program is stopped.
     /// </summary>
     public TimeSpan HeartbeatLimit { get; init; } = TimeSpan.FromSeconds(10);
 

@@ -3,7 +3,7 @@ namespace Tutti.Sdk;
 /// <summary>How far a result can be trusted. The numbers are those of the wire contract.</summary>
 public enum Quality
 {
-    /// <summary>Every rank contributed. Nothing else is given unasked.</summary>
+    /// <summary>Every rank contributed. A result is exact unless the program asks otherwise.</summary>
     Exact = 0,
 
     /// <summary>

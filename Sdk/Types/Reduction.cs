@@ -10,28 +10,28 @@ public readonly record struct Reduction
         Name = name;
     }
 
-    /// <summary>Integers wrap.</summary>
+    /// <summary>The sum. Integers wrap on overflow.</summary>
     public static Reduction Sum => new(V1.Reduction.Sum);
 
-    /// <summary>Integers wrap.</summary>
+    /// <summary>The product. Integers wrap on overflow.</summary>
     public static Reduction Product => new(V1.Reduction.Product);
 
-    /// <summary>A NaN on any rank gives NaN, and -0 is less than +0.</summary>
+    /// <summary>The minimum. A NaN on any rank gives NaN, and -0 is less than +0.</summary>
     public static Reduction Min => new(V1.Reduction.Min);
 
-    /// <summary>A NaN on any rank gives NaN, and +0 is greater than -0.</summary>
+    /// <summary>The maximum. A NaN on any rank gives NaN, and +0 is greater than -0.</summary>
     public static Reduction Max => new(V1.Reduction.Max);
 
     /// <summary>The sum divided by the number of ranks in it. Integers can wrap, and divide toward zero.</summary>
     public static Reduction Average => new(V1.Reduction.Average);
 
-    /// <summary>For integers.</summary>
+    /// <summary>The bitwise and of integers.</summary>
     public static Reduction BitwiseAnd => new(V1.Reduction.BitwiseAnd);
 
-    /// <summary>For integers.</summary>
+    /// <summary>The bitwise or of integers.</summary>
     public static Reduction BitwiseOr => new(V1.Reduction.BitwiseOr);
 
-    /// <summary>For integers.</summary>
+    /// <summary>The bitwise xor of integers.</summary>
     public static Reduction BitwiseXor => new(V1.Reduction.BitwiseXor);
 
     /// <summary>For <see cref="bool"/> and integers. Zero is false, and the result is 0 or 1.</summary>

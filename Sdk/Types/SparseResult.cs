@@ -8,7 +8,7 @@ public sealed class SparseResult<T>
     internal SparseResult(long[] indices, T[] values, CallResult call) =>
         (Indices, Values, Call) = (indices, values, call);
 
-    /// <summary>Ascending, and each once. The result is zero at all others.</summary>
+    /// <summary>The indices of the entries, ascending and distinct. The result is zero at all others.</summary>
     public long[] Indices { get; }
 
     /// <summary>The elements at each index in turn, as many for each as the call's width.</summary>

@@ -5,7 +5,7 @@ namespace Tutti.Sdk;
 
 /// <summary>
 /// Elements outside the managed heap, from <see cref="TuttiClient.Allocate{T}"/>. An agent on the same host works on
-/// them where they lie, also when a call is given only a slice of <see cref="Memory"/>.
+/// them without a copy, also when a call is given only a slice of <see cref="Memory"/>.
 /// </summary>
 /// <typeparam name="T">The type of an element.</typeparam>
 public sealed class TuttiBuffer<T> : IDisposable
@@ -34,7 +34,7 @@ public sealed class TuttiBuffer<T> : IDisposable
     /// <summary>The number of elements.</summary>
     public long Length { get; }
 
-    /// <summary>Whether the agent sees this very memory. If not, calls copy it, as they do an array.</summary>
+    /// <summary>Whether the agent has this memory mapped. If not, calls copy it, as they do an array.</summary>
     public bool IsShared { get; }
 
     /// <summary>All elements. For more than <see cref="int.MaxValue"/> of them, use <see cref="Slice"/>.</summary>
@@ -47,7 +47,7 @@ public sealed class TuttiBuffer<T> : IDisposable
 
     /// <summary>Some of the elements, without copying them.</summary>
     /// <param name="start">The first element.</param>
-    /// <param name="length">How many.</param>
+    /// <param name="length">The number of elements.</param>
     public Memory<T> Slice(long start, int length)
     {
         RequireInside(start, length);

@@ -51,6 +51,6 @@ public sealed class TuttiException : Exception
 public sealed record Culprit(int Rank, string Agent, string Host, long? LastOperation);
 
 /// <summary>One side of a disagreement.</summary>
-/// <param name="Value">What these ranks passed.</param>
+/// <param name="Value">The value that these ranks passed.</param>
 /// <param name="Ranks">The ranks, in order.</param>
 public sealed record Claim(string Value, IReadOnlyList<int> Ranks);

@@ -74,7 +74,7 @@ def racks(host_mbit: int, spine_mbit: int) -> Iterator[None]:
 
 @contextmanager
 def rack_cluster(tutti: str, labelled: bool) -> Iterator[None]:
-    """A new server each time, so that it knows nothing from before."""
+    """Starts a cluster with a new server, which has no state from earlier measurements."""
     commands = [on_host(0, tutti, "server", "--listen", SERVER, *QUIET)]
     for host in range(HOSTS):
         labels = ["--label", f"rack=rack{host % 2}"] if labelled else []

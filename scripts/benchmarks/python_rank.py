@@ -19,7 +19,7 @@ BATCH_SECONDS = 0.05
 MAX_CALLS = 2000
 WIDTHS = [256, 1024]
 
-# Few, or a slow BLAS would hide the communication.
+# These are few, or a slow BLAS would hide the communication.
 SAMPLES = 4
 
 

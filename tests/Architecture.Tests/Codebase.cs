@@ -35,7 +35,7 @@ internal sealed class Codebase
 
     public IEnumerable<string> Files => projectOfFile.Keys.Select(tree => tree.FilePath);
 
-    /// <summary>Each type once, even a partial one. A generic type's name ends with its arity, as in metadata.</summary>
+    /// <summary>Each type once, even a partial one. A generic type's name ends with its arity.</summary>
     public List<SourceType> Types { get; } = [];
 
     public HashSet<Use> Uses { get; } = [];

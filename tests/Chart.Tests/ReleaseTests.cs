@@ -89,7 +89,7 @@ public sealed class ReleaseTests : IAsyncLifetime, IDisposable
         await RunHelmTestAsync("node");
     }
 
-    /// <summary>The server, and then an agent for each node. All start at once, as in a cluster.</summary>
+    /// <summary>Starts the server and an agent for each node. All start at once, as in a cluster.</summary>
     private async Task<Pod[]> StartAsync(params string[] nodes)
     {
         Pod[] pods = [kubelet.StartServer(), .. nodes.Select(kubelet.StartAgent)];
@@ -151,7 +151,7 @@ public sealed class ReleaseTests : IAsyncLifetime, IDisposable
         }
     }
 
-    /// <summary>As through a forwarded port.</summary>
+    /// <summary>A client that reaches the pod as through a forwarded port.</summary>
     private HttpClient ClientOf(Pod server, string tokenSecret) =>
         ClientOf($"https://{server.Address}:{server.Port("http")}", tokenSecret, "tutti-tls", "localhost");
 

@@ -57,7 +57,8 @@ public sealed class BenchTests(Cluster cluster)
     [Fact]
     public async Task The_table_has_the_columns_and_the_arithmetic_of_nccl_tests()
     {
-        ProcessResult bench = await BenchAsync("allgather --ranks 3 -b 8 -e 100008 -i 100000 --algorithm RING -J table.json");
+        ProcessResult bench =
+            await BenchAsync("allgather --ranks 3 -b 8 -e 100008 -i 100000 --algorithm RING -J table.json");
 
         Assert.All(
             bench.Lines.Where(line => line[0] != '#'),
@@ -110,7 +111,7 @@ public sealed class BenchTests(Cluster cluster)
         Assert.Contains("# Out of bounds values : 0 OK", bench.Lines);
     }
 
-    /// <summary>Plays a rank on each agent itself, since starting processes would take most of the time.</summary>
+    /// <summary>Runs the ranks in this process, since starting processes would take most of the time.</summary>
     private async Task<ProcessResult> SweepAsync(string workload, string flags)
     {
         int ranks = cluster.Agents.Length;

@@ -23,7 +23,7 @@ public sealed class HeartbeatTests : IDisposable
 
         await WithFullThreadPoolAsync(() =>
         {
-            // The pool so stays full for longer than the limit, which the living agent must outlast.
+            // This keeps the pool full for longer than the limit, which the living agent must outlast.
             Assert.False(SpinWait.SpinUntil(() => lost.Failure is not null, Limit / 2));
             agents[1].Send(Signal.Stop);
             Assert.True(SpinWait.SpinUntil(() => lost.Failure is not null, Wait.Limit));
@@ -44,9 +44,9 @@ public sealed class HeartbeatTests : IDisposable
     private static Task WithFullThreadPoolAsync(Action action) => Task.Factory.StartNew(
         () =>
         {
-            ThreadPool.GetMinThreads(out int least, out _);
-            ThreadPool.GetMaxThreads(out int most, out int completions);
-            int threads = Math.Max(least, Environment.ProcessorCount);
+            ThreadPool.GetMinThreads(out int minimum, out _);
+            ThreadPool.GetMaxThreads(out int maximum, out int completions);
+            int threads = Math.Max(minimum, Environment.ProcessorCount);
             var released = new TaskCompletionSource();
             Assert.True(ThreadPool.SetMaxThreads(threads, completions));
             try
@@ -58,7 +58,7 @@ public sealed class HeartbeatTests : IDisposable
             finally
             {
                 released.SetResult();
-                ThreadPool.SetMaxThreads(most, completions);
+                ThreadPool.SetMaxThreads(maximum, completions);
             }
         },
         CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);

@@ -70,7 +70,8 @@ public sealed class RunTests : IDisposable
     [InlineData(4)]
     public async Task Shrink_loses_a_rank_and_still_counts_the_primes(int agents)
     {
-        ProcessResult job = await sandbox.RunAsync($"run -n 4 --agents {agents} --keep-going --", Repository.Example("Shrink"));
+        ProcessResult job =
+            await sandbox.RunAsync($"run -n 4 --agents {agents} --keep-going --", Repository.Example("Shrink"));
 
         Assert.Contains("78498 primes below 1000000, finished by 3 ranks", job.AssertStatus(0).Lines);
         Assert.Contains("rank 3 was killed", job.Errors, StringComparison.Ordinal);
@@ -80,7 +81,8 @@ public sealed class RunTests : IDisposable
     [Fact]
     public async Task Survivors_fit_their_line_although_rank_0_is_killed()
     {
-        ProcessResult job = await sandbox.RunAsync("run -n 3 --agents 3 --keep-going --", Repository.Example("Survivors"), "0");
+        ProcessResult job =
+            await sandbox.RunAsync("run -n 3 --agents 3 --keep-going --", Repository.Example("Survivors"), "0");
 
         Assert.Equal(
             ["step 40: going on without 0", "y = 3.00 x + 2.00 after 200 steps, finished by 2 ranks"],

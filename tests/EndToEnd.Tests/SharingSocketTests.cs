@@ -22,7 +22,7 @@ public sealed class SharingSocketTests : IDisposable
             $"--agent {await second.ReadAsync("listening on (.*)")}";
         (await sandbox.RunAsync(bench)).AssertStatus(0);
 
-        // As in a container that mounts it elsewhere.
+        // A container may mount the socket at another path.
         File.Move(sandbox.PathOf("agent.sock"), sandbox.PathOf("mounted.sock"));
         (await sandbox.RunAsync(bench)).AssertRefused(1, "cannot share memory");
         sandbox.Variables["TUTTI_SHARING_SOCKET"] = sandbox.PathOf("mounted.sock");

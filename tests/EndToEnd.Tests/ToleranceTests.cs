@@ -21,7 +21,7 @@ public sealed class ToleranceTests : IAsyncLifetime
     }
 
     [Fact]
-    public async Task Killing_the_root_and_its_deputy_among_8_agents_costs_no_call_and_the_plan_can_still_change()
+    public async Task Killing_the_root_and_its_successor_among_8_agents_costs_no_call_and_the_plan_can_still_change()
     {
         TestProcess[] agents =
         [

@@ -43,7 +43,7 @@ public sealed class Cluster : IAsyncLifetime
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
 
-    /// <summary>Starts the server or, when called again, restarts it at the same address and on the same data.</summary>
+    /// <summary>Starts the server or, when called again, restarts it with the same address and data.</summary>
     public async Task StartServerAsync()
     {
         ServerProcess = Sandbox.Start($"server --listen {Server} --http 127.0.0.1:0 --data state");

@@ -9,7 +9,7 @@ public static class Wait
 {
     public static readonly TimeSpan Limit = TimeSpan.FromSeconds(90);
 
-    /// <summary>Below the default heartbeat limit, so an error within it did not come from a missed heartbeat.</summary>
+    /// <summary>Below the default heartbeat limit, so an error within it is no missed heartbeat.</summary>
     public static readonly TimeSpan PromptLimit = TimeSpan.FromSeconds(8);
 
     /// <summary>Polls a condition that has no event to wait for.</summary>

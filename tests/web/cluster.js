@@ -41,7 +41,7 @@ export class Cluster {
     await this.startServer();
   }
 
-  /** The second time, it is a restart at the same addresses. */
+  /** Starts the server or, when called again, restarts it at the same addresses. */
   async startServer() {
     const [listen, http] = [this.address ?? '127.0.0.1:0', this.page ? new URL(this.page).host : '127.0.0.1:0'];
     this.#server = this.#spawn(['server', '--listen', listen, '--http', http, '--data', 'state', ...this.#flags]);
@@ -93,7 +93,7 @@ export class Cluster {
   }
 
   #spawn(words) {
-    // With a lifeline, a child ends when its standard input closes, however this process ends.
+    // With this variable, a child ends when its standard input closes, however this process ends.
     const env = { ...process.env, TUTTI_LIFELINE: '1', DOTNET_EnableDiagnostics: '0' };
     if (this.#hasTokens && words[0] === 'agent') env.TUTTI_TOKEN = tokenOf('agent');
     const child = spawn(tutti, [...words, '--log-level', 'fatal', '--heartbeat-limit', '60s'],

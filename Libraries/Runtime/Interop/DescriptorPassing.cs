@@ -11,7 +11,7 @@ internal static unsafe class DescriptorPassing
     private const int NoSignal = 0x4000;
     private const int DoNotWait = 0x40;
     private const int CloseOnExec = 0x40000000;
-    private const int LengthOfOne = 20;
+    private const int OneDescriptorLength = 20;
 
     public static void Send(Socket socket, ReadOnlySpan<byte> data, SafeFileHandle file)
     {
@@ -20,32 +20,32 @@ internal static unsafe class DescriptorPassing
             var vector = new Libc.IoVector { Start = start, Length = data.Length };
             var rights = new Libc.ControlMessage
             {
-                Length = LengthOfOne,
+                Length = OneDescriptorLength,
                 Level = SocketLevel,
                 Type = RightsType,
                 First = (int)file.DangerousGetHandle(),
             };
-            Libc.MessageHeader message = Frame(&vector, &rights);
+            Libc.MessageHeader message = HeaderFor(&vector, &rights);
             if (Libc.SendMessage(socket.SafeHandle, &message, NoSignal) != data.Length)
                 throw Libc.LastError("sendmsg");
         }
     }
 
-    /// <summary>Takes a message that has arrived. The file is null unless exactly one came with it.</summary>
+    /// <summary>Reads a message without blocking. The file is null unless exactly one came with it.</summary>
     public static int Receive(Socket socket, Span<byte> data, out SafeFileHandle? file)
     {
         fixed (byte* start = data)
         {
             var vector = new Libc.IoVector { Start = start, Length = data.Length };
             Libc.ControlMessage rights = default;
-            Libc.MessageHeader message = Frame(&vector, &rights);
+            Libc.MessageHeader message = HeaderFor(&vector, &rights);
             nint received = Libc.ReceiveMessage(socket.SafeHandle, &message, DoNotWait | CloseOnExec);
             if (received < 0)
                 throw Libc.LastError("recvmsg");
 
-            bool hasFile = rights is { Level: SocketLevel, Type: RightsType, Length: >= LengthOfOne };
+            bool hasFile = rights is { Level: SocketLevel, Type: RightsType, Length: >= OneDescriptorLength };
             file = hasFile ? new SafeFileHandle(rights.First, ownsHandle: true) : null;
-            if (hasFile && rights.Length > LengthOfOne)
+            if (hasFile && rights.Length > OneDescriptorLength)
             {
                 new SafeFileHandle(rights.Second, ownsHandle: true).Dispose();
                 file!.Dispose();
@@ -56,6 +56,6 @@ internal static unsafe class DescriptorPassing
         }
     }
 
-    private static Libc.MessageHeader Frame(Libc.IoVector* vector, Libc.ControlMessage* rights) =>
+    private static Libc.MessageHeader HeaderFor(Libc.IoVector* vector, Libc.ControlMessage* rights) =>
         new() { Vectors = vector, VectorCount = 1, Control = rights, ControlLength = sizeof(Libc.ControlMessage) };
 }

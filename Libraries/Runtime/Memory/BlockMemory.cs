@@ -2,10 +2,10 @@ using System.Buffers;
 
 namespace Tutti.Runtime.Memory;
 
-/// <summary>Shows part of a block as <see cref="Memory{T}"/>.</summary>
-/// <param name="open">Gives the block, or throws if its owner has let go of it.</param>
-/// <param name="start">In elements.</param>
-/// <param name="length">In elements.</param>
+/// <summary>Exposes part of a block as <see cref="Memory{T}"/>.</summary>
+/// <param name="open">Gives the block, or throws if its owner has released it.</param>
+/// <param name="start">The offset into the block, in elements.</param>
+/// <param name="length">The number of elements.</param>
 internal sealed unsafe class BlockMemory<T>(Func<Block> open, long start, int length) : MemoryManager<T>
     where T : unmanaged
 {

@@ -3,7 +3,7 @@ using Tutti.Runtime.Interop;
 
 namespace Tutti.Runtime.Memory;
 
-/// <summary>A sealed memfd, mapped. It needs no quota in /dev/shm, and vanishes with its last user.</summary>
+/// <summary>A mapped, sealed memfd. It needs no quota in /dev/shm, and is freed with its last mapping.</summary>
 internal sealed unsafe class MappedBlock : Block
 {
     private const uint CloseOnExecAndAllowSeals = 0x1 | 0x2;
@@ -20,7 +20,7 @@ internal sealed unsafe class MappedBlock : Block
     {
     }
 
-    /// <exception cref="IOException">The system refused.</exception>
+    /// <exception cref="IOException">A system call failed.</exception>
     public static SafeFileHandle CreateFile(long length)
     {
         int descriptor = Libc.CreateMemoryFile("tutti", CloseOnExecAndAllowSeals);
@@ -38,7 +38,7 @@ internal sealed unsafe class MappedBlock : Block
         }
     }
 
-    /// <exception cref="IOException">The file is unfit, or the system refused.</exception>
+    /// <exception cref="IOException">The file is too long or not sealed, or a system call failed.</exception>
     public static MappedBlock Map(SafeFileHandle file, long maxBytes)
     {
         // Touching a page that was truncated away, or a huge page that cannot be had, would kill this process.

@@ -29,7 +29,7 @@ internal static class Address
         return address is not null;
     }
 
-    /// <summary>Reads where to listen. Port 0 asks the system for a free one.</summary>
+    /// <summary>Parses an address to listen on. Port 0 asks the system for a free one.</summary>
     /// <exception cref="FormatException">The text is no address, or its host is unknown.</exception>
     public static IPEndPoint ParseEndPoint(string text)
     {

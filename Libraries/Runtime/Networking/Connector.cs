@@ -9,26 +9,26 @@ using Tutti.V1;
 
 namespace Tutti.Runtime.Networking;
 
-/// <summary>Connects to a process that may still be starting.</summary>
+/// <summary>Connects to a process that may still be starting, and explains failures to connect.</summary>
 internal static class Connector
 {
     /// <summary>The first bytes that a client sends on an HTTP/2 connection (RFC 9113).</summary>
     public static ReadOnlySpan<byte> Http2Preface => "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"u8;
 
-    /// <summary>Tries, with growing pauses, until an attempt succeeds or the time is up.</summary>
-    /// <remarks>The last attempt gets as long again, since a busy host is slow to answer but does not refuse.</remarks>
+    /// <summary>Retries with exponential backoff until an attempt succeeds or the time is up.</summary>
+    /// <remarks>The last attempt may take a second timeout, since a busy host is slow to answer.</remarks>
     /// <exception cref="TimeoutException">Its message says why the last attempt failed.</exception>
     public static async Task<T> RetryAsync<T>(
-        Func<CancellationToken, ValueTask<T>> attempt, TimeSpan limit, CancellationToken cancellation)
+        Func<CancellationToken, ValueTask<T>> attempt, TimeSpan timeout, CancellationToken cancellation)
     {
         string cause = "it did not answer";
         long start = Stopwatch.GetTimestamp();
         ResiliencePipeline pipeline = new ResiliencePipelineBuilder()
-            .AddTimeout(2 * limit)
+            .AddTimeout(2 * timeout)
             .AddRetry(new RetryStrategyOptions
             {
                 ShouldHandle = failed => new(failed.Outcome.Exception is IOException or RpcException or SocketException
-                    && Stopwatch.GetElapsedTime(start) < limit),
+                    && Stopwatch.GetElapsedTime(start) < timeout),
                 MaxRetryAttempts = int.MaxValue,
                 BackoffType = DelayBackoffType.Exponential,
                 UseJitter = true,
@@ -66,7 +66,7 @@ internal static class Connector
         _ => error.Message,
     }).TrimEnd('.');
 
-    /// <summary>The kind of error, if a token or a certificate was refused, which trying again does not mend.</summary>
+    /// <summary>The error code if a token or a certificate was refused, which no retry can fix; else null.</summary>
     public static ErrorCode? RefusalCode(Exception error) => error switch
     {
         RpcException { StatusCode: StatusCode.Unauthenticated } => ErrorCode.Unauthenticated,

@@ -7,7 +7,7 @@ using Grpc.Net.Client;
 
 namespace Tutti.Runtime.Networking;
 
-/// <summary>What a caller presents, and whom it trusts. Empty text stands for none.</summary>
+/// <summary>A caller's token and the authorities that it trusts. An empty string means none.</summary>
 /// <remarks>Files are read for each connection, so they can be rotated under a running process.</remarks>
 internal sealed record Credentials
 {
@@ -44,7 +44,7 @@ internal sealed record Credentials
         [TlsNameVariable] = TlsName,
     };
 
-    /// <summary>What is null comes from its variable.</summary>
+    /// <summary>Creates credentials, taking each null argument from its environment variable.</summary>
     /// <exception cref="IOException">The token or the authorities cannot be used.</exception>
     public static Credentials Of(string? token, string? tokenFile, string? tlsCa, string? tlsName)
     {
@@ -69,14 +69,14 @@ internal sealed record Credentials
         return credentials;
     }
 
-    /// <summary>Reads text as editors and shells save it.</summary>
+    /// <summary>Decodes a text file, honouring a byte order mark and trimming whitespace.</summary>
     public static string Decode(byte[] bytes)
     {
         using var reader = new StreamReader(new MemoryStream(bytes), Encoding.UTF8);
         return reader.ReadToEnd().Trim();
     }
 
-    /// <summary>The address as it will be called.</summary>
+    /// <summary>Changes the address's scheme to https if TLS is required.</summary>
     public Uri Resolve(Uri address) =>
         RequiresTls ? new Uri($"{Uri.UriSchemeHttps}://{address.Host}:{address.Port}") : address;
 
@@ -96,7 +96,7 @@ internal sealed record Credentials
                 "and nothing else. `tutti token add` makes one.");
     }
 
-    /// <summary>How to begin TLS with a host. A certificate that is refused throws, saying why.</summary>
+    /// <summary>The options for a TLS handshake with a host. A refused certificate throws with the reason.</summary>
     public SslClientAuthenticationOptions Tls(string host)
     {
         string name = TlsName == "" ? host : TlsName;
@@ -111,7 +111,7 @@ internal sealed record Credentials
                     errors &= ~SslPolicyErrors.RemoteCertificateChainErrors;
                 return errors == SslPolicyErrors.None
                     ? true
-                    : throw new CertificateException(Objection(name, chain, errors));
+                    : throw new CertificateException(DescribeRefusal(name, chain, errors));
             },
         };
     }
@@ -129,13 +129,13 @@ internal sealed record Credentials
             handler.SslOptions = Tls(address.IdnHost);
         return GrpcChannel.ForAddress(address, new GrpcChannelOptions
         {
-            HttpHandler = new Presenter(ReadAuthorization(), usesTls ? TlsName : "") { InnerHandler = handler },
+            HttpHandler = new HeaderHandler(ReadAuthorization(), usesTls ? TlsName : "") { InnerHandler = handler },
             DisposeHttpClient = true,
             MaxReceiveMessageSize = maxMessageBytes,
         });
     }
 
-    /// <summary>A record would print its token.</summary>
+    /// <summary>Hides the token, which a record's default text would include.</summary>
     public override string ToString() => nameof(Credentials);
 
     private static string Read(string path, string subject, string remedy)
@@ -150,7 +150,7 @@ internal sealed record Credentials
         }
     }
 
-    /// <summary>Whether a chain is sound, and holds one of the authorities. .NET by itself trusts only roots.</summary>
+    /// <summary>Whether a chain is valid and contains a trusted authority. .NET alone trusts only roots.</summary>
     private static bool IsAnchored(X509Chain chain, X509Certificate2Collection authorities) =>
         (FaultsOf(chain) & ~NoTrustedRoot) == 0 && chain.ChainElements.Any(link => authorities.Any(
             authority => authority.RawDataMemory.Span.SequenceEqual(link.Certificate.RawDataMemory.Span)));
@@ -158,7 +158,7 @@ internal sealed record Credentials
     private static X509ChainStatusFlags FaultsOf(X509Chain? chain) =>
         (chain?.ChainStatus ?? []).Aggregate(X509ChainStatusFlags.NoError, (all, fault) => all | fault.Status);
 
-    private static string Objection(string name, X509Chain? chain, SslPolicyErrors errors)
+    private static string DescribeRefusal(string name, X509Chain? chain, SslPolicyErrors errors)
     {
         if (errors == SslPolicyErrors.RemoteCertificateNameMismatch)
             return $"its certificate is not for '{name}'. Give one of its names as --tls-name or {TlsNameVariable}";
@@ -174,7 +174,7 @@ internal sealed record Credentials
         };
     }
 
-    /// <summary>Null for the system's authorities.</summary>
+    /// <summary>The policy that trusts the configured authorities, or null to trust the system's.</summary>
     private X509ChainPolicy? ReadTrust()
     {
         const string Remedy = $"Give certificates in PEM as --tls-ca or {TlsCaVariable}.";
@@ -201,7 +201,7 @@ internal sealed record Credentials
             : throw new IOException($"{TlsCa} holds no certificate. {Remedy}");
     }
 
-    private sealed class Presenter(string? authorization, string host) : DelegatingHandler
+    private sealed class HeaderHandler(string? authorization, string host) : DelegatingHandler
     {
         protected override Task<HttpResponseMessage> SendAsync(
             HttpRequestMessage request, CancellationToken cancellationToken)
@@ -209,7 +209,7 @@ internal sealed record Credentials
             if (authorization is not null)
                 request.Headers.TryAddWithoutValidation(Security.Token.Header, authorization);
 
-            // The handler expects in the certificate what this header says.
+            // SocketsHttpHandler checks the certificate against the Host header.
             if (host != "")
                 request.Headers.Host = Uri.CheckHostName(host) == UriHostNameType.IPv6 ? $"[{host}]" : host;
             return base.SendAsync(request, cancellationToken);

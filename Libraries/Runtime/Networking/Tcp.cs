@@ -10,7 +10,7 @@ internal static class Tcp
     /// <summary>How long an attempt runs before the next begins beside it.</summary>
     private static readonly TimeSpan AttemptDelay = TimeSpan.FromMilliseconds(250);
 
-    /// <summary>For <see cref="SocketsHttpHandler.ConnectCallback"/>.</summary>
+    /// <summary>Has the signature of <see cref="SocketsHttpHandler.ConnectCallback"/>.</summary>
     public static async ValueTask<Stream> ConnectAsync(
         SocketsHttpConnectionContext context, CancellationToken cancellation) => new NetworkStream(
         await ConnectAsync(context.DnsEndPoint.Host, context.DnsEndPoint.Port, tune: null, cancellation)
@@ -23,8 +23,8 @@ internal static class Tcp
         await ConnectAsync(await ResolveAsync(host, cancellation).ConfigureAwait(false), port, tune, cancellation)
             .ConfigureAwait(false);
 
-    /// <param name="addresses">In order of preference.</param>
-    /// <param name="port">The same for all.</param>
+    /// <param name="addresses">The host's addresses, in order of preference.</param>
+    /// <param name="port">The port at each address.</param>
     /// <param name="tune">Sets a socket's options before it connects.</param>
     /// <param name="cancellation">Ends all attempts.</param>
     /// <exception cref="SocketException">Every address has failed.</exception>
@@ -36,7 +36,7 @@ internal static class Tcp
         Task<Socket>? chosen = null;
         while (!cancellation.IsCancellationRequested)
         {
-            // Taken first, so that an attempt that succeeds meanwhile is either chosen or waited for.
+            // This list is made first, so that an attempt that succeeds meanwhile is either chosen or waited for.
             List<Task> awaited = [.. attempts.Where(attempt => !attempt.IsCompleted)];
             if ((chosen = attempts.Find(attempt => attempt.IsCompletedSuccessfully)) is not null)
                 break;
@@ -67,7 +67,7 @@ internal static class Tcp
             : await attempts[^1].ConfigureAwait(false);
     }
 
-    /// <summary>At least one address. IPv6 and IPv4 take turns, since often a whole family is broken.</summary>
+    /// <summary>Gives at least one address. IPv6 and IPv4 alternate, since often a whole family is broken.</summary>
     /// <exception cref="SocketException">The name is unknown.</exception>
     public static async Task<IPAddress[]> ResolveAsync(string host, CancellationToken cancellation)
     {

@@ -1,6 +1,6 @@
 namespace Tutti.Runtime.Security;
 
-/// <summary>What a token is for.</summary>
+/// <summary>The kind of access that a token grants.</summary>
 internal enum Role
 {
     /// <summary>Runs ranks, and sees and aborts its tenant's communicators.</summary>
@@ -16,16 +16,16 @@ internal enum Role
     Agent,
 }
 
-/// <summary>Who is calling.</summary>
+/// <summary>An authenticated caller.</summary>
 /// <param name="Name">The name of the token.</param>
-/// <param name="Role">What the token is for.</param>
-/// <param name="Tenant">Whose ranks the caller runs.</param>
+/// <param name="Role">The access that the token grants.</param>
+/// <param name="Tenant">The tenant whose ranks the caller runs.</param>
 internal sealed record Identity(string Name, Role Role, string Tenant = Identity.DefaultTenant)
 {
     public const string DefaultTenant = "default";
     public const string NameRule = "1 to 63 letters, digits, dots, dashes and underscores";
 
-    /// <summary>Every caller, where there are no tokens.</summary>
+    /// <summary>The identity of every caller on a cluster without tokens.</summary>
     public static Identity Anonymous { get; } = new("", Role.Admin);
 
     public bool IsAnonymous => Name == "";

@@ -4,27 +4,27 @@ using Grpc.Core;
 
 namespace Tutti.Runtime.Sessions;
 
-/// <summary>Takes one message, whose bytes are valid only during the call.</summary>
+/// <summary>Handles one message, whose bytes are valid only during the call.</summary>
 internal delegate void MessageHandler(in ReadOnlySequence<byte> message);
 
 /// <summary>One direction of a session.</summary>
 internal interface IMessageSink
 {
-    /// <summary>Sends a parcel in its turn, and disposes of it. Never waits.</summary>
-    void Post(SessionMessage sessionMessage);
+    /// <summary>Queues a message, and disposes of it once it is sent. It never blocks.</summary>
+    void Post(SessionMessage message);
 }
 
-/// <summary>Writes parcels to a gRPC stream.</summary>
+/// <summary>Writes session messages to a gRPC stream.</summary>
 internal sealed class GrpcMessageSink : IMessageSink
 {
     // Both ends limit the requests that are pending, and so this queue.
     private readonly Channel<SessionMessage> queue =
         Channel.CreateUnbounded<SessionMessage>(new() { AllowSynchronousContinuations = true });
 
-    public void Post(SessionMessage sessionMessage)
+    public void Post(SessionMessage message)
     {
-        if (!queue.Writer.TryWrite(sessionMessage))
-            sessionMessage.Dispose();
+        if (!queue.Writer.TryWrite(message))
+            message.Dispose();
     }
 
     /// <summary>Lets <see cref="WriteAllAsync"/> end once the queue is empty.</summary>
@@ -34,12 +34,12 @@ internal sealed class GrpcMessageSink : IMessageSink
     {
         try
         {
-            await foreach (SessionMessage sessionMessage in queue.Reader.ReadAllAsync().ConfigureAwait(false))
+            await foreach (SessionMessage message in queue.Reader.ReadAllAsync().ConfigureAwait(false))
             {
-                using (sessionMessage)
+                using (message)
                 {
-                    while (!sessionMessage.IsWritten)
-                        await stream.WriteAsync(sessionMessage).ConfigureAwait(false);
+                    while (!message.IsWritten)
+                        await stream.WriteAsync(message).ConfigureAwait(false);
                 }
             }
         }

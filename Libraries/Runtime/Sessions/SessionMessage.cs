@@ -6,7 +6,7 @@ using Tutti.V1;
 
 namespace Tutti.Runtime.Sessions;
 
-/// <summary>A request or an answer with its payload, written as a run of session messages.</summary>
+/// <summary>A request or an answer with its payload, written as one or more protobuf messages.</summary>
 /// <remarks>The payload goes straight between its buffer and the transport, never through a ByteString.</remarks>
 internal sealed class SessionMessage : IDisposable
 {
@@ -56,18 +56,18 @@ internal sealed class SessionMessage : IDisposable
     // A command comes before its payload, and an outcome after.
     private bool CarriesMessage => message is SessionRequest ? position == 0 : IsLast;
 
-    public static void Serialize(SessionMessage sessionMessage, SerializationContext context)
+    public static void Serialize(SessionMessage message, SerializationContext context)
     {
-        int size = sessionMessage.NextSize;
+        int size = message.NextSize;
         context.SetPayloadLength(size);
         IBufferWriter<byte> writer = context.GetBufferWriter();
-        sessionMessage.WriteNext(writer.GetSpan(size));
+        message.WriteNext(writer.GetSpan(size));
         writer.Advance(size);
         context.Complete();
     }
 
     /// <summary>Reads a session message, and gives its data without copying it.</summary>
-    /// <exception cref="InvalidDataException">The bytes are no such message.</exception>
+    /// <exception cref="InvalidDataException">The bytes are not a valid message.</exception>
     public static ReadOnlySequence<byte> Read(in ReadOnlySequence<byte> bytes, IMessage into)
     {
         (long field, long data, long end) = FindData(bytes);

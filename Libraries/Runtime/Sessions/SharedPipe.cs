@@ -5,15 +5,15 @@ using Tutti.Runtime.Memory;
 namespace Tutti.Runtime.Sessions;
 
 /// <summary>
-/// One end of a session's messages through shared memory. A byte on a socket wakes an end that sleeps.
+/// One end of a session in shared memory: a ring in each direction, and a socket (the doorbell) to wake a sleeper.
 /// </summary>
 internal sealed class SharedPipe : IMessageSink, IDisposable
 {
     public const byte Version = 1;
     public const int Bytes = 2 * SharedRing.Bytes;
 
-    private const int LargestMessage = 16 << 20;
-    private const int RecordsAtOnce = 16;
+    private const int MaxMessageBytes = 16 << 20;
+    private const int MaxRecordsPerPoll = 16;
 
     private readonly Lock reading = new();
     private readonly Lock writing = new();
@@ -24,7 +24,7 @@ internal sealed class SharedPipe : IMessageSink, IDisposable
     private readonly SharedRing outgoing;
     private readonly MessageHandler handle;
 
-    // A message too long for one record, going out or coming in.
+    // These hold the outgoing and the incoming message, if it is too long for one record.
     private ReadOnlyMemory<byte> unsent;
     private ArrayBufferWriter<byte>? gathered;
     private volatile bool blocked;
@@ -40,22 +40,22 @@ internal sealed class SharedPipe : IMessageSink, IDisposable
         doorbell.Blocking = false;
     }
 
-    public void Post(SessionMessage sessionMessage)
+    public void Post(SessionMessage message)
     {
         lock (writing)
         {
             if (closed)
             {
-                sessionMessage.Dispose();
+                message.Dispose();
                 return;
             }
 
-            queue.Enqueue(sessionMessage);
+            queue.Enqueue(message);
             Flush();
         }
     }
 
-    /// <summary>Reads some of what has come, and writes what now fits. False if there was nothing to do.</summary>
+    /// <summary>Reads some records, and writes queued ones that now fit. False if there was nothing to do.</summary>
     /// <exception cref="InvalidDataException">The other end broke the format.</exception>
     public bool Poll()
     {
@@ -66,7 +66,7 @@ internal sealed class SharedPipe : IMessageSink, IDisposable
 
             int records = 0;
             for (;
-                records < RecordsAtOnce && !closed
+                records < MaxRecordsPerPoll && !closed
                 && incoming.TryPeek(out ReadOnlySequence<byte> record, out bool continues);
                 records++)
             {
@@ -74,7 +74,7 @@ internal sealed class SharedPipe : IMessageSink, IDisposable
                 using Lease held = block.Lend(0, 0);
                 Deliver(record, continues);
                 incoming.Consume((int)record.Length);
-                if (Take(ref incoming.WriterBlocked))
+                if (TestAndClear(ref incoming.WriterBlocked))
                     WakeReader();
             }
 
@@ -85,7 +85,7 @@ internal sealed class SharedPipe : IMessageSink, IDisposable
         }
     }
 
-    /// <summary>Says whether this end needs the doorbell. After saying so, poll until there is nothing to do.</summary>
+    /// <summary>Sets whether this end needs the doorbell. After setting it, poll until nothing is left.</summary>
     public void SetAsleep(bool asleep)
     {
         lock (reading)
@@ -104,8 +104,8 @@ internal sealed class SharedPipe : IMessageSink, IDisposable
                 if (closed)
                     return;
                 closed = true;
-                while (queue.TryDequeue(out SessionMessage? sessionMessage))
-                    sessionMessage.Dispose();
+                while (queue.TryDequeue(out SessionMessage? message))
+                    message.Dispose();
                 block.Release();
             }
         }
@@ -113,7 +113,8 @@ internal sealed class SharedPipe : IMessageSink, IDisposable
         doorbell.Dispose();
     }
 
-    private static bool Take(ref long flag) => Volatile.Read(ref flag) != 0 && Interlocked.Exchange(ref flag, 0) != 0;
+    private static bool TestAndClear(ref long flag) =>
+        Volatile.Read(ref flag) != 0 && Interlocked.Exchange(ref flag, 0) != 0;
 
     private void Deliver(in ReadOnlySequence<byte> record, bool continues)
     {
@@ -124,8 +125,8 @@ internal sealed class SharedPipe : IMessageSink, IDisposable
         }
 
         (gathered ??= new()).Write(record.FirstSpan);
-        if (gathered.WrittenCount > LargestMessage)
-            throw new InvalidDataException($"A message is longer than {LargestMessage} bytes.");
+        if (gathered.WrittenCount > MaxMessageBytes)
+            throw new InvalidDataException($"A message is longer than {MaxMessageBytes} bytes.");
         if (continues)
             return;
         var whole = new ReadOnlySequence<byte>(gathered.WrittenMemory);
@@ -136,20 +137,20 @@ internal sealed class SharedPipe : IMessageSink, IDisposable
     private bool Flush()
     {
         bool wrote = false;
-        while (queue.TryPeek(out SessionMessage? sessionMessage))
+        while (queue.TryPeek(out SessionMessage? message))
         {
-            if (!TryWriteRecord(sessionMessage))
+            if (!TryWriteRecord(message))
             {
-                // Ask first and try again, or the reader could make room just before we ask.
+                // Retry after setting the flag, since the reader may have made room just before it was set.
                 blocked = true;
                 Interlocked.Exchange(ref outgoing.WriterBlocked, 1);
-                if (!TryWriteRecord(sessionMessage))
+                if (!TryWriteRecord(message))
                     return wrote;
             }
 
             wrote = true;
             WakeReader();
-            if (sessionMessage.IsWritten && unsent.IsEmpty)
+            if (message.IsWritten && unsent.IsEmpty)
                 queue.Dequeue().Dispose();
         }
 
@@ -157,21 +158,21 @@ internal sealed class SharedPipe : IMessageSink, IDisposable
         return wrote;
     }
 
-    private bool TryWriteRecord(SessionMessage sessionMessage)
+    private bool TryWriteRecord(SessionMessage message)
     {
-        if (unsent.IsEmpty && sessionMessage.NextSize > SharedRing.LargestRecord)
+        if (unsent.IsEmpty && message.NextSize > SharedRing.MaxRecordBytes)
         {
-            byte[] whole = new byte[sessionMessage.NextSize];
-            sessionMessage.WriteNext(whole);
+            byte[] whole = new byte[message.NextSize];
+            message.WriteNext(whole);
             unsent = whole;
         }
 
-        int length = unsent.IsEmpty ? sessionMessage.NextSize : Math.Min(unsent.Length, SharedRing.LargestRecord);
+        int length = unsent.IsEmpty ? message.NextSize : Math.Min(unsent.Length, SharedRing.MaxRecordBytes);
         if (!outgoing.TryReserve(length, continues: unsent.Length > length, out Span<byte> record))
             return false;
         if (unsent.IsEmpty)
         {
-            sessionMessage.WriteNext(record);
+            message.WriteNext(record);
         }
         else
         {
@@ -186,7 +187,7 @@ internal sealed class SharedPipe : IMessageSink, IDisposable
     private void WakeReader()
     {
         // If this fails, the other end has a byte waiting already, or has gone.
-        if (Take(ref outgoing.ReaderAsleep) && !closed)
+        if (TestAndClear(ref outgoing.ReaderAsleep) && !closed)
             doorbell.Send([1], SocketFlags.None, out _);
     }
 }

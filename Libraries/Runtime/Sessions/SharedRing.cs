@@ -4,16 +4,16 @@ using Tutti.Runtime.Memory;
 
 namespace Tutti.Runtime.Sessions;
 
-/// <summary>Records in shared memory, with one writer and one reader. An instance serves as one of them.</summary>
+/// <summary>A single-producer, single-consumer ring in shared memory. An instance is one of its two ends.</summary>
 /// <remarks>
-/// Each end keeps its own position privately and checks all that it reads, so a peer that scribbles on the memory
+/// Each end keeps its own position privately and checks all that it reads, so a peer that corrupts the memory
 /// can break only its own session.
 /// </remarks>
 internal sealed class SharedRing
 {
     public const int Capacity = 1 << 20;
     public const int Bytes = ControlBytes + Capacity;
-    public const int LargestRecord = Capacity / 4;
+    public const int MaxRecordBytes = Capacity / 4;
 
     private const int CacheLine = 64;
     private const int ControlBytes = 4096;
@@ -31,7 +31,7 @@ internal sealed class SharedRing
         records = new BlockMemory<byte>(() => block, offset + ControlBytes, Capacity).Memory;
     }
 
-    /// <summary>Set by a reader that needs waking when there is news.</summary>
+    /// <summary>Set by a reader that needs waking when a record arrives.</summary>
     public ref long ReaderAsleep => ref Word(2);
 
     /// <summary>Set by a writer that needs waking when there is room.</summary>
@@ -43,7 +43,7 @@ internal sealed class SharedRing
 
     private int Offset => (int)(position % Capacity);
 
-    /// <summary>Room for a record, which <see cref="Publish"/> must follow. False if the ring is full.</summary>
+    /// <summary>Reserves room for a record. Call <see cref="Publish"/> next. False if the ring is full.</summary>
     public bool TryReserve(int length, bool continues, out Span<byte> record)
     {
         int skipped = Offset + Footprint(length) > Capacity ? Capacity - Offset : 0;
@@ -65,7 +65,7 @@ internal sealed class SharedRing
 
     public void Publish(int length) => Interlocked.Exchange(ref Written, position += Footprint(length));
 
-    /// <summary>The next record, which <see cref="Consume"/> must follow.</summary>
+    /// <summary>Gives the next record, if there is one. Call <see cref="Consume"/> next.</summary>
     /// <exception cref="InvalidDataException">The memory was overwritten.</exception>
     public bool TryPeek(out ReadOnlySequence<byte> record, out bool continues)
     {
@@ -81,7 +81,7 @@ internal sealed class SharedRing
         }
 
         int length = Volatile.Read(ref Header()[0]);
-        if (length is < 0 or > LargestRecord || waiting > Capacity
+        if (length is < 0 or > MaxRecordBytes || waiting > Capacity
             || Footprint(length) > Math.Min(waiting, Capacity - Offset))
             throw new InvalidDataException("The shared command ring was overwritten.");
         continues = Header()[1] != 0;

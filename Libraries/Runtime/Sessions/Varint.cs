@@ -3,7 +3,7 @@ using System.Numerics;
 
 namespace Tutti.Runtime.Sessions;
 
-/// <summary>Protobuf's integers, for the few messages whose payloads must not be copied.</summary>
+/// <summary>Protobuf's varints, for the few messages that are encoded by hand so that no payload is copied.</summary>
 internal static class Varint
 {
     public const int MaxBytes = 10;
@@ -17,7 +17,7 @@ internal static class Varint
         target[position++] = (byte)value;
     }
 
-    /// <summary>False if the bytes end first.</summary>
+    /// <summary>Reads a varint. False if the bytes end before it does.</summary>
     /// <exception cref="InvalidDataException">The number is too long.</exception>
     public static bool TryRead(ReadOnlySpan<byte> source, ref int position, out ulong value)
     {

@@ -3,10 +3,10 @@ using Tutti.V1;
 
 namespace Tutti.Runtime.Telemetry;
 
-/// <summary>What a log event is about, beyond its sentence. Pass it to a logger as a scope.</summary>
+/// <summary>The structured fields of a log event. Pass them to a logger as a scope.</summary>
 internal sealed class LogFields : Dictionary<string, object>
 {
-    private const int MostCulprits = 64;
+    private const int MaxCulprits = 64;
 
     public LogFields(string tenant, string communicator) =>
         (this["Tenant"], this["Communicator"]) = (Identity.TenantOrDefault(tenant), communicator);
@@ -26,7 +26,7 @@ internal sealed class LogFields : Dictionary<string, object>
             this["Operation"] = operation;
         if (culprits.Count > 0)
         {
-            Culprit[] named = [.. culprits.Take(MostCulprits)];
+            Culprit[] named = [.. culprits.Take(MaxCulprits)];
             this["CulpritRanks"] = named.Select(culprit => culprit.Rank).ToArray();
             this["CulpritAgents"] = named.Select(culprit => culprit.Agent).Except([""]).ToArray();
         }

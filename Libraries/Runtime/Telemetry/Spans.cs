@@ -6,9 +6,9 @@ using Tutti.V1;
 
 namespace Tutti.Runtime.Telemetry;
 
-/// <summary>Makes spans of work that is already over.</summary>
+/// <summary>Records spans for work that has already ended.</summary>
 /// <remarks>
-/// Each process works out a trace's id from what they all know, so frames and orders carry no trace context.
+/// Every process derives a trace's id from values that all of them know, so no message carries a trace context.
 /// </remarks>
 internal static class Spans
 {

@@ -93,7 +93,11 @@ export class RankTable {
   }
 
   /** Sends a join or, on behalf of a parent, a split, shrink or grow. Null if that gives this rank no communicator. */
-  async create(command: (number: number) => Request, parent?: RankHandle, signal?: AbortSignal): Promise<RankHandle | null> {
+  async create(
+    command: (number: number) => Request,
+    parent?: RankHandle,
+    signal?: AbortSignal,
+  ): Promise<RankHandle | null> {
     signal?.throwIfAborted();
     const handle = new RankHandle(this, ++this.#lastNumber);
     const answer = (parent ?? handle).send(command(handle.number));

@@ -7,7 +7,7 @@ from harness import Cluster, Ranks
 
 @pytest.fixture(autouse=True, scope="session")
 def clean_environment():
-    """So that no test finds the developer's cluster or token."""
+    """Clears the variables through which a test could find the developer's cluster or token."""
     for name in [name for name in os.environ if name.startswith(("TUTTI_", "MASTER_"))] + ["RANK", "WORLD_SIZE"]:
         os.environ.pop(name, None)
 
@@ -20,7 +20,7 @@ def cluster():
 
 @pytest.fixture(params=["shared", "streamed", "shared without the ring"])
 def attachment(request, monkeypatch):
-    """The last is what processors other than x86-64 get."""
+    """How a client talks to its agent. Processors other than x86-64 share memory without the ring."""
     if request.param == "shared without the ring":
         monkeypatch.setattr("tutti._session.pipe._IS_SUPPORTED", False)
     return request.param

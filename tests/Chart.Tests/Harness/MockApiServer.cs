@@ -48,7 +48,7 @@ internal sealed class MockApiServer : IAsyncDisposable
             Installed.All<V1Secret>().SingleOrDefault(each => each.Name() == name && each.Namespace() == space)));
     }
 
-    /// <summary>What the cluster holds.</summary>
+    /// <summary>The manifests that are installed in the cluster.</summary>
     public Release Installed { get; set; } = new("");
 
     /// <summary>The labels of each node.</summary>
@@ -64,7 +64,7 @@ internal sealed class MockApiServer : IAsyncDisposable
         return server;
     }
 
-    /// <summary>Writes a file that leads here. An account's token is its name.</summary>
+    /// <summary>Writes a kubeconfig for this server. An account's token is its name.</summary>
     public string KubeconfigOf(string account)
     {
         string path = Path.Combine(folder.FullName, Path.GetRandomFileName());

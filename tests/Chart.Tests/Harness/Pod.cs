@@ -64,14 +64,14 @@ internal sealed class Pod(V1ObjectMeta metadata, V1PodSpec spec, string node, st
         return variables;
     }
 
-    /// <summary>As in Kubernetes, the files are links through <c>..data</c>, which is turned in one step.</summary>
+    /// <summary>As in Kubernetes, the files are links through <c>..data</c>, which is replaced atomically.</summary>
     private void Publish(string path, (string Name, string Text)[] files)
     {
         string version = Directory.CreateDirectory($"{path}/..{Path.GetRandomFileName()}").FullName;
         foreach ((string name, string text) in files)
             File.WriteAllText($"{version}/{name}", Relocate(text));
-        using (var turn = new TestProcess(new("ln", ["-sfn", version, $"{path}/..data"])))
-            turn.Input.Close();
+        using (var relink = new TestProcess(new("ln", ["-sfn", version, $"{path}/..data"])))
+            relink.Input.Close();
         foreach ((string name, _) in files.Where(file => !File.Exists($"{path}/{file.Name}")))
             File.CreateSymbolicLink($"{path}/{name}", $"..data/{name}");
     }

@@ -9,7 +9,7 @@ internal static class CSharpSamples
 {
     private static readonly string Tests = typeof(CSharpSamples).Assembly.Location;
 
-    // Beside the tests, since it borrows their list of dependencies.
+    // The program lies beside the tests, since it uses their list of dependencies.
     private static readonly string Program = Path.Combine(AppContext.BaseDirectory, "Samples.dll");
 
     public static void Compile(IEnumerable<Sample> samples)
@@ -37,7 +37,7 @@ internal static class CSharpSamples
     /// <summary>Gives a sample a namespace of its own, and makes a method of its top-level statements.</summary>
     private static string Wrap(Sample sample)
     {
-        // What is given is parsed apart, since the sample's usings must come first.
+        // The given code is parsed separately, since the sample's usings must come first.
         CompilationUnitSyntax[] units =
         [
             SyntaxFactory.ParseCompilationUnit(sample.Marks.GetValueOrDefault(Sample.Given, "")),

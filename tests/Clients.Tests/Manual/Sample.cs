@@ -31,7 +31,7 @@ internal sealed partial record Sample(
 
     public string Place => $"{Page}:{Line}";
 
-    /// <summary>Serves as the name of a file, a module or a namespace.</summary>
+    /// <summary>A name that is valid for a file, a module or a namespace.</summary>
     public string Name => $"sample_{NotInNames().Replace(Place, "_")}";
 
     /// <summary>The code after what is given, padded so that a compiler's line numbers are the page's.</summary>
@@ -39,7 +39,7 @@ internal sealed partial record Sample(
 
     public static Sample At(string place) => All.Single(sample => sample.Place == place);
 
-    /// <summary>Those that are neither exempt nor excerpts.</summary>
+    /// <summary>The samples in these languages that are neither exempt from checks nor excerpts.</summary>
     public static IEnumerable<Sample> Of(params Language[] languages) => All.Where(sample =>
         languages.Contains(sample.Language) && !sample.Marks.Keys.Any(mark => mark is NotChecked or From));
 

@@ -91,7 +91,8 @@ public sealed partial class SampleRunner : IAsyncLifetime
         Repository.PathOf("clients/node/node_modules/.bin/tsc"),
         [
             .. "--strict --checkJs --skipLibCheck --module nodenext --target es2023 --lib es2023".Split(' '),
-            "--outDir", "built", "--types", "node", "--typeRoots", Repository.PathOf("clients/node/node_modules/@types"),
+            "--outDir", "built", "--types", "node",
+            "--typeRoots", Repository.PathOf("clients/node/node_modules/@types"),
             Sandbox.Place("Manual/given/given.mts"),
             .. Sample.Of(Language.TypeScript).Select(sample => Write(sample, "mts")),
             .. Sample.Of(Language.JavaScript).Select(sample => Write(sample, "mjs")),

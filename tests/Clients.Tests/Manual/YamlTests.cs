@@ -23,7 +23,8 @@ public sealed class YamlTests
         ["schedule"] = bytes => ScheduleFile.ParseAndProve(bytes),
         ["sketch"] = bytes => SketchFile.Parse(
             bytes,
-            LogicalTopology.Of(TopologyFile.Parse(File.ReadAllBytes(Repository.PathOf("examples/topologies/two-racks.yaml"))))),
+            LogicalTopology.Of(
+                TopologyFile.Parse(File.ReadAllBytes(Repository.PathOf("examples/topologies/two-racks.yaml"))))),
     };
 
     public static TheoryData<string> Places => Sample.Places(Sample.Of(Language.Yaml));
@@ -54,7 +55,7 @@ public sealed class YamlTests
            select $"As {reader.Key}: {error.Message}",
     ];
 
-    /// <summary>Each file that it names holds a token of its own.</summary>
+    /// <summary>Stands in for the token files that a sample names, with a different token for each.</summary>
     private static void ReadTokens(byte[] bytes) => TokensFile.Read(
         "tokens.yaml",
         path => Path.GetFileName(path) == "tokens.yaml" ? bytes : Encoding.UTF8.GetBytes(Guid.NewGuid().ToString()));

@@ -4,7 +4,7 @@ using Tutti.Sdk;
 namespace Tutti.Clients.Tests.Polyglot;
 
 /// <summary>
-/// Rank 0 is C#, rank 1 Python and rank 2 Node, each with an agent of its own. They play the same part, and each
+/// Rank 0 is C#, rank 1 Python and rank 2 Node, each with an agent of its own. They make the same calls, and each
 /// reports what it saw as JSON.
 /// </summary>
 public sealed class PolyglotTests(Cluster cluster) : IClassFixture<Cluster>
@@ -18,12 +18,12 @@ public sealed class PolyglotTests(Cluster cluster) : IClassFixture<Cluster>
         sandbox.LinkClients();
         Task<JsonNode>[] ranks =
         [
-            PlayAsync(),
-            ReportOfAsync(ClientPackages.Python, sandbox.Place("Polyglot/part.py"), cluster.Agents[1], Name),
-            ReportOfAsync("node", sandbox.Place("Polyglot/part.mjs"), cluster.Agents[2], Name),
+            RunAsync(),
+            ReportOfAsync(ClientPackages.Python, sandbox.Place("Polyglot/rank.py"), cluster.Agents[1], Name),
+            ReportOfAsync("node", sandbox.Place("Polyglot/rank.mjs"), cluster.Agents[2], Name),
         ];
 
-        // The first to fail knows why; the others may only have waited for it.
+        // The first rank to fail has the cause; the others may only have waited for it.
         await foreach (Task<JsonNode> rank in Task.WhenEach(ranks))
             await rank;
         JsonNode[] reports = await Task.WhenAll(ranks);
@@ -46,7 +46,7 @@ public sealed class PolyglotTests(Cluster cluster) : IClassFixture<Cluster>
         Assert.Equal("""[["4",[0,1]],["5",[2]]]""", error["claims"]!.ToJsonString());
     }
 
-    private async Task<JsonNode> PlayAsync()
+    private async Task<JsonNode> RunAsync()
     {
         Communicator world = await cluster.JoinAsync(Name, rank: 0, size: 3);
         world.CallTimeout = Wait.Limit;
@@ -56,7 +56,7 @@ public sealed class PolyglotTests(Cluster cluster) : IClassFixture<Cluster>
             client.JoinAsync("tolerant", 0, 4, options), client.JoinAsync("tolerant", 3, 4, options));
         await tolerant[1].DisposeAsync();
         await ForceAsync("ring");
-        return await new Part(world, tolerant[0]).PlayAsync(reconfigure: () => ForceAsync("recursive-doubling"));
+        return await new CSharpRank(world, tolerant[0]).RunAsync(reconfigure: () => ForceAsync("recursive-doubling"));
     }
 
     private Task<string> ForceAsync(string algorithm) =>

@@ -8,7 +8,7 @@ namespace Tutti.EndToEnd.Tests.Telemetry;
 public sealed class ObservedRunTests : ICollectionFixture<ObservedRun>;
 
 /// <summary>
-/// A server and two agents that work, fail and stall once, and all that they told of it. Rank i is on agent i, and
+/// A server and two agents that work, fail and stall once, and the telemetry of that. Rank i is on agent i, and
 /// every rank is of the tenant "red".
 /// </summary>
 public sealed class ObservedRun : IAsyncLifetime
@@ -22,17 +22,17 @@ public sealed class ObservedRun : IAsyncLifetime
 
     internal string ServerMetrics { get; private set; } = "";
 
-    /// <summary>Those of agent 0, while the stall lasted.</summary>
+    /// <summary>Agent 0's metrics during the stall.</summary>
     internal string AgentMetrics { get; private set; } = "";
 
-    /// <summary>What agent 0 said once the server had gone.</summary>
+    /// <summary>Agent 0's answers to its probes after the server had stopped.</summary>
     internal (string Health, string Readiness) AgentAlone { get; private set; }
 
     internal JsonNode JobTrace { get; private set; } = null!;
 
     internal JsonNode TraceDuringStall { get; private set; } = null!;
 
-    /// <summary>Of all communicators, over REST.</summary>
+    /// <summary>The trace of all communicators, fetched over REST.</summary>
     internal JsonNode TraceAfterStall { get; private set; } = null!;
 
     internal JsonNode TraceForAnotherTenant { get; private set; } = null!;

@@ -10,7 +10,7 @@ global using Tutti.Agent;
 global using Tutti.Sdk;
 global using Tutti.Testing;
 
-// What a C# sample may take for granted. Its own variables hide these.
+// The variables that a C# sample may use without declaring them. Its own variables hide these.
 internal abstract class Given
 {
     protected static TuttiClient client;

@@ -1,4 +1,4 @@
-// Runs a TypeScript or JavaScript sample, with what it may take for granted.
+// Runs a TypeScript or JavaScript sample, with the variables that it may use without declaring them.
 import { connect, type Client, type Communicator } from '@tutti/client';
 
 declare global {

@@ -1,4 +1,4 @@
-"""Runs a Python sample, with what it may take for granted."""
+"""Runs a Python sample, with the variables that it may use without declaring them."""
 import os
 import runpy
 import sys

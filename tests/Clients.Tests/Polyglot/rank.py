@@ -1,4 +1,4 @@
-"""The Python rank. Part.cs and part.mjs make the same calls."""
+"""The Python rank. CSharpRank.cs and rank.mjs make the same calls."""
 import json
 import sys
 

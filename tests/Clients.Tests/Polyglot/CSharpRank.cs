@@ -5,8 +5,8 @@ using Tutti.Sdk;
 
 namespace Tutti.Clients.Tests.Polyglot;
 
-/// <summary>The C# rank. part.py and part.mjs make the same calls.</summary>
-internal sealed class Part(Communicator world, Communicator tolerant)
+/// <summary>The C# rank. rank.py and rank.mjs make the same calls.</summary>
+internal sealed class CSharpRank(Communicator world, Communicator tolerant)
 {
     private static readonly long[] Counts = [1, 2, 3];
     private static readonly Reduction Sum = Reduction.Sum;
@@ -15,7 +15,7 @@ internal sealed class Part(Communicator world, Communicator tolerant)
     private readonly int rank = world.Rank;
     private readonly int own = world.Rank + 1;
 
-    public async Task<JsonNode> PlayAsync(Func<Task> reconfigure)
+    public async Task<JsonNode> RunAsync(Func<Task> reconfigure)
     {
         await world.BarrierAsync();
         await CallUnrootedAsync();

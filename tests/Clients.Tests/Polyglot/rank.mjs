@@ -1,4 +1,4 @@
-// The Node rank. Part.cs and part.py make the same calls, but for the last.
+// The Node rank. CSharpRank.cs and rank.py make the same calls, but for the last.
 import assert from 'node:assert/strict';
 import { connect, splitIndices, withIndices } from '@tutti/client';
 
