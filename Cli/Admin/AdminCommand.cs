@@ -22,9 +22,7 @@ internal sealed class AdminCommand(string name, string description) : Command(na
 
     public AdminCommand Runs(Func<ParseResult, AdminSession, Task> action)
     {
-        Add(server.Option);
-        Array.ForEach(CallerFlags.Options, Add);
-        Add(json);
+        this.AddAll([server.Option, .. CallerFlags.Options, json]);
         SetAction(async (parsed, cancellation) =>
         {
             Credentials credentials = CallerFlags.Read(parsed);

@@ -36,9 +36,8 @@ internal static class BenchCommand
         {
             Collective, Ranks, Agents, Threads, PerThread,
         };
-        Option[] ofCluster = [Rank, Agent.Option, Communicator.Option, Server.Option, .. ClusterOptions.AllFlags];
-        foreach (Option option in BenchFlags.All.Concat(ofCluster))
-            command.Add(option);
+        command.AddAll(
+            [.. BenchFlags.All, Rank, Agent.Option, Communicator.Option, Server.Option, .. ClusterOptions.AllFlags]);
         Examples.Add(
             command,
             "tutti bench allreduce",

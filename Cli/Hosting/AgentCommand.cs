@@ -77,7 +77,7 @@ internal static class AgentCommand
             StartTimeout.Option, DrainTime.Option, SharingSocket.Option, LinkRate.Option,
             NodeLabels.Node.Option, NodeLabels.Sources.Option, Aggregator, AggregatorMemory.Option,
         };
-        Array.ForEach(CallerFlags.Options, command.Add);
+        command.AddAll(CallerFlags.Options);
         Examples.Add(
             command,
             "tutti agent --server 127.0.0.1:7400",

@@ -6,6 +6,7 @@ using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
 using Tutti.Runtime.Networking;
 using Tutti.Server;
+using Tutti.Server.Model.Config;
 
 namespace Tutti.Cli.Hosting;
 
@@ -26,11 +27,14 @@ internal static class ServerCommand
     private static readonly Setting Data =
         new("--data", "DIR", "Where to keep state. Without it, a restart forgets policy, topology and history.");
 
+    private static readonly Dictionary<string, Setting> ConfigFiles = ConfigText.Kinds.ToDictionary(
+        kind => kind,
+        kind => new Setting($"--{kind}", "FILE", $"A {kind} file, applied at the start and whenever it changes."));
+
     public static Command Create()
     {
         var command = new Command("server", "Run the control plane.") { Listen.Option, Http.Option, Data.Option };
-        command.Add(ListenerFlags.Tokens.Option);
-        ConfigFileFlags.AddTo(command);
+        command.AddAll([ListenerFlags.Tokens.Option, .. ConfigFiles.Values.Select(file => file.Option)]);
         Examples.Add(
             command,
             "tutti server --data state --http 127.0.0.1:7401",
@@ -52,7 +56,8 @@ internal static class ServerCommand
             TlsCert = cert,
             TlsKey = key,
             DataDirectory = Data.Read(parsed),
-            ConfigFiles = ConfigFileFlags.Read(parsed),
+            ConfigFiles = ConfigFiles.Where(file => file.Value.Find(parsed) is not null)
+                .ToDictionary(file => file.Key, file => file.Value.Read(parsed)!),
             HeartbeatLimit = ServiceCommand.ReadHeartbeatLimit(parsed),
         };
         using MetricsExport? metrics = options.Http is null ? null : new MetricsExport();

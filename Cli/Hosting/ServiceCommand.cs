@@ -34,13 +34,9 @@ internal static class ServiceCommand
     /// <summary>Makes a command serve until a signal stops it, which is a success.</summary>
     public static Command Serves(this Command command, Func<ParseResult, ILoggerFactory, CancellationToken, Task> serve)
     {
-        command.Add(HeartbeatLimit.Option);
-        command.Add(ExternalUrl.Option);
-        command.Add(ListenerFlags.TlsCert.Option);
-        command.Add(ListenerFlags.TlsKey.Option);
-        command.Add(ListenPolicy.Insecure);
-        command.Add(LogLevel.Option);
-        command.Add(Format.Option);
+        command.AddAll(
+            HeartbeatLimit.Option, ExternalUrl.Option, ListenerFlags.TlsCert.Option, ListenerFlags.TlsKey.Option,
+            ListenPolicy.Insecure, LogLevel.Option, Format.Option);
         command.SetAction(async (parsed, cancellation) =>
         {
             using ILoggerFactory logs = Logging.Create(

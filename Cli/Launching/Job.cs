@@ -18,7 +18,7 @@ internal sealed class Job(int ranks, ClusterOptions options)
     /// <summary>How long the other ranks get to notice and report a failure before they are ended.</summary>
     private static readonly TimeSpan ReportGrace = TimeSpan.FromSeconds(5);
 
-    public delegate IRunningProcess Starter(
+    public delegate RunningProcess Starter(
         int rank, IReadOnlyDictionary<string, string> variables, ChildSupervisor supervisor);
 
     public required string Communicator { get; init; }
@@ -50,7 +50,7 @@ internal sealed class Job(int ranks, ClusterOptions options)
             await LocalCluster.StartAsync(attached.Count > 0 ? options with { Agents = 0 } : options, cancellation);
         string[] agents = [.. attached, .. cluster.Agents];
 
-        List<IRunningProcess> running = [];
+        List<RunningProcess> running = [];
         try
         {
             for (int rank = 0; rank < ranks; rank += RanksPerProcess)
@@ -97,10 +97,10 @@ internal sealed class Job(int ranks, ClusterOptions options)
         return [.. usable.Take(HasFixedAgents ? options.Agents : ranks).Select(each => each.Agent.Address)];
     }
 
-    private async Task<int> WaitAsync(List<IRunningProcess> running, CancellationToken cancellation)
+    private async Task<int> WaitAsync(List<RunningProcess> running, CancellationToken cancellation)
     {
         using var timeout = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
-        List<IRunningProcess> left = [.. running];
+        List<RunningProcess> left = [.. running];
         List<int> failures = [];
         Task givenUp = Task.Delay(Timeout.Infinite, timeout.Token);
         while (left.Count > 0)

@@ -40,7 +40,7 @@ internal static class RunCommand
         {
             Ranks, Agents, Server.Option, Communicator, KeepGoing, Program,
         };
-        Array.ForEach(ClusterOptions.AllFlags, command.Add);
+        command.AddAll(ClusterOptions.AllFlags);
         Examples.Add(
             command,
             "tutti run -n 4 -- ./train --epochs 3",

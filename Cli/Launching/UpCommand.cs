@@ -18,7 +18,7 @@ internal static class UpCommand
     {
         var command =
             new Command("up", "Run a local cluster until Ctrl-C, and print its addresses.") { Agents, AnyPorts };
-        Array.ForEach(ClusterOptions.AllFlags, command.Add);
+        command.AddAll(ClusterOptions.AllFlags);
         Examples.Add(command, "tutti up --agents 2", "tutti up --agents 4 --aggregators 2");
         command.SetAction(RunAsync);
         return command;
@@ -51,7 +51,7 @@ internal static class UpCommand
         if (!cancellation.IsCancellationRequested)
             throw CommandException.Failed("Every process of the cluster has ended.");
 
-        async Task ReportExitAsync(IRunningProcess process)
+        async Task ReportExitAsync(RunningProcess process)
         {
             int status = await process.Exit;
             if (!cancellation.IsCancellationRequested)

@@ -109,8 +109,8 @@ internal static class ConfigCommands
     }
 
     private static Argument<string> KindArgument() =>
-        new Argument<string>("kind") { Description = "What kind of file." }.AcceptOnlyFromAmong(
-            ConfigText.PolicyKind, ConfigText.TopologyKind, ConfigText.TenantsKind, ConfigText.ScheduleKind);
+        new Argument<string>("kind") { Description = "What kind of file." }
+            .AcceptOnlyFromAmong([.. ConfigText.Kinds, ConfigText.ScheduleKind]);
 
     private static async Task ApplyAsync(AdminSession session, ApplyConfigRequest request, ulong? expected)
     {

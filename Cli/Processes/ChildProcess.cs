@@ -4,21 +4,16 @@ using Tutti.Cli.Shell;
 namespace Tutti.Cli.Processes;
 
 /// <summary>Another copy of <c>tutti</c>, which ends when this one does.</summary>
-internal sealed class ChildProcess : IRunningProcess
+internal sealed class ChildProcess : RunningProcess
 {
     public static readonly TimeSpan StartTimeout = TimeSpan.FromMinutes(2);
 
-    private readonly Process process;
     private volatile bool isMuted;
 
     private ChildProcess(string name, ProcessStartInfo start, IReadOnlyDictionary<string, string> variables)
+        : base(name, Start(start, variables.Append(new(ParentPipe.Variable, "1"))))
     {
-        Name = name;
-        foreach ((string variable, string value) in variables)
-            start.Environment[variable] = value;
-        start.Environment[ParentPipe.Variable] = "1";
-        process = Process.Start(start)!;
-        process.ErrorDataReceived += (_, line) =>
+        Process.ErrorDataReceived += (_, line) =>
         {
             try
             {
@@ -30,13 +25,8 @@ internal sealed class ChildProcess : IRunningProcess
                 // A log on a full disk must not end the job, and there is nowhere else to say so.
             }
         };
-        process.BeginErrorReadLine();
-        Exit = process.ExitCodeAsync();
+        Process.BeginErrorReadLine();
     }
-
-    public string Name { get; }
-
-    public Task<int> Exit { get; }
 
     /// <summary>Starts a server or an agent. It takes no settings from the user's variables or file.</summary>
     public static ChildProcess StartService(
@@ -82,7 +72,7 @@ internal sealed class ChildProcess : IRunningProcess
         try
         {
             string? line =
-                await process.StandardOutput.ReadLineAsync(cancellation).AsTask().WaitAsync(StartTimeout, cancellation);
+                await Process.StandardOutput.ReadLineAsync(cancellation).AsTask().WaitAsync(StartTimeout, cancellation);
             return line?.Split(' ')[^1]
                 ?? throw CommandException.Failed($"The local {Name} ended with status {await Exit} while starting.");
         }
@@ -98,10 +88,9 @@ internal sealed class ChildProcess : IRunningProcess
     /// </summary>
     public void Mute() => isMuted = true;
 
-    public async Task StopAsync()
+    protected override void AskToEnd()
     {
         Mute();
-        process.StandardInput.Close();
-        await process.KillAfterGraceAsync(Exit);
+        Process.StandardInput.Close();
     }
 }

@@ -8,21 +8,30 @@ namespace Tutti.Cli.Processes;
 /// <summary>
 /// One copy of the program that <c>tutti run</c> was given. It writes straight to this process's output.
 /// </summary>
-internal sealed class UserProgram : IRunningProcess
+internal sealed class UserProgram : RunningProcess
 {
-    private readonly Process process;
-
     public UserProgram(
         string name, string[] command, IReadOnlyDictionary<string, string> variables, bool readsInput,
         ChildSupervisor supervisor)
+        : base(name, Start(command, variables, readsInput))
     {
-        Name = name;
-        var start = new ProcessStartInfo(command[0], command[1..]) { RedirectStandardInput = !readsInput };
-        foreach ((string variable, string value) in variables)
-            start.Environment[variable] = value;
+        supervisor.Watch(Process.Id);
+        if (!readsInput)
+            Process.StandardInput.Close();
+        Exit = CleanUpAsync(Exit, supervisor);
+    }
+
+    protected override void AskToEnd()
+    {
+        if (!Process.HasExited)
+            ProcessTree.AskToEnd(Process.Id);
+    }
+
+    private static Process Start(string[] command, IReadOnlyDictionary<string, string> variables, bool readsInput)
+    {
         try
         {
-            process = Process.Start(start)!;
+            return Start(new(command[0], command[1..]) { RedirectStandardInput = !readsInput }, variables);
         }
         catch (Exception error) when (error is Win32Exception or InvalidOperationException)
         {
@@ -33,29 +42,13 @@ internal sealed class UserProgram : IRunningProcess
                 $"Cannot start {Names.Quote(command[0])}: {cause.TrimEnd('.')}. " +
                 "After --, name an executable file or a command on the PATH.");
         }
-
-        supervisor.Watch(process.Id);
-        if (!readsInput)
-            process.StandardInput.Close();
-        Exit = WaitAsync(supervisor);
     }
 
-    public string Name { get; }
-
-    public Task<int> Exit { get; }
-
-    public Task StopAsync()
+    private async Task<int> CleanUpAsync(Task<int> exit, ChildSupervisor supervisor)
     {
-        if (!process.HasExited)
-            ProcessTree.AskToEnd(process.Id);
-        return process.KillAfterGraceAsync(Exit);
-    }
-
-    private async Task<int> WaitAsync(ChildSupervisor supervisor)
-    {
-        int status = await process.ExitCodeAsync();
-        supervisor.Unwatch(process.Id);
-        ProcessTree.RemoveRuntimeFiles(process.Id);
+        int status = await exit;
+        supervisor.Unwatch(Process.Id);
+        ProcessTree.RemoveRuntimeFiles(Process.Id);
         return status;
     }
 }

@@ -25,15 +25,6 @@ internal static class CallerFlags
     }
 
     /// <summary>Builds and checks credentials. A null argument is taken from its environment variable.</summary>
-    public static Credentials Check(string? token, string? tokenFile, string? tlsCa, string? tlsName)
-    {
-        try
-        {
-            return Credentials.Of(token, tokenFile, tlsCa, tlsName);
-        }
-        catch (IOException error)
-        {
-            throw CommandException.BadUsage(error.Message);
-        }
-    }
+    public static Credentials Check(string? token, string? tokenFile, string? tlsCa, string? tlsName) =>
+        CommandException.Loading(() => Credentials.Of(token, tokenFile, tlsCa, tlsName));
 }

@@ -27,30 +27,15 @@ internal static class ListenerFlags
         return path;
     }
 
-    public static List<TokenEntry> Entries(string path, Func<string, byte[]> read)
-    {
-        try
-        {
-            return TokensFile.Read(path, read);
-        }
-        catch (IOException error)
-        {
-            throw CommandException.BadUsage(error.Message);
-        }
-    }
+    public static List<TokenEntry> Entries(string path, Func<string, byte[]> read) =>
+        CommandException.Loading(() => TokensFile.Read(path, read));
 
     /// <summary>Returns the paths of the certificate and its key, if they are given, after checking both.</summary>
     public static (string? Cert, string? Key) ReadTls(ParseResult parsed)
     {
         (string? cert, string? key) = (TlsCert.Read(parsed), TlsKey.Read(parsed));
-        try
-        {
-            using var trial = ServerCertificate.Open(cert, key, TimeProvider.System, NullLogger.Instance);
-            return trial is null ? default : (cert, key);
-        }
-        catch (IOException error)
-        {
-            throw CommandException.BadUsage(error.Message);
-        }
+        using ServerCertificate? certificate =
+            CommandException.Loading(() => ServerCertificate.Open(cert, key, TimeProvider.System, NullLogger.Instance));
+        return certificate is null ? default : (cert, key);
     }
 }

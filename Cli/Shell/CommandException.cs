@@ -8,4 +8,17 @@ internal sealed class CommandException(int exitCode, string message) : Exception
     public static CommandException BadUsage(string message) => new(Shell.ExitCode.BadUsage, message);
 
     public static CommandException Failed(string message) => new(Shell.ExitCode.Failed, message);
+
+    /// <summary>Loads files that the user has named, and reports a bad one as bad usage.</summary>
+    public static T Loading<T>(Func<T> load)
+    {
+        try
+        {
+            return load();
+        }
+        catch (IOException error)
+        {
+            throw BadUsage(error.Message);
+        }
+    }
 }

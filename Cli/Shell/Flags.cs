@@ -8,6 +8,12 @@ internal static class Flags
     public static Option<string> Text(string flag, string valueName, string description, params string[] aliases) =>
         new(flag, aliases) { HelpName = valueName, Description = description };
 
+    public static void AddAll(this Command command, params IEnumerable<Option> flags)
+    {
+        foreach (Option flag in flags)
+            command.Add(flag);
+    }
+
     public static Option<ulong?> Expect() =>
         Number("--expect", "REVISION", "Change nothing unless this revision is in force.");
 

@@ -3,6 +3,7 @@ using Microsoft.Extensions.Logging;
 using OpenTelemetry.Resources;
 using OpenTelemetry.Trace;
 using Tutti.Cli.Shell;
+using Tutti.Hosting;
 
 namespace Tutti.Cli.Telemetry;
 
@@ -77,9 +78,7 @@ internal sealed partial class TraceExport : IDisposable
     /// <summary>Logs the exporter's failures, which it reports only to its event source.</summary>
     private sealed partial class ExportFailureListener(ILogger log) : EventListener
     {
-        private const long QuietMilliseconds = 60_000;
-
-        private long quietUntil;
+        private readonly LogThrottle throttle = new(TimeSpan.FromMinutes(1));
 
         protected override void OnEventSourceCreated(EventSource eventSource)
         {
@@ -90,10 +89,8 @@ internal sealed partial class TraceExport : IDisposable
         // Only the event's name is logged: its payload may hold the collector's credentials.
         protected override void OnEventWritten(EventWrittenEventArgs eventData)
         {
-            if (Environment.TickCount64 < quietUntil)
-                return;
-            quietUntil = Environment.TickCount64 + QuietMilliseconds;
-            SpansLost(log, eventData.EventName);
+            if (throttle.TryEnter())
+                SpansLost(log, eventData.EventName);
         }
 
         [LoggerMessage(1, LogLevel.Warning,

@@ -1,6 +1,5 @@
 using System.Data.Common;
 using System.Security.Cryptography;
-using System.Text;
 using System.Text.Json.Nodes;
 using Google.Protobuf;
 using Grpc.AspNetCore.Server;

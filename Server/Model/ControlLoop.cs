@@ -26,8 +26,8 @@ internal sealed class ControlLoop(TimeProvider time, ILogger log) : IDisposable
 
     public Task<T> RunAsync<T>(Func<Task<T>> work) => tasks.StartNew(work, Stopping).Unwrap();
 
-    /// <summary>Starts work that nobody awaits.</summary>
-    public void Spawn(Func<Task> work) => tasks.StartNew(
+    /// <summary>Starts work that nobody awaits, and then runs <paramref name="after"/> however it ended.</summary>
+    public void Spawn(Func<Task> work, Action? after = null) => tasks.StartNew(
         async () =>
         {
             try
@@ -39,10 +39,12 @@ internal sealed class ControlLoop(TimeProvider time, ILogger log) : IDisposable
                 if (!Stopping.IsCancellationRequested)
                     log.Fault(error);
             }
+
+            after?.Invoke();
         },
         Stopping);
 
-    /// <inheritdoc cref="Spawn"/>
+    /// <summary>Queues work that nobody awaits.</summary>
     public void Post(Action work) => Spawn(() =>
     {
         work();

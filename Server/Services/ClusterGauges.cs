@@ -17,7 +17,7 @@ namespace Tutti.Server.Services;
 internal sealed class ClusterGauges : IDisposable
 {
     private readonly Meter meter = new(ServerMetrics.MeterName);
-    private readonly List<Gauge> gauges = [];
+    private readonly List<Action> updates = [];
     private readonly AgentRegistry agents;
     private readonly CommunicatorTable communicators;
     private readonly PendingJoins joins;
@@ -62,11 +62,7 @@ internal sealed class ClusterGauges : IDisposable
     private IEnumerable<AggregatorInfo> Aggregators =>
         agents.Aggregators.Select(session => session.Aggregator!.Describe(tenant: ""));
 
-    public void Sample()
-    {
-        foreach (Gauge gauge in gauges.Where(gauge => gauge.Instrument.Enabled))
-            gauge.Update();
-    }
+    public void Sample() => updates.ForEach(update => update());
 
     public void Dispose() => meter.Dispose();
 
@@ -88,22 +84,11 @@ internal sealed class ClusterGauges : IDisposable
             yield return new(tenant.Sum(each => each.Ranks.Count), State("waiting"), Labels.Tenant(tenant.Key));
     }
 
-    private void Add(string name, string unit, string description, Func<IEnumerable<Reading>> read) =>
-        gauges.Add(new Gauge(meter, $"tutti.server.{name}", unit, description, read));
-
-    private sealed class Gauge
+    private void Add(string name, string unit, string description, Func<IEnumerable<Reading>> read)
     {
-        private readonly Func<IEnumerable<Reading>> read;
-        private volatile Reading[] latest = [];
-
-        public Gauge(Meter meter, string name, string unit, string description, Func<IEnumerable<Reading>> read)
-        {
-            this.read = read;
-            Instrument = meter.CreateObservableGauge<double>(name, () => latest, unit, description);
-        }
-
-        public Instrument Instrument { get; }
-
-        public void Update() => latest = [.. read()];
+        Reading[] latest = [];
+        Instrument gauge = meter.CreateObservableGauge<double>(
+            $"tutti.server.{name}", () => Volatile.Read(ref latest), unit, description);
+        updates.Add(() => Volatile.Write(ref latest, gauge.Enabled ? [.. read()] : []));
     }
 }

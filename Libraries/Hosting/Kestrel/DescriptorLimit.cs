@@ -10,9 +10,8 @@ internal static class DescriptorLimit
 {
     private const string Limits = "/proc/self/limits";
     private const int TooManyOpenFiles = 24;
-    private const long MillisecondsBetweenLogs = 60_000;
 
-    private static long nextLog;
+    private static readonly LogThrottle Throttle = new(TimeSpan.FromMinutes(1));
 
     /// <summary>
     /// Returns a clause that completes "the process ..." if fewer than <paramref name="reserve"/> descriptors are free.
@@ -24,8 +23,7 @@ internal static class DescriptorLimit
 
         string shortage = $"has {usage} file descriptors open, so it takes no new connections. Close some, or start " +
             "it with a higher limit on open files (ulimit -n, or LimitNOFILE under systemd)";
-        long due = Volatile.Read(ref nextLog), now = Environment.TickCount64;
-        if (now >= due && Interlocked.CompareExchange(ref nextLog, now + MillisecondsBetweenLogs, due) == due)
+        if (Throttle.TryEnter())
             log.ShortOfDescriptors(shortage);
         return shortage;
     }

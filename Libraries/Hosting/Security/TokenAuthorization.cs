@@ -13,13 +13,11 @@ namespace Tutti.Hosting.Security;
 /// <remarks>The endpoint finds the caller's <see cref="AuthenticatedCaller"/> among the request's features.</remarks>
 internal sealed class TokenAuthorization(TokenRegistry tokens, ILogger log)
 {
-    private const int MillisecondsBetweenLogs = 1000;
-
     /// <summary>How long an endpoint has to report a revocation before its stream is aborted.</summary>
     private static readonly TimeSpan RevocationGrace = TimeSpan.FromSeconds(1);
 
+    private readonly LogThrottle throttle = new(TimeSpan.FromSeconds(1));
     private long refusals;
-    private long nextLog;
 
     /// <summary>Called when a valid token has the wrong role.</summary>
     public Func<HttpContext, Identity, Task>? Forbidden { get; init; }
@@ -121,15 +119,11 @@ internal sealed class TokenAuthorization(TokenRegistry tokens, ILogger log)
     /// </summary>
     private Task RefuseAsync(HttpContext context, Status status)
     {
-        if (status.StatusCode != StatusCode.Unavailable)
+        if (status.StatusCode != StatusCode.Unavailable && Interlocked.Increment(ref refusals) is var count
+            && throttle.TryEnter())
         {
-            (long count, long now, long due) =
-                (Interlocked.Increment(ref refusals), Environment.TickCount64, Volatile.Read(ref nextLog));
-            if (now >= due && Interlocked.CompareExchange(ref nextLog, now + MillisecondsBetweenLogs, due) == due)
-            {
-                string route = EndpointOf(context)?.RoutePattern.RawText ?? "an unknown route";
-                log.CallRefused(route, AddressOf(context), count, status.Detail);
-            }
+            string route = EndpointOf(context)?.RoutePattern.RawText ?? "an unknown route";
+            log.CallRefused(route, AddressOf(context), count, status.Detail);
         }
 
         return AnswerAsync(context, status);

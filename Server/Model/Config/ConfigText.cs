@@ -20,6 +20,9 @@ internal static class ConfigText
     public const string TenantsKind = "tenants";
     public const string ScheduleKind = "schedule";
 
+    /// <summary>The kinds that have one file each, with revisions. Schedules are stored by name.</summary>
+    public static readonly string[] Kinds = [PolicyKind, TopologyKind, TenantsKind];
+
     /// <summary>Returns a copy of the inputs with a new policy or topology.</summary>
     public delegate PlanInputs Revise(PlanInputs inputs);
 

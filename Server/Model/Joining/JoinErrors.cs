@@ -91,13 +91,13 @@ internal static class JoinErrors
         if (field is null)
             return null;
 
-        IEnumerable<string> agents = rendezvous.Ranks.Values.Select(joining => Phrases.Agent(joining.Session.Peer));
+        IEnumerable<Peer> agents = rendezvous.Ranks.Values.Select(joining => joining.Session.Peer).Distinct();
         return new Error
         {
             Code = ErrorCode.Mismatch,
             Message = $"Rank {newcomer.Rank} at {Phrases.Agent(newcomer.Session.Peer)} cannot join communicator " +
                 $"'{rendezvous.Name}': it passed {field} {ours}, but {Phrases.Ranks([.. rendezvous.Ranks.Keys])} at " +
-                $"{Phrases.List(agents.Distinct())} passed {theirs}. Pass the same on every rank.",
+                $"{Phrases.Agents(agents)} passed {theirs}. Pass the same on every rank.",
             Field = field,
             Claims =
             {

@@ -43,7 +43,8 @@ internal sealed class AggregationPlanner(
             [
                 .. response.Rivals,
                 .. planner.Rivals(collective, collective == Calls.Collective.Barrier ? 0 : bytes)
-                    .Select(rival => Encode(rival.Offload, rival.Seconds, rival.Excluded, planner.TreeSet)),
+                    .Select(rival => PlanWire.RivalOf(
+                        rival.Offload.Name, planner.TreeSet?.BlockBytes ?? 0, rival.Seconds, rival.Excluded)),
             ];
             response.Rivals.Clear();
             response.Rivals.Add(
@@ -51,19 +52,6 @@ internal sealed class AggregationPlanner(
             response.UnusedAggregators.Add(planner.LeftOut);
             return response;
         });
-    }
-
-    private static V1.Rival Encode(Offload offload, double? seconds, string? excluded, TreeSet? treeSet)
-    {
-        var rival = new V1.Rival
-        {
-            Algorithm = offload.Name,
-            SegmentBytes = (uint)(treeSet?.BlockBytes ?? 0),
-            Excluded = excluded ?? "",
-        };
-        if (seconds is not null)
-            rival.PredictedSeconds = seconds.Value;
-        return rival;
     }
 
     private OffloadPlanner PlannerFor(V1.Plan hosts) => new(

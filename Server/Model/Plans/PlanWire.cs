@@ -45,18 +45,18 @@ internal static class PlanWire
         ],
     };
 
-    public static Rival Encode(Planning.Selection.Rival rival)
-    {
-        var encoded = new Rival
+    public static Rival Encode(Planning.Selection.Rival rival) =>
+        new(RivalOf(rival.Choice.Algorithm.Name, rival.Choice.SegmentBytes, rival.Seconds, rival.Excluded))
         {
-            Algorithm = rival.Choice.Algorithm.Name,
             Parameters = { rival.Choice.Parameters },
-            SegmentBytes = (uint)rival.Choice.SegmentBytes,
-            Excluded = rival.Excluded ?? "",
         };
-        if (rival.Seconds is { } seconds)
-            encoded.PredictedSeconds = seconds;
-        return encoded;
+
+    public static Rival RivalOf(string algorithm, long segmentBytes, double? seconds, string? excluded)
+    {
+        var rival = new Rival { Algorithm = algorithm, SegmentBytes = (uint)segmentBytes, Excluded = excluded ?? "" };
+        if (seconds is not null)
+            rival.PredictedSeconds = seconds.Value;
+        return rival;
     }
 
     /// <summary>

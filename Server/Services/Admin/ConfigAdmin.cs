@@ -49,12 +49,10 @@ internal sealed class ConfigAdmin(
         return new() { Change = change, RestoredRevision = target };
     }
 
-    private static string KindOf(string text) => text.ToLowerInvariant() switch
-    {
-        var kind and (ConfigText.PolicyKind or ConfigText.TopologyKind or ConfigText.TenantsKind) => kind,
-        _ => throw RpcErrors.Invalid(
-            $"{Names.Quote(text)} is no kind of configuration. Give 'policy', 'topology' or 'tenants'."),
-    };
+    private static string KindOf(string text) => ConfigText.Kinds.Contains(text.ToLowerInvariant())
+        ? text.ToLowerInvariant()
+        : throw RpcErrors.Invalid(
+            $"{Names.Quote(text)} is no kind of configuration. Give 'policy', 'topology' or 'tenants'.");
 
     private GetConfigResponse InForce(string kind) => store.GetConfig(kind) ?? new GetConfigResponse();
 
@@ -79,7 +77,7 @@ internal sealed class ConfigAdmin(
         }
 
         if (change.Changed || !dryRun)
-            change.Replans.Add(await (dryRun ? replanner.PreviewAsync(inputs) : replanner.CatchUpAsync()));
+            change.Replans.Add(await replanner.ReplanAsync(inputs, dryRun));
 
         if (kind == ConfigText.TopologyKind
             && await inputs.UnplacedAsync([.. agents.Attached.Select(agent => agent.Site)]) is [_, ..] unplaced)

@@ -65,7 +65,7 @@ internal sealed class ScheduleAdmin(
             });
         }
 
-        change.Replans.Add(await ReplanAsync(inputs, request.DryRun));
+        change.Replans.Add(await replanner.ReplanAsync(inputs, request.DryRun));
         change.Warnings.Add(Warnings(schedule, change));
         return new() { Schedule = change.Changed ? info : present!.Info, Change = change };
     }
@@ -76,7 +76,7 @@ internal sealed class ScheduleAdmin(
         PlanInputs inputs = InputsWith(Library.Without(name));
         if (!request.DryRun)
             Commit(inputs, $"an operator deleted the schedule {name}", () => store.DeleteSchedule(name));
-        return new() { Replans = { await ReplanAsync(inputs, request.DryRun) } };
+        return new() { Replans = { await replanner.ReplanAsync(inputs, request.DryRun) } };
     }
 
     private StoredSchedule Pick(string name) => Library.Find(name) ?? throw RpcErrors.NotFound(
@@ -104,9 +104,6 @@ internal sealed class ScheduleAdmin(
         });
         config.Inputs = inputs;
     }
-
-    private Task<Replan[]> ReplanAsync(PlanInputs inputs, bool dryRun) =>
-        dryRun ? replanner.PreviewAsync(inputs) : replanner.CatchUpAsync();
 
     /// <summary>Explains why running communicators of the schedule's size do not use it.</summary>
     private IEnumerable<string> Warnings(StoredSchedule schedule, ConfigChange change)

@@ -39,7 +39,7 @@ internal sealed class ActiveConfig(IStateStore store, ILogger log)
             }
         }
 
-        foreach (string kind in (string[])[ConfigText.PolicyKind, ConfigText.TopologyKind, ConfigText.TenantsKind])
+        foreach (string kind in ConfigText.Kinds)
         {
             try
             {

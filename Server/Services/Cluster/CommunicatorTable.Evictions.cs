@@ -7,14 +7,8 @@ namespace Tutti.Server.Services.Cluster;
 // The agents of a communicator that tolerates failures agree on evictions among themselves. This part records them.
 internal sealed partial class CommunicatorTable
 {
-    private static AttachResponse EvictionOrder(Communicator communicator, Member member) => new()
-    {
-        Fail = new Fail
-        {
-            Generation = communicator.Generation,
-            Error = CommunicatorErrors.Evicted(communicator, member),
-        },
-    };
+    private static AttachResponse EvictionOrder(Communicator communicator, Member member) =>
+        FailOrder(communicator, CommunicatorErrors.Evicted(communicator, member));
 
     private void RecordLosses(Communicator communicator, Member reporter, CommunicatorState state)
     {

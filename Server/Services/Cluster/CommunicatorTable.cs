@@ -92,7 +92,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         finally
         {
             // A full disk must not leave ranks waiting.
-            communicator.Broadcast(FailOrder(communicator));
+            communicator.Broadcast(FailOrder(communicator, error));
         }
     }
 
@@ -135,7 +135,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
             else if (!held.Contains(communicator.Generation))
                 Depart(communicator, member, [.. member.OpenRanks]);
             else if (communicator.Phase == Phase.Failed)
-                session.Send(FailOrder(communicator));
+                session.Send(FailOrder(communicator, communicator.Record.Failure));
         }
     }
 
@@ -164,8 +164,8 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
             loop.Now - (communicator.Record.Ended?.ToDateTimeOffset() ?? communicator.LastContact) > Retention));
     }
 
-    private static AttachResponse FailOrder(Communicator communicator) =>
-        new() { Fail = new Fail { Generation = communicator.Generation, Error = communicator.Record.Failure } };
+    private static AttachResponse FailOrder(Communicator communicator, Error error) =>
+        new() { Fail = new Fail { Generation = communicator.Generation, Error = error } };
 
     private void Depart(Communicator communicator, Member member, IEnumerable<uint> ranks)
     {

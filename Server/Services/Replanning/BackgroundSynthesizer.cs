@@ -49,17 +49,7 @@ internal sealed class BackgroundSynthesizer(
         PlanInputs inputs = config.Inputs;
         triedOn.AddOrUpdate(communicator, inputs);
         isBusy = true;
-        loop.Spawn(async () =>
-        {
-            try
-            {
-                await ImproveAsync(communicator, inputs);
-            }
-            finally
-            {
-                isBusy = false;
-            }
-        });
+        loop.Spawn(() => ImproveAsync(communicator, inputs), () => isBusy = false);
     }
 
     private static bool IsForbidden(Policy policy, Membership membership, Collective collective) =>

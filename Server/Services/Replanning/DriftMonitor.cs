@@ -86,17 +86,7 @@ internal sealed class DriftMonitor(
             return;
 
         IsProbing = true;
-        loop.Spawn(async () =>
-        {
-            try
-            {
-                await CheckPathAsync(path.From, path.To, next);
-            }
-            finally
-            {
-                (next.Probed, IsProbing) = (loop.Now, false);
-            }
-        });
+        loop.Spawn(() => CheckPathAsync(path.From, path.To, next), () => (next.Probed, IsProbing) = (loop.Now, false));
     }
 
     /// <summary>

@@ -25,16 +25,16 @@ internal sealed class Replanner(
     });
 
     /// <summary>Reviews the plans that are due, and lists the ones that changed or failed to.</summary>
-    public Task<Replan[]> CatchUpAsync() =>
-        GatherAsync(communicators.Running.Where(IsDue), CatchUpAsync);
+    public Task<Replan[]> CatchUpAsync() => GatherAsync(communicators.Running.Where(IsDue), CatchUpAsync);
 
-    /// <summary>Lists the changes that other inputs would cause, without making them.</summary>
-    public Task<Replan[]> PreviewAsync(PlanInputs inputs) => GatherAsync(communicators.Running, async communicator =>
-    {
-        PlanRevision current = communicator.Current;
-        Plan plan = await admission.PlanAsync(inputs, communicator.Record, current.Overrides);
-        return Describe(communicator, current.Plan, plan) is { Differences.Count: > 0 } replan ? replan : null;
-    });
+    /// <summary>Catches up with new inputs or, in a dry run, only lists the changes that they would cause.</summary>
+    public Task<Replan[]> ReplanAsync(PlanInputs inputs, bool dryRun) =>
+        !dryRun ? CatchUpAsync() : GatherAsync(communicators.Running, async communicator =>
+        {
+            PlanRevision current = communicator.Current;
+            Plan plan = await admission.PlanAsync(inputs, communicator.Record, current.Overrides);
+            return Describe(communicator, current.Plan, plan) is { Differences.Count: > 0 } replan ? replan : null;
+        });
 
     /// <summary>
     /// Changes only the plans whose successor is predicted to save at least a given share of some call's time.
@@ -91,9 +91,9 @@ internal sealed class Replanner(
     private async Task<Replan?> CatchUpAsync(Communicator communicator)
     {
         string reason = communicator.Record.ReplanDue;
-        if (communicator.DetachedMembers.Select(member => Phrases.Agent(member.Agent)).ToArray() is [_, ..] detached)
+        if (communicator.DetachedMembers.Select(member => member.Agent).ToArray() is [_, ..] detached)
         {
-            string error = $"{Phrases.List(detached)} cannot be reached. The plan is reviewed once all are back.";
+            string error = $"{Phrases.Agents(detached)} cannot be reached. The plan is reviewed once all are back.";
             return new Replan(ReplanOf(communicator)) { Error = error };
         }
 
