@@ -13,7 +13,7 @@ public sealed class TeCclTests
     public void On_small_graphs_it_equals_brute_force_even_where_greedy_does_not()
     {
         int improved = 0;
-        for (int seed = 0; seed < 24; seed++)
+        for (int seed = 0; seed < TestScale.Pick(24, 240); seed++)
         {
             var random = new Random(seed);
             Link[] links = LogicalTopologies.RandomLinks(

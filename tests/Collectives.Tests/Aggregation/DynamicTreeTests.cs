@@ -22,7 +22,7 @@ public sealed class DynamicTreeTests
     [Theory, InlineData(0), InlineData(0.1), InlineData(1), InlineData(1000)]
     public void Every_member_counts_once_for_any_timer_route_and_delay_and_tables_end_empty(double timer)
     {
-        for (int seed = 0; seed < 24; seed++)
+        for (int seed = 0; seed < TestScale.Pick(24, 1200); seed++)
         {
             var mesh = new Mesh(seed);
             var settings = Lossless with { Timer = timer, Members = 1 + seed % 8, Window = 1 + seed % 5 };
@@ -58,7 +58,7 @@ public sealed class DynamicTreeTests
     [Theory, InlineData(0), InlineData(1), InlineData(2)]
     public void Restoration_keeps_results_exact_with_few_slots_or_none(int slots)
     {
-        for (int seed = 0; seed < 20; seed++)
+        for (int seed = 0; seed < TestScale.Pick(20, 1000); seed++)
         {
             var mesh = new Mesh(seed);
             var group = new DynamicGroup(mesh, Lossless, slots);
@@ -75,7 +75,7 @@ public sealed class DynamicTreeTests
     [Fact]
     public void Contributions_and_results_that_come_twice_count_once()
     {
-        for (int seed = 0; seed < 20; seed++)
+        for (int seed = 0; seed < TestScale.Pick(20, 1000); seed++)
         {
             var mesh = new Mesh(seed)
             {

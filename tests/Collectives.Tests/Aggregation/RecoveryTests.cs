@@ -14,13 +14,13 @@ public sealed class RecoveryTests
     public void A_death_at_any_time_leaves_results_exact_and_redoes_only_unfinished_blocks(bool told)
     {
         int redone = 0, resent = 0;
-        for (int seed = 0; seed < 60; seed++)
+        for (int seed = 0; seed < TestScale.Pick(60, 3000); seed++)
         {
             var mesh = new Mesh(seed);
             DynamicSettings settings = (told ? Lossless : Timed) with { ClosesWithBarrier = seed % 2 == 0 };
             var group = new DynamicGroup(mesh, settings, slots: seed % 3 == 0 ? 1 : 100, overlay: told);
             group.Begin(AllKinds);
-            mesh.At(seed * 0.5, () => group.Kill(First + seed % 4, told));
+            mesh.At(seed % 60 * 0.5, () => group.Kill(First + seed % 4, told));
             group.Finish();
             group.Members.ForEach(member => member.Dispose());
             Assert.Equal(0, mesh.Pool.RentedBytes);
@@ -72,11 +72,11 @@ public sealed class RecoveryTests
     [Fact]
     public void Old_attempts_never_count_and_are_released()
     {
-        for (int seed = 0; seed < 40; seed++)
+        for (int seed = 0; seed < TestScale.Pick(40, 2000); seed++)
         {
             // So little patience redoes blocks whose packets are still on their way.
             var mesh = new Mesh(seed);
-            var group = new DynamicGroup(mesh, Lossless with { ResultTimeout = 0.3 + seed * 0.05 });
+            var group = new DynamicGroup(mesh, Lossless with { ResultTimeout = 0.3 + seed % 40 * 0.05 });
             group.Begin(AllKinds);
             group.Finish();
 

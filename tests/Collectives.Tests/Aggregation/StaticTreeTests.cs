@@ -126,7 +126,7 @@ public sealed class StaticTreeTests
     [Fact]
     public void Repeated_packets_change_nothing_also_in_later_calls()
     {
-        for (int seed = 0; seed < 20; seed++)
+        for (int seed = 0; seed < TestScale.Pick(20, 1000); seed++)
         {
             var mesh = new Mesh(seed) { Repeats = (_, _) => true };
             new StaticGroup(mesh, TwoTrees with { Stagger = 2 }).Run(

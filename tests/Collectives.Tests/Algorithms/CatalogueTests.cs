@@ -79,6 +79,7 @@ public sealed class CatalogueTests
             schedule => Assert.True(schedule.ScratchCount == 0 && !schedule.Steps.Any(step => step.IsLocal)));
     }
 
+    [Trait("Speed", "Slow")]
     [Fact]
     public void Scratch_stays_within_three_passes_however_long_the_vector()
     {
@@ -102,6 +103,7 @@ public sealed class CatalogueTests
     public void Log_round_schedules_stay_short_for_1024_ranks(string entry) =>
         Assert.Equal(40, Entries.Request(entry, Entries.Interleaved(1024, 32), 1 << 24).Build().Steps.Length);
 
+    [Trait("Speed", "Slow")]
     [Theory]
     [InlineData("allreduce"), InlineData("reduce"), InlineData("reduce-scatter"), InlineData("reduce-scatterv")]
     [InlineData("scan"), InlineData("exscan")]

@@ -17,7 +17,7 @@ public sealed class CirculantTests
     public void The_tables_of_every_rank_fit_together()
     {
         int maxSearches = (
-            from ranks in Enumerable.Range(2, 300).Concat([1023, 1024, 1025, 2050])
+            from ranks in Enumerable.Range(2, TestScale.Pick(300, 2000)).Concat([1023, 1024, 1025, 2050])
             from rank in Enumerable.Range(0, ranks)
             select CheckTables(ranks, rank)).Max();
 
@@ -29,7 +29,7 @@ public sealed class CirculantTests
     {
         var random = new Random(9);
         Assert.All(
-            Enumerable.Range(0, 4000).Select(_ => random.Next(2, 1 << 24)),
+            Enumerable.Range(0, TestScale.Pick(4000, 400_000)).Select(_ => random.Next(2, 1 << 24)),
             ranks => Assert.InRange(CheckTables(ranks, random.Next(ranks)), 0, 4));
     }
 

@@ -41,6 +41,7 @@ public sealed class ComposedTests
         });
     }
 
+    [Trait("Speed", "Slow")]
     [Theory, InlineData(1024, 0.846), InlineData(64, 0.638)]
     public void A_square_of_rings_is_simulated_at_the_sum_of_its_stages(int ranks, double milliseconds) => Assert.Equal(
         milliseconds,
@@ -110,6 +111,7 @@ public sealed class ComposedTests
         Assert.Equal(priority, Entries.Call("reduce-scatter priority", ranks, ranks).TimeIn(model));
     }
 
+    [Trait("Speed", "Slow")]
     [Theory, InlineData(4 << 10, 16.5), InlineData(1 << 20, 1.04), InlineData(16 << 20, 0.76)]
     public void Priority_pays_only_for_large_vectors(int bytes, double ratio)
     {

@@ -30,6 +30,7 @@ public sealed class FractionalTreeTests
     public void The_first_packet_takes_the_depth_of_the_recurrence(int length, int ranks, int depth) =>
         Assert.Equal(depth, FractionalLayout.RanksReached(ranks, length).Count - 1);
 
+    [Trait("Speed", "Slow")]
     [Fact]
     public void The_published_example_takes_569_steps()
     {

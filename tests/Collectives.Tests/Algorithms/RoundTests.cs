@@ -10,6 +10,7 @@ public sealed class RoundTests
 {
     private static readonly int[] RankCounts = [3, 5, 6, 7, 8, 11, 13, 16, 22, 33, 36];
 
+    [Trait("Speed", "Slow")]
     [Theory, InlineData(8, 4, 4, 3), InlineData(36, 6, 7, 6), InlineData(1152, 11, 12, 11)]
     public void Exclusive_scans_take_the_published_rounds(int ranks, long mixed, long one, long twoOp) => Assert.Equal(
         [mixed, one, twoOp],

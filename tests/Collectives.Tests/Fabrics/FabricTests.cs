@@ -46,6 +46,7 @@ public sealed class FabricTests
         Assert.Equal((Switched.Bytes, Switched.Bytes), (fixedTree.RankBytes, dynamic.RankBytes));
     }
 
+    [Trait("Speed", "Slow")]
     [Fact]
     public void Under_congestion_dynamic_trees_lose_little_and_beat_static_ones_and_a_ring()
     {

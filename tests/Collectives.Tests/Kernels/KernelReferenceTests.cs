@@ -47,6 +47,7 @@ public sealed class KernelReferenceTests
         }
     }
 
+    [Trait("Speed", "Slow")]
     [Theory, MemberData(nameof(Names))]
     public void No_bit_depends_on_where_a_vector_is_cut(string name)
     {

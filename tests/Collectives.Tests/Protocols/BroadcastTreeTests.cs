@@ -72,6 +72,7 @@ public sealed class BroadcastTreeTests
         Assert.Equal(1, Experiments.Sets(1024, 1).Max(BroadcastTree.Binomial(1024).Gap));
     }
 
+    [Trait("Speed", "Slow")]
     [Theory]
     [InlineData(7, 1, 2)]
     [InlineData(655, 5, 7)]

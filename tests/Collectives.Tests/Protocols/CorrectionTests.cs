@@ -32,6 +32,7 @@ public sealed class CorrectionTests
         }
     }
 
+    [Trait("Speed", "Slow")]
     [Fact]
     public void At_65536_ranks_it_takes_8_steps_and_5_messages_a_rank_and_closes_the_gaps_of_655_dead()
     {
@@ -60,7 +61,7 @@ public sealed class CorrectionTests
     [InlineData("ack-tree")]
     public void These_reach_every_live_rank_whichever_others_are_dead(string protocol)
     {
-        for (int ranks = 1; ranks <= 10; ranks++)
+        for (int ranks = 1; ranks <= TestScale.Pick(10, 14); ranks++)
         {
             ProtocolExperiment experiment = Experiments.Of(protocol, ranks);
             Assert.All(Experiments.Sets(ranks, ranks - 1), dead =>

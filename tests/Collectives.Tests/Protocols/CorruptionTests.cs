@@ -11,6 +11,7 @@ public sealed class CorruptionTests
 
     public static TheoryData<string> Corrections => ["Local", "Cooperative"];
 
+    [Trait("Speed", "Slow")]
     [Theory, MemberData(nameof(Corrections))]
     public void After_a_flip_of_any_bit_in_a_flow_a_correcting_form_reaches_1e_14(string repair)
     {
@@ -20,6 +21,7 @@ public sealed class CorruptionTests
             1, InstantHypercube.MaxRounds));
     }
 
+    [Trait("Speed", "Slow")]
     [Theory, MemberData(nameof(Corrections))]
     public void So_it_does_after_a_flip_in_a_message(string repair) => Assert.All(Enumerable.Range(0, 64), bit =>
     {
@@ -118,6 +120,7 @@ public sealed class CorruptionTests
         Assert.All(edges, edge => Assert.Equal(edge.There, edge.Back.Select(number => -number)));
     }
 
+    [Trait("Speed", "Slow")]
     [Theory]
     [InlineData("pflc", true)]
     [InlineData("pflc", false)]
@@ -128,6 +131,7 @@ public sealed class CorruptionTests
             .Run(new FaultModel { Flips = 1, FlipSend = FlipRound, FlipsInMemory = inMemory }, runs: 8, seed: 4),
         run => Assert.Equal((0, 0), (run.Missed, run.Wrong)));
 
+    [Trait("Speed", "Slow")]
     [Fact]
     public void A_flipped_message_mostly_costs_permutation_push_flow_at_most_a_round_at_low_accuracy()
     {
@@ -141,6 +145,7 @@ public sealed class CorruptionTests
         Assert.InRange(ProtocolExperiment.Percentile(rounds, 0.9), clean - 1, clean + 1);
     }
 
+    [Trait("Speed", "Slow")]
     [Fact]
     public void A_zeroed_flow_heals_on_cycles_that_repeat_but_not_on_ever_new_ones()
     {

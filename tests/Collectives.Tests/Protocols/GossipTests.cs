@@ -10,6 +10,7 @@ public sealed class GossipTests
 
     public static TheoryData<string> Flows => ["pf", "pflc", "pfcc", "hpflc"];
 
+    [Trait("Speed", "Slow")]
     [Theory, MemberData(nameof(Forms))]
     public void The_budget_is_enough_for_the_slowest_input(string algorithm)
     {
@@ -28,6 +29,7 @@ public sealed class GossipTests
         select Experiments.Of("hps inputs=spike", ranks, accuracy: accuracy).Run(Faults.None, GossipAlgorithm.Seed),
         run => Assert.Equal(0, run.Wrong));
 
+    [Trait("Speed", "Slow")]
     [Theory]
     [InlineData(1024, 1e-1, 9)]
     [InlineData(1024, 1e-2, 16)]
@@ -60,6 +62,7 @@ public sealed class GossipTests
         Assert.True(experiment.Run(new Faults { Loss = 0.05 }) is { Wrong: 32, Error: > 1e-4 });
     }
 
+    [Trait("Speed", "Slow")]
     [Theory, MemberData(nameof(Flows))]
     public void Flows_make_up_for_lost_messages(string algorithm) => Assert.All(
         Experiments.Of($"{algorithm} rounds=400", 32, accuracy: 1e-12).Run(new() { Fixed = new() { Loss = 0.05 } }, 3, seed: 2),

@@ -52,12 +52,14 @@ public sealed class ProgressTests
         Assert.True(progress.IsComplete);
     }
 
+    [Trait("Speed", "Slow")]
     [Theory, MemberData(nameof(Entries.All), MemberType = typeof(Entries))]
     public void No_interleaving_of_segments_changes_a_result(string entry)
     {
         static float Input(int rank, long index) => 1f / ((rank * 97) + index + 3);
 
-        foreach ((int seed, Scenario call) in Scenarios.For(Entries.Find(entry), ranks: 6).Index())
+        foreach ((int seed, Scenario call) in TestScale.Pick<int[]>([6], [2, 3, 4, 5, 6, 7, 8, 9])
+            .SelectMany(ranks => Scenarios.For(Entries.Find(entry), ranks, thorough: TestScale.Full)).Index())
         {
             SegmentedRun shuffled = new SegmentedRun(call, Input).FinishAtRandom(new Random(seed));
 

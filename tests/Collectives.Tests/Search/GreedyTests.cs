@@ -11,6 +11,7 @@ namespace Tutti.Collectives.Tests.Search;
 
 public sealed class GreedyTests
 {
+    [Trait("Speed", "Slow")]
     [Theory]
     [InlineData("allgather", 1_000_000_000, 40e-3, 42e-3)]
     [InlineData("allgather", 1_000_000, 40e-6, 48e-6)]
@@ -28,10 +29,11 @@ public sealed class GreedyTests
         Assert.Empty(ScheduleProof.Of(found.Schedule).Problems);
     }
 
+    [Trait("Speed", "Slow")]
     [Fact]
     public void Schedules_for_random_networks_are_right_keep_to_the_links_and_survive_their_files()
     {
-        for (int seed = 0; seed < 30; seed++)
+        for (int seed = 0; seed < TestScale.Pick(30, 300); seed++)
         {
             var random = new Random(seed);
             (int hosts, int switches) = (1 + (seed % 6), seed % 6 == 0 ? 0 : random.Next(3));
@@ -65,7 +67,7 @@ public sealed class GreedyTests
     [Fact]
     public void The_bound_is_that_of_the_tightest_of_all_cuts()
     {
-        for (int seed = 0; seed < 20; seed++)
+        for (int seed = 0; seed < TestScale.Pick(20, 200); seed++)
         {
             var random = new Random(seed);
             Link[] links =
@@ -84,6 +86,7 @@ public sealed class GreedyTests
         }
     }
 
+    [Trait("Speed", "Slow")]
     [Fact]
     public void Schedules_made_for_the_true_latencies_are_faster_than_those_for_the_mean()
     {

@@ -65,6 +65,7 @@ public class PlannerTests
         });
     }
 
+    [Trait("Speed", "Slow")]
     [Theory]
     [InlineData(6, 1, 1.25)]
     [InlineData(8, 2, 1.25)]

@@ -66,7 +66,7 @@ public class TopologyFileTests
     {
         var random = new Random(7);
         byte[] clean = File.ReadAllBytes(Path.Combine(Examples, example)), marks = Utf8("{}[]:,-&*!|>'\"%#?\\\n\t 0");
-        for (int attempt = 0; attempt < 500; attempt++)
+        for (int attempt = 0; attempt < TestScale.Pick(500, 25000); attempt++)
         {
             byte[] damaged = [.. clean];
             for (int blow = 0; blow < 3; blow++)

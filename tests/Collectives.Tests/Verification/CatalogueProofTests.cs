@@ -8,24 +8,30 @@ namespace Tutti.Collectives.Tests.Verification;
 
 public sealed class CatalogueProofTests
 {
+    /// <summary>The full suite tries every pair of a root and a kind of call, on up to this many ranks.</summary>
+    private static readonly int FewRanks = TestScale.Pick(8, 16);
+
     [Theory, MemberData(nameof(Entries.All), MemberType = typeof(Entries))]
-    public void Every_algorithm_is_right_for_1_to_64_ranks_and_some_more(string entry)
+    public void Every_algorithm_is_right_on_few_ranks_with_every_root_and_kind_of_call(string entry) => AssertProved(
+        Enumerable.Range(1, FewRanks).SelectMany(ranks => Scenarios.For(Entries.Find(entry), ranks, TestScale.Full)));
+
+    [Trait("Speed", "Slow")]
+    [Theory, MemberData(nameof(Entries.All), MemberType = typeof(Entries))]
+    public void Every_algorithm_is_right_on_up_to_64_ranks_and_some_more(string entry)
     {
         Algorithm algorithm = Entries.Find(entry);
         int[] rankCounts = [.. Enumerable.Range(1, 64).Concat([65, 72, 96])
             .Where(ranks => algorithm.Limit?.Admits(ranks) != false)];
 
-        // Few ranks get every root and kind of call. Beyond them, the kinds take turns and the roots are drawn.
+        // Roots are drawn. The kinds of call take turns, except that the full suite tries all seven on each count.
         var random = new Random(entry.Sum(letter => letter));
-        int number = random.Next(1000);
-        Scenario[] calls = [.. rankCounts.SelectMany(ranks => ranks <= 8
-            ? Scenarios.For(algorithm, ranks)
-            : [Scenarios.Numbered(algorithm, ranks, algorithm.Collective.HasRoot ? random.Next(ranks) : 0, number)])];
+        int first = random.Next(1000);
 
         Assert.InRange(rankCounts.Length, 64, 67);
-        Assert.Empty(calls.Reverse().AsParallel()
-            .Select(call => Verifier.Check(call) is { } violation ? $"{violation.Message} The call: {call.Description}." : null)
-            .OfType<string>().ToArray());
+        AssertProved(
+            from ranks in rankCounts.Skip(FewRanks)
+            from number in Enumerable.Range(first, TestScale.Pick(1, 7))
+            select Scenarios.Numbered(algorithm, ranks, algorithm.Collective.HasRoot ? random.Next(ranks) : 0, number));
     }
 
     [Theory, InlineData(3), InlineData(33)]
@@ -49,5 +55,14 @@ public sealed class CatalogueProofTests
     {
         Assert.All(Catalogue.All.Where(algorithm => algorithm.ServesLocalCounts), algorithm => Assert.Contains(
             Scenarios.For(algorithm, 9), call => call.Requests[0].Shape.Class == CallClass.LocalCounts));
+    }
+
+    private static void AssertProved(IEnumerable<Scenario> calls)
+    {
+        string?[] violations = [.. calls.Reverse().AsParallel()
+            .Select(call => Verifier.Check(call) is { } found ? $"{found.Message} The call: {call.Description}." : null)];
+
+        Assert.NotEmpty(violations);
+        Assert.Empty(violations.OfType<string>());
     }
 }

@@ -26,7 +26,7 @@ public sealed class CountExchangeTests
     public void The_ranks_build_the_tree_that_all_counts_would_give_in_few_messages()
     {
         var random = new Random(3);
-        for (int trial = 0; trial < 200; trial++)
+        for (int trial = 0; trial < TestScale.Pick(200, 10000); trial++)
         {
             long[] sizes = [.. Gathers.RandomSizes(random, max: 40).Select(size => size + 1)];
             (int root, long rule, long threshold) =

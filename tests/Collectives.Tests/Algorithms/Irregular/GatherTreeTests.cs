@@ -30,6 +30,7 @@ public sealed class GatherTreeTests
             (Adaptive.Build(each).Time(sizes, costs), Adaptive.Build(each with { Root = null }).Time(sizes, costs))));
     }
 
+    [Trait("Speed", "Slow")]
     [Fact]
     public void Optimal_trees_take_the_published_times()
     {
@@ -49,7 +50,7 @@ public sealed class GatherTreeTests
             ("binomial", Adaptive.Oblivious), ("adaptive", Adaptive.Build),
             ("optimal", Optimal.Build), ("optimal-binary", OptimalBinary.Build),
         ];
-        for (int trial = 0; trial < 100; trial++)
+        for (int trial = 0; trial < TestScale.Pick(100, 5000); trial++)
         {
             long[] sizes = Gathers.RandomSizes(random);
             int root = random.Next(sizes.Length);
@@ -67,7 +68,7 @@ public sealed class GatherTreeTests
     public void Trees_keep_their_bounds()
     {
         var random = new Random(2);
-        for (int trial = 0; trial < 300; trial++)
+        for (int trial = 0; trial < TestScale.Pick(300, 15000); trial++)
         {
             long[] sizes = Gathers.RandomSizes(random);
             GatherProblem free = Gathers.Problem(sizes, null, Small),

@@ -41,7 +41,7 @@ public sealed class RelayedGatherTests
     public void Any_tree_takes_the_fewest_steps_that_an_order_can(string entry)
     {
         var random = new Random(1);
-        for (int trial = 0; trial < 200; trial++)
+        for (int trial = 0; trial < TestScale.Pick(200, 10000); trial++)
         {
             (long[] chunks, int[] parents) = RandomTree(random);
             int Depth(int rank) => rank == 0 ? 0 : 1 + Depth(parents[rank]);
@@ -59,7 +59,7 @@ public sealed class RelayedGatherTests
     public void Any_path_takes_the_steps_of_the_formulas()
     {
         var random = new Random(2);
-        for (int trial = 0; trial < 200; trial++)
+        for (int trial = 0; trial < TestScale.Pick(200, 10000); trial++)
         {
             long[] chunks = [.. RandomTree(random).Chunks, 1];
             int hosts = chunks.Length - 1;
@@ -79,7 +79,7 @@ public sealed class RelayedGatherTests
     public void Messages_keep_to_links_and_relays_hold_one_window(string entry)
     {
         var random = new Random(3);
-        for (int trial = 0; trial < 50; trial++)
+        for (int trial = 0; trial < TestScale.Pick(50, 2500); trial++)
         {
             (long[] chunks, int[] parents) = RandomTree(random);
             parents = entry.EndsWith("tap", StringComparison.Ordinal) ? Path(chunks.Length) : parents;

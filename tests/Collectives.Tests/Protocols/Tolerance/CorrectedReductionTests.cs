@@ -35,7 +35,7 @@ public sealed class CorrectedReductionTests
     [InlineData(2)]
     public void A_reduce_counts_each_survivor_once_at_every_crash_point_and_never_sends_more(int failures)
     {
-        for (int ranks = 1; ranks <= 12; ranks++)
+        for (int ranks = 1; ranks <= TestScale.Pick(12, 15); ranks++)
         {
             var scheme = new CorrectionScheme(ranks, failures);
             (int groups, int rest) = Math.DivRem(ranks - 1, failures + 1);
@@ -53,13 +53,14 @@ public sealed class CorrectedReductionTests
         }
     }
 
+    [Trait("Speed", "Slow")]
     [Theory]
     [InlineData(0)]
     [InlineData(1)]
     [InlineData(2)]
-    public void An_allreduce_gives_one_right_value_for_every_crash_set_and_point_of_up_to_12_ranks(int failures)
+    public void An_allreduce_gives_one_right_value_for_every_crash_set_and_point(int failures)
     {
-        for (int ranks = 1; ranks <= 12; ranks++)
+        for (int ranks = 1; ranks <= TestScale.Pick(12, 15); ranks++)
         {
             foreach (CrashRun run in CrashRun.All(ranks, failures, AllReduce(new(ranks, failures))))
                 Check(run, mayFail: false);
