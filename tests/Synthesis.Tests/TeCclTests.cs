@@ -51,9 +51,12 @@ public sealed class TeCclTests
         Assert.InRange(found.Seconds / request.LowerBound, 1 - 1e-9, 1.03);
     }
 
+    // The ratios to the lower bound are for allgather, alltoall, broadcast, reduce-scatter and allreduce. The bound
+    // counts either latency or bandwidth, and at this size a schedule pays for both.
     [Theory]
-    [InlineData("Fastest"), InlineData("Slowest")]
-    public void Every_collective_is_solved_across_switches(string mode)
+    [InlineData("Fastest", new[] { 1.5, 1.5, 1.584, 1.625, 2 })]
+    [InlineData("Slowest", new[] { 1.584, 1.5, 1.584, 1.584, 1.973 })]
+    public void Every_collective_is_solved_across_switches(string mode, double[] achievedRatios)
     {
         LogicalTopology topology = LogicalTopologies.Parse("""
             nodes: [a, b, c, {name: s, kind: switch}]
@@ -62,10 +65,11 @@ public sealed class TeCclTests
               - {from: b, to: s, bandwidth: 2GB/s, latency: 3us, overhead: 1us}
               - {from: c, to: s, bandwidth: 3GB/s, latency: 2us}
             """);
-        foreach (Collective collective in CustomSchedule.Collectives)
+        foreach ((int index, Collective collective) in CustomSchedule.Collectives.Index())
         {
             var request = new SynthesisRequest(topology, collective, bytes: 12_000, root: 1) { Chunks = 2 };
-            Assert.InRange(Solve(request, Enum.Parse<EpochMode>(mode)).Seconds / request.LowerBound, 1, 4);
+            double seconds = Solve(request, Enum.Parse<EpochMode>(mode)).Seconds;
+            Assert.InRange(seconds / request.LowerBound, 1, achievedRatios[index] + 1e-9);
         }
     }
 
