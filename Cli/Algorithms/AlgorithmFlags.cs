@@ -21,7 +21,7 @@ internal sealed class AlgorithmFlags
         Description = "A name or an alias, such as ring. Default: all of them.",
     };
 
-    /// <summary>Those that are schedules, of which there must be one.</summary>
+    /// <summary>Returns the selected algorithms that have schedules, of which there must be at least one.</summary>
     public Algorithm[] Read(ParseResult parsed)
     {
         AlgorithmListing[] listed = List(parsed);

@@ -27,7 +27,7 @@ internal sealed record AlgorithmListing(Collective Collective, string Name, stri
 
     public ImmutableArray<WordParameter> Choices { get; private init; } = [];
 
-    /// <summary>Null for the other kinds.</summary>
+    /// <summary>The algorithm that builds the schedule, or null for the other kinds.</summary>
     public Algorithm? Schedule { get; private init; }
 
     /// <summary>The error for a name that no algorithm has.</summary>
@@ -35,12 +35,12 @@ internal sealed record AlgorithmListing(Collective Collective, string Name, stri
         $"{Names.Quote(name)} is not an algorithm{(collective is { } known ? $" for {known.Name}" : "")}. " +
         Suggestion.Hint(name, For(collective).Select(each => each.Name));
 
-    /// <summary>The name of the algorithm that is called so or, failing that, nearly so.</summary>
+    /// <summary>The name of the algorithm that has this name or alias or, failing that, a similar one.</summary>
     public static string? Closest(Collective collective, string name) =>
         For(collective).FirstOrDefault(each => each.HasName(name))?.Name
         ?? Suggestion.Nearest(name, For(collective).Select(each => each.Name));
 
-    /// <summary>Without a collective, all.</summary>
+    /// <summary>Lists the algorithms of a collective, or of all if it is null.</summary>
     public static IEnumerable<AlgorithmListing> For(Collective? collective) =>
         All.Where(each => collective is null || each.Collective == collective);
 

@@ -24,9 +24,9 @@ internal sealed class ScheduleFileFlag(string description)
             : model.Among(schedule.Nodes);
     }
 
-    /// <summary>Null if the flag is absent.</summary>
+    /// <summary>Reads the schedule, or returns null if the flag is absent.</summary>
     /// <param name="parsed">The command line.</param>
-    /// <param name="collective">What the schedule must be for; null if anything will do.</param>
+    /// <param name="collective">The collective that the schedule must be for, or null for any.</param>
     /// <param name="parse">One of <see cref="ScheduleFile"/>'s readers.</param>
     public CustomSchedule? Read(ParseResult parsed, Collective? collective, Func<ReadOnlySpan<byte>, CustomSchedule> parse) =>
         parsed.File(Option, parse) switch

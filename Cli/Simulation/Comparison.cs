@@ -10,7 +10,7 @@ using Tutti.Simulation;
 
 namespace Tutti.Cli.Simulation;
 
-/// <summary>Many algorithms at many sizes.</summary>
+/// <summary>Times many algorithms at many sizes.</summary>
 internal sealed class Comparison
 {
     private readonly ScheduleExperiment experiment;
@@ -18,9 +18,9 @@ internal sealed class Comparison
     private readonly (string Name, ScheduleReport?[] Reports, string? Refusal)[] rows;
 
     /// <param name="experiment">The ranks and the model.</param>
-    /// <param name="shapes">One for each size.</param>
-    /// <param name="names">Algorithms, with commas between them. Null: all.</param>
-    /// <param name="parameters">Each is for the algorithms that have it.</param>
+    /// <param name="shapes">One call for each size.</param>
+    /// <param name="names">The algorithms, separated by commas, or null for all.</param>
+    /// <param name="parameters">Parameters, each of which applies to the algorithms that have it.</param>
     /// <exception cref="PlanningException">A name is unknown, or no algorithm serves any of the calls.</exception>
     public Comparison(ScheduleExperiment experiment, CallShape[] shapes, string? names, Dictionary<string, long> parameters)
     {
@@ -84,7 +84,7 @@ internal sealed class Comparison
         }
         catch (PlanningException error)
         {
-            // What stops one size stops the larger ones too.
+            // A limit that stops one size stops the larger ones too.
             return (choice.Algorithm.Name, reports, error.Message);
         }
     }

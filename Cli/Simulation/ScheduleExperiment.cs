@@ -8,7 +8,7 @@ using Tutti.Planning.Topologies;
 
 namespace Tutti.Cli.Simulation;
 
-/// <summary>What stays the same whichever algorithm and size is simulated. Only a topology has a network.</summary>
+/// <summary>The settings that all simulated algorithms and sizes share. Only a topology has a network.</summary>
 internal sealed record ScheduleExperiment(RankLayout Layout, RankNetwork? Network, string ModelName, CostModel Model)
 {
     /// <summary>The user's schedule file, if there is one.</summary>
@@ -16,10 +16,10 @@ internal sealed record ScheduleExperiment(RankLayout Layout, RankNetwork? Networ
 
     public bool RootIsFree { get; init; }
 
-    /// <summary>Null: whole messages or, on a topology, the planner's segments.</summary>
+    /// <summary>The segment size. Null means whole messages or, on a topology, the planner's segments.</summary>
     public long? SegmentBytes { get; init; }
 
-    /// <summary>The bytes that one call may take. Null: all that the process has.</summary>
+    /// <summary>The bytes that one call may take, or null for all that the process has.</summary>
     public long? Memory { get; init; }
 
     public string FormatTime(double time) => Network is null ? $"{time:G9}" : Quantity.FormatDuration(time);
@@ -33,7 +33,7 @@ internal sealed record ScheduleExperiment(RankLayout Layout, RankNetwork? Networ
         if (RootIsFree)
             shape = shape with { Root = ChooseRoot(new ScheduleRequest(choice, shape, Layout, Rank: 0)) };
 
-        // The textbook models price whole messages; a topology gets the segments and passes that agents would use.
+        // The textbook models time whole messages. A topology gets the segments and passes that agents would use.
         long? segment = SegmentBytes ?? (Network is null ? null : Planner.SegmentBytesFor(Network, Layout));
         var call = new SimulatedCall(
             choice, shape, Layout, Network is null ? long.MaxValue : ScheduleRequest.PassBytes, Memory);

@@ -14,7 +14,7 @@ internal sealed class SimulateCommand : Command
 {
     private readonly Argument<string> collective = new("COLLECTIVE") { Description = "Such as allreduce." };
 
-    /// <summary>The last that serves a call runs it.</summary>
+    /// <summary>The simulators, of which the last that serves a call runs it.</summary>
     private readonly ISimulation[] simulations;
 
     public SimulateCommand()

@@ -6,12 +6,12 @@ using Tutti.Synthesis;
 
 namespace Tutti.Cli.Synthesis;
 
-/// <summary>Tells of a synthesis's progress on standard error.</summary>
+/// <summary>Prints the progress of a synthesis on standard error.</summary>
 internal sealed class ProgressPrinter(SynthesisRequest request, Stopwatch clock) : ISynthesisObserver
 {
     public static void Print(string text) => Console.Error.WriteLine(Screen.Clean(text));
 
-    /// <summary>Such as "41.2 ms, 3.0% above the bound".</summary>
+    /// <summary>Formats a time such as "41.2 ms, 3.0% above the bound".</summary>
     public static string FormatWithBound(double seconds, double bound) => Quantity.FormatDuration(seconds)
         + (bound > 0 ? $", {100 * Math.Max((seconds / bound) - 1, 0):0.0}% above the bound" : "");
 

@@ -12,7 +12,7 @@ using Tutti.Synthesis.TeCcl;
 
 namespace Tutti.Cli.Synthesis;
 
-/// <summary>The flags that say what to synthesize, and how. Reading them checks all that needs no network.</summary>
+/// <summary>The flags that say what to synthesize. The constructor checks all that needs no network.</summary>
 internal sealed class SynthesisFlags
 {
     private const string AllMethods = "best";
@@ -70,7 +70,7 @@ internal sealed class SynthesisFlags
 
     public TimeSpan TimeLimit { get; }
 
-    /// <summary>The brief, and the methods that are to follow <c>greedy</c>.</summary>
+    /// <summary>Returns the request, and the methods that are to follow <c>greedy</c>.</summary>
     public (SynthesisRequest Request, SynthesisMethod[] Methods) For(LogicalTopology topology)
     {
         if (collective.HasBlocks && bytes < topology.Nodes.Length)

@@ -40,7 +40,7 @@ internal static class SynthesizeCommand
         var live = (AsynchronousCommandLineAction)command.Runs(ForClusterAsync).Action!;
         command.SetAction(async (parsed, cancellation) =>
         {
-            // Mistakes in these are told before a server is needed.
+            // These flags are checked first, so that a mistake is reported without a server.
             _ = (new SynthesisFlags(parsed), GivenText.FromFlag(parsed, Out)?.WritablePath());
             try
             {

@@ -14,7 +14,7 @@ using Collective = Tutti.Collectives.Calls.Collective;
 
 namespace Tutti.Cli.Tuning;
 
-/// <summary>A communicator whose ranks this process plays. Their buffers stay in the agents.</summary>
+/// <summary>Times algorithms on ranks that this process drives. Their buffers stay in the agents.</summary>
 internal sealed class BenchmarkDriver(AdminSession admin, Credentials credentials, Transport transport) : IAsyncDisposable
 {
     private const int MaxCallsInBatch = 1000;
@@ -51,7 +51,7 @@ internal sealed class BenchmarkDriver(AdminSession admin, Credentials credential
         generation = joined.Joined.Generation;
     }
 
-    /// <summary>Seconds for one call, in a batch of calls that follow each other without a pause.</summary>
+    /// <summary>Measures the seconds for one call, in a batch of calls that run back to back.</summary>
     public async Task<double> TimeAsync(AlgorithmChoice choice, long bytes)
     {
         Collective collective = choice.Algorithm.Collective;
@@ -76,7 +76,7 @@ internal sealed class BenchmarkDriver(AdminSession admin, Credentials credential
             Output = new() { Handle = Output },
         };
 
-        // The first call builds the schedule, which only a long call hides.
+        // The first call also builds the schedule, so its time counts only if the call is long.
         double first = await TimeBatchAsync(call, 1);
         if (first > 3 * AlgorithmSearch.BatchSeconds)
             return first;
@@ -117,7 +117,7 @@ internal sealed class BenchmarkDriver(AdminSession admin, Credentials credential
         return Stopwatch.GetElapsedTime(start).TotalSeconds / calls;
     }
 
-    /// <summary>Gives the last answer of the rank that ends last, or throws the first failure.</summary>
+    /// <summary>Returns the last answer of the rank that ends last, or throws the first failure.</summary>
     private async Task<SessionResponse> AskAsync(Func<int, SessionRequest[]> requestsOf, TimeSpan limit)
     {
         SessionResponse? last = null;

@@ -13,7 +13,7 @@ using Calls = Tutti.Collectives.Calls;
 
 namespace Tutti.Cli.Tuning;
 
-/// <summary>The agents to tune on, and what the server plans by.</summary>
+/// <summary>The agents to tune on, and the network and policy by which the server plans.</summary>
 internal sealed record ClusterSnapshot(Peer[] Agents, NetworkModel Network, Policy Policy)
 {
     public static async Task<ClusterSnapshot> ReadAsync(AdminSession session, GivenText? patterns)
@@ -46,7 +46,7 @@ internal sealed record ClusterSnapshot(Peer[] Agents, NetworkModel Network, Poli
     public IEnumerable<Peer> Place(int ranks) =>
         Enumerable.Range(0, ranks).Select(rank => Job.AgentOf(rank, ranks, Agents));
 
-    /// <summary>Under the operator's own rules: an earlier tuning must not limit this one.</summary>
+    /// <summary>Plans under the operator's own rules only, since an earlier tuning must not limit this one.</summary>
     public Workload WorkloadOf(Calls.Collective collective, int ranks) => new(
         new PlanRequest("", Network.Among(Place(ranks).Select(agent => agent.Name)))
         {

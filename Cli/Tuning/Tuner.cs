@@ -11,7 +11,7 @@ using Rule = Tutti.Planning.Policies.Rule;
 
 namespace Tutti.Cli.Tuning;
 
-/// <summary>Holds a tournament for each rank count, collective and size, and makes a policy of the results.</summary>
+/// <summary>Times algorithms for each rank count, collective and size, and makes a policy of the results.</summary>
 internal sealed class Tuner(ClusterSnapshot cluster, Func<BenchmarkDriver> newDriver)
 {
     public required IReadOnlyList<Collective> Collectives { get; init; }
@@ -44,7 +44,7 @@ internal sealed class Tuner(ClusterSnapshot cluster, Func<BenchmarkDriver> newDr
             });
     }
 
-    /// <summary>The policy in force, with new rules. Coarser rules are taken if finer ones would be too many.</summary>
+    /// <summary>Returns the policy with new rules, which are coarser if finer ones would be too many.</summary>
     public Policy Decide()
     {
         (FittedModel Model, Interval Band, Workload Workload)[] cases =

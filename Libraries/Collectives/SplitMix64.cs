@@ -1,9 +1,8 @@
 namespace Tutti.Collectives;
 
 /// <summary>Random numbers that are the same for one seed on every host and in every version of .NET.</summary>
-/// <remarks>The generator is SplitMix64.</remarks>
-/// <param name="seed">What all ranks share.</param>
-/// <param name="stream">Such as a rank or a round: each has numbers of its own.</param>
+/// <param name="seed">The seed that all ranks share.</param>
+/// <param name="stream">Selects an independent sequence, such as one for each rank or round.</param>
 internal struct SplitMix64(ulong seed, long stream = 0)
 {
     public const ulong Stride = 0x9E3779B97F4A7C15;
@@ -12,13 +11,13 @@ internal struct SplitMix64(ulong seed, long stream = 0)
 
     public ulong Next() => Mix(state += Stride);
 
-    /// <summary>From 0 to one less than the bound.</summary>
+    /// <summary>Draws a number from 0 to one less than the bound.</summary>
     public int Below(int bound) => (int)Math.BigMul(Next(), (ulong)bound, out _);
 
-    /// <summary>Any rank but one. There must be another.</summary>
+    /// <summary>Draws any rank but the given one. There must be at least two.</summary>
     public int Other(int rank, int ranks) => (rank + 1 + Below(ranks - 1)) % ranks;
 
-    /// <summary>At least 0 and below 1.</summary>
+    /// <summary>Draws a number that is at least 0 and below 1.</summary>
     public double Fraction() => (Next() >> 11) / (double)(1UL << 53);
 
     /// <summary>The numbers below a count, in a random order.</summary>

@@ -1,4 +1,4 @@
 namespace Tutti.Planning;
 
-/// <summary>Refuses what an operator asked for. The message is meant for them.</summary>
+/// <summary>Rejects an operator's request, with a message that is meant for the operator.</summary>
 internal sealed class PlanningException(string message) : Exception(message);

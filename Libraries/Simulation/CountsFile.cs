@@ -11,7 +11,7 @@ internal static partial class CountsFile
     private const string Remedy =
         "Write plain digits, and nothing but the counts: one to a line, all on one line, or as a JSON array.";
 
-    /// <exception cref="InvalidDocumentException">With every problem of the file.</exception>
+    /// <exception cref="InvalidDocumentException">The file is invalid. The exception lists every problem.</exception>
     public static long[] Parse(ReadOnlySpan<byte> bytes)
     {
         string text = Comment().Replace(TextFile.Decode(bytes), "");
@@ -42,7 +42,7 @@ internal static partial class CountsFile
         return [.. counts];
     }
 
-    /// <summary>The first sign that what stands between two numbers does not separate two ranks.</summary>
+    /// <summary>Finds the first sign that the text between two numbers does not separate two ranks.</summary>
     private static Problem? Ambiguity(List<Gap> gaps, bool isArray)
     {
         if (gaps.Find(gap => gap.Text.AsSpan().ContainsAny('[', ']')) is { } nested)
@@ -79,7 +79,7 @@ internal static partial class CountsFile
     [GeneratedRegex(@"^([0-9]{3}(?![0-9])|[0-9]+\s*\p{L})")]
     private static partial Regex EndOfNumber();
 
-    /// <summary>What stands between two items, with the line and the text of the second.</summary>
+    /// <summary>The text between two items, with the line and the text of the second.</summary>
     private sealed record Gap(string Text, int Line, string Next)
     {
         public bool EndsLine => Text.Contains('\n', StringComparison.Ordinal);

@@ -5,13 +5,13 @@ using Tutti.Planning.Selection;
 
 namespace Tutti.Synthesis;
 
-/// <summary>The built-in algorithm that is fastest for a brief, timed as its schedules are.</summary>
+/// <summary>The built-in algorithm that is fastest for a request, timed as synthesized schedules are.</summary>
 internal sealed record Baseline(AlgorithmChoice Choice, double Seconds)
 {
     /// <summary>Among more ranks, simulating every algorithm would take longer than synthesis.</summary>
     private const int MaxRanksCompared = 32;
 
-    /// <summary>Null if none can be simulated.</summary>
+    /// <summary>Returns null if no built-in algorithm can be simulated.</summary>
     public static Baseline? Of(SynthesisRequest request, CancellationToken cancellation)
     {
         Explanation planned =
@@ -41,7 +41,7 @@ internal sealed record Baseline(AlgorithmChoice Choice, double Seconds)
         }
         catch (PlanningException)
         {
-            // It has more steps than the simulator takes.
+            // The algorithm has more steps than the simulator takes.
             return null;
         }
     }

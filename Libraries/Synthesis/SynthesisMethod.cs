@@ -6,27 +6,27 @@ using Tutti.Synthesis.TeCcl;
 
 namespace Tutti.Synthesis;
 
-/// <summary>A way to synthesize that needs a solver.</summary>
-/// <param name="Name">As the command line has it.</param>
-/// <param name="Search">Enters what it finds within a budget, which may be nothing.</param>
+/// <summary>A method of synthesis that needs a solver.</summary>
+/// <param name="Name">The name on the command line.</param>
+/// <param name="Search">Submits the schedules that the method finds within a budget, which may be none.</param>
 internal sealed record SynthesisMethod(string Name, Action<BestScheduleTracker, SolverBudget> Search)
 {
     public const string TacclName = "taccl";
     public const string TeCclName = "te-ccl";
 
-    // Blocks are cut no further once that takes more moves.
+    // Blocks are not cut further once that would take more moves than these.
     private const int MaxMovesRouted = 4_000;
     private const int MaxMovesTimed = 600;
     private const int MaxMovesAssigned = 10_000;
 
-    /// <summary>Routes, orders and merges in three stages. The sketch's map must be the brief's.</summary>
+    /// <summary>TACCL routes, orders and merges in three stages. The sketch's graph must be the request's.</summary>
     public static SynthesisMethod Taccl(Sketch sketch) => new(TacclName, (tracker, budget) => Sweep(
         tracker, TacclName, MaxMovesRouted, budget, narrow: null,
         (problem, share) => RoutingProgram.Solve(problem, sketch.Symmetry, share.Share(2)) is { } steps
             ? MergingProgram.Solve(ListScheduler.Run(problem, steps, merges: false), share)
             : null));
 
-    /// <summary>Solves for routes and times at once.</summary>
+    /// <summary>TE-CCL solves for routes and times at once.</summary>
     public static SynthesisMethod TeCcl(EpochMode mode) => new(TeCclName, (tracker, budget) =>
     {
         if (tracker.Request.Collective != Collective.AllToAll)

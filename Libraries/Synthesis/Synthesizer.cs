@@ -5,7 +5,7 @@ using Tutti.Synthesis.Solving;
 
 namespace Tutti.Synthesis;
 
-/// <summary>Hears how a synthesis gets on.</summary>
+/// <summary>Receives the progress of a synthesis.</summary>
 internal interface ISynthesisObserver
 {
     void MethodStarted(string method);
@@ -14,24 +14,24 @@ internal interface ISynthesisObserver
 
     void BaselineTimed(Baseline builtIn);
 
-    /// <summary>A method had nothing to show: its program was too large, or its time too short.</summary>
+    /// <summary>A method found nothing: its program was too large, or its time too short.</summary>
     void MethodFailed(string method);
 }
 
-/// <summary>What a synthesis ends with.</summary>
-/// <param name="Best">It has been proved.</param>
+/// <summary>The result of a synthesis.</summary>
+/// <param name="Best">The best schedule, which has been proved.</param>
 /// <param name="BestOfMethod">The seconds of the best schedule of each method that found any.</param>
-/// <param name="BuiltIn">Null if the synthesis was interrupted before it was known.</param>
+/// <param name="BuiltIn">The fastest built-in algorithm, or null if an interruption came first.</param>
 internal sealed record SynthesisResult(TimedSchedule Best, IReadOnlyDictionary<string, double> BestOfMethod, Baseline? BuiltIn);
 
 /// <summary>Runs <c>greedy</c> and then some solvers, and keeps the best schedule.</summary>
 internal static class Synthesizer
 {
-    /// <param name="request">What is wanted.</param>
-    /// <param name="methods">They share the time that is left. A lone one runs even if nothing is left to gain.</param>
-    /// <param name="budget">Its time does not stop the search for a first schedule, but its cancellation does.</param>
-    /// <param name="observer">Is told of progress.</param>
-    /// <exception cref="OperationCanceledException">It was cancelled before there was any schedule.</exception>
+    /// <param name="request">The network, collective and size.</param>
+    /// <param name="methods">The solvers, which share the time left. A lone one runs even with nothing to gain.</param>
+    /// <param name="budget">Its time limit does not stop the search for a first schedule, but cancelling does.</param>
+    /// <param name="observer">Receives the progress.</param>
+    /// <exception cref="OperationCanceledException">The search was cancelled before there was any schedule.</exception>
     /// <exception cref="PlanningException">A schedule would be too large.</exception>
     public static SynthesisResult Run(SynthesisRequest request, IReadOnlyList<SynthesisMethod> methods, SolverBudget budget, ISynthesisObserver observer)
     {
@@ -49,7 +49,7 @@ internal static class Synthesizer
             }
             catch (OperationCanceledException) when (tracker.Best is not null)
             {
-                // The best so far stands.
+                // The best schedule so far is kept.
             }
         }
 

@@ -10,7 +10,7 @@ internal static class FabricSettings
 {
     private const int MaxBlockBytes = 16 << 20, MaxTrees = 256, MaxWindow = 1 << 16;
 
-    // These bound the simulator's memory and its time.
+    // These limits bound the simulator's memory and its time.
     private const long MaxBlocks = 1 << 20, MaxInFlight = 1 << 21, MaxPackets = 1 << 26;
 
     public static string[] KeysOf(FabricAlgorithm algorithm) => algorithm switch
@@ -37,7 +37,7 @@ internal static class FabricSettings
         int? Read(string key, long min, long max) =>
             Given(key) is { } text ? FabricFlags.Within($"--set {key}", text, min, max, Quantity.ParseSize) : null;
 
-        // Processes need large blocks. Their window is a few for each of them, and some for the ranks' own links.
+        // Processes need large blocks. The default window is a few for each process, and some for the ranks' own links.
         int? processes = scenario.Processes?.Count;
         int block = Read("block", 1, MaxBlockBytes) ?? (processes is null ? scenario.BlockBytes : 64 << 10);
         int trees = Read("trees", 1, MaxTrees) ?? processes ?? scenario.Trees;

@@ -71,7 +71,7 @@ internal sealed class FaultFlags(SharedFlags shared)
         ? share
         : throw new FormatException($"{Names.Quote(text)} is over 100%. Give a share such as 5% or 0.05.");
 
-    /// <summary>A number of ranks, or a share of them.</summary>
+    /// <summary>Parses a number of ranks, or a share of them.</summary>
     private static int Count(string text, int ranks) =>
         text.Contains('%', StringComparison.Ordinal) || Quantity.ParseNumber(text) < 1
             ? (int)Math.Round(Share(text) * ranks)

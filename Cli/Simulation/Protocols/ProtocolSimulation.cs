@@ -32,7 +32,7 @@ internal sealed class ProtocolSimulation(SharedFlags shared) : ISimulation
         eachRun, shared.Json,
     ];
 
-    /// <summary>It also takes a mistyped name of a protocol, whose flags would otherwise be blamed.</summary>
+    /// <summary>This also claims a mistyped name of a protocol, whose flags would otherwise be blamed.</summary>
     public bool Serves(ParseResult parsed, Collective collective) =>
         parsed.GetValue(shared.Algorithm) is { } name && AlgorithmListing.Closest(collective, name) is { } closest
         && ProtocolCatalogue.Find(collective, closest) is not null;
@@ -95,7 +95,7 @@ internal sealed class ProtocolSimulation(SharedFlags shared) : ISimulation
             ? error
             : throw new FormatException($"{Names.Quote(text)} is out of range. Give from 1e-15 to below 1.");
 
-    /// <summary>Each rank's place on the ring, if hosts hold consecutive ranks.</summary>
+    /// <summary>Each rank's position on the ring, if hosts hold consecutive ranks.</summary>
     private static int[] RingPositions(int ranks, int hostSize, int root)
     {
         int[] hosts = [.. Enumerable.Range(0, ranks).Select(rank => rank / hostSize)], positions = new int[ranks];

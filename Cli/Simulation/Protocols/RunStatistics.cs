@@ -5,7 +5,7 @@ using Tutti.Simulation.Protocols;
 
 namespace Tutti.Cli.Simulation.Protocols;
 
-/// <summary>What a protocol's runs have shown, with percentiles. In JSON, what is infinite is null.</summary>
+/// <summary>The metrics of a protocol's runs, with percentiles. In JSON, infinite values are null.</summary>
 internal sealed class RunStatistics
 {
     private static readonly (string Key, string Title, double Share)[] Percentiles =
@@ -16,12 +16,12 @@ internal sealed class RunStatistics
 
     private readonly (string Name, double[] Values)[] rows;
 
-    /// <param name="runs">At least one.</param>
-    /// <param name="step">How long a step is.</param>
+    /// <param name="runs">The runs, of which there is at least one.</param>
+    /// <param name="step">The length of a step.</param>
     /// <param name="bytes">The size of a payload.</param>
     public RunStatistics(RunMetrics[] runs, double step, long bytes)
     {
-        // Decimals, so that 45 steps of 2e-6 do not print as 8.999999999999999e-5.
+        // Times are multiplied as decimals, so that 45 steps of 2e-6 do not print as 8.999999999999999e-5.
         double? Time(long? steps) => step is > 1e-12 and < 1e9 ? (double?)(steps * (decimal)step) : steps * step;
 
         (string Name, Func<RunMetrics, double?> Read)[] all =
@@ -46,7 +46,7 @@ internal sealed class RunStatistics
         ];
     }
 
-    /// <summary>The medians, a description's fields, all percentiles and, if asked, all values.</summary>
+    /// <summary>Writes the medians, a description's fields, all percentiles and, if asked, all values.</summary>
     public JsonObject ToJson(object description, bool withEachRun)
     {
         JsonObject Map(Func<double[], JsonNode?> node) =>

@@ -12,7 +12,7 @@ internal sealed record StepClock(string ModelName, LogP Model, double Step)
     /// <summary>A message takes one step, in which a rank can send one and receive one.</summary>
     public static StepClock OnePort(double messageTime) => new("one-port", new LogP(1, 0, 1), messageTime);
 
-    /// <summary>Whole numbers count steps. Of other times, the step is the greatest common divisor.</summary>
+    /// <summary>Whole numbers count steps. For other times, the step is their greatest common divisor.</summary>
     public static StepClock Of(double latency, double overhead, double gap)
     {
         if (Math.Max(overhead, gap) == 0)

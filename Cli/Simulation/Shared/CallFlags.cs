@@ -29,7 +29,7 @@ internal sealed class CallFlags
 
     public bool RootIsFree(ParseResult parsed) => Names.Match(parsed.GetValue(Root) ?? "", "free");
 
-    /// <summary>One call for each size. Without sizes or counts, those of <paramref name="usualSizes"/>.</summary>
+    /// <summary>Returns one call for each size, by default <paramref name="usualSizes"/>.</summary>
     public CallShape[] Read(ParseResult parsed, Collective collective, int? hosts, string? usualSizes)
     {
         long[]? blocks = parsed.File(counts, CountsFile.Parse);

@@ -6,10 +6,10 @@ namespace Tutti.Cli.Simulation.Shared;
 /// <summary>One of the simulators behind <c>tutti simulate</c>.</summary>
 internal interface ISimulation
 {
-    /// <summary>What it simulates, in the plural, for errors.</summary>
+    /// <summary>The simulator's subject, in the plural, for error messages.</summary>
     string Subject { get; }
 
-    /// <summary>All that it understands, its own and shared ones. The command refuses the others.</summary>
+    /// <summary>All flags that the simulator understands. The command refuses the others.</summary>
     IEnumerable<Option> Options { get; }
 
     bool Serves(ParseResult parsed, Collective collective);

@@ -28,7 +28,7 @@ internal sealed class ModelFlags
 
     public Topology? ReadTopology(ParseResult parsed) => parsed.File(Topology, TopologyFile.Parse);
 
-    /// <summary>The model's name, and the model. The network is that of <see cref="ReadTopology"/>, if any.</summary>
+    /// <summary>Returns the model and its name. The network is that of <see cref="ReadTopology"/>, if any.</summary>
     public (string Name, CostModel Model) Read(ParseResult parsed, int ranks, RankNetwork? network)
     {
         double? perMessage = parsed.Value(Alpha, ParseTime), perByte = parsed.Value(Beta, ParseTime);

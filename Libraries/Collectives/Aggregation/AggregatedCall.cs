@@ -4,19 +4,19 @@ using Tutti.Runtime.Kernels;
 namespace Tutti.Collectives.Aggregation;
 
 /// <summary>One operation, as members and aggregators see it.</summary>
-/// <param name="Number">Rises from call to call, perhaps with gaps.</param>
+/// <param name="Number">A number that rises from call to call, perhaps with gaps.</param>
 /// <param name="Collective">Allreduce, reduce, broadcast or barrier.</param>
-/// <param name="Blocks">At least one, also in a barrier or for an empty vector.</param>
+/// <param name="Blocks">The number of blocks, which is at least one, even in a barrier or for an empty vector.</param>
 /// <param name="Kernel">Combines payloads, which hold accumulators. Null if nothing is reduced.</param>
 internal sealed record AggregatedCall(long Number, Collective Collective, int Blocks, Kernel? Kernel)
 {
     /// <summary>The member, not the rank, that is the root of a reduce or broadcast.</summary>
     public int Root { get; init; }
 
-    /// <summary>Whatever else members must agree on. It is only compared.</summary>
+    /// <summary>Any other value that members must agree on. It is only compared.</summary>
     public object? Signature { get; init; }
 
-    /// <summary>How an aggregator of a static tree combines a block. Each may choose for itself.</summary>
+    /// <summary>How an aggregator of a static tree combines a block. Each aggregator may choose for itself.</summary>
     public BufferStrategy Strategy { get; init; }
 
     /// <summary>Set in a sparse allreduce, whose payloads hold pairs. Only static trees serve it.</summary>
@@ -41,7 +41,7 @@ internal sealed record AggregatedCall(long Number, Collective Collective, int Bl
             == (other.Number, other.Collective, other.Blocks, other.Root, other.Sparse)
             && Equals(Signature, other.Signature));
 
-    /// <summary>Left ⊕ right, where null is no contribution. It takes over both, also if it throws.</summary>
+    /// <summary>Computes left ⊕ right, where null is no contribution. Both are consumed, even on a throw.</summary>
     public Payload? Combine(Payload? left, Payload? right)
     {
         if (left is null || right is null)

@@ -11,7 +11,7 @@ internal enum AggregationFault
     Malformed,
 }
 
-/// <summary>A packet broke the protocol. The communicator cannot go on, and its machines must be disposed of.</summary>
+/// <summary>A packet broke the protocol. The communicator's state machines must be disposed of.</summary>
 internal sealed class AggregationException(AggregationFault fault, string message) : Exception(message)
 {
     public AggregationFault Fault { get; } = fault;

@@ -4,13 +4,13 @@ namespace Tutti.Collectives.Aggregation;
 /// <remarks>After De Sensi et al., "Flare: Flexible In-Network Allreduce".</remarks>
 internal enum BufferStrategy
 {
-    /// <summary>By a fixed binary tree. Nobody waits, and bits do not depend on the order of arrival.</summary>
+    /// <summary>A fixed binary tree: no core waits, and bits do not depend on the order of arrival.</summary>
     Tree,
 
-    /// <summary>Into one accumulator, in the order of arrival.</summary>
+    /// <summary>Packets are combined into one accumulator, in the order of arrival.</summary>
     OneBuffer,
 
-    /// <summary>Into whichever of two accumulators is free.</summary>
+    /// <summary>Packets are combined into whichever of two accumulators is free.</summary>
     TwoBuffers,
 
     FourBuffers,
@@ -20,8 +20,8 @@ internal static class BufferStrategyTraits
 {
     extension(BufferStrategy strategy)
     {
-        /// <summary>The smaller the vector, the closer a block's packets follow, and the more buffers pay.</summary>
-        /// <param name="vectorBytes">The whole vector's.</param>
+        /// <summary>Smaller vectors get more buffers, since a block's packets then follow more closely.</summary>
+        /// <param name="vectorBytes">The size of the whole vector.</param>
         /// <param name="anyOrder">Whether the operator commutes, and is exact or allowed to vary.</param>
         public static BufferStrategy For(long vectorBytes, bool anyOrder) => vectorBytes switch
         {

@@ -1,22 +1,22 @@
 namespace Tutti.Collectives.Aggregation;
 
-/// <summary>Where a node's packets go.</summary>
+/// <summary>The transport of a node's packets.</summary>
 internal interface IPacketSender
 {
     /// <summary>
-    /// Queues a packet for a node, behind earlier ones. It must neither wait, throw nor call the sender back; it drops
-    /// what is for a dead node. Windows bound the queue.
+    /// Queues a packet for a node, behind earlier ones, and drops it if the node is dead. This must not wait, throw or
+    /// call the sender back. Windows bound the queue.
     /// </summary>
     void Send(int node, in Packet packet);
 }
 
-/// <summary>The outlet of a node that has timers.</summary>
+/// <summary>The transport of a node that has timers.</summary>
 internal interface ITimedPacketSender : IPacketSender
 {
-    /// <summary>Seconds, from any start.</summary>
+    /// <summary>The time in seconds, from any start.</summary>
     double Now { get; }
 
-    /// <summary>Asks for a call of the node's <c>Wake</c>, in place of any asked for before.</summary>
+    /// <summary>Asks for a call of the node's <c>OnTimer</c>, in place of any earlier request.</summary>
     void WakeAt(double time);
 }
 
@@ -27,8 +27,8 @@ internal interface IVector
     int PartsOf(int block) => 1;
 
     /// <summary>
-    /// A fresh copy of a block's accumulators, or null for no contribution. It is asked only of members that have
-    /// input, perhaps again, and never once the block's result has been written.
+    /// Returns a fresh copy of a block's accumulators, or null for no contribution. Only members that have input are
+    /// read, perhaps repeatedly, and never once the block's result has been written.
     /// </summary>
     Payload? Read(int block, int part);
 

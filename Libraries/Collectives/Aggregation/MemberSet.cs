@@ -2,7 +2,7 @@ using System.Numerics;
 
 namespace Tutti.Collectives.Aggregation;
 
-/// <summary>Some members. A set of one allocates nothing.</summary>
+/// <summary>A set of members. A set of one allocates nothing.</summary>
 internal readonly struct MemberSet
 {
     private readonly ulong[]? words;
@@ -21,7 +21,7 @@ internal readonly struct MemberSet
         ? member == onlyPlusOne - 1
         : member / 64 < words.Length && (words[member / 64] & (1UL << member)) != 0;
 
-    /// <summary>Whether it holds someone, and only members below <paramref name="members"/>.</summary>
+    /// <summary>Whether the set is not empty, and holds only members below <paramref name="members"/>.</summary>
     public bool IsWithin(int members)
     {
         if (words is null)
@@ -30,7 +30,9 @@ internal readonly struct MemberSet
         return last >= 0 && last * 64L + BitOperations.Log2(words[last]) < members;
     }
 
-    /// <summary>Joins it to a bitmap, and returns how many that adds. If any is there already, it adds none.</summary>
+    /// <summary>
+    /// Adds the set to a bitmap, and returns its size. If the two overlap, it adds none and returns 0.
+    /// </summary>
     public int AddTo(Span<ulong> bitmap)
     {
         if (words is null)

@@ -1,9 +1,9 @@
 namespace Tutti.Collectives.Aggregation;
 
-/// <summary>Static trees use only the first two kinds.</summary>
+/// <summary>The kinds of packet. Static trees use only the first two.</summary>
 internal enum PacketKind
 {
-    /// <summary>Up: the data of some members. Without a payload, it only says that they have come.</summary>
+    /// <summary>Up: the data of some members. Without a payload, it only says that they have made the call.</summary>
     Contribution = 1,
 
     /// <summary>Down: a finished block. Without a payload, it only returns the credit.</summary>
@@ -27,38 +27,38 @@ internal enum PacketKind
     /// <summary>Member to member 0: it has all results of the call.</summary>
     Done,
 
-    /// <summary>Member 0 to members: so have all.</summary>
+    /// <summary>Member 0 to members: all members have all results.</summary>
     Closed,
 }
 
-/// <summary>What nodes send each other. Nodes are numbered: first the members, from 0, and then aggregators.</summary>
-/// <remarks>Whoever is given a packet takes over one hold on its payload, and releases it also if it throws.</remarks>
+/// <summary>A message between nodes. Nodes are numbered: first the members, from 0, then aggregators.</summary>
+/// <remarks>A packet's receiver owns one reference to the payload, and must release it even on a throw.</remarks>
 internal readonly record struct Packet(PacketKind Kind, AggregatedCall Call, int Block, Payload? Payload = null)
 {
-    /// <summary>Sparse calls: its place among the sender's packets of this block.</summary>
+    /// <summary>In a sparse call, the packet's index among the sender's packets of this block.</summary>
     public int Part { get; init; }
 
-    /// <summary>Sparse calls: whether another part follows.</summary>
+    /// <summary>In a sparse call, whether another part follows.</summary>
     public bool HasMore { get; init; }
 
-    /// <summary>Dynamic trees: how often the block has been begun again.</summary>
+    /// <summary>With dynamic trees, how often the block has been restarted.</summary>
     public int Attempt { get; init; }
 
-    /// <summary>Dynamic trees: whose data a contribution or bypass holds.</summary>
+    /// <summary>With dynamic trees, the members whose data a contribution or bypass holds.</summary>
     public MemberSet Contributors { get; init; }
 
-    /// <summary>Dynamic trees: the nodes that a bypass or restoration names.</summary>
+    /// <summary>With dynamic trees, the nodes that a bypass or restoration names.</summary>
     public int[]? Ports { get; init; }
 
-    /// <summary>Dynamic trees: in a result or restoration, the leader's word to the members' routers.</summary>
+    /// <summary>With dynamic trees, the leader's advice to the members' routers, in a result or restoration.</summary>
     public int Advice { get; init; }
 
     public BlockId Id => new(Call.Number, Block);
 
-    /// <summary>The same packet, with a hold of its own.</summary>
+    /// <summary>Returns the same packet, with a reference of its own to the payload.</summary>
     public Packet Share() => this with { Payload = Payload?.Share() };
 
-    /// <summary>Releases the payload, and gives the error to throw.</summary>
+    /// <summary>Releases the payload, and returns the error to throw.</summary>
     public AggregationException Refuse(AggregationException error)
     {
         Payload?.Release();

@@ -2,10 +2,10 @@ using System.Buffers;
 
 namespace Tutti.Collectives.Aggregation;
 
-/// <summary>The bytes of one packet, which last until every holder has released them.</summary>
+/// <summary>The reference-counted bytes of one packet.</summary>
 /// <remarks>
-/// Its creator is the first holder. On the way up it has one holder, who may reduce into it. On the way down it is
-/// shared, and only read.
+/// The creator holds the first reference. On the way up a payload has one holder, who may reduce into it. On the way
+/// down it is shared, and only read.
 /// </remarks>
 internal abstract class Payload(int length)
 {
@@ -15,10 +15,10 @@ internal abstract class Payload(int length)
 
     public Span<byte> Bytes => Storage[..Length];
 
-    /// <summary>At least <see cref="Length"/> bytes.</summary>
+    /// <summary>The backing memory, of at least <see cref="Length"/> bytes.</summary>
     protected abstract Span<byte> Storage { get; }
 
-    /// <summary>Adds a holder.</summary>
+    /// <summary>Adds a reference.</summary>
     public Payload Share()
     {
         ObjectDisposedException.ThrowIf(Interlocked.Increment(ref holders) <= 1, this);
@@ -40,11 +40,11 @@ internal abstract class Payload(int length)
 
 internal interface IPayloadPool
 {
-    /// <summary>Bytes of any content. Several threads may ask at once.</summary>
+    /// <summary>Rents uninitialized bytes. This is thread-safe.</summary>
     Payload Rent(int length);
 }
 
-/// <summary>Lends arrays of the shared pool, and counts their bytes.</summary>
+/// <summary>Rents arrays from the shared pool, and counts their bytes.</summary>
 internal sealed class PayloadPool : IPayloadPool
 {
     private long rented;

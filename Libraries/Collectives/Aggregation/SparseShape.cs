@@ -4,7 +4,7 @@ namespace Tutti.Collectives.Aggregation;
 
 /// <summary>How a sparse vector is cut into blocks and packets.</summary>
 /// <param name="Span">The indices in a block. Index i is offset i mod span of block i / span.</param>
-/// <param name="PairsPerPacket">Also the slots of a hash store.</param>
+/// <param name="PairsPerPacket">The pairs in a packet, which is also the number of slots in a hash store.</param>
 /// <param name="Width">The elements in the value of one index.</param>
 internal sealed record SparseShape(int Span, int PairsPerPacket, int Width = 1);
 
@@ -28,7 +28,7 @@ internal readonly ref struct Pairs(ReadOnlySpan<byte> bytes, int valueSize)
 
     public ReadOnlySpan<byte> ValueAt(int place) => bytes.Slice(place * SizeOf(valueSize) + sizeof(int), valueSize);
 
-    /// <summary>Whether it is whole pairs, with offsets inside the span.</summary>
+    /// <summary>Whether the payload consists of whole pairs, with offsets inside the span.</summary>
     public bool Fits(int span)
     {
         for (int place = 0; place < Count; place++)

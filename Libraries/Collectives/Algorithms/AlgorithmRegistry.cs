@@ -5,13 +5,13 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Algorithms;
 
-/// <summary>The algorithms that a plan can choose among: the catalogue's, and those made of schedule files.</summary>
+/// <summary>The algorithms that a plan can choose among: the catalogue's, and those from schedule files.</summary>
 internal sealed class AlgorithmRegistry(IEnumerable<Algorithm> schedules)
 {
     /// <summary>The name of the schedules that the server makes by itself.</summary>
     public const string Synthesized = "greedy";
 
-    // Rules may name these before any exists.
+    // Rules may name the server's synthesized schedules before any exists.
     private static readonly Algorithm[] Reserved =
     [
         .. CustomSchedule.Collectives.Select(collective =>
@@ -22,10 +22,7 @@ internal sealed class AlgorithmRegistry(IEnumerable<Algorithm> schedules)
 
     public static AlgorithmRegistry BuiltIn { get; } = new([]);
 
-    /// <summary>An algorithm that has a name, but can serve no call here.</summary>
-    /// <param name="collective">What it would compute.</param>
-    /// <param name="name">What rules call it.</param>
-    /// <param name="need">Completes "it needs ...".</param>
+    /// <summary>Makes a named algorithm that serves no call, because it has an unmet need.</summary>
     public static Algorithm Unavailable(Collective collective, string name, string need) =>
         new(collective, name, (_, _) => throw new InvalidOperationException($"{name} needs {need}."))
         {

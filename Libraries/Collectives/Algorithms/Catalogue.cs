@@ -77,9 +77,7 @@ internal static class Catalogue
     /// <summary>The error for a name that <see cref="Find"/> does not know.</summary>
     public static string Unknown(Collective collective, string name) => AlgorithmRegistry.BuiltIn.Unknown(collective, name);
 
-    /// <summary>
-    /// Blocks may be uneven in any algorithm, but no rank can relay an exchange whose counts it lacks.
-    /// </summary>
+    /// <summary>Any algorithm takes uneven blocks, but no rank can relay an exchange whose counts it lacks.</summary>
     private static IEnumerable<Algorithm> WithIrregularForms(Algorithm regular) =>
         Enum.GetValues<Collective>()
             .Where(form => form.IsIrregular && form.Regular == regular.Collective)

@@ -7,16 +7,16 @@ namespace Tutti.Collectives.Calls;
 /// <param name="needsRelays">Whether only neighbours can connect.</param>
 internal sealed class Adjacency(IEnumerable<ImmutableArray<int>> cliques, bool needsRelays)
 {
-    /// <summary>The smallest first, so that a walk uses up a host before it goes on.</summary>
+    /// <summary>The cliques, smallest first, so that a walk visits all of a host's ranks before it goes on.</summary>
     public ImmutableArray<ImmutableArray<int>> Cliques { get; } = [.. cliques.OrderBy(clique => clique.Length)];
 
     public bool NeedsRelays => needsRelays;
 
     public static Adjacency Complete(int ranks) => new([[.. Enumerable.Range(0, ranks)]], needsRelays: false);
 
-    /// <summary>A breadth-first tree's edges, each parent before its children. It lacks ranks out of reach.</summary>
-    /// <param name="root">Where it starts.</param>
-    /// <param name="fanout">A rank gets more children only where no other could take them.</param>
+    /// <summary>A breadth-first tree's edges, each parent before its children. Unreachable ranks are absent.</summary>
+    /// <param name="root">The rank at which the tree starts.</param>
+    /// <param name="fanout">The most children of a rank, unless no other rank could take them.</param>
     public List<(int Parent, int Child)> SpanningTree(int root, int fanout = int.MaxValue)
     {
         ILookup<int, Queue<int>> unseenNear = Cliques.Select(clique => new Queue<int>(clique))

@@ -8,13 +8,13 @@ internal sealed class BlockCounts : IEquatable<BlockCounts>
     private readonly long[] counts;
     private readonly long[] starts;
 
-    /// <summary>A block for every rank, in rank order.</summary>
+    /// <summary>Packs a block for every rank, in rank order.</summary>
     public BlockCounts(IReadOnlyList<long> counts)
         : this(counts.Count, counts.Select((count, rank) => (rank, count)))
     {
     }
 
-    /// <summary>Blocks for some ranks only, in the order given.</summary>
+    /// <summary>Packs blocks for some ranks only, in the order given.</summary>
     public BlockCounts(int ranks, IEnumerable<(int Rank, long Count)> blocks)
     {
         counts = new long[ranks];
@@ -27,7 +27,7 @@ internal sealed class BlockCounts : IEquatable<BlockCounts>
             Total = checked(Total + count);
         }
 
-        // FNV-1a: unlike HashCode, it is the same in every process.
+        // The digest is FNV-1a because, unlike HashCode, that is the same in every process.
         Digest = counts.Aggregate(0xcbf29ce484222325, (hash, count) => (hash ^ (ulong)count) * 0x100000001b3);
     }
 
@@ -37,7 +37,7 @@ internal sealed class BlockCounts : IEquatable<BlockCounts>
 
     public long this[int rank] => Math.Max(counts[rank], 0);
 
-    /// <summary>Whether the rank has a block at all, be it empty.</summary>
+    /// <summary>Whether the rank has a block at all, even an empty one.</summary>
     public bool Includes(int rank) => counts[rank] != Absent;
 
     public long StartOf(int rank) => starts[rank];

@@ -1,28 +1,26 @@
 namespace Tutti.Collectives.Calls;
 
 /// <summary>How much data a call moves, and between whom: all that a schedule needs to know of it.</summary>
-/// <param name="Collective">What the ranks do.</param>
+/// <param name="Collective">The operation that the ranks perform.</param>
 /// <param name="Ranks">The size of the communicator.</param>
 /// <param name="Count">The elements in the vector or, if the collective has blocks, in one block.</param>
-/// <param name="Root">Ignored if the collective has none.</param>
+/// <param name="Root">The root rank, which is ignored if the collective has none.</param>
 internal readonly record struct CallShape(Collective Collective, int Ranks, long Count, int Root = 0)
 {
-    /// <summary>A barrier passes round one meaningless element, so that it needs no steps of its own.</summary>
+    /// <summary>A barrier passes round one dummy element, so that it needs no special kind of step.</summary>
     public static CallShape Barrier(int ranks) => new(Collective.Barrier, ranks, Count: 1);
 
     /// <summary>
-    /// Replaces <see cref="Count"/> in an irregular collective. In an exchange, what this rank sends.
+    /// Replaces <see cref="Count"/> in an irregular collective. In an exchange, these are the send counts.
     /// </summary>
     public BlockCounts? Counts { get; init; }
 
-    /// <summary>In an irregular exchange, what this rank receives.</summary>
+    /// <summary>The receive counts of an irregular exchange.</summary>
     public BlockCounts? ReceiveCounts { get; init; }
 
     public CallClass Class { get; init; }
 
-    /// <summary>
-    /// Whether ranks may hold different shapes of this call. Those of an irregular exchange always do.
-    /// </summary>
+    /// <summary>Whether each rank knows only its own counts, as is always so in an irregular exchange.</summary>
     public bool CountsAreLocal =>
         Class == CallClass.LocalCounts || Collective is Collective.AllToAllV or Collective.NeighborExchange;
 
@@ -58,7 +56,7 @@ internal readonly record struct CallShape(Collective Collective, int Ranks, long
     };
 }
 
-/// <summary>What a call demands of an algorithm. The numbers are those of the wire contract.</summary>
+/// <summary>The demands that a call makes of an algorithm. The numbers are those of the wire contract.</summary>
 internal enum CallClass
 {
     General,

@@ -26,7 +26,7 @@ internal static class CollectiveTraits
 {
     extension(Collective collective)
     {
-        /// <summary>The name on the command line, in files and in messages.</summary>
+        /// <summary>The collective's name on the command line, in files and in messages.</summary>
         public string Name => collective switch
         {
             Collective.ReduceScatter => "reduce-scatter",
@@ -46,7 +46,7 @@ internal static class CollectiveTraits
             _ => collective,
         };
 
-        /// <summary>The classes of call that a collective has, the usual one first.</summary>
+        /// <summary>The classes of call that the collective has, the usual one first.</summary>
         public CallClass[] Classes => collective switch
         {
             Collective.AllToAllV or Collective.NeighborExchange => [CallClass.LocalCounts],

@@ -13,7 +13,7 @@ internal enum Offload
 
 internal static class Offloads
 {
-    /// <summary>Stands for both in a rule that forbids, and for the first in one that forces.</summary>
+    /// <summary>This name means both algorithms in a rule that forbids, and the first in one that forces.</summary>
     private const string FamilyName = "aggregation";
 
     public static IReadOnlyList<Offload> All { get; } = [Offload.AggregationTree, Offload.DynamicTree];
@@ -36,7 +36,7 @@ internal static class Offloads
 
     public static IReadOnlyList<Offload> For(Collective collective) => Served.Contains(collective) ? All : [];
 
-    /// <summary><see cref="Offload.None"/> if the collective has none of that name.</summary>
+    /// <summary>Returns <see cref="Offload.None"/> if the collective has no offload of that name.</summary>
     public static Offload Find(Collective collective, string? name) =>
         For(collective).FirstOrDefault(offload => name is not null && offload.HasName(name));
 }

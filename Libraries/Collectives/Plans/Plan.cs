@@ -27,6 +27,6 @@ internal sealed record Plan(long Revision, RankLayout Layout, ImmutableArray<Pla
 /// </summary>
 internal sealed record PlanRow(AlgorithmChoice Choice, CallClass Class, long MaxBytes, string Reason)
 {
-    /// <summary>How aggregators run these calls, if they do. <see cref="Choice"/> is then the fall-back.</summary>
+    /// <summary>The algorithm on aggregators, if any. <see cref="Choice"/> is then the fallback.</summary>
     public Offload Offload { get; init; }
 }

@@ -51,7 +51,9 @@ internal static class PlanCodec
     public static Plan Decode(V1.Plan plan, ScheduleParser parser) => Decode(plan, parser, skipUnknown: true);
 
     /// <summary>Decodes a plan that this process is to run on a number of ranks.</summary>
-    /// <exception cref="InvalidDataException">The plan does not fit the ranks, or this release cannot run it.</exception>
+    /// <exception cref="InvalidDataException">
+    /// The plan does not fit the ranks, or this release cannot run it.
+    /// </exception>
     public static Plan DecodeChecked(V1.Plan plan, int ranks)
     {
         if (!Signed(plan.Order).Order().SequenceEqual(Enumerable.Range(0, ranks)) || plan.Groups.Count != ranks)

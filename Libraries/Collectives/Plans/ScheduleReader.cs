@@ -31,7 +31,7 @@ internal sealed partial class ScheduleReader
     /// <summary>Problems are reported to the document's nodes, and leave the result incomplete.</summary>
     public static CustomSchedule Read(DocumentNode top) => new ScheduleReader().ReadSchedule(top);
 
-    /// <summary>Why a schedule cannot have this name, or null if it can.</summary>
+    /// <summary>Explains why a schedule cannot have this name, or returns null if it can.</summary>
     public static string? CheckName(string name) =>
         name.Length is 0 or > MaxNameLength || !char.IsAsciiLetterOrDigit(name[0])
         || !name.All(each => char.IsAsciiLetterOrDigit(each) || each is '-' or '_' or '.')
@@ -76,7 +76,7 @@ internal sealed partial class ScheduleReader
         else if (collective is not (Collective.Broadcast or 0))
             fields["root"]?.Report($"{collective.Name} has no root. Remove it.");
 
-        // Without these, every step would seem wrong.
+        // Without a valid collective, chunk count and nodes, every step would seem wrong.
         DocumentNode? steps = names.Count == 1 ? fields["steps"] : fields.Required("steps");
         if (collective != default && chunks > 0 && names.Count > 0)
         {

@@ -15,13 +15,13 @@ internal abstract class Protocol<T>
 
     public ProtocolStatus Status { get; private set; }
 
-    /// <summary>What it has delivered.</summary>
+    /// <summary>The value that the protocol has delivered.</summary>
     public T? Result { get; private set; }
 
-    /// <summary>The ranks whose deaths it must hear of, or null for all. A driver may report others too.</summary>
+    /// <summary>The ranks whose deaths the driver must report, or null for all. It may report others too.</summary>
     public virtual IEnumerable<int>? Watched => null;
 
-    /// <summary>A rank without which it cannot go on just now, for an error to name.</summary>
+    /// <summary>A rank that the protocol is waiting for, so that an error can name it.</summary>
     public virtual int? Awaited => null;
 
     /// <summary>Offers a send slot. Between two slots there may be other events.</summary>
@@ -34,14 +34,14 @@ internal abstract class Protocol<T>
     {
     }
 
-    /// <summary>The timer has run out.</summary>
+    /// <summary>Reports that the timer has run out.</summary>
     public virtual void OnTimer()
     {
     }
 
     /// <summary>
-    /// After how many ticks to call <see cref="OnTimer"/>, if that was asked since the last call. It replaces any earlier
-    /// timer. A tick is a step in the simulator, and a microsecond on agents.
+    /// Returns the ticks after which to call <see cref="OnTimer"/>, if the protocol has set its timer since the last
+    /// call. That replaces any earlier timer. A tick is a step in the simulator, and a microsecond on agents.
     /// </summary>
     public long? TakeTimer()
     {
@@ -50,7 +50,7 @@ internal abstract class Protocol<T>
         return delay;
     }
 
-    /// <summary>For a send slot that it has no use for.</summary>
+    /// <summary>Declines a send slot.</summary>
     protected static bool NoMessage(out Message<T> message)
     {
         message = default;
@@ -59,7 +59,7 @@ internal abstract class Protocol<T>
 
     protected void SetTimer(long delay) => timer = delay;
 
-    /// <summary>Only the first verdict counts.</summary>
+    /// <summary>Delivers a result, unless the protocol has already delivered or failed.</summary>
     protected void Deliver(T result)
     {
         if (Status == ProtocolStatus.Pending)

@@ -1,9 +1,9 @@
 namespace Tutti.Collectives.Schedules;
 
-/// <summary>The elements that count as a copy of the input, though nothing has been copied.</summary>
+/// <summary>Tracks the extents that stand for a copy of the input which has not been made yet.</summary>
 internal sealed class DeferredCopies
 {
-    // Disjoint, and sorted by buffer and offset.
+    // The extents are disjoint, and sorted by buffer and offset.
     private readonly List<(Extent Copy, long InputOffset)> copies = [];
     private readonly List<Extent> resolved = [];
 
@@ -13,7 +13,7 @@ internal sealed class DeferredCopies
 
     public void Clear() => copies.Clear();
 
-    /// <summary>Where a region's elements really are.</summary>
+    /// <summary>Redirects the parts of a region that have not been copied yet to the input.</summary>
     public Region Resolve(Region region)
     {
         bool isDeferred = false;
@@ -23,7 +23,7 @@ internal sealed class DeferredCopies
         return isDeferred ? Region.Of(resolved) : region;
     }
 
-    /// <summary>Ends the loan of elements that have been overwritten.</summary>
+    /// <summary>Cancels the deferred copy of elements that a step has overwritten.</summary>
     public void Overwrite(Extent written)
     {
         int first = FirstReaching(written), end = first;
@@ -45,7 +45,7 @@ internal sealed class DeferredCopies
             copies.Insert(first, (head with { Count = written.Offset - head.Offset }, headOffset));
     }
 
-    /// <summary>Notes where an extent's parts are, and says whether any is on loan.</summary>
+    /// <summary>Collects where an extent's parts really are, and returns whether any is still in the input.</summary>
     private bool Resolve(Extent extent)
     {
         long next = extent.Offset;
@@ -62,7 +62,7 @@ internal sealed class DeferredCopies
         return next != extent.Offset;
     }
 
-    /// <summary>The first loan that does not lie wholly before an extent.</summary>
+    /// <summary>The index of the first deferred copy that does not lie wholly before an extent.</summary>
     private int FirstReaching(Extent extent)
     {
         int low = 0, high = copies.Count;

@@ -2,7 +2,7 @@ using System.Numerics;
 
 namespace Tutti.Collectives.Schedules;
 
-/// <summary>Folds a team to a power of two: the first ranks pair up, and one of each pair sits out.</summary>
+/// <summary>Reduces a team to a power of two ranks: the first ranks pair up, and one of each pair sits out.</summary>
 /// <remarks>Pairs are adjacent, so operands stay in rank order.</remarks>
 internal sealed class Fold
 {
@@ -22,7 +22,7 @@ internal sealed class Fold
 
     public int CoreSize { get; }
 
-    /// <summary>The ranks that carry on, or null if this one sits out.</summary>
+    /// <summary>The ranks that go on with the algorithm, or null if this rank sits out.</summary>
     public Team? Core { get; }
 
     /// <summary>The other rank of this rank's pair, if it is in one.</summary>
@@ -30,14 +30,14 @@ internal sealed class Fold
 
     public int CoreRankOf(int rank) => rank < 2 * pairs ? rank / 2 : rank - pairs;
 
-    /// <summary>The lowest rank for which a rank of the core stands.</summary>
+    /// <summary>The lowest rank that a core rank represents.</summary>
     public int FirstOf(int coreRank) => coreRank + Math.Min(coreRank, pairs);
 
-    /// <summary>For each rank of the core, the blocks of the ranks for which it stands.</summary>
+    /// <summary>Concatenates, for each core rank, the blocks of the ranks that it represents.</summary>
     public Region[] Join(Region[] blocks) =>
         [.. Enumerable.Range(0, CoreSize).Select(core => Region.Concat(blocks[FirstOf(core)..FirstOf(core + 1)]))];
 
-    /// <summary>A rank that sits out hands its vector to its partner, which reduces it.</summary>
+    /// <summary>A rank that sits out sends its vector to its partner, which reduces it.</summary>
     public void ReduceIn(Region vector)
     {
         if (Partner is not { } partner)
@@ -48,7 +48,7 @@ internal sealed class Fold
             team.ReceiveReduce(partner, vector);
     }
 
-    /// <summary>The same sum, but each rank of a pair reduces one half of it.</summary>
+    /// <summary>Computes the same sum as <see cref="ReduceIn"/>, but each rank of a pair reduces one half.</summary>
     public void ReduceInHalves(Region vector)
     {
         if (Partner is not { } partner)
@@ -59,7 +59,7 @@ internal sealed class Fold
         SendToPartner(vector.Part(1, 2));
     }
 
-    /// <summary>A rank that sits out hands a region to its partner.</summary>
+    /// <summary>A rank that sits out sends a region to its partner.</summary>
     public void SendToPartner(Region region) => team.Reverse(forward => ReturnToPartner(forward, region));
 
     /// <summary>A rank that sat out gets a region from its partner.</summary>

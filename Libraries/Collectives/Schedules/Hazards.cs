@@ -3,13 +3,13 @@ using System.Runtime.InteropServices;
 
 namespace Tutti.Collectives.Schedules;
 
-/// <summary>Finds what orders a rank's steps: a read follows the last write, and a write follows both.</summary>
+/// <summary>Finds the dependencies among steps: read after write, write after read and write after write.</summary>
 internal sealed class Hazards
 {
     // Cutting the buffers at every extent's ends leaves cells that each step touches wholly or not at all.
     private readonly long[] cuts;
 
-    // For each cell, the accesses from its last write on, as lists that run backwards through one store.
+    // Holds the newest access to each cell. Accesses link backwards, as far as the cell's last write.
     private readonly int[] latest;
     private readonly List<Access> accesses;
     private readonly List<Dependency> found = [];
@@ -67,7 +67,7 @@ internal sealed class Hazards
         return all.MoveToImmutable();
     }
 
-    // The buffers lie far apart on one line of numbers.
+    // The buffers get ranges far apart in one address space.
     private static long Address(Extent extent) => ((long)extent.Buffer << 61) + extent.Offset;
 
     private static int ByStep(Dependency one, Dependency other) =>
@@ -77,7 +77,7 @@ internal sealed class Hazards
     private static int ByPosition(Dependency one, Dependency other) =>
         one.Position != other.Position ? one.Position.CompareTo(other.Position) : ByStep(one, other);
 
-    /// <summary>Drops what repeats, and joins what adjoins.</summary>
+    /// <summary>Returns the dependencies found, without duplicates and with adjacent ones joined.</summary>
     private ImmutableArray<Dependency> TakeFound()
     {
         Span<Dependency> all = CollectionsMarshal.AsSpan(found);
@@ -131,6 +131,6 @@ internal sealed class Hazards
         }
     }
 
-    /// <summary>A step's visit to a cell. The last two are places in the store, where 0 stands for none.</summary>
+    /// <summary>A step's access to a cell. The last two fields index the accesses, where 0 means none.</summary>
     private readonly record struct Access(int Step, long Position, int Earlier, int LastWrite);
 }

@@ -26,7 +26,7 @@ internal sealed class Region
 
     private static readonly long[] FromZero = [0];
 
-    // Where each extent begins in the vector.
+    // The position at which each extent begins in the vector.
     private readonly long[] positions;
 
     private Region(ImmutableArray<Extent> extents)
@@ -55,7 +55,7 @@ internal sealed class Region
 
     public static Region Of(Extent extent) => extent.Count > 0 ? new Region(extent) : Empty;
 
-    /// <summary>Drops empty extents and joins adjacent ones, which spoils the list.</summary>
+    /// <summary>Drops empty extents and joins adjacent ones. The list is overwritten.</summary>
     public static Region Of(List<Extent> extents)
     {
         Span<Extent> all = CollectionsMarshal.AsSpan(extents);
@@ -113,7 +113,7 @@ internal sealed class Region
 
     public Region[] Split(int parts) => [.. Enumerable.Range(0, parts).Select(index => Part(index, parts))];
 
-    /// <summary>The same region if nothing moves.</summary>
+    /// <summary>Relocates every extent. Returns this same region if none moves.</summary>
     public Region Map(Func<Extent, Extent> move)
     {
         foreach (Extent extent in Extents)

@@ -34,7 +34,7 @@ internal sealed class Schedule
 
     public long ScratchCount { get; }
 
-    /// <summary>For each step, what it waits for, by rising position.</summary>
+    /// <summary>The dependencies of each step, by rising position.</summary>
     public ImmutableArray<ImmutableArray<Dependency>> Dependencies { get; }
 
     /// <summary>For each step, the steps that wait for it.</summary>
@@ -82,9 +82,9 @@ internal sealed class Schedule
     }
 }
 
-/// <summary>A stretch of a later step that must trail a stretch of an earlier one.</summary>
-/// <param name="Position">Where the stretch begins in the later step.</param>
+/// <summary>A range of a later step that must wait for a range of an earlier one.</summary>
+/// <param name="Position">Where the range begins in the later step.</param>
 /// <param name="Step">The earlier step.</param>
-/// <param name="StepPosition">Where the stretch begins in the earlier step.</param>
-/// <param name="Count">Its length; 0 if the later step waits for all of the earlier one.</param>
+/// <param name="StepPosition">Where the range begins in the earlier step.</param>
+/// <param name="Count">The range's length, or 0 if the later step waits for all of the earlier one.</param>
 internal readonly record struct Dependency(long Position, int Step, long StepPosition, long Count);

@@ -1,9 +1,9 @@
 namespace Tutti.Collectives.Schedules;
 
-/// <summary>Collects one rank's steps, and spares it from copying its input.</summary>
+/// <summary>Collects one rank's steps into a schedule, and avoids copying the input where it can.</summary>
 /// <remarks>
-/// Algorithms work in place on a copy of the input. That copy is only noted here: steps that read it are pointed at
-/// the input instead, and what no step has overwritten by the end is copied then.
+/// Algorithms work in place on a copy of the input. That copy is deferred: steps that read it are redirected to the
+/// input, and only what no step has overwritten by the end is copied.
 /// </remarks>
 /// <param name="observer">Sees each step that is added, and may throw to end a schedule that grows too long.</param>
 internal sealed class ScheduleBuilder(Action<Step>? observer = null)
@@ -21,7 +21,7 @@ internal sealed class ScheduleBuilder(Action<Step>? observer = null)
         return Region.Of(BufferKind.Scratch, scratchUsed - count, count);
     }
 
-    /// <summary>Makes an extent count as a copy of the input, which stays unchanged while the copy is in use.</summary>
+    /// <summary>Lets an extent stand for a copy of the input, which must not change while the copy is in use.</summary>
     public void DeferCopy(Extent copy, long inputOffset) => copies.Add(copy, inputOffset);
 
     public void Add(Step step)
@@ -57,8 +57,8 @@ internal sealed class ScheduleBuilder(Action<Step>? observer = null)
 
     /// <summary>Ends the schedule.</summary>
     /// <param name="inPlaceInputOffset">
-    /// Where the input starts in the output, or null if they are apart. In place, steps name only the output, which
-    /// then stands for the larger of the two, and may have negative offsets.
+    /// Where the input starts in the output, or null if the call is not in place. In place, steps name only the output,
+    /// which then stands for the larger of the two buffers, and may have negative offsets.
     /// </param>
     public Schedule ToSchedule(long? inPlaceInputOffset = null)
     {

@@ -13,7 +13,7 @@ internal sealed class ScheduleProgress(Schedule schedule)
 
     public bool IsFinished(int step) => states[step].Finished;
 
-    /// <summary>The position up to which nothing holds a step back.</summary>
+    /// <summary>The position up to which a step's dependencies are met.</summary>
     public long Limit(int step)
     {
         ReadOnlySpan<Dependency> dependencies = schedule.Dependencies[step].AsSpan();
@@ -44,7 +44,7 @@ internal sealed class ScheduleProgress(Schedule schedule)
         }
     }
 
-    /// <summary>Makes ready for another run.</summary>
+    /// <summary>Clears all progress, for another run of the schedule.</summary>
     public void Reset()
     {
         Array.Clear(states);

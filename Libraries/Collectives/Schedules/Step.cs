@@ -34,10 +34,10 @@ internal enum OperandSide
     Left,
 }
 
-/// <summary>One thing that a rank does. Its regions are equally long, and are walked from start to end.</summary>
+/// <summary>One operation of a rank. Its regions are equally long, and are processed from start to end.</summary>
 internal sealed record Step(StepKind Kind)
 {
-    /// <summary>The other rank. A rank's k-th send to a peer meets that peer's k-th receive from it.</summary>
+    /// <summary>The other rank. A rank's k-th send to a peer matches that peer's k-th receive from it.</summary>
     public int Peer { get; init; } = -1;
 
     public Region Source { get; init; } = Region.Empty;
@@ -48,21 +48,21 @@ internal sealed record Step(StepKind Kind)
 
     public OperandSide Side { get; init; }
 
-    /// <summary>A send begins only when the rank's previous send has ended; likewise a receive.</summary>
+    /// <summary>Whether a send waits for the rank's previous send, or a receive for its previous receive.</summary>
     public bool Paced { get; init; }
 
-    /// <summary>A paced send waits for the send so many before it, so that this many can be under way.</summary>
+    /// <summary>The number of paced sends that can be in flight at once.</summary>
     public int Window { get; init; } = 1;
 
-    /// <summary>Unless this is 0, it begins only when the rank's previous step of the same lane has ended.</summary>
+    /// <summary>Steps with the same non-zero queue number run one after another.</summary>
     public int SendQueue { get; init; }
 
     /// <summary>
-    /// It begins only when the rank's previous step has ended. The sender of such a receive waits too.
+    /// Whether the step waits for the rank's previous step to end. The sender of such a receive waits too.
     /// </summary>
     public bool AfterPrevious { get; init; }
 
-    /// <summary>Which slice of a long vector this step belongs to. Earlier passes go first.</summary>
+    /// <summary>The slice of a long vector that this step belongs to. Earlier passes go first.</summary>
     public int Pass { get; init; }
 
     public long Count => Kind == StepKind.Send ? Source.Count : Target.Count;
@@ -71,7 +71,7 @@ internal sealed record Step(StepKind Kind)
 
     public bool IsLocal => Kind != StepKind.Send && !Receives;
 
-    /// <summary>The same step if the regions are the same.</summary>
+    /// <summary>Returns the step with other regions, or this same step if they are unchanged.</summary>
     public Step On(Region source, Region operand, Region target) =>
         source == Source && operand == Operand && target == Target
             ? this

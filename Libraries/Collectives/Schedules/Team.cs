@@ -1,6 +1,6 @@
 namespace Tutti.Collectives.Schedules;
 
-/// <summary>Ranks that run an algorithm together, numbered from 0, as seen by the one whose steps are wanted.</summary>
+/// <summary>The ranks that run an algorithm, numbered from 0, as seen by the one whose schedule is built.</summary>
 /// <remarks>
 /// An algorithm says what <see cref="Rank"/> does, by calling the step methods in order; to run two algorithms in
 /// sequence, call one after the other. The other combinators return a team on which an algorithm runs unchanged.
@@ -27,7 +27,7 @@ internal sealed class Team
 
     public int Size { get; }
 
-    /// <summary>The rank some places further round the ring. The distance may be negative.</summary>
+    /// <summary>The rank at a distance further round the ring. The distance may be negative.</summary>
     public int Ahead(int distance) => (((Rank + distance) % Size) + Size) % Size;
 
     public Region Scratch(long count) => builder.Scratch(count);
@@ -59,7 +59,7 @@ internal sealed class Team
             emit(step);
     }
 
-    /// <summary>Embeds or renumbers: rank i of the new team is <c>members[i]</c>. Null for a non-member.</summary>
+    /// <summary>Returns the team whose rank i is <c>members[i]</c>, or null if this rank is not a member.</summary>
     public Team? Subteam(IReadOnlyList<int> members)
     {
         for (int rank = 0; rank < members.Count; rank++)
@@ -81,13 +81,13 @@ internal sealed class Team
             emit(step);
     });
 
-    /// <summary>Lets a rank have only so many sends under way; 0 for any number.</summary>
+    /// <summary>Limits the sends that a rank has in flight. A window of 0 sets no limit.</summary>
     public Team Windowed(int window) => window == 0
         ? this
         : new(builder, Rank, Size, step =>
             emit(step.Kind == StepKind.Send ? step with { Paced = true, Window = window } : step));
 
-    /// <summary>Begins a stage: its first send and its first receive wait for the last of the stage before.</summary>
+    /// <summary>Begins a stage, whose first send and first receive wait for those of the stage before.</summary>
     public Team NextStage()
     {
         HashSet<bool> begun = [];
@@ -95,10 +95,10 @@ internal sealed class Team
             emit(!step.IsLocal && begun.Add(step.Receives) ? step with { Paced = true } : step));
     }
 
-    /// <summary>Holds a rank to the order of its steps, for algorithms whose merit is that order.</summary>
+    /// <summary>Makes a rank keep the order of its steps, for algorithms whose speed depends on that order.</summary>
     /// <remarks>
-    /// Its receives, its local steps and its sends each form a queue. The result is as if the three queues ran one
-    /// after the other, so the algorithm must not overwrite what it has sent.
+    /// The rank's receives, local steps and sends each form a queue. The result is as if the three queues ran one after
+    /// the other, so the algorithm must not overwrite what it has sent.
     /// </remarks>
     public void InRounds(Action<Team> algorithm) => InRounds(receiveInTurn: true, algorithm);
 
@@ -114,11 +114,11 @@ internal sealed class Team
             emit(send with { Paced = true });
     }
 
-    /// <summary>Plays an algorithm that only sends and receives backwards: a scatter becomes a gather.</summary>
+    /// <summary>Runs an algorithm that only sends and receives backwards, so that a scatter becomes a gather.</summary>
     public void Reverse(Action<Team> forward) => Reverse(forward, StepKind.Receive);
 
     /// <summary>
-    /// Plays an algorithm backwards and reduces what meets: a broadcast becomes a reduce, an allgather a
+    /// Runs an algorithm backwards and reduces what is received: a broadcast becomes a reduce, and an allgather a
     /// reduce-scatter. The algorithm must bring each element to each rank at most once.
     /// </summary>
     public void ReverseReducing(Action<Team> forward) => Reverse(forward, StepKind.ReceiveReduce);

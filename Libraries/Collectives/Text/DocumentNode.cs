@@ -1,7 +1,7 @@
 namespace Tutti.Collectives.Text;
 
 /// <summary>A value in a parsed file: text, a list, a mapping or nothing.</summary>
-/// <remarks>Reading it as what it is not notes a problem and returns nothing, so that the reader can go on.</remarks>
+/// <remarks>Reading a node as the wrong kind records a problem and returns nothing, so reading can go on.</remarks>
 internal sealed class DocumentNode(List<Problem> problems, int line)
 {
     public int Line => line;
@@ -43,7 +43,7 @@ internal sealed class DocumentNode(List<Problem> problems, int line)
         }
     }
 
-    /// <summary>As <see cref="As{T}(Func{string, T})"/>, and reports a value that breaks a rule.</summary>
+    /// <summary>Parses the text, and reports a value that breaks a rule.</summary>
     public T? As<T>(Func<string, T> parse, Predicate<T> isValid, string rule)
         where T : struct
     {
@@ -107,7 +107,7 @@ internal sealed class DocumentNode(List<Problem> problems, int line)
         return new DocumentFields(this, found, misspelt);
     }
 
-    /// <summary>Refuses a file of a later format at once, since its other problems would only mislead.</summary>
+    /// <summary>Rejects a file of a later format at once, since its other problems would only mislead.</summary>
     public void RequireVersionAtMost(int supported)
     {
         DocumentNode? version = Mapping?.FirstOrDefault(entry => Names.Match(entry.Key.Scalar ?? "", "version")).Value;
@@ -125,7 +125,7 @@ internal sealed class DocumentFields(DocumentNode owner, Dictionary<string, Docu
 {
     public bool AreAllKnown => misspelt.Count == 0;
 
-    /// <summary>Null if the key is absent or has no value.</summary>
+    /// <summary>The value of a key, or null if the key is absent or has no value.</summary>
     public DocumentNode? this[string key] => values.GetValueOrDefault(key) is { IsEmpty: false } value ? value : null;
 
     public DocumentNode? Required(string key)

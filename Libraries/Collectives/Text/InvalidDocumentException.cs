@@ -8,7 +8,7 @@ internal readonly record struct Problem(int Line, string Message)
     public override string ToString() => $"line {Line}: {Message}";
 }
 
-/// <summary>Refuses a file whole. The message lists its problems, one to a line.</summary>
+/// <summary>Rejects a whole file. The message lists the file's problems, one to a line.</summary>
 internal sealed class InvalidDocumentException(ImmutableArray<Problem> problems)
     : Exception(string.Join('\n', problems))
 {

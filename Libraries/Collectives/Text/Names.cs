@@ -7,7 +7,7 @@ internal static class Names
 {
     private const int MaxQuoteLength = 60;
 
-    /// <summary>The form in which two spellings of one name are equal.</summary>
+    /// <summary>Normalizes a name, so that two spellings of it are equal.</summary>
     public static string Fold(string name) =>
         string.Concat(name.Where(each => each is not ('-' or '_') && !char.IsWhiteSpace(each))).ToLowerInvariant();
 
@@ -24,7 +24,7 @@ internal static class Names
             $"{Quote(text)} is not a collective. {Suggestion.Hint(text, all.Select(each => each.Name))}");
     }
 
-    /// <summary>A user's text as a message shows it: in quotes, short, and without control characters.</summary>
+    /// <summary>Quotes a user's text for a message, shortened and without control characters.</summary>
     public static string Quote(string text) =>
         $"'{string.Concat(text.Take(MaxQuoteLength).Select(each => char.IsControl(each) ? ' ' : each))}" +
         (text.Length > MaxQuoteLength ? "...'" : "'");

@@ -9,7 +9,7 @@ internal static partial class Quantity
 {
     private const string Prefixes = "kmgt";
 
-    /// <summary>A number without a unit, not negative.</summary>
+    /// <summary>Parses a non-negative number without a unit.</summary>
     public static double ParseNumber(string text) =>
         Split(text, "a number") is (var number, "") ? number : throw Refuse(text, "is not a number.");
 
@@ -24,11 +24,11 @@ internal static partial class Quantity
             : throw Refuse(text, "is not a whole number below 2^63.");
     }
 
-    /// <summary>A share, as <c>0.25</c> or <c>25%</c>.</summary>
+    /// <summary>Parses a share such as <c>0.25</c> or <c>25%</c>.</summary>
     public static double ParseFraction(string text) =>
         text.Trim() is [.. var percent, '%'] ? ParseNumber(percent) / 100 : ParseNumber(text);
 
-    /// <summary>Bytes. K, M, G, T and KiB to TiB are powers of 1024; kB to TB are powers of 1000.</summary>
+    /// <summary>Parses bytes. K, M, G, T and KiB to TiB are powers of 1024; kB to TB are powers of 1000.</summary>
     public static long ParseSize(string text)
     {
         const string Expected = "a size such as 4096, 64K or 1.5 MiB";
@@ -48,7 +48,7 @@ internal static partial class Quantity
         return bytes < long.MaxValue ? (long)Math.Round(bytes) : throw Refuse(text, "is too large a size.");
     }
 
-    /// <summary>Bytes per second.</summary>
+    /// <summary>Parses a rate into bytes per second.</summary>
     public static double ParseRate(string text)
     {
         const string Expected = "a rate such as 10Gbit/s or 1.25GB/s";
@@ -58,7 +58,7 @@ internal static partial class Quantity
         rest = binary ? rest[1..] : rest;
         double scaled = number * Math.Pow(binary ? 1024 : 1000, power);
 
-        // Only the case of the b tells bits from bytes, so it counts only where the other letters kept theirs.
+        // Only the case of the b tells bits from bytes, so it is trusted only if the other letters have theirs.
         bool smallIsMeant = power <= (binary ? 0 : 1) || char.IsUpper(unit[0]);
         bool capitalIsMeant =
             rest == "B/s" || (binary && rest == "B/S" && unit.Contains('i', StringComparison.Ordinal));
@@ -75,7 +75,7 @@ internal static partial class Quantity
         };
     }
 
-    /// <summary>Seconds.</summary>
+    /// <summary>Parses a duration into seconds.</summary>
     public static double ParseDuration(string text)
     {
         const string Expected = "a duration such as 25us, 1.5ms or 30s";

@@ -35,7 +35,7 @@ internal static class Suggestion
             : $"Choose from: {string.Join(", ", names.Take(MaxListed))}{(names.Length > MaxListed ? ", ..." : ".")}";
     }
 
-    /// <summary>The insertions, deletions, replacements and swaps of neighbours between two texts.</summary>
+    /// <summary>The edit distance: insertions, deletions, replacements and swaps of neighbouring letters.</summary>
     private static int Edits(string from, string to)
     {
         int[] beforeLast = [], last = [.. Enumerable.Range(0, to.Length + 1)];

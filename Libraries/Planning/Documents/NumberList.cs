@@ -8,11 +8,11 @@ namespace Tutti.Planning.Documents;
 /// <remarks>Each method throws a <see cref="FormatException"/> whose message is meant for the user.</remarks>
 internal static partial class NumberList
 {
-    /// <summary>For ranks and other small numbers, of which only the likes of <c>1,024</c> are in doubt.</summary>
+    /// <summary>Splits ranks and other small numbers, among which only forms like <c>1,024</c> are ambiguous.</summary>
     public static string[] Split(string text) =>
         PaddedGroup().IsMatch(text) ? throw Ambiguous(text, "Write plain digits.") : text.Split(',');
 
-    /// <summary><c>64,128</c> is two sizes, <c>1,048,576</c> is one, and <c>1,500</c> could be either.</summary>
+    /// <summary>Splits sizes: <c>64,128</c> is two, <c>1,048,576</c> is one, and <c>1,500</c> is ambiguous.</summary>
     public static string[] SplitSizes(string text)
     {
         if (OneNumber().Match(text) is not { Success: true } match)
@@ -35,7 +35,7 @@ internal static partial class NumberList
     [GeneratedRegex("[0-9],0[0-9]{2}(?![0-9])")]
     private static partial Regex PaddedGroup();
 
-    // Thousands, or a half or quarter of a unit with a decimal comma.
+    // Matches one number with thousands separators, or a half or quarter of a unit with a decimal comma.
     [GeneratedRegex(@"^\s*(?<group>[0-9]{1,3})((,(?<group>[0-9]{3})){1,4}|,(?<group>[27]?5)(?=\s*\p{L}))\s*\p{L}*\s*$")]
     private static partial Regex OneNumber();
 }

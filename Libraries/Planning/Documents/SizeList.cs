@@ -7,8 +7,8 @@ internal static class SizeList
 {
     public const int MaxSizes = 64;
 
-    /// <summary>Ascending, and each once.</summary>
-    /// <exception cref="FormatException">Its message is meant for the user.</exception>
+    /// <summary>Returns the sizes in ascending order, without duplicates.</summary>
+    /// <exception cref="FormatException">The text is invalid. The message is meant for the user.</exception>
     public static long[] Parse(string text)
     {
         long[] sizes = [.. NumberList.SplitSizes(text).SelectMany(Expand).Distinct().Order()];

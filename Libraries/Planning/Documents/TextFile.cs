@@ -8,8 +8,8 @@ internal static class TextFile
 {
     public const int MaxBytes = 2 << 20;
 
-    /// <summary>The text, with a line feed for every line end.</summary>
-    /// <exception cref="InvalidDocumentException">It is too long, or is not Unicode text.</exception>
+    /// <summary>Returns the text, with a line feed for every line end.</summary>
+    /// <exception cref="InvalidDocumentException">The file is too long, or is not Unicode text.</exception>
     public static string Decode(ReadOnlySpan<byte> bytes)
     {
         if (bytes.Length > MaxBytes)

@@ -24,7 +24,7 @@ internal sealed partial class YamlReader
     /// <summary>The first line that is indented with a tab, or 0.</summary>
     private int LineOfTab => Array.FindIndex(text.Split('\n'), line => line.TrimStart(' ').StartsWith('\t')) + 1;
 
-    /// <summary>Has <paramref name="interpret"/> turn the file's top node into a value.</summary>
+    /// <summary>Parses a file, and lets <paramref name="interpret"/> turn its top node into a value.</summary>
     /// <exception cref="InvalidDocumentException">The syntax is wrong, or any node was given a problem.</exception>
     public static T Read<T>(ReadOnlySpan<byte> bytes, Func<DocumentNode, T> interpret)
     {
@@ -38,7 +38,7 @@ internal sealed partial class YamlReader
         return result;
     }
 
-    /// <summary>Removes what pasting and JSON editors leave and YAML forbids. Every line keeps its number.</summary>
+    /// <summary>Removes code fences, // comments and spaces that YAML forbids, but keeps all line numbers.</summary>
     private static string Tidy(string text)
     {
         text = FenceOrComment().Replace(text.Replace('\u00a0', ' '), "");

@@ -4,8 +4,8 @@ namespace Tutti.Planning.Offloading;
 
 /// <summary>The network between a communicator's members and the aggregators that it may use.</summary>
 /// <remarks>
-/// These <b>parties</b> are numbered, the members first. After the network's links come two for each aggregator, which
-/// stand for the process itself.
+/// Members and aggregators are numbered together as endpoints, the members first. After the network's links come two
+/// for each aggregator, which stand for the process itself.
 /// </remarks>
 internal sealed class AggregationNetwork
 {
@@ -44,20 +44,20 @@ internal sealed class AggregationNetwork
     /// <summary>Each member's ranks, rising.</summary>
     public IReadOnlyList<int[]> RanksOf { get; }
 
-    /// <summary>Ever finer partitions of the parties, each as the number of every party's set.</summary>
+    /// <summary>Ever finer partitions of the endpoints, each as the number of every endpoint's set.</summary>
     public List<int[]> Levels { get; }
 
-    /// <summary>Bytes per second, by link.</summary>
+    /// <summary>The bytes per second of each link.</summary>
     public IReadOnlyList<double> LinkRates => rates;
 
     /// <summary>
-    /// How much faster than they are the model takes the members' links to be. With labels alone it assumes their
-    /// rate, whatever the operator has given. Aggregators are sped up alike, so that predictions can be compared.
+    /// The ratio of the modelled to the real rate of the members' links. With labels alone the model assumes a rate,
+    /// whatever the operator has given. Aggregators are scaled alike, so that predictions can be compared.
     /// </summary>
     public double SpeedScale =>
         network.Source == Fabric.Labels && request.MemberRate > 0 ? Speeds.InsideRack.Rate / request.MemberRate : 1;
 
-    /// <summary>Whether all run on one host, and nothing shows a network between them.</summary>
+    /// <summary>Whether all endpoints run on one host, and nothing shows a network between them.</summary>
     public bool IsOneHost => network.WalkOrder is null && Array.TrueForAll(sites, site => ShareHost(site, sites[0]))
         && Members.Skip(1).All(member => network.RateBetween(0, member) > Speeds.Loopback.Rate / 4);
 
@@ -69,7 +69,7 @@ internal sealed class AggregationNetwork
     public bool SharesHostWithMember(int aggregator) =>
         request.Members.Any(member => ShareHost(member, sites[aggregator]));
 
-    /// <summary>Fills a list with the links between two parties, and returns the latency.</summary>
+    /// <summary>Fills a list with the links between two endpoints, and returns the latency.</summary>
     public double Route(int from, int to, List<int> links)
     {
         double latency = network.Route(from, to, links);

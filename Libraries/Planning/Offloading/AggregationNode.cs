@@ -3,20 +3,20 @@ using Tutti.Collectives.Aggregation.Trees;
 
 namespace Tutti.Planning.Offloading;
 
-/// <summary>A member, or an aggregator with all that sends to it. The root is a whole aggregation tree.</summary>
-/// <param name="Endpoint">Its number in the <see cref="AggregationNetwork"/>.</param>
-/// <param name="Children">By their first members, which is the order of operands. A member has none.</param>
+/// <summary>A member, or an aggregator with its subtree. The root node is a whole aggregation tree.</summary>
+/// <param name="Endpoint">The node's number in the <see cref="AggregationNetwork"/>.</param>
+/// <param name="Children">The children by first member, which is the order of operands. A member has none.</param>
 internal sealed record AggregationNode(int Endpoint, ImmutableArray<AggregationNode> Children)
 {
-    /// <summary>The aggregators' branches, parents first.</summary>
+    /// <summary>The aggregators' nodes, parents first.</summary>
     public IEnumerable<AggregationNode> Nodes => Children.IsEmpty ? [] : Children.SelectMany(child => child.Nodes).Prepend(this);
 
     public int FirstMember => Children.IsEmpty ? Endpoint : Children[0].FirstMember;
 
-    /// <summary>The levels of aggregators.</summary>
+    /// <summary>The number of levels of aggregators.</summary>
     public int Height => Children.IsEmpty ? 0 : 1 + Children.Max(child => child.Height);
 
-    /// <summary>Whether it combines the ranks exactly as a reproducible communicator does.</summary>
+    /// <summary>Whether the tree combines the ranks exactly as a reproducible communicator does.</summary>
     /// <param name="ranksOf">Each member's ranks, rising.</param>
     public bool KeepsFixedOrder(IReadOnlyList<int[]> ranksOf)
     {

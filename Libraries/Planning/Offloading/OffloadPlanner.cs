@@ -7,9 +7,9 @@ using Tutti.Planning.Selection;
 namespace Tutti.Planning.Offloading;
 
 /// <summary>Whether the calls up to a size run on aggregators.</summary>
-/// <param name="MaxBytes">Of the whole vector; the last verdict's is <see cref="long.MaxValue"/>.</param>
-/// <param name="Offload">How, if they do.</param>
-/// <param name="Reason">Why they do or, if a rule wanted it, why they do not.</param>
+/// <param name="MaxBytes">The size of the whole vector. In the last decision it is <see cref="long.MaxValue"/>.</param>
+/// <param name="Offload">The algorithm on aggregators, if there is one.</param>
+/// <param name="Reason">Why the calls run on aggregators or, if a rule wanted that, why they do not.</param>
 internal sealed record OffloadDecision(long MaxBytes, Offload Offload, string Reason);
 
 /// <summary>Decides which calls of a finished plan are better run on aggregators.</summary>
@@ -26,7 +26,7 @@ internal sealed class OffloadPlanner
     private readonly bool isOneHost;
 
     /// <param name="request">The communicator and the aggregators.</param>
-    /// <param name="plan">The host algorithms, which are the rivals and the fall-back.</param>
+    /// <param name="plan">The plan of host algorithms, which aggregators must beat, and which are the fallback.</param>
     public OffloadPlanner(OffloadRequest request, Plan plan)
     {
         (this.request, this.plan, rules) = (request, plan, request.Hosts.Rules());
@@ -44,7 +44,7 @@ internal sealed class OffloadPlanner
 
     public AggregationSettings Settings { get; }
 
-    /// <summary>Null if the communicator can use no aggregators.</summary>
+    /// <summary>The trees, or null if the communicator can use no aggregators.</summary>
     public TreeSet? TreeSet => treePlanner.TreeSet;
 
     /// <inheritdoc cref="TreePlanner.LeftOut"/>
@@ -65,7 +65,7 @@ internal sealed class OffloadPlanner
         }
     }
 
-    /// <summary>By rising size.</summary>
+    /// <summary>The decisions for a collective, by rising size.</summary>
     public List<OffloadDecision> Decisions(Collective collective)
     {
         List<OffloadDecision> decisions = [];
@@ -81,7 +81,7 @@ internal sealed class OffloadPlanner
         return decisions;
     }
 
-    /// <summary>How each algorithm on aggregators would do, and why it may not be chosen, if so.</summary>
+    /// <summary>Predicts each algorithm on aggregators, and says why it may not be chosen, if so.</summary>
     public IEnumerable<(Offload Offload, double? Seconds, string? Excluded)> Rivals(Collective collective, long bytes)
     {
         Dictionary<Offload, string> excluded = [];
@@ -95,7 +95,7 @@ internal sealed class OffloadPlanner
             ? "it does not reduce in the fixed order that a reproducible communicator needs"
             : null);
 
-    /// <summary>Applies the rules as <see cref="AlgorithmSelector"/> does, and notes what it excludes.</summary>
+    /// <summary>Applies the rules as <see cref="AlgorithmSelector"/> does, and records what they exclude.</summary>
     private OffloadDecision DecideAt(Collective collective, long bytes, Dictionary<Offload, string> excluded)
     {
         void Exclude(Func<Offload, string?> cause)

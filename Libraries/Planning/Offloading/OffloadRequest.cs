@@ -3,11 +3,11 @@ using Tutti.Planning.Topologies;
 
 namespace Tutti.Planning.Offloading;
 
-/// <summary>All that a communicator's use of aggregators depends on.</summary>
-/// <param name="Hosts">What its plan without aggregators was made from.</param>
-/// <param name="Members">Its agents, by their lowest ranks.</param>
+/// <summary>The inputs that determine a communicator's use of aggregators.</summary>
+/// <param name="Hosts">The request for the communicator's plan without aggregators.</param>
+/// <param name="Members">The communicator's agents, sorted by their lowest ranks.</param>
 /// <param name="MemberOfRank">For each rank, its index in <paramref name="Members"/>.</param>
-/// <param name="Aggregators">Those that it might use.</param>
+/// <param name="Aggregators">The aggregators that the communicator might use.</param>
 internal sealed record OffloadRequest(
     PlanRequest Hosts,
     IReadOnlyList<AgentSite> Members,
@@ -18,20 +18,20 @@ internal sealed record OffloadRequest(
 
     public IReadOnlyList<PairMeasurement> Measurements { get; init; } = [];
 
-    /// <summary>Bytes per second on the slowest member's link, if the operator has given that for each; or 0.</summary>
+    /// <summary>The bytes per second on the slowest member's link, or 0 unless all rates are given.</summary>
     public double MemberRate { get; init; }
 
     public bool ToleratesFailures { get; init; }
 }
 
 /// <summary>An aggregator, as one communicator sees it.</summary>
-/// <param name="Site">Where it runs.</param>
-/// <param name="RoomBytes">What its own quota and the tenant's leave for this communicator.</param>
+/// <param name="Site">Where the aggregator runs.</param>
+/// <param name="RoomBytes">The memory that the aggregator's quota and the tenant's leave for this communicator.</param>
 internal sealed record AggregatorSite(AgentSite Site, long RoomBytes)
 {
-    /// <summary>Bytes per second on its link, if the operator has given that; or 0.</summary>
+    /// <summary>The bytes per second on the aggregator's link, if the operator has given that, or else 0.</summary>
     public double LinkRate { get; init; }
 
-    /// <summary>Why it may not be used just now, as a clause.</summary>
+    /// <summary>A clause that says why the aggregator may not be used just now, or null if it may.</summary>
     public string? Obstacle { get; init; }
 }

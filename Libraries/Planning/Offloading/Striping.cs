@@ -37,9 +37,9 @@ internal sealed class Striping
         return near;
     }
 
-    /// <summary>The shortest cycle of trees that loads the aggregators about as evenly as any.</summary>
+    /// <summary>Builds the shortest cycle of trees that loads the aggregators about as evenly as any.</summary>
     /// <param name="network">The network.</param>
-    /// <param name="aggregators">Those to use.</param>
+    /// <param name="aggregators">The aggregators to use.</param>
     /// <param name="isTiered">Whether a rack's own aggregator reduces its data first. If not, trees are flat.</param>
     /// <param name="max">The longest cycle.</param>
     /// <param name="isAllowed">Which trees may be used. If none may, the cycle is empty.</param>
@@ -76,7 +76,7 @@ internal sealed class Striping
         return tree;
     }
 
-    /// <summary>What some members send upward, once their own parts of the network have reduced all they can.</summary>
+    /// <summary>The nodes that send some members' data upward, after nearby aggregators have reduced it.</summary>
     private List<AggregationNode> Gather(int[] members, int depth, int root, List<int> free)
     {
         if (!isTiered || members.Length == 1)

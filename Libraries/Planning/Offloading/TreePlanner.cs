@@ -11,7 +11,7 @@ internal sealed class TreePlanner
 {
     private const int MaxAggregators = Striping.MaxStripes;
 
-    // Groves are compared at a size where only bandwidth counts, and a later one must be this much faster.
+    // Tree sets are compared at a size where only bandwidth counts, and a later one must win by a margin.
     private const long ComparedBytes = 256 << 20;
     private const double Margin = 0.98;
 
@@ -45,13 +45,13 @@ internal sealed class TreePlanner
             : $"no aggregator can serve it ({string.Join("; ", LeftOut.Take(3))})";
     }
 
-    /// <summary>Null if there is an <see cref="Obstacle"/>.</summary>
+    /// <summary>The chosen trees, or null if there is an <see cref="Obstacle"/>.</summary>
     public TreeSet? TreeSet { get; }
 
-    /// <summary>Why the communicator can use no aggregators, as a clause.</summary>
+    /// <summary>A clause that says why the communicator can use no aggregators, or null if it can.</summary>
     public string? Obstacle { get; }
 
-    /// <summary>The aggregators that the grove does without, each with the cause.</summary>
+    /// <summary>The aggregators that the trees do not use, each with the reason.</summary>
     public IEnumerable<string> LeftOut => leftOut.Select(each => $"'{each.Key}' {each.Value}");
 
     private IEnumerable<AggregatorSite> Eligible()
@@ -69,7 +69,7 @@ internal sealed class TreePlanner
         }
     }
 
-    /// <summary>While some aggregator is short of room, tries again without it.</summary>
+    /// <summary>Finds the fastest trees, and searches again without any aggregator that is short of memory.</summary>
     private TreeSet? Search(AggregationNetwork network)
     {
         TreeSet? best = null;
@@ -108,7 +108,7 @@ internal sealed class TreePlanner
 
     private static double Seconds(TreeSet treeSet) => treeSet.Predict(Offload.AggregationTree, ComparedBytes);
 
-    /// <summary>Flat and tiered trees, with and without the aggregators that share a member's link.</summary>
+    /// <summary>Lists flat and tiered trees, with and without the aggregators that share a member's link.</summary>
     private IEnumerable<TreeSet> Candidates(AggregationNetwork network, int[] near)
     {
         bool Suits(AggregationNode tree) => !request.Hosts.Reproducible || tree.KeepsFixedOrder(network.RanksOf);

@@ -18,10 +18,10 @@ internal sealed class TreeSet
     // Where room is short, blocks shrink before the window falls below this.
     private const int MinUsefulWindow = 8;
 
-    // Assumed: the seconds that an aggregator spends on each block of a stream, besides its bytes.
+    // The assumed seconds that an aggregator spends on each block of a stream, besides its bytes.
     private const double BlockOverhead = 5e-6;
 
-    // Assumed: the seconds that a credit loses on its way round, as threads wake.
+    // The assumed seconds that a credit loses on its round trip, while threads wake.
     private const double CreditDelay = 1e-3;
 
     private readonly Dictionary<int, int> buffers;
@@ -30,15 +30,15 @@ internal sealed class TreeSet
 
     /// <param name="network">The network.</param>
     /// <param name="stripes">The tree of each block in turn.</param>
-    /// <param name="pool">The aggregators among which dynamic trees choose. Empty: there are no dynamic trees.</param>
-    /// <param name="settings">The policy's.</param>
-    /// <param name="blockBytes">Unless the policy sets another size, or room is short.</param>
+    /// <param name="pool">The aggregators that dynamic trees choose among. Empty without dynamic trees.</param>
+    /// <param name="settings">The policy's settings.</param>
+    /// <param name="blockBytes">The block size, unless the policy sets another or memory is short.</param>
     public TreeSet(AggregationNetwork network, AggregationNode[] stripes, int[] pool, AggregationSettings settings, int blockBytes)
     {
         (Network, Stripes) = (network, stripes);
         (whole, first) = (new TreeLoad(network, stripes), new TreeLoad(network, stripes[..1]));
 
-        // For one cycle of stripes. Under dynamic trees, any aggregator may get every block.
+        // Counts each aggregator's buffers for one cycle of stripes. With dynamic trees, any may get every block.
         buffers = pool is []
             ? stripes.SelectMany(tree => tree.Nodes)
                 .AggregateBy(node => node.Endpoint, 0, (sum, node) => sum + node.Children.Length + 1).ToDictionary()
@@ -63,15 +63,15 @@ internal sealed class TreeSet
     /// <summary>The tree of each block in turn. A tree may appear several times.</summary>
     public IReadOnlyList<AggregationNode> Stripes { get; }
 
-    /// <summary>The parties that set memory aside.</summary>
+    /// <summary>The aggregators that must reserve memory.</summary>
     public IReadOnlyList<int> Aggregators { get; }
 
     public int BlockBytes { get; }
 
-    /// <summary>Blocks that a member may have in flight; 0 if an aggregator has no room for any.</summary>
+    /// <summary>The blocks that a member may have in flight, or 0 if an aggregator has no room for any.</summary>
     public int Window { get; }
 
-    /// <summary>The aggregator with the least room for its part.</summary>
+    /// <summary>The aggregator with the least memory for each of its buffers.</summary>
     public int MostConstrained { get; }
 
     /// <summary>Whether <see cref="MostConstrained"/> has made the window or the blocks smaller.</summary>
@@ -81,13 +81,13 @@ internal sealed class TreeSet
 
     private double RoundTrip => (BlockBytes * StartupPerByte) + ((first.Latency + CreditDelay) / Network.SpeedScale);
 
-    /// <summary>Twice what a round trip holds.</summary>
+    /// <summary>The default window, which is twice the bandwidth-delay product.</summary>
     private int DefaultWindow =>
         (int)Math.Clamp(2 * RoundTrip / (BlockBytes * whole.SecondsPerByte), MinDefaultWindow, MaxDefaultWindow);
 
     public long GrantOf(int aggregator) => (long)buffers[aggregator] * (Window / Stripes.Count) * BlockBytes;
 
-    /// <summary>Seconds for a call whose vector has this many bytes.</summary>
+    /// <summary>The seconds for a call whose vector has this many bytes.</summary>
     public double Predict(Offload offload, long bytes)
     {
         double perBlock = Math.Max(whole.Blocks * BlockOverhead / Network.SpeedScale, RoundTrip / Window);
@@ -105,7 +105,7 @@ internal sealed class TreeSet
         return start + (Math.Max(bytes - BlockBytes, 0) * perByte) + (bytes * local);
     }
 
-    /// <summary>What it costs to send equal shares of a vector up and down some trees.</summary>
+    /// <summary>The cost of sending equal shares of a vector up and down some trees.</summary>
     private sealed class TreeLoad
     {
         private readonly AggregationNetwork network;
@@ -122,13 +122,13 @@ internal sealed class TreeSet
                 .Max(nodes => nodes.Sum(node => node.Children.Length)) / (double)trees.Length;
         }
 
-        /// <summary>Seconds up and down without data. A process takes its children one after another.</summary>
+        /// <summary>The seconds up and down without data. An aggregator takes its children one after another.</summary>
         public double Latency { get; }
 
-        /// <summary>On the busiest link.</summary>
+        /// <summary>The seconds per byte on the busiest link.</summary>
         public double SecondsPerByte { get; }
 
-        /// <summary>What the busiest aggregator takes in, for each block of the vector.</summary>
+        /// <summary>The blocks that the busiest aggregator receives for each block of the vector.</summary>
         public double Blocks { get; }
 
         private double Cross(AggregationNode node, double share)

@@ -10,7 +10,7 @@ internal enum Buffering
     TreeBuffer,
 }
 
-/// <summary>What a rule says of a communicator's use of aggregators. Null leaves a matter to later rules.</summary>
+/// <summary>A rule's settings for a communicator's use of aggregators. A null setting is left to later rules.</summary>
 internal sealed record AggregationSettings
 {
     public const int MinBlockBytes = 4 << 10;
@@ -25,10 +25,10 @@ internal sealed record AggregationSettings
 
     public int? BlockBytes { get; init; }
 
-    /// <summary>Blocks that an agent may have in flight.</summary>
+    /// <summary>The number of blocks that an agent may have in flight.</summary>
     public int? Window { get; init; }
 
-    /// <summary>The keys and values that <see cref="Read"/> reads back the same.</summary>
+    /// <summary>The settings as keys and values that <see cref="Read"/> reads back the same.</summary>
     public (string Key, object? Value)[] Entries =>
     [
         ("arrivalOrder", ArrivalOrder?.ToString().ToLowerInvariant()),
@@ -40,7 +40,7 @@ internal sealed record AggregationSettings
     public static string NameOf(Buffering strategy) =>
         strategy.ToString().ToLowerInvariant().Replace("buffer", "-buffer", StringComparison.Ordinal);
 
-    /// <summary>Each matter as the first rule that speaks of it has it.</summary>
+    /// <summary>Takes each setting from the first rule that has it.</summary>
     public static AggregationSettings Of(IEnumerable<Rule> rules) => rules
         .Select(rule => rule.Aggregation)
         .OfType<AggregationSettings>()

@@ -4,7 +4,7 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Planning.Policies;
 
-/// <summary>Reads and writes what a rule says of the broadcasts in communicators that tolerate failures.</summary>
+/// <summary>Reads and writes a rule's settings for the broadcasts of communicators that tolerate failures.</summary>
 internal static class CorrectionSettings
 {
     private static readonly BroadcastChoice Defaults = new();
@@ -39,7 +39,7 @@ internal static class CorrectionSettings
         return choice;
     }
 
-    /// <summary>The keys and values that <see cref="Read"/> reads back the same.</summary>
+    /// <summary>The settings as keys and values that <see cref="Read"/> reads back the same.</summary>
     public static (string Key, object? Value)[] Entries(BroadcastChoice choice) =>
     [
         ("tree", choice.Tree),

@@ -7,7 +7,7 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Planning.Policies;
 
-/// <summary>What an operator has set for one collective of one communicator.</summary>
+/// <summary>An operator's settings for one collective of one communicator.</summary>
 internal sealed record Override(Collective Collective)
 {
     public string? Algorithm { get; init; }
@@ -26,23 +26,23 @@ internal sealed record Override(Collective Collective)
     };
 }
 
-/// <summary>What an operator has set for one communicator. Plain data, which can be stored as JSON.</summary>
+/// <summary>An operator's settings for one communicator. They are plain data, which can be stored as JSON.</summary>
 internal sealed record Overrides
 {
     public IReadOnlyList<Override> Settings { get; init; } = [];
 
-    /// <summary>Every rank once; null to order the ranks by locality.</summary>
+    /// <summary>A permutation of the ranks, or null to order them by locality.</summary>
     public IReadOnlyList<int>? Order { get; init; }
 
-    /// <summary>Null to go by the policy.</summary>
+    /// <summary>The transport, or null to follow the policy.</summary>
     public TransportKind? Transport { get; init; }
 
-    /// <summary>Adds to the settings. What is null or empty stays as it was.</summary>
-    /// <param name="collective">If absent, every collective that has the algorithm.</param>
+    /// <summary>Adds to the settings. A null or empty argument leaves its setting as it was.</summary>
+    /// <param name="collective">The collective to change. If absent, every collective that has the algorithm.</param>
     /// <param name="algorithm">A name or an alias.</param>
-    /// <param name="parameters">Of the algorithm.</param>
-    /// <param name="segmentBytes">For the collective, or all that are meant.</param>
-    /// <param name="known">If absent, only the catalogue.</param>
+    /// <param name="parameters">The algorithm's parameters.</param>
+    /// <param name="segmentBytes">The segment size for the collectives that are changed.</param>
+    /// <param name="known">The algorithms that may be named. The default is the catalogue.</param>
     /// <exception cref="PlanningException">A name is unknown, or a value out of range.</exception>
     public Overrides With(
         string? collective,

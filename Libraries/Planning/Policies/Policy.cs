@@ -9,37 +9,37 @@ using Tutti.Collectives.Protocols.Tolerance;
 
 namespace Tutti.Planning.Policies;
 
-/// <summary>The operator's say in every plan.</summary>
+/// <summary>The operator's rules for every plan.</summary>
 /// <param name="Rules">Earlier rules win over later ones.</param>
 /// <param name="Adaptation">Whether and when the server plans again by itself.</param>
 internal sealed record Policy(ImmutableArray<Rule> Rules, AdaptationSettings Adaptation)
 {
-    /// <summary>No rules and no adaptation.</summary>
+    /// <summary>The policy with no rules and no adaptation.</summary>
     public static Policy Default { get; } = new([], new AdaptationSettings());
 }
 
 /// <summary>Forces or forbids algorithms for the calls that meet all its conditions.</summary>
-/// <param name="Title">How reasons refer to it, such as "rule 'large' (line 4)".</param>
+/// <param name="Title">The words by which reasons refer to the rule, such as "rule 'large' (line 4)".</param>
 internal sealed record Rule(string Title)
 {
-    /// <summary>What its file calls it, if anything.</summary>
+    /// <summary>The rule's name in its file, if it has one.</summary>
     public string? Name { get; init; }
 
-    /// <summary>Patterns with * and ?, of which one must match. Empty: any communicator.</summary>
+    /// <summary>Patterns with * and ?, of which one must match. If there are none, any communicator matches.</summary>
     public IReadOnlyList<string> Communicators { get; init; } = [];
 
-    /// <summary>Empty: every collective, or every one that has the forced algorithm.</summary>
+    /// <summary>The collectives covered. Empty means all, or all that have the forced algorithm.</summary>
     public IReadOnlyList<Collective> Collectives { get; init; } = [];
 
     public Interval Ranks { get; init; } = Interval.All;
 
-    /// <summary>Bytes of the whole vector.</summary>
+    /// <summary>The sizes covered, in bytes of the whole vector.</summary>
     public Interval Sizes { get; init; } = Interval.All;
 
-    /// <summary>An algorithm's name or alias.</summary>
+    /// <summary>The name or an alias of the algorithm to force.</summary>
     public string? Force { get; init; }
 
-    /// <summary>For the forced algorithm.</summary>
+    /// <summary>The parameters of the forced algorithm.</summary>
     public ImmutableSortedDictionary<string, long> Parameters { get; init; } =
         ImmutableSortedDictionary<string, long>.Empty;
 
@@ -47,22 +47,21 @@ internal sealed record Rule(string Title)
 
     public IReadOnlyList<string> Forbid { get; init; } = [];
 
-    /// <summary>For the whole communicator, so the rule has no condition on the call.</summary>
+    /// <summary>The transport. This and the next three settings hold for all calls of a communicator.</summary>
     public TransportKind? Transport { get; init; }
 
-    /// <summary>Likewise.</summary>
     public AggregationSettings? Aggregation { get; init; }
 
-    /// <summary>Likewise, if the communicator tolerates failures.</summary>
+    /// <summary>The broadcast of a communicator that tolerates failures.</summary>
     public BroadcastChoice? Correction { get; init; }
 
-    /// <summary>Likewise, for the allreduces that ask for an accuracy.</summary>
+    /// <summary>The algorithm for the allreduces that ask for an accuracy.</summary>
     public GossipAlgorithm? Approximate { get; init; }
 
-    /// <summary>How the reason of a row begins whose algorithm it has forced.</summary>
+    /// <summary>The start of the reason of any row whose algorithm this rule has forced.</summary>
     public string ReasonToForce => $"forced by {Title}";
 
-    /// <summary>Where the algorithms that it names are looked up.</summary>
+    /// <summary>The registry in which the rule's algorithm names are looked up.</summary>
     public AlgorithmRegistry Registry { get; init; } = AlgorithmRegistry.BuiltIn;
 
     public bool Covers(string communicator, int ranks) =>
@@ -94,7 +93,7 @@ internal sealed record Interval(long Min, long Max)
     public bool Contains(long value) => Min <= value && value <= Max;
 }
 
-/// <summary>When a change in link speeds leads to a new plan.</summary>
+/// <summary>The conditions under which a change in link speeds leads to a new plan.</summary>
 internal sealed record AdaptationSettings
 {
     public bool Enabled { get; init; }

@@ -14,7 +14,7 @@ internal static class PolicyFile
     public const int Version = 1;
     public const int MaxRules = 256;
 
-    /// <exception cref="InvalidDocumentException">With every problem of the file.</exception>
+    /// <exception cref="InvalidDocumentException">The file is invalid. The exception lists every problem.</exception>
     public static Policy Parse(ReadOnlySpan<byte> bytes) => Parse(bytes, AlgorithmRegistry.BuiltIn);
 
     /// <inheritdoc cref="Parse(ReadOnlySpan{byte})"/>

@@ -7,7 +7,7 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Planning.Policies;
 
-/// <summary>Checks a rule against its repertoire. Each problem is a message for the user.</summary>
+/// <summary>Checks a rule against its algorithm registry. Each problem is a message for the user.</summary>
 internal static class RuleCheck
 {
     public const string SegmentSizes = "use a multiple of 16 bytes from 1 KiB to 1 MiB";
@@ -15,7 +15,7 @@ internal static class RuleCheck
     public static bool IsSegmentSize(long bytes) =>
         bytes is >= AlgorithmChoice.MinSegmentBytes and <= AlgorithmChoice.MaxSegmentBytes && bytes % 16 == 0;
 
-    /// <summary>Every collective that the rule names must have the algorithm; if it names none, any may.</summary>
+    /// <summary>Every collective that the rule names must have the algorithm. If it names none, any may.</summary>
     public static IEnumerable<string> Force(Rule rule)
     {
         if (rule.Force is not { } name)
@@ -46,7 +46,7 @@ internal static class RuleCheck
             .OfType<string>().Distinct();
     }
 
-    /// <summary>The first rule that names an algorithm which another repertoire lacks.</summary>
+    /// <summary>The first rule that names an algorithm which another registry lacks.</summary>
     public static Rule? FirstWithUnknownAlgorithm(Policy policy, AlgorithmRegistry registry) => policy.Rules
         .Select(rule => rule with { Registry = registry })
         .FirstOrDefault(rule => Force(rule).Any() || rule.Forbid.Any(name => Forbid(rule, name) is not null));

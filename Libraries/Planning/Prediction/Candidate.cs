@@ -6,11 +6,11 @@ using Tutti.Collectives.Calls;
 namespace Tutti.Planning.Prediction;
 
 /// <summary>
-/// An algorithm for a class of call. Candidates are equal if their schedules are: segments do not count.
+/// An algorithm for a class of call. Candidates are equal if their schedules are, whatever their segment sizes.
 /// </summary>
 internal sealed record Candidate(AlgorithmChoice Choice, CallClass Class)
 {
-    // Divisible by every rank count of a testbed, so that blocks are equal.
+    // The count is divisible by every rank count of a profiler, so that blocks are equal.
     private const long TrialCount = 720_720L << 8;
 
     /// <summary>
@@ -26,7 +26,7 @@ internal sealed record Candidate(AlgorithmChoice Choice, CallClass Class)
         },
         Choice.Algorithm.OrdersOnDemand ? Class : CallClass.General);
 
-    /// <summary>The like of it for a communicator with a share of the ranks.</summary>
+    /// <summary>The equivalent candidate for a communicator with a share of the ranks.</summary>
     public Candidate ScaledDown(double share)
     {
         AlgorithmChoice choice = Choice;
@@ -42,7 +42,7 @@ internal sealed record Candidate(AlgorithmChoice Choice, CallClass Class)
         return this with { Choice = choice };
     }
 
-    /// <summary>Why it cannot serve a communicator, as a clause; null if it can.</summary>
+    /// <summary>A clause that says why the candidate cannot serve a communicator, or null if it can.</summary>
     public string? Obstacle(RankLayout layout, bool reproducible) => Choice.Algorithm switch
     {
         { ServesLocalCounts: false } when Class == CallClass.LocalCounts => "it needs every rank to know all counts",
@@ -53,7 +53,7 @@ internal sealed record Candidate(AlgorithmChoice Choice, CallClass Class)
         _ => null,
     };
 
-    /// <summary>The call on which it is tried. Its elements stand for any number of bytes.</summary>
+    /// <summary>The call on which the candidate is profiled. Its elements stand for any number of bytes.</summary>
     public CallShape TrialShape(RankLayout layout)
     {
         int ranks = layout.Order.Length;
@@ -61,8 +61,8 @@ internal sealed record Candidate(AlgorithmChoice Choice, CallClass Class)
         if (collective == Collective.Barrier)
             return CallShape.Barrier(ranks);
 
-        // A root at the head of its group would flatter trees that know nothing of groups.
-        // Rank 0 would flatter those that keep rank order by ending there.
+        // A root at the head of its group would favour trees that ignore groups, and rank 0 would favour those that
+        // keep rank order by ending there.
         int root = Class == CallClass.Ordered ? ranks / 2 : layout.Groups.Contains(1) ? layout.Order[1] : 0;
         BlockCounts? counts = collective.IsIrregular ? new([.. Enumerable.Repeat(TrialCount, ranks)]) : null;
         return new CallShape(collective, ranks, TrialCount, root)

@@ -5,7 +5,7 @@ using Tutti.Planning.Topologies;
 
 namespace Tutti.Planning.Prediction;
 
-/// <summary>Prices a formula as if every message had the network's best speed, and few had to cross groups.</summary>
+/// <summary>Evaluates a cost formula as if all messages had the best speed, and few had to cross groups.</summary>
 internal sealed class FormulaEstimator
 {
     private const int MaxCached = 8192;
@@ -48,7 +48,7 @@ internal sealed class FormulaEstimator
         double edge = cost.Load * best.SecondsPerByte;
         double bottleneck = Math.Max(edge, MinCrossing(collective) * crossing.SecondsPerByte);
 
-        // What a rank contributes to its own result is copied there.
+        // Without a reduction, a rank's own contribution is copied into its result.
         double copied = collective.Reduces ? 0 : collective.HasBlocks ? 1.0 / ranks : 1;
         double compute = (cost.Reduced + copied) / Speeds.Reducing;
         return (
@@ -56,7 +56,7 @@ internal sealed class FormulaEstimator
             new ByteCost(Math.Max(cost.Volume * best.SecondsPerByte, bottleneck), bottleneck));
     }
 
-    /// <summary>The share of the vector that must enter or leave the first group, if its way out is narrow.</summary>
+    /// <summary>The share of the vector that must enter or leave the first group, if its uplink is slower.</summary>
     private double MinCrossing(Collective collective) => collective.Regular switch
     {
         _ when crossing.SecondsPerByte <= best.SecondsPerByte => 0,

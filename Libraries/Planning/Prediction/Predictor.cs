@@ -8,14 +8,14 @@ namespace Tutti.Planning.Prediction;
 
 /// <summary>Predicts the time of any algorithm at any size, for one communicator.</summary>
 /// <remarks>
-/// A small communicator is simulated as it is. A larger one is simulated in two miniatures made of its own ranks, and
-/// the costs are extrapolated, since even building the steps of a thousand ranks takes too long.
+/// A small communicator is simulated as it is. A larger one is simulated on two samples of its own ranks, and the costs
+/// are extrapolated, since even building the steps of a thousand ranks takes too long.
 /// </remarks>
 internal sealed class Predictor
 {
     public const int MaxSimulatedRanks = 16;
 
-    /// <summary>A schedule file has no miniature. One with more steps would take too long to simulate.</summary>
+    /// <summary>A schedule file cannot be sampled. One with more steps would take too long to simulate.</summary>
     public const int MaxScheduledSteps = 20_000;
 
     // Building one rank's steps takes time in proportion to the ranks, so larger communicators check fewer.
@@ -38,7 +38,7 @@ internal sealed class Predictor
         HasGroups = layout.Groups.Contains(1);
         estimator = new FormulaEstimator(network, layout);
 
-        // Of two algorithms with one bottleneck, the one that spares the other links is safer, most of all on a guess.
+        // Of two algorithms with one bottleneck, the one that loads other links less is safer, above all on a guess.
         edgeWeight = HasGroups && network.Source == Fabric.Labels ? 0.2 : 0.02;
         if (network.Ranks <= MaxSimulatedRanks)
         {
@@ -58,16 +58,14 @@ internal sealed class Predictor
 
     public int Ranks => network.Ranks;
 
-    /// <summary>Relaying gains nothing among neighbours, and beats a tunnel where there is no other way.</summary>
+    /// <summary>Relaying gains nothing among neighbours, but beats a tunnel where there is no other way.</summary>
     public bool SuitsLinks(Candidate candidate) =>
         candidate.Choice.Algorithm.Relays ? layout.Adjacency is not null : layout.Adjacency is not { NeedsRelays: true };
 
-    /// <summary>
-    /// Seconds for a call whose whole vector has this many bytes. Infinite if it cannot be predicted.
-    /// </summary>
+    /// <summary>The seconds for a call, which are infinite if they cannot be predicted.</summary>
     /// <param name="candidate">The algorithm.</param>
-    /// <param name="bytes">Of the whole vector.</param>
-    /// <param name="ceiling">Each refinement costs more and only adds time, so they stop once this is reached.</param>
+    /// <param name="bytes">The size of the whole vector.</param>
+    /// <param name="ceiling">Refinements cost more and only add time, so they stop once this is reached.</param>
     public double Predict(Candidate candidate, long bytes, double ceiling = double.PositiveInfinity)
     {
         if (estimates.GetOrAdd(candidate, static (each, self) => self.Measure(each.Regular), this) is not { } estimate)
@@ -88,7 +86,7 @@ internal sealed class Predictor
         return With(new ByteCost(Math.Max(byteCost.Whole, slow), Math.Max(byteCost.Pipelined, slow)));
     }
 
-    /// <summary>Seconds by formula, at the network's best speeds. It builds no steps, so it is far cheaper.</summary>
+    /// <summary>The seconds by formula, at the network's best speeds. This builds no steps, so it is cheap.</summary>
     public double Estimate(AlgorithmChoice choice, Cost cost, long bytes)
     {
         (Profile profile, ByteCost byteCost) = estimator.Estimate(choice.Algorithm.Collective, cost);
@@ -105,7 +103,7 @@ internal sealed class Predictor
         return (passes * (profile.Latency + credit)) + (bytes * perByte);
     }
 
-    /// <summary>Some ranks, spread evenly over and within the largest groups.</summary>
+    /// <summary>Makes a profiler for a sample of the ranks, spread evenly over and within the largest groups.</summary>
     private static Profiler SampleProfiler(RankNetwork network, RankLayout layout, int ranks, int groups)
     {
         int[][] members = [.. layout.Order.GroupBy(rank => layout.Groups[rank])
@@ -159,7 +157,7 @@ internal sealed class Predictor
         return new CostEstimate(profile, new(ByteCostOf), variant?.Cost);
     }
 
-    /// <summary>Seconds a byte on the busiest slow pair. Miniatures have none, so this reads the real steps.</summary>
+    /// <summary>The seconds per byte on the busiest slow pair. Samples have none, so this builds real steps.</summary>
     private double LoadOfSlowPairs(Candidate candidate)
     {
         CallShape shape = candidate.TrialShape(layout);
@@ -171,8 +169,8 @@ internal sealed class Predictor
             .DefaultIfEmpty().Max() / shape.WholeCount;
     }
 
-    /// <param name="Profile">Simulated, or extrapolated.</param>
-    /// <param name="ByteCost">Likewise, once it is needed.</param>
-    /// <param name="Formula">A floor under an extrapolation, since miniatures can flatter.</param>
+    /// <param name="Profile">The simulated or extrapolated profile.</param>
+    /// <param name="ByteCost">The transfer costs, which are simulated or extrapolated only when needed.</param>
+    /// <param name="Formula">A lower bound for an extrapolation, since small samples can be too optimistic.</param>
     private sealed record CostEstimate(Profile Profile, Lazy<ByteCost> ByteCost, Cost? Formula);
 }

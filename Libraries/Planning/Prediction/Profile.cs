@@ -1,18 +1,18 @@
 namespace Tutti.Planning.Prediction;
 
 /// <summary>
-/// What an algorithm must cost on a network, however well it pipelines. Bytes are of the whole vector.
+/// The costs that an algorithm has on a network however well it pipelines. Bytes are of the whole vector.
 /// </summary>
-/// <param name="Latency">Seconds for a call without data.</param>
-/// <param name="Overhead">Seconds that the busiest rank spends on messages.</param>
-/// <param name="Bottleneck">Seconds a byte on the busiest link.</param>
-/// <param name="Edge">Seconds a byte on the busiest link that begins a route.</param>
-/// <param name="Compute">Seconds a byte that the busiest rank reduces and copies.</param>
-/// <param name="LongestMessage">As a share of the vector.</param>
+/// <param name="Latency">The seconds for a call without data.</param>
+/// <param name="Overhead">The seconds that the busiest rank spends on messages.</param>
+/// <param name="Bottleneck">The seconds per byte on the busiest link.</param>
+/// <param name="Edge">The seconds per byte on the busiest link that begins a route.</param>
+/// <param name="Compute">The seconds per byte that the busiest rank spends reducing and copying.</param>
+/// <param name="LongestMessage">The longest message, as a share of the vector.</param>
 internal readonly record struct Profile(
     double Latency, double Overhead, double Bottleneck, double Edge, double Compute, double LongestMessage)
 {
-    /// <summary>The profile some fourfold growths beyond a large communicator, given one a quarter its size.</summary>
+    /// <summary>Extrapolates from two communicators, one four times the other, by some more fourfold growths.</summary>
     public static Profile Extrapolate(Profile small, Profile large, double growths)
     {
         double overhead = Extrapolation.Continue(small.Overhead, large.Overhead, growths);
@@ -28,10 +28,10 @@ internal readonly record struct Profile(
     }
 }
 
-/// <summary>Seconds a byte that an algorithm's transfers take, with whole messages and with endless segments.</summary>
+/// <summary>The seconds per byte of an algorithm's transfers, with whole messages and fully pipelined.</summary>
 internal readonly record struct ByteCost(double Whole, double Pipelined);
 
-/// <summary>Extends a cost that is 0 for one rank, and known for about 4 and 16, to any number.</summary>
+/// <summary>Extrapolates a cost that is 0 for one rank, and known for about 4 and 16 ranks, to any number.</summary>
 internal static class Extrapolation
 {
     /// <summary>

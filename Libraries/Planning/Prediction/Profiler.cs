@@ -10,14 +10,14 @@ using Tutti.Planning.Topologies;
 namespace Tutti.Planning.Prediction;
 
 /// <summary>
-/// Simulates algorithms on a few ranks. Testbeds with equal networks and layouts share their findings.
+/// Profiles algorithms by simulation on a few ranks. Profilers with equal networks and layouts share a cache.
 /// </summary>
 internal sealed class Profiler
 {
     private const int MaxCached = 256;
     private const int Segments = 8;
 
-    // With elements this large, the cost of a message as such vanishes.
+    // With elements this large, the fixed cost of a message vanishes.
     private const double HugeElement = 1e9;
 
     private static readonly ConcurrentDictionary<string, ProfileCache> SharedCaches = new();
@@ -118,7 +118,7 @@ internal sealed class Profiler
         return [.. Enumerable.Range(0, Ranks).Select(rank => (request with { Rank = rank }).Build())];
     }
 
-    /// <summary>All that the findings depend on, with links numbered as they appear.</summary>
+    /// <summary>The cache key: all that the results depend on, with links numbered as they appear.</summary>
     private string Fingerprint()
     {
         var text = new StringBuilder().AppendJoin(',', layout.Order).Append('/').AppendJoin(',', layout.Groups);

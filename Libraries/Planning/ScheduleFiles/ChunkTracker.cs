@@ -5,7 +5,7 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Planning.ScheduleFiles;
 
-/// <summary>Follows an itinerary's chunks hop by hop, to say in its author's terms what is wrong with it.</summary>
+/// <summary>Follows a custom schedule's chunks hop by hop, to say in its author's terms what is wrong.</summary>
 internal sealed class ChunkTracker
 {
     private const int MaxProblems = 20;
@@ -13,12 +13,12 @@ internal sealed class ChunkTracker
     private readonly CustomSchedule schedule;
     private readonly List<Problem> problems = [];
 
-    // What hops have brought: a bit for each node that has contributed, and the last hop that did so.
+    // For each chunk that has reached a node: a bit for each node that has contributed, and the last hop to bring it.
     private readonly Dictionary<(int Node, int Chunk), (BigInteger Contributors, int Hop)> brought = [];
 
     private ChunkTracker(CustomSchedule schedule) => this.schedule = schedule;
 
-    /// <summary>The first problems of the hops or, if those are sound, of the result.</summary>
+    /// <summary>Returns the first problems of the hops or, if those are valid, of the result.</summary>
     public static List<Problem> Check(CustomSchedule schedule)
     {
         var tracker = new ChunkTracker(schedule);

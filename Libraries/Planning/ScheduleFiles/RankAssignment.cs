@@ -16,10 +16,10 @@ internal static class RankAssignment
             : AlgorithmRegistry.Unavailable(
                 packed.Schedule.Collective, packed.Schedule.Name, $"one rank on each node, and {obstacle}");
 
-    /// <summary>Each node's rank, found by the name of its agent or else its host, as in a topology file.</summary>
+    /// <summary>Finds each node's rank by the name of its agent or else its host, as in a topology file.</summary>
     /// <param name="schedule">The schedule whose nodes need ranks.</param>
     /// <param name="siteOfRank">Each rank's agent.</param>
-    /// <param name="obstacle">Why there is not exactly one rank on each node, as a clause; else null.</param>
+    /// <param name="obstacle">A clause that says why there is not exactly one rank on each node, or null.</param>
     public static int[]? AssignRanks(
         this CustomSchedule schedule, IReadOnlyList<AgentSite> siteOfRank, out string? obstacle)
     {

@@ -12,7 +12,7 @@ namespace Tutti.Planning.ScheduleFiles;
 internal static class ScheduleFile
 {
     /// <summary>Reads a file without proving it.</summary>
-    /// <exception cref="InvalidDocumentException">With every problem of its form.</exception>
+    /// <exception cref="InvalidDocumentException">The file is malformed. The exception lists every problem.</exception>
     public static CustomSchedule Parse(ReadOnlySpan<byte> bytes) => YamlReader.Read(bytes, ScheduleReader.Read);
 
     /// <exception cref="InvalidDocumentException">The file is malformed, or its schedule is wrong.</exception>

@@ -8,17 +8,17 @@ using Tutti.Runtime.Kernels;
 
 namespace Tutti.Planning.ScheduleFiles;
 
-/// <summary>The outcome of having the verifier run the steps that agents would build from an itinerary.</summary>
+/// <summary>The result of verifying the steps that agents would build from a custom schedule.</summary>
 /// <param name="Calls">How many calls were checked.</param>
-/// <param name="Problems">None if it is right.</param>
+/// <param name="Problems">The problems found, which are none if the schedule is right.</param>
 internal sealed partial record ScheduleProof(int Calls, IReadOnlyList<Problem> Problems)
 {
-    // One call with an element in each chunk proves an itinerary. Others try what the guide adds, if they are cheap.
+    // One call with an element in each chunk proves a schedule. If it is small, more calls test the builder too.
     private const int MaxMovesForVariants = 5_000;
 
     public static ScheduleProof Of(CustomSchedule schedule)
     {
-        // This also bounds the verifier's memory: sound hops are as many as the chunks that nodes must hold.
+        // This check also bounds the verifier's memory: valid hops are only as many as the chunks that nodes must hold.
         if (ChunkTracker.Check(schedule) is [_, ..] problems)
             return new ScheduleProof(0, problems);
 

@@ -63,7 +63,7 @@ internal static partial class ScheduleWriter
         return string.Join('\n', lines) + '\n';
     }
 
-    /// <summary>A hop's chunks, with neighbours in one block as a range.</summary>
+    /// <summary>Writes a hop's chunks, with consecutive chunks of one block as a range.</summary>
     private static IEnumerable<string> Runs(CustomSchedule schedule, Hop hop, string[] labels)
     {
         for (int start = 0, end; start < hop.Chunks.Length; start = end)

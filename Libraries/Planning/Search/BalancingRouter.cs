@@ -1,15 +1,15 @@
 namespace Tutti.Planning.Search;
 
-/// <summary>Gives each parcel a tree or a path, so that the busiest link carries little.</summary>
+/// <summary>Gives each demand a tree or a path, so that the busiest link carries little.</summary>
 /// <remarks>
-/// A link's toll grows exponentially with its load. In each round every parcel in turn is taken off the map and routed
-/// anew, the cheapest way.
+/// A link's cost grows exponentially with its load. In each round, every demand in turn is removed and routed again
+/// along the cheapest edges.
 /// </remarks>
 internal sealed class BalancingRouter
 {
     private const int MaxRounds = 8;
 
-    /// <summary>Roughly, how many ways all rounds together may look at.</summary>
+    /// <summary>Roughly how many edges all rounds together may look at.</summary>
     private const long MaxEdgeVisits = 3_000_000;
 
     private readonly RoutingProblem problem;
@@ -28,16 +28,16 @@ internal sealed class BalancingRouter
         peak = graph.OutEdges.Max(own => own.Min(edge => problem.LinkTimes[edge].Max()));
     }
 
-    /// <param name="problem">For two nodes or more.</param>
-    /// <param name="latencyWeight">What a second on the road costs, where a second on the busiest link costs 1.</param>
+    /// <param name="problem">A problem with two nodes or more.</param>
+    /// <param name="latencyWeight">The cost of a second on the way, where a second on the busiest link costs 1.</param>
     /// <param name="cancellation">Abandons the search.</param>
-    /// <returns>Each parcel's legs, every one after the leg that leads to it.</returns>
+    /// <returns>Each demand's steps, every one after the step that leads to it.</returns>
     public static RouteStep[] Run(RoutingProblem problem, double latencyWeight, CancellationToken cancellation) =>
         new BalancingRouter(problem, latencyWeight).Balance(cancellation);
 
     private RouteStep[] Balance(CancellationToken cancellation)
     {
-        // In a large exchange, one search serves all the parcels of a source that have the same place in their blocks.
+        // In a large exchange, one search serves all demands of a source that have the same index in their blocks.
         bool shares = problem.IsExchange && (long)routes.Length * graph.Edges.Length > MaxEdgeVisits / 2;
         int[][] groups = [.. Enumerable.Range(0, routes.Length)
             .GroupBy(demand => (Part: demand % problem.Chunks, shares ? problem.Demands[demand].Source : demand))
@@ -80,7 +80,7 @@ internal sealed class BalancingRouter
         }
     }
 
-    /// <summary>The way into each node: by Dijkstra for an exchange, else by Prim, taking ways as it goes.</summary>
+    /// <summary>Finds the edge into each node: by Dijkstra for an exchange, else by Prim, adding load.</summary>
     private int[] Grow(int demand, int? target)
     {
         int[] arrivals = new int[graph.Nodes];
@@ -106,7 +106,7 @@ internal sealed class BalancingRouter
             if (reached[to])
                 continue;
 
-            // The tree's own ways may have loaded a link that this one shares.
+            // The tree's own edges may have loaded a link that this edge shares.
             if (Cost(edge) is var cost && cost > known.Cost * (1 + 1e-9))
             {
                 frontier.Enqueue(edge, (cost, known.Stride));

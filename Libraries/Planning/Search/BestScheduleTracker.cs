@@ -5,12 +5,12 @@ namespace Tutti.Planning.Search;
 /// <summary>A schedule, with its time in the simulator and the method that found it.</summary>
 internal sealed record TimedSchedule(CustomSchedule Schedule, double Seconds, string Method);
 
-/// <summary>Times what methods find for a brief, and keeps the best.</summary>
-/// <param name="request">What they search for.</param>
-/// <param name="improved">Is told of each new best.</param>
+/// <summary>Simulates the schedules that methods find for a request, and keeps the best.</summary>
+/// <param name="request">The request that the methods search for.</param>
+/// <param name="improved">Is called with each new best schedule.</param>
 internal sealed class BestScheduleTracker(SynthesisRequest request, Action<TimedSchedule>? improved = null)
 {
-    /// <summary>This close to the lower bound, a search is over.</summary>
+    /// <summary>A search ends when it is within this factor of the lower bound.</summary>
     private const double CloseEnough = 1.005;
 
     /// <summary>More chunks mean more work for agents, so they must gain this much.</summary>
@@ -21,7 +21,7 @@ internal sealed class BestScheduleTracker(SynthesisRequest request, Action<Timed
 
     public SynthesisRequest Request => request;
 
-    /// <summary>Its time may be rough until <see cref="Finish"/>.</summary>
+    /// <summary>The best schedule so far. Its time may be a rough estimate until <see cref="Finish"/>.</summary>
     public TimedSchedule? Best { get; private set; }
 
     public bool IsNearBound => Best?.Seconds <= CloseEnough * request.LowerBound;
@@ -29,7 +29,7 @@ internal sealed class BestScheduleTracker(SynthesisRequest request, Action<Timed
     /// <summary>The seconds of each method's best schedule.</summary>
     public IReadOnlyDictionary<string, double> BestOfMethod => bestOfMethod;
 
-    /// <summary>The seconds that some timetables take; infinite if they are too many moves for a schedule.</summary>
+    /// <summary>Simulates a candidate, and returns its seconds: infinite if it has too many moves.</summary>
     public double Submit(string method, IReadOnlyList<Timetable> timetables)
     {
         CustomSchedule schedule = request.Compose(timetables);
@@ -47,7 +47,7 @@ internal sealed class BestScheduleTracker(SynthesisRequest request, Action<Timed
         return seconds;
     }
 
-    /// <summary>The best schedule, timed thoroughly; null if there is none.</summary>
+    /// <summary>Returns the best schedule, timed thoroughly, or null if there is none.</summary>
     public TimedSchedule? Finish()
     {
         if (Best is not null && isRough)

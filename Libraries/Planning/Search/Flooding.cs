@@ -4,13 +4,13 @@ using Tutti.Planning.Simulation;
 
 namespace Tutti.Planning.Search;
 
-/// <summary>Walks through time: a free link takes a chunk that its far end needs, rarest and farthest first.</summary>
-/// <remarks>It plans no routes, and so finds the quickest ones when latency matters most.</remarks>
+/// <summary>Greedy flooding: a free link takes a chunk that its far end needs, rarest and farthest first.</summary>
+/// <remarks>Flooding plans no routes, and so finds the quickest ones when latency matters most.</remarks>
 internal sealed class Flooding
 {
     private const double Tolerance = 1 + 1e-9;
 
-    // A port that leads to many nodes takes the best of the first few that need anything.
+    // A port that leads to many nodes compares only the first few edges whose ends need a chunk.
     private const int MaxEdgesCompared = 4;
 
     private readonly RoutingProblem problem;
@@ -22,7 +22,7 @@ internal sealed class Flooding
     private readonly double[] wakesAt;
     private readonly EventQueue<(int Port, int Send)> events = new();
 
-    // By node, a bit for each parcel: those that it has, and those that it has or that are on their way to it.
+    // Each node has a bit for each demand: in held once it has the chunk, and in reserved once that is on its way.
     private readonly ulong[][] held;
     private readonly ulong[][] reserved;
     private readonly ChunkCopies[] coverages;
@@ -39,9 +39,9 @@ internal sealed class Flooding
         coverages = [.. problem.Demands.Select(_ => new ChunkCopies(graph.Nodes))];
     }
 
-    /// <param name="problem">Not an exchange.</param>
-    /// <param name="maxDetour">A way stays idle rather than take this many times as long as the best path would.</param>
-    /// <param name="cancellation">Abandons the walk.</param>
+    /// <param name="problem">The chunks to deliver. The problem must not be an exchange.</param>
+    /// <param name="maxDetour">An edge stays idle rather than take this many times as long as the best path.</param>
+    /// <param name="cancellation">Abandons the search.</param>
     public static Timetable Run(RoutingProblem problem, double maxDetour, CancellationToken cancellation) =>
         new Flooding(problem, maxDetour).Walk(cancellation);
 
@@ -134,7 +134,7 @@ internal sealed class Flooding
         events.Post(arrival, (-1, timetable.Sends.Count - 1), order: -1);
     }
 
-    /// <summary>The parcel that a way should take now, or -1.</summary>
+    /// <summary>The demand that an edge should carry now, or -1.</summary>
     private int Pick(int edge, double now)
     {
         (int to, double time) = (graph.Edges[edge].To, problem.Times[edge]);
@@ -155,16 +155,16 @@ internal sealed class Flooding
         return best;
     }
 
-    /// <summary>How far a parcel has come, counting the copies that are on their way.</summary>
+    /// <summary>Tracks how far a chunk has spread, counting the copies that are on their way.</summary>
     private sealed class ChunkCopies(int nodes)
     {
         private int copies;
         private float farthest;
 
-        /// <summary>By node, the seconds from the nearest copy.</summary>
+        /// <summary>For each node, the seconds from the nearest copy.</summary>
         public double[] Nearest { get; } = [.. Enumerable.Repeat(double.PositiveInfinity, nodes)];
 
-        /// <summary>By node, when a copy could be there if links were free.</summary>
+        /// <summary>For each node, the time at which a copy could be there if links were free.</summary>
         public double[] Soonest { get; } = [.. Enumerable.Repeat(double.PositiveInfinity, nodes)];
 
         public bool GoesBefore(ChunkCopies other) =>

@@ -3,23 +3,23 @@ using Tutti.Collectives.Calls;
 
 namespace Tutti.Planning.Search;
 
-/// <summary>Synthesis without a solver. The same brief always gives the same schedule.</summary>
+/// <summary>Synthesis without a solver. The same request always gives the same schedule.</summary>
 /// <remarks>
-/// It floods, which suits short messages, and balances routes, which suits long ones, with ever more chunks while that
-/// gains anything. The simulator picks among the drafts.
+/// The search tries flooding, which suits short messages, and balanced routes, which suit long ones, with ever more
+/// chunks while that gains anything. The simulator picks among the candidates.
 /// </remarks>
 internal static class Greedy
 {
     public const string Name = "greedy";
 
-    /// <summary>Blocks are cut no further once that takes more moves.</summary>
+    /// <summary>Blocks are not cut further once that would take more moves than this.</summary>
     private const int MaxMoves = 10_000;
 
-    /// <summary>Larger drafts take long to simulate, so only the most promising one is.</summary>
+    /// <summary>Candidates with more moves take long to simulate, so only the most promising one is.</summary>
     private const int MaxMovesCompared = 4_000;
 
-    /// <summary>The best schedule that it finds. If it is cancelled, the best so far.</summary>
-    /// <exception cref="OperationCanceledException">It was cancelled before it had any.</exception>
+    /// <summary>Returns the best schedule found or, if the search is cancelled, the best so far.</summary>
+    /// <exception cref="OperationCanceledException">The search was cancelled before it had any schedule.</exception>
     /// <exception cref="PlanningException">A schedule would be too large.</exception>
     public static TimedSchedule Solve(SynthesisRequest request, CancellationToken cancellation = default)
     {
@@ -35,7 +35,7 @@ internal static class Greedy
         return tracker.Finish()!;
     }
 
-    /// <summary>Enters at least one schedule, unless it is cancelled.</summary>
+    /// <summary>Submits at least one schedule to the tracker, unless the search is cancelled.</summary>
     /// <exception cref="PlanningException">A schedule would be too large.</exception>
     public static void Search(BestScheduleTracker tracker, CancellationToken cancellation)
     {
@@ -56,7 +56,7 @@ internal static class Greedy
         }
     }
 
-    /// <summary>The quickest of its drafts for one errand, as a start for solvers. They merge no chunks.</summary>
+    /// <summary>The quickest heuristic timetable, without merged chunks, as a starting point for solvers.</summary>
     public static Timetable InitialTimetable(RoutingProblem problem, CancellationToken cancellation)
     {
         Timetable Unmerged(Timetable candidate) => Timetable.InOrder(

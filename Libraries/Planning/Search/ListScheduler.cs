@@ -3,12 +3,12 @@ using Tutti.Planning.Simulation;
 namespace Tutti.Planning.Search;
 
 /// <summary>
-/// Times legs whose routes are fixed: a free link takes the chunk with the longest way to go, and of those, the one
-/// that has travelled least.
+/// Schedules steps whose routes are fixed: a free link takes the chunk with the longest way to go, and of those, the
+/// one that has travelled least.
 /// </summary>
 internal sealed class ListScheduler
 {
-    // How far down its queue a port looks for a leg whose further links are free.
+    // How far down its queue a port looks for a step whose further links are free.
     private const int Lookahead = 8;
 
     private readonly RoutingProblem problem;
@@ -21,7 +21,7 @@ internal sealed class ListScheduler
     private readonly PriorityQueue<int, StepPriority>[] queues;
     private readonly bool[] isScheduled;
 
-    // At one instant, legs become ready before ports choose.
+    // At one instant, steps become ready before ports choose among them.
     private readonly EventQueue<int> events = new();
     private readonly List<int> compared = [];
 
@@ -34,9 +34,9 @@ internal sealed class ListScheduler
         isScheduled = new bool[queues.Length];
     }
 
-    /// <param name="problem">What travels.</param>
-    /// <param name="steps">Each after the leg that leads to it.</param>
-    /// <param name="merges">Whether chunks that wait for one way share a message where that saves much.</param>
+    /// <param name="problem">The chunks to deliver.</param>
+    /// <param name="steps">The routes. Each step comes after the step that leads to it.</param>
+    /// <param name="merges">Whether chunks that wait for one edge share a message where that saves much time.</param>
     public static Timetable Run(RoutingProblem problem, RouteStep[] steps, bool merges)
     {
         var scheduler = new ListScheduler(problem, steps, merges);

@@ -8,11 +8,11 @@ using Tutti.Planning.Topologies;
 
 namespace Tutti.Planning.Search;
 
-/// <summary>A network as synthesis sees it: ranks, which store and copy, and the ways between neighbours.</summary>
+/// <summary>A network as synthesis sees it: ranks, which store and copy, and the edges between neighbours.</summary>
 internal sealed class LogicalTopology
 {
     /// <param name="network">The links and routes.</param>
-    /// <param name="nodes">What schedules are to call each rank's node.</param>
+    /// <param name="nodes">The name that schedules give each rank's node.</param>
     /// <param name="agents">Whether to count what agents spend on messages and reductions, as the planner does.</param>
     /// <exception cref="PlanningException">There are too many ranks, or some cannot reach others.</exception>
     public LogicalTopology(RankNetwork network, IEnumerable<string> nodes, bool agents)
@@ -46,25 +46,25 @@ internal sealed class LogicalTopology
 
     public CostModel Model { get; }
 
-    /// <summary>The planner's, for built-in algorithms.</summary>
+    /// <summary>The planner's layout, for built-in algorithms.</summary>
     public RankLayout Layout { get; }
 
-    /// <summary>The planner's.</summary>
+    /// <summary>The planner's segment size.</summary>
     public int SegmentBytes { get; }
 
-    /// <summary>Between all pairs, even those whose packets another host must forward.</summary>
+    /// <summary>Has an edge between all pairs, even where another host must forward the packets.</summary>
     public RankGraph FullGraph { get; }
 
-    /// <summary>Between neighbours.</summary>
+    /// <summary>Has edges between neighbours only.</summary>
     public RankGraph NeighborGraph { get; }
 
-    /// <summary>One rank on each host, with no cost but the links'.</summary>
+    /// <summary>Puts one rank on each host. By default, only the links cost time.</summary>
     public static LogicalTopology Of(Topology topology, bool agents = false) => new(
         RankNetwork.OnHostsOf(topology, topology.Hosts.Length),
         topology.Hosts.Select(host => topology.Nodes[host].Name),
         agents);
 
-    /// <exception cref="PlanningException">These ways do not lead from every rank to every other.</exception>
+    /// <exception cref="PlanningException">The graph does not lead from every rank to every other.</exception>
     public void RequireConnected(RankGraph graph, string remedy)
     {
         if (graph.FindUnreachablePair() is var (from, to))
@@ -89,7 +89,7 @@ internal sealed class LogicalTopology
                 [.. links.Select(link => new EdgeHop(link, 1 / Network.LinkRates[link], Network.OverheadOf(link)))];
             var edge = new Edge(from, to, hops, latency + work, SegmentBytes) { SenderOverhead = work / 2 };
 
-            // A message that crawls further on must not hold up those behind it.
+            // Only a route whose first link is its slowest shares a send queue, lest it hold up the messages behind it.
             return hops.Length > 1 && hops[0].SecondsPerByte >= edge.SecondsPerByte
                 && links[0] < Network.Topology.Links.Length
                 && Network.Topology.Nodes[Network.Topology.Links[links[0]].To] is { IsSwitch: true } first

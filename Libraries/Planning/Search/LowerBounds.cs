@@ -3,7 +3,7 @@ using Tutti.Planning.Topologies;
 
 namespace Tutti.Planning.Search;
 
-/// <summary>The time that no schedule can beat: that of the slowest shortest path, or of the tightest cut.</summary>
+/// <summary>A time that no schedule can beat: that of the slowest shortest path, or of the tightest cut.</summary>
 /// <remarks>
 /// A cut takes the bytes that must cross it divided by its capacity. The tightest is found exactly, by maximum flows,
 /// except for an alltoall, where that is NP-hard and some likely cuts are tried.
@@ -46,7 +46,7 @@ internal sealed class LowerBounds
         return Math.Max(path, perByte * shape.Count);
     }
 
-    /// <summary>Seconds for a byte to leave a set of nodes.</summary>
+    /// <summary>The seconds for a byte to leave a set of nodes.</summary>
     private double Crossing(bool[] inside)
     {
         double capacity = 0;
@@ -57,7 +57,7 @@ internal sealed class LowerBounds
 
     private int RanksIn(bool[] inside) => hosts.Sum(host => inside[host] ? ranksOn[host] : 0);
 
-    /// <summary>The narrowest cut between a host and each other one.</summary>
+    /// <summary>The minimum cut between a host and each other host.</summary>
     private IEnumerable<bool[]> CutsFrom(int source)
     {
         var flows = new MaxFlow(nodes, links);
@@ -72,10 +72,10 @@ internal sealed class LowerBounds
             flows.Cut(node => node == source ? double.PositiveInfinity : 0, hosts[(place + 1) % hosts.Length]));
     }
 
-    /// <summary>Every block must leave any set that has its rank but not all hosts.</summary>
+    /// <summary>In an allgather, every block must leave any set that has its rank but not all hosts.</summary>
     private double AllGather()
     {
-        // If every rank can feed each sink at the rate found so far, no cut is tighter. Else the flow shows one.
+        // If every rank can feed each sink at the rate found so far, no cut is tighter. Otherwise the flow shows one.
         var flows = new MaxFlow(nodes, links);
         bool[] first = [.. Enumerable.Range(0, nodes).Select(node => node != hosts[0])];
         double perByte = RanksIn(first) * Crossing(first);
@@ -89,7 +89,7 @@ internal sealed class LowerBounds
         return perByte;
     }
 
-    /// <summary>All of the vector crosses every cut, and among h hosts each element is sent 2(h-1) times.</summary>
+    /// <summary>The whole vector crosses every cut, and among h hosts each element is sent 2(h-1) times.</summary>
     private double AllReduce() => Math.Max(
         CutsBothWays().Max(Crossing),
         2.0 * (hosts.Length - 1) / links.Where(link => ranksOn[link.From] > 0).Sum(link => link.Rate));
@@ -103,7 +103,7 @@ internal sealed class LowerBounds
             .Max(cut => RanksIn(cut) * (ranks - RanksIn(cut)) is > 0 and var blocks ? blocks * Crossing(cut) : 0);
     }
 
-    /// <summary>For the slowest links, the nodes that are fewer hops from one end than from the other.</summary>
+    /// <summary>Cuts each of the slowest links, by putting every node with the end that is nearer.</summary>
     private IEnumerable<bool[]> Bisections()
     {
         ILookup<int, int> neighbours = links.Concat(links.Select(link => link.Reversed()))

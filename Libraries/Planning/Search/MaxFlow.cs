@@ -27,9 +27,9 @@ internal sealed class MaxFlow
         (room, levels, tried) = (new double[heads.Length], new int[nodes + 1], new int[nodes + 1]);
     }
 
-    /// <summary>The nodes that can still send more once all that can reach a sink does.</summary>
-    /// <param name="supply">The most that each node feeds in.</param>
-    /// <param name="sink">Where it goes.</param>
+    /// <summary>The source side of a minimum cut: the nodes that can still send under a maximum flow.</summary>
+    /// <param name="supply">The most flow that each node feeds in.</param>
+    /// <param name="sink">The node to which all flow goes.</param>
     public bool[] Cut(Func<int, double> supply, int sink)
     {
         capacities.CopyTo(room, 0);

@@ -2,7 +2,7 @@ using System.Collections.Immutable;
 
 namespace Tutti.Planning.Search;
 
-/// <summary>The ways that a search may use, which it knows by their indices.</summary>
+/// <summary>The directed graph of ranks that a search may use. Edges are known by their indices.</summary>
 internal sealed class RankGraph
 {
     private const int MaxEdgesUnthinned = 32;
@@ -24,23 +24,23 @@ internal sealed class RankGraph
 
     public int Nodes => OutEdges.Length;
 
-    /// <summary>Links are numbered below this.</summary>
+    /// <summary>The number of physical links, which edges may share.</summary>
     public int LinkCount { get; }
 
     public ImmutableArray<Edge> Edges { get; }
 
-    /// <summary>By node.</summary>
+    /// <summary>The edges that leave each node.</summary>
     public int[][] OutEdges { get; }
 
-    /// <summary>The sets of ways that leave one node by one link.</summary>
+    /// <summary>A port is the set of edges that leave one node by one link.</summary>
     public int[][] Ports { get; }
 
-    /// <summary>By way.</summary>
+    /// <summary>The port of each edge.</summary>
     public int[] PortOf { get; }
 
     public RankGraph Reversed => reversed ??= new RankGraph(Nodes, LinkCount, Edges.Select(edge => edge.Reversed()));
 
-    /// <summary>With fewer ways where switches join many nodes: of like ways, those 1, 2, 4... places on.</summary>
+    /// <summary>Keeps only the edges 1, 2, 4, ... nodes ahead, where switches join many nodes alike.</summary>
     public RankGraph Thinned => thinned ??= OutEdges.Any(own => own.Length > MaxEdgesUnthinned)
         && new RankGraph(Nodes, LinkCount, Ports.SelectMany(Thin)) is var fewer && fewer.FindUnreachablePair() is null
         ? fewer
@@ -76,7 +76,7 @@ internal sealed class RankGraph
         return table;
     }
 
-    /// <summary>How many places after its sender a way's receiver comes, round the nodes.</summary>
+    /// <summary>The distance from an edge's sender to its receiver, counted round the ring of node numbers.</summary>
     public int Stride(Edge edge) => (edge.To - edge.From + Nodes) % Nodes;
 
     private IEnumerable<Edge> Thin(int[] port) => port.Select(edge => Edges[edge]).OrderBy(Stride)

@@ -1,35 +1,35 @@
 namespace Tutti.Planning.Search;
 
-/// <summary>A chunk that must travel.</summary>
-/// <param name="Chunk">Its number in the itinerary.</param>
-/// <param name="Source">The node that has it.</param>
-/// <param name="Target">The node that needs it; null if all do.</param>
+/// <summary>A chunk that must be delivered.</summary>
+/// <param name="Chunk">The chunk's number in the schedule.</param>
+/// <param name="Source">The node that has the chunk.</param>
+/// <param name="Target">The node that needs the chunk, or null if all do.</param>
 internal readonly record struct Demand(int Chunk, int Source, int? Target);
 
-/// <summary>A parcel's trip along one way, both given by their indices. Its time is still open.</summary>
+/// <summary>One demand's transfer along one edge, both given by their indices. Its time is not yet fixed.</summary>
 internal readonly record struct RouteStep(int Demand, int Edge);
 
-/// <summary>What every method solves: equal chunks to be copied from where they are to where they are needed.</summary>
-/// <remarks>A reduce-scatter is an allgather on the reversed map, played backwards.</remarks>
+/// <summary>The problem that every method solves: copying equal chunks from sources to targets.</summary>
+/// <remarks>A reduce-scatter is an allgather on the reversed graph, run backwards.</remarks>
 internal sealed class RoutingProblem(RankGraph graph, Demand[] demands, int chunks, double chunkBytes)
 {
     public RankGraph Graph => graph;
 
-    /// <summary>The parcels of one block follow each other.</summary>
+    /// <summary>The demands, with those of one block next to each other.</summary>
     public Demand[] Demands => demands;
 
-    /// <summary>The parcels in a block.</summary>
+    /// <summary>The number of demands in a block.</summary>
     public int Chunks => chunks;
 
     public double ChunkBytes => chunkBytes;
 
-    /// <summary>Whether each parcel has one target, so that nothing is copied.</summary>
+    /// <summary>Whether each demand has one target, so that no chunk is duplicated.</summary>
     public bool IsExchange => demands is [{ Target: not null }, ..];
 
-    /// <summary>By way, the seconds that one chunk takes alone.</summary>
+    /// <summary>For each edge, the seconds that one chunk takes alone.</summary>
     public double[] Times { get; } = [.. graph.Edges.Select(edge => edge.Time(chunkBytes))];
 
-    /// <summary>By way and stretch, the seconds for which one chunk holds the link.</summary>
+    /// <summary>For each edge and each of its hops, the seconds for which one chunk occupies the link.</summary>
     public double[][] LinkTimes { get; } =
         [.. graph.Edges.Select(edge => edge.Hops.Select((_, hop) => edge.LinkTime(hop, chunkBytes)).ToArray())];
 

@@ -4,17 +4,17 @@ using Tutti.Planning.Simulation;
 
 namespace Tutti.Planning.Search;
 
-/// <summary>What a schedule is wanted for.</summary>
+/// <summary>The network, collective and size for which a schedule is to be synthesized.</summary>
 /// <param name="topology">The network.</param>
 /// <param name="collective">One of <see cref="CustomSchedule.Collectives"/>.</param>
-/// <param name="bytes">Of the whole vector.</param>
+/// <param name="bytes">The size of the whole vector.</param>
 /// <param name="root">The rank from which a broadcast starts.</param>
 internal sealed class SynthesisRequest(LogicalTopology topology, Collective collective, long bytes, int root = 0)
 {
-    /// <summary>The most segments that are simulated for a result.</summary>
+    /// <summary>The most segments that are simulated for a final result.</summary>
     public const int ThoroughSegments = 200_000;
 
-    /// <summary>The same, for one of many drafts.</summary>
+    /// <summary>The most segments that are simulated for one of many candidates.</summary>
     public const int QuickSegments = 15_000;
 
     private readonly Lazy<double> lowerBound =
@@ -28,19 +28,19 @@ internal sealed class SynthesisRequest(LogicalTopology topology, Collective coll
 
     public int Nodes => topology.Nodes.Length;
 
-    /// <summary>What its schedules are called.</summary>
+    /// <summary>The name that the synthesized schedule gets.</summary>
     public string Name { get; init; } = DefaultName(collective);
 
-    /// <summary>The ways that its schedules may use.</summary>
+    /// <summary>The edges that the schedule may use.</summary>
     public RankGraph Graph { get; init; } = topology.NeighborGraph;
 
-    /// <summary>Into how many chunks blocks must be cut; null lets the methods choose.</summary>
+    /// <summary>The number of chunks in a block, or null to let the methods choose.</summary>
     public int? Chunks { get; init; }
 
-    /// <summary>Seconds that no schedule can beat.</summary>
+    /// <summary>The seconds that no schedule can beat.</summary>
     public double LowerBound => lowerBound.Value;
 
-    /// <summary>Agents run a long vector in passes, so that is what a schedule must suit.</summary>
+    /// <summary>The bytes in a block of one pass, since agents run a long vector in passes.</summary>
     private double BlockBytes => Math.Max(
         (double)bytes / PassesOf(ScheduleRequest.PassBytes) / (collective == Collective.Broadcast ? 1 : Nodes), 1);
 
@@ -54,7 +54,7 @@ internal sealed class SynthesisRequest(LogicalTopology topology, Collective coll
         _ => Nodes,
     };
 
-    /// <summary>The numbers of chunks to try, rising: the first always, the others within a number of moves.</summary>
+    /// <summary>The chunk counts to try, rising. All but the first keep within a number of moves.</summary>
     public IEnumerable<int> ChunkCounts(int maxMoves)
     {
         yield return Chunks ?? 1;
@@ -63,7 +63,7 @@ internal sealed class SynthesisRequest(LogicalTopology topology, Collective coll
             yield return chunks;
     }
 
-    /// <summary>One errand, or two for an allreduce. One that is played backwards comes first.</summary>
+    /// <summary>One routing problem, or two for an allreduce. A problem that is run backwards comes first.</summary>
     public RoutingProblem[] Problems(int chunks, Func<RankGraph, RankGraph>? narrow = null)
     {
         IEnumerable<int> nodes = Enumerable.Range(0, Nodes);
@@ -85,7 +85,7 @@ internal sealed class SynthesisRequest(LogicalTopology topology, Collective coll
         return [.. maps.Select(graph => new RoutingProblem(narrow?.Invoke(graph) ?? graph, demands, chunks, BlockBytes / chunks))];
     }
 
-    /// <summary>The schedule that the timetables of <see cref="Problems"/> make.</summary>
+    /// <summary>Builds the schedule from the timetables that solve the <see cref="Problems"/>.</summary>
     public CustomSchedule Compose(IReadOnlyList<Timetable> timetables)
     {
         IEnumerable<Hop> HopsOf(Timetable timetable, int phase)
@@ -110,13 +110,13 @@ internal sealed class SynthesisRequest(LogicalTopology topology, Collective coll
         };
     }
 
-    /// <summary>Seconds in the simulator, in the segments and passes that agents would use.</summary>
+    /// <summary>The simulated seconds of an algorithm, in the segments and passes that agents would use.</summary>
     /// <param name="choice">A schedule with rank i on node i, or a built-in algorithm.</param>
-    /// <param name="maxSegments">If all passes have more, the first few stand for the rest.</param>
+    /// <param name="maxSegments">Beyond this many segments, the first passes are extrapolated.</param>
     /// <exception cref="PlanningException">Even one pass is too much for the simulator.</exception>
     public double Time(AlgorithmChoice choice, int maxSegments = ThoroughSegments) => Simulate(choice, maxSegments).Seconds;
 
-    /// <summary>As <see cref="Time"/>, and whether a thorough simulation could say something else.</summary>
+    /// <summary>Returns <see cref="Time"/>, and whether a thorough simulation could give another result.</summary>
     public (double Seconds, bool IsRough) Simulate(AlgorithmChoice choice, int maxSegments)
     {
         long passes = PassesOf(ScheduleRequest.PassBytes / (choice.Algorithm.StagesEveryVector ? Nodes : 1));

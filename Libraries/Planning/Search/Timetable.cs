@@ -1,13 +1,13 @@
 namespace Tutti.Planning.Search;
 
 /// <summary>A message with its times.</summary>
-/// <param name="Edge">Its way's index.</param>
-/// <param name="Demands">The indices of what it carries.</param>
-/// <param name="Start">When it begins to leave.</param>
-/// <param name="Arrival">When it is usable.</param>
+/// <param name="Edge">The index of the message's edge.</param>
+/// <param name="Demands">The indices of the demands that the message carries.</param>
+/// <param name="Start">The time at which the sender begins.</param>
+/// <param name="Arrival">The time at which the receiver can use the data.</param>
 internal readonly record struct TimedSend(int Edge, int[] Demands, double Start, double Arrival);
 
-/// <summary>An errand's messages. Each link carries them one at a time, in the order of booking.</summary>
+/// <summary>The timed messages that solve a routing problem. A link carries them in the order of adding.</summary>
 internal sealed class Timetable(RoutingProblem problem)
 {
     private readonly double[] freeAt = new double[problem.Graph.LinkCount];
@@ -17,10 +17,10 @@ internal sealed class Timetable(RoutingProblem problem)
 
     public IReadOnlyList<TimedSend> Sends => sends;
 
-    /// <summary>When the last message is usable, if messages are not cut into segments.</summary>
+    /// <summary>The arrival of the last message, if messages are not cut into segments.</summary>
     public double End { get; private set; }
 
-    /// <summary>Books messages in a given order, each as early as it can go. Each must follow those it needs.</summary>
+    /// <summary>Adds messages in order, each as early as it can go. A message must follow those it needs.</summary>
     public static Timetable InOrder(RoutingProblem problem, IEnumerable<(int Edge, int[] Demands)> messages)
     {
         var timetable = new Timetable(problem);
@@ -36,10 +36,10 @@ internal sealed class Timetable(RoutingProblem problem)
         return timetable;
     }
 
-    /// <summary>When a way's first link is free.</summary>
+    /// <summary>The time at which an edge's first link is free.</summary>
     public double PortFreeAt(int edge) => freeAt[problem.Graph.Edges[edge].Hops[0].Link];
 
-    /// <summary>When all of a way's links are free.</summary>
+    /// <summary>The time at which all of an edge's links are free.</summary>
     public double FreeAt(int edge)
     {
         double latest = 0;

@@ -9,18 +9,18 @@ namespace Tutti.Planning.Selection;
 
 /// <summary>Applies rules to the algorithms for one kind of call, and picks the fastest of those that remain.</summary>
 /// <remarks>
-/// The staples are all simulated. Any other algorithm is simulated only with its best offer, and only if that offer's
-/// formula promises to beat them. Schedule files have no formula, and are always simulated.
+/// The standard algorithms are all simulated. A specialized one is simulated only in its best variant, and only if that
+/// variant's formula promises to beat them. Schedule files have no formula, and are always simulated.
 /// </remarks>
 internal sealed class AlgorithmSelector
 {
-    // A rival must be this much faster to win, so that ties go to the catalogue's order and rows stay few.
+    // An algorithm must be this much faster to win, so that ties go to the catalogue's order and rows stay few.
     private const double Margin = 0.99;
 
-    // The staples' choices have been measured on real networks, so a small predicted gain does not overturn them.
+    // The standard algorithms have been measured on real networks, so a small predicted gain does not replace them.
     private const double SpecializedMargin = 0.85;
 
-    // Formulas know little of racks, and would let many through; this bounds the time that a plan takes.
+    // Formulas know little of racks and would pass many candidates, so this limit bounds the time to plan.
     private const int MaxSpecialized = 3;
 
     private readonly Predictor predictor;
@@ -33,12 +33,12 @@ internal sealed class AlgorithmSelector
     private readonly string reason = "fastest by prediction";
     private Candidate? bestStandard;
 
-    /// <param name="predictor">For the communicator.</param>
-    /// <param name="registry">Who takes part.</param>
-    /// <param name="collective">What the call does.</param>
-    /// <param name="callClass">What it demands.</param>
-    /// <param name="rules">Those that cover the call. Earlier ones win.</param>
-    /// <param name="segmentBytes">Unless a rule sets another size.</param>
+    /// <param name="predictor">The communicator's predictor.</param>
+    /// <param name="registry">The algorithms to choose among.</param>
+    /// <param name="collective">The call's collective.</param>
+    /// <param name="callClass">The call's demands.</param>
+    /// <param name="rules">The rules that cover the call. Earlier ones win.</param>
+    /// <param name="segmentBytes">The segment size, unless a rule sets another.</param>
     /// <param name="refusal">Says why a candidate cannot serve the communicator.</param>
     public AlgorithmSelector(
         Predictor predictor, AlgorithmRegistry registry, Collective collective, CallClass callClass,
@@ -86,7 +86,7 @@ internal sealed class AlgorithmSelector
     private IEnumerable<Candidate> Allowed =>
         entries.Where(entry => entry.Excluded is null).Select(entry => entry.Candidate);
 
-    /// <summary>The row for calls up to a size; null if no algorithm serves them.</summary>
+    /// <summary>Picks the row for calls up to a size, or returns null if no algorithm serves them.</summary>
     /// <param name="bytes">The size at which algorithms are compared.</param>
     /// <param name="incumbent">The choice for the sizes below, which wins a tie.</param>
     public PlanRow? Decide(long bytes, AlgorithmChoice? incumbent) =>
@@ -94,7 +94,7 @@ internal sealed class AlgorithmSelector
             ? new PlanRow(winner.Choice, callClass, bytes, reason)
             : null;
 
-    /// <summary>Every algorithm, with the parameters that it would have; for one, those of a given choice.</summary>
+    /// <summary>Predicts every algorithm with the parameters that it would have, or those of the choice.</summary>
     public IEnumerable<Rival> Rivals(long bytes, AlgorithmChoice chosen) => entries
         .Select(entry => entry with
         {
@@ -131,7 +131,7 @@ internal sealed class AlgorithmSelector
         }
     }
 
-    /// <summary>Those that no rule excludes, less those that the planner picks only if nothing else is left.</summary>
+    /// <summary>The candidates that no rule excludes, less those that are picked only as a last resort.</summary>
     private Candidate[] Eligible()
     {
         Candidate[] left = [.. Allowed.Where(each => each.Choice.Algorithm.Placement is null)];
@@ -157,7 +157,7 @@ internal sealed class AlgorithmSelector
     {
         bestStandard = FastestStandard(bytes, bestStandard?.Choice ?? incumbent);
 
-        // Between two ranks, the staples already take every way there is.
+        // Between two ranks, the standard algorithms already cover every pattern.
         if (specialized is [] || (predictor.Ranks <= 2 && bestStandard is not null))
             return bestStandard;
 
@@ -210,7 +210,7 @@ internal sealed class AlgorithmSelector
         return best;
     }
 
-    /// <summary>With the parameters that suit a size, unless it has some already or is a staple.</summary>
+    /// <summary>Gives a specialized candidate the parameters that suit a size, unless it has some already.</summary>
     private Candidate Tuned(Candidate candidate, long bytes) =>
         candidate.Choice is { Parameters.IsEmpty: true, Algorithm.IsStandard: false }
         && BestVariant(candidate, bytes).Variant is { } variant

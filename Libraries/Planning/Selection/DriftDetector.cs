@@ -12,7 +12,7 @@ internal sealed record Drift(string From, string To, double Expected, double Obs
         $"from {Quantity.FormatRate(Expected)} to {Quantity.FormatRate(Observed)}";
 }
 
-/// <summary>Tells lasting changes in link rates from passing ones. For one thread at a time.</summary>
+/// <summary>Tells lasting changes in link rates from passing ones. The detector is not thread-safe.</summary>
 internal sealed class DriftDetector(AdaptationSettings settings)
 {
     private readonly Dictionary<(string From, string To), History> pairs = [];
@@ -20,9 +20,9 @@ internal sealed class DriftDetector(AdaptationSettings settings)
     /// <summary>Takes one observation of a busy link, and returns a drift once enough in a row agree.</summary>
     /// <param name="from">The agent that sent.</param>
     /// <param name="to">The agent that received.</param>
-    /// <param name="observed">Bytes per second.</param>
+    /// <param name="observed">The observed bytes per second.</param>
     /// <param name="expected">The model's rate. After a drift, the rate then reported takes its place.</param>
-    /// <param name="now">The time on any clock that does not go back.</param>
+    /// <param name="now">The time on any monotonic clock.</param>
     public Drift? Observe(string from, string to, double observed, double expected, TimeSpan now)
     {
         if (!settings.Enabled || !double.IsFinite(observed) || observed <= 0)
@@ -47,7 +47,7 @@ internal sealed class DriftDetector(AdaptationSettings settings)
         return new Drift(from, to, baseline, history.Reported.Value);
     }
 
-    /// <summary>Drops what is known of an agent that has left.</summary>
+    /// <summary>Drops the history of an agent that has left.</summary>
     public void Forget(string agent)
     {
         foreach ((string, string) pair in pairs.Keys.Where(pair => pair.From == agent || pair.To == agent).ToList())

@@ -3,7 +3,7 @@ using Tutti.Planning.Topologies;
 
 namespace Tutti.Planning.Selection;
 
-/// <summary>Varies a communicator's order of ranks, so that its rings and trees keep off others' links.</summary>
+/// <summary>Varies a communicator's order of ranks, so that its rings and trees avoid others' links.</summary>
 /// <remarks>
 /// A variation takes the groups, and the agents in each, from another start and in other strides. So neighbours stay
 /// together, while rings run the other way or over other links, and other agents lead groups and branch trees.
@@ -17,13 +17,13 @@ internal static class LoadSpreading
     /// <summary>Large calls run on rings, so the edges of trees and to groups' leaders count for less.</summary>
     private const double TreeLoad = 0.25;
 
-    /// <summary>What a variation must save of the delay from others, to be preferred to an earlier one.</summary>
+    /// <summary>The share of the delay from others that a variation must save to beat an earlier one.</summary>
     private const double MinGain = 0.02;
 
-    /// <summary>The variation that meets the least of others' traffic, of those that are no worse alone.</summary>
-    /// <param name="network">Among the communicator's ranks, followed by the ranks of each of the others.</param>
-    /// <param name="layout">The communicator's, by locality.</param>
-    /// <param name="others">The layouts of the communicators that run.</param>
+    /// <summary>Picks the variation that meets the least other traffic, of those that are no slower alone.</summary>
+    /// <param name="network">The network among the communicator's ranks, followed by those of the others.</param>
+    /// <param name="layout">The communicator's layout by locality.</param>
+    /// <param name="others">The layouts of the other running communicators.</param>
     public static int Choose(RankNetwork network, RankLayout layout, IEnumerable<RankLayout> others)
     {
         double[] theirs = new double[network.LinkRates.Length];
@@ -57,7 +57,7 @@ internal static class LoadSpreading
 
     private static bool IsNoWorse(double cost, double usual) => cost <= usual * (1 + MinGain);
 
-    /// <summary>What a layout's own edges cost each other. It grows with slow links, detours and stacking.</summary>
+    /// <summary>The contention among a layout's own edges, which grows with slow links and detours.</summary>
     private static double Cost(RankNetwork network, RankLayout layout) =>
         Loads(network, layout).Sum(each => each.Value * each.Value / network.LinkRates[each.Key]);
 
@@ -69,7 +69,7 @@ internal static class LoadSpreading
 
         IEnumerable<List<int>> Shuffle(List<List<int>> runs)
         {
-            // Forwards and backwards, by ones and then by the next stride that reaches them all.
+            // The four kinds go forwards and backwards, with stride 1 and with the next stride that visits every run.
             int count = runs.Count, kind = variation % Strides;
             int stride = kind < 2 ? 1 : Enumerable.Range(2, count).First(each => AreCoprime(each, count));
             long step = kind % 2 == 0 ? stride : count - (stride % count);
@@ -95,10 +95,10 @@ internal static class LoadSpreading
         return runs;
     }
 
-    /// <summary>What a ring, a binomial tree and the groups' leaders put on each link.</summary>
-    /// <param name="network">The links.</param>
-    /// <param name="layout">Of one communicator.</param>
-    /// <param name="first">The number that its rank 0 has in the network.</param>
+    /// <summary>
+    /// The load that a ring, a binomial tree and the groups' leaders put on each link. The communicator's rank 0 has
+    /// the number <paramref name="first"/> in the network.
+    /// </summary>
     private static Dictionary<int, double> Loads(RankNetwork network, RankLayout layout, int first = 0)
     {
         Dictionary<int, double> loads = [];

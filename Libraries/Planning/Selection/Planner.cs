@@ -52,9 +52,9 @@ internal sealed class Planner
     }
 
     /// <summary>
-    /// What <see cref="Plan"/> chooses for a call whose whole vector has this many bytes, and among what.
+    /// Explains the choice that <see cref="Plan"/> makes for a call whose whole vector has this many bytes.
     /// </summary>
-    /// <exception cref="PlanningException">As for <see cref="Plan"/>, or no algorithm serves the call.</exception>
+    /// <exception cref="PlanningException">The overrides do not suit, or no algorithm serves the call.</exception>
     public static Explanation Explain(PlanRequest request, Collective collective, long bytes)
     {
         var planner = new Planner(request);
@@ -102,7 +102,7 @@ internal sealed class Planner
         _ => AlgorithmChoice.DefaultSegmentBytes,
     };
 
-    /// <summary>Each size stands for those down to the one before it, so every edge of a rule is among them.</summary>
+    /// <summary>Each size stands for the range below it, so the sizes include every rule's bounds.</summary>
     public static IEnumerable<long> SizesToCompare(Rule[] rules, Collective collective, CallClass callClass)
     {
         if (callClass == CallClass.LocalCounts || collective == Collective.Barrier)
@@ -118,7 +118,7 @@ internal sealed class Planner
         layout.Order.Select((rank, place) => network.RateBetween(rank, layout.Order[(place + 1) % network.Ranks]))
             .Min();
 
-    // A policy covers many communicators, so its rules yield where they cannot hold; an override is meant for this one.
+    // A policy's rules yield where they cannot hold, but an override is meant for this communicator, so it must.
     private void CheckOverrides()
     {
         foreach (Override setting in request.Overrides.Settings)

@@ -4,12 +4,12 @@ using Tutti.Collectives.Algorithms.Rooted;
 namespace Tutti.Planning.Simulation;
 
 /// <summary>A piece of work on a port, link or processor, which serves one piece at a time.</summary>
-/// <param name="Resource">The number of what it occupies.</param>
-/// <param name="Seconds">The cost of a segment, however long.</param>
+/// <param name="Resource">The number of the port, link or processor.</param>
+/// <param name="Seconds">The fixed cost of a segment.</param>
 /// <param name="SecondsPerByte">The cost of each byte.</param>
 internal readonly record struct Stage(int Resource, double Seconds, double SecondsPerByte = 0)
 {
-    /// <summary>Seconds until the next stage, during which nothing is occupied.</summary>
+    /// <summary>The seconds until the next stage, during which nothing is occupied.</summary>
     public double Latency { get; init; }
 
     /// <summary>The least time from the start of this piece of work to the start of the resource's next.</summary>
@@ -18,27 +18,27 @@ internal readonly record struct Stage(int Resource, double Seconds, double Secon
     /// <summary>Whether the next stage may begin with the first byte, rather than after the last.</summary>
     public bool Streams { get; init; }
 
-    /// <summary>A port takes what waits in its rank's order of steps. Others serve in order of arrival.</summary>
+    /// <summary>Whether segments are served in their rank's order of steps, and not in order of arrival.</summary>
     public bool IsPort { get; init; }
 }
 
-/// <summary>What sending, receiving and computing cost.</summary>
+/// <summary>The costs of sending, receiving and computing in a simulation.</summary>
 internal abstract class CostModel
 {
     public abstract int Resources { get; }
 
     /// <summary>
-    /// The stages of a segment on its way. The sender is done with it after the first that streams, if any.
+    /// The stages that a segment passes. The sender is done with it after the first that streams, if any.
     /// </summary>
     public abstract Stage[] Path(int from, int to);
 
-    /// <summary>Taking a segment that has arrived. Its cost per byte applies only if it is reduced.</summary>
+    /// <summary>The stage that takes an arrived segment. Its cost per byte applies only to a reduction.</summary>
     public abstract Stage Receive(int from, int to);
 
-    /// <summary>Copying or reducing within a rank.</summary>
+    /// <summary>The stage that copies or reduces within a rank.</summary>
     public abstract Stage Work(int rank);
 
-    /// <summary>Tells these costs to an algorithm that shapes itself by them, unless its parameters do.</summary>
+    /// <summary>Passes these costs to an algorithm that adapts to them, unless its parameters are set.</summary>
     public virtual AlgorithmChoice Calibrate(AlgorithmChoice choice, long bytes) => choice;
 }
 
@@ -62,7 +62,7 @@ internal sealed class OnePortModel(int ranks, double alpha, double beta, double 
 }
 
 /// <summary>Culler et al., "LogP: Towards a Realistic Model of Parallel Computation".</summary>
-/// <remarks>Any message takes o + L + o. Sends are g apart, receives too, and the two overlap.</remarks>
+/// <remarks>A message takes o + L + o. Sends are g apart, and so are receives, and the two overlap.</remarks>
 internal sealed class LogPModel(int ranks, double latency, double overhead, double gap, double gamma) : CostModel
 {
     public override int Resources => 2 * ranks;

@@ -4,8 +4,8 @@ namespace Tutti.Planning.Simulation;
 
 /// <summary>Segments stream along their routes, and queue at the links that they share.</summary>
 /// <param name="network">The routes.</param>
-/// <param name="overhead">Seconds of processor time for a segment between agents, half at each end.</param>
-/// <param name="gamma">Seconds for each byte reduced or copied.</param>
+/// <param name="overhead">The seconds of processor time for a segment between agents, half at each end.</param>
+/// <param name="gamma">The seconds for each byte that is reduced or copied.</param>
 internal sealed class LinkModel(RankNetwork network, double overhead, double gamma) : CostModel
 {
     // Threads that race here only repeat a search.
@@ -13,7 +13,7 @@ internal sealed class LinkModel(RankNetwork network, double overhead, double gam
 
     public override int Resources => network.Ranks + network.LinkRates.Length;
 
-    /// <summary>With what Tutti's agents are assumed to cost.</summary>
+    /// <summary>The model with the assumed costs of Tutti's agents.</summary>
     public static LinkModel OfAgents(RankNetwork network) => new(network, Speeds.MessageOverhead, 1 / Speeds.Reducing);
 
     public override Stage[] Path(int from, int to) =>

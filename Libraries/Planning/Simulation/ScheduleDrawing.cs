@@ -10,7 +10,7 @@ internal sealed class ScheduleDrawing
     public const int MaxRanks = 64;
     public const int MaxMessages = 10_000;
 
-    /// <summary>Segments are drawn longer than they are, until there are no more arrows than this.</summary>
+    /// <summary>Segments are merged in the drawing until there are no more arrows than this.</summary>
     private const int LegibleArrows = 160;
     private const int ThinArrowsFrom = 600;
 
@@ -33,12 +33,12 @@ internal sealed class ScheduleDrawing
         bottom = Top + (rowHeight * layout.Order.Length);
     }
 
-    /// <summary>An SVG image, for light and dark viewers alike.</summary>
-    /// <param name="call">What to draw.</param>
+    /// <summary>Draws an SVG image that suits light and dark viewers alike.</summary>
+    /// <param name="call">The call to draw.</param>
     /// <param name="model">The costs. Times have a unit only under a <see cref="LinkModel"/>.</param>
-    /// <param name="title">Such as "allreduce of 1 MiB by ring".</param>
+    /// <param name="title">The heading, such as "allreduce of 1 MiB by ring".</param>
     /// <param name="segmentBytes">Long messages travel in pieces of this size.</param>
-    /// <param name="rankNumbers">What to call the ranks, if they are a sample of a larger communicator's.</param>
+    /// <param name="rankNumbers">The numbers to show, if the ranks are a sample of a larger communicator's.</param>
     /// <exception cref="PlanningException">The call has too many ranks or messages.</exception>
     public static string Svg(
         SimulatedCall call, CostModel model, string title,
@@ -108,7 +108,7 @@ internal sealed class ScheduleDrawing
         if (!double.IsNormal(duration))
             return;
 
-        // The least step of 1, 2 or 5 times a power of ten that makes at most eight intervals.
+        // Picks the least step of 1, 2 or 5 times a power of ten that makes at most eight intervals.
         double power = Math.Pow(10, Math.Floor(Math.Log10(duration / 8)));
         double step = power * Array.Find([1, 2, 5, 10], factor => 8.001 * power * factor >= duration);
         for (int tick = 0; tick <= duration / step; tick++)

@@ -4,9 +4,9 @@ namespace Tutti.Planning.Simulation;
 
 /// <summary>Times the schedules of all ranks of a call, segment by segment, as agents would run them.</summary>
 /// <remarks>
-/// A step moves on when its next whole segment is free to. Of the segments that a rank could send to one peer, the one
-/// whose message is least advanced goes first, which is what lets the phases of an algorithm overlap. A rank picks what
-/// to send only once all else at that instant has happened, so a step that takes no time lets no later one overtake.
+/// A step advances when the dependencies of its next whole segment are met. Of the segments that a rank could send to
+/// one peer, the one whose message is least advanced goes first, which lets the phases of an algorithm overlap. A rank
+/// picks what to send only after all other events of that instant, so a step that takes no time is not overtaken.
 /// </remarks>
 internal sealed class ScheduleSimulator
 {
@@ -38,9 +38,9 @@ internal sealed class ScheduleSimulator
     }
 
     /// <summary>The seconds until the last rank is done, if all begin together.</summary>
-    /// <param name="schedules">One for each rank.</param>
+    /// <param name="schedules">Each rank's schedule.</param>
     /// <param name="model">The costs.</param>
-    /// <param name="elementBytes">May be any number, so that one set of schedules serves all sizes.</param>
+    /// <param name="elementBytes">The size of an element: any number, so that schedules serve all sizes.</param>
     /// <param name="segmentCount">The elements in a segment.</param>
     /// <exception cref="InvalidOperationException">The schedules do not fit together.</exception>
     public static double Time(
@@ -48,7 +48,7 @@ internal sealed class ScheduleSimulator
         double elementBytes = 1, long segmentCount = long.MaxValue) =>
         new ScheduleSimulator(schedules, model, elementBytes, segmentCount).Run();
 
-    /// <summary>As <see cref="Time"/>, with every segment that travels, in order of arrival.</summary>
+    /// <summary>Returns <see cref="Time"/>, and every segment that is sent, in order of arrival.</summary>
     public static (double Time, List<Transfer> Transfers) Trace(
         IReadOnlyList<Schedule> schedules, CostModel model, double elementBytes, long segmentCount)
     {
@@ -93,7 +93,7 @@ internal sealed class ScheduleSimulator
         return stuck < 0 ? events.Now : throw new InvalidOperationException($"Rank {stuck} waits for ever.");
     }
 
-    /// <summary>Starts a step's next segment, if nothing holds it back.</summary>
+    /// <summary>Starts a step's next segment, if its dependencies are met.</summary>
     private void Wake(RunningStep activity)
     {
         ScheduleProgress state = progress[activity.Rank];
@@ -169,7 +169,7 @@ internal sealed class ScheduleSimulator
             PostService(events.Now, segment);
     }
 
-    /// <summary>Takes what waits at the same stage as this segment, for as long as the stage accepts it.</summary>
+    /// <summary>Serves the segments that wait at this segment's stage, for as long as the stage is free.</summary>
     private void Serve(SegmentEvent segment)
     {
         Stage stage = segment.Activity.Connection!.Path[segment.Stage];
@@ -238,7 +238,7 @@ internal sealed class ScheduleSimulator
     private void Post(double time, SegmentEvent posted, int priority) =>
         events.Post(time, posted, order: ((long)priority << 32) | eventsPosted++);
 
-    /// <summary>A segment reaches a stage of its path or the end of it, or its step is done with it.</summary>
+    /// <summary>A segment reaches a stage of its path or the end of it, or its step has finished with it.</summary>
     private readonly record struct SegmentEvent(
         RunningStep Activity, int Stage, long Count, double Tail = 0, double Departure = 0);
 
@@ -257,13 +257,13 @@ internal sealed class ScheduleSimulator
         /// <summary>The send that waits for this receive's turn.</summary>
         public RunningStep? Waiting { get; set; }
 
-        /// <summary>The segments that wait for this receive.</summary>
+        /// <summary>The number of segments that wait for this receive.</summary>
         public long Arrived { get; set; }
 
         public bool IsBusy { get; set; }
     }
 
-    /// <summary>From one rank to one peer. It takes one segment at a time.</summary>
+    /// <summary>The connection from one rank to one peer, which takes one segment at a time.</summary>
     private sealed class Connection(Stage[] path)
     {
         public Stage[] Path => path;

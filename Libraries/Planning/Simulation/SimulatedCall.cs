@@ -13,7 +13,7 @@ internal sealed class SimulatedCall
     public const int MaxSegments = 20_000_000;
     public const long MaxBytes = 1L << 40;
 
-    /// <summary>The memory that is enough for the most steps.</summary>
+    /// <summary>The memory that is enough for a call with <see cref="MaxSteps"/>.</summary>
     public const long MemoryForMaxSteps = 3L << 30;
 
     // An extent or a dependency takes 32 bytes. The rest is for the steps and the garbage collector.
@@ -23,10 +23,10 @@ internal sealed class SimulatedCall
     private readonly int elementBytes;
 
     /// <param name="choice">The algorithm.</param>
-    /// <param name="shape">For an irregular exchange, its counts are what each rank gets from every rank.</param>
+    /// <param name="shape">The call. An irregular exchange's counts are what each rank gets from every rank.</param>
     /// <param name="layout">The order and groups.</param>
-    /// <param name="passBytes">Longer vectors run in passes.</param>
-    /// <param name="memory">The bytes that it may take. Default: all that the process has.</param>
+    /// <param name="passBytes">The size above which vectors run in passes.</param>
+    /// <param name="memory">The bytes that the schedules may take. The default is all that the process has.</param>
     /// <exception cref="PlanningException">The call has too many steps or ranges.</exception>
     public SimulatedCall(
         AlgorithmChoice choice, CallShape shape, RankLayout layout, long passBytes = long.MaxValue, long? memory = null)
@@ -63,19 +63,17 @@ internal sealed class SimulatedCall
 
     public long LongestStep => Steps.Select(step => step.Count).DefaultIfEmpty().Max();
 
-    /// <summary>Sent by all ranks together.</summary>
+    /// <summary>The bytes that all ranks send together.</summary>
     public long Bytes => elementBytes * Sends.Sum(send => send.Count);
 
-    /// <summary>
-    /// How long it takes if a whole message takes 1, and a rank sends one and receives one at a time.
-    /// </summary>
+    /// <summary>The call's time if a whole message takes 1, and a rank sends one and receives one at a time.</summary>
     public long Rounds => (long)Time(new OnePortModel(schedules.Length, alpha: 1, beta: 0, gamma: 0));
 
     private IEnumerable<Step> Steps => schedules.SelectMany(schedule => schedule.Steps);
 
     private IEnumerable<Step> Sends => Steps.Where(step => step.Kind == StepKind.Send);
 
-    /// <summary>A call whose whole vector has about this many bytes, in equal blocks if it has blocks.</summary>
+    /// <summary>Makes a call whose whole vector has about this many bytes, in equal blocks if it has blocks.</summary>
     public static CallShape EvenShape(Collective collective, int ranks, long bytes, int root = 0)
     {
         if (collective == Collective.Barrier)
@@ -99,10 +97,10 @@ internal sealed class SimulatedCall
             ? throw TooLarge(MaxSegments, "segments")
             : ScheduleSimulator.Time(schedules, model, elementBytes, segmentBytes);
 
-    /// <summary>How many pieces travel, if messages are cut to this size.</summary>
+    /// <summary>The number of segments that are sent, if messages are cut to this size.</summary>
     public long Segments(long segmentBytes) => Sends.Sum(send => (Math.Max(send.Count - 1, 0) / segmentBytes) + 1);
 
-    /// <summary>The time, with all that travels. The caller bounds the <see cref="Segments"/>.</summary>
+    /// <summary>Returns the time and every transfer. The caller must bound the <see cref="Segments"/>.</summary>
     public (double Time, List<Transfer> Transfers) Trace(CostModel model, long segmentBytes = long.MaxValue) =>
         ScheduleSimulator.Trace(schedules, model, elementBytes, segmentBytes);
 

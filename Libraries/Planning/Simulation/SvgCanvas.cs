@@ -6,7 +6,7 @@ namespace Tutti.Planning.Simulation;
 /// <summary>Writes an SVG image that follows its viewer's light or dark scheme. Classes choose the colours.</summary>
 internal sealed class SvgCanvas
 {
-    /// <summary>The classes hue0 and onwards.</summary>
+    /// <summary>The number of curve colours, whose classes are hue0 and onwards.</summary>
     public const int Hues = 8;
 
     private const double HeadLength = 7;
@@ -37,7 +37,7 @@ internal sealed class SvgCanvas
     public void Line(string classes, double x1, double y1, double x2, double y2) =>
         Add($"""<path class="{classes}" d="M{x1:0.#} {y1:0.#}L{x2:0.#} {y2:0.#}"/>""");
 
-    /// <summary>A single point shows as a dot.</summary>
+    /// <summary>Draws a line through points. A single point shows as a dot.</summary>
     public void Curve(string classes, IEnumerable<(double X, double Y)> points)
     {
         string way = string.Join(' ', points.Select(each => FormattableString.Invariant($"{each.X:0.#} {each.Y:0.#}")));

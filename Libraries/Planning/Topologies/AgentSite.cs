@@ -3,16 +3,16 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Planning.Topologies;
 
-/// <summary>What an agent says about where it runs.</summary>
-/// <param name="Name">Unique in the cluster.</param>
-/// <param name="Host">The name of its machine, which a <c>host</c> label replaces.</param>
+/// <summary>Where an agent runs, as the agent itself reports it.</summary>
+/// <param name="Name">The agent's name, which is unique in the cluster.</param>
+/// <param name="Host">The name of the agent's machine, which a <c>host</c> label replaces.</param>
 internal sealed record AgentSite(string Name, string Host)
 {
     public IReadOnlyDictionary<string, string> Labels { get; init; } = ImmutableDictionary<string, string>.Empty;
 
     public string Machine => Label("host") is { Length: > 0 } label ? label : Host;
 
-    /// <summary>Empty if the agent has no such label.</summary>
+    /// <summary>A label's value, or an empty string if the agent has no such label.</summary>
     public string Label(string key) =>
         Labels.Keys.FirstOrDefault(each => Names.Match(each, key)) is { } found ? Labels[found].Trim() : "";
 }
@@ -20,8 +20,8 @@ internal sealed record AgentSite(string Name, string Host)
 /// <summary>The speed between two agents, taken to hold in both directions.</summary>
 /// <param name="From">An agent's name.</param>
 /// <param name="To">Another agent's name.</param>
-/// <param name="Latency">Seconds, one way.</param>
-/// <param name="BytesPerSecond">With no other traffic on the path.</param>
+/// <param name="Latency">The one-way delay in seconds.</param>
+/// <param name="BytesPerSecond">The rate with no other traffic on the path.</param>
 internal sealed record PairMeasurement(string From, string To, double Latency, double BytesPerSecond)
 {
     public bool IsUsable =>

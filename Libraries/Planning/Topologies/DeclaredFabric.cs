@@ -24,7 +24,7 @@ internal static class DeclaredFabric
     }
 
     /// <summary>
-    /// The sets that remain without the links between switches, and without a host's much slower links.
+    /// Groups the nodes that stay connected without the links between switches and a host's much slower links.
     /// </summary>
     private static int[] Neighbourhoods(Topology topology)
     {

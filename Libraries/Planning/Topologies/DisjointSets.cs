@@ -1,6 +1,6 @@
 namespace Tutti.Planning.Topologies;
 
-/// <summary>Sorts the numbers below a count into disjoint sets, each known by its lowest member.</summary>
+/// <summary>A union-find structure over the numbers below a count. A set is known by its lowest member.</summary>
 internal sealed class DisjointSets(int count)
 {
     private readonly int[] parents = [.. Enumerable.Range(0, count)];

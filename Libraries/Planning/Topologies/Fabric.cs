@@ -6,7 +6,7 @@ namespace Tutti.Planning.Topologies;
 /// <param name="Levels">
 /// Ever finer partitions of the agents, such as zone, rack and host, each as the number of every agent's set.
 /// </param>
-/// <param name="Source">Where the knowledge comes from, for people.</param>
+/// <param name="Source">Where the knowledge comes from, as shown to operators.</param>
 internal sealed record Fabric(Topology Topology, int[] NodeOf, IReadOnlyList<int[]> Levels, string Source)
 {
     public const int Absent = -1;
@@ -14,10 +14,10 @@ internal sealed record Fabric(Topology Topology, int[] NodeOf, IReadOnlyList<int
     /// <summary>The source of a fabric whose speeds are all assumed.</summary>
     public const string Labels = "labels";
 
-    /// <summary>Each agent's place on a walk along the links, if the links say more than the levels do.</summary>
+    /// <summary>Each agent's position on a walk along the links. Only a topology file gives one.</summary>
     public int[]? WalkOrder { get; init; }
 
-    /// <summary>What one pair can reach alone, in bytes per second.</summary>
+    /// <summary>The bytes per second that one pair can reach alone.</summary>
     public double RateBetween(int agent, int other)
     {
         List<int> route = [];

@@ -3,7 +3,7 @@ namespace Tutti.Planning.Topologies;
 /// <summary>Builds a tree of switches from measurements and labels.</summary>
 /// <remarks>
 /// Tiers found by measuring come first, and labels divide them further. A level's links are as fast as the pairs that
-/// part at that level, and all the traffic of a set shares its one link: uplinks count as oversubscribed.
+/// are separated at that level, and all traffic of a set shares its one link: uplinks count as oversubscribed.
 /// </remarks>
 internal static class InferredFabric
 {

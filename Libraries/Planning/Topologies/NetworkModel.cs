@@ -2,12 +2,10 @@ using System.Collections.Concurrent;
 
 namespace Tutti.Planning.Topologies;
 
-/// <summary>
-/// What is known of the network between a cluster's agents. It never changes, and threads may share it.
-/// </summary>
+/// <summary>The known network between a cluster's agents. The model is immutable, so threads may share it.</summary>
 /// <remarks>
-/// A topology file serves the communicators whose agents it all names. The others go by measurements, then labels.
-/// With either, a pair that was measured at under half its expected rate is a slow pair, which plans avoid.
+/// A topology file serves the communicators whose agents it all names. The others use measurements, then labels. Either
+/// way, a pair that was measured at under half its expected rate is a slow pair, which plans avoid.
 /// </remarks>
 internal sealed class NetworkModel
 {
@@ -21,7 +19,7 @@ internal sealed class NetworkModel
 
     /// <param name="agents">The cluster's agents, or at least those of the communicators to be planned.</param>
     /// <param name="file">The operator's topology, if there is one.</param>
-    /// <param name="measurements">Oldest first: a pair's last one counts. Those of other agents are ignored.</param>
+    /// <param name="measurements">The measurements, oldest first. A pair's last one counts.</param>
     public NetworkModel(
         IEnumerable<AgentSite> agents, Topology? file = null, IEnumerable<PairMeasurement>? measurements = null)
     {
@@ -79,7 +77,7 @@ internal sealed class NetworkModel
         if (placed.Length == 0)
             return [];
 
-        // If most pairs fall short of a file's figures, only those that fall much shorter still stand out.
+        // If most pairs are slower than a file says, only those that are much slower than the median count as slow.
         double[] shares =
             Array.ConvertAll(placed, sample => sample.Rate / fabric.RateBetween(sample.First, sample.Second));
         double usual = shares.Length > 2 ? Math.Min(SpeedTiers.Median(shares), 1) : 1;

@@ -4,7 +4,7 @@ using Tutti.Collectives.Calls;
 namespace Tutti.Planning.Topologies;
 
 /// <summary>
-/// The network as one communicator's ranks see it: which numbered links a message between two occupies.
+/// The network as one communicator's ranks see it: which numbered links a message between two ranks occupies.
 /// </summary>
 /// <remarks>
 /// After the topology's own links come one in and one out for each rank's memory and for its loopback connections,
@@ -42,13 +42,13 @@ internal sealed class RankNetwork
 
     public int Ranks => agentOf.Length;
 
-    /// <summary>"topology file", "measurements" or "labels".</summary>
+    /// <summary>Where the knowledge comes from: "topology file", "measurements" or "labels".</summary>
     public string Source => fabric.Source;
 
-    /// <summary>Its links have the first numbers.</summary>
+    /// <summary>The topology, whose links have the first numbers.</summary>
     public Topology Topology => fabric.Topology;
 
-    /// <summary>Bytes per second, by link.</summary>
+    /// <summary>The bytes per second of each link.</summary>
     public double[] LinkRates { get; }
 
     /// <summary>
@@ -56,22 +56,20 @@ internal sealed class RankNetwork
     /// </summary>
     public List<int[]> Levels => [.. fabric.Levels.Select(ByRank), agentOf];
 
-    /// <summary>Each rank's place on a walk along the links of a topology file.</summary>
+    /// <summary>Each rank's position on a walk along the links of a topology file.</summary>
     public int[]? WalkOrder => fabric.WalkOrder is { } tour ? ByRank(tour) : null;
 
-    /// <summary>Null if all ranks are neighbours, as they are taken to be without a topology file.</summary>
+    /// <summary>The ranks' neighbours. Null if all are neighbours, as is assumed without a topology file.</summary>
     public Adjacency? Adjacency => fabric.WalkOrder is null ? null : AdjacencyOf(fabric.Topology, ByRank(fabric.NodeOf));
 
-    /// <summary>One rank on each of a topology's first hosts.</summary>
+    /// <summary>Puts one rank on each of a topology's first hosts.</summary>
     public static RankNetwork OnHostsOf(Topology topology, int ranks)
     {
         string[] hosts = [.. topology.Hosts.Take(ranks).Select(host => topology.Nodes[host].Name)];
         return new NetworkModel(hosts.Select(host => new AgentSite(host, host)), topology).Among(hosts);
     }
 
-    /// <summary>
-    /// The network among some of the ranks, which are numbered anew, as it would be without slow pairs.
-    /// </summary>
+    /// <summary>The network among some of the ranks, renumbered from 0 and without slow pairs.</summary>
     public RankNetwork Subset(IEnumerable<int> ranks) => new(fabric, [.. ranks.Select(rank => agentOf[rank])], []);
 
     /// <summary>The ranks at one end of each slow pair, the slowest first.</summary>
@@ -86,7 +84,7 @@ internal sealed class RankNetwork
 
     public string HostOf(int rank) => Topology.Nodes[NodeOf(rank)].Name;
 
-    /// <summary>Seconds for which a segment holds a link, besides the time of its bytes.</summary>
+    /// <summary>The seconds for which a segment occupies a link, besides the time of its bytes.</summary>
     public double OverheadOf(int link) => link < firstRankLink ? Topology.Links[link].Overhead : 0;
 
     public bool ShareAgent(int rank, int other) => agentOf[rank] == agentOf[other];
@@ -129,7 +127,7 @@ internal sealed class RankNetwork
 
     private int[] ByRank(int[] byAgent) => Array.ConvertAll(agentOf, agent => byAgent[agent]);
 
-    /// <summary>Null if all ranks are neighbours.</summary>
+    /// <summary>Finds the ranks' neighbours, or returns null if all ranks are neighbours.</summary>
     private static Adjacency? AdjacencyOf(Topology topology, IReadOnlyList<int> nodeOfRank)
     {
         bool IsSwitch(int node) => topology.Nodes[node].IsSwitch;

@@ -15,7 +15,7 @@ internal static class RankOrdering
     {
         List<int[]> levels = network.Levels.ConvertAll(NumberByAppearance);
 
-        // The outermost level that divides the ranks at all has the links that are most worth sparing.
+        // The outermost level that divides the ranks at all has the links on which traffic costs most.
         int[] groups = levels.Find(level => level.Max() > 0) is { } outermost && outermost.Max() < network.Ranks - 1
             ? outermost
             : new int[network.Ranks];
@@ -60,7 +60,7 @@ internal static class RankOrdering
     {
         int count = order.Length;
 
-        // The pair that closes the ring is the least harm, since chains do not use it.
+        // A slow pair that closes the ring costs least, since chains do not use that link.
         int Penalty(int place) =>
             !network.IsSlow(order[place], order[(place + 1) % count]) ? 0 : place == count - 1 ? 1 : 2;
         int PenaltyAround(int one, int other) =>
@@ -78,7 +78,7 @@ internal static class RankOrdering
             return false;
         }
 
-        // Every swap lessens the harm, so this ends.
+        // Every swap lowers the penalty, so the loop ends.
         for (bool improved = true; improved;)
         {
             improved = false;

@@ -3,7 +3,7 @@ namespace Tutti.Planning.Topologies;
 /// <summary>A measurement between two agents that are known by number, the lower first.</summary>
 internal sealed record Sample(int First, int Second, double Latency, double Rate);
 
-/// <summary>Finds racks and the like in noisy measurements: sets of agents that fast pairs hold together.</summary>
+/// <summary>Finds racks and the like in noisy measurements: the sets of agents that fast pairs connect.</summary>
 internal static class SpeedTiers
 {
     // Noise of 30% either way seldom leaves a gap this wide with medians this far apart; a 2:1 uplink does.

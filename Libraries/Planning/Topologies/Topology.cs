@@ -12,7 +12,7 @@ internal sealed record NetworkNode(string Name, bool IsSwitch = false);
 /// <param name="Latency">Seconds.</param>
 internal sealed record Link(int From, int To, double Rate, double Latency)
 {
-    /// <summary>Seconds for which each message, or each segment of a long one, holds it besides.</summary>
+    /// <summary>The seconds for which each message or segment occupies the link, besides its bytes.</summary>
     public double Overhead { get; init; }
 
     public Link Reversed() => this with { From = To, To = From };

@@ -19,7 +19,7 @@ internal sealed class TopologyFile
     private readonly Dictionary<(int From, int To), int> lineOfLink = [];
     private int unknownEnds;
 
-    /// <exception cref="InvalidDocumentException">With every problem of the file.</exception>
+    /// <exception cref="InvalidDocumentException">The file is invalid. The exception lists every problem.</exception>
     public static Topology Parse(ReadOnlySpan<byte> bytes) => YamlReader.Read(bytes, new TopologyFile().Read);
 
     private Topology Read(DocumentNode top)

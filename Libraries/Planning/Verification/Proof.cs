@@ -3,9 +3,9 @@ using Tutti.Collectives.Algorithms.Core;
 namespace Tutti.Planning.Verification;
 
 /// <summary>The outcome of verifying an algorithm for some rank counts.</summary>
-/// <param name="Algorithm">What was verified.</param>
+/// <param name="Algorithm">The algorithm that was verified.</param>
 /// <param name="Calls">How many calls were checked; none if the algorithm refuses all the rank counts.</param>
-/// <param name="Failure">The first flaw and the call that shows it, or null if there is none.</param>
+/// <param name="Failure">The first violation and the call that shows it, or null if there is none.</param>
 internal sealed record Proof(Algorithm Algorithm, int Calls, string? Failure)
 {
     public static Proof Of(Algorithm algorithm, IEnumerable<int> rankCounts, bool thorough = false)

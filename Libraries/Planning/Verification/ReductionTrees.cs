@@ -38,7 +38,7 @@ internal sealed class ReductionTrees(int ranks)
     public string Describe(int tree) =>
         tree < ranks ? $"{tree}" : $"({Describe(sums[tree - ranks].Left)}+{Describe(sums[tree - ranks].Right)})";
 
-    /// <summary>The reproducible total: the first ranks pair up to leave a power of two; neighbours join.</summary>
+    /// <summary>The reproducible tree: the first ranks pair up to leave a power of two, then neighbours join.</summary>
     public int SharedTotal()
     {
         int pairs = ranks - (1 << BitOperations.Log2((uint)ranks));

@@ -14,7 +14,7 @@ internal sealed class RendezvousOrder(IReadOnlyList<Schedule> schedules)
 {
     private readonly int[][] waits = [.. schedules.Select(schedule => new int[schedule.Steps.Length])];
 
-    /// <summary>Each local step and each receive, with its send, in an order in which they can run.</summary>
+    /// <summary>Yields each local step, and each receive with its send, in an order in which they can run.</summary>
     public IEnumerable<(StepAt Step, StepAt? Send)> Run()
     {
         StepAt[] all = [.. schedules.SelectMany((schedule, rank) =>
@@ -75,7 +75,7 @@ internal sealed class RendezvousOrder(IReadOnlyList<Schedule> schedules)
         throw new ViolationException(ViolationKind.Unmatched, $"Rank {at.Rank} is to {step}, but rank {step.Peer} {answer}.");
     }
 
-    // The first step that waits has only steps before it that are ready, so one of those lacks its counterpart.
+    // The earliest waiting step depends only on steps that are ready, so one of those lacks its counterpart.
     private ViolationException Deadlock(StepAt[] all)
     {
         StepAt stuck = all.First(at => !IsWaiting(at) && Counterpart(at) is { } other && IsWaiting(other));

@@ -5,8 +5,8 @@ using Tutti.Collectives.Calls;
 namespace Tutti.Planning.Verification;
 
 /// <summary>One call, as each of its ranks sees it.</summary>
-/// <param name="Description">What sets it apart, for a person who must reproduce it.</param>
-/// <param name="Requests">By rank.</param>
+/// <param name="Description">The call's settings, for a person who must reproduce it.</param>
+/// <param name="Requests">Each rank's request.</param>
 internal sealed record Scenario(string Description, ImmutableArray<ScheduleRequest> Requests)
 {
     public Algorithm Algorithm => Requests[0].Choice.Algorithm;
@@ -15,7 +15,7 @@ internal sealed record Scenario(string Description, ImmutableArray<ScheduleReque
 
     public int Ranks => Requests.Length;
 
-    /// <summary>A call that all ranks see alike.</summary>
+    /// <summary>Makes a call that all ranks see alike.</summary>
     public static Scenario Uniform(ScheduleRequest request) => new(
         $"{request.Shape.Ranks} ranks",
         [.. Enumerable.Range(0, request.Shape.Ranks).Select(rank => request with { Rank = rank })]);

@@ -29,7 +29,7 @@ internal static class Scenarios
 
     private enum Length { Short, Uneven, SeveralPasses }
 
-    /// <summary>Every root and every variant of call; if <paramref name="thorough"/>, every pair of the two.</summary>
+    /// <summary>Covers every root and every variant; if <paramref name="thorough"/>, every pair of the two.</summary>
     public static IEnumerable<Scenario> For(Algorithm algorithm, int ranks, bool thorough = false)
     {
         int roots = algorithm.Collective.HasRoot ? ranks : 1;
@@ -38,7 +38,7 @@ internal static class Scenarios
             .Select(index => Numbered(algorithm, ranks, thorough ? index / Variants.Length : index % roots, index));
     }
 
-    /// <summary>One call. Consecutive numbers, or rank counts, run through all variants.</summary>
+    /// <summary>Makes one call. Consecutive numbers, or rank counts, run through all variants.</summary>
     public static Scenario Numbered(Algorithm algorithm, int ranks, int root, int number) => Make(
         algorithm, ranks, root, Variants[(number + ranks) % Variants.Length], new Random((ranks << 16) + number));
 
@@ -91,7 +91,7 @@ internal static class Scenarios
             })]));
     }
 
-    /// <summary>Lets the ranks brief each other, each from its own view of the call.</summary>
+    /// <summary>Runs the ranks' count exchange, each from its own view of the call.</summary>
     private static ImmutableArray<ScheduleRequest> ExchangeCounts(ImmutableArray<ScheduleRequest> requests)
     {
         if (requests[0].Choice.Algorithm.BeginCountExchange is null)

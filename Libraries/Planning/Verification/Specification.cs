@@ -4,7 +4,7 @@ using Tutti.Runtime.Kernels;
 
 namespace Tutti.Planning.Verification;
 
-/// <summary>What each element of each rank's result must be.</summary>
+/// <summary>Checks each element of each rank's result against the definition of the collective.</summary>
 internal sealed class Specification(Scenario scenario, ReductionTrees trees)
 {
     private readonly HashSet<(int Tree, int Contributors)> approved = [];
@@ -77,7 +77,7 @@ internal sealed class Specification(Scenario scenario, ReductionTrees trees)
         if (expected.Except(leaves).ToArray() is [int missing, ..])
             return new(ViolationKind.Lost, $"lacks rank {missing}'s contribution");
 
-        // A barrier needs only to hear of every rank.
+        // A barrier needs only a contribution from every rank, however often.
         if (scenario.Collective == Collective.Barrier)
             return null;
         if (leaves.Count > contributors)

@@ -12,11 +12,11 @@ internal enum ConversionStage
 }
 
 /// <summary>
-/// What an element holds: the reduction, by a tree, of the elements at one index of the ranks' inputs.
+/// The value of an element: the reduction, by a tree, of the elements at one index of the ranks' inputs.
 /// </summary>
 internal readonly record struct Symbol(int Tree, long Index, ConversionStage Stage);
 
-/// <summary>One rank's buffers, holding symbols. It refuses what an agent could not do safely.</summary>
+/// <summary>One rank's buffers, holding symbols. An access that is unsafe for an agent is a violation.</summary>
 internal sealed class SymbolicMemory
 {
     private readonly int rank;

@@ -22,11 +22,11 @@ internal sealed class Verifier
 
     private ConversionStage Accumulating => staged ? ConversionStage.Prepared : ConversionStage.Raw;
 
-    /// <summary>The first flaw in the schedules that a call builds, or null if they are right.</summary>
+    /// <summary>Returns the first violation in the schedules that a call builds, or null if they are right.</summary>
     public static Violation? Check(Scenario scenario) =>
         Check(scenario, [.. scenario.Requests.Select(request => request.Build())]);
 
-    /// <summary>The first flaw in these schedules for a call, or null if they are right.</summary>
+    /// <summary>Returns the first violation in these schedules for a call, or null if they are right.</summary>
     public static Violation? Check(Scenario scenario, IReadOnlyList<Schedule> schedules)
     {
         try

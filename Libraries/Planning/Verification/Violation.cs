@@ -15,23 +15,23 @@ internal enum ViolationKind
 
     Doubled,
 
-    /// <summary>An element is in the wrong place, or meets one of another position.</summary>
+    /// <summary>An element is in the wrong place, or is combined with one of another position.</summary>
     Misplaced,
 
     /// <summary>An element is prepared or finished too often or too seldom.</summary>
     BadConversion,
 
-    /// <summary>Operands meet in another order than the algorithm claims.</summary>
+    /// <summary>Operands are combined in another order than the algorithm claims.</summary>
     Reordered,
 
     /// <summary>Ranks reduce an element by different trees, so its bits could differ.</summary>
     Disagreement,
 }
 
-/// <summary>Why schedules do not compute their collective.</summary>
+/// <summary>A reason why schedules do not compute their collective.</summary>
 internal sealed record Violation(ViolationKind Kind, string Message);
 
-/// <summary>Ends a symbolic run at its first flaw.</summary>
+/// <summary>Ends a symbolic run at its first violation.</summary>
 internal sealed class ViolationException(ViolationKind kind, string message) : Exception(message)
 {
     public Violation Violation { get; } = new(kind, message);

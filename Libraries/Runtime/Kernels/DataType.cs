@@ -21,7 +21,7 @@ internal static class DataTypeTraits
 {
     extension(DataType type)
     {
-        /// <summary>The name on the command line and in messages.</summary>
+        /// <summary>The type's name on the command line and in messages.</summary>
         public string Name => type.ToString().ToLowerInvariant();
 
         /// <summary>The bytes in one value.</summary>

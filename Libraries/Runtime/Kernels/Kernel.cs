@@ -12,7 +12,7 @@ internal abstract class Kernel(int elementSize, Conversion conversion = Conversi
 
     public Conversion Conversion { get; } = conversion;
 
-    /// <summary>Why a type and a reduction do not go together, or null if they do.</summary>
+    /// <summary>Explains why a type and a reduction do not go together, or returns null if they do.</summary>
     public static string? Refusal(DataType type, Reduction reduction) => reduction switch
     {
         _ when type is < DataType.Int8 or > DataType.Float64 =>
@@ -29,16 +29,16 @@ internal abstract class Kernel(int elementSize, Conversion conversion = Conversi
         _ => null,
     };
 
-    /// <summary>The shared kernel for a valid pair. That of <see cref="Reduction.None"/> has only sizes.</summary>
+    /// <summary>Returns the shared kernel of a valid pair. <see cref="Reduction.None"/> has only sizes.</summary>
     public static Kernel For(DataType type, Reduction reduction, bool wideAccumulation) =>
         Refusal(type, reduction) is { } refusal
             ? throw new ArgumentException(refusal)
             : KernelTable.Get(type, reduction, wideAccumulation);
 
-    /// <summary>Target = left ⊕ right, on accumulators. The target may be exactly either operand.</summary>
+    /// <summary>Computes target = left ⊕ right on accumulators. The target may be exactly either operand.</summary>
     public abstract void Combine(ReadOnlySpan<byte> left, ReadOnlySpan<byte> right, Span<byte> target);
 
-    /// <summary>Turns input into accumulators. Only a pre-multiplied sum heeds <paramref name="scale"/>.</summary>
+    /// <summary>Turns input into accumulators. Only a pre-multiplied sum uses <paramref name="scale"/>.</summary>
     public virtual void Prepare(ReadOnlySpan<byte> input, Span<byte> accumulators, double scale, int ranks) =>
         input.CopyTo(accumulators);
 

@@ -14,7 +14,7 @@ internal class LaneKernel<TOperator>(int elementSize, TOperator operation, Conve
         Lanes.Zip(operation, left, right, target);
 }
 
-/// <summary>Its results are 0 or 1 even where only one rank contributes.</summary>
+/// <summary>A logical reduction, whose results are 0 or 1 even where only one rank contributes.</summary>
 internal sealed class LogicalKernel<T, TBitwise>()
     : LaneKernel<Logical<T, TBitwise>>(Unsafe.SizeOf<T>(), default, Conversion.Finish)
     where TBitwise : struct, ILaneOperator
@@ -23,7 +23,7 @@ internal sealed class LogicalKernel<T, TBitwise>()
         Lanes.Map(default(Truth<T>), accumulators, output);
 }
 
-/// <summary>The wrapped sum, divided toward zero.</summary>
+/// <summary>Averages integers: the sum wraps, and is divided toward zero.</summary>
 internal sealed class IntegerAverageKernel<T>() : LaneKernel<Add<T>>(Unsafe.SizeOf<T>(), default, Conversion.Finish)
     where T : struct, IBinaryInteger<T>, IMinMaxValue<T>
 {
@@ -42,7 +42,7 @@ internal sealed class IntegerAverageKernel<T>() : LaneKernel<Add<T>>(Unsafe.Size
     }
 }
 
-/// <summary>The sum, which can overflow, divided once.</summary>
+/// <summary>Averages floats: the sum, which can overflow, is divided once at the end.</summary>
 internal sealed class FloatAverageKernel<T>() : LaneKernel<Add<T>>(Unsafe.SizeOf<T>(), default, Conversion.Finish)
     where T : struct, IFloatingPoint<T>
 {

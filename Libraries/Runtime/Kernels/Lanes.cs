@@ -10,7 +10,7 @@ internal interface ILaneOperator
     Vector<byte> Apply(Vector<byte> left, Vector<byte> right);
 }
 
-/// <summary>The one loop behind the kernels.</summary>
+/// <summary>The SIMD loop that all kernels share.</summary>
 /// <remarks>
 /// Which of two NaNs survives depends on the order in which the compiler puts the operands. So that all ranks get the
 /// same bits, every element goes through the same instructions: the loop is compiled once, and the tail is padded.

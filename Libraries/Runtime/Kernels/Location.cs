@@ -5,7 +5,7 @@ using System.Runtime.Intrinsics;
 namespace Tutti.Runtime.Kernels;
 
 /// <summary>Picks the least or greatest of two (value, index) pairs. A NaN wins; ties go to the lower index.</summary>
-/// <remarks>Values lie in the even 64-bit lanes. Each becomes a signed key, of which the lesser wins.</remarks>
+/// <remarks>Values lie in the even 64-bit lanes. A value is mapped to a signed key, and the lesser key wins.</remarks>
 internal readonly struct Location(DataType type, bool greatest) : ILaneOperator
 {
     public const int ElementSize = 16;

@@ -32,7 +32,7 @@ internal static class ReductionTraits
 
         public bool IsOperator => (int)reduction >= FirstOperator;
 
-        /// <summary>The name on the command line and in messages: that of NCCL or MPI.</summary>
+        /// <summary>The reduction's name on the command line and in messages, which is NCCL's or MPI's.</summary>
         public string Name => reduction switch
         {
             Reduction.Product => "prod",

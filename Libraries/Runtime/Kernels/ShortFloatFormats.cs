@@ -10,7 +10,7 @@ internal interface IShortFloatFormat
 {
     static abstract void Widen(ReadOnlySpan<byte> shorts, Span<byte> floats);
 
-    /// <summary>Rounds to nearest, ties to even. It may overwrite <paramref name="floats"/>.</summary>
+    /// <summary>Rounds to nearest, ties to even, and may overwrite <paramref name="floats"/>.</summary>
     static abstract void Narrow(Span<byte> floats, Span<byte> shorts);
 }
 

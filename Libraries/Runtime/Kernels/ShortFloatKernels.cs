@@ -5,10 +5,10 @@ internal abstract class ShortFloatKernel(Conversion conversion) : Kernel(sizeof(
 {
     private const int BatchBytes = 2048;
 
-    /// <summary>Room for a batch once it is widened.</summary>
+    /// <summary>The bytes in a batch once it is widened.</summary>
     protected const int WideBatchBytes = 2 * BatchBytes;
 
-    /// <summary>The length of the next batch, when so many bytes of 16-bit floats are left.</summary>
+    /// <summary>The bytes in the next batch, given the bytes of 16-bit floats that remain.</summary>
     protected static int Batch(int remaining) => Math.Min(remaining, BatchBytes);
 }
 

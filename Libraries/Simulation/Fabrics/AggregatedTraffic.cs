@@ -71,7 +71,7 @@ internal sealed class AggregatedTraffic : IFabricCall
         }
     }
 
-    /// <summary>The ranks' leaves, under a spine if there are several.</summary>
+    /// <summary>Builds the tree of the ranks' leaf switches, under a spine if there are several.</summary>
     private AggregationTree SwitchTree(Device? spine)
     {
         Dictionary<int, int[]> children = Enumerable.Range(0, scenario.Ranks)
@@ -84,7 +84,7 @@ internal sealed class AggregatedTraffic : IFabricCall
 
     private void SetUpDynamic()
     {
-        // The simulated network loses nothing, so nobody needs to ask or to forget.
+        // The simulated network loses nothing, so no timeout is needed.
         var settings = new DynamicSettings(scenario.Ranks, scenario.Window)
         {
             Timer = scenario.Timer,
@@ -134,7 +134,7 @@ internal sealed class AggregatedTraffic : IFabricCall
             peakBlocks = Math.Max(peakBlocks, liveBlocks());
         };
 
-    /// <summary>The next switch on the way that any packet for the leader would take.</summary>
+    /// <summary>Routes a block to the next switch that any packet for the leader would take.</summary>
     private sealed class SwitchRouter(SimulatedNodes nodes, Device at) : IRouter
     {
         public int NextHop(int leader, int block)

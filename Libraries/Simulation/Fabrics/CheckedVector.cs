@@ -5,7 +5,7 @@ using Tutti.Runtime.Kernels;
 
 namespace Tutti.Simulation.Fabrics;
 
-/// <summary>A rank's vector in which one number stands for each block. It checks every result.</summary>
+/// <summary>A rank's vector in which one number stands for each block, so that every result can be checked.</summary>
 internal sealed class CheckedVector(AggregatedCall call, int member, int members) : IVector
 {
     private int written;

@@ -8,10 +8,10 @@ internal class Frame
 {
     public Device Target { get; set; } = null!;
 
-    /// <summary>Who takes it there.</summary>
+    /// <summary>The receiver that takes the frame at its target.</summary>
     public IReceiver Receiver { get; set; } = null!;
 
-    /// <summary>With its header.</summary>
+    /// <summary>The size, including the header.</summary>
     public int Bytes { get; set; }
 
     /// <summary>A number for the receiver, such as the node that sent it.</summary>
@@ -19,7 +19,7 @@ internal class Frame
 
     public double QueuedAt { get; set; }
 
-    /// <summary>The one behind it in its queue.</summary>
+    /// <summary>The next frame in the same queue.</summary>
     public Frame? Next { get; set; }
 }
 
@@ -36,8 +36,8 @@ internal interface IReceiver
 /// <summary>One direction of a cable, with the queues of the port that feeds it.</summary>
 /// <remarks>
 /// A packet is stored whole before it is forwarded. The port has a queue for each of its sources, and serves them in
-/// turn, a packet at a time. To need only one event for each packet, it picks the next when the last has arrived, and
-/// dates the choice back.
+/// turn, a packet at a time. To need only one event for each packet, the port picks the next when the last has arrived,
+/// and backdates the choice.
 /// </remarks>
 internal sealed class FabricLink(EventQueue<IEvent> events, double bandwidth, double latency, IReceiver end) : IEvent
 {
@@ -87,7 +87,9 @@ internal sealed class FabricLink(EventQueue<IEvent> events, double bandwidth, do
         events.Post(freeAt + latency, this);
     }
 
-    /// <summary>From the next queue that had a packet when the port fell free, or else the first to get one.</summary>
+    /// <summary>
+    /// Takes from the next queue that had a frame when the port became free, or the first to get one.
+    /// </summary>
     private Frame TakeNext()
     {
         Span<SourceQueue> all = CollectionsMarshal.AsSpan(queues);

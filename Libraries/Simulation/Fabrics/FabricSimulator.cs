@@ -14,7 +14,7 @@ internal interface IFabricCall
 /// <summary>Times a call on a fat tree, packet by packet. The same scenario always gives the same outcome.</summary>
 internal static class FabricSimulator
 {
-    /// <summary>A minute or two of work.</summary>
+    /// <summary>The limit on events, which take a minute or two.</summary>
     public const long MaxEvents = 500_000_000;
 
     /// <exception cref="TimeoutException">It takes more than <see cref="MaxEvents"/>.</exception>
@@ -48,7 +48,7 @@ internal static class FabricSimulator
         }
     }
 
-    /// <summary>Lets it run until its queues have built up. A host has the same peers under every algorithm.</summary>
+    /// <summary>Builds up the background's queues. A host has the same peers under every algorithm.</summary>
     private static void StartBackground(FabricScenario scenario, FatTreeNetwork network, Device[] hosts, int seed)
     {
         if (hosts.Length == 0)

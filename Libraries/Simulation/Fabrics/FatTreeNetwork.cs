@@ -16,13 +16,13 @@ internal sealed class Device(Tier tier, int number)
 
     public int Number => number;
 
-    /// <summary>The leaf of a host; a leaf's is itself.</summary>
+    /// <summary>The leaf switch of a host. For a leaf, this is the leaf itself.</summary>
     public Device? Leaf { get; set; }
 
-    /// <summary>From a host to its leaf, from a leaf to each spine, or from a spine to each leaf.</summary>
+    /// <summary>The links from a host to its leaf, from a leaf to each spine, or from a spine to each leaf.</summary>
     public FabricLink[] Links { get; set; } = [];
 
-    /// <summary>From a host's leaf to the host.</summary>
+    /// <summary>The link from a host's leaf to the host.</summary>
     public FabricLink? Downlink { get; set; }
 }
 
@@ -55,7 +55,7 @@ internal sealed class FatTreeNetwork
 
     public Device[] Spines { get; }
 
-    /// <summary>Sends what a device has made itself. Its streams take turns.</summary>
+    /// <summary>Sends a frame that originates at a device. The device's streams take turns.</summary>
     public void Send(Device from, Frame frame, int stream = 0) => Forward(from, frame, ~stream);
 
     /// <summary>The target's usual spine or, if that uplink is over half full, the one with least queued.</summary>

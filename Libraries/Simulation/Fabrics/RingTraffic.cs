@@ -48,7 +48,7 @@ internal sealed class RingTraffic : IFabricCall
 
         public long Bytes { get; private set; }
 
-        /// <summary>The flight's note is the hops that it has left.</summary>
+        /// <summary>The frame's tag is the number of hops that it has left.</summary>
         public void Take(Frame frame)
         {
             if (frame.Tag-- == 0)

@@ -6,7 +6,7 @@ namespace Tutti.Simulation.Fabrics;
 
 internal delegate void PacketHandler(int from, in Packet packet);
 
-/// <summary>Joins the state machine of one node to the simulated network.</summary>
+/// <summary>Connects the state machine of one node to the simulated network.</summary>
 internal sealed class SimulatedNode : ITimedPacketSender, IReceiver, IEvent
 {
     private readonly SimulatedNodes all;
@@ -18,7 +18,7 @@ internal sealed class SimulatedNode : ITimedPacketSender, IReceiver, IEvent
 
     public Device Device { get; }
 
-    /// <summary>What takes its packets from the network: itself, or its cores.</summary>
+    /// <summary>The receiver of the node's packets: the node itself, or its cores.</summary>
     public IReceiver Ingress { get; set; }
 
     public PacketHandler? OnPacket { get; set; }
@@ -101,7 +101,7 @@ internal sealed class SimulatedNodes
 
     public IReadOnlyList<SimulatedNode> All => simulateds;
 
-    /// <summary>Flights to use again.</summary>
+    /// <summary>A pool of frames to use again.</summary>
     public Stack<PacketFrame> Idle { get; } = [];
 
     public SimulatedNode this[int node] => simulateds[node];

@@ -85,7 +85,7 @@ internal static class BroadcastEntries
         _ => BroadcastTree.Binomial(settings.Ranks),
     };
 
-    /// <summary>The skew is by how many steps the starts of two ranks' corrections may differ.</summary>
+    /// <summary>The skew is the number of steps by which two ranks' corrections may start apart.</summary>
     private static Func<Correction> CorrectionOf(ProtocolSettings settings, string name, long skew)
     {
         int ranks = settings.Ranks;

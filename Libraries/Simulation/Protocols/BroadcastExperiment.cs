@@ -4,18 +4,18 @@ using Tutti.Collectives.Protocols.Broadcasts;
 namespace Tutti.Simulation.Protocols;
 
 /// <summary>Broadcasts one word from rank 0.</summary>
-/// <param name="ranks">How many there are.</param>
+/// <param name="ranks">The number of ranks.</param>
 /// <param name="model">The network.</param>
-/// <param name="make">A rank's protocol, from its number and the run's seed.</param>
+/// <param name="make">Makes a rank's protocol from its number and the run's seed.</param>
 internal sealed class BroadcastExperiment(int ranks, LogP model, Func<int, ulong, Broadcast<long?>> make)
     : ProtocolExperiment(ranks, model)
 {
     private const long Word = 0x7475747469;
 
-    /// <summary>When all ranks begin to correct, if they do so together.</summary>
+    /// <summary>The time at which all ranks begin to correct, if they do so together.</summary>
     public long? CommonStart { get; init; }
 
-    /// <summary>If set, the gap is the one that the ranks dead from the start leave in it.</summary>
+    /// <summary>If set, a run's gap is the one that the ranks dead from the start leave in this tree.</summary>
     public BroadcastTree? Tree { get; init; }
 
     protected override bool SparesRoot => true;

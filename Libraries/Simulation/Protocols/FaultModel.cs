@@ -3,23 +3,23 @@ using Tutti.Planning;
 
 namespace Tutti.Simulation.Protocols;
 
-/// <summary>The faults of many runs: some that each has, and how many more to draw for it.</summary>
+/// <summary>The faults of many runs: fixed ones that every run has, and the numbers of random ones to add.</summary>
 internal sealed record FaultModel
 {
     public Faults Fixed { get; init; } = Faults.None;
 
-    /// <summary>Ranks that are dead from the start.</summary>
+    /// <summary>The number of ranks that are dead from the start.</summary>
     public int Dead { get; init; }
 
-    /// <summary>Ranks that die after one of their sends.</summary>
+    /// <summary>The number of ranks that die after one of their sends.</summary>
     public int Crashes { get; init; }
 
     public int Flips { get; init; }
 
-    /// <summary>Null: any.</summary>
+    /// <summary>The bit that flips, or null for a random one.</summary>
     public int? FlipBit { get; init; }
 
-    /// <summary>At which of its rank's sends a flip strikes. Null: any.</summary>
+    /// <summary>The send of its rank at which a flip happens, or null for a random one.</summary>
     public int? FlipSend { get; init; }
 
     public bool FlipsInMemory { get; init; }
@@ -27,10 +27,10 @@ internal sealed record FaultModel
     /// <summary>Whether <see cref="Draw"/> must know how many messages each rank sends.</summary>
     public bool NeedsSendCounts => Crashes > 0 || (Flips > 0 && FlipSend is null);
 
-    /// <param name="seed">That of the run.</param>
-    /// <param name="ranks">How many there are.</param>
+    /// <param name="seed">The run's seed.</param>
+    /// <param name="ranks">The number of ranks.</param>
     /// <param name="sparesRoot">Whether rank 0 dies only if it is named.</param>
-    /// <param name="sends">Each rank's in a run without faults.</param>
+    /// <param name="sends">The number of sends of each rank in a run without faults.</param>
     /// <exception cref="PlanningException">No rank would be left.</exception>
     public Faults Draw(ulong seed, int ranks, bool sparesRoot, IReadOnlyList<int>? sends)
     {

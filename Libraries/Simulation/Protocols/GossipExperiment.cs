@@ -4,7 +4,7 @@ using Tutti.Collectives.Protocols.Gossip;
 
 namespace Tutti.Simulation.Protocols;
 
-/// <summary>What the ranks of a simulated gossip start with.</summary>
+/// <summary>The inputs of the ranks in a simulated gossip.</summary>
 internal enum GossipInputs
 {
     /// <summary>Random, between 0 and 1.</summary>
@@ -32,7 +32,7 @@ internal sealed class GossipExperiment(GossipAlgorithm algorithm, int ranks, Log
 
     protected override (RunMetrics Metrics, int[] Sends) Simulate(Faults faults, ulong seed)
     {
-        // Ranks that wait for each other, as on agents, would wait for ever for a lost message.
+        // Rounds are timed if messages can be lost, since ranks that wait for each other would wait for ever.
         long? period = faults.Loss > 0 ? Model.Hop + (8 * Model.Pace) : null;
         Func<int, byte[], AveragingProtocol> make = algorithm.Prepare(Ranks, rounds, seed, period);
         double[] inputs = [.. Enumerable.Range(0, Ranks).Select(rank => Scale * Input(rank, seed))];
@@ -74,7 +74,7 @@ internal sealed class GossipExperiment(GossipAlgorithm algorithm, int ranks, Log
 
     private static double Value(byte[] estimate) => Mass.Numbers(estimate)[0];
 
-    // Summed in pairs, or its own rounding would be above the finest accuracy.
+    // The mean is summed pairwise, or its own rounding error would exceed the finest accuracy.
     private static double Mean(ReadOnlySpan<double> values) => Share(values, values.Length);
 
     private static double Share(ReadOnlySpan<double> values, int count) => values.Length == 1

@@ -9,7 +9,7 @@ internal abstract class ProtocolExperiment(int ranks, LogP model)
 {
     public const int MaxRanks = 1 << 20;
 
-    // Runs that go on at once have no more ranks than this together, which bounds their memory.
+    // Concurrent runs have no more ranks than this together, which bounds their memory.
     private const int RanksAtOnce = 1 << 18;
 
     public int Ranks => ranks;

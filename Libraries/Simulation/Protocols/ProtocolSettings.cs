@@ -5,7 +5,7 @@ using Tutti.Planning;
 
 namespace Tutti.Simulation.Protocols;
 
-/// <summary>What a user asks of a protocol's simulation, apart from faults.</summary>
+/// <summary>A user's settings for a protocol's simulation, apart from faults.</summary>
 internal sealed class ProtocolSettings
 {
     public const double DefaultAccuracy = 1e-6;
@@ -43,13 +43,13 @@ internal sealed class ProtocolSettings
 
     public double Accuracy { get; init; } = DefaultAccuracy;
 
-    /// <summary>The value of every parameter that has been asked for.</summary>
+    /// <summary>The value of every parameter that the protocol has read.</summary>
     public SortedDictionary<string, object> Used { get; } = new(StringComparer.Ordinal);
 
     public string Word(WordParameter choice) =>
         (string)(Used[choice.Name] = words.GetValueOrDefault(choice.Name, choice.Words[0]));
 
-    /// <summary>A parameter's value. If it has a derived one, that stands in for 0.</summary>
+    /// <summary>A parameter's value. If that is 0, <paramref name="derived"/> supplies the value.</summary>
     public int Number(Parameter parameter, Func<long>? derived = null)
     {
         long given = numbers.GetValueOrDefault(parameter.Name, parameter.Default);

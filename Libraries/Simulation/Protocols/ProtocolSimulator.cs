@@ -30,7 +30,7 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
 
     public int[] Sends => Array.ConvertAll(states, state => state.Sends);
 
-    /// <summary>All figures but those that need to know what the protocol is for.</summary>
+    /// <summary>Runs the protocol, and returns the metrics that do not depend on what it computes.</summary>
     /// <exception cref="PlanningException">There are too many messages.</exception>
     public RunMetrics Run()
     {
@@ -183,7 +183,7 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
         At(Math.Max(now + (faults.Detection ?? 10 * model.Hop), states[rank].LastArrival)).Deaths.Enqueue(rank);
     }
 
-    /// <summary>Follows up on an event of a rank.</summary>
+    /// <summary>Schedules a rank's timer and next send slot after an event, and records when it ends.</summary>
     private void AfterEvent(int rank, bool offersSlot = true)
     {
         ref RankState state = ref states[rank];

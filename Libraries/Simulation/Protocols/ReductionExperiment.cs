@@ -39,7 +39,7 @@ internal sealed class ReductionExperiment(CorrectionScheme scheme, LogP model, b
         return (metrics with { Wrong = wrong }, simulator.Sends);
     }
 
-    /// <summary>A sum of random marks, one for each rank that is safe, and a list of the ranks that may die.</summary>
+    /// <summary>A sum of random marks, one for each rank that will live, and a list of those that may die.</summary>
     private sealed record Contributions(ulong Marks, int[] Victims)
     {
         public static Contributions Sum(Contributions left, Contributions right) =>

@@ -1,11 +1,11 @@
 namespace Tutti.Simulation.Protocols;
 
-/// <summary>The figures of one run. Times are in steps, and counts of ranks are of those that survived.</summary>
-/// <param name="Time">When all activity is over.</param>
-/// <param name="Latency">When the last rank has its answer.</param>
-/// <param name="Rounds">The longest chain of messages; for gossip, its budget.</param>
-/// <param name="Messages">All that were sent, to dead ranks too.</param>
-/// <param name="Payloads">Those that carried data.</param>
+/// <summary>The metrics of one run. Times are in steps, and counts of ranks are of those that survived.</summary>
+/// <param name="Time">The time at which all activity is over.</param>
+/// <param name="Latency">The time at which the last rank has its answer.</param>
+/// <param name="Rounds">The longest chain of messages or, for gossip, the number of rounds.</param>
+/// <param name="Messages">The messages that were sent, including those to dead ranks.</param>
+/// <param name="Payloads">The messages that carried data.</param>
 internal sealed record RunMetrics(long Time, long Latency, int Rounds, int Messages, int Payloads)
 {
     /// <summary>Ranks that never got an answer.</summary>
@@ -20,12 +20,12 @@ internal sealed record RunMetrics(long Time, long Latency, int Rounds, int Messa
     /// <summary>The longest run on the ring of ranks that a broadcast's first phase missed.</summary>
     public int? Gap { get; init; }
 
-    /// <summary>From the common start of a correction to the end.</summary>
+    /// <summary>The time from the common start of a correction to the end.</summary>
     public long? Correction { get; init; }
 
     /// <summary>The largest relative error of an estimate. Infinite if one is NaN.</summary>
     public double? Error { get; init; }
 
-    /// <summary>From which round on every estimate was accurate. Infinite if the last was not.</summary>
+    /// <summary>The round from which every estimate was accurate. Infinite if the last was not.</summary>
     public double? RoundsNeeded { get; init; }
 }

@@ -3,14 +3,14 @@ using Tutti.Planning.Policies;
 
 namespace Tutti.Simulation.Tuning;
 
-/// <summary>Decides what is worth measuring: heats of algorithms, variants of the best, and then finals.</summary>
+/// <summary>Decides what to measure: many algorithms once, variants of the best, then the finalists again.</summary>
 /// <param name="workload">The collective and the ranks.</param>
-/// <param name="measure">Seconds for a call of some bytes, in a batch of <see cref="BatchSeconds"/>.</param>
+/// <param name="measure">Measures a call of some bytes, in a batch of <see cref="BatchSeconds"/>.</param>
 internal sealed class AlgorithmSearch(Workload workload, Func<AlgorithmChoice, long, Task<double>> measure)
 {
     public const double BatchSeconds = 0.03;
 
-    /// <summary>Past the first few, entrants of a round are timed only until their calls add up to this.</summary>
+    /// <summary>After the first few, a round's candidates are timed only until their calls add up to this.</summary>
     private const double RoundSeconds = 2;
     private const int MinCandidates = 3;
     private const int VariedAlgorithms = 2;
@@ -18,13 +18,13 @@ internal sealed class AlgorithmSearch(Workload workload, Func<AlgorithmChoice, l
     private const int FinalCandidates = 5;
     private const int FinalRepeats = 5;
 
-    /// <summary>A rival that took this much longer than the best is not timed again.</summary>
+    /// <summary>A candidate that took this many times as long as the best is not timed again.</summary>
     private const double CutoffRatio = 2;
 
-    // What the last size showed, to tell the promising from the rest at the next.
+    // The ratio of measured to predicted time at the previous size, which ranks the candidates at the next.
     private readonly Dictionary<string, double> modelRatios = [];
 
-    /// <summary>Run sizes in rising order. The first timing is of the planner's own choice.</summary>
+    /// <summary>Call this with rising sizes. The first timing is of the planner's own choice.</summary>
     public async Task<List<Timing>> RunAsync(long bytes)
     {
         List<(AlgorithmChoice Choice, List<double> Times)> tried = [];
@@ -41,7 +41,7 @@ internal sealed class AlgorithmSearch(Workload workload, Func<AlgorithmChoice, l
             }
         }
 
-        // Leaders take turns, so that a slow spell falls on all. A long call varies too little to need laps.
+        // The fastest candidates take turns, so that a slow spell hits all. A long call varies too little to repeat.
         async Task RepeatAsync(int candidates, int max)
         {
             int count = (int)Math.Min(RoundSeconds / candidates / Median(Fastest().First().Times), max);

@@ -2,19 +2,19 @@ using Tutti.Collectives.Algorithms.Core;
 
 namespace Tutti.Simulation.Tuning;
 
-/// <summary>By what factors messages and bytes really cost more than the planner assumes.</summary>
+/// <summary>The factors by which messages and bytes really cost more than the planner assumes.</summary>
 internal sealed record CostFit(double Latency, double Transfer)
 {
-    // Few timings cannot tell the two factors apart, so each is drawn to its prior with this share of one's weight.
+    // Few timings cannot tell the two factors apart, so each is drawn to its prior with this weight.
     private const double PriorWeight = 0.05;
     private const double MinShare = 0.01;
 
     public static CostFit Assumed { get; } = new(1, 1);
 
-    /// <summary>Least squares on the relative errors, starting from this fit.</summary>
+    /// <summary>Fits the factors by least squares on the relative errors, with this fit as the prior.</summary>
     public CostFit Refine(IReadOnlyCollection<Timing> timings)
     {
-        // Scaling to the typical timing first keeps the pull from holding on to a prior that is far off.
+        // Scaling to the typical timing first keeps a prior that is far off from biasing the fit.
         double scale = Math.Exp(timings.Average(each => Math.Log(each.Seconds / Predict(each))));
         double xx = PriorWeight, xy = 0, yy = PriorWeight, x1 = PriorWeight, y1 = PriorWeight;
         foreach (Timing timing in timings)

@@ -9,10 +9,10 @@ namespace Tutti.Simulation.Tuning;
 /// </remarks>
 internal sealed class FittedModel
 {
-    /// <summary>Other settings than the planner's must save this much, or they only had a lucky batch.</summary>
+    /// <summary>Settings other than the planner's must save this much, or their gain may be noise.</summary>
     private const double VariantMargin = 0.95;
 
-    /// <summary>The fit is trusted less the farther it reaches past an algorithm's timings, per doubling.</summary>
+    /// <summary>The penalty for each doubling by which a prediction reaches past an algorithm's timings.</summary>
     private const double DistancePenalty = 1.08;
 
     // A doubling of the ranks changes more than a doubling of the size.
@@ -30,7 +30,7 @@ internal sealed class FittedModel
             .Select(best => (Fit.Refine(best), best))];
     }
 
-    /// <summary>For all algorithms together.</summary>
+    /// <summary>The fit of all algorithms together.</summary>
     public CostFit Fit { get; }
 
     /// <summary>The algorithms that serve the call, fastest first.</summary>

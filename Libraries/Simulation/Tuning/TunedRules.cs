@@ -4,13 +4,13 @@ using Tutti.Planning.Prediction;
 
 namespace Tutti.Simulation.Tuning;
 
-/// <summary>Turns a forecast into policy rules.</summary>
+/// <summary>Turns a fitted model into policy rules.</summary>
 internal static class TunedRules
 {
     /// <summary>Marks the rules that a later tuning may replace.</summary>
     public const string Name = "tuned";
 
-    /// <summary>Each measured rank count, and each gap below one.</summary>
+    /// <summary>The ranges of rank counts that get rules: each measured count, and each gap below one.</summary>
     public static IEnumerable<Interval> Bands(IEnumerable<int> measured)
     {
         int covered = 1;
@@ -26,9 +26,9 @@ internal static class TunedRules
     public static int Typical(Interval band) => (int)((band.Min + band.Max) / 2) is var middle
         && int.IsPow2(middle) && middle < band.Max ? middle + 1 : middle;
 
-    /// <summary>Rules for all sizes. The first and last reach beyond those that were measured.</summary>
-    /// <param name="model">Of the course's collective.</param>
-    /// <param name="workload">With the band's typical rank count.</param>
+    /// <summary>Makes rules for all sizes. The first and last reach beyond the sizes that were measured.</summary>
+    /// <param name="model">The model of the workload's collective.</param>
+    /// <param name="workload">The workload with the band's typical rank count.</param>
     /// <param name="band">The rank counts that the rules cover.</param>
     /// <param name="measured">The least and greatest size.</param>
     /// <param name="tolerance">The choice for smaller sizes stays until it takes this many times the best.</param>
@@ -64,7 +64,7 @@ internal static class TunedRules
         return rules;
     }
 
-    /// <summary>The operator's rules come first, so they win. Earlier tunings of other calls stay.</summary>
+    /// <summary>Adds tuned rules after the operator's, which so win. Earlier tunings of other calls stay.</summary>
     public static Policy Merge(Policy policy, IReadOnlyList<Rule> fresh)
     {
         bool IsReplaced(Rule old) => fresh.Any(rule => rule.Collectives.SequenceEqual(old.Collectives)

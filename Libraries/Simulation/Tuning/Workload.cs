@@ -9,7 +9,7 @@ namespace Tutti.Simulation.Tuning;
 /// <summary>A measured call.</summary>
 internal sealed record Timing(Workload Workload, long Bytes, AlgorithmChoice Choice, double Seconds)
 {
-    /// <summary>How many times longer it took than the planner expects.</summary>
+    /// <summary>The measured time divided by the planner's prediction.</summary>
     public double ModelRatio => Seconds / Workload.Predict(Choice, Bytes);
 }
 
@@ -33,7 +33,7 @@ internal sealed class Workload(PlanRequest request, Collective collective)
             .DistinctBy(choice => choice.Algorithm.Name)];
     }
 
-    /// <summary>Seconds. Infinite for an algorithm that does not serve these ranks.</summary>
+    /// <summary>The predicted seconds, which are infinite for an algorithm that does not serve these ranks.</summary>
     public double Predict(AlgorithmChoice choice, long bytes) =>
         choice.Algorithm.Limit?.Admits(Ranks) == false
             ? double.PositiveInfinity

@@ -3,8 +3,8 @@ using System.Diagnostics;
 namespace Tutti.Synthesis.Solving;
 
 /// <summary>How long a solver may search.</summary>
-/// <param name="time">Counted from now.</param>
-/// <param name="cancellation">Ends it sooner. The solver still gives the best that it has.</param>
+/// <param name="time">The time allowed, counted from now.</param>
+/// <param name="cancellation">Ends the search sooner. The solver still returns the best that it has.</param>
 internal sealed class SolverBudget(TimeSpan time, CancellationToken cancellation = default)
 {
     private readonly long start = Stopwatch.GetTimestamp();
@@ -18,6 +18,6 @@ internal sealed class SolverBudget(TimeSpan time, CancellationToken cancellation
 
     public CancellationToken Cancellation => cancellation;
 
-    /// <summary>One of several equal shares of what is left.</summary>
+    /// <summary>Returns one of several equal shares of the time that is left.</summary>
     public SolverBudget Share(int among) => new(Left / among, cancellation) { Work = Work };
 }

@@ -15,10 +15,10 @@ internal static class Solvers
     private static readonly TimeSpan PollInterval = TimeSpan.FromMilliseconds(50);
     private static readonly Lazy<string?> Probe = new(Load);
 
-    /// <summary>Why there is no solver here, as a sentence; null if there is one.</summary>
+    /// <summary>A sentence that says why the solver cannot be loaded, or null if it can.</summary>
     public static string? LoadError => Probe.Value;
 
-    /// <summary>The solver, holding the best solution that it found; null if it found none.</summary>
+    /// <summary>Returns the solver with the best solution that it found, or null if it found none.</summary>
     public static CpSolver? Solve(CpModel model, SolverBudget budget)
     {
         if (budget.IsSpent)
@@ -40,7 +40,7 @@ internal static class Solvers
         return null;
     }
 
-    /// <summary>Whether a linear program was solved.</summary>
+    /// <summary>Solves a linear program, and returns whether that succeeded.</summary>
     public static bool Solve(Solver program, SolverBudget budget)
     {
         program.SetTimeLimit((long)budget.Left.TotalMilliseconds + 1);

@@ -2,10 +2,10 @@ using Tutti.Planning.Search;
 
 namespace Tutti.Synthesis.Solving;
 
-/// <summary>Reads trees and paths out of the ways that a solver has chosen.</summary>
+/// <summary>Reads trees and paths out of the edges that a solver has chosen.</summary>
 internal static class SpanningTrees
 {
-    /// <summary>A breadth-first tree's ways, each after the one that leads to it.</summary>
+    /// <summary>A breadth-first tree's edges, each after the one that leads to it.</summary>
     public static List<int> Tree(RankGraph graph, int source, Predicate<int> isChosen)
     {
         List<int> tree = [];
@@ -22,7 +22,7 @@ internal static class SpanningTrees
         return tree;
     }
 
-    /// <summary>The path with the fewest ways; empty if there is none.</summary>
+    /// <summary>The path with the fewest edges, which is empty if there is none.</summary>
     public static int[] Path(RankGraph graph, int source, int target, Predicate<int> isChosen)
     {
         var arrivals = Tree(graph, source, isChosen).ToDictionary(edge => graph.Edges[edge].To);

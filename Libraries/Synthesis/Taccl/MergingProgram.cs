@@ -4,16 +4,14 @@ using Tutti.Synthesis.Solving;
 
 namespace Tutti.Synthesis.Taccl;
 
-/// <summary>The last stage: an integer program decides which chunks that follow each other share a message.</summary>
-/// <remarks>
-/// They then pay the way's fixed cost once, but none leaves before the last is there, or arrives before it.
-/// </remarks>
+/// <summary>TACCL's last stage: an integer program decides which consecutive chunks share a message.</summary>
+/// <remarks>Merged chunks pay the edge's fixed cost once, but none leaves or arrives before the last of them.</remarks>
 internal static class MergingProgram
 {
     private const int MaxSends = 5_000;
 
-    /// <param name="ordered">With one parcel in each booking.</param>
-    /// <param name="budget">For the solver.</param>
+    /// <param name="ordered">A timetable with one demand in each send.</param>
+    /// <param name="budget">The solver's budget.</param>
     /// <returns>The same timetable if no better one is found.</returns>
     public static Timetable Solve(Timetable ordered, SolverBudget budget)
     {
@@ -66,8 +64,6 @@ internal static class MergingProgram
         model.Add(send.Sent >= ahead.Sent + transfer);
     }
 
-    /// <summary>
-    /// A chunk on a way: when its message begins, it has left, and it is usable; and if it joins the last.
-    /// </summary>
+    /// <summary>A chunk on an edge: when its message begins, has left and arrives, and if it joins the last.</summary>
     private sealed record SendVariables(int Edge, int Demand, IntVar Start, IntVar Sent, IntVar Arrival, BoolVar Joins);
 }

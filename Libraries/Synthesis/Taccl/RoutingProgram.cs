@@ -6,12 +6,12 @@ using Tutti.Synthesis.Solving;
 namespace Tutti.Synthesis.Taccl;
 
 /// <summary>
-/// The first stage: an integer program picks shortest paths so that the larger of the busiest link's load and the
+/// TACCL's first stage: an integer program picks shortest paths so that the larger of the busiest link's load and the
 /// longest path's time is least. It ignores the order on links.
 /// </summary>
 /// <remarks>
 /// After Shah et al., "TACCL: Guiding Collective Algorithm Synthesis using Communication Sketches". A path counts as
-/// shortest by its hops or by its time. Of the parcels that a symmetry maps onto each other, only one has variables.
+/// shortest by its hops or by its time. Of the demands that a symmetry maps onto each other, only one has variables.
 /// </remarks>
 internal sealed class RoutingProgram
 {
@@ -34,12 +34,12 @@ internal sealed class RoutingProgram
         imageOfEdge = [.. graph.Edges.Select(edge => edgeOfPair[(symmetry[edge.From], symmetry[edge.To])])];
         hops = graph.Distances(_ => 1);
 
-        // At worst, all parcels take the longest path in turn.
+        // At worst, all demands take the longest path in turn.
         ticks = new Ticks(problem.Distances.Max(Enumerable.Max) * Math.Max(problem.Demands.Length / 100, 1));
         end = model.NewIntVar(0, 1000 * Ticks.Never, "");
     }
 
-    /// <summary>Null if the program is too large, or the budget too small for any solution.</summary>
+    /// <summary>Returns null if the program is too large, or the budget too small for any solution.</summary>
     public static RouteStep[]? Solve(RoutingProblem problem, ImmutableArray<int> symmetry, SolverBudget budget) =>
         (long)problem.Demands.Length * problem.Graph.Edges.Length > MaxPairs
             ? null
@@ -71,7 +71,7 @@ internal sealed class RoutingProgram
             family.Orbit, edge => family.Choices.TryGetValue(edge, out BoolVar? choice) && solver.BooleanValue(choice)))];
     }
 
-    /// <summary>Each parcel with its image, that one's image, and so on.</summary>
+    /// <summary>Groups the demands into orbits: a demand, its image, that one's image, and so on.</summary>
     private IEnumerable<List<int>> Orbits()
     {
         var unplaced = problem.Demands.Index().ToDictionary(
@@ -91,7 +91,7 @@ internal sealed class RoutingProgram
         }
     }
 
-    /// <summary>Whether the parcel takes each way that it may.</summary>
+    /// <summary>Adds a variable for each edge that the demand may take, and the constraints on them.</summary>
     private Dictionary<int, BoolVar> Route(Demand demand, int images)
     {
         var choices = graph.Edges.Index()

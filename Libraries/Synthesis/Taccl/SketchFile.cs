@@ -26,7 +26,7 @@ internal sealed class SketchFile
             nodeOfName[name] = node;
     }
 
-    /// <exception cref="InvalidDocumentException">With every problem of the file.</exception>
+    /// <exception cref="InvalidDocumentException">The file is invalid. The exception lists every problem.</exception>
     public static Sketch Parse(ReadOnlySpan<byte> bytes, LogicalTopology topology) =>
         YamlReader.Read(bytes, new SketchFile(topology).Read);
 
@@ -40,7 +40,7 @@ internal sealed class SketchFile
         RankGraph graph = topology.NeighborGraph.Where(edge => used.Contains((edge.From, edge.To)));
         int[] images = ReadSymmetry(fields["symmetry"]);
 
-        // After another fault, these would only mislead.
+        // After another problem, these checks would only mislead.
         if (faults == 0)
         {
             RequireConnected(graph, fields["links"] ?? fields["avoid"] ?? top);

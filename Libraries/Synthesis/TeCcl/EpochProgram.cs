@@ -4,10 +4,10 @@ using Tutti.Synthesis.Solving;
 
 namespace Tutti.Synthesis.TeCcl;
 
-/// <summary>The integer program for chunks that nodes copy: which one each way sends in each epoch.</summary>
+/// <summary>The integer program for chunks that nodes copy: which chunk each edge sends in each epoch.</summary>
 /// <remarks>
-/// After Liu et al., "Rethinking Machine Learning Collective Communication as a Multi-Commodity Flow Problem". Each way
-/// has its own delay. A node gets each chunk exactly once, so no send is ever to be pruned.
+/// After Liu et al., "Rethinking Machine Learning Collective Communication as a Multi-Commodity Flow Problem". Each
+/// edge has its own delay. A node gets each chunk exactly once, so no send needs pruning.
 /// </remarks>
 internal sealed class EpochProgram
 {
@@ -18,7 +18,7 @@ internal sealed class EpochProgram
     private readonly HashSet<(int Demand, int Edge, int Epoch)> hints;
     private readonly int horizon;
 
-    // By node and node, the epochs that the quickest path takes.
+    // The epochs that the quickest path takes, from each node to each other.
     private readonly double[][] earliest;
 
     private EpochProgram(Timetable start, Epochs epochs)
@@ -31,7 +31,7 @@ internal sealed class EpochProgram
     private long Variables => problem.Demands.Sum(demand =>
         Enumerable.Range(0, problem.Graph.Edges.Length).Sum(edge => (long)Departures(demand.Source, edge).Count));
 
-    /// <summary>Null if the program is too large, or the budget too small for any solution.</summary>
+    /// <summary>Returns null if the program is too large, or the budget too small for any solution.</summary>
     public static Timetable? Solve(RoutingProblem problem, EpochMode mode, SolverBudget budget)
     {
         if (4L * problem.Demands.Length * problem.Graph.Edges.Length > Solvers.MaxVariables)
@@ -70,7 +70,7 @@ internal sealed class EpochProgram
     }
 
     /// <summary>A node sends only what it holds, and holds what it held or what has just arrived.</summary>
-    /// <returns>Whether each node holds the parcel in each epoch.</returns>
+    /// <returns>Variables for whether each node holds the chunk in each epoch.</returns>
     private BoolVar[] Conserve(int demand, BoolVar[] finished)
     {
         int source = problem.Demands[demand].Source, firstSend = sends.Count;

@@ -5,17 +5,17 @@ namespace Tutti.Synthesis.TeCcl;
 /// <summary>Which link's time for a chunk is the length of an epoch.</summary>
 internal enum EpochMode
 {
-    /// <summary>Finer still, if that makes all times whole epochs.</summary>
+    /// <summary>The fastest link's time, or a fraction of it if that makes all times whole epochs.</summary>
     Fastest,
 
-    /// <summary>Coarser, and so quicker to solve.</summary>
+    /// <summary>The slowest link's time, which is coarser and so quicker to solve.</summary>
     Slowest,
 }
 
-/// <summary>An errand's times, rounded up to whole epochs.</summary>
+/// <summary>A routing problem's times, rounded up to whole epochs.</summary>
 internal sealed class Epochs(RoutingProblem problem, double length)
 {
-    /// <summary>What a link can carry in one epoch. Many numbers divide it.</summary>
+    /// <summary>The units that a link can carry in one epoch. The number has many divisors.</summary>
     public const int Capacity = 55_440;
 
     private const int MaxEpochs = 48;
@@ -23,7 +23,7 @@ internal sealed class Epochs(RoutingProblem problem, double length)
 
     public double Length => length;
 
-    /// <summary>Epochs of the mode's length, or longer if a schedule that ends then would need too many.</summary>
+    /// <summary>Picks the mode's epochs, or longer ones if a schedule that ends then would need too many.</summary>
     public static Epochs For(RoutingProblem problem, EpochMode mode, double end)
     {
         double[] holds = [.. problem.LinkTimes.Select(Enumerable.Max)];
@@ -44,7 +44,7 @@ internal sealed class Epochs(RoutingProblem problem, double length)
     /// <summary>The epochs from the start of a send until its chunk is usable.</summary>
     public int Delay(int edge) => Count(problem.Times[edge]);
 
-    /// <summary>What a send takes of each link: all of it for some epochs, or a share of it for one.</summary>
+    /// <summary>A send's use of each link: all of the link for some epochs, or a share of it for one.</summary>
     public IEnumerable<(int Link, int Epoch, int Share)> Use(int edge, int epoch) =>
         problem.LinkTimes[edge].SelectMany((hold, hop) => Enumerable.Range(epoch, Count(hold)).Select(held => (
             problem.Graph.Edges[edge].Hops[hop].Link,

@@ -5,7 +5,7 @@ using Tutti.Synthesis.Solving;
 namespace Tutti.Synthesis.TeCcl;
 
 /// <summary>
-/// The linear program for an alltoall: how much of each source's data each way carries in each epoch.
+/// The linear program for an alltoall: how much of each source's data each edge carries in each epoch.
 /// </summary>
 /// <remarks>
 /// Nothing is copied, so amounts may be fractions of a block. The epochs are fixed in number and the program shortens
@@ -15,7 +15,7 @@ internal sealed class FlowProgram
 {
     private const int FinestEpochs = 12;
 
-    // Small beside the objective's 1 for an epoch. It keeps paths short and early, and free of cycles.
+    // This cost is small beside the objective's 1 for an epoch. It keeps paths short, early and free of cycles.
     private const double DetourCost = 1e-3;
 
     private readonly RoutingProblem blocks;
@@ -33,9 +33,9 @@ internal sealed class FlowProgram
             : Math.Max(FinestEpochs, (int)blocks.Graph.Distances(edge => Delay(edge)).Max(Enumerable.Max) + 1);
     }
 
-    /// <summary>Null if the program is too large, or was not solved within the budget.</summary>
-    /// <param name="blocks">An exchange in which each block is one parcel.</param>
-    /// <param name="budget">For the solver.</param>
+    /// <summary>Returns null if the program is too large, or was not solved within the budget.</summary>
+    /// <param name="blocks">An exchange in which each block is one demand.</param>
+    /// <param name="budget">The solver's budget.</param>
     public static PathFlows? Solve(RoutingProblem blocks, SolverBudget budget)
     {
         long perEpoch = (long)blocks.Graph.Nodes * blocks.Graph.Edges.Length;
@@ -68,10 +68,10 @@ internal sealed class FlowProgram
             : null;
     }
 
-    /// <summary>The blocks of one source, which begins with one for each other node, where that one ends up.</summary>
+    /// <summary>Adds the flows of one source, which begins with one block for each other node.</summary>
     private ILookup<int, Variable> AddFlows(Solver program, int source, Func<int, int, Constraint> capacity)
     {
-        // What leaves a node in an epoch, less what comes, counting what it keeps from one epoch to the next.
+        // A balance is what leaves a node in an epoch less what arrives, counting what it keeps for the next epoch.
         Constraint[][] balances = [.. Enumerable.Range(0, blocks.Graph.Nodes).Select(node =>
             Enumerable.Range(0, epochs)
                 .Select(at => node == source ? at == 0 ? blocks.Graph.Nodes - 1 : 0 : at == epochs - 1 ? -1 : 0)

@@ -3,7 +3,7 @@ using Tutti.Synthesis.Solving;
 
 namespace Tutti.Synthesis.TeCcl;
 
-/// <summary>A fractional alltoall, taken apart into paths, along which whole chunks can then be dealt out.</summary>
+/// <summary>A fractional alltoall, decomposed into paths to which whole chunks can then be assigned.</summary>
 internal sealed class PathFlows
 {
     private const double NegligibleFlow = 1e-6;
@@ -11,8 +11,8 @@ internal sealed class PathFlows
     private readonly RankGraph graph;
     private readonly Dictionary<(int Source, int Target), List<(int[] Edges, double Share)>> paths = [];
 
-    /// <param name="graph">The ways.</param>
-    /// <param name="flows">By source and way, in blocks. They are used up.</param>
+    /// <param name="graph">The edges.</param>
+    /// <param name="flows">The flow of each source on each edge, in blocks. The arrays are overwritten.</param>
     public PathFlows(RankGraph graph, double[][] flows)
     {
         this.graph = graph;
@@ -23,10 +23,10 @@ internal sealed class PathFlows
         }
     }
 
-    /// <summary>A path for each parcel, with the rounding errors of one block made up for in the next.</summary>
+    /// <summary>Picks a path for each demand, and makes up for the rounding errors of one block in the next.</summary>
     public RouteStep[] AssignPaths(RoutingProblem problem)
     {
-        // By link, the seconds that the fractional flows so far would take, less those of the chunks dealt out.
+        // For each link, the seconds that the fractional flows so far would take, less those of the assigned chunks.
         double[] deficit = new double[graph.LinkCount];
         void AddDeficit(int[] edges, double chunks)
         {

@@ -40,7 +40,7 @@ internal sealed class DynamicGroup
 
     public List<DynamicAggregator> Aggregators { get; } = [];
 
-    /// <summary>Has every member make calls one after another, beginning at a time of its own.</summary>
+    /// <summary>Makes every member run calls one after another, beginning at a time of its own.</summary>
     public void Begin(AggregatedCall[] calls, Func<int, double>? timeOf = null)
     {
         foreach ((int node, DynamicMember member) in Members.Index())
@@ -67,7 +67,7 @@ internal sealed class DynamicGroup
         }
     }
 
-    /// <summary>If members are told, each learns of it a little later.</summary>
+    /// <summary>Kills an aggregator. If members are told, each learns of it a little later.</summary>
     public void Kill(int aggregator, bool tell)
     {
         mesh.Dead.Add(aggregator);
@@ -82,7 +82,7 @@ internal sealed class DynamicGroup
         }
     }
 
-    /// <summary>Runs until quiet. Then all must be done with exact results, and all tables empty.</summary>
+    /// <summary>Runs to the end, and checks that all members have exact results and all tables are empty.</summary>
     public void Finish()
     {
         mesh.Run();

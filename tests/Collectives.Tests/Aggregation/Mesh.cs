@@ -21,7 +21,7 @@ internal sealed class Mesh(int seed)
 
     public double Now { get; private set; }
 
-    /// <summary>By sender and receiver. The default is from 0 to 1.</summary>
+    /// <summary>The delay for a sender and a receiver. The default is random, from 0 to 1.</summary>
     public Func<int, int, double>? Delay { get; set; }
 
     /// <summary>The packets that arrive a second time, later.</summary>
@@ -145,7 +145,7 @@ internal static class Samples
         .Select(member => InputOf(member, blocks))
         .Aggregate((left, right) => [.. left.Zip(right, (a, b) => a + b)]);
 
-    /// <summary>What a member holds after a call in place.</summary>
+    /// <summary>The values that a member holds after a call in place.</summary>
     public static long[] Expected(AggregatedCall call, int member, int members) =>
         !call.NeedsResult(member) ? InputOf(member, call.Blocks)
         : call.Collective == Calls.Collective.Broadcast ? InputOf(call.Root, call.Blocks)

@@ -74,7 +74,7 @@ public sealed class RecoveryTests
     {
         for (int seed = 0; seed < TestScale.Pick(40, 2000); seed++)
         {
-            // So little patience redoes blocks whose packets are still on their way.
+            // So short a timeout redoes blocks whose packets are still on their way.
             var mesh = new Mesh(seed);
             var group = new DynamicGroup(mesh, Lossless with { ResultTimeout = 0.3 + seed % 40 * 0.05 });
             group.Begin(AllKinds);

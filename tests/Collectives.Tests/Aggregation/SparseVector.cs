@@ -3,11 +3,7 @@ using Tutti.Collectives.Aggregation;
 
 namespace Tutti.Collectives.Tests.Aggregation;
 
-/// <summary>A member's side of a sparse call.</summary>
-/// <param name="call">Has a shape and a kernel.</param>
-/// <param name="indices">In rising order. Those that repeat are summed.</param>
-/// <param name="values">The accumulators of each index.</param>
-/// <param name="pool">Lends the packets.</param>
+/// <summary>A member's side of a sparse call. Indices must rise, and those that repeat are summed.</summary>
 internal sealed class SparseVector(
     AggregatedCall call, ReadOnlyMemory<long> indices, ReadOnlyMemory<byte> values, IPayloadPool pool) : IVector
 {
@@ -15,7 +11,7 @@ internal sealed class SparseVector(
     private readonly int valueSize = call.Kernel!.AccumulatorSize * call.Sparse!.Width;
     private readonly SortedDictionary<int, ArrayBufferWriter<byte>> results = [];
 
-    /// <summary>The indices that the result has so far.</summary>
+    /// <summary>The number of indices that the result has so far.</summary>
     public long ResultCount { get; private set; }
 
     public int PartsOf(int block) =>

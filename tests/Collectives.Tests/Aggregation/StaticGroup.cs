@@ -33,7 +33,7 @@ internal sealed class StaticGroup
     public static AggregationTree TwoLevels(int root = 10) =>
         new(7, [7, 7, 7, 8, 8, 8, 9, root, root, root, .. Enumerable.Repeat(AggregationTree.None, root - 9)]);
 
-    /// <summary>Has a member make calls one after another, beginning at a random time.</summary>
+    /// <summary>Makes a member run calls one after another, beginning at a random time.</summary>
     public void Begin(int member, IEnumerable<(AggregatedCall Call, IVector Vector)> calls, double? time = null)
     {
         Queue<(AggregatedCall Call, IVector Vector)> waiting = new(calls);
@@ -80,7 +80,7 @@ internal sealed class StaticGroup
         }
     }
 
-    /// <summary>Runs until quiet. Then all must be done, with no slot or byte left.</summary>
+    /// <summary>Runs to the end, and checks that all members are done and no slot or byte is held.</summary>
     public void Finish()
     {
         mesh.Run();

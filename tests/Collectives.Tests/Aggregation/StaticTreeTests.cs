@@ -119,7 +119,7 @@ public sealed class StaticTreeTests
         var mesh = new Mesh(seed: 1);
         new StaticGroup(mesh, new Forest([AggregationTree.Star(5, 5)], Window: 4)).Run(Call(blocks));
 
-        // A block from each child and a result, counting those on the way.
+        // The bound is a block from each child and a result, counting those on the way.
         Assert.InRange(mesh.PeakRented, 1, 4 * (5 + 1) * 2 * sizeof(long));
     }
 

@@ -123,7 +123,7 @@ public sealed class ComposedTests
 
     private static Variant[] Grids(string name, int ranks) => [.. Entries.Find($"allreduce {name}").Variants!(ranks)];
 
-    /// <summary>One port each way, and a core that reduces meanwhile.</summary>
+    /// <summary>A model with one port each way, and a core that reduces meanwhile.</summary>
     private sealed class ReducingCoreModel(int ranks, double alpha, double beta, double gamma) : CostModel
     {
         public override int Resources => 3 * ranks;

@@ -4,7 +4,7 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 
-/// <summary>Holds each algorithm to the cost in its header, with one port each way on every rank.</summary>
+/// <summary>Checks each algorithm against the cost in its header, with one port each way on every rank.</summary>
 public sealed class CostTests
 {
     private const int PerRank = 64;

@@ -27,7 +27,7 @@ internal static class Entries
         return new ScheduleRequest(new AlgorithmChoice(algorithm), shape, layout, 0);
     }
 
-    /// <summary>Likewise, for ranks in one group and with parameters.</summary>
+    /// <summary>Rank 0's request with parameters, for ranks in one group.</summary>
     public static ScheduleRequest Call(string entry, int ranks, long wholeCount, params (string, long)[] settings) =>
         Request(entry, RankLayout.Flat(ranks), wholeCount).With(settings);
 

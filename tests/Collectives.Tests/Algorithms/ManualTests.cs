@@ -4,7 +4,7 @@ using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 
-/// <summary>Holds the tables of docs/algorithms.md to the catalogue.</summary>
+/// <summary>Checks the tables of docs/algorithms.md against the catalogue.</summary>
 public sealed class ManualTests
 {
     private static readonly Row[] Rows =

@@ -3,7 +3,7 @@ using Tutti.Planning.Simulation;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 
-/// <summary>What all ranks' schedules cost in the simulator's one-port model.</summary>
+/// <summary>Measures all ranks' schedules in the simulator's one-port model.</summary>
 internal static class Measures
 {
     public static double Rounds(this Schedule[] schedules) => Time(schedules, alpha: 1, beta: 0);

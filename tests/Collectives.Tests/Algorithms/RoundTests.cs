@@ -5,7 +5,7 @@ using Tutti.Planning.Topologies;
 
 namespace Tutti.Collectives.Tests.Algorithms;
 
-/// <summary>Holds <c>tutti simulate</c> to the published rounds where some ranks can run ahead of others.</summary>
+/// <summary>Checks <c>tutti simulate</c> against the published rounds where ranks can run ahead.</summary>
 public sealed class RoundTests
 {
     private static readonly int[] RankCounts = [3, 5, 6, 7, 8, 11, 13, 16, 22, 33, 36];

@@ -7,7 +7,7 @@ namespace Tutti.Collectives.Tests.Kernels;
 /// <summary>Compares every kernel with plain arithmetic on one element at a time.</summary>
 public sealed class KernelReferenceTests
 {
-    // More than a batch of 16-bit floats, and no multiple of any register.
+    // The count is more than a batch of 16-bit floats, and no multiple of any register.
     private const int Count = 1_091;
     private const double Scale = 0.3;
 
@@ -89,7 +89,7 @@ public sealed class KernelReferenceTests
             .Select(_ => Awkward(type, Count, random).Select(each => pairs ? Pair(each) : each).ToArray())];
     }
 
-    // It tells the zeros apart, but not the NaNs.
+    // These bits tell the zeros apart, but not the NaNs.
     private static long Bits(double value) => BitConverter.DoubleToInt64Bits(double.IsNaN(value) ? double.NaN : value);
 
     private static BigInteger ReduceIntegers(DataType type, Reduction reduction, byte[][] operands)

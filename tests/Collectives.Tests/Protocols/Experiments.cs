@@ -10,7 +10,7 @@ internal static class Experiments
 
     public static string[] InterleavedTrees { get; } = ["kary", "binomial", "lame", "optimal"];
 
-    /// <summary>From a name and settings, such as "corrected-tree-checked tree=lame k=3".</summary>
+    /// <summary>Makes an experiment from a name and settings, such as "corrected-tree-checked tree=lame k=3".</summary>
     public static ProtocolExperiment Of(string words, int ranks, LogP? model = null, double accuracy = ProtocolSettings.DefaultAccuracy)
     {
         string[] parts = words.Split(' ');

@@ -11,8 +11,8 @@ internal sealed class InstantHypercube
 
     private readonly double mean;
 
-    /// <param name="repair">Null: push-sum.</param>
-    /// <param name="seed">For inputs and partners.</param>
+    /// <param name="repair">The repair of push-flow, or null for push-sum.</param>
+    /// <param name="seed">The seed of the inputs and the partners.</param>
     /// <param name="scale">Multiplies the inputs.</param>
     public InstantHypercube(FlowRepair? repair, int seed, double scale = 1)
     {
@@ -35,7 +35,7 @@ internal sealed class InstantHypercube
     /// <summary>Sees each message, with its sender, before it arrives.</summary>
     public Func<int, Message<byte[]>, Message<byte[]>> OnTheWay { get; set; } = (_, message) => message;
 
-    /// <summary>Told the sender and the receiver of each message that has arrived.</summary>
+    /// <summary>Is called with the sender and the receiver of each message that has arrived.</summary>
     public Action<int, int>? Arrived { get; set; }
 
     public double[] Estimates => [.. All.Select(rank => Mass.Numbers(rank.Estimate())[0])];

@@ -124,7 +124,7 @@ public sealed class ProtocolSimulatorTests
             word => Assert.Contains($"`{word}`", manual));
     }
 
-    /// <summary>Sends rising numbers to some ranks, and notes what it hears.</summary>
+    /// <summary>Sends rising numbers to some ranks, and records what it receives.</summary>
     private sealed class Script(params int[] targets) : Protocol<int>
     {
         private int sent;

@@ -9,7 +9,7 @@ using static Tutti.Collectives.Tests.Topologies.Networks;
 
 namespace Tutti.Collectives.Tests.Selection;
 
-/// <summary>How algorithms other than the staples enter a plan.</summary>
+/// <summary>How specialized algorithms enter a plan in place of the standard ones.</summary>
 public sealed class SpecializedAlgorithmTests
 {
     [Theory]

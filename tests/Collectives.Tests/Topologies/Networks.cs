@@ -20,7 +20,7 @@ internal static class Networks
     public static RankNetwork Labelled(int ranks, int racks = 1) =>
         new NetworkModel(Agents(ranks, racks)).Among(Hosts(ranks));
 
-    /// <summary>Surveys unlabelled agents, between which a function gives the rate.</summary>
+    /// <summary>Probes unlabelled agents, between which a function gives the rate.</summary>
     public static (RankNetwork Network, int Probes) Probed(int ranks, Func<int, int, double> rate)
     {
         string[] hosts = Hosts(ranks);

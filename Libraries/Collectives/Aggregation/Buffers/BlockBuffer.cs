@@ -1,13 +1,13 @@
 namespace Tutti.Collectives.Aggregation.Buffers;
 
-/// <summary>What an aggregator holds of one block. Disposing of it gives up the block.</summary>
+/// <summary>An aggregator's state for one block. Disposing of it abandons the block.</summary>
 internal interface IOpenBlock : IDisposable
 {
-    /// <summary>Whether all children are in. It is true before the block's last packet leaves.</summary>
+    /// <summary>Whether all children have contributed. This is true before the block's last packet is sent.</summary>
     bool IsWhole { get; }
 }
 
-/// <summary>Combines one payload from each child, by one less reduction. Any threads may use it at once.</summary>
+/// <summary>Combines one payload from each of n children in n - 1 reductions. The buffer is thread-safe.</summary>
 internal abstract class BlockBuffer(int children, int cells) : IOpenBlock
 {
     private readonly Lock gate = new();
@@ -20,14 +20,14 @@ internal abstract class BlockBuffer(int children, int cells) : IOpenBlock
 
     protected int Children => arrived.Length;
 
-    /// <summary>The payloads that wait. One is taken out before it is combined, since an operator may throw.</summary>
+    /// <summary>The waiting payloads. One is removed before it is combined, as an operator may throw.</summary>
     protected Payload?[] Cells { get; } = new Payload?[cells];
 
     public static BlockBuffer For(AggregatedCall call, int children) => call.Strategy == BufferStrategy.Tree
         ? new TreeBuffer(call, children)
         : new MultiBuffer(call, children, call.Strategy.Buffers(children));
 
-    /// <summary>Takes over a payload, and ignores a repeat. True for the one caller that gets the total.</summary>
+    /// <summary>Consumes a payload, unless it is a duplicate. The one caller with the total gets true.</summary>
     public bool Add(int child, Payload? payload, out Payload? total)
     {
         total = null;

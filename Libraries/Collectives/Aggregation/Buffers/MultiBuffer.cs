@@ -1,6 +1,6 @@
 namespace Tutti.Collectives.Aggregation.Buffers;
 
-/// <summary>Reduces into any free accumulator, or waits for one. Whoever adds the last packet merges them.</summary>
+/// <summary>Reduces into any free accumulator, or waits for one. The last packet's thread merges them.</summary>
 /// <remarks>With one accumulator, this is the single-buffer strategy.</remarks>
 internal sealed class MultiBuffer(AggregatedCall call, int children, int accumulators)
     : BlockBuffer(children, accumulators)

@@ -2,7 +2,7 @@ using System.Numerics;
 
 namespace Tutti.Collectives.Aggregation.Buffers;
 
-/// <summary>Puts each packet at its leaf of a binary tree. The later of two siblings joins them and climbs.</summary>
+/// <summary>Puts each packet at its leaf of a binary tree. The later sibling combines both and moves up.</summary>
 /// <remarks>
 /// The tree is that of reproducible communicators: the first children pair up until a power of two is left, and then
 /// neighbours join. Nodes are numbered as in a heap, from 1.

@@ -6,7 +6,7 @@ namespace Tutti.Collectives.Aggregation.Dynamic;
 /// <remarks>Packets may be for a call that the member has not made yet.</remarks>
 internal sealed class BlockLeader(DynamicSettings settings, int member, IRouter router, IPacketSender sender) : IDisposable
 {
-    // One window is open and one is kept, and both may reach into the next call.
+    // One window is open and one is kept for resending, and both may reach into the next call.
     private const int MaxWindows = 4;
 
     private readonly Dictionary<BlockId, LedBlock> leds = [];
@@ -18,7 +18,7 @@ internal sealed class BlockLeader(DynamicSettings settings, int member, IRouter 
 
     public long Redos { get; private set; }
 
-    /// <summary>Takes a contribution or a bypass. Those of old attempts never count.</summary>
+    /// <summary>Takes a contribution or a bypass. Packets of old attempts are dropped.</summary>
     public void Add(int from, in Packet packet)
     {
         PartialAggregate.Check(packet, settings);
@@ -40,7 +40,7 @@ internal sealed class BlockLeader(DynamicSettings settings, int member, IRouter 
         led.Aggregate.Add(packet);
     }
 
-    /// <summary>Resends a finished block. Any other is begun again, unless that has been ordered since.</summary>
+    /// <summary>Resends a finished block, or restarts an unfinished one unless that is already ordered.</summary>
     public void Answer(int from, in Packet ask)
     {
         LedBlock? led = Find(from, ask);
@@ -61,7 +61,7 @@ internal sealed class BlockLeader(DynamicSettings settings, int member, IRouter 
         }
     }
 
-    /// <summary>If all others are in, adds the member's own data, and sends and returns the result.</summary>
+    /// <summary>Once all others have contributed, adds the member's data, and sends and returns the result.</summary>
     public Packet? TryComplete(AggregatedCall call, int block, IVector vector)
     {
         LedBlock led = Find(member, new Packet(PacketKind.Contribution, call, block))!;
@@ -83,7 +83,7 @@ internal sealed class BlockLeader(DynamicSettings settings, int member, IRouter 
         foreach (IGrouping<int, int> ports in led.Bypassed.GroupBy(each => each.Aggregator, each => each.Port))
             sender.Send(ports.Key, down.Share() with { Kind = PacketKind.Restore, Ports = [.. ports] });
 
-        // Nobody could send this block before having those a window back.
+        // No member could send this block before it had the results of the blocks a window earlier.
         ForgetBefore(new BlockId(call.Number, block - settings.Window + 1));
         return result;
     }
@@ -129,7 +129,7 @@ internal sealed class BlockLeader(DynamicSettings settings, int member, IRouter 
         /// <summary>The edges of the tree that no aggregator remembers.</summary>
         public HashSet<(int Aggregator, int Port)> Bypassed { get; } = [];
 
-        /// <summary>Kept for those whose copy is lost.</summary>
+        /// <summary>The result, which is kept for members whose copy is lost.</summary>
         public Packet? Result { get; set; }
     }
 }

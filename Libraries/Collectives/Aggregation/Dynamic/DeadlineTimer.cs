@@ -11,6 +11,6 @@ internal sealed class DeadlineTimer(ITimedPacketSender sender)
             sender.WakeAt(set = time);
     }
 
-    /// <summary>It has rung. The node then names its deadlines anew.</summary>
+    /// <summary>Records that the timer has fired. The node must then set its deadlines again.</summary>
     public void Reset() => set = double.PositiveInfinity;
 }

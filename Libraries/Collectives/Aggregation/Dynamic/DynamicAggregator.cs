@@ -2,9 +2,9 @@ namespace Tutti.Collectives.Aggregation.Dynamic;
 
 /// <summary>One aggregator's part in the dynamic trees of a communicator, for all its calls.</summary>
 /// <remarks>
-/// It combines what comes of a block within the timer, passes that on, and remembers the way back. Slots are taken on
-/// demand; each holds one payload at most. One thread at a time may use it: for more cores, run one for each, and
-/// deal out the packets by block.
+/// The aggregator combines the packets of a block that come within the timer, forwards the sum, and remembers the way
+/// back. Slots are taken on demand, and each holds one payload at most. It is not thread-safe: for more cores, run one
+/// for each, and distribute the packets by block.
 /// </remarks>
 internal sealed class DynamicAggregator(
     DynamicSettings settings, int node, int slots, IRouter router, ITimedPacketSender sender) : IDisposable
@@ -23,7 +23,7 @@ internal sealed class DynamicAggregator(
     /// <summary>The packets that came after their block's timer.</summary>
     public long Stragglers { get; private set; }
 
-    /// <summary>Besides <see cref="AggregationException"/>, it throws what an operator throws.</summary>
+    /// <summary>Handles a packet. Throws <see cref="AggregationException"/>, or whatever an operator throws.</summary>
     public void Receive(int from, in Packet packet)
     {
         packet.Check(settings.Members);
@@ -117,7 +117,7 @@ internal sealed class DynamicAggregator(
         sender.Send(router.NextHop(settings.LeaderOf(partial.Call, partial.Block), partial.Block), partial);
     }
 
-    /// <summary>Null for a second result, which comes if a straggler took another parent.</summary>
+    /// <summary>Frees a slot. Returns null for a second result, as when a straggler took another parent.</summary>
     private PartialAggregate? Free(in Packet packet)
     {
         if (!table.Remove((packet.Id, packet.Attempt), out DynamicSlot? slot))
@@ -133,7 +133,7 @@ internal sealed class DynamicAggregator(
         result.Payload?.Release();
     }
 
-    /// <summary>Frees the slots whose result or release died with another aggregator.</summary>
+    /// <summary>Frees the slots whose result or release was lost with another aggregator.</summary>
     private void Sweep()
     {
         foreach (((BlockId, int) key, DynamicSlot slot) in table)

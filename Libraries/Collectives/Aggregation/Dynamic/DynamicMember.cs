@@ -2,8 +2,8 @@ namespace Tutti.Collectives.Aggregation.Dynamic;
 
 /// <summary>A member's end of dynamic trees, for all calls of a communicator, one after another.</summary>
 /// <remarks>
-/// It must be given packets also between calls, since other members may be ahead. Packets between two members must
-/// not be lost; those through aggregators may be. One thread at a time may use it.
+/// The member must be given packets even between calls, since other members may be ahead. Packets between two members
+/// must not be lost, but those through aggregators may be. It is not thread-safe.
 /// </remarks>
 internal sealed class DynamicMember(DynamicSettings settings, int member, IRouter router, ITimedPacketSender sender)
     : IDisposable
@@ -30,13 +30,13 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
         Disposed,
     }
 
-    /// <summary>Whether the last call begun has ended. Look after each use.</summary>
+    /// <summary>Whether the latest call has ended. The driver checks this after each event.</summary>
     public bool IsDone => phase == Phase.Idle;
 
-    /// <summary>The blocks that it holds as their leader.</summary>
+    /// <summary>The number of blocks that this member holds as their leader.</summary>
     public int LiveBlocks => leader.LiveBlocks;
 
-    /// <summary>How often it has had a block begun again.</summary>
+    /// <summary>How often this member has restarted a block.</summary>
     public long Redos => leader.Redos;
 
     public void Start(AggregatedCall newCall, IVector newVector)
@@ -47,7 +47,7 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
         Advance();
     }
 
-    /// <summary>Besides <see cref="AggregationException"/>, it throws what an operator throws.</summary>
+    /// <summary>Handles a packet. Throws <see cref="AggregationException"/>, or whatever an operator throws.</summary>
     public void Receive(int from, in Packet packet)
     {
         packet.Check(settings.Members);
@@ -84,8 +84,8 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
     }
 
     /// <summary>
-    /// An aggregator has died, and the router knows: asks at once for the blocks that were sent to it. Null asks for
-    /// all that are awaited, for when it may have been further up.
+    /// Asks at once for the blocks that were sent to a dead aggregator, which the router must already know of. Null
+    /// asks for all awaited blocks, for when the aggregator may have been further up.
     /// </summary>
     public void Recover(int? aggregator)
     {
@@ -177,7 +177,7 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
 
     private void Accept(int from, in Packet result)
     {
-        // A port can be both remembered and restored, and a leader may have been asked meanwhile.
+        // A result can come twice: its port may be both remembered and restored, or the leader was asked.
         if (!Awaits(result.Id))
         {
             result.Payload?.Release();
@@ -191,7 +191,7 @@ internal sealed class DynamicMember(DynamicSettings settings, int member, IRoute
         vector!.Deliver(member, result);
     }
 
-    /// <summary>Once is enough: the leader answers with the result, or has ordered or now orders a redo.</summary>
+    /// <summary>Asks the leader for a result. Once is enough: the leader sends it, or orders a redo.</summary>
     private void Ask(int block)
     {
         ref BlockState state = ref StateOf(block);

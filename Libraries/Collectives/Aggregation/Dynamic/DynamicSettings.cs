@@ -2,17 +2,17 @@ using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Aggregation.Dynamic;
 
-/// <summary>What all nodes of a communicator with dynamic trees agree on. Times are in seconds.</summary>
+/// <summary>The settings that all nodes of a communicator with dynamic trees share. Times are in seconds.</summary>
 /// <remarks>
 /// After De Sensi et al., "Canary: Congestion-Aware In-Network Allreduce Using Dynamic Trees". A block's tree is the
 /// routes that its packets happen to take to the member that leads it, so the operator must commute, and floats are
 /// not reproducible. The defaults suit processes.
 /// </remarks>
-/// <param name="Members">Nodes from this number on are aggregators.</param>
+/// <param name="Members">The number of members. Nodes from this number on are aggregators.</param>
 /// <param name="Window">A member sends block b once it has the results of all blocks up to b minus this.</param>
 internal sealed record DynamicSettings(int Members, int Window)
 {
-    /// <summary>Members of an overlay mostly agree on a block's aggregator, and then nobody waits for this.</summary>
+    /// <summary>An overlay's members mostly agree on an aggregator, so this timer seldom runs out.</summary>
     public const double OverlayTimer = 0.1;
 
     /// <summary>How long an aggregator gathers a block's packets before it passes on what it has.</summary>
@@ -25,8 +25,8 @@ internal sealed record DynamicSettings(int Members, int Window)
     public int Attempts { get; init; } = 3;
 
     /// <summary>
-    /// An aggregator forgets a block that has had no result for between once and twice this time. If the patience is
-    /// infinite, this must be so too.
+    /// An aggregator forgets a block that has had no result for between once and twice this time. If
+    /// <see cref="ResultTimeout"/> is infinite, this must be so too.
     /// </summary>
     public double Expiry { get; init; } = 30;
 

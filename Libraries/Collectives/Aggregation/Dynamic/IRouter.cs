@@ -3,13 +3,13 @@ namespace Tutti.Collectives.Aggregation.Dynamic;
 /// <summary>Picks the next node on a block's way to its leader. Routes must have no cycle.</summary>
 internal interface IRouter
 {
-    /// <summary>An aggregator, or the leader itself.</summary>
+    /// <summary>Returns an aggregator, or the leader itself.</summary>
     int NextHop(int leader, int block);
 
-    /// <summary>At the leader of a block that has just become whole: what its result shall tell all routers.</summary>
+    /// <summary>At the leader of a complete block, gives the advice that its result takes to all routers.</summary>
     int Advise(AggregatedCall call, int block) => 0;
 
-    /// <summary>At every member, once for each block: its result has come, with this advice.</summary>
+    /// <summary>Is called at every member, once for each block, with the advice in the block's result.</summary>
     void Follow(AggregatedCall call, int block, int advice)
     {
     }

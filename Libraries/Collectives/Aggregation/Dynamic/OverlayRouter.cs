@@ -2,10 +2,11 @@ namespace Tutti.Collectives.Aggregation.Dynamic;
 
 /// <summary>A member's choice among aggregator processes, which moves blocks away from those that lag.</summary>
 /// <remarks>
-/// Packets are combined only where they meet, and members that each judged the load would scatter them. So each place
-/// in the window has an aggregator, and a block's leader names the one for the next block in that place, which nobody
-/// sends before having this result. A block that others overtake hands its place to a punctual aggregator. Much later
-/// the place goes home again, to see whether things have changed. No clock is involved, so a late rank misleads nobody.
+/// Packets are combined only where they meet, and members that each judged the load would scatter them. So each slot of
+/// the window has an aggregator, and a block's leader names the one for the next block in that slot, which no member
+/// sends before it has this result. A block that others overtake moves its slot to an aggregator that is on time. Much
+/// later the slot returns to its default, to see whether things have changed. No clock is involved, so a late rank does
+/// not mislead the router.
 /// </remarks>
 internal sealed class OverlayRouter : IRouter
 {
@@ -14,8 +15,8 @@ internal sealed class OverlayRouter : IRouter
     private readonly WindowSlot[] slots;
     private readonly bool[] lags;
 
-    /// <param name="aggregators">Their nodes, in the same order on all members.</param>
-    /// <param name="window">That of the <see cref="DynamicSettings"/>.</param>
+    /// <param name="aggregators">The aggregators' nodes, in the same order on all members.</param>
+    /// <param name="window">The window of the <see cref="DynamicSettings"/>.</param>
     public OverlayRouter(IReadOnlyList<int> aggregators, int window)
     {
         this.aggregators = aggregators;
@@ -40,7 +41,7 @@ internal sealed class OverlayRouter : IRouter
             return 1 + onTime.DefaultIfEmpty(serving).MinBy(other => slots.Count(each => each.Aggregator == other));
         }
 
-        // Places go home one at a time, since each may hold up the window.
+        // Slots return to their defaults one at a time, since each may hold up the window.
         return 1 + (slots[slot].Blocks >= slots.Length + slot ? DefaultOf(slot) : serving);
     }
 
@@ -55,7 +56,7 @@ internal sealed class OverlayRouter : IRouter
         slots[slot] = new WindowSlot(after, after == before ? slots[slot].Blocks + 1 : 0, new(call.Number, block));
     }
 
-    /// <summary>Sends no more through an aggregator. With none left, blocks go straight to their leaders.</summary>
+    /// <summary>Stops routing through an aggregator. With none left, blocks go straight to their leaders.</summary>
     public void Remove(int aggregator) => alive.RemoveAll(index => aggregators[index] == aggregator);
 
     private int DefaultOf(int slot) => slot % Math.Max(1, aggregators.Count);
@@ -64,7 +65,7 @@ internal sealed class OverlayRouter : IRouter
         ? slots[slot].Aggregator
         : alive[slot / aggregators.Count % alive.Count];
 
-    /// <summary>Whether over a third of those behind it in the window are done. Null if too few follow it.</summary>
+    /// <summary>Whether over a third of the window's later blocks are done. Null if too few follow.</summary>
     private bool? IsOvertaken(AggregatedCall call, int block)
     {
         var id = new BlockId(call.Number, block);
@@ -74,6 +75,6 @@ internal sealed class OverlayRouter : IRouter
             : 3 * slots.Count(each => id.IsBefore(each.Last)) > behind;
     }
 
-    /// <summary>Its aggregator, the blocks that it has had since it moved there, and the last of them.</summary>
+    /// <summary>A slot's aggregator, the number of blocks since it moved there, and the last of those blocks.</summary>
     private readonly record struct WindowSlot(int Aggregator, long Blocks, BlockId Last);
 }

@@ -1,6 +1,6 @@
 namespace Tutti.Collectives.Aggregation.Dynamic;
 
-/// <summary>One attempt at a block, at one node: what has been summed, whose it is, and where it came from.</summary>
+/// <summary>One attempt at a block, at one node: the sum so far, its contributors, and their senders.</summary>
 internal sealed class PartialAggregate(AggregatedCall call, int block, int attempt, int members)
 {
     private readonly ulong[] contributors = new ulong[MemberSet.WordsFor(members)];
@@ -12,12 +12,12 @@ internal sealed class PartialAggregate(AggregatedCall call, int block, int attem
     /// <summary>The nodes to which the result goes.</summary>
     public IReadOnlyList<int> Children => children;
 
-    /// <summary>Whether every member is in but the leader, whose data never travels.</summary>
+    /// <summary>Whether every member has contributed but the leader, whose data is never sent.</summary>
     public bool IsFull => Count == members - 1;
 
     private int Count { get; set; }
 
-    /// <summary>Refuses a contribution that claims nobody, a stranger or the leader.</summary>
+    /// <summary>Rejects a contribution that names no member, an unknown one or the leader.</summary>
     public static void Check(in Packet packet, DynamicSettings settings)
     {
         if (!packet.Contributors.IsWithin(settings.Members)
@@ -56,7 +56,7 @@ internal sealed class PartialAggregate(AggregatedCall call, int block, int attem
         return taken;
     }
 
-    /// <summary>All that it has, as one packet. Nothing may be added afterwards.</summary>
+    /// <summary>Returns the sum as one packet. Nothing may be added afterwards.</summary>
     public Packet Flush() =>
         new(PacketKind.Contribution, call, block, TakeSum()) { Attempt = attempt, Contributors = new(contributors) };
 

@@ -2,10 +2,10 @@ using Tutti.Collectives.Aggregation.Buffers;
 
 namespace Tutti.Collectives.Aggregation.Sparse;
 
-/// <summary>Combines one block of a sparse call. Floats meet in the order of arrival.</summary>
+/// <summary>Combines one block of a sparse call. Floats are combined in the order of arrival.</summary>
 /// <remarks>
-/// Data gets denser on its way up. So the root has an array store, and other aggregators a hash store, whose spill
-/// leaves unreduced whenever it fills a packet. Any threads may use it at once.
+/// Data gets denser on its way up. So the root has an array store, and other aggregators a hash store, whose overflow
+/// is forwarded unreduced whenever it fills a packet. The buffer is thread-safe.
 /// </remarks>
 internal sealed class SparseBuffer(
     AggregatedCall call, int block, int children, bool isRoot, IPayloadPool pool, Action<Packet> emit) : IOpenBlock
@@ -23,7 +23,7 @@ internal sealed class SparseBuffer(
 
     public bool IsWhole => isWhole;
 
-    /// <summary>Takes over a child's next part, and ignores a repeat.</summary>
+    /// <summary>Takes ownership of a child's next part, and ignores a duplicate.</summary>
     public void Add(int child, in Packet packet)
     {
         lock (gate)

@@ -6,17 +6,17 @@ namespace Tutti.Collectives.Aggregation.Sparse;
 
 internal delegate void PairSink(int offset, ReadOnlySpan<byte> value);
 
-/// <summary>Sums values by offset, in the order in which they are added. One thread at a time may use it.</summary>
+/// <summary>Sums values by offset, in the order in which they are added. A store is not thread-safe.</summary>
 internal interface ISparseStore : IDisposable
 {
-    /// <summary>False if it has no room for this offset, and the pair must travel on unreduced.</summary>
+    /// <summary>Returns false if there is no room for the offset, so the pair must go on unreduced.</summary>
     bool TryAdd(int offset, ReadOnlySpan<byte> value);
 
-    /// <summary>Hands over what it holds, and is then empty.</summary>
+    /// <summary>Passes every pair to the sink, and leaves the store empty.</summary>
     void Drain(PairSink sink);
 }
 
-/// <summary>A place for every offset. It refuses nothing, and drains each offset once, in rising order.</summary>
+/// <summary>A store with a place for every offset. It drains each offset once, in rising order.</summary>
 /// <remarks>A bitmap marks the offsets given, so a sum of zero keeps its index, and no value needs clearing.</remarks>
 internal sealed class ArrayStore : ISparseStore
 {
@@ -67,7 +67,7 @@ internal sealed class ArrayStore : ISparseStore
     private Span<byte> ValueAt(int offset) => memory.Bytes.Slice(bitmapBytes + offset * valueSize, valueSize);
 }
 
-/// <summary>A fixed number of slots, whatever the span. It refuses an offset whose slot holds another.</summary>
+/// <summary>A store of fixed size, whatever the span. It refuses an offset whose slot holds another.</summary>
 internal sealed class HashStore : ISparseStore
 {
     private const int Empty = -1;
@@ -87,7 +87,7 @@ internal sealed class HashStore : ISparseStore
 
     public bool TryAdd(int offset, ReadOnlySpan<byte> value)
     {
-        // Fibonacci hashing, so that a matrix's column does not land in one slot.
+        // Fibonacci hashing keeps a matrix's column from landing in one slot.
         int slot = (int)((ulong)((uint)offset * 2654435769u) * (uint)slots >> 32);
         ref int held = ref Offsets[slot];
         Span<byte> sum = ValueAt(slot);

@@ -13,8 +13,8 @@ internal sealed class AggregationTree
 
     /// <summary>An aggregator's children are ordered by the lowest member beneath each.</summary>
     /// <param name="members">Nodes below this number are members.</param>
-    /// <param name="parents">Of each node. <see cref="None"/> for the root, and for aggregators left out.</param>
-    /// <exception cref="ArgumentException">That is no such tree.</exception>
+    /// <param name="parents">Each node's parent: <see cref="None"/> for the root and unused aggregators.</param>
+    /// <exception cref="ArgumentException">The parents do not form such a tree.</exception>
     public AggregationTree(int members, IEnumerable<int> parents)
     {
         this.parents = [.. parents];
@@ -36,12 +36,12 @@ internal sealed class AggregationTree
 
     public int Root { get; }
 
-    /// <summary>All members directly under one aggregator.</summary>
+    /// <summary>Builds the tree with all members directly under one aggregator.</summary>
     public static AggregationTree Star(int members, int aggregator) =>
         new(members, Enumerable.Range(0, aggregator + 1).Select(node => node < members ? aggregator : None));
 
-    /// <summary>A tree that keeps each aggregator's children in the order given.</summary>
-    /// <exception cref="ArgumentException">That is no tree over all members.</exception>
+    /// <summary>Builds a tree that keeps each aggregator's children in the order given.</summary>
+    /// <exception cref="ArgumentException">The children do not form a tree over all members.</exception>
     public static AggregationTree FromChildren(int members, IReadOnlyDictionary<int, int[]> childrenOf)
     {
         Dictionary<int, int> parentOf = childrenOf
@@ -78,14 +78,14 @@ internal sealed class AggregationTree
     }
 
     /// <summary>
-    /// Whether it gives the bits of a reproducible communicator, if aggregators use <see cref="BufferStrategy.Tree"/>
-    /// and each member reduces its own ranks in the same way.
+    /// Whether the tree gives the bits of a reproducible communicator, if aggregators use
+    /// <see cref="BufferStrategy.Tree"/> and each member reduces its own ranks in the same way.
     /// </summary>
     public bool KeepsFixedOrder(IReadOnlyList<IReadOnlyList<int>> ranksOfMember)
     {
         int ranks = ranksOfMember.Sum(each => each.Count);
 
-        // Each of these gives the node of the fixed tree that is computed, or 0 if it has none such.
+        // Both functions return the node of the reproducible tree that is computed, or 0 if it has no such node.
         int NodeOf(int node) => Join(node < Members
             ? [.. ranksOfMember[node].Select(rank => TreeBuffer.LeafOf(rank, ranks))]
             : [.. children[node].Select(NodeOf)]);
@@ -125,8 +125,8 @@ internal sealed class AggregationTree
 }
 
 /// <summary>The static trees of a communicator. Block b takes tree b mod their number.</summary>
-/// <param name="Trees">All over the same members. One that is listed twice takes twice the share.</param>
-/// <param name="Window">The blocks in flight on each tree, and so the slots that it needs on each aggregator.</param>
+/// <param name="Trees">Trees over the same members. A tree that is listed twice takes twice the share.</param>
+/// <param name="Window">The blocks in flight on each tree, and so the tree's slots on each aggregator.</param>
 internal sealed record Forest(ImmutableArray<AggregationTree> Trees, int Window)
 {
     /// <summary>
@@ -139,6 +139,6 @@ internal sealed record Forest(ImmutableArray<AggregationTree> Trees, int Window)
 
     public int TreeOf(int block) => block % Trees.Length;
 
-    /// <summary>A member sends a block once it has the result of the last block in the same tree and slot.</summary>
+    /// <summary>A block's window slot. A member sends a block once it has that slot's previous result.</summary>
     public int SlotOf(int block) => block / Trees.Length % Window;
 }

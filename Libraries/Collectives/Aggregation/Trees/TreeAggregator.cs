@@ -6,8 +6,8 @@ namespace Tutti.Collectives.Aggregation.Trees;
 
 /// <summary>One aggregator's part in the static trees of a communicator, for all its calls.</summary>
 /// <remarks>
-/// Any threads may use it at once, and it sends from them. Only the parts of a sparse block from one node must come
-/// in order. It has a window of slots for each tree that it is in, and nothing else grows.
+/// The aggregator is thread-safe, and sends from the calling threads. Only the parts of a sparse block from one node
+/// must come in order. It has a window of slots for each tree that it is in, and nothing else grows.
 /// </remarks>
 internal sealed class TreeAggregator(Forest forest, int node, IPayloadPool pool, IPacketSender sender) : IDisposable
 {
@@ -19,12 +19,12 @@ internal sealed class TreeAggregator(Forest forest, int node, IPayloadPool pool,
     private int live;
     private volatile bool disposed;
 
-    /// <summary>The most blocks that it holds.</summary>
+    /// <summary>The most blocks that the aggregator holds.</summary>
     public int Quota => slots.Sum(each => each.Length);
 
     public int LiveBlocks => disposed ? 0 : Volatile.Read(ref live);
 
-    /// <summary>Ignores repeats. It throws <see cref="AggregationException"/>, or what an operator throws.</summary>
+    /// <summary>Ignores duplicates. Throws <see cref="AggregationException"/>, or what an operator throws.</summary>
     public void Receive(int from, in Packet packet)
     {
         packet.Check(forest.Members);
@@ -38,7 +38,7 @@ internal sealed class TreeAggregator(Forest forest, int node, IPayloadPool pool,
             throw packet.Refuse($"node {node} got a {packet.Kind} from node {from}, against the tree");
     }
 
-    /// <summary>Gives up all blocks, and those that still come.</summary>
+    /// <summary>Abandons all blocks, and drops the packets that still come.</summary>
     public void Dispose()
     {
         lock (gate)
@@ -70,7 +70,7 @@ internal sealed class TreeAggregator(Forest forest, int node, IPayloadPool pool,
         }
     }
 
-    /// <summary>Null if the block's time is past.</summary>
+    /// <summary>Finds or opens a packet's block. Returns null if the block is already finished.</summary>
     private IOpenBlock? Find(AggregationTree tree, int from, in Packet packet)
     {
         lock (gate)
@@ -107,7 +107,7 @@ internal sealed class TreeAggregator(Forest forest, int node, IPayloadPool pool,
             sender.Send(tree.ParentOf(node), packet);
     }
 
-    /// <summary>Every child gets its credit back, but only those with a use for the data get that.</summary>
+    /// <summary>Sends a result down. Every child gets its credit, but only those that need it get data.</summary>
     private void Distribute(AggregationTree tree, in Packet result)
     {
         AggregatedCall call = result.Call;

@@ -11,7 +11,7 @@ internal sealed class TreeMember(Forest forest, int member, AggregatedCall call,
     /// <summary>The blocks sent on each tree.</summary>
     private readonly int[] sent = new int[forest.Trees.Length];
 
-    /// <summary>By tree and slot: the block that has the credit, and the part of its result that is next.</summary>
+    /// <summary>For each tree and slot, the block that has the credit, and the next part of its result.</summary>
     private readonly (int Block, int Part)?[,] awaited = new (int, int)?[
         Math.Min(forest.Trees.Length, call.Blocks), Math.Min(forest.Window, call.Blocks)];
 
@@ -29,7 +29,7 @@ internal sealed class TreeMember(Forest forest, int member, AggregatedCall call,
         }
     }
 
-    /// <summary>Ignores repeats, and the results of earlier calls.</summary>
+    /// <summary>Handles a packet, and ignores duplicates and the results of earlier calls.</summary>
     public void Receive(int from, in Packet packet)
     {
         packet.Check(forest.Members);

@@ -5,75 +5,78 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Algorithms.Core;
 
-/// <summary>An entry of the catalogue.</summary>
-/// <param name="Collective">What it computes.</param>
-/// <param name="Name">Unique within its collective.</param>
+/// <summary>An algorithm for one collective: how to build its schedule, and when it applies.</summary>
+/// <param name="Collective">The collective that the algorithm computes.</param>
+/// <param name="Name">A name that is unique within the collective.</param>
 /// <param name="Build">Emits one rank's steps.</param>
 internal sealed record Algorithm(Collective Collective, string Name, Action<Team, Workspace> Build)
 {
-    /// <summary>What other libraries and papers call it.</summary>
+    /// <summary>The algorithm's names in other libraries and papers.</summary>
     public ImmutableArray<string> Aliases { get; init; } = [];
 
-    /// <summary>One line on what it does and when it wins.</summary>
+    /// <summary>One line on what the algorithm does and when it wins.</summary>
     public string Summary { get; init; } = "";
 
     public ImmutableArray<Parameter> Parameters { get; init; } = [];
 
-    /// <summary>Whether operands meet in rank order. If so, it ignores the plan's order of ranks.</summary>
+    /// <summary>Whether operands are combined in rank order. If so, the plan's order of ranks is ignored.</summary>
     public bool KeepsRankOrder { get; init; }
 
-    /// <summary>Whether it keeps rank order only in calls that demand it, since that costs extra.</summary>
+    /// <summary>Whether rank order is kept only in calls that demand it, since that costs extra.</summary>
     public bool OrdersOnDemand { get; init; }
 
     /// <summary>
-    /// Whether it reduces every element by the one tree that all such algorithms of its collective share, whatever
-    /// the count, layout or passes. False for collectives that reduce nothing.
+    /// Whether every element is reduced by the one tree that all reproducible algorithms of the collective share,
+    /// whatever the count, layout or passes. False for collectives that reduce nothing.
     /// </summary>
     public bool IsReproducible { get; init; }
 
-    /// <summary>Whether it works when a rank knows only its own counts.</summary>
+    /// <summary>Whether the algorithm works when a rank knows only its own counts.</summary>
     public bool ServesLocalCounts { get; init; }
 
-    /// <summary>Whether it gains only when ranks form several groups. It is correct with one group too.</summary>
+    /// <summary>Whether the algorithm gains only with several groups. It is correct with one group too.</summary>
     public bool NeedsGroups { get; init; }
 
-    /// <summary>Whether its messages keep to the network's links, with ranks relaying for each other.</summary>
+    /// <summary>Whether messages go only between neighbours, with ranks relaying for each other.</summary>
     public bool Relays { get; init; }
 
     /// <summary>
-    /// Whether a rank holds all ranks' vectors at once. Its passes are shorter, to bound its scratch.
+    /// Whether a rank holds all ranks' vectors at once. Passes are then shorter, to bound the scratch.
     /// </summary>
     public bool StagesEveryVector { get; init; }
 
-    /// <summary>The rank counts that it serves, if not all.</summary>
+    /// <summary>The rank counts that the algorithm serves, or null for all.</summary>
     public RankLimit? Limit { get; init; }
 
-    /// <summary>With more ranks the planner never picks it by itself, though a rule or an operator may.</summary>
+    /// <summary>With more ranks, the planner picks the algorithm only if a rule or an operator asks for it.</summary>
     public int MaxRanksByDefault { get; init; } = int.MaxValue;
 
-    /// <summary>Whether the planner always simulates it with its defaults. Others must win by their offers.</summary>
+    /// <summary>
+    /// Whether the planner always simulates the algorithm with its defaults. The others are specialized, and are
+    /// simulated only if the formula of one of their <see cref="Variants"/> promises a gain.
+    /// </summary>
     public bool IsStandard { get; init; } = true;
 
     public VariantSource? Variants { get; init; }
 
-    /// <summary>Begins a rank's part in the talk that must come before its schedule, if there is one.</summary>
+    /// <summary>Begins a rank's count exchange, if the algorithm needs one before its schedule can be built.</summary>
     public Func<int, GatherProblem, CountExchange>? BeginCountExchange { get; init; }
 
-    /// <summary>Its tree, if it can also choose the root.</summary>
+    /// <summary>Builds the algorithm's tree, if the algorithm can also choose the root.</summary>
     public Func<GatherProblem, GatherTree>? RootChoosingSolver { get; init; }
 
-    /// <summary>Set if it is made of a schedule file, which plans must then carry.</summary>
+    /// <summary>Set if the algorithm comes from a schedule file, which plans must then carry.</summary>
     public SchedulePlacement? Placement { get; init; }
 
     public bool HasName(string name) => Names.Match(Name, name) || Aliases.Any(alias => Names.Match(alias, name));
 
-    /// <summary>Why it cannot serve these ranks, or null if it can.</summary>
+    /// <summary>Explains why the algorithm cannot serve these ranks, or returns null if it can.</summary>
     public string? Refusal(RankLayout layout) => Limit is { } limit && !limit.Admits(layout.Order.Length)
         ? $"The {Collective.Name} algorithm {Name} needs {limit.Description}, not {layout.Order.Length}. " +
             "Choose another algorithm."
         : null;
 
-    /// <summary>Why a parameter cannot have a value, or null if it can.</summary>
+    /// <summary>Explains why a parameter cannot have a value, or returns null if it can.</summary>
     public string? CheckParameter(string name, long value) => Parameters.FirstOrDefault(p => p.HasName(name)) switch
     {
         null when Parameters.IsEmpty => $"The algorithm {Name} has no parameters. Remove {Names.Quote(name)}.",
@@ -88,10 +91,10 @@ internal sealed record Algorithm(Collective Collective, string Name, Action<Team
 /// <summary>A whole number that tunes an algorithm.</summary>
 internal sealed record Parameter(string Name, string Summary, long Default, long Minimum, long Maximum)
 {
-    /// <summary>Whether it is the most bytes in a message, so that the steps multiply with the size.</summary>
+    /// <summary>Whether the parameter bounds a message's bytes, so that steps multiply with the size.</summary>
     public bool CutsBySize { get; init; }
 
-    /// <summary>Its letter in the literature, which serves as another name.</summary>
+    /// <summary>The parameter's letter in the literature, which serves as another name.</summary>
     public string? Symbol { get; init; }
 
     /// <summary>Whether a good value grows with the square root of the rank count.</summary>
@@ -115,14 +118,14 @@ internal sealed record AlgorithmChoice(Algorithm Algorithm)
     public const int DefaultSegmentBytes = 512 << 10;
     public const int MaxSegmentBytes = 1 << 20;
 
-    /// <summary>Those left out have their defaults.</summary>
+    /// <summary>The parameters that are set. The others have their defaults.</summary>
     public ImmutableSortedDictionary<string, long> Parameters { get; init; } =
         ImmutableSortedDictionary<string, long>.Empty;
 
     /// <summary>Long messages travel in pieces of this size.</summary>
     public int SegmentBytes { get; init; } = DefaultSegmentBytes;
 
-    /// <summary>With steps that serve all sizes alike. Segments then stand in for its own pieces.</summary>
+    /// <summary>This choice with no limit on chunks, so that the same steps serve all sizes.</summary>
     public AlgorithmChoice Unchunked => this with
     {
         Parameters = Parameters.SetItems(Algorithm.Parameters.Where(each => each.CutsBySize)

@@ -4,7 +4,7 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Core;
 
-/// <summary>Makes the catalogue entries of one idea, which share a name and a summary.</summary>
+/// <summary>Makes one algorithm's catalogue entries for several collectives, with one name and summary.</summary>
 internal sealed record AlgorithmFamily(string Name, string Summary)
 {
     public ImmutableArray<string> Aliases { get; init; } = [];
@@ -13,10 +13,10 @@ internal sealed record AlgorithmFamily(string Name, string Summary)
 
     public bool NeedsGroups { get; init; }
 
-    /// <summary>For the forward form; those of its reverse follow. Without them, the entries are staples.</summary>
+    /// <summary>The forward form's variants, which the reverse shares. Without any, entries are standard.</summary>
     public VariantSource? Variants { get; init; }
 
-    /// <summary>For an algorithm that the planner runs with its defaults.</summary>
+    /// <summary>Gives the family a single variant: its defaults, at this cost.</summary>
     public AlgorithmFamily WithCost(Func<int, Cost> cost) => this with { Variants = ranks => [new Variant(cost(ranks))] };
 
     public Algorithm For(Collective collective, Action<Team, Workspace> build) => new(collective, Name, build)
@@ -29,31 +29,31 @@ internal sealed record AlgorithmFamily(string Name, string Summary)
         IsStandard = Variants is null,
     };
 
-    /// <summary>An entry that reduces by its collective's shared tree.</summary>
+    /// <summary>Makes an entry that reduces by its collective's reproducible tree.</summary>
     public Algorithm Reproducible(Collective collective, Action<Team, Workspace> build) =>
         For(collective, build) with { KeepsRankOrder = true, IsReproducible = true };
 
-    /// <summary>A broadcast, and the reduce that is its reverse.</summary>
+    /// <summary>Makes a broadcast, and the reduce that is its reverse.</summary>
     public Algorithm[] FromBroadcast(Action<Team, Workspace> broadcast) =>
         [For(Collective.Broadcast, broadcast), Reversed(Collective.Reduce, broadcast)];
 
-    /// <summary>A scatter, and the gather that is its reverse.</summary>
+    /// <summary>Makes a scatter, and the gather that is its reverse.</summary>
     public Algorithm[] FromScatter(Action<Team, Workspace> scatter) =>
         [For(Collective.Scatter, scatter), GatherFrom(scatter)];
 
     public Algorithm GatherFrom(Action<Team, Workspace> scatter) =>
         For(Collective.Gather, (team, work) => team.Reverse(forward => scatter(forward, work)));
 
-    /// <summary>The reduce that reverses a broadcast, or the reduce-scatter that reverses an allgather.</summary>
+    /// <summary>Makes the reduce that reverses a broadcast, or the reduce-scatter that reverses an allgather.</summary>
     public Algorithm Reversed(Collective collective, Action<Team, Workspace> spread) =>
         MapCost(cost => cost.Reducing())
             .For(collective, (team, work) => team.ReverseReducing(forward => spread(forward, work)));
 
-    /// <summary>An allgather, the reduce-scatter that is its reverse, and the allreduce of the two.</summary>
+    /// <summary>Makes an allgather, the reduce-scatter that is its reverse, and the allreduce of the two.</summary>
     public Algorithm[] FromAllGather(Action<Team, Workspace> allGather) =>
         FromPhases((team, work) => team.ReverseReducing(forward => allGather(forward, work)), allGather);
 
-    /// <summary>An allgather, a reduce-scatter, and the allreduce that is the two in sequence.</summary>
+    /// <summary>Makes an allgather, a reduce-scatter, and the allreduce that runs the two in sequence.</summary>
     public Algorithm[] FromPhases(Action<Team, Workspace> reduceScatter, Action<Team, Workspace> allGather) =>
     [
         For(Collective.AllGather, allGather),

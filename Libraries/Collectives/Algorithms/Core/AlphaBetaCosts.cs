@@ -2,12 +2,12 @@ using System.Collections.Immutable;
 
 namespace Tutti.Collectives.Algorithms.Core;
 
-/// <summary>The one-port model in which both ends of a message are busy for all of its time.</summary>
+/// <summary>The one-port α-β-γ model, in which both ends of a message are busy for all of its time.</summary>
 internal readonly record struct AlphaBetaCosts(double Alpha, double Beta, double Gamma)
 {
     private const long MaxValue = 1_000_000_000_000_000;
 
-    /// <summary>The prices that a tree is fitted to. The defaults are picoseconds, but only ratios count.</summary>
+    /// <summary>The costs as parameters of an algorithm. The defaults are picoseconds, but only ratios count.</summary>
     public static ImmutableArray<Parameter> Parameters { get; } =
     [
         new("alpha", "The time for a message, in any unit that beta and gamma share.", 60_000_000, 0, MaxValue),
@@ -19,7 +19,7 @@ internal readonly record struct AlphaBetaCosts(double Alpha, double Beta, double
         new(value(Parameters[0]), value(Parameters[1]), value(Parameters[2]));
 
     /// <summary>
-    /// A choice's parameters, with these prices as whole numbers for those that it has but does not set.
+    /// Returns a choice's parameters, with these costs as whole numbers for the ones that it leaves unset.
     /// </summary>
     public ImmutableSortedDictionary<string, long> AsParametersOf(AlgorithmChoice choice)
     {
@@ -36,14 +36,14 @@ internal readonly record struct AlphaBetaCosts(double Alpha, double Beta, double
             .SetItems(choice.Parameters);
     }
 
-    /// <summary>An empty message is never sent.</summary>
+    /// <summary>The time for a message. An empty message is never sent, and costs nothing.</summary>
     public double Message(double bytes) => bytes > 0 ? Alpha + (Beta * bytes) : 0;
 
     public double Copy(double bytes) => Gamma * bytes;
 
-    /// <summary>When a rank that has received nothing yet holds its own block and a first message.</summary>
+    /// <summary>The time at which a leaf so far holds both its own block and a first message.</summary>
     /// <remarks>
-    /// It copies its block where that comes in rank order: before a message from the right, else after.
+    /// The rank copies its block in rank order: before a message from the right, or after one from the left.
     /// </remarks>
     public double FirstJoin(double ownBytes, double senderReady, double message, bool fromRight) => fromRight
         ? Math.Max(Copy(ownBytes), senderReady) + message

@@ -2,8 +2,8 @@ using System.Collections.Immutable;
 
 namespace Tutti.Collectives.Algorithms.Core;
 
-/// <summary>A rank sends a tally, awaits one, or both.</summary>
-/// <param name="Number">The same at both ends of a message. A rank's rounds have rising numbers, from 0.</param>
+/// <summary>One round of a count exchange, in which a rank sends a summary, receives one, or both.</summary>
+/// <param name="Number">The same number at both ends of a message. A rank's round numbers rise from 0.</param>
 internal readonly record struct ExchangeRound(int Number)
 {
     public int? To { get; init; }
@@ -13,24 +13,24 @@ internal readonly record struct ExchangeRound(int Number)
     public int? From { get; init; }
 }
 
-/// <summary>The root expects other sizes from some ranks than they have.</summary>
+/// <summary>Reports that some ranks have other block sizes than the root expects.</summary>
 /// <param name="Suspects">The ranks among which the fault lies.</param>
-/// <param name="Actual">The bytes that they have together.</param>
-/// <param name="Expected">The bytes that the root's list gives them.</param>
+/// <param name="Actual">The bytes that the suspects have together.</param>
+/// <param name="Expected">The bytes that the root's counts give the suspects.</param>
 internal sealed record CountMismatch(ImmutableArray<int> Suspects, long Actual, long Expected);
 
 /// <summary>
-/// The talk by which ranks that know only their own counts learn what their schedules need. One rank's state machine,
-/// with no I/O: agents carry its rounds over their links, and <see cref="InMemoryCountExchange"/> in memory.
+/// The protocol by which ranks that know only their own counts learn what their schedules need. It is one rank's state
+/// machine, with no I/O: agents run it over their links, and <see cref="InMemoryCountExchange"/> in memory.
 /// </summary>
-/// <param name="me">The rank.</param>
-/// <param name="call">At the root it has all sizes, and elsewhere only the rank's own need be right.</param>
+/// <param name="me">This rank.</param>
+/// <param name="call">The gather. The root has all sizes, and any other rank needs only its own.</param>
 internal abstract class CountExchange(int me, GatherProblem call)
 {
-    /// <summary>To be set, after a round that awaits a tally, before the next is asked for.</summary>
+    /// <summary>The driver sets this after a round that receives, before it asks for the next round.</summary>
     public RangeSummary Received { get; set; }
 
-    /// <summary>Once set, no more rounds follow and the call cannot run.</summary>
+    /// <summary>Set if the counts disagree. No more rounds follow, and the call cannot run.</summary>
     public CountMismatch? Mismatch { get; protected set; }
 
     protected int Rank => me;
@@ -41,11 +41,11 @@ internal abstract class CountExchange(int me, GatherProblem call)
 
     public abstract IEnumerable<ExchangeRound> Rounds();
 
-    /// <summary>By the root's list.</summary>
+    /// <summary>The summary of some ranks according to the root's counts.</summary>
     protected RangeSummary Expected(IEnumerable<int> ranks) =>
         ranks.Select(rank => RangeSummary.Of(rank, call.Sizes[rank])).Aggregate((all, one) => all.Merge(one));
 
-    /// <summary>Whether the tally just heard fits the ranks that it stands for. Only the root can tell.</summary>
+    /// <summary>Whether the summary just received fits the ranks that it covers. Only the root can tell.</summary>
     protected bool Accepts(IEnumerable<int> senders)
     {
         if (me != Root)

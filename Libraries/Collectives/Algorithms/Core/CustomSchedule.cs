@@ -3,39 +3,39 @@ using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Algorithms.Core;
 
-/// <summary>One message of an itinerary, which files call a step. Nodes are given by their indices.</summary>
+/// <summary>One message of a custom schedule, which files call a step. Nodes are given by their indices.</summary>
 /// <param name="From">The node that sends.</param>
 /// <param name="To">The node that receives.</param>
-/// <param name="Chunks">What it carries.</param>
+/// <param name="Chunks">The chunks that the message carries.</param>
 internal sealed record Hop(int From, int To, ImmutableArray<int> Chunks)
 {
     /// <summary>Whether the receiver reduces the chunks into its own, rather than replacing those.</summary>
     public bool Reduces { get; init; }
 
-    /// <summary>A node's hops leave one after another if they have the same label or, without one, receiver.</summary>
+    /// <summary>A node sends hops in sequence if they have the same label or, without one, receiver.</summary>
     public string? Via { get; init; }
 
-    /// <summary>Where its file has it.</summary>
+    /// <summary>The hop's line in its file.</summary>
     public int Line { get; init; } = 1;
 }
 
 /// <summary>How every chunk of one collective travels among named nodes: the content of a schedule file.</summary>
 /// <remarks>
 /// The data is a block for each node; in a broadcast only one, and in an alltoall one for each ordered pair. Chunk c is
-/// part c mod <paramref name="Chunks"/> of block c div <paramref name="Chunks"/>, so an itinerary serves any size.
+/// part c mod <paramref name="Chunks"/> of block c div <paramref name="Chunks"/>, so a schedule serves any size.
 /// </remarks>
-/// <param name="Name">What policies call it.</param>
+/// <param name="Name">The name by which policies refer to the schedule.</param>
 /// <param name="Collective">One of <see cref="Collectives"/>.</param>
 /// <param name="Nodes">The names of agents or hosts, with one rank on each.</param>
 /// <param name="Chunks">Into how many chunks each block is cut.</param>
-/// <param name="Hops">The result is as if they ran in this order.</param>
+/// <param name="Hops">The messages. The result is as if they ran in this order.</param>
 internal sealed record CustomSchedule(
     string Name, Collective Collective, ImmutableArray<string> Nodes, int Chunks, ImmutableArray<Hop> Hops)
 {
     public const int MaxNodes = 512;
     public const int MaxChunks = 1024;
 
-    /// <summary>The most for <see cref="Moves"/>.</summary>
+    /// <summary>The limit on <see cref="Moves"/>.</summary>
     public const int MaxMoves = 200_000;
 
     public static ImmutableArray<Collective> Collectives { get; } =
@@ -46,7 +46,7 @@ internal sealed record CustomSchedule(
     /// <summary>The node from which a broadcast starts.</summary>
     public int Root { get; init; }
 
-    /// <summary>The line of its file that declares the nodes.</summary>
+    /// <summary>The line of the file that declares the nodes.</summary>
     public int NodesLine { get; init; } = 1;
 
     public int Blocks => Collective switch
@@ -75,14 +75,14 @@ internal sealed record CustomSchedule(
     /// <summary>The node that a chunk of an alltoall is for.</summary>
     public int DestinationOf(int chunk) => chunk / Chunks % Nodes.Length;
 
-    /// <summary>A chunk's block as files write it, given what they call the nodes.</summary>
+    /// <summary>The name of a chunk's block in a file, given the labels of the nodes.</summary>
     public string BlockName(int chunk, IReadOnlyList<string> labels) => Collective == Collective.AllToAll
         ? $"{labels[OwnerOf(chunk)]}>{labels[DestinationOf(chunk)]}"
         : labels[OwnerOf(chunk)];
 
-    /// <summary>It as an algorithm, for a communicator that has these ranks on its nodes.</summary>
+    /// <summary>The schedule as an algorithm, for a communicator that has these ranks on its nodes.</summary>
     public Algorithm AsAlgorithm(IReadOnlyList<int> rankOfNode) => new CustomScheduleBuilder(this, [.. rankOfNode]).Algorithm;
 
-    /// <summary>It as an algorithm, with rank i on node i.</summary>
+    /// <summary>The schedule as an algorithm, with rank i on node i.</summary>
     public Algorithm AsAlgorithm() => AsAlgorithm([.. Enumerable.Range(0, Nodes.Length)]);
 }

@@ -4,7 +4,7 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Core;
 
-/// <summary>Turns an itinerary into each rank's steps, for any size, root and order of ranks.</summary>
+/// <summary>Turns a custom schedule into each rank's steps, for any size, root and order of ranks.</summary>
 internal sealed class CustomScheduleBuilder
 {
     /// <summary>An alltoall's relay may hold this many passes' worth of data. Beyond that, passes shrink.</summary>
@@ -66,7 +66,7 @@ internal sealed class CustomScheduleBuilder
             }
             else if (hop.Reduces)
             {
-                // The side goes by nodes, so that what was proved holds wherever the ranks sit.
+                // The operands' order goes by node and not by rank, so that the proof holds for any placement of ranks.
                 team.Emit(new Step(StepKind.ReceiveReduce)
                 {
                     Peer = places[hop.From],
@@ -82,7 +82,7 @@ internal sealed class CustomScheduleBuilder
         }
     }
 
-    /// <summary>A call's root gives its data to the itinerary's root, and is not sent it again.</summary>
+    /// <summary>The call's root sends its data to the schedule's root, and does not receive it again.</summary>
     private static Team SendToScheduleRoot(Team team, Workspace work, int start)
     {
         if (team.Rank == work.Root)

@@ -2,16 +2,16 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Core;
 
-/// <summary>A neighbour in a tree, and the message that passes between the two.</summary>
+/// <summary>A neighbour in a gather tree, and the message that passes between the two.</summary>
 internal sealed record GatherEdge(int Peer, Region Message);
 
 /// <summary>
-/// One rank's part in a gather tree. It serves one child at a time, so a scatter is the exact reverse.
+/// One rank's part in a gather tree. The rank serves one child at a time, so a scatter is the exact reverse.
 /// </summary>
-/// <param name="Parent">Null at the root.</param>
-/// <param name="Children">In the order in which they send.</param>
+/// <param name="Parent">The edge to the parent, or null at the root.</param>
+/// <param name="Children">The edges to the children, in the order in which they send.</param>
 /// <param name="Own">The rank's block.</param>
-/// <param name="Packed">Where that block lies among those of the subtree.</param>
+/// <param name="Packed">Where the rank's block lies among the blocks of its subtree.</param>
 /// <param name="CopyAfter">How many children send before the block is copied there.</param>
 internal sealed record GatherNode(GatherEdge? Parent, GatherEdge[] Children, Region Own, Region Packed, int CopyAfter)
 {
@@ -23,7 +23,7 @@ internal sealed record GatherNode(GatherEdge? Parent, GatherEdge[] Children, Reg
             team.Emit(step with { AfterPrevious = true });
         }
 
-        // An inner rank's message follows its data, segment by segment.
+        // An inner rank forwards each segment as soon as it has arrived.
         if (Parent is { } parent)
             team.Emit(new Step(StepKind.Send) { Peer = parent.Peer, Source = parent.Message, AfterPrevious = Children is [] });
     }

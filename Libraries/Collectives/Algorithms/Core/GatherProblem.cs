@@ -4,9 +4,9 @@ using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Algorithms.Core;
 
-/// <summary>All that the shape of a gather tree depends on. Compared by value.</summary>
+/// <summary>The inputs that determine the shape of a gather tree. Compared by value.</summary>
 /// <param name="Sizes">The bytes in each rank's block.</param>
-/// <param name="Root">Null lets the algorithm choose.</param>
+/// <param name="Root">The root rank, or null to let the algorithm choose.</param>
 internal sealed record GatherProblem(ImmutableArray<long> Sizes, int? Root)
 {
     private const int MaxCached = 16;
@@ -34,16 +34,16 @@ internal sealed record GatherProblem(ImmutableArray<long> Sizes, int? Root)
 
     public long ValueOf(Parameter parameter) => Parameters.GetValueOrDefault(parameter.Name, parameter.Default);
 
-    /// <summary>For a solver whose own defaults for these parameters are different.</summary>
+    /// <summary>Fills in these parameters' defaults, for a solver whose own defaults differ.</summary>
     public GatherProblem WithDefaults(params Parameter[] parameters) => this with
     {
         Parameters = Parameters.SetItems(parameters.Select(each => KeyValuePair.Create(each.Name, ValueOf(each)))),
     };
 
-    /// <summary>Every rank needs the same tree, and some take long to find, so the latest are remembered.</summary>
+    /// <summary>Finds the tree through a cache: every rank needs the same one, and some are slow to find.</summary>
     public GatherTree Solve(Func<GatherProblem, GatherTree> solver) => Cached(solver, () => solver(this));
 
-    /// <summary>What a method made of an equal problem lately, or else makes of this one now.</summary>
+    /// <summary>Returns a method's cached result for an equal problem, or computes and caches it.</summary>
     public T Cached<T>(Delegate method, Func<T> make)
         where T : class
     {

@@ -15,10 +15,10 @@ internal sealed class GatherTree(int ranks)
 
     public int? ParentOf(int rank) => parents[rank];
 
-    /// <summary>In the order in which they send.</summary>
+    /// <summary>A rank's children, in the order in which they send.</summary>
     public IReadOnlyList<int> ChildrenOf(int rank) => children[rank] ?? [];
 
-    /// <summary>Adds a parent's next child.</summary>
+    /// <summary>Appends a child to a parent's children.</summary>
     public void AddChild(int parent, int child)
     {
         if (children[parent] is null)
@@ -30,7 +30,7 @@ internal sealed class GatherTree(int ranks)
     /// <summary>Makes a parent copy its own block after this many children, not where it comes in rank order.</summary>
     public void CopyAfter(int parent, int childCount) => copiesAfter[parent] = childCount;
 
-    /// <summary>In rank order.</summary>
+    /// <summary>The ranks of a subtree, in rank order.</summary>
     public List<int> Subtree(int rank)
     {
         List<int> found = [rank];
@@ -40,7 +40,7 @@ internal sealed class GatherTree(int ranks)
         return found;
     }
 
-    /// <summary>One rank's place in the tree, given where every block lies.</summary>
+    /// <summary>This rank's node of the tree, given the region of every block.</summary>
     public GatherNode NodeOf(Team team, Region[] blocks)
     {
         int me = team.Rank;

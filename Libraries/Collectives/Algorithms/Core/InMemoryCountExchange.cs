@@ -2,7 +2,7 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Core;
 
-/// <summary>Runs all ranks' briefings in memory, for the verifier, the simulator and the planner.</summary>
+/// <summary>Runs all ranks' count exchanges in memory, for the verifier, the simulator and the planner.</summary>
 internal sealed class InMemoryCountExchange
 {
     public InMemoryCountExchange(IEnumerable<CountExchange> countExchanges)
@@ -30,13 +30,13 @@ internal sealed class InMemoryCountExchange
         }
     }
 
-    /// <summary>By rank, as they ended.</summary>
+    /// <summary>Each rank's finished exchange.</summary>
     public CountExchange[] CountExchanges { get; }
 
-    /// <summary>By rank.</summary>
+    /// <summary>The rounds that each rank went through.</summary>
     public List<ExchangeRound>[] Rounds { get; }
 
-    /// <summary>For a problem that has all ranks' sizes.</summary>
+    /// <summary>Runs the exchange for a problem that has all ranks' sizes.</summary>
     public static InMemoryCountExchange Of(GatherProblem problem, Func<int, GatherProblem, CountExchange> beginExchange) => problem.Cached(
         beginExchange, () => new InMemoryCountExchange(Enumerable.Range(0, problem.Ranks).Select(rank => beginExchange(rank, problem))));
 

@@ -55,7 +55,7 @@ internal sealed class PassBuilder(ScheduleRequest request, ScheduleBuilder build
                 Slice(request.InPlace ? BufferKind.Output : BufferKind.Input, shape.BlockStart(rank), rank);
             if (request.InPlace)
             {
-                // What arrives would overwrite what has yet to leave.
+                // In place, arriving blocks would overwrite blocks that have yet to be sent.
                 Region saved = team.Scratch(outgoing[rank].Count);
                 team.Copy(outgoing[rank], saved);
                 outgoing[rank] = saved;
@@ -92,12 +92,12 @@ internal sealed class PassBuilder(ScheduleRequest request, ScheduleBuilder build
         algorithm.Build(ordered, workspace);
     }
 
-    /// <summary>Where a block lies in this rank's input, if it does.</summary>
+    /// <summary>A block's region in this rank's input, or null if it has none there.</summary>
     private Region? Input(int block) => shape.Collective.Regular is Collective.AllGather or Collective.Gather
         ? block == me ? Slice(BufferKind.Input, 0, block) : null
         : shape.InputCount(me) > 0 ? Slice(BufferKind.Input, shape.BlockStart(block), block) : null;
 
-    /// <summary>Where a block lies in this rank's output, if it does.</summary>
+    /// <summary>A block's region in this rank's output, or null if it has none there.</summary>
     private Region? Output(int block) => shape.Collective.Regular is Collective.ReduceScatter or Collective.Scatter
         ? block == me ? Slice(BufferKind.Output, 0, block) : null
         : shape.OutputCount(me) > 0 ? Slice(BufferKind.Output, shape.BlockStart(block), block) : null;

@@ -11,21 +11,21 @@ internal readonly record struct ScheduleRequest(AlgorithmChoice Choice, CallShap
     /// <summary>Agents run a longer vector in passes of this size.</summary>
     public const long PassBytes = 32 << 20;
 
-    /// <summary>Each rank decides this for itself; no message depends on it.</summary>
+    /// <summary>Whether input and output overlap. Ranks may differ in this, as no message depends on it.</summary>
     public bool InPlace { get; init; }
 
     public Conversion Conversion { get; init; }
 
     /// <summary>
-    /// A longer vector is handled in passes that share their scratch, which bounds it. All ranks must agree on it.
+    /// The elements in a pass. A longer vector takes several, which bounds the scratch. All ranks must agree on it.
     /// </summary>
     public long PassCount { get; init; } = long.MaxValue;
 
     public int ElementBytes { get; init; } = 1;
 
     /// <summary>
-    /// This rank's briefing, once it has ended. Without one, <see cref="Shape"/> must have all ranks' counts, and the
-    /// schedule begins with steps that stand for the briefing.
+    /// This rank's finished count exchange. Without one, <see cref="Shape"/> must have all ranks' counts, and the
+    /// schedule begins with steps that stand for the exchange.
     /// </summary>
     public CountExchange? CountExchange { get; init; }
 
@@ -52,7 +52,7 @@ internal readonly record struct ScheduleRequest(AlgorithmChoice Choice, CallShap
         }
     }
 
-    /// <summary>Null if the algorithm has no briefing.</summary>
+    /// <summary>Returns null if the algorithm needs no count exchange.</summary>
     public CountExchange? BeginCountExchange() => Choice.Algorithm.BeginCountExchange?.Invoke(Order.IndexOf(Rank), Problem);
 
     public Schedule Build(Action<Step>? observer = null)

@@ -21,7 +21,7 @@ internal sealed class Tiers
     /// <summary>The index of this rank's group.</summary>
     public int Home { get; }
 
-    /// <summary>This rank's group.</summary>
+    /// <summary>The team of this rank's group.</summary>
     public Team Inner { get; }
 
     /// <summary>The first ranks of all groups, or null if this rank is not one.</summary>

@@ -2,7 +2,7 @@ namespace Tutti.Collectives.Algorithms.Flat;
 
 internal static class Bits
 {
-    /// <summary>A number with its ⌈log p⌉ bits in reverse order.</summary>
+    /// <summary>Reverses the ⌈log p⌉ bits of a number.</summary>
     public static int Reversed(int number, int ranks)
     {
         int reversed = 0;

@@ -7,7 +7,7 @@ namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>Bruck's alltoall: a block hops 2^k ranks ahead for each bit k of the distance to its rank.</summary>
 /// <remarks>
-/// For a power of two it costs log p·(α + n/2·β); other rank counts take ⌈log p⌉ rounds, with shorter messages.
+/// For a power of two the cost is log p·(α + n/2·β). Other rank counts take ⌈log p⌉ rounds, with shorter messages.
 /// </remarks>
 internal static class Bruck
 {
@@ -19,7 +19,7 @@ internal static class Bruck
 
     private static void Exchange(Team team, Workspace work)
     {
-        // Blocks are indexed by the distance that they travel. One leaves a stop while the next fills the other.
+        // Blocks are indexed by the distance that they travel. One buffer is sent while the other fills.
         Region[] held = [.. Enumerable.Range(0, team.Size).Select(distance => work.Outgoing[team.Ahead(distance)])];
         Region[][] stops =
             [.. Enumerable.Range(0, 2).Select(_ => Array.ConvertAll(held, block => team.Scratch(block.Count)))];

@@ -40,7 +40,7 @@ internal static class Circulant
     public static void ReduceScatter(Team team, Region[] blocks) =>
         team.ReverseReducing(forward => AllGather(forward, blocks));
 
-    /// <summary>A block far above the mean would make every round as long as itself, so then blocks are cut.</summary>
+    /// <summary>Cuts the blocks if one is far above the mean, since it would set the time of every round.</summary>
     private static void InPieces(Team team, Workspace work)
     {
         long largest = work.Blocks.Max(block => block.Count), mean = work.Blocks.Sum(block => block.Count) / team.Size;

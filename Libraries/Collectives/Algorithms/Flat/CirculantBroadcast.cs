@@ -33,7 +33,7 @@ internal static class CirculantBroadcast
         }
     }
 
-    /// <summary>The count of blocks: as set, or the best for so many elements, up to a limit.</summary>
+    /// <summary>The number of blocks: the parameter, or else the best for so many elements, up to a limit.</summary>
     public static int BlocksFor(Team team, Workspace work, long elements, long max)
     {
         double blocks = work.ValueOf(Blocks);
@@ -73,7 +73,7 @@ internal static class CirculantBroadcast
         }
     }
 
-    /// <summary>Each round's place in its phase, and the phase's first block. The last round ends a phase.</summary>
+    /// <summary>Each round's index in its phase, and the phase's first block. The last round ends a phase.</summary>
     private static IEnumerable<(int Round, int First)> Rounds(CirculantTables tables, int blocks)
     {
         int length = tables.Rounds;

@@ -26,10 +26,10 @@ internal sealed class CirculantTables
 
     public int Rounds { get; }
 
-    /// <summary>The receive tables made so far. A send table needs at most four.</summary>
+    /// <summary>Counts the receive tables computed so far. A send table needs at most four.</summary>
     public int Searches { get; private set; }
 
-    /// <summary>The nested steps of those searches: at most 2q each.</summary>
+    /// <summary>Counts the recursive steps of those computations, which take at most 2q each.</summary>
     public int Descents { get; private set; }
 
     /// <summary>How far ahead a rank sends in a round.</summary>
@@ -89,7 +89,7 @@ internal sealed class CirculantTables
         if (rank == 0)
             return table;
 
-        // The rank lies at some place in a span that halves with each round. Near its edges, only the receiver knows.
+        // The rank lies in a span that halves with each round. Near the span's edges, the receiver's table decides.
         int own = BaseBlock(rank), block = own, place = rank, span = ranks;
         table[0] = own - Rounds;
         for (int round = Rounds - 1; round > 0; round--)

@@ -5,7 +5,7 @@ using Tutti.Collectives.Schedules;
 namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>Dissemination barrier: in round k, a rank signals the rank 2^k ahead.</summary>
-/// <remarks>It costs ⌈log p⌉·α. A rank may be heard of twice, so it is no allreduce.</remarks>
+/// <remarks>The cost is ⌈log p⌉·α. A signal may arrive twice, so the pattern cannot serve an allreduce.</remarks>
 internal static class Dissemination
 {
     public static IEnumerable<Algorithm> Entries =>

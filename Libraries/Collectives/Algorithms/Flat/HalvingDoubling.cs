@@ -35,7 +35,7 @@ internal static class HalvingDoubling
 
     public static void AllReduce(Team team, Region vector) => AllReduce(team, vector, Halve);
 
-    /// <summary>Folds the team, runs a reduce-scatter that needs a power of two, and doubles.</summary>
+    /// <summary>Folds the team, reduce-scatters by <paramref name="halve"/>, and doubles.</summary>
     public static void AllReduce(Team team, Region vector, Action<Team, Region[]> halve, bool swapsHalves = false)
     {
         var fold = new Fold(team);
@@ -56,7 +56,7 @@ internal static class HalvingDoubling
         fold.ReturnToPartner(vector);
     }
 
-    /// <summary>Folds the team round a reduce-scatter that needs a power of two.</summary>
+    /// <summary>Runs a reduce-scatter that needs a power of two on any team, by folding it.</summary>
     public static void ReduceScatter(Team team, Region[] blocks, Action<Team, Region[]> halve)
     {
         var fold = new Fold(team);

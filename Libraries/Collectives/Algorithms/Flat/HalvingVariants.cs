@@ -47,7 +47,7 @@ internal static class HalvingVariants
             team.Send(partner, AllBut(team.Rank));
             Region before = AllBut(partner);
 
-            // A block that is both sent and added to moves to its other place.
+            // A block that is both sent and reduced into switches to its other buffer.
             foreach (int block in Enumerable.Range(0, team.Size).Where(block => (block ^ team.Rank) >= 2 * distance))
                 (sums[block], spares[block]) = (spares[block], sums[block]);
             team.ReceiveReduce(partner, before, AllBut(partner));

@@ -4,7 +4,7 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Flat;
 
-/// <summary>Nonuniform hierarchical ring: each block travels its own binomial tree, the heavy rounds near.</summary>
+/// <summary>Nonuniform hierarchical ring: a binomial tree for each block, with large messages kept near.</summary>
 /// <remarks>
 /// HCCL's NHR. Open MPI's Sparbit is its allgather, and HCCL's nonuniform Bruck is its mirror image. For any rank
 /// count, allgather and reduce-scatter cost ⌈log p⌉·α + n(p-1)/p·β, and allreduce twice that.

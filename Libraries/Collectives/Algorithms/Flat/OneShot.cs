@@ -6,7 +6,7 @@ namespace Tutti.Collectives.Algorithms.Flat;
 /// <summary>
 /// One-shot allreduce: every rank sends its whole vector to every other, and reduces them all itself.
 /// </summary>
-/// <remarks>It costs (p-1)·(α + n·β), in a single hop.</remarks>
+/// <remarks>The cost is (p-1)·(α + n·β), in a single hop.</remarks>
 internal static class OneShot
 {
     private const int MaxRanks = 64;

@@ -6,7 +6,7 @@ namespace Tutti.Collectives.Algorithms.Flat;
 /// <summary>An allgather that brings each block to each rank once, so that its reverse is a reduce-scatter.</summary>
 internal sealed record Pattern(string Name, Action<Team, Region[]> AllGather)
 {
-    // Parameters give these by their places, so add only at the end.
+    // Parameters refer to the patterns by number, so add new ones only at the end.
     private static readonly Pattern[] All =
     [
         new("circulant", Circulant.AllGather),
@@ -18,7 +18,7 @@ internal sealed record Pattern(string Name, Action<Team, Region[]> AllGather)
         new("direct", Direct.AllGather),
     ];
 
-    /// <summary>A parameter that picks the pattern for a phase of a composed algorithm.</summary>
+    /// <summary>Makes a parameter that picks the pattern for a phase of a composed algorithm.</summary>
     public static Parameter Choice(string name, string phase) => new(
         name, $"The pattern {phase}: {string.Join(", ", All.Select((each, index) => $"{index} {each.Name}"))}.",
         0, 0, All.Length - 1);

@@ -34,7 +34,7 @@ internal static class PriorityHalving
         long meanBytes = Math.Max(work.Vector.Count * work.ElementBytes / team.Size, 1);
         int merged = (int)Math.Clamp((work.ValueOf(Merge) + meanBytes - 1) / meanBytes, 1, team.Size);
 
-        // A rank's blocks leave by falling priority, and its own has priority 0. Half of them go in each round.
+        // A rank sends its blocks by falling priority, half of them in each round. Its own block has priority 0.
         IEnumerable<int[]> MessagesOf(int rank, int distance) => Enumerable
             .Range(team.Size / distance / 2, team.Size / distance / 2).Reverse()
             .Select(priority => Bits.Reversed(priority, team.Size) ^ rank).Chunk(merged);

@@ -7,7 +7,7 @@ namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>Recursive doubling: in round k, ranks that differ in bit k swap and reduce the whole vector.</summary>
 /// <remarks>
-/// For a power of two it costs log p·(α + n·β). Other rank counts are folded, which adds two rounds.
+/// For a power of two the cost is log p·(α + n·β). Other rank counts are folded, which adds two rounds.
 /// </remarks>
 internal static class RecursiveDoubling
 {
@@ -31,7 +31,7 @@ internal static class RecursiveDoubling
         fold.ReturnToPartner(vector);
     }
 
-    // Partners that both received into what they are sending would wait for each other, so two regions take turns.
+    // Partners that both received into what they are sending would deadlock, so two regions alternate.
     private static void Swap(Team team, Region vector, bool inputIsApart)
     {
         int rounds = BitOperations.Log2((uint)team.Size);

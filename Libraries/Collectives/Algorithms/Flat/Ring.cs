@@ -33,7 +33,7 @@ internal static class Ring
         AllGather(team, blocks);
     }
 
-    // Reversing turns the direction round once more, so both phases use the same links.
+    // Reversing flips the direction again, so both phases of an allreduce use the same links.
     private static void ReduceScatter(Team team, Region[] blocks) =>
         team.ReverseReducing(forward => Circulate(forward, blocks, direction: -1));
 

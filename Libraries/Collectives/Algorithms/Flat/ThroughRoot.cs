@@ -5,7 +5,7 @@ using Tutti.Collectives.Calls;
 namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>An allgather or a reduce-scatter as two rooted collectives, by way of rank 0.</summary>
-/// <remarks>Each has 2(p-1) messages, and costs the sum of its parts.</remarks>
+/// <remarks>Each of the two has 2(p-1) messages, and costs the sum of its parts.</remarks>
 internal static class ThroughRoot
 {
     public static IEnumerable<Algorithm> Entries =>
@@ -28,6 +28,6 @@ internal static class ThroughRoot
             }) with { KeepsRankOrder = true },
     ];
 
-    // It uses the root's other port, so it adds nothing to the load.
+    // This phase uses the root's other port, so it adds nothing to the load.
     private static Cost Collecting(int ranks) => Cost.OfBlocks(ranks, ranks - 1) with { Depth = 1, Load = 0 };
 }

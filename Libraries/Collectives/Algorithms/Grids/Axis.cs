@@ -4,8 +4,8 @@ using Tutti.Collectives.Schedules;
 namespace Tutti.Collectives.Algorithms.Grids;
 
 /// <summary>One dimension of a grid of ranks.</summary>
-/// <param name="Length">The ranks in a line along it.</param>
-/// <param name="Stride">The distance between two neighbours in such a line.</param>
+/// <param name="Length">The number of ranks in a line along this dimension.</param>
+/// <param name="Stride">The difference between the numbers of two neighbours in such a line.</param>
 internal readonly record struct Axis(int Length, int Stride)
 {
     public const int MaxDimensions = 16;
@@ -41,7 +41,7 @@ internal readonly record struct Axis(int Length, int Stride)
         return [.. axes];
     }
 
-    /// <summary>The lengths of row that make a grid with several rows and columns, longest first.</summary>
+    /// <summary>The row lengths that make a grid with several rows and columns, longest first.</summary>
     public static IEnumerable<int> ProperRows(int ranks) =>
         Enumerable.Range(2, Math.Max((ranks / 2) - 1, 0)).Where(length => ranks % length == 0).Reverse();
 

@@ -5,7 +5,7 @@ using Tutti.Collectives.Schedules;
 namespace Tutti.Collectives.Algorithms.Grids;
 
 /// <summary>An alltoall between neighbours: along each dimension, bundles go round a ring and shrink.</summary>
-/// <remarks>With sides d it costs Σ(d-1)·(α + n/2·β). A ring has one dimension; a hypercube has sides of 2.</remarks>
+/// <remarks>With sides d the cost is Σ(d-1)·(α + n/2·β). A ring has one side; a hypercube's sides are 2.</remarks>
 internal static class GridExchange
 {
     public static IEnumerable<Algorithm> Entries =>
@@ -33,7 +33,7 @@ internal static class GridExchange
         return new Cost(rounds, rounds / 2.0);
     }
 
-    // A slot's coordinates are its block's origin along the axes that are done, and its goal along the rest.
+    // A slot's coordinates are its block's source along the axes that are done, and its destination along the rest.
     private static void Exchange(Team team, Workspace work, Axis[] axes)
     {
         Region[] held = [.. work.Outgoing];
@@ -45,7 +45,7 @@ internal static class GridExchange
             ILookup<int, int> slots = Enumerable.Range(0, team.Size).ToLookup(axis.CoordinateOf);
             Region Bundle(int distance) => Region.Concat(slots[line.Ahead(distance)].Select(slot => held[slot]));
 
-            // A slot is filled while its last block leaves, so two places take turns, and the result is the last.
+            // A slot is filled while its previous block is sent, so two buffers alternate, ending with the result.
             bool EndsInResult(int slot) =>
                 axes.Skip(done + 1).Count(later => later.CoordinateOf(slot) != later.CoordinateOf(team.Rank)) % 2 == 0;
 

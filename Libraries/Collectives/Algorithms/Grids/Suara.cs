@@ -13,7 +13,7 @@ namespace Tutti.Collectives.Algorithms.Grids;
 /// </remarks>
 internal static class Suara
 {
-    // Parameters give these by their places, counted from 1, so add only at the end.
+    // Parameters refer to the stages by number, counted from 1, so add new ones only at the end.
     private static readonly Stage[] Stages =
     [
         new("ring", (team, work) => Ring.AllReduce(team, work.Vector), ranks =>
@@ -49,7 +49,7 @@ internal static class Suara
             Variants = ranks => Grids(ranks, Axis.ProperRows(ranks).Prepend(ranks)),
         }.For(Collective.AllReduce, (team, work) => AllReduce(team, Selected(team.Size, work))) with
         {
-            // Unasked, the planner makes the same selection among the plain algorithms and the offers of grid.
+            // By default, the planner makes the same selection among the plain algorithms and the variants of grid.
             MaxRanksByDefault = 0,
         },
     ];
@@ -79,7 +79,7 @@ internal static class Suara
 
     private static void AllReduce(Team team, Workspace work)
     {
-        // A stage that began early would take the ports from messages of the last that others are waiting for.
+        // A stage that began early would take the ports from the previous stage's messages, which others await.
         foreach ((int index, Axis axis) in Axis.Of(team, work).Index())
         {
             Team line = axis.LineThrough(index == 0 ? team : team.NextStage());

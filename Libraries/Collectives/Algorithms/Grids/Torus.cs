@@ -5,7 +5,7 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Grids;
 
-/// <summary>Rings along each dimension of a grid in turn, each on what the one before has gathered.</summary>
+/// <summary>Rings along each dimension of a grid in turn, each on the data that the last has gathered.</summary>
 /// <remarks>
 /// With sides d, allgather and reduce-scatter cost Σ(d-1)·α + n(p-1)/p·β, and allreduce twice that. The rows, whose
 /// ranks are nearest, carry the most.

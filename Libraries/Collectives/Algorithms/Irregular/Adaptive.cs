@@ -34,7 +34,7 @@ internal static class Adaptive
     }
 
     /// <summary>
-    /// One binomial tree for the large blocks and one for the small; the root's takes in the other last.
+    /// Builds one binomial tree for the large blocks and one for the small. The root receives the other tree last.
     /// </summary>
     public static GatherTree TwoClass(GatherProblem problem)
     {
@@ -49,7 +49,7 @@ internal static class Adaptive
         return tree;
     }
 
-    /// <summary>The rules that need no costs. A tie goes to the right.</summary>
+    /// <summary>Applies the rules that need no costs. On a tie, the right side receives.</summary>
     public static bool LeftReceives(ReceiverRule rule, RangeSummary left, RangeSummary right) =>
         rule == ReceiverRule.Wait && left.Size - left.Own != right.Size - right.Own
             ? left.Size - left.Own > right.Size - right.Own
@@ -63,7 +63,7 @@ internal static class Adaptive
         return tree;
     }
 
-    /// <summary>Gives the rank at which the members' blocks meet.</summary>
+    /// <summary>Adds the members to the tree, and returns the rank that collects their blocks.</summary>
     private static int Join(
         GatherProblem problem, GatherTree tree, int[] members, Func<Subtree, Subtree, bool> leftReceives, long threshold)
     {
@@ -104,7 +104,7 @@ internal static class Adaptive
     }
 }
 
-/// <summary>Which of two ranges receives the other, unless one holds the root.</summary>
+/// <summary>Decides which of two ranges receives the other's blocks, unless one holds the root.</summary>
 internal enum ReceiverRule
 {
     Wait,

@@ -5,7 +5,7 @@ namespace Tutti.Collectives.Algorithms.Irregular;
 
 /// <summary>The ranks build the <see cref="Adaptive"/> tree themselves, each knowing only its own count.</summary>
 /// <remarks>
-/// A range's last rank is its leader. On each level the leaders of two ranges swap tallies and pass them on to their
+/// A range's last rank is its leader. On each level the leaders of two ranges swap summaries and pass them on to their
 /// collectors: at most 4(p-1) short messages, in 2⌈log p⌉ - 1 dependent steps.
 /// </remarks>
 internal sealed class DistributedAdaptive(int me, GatherProblem call) : CountExchange(me, call)
@@ -20,7 +20,7 @@ internal sealed class DistributedAdaptive(int me, GatherProblem call) : CountExc
         Maximum = (long)ReceiverRule.Size,
     };
 
-    // Nobody but the root knows the whole size, so passes cannot bound an inner rank's scratch, and this does.
+    // Only the root knows the whole size, so passes cannot bound an inner rank's scratch. The threshold does.
     public static Parameter Threshold { get; } = Adaptive.Threshold with { Default = 4 << 20 };
 
     public override IEnumerable<ExchangeRound> Rounds()

@@ -2,7 +2,7 @@ using Tutti.Collectives.Algorithms.Core;
 
 namespace Tutti.Collectives.Algorithms.Irregular;
 
-/// <summary><see cref="Optimal"/> for links that differ, where it also matters which rank collects a range.</summary>
+/// <summary><see cref="Optimal"/> for unequal links, where it also matters which rank collects a range.</summary>
 /// <remarks>
 /// Congestion is not modelled. Finding the tree takes O(p⁵) time, so many ranks treat all links alike.
 /// </remarks>

@@ -8,7 +8,7 @@ namespace Tutti.Collectives.Algorithms.Irregular;
 /// <summary>The catalogue's entries for trees that are shaped to fit a call's blocks.</summary>
 internal static class IrregularTrees
 {
-    // An agent searches anew for each list of counts, in time that grows with the cube of the ranks.
+    // An agent searches again for each list of counts, in time that grows with the cube of the ranks.
     private const int MaxRanksSearchedByDefault = 16;
 
     private static readonly RankLimit Searchable = new("at most 2,048 ranks", ranks => ranks <= 2048);

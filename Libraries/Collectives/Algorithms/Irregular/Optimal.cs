@@ -5,8 +5,8 @@ namespace Tutti.Collectives.Algorithms.Irregular;
 
 /// <summary>The fastest of the trees that grow by joining neighbouring ranges of ranks.</summary>
 /// <remarks>
-/// Träff, "On Optimal Trees for Irregular Gather and Scatter Collectives". Finding it takes O(p³) time and O(p²) space.
-/// It gains a few α over <see cref="Adaptive"/>, or up to half the time if the root is badly placed.
+/// Träff, "On Optimal Trees for Irregular Gather and Scatter Collectives". The search takes O(p³) time and O(p²) space.
+/// The tree gains a few α over <see cref="Adaptive"/>, or up to half the time if the root is badly placed.
 /// </remarks>
 internal static class Optimal
 {

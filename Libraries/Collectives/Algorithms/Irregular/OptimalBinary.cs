@@ -6,7 +6,7 @@ namespace Tutti.Collectives.Algorithms.Irregular;
 /// <summary>
 /// The fastest tree of ranges in which no rank has over two children: a baseline for <see cref="Optimal"/>.
 /// </summary>
-/// <remarks>A rank takes its children and its own block from left to right. Finding it takes O(p³) time.</remarks>
+/// <remarks>A rank takes its children and its own block from left to right. The search takes O(p³) time.</remarks>
 internal static class OptimalBinary
 {
     public static GatherTree Build(GatherProblem problem)
@@ -17,7 +17,7 @@ internal static class OptimalBinary
         {
             for (int last = first + 1; last < problem.Ranks; last++)
             {
-                // Only the whole can hold the root.
+                // Of the ranges that hold the root, only the whole range is needed.
                 if (!(problem.Root >= first && problem.Root <= last) || last - first == problem.Ranks - 1)
                     (table[first, last], choices[first, last]) = Best(problem, table, first, last);
             }
@@ -75,7 +75,7 @@ internal static class OptimalBinary
 
     private readonly record struct BestTop(int Top, int Cut);
 
-    /// <summary>Two children on one side of a rank that is free from a given time on.</summary>
+    /// <summary>Joins two children on one side of a rank that is free from a given time on.</summary>
     private readonly struct InSequence(double start) : IJoin
     {
         public int Gap => 0;

@@ -4,7 +4,7 @@ using Tutti.Collectives.Schedules;
 namespace Tutti.Collectives.Algorithms.Irregular;
 
 /// <summary>Allreduces the largest count m, and then gathers blocks padded to it as if they were equal.</summary>
-/// <remarks>It costs 3⌈log p⌉·α + p·m·β, and is the yardstick that a real irregular gather must beat.</remarks>
+/// <remarks>The cost is 3⌈log p⌉·α + p·m·β, which is the baseline that an irregular gather must beat.</remarks>
 internal sealed class Padded(int me, GatherProblem call) : CountExchange(me, call)
 {
     private long largest;
@@ -15,7 +15,7 @@ internal sealed class Padded(int me, GatherProblem call) : CountExchange(me, cal
 
     public override IEnumerable<ExchangeRound> Rounds()
     {
-        // Here a tally's own block is the largest in its range.
+        // In this algorithm, a summary's Own field is the largest block of its range.
         RangeSummary mine = RangeSummary.Of(Rank, Call.Sizes[Rank]);
         foreach (int child in Tree.ChildrenOf(Rank))
         {

@@ -4,7 +4,7 @@ using Tutti.Collectives.Algorithms.Core;
 namespace Tutti.Collectives.Algorithms.Irregular;
 
 /// <summary>
-/// Two neighbouring ranges, for several cuts at once: when each is gathered, and what sending it takes.
+/// Two neighbouring ranges, for several cuts at once: when each range is gathered, and how long sending it takes.
 /// </summary>
 internal readonly record struct Cuts(
     Vector<double> LeftReady, Vector<double> LeftMessage, Vector<double> RightReady, Vector<double> RightMessage,
@@ -21,14 +21,14 @@ internal interface IJoin
 
 /// <summary>The least time in which each range of ranks can be gathered, for dynamic programs.</summary>
 /// <remarks>
-/// They try every cut of every range, billions for a few thousand ranks, so cuts are tried in vectors.
+/// The programs try every cut of every range, billions for a few thousand ranks, so cuts are tried with SIMD.
 /// </remarks>
 internal sealed class RangeTable
 {
     private readonly AlphaBetaCosts costs;
     private readonly double[] bytesBefore;
 
-    // Each time stands twice, so that both sides of a moving cut are read in sequence.
+    // Each time is stored twice, so that both sides of a moving cut are read sequentially.
     private readonly double[][] byFirst;
     private readonly double[][] byLast;
 
@@ -51,7 +51,7 @@ internal sealed class RangeTable
 
     public double Message(int first, int last) => costs.Message(bytesBefore[last + 1] - bytesBefore[first]);
 
-    /// <summary>The best of the cuts at which the left range ends, from one rank to another.</summary>
+    /// <summary>Finds the best cut between two bounds. A cut is the rank at which the left range ends.</summary>
     public (double Time, int Cut) Best<TJoin>(TJoin join, int first, int last, int fromCut, int toCut)
         where TJoin : struct, IJoin
     {

@@ -20,7 +20,7 @@ internal static class ByDistance
         GatherTree tree = RelayTree.Of(GatherProblem.Of(work), work.ValueOf(RelayTree.Fanout));
         long chunk = new ChunkRelay(team, work).ChunkOf(work.Blocks.Sum(block => block.Count));
 
-        // Breadth first, which orders any subtree as it orders the whole tree.
+        // Breadth-first order sorts any subtree in the same way as the whole tree.
         List<(int Rank, int? Child)> nearestFirst = [(me, null)];
         for (int index = 0; index < nearestFirst.Count; index++)
         {

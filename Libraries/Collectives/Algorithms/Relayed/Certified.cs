@@ -3,7 +3,7 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Relayed;
 
-/// <summary>A gather on any tree: a token goes down, certificates come up, and orders to start go down.</summary>
+/// <summary>A gather on any tree: a token goes down, certificates come up, and start orders go down.</summary>
 /// <remarks>
 /// A certificate gives a subtree's size and its lag: the steps from an order until it can send without a gap. A rank
 /// sends its own block, and then its children's streams by rising lag. That is three short messages for each edge.
@@ -20,7 +20,7 @@ internal sealed class Certified(int me, GatherProblem call) : CountExchange(me, 
 
     public override IEnumerable<ExchangeRound> Rounds()
     {
-        // An edge is numbered by its child's place in a walk, which rises downwards and, counted back, upwards.
+        // An edge's round is its child's index in a depth-first walk, counted backwards on the way up.
         int[] place = new int[Call.Ranks];
         foreach ((int index, int rank) in RelayTree.Walk(Root, tree.ChildrenOf).Index())
             place[rank] = index;

@@ -3,13 +3,13 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Relayed;
 
-/// <summary>A stretch of the stream that passes a rank on its way to the root.</summary>
-/// <param name="Child">Who sends it as one message. Null for the rank's own data.</param>
-/// <param name="Count">Its elements.</param>
-/// <param name="Location">Where it lies. Null if it only passes through.</param>
+/// <summary>A part of the stream that passes a rank on its way to the root.</summary>
+/// <param name="Child">The child that sends the part as one message, or null for the rank's own data.</param>
+/// <param name="Count">The elements in the part.</param>
+/// <param name="Location">The part's region, or null if it only passes through.</param>
 internal readonly record struct StreamPart(int? Child, long Count, Region? Location);
 
-/// <summary>Moves a stream through a rank in chunks, using a ring of a few chunks however long the stream is.</summary>
+/// <summary>Relays a stream through a rank in chunks, with a small ring buffer however long the stream is.</summary>
 internal sealed class ChunkRelay(Team team, Workspace work)
 {
     // Each chunk is a step of the schedule, so a very long stream takes larger ones.
@@ -20,11 +20,11 @@ internal sealed class ChunkRelay(Team team, Workspace work)
 
     public static Parameter Window { get; } = new("window", "The chunks that a relay holds at most.", 4, 2, 1024);
 
-    /// <summary>The elements in a chunk of a stream that has this many.</summary>
+    /// <summary>The elements in a chunk, given the elements in the whole stream.</summary>
     public long ChunkOf(long stream) =>
         Math.Max(Math.Max(work.ValueOf(Chunk) / work.ElementBytes, 1), (stream + MaxChunks - 1) / MaxChunks);
 
-    /// <summary>A child's data in chunks, or the rank's own.</summary>
+    /// <summary>Cuts a child's data, or the rank's own, into chunks.</summary>
     public static IEnumerable<StreamPart> Cut(int? child, long count, Region? place, long chunk)
     {
         for (long start = 0; start < count; start += chunk)
@@ -34,9 +34,9 @@ internal sealed class ChunkRelay(Team team, Workspace work)
         }
     }
 
-    /// <summary>For a stream whose parts only the root can tell apart, so that each link cuts it evenly.</summary>
-    /// <param name="parent">Null at the root.</param>
-    /// <param name="children">In the order of the stream, after the rank's own block. Places are for the root.</param>
+    /// <summary>Gathers a stream whose blocks only the root can tell apart, so each link cuts it evenly.</summary>
+    /// <param name="parent">The parent rank, or null at the root.</param>
+    /// <param name="children">The children's data, to follow the rank's own. Only the root gives regions.</param>
     public void GatherEvenly(int? parent, IReadOnlyList<StreamPart> children)
     {
         Region own = parent is null ? Region.Empty : work.Blocks[team.Rank];
@@ -47,12 +47,12 @@ internal sealed class ChunkRelay(Team team, Workspace work)
             .. children.SelectMany(child => Cut(child.Child, child.Count, child.Location, ChunkOf(child.Count))),
         ];
 
-        // The first step must not overtake the briefing.
+        // The first step must not overtake the count exchange.
         foreach ((int index, Step step) in Steps(parent, parts, Cut(null, count, null, chunk), chunk).Index())
             team.Emit(step with { AfterPrevious = index == 0 });
     }
 
-    /// <summary>Passes each load on as it came.</summary>
+    /// <summary>Forwards each part as one message, as it came.</summary>
     public void Gather(int? parent, StreamPart[] parts, long chunk) =>
         Steps(parent, parts, parts, chunk).ForEach(step => team.Emit(step));
 

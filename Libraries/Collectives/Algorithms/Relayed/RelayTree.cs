@@ -9,7 +9,7 @@ internal static class RelayTree
     public static Parameter Fanout { get; } =
         new("fanout", "The most children of a rank, where the network leaves a choice.", 1 << 16, 1, 1 << 16);
 
-    /// <summary>Ranks that only a host without ranks leads to are the root's children.</summary>
+    /// <summary>A breadth-first tree. Ranks behind a host without ranks become the root's children.</summary>
     public static GatherTree Of(GatherProblem problem, long fanout)
     {
         var tree = new GatherTree(problem.Ranks);
@@ -25,7 +25,7 @@ internal static class RelayTree
         return tree;
     }
 
-    /// <summary>A rank, and then each child's subtree in turn.</summary>
+    /// <summary>Lists a subtree in depth-first pre-order.</summary>
     public static List<int> Walk(int top, Func<int, IEnumerable<int>> childrenOf)
     {
         List<int> walk = [];

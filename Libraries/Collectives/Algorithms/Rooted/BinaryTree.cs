@@ -35,7 +35,7 @@ internal static class BinaryTree
             .For(Collective.Broadcast, (team, work) => Split(team.RootedAt(work.Root), work.Vector.Split(2))),
     ];
 
-    /// <summary>A level is dealt out to the one above in turn, so a binary tree has the odd on its left.</summary>
+    /// <summary>Parents take the next level's ranks in turn, so a binary tree has the odd ranks on its left.</summary>
     private static Tree Build(int ranks, int fanOut) => Tree.Of(ranks, rank =>
     {
         int above = 0, width = 1;

@@ -4,7 +4,7 @@ using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Algorithms.Rooted;
 
-/// <summary>Several chains of consecutive ranks hang from the root, which hears from them in order.</summary>
+/// <summary>Several chains of consecutive ranks hang from the root, which receives from them in order.</summary>
 /// <remarks>
 /// In LogP, let a be a hop with its reduction and b the pace of the root. A reduce by k chains, the longer first, takes
 /// ⌈(p-1)/k⌉·a + (k-1)·b; with the shorter first it is never slower. Chains of 1, 2, ..., K ranks take K·a, and b more
@@ -35,7 +35,7 @@ internal static class Chains
                 new(family, (ranks, chains) => TreeOfChains(Even(ranks, chains).Reverse())) { ParameterValues = ChainCounts };
             return
             [
-                // Downwards the last chain is served first, so it should be a long one.
+                // A broadcast serves the last chain first, so that chain should be a long one.
                 shortFirst.Broadcast,
                 .. shortFirst.ScatterAndGather,
                 .. new[]
@@ -60,7 +60,7 @@ internal static class Chains
         }
     }
 
-    /// <summary>A choice's parameters, with these times for those that it has but does not set.</summary>
+    /// <summary>Returns a choice's parameters, with these LogP times if it takes them and sets none.</summary>
     public static ImmutableSortedDictionary<string, long> Calibrate(AlgorithmChoice choice, double hop, double pace)
     {
         if (!choice.Algorithm.Parameters.Contains(Hop) || !choice.Parameters.IsEmpty || hop + pace == 0)
@@ -74,7 +74,7 @@ internal static class Chains
         : Enumerable.Range(1, Math.Max(ranks - 1, 1))
             .MinBy(chains => ((ranks - 2 + chains) / chains * hop) + (chains * pace))));
 
-    /// <summary>Lengths that differ by at most one, the longer first.</summary>
+    /// <summary>Chain lengths that differ by at most one, the longer first.</summary>
     private static IEnumerable<int> Even(int ranks, int chains) => Enumerable.Range(0, Math.Min(chains, ranks - 1))
         .Select(chain => ((ranks - 1) / chains) + (chain < (ranks - 1) % chains ? 1 : 0));
 

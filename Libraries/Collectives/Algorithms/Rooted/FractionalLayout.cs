@@ -10,7 +10,7 @@ internal sealed class FractionalLayout
     /// <summary>The ranks in a chain. Only leaves have fewer.</summary>
     public int Length { get; }
 
-    /// <summary>The shallowest tree, in which a chain is followed by all below it, then all to its right.</summary>
+    /// <summary>The shallowest tree. A chain is followed by all ranks below it, then all to its right.</summary>
     public static FractionalLayout Flat(int ranks, int length)
     {
         var layout = new FractionalLayout(ranks, length);
@@ -19,8 +19,8 @@ internal sealed class FractionalLayout
     }
 
     /// <summary>
-    /// One chain of each group joins a tree of the groups. A group's other ranks form a tree of their own, which hangs
-    /// from a free place: of its own chain if that has one.
+    /// Builds a tree of one chain from each group. A group's other ranks form a tree of their own, which is attached to
+    /// a chain with a free child: the group's own if possible.
     /// </summary>
     public static FractionalLayout Tiered(int[][] groups, int length)
     {
@@ -45,7 +45,7 @@ internal sealed class FractionalLayout
         return layout;
     }
 
-    /// <summary>For each step until all have it, how many ranks can hold the first packet.</summary>
+    /// <summary>The number of ranks that can hold the first packet after each step, until all do.</summary>
     public static List<int> RanksReached(int ranks, int length)
     {
         List<int> reach = [1];
@@ -118,8 +118,8 @@ internal sealed class FractionalLayout
 }
 
 /// <summary>One rank's neighbours in a fractional tree.</summary>
-/// <param name="Index">In its chain.</param>
-/// <param name="Sources">Those that send it the packets, in turn.</param>
-/// <param name="Next">Gets every packet from it.</param>
-/// <param name="Right">Gets those packets from it whose number, modulo the chain's length, is its place.</param>
+/// <param name="Index">The rank's index in its chain.</param>
+/// <param name="Sources">The ranks that send it the packets, in turn.</param>
+/// <param name="Next">The rank to which it forwards every packet.</param>
+/// <param name="Right">The rank that gets the packets whose number, modulo the chain's length, is the index.</param>
 internal sealed record ChainPosition(int Index, int[] Sources, int? Next, int? Right);

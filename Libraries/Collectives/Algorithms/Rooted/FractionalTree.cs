@@ -107,7 +107,7 @@ internal static class FractionalTree
             team.Send(peer, packet);
     }
 
-    /// <summary>Fills in the length and the count of packets where they are 0, with those of least time.</summary>
+    /// <summary>Chooses the fastest chain length and number of packets, where the parameters are 0.</summary>
     private static (int Length, int Packets) ChooseShape(int ranks, Workspace work, int length)
     {
         double latencies = work.SizeInLatencies(work.Vector.Count);
@@ -141,7 +141,7 @@ internal static class FractionalTree
             ? []
             : Packets.Select((packet, number) => (Position.Sources[number % Position.Sources.Length], packet));
 
-        /// <summary>After each run of r packets down the chain comes one step for the right child.</summary>
+        /// <summary>The rank's sends. After each r packets down the chain comes one for the right child.</summary>
         public IEnumerable<(int Peer, Region Packet)> Departures => Packets.Chunk(Length).SelectMany(run =>
         {
             IEnumerable<(int, Region)> down = Position.Next is { } next ? run.Select(packet => (next, packet)) : [];

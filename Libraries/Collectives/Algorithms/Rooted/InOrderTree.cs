@@ -5,7 +5,7 @@ using Tutti.Collectives.Schedules;
 namespace Tutti.Collectives.Algorithms.Rooted;
 
 /// <summary>A binomial reduce that joins neighbouring runs of ranks, and so keeps rank order for any root.</summary>
-/// <remarks>It costs ⌈log p⌉·(α + n·β).</remarks>
+/// <remarks>The cost is ⌈log p⌉·(α + n·β).</remarks>
 internal static class InOrderTree
 {
     public static IEnumerable<Algorithm> Entries =>

@@ -92,7 +92,7 @@ internal static class KnomialTree
         ];
     }
 
-    /// <summary>Brings each subtree, given by its first rank and its size, what is meant for it.</summary>
+    /// <summary>Sends each subtree its data, which is looked up by the subtree's first rank and size.</summary>
     private static void Descend(Team team, int radix, Func<int, int, Region> dataFor)
     {
         Region Subtree(int first, int span) => dataFor(first, Math.Min(span, team.Size - first));

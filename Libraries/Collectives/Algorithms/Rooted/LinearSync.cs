@@ -4,10 +4,10 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Rooted;
 
-/// <summary>A linear gather in which the root calls on one rank at a time, which limits incast.</summary>
+/// <summary>A linear gather in which the root requests one rank's block at a time, which limits incast.</summary>
 /// <remarks>
-/// As in Open MPI. A rank answers the call with a short piece and then the rest, and the root calls on the next once
-/// the short piece is in. It costs about 2(p-1)·α + n(p-1)/p·β.
+/// As in Open MPI. A rank answers the request with a short piece and then the rest, and the root asks the next rank
+/// once the short piece is in. The cost is about 2(p-1)·α + n(p-1)/p·β.
 /// </remarks>
 internal static class LinearSync
 {
@@ -30,7 +30,7 @@ internal static class LinearSync
             return (block.Slice(0, head), block.Slice(head, block.Count - head));
         }
 
-        // Nothing can hold an empty message back, so the call is one meaningless element.
+        // An empty message cannot be made to wait, so the request is one dummy element.
         Region call = team.Scratch(1);
         if (team.Rank != work.Root)
         {

@@ -5,7 +5,7 @@ namespace Tutti.Collectives.Algorithms.Rooted;
 
 /// <summary>A tree of ranks. Downwards it is a broadcast or a scatter; reversed, a reduce or a gather.</summary>
 /// <remarks>
-/// A rank serves its farthest child first, so in reverse it hears from the nearest first. That keeps rank order if
+/// A rank sends to its farthest child first, so in reverse it receives from the nearest first. That keeps rank order if
 /// every subtree is a run of ranks.
 /// </remarks>
 internal sealed class Tree
@@ -15,7 +15,7 @@ internal sealed class Tree
     private readonly int[] parents;
     private readonly List<int>?[] children;
 
-    /// <param name="parents">By rank; <see cref="None"/> at the top.</param>
+    /// <param name="parents">Each rank's parent, or <see cref="None"/> for the top.</param>
     public Tree(int[] parents)
     {
         this.parents = parents;
@@ -29,14 +29,14 @@ internal sealed class Tree
 
     public int Top => Array.IndexOf(parents, None);
 
-    /// <summary>A tree with rank 0 on top.</summary>
+    /// <summary>Builds a tree with rank 0 on top.</summary>
     public static Tree Of(int ranks, Func<int, int> parentOf) =>
         new([None, .. Enumerable.Range(1, ranks - 1).Select(parentOf)]);
 
     public IEnumerable<int> ChildrenOf(int rank) =>
         children[rank]?.OrderByDescending(child => Math.Abs(child - rank)) ?? Enumerable.Empty<int>();
 
-    /// <summary>Lifts a rank, with its subtree, above the top.</summary>
+    /// <summary>Moves a rank, with its subtree, above the top.</summary>
     public Tree Under(int root)
     {
         int[] changed = [.. parents];
@@ -52,7 +52,7 @@ internal sealed class Tree
     public void Scatter(Team team, Func<int, Region> blockOf) =>
         Descend(team, top => Region.Concat(Subtree(top).Order().Select(blockOf)));
 
-    /// <summary>Brings each rank what is meant for it and those below it.</summary>
+    /// <summary>Sends each rank the data for its subtree.</summary>
     public void Descend(Team team, Func<int, Region> dataFor)
     {
         if (parents[team.Rank] != None)
@@ -65,7 +65,7 @@ internal sealed class Tree
 
     public Cost ReduceCost() => UpwardCostOf(_ => 1);
 
-    /// <summary>The two phases load a rank's ports in opposite directions.</summary>
+    /// <summary>The two phases load a rank's ports in opposite directions, so their loads do not add up.</summary>
     public Cost AllReduceCost()
     {
         Cost down = BroadcastCost();
@@ -84,7 +84,7 @@ internal sealed class Tree
         return rank => (below[rank] + 1.0) / parents.Length;
     }
 
-    /// <summary>Level by level.</summary>
+    /// <summary>Lists a subtree's ranks level by level.</summary>
     private List<int> Subtree(int top)
     {
         List<int> found = [top];
@@ -100,7 +100,7 @@ internal sealed class Tree
     private Cost UpwardCostOf(Func<int, double> shareOf) =>
         CostOf(shareOf) with { Rounds = TimeUpwards(_ => 1), Volume = TimeUpwards(shareOf) };
 
-    // A rank takes its children's messages as they come, which can be quicker than the way down played backwards.
+    // A rank takes its children's messages as they come, which can be quicker than the reversed broadcast.
     private double TimeUpwards(Func<int, double> timeOf)
     {
         double[] ready = new double[parents.Length];

@@ -6,7 +6,7 @@ using Tutti.Collectives.Schedules;
 namespace Tutti.Collectives.Algorithms.Scans;
 
 /// <summary>Pipelined scan: each rank adds its vector to the prefix that flows past.</summary>
-/// <remarks>In s segments it costs (p-2+s)·(α + n/s·β).</remarks>
+/// <remarks>In s segments the cost is (p-2+s)·(α + n/s·β).</remarks>
 internal static class ChainScan
 {
     private static readonly AlgorithmFamily Family = new("chain", "The prefix flows down the ranks; for very large vectors.")

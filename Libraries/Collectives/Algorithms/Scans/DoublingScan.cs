@@ -7,7 +7,7 @@ namespace Tutti.Collectives.Algorithms.Scans;
 /// <summary>
 /// Recursive-doubling scan: partners swap the totals of their runs, and the higher extends its prefix.
 /// </summary>
-/// <remarks>Any rank count. It costs at most ⌈log p⌉·(α + n·β).</remarks>
+/// <remarks>The algorithm serves any rank count, and costs at most ⌈log p⌉·(α + n·β).</remarks>
 internal static class DoublingScan
 {
     private static readonly AlgorithmFamily Family =

@@ -37,7 +37,7 @@ internal static class ShiftingScan
             [Shift], new ScanRound(1, Lowest: 1)),
     ];
 
-    /// <summary>After the opening rounds, one round repeats at twice the distance while anyone sends in it.</summary>
+    /// <summary>After the opening rounds, one round repeats with doubling distance while any rank sends.</summary>
     private static Algorithm Entry(Collective collective, AlgorithmFamily family, ScanRound[] opening, ScanRound repeated)
     {
         ScanRound[] RoundsFor(int ranks) =>
@@ -60,7 +60,7 @@ internal static class ShiftingScan
         bool Sends(ScanRound round) => team.Rank >= round.Lowest && team.Rank + round.Distance < team.Size;
         bool Receives(ScanRound round) => team.Rank - round.Distance >= round.Lowest;
 
-        // Receiving into what is being sent would make each rank wait for the next, so two regions take turns.
+        // Receiving into what is being sent would make each rank wait for the next, so two regions alternate.
         Region first = team.Scratch(own.Count), second = team.Scratch(own.Count);
         Region Beside(Region? busy) => busy == first ? second : first;
 

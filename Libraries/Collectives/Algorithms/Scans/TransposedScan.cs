@@ -29,7 +29,7 @@ internal static class TransposedScan
         Region[] prefixes = Direct.Transpose(team, blocks);
         if (lag > 0)
         {
-            // This rank's block is to hold a prefix other than the one that ends with it.
+            // This rank's block will receive another prefix, so its own operand moves to scratch.
             prefixes[team.Rank] = team.Scratch(own.Count);
             team.Copy(own, prefixes[team.Rank]);
         }

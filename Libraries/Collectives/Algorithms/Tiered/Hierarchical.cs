@@ -39,7 +39,7 @@ internal static class Hierarchical
             .For(Collective.AllReduce, (team, work) => AllReduce(team, InEqualGroups(team, work))),
     ];
 
-    /// <summary>Cuts the groups to their greatest common size, and picks NHR for both levels.</summary>
+    /// <summary>Cuts the groups to the greatest common divisor of their sizes, and picks NHR for both levels.</summary>
     private static Workspace InEqualGroups(Team team, Workspace work)
     {
         int[][] groups = new Tiers(team, work).Groups;
@@ -87,7 +87,7 @@ internal static class Hierarchical
 
     private static void AllGather(Team team, Workspace work)
     {
-        // There are as many lanes between the groups as the smallest has members.
+        // A lane is one member of each group. There are as many lanes as the smallest group has members.
         var tiers = new Tiers(team, work);
         int lanes = tiers.Groups.Min(group => group.Length);
         Region[] BlocksOfLane(int lane) => [.. tiers.Groups.Select(group =>

@@ -38,7 +38,7 @@ internal static class HierarchicalExchange
             member => Region.Concat(carriedBy[member].Prepend(home[member]).Select(goal => work.Outgoing[goal])),
             member => Region.Concat(bundles.Select(bundle => bundle[member]).Prepend(work.Blocks[home[member]])));
 
-        // Each group begins with the next, so that they do not all converge on one.
+        // Each group sends to the next group first, so that they do not all converge on one.
         int place = Array.IndexOf(all, team.Rank);
         foreach (int index in Enumerable.Range(0, carried.Length)
             .OrderBy(index => (Array.IndexOf(all, carried[index]) - place + team.Size) % team.Size))

@@ -6,7 +6,7 @@ using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Tiered;
 
-/// <summary>Hierarchical with leaders: one rank speaks for each group, so few messages pass between groups.</summary>
+/// <summary>Hierarchical with leaders: one rank represents each group, so few messages pass between groups.</summary>
 /// <remarks>
 /// Groups may be unequal; within each, a binomial tree does the work. For G groups of g ranks, both powers of two,
 /// broadcast and reduce cost log p·(α + n·β), and allreduce (2·log g + log G)·(α + n·β). Scatter and gather cost

@@ -1,7 +1,7 @@
 namespace Tutti.Collectives.Protocols.Broadcasts;
 
 /// <summary>A broadcast down a tree, with acknowledgements back up. A rank adopts a dead child's children.</summary>
-/// <remarks>2(p - 1) messages and about twice the tree's time, and each death waits for the failure detector.</remarks>
+/// <remarks>The cost is 2(p - 1) messages and twice the tree's time. A death waits for the failure detector.</remarks>
 internal sealed class AcknowledgedTree<T>(BroadcastTree tree, int rank) : Broadcast<T>
 {
     private const int Value = 0, Acknowledgement = 1;

@@ -1,9 +1,9 @@
 namespace Tutti.Collectives.Protocols.Broadcasts;
 
-/// <summary>Takes a value from rank 0 to all ranks. Each delivers its first copy, and ignores the others.</summary>
+/// <summary>Sends a value from rank 0 to all ranks. A rank delivers its first copy, and ignores the others.</summary>
 internal abstract class Broadcast<T> : Protocol<T>
 {
-    /// <summary>Whether the value has come the regular way, and not only by a correction.</summary>
+    /// <summary>Whether the value has come by the first phase, and not only by a correction.</summary>
     public bool IsReached { get; protected set; }
 
     /// <summary>Gives the root its value.</summary>

@@ -52,20 +52,20 @@ internal sealed class BroadcastTree
 
     public static BroadcastTree Lame(int ranks, int k) => Eager(ranks, pace: 1, hop: k);
 
-    /// <summary>No tree reaches all ranks sooner under LogP.</summary>
+    /// <summary>Builds the tree that reaches all ranks soonest under LogP.</summary>
     public static BroadcastTree Optimal(int ranks, LogP model) => Eager(ranks, model.Pace, model.Hop);
 
     /// <summary>The usual binomial tree, numbered depth first, in which a subtree is one long gap.</summary>
     public static BroadcastTree InOrderBinomial(int ranks) =>
         new([.. Enumerable.Range(0, ranks).Select(rank => rank & (rank - 1))], farthestFirst: true);
 
-    /// <summary>That of the root is 0.</summary>
+    /// <summary>A rank's parent. The root is its own parent.</summary>
     public int Parent(int rank) => parents[rank];
 
-    /// <summary>In the order in which they are served.</summary>
+    /// <summary>A rank's children, in the order in which it sends to them.</summary>
     public ReadOnlySpan<int> Children(int rank) => children.AsSpan(starts[rank]..starts[rank + 1]);
 
-    /// <summary>When the last rank has the value, if none is dead.</summary>
+    /// <summary>The time at which the last rank has the value, if none is dead.</summary>
     public long Time(LogP model)
     {
         long[] reached = new long[Ranks];
@@ -97,7 +97,7 @@ internal sealed class BroadcastTree
         return longest;
     }
 
-    /// <summary>Each next rank goes to whoever can send first, and can itself send a hop later.</summary>
+    /// <summary>Gives each next rank to the parent that can send first. The child can send a hop later.</summary>
     private static BroadcastTree Eager(int ranks, long pace, long hop)
     {
         int[] parents = new int[ranks];

@@ -2,8 +2,8 @@ namespace Tutti.Collectives.Protocols.Broadcasts;
 
 /// <summary>Spreads a value from rank 0 unreliably, and then repairs along the ring of ranks.</summary>
 /// <remarks>
-/// It needs no acknowledgements and no failure detector. Ranks may be dead beforehand, but the root must live. Only a
-/// rank that the spreading reaches corrects, however late that is.
+/// The broadcast needs no acknowledgements and no failure detector. Ranks may be dead beforehand, but the root must
+/// live. A rank corrects only if the first phase reaches it, however late that is.
 /// </remarks>
 internal abstract class CorrectedBroadcast<T> : Broadcast<T>
 {
@@ -12,11 +12,12 @@ internal abstract class CorrectedBroadcast<T> : Broadcast<T>
     private readonly Correction correction;
     private bool hasCorrected;
 
-    /// <param name="rank">This one.</param>
-    /// <param name="ranks">How many there are.</param>
-    /// <param name="correction">This rank's own.</param>
+    /// <param name="rank">This rank.</param>
+    /// <param name="ranks">The number of ranks.</param>
+    /// <param name="correction">This rank's correction.</param>
     /// <param name="commonStart">
-    /// When all ranks begin to correct, which only a simulation can arrange. Null: each as soon as it has spread.
+    /// The time at which all ranks begin to correct, which only a simulation can arrange. If it is null, each rank
+    /// begins as soon as it has spread the value.
     /// </param>
     protected CorrectedBroadcast(int rank, int ranks, Correction correction, long? commonStart)
     {
@@ -82,10 +83,10 @@ internal abstract class CorrectedBroadcast<T> : Broadcast<T>
             correction.OnTimer();
     }
 
-    /// <summary>The next rank to spread to, with a number for it, if there is one.</summary>
+    /// <summary>The next rank to spread to, with a counter for the message, or null if there is none.</summary>
     protected abstract (int Peer, int Counter)? Spread();
 
-    /// <summary>The spreading has arrived, with its sender's number.</summary>
+    /// <summary>Is called when the first phase reaches this rank, with the sender's counter.</summary>
     protected virtual void OnReached(int counter)
     {
     }

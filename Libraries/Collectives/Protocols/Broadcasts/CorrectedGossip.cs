@@ -1,6 +1,6 @@
 namespace Tutti.Collectives.Protocols.Broadcasts;
 
-/// <summary>Whoever has the value sends it to random ranks for a while, and then corrects.</summary>
+/// <summary>A rank that has the value sends it to random ranks for a while, and then corrects.</summary>
 /// <remarks>
 /// Hoefler et al., "Corrected Gossip Algorithms for Fast Reliable Broadcast on Unreliable Systems". The gossip ends at
 /// the common start. Without one, messages carry a counter that every send raises, and it ends at a number of rounds.

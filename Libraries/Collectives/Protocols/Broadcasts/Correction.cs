@@ -1,6 +1,6 @@
 namespace Tutti.Collectives.Protocols.Broadcasts;
 
-/// <summary>Towards lower ranks, or higher ones.</summary>
+/// <summary>A direction on the ring: left is towards lower ranks.</summary>
 internal enum RingSide
 {
     Left,
@@ -13,13 +13,13 @@ internal readonly record struct Neighbor(RingSide Side, int Distance);
 /// <summary>Decides to which neighbours on the ring one rank sends, in case they were missed.</summary>
 internal abstract class Correction
 {
-    /// <summary>If set, the rank is to call <see cref="OnTimer"/> this many ticks after its first correction.</summary>
+    /// <summary>If set, the rank must call <see cref="OnTimer"/> this many ticks after its first correction.</summary>
     public virtual long? Timeout => null;
 
     /// <summary>The target for a send slot, if there is one now.</summary>
     public abstract Neighbor? Next();
 
-    /// <summary>Notes a correction that has arrived, which may be before this rank begins its own.</summary>
+    /// <summary>Records a correction that has arrived, which may be before this rank begins its own.</summary>
     public virtual void Receive(Neighbor sender)
     {
     }
@@ -53,13 +53,13 @@ internal abstract class OutwardCorrection(int leftLimit, int rightLimit) : Corre
     private ref (int Done, int Limit) Towards(RingSide side) => ref side == RingSide.Left ? ref left : ref right;
 }
 
-/// <summary>Sends to the d nearest on each side, or only on the right, whatever it hears.</summary>
-/// <remarks>Closes gaps of up to d for each side, at d messages a side. Longer gaps stay open, unnoticed.</remarks>
+/// <summary>Sends to the d nearest ranks on each side, or only on the right, whatever it receives.</summary>
+/// <remarks>Gaps of up to d a side are closed, at d messages a side. Longer gaps stay open, unnoticed.</remarks>
 internal sealed class OpportunisticCorrection(int ranks, int distance, bool oneSided = false)
     : OutwardCorrection(oneSided ? 0 : Math.Min(distance, ranks - 1), Math.Min(distance, ranks - 1));
 
-/// <summary>Reaches as far as the opportunistic one, but leaves to a sender on its right what that covers.</summary>
-/// <remarks>Heeding both sides would lose ranks: two neighbours would each rely on the other.</remarks>
+/// <summary>Reaches as far as the opportunistic correction, but skips what a sender on its right covers.</summary>
+/// <remarks>Skipping for senders on both sides would lose ranks: two neighbours would each rely on the other.</remarks>
 internal sealed class OptimizedCorrection(int ranks, int distance)
     : OutwardCorrection(Math.Min(distance, ranks - 1), Math.Min(distance, ranks - 1))
 {
@@ -74,15 +74,15 @@ internal sealed class OptimizedCorrection(int ranks, int distance)
     }
 }
 
-/// <summary>Goes on to each side until it has sent to a rank from which it has heard. Closes any gap.</summary>
-/// <remarks>From a common start and without gaps: 3 + ⌈L/o⌉ messages, and 4o + L + ⌈L/o⌉·o steps.</remarks>
+/// <summary>Goes on to each side until it has sent to a rank from which it has received. This closes any gap.</summary>
+/// <remarks>From a common start and without gaps, the cost is 3 + ⌈L/o⌉ messages, and 4o + L + ⌈L/o⌉·o steps.</remarks>
 internal sealed class CheckedCorrection(int ranks) : OutwardCorrection(ranks - 1, ranks - 1)
 {
     public override void Receive(Neighbor sender) => StopAt(sender.Side, sender.Distance);
 }
 
-/// <summary>Sends once to the left. If the right stays silent, it goes that way until it is answered.</summary>
-/// <remarks>Closes any gap. One message if there is none and the delay is long enough.</remarks>
+/// <summary>Sends once to the left. If nothing comes from the right, it sends that way until it is answered.</summary>
+/// <remarks>Any gap is closed. Without a gap, and with a long enough delay, the cost is one message.</remarks>
 internal sealed class DelayedCorrection(int ranks, long delay) : Correction
 {
     private Queue<int>? requesters;

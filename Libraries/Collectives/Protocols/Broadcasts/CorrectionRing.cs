@@ -2,11 +2,11 @@ using System.Collections.Immutable;
 
 namespace Tutti.Collectives.Protocols.Broadcasts;
 
-/// <summary>Seats ranks on the ring along which corrections run. Protocols know ranks only by their seats.</summary>
+/// <summary>Places ranks on the ring along which corrections run. Protocols know only the positions.</summary>
 internal static class CorrectionRing
 {
     /// <summary>
-    /// The rank in each seat, with the root in the first. Each host's ranks are spaced evenly, so that its loss
+    /// Returns the rank at each position, with the root first. Each host's ranks are spaced evenly, so that its loss
     /// leaves many short gaps instead of a long one.
     /// </summary>
     public static ImmutableArray<int> Spread(IReadOnlyList<int> hostOfRank, int root = 0)

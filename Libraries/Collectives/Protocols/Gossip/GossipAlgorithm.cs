@@ -4,7 +4,7 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Protocols.Gossip;
 
-/// <summary>Among whom a rank finds its partners.</summary>
+/// <summary>The graph in which a rank finds its gossip partners.</summary>
 internal enum GossipGraph
 {
     Complete,
@@ -16,19 +16,19 @@ internal enum GossipGraph
     /// <summary>A few cycles in turn: a flow heals only when its edge is used again.</summary>
     Cycles,
 
-    /// <summary>Those of recursive doubling.</summary>
+    /// <summary>The partners of recursive doubling.</summary>
     Butterfly,
 }
 
 /// <summary>One of the algorithms for an approximate allreduce.</summary>
-/// <param name="Name">As policies and the command line have it.</param>
-/// <param name="Alias">Its initials in the literature.</param>
+/// <param name="Name">The name in policies and on the command line.</param>
+/// <param name="Alias">The algorithm's initials in the literature.</param>
 /// <param name="Graph">Where partners come from.</param>
-/// <param name="Repair">Null for a form without flows.</param>
-/// <param name="Summary">One line on what it does.</param>
+/// <param name="Repair">How damaged flows are repaired, or null for an algorithm without flows.</param>
+/// <param name="Summary">One line on what the algorithm does.</param>
 internal sealed record GossipAlgorithm(string Name, string Alias, GossipGraph Graph, FlowRepair? Repair, string Summary)
 {
-    /// <summary>Agents always draw their partners from this, so that results repeat.</summary>
+    /// <summary>Agents always draw their partners from this seed, so that results repeat.</summary>
     public const ulong Seed = 1;
 
     private const int CyclesInTurn = 8;
@@ -81,7 +81,7 @@ internal sealed record GossipAlgorithm(string Name, string Alias, GossipGraph Gr
         }));
     }
 
-    /// <summary>After these there is nothing left to do.</summary>
+    /// <summary>The rounds after which the algorithm has nothing left to do.</summary>
     public int MaxRounds(int ranks) =>
         ranks == 1 || Graph == GossipGraph.Butterfly ? BitOperations.Log2((uint)ranks) : int.MaxValue;
 
@@ -93,8 +93,8 @@ internal sealed record GossipAlgorithm(string Name, string Alias, GossipGraph Gr
         _ => ranks,
     });
 
-    /// <summary>Prepares what all ranks share.</summary>
-    /// <returns>Makes a rank's protocol, from its number and its <see cref="Mass"/>.</returns>
+    /// <summary>Prepares the pairing that all ranks share.</summary>
+    /// <returns>A function that makes a rank's protocol from its number and its <see cref="Mass"/>.</returns>
     public Func<int, byte[], AveragingProtocol> Prepare(int ranks, int rounds, ulong seed, long? period = null)
     {
         if (Graph == GossipGraph.Butterfly)

@@ -4,7 +4,7 @@ using System.Runtime.InteropServices;
 
 namespace Tutti.Collectives.Protocols.Gossip;
 
-/// <summary>What gossip sends: doubles, of which the last is a weight. The others over it estimate the mean.</summary>
+/// <summary>The payload of gossip: doubles that estimate the mean when divided by the last, the weight.</summary>
 internal static class Mass
 {
     private const int ChecksumBytes = sizeof(ulong);
@@ -15,7 +15,7 @@ internal static class Mass
 
     public static Span<double> Numbers(Span<byte> mass) => MemoryMarshal.Cast<byte, double>(mass);
 
-    /// <summary>A rank's input, which weighs 1.</summary>
+    /// <summary>Makes the mass of a rank's input, whose weight is 1.</summary>
     public static byte[] Of(ReadOnlySpan<double> values) => MemoryMarshal.AsBytes<double>([.. values, 1]).ToArray();
 
     public static double Weight(byte[] mass) => Numbers(mass)[^1];
@@ -42,7 +42,7 @@ internal static class Mass
         return sum;
     }
 
-    /// <summary>Zeros as long as a mass, followed by room for a seal.</summary>
+    /// <summary>Makes zeros as long as a mass, followed by room for a checksum.</summary>
     public static byte[] ZerosWithChecksum(int length) => new byte[length + ChecksumBytes];
 
     /// <summary>Writes the checksum of the numbers behind them.</summary>
@@ -57,7 +57,7 @@ internal static class Mass
     /// <summary>A checksum of signs and exponents, which misses every error of less than a factor of two.</summary>
     public static uint CoarseChecksum(byte[] mass) => Checksum(mass, ignoredBits: MantissaBits);
 
-    /// <summary>A damaged mass as it was sealed, if only one bit of a mantissa or the seal has flipped.</summary>
+    /// <summary>Restores a mass if only one bit of a mantissa or the checksum has flipped. Null otherwise.</summary>
     public static byte[]? Corrected(byte[] mass)
     {
         int words = (mass.Length - ChecksumBytes) / sizeof(ulong);
@@ -79,7 +79,7 @@ internal static class Mass
         return null;
     }
 
-    /// <summary>A copy with one bit of one of its words flipped.</summary>
+    /// <summary>Returns a copy with one bit of one word flipped.</summary>
     public static byte[] Flipped(byte[] mass, int word, int bit)
     {
         byte[] copy = [.. mass];
@@ -87,7 +87,7 @@ internal static class Mass
         return copy;
     }
 
-    // A sum of the numbers would need a threshold, and none suits large and small elements of one vector, or NaN.
+    // This is a CRC, because a sum would need a threshold, and none suits large and small elements at once, or NaN.
     private static uint Checksum(byte[] mass, int ignoredBits = 0)
     {
         uint checksum = uint.MaxValue;

@@ -2,7 +2,7 @@ using System.Numerics;
 
 namespace Tutti.Collectives.Protocols.Gossip;
 
-/// <summary>Who sends to whom in each round. It follows from a seed, so a rank knows what to wait for.</summary>
+/// <summary>Who sends to whom in each round. This follows from a seed, so a rank knows what to wait for.</summary>
 internal sealed class Pairing
 {
     public const int None = -1;
@@ -46,7 +46,7 @@ internal sealed class Pairing
             return targets;
         }), mayCross);
 
-    /// <summary>May be <see cref="None"/>.</summary>
+    /// <summary>The rank that a rank sends to, or <see cref="None"/>.</summary>
     public int Target(int rank, int round) => turns[round % turns.Length].Targets[rank];
 
     /// <summary>The lowest rank that sends to this one, or <see cref="None"/>.</summary>
@@ -55,7 +55,7 @@ internal sealed class Pairing
     /// <summary>The next rank with the same target, or <see cref="None"/>.</summary>
     public int NextSource(int source, int round) => turns[round % turns.Length].Nexts[source];
 
-    /// <summary>All that a rank sends to or receives from.</summary>
+    /// <summary>All ranks that a rank sends to or receives from.</summary>
     public HashSet<int> Partners(int rank)
     {
         HashSet<int> partners = [];
@@ -77,7 +77,7 @@ internal sealed class Pairing
             .Select(rank => draw(rank, new SplitMix64(seed, ((long)round * ranks) + rank))).ToArray()), mayCross);
     }
 
-    /// <summary>Of two ranks that drew each other, one keeps silent: in turn the lower and the higher.</summary>
+    /// <summary>Of two ranks that drew each other, one does not send: in turn the lower and the higher.</summary>
     private static int[] Uncrossed(int[] targets, int round)
     {
         for (int rank = 0; rank < targets.Length; rank++)

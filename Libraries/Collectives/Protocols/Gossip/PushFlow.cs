@@ -2,16 +2,16 @@ using System.Numerics.Tensors;
 
 namespace Tutti.Collectives.Protocols.Gossip;
 
-/// <summary>What push-flow does about a flow whose checksum is wrong.</summary>
+/// <summary>The response of push-flow to a flow whose checksum is wrong.</summary>
 internal enum FlowRepair
 {
-    /// <summary>It keeps no checksums.</summary>
+    /// <summary>The rank keeps no checksums.</summary>
     None,
 
-    /// <summary>It sets the flow to zero, and ignores such a message, unless the error is small.</summary>
+    /// <summary>The rank sets the flow to zero, and ignores a damaged message, unless the error is small.</summary>
     Local,
 
-    /// <summary>It has the rank at the flow's other end send its copy.</summary>
+    /// <summary>The rank asks the flow's other end for its copy.</summary>
     Cooperative,
 }
 
@@ -24,7 +24,7 @@ internal enum FlowRepair
 internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, FlowRepair repair, long? period = null)
     : PushGossip(rank, pairing, period)
 {
-    // A lighter mass is the small difference of large flows, and has lost digits. Its weight may even be 0.
+    // A mass of less weight is the small difference of large flows, and has lost digits. Its weight may even be 0.
     private const double MinWeight = 0.5;
 
     private readonly SortedList<int, byte[]> flows = [];
@@ -86,7 +86,7 @@ internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, FlowRepa
         }
     }
 
-    // A damaged flow asks for the other end's, and an intact one answers.
+    // Sending a damaged flow asks the other end for its copy, and sending an intact one answers.
     protected override bool TryRepair(out Message<byte[]> message)
     {
         while (owed.TryDequeue(out int neighbor))
@@ -101,10 +101,10 @@ internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, FlowRepa
         return NoMessage(out message);
     }
 
-    // NaN counts as heavy: it must reach the result, as in an exact sum.
+    // NaN counts as heavy, because it must reach the result, as in an exact sum.
     private static bool IsHeavy(byte[] mass) => !(Mass.Weight(mass) < MinWeight);
 
-    /// <summary>The input and all flows. They nearly cancel, so rounding errors are carried along.</summary>
+    /// <summary>Sums the input and all flows. They nearly cancel, so the summation is compensated.</summary>
     private byte[] Total()
     {
         byte[] total = [.. input];

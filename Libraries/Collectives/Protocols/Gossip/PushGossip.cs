@@ -1,11 +1,11 @@
 namespace Tutti.Collectives.Protocols.Gossip;
 
-/// <summary>Rounds in each of which a rank pushes half of its mass to one other.</summary>
-/// <param name="rank">This one.</param>
-/// <param name="pairing">The same on all ranks.</param>
+/// <summary>Gossip in rounds, in each of which a rank pushes half of its mass to one other rank.</summary>
+/// <param name="rank">This rank.</param>
+/// <param name="pairing">The pairing, which is the same on all ranks.</param>
 /// <param name="period">
-/// The ticks in a round, where messages may be lost. Null: a round ends when all that was sent in it has come, and is
-/// taken in a fixed order, so the result does not depend on timing.
+/// The ticks in a round, where messages may be lost. If it is null, a round ends when all its messages have come, and
+/// they are taken in a fixed order, so the result does not depend on timing.
 /// </param>
 internal abstract class PushGossip(int rank, Pairing pairing, long? period) : AveragingProtocol
 {
@@ -65,12 +65,12 @@ internal abstract class PushGossip(int rank, Pairing pairing, long? period) : Av
 
     public sealed override void OnTimer() => EndRound();
 
-    /// <summary>The payload for this round's target. Null tells it that there is none.</summary>
+    /// <summary>The payload for this round's target, or null to send an empty message.</summary>
     protected abstract byte[]? Push(int target);
 
     protected abstract void Take(int sender, byte[] payload);
 
-    /// <summary>A message that is sent out of turn, if there is one.</summary>
+    /// <summary>Gives a message that repairs a flow outside the rounds, if there is one.</summary>
     protected virtual bool TryRepair(out Message<byte[]> message) => NoMessage(out message);
 
     private bool IsDead(int peer) => dead?.Contains(peer) == true;
@@ -85,7 +85,7 @@ internal abstract class PushGossip(int rank, Pairing pairing, long? period) : Av
         return pairing.Target(rank, round);
     }
 
-    /// <summary>Whether it has passed one more of the round's senders. Links keep order, so rounds do too.</summary>
+    /// <summary>Takes the next sender's message, if it has come. Links keep order, so rounds do too.</summary>
     private bool TakeNext()
     {
         if (source == Pairing.None)

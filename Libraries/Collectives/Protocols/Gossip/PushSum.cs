@@ -2,8 +2,8 @@ namespace Tutti.Collectives.Protocols.Gossip;
 
 /// <summary>A rank keeps half of its mass, sends the other half, and adds what arrives.</summary>
 /// <remarks>
-/// The total, with what is on its way, never changes. So a message that is lost or corrupted leaves all ranks agreeing
-/// on a wrong mean.
+/// The total mass, including messages in flight, never changes. So a message that is lost or corrupted leaves all ranks
+/// agreeing on a wrong mean.
 /// </remarks>
 internal sealed class PushSum(int rank, Pairing pairing, byte[] mass, long? period = null)
     : PushGossip(rank, pairing, period)

@@ -4,8 +4,8 @@ namespace Tutti.Collectives.Protocols.Gossip;
 
 /// <summary>Recursive doubling that may stop early: after s steps, a rank has the mean of its block of 2^s.</summary>
 /// <remarks>
-/// That is a fair sample only if the inputs do not depend on the rank. It tolerates no faults. Ranks beyond the last
-/// power of two hand their inputs to a partner, which hands back the result.
+/// The block is a fair sample only if the inputs do not depend on the rank. No fault is tolerated. Ranks beyond the
+/// last power of two send their inputs to a partner, which sends back the result.
 /// </remarks>
 internal sealed class TruncatedDoubling : AveragingProtocol
 {

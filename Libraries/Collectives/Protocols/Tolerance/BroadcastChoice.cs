@@ -33,7 +33,7 @@ internal sealed record BroadcastChoice
     public bool IsValid => Trees.Contains(Tree) && Corrections.Contains(Correction)
         && K is >= 0 and <= MaxK && Distance is >= 0 and <= MaxDistance && Delay is > 0 and <= 1_000_000;
 
-    /// <summary>Whether it reaches every live rank although so many others die, at whatever moment.</summary>
+    /// <summary>Whether the broadcast reaches every live rank although so many others die at any moment.</summary>
     /// <remarks>One of the root's subtrees is then intact, and the corrections from it cover the ring.</remarks>
     public bool IsReliable(int failures) =>
         Tree == "kary" && Correction is "one-sided" or "opportunistic"

@@ -5,19 +5,19 @@ namespace Tutti.Collectives.Protocols.Tolerance;
 /// <summary>Gives every live rank one and the same reduction, although any f ranks die at any moment.</summary>
 /// <remarks>
 /// The root is the lowest live rank. It runs a <see cref="CorrectedReduce{T}"/>, and then a corrected broadcast. In
-/// between, it hands the result to its deputies, the ranks after it up to f, and awaits their word. So whoever succeeds
-/// it holds any value that some rank may have delivered, and spreads that again instead of reducing anew. Hence even
-/// ranks that deliver and then die, or were only taken for dead, agree with the rest. After more than f deaths a rank
-/// fails, unless it has delivered.
-/// Cost without failures: the reduce, 2f messages for the deputies, and the broadcast's p - 1 + fp by default.
+/// between, it proposes the result to its backups, the ranks after it up to f, and awaits their acceptance. So a
+/// successor holds any value that some rank may have delivered, and spreads that again instead of reducing anew. Hence
+/// even ranks that deliver and then die, or were only taken for dead, agree with the rest. After more than f deaths a
+/// rank fails, unless it has delivered. Without failures the cost is the reduce, 2f messages for the backups, and the
+/// broadcast's p - 1 + fp by default.
 /// </remarks>
 internal sealed class CorrectedAllReduce<T>(CorrectionScheme scheme, int rank, T input, Func<T, T, T> combine)
     : Protocol<T>
 {
-    // A message's kind is its stage, and above that the kind that the stage's own protocol gave it.
+    // A message's kind combines its stage with the kind that the stage's own protocol gave it.
     private const int Reducing = 0, Spreading = 1, Proposal = 2, Acceptance = 3, ResultRequest = 4, ResultReply = 5, Stages = 8;
 
-    // By root. A rank may hear from a root's attempt before it hears that the earlier roots are dead.
+    // There is one attempt for each root. Its messages may arrive before the news that the earlier roots are dead.
     private readonly CorrectedReduce<T>?[] reduces = new CorrectedReduce<T>?[scheme.Failures + 1];
     private readonly CorrectedTree<T>?[] broadcasts = new CorrectedTree<T>?[scheme.Failures + 1];
     private readonly List<int> dead = [];
@@ -132,7 +132,7 @@ internal sealed class CorrectedAllReduce<T>(CorrectionScheme scheme, int rank, T
             BroadcastFrom(root).Begin(Result!);
     }
 
-    /// <summary>Most broadcasts can miss a rank once another is dead. The root then answers it directly.</summary>
+    /// <summary>Most broadcasts can miss a rank once another is dead, so the rank then asks the root.</summary>
     private void RequestResultIfNeeded()
     {
         if (scheme.IsBroadcastReliable || dead.Count == 0 || Status != ProtocolStatus.Pending || askedRoot == root)
@@ -183,7 +183,7 @@ internal sealed class CorrectedAllReduce<T>(CorrectionScheme scheme, int rank, T
         message.Header with { Kind = (message.Header.Kind * Stages) + stage, Attempt = attempt },
         message.Payload);
 
-    /// <summary>Each attempt turns the ring, so that its root has seat 0.</summary>
+    /// <summary>Each attempt rotates the ring, so that its root has position 0.</summary>
     private int PositionOf(int peer, int attempt) => (peer + scheme.Ranks - attempt) % scheme.Ranks;
 
     private int RankAt(int position, int attempt) => (position + attempt) % scheme.Ranks;

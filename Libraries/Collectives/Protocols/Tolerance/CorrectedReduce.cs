@@ -62,7 +62,7 @@ internal sealed class CorrectedReduce<T> : Protocol<T>
         if (rank == 0 || Awaited is not null)
             return NoMessage(out message);
 
-        // A dead member of the group spoils nothing: its input is simply not in the sum.
+        // A dead member of the group does not make the sum incomplete: its input is simply left out.
         bool isComplete = Array.TrueForAll(children, child => child.State == SourceState.Complete);
         T sum = GroupSum();
         foreach (Source child in isComplete ? children : [])
@@ -105,7 +105,7 @@ internal sealed class CorrectedReduce<T> : Protocol<T>
         return null;
     }
 
-    /// <summary>The root takes the lowest clean subtree, and not the first to come, so that results repeat.</summary>
+    /// <summary>The root takes the lowest complete subtree, not the first to come, so that results repeat.</summary>
     private void Conclude()
     {
         Source? complete = First(children, SourceState.Complete);

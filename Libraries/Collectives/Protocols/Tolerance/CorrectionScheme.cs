@@ -21,7 +21,7 @@ internal sealed class CorrectionScheme
     /// <summary>How many ranks may die.</summary>
     public int Failures { get; }
 
-    /// <summary>What values are reduced along. Each subtree of the root holds one rank of every full group.</summary>
+    /// <summary>The tree of the reduce. Each subtree of the root holds one rank of every full group.</summary>
     public BroadcastTree Tree { get; }
 
     /// <summary>The ranks that are left over for the root's group, besides the root.</summary>

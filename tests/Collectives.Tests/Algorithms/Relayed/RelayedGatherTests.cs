@@ -11,7 +11,7 @@ using Tutti.Planning.Topologies;
 
 namespace Tutti.Collectives.Tests.Algorithms.Relayed;
 
-/// <summary>In the paper's model: a chunk takes one step, and rank 0 is the root.</summary>
+/// <summary>Times relayed gathers in the paper's model: a chunk takes one step, and rank 0 is the root.</summary>
 public sealed class RelayedGatherTests
 {
     public static TheoryData<string> All =>

@@ -14,7 +14,7 @@ internal sealed class CrashRun
     private readonly int[] knownDead;
     private readonly int[] sent;
 
-    /// <param name="ranks">The protocol of each.</param>
+    /// <param name="ranks">Each rank's protocol.</param>
     /// <param name="points">
     /// How many sends each victim gets to make. If it has fewer to make, it dies when all is quiet.
     /// </param>
