@@ -54,7 +54,8 @@ internal sealed record AlgorithmListing(Collective Collective, string Name, stri
             Schedule = algorithm,
         };
 
-    private static AlgorithmListing Of(ProtocolEntry entry) => new(entry.Collective, entry.Name, "protocol", entry.Summary)
+    private static AlgorithmListing Of(ProtocolEntry entry) => new(
+        entry.Collective, entry.Name, "protocol", entry.Summary)
     {
         Aliases = entry.Aliases,
         Parameters = entry.Parameters,

@@ -28,7 +28,8 @@ internal sealed class ScheduleFileFlag(string description)
     /// <param name="parsed">The command line.</param>
     /// <param name="collective">The collective that the schedule must be for, or null for any.</param>
     /// <param name="parse">One of <see cref="ScheduleFile"/>'s readers.</param>
-    public CustomSchedule? Read(ParseResult parsed, Collective? collective, Func<ReadOnlySpan<byte>, CustomSchedule> parse) =>
+    public CustomSchedule? Read(
+        ParseResult parsed, Collective? collective, Func<ReadOnlySpan<byte>, CustomSchedule> parse) =>
         parsed.File(Option, parse) switch
         {
             { } other when collective is { } wanted && other.Collective != wanted => throw CommandException.BadUsage(

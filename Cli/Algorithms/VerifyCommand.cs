@@ -110,11 +110,11 @@ internal sealed class VerifyCommand : Command
         if (reports.TrueForAll(report => report.Calls == 0))
             throw CommandException.BadUsage($"Nothing was proved. {reports[0].Reason}");
 
-        var tally = reports.CountBy(report => report.Status).Select(status => $"{status.Value} {status.Key}");
+        var totals = reports.CountBy(report => report.Status).Select(status => $"{status.Value} {status.Key}");
         if (asJson)
             JsonOutput.Print(reports);
         else
-            Console.WriteLine(string.Join(", ", tally));
+            Console.WriteLine(string.Join(", ", totals));
         return reports.Exists(report => report.Status == "flawed") ? ExitCode.Failed : ExitCode.Success;
     }
 

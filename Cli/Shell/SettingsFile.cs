@@ -34,7 +34,7 @@ internal sealed class SettingsFile
         foreach (string key in Keys)
         {
             if (fields[key] is { } node && node.Text() is { } text)
-                values[Names.Fold(key)] = new GivenText(text, $"{path}, line {node.Line}");
+                values[Names.Normalize(key)] = new GivenText(text, $"{path}, line {node.Line}");
         }
 
         foreach ((DocumentNode key, DocumentNode value) in fields["labels"]?.Entries() ?? [])
@@ -53,7 +53,7 @@ internal sealed class SettingsFile
             ? Loaded.GetValue(parsed, _ => Load(path))
             : null;
 
-    public GivenText? Find(string flag) => values.GetValueOrDefault(Names.Fold(flag));
+    public GivenText? Find(string flag) => values.GetValueOrDefault(Names.Normalize(flag));
 
     private static SettingsFile Load(GivenText path)
     {

@@ -22,20 +22,22 @@ internal sealed class Comparison
     /// <param name="names">The algorithms, separated by commas, or null for all.</param>
     /// <param name="parameters">Parameters, each of which applies to the algorithms that have it.</param>
     /// <exception cref="PlanningException">A name is unknown, or no algorithm serves any of the calls.</exception>
-    public Comparison(ScheduleExperiment experiment, CallShape[] shapes, string? names, Dictionary<string, long> parameters)
+    public Comparison(
+        ScheduleExperiment experiment, CallShape[] shapes, string? names, Dictionary<string, long> parameters)
     {
         long memory = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
-        int atOnce = (int)Math.Clamp(memory / SimulatedCall.MemoryForMaxSteps, 1, Math.Min(Environment.ProcessorCount, 64));
+        int atOnce =
+            (int)Math.Clamp(memory / SimulatedCall.MemoryForMaxSteps, 1, Math.Min(Environment.ProcessorCount, 64));
         (this.experiment, this.shapes) = (experiment with { Memory = memory / atOnce }, shapes);
         Collective collective = shapes[0].Collective;
         Algorithm[] rivals = [.. names?.Split(',', StringSplitOptions.TrimEntries).Select(name =>
             Catalogue.Find(collective, name) ?? throw new PlanningException(Catalogue.Unknown(collective, name)))
             ?? Catalogue.For(collective)];
         string[] known = [.. rivals.SelectMany(rival => rival.Parameters).Select(each => each.Name).Distinct()];
-        if (parameters.Keys.Except(known).FirstOrDefault() is { } stray)
+        if (parameters.Keys.Except(known).FirstOrDefault() is { } unknown)
         {
             throw new PlanningException(
-                $"None of these algorithms has a parameter {Names.Quote(stray)}. {Suggestion.Hint(stray, known)}");
+                $"None of these algorithms has a parameter {Names.Quote(unknown)}. {Suggestion.Hint(unknown, known)}");
         }
 
         AlgorithmChoice[] choices = [.. rivals.DistinctBy(rival => rival.Name).Select(rival => new Overrides()

@@ -102,7 +102,8 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
             Console.WriteLine($"reason    {report.Reason}");
     }
 
-    private void TimeOne(ParseResult parsed, ScheduleExperiment experiment, CallShape shape, Dictionary<string, long> values)
+    private void TimeOne(
+        ParseResult parsed, ScheduleExperiment experiment, CallShape shape, Dictionary<string, long> values)
     {
         parsed.Refuse(plot, "needs --compare. To draw this call's messages, use --draw");
         if (experiment.Own is not null)
@@ -123,7 +124,8 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
         Print(report with { Reason = row?.Reason }, experiment, parsed.GetValue(shared.Json));
     }
 
-    private void TimeOwn(ParseResult parsed, ScheduleExperiment experiment, CallShape shape, Dictionary<string, long> values)
+    private void TimeOwn(
+        ParseResult parsed, ScheduleExperiment experiment, CallShape shape, Dictionary<string, long> values)
     {
         AlgorithmChoice own = experiment.Own!;
         parsed.Refuse(shared.Algorithm, "and --schedule both say what runs. Give one, or add --compare");
@@ -136,7 +138,8 @@ internal sealed class ScheduleSimulation(SharedFlags shared) : ISimulation
         Print(report, experiment, parsed.GetValue(shared.Json));
     }
 
-    private void Compare(ParseResult parsed, ScheduleExperiment experiment, CallShape[] shapes, Dictionary<string, long> values)
+    private void Compare(
+        ParseResult parsed, ScheduleExperiment experiment, CallShape[] shapes, Dictionary<string, long> values)
     {
         parsed.Refuse(draw, "draws one call. With --compare, use --plot");
         parsed.Refuse(policy, "guides the planner's choice, which --compare does not make");

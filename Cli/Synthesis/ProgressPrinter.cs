@@ -22,7 +22,8 @@ internal sealed class ProgressPrinter(SynthesisRequest request, Stopwatch clock)
         Note(method, "searching");
     }
 
-    public void BestImproved(TimedSchedule best) => Note(best.Method, FormatWithBound(best.Seconds, request.LowerBound));
+    public void BestImproved(TimedSchedule best) =>
+        Note(best.Method, FormatWithBound(best.Seconds, request.LowerBound));
 
     public void BaselineTimed(Baseline builtIn) =>
         Note("built-in", $"{builtIn.Choice.Algorithm.Name} takes {Quantity.FormatDuration(builtIn.Seconds)}");
@@ -30,5 +31,6 @@ internal sealed class ProgressPrinter(SynthesisRequest request, Stopwatch clock)
     public void MethodFailed(string method) =>
         Note(method, "found nothing in time. Try a longer --time-limit, fewer --chunks, or a --sketch");
 
-    private void Note(string subject, string text) => Print($"{clock.Elapsed.TotalSeconds,5:0.0} s  {subject,-9} {text}");
+    private void Note(string subject, string text) =>
+        Print($"{clock.Elapsed.TotalSeconds,5:0.0} s  {subject,-9} {text}");
 }

@@ -18,17 +18,21 @@ internal sealed class SynthesisFlags
     private const string AllMethods = "best";
     private const string DefaultLimit = "15s";
 
-    private static readonly string[] MethodNames = [AllMethods, Greedy.Name, SynthesisMethod.TeCclName, SynthesisMethod.TacclName];
+    private static readonly string[] MethodNames =
+        [AllMethods, Greedy.Name, SynthesisMethod.TeCclName, SynthesisMethod.TacclName];
 
     private static readonly Option<string>
         Bytes = Flags.Text("--bytes", "SIZE", "The whole vector that the schedule is to suit best: 4096, 8M, 1GB."),
         Root = Flags.Text("--root", "NODE", "The name or number of a broadcast's root. Default: the first."),
-        MethodFlag = Flags.Text("--method", string.Join('|', MethodNames), $"Default: {AllMethods}, which tries them all."),
+        MethodFlag =
+            Flags.Text("--method", string.Join('|', MethodNames), $"Default: {AllMethods}, which tries them all."),
         Limit = Flags.Text("--time-limit", "TIME", $"How long to search. Default: {DefaultLimit}."),
         Chunks = Flags.Text("--chunks", "N", "Cut each block into so many chunks. Default: whatever is fastest."),
-        SketchFlag = Flags.Text("--sketch", "FILE", $"The links to use, and a symmetry for {SynthesisMethod.TacclName}."),
+        SketchFlag =
+            Flags.Text("--sketch", "FILE", $"The links to use, and a symmetry for {SynthesisMethod.TacclName}."),
         Epoch = Flags.Text(
-            "--epoch", "fastest|slowest", $"The link that sets {SynthesisMethod.TeCclName}'s unit of time. Default: fastest."),
+            "--epoch", "fastest|slowest",
+            $"The link that sets {SynthesisMethod.TeCclName}'s unit of time. Default: fastest."),
         Name = Flags.Text("--name", "NAME", "What policies call the schedule. Default: synthesized-COLLECTIVE.");
 
     private readonly ParseResult parsed;
@@ -74,7 +78,8 @@ internal sealed class SynthesisFlags
     public (SynthesisRequest Request, SynthesisMethod[] Methods) For(LogicalTopology topology)
     {
         if (collective.HasBlocks && bytes < topology.Nodes.Length)
-            throw Given(Bytes)!.Refuse($"is too small. Each of the {topology.Nodes.Length} ranks needs a byte or more.");
+            throw Given(Bytes)!.Refuse(
+                $"is too small. Each of the {topology.Nodes.Length} ranks needs a byte or more.");
 
         Sketch sketch = parsed.File(SketchFlag, content => SketchFile.Parse(content, topology))
             ?? Sketch.Blank(topology.NeighborGraph);

@@ -29,7 +29,8 @@ internal sealed record SynthesisReport(
 
     private string Subject => $"{Collective} of {Quantity.FormatSize(Size)} on {Ranks} nodes, by {Method}";
 
-    public static SynthesisReport Of(SynthesisRequest request, SynthesisResult result, TimeSpan elapsed, bool interrupted)
+    public static SynthesisReport Of(
+        SynthesisRequest request, SynthesisResult result, TimeSpan elapsed, bool interrupted)
     {
         (CustomSchedule schedule, double seconds, string method) = result.Best;
         BuiltInTime? builtIn =
@@ -61,8 +62,8 @@ internal sealed record SynthesisReport(
         if (BuiltIn is var (algorithm, parameters, time))
         {
             string rival = Screen.Algorithm(algorithm, parameters.ToDictionary());
-            string verdict = time > Time ? $"{time / Time:0.00} times as long" : "which this schedule does not beat";
-            Screen.Line($"built-in     {Quantity.FormatDuration(time)} by {rival}, {verdict}");
+            string comparison = time > Time ? $"{time / Time:0.00} times as long" : "which this schedule does not beat";
+            Screen.Line($"built-in     {Quantity.FormatDuration(time)} by {rival}, {comparison}");
         }
 
         IEnumerable<string> methods = Methods.Select(each => $"{each.Key} {Quantity.FormatDuration(each.Value)}");

@@ -74,7 +74,8 @@ internal static class SynthesizeCommand
         Synthesize(parsed, () => new LogicalTopology(network, agents, agents: true), session.Call.CancellationToken);
     }
 
-    private static void Synthesize(ParseResult parsed, Func<LogicalTopology> makeTopology, CancellationToken cancellation)
+    private static void Synthesize(
+        ParseResult parsed, Func<LogicalTopology> makeTopology, CancellationToken cancellation)
     {
         var flags = new SynthesisFlags(parsed);
         var clock = Stopwatch.StartNew();

@@ -15,7 +15,8 @@ using Collective = Tutti.Collectives.Calls.Collective;
 namespace Tutti.Cli.Tuning;
 
 /// <summary>Times algorithms on ranks that this process drives. Their buffers stay in the agents.</summary>
-internal sealed class BenchmarkDriver(AdminSession admin, Credentials credentials, Transport transport) : IAsyncDisposable
+internal sealed class BenchmarkDriver(
+    AdminSession admin, Credentials credentials, Transport transport) : IAsyncDisposable
 {
     private const int MaxCallsInBatch = 1000;
     private const ulong Input = 1, Output = 2;
@@ -39,7 +40,8 @@ internal sealed class BenchmarkDriver(AdminSession admin, Credentials credential
             ranks.Add(new(agent, channel, new RankService.RankServiceClient(channel).Session()));
         }
 
-        var join = new Join { Name = Job.NewName("tune"), Size = (uint)ranks.Count, Timeout = JoinTimeout.ToDuration() };
+        var join =
+            new Join { Name = Job.NewName("tune"), Size = (uint)ranks.Count, Timeout = JoinTimeout.ToDuration() };
         SessionResponse joined = await AskAsync(
             rank =>
             [

@@ -63,7 +63,8 @@ internal static class TuneCommand
         int[]? ranks = Given(Ranks) is { } list
             ? [.. list.As(NumberList.Split).Select(text => (list with { Text = text }).Integer(2, MaxRanks))]
             : null;
-        Transport transport = Given(TransportFlag)?.OneOf([("grpc", Transport.Grpc), ("direct", Transport.Direct)]) ?? default;
+        Transport transport = Given(TransportFlag)?.OneOf([("grpc", Transport.Grpc), ("direct", Transport.Direct)])
+            ?? default;
 
         ClusterSnapshot cluster = await ClusterSnapshot.ReadAsync(session, Given(Agents));
         int max = Math.Clamp(cluster.Agents.Length, 2, MaxRanks);

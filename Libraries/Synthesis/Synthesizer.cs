@@ -22,7 +22,8 @@ internal interface ISynthesisObserver
 /// <param name="Best">The best schedule, which has been proved.</param>
 /// <param name="BestOfMethod">The seconds of the best schedule of each method that found any.</param>
 /// <param name="BuiltIn">The fastest built-in algorithm, or null if an interruption came first.</param>
-internal sealed record SynthesisResult(TimedSchedule Best, IReadOnlyDictionary<string, double> BestOfMethod, Baseline? BuiltIn);
+internal sealed record SynthesisResult(
+    TimedSchedule Best, IReadOnlyDictionary<string, double> BestOfMethod, Baseline? BuiltIn);
 
 /// <summary>Runs <c>greedy</c> and then some solvers, and keeps the best schedule.</summary>
 internal static class Synthesizer
@@ -33,7 +34,8 @@ internal static class Synthesizer
     /// <param name="observer">Receives the progress.</param>
     /// <exception cref="OperationCanceledException">The search was cancelled before there was any schedule.</exception>
     /// <exception cref="PlanningException">A schedule would be too large.</exception>
-    public static SynthesisResult Run(SynthesisRequest request, IReadOnlyList<SynthesisMethod> methods, SolverBudget budget, ISynthesisObserver observer)
+    public static SynthesisResult Run(SynthesisRequest request, IReadOnlyList<SynthesisMethod> methods,
+        SolverBudget budget, ISynthesisObserver observer)
     {
         using var stop = CancellationTokenSource.CreateLinkedTokenSource(budget.Cancellation);
         var tracker = new BestScheduleTracker(request, best =>

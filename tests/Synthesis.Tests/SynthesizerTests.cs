@@ -8,16 +8,18 @@ namespace Tutti.Synthesis.Tests;
 
 public sealed class SynthesizerTests : ISynthesisObserver
 {
-    private readonly SynthesisRequest request = new(LogicalTopologies.Example("two-racks.yaml"), Collective.AllGather, bytes: 8 << 10);
-    private readonly List<string> heard = [];
+    private readonly SynthesisRequest request =
+        new(LogicalTopologies.Example("two-racks.yaml"), Collective.AllGather, bytes: 8 << 10);
+    private readonly List<string> events = [];
 
     [Fact]
     public void Without_time_for_a_solver_greedy_answers_beside_the_best_built_in_algorithm()
     {
-        SynthesisResult result = Synthesizer.Run(request, [SynthesisMethod.TeCcl(EpochMode.Fastest)], new SolverBudget(TimeSpan.Zero), this);
+        SynthesisResult result =
+            Synthesizer.Run(request, [SynthesisMethod.TeCcl(EpochMode.Fastest)], new SolverBudget(TimeSpan.Zero), this);
 
         Assert.Equal("greedy", result.Best.Method);
-        Assert.Equal(["greedy", "te-ccl", "te-ccl gave up"], heard);
+        Assert.Equal(["greedy", "te-ccl", "te-ccl gave up"], events);
         Assert.Equal(request.Time(result.BuiltIn!.Choice), result.BuiltIn.Seconds);
         Assert.True(result.BuiltIn.Seconds <= request.Time(new(Catalogue.Find(request.Collective, "ring")!)));
     }
@@ -37,12 +39,12 @@ public sealed class SynthesizerTests : ISynthesisObserver
             new SolverBudget(TimeSpan.FromHours(1), interruption.Token), this);
 
         Assert.Equal(Greedy.Solve(request).Seconds, result.Best.Seconds);
-        Assert.Equal(["greedy", "first"], heard);
+        Assert.Equal(["greedy", "first"], events);
     }
 
-    void ISynthesisObserver.MethodStarted(string method) => heard.Add(method);
+    void ISynthesisObserver.MethodStarted(string method) => events.Add(method);
 
-    void ISynthesisObserver.MethodFailed(string method) => heard.Add($"{method} gave up");
+    void ISynthesisObserver.MethodFailed(string method) => events.Add($"{method} gave up");
 
     void ISynthesisObserver.BestImproved(TimedSchedule best) => Assert.True(best.Seconds >= request.LowerBound);
 

@@ -19,7 +19,8 @@ public sealed class TacclTests
         byte[] file =
             File.ReadAllBytes(Path.Combine(AppContext.BaseDirectory, "examples/sketches/ndv2-two-chassis.yaml"));
 
-        TimedSchedule found = Solve(Chassis, Collective.AllGather, 1_000_000, SketchFile.Parse(file, Chassis), chunks: 1);
+        TimedSchedule found =
+            Solve(Chassis, Collective.AllGather, 1_000_000, SketchFile.Parse(file, Chassis), chunks: 1);
 
         var steps = found.Schedule.Hops.Select(hop => (hop.From, hop.To, Chunk: hop.Chunks.Single())).ToHashSet();
         Assert.All(steps, step => Assert.Contains((step.From ^ 8, step.To ^ 8, step.Chunk ^ 8), steps));
@@ -71,9 +72,11 @@ public sealed class TacclTests
 
     private static Sketch Parse(string text) => SketchFile.Parse(Encoding.UTF8.GetBytes(text), Racks);
 
-    private static TimedSchedule Solve(LogicalTopology topology, Collective collective, long bytes, Sketch sketch, int chunks)
+    private static TimedSchedule Solve(
+        LogicalTopology topology, Collective collective, long bytes, Sketch sketch, int chunks)
     {
-        var tracker = new BestScheduleTracker(new SynthesisRequest(topology, collective, bytes) { Graph = sketch.Graph, Chunks = chunks });
+        var tracker = new BestScheduleTracker(
+            new SynthesisRequest(topology, collective, bytes) { Graph = sketch.Graph, Chunks = chunks });
         SynthesisMethod.Taccl(sketch).Search(tracker, Budgets.For(work: 0.1));
         TimedSchedule found = tracker.Finish()!;
         Assert.Empty(ScheduleProof.Of(found.Schedule).Problems);

@@ -39,7 +39,8 @@ internal sealed class FaultFlags(SharedFlags shared)
         {
             foreach (string item in GivenText.FromFlag(parsed, flag)?.As(NumberList.Split) ?? [])
             {
-                (int first, int last, int sends) = new GivenText(item, flag.Name).As(text => Deaths(text, ranks, hasSends));
+                (int first, int last, int sends) =
+                    new GivenText(item, flag.Name).As(text => Deaths(text, ranks, hasSends));
                 for (int rank = first; rank <= last; rank++)
                     deaths[positionOfRank[rank]] = sends;
             }

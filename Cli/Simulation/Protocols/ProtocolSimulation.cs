@@ -44,10 +44,10 @@ internal sealed class ProtocolSimulation(SharedFlags shared) : ISimulation
         string name = parsed.GetValue(shared.Algorithm)!;
         ProtocolEntry entry = ProtocolCatalogue.Find(collective, name)
             ?? throw CommandException.BadUsage(AlgorithmListing.Unknown(collective, name));
-        int ranks = Given(shared.Call.Ranks)?.Integer(1, ProtocolExperiment.MaxRanks)
+        int ranks = Given(shared.Call.Ranks)?.Integer(1, Experiment.MaxRanks)
             ?? throw CommandException.BadUsage("Give the number of ranks with --ranks.");
         int root = Given(shared.Call.Root)?.Integer(0, ranks - 1) ?? 0;
-        int hostSize = Given(shared.GroupSize)?.Integer(1, ProtocolExperiment.MaxRanks) ?? ranks;
+        int hostSize = Given(shared.GroupSize)?.Integer(1, Experiment.MaxRanks) ?? ranks;
         int runs = Given(shared.Runs)?.Integer(1, MaxRuns) ?? 1;
         long seed = parsed.Value(shared.Seed, Quantity.ParseInteger) ?? 1;
         long bytes = parsed.Value(shared.Call.Bytes, Quantity.ParseSize) ?? sizeof(double);
@@ -85,7 +85,8 @@ internal sealed class ProtocolSimulation(SharedFlags shared) : ISimulation
         }
 
         Screen.Line(
-            $"{collective.Name} by {entry.Name} ({string.Join(", ", settings.Used.Select(p => $"{p.Key}={p.Value}"))}) " +
+            $"{collective.Name} by {entry.Name} " +
+            $"({string.Join(", ", settings.Used.Select(p => $"{p.Key}={p.Value}"))}) " +
             $"on {ranks} ranks, {clock.ModelName} model, {(runs == 1 ? "1 run" : $"{runs} runs")} from seed {seed}");
         statistics.Print();
     }

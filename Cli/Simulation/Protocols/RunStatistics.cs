@@ -52,7 +52,7 @@ internal sealed class RunStatistics
         JsonObject Map(Func<double[], JsonNode?> node) =>
             [.. rows.Select(row => KeyValuePair.Create(row.Name, node(row.Values)))];
 
-        JsonObject json = Map(values => Number(ProtocolExperiment.Percentile(values, 0.5)));
+        JsonObject json = Map(values => Number(Experiment.Percentile(values, 0.5)));
         foreach ((string key, JsonNode? value) in
             JsonSerializer.SerializeToNode(description, JsonSerializerOptions.Web)!.AsObject())
         {
@@ -60,7 +60,7 @@ internal sealed class RunStatistics
         }
 
         json["percentiles"] = Map(values => new JsonObject(
-            Percentiles.Select(each => KeyValuePair.Create(each.Key, Number(ProtocolExperiment.Percentile(values, each.Share))))
+            Percentiles.Select(each => KeyValuePair.Create(each.Key, Number(Experiment.Percentile(values, each.Share))))
                 .Append(KeyValuePair.Create("mean", Number(values.Average())))));
         if (withEachRun)
             json["eachRun"] = Map(values => new JsonArray([.. values.Select(Number)]));
@@ -78,7 +78,7 @@ internal sealed class RunStatistics
 
         Screen.Table(["", .. Percentiles.Select(each => each.Title), "MEAN"], rows.Select(row => (string[])
         [
-            row.Name, .. Percentiles.Select(each => Text(ProtocolExperiment.Percentile(row.Values, each.Share))),
+            row.Name, .. Percentiles.Select(each => Text(Experiment.Percentile(row.Values, each.Share))),
             Text(row.Values.Average()),
         ]));
     }

@@ -29,11 +29,11 @@ internal sealed class CallFlags
 
     public bool RootIsFree(ParseResult parsed) => Names.Match(parsed.GetValue(Root) ?? "", "free");
 
-    /// <summary>Returns one call for each size, by default <paramref name="usualSizes"/>.</summary>
-    public CallShape[] Read(ParseResult parsed, Collective collective, int? hosts, string? usualSizes)
+    /// <summary>Returns one call for each size, by default <paramref name="defaultSizes"/>.</summary>
+    public CallShape[] Read(ParseResult parsed, Collective collective, int? hosts, string? defaultSizes)
     {
         long[]? blocks = parsed.File(counts, CountsFile.Parse);
-        string? sizeText = parsed.GetValue(Bytes) ?? (blocks is null ? usualSizes : null);
+        string? sizeText = parsed.GetValue(Bytes) ?? (blocks is null ? defaultSizes : null);
         long[]? sizes = sizeText is null ? null : new GivenText(sizeText, Bytes.Name).As(SizeList.Parse);
         long count = parsed.Value(Ranks, Quantity.ParseInteger) ?? blocks?.Length ?? hosts
             ?? throw CommandException.BadUsage("Give the number of ranks with --ranks.");

@@ -17,14 +17,14 @@ internal sealed class AggregationException(AggregationFault fault, string messag
     public AggregationFault Fault { get; } = fault;
 
     /// <summary>In a mismatch, the two calls and the nodes from which they came.</summary>
-    public IReadOnlyList<(int Node, AggregatedCall Call)> Parties { get; private init; } = [];
+    public IReadOnlyList<(int Node, AggregatedCall Call)> Calls { get; private init; } = [];
 
     public static AggregationException Mismatch(int node, AggregatedCall call, int other, AggregatedCall otherCall) =>
         new(
             AggregationFault.Mismatch,
             $"Calls differ: {call} met {otherCall}. Make the same calls in the same order on every rank.")
         {
-            Parties = [(node, call), (other, otherCall)],
+            Calls = [(node, call), (other, otherCall)],
         };
 
     public static AggregationException OverQuota(in Packet packet, int window) => new(

@@ -17,7 +17,7 @@ internal interface ITimedPacketSender : IPacketSender
     double Now { get; }
 
     /// <summary>Asks for a call of the node's <c>OnTimer</c>, in place of any earlier request.</summary>
-    void WakeAt(double time);
+    void SetTimer(double time);
 }
 
 /// <summary>A member's side of one call. A member stands for one rank, or for all that reduce locally first.</summary>

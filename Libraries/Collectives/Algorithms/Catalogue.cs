@@ -75,7 +75,8 @@ internal static class Catalogue
         ?? For(collective).FirstOrDefault(algorithm => algorithm.HasName(name));
 
     /// <summary>The error for a name that <see cref="Find"/> does not know.</summary>
-    public static string Unknown(Collective collective, string name) => AlgorithmRegistry.BuiltIn.Unknown(collective, name);
+    public static string Unknown(Collective collective, string name) =>
+        AlgorithmRegistry.BuiltIn.Unknown(collective, name);
 
     /// <summary>Any algorithm takes uneven blocks, but no rank can relay an exchange whose counts it lacks.</summary>
     private static IEnumerable<Algorithm> WithIrregularForms(Algorithm regular) =>

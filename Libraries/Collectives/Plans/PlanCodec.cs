@@ -39,13 +39,7 @@ internal static class PlanCodec
 
     /// <summary>Leaves out the catalogue's algorithms, which every agent has.</summary>
     public static IEnumerable<V1.PlanSchedule> EncodeSchedules(IEnumerable<Algorithm> algorithms) =>
-        algorithms.Select(each => each.Placement).OfType<SchedulePlacement>().Distinct().Select(placement => new V1.PlanSchedule
-        {
-            Name = placement.Packed.Schedule.Name,
-            Collective = (V1.Collective)placement.Packed.Schedule.Collective,
-            File = UnsafeByteOperations.UnsafeWrap(placement.Packed.File),
-            RankOfNode = { Unsigned(placement.RankOfNode) },
-        });
+        algorithms.Select(each => each.Placement).OfType<SchedulePlacement>().Distinct().Select(Encode);
 
     /// <summary>Decodes a stored plan. Rows whose algorithm this release lacks are left out.</summary>
     public static Plan Decode(V1.Plan plan, ScheduleParser parser) => Decode(plan, parser, skipUnknown: true);
@@ -99,6 +93,14 @@ internal static class PlanCodec
             ? choice
             : throw new InvalidDataException($"This agent cannot run its correction: {correction}.");
     }
+
+    private static V1.PlanSchedule Encode(SchedulePlacement placement) => new()
+    {
+        Name = placement.Packed.Schedule.Name,
+        Collective = (V1.Collective)placement.Packed.Schedule.Collective,
+        File = UnsafeByteOperations.UnsafeWrap(placement.Packed.File),
+        RankOfNode = { Unsigned(placement.RankOfNode) },
+    };
 
     private static V1.PlanRow Encode(PlanRow row)
     {

@@ -93,7 +93,8 @@ internal sealed partial class ScheduleReader
 
     private void ReadNodes(DocumentNode nodes)
     {
-        IReadOnlyList<(DocumentNode Label, DocumentNode Name)> all = nodes.Mapping ?? [.. nodes.Items.Select(item => (item, item))];
+        IReadOnlyList<(DocumentNode Label, DocumentNode Name)> all = nodes.Mapping
+            ?? [.. nodes.Items.Select(item => (item, item))];
         if (all.Count is 0 or > CustomSchedule.MaxNodes)
         {
             throw new InvalidDocumentException(
@@ -194,7 +195,8 @@ internal sealed partial class ScheduleReader
         if ((moves += last - first + 1) > CustomSchedule.MaxMoves)
         {
             throw new InvalidDocumentException(
-                at.Line, $"By step {step}, chunks are sent over {CustomSchedule.MaxMoves:N0} times, which is the limit.");
+                at.Line,
+                $"By step {step}, chunks are sent over {CustomSchedule.MaxMoves:N0} times, which is the limit.");
         }
 
         int? index = isExchange ? (owner * names.Count) + destination : collective == Collective.Broadcast ? 0 : owner;

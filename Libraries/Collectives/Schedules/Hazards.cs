@@ -101,9 +101,9 @@ internal sealed class Hazards
         }
 
         all[..kept].Sort(ByPosition);
-        ImmutableArray<Dependency> tidy = [.. all[..kept]];
+        ImmutableArray<Dependency> merged = [.. all[..kept]];
         found.Clear();
-        return tidy;
+        return merged;
     }
 
     private void Touch(int step, Region region, bool writes)

@@ -71,7 +71,7 @@ internal sealed class DocumentNode(List<Problem> problems, int line)
         List<(DocumentNode Key, DocumentNode Value)> entries = [];
         foreach ((DocumentNode key, DocumentNode value) in (Mapping ?? []).Where(entry => entry.Key.Text() is not null))
         {
-            string folded = Names.Fold(key.Scalar!);
+            string folded = Names.Normalize(key.Scalar!);
             if (!seen.TryAdd(folded, key))
                 key.Report($"The key {Names.Quote(key.Scalar!)} is already on line {seen[folded].Line}. Keep one.");
             else if (folded != "<<")
@@ -82,7 +82,7 @@ internal sealed class DocumentNode(List<Problem> problems, int line)
         IEnumerable<DocumentNode> merged =
             (Mapping ?? []).Where(entry => entry.Key.Scalar == "<<").SelectMany(entry => entry.Value.Items);
         entries.AddRange(merged.SelectMany(other => other.Entries())
-            .Where(entry => seen.TryAdd(Names.Fold(entry.Key.Scalar!), entry.Key)));
+            .Where(entry => seen.TryAdd(Names.Normalize(entry.Key.Scalar!), entry.Key)));
         return entries;
     }
 
@@ -121,7 +121,8 @@ internal sealed class DocumentNode(List<Problem> problems, int line)
 }
 
 /// <summary>The values of a mapping, by the keys that <see cref="DocumentNode.Fields"/> was given.</summary>
-internal sealed class DocumentFields(DocumentNode owner, Dictionary<string, DocumentNode> values, HashSet<string> misspelt)
+internal sealed class DocumentFields(
+    DocumentNode owner, Dictionary<string, DocumentNode> values, HashSet<string> misspelt)
 {
     public bool AreAllKnown => misspelt.Count == 0;
 

@@ -8,10 +8,10 @@ internal static class Names
     private const int MaxQuoteLength = 60;
 
     /// <summary>Normalizes a name, so that two spellings of it are equal.</summary>
-    public static string Fold(string name) =>
+    public static string Normalize(string name) =>
         string.Concat(name.Where(each => each is not ('-' or '_') && !char.IsWhiteSpace(each))).ToLowerInvariant();
 
-    public static bool Match(string first, string second) => Fold(first) == Fold(second);
+    public static bool Match(string first, string second) => Normalize(first) == Normalize(second);
 
     /// <exception cref="FormatException">The text names no collective.</exception>
     public static Collective ParseCollective(string text) => ParseCollective(text, why => new FormatException(why));

@@ -9,13 +9,13 @@ internal static class Suggestion
     /// <summary>The known name closest to the given one, or null if none is close.</summary>
     public static string? Nearest(string given, IEnumerable<string> known)
     {
-        string typed = Names.Fold(given);
+        string typed = Names.Normalize(given);
         if (typed.Length is 0 or > MaxNameLength)
             return null;
 
         int tolerated = Math.Max(1, typed.Length / 3);
         return known
-            .Select(name => (Name: name, Folded: Names.Fold(name)))
+            .Select(name => (Name: name, Folded: Names.Normalize(name)))
             .Select(each => (each.Name, each.Folded, Edits: Edits(typed, each.Folded)))
             .Where(each => each.Edits <= tolerated
                 || (typed.Length >= 3 && each.Folded.Contains(typed, StringComparison.Ordinal)))

@@ -32,14 +32,14 @@ internal sealed partial class YamlReader
         if (string.IsNullOrWhiteSpace(text))
             throw new InvalidDocumentException(1, "The file is empty.");
 
-        var reader = new YamlReader(Tidy(text));
+        var reader = new YamlReader(Preprocess(text));
         T result = interpret(reader.ReadTop());
         InvalidDocumentException.ThrowIfAny(reader.problems);
         return result;
     }
 
     /// <summary>Removes code fences, // comments and spaces that YAML forbids, but keeps all line numbers.</summary>
-    private static string Tidy(string text)
+    private static string Preprocess(string text)
     {
         text = FenceOrComment().Replace(text.Replace('\u00a0', ' '), "");
         return text.AsSpan().TrimStart() is ['{', ..] ? text.Replace('\t', ' ') : text;

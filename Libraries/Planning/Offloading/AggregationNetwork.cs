@@ -29,7 +29,8 @@ internal sealed class AggregationNetwork
             request.Measurements.Where(path => !names.Contains(path.From) || !names.Contains(path.To));
         network = new NetworkModel(sites, request.Topology, paths).Among(sites.Select(site => site.Name));
         Levels = network.Levels;
-        rates = [.. network.LinkRates, .. Aggregators.SelectMany(endpoint => Enumerable.Repeat(ProcessRate(endpoint), 2))];
+        rates =
+            [.. network.LinkRates, .. Aggregators.SelectMany(endpoint => Enumerable.Repeat(ProcessRate(endpoint), 2))];
         if (network.WalkOrder is null)
             RateOwnLinks();
         ingressRates = [.. Aggregators.Select(IngressRate)];
@@ -105,7 +106,8 @@ internal sealed class AggregationNetwork
             .Select(path => path.BytesPerSecond).DefaultIfEmpty().Max();
 
         List<int> outward = [], inward = [];
-        foreach (int endpoint in Aggregators.Where(endpoint => Members.All(m => Levels[depth][m] != Levels[depth][endpoint])))
+        foreach (int endpoint in Aggregators.Where(
+            endpoint => Members.All(m => Levels[depth][m] != Levels[depth][endpoint])))
         {
             network.Topology.Route(network.NodeOf(endpoint), network.NodeOf(0), outward);
             network.Topology.Route(network.NodeOf(0), network.NodeOf(endpoint), inward);

@@ -9,7 +9,8 @@ namespace Tutti.Planning.Offloading;
 internal sealed record AggregationNode(int Endpoint, ImmutableArray<AggregationNode> Children)
 {
     /// <summary>The aggregators' nodes, parents first.</summary>
-    public IEnumerable<AggregationNode> Nodes => Children.IsEmpty ? [] : Children.SelectMany(child => child.Nodes).Prepend(this);
+    public IEnumerable<AggregationNode> Nodes =>
+        Children.IsEmpty ? [] : Children.SelectMany(child => child.Nodes).Prepend(this);
 
     public int FirstMember => Children.IsEmpty ? Endpoint : Children[0].FirstMember;
 

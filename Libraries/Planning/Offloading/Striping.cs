@@ -63,7 +63,8 @@ internal sealed class Striping
     private static AggregationNode Node(int aggregator, List<AggregationNode> below) =>
         new(aggregator, [.. below.OrderBy(node => node.FirstMember)]);
 
-    private double Utilization(int aggregator, int more) => (children[aggregator] + more) / network.IngressRateOf(aggregator);
+    private double Utilization(int aggregator, int more) =>
+        (children[aggregator] + more) / network.IngressRateOf(aggregator);
 
     private AggregationNode? NextTree(Func<AggregationNode, bool> isAllowed)
     {

@@ -33,7 +33,8 @@ internal sealed class TreeSet
     /// <param name="pool">The aggregators that dynamic trees choose among. Empty without dynamic trees.</param>
     /// <param name="settings">The policy's settings.</param>
     /// <param name="blockBytes">The block size, unless the policy sets another or memory is short.</param>
-    public TreeSet(AggregationNetwork network, AggregationNode[] stripes, int[] pool, AggregationSettings settings, int blockBytes)
+    public TreeSet(
+        AggregationNetwork network, AggregationNode[] stripes, int[] pool, AggregationSettings settings, int blockBytes)
     {
         (Network, Stripes) = (network, stripes);
         (whole, first) = (new TreeLoad(network, stripes), new TreeLoad(network, stripes[..1]));
@@ -141,7 +142,8 @@ internal sealed class TreeSet
             }
 
             return node.Children.IsEmpty ? 0 : ((node.Children.Length + 1) * Speeds.MessageOverhead) + node.Children
-                .Max(child => Send(child.Endpoint, node.Endpoint) + Send(node.Endpoint, child.Endpoint) + Cross(child, share));
+                .Max(child =>
+                    Send(child.Endpoint, node.Endpoint) + Send(node.Endpoint, child.Endpoint) + Cross(child, share));
         }
     }
 }

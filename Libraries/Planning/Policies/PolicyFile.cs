@@ -46,7 +46,8 @@ internal static class PolicyFile
             Registry = known,
             Communicators = Texts(fields["communicator"]),
             Collectives =
-                [.. (fields["collective"]?.Items ?? []).Select(item => item.As(Names.ParseCollective)).OfType<Collective>()],
+                [.. (fields["collective"]?.Items ?? [])
+                    .Select(item => item.As(Names.ParseCollective)).OfType<Collective>()],
             Ranks = ReadInterval(fields, "minRanks", "maxRanks", Quantity.ParseInteger),
             Sizes = ReadInterval(fields, "minSize", "maxSize", Quantity.ParseSize),
             Force = fields["force"]?.Text(),
@@ -57,7 +58,7 @@ internal static class PolicyFile
             Transport = fields["transport"]?.As(Transports.Parse),
             Aggregation = AggregationSettings.Read(fields["aggregation"]),
             Correction = CorrectionSettings.Read(fields["correction"]),
-            Approximate = ReadForm(fields["approximate"]),
+            Approximate = ReadGossipAlgorithm(fields["approximate"]),
         };
 
         foreach (string key in (string[])["communicator", "collective", "forbid"])
@@ -90,17 +91,18 @@ internal static class PolicyFile
         return rule;
     }
 
-    private static GossipAlgorithm? ReadForm(DocumentNode? node)
+    private static GossipAlgorithm? ReadGossipAlgorithm(DocumentNode? node)
     {
         if (node?.Text() is not { } name)
             return null;
-        GossipAlgorithm? form = GossipAlgorithm.Find(name);
-        if (form is null)
+        GossipAlgorithm? algorithm = GossipAlgorithm.Find(name);
+        if (algorithm is null)
             node.Report(GossipAlgorithm.Unknown(name));
-        return form;
+        return algorithm;
     }
 
-    private static string[] Texts(DocumentNode? list) => [.. (list?.Items ?? []).Select(item => item.Text()).OfType<string>()];
+    private static string[] Texts(DocumentNode? list) =>
+        [.. (list?.Items ?? []).Select(item => item.Text()).OfType<string>()];
 
     private static Interval ReadInterval(DocumentFields fields, string minKey, string maxKey, Func<string, long> parse)
     {

@@ -60,7 +60,9 @@ internal sealed class Predictor
 
     /// <summary>Relaying gains nothing among neighbours, but beats a tunnel where there is no other way.</summary>
     public bool SuitsLinks(Candidate candidate) =>
-        candidate.Choice.Algorithm.Relays ? layout.Adjacency is not null : layout.Adjacency is not { NeedsRelays: true };
+        candidate.Choice.Algorithm.Relays
+            ? layout.Adjacency is not null
+            : layout.Adjacency is not { NeedsRelays: true };
 
     /// <summary>The seconds for a call, which are infinite if they cannot be predicted.</summary>
     /// <param name="candidate">The algorithm.</param>
@@ -96,8 +98,10 @@ internal sealed class Predictor
     private double Seconds(Profile profile, ByteCost byteCost, long bytes, AlgorithmChoice choice)
     {
         double staged = choice.Algorithm.StagesEveryVector ? (double)bytes * network.Ranks : bytes;
-        double passes = Math.Max(staged / ScheduleRequest.PassBytes, 1), longest = profile.LongestMessage * bytes / passes;
-        double transfer = byteCost.Pipelined + ((byteCost.Whole - byteCost.Pipelined) / Math.Max(longest / choice.SegmentBytes, 1));
+        double passes = Math.Max(staged / ScheduleRequest.PassBytes, 1);
+        double longest = profile.LongestMessage * bytes / passes;
+        double transfer =
+            byteCost.Pipelined + ((byteCost.Whole - byteCost.Pipelined) / Math.Max(longest / choice.SegmentBytes, 1));
         double credit = longest > Schedule.EagerBytes ? Math.Min(profile.Latency, Speeds.MessageOverhead) : 0;
         double perByte = transfer + profile.Compute + (edgeWeight * profile.Edge);
         return (passes * (profile.Latency + credit)) + (bytes * perByte);
@@ -126,7 +130,9 @@ internal sealed class Predictor
     }
 
     private static CostEstimate? Simulate(Candidate candidate, Profiler profiler) =>
-        profiler.Runs(candidate) ? new(profiler.ProfileOf(candidate), new(() => profiler.ByteCostOf(candidate)), null) : null;
+        profiler.Runs(candidate)
+            ? new(profiler.ProfileOf(candidate), new(() => profiler.ByteCostOf(candidate)), null)
+            : null;
 
     private CostEstimate? Measure(Candidate candidate) => candidate.Choice.Algorithm.Placement switch
     {
@@ -165,7 +171,7 @@ internal sealed class Predictor
             .SelectMany(rank => new ScheduleRequest(candidate.Choice.Unchunked, shape, layout, rank).Build().Steps
                 .Where(step => !step.IsLocal && network.IsSlow(rank, step.Peer))
                 .GroupBy(step => (step.Peer, step.Receives))
-                .Select(way => way.Sum(step => step.Count) / network.RateBetween(rank, way.Key.Peer)))
+                .Select(direction => direction.Sum(step => step.Count) / network.RateBetween(rank, direction.Key.Peer)))
             .DefaultIfEmpty().Max() / shape.WholeCount;
     }
 

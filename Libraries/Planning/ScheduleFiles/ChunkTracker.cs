@@ -14,7 +14,7 @@ internal sealed class ChunkTracker
     private readonly List<Problem> problems = [];
 
     // For each chunk that has reached a node: a bit for each node that has contributed, and the last hop to bring it.
-    private readonly Dictionary<(int Node, int Chunk), (BigInteger Contributors, int Hop)> brought = [];
+    private readonly Dictionary<(int Node, int Chunk), (BigInteger Contributors, int Hop)> arrived = [];
 
     private ChunkTracker(CustomSchedule schedule) => this.schedule = schedule;
 
@@ -37,7 +37,7 @@ internal sealed class ChunkTracker
     private static int LowestOf(BigInteger nodes) => (int)BigInteger.TrailingZeroCount(nodes);
 
     private BigInteger Held(int node, int chunk) =>
-        brought.TryGetValue((node, chunk), out (BigInteger Contributors, int Hop) known) ? known.Contributors
+        arrived.TryGetValue((node, chunk), out (BigInteger Contributors, int Hop) known) ? known.Contributors
         : schedule.Collective.Reduces || schedule.OwnerOf(chunk) == node ? BigInteger.One << node
         : BigInteger.Zero;
 
@@ -54,7 +54,7 @@ internal sealed class ChunkTracker
             : null;
 
         // A faulty hop counts as done, so that the hops which build on it are not blamed too.
-        brought[(hop.To, chunk)] = (sent.IsZero ? BigInteger.One : hop.Reduces ? sent | own : sent, index);
+        arrived[(hop.To, chunk)] = (sent.IsZero ? BigInteger.One : hop.Reduces ? sent | own : sent, index);
         return fault;
     }
 
@@ -78,13 +78,13 @@ internal sealed class ChunkTracker
         BigInteger everyone = (BigInteger.One << nodes) - 1;
         for (int chunk = 0; chunk < schedule.Blocks * schedule.Chunks; chunk++)
         {
-            IEnumerable<int> owed = schedule.Collective switch
+            IEnumerable<int> receivers = schedule.Collective switch
             {
                 Collective.AllToAll => [schedule.DestinationOf(chunk)],
                 Collective.ReduceScatter => [schedule.OwnerOf(chunk)],
                 _ => Enumerable.Range(0, nodes),
             };
-            foreach (int node in owed)
+            foreach (int node in receivers)
             {
                 BigInteger held = Held(node, chunk);
                 if (held.IsZero)
@@ -105,7 +105,7 @@ internal sealed class ChunkTracker
     }
 
     private int? LastHop(int node, int chunk) =>
-        brought.TryGetValue((node, chunk), out (BigInteger Contributors, int Hop) known) ? known.Hop : null;
+        arrived.TryGetValue((node, chunk), out (BigInteger Contributors, int Hop) known) ? known.Hop : null;
 
     private string Since(int node, int chunk) =>
         LastHop(node, chunk) is { } hop ? $"since step {hop + 1}" : "from the start";

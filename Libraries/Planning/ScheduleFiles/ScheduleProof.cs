@@ -63,8 +63,9 @@ internal sealed partial record ScheduleProof(int Calls, IReadOnlyList<Problem> P
             Names.Quote(schedule.Nodes[int.Parse(rank.Groups[1].ValueSpan, CultureInfo.InvariantCulture)]);
 
         return violation.Kind == ViolationKind.Disagreement
-            ? $"The nodes {NameOf(Rank().Match(violation.Message))} and {Names.Quote(schedule.Nodes[0])} reduce a chunk " +
-                "in different orders, so their bits could differ. Reduce each chunk once, and copy the result."
+            ? $"The nodes {NameOf(Rank().Match(violation.Message))} and {Names.Quote(schedule.Nodes[0])} " +
+                "reduce a chunk in different orders, so their bits could differ. " +
+                "Reduce each chunk once, and copy the result."
             : Rank().Replace(violation.Message, rank => $"node {NameOf(rank)}");
     }
 

@@ -55,7 +55,8 @@ internal sealed class BalancingRouter
             }
 
             if ((peak = loads.Max()) <= best.Peak * (1 + 1e-9))
-                best = ([.. routes.SelectMany((edges, demand) => edges.Select(edge => new RouteStep(demand, edge)))], peak);
+                best = ([.. routes.SelectMany((edges, demand) => edges.Select(edge => new RouteStep(demand, edge)))],
+                    peak);
         }
 
         return best.Steps;
@@ -85,17 +86,18 @@ internal sealed class BalancingRouter
     {
         int[] arrivals = new int[graph.Nodes];
         bool[] reached = new bool[graph.Nodes];
-        double[] spent = new double[graph.Nodes], offered = [.. spent.Select(_ => double.PositiveInfinity)];
+        double[] spent = new double[graph.Nodes], bestCost = [.. spent.Select(_ => double.PositiveInfinity)];
         PriorityQueue<int, (double Cost, int Stride)> frontier = new();
-        double Cost(int edge) => spent[graph.Edges[edge].From] + (latencyWeight * problem.Times[edge]) + CongestionCost(edge);
+        double Cost(int edge) =>
+            spent[graph.Edges[edge].From] + (latencyWeight * problem.Times[edge]) + CongestionCost(edge);
         void Reach(int node)
         {
             reached[node] = true;
             foreach (int edge in graph.OutEdges[node])
             {
                 int to = graph.Edges[edge].To;
-                if (!reached[to] && Cost(edge) is var cost && (cost < offered[to] || !problem.IsExchange))
-                    frontier.Enqueue(edge, (offered[to] = cost, graph.Stride(graph.Edges[edge])));
+                if (!reached[to] && Cost(edge) is var cost && (cost < bestCost[to] || !problem.IsExchange))
+                    frontier.Enqueue(edge, (bestCost[to] = cost, graph.Stride(graph.Edges[edge])));
             }
         }
 

@@ -36,7 +36,8 @@ internal sealed class BestScheduleTracker(SynthesisRequest request, Action<Timed
         if (schedule.Moves > CustomSchedule.MaxMoves)
             return double.PositiveInfinity;
 
-        (double seconds, bool rough) = request.Simulate(new AlgorithmChoice(schedule.AsAlgorithm()), SynthesisRequest.QuickSegments);
+        (double seconds, bool rough) =
+            request.Simulate(new AlgorithmChoice(schedule.AsAlgorithm()), SynthesisRequest.QuickSegments);
         bestOfMethod[method] = Math.Min(seconds, bestOfMethod.GetValueOrDefault(method, seconds));
         if (Best is null || seconds < Best.Seconds * (schedule.Chunks > Best.Schedule.Chunks ? Margin : 1 - 1e-9))
         {

@@ -19,7 +19,7 @@ internal sealed class Flooding
     private readonly Timetable timetable;
     private readonly int[][] ports;
     private readonly ILookup<int, int> portsOf;
-    private readonly double[] wakesAt;
+    private readonly double[] activeAt;
     private readonly EventQueue<(int Port, int Send)> events = new();
 
     // Each node has a bit for each demand: in held once it has the chunk, and in reserved once that is on its way.
@@ -31,9 +31,10 @@ internal sealed class Flooding
     {
         (this.problem, this.maxDetour, graph, timetable) = (problem, maxDetour, problem.Graph, new Timetable(problem));
         ports = Array.ConvertAll(graph.Ports, port =>
-            port.OrderByDescending(edge => (float)problem.Times[edge]).ThenBy(edge => graph.Stride(graph.Edges[edge])).ToArray());
+            port.OrderByDescending(edge => (float)problem.Times[edge]).ThenBy(edge => graph.Stride(graph.Edges[edge]))
+                .ToArray());
         portsOf = Enumerable.Range(0, ports.Length).ToLookup(port => graph.Edges[ports[port][0]].From);
-        wakesAt = [.. ports.Select(_ => double.PositiveInfinity)];
+        activeAt = [.. ports.Select(_ => double.PositiveInfinity)];
         held = [.. graph.OutEdges.Select(_ => new ulong[(problem.Demands.Length + 63) / 64])];
         reserved = [.. held.Select(words => new ulong[words.Length])];
         coverages = [.. problem.Demands.Select(_ => new ChunkCopies(graph.Nodes))];
@@ -62,9 +63,9 @@ internal sealed class Flooding
                 foreach (int demand in arrived.Demands)
                     Deliver(demand, graph.Edges[arrived.Edge].To, events.Now);
             }
-            else if (wakesAt[next.Port] == events.Now)
+            else if (activeAt[next.Port] == events.Now)
             {
-                wakesAt[next.Port] = double.PositiveInfinity;
+                activeAt[next.Port] = double.PositiveInfinity;
                 Serve(next.Port, events.Now);
             }
         }
@@ -82,14 +83,14 @@ internal sealed class Flooding
     {
         held[node][demand / 64] |= 1UL << demand;
         foreach (int port in portsOf[node])
-            Wake(port, Math.Max(now, timetable.PortFreeAt(ports[port][0])));
+            Activate(port, Math.Max(now, timetable.PortFreeAt(ports[port][0])));
     }
 
-    private void Wake(int port, double time)
+    private void Activate(int port, double time)
     {
-        if (time >= wakesAt[port])
+        if (time >= activeAt[port])
             return;
-        wakesAt[port] = time;
+        activeAt[port] = time;
         events.Post(time, (port, 0), order: port);
     }
 
@@ -114,7 +115,7 @@ internal sealed class Flooding
 
         if (best.Edge >= 0)
             Send(best.Edge, best.Demand, now);
-        Wake(port, best.Edge >= 0 ? timetable.PortFreeAt(best.Edge) : retry);
+        Activate(port, best.Edge >= 0 ? timetable.PortFreeAt(best.Edge) : retry);
     }
 
     private void Send(int index, int first, double now)

@@ -98,7 +98,8 @@ internal static class Greedy
         }
     }
 
-    private static IEnumerable<Func<RoutingProblem, Timetable>> Heuristics(RoutingProblem sample, bool few, CancellationToken cancellation)
+    private static IEnumerable<Func<RoutingProblem, Timetable>> Heuristics(
+        RoutingProblem sample, bool few, CancellationToken cancellation)
     {
         if (sample.Graph.Nodes == 1)
             return [problem => new Timetable(problem)];
@@ -110,11 +111,12 @@ internal static class Greedy
             .. maxDetours.Select<double, Func<RoutingProblem, Timetable>>(maxDetour =>
                 problem => Flooding.Run(problem, maxDetour, cancellation)),
             .. latencyWeights.Select<double, Func<RoutingProblem, Timetable>>(latencyWeight =>
-                problem => ListScheduler.Run(problem, BalancingRouter.Run(problem, latencyWeight, cancellation), merges: true)),
+                problem => ListScheduler.Run(
+                    problem, BalancingRouter.Run(problem, latencyWeight, cancellation), merges: true)),
         ];
     }
 
     private static PlanningException TooLarge(SynthesisRequest request) => new(
-        $"On {request.Nodes} nodes, {request.Collective.Name} would send chunks over {CustomSchedule.MaxMoves:N0} times, " +
-        "which is the limit for a schedule. Use fewer nodes or chunks.");
+        $"On {request.Nodes} nodes, {request.Collective.Name} would send chunks over " +
+        $"{CustomSchedule.MaxMoves:N0} times, which is the limit for a schedule. Use fewer nodes or chunks.");
 }

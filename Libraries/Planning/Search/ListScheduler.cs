@@ -27,7 +27,8 @@ internal sealed class ListScheduler
 
     private ListScheduler(RoutingProblem problem, RouteStep[] steps, bool merges)
     {
-        (this.problem, this.steps, this.merges, graph, timetable) = (problem, steps, merges, problem.Graph, new(problem));
+        (this.problem, this.steps, this.merges, graph, timetable) =
+            (problem, steps, merges, problem.Graph, new(problem));
         onward = new List<int>[steps.Length];
         urgencies = new StepPriority[steps.Length];
         queues = [.. graph.Ports.Select(_ => new PriorityQueue<int, StepPriority>())];
@@ -84,14 +85,14 @@ internal sealed class ListScheduler
             else
             {
                 queues[graph.PortOf[steps[next].Edge]].Enqueue(next, urgencies[next]);
-                Wake(graph.PortOf[steps[next].Edge], events.Now);
+                Activate(graph.PortOf[steps[next].Edge], events.Now);
             }
         }
 
         return timetable;
     }
 
-    private void Wake(int port, double now)
+    private void Activate(int port, double now)
     {
         if (isScheduled[port] || queues[port].Count == 0)
             return;
@@ -119,7 +120,7 @@ internal sealed class ListScheduler
                 queue.Enqueue(step, urgencies[step]);
         }
 
-        Wake(port, now);
+        Activate(port, now);
     }
 
     /// <summary>Times are rounded, so that equal sums tie.</summary>

@@ -18,7 +18,8 @@ internal sealed class LogicalTopology
     public LogicalTopology(RankNetwork network, IEnumerable<string> nodes, bool agents)
     {
         if (network.Ranks > CustomSchedule.MaxNodes)
-            throw new PlanningException($"There are {network.Ranks} hosts. A schedule has up to {CustomSchedule.MaxNodes}.");
+            throw new PlanningException(
+                $"There are {network.Ranks} hosts. A schedule has up to {CustomSchedule.MaxNodes}.");
 
         (Network, Nodes) = (network, [.. nodes]);
         Model = agents ? LinkModel.OfAgents(network) : new LinkModel(network, overhead: 0, gamma: 0);

@@ -76,13 +76,14 @@ internal sealed class SynthesisRequest(LogicalTopology topology, Collective coll
         };
         Demand[] demands = [.. blocks.SelectMany(each => Enumerable.Range(each.Block * chunks, chunks)
             .Select(chunk => new Demand(chunk, each.Source, each.Target)))];
-        RankGraph[] maps = collective switch
+        RankGraph[] graphs = collective switch
         {
             Collective.ReduceScatter => [Graph.Reversed],
             Collective.AllReduce => [Graph.Reversed, Graph],
             _ => [Graph],
         };
-        return [.. maps.Select(graph => new RoutingProblem(narrow?.Invoke(graph) ?? graph, demands, chunks, BlockBytes / chunks))];
+        return [.. graphs.Select(
+            graph => new RoutingProblem(narrow?.Invoke(graph) ?? graph, demands, chunks, BlockBytes / chunks))];
     }
 
     /// <summary>Builds the schedule from the timetables that solve the <see cref="Problems"/>.</summary>
@@ -114,7 +115,8 @@ internal sealed class SynthesisRequest(LogicalTopology topology, Collective coll
     /// <param name="choice">A schedule with rank i on node i, or a built-in algorithm.</param>
     /// <param name="maxSegments">Beyond this many segments, the first passes are extrapolated.</param>
     /// <exception cref="PlanningException">Even one pass is too much for the simulator.</exception>
-    public double Time(AlgorithmChoice choice, int maxSegments = ThoroughSegments) => Simulate(choice, maxSegments).Seconds;
+    public double Time(AlgorithmChoice choice, int maxSegments = ThoroughSegments) =>
+        Simulate(choice, maxSegments).Seconds;
 
     /// <summary>Returns <see cref="Time"/>, and whether a thorough simulation could give another result.</summary>
     public (double Seconds, bool IsRough) Simulate(AlgorithmChoice choice, int maxSegments)

@@ -162,7 +162,8 @@ internal sealed class AlgorithmSelector
             return bestStandard;
 
         Candidate? best = bestStandard;
-        double toBeat = bestStandard is null ? double.PositiveInfinity : SpecializedMargin * predictor.Predict(bestStandard, bytes);
+        double toBeat =
+            bestStandard is null ? double.PositiveInfinity : SpecializedMargin * predictor.Predict(bestStandard, bytes);
         List<(Candidate Rival, double Estimate)> promising = [];
         foreach (Candidate candidate in specialized)
         {

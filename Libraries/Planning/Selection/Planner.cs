@@ -62,7 +62,8 @@ internal sealed class Planner
         PlanRow row = planner.Rows(collective, callClass).Find(row => bytes <= row.MaxBytes)
             ?? throw new PlanningException($"No algorithm for {collective.Name} suits this communicator.");
         bytes = collective == Collective.Barrier ? 0 : bytes;
-        AlgorithmSelector selector = planner.SelectorFor(collective, callClass, planner.RulesFor(collective, callClass, bytes));
+        AlgorithmSelector selector =
+            planner.SelectorFor(collective, callClass, planner.RulesFor(collective, callClass, bytes));
         return new Explanation(
             row, [.. selector.Rivals(bytes, row.Choice)], planner.layout, request.Network.Source);
     }

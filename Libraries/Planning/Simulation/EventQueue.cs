@@ -29,5 +29,6 @@ internal sealed class EventQueue<T>
 internal readonly record struct EventKey(double Time, long Order) : IComparable<EventKey>
 {
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public int CompareTo(EventKey other) => Time < other.Time ? -1 : Time > other.Time ? 1 : Order.CompareTo(other.Order);
+    public int CompareTo(EventKey other) =>
+        Time < other.Time ? -1 : Time > other.Time ? 1 : Order.CompareTo(other.Order);
 }

@@ -77,10 +77,10 @@ internal sealed class ScheduleDrawing
         bool IsCutBy(long bytes) => call.Segments(bytes) > call.Messages;
         string messages = call.Messages == 1 ? "1 message" : $"{call.Messages:N0} messages";
         string segments = IsCutBy(segmentBytes) ? $" in segments of {Quantity.FormatSize(segmentBytes)}" : "";
-        string liberty = drawnBytes == segmentBytes || segments == "" ? ""
+        string simplification = drawnBytes == segmentBytes || segments == "" ? ""
             : IsCutBy(drawnBytes) ? $", drawn and timed in segments of {Quantity.FormatSize(drawnBytes)}"
             : ", drawn and timed whole";
-        return messages + segments + liberty;
+        return messages + segments + simplification;
     }
 
     private void DrawHeading(string title, string description)

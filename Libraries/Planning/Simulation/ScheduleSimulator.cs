@@ -20,19 +20,20 @@ internal sealed class ScheduleSimulator
     private readonly double elementBytes;
     private readonly long segmentCount;
     private readonly ScheduleProgress[] progress;
-    private readonly RunningStep[][] activities;
+    private readonly RunningStep[][] running;
     private readonly double[] freeAt;
     private readonly PriorityQueue<SegmentEvent, (int Pass, long Done, int Step)>?[] waiting;
     private readonly EventQueue<SegmentEvent> events = new();
     private List<Transfer>? trace;
     private uint eventsPosted;
 
-    private ScheduleSimulator(IReadOnlyList<Schedule> schedules, CostModel model, double elementBytes, long segmentCount)
+    private ScheduleSimulator(
+        IReadOnlyList<Schedule> schedules, CostModel model, double elementBytes, long segmentCount)
     {
         (this.schedules, this.model, this.elementBytes, this.segmentCount) =
             (schedules, model, elementBytes, segmentCount);
         progress = [.. schedules.Select(schedule => new ScheduleProgress(schedule))];
-        activities = [.. schedules.Select(ActivitiesOf)];
+        running = [.. schedules.Select(RunningStepsOf)];
         freeAt = new double[model.Resources];
         waiting = new PriorityQueue<SegmentEvent, (int, long, int)>?[model.Resources];
     }
@@ -56,7 +57,7 @@ internal sealed class ScheduleSimulator
         return (simulator.Run(), simulator.trace);
     }
 
-    private RunningStep[] ActivitiesOf(Schedule schedule, int rank)
+    private RunningStep[] RunningStepsOf(Schedule schedule, int rank)
     {
         Dictionary<int, Connection> connections = [];
         var all = new RunningStep[schedule.Steps.Length];
@@ -74,8 +75,8 @@ internal sealed class ScheduleSimulator
 
     private double Run()
     {
-        foreach (RunningStep[] ofRank in activities)
-            Array.ForEach(ofRank, Wake);
+        foreach (RunningStep[] ofRank in running)
+            Array.ForEach(ofRank, Activate);
 
         while (events.TryTake(out SegmentEvent next, out long order))
         {
@@ -94,14 +95,14 @@ internal sealed class ScheduleSimulator
     }
 
     /// <summary>Starts a step's next segment, if its dependencies are met.</summary>
-    private void Wake(RunningStep activity)
+    private void Activate(RunningStep activity)
     {
         ScheduleProgress state = progress[activity.Rank];
         Step step = activity.Step;
         if (activity.Waiting is { } sender)
         {
             activity.Waiting = null;
-            Wake(sender);
+            Activate(sender);
         }
 
         if (activity.IsBusy || state.IsFinished(activity.Index) || (step.Receives && activity.Arrived == 0))
@@ -110,7 +111,7 @@ internal sealed class ScheduleSimulator
         if (state.Limit(activity.Index) < done + count)
             return;
         if (activity.Connection is not null && (activity.Receiver ??= ReceiverOf(activity)) is var receive
-            && AwaitsTurn(receive))
+            && IsBlocked(receive))
         {
             receive.Waiting = activity;
             return;
@@ -127,10 +128,11 @@ internal sealed class ScheduleSimulator
         Stage stage = step.Receives ? model.Receive(step.Peer, activity.Rank) : model.Work(activity.Rank);
         if (step.Receives)
             activity.Arrived--;
-        Post(Occupy(stage, step.Kind == StepKind.Receive ? 0 : count).End, new SegmentEvent(activity, Completion, count));
+        Post(Occupy(stage, step.Kind == StepKind.Receive ? 0 : count).End,
+            new SegmentEvent(activity, Completion, count));
     }
 
-    private bool AwaitsTurn(RunningStep receive) => receive.Step.AfterPrevious
+    private bool IsBlocked(RunningStep receive) => receive.Step.AfterPrevious
         ? receive.Index > 0 && !progress[receive.Rank].IsFinished(receive.Index - 1)
         : receive.Step.Paced && progress[receive.Rank].Limit(receive.Index) <= 0;
 
@@ -146,8 +148,8 @@ internal sealed class ScheduleSimulator
     {
         int peer = send.Step.Peer;
         int index = schedules[peer].FindReceive(send.Rank, schedules[send.Rank].MessageNumbers[send.Index]);
-        return index >= 0 && activities[peer][index].Step.Count == send.Step.Count
-            ? activities[peer][index]
+        return index >= 0 && running[peer][index].Step.Count == send.Step.Count
+            ? running[peer][index]
             : throw new InvalidOperationException($"No step matches rank {send.Rank}'s '{send.Step}'.");
     }
 
@@ -202,18 +204,19 @@ internal sealed class ScheduleSimulator
     {
         RunningStep receive = segment.Activity.Receiver!;
         trace?.Add(new(
-            segment.Activity.Rank, receive.Rank, segment.Departure, events.Now, receive.Step.Kind == StepKind.ReceiveReduce));
+            segment.Activity.Rank, receive.Rank, segment.Departure, events.Now,
+            receive.Step.Kind == StepKind.ReceiveReduce));
         receive.Arrived++;
-        Wake(receive);
+        Activate(receive);
     }
 
     private void Complete(RunningStep activity, long count)
     {
         progress[activity.Rank].Advance(activity.Index, count);
         activity.IsBusy = false;
-        Wake(activity);
+        Activate(activity);
         foreach (int dependent in schedules[activity.Rank].Dependents[activity.Index])
-            Wake(activities[activity.Rank][dependent]);
+            Activate(running[activity.Rank][dependent]);
         if (activity.Connection is { } connection)
         {
             connection.IsBusy = false;

@@ -40,8 +40,9 @@ internal sealed class SvgCanvas
     /// <summary>Draws a line through points. A single point shows as a dot.</summary>
     public void Curve(string classes, IEnumerable<(double X, double Y)> points)
     {
-        string way = string.Join(' ', points.Select(each => FormattableString.Invariant($"{each.X:0.#} {each.Y:0.#}")));
-        Add($"""<path class="curve {classes}" d="M{way}h.1"/>""");
+        string path =
+            string.Join(' ', points.Select(each => FormattableString.Invariant($"{each.X:0.#} {each.Y:0.#}")));
+        Add($"""<path class="curve {classes}" d="M{path}h.1"/>""");
     }
 
     public void Arrow(string classes, double x1, double y1, double x2, double y2)

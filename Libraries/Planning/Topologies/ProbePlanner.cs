@@ -31,7 +31,7 @@ internal sealed class ProbePlanner
             each => new PairMeasurement(agents[each.First], agents[each.Second], each.Latency, each.Rate))];
 
     /// <summary>
-    /// The pairs to measure next; none when the survey is over. Measure them one at a time, since they may share links,
+    /// The pairs to measure next; none when probing is over. Measure them one at a time, since they may share links,
     /// and <see cref="Record"/> those that succeed before asking again.
     /// </summary>
     public IReadOnlyList<(string From, string To)> NextRound() =>
@@ -65,10 +65,10 @@ internal sealed class ProbePlanner
         yield return Schedule(pivots.SelectMany(pivot => everyone.Select(other => Pair(pivot, other))), max: 1);
 
         int budget = count * (BitOperations.Log2((uint)count - 1) + 2);
-        while (Unplaced(pivots) is [int pivot, _, ..] strays && attempts.Count + strays.Length <= budget)
+        while (Unplaced(pivots) is [int pivot, _, ..] unplaced && attempts.Count + unplaced.Length <= budget)
         {
             pivots.Add(pivot);
-            yield return Schedule(strays.Select(other => Pair(pivot, other)), max: 1);
+            yield return Schedule(unplaced.Select(other => Pair(pivot, other)), max: 1);
         }
 
         int[] ring = [.. everyone.OrderBy(FastSets().SetOf)];

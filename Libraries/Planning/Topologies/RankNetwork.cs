@@ -57,10 +57,11 @@ internal sealed class RankNetwork
     public List<int[]> Levels => [.. fabric.Levels.Select(ByRank), agentOf];
 
     /// <summary>Each rank's position on a walk along the links of a topology file.</summary>
-    public int[]? WalkOrder => fabric.WalkOrder is { } tour ? ByRank(tour) : null;
+    public int[]? WalkOrder => fabric.WalkOrder is { } walkOrder ? ByRank(walkOrder) : null;
 
     /// <summary>The ranks' neighbours. Null if all are neighbours, as is assumed without a topology file.</summary>
-    public Adjacency? Adjacency => fabric.WalkOrder is null ? null : AdjacencyOf(fabric.Topology, ByRank(fabric.NodeOf));
+    public Adjacency? Adjacency =>
+        fabric.WalkOrder is null ? null : AdjacencyOf(fabric.Topology, ByRank(fabric.NodeOf));
 
     /// <summary>Puts one rank on each of a topology's first hosts.</summary>
     public static RankNetwork OnHostsOf(Topology topology, int ranks)

@@ -30,7 +30,8 @@ internal static class RankOrdering
         Adjacency? adjacency = network.Adjacency;
         if (adjacency is not { NeedsRelays: true })
             return adjacency;
-        int[] cutOff = [.. Enumerable.Range(1, network.Ranks - 1).Except(adjacency.SpanningTree(0).Select(edge => edge.Child))];
+        int[] cutOff =
+            [.. Enumerable.Range(1, network.Ranks - 1).Except(adjacency.SpanningTree(0).Select(edge => edge.Child))];
         return cutOff is [] ? adjacency : throw new PlanningException(
             $"Rank 0 on {network.HostOf(0)} has no way to rank {cutOff[0]} on {network.HostOf(cutOff[0])}: " +
             "the topology says 'relay: true', and only hosts with a rank relay. Put a rank on each host in between.");

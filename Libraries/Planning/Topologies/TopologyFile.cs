@@ -61,7 +61,7 @@ internal sealed class TopologyFile
         }
     }
 
-    private static bool IsSwitch(string kind) => Names.Fold(kind) switch
+    private static bool IsSwitch(string kind) => Names.Normalize(kind) switch
     {
         "switch" => true,
         "host" => false,

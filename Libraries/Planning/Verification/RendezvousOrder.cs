@@ -63,7 +63,8 @@ internal sealed class RendezvousOrder(IReadOnlyList<Schedule> schedules)
         if (step.IsLocal)
             return null;
         if (step.Peer < 0 || step.Peer >= schedules.Count || step.Peer == at.Rank)
-            throw new ViolationException(ViolationKind.Unmatched, $"Rank {at.Rank} is to {step}, which is not another rank.");
+            throw new ViolationException(
+                ViolationKind.Unmatched, $"Rank {at.Rank} is to {step}, which is not another rank.");
 
         int message = schedules[at.Rank].MessageNumbers[at.Index];
         Schedule peer = schedules[step.Peer];
@@ -72,7 +73,8 @@ internal sealed class RendezvousOrder(IReadOnlyList<Schedule> schedules)
             return new StepAt(step.Peer, index);
 
         string answer = index < 0 ? "has no step for that message" : $"is to {peer.Steps[index]}";
-        throw new ViolationException(ViolationKind.Unmatched, $"Rank {at.Rank} is to {step}, but rank {step.Peer} {answer}.");
+        throw new ViolationException(
+            ViolationKind.Unmatched, $"Rank {at.Rank} is to {step}, but rank {step.Peer} {answer}.");
     }
 
     // The earliest waiting step depends only on steps that are ready, so one of those lacks its counterpart.

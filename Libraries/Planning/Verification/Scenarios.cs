@@ -50,7 +50,8 @@ internal static class Scenarios
             Parameters = algorithm.Parameters.ToImmutableSortedDictionary(
                 parameter => parameter.Name,
                 parameter => parameter.Minimum + random.NextInt64(1 + Math.Min(
-                    parameter.Maximum - parameter.Minimum, Math.Clamp(2 * parameter.Default, MinValueRange, MaxValueRange)))),
+                    parameter.Maximum - parameter.Minimum,
+                    Math.Clamp(2 * parameter.Default, MinValueRange, MaxValueRange)))),
         };
         RankLayout layout = Arrange(ranks, variant.Arrangement, random);
         if (algorithm.Relays && variant.Arrangement != LayoutKind.Flat)
@@ -98,7 +99,7 @@ internal static class Scenarios
             return requests;
         ImmutableArray<int> order = requests[0].Order;
         var exchange = new InMemoryCountExchange(order.Select(rank => requests[rank].BeginCountExchange()!));
-        return [.. requests.Select(each => each with { CountExchange = exchange.CountExchanges[order.IndexOf(each.Rank)] })];
+        return [.. requests.Select(each => each with { CountExchange = exchange.Exchanges[order.IndexOf(each.Rank)] })];
     }
 
     private static long Count(Collective collective, int ranks, Length length) => length switch

@@ -13,16 +13,19 @@ internal sealed class Specification(Scenario scenario, ReductionTrees trees)
     {
         foreach (ScheduleRequest request in scenario.Requests)
         {
-            ConversionStage stage = request.Conversion == Conversion.None ? ConversionStage.Raw : ConversionStage.Finished;
+            ConversionStage stage =
+                request.Conversion == Conversion.None ? ConversionStage.Raw : ConversionStage.Finished;
             foreach ((long position, int? origin, long index) in Expected(request.Shape, request.Rank))
             {
                 Symbol found = memories[request.Rank].Result(position);
-                Violation? violation = found.Stage == ConversionStage.Unwritten ? new(ViolationKind.Lost, "is never written")
+                Violation? violation = found.Stage == ConversionStage.Unwritten
+                    ? new(ViolationKind.Lost, "is never written")
                     : found.Stage != stage ? new(ViolationKind.BadConversion, $"is {found.Stage}, not {stage}")
                     : origin is { } source ? CheckCopy(found, source, index)
                     : CheckSum(found, request.Rank, index) ?? CheckAgreement(found, memories[0], position);
                 if (violation is not null)
-                    throw new ViolationException(violation.Kind, $"Rank {request.Rank}'s result[{position}] {violation.Message}.");
+                    throw new ViolationException(
+                        violation.Kind, $"Rank {request.Rank}'s result[{position}] {violation.Message}.");
             }
         }
     }
@@ -100,6 +103,7 @@ internal sealed class Specification(Scenario scenario, ReductionTrees trees)
 
     private Violation? CheckAgreement(Symbol found, SymbolicMemory first, long position) =>
         scenario.Collective == Collective.AllReduce && first.Result(position).Tree is var tree && tree != found.Tree
-            ? new(ViolationKind.Disagreement, $"is {trees.Describe(found.Tree)}, but rank 0's is {trees.Describe(tree)}")
+            ? new(
+                ViolationKind.Disagreement, $"is {trees.Describe(found.Tree)}, but rank 0's is {trees.Describe(tree)}")
             : null;
 }

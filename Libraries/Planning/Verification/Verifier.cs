@@ -64,7 +64,8 @@ internal sealed class Verifier
             StepKind.Reduce => Combine(at.Rank, step, source, memory.Read(step, step.Operand)),
             StepKind.Prepare => Convert(at.Rank, step, source, ConversionStage.Raw, ConversionStage.Prepared),
             StepKind.Finish => Convert(at.Rank, step, source, Accumulating, ConversionStage.Finished),
-            StepKind.Clear => [.. Enumerable.Repeat(new Symbol(at.Rank, Index: -1, ConversionStage.Raw), (int)step.Count)],
+            StepKind.Clear =>
+                [.. Enumerable.Repeat(new Symbol(at.Rank, Index: -1, ConversionStage.Raw), (int)step.Count)],
             _ => source,
         });
     }
@@ -72,7 +73,8 @@ internal sealed class Verifier
     private Symbol[] Combine(int rank, Step step, Symbol[] left, Symbol[] right)
     {
         if (left.Length != right.Length)
-            throw new ViolationException(ViolationKind.BadAccess, $"Rank {rank} has operands of different lengths, to {step}.");
+            throw new ViolationException(
+                ViolationKind.BadAccess, $"Rank {rank} has operands of different lengths, to {step}.");
 
         var sums = new Symbol[left.Length];
         for (int i = 0; i < sums.Length; i++)
@@ -80,7 +82,8 @@ internal sealed class Verifier
             if (left[i].Index != right[i].Index)
             {
                 throw new ViolationException(
-                    ViolationKind.Misplaced, $"Rank {rank} mixes elements {left[i].Index} and {right[i].Index}, to {step}.");
+                    ViolationKind.Misplaced,
+                    $"Rank {rank} mixes elements {left[i].Index} and {right[i].Index}, to {step}.");
             }
 
             RequireStage(rank, step, left[i], Accumulating);
@@ -108,7 +111,8 @@ internal sealed class Verifier
         if (staged && !(Lies(step.Source, step.Kind != StepKind.Prepare) && Lies(step.Operand, inScratch: true)
             && Lies(step.Target, step.Kind != StepKind.Finish)))
         {
-            throw new ViolationException(ViolationKind.BadAccess, $"Rank {rank} mixes accumulators and elements, to {step}.");
+            throw new ViolationException(
+                ViolationKind.BadAccess, $"Rank {rank} mixes accumulators and elements, to {step}.");
         }
     }
 }

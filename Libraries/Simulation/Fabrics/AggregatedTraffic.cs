@@ -107,7 +107,7 @@ internal sealed class AggregatedTraffic : IFabricCall
         {
             var aggregator = new DynamicAggregator(settings, node, scenario.Slots, RouterAt(node), nodes[node]);
             dynamicAggregators.Add(aggregator);
-            nodes[node].OnWake = aggregator.OnTimer;
+            nodes[node].OnTimer = aggregator.OnTimer;
             AttachAggregator(node, aggregator.Receive, () => aggregator.LiveBlocks);
         }
     }

@@ -2,7 +2,8 @@ namespace Tutti.Simulation.Fabrics;
 
 /// <summary>A host of another job, which sends message after message to random peers, as fast as it can.</summary>
 /// <remarks>The host keeps a fixed number of packets in flight, and learns at once when one has arrived.</remarks>
-internal sealed class BackgroundTraffic(FatTreeNetwork network, Device[] hosts, int own, int packetBytes, Random random) : IReceiver
+internal sealed class BackgroundTraffic(
+    FatTreeNetwork network, Device[] hosts, int own, int packetBytes, Random random) : IReceiver
 {
     public const int PacketsInFlight = 64;
     public const int PacketsInMessage = 256;

@@ -35,7 +35,8 @@ internal sealed class RingTraffic : IFabricCall
     }
 
     public FabricOutcome Outcome(double time) => new(
-        time, Hops, members.Sum(member => member.Messages), members.Sum(member => member.Bytes), members.Max(member => member.Bytes),
+        time, Hops, members.Sum(member => member.Messages), members.Sum(member => member.Bytes),
+        members.Max(member => member.Bytes),
         PeakBlocks: 0, Stragglers: 0, Collisions: 0);
 
     private sealed class RingMember(RingTraffic ring, Device host, int rank) : IReceiver

@@ -11,7 +11,7 @@ internal sealed class SimulatedNode : ITimedPacketSender, IReceiver, IEvent
 {
     private readonly SimulatedNodes all;
     private readonly int node;
-    private double wakeAt = double.PositiveInfinity;
+    private double timerAt = double.PositiveInfinity;
 
     public SimulatedNode(SimulatedNodes all, int node, Device device) =>
         (this.all, this.node, Device, Ingress) = (all, node, device, this);
@@ -23,7 +23,7 @@ internal sealed class SimulatedNode : ITimedPacketSender, IReceiver, IEvent
 
     public PacketHandler? OnPacket { get; set; }
 
-    public Action? OnWake { get; set; }
+    public Action? OnTimer { get; set; }
 
     public long Messages { get; private set; }
 
@@ -48,22 +48,22 @@ internal sealed class SimulatedNode : ITimedPacketSender, IReceiver, IEvent
         all.Network.Send(Device, flight, stream: packet.Kind == PacketKind.Contribution ? 0 : 1);
     }
 
-    public void WakeAt(double time) => all.Network.Events.Post(wakeAt = time, this);
+    public void SetTimer(double time) => all.Network.Events.Post(timerAt = time, this);
 
     public void Fire()
     {
-        if (Now < wakeAt)
+        if (Now < timerAt)
             return;
-        wakeAt = double.PositiveInfinity;
-        OnWake!();
+        timerAt = double.PositiveInfinity;
+        OnTimer!();
     }
 
     public void Take(Frame frame)
     {
-        var carrier = (PacketFrame)frame;
-        OnPacket!(frame.Tag, carrier.Packet);
-        carrier.Packet = default;
-        all.Idle.Push(carrier);
+        var packetFrame = (PacketFrame)frame;
+        OnPacket!(frame.Tag, packetFrame.Packet);
+        packetFrame.Packet = default;
+        all.Idle.Push(packetFrame);
     }
 }
 
@@ -110,7 +110,8 @@ internal sealed class SimulatedNodes
         Scenario.Ranks + device.Number + (device.Tier == Tier.Spine ? Network.Leaves.Length : 0);
 
     /// <summary>A core is a queue that drains at a fixed rate, as a link is.</summary>
-    private sealed class Cores(EventQueue<IEvent> events, BlockAffinity affinity, double timePerByte, SimulatedNode simulated) : IReceiver
+    private sealed class Cores(
+        EventQueue<IEvent> events, BlockAffinity affinity, double timePerByte, SimulatedNode simulated) : IReceiver
     {
         private readonly FabricLink[] cores =
             [.. Enumerable.Range(0, affinity.Cores).Select(_ => new FabricLink(events, 1 / timePerByte, 0, simulated))];

@@ -67,11 +67,13 @@ internal static class BroadcastEntries
         if (IsSynchronized(settings))
         {
             int until = settings.Number(Until, () => BroadcastTree.Optimal(ranks, model).Time(model) + (2 * model.Hop));
-            return BroadcastExperiment.Gossip(ranks, model, CorrectionOf(settings, correction, model.Hop), rounds: 0, until);
+            return BroadcastExperiment.Gossip(
+                ranks, model, CorrectionOf(settings, correction, model.Hop), rounds: 0, until);
         }
 
         int rounds = settings.Number(Rounds, () => (long)Math.Ceiling(Math.Log2(ranks)) + 4);
-        return BroadcastExperiment.Gossip(ranks, model, CorrectionOf(settings, correction, rounds * model.Hop), rounds, null);
+        return BroadcastExperiment.Gossip(
+            ranks, model, CorrectionOf(settings, correction, rounds * model.Hop), rounds, null);
     }
 
     private static bool IsSynchronized(ProtocolSettings settings) => settings.Word(Start) == "synchronized";

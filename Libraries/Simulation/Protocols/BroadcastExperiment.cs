@@ -8,7 +8,7 @@ namespace Tutti.Simulation.Protocols;
 /// <param name="model">The network.</param>
 /// <param name="make">Makes a rank's protocol from its number and the run's seed.</param>
 internal sealed class BroadcastExperiment(int ranks, LogP model, Func<int, ulong, Broadcast<long?>> make)
-    : ProtocolExperiment(ranks, model)
+    : Experiment(ranks, model)
 {
     private const long Word = 0x7475747469;
 
@@ -18,7 +18,7 @@ internal sealed class BroadcastExperiment(int ranks, LogP model, Func<int, ulong
     /// <summary>If set, a run's gap is the one that the ranks dead from the start leave in this tree.</summary>
     public BroadcastTree? Tree { get; init; }
 
-    protected override bool SparesRoot => true;
+    protected override bool RootSurvives => true;
 
     public static BroadcastExperiment Corrected(
         BroadcastTree tree, LogP model, Func<Correction> correction, bool synchronized)
@@ -35,7 +35,8 @@ internal sealed class BroadcastExperiment(int ranks, LogP model, Func<int, ulong
         new(tree.Ranks, model, (rank, _) => new AcknowledgedTree<long?>(tree, rank)) { Tree = tree };
 
     /// <summary>The gossip ends at a time if one is given, and otherwise after a number of rounds.</summary>
-    public static BroadcastExperiment Gossip(int ranks, LogP model, Func<Correction> correction, int rounds, long? until) =>
+    public static BroadcastExperiment Gossip(
+        int ranks, LogP model, Func<Correction> correction, int rounds, long? until) =>
         new(ranks, model, (rank, seed) => new CorrectedGossip<long?>(rank, ranks, seed, rounds, correction(), until))
         {
             CommonStart = until,

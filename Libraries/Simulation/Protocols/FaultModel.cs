@@ -29,10 +29,10 @@ internal sealed record FaultModel
 
     /// <param name="seed">The run's seed.</param>
     /// <param name="ranks">The number of ranks.</param>
-    /// <param name="sparesRoot">Whether rank 0 dies only if it is named.</param>
+    /// <param name="rootSurvives">Whether rank 0 dies only if it is named.</param>
     /// <param name="sends">The number of sends of each rank in a run without faults.</param>
     /// <exception cref="PlanningException">No rank would be left.</exception>
-    public Faults Draw(ulong seed, int ranks, bool sparesRoot, IReadOnlyList<int>? sends)
+    public Faults Draw(ulong seed, int ranks, bool rootSurvives, IReadOnlyList<int>? sends)
     {
         if ((long)Fixed.Deaths.Count + Dead + Crashes >= ranks)
             throw new PlanningException($"That many deaths leave none of the {ranks} ranks. Let one live.");
@@ -51,7 +51,7 @@ internal sealed record FaultModel
 
         for (int drawn = 0; drawn < Dead + Crashes; drawn++)
         {
-            int rank = Living(sparesRoot);
+            int rank = Living(rootSurvives);
             deaths[rank] = drawn < Dead ? 0 : AnySend(rank);
         }
 
@@ -60,7 +60,8 @@ internal sealed record FaultModel
         {
             int rank = Living(butRoot: false);
             flips.Add(new(
-                rank, FlipSend ?? AnySend(rank), random.Below(int.MaxValue), FlipBit ?? random.Below(64), FlipsInMemory));
+                rank, FlipSend ?? AnySend(rank), random.Below(int.MaxValue), FlipBit ?? random.Below(64),
+                FlipsInMemory));
         }
 
         return Fixed with { Deaths = deaths, Flips = flips };

@@ -13,7 +13,8 @@ internal static class GossipEntries
     private static readonly Parameter Rounds = new("rounds", "When to stop. 0: by the accuracy.", 0, 0, 100_000);
 
     public static IEnumerable<ProtocolEntry> All => GossipAlgorithm.All.Select(algorithm =>
-        new ProtocolEntry(Collective.AllReduce, algorithm.Name, algorithm.Summary, settings => Prepare(algorithm, settings))
+        new ProtocolEntry(
+            Collective.AllReduce, algorithm.Name, algorithm.Summary, settings => Prepare(algorithm, settings))
         {
             Aliases = [algorithm.Alias],
             Choices = GraphsOf(algorithm) is { } graphs ? [graphs, Start] : [Start],

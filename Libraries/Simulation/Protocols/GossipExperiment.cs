@@ -19,7 +19,7 @@ internal enum GossipInputs
 
 /// <summary>Averages one double from each rank, and compares the estimates with the mean of the survivors.</summary>
 internal sealed class GossipExperiment(GossipAlgorithm algorithm, int ranks, LogP model, double accuracy, int rounds)
-    : ProtocolExperiment(ranks, model)
+    : Experiment(ranks, model)
 {
     public const long MaxPushes = 10_000_000;
 
@@ -28,7 +28,7 @@ internal sealed class GossipExperiment(GossipAlgorithm algorithm, int ranks, Log
     /// <summary>Multiplies every input.</summary>
     public double Scale { get; init; } = 1;
 
-    protected override bool SparesRoot => false;
+    protected override bool RootSurvives => false;
 
     protected override (RunMetrics Metrics, int[] Sends) Simulate(Faults faults, ulong seed)
     {

@@ -10,7 +10,8 @@ namespace Tutti.Simulation.Protocols;
 /// <param name="Name">A name that is unique within the collective, among schedules too.</param>
 /// <param name="Summary">One line on what the protocol does.</param>
 /// <param name="Prepare">Sets up an experiment with the protocol.</param>
-internal sealed record ProtocolEntry(Collective Collective, string Name, string Summary, Func<ProtocolSettings, ProtocolExperiment> Prepare)
+internal sealed record ProtocolEntry(
+    Collective Collective, string Name, string Summary, Func<ProtocolSettings, Experiment> Prepare)
 {
     public ImmutableArray<string> Aliases { get; init; } = [];
 

@@ -9,7 +9,7 @@ namespace Tutti.Simulation.Protocols;
 /// <remarks>Within a step, a rank sees arrivals first, then deaths, then its timer, and then its send slot.</remarks>
 internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, LogP model, Faults faults, ulong seed)
 {
-    public const int MaxMessages = 20_000_000, MaxUnderway = 4_000_000;
+    public const int MaxMessages = 20_000_000, MaxInFlight = 4_000_000;
 
     // Thousands of events share a time step, so only the steps are sorted.
     private readonly EventQueue<TimeStep> pending = new();
@@ -21,7 +21,7 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
     private readonly ILookup<int, BitFlip> flips = faults.Flips.ToLookup(flip => flip.Rank);
     private SplitMix64 random = new(seed, stream: -2);
     private long now, lastActivity, lastDelivery;
-    private int messages, payloads, reports, underway, longestChain;
+    private int messages, payloads, reports, inFlight, longestChain;
 
     /// <summary>Applies a flip, and returns the payload that travels.</summary>
     public Func<BitFlip, T?, T?> Damage { get; init; } = (_, payload) => payload;
@@ -102,7 +102,7 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
 
     private void Arrive(int rank, int chain, in Message<T> message)
     {
-        underway--;
+        inFlight--;
         if (states[rank].IsDead)
             return;
         states[rank].Chain = Math.Max(states[rank].Chain, chain);
@@ -151,8 +151,8 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
 
     private void Transmit(int rank, Message<T> message)
     {
-        if (++messages > MaxMessages || underway > MaxUnderway)
-            throw TooLarge($"over {MaxMessages:N0} messages, or over {MaxUnderway:N0} at once");
+        if (++messages > MaxMessages || inFlight > MaxInFlight)
+            throw TooLarge($"over {MaxMessages:N0} messages, or over {MaxInFlight:N0} at once");
 
         payloads += message.Payload is null ? 0 : 1;
         lastActivity = Math.Max(lastActivity, now + model.Overhead);
@@ -168,7 +168,7 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
         receiver.ReceiveFree = start + model.Pace;
         states[rank].LastArrival = Math.Max(states[rank].LastArrival, usable);
         At(usable).Arrivals.Enqueue((message.Peer, states[rank].Chain + 1, message with { Peer = rank }));
-        underway++;
+        inFlight++;
     }
 
     private Message<T> Damaged(int rank, Message<T> message) => message with
@@ -201,7 +201,8 @@ internal sealed class ProtocolSimulator<T>(IReadOnlyList<Protocol<T>> ranks, Log
 
     /// <summary>The events of one time step. An arrival's chain counts the messages that have led to it.</summary>
     private sealed record TimeStep(
-        Queue<(int Rank, int Chain, Message<T> Message)> Arrivals, Queue<int> Deaths, Queue<int> Timers, Queue<int> Slots);
+        Queue<(int Rank, int Chain, Message<T> Message)> Arrivals, Queue<int> Deaths, Queue<int> Timers,
+        Queue<int> Slots);
 
     private struct RankState
     {

@@ -24,7 +24,8 @@ internal static class ReductionEntries
     [
         new(
             Collective.Reduce, "corrected", "Groups swap inputs, so that one of f + 1 subtrees has the whole sum.",
-            settings => new ReductionExperiment(new(settings.Ranks, settings.Number(Failures)), settings.Model, toAll: false))
+            settings => new ReductionExperiment(
+                new(settings.Ranks, settings.Number(Failures)), settings.Model, toAll: false))
         {
             Aliases = ["corrected-reduce"],
             Parameters = [Failures],

@@ -5,16 +5,19 @@ using Tutti.Collectives.Protocols.Tolerance;
 namespace Tutti.Simulation.Protocols;
 
 /// <summary>Runs a corrected reduce or allreduce, and counts how often each rank's input is in the result.</summary>
-internal sealed class ReductionExperiment(CorrectionScheme scheme, LogP model, bool toAll) : ProtocolExperiment(scheme.Ranks, model)
+internal sealed class ReductionExperiment(CorrectionScheme scheme, LogP model, bool toAll)
+    : Experiment(scheme.Ranks, model)
 {
-    protected override bool SparesRoot => !toAll;
+    protected override bool RootSurvives => !toAll;
 
     protected override (RunMetrics Metrics, int[] Sends) Simulate(Faults faults, ulong seed)
     {
         Contributions[] inputs =
         [
             .. Enumerable.Range(0, Ranks).Select(rank =>
-                faults.Deaths.ContainsKey(rank) ? new Contributions(0, [rank]) : new Contributions(new SplitMix64(seed, rank).Next(), [])),
+                faults.Deaths.ContainsKey(rank)
+                    ? new Contributions(0, [rank])
+                    : new Contributions(new SplitMix64(seed, rank).Next(), [])),
         ];
         Protocol<Contributions>[] all =
         [
@@ -29,12 +32,13 @@ internal sealed class ReductionExperiment(CorrectionScheme scheme, LogP model, b
         RunMetrics metrics = simulator.Run();
 
         ulong marks = inputs.Aggregate(0UL, (sum, input) => sum + input.Marks);
-        int[] spared = [.. simulator.Survivors.Where(faults.Deaths.ContainsKey)];
-        bool IsRight(Contributions sum) => sum.Marks == marks && !spared.Except(sum.Victims).Any()
+        int[] survivingVictims = [.. simulator.Survivors.Where(faults.Deaths.ContainsKey)];
+        bool IsRight(Contributions sum) => sum.Marks == marks && !survivingVictims.Except(sum.Victims).Any()
             && sum.Victims.Distinct().Count(rank => faults.Deaths[rank] > 0) == sum.Victims.Length;
 
         Contributions[] results =
-            [.. simulator.Survivors.Where(rank => toAll || rank == 0).Select(rank => all[rank].Result).OfType<Contributions>()];
+            [.. simulator.Survivors.Where(rank => toAll || rank == 0)
+                .Select(rank => all[rank].Result).OfType<Contributions>()];
         int wrong = results.Count(sum => !IsRight(sum) || !sum.Victims.SequenceEqual(results[0].Victims));
         return (metrics with { Wrong = wrong }, simulator.Sends);
     }

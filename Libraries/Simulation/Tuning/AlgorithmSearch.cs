@@ -34,7 +34,8 @@ internal sealed class AlgorithmSearch(Workload workload, Func<AlgorithmChoice, l
         async Task RoundAsync(IEnumerable<AlgorithmChoice> candidates, int required)
         {
             double spent = 0;
-            foreach (AlgorithmChoice choice in candidates.TakeWhile((_, index) => index < required || spent < RoundSeconds))
+            foreach (AlgorithmChoice choice in candidates.TakeWhile(
+                (_, index) => index < required || spent < RoundSeconds))
             {
                 tried.Add((choice, [await measure(choice, bytes)]));
                 spent += Math.Max(tried[^1].Times[0], BatchSeconds);

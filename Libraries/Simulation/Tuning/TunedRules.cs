@@ -32,7 +32,8 @@ internal static class TunedRules
     /// <param name="band">The rank counts that the rules cover.</param>
     /// <param name="measured">The least and greatest size.</param>
     /// <param name="tolerance">The choice for smaller sizes stays until it takes this many times the best.</param>
-    public static List<Rule> For(FittedModel model, Workload workload, Interval band, Interval measured, double tolerance)
+    public static List<Rule> For(
+        FittedModel model, Workload workload, Interval band, Interval measured, double tolerance)
     {
         List<Rule> rules = [];
         AlgorithmChoice? incumbent = null;

@@ -50,7 +50,8 @@ internal static class MergingProgram
             return ordered;
 
         // The chunks of one message are those that begin together on one way.
-        Timetable merged = Timetable.InOrder(problem, sends.GroupBy(send => (Start: solver.Value(send.Start), send.Edge))
+        Timetable merged = Timetable.InOrder(problem, sends
+            .GroupBy(send => (Start: solver.Value(send.Start), send.Edge))
             .OrderBy(message => message.Key.Start)
             .Select(message => (message.Key.Edge, message.Select(send => send.Demand).ToArray())));
         return merged.End < ordered.End ? merged : ordered;

@@ -68,7 +68,8 @@ internal sealed class RoutingProgram
         model.Minimize(end);
         using CpSolver? solver = Solvers.Solve(model, budget);
         return solver is null ? null : [.. families.SelectMany(family => StepsOf(
-            family.Orbit, edge => family.Choices.TryGetValue(edge, out BoolVar? choice) && solver.BooleanValue(choice)))];
+            family.Orbit,
+            edge => family.Choices.TryGetValue(edge, out BoolVar? choice) && solver.BooleanValue(choice)))];
     }
 
     /// <summary>Groups the demands into orbits: a demand, its image, that one's image, and so on.</summary>

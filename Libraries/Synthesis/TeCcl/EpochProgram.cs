@@ -51,7 +51,8 @@ internal sealed class EpochProgram
     private (int First, int Count) Departures(int source, int edge)
     {
         int first = (int)earliest[source][problem.Graph.Edges[edge].From];
-        return (first, problem.Graph.Edges[edge].To == source ? 0 : Math.Max(horizon - epochs.Delay(edge) - first + 1, 0));
+        return (
+            first, problem.Graph.Edges[edge].To == source ? 0 : Math.Max(horizon - epochs.Delay(edge) - first + 1, 0));
     }
 
     private Timetable? Solve(SolverBudget budget)

@@ -42,7 +42,8 @@ internal sealed class PathFlows
         {
             List<(int[] Edges, double Share)> choices = paths[(demand.Source, demand.Target!.Value)];
             choices.ForEach(path => AddDeficit(path.Edges, path.Share));
-            int[] chosen = choices.MaxBy(path => path.Edges.Sum(edge => graph.Edges[edge].Hops.Zip(problem.LinkTimes[edge])
+            int[] chosen = choices.MaxBy(path => path.Edges.Sum(edge => graph.Edges[edge].Hops
+                .Zip(problem.LinkTimes[edge])
                 .Sum(each => each.Second * ((2 * deficit[each.First.Link]) - each.Second)))).Edges;
             AddDeficit(chosen, -1);
             steps.AddRange(chosen.Select(edge => new RouteStep(index, edge)));
@@ -55,7 +56,8 @@ internal sealed class PathFlows
     {
         List<(int[] Edges, double Share)> found = [];
         double left = 1;
-        while (left > NegligibleFlow && SpanningTrees.Path(graph, source, target, edge => flow[edge] > NegligibleFlow) is [_, ..] path)
+        while (left > NegligibleFlow
+            && SpanningTrees.Path(graph, source, target, edge => flow[edge] > NegligibleFlow) is [_, ..] path)
         {
             double share = Math.Min(left, path.Min(edge => flow[edge]));
             Array.ForEach(path, edge => flow[edge] -= share);

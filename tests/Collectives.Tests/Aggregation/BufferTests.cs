@@ -29,7 +29,8 @@ public sealed class BufferTests
             {
                 if (buffer.Add(child, pool.Of(1L << (4 * child)), out Payload? total))
                     totals.Add(Consume<long>(total)[0]);
-                Assert.InRange(pool.RentedBytes, 0, Enum.Parse<BufferStrategy>(strategy).Buffers(children) * sizeof(long));
+                Assert.InRange(
+                    pool.RentedBytes, 0, Enum.Parse<BufferStrategy>(strategy).Buffers(children) * sizeof(long));
             }
 
             Assert.Equal([Convert.ToInt64(new string('1', children), 16)], totals);

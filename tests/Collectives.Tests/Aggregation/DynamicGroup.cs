@@ -24,14 +24,14 @@ internal sealed class DynamicGroup
             {
                 IRouter router = overlay ? LastHop.Instance : wanderer;
                 Aggregators.Add(new DynamicAggregator(settings, node, slots, router, sender));
-                sender.Wake = Aggregators[^1].OnTimer;
+                sender.OnTimer = Aggregators[^1].OnTimer;
                 mesh.Attach(node, Aggregators[^1].Receive);
             }
             else
             {
                 overlays.Add(new OverlayRouter(aggregators, settings.Window));
                 Members.Add(new DynamicMember(settings, node, overlay ? overlays[^1] : wanderer, sender));
-                sender.Wake = Members[^1].OnTimer;
+                sender.OnTimer = Members[^1].OnTimer;
             }
         }
     }

@@ -80,18 +80,18 @@ internal sealed class Mesh(int seed)
 
     public sealed class PacketSender(Mesh mesh, int own) : ITimedPacketSender
     {
-        private int alarms;
+        private int timers;
 
-        public Action? Wake { get; set; }
+        public Action? OnTimer { get; set; }
 
         public double Now => mesh.Now;
 
         public void Send(int node, in Packet packet) => mesh.Send(own, node, packet);
 
-        public void WakeAt(double time)
+        public void SetTimer(double time)
         {
-            int alarm = ++alarms;
-            mesh.At(time, () => (alarm == alarms ? Wake : null)?.Invoke());
+            int timer = ++timers;
+            mesh.At(time, () => (timer == timers ? OnTimer : null)?.Invoke());
         }
     }
 }

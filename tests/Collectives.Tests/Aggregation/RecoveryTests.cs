@@ -86,7 +86,7 @@ public sealed class RecoveryTests
     }
 
     [Fact]
-    public void With_a_patience_of_two_round_trips_a_redo_begins_within_three()
+    public void With_a_timeout_of_two_round_trips_a_redo_begins_within_three()
     {
         const double RoundTrip = 4;
         var mesh = new Mesh(seed: 1) { Delay = (from, to) => RoundTrip / (from < First && to < First ? 2 : 4) };

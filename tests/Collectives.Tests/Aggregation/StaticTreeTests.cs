@@ -163,7 +163,8 @@ public sealed class StaticTreeTests
 
             group.Aggregators.ForEach(aggregator => aggregator.Dispose());
             mesh.Run();
-            Assert.Equal((false, 0, 0), (group.IsDone, mesh.Pool.RentedBytes, group.Aggregators.Sum(each => each.LiveBlocks)));
+            Assert.Equal(
+                (false, 0, 0), (group.IsDone, mesh.Pool.RentedBytes, group.Aggregators.Sum(each => each.LiveBlocks)));
         }
     }
 
@@ -186,7 +187,7 @@ public sealed class StaticTreeTests
         aggregator.Dispose();
 
         Assert.Equal((fault, 0), (error.Fault.ToString(), mesh.Pool.RentedBytes));
-        Assert.Equal(fault == "Mismatch" ? [(0, call), (from, other)] : [], error.Parties);
+        Assert.Equal(fault == "Mismatch" ? [(0, call), (from, other)] : [], error.Calls);
     }
 
     [Fact]

@@ -25,7 +25,7 @@ public sealed class CirculantTests
     }
 
     [Fact]
-    public void So_do_those_of_millions_of_ranks()
+    public void The_tables_of_millions_of_ranks_fit_together()
     {
         var random = new Random(9);
         Assert.All(
@@ -53,7 +53,7 @@ public sealed class CirculantTests
     }
 
     [Fact]
-    public void The_count_of_blocks_follows_from_the_prices() => Assert.Equal(
+    public void The_count_of_blocks_follows_from_the_costs() => Assert.Equal(
         (20 - 1 + 5) * (100 + (10_000 / 20)),
         Entries.Call("broadcast circulant", 20, 10_000).TimeIn(new OnePortModel(20, 100, 1, 0)));
 

@@ -111,7 +111,7 @@ public sealed class CostTests
     [InlineData("allgather bruck,reduce-scatter nhr,allreduce neighbor-exchange,allgather double-ring")]
     [InlineData("allgather grid,allreduce torus,alltoall grid,alltoall hypercube,alltoall ring")]
     [InlineData("broadcast circulant,reduce circulant,scan doubling,exscan 123-doubling,exscan one-doubling")]
-    public void The_planner_is_offered_what_the_schedules_cost(string entries)
+    public void The_cost_of_each_variant_is_that_of_its_schedules(string entries)
     {
         foreach ((string entry, int ranks) in entries.Split(',').SelectMany(_ => (int[])[6, 12], (a, b) => (a, b)))
         {

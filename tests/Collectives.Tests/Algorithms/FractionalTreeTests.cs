@@ -46,7 +46,7 @@ public sealed class FractionalTreeTests
         5 + (2 * 9), Entries.Call("broadcast binary-tree-pipeline", 20, 10, ("packets", 10)).BuildAll().Rounds());
 
     [Fact]
-    public void Left_to_itself_it_beats_chain_and_binary_tree_at_medium_sizes()
+    public void With_default_parameters_it_beats_chain_and_binary_tree_at_medium_sizes()
     {
         const int ranks = 64, whole = 256_000;
         var model = new OnePortModel(ranks, 1000, 1, 0);
@@ -81,7 +81,8 @@ public sealed class FractionalTreeTests
             Step[] crossing = [.. host.SelectMany(rank => rank.Item.Steps)
                 .Where(step => !step.IsLocal && step.Peer % hosts != host.Key)];
             Assert.All(
-                crossing.GroupBy(step => step.Receives), way => Assert.InRange(way.ToArray().Elements(), 12, 24));
+                crossing.GroupBy(step => step.Receives),
+                direction => Assert.InRange(direction.ToArray().Elements(), 12, 24));
         });
     }
 

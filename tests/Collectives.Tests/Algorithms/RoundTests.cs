@@ -17,7 +17,7 @@ public sealed class RoundTests
         ((string[])["123", "one", "two-op"]).Select(name => Rounds($"exscan {name}-doubling", ranks)));
 
     [Fact]
-    public void These_take_their_rounds_for_any_rank_count() => Assert.All(RankCounts, ranks =>
+    public void Log_round_algorithms_take_their_rounds_for_any_rank_count() => Assert.All(RankCounts, ranks =>
     {
         int log = Cost.Log(ranks);
         Assert.All(
@@ -27,7 +27,7 @@ public sealed class RoundTests
     });
 
     [Fact]
-    public void These_take_no_more_than_their_phases_do_in_lock_step() => Assert.All(RankCounts, ranks =>
+    public void Algorithms_take_no_more_rounds_than_their_phases_do_in_lock_step() => Assert.All(RankCounts, ranks =>
     {
         int log = Cost.Log(ranks), depth = int.Log2(ranks), fold = int.IsPow2(ranks) ? 0 : 2;
         (string Entry, int Rounds)[] bounds =
@@ -54,7 +54,8 @@ public sealed class RoundTests
         double Latency(string name)
         {
             Schedule[] schedules = Entries.Call($"exscan {name}-doubling", 36, 1).BuildAll();
-            return ScheduleSimulator.Time(schedules, LinkModel.OfAgents(RankNetwork.OnHostsOf(star, 36)), elementBytes: 0);
+            return ScheduleSimulator.Time(
+                schedules, LinkModel.OfAgents(RankNetwork.OnHostsOf(star, 36)), elementBytes: 0);
         }
 
         Assert.InRange(Latency("123") / Latency("one"), 0.8, 0.95);

@@ -25,7 +25,7 @@ public sealed class ScanTests
     }
 
     [Theory, InlineData(8, 4, 4, 3), InlineData(36, 6, 7, 6), InlineData(1152, 11, 12, 11)]
-    public void The_last_rank_hears_once_a_round(int ranks, int mixed, int one, int twoOp) => Assert.Equal(
+    public void The_last_rank_receives_once_a_round(int ranks, int mixed, int one, int twoOp) => Assert.Equal(
         [mixed, one, twoOp],
         ((string[])["123", "one", "two-op"]).Select(name =>
             (Entries.Call($"exscan {name}-doubling", ranks, 1) with { Rank = ranks - 1 }).Build().Receives().Length));

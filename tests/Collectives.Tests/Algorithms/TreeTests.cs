@@ -74,7 +74,7 @@ public sealed class TreeTests
     }
 
     [Fact]
-    public void A_synchronised_gather_calls_on_a_rank_once_the_last_has_begun_to_answer()
+    public void A_synchronised_gather_asks_a_rank_once_the_last_has_begun_to_answer()
     {
         var request = Entries.Call("gather linear-sync", 6, 6 * 100, ("first", 10));
         Schedule[] schedules = request.BuildAll();

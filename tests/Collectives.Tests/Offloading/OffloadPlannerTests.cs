@@ -57,7 +57,8 @@ public class OffloadPlannerTests
                select new PairMeasurement(first.Item, second, 1e-4, (first.Index < 8 ? 1 : multiple) * HostRate),
         ];
 
-        OffloadDecision decision = new Cluster(Agents(8), Aggregator("g0"), Aggregator("g1")) { Paths = paths }.AllReduce();
+        OffloadDecision decision =
+            new Cluster(Agents(8), Aggregator("g0"), Aggregator("g1")) { Paths = paths }.AllReduce();
 
         Assert.Equal(areChosen, decision.Offload == Offload.AggregationTree);
     }
@@ -83,7 +84,7 @@ public class OffloadPlannerTests
     [InlineData("{aggregation: {arrivalOrder: true}}", "AggregationTree")]
     [InlineData("{forbid: aggregation-tree}", "None")]
     [InlineData("{forbid: aggregation-tree, aggregation: {arrivalOrder: true}}", "DynamicTree")]
-    public void Rules_have_their_say_in_order(string rules, string offload) =>
+    public void Rules_apply_in_order(string rules, string offload) =>
         Assert.Equal(offload, $"{(Star(8) with { Rules = [rules] }).AllReduce().Offload}");
 
     [Fact]

@@ -41,8 +41,8 @@ public sealed class BroadcastTreeTests
     [Fact]
     public void The_last_rank_is_reached_at_the_published_times()
     {
-        Assert.Equal([33, 40, 29, 24], Interleaved(1024).Select(tree => tree.Time(Experiments.Usual)));
-        Assert.Equal([54, 64, 46, 37], LargeTrees.Value.Select(tree => tree.Time(Experiments.Usual)));
+        Assert.Equal([33, 40, 29, 24], Interleaved(1024).Select(tree => tree.Time(Experiments.PaperModel)));
+        Assert.Equal([54, 64, 46, 37], LargeTrees.Value.Select(tree => tree.Time(Experiments.PaperModel)));
     }
 
     [Fact]
@@ -82,11 +82,11 @@ public sealed class BroadcastTreeTests
         double[] gaps =
         [
             .. Enumerable.Range(0, 2000).Select(run => (double)LargeTrees.Value[run % 4]
-                .Gap(faults.Draw((ulong)run, Large, sparesRoot: true, sends: null).DeadFromStart)),
+                .Gap(faults.Draw((ulong)run, Large, rootSurvives: true, sends: null).DeadFromStart)),
         ];
 
-        Assert.InRange(ProtocolExperiment.Percentile(gaps, 0.99), at99 - 1, at99 + 1);
-        Assert.InRange(ProtocolExperiment.Percentile(gaps, 0.999), at999 - 1, at999 + 1);
+        Assert.InRange(Experiment.Percentile(gaps, 0.99), at99 - 1, at99 + 1);
+        Assert.InRange(Experiment.Percentile(gaps, 0.999), at999 - 1, at999 + 1);
     }
 
     [Fact]
@@ -94,11 +94,13 @@ public sealed class BroadcastTreeTests
     {
         int[] hosts = [.. Enumerable.Range(0, 64).Select(rank => rank / 8)];
         int[] rankAt = [.. CorrectionRing.Spread(hosts, root: 21)];
-        IEnumerable<int> PositionsOf(int host) => Enumerable.Range(0, 64).Where(position => hosts[rankAt[position]] == host);
+        IEnumerable<int> PositionsOf(int host) =>
+            Enumerable.Range(0, 64).Where(position => hosts[rankAt[position]] == host);
 
         Assert.Equal(21, rankAt[0]);
         Assert.Equal(Enumerable.Range(0, 64), rankAt.Order());
-        Assert.All(Enumerable.Range(0, 8), host => Assert.Single(PositionsOf(host).Select(position => position % 8).Distinct()));
+        Assert.All(Enumerable.Range(0, 8),
+            host => Assert.Single(PositionsOf(host).Select(position => position % 8).Distinct()));
         var tree = BroadcastTree.Binomial(64);
         Assert.True(tree.Gap(PositionsOf(1)) < tree.Gap(Enumerable.Range(8, 8)));
     }
@@ -106,7 +108,7 @@ public sealed class BroadcastTreeTests
     private static BroadcastTree[] Interleaved(int ranks) =>
     [
         BroadcastTree.Kary(ranks, 4), BroadcastTree.Binomial(ranks), BroadcastTree.Lame(ranks, 2),
-        BroadcastTree.Optimal(ranks, Experiments.Usual),
+        BroadcastTree.Optimal(ranks, Experiments.PaperModel),
     ];
 
     private static string Shape(BroadcastTree tree) => string.Join(

@@ -36,7 +36,7 @@ public sealed class CorrectionTests
     [Fact]
     public void At_65536_ranks_it_takes_8_steps_and_5_messages_a_rank_and_closes_the_gaps_of_655_dead()
     {
-        ProtocolExperiment experiment = Experiments.Of("corrected-tree-checked tree=lame", 65_536);
+        Experiment experiment = Experiments.Of("corrected-tree-checked tree=lame", 65_536);
         RunMetrics clean = experiment.Run(Faults.None);
 
         Assert.Equal((46, 8, 65_535 + (5 * 65_536)), (clean.Latency, clean.Correction!.Value, clean.Messages));
@@ -46,7 +46,8 @@ public sealed class CorrectionTests
     [Fact]
     public void A_checked_correction_lasts_one_to_two_steps_longer_for_each_rank_of_the_gap() => Assert.All(
         from tree in Experiments.InterleavedTrees
-        from run in Experiments.Of($"corrected-tree-checked tree={tree}", 512).Run(new() { Dead = 20 }, runs: 25, seed: 2)
+        from run in Experiments.Of($"corrected-tree-checked tree={tree}", 512)
+            .Run(new() { Dead = 20 }, runs: 25, seed: 2)
         select run,
         AssertClosedInTime);
 
@@ -59,11 +60,11 @@ public sealed class CorrectionTests
     [InlineData("corrected-gossip start=overlapped rounds=2")]
     [InlineData("corrected-gossip correction=delayed")]
     [InlineData("ack-tree")]
-    public void These_reach_every_live_rank_whichever_others_are_dead(string protocol)
+    public void Checked_and_acknowledged_broadcasts_reach_every_live_rank_whichever_others_are_dead(string protocol)
     {
         for (int ranks = 1; ranks <= TestScale.Pick(10, 14); ranks++)
         {
-            ProtocolExperiment experiment = Experiments.Of(protocol, ranks);
+            Experiment experiment = Experiments.Of(protocol, ranks);
             Assert.All(Experiments.Sets(ranks, ranks - 1), dead =>
                 Assert.True(experiment.Run(Faults.Dead(dead), (ulong)dead.Sum()) is { Missed: 0, Wrong: 0 }));
         }
@@ -75,7 +76,7 @@ public sealed class CorrectionTests
     [InlineData("corrected-tree-optimized d=2", 4)]
     [InlineData("corrected-tree-optimized d=2 start=overlapped", 4)]
     [InlineData("corrected-tree-optimized d=3 start=overlapped tree=optimal", 6)]
-    public void These_close_gaps_up_to_their_reach(string protocol, int reach)
+    public void Bounded_corrections_close_gaps_up_to_their_reach(string protocol, int reach)
     {
         RunMetrics[] runs = Experiments.Of(protocol, 48).Run(new FaultModel { Dead = 8 }, runs: 300, seed: 3);
 
@@ -110,7 +111,7 @@ public sealed class CorrectionTests
                 new CorrectedGossip<int>(rank, 64, seed: 0, rounds: 0, correction()))];
             foreach (Broadcast<int> rank in ranks.Where((_, number) => number is < 10 or > 17))
                 rank.Begin(1);
-            new ProtocolSimulator<int>(ranks, Experiments.Usual, Faults.None, seed: 0).Run();
+            new ProtocolSimulator<int>(ranks, Experiments.PaperModel, Faults.None, seed: 0).Run();
             return [.. Enumerable.Range(0, 64).Where(rank => ranks[rank].Status == ProtocolStatus.Pending)];
         }
 
@@ -136,11 +137,12 @@ public sealed class CorrectionTests
     [Fact]
     public void Acknowledgements_double_the_time_and_a_death_costs_its_detection()
     {
-        ProtocolExperiment experiment = Experiments.Of("ack-tree", 1024);
+        Experiment experiment = Experiments.Of("ack-tree", 1024);
 
         Assert.Equal(2 * 40, experiment.Run(Faults.None).Time);
         Assert.True(experiment.Run(Faults.Dead(1) with { Detection = 1000 }) is { Latency: > 1000, Missed: 0 });
-        Assert.All(experiment.Run(new FaultModel { Crashes = 30 }, runs: 5, seed: 5), run => Assert.Equal(0, run.Missed));
+        Assert.All(
+            experiment.Run(new FaultModel { Crashes = 30 }, runs: 5, seed: 5), run => Assert.Equal(0, run.Missed));
     }
 
     [Fact]

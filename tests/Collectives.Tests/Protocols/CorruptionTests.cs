@@ -13,7 +13,7 @@ public sealed class CorruptionTests
 
     [Trait("Speed", "Slow")]
     [Theory, MemberData(nameof(Corrections))]
-    public void After_a_flip_of_any_bit_in_a_flow_a_correcting_form_reaches_1e_14(string repair)
+    public void After_a_flip_of_any_bit_in_a_flow_a_correcting_algorithm_reaches_1e_14(string repair)
     {
         // The three words are the value, the weight and the checksum.
         Assert.All(Enumerable.Range(0, 3 * 64), bit => Assert.InRange(
@@ -23,10 +23,10 @@ public sealed class CorruptionTests
 
     [Trait("Speed", "Slow")]
     [Theory, MemberData(nameof(Corrections))]
-    public void So_it_does_after_a_flip_in_a_message(string repair) => Assert.All(Enumerable.Range(0, 64), bit =>
+    public void A_flip_in_a_message_is_corrected(string repair) => Assert.All(Enumerable.Range(0, 64), bit =>
     {
         InstantHypercube cube = new InstantHypercube(Enum.Parse<FlowRepair>(repair), seed: bit).Run(30);
-        cube.OnTheWay = (sender, message) => sender == 7 && cube.Round == 30 && message.Header.Kind == 0
+        cube.Intercept = (sender, message) => sender == 7 && cube.Round == 30 && message.Header.Kind == 0
             ? message with { Payload = Mass.Flipped(message.Payload!, word: bit, bit) }
             : message;
 
@@ -51,9 +51,11 @@ public sealed class CorruptionTests
     [Fact]
     public void Local_correction_starts_again_and_cooperative_correction_loses_no_time()
     {
-        Assert.InRange(Experiments.Median(Seeds.Select(seed => new InstantHypercube(FlowRepair.None, seed).Converge())), 128, 148);
+        Assert.InRange(
+            Experiments.Median(Seeds.Select(seed => new InstantHypercube(FlowRepair.None, seed).Converge())), 128, 148);
         Assert.InRange(Experiments.Median(Seeds.Select(seed => Flipped(FlowRepair.Local, seed, 0, 56))), 256, 296);
-        Assert.InRange(Experiments.Median(Seeds.Select(seed => Flipped(FlowRepair.Cooperative, seed, 0, 56))), 151, 153);
+        Assert.InRange(
+            Experiments.Median(Seeds.Select(seed => Flipped(FlowRepair.Cooperative, seed, 0, 56))), 151, 153);
     }
 
     [Theory]
@@ -61,7 +63,8 @@ public sealed class CorruptionTests
     public void A_flipped_mantissa_costs_local_correction_what_it_costs_plain_push_flow(int bit)
     {
         Assert.All(
-            [0, 1], word => Assert.Equal(Flipped(FlowRepair.None, 1, word, bit), Flipped(FlowRepair.Local, 1, word, bit)));
+            [0, 1],
+            word => Assert.Equal(Flipped(FlowRepair.None, 1, word, bit), Flipped(FlowRepair.Local, 1, word, bit)));
         Assert.Equal(FlipRound + 1, Flipped(FlowRepair.Local, 1, word: 2, bit));
     }
 
@@ -69,7 +72,7 @@ public sealed class CorruptionTests
     public void A_small_flip_in_a_message_costs_local_correction_nothing()
     {
         var cube = new InstantHypercube(FlowRepair.Local, seed: 1);
-        cube.OnTheWay = (sender, message) =>
+        cube.Intercept = (sender, message) =>
             message with { Payload = Mass.Flipped(message.Payload!, word: sender, bit: cube.Round) };
 
         Assert.Equal(new InstantHypercube(FlowRepair.None, seed: 1).Run(52).Estimates, cube.Run(52).Estimates);
@@ -135,14 +138,14 @@ public sealed class CorruptionTests
     [Fact]
     public void A_flipped_message_mostly_costs_permutation_push_flow_at_most_a_round_at_low_accuracy()
     {
-        ProtocolExperiment experiment = Experiments.Of("hpflc graph=permutations rounds=17", 256, accuracy: 1e-2);
+        Experiment experiment = Experiments.Of("hpflc graph=permutations rounds=17", 256, accuracy: 1e-2);
         double clean = experiment.Run(Faults.None, seed: 5).RoundsNeeded!.Value;
 
         // Where its edge happens to be used again, the lost mass comes back late, and disturbs the receiver.
         IEnumerable<double> rounds = Enumerable.Range(0, 32)
             .Select(trial => new Faults { Flips = [new(8 * trial, 1 + (trial % 16), 0, 2 * trial, InMemory: false)] })
             .Select(faults => experiment.Run(faults, seed: 5).RoundsNeeded!.Value);
-        Assert.InRange(ProtocolExperiment.Percentile(rounds, 0.9), clean - 1, clean + 1);
+        Assert.InRange(Experiment.Percentile(rounds, 0.9), clean - 1, clean + 1);
     }
 
     [Trait("Speed", "Slow")]

@@ -6,24 +6,25 @@ namespace Tutti.Collectives.Tests.Protocols;
 
 public sealed class GossipTests
 {
-    public static TheoryData<string> Forms => [.. GossipAlgorithm.All.Select(algorithm => algorithm.Alias)];
+    public static TheoryData<string> Algorithms => [.. GossipAlgorithm.All.Select(algorithm => algorithm.Alias)];
 
     public static TheoryData<string> Flows => ["pf", "pflc", "pfcc", "hpflc"];
 
     [Trait("Speed", "Slow")]
-    [Theory, MemberData(nameof(Forms))]
-    public void The_budget_is_enough_for_the_slowest_input(string algorithm)
+    [Theory, MemberData(nameof(Algorithms))]
+    public void The_rounds_are_enough_for_the_slowest_input(string algorithm)
     {
         foreach (double accuracy in (double[])[1e-2, 1e-7, 1e-13])
         {
             Assert.All([1, 2, 3, 4, 5, 6, 7, 8, 12, 17, 31, 32], ranks => Assert.True(
-                Experiments.Of($"{algorithm} inputs=spike", ranks, accuracy: accuracy).Run(Faults.None, GossipAlgorithm.Seed)
+                Experiments.Of($"{algorithm} inputs=spike", ranks, accuracy: accuracy)
+                    .Run(Faults.None, GossipAlgorithm.Seed)
                     is { Missed: 0, Failed: 0, Wrong: 0 }));
         }
     }
 
     [Fact]
-    public void That_of_the_default_form_is_enough_on_every_number_of_agents_up_to_64() => Assert.All(
+    public void The_default_algorithm_has_enough_rounds_on_every_number_of_agents_up_to_64() => Assert.All(
         from ranks in Enumerable.Range(2, 63)
         from accuracy in (double[])[1e-3, 1e-15]
         select Experiments.Of("hps inputs=spike", ranks, accuracy: accuracy).Run(Faults.None, GossipAlgorithm.Seed),
@@ -39,7 +40,8 @@ public sealed class GossipTests
     [InlineData(16_384, 1e-2, 16)]
     public void Permutation_push_sum_needs_the_published_rounds(int ranks, double accuracy, int rounds)
     {
-        RunMetrics run = Experiments.Of($"hps rounds={rounds + 1}", ranks, accuracy: accuracy).Run(Faults.None, seed: 1);
+        RunMetrics run =
+            Experiments.Of($"hps rounds={rounds + 1}", ranks, accuracy: accuracy).Run(Faults.None, seed: 1);
 
         Assert.InRange(run.RoundsNeeded!.Value, rounds - 1, rounds + 1);
         Assert.Equal((rounds + 1) * ranks, run.Messages);
@@ -56,7 +58,7 @@ public sealed class GossipTests
     [Fact]
     public void Push_sum_finds_the_mean_unless_a_message_is_lost()
     {
-        ProtocolExperiment experiment = Experiments.Of("push-sum", 32, accuracy: 1e-10);
+        Experiment experiment = Experiments.Of("push-sum", 32, accuracy: 1e-10);
 
         Assert.Equal(0, experiment.Run(Faults.None).Wrong);
         Assert.True(experiment.Run(new Faults { Loss = 0.05 }) is { Wrong: 32, Error: > 1e-4 });
@@ -65,7 +67,8 @@ public sealed class GossipTests
     [Trait("Speed", "Slow")]
     [Theory, MemberData(nameof(Flows))]
     public void Flows_make_up_for_lost_messages(string algorithm) => Assert.All(
-        Experiments.Of($"{algorithm} rounds=400", 32, accuracy: 1e-12).Run(new() { Fixed = new() { Loss = 0.05 } }, 3, seed: 2),
+        Experiments.Of($"{algorithm} rounds=400", 32, accuracy: 1e-12)
+            .Run(new() { Fixed = new() { Loss = 0.05 } }, 3, seed: 2),
         run => Assert.Equal((0, 0), (run.Missed, run.Wrong)));
 
     [Theory, MemberData(nameof(Flows))]
@@ -73,7 +76,8 @@ public sealed class GossipTests
     {
         var faults = new Faults { Deaths = new Dictionary<int, int> { [3] = 40, [20] = 0 } };
 
-        Assert.True(Experiments.Of($"{algorithm} rounds=300", 32, accuracy: 1e-12).Run(faults) is { Missed: 0, Wrong: 0 });
+        Assert.True(
+            Experiments.Of($"{algorithm} rounds=300", 32, accuracy: 1e-12).Run(faults) is { Missed: 0, Wrong: 0 });
     }
 
     [Theory]
@@ -110,7 +114,7 @@ public sealed class GossipTests
         Assert.True(Experiments.Of("ardb", 8).Run(Faults.Dead(5)) is { Failed: 3, Missed: 4 });
 
     [Fact]
-    public void A_rank_whose_weight_has_flowed_away_keeps_its_last_sound_estimate()
+    public void A_rank_whose_weight_has_flowed_away_keeps_its_last_valid_estimate()
     {
         var rank = new PushFlow(0, Pairing.Hypercube(2, 9, seed: 0, mayCross: true), Mass.Of([7]), FlowRepair.None, 1);
 
@@ -128,25 +132,27 @@ public sealed class GossipTests
     public void Large_inputs_do_not_overflow(string name, double scale)
     {
         GossipAlgorithm algorithm = GossipAlgorithm.Find(name)!;
-        var study = new GossipExperiment(algorithm, 11, Experiments.Usual, 1e-6, algorithm.RoundsFor(11, 1e-6)) { Scale = scale };
+        var experiment = new GossipExperiment(
+            algorithm, 11, Experiments.PaperModel, 1e-6, algorithm.RoundsFor(11, 1e-6)) { Scale = scale };
 
-        Assert.Equal(0, study.Run(Faults.None).Wrong);
+        Assert.Equal(0, experiment.Run(Faults.None).Wrong);
     }
 
-    [Theory, MemberData(nameof(Forms))]
+    [Theory, MemberData(nameof(Algorithms))]
     public void NaN_in_one_input_reaches_that_element_of_every_result_and_no_other(string name)
     {
         GossipAlgorithm algorithm = GossipAlgorithm.Find(name)!;
-        Func<int, byte[], AveragingProtocol> make = algorithm.Prepare(6, algorithm.RoundsFor(6, 1e-9), GossipAlgorithm.Seed);
+        Func<int, byte[], AveragingProtocol> make =
+            algorithm.Prepare(6, algorithm.RoundsFor(6, 1e-9), GossipAlgorithm.Seed);
         AveragingProtocol[] ranks = [.. Enumerable.Range(0, 6).Select(rank => make(rank, Mass.Of([rank, 0.0 / rank])))];
 
-        new ProtocolSimulator<byte[]>(ranks, Experiments.Usual, Faults.None, seed: 0).Run();
+        new ProtocolSimulator<byte[]>(ranks, Experiments.PaperModel, Faults.None, seed: 0).Run();
 
         Assert.All(ranks, rank => Assert.Equal(2.5, Mass.Numbers(rank.Result)[0], tolerance: 2.5e-9));
         Assert.All(ranks, rank => Assert.Equal(double.NaN, Mass.Numbers(rank.Result)[1]));
     }
 
-    [Theory, MemberData(nameof(Forms))]
+    [Theory, MemberData(nameof(Algorithms))]
     public void Results_do_not_depend_on_timing(string algorithm) => Assert.Equal(
         Experiments.Of(algorithm, 13, new LogP(1, 5), accuracy: 1e-3).Run(Faults.None).Error,
         Experiments.Of(algorithm, 13, new LogP(90, 1), accuracy: 1e-3).Run(Faults.None).Error);

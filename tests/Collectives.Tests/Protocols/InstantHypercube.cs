@@ -33,7 +33,7 @@ internal sealed class InstantHypercube
     public int Round { get; private set; }
 
     /// <summary>Sees each message, with its sender, before it arrives.</summary>
-    public Func<int, Message<byte[]>, Message<byte[]>> OnTheWay { get; set; } = (_, message) => message;
+    public Func<int, Message<byte[]>, Message<byte[]>> Intercept { get; set; } = (_, message) => message;
 
     /// <summary>Is called with the sender and the receiver of each message that has arrived.</summary>
     public Action<int, int>? Arrived { get; set; }
@@ -73,7 +73,7 @@ internal sealed class InstantHypercube
     {
         while (All[rank].TrySend(out Message<byte[]> message))
         {
-            All[message.Peer].Receive(OnTheWay(rank, message) with { Peer = rank });
+            All[message.Peer].Receive(Intercept(rank, message) with { Peer = rank });
             Arrived?.Invoke(rank, message.Peer);
             if (Round > 0)
                 Send(message.Peer);

@@ -92,11 +92,12 @@ public sealed class ScheduleFileTests
     }
 
     [Fact]
-    public void A_schedule_serves_any_size_root_order_and_seating()
+    public void A_schedule_serves_any_size_root_order_and_placement()
     {
         foreach (Collective collective in CustomSchedule.Collectives)
         {
-            var request = new SynthesisRequest(LogicalTopologies.Example("two-racks.yaml"), collective, 1 << 20, root: 3) { Chunks = 2 };
+            var request = new SynthesisRequest(
+                LogicalTopologies.Example("two-racks.yaml"), collective, 1 << 20, root: 3) { Chunks = 2 };
             Algorithm algorithm = Greedy.Solve(request).Schedule.AsAlgorithm([5, 2, 7, 0, 3, 6, 1, 4]);
 
             Proof proof = Proof.Of(algorithm, [7, 8]);
@@ -127,7 +128,7 @@ public sealed class ScheduleFileTests
     [InlineData("a/x b/x d/x", "it has no node for rank 2 on 'd'")]
     [InlineData("a/x b/x other/b", "ranks 1 and 2 are both on its node 'b'")]
     [InlineData("a/x b/x", "no rank is on its node 'c'")]
-    public void Ranks_are_seated_by_agent_or_host(string sites, string expected)
+    public void Ranks_are_placed_by_agent_or_host(string sites, string expected)
     {
         int[]? ranks = Parse(Compose("allgather", Line)).AssignRanks(
             [.. sites.Split(' ').Select(site => new AgentSite(site.Split('/')[0], site.Split('/')[1]))],

@@ -41,10 +41,12 @@ public sealed class GreedyTests
                 new Link(from, to, random.Next(1, 9) * 1e8, random.Next(20) * 1e-6) { Overhead = seed % 4 / 3 * 1e-5 });
             LogicalTopology topology = LogicalTopologies.Of(hosts, links, switches);
             var request =
-                new SynthesisRequest(topology, CustomSchedule.Collectives[seed % 5], 100L << random.Next(12), random.Next(hosts));
+                new SynthesisRequest(
+                    topology, CustomSchedule.Collectives[seed % 5], 100L << random.Next(12), random.Next(hosts));
 
             TimedSchedule found = Greedy.Solve(request);
-            CustomSchedule read = ScheduleFile.ParseAndProve(Encoding.UTF8.GetBytes(ScheduleWriter.Write(found.Schedule)));
+            CustomSchedule read =
+                ScheduleFile.ParseAndProve(Encoding.UTF8.GetBytes(ScheduleWriter.Write(found.Schedule)));
 
             Assert.True(found.Seconds >= request.LowerBound * (1 - 1e-9), $"Seed {seed} beats the bound.");
             Assert.Equal(found.Seconds, request.Time(new AlgorithmChoice(read.AsAlgorithm())));
@@ -56,7 +58,8 @@ public sealed class GreedyTests
     [Fact]
     public void Each_block_crosses_between_two_racks_once()
     {
-        var request = new SynthesisRequest(LogicalTopologies.Example("two-racks.yaml"), Collective.AllGather, 1 << 20) { Chunks = 1 };
+        var request = new SynthesisRequest(
+            LogicalTopologies.Example("two-racks.yaml"), Collective.AllGather, 1 << 20) { Chunks = 1 };
 
         TimedSchedule found = Greedy.Solve(request);
 
@@ -98,7 +101,8 @@ public sealed class GreedyTests
             double mean = links.Average(link => link.Latency);
             var real = new SynthesisRequest(LogicalTopologies.Of(8, links), Collective.AllGather, 32_000);
             var blind = new SynthesisRequest(
-                LogicalTopologies.Of(8, links.Select(link => link with { Latency = mean })), real.Collective, real.Bytes);
+                LogicalTopologies.Of(8, links.Select(link => link with { Latency = mean })), real.Collective,
+                real.Bytes);
             return 1 - (Greedy.Solve(real).Seconds / real.Time(new(Greedy.Solve(blind).Schedule.AsAlgorithm())));
         })];
 
@@ -124,5 +128,6 @@ public sealed class GreedyTests
 
     [Fact]
     public void A_search_cancelled_at_once_ends_with_nothing() => Assert.Throws<OperationCanceledException>(() =>
-        Greedy.Solve(new SynthesisRequest(LogicalTopologies.Example("two-racks.yaml"), Collective.AllGather, 1024), new(canceled: true)));
+        Greedy.Solve(new SynthesisRequest(LogicalTopologies.Example("two-racks.yaml"), Collective.AllGather, 1024),
+            new(canceled: true)));
 }

@@ -10,7 +10,7 @@ public sealed class LoadSpreadingTests
     [Fact]
     public void Four_rings_on_a_full_mesh_of_five_hosts_share_no_link()
     {
-        int[][] orders = Admit(Wired(5, (_, _) => true), hosts: 5, jobs: 4);
+        int[][] orders = Admit(Connected(5, (_, _) => true), hosts: 5, jobs: 4);
 
         Assert.Equal(20, orders.SelectMany(Hops).Distinct().Count());
     }
@@ -18,12 +18,12 @@ public sealed class LoadSpreadingTests
     [Fact]
     public void Two_rings_on_a_circle_of_links_run_opposite_ways_and_no_third_takes_a_detour()
     {
-        static bool AreWired(int one, int other) => Math.Abs(one - other) is 1 or 6;
+        static bool AreConnected(int one, int other) => Math.Abs(one - other) is 1 or 6;
 
-        int[][] orders = Admit(Wired(7, AreWired), hosts: 7, jobs: 3);
+        int[][] orders = Admit(Connected(7, AreConnected), hosts: 7, jobs: 3);
 
         Assert.Equal(14, orders[..2].SelectMany(Hops).Distinct().Count());
-        Assert.All(orders.SelectMany(Hops), hop => Assert.True(AreWired(hop.From, hop.To)));
+        Assert.All(orders.SelectMany(Hops), hop => Assert.True(AreConnected(hop.From, hop.To)));
     }
 
     [Fact]
@@ -51,7 +51,8 @@ public sealed class LoadSpreadingTests
         string[] agents = [.. Enumerable.Range(0, 20).Select(rank => $"host{rank % 9}")];
         RankNetwork network = new NetworkModel(Agents(9, racks: 3)).Among(agents);
 
-        Assert.All(Enumerable.Range(0, 32).Select(variation => LoadSpreading.Order(network, variation).ToArray()), order =>
+        Assert.All(
+            Enumerable.Range(0, 32).Select(variation => LoadSpreading.Order(network, variation).ToArray()), order =>
         {
             Assert.Equal(Enumerable.Range(0, 20), order.Order());
             Assert.Equal(9, Hops(order).Count(hop => agents[hop.From] != agents[hop.To]));
@@ -61,14 +62,14 @@ public sealed class LoadSpreadingTests
     private static IEnumerable<(int From, int To)> Hops(int[] order) =>
         order.Select((rank, place) => (rank, order[(place + 1) % order.Length]));
 
-    private static NetworkModel Wired(int hosts, Func<int, int, bool> areWired) => new(
+    private static NetworkModel Connected(int hosts, Func<int, int, bool> areConnected) => new(
         Agents(hosts),
         new Topology(
             [.. Hosts(hosts).Select(name => new NetworkNode(name))],
             [
                 .. from one in Enumerable.Range(0, hosts)
                    from other in Enumerable.Range(0, hosts)
-                   where one != other && areWired(one, other)
+                   where one != other && areConnected(one, other)
                    select new Link(one, other, 1e9, 1e-5),
             ]));
 
@@ -80,7 +81,8 @@ public sealed class LoadSpreadingTests
         while (running.Count < jobs)
         {
             RankNetwork all = model.Among(Enumerable.Repeat(Hosts(hosts), running.Count + 1).SelectMany(each => each));
-            running.Add(RankOrdering.Of(own, LoadSpreading.Order(own, LoadSpreading.Choose(all, RankOrdering.Of(own), running))));
+            running.Add(RankOrdering.Of(
+                own, LoadSpreading.Order(own, LoadSpreading.Choose(all, RankOrdering.Of(own), running))));
         }
 
         return [.. running.Select(layout => layout.Order.ToArray())];

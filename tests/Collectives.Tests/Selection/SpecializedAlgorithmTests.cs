@@ -15,7 +15,7 @@ public sealed class SpecializedAlgorithmTests
     [Theory]
     [InlineData(16, 1, "broadcast", 4 << 20, "circulant"), InlineData(40, 1, "broadcast", 1 << 20, "circulant")]
     [InlineData(8, 2, "alltoall", 1 << 10, "hierarchical")]
-    public void A_challenger_wins_where_a_full_simulation_bears_it_out(
+    public void A_specialized_algorithm_wins_where_a_full_simulation_bears_it_out(
         int ranks, int racks, string name, long bytes, string winner)
     {
         RankNetwork network = Labelled(ranks, racks);
@@ -29,11 +29,12 @@ public sealed class SpecializedAlgorithmTests
         Assert.Contains(explanation.Rivals, rival => rival.Choice == explanation.Row.Choice);
         Assert.All(
             explanation.Rivals.Where(rival => rival.Choice.Algorithm.IsStandard),
-            standard => Assert.True(Time(explanation.Row.Choice) < Time(standard.Choice), standard.Choice.Algorithm.Name));
+            standard =>
+                Assert.True(Time(explanation.Row.Choice) < Time(standard.Choice), standard.Choice.Algorithm.Name));
     }
 
     [Theory, InlineData(2, 1), InlineData(4, 1), InlineData(8, 2)]
-    public void The_measured_collectives_keep_their_staples(int ranks, int racks) => Assert.All(
+    public void The_measured_collectives_keep_their_standard_algorithms(int ranks, int racks) => Assert.All(
         Planner.Plan(new("job", Labelled(ranks, racks))).Rows.Select(row => row.Choice.Algorithm)
             .Where(each => each.Collective is Collective.AllReduce or Collective.Broadcast or Collective.AllGather),
         algorithm => Assert.True(algorithm.IsStandard, algorithm.Name));
@@ -54,7 +55,7 @@ public sealed class SpecializedAlgorithmTests
     }
 
     [Fact]
-    public void A_miniature_does_not_hide_that_a_rank_count_is_awkward()
+    public void A_sample_of_the_ranks_does_not_hide_that_a_rank_count_is_awkward()
     {
         static double Seconds(int ranks) => Planner.Explain(new("job", Labelled(ranks)), Collective.AllGather, 1 << 10)
             .Rivals.Single(rival => rival.Choice.Algorithm.Name == "grid").Seconds!.Value;

@@ -69,7 +69,7 @@ public class TopologyFileTests
         for (int attempt = 0; attempt < TestScale.Pick(500, 25000); attempt++)
         {
             byte[] damaged = [.. clean];
-            for (int blow = 0; blow < 3; blow++)
+            for (int edit = 0; edit < 3; edit++)
                 damaged[random.Next(damaged.Length)] = marks[random.Next(marks.Length)];
 
             Exception? error = Record.Exception(

@@ -76,7 +76,7 @@ public sealed class TuningTests
         [new(2, 3), new(4, 4), new(5, 5), new(6, 15), new Interval(16, 16)], TunedRules.Bands([16, 4, 5]));
 
     [Fact]
-    public void A_new_tuning_replaces_only_its_like_and_yields_to_the_operator()
+    public void A_new_tuning_replaces_only_tuned_rules_for_the_same_calls_and_yields_to_the_operator()
     {
         Policy old = PolicyFile.Parse("""
             version: 1

@@ -60,7 +60,8 @@ public sealed class CatalogueProofTests
     private static void AssertProved(IEnumerable<Scenario> calls)
     {
         string?[] violations = [.. calls.Reverse().AsParallel()
-            .Select(call => Verifier.Check(call) is { } found ? $"{found.Message} The call: {call.Description}." : null)];
+            .Select(
+                call => Verifier.Check(call) is { } found ? $"{found.Message} The call: {call.Description}." : null)];
 
         Assert.NotEmpty(violations);
         Assert.Empty(violations.OfType<string>());

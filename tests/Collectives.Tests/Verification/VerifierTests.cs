@@ -10,24 +10,25 @@ namespace Tutti.Collectives.Tests.Verification;
 public sealed class VerifierTests
 {
     [Fact]
-    public void A_lost_contribution_is_found() => AssertFlaw(
+    public void A_lost_contribution_is_found() => AssertViolation(
         ViolationKind.Lost,
         "lacks rank 2's contribution",
         Check(Collective.Reduce, ranks: 3, (team, work) => ReduceFrom(team, work, 1)));
 
     [Fact]
-    public void A_doubled_contribution_is_found() => AssertFlaw(
+    public void A_doubled_contribution_is_found() => AssertViolation(
         ViolationKind.Doubled,
         "rank 2's contribution too often",
         Check(Collective.Reduce, ranks: 3, (team, work) => ReduceFrom(team, work, 1, 2, 2)));
 
     [Fact]
-    public void Operands_out_of_order_are_a_flaw_only_where_order_is_claimed()
+    public void Operands_out_of_order_are_a_violation_only_where_order_is_claimed()
     {
         var algorithm = new Algorithm(Collective.Reduce, "backwards", (team, work) => ReduceFrom(team, work, 2, 1));
 
         Assert.Null(Verifier.Check(Call(algorithm, 3)));
-        AssertFlaw(ViolationKind.Reordered, "((0+2)+1)", Verifier.Check(Call(algorithm with { KeepsRankOrder = true }, 3)));
+        AssertViolation(
+            ViolationKind.Reordered, "((0+2)+1)", Verifier.Check(Call(algorithm with { KeepsRankOrder = true }, 3)));
     }
 
     [Fact]
@@ -35,7 +36,7 @@ public sealed class VerifierTests
     {
         Algorithm chain = Entries.Find("scan chain") with { IsReproducible = true };
 
-        AssertFlaw(ViolationKind.Reordered, "not the reproducible ((0+1)+(2+3))", Verifier.Check(Call(chain, 4)));
+        AssertViolation(ViolationKind.Reordered, "not the reproducible ((0+1)+(2+3))", Verifier.Check(Call(chain, 4)));
     }
 
     [Fact]
@@ -43,11 +44,11 @@ public sealed class VerifierTests
     {
         Algorithm dissemination = Entries.Find("barrier dissemination") with { Collective = Collective.AllReduce };
 
-        AssertFlaw(ViolationKind.Disagreement, "but rank 0's is", Verifier.Check(Call(dissemination, 4)));
+        AssertViolation(ViolationKind.Disagreement, "but rank 0's is", Verifier.Check(Call(dissemination, 4)));
     }
 
     [Fact]
-    public void Partners_that_receive_into_what_they_send_deadlock() => AssertFlaw(
+    public void Partners_that_receive_into_what_they_send_deadlock() => AssertViolation(
         ViolationKind.Deadlock,
         "Rank 0 waits for ever to send",
         Check(Collective.AllReduce, ranks: 2, inPlace: true, build: (team, work) =>
@@ -57,7 +58,7 @@ public sealed class VerifierTests
         }));
 
     [Fact]
-    public void A_ring_in_which_all_wait_to_forward_deadlocks() => AssertFlaw(
+    public void A_ring_in_which_all_wait_to_forward_deadlocks() => AssertViolation(
         ViolationKind.Deadlock,
         "never free to send",
         Check(Collective.AllReduce, ranks: 3, (team, work) =>
@@ -67,14 +68,14 @@ public sealed class VerifierTests
         }));
 
     [Fact]
-    public void Messages_of_different_lengths_do_not_match() => AssertFlaw(
+    public void Messages_of_different_lengths_do_not_match() => AssertViolation(
         ViolationKind.Unmatched,
         "but rank 1 is to send Input[0..4)",
         Check(Collective.Reduce, ranks: 2, (team, work) =>
             ReduceFrom(team, work with { Blocks = [work.Vector.Part(0, 2 - team.Rank)] }, 1)));
 
     [Fact]
-    public void Blocks_in_the_wrong_place_are_found() => AssertFlaw(
+    public void Blocks_in_the_wrong_place_are_found() => AssertViolation(
         ViolationKind.Misplaced,
         "of rank 2, not 0 of 1",
         Check(Collective.AllGather, ranks: 3, (team, work) =>
@@ -87,33 +88,33 @@ public sealed class VerifierTests
         }));
 
     [Fact]
-    public void A_barrier_that_a_rank_can_leave_early_is_refused() => AssertFlaw(
+    public void A_barrier_that_a_rank_can_leave_early_is_refused() => AssertViolation(
         ViolationKind.Lost,
         "Rank 1's result[0] lacks rank 0",
         Check(Collective.Barrier, ranks: 2, (team, work) => ReduceFrom(team, work, 1)));
 
     [Fact]
-    public void Reading_what_nothing_wrote_is_found() => AssertFlaw(
+    public void Reading_what_nothing_wrote_is_found() => AssertViolation(
         ViolationKind.BadAccess,
         "before anything is written",
         Check(Collective.Broadcast, ranks: 2, (team, work) => ReduceFrom(team, work, 1)));
 
     [Fact]
-    public void Writing_the_input_is_found() => AssertFlaw(
+    public void Writing_the_input_is_found() => AssertViolation(
         ViolationKind.BadAccess,
         "writes to its input",
         Check(Collective.Scan, ranks: 1, (team, work) =>
             team.Reduce(work.Vector, work.Vector, Region.Of(BufferKind.Input, 0, 4))));
 
     [Fact]
-    public void Writing_other_blocks_of_an_in_place_buffer_is_found() => AssertFlaw(
+    public void Writing_other_blocks_of_an_in_place_buffer_is_found() => AssertViolation(
         ViolationKind.BadAccess,
         "outside its result",
         Check(Collective.ReduceScatter, ranks: 2, inPlace: true, build: (team, work) =>
             team.Copy(work.Blocks[0], Region.Of(BufferKind.Output, 4, 4))));
 
     [Fact]
-    public void A_step_that_overtakes_itself_is_found() => AssertFlaw(
+    public void A_step_that_overtakes_itself_is_found() => AssertViolation(
         ViolationKind.BadAccess,
         "at two positions",
         Check(Collective.Scan, ranks: 1, inPlace: true, build: (team, work) =>
@@ -124,9 +125,10 @@ public sealed class VerifierTests
     {
         ScheduleRequest plain = Entries.Request("allreduce ring", RankLayout.Flat(3), 6);
 
-        Violation? violation = Verifier.Check(Scenario.Uniform(plain with { Conversion = Conversion.Finish }), plain.BuildAll());
+        Violation? violation =
+            Verifier.Check(Scenario.Uniform(plain with { Conversion = Conversion.Finish }), plain.BuildAll());
 
-        AssertFlaw(ViolationKind.BadConversion, "is Raw, not Finished", violation);
+        AssertViolation(ViolationKind.BadConversion, "is Raw, not Finished", violation);
     }
 
     [Fact]
@@ -135,7 +137,8 @@ public sealed class VerifierTests
         ScheduleRequest plain = Entries.Request("allreduce ring", RankLayout.Flat(3), 6);
         Scenario staged = Scenario.Uniform(plain with { Conversion = Conversion.PrepareAndFinish });
 
-        AssertFlaw(ViolationKind.BadAccess, "mixes accumulators and elements", Verifier.Check(staged, plain.BuildAll()));
+        AssertViolation(
+            ViolationKind.BadAccess, "mixes accumulators and elements", Verifier.Check(staged, plain.BuildAll()));
     }
 
     [Theory]
@@ -158,7 +161,7 @@ public sealed class VerifierTests
     }
 
     [Fact]
-    public void A_failed_proof_names_the_call_that_shows_the_flaw()
+    public void A_failed_proof_names_the_call_that_shows_the_violation()
     {
         var idle = new Algorithm(Collective.Reduce, "idle", (_, _) => { });
 
@@ -183,10 +186,11 @@ public sealed class VerifierTests
             InPlace = inPlace,
         });
 
-    private static Violation? Check(Collective collective, int ranks, Action<Team, Workspace> build, bool inPlace = false) =>
+    private static Violation? Check(
+        Collective collective, int ranks, Action<Team, Workspace> build, bool inPlace = false) =>
         Verifier.Check(Call(new Algorithm(collective, "flawed", build), ranks, inPlace));
 
-    private static void AssertFlaw(ViolationKind kind, string words, Violation? violation)
+    private static void AssertViolation(ViolationKind kind, string words, Violation? violation)
     {
         Assert.NotNull(violation);
         Assert.Contains(words, violation.Message, StringComparison.Ordinal);

@@ -37,7 +37,7 @@ internal sealed class DynamicShard : ITimedPacketSender, IDisposable
     public void Send(int node, in Packet packet) => outlet.Send(node, packet);
 
     // Timers count whole milliseconds, and one that rang early would only be set again.
-    public void WakeAt(double time) => timer.Change(
+    public void SetTimer(double time) => timer.Change(
         TimeSpan.FromMilliseconds(Math.Ceiling(Math.Max(time - Now, 0) * 1e3)), Timeout.InfiniteTimeSpan);
 
     public void Dispose()

@@ -31,7 +31,7 @@ internal sealed class PacketOutbox : ITimedPacketSender, IDisposable
     /// <summary>Members recover when a stream breaks, and so have no use for a clock.</summary>
     public double Now => 0;
 
-    public void WakeAt(double time) => throw new InvalidOperationException("A member's patience has no end.");
+    public void SetTimer(double time) => throw new InvalidOperationException("A member's patience has no end.");
 
     public void Send(int node, in Packet packet)
     {

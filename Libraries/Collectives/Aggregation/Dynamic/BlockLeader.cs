@@ -4,17 +4,18 @@ namespace Tutti.Collectives.Aggregation.Dynamic;
 
 /// <summary>A member's work on the blocks that it leads: it sums them, sends them back, and recovers them.</summary>
 /// <remarks>Packets may be for a call that the member has not made yet.</remarks>
-internal sealed class BlockLeader(DynamicSettings settings, int member, IRouter router, IPacketSender sender) : IDisposable
+internal sealed class BlockLeader(
+    DynamicSettings settings, int member, IRouter router, IPacketSender sender) : IDisposable
 {
     // One window is open and one is kept for resending, and both may reach into the next call.
     private const int MaxWindows = 4;
 
-    private readonly Dictionary<BlockId, LedBlock> leds = [];
+    private readonly Dictionary<BlockId, LedBlock> ledBlocks = [];
 
     /// <summary>All members have the results of all blocks before this.</summary>
     private BlockId horizon = new(long.MinValue, 0);
 
-    public int LiveBlocks => leds.Count;
+    public int LiveBlocks => ledBlocks.Count;
 
     public long Redos { get; private set; }
 
@@ -52,7 +53,8 @@ internal sealed class BlockLeader(DynamicSettings settings, int member, IRouter 
         {
             Redos++;
             led.Aggregate.Abandon(sender);
-            leds[ask.Id] = new LedBlock(new PartialAggregate(ask.Call, ask.Block, ask.Attempt + 1, settings.Members));
+            ledBlocks[ask.Id] =
+                new LedBlock(new PartialAggregate(ask.Call, ask.Block, ask.Attempt + 1, settings.Members));
             for (int other = 0; other < settings.Members; other++)
             {
                 if (other != member)
@@ -93,11 +95,11 @@ internal sealed class BlockLeader(DynamicSettings settings, int member, IRouter 
         if (!horizon.IsBefore(first))
             return;
         horizon = first;
-        foreach ((BlockId id, LedBlock led) in leds)
+        foreach ((BlockId id, LedBlock led) in ledBlocks)
         {
             if (!id.IsBefore(first))
                 continue;
-            leds.Remove(id);
+            ledBlocks.Remove(id);
             led.Aggregate.TakeSum()?.Release();
             led.Result?.Payload?.Release();
         }
@@ -111,14 +113,15 @@ internal sealed class BlockLeader(DynamicSettings settings, int member, IRouter 
             throw packet.Refuse($"member {member} got block {packet.Block}, which it does not lead");
         if (packet.Id.IsBefore(horizon))
             return null;
-        if (leds.TryGetValue(packet.Id, out LedBlock? led))
+        if (ledBlocks.TryGetValue(packet.Id, out LedBlock? led))
         {
             led.Aggregate.Match(member, from, packet);
             return led;
         }
 
-        return leds.Count < MaxWindows * settings.Window
-            ? leds[packet.Id] = new LedBlock(new PartialAggregate(packet.Call, packet.Block, attempt: 0, settings.Members))
+        return ledBlocks.Count < MaxWindows * settings.Window
+            ? ledBlocks[packet.Id] =
+                new LedBlock(new PartialAggregate(packet.Call, packet.Block, attempt: 0, settings.Members))
             : throw packet.Refuse(AggregationException.OverQuota(packet, settings.Window));
     }
 

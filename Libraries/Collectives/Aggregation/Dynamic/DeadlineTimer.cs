@@ -8,7 +8,7 @@ internal sealed class DeadlineTimer(ITimedPacketSender sender)
     public void FireBy(double time)
     {
         if (time < set)
-            sender.WakeAt(set = time);
+            sender.SetTimer(set = time);
     }
 
     /// <summary>Records that the timer has fired. The node must then set its deadlines again.</summary>

@@ -52,7 +52,8 @@ internal sealed class DynamicAggregator(
     public void OnTimer()
     {
         timer.Reset();
-        while (timers.TryPeek(out DynamicSlot? slot) && (!slot.IsGathering || slot.Opened + settings.Timer <= sender.Now))
+        while (timers.TryPeek(out DynamicSlot? slot)
+            && (!slot.IsGathering || slot.Opened + settings.Timer <= sender.Now))
             Flush(timers.Dequeue());
         if (nextSweep <= sender.Now)
             Sweep();
@@ -100,7 +101,8 @@ internal sealed class DynamicAggregator(
 
         while (timers.TryPeek(out DynamicSlot? first) && !first.IsGathering)
             timers.Dequeue();
-        var slot = new DynamicSlot(new PartialAggregate(packet.Call, packet.Block, packet.Attempt, settings.Members), sender.Now);
+        var slot = new DynamicSlot(
+            new PartialAggregate(packet.Call, packet.Block, packet.Attempt, settings.Members), sender.Now);
         table.Add((packet.Id, packet.Attempt), slot);
         timers.Enqueue(slot);
         nextSweep = Math.Min(nextSweep, sender.Now + settings.Expiry);
@@ -146,7 +148,8 @@ internal sealed class DynamicAggregator(
     }
 
     private void SetTimer() =>
-        timer.FireBy(timers.TryPeek(out DynamicSlot? first) ? Math.Min(first.Opened + settings.Timer, nextSweep) : nextSweep);
+        timer.FireBy(
+            timers.TryPeek(out DynamicSlot? first) ? Math.Min(first.Opened + settings.Timer, nextSweep) : nextSweep);
 
     private sealed class DynamicSlot(PartialAggregate aggregate, double opened)
     {

@@ -22,7 +22,8 @@ internal sealed class OverlayRouter : IRouter
         this.aggregators = aggregators;
         alive = [.. Enumerable.Range(0, aggregators.Count)];
         lags = new bool[aggregators.Count];
-        slots = [.. Enumerable.Range(0, window).Select(slot => new WindowSlot(DefaultOf(slot), 0, new(long.MinValue, 0)))];
+        slots =
+            [.. Enumerable.Range(0, window).Select(slot => new WindowSlot(DefaultOf(slot), 0, new(long.MinValue, 0)))];
     }
 
     public int NextHop(int leader, int block) =>

@@ -23,15 +23,15 @@ internal readonly record struct AlphaBetaCosts(double Alpha, double Beta, double
     /// </summary>
     public ImmutableSortedDictionary<string, long> AsParametersOf(AlgorithmChoice choice)
     {
-        double[] prices = [Alpha, Beta, Gamma];
-        double scale = Math.Min(MaxValue / prices.Max(), 1);
-        while (prices.Max() * scale * 10 <= MaxValue
-            && prices.Any(cost => Math.Abs((cost * scale) - Math.Round(cost * scale)) > 1e-9 * cost * scale))
+        double[] costs = [Alpha, Beta, Gamma];
+        double scale = Math.Min(MaxValue / costs.Max(), 1);
+        while (costs.Max() * scale * 10 <= MaxValue
+            && costs.Any(cost => Math.Abs((cost * scale) - Math.Round(cost * scale)) > 1e-9 * cost * scale))
         {
             scale *= 10;
         }
 
-        return Parameters.Zip(prices).Where(pair => choice.Algorithm.Parameters.Contains(pair.First))
+        return Parameters.Zip(costs).Where(pair => choice.Algorithm.Parameters.Contains(pair.First))
             .ToImmutableSortedDictionary(pair => pair.First.Name, pair => (long)Math.Round(pair.Second * scale))
             .SetItems(choice.Parameters);
     }

@@ -58,7 +58,8 @@ internal abstract class CountExchange(int me, GatherProblem call)
 
         long excess = Received.Total - expected.Total;
         int alone = Array.FindIndex(ranks, rank => Received.Digest - expected.Digest
-            == RangeSummary.Fingerprint(rank, call.Sizes[rank] + excess) - RangeSummary.Fingerprint(rank, call.Sizes[rank]));
+            == RangeSummary.Fingerprint(rank, call.Sizes[rank] + excess)
+                - RangeSummary.Fingerprint(rank, call.Sizes[rank]));
         Mismatch = alone >= 0
             ? new([ranks[alone]], call.Sizes[ranks[alone]] + excess, call.Sizes[ranks[alone]])
             : new([.. ranks], Received.Total, expected.Total);

@@ -81,7 +81,8 @@ internal sealed record CustomSchedule(
         : labels[OwnerOf(chunk)];
 
     /// <summary>The schedule as an algorithm, for a communicator that has these ranks on its nodes.</summary>
-    public Algorithm AsAlgorithm(IReadOnlyList<int> rankOfNode) => new CustomScheduleBuilder(this, [.. rankOfNode]).Algorithm;
+    public Algorithm AsAlgorithm(IReadOnlyList<int> rankOfNode) =>
+        new CustomScheduleBuilder(this, [.. rankOfNode]).Algorithm;
 
     /// <summary>The schedule as an algorithm, with rank i on node i.</summary>
     public Algorithm AsAlgorithm() => AsAlgorithm([.. Enumerable.Range(0, Nodes.Length)]);

@@ -25,7 +25,9 @@ internal sealed record GatherNode(GatherEdge? Parent, GatherEdge[] Children, Reg
 
         // An inner rank forwards each segment as soon as it has arrived.
         if (Parent is { } parent)
-            team.Emit(new Step(StepKind.Send) { Peer = parent.Peer, Source = parent.Message, AfterPrevious = Children is [] });
+            team.Emit(
+                new Step(
+                    StepKind.Send) { Peer = parent.Peer, Source = parent.Message, AfterPrevious = Children is [] });
     }
 
     public void Scatter(Team team)

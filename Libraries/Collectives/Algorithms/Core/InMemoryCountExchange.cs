@@ -7,11 +7,12 @@ internal sealed class InMemoryCountExchange
 {
     public InMemoryCountExchange(IEnumerable<CountExchange> countExchanges)
     {
-        CountExchanges = [.. countExchanges];
-        Rounds = Array.ConvertAll(CountExchanges, _ => new List<ExchangeRound>());
-        IEnumerator<ExchangeRound>[] cursors = Array.ConvertAll(CountExchanges, countExchange => countExchange.Rounds().GetEnumerator());
+        Exchanges = [.. countExchanges];
+        Rounds = Array.ConvertAll(Exchanges, _ => new List<ExchangeRound>());
+        IEnumerator<ExchangeRound>[] cursors =
+            Array.ConvertAll(Exchanges, exchange => exchange.Rounds().GetEnumerator());
         List<int> active = [.. Enumerable.Range(0, cursors.Length).Where(rank => cursors[rank].MoveNext())];
-        while (active.Count > 0 && CountExchanges.All(countExchange => countExchange.Mismatch is null))
+        while (active.Count > 0 && Exchanges.All(exchange => exchange.Mismatch is null))
         {
             int number = active.Min(rank => cursors[rank].Current.Number);
             Dictionary<int, ExchangeRound> now = active.Where(rank => cursors[rank].Current.Number == number)
@@ -22,7 +23,7 @@ internal sealed class InMemoryCountExchange
                     || (round.From is { } from && now.GetValueOrDefault(from).To != rank))
                     throw new InvalidOperationException($"Rank {rank} has no partner in round {number}.");
                 if (round.From is { } sender)
-                    CountExchanges[rank].Received = now[sender].Sent;
+                    Exchanges[rank].Received = now[sender].Sent;
                 Rounds[rank].Add(round);
             }
 
@@ -31,14 +32,16 @@ internal sealed class InMemoryCountExchange
     }
 
     /// <summary>Each rank's finished exchange.</summary>
-    public CountExchange[] CountExchanges { get; }
+    public CountExchange[] Exchanges { get; }
 
     /// <summary>The rounds that each rank went through.</summary>
     public List<ExchangeRound>[] Rounds { get; }
 
     /// <summary>Runs the exchange for a problem that has all ranks' sizes.</summary>
-    public static InMemoryCountExchange Of(GatherProblem problem, Func<int, GatherProblem, CountExchange> beginExchange) => problem.Cached(
-        beginExchange, () => new InMemoryCountExchange(Enumerable.Range(0, problem.Ranks).Select(rank => beginExchange(rank, problem))));
+    public static InMemoryCountExchange Of(
+        GatherProblem problem, Func<int, GatherProblem, CountExchange> beginExchange) => problem.Cached(
+        beginExchange, () =>
+            new InMemoryCountExchange(Enumerable.Range(0, problem.Ranks).Select(rank => beginExchange(rank, problem))));
 
     /// <summary>Emits steps that take as long as a rank's rounds did, so that a simulation counts them.</summary>
     public CountExchange Replay(Team team)
@@ -53,6 +56,6 @@ internal sealed class InMemoryCountExchange
                 team.Receive(from, received);
         }
 
-        return CountExchanges[team.Rank];
+        return Exchanges[team.Rank];
     }
 }

@@ -87,7 +87,9 @@ internal sealed class PassBuilder(ScheduleRequest request, ScheduleBuilder build
             Parameters = request.Choice.Parameters,
             ElementBytes = request.ElementBytes,
             CountExchange = request.CountExchange
-                ?? (algorithm.BeginCountExchange is { } beginExchange ? InMemoryCountExchange.Of(request.Problem, beginExchange).Replay(ordered) : null),
+                ?? (algorithm.BeginCountExchange is { } beginExchange
+                    ? InMemoryCountExchange.Of(request.Problem, beginExchange).Replay(ordered)
+                    : null),
         };
         algorithm.Build(ordered, workspace);
     }

@@ -53,7 +53,8 @@ internal readonly record struct ScheduleRequest(AlgorithmChoice Choice, CallShap
     }
 
     /// <summary>Returns null if the algorithm needs no count exchange.</summary>
-    public CountExchange? BeginCountExchange() => Choice.Algorithm.BeginCountExchange?.Invoke(Order.IndexOf(Rank), Problem);
+    public CountExchange? BeginCountExchange() =>
+        Choice.Algorithm.BeginCountExchange?.Invoke(Order.IndexOf(Rank), Problem);
 
     public Schedule Build(Action<Step>? observer = null)
     {

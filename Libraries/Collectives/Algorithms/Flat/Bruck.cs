@@ -13,7 +13,7 @@ internal static class Bruck
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        new AlgorithmFamily("bruck", "Blocks are bundled and relayed in log p rounds; for tiny blocks.")
+        new Family("bruck", "Blocks are bundled and relayed in log p rounds; for tiny blocks.")
             .For(Collective.AllToAll, Exchange),
     ];
 
@@ -21,7 +21,7 @@ internal static class Bruck
     {
         // Blocks are indexed by the distance that they travel. One buffer is sent while the other fills.
         Region[] held = [.. Enumerable.Range(0, team.Size).Select(distance => work.Outgoing[team.Ahead(distance)])];
-        Region[][] stops =
+        Region[][] buffers =
             [.. Enumerable.Range(0, 2).Select(_ => Array.ConvertAll(held, block => team.Scratch(block.Count)))];
         for (int hop = 1; hop < team.Size; hop *= 2)
         {
@@ -32,7 +32,7 @@ internal static class Bruck
                 int hopsMade = BitOperations.PopCount((uint)(distance % hop));
                 held[distance] = distance < 2 * hop
                     ? work.Blocks[team.Ahead(-distance)]
-                    : stops[hopsMade % 2][distance];
+                    : buffers[hopsMade % 2][distance];
             }
 
             team.Receive(team.Ahead(-hop), Region.Concat(moving.Select(distance => held[distance])));

@@ -14,11 +14,12 @@ internal static class BruckAllGather
         new("radix", "One more than a rank's messages on each level.", 2, 2, 64) { Symbol = "k" };
 
     public static IEnumerable<Algorithm> Entries =>
-        new AlgorithmFamily("bruck", "What a rank holds grows by a fixed factor on each level; for small vectors.")
+        new Family("bruck", "What a rank holds grows by a fixed factor on each level; for small vectors.")
         {
             Aliases = ["k-bruck"],
             Parameters = [Radix],
-            Variants = ranks => ((int[])[2, 3, 4, 8]).Select(radix => new Variant(CostOf(ranks, radix), (Radix, radix))),
+            Variants = ranks =>
+                ((int[])[2, 3, 4, 8]).Select(radix => new Variant(CostOf(ranks, radix), (Radix, radix))),
         }.FromAllGather((team, work) => Run(team, work.Blocks, work.ValueOf(Radix)));
 
     public static void Run(Team team, Region[] blocks, int radix)

@@ -13,10 +13,14 @@ namespace Tutti.Collectives.Algorithms.Flat;
 internal static class Circulant
 {
     public static IEnumerable<Algorithm> Entries =>
-        new AlgorithmFamily("circulant", "A ring's traffic in log p rounds, for any rank count; for medium and large vectors.")
+        new Family("circulant", "A ring's traffic in log p rounds, for any rank count; for medium and large vectors.")
             .FromPhases((team, work) => ReduceScatter(team, work.Blocks), (team, work) => AllGather(team, work.Blocks))
             .Select(entry => entry.Collective == Collective.AllGather
-                ? entry with { Parameters = [CirculantBroadcast.Blocks, .. AlphaBetaCosts.Parameters], Build = InPieces }
+                ? entry with
+                {
+                    Parameters = [CirculantBroadcast.Blocks, .. AlphaBetaCosts.Parameters],
+                    Build = InPieces,
+                }
                 : entry);
 
     public static void AllGather(Team team, Region[] blocks)

@@ -20,7 +20,7 @@ internal static class CirculantBroadcast
     {
         get
         {
-            AlgorithmFamily family = new("circulant", "Blocks reach all ranks in the fewest possible rounds; for large vectors.")
+            Family family = new("circulant", "Blocks reach all ranks in the fewest possible rounds; for large vectors.")
             {
                 Parameters = [Blocks, .. AlphaBetaCosts.Parameters],
                 Variants = ranks => ((int[])[1, 4, 12, 32])

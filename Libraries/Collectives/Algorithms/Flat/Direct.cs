@@ -14,7 +14,7 @@ internal static class Direct
     public static Parameter Window { get; } =
         new("window", "The most sends that a rank has under way; 0 for all.", 0, 0, 1 << 20);
 
-    private static readonly AlgorithmFamily Family =
+    private static readonly Family Family =
         new("direct", "Every block goes straight to its rank, all at once; for few ranks or a full mesh.")
         {
             Aliases = ["mesh"],
@@ -25,7 +25,7 @@ internal static class Direct
     [
         Family.For(Collective.AllGather, (team, work) => AllGather(Paced(team, work), work.Blocks)),
         Family.Reproducible(Collective.ReduceScatter, (team, work) => ReduceScatter(Paced(team, work), work.Blocks)),
-        new AlgorithmFamily("pairwise", "Every block goes straight to its rank, one at a time; for large blocks.")
+        new Family("pairwise", "Every block goes straight to its rank, one at a time; for large blocks.")
             .WithCost(ranks => Cost.OfBlocks(ranks, ranks - 1).Reducing())
             .Reproducible(Collective.ReduceScatter, (team, work) => ReduceScatter(team.Windowed(1), work.Blocks)),
         (Family with { Aliases = ["mesh", "two-shot"] }).Reproducible(Collective.AllReduce, (team, work) =>

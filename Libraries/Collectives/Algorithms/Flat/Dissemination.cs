@@ -10,7 +10,7 @@ internal static class Dissemination
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        new AlgorithmFamily("dissemination", "Every rank signals another in each of log p rounds.") { Aliases = ["bruck"] }
+        new Family("dissemination", "Every rank signals another in each of log p rounds.") { Aliases = ["bruck"] }
             .For(Collective.Barrier, (team, work) => Barrier(team, work.Vector)),
     ];
 

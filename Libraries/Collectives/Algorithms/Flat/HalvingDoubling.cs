@@ -19,15 +19,15 @@ internal static class HalvingDoubling
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        new AlgorithmFamily("halving-doubling", $"Recursive halving, then doubling; {Fit}")
+        new Family("halving-doubling", $"Recursive halving, then doubling; {Fit}")
         {
             Aliases = ["rabenseifner", "rhd"],
             Parameters = [SwapsHalves],
         }.Reproducible(Collective.AllReduce, (team, work) =>
             AllReduce(team, work.Vector, Halve, work.ValueOf(SwapsHalves) == 1)),
-        new AlgorithmFamily("recursive-halving", $"Partners halve what they hold in log p rounds; {Fit}")
+        new Family("recursive-halving", $"Partners halve what they hold in log p rounds; {Fit}")
             .Reproducible(Collective.ReduceScatter, (team, work) => ReduceScatter(team, work.Blocks, Halve)),
-        new AlgorithmFamily("recursive-doubling", $"Partners double what they hold in log p rounds; {Fit}")
+        new Family("recursive-doubling", $"Partners double what they hold in log p rounds; {Fit}")
         {
             Aliases = ["hypercube", "two-procs"],
         }.For(Collective.AllGather, (team, work) => AllGather(team, work.Blocks)),

@@ -13,10 +13,10 @@ internal static class HalvingVariants
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        new AlgorithmFamily("far-first-halving", "Recursive halving from the farthest partner on, in adjacent blocks.")
+        new Family("far-first-halving", "Recursive halving from the farthest partner on, in adjacent blocks.")
             .WithCost(ranks => Folded(ranks, core => Cost.OfBlocks(core, Cost.Log(core))))
             .For(Collective.ReduceScatter, (team, work) => HalvingDoubling.ReduceScatter(team, work.Blocks, FarFirst)),
-        new AlgorithmFamily("recursive-doubling", "Partners swap nearly the whole vector in log p rounds; for tiny vectors.")
+        new Family("recursive-doubling", "Partners swap nearly the whole vector in log p rounds; for tiny vectors.")
             .WithCost(ranks => Folded(ranks, core => new Cost(Cost.Log(core), Cost.Log(core) - 1 + (1.0 / core))))
             .Reproducible(Collective.ReduceScatter, (team, work) =>
                 HalvingDoubling.ReduceScatter(team, work.Blocks, Doubling)),

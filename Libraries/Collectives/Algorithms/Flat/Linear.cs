@@ -11,18 +11,19 @@ namespace Tutti.Collectives.Algorithms.Flat;
 /// </remarks>
 internal static class Linear
 {
-    private static readonly AlgorithmFamily Family =
+    private static readonly Family Family =
         new("linear", "The root talks to every rank itself; for few ranks, or large blocks.")
         {
             Aliases = ["star", "flat", "basic-linear"],
         };
 
-    private static readonly AlgorithmFamily Sending =
+    private static readonly Family Sending =
         Family with { Aliases = [.. Family.Aliases, "linear-nb", "mesh"], Parameters = [Direct.Window] };
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        Sending.For(Collective.Broadcast, (team, work) => Distribute(Direct.Paced(team, work), work.Root, _ => work.Vector)),
+        Sending.For(
+            Collective.Broadcast, (team, work) => Distribute(Direct.Paced(team, work), work.Root, _ => work.Vector)),
         Family.For(Collective.Reduce, Reduce) with { KeepsRankOrder = true, OrdersOnDemand = true },
         Sending.For(Collective.Scatter, (team, work) => DistributeBlocks(Direct.Paced(team, work), work)) with
         { ServesLocalCounts = true },

@@ -11,7 +11,7 @@ namespace Tutti.Collectives.Algorithms.Flat;
 internal static class NeighborExchange
 {
     public static IEnumerable<Algorithm> Entries =>
-        new AlgorithmFamily("neighbor-exchange", "Ring neighbours swap pairs of blocks, in half a ring's rounds; for even p.")
+        new Family("neighbor-exchange", "Ring neighbours swap pairs of blocks, in half a ring's rounds; for even p.")
             .WithCost(ranks => Cost.OfBlocks(ranks, ranks % 2 == 0 ? ranks / 2 : ranks - 1))
             .FromAllGather((team, work) => AllGather(team, work.Blocks));
 
@@ -23,16 +23,16 @@ internal static class NeighborExchange
             return;
         }
 
-        int mate = team.Rank ^ 1;
+        int partner = team.Rank ^ 1;
         Region PairAhead(int pairs) =>
             Region.Concat(blocks[team.Ahead(2 * pairs) & ~1], blocks[team.Ahead(2 * pairs) | 1]);
 
-        team.Send(mate, blocks[team.Rank]);
-        team.Receive(mate, blocks[mate]);
+        team.Send(partner, blocks[team.Rank]);
+        team.Receive(partner, blocks[partner]);
         Region latest = PairAhead(0);
         for (int round = 1; round < team.Size / 2; round++)
         {
-            int side = round % 2 == 0 ? mate - team.Rank : team.Rank - mate;
+            int side = round % 2 == 0 ? partner - team.Rank : team.Rank - partner;
             team.Send(team.Ahead(side), latest);
             latest = PairAhead(side * ((round + 1) / 2));
             team.Receive(team.Ahead(side), latest);

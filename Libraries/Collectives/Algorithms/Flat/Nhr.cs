@@ -15,7 +15,7 @@ internal static class Nhr
         new("direction", "1 mirrors the ring, as nonuniform Bruck does.", 0, 0, 1);
 
     public static IEnumerable<Algorithm> Entries =>
-        new AlgorithmFamily("nhr", "A ring's traffic in log p rounds, most of it between near ranks; for most sizes.")
+        new Family("nhr", "A ring's traffic in log p rounds, most of it between near ranks; for most sizes.")
         {
             Aliases = ["sparbit", "nb"],
             Parameters = [Direction],

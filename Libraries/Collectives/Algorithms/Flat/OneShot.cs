@@ -13,7 +13,7 @@ internal static class OneShot
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        new AlgorithmFamily("one-shot", "Every rank sends everything to every rank, in one hop; for tiny vectors and few ranks.")
+        new Family("one-shot", "Every rank sends everything to every rank, in one hop; for tiny vectors and few ranks.")
             .Reproducible(
                 Collective.AllReduce,
                 (team, work) => Direct.ReduceScatter(team, [.. Enumerable.Repeat(work.Vector, team.Size)])) with

@@ -29,10 +29,10 @@ internal static class Pairwise
             (team, work) => Exchange(team.Windowed(1), work, byBits: int.IsPow2(team.Size))),
     ];
 
-    private static AlgorithmFamily Straight(string name, string manner) =>
+    private static Family Straight(string name, string manner) =>
         new(name, $"Every block goes straight to its rank, {manner}.");
 
-    private static Algorithm Entry(AlgorithmFamily family, Action<Team, Workspace> build) =>
+    private static Algorithm Entry(Family family, Action<Team, Workspace> build) =>
         family.For(Collective.AllToAll, build) with { ServesLocalCounts = true };
 
     private static void Exchange(Team team, Workspace work, bool byBits)

@@ -14,7 +14,7 @@ internal static class PriorityHalving
     private static readonly Parameter Merge =
         new("merge", "Blocks for one partner share a message until it has about this many bytes.", 0, 0, 1 << 30);
 
-    private static readonly AlgorithmFamily Family =
+    private static readonly Family Family =
         new("priority", "Recursive halving that reduces each block just before it leaves; for a costly operator.")
         {
             Parameters = [Merge],

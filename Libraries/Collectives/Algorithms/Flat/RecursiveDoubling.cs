@@ -11,7 +11,7 @@ namespace Tutti.Collectives.Algorithms.Flat;
 /// </remarks>
 internal static class RecursiveDoubling
 {
-    private static readonly AlgorithmFamily Family =
+    private static readonly Family Family =
         new("recursive-doubling", "Partners swap the whole vector in log p rounds; for small vectors.")
         {
             Aliases = ["hypercube", "butterfly"],

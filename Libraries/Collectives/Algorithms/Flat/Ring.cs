@@ -13,9 +13,9 @@ internal static class Ring
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        .. new AlgorithmFamily("ring", "Blocks travel round a ring. Least traffic, one peer each way; for large vectors.")
+        .. new Family("ring", "Blocks travel round a ring. Least traffic, one peer each way; for large vectors.")
             .FromPhases((team, work) => ReduceScatter(team, work.Blocks), (team, work) => AllGather(team, work.Blocks)),
-        .. new AlgorithmFamily("double-ring", "Half of each block travels each way round; for hosts with a link to each side.")
+        .. new Family("double-ring", "Half of each block travels each way round; for hosts with a link to each side.")
             .WithCost(ranks => Cost.OfBlocks(ranks, 2 * (ranks - 1)))
             .FromAllGather((team, work) =>
             {

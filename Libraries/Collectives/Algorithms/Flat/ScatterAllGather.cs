@@ -16,7 +16,7 @@ internal static class ScatterAllGather
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        new AlgorithmFamily("scatter-allgather", "The root deals out blocks, which the ranks then share; for large vectors.")
+        new Family("scatter-allgather", "The root deals out blocks, which the ranks then share; for large vectors.")
         {
             Aliases = ["van-de-geijn"],
             Parameters = [Phase],
@@ -26,7 +26,7 @@ internal static class ScatterAllGather
             KnomialTree.Scatter(team, work.Root, blocks);
             Pattern.Of(work, Phase).AllGather(team.SkippingSendsTo(work.Root), blocks);
         }),
-        new AlgorithmFamily("reduce-scatter-gather", "Each rank reduces one block, and the root collects; for large vectors.")
+        new Family("reduce-scatter-gather", "Each rank reduces one block, and the root collects; for large vectors.")
         {
             Aliases = ["rabenseifner", "rhd"],
             Parameters = [Phase],

@@ -10,7 +10,7 @@ internal static class ThroughRoot
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        new AlgorithmFamily("gather-broadcast", "One rank collects the blocks and broadcasts them; for the fewest messages.")
+        new Family("gather-broadcast", "One rank collects the blocks and broadcasts them; for the fewest messages.")
         {
             Aliases = ["linear", "basic-linear"],
         }.WithCost(ranks => Collecting(ranks) + Cost.OfVectors(Cost.Log(ranks)))
@@ -19,7 +19,7 @@ internal static class ThroughRoot
                 Linear.Gather(team, 0, work.Blocks);
                 KnomialTree.Broadcast(team, 0, work.Vector);
             }),
-        new AlgorithmFamily("reduce-then-scatter", "One rank gets the sum and deals it out; for the fewest messages.")
+        new Family("reduce-then-scatter", "One rank gets the sum and deals it out; for the fewest messages.")
             .WithCost(ranks => Cost.OfVectors(Cost.Log(ranks)).Reducing() + Collecting(ranks))
             .For(Collective.ReduceScatter, (team, work) =>
             {

@@ -10,7 +10,7 @@ internal static class GridExchange
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        new AlgorithmFamily("grid", "Bundles go round the rings of a grid, one dimension at a time; for meshes and tori.")
+        new Family("grid", "Bundles go round the rings of a grid, one dimension at a time; for meshes and tori.")
         {
             Aliases = ["torus", "mesh-2d"],
             Parameters = [Axis.Columns, Axis.Dimensions],
@@ -23,7 +23,7 @@ internal static class GridExchange
             Axis.MaxDimensions),
     ];
 
-    private static Algorithm Fixed(AlgorithmFamily family, int dimensions) => family
+    private static Algorithm Fixed(Family family, int dimensions) => family
         .WithCost(ranks => CostOf(Axis.Of(ranks, dimensions)))
         .For(Collective.AllToAll, (team, work) => Exchange(team, work, Axis.Of(team.Size, dimensions)));
 

@@ -37,13 +37,13 @@ internal static class Suara
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        new AlgorithmFamily("grid", "An allreduce of the whole vector in each row, then in each column; for medium vectors.")
+        new Family("grid", "An allreduce of the whole vector in each row, then in each column; for medium vectors.")
         {
             Aliases = ["suara"],
             Parameters = [Axis.Columns, Row, Column, Axis.Dimensions],
             Variants = ranks => Grids(ranks, Axis.ProperRows(ranks)),
         }.For(Collective.AllReduce, AllReduce),
-        new AlgorithmFamily("grid-select", "The grid, or single row, and its two algorithms, that are predicted to be fastest.")
+        new Family("grid-select", "The grid, or single row, and its two algorithms, that are predicted to be fastest.")
         {
             Parameters = [Axis.Columns, Row, Column, .. AlphaBetaCosts.Parameters],
             Variants = ranks => Grids(ranks, Axis.ProperRows(ranks).Prepend(ranks)),

@@ -13,7 +13,7 @@ namespace Tutti.Collectives.Algorithms.Grids;
 internal static class Torus
 {
     public static IEnumerable<Algorithm> Entries =>
-        new AlgorithmFamily("grid", "Rings along each dimension of a grid, with a ring's traffic; for meshes and tori.")
+        new Family("grid", "Rings along each dimension of a grid, with a ring's traffic; for meshes and tori.")
         {
             Aliases = ["torus", "mesh-2d"],
             Parameters = [Axis.Columns, Axis.Dimensions],

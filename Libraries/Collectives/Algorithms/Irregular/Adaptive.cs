@@ -65,7 +65,8 @@ internal static class Adaptive
 
     /// <summary>Adds the members to the tree, and returns the rank that collects their blocks.</summary>
     private static int Join(
-        GatherProblem problem, GatherTree tree, int[] members, Func<Subtree, Subtree, bool> leftReceives, long threshold)
+        GatherProblem problem, GatherTree tree, int[] members, Func<Subtree, Subtree, bool> leftReceives,
+        long threshold)
     {
         Subtree Merge(Subtree left, Subtree right)
         {
@@ -79,7 +80,8 @@ internal static class Adaptive
             }
 
             tree.AddChild(receiver.Collector, sender.Collector);
-            return new Subtree(receiver.Summary.Merge(sender.Summary), Finish(problem, receiver, sender), IsLeaf: false);
+            return new Subtree(
+                receiver.Summary.Merge(sender.Summary), Finish(problem, receiver, sender), IsLeaf: false);
         }
 
         Subtree[] subtrees =

@@ -33,10 +33,16 @@ internal static class IrregularTrees
         .. Shaped(
             new("two-class", "One tree for large blocks and one for small; for a few spikes."), Adaptive.TwoClass),
         .. Searched(
-            new("optimal", "The fastest tree of neighbouring ranges; for counts that recur.") { Parameters = CostParameters },
+            new("optimal", "The fastest tree of neighbouring ranges; for counts that recur.")
+            {
+                Parameters = CostParameters,
+            },
             Optimal.Build),
         .. Searched(
-            new("optimal-binary", "The fastest tree with two children a rank; a baseline.") { Parameters = CostParameters },
+            new("optimal-binary", "The fastest tree with two children a rank; a baseline.")
+            {
+                Parameters = CostParameters,
+            },
             OptimalBinary.Build),
         .. Searched(
             new("optimal-hetero", "The fastest tree of neighbouring ranges where links between groups are slower.")
@@ -58,29 +64,35 @@ internal static class IrregularTrees
             (rank, call) => new Padded(rank, call),
             (team, work, gathers) => ((Padded)work.CountExchange!).NodeOf(team, work, gathers))
             .Select(entry => entry with { MaxRanksByDefault = 0 }),
-        .. new AlgorithmFamily("optimal-ordered", "The fastest tree that keeps rank order, given the groups; for small vectors.")
+        .. new Family("optimal-ordered", "The fastest tree that keeps rank order, given the groups; for small vectors.")
         {
             Parameters = [Heterogeneous.Slowdown],
         }.FromBroadcast(OrderedBroadcast).Select(entry =>
             entry with { KeepsRankOrder = true, Limit = Searchable, MaxRanksByDefault = MaxRanksSearchedByDefault }),
     ];
 
-    private static Algorithm[] GatherAndScatter(AlgorithmFamily family, Func<Team, Workspace, bool, GatherNode> node) =>
+    private static Algorithm[] GatherAndScatter(Family family, Func<Team, Workspace, bool, GatherNode> node) =>
     [
         family.For(Collective.GatherV, (team, work) => node(team, work, true).Gather(team)),
         family.For(Collective.ScatterV, (team, work) => node(team, work, false).Scatter(team)),
     ];
 
-    private static Algorithm[] Shaped(AlgorithmFamily family, Func<GatherProblem, GatherTree> solver) =>
+    private static Algorithm[] Shaped(Family family, Func<GatherProblem, GatherTree> solver) =>
         GatherAndScatter(family, (team, work, _) => GatherProblem.Of(work).Solve(solver).NodeOf(team, work.Blocks));
 
-    private static IEnumerable<Algorithm> Searched(AlgorithmFamily family, Func<GatherProblem, GatherTree> solver) =>
-        Shaped(family, solver).Select(entry =>
-            entry with { Limit = Searchable, MaxRanksByDefault = MaxRanksSearchedByDefault, RootChoosingSolver = solver });
+    private static IEnumerable<Algorithm> Searched(Family family, Func<GatherProblem, GatherTree> solver) =>
+        Shaped(family, solver).Select(entry => entry with
+        {
+            Limit = Searchable,
+            MaxRanksByDefault = MaxRanksSearchedByDefault,
+            RootChoosingSolver = solver,
+        });
 
     private static IEnumerable<Algorithm> WithCountExchange(
-        AlgorithmFamily family, Func<int, GatherProblem, CountExchange> beginExchange, Func<Team, Workspace, bool, GatherNode> node) =>
-        GatherAndScatter(family, node).Select(entry => entry with { BeginCountExchange = beginExchange, ServesLocalCounts = true });
+        Family family, Func<int, GatherProblem, CountExchange> beginExchange,
+        Func<Team, Workspace, bool, GatherNode> node) =>
+        GatherAndScatter(family, node)
+            .Select(entry => entry with { BeginCountExchange = beginExchange, ServesLocalCounts = true });
 
     /// <summary>Every message is the whole vector, so each costs the same and nothing is copied.</summary>
     private static void OrderedBroadcast(Team team, Workspace work)

@@ -43,8 +43,8 @@ internal static class Optimal
         AlphaBetaCosts costs = problem.Costs;
 
         (double Time, BestCut Choice) best = (double.PositiveInfinity, default);
-        void Consider((double Time, int Cut) way, bool toLeft) =>
-            best = way.Time < best.Time ? (way.Time, new BestCut(way.Cut, toLeft)) : best;
+        void Consider((double Time, int Cut) candidate, bool toLeft) =>
+            best = candidate.Time < best.Time ? (candidate.Time, new BestCut(candidate.Cut, toLeft)) : best;
 
         Consider(table.Best(new ToLeft(), first, last, Math.Max(lowestToLeft, first + 1), last - 1), toLeft: true);
         Consider(table.Best(new ToRight(), first, last, first, Math.Min(highestToRight, last - 2)), toLeft: false);

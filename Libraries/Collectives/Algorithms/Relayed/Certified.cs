@@ -52,7 +52,8 @@ internal sealed class Certified(int me, GatherProblem call) : CountExchange(me, 
     {
         Func<int, Region>? streamOf = Rank == Root ? Streams(work) : null;
         new ChunkRelay(team, work).GatherEvenly(tree.ParentOf(Rank), [.. ByLag(certificates).Select(child =>
-            new StreamPart((int)child.Collector, child.Size / work.ElementBytes, streamOf?.Invoke((int)child.Collector)))]);
+            new StreamPart(
+                (int)child.Collector, child.Size / work.ElementBytes, streamOf?.Invoke((int)child.Collector)))]);
     }
 
     private static IEnumerable<RangeSummary> ByLag(IEnumerable<RangeSummary> children) =>

@@ -14,7 +14,8 @@ internal static class RelayTree
     {
         var tree = new GatherTree(problem.Ranks);
         int root = problem.Root!.Value;
-        foreach ((int parent, int child) in (problem.Adjacency ?? Adjacency.Complete(problem.Ranks)).SpanningTree(root, (int)fanout))
+        foreach ((int parent, int child) in (problem.Adjacency ?? Adjacency.Complete(problem.Ranks))
+            .SpanningTree(root, (int)fanout))
             tree.AddChild(parent, child);
         foreach (int rank in Enumerable.Range(0, problem.Ranks).Where(rank => rank != root))
         {

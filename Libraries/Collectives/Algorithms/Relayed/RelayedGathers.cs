@@ -10,13 +10,13 @@ internal static class RelayedGathers
 {
     private static readonly ImmutableArray<Parameter> Chunking = [ChunkRelay.Chunk, ChunkRelay.Window];
 
-    private static readonly AlgorithmFamily FarthestFirst =
+    private static readonly Family FarthestFirst =
         new("farthest-first", "Blocks are relayed in chunks, the farthest first; for chains and gateways.")
         {
             Parameters = [.. Chunking, RelayTree.Fanout],
         };
 
-    private static readonly AlgorithmFamily NearestFirst = FarthestFirst with
+    private static readonly Family NearestFirst = FarthestFirst with
     {
         Name = "nearest-first",
         Summary = "Blocks are relayed in chunks, the nearest first; for chains and gateways.",

@@ -50,12 +50,14 @@ internal sealed class ShoulderTap : CountExchange
         yield return new ExchangeRound(index + place) { From = parent };
 
         long own = Call.Sizes[Rank];
-        RangeSummary rest = Received with { Size = Received.Size - own, Digest = Received.Digest - RangeSummary.Fingerprint(Rank, own) };
+        long digest = Received.Digest - RangeSummary.Fingerprint(Rank, own);
+        RangeSummary rest = Received with { Size = Received.Size - own, Digest = digest };
         List<int> later = path[(place + 1)..];
 
         // The rank that would complete the root's stream checks all counts so far, before it sends.
         if ((rest.Size <= 0 || later is [])
-            && (rest.Size != 0 || rest.Digest != later.Aggregate(0L, (sum, rank) => sum + RangeSummary.Fingerprint(rank, 0))))
+            && (rest.Size != 0
+                || rest.Digest != later.Aggregate(0L, (sum, rank) => sum + RangeSummary.Fingerprint(rank, 0))))
         {
             Mismatch = Received.Size == 0
                 ? new([Rank], own, 0)

@@ -14,7 +14,7 @@ internal static class BinaryTree
     private static readonly Parameter FanOut = new("fanout", "The children of a rank.", 2, 2, 64) { Symbol = "k" };
 
     private static readonly TreeShape Shape = new(
-        new AlgorithmFamily("binary-tree", "A complete tree with a fixed fan-out, which pipelines well; for medium vectors.")
+        new Family("binary-tree", "A complete tree with a fixed fan-out, which pipelines well; for medium vectors.")
         {
             Aliases = ["bintree", "k-ary-tree"],
             Parameters = [FanOut],
@@ -30,7 +30,7 @@ internal static class BinaryTree
         Shape.Reduce,
         .. Shape.ScatterAndGather,
         Shape.AllReduce,
-        new AlgorithmFamily("split-binary-tree", "Half the vector goes down each side, and the sides swap; for medium vectors.")
+        new Family("split-binary-tree", "Half the vector goes down each side, and the sides swap; for medium vectors.")
             .WithCost(SplitCost)
             .For(Collective.Broadcast, (team, work) => Split(team.RootedAt(work.Root), work.Vector.Split(2))),
     ];

@@ -11,7 +11,7 @@ namespace Tutti.Collectives.Algorithms.Rooted;
 /// </remarks>
 internal static class Chain
 {
-    private static readonly AlgorithmFamily Family =
+    private static readonly Family Family =
         new("chain", "Segments flow down a line of ranks, over each link once; for very large vectors.")
         {
             Aliases = ["pipeline", "chain-pipeline", "ring"],
@@ -19,8 +19,8 @@ internal static class Chain
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        Family.For(Collective.Broadcast, Spread),
-        RankOrder.OnDemand(Family.Reversed(Collective.Reduce, Spread)),
+        Family.For(Collective.Broadcast, BroadcastDown),
+        RankOrder.OnDemand(Family.Reversed(Collective.Reduce, BroadcastDown)),
         .. (Family with { Summary = "Blocks pass down a line of ranks, the farthest first; for a line of hosts." })
             .WithCost(ranks => Cost.OfBlocks(ranks, ranks - 1)).FromScatter(Scatter),
     ];
@@ -34,17 +34,17 @@ internal static class Chain
             team.Send(team.Rank + 1, vector);
     }
 
-    private static void Spread(Team team, Workspace work) => Broadcast(team.RootedAt(work.Root), work.Vector);
+    private static void BroadcastDown(Team team, Workspace work) => Broadcast(team.RootedAt(work.Root), work.Vector);
 
     private static void Scatter(Team all, Workspace work)
     {
         Team team = all.RootedAt(work.Root);
-        for (int goal = team.Size - 1; goal >= team.Rank; goal--)
+        for (int destination = team.Size - 1; destination >= team.Rank; destination--)
         {
-            Region block = work.Blocks[(goal + work.Root) % team.Size];
+            Region block = work.Blocks[(destination + work.Root) % team.Size];
             if (team.Rank > 0)
                 team.Receive(team.Rank - 1, block);
-            if (team.Rank < goal)
+            if (team.Rank < destination)
                 team.Send(team.Rank + 1, block);
         }
     }

@@ -27,12 +27,14 @@ internal static class Chains
     {
         get
         {
-            AlgorithmFamily family = new("k-chain", "Several chains hang from the root; for small vectors and a busy root.")
+            Family family = new("k-chain", "Several chains hang from the root; for small vectors and a busy root.")
             {
                 Parameters = [Count],
             };
             TreeShape shortFirst =
-                new(family, (ranks, chains) => TreeOfChains(Even(ranks, chains).Reverse())) { ParameterValues = ChainCounts };
+                new(
+                    family,
+                    (ranks, chains) => TreeOfChains(Even(ranks, chains).Reverse())) { ParameterValues = ChainCounts };
             return
             [
                 // A broadcast serves the last chain first, so that chain should be a long one.
@@ -46,7 +48,7 @@ internal static class Chains
                         Name = "k-chain-short-first",
                         Summary = "As k-chain, but the shorter chains come first, which is never slower.",
                     },
-                    new AlgorithmFamily("optimal-k-chain", "As k-chain, with the number of chains that is fastest in LogP.")
+                    new Family("optimal-k-chain", "As k-chain, with the number of chains that is fastest in LogP.")
                     {
                         Parameters = [Hop, Pace],
                     }.WithCost(ranks => Optimal(ranks, 0, 0).ReduceCost()).Reversed(Collective.Reduce, (team, work) =>

@@ -13,7 +13,7 @@ internal static class DoubleBinaryTree
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        new AlgorithmFamily("double-binary-tree", "Two trees reduce and broadcast half each; for many ranks and medium vectors.")
+        new Family("double-binary-tree", "Two trees reduce and broadcast half each; for many ranks and medium vectors.")
         {
             Aliases = ["double-tree"],
         }.WithCost(CostOf).For(Collective.AllReduce, (team, work) => AllReduce(team, work.Vector.Split(2))),

@@ -25,7 +25,7 @@ internal static class FractionalTree
         Symbol = "s",
     };
 
-    private static readonly AlgorithmFamily Family =
+    private static readonly Family Family =
         new("fractional-tree", "A pipelined tree of chains, with two peers a rank; for many ranks and large vectors.")
         {
             Parameters = [Length, Packets, .. AlphaBetaCosts.Parameters],
@@ -57,12 +57,12 @@ internal static class FractionalTree
             (team, work, length) => (team, FractionalLayout.Tiered(new Tiers(team, work).Groups, length))),
     ];
 
-    private static IEnumerable<Algorithm> Flat(AlgorithmFamily family, Func<Workspace, int> length) =>
+    private static IEnumerable<Algorithm> Flat(Family family, Func<Workspace, int> length) =>
         Forms(family, length, (team, work, each) => (team.RootedAt(work.Root), FractionalLayout.Flat(team.Size, each)))
             .Select(entry => entry.Collective == Collective.Reduce ? RankOrder.OnDemand(entry) : entry);
 
     private static Algorithm[] Forms(
-        AlgorithmFamily family, Func<Workspace, int> length, Func<Team, Workspace, int, (Team, FractionalLayout)> arrange)
+        Family family, Func<Workspace, int> length, Func<Team, Workspace, int, (Team, FractionalLayout)> arrange)
     {
         Action<Team, Workspace> Running(Action<Team, Workspace, PacketOrder> run) => (all, work) =>
         {
@@ -145,7 +145,9 @@ internal static class FractionalTree
         public IEnumerable<(int Peer, Region Packet)> Departures => Packets.Chunk(Length).SelectMany(run =>
         {
             IEnumerable<(int, Region)> down = Position.Next is { } next ? run.Select(packet => (next, packet)) : [];
-            return Position.Right is { } right && Position.Index < run.Length ? down.Append((right, run[Position.Index])) : down;
+            return Position.Right is { } right && Position.Index < run.Length
+                ? down.Append((right, run[Position.Index]))
+                : down;
         });
     }
 }

@@ -11,7 +11,7 @@ namespace Tutti.Collectives.Algorithms.Rooted;
 /// </remarks>
 internal static class InOrderBinaryTree
 {
-    private static readonly AlgorithmFamily Family =
+    private static readonly Family Family =
         new("in-order-binary-tree", "A binary tree of runs of ranks; for medium vectors that must keep rank order.");
 
     public static IEnumerable<Algorithm> Entries =>
@@ -34,17 +34,17 @@ internal static class InOrderBinaryTree
     private static Tree Build(int ranks)
     {
         int[] parents = new int[ranks];
-        void Hang(int first, int count, int parent)
+        void Attach(int first, int count, int parent)
         {
             if (count == 0)
                 return;
             int top = first + count - 1, lower = count / 2;
             parents[top] = parent;
-            Hang(first, lower, top);
-            Hang(first + lower, count - 1 - lower, top);
+            Attach(first, lower, top);
+            Attach(first + lower, count - 1 - lower, top);
         }
 
-        Hang(0, ranks, Tree.None);
+        Attach(0, ranks, Tree.None);
         return new Tree(parents);
     }
 }

@@ -10,7 +10,7 @@ internal static class InOrderTree
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        new AlgorithmFamily("in-order-tree", "A tree of depth log p that keeps rank order for any root; for small vectors.")
+        new Family("in-order-tree", "A tree of depth log p that keeps rank order for any root; for small vectors.")
             .Reproducible(Collective.Reduce, Reduce),
     ];
 

@@ -19,7 +19,7 @@ internal static class KnomialTree
     public static IEnumerable<Algorithm> Entries =>
     [
         .. Forms(
-            new AlgorithmFamily("binomial-tree", "A tree of depth log p, with the fewest messages; for small vectors.")
+            new Family("binomial-tree", "A tree of depth log p, with the fewest messages; for small vectors.")
             {
                 Aliases = ["binomial"],
             },
@@ -30,7 +30,7 @@ internal static class KnomialTree
                 _ => entry,
             }),
         .. Forms(
-            new AlgorithmFamily("knomial-tree", "A flatter tree than the binomial; for small vectors when sends overlap.")
+            new Family("knomial-tree", "A flatter tree than the binomial; for small vectors when sends overlap.")
             {
                 Aliases = ["knomial"],
                 Parameters = [Radix],
@@ -79,7 +79,7 @@ internal static class KnomialTree
         return span;
     }
 
-    private static Algorithm[] Forms(AlgorithmFamily family, Func<Workspace, int> radix)
+    private static Algorithm[] Forms(Family family, Func<Workspace, int> radix)
     {
         void UpAndDown(Team team, Workspace work) => AllReduce(team, work.Vector, radix(work));
 

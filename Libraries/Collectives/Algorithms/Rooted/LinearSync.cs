@@ -15,7 +15,7 @@ internal static class LinearSync
 
     public static IEnumerable<Algorithm> Entries =>
     [
-        new AlgorithmFamily("linear-sync", "The root calls on each rank in turn; for large blocks and shallow switch buffers.")
+        new Family("linear-sync", "The root calls on each rank in turn; for large blocks and shallow switch buffers.")
         {
             Parameters = [First],
         }.WithCost(ranks => Cost.OfBlocks(ranks, 2 * (ranks - 1))).For(Collective.Gather, Gather),
@@ -41,16 +41,16 @@ internal static class LinearSync
             return;
         }
 
-        int[] callees = [.. Enumerable.Range(1, team.Size - 1).Select(team.Ahead)
+        int[] senders = [.. Enumerable.Range(1, team.Size - 1).Select(team.Ahead)
             .Where(rank => work.Blocks[rank].Count > 0)];
-        team.Emit(new Step(StepKind.Clear) { Target = callees is [] ? Region.Empty : call });
-        foreach (int rank in callees)
+        team.Emit(new Step(StepKind.Clear) { Target = senders is [] ? Region.Empty : call });
+        foreach (int rank in senders)
         {
             team.Emit(new Step(StepKind.Send) { Peer = rank, Source = call, AfterPrevious = true });
             team.Receive(rank, Pieces(rank).Head);
         }
 
-        foreach (int rank in callees)
+        foreach (int rank in senders)
             team.Receive(rank, Pieces(rank).Tail);
     }
 }

@@ -9,7 +9,7 @@ namespace Tutti.Collectives.Algorithms.Scans;
 /// <remarks>In s segments the cost is (p-2+s)·(α + n/s·β).</remarks>
 internal static class ChainScan
 {
-    private static readonly AlgorithmFamily Family = new("chain", "The prefix flows down the ranks; for very large vectors.")
+    private static readonly Family Family = new("chain", "The prefix flows down the ranks; for very large vectors.")
     {
         Aliases = ["pipeline", "linear"],
     };

@@ -10,7 +10,7 @@ namespace Tutti.Collectives.Algorithms.Scans;
 /// <remarks>The algorithm serves any rank count, and costs at most ⌈log p⌉·(α + n·β).</remarks>
 internal static class DoublingScan
 {
-    private static readonly AlgorithmFamily Family =
+    private static readonly Family Family =
         new("recursive-doubling", "Partners swap running totals in log p rounds; for small vectors.");
 
     public static IEnumerable<Algorithm> Entries =>

@@ -38,7 +38,7 @@ internal static class ShiftingScan
     ];
 
     /// <summary>After the opening rounds, one round repeats with doubling distance while any rank sends.</summary>
-    private static Algorithm Entry(Collective collective, AlgorithmFamily family, ScanRound[] opening, ScanRound repeated)
+    private static Algorithm Entry(Collective collective, Family family, ScanRound[] opening, ScanRound repeated)
     {
         ScanRound[] RoundsFor(int ranks) =>
         [

@@ -12,7 +12,7 @@ namespace Tutti.Collectives.Algorithms.Scans;
 /// </remarks>
 internal static class TransposedScan
 {
-    private static readonly AlgorithmFamily Family =
+    private static readonly Family Family =
         new("direct", "Each rank scans one block for all ranks; for large vectors.");
 
     public static IEnumerable<Algorithm> Entries =>

@@ -17,7 +17,7 @@ internal static class Hierarchical
     private static readonly Parameter Inner = Pattern.Choice("inner", "within a group");
     private static readonly Parameter Outer = Pattern.Choice("outer", "between groups");
 
-    private static readonly AlgorithmFamily Family =
+    private static readonly Family Family =
         new("hierarchical", "Log-round phases within and between groups, which all members share; for medium vectors.")
         {
             Aliases = ["ahc"],
@@ -32,7 +32,7 @@ internal static class Hierarchical
         Family.For(Collective.Broadcast, Broadcast) with { Parameters = [Inner] },
         Family.For(Collective.AllGather, AllGather),
         Family.For(Collective.ReduceScatter, (team, work) => team.ReverseReducing(forward => AllGather(forward, work))),
-        new AlgorithmFamily("nhr-hcf", "Hierarchical NHR, with unequal groups cut into equal ones; for medium vectors.")
+        new Family("nhr-hcf", "Hierarchical NHR, with unequal groups cut into equal ones; for medium vectors.")
         {
             NeedsGroups = true,
         }.WithCost(ranks => Cost.OfBlocks(ranks, Cost.Log(ranks)).BothWays())

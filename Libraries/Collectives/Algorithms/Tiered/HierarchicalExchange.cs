@@ -14,7 +14,7 @@ internal static class HierarchicalExchange
 {
     public static IEnumerable<Algorithm> Entries =>
     [
-        new AlgorithmFamily("hierarchical", "A group bundles its blocks for each other rank; for small blocks.")
+        new Family("hierarchical", "A group bundles its blocks for each other rank; for small blocks.")
         {
             NeedsGroups = true,
         }.WithCost(ranks => Cost.OfBlocks(ranks, Math.Max(2 * (Math.Sqrt(ranks) - 1), 2)) with { Depth = 2 })
@@ -30,12 +30,13 @@ internal static class HierarchicalExchange
         ILookup<int, int> carriedBy = all.Index().Where(each => work.Groups[each.Item] != work.Groups[team.Rank])
             .ToLookup(each => each.Index % home.Length, each => each.Item);
         int[] carried = [.. carriedBy[tiers.Inner.Rank]];
-        Region[][] bundles = [.. carried.Select(goal => Array.ConvertAll(home, member =>
-            member == team.Rank ? work.Outgoing[goal] : team.Scratch(work.Outgoing[goal].Count)))];
+        Region[][] bundles = [.. carried.Select(destination => Array.ConvertAll(home, member =>
+            member == team.Rank ? work.Outgoing[destination] : team.Scratch(work.Outgoing[destination].Count)))];
 
         Direct.Exchange(
             tiers.Inner,
-            member => Region.Concat(carriedBy[member].Prepend(home[member]).Select(goal => work.Outgoing[goal])),
+            member => Region.Concat(
+                carriedBy[member].Prepend(home[member]).Select(destination => work.Outgoing[destination])),
             member => Region.Concat(bundles.Select(bundle => bundle[member]).Prepend(work.Blocks[home[member]])));
 
         // Each group sends to the next group first, so that they do not all converge on one.

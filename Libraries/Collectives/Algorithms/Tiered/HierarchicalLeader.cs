@@ -14,7 +14,7 @@ namespace Tutti.Collectives.Algorithms.Tiered;
 /// </remarks>
 internal static class HierarchicalLeader
 {
-    private static readonly AlgorithmFamily Family =
+    private static readonly Family Family =
         new("hierarchical-leader", "One rank speaks for each group, so few messages cross; for small vectors.")
         {
             Aliases = ["han"],

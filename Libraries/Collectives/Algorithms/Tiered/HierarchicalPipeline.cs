@@ -13,7 +13,7 @@ namespace Tutti.Collectives.Algorithms.Tiered;
 /// </remarks>
 internal static class HierarchicalPipeline
 {
-    private static readonly AlgorithmFamily Family =
+    private static readonly Family Family =
         new("hierarchical-pipeline", "Rings within and between groups, all busy at once; for large vectors.")
         {
             NeedsGroups = true,
@@ -39,11 +39,11 @@ internal static class HierarchicalPipeline
         int[] firstBlocks = new int[groups.Length];
         for (int group = 1; group < groups.Length; group++)
             firstBlocks[group] = firstBlocks[group - 1] + groups[group - 1].Length;
-        int CarrierOf(int group, int origin, int member) =>
+        int ForwarderOf(int group, int origin, int member) =>
             group == origin ? member : (firstBlocks[origin] + member) % groups[group].Length;
 
         ILookup<int, int> CarriedFrom(int origin) =>
-            Enumerable.Range(0, groups[origin].Length).ToLookup(member => CarrierOf(tiers.Home, origin, member));
+            Enumerable.Range(0, groups[origin].Length).ToLookup(member => ForwarderOf(tiers.Home, origin, member));
         Region Block(int origin, int member) => work.Blocks[groups[origin][member]];
 
         (int previous, int next) = (GroupAhead(-1), GroupAhead(1));
@@ -54,9 +54,9 @@ internal static class HierarchicalPipeline
             if (coming != tiers.Home)
             {
                 foreach (int member in carried[inner.Rank])
-                    team.Send(groups[next][CarrierOf(next, here, member)], Block(here, member));
+                    team.Send(groups[next][ForwarderOf(next, here, member)], Block(here, member));
                 foreach (int member in CarriedFrom(coming)[inner.Rank])
-                    team.Receive(groups[previous][CarrierOf(previous, coming, member)], Block(coming, member));
+                    team.Receive(groups[previous][ForwarderOf(previous, coming, member)], Block(coming, member));
             }
 
             for (int hop = 0; hop < inner.Size - 1; hop++)

@@ -66,7 +66,8 @@ internal abstract class CorrectedBroadcast<T> : Broadcast<T>
         Deliver(message.Payload!);
         if (message.Header.Kind != Spreading)
         {
-            correction.Receive(new(message.Header.Kind == Leftwards ? RingSide.Right : RingSide.Left, message.Header.Number));
+            correction.Receive(
+                new(message.Header.Kind == Leftwards ? RingSide.Right : RingSide.Left, message.Header.Number));
         }
         else if (!IsReached)
         {

@@ -46,7 +46,8 @@ internal abstract class OutwardCorrection(int leftLimit, int rightLimit) : Corre
 
     protected void StopAt(RingSide side, int distance) => Towards(side).Limit = Math.Min(Towards(side).Limit, distance);
 
-    protected void SkipThrough(RingSide side, int distance) => Towards(side).Done = Math.Max(Towards(side).Done, distance);
+    protected void SkipThrough(RingSide side, int distance) =>
+        Towards(side).Done = Math.Max(Towards(side).Done, distance);
 
     private static RingSide Opposite(RingSide side) => side == RingSide.Left ? RingSide.Right : RingSide.Left;
 

@@ -58,7 +58,8 @@ internal sealed record GossipAlgorithm(string Name, string Alias, GossipGraph Gr
 
     /// <summary>The error for a name that <see cref="Find"/> does not know.</summary>
     public static string Unknown(string name) =>
-        $"{Names.Quote(name)} is not an approximate algorithm. {Suggestion.Hint(name, All.Select(algorithm => algorithm.Name))}";
+        $"{Names.Quote(name)} is not an approximate algorithm. " +
+        Suggestion.Hint(name, All.Select(algorithm => algorithm.Name));
 
     /// <summary>
     /// The rounds after which every rank is very likely within the accuracy, as a share of the inputs' mean magnitude.

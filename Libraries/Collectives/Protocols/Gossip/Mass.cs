@@ -52,7 +52,8 @@ internal static class Mass
         return mass;
     }
 
-    public static bool IsIntact(byte[] mass) => MemoryMarshal.Read<ulong>(mass.AsSpan(^ChecksumBytes)) == Checksum(mass);
+    public static bool IsIntact(byte[] mass) =>
+        MemoryMarshal.Read<ulong>(mass.AsSpan(^ChecksumBytes)) == Checksum(mass);
 
     /// <summary>A checksum of signs and exponents, which misses every error of less than a factor of two.</summary>
     public static uint CoarseChecksum(byte[] mass) => Checksum(mass, ignoredBits: MantissaBits);

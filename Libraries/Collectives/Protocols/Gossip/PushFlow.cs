@@ -29,7 +29,7 @@ internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, FlowRepa
 
     private readonly SortedList<int, byte[]> flows = [];
     private readonly Dictionary<int, uint> coarseChecksums = [];
-    private readonly Queue<int> owed = new();
+    private readonly Queue<int> repairsDue = new();
     private byte[]? lastValid;
 
     /// <summary>The flow from a neighbour, without its checksum.</summary>
@@ -59,10 +59,10 @@ internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, FlowRepa
             if (repair == FlowRepair.Local)
                 flows.Remove(neighbor);
             else
-                owed.Enqueue(neighbor);
+                repairsDue.Enqueue(neighbor);
         }
 
-        if (owed.Count > 0)
+        if (repairsDue.Count > 0)
             return null;
         byte[] total = Total(), flow = Zero();
         lastValid = IsHeavy(total) ? total : lastValid;
@@ -82,14 +82,14 @@ internal sealed class PushFlow(int rank, Pairing pairing, byte[] input, FlowRepa
         {
             if (!flows.TryGetValue(sender, out byte[]? own) || !IsIntact(own))
                 Keep(sender, Zero());
-            owed.Enqueue(sender);
+            repairsDue.Enqueue(sender);
         }
     }
 
     // Sending a damaged flow asks the other end for its copy, and sending an intact one answers.
     protected override bool TryRepair(out Message<byte[]> message)
     {
-        while (owed.TryDequeue(out int neighbor))
+        while (repairsDue.TryDequeue(out int neighbor))
         {
             if (flows.TryGetValue(neighbor, out byte[]? flow))
             {

@@ -15,7 +15,8 @@ internal sealed class CorrectedAllReduce<T>(CorrectionScheme scheme, int rank, T
     : Protocol<T>
 {
     // A message's kind combines its stage with the kind that the stage's own protocol gave it.
-    private const int Reducing = 0, Spreading = 1, Proposal = 2, Acceptance = 3, ResultRequest = 4, ResultReply = 5, Stages = 8;
+    private const int Reducing = 0, Spreading = 1, Proposal = 2, Acceptance = 3, ResultRequest = 4, ResultReply = 5;
+    private const int Stages = 8;
 
     // There is one attempt for each root. Its messages may arrive before the news that the earlier roots are dead.
     private readonly CorrectedReduce<T>?[] reduces = new CorrectedReduce<T>?[scheme.Failures + 1];

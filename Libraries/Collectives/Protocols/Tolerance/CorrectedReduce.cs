@@ -42,7 +42,9 @@ internal sealed class CorrectedReduce<T> : Protocol<T>
         group.Concat(children).Select(source => source.Rank).Where(other => other != rank).Distinct();
 
     public override int? Awaited =>
-        Status == ProtocolStatus.Pending ? (First(group, SourceState.Awaited) ?? First(children, SourceState.Awaited))?.Rank : null;
+        Status == ProtocolStatus.Pending
+            ? (First(group, SourceState.Awaited) ?? First(children, SourceState.Awaited))?.Rank
+            : null;
 
     public override bool TrySend(out Message<T> message)
     {
@@ -58,7 +60,7 @@ internal sealed class CorrectedReduce<T> : Protocol<T>
         if (Status != ProtocolStatus.Pending)
             return NoMessage(out message);
         if (rank == 0)
-            Conclude();
+            TryDeliverAtRoot();
         if (rank == 0 || Awaited is not null)
             return NoMessage(out message);
 
@@ -68,7 +70,8 @@ internal sealed class CorrectedReduce<T> : Protocol<T>
         foreach (Source child in isComplete ? children : [])
             sum = combine(sum, child.Value!);
         Deliver(sum);
-        message = new(scheme.Tree.Parent(rank), new(isComplete ? CompleteSum : IncompleteSum), isComplete ? sum : default);
+        message =
+            new(scheme.Tree.Parent(rank), new(isComplete ? CompleteSum : IncompleteSum), isComplete ? sum : default);
         return !isParentDead;
     }
 
@@ -106,7 +109,7 @@ internal sealed class CorrectedReduce<T> : Protocol<T>
     }
 
     /// <summary>The root takes the lowest complete subtree, not the first to come, so that results repeat.</summary>
-    private void Conclude()
+    private void TryDeliverAtRoot()
     {
         Source? complete = First(children, SourceState.Complete);
         if (First(children, SourceState.Awaited) is { } awaited && !(complete?.Rank < awaited.Rank))

@@ -13,12 +13,12 @@ public sealed class CountExchangeTests
     [Fact]
     public void Eleven_ranks_build_the_worked_tree_with_27_messages()
     {
-        (InMemoryCountExchange talk, Schedule[] schedules) =
+        (InMemoryCountExchange exchange, Schedule[] schedules) =
             Run("adaptive-distributed", [3, 0, 7, 1, 1, 9, 2, 0, 4, 5, 6], root: 9);
 
         // Ranks 1 and 7 have nothing to send.
         Assert.Equal([2, null, 9, 2, 5, 2, 5, null, 9, null, 9], schedules.Select(ParentIn));
-        Assert.Equal(27, talk.Rounds.Sum(rounds => rounds.Count(round => round.To is not null)));
+        Assert.Equal(27, exchange.Rounds.Sum(rounds => rounds.Count(round => round.To is not null)));
         Assert.Equal(79, ScheduleSimulator.Time(schedules, new OnePortModel(11, 10, 1, 0)));
     }
 
@@ -34,10 +34,10 @@ public sealed class CountExchangeTests
             GatherTree tree =
                 Adaptive.Build(Gathers.Problem(sizes, root, Costs).With("rule", rule).With("threshold", threshold));
 
-            (InMemoryCountExchange talk, Schedule[] schedules) =
+            (InMemoryCountExchange exchange, Schedule[] schedules) =
                 Run("adaptive-distributed", sizes, root, parameters: [("rule", rule), ("threshold", threshold)]);
 
-            ExchangeRound[] rounds = [.. talk.Rounds.SelectMany(each => each)];
+            ExchangeRound[] rounds = [.. exchange.Rounds.SelectMany(each => each)];
             Assert.Equal(Enumerable.Range(0, sizes.Length).Select(tree.ParentOf), schedules.Select(ParentIn));
             Assert.InRange(rounds.Count(round => round.To is not null), 1, 4 * (sizes.Length - 1));
             Assert.InRange(
@@ -49,9 +49,10 @@ public sealed class CountExchangeTests
     public void The_root_names_the_one_rank_whose_count_differs_or_a_range_of_several(string algorithm)
     {
         long[] listed = [4, 4, 4, 4, 4, 4, 4, 4];
-        CountMismatch Objection(long[] sizes) => Run(algorithm, sizes, root: 0, listed).Talk.CountExchanges[0].Mismatch!;
+        CountMismatch MismatchFor(long[] sizes) =>
+            Run(algorithm, sizes, root: 0, listed).Exchange.Exchanges[0].Mismatch!;
 
-        CountMismatch one = Objection([4, 4, 4, 4, 4, 9, 4, 4]), cancelling = Objection([4, 4, 4, 4, 3, 4, 5, 4]);
+        CountMismatch one = MismatchFor([4, 4, 4, 4, 4, 9, 4, 4]), cancelling = MismatchFor([4, 4, 4, 4, 3, 4, 5, 4]);
 
         Assert.Equal((5, 9, 4), (Assert.Single(one.Suspects), one.Actual, one.Expected));
         Assert.Equal([4, 5, 6, 7], cancelling.Suspects.ToArray());
@@ -71,7 +72,7 @@ public sealed class CountExchangeTests
         schedule.Steps.SingleOrDefault(step => step.Kind == StepKind.Send)?.Peer;
 
     /// <summary>A gather in which only the root has a list of counts.</summary>
-    private static (InMemoryCountExchange Talk, Schedule[] Schedules) Run(
+    private static (InMemoryCountExchange Exchange, Schedule[] Schedules) Run(
         string algorithm, long[] sizes, int root, long[]? listed = null, (string Name, long Value)[]? parameters = null)
     {
         var choice = new AlgorithmChoice(Entries.Find($"gatherv {algorithm}"));
@@ -90,9 +91,10 @@ public sealed class CountExchangeTests
             RankLayout.Flat(sizes.Length),
             rank))];
 
-        var talk = new InMemoryCountExchange(requests.Select(request => request.BeginCountExchange()!));
-        return (talk, listed is null
-            ? [.. requests.Select(request => (request with { CountExchange = talk.CountExchanges[request.Rank] }).Build())]
+        var exchange = new InMemoryCountExchange(requests.Select(request => request.BeginCountExchange()!));
+        return (exchange, listed is null
+            ? [.. requests.Select(
+                request => (request with { CountExchange = exchange.Exchanges[request.Rank] }).Build())]
             : []);
     }
 }

@@ -25,7 +25,8 @@ public sealed class GatherTreeTests
 
         Assert.Equal(binomial, Adaptive.Oblivious(problem).Time(sizes, costs));
         Assert.Equal(freeRoot, Adaptive.Build(problem with { Root = null }).Root);
-        Assert.All(Enum.GetValues<ReceiverRule>().Select(rule => problem.With("rule", (long)rule)), each => Assert.Equal(
+        Assert.All(
+            Enum.GetValues<ReceiverRule>().Select(rule => problem.With("rule", (long)rule)), each => Assert.Equal(
             (adaptive, withFreeRoot),
             (Adaptive.Build(each).Time(sizes, costs), Adaptive.Build(each with { Root = null }).Time(sizes, costs))));
     }

@@ -32,7 +32,8 @@ public sealed class RelayedGatherTests
     {
         ScheduleRequest request = Request("gatherv certified", [0, 2, 3, 0, 2, 1], Path(6));
 
-        CountExchange[] ended = InMemoryCountExchange.Of(request.Problem, request.Choice.Algorithm.BeginCountExchange!).CountExchanges;
+        CountExchange[] ended =
+            InMemoryCountExchange.Of(request.Problem, request.Choice.Algorithm.BeginCountExchange!).Exchanges;
 
         Assert.Equal([5, 3, 3, 4, 2, 1], ended.Select(each => ((Certified)each).Certificate.Lag));
     }
@@ -64,7 +65,8 @@ public sealed class RelayedGatherTests
             long[] chunks = [.. RandomTree(random).Chunks, 1];
             int hosts = chunks.Length - 1;
             ScheduleRequest certified = Request("gatherv certified", chunks, Path(chunks.Length));
-            long lag = ((Certified)InMemoryCountExchange.Of(certified.Problem, certified.Choice.Algorithm.BeginCountExchange!).CountExchanges[0])
+            long lag = ((Certified)InMemoryCountExchange.Of(
+                certified.Problem, certified.Choice.Algorithm.BeginCountExchange!).Exchanges[0])
                 .Certificate.Lag;
 
             Assert.Equal(
@@ -88,8 +90,8 @@ public sealed class RelayedGatherTests
 
             foreach ((int rank, Schedule schedule) in request.BuildAll().Index())
             {
-                const int OfBriefing = 2;
-                Assert.InRange(schedule.ScratchCount, 0, ChunkRelay.Window.Default + OfBriefing);
+                const int OfCountExchange = 2;
+                Assert.InRange(schedule.ScratchCount, 0, ChunkRelay.Window.Default + OfCountExchange);
                 Assert.All(
                     schedule.Steps.Where(step => !step.IsLocal),
                     step => Assert.True(parents[rank] == step.Peer || parents[step.Peer] == rank));
@@ -139,7 +141,8 @@ public sealed class RelayedGatherTests
     {
         Algorithm algorithm = Entries.Find(entry);
         var choice = new AlgorithmChoice(algorithm);
-        var links = new Adjacency(parents.Skip(1).Select((parent, index) => ImmutableArray.Create(parent, index + 1)), true);
+        var links =
+            new Adjacency(parents.Skip(1).Select((parent, index) => ImmutableArray.Create(parent, index + 1)), true);
         return new ScheduleRequest(
             choice with { Parameters = choice.Parameters.Add("chunk", 1) },
             algorithm.Collective.IsIrregular

@@ -68,7 +68,7 @@ public sealed class CorrectedReductionTests
     }
 
     [Fact]
-    public void Every_tree_and_correction_does_so_too()
+    public void An_allreduce_gives_one_right_value_with_every_tree_and_correction()
     {
         foreach (string tree in BroadcastChoice.Trees)
         {
@@ -130,7 +130,8 @@ public sealed class CorrectedReductionTests
     private static void Check(CrashRun run, bool mayFail)
     {
         long[] values =
-            [.. run.Ranks.Where(rank => rank.Status == ProtocolStatus.Delivered).Select(rank => rank.Result).Distinct()];
+            [.. run.Ranks.Where(rank => rank.Status == ProtocolStatus.Delivered).Select(rank => rank.Result)
+                .Distinct()];
         bool haveEnded = run.Survivors.Select(rank => run.Ranks[rank].Status)
             .All(status => status == ProtocolStatus.Delivered || (mayFail && status == ProtocolStatus.Failed));
         if (!haveEnded || values.Length > 1 || !values.All(run.IsRight))

@@ -6,7 +6,7 @@ namespace Tutti.Collectives.Tests.Protocols.Tolerance;
 /// <remarks>A value counts each rank's input in four bits of its own.</remarks>
 internal sealed class CrashRun
 {
-    private const int Death = -1, Alarm = -2;
+    private const int Death = -1, Timer = -2;
 
     private readonly List<(int To, Message<long> Message)> inFlight = [];
     private readonly Dictionary<int, int> points;
@@ -93,7 +93,7 @@ internal sealed class CrashRun
             knownDead[to] |= message.Header.Kind == Death ? 1 << message.Peer : 0;
             if (message.Header.Kind == Death)
                 Ranks[to].PeerDied(message.Peer);
-            else if (message.Header.Kind == Alarm)
+            else if (message.Header.Kind == Timer)
                 Ranks[to].OnTimer();
             else
                 Ranks[to].Receive(message);
@@ -116,7 +116,7 @@ internal sealed class CrashRun
         }
 
         if (Ranks[rank].TakeTimer() is not null)
-            inFlight.Add((rank, new(rank, new(Alarm), 0)));
+            inFlight.Add((rank, new(rank, new(Timer), 0)));
         if (points.GetValueOrDefault(rank, -1) == 0)
             Kill(rank);
     }

@@ -5,7 +5,7 @@ using Tutti.Collectives.Schedules;
 namespace Tutti.Collectives.Algorithms.Core;
 
 /// <summary>Makes one algorithm's catalogue entries for several collectives, with one name and summary.</summary>
-internal sealed record AlgorithmFamily(string Name, string Summary)
+internal sealed record Family(string Name, string Summary)
 {
     public ImmutableArray<string> Aliases { get; init; } = [];
 
@@ -17,7 +17,7 @@ internal sealed record AlgorithmFamily(string Name, string Summary)
     public VariantSource? Variants { get; init; }
 
     /// <summary>Gives the family a single variant: its defaults, at this cost.</summary>
-    public AlgorithmFamily WithCost(Func<int, Cost> cost) => this with { Variants = ranks => [new Variant(cost(ranks))] };
+    public Family WithCost(Func<int, Cost> cost) => this with { Variants = ranks => [new Variant(cost(ranks))] };
 
     public Algorithm For(Collective collective, Action<Team, Workspace> build) => new(collective, Name, build)
     {
@@ -66,7 +66,7 @@ internal sealed record AlgorithmFamily(string Name, string Summary)
         }),
     ];
 
-    public AlgorithmFamily MapCost(Func<Cost, Cost> change) => Variants is not { } variants
+    public Family MapCost(Func<Cost, Cost> change) => Variants is not { } variants
         ? this
-        : this with { Variants = ranks => variants(ranks).Select(variant => variant with { Cost = change(variant.Cost) }) };
+        : this with { Variants = ranks => variants(ranks).Select(each => each with { Cost = change(each.Cost) }) };
 }

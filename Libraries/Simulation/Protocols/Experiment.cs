@@ -5,7 +5,7 @@ using Tutti.Planning;
 namespace Tutti.Simulation.Protocols;
 
 /// <summary>A protocol with its parameters on some ranks, to be run many times.</summary>
-internal abstract class ProtocolExperiment(int ranks, LogP model)
+internal abstract class Experiment(int ranks, LogP model)
 {
     public const int MaxRanks = 1 << 20;
 
@@ -17,7 +17,7 @@ internal abstract class ProtocolExperiment(int ranks, LogP model)
     public LogP Model => model;
 
     /// <summary>Whether the protocol presumes that rank 0 lives.</summary>
-    protected abstract bool SparesRoot { get; }
+    protected abstract bool RootSurvives { get; }
 
     /// <summary>The value that this share of the values does not exceed.</summary>
     public static double Percentile(IEnumerable<double> values, double share)
@@ -42,7 +42,7 @@ internal abstract class ProtocolExperiment(int ranks, LogP model)
             Parallel.For(0, runs, options, run =>
             {
                 ulong own = new SplitMix64(seed, run).Next();
-                metricses[run] = Run(faults.Draw(own, ranks, SparesRoot, sends), own);
+                metricses[run] = Run(faults.Draw(own, ranks, RootSurvives, sends), own);
             });
         }
         catch (AggregateException error) when (error.InnerException is PlanningException refusal)
