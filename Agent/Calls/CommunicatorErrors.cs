@@ -8,13 +8,13 @@ namespace Tutti.Agent.Calls;
 /// <summary>The errors that end a communicator. Each names cause, culprit and remedy.</summary>
 internal static class CommunicatorErrors
 {
-    private const int LongestReason = 500;
+    private const int MaxReasonLength = 500;
 
     extension(Roster roster)
     {
         public Error Aborted(int rank, string reason)
         {
-            string shown = string.Concat(reason.EnumerateRunes().Take(LongestReason)
+            string shown = string.Concat(reason.EnumerateRunes().Take(MaxReasonLength)
                 .Select(rune => Rune.IsControl(rune) ? " " : rune.ToString())).TrimEnd(' ', '.');
             return roster.Failure(ErrorCode.Aborted, 0, [roster.Culprit(rank)],
                 $"{roster.Locate(rank)} aborted '{roster.Name}'{(shown.Length > 0 ? $": {shown}" : "")}. " +

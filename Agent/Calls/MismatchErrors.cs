@@ -14,11 +14,11 @@ internal static class MismatchErrors
         ("type", call => Enum.IsDefined(call.Type) ? call.Type.Name : "none"),
         ("reduction", call => call.Reduction.Name),
         ("root", call => call.Root),
-        ("length", call => call.IsSparse ? call.Count : 0),
-        ("width", call => call.Width),
+        ("length", call => call.Digest.IsSparse ? call.Count : 0),
+        ("width", call => call.Digest.Width),
         ("count", call => call.Count),
-        ("accuracy", call => call.Accuracy > 0 ? call.Accuracy : "none"),
-        ("counts", call => call.CountsDigest),
+        ("accuracy", call => call.Digest.Accuracy > 0 ? call.Digest.Accuracy : "none"),
+        ("counts", call => call.Digest),
     ];
 
     extension(Roster roster)
@@ -31,16 +31,16 @@ internal static class MismatchErrors
             RankCall[] made = [.. calls.Where(call => call.Signature is not null).OrderBy(call => call.Rank)];
             foreach ((string field, Func<CallSignature, object> value) in Fields)
             {
-                IGrouping<object, RankCall>[] parties =
+                IGrouping<object, RankCall>[] groups =
                     [.. made.GroupBy(call => value(CallSignature.From(call.Signature)))
-                        .OrderByDescending(party => party.Count())];
-                if (parties.Length < 2)
+                        .OrderByDescending(group => group.Count())];
+                if (groups.Length < 2)
                     continue;
 
-                Claim[] claims = [.. parties.Select(party => new Claim
+                Claim[] claims = [.. groups.Select(group => new Claim
                 {
-                    Value = field == "counts" ? ShowCounts(party) : $"{party.Key}",
-                    Ranks = { party.Select(call => call.Rank) },
+                    Value = field == "counts" ? ShowCounts(group) : $"{group.Key}",
+                    Ranks = { group.Select(call => call.Rank) },
                 })];
                 string name = field == "collective" ? "" : $" ({CallSignature.From(made[0].Signature).Name})";
                 return roster.Disagreement(operation, field, claims,
@@ -57,8 +57,9 @@ internal static class MismatchErrors
         /// Two ranks disagree on the message between them. A null count means that the rank has no such message.
         /// </summary>
         public Error PairMismatch(
-            long operation, CallSignature call, int sender, long? sent, int receiver, long? expected)
+            long operation, CallSignature call, (int Rank, long? Count) from, (int Rank, long? Count) to)
         {
+            ((int sender, long? sent), (int receiver, long? expected)) = (from, to);
             string Show(long? count) => count is null ? Nothing : $"{count}";
             return roster.Disagreement(operation, "counts", Claims(sender, Show(sent), receiver, Show(expected)),
                 $"Ranks disagree on the counts of collective #{operation} ({call.Name}) in '{roster.Name}': " +
@@ -74,8 +75,8 @@ internal static class MismatchErrors
             if (suspects is [int only])
             {
                 return call.Collective == Collective.GatherV
-                    ? roster.PairMismatch(operation, call, only, actual, call.Root, expected)
-                    : roster.PairMismatch(operation, call, call.Root, expected, only, actual);
+                    ? roster.PairMismatch(operation, call, (only, actual), (call.Root, expected))
+                    : roster.PairMismatch(operation, call, (call.Root, expected), (only, actual));
             }
 
             Claim[] claims =
@@ -126,12 +127,12 @@ internal static class MismatchErrors
     private static Claim[] Claims(int sender, string sent, int receiver, string expected) =>
         [new() { Value = sent, Ranks = { (uint)sender } }, new() { Value = expected, Ranks = { (uint)receiver } }];
 
-    private static string ShowCounts(IGrouping<object, RankCall> party) => (ulong)party.Key switch
+    private static string ShowCounts(IGrouping<object, RankCall> group) => (CallDigest)group.Key switch
     {
-        0 => "none",
-        CallSignature.LocalCounts => "local counts",
-        _ when party.FirstOrDefault(call => call.Counts.Count > 0) is { } known =>
+        { Bits: 0 } => "none",
+        var digest when digest == CallDigest.LocalCounts => "local counts",
+        _ when group.FirstOrDefault(call => call.Counts.Count > 0) is { } known =>
             $"[{string.Join(", ", known.Counts.Take(64))}{(known.Counts.Count > 64 ? ", ..." : "")}]",
-        var digest => $"counts with the hash {digest:x}",
+        var digest => $"counts with the hash {digest.Bits:x}",
     };
 }

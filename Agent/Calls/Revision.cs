@@ -1,7 +1,10 @@
 using System.Collections.Immutable;
+using Tutti.Collectives.Algorithms.Core;
+using Tutti.Collectives.Calls;
 using Tutti.Collectives.Plans;
 using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Collectives.Protocols.Tolerance;
+using Tutti.Runtime.Kernels;
 
 namespace Tutti.Agent.Calls;
 
@@ -31,4 +34,19 @@ internal sealed record Revision(Plan Plan, TransportKind Transport)
         Ring = [.. wire.Correction?.Ring.Select(agent => (int)agent) ?? []],
         Broadcast = wire.Correction is { } correction ? PlanCodec.DecodeCorrection(correction) : null,
     };
+
+    /// <summary>Asks for a rank's schedule of a call, by the algorithm that the plan names for it.</summary>
+    public ScheduleRequest Request(CallShape shape, Kernel kernel, int rank, bool inPlace)
+    {
+        long bytes = shape.Class == CallClass.LocalCounts ? 0 : shape.WholeCount * kernel.ElementSize;
+        PlanRow row = Plan.Find(shape.Collective, shape.Class, bytes)
+            ?? throw new InvalidOperationException($"Revision {Number} of its plan has no row for it.");
+        return new ScheduleRequest(row.Choice, shape, Plan.Layout, rank)
+        {
+            InPlace = inPlace,
+            Conversion = kernel.Conversion,
+            PassCount = ScheduleRequest.PassBytes / kernel.AccumulatorSize,
+            ElementBytes = kernel.AccumulatorSize,
+        };
+    }
 }

@@ -6,7 +6,7 @@ namespace Tutti.Agent.Calls;
 /// <summary>Where a communicator's ranks are, and how to speak of them.</summary>
 internal sealed class Roster(Membership membership, int self)
 {
-    private const int MostNamed = 8;
+    private const int MaxNamed = 8;
 
     public Membership Membership => membership;
 
@@ -25,14 +25,16 @@ internal sealed class Roster(Membership membership, int self)
 
     public IEnumerable<int> Ranks => Enumerable.Range(0, Size);
 
+    public IReadOnlyList<int> LocalRanks => field ??= [.. RanksOf(self)];
+
     public IEnumerable<int> Peers => Enumerable.Range(0, Agents).Where(agent => agent != self);
 
     /// <summary>Such as "rank 3" or "ranks 0-2, 5".</summary>
-    public static string List(IEnumerable<int> ranks) => ListFormat.Ranks([.. ranks], MostNamed);
+    public static string List(IEnumerable<int> ranks) => ListFormat.Ranks([.. ranks], MaxNamed);
 
     /// <summary>Joins the first few items, and counts the rest.</summary>
     public static string Some(IEnumerable<string> items, string separator) =>
-        ListFormat.Join(items, separator, MostNamed);
+        ListFormat.Join(items, separator, MaxNamed);
 
     public int AgentOf(int rank) => (int)membership.AgentOfRank[rank];
 

@@ -3,57 +3,52 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 
-/// <summary>
-/// What each recent collective was called as, by this agent's ranks and by the senders of its frames.
-/// </summary>
+/// <summary>The signatures of recent collectives, as local ranks called them and as frames showed them.</summary>
 internal sealed class CallHistory
 {
-    /// <summary>Twice as far as the eager allowance lets a sender run ahead of its receiver.</summary>
-    private const int Remembered = 2048;
+    /// <summary>Twice as far as eager credits let a sender run ahead of its receiver.</summary>
+    private const int KeptCalls = 2048;
 
-    private readonly Dictionary<long, Witnessed> first = [];
-    private readonly Dictionary<(long Operation, int Rank), Witnessed> dissent = [];
+    private readonly Dictionary<long, SeenCall> first = [];
+    private readonly Dictionary<(long Operation, int Rank), SeenCall> differing = [];
     private long forgotten;
 
-    /// <summary>Notes a call. False if it differs from an earlier one of the same number.</summary>
-    public bool Agrees(long operation, int rank, in CallSignature signature, IReadOnlyList<ulong> counts)
+    /// <summary>Records a call. Returns false if it differs from an earlier call of the same number.</summary>
+    public bool Add(long operation, int rank, in CallSignature signature, IReadOnlyList<ulong> counts)
     {
-        if (operation <= forgotten)
+        var call = new SeenCall(rank, signature, counts);
+        if (operation <= forgotten || first.TryAdd(operation, call))
             return true;
 
-        var call = new Witnessed(rank, signature, counts);
-        if (first.TryAdd(operation, call))
-            return true;
-
-        Witnessed earlier = first[operation];
+        SeenCall earlier = first[operation];
         if (earlier.Signature != signature)
-            dissent.TryAdd((operation, rank), call);
+            differing.TryAdd((operation, rank), call);
         else if (earlier.Counts.Count < counts.Count)
             first[operation] = earlier with { Counts = counts };
         return earlier.Signature == signature;
     }
 
-    /// <summary>Every rank of this agent has finished the collectives up to this one.</summary>
-    public void Passed(long operation)
+    /// <summary>Forgets old calls, given the last collective that all local ranks have finished.</summary>
+    public void Trim(long finished)
     {
-        while (forgotten < operation - Remembered)
+        while (forgotten < finished - KeptCalls)
             first.Remove(++forgotten);
     }
 
-    /// <summary>What a rank of this agent called.</summary>
-    public RankCall Testify(long operation, int rank, long called) =>
+    /// <summary>What a local rank called as a collective, given how many collectives it has called.</summary>
+    public RankCall Describe(long operation, int rank, long called) =>
         called >= operation
-            && (dissent.TryGetValue((operation, rank), out Witnessed call) || first.TryGetValue(operation, out call))
+            && (differing.TryGetValue((operation, rank), out SeenCall call) || first.TryGetValue(operation, out call))
             ? call.ToWire(rank, called)
             : new RankCall { Rank = (uint)rank, Called = (ulong)called };
 
-    /// <summary>The calls that showed a mismatch.</summary>
-    public IEnumerable<RankCall> Evidence(long operation) => dissent
+    /// <summary>The first call of a number, and those that differed from it.</summary>
+    public IEnumerable<RankCall> Witnesses(long operation) => differing
         .Where(entry => entry.Key.Operation == operation).Select(entry => entry.Value)
-        .Concat(first.TryGetValue(operation, out Witnessed call) ? [call] : [])
+        .Concat(first.TryGetValue(operation, out SeenCall call) ? [call] : [])
         .Select(each => each.ToWire(each.Rank, operation));
 
-    private readonly record struct Witnessed(int Rank, CallSignature Signature, IReadOnlyList<ulong> Counts)
+    private readonly record struct SeenCall(int Rank, CallSignature Signature, IReadOnlyList<ulong> Counts)
     {
         public RankCall ToWire(int rank, long called) =>
             new() { Rank = (uint)rank, Called = (ulong)called, Signature = Signature.ToWire(), Counts = { Counts } };

@@ -1,166 +1,101 @@
 using Tutti.Agent.Calls;
+using Tutti.Agent.Engine;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 
-/// <summary>Lets ranks leave without waiting for slower ones, and fails the calls that still need them.</summary>
+/// <summary>Lets a rank leave without waiting for slower ranks, and without losing what it has sent.</summary>
 /// <remarks>
-/// A leaving rank tells each agent how much it sent there. Once all of that has arrived and matched, the farewell is
-/// settled and acknowledged. So a rank that only ever sent still learns of a mismatch, and its data outlives it.
-/// Where failures are tolerated, it also waits for the protocols that the rank's agent may still have to serve.
+/// A leaving rank tells each agent how much it has sent there. The agent acknowledges once all of that has arrived and
+/// matched. So a rank that only ever sent still learns of a mismatch, and its data outlives it.
 /// </remarks>
-internal sealed class CloseProtocol
+internal sealed class CloseProtocol(
+    MembershipView membership, PeerSignals signals, FailureReporter failures, SendQueues queues)
 {
-    private readonly Communicator communicator;
-    private readonly Roster roster;
-    private readonly Dictionary<int, Farewell> farewells = [];
-    private readonly Dictionary<int, Farewell> unsettled = [];
-    private readonly Dictionary<LocalRank, HashSet<int>> awaitedAcks = [];
-    private readonly long[] trafficFrom;
-    private readonly int[] openRanks;
-    private readonly long[] mostOperations;
-    private Farewell? earliest;
+    private readonly Roster roster = membership.Roster;
+    private readonly Dictionary<int, (HashSet<int> Agents, Action OnClosed)> awaitedAcks = [];
+    private readonly long[] trafficFrom = new long[membership.Roster.Size];
+    private long heldFrom = long.MaxValue;
 
-    public CloseProtocol(Communicator communicator)
+    /// <summary>Raised for every rank that leaves, on this agent or another.</summary>
+    public event Action<Farewell>? RankLeft;
+
+    /// <summary>The agents whose acknowledgement some local rank waits for.</summary>
+    public IEnumerable<int> AwaitedAgents => awaitedAcks.Values.SelectMany(close => close.Agents).Distinct();
+
+    /// <summary>Announces that a local rank leaves, after some number of collectives.</summary>
+    public void Leave(int rank, long operations, bool isLost, Action onClosed)
     {
-        this.communicator = communicator;
-        roster = communicator.Roster;
-        trafficFrom = new long[roster.Size];
-        openRanks = new int[roster.Agents];
-        mostOperations = new long[roster.Agents];
-        foreach (int rank in roster.Ranks)
-            openRanks[roster.AgentOf(rank)]++;
-    }
-
-    /// <summary>Those that some rank's close waits for.</summary>
-    public IEnumerable<int> AwaitedAgents => awaitedAcks.Values.SelectMany(agents => agents).Distinct();
-
-    /// <summary>The most collectives that any rank made before it left.</summary>
-    public long MostOperations => mostOperations.Max();
-
-    public bool HasOpenRanks(int agent) => openRanks[agent] > 0;
-
-    public bool HasHeardFrom(int rank) => farewells.ContainsKey(rank);
-
-    /// <summary>The most collectives that an agent's ranks made, once they have all left.</summary>
-    public long? FinalCount(int agent) => HasOpenRanks(agent) ? null : mostOperations[agent];
-
-    /// <summary>A rank's farewell, if nothing more will come from it.</summary>
-    public Farewell? Settled(int rank) => unsettled.ContainsKey(rank) ? null : farewells.GetValueOrDefault(rank);
-
-    /// <summary>A rank's farewell, if it has left.</summary>
-    public Farewell? FarewellOf(int rank) => farewells.GetValueOrDefault(rank);
-
-    /// <summary>Fails the communicator if some rank left before this collective.</summary>
-    public void Require(long operation)
-    {
-        if (operation > (long?)earliest?.Operations && communicator.Policy is null)
-            communicator.Watchdog.Accuse(roster.Left(earliest!, (long)earliest!.Operations + 1));
-    }
-
-    public void Leave(LocalRank rank, bool lost)
-    {
-        Farewell Say(long traffic) =>
-            new() { Rank = (uint)rank.Number, Operations = (ulong)rank.Called, Lost = lost, Traffic = (ulong)traffic };
-
-        awaitedAcks[rank] = [.. roster.Peers.Where(MayStillSpeak)];
-        foreach (int agent in roster.Peers)
-            communicator.Signal(agent, new SignalRequest { Farewell = Say(rank.Traffic.GetValueOrDefault(agent)) });
-        Hear(Say(traffic: 0));
-        communicator.Report();
-    }
-
-    public void Hear(Farewell farewell)
-    {
-        int rank = (int)farewell.Rank;
-        if (!farewells.TryAdd(rank, farewell))
-            return;
-
-        int agent = roster.AgentOf(rank);
-        openRanks[agent]--;
-        mostOperations[agent] = Math.Max(mostOperations[agent], (long)farewell.Operations);
-        if (!(earliest?.Operations <= farewell.Operations))
-            earliest = farewell;
-        unsettled[rank] = farewell;
-
-        // A rank that has left has had its answers, so a call of its own that is one too many shows at its close.
-        Require(communicator.Ranks.Max(each => each.Called));
-        communicator.Policy?.Hear(farewell);
-        communicator.Cutover.Advance();
-        Arrived(rank, traffic: 0);
-    }
-
-    /// <summary>Counts a frame from a rank, once it has been checked.</summary>
-    public void Arrived(int rank, long traffic)
-    {
-        trafficFrom[rank] += traffic;
-        if (unsettled.Count == 0 || !unsettled.TryGetValue(rank, out Farewell? farewell)
-            || trafficFrom[rank] < (long)farewell.Traffic || communicator.Watchdog.IsDoomed
-            || (communicator.Policy is not null && !roster.IsLocal(rank)
-                && communicator.Protocols.IsBusyWith((long)farewell.Operations)))
+        Farewell To(int agent) => new()
         {
-            return;
-        }
+            Rank = (uint)rank,
+            Operations = (ulong)operations,
+            Lost = isLost,
+            Traffic = (ulong)queues.Traffic.GetValueOrDefault((rank, agent)),
+        };
 
-        unsettled.Remove(rank);
-        int agent = roster.AgentOf(rank);
-        if (agent != roster.Self)
-            communicator.Signal(agent, new SignalRequest { FarewellAck = new FarewellAck { Rank = (uint)rank } });
-        if (MayStillSpeak(agent))
-            EndCloses();
-        else
-            Excuse(agent);
+        awaitedAcks[rank] = ([.. roster.Peers.Where(membership.IsActive)], onClosed);
+        foreach (int agent in roster.Peers)
+            signals.Send(agent, new SignalRequest { Farewell = To(agent) });
+        OnFarewell(To(roster.Self));
     }
 
-    /// <summary>A protocol has delivered, for which farewells may have waited.</summary>
-    public void SettleAll()
+    public void OnFarewell(Farewell farewell)
     {
-        foreach (int rank in unsettled.Count == 0 ? [] : unsettled.Keys.ToArray())
-            Arrived(rank, traffic: 0);
+        membership.Add(farewell);
+        RankLeft?.Invoke(farewell);
+        CountArrival((int)farewell.Rank, traffic: 0);
     }
 
-    /// <summary>An agent is taken for dead, so that it has no part in any collective.</summary>
-    public void Evict(int agent)
+    public void OnAck(int agent, FarewellAck ack)
     {
-        (openRanks[agent], mostOperations[agent]) = (0, 0);
-        foreach (int rank in roster.RanksOf(agent))
-            unsettled.Remove(rank);
-        Excuse(agent);
-    }
-
-    public void Hear(int agent, FarewellAck ack)
-    {
-        awaitedAcks.FirstOrDefault(entry => entry.Key.Number == ack.Rank).Value?.Remove(agent);
+        awaitedAcks.GetValueOrDefault((int)ack.Rank).Agents?.Remove(agent);
         EndCloses();
     }
 
-    /// <summary>Whether the loss of an agent matters. If not, nobody waits for it any more.</summary>
-    public bool Misses(int agent)
+    /// <summary>Counts a frame from a rank, once the frame has been checked.</summary>
+    public void CountArrival(int rank, long traffic)
     {
-        if (MayStillSpeak(agent) && HasOpenRanks(roster.Self))
-            return true;
-        Excuse(agent);
-        return false;
+        trafficFrom[rank] += traffic;
+        if (membership.Draining.Count == 0 || !membership.Draining.Contains(rank) || failures.IsFailing)
+            return;
+        (Farewell farewell, int agent) = (membership.Left(rank)!, roster.AgentOf(rank));
+        if (trafficFrom[rank] < (long)farewell.Traffic || (agent != roster.Self && (long)farewell.Operations >= heldFrom))
+            return;
+
+        membership.MarkDrained(rank);
+        if (agent != roster.Self)
+            signals.Send(agent, new SignalRequest { FarewellAck = new FarewellAck { Rank = (uint)rank } });
+        if (membership.IsActive(agent))
+            EndCloses();
+        else
+            StopAwaiting(agent);
     }
 
-    public bool MayStillSpeak(int agent) =>
-        (HasOpenRanks(agent) || unsettled.Keys.Any(rank => roster.AgentOf(rank) == agent))
-        && communicator.Policy?.IsCutFrom(agent) != true;
+    /// <summary>Keeps the ranks that made a collective from leaving, since their agents may have to serve it.</summary>
+    public void Hold(long operation) => heldFrom = operation;
 
-    /// <summary>No close waits for an agent any more.</summary>
-    public void Excuse(int agent)
+    public void Release()
     {
-        foreach (HashSet<int> awaited in awaitedAcks.Values)
-            awaited.Remove(agent);
+        heldFrom = long.MaxValue;
+        foreach (int rank in membership.Draining.Count == 0 ? [] : membership.Draining.ToArray())
+            CountArrival(rank, traffic: 0);
+    }
+
+    /// <summary>Lets local ranks close without an agent's acknowledgement.</summary>
+    public void StopAwaiting(int agent)
+    {
+        foreach ((HashSet<int> agents, _) in awaitedAcks.Values)
+            agents.Remove(agent);
         EndCloses();
     }
 
     private void EndCloses()
     {
-        foreach ((LocalRank rank, HashSet<int> awaited) in awaitedAcks)
+        foreach ((int rank, (HashSet<int> agents, Action onClosed)) in awaitedAcks)
         {
-            if (awaited.Count == 0 && !communicator.Watchdog.IsDoomed && awaitedAcks.Remove(rank))
-                rank.Closed();
+            if (agents.Count == 0 && !failures.IsFailing && awaitedAcks.Remove(rank))
+                onClosed();
         }
     }
 }

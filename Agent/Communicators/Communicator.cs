@@ -1,222 +1,319 @@
+using System.Buffers;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Engine;
-using Tutti.Agent.Memory;
-using Tutti.Agent.Operations.Protocols;
-using Tutti.Agent.Operations.Tolerant;
 using Tutti.Agent.Telemetry;
+using Tutti.Agent.Transport.Frames;
 using Tutti.Runtime.Telemetry;
 using Tutti.V1;
+using SignalCase = Tutti.V1.SignalRequest.SignalOneofCase;
 
 namespace Tutti.Agent.Communicators;
 
-/// <summary>
-/// One generation of a communicator, on one agent: a state machine under one lock, with no I/O of its own.
-/// </summary>
+/// <summary>One generation of a communicator on one agent: a state machine under one lock, with no I/O of its own.</summary>
 /// <remarks>
-/// This part is what its collaborators use, under the lock. The other holds the events that enter it.
+/// It builds its parts, and passes them the events that enter it. No event throws, since the threads that bring
+/// events serve other communicators too.
 /// </remarks>
-internal sealed partial class Communicator
+internal sealed class Communicator : ILifecycle
 {
     private readonly IFabric fabric;
-    private readonly LocalRank?[] byNumber;
     private readonly ProgressEngine engine;
-    private ProtocolDriver? protocols;
-    private bool hasResigned;
+    private readonly CallHistory history = new();
+    private readonly MembershipView membership;
+    private readonly PeerSignals signals;
+    private readonly FailureReporter failures;
+    private readonly CloseProtocol close;
+    private readonly Cutover cutover;
+    private readonly CollectiveMatcher matcher;
+    private readonly IOperationSelector selector;
+    private readonly FailurePolicy policy;
+    private readonly FrameRouter router;
+    private readonly Watchdog watchdog;
+    private readonly StallDiagnosis diagnosis;
+    private readonly LocalRank[] ranks;
+    private readonly LocalRank?[] byNumber;
 
-    public Communicator(Roster roster, Revision first, IFabric fabric)
+    public Communicator(
+        Roster roster, Revision first, IFabric fabric, Func<CommunicatorParts, IOperationSelector> createSelector)
     {
-        this.fabric = fabric;
-        Roster = roster;
-        Cutover = new Cutover(this, first);
-        CloseProtocol = new CloseProtocol(this);
-        Watchdog = new Watchdog(this);
-        Diagnosis = new StallDiagnosis(this);
-        Executor = new Executor(this, fabric);
-        Receiver = new FrameReceiver(this);
-        Journal = new RankJournal(this);
-        Policy = roster.ToleratedFailures > 0 ? new TolerantFailurePolicy(this) : null;
-        engine = new ProgressEngine(this, fabric);
-        byNumber = [.. roster.Ranks.Select(rank => roster.IsLocal(rank) ? new LocalRank(this, rank) : null)];
-        Ranks = [.. byNumber.OfType<LocalRank>()];
-    }
+        (Roster, this.fabric) = (roster, fabric);
+        (ranks, byNumber) = (new LocalRank[roster.LocalRanks.Count], new LocalRank?[roster.Size]);
+        engine = new ProgressEngine(fabric, Crash);
+        membership = new MembershipView(roster);
+        signals = new PeerSignals(roster, fabric, signal => engine.Defer(() => Handle(roster.Self, signal)));
+        failures = new FailureReporter(engine, membership, signals, history);
+        cutover = new Cutover(first, engine, membership, signals, ranks);
 
-    public Lock Gate { get; } = new();
+        var queues = new SendQueues(engine, fabric);
+        var credits = new EagerCredits(roster, (agent, bytes) => Refund(queues, agent, bytes));
+        var executor = new Executor(roster, engine, queues, credits, failures);
+        var receiver = new FrameReceiver(roster, executor, credits, failures);
+        matcher = new CollectiveMatcher(engine, executor, receiver);
+        close = new CloseProtocol(membership, signals, failures, queues);
+
+        var parts = new CommunicatorParts(
+            fabric, engine, queues, executor, receiver, membership, signals, failures, close, cutover, ranks, this);
+        selector = createSelector(parts);
+        policy = selector.FailurePolicy;
+        router = new FrameRouter(parts, credits, byNumber, matcher, selector);
+        watchdog = new Watchdog(engine, membership, failures, policy);
+        diagnosis = new StallDiagnosis(engine, membership, signals, this, LocalCalls);
+        Telemetry = new CommunicatorTelemetry(roster, engine, ranks);
+
+        close.RankLeft += policy.OnRankLeft;
+        close.RankLeft += _ => cutover.Advance();
+        cutover.Proposed += policy.OnCutProposed;
+        cutover.Applied += ReportState;
+        foreach ((int index, int rank) in roster.LocalRanks.Index())
+            ranks[index] = byNumber[rank] = CreateRank(rank);
+    }
 
     public Roster Roster { get; }
 
-    /// <summary>This agent's ranks.</summary>
-    public LocalRank[] Ranks { get; }
-
-    public CallHistory Ledger { get; } = new();
-
-    public Cutover Cutover { get; }
-
-    public CloseProtocol CloseProtocol { get; }
-
-    public Watchdog Watchdog { get; }
-
-    public StallDiagnosis Diagnosis { get; }
-
-    public Executor Executor { get; }
-
-    public FrameReceiver Receiver { get; }
-
-    public RankJournal Journal { get; }
-
-    /// <summary>Null unless it tolerates failures.</summary>
-    public TolerantFailurePolicy? Policy { get; }
-
-    public ProtocolDriver Protocols => protocols ??= new ProtocolDriver(this);
-
-    public TimeProvider Time => fabric.Time;
-
-    public BlockPool Memory => fabric.Memory;
+    public CommunicatorTelemetry Telemetry { get; }
 
     public Error? Failure { get; private set; }
 
-    public Stall? Stall => Diagnosis.Stall ?? Watchdog.Stall;
+    public Stall? Stall => engine.Read(() => diagnosis.Stall ?? watchdog.Stall);
 
-    /// <summary>Whether it has failed, or all this agent's ranks have closed.</summary>
-    public bool HasEnded { get; private set; }
-
-    /// <summary>Null for a rank of another agent.</summary>
-    public LocalRank? Rank(int number) => byNumber[number];
-
-    /// <summary>What runs a collective, if no schedule does. Every rank must come to the same answer.</summary>
-    public CollectiveOperation? ErrandFor(LocalRank rank, PendingCall operation, Revision revision) =>
-        ProtocolDriver.CallFor(this, operation, revision) is { } call ? Protocols.Enter(call, rank, operation, revision)
-        : Policy is null ? fabric.ErrandFor(rank, operation, revision)
-        : Policy.Obstacle(operation) is { } error ? new RefusedOperation(this, rank, operation, revision, error)
-        : null;
-
-    /// <inheritdoc cref="ProgressEngine.Run"/>
-    public void Run(Action change) => engine.Run(change, static change => change());
-
-    /// <summary>Makes a change once the one at hand is complete, unless the communicator has ended by then.</summary>
-    public void Later(Action change) => engine.Later(change);
-
-    /// <inheritdoc cref="IFabric.Post"/>
-    public void Post(Action work) => fabric.Post(work);
-
-    /// <summary>Makes a change on another thread, after those who wait for the lock.</summary>
-    public void Soon(Action change) => fabric.Post(() => WhileRunning(change));
-
-    public void Signal(int agent, SignalRequest signal)
+    /// <summary>Asks to be told if the communicator fails.</summary>
+    public void Listen(int rank, Action<SessionResponse> listener) => engine.Run(() =>
     {
-        signal.Generation = Roster.Generation;
-        if (agent == Roster.Self)
-            engine.Later(() => Handle(agent, signal));
-        else
-            fabric.Signal(agent, signal);
+        if (!TryRefuse(listener, Failure))
+            byNumber[rank]!.Listener = listener;
+    });
+
+    public void Submit(int rank, PendingCall call) =>
+        engine.Run((Self: this, rank, call), static submit => submit.Self.Start(submit.rank, submit.call));
+
+    public void Close(int rank, Action<SessionResponse> answer) => engine.Run(() =>
+    {
+        if (!TryRefuse(answer, Failure))
+            byNumber[rank]!.Close(answer);
+    });
+
+    /// <summary>Says that a rank's program has ended without closing.</summary>
+    public void LoseProgram(int rank) => engine.RunUnlessEnded(() => policy.OnProgramLost(byNumber[rank]!));
+
+    /// <inheritdoc cref="FailurePolicy.OnLinkLost"/>
+    public void LoseLink(int agent, string cause) => engine.RunUnlessEnded(() => policy.OnLinkLost(agent, cause));
+
+    /// <summary>Fails the communicator at once, without waiting for the leader.</summary>
+    public void Abort(Error error) => engine.Run(() => Fail(error));
+
+    /// <summary>Says that this agent is stopping.</summary>
+    public void Stop() => engine.RunUnlessEnded(() =>
+    {
+        if (membership.OpenLocalRanks > 0)
+            Fail(Roster.AgentStopped(), isLocal: true);
+        foreach (int agent in Roster.Peers.Where(_ => !engine.HasEnded))
+            close.StopAwaiting(agent);
+    });
+
+    public void Prepare(Revision revision) => engine.RunUnlessEnded(() => cutover.Prepare(revision));
+
+    public void Drop(long revision) => engine.RunUnlessEnded(() => cutover.Drop(revision));
+
+    public void Cut(long revision) => engine.RunUnlessEnded(() =>
+    {
+        // A restarted server asks again, to learn the outcome.
+        if (revision <= cutover.Latest.Number)
+            ReportState();
+        Commit(revision);
+    });
+
+    /// <summary>Checks deadlines. Called about ten times a second.</summary>
+    public void Tick() => engine.RunUnlessEnded(() =>
+    {
+        diagnosis.Tick();
+        watchdog.Check(ranks);
+        if (failures.Unanswered is { } report)
+            Fail(report.Accusation ?? diagnosis.DiagnoseAlone(report.Suspicion));
+        if (engine.HasEnded)
+            return;
+        failures.SendToLeader();
+        selector.Tick();
+    });
+
+    public void Receive(int agent, SignalRequest signal) => engine.RunUnlessEnded(() => Handle(agent, signal));
+
+    public void Receive(int agent, in FrameHeader header, in ReadOnlySequence<byte> payload) =>
+        router.Receive(agent, header, payload);
+
+    public CommunicatorState Snapshot() => engine.Read(() =>
+    {
+        var state = new CommunicatorState
+        {
+            Generation = Roster.Generation,
+            Cut = cutover.Outcome,
+            Prepared = { cutover.Prepared.Select(revision => (ulong)revision) },
+            Departed = { ranks.Where(rank => rank.HasLeft).Select(rank => (uint)rank.Number) },
+            Operations = (ulong)ranks.Max(rank => rank.Collectives.Finished),
+            Failure = Failure,
+            Stall = Stall,
+        };
+        policy.Describe(state);
+        return state;
+    });
+
+    void ILifecycle.Fail(Error error, bool isLocal) => Fail(error, isLocal);
+
+    void ILifecycle.ReportState() => ReportState();
+
+    void ILifecycle.LaunchHeldCalls() => LaunchHeldCalls();
+
+    private LocalRank CreateRank(int number)
+    {
+        var journal = new RankJournal(Roster, number, fabric.Time.TimestampFrequency);
+        var queue = new CollectiveQueue(number, new CallCounter(), engine, matcher, cutover, failures, selector, journal);
+        var rank = new LocalRank(queue, journal, close);
+        queue.Advanced += TrimHistory;
+        rank.Left += ReportState;
+        rank.Closed += () =>
+        {
+            DropUnexpected(rank);
+            if (!engine.HasEnded && ranks.All(each => each.IsClosed))
+                End();
+        };
+        return rank;
     }
 
-    /// <inheritdoc cref="IFabric.SignalAfresh"/>
-    public void SignalAfresh(int agent, SignalRequest signal)
+    private bool TryRefuse(Action<SessionResponse> answer, Error? error)
     {
-        signal.Generation = Roster.Generation;
-        fabric.SignalAfresh(agent, signal);
+        if (error is not null)
+            engine.Answer(answer, new SessionResponse { Error = error });
+        return error is not null;
     }
 
-    public void Broadcast(SignalRequest signal)
+    private void Start(int number, PendingCall call)
     {
-        foreach (int agent in Roster.Peers)
-            Signal(agent, signal);
+        LocalRank rank = byNumber[number]!;
+        if (TryRefuse(call.Answer, Failure ?? policy.Refusal(call)))
+            return;
+        if (call.Kind != CallKind.Collective)
+        {
+            selector.Select(rank, call).Start();
+            return;
+        }
+        rank.Collectives.Enqueue(call);
+        if (failures.CheckMatch(call.Number, number, call.Signature, call.Counts))
+            policy.OnCall(call.Number);
+        rank.Collectives.LaunchNext();
     }
 
-    public void Report() => fabric.Report(State());
+    private void Handle(int agent, SignalRequest signal)
+    {
+        if (policy.Ignores(agent, signal))
+            return;
+        switch (signal.SignalCase)
+        {
+            case var kind when !PeerSignals.IsWellFormed(signal, agent, membership):
+                failures.Report(Roster.Fault(agent, $"sent a malformed {kind} signal"));
+                break;
+            case SignalCase.Failure or SignalCase.Accusation:
+                Fail(signal.Failure ?? signal.Accusation);
+                break;
+            case SignalCase.Vote:
+                Commit((long)signal.Vote.Revision, (agent, (long)signal.Vote.Launched));
+                break;
+            case SignalCase.Farewell:
+                close.OnFarewell(signal.Farewell);
+                LaunchHeldCalls();
+                break;
+            case SignalCase.FarewellAck:
+                close.OnAck(agent, signal.FarewellAck);
+                break;
+            case SignalCase.Suspicion:
+                diagnosis.Begin(signal.Suspicion);
+                break;
+            case SignalCase.Inquiry:
+                diagnosis.Answer(agent, signal.Inquiry);
+                break;
+            case SignalCase.Testimony:
+                diagnosis.OnAnswer(agent, signal.Testimony);
+                break;
+            default:
+                selector.Receive(agent, signal);
+                break;
+        }
+    }
 
-    public void Wake(SendQueue route) => engine.Wake(route);
+    private void Commit(long revision, (int Agent, long Launched)? vote = null)
+    {
+        if (!cutover.TryCommit(revision, vote))
+            failures.Report(Roster.Fault(Roster.Self, $"was told to cut over to revision {revision}, which it had not prepared"));
+        LaunchHeldCalls();
+    }
 
-    public void Answer(Action<SessionResponse> asker, SessionResponse response) => engine.Answer(asker, response);
+    private void LaunchHeldCalls() => Array.ForEach(ranks, rank => rank.Collectives.LaunchNext());
 
-    public void Finish(ScheduleRun execution) => engine.Finish(execution);
+    private void ReportState() => fabric.Report(Snapshot());
 
-    /// <summary>A rank has finished a collective.</summary>
-    public void Passed()
+    private IEnumerable<RankCall> LocalCalls(long operation) => ranks
+        .Where(rank => !rank.HasLeft || policy.NeedsAllRanks)
+        .Select(rank => history.Describe(operation, rank.Number, rank.Collectives.Called));
+
+    private void Refund(SendQueues queues, int agent, long bytes)
+    {
+        var refund = new FrameHeader { Kind = FrameKind.Refund, Generation = Roster.Generation, Length = bytes };
+        if (!engine.HasEnded)
+            queues.To(agent, cutover.Latest.Transport).AddControl(refund);
+    }
+
+    private void TrimHistory()
     {
         long slowest = long.MaxValue;
-        foreach (LocalRank rank in Ranks)
-            slowest = rank.HasLeft ? slowest : Math.Min(slowest, rank.Finished);
-        Ledger.Passed(slowest);
+        foreach (LocalRank rank in ranks)
+            slowest = rank.HasLeft ? slowest : Math.Min(slowest, rank.Collectives.Finished);
+        if (slowest < long.MaxValue)
+            history.Trim(slowest);
     }
 
-    /// <summary>Ends every call with one error, and passes it on, in case its source cannot reach all agents.</summary>
-    public void Fail(Error error)
+    private void DropUnexpected(LocalRank rank)
     {
-        if (HasEnded)
+        matcher.DropUnexpected(rank.Number);
+        selector.MessageMatcher.DropUnexpected(rank.Number);
+    }
+
+    /// <summary>An unexpected exception may have left the state half changed, so nothing waits for the leader.</summary>
+    private void Crash(Exception fault)
+    {
+        fabric.Log(fault);
+        Fail(Roster.Fault(Roster.Self, Faults.Describe(fault)), isLocal: true);
+    }
+
+    private void Fail(Error error, bool isLocal = false)
+    {
+        if (engine.HasEnded)
             return;
-        (Failure, HasEnded) = (error, true);
-        hasResigned |= Policy is not null && error.Code == ErrorCode.Evicted;
-        Try(() => Broadcast(hasResigned ? new() { Resignation = new() } : new SignalRequest { Failure = error }));
-        EndProtocols();
-        Try(Report);
-        Try(() => Journal.Failed(error));
-        foreach (LocalRank rank in Ranks)
-            Try(() => rank.Fail(error));
-        engine.Answer(_ => fabric.Forget(error), new SessionResponse());
-    }
-
-    /// <summary>Fails at once after an unexpected exception, which may have left the state half changed.</summary>
-    public void Crash(Exception fault)
-    {
-        Log(fault);
-        Resign(Roster.Fault(Roster.Self, Faults.Describe(fault)));
-    }
-
-    /// <inheritdoc cref="IFabric.Log"/>
-    public void Log(Exception fault) => fabric.Log(fault);
-
-    /// <summary>Fails on this agent alone, if the others can go on without it.</summary>
-    public void Resign(Error error)
-    {
-        hasResigned |= Policy is not null && !HasEnded;
-        Fail(error);
-    }
-
-    public void LaunchHeldCalls()
-    {
-        foreach (LocalRank rank in Ranks)
-            rank.LaunchNext();
-    }
-
-    public void EndIfAllClosed()
-    {
-        if (HasEnded || !Ranks.All(rank => rank.IsClosed))
-            return;
-        HasEnded = true;
-        EndProtocols();
-        engine.Answer(_ => fabric.Forget(null), new SessionResponse());
-    }
-
-    private void EndProtocols()
-    {
-        Try(() => protocols?.End());
-        Try(() => Policy?.End());
+        Failure = error;
+        End([
+            () => signals.SendToPeers(policy.OnFailure(error, isLocal)),
+            ReportState,
+            .. ranks.SelectMany(rank => new Action[]
+            {
+                () => rank.Pending(engine.Time.GetTimestamp()).ToList().ForEach(each => rank.Journal.Failed(each, error)),
+                () => rank.Fail(error),
+                () => DropUnexpected(rank),
+            }),
+        ]);
     }
 
     /// <summary>A communicator ends only once, so a step that throws must not keep the others from running.</summary>
-    private void Try(Action step)
+    private void End(params Action[] steps)
     {
-        try
+        engine.End();
+        foreach (Action step in steps.Append(selector.End))
         {
-            step();
+            try
+            {
+                step();
+            }
+            catch (Exception fault)
+            {
+                fabric.Log(fault);
+            }
         }
-        catch (Exception fault)
-        {
-            Log(fault);
-        }
+        engine.Answer(_ => fabric.OnEnded(Failure), new SessionResponse());
     }
-
-    private CommunicatorState State() => new()
-    {
-        Generation = Roster.Generation,
-        Cut = Cutover.Outcome,
-        Prepared = { Cutover.Prepared.Select(revision => (ulong)revision) },
-        Departed = { Ranks.Where(rank => rank.HasLeft).Select(rank => (uint)rank.Number) },
-        Operations = (ulong)Ranks.Max(rank => rank.Finished),
-        Failure = Failure,
-        Stall = Stall,
-        EvictedAgents = { (Policy?.Evicted ?? []).Union(hasResigned ? [(uint)Roster.Self] : []) },
-        Lost = { Policy?.Lost ?? [] },
-    };
 }

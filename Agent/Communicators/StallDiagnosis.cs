@@ -1,150 +1,144 @@
 using Tutti.Agent.Calls;
+using Tutti.Agent.Engine;
 using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 
-/// <summary>Finds out why a collective does not end, by asking every agent what its ranks called.</summary>
-/// <remarks>Suspicions go to one leading agent, so that all ranks get the same verdict.</remarks>
-internal sealed class StallDiagnosis(Communicator communicator)
+/// <summary>Finds out why a collective does not end, by asking every agent what its ranks have called.</summary>
+/// <remarks>
+/// On the wire, a <see cref="Suspicion"/> asks the leading agent for a diagnosis, an <see cref="Inquiry"/> is the
+/// leader's question, and a <see cref="Testimony"/> is an agent's answer.
+/// </remarks>
+/// <param name="engine">The communicator's engine.</param>
+/// <param name="membership">Says which agents can still be asked.</param>
+/// <param name="signals">Carries questions and answers.</param>
+/// <param name="lifecycle">Takes the error, if the diagnosis finds one.</param>
+/// <param name="localCalls">Gives what the local ranks have called as a collective.</param>
+internal sealed class StallDiagnosis(
+    ProgressEngine engine, MembershipView membership, PeerSignals signals, ILifecycle lifecycle,
+    Func<long, IEnumerable<RankCall>> localCalls)
 {
-    /// <summary>
-    /// How long to wait for late callers and silent agents. More calls make plainer who is the odd one out.
-    /// </summary>
-    private static readonly TimeSpan Patience = TimeSpan.FromMilliseconds(500);
+    /// <summary>How long to wait for late ranks and silent agents. More calls show better which is the odd one.</summary>
+    private static readonly TimeSpan Timeout = TimeSpan.FromMilliseconds(500);
 
     private static readonly TimeSpan StallLifetime = TimeSpan.FromSeconds(2);
 
-    private readonly Dictionary<long, Hearing> hearings = [];
-    private readonly Roster roster = communicator.Roster;
+    private readonly Dictionary<long, Diagnosis> open = [];
+    private readonly Roster roster = membership.Roster;
     private (Stall Stall, long When)? latest;
 
     /// <summary>The collective that was lately found waiting for ranks that have not called it.</summary>
     public Stall? Stall =>
-        latest is var (stall, when) && communicator.Time.GetElapsedTime(when) < StallLifetime ? stall : null;
+        latest is var (stall, when) && engine.Time.GetElapsedTime(when) < StallLifetime ? stall : null;
 
-    public void Hear(Suspicion suspicion)
+    public void Begin(Suspicion suspicion)
     {
         long operation = (long)suspicion.Operation;
-        bool isNew = !hearings.TryGetValue(operation, out Hearing? hearing);
-        hearing ??= hearings[operation] = new Hearing(operation, suspicion, communicator.Time.GetTimestamp());
-        if (suspicion.HasExpiredRank && !hearing.Suspicion.HasExpiredRank)
-            hearing.Suspicion = suspicion;
-        foreach (RankCall call in suspicion.Calls)
-            hearing.Note(call);
+        bool isNew = !open.TryGetValue(operation, out Diagnosis? diagnosis);
+        diagnosis ??= open[operation] = new Diagnosis(suspicion, engine.Time.GetTimestamp());
+        if (suspicion.HasExpiredRank && !diagnosis.Suspicion.HasExpiredRank)
+            diagnosis.Suspicion = suspicion;
+        diagnosis.Add(suspicion.Calls);
         if (isNew)
-            Ask(hearing);
+            AskAll(diagnosis);
     }
 
-    public void Answer(int asker, Inquiry inquiry)
-    {
-        var testimony = new Testimony { Operation = inquiry.Operation, Calls = { Testify((long)inquiry.Operation) } };
-        communicator.Signal(asker, new SignalRequest { Testimony = testimony });
-    }
+    public void Answer(int leader, Inquiry inquiry) =>
+        signals.Send(leader, new SignalRequest { Testimony = Testify(inquiry.Operation) });
 
-    public void Hear(int agent, Testimony testimony)
+    public void OnAnswer(int agent, Testimony testimony)
     {
-        if (!hearings.TryGetValue((long)testimony.Operation, out Hearing? hearing))
+        if (!open.TryGetValue((long)testimony.Operation, out Diagnosis? diagnosis))
             return;
-        foreach (RankCall call in testimony.Calls)
-            hearing.Note(call);
-        hearing.Silent.Remove(agent);
-        if (hearing.Silent.Count == 0)
-            Conclude(hearing, isFinal: false);
+        diagnosis.Add(testimony.Calls);
+        diagnosis.Silent.Remove(agent);
+        if (diagnosis.Silent.Count == 0)
+            Conclude(diagnosis, isFinal: false);
     }
 
     public void Tick()
     {
-        foreach (Hearing hearing in hearings.Values.ToArray())
+        foreach (Diagnosis diagnosis in open.Values.ToArray())
         {
-            if (communicator.Time.GetElapsedTime(hearing.Opened) >= Patience)
-                Conclude(hearing, isFinal: true);
-            else if (hearing.Silent.Count == 0)
-                Ask(hearing);
+            if (engine.Time.GetElapsedTime(diagnosis.Began) >= Timeout)
+                Conclude(diagnosis, isFinal: true);
+            else if (diagnosis.Silent.Count == 0)
+                AskAll(diagnosis);
         }
     }
 
-    /// <summary>The best verdict from this agent's own knowledge, for when the leader does not answer.</summary>
-    public Error? JudgeAlone(Suspicion suspicion)
+    /// <summary>The best error that this agent can give by itself, for when the leader does not answer.</summary>
+    public Error DiagnoseAlone(Suspicion suspicion)
     {
-        var hearing = new Hearing((long)suspicion.Operation, suspicion, 0);
-        foreach (RankCall call in suspicion.Calls.Concat(Testify(hearing.Operation)))
-            hearing.Note(call);
-        return Verdict(hearing);
+        var diagnosis = new Diagnosis(suspicion, began: 0);
+        diagnosis.Add(suspicion.Calls.Concat(localCalls(diagnosis.Operation)));
+        return ErrorOf(diagnosis) ?? roster.Fault(roster.Self, "got frames in which one rank made two calls of one number");
     }
 
-    /// <summary>Where failures are tolerated, nobody waits for a rank that has left.</summary>
-    private IEnumerable<RankCall> Testify(long operation) => communicator.Ranks
-        .Where(rank => !rank.HasLeft || communicator.Policy is null)
-        .Select(rank => communicator.Ledger.Testify(operation, rank.Number, rank.Called));
+    private Testimony Testify(ulong operation) => new() { Operation = operation, Calls = { localCalls((long)operation) } };
 
-    private void Ask(Hearing hearing)
+    private void AskAll(Diagnosis diagnosis)
     {
-        foreach (int agent in roster.Peers.Where(communicator.CloseProtocol.HasOpenRanks))
+        ulong operation = diagnosis.Suspicion.Operation;
+        foreach (int agent in roster.Peers.Where(membership.HasOpenRanks))
         {
-            hearing.Silent.Add(agent);
-            communicator.Signal(
-                agent, new SignalRequest { Inquiry = new Inquiry { Operation = (ulong)hearing.Operation } });
+            diagnosis.Silent.Add(agent);
+            signals.Send(agent, new SignalRequest { Inquiry = new Inquiry { Operation = operation } });
         }
-
-        var own = new Testimony { Operation = (ulong)hearing.Operation, Calls = { Testify(hearing.Operation) } };
-        Hear(roster.Self, own);
+        OnAnswer(roster.Self, Testify(operation));
     }
 
-    private void Conclude(Hearing hearing, bool isFinal)
+    private void Conclude(Diagnosis diagnosis, bool isFinal)
     {
-        Culprit[] missing = Missing(hearing);
-        Error? verdict = Verdict(hearing);
-        if (verdict?.Code == ErrorCode.Mismatch && missing.Length > 0 && !isFinal)
+        Culprit[] missing = MissingRanks(diagnosis);
+        Error? error = ErrorOf(diagnosis);
+        if (error?.Code == ErrorCode.Mismatch && missing.Length > 0 && !isFinal)
             return;
 
-        hearings.Remove(hearing.Operation);
-        if (verdict is not null)
+        open.Remove(diagnosis.Operation);
+        Suspicion suspicion = diagnosis.Suspicion;
+        if (error is not null)
         {
-            communicator.Fail(verdict);
+            lifecycle.Fail(error);
         }
-        else if (missing.Length > 0 && !(Stall?.Operation < (ulong)hearing.Operation))
+        else if (missing.Length > 0 && !(Stall?.Operation < suspicion.Operation))
         {
-            var stall = new Stall
-            {
-                Operation = (ulong)hearing.Operation,
-                Call = hearing.Call,
-                Age = hearing.Suspicion.Age,
-            };
+            var stall = new Stall { Operation = suspicion.Operation, Call = diagnosis.Call, Age = suspicion.Age };
             stall.WaitingFor.Add(missing);
-            latest = (stall, communicator.Time.GetTimestamp());
+            latest = (stall, engine.Time.GetTimestamp());
         }
     }
 
-    private Error? Verdict(Hearing hearing)
+    private Error? ErrorOf(Diagnosis diagnosis)
     {
-        Suspicion suspicion = hearing.Suspicion;
-        if (roster.Mismatch(hearing.Operation, hearing.Calls.Values) is { } mismatch)
+        Suspicion suspicion = diagnosis.Suspicion;
+        if (roster.Mismatch(diagnosis.Operation, diagnosis.Calls.Values) is { } mismatch)
             return mismatch;
         if (!suspicion.HasExpiredRank)
             return null;
 
-        Culprit[] culprits = Missing(hearing) is { Length: > 0 } missing
+        Culprit[] culprits = MissingRanks(diagnosis) is { Length: > 0 } missing
             ? missing
             : [.. suspicion.Awaited.DefaultIfEmpty(suspicion.ExpiredRank).Select(rank => roster.Culprit((int)rank))];
         TimeSpan waited = suspicion.Age?.ToTimeSpan() ?? TimeSpan.Zero;
-        return roster.TimedOut(hearing.Operation, hearing.Call, (int)suspicion.ExpiredRank, waited, culprits);
+        return roster.TimedOut(diagnosis.Operation, diagnosis.Call, (int)suspicion.ExpiredRank, waited, culprits);
     }
 
-    private Culprit[] Missing(Hearing hearing) =>
+    private Culprit[] MissingRanks(Diagnosis diagnosis) =>
     [
-        .. hearing.Calls.Values.Where(call => (long)call.Called < hearing.Operation)
+        .. diagnosis.Calls.Values.Where(call => (long)call.Called < diagnosis.Operation)
             .Select(call => roster.Culprit((int)call.Rank, (long)call.Called))
-            .Concat(hearing.Silent.SelectMany(roster.RanksOf)
-                .Where(rank => !hearing.Calls.ContainsKey(rank))
+            .Concat(diagnosis.Silent.SelectMany(roster.RanksOf)
+                .Where(rank => !diagnosis.Calls.ContainsKey(rank))
                 .Select(rank => roster.Culprit(rank)))
             .OrderBy(culprit => culprit.Rank),
     ];
 
-    private sealed class Hearing(long operation, Suspicion suspicion, long opened)
+    private sealed class Diagnosis(Suspicion suspicion, long began)
     {
-        public long Operation => operation;
+        public long Operation => (long)Suspicion.Operation;
 
-        public long Opened => opened;
+        public long Began => began;
 
         public Suspicion Suspicion { get; set; } = suspicion;
 
@@ -158,11 +152,14 @@ internal sealed class StallDiagnosis(Communicator communicator)
                 ? $"{CallSignature.From(known.Signature)}"
                 : "unknown";
 
-        public void Note(RankCall call)
+        public void Add(IEnumerable<RankCall> calls)
         {
-            RankCall? earlier = Calls.GetValueOrDefault((int)call.Rank);
-            if (earlier?.Signature is null || (call.Signature is not null && call.Counts.Count > earlier.Counts.Count))
-                Calls[(int)call.Rank] = call;
+            foreach (RankCall call in calls)
+            {
+                RankCall? known = Calls.GetValueOrDefault((int)call.Rank);
+                if (known?.Signature is null || (call.Signature is not null && call.Counts.Count > known.Counts.Count))
+                    Calls[(int)call.Rank] = call;
+            }
         }
     }
 }

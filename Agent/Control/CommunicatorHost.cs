@@ -1,57 +1,63 @@
-using System.Buffers;
+using Microsoft.Extensions.Logging;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Memory;
+using Tutti.Agent.Operations;
 using Tutti.Agent.Operations.Aggregated.Members;
+using Tutti.Agent.Operations.Aggregated.Streams;
 using Tutti.Agent.Qos;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Transport;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Agent.Transport.Relay;
-using Tutti.Runtime.Security;
 using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Agent.Control;
 
-/// <summary>A peer could not be reached while a plan was being prepared.</summary>
-internal sealed class UnreachablePeerException(Error error) : Exception(error.Message)
-{
-    public Error Error => error;
-}
-
-/// <summary>Joins a communicator to the real links, clock and server.</summary>
+/// <summary>Joins a communicator to the agent's real links, clock and server.</summary>
 internal sealed class CommunicatorHost : IFabric
 {
-    /// <summary>With more agents, data links open in advance only to neighbours in the plan's order.</summary>
-    private const int MostFullyLinked = 32;
+    /// <summary>With more agents than this, data connections open in advance only to neighbours in the plan.</summary>
+    private const int MaxFullyConnected = 32;
 
-    /// <summary>A relay's neighbours know better who is at fault, so a relayed link's loss waits for them.</summary>
-    private static readonly TimeSpan Hearsay = TimeSpan.FromSeconds(2);
+    /// <summary>A relay's neighbours know better who is at fault, so the loss of a relayed link waits for them.</summary>
+    private static readonly TimeSpan RelayedLossDelay = TimeSpan.FromSeconds(2);
 
-    private readonly CommunicatorTable home;
     private readonly Roster roster;
+    private readonly LinkPool pool;
+    private readonly AggregationServices services;
+    private readonly ILogger log;
     private readonly Dictionary<ulong, int> agentOf;
-    private readonly PeerLink?[] links;
     private readonly LinkPath[] paths;
-    private readonly AggregationDriver aggregation;
-    private CommunicatorState? lastNews;
 
-    public CommunicatorHost(CommunicatorTable home, Roster roster, Revision first)
+    // A thread that needs a link waits until all are there, so that the loss of the first can be told to the others.
+    private readonly Lazy<PeerLink?[]> links;
+    private AggregationDriver? aggregation;
+    private CommunicatorState? lastState;
+
+    public CommunicatorHost(Roster roster, Revision first, Tenant tenant, LinkPool pool, AggregationServices services)
     {
-        this.home = home;
-        this.roster = roster;
+        (this.roster, Tenant, this.pool, this.services, log) = (roster, tenant, pool, services, pool.Settings.Log);
         agentOf = roster.Peers.ToDictionary(agent => roster.Agent(agent).Incarnation);
-        links = new PeerLink?[roster.Agents];
         paths = LinkPath.ToAgents(roster, first.Plan.Layout.Adjacency);
-        Tenant = home.Tenants[Identity.TenantOrDefault(roster.Membership.Tenant)];
-        Communicator = new Communicator(roster, first, this);
-        aggregation = new AggregationDriver(Communicator, Tenant, home);
-        home.Tenants.Enter(Tenant, agentOf.Keys);
+        links = new(() => [.. paths.Select((path, agent) => agent == roster.Self ? null : pool.Acquire(path, OnLinkLost))]);
+        Communicator = new Communicator(roster, first, this, parts =>
+        {
+            var selector = new OperationSelector(parts, services);
+            aggregation = selector.Aggregation;
+            return selector;
+        });
     }
 
+    /// <summary>Raised once the communicator has ended on this agent.</summary>
+    public event Action? Ended;
+
     public Communicator Communicator { get; }
+
+    /// <summary>The incarnations of the communicator's other agents.</summary>
+    public IReadOnlyCollection<ulong> Peers => agentOf.Keys;
 
     public bool IsStarted { get; private set; }
 
@@ -63,111 +69,81 @@ internal sealed class CommunicatorHost : IFabric
 
     public int Workers => Environment.ProcessorCount;
 
-    public void Connect()
-    {
-        // Under the lock, so that the loss of an early link waits until all are there to tell.
-        lock (Communicator.Gate)
-        {
-            foreach (int agent in roster.Peers)
-                links[agent] = home.Links.Acquire(paths[agent], Lost);
-        }
-    }
-
     public void Start()
     {
         IsStarted = true;
-        home.Log.Started(roster);
+        log.Started(roster);
     }
 
-    public void Tick()
-    {
-        Communicator.Tick();
-        aggregation.Tick();
-    }
-
-    /// <summary>Reaches the peers and aggregators that a revision needs.</summary>
-    /// <exception cref="UnreachablePeerException">One that is still needed was not reached.</exception>
+    /// <summary>Connects to the peers and aggregators that a revision needs.</summary>
+    /// <exception cref="ReportedException">One that is still needed cannot be reached.</exception>
     public async Task OpenAsync(Revision revision)
     {
-        // A new communicator can do without its aggregators. A running one is better off with the plan that it has.
-        Task<Error?> aggregators = aggregation.OpenAsync(revision);
+        Task<Error?> aggregators = aggregation!.OpenAsync(revision);
         await OpenLinksAsync(revision);
+
+        // A new communicator can do without its aggregators. A running one is better off with the plan that it has.
         if (await aggregators is { } error && IsStarted)
-            throw new UnreachablePeerException(error);
+            throw new ReportedException(error);
     }
 
-    /// <summary>The state, if it has changed since it was last asked for.</summary>
-    public CommunicatorState? News()
+    /// <summary>The communicator's state, if it has changed since the last call.</summary>
+    public CommunicatorState? TakeChangedState()
     {
         CommunicatorState state = Communicator.Snapshot();
-        return state.Stall is null && state.Equals(lastNews) ? null : lastNews = state;
+        return state.Stall is null && state.Equals(lastState) ? null : lastState = state;
     }
 
     /// <exception cref="InvalidDataException">The caller has no part in this communicator.</exception>
-    public void Receive(ulong caller, in FrameHeader header, in ReadOnlySequence<byte> payload) =>
-        Communicator.Receive(Member(caller), header, payload);
+    public int AgentOf(ulong caller) => agentOf.TryGetValue(caller, out int agent)
+        ? agent
+        : throw new InvalidDataException($"The caller is no agent of generation {roster.Generation}.");
 
-    public void Receive(ulong caller, SignalRequest signal)
+    public IFrameLink Link(int agent, TransportKind transport, int stripe) => links.Value[agent]!.For(transport, stripe);
+
+    public void Signal(int agent, SignalRequest signal) => links.Value[agent]!.Signal(signal);
+
+    public void SignalOnNewLink(int agent, SignalRequest signal)
     {
-        if (signal.Aggregation is { } news)
-            aggregation.Receive(Member(caller), news);
-        else
-            Communicator.Receive(Member(caller), signal);
-    }
-
-    public CollectiveOperation? ErrandFor(LocalRank rank, PendingCall operation, Revision revision) =>
-        aggregation.ErrandFor(rank, operation, revision);
-
-    public IFrameLink Link(int agent, TransportKind transport, int stripe) => links[agent]!.For(transport, stripe);
-
-    public void Signal(int agent, SignalRequest signal) => links[agent]!.Signal(signal);
-
-    public void SignalAfresh(int agent, SignalRequest signal)
-    {
-        // A link without users lingers for long enough to deliver it.
+        // A link without users stays open for long enough to deliver the signal.
         Action<PeerLink, string> user = (_, _) => { };
-        PeerLink link = home.Links.Acquire(paths[agent], user);
+        PeerLink link = pool.Acquire(paths[agent], user);
         link.Signal(signal);
-        home.Links.Release(link, user);
+        pool.Release(link, user);
     }
 
-    public void Report(CommunicatorState state) => home.Server.Send(new AttachRequest { State = state });
+    public void Report(CommunicatorState state) => services.Report(new AttachRequest { State = state });
 
-    public void Log(Exception fault) => home.Log.Fault($"communicator '{roster.Name}'", fault);
+    public void Log(Exception fault) => log.Fault($"communicator '{roster.Name}'", fault);
 
-    public void Post(Action work) =>
-        ThreadPool.UnsafeQueueUserWorkItem(static work => work(), work, preferLocal: false);
+    public void Post(Action work) => ThreadPool.UnsafeQueueUserWorkItem(static work => work(), work, preferLocal: false);
 
-    public void Forget(Error? failure)
+    public void OnEnded(Error? failure)
     {
-        home.Collector.Retire(Communicator);
-        home.Remove(roster.Generation);
-        aggregation.Tick();
-        home.Tenants.Leave(Tenant, agentOf.Keys);
-        foreach (PeerLink link in links.OfType<PeerLink>())
-            home.Links.Release(link, Lost);
+        Ended?.Invoke();
+        foreach (PeerLink link in links.Value.OfType<PeerLink>())
+            pool.Release(link, OnLinkLost);
         if (failure is null)
-            home.Log.Closed(roster);
+            log.Closed(roster);
         else
-            home.Log.Failed(roster, failure);
+            log.Failed(roster, failure);
     }
 
     private Task OpenLinksAsync(Revision revision)
     {
         int[] order = [.. revision.Plan.Layout.Order.Select(roster.AgentOf)];
-        HashSet<int> neighbours = [.. Enumerable.Range(0, order.Length).Where(place => order[place] == roster.Self)
-            .SelectMany(place =>
-                new[] { order[(place + 1) % order.Length], order[(place + order.Length - 1) % order.Length] })];
+        HashSet<int> neighbours = [.. Enumerable.Range(0, order.Length).Where(index => order[index] == roster.Self)
+            .SelectMany(index => new[] { index + 1, index + order.Length - 1 }, (_, index) => order[index % order.Length])];
         return Task.WhenAll(roster.Peers.Select(async agent =>
         {
             try
             {
-                bool opensNow = roster.Agents <= MostFullyLinked || neighbours.Contains(agent) || paths[agent].IsRelayed;
-                await links[agent]!.OpenAsync(opensNow ? revision.Transport : null);
+                bool opensNow = roster.Agents <= MaxFullyConnected || neighbours.Contains(agent) || paths[agent].IsRelayed;
+                await links.Value[agent]!.OpenAsync(opensNow ? revision.Transport : null);
             }
             catch (IOException error) when (!IsStarted)
             {
-                throw new UnreachablePeerException(roster.Unreachable(agent, error.Message));
+                throw new ReportedException(roster.Unreachable(agent, error.Message));
             }
             catch (IOException)
             {
@@ -176,23 +152,19 @@ internal sealed class CommunicatorHost : IFabric
         }));
     }
 
-    private int Member(ulong caller) => agentOf.TryGetValue(caller, out int agent)
-        ? agent
-        : throw new InvalidDataException($"The caller is no agent of generation {roster.Generation}.");
-
-    private void Lost(PeerLink link, string cause)
+    private void OnLinkLost(PeerLink link, string cause)
     {
         // A link that never opened makes this agent refuse the communicator, with a better error.
         if (link is { WasOpen: true, Path.IsRelayed: true })
-            home.Log.Observe("the loss of a relayed link", LoseLaterAsync(link, cause));
+            log.Observe("the loss of a relayed link", LoseLaterAsync(link, cause));
         else if (link.WasOpen)
-            Communicator.LoseAgent(agentOf[link.Peer.Incarnation], cause);
+            Communicator.LoseLink(agentOf[link.Peer.Incarnation], cause);
     }
 
     private async Task LoseLaterAsync(PeerLink link, string cause)
     {
-        await Task.Delay(Hearsay);
+        await Task.Delay(RelayedLossDelay);
         string relays = Roster.Some(link.Path.Hops[..^1].Select(relay => $"'{relay.Name}'"), ", ");
-        Communicator.LoseAgent(agentOf[link.Peer.Incarnation], $"(relayed by {relays}) {cause}");
+        Communicator.LoseLink(agentOf[link.Peer.Incarnation], $"(relayed by {relays}) {cause}");
     }
 }

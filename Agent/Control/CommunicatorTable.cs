@@ -1,63 +1,68 @@
+using System.Buffers;
 using System.Collections.Concurrent;
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Calls;
-using Tutti.Agent.Calls.Operators;
-using Tutti.Agent.Operations.Aggregated.Aggregators;
+using Tutti.Agent.Communicators;
+using Tutti.Agent.Operations.Aggregated.Streams;
 using Tutti.Agent.Qos;
 using Tutti.Agent.Transport;
+using Tutti.Agent.Transport.Frames;
+using Tutti.Runtime.Security;
 using Tutti.V1;
 
 namespace Tutti.Agent.Control;
 
 /// <summary>The communicators that this agent holds, by generation.</summary>
-internal sealed class CommunicatorTable(
-    ulong incarnation, LinkPool links, TenantTable tenants, ServerLink server, ILogger log)
+internal sealed class CommunicatorTable(LinkPool links, TenantTable tenants, AggregationServices services) : IPeerReceiver
 {
     private readonly ConcurrentDictionary<ulong, CommunicatorHost> byGeneration = [];
 
+    /// <summary>Raised for a communicator that has ended, just before it is removed.</summary>
+    public event Action<Communicator>? Ended;
+
     public int Count => byGeneration.Count;
 
-    public IEnumerable<CommunicatorHost> Started =>
-        byGeneration.Select(entry => entry.Value).Where(resident => resident.IsStarted);
-
-    public LinkPool Links => links;
-
-    public TenantTable Tenants => tenants;
-
-    public ServerLink Server => server;
-
-    public ILogger Log => log;
-
-    public OperatorTable Operators { get; init; } = OperatorTable.Empty;
-
-    /// <summary>Set if this agent is one, and then it holds no communicators.</summary>
-    public Aggregator? Aggregator { get; init; }
-
-    public TelemetryCollector Collector => field ??= new TelemetryCollector(this);
+    public IEnumerable<CommunicatorHost> Started => byGeneration.Select(entry => entry.Value).Where(host => host.IsStarted);
 
     public CommunicatorHost? Find(ulong generation) =>
-        byGeneration.TryGetValue(generation, out CommunicatorHost? resident) ? resident : null;
+        byGeneration.TryGetValue(generation, out CommunicatorHost? host) ? host : null;
 
     public CommunicatorHost Add(Membership membership, Revision first)
     {
-        int self = membership.Agents.Index().Single(agent => agent.Item.Incarnation == incarnation).Index;
-        var resident = new CommunicatorHost(this, new Roster(membership, self), first);
-        byGeneration[membership.Generation] = resident;
-        resident.Connect();
-        return resident;
+        int self = membership.Agents.Index().Single(agent => agent.Item.Incarnation == links.Settings.Incarnation).Index;
+        Tenant tenant = tenants[Identity.TenantOrDefault(membership.Tenant)];
+        var host = new CommunicatorHost(new Roster(membership, self), first, tenant, links, services);
+        tenants.Enter(tenant, host.Peers);
+        host.Ended += () =>
+        {
+            Ended?.Invoke(host.Communicator);
+            byGeneration.TryRemove(membership.Generation, out _);
+            tenants.Leave(tenant, host.Peers);
+        };
+        return byGeneration[membership.Generation] = host;
     }
 
-    public void Remove(ulong generation) => byGeneration.TryRemove(generation, out _);
+    // A communicator that has ended here may still get frames and signals, which mean nothing any more.
+    public void Receive(ulong caller, in FrameHeader header, in ReadOnlySequence<byte> payload)
+    {
+        if (Find(header.Generation) is { } host)
+            host.Communicator.Receive(host.AgentOf(caller), header, payload);
+    }
+
+    public void Receive(ulong caller, SignalRequest signal)
+    {
+        if (Find(signal.Generation) is { } host)
+            host.Communicator.Receive(host.AgentOf(caller), signal);
+    }
 
     public void Tick()
     {
-        foreach ((_, CommunicatorHost resident) in byGeneration)
-            resident.Tick();
+        foreach ((_, CommunicatorHost host) in byGeneration)
+            host.Communicator.Tick();
     }
 
     public void StopAll()
     {
-        foreach ((_, CommunicatorHost resident) in byGeneration)
-            resident.Communicator.Stop();
+        foreach ((_, CommunicatorHost host) in byGeneration)
+            host.Communicator.Stop();
     }
 }

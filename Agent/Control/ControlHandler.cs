@@ -1,58 +1,64 @@
+using Microsoft.Extensions.Logging;
 using Tutti.Agent.Calls;
-using Tutti.Agent.Communicators;
+using Tutti.Agent.Operations.Aggregated.Aggregators;
+using Tutti.Agent.Qos;
 using Tutti.Agent.Sessions;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Transport;
 using Tutti.Agent.Transport.Probing;
-using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 
 namespace Tutti.Agent.Control;
 
-/// <summary>Carries out what the server says, one order at a time, and says how things stand.</summary>
-internal sealed class ControlHandler(ServerLink server, PendingJoins joins, CommunicatorTable communicators, LinkPool links, Credentials toPeers)
+/// <summary>Carries out the server's commands one at a time, and gathers what the agent reports to the server.</summary>
+internal sealed class ControlHandler(
+    Action<AttachRequest> report, PendingJoins joins, CommunicatorTable communicators, LinkPool links, TenantTable tenants,
+    TraceArchive traces, Aggregator? aggregator)
 {
-    // Formed, and waiting to be started or failed.
-    private readonly Dictionary<ulong, (CommunicatorHost? Resident, ulong[] Tickets)> forming = [];
+    private readonly ILogger log = links.Settings.Log;
 
-    public ulong TenancyRevision => communicators.Tenants.Revision;
+    // The communicators that have formed, and wait for the server to start or fail them.
+    private readonly Dictionary<ulong, (CommunicatorHost? Host, ulong[] Tickets)> forming = [];
 
-    public AggregatorOffer? Offer() => communicators.Aggregator?.Offer();
-
-    public IEnumerable<CommunicatorState> States() =>
-        communicators.Started.Select(resident => resident.Communicator.Snapshot());
+    /// <summary>What a server that knows nothing of this agent needs to know.</summary>
+    public Register Registration() => new()
+    {
+        Communicators = { communicators.Started.Select(host => host.Communicator.Snapshot()) },
+        TenancyRevision = tenants.Revision,
+        Aggregator = aggregator?.Offer(),
+    };
 
     public Heartbeat Heartbeat() => new()
     {
-        Communicators = { communicators.Started.Select(resident => resident.News()).OfType<CommunicatorState>() },
+        Communicators = { communicators.Started.Select(host => host.TakeChangedState()).OfType<CommunicatorState>() },
         Links = { links.ReadLoads() },
-        Loads = { communicators.Started.Select(each => Workload.Read(each.Communicator)).OfType<CommunicatorLoad>() },
-        Tenants = { communicators.Tenants.ReadUsage() },
-        Aggregator = communicators.Aggregator?.ReadLoad(),
+        Loads = { communicators.Started.Select(host => host.Communicator.Telemetry.TakeLoad()).OfType<CommunicatorLoad>() },
+        Tenants = { tenants.ReadUsage() },
+        Aggregator = aggregator?.ReadLoad(),
     };
 
-    public void Attached() => joins.Attached();
+    public void OnAttached() => joins.OnAttached();
 
-    /// <summary>The joins are repeated later. Peers that were told to start must not wait for this agent.</summary>
-    public void Detached()
+    /// <summary>Joins are repeated later. Peers that were told to start must not wait for this agent.</summary>
+    public void OnDetached()
     {
-        joins.Detached();
-        foreach (Communicator abandoned in
-            forming.Values.Select(entry => entry.Resident?.Communicator).OfType<Communicator>())
-            abandoned.Abort(abandoned.Roster.NeverStarted());
+        joins.OnDetached();
+        foreach ((CommunicatorHost? host, _) in forming.Values)
+            host?.Communicator.Abort(host.Communicator.Roster.NeverStarted());
         forming.Clear();
     }
 
-    public void Obey(AttachResponse order)
+    public void Handle(AttachResponse command)
     {
-        switch (order)
+        switch (command)
         {
             case { JoinRefused: { } refused }:
-                joins.Take(refused.Ticket)?.Refuse(refused.Error);
+                joins.Take(refused.Ticket)?.OnRefused(refused.Error);
                 break;
             case { Form: { } form }:
-                Form(form);
+                forming[form.Membership.Generation] = (null, [.. form.Tickets]);
+                log.Observe("answering for a plan", AnswerAsync(form.Membership.Generation, form.Plan, () => Form(form)));
                 break;
             case { Start: { } start }:
                 Start(start.Generation);
@@ -61,7 +67,7 @@ internal sealed class ControlHandler(ServerLink server, PendingJoins joins, Comm
                 Fail(fail.Generation, fail.Error);
                 break;
             case { Prepare: { } prepare }:
-                Answer(prepare.Generation, prepare.Plan, () => Prepare(prepare));
+                log.Observe("answering for a plan", AnswerAsync(prepare.Generation, prepare.Plan, () => Prepare(prepare)));
                 break;
             case { Cut: { } cut }:
                 communicators.Find(cut.Generation)?.Communicator.Cut((long)cut.Revision);
@@ -69,51 +75,43 @@ internal sealed class ControlHandler(ServerLink server, PendingJoins joins, Comm
             case { Drop: { } drop }:
                 communicators.Find(drop.Generation)?.Communicator.Drop((long)drop.Revision);
                 break;
-            case { Reserve: { } reserve } when communicators.Aggregator is { } aggregator:
-                server.Send(new AttachRequest { Prepared = aggregator.Reserve(reserve) });
+            case { Reserve: { } reserve } when aggregator is not null:
+                report(new AttachRequest { Prepared = aggregator.Reserve(reserve) });
                 break;
             case { Release.Reservation: { } reservation }:
-                communicators.Aggregator?.Release(reservation);
+                aggregator?.Release(reservation);
                 break;
             case { Trace: { } trace }:
-                communicators.Log.Observe("a trace", Task.Run(
-                    () => server.Send(new AttachRequest { Trace = communicators.Collector.Archive.Report(trace) })));
+                log.Observe("a trace", Task.Run(() => report(new AttachRequest { Trace = traces.Report(trace) })));
                 break;
             case { Tenancy: { } tenancy }:
-                communicators.Tenants.Apply(tenancy);
+                tenants.Apply(tenancy);
                 break;
             case { Probe: { } probe }:
-                communicators.Log.Observe("a probe", Task.Run(async () => server.Send(
-                    new() { ProbeResult = await Prober.MeasureAsync(probe, toPeers, communicators.Log, default) })));
+                log.Observe("a probe", Task.Run(async () => report(
+                    new() { ProbeResult = await Prober.MeasureAsync(probe, links.Settings.Credentials, log, default) })));
                 break;
         }
     }
 
-    private void Form(Form form)
+    private Task Form(Form form)
     {
-        ulong generation = form.Membership.Generation;
-        forming[generation] = (null, [.. form.Tickets]);
-        Answer(generation, form.Plan, () =>
-        {
-            Revision first = Revision.From(form.Plan, form.Membership.AgentOfRank.Count);
-            CommunicatorHost resident = communicators.Add(form.Membership, first);
-            forming[generation] = (resident, [.. form.Tickets]);
-            return resident.OpenAsync(first);
-        });
+        var first = Revision.From(form.Plan, form.Membership.AgentOfRank.Count);
+        CommunicatorHost host = communicators.Add(form.Membership, first);
+        forming[form.Membership.Generation] = (host, [.. form.Tickets]);
+        return host.OpenAsync(first);
     }
 
     private Task Prepare(Prepare prepare)
     {
-        if (communicators.Find(prepare.Generation) is not { } resident)
+        if (communicators.Find(prepare.Generation) is not { } host)
             return Task.CompletedTask;
-        var revision = Revision.From(prepare.Plan, resident.Communicator.Roster.Size);
-        resident.Communicator.Prepare(revision);
-        return resident.OpenAsync(revision);
+        var revision = Revision.From(prepare.Plan, host.Communicator.Roster.Size);
+        host.Communicator.Prepare(revision);
+        return host.OpenAsync(revision);
     }
 
-    private void Answer(ulong generation, V1.Plan plan, Func<Task> prepare) =>
-        communicators.Log.Observe("answering for a plan", AnswerAsync(generation, plan, prepare));
-
+    /// <summary>Tells the server whether this agent can run a plan.</summary>
     private async Task AnswerAsync(ulong generation, V1.Plan plan, Func<Task> prepare)
     {
         DateTimeOffset since = DateTimeOffset.UtcNow;
@@ -122,13 +120,13 @@ internal sealed class ControlHandler(ServerLink server, PendingJoins joins, Comm
         {
             await prepare();
         }
-        catch (UnreachablePeerException unreachable)
+        catch (ReportedException refusal)
         {
-            prepared.Refusal = unreachable.Error;
+            prepared.Refusal = refusal.Error;
         }
         catch (Exception error)
         {
-            communicators.Log.IfUnexpected("preparing a plan", error);
+            log.IfUnexpected("preparing a plan", error);
             prepared.Refusal = new Error
             {
                 Code = ErrorCode.Internal,
@@ -136,37 +134,33 @@ internal sealed class ControlHandler(ServerLink server, PendingJoins joins, Comm
                     "Run the same version of Tutti everywhere.",
             };
         }
-
-        server.Send(new AttachRequest { Prepared = prepared });
-        if (communicators.Find(generation) is { } resident)
-            AgentSpans.Prepared(resident.Communicator.Roster, prepared, since);
+        report(new AttachRequest { Prepared = prepared });
+        if (communicators.Find(generation) is { } host)
+            AgentSpans.Prepared(host.Communicator.Roster, prepared, since);
     }
 
     private void Start(ulong generation)
     {
-        if (!forming.Remove(generation, out (CommunicatorHost? Resident, ulong[] Tickets) entry)
-            || entry.Resident is not { } resident)
+        if (!forming.Remove(generation, out (CommunicatorHost? Host, ulong[] Tickets) entry) || entry.Host is not { } host)
             return;
-
-        resident.Start();
-        Communicator communicator = resident.Communicator;
-        Dictionary<int, IJoiningRank> applicants =
+        host.Start();
+        Dictionary<int, IJoiningRank> waiting =
             entry.Tickets.Select(joins.Take).OfType<IJoiningRank>().ToDictionary(each => each.Rank);
-        foreach (LocalRank rank in communicator.Ranks)
+        foreach (int rank in host.Communicator.Roster.LocalRanks)
         {
-            if (applicants.TryGetValue(rank.Number, out IJoiningRank? applicant))
-                applicant.Admit(communicator);
+            if (waiting.TryGetValue(rank, out IJoiningRank? joining))
+                joining.OnJoined(host.Communicator);
             else
-                communicator.Lose(rank.Number);
+                host.Communicator.LoseProgram(rank);
         }
     }
 
     private void Fail(ulong generation, Error error)
     {
         communicators.Find(generation)?.Communicator.Abort(error);
-        if (!forming.Remove(generation, out (CommunicatorHost? Resident, ulong[] Tickets) entry))
+        if (!forming.Remove(generation, out (CommunicatorHost? Host, ulong[] Tickets) entry))
             return;
         foreach (ulong ticket in entry.Tickets)
-            joins.Take(ticket)?.Refuse(error);
+            joins.Take(ticket)?.OnRefused(error);
     }
 }

@@ -8,7 +8,7 @@ namespace Tutti.Agent.Control;
 internal sealed class LinkTraffic(LinkPool links)
 {
     /// <summary>Embedded agents come and go under ever new names, so later peers share one label.</summary>
-    private const int MostPeersNamed = 256;
+    private const int MaxPeersNamed = 256;
 
     private readonly HashSet<string> named = [];
     private readonly ConditionalWeakTable<PeerLink, StrongBox<(long Bytes, TimeSpan Busy)>> counted = [];
@@ -19,11 +19,11 @@ internal sealed class LinkTraffic(LinkPool links)
             return;
         foreach (PeerLink link in links.All())
         {
-            (long Bytes, TimeSpan Busy) total = link.Sent;
+            (long Bytes, TimeSpan Busy) total = link.Meter.Total;
             ref (long Bytes, TimeSpan Busy) earlier = ref counted.GetValue(link, _ => new()).Value;
             if (total == earlier)
                 continue;
-            if (named.Count < MostPeersNamed)
+            if (named.Count < MaxPeersNamed)
                 named.Add(link.Peer.Name);
             KeyValuePair<string, object?> peer = new("peer", named.Contains(link.Peer.Name) ? link.Peer.Name : "other");
             AgentMetrics.LinkSent.Add(total.Bytes - earlier.Bytes, peer);

@@ -5,7 +5,6 @@ using System.Threading.Channels;
 using Grpc.Core;
 using Grpc.Net.Client;
 using Microsoft.Extensions.Logging;
-using Tutti.Agent.Hosting;
 using Tutti.Agent.Telemetry;
 using Tutti.Hosting;
 using Tutti.Runtime.Networking;
@@ -16,12 +15,14 @@ using AttachCall = Grpc.Core.AsyncDuplexStreamingCall<Tutti.V1.AttachRequest, Tu
 namespace Tutti.Agent.Control;
 
 /// <summary>The agent's standing connection to the server. When it breaks, it connects and registers again.</summary>
-internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurity security, ILogger log) : IAsyncDisposable
+internal sealed class ServerLink(
+    Uri address, AgentOptions options, Credentials credentials, Func<Grants?, bool> tryAcceptTokens, ILogger log)
+    : IAsyncDisposable
 {
     /// <summary>Room for a plan that carries every schedule file of the server.</summary>
-    private const int LargestOrder = 80 << 20;
+    private const int MaxCommandBytes = 80 << 20;
 
-    private const int MostQueued = 1 << 17;
+    private const int MaxQueued = 1 << 17;
 
     private readonly CancellationTokenSource stopping = new();
     private readonly TaskCompletionSource stopped = new(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -31,10 +32,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
     private bool listensOnWildcard;
     private volatile bool isServerRemote;
 
-    public string Server => Address.Format(address);
-
-    /// <summary>Gets the tokens that the server sends.</summary>
-    public AgentSecurity Security => security;
+    public string Name => Address.Format(address);
 
     public Task Stopped => stopped.Task;
 
@@ -104,7 +102,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
         address.Equals(IPAddress.Any) || address.Equals(IPAddress.IPv6Any);
 
     private IOException Unreachable(string cause) =>
-        new($"The server at {Server} cannot be reached: {cause}. Start it with 'tutti server', or correct --server.");
+        new($"The server at {Name} cannot be reached: {cause}. Start it with 'tutti server', or correct --server.");
 
     /// <summary>All waits at the start share one limit. Each gets a second at least.</summary>
     private TimeSpan StartTimeLeft()
@@ -151,7 +149,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
                 log.Guard("leaving the server", () =>
                 {
                     stream.Dispose();
-                    handler.Detached();
+                    handler.OnDetached();
                     if (!Stopped.IsCompleted)
                         log.ServerLost(cause);
                 });
@@ -208,21 +206,15 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
                 };
 
                 // Reports queue from now on, so that none falls between the registration and the stream.
-                ControlStream stream = current = new ControlStream(security.ToServer.Open(address, http, LargestOrder));
+                ControlStream stream = current = new ControlStream(credentials.Open(address, http, MaxCommandBytes));
                 try
                 {
-                    var register = new Register
-                    {
-                        Agent = self,
-                        Labels = { options.Labels.ToDictionary() },
-                        Communicators = { handler.States() },
-                        LinkBytesPerSecond = options.LinkBytesPerSecond ?? 0,
-                        TenancyRevision = handler.TenancyRevision,
-                        Aggregator = handler.Offer(),
-                    };
-                    Follow((await stream.RegisterAsync(register).WaitAsync(token)).Grants);
-                    log.Registered(self.Name, self.Address, Server);
-                    handler.Attached();
+                    Register register = handler.Registration();
+                    (register.Agent, register.LinkBytesPerSecond) = (self, options.LinkBytesPerSecond ?? 0);
+                    register.Labels.Add(options.Labels.ToDictionary());
+                    AcceptTokens((await stream.RegisterAsync(register).WaitAsync(token)).Grants);
+                    log.Registered(self.Name, self.Address, Name);
+                    handler.OnAttached();
                     return stream;
                 }
                 catch (Exception error)
@@ -231,19 +223,19 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
                     stream.Dispose();
                     if (Connector.RefusalCode(error) is not null)
                         throw new DeniedException(
-                            $"The server at {Server} cannot be used: {Connector.Explain(error)}.");
+                            $"The server at {Name} cannot be used: {Connector.Explain(error)}.");
                     throw;
                 }
             },
             limit,
             cancellation);
 
-    private void Follow(Grants? grants)
+    private void AcceptTokens(Grants? grants)
     {
-        if (!security.TryFollow(grants))
+        if (!tryAcceptTokens(grants))
         {
             throw new DeniedException(
-                $"The server at {Server} has no tokens, so this agent would be open to other hosts. Give the " +
+                $"The server at {Name} has no tokens, so this agent would be open to other hosts. Give the " +
                 "server --tokens, listen on 127.0.0.1 or, if you trust everyone on the network, add --insecure.");
         }
     }
@@ -251,7 +243,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
     private async Task<string> ServeAsync(ControlStream stream, ControlHandler handler)
     {
         using var silence = CancellationTokenSource.CreateLinkedTokenSource(stopping.Token);
-        using var beat = new Timer(_ => Beat(handler), null, 1000, 1000);
+        using var beat = new Timer(_ => SendHeartbeat(handler), null, 1000, 1000);
         _ = stream.WriteAllAsync(log);
         try
         {
@@ -260,11 +252,11 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
                 silence.CancelAfter(options.HeartbeatLimit + TimeSpan.FromSeconds(1));
                 if (!await stream.Call.ResponseStream.MoveNext(silence.Token))
                     return "it ended the connection";
-                AttachResponse order = stream.Call.ResponseStream.Current;
-                if (order.Grants is not null)
-                    Follow(order.Grants);
+                AttachResponse command = stream.Call.ResponseStream.Current;
+                if (command.Grants is not null)
+                    AcceptTokens(command.Grants);
                 else
-                    handler.Obey(order);
+                    handler.Handle(command);
             }
         }
         catch (Exception error)
@@ -277,7 +269,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
     }
 
     /// <summary>A heartbeat whose news cannot be gathered still shows that the agent lives.</summary>
-    private void Beat(ControlHandler handler)
+    private void SendHeartbeat(ControlHandler handler)
     {
         var heartbeat = new Heartbeat();
         log.Guard("a heartbeat", () => heartbeat = handler.Heartbeat());
@@ -300,7 +292,7 @@ internal sealed class ServerLink(Uri address, AgentOptions options, AgentSecurit
 
         public AttachCall Call { get; }
 
-        public Channel<AttachRequest> Reports { get; } = Channel.CreateBounded<AttachRequest>(MostQueued);
+        public Channel<AttachRequest> Reports { get; } = Channel.CreateBounded<AttachRequest>(MaxQueued);
 
         public async Task<Registered> RegisterAsync(Register register)
         {

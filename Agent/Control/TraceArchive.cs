@@ -5,25 +5,16 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Control;
 
-/// <summary>Gives the server the latest operations of running communicators, and of those that ended lately.</summary>
-internal sealed class TraceArchive(CommunicatorTable communicators)
+/// <summary>Gives the server the latest calls of running communicators, and of those that have ended lately.</summary>
+internal sealed class TraceArchive
 {
-    private const int MostEndedRanks = 256;
+    private const int MaxEndedRanks = 256;
 
     private readonly Lock gate = new();
     private readonly Queue<(ulong Generation, RankHistory History)> ended = new();
+    private readonly CommunicatorTable communicators;
 
-    /// <summary>Its histories change no more, and are all that is kept of it.</summary>
-    public void Keep(Communicator communicator)
-    {
-        lock (gate)
-        {
-            foreach (LocalRank rank in communicator.Ranks)
-                ended.Enqueue((communicator.Roster.Generation, rank.History));
-            while (ended.Count > MostEndedRanks)
-                ended.Dequeue();
-        }
-    }
+    public TraceArchive(CommunicatorTable communicators) => (this.communicators = communicators).Ended += Keep;
 
     public TraceReport Report(TraceOrder order)
     {
@@ -32,45 +23,39 @@ internal sealed class TraceArchive(CommunicatorTable communicators)
         var report = new TraceReport { Id = order.Id, Time = utc.ToTimestamp() };
         foreach (ulong generation in order.Generations)
         {
-            Copy[] copies = communicators.Find(generation) is { } resident
-                ? OfRunning(resident.Communicator, order.Last)
-                : OfEnded(generation, order.Last);
-            report.Ranks.Add(copies.Select(copy => new RankTrace
+            RankRecords[] ranks =
+                communicators.Find(generation)?.Communicator.Telemetry.Latest(order.Last) ?? OfEnded(generation, order.Last);
+            report.Ranks.Add(ranks.Select(records => new RankTrace
             {
                 Generation = generation,
-                Rank = (uint)copy.Rank,
+                Rank = (uint)records.Rank,
                 Operations =
                 {
-                    copy.Past.Select(record => record.ToWire(time, now, isPending: false)),
-                    copy.Pending.Select(record => record.ToWire(time, now, isPending: true)),
+                    records.Ended.Select(record => record.ToWire(time, now, isPending: false)),
+                    records.Pending.Select(record => record.ToWire(time, now, isPending: true)),
                 },
             }));
         }
-
         return report;
     }
 
-    private static Copy[] OfRunning(Communicator communicator, long last)
+    private void Keep(Communicator communicator)
     {
-        lock (communicator.Gate)
+        lock (gate)
         {
-            return Array.ConvertAll(communicator.Ranks, rank =>
-            {
-                OperationRecord[] pending =
-                    [.. communicator.Journal.Pending(rank).Take((int)Math.Min(last, RankHistory.Capacity))];
-                return new Copy(rank.Number, rank.History.Latest(last - pending.Length), pending);
-            });
+            foreach (RankHistory history in communicator.Telemetry.Histories)
+                ended.Enqueue((communicator.Roster.Generation, history));
+            while (ended.Count > MaxEndedRanks)
+                ended.Dequeue();
         }
     }
 
-    private Copy[] OfEnded(ulong generation, long last)
+    private RankRecords[] OfEnded(ulong generation, long count)
     {
         lock (gate)
         {
             return [.. ended.Where(entry => entry.Generation == generation)
-                .Select(entry => new Copy(entry.History.Rank, entry.History.Latest(last), []))];
+                .Select(entry => new RankRecords(entry.History.Rank, entry.History.Latest(count), []))];
         }
     }
-
-    private sealed record Copy(int Rank, OperationRecord[] Past, OperationRecord[] Pending);
 }

@@ -34,7 +34,7 @@ internal sealed class EmbeddedConnection : Connection
             pending.Add(request.Message.Id = ++lastId, request);
         if (!session.TryHandle(request.Message, request.Input.Bytes, request.Output.Bytes))
             Take(request.Message.Id).Fail(DisposedError());
-        poller.Rouse();
+        poller.EnsurePolling();
     }
 
     public override bool Poll() => poller.Poll();
@@ -49,11 +49,11 @@ internal sealed class EmbeddedConnection : Connection
 
     protected override bool TryBeginSpin()
     {
-        poller.BeginWatch();
+        poller.BeginCallerPolling();
         return true;
     }
 
-    protected override void EndSpin(bool answered) => poller.EndWatch(answered);
+    protected override void EndSpin(bool answered) => poller.EndCallerPolling(answered);
 
     private void Receive(SessionResponse response, Lease payload, Action sent)
     {

@@ -13,11 +13,11 @@ internal readonly record struct CallBuffers(Kernel Kernel, RawSpan Input, RawSpa
 
     public int Ranks { get; init; }
 
-    /// <summary>How many inputs make up this rank's result.</summary>
+    /// <summary>The number of inputs in this rank's result.</summary>
     public int Contributors { get; init; }
 
     /// <summary>The adjacent elements of a region from a position on, up to a count.</summary>
-    public Span<byte> Run(Region region, long position, long count)
+    public Span<byte> Slice(Region region, long position, long count)
     {
         Extent run = region.RunAt(position);
         count = Math.Min(count, run.Count);
@@ -34,49 +34,37 @@ internal readonly record struct CallBuffers(Kernel Kernel, RawSpan Input, RawSpa
         }).Span;
     }
 
-    /// <summary>Copies part of a send's message out.</summary>
-    public void Read(Step step, long position, Span<byte> message)
-    {
-        while (!message.IsEmpty)
-        {
-            Span<byte> run = Run(step.Source, position, message.Length / Kernel.AccumulatorSize);
-            run.CopyTo(message);
-            message = message[run.Length..];
-            position += run.Length / Kernel.AccumulatorSize;
-        }
-    }
-
     /// <summary>Stores or reduces whole elements of a receive's message.</summary>
-    public void Land(Step step, long position, ReadOnlySpan<byte> message)
+    public void Store(Step step, long position, ReadOnlySpan<byte> message)
     {
         while (!message.IsEmpty)
         {
             long count = Adjacent(step, position, message.Length / Kernel.AccumulatorSize);
-            Span<byte> target = Run(step.Target, position, count);
+            Span<byte> target = Slice(step.Target, position, count);
             ReadOnlySpan<byte> part = message[..target.Length];
             if (step.Kind == StepKind.Receive)
                 part.CopyTo(target);
             else if (step.Side == OperandSide.Right)
-                Kernel.Combine(Run(step.Source, position, count), part, target);
+                Kernel.Combine(Slice(step.Source, position, count), part, target);
             else
-                Kernel.Combine(part, Run(step.Source, position, count), target);
+                Kernel.Combine(part, Slice(step.Source, position, count), target);
             message = message[part.Length..];
             position += count;
         }
     }
 
-    /// <summary>Does part of a step that needs no other rank.</summary>
-    public void Work(Step step, long position, long count)
+    /// <summary>Does part of a local step, which needs no other rank.</summary>
+    public void Compute(Step step, long position, long count)
     {
         for (long end = position + count; position < end; position += count)
         {
             count = Adjacent(step, position, end - position);
-            Span<byte> source = step.Kind == StepKind.Clear ? [] : Run(step.Source, position, count);
-            Span<byte> target = Run(step.Target, position, count);
+            Span<byte> source = step.Kind == StepKind.Clear ? [] : Slice(step.Source, position, count);
+            Span<byte> target = Slice(step.Target, position, count);
             switch (step.Kind)
             {
                 case StepKind.Reduce:
-                    Kernel.Combine(source, Run(step.Operand, position, count), target);
+                    Kernel.Combine(source, Slice(step.Operand, position, count), target);
                     break;
                 case StepKind.Prepare:
                     Kernel.Prepare(source, target, Scale, Ranks);

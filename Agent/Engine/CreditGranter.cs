@@ -1,31 +1,27 @@
-using Tutti.Agent.Communicators;
 using Tutti.Agent.Qos;
 
 namespace Tutti.Agent.Engine;
 
-/// <summary>Grants a communicator's credit turn by turn, while tenants compete for the link into this agent.</summary>
+/// <summary>Grants credit piece by piece, while tenants compete for the link into this agent.</summary>
 /// <remarks>Senders on different agents know nothing of each other, so only the receiver can share that link.</remarks>
 internal sealed class CreditGranter
 {
-    // In the order in which senders take them.
+    // Receives are served in the order in which senders send.
     private readonly PriorityQueue<StepState, (int Pass, long Credit, int Step)> receives = new();
-    private readonly Action<StepState, long> credit;
+    private readonly Action<StepState, long> sendCredit;
     private readonly TenantShare share;
     private readonly BandwidthGrant grant;
 
-    /// <param name="communicator">Whose receives it serves.</param>
-    /// <param name="share">Its tenant's.</param>
-    /// <param name="credit">Lets a receive's message travel up to a position.</param>
-    public CreditGranter(Communicator communicator, TenantShare share, Action<StepState, long> credit)
+    public CreditGranter(ProgressEngine engine, Action<StepState, long> sendCredit)
     {
-        (this.share, this.credit) = (share, credit);
-        grant = new BandwidthGrant(communicator, share, Serve);
+        (share, this.sendCredit) = (engine.Tenant.Receiving, sendCredit);
+        grant = new BandwidthGrant(engine, share, Serve);
     }
 
-    /// <summary>A receive may have room for more.</summary>
-    public void Take(StepState receive)
+    /// <summary>Takes a receive that may have room for more.</summary>
+    public void Add(StepState receive)
     {
-        if (receive.AwaitsTurn)
+        if (receive.AwaitsGrant)
             return;
         Enqueue(receive);
         Serve();
@@ -35,11 +31,11 @@ internal sealed class CreditGranter
 
     private void Enqueue(StepState receive)
     {
-        // Credit that a sender is not ready for wastes a turn, and later comes as a burst. So what is outstanding
-        // starts at one grant, and grows only with what has arrived.
-        long window = Math.Min(receive.Claimed, share.MostOutstanding / receive.Width);
-        receive.AwaitsTurn = Granted(receive) < receive.Limit && Granted(receive) - receive.Claimed <= window;
-        if (receive.AwaitsTurn)
+        // Credit that the sender is not ready for wastes link time, and its data later comes as a burst. So the
+        // outstanding credit starts at one piece, and grows only with what has arrived.
+        long window = Math.Min(receive.Claimed, share.MaxOutstanding / receive.Width);
+        receive.AwaitsGrant = Granted(receive) < receive.Limit && Granted(receive) - receive.Claimed <= window;
+        if (receive.AwaitsGrant)
             receives.Enqueue(receive, (receive.Step.Pass, receive.Credit, receive.Index));
     }
 
@@ -47,11 +43,11 @@ internal sealed class CreditGranter
     {
         while (receives.TryPeek(out StepState? receive, out _))
         {
-            long wanted = Math.Min(receive.Limit - Granted(receive), receive.Execution.SegmentBytes / receive.Width);
-            if (!grant.Secure(receive.Width, wanted * receive.Width))
+            long wanted = Math.Min(receive.Limit - Granted(receive), receive.Run.SegmentBytes / receive.Width);
+            if (!grant.TryAcquire(receive.Width, wanted * receive.Width))
                 return;
             receives.Dequeue();
-            credit(receive, Granted(receive) + grant.Spend(wanted, receive.Width));
+            sendCredit(receive, Granted(receive) + grant.Spend(wanted, receive.Width));
             Enqueue(receive);
         }
     }

@@ -1,36 +1,68 @@
+using Tutti.Agent.Calls;
+using Tutti.Agent.Transport.Frames;
+using Tutti.Runtime.Memory;
+using Tutti.Runtime.Sessions;
+using Tutti.V1;
+
 namespace Tutti.Agent.Engine;
 
-/// <summary>Bounds the small messages that one agent sends another unasked, in one communicator.</summary>
-internal sealed class EagerCredits
+/// <summary>Bounds the unexpected messages between each two agents of a communicator.</summary>
+/// <remarks>A sender spends credit on each eager message, and the receiver refunds it once that is used up.</remarks>
+/// <param name="roster">The communicator's ranks and agents.</param>
+/// <param name="sendRefund">Gives an agent back some bytes of credit.</param>
+internal sealed class EagerCredits(Roster roster, Action<int, long> sendRefund)
 {
-    public const int Bytes = 1 << 20;
+    public const int BytesPerAgent = 1 << 20;
 
-    /// <summary>Added to each message, so that their number is bounded too.</summary>
+    /// <summary>Charged for each message besides its payload, so that the number of messages is bounded too.</summary>
     private const int Overhead = 1 << 10;
 
-    private long spendable = Bytes;
-    private long held;
-    private long owed;
+    /// <summary>Twice the number of calls that a rank can have pending.</summary>
+    private const int MaxKeptPerRank = 2 * SessionLimits.MaxPending;
 
-    public bool TrySpend(long payload)
+    private readonly long[] spent = new long[roster.Agents], held = new long[roster.Agents], owed = new long[roster.Agents];
+    private readonly int[] keptFrom = new int[roster.Size];
+
+    public bool TrySpend(int agent, long payload)
     {
-        bool affordable = payload + Overhead <= spendable;
-        spendable -= affordable ? payload + Overhead : 0;
-        return affordable;
+        bool isAffordable = spent[agent] + payload + Overhead <= BytesPerAgent;
+        spent[agent] += isAffordable ? payload + Overhead : 0;
+        return isAffordable;
     }
 
-    public void Refund(long bytes) => spendable += Math.Min(bytes, Bytes - spendable);
+    public void OnRefund(int agent, long bytes) => spent[agent] -= Math.Min(bytes, spent[agent]);
 
-    /// <summary>A message has come. False if its sender has overspent.</summary>
-    public bool TryHold(long payload) => (held += payload + Overhead) <= Bytes;
+    /// <summary>Counts an eager message that has arrived. Returns false if its sender has overspent.</summary>
+    public bool TryHold(int agent, long payload) => (held[agent] += payload + Overhead) <= BytesPerAgent;
 
-    /// <summary>A message is used up. Gives the bytes to refund now; refunds are saved up, to spare frames.</summary>
-    public long Release(long payload)
+    /// <summary>Says that a frame is used up. Refunds are saved up, to spare frames.</summary>
+    public void Release(in FrameHeader header)
     {
-        held -= payload + Overhead;
-        owed += payload + Overhead;
-        long due = owed >= Bytes / 4 ? owed : 0;
-        owed -= due;
-        return due;
+        if (header.Kind != FrameKind.Eager)
+            return;
+        int agent = roster.AgentOf(header.From);
+        held[agent] -= header.PayloadLength + Overhead;
+        long due = owed[agent] += header.PayloadLength + Overhead;
+        if (due < BytesPerAgent / 4)
+            return;
+        owed[agent] = 0;
+        sendRefund(agent, due);
+    }
+
+    public bool CanKeepFrom(int rank) => keptFrom[rank] < MaxKeptPerRank;
+
+    public UnexpectedMessage Keep(in FrameHeader header, Lease payload)
+    {
+        keptFrom[header.From]++;
+        return new UnexpectedMessage(header, payload);
+    }
+
+    public void Discard(in UnexpectedMessage message)
+    {
+        if (message.Sender is not null)
+            return;
+        keptFrom[message.Header.From]--;
+        message.Payload.Dispose();
+        Release(message.Header);
     }
 }

@@ -1,5 +1,3 @@
-using Tutti.Agent.Calls;
-using Tutti.Agent.Communicators;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Qos;
 using Tutti.Agent.Transport.Frames;
@@ -7,40 +5,31 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 
-/// <summary>
-/// All that a communicator needs from the world, so that it runs alike in an agent and in a simulation.
-/// </summary>
-/// <remarks>
-/// Unless noted, members are called under the communicator's lock, and must neither wait nor call back.
-/// </remarks>
+/// <summary>All that a communicator needs from outside, so that it runs alike in an agent and in a simulation.</summary>
+/// <remarks>Unless noted, members are called under the communicator's lock, and must neither wait nor call back.</remarks>
 internal interface IFabric
 {
     TimeProvider Time { get; }
 
     BlockPool Memory { get; }
 
-    /// <summary>Whose communicator it is.</summary>
+    /// <summary>The tenant that owns the communicator.</summary>
     Tenant Tenant { get; }
 
     /// <summary>How many threads may copy and reduce at once.</summary>
     int Workers { get; }
 
-    /// <summary>The way to an agent, by its index in the membership: the one asked for, if that is open.</summary>
-    /// <remarks>
-    /// Where there are several connections, different stripes get different ones; stripe 0 is the usual.
-    /// </remarks>
-    IFrameLink Link(int agent, TransportKind transport, int stripe);
+    /// <summary>The link to an agent: over the given transport if that is open, and otherwise over gRPC.</summary>
+    /// <remarks>Where there are several connections, different stripes get different ones.</remarks>
+    IFrameLink Link(int agent, TransportKind transport, int stripe = 0);
 
-    /// <summary>The exchange with aggregators that runs a collective, if the plan has one for it.</summary>
-    CollectiveOperation? ErrandFor(LocalRank rank, PendingCall operation, Revision revision) => null;
-
-    /// <summary>Sends to an agent, in order.</summary>
+    /// <summary>Sends a signal to an agent. Signals arrive in order.</summary>
     void Signal(int agent, SignalRequest signal);
 
-    /// <summary>Tries to send to an agent, by a new link if the old one has ended.</summary>
-    void SignalAfresh(int agent, SignalRequest signal) => Signal(agent, signal);
+    /// <summary>Tries to send a signal, over a new link if the old one has ended.</summary>
+    void SignalOnNewLink(int agent, SignalRequest signal);
 
-    /// <summary>Tells the server.</summary>
+    /// <summary>Tells the server how the communicator stands.</summary>
     void Report(CommunicatorState state);
 
     /// <summary>Logs an exception with its stack. Called with or without the lock.</summary>
@@ -49,6 +38,6 @@ internal interface IFabric
     /// <summary>Runs work on another thread.</summary>
     void Post(Action work);
 
-    /// <summary>The communicator is over on this agent. Called once, outside the lock.</summary>
-    void Forget(Error? failure);
+    /// <summary>Says that the communicator has ended on this agent. Called once, outside the lock.</summary>
+    void OnEnded(Error? failure);
 }

@@ -1,44 +1,53 @@
-using Tutti.Agent.Communicators;
+using Tutti.Agent.Memory;
+using Tutti.Agent.Qos;
 using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 
-/// <summary>What a change of a communicator's state leaves to do. Whichever thread made the change does it.</summary>
+/// <summary>Holds a communicator's one lock, and does the work that each change of its state makes possible.</summary>
 /// <remarks>
-/// So a small call is copied, sent and answered with no hand-over between threads. Links, sessions and buffers are
-/// touched only outside the lock.
+/// The thread that makes a change also does that work, so a small call is copied, sent and answered with no hand-over
+/// between threads. The engine lets go of the lock whenever it touches a link, a session or a payload.
 /// </remarks>
-internal sealed class ProgressEngine(Communicator communicator, IFabric fabric)
+/// <param name="fabric">The agent or the simulation.</param>
+/// <param name="crash">Takes any exception that escapes a change, under the lock.</param>
+internal sealed class ProgressEngine(IFabric fabric, Action<Exception> crash)
 {
-    /// <summary>A thread that has other duties, such as reading a link, hands on after this much work.</summary>
-    private const long MostBytesInPassing = 2 << 20;
+    /// <summary>Less work than this, in bytes, is over before another thread has woken.</summary>
+    public const long WorthAThread = 1 << 20;
 
-    /// <summary>Less work than this is over before another thread has woken.</summary>
-    private const long WorthSharing = 1 << 20;
+    /// <summary>A thread with other duties, such as reading a link, leaves more work than this to a worker.</summary>
+    private const long CallerBudget = 2 << 20;
 
-    // Still under the lock, but only once the change at hand is complete.
-    private readonly Queue<Action> later = new();
-    private readonly Queue<ScheduleRun> finished = new();
+    /// <summary>Even empty work is charged, or a long run of tiny calls could hold a thread for ever.</summary>
+    private const long MinCost = 1 << 10;
 
-    private readonly Queue<SendQueue> wakes = new();
-    private readonly Queue<(Action<SessionResponse> Asker, SessionResponse Response)> answers = new();
+    private readonly Lock gate = new();
+    private readonly Queue<Action> deferred = new();
+    private readonly Queue<Operation> completed = new();
+    private readonly Queue<FrameSource> wakes = new();
+    private readonly Queue<(Action<SessionResponse> Caller, SessionResponse Response)> answers = new();
+    private readonly Queue<(long Bytes, Action Work, Action<Exception?> Then)> jobs = new();
     private bool isAnswering;
     private int workers;
 
-    private Lock Gate => communicator.Gate;
+    public ReadySteps Ready { get; } = new();
 
-    public void Later(Action change) => later.Enqueue(change);
+    public TimeProvider Time => fabric.Time;
 
-    public void Finish(ScheduleRun execution) => finished.Enqueue(execution);
+    public Tenant Tenant => fabric.Tenant;
 
-    public void Wake(SendQueue route) => wakes.Enqueue(route);
+    public BlockPool Memory => fabric.Memory;
 
-    public void Answer(Action<SessionResponse> asker, SessionResponse response) => answers.Enqueue((asker, response));
+    /// <summary>Whether the communicator has failed, or all its local ranks have closed.</summary>
+    public bool HasEnded { get; private set; }
 
-    /// <summary>Makes a change under the lock, and then does the chores. An exception fails the communicator.</summary>
+    public bool IsLockHeld => gate.IsHeldByCurrentThread;
+
+    /// <summary>Makes a change under the lock, and then makes progress. It never throws.</summary>
     public void Run<TState>(TState state, Action<TState> change)
     {
-        lock (Gate)
+        lock (gate)
         {
             try
             {
@@ -46,111 +55,183 @@ internal sealed class ProgressEngine(Communicator communicator, IFabric fabric)
             }
             catch (Exception fault)
             {
-                communicator.Crash(fault);
+                crash(fault);
             }
-
-            DoAll(MostBytesInPassing);
+            MakeProgress(CallerBudget);
         }
     }
 
-    private void DoAll(long budget)
+    public void Run(Action change) => Run(change, static change => change());
+
+    public void RunUnlessEnded(Action change) => Run((Self: this, change), static call =>
+    {
+        if (!call.Self.HasEnded)
+            call.change();
+    });
+
+    /// <summary>Makes a change under the lock, and leaves progress to the next run. It never throws.</summary>
+    public TResult? Apply<TState, TResult>(TState state, Func<TState, TResult> change)
+    {
+        lock (gate)
+        {
+            try
+            {
+                return change(state);
+            }
+            catch (Exception fault)
+            {
+                crash(fault);
+                return default;
+            }
+        }
+    }
+
+    public T Read<T>(Func<T> read)
+    {
+        lock (gate)
+            return read();
+    }
+
+    // The other public members are called under the lock.
+
+    public void End() => HasEnded = true;
+
+    public void Crash(Exception fault) => crash(fault);
+
+    public void Log(Exception fault) => fabric.Log(fault);
+
+    /// <summary>Makes a change once the current one is complete, unless the communicator has ended by then.</summary>
+    public void Defer(Action change) => deferred.Enqueue(change);
+
+    /// <summary>Makes a change on another thread, so that threads which wait for the lock go first.</summary>
+    public void Post(Action change) => fabric.Post(() => RunUnlessEnded(change));
+
+    /// <summary>Does work on some bytes outside the lock. What follows runs under it, with any exception.</summary>
+    public void Offload(long bytes, Action work, Action<Exception?> then) => jobs.Enqueue((bytes, work, then));
+
+    public void CompleteSchedule(Operation operation) => completed.Enqueue(operation);
+
+    public void Wake(FrameSource source) => wakes.Enqueue(source);
+
+    public void Answer(Action<SessionResponse> caller, SessionResponse response) => answers.Enqueue((caller, response));
+
+    private void MakeProgress(long budget)
     {
         while (true)
         {
             try
             {
-                if (!(TryChange() || TryWake() || TryAnswer() || TryWork(ref budget)))
+                if (!(TryChange() || TryWake() || TryAnswer() || TryRunJob(ref budget) || TryRunTile(ref budget)))
                     return;
             }
             catch (Exception fault)
             {
-                communicator.Crash(fault);
+                crash(fault);
             }
         }
     }
 
     private bool TryChange()
     {
-        if (later.TryDequeue(out Action? change))
+        if (deferred.TryDequeue(out Action? change))
         {
-            if (!communicator.HasEnded)
+            if (!HasEnded)
                 change();
             return true;
         }
-
-        if (finished.TryDequeue(out ScheduleRun? execution) && !execution.HasEnded)
-            execution.Rank.Finish(execution);
-        return execution is not null;
+        if (completed.TryDequeue(out Operation? operation) && !operation.HasEnded)
+            operation.OnScheduleComplete();
+        return operation is not null;
     }
 
     private bool TryWake()
     {
-        if (!wakes.TryDequeue(out SendQueue? route))
+        if (!wakes.TryDequeue(out FrameSource? source))
             return false;
-        using (new Unlocked(Gate))
-            route.Link.Wake(route);
+        using (new Unlocked(gate))
+            source.Link.Wake(source);
         return true;
     }
 
     /// <summary>One thread at a time answers, so that answers keep their order.</summary>
     private bool TryAnswer()
     {
-        if (isAnswering || !answers.TryDequeue(out (Action<SessionResponse> Asker, SessionResponse Response) answer))
+        if (isAnswering || !answers.TryDequeue(out (Action<SessionResponse> Caller, SessionResponse Response) answer))
             return false;
         isAnswering = true;
         try
         {
-            using (new Unlocked(Gate))
-                answer.Asker(answer.Response);
+            using (new Unlocked(gate))
+                answer.Caller(answer.Response);
         }
         finally
         {
             isAnswering = false;
         }
-
         return true;
     }
 
-    private bool TryWork(ref long budget)
+    /// <summary>A job cannot be cut short as a schedule can, so only a worker takes a long one.</summary>
+    private bool TryRunJob(ref long budget)
     {
-        Executor executor = communicator.Executor;
-        if (!executor.HasWork)
+        if (!jobs.TryPeek(out (long Bytes, Action Work, Action<Exception?> Then) job))
             return false;
-        if (budget <= 0 || executor.Backlog >= WorthSharing)
+        bool isLong = job.Bytes >= WorthAThread, mayRun = budget > (isLong ? CallerBudget : 0);
+        if (!mayRun || (isLong && jobs.Count > 1))
+            AddWorker(spareCores: 0);
+        if (!mayRun)
+            return false;
+
+        jobs.Dequeue();
+        budget -= Math.Max(job.Bytes, MinCost);
+        Exception? error = null;
+        try
         {
-            bool isWorker = budget > MostBytesInPassing;
-            Hire(spare: isWorker || budget <= 0 ? 0 : 1);
+            using (new Unlocked(gate))
+                job.Work();
         }
-
-        if (budget <= 0 || !executor.TryClaim(out Tile tile))
-            return false;
-
-        // Even an empty tile costs something, or a long run of tiny calls could hold this thread for ever.
-        budget -= Math.Max(tile.Count * tile.Flow!.Width, 1 << 10);
-        bool done;
-        using (new Unlocked(Gate))
-            done = tile.Flow.TryDo(tile);
-        executor.End(tile, done);
+        catch (Exception thrown)
+        {
+            error = thrown;
+        }
+        job.Then(error);
         return true;
     }
 
-    /// <summary>Adds a worker, unless the cores are taken. It works until nothing is ready.</summary>
-    private void Hire(int spare)
+    private bool TryRunTile(ref long budget)
     {
-        if (workers >= fabric.Workers - spare)
+        if (Ready.IsEmpty)
+            return false;
+        if (budget <= 0 || Ready.Backlog >= WorthAThread)
+            AddWorker(spareCores: budget is > 0 and <= CallerBudget ? 1 : 0);
+        if (budget <= 0 || Ready.Claim() is not { } tile)
+            return false;
+
+        budget -= Math.Max(tile.Count * tile.Step.Width, MinCost);
+        Exception? error;
+        using (new Unlocked(gate))
+            error = tile.Step.Process(tile);
+        tile.Step.Run.Executor.End(tile, isDone: error is null, error);
+        return true;
+    }
+
+    /// <summary>Adds a thread that makes progress until nothing is ready, unless the cores are taken.</summary>
+    private void AddWorker(int spareCores)
+    {
+        if (workers >= fabric.Workers - spareCores)
             return;
-        workers++;
         fabric.Post(() =>
         {
-            lock (Gate)
+            lock (gate)
             {
-                DoAll(budget: long.MaxValue);
+                MakeProgress(budget: long.MaxValue);
                 workers--;
             }
         });
+        workers++;
     }
 
-    /// <summary>Lets go of a lock that is held, until it is disposed of.</summary>
+    /// <summary>Lets go of a held lock until it is disposed of.</summary>
     private readonly ref struct Unlocked
     {
         private readonly Lock gate;

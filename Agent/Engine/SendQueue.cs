@@ -1,146 +1,93 @@
-using Tutti.Agent.Communicators;
-using Tutti.Agent.Operations.Protocols;
-using Tutti.Agent.Qos;
+using System.Runtime.InteropServices;
 using Tutti.Agent.Transport.Frames;
 using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 
-/// <summary>
-/// What one communicator has ready for one link. The link chooses only when it has room, so little queues.
-/// </summary>
-/// <remarks>Payloads wait for their tenant's turn. Credits, empty messages and barriers never do.</remarks>
-internal sealed class SendQueue
+/// <summary>A communicator's send queues, one for each link, and a count of what each rank has sent.</summary>
+internal sealed class SendQueues(ProgressEngine engine, IFabric fabric)
 {
-    private readonly Communicator communicator;
-    private readonly int agent;
-    private readonly Tenant tenant;
-    private readonly BandwidthGrant grant;
-    private readonly Queue<FrameHeader> notes = new();
+    private readonly Dictionary<IFrameLink, SendQueue> byLink = [];
 
-    // The least advanced message goes first: it is the one that other ranks' next steps wait for.
+    /// <summary>The traffic from each local rank to each agent, in the units of <see cref="FrameHeader.Traffic"/>.</summary>
+    public Dictionary<(int Rank, int Agent), long> Traffic { get; } = [];
+
+    public SendQueue To(int agent, TransportKind transport, int stripe = 0)
+    {
+        IFrameLink link = fabric.Link(agent, transport, stripe);
+        return byLink.GetValueOrDefault(link) ?? (byLink[link] = new SendQueue(engine, link, this, agent));
+    }
+
+    public void CountTraffic(int rank, int agent, long traffic) =>
+        CollectionsMarshal.GetValueRefOrAddDefault(Traffic, (rank, agent), out _) += traffic;
+}
+
+/// <summary>The frames that a communicator's schedules have ready for one link.</summary>
+/// <remarks>Payloads wait for their tenant's grant. Control frames, empty messages and barriers never do.</remarks>
+internal sealed class SendQueue(ProgressEngine engine, IFrameLink link, SendQueues all, int agent)
+    : FrameSource(engine, link)
+{
+    private readonly Queue<FrameHeader> control = new();
+
+    // The least advanced message goes first, because other ranks' next steps wait for it.
     private readonly PriorityQueue<StepState, (int Pass, long Done, int Step)> sends = new();
-    private ProtocolOutbox? outbox;
-    private bool isAwake;
 
-    public SendQueue(Communicator communicator, int agent, IFrameLink link, Tenant tenant)
+    /// <summary>Sends a frame without a payload, ahead of all data.</summary>
+    public void AddControl(in FrameHeader header)
     {
-        (this.communicator, this.agent, Link, this.tenant) = (communicator, agent, link, tenant);
-        grant = new BandwidthGrant(communicator, tenant.Sending, Wake);
-    }
-
-    public IFrameLink Link { get; }
-
-    /// <summary>Sends a frame that has no payload, ahead of all data.</summary>
-    public void Note(in FrameHeader header)
-    {
-        notes.Enqueue(header);
-        Count(header);
+        control.Enqueue(header);
+        if (header.Kind != FrameKind.Refund)
+            all.CountTraffic(header.From, agent, header.Traffic);
         Wake();
     }
 
-    public void Post(ProtocolMessage letter)
+    /// <summary>Queues a send, if part of it is both ready and credited.</summary>
+    public void AddIfReady(StepState send)
     {
-        (outbox ??= new ProtocolOutbox(this, grant, tenant)).Add(letter);
-        Wake();
-    }
-
-    /// <summary>Queues a send, if some of it is both ready and credited.</summary>
-    public void Offer(StepState send)
-    {
-        if (send.IsQueued || send.IsSpent || send.Credit < 0 || (send.Count > 0 && Sendable(send) == 0))
+        if (send.IsQueued || send.IsFullyClaimed || send.Credit < 0 || (send.Count > 0 && Sendable(send) == 0))
             return;
         send.IsQueued = true;
-        sends.Enqueue(send, (IsFree(send) ? int.MinValue : send.Step.Pass, send.Claimed, send.Index));
+        sends.Enqueue(send, (NeedsGrant(send) ? send.Step.Pass : int.MinValue, send.Claimed, send.Index));
         Wake();
     }
 
-    /// <summary>Adds frames to a link's batch. True if there are more.</summary>
-    public bool Fill(FrameBatch batch)
+    protected override bool TakeFrames(FrameBatch batch)
     {
-        lock (communicator.Gate)
+        while (!batch.IsFull && control.TryDequeue(out FrameHeader header))
+            batch.Append(header);
+        while (sends.TryPeek(out StepState? send, out _))
         {
-            try
-            {
-                return TakeFrames(batch);
-            }
-            catch (Exception fault)
-            {
-                // The link serves other communicators too. The next tick does the chores.
-                communicator.Crash(fault);
-                return false;
-            }
+            bool isEager = send.Announcement == FrameKind.Eager;
+            long count = isEager ? send.Count : Math.Min(Sendable(send), send.Run.SegmentBytes / send.Width);
+
+            // The grant is asked for even if the batch is full, so that the tenant keeps its place in the line.
+            bool pays = Grant.IsRegulated && NeedsGrant(send) && !send.Operation.HasEnded;
+            if (pays && !Grant.TryAcquire((isEager ? count : 1) * send.Width, count * send.Width))
+                break;
+            if (batch.IsFull)
+                return true;
+            sends.Dequeue().IsQueued = false;
+            if (!send.Operation.HasEnded)
+                AppendSegment(batch, send, pays ? Grant.Spend(count, send.Width) : count);
         }
+        return control.Count > 0;
     }
 
-    /// <summary>The link has copied a payload, or never will.</summary>
-    public void Release(Tile tile, bool written) => communicator.End(tile, written);
-
-    private static bool IsFree(StepState send) =>
-        send.Count == 0 || send.Execution.Stamp.Signature.Collective == Collective.Barrier;
+    private static bool NeedsGrant(StepState send) =>
+        send.Count > 0 && send.Operation.Call.Signature.Collective != Collective.Barrier;
 
     private static long Sendable(StepState send) => Math.Min(send.Credit, send.Limit) - send.Claimed;
 
-    /// <summary>The elements of its next frame, if the link has room.</summary>
-    private static long Next(StepState send) => send.Announcement == FrameKind.Eager
-        ? send.Count
-        : Math.Min(Sendable(send), send.Execution.SegmentBytes / send.Width);
-
-    private bool TakeFrames(FrameBatch batch)
+    private void AppendSegment(FrameBatch batch, StepState send, long count)
     {
-        while (batch.Length < FrameBatch.Enough && notes.TryDequeue(out FrameHeader note))
-            batch.Append(new OutgoingFrame(this, note, default));
-        if (outbox?.Fill(batch) is { } isFull)
-            return isAwake = isFull || notes.Count > 0;
-        while (sends.TryPeek(out StepState? send, out _))
+        FrameHeader header = send.Header(send.Announcement == FrameKind.Eager ? FrameKind.Eager : FrameKind.Segment) with
         {
-            // It asks even if the batch is full, so that it keeps its place in the line meanwhile.
-            bool pays = grant.IsRegulated && !IsFree(send) && !send.Execution.HasEnded;
-            if (pays && !Secure(send))
-                return isAwake = notes.Count > 0;
-            if (batch.Length >= FrameBatch.Enough)
-                return isAwake = true;
-            sends.Dequeue().IsQueued = false;
-            if (!send.Execution.HasEnded)
-                batch.Append(TakeSegment(send, pays ? grant.Spend(Next(send), send.Width) : Next(send)));
-        }
-
-        return isAwake = notes.Count > 0;
-    }
-
-    private bool Secure(StepState send)
-    {
-        long wanted = Next(send) * send.Width;
-        return grant.Secure(least: send.Announcement == FrameKind.Eager ? wanted : send.Width, wanted);
-    }
-
-    private OutgoingFrame TakeSegment(StepState send, long count)
-    {
-        bool isEager = send.Announcement == FrameKind.Eager;
-        Tile tile = send.Claim(count);
-        FrameHeader header = send.Header(isEager ? FrameKind.Eager : FrameKind.Segment) with
-        {
-            Position = tile.Position * send.Width,
-            PayloadLength = (int)(tile.Count * send.Width),
+            Position = send.Claim(count).Position * send.Width,
+            PayloadLength = (int)(count * send.Width),
         };
-        Count(header);
-        tenant.CountSent(header.PayloadLength);
-        Offer(send);
-        return new OutgoingFrame(this, header, tile);
-    }
-
-    private void Count(in FrameHeader header)
-    {
-        if (header.Kind == FrameKind.Refund)
-            return;
-        Dictionary<int, long> traffic = communicator.Rank(header.From)!.Traffic;
-        traffic[agent] = traffic.GetValueOrDefault(agent) + header.Traffic;
-    }
-
-    private void Wake()
-    {
-        if (!isAwake)
-            communicator.Wake(this);
-        isAwake = true;
+        batch.Append(header, send);
+        all.CountTraffic(header.From, agent, header.Traffic);
+        Tenant.CountSent(header.PayloadLength);
+        AddIfReady(send);
     }
 }

@@ -1,5 +1,4 @@
 using System.Buffers;
-using Tutti.Agent.Calls;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Collectives.Schedules;
 using Tutti.Runtime.Memory;
@@ -7,113 +6,99 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 
-/// <summary>A stretch of a step that one thread handles outside the lock. Counted in elements.</summary>
-internal readonly record struct Tile(StepState? Flow, long Position, long Count);
+/// <summary>A range of a step's elements, which one thread handles outside the lock.</summary>
+internal readonly record struct Tile(StepState Step, long Position, long Count);
 
-/// <summary>A frame that came before its step was ready, or a send by a rank of this agent.</summary>
-internal readonly record struct UnexpectedMessage(FrameHeader Header, Lease Payload = default, StepState? Sender = null);
+/// <summary>A frame that came before its step was ready, or else the step of a send by a local rank.</summary>
+internal readonly record struct UnexpectedMessage(
+    FrameHeader Header, Lease Payload = default, StepState? Sender = null);
 
-/// <summary>One step of a running schedule. Threads claim its tiles in order, and may end them in any.</summary>
-internal sealed class StepState(ScheduleRun execution, int index, bool isRemote)
+/// <summary>One step of a running schedule. Threads claim its tiles in order, and may end them in any order.</summary>
+internal sealed class StepState(ScheduleRun run, int index, bool isRemote) : IFramePayload
 {
-    /// <summary>Messages up to this size go without waiting for credit.</summary>
-    public const int EagerBytes = Schedule.EagerBytes;
-
-    public const int LargestElement = 256;
-
     private List<Tile>? endedEarly;
     private byte[]? partial;
 
-    public ScheduleRun Execution => execution;
+    public ScheduleRun Run => run;
+
+    public Operation Operation => run.Operation;
 
     public int Index => index;
 
-    public Step Step { get; } = execution.Schedule.Steps[index];
+    public Step Step { get; } = run.Schedule.Steps[index];
 
-    public long Count { get; } = execution.Schedule.Steps[index].Count;
+    public long Count { get; } = run.Schedule.Steps[index].Count;
 
-    /// <summary>Whether its peer is a rank of another agent.</summary>
+    /// <summary>Whether the step's peer is a rank of another agent.</summary>
     public bool IsRemote => isRemote;
 
-    /// <summary>The number of its message among those of the call, or the tag of a send or receive.</summary>
-    public int Message => execution.Operation.Kind == CallKind.Collective
-        ? execution.FirstMessage + execution.Schedule.MessageNumbers[index]
-        : execution.Operation.Tag;
+    /// <summary>The number of the step's message within its collective, or the tag of a send or receive.</summary>
+    public int Message => run.FirstMessage + run.Schedule.MessageNumbers[index];
 
-    /// <summary>The bytes in an element of its message.</summary>
-    public int Width => execution.Bench.Kernel.AccumulatorSize;
+    /// <summary>The size of one element of the message.</summary>
+    public int Width => run.Buffers.Kernel.AccumulatorSize;
 
-    /// <summary>The position up to which no earlier step holds it back.</summary>
-    public long Limit => execution.Progress.Limit(index);
+    /// <summary>The position up to which no earlier step holds this one back.</summary>
+    public long Limit => run.Progress.Limit(index);
 
-    /// <summary>
-    /// Both ends work this out alike. A neighbour exchange always waits for credit, which shows a sender that it is
-    /// expected to send.
-    /// </summary>
-    public bool IsSmall =>
-        Count * Width <= EagerBytes && execution.Stamp.Signature.Collective != Collective.NeighborExchange;
+    /// <summary>Whether the message may go without waiting for credit. Both ends work this out alike.</summary>
+    /// <remarks>A neighbour exchange always waits, since credit shows a sender that its message is expected.</remarks>
+    public bool MayBeEager =>
+        Count * Width <= Schedule.EagerBytes && Operation.Call.Signature.Collective != Collective.NeighborExchange;
 
     public long Claimed { get; private set; }
 
-    /// <summary>How much has come of an element that was cut in two. It lands once the rest has come.</summary>
+    /// <summary>The bytes that have arrived of an element that a frame has cut in two.</summary>
     public int PartialBytes { get; private set; }
 
-    /// <summary>Whether all its tiles are claimed. An empty message has one.</summary>
-    public bool IsSpent { get; private set; }
+    /// <summary>Whether all tiles are claimed. An empty message has one tile.</summary>
+    public bool IsFullyClaimed { get; private set; }
 
-    /// <summary>How much of its message may travel; -1 before any credit.</summary>
+    /// <summary>The position up to which the message may be sent; -1 before any credit.</summary>
     public long Credit { get; set; }
 
-    /// <summary>For a send, how it announced itself, if it has; for a receive, what announcement came.</summary>
+    /// <summary>How the sender has announced the message: eagerly, by an offer, or not yet.</summary>
     public FrameKind? Announcement { get; set; }
 
-    /// <summary>Whether it stands in a queue of steps that have a tile ready.</summary>
+    /// <summary>Whether the step is among the <see cref="ReadySteps"/>, or in its <see cref="Queue"/>.</summary>
     public bool IsQueued { get; set; }
 
-    /// <summary>Whether it waits for its tenant's turn to grant credit.</summary>
-    public bool AwaitsTurn { get; set; }
+    /// <summary>Whether the step waits in the <see cref="CreditGranter"/>.</summary>
+    public bool AwaitsGrant { get; set; }
 
     /// <summary>The other end of a message between two ranks of this agent.</summary>
     public StepState? Partner { get; set; }
 
-    /// <summary>The route of its frames. It keeps to one, so that they arrive in order.</summary>
-    public SendQueue? Route { get; set; }
+    /// <summary>The step keeps to one queue, so that its frames arrive in order.</summary>
+    public SendQueue? Queue { get; set; }
 
-    /// <summary>A message that came before there was room for it.</summary>
-    public UnexpectedMessage? Stash { get; set; }
+    /// <summary>An eager message that came before its target was free.</summary>
+    public UnexpectedMessage? Unexpected { get; set; }
 
     public void Reset() =>
-        (Claimed, PartialBytes, IsSpent, Credit, Announcement, IsQueued, AwaitsTurn, Partner, Route, Stash) =
+        (Claimed, PartialBytes, IsFullyClaimed, Credit, Announcement, IsQueued, AwaitsGrant, Partner, Queue, Unexpected) =
             (0, 0, false, -1, null, false, false, null, null, null);
 
-    public FrameHeader Header(FrameKind kind) => execution.Stamp with
-    {
-        Kind = kind,
-        To = Step.Peer,
-        Length = Count,
-        Message = Message,
-    };
+    public FrameHeader Header(FrameKind kind) =>
+        run.Header with { Kind = kind, To = Step.Peer, Length = Count, Message = Message };
 
     public Tile Claim(long count)
     {
-        execution.Pin();
+        Operation.Pin();
         Claimed += count;
-        IsSpent = Claimed == Count;
+        IsFullyClaimed = Claimed == Count;
         return new Tile(this, Claimed - count, count);
     }
 
-    /// <summary>
-    /// Records that a tile is done. False if an earlier one is not, so that nothing new can follow yet.
-    /// </summary>
+    /// <summary>Records that a tile is done. Returns false if an earlier one is not, so nothing can follow yet.</summary>
     public bool End(Tile tile)
     {
-        ScheduleProgress progress = execution.Progress;
+        ScheduleProgress progress = run.Progress;
         if (tile.Position != progress.Done(index))
         {
             (endedEarly ??= []).Add(tile);
             return false;
         }
-
         progress.Advance(index, tile.Count);
         for (int i = 0; i < endedEarly?.Count; i++)
         {
@@ -123,34 +108,38 @@ internal sealed class StepState(ScheduleRun execution, int index, bool isRemote)
             endedEarly.RemoveAt(i);
             i = -1;
         }
-
         return true;
     }
 
-    public void Read(long position, Span<byte> message) => execution.Bench.Read(Step, position, message);
-
-    /// <summary>
-    /// Does a tile, from a payload or else from data in this agent. False if that threw, which fails its call.
-    /// </summary>
-    public bool TryDo(Tile tile, in ReadOnlySequence<byte>? payload = null)
+    /// <summary>Copies or reduces a tile, from a payload or from data in this agent. Returns any exception.</summary>
+    public Exception? Process(Tile tile, in ReadOnlySequence<byte>? payload = null)
     {
         try
         {
             if (payload is { } arrived)
-                Land(tile.Position, arrived);
+                Store(tile.Position, arrived);
+            else if (Unexpected is { } message)
+                run.Buffers.Store(Step, 0, message.Payload.Bytes.Span);
+            else if (Partner is { } sender)
+                StoreFrom(sender, tile);
             else
-                Work(tile);
-            return true;
+                run.Buffers.Compute(Step, tile.Position, tile.Count);
+            return null;
         }
         catch (Exception error)
         {
-            execution.Spoil(error);
-            return false;
+            return error;
         }
     }
 
-    /// <summary>Lands a payload straight from the transport's buffers, whose ends may fall inside an element.</summary>
-    private void Land(long position, in ReadOnlySequence<byte> payload)
+    ReadOnlySpan<byte> IFramePayload.Read(long position, int length) =>
+        run.Buffers.Slice(Step.Source, position / Width, length / Width);
+
+    void IFramePayload.Release(in FrameHeader frame, bool isWritten) =>
+        run.Executor.RunEnd(new Tile(this, frame.Position / Width, frame.PayloadLength / Width), isWritten);
+
+    /// <summary>Stores a payload straight from the transport's buffers, which may end inside an element.</summary>
+    private void Store(long position, in ReadOnlySequence<byte> payload)
     {
         foreach (ReadOnlyMemory<byte> piece in payload)
         {
@@ -165,35 +154,20 @@ internal sealed class StepState(ScheduleRun execution, int index, bool isRemote)
                     PartialBytes = (PartialBytes + taken) % Width;
                     whole = PartialBytes == 0 ? partial : [];
                 }
-
-                execution.Bench.Land(Step, position, whole);
+                run.Buffers.Store(Step, position, whole);
                 position += whole.Length / Width;
                 rest = rest[taken..];
             }
         }
     }
 
-    /// <summary>
-    /// Does a tile whose data is in this agent: in the stash, in another rank's buffers or in its own.
-    /// </summary>
-    private void Work(Tile tile)
+    private void StoreFrom(StepState sender, Tile tile)
     {
-        if (Stash is { } stash)
+        for (long position = tile.Position, end = position + tile.Count; position < end;)
         {
-            execution.Bench.Land(Step, 0, stash.Payload.Bytes.Span);
-        }
-        else if (Partner is { } sender)
-        {
-            for (long position = tile.Position, end = position + tile.Count; position < end;)
-            {
-                Span<byte> run = sender.Execution.Bench.Run(sender.Step.Source, position, end - position);
-                execution.Bench.Land(Step, position, run);
-                position += run.Length / Width;
-            }
-        }
-        else
-        {
-            execution.Bench.Work(Step, tile.Position, tile.Count);
+            Span<byte> piece = sender.Run.Buffers.Slice(sender.Step.Source, position, end - position);
+            run.Buffers.Store(Step, position, piece);
+            position += piece.Length / Width;
         }
     }
 }

@@ -17,29 +17,17 @@ internal sealed class AgentGauges : IDisposable
         Gauge("ready", null, "1 while the agent takes new communicators.",
             () => agent.Readiness.Problem is null ? 1 : 0);
         Gauge("attached", null, "1 while the agent is registered with its server.",
-            () => agent.Communicators.Server.IsAttached ? 1 : 0);
+            () => agent.Server.IsAttached ? 1 : 0);
         Gauge("memory.used", "By", "Memory that is held for ranks, shared buffers apart.", () => agent.Memory.Used);
         Gauge("memory.limit", "By", "The most memory that may be held for ranks.", () => agent.Memory.Limit);
         Gauge("links", "{link}", "The other agents to which there is a link.", () => agent.Links.Count);
         TenantGauge("communicators", "{communicator}", "Communicators with a rank here.", all => all.Count());
-        TenantGauge("ranks", "{rank}", "Open ranks.",
-            all => all.SelectMany(communicator => communicator.Ranks).Count(rank => !rank.HasLeft));
+        TenantGauge("ranks", "{rank}", "Open ranks.", all => all.Sum(each => each.Telemetry.OpenRanks));
         TenantGauge("oldest_operation.age", "s", "The age of the oldest call that has not ended.",
-            all => all.Max(OldestAge));
+            all => all.Max(each => each.Telemetry.OldestAge().TotalSeconds));
     }
 
     public void Dispose() => meter.Dispose();
-
-    private static double OldestAge(Communicator communicator)
-    {
-        lock (communicator.Gate)
-        {
-            return communicator.Ranks.SelectMany(communicator.Journal.Pending)
-                .Select(record => communicator.Time.GetElapsedTime(record.Began).TotalSeconds)
-                .DefaultIfEmpty()
-                .Max();
-        }
-    }
 
     private void Gauge(string name, string? unit, string description, Func<double> read) =>
         meter.CreateObservableGauge($"tutti.agent.{name}", read, unit, description);
@@ -49,7 +37,7 @@ internal sealed class AgentGauges : IDisposable
         meter.CreateObservableGauge(
             $"tutti.agent.{name}",
             () => agent.Communicators.Started
-                .Select(resident => resident.Communicator)
+                .Select(host => host.Communicator)
                 .GroupBy(communicator => communicator.Roster.Membership.Tenant)
                 .Select(tenant => new Measurement<double>(read(tenant), Labels.Tenant(tenant.Key))),
             unit,

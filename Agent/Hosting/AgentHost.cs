@@ -6,6 +6,7 @@ using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Control;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Operations.Aggregated.Aggregators;
+using Tutti.Agent.Operations.Aggregated.Streams;
 using Tutti.Agent.Qos;
 using Tutti.Agent.Sessions;
 using Tutti.Agent.Transport;
@@ -20,59 +21,53 @@ using Addresses = Tutti.Runtime.Networking.Address;
 
 namespace Tutti.Agent.Hosting;
 
-/// <summary>A running agent: puts its parts together, and keeps their time.</summary>
+/// <summary>A running agent: it builds the agent's parts, runs their timer, and stops them in order.</summary>
 internal sealed class AgentHost : IAsyncDisposable
 {
     private const int TicksBetweenTrims = 50;
     private const int ThreadsOnDemand = 512;
 
-    private static readonly TimeSpan TickInterval = TimeSpan.FromMilliseconds(100);
-
-    private readonly PeriodicTimer clock = new(TickInterval);
+    private readonly PeriodicTimer timer = new(TimeSpan.FromMilliseconds(100));
     private readonly Peer self = new() { Incarnation = BitConverter.ToUInt64(RandomNumberGenerator.GetBytes(8)) };
     private readonly Stack<Func<ValueTask>> teardown = new();
-    private readonly AgentSecurity security;
-    private readonly ServerLink server;
-    private readonly LinkSettings settings;
+    private readonly ILogger log;
     private readonly PendingJoins joins;
+    private readonly ControlHandler control;
     private PeerEndpoint? peers;
 
     private AgentHost(AgentOptions options, ILogger log)
     {
+        this.log = log;
         var operators = new OperatorTable(options.Operators);
         self.Host = options.Labels.GetValueOrDefault("host") ?? Dns.GetHostName();
         Memory = new BlockPool(options.MemoryLimit ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 4 * 3);
         Uri serverAddress = Addresses.Parse(options.Server);
-        security = Own(new AgentSecurity(options, log));
-        server = new ServerLink(security.ToServer.Resolve(serverAddress), options, security, log);
+        Security = Own(new AgentSecurity(options, log));
+        Server = new ServerLink(Security.ToServer.Resolve(serverAddress), options, Security.ToServer, Security.TryFollow, log);
         Poller = Own(new Poller(log));
-        settings = new LinkSettings(self.Incarnation, options.ConnectTimeout, options.HeartbeatLimit, Poller, log)
+        Links = new LinkPool(new(self.Incarnation, options.ConnectTimeout, options.HeartbeatLimit, Poller, log)
         {
             Connections = options.Connections,
-            Credentials = security.ToPeers,
-        };
-        Links = new LinkPool(settings);
+            Credentials = Security.ToPeers,
+        });
         Own(new KeepAliveThread(Links));
-        TenantTable tenants = Own(new TenantTable(Memory, TimeProvider.System, log));
-        Communicators = new CommunicatorTable(self.Incarnation, Links, tenants, server, log)
-        {
-            Operators = operators,
-            Aggregator = options.Aggregator
-                ? Own(new Aggregator(options.AggregatorMemory, settings, server, tenants, operators))
-                : null,
-        };
-        joins = new PendingJoins(server, options.ConnectTimeout, TimeProvider.System);
+        Tenants = Own(new TenantTable(Memory, TimeProvider.System, log));
+
+        var services = new AggregationServices(Links.Settings, operators, Server.Send);
+        Communicators = new CommunicatorTable(Links, Tenants, services);
+        Aggregator = options.Aggregator ? Own(new Aggregator(options.AggregatorMemory, services, Tenants)) : null;
+        joins = new PendingJoins(Server.Send, Server.Name, options.ConnectTimeout, TimeProvider.System);
         if (options.Aggregator)
             joins.Close("its agent is an aggregator, which takes no ranks. Connect to an agent that is none.");
-        Sessions = Own(
-            new SessionManager(self, joins, tenants, Poller, log, options.SharingSocket) { Operators = operators });
+        Sessions = Own(new SessionManager(self, joins, operators, Tenants, Poller, options.SharingSocket));
+        control = new(Server.Send, joins, Communicators, Links, Tenants, new TraceArchive(Communicators), Aggregator);
         Own(new AgentGauges(this));
-        teardown.Push(Communicators.Collector.Start());
+        teardown.Push(new TelemetryCollector(Communicators, Links).DisposeAsync);
     }
 
     public string Name => self.Name;
 
-    /// <summary>Where programs reach it.</summary>
+    /// <summary>Where programs reach the agent.</summary>
     public Uri Address { get; private set; } = null!;
 
     /// <summary>Where probes and metrics are served, if they are.</summary>
@@ -82,7 +77,11 @@ internal sealed class AgentHost : IAsyncDisposable
     public Readiness Readiness { get; } = new("the agent has not yet registered with its server");
 
     /// <summary>Faults if the server refuses the agent for good.</summary>
-    public Task Stopped => server.Stopped;
+    public Task Stopped => Server.Stopped;
+
+    public AgentSecurity Security { get; }
+
+    public ServerLink Server { get; }
 
     public SessionManager Sessions { get; }
 
@@ -90,13 +89,18 @@ internal sealed class AgentHost : IAsyncDisposable
 
     public BlockPool Memory { get; }
 
+    public TenantTable Tenants { get; }
+
     public LinkPool Links { get; }
 
     public CommunicatorTable Communicators { get; }
 
+    /// <summary>Set if the agent is an aggregator, and then it holds no communicators.</summary>
+    public Aggregator? Aggregator { get; }
+
     /// <summary>
-    /// Lets the thread pool start a thread whenever all others are occupied, so that pulses and pings never queue
-    /// behind payloads or operators. It affects the whole process.
+    /// Lets the thread pool start a thread whenever all others are busy, so that heartbeats never queue behind
+    /// payloads or operators. This affects the whole process.
     /// </summary>
     public static void TuneProcess()
     {
@@ -126,76 +130,76 @@ internal sealed class AgentHost : IAsyncDisposable
         }
     }
 
-    /// <summary>Takes no more communicators, and waits until those that run have closed or the time is up.</summary>
+    /// <summary>Takes no more communicators, and waits until the running ones have closed or the time is up.</summary>
     public Task DrainAsync(TimeSpan limit)
     {
         joins.Close();
         Readiness.SetNotReady("the agent is draining");
-        return Communicators.Aggregator is { } aggregator
-            ? Drain.WaitAsync(aggregator, limit, settings.Log)
-            : Drain.WaitAsync(Communicators, Sessions, limit, settings.Log);
+        return Aggregator is null
+            ? Drain.WaitAsync(Communicators, Sessions, limit, log)
+            : Drain.WaitAsync(Aggregator, limit, log);
     }
 
-    /// <summary>Fails the communicators that are still open, telling their other agents why.</summary>
+    /// <summary>Fails the communicators that are still open, and tells their other agents why.</summary>
     public async ValueTask DisposeAsync()
     {
         Readiness.SetNotReady("the agent is stopping");
-        clock.Dispose();
+        timer.Dispose();
         joins.Close();
         Communicators.StopAll();
-        Communicators.Aggregator?.Stop();
+        Aggregator?.Stop();
         await Links.CloseAllAsync();
-        await server.DisposeAsync();
+        await Server.DisposeAsync();
         while (teardown.TryPop(out Func<ValueTask>? close))
             await close();
+
+        // The first trim only marks the idle memory as unused, and the second frees it.
         Memory.Trim();
         Memory.Trim();
     }
 
-    private async Task OpenAsync(
-        AgentOptions options, IPEndPoint listen, Uri? advertise, CancellationToken cancellation)
+    private async Task OpenAsync(AgentOptions options, IPEndPoint listen, Uri? advertise, CancellationToken cancellation)
     {
         if (options.Http is not null)
         {
-            var http = new HttpServer(options, security, Readiness, settings.Log);
+            var http = new HttpServer(options, Security, Readiness, log);
             teardown.Push(http.DisposeAsync);
             await http.ListenAsync(cancellation);
             HttpAddress = http.HttpAddress;
         }
 
-        var lanePort = new IPEndPoint(listen.Address, options.DirectPort);
         var grpc = new GrpcServer(
-            listen, () => peers!, () => new RankEndpoint(Sessions, settings.Log), new RelayEndpoint(Links, settings),
-            new AggregatorEndpoint(Communicators.Aggregator), Readiness, security, settings.Log);
+            listen, () => peers!, new RankEndpoint(Sessions, log), new RelayEndpoint(Links.FindNeighbour, Links.Settings),
+            new AggregatorEndpoint(Aggregator), Readiness, Security, log);
         teardown.Push(grpc.DisposeAsync);
         await grpc.ListenAsync(cancellation);
-
         self.Name = options.Name ?? $"{self.Host}:{grpc.EndPoint.Port}";
+
+        var tcpPort = new IPEndPoint(listen.Address, options.DirectPort);
         try
         {
-            TcpLinkListener lanes = Own(new TcpLinkListener(lanePort, Poller, security.Certificate));
-            peers = new PeerEndpoint(self.Name, Links, Communicators, lanes);
+            peers = new(self.Name, Links, Communicators, Own(new TcpLinkListener(tcpPort, Poller, Security.Certificate)));
         }
         catch (SocketException error)
         {
-            throw KestrelHost.CannotListen("agent", lanePort, "--direct-port", error);
+            throw KestrelHost.CannotListen("agent", tcpPort, "--direct-port", error);
         }
 
-        Address = new Uri($"{grpc.Address.Scheme}://{await server.ReachableAsync(grpc.EndPoint, cancellation)}");
-        self.Address = security.ToPeers.Resolve(advertise ?? Address).GetLeftPart(UriPartial.Authority);
-        await server.StartAsync(self, new ControlHandler(server, joins, Communicators, Links, security.ToPeers), cancellation);
+        Address = new Uri($"{grpc.Address.Scheme}://{await Server.ReachableAsync(grpc.EndPoint, cancellation)}");
+        self.Address = Security.ToPeers.Resolve(advertise ?? Address).GetLeftPart(UriPartial.Authority);
+        await Server.StartAsync(self, control, cancellation);
         Readiness.SetReady();
         _ = TickAsync();
     }
 
     private async Task TickAsync()
     {
-        // Every deadline hangs on this loop, so one part's fault must not keep the others from their turn.
+        // Every deadline depends on this loop, so one part's fault must not keep the others from running.
         Action[] parts = [Links.Tick, Communicators.Tick, joins.Tick];
-        for (long tick = 1; await clock.WaitForNextTickAsync(); tick++)
+        for (long tick = 1; await timer.WaitForNextTickAsync(); tick++)
         {
             foreach (Action part in tick % TicksBetweenTrims == 0 ? [.. parts, Memory.Trim] : parts)
-                settings.Log.Guard("the agent's clock", part);
+                log.Guard("the agent's clock", part);
         }
     }
 

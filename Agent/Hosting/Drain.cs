@@ -11,7 +11,7 @@ internal static partial class Drain
     private static readonly TimeSpan Interval = TimeSpan.FromMilliseconds(50);
 
     /// <summary>The last answers may still be on their way when a communicator has closed.</summary>
-    private static readonly TimeSpan TimeToHangUp = TimeSpan.FromSeconds(2);
+    private static readonly TimeSpan DisconnectTimeout = TimeSpan.FromSeconds(2);
 
     public static async Task WaitAsync(CommunicatorTable communicators, SessionManager sessions, TimeSpan limit, ILogger log)
     {
@@ -20,7 +20,7 @@ internal static partial class Drain
 
         LogBegun(log, communicators.Count, limit.TotalSeconds);
         if (await UntilAsync(() => communicators.Count == 0, limit))
-            await UntilAsync(() => sessions.Sessions == 0, TimeToHangUp);
+            await UntilAsync(() => sessions.Sessions == 0, DisconnectTimeout);
         else
             LogCutShort(log, communicators.Count);
     }

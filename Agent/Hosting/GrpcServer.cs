@@ -25,13 +25,13 @@ namespace Tutti.Agent.Hosting;
 /// </remarks>
 internal sealed class GrpcServer : KestrelHost
 {
-    public const int LargestMessage = 16 << 20;
+    public const int MaxMessageBytes = 16 << 20;
 
     /// <summary>Covers 5 Gbit/s at a round trip of 25 ms. Frames are read as they come, so it does not fill.</summary>
     private const int Window = 32 << 20;
 
     public GrpcServer(
-        IPEndPoint listen, Func<PeerEndpoint> peers, Func<RankEndpoint> ranks, RelayEndpoint relay,
+        IPEndPoint listen, Func<PeerEndpoint> peers, RankEndpoint ranks, RelayEndpoint relay,
         AggregatorEndpoint aggregator, Readiness readiness, AgentSecurity security, ILogger log)
         : base("agent", listen, http: null, security.Certificate, log)
     {
@@ -52,7 +52,7 @@ internal sealed class GrpcServer : KestrelHost
         Builder.Services
             .AddSingleton<IMemoryPoolFactory<byte>, LargeBlockPool>()
             .AddSingleton(_ => peers())
-            .AddSingleton(_ => ranks())
+            .AddSingleton(ranks)
             .AddSingleton(relay)
             .AddSingleton(aggregator)
             .AddSingleton<IServiceMethodProvider<AggregatorEndpoint>, AggregatorEndpoint.AggregatorMethods>()
@@ -62,7 +62,7 @@ internal sealed class GrpcServer : KestrelHost
                 readiness, () => [V1.RankService.Descriptor, V1.PeerService.Descriptor, V1.ProbeService.Descriptor])
             .AddGrpc(grpc =>
             {
-                grpc.MaxReceiveMessageSize = LargestMessage;
+                grpc.MaxReceiveMessageSize = MaxMessageBytes;
                 grpc.Interceptors.Add<FaultInterceptor>(log);
             });
         WebApplication app = Build();

@@ -9,7 +9,7 @@ namespace Tutti.Agent.Hosting;
 internal sealed class LargeBlockPool : MemoryPool<byte>, IMemoryPoolFactory<byte>
 {
     private const int BlockBytes = 128 << 10;
-    private const int MostIdle = 256;
+    private const int MaxIdle = 256;
 
     // The block used last is the likeliest to be in the cache.
     private readonly ConcurrentStack<PooledBlock> idle = new();
@@ -38,7 +38,7 @@ internal sealed class LargeBlockPool : MemoryPool<byte>, IMemoryPoolFactory<byte
 
         public void Dispose()
         {
-            if (Interlocked.Increment(ref pool.idleCount) <= MostIdle)
+            if (Interlocked.Increment(ref pool.idleCount) <= MaxIdle)
                 pool.idle.Push(this);
             else
                 Interlocked.Decrement(ref pool.idleCount);

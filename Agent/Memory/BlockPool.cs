@@ -9,7 +9,7 @@ namespace Tutti.Agent.Memory;
 internal sealed unsafe class BlockPool
 {
     private readonly SlabCache slabs;
-    private readonly Budget whole;
+    private readonly Budget total;
     private readonly string tenant;
 
     public BlockPool(long limit)
@@ -17,23 +17,23 @@ internal sealed unsafe class BlockPool
     {
     }
 
-    private BlockPool(SlabCache slabs, Budget whole, string tenant) =>
-        (this.slabs, this.whole, this.tenant) = (slabs, whole, tenant);
+    private BlockPool(SlabCache slabs, Budget total, string tenant) =>
+        (this.slabs, this.total, this.tenant) = (slabs, total, tenant);
 
     /// <summary>The agent's.</summary>
-    public long Limit => whole.Limit;
+    public long Limit => total.Limit;
 
     /// <summary>The bytes that are lent out, to all tenants.</summary>
-    public long Used => whole.Used;
+    public long Used => total.Used;
 
     /// <summary>The tenant's. Shared buffers count too.</summary>
     public Budget Quota { get; } = new();
 
     /// <summary>Cause and remedy, if the quota leaves less room than the agent's limit.</summary>
-    public string? QuotaShortage => Quota.Left <= whole.Left ? DescribeQuota() : null;
+    public string? QuotaShortage => Quota.Left <= total.Left ? DescribeQuota() : null;
 
     /// <summary>The same memory, under a quota of its own.</summary>
-    public BlockPool For(string tenant) => new(slabs, whole, tenant);
+    public BlockPool For(string tenant) => new(slabs, total, tenant);
 
     /// <summary>Memory with zeros or the tenant's own leftovers, or null if limit or quota forbids it.</summary>
     public Lease? TryRent(long length) => length == 0 ? default(Lease) : TryCharged(length, zeroed: false);
@@ -52,7 +52,7 @@ internal sealed unsafe class BlockPool
     {
         if (!Quota.TryCharge(length))
             return false;
-        if (whole.TryCharge(length))
+        if (total.TryCharge(length))
             return true;
         Quota.Add(-length);
         return false;
@@ -71,7 +71,7 @@ internal sealed unsafe class BlockPool
     private void Charge(long bytes)
     {
         Quota.Add(bytes);
-        whole.Add(bytes);
+        total.Add(bytes);
     }
 
     private Lease? TryCharged(long length, bool zeroed)
@@ -98,7 +98,7 @@ internal sealed unsafe class BlockPool
     }
 
     /// <summary>What is too long to keep comes cleared from the system, which spares a pass over it.</summary>
-    private Lease Take(long length) => length > SlabCache.MostIdle
+    private Lease Take(long length) => length > SlabCache.MaxIdleBytes
         ? TakeZeros(length)
         : Lease.Of(new RentedBlock(this, slabs.Take(length, tenant), length, pooled: true));
 

@@ -10,16 +10,16 @@ internal readonly record struct Slab(RawSpan Whole, string Tenant, long Clean);
 /// <summary>Keeps blocks for reuse, because malloc gives pages back early, and fresh ones cost a fault each.</summary>
 internal sealed unsafe class SlabCache
 {
-    public const long MostIdle = 128 << 20;
+    public const long MaxIdleBytes = 128 << 20;
 
-    private const long SmallestKept = 4 << 10;
+    private const long MinKeptBytes = 4 << 10;
     private const int Alignment = 64;
 
     private readonly Lock gate = new();
 
     // By the logarithm of their size.
     private readonly Stack<Slab>[] idle =
-        [.. Enumerable.Range(0, ClassOf(MostIdle) + 1).Select(_ => new Stack<Slab>())];
+        [.. Enumerable.Range(0, ClassOf(MaxIdleBytes) + 1).Select(_ => new Stack<Slab>())];
     private long idleBytes;
     private bool reused;
 
@@ -39,18 +39,18 @@ internal sealed unsafe class SlabCache
 
     public void Return(Slab slab)
     {
-        RawSpan whole = slab.Whole;
-        if (!IsKept(whole.Length))
+        RawSpan total = slab.Whole;
+        if (!IsKept(total.Length))
         {
-            NativeMemory.AlignedFree((void*)whole.Address);
+            NativeMemory.AlignedFree((void*)total.Address);
             return;
         }
 
         lock (gate)
         {
-            FreeIdle(downTo: MostIdle - whole.Length);
-            idle[ClassOf(whole.Length)].Push(slab);
-            idleBytes += whole.Length;
+            FreeIdle(downTo: MaxIdleBytes - total.Length);
+            idle[ClassOf(total.Length)].Push(slab);
+            idleBytes += total.Length;
         }
     }
 
@@ -65,7 +65,7 @@ internal sealed unsafe class SlabCache
         }
     }
 
-    private static bool IsKept(long length) => length is >= SmallestKept and <= MostIdle;
+    private static bool IsKept(long length) => length is >= MinKeptBytes and <= MaxIdleBytes;
 
     private static int ClassOf(long capacity) => BitOperations.Log2((ulong)capacity);
 

@@ -7,22 +7,22 @@ namespace Tutti.Agent.Qos;
 /// al.). Times are seconds since the arbiter was made.
 /// </remarks>
 /// <param name="time">The clock.</param>
-/// <param name="alarm">Says that <see cref="Dispatch"/> may be due sooner. It must neither wait nor call back.</param>
-internal sealed class Arbiter(TimeProvider time, Action alarm)
+/// <param name="wake">Says that <see cref="Dispatch"/> may be due sooner. It must neither wait nor call back.</param>
+internal sealed class Arbiter(TimeProvider time, Action wake)
 {
     /// <summary>The part of a link's rate that is paced out: packet headers take 4.4%, and 3% stays free.</summary>
     public const double PacedShare = 0.925;
 
     /// <summary>The least that a turn is cut down to. Calls of this size count as small.</summary>
-    public const int ShortestTurn = 4 << 10;
+    public const int MinQuantum = 4 << 10;
 
     /// <summary>Roughly the headers of a frame and of its last packet.</summary>
     private const int Overhead = 96;
 
     /// <summary>A turn of a tenant that is outranked: all that a more urgent call can find in front of it.</summary>
-    private const double FineTurn = 250e-6;
+    private const double FineQuantum = 250e-6;
 
-    private const double CoarseTurn = 1e-3;
+    private const double CoarseQuantum = 1e-3;
 
     /// <summary>
     /// The part of the pace that coarse turns keep to. Their bursts delay the other way's acknowledgements, and
@@ -31,128 +31,128 @@ internal sealed class Arbiter(TimeProvider time, Action alarm)
     private const double CoarseShare = 0.96;
 
     /// <summary>How far ahead of the pace urgent data may go, in bytes or in two coarse turns.</summary>
-    private const int LeastLead = 64 << 10;
+    private const int MinBurstBytes = 64 << 10;
 
     /// <summary>A tenant catches up on this much link time that it missed, such as between two calls.</summary>
-    private const double Memory = 0.1;
+    private const double CatchUpTime = 0.1;
 
     /// <summary>A tenant that has had no turn for this long no longer makes the others keep to the pace.</summary>
-    private const double Absence = 1;
+    private const double IdleTime = 1;
 
     /// <summary>The longest round trip on which one message's credit keeps the link full.</summary>
     private const double RoundTrip = 0.025;
 
     private readonly Lock gate = new();
     private readonly long origin = time.GetTimestamp();
-    private readonly List<TenantShare> present = [];
+    private readonly List<TenantShare> shares = [];
     private readonly Dictionary<uint, double> virtualTimes = [];
     private double pace;
     private double freeAt;
-    private double reviewAt;
+    private double refreshAt;
 
     private double Now => (double)(time.GetTimestamp() - origin) / time.TimestampFrequency;
 
     /// <summary>Bytes per second, packet headers included. With 0, only caps apply.</summary>
     public void SetRate(double linkRate) => Change(() => pace = linkRate * PacedShare);
 
-    public void SetTimetable(TenantShare share, EntitlementSchedule schedule) => Change(() => share.Schedule = schedule);
+    public void SetSchedule(TenantShare share, EntitlementSchedule schedule) => Change(() => share.Schedule = schedule);
 
     /// <summary>A communicator begins to use the link.</summary>
     public void Enter(TenantShare share) => Change(() =>
     {
         if (share.Users++ == 0)
-            present.Add(share);
+            shares.Add(share);
     });
 
     public void Leave(TenantShare share) => Change(() =>
     {
-        share.Waiting = new(share.Waiting.Where(waiter => !waiter.Claimant.HasEnded));
+        share.Waiting = new(share.Waiting.Where(waiter => !waiter.Waiter.HasEnded));
         if (--share.Users == 0)
-            present.Remove(share);
+            shares.Remove(share);
     });
 
-    public bool HoldsBack(TenantShare share)
+    public bool IsThrottled(TenantShare share)
     {
         lock (gate)
             return share.Waiting.Count > 0;
     }
 
     /// <summary>Grants some of the bytes now; or none, and then the claimant is resumed when it is its turn.</summary>
-    public long Ask(TenantShare share, IGrantWaiter claimant, long bytes)
+    public long Request(TenantShare share, IGrantWaiter waiter, long bytes)
     {
         lock (gate)
         {
-            double now = Review();
+            double now = Refresh();
             if (share.Waiting.Count == 0 && DueAt(share, bytes, now) <= now
-                && (First(now) is not { } rival || share.Precedes(rival)))
+                && (First(now) is not { } other || share.Precedes(other)))
                 return Grant(share, bytes, now);
-            share.Waiting.Enqueue((claimant, bytes));
+            share.Waiting.Enqueue((waiter, bytes));
         }
 
-        alarm();
+        wake();
         return 0;
     }
 
     /// <summary>Gives one turn, if one is due. Returns the seconds until it should be called again.</summary>
     public double Dispatch()
     {
-        (IGrantWaiter Claimant, long Bytes) turn;
+        (IGrantWaiter Waiter, long Bytes) quantum;
         lock (gate)
         {
-            double now = Review();
+            double now = Refresh();
             TenantShare? first = First(now);
             double due = first is null ? double.PositiveInfinity : DueAt(first, first.Waiting.Peek().Bytes, now);
             if (due > now)
                 return Math.Min(due, NextRelease(now)) - now;
-            turn = first!.Waiting.Dequeue();
-            turn.Bytes = Grant(first, turn.Bytes, now);
+            quantum = first!.Waiting.Dequeue();
+            quantum.Bytes = Grant(first, quantum.Bytes, now);
         }
 
-        turn.Claimant.Resume(turn.Bytes);
+        quantum.Waiter.Resume(quantum.Bytes);
         return 0;
     }
 
-    private static long TurnOf(double rate, double seconds) => (long)Math.Clamp(rate * seconds, ShortestTurn, 1 << 30);
+    private static long QuantumOf(double rate, double seconds) => (long)Math.Clamp(rate * seconds, MinQuantum, 1 << 30);
 
     private void Change(Action change)
     {
         lock (gate)
         {
             change();
-            reviewAt = 0;
-            Review();
+            refreshAt = 0;
+            Refresh();
         }
 
-        alarm();
+        wake();
     }
 
     /// <summary>Brings entitlements up to date, if a window has opened or closed. Returns the time.</summary>
-    private double Review()
+    private double Refresh()
     {
         double now = Now;
-        if (now < reviewAt)
+        if (now < refreshAt)
             return now;
 
         DateTimeOffset wallClock = time.GetUtcNow();
-        (uint lowest, uint highest, reviewAt) = (uint.MaxValue, 0, double.PositiveInfinity);
-        foreach (TenantShare share in present)
+        (uint lowest, uint highest, refreshAt) = (uint.MaxValue, 0, double.PositiveInfinity);
+        foreach (TenantShare share in shares)
         {
             (Entitlement entitlement, TimeSpan holds) = share.Schedule.At(wallClock);
-            reviewAt = Math.Min(reviewAt, now + holds.TotalSeconds);
+            refreshAt = Math.Min(refreshAt, now + holds.TotalSeconds);
             if (entitlement != share.Entitlement)
-                share.Served = virtualTimes.GetValueOrDefault(entitlement.Priority);
-            share.Entitle(entitlement, now);
+                share.VirtualTime = virtualTimes.GetValueOrDefault(entitlement.Priority);
+            share.SetEntitlement(entitlement, now);
             if (!entitlement.IsPaused)
                 (lowest, highest) = (Math.Min(lowest, entitlement.Priority), Math.Max(highest, entitlement.Priority));
         }
 
-        foreach (TenantShare share in present)
+        foreach (TenantShare share in shares)
         {
-            share.IsOutranked = pace > 0 && share.Entitlement.Priority < highest;
-            share.IsForemost = share.Entitlement.Priority == highest && lowest < highest;
-            share.LongestWhole = share.IsOutranked ? TurnOf(pace, FineTurn) : long.MaxValue;
-            share.MostOutstanding = TurnOf(pace, RoundTrip);
-            share.IsRegulated = share.Schedule.IsEverCapped || (pace > 0 && present.Count > 1);
+            share.HasLowerPriority = pace > 0 && share.Entitlement.Priority < highest;
+            share.HasTopPriority = share.Entitlement.Priority == highest && lowest < highest;
+            share.MaxEagerBytes = share.HasLowerPriority ? QuantumOf(pace, FineQuantum) : long.MaxValue;
+            share.MaxOutstanding = QuantumOf(pace, RoundTrip);
+            share.IsRegulated = share.Schedule.IsEverCapped || (pace > 0 && shares.Count > 1);
         }
 
         return now;
@@ -162,7 +162,7 @@ internal sealed class Arbiter(TimeProvider time, Action alarm)
     private TenantShare? First(double now)
     {
         TenantShare? first = null;
-        foreach (TenantShare share in present)
+        foreach (TenantShare share in shares)
         {
             if (share.Waiting.Count > 0 && share.ReadyAt <= now && first?.Precedes(share) != true)
                 first = share;
@@ -175,10 +175,10 @@ internal sealed class Arbiter(TimeProvider time, Action alarm)
     private double NextRelease(double now)
     {
         double next = double.PositiveInfinity;
-        foreach (TenantShare share in present)
+        foreach (TenantShare share in shares)
         {
             if (share.Waiting.Count > 0)
-                next = Math.Min(next, share.ReadyAt > now ? Math.Min(share.ReadyAt, reviewAt) : reviewAt);
+                next = Math.Min(next, share.ReadyAt > now ? Math.Min(share.ReadyAt, refreshAt) : refreshAt);
         }
 
         return next;
@@ -187,12 +187,12 @@ internal sealed class Arbiter(TimeProvider time, Action alarm)
     /// <summary>A tenant that delays nobody is left to TCP, so that it gets all of the link.</summary>
     private bool IsPaced(TenantShare share, double now)
     {
-        if (pace == 0 || share.IsOutranked)
-            return share.IsOutranked;
-        foreach (TenantShare other in present)
+        if (pace == 0 || share.HasLowerPriority)
+            return share.HasLowerPriority;
+        foreach (TenantShare other in shares)
         {
             if (other != share && !other.Entitlement.IsPaused
-                && (other.Waiting.Count > 0 || now - other.LastTurn < Absence))
+                && (other.Waiting.Count > 0 || now - other.LastGrant < IdleTime))
                 return true;
         }
 
@@ -204,8 +204,8 @@ internal sealed class Arbiter(TimeProvider time, Action alarm)
     {
         if (!IsPaced(share, now))
             return share.ReadyAt;
-        bool leads = share.IsForemost || (bytes <= ShortestTurn && !share.IsOutranked);
-        return Math.Max(share.ReadyAt, leads ? freeAt - Math.Max(2 * CoarseTurn, LeastLead / pace) : freeAt);
+        bool mayBurst = share.HasTopPriority || (bytes <= MinQuantum && !share.HasLowerPriority);
+        return Math.Max(share.ReadyAt, mayBurst ? freeAt - Math.Max(2 * CoarseQuantum, MinBurstBytes / pace) : freeAt);
     }
 
     private long Grant(TenantShare share, long wanted, double now)
@@ -213,21 +213,21 @@ internal sealed class Arbiter(TimeProvider time, Action alarm)
         (double weight, uint priority, double cap) = share.Entitlement;
 
         // Credits wait behind a frame, so frames are short on a slow link even if nobody competes.
-        long bytes = Math.Min(wanted, TurnOf(pace > 0 ? Math.Min(pace, cap) : cap, CoarseTurn));
+        long bytes = Math.Min(wanted, QuantumOf(pace > 0 ? Math.Min(pace, cap) : cap, CoarseQuantum));
         if (IsPaced(share, now))
         {
-            double turn = share.IsOutranked ? FineTurn : CoarseTurn;
-            double rate = share.IsOutranked || share.IsForemost ? pace : CoarseShare * pace;
-            bytes = Math.Min(bytes, TurnOf(pace, turn));
+            double quantum = share.HasLowerPriority ? FineQuantum : CoarseQuantum;
+            double rate = share.HasLowerPriority || share.HasTopPriority ? pace : CoarseShare * pace;
+            bytes = Math.Min(bytes, QuantumOf(pace, quantum));
 
             // Making up for a late timer puts a burst on the link, so only a short delay is made up for.
-            freeAt = Math.Max(freeAt, now - (2 * turn)) + ((bytes + Overhead) / rate);
+            freeAt = Math.Max(freeAt, now - (2 * quantum)) + ((bytes + Overhead) / rate);
         }
 
         double virtualTime = virtualTimes.GetValueOrDefault(priority);
-        double start = Math.Max(share.Served, virtualTime - (Memory * pace / weight));
+        double start = Math.Max(share.VirtualTime, virtualTime - (CatchUpTime * pace / weight));
         virtualTimes[priority] = Math.Max(virtualTime, start);
-        share.Served = start + ((bytes + Overhead) / weight);
+        share.VirtualTime = start + ((bytes + Overhead) / weight);
         share.Spend(bytes, now);
         return bytes;
     }

@@ -8,7 +8,7 @@ namespace Tutti.Agent.Qos;
 /// <param name="Cap">Bytes per second: infinite without a cap, and 0 while it is paused.</param>
 internal readonly record struct Entitlement(double Weight, uint Priority, double Cap)
 {
-    public static Entitlement Usual { get; } = new(Weight: 1, Priority: 0, double.PositiveInfinity);
+    public static Entitlement Default { get; } = new(Weight: 1, Priority: 0, double.PositiveInfinity);
 
     public bool IsCapped => double.IsFinite(Cap);
 
@@ -30,7 +30,7 @@ internal sealed class EntitlementSchedule
             share.Priority,
             withCaps && share.HasMaxBytesPerSecond ? share.MaxBytesPerSecond : double.PositiveInfinity);
 
-        otherwise = rules is null ? Entitlement.Usual : Of(rules.Share);
+        otherwise = rules is null ? Entitlement.Default : Of(rules.Share);
         windows =
         [
             .. (rules?.Windows ?? []).Select(window => (

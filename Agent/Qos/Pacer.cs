@@ -10,7 +10,7 @@ namespace Tutti.Agent.Qos;
 /// <param name="log">For faults.</param>
 internal sealed partial class Pacer(Func<double> dispatch, ILogger log) : IDisposable
 {
-    private readonly ManualResetEventSlim alarm = new(initialState: false, spinCount: 0);
+    private readonly ManualResetEventSlim wake = new(initialState: false, spinCount: 0);
     private Thread? thread;
     private volatile bool stopped;
 
@@ -21,12 +21,12 @@ internal sealed partial class Pacer(Func<double> dispatch, ILogger log) : IDispo
             (thread = new Thread(Run) { IsBackground = true, Name = "Tutti pacer" }).Start();
     }
 
-    public void Ring() => alarm.Set();
+    public void Wake() => wake.Set();
 
     public void Dispose()
     {
         stopped = true;
-        alarm.Set();
+        wake.Set();
     }
 
     [LibraryImport("libc", EntryPoint = "usleep")]
@@ -36,7 +36,7 @@ internal sealed partial class Pacer(Func<double> dispatch, ILogger log) : IDispo
     {
         while (true)
         {
-            alarm.Reset();
+            wake.Reset();
             if (stopped)
                 return;
             try
@@ -55,7 +55,7 @@ internal sealed partial class Pacer(Func<double> dispatch, ILogger log) : IDispo
     private void Wait(double seconds)
     {
         if (seconds >= 1e-3 || (seconds > 0 && !Libc.IsAvailable))
-            alarm.Wait(double.IsFinite(seconds) ? (int)Math.Max(seconds * 1e3, 1) : Timeout.Infinite);
+            wake.Wait(double.IsFinite(seconds) ? (int)Math.Max(seconds * 1e3, 1) : Timeout.Infinite);
         else if (seconds > 0)
             _ = SleepMicroseconds((uint)(seconds * 1e6) + 1);
     }

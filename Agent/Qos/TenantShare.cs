@@ -15,7 +15,7 @@ internal interface IGrantWaiter
 internal sealed class TenantShare(Arbiter arbiter)
 {
     /// <summary>The seconds of its cap that a tenant may save up, which make up for gaps between its calls.</summary>
-    private const double MostSaved = 0.02;
+    private const double MaxSavedSeconds = 0.02;
 
     // Bytes that the cap allows. A turn may overdraw them.
     private double allowed;
@@ -25,34 +25,34 @@ internal sealed class TenantShare(Arbiter arbiter)
     public bool IsRegulated { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
 
     /// <summary>The longest message that may go in one piece, without delaying a more urgent tenant.</summary>
-    public long LongestWhole { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); } =
+    public long MaxEagerBytes { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); } =
         long.MaxValue;
 
     /// <summary>The most bytes of credit that one message should have unused.</summary>
-    public long MostOutstanding { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
+    public long MaxOutstanding { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
 
-    /// <inheritdoc cref="Arbiter.Ask"/>
-    public long Ask(IGrantWaiter claimant, long bytes) => arbiter.Ask(this, claimant, bytes);
+    /// <inheritdoc cref="Arbiter.Request"/>
+    public long Request(IGrantWaiter waiter, long bytes) => arbiter.Request(this, waiter, bytes);
 
     public EntitlementSchedule Schedule { get; set; } = new(rules: null);
 
-    public Entitlement Entitlement { get; private set; } = Entitlement.Usual;
+    public Entitlement Entitlement { get; private set; } = Entitlement.Default;
 
-    public Queue<(IGrantWaiter Claimant, long Bytes)> Waiting { get; set; } = new();
+    public Queue<(IGrantWaiter Waiter, long Bytes)> Waiting { get; set; } = new();
 
     /// <summary>How many of its communicators use the link.</summary>
     public int Users { get; set; }
 
     /// <summary>Whether a tenant of higher priority might send at any moment.</summary>
-    public bool IsOutranked { get; set; }
+    public bool HasLowerPriority { get; set; }
 
     /// <summary>Whether it has the highest priority, and some tenant has a lower one.</summary>
-    public bool IsForemost { get; set; }
+    public bool HasTopPriority { get; set; }
 
     /// <summary>Its virtual time: the bytes that it has had, each divided by its weight.</summary>
-    public double Served { get; set; }
+    public double VirtualTime { get; set; }
 
-    public double LastTurn { get; private set; } = double.NegativeInfinity;
+    public double LastGrant { get; private set; } = double.NegativeInfinity;
 
     /// <summary>When its cap allows another turn.</summary>
     public double ReadyAt => Entitlement switch
@@ -63,10 +63,10 @@ internal sealed class TenantShare(Arbiter arbiter)
     };
 
     public bool Precedes(TenantShare other) => Entitlement.Priority == other.Entitlement.Priority
-        ? Served <= other.Served
+        ? VirtualTime <= other.VirtualTime
         : Entitlement.Priority > other.Entitlement.Priority;
 
-    public void Entitle(Entitlement next, double now)
+    public void SetEntitlement(Entitlement next, double now)
     {
         Accrue(now);
         Entitlement = next;
@@ -75,13 +75,13 @@ internal sealed class TenantShare(Arbiter arbiter)
     public void Spend(long bytes, double now)
     {
         Accrue(now);
-        (allowed, LastTurn) = (Entitlement.IsCapped ? allowed - bytes : 0, now);
+        (allowed, LastGrant) = (Entitlement.IsCapped ? allowed - bytes : 0, now);
     }
 
     private void Accrue(double now)
     {
         double cap = Entitlement.Cap;
-        allowed = Entitlement.IsCapped ? Math.Min(allowed + ((now - allowedAt) * cap), MostSaved * cap) : 0;
+        allowed = Entitlement.IsCapped ? Math.Min(allowed + ((now - allowedAt) * cap), MaxSavedSeconds * cap) : 0;
         allowedAt = now;
     }
 }

@@ -24,7 +24,7 @@ internal sealed class TenantTable : IDisposable
     {
         (this.memory, this.time, readAt) = (memory, time, time.GetTimestamp());
         pacer = new Pacer(() => Math.Min(uplink!.Dispatch(), downlink!.Dispatch()), log);
-        (uplink, downlink) = (new Arbiter(time, pacer.Ring), new Arbiter(time, pacer.Ring));
+        (uplink, downlink) = (new Arbiter(time, pacer.Wake), new Arbiter(time, pacer.Wake));
     }
 
     /// <summary>Of the tenants file.</summary>
@@ -37,7 +37,7 @@ internal sealed class TenantTable : IDisposable
             lock (gate)
             {
                 if (!byName.TryGetValue(name, out Tenant? tenant))
-                    Govern(name, byName[name] = tenant = new(memory.For(name), new(uplink), new(downlink)));
+                    ApplyRules(name, byName[name] = tenant = new(memory.For(name), new(uplink), new(downlink)));
                 return tenant;
             }
         }
@@ -50,7 +50,7 @@ internal sealed class TenantTable : IDisposable
             pacer.Start();
             tenancy = next;
             foreach ((string name, Tenant tenant) in byName)
-                Govern(name, tenant);
+                ApplyRules(name, tenant);
             SetRates();
         }
     }
@@ -102,7 +102,7 @@ internal sealed class TenantTable : IDisposable
                     Tenant = entry.Key,
                     MemoryBytes = (ulong)entry.Value.Memory.Quota.Used,
                     BytesPerSecond = entry.Value.ReadSent() / seconds,
-                    HeldBack = uplink.HoldsBack(entry.Value.Sending) || downlink.HoldsBack(entry.Value.Receiving),
+                    HeldBack = uplink.IsThrottled(entry.Value.Sending) || downlink.IsThrottled(entry.Value.Receiving),
                 }).Where(usage => usage.MemoryBytes > 0 || usage.BytesPerSecond > 0 || usage.HeldBack),
             ];
         }
@@ -110,13 +110,13 @@ internal sealed class TenantTable : IDisposable
 
     public void Dispose() => pacer.Dispose();
 
-    private void Govern(string name, Tenant tenant)
+    private void ApplyRules(string name, Tenant tenant)
     {
         TenantRules? rules = tenancy.Tenants.GetValueOrDefault(name) ?? tenancy.Defaults;
         tenant.Memory.Quota.Limit =
             rules?.Quotas is { HasMemoryBytes: true } quotas ? (long)quotas.MemoryBytes : long.MaxValue;
-        uplink.SetTimetable(tenant.Sending, new EntitlementSchedule(rules));
-        downlink.SetTimetable(tenant.Receiving, new EntitlementSchedule(rules, withCaps: false));
+        uplink.SetSchedule(tenant.Sending, new EntitlementSchedule(rules));
+        downlink.SetSchedule(tenant.Receiving, new EntitlementSchedule(rules, withCaps: false));
     }
 
     private void SetRates()

@@ -8,7 +8,7 @@ namespace Tutti.Agent.Sessions;
 /// <summary>The buffers that a session holds in the agent, by handle.</summary>
 internal sealed class BufferTable(BlockPool memory)
 {
-    public const int Most = 65_536;
+    public const int MaxCount = 65_536;
 
     private readonly Lock gate = new();
     private readonly Dictionary<ulong, Block> byHandle = [];
@@ -26,13 +26,13 @@ internal sealed class BufferTable(BlockPool memory)
     {
         lock (gate)
         {
-            if (!closed && byHandle.Count < Most && byHandle.TryAdd(handle, block))
+            if (!closed && byHandle.Count < MaxCount && byHandle.TryAdd(handle, block))
                 return;
             block.Release();
             throw byHandle.ContainsKey(handle)
                 ? RefusalException.Usage($"Handle {handle} names a buffer already. Free it, or pick another number.")
                 : RefusalException.Exhausted(
-                    $"This session has ended, or holds {Most} buffers, which is the most. Free some.");
+                    $"This session has ended, or holds {MaxCount} buffers, which is the most. Free some.");
         }
     }
 

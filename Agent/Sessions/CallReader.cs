@@ -4,24 +4,20 @@ using Tutti.Agent.Calls;
 using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Operations.Sparse;
 using Tutti.Collectives.Calls;
-using Tutti.Collectives.Sparse;
 using Tutti.Runtime.Kernels;
 using Tutti.V1;
 using Enum = System.Enum;
+using static Tutti.Agent.Calls.PendingCall;
 
 namespace Tutti.Agent.Sessions;
 
 /// <summary>Checks the arguments of a rank's calls, and turns them into operations.</summary>
 internal sealed class CallReader(JoinParameters parameters, OperatorTable operators)
 {
-    /// <summary>16 TiB of bytes: beyond any buffer, and far from overflow whatever it is multiplied by.</summary>
-    public const long MostElements = 1L << 44;
-
-    private const int MostParts = 1 << 18;
-    private const int WidestEntry = 1 << 16;
+    private const int MaxParts = 1 << 18;
 
     /// <summary>Ten years. A longer timeout means the same, and would overflow a clock.</summary>
-    private const long LongestSeconds = 3650L * 24 * 60 * 60;
+    private const long MaxSeconds = 3650L * 24 * 60 * 60;
 
     private int Size => parameters.Size;
 
@@ -29,7 +25,7 @@ internal sealed class CallReader(JoinParameters parameters, OperatorTable operat
     public static TimeSpan Deadline(Duration? given, TimeSpan fallback) => given switch
     {
         null => fallback,
-        { Seconds: > LongestSeconds } => TimeSpan.FromSeconds(LongestSeconds),
+        { Seconds: > MaxSeconds } => TimeSpan.FromSeconds(MaxSeconds),
         { Seconds: >= 0, Nanos: >= 0 and < 1_000_000_000 } when given.ToTimeSpan() > TimeSpan.Zero =>
             given.ToTimeSpan(),
         _ => throw RefusalException.Argument(
@@ -43,7 +39,8 @@ internal sealed class CallReader(JoinParameters parameters, OperatorTable operat
             Message(CallKind.Send, send.Destination, send.Tag, send.Type, send.Count, send.Timeout),
         { Receive: { } receive } =>
             Message(CallKind.Receive, receive.Source, receive.Tag, receive.Type, receive.Count, receive.Timeout),
-        { Call.Collective: V1.Collective.SparseAllreduce } => Sparse(request.Call),
+        { Call.Collective: V1.Collective.SparseAllreduce } =>
+            SparseCall.Read(request.Call, Size, Deadline(request.Call.Timeout, parameters.CallTimeout), KernelFor),
         _ => Read(request.Call),
     };
 
@@ -52,16 +49,12 @@ internal sealed class CallReader(JoinParameters parameters, OperatorTable operat
         : throw RefusalException.Argument(
             $"The {role} is rank {rank}, but '{parameters.Name}' has ranks 0 to {Size - 1}. Pass one of those.");
 
-    private static long Count(ulong count) => count <= MostElements
-        ? (long)count
-        : throw RefusalException.Argument($"A count of {count} elements is beyond the limit of {MostElements}.");
-
     private PendingCall Message(
         CallKind kind, uint peer, uint tag, V1.DataType type, ulong count, Duration? timeout) => new()
         {
             Kind = kind,
             Kernel = KernelFor((DataType)type, Reduction.None),
-            Signature = new CallSignature(0, (DataType)type, Reduction.None, 0, Count(count), 0),
+            Signature = new CallSignature(0, (DataType)type, Reduction.None, 0, CheckCount(count)),
             Peer = RankNumber(peer, kind == CallKind.Send ? "destination" : "source"),
             Tag = tag <= int.MaxValue
             ? (int)tag
@@ -90,11 +83,12 @@ internal sealed class CallReader(JoinParameters parameters, OperatorTable operat
         DataType type = collective == Collective.Barrier ? DataType.UInt8 : (DataType)call.Type;
         CallShape shape = Shape(call, collective);
         ReductionKernel combining = CombiningOf(call, type);
-        Count((ulong)shape.WholeCount);
+        CheckCount((ulong)shape.WholeCount);
         bool isLocal = shape.Class == CallClass.LocalCounts;
-        ulong digest = call.Accuracy != 0 ? CallSignature.Approximately(Accuracy(call))
-            : isLocal ? CallSignature.LocalCounts
-            : (shape.Counts?.Digest | CallSignature.Listed) ?? Parts(call, collective);
+        CallDigest digest = call.Accuracy != 0 ? CallDigest.OfAccuracy(Accuracy(call))
+            : isLocal ? CallDigest.LocalCounts
+            : (shape.Counts ?? Parts(call, collective)) is { } counts ? CallDigest.OfCounts(counts)
+            : default;
         long count = collective.IsIrregular || collective == Collective.Barrier ? 0 : shape.Count;
         return new PendingCall
         {
@@ -108,46 +102,12 @@ internal sealed class CallReader(JoinParameters parameters, OperatorTable operat
         };
     }
 
-    private PendingCall Sparse(Call call)
+    /// <summary>The lengths of the vectors that an allreduce packs into one.</summary>
+    private static BlockCounts? Parts(Call call, Collective collective) => call.Counts.Count switch
     {
-        (var type, var reduction) = ((DataType)call.Type, (Reduction)call.Reduction);
-        if (reduction is not (Reduction.Sum or Reduction.Average or Reduction.BitwiseOr or Reduction.BitwiseXor))
-            throw RefusalException.Argument(
-                "A sparse allreduce takes missing entries for zeros, which must change nothing. " +
-                "Pass a sum, an average, a bitwise or, or a bitwise xor.");
-        if (call.Output is not null || call.Counts.Count > 0 || call.Accuracy != 0)
-            throw RefusalException.Argument(
-                "A sparse allreduce is exact, and its result is the answer's payload. " +
-                "Leave out 'output', 'counts' and 'accuracy'.");
-
-        Kernel kernel = KernelFor(type, reduction);
-        int width = call.Width <= WidestEntry
-            ? Math.Max((int)call.Width, 1)
-            : throw RefusalException.Argument(
-                $"An entry of {call.Width} elements is beyond the limit of {WidestEntry}. Cut it into several.");
-        long length = Count(call.Length);
-        int valueBytes = width * kernel.ElementSize;
-        if (call.Count > (ulong)(Entries.MaxBytes / Entries.SizeOf(1, valueBytes)))
-            throw RefusalException.Argument(
-                $"{call.Count} entries take over 1 GiB. Reduce the vector in parts, or as a dense one.");
-        return new PendingCall
-        {
-            Kind = CallKind.Collective,
-            Kernel = kernel,
-            Signature =
-                new CallSignature(Collective.AllReduce, type, reduction, 0, length, CallSignature.Sparsely(width)),
-            Shape = new CallShape(Collective.AllReduce, Size, Count((ulong)(length * width))),
-            Sparse = new SparseCall((int)call.Count, valueBytes),
-            Timeout = Deadline(call.Timeout, parameters.CallTimeout),
-        };
-    }
-
-    /// <summary>The digest of the vectors that an allreduce packs.</summary>
-    private static ulong Parts(Call call, Collective collective) => call.Counts.Count switch
-    {
-        0 => 0,
-        _ when collective == Collective.AllReduce && call.Counts.Count <= MostParts =>
-            new BlockCounts([.. call.Counts.Select(Count)]).Digest | CallSignature.Listed,
+        0 => null,
+        _ when collective == Collective.AllReduce && call.Counts.Count <= MaxParts =>
+            new BlockCounts([.. call.Counts.Select(CheckCount)]),
         _ => throw RefusalException.Argument(
             $"A call of {collective.Name} takes one count for all ranks. Pass 'count', and not 'counts'."),
     };
@@ -193,7 +153,7 @@ internal sealed class CallReader(JoinParameters parameters, OperatorTable operat
             throw RefusalException.Argument(
                 $"Only gatherv and scatterv take 'local_counts', and not {collective.Name}.");
         if (!collective.IsIrregular)
-            return new CallShape(collective, Size, Count(call.Count), root);
+            return new CallShape(collective, Size, CheckCount(call.Count), root);
 
         var shape = new CallShape(collective, Size, 0, root);
         if (collective.Regular == Collective.AllToAll)
@@ -202,7 +162,7 @@ internal sealed class CallReader(JoinParameters parameters, OperatorTable operat
             return shape with { Counts = ForEachRank(call.Counts, "counts") };
         BlockCounts known = parameters.Rank == root
             ? ForEachRank(call.Counts, "counts")
-            : new BlockCounts(Size, [(parameters.Rank, Count(call.Count))]);
+            : new BlockCounts(Size, [(parameters.Rank, CheckCount(call.Count))]);
         return shape with { Class = CallClass.LocalCounts, Counts = known };
     }
 
@@ -215,7 +175,7 @@ internal sealed class CallReader(JoinParameters parameters, OperatorTable operat
         BlockCounts received = isFull
             ? ForEachRank(call.ReceiveCounts, "receive counts")
             : ForSome(call.Sources, call.ReceiveCounts, "source");
-        Count((ulong)received.Total);
+        CheckCount((ulong)received.Total);
         return sent[parameters.Rank] == received[parameters.Rank]
             ? shape with { Counts = sent, ReceiveCounts = received }
             : throw RefusalException.Argument(
@@ -224,12 +184,12 @@ internal sealed class CallReader(JoinParameters parameters, OperatorTable operat
     }
 
     private BlockCounts ForEachRank(RepeatedField<ulong> counts, string field) => counts.Count == Size
-        ? new BlockCounts([.. counts.Select(Count)])
+        ? new BlockCounts([.. counts.Select(CheckCount)])
         : throw RefusalException.Argument(
             $"There are {counts.Count} {field} for {Size} ranks. Pass one for each rank.");
 
     private BlockCounts ForSome(RepeatedField<uint> ranks, RepeatedField<ulong> counts, string role) =>
         ranks.Count == counts.Count && ranks.Distinct().Count() == ranks.Count
-            ? new BlockCounts(Size, ranks.Zip(counts, (rank, count) => (RankNumber(rank, role), Count(count))))
+            ? new BlockCounts(Size, ranks.Zip(counts, (rank, count) => (RankNumber(rank, role), CheckCount(count))))
             : throw RefusalException.Argument($"Name each {role} once, and give each one count.");
 }

@@ -12,7 +12,7 @@ namespace Tutti.Agent.Sessions;
 /// <summary>The life cycle of a session's communicators, which it knows by numbers of the program's choosing.</summary>
 internal sealed class HandleTable(string tenant, PendingJoins joins, OperatorTable operators, Action<Notice> notify)
 {
-    public const int Most = 4096;
+    public const int MaxCount = 4096;
 
     private const long NoColor = -1;
 
@@ -81,13 +81,13 @@ internal sealed class HandleTable(string tenant, PendingJoins joins, OperatorTab
         RankHandle child = Add(split.NewCommunicator, answer);
         var table = new HeapBlock(parameters.Size * (long)Marshal.SizeOf<SplitKey>());
         var own = new SplitKey(split.HasColor ? split.Color : NoColor, split.Key);
-        Wishes(table)[parameters.Rank] = own;
+        KeysOf(table)[parameters.Rank] = own;
         var gather = new PendingCall
         {
             Kind = CallKind.Collective,
             Kernel = Kernel.For(DataType.Int64, Reduction.None, wideAccumulation: false),
             Signature = new CallSignature(
-                Collective.AllGather, DataType.Int64, Reduction.None, 0, 2, CallSignature.Split),
+                Collective.AllGather, DataType.Int64, Reduction.None, 0, 2, CallDigest.Split),
             Shape = new CallShape(Collective.AllGather, parameters.Size, 2),
             Timeout = parameters.CallTimeout,
             Input = table.Bytes.Slice(parameters.Rank * (long)Marshal.SizeOf<SplitKey>(), Marshal.SizeOf<SplitKey>()),
@@ -95,11 +95,11 @@ internal sealed class HandleTable(string tenant, PendingJoins joins, OperatorTab
         };
         gather.Answer = response =>
         {
-            SplitKey[] wishes = Wishes(table).ToArray();
+            SplitKey[] keys = KeysOf(table).ToArray();
             table.Release();
             int[] members = [.. Enumerable.Range(0, parameters.Size)
-                .Where(rank => wishes[rank].Color == own.Color)
-                .OrderBy(rank => wishes[rank].Key)];
+                .Where(rank => keys[rank].Color == own.Color)
+                .OrderBy(rank => keys[rank].Key)];
             if (response.Error is not null || !split.HasColor)
             {
                 child.Decline(response.Error is null ? new SessionResponse { Done = new Done() } : response);
@@ -149,7 +149,7 @@ internal sealed class HandleTable(string tenant, PendingJoins joins, OperatorTab
         Add(grow.NewCommunicator, answer).Join(parameters);
     }
 
-    private static Span<SplitKey> Wishes(Block table) => MemoryMarshal.Cast<byte, SplitKey>(table.Bytes.Span);
+    private static Span<SplitKey> KeysOf(Block table) => MemoryMarshal.Cast<byte, SplitKey>(table.Bytes.Span);
 
     private static void Derive(RankHandle parent, RankHandle child, Func<ulong, JoinParameters> termsForGeneration) =>
         parent.Use(communicator => child.Join(termsForGeneration(communicator.Roster.Generation)), child.Decline);
@@ -170,9 +170,9 @@ internal sealed class HandleTable(string tenant, PendingJoins joins, OperatorTab
             if (open.ContainsKey(number))
                 throw RefusalException.Usage(
                     $"Communicator number {number} is in use in this session. Close it, or pick another number.");
-            if (open.Count >= Most)
+            if (open.Count >= MaxCount)
                 throw RefusalException.Exhausted(
-                    $"This session holds {Most} communicators, which is the most. Close some.");
+                    $"This session holds {MaxCount} communicators, which is the most. Close some.");
 
             RankHandle? handle = null;
             return open[number] = handle = new RankHandle(

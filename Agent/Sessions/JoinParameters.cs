@@ -13,10 +13,10 @@ namespace Tutti.Agent.Sessions;
 internal sealed record JoinParameters(
     string Name, int Rank, int Size, CommunicatorOptions Options, TimeSpan JoinTimeout, TimeSpan CallTimeout)
 {
-    public const int MostRanks = 65_536;
+    public const int MaxRanks = 65_536;
 
-    private const int LongestName = 200;
-    private const int LongestSuffix = 60;
+    private const int MaxNameLength = 200;
+    private const int MaxSuffixLength = 60;
 
     public string Tenant { get; init; } = Identity.DefaultTenant;
 
@@ -32,9 +32,9 @@ internal sealed record JoinParameters(
     /// <exception cref="RefusalException">An argument is wrong.</exception>
     public static JoinParameters Of(Join join)
     {
-        if (join.Job.Length > LongestName || join.Job.Any(char.IsControl))
+        if (join.Job.Length > MaxNameLength || join.Job.Any(char.IsControl))
             throw RefusalException.Argument(
-                $"A job's name may have at most {LongestName} characters, and no control characters. Check TUTTI_JOB.");
+                $"A job's name may have at most {MaxNameLength} characters, and no control characters. Check TUTTI_JOB.");
         var settings = new JoinParameters(
             "", 0, 0, join.Options ?? new(), CallReader.Deadline(join.Timeout, TimeSpan.FromMinutes(5)),
             CallReader.Deadline(join.CallTimeout, TimeSpan.FromMinutes(10)));
@@ -44,11 +44,11 @@ internal sealed record JoinParameters(
     /// <exception cref="RefusalException">An argument is wrong.</exception>
     public static JoinParameters Of(string name, uint rank, uint size, JoinParameters settings)
     {
-        if (name.Length is 0 or > LongestName || name.Any(char.IsControl))
+        if (name.Length is 0 or > MaxNameLength || name.Any(char.IsControl))
             throw RefusalException.Argument(
-                $"A communicator's name must have 1 to {LongestName} characters, and no control characters.");
-        if (size is 0 or > MostRanks)
-            throw RefusalException.Argument($"'{name}' cannot have {size} ranks. Pass a size from 1 to {MostRanks}.");
+                $"A communicator's name must have 1 to {MaxNameLength} characters, and no control characters.");
+        if (size is 0 or > MaxRanks)
+            throw RefusalException.Argument($"'{name}' cannot have {size} ranks. Pass a size from 1 to {MaxRanks}.");
         if (rank >= size)
             throw RefusalException.Argument(
                 $"There is no rank {rank} in '{name}', whose size is {size}. Pass one from 0 to {size - 1}.");
@@ -58,10 +58,10 @@ internal sealed record JoinParameters(
     /// <summary>The terms of a communicator made from this one. All its ranks work out the same name.</summary>
     public JoinParameters Derive(ulong generation, string how, int rank, int size)
     {
-        if (how.Length > LongestSuffix)
+        if (how.Length > MaxSuffixLength)
             how = Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(how)))[..16];
         string suffix = $"/{how}@{generation}";
-        int kept = Math.Min(Name.Length, LongestName - suffix.Length);
+        int kept = Math.Min(Name.Length, MaxNameLength - suffix.Length);
         return this with
         {
             Name = Name[..(char.IsHighSurrogate(Name[kept - 1]) ? kept - 1 : kept)] + suffix,

@@ -1,6 +1,5 @@
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Communicators;
-using Tutti.Agent.Control;
 using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
@@ -10,13 +9,13 @@ internal interface IJoiningRank
 {
     int Rank { get; }
 
-    void Admit(Communicator communicator);
+    void OnJoined(Communicator communicator);
 
-    void Refuse(Error error);
+    void OnRefused(Error error);
 }
 
 /// <summary>This agent's ranks that wait for the server to form their communicators.</summary>
-internal sealed class PendingJoins(ServerLink server, TimeSpan timeout, TimeProvider time)
+internal sealed class PendingJoins(Action<AttachRequest> send, string server, TimeSpan timeout, TimeProvider time)
 {
     private readonly Lock gate = new();
     private readonly Dictionary<ulong, PendingJoin> waiting = [];
@@ -25,40 +24,40 @@ internal sealed class PendingJoins(ServerLink server, TimeSpan timeout, TimeProv
     private volatile string? whyClosed;
 
     /// <summary>Gives the join its ticket.</summary>
-    public void Apply(RankJoin join, IJoiningRank applicant)
+    public void Add(RankJoin join, IJoiningRank rank)
     {
         lock (gate)
         {
             join.Ticket = ++lastTicket;
-            waiting[join.Ticket] = new PendingJoin(join, applicant, time.GetTimestamp());
+            waiting[join.Ticket] = new PendingJoin(join, rank, time.GetTimestamp());
 
             // A join that is about to be refused must not complete a rendezvous for the other ranks.
             if (detachedAt is null && whyClosed is null)
-                server.Send(new AttachRequest { Join = join });
+                send(new AttachRequest { Join = join });
         }
 
         if (whyClosed is { } reason)
             Close(reason);
     }
 
-    /// <summary>The applicant, unless it has had its answer.</summary>
+    /// <summary>The rank, unless it has had its answer.</summary>
     public IJoiningRank? Take(ulong ticket)
     {
         lock (gate)
-            return waiting.Remove(ticket, out PendingJoin? application) ? application.Applicant : null;
+            return waiting.Remove(ticket, out PendingJoin? pending) ? pending.Rank : null;
     }
 
-    /// <summary>False if the applicant has had its answer.</summary>
+    /// <summary>False if the rank has had its answer.</summary>
     public bool Withdraw(ulong ticket, Error error)
     {
-        if (Take(ticket) is not { } applicant)
+        if (Take(ticket) is not { } rank)
             return false;
-        server.Send(new AttachRequest { Withdraw = new RankWithdraw { Ticket = ticket } });
-        applicant.Refuse(error);
+        send(new AttachRequest { Withdraw = new RankWithdraw { Ticket = ticket } });
+        rank.OnRefused(error);
         return true;
     }
 
-    public void Attached()
+    public void OnAttached()
     {
         lock (gate)
         {
@@ -70,12 +69,12 @@ internal sealed class PendingJoins(ServerLink server, TimeSpan timeout, TimeProv
                 RankJoin again = join.Clone();
                 TimeSpan left = join.Timeout.ToTimeSpan() - time.GetElapsedTime(since);
                 again.Timeout = Duration.FromTimeSpan(left > TimeSpan.Zero ? left : TimeSpan.FromMilliseconds(1));
-                server.Send(new AttachRequest { Join = again });
+                send(new AttachRequest { Join = again });
             }
         }
     }
 
-    public void Detached()
+    public void OnDetached()
     {
         lock (gate)
             detachedAt ??= time.GetTimestamp();
@@ -83,10 +82,10 @@ internal sealed class PendingJoins(ServerLink server, TimeSpan timeout, TimeProv
 
     /// <summary>The server keeps the deadline of a join. This is for when it cannot.</summary>
     public void Tick() => RefuseAll(
-        application => detachedAt is { } since
-            ? time.GetElapsedTime(Math.Max(since, application.Since)) > timeout
-            : time.GetElapsedTime(application.Since) - (4 * timeout) > application.Join.Timeout.ToTimeSpan(),
-        $"its agent gets no answer from the server at {server.Server}. Start the server again; running " +
+        pending => detachedAt is { } since
+            ? time.GetElapsedTime(Math.Max(since, pending.Since)) > timeout
+            : time.GetElapsedTime(pending.Since) - (4 * timeout) > pending.Join.Timeout.ToTimeSpan(),
+        $"its agent gets no answer from the server at {server}. Start the server again; running " +
         "communicators do not need it.");
 
     public void Close(string reason = "its agent is stopping. Connect to another.")
@@ -99,7 +98,7 @@ internal sealed class PendingJoins(ServerLink server, TimeSpan timeout, TimeProv
     {
         RankJoin[] due;
         lock (gate)
-            due = [.. waiting.Values.Where(isDue).Select(application => application.Join)];
+            due = [.. waiting.Values.Where(isDue).Select(pending => pending.Join)];
         foreach (RankJoin join in due)
         {
             Withdraw(join.Ticket, new Error
@@ -111,5 +110,5 @@ internal sealed class PendingJoins(ServerLink server, TimeSpan timeout, TimeProv
         }
     }
 
-    private sealed record PendingJoin(RankJoin Join, IJoiningRank Applicant, long Since);
+    private sealed record PendingJoin(RankJoin Join, IJoiningRank Rank, long Since);
 }

@@ -15,7 +15,7 @@ internal sealed class RankHandle(
 {
     private readonly Lock gate = new();
     private Queue<Action>? held = new();
-    private RankJoin? application;
+    private RankJoin? pendingJoin;
     private volatile bool interrupted;
     private Communicator? communicator;
     private SessionResponse? refusal;
@@ -36,14 +36,14 @@ internal sealed class RankHandle(
     {
         Expect(parameters);
         RankJoin join = parameters.ToJoin();
-        joins.Apply(join, this);
+        joins.Add(join, this);
         lock (gate)
-            application = join;
+            pendingJoin = join;
         if (interrupted)
             Withdraw();
     }
 
-    public void Admit(Communicator formed)
+    public void OnJoined(Communicator formed)
     {
         communicator = formed;
         Roster roster = formed.Roster;
@@ -61,7 +61,7 @@ internal sealed class RankHandle(
         Open(new SessionResponse { Joined = answer });
     }
 
-    public void Refuse(Error error) => Decline(new SessionResponse { Error = error });
+    public void OnRefused(Error error) => Decline(new SessionResponse { Error = error });
 
     /// <summary>There will be no communicator.</summary>
     public void Decline(SessionResponse answer)
@@ -74,12 +74,12 @@ internal sealed class RankHandle(
         Open(answer);
     }
 
-    public void Submit(PendingCall operation)
+    public void Submit(PendingCall pendingCall)
     {
         if (Volatile.Read(ref held) is null && communicator is not null)
-            communicator.Submit(Rank, operation);
+            communicator.Submit(Rank, pendingCall);
         else
-            Use(formed => formed.Submit(Rank, operation), operation.Answer);
+            Use(formed => formed.Submit(Rank, pendingCall), pendingCall.Answer);
     }
 
     /// <summary>Acts on the communicator once it has formed, or else answers with the reason why it has not.</summary>
@@ -106,7 +106,7 @@ internal sealed class RankHandle(
     public void Abort(string reason) => Interrupt(formed => formed.Abort(formed.Roster.Aborted(Rank, reason)));
 
     /// <summary>The program has gone.</summary>
-    public void Lose() => Interrupt(formed => formed.Lose(Rank));
+    public void Lose() => Interrupt(formed => formed.LoseProgram(Rank));
 
     private void Interrupt(Action<Communicator> how)
     {
@@ -118,7 +118,7 @@ internal sealed class RankHandle(
 
     private void Withdraw()
     {
-        if (Volatile.Read(ref held) is not null && application is { } join)
+        if (Volatile.Read(ref held) is not null && pendingJoin is { } join)
             joins.Withdraw(
                 join.Ticket,
                 new Error { Code = ErrorCode.Aborted, Message = $"Rank {join.Rank} gave up joining '{join.Name}'." });

@@ -5,7 +5,7 @@ internal sealed class ReadQueue
 {
     private readonly Lock gate = new();
     private readonly LinkedList<Waiter> waiters = new();
-    private long lastTurn;
+    private long lastSerial;
     private int running;
 
     /// <summary>A collective was sent. Its turn is counted from 1.</summary>
@@ -14,21 +14,21 @@ internal sealed class ReadQueue
         lock (gate)
         {
             running++;
-            return ++lastTurn;
+            return ++lastSerial;
         }
     }
 
     /// <summary>The collective of that turn has ended; 0 stands for none.</summary>
-    public void End(long turn)
+    public void End(long serial)
     {
-        if (turn == 0)
+        if (serial == 0)
             return;
 
         List<Action>? due = null;
         lock (gate)
         {
             running--;
-            for (LinkedListNode<Waiter>? node = waiters.Last; node?.Value.After >= turn; node = node.Previous)
+            for (LinkedListNode<Waiter>? node = waiters.Last; node?.Value.After >= serial; node = node.Previous)
                 node.Value.Awaited--;
             for (; waiters.First?.Value is { Awaited: 0 } first; waiters.RemoveFirst())
                 (due ??= []).Add(first.Read);
@@ -43,7 +43,7 @@ internal sealed class ReadQueue
         {
             if (running > 0)
             {
-                waiters.AddLast(new Waiter(lastTurn, read) { Awaited = running });
+                waiters.AddLast(new Waiter(lastSerial, read) { Awaited = running });
                 return;
             }
         }

@@ -1,6 +1,4 @@
 using Tutti.Agent.Calls;
-using Tutti.Agent.Operations.Sparse;
-using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Sessions;
 using Tutti.V1;
@@ -10,109 +8,96 @@ namespace Tutti.Agent.Sessions;
 // The requests that move data between ranks: each gets its memory and its payload, and goes to its communicator.
 internal sealed partial class Session
 {
-    private const int MostRehearsals = 1000;
+    private const int MaxRepeats = 1000;
 
-    private Upload? Call(SessionRequest request, (RawSpan Input, RawSpan Output)? lent)
+    private Upload? Call(SessionRequest request, (RawSpan Input, RawSpan Output)? pinned)
     {
         RankHandle handle = handles.Find(request.Communicator);
         if (request.Call?.Rehearsals > 0)
-            Rehearse(request, handle);
-        if (!TryStage(request, handle, lent, out PendingCall operation, out Staging staging))
-            return TooLarge(request, handle, operation);
+            Repeat(request, handle);
+        if (!TryStage(request, handle, pinned, out PendingCall pendingCall, out Staging staging))
+            return TooLarge(request, handle, pendingCall);
 
         ulong id = request.Id;
-        long turn = operation.Kind == CallKind.Collective ? reads.Begin() : 0;
-        operation.Answer = response =>
+        long serial = pendingCall.Kind == CallKind.Collective ? reads.Begin() : 0;
+        pendingCall.Answer = response =>
         {
-            Lease payload = response.Error is null ? Download(operation, staging, response) : default;
+            Lease payload = pendingCall.Release(response)
+                ?? (response.Error is null && staging.Downloads ? staging.Output.Lend() : default);
             staging.Dispose();
-            operation.Sparse?.Dispose();
             Answer(id, response, payload);
-            reads.End(turn);
+            reads.End(serial);
         };
         if (staging.Uploads)
-            return Receive(handle, operation);
-        Submit(handle, operation);
+            return Receive(handle, pendingCall);
+        Submit(handle, pendingCall);
         return null;
     }
 
     /// <summary>Repeats a call without a word to the program, which can so time it from afar.</summary>
-    private void Rehearse(SessionRequest request, RankHandle handle)
+    private void Repeat(SessionRequest request, RankHandle handle)
     {
-        if (request.Call is not { Input: not null, Output: not null, Rehearsals: <= MostRehearsals })
-            throw RefusalException.Argument($"Rehearse at most {MostRehearsals} times, and name both buffers.");
+        if (request.Call is not { Input: not null, Output: not null, Rehearsals: <= MaxRepeats })
+            throw RefusalException.Argument($"Rehearse at most {MaxRepeats} times, and name both buffers.");
         if (Volatile.Read(ref pending) + request.Call.Rehearsals > SessionLimits.MaxPending)
             throw RefusalException.Exhausted($"Over {SessionLimits.MaxPending} calls would be pending. Await some.");
 
-        for (int turn = 0; turn < request.Call.Rehearsals; turn++)
+        for (int serial = 0; serial < request.Call.Rehearsals; serial++)
         {
             // With both buffers named, it needs no memory, and so cannot fail for want of it.
-            TryStage(request, handle, lent: null, out PendingCall operation, out Staging staging);
-            operation.Answer = _ =>
+            TryStage(request, handle, pinned: null, out PendingCall pendingCall, out Staging staging);
+            pendingCall.Answer = _ =>
             {
                 staging.Dispose();
-                Settle();
+                ReleasePending();
             };
             Interlocked.Increment(ref pending);
-            handle.Submit(operation);
+            handle.Submit(pendingCall);
         }
     }
 
     /// <summary>Reads a call, and gives it its buffers. False if memory is short.</summary>
     private bool TryStage(
-        SessionRequest request, RankHandle handle, (RawSpan Input, RawSpan Output)? lent,
-        out PendingCall operation, out Staging staging)
+        SessionRequest request, RankHandle handle, (RawSpan Input, RawSpan Output)? pinned,
+        out PendingCall pendingCall, out Staging staging)
     {
-        operation = handle.Reader!.Read(request);
-        Staging? found = lent is null ? Staging.TryFor(request, operation, handle.Rank, Buffers, memory) : new Staging();
+        pendingCall = handle.Reader!.Read(request);
+        Staging? found = pinned is null ? Staging.TryFor(request, pendingCall, handle.Rank, Buffers, memory) : new Staging();
         staging = found.GetValueOrDefault();
-        (operation.Input, operation.Output) = lent ?? (staging.Input.Bytes, staging.Output.Bytes);
+        (pendingCall.Input, pendingCall.Output) = pinned ?? (staging.Input.Bytes, staging.Output.Bytes);
         return found.HasValue;
     }
 
-    private static Lease Download(PendingCall operation, in Staging staging, SessionResponse response)
+    private Upload Receive(RankHandle handle, PendingCall pendingCall) => new(pendingCall.Input, received =>
     {
-        if (operation.Sparse is not { } sparse)
-            return staging.Downloads ? staging.Output.Lend() : default;
-        response.Completed.Count = (ulong)sparse.ResultCount;
-        return sparse.Result.Lend();
-    }
-
-    private Upload Receive(RankHandle handle, PendingCall operation) => new(operation.Input, received =>
-    {
-        if (received == operation.Input.Length)
-            Submit(handle, operation);
+        if (received == pendingCall.Input.Length)
+            Submit(handle, pendingCall);
         else
-            operation.Answer(WrongLength(
-                received, operation.Input.Length, $"a {operation.Signature} on rank {handle.Rank} needs exactly"));
+            pendingCall.Answer(WrongLength(
+                received, pendingCall.Input.Length, $"a {pendingCall.Signature} on rank {handle.Rank} needs exactly"));
     });
 
-    private void Submit(RankHandle handle, PendingCall operation)
+    private void Submit(RankHandle handle, PendingCall pendingCall)
     {
-        if (operation.Sparse is { } sparse)
-            SubmitSparse(handle, operation, sparse);
-        else
-            handle.Submit(operation);
+        try
+        {
+            if (pendingCall.TryAccept(memory))
+                handle.Submit(pendingCall);
+            else
+                RunOutOfMemory(handle, pendingCall.InputBytes(handle.Rank), pendingCall.Answer);
+        }
+        catch (RefusalException refusal)
+        {
+            pendingCall.Answer(new SessionResponse { Error = refusal.Error });
+        }
     }
-
-    /// <summary>Indices are checked before the call gets its number, so that a bad one has no effect.</summary>
-    private void SubmitSparse(RankHandle handle, PendingCall operation, SparseCall sparse) => Refusing(operation.Answer, () =>
-    {
-        (_, DataType type, Reduction reduction, _, long length, _) = operation.Signature;
-        var repeats =
-            Kernel.For(type, reduction == Reduction.Average ? Reduction.Sum : reduction, wideAccumulation: false);
-        if (sparse.TryAdmit(operation.Input, length, repeats, memory))
-            handle.Submit(operation);
-        else
-            RunOutOfMemory(handle, sparse.InputBytes, operation.Answer);
-    });
 
     /// <summary>A count that its whole payload belies is only a bad argument, however large.</summary>
-    private Upload? TooLarge(SessionRequest request, RankHandle handle, PendingCall operation)
+    private Upload? TooLarge(SessionRequest request, RankHandle handle, PendingCall pendingCall)
     {
-        long input = operation.InputBytes(handle.Rank);
+        long input = pendingCall.InputBytes(handle.Rank);
         void Fail() => RunOutOfMemory(
-            handle, Math.Max(input, operation.OutputBytes(handle.Rank)), response => Answer(request.Id, response));
+            handle, Math.Max(input, pendingCall.OutputBytes(handle.Rank)), response => Answer(request.Id, response));
         if (request.More || input == 0 || (request.Call?.Input ?? request.Send?.Input) is not null)
         {
             Fail();

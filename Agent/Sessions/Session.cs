@@ -18,13 +18,13 @@ internal delegate void Reply(SessionResponse response, Lease payload, Action sen
 /// <summary>One program's conversation with the agent, over whichever transport.</summary>
 internal sealed partial class Session
 {
-    private readonly Lock intake = new();
+    private readonly Lock gate = new();
     private readonly TaskCompletionSource ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly ReadQueue reads = new();
     private readonly Welcome welcome;
     private readonly BlockPool memory;
     private readonly HandleTable handles;
-    private readonly Action settle;
+    private readonly Action releasePending;
     private readonly ILogger log;
     private Upload? upload;
     private volatile bool wantsNotices;
@@ -37,7 +37,7 @@ internal sealed partial class Session
     {
         (this.welcome, this.memory, this.log) = (welcome, memory, log);
         Reply = reply;
-        settle = Settle;
+        releasePending = ReleasePending;
         handles = new HandleTable(Tenant, joins, operators, Notify);
         Buffers = new BufferTable(memory);
     }
@@ -58,14 +58,14 @@ internal sealed partial class Session
     {
         var request = new SessionRequest();
         ReadOnlySequence<byte> data = SessionMessage.Read(message, request);
-        lock (intake)
+        lock (gate)
         {
             if (closed)
                 return;
             if (request.CommandCase != Command.None || upload is null)
             {
                 EndUpload(isWhole: false);
-                upload = Begin(request, lent: null);
+                upload = Begin(request, pinned: null);
             }
 
             upload?.Add(data);
@@ -79,7 +79,7 @@ internal sealed partial class Session
     /// <summary>Takes a request of a program in this process, whose memory needs no copying.</summary>
     public bool TryHandle(SessionRequest request, RawSpan input, RawSpan output)
     {
-        lock (intake)
+        lock (gate)
         {
             if (closed)
                 return false;
@@ -93,20 +93,20 @@ internal sealed partial class Session
     /// </summary>
     public void End(bool orderly)
     {
-        lock (intake)
+        lock (gate)
         {
             EndUpload(isWhole: false);
             foreach (uint number in orderly && !closed ? handles.Numbers : [])
             {
                 Interlocked.Increment(ref pending);
-                Refusing(_ => Settle(), () => handles.Close(number, _ => Settle()));
+                AnswerRefusals(_ => ReleasePending(), () => handles.Close(number, _ => ReleasePending()));
             }
 
             if (!orderly)
                 handles.LoseAll();
             Buffers.FreeAll();
             if (!closed)
-                Settle();
+                ReleasePending();
             closed = true;
         }
     }
@@ -120,7 +120,7 @@ internal sealed partial class Session
             : $"The payload has {received} bytes, but {remedy} {expected}.").Error,
     };
 
-    private static void Refusing(Action<SessionResponse> answer, Action action)
+    private static void AnswerRefusals(Action<SessionResponse> answer, Action action)
     {
         try
         {
@@ -132,20 +132,20 @@ internal sealed partial class Session
         }
     }
 
-    private Upload? Begin(SessionRequest request, (RawSpan Input, RawSpan Output)? lent)
+    private Upload? Begin(SessionRequest request, (RawSpan Input, RawSpan Output)? pinned)
     {
         // The slack is for refusals; a program that does not even read those is cut off.
         int waiting = Interlocked.Increment(ref pending);
-        if (waiting > 2 * SessionLimits.MaxPending && lent is null)
+        if (waiting > 2 * SessionLimits.MaxPending && pinned is null)
             throw new InvalidDataException(
                 $"Over {2 * SessionLimits.MaxPending} answers are pending or unread. Read answers while you write.");
         try
         {
-            if (waiting > SessionLimits.MaxPending + HandleTable.Most && !SessionLimits.IsExempt(request))
+            if (waiting > SessionLimits.MaxPending + HandleTable.MaxCount && !SessionLimits.IsExempt(request))
                 throw RefusalException.Exhausted(
                     $"Over {SessionLimits.MaxPending} requests are pending. Await some before sending more.");
             return request.CommandCase is Command.Call or Command.Send or Command.Receive
-                ? Call(request, lent)
+                ? Call(request, pinned)
                 : Manage(request);
         }
         catch (RefusalException refusal)
@@ -159,7 +159,7 @@ internal sealed partial class Session
             log.Fault($"a program's {request.CommandCase} request", fault);
             string cause = $"agent '{welcome.Agent}' {Faults.Describe(fault)}";
             if (request.CommandCase is Command.Call or Command.Send or Command.Receive)
-                Refusing(_ => { }, () => handles.Abort(request.Communicator, cause));
+                AnswerRefusals(_ => { }, () => handles.Abort(request.Communicator, cause));
             Answer(request.Id, new() { Error = new() { Code = ErrorCode.Internal, Message = $"The {cause}." } });
             return null;
         }
@@ -235,7 +235,7 @@ internal sealed partial class Session
         if (response.Error is { } error)
             Count(error);
         response.Id = id;
-        Reply(response, payload, settle);
+        Reply(response, payload, releasePending);
     }
 
     private void Count(Error error) => log.Guard("counting an error", () => AgentMetrics.CountError(Tenant, error));
@@ -246,7 +246,7 @@ internal sealed partial class Session
             Reply(new SessionResponse { Notice = notice }, default, () => { });
     }
 
-    private void Settle()
+    private void ReleasePending()
     {
         if (Interlocked.Decrement(ref pending) == 0)
             ended.TrySetResult();

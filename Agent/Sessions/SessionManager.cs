@@ -22,11 +22,12 @@ namespace Tutti.Agent.Sessions;
 internal sealed class SessionManager : IDisposable
 {
     /// <summary>Half of what Linux lets a process map by default.</summary>
-    public const int MostSharedBuffers = 32_000;
+    public const int MaxSharedBuffers = 32_000;
 
     private readonly ConcurrentDictionary<ByteString, RemoteSession> remotes = [];
     private readonly Peer self;
     private readonly PendingJoins joins;
+    private readonly OperatorTable operators;
     private readonly TenantTable tenants;
     private readonly Poller poller;
     private readonly ILogger log;
@@ -35,9 +36,10 @@ internal sealed class SessionManager : IDisposable
     private int sharedBuffers;
 
     public SessionManager(
-        Peer self, PendingJoins joins, TenantTable tenants, Poller poller, ILogger log, string? socketPath = null)
+        Peer self, PendingJoins joins, OperatorTable operators, TenantTable tenants, Poller poller, string? socketPath)
     {
-        (this.self, this.joins, this.tenants, this.poller, this.log) = (self, joins, tenants, poller, log);
+        (this.self, this.joins, this.operators, this.tenants) = (self, joins, operators, tenants);
+        (this.poller, log) = (poller, poller.Log);
         if (!Libc.IsAvailable)
             return;
 
@@ -46,14 +48,12 @@ internal sealed class SessionManager : IDisposable
         acceptor = new Acceptor(SharingSocket.Bind(socketName), poller, Admit);
     }
 
-    public required OperatorTable Operators { get; init; }
-
     public int Sessions => remotes.Count;
 
     public Welcome Welcome(string tenant) => new() { Agent = self.Name, Host = self.Host, Tenant = tenant };
 
     public Session Open(Welcome welcome, Reply reply) =>
-        new(welcome, joins, Operators, tenants[welcome.Tenant].Memory, reply, log);
+        new(welcome, joins, operators, tenants[welcome.Tenant].Memory, reply, log);
 
     /// <param name="tenant">Whose program it is.</param>
     /// <param name="answers">Where answers go, until the program moves the session to a shared pipe.</param>
@@ -104,8 +104,8 @@ internal sealed class SessionManager : IDisposable
 
     private CountedBlock Map(SafeFileHandle file, BlockPool memory)
     {
-        if (Volatile.Read(ref sharedBuffers) >= MostSharedBuffers)
-            throw new IOException($"The agent has {MostSharedBuffers} shared buffers, which is the most.");
+        if (Volatile.Read(ref sharedBuffers) >= MaxSharedBuffers)
+            throw new IOException($"The agent has {MaxSharedBuffers} shared buffers, which is the most.");
         MappedBlock mapping = MappedBlock.Map(file, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes);
         if (memory.Quota.TryCharge(mapping.Bytes.Length))
             return new CountedBlock(this, mapping, memory.Quota);

@@ -12,17 +12,17 @@ internal readonly record struct Staging(Lease Input, Lease Output, bool Uploads,
     /// <summary>Null if the agent's memory limit does not allow it.</summary>
     /// <exception cref="RefusalException">A buffer is unknown or short, or two overlap.</exception>
     public static Staging? TryFor(
-        SessionRequest request, PendingCall operation, int rank, BufferTable buffers, BlockPool memory)
+        SessionRequest request, PendingCall pendingCall, int rank, BufferTable buffers, BlockPool memory)
     {
-        (long inputBytes, long outputBytes) = (operation.InputBytes(rank), operation.OutputBytes(rank));
+        (long inputBytes, long outputBytes) = (pendingCall.InputBytes(rank), pendingCall.OutputBytes(rank));
         BufferRef? from = inputBytes > 0 ? request.Call?.Input ?? request.Send?.Input : null;
         BufferRef? to = outputBytes > 0 ? request.Call?.Output ?? request.Receive?.Output : null;
-        long offset = operation.Kind == CallKind.Collective
-            ? operation.Shape.InPlaceInputOffset(rank) * operation.Kernel.ElementSize
+        long offset = pendingCall.Kind == CallKind.Collective
+            ? pendingCall.Shape.InPlaceInputOffset(rank) * pendingCall.Kernel.ElementSize
             : 0;
 
         // Where both travel, the call can run in place, in half the memory.
-        if (from is null && to is null && operation.Shape.Collective.Regular != Collective.AllToAll)
+        if (from is null && to is null && pendingCall.Shape.Collective.Regular != Collective.AllToAll)
         {
             using Lease? both = memory.TryRent(Math.Max(inputBytes, outputBytes));
             return both is { } whole
@@ -42,7 +42,7 @@ internal readonly record struct Staging(Lease Input, Lease Output, bool Uploads,
             : buffers.Lend(to, (ulong)outputBytes, "the output");
         if (input is not { } source || output is not { } target)
             return null;
-        bool canShare = operation.Shape.Collective is not (Collective.AllToAllV or Collective.NeighborExchange);
+        bool canShare = pendingCall.Shape.Collective is not (Collective.AllToAllV or Collective.NeighborExchange);
         if (source.Bytes.Overlaps(target.Bytes) && !(canShare && source.Bytes.Address - target.Bytes.Address == offset))
         {
             throw RefusalException.Argument(

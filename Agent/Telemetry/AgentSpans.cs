@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using Tutti.Agent.Calls;
-using Tutti.Agent.Communicators;
 using Tutti.Runtime.Telemetry;
 using Tutti.V1;
 
@@ -13,9 +12,9 @@ internal static class AgentSpans
 
     public static bool AreWanted => Source.HasListeners();
 
-    public static void Operations(Communicator communicator, int rank, OperationRecord[] records)
+    public static void Operations(Roster roster, int rank, OperationRecord[] records, Error? failure)
     {
-        (Membership membership, TimeProvider time) = (communicator.Roster.Membership, communicator.Time);
+        (Membership membership, TimeProvider time) = (roster.Membership, TimeProvider.System);
         (DateTimeOffset now, long timestamp) = (time.GetUtcNow(), time.GetTimestamp());
         DateTimeOffset At(long then) => now - time.GetElapsedTime(then, timestamp);
         foreach (OperationRecord record in records)
@@ -26,12 +25,12 @@ internal static class AgentSpans
                 CallKind.Receive => Spans.OfMessage(membership, record.Peer, rank, record.Number),
                 _ => Spans.OfCollective(membership, record.Number),
             };
-            Send(record.Name, communicator.Roster, trace, At(record.Began), At(record.Ended), span =>
+            Send(record.Name, roster, trace, At(record.Began), At(record.Ended), span =>
             {
                 span.SetTag("tutti.rank", rank)
                     .SetTag("tutti.operation", record.Number)
                     .SetTag("tutti.bytes", record.Bytes)
-                    .FailedWith(record.Failure == ErrorCode.Unspecified ? null : communicator.Failure);
+                    .FailedWith(record.Failure == ErrorCode.Unspecified ? null : failure);
                 if (record.Kind != CallKind.Collective)
                     span.SetTag("tutti.peer", record.Peer);
                 else if (record.Revision != 0)

@@ -1,13 +1,11 @@
 using Tutti.Agent.Calls;
-using Tutti.Agent.Communicators;
-using Tutti.Agent.Engine;
 using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
 using Tutti.V1;
 
 namespace Tutti.Agent.Telemetry;
 
-/// <summary>What is kept of one rank's part in an operation. Times are timestamps of the agent's clock.</summary>
+/// <summary>One rank's part in a call, as traces keep it. Times are timestamps of the agent's clock.</summary>
 internal readonly record struct OperationRecord
 {
     private static readonly Dictionary<Collective, string> Names =
@@ -15,25 +13,11 @@ internal readonly record struct OperationRecord
 
     private readonly bool isSparse;
 
-    /// <param name="operation">The call.</param>
-    /// <param name="execution">Null if it has not been launched.</param>
-    /// <param name="ended">When it ended, or the present if it has not.</param>
-    public OperationRecord(PendingCall operation, ScheduleRun? execution, long ended)
+    public OperationRecord(PendingCall call, long ended)
     {
-        (Kind, Peer, Began, Ended) = (operation.Kind, operation.Peer, operation.Since, ended);
-        (Collective, Type) = (operation.Signature.Collective, operation.Signature.Type);
-        Number = execution?.Stamp.Operation ?? operation.Number;
-        Revision = execution?.Stamp.Revision ?? 0;
-        Algorithm = execution?.Algorithm ?? "";
-        long count = Kind == CallKind.Collective ? operation.Shape.WholeCount : operation.Signature.Count;
-        Bytes = operation.Sparse?.InputBytes
-            ?? (Collective == Collective.Barrier ? 0 : count * operation.Kernel.ElementSize);
-        isSparse = operation.Sparse is not null;
+        (Kind, Peer, Number, Bytes, Began, Ended) = (call.Kind, call.Peer, call.Number, call.Bytes, call.Since, ended);
+        (Collective, Type, isSparse) = (call.Signature.Collective, call.Signature.Type, call.Signature.Digest.IsSparse);
     }
-
-    public OperationRecord(CollectiveOperation errand, long ended)
-        : this(errand.Operation, execution: null, ended) =>
-        (Revision, Algorithm) = (errand.Revision.Number, errand.Algorithm);
 
     public CallKind Kind { get; }
 
@@ -45,15 +29,16 @@ internal readonly record struct OperationRecord
 
     public long Number { get; }
 
-    public long Revision { get; }
+    public long Revision { get; init; }
 
-    public string Algorithm { get; }
+    public string Algorithm { get; init; } = "";
 
     public long Bytes { get; }
 
-    /// <summary>When it was called or, if the rank was busy with an earlier collective, when that ended.</summary>
+    /// <summary>When the call was made or, if the rank was busy with an earlier collective, when that ended.</summary>
     public long Began { get; }
 
+    /// <summary>When the call ended, or when the record of a pending call was made.</summary>
     public long Ended { get; }
 
     public ErrorCode Failure { get; init; }

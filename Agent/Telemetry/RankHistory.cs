@@ -20,9 +20,9 @@ internal sealed class RankHistory(int rank)
     }
 
     /// <summary>The oldest first.</summary>
-    public OperationRecord[] Latest(long most)
+    public OperationRecord[] Latest(long max)
     {
-        var latest = new OperationRecord[Math.Clamp(most, 0, Math.Min(added, Capacity))];
+        var latest = new OperationRecord[Math.Clamp(max, 0, Math.Min(added, Capacity))];
         for (int index = 0; index < latest.Length; index++)
             latest[index] = ring[(added - latest.Length + index) & (ring.Length - 1)];
         return latest;
@@ -31,8 +31,8 @@ internal sealed class RankHistory(int rank)
     /// <summary>Those that no earlier call has given, as far as the ring still holds them.</summary>
     public OperationRecord[] TakeNew()
     {
-        OperationRecord[] news = Latest(added - taken);
+        OperationRecord[] records = Latest(added - taken);
         taken = added;
-        return news;
+        return records;
     }
 }

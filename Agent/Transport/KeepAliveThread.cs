@@ -56,7 +56,7 @@ internal sealed class KeepAliveThread : IDisposable
 
         foreach (PeerLink link in all)
         {
-            link.Forgive(Interval + MaxPoolDelay);
+            link.Extend(Interval + MaxPoolDelay);
             if (link.EndPoint is not { } peer)
                 continue;
             var socket = new Socket(peer.AddressFamily, SocketType.Stream, ProtocolType.Tcp);

@@ -9,7 +9,7 @@ internal sealed class LinkLiveness(TimeProvider time, Func<long> sent)
     private long progressAt = time.GetTimestamp();
     private long received;
 
-    public void Hear(long count, bool isBusy = false)
+    public void OnHeartbeat(long count, bool isBusy = false)
     {
         lock (gate)
         {
@@ -20,7 +20,7 @@ internal sealed class LinkLiveness(TimeProvider time, Func<long> sent)
     }
 
     /// <summary>Does not count this much of the silence, or any of it, since the link was not its cause.</summary>
-    public void Forgive(TimeSpan? span = null)
+    public void Extend(TimeSpan? span = null)
     {
         long now = time.GetTimestamp(), ticks = (long?)(span?.TotalSeconds * time.TimestampFrequency) ?? now;
         lock (gate)

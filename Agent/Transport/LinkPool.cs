@@ -9,7 +9,7 @@ namespace Tutti.Agent.Transport;
 internal sealed class LinkPool(LinkSettings settings)
 {
     /// <summary>Long enough for the last signals to go, and for the next communicator of a job to come.</summary>
-    private static readonly TimeSpan Linger = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan IdleTimeout = TimeSpan.FromSeconds(5);
 
     private readonly Lock gate = new();
     private readonly Dictionary<LinkPath, Entry> entries = [];
@@ -60,10 +60,10 @@ internal sealed class LinkPool(LinkSettings settings)
     public void HeardFrom(ulong incarnation)
     {
         foreach (PeerLink link in All().Where(link => link.Peer.Incarnation == incarnation))
-            link.Forgive();
+            link.Extend();
     }
 
-    public IEnumerable<LinkLoad> ReadLoads() => All().Select(link => link.ReadLoad()).OfType<LinkLoad>();
+    public IEnumerable<LinkLoad> ReadLoads() => All().Select(link => link.Meter.Read(link.Peer.Name)).OfType<LinkLoad>();
 
     public void Tick()
     {
@@ -75,9 +75,9 @@ internal sealed class LinkPool(LinkSettings settings)
             foreach ((LinkPath path, Entry entry) in entries)
             {
                 if (wasPaused)
-                    entry.Link.Forgive();
-                entry.Link.Check();
-                if (entry.Users.Count == 0 && settings.Time.GetElapsedTime(entry.LastUsed) > Linger
+                    entry.Link.Extend();
+                entry.Link.CheckLiveness();
+                if (entry.Users.Count == 0 && settings.Time.GetElapsedTime(entry.LastUsed) > IdleTimeout
                     && entries.Remove(path))
                     unused.Add(entry.Link);
             }

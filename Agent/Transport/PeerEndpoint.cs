@@ -3,7 +3,6 @@ using System.Globalization;
 using Google.Protobuf;
 using Grpc.Core;
 using Tutti.Agent.Calls.Operators;
-using Tutti.Agent.Control;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Agent.Transport.Grpc;
@@ -14,15 +13,23 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Transport;
 
+/// <summary>Takes what other agents send. A caller is named by its incarnation.</summary>
+internal interface IPeerReceiver
+{
+    void Receive(ulong caller, in FrameHeader header, in ReadOnlySequence<byte> payload);
+
+    void Receive(ulong caller, SignalRequest signal);
+}
+
 /// <summary>Reads what other agents send, and answers with pulses.</summary>
-internal sealed class PeerEndpoint(string name, LinkPool links, CommunicatorTable communicators, TcpLinkListener lanes)
+internal sealed class PeerEndpoint(string name, LinkPool links, IPeerReceiver receiver, TcpLinkListener listener)
 {
     private readonly LinkSettings settings = links.Settings;
 
     public async Task TransferAsync(
         IAsyncStreamReader<object> requests, IServerStreamWriter<TransferResponse> responses, ServerCallContext context)
     {
-        ulong caller = Caller(context);
+        ulong caller = CallerId(context);
         links.HeardFrom(caller);
         FrameHandler handle = FramesFrom(caller);
         InPlaceReader.Handle((in ReadOnlySequence<byte> message) => FrameCodec.ReadAll(message, handle));
@@ -34,25 +41,25 @@ internal sealed class PeerEndpoint(string name, LinkPool links, CommunicatorTabl
         IAsyncStreamReader<SignalRequest> requests, IServerStreamWriter<SignalResponse> responses,
         ServerCallContext context)
     {
-        ulong caller = Caller(context);
+        ulong caller = CallerId(context);
         string from = context.Peer;
-        using TcpLinkListener.LinkTicket lane = lanes.Invite(FramesFrom(caller), error =>
+        using TcpLinkListener.LinkTicket link = listener.Issue(FramesFrom(caller), error =>
         {
             settings.Log.IfUnexpected("a direct lane", error);
             settings.Log.StreamRefused(from, error.Message);
         });
         await ServeAsync(
-            requests, signal => communicators.Find(signal.Generation)?.Receive(caller, signal), Answer, context);
+            requests, signal => receiver.Receive(caller, signal), Answer, context);
 
         Task Answer(Pulse pulse)
         {
             (pulse.LanePort, pulse.LaneToken, pulse.LaneReceived) =
-                ((uint)lanes.Port, lane.Token, (ulong)lane.Received);
+                ((uint)listener.Port, link.Token, (ulong)link.Received);
             return responses.WriteAsync(new SignalResponse { Pulse = pulse });
         }
     }
 
-    private static ulong Caller(ServerCallContext context) =>
+    private static ulong CallerId(ServerCallContext context) =>
         ulong.TryParse(
             context.RequestHeaders.GetValue(LinkSettings.IncarnationKey),
             NumberStyles.AllowHexSpecifier,
@@ -63,17 +70,16 @@ internal sealed class PeerEndpoint(string name, LinkPool links, CommunicatorTabl
                 StatusCode.InvalidArgument,
                 $"The metadata {LinkSettings.IncarnationKey} is missing. Programs use RankService."));
 
-    // A communicator that has ended here may still get frames, which mean nothing any more.
     private FrameHandler FramesFrom(ulong caller) =>
         (in FrameHeader header, in ReadOnlySequence<byte> payload) =>
-            communicators.Find(header.Generation)?.Receive(caller, header, payload);
+            receiver.Receive(caller, header, payload);
 
     private async Task ServeAsync<T>(
         IAsyncStreamReader<T> requests, Action<T> handle, Func<Pulse, Task> answer, ServerCallContext context)
     {
         ulong received = 0;
-        using var beat = new PeriodicTimer(settings.PulseInterval, settings.Time);
-        Task pulsing = PulseAsync();
+        using var heartbeats = new PeriodicTimer(settings.HeartbeatInterval, settings.Time);
+        Task beating = SendHeartbeatsAsync();
         try
         {
             while (await requests.MoveNext(CancellationToken.None))
@@ -93,11 +99,11 @@ internal sealed class PeerEndpoint(string name, LinkPool links, CommunicatorTabl
         }
         finally
         {
-            beat.Dispose();
-            await pulsing.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            heartbeats.Dispose();
+            await beating.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
 
-        async Task PulseAsync()
+        async Task SendHeartbeatsAsync()
         {
             do
             {
@@ -109,7 +115,7 @@ internal sealed class PeerEndpoint(string name, LinkPool links, CommunicatorTabl
                     Busy = RunningOperators.Any,
                 });
             }
-            while (await beat.WaitForNextTickAsync());
+            while (await heartbeats.WaitForNextTickAsync());
         }
     }
 }

@@ -17,87 +17,75 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Transport;
 
-/// <summary>
-/// All that this agent sends to one peer: signals, and data over gRPC or a direct lane. They fail as one.
-/// </summary>
-/// <remarks>Only connecting is retried. Once a stream has broken, nobody knows what arrived.</remarks>
+/// <summary>All that this agent sends to one peer: signals, and frames over gRPC or TCP. They fail as one.</summary>
+/// <remarks>Only connecting is retried. Once a stream has broken, neither end knows what has arrived.</remarks>
 internal sealed class PeerLink : IDisposable
 {
-    private const int MostQueuedSignals = 1 << 18;
+    private const int MaxQueuedSignals = 1 << 18;
 
-    private static readonly TimeSpan LaneLimit = TimeSpan.FromSeconds(2);
+    private static readonly TimeSpan TcpConnectTimeout = TimeSpan.FromSeconds(2);
 
-    // Writing only hands a signal to the gRPC client, so the thread that has it may as well do that.
+    // Writing only hands a signal to the gRPC client, so the thread that has the signal may as well do that.
     private readonly Channel<SignalRequest> signals = Channel.CreateBounded<SignalRequest>(
-        new BoundedChannelOptions(MostQueuedSignals) { AllowSynchronousContinuations = true });
-
+        new BoundedChannelOptions(MaxQueuedSignals) { AllowSynchronousContinuations = true });
     private readonly TaskCompletionSource<string> ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private readonly ConcurrentQueue<LinkLiveness> watched = [];
+    private readonly ConcurrentQueue<LinkLiveness> monitored = [];
     private readonly CancellationTokenSource closing = new();
-    private readonly LinkMeter meter = new();
     private readonly LinkSettings settings;
-    private readonly LinkLiveness laneVitals;
     private readonly Task<Pulse> signalsOpen;
-    private readonly (FrameLink Frames, Lazy<Task> Open)[] data;
-    private readonly Lazy<Task> laneTried;
-    private volatile IFrameLink? lane;
-    private Func<long> laneSent = () => 0;
+    private readonly (FrameLink Frames, Lazy<Task> Opening)[] grpc;
+    private readonly (FrameLink Frames, Lazy<Task> Opening) tcp;
+    private volatile LinkLiveness? tcpLiveness;
 
     public PeerLink(LinkPath path, LinkSettings settings)
     {
-        Path = path;
-        this.settings = settings;
-        laneVitals = new LinkLiveness(settings.Time, () => laneSent());
-
-        // All begin on other threads, since a communicator asks for them under its lock.
+        (Path, this.settings) = (path, settings);
         signalsOpen = Task.Run(OpenSignalsAsync);
-        data = [.. Enumerable.Range(0, path.IsRelayed ? 1 : settings.Connections)
-            .Select(_ => new FrameLink(NewOutlet()))
-            .Select(frames => (frames, new Lazy<Task>(() => Task.Run(() => GuardAsync(OpenDataAsync(frames))))))];
-        laneTried = new(() => path.IsRelayed ? Task.CompletedTask : Task.Run(() => GuardAsync(OpenLaneAsync())));
+        grpc = [.. Enumerable.Range(0, path.IsRelayed ? 1 : settings.Connections).Select(_ => OnDemand(OpenGrpcAsync))];
+        tcp = OnDemand(frames => path.IsRelayed ? Task.CompletedTask : OpenTcpAsync(frames));
     }
 
     public LinkPath Path { get; }
 
     public Peer Peer => Path.Peer;
 
-    /// <summary>Completes with words that complete "the link ...".</summary>
+    public LinkMeter Meter { get; } = new();
+
+    /// <summary>Completes with the cause, in words that complete "the link ...".</summary>
     public Task<string> Ended => ended.Task;
 
     public bool WasOpen => signalsOpen.IsCompletedSuccessfully;
 
     public Uri Target => settings.Credentials.Resolve(Address.Parse(Peer.Address));
 
-    /// <summary>Which of the peer's addresses answered, unless the link is relayed.</summary>
+    /// <summary>The peer's address that answered, unless the link is relayed.</summary>
     public EndPoint? EndPoint { get; private set; }
 
-    public (long Bytes, TimeSpan Busy) Sent => meter.Total;
+    private bool IsCleartext => Target.Scheme == Uri.UriSchemeHttp;
 
-    public LinkLoad? ReadLoad() => meter.Read(Peer.Name);
-
-    /// <summary>Opens the signal stream and, if a transport is named, what that needs.</summary>
-    /// <exception cref="IOException">The message completes "the link ...".</exception>
+    /// <summary>Opens the signal stream and, if a transport is named, the connections that it needs.</summary>
+    /// <exception cref="IOException">The link has ended. The message completes "the link ...".</exception>
     public async Task OpenAsync(TransportKind? transport)
     {
         Task opening = Task.WhenAll(
             signalsOpen,
-            transport is null ? Task.CompletedTask : data[0].Open.Value,
-            transport == TransportKind.Direct ? laneTried.Value : Task.CompletedTask);
+            transport is null ? Task.CompletedTask : grpc[0].Opening.Value,
+            transport == TransportKind.Direct ? tcp.Opening.Value : Task.CompletedTask);
         await opening.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         if (Ended.IsCompleted)
             throw new IOException(await Ended);
     }
 
+    /// <summary>The link for a transport. gRPC stands in while the TCP link is not open.</summary>
     public IFrameLink For(TransportKind transport, int stripe)
     {
         if (transport == TransportKind.Direct)
         {
-            _ = laneTried.Value;
-            if (lane is { } open)
-                return open;
+            _ = tcp.Opening.Value;
+            if (tcp.Frames.IsOpen)
+                return tcp.Frames;
         }
-
-        (FrameLink frames, Lazy<Task> opening) = data[stripe % data.Length];
+        (FrameLink frames, Lazy<Task> opening) = grpc[stripe % grpc.Length];
         _ = opening.Value;
         return frames;
     }
@@ -109,38 +97,49 @@ internal sealed class PeerLink : IDisposable
     }
 
     /// <summary>Ends the link if the peer is silent, or does not read.</summary>
-    public void Check()
+    public void CheckLiveness()
     {
-        foreach (LinkLiveness liveness in watched)
+        foreach (LinkLiveness liveness in monitored)
         {
-            if (liveness.Check(settings.HeartbeatLimit, RunningOperators.Any) is { } trouble)
-                End(trouble);
+            if (liveness.Check(settings.HeartbeatLimit, RunningOperators.Any) is { } cause)
+                End(cause);
         }
     }
 
-    /// <inheritdoc cref="LinkLiveness.Forgive"/>
-    public void Forgive(TimeSpan? span = null)
+    /// <inheritdoc cref="LinkLiveness.Extend"/>
+    public void Extend(TimeSpan? span = null)
     {
-        foreach (LinkLiveness liveness in watched)
-            liveness.Forgive(span);
+        foreach (LinkLiveness liveness in monitored)
+            liveness.Extend(span);
     }
 
-    /// <summary>Sends the signals that are queued, and then ends.</summary>
+    /// <summary>Sends the signals that are queued, and then ends the link.</summary>
     public void Close() => signals.Writer.TryComplete();
 
     public void Dispose()
     {
         End("was closed");
-        signals.Writer.TryComplete();
-        Array.ForEach(data, each => each.Frames.Complete());
+        Close();
         closing.Cancel();
     }
 
     private void End(string cause) => ended.TrySetResult(cause);
 
-    private SenderContext NewOutlet() => new(new FrameBatch(), settings.Poller, meter, End);
+    private void OnBroken(Exception error)
+    {
+        if (!Ended.IsCompleted)
+            settings.Log.IfUnexpected("a link", error);
+        End($"broke: {Connector.Explain(error)}");
+    }
 
-    private GrpcChannel Open(Uri address) => settings.Credentials.Open(address, new SocketsHttpHandler
+    /// <summary>A connection opens on another thread, since a communicator asks for it under its lock.</summary>
+    private (FrameLink, Lazy<Task>) OnDemand(Func<FrameLink, Task> open)
+    {
+        var frames = new FrameLink(new SenderContext(new FrameBatch(), settings.Poller, Meter, OnBroken));
+        return (frames, new Lazy<Task>(() => Task.Run(() => GuardAsync(open(frames)))));
+    }
+
+    private GrpcChannel OpenChannel() => settings.Credentials.Open(Target, new SocketsHttpHandler
     {
         ConnectCallback = async (_, cancellation) =>
         {
@@ -152,11 +151,9 @@ internal sealed class PeerLink : IDisposable
 
     private async Task<Pulse> OpenSignalsAsync()
     {
-        (PeerStream<SignalRequest, SignalResponse> stream, Pulse first) =
-            await DialAsync<PeerStream<SignalRequest, SignalResponse>>(
-                (address, _) => new(new PeerStream<SignalRequest, SignalResponse>(
-                    Open(address), settings.Caller, PeerMethods.Signal, answer => answer.Pulse)));
-        _ = GuardAsync(ListenAsync(stream, pulse => laneVitals.Hear((long)pulse.LaneReceived, pulse.Busy)));
+        (PeerStream<SignalRequest, SignalResponse> stream, Pulse first) = await ConnectAsync(_ => Task.FromResult(
+            new PeerStream<SignalRequest, SignalResponse>(OpenChannel(), settings.CallerId, PeerMethods.Signal, answer => answer.Pulse)));
+        _ = GuardAsync(ListenAsync(stream, pulse => tcpLiveness?.OnHeartbeat((long)pulse.LaneReceived, pulse.Busy)));
         _ = GuardAsync(WriteAsync());
         return first;
 
@@ -168,36 +165,27 @@ internal sealed class PeerLink : IDisposable
         }
     }
 
-    private async Task OpenDataAsync(FrameLink frames)
+    private async Task OpenGrpcAsync(FrameLink frames)
     {
-        (IPeerStream stream, _) = await DialAsync<IPeerStream>(
-            async (address, cancellation) => address.Scheme == Uri.UriSchemeHttp
-                ? await GrpcSender.ConnectAsync(
-                    GrpcSender.Opening(address, settings),
-                    await Path.ConnectAsync(settings, cancellation), frames.Context, cancellation)
-                : new PeerStream<FrameBatch, TransferResponse>(
-                    Open(address), settings.Caller, PeerMethods.SendFrames, answer => answer.Pulse));
-        if (stream is GrpcSender sender)
-            frames.SendThrough(sender);
-        else
-            _ = GuardAsync(frames.SendThroughAsync(((PeerStream<FrameBatch, TransferResponse>)stream).WriteAsync));
+        (IPeerStream stream, _) = await ConnectAsync<IPeerStream>(async cancellation => IsCleartext
+            ? await GrpcSender.ConnectAsync(Target, settings, Path.ConnectAsync, frames.Context, cancellation)
+            : new GrpcClientSender(OpenChannel(), settings.CallerId, frames.Context));
+        frames.Open((IPeerTransport)stream);
         _ = GuardAsync(ListenAsync(stream, _ => { }));
     }
 
-    private async Task OpenLaneAsync()
+    private async Task OpenTcpAsync(FrameLink frames)
     {
-        Pulse offer = await signalsOpen;
-        string host = Target.IdnHost;
+        (Pulse offer, string host) = (await signalsOpen, Target.IdnHost);
         using var timeout = CancellationTokenSource.CreateLinkedTokenSource(closing.Token);
-        timeout.CancelAfter(LaneLimit);
+        timeout.CancelAfter(TcpConnectTimeout);
         try
         {
-            (IFrameLink opened, laneSent) = Target.Scheme == Uri.UriSchemeHttp
-                ? await OpenPlainLaneAsync(host, offer, timeout.Token)
-                : await OpenTlsLaneAsync(host, offer, timeout.Token);
-            laneVitals.Forgive();
-            watched.Enqueue(laneVitals);
-            lane = opened;
+            IPeerTransport transport = await TcpLink.ConnectAsync(
+                host, offer, IsCleartext ? null : settings.Credentials.Tls(host), frames.Context, timeout.Token);
+            monitored.Enqueue(tcpLiveness = new LinkLiveness(settings.Time, () => transport.Sent));
+            frames.Open(transport);
+            closing.Token.Register(transport.Dispose);
         }
         catch (Exception error)
             when (error is SocketException or IOException or AuthenticationException or OperationCanceledException)
@@ -207,35 +195,13 @@ internal sealed class PeerLink : IDisposable
         }
     }
 
-    private async Task<(IFrameLink, Func<long> Sent)> OpenPlainLaneAsync(
-        string host, Pulse offer, CancellationToken cancellation)
-    {
-        TcpSender sender =
-            await TcpSender.OpenAsync(host, (ushort)offer.LanePort, offer.LaneToken.Memory, NewOutlet(), cancellation);
-        sender.Start();
-        closing.Token.Register(sender.Dispose);
-        return (sender, () => sender.Sent);
-    }
-
-    private async Task<(IFrameLink, Func<long> Sent)> OpenTlsLaneAsync(
-        string host, Pulse offer, CancellationToken cancellation)
-    {
-        TlsSender sender = await TlsSender.OpenAsync(
-            host, (ushort)offer.LanePort, offer.LaneToken.Memory, settings.Credentials.Tls(host), cancellation);
-        var frames = new FrameLink(NewOutlet());
-        closing.Token.Register(frames.Complete);
-        closing.Token.Register(sender.Dispose);
-        _ = GuardAsync(frames.SendThroughAsync(sender.WriteAsync));
-        return (frames, () => sender.Sent);
-    }
-
-    /// <summary>Opens a stream, and checks by its first pulse whom it reached.</summary>
-    private async Task<(T Stream, Pulse First)> DialAsync<T>(Func<Uri, CancellationToken, ValueTask<T>> connect)
+    /// <summary>Opens a stream, and checks by its first heartbeat which agent it has reached.</summary>
+    private async Task<(T Stream, Pulse First)> ConnectAsync<T>(Func<CancellationToken, Task<T>> connect)
         where T : IPeerStream
     {
         try
         {
-            (T stream, Pulse first) = await Connector.RetryAsync(GreetAsync, settings.ConnectTimeout, closing.Token);
+            (T stream, Pulse first) = await Connector.RetryAsync(AttemptAsync, settings.ConnectTimeout, closing.Token);
             closing.Token.Register(stream.Dispose);
             if (first.Incarnation == Peer.Incarnation)
                 return (stream, first);
@@ -248,35 +214,32 @@ internal sealed class PeerLink : IDisposable
             settings.Log.IfUnexpected("opening a link", error);
             End($"could not be opened: {error.Message}");
         }
-
         throw new IOException(await Ended);
 
-        async ValueTask<(T, Pulse)> GreetAsync(CancellationToken cancellation)
+        async ValueTask<(T, Pulse)> AttemptAsync(CancellationToken cancellation)
         {
-            T attempt = await connect(Target, cancellation);
+            T stream = await connect(cancellation);
             try
             {
-                Pulse? greeting = await attempt.ReadAsync().WaitAsync(cancellation);
-                return (attempt, greeting ?? throw new IOException("It is no agent."));
+                return (stream, await stream.ReadAsync().WaitAsync(cancellation) ?? throw new IOException("It is no agent."));
             }
             catch
             {
-                attempt.Dispose();
+                stream.Dispose();
                 throw;
             }
         }
     }
 
-    private async Task ListenAsync(IPeerStream stream, Action<Pulse> heard)
+    private async Task ListenAsync(IPeerStream stream, Action<Pulse> onHeartbeat)
     {
         var liveness = new LinkLiveness(settings.Time, () => stream.Sent);
-        watched.Enqueue(liveness);
+        monitored.Enqueue(liveness);
         while (await stream.ReadAsync() is { } pulse)
         {
-            liveness.Hear((long)pulse.Received, pulse.Busy);
-            heard(pulse);
+            liveness.OnHeartbeat((long)pulse.Received, pulse.Busy);
+            onHeartbeat(pulse);
         }
-
         End("was closed at the other end");
     }
 
@@ -288,9 +251,7 @@ internal sealed class PeerLink : IDisposable
         }
         catch (Exception error)
         {
-            if (!Ended.IsCompleted)
-                settings.Log.IfUnexpected("a link", error);
-            End($"broke: {Connector.Explain(error)}");
+            OnBroken(error);
         }
     }
 }

@@ -19,7 +19,7 @@ internal static class RunningOperators
 }
 
 /// <summary>Applies a user's operator to each pair of elements.</summary>
-internal sealed class OperatorKernel<T>(ReductionOperator<T> combining) : Kernel(Unsafe.SizeOf<T>())
+internal sealed class OperatorKernel<T>(ReductionOperator<T> userOperator) : Kernel(Unsafe.SizeOf<T>())
     where T : unmanaged
 {
     public override void Combine(ReadOnlySpan<byte> left, ReadOnlySpan<byte> right, Span<byte> target)
@@ -30,11 +30,11 @@ internal sealed class OperatorKernel<T>(ReductionOperator<T> combining) : Kernel
         try
         {
             for (int i = 0; i < results.Length; i++)
-                results[i] = combining.Combine(lefts[i], rights[i]);
+                results[i] = userOperator.Combine(lefts[i], rights[i]);
         }
         catch (Exception error)
         {
-            throw new OperatorException(combining.Name, error);
+            throw new OperatorException(userOperator.Name, error);
         }
         finally
         {

@@ -1,6 +1,5 @@
 using System.Security.Cryptography;
 using System.Text;
-using Tutti.Agent.Engine;
 using Tutti.Collectives.Text;
 using Tutti.Runtime.Kernels;
 
@@ -15,6 +14,8 @@ internal readonly record struct ReductionKernel(Reduction Code, Kernel Kernel, b
 /// <summary>The operators that are registered with one agent.</summary>
 internal sealed class OperatorTable
 {
+    private const int MaxElementBytes = 256;
+
     private readonly Dictionary<string, ReductionKernel> byName = [];
 
     /// <exception cref="ArgumentException">An operator has no name, a name twice, or too large an element.</exception>
@@ -23,13 +24,13 @@ internal sealed class OperatorTable
         foreach (ReductionOperator each in operators)
         {
             (string name, Kernel kernel) = (each.Name, each.MakeKernel());
-            string? flaw = string.IsNullOrWhiteSpace(name) ? "has no name. Give it one"
-                : kernel.ElementSize > StepState.LargestElement
-                    ? $"has elements of {kernel.ElementSize} bytes. The limit is {StepState.LargestElement}"
+            string? problem = string.IsNullOrWhiteSpace(name) ? "has no name. Give it one"
+                : kernel.ElementSize > MaxElementBytes
+                    ? $"has elements of {kernel.ElementSize} bytes. The limit is {MaxElementBytes}"
                 : byName.ContainsKey(name) ? $"is not the only one called {Names.Quote(name)}. Rename one"
                 : null;
-            if (flaw is not null)
-                throw new ArgumentException($"The operator {each.GetType().Name} {flaw}.");
+            if (problem is not null)
+                throw new ArgumentException($"The operator {each.GetType().Name} {problem}.");
 
             byte[] hash = SHA256.HashData(Encoding.UTF8.GetBytes($"{kernel.ElementSize} {each.Commutes} {name}"));
             byName[name] = new(Reduction.OfOperator(BitConverter.ToInt32(hash)), kernel, each.Commutes);

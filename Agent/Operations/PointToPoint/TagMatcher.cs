@@ -1,137 +1,97 @@
+using System.Runtime.InteropServices;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
-using Tutti.Agent.Operations.Tolerant;
 using Tutti.Agent.Transport.Frames;
 using Tutti.V1;
+using TagKey = (int From, int To, int Tag);
 
 namespace Tutti.Agent.Operations.PointToPoint;
 
-/// <summary>Pairs one rank's receives with the sends of others: by source and tag, in the order sent.</summary>
-internal sealed class TagMatcher(Communicator communicator, LocalRank rank)
+/// <summary>Matches receives with sends: by source and tag, in the order sent.</summary>
+internal sealed class TagMatcher(
+    Executor executor, FrameReceiver receiver, IFailureReporter failures, FailurePolicy policy) : IMatcher
 {
-    private const int MostTicksForsaken = 10;
+    private readonly Dictionary<(int From, int To), long> lastSent = [], lastAnnounced = [];
 
-    private readonly Dictionary<int, long> sentTo = [];
-    private readonly Dictionary<int, long> announcedBy = [];
+    // Announcements can overtake each other when the transport changes between them.
+    private readonly Dictionary<(int From, int To, long Number), UnexpectedMessage> outOfOrder = [];
+    private readonly Dictionary<TagKey, Queue<UnexpectedMessage>> unexpected = [];
+    private readonly Dictionary<TagKey, Queue<MessageOperation>> posted = [];
+    private readonly Dictionary<(CallKind Kind, int Rank, int Peer, long Number), StepState> running = [];
 
-    // Announcements can overtake each other, when the transport changes between them.
-    private readonly Dictionary<(int Source, long Number), UnexpectedMessage> overtaking = [];
-    private readonly Dictionary<(int Source, int Tag), Queue<UnexpectedMessage>> unreceived = [];
-    private readonly Dictionary<(int Source, int Tag), Queue<ScheduleRun>> unmatched = [];
-    private readonly Dictionary<(CallKind Kind, int Peer, long Number), ScheduleRun> underWay = [];
-    private readonly HashSet<ScheduleRun> pending = [];
+    /// <summary>Whether an error is on its way that no message may outrun.</summary>
+    public bool IsFailing => failures.FailingFrom == 0;
 
-    public bool IsEmpty => pending.Count == 0;
-
-    public IEnumerable<ScheduleRun> Pending => pending;
-
-    /// <summary>The sends and receives that need more from the other rank.</summary>
-    public IEnumerable<PendingCall> Waiting => pending.Where(each => each.Awaited.Any()).Select(each => each.Operation);
-
-    public void Post(PendingCall operation)
+    public void Post(MessageOperation operation)
     {
-        var execution = ScheduleRun.ForMessage(communicator, rank, operation);
-        pending.Add(execution);
-        operation.Since = communicator.Time.GetTimestamp();
-        if (operation.Kind == CallKind.Send)
-            Send(execution);
-        else if (TryTake(unreceived, (operation.Peer, operation.Tag), out UnexpectedMessage arrival))
-            Match(execution, arrival);
+        PendingCall call = operation.Call;
+        if (call.Kind == CallKind.Send)
+            Send(operation);
+        else if (TryDequeue(unexpected, (call.Peer, operation.Rank, call.Tag), out UnexpectedMessage message))
+            Match(operation, message);
         else
-            Add(unmatched, (operation.Peer, operation.Tag), execution);
+            Enqueue(posted, (call.Peer, operation.Rank, call.Tag), operation);
     }
 
-    /// <summary>Takes word of a send: the whole message, an offer of it, or the step of a rank of this agent.</summary>
-    public void Announce(UnexpectedMessage arrival)
+    /// <summary>Forgets an operation that has ended.</summary>
+    public void Remove(MessageOperation operation)
     {
-        int source = arrival.Header.From;
-        if (arrival.Header.Operation != announcedBy.GetValueOrDefault(source) + 1)
-        {
-            if (!overtaking.TryAdd((source, arrival.Header.Operation), arrival))
-                communicator.Receiver.Refuse(arrival, "announced a message twice");
-            return;
-        }
-
-        do
-        {
-            announcedBy[source] = arrival.Header.Operation;
-            if (TryTake(unmatched, (source, arrival.Header.Message), out ScheduleRun? receive))
-                Match(receive!, arrival);
-            else
-                Add(unreceived, (source, arrival.Header.Message), arrival);
-        }
-        while (overtaking.Remove((source, announcedBy[source] + 1), out arrival));
+        PendingCall call = operation.Call;
+        TagKey key = (call.Peer, operation.Rank, call.Tag);
+        running.Remove((call.Kind, operation.Rank, call.Peer, call.Number));
+        while (posted.GetValueOrDefault(key)?.Peek().HasEnded == true)
+            TryDequeue(posted, key, out _);
     }
 
-    /// <summary>The step that a credit or segment is for.</summary>
+    public bool IsUnexpected(in FrameHeader header) => header.Kind is FrameKind.Eager or FrameKind.Offer;
+
     public StepState? Find(in FrameHeader header)
     {
         CallKind kind = header.Kind == FrameKind.Credit ? CallKind.Send : CallKind.Receive;
-        return underWay.GetValueOrDefault((kind, header.From, header.Operation))?.Flows[0];
+        if (running.GetValueOrDefault((kind, header.To, header.From, header.Operation)) is { Operation.HasEnded: false } step)
+            return step;
+        receiver.Reject(header, "sent part of a message that is not under way");
+        return null;
     }
 
-    public void Finish(ScheduleRun execution)
+    /// <summary>Takes the announcement of a send: the whole message, an offer, or the step of a local rank.</summary>
+    public void Add(in UnexpectedMessage message)
     {
-        communicator.Journal.Completed(execution, communicator.Time.GetTimestamp());
-        pending.Remove(execution);
-        underWay.Remove(KeyOf(execution));
-        execution.End(new SessionResponse { Done = new Done() });
-    }
-
-    /// <summary>Ends a send or receive whose other end is gone, and leaves the communicator usable.</summary>
-    public void Abandon(ScheduleRun message, Error error)
-    {
-        pending.Remove(message);
-        underWay.Remove(KeyOf(message));
-        (int, int) key = (message.Operation.Peer, message.Operation.Tag);
-        if (unmatched.Remove(key, out Queue<ScheduleRun>? receives) && receives.Any(each => each != message))
-            unmatched[key] = new(receives.Where(each => each != message));
-        message.End(new SessionResponse { Error = error });
-        communicator.Later(rank.LeaveIfIdle);
-    }
-
-    /// <summary>Abandons the sends and receives whose other end is gone. Called at each tick.</summary>
-    public void AbandonHopeless(TolerantFailurePolicy policy)
-    {
-        // One that awaits nothing is about to end, unless a link that has since broken took its last frame.
-        foreach (ScheduleRun message in pending.ToArray())
+        (int from, int to) = (message.Header.From, message.Header.To);
+        if (!outOfOrder.TryAdd((from, to, message.Header.Operation), message))
         {
-            if (policy.Obstacle(message.Operation.Peer) is not { } error)
-                continue;
-            if (message.Awaited.Any() || ++message.Operation.TicksForsaken > MostTicksForsaken)
-                Abandon(message, error);
+            receiver.Discard(message);
+            receiver.Reject(message.Header, "announced a message twice");
+        }
+        while (outOfOrder.Remove((from, to, lastAnnounced.GetValueOrDefault((from, to)) + 1), out UnexpectedMessage next))
+        {
+            lastAnnounced[(from, to)] = next.Header.Operation;
+            if (TakePosted((from, to, next.Header.Message)) is { } receive)
+                Match(receive, next);
+            else
+                Enqueue(unexpected, (from, to, next.Header.Message), next);
         }
     }
 
-    public void Fail(Error error)
+    public void DropUnexpected(int rank)
     {
-        foreach (ScheduleRun execution in pending)
-            execution.End(new SessionResponse { Error = error });
-        pending.Clear();
-        underWay.Clear();
-        unmatched.Clear();
+        foreach ((TagKey key, Queue<UnexpectedMessage> messages) in unexpected)
+        {
+            if (key.To == rank && unexpected.Remove(key))
+                messages.ToList().ForEach(message => receiver.Discard(message));
+        }
+        foreach (((int, int To, long) key, UnexpectedMessage message) in outOfOrder)
+        {
+            if (key.To == rank && outOfOrder.Remove(key))
+                receiver.Discard(message);
+        }
     }
 
-    public UnexpectedMessage[] TakeUnclaimed()
-    {
-        UnexpectedMessage[] all = [.. overtaking.Values, .. unreceived.Values.SelectMany(queue => queue)];
-        overtaking.Clear();
-        unreceived.Clear();
-        return all;
-    }
+    private static void Enqueue<T>(Dictionary<TagKey, Queue<T>> queues, TagKey key, T item) =>
+        (CollectionsMarshal.GetValueRefOrAddDefault(queues, key, out _) ??= new()).Enqueue(item);
 
-    private static (CallKind, int, long) KeyOf(ScheduleRun execution) =>
-        (execution.Operation.Kind, execution.Operation.Peer, execution.Stamp.Operation);
-
-    private static void Add<T>(Dictionary<(int, int), Queue<T>> queues, (int, int) key, T item)
-    {
-        if (!queues.TryGetValue(key, out Queue<T>? queue))
-            queues[key] = queue = new Queue<T>();
-        queue.Enqueue(item);
-    }
-
-    private static bool TryTake<T>(Dictionary<(int, int), Queue<T>> queues, (int, int) key, out T? item)
+    private static bool TryDequeue<T>(Dictionary<TagKey, Queue<T>> queues, TagKey key, out T? item)
     {
         item = queues.TryGetValue(key, out Queue<T>? queue) ? queue.Dequeue() : default;
         if (queue?.Count == 0)
@@ -139,59 +99,50 @@ internal sealed class TagMatcher(Communicator communicator, LocalRank rank)
         return queue is not null;
     }
 
-    private void Send(ScheduleRun send)
+    private MessageOperation? TakePosted(TagKey key)
     {
-        int destination = send.Operation.Peer;
-        if (communicator.CloseProtocol.FarewellOf(destination) is { } farewell)
+        while (TryDequeue(posted, key, out MessageOperation? receive))
         {
-            if (communicator.Policy is null)
-                communicator.Watchdog.Accuse(communicator.Roster.Left(farewell, 0));
-            else
-                Abandon(send, communicator.Roster.PeerIsGone(farewell));
-            return;
+            if (!receive!.HasEnded)
+                return receive;
         }
+        return null;
+    }
 
-        if (communicator.Policy?.Obstacle(destination) is { } error)
-        {
-            Abandon(send, error);
+    private void Send(MessageOperation send)
+    {
+        if (!policy.CheckSend(send))
             return;
-        }
-
-        Number(send, sentTo[destination] = sentTo.GetValueOrDefault(destination) + 1);
-        StepState flow = send.Flows[0];
-        if (communicator.Rank(destination) is { } neighbour)
-            neighbour.TagMatcher.Announce(new UnexpectedMessage(flow.Header(FrameKind.Offer), Sender: flow));
+        StepState step = Begin(send, ++CollectionsMarshal.GetValueRefOrAddDefault(lastSent, (send.Rank, send.Call.Peer), out _));
+        if (step.IsRemote)
+            executor.Advance(step);
         else
-            communicator.Executor.Evaluate(flow);
+            Add(new UnexpectedMessage(step.Header(FrameKind.Offer), Sender: step));
     }
 
-    private void Match(ScheduleRun receive, UnexpectedMessage arrival)
+    private void Match(MessageOperation receive, in UnexpectedMessage message)
     {
-        PendingCall operation = receive.Operation;
-        if (arrival.Sender is { Execution.HasEnded: true })
+        PendingCall call = receive.Call;
+        if (message.Sender?.Operation.Error is { } error)
         {
-            Abandon(receive, communicator.Roster.PeerIsGone(operation.Peer, ErrorCode.RankLost));
-            return;
+            receive.Abandon(error);
         }
-
-        if (arrival.Header.Signature != operation.Signature)
+        else if (message.Header.Signature != call.Signature)
         {
-            communicator.Receiver.Discard(arrival);
-            communicator.Watchdog.Accuse(communicator.Roster.MessageMismatch(
-                operation.Peer, arrival.Header.Signature, rank.Number, operation.Signature, operation.Tag));
-            return;
+            receiver.Discard(message);
+            failures.Report(
+                executor.Roster.MessageMismatch(call.Peer, message.Header.Signature, receive.Rank, call.Signature, call.Tag));
         }
-
-        Number(receive, arrival.Header.Operation);
-        if (arrival.Sender is { } sender)
-            communicator.Executor.Pair(sender, receive.Flows[0]);
+        else if (message.Sender is { } sender)
+        {
+            executor.Pair(sender, Begin(receive, message.Header.Operation));
+        }
         else
-            communicator.Receiver.Replay(receive.Flows[0], arrival);
+        {
+            receiver.Deliver(Begin(receive, message.Header.Operation), message);
+        }
     }
 
-    private void Number(ScheduleRun execution, long number)
-    {
-        execution.Stamp = execution.Stamp with { Operation = number };
-        underWay[KeyOf(execution)] = execution;
-    }
+    private StepState Begin(MessageOperation operation, long number) =>
+        running[(operation.Call.Kind, operation.Rank, operation.Call.Peer, number)] = operation.Begin(number, executor);
 }

@@ -1,51 +1,51 @@
+using System.Collections.Immutable;
 using Tutti.Agent.Calls;
-using Tutti.Agent.Communicators;
+using Tutti.Agent.Engine;
 using Tutti.Collectives.Protocols;
-using Tutti.Runtime.Kernels;
 using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Protocols;
 
-/// <summary>How a collective runs as a protocol, in which each agent takes one seat for all its ranks.</summary>
+/// <summary>Turns a collective into a protocol among agents, in which each agent stands for all its ranks.</summary>
 /// <remarks>
-/// Its members, and the protocol's, may throw <see cref="InvalidDataException"/> at what peers sent. That fails the
-/// communicator.
+/// Its members and the protocol's may throw <see cref="InvalidDataException"/> at what peers have sent, which fails
+/// the communicator.
 /// </remarks>
-internal abstract class ProtocolAdapter(AgentRing ring)
+/// <param name="roster">The communicator's ranks and agents.</param>
+/// <param name="ring">Each agent once, in the order in which the protocol numbers them.</param>
+internal abstract class ProtocolAdapter(Roster roster, ImmutableArray<int> ring)
 {
-    /// <summary>The largest vector.</summary>
-    public const int MostBytes = 16 << 20;
+    public const int MaxVectorBytes = 16 << 20;
 
-    public AgentRing Ring => ring;
+    private readonly int[] positions = [.. ring.Index().OrderBy(entry => entry.Item).Select(entry => entry.Index)];
 
-    /// <summary>Its name in answers, traces and metrics.</summary>
+    /// <inheritdoc cref="Operation.Algorithm"/>
     public abstract string Algorithm { get; }
 
-    /// <summary>About how many vectors the protocol holds at once, which count against limit and quota.</summary>
+    /// <summary>About how many vectors the protocol holds at once. They count against memory limit and quota.</summary>
     public abstract int Copies { get; }
 
-    /// <param name="seat">This agent's.</param>
-    /// <param name="calls">Those of this agent's ranks, in rank order: at least one, and all alike.</param>
-    public abstract Protocol<byte[]> Begin(int seat, IReadOnlyList<CollectiveOperation> calls);
+    /// <summary>Whether the protocol goes on without the ranks that have left and the agents that have died.</summary>
+    public virtual bool ToleratesLosses => false;
 
-    /// <summary>Writes one rank's output, and gives its answer: completed, or an error that is not fatal.</summary>
-    public abstract SessionResponse Finish(byte[] result, CollectiveOperation errand);
+    protected Roster Roster => roster;
 
-    /// <summary>The bytes of a call's vector as accumulators.</summary>
+    /// <summary>The size of a call's vector as accumulators.</summary>
     public static int AccumulatorBytes(PendingCall call) => (int)call.Signature.Count * call.Kernel.AccumulatorSize;
 
-    /// <summary>Reduces the inputs of this agent's ranks into accumulators.</summary>
-    protected static void Accumulate(IReadOnlyList<CollectiveOperation> calls, Span<byte> sum)
-    {
-        Span<byte> next = calls.Count > 1 ? GC.AllocateUninitializedArray<byte>(sum.Length) : [];
-        for (int index = 0; index < calls.Count; index++)
-        {
-            PendingCall call = calls[index].Operation;
-            Kernel kernel = call.Kernel;
-            ReadOnlySpan<byte> input = call.Input.Span[..((int)call.Signature.Count * kernel.ElementSize)];
-            kernel.Prepare(input, index == 0 ? sum : next, call.Scale, call.Shape.Ranks);
-            if (index > 0)
-                kernel.Combine(sum, next, sum);
-        }
-    }
+    public int AgentAt(int position) => ring[position];
+
+    public int PositionOf(int agent) => positions[agent];
+
+    /// <summary>Makes the protocol from the inputs of the local ranks, in rank order. Called outside the lock.</summary>
+    public abstract Protocol<byte[]> Begin(IReadOnlyList<Operation> operations);
+
+    /// <summary>Writes one rank's output. Returns its answer, or an error that is not fatal. Called outside the lock.</summary>
+    public abstract SessionResponse Finish(byte[] result, Operation operation);
+
+    /// <summary>The agents that have no part in a collective.</summary>
+    public virtual IEnumerable<int> DeadAgents(long operation) => [];
+
+    /// <summary>The error for a protocol that has given up.</summary>
+    public virtual Error Failure(long operation) => roster.Fault(roster.Self, $"could not finish collective #{operation}");
 }

@@ -1,123 +1,128 @@
 using System.Buffers;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
-using Tutti.Agent.Operations.Gossip;
-using Tutti.Agent.Operations.Tolerant;
+using Tutti.Agent.Engine;
 using Tutti.Agent.Transport.Frames;
+using Tutti.Collectives.Protocols;
 
 namespace Tutti.Agent.Operations.Protocols;
 
-/// <summary>Runs a communicator's protocols, and brings each the letters that are meant for it.</summary>
+/// <summary>Runs a communicator's protocol instances, and carries their messages.</summary>
 /// <remarks>
-/// An instance lasts until a later one has delivered. Every agent has had a part in that one, and so has no more need
-/// of the earlier. Letters that come after that are dropped.
+/// An instance lasts until a later one has delivered. Every agent has had a part in that one, and so no longer needs
+/// the earlier. Messages that come after that are dropped.
 /// </remarks>
-internal sealed class ProtocolDriver(Communicator communicator)
+internal sealed class ProtocolDriver(
+    IFabric fabric, ProgressEngine engine, SendQueues queues, MembershipView membership, FailureReporter failures,
+    CloseProtocol close)
 {
-    private readonly Roster roster = communicator.Roster;
-    private readonly ProtocolInbox inbox = new(communicator);
+    private readonly Roster roster = membership.Roster;
+    private readonly ProtocolInbox inbox = new(membership.Roster, engine, failures);
+    private readonly Dictionary<IFrameLink, ProtocolOutbox> outboxes = [];
 
-    // The one that has last delivered, and the next. That cannot deliver before all this agent's ranks are in it.
+    // The instance that has last delivered, and the next.
     private readonly List<ProtocolInstance> instances = [];
-    private GossipAdapter? gossip;
     private long begun;
 
     /// <summary>
-    /// Whether farewells wait for letters. Where agents may die, they wait for the instances to deliver instead.
+    /// Whether a closing rank waits until its messages have arrived. Where agents may die, some never arrive, so it
+    /// waits until the instances have delivered instead.
     /// </summary>
-    public bool CountsTraffic => communicator.Policy is null;
+    public bool CountsTraffic { get; set; } = true;
 
-    /// <summary>How a collective runs, if as a protocol.</summary>
-    public static ProtocolAdapter? CallFor(Communicator communicator, PendingCall operation, Revision revision) =>
-        communicator.Policy is { } policy ? (TolerantAdapter.Serves(operation) ? policy.CallUnder(revision) : null)
-        : GossipAdapter.Serves(operation, communicator.Roster) ? communicator.Protocols.Gossip(operation, revision)
-        : null;
+    /// <summary>The lowest rank of each agent, since frames name ranks and not agents.</summary>
+    private int[] FirstRanks => field ??= [.. roster.Ranks.DistinctBy(roster.AgentOf).OrderBy(roster.AgentOf)];
 
-    public CollectiveOperation Enter(ProtocolAdapter call, LocalRank rank, PendingCall operation, Revision revision)
+    public CollectiveOperation Create(Launch launch, ProtocolAdapter adapter)
     {
-        if (Find(operation.Number) is not { } instance)
-            instances.Add(instance = new ProtocolInstance(communicator, this, call, operation.Number, revision));
-        return new ProtocolOperation(communicator, rank, operation, revision, instance);
+        if (Find(launch.Call.Number) is not { } instance)
+            instances.Add(instance = new ProtocolInstance(launch.Call.Number, adapter, this, engine, membership, failures));
+        return new ProtocolOperation(launch, instance);
     }
 
-    /// <summary>Some rank of an agent, for frames to name.</summary>
-    public int RankOf(int agent) => FirstRanks[agent];
-
-    /// <summary>Whether a collective up to this one is under way here.</summary>
-    public bool IsBusyWith(long operation) =>
-        instances.Exists(each => each is { HasBegun: true, HasAnswered: false } && each.Number <= operation);
-
-    public void Accept(int agent, in FrameHeader header, in ReadOnlySequence<byte> payload)
+    /// <summary>Called outside the lock, where it also copies the payload.</summary>
+    public void Receive(int agent, FrameHeader header, in ReadOnlySequence<byte> payload)
     {
-        if (header.From >= roster.Size || header.To >= roster.Size || roster.AgentOf(header.From) != agent
-            || header.Operation == 0 || header.Signature.IsPointToPoint)
-        {
-            communicator.Watchdog.Accuse(roster.Fault(agent, "sent a letter that lacks its ranks, number or collective"));
-            return;
-        }
-
-        if (!communicator.Watchdog.Agrees(header.Operation, header.From, header.Signature, [])
-            || inbox.Assemble(agent, header, payload) is not { } letter)
-        {
-            return;
-        }
-
-        if (header.Operation <= begun)
-            Find(header.Operation)?.Receive(letter);
-        else if (communicator.CloseProtocol.HasOpenRanks(roster.Self))
-            inbox.Keep(letter);
-        if (CountsTraffic)
-            communicator.CloseProtocol.Arrived(header.From, traffic: 1);
+        ProtocolMessage? message = header.Position == 0
+            ? ProtocolMessage.Begin(header, payload)
+            : engine.Read(() => inbox.Incomplete(agent, header.Operation))?.Append(header.Position, payload);
+        engine.RunUnlessEnded(() => Accept(agent, header, message));
     }
 
-    /// <summary>Gives an instance what came before it began.</summary>
-    public IReadOnlyList<ProtocolMessage> Begins(ProtocolInstance instance) => inbox.Take(begun = instance.Number);
-
-    public void Answered(ProtocolInstance instance)
+    /// <summary>Says that an instance begins, and returns the messages that came before.</summary>
+    public List<ProtocolMessage> OnBegin(ProtocolInstance instance)
     {
-        while (instances[0] != instance)
-        {
+        if (!CountsTraffic)
+            close.Hold(instance.Number);
+        return inbox.TakeEarly(begun = instance.Number);
+    }
+
+    public void OnDelivered(ProtocolInstance instance)
+    {
+        for (; instances[0] != instance; instances.RemoveAt(0))
             instances[0].Dispose();
-            instances.RemoveAt(0);
-        }
-
-        communicator.CloseProtocol.SettleAll();
+        close.Release();
     }
 
-    /// <summary>A rank has left, or an agent was evicted.</summary>
-    public void Review()
+    public ProtocolOutbox OutboxFor(int agent, TransportKind transport)
     {
-        foreach (ProtocolInstance instance in instances.ToArray())
-            instance.Review();
+        IFrameLink link = fabric.Link(agent, transport);
+        return outboxes.GetValueOrDefault(link) ?? (outboxes[link] = new ProtocolOutbox(engine, link));
     }
 
-    /// <summary>Nothing more is taken from an agent.</summary>
-    public void Forget(int agent) => inbox.Forget(agent);
+    public void Send(ProtocolOutbox outbox, int agent, in FrameHeader frame, in Message<byte[]> message)
+    {
+        outbox.Add(new ProtocolMessage(frame with { To = FirstRanks[agent] }, message.Header, message.Payload ?? []));
+        if (CountsTraffic)
+            queues.CountTraffic(frame.From, agent, traffic: 1);
+    }
 
-    /// <summary>The communicator has ended.</summary>
+    /// <summary>Says that a rank has left, or that an agent was evicted.</summary>
+    public void OnMembershipChanged() => Array.ForEach([.. instances], instance => instance.Advance());
+
+    /// <inheritdoc cref="ProtocolInbox.DropIncomplete"/>
+    public void DropIncomplete(int agent) => inbox.DropIncomplete(agent);
+
     public void End()
     {
         instances.ForEach(instance => instance.Dispose());
         inbox.Clear();
     }
 
-    private int[] FirstRanks =>
-        field ??= [.. roster.Ranks.DistinctBy(roster.AgentOf).OrderBy(roster.AgentOf)];
-
-    /// <summary>Programs repeat their calls, so the partners that were last drawn are kept.</summary>
-    private GossipAdapter Gossip(PendingCall operation, Revision revision) =>
-        gossip?.Form == revision.Approximation && gossip.Accuracy == operation.Accuracy
-            ? gossip
-            : gossip = new GossipAdapter(roster, revision.Approximation, operation.Accuracy);
-
-    private ProtocolInstance? Find(long operation)
+    private void Accept(int agent, in FrameHeader header, ProtocolMessage? message)
     {
-        foreach (ProtocolInstance instance in instances)
+        if (membership.IsCutOff(agent))
+            return;
+        if (header.From >= roster.Size || header.To >= roster.Size || roster.AgentOf(header.From) != agent
+            || header.Operation == 0 || header.Signature.IsPointToPoint)
         {
-            if (instance.Number == operation)
-                return instance;
+            failures.Report(roster.Fault(agent, "sent a protocol's message that lacks its ranks, number or collective"));
+            return;
+        }
+        if (!failures.CheckMatch(header.Operation, header.From, header.Signature, [])
+            || !inbox.TryComplete(agent, header.Operation, message))
+        {
+            return;
         }
 
-        return null;
+        if (header.Operation <= begun)
+            Find(header.Operation)?.Receive(message!);
+        else if (membership.OpenLocalRanks > 0)
+            inbox.KeepEarly(message!);
+        if (CountsTraffic)
+            close.CountArrival(header.From, traffic: 1);
+    }
+
+    private ProtocolInstance? Find(long operation) => instances.Find(instance => instance.Number == operation);
+
+    private sealed class ProtocolOperation(Launch launch, ProtocolInstance instance) : CollectiveOperation(launch)
+    {
+        public override string Algorithm => instance.Adapter.Algorithm;
+
+        public override IEnumerable<int> Awaited => instance.Awaited;
+
+        public override bool IsCommitted => instance.HasBegun;
+
+        public override void Start() => instance.Join(this);
     }
 }

@@ -1,112 +1,86 @@
-using System.Buffers;
+using System.Runtime.InteropServices;
 using Tutti.Agent.Calls;
-using Tutti.Agent.Communicators;
-using Tutti.Agent.Transport.Frames;
+using Tutti.Agent.Engine;
+using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Protocols;
 
-/// <summary>Joins frames into letters, and holds those for collectives that have yet to begin here.</summary>
-/// <remarks>All that it holds counts against the agent's memory limit and the tenant's quota.</remarks>
-internal sealed class ProtocolInbox(Communicator communicator)
+/// <summary>Holds the protocol messages that are incomplete, or whose collective has not begun here.</summary>
+/// <remarks>They count against the agent's memory limit and the tenant's quota.</remarks>
+internal sealed class ProtocolInbox(Roster roster, ProgressEngine engine, IFailureReporter failures)
 {
-    /// <summary>From one agent. No protocol gets nearly so far without hearing from the receiver.</summary>
-    private const int MostHeld = 1024;
+    /// <summary>No protocol sends nearly so many messages without hearing from their receiver.</summary>
+    public const int MaxHeldPerAgent = 1024;
 
-    private readonly Roster roster = communicator.Roster;
     private readonly Dictionary<(int Agent, long Operation), ProtocolMessage> incomplete = [];
     private readonly Dictionary<long, List<ProtocolMessage>> early = [];
-    private readonly int[] heldFrom = new int[communicator.Roster.Agents];
+    private readonly int[] heldFrom = new int[roster.Agents];
 
-    /// <summary>Gives the letter that a frame completes, if it does.</summary>
-    public ProtocolMessage? Assemble(int agent, in FrameHeader header, in ReadOnlySequence<byte> payload)
+    public ProtocolMessage? Incomplete(int agent, long operation) => incomplete.GetValueOrDefault((agent, operation));
+
+    /// <summary>Takes the message that a frame has begun or continued. Returns true if it is complete.</summary>
+    public bool TryComplete(int agent, long operation, ProtocolMessage? message)
     {
-        if (incomplete.Remove((agent, header.Operation), out ProtocolMessage? letter))
-        {
-            Release(letter);
-            if (header.Position != letter.Position || header.PayloadLength > letter.Length - letter.Position)
-                return Refuse(agent, "sent a frame that does not fit its letter");
-            letter.Append(payload);
-        }
-        else if (ProtocolMessage.CanBegin(header))
-        {
-            letter = ProtocolMessage.Begin(header, payload);
-        }
-        else
-        {
-            return Refuse(agent, "sent a frame that begins no letter");
-        }
-
-        if (letter.Position == letter.Length)
-            return letter;
-        if (TryHold(letter))
-            incomplete[(agent, header.Operation)] = letter;
-        return null;
+        if (incomplete.Remove((agent, operation), out ProtocolMessage? earlier))
+            Release(earlier);
+        if (message is null || (earlier is not null && earlier != message))
+            failures.Report(roster.Fault(agent, "sent a frame that neither begins nor continues a protocol's message"));
+        else if (message.Position == message.Length)
+            return true;
+        else if (TryHold(message))
+            incomplete[(agent, operation)] = message;
+        return false;
     }
 
-    public void Keep(ProtocolMessage letter)
+    public void KeepEarly(ProtocolMessage message)
     {
-        if (!TryHold(letter))
-            return;
-        if (!early.TryGetValue(letter.Stamp.Operation, out List<ProtocolMessage>? letters))
-            early[letter.Stamp.Operation] = letters = [];
-        letters.Add(letter);
+        if (TryHold(message))
+            (CollectionsMarshal.GetValueRefOrAddDefault(early, message.Frame.Operation, out _) ??= []).Add(message);
     }
 
-    /// <summary>What came early for a collective, in order.</summary>
-    public IReadOnlyList<ProtocolMessage> Take(long operation)
+    /// <summary>The messages that came early for a collective, in order.</summary>
+    public List<ProtocolMessage> TakeEarly(long operation)
     {
-        if (!early.Remove(operation, out List<ProtocolMessage>? letters))
-            return [];
-        letters.ForEach(Release);
-        return letters;
+        early.Remove(operation, out List<ProtocolMessage>? messages);
+        messages?.ForEach(Release);
+        return messages ?? [];
     }
 
-    /// <summary>Drops the letters that an agent will never complete.</summary>
-    public void Forget(int agent)
+    /// <summary>Drops the messages that an agent will never complete.</summary>
+    public void DropIncomplete(int agent)
     {
-        foreach (((int Agent, long) key, ProtocolMessage letter) in incomplete)
+        foreach (((int Agent, long) key, ProtocolMessage message) in incomplete)
         {
             if (key.Agent == agent && incomplete.Remove(key))
-                Release(letter);
+                Release(message);
         }
     }
 
     public void Clear()
     {
-        foreach (ProtocolMessage letter in incomplete.Values.Concat(early.Values.SelectMany(letters => letters)))
-            Release(letter);
+        foreach (ProtocolMessage message in incomplete.Values.Concat(early.Values.SelectMany(messages => messages)))
+            Release(message);
         incomplete.Clear();
         early.Clear();
     }
 
-    private bool TryHold(ProtocolMessage letter)
+    private bool TryHold(ProtocolMessage message)
     {
-        int agent = roster.AgentOf(letter.Stamp.From);
-        if (heldFrom[agent] >= MostHeld)
-        {
-            Refuse(agent, $"sent over {MostHeld} letters ahead of their calls");
-            return false;
-        }
-
-        if (!communicator.Memory.TryReserve(letter.Length))
-        {
-            communicator.Watchdog.Accuse(roster.OutOfMemory(letter.Stamp.To, letter.Length, communicator.Memory));
-            return false;
-        }
-
-        heldFrom[agent]++;
-        return true;
+        int agent = roster.AgentOf(message.Frame.From);
+        Error? error =
+            heldFrom[agent] >= MaxHeldPerAgent ? roster.Fault(agent, $"sent over {MaxHeldPerAgent} messages ahead of their calls")
+            : engine.Memory.TryReserve(message.Length) ? null
+            : roster.OutOfMemory(message.Frame.To, message.Length, engine.Memory);
+        if (error is null)
+            heldFrom[agent]++;
+        else
+            failures.Report(error);
+        return error is null;
     }
 
-    private void Release(ProtocolMessage letter)
+    private void Release(ProtocolMessage message)
     {
-        heldFrom[roster.AgentOf(letter.Stamp.From)]--;
-        communicator.Memory.Unreserve(letter.Length);
-    }
-
-    private ProtocolMessage? Refuse(int agent, string flaw)
-    {
-        communicator.Watchdog.Accuse(roster.Fault(agent, flaw));
-        return null;
+        heldFrom[roster.AgentOf(message.Frame.From)]--;
+        engine.Memory.Unreserve(message.Length);
     }
 }

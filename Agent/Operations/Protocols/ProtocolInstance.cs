@@ -8,62 +8,77 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Protocols;
 
-/// <summary>One collective's protocol on this agent. It begins once all its ranks have called or left.</summary>
-/// <remarks>It works on copies of their inputs, so it can serve its peers after they have their answers.</remarks>
+/// <summary>One collective's protocol on this agent. It begins once all local ranks have called or left.</summary>
+/// <remarks>
+/// It works on copies of the ranks' inputs, so it can serve its peers after the ranks have their answers. The protocol
+/// itself is touched only by jobs of a serial queue, outside the lock.
+/// </remarks>
 internal sealed class ProtocolInstance(
-    Communicator communicator, ProtocolDriver driver, ProtocolAdapter call, long number, Revision revision) : IDisposable
+    long number, ProtocolAdapter adapter, ProtocolDriver driver, ProgressEngine engine, MembershipView membership,
+    IFailureReporter failures) : IDisposable
 {
-    /// <summary>After this many sends it lets arrivals in, which may make further ones needless.</summary>
+    /// <summary>After this many sends, arrivals get a chance, since they may make further sends needless.</summary>
     private const int Burst = 8;
 
-    private readonly Roster roster = communicator.Roster;
-    private readonly List<CollectiveOperation> errands = [];
-    private readonly List<int> reportedDead = [];
+    private readonly Roster roster = membership.Roster;
+    private readonly SerialQueue jobs = new(engine);
+    private readonly List<CollectiveOperation> operations = [];
+    private readonly HashSet<int> dead = [];
 
-    // Letters to a peer keep to one link, and so stay in order even if a lane opens meanwhile.
-    private readonly Dictionary<int, SendQueue> routes = [];
-    private Protocol<byte[]>? protocol;
-    private FrameHeader stamp;
+    // Messages to a peer keep to one link, and so stay in order even if a TCP link opens meanwhile.
+    private readonly Dictionary<int, ProtocolOutbox> outboxes = [];
+    private FrameHeader frame;
+    private TransportKind transport;
     private ITimer? timer;
-    private long reserved;
-    private bool isYielding, isDisposed;
+    private int? awaited;
+    private long vectorBytes, reserved;
+    private bool hasDelivered, isDisposed;
 
-    public ProtocolAdapter Call => call;
+    // Only jobs use these.
+    private Protocol<byte[]> protocol = null!;
+    private bool isYielding;
+    private int timersSet;
 
     public long Number => number;
 
-    public bool HasBegun => protocol is not null;
+    public ProtocolAdapter Adapter => adapter;
 
-    public bool HasAnswered { get; private set; }
+    public bool HasBegun { get; private set; }
 
-    /// <summary>The ranks that it needs something from.</summary>
-    public IEnumerable<int> Awaited =>
-        protocol?.Awaited is { } seat ? roster.RanksOf(call.Ring.AgentAt(seat)).Where(IsExpected) : [];
+    /// <inheritdoc cref="Operation.Awaited"/>
+    public IEnumerable<int> Awaited => awaited is not { } position
+        ? []
+        : roster.RanksOf(adapter.AgentAt(position)).Where(rank => !adapter.ToleratesLosses || membership.Left(rank) is null);
 
-    public void Join(CollectiveOperation errand)
+    private bool IsStopped => isDisposed || number >= failures.FailingFrom;
+
+    public void Join(CollectiveOperation operation)
     {
-        errands.Add(errand);
-        Review();
+        operations.Add(operation);
+        Advance();
     }
 
-    /// <summary>Begins if it can, and tells the protocol of agents that have gone.</summary>
-    public void Review()
+    /// <summary>Begins if all local ranks are here, and tells the protocol of agents that have died.</summary>
+    public void Advance()
     {
         if (HasBegun)
         {
-            Step(static (self, _) => self.ReportDeaths());
+            Step(ReportDeaths());
             return;
         }
-
-        int open = 0;
-        foreach (LocalRank rank in communicator.Ranks)
-            open += rank.HasLeft ? 0 : 1;
-        errands.RemoveAll(errand => errand.HasEnded);
-        if (open > 0 && errands.Count == open)
-            Step(static (self, _) => self.Begin());
+        operations.RemoveAll(operation => operation.HasEnded);
+        if (operations.Count > 0 && operations.Count == membership.OpenLocalRanks && !IsStopped)
+            Begin();
     }
 
-    public void Receive(ProtocolMessage letter) => Step(static (self, letter) => self.Read(letter!), letter);
+    public void Receive(ProtocolMessage message)
+    {
+        int agent = roster.AgentOf(message.Frame.From);
+        if (jobs.Count > ProtocolInbox.MaxHeldPerAgent * roster.Agents)
+            failures.Report(roster.Fault(agent, $"sent more messages than collective #{number} can have"));
+        else if (!dead.Contains(agent))
+            Step(() => Read(message), sender: agent);
+    }
 
     public void Dispose()
     {
@@ -72,152 +87,162 @@ internal sealed class ProtocolInstance(
         Unreserve();
     }
 
-    private bool IsExpected(int rank) => communicator.Policy is null || !communicator.CloseProtocol.HasHeardFrom(rank);
-
-    /// <summary>Hands the protocol an event, and does what it then wants.</summary>
-    private void Step(Action<ProtocolInstance, ProtocolMessage?> happening, ProtocolMessage? letter = null)
-    {
-        if (isDisposed || number >= communicator.Watchdog.DoomedFrom)
-            return;
-        try
-        {
-            happening(this, letter);
-            if (HasBegun && !isYielding)
-                Pump();
-        }
-        catch (OperatorException error)
-        {
-            communicator.Watchdog.Accuse(error, stamp.From, number);
-        }
-        catch (Exception error)
-            when (error is InvalidDataException or ArgumentException or IndexOutOfRangeException)
-        {
-            communicator.Log(error);
-            int suspect = letter is null ? roster.Self : roster.AgentOf(letter.Stamp.From);
-            communicator.Watchdog.Accuse(
-                roster.Fault(suspect, $"broke the protocol of collective #{number}: {error.Message}"));
-        }
-    }
-
     private void Begin()
     {
-        errands.Sort((one, other) => one.Rank.Number - other.Rank.Number);
-        CollectiveOperation first = errands[0];
-        long bytes = (long)call.Copies * ProtocolAdapter.AccumulatorBytes(first.Operation);
-        if (!communicator.Memory.TryReserve(bytes))
+        operations.Sort((one, other) => one.Rank - other.Rank);
+        CollectiveOperation first = operations[0];
+        vectorBytes = ProtocolAdapter.AccumulatorBytes(first.Call);
+        if (!engine.Memory.TryReserve(adapter.Copies * vectorBytes))
         {
-            communicator.Watchdog.Accuse(roster.OutOfMemory(first.Rank.Number, bytes, communicator.Memory));
+            failures.Report(roster.OutOfMemory(first.Rank, adapter.Copies * vectorBytes, engine.Memory));
             return;
         }
+        (HasBegun, reserved) = (true, adapter.Copies * vectorBytes);
+        (frame, transport) = (first.Header(roster), first.Revision.Transport);
 
-        reserved = bytes;
-        stamp = new FrameHeader
+        Action reportDeaths = ReportDeaths();
+        ProtocolMessage[] early = [.. driver.OnBegin(this).Where(each => !dead.Contains(roster.AgentOf(each.Frame.From)))];
+        CollectiveOperation[] all = [.. operations];
+        WithBuffers(all, () => protocol = adapter.Begin(all), () => { });
+        Step(() =>
         {
-            Generation = roster.Generation,
-            From = first.Rank.Number,
-            Operation = number,
-            Signature = first.Operation.Signature,
-            Revision = revision.Number,
-        };
-        protocol = call.Begin(call.Ring.SeatOf(roster.Self), errands);
-        ReportDeaths();
-        foreach (ProtocolMessage letter in driver.Begins(this))
-            Read(letter);
-    }
-
-    private void Read(ProtocolMessage letter)
-    {
-        int agent = roster.AgentOf(letter.Stamp.From);
-        if (reportedDead.Contains(agent))
-            return;
-        if (letter.Stamp.Revision != revision.Number)
-            throw new InvalidDataException($"It ran under the revisions {letter.Stamp.Revision} and {revision.Number}");
-        protocol!.Receive(new(call.Ring.SeatOf(agent), letter.Header, letter.Payload));
-    }
-
-    private void ReportDeaths()
-    {
-        foreach (int agent in communicator.Policy?.GoneBy(number) ?? [])
-        {
-            if (reportedDead.Contains(agent))
-                continue;
-            reportedDead.Add(agent);
-            protocol!.PeerDied(call.Ring.SeatOf(agent));
-        }
-    }
-
-    private void Pump()
-    {
-        int sent = 0;
-        for (; sent < Burst && protocol!.TrySend(out Message<byte[]> message); sent++)
-            Send(message);
-        if (protocol!.TakeTimer() is { } delay)
-            SetTimer(TimeSpan.FromMicroseconds(delay));
-
-        if (sent == Burst)
-        {
-            isYielding = true;
-            communicator.Soon(() => Step(static (self, _) => self.isYielding = false));
-        }
-        else if (protocol.Status == ProtocolStatus.Failed)
-        {
-            communicator.Watchdog.Accuse(communicator.Policy?.TooManyFailures(number)
-                ?? roster.Fault(roster.Self, $"could not finish collective #{number}"));
-        }
-        else if (protocol.Status == ProtocolStatus.Delivered && !HasAnswered)
-        {
-            Answer(protocol.Result!);
-        }
-    }
-
-    private void Send(in Message<byte[]> message)
-    {
-        int agent = call.Ring.AgentAt(message.Peer);
-        if (communicator.Policy?.IsCutFrom(agent) == true)
-            return;
-        if (!routes.TryGetValue(agent, out SendQueue? route))
-            routes[agent] = route = communicator.Executor.RouteTo(agent, revision.Transport);
-        route.Post(new ProtocolMessage(stamp with { To = driver.RankOf(agent) }, message.Header, message.Payload ?? []));
-        if (driver.CountsTraffic)
-        {
-            Dictionary<int, long> traffic = communicator.Rank(stamp.From)!.Traffic;
-            traffic[agent] = traffic.GetValueOrDefault(agent) + 1;
-        }
-    }
-
-    private void SetTimer(TimeSpan delay)
-    {
-        timer?.Dispose();
-        ITimer? mine = null;
-        timer = mine = communicator.Time.CreateTimer(Ring, null, delay, Timeout.InfiniteTimeSpan);
-
-        void Ring(object? state) => communicator.Run(() =>
-        {
-            if (timer == mine)
-                Step(static (self, _) => self.protocol!.OnTimer());
+            reportDeaths();
+            Array.ForEach(early, Read);
         });
     }
 
-    private void Answer(byte[] result)
+    /// <summary>Notes the agents that have newly died, and returns the event that tells the protocol.</summary>
+    private Action ReportDeaths()
     {
-        foreach (CollectiveOperation errand in errands)
-        {
-            SessionResponse answer = call.Finish(result, errand);
-            if (answer.Error is { } error)
-                errand.Decline(error);
-            else
-                errand.Succeed(answer.Completed);
-        }
+        int[] agents = [.. adapter.DeadAgents(number).Where(dead.Add)];
+        return () => Array.ForEach(agents, agent => protocol.PeerDied(adapter.PositionOf(agent)));
+    }
 
-        HasAnswered = true;
-        errands.Clear();
-        Unreserve();
-        driver.Answered(this);
+    private void Read(ProtocolMessage message)
+    {
+        if (message.Frame.Revision != frame.Revision)
+            throw new InvalidDataException($"It ran under the revisions {message.Frame.Revision} and {frame.Revision}");
+        protocol.Receive(new(adapter.PositionOf(roster.AgentOf(message.Frame.From)), message.Header, message.Payload));
+    }
+
+    /// <summary>Gives the protocol an event outside the lock, and then does what the protocol asks for.</summary>
+    private void Step(Action happen, int? sender = null)
+    {
+        Reaction reaction = default;
+        if (!IsStopped)
+            jobs.Add(vectorBytes, () => reaction = React(happen), error => Continue(error, sender, () => Act(reaction)));
+    }
+
+    private Reaction React(Action happen)
+    {
+        if (protocol is null)
+            return default;
+        happen();
+        List<Message<byte[]>> sends = [];
+        while (!isYielding && sends.Count < Burst && protocol.TrySend(out Message<byte[]> message))
+            sends.Add(message);
+        isYielding |= sends.Count == Burst;
+        (long, int)? timer = protocol.TakeTimer() is { } delay ? (delay, ++timersSet) : null;
+        ProtocolStatus status = isYielding ? ProtocolStatus.Pending : protocol.Status;
+        return new Reaction(sends, timer, protocol.Awaited, status, protocol.Result);
+    }
+
+    private void Act(Reaction reaction)
+    {
+        awaited = reaction.Awaited;
+        reaction.Sends.ForEach(Send);
+        if (reaction.Timer is var (delay, serial))
+            SetTimer(TimeSpan.FromMicroseconds(delay), serial);
+        if (reaction.Sends.Count == Burst)
+            engine.Post(() => Step(() => isYielding = false));
+        else if (reaction.Status == ProtocolStatus.Failed)
+            failures.Report(adapter.Failure(number));
+        else if (reaction.Status == ProtocolStatus.Delivered && !hasDelivered)
+            Deliver(reaction.Result!);
+    }
+
+    private void Send(Message<byte[]> message)
+    {
+        int agent = adapter.AgentAt(message.Peer);
+        if (membership.IsCutOff(agent))
+            return;
+        ProtocolOutbox outbox = outboxes.GetValueOrDefault(agent) ?? (outboxes[agent] = driver.OutboxFor(agent, transport));
+        driver.Send(outbox, agent, frame, message);
+    }
+
+    /// <summary>A job that is still queued may replace the timer, so only a job can tell whether it counts.</summary>
+    private void SetTimer(TimeSpan delay, int serial)
+    {
+        timer?.Dispose();
+        timer = engine.Time.CreateTimer(_ => engine.Run(() => Step(Expire)), null, delay, Timeout.InfiniteTimeSpan);
+
+        void Expire()
+        {
+            if (serial == timersSet)
+                protocol.OnTimer();
+        }
+    }
+
+    private void Deliver(byte[] result)
+    {
+        hasDelivered = true;
+        CollectiveOperation[] all = [.. operations];
+        SessionResponse[] answers = [];
+        WithBuffers(all, () => answers = [.. all.Select(operation => adapter.Finish(result, operation))], () =>
+        {
+            operations.Clear();
+            Unreserve();
+            driver.OnDelivered(this);
+            foreach ((CollectiveOperation operation, SessionResponse answer) in all.Zip(answers))
+            {
+                if (answer.Error is { } error)
+                    operation.Abandon(error);
+                else
+                    operation.Complete(answer.Completed);
+            }
+        });
+    }
+
+    /// <summary>Queues a job that touches the ranks' buffers.</summary>
+    private void WithBuffers(CollectiveOperation[] all, Action work, Action then)
+    {
+        Array.ForEach(all, operation => operation.Pin());
+        jobs.Add(vectorBytes * all.Length, work, error =>
+        {
+            Array.ForEach(all, operation => operation.Unpin());
+            Continue(error, sender: null, then);
+        });
+    }
+
+    private void Continue(Exception? error, int? sender, Action then)
+    {
+        if (IsStopped)
+            return;
+        switch (error)
+        {
+            case null:
+                then();
+                break;
+            case OperatorException thrown:
+                failures.Report(thrown, frame.From, number);
+                break;
+            case InvalidDataException or ArgumentException or IndexOutOfRangeException:
+                engine.Log(error);
+                failures.Report(
+                    roster.Fault(sender ?? roster.Self, $"broke the protocol of collective #{number}: {error.Message}"));
+                break;
+            default:
+                engine.Crash(error);
+                break;
+        }
     }
 
     private void Unreserve()
     {
-        communicator.Memory.Unreserve(reserved);
+        engine.Memory.Unreserve(reserved);
         reserved = 0;
     }
+
+    private readonly record struct Reaction(
+        List<Message<byte[]>> Sends, (long Delay, int Serial)? Timer, int? Awaited, ProtocolStatus Status, byte[]? Result);
 }

@@ -5,69 +5,64 @@ using Tutti.Collectives.Protocols;
 
 namespace Tutti.Agent.Operations.Protocols;
 
-/// <summary>A protocol's message, as frames carry it: its header in int32, then its payload.</summary>
-/// <param name="stamp">What its frames have in common.</param>
-/// <param name="header">The protocol's own.</param>
+/// <summary>A protocol's message as frames carry it: its header as int32 values, and then its payload.</summary>
+/// <remarks>The wire calls such a frame a letter.</remarks>
+/// <param name="frame">The fields that the message's frames have in common.</param>
+/// <param name="header">The protocol's own header.</param>
 /// <param name="payload">Empty if there is none.</param>
-internal sealed class ProtocolMessage(FrameHeader stamp, Header header, byte[] payload)
+internal sealed class ProtocolMessage(FrameHeader frame, Header header, byte[] payload) : IFramePayload
 {
     /// <summary>Twice the largest vector, since accumulators may be wider, and room for what protocols add.</summary>
-    public const int MostBytes = (2 * ProtocolAdapter.MostBytes) + (1 << 20);
+    private const int MaxBytes = (2 * ProtocolAdapter.MaxVectorBytes) + (1 << 20);
+    private const int FixedFields = 3;
+    private const int MaxRanks = 1024;
 
-    private const int Numbers = 3;
-    private const int MostRanks = 1024;
-
-    public FrameHeader Stamp => stamp;
+    public FrameHeader Frame => frame;
 
     public Header Header => header;
 
     public byte[] Payload => payload;
 
-    public int HeaderBytes => BytesOfHeader(header.Ranks.Length);
+    public int HeaderBytes => (FixedFields + header.Ranks.Length) * sizeof(int);
 
     public int Length => HeaderBytes + payload.Length;
 
-    /// <summary>How much of it has been sent, or has arrived.</summary>
+    /// <summary>How many bytes have been sent, or have arrived.</summary>
     public int Position { get; set; }
 
-    /// <summary>Whether a letter can begin with this frame.</summary>
-    public static bool CanBegin(in FrameHeader first) =>
-        first is { Position: 0, Message: <= MostRanks, Length: <= MostBytes }
-        && first.PayloadLength >= BytesOfHeader(first.Message) && first.PayloadLength <= first.Length;
-
-    public static ProtocolMessage Begin(in FrameHeader first, in ReadOnlySequence<byte> bytes)
+    /// <summary>Returns null if no message can begin with this frame.</summary>
+    public static ProtocolMessage? Begin(in FrameHeader first, in ReadOnlySequence<byte> bytes)
     {
-        Span<int> numbers = stackalloc int[Numbers + first.Message];
-        int headerBytes = BytesOfHeader(first.Message);
-        bytes.Slice(0, headerBytes).CopyTo(MemoryMarshal.AsBytes(numbers));
-        var header = new Header(numbers[0], numbers[1]) { Attempt = numbers[2], Ranks = [.. numbers[Numbers..]] };
-        var letter = new ProtocolMessage(first, header, GC.AllocateUninitializedArray<byte>((int)first.Length - headerBytes))
+        int headerBytes = (FixedFields + first.Message) * sizeof(int);
+        if (first is not { Position: 0, Message: <= MaxRanks, Length: <= MaxBytes }
+            || first.PayloadLength < headerBytes || first.PayloadLength > first.Length)
         {
-            Position = headerBytes,
-        };
-        letter.Append(bytes.Slice(headerBytes));
-        return letter;
-    }
-
-    public void Append(in ReadOnlySequence<byte> bytes)
-    {
-        bytes.CopyTo(payload.AsSpan(Position - HeaderBytes));
-        Position += (int)bytes.Length;
-    }
-
-    /// <summary>Copies out a frame's part. The first has all of the header.</summary>
-    public void Read(int position, Span<byte> target)
-    {
-        if (position == 0)
-        {
-            ReadOnlySpan<int> numbers = [header.Kind, header.Number, header.Attempt];
-            MemoryMarshal.AsBytes(numbers).CopyTo(target);
-            MemoryMarshal.AsBytes(header.Ranks.AsSpan()).CopyTo(target[BytesOfHeader(0)..]);
-            target = target[(position = HeaderBytes)..];
+            return null;
         }
-
-        payload.AsSpan(position - HeaderBytes, target.Length).CopyTo(target);
+        Span<int> fields = stackalloc int[FixedFields + first.Message];
+        bytes.Slice(0, headerBytes).CopyTo(MemoryMarshal.AsBytes(fields));
+        var header = new Header(fields[0], fields[1]) { Attempt = fields[2], Ranks = [.. fields[FixedFields..]] };
+        byte[] payload = GC.AllocateUninitializedArray<byte>((int)first.Length - headerBytes);
+        return new ProtocolMessage(first, header, payload) { Position = headerBytes }
+            .Append(headerBytes, bytes.Slice(headerBytes));
     }
 
-    private static int BytesOfHeader(int ranks) => (Numbers + ranks) * sizeof(int);
+    /// <summary>Returns null if the bytes are not the next ones of this message.</summary>
+    public ProtocolMessage? Append(long position, in ReadOnlySequence<byte> bytes)
+    {
+        if (position != Position || bytes.Length > Length - position)
+            return null;
+        bytes.CopyTo(payload.AsSpan((int)position - HeaderBytes));
+        Position += (int)bytes.Length;
+        return this;
+    }
+
+    /// <summary>The first frame always has room for the whole header.</summary>
+    public ReadOnlySpan<byte> Read(long position, int length) => position == 0
+        ? MemoryMarshal.AsBytes<int>((int[])[header.Kind, header.Number, header.Attempt, .. header.Ranks])
+        : payload.AsSpan((int)position - HeaderBytes, length);
+
+    public void Release(in FrameHeader frame, bool isWritten)
+    {
+    }
 }

@@ -1,45 +1,46 @@
 using Tutti.Agent.Engine;
-using Tutti.Agent.Qos;
 using Tutti.Agent.Transport.Frames;
+using Tutti.Collectives.Schedules;
 using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Protocols;
 
-/// <summary>The letters that wait on one route. They need no credit, so a dead peer holds nothing up.</summary>
-internal sealed class ProtocolOutbox(SendQueue route, BandwidthGrant grant, Tenant tenant)
+/// <summary>The protocol messages that wait for one link. They need no credit, so a dead peer holds nothing up.</summary>
+internal sealed class ProtocolOutbox(ProgressEngine engine, IFrameLink link) : FrameSource(engine, link)
 {
-    private readonly Queue<ProtocolMessage> letters = new();
+    private readonly Queue<ProtocolMessage> messages = new();
 
-    public void Add(ProtocolMessage letter) => letters.Enqueue(letter);
-
-    /// <summary>Adds frames to a batch.</summary>
-    /// <returns>Null once it is empty, true if the batch is full, and false if its tenant must wait.</returns>
-    public bool? Fill(FrameBatch batch)
+    public void Add(ProtocolMessage message)
     {
-        while (letters.TryPeek(out ProtocolMessage? letter))
+        messages.Enqueue(message);
+        Wake();
+    }
+
+    protected override bool TakeFrames(FrameBatch batch)
+    {
+        while (messages.TryPeek(out ProtocolMessage? message))
         {
-            // A lane takes no longer frames unasked.
-            long bytes = Math.Min(letter.Length - letter.Position, StepState.EagerBytes);
-            bool pays = grant.IsRegulated && letter.Stamp.Signature.Collective != Collective.Barrier;
-            if (pays && !grant.Secure(least: letter.Position == 0 ? letter.HeaderBytes : 1, wanted: bytes))
+            // A TCP link takes no longer frame without credit.
+            long bytes = Math.Min(message.Length - message.Position, Schedule.EagerBytes);
+            bool pays = Grant.IsRegulated && message.Frame.Signature.Collective != Collective.Barrier;
+            if (pays && !Grant.TryAcquire(min: message.Position == 0 ? message.HeaderBytes : 1, wanted: bytes))
                 return false;
-            if (batch.Length >= FrameBatch.Enough)
+            if (batch.IsFull)
                 return true;
 
-            FrameHeader header = letter.Stamp with
+            FrameHeader header = message.Frame with
             {
                 Kind = FrameKind.Letter,
-                Message = letter.Header.Ranks.Length,
-                Position = letter.Position,
-                Length = letter.Length,
-                PayloadLength = (int)(pays ? grant.Spend(bytes, width: 1) : bytes),
+                Message = message.Header.Ranks.Length,
+                Position = message.Position,
+                Length = message.Length,
+                PayloadLength = (int)(pays ? Grant.Spend(bytes) : bytes),
             };
-            batch.Append(new OutgoingFrame(route, header, default, letter));
-            tenant.CountSent(header.PayloadLength);
-            if ((letter.Position += header.PayloadLength) == letter.Length)
-                letters.Dequeue();
+            batch.Append(header, message);
+            Tenant.CountSent(header.PayloadLength);
+            if ((message.Position += header.PayloadLength) == message.Length)
+                messages.Dequeue();
         }
-
-        return null;
+        return false;
     }
 }

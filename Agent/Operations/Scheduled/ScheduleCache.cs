@@ -1,151 +1,69 @@
 using Tutti.Agent.Calls;
-using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
-using Tutti.Agent.Operations.Sparse;
 using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Schedules;
 using Tutti.Runtime.Kernels;
-using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Operations.Scheduled;
 
-/// <summary>
-/// Builds a rank's schedules, and keeps the latest, so that a repeated call allocates next to nothing.
-/// </summary>
-internal sealed class ScheduleCache(Communicator communicator, LocalRank rank)
+/// <summary>What the plan asks for a call and, once that is built, its schedule.</summary>
+internal sealed record CachedSchedule(ScheduleRequest Request)
 {
-    private const int MostSchedules = 256;
-    private const int MostSteps = 32 << 10;
+    public ScheduleRun? Run { get; set; }
 
-    // A barrier ORs zeros in place, so all barriers can share one byte.
-    private static readonly RawSpan Token = new HeapBlock(1).Bytes;
-    private static readonly Kernel TokenKernel =
-        Kernel.For(DataType.UInt8, Reduction.BitwiseOr, wideAccumulation: false);
+    /// <summary>The other ranks' counts that <see cref="Run"/> was built for.</summary>
+    public List<RangeSummary> Counts { get; set; } = [];
+}
 
-    private readonly Dictionary<(CallShape Shape, Kernel Kernel, bool InPlace), Recipe> built = [];
-    private Revision? builtUnder;
+/// <summary>Builds a rank's schedules and keeps the latest, so that a repeated call allocates next to nothing.</summary>
+internal sealed class ScheduleCache(Executor executor, int rank)
+{
+    private const int MaxSchedules = 256;
+    private const int MaxSteps = 32 << 10;
+
+    private readonly Dictionary<(CallShape Shape, Kernel Kernel, bool InPlace), CachedSchedule> cached = [];
+    private Revision? cachedUnder;
     private int steps;
 
-    /// <summary>The call's schedule, or the next round of the talk before it.</summary>
-    /// <returns>Null if the call cannot run, which fails the communicator.</returns>
-    public ScheduleRun? TryBegin(PendingCall operation, Revision revision, CountExchangeRounds? rounds)
+    public Executor Executor => executor;
+
+    public CachedSchedule Find(CallShape shape, in CallBuffers buffers, Revision revision)
     {
-        if (operation.Sparse is not null)
-            return SparseOperation.TryBegin(communicator, rank, operation, revision);
-
-        Roster roster = communicator.Roster;
-        CallShape shape = operation.Shape;
-        var bench = new CallBuffers(operation.Kernel, operation.Input, operation.Output)
-        {
-            Scale = operation.Scale,
-            Ranks = roster.Size,
-            Contributors = shape.Collective switch
-            {
-                Collective.Scan => rank.Number + 1,
-                Collective.ExScan => rank.Number,
-                _ => roster.Size,
-            },
-        };
-
-        // An empty call has no messages in which a mismatch could show, so it runs as a barrier.
-        if (shape.Collective == Collective.Barrier || (shape.WholeCount == 0 && shape.Class != CallClass.LocalCounts))
-            (shape, bench) = (CallShape.Barrier(roster.Size), new CallBuffers(TokenKernel, Token, Token));
-
-        try
-        {
-            Recipe recipe = Find(shape, bench, revision);
-            if (recipe.Request.Choice.Algorithm.BeginCountExchange is not null)
-            {
-                rounds ??= new CountExchangeRounds(communicator, rank, recipe.Request, revision);
-                if (rounds.NextRound(operation) is { } round)
-                    return round;
-                if (rounds.Mismatch(operation) is { } mismatch)
-                {
-                    communicator.Watchdog.Accuse(mismatch);
-                    return null;
-                }
-
-                if (!rounds.Heard.SequenceEqual(recipe.Heard))
-                    (recipe.Execution, recipe.Heard) = (null, rounds.Heard);
-            }
-
-            ScheduleRun execution = recipe.Execution ??= Build(recipe.Request with { CountExchange = rounds?.CountExchange });
-            long bytes = execution.Schedule.ScratchCount * bench.Kernel.AccumulatorSize;
-            if (communicator.Memory.TryRent(bytes) is { } scratch)
-            {
-                execution.Begin(operation, revision, bench with { Scratch = scratch.Bytes }, scratch);
-                return execution;
-            }
-
-            communicator.Watchdog.Accuse(roster.OutOfMemory(rank.Number, bytes, communicator.Memory));
-        }
-        catch (Exception error)
-            when (error is ArgumentException or InvalidOperationException or IndexOutOfRangeException)
-        {
-            communicator.Log(error);
-            communicator.Watchdog.Accuse(
-                roster.Fault(roster.Self, $"could not build a schedule for {operation.Signature}: {error.Message}"));
-        }
-
-        return null;
-    }
-
-    private Recipe Find(CallShape shape, CallBuffers bench, Revision revision)
-    {
-        bool inPlace = bench.Input.Overlaps(bench.Output);
-        if (ReferenceEquals(builtUnder, revision)
-            && built.TryGetValue((shape, bench.Kernel, inPlace), out Recipe? known))
+        (Kernel kernel, bool inPlace) = (buffers.Kernel, buffers.Input.Overlaps(buffers.Output));
+        bool isCurrent = ReferenceEquals(cachedUnder, revision);
+        if (isCurrent && cached.TryGetValue((shape, kernel, inPlace), out CachedSchedule? known))
             return known;
-
-        if (!ReferenceEquals(builtUnder, revision) || built.Count >= MostSchedules || steps >= MostSteps)
+        if (!isCurrent || cached.Count >= MaxSchedules || steps >= MaxSteps)
         {
-            built.Clear();
-            (builtUnder, steps) = (revision, 0);
+            cached.Clear();
+            (cachedUnder, steps) = (revision, 0);
         }
-
-        long bytes = shape.Class == CallClass.LocalCounts ? 0 : shape.WholeCount * bench.Kernel.ElementSize;
-        PlanRow row = revision.Plan.Find(shape.Collective, shape.Class, bytes)
-            ?? throw new InvalidOperationException($"Revision {revision.Number} of its plan has no row for it.");
-        var request = new ScheduleRequest(row.Choice, shape, revision.Plan.Layout, rank.Number)
-        {
-            InPlace = inPlace,
-            Conversion = bench.Kernel.Conversion,
-            PassCount = ScheduleRequest.PassBytes / bench.Kernel.AccumulatorSize,
-            ElementBytes = bench.Kernel.AccumulatorSize,
-        };
-        return built[(shape, bench.Kernel, inPlace)] = new Recipe(request);
+        return cached[(shape, kernel, inPlace)] = new CachedSchedule(revision.Request(shape, kernel, rank, inPlace));
     }
 
-    private ScheduleRun Build(ScheduleRequest request)
+    public ScheduleRun RunOf(CachedSchedule entry, CountExchangeRounds? rounds)
     {
+        if (entry.Run is not null && rounds?.Received.SequenceEqual(entry.Counts) != false)
+            return entry.Run;
+
+        ScheduleRequest request = entry.Request with { CountExchange = rounds?.Exchange };
         Schedule schedule = ReachIdleRanks(request.Build(), request.Shape);
         steps += schedule.Steps.Length;
-        return new ScheduleRun(communicator, rank, schedule, request.Choice);
+        entry.Counts = rounds?.Received ?? [];
+        return entry.Run = new ScheduleRun(executor, schedule, request.Choice);
     }
 
-    /// <summary>
-    /// A rank whose block is empty may have no message in which a mismatch could show, so the root sends it one.
-    /// </summary>
+    /// <summary>A rank with an empty block may have no message to show a mismatch, so the root sends it one.</summary>
     private Schedule ReachIdleRanks(Schedule schedule, CallShape shape)
     {
         if (!shape.Collective.HasRoot || shape.CountsAreLocal || shape.Counts is not { } counts)
             return schedule;
 
         bool IsIdle(int other) => other != shape.Root && counts[other] == 0;
-        Step[] added = rank.Number == shape.Root
-            ? [.. communicator.Roster.Ranks.Where(IsIdle).Select(idle => new Step(StepKind.Send) { Peer = idle })]
-            : IsIdle(rank.Number) ? [new Step(StepKind.Receive) { Peer = shape.Root }] : [];
+        Step[] added = rank == shape.Root
+            ? [.. executor.Roster.Ranks.Where(IsIdle).Select(idle => new Step(StepKind.Send) { Peer = idle })]
+            : IsIdle(rank) ? [new Step(StepKind.Receive) { Peer = shape.Root }] : [];
         return added.Length == 0 ? schedule : new Schedule([.. schedule.Steps, .. added]);
-    }
-
-    private sealed class Recipe(ScheduleRequest request)
-    {
-        public ScheduleRequest Request => request;
-
-        public ScheduleRun? Execution { get; set; }
-
-        /// <summary>What the briefing said for which <see cref="Execution"/> was built.</summary>
-        public List<RangeSummary> Heard { get; set; } = [];
     }
 }

@@ -1,97 +1,126 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Memory;
+using Tutti.Collectives.Calls;
 using Tutti.Collectives.Sparse;
 using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
+using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Sparse;
 
-/// <summary>One rank's entries in a sparse allreduce, and its result. The session disposes of it.</summary>
-/// <param name="count">The entries that the program passed.</param>
-/// <param name="valueBytes">The size of the elements at one index.</param>
-internal sealed class SparseCall(int count, int valueBytes) : IDisposable
+/// <summary>One rank's sparse allreduce: its entries, and its result. The shape is that of the dense call.</summary>
+internal sealed class SparseCall(int count, int valueBytes) : PendingCall
 {
+    private const int MaxWidth = 1 << 16;
+
     private Lease copy;
 
+    /// <summary>The size of the elements at one index.</summary>
     public int ValueBytes => valueBytes;
 
-    public long InputBytes => Entries.SizeOf(count, valueBytes);
+    /// <summary>The rank's entries in the agent's own memory: ascending, and each index once.</summary>
+    public Entries Own { get; private set; }
 
-    /// <summary>By the time the call is submitted: in the agent's own memory, ascending, and each index once.</summary>
-    public Entries Own { get; set; }
-
-    /// <summary>The size of <see cref="Own"/> when a <see cref="Packer"/> has written it.</summary>
+    /// <summary>The size of <see cref="Own"/> once a <see cref="Packer"/> has written it.</summary>
     public long PackedBytes { get; private set; }
 
-    /// <summary>
-    /// Whoever runs the call rents this, and fills it with exactly the result's <see cref="Entries"/>, ascending and
-    /// each index once. The session gives it back after the call's answer, even if that is an error.
-    /// </summary>
+    /// <summary>The operation rents this, and fills it with the result's <see cref="Entries"/>.</summary>
     public Lease Result { get; set; }
 
-    public long ResultCount => Result.Bytes.Length / Entries.SizeOf(1, valueBytes);
+    public override long Bytes => Entries.SizeOf(count, valueBytes);
 
-    /// <summary>What else must be given back then.</summary>
-    public IDisposable? Work { get; set; }
-
-    /// <summary>Checks the program's entries, and makes them <see cref="Own"/>. False if memory is short.</summary>
-    /// <param name="input">They are checked in a copy, since the program can change memory that it shares.</param>
-    /// <param name="length">Indices must be below it.</param>
-    /// <param name="repeats">Combines the values of an index that is repeated.</param>
-    /// <param name="memory">Where the copy goes.</param>
-    /// <exception cref="RefusalException">An index is out of range or out of order.</exception>
-    public bool TryAdmit(RawSpan input, long length, Kernel repeats, BlockPool memory)
+    /// <exception cref="RefusalException">An argument is wrong.</exception>
+    public static SparseCall Read(Call call, int ranks, TimeSpan timeout, Func<DataType, Reduction, Kernel> kernelFor)
     {
-        if (memory.TryRent(InputBytes) is not { } rented)
+        (var type, var reduction) = ((DataType)call.Type, (Reduction)call.Reduction);
+        if (reduction is not (Reduction.Sum or Reduction.Average or Reduction.BitwiseOr or Reduction.BitwiseXor))
+            throw RefusalException.Argument(
+                "A sparse allreduce takes missing entries for zeros, which must change nothing. " +
+                "Pass a sum, an average, a bitwise or, or a bitwise xor.");
+        if (call.Output is not null || call.Counts.Count > 0 || call.Accuracy != 0)
+            throw RefusalException.Argument(
+                "A sparse allreduce is exact, and its result is the answer's payload. " +
+                "Leave out 'output', 'counts' and 'accuracy'.");
+
+        Kernel kernel = kernelFor(type, reduction);
+        int width = call.Width <= MaxWidth
+            ? Math.Max((int)call.Width, 1)
+            : throw RefusalException.Argument(
+                $"An entry of {call.Width} elements is beyond the limit of {MaxWidth}. Cut it into several.");
+        long length = CheckCount(call.Length);
+        if (call.Count > (ulong)(Entries.MaxBytes / Entries.SizeOf(1, width * kernel.ElementSize)))
+            throw RefusalException.Argument(
+                $"{call.Count} entries take over 1 GiB. Reduce the vector in parts, or as a dense one.");
+
+        return new SparseCall((int)call.Count, width * kernel.ElementSize)
+        {
+            Kind = CallKind.Collective,
+            Kernel = kernel,
+            Signature = new(Collective.AllReduce, type, reduction, Root: 0, length, CallDigest.OfSparseWidth(width)),
+            Shape = new CallShape(Collective.AllReduce, ranks, CheckCount((ulong)(length * width))),
+            Timeout = timeout,
+        };
+    }
+
+    public override long InputBytes(int rank) => Bytes;
+
+    public override long OutputBytes(int rank) => Result.Bytes.Length;
+
+    /// <summary>The entries are checked in a copy, since the program can change memory that it shares.</summary>
+    public override bool TryAccept(BlockPool memory)
+    {
+        if (memory.TryRent(Bytes) is not { } rented)
             return false;
         copy = rented;
-        input.Span.CopyTo(copy.Bytes.Span);
+        Input.Span.CopyTo(copy.Bytes.Span);
+
         var given = new Entries(copy.Bytes, count, valueBytes);
-        Own = Check(given.Indices, length) ? Coalesce(given, repeats) : given;
+        Own = HasRepeats(given.Indices) ? Coalesce(given) : given;
         PackedBytes = Packer.SizeOf(Own.Indices, valueBytes);
         return true;
     }
 
-    public void Dispose()
+    public override Lease? Release(SessionResponse response)
     {
-        Work?.Dispose();
         copy.Dispose();
-        Result.Dispose();
+        using Lease result = Result;
+        response.Completed?.Count = (ulong)(result.Bytes.Length / Entries.SizeOf(1, valueBytes));
+        return response.Error is null ? result.Lend() : default;
     }
 
-    /// <summary>Whether an index is repeated.</summary>
-    private static bool Check(ReadOnlySpan<long> indices, long length)
+    /// <exception cref="RefusalException">An index is out of range or out of order.</exception>
+    private bool HasRepeats(ReadOnlySpan<long> indices)
     {
         bool hasRepeats = false;
         long last = -1;
         for (int entry = 0; entry < indices.Length; last = indices[entry++])
         {
             long index = indices[entry];
-            if ((ulong)index >= (ulong)length)
+            if ((ulong)index >= (ulong)Signature.Count)
                 throw RefusalException.Argument(
-                    $"There is no index {index} in a sparse vector of length {length}. " +
+                    $"There is no index {index} in a sparse vector of length {Signature.Count}. " +
                     "Pass indices from 0 to one less than the length.");
             if (index < last)
                 throw RefusalException.Argument(
                     $"Entry {entry} has the index {index}, which follows {last}. Sort the entries by index.");
             hasRepeats |= index == last;
         }
-
         return hasRepeats;
     }
 
-    private static Entries Coalesce(Entries given, Kernel repeats)
+    private Entries Coalesce(Entries given)
     {
+        Reduction reduction = Signature.Reduction == Reduction.Average ? Reduction.Sum : Signature.Reduction;
+        var kernel = Kernel.For(Signature.Type, reduction, wideAccumulation: false);
         Span<long> indices = given.Indices;
         int kept = 0;
         for (int entry = 1; entry < indices.Length; entry++)
         {
             if (indices[entry] == indices[kept])
             {
-                repeats.Combine(given.Value(kept), given.Value(entry), given.Value(kept));
+                kernel.Combine(given.Value(kept), given.Value(entry), given.Value(kept));
                 continue;
             }
-
             indices[++kept] = indices[entry];
             given.Value(entry).CopyTo(given.Value(kept));
         }

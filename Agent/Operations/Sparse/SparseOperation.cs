@@ -2,135 +2,93 @@ using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
 using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
 using Tutti.Runtime.Kernels;
-using Tutti.Runtime.Memory;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Sparse;
 
-/// <summary>Runs the phases of one rank's <see cref="SparsePhases"/>, each by the plan's schedule for it.</summary>
-internal sealed class SparseOperation : IDisposable
+/// <summary>Runs one rank's <see cref="SparsePhases"/>, each by the plan's schedule for it.</summary>
+internal sealed class SparseOperation : CollectiveOperation
 {
-    /// <summary>Between phases, less data than this is merged at once and under the lock.</summary>
-    private const long WorthAThread = 16 << 10;
+    private const int MessagesPerPhase = 1 << 27;
+
+    /// <summary>Merging a byte of entries takes about as long as reducing this many dense bytes.</summary>
+    private const int MergeCost = 64;
 
     private static readonly Kernel Bytes = Kernel.For(DataType.UInt8, Reduction.None, wideAccumulation: false);
-    private static readonly Schedule Nothing = new([]);
 
-    private readonly Communicator communicator;
-    private readonly LocalRank rank;
-    private readonly PendingCall operation;
-    private readonly Revision revision;
+    private readonly Executor executor;
+    private readonly IFailureReporter failures;
+    private readonly SparseCall call;
     private readonly SparsePhases algorithm;
     private readonly IEnumerator<Phase> phases;
-    private Lease scratch;
     private int begun;
 
-    private SparseOperation(Communicator communicator, LocalRank rank, PendingCall operation, Revision revision)
+    public SparseOperation(Launch launch, Executor executor, IFailureReporter failures)
+        : base(launch)
     {
-        (this.communicator, this.rank, this.operation, this.revision) = (communicator, rank, operation, revision);
-        algorithm = new SparsePhases(operation, communicator.Roster, rank.Number, communicator.Memory);
+        (this.executor, this.failures, call) = (executor, failures, (SparseCall)launch.Call);
+        algorithm = new SparsePhases(call, executor.Roster, Rank, Engine.Memory);
         phases = algorithm.Phases().GetEnumerator();
     }
 
-    /// <returns>The first phase, or null if the call cannot run, which fails the communicator.</returns>
-    public static ScheduleRun? TryBegin(Communicator communicator, LocalRank rank, PendingCall operation, Revision revision)
-    {
-        var sparseOperation = new SparseOperation(communicator, rank, operation, revision);
-        operation.Sparse!.Work = sparseOperation;
-        return sparseOperation.TryLaunch(sparseOperation.Advance());
-    }
+    public override string Algorithm => algorithm.Name;
 
-    public void Dispose()
+    public override void Start() => Advance(bytes: 0);
+
+    public override void OnScheduleComplete() => Advance(Run!.Buffers.Output.Length + call.PackedBytes);
+
+    public override bool IsEarly(int message) => message >= begun * MessagesPerPhase;
+
+    protected override void Release()
     {
+        base.Release();
         phases.Dispose();
-        scratch.Dispose();
     }
 
-    private void Continue(ScheduleRun ended)
+    /// <summary>Merges outside the lock, and then starts the next phase.</summary>
+    private void Advance(long bytes)
     {
-        if (ended.Bench.Output.Length + operation.Sparse!.PackedBytes < WorthAThread)
+        ScheduleRun? next = null;
+        Run?.Release();
+        Pin();
+        Engine.Offload(bytes * MergeCost, () => next = phases.MoveNext() ? Build(phases.Current) : null, error =>
         {
-            rank.Run(TryLaunch(Advance()));
-            return;
-        }
-
-        communicator.Post(() =>
-        {
-            Next next = Advance();
-            communicator.Run(() =>
-            {
-                ended.Unpin();
-                if (!ended.HasEnded)
-                    rank.Run(TryLaunch(next));
-            });
+            Unpin();
+            if (!HasEnded)
+                Continue(next, error);
         });
-
-        // The pin holds back the answer, and so the freeing of memory, if the communicator fails meanwhile.
-        ended.Pin();
     }
 
-    /// <summary>Does the work between two phases. It needs no lock.</summary>
-    private Next Advance()
+    private ScheduleRun Build(Phase phase)
     {
-        Roster roster = communicator.Roster;
-        scratch.Dispose();
-        scratch = default;
-        try
-        {
-            return phases.MoveNext() ? Prepare(phases.Current) : new Next();
-        }
-        catch (SparsePhases.CapacityException shortage)
-        {
-            return new Next(Failure: shortage.Error);
-        }
-        catch (Exception error)
-        {
-            communicator.Log(error);
-            return new Next(
-                Failure: roster.Fault(roster.Self, $"could not go on with a {operation.Signature}: {error.Message}"));
-        }
+        ScheduleRequest request = Revision.Request(phase.Shape, Bytes, Rank, phase.Input.Overlaps(phase.Output));
+        return new ScheduleRun(executor, request.Build(), request.Choice, begun * MessagesPerPhase);
     }
 
-    private Next Prepare(Phase phase)
+    private void Continue(ScheduleRun? next, Exception? error)
     {
-        CallShape shape = phase.Shape;
-        PlanRow row = revision.Plan.Find(shape.Collective, shape.Class, shape.CountsAreLocal ? 0 : shape.WholeCount)
-            ?? throw new InvalidOperationException($"Its plan has no row for {shape.Collective.Name}.");
-        Schedule schedule = new ScheduleRequest(row.Choice, shape, revision.Plan.Layout, rank.Number)
+        Roster roster = executor.Roster;
+        if (error is ReportedException known)
         {
-            InPlace = phase.Input.Overlaps(phase.Output),
-            PassCount = ScheduleRequest.PassBytes,
-        }.Build();
-        if (communicator.Memory.TryRent(schedule.ScratchCount) is not { } rented)
-            return new Next(
-                Failure: communicator.Roster.OutOfMemory(rank.Number, schedule.ScratchCount, communicator.Memory));
-        scratch = rented;
-        return new Next(schedule, row.Choice, new(Bytes, phase.Input, phase.Output) { Scratch = scratch.Bytes });
-    }
-
-    private ScheduleRun? TryLaunch(Next next)
-    {
-        if (next.Failure is { } failure)
-        {
-            communicator.Watchdog.Accuse(failure);
-            return null;
+            failures.Report(known.Error);
         }
-
-        // After the last phase, an empty schedule ends the call as any other ends.
-        var execution = new ScheduleRun(communicator, rank, next.Schedule ?? Nothing, next.Choice)
+        else if (error is not null)
         {
-            Algorithm = algorithm.Name,
-            FirstMessage = begun++ * ScheduleRun.MessagesInPhase,
-            Sequel = next.Schedule is null ? null : Continue,
-        };
-        execution.Begin(operation, revision, next.Bench, default);
-        return execution;
+            Engine.Log(error);
+            failures.Report(roster.Fault(roster.Self, $"could not go on with a {Call.Signature}: {error.Message}"));
+        }
+        else if (next is null)
+        {
+            Complete();
+        }
+        else if (Engine.Memory.TryRent(next.Schedule.ScratchCount) is { } scratch)
+        {
+            begun++;
+            Execute(next, new CallBuffers(Bytes, phases.Current.Input, phases.Current.Output), scratch);
+        }
+        else
+        {
+            failures.Report(roster.OutOfMemory(Rank, next.Schedule.ScratchCount, Engine.Memory));
+        }
     }
-
-    /// <summary>A phase that is ready to run, a failure, or neither: the end.</summary>
-    private readonly record struct Next(
-        Schedule? Schedule = null, AlgorithmChoice? Choice = null, CallBuffers Bench = default, Error? Failure = null);
 }

@@ -18,21 +18,19 @@ internal readonly record struct Phase(CallShape Shape, RawSpan Input, RawSpan Ou
 /// indices, merges that, and the ranges are allgathered. With p ranks, e bytes of entries each and u in the result,
 /// a rank sends about (p-1)·e in the first way, and (e+u)(p-1)/p in the second.
 /// </remarks>
-internal sealed class SparsePhases(PendingCall operation, Roster roster, int rank, BlockPool memory)
+internal sealed class SparsePhases(SparseCall call, Roster roster, int rank, BlockPool memory)
 {
     /// <summary>Up to so many bytes of all ranks' entries, three more phases cost more than they save.</summary>
-    private const long MostGathered = 64 << 10;
+    private const long MaxGathered = 64 << 10;
 
-    private readonly SparseCall call = operation.Sparse!;
-    private readonly Merger merger =
-        new(operation.Kernel, operation.Sparse!.ValueBytes, operation.Signature.Count, roster.Size);
+    private readonly Merger merger = new(call.Kernel, call.ValueBytes, call.Signature.Count, roster.Size);
 
     public string Name { get; private set; } = "gather-merge";
 
     private int Ranks => roster.Size;
 
     /// <summary>Each phase must have ended before the next is asked for. At the end, the call has its result.</summary>
-    /// <exception cref="CapacityException">Memory is short, or the result too long.</exception>
+    /// <exception cref="ReportedException">Memory is short, or the result too long.</exception>
     public IEnumerable<Phase> Phases()
     {
         using Lease report = Hold(EntrySamples.Report(call, rank, Ranks)), reports = Rent(report.Bytes.Length * Ranks);
@@ -41,7 +39,7 @@ internal sealed class SparsePhases(PendingCall operation, Roster roster, int ran
         var sizes = new BlockCounts(samples.Sizes);
         if (sizes.Total == 0)
             yield break;
-        foreach (Phase phase in Ranks <= 2 || sizes.Total <= MostGathered ? GatherAndMerge(sizes) : Split(samples))
+        foreach (Phase phase in Ranks <= 2 || sizes.Total <= MaxGathered ? GatherAndMerge(sizes) : Split(samples))
             yield return phase;
     }
 
@@ -131,8 +129,8 @@ internal sealed class SparsePhases(PendingCall operation, Roster roster, int ran
     private void CheckLength(long count)
     {
         if (count > Entries.MaxBytes / Entries.SizeOf(1, call.ValueBytes))
-            throw new CapacityException(roster.Failure(ErrorCode.ResourceExhausted, operation.Number, [],
-                $"The result of collective #{operation.Number} in '{roster.Name}' ({operation.Signature}) has " +
+            throw new ReportedException(roster.Failure(ErrorCode.ResourceExhausted, call.Number, [],
+                $"The result of collective #{call.Number} in '{roster.Name}' ({call.Signature}) has " +
                 $"{count} entries, which take over 1 GiB. Reduce the vector in parts, or as a dense one."));
     }
 
@@ -154,12 +152,6 @@ internal sealed class SparsePhases(PendingCall operation, Roster roster, int ran
     private Lease Rent(long bytes)
     {
         ArgumentOutOfRangeException.ThrowIfNegative(bytes);
-        return memory.TryRent(bytes) ?? throw new CapacityException(roster.OutOfMemory(rank, bytes, memory));
-    }
-
-    /// <summary>The call cannot go on, which fails the communicator.</summary>
-    public sealed class CapacityException(Error error) : Exception(error.Message)
-    {
-        public Error Error => error;
+        return memory.TryRent(bytes) ?? throw new ReportedException(roster.OutOfMemory(rank, bytes, memory));
     }
 }

@@ -1,147 +1,144 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
+using Tutti.Agent.Engine;
 using Tutti.V1;
-using Step = Tutti.V1.Ballot.Types.Step;
+using PaxosValue = Tutti.V1.Decree;
+using Phase = Tutti.V1.Ballot.Types.Step;
 
 namespace Tutti.Agent.Operations.Tolerant;
 
-/// <summary>Lets a majority of a communicator's agents pass one decree after another, without the server.</summary>
+/// <summary>Lets a majority of a communicator's agents choose one value after another, without the server.</summary>
 /// <remarks>
-/// Each decree is one instance of Lamport's Paxos, in which any agent that wants something may propose it. Agents never
-/// come back, so nothing is stored. Each agent passes a decree on before it says anything about the next; hence nobody
-/// hears of one out of turn. It is silent while nothing is wanted.
+/// Each value is one instance of Lamport's Paxos, in which any agent may propose. Agents never come back, so nothing
+/// is stored. Each agent passes a chosen value on before it speaks of the next, so no agent hears of an instance out
+/// of order. Nothing is sent while no agent has a proposal.
 /// </remarks>
-/// <param name="communicator">Whose agents they are.</param>
-/// <param name="wish">What this agent wants decreed just now, if anything.</param>
-/// <param name="enact">Takes each decree, in the same order on all agents.</param>
-internal sealed class Paxos(Communicator communicator, Func<Decree?> wish, Action<Decree> enact)
+/// <param name="roster">The communicator's ranks and agents.</param>
+/// <param name="engine">Gives the time.</param>
+/// <param name="signals">Carries the ballots.</param>
+/// <param name="propose">Gives the value that this agent wants chosen just now, if any.</param>
+/// <param name="learn">Takes each chosen value, in the same order on all agents.</param>
+internal sealed class Paxos(
+    Roster roster, ProgressEngine engine, PeerSignals signals, Func<PaxosValue?> propose, Action<PaxosValue> learn)
 {
-    /// <summary>How long a proposer is left alone. It grows with each try, so that rivals end up in turn.</summary>
-    private static readonly TimeSpan Patience = TimeSpan.FromMilliseconds(150);
+    /// <summary>How long a proposer is left alone. It grows with each attempt, so that proposers stop duelling.</summary>
+    private static readonly TimeSpan Backoff = TimeSpan.FromMilliseconds(150);
 
-    /// <summary>After this long without a decree, the majority is taken to be out of reach.</summary>
-    private static readonly TimeSpan Limit = TimeSpan.FromSeconds(10);
+    /// <summary>After this long without a chosen value, the majority is taken to be out of reach.</summary>
+    private static readonly TimeSpan Timeout = TimeSpan.FromSeconds(10);
 
-    private readonly Roster roster = communicator.Roster;
-    private Sitting sitting = new(1);
+    private PaxosInstance instance = new(1);
 
     public int Majority => (roster.Agents / 2) + 1;
 
-    public bool IsOverdue => sitting.WantedSince is { } since && communicator.Time.GetElapsedTime(since) > Limit;
+    public bool HasTimedOut => instance.WantedSince is { } since && engine.Time.GetElapsedTime(since) > Timeout;
 
-    /// <summary>Proposes what this agent wants, unless a proposal is under way.</summary>
-    public void Press()
+    /// <summary>Begins a ballot if this agent has a proposal, unless a recent ballot is under way.</summary>
+    public void Propose()
     {
-        if (wish() is null)
+        if (propose() is null)
             return;
-        long now = communicator.Time.GetTimestamp();
-        sitting.WantedSince ??= now;
-        if (sitting.Stirred is { } last && communicator.Time.GetElapsedTime(last) < Patience * (1 + sitting.Tries))
+        long now = engine.Time.GetTimestamp();
+        instance.WantedSince ??= now;
+        if (instance.HighestSince is { } last && engine.Time.GetElapsedTime(last) < Backoff * (1 + instance.Attempts))
             return;
 
-        ulong number = (((sitting.Highest / (ulong)roster.Agents) + 1) * (ulong)roster.Agents) + (ulong)roster.Self;
-        (sitting.Highest, sitting.Stirred, sitting.Campaign) = (number, now, new Campaign(number));
-        sitting.Tries++;
-        TellAll(new Ballot { Step = Step.Prepare, Number = number });
+        ulong number = (((instance.Highest / (ulong)roster.Agents) + 1) * (ulong)roster.Agents) + (ulong)roster.Self;
+        (instance.Highest, instance.HighestSince, instance.Own) = (number, now, new OwnBallot(number));
+        instance.Attempts++;
+        SendToAll(new Ballot { Step = Phase.Prepare, Number = number });
     }
 
-    public void Hear(int agent, Ballot ballot)
+    public void Receive(int agent, Ballot ballot)
     {
-        if (ballot.Sitting != sitting.Number)
+        if (ballot.Sitting != instance.Number)
             return;
-        if (ballot.Number > sitting.Highest)
-            (sitting.Highest, sitting.Stirred) = (ballot.Number, communicator.Time.GetTimestamp());
+        if (ballot.Number > instance.Highest)
+            (instance.Highest, instance.HighestSince) = (ballot.Number, engine.Time.GetTimestamp());
 
-        Campaign? own = sitting.Campaign?.Number == ballot.Number ? sitting.Campaign : null;
+        OwnBallot? own = instance.Own?.Number == ballot.Number ? instance.Own : null;
         switch (ballot.Step)
         {
-            case Step.Prepare:
-                // A promise to a higher ballot tells the asker what it has to beat.
-                sitting.Promised = Math.Max(sitting.Promised, ballot.Number);
-                var promise = new Ballot { Step = Step.Promise, Number = sitting.Promised };
-                (promise.Earlier, promise.Decree) = sitting.Accepted;
-                Tell(agent, promise);
+            case Phase.Prepare:
+                // A promise to a higher ballot tells the proposer what it has to beat.
+                instance.Promised = Math.Max(instance.Promised, ballot.Number);
+                var promise = new Ballot { Step = Phase.Promise, Number = instance.Promised };
+                (promise.Earlier, promise.Decree) = instance.Accepted;
+                Send(agent, promise);
                 break;
-            case Step.Promise when own is { IsProposed: false }:
+            case Phase.Promise when own is { IsProposed: false }:
                 CountPromise(own, agent, ballot);
                 break;
-            case Step.Propose when ballot.Number >= sitting.Promised:
-                (sitting.Promised, sitting.Accepted) = (ballot.Number, (ballot.Number, ballot.Decree));
-                Tell(agent, new Ballot { Step = Step.Accept, Number = ballot.Number });
+            case Phase.Propose when ballot.Number >= instance.Promised:
+                (instance.Promised, instance.Accepted) = (ballot.Number, (ballot.Number, ballot.Decree));
+                Send(agent, new Ballot { Step = Phase.Accept, Number = ballot.Number });
                 break;
-            case Step.Accept when own is { IsProposed: true } && own.Voters.Add(agent) && own.Voters.Count == Majority:
-                Pass(own.Decree!);
+            case Phase.Accept when own is { IsProposed: true } && own.Voters.Add(agent) && own.Voters.Count == Majority:
+                Learn(own.Value!);
                 break;
-            case Step.Pass:
-                Pass(ballot.Decree);
+            case Phase.Pass:
+                Learn(ballot.Decree);
                 break;
         }
     }
 
-    private void CountPromise(Campaign campaign, int agent, Ballot promise)
+    private void CountPromise(OwnBallot own, int agent, Ballot promise)
     {
-        // What some agent has accepted may have passed already, and so must be proposed again.
-        if (promise.Earlier > campaign.Earlier)
-            (campaign.Earlier, campaign.Decree) = (promise.Earlier, promise.Decree);
-        campaign.Voters.Add(agent);
-        if (campaign.Voters.Count < Majority || (campaign.Decree ??= wish()) is null)
+        // A value that some agent has accepted may have been chosen already, and so must be proposed again.
+        if (promise.Earlier > own.HighestAccepted)
+            (own.HighestAccepted, own.Value) = (promise.Earlier, promise.Decree);
+        own.Voters.Add(agent);
+        if (own.Voters.Count < Majority || (own.Value ??= propose()) is null)
             return;
 
-        campaign.IsProposed = true;
-        campaign.Voters.Clear();
-        TellAll(new Ballot { Step = Step.Propose, Number = campaign.Number, Decree = campaign.Decree });
+        own.IsProposed = true;
+        own.Voters.Clear();
+        SendToAll(new Ballot { Step = Phase.Propose, Number = own.Number, Decree = own.Value });
     }
 
-    private void Pass(Decree decree)
+    private void Learn(PaxosValue value)
     {
-        TellAll(new Ballot { Step = Step.Pass, Decree = decree });
-        sitting = new Sitting(sitting.Number + 1);
-        enact(decree);
+        SendToAll(new Ballot { Step = Phase.Pass, Decree = value });
+        instance = new PaxosInstance(instance.Number + 1);
+        learn(value);
     }
 
-    private void Tell(int agent, Ballot ballot)
+    private void Send(int agent, Ballot ballot)
     {
-        ballot.Sitting = sitting.Number;
-        communicator.Signal(agent, new SignalRequest { Ballot = ballot });
+        ballot.Sitting = instance.Number;
+        signals.Send(agent, new SignalRequest { Ballot = ballot });
     }
 
-    private void TellAll(Ballot ballot)
+    private void SendToAll(Ballot ballot)
     {
         for (int agent = 0; agent < roster.Agents; agent++)
-            Tell(agent, ballot.Clone());
+            Send(agent, ballot.Clone());
     }
 
-    /// <summary>What an agent knows of the making of one decree.</summary>
-    private sealed class Sitting(ulong number)
+    private sealed record PaxosInstance(ulong Number)
     {
-        public ulong Number => number;
-
         public ulong Highest { get; set; }
+
+        public long? HighestSince { get; set; }
 
         public ulong Promised { get; set; }
 
-        public (ulong Ballot, Decree? Decree) Accepted { get; set; }
+        public (ulong Ballot, PaxosValue? Value) Accepted { get; set; }
 
-        public Campaign? Campaign { get; set; }
+        public OwnBallot? Own { get; set; }
 
-        public int Tries { get; set; }
-
-        /// <summary>When the highest ballot was first seen.</summary>
-        public long? Stirred { get; set; }
+        public int Attempts { get; set; }
 
         public long? WantedSince { get; set; }
     }
 
-    /// <summary>A ballot of this agent's own.</summary>
-    private sealed class Campaign(ulong number)
+    private sealed record OwnBallot(ulong Number)
     {
-        public ulong Number => number;
-
         public HashSet<int> Voters { get; } = [];
 
-        public ulong Earlier { get; set; }
+        public ulong HighestAccepted { get; set; }
 
-        public Decree? Decree { get; set; }
+        public PaxosValue? Value { get; set; }
 
         public bool IsProposed { get; set; }
     }

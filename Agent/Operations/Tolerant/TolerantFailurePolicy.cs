@@ -1,239 +1,220 @@
+using System.Runtime.CompilerServices;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
+using Tutti.Agent.Engine;
 using Tutti.Agent.Operations.Protocols;
-using Tutti.Agent.Transport.Frames;
-using Tutti.Collectives.Protocols.Tolerance;
 using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Tolerant;
 
 /// <summary>Keeps a communicator going without the ranks and agents that it loses.</summary>
-/// <remarks>
-/// Protocols must never hear that a live agent is dead. So a broken link is only a suspicion until the
-/// <see cref="Paxos"/> has evicted that agent, and from then on it is as good as dead, since nobody listens to it.
-/// What an agent says of its own ranks needs no agreement.
-/// </remarks>
-internal sealed class TolerantFailurePolicy
+/// <remarks>What an agent says of its own ranks is taken as true. The loss of an agent needs <see cref="Evictions"/>.</remarks>
+internal sealed class TolerantFailurePolicy : FailurePolicy
 {
-    private static readonly TimeSpan RemindEvery = TimeSpan.FromSeconds(1);
+    /// <summary>A message that awaits nothing is about to end, unless a link that has broken took its last frame.</summary>
+    private const int GraceTicks = 10;
 
-    /// <summary>An agent that has not let a rank go after this long has forgotten the communicator.</summary>
-    private static readonly TimeSpan CloseLimit = TimeSpan.FromMinutes(1);
+    /// <summary>An agent that has not acknowledged a close after this long has forgotten the communicator.</summary>
+    private static readonly TimeSpan CloseTimeout = TimeSpan.FromMinutes(1);
 
-    private readonly Communicator communicator;
+    private readonly CommunicatorParts parts;
+    private readonly MembershipView membership;
     private readonly Roster roster;
-    private readonly Paxos paxos;
+    private readonly ProtocolDriver protocols;
+    private readonly Evictions evictions;
 
-    // Why, in words that follow a colon.
-    private readonly SortedDictionary<int, string> suspects = [], evicted = [];
-    private readonly Dictionary<int, long> reminded = [];
-    private readonly HashSet<int> resigned = [];
-
-    // Those that may not have heard this agent's farewells, or may still count on it after them.
-    private readonly HashSet<int> estranged = [];
-    private readonly List<Farewell> farewells = [];
+    // The agents that are evicted, or whose ranks have all left.
     private readonly SortedSet<int> gone = [];
-    private (Revision Revision, TolerantAdapter Call)? latest;
-    private long? leavingSince;
+    private readonly ConditionalWeakTable<Operation, StrongBox<int>> ticksWithoutPeer = [];
+    private TolerantAdapter? adapter;
+    private long? closingSince;
+    private bool hasResigned;
 
-    /// <summary>The first collective that some rank may have no part in.</summary>
+    // The first collective that some rank may have no part in.
     private long incompleteFrom = long.MaxValue;
 
-    public TolerantFailurePolicy(Communicator communicator)
+    public TolerantFailurePolicy(CommunicatorParts parts, ProtocolDriver protocols)
     {
-        (this.communicator, roster) = (communicator, communicator.Roster);
-        paxos = new Paxos(communicator, Wish, Enact);
+        (this.parts, membership, roster, this.protocols) = (parts, parts.Membership, parts.Membership.Roster, protocols);
+        protocols.CountsTraffic = false;
+        evictions = new Evictions(parts);
+        evictions.AgentEvicted += OnEvicted;
+        evictions.Agreed += GoOn;
+
+        // The vote of an agent that may yet be evicted may not count. But what a rank finished before it left, it ran
+        // under the old plan, or its agent would have passed the cut on first. No majority may be left to say so.
+        parts.Cutover.LastCertain = vote => Math.Max(vote.Own ?? 0, membership.MaxOperations);
     }
 
-    public IEnumerable<uint> Evicted => evicted.Keys.Select(agent => (uint)agent);
+    public override bool NeedsAllRanks => false;
 
-    /// <summary>This agent's ranks whose programs ended without closing.</summary>
-    public IEnumerable<uint> Lost =>
-        farewells.Where(each => each.Lost && roster.IsLocal((int)each.Rank)).Select(each => each.Rank);
-
-    /// <summary>Whether too few agents are within reach to agree on anything.</summary>
-    private bool IsInMinority => paxos.IsOverdue
-        || (suspects.Count > 0 && 1 + roster.Peers.Count(communicator.CloseProtocol.MayStillSpeak) < paxos.Majority);
-
-    public bool IsEvicted(int agent) => evicted.ContainsKey(agent);
-
-    /// <summary>Whether no more data goes to an agent, or is taken from it.</summary>
-    public bool IsCutFrom(int agent) => suspects.ContainsKey(agent) || IsEvicted(agent);
-
-    /// <summary>The agents that have no part in a collective.</summary>
-    public IEnumerable<int> GoneBy(long operation) =>
-        gone.Count == 0 ? [] : gone.Where(agent => communicator.CloseProtocol.FinalCount(agent) < operation);
-
-    public TolerantAdapter CallUnder(Revision revision)
+    /// <summary>Returns null for a call that needs all ranks, while all are there.</summary>
+    public CollectiveOperation? TrySelect(Launch launch)
     {
-        if (!ReferenceEquals(latest?.Revision, revision))
-        {
-            bool isSeated = revision.Ring.Length == roster.Agents;
-            var ring = new AgentRing(isSeated ? revision.Ring : Enumerable.Range(0, roster.Agents));
-            var scheme = new CorrectionScheme(roster.Agents, roster.ToleratedFailures, revision.Broadcast);
-            latest = (revision, new TolerantAdapter(roster, ring, scheme));
-        }
-
-        return latest!.Value.Call;
+        if (!TolerantAdapter.Serves(launch.Call))
+            return IsAbandoned(launch.Call.Number) ? new RefusedOperation(launch, NeedsAll(launch.Call)) : null;
+        if (!ReferenceEquals(adapter?.Revision, launch.Revision))
+            adapter = new TolerantAdapter(roster, launch.Revision, DeadAgents);
+        return protocols.Create(launch, adapter);
     }
 
-    /// <summary>Whether a frame is for a schedule that has been given up, or will be.</summary>
-    public bool Forsakes(in FrameHeader header) =>
-        !header.Signature.IsPointToPoint && header.Operation >= incompleteFrom;
-
-    /// <summary>Why a collective that needs every rank cannot run, if it cannot.</summary>
-    public Error? Obstacle(PendingCall call) => call.Number < incompleteFrom
-        ? null
-        : roster.NeedsAll(call, evicted.Keys, farewells.Where(each => (long)each.Operations < call.Number));
-
-    /// <summary>Why no message can pass between a rank and this agent's any more, if none can.</summary>
-    public Error? Obstacle(int peer) =>
-        IsCutFrom(roster.AgentOf(peer)) ? roster.PeerIsGone(peer, ErrorCode.AgentLost)
-        : communicator.CloseProtocol.Settled(peer) is { } farewell ? roster.PeerIsGone(farewell)
-        : null;
-
-    public Error TooManyFailures(long operation) =>
-        roster.TooManyFailures(operation, [.. operation == 0 ? evicted.Keys : GoneBy(operation)]);
-
-    /// <summary>The link to an agent has ended; the cause completes "the link ...".</summary>
-    public void Suspect(int agent, string cause)
+    public void Receive(int agent, SignalRequest signal)
     {
-        if (communicator.CloseProtocol.MayStillSpeak(agent))
-            estranged.Add(agent);
-        if (communicator.CloseProtocol.Misses(agent))
-            Cut(agent, $"the link to it from agent '{roster.Agent(roster.Self).Name}' {cause.TrimEnd('.')}");
-    }
-
-    public void HearResignation(int agent)
-    {
-        if (!communicator.CloseProtocol.Misses(agent))
-            return;
-        resigned.Add(agent);
-        Cut(agent, "its agent gave up");
-    }
-
-    public void Hear(int agent, Ballot ballot) => paxos.Hear(agent, ballot);
-
-    public void Hear(Farewell farewell)
-    {
-        farewells.Add(farewell);
-        incompleteFrom = Math.Min(incompleteFrom, (long)farewell.Operations + 1);
-        int agent = roster.AgentOf((int)farewell.Rank);
-        if (agent == roster.Self)
-            leavingSince = communicator.Time.GetTimestamp();
-        else if (!communicator.CloseProtocol.HasOpenRanks(agent))
-            gone.Add(agent);
-        GoOnWithout();
-    }
-
-    /// <summary>Tells an agent by a new link that it is evicted, unless it was told just now.</summary>
-    public void Remind(int agent)
-    {
-        if (reminded.TryGetValue(agent, out long when) && communicator.Time.GetElapsedTime(when) < RemindEvery)
-            return;
-        reminded[agent] = communicator.Time.GetTimestamp();
-        communicator.SignalAfresh(agent, new SignalRequest { Failure = roster.Evicted(agent, evicted[agent]) });
+        if (signal.Ballot is { } ballot)
+            evictions.Receive(agent, ballot);
+        else if (signal.Resignation is not null)
+            CutOff(agent, "its agent gave up", hasResigned: true);
     }
 
     public void Tick()
     {
-        Press();
-        if (leavingSince is not { } since || communicator.Time.GetElapsedTime(since) < CloseLimit)
+        evictions.Propose();
+        if (closingSince is not { } since || parts.Engine.Time.GetElapsedTime(since) < CloseTimeout)
             return;
-        leavingSince = null;
-        foreach (int agent in communicator.CloseProtocol.AwaitedAgents.ToArray())
+        closingSince = null;
+        foreach (int agent in parts.Close.AwaitedAgents.ToArray())
         {
-            estranged.Add(agent);
-            communicator.CloseProtocol.Excuse(agent);
+            evictions.Unreached.Add(agent);
+            parts.Close.StopAwaiting(agent);
         }
     }
 
-    /// <summary>The communicator has ended here. Nobody must wait for this agent in vain.</summary>
-    public void End()
+    public void End() => evictions.End();
+
+    public override Error? Refusal(PendingCall call) =>
+        TolerantAdapter.Serves(call) && call.Bytes > ProtocolAdapter.MaxVectorBytes ? roster.TooLarge(call) : null;
+
+    public override bool IsAbandoned(long operation) => operation >= incompleteFrom;
+
+    public override bool CheckSend(Operation send)
     {
-        foreach (int agent in estranged.Where(agent => !IsEvicted(agent)))
-            communicator.SignalAfresh(agent, new SignalRequest { Resignation = new() });
+        if ((membership.Left(send.Call.Peer) is { } farewell ? roster.PeerIsGone(farewell) : PeerError(send)) is { } error)
+            send.Abandon(error);
+        return !send.HasEnded;
     }
 
-    /// <summary>Seeks what has to be agreed, or gives up if that cannot be had and some call waits for it.</summary>
-    public void Press()
+    public override void CheckPeer(Operation message)
     {
-        if (IsInMinority && communicator.Ranks.Any(rank => rank.Current is not null))
-            communicator.Resign(roster.InMinority([.. suspects.Keys.Except(resigned), .. evicted.Keys]));
-        else
-            paxos.Press();
-    }
-
-    private void Cut(int agent, string reason)
-    {
-        suspects[agent] = reason;
-        communicator.Protocols.Forget(agent);
-        communicator.Later(Press);
-        communicator.CloseProtocol.Excuse(agent);
-    }
-
-    private Decree? Wish()
-    {
-        (long Revision, long LastOperation)? cut = communicator.Cutover.Proposal;
-        return suspects.Count == 0 && cut is null ? null : new Decree
+        if (PeerError(message) is { } error
+            && (message.Awaited.Any() || ++ticksWithoutPeer.GetOrCreateValue(message).Value > GraceTicks))
         {
-            Evictions = { suspects.Select(each => new Eviction { Agent = (uint)each.Key, Reason = each.Value }) },
-            Revision = (ulong)(cut?.Revision ?? 0),
-            LastOperation = (ulong)(cut?.LastOperation ?? 0),
-        };
-    }
-
-    private void Enact(Decree decree)
-    {
-        foreach (Eviction eviction in decree.Evictions)
-        {
-            int agent = (int)eviction.Agent;
-            suspects.Remove(agent);
-            evicted.TryAdd(agent, eviction.Reason);
-
-            // Where the link still holds, the decree itself has gone to it.
-            if (estranged.Contains(agent))
-                Remind(agent);
+            message.Abandon(error);
         }
-
-        if (evicted.Count > roster.ToleratedFailures)
-            communicator.Fail(TooManyFailures(operation: 0));
-        else if (evicted.TryGetValue(roster.Self, out string? reason))
-            communicator.Fail(roster.Evicted(roster.Self, reason));
-        else
-            Adopt(decree);
     }
 
-    private void Adopt(Decree decree)
+    public override void OnRankLeft(Farewell farewell)
     {
-        foreach (int agent in decree.Evictions.Select(eviction => (int)eviction.Agent))
-        {
+        incompleteFrom = Math.Min(incompleteFrom, (long)farewell.Operations + 1);
+        int agent = roster.AgentOf((int)farewell.Rank);
+        if (agent == roster.Self)
+            closingSince = parts.Engine.Time.GetTimestamp();
+        else if (!membership.HasOpenRanks(agent))
             gone.Add(agent);
-            incompleteFrom = 0;
-            communicator.Protocols.Forget(agent);
-            communicator.Report();
-            communicator.CloseProtocol.Evict(agent);
-        }
-
-        if (communicator.HasEnded)
-            return;
-        if (decree.Revision > 0)
-            communicator.Cutover.Enact((long)decree.Revision, (long)decree.LastOperation);
-        communicator.Cutover.Advance();
-        GoOnWithout();
-        communicator.Later(Press);
+        GoOn();
     }
 
-    private void GoOnWithout()
+    public override void OnProgramLost(LocalRank rank)
     {
-        // All at once, since the schedules of this agent's ranks read each other's buffers.
-        foreach (LocalRank rank in communicator.Ranks)
-        {
-            if (rank.Running is not null && Obstacle(rank.Current!) is { } error)
-                rank.Abandon(error);
-        }
+        if (rank.Collectives.Running is { IsCommitted: true })
+            rank.Collectives.Advanced += () => DropRank(rank);
+        else
+            DropRank(rank);
+    }
 
-        communicator.Later(communicator.Protocols.Review);
-        communicator.Later(communicator.LaunchHeldCalls);
+    public override void OnLinkLost(int agent, string cause)
+    {
+        if (membership.IsActive(agent))
+            evictions.Unreached.Add(agent);
+        CutOff(agent, $"the link to it from agent '{roster.Agent(roster.Self).Name}' {cause.TrimEnd('.')}");
+    }
+
+    /// <summary>Agents that die meanwhile keep some from getting all votes, so a majority picks one proposal.</summary>
+    public override void OnCutProposed() => parts.Engine.Defer(evictions.Propose);
+
+    public override bool Ignores(int agent, SignalRequest signal)
+    {
+        if (evictions.IsEvicted(agent) && signal.Resignation is null)
+            evictions.Remind(agent);
+        return evictions.IsEvicted(agent);
+    }
+
+    public override SignalRequest OnFailure(Error error, bool isLocal) =>
+        (hasResigned = isLocal || error.Code == ErrorCode.Evicted) ? new() { Resignation = new() } : new() { Failure = error };
+
+    public override void Describe(CommunicatorState state)
+    {
+        state.EvictedAgents.Add(evictions.Evicted.Union(hasResigned ? [roster.Self] : []).Select(agent => (uint)agent));
+        state.Lost.Add(membership.Farewells.Where(each => each.Lost && roster.IsLocal((int)each.Rank)).Select(each => each.Rank));
+    }
+
+    private IEnumerable<int> DeadAgents(long operation) =>
+        gone.Count == 0 ? [] : gone.Where(agent => membership.FinalCount(agent) < operation);
+
+    private Error NeedsAll(PendingCall call) =>
+        roster.NeedsAll(call, evictions.Evicted, membership.Farewells.Where(each => (long)each.Operations < call.Number));
+
+    private Error? PeerError(Operation message) =>
+        membership.IsCutOff(roster.AgentOf(message.Call.Peer)) ? roster.PeerIsGone(message.Call.Peer, ErrorCode.AgentLost)
+        : membership.Drained(message.Call.Peer) is { } farewell ? roster.PeerIsGone(farewell)
+        : null;
+
+    private void CutOff(int agent, string reason, bool hasResigned = false)
+    {
+        if (membership.IsNeeded(agent))
+        {
+            membership.CutOff(agent);
+            protocols.DropIncomplete(agent);
+            evictions.Suspect(agent, reason, hasResigned);
+        }
+        parts.Close.StopAwaiting(agent);
+    }
+
+    private void OnEvicted(int agent)
+    {
+        gone.Add(agent);
+        incompleteFrom = 0;
+        protocols.DropIncomplete(agent);
+        parts.Lifecycle.ReportState();
+        membership.Evict(agent);
+        parts.Close.StopAwaiting(agent);
+    }
+
+    /// <summary>Drops the calls of a lost program, and lets the other ranks go on without it.</summary>
+    private void DropRank(LocalRank rank)
+    {
+        if (rank.HasLeft)
+            return;
+        Error error = roster.PeerIsGone(rank.Number, ErrorCode.RankLost);
+        rank.EndCalls(error);
+
+        // The messages of other local ranks end at once, since they share the lost rank's buffers.
+        foreach (Operation message in parts.Ranks.SelectMany(each => each.Messages).ToArray())
+        {
+            if (message.Call.Peer == rank.Number)
+                message.Abandon(error);
+        }
+        rank.LeaveAsLost();
+    }
+
+    /// <summary>Gives up the schedules that need a rank which is gone, and lets the protocols go on without it.</summary>
+    private void GoOn()
+    {
+        // The schedules end together, since those of local ranks read each other's buffers.
+        foreach (LocalRank rank in parts.Ranks)
+        {
+            if (rank.Collectives.Running is { } running and not RefusedOperation
+                && !TolerantAdapter.Serves(running.Call) && IsAbandoned(running.Call.Number))
+            {
+                running.Abandon(NeedsAll(running.Call));
+            }
+        }
+        parts.Engine.Defer(protocols.OnMembershipChanged);
+        parts.Engine.Defer(parts.Lifecycle.LaunchHeldCalls);
+    }
+
+    /// <summary>Ends a collective that cannot run. The call still takes its number, as other ranks may have begun it.</summary>
+    private sealed class RefusedOperation(Launch launch, Error error) : CollectiveOperation(launch)
+    {
+        public override void Start() => Engine.Defer(() => Abandon(error));
     }
 }

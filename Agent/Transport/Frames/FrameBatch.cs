@@ -1,34 +1,21 @@
-using Tutti.Agent.Engine;
-using Tutti.Agent.Operations.Protocols;
-
 namespace Tutti.Agent.Transport.Frames;
 
-/// <summary>A way to one peer, which takes frames when it has room for them.</summary>
-internal interface IFrameLink
-{
-    /// <summary>A route has frames. It is not woken again until it has run dry.</summary>
-    void Wake(SendQueue route);
-}
-
-/// <summary>A frame that a link has taken. Its payload is still in the rank's buffer, or in its letter.</summary>
-internal readonly record struct OutgoingFrame(SendQueue Route, FrameHeader Header, Tile Payload, ProtocolMessage? Letter = null);
-
-/// <summary>The frames for a link's next write. Communicators take turns, so none can starve another.</summary>
-/// <remarks>Any thread may call <see cref="Add"/>; one at a time gathers, writes and ends.</remarks>
+/// <summary>The frames for a link's next write. Sources are served round-robin, so none can starve another.</summary>
+/// <remarks>Any thread may call <see cref="Add"/>. One thread at a time gathers, writes and ends a batch.</remarks>
 internal sealed class FrameBatch
 {
-    /// <summary>A batch takes no more frames once it is this long.</summary>
-    public const int Enough = 128 << 10;
+    public const int MaxLength = FullLength + FrameCodec.MaxHeaderBytes + FrameCodec.MaxPayloadBytes;
 
-    public const int Largest = Enough + FrameCodec.LargestHeader + FrameCodec.LargestPayload;
+    private const int FullLength = 128 << 10;
+    private const int MinTailBytes = 8 << 10;
 
-    private const int ShortestTail = 8 << 10;
+    private readonly Queue<IFrameSource> waiting = new();
+    private readonly List<(FrameHeader Header, IFramePayload? Payload)> frames = [];
 
-    private readonly Queue<SendQueue> waiting = new();
-    private readonly List<OutgoingFrame> frames = [];
-
-    /// <summary>The bytes that <see cref="WriteTo"/> writes.</summary>
+    /// <summary>The number of bytes that <see cref="WriteTo"/> writes.</summary>
     public int Length { get; private set; }
+
+    public bool IsFull => Length >= FullLength;
 
     public bool IsWritten { get; private set; }
 
@@ -41,29 +28,27 @@ internal sealed class FrameBatch
         }
     }
 
-    public void Add(SendQueue route)
+    public void Add(IFrameSource source)
     {
         lock (waiting)
-            waiting.Enqueue(route);
+            waiting.Enqueue(source);
     }
 
-    /// <summary>False if there is nothing to send.</summary>
+    /// <summary>Takes frames from the sources. Returns false if there is nothing to send.</summary>
     public bool Gather()
     {
-        while (Length < Enough && NextRoute() is { } route)
+        while (!IsFull && NextSource() is { } source)
         {
-            if (route.Fill(this))
-                Add(route);
+            if (source.Fill(this))
+                Add(source);
         }
-
         return frames.Count > 0;
     }
 
-    public void Append(in OutgoingFrame frame)
+    public void Append(in FrameHeader header, IFramePayload? payload = null)
     {
-        Length += FrameCodec.WriteHeader(frame.Header, stackalloc byte[FrameCodec.LargestHeader])
-            + frame.Header.PayloadLength;
-        frames.Add(frame);
+        Length += FrameCodec.WriteHeader(header, stackalloc byte[FrameCodec.MaxHeaderBytes]) + header.PayloadLength;
+        frames.Add((header, payload));
     }
 
     public void WriteTo(Span<byte> target)
@@ -72,47 +57,39 @@ internal sealed class FrameBatch
         tail.CopyTo(target[(Length - tail.Length)..]);
     }
 
-    /// <summary>
-    /// Leaves out a long last payload that lies in one piece, and gives it. It is valid until <see cref="End"/>.
-    /// </summary>
+    /// <summary>Leaves out a long last payload that lies in one piece. That is returned, and valid until the end.</summary>
     public ReadOnlySpan<byte> WriteAllButTail(Span<byte> target)
     {
         IsWritten = true;
         for (int i = 0; i < frames.Count; i++)
         {
-            (_, FrameHeader header, (StepState? flow, long position, long count), ProtocolMessage? letter) = frames[i];
+            (FrameHeader header, IFramePayload? payload) = frames[i];
             target = target[FrameCodec.WriteHeader(header, target)..];
-            if (i == frames.Count - 1 && header.PayloadLength >= ShortestTail && letter is null
-                && flow!.Execution.Bench.Run(flow.Step.Source, position, count) is var run
-                && run.Length == header.PayloadLength)
+            for (int done = 0; done < header.PayloadLength;)
             {
-                return run;
+                ReadOnlySpan<byte> piece = payload!.Read(header.Position + done, header.PayloadLength - done);
+                done += piece.Length;
+                if (i == frames.Count - 1 && done == header.PayloadLength && piece.Length >= MinTailBytes)
+                    return piece;
+                piece.CopyTo(target);
+                target = target[piece.Length..];
             }
-
-            flow?.Read(position, target[..header.PayloadLength]);
-            letter?.Read((int)header.Position, target[..header.PayloadLength]);
-            target = target[header.PayloadLength..];
         }
-
         return [];
     }
 
-    /// <summary>Gives the payloads' buffers back, and lets their operations go on if they were written.</summary>
+    /// <summary>Releases the payloads, which lets their operations go on if they were written.</summary>
     public void End()
     {
-        foreach (OutgoingFrame frame in frames)
-        {
-            if (frame.Payload.Flow is not null)
-                frame.Route.Release(frame.Payload, IsWritten);
-        }
-
+        foreach ((FrameHeader header, IFramePayload? payload) in frames)
+            payload?.Release(header, IsWritten);
         frames.Clear();
         (Length, IsWritten) = (0, false);
     }
 
-    private SendQueue? NextRoute()
+    private IFrameSource? NextSource()
     {
         lock (waiting)
-            return waiting.TryDequeue(out SendQueue? route) ? route : null;
+            return waiting.TryDequeue(out IFrameSource? source) ? source : null;
     }
 }

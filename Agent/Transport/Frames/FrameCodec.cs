@@ -14,8 +14,8 @@ internal delegate void FrameHandler(in FrameHeader header, in ReadOnlySequence<b
 /// </summary>
 internal static class FrameCodec
 {
-    public const int LargestPayload = 1 << 20;
-    public const int LargestHeader = 256;
+    public const int MaxPayloadBytes = 1 << 20;
+    public const int MaxHeaderBytes = 256;
 
     private const int Numbers = Frame.RevisionFieldNumber;
     private const byte FramesTag = (TransferRequest.FramesFieldNumber << 3) | 2;
@@ -30,9 +30,9 @@ internal static class FrameCodec
             (ulong)header.Kind, header.Generation, (ulong)header.From, (ulong)header.To, (ulong)header.Operation,
             (ulong)header.Message, (ulong)header.Position, (ulong)header.Length,
             (ulong)call.Collective, (ulong)call.Type,
-            (ulong)call.Reduction, (ulong)call.Root, (ulong)call.Count, call.CountsDigest, (ulong)header.Revision,
+            (ulong)call.Reduction, (ulong)call.Root, (ulong)call.Count, call.Digest.Bits, (ulong)header.Revision,
         ];
-        Span<byte> fields = stackalloc byte[LargestHeader];
+        Span<byte> fields = stackalloc byte[MaxHeaderBytes];
         int length = 0;
         for (int field = 1; field <= Numbers; field++)
         {
@@ -65,11 +65,11 @@ internal static class FrameCodec
             throw new InvalidDataException("A frame does not begin with its tag.");
         if (!Varint.TryRead(bytes, ref length, out ulong size))
             return false;
-        if (size > LargestPayload + LargestHeader)
-            throw new InvalidDataException($"A frame claims {size} bytes, but may carry at most {LargestPayload}.");
+        if (size > MaxPayloadBytes + MaxHeaderBytes)
+            throw new InvalidDataException($"A frame claims {size} bytes, but may carry at most {MaxPayloadBytes}.");
 
         int end = length + (int)size;
-        int limit = Math.Min(end, LargestHeader);
+        int limit = Math.Min(end, MaxHeaderBytes);
         ReadOnlySpan<byte> fields = bytes[..Math.Min(bytes.Length, limit)];
         Span<ulong> values = stackalloc ulong[Numbers + 1];
         while (length < end)
@@ -77,7 +77,7 @@ internal static class FrameCodec
             if (!Varint.TryRead(fields, ref length, out ulong tag)
                 || !Varint.TryRead(fields, ref length, out ulong value))
                 return bytes.Length < limit ? false : throw new InvalidDataException("A frame's header does not end.");
-            if (tag == PayloadTag && value == (ulong)(end - length) && value <= LargestPayload)
+            if (tag == PayloadTag && value == (ulong)(end - length) && value <= MaxPayloadBytes)
                 break;
             if ((tag & 7) != 0)
                 throw new InvalidDataException("A frame has a field that is neither a number nor its final payload.");
@@ -93,13 +93,13 @@ internal static class FrameCodec
     /// <exception cref="InvalidDataException">The bytes are not whole frames.</exception>
     public static void ReadAll(ReadOnlySequence<byte> bytes, FrameHandler handle)
     {
-        Span<byte> joined = stackalloc byte[LargestHeader];
+        Span<byte> joined = stackalloc byte[MaxHeaderBytes];
         while (!bytes.IsEmpty)
         {
             scoped ReadOnlySpan<byte> start = bytes.FirstSpan;
-            if (start.Length < LargestHeader && !bytes.IsSingleSegment)
+            if (start.Length < MaxHeaderBytes && !bytes.IsSingleSegment)
             {
-                int available = (int)Math.Min(bytes.Length, LargestHeader);
+                int available = (int)Math.Min(bytes.Length, MaxHeaderBytes);
                 bytes.Slice(0, available).CopyTo(joined);
                 start = joined[..available];
             }
@@ -128,7 +128,7 @@ internal static class FrameCodec
             ReadReduction(values[Frame.ReductionFieldNumber]),
             (int)Within(values[Frame.RootFieldNumber], int.MaxValue),
             Within(values[Frame.CountFieldNumber], long.MaxValue),
-            values[Frame.CountsDigestFieldNumber]),
+            new CallDigest(values[Frame.CountsDigestFieldNumber])),
         Revision = Within(values[Frame.RevisionFieldNumber], long.MaxValue),
         PayloadLength = payloadLength,
     };
@@ -136,8 +136,8 @@ internal static class FrameCodec
     private static Reduction ReadReduction(ulong value) =>
         (Reduction)Within(value, ((Reduction)value).IsOperator ? int.MaxValue : (long)Reduction.Affine);
 
-    private static long Within(ulong value, long most) =>
-        value <= (ulong)most
+    private static long Within(ulong value, long max) =>
+        value <= (ulong)max
             ? (long)value
-            : throw new InvalidDataException($"A frame holds {value} where {most} is the most.");
+            : throw new InvalidDataException($"A frame holds {value} where {max} is the most.");
 }

@@ -15,7 +15,7 @@ namespace Tutti.Agent.Transport.Grpc;
 internal sealed class GrpcSender : SocketSender, IPeerStream
 {
     private const int PrefixBytes = 5;
-    private const int MostReplies = 1024;
+    private const int MaxReplies = 1024;
 
     private readonly Lock gate = new();
 
@@ -37,7 +37,7 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
     private GrpcSender(Socket socket, SenderContext context)
         : base(socket, context) => incoming = new BufferedStream(new NetworkStream(socket));
 
-    public long Sent => Volatile.Read(ref sent);
+    public override long Sent => Volatile.Read(ref sent);
 
     protected override int Headroom => Http2.HeaderBytes + PrefixBytes;
 
@@ -61,14 +61,16 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
     [
         (":method", "POST"), (":scheme", address.Scheme), (":path", $"/{PeerService.Descriptor.FullName}/Transfer"),
         (":authority", address.Authority), ("te", "trailers"), ("content-type", "application/grpc"),
-        (LinkSettings.IncarnationKey, settings.Caller),
+        (LinkSettings.IncarnationKey, settings.CallerId),
         .. settings.Credentials.ReadAuthorization() is { } authorization ? new[] { (Token.Header, authorization) } : [],
     ]);
 
     public static async ValueTask<GrpcSender> ConnectAsync(
-        byte[] opening, Socket socket, SenderContext context, CancellationToken cancellation)
+        Uri address, LinkSettings settings, Func<LinkSettings, CancellationToken, Task<Socket>> connect,
+        SenderContext context, CancellationToken cancellation)
     {
-        var sender = new GrpcSender(socket, context);
+        byte[] opening = Opening(address, settings);
+        var sender = new GrpcSender(await connect(settings, cancellation), context);
         try
         {
             await sender.Socket.SendAsync(opening, cancellation);
@@ -81,10 +83,10 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
         }
     }
 
-    public void Begin()
+    public override void Start()
     {
         started = true;
-        Start();
+        base.Start();
     }
 
     public async Task<Pulse?> ReadAsync()
@@ -149,7 +151,7 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
             case Http2.Kind.Data when payload.Length > 0:
                 int padding = (flags & Http2.Padded) == 0 ? -1 : Math.Min(payload[0], payload.Length - 1);
                 response.AddRange(padding < 0 ? payload : payload[1..^padding]);
-                replies.Enqueue(Http2.Widen(payload.Length));
+                replies.Enqueue(Http2.WindowUpdates(payload.Length));
                 break;
             case Http2.Kind.WindowUpdate when payload.Length == sizeof(int):
                 (stream == 0 ? ref connectionWindow : ref streamWindow) += Http2.ReadNumber(payload);
@@ -164,7 +166,7 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
                 break;
         }
 
-        if (replies.Count > MostReplies || response.Count > 2 * Http2.DefaultFrameSize)
+        if (replies.Count > MaxReplies || response.Count > 2 * Http2.DefaultFrameSize)
             throw new IOException("It sends more than pulses.");
     }
 

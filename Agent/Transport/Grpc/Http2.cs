@@ -59,7 +59,7 @@ internal static class Http2
     }
 
     /// <summary>Lets the peer send this much more, on the connection and on the stream.</summary>
-    public static byte[] Widen(int bytes)
+    public static byte[] WindowUpdates(int bytes)
     {
         Span<byte> increment = stackalloc byte[sizeof(int)];
         BinaryPrimitives.WriteInt32BigEndian(increment, bytes);

@@ -12,7 +12,7 @@ namespace Tutti.Agent.Transport.Grpc;
 /// </remarks>
 internal sealed class Http2Status
 {
-    private const int MostBytes = 64 << 10;
+    private const int MaxBytes = 64 << 10;
 
     private static readonly TimeSpan Limit = TimeSpan.FromSeconds(5);
 
@@ -69,7 +69,7 @@ internal sealed class Http2Status
     private void Keep(Http2.Kind kind, byte flags, ReadOnlySpan<byte> payload)
     {
         frames.AddRange(Http2.Frame(kind, flags, Http2.Stream, payload));
-        if (frames.Count > MostBytes)
+        if (frames.Count > MaxBytes)
             throw new IOException("It sends more headers than an agent would.");
     }
 

@@ -7,7 +7,7 @@ namespace Tutti.Agent.Transport.Probing;
 /// <summary>The receiving end of a probe.</summary>
 internal sealed class ProbeEndpoint : ProbeService.ProbeServiceBase
 {
-    public const long MostBytes = 256 << 20;
+    public const long MaxBytes = 256 << 20;
 
     public static readonly TimeSpan Limit = TimeSpan.FromSeconds(10);
 
@@ -29,8 +29,8 @@ internal sealed class ProbeEndpoint : ProbeService.ProbeServiceBase
                     ArrivalNanoseconds = (ulong)Stopwatch.GetElapsedTime(start).TotalNanoseconds,
                 };
                 bytes += piece.Filler.Length;
-                if (bytes > MostBytes)
-                    throw new RpcException(new(StatusCode.ResourceExhausted, $"A probe may carry {MostBytes} bytes."));
+                if (bytes > MaxBytes)
+                    throw new RpcException(new(StatusCode.ResourceExhausted, $"A probe may carry {MaxBytes} bytes."));
                 await responseStream.WriteAsync(answer, timeout.Token);
             }
         }

@@ -16,10 +16,10 @@ internal static class Prober
 {
     private const int Pings = 12;
     private const int PieceBytes = 32 << 10;
-    private const int FewestPieces = 8;
+    private const int MinPieces = 8;
 
     /// <summary>After this long, a transfer has shown its rate, however little of it has passed.</summary>
-    private static readonly TimeSpan Enough = TimeSpan.FromMilliseconds(600);
+    private static readonly TimeSpan MaxDuration = TimeSpan.FromMilliseconds(600);
 
     private static readonly SinkRequest Piece =
         new() { Filler = UnsafeByteOperations.UnsafeWrap(new byte[PieceBytes]) };
@@ -34,7 +34,7 @@ internal static class Prober
             using ProbeCall call = new ProbeService.ProbeServiceClient(channel)
                 .Sink(deadline: DateTime.UtcNow + ProbeEndpoint.Limit, cancellationToken: cancellation);
             TimeSpan roundTrip = await PingAsync(call);
-            int pieces = Math.Max(FewestPieces, (int)(Math.Min(order.Bytes, ProbeEndpoint.MostBytes) / PieceBytes));
+            int pieces = Math.Max(MinPieces, (int)(Math.Min(order.Bytes, ProbeEndpoint.MaxBytes) / PieceBytes));
             List<double> arrivals = await TransferAsync(call, pieces);
             return new ProbeResult
             {
@@ -79,7 +79,7 @@ internal static class Prober
     {
         TimeSpan best = TimeSpan.MaxValue;
         long begun = Stopwatch.GetTimestamp();
-        for (int ping = 0; ping < Pings && (ping < 3 || Stopwatch.GetElapsedTime(begun) < Enough / 3); ping++)
+        for (int ping = 0; ping < Pings && (ping < 3 || Stopwatch.GetElapsedTime(begun) < MaxDuration / 3); ping++)
         {
             long sent = Stopwatch.GetTimestamp();
             await call.RequestStream.WriteAsync(new SinkRequest());
@@ -101,8 +101,8 @@ internal static class Prober
         int sent = 0;
         do
         {
-            int allowed = Math.Min(pieces, FewestPieces + (arrivals.Count * 3 / 2));
-            for (; sent < allowed && (sent < FewestPieces || Stopwatch.GetElapsedTime(begun) < Enough); sent++)
+            int allowed = Math.Min(pieces, MinPieces + (arrivals.Count * 3 / 2));
+            for (; sent < allowed && (sent < MinPieces || Stopwatch.GetElapsedTime(begun) < MaxDuration); sent++)
                 await call.RequestStream.WriteAsync(Piece);
             arrivals.Add((await AnswerAsync(call)).ArrivalNanoseconds / 1e9);
         }

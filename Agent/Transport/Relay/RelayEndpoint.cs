@@ -7,7 +7,7 @@ using Tutti.V1;
 namespace Tutti.Agent.Transport.Relay;
 
 /// <summary>Passes a peer's connection on, one hop along its route.</summary>
-internal sealed class RelayEndpoint(LinkPool links, LinkSettings settings) : RelayService.RelayServiceBase
+internal sealed class RelayEndpoint(Func<ulong, Peer?> findNeighbour, LinkSettings settings) : RelayService.RelayServiceBase
 {
     public override async Task Tunnel(
         IAsyncStreamReader<TunnelRequest> requestStream,
@@ -21,11 +21,11 @@ internal sealed class RelayEndpoint(LinkPool links, LinkSettings settings) : Rel
             ulong[] route = await requestStream.MoveNext(timeout.Token) ? [.. requestStream.Current.Route] : [];
 
             // The address is one that the server gave this agent, so a caller cannot aim it anywhere else.
-            Peer next = (route is [] ? null : links.FindNeighbour(route[0]))
+            Peer next = (route is [] ? null : findNeighbour(route[0]))
                 ?? throw new IOException("it shares no communicator with the next agent");
-            using Socket onward = await Agent.Transport.Relay.Tunnel.ConnectAsync(next, route[1..], settings, timeout.Token);
+            using Socket onward = await Tutti.Agent.Transport.Relay.Tunnel.ConnectAsync(next, route[1..], settings, timeout.Token);
             await responseStream.WriteAsync(new TunnelResponse(), timeout.Token);
-            await Agent.Transport.Relay.Tunnel.PumpAsync(
+            await Tutti.Agent.Transport.Relay.Tunnel.PumpAsync(
                 onward,
                 requestStream.ReadAllAsync(context.CancellationToken).Select(request => request.Data),
                 data => responseStream.WriteAsync(new TunnelResponse { Data = data }),

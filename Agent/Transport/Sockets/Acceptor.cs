@@ -11,9 +11,9 @@ namespace Tutti.Agent.Transport.Sockets;
 /// </remarks>
 internal sealed class Acceptor : IDisposable
 {
-    private const int MostWaiting = 1024;
+    private const int MaxWaiting = 1024;
 
-    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(3);
+    private static readonly TimeSpan Timeout = TimeSpan.FromSeconds(3);
 
     private readonly ConcurrentDictionary<PendingConnection, bool> waiting = [];
     private readonly Socket listener;
@@ -36,7 +36,7 @@ internal sealed class Acceptor : IDisposable
     {
         listener.Dispose();
         foreach (PendingConnection connection in waiting.Keys)
-            connection.End(heard: false);
+            connection.End(hasSpoken: false);
     }
 
     private async Task AcceptAsync()
@@ -50,7 +50,7 @@ internal sealed class Acceptor : IDisposable
                 var connection = new PendingConnection(this, socket);
                 waiting[connection] = true;
                 poller.Add(connection);
-                connection.Expire(waiting.Count > MostWaiting ? TimeSpan.Zero : Patience);
+                connection.Expire(waiting.Count > MaxWaiting ? TimeSpan.Zero : Timeout);
             }
             catch (SocketException) when (!listener.SafeHandle.IsClosed)
             {
@@ -73,21 +73,21 @@ internal sealed class Acceptor : IDisposable
         public bool IsCostly => true;
 
         public void Expire(TimeSpan after) =>
-            Task.Delay(after).ContinueWith(_ => End(heard: false), TaskScheduler.Default);
+            Task.Delay(after).ContinueWith(_ => End(hasSpoken: false), TaskScheduler.Default);
 
         public bool Poll(bool signalled)
         {
             if (signalled || socket.Poll(0, SelectMode.SelectRead))
-                End(heard: true);
+                End(hasSpoken: true);
             return signalled;
         }
 
-        public void End(bool heard)
+        public void End(bool hasSpoken)
         {
             if (!acceptor.waiting.TryRemove(this, out _))
                 return;
             acceptor.poller.Remove(this);
-            if (!heard || !acceptor.admit(socket))
+            if (!hasSpoken || !acceptor.admit(socket))
                 socket.Dispose();
         }
     }

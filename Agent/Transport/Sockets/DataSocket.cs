@@ -9,7 +9,7 @@ internal static class DataSocket
     private const int TcpLevel = 6;
     private const int CongestionControl = 13;
     private const int NotSentLowWater = 25;
-    private const int MostUnsentBytes = 128 << 10;
+    private const int MaxUnsentBytes = 128 << 10;
 
     public static Task<Socket> ConnectAsync(string host, int port, CancellationToken cancellation) =>
         Runtime.Networking.Tcp.ConnectAsync(host, port, OperatingSystem.IsLinux() ? Tune : null, cancellation);
@@ -23,7 +23,7 @@ internal static class DataSocket
             if (IPAddress.IsLoopback(peer))
                 socket.SetRawSocketOption(TcpLevel, CongestionControl, "reno"u8);
             else
-                socket.SetRawSocketOption(TcpLevel, NotSentLowWater, BitConverter.GetBytes(MostUnsentBytes));
+                socket.SetRawSocketOption(TcpLevel, NotSentLowWater, BitConverter.GetBytes(MaxUnsentBytes));
         }
         catch (SocketException)
         {

@@ -12,9 +12,9 @@ internal sealed record LinkSettings(
     public const string IncarnationKey = "tutti-incarnation";
 
     /// <summary>The value of that metadata.</summary>
-    public string Caller => Incarnation.ToString("x", CultureInfo.InvariantCulture);
+    public string CallerId => Incarnation.ToString("x", CultureInfo.InvariantCulture);
 
-    public TimeSpan PulseInterval => TimeSpan.FromSeconds(Math.Min(1, HeartbeatLimit.TotalSeconds / 5));
+    public TimeSpan HeartbeatInterval => TimeSpan.FromSeconds(Math.Min(1, HeartbeatLimit.TotalSeconds / 5));
 
     /// <summary>The most gRPC data connections to one peer.</summary>
     public int Connections { get; init; } = 1;

@@ -16,7 +16,7 @@ namespace Tutti.Agent.Transport.Sockets;
 internal sealed class Poller : IDisposable
 {
     /// <summary>With more sockets to read than this, one call that asks about all of them is cheaper.</summary>
-    private const int MostReadBlindly = 4;
+    private const int MaxSocketsReadInTurn = 4;
 
     private static readonly TimeSpan Spin = TimeSpan.FromMicroseconds(200);
 
@@ -26,17 +26,17 @@ internal sealed class Poller : IDisposable
     /// </summary>
     private static readonly TimeSpan LongYield = TimeSpan.FromMilliseconds(1);
 
-    private static readonly TimeSpan Abstention = TimeSpan.FromMilliseconds(20);
+    private static readonly TimeSpan SpinPause = TimeSpan.FromMilliseconds(20);
 
     /// <summary>
     /// A caller that has just been answered is likely to call again, so the thread stays away this long.
     /// </summary>
-    private static readonly TimeSpan Loan = TimeSpan.FromMilliseconds(2);
+    private static readonly TimeSpan CallerPause = TimeSpan.FromMilliseconds(2);
 
     private readonly Lock polling = new();
     private readonly Lock changing = new();
-    private readonly ManualResetEventSlim handedBack = new(initialState: false, spinCount: 0);
-    private readonly Socket alarm =
+    private readonly ManualResetEventSlim callerLeft = new(initialState: false, spinCount: 0);
+    private readonly Socket wakeUp =
         new(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp) { Blocking = false };
     private readonly SocketSelector spinning = new();
     private readonly SocketSelector sleeping = new();
@@ -44,22 +44,22 @@ internal sealed class Poller : IDisposable
     private volatile IPolled[] sources = [];
     private volatile bool stopped;
     private int asleep;
-    private int watchers;
-    private long lentAt;
+    private int pollingCallers;
+    private long callerPolledAt;
 
     public Poller(ILogger log)
     {
         Log = log;
-        alarm.Bind(new IPEndPoint(IPAddress.Loopback, 0));
-        alarm.Connect(alarm.LocalEndPoint!);
+        wakeUp.Bind(new IPEndPoint(IPAddress.Loopback, 0));
+        wakeUp.Connect(wakeUp.LocalEndPoint!);
         thread = new Thread(Run) { IsBackground = true, Name = "Tutti poller" };
         thread.Start();
     }
 
     public ILogger Log { get; }
 
-    private bool IsLent =>
-        Volatile.Read(ref watchers) > 0 || Stopwatch.GetElapsedTime(Volatile.Read(ref lentAt)) < Loan;
+    private bool IsCallerPolling =>
+        Volatile.Read(ref pollingCallers) > 0 || Stopwatch.GetElapsedTime(Volatile.Read(ref callerPolledAt)) < CallerPause;
 
     public void Add(IPolled source)
     {
@@ -77,23 +77,23 @@ internal sealed class Poller : IDisposable
     }
 
     /// <summary>Makes sure that some thread polls soon.</summary>
-    public void Rouse()
+    public void EnsurePolling()
     {
-        if (Interlocked.CompareExchange(ref watchers, 0, 0) > 0)
+        if (Interlocked.CompareExchange(ref pollingCallers, 0, 0) > 0)
             return;
-        if (Interlocked.Exchange(ref lentAt, 0) != 0)
-            handedBack.Set();
+        if (Interlocked.Exchange(ref callerPolledAt, 0) != 0)
+            callerLeft.Set();
         Wake();
     }
 
-    public void BeginWatch() => Interlocked.Increment(ref watchers);
+    public void BeginCallerPolling() => Interlocked.Increment(ref pollingCallers);
 
-    public void EndWatch(bool answered)
+    public void EndCallerPolling(bool answered)
     {
-        Volatile.Write(ref lentAt, Stopwatch.GetTimestamp());
-        Interlocked.Decrement(ref watchers);
+        Volatile.Write(ref callerPolledAt, Stopwatch.GetTimestamp());
+        Interlocked.Decrement(ref pollingCallers);
         if (!answered || Array.Exists(sources, source => source.Awaits == SelectMode.SelectWrite))
-            Rouse();
+            EnsurePolling();
     }
 
     /// <summary>Gives each source a turn. False if none had work, or another thread is at it.</summary>
@@ -107,8 +107,8 @@ internal sealed class Poller : IDisposable
             int costly = 0;
             foreach (IPolled source in all)
                 costly += source.IsCostly ? 1 : 0;
-            if (costly > MostReadBlindly)
-                return Serve(spinning.Wait(all, alarm: null));
+            if (costly > MaxSocketsReadInTurn)
+                return Serve(spinning.Wait(all, wakeUp: null));
 
             bool worked = false;
             foreach (IPolled source in all)
@@ -126,7 +126,7 @@ internal sealed class Poller : IDisposable
         stopped = true;
         Wake();
         if (thread.Join(TimeSpan.FromSeconds(1)))
-            alarm.Dispose();
+            wakeUp.Dispose();
     }
 
     private bool Serve(SocketSelector selector)
@@ -161,7 +161,7 @@ internal sealed class Poller : IDisposable
     private void Wake()
     {
         if (Interlocked.Exchange(ref asleep, 0) == 1)
-            alarm.Send([0], SocketFlags.None, out _);
+            wakeUp.Send([0], SocketFlags.None, out _);
     }
 
     private void Run()
@@ -183,23 +183,23 @@ internal sealed class Poller : IDisposable
 
     private void PollUntilStopped()
     {
-        long lastWork = 0, lastCrowded = 0;
+        long lastWork = 0, lastLongYield = 0;
         while (!stopped)
         {
-            if (IsLent)
+            if (IsCallerPolling)
             {
-                handedBack.Wait(Loan);
-                handedBack.Reset();
+                callerLeft.Wait(CallerPause);
+                callerLeft.Reset();
             }
             else if (Poll())
             {
                 lastWork = Stopwatch.GetTimestamp();
             }
-            else if (Stopwatch.GetElapsedTime(lastWork) < Spin && Stopwatch.GetElapsedTime(lastCrowded) > Abstention)
+            else if (Stopwatch.GetElapsedTime(lastWork) < Spin && Stopwatch.GetElapsedTime(lastLongYield) > SpinPause)
             {
                 long yielded = Stopwatch.GetTimestamp();
                 Thread.Yield();
-                lastCrowded = Stopwatch.GetElapsedTime(yielded) > LongYield ? Stopwatch.GetTimestamp() : lastCrowded;
+                lastLongYield = Stopwatch.GetElapsedTime(yielded) > LongYield ? Stopwatch.GetTimestamp() : lastLongYield;
             }
             else if (Sleep())
             {
@@ -219,7 +219,7 @@ internal sealed class Poller : IDisposable
         // Work that came before we said that we sleep rang no bell.
         bool worked = Poll();
         if (!worked && !stopped)
-            sleeping.Wait(all, alarm);
+            sleeping.Wait(all, wakeUp);
 
         Volatile.Write(ref asleep, 0);
         foreach (IPolled source in all)

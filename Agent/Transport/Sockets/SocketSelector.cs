@@ -14,14 +14,14 @@ internal sealed class SocketSelector
     public bool IsReady(IPolled source) => ready.Contains(source.Socket);
 
     /// <summary>Waits until a source is ready or the alarm rings. Without an alarm, it only looks.</summary>
-    public SocketSelector Wait(IPolled[] sources, Socket? alarm)
+    public SocketSelector Wait(IPolled[] sources, Socket? wakeUp)
     {
         Sources = sources;
         readable.Clear();
         writable.Clear();
         ready.Clear();
-        if (alarm is not null)
-            readable.Add(alarm);
+        if (wakeUp is not null)
+            readable.Add(wakeUp);
         foreach (IPolled source in sources)
         {
             if (source.Awaits is { } mode)
@@ -31,11 +31,11 @@ internal sealed class SocketSelector
         try
         {
             if (readable.Count + writable.Count > 0)
-                Socket.Select(readable, writable, checkError: null, alarm is null ? 0 : Timeout.Infinite);
+                Socket.Select(readable, writable, checkError: null, wakeUp is null ? 0 : Timeout.Infinite);
             ready.UnionWith(readable);
             ready.UnionWith(writable);
-            if (alarm is not null && ready.Contains(alarm))
-                alarm.Receive(stackalloc byte[1], SocketFlags.None, out _);
+            if (wakeUp is not null && ready.Contains(wakeUp))
+                wakeUp.Receive(stackalloc byte[1], SocketFlags.None, out _);
         }
         catch (Exception error) when (error is ObjectDisposedException or SocketException)
         {

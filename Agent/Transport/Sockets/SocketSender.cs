@@ -1,15 +1,13 @@
 using System.Net.Sockets;
-using Tutti.Agent.Engine;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Runtime.Interop;
-using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Transport.Sockets;
 
 /// <summary>
 /// Writes frames to a socket that never blocks. Whoever has a frame writes it; the poller does what remains.
 /// </summary>
-internal abstract class SocketSender(Socket socket, SenderContext context) : IFrameLink, IPolled, IDisposable
+internal abstract class SocketSender(Socket socket, SenderContext context) : IPeerTransport, IPolled
 {
     private byte[] buffer = new byte[4 << 10];
     private ReadOnlyMemory<byte> unsent;
@@ -17,39 +15,32 @@ internal abstract class SocketSender(Socket socket, SenderContext context) : IFr
     private volatile bool closed;
     private int writing;
 
+    public abstract long Sent { get; }
+
     public Socket Socket => socket;
 
     public SelectMode? Awaits => hasWork ? SelectMode.SelectWrite : null;
 
     /// <summary>The room that the protocol needs in front of a batch.</summary>
-    protected abstract int Headroom { get; }
+    protected virtual int Headroom => 0;
 
     /// <summary>Whether the protocol still holds part of the last batch.</summary>
-    protected abstract bool HoldsBatch { get; }
+    protected virtual bool HoldsBatch => false;
 
     /// <summary>Whether <see cref="NextPiece"/> has something.</summary>
-    protected abstract bool HasPiece { get; }
+    protected virtual bool HasPiece => false;
 
-    /// <summary>Begins to send what the outlet has.</summary>
-    public void Start()
+    public virtual void Start()
     {
         socket.Blocking = false;
         context.Poller.Add(this);
-        Resume();
     }
 
-    public void Wake(SendQueue route)
-    {
-        context.Batch.Add(route);
-        Resume();
-    }
-
-    /// <summary>There may be something to send.</summary>
     public void Resume()
     {
         Write();
         if (hasWork)
-            context.Poller.Rouse();
+            context.Poller.EnsurePolling();
     }
 
     public bool Poll(bool signalled) => hasWork && Write();
@@ -67,7 +58,7 @@ internal abstract class SocketSender(Socket socket, SenderContext context) : IFr
     /// <summary>The bytes to write next, once the last piece has gone. Empty if there are none for now.</summary>
     protected abstract ReadOnlyMemory<byte> NextPiece();
 
-    protected virtual void Count(int bytes)
+    protected virtual void OnWritten(int bytes)
     {
     }
 
@@ -87,12 +78,11 @@ internal abstract class SocketSender(Socket socket, SenderContext context) : IFr
             if (taken == 0 && !(unsent = unsent.IsEmpty ? NextPiece() : unsent).IsEmpty)
                 taken = Send();
             unsent = unsent[taken..];
-            Count(taken);
+            OnWritten(taken);
         }
         catch (Exception error)
         {
             // Nobody knows what part of the batch has gone.
-            context.Poller.Log.IfUnexpected("writing to a link", error);
             Break(error);
         }
 
@@ -114,7 +104,7 @@ internal abstract class SocketSender(Socket socket, SenderContext context) : IFr
     private int Begin(FrameBatch batch)
     {
         if (buffer.Length < Headroom + batch.Length)
-            buffer = GC.AllocateUninitializedArray<byte>(Headroom + Math.Min(2 * batch.Length, FrameBatch.Largest));
+            buffer = GC.AllocateUninitializedArray<byte>(Headroom + Math.Min(2 * batch.Length, FrameBatch.MaxLength));
         Memory<byte> whole = buffer.AsMemory(0, Headroom + batch.Length);
         ReadOnlySpan<byte> tail = batch.WriteAllButTail(whole.Span[Headroom..]);
         Wrap(whole);
@@ -149,9 +139,6 @@ internal abstract class SocketSender(Socket socket, SenderContext context) : IFr
     private void Break(Exception cause)
     {
         Dispose();
-        context.Broke($"broke: {cause.Message}");
+        context.OnBroken(cause);
     }
 }
-
-/// <summary>What a sender is given: its frames, and whom to tell how it fares.</summary>
-internal sealed record SenderContext(FrameBatch Batch, Poller Poller, LinkMeter Meter, Action<string> Broke);

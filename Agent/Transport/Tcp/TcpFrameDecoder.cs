@@ -1,6 +1,6 @@
 using System.Buffers;
-using Tutti.Agent.Engine;
 using Tutti.Agent.Transport.Frames;
+using Tutti.Collectives.Schedules;
 using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Tcp;
@@ -26,7 +26,7 @@ internal sealed class TcpFrameDecoder(FrameHandler handle)
     /// <summary>
     /// Where the next bytes go. The same thread must go on to <see cref="Advance"/>, before reading another lane.
     /// </summary>
-    public Span<byte> Room
+    public Span<byte> Space
     {
         get
         {
@@ -45,7 +45,7 @@ internal sealed class TcpFrameDecoder(FrameHandler handle)
         {
         }
 
-        carried = end - start <= StepState.EagerBytes + FrameCodec.LargestHeader
+        carried = end - start <= Schedule.EagerBytes + FrameCodec.MaxHeaderBytes
             ? buffer.AsSpan(start..end).ToArray()
             : throw new InvalidDataException("A frame that is not a segment is too long.");
     }
@@ -60,7 +60,7 @@ internal sealed class TcpFrameDecoder(FrameHandler handle)
 
         start += length;
         if (isWhole)
-            Hand(header);
+            Emit(header);
         else
             rest = header;
         return true;
@@ -72,11 +72,11 @@ internal sealed class TcpFrameDecoder(FrameHandler handle)
         rest = piece == segment.PayloadLength
             ? null
             : segment with { Position = segment.Position + piece, PayloadLength = segment.PayloadLength - piece };
-        Hand(segment with { PayloadLength = piece });
+        Emit(segment with { PayloadLength = piece });
         return true;
     }
 
-    private void Hand(in FrameHeader header)
+    private void Emit(in FrameHeader header)
     {
         start += header.PayloadLength;
         handle(header, new ReadOnlySequence<byte>(buffer, start - header.PayloadLength, header.PayloadLength));

@@ -23,12 +23,10 @@ internal interface ITcpReceiver : IDisposable
 /// <remarks>That stream is authenticated, a token works once, and its lane ends with the stream.</remarks>
 internal sealed class TcpLinkListener : IDisposable
 {
-    public const byte Accepted = 0;
-
     private const int TokenBytes = 16;
-    private const int MostHandshakes = 1024;
+    private const int MaxHandshakes = 1024;
 
-    private static readonly TimeSpan HandshakeLimit = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan HandshakeTimeout = TimeSpan.FromSeconds(5);
 
     private readonly ConcurrentDictionary<ByteString, LinkTicket> tickets = [];
     private readonly Poller poller;
@@ -59,7 +57,7 @@ internal sealed class TcpLinkListener : IDisposable
 
     public int Port { get; }
 
-    public LinkTicket Invite(FrameHandler handle, Action<Exception> refuse)
+    public LinkTicket Issue(FrameHandler handle, Action<Exception> refuse)
     {
         var ticket = new LinkTicket(
             this, ByteString.CopyFrom(RandomNumberGenerator.GetBytes(TokenBytes)), handle, refuse);
@@ -79,7 +77,7 @@ internal sealed class TcpLinkListener : IDisposable
 
     private bool Admit(Socket socket, ServerCertificate certificate)
     {
-        if (Volatile.Read(ref handshakes) >= MostHandshakes)
+        if (Volatile.Read(ref handshakes) >= MaxHandshakes)
             return false;
         socket.Blocking = true;
         var stream = new SslStream(new NetworkStream(socket, ownsSocket: true));
@@ -89,14 +87,14 @@ internal sealed class TcpLinkListener : IDisposable
         poller.Log.Observe("a direct lane", Task.Run(async () =>
         {
             await using (stream)
-                await ((await GreetAsync(stream, certificate))?.ServeAsync(stream) ?? Task.CompletedTask);
+                await ((await HandshakeAsync(stream, certificate))?.ServeAsync(stream) ?? Task.CompletedTask);
         }));
         return true;
     }
 
-    private async Task<LinkTicket?> GreetAsync(SslStream stream, ServerCertificate certificate)
+    private async Task<LinkTicket?> HandshakeAsync(SslStream stream, ServerCertificate certificate)
     {
-        using var timeout = new CancellationTokenSource(HandshakeLimit);
+        using var timeout = new CancellationTokenSource(HandshakeTimeout);
         try
         {
             byte[] token = new byte[TokenBytes];
@@ -120,21 +118,21 @@ internal sealed class TcpLinkListener : IDisposable
         TcpLinkListener listener, ByteString token, FrameHandler handle, Action<Exception> refuse) : IDisposable
     {
         private readonly Lock gate = new();
-        private ITcpReceiver? lane;
-        private bool withdrawn;
+        private ITcpReceiver? link;
+        private bool isRevoked;
 
         public ByteString Token => token;
 
-        public long Received => lane?.Received ?? 0;
+        public long Received => link?.Received ?? 0;
 
         public bool TryAccept(Socket socket)
         {
             lock (gate)
             {
-                if (withdrawn || socket.Send([Accepted], SocketFlags.None, out _) != 1)
+                if (isRevoked || socket.Send([TcpLink.Accepted], SocketFlags.None, out _) != 1)
                     return false;
                 var receiver = new TcpReceiver(socket, listener.poller, handle, refuse);
-                lane = receiver;
+                link = receiver;
                 listener.poller.Add(receiver);
                 return true;
             }
@@ -145,9 +143,9 @@ internal sealed class TcpLinkListener : IDisposable
             var receiver = new TlsReceiver(stream, handle, refuse);
             lock (gate)
             {
-                if (withdrawn)
+                if (isRevoked)
                     return Task.CompletedTask;
-                lane = receiver;
+                link = receiver;
             }
 
             return receiver.ServeAsync();
@@ -157,8 +155,8 @@ internal sealed class TcpLinkListener : IDisposable
         {
             listener.tickets.TryRemove(token, out _);
             lock (gate)
-                withdrawn = true;
-            lane?.Dispose();
+                isRevoked = true;
+            link?.Dispose();
         }
     }
 }

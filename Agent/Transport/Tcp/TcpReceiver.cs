@@ -23,7 +23,7 @@ internal sealed class TcpReceiver(Socket socket, Poller poller, FrameHandler han
     {
         try
         {
-            int count = socket.Receive(decoder.Room, SocketFlags.None, out SocketError error);
+            int count = socket.Receive(decoder.Space, SocketFlags.None, out SocketError error);
             if (error == SocketError.WouldBlock)
                 return false;
             if (count > 0)

@@ -19,11 +19,11 @@ internal sealed class TlsReceiver(SslStream stream, FrameHandler handle, Action<
         byte[] chunk = GC.AllocateUninitializedArray<byte>(ChunkBytes);
         try
         {
-            await stream.WriteAsync(new byte[] { TcpLinkListener.Accepted });
+            await stream.WriteAsync(new byte[] { TcpLink.Accepted });
             while (await stream.ReadAsync(chunk) is > 0 and int count)
             {
                 // The decoder's room belongs to a thread, so a read that waits cannot go straight into it.
-                chunk.AsSpan(0, count).CopyTo(decoder.Room);
+                chunk.AsSpan(0, count).CopyTo(decoder.Space);
                 Volatile.Write(ref received, received + count);
                 decoder.Advance(count);
             }

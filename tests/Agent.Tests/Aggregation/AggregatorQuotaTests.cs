@@ -44,9 +44,9 @@ public sealed class AggregatorQuotaTests
 
         Assert.NotEqual(Rig.Static, await Rig.SumAsync(blue, count: 10));
         await SharedCluster.UntilAsync(
-            () => cluster.Agents[0].Host.Communicators.Tenants.ReadUsage().Any(usage => usage.HeldBack), () => "Not held.");
-        Assert.Equal(0, aggregator.Host.Communicators.Aggregator!.Memory.Peak);
-        Assert.Equal(3 * Rig.Window * Rig.BlockBytes, aggregator.Host.Communicators.Tenants["red"].Memory.Quota.Used);
+            () => cluster.Agents[0].Host.Tenants.ReadUsage().Any(usage => usage.HeldBack), () => "Not held.");
+        Assert.Equal(0, aggregator.Host.Aggregator!.Memory.Peak);
+        Assert.Equal(3 * Rig.Window * Rig.BlockBytes, aggregator.Host.Tenants["red"].Memory.Quota.Used);
         await ApplyAsync("tenants", "{version: 1, tenants: {red: {rate: 1Gbit/s}}}");
         Assert.Equal(Rig.Static, await paused);
 

@@ -23,7 +23,7 @@ internal sealed class Rig : IAsyncDisposable
 
     public AdminService.AdminServiceClient Admin => new(channel);
 
-    public IEnumerable<Aggregator> Aggregators => Cluster.Aggregators.Select(each => each.Host.Communicators.Aggregator!);
+    public IEnumerable<Aggregator> Aggregators => Cluster.Aggregators.Select(each => each.Host.Aggregator!);
 
     public static async Task<Rig> StartAsync(
         int agents, int aggregators, bool hasRelays = false, Func<AgentOptions, AgentOptions>? configure = null)

@@ -21,7 +21,7 @@ public sealed class CodecTests
 
             FrameCodec.ReadAll(new(wire), (in FrameHeader header, in ReadOnlySequence<byte> payload) =>
             {
-                byte[] start = new byte[FrameCodec.LargestHeader];
+                byte[] start = new byte[FrameCodec.MaxHeaderBytes];
                 again.AddRange([.. start[..FrameCodec.WriteHeader(header, start)], .. payload.ToArray()]);
             });
 
@@ -96,7 +96,7 @@ public sealed class CodecTests
         while (!bytes.IsEmpty)
         {
             int piece = Math.Min(bytes.Length, random.Next(1, 200));
-            bytes[..piece].CopyTo(decoder.Room);
+            bytes[..piece].CopyTo(decoder.Space);
             decoder.Advance(piece);
             bytes = bytes[piece..];
         }

@@ -75,7 +75,7 @@ public sealed class RelayTests : IAsyncLifetime
         // Only the empty message that tells an idle rank of the call crosses more than one link.
         Assert.All(
             cluster.Agents.SelectMany(agent => agent.Host.Links.All()).Where(link => link.Path.IsRelayed),
-            link => Assert.InRange(link.Sent.Bytes, 0, 1000));
+            link => Assert.InRange(link.Meter.Total.Bytes, 0, 1000));
     }
 
     [Fact]

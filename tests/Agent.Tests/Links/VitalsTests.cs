@@ -18,7 +18,7 @@ public sealed class VitalsTests
         for (int second = 1; second <= 60; second++)
         {
             time.Advance(TimeSpan.FromSeconds(1));
-            liveness.Hear(second * readEachSecond);
+            liveness.OnHeartbeat(second * readEachSecond);
             Assert.Null(liveness.Check(Limit));
         }
     }
@@ -33,13 +33,13 @@ public sealed class VitalsTests
         time.Advance(TimeSpan.FromSeconds(1.5));
         Assert.Contains("silent", liveness.Check(Limit));
 
-        liveness.Forgive(TimeSpan.FromSeconds(0.4));
+        liveness.Extend(TimeSpan.FromSeconds(0.4));
         Assert.NotNull(liveness.Check(Limit));
-        liveness.Forgive(TimeSpan.FromSeconds(0.4));
+        liveness.Extend(TimeSpan.FromSeconds(0.4));
         Assert.Null(liveness.Check(Limit));
 
         time.Advance(Limit);
-        liveness.Forgive();
+        liveness.Extend();
         Assert.Null(liveness.Check(Limit));
     }
 
@@ -49,11 +49,11 @@ public sealed class VitalsTests
     {
         var liveness = new LinkLiveness(time, () => 1);
         time.Advance(Limit);
-        liveness.Hear(0, there);
+        liveness.OnHeartbeat(0, there);
         Assert.Null(liveness.Check(Limit, here));
 
         time.Advance(Limit);
-        liveness.Hear(0);
+        liveness.OnHeartbeat(0);
         Assert.Contains("delivered nothing", liveness.Check(Limit));
     }
 }

@@ -60,7 +60,7 @@ public sealed class ApproximationTests(SharedCluster cluster)
     }
 
     [Theory]
-    [InlineData(1, 4, 0), InlineData(3, 0, 0), InlineData(3, GossipAdapter.MostElements + 1, 0), InlineData(3, 4, 1)]
+    [InlineData(1, 4, 0), InlineData(3, 0, 0), InlineData(3, GossipSelector.MaxElements + 1, 0), InlineData(3, 4, 1)]
     public async Task Where_gossip_does_not_serve_the_result_is_exact(int agents, int count, int failures)
     {
         await using Job job = await Job.StartAsync(

@@ -150,7 +150,7 @@ public sealed class SparseTests(SharedCluster cluster, ITestOutputHelper log)
     [Fact]
     public async Task Whichever_phase_runs_out_of_quota_fails_all_ranks_and_keeps_no_memory()
     {
-        Budget quota = cluster.Agents[1].Host.Communicators.Tenants["default"].Memory.Quota;
+        Budget quota = cluster.Agents[1].Host.Tenants["default"].Memory.Quota;
         long limit = quota.Limit;
         Task IdleAsync() => SharedCluster.UntilAsync(() => quota.Used == 0, () => $"{quota.Used} bytes are charged.");
         List<bool> failed = [];
@@ -187,7 +187,7 @@ public sealed class SparseTests(SharedCluster cluster, ITestOutputHelper log)
         const int Ranks = 8, Long = 1 << 20;
         await using LocalCluster hosts = await LocalCluster.StartAsync(Ranks);
         await using Job job = await Job.StartAsync(hosts.Agents, Ranks, DataPath.Embedded);
-        long[] Sent() => [.. hosts.Agents.Select(agent => agent.Host.Links.All().Sum(link => link.Sent.Bytes))];
+        long[] Sent() => [.. hosts.Agents.Select(agent => agent.Host.Links.All().Sum(link => link.Meter.Total.Bytes))];
         async Task<long[]> CountAsync(Func<Communicator, Task> call)
         {
             long[] before = Sent();

@@ -23,7 +23,7 @@ public sealed class EndpointTests : IAsyncLifetime, IDisposable
 
     private AgentHost Agent => cluster.Agents[0].Host;
 
-    private Hosting.AgentSecurity Security => Agent.Communicators.Server.Security;
+    private Hosting.AgentSecurity Security => Agent.Security;
 
     private Entrance[] All =>
     [

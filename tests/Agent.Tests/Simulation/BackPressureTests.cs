@@ -25,7 +25,7 @@ public sealed class BackPressureTests
         root.Play();
         world.Time.Run(seconds: 30);
         Assert.InRange(root.Attempts.Count, 1, calls * 2 / 3);
-        Assert.All(world.Nodes, node => Assert.InRange(node.Memory.Used, 0, EagerCredits.Bytes));
+        Assert.All(world.Nodes, node => Assert.InRange(node.Memory.Used, 0, EagerCredits.BytesPerAgent));
 
         sleeper.Play();
         world.Finish();

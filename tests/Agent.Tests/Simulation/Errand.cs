@@ -1,5 +1,5 @@
 using System.Runtime.InteropServices;
-using Tutti.Agent.Engine;
+using Tutti.Collectives.Schedules;
 using Tutti.V1;
 
 namespace Tutti.Agent.Tests.Simulation;
@@ -30,7 +30,7 @@ internal abstract record Errand(int Seed, DataType Type)
     /// <summary>Mostly short; else empty, or about as long as the eager limit, or longer.</summary>
     protected static int DrawCount(Random random, DataType type)
     {
-        int eager = StepState.EagerBytes / type switch { DataType.Uint8 => 1, DataType.Int64 => 8, _ => 4 };
+        int eager = Schedule.EagerBytes / type switch { DataType.Uint8 => 1, DataType.Int64 => 8, _ => 4 };
         return random.Next(24) switch
         {
             0 => eager + random.Next(-1, 2),

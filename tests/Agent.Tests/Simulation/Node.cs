@@ -3,6 +3,7 @@ using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Memory;
+using Tutti.Agent.Operations;
 using Tutti.Agent.Qos;
 using Tutti.Agent.Tests.Harness;
 using Tutti.Agent.Transport.Frames;
@@ -26,11 +27,13 @@ internal sealed class Node : IFabric
             .Select(peer => (new Wire(world.Time), Open(peer, false), Open(peer, true)))];
         (Uplink, Downlink) = (new Rivalry(world.Time), new Rivalry(world.Time));
         Tenant = new Tenant(Memory, Uplink.Share, Downlink.Share);
-        Communicator = new Communicator(roster, first, this);
+        Communicator = new Communicator(roster, first, this, parts => new OperationSelector(Parts = parts));
         world.Time.After(world.Random.Milliseconds(100), Tick);
     }
 
     public Communicator Communicator { get; }
+
+    public CommunicatorParts Parts { get; private set; } = null!;
 
     public TimeProvider Time => Risk().Time;
 
@@ -97,7 +100,7 @@ internal sealed class Node : IFabric
     }
 
     /// <summary>A new link opens, unless the network is cut both ways.</summary>
-    public void SignalAfresh(int agent, SignalRequest signal)
+    public void SignalOnNewLink(int agent, SignalRequest signal)
     {
         if (!world.Nodes[agent].SignalsTo(self).IsCut)
             world.Time.Soon(() => world.Nodes[agent].Do(peer => peer.Receive(self, signal)));
@@ -106,7 +109,7 @@ internal sealed class Node : IFabric
     public void Report(CommunicatorState state)
     {
         Risk().Reports.Add(state);
-        if (state.Departed.Count == Communicator.Ranks.Length)
+        if (state.Departed.Count == Communicator.Roster.LocalRanks.Count)
             world.Time.Soon(() => IsKnownToHaveLeft = true);
     }
 
@@ -115,7 +118,7 @@ internal sealed class Node : IFabric
 
     public void Post(Action work) => Risk().Time.Soon(work);
 
-    public void Forget(Error? failure)
+    public void OnEnded(Error? failure)
     {
         Assert.False(IsForgotten, "The communicator was forgotten twice.");
         IsForgotten = true;
@@ -125,7 +128,7 @@ internal sealed class Node : IFabric
 
     private World Risk() => --UsesUntilFault == 0 ? throw new InjectedException() : world;
 
-    private void TellOfLoss(int peer) => world.Nodes[peer].Do(other => other.LoseAgent(self, "broke"));
+    private void TellOfLoss(int peer) => world.Nodes[peer].Do(other => other.LoseLink(self, "broke"));
 
     private DataLink Open(int peer, bool isLane) =>
         new(world.Time, isLane, (in FrameHeader header, in ReadOnlySequence<byte> payload) =>

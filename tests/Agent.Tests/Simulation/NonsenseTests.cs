@@ -38,7 +38,7 @@ public sealed class NonsenseTests
 
     private static void Deliver(FrameHeader header, Node node, int from)
     {
-        byte[] bytes = new byte[FrameCodec.LargestHeader + header.PayloadLength];
+        byte[] bytes = new byte[FrameCodec.MaxHeaderBytes + header.PayloadLength];
         var frame = new ReadOnlySequence<byte>(bytes, 0, FrameCodec.WriteHeader(header, bytes) + header.PayloadLength);
         FrameCodec.ReadAll(
             frame,
@@ -75,7 +75,7 @@ public sealed class NonsenseTests
                     Signature = frame.Signature with { Type = (Runtime.Kernels.DataType)random.Next(13) },
                 },
                 10 => frame with { Signature = frame.Signature with { Count = Long(), Root = Int() } },
-                _ => frame with { PayloadLength = random.Pick(0, 1, 24, 65_537, FrameCodec.LargestPayload) },
+                _ => frame with { PayloadLength = random.Pick(0, 1, 24, 65_537, FrameCodec.MaxPayloadBytes) },
             };
         }
 

@@ -72,7 +72,7 @@ internal sealed class Player(Timeline time, Node node, int rank)
         if (isClosing)
             return;
         isLost = true;
-        node.Do(communicator => communicator.Lose(rank));
+        node.Do(communicator => communicator.LoseProgram(rank));
     }
 
     /// <summary>Makes the calls of its script, and then closes.</summary>
@@ -93,7 +93,7 @@ internal sealed class Player(Timeline time, Node node, int rank)
         pending++;
         return answer =>
         {
-            Assert.False(node.Communicator.Gate.IsHeldByCurrentThread, "An answer came under the lock.");
+            Assert.False(node.Parts.Engine.IsLockHeld, "An answer came under the lock.");
             pending--;
             end(answer);
             if (answer.Error is not null)

@@ -28,11 +28,11 @@ internal sealed class Rivalry
     /// <summary>A rival that outranks the communicator, on a link of this rate; 0 ends the pacing.</summary>
     public void Outrank(double rate)
     {
-        arbiter.SetTimetable(rival, new(new TenantRules { Share = new() { Weight = 1, Priority = 1 } }));
+        arbiter.SetSchedule(rival, new(new TenantRules { Share = new() { Weight = 1, Priority = 1 } }));
         arbiter.SetRate(rate);
     }
 
-    public void Pause(bool isPaused) => arbiter.SetTimetable(
+    public void Pause(bool isPaused) => arbiter.SetSchedule(
         Share, new(isPaused ? new TenantRules { Share = new() { Weight = 1, MaxBytesPerSecond = 0 } } : null));
 
     private void DispatchAfter(TimeSpan delay)
@@ -40,7 +40,7 @@ internal sealed class Rivalry
         long alarm = ++alarms;
         time.After(delay + TimeSpan.FromTicks(1), () =>
         {
-            HasHeldBack |= arbiter.HoldsBack(Share);
+            HasHeldBack |= arbiter.IsThrottled(Share);
             if (alarm == alarms && arbiter.Dispatch() is var wait && double.IsFinite(wait) && alarm == alarms)
                 DispatchAfter(TimeSpan.FromSeconds(wait));
         });

@@ -29,9 +29,9 @@ internal sealed record Round(int Seed, DataType Type, Collective Collective, int
     {
         Collective collective = wanted ?? random.Pick(Enum.GetValues<Collective>());
         DataType type = random.Pick(Types);
-        int most = DrawCount(random, type);
+        int max = DrawCount(random, type);
         int counts = !collective.IsIrregular ? 0 : collective.Regular == Collective.AllToAll ? ranks * ranks : ranks;
-        return new Round(random.Next(), type, collective, ranks, most)
+        return new Round(random.Next(), type, collective, ranks, max)
         {
             Reduction = !collective.Reduces ? Reduction.Unspecified
                 : random.Pick(
@@ -45,7 +45,7 @@ internal sealed record Round(int Seed, DataType Type, Collective Collective, int
                 .. Enumerable.Range(0, counts).Select(_ =>
                     collective == Collective.NeighborExchange && random.OneIn(2)
                         ? Absent
-                        : random.Pick(0, most, random.Next(most + 1))),
+                        : random.Pick(0, max, random.Next(max + 1))),
             ],
         };
     }

@@ -5,7 +5,7 @@ namespace Tutti.Agent.Tests.Simulation;
 /// <summary>TUTTI_SEEDS sets how many seeds a test runs, and TUTTI_FIRST_SEED where it begins.</summary>
 internal static class Seeds
 {
-    private const int MostShown = 12;
+    private const int MaxShown = 12;
 
     public static void Run(Action<int> test)
     {
@@ -19,7 +19,7 @@ internal static class Seeds
         Assert.True(
             failures.Count == 0,
             $"{failures.Count} seeds failed. To repeat one, set TUTTI_FIRST_SEED to it and TUTTI_SEEDS to 1.\n" +
-            string.Join('\n', failures.Take(MostShown)));
+            string.Join('\n', failures.Take(MaxShown)));
     }
 
     private static int Setting(string name, int fallback) =>

@@ -58,11 +58,11 @@ public sealed class SparseSimulationTests
 
     private static long[][] Draw(Random random, int ranks)
     {
-        int most = random.Pick(2, 20, 20, 900), spread = random.Pick(1000, Length);
+        int max = random.Pick(2, 20, 20, 900), spread = random.Pick(1000, Length);
         return
         [
             .. Enumerable.Range(0, ranks).Select(_ =>
-                Enumerable.Range(0, random.Next(most)).Select(_ => random.NextInt64(spread)).Order().ToArray()),
+                Enumerable.Range(0, random.Next(max)).Select(_ => random.NextInt64(spread)).Order().ToArray()),
         ];
     }
 
@@ -81,22 +81,24 @@ public sealed class SparseSimulationTests
             Width = Width,
         };
         PendingCall operation = new CallReader(parameters, OperatorTable.Empty).Read(new SessionRequest { Call = call });
-        SparseCall sparse = operation.Sparse!;
+        var sparse = (SparseCall)operation;
         BlockPool memory = player.Node.Memory;
-        using (Lease input = memory.TryRent(sparse.InputBytes)!.Value)
+        using (Lease input = memory.TryRent(sparse.Bytes)!.Value)
         {
             var entries = new Entries(input.Bytes, own.Length, sparse.ValueBytes);
             own.CopyTo(entries.Indices);
             MemoryMarshal.Cast<byte, int>(entries.Values.Span).Fill(1);
-            Assert.True(sparse.TryAdmit(input.Bytes, Length, operation.Kernel, memory));
+            sparse.Input = input.Bytes;
+            Assert.True(sparse.TryAccept(memory));
         }
 
         operation.Answer = answer =>
         {
-            var result = new Entries(sparse.Result.Bytes, (int)sparse.ResultCount, sparse.ValueBytes);
-            if (answer.Error is null)
-                AssertCounts(indices, result);
-            sparse.Dispose();
+            using (Lease result = sparse.Release(answer)!.Value)
+            {
+                if (answer.Error is null)
+                    AssertCounts(indices, new Entries(result.Bytes, (int)answer.Completed.Count, sparse.ValueBytes));
+            }
             ended(answer.Error);
         };
         player.Node.Do(communicator => communicator.Submit(player.Rank, operation));

@@ -57,6 +57,6 @@ internal static class Chance
 
     public static T Pick<T>(this Random random, params IReadOnlyList<T> choices) => choices[random.Next(choices.Count)];
 
-    public static TimeSpan Milliseconds(this Random random, double most) =>
-        TimeSpan.FromMilliseconds(random.NextDouble() * most);
+    public static TimeSpan Milliseconds(this Random random, double max) =>
+        TimeSpan.FromMilliseconds(random.NextDouble() * max);
 }

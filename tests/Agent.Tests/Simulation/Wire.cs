@@ -1,5 +1,4 @@
 using System.Buffers;
-using Tutti.Agent.Engine;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Agent.Transport.Tcp;
 
@@ -53,9 +52,9 @@ internal sealed class DataLink(Timeline time, bool isLane, FrameHandler receive)
 
     public Wire Wire { get; } = new(time);
 
-    public void Wake(SendQueue route)
+    public void Wake(IFrameSource source)
     {
-        batch.Add(route);
+        batch.Add(source);
         if (!isWriting)
             time.Soon(Gather);
         isWriting = true;
@@ -94,7 +93,7 @@ internal sealed class DataLink(Timeline time, bool isLane, FrameHandler receive)
             bytes = bytes[piece.Length..];
             Wire.Send(() =>
             {
-                piece.Span.CopyTo(decoder.Room);
+                piece.Span.CopyTo(decoder.Space);
                 decoder.Advance(piece.Length);
             });
         }

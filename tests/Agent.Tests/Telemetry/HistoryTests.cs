@@ -32,6 +32,5 @@ public sealed class HistoryTests
             Kernel = Kernel.For(DataType.UInt8, Runtime.Kernels.Reduction.None, wideAccumulation: false),
             Timeout = default,
         },
-        execution: null,
         time);
 }

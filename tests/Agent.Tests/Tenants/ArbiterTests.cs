@@ -144,7 +144,7 @@ public sealed class ArbiterTests
         Sender[] senders = [link.Send(first), link.Send(second)];
         Assert.Equal(0, link.Run(2, senders)[0]);
 
-        link.Arbiter.SetTimetable(first, new EntitlementSchedule(Rules(weight: 12)));
+        link.Arbiter.SetSchedule(first, new EntitlementSchedule(Rules(weight: 12)));
         link.Run(0.1);
         double[] parts = link.Run(2, senders);
 
@@ -159,12 +159,12 @@ public sealed class ArbiterTests
         TenantShare paused = link.Admit(Rules(cap: 0));
         Sender held = link.Send(paused);
         link.Run(1);
-        Assert.True(free.IsRegulated && link.Arbiter.HoldsBack(paused));
+        Assert.True(free.IsRegulated && link.Arbiter.IsThrottled(paused));
 
         held.HasEnded = true;
         link.Arbiter.Leave(paused);
 
-        Assert.False(free.IsRegulated || link.Arbiter.HoldsBack(paused));
+        Assert.False(free.IsRegulated || link.Arbiter.IsThrottled(paused));
         Assert.Equal(double.PositiveInfinity, link.Arbiter.Dispatch());
     }
 

@@ -36,8 +36,8 @@ internal sealed class Contention : TimeProvider
     public static TenantRules Rules(double weight = 1, uint priority = 0, double? cap = null)
     {
         var share = new LinkShare { Weight = weight, Priority = priority };
-        if (cap is { } most)
-            share.MaxBytesPerSecond = most;
+        if (cap is { } max)
+            share.MaxBytesPerSecond = max;
         return new TenantRules { Share = share };
     }
 
@@ -48,7 +48,7 @@ internal sealed class Contention : TimeProvider
     public TenantShare Admit(TenantRules rules)
     {
         var share = new TenantShare(Arbiter);
-        Arbiter.SetTimetable(share, new EntitlementSchedule(rules));
+        Arbiter.SetSchedule(share, new EntitlementSchedule(rules));
         Arbiter.Enter(share);
         return share;
     }
@@ -122,7 +122,7 @@ internal sealed class Contention : TimeProvider
         private void Proceed()
         {
             long wanted = Math.Min(left, Segment);
-            if (!HasEnded && (share.IsRegulated ? share.Ask(this, wanted) : wanted) is > 0 and var granted)
+            if (!HasEnded && (share.IsRegulated ? share.Request(this, wanted) : wanted) is > 0 and var granted)
                 Resume(granted);
         }
     }

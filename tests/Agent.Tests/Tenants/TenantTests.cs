@@ -38,13 +38,13 @@ public sealed class TenantTests : IAsyncLifetime
     {
         await ApplyAsync("default: {quotas: {memory: 3 MiB}}");
         await using Job job = await Job.StartAsync(cluster.Agents.Take(1), size: 1, DataPath.SharedBuffers);
-        Budget quota = cluster.Agents[0].Host.Communicators.Tenants["default"].Memory.Quota;
+        Budget quota = cluster.Agents[0].Host.Tenants["default"].Memory.Quota;
 
         using (TuttiBuffer<byte> fits = job.Clients[0].Allocate<byte>(2 * Mebibyte))
         using (TuttiBuffer<byte> beyond = job.Clients[0].Allocate<byte>(2 * Mebibyte))
         {
             Assert.Equal((true, false), (fits.IsShared, beyond.IsShared));
-            using Lease? others = cluster.Agents[0].Host.Communicators.Tenants["red"].Memory.TryRent(4 * Mebibyte);
+            using Lease? others = cluster.Agents[0].Host.Tenants["red"].Memory.TryRent(4 * Mebibyte);
             Assert.NotNull(others);
 
             TuttiException error = await Job.FailureOf(job[0].AllReduceAsync(beyond, Reduction.Sum));
@@ -99,7 +99,7 @@ public sealed class TenantTests : IAsyncLifetime
     {
         ulong revision = await ApplyAsync("tenants", $"version: 1\ntenants: {{{tenants}}}");
         await UntilAsync(
-            () => cluster.Agents.All(agent => agent.Host.Communicators.Tenants.Revision == revision),
+            () => cluster.Agents.All(agent => agent.Host.Tenants.Revision == revision),
             () => "An agent has not got the file.");
     }
 

@@ -150,7 +150,7 @@ internal sealed class Ordeal : IDisposable
 
         // Roots and their deputies are where agreement is at stake.
         if (Random.OneIn(2))
-            agents = [.. world.Nodes[0].Communicator.Cutover.Latest.Ring];
+            agents = [.. world.Nodes[0].Parts.Cutover.Latest.Ring];
         int[] victims = agents[..(mishap switch
         {
             Mishap.None => 0,
@@ -200,7 +200,7 @@ internal sealed class Ordeal : IDisposable
     {
         Array.ForEach(world.Nodes[from].WiresTo(to), wire => wire.IsCut = true);
         world.Time.After(
-            Random.Milliseconds(Random.Pick(1, 300)), () => world.Nodes[from].Do(each => each.LoseAgent(to, "broke")));
+            Random.Milliseconds(Random.Pick(1, 300)), () => world.Nodes[from].Do(each => each.LoseLink(to, "broke")));
     }
 
     /// <summary>Right data and equal lists of absent ranks make equal results. Ranks that died later count.</summary>

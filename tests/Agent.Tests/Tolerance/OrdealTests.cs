@@ -60,7 +60,7 @@ public sealed class OrdealTests : IDisposable
         foreach (Node node in world.Nodes[..4])
         {
             Array.ForEach(node.WiresTo(4), wire => wire.IsCut = true);
-            node.Do(communicator => communicator.LoseAgent(4, "has been silent"));
+            node.Do(communicator => communicator.LoseLink(4, "has been silent"));
         }
 
         Assert.All(Call(Sum, 0, 1, 2, 3), answer => Assert.Equal([4u], answer!.Completed.Absent));
@@ -142,7 +142,7 @@ public sealed class OrdealTests : IDisposable
     [Fact]
     public void A_vector_beyond_the_limit_is_refused_without_effect_and_a_long_one_travels_in_parts()
     {
-        Round bytes = Sum with { Type = DataType.Uint8, Count = Agent.Operations.Protocols.ProtocolAdapter.MostBytes + 1 };
+        Round bytes = Sum with { Type = DataType.Uint8, Count = Agent.Operations.Protocols.ProtocolAdapter.MaxVectorBytes + 1 };
 
         Assert.Equal(ErrorCode.InvalidArgument, Call(bytes, 0)[0]!.Error.Code);
         Assert.All(

@@ -12,7 +12,7 @@ internal sealed class AggregationReservation : IPacketSender
 {
     private readonly Lock gate = new();
     private readonly Aggregator aggregator;
-    private readonly ReservedMemory room;
+    private readonly ReservedMemory memory;
     private readonly int self;
     private readonly KeyValuePair<string, object?> tenant;
     private readonly TreeAggregator? trees;
@@ -20,15 +20,15 @@ internal sealed class AggregationReservation : IPacketSender
 
     // By node. Two aggregators may each be the other's parent, in different trees.
     private readonly PacketStream?[] below, above;
-    private bool hasDialled;
-    private StreamEnd? ending;
+    private bool isConnected;
+    private StreamEnd? end;
 
-    public AggregationReservation(Aggregator aggregator, AggregationPlan plan, int self, ReservedMemory room)
+    public AggregationReservation(Aggregator aggregator, AggregationPlan plan, int self, ReservedMemory memory)
     {
-        (this.aggregator, Plan, this.self, this.room) = (aggregator, plan, self, room);
+        (this.aggregator, Plan, this.self, this.memory) = (aggregator, plan, self, memory);
         tenant = Labels.Tenant(plan.Membership.Tenant);
         (below, above) = (new PacketStream?[plan.Nodes], new PacketStream?[plan.Nodes]);
-        trees = plan.Forest is { } forest ? new TreeAggregator(forest, self, room, this) : null;
+        trees = plan.Forest is { } forest ? new TreeAggregator(forest, self, memory, this) : null;
         shards = [.. Enumerable.Range(0, aggregator.Workers.Size)
             .Select(_ => new DynamicShard(plan.Dynamic, self, this, aggregator.Settings.Time, Fail))];
     }
@@ -41,22 +41,22 @@ internal sealed class AggregationReservation : IPacketSender
     public async Task<StreamEnd> ServeAsync(
         int node, IAsyncStreamReader<object> reader, IAsyncStreamWriter<OutgoingPacket> writer)
     {
-        var stream = new PacketStream(Plan, room, aggregator.Settings);
+        var stream = new PacketStream(Plan, memory, aggregator.Settings);
         lock (gate)
         {
-            if (ending is not null || below[node] is not null)
-                return ending ?? new StreamEnd("it has had a stream from this caller already", IsRefusal: true);
+            if (end is not null || below[node] is not null)
+                return end ?? new StreamEnd("it has had a stream from this caller already", IsRefusal: true);
             below[node] = stream;
-            DialParents();
+            ConnectToParents();
         }
 
-        return await stream.RunAsync(reader, writer, packet => DealAsync(node, packet));
+        return await stream.RunAsync(reader, writer, packet => DispatchAsync(node, packet));
     }
 
     public void Send(int node, in Packet packet)
     {
         int bytes = packet.Payload?.Length ?? 0;
-        room.Tenant.CountSent(bytes);
+        memory.Tenant.CountSent(bytes);
         AggregatorMetrics.Sent.Add(bytes, tenant);
         bool goesUp = node >= Plan.Members && packet.Kind == PacketKind.Contribution;
         if ((goesUp ? above : below)[node] is { } stream)
@@ -89,9 +89,9 @@ internal sealed class AggregationReservation : IPacketSender
     {
         lock (gate)
         {
-            if (ending is not null)
+            if (end is not null)
                 return false;
-            ending = cause;
+            end = cause;
         }
 
         foreach (PacketStream? stream in below.Concat(above))
@@ -111,7 +111,7 @@ internal sealed class AggregationReservation : IPacketSender
     }
 
     /// <summary>A block stays with one worker, or with as many as it has accumulators.</summary>
-    private ValueTask DealAsync(int from, in Packet packet)
+    private ValueTask DispatchAsync(int from, in Packet packet)
     {
         aggregator.CountReceived(packet.Payload?.Length ?? 0, tenant);
 
@@ -126,31 +126,31 @@ internal sealed class AggregationReservation : IPacketSender
         bool isDynamic = AggregatedSignature.Of(packet.Call).IsDynamic;
         int stripes = isDynamic ? Plan.Nodes - Plan.Members : Plan.Forest!.Trees.Length;
         int first = new BlockAffinity(workers.Size, Stripes: stripes).SubsetOf(packet.Id);
-        int sharers = isDynamic ? 1 : packet.Call.Strategy.Sharers;
-        return workers.AssignAsync((first + (from % sharers)) % workers.Size, this, from, packet);
+        int sharing = isDynamic ? 1 : packet.Call.Strategy.WorkersPerBlock;
+        return workers.AssignAsync((first + (from % sharing)) % workers.Size, this, from, packet);
     }
 
     /// <summary>Once a node below has come, the server has told every aggregator of the plan.</summary>
-    private void DialParents()
+    private void ConnectToParents()
     {
-        if (hasDialled || Plan.Forest is not { } forest)
+        if (isConnected || Plan.Forest is not { } forest)
             return;
-        hasDialled = true;
+        isConnected = true;
         IEnumerable<int> parents = forest.Trees.Where(tree => tree.ChildrenOf(self).Count > 0 && tree.Root != self)
             .Select(tree => tree.ParentOf(self));
         foreach (int parent in parents.Distinct())
         {
-            PacketStream stream = above[parent] = new PacketStream(Plan, room, aggregator.Settings);
-            aggregator.Settings.Log.Observe("a stream to a parent aggregator", FollowAsync(parent, stream));
+            PacketStream stream = above[parent] = new PacketStream(Plan, memory, aggregator.Settings);
+            aggregator.Settings.Log.Observe("a stream to a parent aggregator", RunParentStreamAsync(parent, stream));
         }
     }
 
-    private async Task FollowAsync(int parent, PacketStream stream)
+    private async Task RunParentStreamAsync(int parent, PacketStream stream)
     {
         StreamEnd lost = await AggregatorConnector.RunAsync(
-            stream, Plan, parent, aggregator.Settings, packet => DealAsync(parent, packet));
+            stream, Plan, parent, aggregator.Settings, packet => DispatchAsync(parent, packet));
         var cause = new StreamEnd($"it lost aggregator '{Plan.PeerOf(parent).Name}' above it: {lost.Cause}", true);
         if (End(cause) && !lost.IsRefusal)
-            AggregatorLoss.Report(aggregator.Server, aggregator.Settings.Log, Plan, parent, lost);
+            aggregator.Services.ReportLoss(Plan, parent, lost);
     }
 }

@@ -1,5 +1,3 @@
-using Tutti.Agent.Calls.Operators;
-using Tutti.Agent.Control;
 using Tutti.Agent.Operations.Aggregated.Streams;
 using Tutti.Agent.Qos;
 using Tutti.Agent.Transport.Sockets;
@@ -13,26 +11,24 @@ namespace Tutti.Agent.Operations.Aggregated.Aggregators;
 internal sealed class Aggregator : IDisposable
 {
     private readonly Lock gate = new();
-    private readonly Dictionary<(ulong Generation, ulong Revision), AggregationReservation> tenures = [];
-    private readonly Dictionary<ulong, ReservedMemory> rooms = [];
+    private readonly Dictionary<(ulong Generation, ulong Revision), AggregationReservation> reservations = [];
+    private readonly Dictionary<ulong, ReservedMemory> memories = [];
     private readonly TenantTable tenants;
-    private readonly OperatorTable operators;
     private readonly AggregatorMetrics metrics;
     private TaskCompletionSource nextReservation = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private long received, readAt;
     private volatile bool isDraining;
 
-    public Aggregator(
-        long quota, LinkSettings settings, ServerLink server, TenantTable tenants, OperatorTable operators)
+    public Aggregator(long quota, AggregationServices services, TenantTable tenants)
     {
-        (Settings, Server, this.tenants, this.operators) = (settings, server, tenants, operators);
-        (Memory, readAt) = (new AggregatorMemory(quota), settings.Time.GetTimestamp());
+        (Services, this.tenants) = (services, tenants);
+        (Memory, readAt) = (new AggregatorMemory(quota), Settings.Time.GetTimestamp());
         metrics = new AggregatorMetrics(this);
     }
 
-    public LinkSettings Settings { get; }
+    public AggregationServices Services { get; }
 
-    public ServerLink Server { get; }
+    public LinkSettings Settings => Services.Settings;
 
     public AggregatorMemory Memory { get; }
 
@@ -43,7 +39,7 @@ internal sealed class Aggregator : IDisposable
         get
         {
             lock (gate)
-                return tenures.Count;
+                return reservations.Count;
         }
     }
 
@@ -57,7 +53,7 @@ internal sealed class Aggregator : IDisposable
                 Draining = isDraining,
                 Reservations =
                 {
-                    from key in tenures.Keys
+                    from key in reservations.Keys
                     select new Reservation { Generation = key.Generation, Revision = key.Revision },
                 },
             };
@@ -92,7 +88,7 @@ internal sealed class Aggregator : IDisposable
         try
         {
             var plan = new AggregationPlan(
-                order.Membership, (long)order.Plan.Revision, order.Plan.Aggregation ?? new(), operators);
+                order.Membership, (long)order.Plan.Revision, order.Plan.Aggregation ?? new(), Services.Operators);
             answer.Refusal = Admit(plan);
         }
         catch (InvalidDataException error)
@@ -115,12 +111,12 @@ internal sealed class Aggregator : IDisposable
         ulong generation = reservation.Generation;
         lock (gate)
         {
-            if (!tenures.Remove((generation, reservation.Revision), out AggregationReservation? tenure))
+            if (!reservations.Remove((generation, reservation.Revision), out AggregationReservation? released))
                 return;
-            tenure.End(new StreamEnd("the server has released its reservation", IsRefusal: true));
-            rooms[generation].Resize(QuotaOf(generation));
-            if (!tenures.Keys.Any(key => key.Generation == generation))
-                rooms.Remove(generation);
+            released.End(new StreamEnd("the server has released its reservation", IsRefusal: true));
+            memories[generation].Resize(QuotaOf(generation));
+            if (!reservations.Keys.Any(key => key.Generation == generation))
+                memories.Remove(generation);
         }
     }
 
@@ -132,8 +128,8 @@ internal sealed class Aggregator : IDisposable
             Task next;
             lock (gate)
             {
-                if (tenures.TryGetValue((generation, revision), out AggregationReservation? tenure))
-                    return tenure;
+                if (reservations.TryGetValue((generation, revision), out AggregationReservation? reservation))
+                    return reservation;
                 next = nextReservation.Task;
             }
 
@@ -146,8 +142,8 @@ internal sealed class Aggregator : IDisposable
     {
         lock (gate)
         {
-            foreach (AggregationReservation tenure in tenures.Values)
-                tenure.End(new StreamEnd("it was stopped"));
+            foreach (AggregationReservation reservation in reservations.Values)
+                reservation.End(new StreamEnd("it was stopped"));
         }
     }
 
@@ -159,7 +155,7 @@ internal sealed class Aggregator : IDisposable
     }
 
     private long QuotaOf(ulong generation) =>
-        tenures.Where(entry => entry.Key.Generation == generation).Max(entry => (long?)entry.Value.Quota) ?? 0;
+        reservations.Where(entry => entry.Key.Generation == generation).Max(entry => (long?)entry.Value.Quota) ?? 0;
 
     private Error? Admit(AggregationPlan plan)
     {
@@ -171,11 +167,11 @@ internal sealed class Aggregator : IDisposable
         long quota = plan.QuotaOf(self);
         lock (gate)
         {
-            if (tenures.ContainsKey(key))
+            if (reservations.ContainsKey(key))
                 return null;
-            ReservedMemory room = rooms.GetValueOrDefault(key.Generation)
+            ReservedMemory memory = memories.GetValueOrDefault(key.Generation)
                 ?? new ReservedMemory(Memory, tenants[Identity.TenantOrDefault(membership.Tenant)]);
-            if (room.Resize(Math.Max(quota, QuotaOf(key.Generation))) is { } shortage)
+            if (memory.Resize(Math.Max(quota, QuotaOf(key.Generation))) is { } shortage)
             {
                 return new Error
                 {
@@ -185,7 +181,7 @@ internal sealed class Aggregator : IDisposable
                 };
             }
 
-            (rooms[key.Generation], tenures[key]) = (room, new AggregationReservation(this, plan, self, room));
+            (memories[key.Generation], reservations[key]) = (memory, new AggregationReservation(this, plan, self, memory));
             nextReservation.SetResult();
             nextReservation = new(TaskCreationOptions.RunContinuationsAsynchronously);
         }

@@ -11,7 +11,7 @@ namespace Tutti.Agent.Operations.Aggregated.Aggregators;
 internal sealed class AggregatorEndpoint(Aggregator? aggregator)
 {
     /// <summary>Less than callers wait, so that they learn the cause.</summary>
-    private static readonly TimeSpan ReservationLimit = TimeSpan.FromSeconds(2);
+    private static readonly TimeSpan ReservationTimeout = TimeSpan.FromSeconds(2);
 
     private static ulong Number(ServerCallContext context, string key) =>
         ulong.TryParse(context.RequestHeaders.GetValue(key), NumberStyles.AllowHexSpecifier, null, out ulong number)
@@ -22,8 +22,8 @@ internal sealed class AggregatorEndpoint(Aggregator? aggregator)
     private async Task ExchangeAsync(
         IAsyncStreamReader<object> requests, IServerStreamWriter<OutgoingPacket> responses, ServerCallContext context)
     {
-        StreamEnd ending = await ServeAsync(requests, responses, context);
-        context.Status = new(ending.IsRefusal ? StatusCode.FailedPrecondition : StatusCode.Unavailable, ending.Cause);
+        StreamEnd end = await ServeAsync(requests, responses, context);
+        context.Status = new(end.IsRefusal ? StatusCode.FailedPrecondition : StatusCode.Unavailable, end.Cause);
     }
 
     private async Task<StreamEnd> ServeAsync(
@@ -34,13 +34,13 @@ internal sealed class AggregatorEndpoint(Aggregator? aggregator)
             return new StreamEnd("it has been restarted, or another agent has its address");
 
         using var timeout = CancellationTokenSource.CreateLinkedTokenSource(context.CancellationToken);
-        timeout.CancelAfter(ReservationLimit);
+        timeout.CancelAfter(ReservationTimeout);
         try
         {
-            AggregationReservation tenure = await aggregator.FindAsync(
+            AggregationReservation reservation = await aggregator.FindAsync(
                 Number(context, AggregatorConnector.GenerationKey), Number(context, AggregatorConnector.RevisionKey), timeout.Token);
-            return tenure.Plan.NodeOf(caller) is >= 0 and int node
-                ? await tenure.ServeAsync(node, requests, responses)
+            return reservation.Plan.NodeOf(caller) is >= 0 and int node
+                ? await reservation.ServeAsync(node, requests, responses)
                 : new StreamEnd("the caller has no part in that plan", IsRefusal: true);
         }
         catch (OperationCanceledException)
@@ -53,6 +53,6 @@ internal sealed class AggregatorEndpoint(Aggregator? aggregator)
     {
         public void OnServiceMethodDiscovery(ServiceMethodProviderContext<AggregatorEndpoint> context) =>
             context.AddDuplexStreamingMethod(
-                PacketCodec.Serving, [], (served, reader, writer, call) => served.ExchangeAsync(reader, writer, call));
+                PacketCodec.ServerMethod, [], (served, reader, writer, call) => served.ExchangeAsync(reader, writer, call));
     }
 }

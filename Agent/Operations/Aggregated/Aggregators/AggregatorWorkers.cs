@@ -8,13 +8,13 @@ namespace Tutti.Agent.Operations.Aggregated.Aggregators;
 internal sealed class AggregatorWorkers : IDisposable
 {
     /// <summary>Beyond this, the streams wait.</summary>
-    private const int MostQueued = 256;
+    private const int MaxQueued = 256;
 
     private readonly Channel<Job>[] queues;
 
     public AggregatorWorkers(int workers)
     {
-        var options = new BoundedChannelOptions(MostQueued) { AllowSynchronousContinuations = true };
+        var options = new BoundedChannelOptions(MaxQueued) { AllowSynchronousContinuations = true };
         queues = [.. Enumerable.Range(0, workers).Select(_ => Channel.CreateBounded<Job>(options))];
         for (int worker = 0; worker < workers; worker++)
             _ = WorkAsync(worker);
@@ -22,8 +22,8 @@ internal sealed class AggregatorWorkers : IDisposable
 
     public int Size => queues.Length;
 
-    public ValueTask AssignAsync(int worker, AggregationReservation tenure, int from, in Packet packet) =>
-        queues[worker].Writer.WriteAsync(new Job(tenure, from, packet));
+    public ValueTask AssignAsync(int worker, AggregationReservation reservation, int from, in Packet packet) =>
+        queues[worker].Writer.WriteAsync(new Job(reservation, from, packet));
 
     public void Dispose() => Array.ForEach(queues, queue => queue.Writer.TryComplete());
 

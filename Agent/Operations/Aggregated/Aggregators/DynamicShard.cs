@@ -8,13 +8,13 @@ internal sealed class DynamicShard : ITimedPacketSender, IDisposable
 {
     private readonly Lock gate = new();
     private readonly DynamicAggregator machine;
-    private readonly IPacketSender outlet;
+    private readonly IPacketSender sender;
     private readonly TimeProvider time;
     private readonly ITimer timer;
 
-    public DynamicShard(DynamicSettings settings, int node, IPacketSender outlet, TimeProvider time, Action<Exception> fail)
+    public DynamicShard(DynamicSettings settings, int node, IPacketSender sender, TimeProvider time, Action<Exception> fail)
     {
-        (this.outlet, this.time) = (outlet, time);
+        (this.sender, this.time) = (sender, time);
         machine = new DynamicAggregator(settings, node, slots: settings.Window, LastHop.Instance, this);
         timer = time.CreateTimer(_ => Wake(fail), null, Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
     }
@@ -34,7 +34,7 @@ internal sealed class DynamicShard : ITimedPacketSender, IDisposable
         }
     }
 
-    public void Send(int node, in Packet packet) => outlet.Send(node, packet);
+    public void Send(int node, in Packet packet) => sender.Send(node, packet);
 
     // Timers count whole milliseconds, and one that rang early would only be set again.
     public void SetTimer(double time) => timer.Change(

@@ -67,12 +67,12 @@ internal sealed class ReservedMemory(AggregatorMemory total, Tenant tenant) : IP
         budget.Add(-length);
     }
 
-    private sealed class RentedPayload(ReservedMemory room, byte[] array, int length) : Payload(length)
+    private sealed class RentedPayload(ReservedMemory memory, byte[] array, int length) : Payload(length)
     {
         private readonly int charged = length;
 
         protected override Span<byte> Storage => array;
 
-        protected override void Free() => room.Return(array, charged);
+        protected override void Free() => memory.Return(array, charged);
     }
 }

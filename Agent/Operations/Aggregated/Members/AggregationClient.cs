@@ -1,10 +1,8 @@
-using System.Buffers;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Communicators;
-using Tutti.Agent.Control;
+using Tutti.Agent.Engine;
 using Tutti.Agent.Operations.Aggregated.Streams;
-using Tutti.Agent.Qos;
 using Tutti.Collectives.Aggregation;
 using Tutti.Runtime.Telemetry;
 using AggregationSignal = Tutti.V1.AggregationSignal;
@@ -12,138 +10,134 @@ using Error = Tutti.V1.Error;
 
 namespace Tutti.Agent.Operations.Aggregated.Members;
 
-/// <summary>This agent as a member of one revision's aggregation: its streams, and what their loss means.</summary>
-/// <remarks>It runs under the communicator's lock, so no buffer is touched once a call has been answered.</remarks>
+/// <summary>This agent as a member of one revision's aggregation: its streams, its calls, and its fallback.</summary>
+/// <remarks>
+/// If aggregators are lost, members vote on where to fall back to schedules. Each names the last collective that it is
+/// committed to, and goes no further until it has all votes. Collectives after the maximum have changed no rank's
+/// buffers. The <see cref="TreeExchange"/> is touched only by jobs of a serial queue, outside the lock.
+/// </remarks>
 internal sealed class AggregationClient : IDisposable
 {
-    private readonly Revision revision;
     private readonly AggregationPlan plan;
-    private readonly CommunicatorTable home;
+    private readonly CommunicatorParts parts;
+    private readonly AggregationServices services;
+    private readonly Roster roster;
     private readonly PayloadPool pool = new();
     private readonly PacketCodec codec;
     private readonly OffloadFilter filter;
     private readonly PacketOutbox outbox;
     private readonly TreeExchange exchange;
-    private readonly FallbackVote fallback;
+    private readonly SerialQueue jobs;
+    private readonly MaxVote fallback;
 
-    // The calls of this agent's ranks, all of one number.
-    private readonly List<AggregatedOperation> errands = [];
+    // The local ranks' operations, all of one collective. They are pinned while the exchange runs.
+    private readonly List<AggregatedOperation> operations = [];
 
-    // Results of static trees that came during a vote. The window bounds them.
+    // The results of static trees that came during the vote. The window bounds them.
     private readonly Queue<(int From, Packet Packet)> held = new();
     private readonly Dictionary<int, StreamEnd> lost = [];
     private readonly HashSet<int> announced = [];
 
-    // The last collective that cannot be handed to a host algorithm any more.
-    private long bound;
-    private bool isDisposed;
+    // The last collective that can no longer fall back, and, once the vote has ended, the last that does not.
+    private long committed;
+    private long? fallsBackAfter;
+    private bool isRunning, isFallingBack, isDisposed;
 
-    public AggregationClient(
-        Communicator communicator, Revision revision, AggregationPlan plan, Tenant tenant, CommunicatorTable home)
+    public AggregationClient(AggregationPlan plan, Plan rows, CommunicatorParts parts, AggregationServices services)
     {
-        (Communicator, this.revision, this.plan, this.home) = (communicator, revision, plan, home);
-        codec = new PacketCodec(plan, pool);
-        filter = new OffloadFilter(Roster, revision.Plan, plan);
-        outbox = new PacketOutbox(communicator, plan, codec, tenant);
-        exchange = new TreeExchange(plan, Roster.Self, pool, outbox);
-        fallback = new FallbackVote(communicator, revision.Number);
+        (this.plan, this.parts, this.services, roster) = (plan, parts, services, parts.Membership.Roster);
+        (codec, filter) = (new PacketCodec(plan, pool), new OffloadFilter(roster, rows, plan));
+        (jobs, fallback) = (new SerialQueue(parts.Engine), new MaxVote(parts.Membership));
+        outbox = new PacketOutbox(plan, codec, parts.Engine, parts.Signals);
+        exchange = new TreeExchange(plan, roster, parts.Engine.Memory, pool, outbox);
+
         IEnumerable<int> needed = filter.HasDynamicRows
             ? plan.Aggregators
-            : plan.Forest?.Trees.Select(tree => tree.ParentOf(Roster.Self)).Distinct() ?? [];
+            : plan.Forest?.Trees.Select(tree => tree.ParentOf(roster.Self)).Distinct() ?? [];
         foreach (int aggregator in needed)
         {
-            PacketStream stream = outbox.Streams[aggregator] = new PacketStream(plan, pool, home.Links.Settings);
-            home.Log.Observe("a stream to an aggregator", FollowAsync(aggregator, stream));
+            PacketStream stream = outbox.Streams[aggregator] = new PacketStream(plan, pool, services.Settings);
+            services.Settings.Log.Observe("a stream to an aggregator", RunStreamAsync(aggregator, stream));
         }
     }
 
-    public Communicator Communicator { get; }
+    public bool IsBusy => operations.Count > 0;
 
-    public bool IsBusy => errands.Count > 0;
+    private bool HasEnded => isDisposed || parts.Engine.HasEnded;
 
-    private Roster Roster => Communicator.Roster;
-
-    private bool IsOver => isDisposed || Communicator.HasEnded;
-
-    /// <summary>Waits until each stream has opened or ended. The result is the error, if one has ended.</summary>
-    public async Task<Error?> OpenAsync()
+    /// <summary>Waits until each stream has opened or ended. Returns the error, if one has ended.</summary>
+    public async Task<Error?> WaitUntilOpenAsync()
     {
-        await Task.WhenAll(outbox.Streams.Values.Select(stream => Task.WhenAny(stream.Greeted, stream.Ended)))
-            .ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+        await Task.WhenAll(outbox.Streams.Values.Select(stream => Task.WhenAny(stream.Opened, stream.Ended)));
         foreach ((int aggregator, PacketStream stream) in outbox.Streams.Where(entry => entry.Value.Ended.IsCompleted))
         {
-            // The server should hear of the loss before it hears the refusal.
-            StreamEnd ending = await stream.Ended;
-            Communicator.Run(() => Lose(aggregator, ending));
-            return IsOver ? null : Roster.AggregatorUnreachable(plan.PeerOf(aggregator), ending.Cause);
+            // The server should hear of the loss before it hears that the plan is refused.
+            StreamEnd end = await stream.Ended;
+            parts.Engine.Run(() => OnLost(aggregator, end));
+            return HasEnded ? null : roster.AggregatorUnreachable(plan.PeerOf(aggregator), end.Cause);
         }
-
         return null;
     }
 
-    public CollectiveOperation? ErrandFor(LocalRank rank, PendingCall operation) =>
-        !(operation.Number > fallback.After) && filter.Admit(operation) is { } call
-            ? new AggregatedOperation(this, call, rank, operation, revision)
+    public CollectiveOperation? TrySelect(Launch launch) =>
+        !(launch.Call.Number > fallsBackAfter) && filter.Admit(launch.Call) is { } call
+            ? new AggregatedOperation(launch, call, this)
             : null;
-
-    public void Join(AggregatedOperation errand)
-    {
-        errands.Add(errand);
-        Review();
-    }
 
     public void Receive(int agent, AggregationSignal signal)
     {
+        int aggregator = plan.Members + (int)signal.Lost;
         if (signal.HasRetreatAfter)
         {
-            fallback.Hear(agent, signal.RetreatAfter);
-            fallback.Vote(bound);
+            fallback.Add(agent, (long)Math.Min(signal.RetreatAfter, long.MaxValue));
+            Vote();
         }
-        else if (signal.HasLost && outbox.Streams.ContainsKey(plan.Members + (int)signal.Lost))
+        else if (signal.HasLost && outbox.Streams.ContainsKey(aggregator))
         {
-            announced.Add(plan.Members + (int)signal.Lost);
-            Lose(plan.Members + (int)signal.Lost, new($"agent '{Roster.Agent(agent).Name}' has lost it", true));
+            announced.Add(aggregator);
+            OnLost(aggregator, new StreamEnd($"agent '{roster.Agent(agent).Name}' has lost it", IsRefusal: true));
         }
         else if (signal.Packet is { Header: { Dynamic: true } header, Payload: var payload })
         {
-            Drive(() => exchange.Receive(agent, codec.Read(header, new ReadOnlySequence<byte>(payload.Memory))));
+            Run(payload.Length, () => exchange.Receive(agent, codec.Read(header, new(payload.Memory))));
         }
-
-        Review();
+        Advance();
     }
 
-    /// <summary>Starts, fails or gives up the current call, as far as it now can.</summary>
-    public void Review()
+    /// <summary>Starts the current call, fails it or lets it fall back, as far as that is now possible.</summary>
+    public void Advance()
     {
-        if (errands is [var waiting, ..])
-            ReactToLosses(waiting);
-        if (fallback.TryConclude() && fallback.After < long.MaxValue)
-            home.Log.FellBack(Roster.Name, fallback.After!.Value);
-        if (errands is not [var errand, ..] || fallback.Holds(errand.Call.Number))
+        if (operations is [var waiting, ..] && lost.Count > 0)
+            AnnounceLosses(waiting);
+        CountVotes();
+        if (operations is not [{ Aggregated.Number: var number } first, ..] || IsHeld(number) || isFallingBack)
             return;
 
-        if (errand.Call.Number > fallback.After)
+        if (number > fallsBackAfter)
         {
             DropHeld();
-            exchange.Abandon();
-            errands.ForEach(each => each.FallBack());
-            errands.Clear();
+            isFallingBack = true;
+            jobs.Add(bytes: 0, exchange.Abandon, _ => EndCall(operation => operation.Restart()));
         }
-        else if (!errand.IsDynamic && lost.Count > 0)
+        else if (!first.IsDynamic && lost.Count > 0)
         {
-            (int aggregator, StreamEnd ending) = lost.First();
-            Communicator.Watchdog.Accuse(
-                Roster.AggregatorLost(errand.Call.Number, plan.PeerOf(aggregator), ending.Cause));
+            // Results that are still queued may yet complete the call.
+            (int aggregator, StreamEnd end) = lost.First();
+            if (jobs.Count == 0)
+                parts.Failures.Report(roster.AggregatorLost(number, plan.PeerOf(aggregator), end.Cause));
         }
-        else if (!exchange.IsRunning && errands.Count == Communicator.Ranks.Length)
+        else if (!isRunning && operations.Count == roster.LocalRanks.Count)
         {
-            bound = errand.IsDynamic ? errand.Call.Number : bound;
-            Drive(() => exchange.Start([.. errands.OrderBy(each => each.Rank.Number)]));
+            (isRunning, committed) = (true, first.IsDynamic ? number : committed);
+            Operation[] all = [.. operations.OrderBy(operation => operation.Rank)];
+            Array.ForEach(all, operation => operation.Pin());
+            long window = (long)plan.Dynamic.Window * plan.BlockBytes;
+            Run(Math.Min(first.Call.Bytes, window), () => exchange.Start(first.Aggregated, all));
         }
         else
         {
             while (held.TryDequeue(out (int From, Packet Packet) result))
-                Take(result.From, result.Packet);
+                Receive(result.From, result.Packet);
         }
     }
 
@@ -151,94 +145,137 @@ internal sealed class AggregationClient : IDisposable
     {
         isDisposed = true;
         DropHeld();
-        exchange.Dispose();
         outbox.Dispose();
+        jobs.Add(bytes: 0, exchange.Dispose, _ => EndCall(_ => { }));
     }
+
+    /// <summary>Whether a collective must wait for the outcome of the vote.</summary>
+    private bool IsHeld(long operation) => fallsBackAfter is null && operation > fallback.Own;
 
     /// <summary>Only an agent with a call speaks up, since only then do all others know the revision.</summary>
-    private void ReactToLosses(AggregatedOperation errand)
+    private void AnnounceLosses(AggregatedOperation operation)
     {
-        if (lost.Count == 0)
-            return;
-        foreach (int aggregator in lost.Keys.Where(aggregator => errand.IsDynamic && announced.Add(aggregator)))
-        {
-            uint index = (uint)(aggregator - plan.Members);
-            var loss = new AggregationSignal { Revision = (ulong)revision.Number, Lost = index };
-            Communicator.Broadcast(new V1.SignalRequest { Aggregation = loss });
-        }
-
-        if (!errand.IsDynamic || lost.Count == outbox.Streams.Count)
-            fallback.Vote(bound);
+        foreach (int aggregator in lost.Keys.Where(aggregator => operation.IsDynamic && announced.Add(aggregator)))
+            SendToPeers(new AggregationSignal { Lost = (uint)(aggregator - plan.Members) });
+        if (!operation.IsDynamic || lost.Count == outbox.Streams.Count)
+            Vote();
     }
 
-    private async Task FollowAsync(int aggregator, PacketStream stream)
+    private void Vote()
     {
-        _ = AggregatorConnector.RunAsync(stream, plan, aggregator, home.Links.Settings, packet =>
+        if (fallback.Add(roster.Self, committed))
+            SendToPeers(new AggregationSignal { RetreatAfter = (ulong)committed });
+    }
+
+    private void CountVotes()
+    {
+        if (fallsBackAfter is not null || fallback.Own is null)
+            return;
+        fallback.AddDeparted();
+        fallsBackAfter = fallback.IsComplete ? fallback.Maximum : null;
+        if (fallsBackAfter < long.MaxValue)
+            services.Settings.Log.FellBack(roster.Name, fallback.Maximum);
+    }
+
+    private void SendToPeers(AggregationSignal signal)
+    {
+        signal.Revision = (ulong)plan.Revision;
+        parts.Signals.SendToPeers(new V1.SignalRequest { Aggregation = signal });
+    }
+
+    private async Task RunStreamAsync(int aggregator, PacketStream stream)
+    {
+        _ = AggregatorConnector.RunAsync(stream, plan, aggregator, services.Settings, packet =>
         {
-            Communicator.Run(() => Take(aggregator, packet));
+            parts.Engine.Run(() => Receive(aggregator, packet));
             return default;
         });
-        StreamEnd ending = await stream.Ended.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
-        Communicator.Run(() => Lose(aggregator, ending));
+        StreamEnd end = await stream.Ended.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+        parts.Engine.Run(() => OnLost(aggregator, end));
     }
 
-    private void Lose(int aggregator, StreamEnd ending)
+    private void OnLost(int aggregator, StreamEnd end)
     {
-        if (IsOver || !lost.TryAdd(aggregator, ending))
+        if (HasEnded || !lost.TryAdd(aggregator, end))
             return;
-        outbox.Streams[aggregator].Abandon(ending);
-        if (!ending.IsRefusal)
-            AggregatorLoss.Report(home.Server, home.Log, plan, aggregator, ending);
+        outbox.Streams[aggregator].Abandon(end);
+        if (!end.IsRefusal)
+            services.ReportLoss(plan, aggregator, end);
         else if (IsBusy)
-            home.Log.AggregatorLost(Roster.Name, plan.PeerOf(aggregator).Name, ending.Cause);
-        Drive(() => exchange.Avoid(aggregator));
-        Review();
+            services.Settings.Log.AggregatorLost(roster.Name, plan.PeerOf(aggregator).Name, end.Cause);
+        Run(bytes: 0, () => exchange.Avoid(aggregator));
     }
 
-    private void Take(int from, Packet packet)
+    private void Receive(int from, Packet packet)
     {
         bool isStatic = !AggregatedSignature.Of(packet.Call).IsDynamic;
-        if (IsOver || packet.Call.Number > fallback.After)
+        if (HasEnded || packet.Call.Number > fallsBackAfter)
         {
             packet.Payload?.Release();
         }
-        else if (isStatic && fallback.Holds(packet.Call.Number))
+        else if (isStatic && IsHeld(packet.Call.Number))
         {
             held.Enqueue((from, packet));
         }
         else
         {
-            bound = isStatic ? Math.Max(bound, packet.Call.Number) : bound;
-            Drive(() => exchange.Receive(from, packet));
+            committed = isStatic ? Math.Max(committed, packet.Call.Number) : committed;
+            Run(packet.Payload?.Length ?? 0, () => exchange.Receive(from, packet));
         }
     }
 
-    private void Drive(Action step)
+    /// <summary>Gives the exchange an event outside the lock, and completes the call if that was its last.</summary>
+    private void Run(long bytes, Action step)
     {
-        try
+        bool isDone = false;
+        jobs.Add(bytes, Work, error =>
+        {
+            if (HasEnded)
+                return;
+            if (error is not null)
+                Report(error);
+            else if (isDone)
+                EndCall(operation => operation.Complete());
+            if (lost.Count > 0)
+                Advance();
+        });
+
+        void Work()
         {
             step();
-            if (!exchange.TryFinish())
-                return;
-            errands.ForEach(errand => errand.Succeed());
-            errands.Clear();
+            isDone = exchange.TryFinish();
         }
-        catch (AggregationException error) when (error.Fault == AggregationFault.Mismatch)
+    }
+
+    private void EndCall(Action<AggregatedOperation> end)
+    {
+        AggregatedOperation[] all = [.. operations];
+        operations.Clear();
+        if (isRunning)
+            Array.ForEach(all, operation => operation.Unpin());
+        (isRunning, isFallingBack) = (false, false);
+        Array.ForEach(all, end);
+    }
+
+    private void Report(Exception error)
+    {
+        switch (error)
         {
-            // The call stalls, and the inquest names the ranks and the field.
-        }
-        catch (OperatorException error)
-        {
-            LocalRank rank = Communicator.Ranks[0];
-            Communicator.Watchdog.Accuse(error, rank.Number, rank.Launched);
-        }
-        catch (ResultMemoryException shortage)
-        {
-            Communicator.Watchdog.Accuse(Roster.OutOfMemory(shortage.Rank, shortage.Bytes, Communicator.Memory));
-        }
-        catch (Exception error) when (error is AggregationException or InvalidDataException)
-        {
-            Communicator.Watchdog.Accuse(Roster.Fault(Roster.Self, $"got a packet that it cannot take: {error.Message}"));
+            case AggregationException { Fault: AggregationFault.Mismatch }:
+                // The call stalls, and the diagnosis then names the ranks and the field.
+                break;
+            case OperatorException thrown:
+                parts.Failures.Report(thrown, parts.Ranks[0].Number, parts.Ranks[0].Collectives.Launched);
+                break;
+            case ReportedException known:
+                parts.Failures.Report(known.Error);
+                break;
+            case AggregationException or InvalidDataException:
+                parts.Failures.Report(roster.Fault(roster.Self, $"got a packet that it cannot take: {error.Message}"));
+                break;
+            default:
+                parts.Engine.Crash(error);
+                break;
         }
     }
 
@@ -246,5 +283,26 @@ internal sealed class AggregationClient : IDisposable
     {
         while (held.TryDequeue(out (int From, Packet Packet) result))
             result.Packet.Payload?.Release();
+    }
+
+    /// <summary>One rank's call on aggregators. It runs once all local ranks have made theirs.</summary>
+    private sealed class AggregatedOperation(Launch launch, AggregatedCall call, AggregationClient client)
+        : CollectiveOperation(launch)
+    {
+        public AggregatedCall Aggregated => call;
+
+        public bool IsDynamic => AggregatedSignature.Of(call).IsDynamic;
+
+        public override string Algorithm => IsDynamic ? "dynamic-tree" : "aggregation-tree";
+
+        /// <summary>Aggregators do not say whom they wait for. A diagnosis finds the ranks of other agents.</summary>
+        public override IEnumerable<int> Awaited =>
+            client.roster.LocalRanks.Except(client.operations.Select(operation => operation.Rank));
+
+        public override void Start()
+        {
+            client.operations.Add(this);
+            client.Advance();
+        }
     }
 }

@@ -1,4 +1,6 @@
-using Tutti.Agent.Communicators;
+using Tutti.Agent.Calls;
+using Tutti.Agent.Engine;
+using Tutti.Agent.Memory;
 using Tutti.Agent.Operations.Sparse;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Sparse;
@@ -8,37 +10,28 @@ using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Operations.Aggregated.Members;
 
-/// <summary>The agent has no memory for a rank's result.</summary>
-internal sealed class ResultMemoryException(int rank, long bytes) : Exception
-{
-    public int Rank => rank;
-
-    public long Bytes => bytes;
-}
-
 /// <summary>The sparse vectors of an agent's ranks, as one member's.</summary>
-internal sealed class LocalEntries(AggregatedOperation[] errands, IPayloadPool pool) : IVector, IDisposable
+internal sealed class LocalEntries(
+    AggregatedCall call, Operation[] operations, Roster roster, BlockPool memory, IPayloadPool pool) : IVector, IDisposable
 {
-    private readonly AggregatedCall call = errands[0].Call;
-    private readonly Communicator communicator = errands[0].Communicator;
-    private readonly Kernel kernel = errands[0].Operation.Kernel;
-    private readonly SparseShape shape = errands[0].Call.Sparse!;
+    private readonly Kernel kernel = operations[0].Call.Kernel;
+    private readonly SparseShape shape = call.Sparse!;
 
     // The pairs of each block. Its span fits one packet, and the root sends each offset once.
     private readonly SortedList<int, Lease> results = [];
 
     private int ValueSize => kernel.AccumulatorSize * shape.Width;
 
-    private int Ranks => communicator.Roster.Size;
+    private int Ranks => roster.Size;
 
     public Payload? Read(int block, int part)
     {
         using var store = new ArrayStore(kernel, ValueSize, shape.Span, pool);
         Payload payload = pool.Rent(shape.Span * Pairs.SizeOf(ValueSize));
         long first = (long)block * shape.Span;
-        foreach (AggregatedOperation errand in errands)
+        foreach (Operation operation in operations)
         {
-            Entries own = errand.Operation.Sparse!.Own;
+            Entries own = ((SparseCall)operation.Call).Own;
             Span<long> indices = own.Indices;
             Span<byte> value = payload.Bytes[..ValueSize];
             int found = indices.BinarySearch(first);
@@ -57,23 +50,21 @@ internal sealed class LocalEntries(AggregatedOperation[] errands, IPayloadPool p
 
     public void Write(int block, ReadOnlySpan<byte> result)
     {
-        long span = Math.Min(shape.Span, errands[0].Operation.Signature.Count - ((long)block * shape.Span));
+        long span = Math.Min(shape.Span, operations[0].Call.Signature.Count - ((long)block * shape.Span));
         if (!new Pairs(result, ValueSize).Fits((int)span) || results.ContainsKey(block))
             throw AggregationException.Malformed(call, $"the result of block {block} does not fit");
-        result.CopyTo((results[block] = Rent(errands[0], result.Length)).Bytes.Span);
+        result.CopyTo((results[block] = Rent(operations[0], result.Length)).Bytes.Span);
     }
 
     /// <summary>Gives every rank the whole result.</summary>
-    /// <exception cref="ResultMemoryException">There is no memory for it.</exception>
+    /// <exception cref="ReportedException">There is no memory for it.</exception>
     public void Deliver()
     {
         int count = (int)(results.Values.Sum(kept => kept.Bytes.Length) / Pairs.SizeOf(ValueSize));
-        foreach (AggregatedOperation errand in errands)
+        foreach (Operation operation in operations)
         {
-            SparseCall sparse = errand.Operation.Sparse!;
-            sparse.Result.Dispose();
-            sparse.Result = default;
-            sparse.Result = Rent(errand, Entries.SizeOf(count, sparse.ValueBytes));
+            var sparse = (SparseCall)operation.Call;
+            sparse.Result = Rent(operation, Entries.SizeOf(count, sparse.ValueBytes));
             Fill(new Entries(sparse.Result.Bytes, count, sparse.ValueBytes));
         }
     }
@@ -85,8 +76,8 @@ internal sealed class LocalEntries(AggregatedOperation[] errands, IPayloadPool p
         results.Clear();
     }
 
-    private Lease Rent(AggregatedOperation errand, long bytes) =>
-        communicator.Memory.TryRent(bytes) ?? throw new ResultMemoryException(errand.Rank.Number, bytes);
+    private Lease Rent(Operation operation, long bytes) =>
+        memory.TryRent(bytes) ?? throw new ReportedException(roster.OutOfMemory(operation.Rank, bytes, memory));
 
     private void Fill(Entries entries)
     {

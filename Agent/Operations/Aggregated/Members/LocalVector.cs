@@ -1,4 +1,4 @@
-using Tutti.Agent.Calls;
+using Tutti.Agent.Engine;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Buffers;
 using Tutti.Runtime.Kernels;
@@ -7,12 +7,11 @@ using Tutti.Runtime.Memory;
 namespace Tutti.Agent.Operations.Aggregated.Members;
 
 /// <summary>The vectors of an agent's ranks as one: reduced on the way out, and copied on the way in.</summary>
-internal sealed class LocalVector(AggregatedOperation[] errands, int blockBytes, IPayloadPool pool) : IVector
+internal sealed class LocalVector(AggregatedCall call, Operation[] operations, int blockBytes, IPayloadPool pool) : IVector
 {
-    private readonly AggregatedCall call = errands[0].Call;
-    private readonly Kernel kernel = errands[0].Operation.Kernel;
-    private readonly int ranks = errands[0].Communicator.Roster.Size;
-    private readonly long length = errands[0].Operation.Signature.Count;
+    private readonly Kernel kernel = operations[0].Call.Kernel;
+    private readonly int ranks = operations[0].Call.Shape.Ranks;
+    private readonly long length = operations[0].Call.Signature.Count;
 
     private int BlockCount => blockBytes / kernel.AccumulatorSize;
 
@@ -23,18 +22,18 @@ internal sealed class LocalVector(AggregatedOperation[] errands, int blockBytes,
         if (call.Collective == Collective.Broadcast)
         {
             // The root's agent gets no result, so its ranks are served here.
-            Payload copy = Prepare(errands.First(each => each.Rank.Number == each.Operation.Shape.Root), block);
+            Payload copy = Prepare(operations.First(each => each.Rank == each.Call.Shape.Root), block);
             Write(block, copy.Bytes);
             return copy;
         }
 
-        if (errands is [var only])
+        if (operations is [var only])
             return Prepare(only, block);
 
-        using var buffer = new TreeBuffer(call, errands.Length);
+        using var buffer = new TreeBuffer(call, operations.Length);
         Payload? total = null;
-        for (int place = 0; place < errands.Length; place++)
-            buffer.Add(place, Prepare(errands[place], block), out total);
+        for (int place = 0; place < operations.Length; place++)
+            buffer.Add(place, Prepare(operations[place], block), out total);
         return total;
     }
 
@@ -42,11 +41,10 @@ internal sealed class LocalVector(AggregatedOperation[] errands, int blockBytes,
     {
         if (result.Length != CountIn(block) * kernel.AccumulatorSize)
             throw AggregationException.Malformed(call, $"the result of block {block} has {result.Length} bytes");
-        foreach (AggregatedOperation errand in errands)
+        foreach (Operation operation in operations)
         {
-            PendingCall operation = errand.Operation;
-            if (operation.OutputBytes(errand.Rank.Number) > 0)
-                kernel.Finish(result, Block(operation.Output, block), contributors: ranks, ranks);
+            if (operation.Call.OutputBytes(operation.Rank) > 0)
+                kernel.Finish(result, Block(operation.Call.Output, block), contributors: ranks, ranks);
         }
     }
 
@@ -55,10 +53,10 @@ internal sealed class LocalVector(AggregatedOperation[] errands, int blockBytes,
     private Span<byte> Block(RawSpan vector, int block) =>
         vector.Slice((long)block * BlockCount * kernel.ElementSize, CountIn(block) * kernel.ElementSize).Span;
 
-    private Payload Prepare(AggregatedOperation errand, int block)
+    private Payload Prepare(Operation operation, int block)
     {
         Payload payload = pool.Rent(CountIn(block) * kernel.AccumulatorSize);
-        kernel.Prepare(Block(errand.Operation.Input, block), payload.Bytes, errand.Operation.Scale, ranks);
+        kernel.Prepare(Block(operation.Call.Input, block), payload.Bytes, operation.Call.Scale, ranks);
         return payload;
     }
 }

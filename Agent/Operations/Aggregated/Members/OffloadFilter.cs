@@ -21,20 +21,20 @@ internal sealed class OffloadFilter(Roster roster, Plan rows, AggregationPlan pl
     public bool HasDynamicRows => rows.Rows.Any(row => row.Offload == Offload.DynamicTree);
 
     /// <summary>Null if the call is left to its row's host algorithm.</summary>
-    public AggregatedCall? Admit(PendingCall operation)
+    public AggregatedCall? Admit(PendingCall call)
     {
-        long bytes = operation.Signature.Count * operation.Kernel.ElementSize;
-        if (!AggregatedCall.Serves(operation.Shape.Collective) || operation.Shape.Class != CallClass.General
-            || rows.Find(operation.Shape.Collective, CallClass.General, bytes) is not { Offload: not Offload.None } row)
+        long bytes = call.Signature.Count * call.Kernel.ElementSize;
+        if (!AggregatedCall.Serves(call.Shape.Collective) || call.Shape.Class != CallClass.General
+            || rows.Find(call.Shape.Collective, CallClass.General, bytes) is not { Offload: not Offload.None } row)
             return null;
 
         bool isDynamic = row.Offload == Offload.DynamicTree;
-        if (isReproducible && operation.Shape.Collective.Reduces && (isDynamic || !keepsFixedOrder.Value))
+        if (isReproducible && call.Shape.Collective.Reduces && (isDynamic || !keepsFixedOrder.Value))
             return null;
 
         // Sparse stores add in the order of arrival.
-        return operation.Signature.IsSparse && !plan.AllowsAnyOrder(operation.Signature)
+        return call.Signature.Digest.IsSparse && !plan.AllowsAnyOrder(call.Signature)
             ? null
-            : plan.Describe(operation.Number, new AggregatedSignature(operation.Signature, isDynamic));
+            : plan.Describe(call.Number, new AggregatedSignature(call.Signature, isDynamic));
     }
 }

@@ -3,78 +3,79 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Operations.Aggregated.Aggregators;
 using Tutti.Agent.Operations.Aggregated.Streams;
-using Tutti.Agent.Qos;
 using Tutti.Collectives.Aggregation;
 using Tutti.Runtime.Telemetry;
+using ExchangeRequest = Tutti.V1.ExchangeRequest;
 
 namespace Tutti.Agent.Operations.Aggregated.Members;
 
-/// <summary>Sends a member's packets in their tenant's turns: to aggregators by stream, to members by signal.</summary>
+/// <summary>Sends a member's packets within its tenant's share: to aggregators by stream, to members by signal.</summary>
 internal sealed class PacketOutbox : ITimedPacketSender, IDisposable
 {
-    private readonly Queue<(int Node, Packet Packet)> waiting = new();
-    private readonly Communicator communicator;
+    private readonly Queue<(int Node, int Bytes, Packet Packet, ExchangeRequest? Signal)> waiting = new();
     private readonly AggregationPlan plan;
     private readonly PacketCodec codec;
-    private readonly Tenant tenant;
+    private readonly ProgressEngine engine;
+    private readonly PeerSignals signals;
     private readonly BandwidthGrant grant;
+    private bool isDisposed;
 
-    public PacketOutbox(Communicator communicator, AggregationPlan plan, PacketCodec codec, Tenant tenant)
+    public PacketOutbox(AggregationPlan plan, PacketCodec codec, ProgressEngine engine, PeerSignals signals)
     {
-        (this.communicator, this.plan, this.codec, this.tenant) = (communicator, plan, codec, tenant);
-        grant = new BandwidthGrant(communicator, tenant.Sending, Flush);
+        (this.plan, this.codec, this.engine, this.signals) = (plan, codec, engine, signals);
+        grant = new BandwidthGrant(engine, engine.Tenant.Sending, Flush);
     }
 
-    /// <summary>By node.</summary>
+    /// <summary>The stream to each aggregator, by its node number.</summary>
     public Dictionary<int, PacketStream> Streams { get; } = [];
 
-    /// <summary>Members recover when a stream breaks, and so have no use for a clock.</summary>
+    /// <summary>Members recover when a stream breaks, and so need no clock.</summary>
     public double Now => 0;
 
-    public void SetTimer(double time) => throw new InvalidOperationException("A member's patience has no end.");
+    public void SetTimer(double time) => throw new InvalidOperationException("A member has no timeouts.");
 
+    /// <summary>Called outside the lock, where it also copies the payload of a signal.</summary>
     public void Send(int node, in Packet packet)
     {
-        waiting.Enqueue((node, packet));
-        Flush();
+        (int bytes, Packet queued, ExchangeRequest? signal) = (packet.Payload?.Length ?? 0, packet, null);
+        if (node < plan.Members)
+        {
+            ByteString copy = ByteString.CopyFrom(packet.Payload is { } payload ? payload.Bytes : []);
+            (signal, queued) = (new() { Header = codec.HeaderOf(packet), Payload = copy }, default);
+            packet.Payload?.Release();
+        }
+        engine.Apply((node, bytes, queued, signal), entry =>
+        {
+            waiting.Enqueue(entry);
+            Flush();
+            return true;
+        });
     }
 
     public void Dispose()
     {
-        while (waiting.TryDequeue(out (int Node, Packet Packet) unsent))
-            unsent.Packet.Payload?.Release();
+        isDisposed = true;
+        Flush();
         foreach (PacketStream stream in Streams.Values)
             stream.Abandon(new StreamEnd("it is needed no more", IsRefusal: true));
     }
 
     private void Flush()
     {
-        while (waiting.TryPeek(out (int Node, Packet Packet) next))
+        while (isDisposed && waiting.TryDequeue(out (int, int, Packet Packet, ExchangeRequest?) unsent))
+            unsent.Packet.Payload?.Release();
+        while (waiting.TryPeek(out (int Node, int Bytes, Packet Packet, ExchangeRequest? Signal) next))
         {
-            int bytes = next.Packet.Payload?.Length ?? 0;
-            if (grant.IsRegulated && !grant.Secure(bytes, bytes))
+            if (grant.IsRegulated && !grant.TryAcquire(next.Bytes, next.Bytes))
                 return;
             waiting.Dequeue();
-            grant.Spend(bytes, width: 1);
-            tenant.CountSent(bytes);
-            AggregatorMetrics.Contributed.Add(bytes, Labels.Tenant(plan.Membership.Tenant));
-            if (next.Node >= plan.Members)
+            grant.Spend(next.Bytes);
+            engine.Tenant.CountSent(next.Bytes);
+            AggregatorMetrics.Contributed.Add(next.Bytes, Labels.Tenant(plan.Membership.Tenant));
+            if (next.Signal is null)
                 Streams[next.Node].Send(next.Packet);
             else
-                Signal(next.Node, next.Packet);
+                signals.Send(next.Node, new() { Aggregation = new() { Revision = (ulong)plan.Revision, Packet = next.Signal } });
         }
-    }
-
-    private void Signal(int member, in Packet packet)
-    {
-        var message = new V1.ExchangeRequest { Header = codec.HeaderOf(packet) };
-        if (packet.Payload is { } payload)
-        {
-            message.Payload = ByteString.CopyFrom(payload.Bytes);
-            payload.Release();
-        }
-
-        var signal = new V1.AggregationSignal { Revision = (ulong)plan.Revision, Packet = message };
-        communicator.Signal(member, new V1.SignalRequest { Aggregation = signal });
     }
 }

@@ -1,3 +1,6 @@
+using Tutti.Agent.Calls;
+using Tutti.Agent.Engine;
+using Tutti.Agent.Memory;
 using Tutti.Agent.Operations.Aggregated.Streams;
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Dynamic;
@@ -9,31 +12,29 @@ namespace Tutti.Agent.Operations.Aggregated.Members;
 internal sealed class TreeExchange : IDisposable
 {
     private readonly AggregationPlan plan;
-    private readonly int self;
+    private readonly Roster roster;
+    private readonly BlockPool memory;
     private readonly IPayloadPool pool;
-    private readonly IPacketSender outlet;
+    private readonly IPacketSender sender;
     private readonly OverlayRouter router;
     private readonly DynamicMember onDynamicTrees;
     private TreeMember? onStaticTrees;
     private IVector? vector;
 
-    public TreeExchange(AggregationPlan plan, int self, IPayloadPool pool, ITimedPacketSender outlet)
+    public TreeExchange(AggregationPlan plan, Roster roster, BlockPool memory, IPayloadPool pool, ITimedPacketSender sender)
     {
-        (this.plan, this.self, this.pool, this.outlet) = (plan, self, pool, outlet);
+        (this.plan, this.roster, this.memory, this.pool, this.sender) = (plan, roster, memory, pool, sender);
         router = new OverlayRouter([.. plan.Aggregators], plan.Dynamic.Window);
-        onDynamicTrees = new DynamicMember(plan.Dynamic, self, router, outlet);
+        onDynamicTrees = new DynamicMember(plan.Dynamic, roster.Self, router, sender);
     }
 
-    public bool IsRunning => vector is not null;
-
-    /// <param name="errands">Those of all the agent's ranks, in rank order.</param>
-    public void Start(AggregatedOperation[] errands)
+    /// <summary>Starts a call, given the operations of all local ranks in rank order.</summary>
+    public void Start(AggregatedCall call, Operation[] operations)
     {
-        AggregatedCall call = errands[0].Call;
         vector = call.Sparse is null
-            ? new LocalVector(errands, plan.BlockBytes, pool)
-            : new LocalEntries(errands, pool);
-        if (errands[0].IsDynamic)
+            ? new LocalVector(call, operations, plan.BlockBytes, pool)
+            : new LocalEntries(call, operations, roster, memory, pool);
+        if (AggregatedSignature.Of(call).IsDynamic)
         {
             onDynamicTrees.Start(call, vector);
             return;
@@ -41,8 +42,8 @@ internal sealed class TreeExchange : IDisposable
 
         // Staggering keeps an aggregator's cores out of each other's way, so it pays only where they share blocks.
         Forest forest = plan.Forest!;
-        forest = call.Strategy.Sharers > 1 ? forest with { Stagger = Math.Max(1, forest.Window / 4) } : forest;
-        onStaticTrees = new TreeMember(forest, self, call, vector, outlet);
+        forest = call.Strategy.WorkersPerBlock > 1 ? forest with { Stagger = Math.Max(1, forest.Window / 4) } : forest;
+        onStaticTrees = new TreeMember(forest, roster.Self, call, vector, sender);
         onStaticTrees.Start();
     }
 
@@ -66,7 +67,7 @@ internal sealed class TreeExchange : IDisposable
     /// <summary>True once, when the ranks' outputs are complete.</summary>
     public bool TryFinish()
     {
-        if (!IsRunning || !(onStaticTrees?.IsDone ?? onDynamicTrees.IsDone))
+        if (vector is null || !(onStaticTrees?.IsDone ?? onDynamicTrees.IsDone))
             return false;
         (vector as LocalEntries)?.Deliver();
         Abandon();

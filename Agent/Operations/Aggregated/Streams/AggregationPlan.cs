@@ -23,13 +23,13 @@ internal sealed record AggregatedSignature(CallSignature Signature, bool IsDynam
 /// <remarks>Nodes are numbered: first the communicator's agents, and then the plan's aggregators.</remarks>
 internal sealed class AggregationPlan
 {
-    private const int SmallestBlock = 1 << 10;
-    private const int LargestWindow = 4 << 10;
+    private const int MinBlockBytes = 1 << 10;
+    private const int MaxWindow = 4 << 10;
 
     /// <summary>Every block costs a packet, however empty, so longer sparse vectors are left to the hosts.</summary>
-    private const int MostSparseBlocks = 4 << 10;
+    private const int MaxSparseBlocks = 4 << 10;
 
-    private const int FewestPairsInBlock = 8;
+    private const int MinPairsPerBlock = 8;
 
     private readonly V1.Aggregation wire;
     private readonly OperatorTable operators;
@@ -39,8 +39,8 @@ internal sealed class AggregationPlan
     {
         (Membership, Revision, this.wire, this.operators) = (membership, revision, wire, operators);
         if (wire.Aggregators.Count == 0 || wire.Aggregators.Any(grant => grant.Agent is null) || Members < 2
-            || wire.BlockBytes is < SmallestBlock or > FrameCodec.LargestPayload
-            || wire.Window is 0 or > LargestWindow || wire.Window < wire.Stripes.Count)
+            || wire.BlockBytes is < MinBlockBytes or > FrameCodec.MaxPayloadBytes
+            || wire.Window is 0 or > MaxWindow || wire.Window < wire.Stripes.Count)
             throw new InvalidDataException("Its aggregators, block size or window are impossible.");
 
         Dynamic = new DynamicSettings(Members, (int)wire.Window)
@@ -102,10 +102,10 @@ internal sealed class AggregationPlan
             return null;
 
         // A block spans no more indices than fit a packet, so that no density can exceed the aggregators' quotas.
-        long span = BlockBytes / (call.IsSparse
-            ? sizeof(int) + ((long)kernel.AccumulatorSize * call.Width)
+        long span = BlockBytes / (call.Digest.IsSparse
+            ? sizeof(int) + ((long)kernel.AccumulatorSize * call.Digest.Width)
             : kernel.AccumulatorSize);
-        if (call.IsSparse && (aggregated.IsDynamic || span < FewestPairsInBlock || call.Count > span * MostSparseBlocks))
+        if (call.Digest.IsSparse && (aggregated.IsDynamic || span < MinPairsPerBlock || call.Count > span * MaxSparseBlocks))
             return null;
         if (call.Count / span >= int.MaxValue)
             return null;
@@ -116,7 +116,7 @@ internal sealed class AggregationPlan
             Root = (int)Membership.AgentOfRank[call.Root],
             Signature = aggregated,
             Strategy = StrategyFor(call, call.Count * kernel.ElementSize),
-            Sparse = call.IsSparse ? new SparseShape((int)span, (int)span, call.Width) : null,
+            Sparse = call.Digest.IsSparse ? new SparseShape((int)span, (int)span, call.Digest.Width) : null,
         };
     }
 

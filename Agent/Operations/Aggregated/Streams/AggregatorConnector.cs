@@ -29,7 +29,7 @@ internal static class AggregatorConnector
             Peer peer = plan.PeerOf(aggregator);
             var metadata = new Metadata
             {
-                { LinkSettings.IncarnationKey, settings.Caller },
+                { LinkSettings.IncarnationKey, settings.CallerId },
                 { AggregatorKey, $"{peer.Incarnation:x}" },
                 { GenerationKey, $"{plan.Membership.Generation:x}" },
                 { RevisionKey, $"{plan.Revision:x}" },
@@ -38,9 +38,9 @@ internal static class AggregatorConnector
             {
                 using GrpcChannel channel = Open(peer, settings);
                 using AsyncDuplexStreamingCall<OutgoingPacket, object> call = channel.CreateCallInvoker()
-                    .AsyncDuplexStreamingCall(PacketCodec.Calling, host: null, new CallOptions(metadata));
+                    .AsyncDuplexStreamingCall(PacketCodec.ClientMethod, host: null, new CallOptions(metadata));
                 using ITimer timeout = settings.Time.CreateTimer(
-                    _ => EndUnlessGreeted(stream), null, settings.ConnectTimeout, Timeout.InfiniteTimeSpan);
+                    _ => EndUnlessOpened(stream), null, settings.ConnectTimeout, Timeout.InfiniteTimeSpan);
                 return await stream.RunAsync(call.ResponseStream, call.RequestStream, handle);
             }
             catch (Exception error)
@@ -51,9 +51,9 @@ internal static class AggregatorConnector
             }
         });
 
-    private static void EndUnlessGreeted(PacketStream stream)
+    private static void EndUnlessOpened(PacketStream stream)
     {
-        if (!stream.Greeted.IsCompleted)
+        if (!stream.Opened.IsCompleted)
             stream.End(new StreamEnd("it did not answer"));
     }
 

@@ -7,7 +7,7 @@ internal static class BufferStrategyExtensions
     extension(BufferStrategy strategy)
     {
         /// <summary>How many of an aggregator's workers meet in one block.</summary>
-        public int Sharers => strategy is BufferStrategy.TwoBuffers or BufferStrategy.FourBuffers
+        public int WorkersPerBlock => strategy is BufferStrategy.TwoBuffers or BufferStrategy.FourBuffers
             ? strategy.Buffers(int.MaxValue)
             : 1;
     }

@@ -24,9 +24,9 @@ internal sealed class PacketCodec(AggregationPlan plan, IPayloadPool pool)
 
     private AggregatedCall? latest;
 
-    public static Method<OutgoingPacket, object> Calling { get; } = Exchange(Writer, InPlaceReader.Marshaller);
+    public static Method<OutgoingPacket, object> ClientMethod { get; } = Exchange(Writer, InPlaceReader.Marshaller);
 
-    public static Method<object, OutgoingPacket> Serving { get; } = Exchange(InPlaceReader.Marshaller, Writer);
+    public static Method<object, OutgoingPacket> ServerMethod { get; } = Exchange(InPlaceReader.Marshaller, Writer);
 
     public PacketHeader HeaderOf(in Packet packet)
     {
@@ -40,7 +40,7 @@ internal sealed class PacketCodec(AggregationPlan plan, IPayloadPool pool)
             Reduction = (V1.Reduction)call.Reduction,
             Root = (uint)call.Root,
             Count = (ulong)call.Count,
-            CountsDigest = call.CountsDigest,
+            CountsDigest = call.Digest.Bits,
             Dynamic = isDynamic,
             Block = (uint)packet.Block,
             Part = (uint)packet.Part,
@@ -140,7 +140,7 @@ internal sealed class PacketCodec(AggregationPlan plan, IPayloadPool pool)
     {
         var signature = new CallSignature(
             (Collective)header.Collective, (DataType)header.Type, (Reduction)header.Reduction, (int)header.Root,
-            (long)header.Count, header.CountsDigest);
+            (long)header.Count, new CallDigest(header.CountsDigest));
         var aggregated = new AggregatedSignature(signature, header.Dynamic);
         if (latest?.Number == (long)header.Operation && aggregated.Equals(latest.Signature))
             return latest;

@@ -29,24 +29,24 @@ internal sealed record StreamEnd(string Cause, bool IsRefusal = false)
 /// <remarks>Each has a connection of its own, and is read as fast as it comes. Windows bound both ends.</remarks>
 internal sealed class PacketStream(AggregationPlan plan, IPayloadPool pool, LinkSettings settings)
 {
-    private const int MostQueued = 1 << 18;
+    private const int MaxQueued = 1 << 18;
 
     private static readonly OutgoingPacket Pulse = new(Header: null);
     private static readonly WriteOptions MoreFollows = new(WriteFlags.BufferHint);
 
     /// <summary>How long what is queued may take to leave, once the stream has ended.</summary>
-    private static readonly TimeSpan LastWords = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan FlushTimeout = TimeSpan.FromSeconds(1);
 
-    private readonly Channel<OutgoingPacket> queue = Channel.CreateBounded<OutgoingPacket>(MostQueued);
+    private readonly Channel<OutgoingPacket> queue = Channel.CreateBounded<OutgoingPacket>(MaxQueued);
     private readonly TaskCompletionSource<StreamEnd> ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private readonly TaskCompletionSource greeted = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly TaskCompletionSource opened = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly PacketCodec codec = new(plan, pool);
     private int silentBeats;
 
     public Task<StreamEnd> Ended => ended.Task;
 
     /// <summary>Completes when the other end has first spoken.</summary>
-    public Task Greeted => greeted.Task;
+    public Task Opened => opened.Task;
 
     /// <summary>Takes over the packet's payload. It never waits.</summary>
     public void Send(in Packet packet)
@@ -57,16 +57,16 @@ internal sealed class PacketStream(AggregationPlan plan, IPayloadPool pool, Link
         End(new StreamEnd("it takes no more packets"));
     }
 
-    public void End(StreamEnd ending)
+    public void End(StreamEnd end)
     {
-        ended.TrySetResult(ending);
+        ended.TrySetResult(end);
         queue.Writer.TryComplete();
     }
 
     /// <summary>Ends it, and frees what was not sent.</summary>
-    public void Abandon(StreamEnd ending)
+    public void Abandon(StreamEnd end)
     {
-        End(ending);
+        End(end);
         while (queue.Reader.TryRead(out OutgoingPacket? unsent))
             unsent.Payload?.Release();
     }
@@ -76,20 +76,20 @@ internal sealed class PacketStream(AggregationPlan plan, IPayloadPool pool, Link
         IAsyncStreamReader<object> reader, IAsyncStreamWriter<OutgoingPacket> writer, Func<Packet, ValueTask> handle)
     {
         using CancellationTokenSource stopReading = new(), stopWriting = new();
-        TimeSpan interval = settings.PulseInterval;
+        TimeSpan interval = settings.HeartbeatInterval;
         using ITimer beat = settings.Time.CreateTimer(_ => Beat(interval), null, interval, interval);
         queue.Writer.TryWrite(Pulse);
         Task writing = WriteAsync(writer, stopWriting.Token), reading = ReadAsync(reader, handle, stopReading.Token);
         settings.Log.Observe("writing packets", writing);
 
-        StreamEnd ending = await Ended;
-        stopWriting.CancelAfter(LastWords);
+        StreamEnd end = await Ended;
+        stopWriting.CancelAfter(FlushTimeout);
         await stopReading.CancelAsync();
 
         // The reader has met whatever stops the writer, and tells it better.
         await Task.WhenAll(writing, reading).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        Abandon(ending);
-        return ending;
+        Abandon(end);
+        return end;
     }
 
     /// <summary>It counts beats and not time, so that a pause of this process is not held against the other.</summary>
@@ -112,7 +112,7 @@ internal sealed class PacketStream(AggregationPlan plan, IPayloadPool pool, Link
             while (await reader.MoveNext(cancellation))
             {
                 Volatile.Write(ref silentBeats, 0);
-                greeted.TrySetResult();
+                opened.TrySetResult();
                 (Packet? taken, arrived) = (arrived, null);
                 if (taken is { } packet)
                     await handle(packet);

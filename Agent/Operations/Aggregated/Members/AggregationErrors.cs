@@ -1,23 +1,11 @@
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Calls;
-using Tutti.Agent.Control;
 using Tutti.V1;
 
-namespace Tutti.Agent.Operations.Aggregated.Streams;
+namespace Tutti.Agent.Operations.Aggregated.Members;
 
-/// <summary>What is said when an aggregator is lost. No rank is at fault, so errors have no culprits.</summary>
-internal static class AggregatorLoss
+/// <summary>The errors for a lost aggregator. No rank is at fault, so they have no culprits.</summary>
+internal static class AggregationErrors
 {
-    /// <summary>Asks the server to plan without an aggregator.</summary>
-    public static void Report(ServerLink server, ILogger log, AggregationPlan plan, int aggregator, StreamEnd ending)
-    {
-        Peer peer = plan.PeerOf(aggregator);
-        log.AggregatorLost(plan.Membership.Name, peer.Name, ending.Cause);
-        ulong generation = plan.Membership.Generation;
-        var lost = new AggregatorLost { Generation = generation, Aggregator = peer, Cause = ending.Cause };
-        server.Send(new AttachRequest { AggregatorLost = lost });
-    }
-
     extension(Roster roster)
     {
         public Error AggregatorLost(long operation, Peer aggregator, string cause) =>

@@ -1,0 +1,19 @@
+using Tutti.Agent.Engine;
+using Tutti.V1;
+
+namespace Tutti.Agent.Communicators;
+
+/// <summary>What a communicator's parts may do to the whole of it. Used under the lock.</summary>
+internal interface ILifecycle
+{
+    /// <summary>Ends every call with an error at once, and tells the other agents.</summary>
+    /// <param name="error">The error that every local rank gets.</param>
+    /// <param name="isLocal">Whether the cause lies in this agent alone, so that the others may go on without it.</param>
+    void Fail(Error error, bool isLocal = false);
+
+    /// <inheritdoc cref="IFabric.Report"/>
+    void ReportState();
+
+    /// <summary>Launches the collectives that a vote on a new plan has held back.</summary>
+    void LaunchHeldCalls();
+}

@@ -1,0 +1,128 @@
+using Tutti.Agent.Calls;
+using Tutti.Agent.Communicators;
+using Tutti.V1;
+using PaxosValue = Tutti.V1.Decree;
+
+namespace Tutti.Agent.Operations.Tolerant;
+
+/// <summary>Agrees with a majority of the agents on which are evicted, and on where a new plan takes over.</summary>
+/// <remarks>
+/// A protocol must never hear that a live agent is dead. So a broken link is only a suspicion until <see cref="Paxos"/>
+/// has evicted that agent. From then on the agent is as good as dead, since no other listens to it.
+/// </remarks>
+internal sealed class Evictions
+{
+    private static readonly TimeSpan ReminderInterval = TimeSpan.FromSeconds(1);
+
+    private readonly CommunicatorParts parts;
+    private readonly Roster roster;
+    private readonly Paxos paxos;
+
+    // The reason for each agent, in words that follow a colon.
+    private readonly SortedDictionary<int, string> suspects = [], evicted = [];
+    private readonly Dictionary<int, long> reminded = [];
+    private readonly HashSet<int> resigned = [];
+
+    public Evictions(CommunicatorParts parts)
+    {
+        (this.parts, roster) = (parts, parts.Membership.Roster);
+        paxos = new Paxos(roster, parts.Engine, parts.Signals, Proposal, Learn);
+    }
+
+    /// <summary>Raised for each agent that is evicted, if the communicator goes on.</summary>
+    public event Action<int>? AgentEvicted;
+
+    /// <summary>Raised once a chosen value has taken effect.</summary>
+    public event Action? Agreed;
+
+    public IReadOnlyCollection<int> Evicted => evicted.Keys;
+
+    /// <summary>The agents that may have missed this agent's last signals, and so may wait for it in vain.</summary>
+    public HashSet<int> Unreached { get; } = [];
+
+    private bool IsInMinority => paxos.HasTimedOut
+        || (suspects.Count > 0 && 1 + roster.Peers.Count(parts.Membership.IsActive) < paxos.Majority);
+
+    public bool IsEvicted(int agent) => evicted.ContainsKey(agent);
+
+    public void Suspect(int agent, string reason, bool hasResigned)
+    {
+        suspects[agent] = reason;
+        if (hasResigned)
+            resigned.Add(agent);
+        parts.Engine.Defer(Propose);
+    }
+
+    public void Receive(int agent, Ballot ballot) => paxos.Receive(agent, ballot);
+
+    /// <summary>Seeks agreement on what is open. Without a majority, it gives up as soon as a call needs one.</summary>
+    public void Propose()
+    {
+        if (IsInMinority && parts.Ranks.Any(rank => rank.Collectives.Current is not null))
+            parts.Lifecycle.Fail(roster.InMinority([.. suspects.Keys.Except(resigned), .. evicted.Keys]), isLocal: true);
+        else
+            paxos.Propose();
+    }
+
+    /// <summary>Tells an agent over a new link that it is evicted, unless it was told just now.</summary>
+    public void Remind(int agent)
+    {
+        if (reminded.TryGetValue(agent, out long when) && parts.Engine.Time.GetElapsedTime(when) < ReminderInterval)
+            return;
+        reminded[agent] = parts.Engine.Time.GetTimestamp();
+        parts.Signals.SendOnNewLink(agent, new SignalRequest { Failure = roster.Evicted(agent, evicted[agent]) });
+    }
+
+    /// <summary>Tells the agents that may wait for this one that it has ended.</summary>
+    public void End()
+    {
+        foreach (int agent in Unreached.Where(agent => !IsEvicted(agent)))
+            parts.Signals.SendOnNewLink(agent, new SignalRequest { Resignation = new() });
+    }
+
+    private PaxosValue? Proposal()
+    {
+        (long Revision, long LastOperation)? cut = parts.Cutover.Proposal;
+        return suspects.Count == 0 && cut is null ? null : new PaxosValue
+        {
+            Evictions = { suspects.Select(each => new Eviction { Agent = (uint)each.Key, Reason = each.Value }) },
+            Revision = (ulong)(cut?.Revision ?? 0),
+            LastOperation = (ulong)(cut?.LastOperation ?? 0),
+        };
+    }
+
+    private void Learn(PaxosValue value)
+    {
+        foreach (Eviction eviction in value.Evictions)
+        {
+            int agent = (int)eviction.Agent;
+            suspects.Remove(agent);
+            evicted.TryAdd(agent, eviction.Reason);
+            parts.Membership.CutOff(agent);
+
+            // Where the link still holds, the chosen value itself has told the agent.
+            if (Unreached.Contains(agent))
+                Remind(agent);
+        }
+
+        if (evicted.Count > roster.ToleratedFailures)
+            parts.Lifecycle.Fail(roster.TooManyFailures(operation: 0, [.. evicted.Keys]));
+        else if (evicted.TryGetValue(roster.Self, out string? reason))
+            parts.Lifecycle.Fail(roster.Evicted(roster.Self, reason));
+        else
+            Apply(value);
+    }
+
+    private void Apply(PaxosValue value)
+    {
+        foreach (Eviction eviction in value.Evictions)
+            AgentEvicted?.Invoke((int)eviction.Agent);
+        if (parts.Engine.HasEnded)
+            return;
+        if (value.Revision > 0)
+            parts.Cutover.Apply((long)value.Revision, (long)value.LastOperation);
+        parts.Cutover.Advance();
+        Agreed?.Invoke();
+        parts.Engine.Defer(Propose);
+    }
+}

@@ -1,0 +1,19 @@
+using Tutti.Agent.Transport.Frames;
+
+namespace Tutti.Agent.Transport.Sockets;
+
+/// <summary>An open connection that carries frames to a peer: gRPC or plain TCP, each with or without TLS.</summary>
+internal interface IPeerTransport : IDisposable
+{
+    /// <summary>How much has been sent, in the unit in which the peer's heartbeats count what has arrived.</summary>
+    long Sent { get; }
+
+    /// <summary>Begins to send the frames of its <see cref="SenderContext"/>.</summary>
+    void Start();
+
+    /// <summary>Says that there may be more frames.</summary>
+    void Resume();
+}
+
+/// <summary>What a transport is given: where its frames come from, and whom to tell of its load and its failure.</summary>
+internal sealed record SenderContext(FrameBatch Batch, Poller Poller, LinkMeter Meter, Action<Exception> OnBroken);
