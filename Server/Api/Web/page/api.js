@@ -5,9 +5,9 @@ const readLimit = 10_000;
 // A change waits up to 15 s for the agents to prepare, and 30 s for the cut.
 const changeLimit = 60_000;
 const pageSize = 1000;
-const mostPages = 10;
+const maxPages = 10;
 
-export const mostListed = pageSize * mostPages;
+export const maxListed = pageSize * maxPages;
 
 /** A request that failed. */
 export class ApiError extends Error {
@@ -64,7 +64,7 @@ export async function post(route, body) {
 }
 
 /**
- * A list's items, up to {@link mostListed}.
+ * A list's items, up to {@link maxListed}.
  * @template T
  * @param {string} route Also the name of the answer's list.
  * @returns {Promise<T[]>}
@@ -77,7 +77,7 @@ export async function list(route) {
     const page = await get(route, { pageSize, pageToken });
     items.push(...page[route]);
     pageToken = page.nextPageToken;
-  } while (pageToken && items.length < mostListed);
+  } while (pageToken && items.length < maxListed);
   return items;
 }
 

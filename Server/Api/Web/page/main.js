@@ -12,8 +12,8 @@ import { historyView } from './views/history.js';
 import { overviewView } from './views/overview.js';
 import { signInForm } from './views/sign-in.js';
 
-const leastPause = 1000;
-const longestPause = 10_000;
+const minPause = 1000;
+const maxPause = 10_000;
 
 const app = /** @type {HTMLElement} */ (document.getElementById('app'));
 
@@ -64,7 +64,7 @@ async function refresh() {
   [failure, refusal] = [error, null];
   if (!error) loaded = Date.now();
   // A slow answer comes from a large cluster or a busy server, so the page asks less often.
-  const pause = Math.min(Math.max(leastPause, 4 * (Date.now() - began)), longestPause);
+  const pause = Math.min(Math.max(minPause, 4 * (Date.now() - began)), maxPause);
   if (!document.hidden) timer = setTimeout(refresh, pause);
   redraw();
 }

@@ -4,7 +4,7 @@ import { h } from '../dom.js';
 import { count, plural, rankRanges, some, span } from '../format.js';
 import { alert, badge, name } from '../parts/blocks.js';
 
-const mostAgentsBlamed = 3;
+const maxAgentsBlamed = 3;
 
 /** @param {CommunicatorInfo} communicator */
 export const isRunning = (communicator) => communicator.phase === 'PHASE_RUNNING';
@@ -38,13 +38,13 @@ export function troubleAlert(communicator, subject) {
       `That makes ${failures} of the ${plural(toleratedFailures, 'failure')} that it tolerates.`);
   }
   return detachedAgents.length > 0 && alert('warn', [subject, ' is out of touch'],
-    `The server does not hear from ${some(detachedAgents, mostAgentsBlamed)}. The job may well be running.`);
+    `The server does not hear from ${some(detachedAgents, maxAgentsBlamed)}. The job may well be running.`);
 }
 
 /** @param {Culprit[]} all */
 function culprits(all) {
   const byAgent = [...Map.groupBy(all, (culprit) => culprit.agent).values()];
-  const blamed = byAgent.slice(0, mostAgentsBlamed).map((ranks, index) => {
+  const blamed = byAgent.slice(0, maxAgentsBlamed).map((ranks, index) => {
     const { agent, host, lastOperation } = ranks[0];
     return [
       index === 0 ? ' for ' : '; ',
@@ -53,6 +53,6 @@ function culprits(all) {
       all.length === 1 && lastOperation && `, which has made ${plural(Number(lastOperation), 'collective call')}`,
     ];
   });
-  const others = byAgent.length - mostAgentsBlamed;
+  const others = byAgent.length - maxAgentsBlamed;
   return [blamed, others > 0 && `; and ranks on ${plural(others, 'more agent')}`];
 }

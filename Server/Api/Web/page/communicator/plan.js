@@ -8,8 +8,8 @@ import { Deferred } from '../parts/deferred.js';
 import { table } from '../parts/table.js';
 
 // The strip and the list of sizes run from 2^6 to 2^30 bytes.
-const [leastPower, mostPower] = [6, 30];
-const powers = Array.from({ length: mostPower - leastPower + 1 }, (_, index) => leastPower + index);
+const [minPower, maxPower] = [6, 30];
+const powers = Array.from({ length: maxPower - minPower + 1 }, (_, index) => minPower + index);
 const hues = 6;
 
 /** @type {Record<string, string>} */
@@ -139,7 +139,7 @@ function sizesOf({ after, upTo }) {
 function strip(bands, chosenBytes) {
   /** @param {number} bytes */
   const along = (bytes) =>
-    100 * Math.min(Math.max((Math.log2(Math.max(bytes, 1)) - leastPower) / (mostPower - leastPower), 0), 1);
+    100 * Math.min(Math.max((Math.log2(Math.max(bytes, 1)) - minPower) / (maxPower - minPower), 0), 1);
   const algorithms = [...new Set(bands.map((band) => band.algorithm))];
   return h('div.strip', { 'aria-hidden': 'true' },
     h('div.bands', {}, bands.filter((band) => along(band.upTo) > along(band.after)).map((band) =>

@@ -8,10 +8,10 @@ import { arrange, busiest, placeSwitches, usage } from './layout.js';
 /** @import { Excerpt } from "../parts/table.js" */
 /** @import { Host, Place, Rack } from "./layout.js" */
 
-const mostRacksInARow = 4;
-const mostTrunksDrawn = 32;
-const mostTrunksLabelled = 6;
-const mostHostsListed = 8;
+const maxRacksInARow = 4;
+const maxTrunksDrawn = 32;
+const maxTrunksLabelled = 6;
+const maxHostsListed = 8;
 const busiestLinksShown = 6;
 const tierHeight = 64;
 
@@ -34,8 +34,8 @@ export function networkCards(network, excerpt) {
   }
 
   const { racks, trunks } = arrange(network);
-  const fitsARow = racks.length <= mostRacksInARow && trunks.length <= mostTrunksDrawn;
-  const isCompact = !fitsARow || racks.some((rack) => rack.hosts.length > mostHostsListed);
+  const fitsARow = racks.length <= maxRacksInARow && trunks.length <= maxTrunksDrawn;
+  const isCompact = !fitsARow || racks.some((rack) => rack.hosts.length > maxHostsListed);
   const hosts = racks.reduce((sum, rack) => sum + rack.hosts.length, 0);
   /** @param {Rack[]} shown */
   const grid = (shown) => h('div.racks', { class: fitsARow && 'row' },
@@ -91,7 +91,7 @@ function trunkDrawing({ nodes }, racks, trunks) {
   return h('div.trunks', { style: { height: `${height}px` } },
     svg('svg', { 'viewBox': `0 0 100 ${height}`, 'preserveAspectRatio': 'none', 'aria-hidden': 'true' },
       curves.map(({ link, d }) => svg(`path.${heat(link)}`, { d }))),
-    curves.length <= mostTrunksLabelled && curves.map(({ link, middle }) =>
+    curves.length <= maxTrunksLabelled && curves.map(({ link, middle }) =>
       h(`span.pin.load.${heat(link)}`, { style: at(middle), title: loadOf(link) },
         h('strong', {}, percent(usage(link))), racks.length <= 2 && h('span.detail', {}, ` · ${loadOf(link)}`))),
     [...places].filter(([, place]) => place.tier > 0).map(([node, place]) =>

@@ -3,7 +3,7 @@
 import { svg } from '../dom.js';
 
 const shownMilliseconds = 60_000;
-const longestGap = 15_000;
+const maxGap = 15_000;
 
 /** @type {Map<string, [time: number, value: number][]>} */
 const trends = new Map();
@@ -17,7 +17,7 @@ export function record(figures) {
   for (const [key, value] of figures) {
     // A line across a long gap would show what nobody saw.
     const earlier = trends.get(key) ?? [];
-    trends.set(key, [...now - (earlier.at(-1)?.[0] ?? 0) > longestGap ? [] : earlier, [now, value]]);
+    trends.set(key, [...now - (earlier.at(-1)?.[0] ?? 0) > maxGap ? [] : earlier, [now, value]]);
   }
   for (const [key, samples] of trends) {
     while (samples.length > 0 && samples[0][0] < now - shownMilliseconds) samples.shift();

@@ -9,7 +9,7 @@ import { confirmChange, notify } from '../parts/dialog.js';
 
 const kinds = ['policy', 'topology', 'tenants'];
 const revisionsKept = 100;
-const mostReplansListed = 8;
+const maxReplansListed = 8;
 
 /**
  * @param {Shell} shell
@@ -103,7 +103,7 @@ function effects({ changed, replans, warnings }) {
     h('p', {}, replans.length > 0
       ? `This gives ${plural(replans.length, 'running communicator')} a new plan.`
       : 'No running communicator gets a new plan.'),
-    h('ul', {}, replans.slice(0, mostReplansListed).map((replan) =>
+    h('ul', {}, replans.slice(0, maxReplansListed).map((replan) =>
       h('li', {}, h('b', {}, name(replan.name)), `: ${replan.error || some(replan.differences, 3)}`))),
     warnings.map((warning) => h('p.worrying', {}, warning)),
   ];

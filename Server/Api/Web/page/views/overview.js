@@ -1,6 +1,6 @@
 // The cluster at a glance: what needs attention, the network and the communicators.
 
-import { get, list, mostListed } from '../api.js';
+import { get, list, maxListed } from '../api.js';
 import { conditionBadge, isRunning, troubleAlert } from '../communicator/condition.js';
 import { h } from '../dom.js';
 import { count, plural, rate, secondsSince, span } from '../format.js';
@@ -25,7 +25,7 @@ export function overviewView(shell) {
   /** @type {CommunicatorInfo[]} */
   let communicators = [];
   /** @type {RendezvousInfo[]} */
-  let meetings = [];
+  let forming = [];
   /** @type {Network | null} */
   let network = null;
 
@@ -48,7 +48,7 @@ export function overviewView(shell) {
   function alerts() {
     const all = [
       ...communicators.filter(isRunning).map((each) => troubleAlert(each, communicatorLink(each))),
-      ...meetings.filter((meeting) => secondsSince(meeting.since) > usualJoinSeconds).map(meetingAlert),
+      ...forming.filter((rendezvous) => secondsSince(rendezvous.since) > usualJoinSeconds).map(rendezvousAlert),
       ...communicators
         .filter(({ failure, ended }) => failure && ended && secondsSince(ended) < recentFailureSeconds)
         .map((each) => troubleAlert(each, communicatorLink(each))),
@@ -62,7 +62,7 @@ export function overviewView(shell) {
       .filter((each) => scope === 'all' || !each.ended)
       .sort((a, b) => urgency(b) - urgency(a));
     const tools = [
-      communicators.length >= mostListed && h('span.soft', {}, `The newest ${count(mostListed)}`),
+      communicators.length >= maxListed && h('span.soft', {}, `The newest ${count(maxListed)}`),
       listExcerpt.filterField('Filter communicators by name or tenant'),
       select('Which communicators', [['running', 'Running'], ['all', 'Ended too']], scope, (value) => {
         scope = value;
@@ -81,7 +81,7 @@ export function overviewView(shell) {
     async load() {
       // The load of links would tell a tenant about the others.
       const seesNetwork = shell.identity.role !== 'tenant';
-      [agents, communicators, meetings, network] = await Promise.all(
+      [agents, communicators, forming, network] = await Promise.all(
         [list('agents'), list('communicators'), list('rendezvous'), seesNetwork ? get('network') : null]);
       record([['all', bandwidth()]]);
       record(communicators.filter(isRunning).map((each) => [each.generation, each.bytesPerSecond]));
@@ -96,8 +96,8 @@ export function overviewView(shell) {
 /** @param {CommunicatorInfo} communicator */
 const urgency = ({ stall, ended }) => Number(Boolean(stall)) - Number(Boolean(ended));
 
-/** @param {RendezvousInfo} meeting */
-function meetingAlert({ name: title, size, joined, missingRanks, since }) {
+/** @param {RendezvousInfo} rendezvous */
+function rendezvousAlert({ name: title, size, joined, missingRanks, since }) {
   return alert('info', [name(title), ' waits for ranks to join'],
     `${count(joined)} of ${count(size)} have come in ${span(secondsSince(since))}. Missing: ${missingRanks}.`);
 }
