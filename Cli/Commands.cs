@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Tutti.Cli.Algorithms;
 using Tutti.Cli.Benchmarks;
 using Tutti.Cli.Hosting;

@@ -1,6 +1,5 @@
 using Google.Protobuf;
 using Microsoft.Data.Sqlite;
-using Microsoft.Extensions.Logging;
 using Tutti.Hosting;
 using Tutti.Hosting.Security;
 using Tutti.Server.Api;

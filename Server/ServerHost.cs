@@ -1,7 +1,6 @@
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.Extensions.DependencyInjection;
-using Microsoft.Extensions.Logging;
 using Tutti.Hosting;
 using Tutti.Hosting.Health;
 using Tutti.Hosting.Kestrel;

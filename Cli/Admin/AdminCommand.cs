@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Grpc.Core;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;

@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;

@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using System.CommandLine;
 using System.Globalization;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Algorithms.Core;

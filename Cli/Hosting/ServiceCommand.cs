@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Microsoft.Extensions.Logging;
 using Serilog.Events;
 using Tutti.Cli.Security;

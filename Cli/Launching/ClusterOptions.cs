@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Serilog.Events;
 using Tutti.Cli.Hosting;
 using Tutti.Cli.Security;

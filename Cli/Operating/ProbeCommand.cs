@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Tutti.Cli.Admin;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Text;

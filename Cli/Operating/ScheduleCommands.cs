@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Google.Api;
 using Tutti.Cli.Admin;
 using Tutti.Cli.Shell;

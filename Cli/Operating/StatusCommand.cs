@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Google.Protobuf;
 using Tutti.Cli.Admin;
 using Tutti.Cli.Shell;

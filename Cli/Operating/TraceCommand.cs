@@ -1,4 +1,3 @@
-using System.CommandLine;
 using System.Text.Json;
 using Google.Api;
 using Tutti.Cli.Admin;

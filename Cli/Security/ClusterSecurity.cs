@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Tutti.Agent;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;

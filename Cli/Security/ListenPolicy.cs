@@ -1,4 +1,3 @@
-using System.CommandLine;
 using System.Net;
 using Tutti.Cli.Shell;
 using Tutti.Runtime.Networking;

@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Cli.Shell;
 using Tutti.Hosting.Security;

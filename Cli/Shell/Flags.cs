@@ -1,5 +1,3 @@
-using System.CommandLine;
-
 namespace Tutti.Cli.Shell;
 
 /// <summary>Creates flags of the common kinds.</summary>

@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Cli.Shell;

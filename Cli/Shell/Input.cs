@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Tutti.Collectives.Text;
 using Tutti.Runtime;
 

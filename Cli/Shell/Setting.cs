@@ -1,5 +1,3 @@
-using System.CommandLine;
-
 namespace Tutti.Cli.Shell;
 
 /// <summary>A flag that falls back to its <c>TUTTI_*</c> variable, and then to its key in the settings file.</summary>

@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Simulation.Fabrics;
 using Tutti.Cli.Simulation.Protocols;

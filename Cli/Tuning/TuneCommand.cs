@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Tutti.Cli.Admin;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;

@@ -1,5 +1,4 @@
 using Google.Protobuf;
-using Microsoft.Extensions.Logging;
 using Tutti.Runtime;
 using Tutti.Runtime.Telemetry;
 

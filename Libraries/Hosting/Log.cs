@@ -1,5 +1,3 @@
-using Microsoft.Extensions.Logging;
-
 namespace Tutti.Hosting;
 
 internal static partial class Log

@@ -1,7 +1,6 @@
 using System.Data.Common;
 using Google.Api;
 using Grpc.Core;
-using Microsoft.Extensions.Logging;
 using Tutti.Hosting.Security;
 using Tutti.Planning;
 using Tutti.Runtime.Security;

@@ -6,7 +6,6 @@ using Grpc.AspNetCore.Server;
 using Grpc.Core;
 using Grpc.Core.Interceptors;
 using Microsoft.AspNetCore.Http;
-using Microsoft.Extensions.Logging;
 using Tutti.Hosting.Security;
 using Tutti.Runtime.Security;
 using Tutti.Server.Model;

@@ -1,5 +1,4 @@
 using Grpc.Core;
-using Microsoft.Extensions.Logging;
 using Tutti.Hosting.Security;
 using Tutti.Runtime.Security;
 using Tutti.Server.Model;

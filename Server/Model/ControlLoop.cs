@@ -1,5 +1,3 @@
-using Microsoft.Extensions.Logging;
-
 namespace Tutti.Server.Model;
 
 /// <summary>Runs all code that touches the server's state, one piece at a time.</summary>

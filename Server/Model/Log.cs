@@ -1,5 +1,3 @@
-using Microsoft.Extensions.Logging;
-
 namespace Tutti.Server.Model;
 
 internal static partial class Log

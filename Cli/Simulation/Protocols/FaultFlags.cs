@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Simulation.Shared;
 using Tutti.Collectives.Text;

@@ -1,4 +1,3 @@
-using System.CommandLine;
 using System.Diagnostics.CodeAnalysis;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Calls;

@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Tutti.Collectives.Calls;
 
 namespace Tutti.Cli.Simulation.Shared;

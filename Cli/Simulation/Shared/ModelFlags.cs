@@ -1,4 +1,3 @@
-using System.CommandLine;
 using Tutti.Cli.Shell;
 using Tutti.Collectives.Text;
 using Tutti.Planning.Documents;

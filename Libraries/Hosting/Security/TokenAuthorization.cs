@@ -2,7 +2,6 @@ using System.Net;
 using Grpc.Core;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
-using Microsoft.Extensions.Logging;
 using Tutti.Runtime.Security;
 
 namespace Tutti.Hosting.Security;

@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using Microsoft.Extensions.Logging;
 using Tutti.Runtime.Telemetry;
 using Tutti.Server.Model.Communicators;
 using Tutti.V1;

@@ -1,5 +1,4 @@
 using Google.Protobuf.WellKnownTypes;
-using Microsoft.Extensions.Logging;
 using Tutti.Collectives.Algorithms;
 using Tutti.Collectives.Text;
 using Tutti.Server.Model;

@@ -1,6 +1,5 @@
 using System.Data.Common;
 using Grpc.Core;
-using Microsoft.Extensions.Logging;
 using Tutti.Collectives.Text;
 using Tutti.Hosting;
 using Tutti.Planning.Documents;

@@ -1,5 +1,4 @@
 using Grpc.Core;
-using Microsoft.Extensions.Logging;
 using Tutti.Collectives.Text;
 using Tutti.Planning.Policies;
 using Tutti.Server.Model;

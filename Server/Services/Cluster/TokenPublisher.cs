@@ -1,4 +1,3 @@
-using Microsoft.Extensions.Logging;
 using Tutti.Hosting;
 using Tutti.Hosting.Security;
 using Tutti.Server.Model;

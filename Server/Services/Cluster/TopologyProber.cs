@@ -1,5 +1,4 @@
 using Google.Protobuf.WellKnownTypes;
-using Microsoft.Extensions.Logging;
 using Tutti.Planning.Topologies;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;

@@ -1,4 +1,3 @@
-using Microsoft.Extensions.Logging;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Communicators;

@@ -1,5 +1,4 @@
 using Grpc.Core;
-using Microsoft.Extensions.Logging;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Communicators;
 using Tutti.Server.Model.Plans;
