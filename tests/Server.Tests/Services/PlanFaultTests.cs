@@ -23,7 +23,7 @@ public sealed class PlanFaultTests : TestCluster
             [("unlucky", true), ("other", false)],
             (await applying).Change.Replans.Select(replan => (replan.Name, replan.Cut is null)));
         Assert.Contains("injected", (await applying).Change.Replans[0].Error);
-        Assert.Contains(Log, line => line.Contains("Store.Save", StringComparison.Ordinal));
+        Assert.Contains(Log, line => line.Contains("Reconfigurer.PrepareAsync", StringComparison.Ordinal));
         Assert.Equal(Phase.Running, (await InfoAsync("unlucky")).Phase);
     }
 
