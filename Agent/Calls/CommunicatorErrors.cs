@@ -21,7 +21,7 @@ internal static class CommunicatorErrors
                 "Close the communicator, or shrink it.");
         }
 
-        /// <summary>A rank has gone although it is needed: for a collective, or with 0, for a message.</summary>
+        /// <summary>The error for a rank that has left but is needed. Operation 0 is a send or receive.</summary>
         public Error Left(Farewell farewell, long operation)
         {
             int rank = (int)farewell.Rank;
@@ -74,7 +74,7 @@ internal static class CommunicatorErrors
                 "tag, or allow the call longer.");
 
         /// <summary>
-        /// The culprits have not called if they have a last operation, and have called but are slow if not.
+        /// A culprit with a last operation has not made the call. Any other culprit has, but is slow.
         /// </summary>
         public Error TimedOut(long operation, string call, int expired, TimeSpan age, IReadOnlyList<Culprit> culprits)
         {

@@ -24,7 +24,7 @@ internal static class MismatchErrors
     extension(Roster roster)
     {
         /// <summary>
-        /// The error if the calls differ, else null. The culprits are those outside the largest party.
+        /// Returns the error if the calls differ. The culprits are the ranks outside the largest group.
         /// </summary>
         public Error? Mismatch(long operation, IEnumerable<RankCall> calls)
         {

@@ -16,7 +16,7 @@ internal enum CallKind
 /// <summary>A program's call, from when its arguments have been checked until it is answered.</summary>
 internal class PendingCall
 {
-    /// <summary>This is beyond any buffer, and far from overflow whatever it is multiplied by.</summary>
+    /// <summary>This count is beyond any buffer, and far from overflow whatever it is multiplied by.</summary>
     public const long MaxElements = 1L << 44;
 
     public required CallKind Kind { get; init; }
@@ -80,6 +80,6 @@ internal class PendingCall
     /// <exception cref="RefusalException">The input is wrong.</exception>
     public virtual bool TryAccept(BlockPool memory) => true;
 
-    /// <summary>Frees what the call holds. Returns the result, if the call has put it elsewhere than in the output.</summary>
+    /// <summary>Frees what the call holds. Returns the result, if that is not in the output.</summary>
     public virtual Lease? Release(SessionResponse response) => null;
 }

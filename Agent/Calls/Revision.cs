@@ -13,16 +13,16 @@ internal sealed record Revision(Plan Plan, TransportKind Transport)
 {
     public long Number => Plan.Revision;
 
-    /// <summary>Null unless a row has an <see cref="PlanRow.Offload"/>.</summary>
+    /// <summary>The plan's aggregators, if any row has an <see cref="PlanRow.Offload"/>.</summary>
     public V1.Aggregation? Aggregation { get; init; }
 
-    /// <summary>Where failures are tolerated, the agent in each seat.</summary>
+    /// <summary>The order of the agents in a communicator that tolerates failures.</summary>
     public ImmutableArray<int> Ring { get; init; } = [];
 
-    /// <summary>Where failures are tolerated, how results are spread.</summary>
+    /// <summary>How a communicator that tolerates failures broadcasts its results.</summary>
     public BroadcastChoice? Broadcast { get; init; }
 
-    /// <summary>What runs an allreduce that asks for an accuracy.</summary>
+    /// <summary>The algorithm for an allreduce that asks for an accuracy.</summary>
     public GossipAlgorithm Approximation { get; init; } = GossipAlgorithm.Default;
 
     /// <exception cref="InvalidDataException">This agent cannot run the plan.</exception>

@@ -3,7 +3,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Calls;
 
-/// <summary>Where a communicator's ranks are, and how to speak of them.</summary>
+/// <summary>Says on which agents a communicator's ranks are, and names them in errors.</summary>
 internal sealed class Roster(Membership membership, int self)
 {
     private const int MaxNamed = 8;
@@ -29,7 +29,7 @@ internal sealed class Roster(Membership membership, int self)
 
     public IEnumerable<int> Peers => Enumerable.Range(0, Agents).Where(agent => agent != self);
 
-    /// <summary>Such as "rank 3" or "ranks 0-2, 5".</summary>
+    /// <summary>Lists ranks, as in "rank 3" or "ranks 0-2, 5".</summary>
     public static string List(IEnumerable<int> ranks) => ListFormat.Ranks([.. ranks], MaxNamed);
 
     /// <summary>Joins the first few items, and counts the rest.</summary>
@@ -44,7 +44,7 @@ internal sealed class Roster(Membership membership, int self)
 
     public Peer Agent(int agent) => membership.Agents[agent];
 
-    /// <summary>Such as "rank 3 (agent 'b' on node-7)".</summary>
+    /// <summary>Names ranks with their agents, as in "rank 3 (agent 'b' on node-7)".</summary>
     public string Locate(params IEnumerable<int> ranks) => Some(
         ranks.Order().GroupBy(AgentOf)
             .Select(group => $"{List(group)} (agent '{Agent(group.Key).Name}' on {Agent(group.Key).Host})"),

@@ -60,7 +60,8 @@ internal sealed class CloseProtocol(
         if (membership.Draining.Count == 0 || !membership.Draining.Contains(rank) || failures.IsFailing)
             return;
         (Farewell farewell, int agent) = (membership.Left(rank)!, roster.AgentOf(rank));
-        if (trafficFrom[rank] < (long)farewell.Traffic || (agent != roster.Self && (long)farewell.Operations >= heldFrom))
+        if (trafficFrom[rank] < (long)farewell.Traffic
+            || (agent != roster.Self && (long)farewell.Operations >= heldFrom))
             return;
 
         membership.MarkDrained(rank);

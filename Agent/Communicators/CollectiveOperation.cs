@@ -17,12 +17,12 @@ internal abstract class CollectiveOperation(Launch launch)
     /// <summary>Whether other agents count on the operation to run to its end, even if its program is lost.</summary>
     public virtual bool IsCommitted => false;
 
-    /// <summary>Says that the output is complete. The queue adds the number, algorithm and revision to the answer.</summary>
+    /// <summary>Says that the output is complete. The queue fills in the rest of the answer.</summary>
     public void Complete(Completed? answer = null) => queue.Complete(this, answer ?? new Completed());
 
     public override void Abandon(Error error) => queue.Abandon(this, error);
 
-    /// <summary>Has another operation selected for the call. All ranks must do so, with their inputs untouched.</summary>
+    /// <summary>Gives the call to another operation. All ranks must do so, with their inputs untouched.</summary>
     public void Restart() => queue.Restart(this);
 
     public override void OnScheduleComplete() => Complete();

@@ -9,7 +9,7 @@ using SignalCase = Tutti.V1.SignalRequest.SignalOneofCase;
 
 namespace Tutti.Agent.Communicators;
 
-/// <summary>One generation of a communicator on one agent: a state machine under one lock, with no I/O of its own.</summary>
+/// <summary>One generation of a communicator on one agent: a state machine under one lock, with no I/O.</summary>
 /// <remarks>
 /// It builds its parts, and passes them the events that enter it. No event throws, since the threads that bring
 /// events serve other communicators too.
@@ -55,7 +55,7 @@ internal sealed class Communicator : ILifecycle
             fabric, engine, queues, executor, receiver, membership, signals, failures, close, cutover, ranks, this);
         selector = createSelector(parts);
         policy = selector.FailurePolicy;
-        router = new FrameRouter(parts, credits, byNumber, matcher, selector);
+        router = new FrameRouter(engine, membership, failures, close, credits, receiver, byNumber, matcher, selector);
         watchdog = new Watchdog(engine, membership, failures, policy);
         diagnosis = new StallDiagnosis(engine, membership, signals, this, LocalCalls);
         Telemetry = new CommunicatorTelemetry(roster, engine, ranks);
@@ -165,7 +165,8 @@ internal sealed class Communicator : ILifecycle
     private LocalRank CreateRank(int number)
     {
         var journal = new RankJournal(Roster, number, fabric.Time.TimestampFrequency);
-        var queue = new CollectiveQueue(number, new CallCounter(), engine, matcher, cutover, failures, selector, journal);
+        var queue =
+            new CollectiveQueue(number, new CallCounter(), engine, matcher, cutover, failures, selector, journal);
         var rank = new LocalRank(queue, journal, close);
         queue.Advanced += TrimHistory;
         rank.Left += ReportState;
@@ -241,7 +242,10 @@ internal sealed class Communicator : ILifecycle
     private void Commit(long revision, (int Agent, long Launched)? vote = null)
     {
         if (!cutover.TryCommit(revision, vote))
-            failures.Report(Roster.Fault(Roster.Self, $"was told to cut over to revision {revision}, which it had not prepared"));
+        {
+            failures.Report(
+                Roster.Fault(Roster.Self, $"was told to cut over to revision {revision}, which it had not prepared"));
+        }
         LaunchHeldCalls();
     }
 
@@ -275,7 +279,7 @@ internal sealed class Communicator : ILifecycle
         selector.MessageMatcher.DropUnexpected(rank.Number);
     }
 
-    /// <summary>An unexpected exception may have left the state half changed, so nothing waits for the leader.</summary>
+    /// <summary>An exception may have left the state half changed, so nothing waits for the leader.</summary>
     private void Crash(Exception fault)
     {
         fabric.Log(fault);
@@ -292,7 +296,7 @@ internal sealed class Communicator : ILifecycle
             ReportState,
             .. ranks.SelectMany(rank => new Action[]
             {
-                () => rank.Pending(engine.Time.GetTimestamp()).ToList().ForEach(each => rank.Journal.Failed(each, error)),
+                () => rank.RecordFailure(error),
                 () => rank.Fail(error),
                 () => DropUnexpected(rank),
             }),

@@ -7,7 +7,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 
-/// <summary>Says which plan each collective runs under, and agrees with the peers where a new plan takes over.</summary>
+/// <summary>Says which plan each collective runs under, and agrees with the peers where a new one begins.</summary>
 /// <remarks>
 /// After Wu et al., "MCCS: A Service-based Approach to Collective Communication for Multi-Tenant Cloud". Each agent
 /// stops launching and tells all others how many collectives it has launched; the new plan begins after the maximum.
@@ -73,7 +73,7 @@ internal sealed class Cutover(
             prepared.Remove(revision);
     }
 
-    /// <summary>Learns of a committed revision, from the server or a peer. Returns false if it is not prepared.</summary>
+    /// <summary>Takes a revision that the server has committed. Returns false if it is not prepared.</summary>
     public bool TryCommit(long revision, (int Agent, long Launched)? vote = null)
     {
         // The server offers no plans to an agent whose ranks have all left, and their final counts are its vote.
@@ -116,12 +116,14 @@ internal sealed class Cutover(
         history.Add((lastOperation + 1, prepared[revision]));
         prepared.Remove(revision);
 
-        long slowest = ranks.Where(rank => !rank.HasLeft).Min(rank => (long?)rank.Collectives.Launched) ?? lastOperation;
+        long slowest =
+            ranks.Where(rank => !rank.HasLeft).Min(rank => (long?)rank.Collectives.Launched) ?? lastOperation;
         while (history.Count > 1 && history[1].FirstOperation <= slowest + 1)
             history.RemoveAt(0);
 
         TimeSpan pause = engine.Time.GetElapsedTime(votedAt);
-        Outcome = new() { Revision = (ulong)revision, LastOperation = (ulong)lastOperation, Pause = pause.ToDuration() };
+        Outcome =
+            new() { Revision = (ulong)revision, LastOperation = (ulong)lastOperation, Pause = pause.ToDuration() };
         AgentMetrics.Pause.Record(pause.TotalSeconds, Labels.Tenant(roster.Membership.Tenant));
         AgentSpans.Cut(roster, Outcome);
         Applied?.Invoke();

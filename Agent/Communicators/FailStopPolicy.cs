@@ -52,7 +52,8 @@ internal sealed class FailStopPolicy(
             rank.LeaveAsLost();
             return;
         }
-        var farewell = new Farewell { Rank = (uint)rank.Number, Operations = (ulong)rank.Collectives.Called, Lost = true };
+        var farewell =
+            new Farewell { Rank = (uint)rank.Number, Operations = (ulong)rank.Collectives.Called, Lost = true };
         failures.Report(roster.Left(farewell, rank.Collectives.Current?.Number ?? 0));
     }
 

@@ -10,10 +10,10 @@ namespace Tutti.Agent.Communicators;
 
 /// <summary>Checks each frame that arrives, and takes it to its step or to the unexpected queue.</summary>
 internal sealed class FrameRouter(
-    CommunicatorParts parts, EagerCredits credits, LocalRank?[] ranks, IMatcher collectives, IOperationSelector selector)
+    ProgressEngine engine, MembershipView membership, FailureReporter failures, CloseProtocol close,
+    EagerCredits credits, FrameReceiver receiver, LocalRank?[] ranks, IMatcher collectives, IOperationSelector selector)
 {
-    private readonly Roster roster = parts.Membership.Roster;
-    private readonly ProgressEngine engine = parts.Engine;
+    private readonly Roster roster = membership.Roster;
 
     /// <summary>Called outside the lock, where it also copies or reduces the payload.</summary>
     public void Receive(int agent, in FrameHeader header, in ReadOnlySequence<byte> payload)
@@ -29,7 +29,7 @@ internal sealed class FrameRouter(
         if (claimed is { } tile)
         {
             Exception? error = tile.Step.Process(tile, payload);
-            parts.Executor.RunEnd(tile, isDone: error is null, error);
+            tile.Step.Run.Executor.RunEnd(tile, isDone: error is null, error);
         }
         else if (isUnexpected)
         {
@@ -44,12 +44,12 @@ internal sealed class FrameRouter(
     /// <summary>Claims the tile that the payload fills, if the payload can go straight to its place.</summary>
     private (Tile? Claimed, bool IsUnexpected) Route(int agent, in FrameHeader header)
     {
-        if (engine.HasEnded || parts.Membership.IsCutOff(agent) || !TryAdmit(agent, header))
+        if (engine.HasEnded || membership.IsCutOff(agent) || !TryAdmit(agent, header))
             return default;
 
         StepState? target = null;
         bool matches = header.Signature.IsPointToPoint
-            || parts.Failures.CheckMatch(header.Operation, header.From, header.Signature, []);
+            || failures.CheckMatch(header.Operation, header.From, header.Signature, []);
         if (!matches || IsUnwanted(header))
         {
             credits.Release(header);
@@ -58,17 +58,17 @@ internal sealed class FrameRouter(
         {
             return (null, true);
         }
-        else if (MatcherOf(header).Find(header) is { } step && parts.Receiver.Fits(step, header))
+        else if (MatcherOf(header).Find(header) is { } step && receiver.Fits(step, header))
         {
             if (header.Kind == FrameKind.Eager && step.Limit < step.Count)
                 return (null, true);
             if (header.Kind is FrameKind.Eager or FrameKind.Segment)
                 target = step;
             else
-                parts.Receiver.Apply(step, header);
+                receiver.Apply(step, header);
             credits.Release(header);
         }
-        parts.Close.CountArrival(header.From, header.Traffic);
+        close.CountArrival(header.From, header.Traffic);
 
         // Nothing may throw after the claim, or the call would stay pinned.
         return (target?.Claim((target.PartialBytes + header.PayloadLength) / target.Width), false);
@@ -98,7 +98,7 @@ internal sealed class FrameRouter(
         else
             MatcherOf(header).Add(message);
         if (!engine.HasEnded)
-            parts.Close.CountArrival(header.From, header.Traffic);
+            close.CountArrival(header.From, header.Traffic);
     }
 
     private IMatcher MatcherOf(in FrameHeader header) =>
@@ -133,7 +133,7 @@ internal sealed class FrameRouter(
             _ => null,
         };
         if (violation is not null)
-            parts.Failures.Report(roster.Fault(agent, violation));
+            failures.Report(roster.Fault(agent, violation));
         return violation is null;
     }
 }

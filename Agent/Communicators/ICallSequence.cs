@@ -1,6 +1,6 @@
 namespace Tutti.Agent.Communicators;
 
-/// <summary>Numbers one rank's collectives from 1. Calls of the same number on different ranks belong together.</summary>
+/// <summary>Numbers one rank's collectives from 1. The ranks' calls of one number belong together.</summary>
 internal interface ICallSequence
 {
     /// <summary>The number of the last collective that the rank has called.</summary>

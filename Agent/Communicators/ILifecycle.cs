@@ -8,7 +8,7 @@ internal interface ILifecycle
 {
     /// <summary>Ends every call with an error at once, and tells the other agents.</summary>
     /// <param name="error">The error that every local rank gets.</param>
-    /// <param name="isLocal">Whether the cause lies in this agent alone, so that the others may go on without it.</param>
+    /// <param name="isLocal">Whether the cause lies in this agent alone, so that others may go on.</param>
     void Fail(Error error, bool isLocal = false);
 
     /// <inheritdoc cref="IFabric.Report"/>

@@ -32,7 +32,7 @@ internal interface IOperationSelector
     void End();
 }
 
-/// <summary>The parts of a communicator that its selector builds on. Each operation gets only those that it needs.</summary>
+/// <summary>The parts that a communicator offers its selector, which gives each operation those it needs.</summary>
 internal sealed record CommunicatorParts(
     IFabric Fabric, ProgressEngine Engine, SendQueues Queues, Executor Executor, FrameReceiver Receiver,
     MembershipView Membership, PeerSignals Signals, FailureReporter Failures, CloseProtocol Close, Cutover Cutover,

@@ -79,6 +79,13 @@ internal sealed class LocalRank
         Messages.Clear();
     }
 
+    /// <summary>Records that the pending calls are about to fail.</summary>
+    public void RecordFailure(Error error)
+    {
+        foreach (OperationRecord record in Pending(engine.Time.GetTimestamp()))
+            Journal.Failed(record, error);
+    }
+
     /// <summary>Gives the communicator's error to all who wait for this rank.</summary>
     public void Fail(Error error)
     {

@@ -1,4 +1,3 @@
-using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Engine;
 using Tutti.V1;
@@ -6,7 +5,7 @@ using Duration = Google.Protobuf.WellKnownTypes.Duration;
 
 namespace Tutti.Agent.Communicators;
 
-/// <summary>Sends a communicator's signals: its control messages between agents, which never wait behind data.</summary>
+/// <summary>Sends a communicator's signals: control messages between agents, which never wait behind data.</summary>
 /// <param name="roster">The communicator's ranks and agents.</param>
 /// <param name="fabric">Carries signals to other agents.</param>
 /// <param name="loopBack">Takes the signals that this agent sends to itself.</param>

@@ -18,7 +18,7 @@ internal sealed class StallDiagnosis(
     ProgressEngine engine, MembershipView membership, PeerSignals signals, ILifecycle lifecycle,
     Func<long, IEnumerable<RankCall>> localCalls)
 {
-    /// <summary>How long to wait for late ranks and silent agents. More calls show better which is the odd one.</summary>
+    /// <summary>How long to wait for late ranks and silent agents. More calls show the odd one better.</summary>
     private static readonly TimeSpan Timeout = TimeSpan.FromMilliseconds(500);
 
     private static readonly TimeSpan StallLifetime = TimeSpan.FromSeconds(2);
@@ -72,10 +72,12 @@ internal sealed class StallDiagnosis(
     {
         var diagnosis = new Diagnosis(suspicion, began: 0);
         diagnosis.Add(suspicion.Calls.Concat(localCalls(diagnosis.Operation)));
-        return ErrorOf(diagnosis) ?? roster.Fault(roster.Self, "got frames in which one rank made two calls of one number");
+        return ErrorOf(diagnosis)
+            ?? roster.Fault(roster.Self, "got frames in which one rank made two calls of one number");
     }
 
-    private Testimony Testify(ulong operation) => new() { Operation = operation, Calls = { localCalls((long)operation) } };
+    private Testimony Testify(ulong operation) =>
+        new() { Operation = operation, Calls = { localCalls((long)operation) } };
 
     private void AskAll(Diagnosis diagnosis)
     {

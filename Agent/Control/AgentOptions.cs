@@ -26,7 +26,7 @@ public sealed record AgentOptions
     public IReadOnlyDictionary<string, string> Labels { get; init; } = ReadOnlyDictionary<string, string>.Empty;
 
     /// <summary>
-    /// The port of the direct lane, on the same IP address as <see cref="Listen"/>. 0 picks a free one.
+    /// The port of the direct transport, on the same IP address as <see cref="Listen"/>. 0 picks a free one.
     /// </summary>
     public int DirectPort { get; init; }
 
@@ -36,7 +36,7 @@ public sealed record AgentOptions
     /// </summary>
     public long? MemoryLimit { get; init; }
 
-    /// <summary>Makes it an aggregator, which takes no ranks and reduces other agents' data on its way.</summary>
+    /// <summary>Makes the agent an aggregator, which takes no ranks and reduces other agents' data.</summary>
     public bool Aggregator { get; init; }
 
     /// <summary>The most bytes that an aggregator holds in blocks, for all communicators. By default 256 MiB.</summary>

@@ -22,7 +22,7 @@ internal sealed class CommunicatorHost : IFabric
     /// <summary>With more agents than this, data connections open in advance only to neighbours in the plan.</summary>
     private const int MaxFullyConnected = 32;
 
-    /// <summary>A relay's neighbours know better who is at fault, so the loss of a relayed link waits for them.</summary>
+    /// <summary>A relay's neighbours know better who is at fault, so a relayed link's loss waits for them.</summary>
     private static readonly TimeSpan RelayedLossDelay = TimeSpan.FromSeconds(2);
 
     private readonly Roster roster;
@@ -42,7 +42,8 @@ internal sealed class CommunicatorHost : IFabric
         (this.roster, Tenant, this.pool, this.services, log) = (roster, tenant, pool, services, pool.Settings.Log);
         agentOf = roster.Peers.ToDictionary(agent => roster.Agent(agent).Incarnation);
         paths = LinkPath.ToAgents(roster, first.Plan.Layout.Adjacency);
-        links = new(() => [.. paths.Select((path, agent) => agent == roster.Self ? null : pool.Acquire(path, OnLinkLost))]);
+        links = new(() =>
+            [.. paths.Select((path, agent) => agent == roster.Self ? null : pool.Acquire(path, OnLinkLost))]);
         Communicator = new Communicator(roster, first, this, parts =>
         {
             var selector = new OperationSelector(parts, services);
@@ -99,7 +100,8 @@ internal sealed class CommunicatorHost : IFabric
         ? agent
         : throw new InvalidDataException($"The caller is no agent of generation {roster.Generation}.");
 
-    public IFrameLink Link(int agent, TransportKind transport, int stripe) => links.Value[agent]!.For(transport, stripe);
+    public IFrameLink Link(int agent, TransportKind transport, int stripe) =>
+        links.Value[agent]!.For(transport, stripe);
 
     public void Signal(int agent, SignalRequest signal) => links.Value[agent]!.Signal(signal);
 
@@ -116,7 +118,8 @@ internal sealed class CommunicatorHost : IFabric
 
     public void Log(Exception fault) => log.Fault($"communicator '{roster.Name}'", fault);
 
-    public void Post(Action work) => ThreadPool.UnsafeQueueUserWorkItem(static work => work(), work, preferLocal: false);
+    public void Post(Action work) =>
+        ThreadPool.UnsafeQueueUserWorkItem(static work => work(), work, preferLocal: false);
 
     public void OnEnded(Error? failure)
     {
@@ -133,12 +136,14 @@ internal sealed class CommunicatorHost : IFabric
     {
         int[] order = [.. revision.Plan.Layout.Order.Select(roster.AgentOf)];
         HashSet<int> neighbours = [.. Enumerable.Range(0, order.Length).Where(index => order[index] == roster.Self)
-            .SelectMany(index => new[] { index + 1, index + order.Length - 1 }, (_, index) => order[index % order.Length])];
+            .SelectMany(index => new[] { index + 1, index + order.Length - 1 })
+            .Select(index => order[index % order.Length])];
         return Task.WhenAll(roster.Peers.Select(async agent =>
         {
             try
             {
-                bool opensNow = roster.Agents <= MaxFullyConnected || neighbours.Contains(agent) || paths[agent].IsRelayed;
+                bool opensNow =
+                    roster.Agents <= MaxFullyConnected || neighbours.Contains(agent) || paths[agent].IsRelayed;
                 await links.Value[agent]!.OpenAsync(opensNow ? revision.Transport : null);
             }
             catch (IOException error) when (!IsStarted)

@@ -12,7 +12,8 @@ using Tutti.V1;
 namespace Tutti.Agent.Control;
 
 /// <summary>The communicators that this agent holds, by generation.</summary>
-internal sealed class CommunicatorTable(LinkPool links, TenantTable tenants, AggregationServices services) : IPeerReceiver
+internal sealed class CommunicatorTable(LinkPool links, TenantTable tenants, AggregationServices services)
+    : IPeerReceiver
 {
     private readonly ConcurrentDictionary<ulong, CommunicatorHost> byGeneration = [];
 
@@ -21,14 +22,15 @@ internal sealed class CommunicatorTable(LinkPool links, TenantTable tenants, Agg
 
     public int Count => byGeneration.Count;
 
-    public IEnumerable<CommunicatorHost> Started => byGeneration.Select(entry => entry.Value).Where(host => host.IsStarted);
+    public IEnumerable<CommunicatorHost> Started =>
+        byGeneration.Select(entry => entry.Value).Where(host => host.IsStarted);
 
     public CommunicatorHost? Find(ulong generation) =>
         byGeneration.TryGetValue(generation, out CommunicatorHost? host) ? host : null;
 
     public CommunicatorHost Add(Membership membership, Revision first)
     {
-        int self = membership.Agents.Index().Single(agent => agent.Item.Incarnation == links.Settings.Incarnation).Index;
+        int self = membership.Agents.ToList().FindIndex(agent => agent.Incarnation == links.Settings.Incarnation);
         Tenant tenant = tenants[Identity.TenantOrDefault(membership.Tenant)];
         var host = new CommunicatorHost(new Roster(membership, self), first, tenant, links, services);
         tenants.Enter(tenant, host.Peers);

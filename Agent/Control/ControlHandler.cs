@@ -1,5 +1,6 @@
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Calls;
+using Tutti.Agent.Communicators;
 using Tutti.Agent.Operations.Aggregated.Aggregators;
 using Tutti.Agent.Qos;
 using Tutti.Agent.Sessions;
@@ -11,20 +12,22 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Control;
 
-/// <summary>Carries out the server's commands one at a time, and gathers what the agent reports to the server.</summary>
+/// <summary>Carries out the server's commands one at a time, and gathers the agent's reports for it.</summary>
 internal sealed class ControlHandler(
-    Action<AttachRequest> report, PendingJoins joins, CommunicatorTable communicators, LinkPool links, TenantTable tenants,
-    TraceArchive traces, Aggregator? aggregator)
+    Action<AttachRequest> report, PendingJoins joins, CommunicatorTable communicators, LinkPool links,
+    TenantTable tenants, TraceArchive traces, Aggregator? aggregator)
 {
     private readonly ILogger log = links.Settings.Log;
 
     // The communicators that have formed, and wait for the server to start or fail them.
     private readonly Dictionary<ulong, (CommunicatorHost? Host, ulong[] Tickets)> forming = [];
 
+    private IEnumerable<Communicator> Started => communicators.Started.Select(host => host.Communicator);
+
     /// <summary>What a server that knows nothing of this agent needs to know.</summary>
     public Register Registration() => new()
     {
-        Communicators = { communicators.Started.Select(host => host.Communicator.Snapshot()) },
+        Communicators = { Started.Select(communicator => communicator.Snapshot()) },
         TenancyRevision = tenants.Revision,
         Aggregator = aggregator?.Offer(),
     };
@@ -33,7 +36,7 @@ internal sealed class ControlHandler(
     {
         Communicators = { communicators.Started.Select(host => host.TakeChangedState()).OfType<CommunicatorState>() },
         Links = { links.ReadLoads() },
-        Loads = { communicators.Started.Select(host => host.Communicator.Telemetry.TakeLoad()).OfType<CommunicatorLoad>() },
+        Loads = { Started.Select(communicator => communicator.Telemetry.TakeLoad()).OfType<CommunicatorLoad>() },
         Tenants = { tenants.ReadUsage() },
         Aggregator = aggregator?.ReadLoad(),
     };
@@ -58,7 +61,7 @@ internal sealed class ControlHandler(
                 break;
             case { Form: { } form }:
                 forming[form.Membership.Generation] = (null, [.. form.Tickets]);
-                log.Observe("answering for a plan", AnswerAsync(form.Membership.Generation, form.Plan, () => Form(form)));
+                Answer(form.Membership.Generation, form.Plan, () => Form(form));
                 break;
             case { Start: { } start }:
                 Start(start.Generation);
@@ -67,7 +70,7 @@ internal sealed class ControlHandler(
                 Fail(fail.Generation, fail.Error);
                 break;
             case { Prepare: { } prepare }:
-                log.Observe("answering for a plan", AnswerAsync(prepare.Generation, prepare.Plan, () => Prepare(prepare)));
+                Answer(prepare.Generation, prepare.Plan, () => Prepare(prepare));
                 break;
             case { Cut: { } cut }:
                 communicators.Find(cut.Generation)?.Communicator.Cut((long)cut.Revision);
@@ -89,7 +92,7 @@ internal sealed class ControlHandler(
                 break;
             case { Probe: { } probe }:
                 log.Observe("a probe", Task.Run(async () => report(
-                    new() { ProbeResult = await Prober.MeasureAsync(probe, links.Settings.Credentials, log, default) })));
+                    new() { ProbeResult = await Prober.MeasureAsync(probe, links.Settings.Credentials, log) })));
                 break;
         }
     }
@@ -112,6 +115,9 @@ internal sealed class ControlHandler(
     }
 
     /// <summary>Tells the server whether this agent can run a plan.</summary>
+    private void Answer(ulong generation, V1.Plan plan, Func<Task> prepare) =>
+        log.Observe("answering for a plan", AnswerAsync(generation, plan, prepare));
+
     private async Task AnswerAsync(ulong generation, V1.Plan plan, Func<Task> prepare)
     {
         DateTimeOffset since = DateTimeOffset.UtcNow;
@@ -141,7 +147,8 @@ internal sealed class ControlHandler(
 
     private void Start(ulong generation)
     {
-        if (!forming.Remove(generation, out (CommunicatorHost? Host, ulong[] Tickets) entry) || entry.Host is not { } host)
+        if (!forming.Remove(generation, out (CommunicatorHost? Host, ulong[] Tickets) entry)
+            || entry.Host is not { } host)
             return;
         host.Start();
         Dictionary<int, IJoiningRank> waiting =

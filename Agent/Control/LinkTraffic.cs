@@ -4,7 +4,7 @@ using Tutti.Agent.Transport;
 
 namespace Tutti.Agent.Control;
 
-/// <summary>Carries what the links' meters have seen over to the counters.</summary>
+/// <summary>Adds what the links' meters have measured to the metrics.</summary>
 internal sealed class LinkTraffic(LinkPool links)
 {
     /// <summary>Embedded agents come and go under ever new names, so later peers share one label.</summary>

@@ -19,7 +19,7 @@ internal sealed class ServerLink(
     Uri address, AgentOptions options, Credentials credentials, Func<Grants?, bool> tryAcceptTokens, ILogger log)
     : IAsyncDisposable
 {
-    /// <summary>Room for a plan that carries every schedule file of the server.</summary>
+    /// <summary>A plan may carry every schedule file of the server.</summary>
     private const int MaxCommandBytes = 80 << 20;
 
     private const int MaxQueued = 1 << 17;
@@ -39,7 +39,7 @@ internal sealed class ServerLink(
     public bool IsAttached { get; private set; }
 
     /// <summary>
-    /// Never waits. While the server is away, reports are dropped: registering again makes up for them.
+    /// Never waits. Reports are dropped while the server is away, since registering again replaces them.
     /// </summary>
     public void Send(AttachRequest report)
     {
@@ -78,7 +78,7 @@ internal sealed class ServerLink(
             throw error is TimeoutException ? Unreachable(error.Message) : new IOException(error.Message);
         }
 
-        // A name may lead to loopback only on this host, so only what is loopback everywhere counts.
+        // A name may resolve to loopback on this host alone, so only a literal address or localhost counts.
         var advertised = new Uri(self.Address);
         bool isLocal = advertised.IsLoopback
             || (IPAddress.TryParse(advertised.Host, out IPAddress? literal) && IsWildcard(literal));
@@ -104,7 +104,7 @@ internal sealed class ServerLink(
     private IOException Unreachable(string cause) =>
         new($"The server at {Name} cannot be reached: {cause}. Start it with 'tutti server', or correct --server.");
 
-    /// <summary>All waits at the start share one limit. Each gets a second at least.</summary>
+    /// <summary>All waits at the start share one limit, but each gets at least a second.</summary>
     private TimeSpan StartTimeLeft()
     {
         TimeSpan limit = options.StartTimeout ?? options.ConnectTimeout;
@@ -195,7 +195,8 @@ internal sealed class ServerLink(
         }
     }
 
-    private Task<ControlStream> AttachAsync(Peer self, ControlHandler handler, TimeSpan limit, CancellationToken cancellation) =>
+    private Task<ControlStream> AttachAsync(
+        Peer self, ControlHandler handler, TimeSpan limit, CancellationToken cancellation) =>
         Connector.RetryAsync(
             async token =>
             {
@@ -261,14 +262,14 @@ internal sealed class ServerLink(
         }
         catch (Exception error)
         {
-            // Registering again makes up for an order that was not carried out.
+            // Registering again makes up for a command that was not carried out.
             if (error is not (RpcException or OperationCanceledException or DeniedException))
                 log.Fault("an order of the server", error);
             return silence.IsCancellationRequested ? "it has gone silent" : Connector.Explain(error);
         }
     }
 
-    /// <summary>A heartbeat whose news cannot be gathered still shows that the agent lives.</summary>
+    /// <summary>Sends a heartbeat even if gathering its figures fails, to show that the agent lives.</summary>
     private void SendHeartbeat(ControlHandler handler)
     {
         var heartbeat = new Heartbeat();
@@ -320,7 +321,7 @@ internal sealed class ServerLink(
             catch (Exception error)
                 when (error is RpcException or InvalidOperationException or OperationCanceledException)
             {
-                // The reading side meets the same break.
+                // The reader of the stream gets the same error, and reports it.
             }
             catch (Exception error)
             {

@@ -23,8 +23,8 @@ internal sealed class TraceArchive
         var report = new TraceReport { Id = order.Id, Time = utc.ToTimestamp() };
         foreach (ulong generation in order.Generations)
         {
-            RankRecords[] ranks =
-                communicators.Find(generation)?.Communicator.Telemetry.Latest(order.Last) ?? OfEnded(generation, order.Last);
+            RankRecords[] ranks = communicators.Find(generation)?.Communicator.Telemetry.Latest(order.Last)
+                ?? OfEnded(generation, order.Last);
             report.Ranks.Add(ranks.Select(records => new RankTrace
             {
                 Generation = generation,

@@ -12,24 +12,24 @@ public sealed class EmbeddedAgent : IAsyncDisposable
 {
     private EmbeddedAgent(AgentHost host) => Host = host;
 
-    /// <summary>Its name in the cluster.</summary>
+    /// <summary>The agent's name in the cluster.</summary>
     public string Name => Host.Name;
 
-    /// <summary>Where other programs can connect to it, as <c>HOST:PORT</c>.</summary>
+    /// <summary>Where other programs can connect to the agent, as <c>HOST:PORT</c>.</summary>
     public string Address => Runtime.Networking.Address.Format(Host.Address);
 
     internal AgentHost Host { get; }
 
     /// <summary>Starts an agent, and registers it with its server.</summary>
-    /// <param name="options">How to run it.</param>
-    /// <param name="logs">Where it logs, if anywhere.</param>
+    /// <param name="options">How to run the agent.</param>
+    /// <param name="logs">Where the agent logs, if anywhere.</param>
     /// <param name="cancellationToken">Stops trying.</param>
     /// <exception cref="IOException">A port is busy, the server is out of reach, or the name is taken.</exception>
     /// <exception cref="FormatException">An address is malformed.</exception>
     public static async Task<EmbeddedAgent> StartAsync(
         AgentOptions options, ILoggerFactory? logs = null, CancellationToken cancellationToken = default)
     {
-        // On the thread pool, so that the agent's loops never come back to the caller's synchronization context.
+        // Starting on the thread pool keeps the agent's loops out of the caller's synchronization context.
         Task<AgentHost> starting = Task.Run(
             () => AgentHost.StartAsync(options, logs ?? NullLoggerFactory.Instance, cancellationToken),
             cancellationToken);

@@ -40,7 +40,7 @@ internal sealed class HostedAgent(AgentOptions options, ILoggerFactory? logs)
         {
             ObjectDisposedException.ThrowIf(disposed, this);
 
-            // Callers share a start, so none of them may cancel it. One that has failed is tried again.
+            // Callers share one start, so none of them may cancel it. A start that has failed is tried again.
             if (starting is null or { IsFaulted: true })
                 starting = EmbeddedAgent.StartAsync(options, logs, CancellationToken.None);
             return starting.WaitAsync(cancellation);

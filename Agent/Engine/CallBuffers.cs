@@ -27,7 +27,7 @@ internal readonly record struct CallBuffers(Kernel Kernel, RawSpan Input, RawSpa
             BufferKind.Scratch => Scratch.Slice(run.Offset * size, count * size),
             BufferKind.Input => Input.Slice(run.Offset * size, count * size),
 
-            // In place, steps name only the output, and reach beyond it where it is one block of the input.
+            // In place, steps name only the output. If that is one block of the input, they reach beyond it.
             _ when Input.Length > Output.Length && Input.Overlaps(Output) =>
                 Input.Slice(Output.Address - Input.Address + (run.Offset * size), count * size),
             _ => Output.Slice(run.Offset * size, count * size),

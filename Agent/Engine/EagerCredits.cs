@@ -20,7 +20,10 @@ internal sealed class EagerCredits(Roster roster, Action<int, long> sendRefund)
     /// <summary>Twice the number of calls that a rank can have pending.</summary>
     private const int MaxKeptPerRank = 2 * SessionLimits.MaxPending;
 
-    private readonly long[] spent = new long[roster.Agents], held = new long[roster.Agents], owed = new long[roster.Agents];
+    // By agent: the credit spent on it, held for its messages, and owed to it.
+    private readonly long[] spent = new long[roster.Agents];
+    private readonly long[] held = new long[roster.Agents];
+    private readonly long[] owed = new long[roster.Agents];
     private readonly int[] keptFrom = new int[roster.Size];
 
     public bool TrySpend(int agent, long payload)

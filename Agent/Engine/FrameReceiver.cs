@@ -26,7 +26,10 @@ internal sealed class FrameReceiver(Roster roster, Executor executor, EagerCredi
                 && end <= step.Credit * step.Width && (header.PayloadLength > 0 || step.Count == 0),
         };
         if (!fits)
-            Reject(header, $"sent a frame ({header.Kind}, bytes {header.Position} to {end}) that does not fit its message");
+        {
+            string frame = $"{header.Kind}, bytes {header.Position} to {end}";
+            Reject(header, $"sent a frame ({frame}) that does not fit its message");
+        }
         return fits;
     }
 

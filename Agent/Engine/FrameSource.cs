@@ -3,7 +3,7 @@ using Tutti.Agent.Transport.Frames;
 
 namespace Tutti.Agent.Engine;
 
-/// <summary>Frames that a communicator has ready for one link, which takes them under the communicator's lock.</summary>
+/// <summary>A communicator's frames for one link, which takes them under the communicator's lock.</summary>
 internal abstract class FrameSource : IFrameSource
 {
     private readonly ProgressEngine engine;
@@ -24,7 +24,7 @@ internal abstract class FrameSource : IFrameSource
     public bool Fill(FrameBatch batch) =>
         engine.Apply((Self: this, batch), static fill => fill.Self.isAwake = fill.Self.TakeFrames(fill.batch));
 
-    /// <summary>Adds frames to a batch. Returns true if more are ready, and false if none is or a grant is due.</summary>
+    /// <summary>Adds frames to a batch. Returns true if more are ready, and need not wait for a grant.</summary>
     protected abstract bool TakeFrames(FrameBatch batch);
 
     protected void Wake()

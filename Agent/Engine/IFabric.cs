@@ -5,8 +5,8 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 
-/// <summary>All that a communicator needs from outside, so that it runs alike in an agent and in a simulation.</summary>
-/// <remarks>Unless noted, members are called under the communicator's lock, and must neither wait nor call back.</remarks>
+/// <summary>All that a communicator needs from outside, so that it runs alike in an agent and a simulation.</summary>
+/// <remarks>Unless noted, members are called under the lock, and must neither wait nor call back.</remarks>
 internal interface IFabric
 {
     TimeProvider Time { get; }

@@ -106,7 +106,7 @@ internal sealed class ProgressEngine(IFabric fabric, Action<Exception> crash)
     /// <summary>Makes a change on another thread, so that threads which wait for the lock go first.</summary>
     public void Post(Action change) => fabric.Post(() => RunUnlessEnded(change));
 
-    /// <summary>Does work on some bytes outside the lock. What follows runs under it, with any exception.</summary>
+    /// <summary>Does work on some bytes outside the lock, and then continues under it with any exception.</summary>
     public void Offload(long bytes, Action work, Action<Exception?> then) => jobs.Enqueue((bytes, work, then));
 
     public void CompleteSchedule(Operation operation) => completed.Enqueue(operation);

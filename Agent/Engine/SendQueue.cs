@@ -9,7 +9,7 @@ internal sealed class SendQueues(ProgressEngine engine, IFabric fabric)
 {
     private readonly Dictionary<IFrameLink, SendQueue> byLink = [];
 
-    /// <summary>The traffic from each local rank to each agent, in the units of <see cref="FrameHeader.Traffic"/>.</summary>
+    /// <summary>The sum of <see cref="FrameHeader.Traffic"/> from each local rank to each agent.</summary>
     public Dictionary<(int Rank, int Agent), long> Traffic { get; } = [];
 
     public SendQueue To(int agent, TransportKind transport, int stripe = 0)
@@ -80,7 +80,8 @@ internal sealed class SendQueue(ProgressEngine engine, IFrameLink link, SendQueu
 
     private void AppendSegment(FrameBatch batch, StepState send, long count)
     {
-        FrameHeader header = send.Header(send.Announcement == FrameKind.Eager ? FrameKind.Eager : FrameKind.Segment) with
+        FrameKind kind = send.Announcement == FrameKind.Eager ? FrameKind.Eager : FrameKind.Segment;
+        FrameHeader header = send.Header(kind) with
         {
             Position = send.Claim(count).Position * send.Width,
             PayloadLength = (int)(count * send.Width),

@@ -75,9 +75,11 @@ internal sealed class StepState(ScheduleRun run, int index, bool isRemote) : IFr
     /// <summary>An eager message that came before its target was free.</summary>
     public UnexpectedMessage? Unexpected { get; set; }
 
-    public void Reset() =>
-        (Claimed, PartialBytes, IsFullyClaimed, Credit, Announcement, IsQueued, AwaitsGrant, Partner, Queue, Unexpected) =
-            (0, 0, false, -1, null, false, false, null, null, null);
+    public void Reset()
+    {
+        (Claimed, PartialBytes, IsFullyClaimed, Credit, Announcement) = (0, 0, false, -1, null);
+        (IsQueued, AwaitsGrant, Partner, Queue, Unexpected) = (false, false, null, null, null);
+    }
 
     public FrameHeader Header(FrameKind kind) =>
         run.Header with { Kind = kind, To = Step.Peer, Length = Count, Message = Message };
@@ -90,7 +92,7 @@ internal sealed class StepState(ScheduleRun run, int index, bool isRemote) : IFr
         return new Tile(this, Claimed - count, count);
     }
 
-    /// <summary>Records that a tile is done. Returns false if an earlier one is not, so nothing can follow yet.</summary>
+    /// <summary>Records that a tile is done. Returns false if an earlier one is not, so nothing can follow.</summary>
     public bool End(Tile tile)
     {
         ScheduleProgress progress = run.Progress;

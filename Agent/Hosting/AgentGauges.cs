@@ -5,7 +5,7 @@ using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Hosting;
 
-/// <summary>How an agent stands. Nothing is read until a collector asks.</summary>
+/// <summary>The gauges of an agent's state. Nothing is read until a collector asks.</summary>
 internal sealed class AgentGauges : IDisposable
 {
     private readonly Meter meter = new(AgentMetrics.MeterName);

@@ -43,7 +43,8 @@ internal sealed class AgentHost : IAsyncDisposable
         Memory = new BlockPool(options.MemoryLimit ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 4 * 3);
         Uri serverAddress = Addresses.Parse(options.Server);
         Security = Own(new AgentSecurity(options, log));
-        Server = new ServerLink(Security.ToServer.Resolve(serverAddress), options, Security.ToServer, Security.TryFollow, log);
+        Server = new ServerLink(
+            Security.ToServer.Resolve(serverAddress), options, Security.ToServer, Security.TryFollow, log);
         Poller = Own(new Poller(log));
         Links = new LinkPool(new(self.Incarnation, options.ConnectTimeout, options.HeartbeatLimit, Poller, log)
         {
@@ -158,7 +159,8 @@ internal sealed class AgentHost : IAsyncDisposable
         Memory.Trim();
     }
 
-    private async Task OpenAsync(AgentOptions options, IPEndPoint listen, Uri? advertise, CancellationToken cancellation)
+    private async Task OpenAsync(
+        AgentOptions options, IPEndPoint listen, Uri? advertise, CancellationToken cancellation)
     {
         if (options.Http is not null)
         {
@@ -169,8 +171,9 @@ internal sealed class AgentHost : IAsyncDisposable
         }
 
         var grpc = new GrpcServer(
-            listen, () => peers!, new RankEndpoint(Sessions, log), new RelayEndpoint(Links.FindNeighbour, Links.Settings),
-            new AggregatorEndpoint(Aggregator), Readiness, Security, log);
+            listen, () => peers!, new RankEndpoint(Sessions, log),
+            new RelayEndpoint(Links.FindNeighbour, Links.Settings), new AggregatorEndpoint(Aggregator),
+            Readiness, Security, log);
         teardown.Push(grpc.DisposeAsync);
         await grpc.ListenAsync(cancellation);
         self.Name = options.Name ?? $"{self.Host}:{grpc.EndPoint.Port}";
@@ -178,7 +181,8 @@ internal sealed class AgentHost : IAsyncDisposable
         var tcpPort = new IPEndPoint(listen.Address, options.DirectPort);
         try
         {
-            peers = new(self.Name, Links, Communicators, Own(new TcpLinkListener(tcpPort, Poller, Security.Certificate)));
+            TcpLinkListener listener = Own(new TcpLinkListener(tcpPort, Poller, Security.Certificate));
+            peers = new PeerEndpoint(self.Name, Links, Communicators, listener);
         }
         catch (SocketException error)
         {

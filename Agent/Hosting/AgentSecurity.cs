@@ -11,7 +11,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Hosting;
 
-/// <summary>An agent's own credentials and certificate, and the tokens that its server last told it to accept.</summary>
+/// <summary>An agent's credentials and certificate, and the tokens that its server last told it to accept.</summary>
 internal sealed class AgentSecurity : IDisposable
 {
     private readonly TokenRegistry tokens = new();
@@ -43,7 +43,7 @@ internal sealed class AgentSecurity : IDisposable
     /// <summary>Every RPC and route that the agent serves.</summary>
     public IEnumerable<EndpointDataSource> Routes => apps.SelectMany(app => app.DataSources);
 
-    /// <summary>False if the server has no tokens, and following it would open this agent to other hosts.</summary>
+    /// <summary>Takes the server's tokens. Returns false if it has none, and the agent would be open to all.</summary>
     public bool TryFollow(Grants? grants)
     {
         if (grants is null && needsTokens)

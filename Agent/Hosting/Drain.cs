@@ -5,7 +5,7 @@ using Tutti.Agent.Sessions;
 
 namespace Tutti.Agent.Hosting;
 
-/// <summary>The time before an agent stops, in which it lets its communicators end.</summary>
+/// <summary>Waits for an agent's communicators to end before the agent stops.</summary>
 internal static partial class Drain
 {
     private static readonly TimeSpan Interval = TimeSpan.FromMilliseconds(50);
@@ -13,7 +13,8 @@ internal static partial class Drain
     /// <summary>The last answers may still be on their way when a communicator has closed.</summary>
     private static readonly TimeSpan DisconnectTimeout = TimeSpan.FromSeconds(2);
 
-    public static async Task WaitAsync(CommunicatorTable communicators, SessionManager sessions, TimeSpan limit, ILogger log)
+    public static async Task WaitAsync(
+        CommunicatorTable communicators, SessionManager sessions, TimeSpan limit, ILogger log)
     {
         if (communicators.Count == 0)
             return;

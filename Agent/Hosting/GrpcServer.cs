@@ -27,7 +27,7 @@ internal sealed class GrpcServer : KestrelHost
 {
     public const int MaxMessageBytes = 16 << 20;
 
-    /// <summary>Covers 5 Gbit/s at a round trip of 25 ms. Frames are read as they come, so it does not fill.</summary>
+    /// <summary>This covers 5 Gbit/s at a round trip of 25 ms. Frames are read at once, so it never fills.</summary>
     private const int Window = 32 << 20;
 
     public GrpcServer(

@@ -20,25 +20,25 @@ internal sealed unsafe class BlockPool
     private BlockPool(SlabCache slabs, Budget total, string tenant) =>
         (this.slabs, this.total, this.tenant) = (slabs, total, tenant);
 
-    /// <summary>The agent's.</summary>
+    /// <summary>The agent's limit, which all tenants share.</summary>
     public long Limit => total.Limit;
 
-    /// <summary>The bytes that are lent out, to all tenants.</summary>
+    /// <summary>The bytes that all tenants have rented.</summary>
     public long Used => total.Used;
 
-    /// <summary>The tenant's. Shared buffers count too.</summary>
+    /// <summary>The tenant's quota. Shared buffers count against it too.</summary>
     public Budget Quota { get; } = new();
 
-    /// <summary>Cause and remedy, if the quota leaves less room than the agent's limit.</summary>
+    /// <summary>The cause and remedy for an error, if the quota leaves less room than the agent's limit.</summary>
     public string? QuotaShortage => Quota.Left <= total.Left ? DescribeQuota() : null;
 
-    /// <summary>The same memory, under a quota of its own.</summary>
+    /// <summary>Makes a pool of the same memory, under another tenant's quota.</summary>
     public BlockPool For(string tenant) => new(slabs, total, tenant);
 
-    /// <summary>Memory with zeros or the tenant's own leftovers, or null if limit or quota forbids it.</summary>
+    /// <summary>Rents memory that holds no other tenant's data. Returns null if limit or quota forbids it.</summary>
     public Lease? TryRent(long length) => length == 0 ? default(Lease) : TryCharged(length, zeroed: false);
 
-    /// <summary>As <see cref="TryRent"/>, for memory that has a bound of its own and so cannot be refused.</summary>
+    /// <summary>Rents memory whatever the limit, for a use that has a bound of its own.</summary>
     public Lease Rent(int length)
     {
         Charge(length);
@@ -97,7 +97,7 @@ internal sealed unsafe class BlockPool
         return Lease.Of(new RentedBlock(this, new Slab(zeros, tenant, length), length, pooled: false));
     }
 
-    /// <summary>What is too long to keep comes cleared from the system, which spares a pass over it.</summary>
+    /// <summary>A block that is too long to cache comes cleared from the system, which spares a pass over it.</summary>
     private Lease Take(long length) => length > SlabCache.MaxIdleBytes
         ? TakeZeros(length)
         : Lease.Of(new RentedBlock(this, slabs.Take(length, tenant), length, pooled: true));

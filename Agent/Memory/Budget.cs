@@ -24,6 +24,6 @@ internal sealed class Budget
         return true;
     }
 
-    /// <summary>Charges bytes whatever the limit; or, if negative, gives them back.</summary>
+    /// <summary>Charges bytes whatever the limit. A negative number gives them back.</summary>
     public void Add(long bytes) => Interlocked.Add(ref used, bytes);
 }

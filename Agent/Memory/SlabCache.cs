@@ -4,10 +4,10 @@ using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Memory;
 
-/// <summary>A block, and how much of its start holds only zeros or what its tenant wrote.</summary>
+/// <summary>A block, and the length of its start that holds only zeros or its tenant's own data.</summary>
 internal readonly record struct Slab(RawSpan Whole, string Tenant, long Clean);
 
-/// <summary>Keeps blocks for reuse, because malloc gives pages back early, and fresh ones cost a fault each.</summary>
+/// <summary>Keeps blocks for reuse, because malloc gives pages back early and each fresh page costs a fault.</summary>
 internal sealed unsafe class SlabCache
 {
     public const long MaxIdleBytes = 128 << 20;
@@ -17,20 +17,20 @@ internal sealed unsafe class SlabCache
 
     private readonly Lock gate = new();
 
-    // By the logarithm of their size.
+    // The idle blocks, by the logarithm of their size.
     private readonly Stack<Slab>[] idle =
         [.. Enumerable.Range(0, ClassOf(MaxIdleBytes) + 1).Select(_ => new Stack<Slab>())];
     private long idleBytes;
     private bool reused;
 
-    /// <summary>A block of at least this length, in which the tenant finds nothing of another.</summary>
+    /// <summary>Returns a block of at least this length, which holds no other tenant's data.</summary>
     public Slab Take(long length, string tenant)
     {
         long capacity = IsKept(length) ? (long)BitOperations.RoundUpToPowerOf2((ulong)length) : length;
         Slab slab = (IsKept(length) ? TakeIdle(capacity) : null)
             ?? new Slab(new((nint)NativeMemory.AlignedAlloc((nuint)capacity, Alignment), capacity), tenant, Clean: 0);
 
-        // What malloc gives may have been anybody's too.
+        // Memory from malloc may hold another tenant's data too.
         long clean = slab.Tenant == tenant ? slab.Clean : 0;
         if (clean < length)
             NativeMemory.Clear((void*)(slab.Whole.Address + clean), (nuint)(length - clean));

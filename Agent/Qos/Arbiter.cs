@@ -2,7 +2,7 @@ namespace Tutti.Agent.Qos;
 
 /// <summary>Decides whose bytes cross one direction of the agent's link next, and when. It does no I/O.</summary>
 /// <remarks>
-/// Nothing can overtake what has entered the kernel, a shaper or a switch. So while tenants compete, turns are paced
+/// Nothing can overtake what has entered the kernel, a shaper or a switch. So while tenants compete, grants are paced
 /// just under the link's rate, and the queue forms here: by priority, and then by start-time fair queueing (Goyal et
 /// al.). Times are seconds since the arbiter was made.
 /// </remarks>
@@ -13,30 +13,30 @@ internal sealed class Arbiter(TimeProvider time, Action wake)
     /// <summary>The part of a link's rate that is paced out: packet headers take 4.4%, and 3% stays free.</summary>
     public const double PacedShare = 0.925;
 
-    /// <summary>The least that a turn is cut down to. Calls of this size count as small.</summary>
+    /// <summary>The smallest grant that a request is cut down to. Calls of this size count as small.</summary>
     public const int MinQuantum = 4 << 10;
 
     /// <summary>Roughly the headers of a frame and of its last packet.</summary>
     private const int Overhead = 96;
 
-    /// <summary>A turn of a tenant that is outranked: all that a more urgent call can find in front of it.</summary>
+    /// <summary>The seconds of a grant to a lower priority, which is the most that an urgent call waits.</summary>
     private const double FineQuantum = 250e-6;
 
     private const double CoarseQuantum = 1e-3;
 
     /// <summary>
-    /// The part of the pace that coarse turns keep to. Their bursts delay the other way's acknowledgements, and
-    /// without this slack the queue would form in TCP, which knows no weights.
+    /// The part of the pace that coarse grants keep to. Their bursts delay the acknowledgements going the other way,
+    /// and without this slack the queue would form in TCP, which knows no weights.
     /// </summary>
     private const double CoarseShare = 0.96;
 
-    /// <summary>How far ahead of the pace urgent data may go, in bytes or in two coarse turns.</summary>
+    /// <summary>Urgent data may be ahead of the pace by this many bytes, or by two coarse grants.</summary>
     private const int MinBurstBytes = 64 << 10;
 
     /// <summary>A tenant catches up on this much link time that it missed, such as between two calls.</summary>
     private const double CatchUpTime = 0.1;
 
-    /// <summary>A tenant that has had no turn for this long no longer makes the others keep to the pace.</summary>
+    /// <summary>A tenant without a grant for this long no longer makes the others keep to the pace.</summary>
     private const double IdleTime = 1;
 
     /// <summary>The longest round trip on which one message's credit keeps the link full.</summary>
@@ -52,12 +52,12 @@ internal sealed class Arbiter(TimeProvider time, Action wake)
 
     private double Now => (double)(time.GetTimestamp() - origin) / time.TimestampFrequency;
 
-    /// <summary>Bytes per second, packet headers included. With 0, only caps apply.</summary>
+    /// <summary>Sets the link's bytes per second, packet headers included. With 0, only caps apply.</summary>
     public void SetRate(double linkRate) => Change(() => pace = linkRate * PacedShare);
 
     public void SetSchedule(TenantShare share, EntitlementSchedule schedule) => Change(() => share.Schedule = schedule);
 
-    /// <summary>A communicator begins to use the link.</summary>
+    /// <summary>Says that a communicator begins to use the link.</summary>
     public void Enter(TenantShare share) => Change(() =>
     {
         if (share.Users++ == 0)
@@ -77,7 +77,7 @@ internal sealed class Arbiter(TimeProvider time, Action wake)
             return share.Waiting.Count > 0;
     }
 
-    /// <summary>Grants some of the bytes now; or none, and then the claimant is resumed when it is its turn.</summary>
+    /// <summary>Grants some of the bytes now, or returns 0 and resumes the waiter with a grant later.</summary>
     public long Request(TenantShare share, IGrantWaiter waiter, long bytes)
     {
         lock (gate)
@@ -93,7 +93,7 @@ internal sealed class Arbiter(TimeProvider time, Action wake)
         return 0;
     }
 
-    /// <summary>Gives one turn, if one is due. Returns the seconds until it should be called again.</summary>
+    /// <summary>Makes one grant, if one is due. Returns the seconds until it should be called again.</summary>
     public double Dispatch()
     {
         (IGrantWaiter Waiter, long Bytes) quantum;
@@ -158,7 +158,7 @@ internal sealed class Arbiter(TimeProvider time, Action wake)
         return now;
     }
 
-    /// <summary>Who is first in line, of those whose caps let them send.</summary>
+    /// <summary>The first tenant in line, of those whose caps let them send.</summary>
     private TenantShare? First(double now)
     {
         TenantShare? first = null;
@@ -171,7 +171,7 @@ internal sealed class Arbiter(TimeProvider time, Action wake)
         return first;
     }
 
-    /// <summary>When a cap or a window may next let someone else into the line.</summary>
+    /// <summary>When a cap or a window may next let another tenant into the line.</summary>
     private double NextRelease(double now)
     {
         double next = double.PositiveInfinity;
@@ -184,7 +184,7 @@ internal sealed class Arbiter(TimeProvider time, Action wake)
         return next;
     }
 
-    /// <summary>A tenant that delays nobody is left to TCP, so that it gets all of the link.</summary>
+    /// <summary>A tenant that delays no other is left to TCP, so that it gets all of the link.</summary>
     private bool IsPaced(TenantShare share, double now)
     {
         if (pace == 0 || share.HasLowerPriority)
@@ -199,7 +199,7 @@ internal sealed class Arbiter(TimeProvider time, Action wake)
         return false;
     }
 
-    /// <summary>What is urgent does not wait for the turn before it to pass. Later turns make up for that.</summary>
+    /// <summary>Urgent data does not wait for the grant before it to pass. Later grants make up for that.</summary>
     private double DueAt(TenantShare share, long bytes, double now)
     {
         if (!IsPaced(share, now))
@@ -212,7 +212,7 @@ internal sealed class Arbiter(TimeProvider time, Action wake)
     {
         (double weight, uint priority, double cap) = share.Entitlement;
 
-        // Credits wait behind a frame, so frames are short on a slow link even if nobody competes.
+        // Credits wait behind a frame, so frames are short on a slow link even if no tenant competes.
         long bytes = Math.Min(wanted, QuantumOf(pace > 0 ? Math.Min(pace, cap) : cap, CoarseQuantum));
         if (IsPaced(share, now))
         {

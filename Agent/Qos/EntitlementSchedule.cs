@@ -3,9 +3,9 @@ using Tutti.V1;
 namespace Tutti.Agent.Qos;
 
 /// <summary>What a tenant is entitled to at one moment.</summary>
-/// <param name="Weight">Among tenants of one priority.</param>
-/// <param name="Priority">The higher goes first.</param>
-/// <param name="Cap">Bytes per second: infinite without a cap, and 0 while it is paused.</param>
+/// <param name="Weight">The tenant's weight among tenants of the same priority.</param>
+/// <param name="Priority">A higher priority goes first.</param>
+/// <param name="Cap">Bytes per second: infinite without a cap, and 0 while the tenant is paused.</param>
 internal readonly record struct Entitlement(double Weight, uint Priority, double Cap)
 {
     public static Entitlement Default { get; } = new(Weight: 1, Priority: 0, double.PositiveInfinity);
@@ -22,7 +22,7 @@ internal sealed class EntitlementSchedule
     private readonly (long Period, long Start, long Length, Entitlement Entitlement)[] windows;
 
     /// <param name="rules">Null if there is no tenants file.</param>
-    /// <param name="withCaps">False to leave only weights and priorities.</param>
+    /// <param name="withCaps">Whether caps apply. Without them, only weights and priorities do.</param>
     public EntitlementSchedule(TenantRules? rules, bool withCaps = true)
     {
         Entitlement Of(LinkShare share) => new(
@@ -49,7 +49,7 @@ internal sealed class EntitlementSchedule
     {
         long sinceEpoch = (time - DateTimeOffset.UnixEpoch).Ticks;
 
-        // The wall clock may be set meanwhile.
+        // Look again at least every second, since the wall clock may be set.
         long holds = TimeSpan.TicksPerSecond;
         foreach ((long period, long start, long length, Entitlement entitlement) in windows)
         {

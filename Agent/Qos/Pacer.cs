@@ -5,9 +5,9 @@ using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Qos;
 
-/// <summary>The thread that hands out turns when they are due. .NET's timers are too coarse for that.</summary>
+/// <summary>The thread that hands out grants when they are due. .NET's timers are too coarse for that.</summary>
 /// <param name="dispatch">Does what is due, and returns the seconds until more will be.</param>
-/// <param name="log">For faults.</param>
+/// <param name="log">Takes unexpected exceptions.</param>
 internal sealed partial class Pacer(Func<double> dispatch, ILogger log) : IDisposable
 {
     private readonly ManualResetEventSlim wake = new(initialState: false, spinCount: 0);
@@ -45,7 +45,7 @@ internal sealed partial class Pacer(Func<double> dispatch, ILogger log) : IDispo
             }
             catch (Exception error)
             {
-                // Every tenant's data hangs on this loop.
+                // Every tenant's data depends on this loop.
                 log.Fault("the pacing of tenants", error);
                 Thread.Sleep(Faults.Pause);
             }

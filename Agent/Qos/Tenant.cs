@@ -2,7 +2,7 @@ using Tutti.Agent.Memory;
 
 namespace Tutti.Agent.Qos;
 
-/// <summary>What one tenant has of this agent.</summary>
+/// <summary>One tenant's memory on this agent, and its shares of the agent's link.</summary>
 internal sealed class Tenant(BlockPool memory, TenantShare sending, TenantShare receiving)
 {
     private long sent;

@@ -1,27 +1,27 @@
 namespace Tutti.Agent.Qos;
 
-/// <summary>Something that waits for a tenant's turn on a link.</summary>
+/// <summary>A sender or receiver that waits for a grant of bytes on a link.</summary>
 internal interface IGrantWaiter
 {
-    /// <summary>Whether it will never use a turn.</summary>
+    /// <summary>Whether the waiter will never use a grant.</summary>
     bool HasEnded { get; }
 
-    /// <summary>Its turn has come. Called outside the arbiter's lock.</summary>
+    /// <summary>Hands over the grant. Called outside the arbiter's lock.</summary>
     void Resume(long bytes);
 }
 
-/// <summary>One tenant's standing in one direction of the agent's link.</summary>
+/// <summary>One tenant's share of one direction of the agent's link.</summary>
 /// <remarks>The data path uses the first four members. The rest are the arbiter's, under its lock.</remarks>
 internal sealed class TenantShare(Arbiter arbiter)
 {
-    /// <summary>The seconds of its cap that a tenant may save up, which make up for gaps between its calls.</summary>
+    /// <summary>A tenant may save up this many seconds of its cap, to make up for gaps between its calls.</summary>
     private const double MaxSavedSeconds = 0.02;
 
-    // Bytes that the cap allows. A turn may overdraw them.
+    // The token bucket of the cap, in bytes. A grant may overdraw it.
     private double allowed;
     private double allowedAt;
 
-    /// <summary>If not, it need not ask for turns.</summary>
+    /// <summary>Whether the tenant must ask for grants.</summary>
     public bool IsRegulated { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
 
     /// <summary>The longest message that may go in one piece, without delaying a more urgent tenant.</summary>
@@ -40,21 +40,21 @@ internal sealed class TenantShare(Arbiter arbiter)
 
     public Queue<(IGrantWaiter Waiter, long Bytes)> Waiting { get; set; } = new();
 
-    /// <summary>How many of its communicators use the link.</summary>
+    /// <summary>How many of the tenant's communicators use the link.</summary>
     public int Users { get; set; }
 
     /// <summary>Whether a tenant of higher priority might send at any moment.</summary>
     public bool HasLowerPriority { get; set; }
 
-    /// <summary>Whether it has the highest priority, and some tenant has a lower one.</summary>
+    /// <summary>Whether the tenant has the highest priority, and some other has a lower one.</summary>
     public bool HasTopPriority { get; set; }
 
-    /// <summary>Its virtual time: the bytes that it has had, each divided by its weight.</summary>
+    /// <summary>The bytes that the tenant has been granted, each divided by its weight.</summary>
     public double VirtualTime { get; set; }
 
     public double LastGrant { get; private set; } = double.NegativeInfinity;
 
-    /// <summary>When its cap allows another turn.</summary>
+    /// <summary>When the cap allows another grant.</summary>
     public double ReadyAt => Entitlement switch
     {
         { IsPaused: true } => double.PositiveInfinity,

@@ -27,7 +27,7 @@ internal sealed class TenantTable : IDisposable
         (uplink, downlink) = (new Arbiter(time, pacer.Wake), new Arbiter(time, pacer.Wake));
     }
 
-    /// <summary>Of the tenants file.</summary>
+    /// <summary>The revision of the tenants file.</summary>
     public ulong Revision => tenancy.Revision;
 
     public Tenant this[string name]
@@ -55,7 +55,7 @@ internal sealed class TenantTable : IDisposable
         }
     }
 
-    /// <summary>A communicator has formed with these other agents.</summary>
+    /// <summary>Says that a tenant's communicator has formed with these other agents.</summary>
     public void Enter(Tenant tenant, IReadOnlyCollection<ulong> others)
     {
         if (others.Count == 0)
@@ -124,7 +124,7 @@ internal sealed class TenantTable : IDisposable
         double rate = tenancy.Defaults is null ? 0 : tenancy.LinkBytesPerSecond;
         uplink.SetRate(rate);
 
-        // What comes from a single peer has been put in order there.
+        // A single peer has already put its tenants' data in order.
         downlink.SetRate(peers.Count > 1 ? rate : 0);
     }
 }

@@ -21,7 +21,7 @@ internal sealed class BufferTable(BlockPool memory)
                 ?? $"the agent holds {memory.Used} of its {memory.Limit}. " +
                 "Free other buffers, or raise the agent's --memory-limit.")));
 
-    /// <summary>Takes over the block, even if it refuses it.</summary>
+    /// <summary>Takes over the block, and releases it if it is refused.</summary>
     public void Add(ulong handle, Block block)
     {
         lock (gate)
@@ -36,7 +36,7 @@ internal sealed class BufferTable(BlockPool memory)
         }
     }
 
-    /// <summary>Holds some bytes of a buffer; without a length, all from the place on.</summary>
+    /// <summary>Lends some bytes of a buffer. Without a length, it lends all from the offset on.</summary>
     public Lease Lend(BufferRef? place, ulong? length, string purpose)
     {
         place ??= new BufferRef();

@@ -11,12 +11,12 @@ using static Tutti.Agent.Calls.PendingCall;
 
 namespace Tutti.Agent.Sessions;
 
-/// <summary>Checks the arguments of a rank's calls, and turns them into operations.</summary>
+/// <summary>Checks the arguments of a rank's requests, and turns them into pending calls.</summary>
 internal sealed class CallReader(JoinParameters parameters, OperatorTable operators)
 {
     private const int MaxParts = 1 << 18;
 
-    /// <summary>Ten years. A longer timeout means the same, and would overflow a clock.</summary>
+    /// <summary>A timeout is cut to ten years, since a longer one means the same and would overflow a clock.</summary>
     private const long MaxSeconds = 3650L * 24 * 60 * 60;
 
     private int Size => parameters.Size;
@@ -179,8 +179,8 @@ internal sealed class CallReader(JoinParameters parameters, OperatorTable operat
         return sent[parameters.Rank] == received[parameters.Rank]
             ? shape with { Counts = sent, ReceiveCounts = received }
             : throw RefusalException.Argument(
-                $"Rank {parameters.Rank} sends itself {sent[parameters.Rank]} elements, but expects {received[parameters.Rank]}. " +
-                "Make the two equal.");
+                $"Rank {parameters.Rank} sends itself {sent[parameters.Rank]} elements, but expects " +
+                $"{received[parameters.Rank]}. Make the two equal.");
     }
 
     private BlockCounts ForEachRank(RepeatedField<ulong> counts, string field) => counts.Count == Size

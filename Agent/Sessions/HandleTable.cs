@@ -9,7 +9,7 @@ using Answer = System.Action<Tutti.V1.SessionResponse>;
 
 namespace Tutti.Agent.Sessions;
 
-/// <summary>The life cycle of a session's communicators, which it knows by numbers of the program's choosing.</summary>
+/// <summary>Makes and closes a session's communicators, which the program names by numbers of its choosing.</summary>
 internal sealed class HandleTable(string tenant, PendingJoins joins, OperatorTable operators, Action<Notice> notify)
 {
     public const int MaxCount = 4096;
@@ -19,7 +19,7 @@ internal sealed class HandleTable(string tenant, PendingJoins joins, OperatorTab
     private readonly Lock gate = new();
     private readonly Dictionary<uint, RankHandle> open = [];
 
-    // Closed by the program, but their calls may still be running.
+    // The program has closed these handles, but their calls may still be running.
     private readonly HashSet<RankHandle> closing = [];
 
     public uint[] Numbers
@@ -31,7 +31,7 @@ internal sealed class HandleTable(string tenant, PendingJoins joins, OperatorTab
         }
     }
 
-    /// <summary>A seat that knows its rank and size.</summary>
+    /// <summary>Returns a handle whose rank and size are known.</summary>
     public RankHandle Find(uint number) => Any(number) is { Parameters: not null } handle
         ? handle
         : throw RefusalException.Usage(

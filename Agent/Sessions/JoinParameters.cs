@@ -8,7 +8,7 @@ using Tutti.V1;
 namespace Tutti.Agent.Sessions;
 
 /// <summary>
-/// What a rank joins with. Communicators that are made from others inherit all but their name and ranks.
+/// What a rank joins with. A communicator that is made from another inherits all but name and ranks.
 /// </summary>
 internal sealed record JoinParameters(
     string Name, int Rank, int Size, CommunicatorOptions Options, TimeSpan JoinTimeout, TimeSpan CallTimeout)
@@ -34,7 +34,8 @@ internal sealed record JoinParameters(
     {
         if (join.Job.Length > MaxNameLength || join.Job.Any(char.IsControl))
             throw RefusalException.Argument(
-                $"A job's name may have at most {MaxNameLength} characters, and no control characters. Check TUTTI_JOB.");
+                $"A job's name may have at most {MaxNameLength} characters, and no control characters. " +
+                "Check TUTTI_JOB.");
         var settings = new JoinParameters(
             "", 0, 0, join.Options ?? new(), CallReader.Deadline(join.Timeout, TimeSpan.FromMinutes(5)),
             CallReader.Deadline(join.CallTimeout, TimeSpan.FromMinutes(10)));
@@ -55,7 +56,7 @@ internal sealed record JoinParameters(
         return settings with { Name = name, Rank = (int)rank, Size = (int)size, Inherits = false, Rendezvous = "" };
     }
 
-    /// <summary>The terms of a communicator made from this one. All its ranks work out the same name.</summary>
+    /// <summary>The parameters of a communicator made from this one. All its ranks work out the same name.</summary>
     public JoinParameters Derive(ulong generation, string how, int rank, int size)
     {
         if (how.Length > MaxSuffixLength)

@@ -23,7 +23,7 @@ internal sealed class PendingJoins(Action<AttachRequest> send, string server, Ti
     private ulong lastTicket;
     private volatile string? whyClosed;
 
-    /// <summary>Gives the join its ticket.</summary>
+    /// <summary>Gives a join its ticket, and sends it to the server.</summary>
     public void Add(RankJoin join, IJoiningRank rank)
     {
         lock (gate)
@@ -40,14 +40,14 @@ internal sealed class PendingJoins(Action<AttachRequest> send, string server, Ti
             Close(reason);
     }
 
-    /// <summary>The rank, unless it has had its answer.</summary>
+    /// <summary>Removes a join. Returns its rank, unless that has had its answer.</summary>
     public IJoiningRank? Take(ulong ticket)
     {
         lock (gate)
             return waiting.Remove(ticket, out PendingJoin? pending) ? pending.Rank : null;
     }
 
-    /// <summary>False if the rank has had its answer.</summary>
+    /// <summary>Returns false if the rank has had its answer.</summary>
     public bool Withdraw(ulong ticket, Error error)
     {
         if (Take(ticket) is not { } rank)
@@ -80,7 +80,7 @@ internal sealed class PendingJoins(Action<AttachRequest> send, string server, Ti
             detachedAt ??= time.GetTimestamp();
     }
 
-    /// <summary>The server keeps the deadline of a join. This is for when it cannot.</summary>
+    /// <summary>Ends the joins that the server cannot end, because it is away or silent.</summary>
     public void Tick() => RefuseAll(
         pending => detachedAt is { } since
             ? time.GetElapsedTime(Math.Max(since, pending.Since)) > timeout

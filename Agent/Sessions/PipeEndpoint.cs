@@ -26,7 +26,7 @@ internal sealed class PipeEndpoint(Block block, Socket doorbell, Session session
                 || error == SocketError.WouldBlock)
                 return Pipe.Poll();
 
-            // The program has gone, and its gRPC stream says whether in good order.
+            // The program has gone. Its gRPC stream shows whether it closed the session first.
         }
         catch (Exception error)
         {

@@ -14,7 +14,7 @@ namespace Tutti.Agent.Sessions;
 /// <summary>Serves <see cref="RankService"/>: a session on a gRPC stream.</summary>
 internal sealed class RankEndpoint(SessionManager sessions, ILogger log)
 {
-    /// <summary>Descriptors that new sessions leave to the links of running jobs, and to being refused.</summary>
+    /// <summary>New sessions leave this many descriptors for the links of running jobs, and for refusals.</summary>
     private const int Reserve = ThrottledTransport.Reserve + 16;
 
     public static Method<object, SessionMessage> Method { get; } = new(
@@ -57,8 +57,9 @@ internal sealed class RankEndpoint(SessionManager sessions, ILogger log)
         }
         catch (Exception error) when (error is IOException or OperationCanceledException)
         {
-            context.Status =
-                revoked.IsCancellationRequested ? TokenAuthorization.Revoked : new Status(StatusCode.Cancelled, "The session broke.");
+            context.Status = revoked.IsCancellationRequested
+                ? TokenAuthorization.Revoked
+                : new Status(StatusCode.Cancelled, "The session broke.");
 
             // Pending requests would be told that their rank is lost, and the status has the true cause.
             if (revoked.IsCancellationRequested)

@@ -5,13 +5,14 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
 
-/// <summary>A session's rank in one communicator. While it is joining, what is asked of it waits in order.</summary>
-/// <param name="joins">Where it joins.</param>
-/// <param name="operators">The reductions that its calls may name.</param>
-/// <param name="joined">Takes the answer to the request that made it.</param>
+/// <summary>A session's rank in one communicator. Requests that come while the rank is joining wait in order.</summary>
+/// <param name="joins">Takes the rank's join.</param>
+/// <param name="operators">The reductions that the rank's calls may name.</param>
+/// <param name="joined">Takes the answer to the request that made the handle.</param>
 /// <param name="failed">Told if the communicator fails.</param>
 internal sealed class RankHandle(
-    PendingJoins joins, OperatorTable operators, Action<SessionResponse> joined, Action<SessionResponse> failed) : IJoiningRank
+    PendingJoins joins, OperatorTable operators, Action<SessionResponse> joined, Action<SessionResponse> failed)
+    : IJoiningRank
 {
     private readonly Lock gate = new();
     private Queue<Action>? held = new();
@@ -20,7 +21,7 @@ internal sealed class RankHandle(
     private Communicator? communicator;
     private SessionResponse? refusal;
 
-    /// <summary>Null until a split has found the rank and size.</summary>
+    /// <summary>These are null until a split has found the rank and size.</summary>
     public JoinParameters? Parameters { get; private set; }
 
     public CallReader? Reader { get; private set; }
@@ -30,7 +31,8 @@ internal sealed class RankHandle(
     /// <summary>How often this rank has tried to shrink by each list, which tells the results' names apart.</summary>
     public Dictionary<string, int> Shrinks { get; } = [];
 
-    public void Expect(JoinParameters parameters) => (Parameters, Reader) = (parameters, new CallReader(parameters, operators));
+    public void Expect(JoinParameters parameters) =>
+        (Parameters, Reader) = (parameters, new CallReader(parameters, operators));
 
     public void Join(JoinParameters parameters)
     {
@@ -50,7 +52,8 @@ internal sealed class RankHandle(
 
         // Ranks that retried a shrink asked for different names, and a rank may have given no job. All take on the
         // communicator's, or they would not meet in one that is made from it.
-        Expect(Parameters! with { Name = roster.Name, Job = roster.Membership.HasJob ? roster.Membership.Job : Parameters.Job });
+        string? job = roster.Membership.HasJob ? roster.Membership.Job : Parameters!.Job;
+        Expect(Parameters! with { Name = roster.Name, Job = job });
         var answer = new Joined
         {
             Name = roster.Name,
@@ -63,7 +66,7 @@ internal sealed class RankHandle(
 
     public void OnRefused(Error error) => Decline(new SessionResponse { Error = error });
 
-    /// <summary>There will be no communicator.</summary>
+    /// <summary>Says that the rank gets no communicator.</summary>
     public void Decline(SessionResponse answer)
     {
         refusal = new SessionResponse
@@ -105,7 +108,7 @@ internal sealed class RankHandle(
 
     public void Abort(string reason) => Interrupt(formed => formed.Abort(formed.Roster.Aborted(Rank, reason)));
 
-    /// <summary>The program has gone.</summary>
+    /// <summary>Says that the program has gone.</summary>
     public void Lose() => Interrupt(formed => formed.LoseProgram(Rank));
 
     private void Interrupt(Action<Communicator> how)

@@ -8,7 +8,7 @@ internal sealed class ReadQueue
     private long lastSerial;
     private int running;
 
-    /// <summary>A collective was sent. Its turn is counted from 1.</summary>
+    /// <summary>Counts a collective that was sent, and returns its serial number, from 1.</summary>
     public long Begin()
     {
         lock (gate)
@@ -18,7 +18,7 @@ internal sealed class ReadQueue
         }
     }
 
-    /// <summary>The collective of that turn has ended; 0 stands for none.</summary>
+    /// <summary>Says that a collective has ended. The serial number 0 stands for none.</summary>
     public void End(long serial)
     {
         if (serial == 0)

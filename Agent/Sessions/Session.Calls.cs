@@ -5,7 +5,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
 
-// The requests that move data between ranks: each gets its memory and its payload, and goes to its communicator.
+// This part handles the requests that move data: a call gets its memory and payload, and goes to its communicator.
 internal sealed partial class Session
 {
     private const int MaxRepeats = 1000;
@@ -34,7 +34,7 @@ internal sealed partial class Session
         return null;
     }
 
-    /// <summary>Repeats a call without a word to the program, which can so time it from afar.</summary>
+    /// <summary>Repeats a call without answering, so that a distant program can time it.</summary>
     private void Repeat(SessionRequest request, RankHandle handle)
     {
         if (request.Call is not { Input: not null, Output: not null, Rehearsals: <= MaxRepeats })
@@ -44,7 +44,7 @@ internal sealed partial class Session
 
         for (int serial = 0; serial < request.Call.Rehearsals; serial++)
         {
-            // With both buffers named, it needs no memory, and so cannot fail for want of it.
+            // With both buffers named, the call needs no memory, so staging cannot fail.
             TryStage(request, handle, pinned: null, out PendingCall pendingCall, out Staging staging);
             pendingCall.Answer = _ =>
             {
@@ -56,13 +56,14 @@ internal sealed partial class Session
         }
     }
 
-    /// <summary>Reads a call, and gives it its buffers. False if memory is short.</summary>
+    /// <summary>Reads a call and gives it its buffers. Returns false if memory is short.</summary>
     private bool TryStage(
         SessionRequest request, RankHandle handle, (RawSpan Input, RawSpan Output)? pinned,
         out PendingCall pendingCall, out Staging staging)
     {
         pendingCall = handle.Reader!.Read(request);
-        Staging? found = pinned is null ? Staging.TryFor(request, pendingCall, handle.Rank, Buffers, memory) : new Staging();
+        Staging? found =
+            pinned is null ? Staging.TryFor(request, pendingCall, handle.Rank, Buffers, memory) : new Staging();
         staging = found.GetValueOrDefault();
         (pendingCall.Input, pendingCall.Output) = pinned ?? (staging.Input.Bytes, staging.Output.Bytes);
         return found.HasValue;
@@ -92,7 +93,7 @@ internal sealed partial class Session
         }
     }
 
-    /// <summary>A count that its whole payload belies is only a bad argument, however large.</summary>
+    /// <summary>A count that does not fit the call's whole payload is only a bad argument, however large.</summary>
     private Upload? TooLarge(SessionRequest request, RankHandle handle, PendingCall pendingCall)
     {
         long input = pendingCall.InputBytes(handle.Rank);
@@ -113,7 +114,7 @@ internal sealed partial class Session
         });
     }
 
-    /// <summary>Refusing only this call would pair the rank's later calls with the others' wrong ones.</summary>
+    /// <summary>Fails the communicator, since refusing one call would mismatch all the rank's later calls.</summary>
     private void RunOutOfMemory(RankHandle handle, long bytes, Action<SessionResponse> answer) => handle.Use(
         communicator =>
         {

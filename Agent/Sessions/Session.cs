@@ -15,7 +15,7 @@ namespace Tutti.Agent.Sessions;
 /// <summary>Sends an answer with its payload, and says when it has gone.</summary>
 internal delegate void Reply(SessionResponse response, Lease payload, Action sent);
 
-/// <summary>One program's conversation with the agent, over whichever transport.</summary>
+/// <summary>One program's requests and answers, over whichever transport.</summary>
 internal sealed partial class Session
 {
     private readonly Lock gate = new();
@@ -30,10 +30,11 @@ internal sealed partial class Session
     private volatile bool wantsNotices;
     private bool closed;
 
-    // Requests whose answers have not gone, plus one for the request stream while it is open.
+    // The requests whose answers have not gone, plus one for the request stream while it is open.
     private int pending = 1;
 
-    public Session(Welcome welcome, PendingJoins joins, OperatorTable operators, BlockPool memory, Reply reply, ILogger log)
+    public Session(
+        Welcome welcome, PendingJoins joins, OperatorTable operators, BlockPool memory, Reply reply, ILogger log)
     {
         (this.welcome, this.memory, this.log) = (welcome, memory, log);
         Reply = reply;
@@ -42,7 +43,7 @@ internal sealed partial class Session
         Buffers = new BufferTable(memory);
     }
 
-    /// <summary>Whose program it is.</summary>
+    /// <summary>The tenant that the program belongs to.</summary>
     public string Tenant => welcome.Tenant;
 
     public BufferTable Buffers { get; }
@@ -89,7 +90,7 @@ internal sealed partial class Session
     }
 
     /// <summary>
-    /// The requests have ended: in good order, which closes the communicators, or by a break, which loses them.
+    /// Ends the requests. An orderly end closes the session's communicators, and any other loses its ranks.
     /// </summary>
     public void End(bool orderly)
     {
@@ -134,7 +135,7 @@ internal sealed partial class Session
 
     private Upload? Begin(SessionRequest request, (RawSpan Input, RawSpan Output)? pinned)
     {
-        // The slack is for refusals; a program that does not even read those is cut off.
+        // Up to twice the limit, requests are refused. A program that does not even read refusals is cut off.
         int waiting = Interlocked.Increment(ref pending);
         if (waiting > 2 * SessionLimits.MaxPending && pinned is null)
             throw new InvalidDataException(

@@ -21,7 +21,7 @@ namespace Tutti.Agent.Sessions;
 /// <summary>Opens sessions, and takes the memory that programs on this host share with them.</summary>
 internal sealed class SessionManager : IDisposable
 {
-    /// <summary>Half of what Linux lets a process map by default.</summary>
+    /// <summary>This is half of what Linux lets a process map by default.</summary>
     public const int MaxSharedBuffers = 32_000;
 
     private readonly ConcurrentDictionary<ByteString, RemoteSession> remotes = [];
@@ -55,7 +55,7 @@ internal sealed class SessionManager : IDisposable
     public Session Open(Welcome welcome, Reply reply) =>
         new(welcome, joins, operators, tenants[welcome.Tenant].Memory, reply, log);
 
-    /// <param name="tenant">Whose program it is.</param>
+    /// <param name="tenant">The tenant that the program belongs to.</param>
     /// <param name="answers">Where answers go, until the program moves the session to a shared pipe.</param>
     /// <param name="broke">Told if the program breaks the format of that pipe.</param>
     public RemoteSession Open(string tenant, IMessageSink answers, Action<string> broke)
@@ -63,7 +63,7 @@ internal sealed class SessionManager : IDisposable
         Welcome welcome = Welcome(tenant);
         welcome.SharingSocket = socketName;
         welcome.Ticket = ByteString.CopyFrom(RandomNumberGenerator.GetBytes(SharingProtocol.TicketBytes));
-        return remotes[welcome.Ticket] = new RemoteSession(this, welcome.Ticket, Open(welcome, Through(answers)), broke);
+        return remotes[welcome.Ticket] = new(this, welcome.Ticket, Open(welcome, Through(answers)), broke);
     }
 
     public void Dispose() => acceptor?.Dispose();
@@ -77,7 +77,7 @@ internal sealed class SessionManager : IDisposable
         offer = offer[..DescriptorPassing.Receive(socket, offer, out SafeFileHandle? received)];
         using SafeFileHandle? file = received;
         if (file is null || offer.Length <= SharingProtocol.TicketBytes
-            || !remotes.TryGetValue(ByteString.CopyFrom(offer[..SharingProtocol.TicketBytes]), out RemoteSession? remote))
+            || remotes.GetValueOrDefault(ByteString.CopyFrom(offer[..SharingProtocol.TicketBytes])) is not { } remote)
         {
             return false;
         }
@@ -114,7 +114,8 @@ internal sealed class SessionManager : IDisposable
     }
 
     /// <summary>A session of a program in another process.</summary>
-    internal sealed class RemoteSession(SessionManager sessions, ByteString ticket, Session session, Action<string> broke)
+    internal sealed class RemoteSession(
+        SessionManager sessions, ByteString ticket, Session session, Action<string> broke)
         : IDisposable
     {
         private readonly Lock gate = new();

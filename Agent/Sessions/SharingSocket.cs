@@ -6,12 +6,12 @@ namespace Tutti.Agent.Sessions;
 /// <summary>Opens the Unix socket at which programs hand over their memory.</summary>
 internal static class SharingSocket
 {
-    // Programs run as any user. What admits one is its session's ticket.
+    // Programs may run as any user, since a session's ticket is what admits them.
     private const UnixFileMode Everyone = UnixFileMode.UserRead | UnixFileMode.UserWrite
         | UnixFileMode.GroupRead | UnixFileMode.GroupWrite | UnixFileMode.OtherRead | UnixFileMode.OtherWrite;
 
     /// <param name="name">A path or, after "@", an abstract name. Disposing of the socket removes its file.</param>
-    /// <exception cref="IOException">It cannot be used.</exception>
+    /// <exception cref="IOException">The name cannot be used.</exception>
     public static Socket Bind(string name)
     {
         Socket listener = Create();

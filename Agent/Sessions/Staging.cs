@@ -9,7 +9,7 @@ namespace Tutti.Agent.Sessions;
 /// <summary>The memory of one call: buffers that it names, and room for the payloads that travel with it.</summary>
 internal readonly record struct Staging(Lease Input, Lease Output, bool Uploads, bool Downloads) : IDisposable
 {
-    /// <summary>Null if the agent's memory limit does not allow it.</summary>
+    /// <summary>Returns null if the agent's memory limit does not allow the call.</summary>
     /// <exception cref="RefusalException">A buffer is unknown or short, or two overlap.</exception>
     public static Staging? TryFor(
         SessionRequest request, PendingCall pendingCall, int rank, BufferTable buffers, BlockPool memory)
@@ -21,7 +21,7 @@ internal readonly record struct Staging(Lease Input, Lease Output, bool Uploads,
             ? pendingCall.Shape.InPlaceInputOffset(rank) * pendingCall.Kernel.ElementSize
             : 0;
 
-        // Where both travel, the call can run in place, in half the memory.
+        // If both input and output are streamed, the call can run in place, in half the memory.
         if (from is null && to is null && pendingCall.Shape.Collective.Regular != Collective.AllToAll)
         {
             using Lease? both = memory.TryRent(Math.Max(inputBytes, outputBytes));

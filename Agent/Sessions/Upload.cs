@@ -4,13 +4,13 @@ using Tutti.Runtime.Memory;
 namespace Tutti.Agent.Sessions;
 
 /// <summary>A payload that is arriving in chunks.</summary>
-/// <param name="target">Where it goes. What does not fit is counted and dropped.</param>
+/// <param name="target">Where the payload goes. Bytes that do not fit are counted and dropped.</param>
 /// <param name="ended">Takes the number of bytes that came, or null if the payload broke off.</param>
 internal sealed class Upload(RawSpan target, Action<long?> ended)
 {
     private long received;
 
-    /// <summary>For the payload of a request that was refused, or needs none.</summary>
+    /// <summary>Drops the payload of a request that was refused, or needs none.</summary>
     public static Upload Ignored => new(default, _ => { });
 
     public void Add(in ReadOnlySequence<byte> chunk)

@@ -4,7 +4,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Telemetry;
 
-/// <summary>What agents count and time. The agents of one process add to the same figures.</summary>
+/// <summary>The agent's counters and histograms. The agents of one process add to the same figures.</summary>
 internal static class AgentMetrics
 {
     public const string MeterName = "Tutti.Agent";

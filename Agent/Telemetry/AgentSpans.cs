@@ -5,7 +5,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Telemetry;
 
-/// <summary>An agent's part in traces.</summary>
+/// <summary>Makes an agent's spans for distributed traces.</summary>
 internal static class AgentSpans
 {
     private static readonly ActivitySource Source = new(AgentMetrics.MeterName);
@@ -39,7 +39,7 @@ internal static class AgentSpans
         }
     }
 
-    /// <summary>The agent has checked a plan and opened its links, or has refused it.</summary>
+    /// <summary>Makes a span for checking a plan and opening its links.</summary>
     public static void Prepared(Roster roster, Prepared answer, DateTimeOffset since)
     {
         if (!AreWanted)

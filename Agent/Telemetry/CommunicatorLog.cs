@@ -5,7 +5,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Telemetry;
 
-/// <summary>What an agent logs of communicators, each event with fields that say whose it is.</summary>
+/// <summary>The log events of communicators. Each has fields that name the communicator and its tenant.</summary>
 internal static partial class CommunicatorLog
 {
     public static void Started(this ILogger log, Roster roster)

@@ -1,11 +1,11 @@
 namespace Tutti.Agent.Telemetry;
 
-/// <summary>A ring of one rank's latest operations. Each rank has its own, so a busy one crowds out no other.</summary>
+/// <summary>A ring of one rank's latest calls. Each rank has its own, so a busy rank crowds out no other.</summary>
 internal sealed class RankHistory(int rank)
 {
     public const int Capacity = 1024;
 
-    // It doubles up to its capacity, so that a communicator that does little holds little.
+    // The ring doubles up to its capacity, so that a communicator with few calls holds little memory.
     private OperationRecord[] ring = new OperationRecord[4];
     private long added;
     private long taken;
@@ -19,7 +19,7 @@ internal sealed class RankHistory(int rank)
         ring[added++ & (ring.Length - 1)] = record;
     }
 
-    /// <summary>The oldest first.</summary>
+    /// <summary>Returns the latest records, the oldest first.</summary>
     public OperationRecord[] Latest(long max)
     {
         var latest = new OperationRecord[Math.Clamp(max, 0, Math.Min(added, Capacity))];
@@ -28,7 +28,7 @@ internal sealed class RankHistory(int rank)
         return latest;
     }
 
-    /// <summary>Those that no earlier call has given, as far as the ring still holds them.</summary>
+    /// <summary>Returns the records that were added since the last call, as far as the ring still holds them.</summary>
     public OperationRecord[] TakeNew()
     {
         OperationRecord[] records = Latest(added - taken);

@@ -7,7 +7,7 @@ using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Transport;
 
-/// <summary>Keeps links alive while the thread pool is too busy to write or read their pulses.</summary>
+/// <summary>Keeps links alive while the thread pool is too busy to write or read their heartbeats.</summary>
 /// <remarks>
 /// An embedded agent shares the pool with its program. So this has a thread of its own, and uses only blocking I/O.
 /// Its sign of life is an empty data stream, which passes every firewall and proxy that the link itself does.
@@ -25,10 +25,10 @@ internal sealed class KeepAliveThread : IDisposable
         new Thread(Run) { IsBackground = true, Name = "Tutti watchdog" }.Start();
     }
 
-    /// <summary>An hour at most, since a wait of over 24 days throws.</summary>
+    /// <summary>The interval is an hour at most, since a wait of over 24 days throws.</summary>
     private TimeSpan Interval => TimeSpan.FromHours(Math.Min(settings.HeartbeatLimit.TotalHours / 4, 1));
 
-    /// <summary>A pulse waits for the pool several times on its way, and each wait may be this long.</summary>
+    /// <summary>A heartbeat waits for the pool several times on its way, and each wait may be this long.</summary>
     private TimeSpan MaxPoolDelay => Interval / 5;
 
     public void Dispose() => stopped.TrySetResult();
@@ -41,7 +41,7 @@ internal sealed class KeepAliveThread : IDisposable
             settings.Log.Guard("the watchdog", Check);
             isStopped = stopped.Task.Wait(Interval);
 
-            // This is also the deadline of the threads that use them.
+            // Closing the sockets is also the deadline of the threads that use them.
             sockets.ForEach(socket => socket.Dispose());
             sockets.Clear();
         }

@@ -1,6 +1,6 @@
 namespace Tutti.Agent.Transport;
 
-/// <summary>Tells from a peer's pulses whether it lives, and whether it reads what we send.</summary>
+/// <summary>Tells from a peer's heartbeats whether the peer lives, and whether it reads what is sent to it.</summary>
 /// <remarks>A busy end runs a user's operator, which may hold up the data for any time.</remarks>
 internal sealed class LinkLiveness(TimeProvider time, Func<long> sent)
 {
@@ -19,7 +19,7 @@ internal sealed class LinkLiveness(TimeProvider time, Func<long> sent)
         }
     }
 
-    /// <summary>Does not count this much of the silence, or any of it, since the link was not its cause.</summary>
+    /// <summary>Extends the deadlines by a span, or starts them afresh, since the link was not at fault.</summary>
     public void Extend(TimeSpan? span = null)
     {
         long now = time.GetTimestamp(), ticks = (long?)(span?.TotalSeconds * time.TimestampFrequency) ?? now;
@@ -27,7 +27,7 @@ internal sealed class LinkLiveness(TimeProvider time, Func<long> sent)
             (heardAt, progressAt) = (Math.Min(heardAt + ticks, now), Math.Min(progressAt + ticks, now));
     }
 
-    /// <summary>What is wrong, in words that complete "the link ...", or null.</summary>
+    /// <summary>Returns what is wrong, if anything, in words that complete "the link ...".</summary>
     public string? Check(TimeSpan limit, bool isBusy = false)
     {
         lock (gate)
@@ -35,7 +35,7 @@ internal sealed class LinkLiveness(TimeProvider time, Func<long> sent)
             if (sent() == received || isBusy)
                 progressAt = time.GetTimestamp();
 
-            // A little early, so that every rank has the error within the limit.
+            // The link ends a little early, so that every rank has the error within the limit.
             if (time.GetElapsedTime(heardAt) > limit * 0.9)
                 return $"has been silent for the heartbeat limit of {limit.TotalSeconds:0.#} s";
             return time.GetElapsedTime(progressAt) > limit * 0.9

@@ -5,10 +5,10 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Transport;
 
-/// <summary>The agent's links. Communicators share them; one that has had no user for a while is closed.</summary>
+/// <summary>The agent's links, which communicators share. A link without users is closed after a while.</summary>
 internal sealed class LinkPool(LinkSettings settings)
 {
-    /// <summary>Long enough for the last signals to go, and for the next communicator of a job to come.</summary>
+    /// <summary>This leaves time for the last signals to go, and for a job's next communicator to come.</summary>
     private static readonly TimeSpan IdleTimeout = TimeSpan.FromSeconds(5);
 
     private readonly Lock gate = new();
@@ -20,7 +20,7 @@ internal sealed class LinkPool(LinkSettings settings)
     public int Count => All().Length;
 
     /// <param name="path">Whom to reach, and how.</param>
-    /// <param name="lost">Stands for the user, and is told if the link ends.</param>
+    /// <param name="lost">Identifies the user, and is called if the link ends.</param>
     public PeerLink Acquire(LinkPath path, Action<PeerLink, string> lost)
     {
         lock (gate)
@@ -52,18 +52,19 @@ internal sealed class LinkPool(LinkSettings settings)
             return [.. entries.Values.Select(entry => entry.Link)];
     }
 
-    /// <summary>An agent that this one has a link straight to, if it has.</summary>
+    /// <summary>Finds an agent to which this one has a link without relays.</summary>
     public Peer? FindNeighbour(ulong incarnation) =>
         Array.Find(All(), link => link.Peer.Incarnation == incarnation && !link.Path.IsRelayed)?.Peer;
 
-    /// <summary>An agent has shown that it lives, though not by a pulse.</summary>
+    /// <summary>Says that an agent has shown that it lives, other than by a heartbeat.</summary>
     public void HeardFrom(ulong incarnation)
     {
         foreach (PeerLink link in All().Where(link => link.Peer.Incarnation == incarnation))
             link.Extend();
     }
 
-    public IEnumerable<LinkLoad> ReadLoads() => All().Select(link => link.Meter.Read(link.Peer.Name)).OfType<LinkLoad>();
+    public IEnumerable<LinkLoad> ReadLoads() =>
+        All().Select(link => link.Meter.Read(link.Peer.Name)).OfType<LinkLoad>();
 
     public void Tick()
     {

@@ -21,7 +21,7 @@ internal interface IPeerReceiver
     void Receive(ulong caller, SignalRequest signal);
 }
 
-/// <summary>Reads what other agents send, and answers with pulses.</summary>
+/// <summary>Reads what other agents send, and answers with heartbeats.</summary>
 internal sealed class PeerEndpoint(string name, LinkPool links, IPeerReceiver receiver, TcpLinkListener listener)
 {
     private readonly LinkSettings settings = links.Settings;

@@ -152,7 +152,8 @@ internal sealed class PeerLink : IDisposable
     private async Task<Pulse> OpenSignalsAsync()
     {
         (PeerStream<SignalRequest, SignalResponse> stream, Pulse first) = await ConnectAsync(_ => Task.FromResult(
-            new PeerStream<SignalRequest, SignalResponse>(OpenChannel(), settings.CallerId, PeerMethods.Signal, answer => answer.Pulse)));
+            new PeerStream<SignalRequest, SignalResponse>(
+                OpenChannel(), settings.CallerId, PeerMethods.Signal, answer => answer.Pulse)));
         _ = GuardAsync(ListenAsync(stream, pulse => tcpLiveness?.OnHeartbeat((long)pulse.LaneReceived, pulse.Busy)));
         _ = GuardAsync(WriteAsync());
         return first;
@@ -221,7 +222,8 @@ internal sealed class PeerLink : IDisposable
             T stream = await connect(cancellation);
             try
             {
-                return (stream, await stream.ReadAsync().WaitAsync(cancellation) ?? throw new IOException("It is no agent."));
+                Pulse? first = await stream.ReadAsync().WaitAsync(cancellation);
+                return (stream, first ?? throw new IOException("It is no agent."));
             }
             catch
             {

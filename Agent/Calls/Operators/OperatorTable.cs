@@ -6,9 +6,9 @@ using Tutti.Runtime.Kernels;
 namespace Tutti.Agent.Calls.Operators;
 
 /// <summary>How a call combines its elements.</summary>
-/// <param name="Code">Stands in the call's signature, so that ranks with different operators get a mismatch.</param>
+/// <param name="Code">Part of the call's signature, so that ranks with different operators get a mismatch.</param>
 /// <param name="Kernel">The arithmetic.</param>
-/// <param name="Commutes">If not, the call needs an algorithm that keeps rank order.</param>
+/// <param name="Commutes">If it is false, the call needs an algorithm that keeps rank order.</param>
 internal readonly record struct ReductionKernel(Reduction Code, Kernel Kernel, bool Commutes);
 
 /// <summary>The operators that are registered with one agent.</summary>

@@ -10,7 +10,7 @@ using Tutti.V1;
 namespace Tutti.Agent.Operations.Gossip;
 
 /// <summary>Runs an allreduce that asks for an accuracy as gossip among agents, in doubles.</summary>
-/// <remarks>An agent brings the sum of its ranks' inputs, scaled so that the mean over agents is that over ranks.</remarks>
+/// <remarks>An agent sums its ranks' inputs, scaled so that the mean over agents equals that over ranks.</remarks>
 internal sealed class GossipAdapter(Roster roster, GossipAlgorithm gossip, double accuracy)
     : ProtocolAdapter(roster, [.. Enumerable.Range(0, roster.Agents)])
 {

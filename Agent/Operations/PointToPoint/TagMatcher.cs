@@ -20,7 +20,7 @@ internal sealed class TagMatcher(
     private readonly Dictionary<TagKey, Queue<MessageOperation>> posted = [];
     private readonly Dictionary<(CallKind Kind, int Rank, int Peer, long Number), StepState> running = [];
 
-    /// <summary>Whether an error is on its way that no message may outrun.</summary>
+    /// <summary>Whether the communicator is about to fail, so that no message may succeed.</summary>
     public bool IsFailing => failures.FailingFrom == 0;
 
     public void Post(MessageOperation operation)
@@ -49,7 +49,8 @@ internal sealed class TagMatcher(
     public StepState? Find(in FrameHeader header)
     {
         CallKind kind = header.Kind == FrameKind.Credit ? CallKind.Send : CallKind.Receive;
-        if (running.GetValueOrDefault((kind, header.To, header.From, header.Operation)) is { Operation.HasEnded: false } step)
+        if (running.TryGetValue((kind, header.To, header.From, header.Operation), out StepState? step)
+            && !step.Operation.HasEnded)
             return step;
         receiver.Reject(header, "sent part of a message that is not under way");
         return null;
@@ -64,7 +65,7 @@ internal sealed class TagMatcher(
             receiver.Discard(message);
             receiver.Reject(message.Header, "announced a message twice");
         }
-        while (outOfOrder.Remove((from, to, lastAnnounced.GetValueOrDefault((from, to)) + 1), out UnexpectedMessage next))
+        while (outOfOrder.Remove((from, to, NextFrom(from, to)), out UnexpectedMessage next))
         {
             lastAnnounced[(from, to)] = next.Header.Operation;
             if (TakePosted((from, to, next.Header.Message)) is { } receive)
@@ -99,6 +100,8 @@ internal sealed class TagMatcher(
         return queue is not null;
     }
 
+    private long NextFrom(int from, int to) => lastAnnounced.GetValueOrDefault((from, to)) + 1;
+
     private MessageOperation? TakePosted(TagKey key)
     {
         while (TryDequeue(posted, key, out MessageOperation? receive))
@@ -113,7 +116,8 @@ internal sealed class TagMatcher(
     {
         if (!policy.CheckSend(send))
             return;
-        StepState step = Begin(send, ++CollectionsMarshal.GetValueRefOrAddDefault(lastSent, (send.Rank, send.Call.Peer), out _));
+        (int, int) pair = (send.Rank, send.Call.Peer);
+        StepState step = Begin(send, lastSent[pair] = lastSent.GetValueOrDefault(pair) + 1);
         if (step.IsRemote)
             executor.Advance(step);
         else
@@ -130,8 +134,8 @@ internal sealed class TagMatcher(
         else if (message.Header.Signature != call.Signature)
         {
             receiver.Discard(message);
-            failures.Report(
-                executor.Roster.MessageMismatch(call.Peer, message.Header.Signature, receive.Rank, call.Signature, call.Tag));
+            failures.Report(executor.Roster.MessageMismatch(
+                call.Peer, message.Header.Signature, receive.Rank, call.Signature, call.Tag));
         }
         else if (message.Sender is { } sender)
         {

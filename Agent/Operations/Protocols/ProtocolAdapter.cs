@@ -37,15 +37,16 @@ internal abstract class ProtocolAdapter(Roster roster, ImmutableArray<int> ring)
 
     public int PositionOf(int agent) => positions[agent];
 
-    /// <summary>Makes the protocol from the inputs of the local ranks, in rank order. Called outside the lock.</summary>
+    /// <summary>Makes the protocol from the local ranks' inputs, in rank order. Called outside the lock.</summary>
     public abstract Protocol<byte[]> Begin(IReadOnlyList<Operation> operations);
 
-    /// <summary>Writes one rank's output. Returns its answer, or an error that is not fatal. Called outside the lock.</summary>
+    /// <summary>Writes a rank's output, and returns its answer or a non-fatal error. Called outside the lock.</summary>
     public abstract SessionResponse Finish(byte[] result, Operation operation);
 
     /// <summary>The agents that have no part in a collective.</summary>
     public virtual IEnumerable<int> DeadAgents(long operation) => [];
 
     /// <summary>The error for a protocol that has given up.</summary>
-    public virtual Error Failure(long operation) => roster.Fault(roster.Self, $"could not finish collective #{operation}");
+    public virtual Error Failure(long operation) =>
+        roster.Fault(roster.Self, $"could not finish collective #{operation}");
 }

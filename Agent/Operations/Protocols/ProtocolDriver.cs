@@ -36,7 +36,7 @@ internal sealed class ProtocolDriver(
     public CollectiveOperation Create(Launch launch, ProtocolAdapter adapter)
     {
         if (Find(launch.Call.Number) is not { } instance)
-            instances.Add(instance = new ProtocolInstance(launch.Call.Number, adapter, this, engine, membership, failures));
+            instances.Add(instance = new(launch.Call.Number, adapter, this, engine, membership, failures));
         return new ProtocolOperation(launch, instance);
     }
 
@@ -96,7 +96,7 @@ internal sealed class ProtocolDriver(
         if (header.From >= roster.Size || header.To >= roster.Size || roster.AgentOf(header.From) != agent
             || header.Operation == 0 || header.Signature.IsPointToPoint)
         {
-            failures.Report(roster.Fault(agent, "sent a protocol's message that lacks its ranks, number or collective"));
+            failures.Report(roster.Fault(agent, "sent a message that lacks its ranks, number or collective"));
             return;
         }
         if (!failures.CheckMatch(header.Operation, header.From, header.Signature, [])

@@ -68,7 +68,8 @@ internal sealed class ProtocolInbox(Roster roster, ProgressEngine engine, IFailu
     {
         int agent = roster.AgentOf(message.Frame.From);
         Error? error =
-            heldFrom[agent] >= MaxHeldPerAgent ? roster.Fault(agent, $"sent over {MaxHeldPerAgent} messages ahead of their calls")
+            heldFrom[agent] >= MaxHeldPerAgent
+                ? roster.Fault(agent, $"sent over {MaxHeldPerAgent} messages ahead of their calls")
             : engine.Memory.TryReserve(message.Length) ? null
             : roster.OutOfMemory(message.Frame.To, message.Length, engine.Memory);
         if (error is null)

@@ -34,7 +34,7 @@ internal sealed class ProtocolInstance(
     private long vectorBytes, reserved;
     private bool hasDelivered, isDisposed;
 
-    // Only jobs use these.
+    // Only jobs use these fields.
     private Protocol<byte[]> protocol = null!;
     private bool isYielding;
     private int timersSet;
@@ -48,7 +48,8 @@ internal sealed class ProtocolInstance(
     /// <inheritdoc cref="Operation.Awaited"/>
     public IEnumerable<int> Awaited => awaited is not { } position
         ? []
-        : roster.RanksOf(adapter.AgentAt(position)).Where(rank => !adapter.ToleratesLosses || membership.Left(rank) is null);
+        : roster.RanksOf(adapter.AgentAt(position))
+            .Where(rank => !adapter.ToleratesLosses || membership.Left(rank) is null);
 
     private bool IsStopped => isDisposed || number >= failures.FailingFrom;
 
@@ -101,7 +102,8 @@ internal sealed class ProtocolInstance(
         (frame, transport) = (first.Header(roster), first.Revision.Transport);
 
         Action reportDeaths = ReportDeaths();
-        ProtocolMessage[] early = [.. driver.OnBegin(this).Where(each => !dead.Contains(roster.AgentOf(each.Frame.From)))];
+        ProtocolMessage[] early =
+            [.. driver.OnBegin(this).Where(each => !dead.Contains(roster.AgentOf(each.Frame.From)))];
         CollectiveOperation[] all = [.. operations];
         WithBuffers(all, () => protocol = adapter.Begin(all), () => { });
         Step(() =>
@@ -130,7 +132,7 @@ internal sealed class ProtocolInstance(
     {
         Reaction reaction = default;
         if (!IsStopped)
-            jobs.Add(vectorBytes, () => reaction = React(happen), error => Continue(error, sender, () => Act(reaction)));
+            jobs.Add(vectorBytes, () => reaction = React(happen), error => Then(error, sender, () => Act(reaction)));
     }
 
     private Reaction React(Action happen)
@@ -166,7 +168,8 @@ internal sealed class ProtocolInstance(
         int agent = adapter.AgentAt(message.Peer);
         if (membership.IsCutOff(agent))
             return;
-        ProtocolOutbox outbox = outboxes.GetValueOrDefault(agent) ?? (outboxes[agent] = driver.OutboxFor(agent, transport));
+        ProtocolOutbox outbox =
+            outboxes.GetValueOrDefault(agent) ?? (outboxes[agent] = driver.OutboxFor(agent, transport));
         driver.Send(outbox, agent, frame, message);
     }
 
@@ -210,11 +213,11 @@ internal sealed class ProtocolInstance(
         jobs.Add(vectorBytes * all.Length, work, error =>
         {
             Array.ForEach(all, operation => operation.Unpin());
-            Continue(error, sender: null, then);
+            Then(error, sender: null, then);
         });
     }
 
-    private void Continue(Exception? error, int? sender, Action then)
+    private void Then(Exception? error, int? sender, Action then)
     {
         if (IsStopped)
             return;
@@ -228,8 +231,8 @@ internal sealed class ProtocolInstance(
                 break;
             case InvalidDataException or ArgumentException or IndexOutOfRangeException:
                 engine.Log(error);
-                failures.Report(
-                    roster.Fault(sender ?? roster.Self, $"broke the protocol of collective #{number}: {error.Message}"));
+                failures.Report(roster.Fault(
+                    sender ?? roster.Self, $"broke the protocol of collective #{number}: {error.Message}"));
                 break;
             default:
                 engine.Crash(error);
@@ -244,5 +247,6 @@ internal sealed class ProtocolInstance(
     }
 
     private readonly record struct Reaction(
-        List<Message<byte[]>> Sends, (long Delay, int Serial)? Timer, int? Awaited, ProtocolStatus Status, byte[]? Result);
+        List<Message<byte[]>> Sends, (long Delay, int Serial)? Timer, int? Awaited,
+        ProtocolStatus Status, byte[]? Result);
 }

@@ -5,7 +5,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Protocols;
 
-/// <summary>The protocol messages that wait for one link. They need no credit, so a dead peer holds nothing up.</summary>
+/// <summary>The protocol messages for one link. They need no credit, so a dead peer holds nothing up.</summary>
 internal sealed class ProtocolOutbox(ProgressEngine engine, IFrameLink link) : FrameSource(engine, link)
 {
     private readonly Queue<ProtocolMessage> messages = new();
@@ -20,7 +20,7 @@ internal sealed class ProtocolOutbox(ProgressEngine engine, IFrameLink link) : F
     {
         while (messages.TryPeek(out ProtocolMessage? message))
         {
-            // A TCP link takes no longer frame without credit.
+            // Without credit, a TCP link takes no frame that is longer than an eager message.
             long bytes = Math.Min(message.Length - message.Position, Schedule.EagerBytes);
             bool pays = Grant.IsRegulated && message.Frame.Signature.Collective != Collective.Barrier;
             if (pays && !Grant.TryAcquire(min: message.Position == 0 ? message.HeaderBytes : 1, wanted: bytes))

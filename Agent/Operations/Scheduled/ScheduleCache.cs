@@ -16,7 +16,7 @@ internal sealed record CachedSchedule(ScheduleRequest Request)
     public List<RangeSummary> Counts { get; set; } = [];
 }
 
-/// <summary>Builds a rank's schedules and keeps the latest, so that a repeated call allocates next to nothing.</summary>
+/// <summary>Builds a rank's schedules and keeps the latest, so that a repeated call allocates little.</summary>
 internal sealed class ScheduleCache(Executor executor, int rank)
 {
     private const int MaxSchedules = 256;

@@ -1,6 +1,6 @@
 namespace Tutti.Agent.Operations.Sparse;
 
-/// <summary>What ranks tell each other of their entries: how much they have, and a few indices as samples.</summary>
+/// <summary>The size of each rank's entries and a few of its indices, from which all ranks choose splitters.</summary>
 /// <param name="reports">Each rank's <see cref="Report"/>, in rank order.</param>
 internal sealed class EntrySamples(long[] reports)
 {
@@ -10,7 +10,7 @@ internal sealed class EntrySamples(long[] reports)
     /// <summary>The size of each rank's entries, packed.</summary>
     public long[] Sizes { get; } = [.. reports.Where((_, field) => field % Fields == 0)];
 
-    /// <summary>Ranks sample at different places, so that equal vectors still tell of many.</summary>
+    /// <summary>Ranks sample at different offsets, so that equal vectors still give many distinct samples.</summary>
     public static long[] Report(SparseCall call, int rank, int ranks)
     {
         long[] report = new long[Fields];

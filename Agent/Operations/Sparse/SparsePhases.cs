@@ -14,9 +14,9 @@ internal readonly record struct Phase(CallShape Shape, RawSpan Input, RawSpan Ou
 
 /// <summary>One rank's part in a sparse allreduce: a run of dense collectives, which the plan has rows for.</summary>
 /// <remarks>
-/// After a census, little data is allgathered, and every rank merges it. Otherwise each rank is sent one range of the
-/// indices, merges that, and the ranges are allgathered. With p ranks, e bytes of entries each and u in the result,
-/// a rank sends about (p-1)·e in the first way, and (e+u)(p-1)/p in the second.
+/// Ranks first exchange sizes. Little data is allgathered, and every rank merges it. Otherwise each rank is sent one
+/// range of the indices and merges that, and the ranges are allgathered. With p ranks, e bytes of entries each and u in
+/// the result, a rank sends about (p-1)·e in the first way, and (e+u)(p-1)/p in the second.
 /// </remarks>
 internal sealed class SparsePhases(SparseCall call, Roster roster, int rank, BlockPool memory)
 {

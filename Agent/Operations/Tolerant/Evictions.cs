@@ -1,5 +1,6 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
+using Tutti.Agent.Engine;
 using Tutti.V1;
 using PaxosValue = Tutti.V1.Decree;
 
@@ -10,24 +11,18 @@ namespace Tutti.Agent.Operations.Tolerant;
 /// A protocol must never hear that a live agent is dead. So a broken link is only a suspicion until <see cref="Paxos"/>
 /// has evicted that agent. From then on the agent is as good as dead, since no other listens to it.
 /// </remarks>
-internal sealed class Evictions
+internal sealed class Evictions(
+    ProgressEngine engine, MembershipView membership, PeerSignals signals, Cutover cutover, LocalRank[] ranks,
+    ILifecycle lifecycle)
 {
     private static readonly TimeSpan ReminderInterval = TimeSpan.FromSeconds(1);
 
-    private readonly CommunicatorParts parts;
-    private readonly Roster roster;
-    private readonly Paxos paxos;
+    private readonly Roster roster = membership.Roster;
 
     // The reason for each agent, in words that follow a colon.
     private readonly SortedDictionary<int, string> suspects = [], evicted = [];
     private readonly Dictionary<int, long> reminded = [];
     private readonly HashSet<int> resigned = [];
-
-    public Evictions(CommunicatorParts parts)
-    {
-        (this.parts, roster) = (parts, parts.Membership.Roster);
-        paxos = new Paxos(roster, parts.Engine, parts.Signals, Proposal, Learn);
-    }
 
     /// <summary>Raised for each agent that is evicted, if the communicator goes on.</summary>
     public event Action<int>? AgentEvicted;
@@ -40,8 +35,10 @@ internal sealed class Evictions
     /// <summary>The agents that may have missed this agent's last signals, and so may wait for it in vain.</summary>
     public HashSet<int> Unreached { get; } = [];
 
-    private bool IsInMinority => paxos.HasTimedOut
-        || (suspects.Count > 0 && 1 + roster.Peers.Count(parts.Membership.IsActive) < paxos.Majority);
+    private Paxos Paxos => field ??= new Paxos(roster, engine, signals, Proposal, Learn);
+
+    private bool IsInMinority => Paxos.HasTimedOut
+        || (suspects.Count > 0 && 1 + roster.Peers.Count(membership.IsActive) < Paxos.Majority);
 
     public bool IsEvicted(int agent) => evicted.ContainsKey(agent);
 
@@ -50,39 +47,39 @@ internal sealed class Evictions
         suspects[agent] = reason;
         if (hasResigned)
             resigned.Add(agent);
-        parts.Engine.Defer(Propose);
+        engine.Defer(Propose);
     }
 
-    public void Receive(int agent, Ballot ballot) => paxos.Receive(agent, ballot);
+    public void Receive(int agent, Ballot ballot) => Paxos.Receive(agent, ballot);
 
     /// <summary>Seeks agreement on what is open. Without a majority, it gives up as soon as a call needs one.</summary>
     public void Propose()
     {
-        if (IsInMinority && parts.Ranks.Any(rank => rank.Collectives.Current is not null))
-            parts.Lifecycle.Fail(roster.InMinority([.. suspects.Keys.Except(resigned), .. evicted.Keys]), isLocal: true);
+        if (IsInMinority && ranks.Any(rank => rank.Collectives.Current is not null))
+            lifecycle.Fail(roster.InMinority([.. suspects.Keys.Except(resigned), .. evicted.Keys]), isLocal: true);
         else
-            paxos.Propose();
+            Paxos.Propose();
     }
 
     /// <summary>Tells an agent over a new link that it is evicted, unless it was told just now.</summary>
     public void Remind(int agent)
     {
-        if (reminded.TryGetValue(agent, out long when) && parts.Engine.Time.GetElapsedTime(when) < ReminderInterval)
+        if (reminded.TryGetValue(agent, out long when) && engine.Time.GetElapsedTime(when) < ReminderInterval)
             return;
-        reminded[agent] = parts.Engine.Time.GetTimestamp();
-        parts.Signals.SendOnNewLink(agent, new SignalRequest { Failure = roster.Evicted(agent, evicted[agent]) });
+        reminded[agent] = engine.Time.GetTimestamp();
+        signals.SendOnNewLink(agent, new SignalRequest { Failure = roster.Evicted(agent, evicted[agent]) });
     }
 
     /// <summary>Tells the agents that may wait for this one that it has ended.</summary>
     public void End()
     {
         foreach (int agent in Unreached.Where(agent => !IsEvicted(agent)))
-            parts.Signals.SendOnNewLink(agent, new SignalRequest { Resignation = new() });
+            signals.SendOnNewLink(agent, new SignalRequest { Resignation = new() });
     }
 
     private PaxosValue? Proposal()
     {
-        (long Revision, long LastOperation)? cut = parts.Cutover.Proposal;
+        (long Revision, long LastOperation)? cut = cutover.Proposal;
         return suspects.Count == 0 && cut is null ? null : new PaxosValue
         {
             Evictions = { suspects.Select(each => new Eviction { Agent = (uint)each.Key, Reason = each.Value }) },
@@ -98,7 +95,7 @@ internal sealed class Evictions
             int agent = (int)eviction.Agent;
             suspects.Remove(agent);
             evicted.TryAdd(agent, eviction.Reason);
-            parts.Membership.CutOff(agent);
+            membership.CutOff(agent);
 
             // Where the link still holds, the chosen value itself has told the agent.
             if (Unreached.Contains(agent))
@@ -106,9 +103,9 @@ internal sealed class Evictions
         }
 
         if (evicted.Count > roster.ToleratedFailures)
-            parts.Lifecycle.Fail(roster.TooManyFailures(operation: 0, [.. evicted.Keys]));
+            lifecycle.Fail(roster.TooManyFailures(operation: 0, [.. evicted.Keys]));
         else if (evicted.TryGetValue(roster.Self, out string? reason))
-            parts.Lifecycle.Fail(roster.Evicted(roster.Self, reason));
+            lifecycle.Fail(roster.Evicted(roster.Self, reason));
         else
             Apply(value);
     }
@@ -117,12 +114,12 @@ internal sealed class Evictions
     {
         foreach (Eviction eviction in value.Evictions)
             AgentEvicted?.Invoke((int)eviction.Agent);
-        if (parts.Engine.HasEnded)
+        if (engine.HasEnded)
             return;
         if (value.Revision > 0)
-            parts.Cutover.Apply((long)value.Revision, (long)value.LastOperation);
-        parts.Cutover.Advance();
+            cutover.Apply((long)value.Revision, (long)value.LastOperation);
+        cutover.Advance();
         Agreed?.Invoke();
-        parts.Engine.Defer(Propose);
+        engine.Defer(Propose);
     }
 }

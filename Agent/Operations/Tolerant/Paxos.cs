@@ -21,7 +21,7 @@ namespace Tutti.Agent.Operations.Tolerant;
 internal sealed class Paxos(
     Roster roster, ProgressEngine engine, PeerSignals signals, Func<PaxosValue?> propose, Action<PaxosValue> learn)
 {
-    /// <summary>How long a proposer is left alone. It grows with each attempt, so that proposers stop duelling.</summary>
+    /// <summary>How long a proposer is left alone. It grows with each attempt, which ends duels.</summary>
     private static readonly TimeSpan Backoff = TimeSpan.FromMilliseconds(150);
 
     /// <summary>After this long without a chosen value, the majority is taken to be out of reach.</summary>

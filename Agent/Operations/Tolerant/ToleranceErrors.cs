@@ -60,8 +60,8 @@ internal static class ToleranceErrors
         public Error TooLarge(PendingCall call) =>
             roster.CallError(ErrorCode.InvalidArgument, 0, [],
                 $"'{roster.Name}' tolerates failures, so its {call.Signature.Name} takes at most " +
-                $"{Quantity.FormatSize(ProtocolAdapter.MaxVectorBytes)}, and not {call.Bytes} bytes. Split the vector, " +
-                "or use a communicator that tolerates none.");
+                $"{Quantity.FormatSize(ProtocolAdapter.MaxVectorBytes)}, and not {call.Bytes} bytes. Split the " +
+                "vector, or use a communicator that tolerates none.");
 
         /// <summary>An error that ends only the call.</summary>
         private Error CallError(ErrorCode code, long operation, int[] ranks, string message)

@@ -19,7 +19,8 @@ namespace Tutti.Agent.Operations.Tolerant;
 /// <param name="revision">Gives the order of the agents, and how results are broadcast.</param>
 /// <param name="deadAgents">Gives the agents that have no part in a collective.</param>
 internal sealed class TolerantAdapter(Roster roster, Revision revision, Func<long, IEnumerable<int>> deadAgents)
-    : ProtocolAdapter(roster, revision.Ring.Length == roster.Agents ? revision.Ring : [.. Enumerable.Range(0, roster.Agents)])
+    : ProtocolAdapter(
+        roster, revision.Ring.Length == roster.Agents ? revision.Ring : [.. Enumerable.Range(0, roster.Agents)])
 {
     private readonly CorrectionScheme scheme = new(roster.Agents, roster.ToleratedFailures, revision.Broadcast);
 

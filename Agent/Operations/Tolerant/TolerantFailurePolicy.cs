@@ -8,16 +8,19 @@ using Tutti.V1;
 namespace Tutti.Agent.Operations.Tolerant;
 
 /// <summary>Keeps a communicator going without the ranks and agents that it loses.</summary>
-/// <remarks>What an agent says of its own ranks is taken as true. The loss of an agent needs <see cref="Evictions"/>.</remarks>
+/// <remarks>What an agent says of its own ranks is taken as true. The loss of an agent needs a majority.</remarks>
 internal sealed class TolerantFailurePolicy : FailurePolicy
 {
-    /// <summary>A message that awaits nothing is about to end, unless a link that has broken took its last frame.</summary>
+    /// <summary>A message that awaits nothing ends within these ticks, unless a broken link took its frame.</summary>
     private const int GraceTicks = 10;
 
     /// <summary>An agent that has not acknowledged a close after this long has forgotten the communicator.</summary>
     private static readonly TimeSpan CloseTimeout = TimeSpan.FromMinutes(1);
 
-    private readonly CommunicatorParts parts;
+    private readonly ProgressEngine engine;
+    private readonly CloseProtocol close;
+    private readonly LocalRank[] ranks;
+    private readonly ILifecycle lifecycle;
     private readonly MembershipView membership;
     private readonly Roster roster;
     private readonly ProtocolDriver protocols;
@@ -33,17 +36,20 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
     // The first collective that some rank may have no part in.
     private long incompleteFrom = long.MaxValue;
 
-    public TolerantFailurePolicy(CommunicatorParts parts, ProtocolDriver protocols)
+    public TolerantFailurePolicy(
+        ProgressEngine engine, MembershipView membership, PeerSignals signals, CloseProtocol close, Cutover cutover,
+        LocalRank[] ranks, ILifecycle lifecycle, ProtocolDriver protocols)
     {
-        (this.parts, membership, roster, this.protocols) = (parts, parts.Membership, parts.Membership.Roster, protocols);
+        (this.engine, this.membership, this.close, this.ranks) = (engine, membership, close, ranks);
+        (this.lifecycle, this.protocols, roster) = (lifecycle, protocols, membership.Roster);
         protocols.CountsTraffic = false;
-        evictions = new Evictions(parts);
+        evictions = new Evictions(engine, membership, signals, cutover, ranks, lifecycle);
         evictions.AgentEvicted += OnEvicted;
         evictions.Agreed += GoOn;
 
         // The vote of an agent that may yet be evicted may not count. But what a rank finished before it left, it ran
         // under the old plan, or its agent would have passed the cut on first. No majority may be left to say so.
-        parts.Cutover.LastCertain = vote => Math.Max(vote.Own ?? 0, membership.MaxOperations);
+        cutover.LastCertain = vote => Math.Max(vote.Own ?? 0, membership.MaxOperations);
     }
 
     public override bool NeedsAllRanks => false;
@@ -69,13 +75,13 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
     public void Tick()
     {
         evictions.Propose();
-        if (closingSince is not { } since || parts.Engine.Time.GetElapsedTime(since) < CloseTimeout)
+        if (closingSince is not { } since || engine.Time.GetElapsedTime(since) < CloseTimeout)
             return;
         closingSince = null;
-        foreach (int agent in parts.Close.AwaitedAgents.ToArray())
+        foreach (int agent in close.AwaitedAgents.ToArray())
         {
             evictions.Unreached.Add(agent);
-            parts.Close.StopAwaiting(agent);
+            close.StopAwaiting(agent);
         }
     }
 
@@ -88,7 +94,8 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
 
     public override bool CheckSend(Operation send)
     {
-        if ((membership.Left(send.Call.Peer) is { } farewell ? roster.PeerIsGone(farewell) : PeerError(send)) is { } error)
+        Error? error = membership.Left(send.Call.Peer) is { } farewell ? roster.PeerIsGone(farewell) : PeerError(send);
+        if (error is not null)
             send.Abandon(error);
         return !send.HasEnded;
     }
@@ -107,7 +114,7 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
         incompleteFrom = Math.Min(incompleteFrom, (long)farewell.Operations + 1);
         int agent = roster.AgentOf((int)farewell.Rank);
         if (agent == roster.Self)
-            closingSince = parts.Engine.Time.GetTimestamp();
+            closingSince = engine.Time.GetTimestamp();
         else if (!membership.HasOpenRanks(agent))
             gone.Add(agent);
         GoOn();
@@ -128,8 +135,8 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
         CutOff(agent, $"the link to it from agent '{roster.Agent(roster.Self).Name}' {cause.TrimEnd('.')}");
     }
 
-    /// <summary>Agents that die meanwhile keep some from getting all votes, so a majority picks one proposal.</summary>
-    public override void OnCutProposed() => parts.Engine.Defer(evictions.Propose);
+    /// <summary>If an agent dies meanwhile, not all others get its vote. So a majority picks one proposal.</summary>
+    public override void OnCutProposed() => engine.Defer(evictions.Propose);
 
     public override bool Ignores(int agent, SignalRequest signal)
     {
@@ -138,23 +145,28 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
         return evictions.IsEvicted(agent);
     }
 
-    public override SignalRequest OnFailure(Error error, bool isLocal) =>
-        (hasResigned = isLocal || error.Code == ErrorCode.Evicted) ? new() { Resignation = new() } : new() { Failure = error };
+    public override SignalRequest OnFailure(Error error, bool isLocal)
+    {
+        hasResigned = isLocal || error.Code == ErrorCode.Evicted;
+        return hasResigned ? new() { Resignation = new() } : new() { Failure = error };
+    }
 
     public override void Describe(CommunicatorState state)
     {
         state.EvictedAgents.Add(evictions.Evicted.Union(hasResigned ? [roster.Self] : []).Select(agent => (uint)agent));
-        state.Lost.Add(membership.Farewells.Where(each => each.Lost && roster.IsLocal((int)each.Rank)).Select(each => each.Rank));
+        state.Lost.Add(
+            membership.Farewells.Where(each => each.Lost && roster.IsLocal((int)each.Rank)).Select(each => each.Rank));
     }
 
     private IEnumerable<int> DeadAgents(long operation) =>
         gone.Count == 0 ? [] : gone.Where(agent => membership.FinalCount(agent) < operation);
 
-    private Error NeedsAll(PendingCall call) =>
-        roster.NeedsAll(call, evictions.Evicted, membership.Farewells.Where(each => (long)each.Operations < call.Number));
+    private Error NeedsAll(PendingCall call) => roster.NeedsAll(
+        call, evictions.Evicted, membership.Farewells.Where(each => (long)each.Operations < call.Number));
 
     private Error? PeerError(Operation message) =>
-        membership.IsCutOff(roster.AgentOf(message.Call.Peer)) ? roster.PeerIsGone(message.Call.Peer, ErrorCode.AgentLost)
+        membership.IsCutOff(roster.AgentOf(message.Call.Peer))
+            ? roster.PeerIsGone(message.Call.Peer, ErrorCode.AgentLost)
         : membership.Drained(message.Call.Peer) is { } farewell ? roster.PeerIsGone(farewell)
         : null;
 
@@ -166,7 +178,7 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
             protocols.DropIncomplete(agent);
             evictions.Suspect(agent, reason, hasResigned);
         }
-        parts.Close.StopAwaiting(agent);
+        close.StopAwaiting(agent);
     }
 
     private void OnEvicted(int agent)
@@ -174,9 +186,9 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
         gone.Add(agent);
         incompleteFrom = 0;
         protocols.DropIncomplete(agent);
-        parts.Lifecycle.ReportState();
+        lifecycle.ReportState();
         membership.Evict(agent);
-        parts.Close.StopAwaiting(agent);
+        close.StopAwaiting(agent);
     }
 
     /// <summary>Drops the calls of a lost program, and lets the other ranks go on without it.</summary>
@@ -188,7 +200,7 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
         rank.EndCalls(error);
 
         // The messages of other local ranks end at once, since they share the lost rank's buffers.
-        foreach (Operation message in parts.Ranks.SelectMany(each => each.Messages).ToArray())
+        foreach (Operation message in ranks.SelectMany(each => each.Messages).ToArray())
         {
             if (message.Call.Peer == rank.Number)
                 message.Abandon(error);
@@ -196,11 +208,11 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
         rank.LeaveAsLost();
     }
 
-    /// <summary>Gives up the schedules that need a rank which is gone, and lets the protocols go on without it.</summary>
+    /// <summary>Gives up the schedules that need a missing rank, and lets the protocols go on without it.</summary>
     private void GoOn()
     {
         // The schedules end together, since those of local ranks read each other's buffers.
-        foreach (LocalRank rank in parts.Ranks)
+        foreach (LocalRank rank in ranks)
         {
             if (rank.Collectives.Running is { } running and not RefusedOperation
                 && !TolerantAdapter.Serves(running.Call) && IsAbandoned(running.Call.Number))
@@ -208,11 +220,11 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
                 running.Abandon(NeedsAll(running.Call));
             }
         }
-        parts.Engine.Defer(protocols.OnMembershipChanged);
-        parts.Engine.Defer(parts.Lifecycle.LaunchHeldCalls);
+        engine.Defer(protocols.OnMembershipChanged);
+        engine.Defer(lifecycle.LaunchHeldCalls);
     }
 
-    /// <summary>Ends a collective that cannot run. The call still takes its number, as other ranks may have begun it.</summary>
+    /// <summary>Ends a collective that cannot run. It still takes its number, as others may have begun it.</summary>
     private sealed class RefusedOperation(Launch launch, Error error) : CollectiveOperation(launch)
     {
         public override void Start() => Engine.Defer(() => Abandon(error));

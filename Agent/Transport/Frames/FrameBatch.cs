@@ -57,7 +57,7 @@ internal sealed class FrameBatch
         tail.CopyTo(target[(Length - tail.Length)..]);
     }
 
-    /// <summary>Leaves out a long last payload that lies in one piece. That is returned, and valid until the end.</summary>
+    /// <summary>Leaves out a long last payload that lies in one piece, and returns it for the caller to send.</summary>
     public ReadOnlySpan<byte> WriteAllButTail(Span<byte> target)
     {
         IsWritten = true;

@@ -55,7 +55,7 @@ internal static class FrameCodec
         return at + length;
     }
 
-    /// <summary>False if the bytes end before the payload begins.</summary>
+    /// <summary>Returns false if the bytes end before the payload begins.</summary>
     /// <exception cref="InvalidDataException">The bytes are no frame.</exception>
     public static bool TryReadHeader(ReadOnlySpan<byte> bytes, out FrameHeader header, out int length)
     {

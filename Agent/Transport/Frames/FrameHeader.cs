@@ -18,10 +18,10 @@ internal readonly record struct FrameHeader
 
     public int Message { get; init; }
 
-    /// <summary>In bytes.</summary>
+    /// <summary>Where in its message the payload begins, or up to where credit is given, in bytes.</summary>
     public long Position { get; init; }
 
-    /// <summary>The elements in the whole message; for a refund, bytes.</summary>
+    /// <summary>The number of elements in the whole message or, for a refund, of bytes.</summary>
     public long Length { get; init; }
 
     public CallSignature Signature { get; init; }
@@ -31,7 +31,7 @@ internal readonly record struct FrameHeader
     public int PayloadLength { get; init; }
 
     /// <summary>
-    /// What it adds to <see cref="Farewell.Traffic"/>. Cutting a segment in pieces leaves the sum alone.
+    /// What the frame adds to <see cref="Farewell.Traffic"/>. Cutting a segment in pieces keeps the sum.
     /// </summary>
     public long Traffic => Kind == FrameKind.Segment ? Math.Max(PayloadLength, 1) : 1;
 }

@@ -25,7 +25,7 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
     private readonly Http2Status status = new();
     private readonly BufferedStream incoming;
 
-    // What is left of the message, after room for a frame's header.
+    // The rest of the gRPC message, after room for an HTTP/2 frame's header.
     private Memory<byte> message;
     private long connectionWindow = Http2.DefaultWindow;
     private long streamWindow = Http2.DefaultWindow;

@@ -12,7 +12,7 @@ internal static class Http2
     public const int DefaultWindow = 65_535;
     public const int DefaultFrameSize = 16_384;
 
-    /// <summary>The only stream.</summary>
+    /// <summary>The number of the connection's only stream.</summary>
     public const int Stream = 1;
 
     public const byte Ack = 0x1;
@@ -48,7 +48,7 @@ internal static class Http2
     public static (int Length, Kind Kind, byte Flags, int Stream) ReadHeader(ReadOnlySpan<byte> bytes) =>
         ((int)(BinaryPrimitives.ReadUInt32BigEndian(bytes) >> 8), (Kind)bytes[3], bytes[4], ReadNumber(bytes[5..]));
 
-    /// <summary>31 bits, after a reserved one.</summary>
+    /// <summary>Reads a number of 31 bits, which follows a reserved bit.</summary>
     public static int ReadNumber(ReadOnlySpan<byte> bytes) => BinaryPrimitives.ReadInt32BigEndian(bytes) & int.MaxValue;
 
     public static byte[] Frame(Kind kind, byte flags, int stream, ReadOnlySpan<byte> payload)
@@ -69,7 +69,7 @@ internal static class Http2
     /// <summary>All that a client sends before its request's body.</summary>
     public static byte[] Opening(params IEnumerable<(string Name, string Value)> headers)
     {
-        // HPACK's plainest form: literals that enter no table.
+        // Headers are literals that enter no table, which is HPACK's simplest form.
         byte[] block =
             [.. headers.SelectMany(header => (byte[])[0, .. Literal(header.Name), .. Literal(header.Value)])];
         return

@@ -16,7 +16,7 @@ internal sealed class Http2Status
 
     private static readonly TimeSpan Limit = TimeSpan.FromSeconds(5);
 
-    /// <summary>By their codes (RFC 9113, section 7).</summary>
+    /// <summary>The names of HTTP/2's errors, by their codes (RFC 9113, section 7).</summary>
     private static readonly string[] Errors =
     [
         "NO_ERROR", "PROTOCOL_ERROR", "INTERNAL_ERROR", "FLOW_CONTROL_ERROR", "SETTINGS_TIMEOUT", "STREAM_CLOSED",
@@ -27,7 +27,7 @@ internal sealed class Http2Status
     private readonly List<byte> frames = [.. Http2.Frame(Http2.Kind.Settings, 0, 0, [])];
     private bool isLastBlock;
 
-    /// <summary>Sees each frame that arrives. True once the response has ended.</summary>
+    /// <summary>Takes each frame that arrives. Returns true once the response has ended.</summary>
     /// <exception cref="IOException">The peer has reset the stream or the connection.</exception>
     public bool Take(Http2.Kind kind, byte flags, ReadOnlySpan<byte> payload)
     {

@@ -36,7 +36,7 @@ internal sealed class ProbeEndpoint : ProbeService.ProbeServiceBase
         }
         catch (Exception error) when (error is OperationCanceledException or IOException)
         {
-            // The prober reports this, so it is no fault to log here.
+            // The prober reports this error, so it is not logged here.
             context.Status = new Status(StatusCode.Cancelled, "The probe was cut short.");
         }
     }

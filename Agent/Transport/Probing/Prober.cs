@@ -26,7 +26,7 @@ internal static class Prober
 
     /// <summary>Never throws: a failure is part of the result.</summary>
     public static async Task<ProbeResult> MeasureAsync(
-        ProbeOrder order, Credentials credentials, ILogger log, CancellationToken cancellation)
+        ProbeOrder order, Credentials credentials, ILogger log, CancellationToken cancellation = default)
     {
         try
         {
@@ -74,7 +74,7 @@ internal static class Prober
         return (double)stretch * pieceBytes / Math.Max(times[times.Length / 2], 1e-7);
     }
 
-    /// <summary>The quickest round trip: the others met a queue, a cold path or a busy core.</summary>
+    /// <summary>Returns the quickest round trip, since the others met a queue, a cold path or a busy core.</summary>
     private static async Task<TimeSpan> PingAsync(ProbeCall call)
     {
         TimeSpan best = TimeSpan.MaxValue;

@@ -6,14 +6,14 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Relay;
 
-/// <summary>The agents that a link passes, nearest first and up to its peer. Equal if those are.</summary>
+/// <summary>The agents that a link passes through, from the nearest up to its peer.</summary>
 internal sealed record LinkPath(params Peer[] Hops)
 {
     public Peer Peer => Hops[^1];
 
     public bool IsRelayed => Hops.Length > 1;
 
-    /// <summary>From this agent to each, by the fewest hops.</summary>
+    /// <summary>The path from this agent to each, by the fewest hops.</summary>
     public static LinkPath[] ToAgents(Roster roster, Adjacency? adjacency)
     {
         var paths = new LinkPath?[roster.Agents];

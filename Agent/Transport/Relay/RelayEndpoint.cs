@@ -7,7 +7,8 @@ using Tutti.V1;
 namespace Tutti.Agent.Transport.Relay;
 
 /// <summary>Passes a peer's connection on, one hop along its route.</summary>
-internal sealed class RelayEndpoint(Func<ulong, Peer?> findNeighbour, LinkSettings settings) : RelayService.RelayServiceBase
+internal sealed class RelayEndpoint(Func<ulong, Peer?> findNeighbour, LinkSettings settings)
+    : RelayService.RelayServiceBase
 {
     public override async Task Tunnel(
         IAsyncStreamReader<TunnelRequest> requestStream,
@@ -23,9 +24,9 @@ internal sealed class RelayEndpoint(Func<ulong, Peer?> findNeighbour, LinkSettin
             // The address is one that the server gave this agent, so a caller cannot aim it anywhere else.
             Peer next = (route is [] ? null : findNeighbour(route[0]))
                 ?? throw new IOException("it shares no communicator with the next agent");
-            using Socket onward = await Tutti.Agent.Transport.Relay.Tunnel.ConnectAsync(next, route[1..], settings, timeout.Token);
+            using Socket onward = await Relay.Tunnel.ConnectAsync(next, route[1..], settings, timeout.Token);
             await responseStream.WriteAsync(new TunnelResponse(), timeout.Token);
-            await Tutti.Agent.Transport.Relay.Tunnel.PumpAsync(
+            await Relay.Tunnel.PumpAsync(
                 onward,
                 requestStream.ReadAllAsync(context.CancellationToken).Select(request => request.Data),
                 data => responseStream.WriteAsync(new TunnelResponse { Data = data }),

@@ -17,9 +17,9 @@ internal static class Tunnel
     private const int PieceBytes = 64 << 10;
 
     /// <summary>A socket that acts as a connection to the last agent. Closing it closes the tunnel.</summary>
-    /// <param name="first">A neighbour.</param>
+    /// <param name="first">The first agent, which is a neighbour of this one.</param>
     /// <param name="beyond">The incarnations of the agents after it, if any.</param>
-    /// <param name="settings">For the neighbour.</param>
+    /// <param name="settings">How to connect to the neighbour.</param>
     /// <param name="cancellation">Stops connecting.</param>
     public static async Task<Socket> ConnectAsync(
         Peer first, IReadOnlyList<ulong> beyond, LinkSettings settings, CancellationToken cancellation)

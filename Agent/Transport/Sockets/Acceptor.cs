@@ -4,7 +4,7 @@ using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Transport.Sockets;
 
-/// <summary>Accepts connections, and hands each on once it has spoken. One that stays silent is closed.</summary>
+/// <summary>Accepts connections, and hands each on once it has sent something. A silent connection is closed.</summary>
 /// <remarks>
 /// The poller does the waiting: after one asynchronous read, the runtime would wake a thread of its own for all that
 /// the socket ever receives.
@@ -20,9 +20,9 @@ internal sealed class Acceptor : IDisposable
     private readonly Poller poller;
     private readonly Func<Socket, bool> admit;
 
-    /// <param name="listener">Bound.</param>
+    /// <param name="listener">A socket that is bound.</param>
     /// <param name="poller">Does the waiting.</param>
-    /// <param name="admit">Reads the greeting, and says whether it keeps the socket.</param>
+    /// <param name="admit">Reads the first message, and returns whether it keeps the socket.</param>
     public Acceptor(Socket listener, Poller poller, Func<Socket, bool> admit)
     {
         this.listener = listener;

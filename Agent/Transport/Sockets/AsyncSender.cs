@@ -8,8 +8,11 @@ namespace Tutti.Agent.Transport.Sockets;
 internal abstract class AsyncSender(SenderContext context) : IPeerTransport
 {
     // The thread that has the frames goes on to write them, which spares a hand-over.
-    private readonly Channel<bool> wakeUps = Channel.CreateBounded<bool>(
-        new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropWrite, AllowSynchronousContinuations = true });
+    private readonly Channel<bool> wakeUps = Channel.CreateBounded<bool>(new BoundedChannelOptions(1)
+    {
+        FullMode = BoundedChannelFullMode.DropWrite,
+        AllowSynchronousContinuations = true,
+    });
 
     public abstract long Sent { get; }
 

@@ -3,7 +3,7 @@ using System.Net.Sockets;
 
 namespace Tutti.Agent.Transport.Sockets;
 
-/// <summary>Dials a connection that will carry frames.</summary>
+/// <summary>Opens a connection that will carry frames.</summary>
 internal static class DataSocket
 {
     private const int TcpLevel = 6;
@@ -19,7 +19,7 @@ internal static class DataSocket
         try
         {
             // Loopback has no bottleneck, so a system default that paces packets, such as BBR, only adds timers there.
-            // Elsewhere, what waits in the kernel cannot be overtaken by a more urgent frame, so little may wait.
+            // Elsewhere, a more urgent frame cannot overtake bytes that wait in the kernel, so few may wait.
             if (IPAddress.IsLoopback(peer))
                 socket.SetRawSocketOption(TcpLevel, CongestionControl, "reno"u8);
             else

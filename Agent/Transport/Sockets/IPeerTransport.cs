@@ -15,5 +15,5 @@ internal interface IPeerTransport : IDisposable
     void Resume();
 }
 
-/// <summary>What a transport is given: where its frames come from, and whom to tell of its load and its failure.</summary>
+/// <summary>Where a transport's frames come from, and whom it tells of its load and of its failure.</summary>
 internal sealed record SenderContext(FrameBatch Batch, Poller Poller, LinkMeter Meter, Action<Exception> OnBroken);

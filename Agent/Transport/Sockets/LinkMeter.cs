@@ -5,7 +5,7 @@ using Tutti.V1;
 namespace Tutti.Agent.Transport.Sockets;
 
 /// <summary>
-/// How much was sent to a peer, and for how long data had to wait. The server finds slow links by it.
+/// Measures the bytes sent to a peer, and how long data had to wait. The server finds slow links by this.
 /// </summary>
 internal sealed class LinkMeter
 {
@@ -40,7 +40,7 @@ internal sealed class LinkMeter
         }
     }
 
-    /// <summary>The load since the last reading; null if there was none.</summary>
+    /// <summary>Returns the load since the last reading, if there was any.</summary>
     public LinkLoad? Read(string peer)
     {
         lock (gate)

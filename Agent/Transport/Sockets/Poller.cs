@@ -7,7 +7,7 @@ using Tutti.Runtime.Telemetry;
 namespace Tutti.Agent.Transport.Sockets;
 
 /// <summary>
-/// The thread that serves shared pipes and direct lanes. It spins briefly after work, and then sleeps.
+/// The thread that serves shared pipes and TCP links. It spins briefly after work, and then sleeps.
 /// </summary>
 /// <remarks>
 /// Waking a thread costs more than a small collective does. For the same reason, a program that embeds the agent can
@@ -21,8 +21,8 @@ internal sealed class Poller : IDisposable
     private static readonly TimeSpan Spin = TimeSpan.FromMicroseconds(200);
 
     /// <summary>
-    /// A yield this long went to a thread that computes.
-    /// Beside one, sleeping is quicker: only a sleeper is let in at once.
+    /// A yield this long has given the core to a thread that computes. Sleeping is then quicker than spinning,
+    /// because the scheduler runs a woken thread at once.
     /// </summary>
     private static readonly TimeSpan LongYield = TimeSpan.FromMilliseconds(1);
 
@@ -59,7 +59,8 @@ internal sealed class Poller : IDisposable
     public ILogger Log { get; }
 
     private bool IsCallerPolling =>
-        Volatile.Read(ref pollingCallers) > 0 || Stopwatch.GetElapsedTime(Volatile.Read(ref callerPolledAt)) < CallerPause;
+        Volatile.Read(ref pollingCallers) > 0
+        || Stopwatch.GetElapsedTime(Volatile.Read(ref callerPolledAt)) < CallerPause;
 
     public void Add(IPolled source)
     {
@@ -96,7 +97,7 @@ internal sealed class Poller : IDisposable
             EnsurePolling();
     }
 
-    /// <summary>Gives each source a turn. False if none had work, or another thread is at it.</summary>
+    /// <summary>Polls each source once. Returns false if none had work, or if another thread is polling.</summary>
     public bool Poll()
     {
         if (!polling.TryEnter())
@@ -141,7 +142,7 @@ internal sealed class Poller : IDisposable
         return worked;
     }
 
-    /// <summary>A source that throws is closed, which its other end notices. All others go on.</summary>
+    /// <summary>A source that throws is closed, which its other end notices. The other sources go on.</summary>
     private bool Serve(IPolled source, bool signalled)
     {
         try
@@ -157,7 +158,7 @@ internal sealed class Poller : IDisposable
         }
     }
 
-    /// <summary>Even while a caller polls: the thread would otherwise sleep on with an old list of sockets.</summary>
+    /// <summary>Wakes the thread even while a caller polls, or it would sleep on with an old list of sockets.</summary>
     private void Wake()
     {
         if (Interlocked.Exchange(ref asleep, 0) == 1)
@@ -174,7 +175,7 @@ internal sealed class Poller : IDisposable
             }
             catch (Exception error)
             {
-                // Every pipe and lane hangs on this thread.
+                // Every pipe and TCP link depends on this thread.
                 Log.Fault("the poller", error);
                 Thread.Sleep(Faults.Pause);
             }
@@ -199,7 +200,8 @@ internal sealed class Poller : IDisposable
             {
                 long yielded = Stopwatch.GetTimestamp();
                 Thread.Yield();
-                lastLongYield = Stopwatch.GetElapsedTime(yielded) > LongYield ? Stopwatch.GetTimestamp() : lastLongYield;
+                if (Stopwatch.GetElapsedTime(yielded) > LongYield)
+                    lastLongYield = Stopwatch.GetTimestamp();
             }
             else if (Sleep())
             {
@@ -208,7 +210,7 @@ internal sealed class Poller : IDisposable
         }
     }
 
-    /// <summary>Waits for work, and does it. False if there was none after all.</summary>
+    /// <summary>Waits for work, and does it. Returns false if there was none after all.</summary>
     private bool Sleep()
     {
         Interlocked.Exchange(ref asleep, 1);
@@ -216,7 +218,7 @@ internal sealed class Poller : IDisposable
         foreach (IPolled source in all)
             source.SetAsleep(true);
 
-        // Work that came before we said that we sleep rang no bell.
+        // Work that came before the sources were marked as asleep has sent no wake-up.
         bool worked = Poll();
         if (!worked && !stopped)
             sleeping.Wait(all, wakeUp);

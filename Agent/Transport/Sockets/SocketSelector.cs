@@ -13,7 +13,7 @@ internal sealed class SocketSelector
 
     public bool IsReady(IPolled source) => ready.Contains(source.Socket);
 
-    /// <summary>Waits until a source is ready or the alarm rings. Without an alarm, it only looks.</summary>
+    /// <summary>Waits until a source or the wake-up socket is ready. Without that socket, it does not wait.</summary>
     public SocketSelector Wait(IPolled[] sources, Socket? wakeUp)
     {
         Sources = sources;

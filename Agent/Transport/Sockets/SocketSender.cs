@@ -5,7 +5,7 @@ using Tutti.Runtime.Interop;
 namespace Tutti.Agent.Transport.Sockets;
 
 /// <summary>
-/// Writes frames to a socket that never blocks. Whoever has a frame writes it; the poller does what remains.
+/// Writes frames to a non-blocking socket. The thread that has a frame writes it, and the poller the rest.
 /// </summary>
 internal abstract class SocketSender(Socket socket, SenderContext context) : IPeerTransport, IPolled
 {
@@ -65,7 +65,7 @@ internal abstract class SocketSender(Socket socket, SenderContext context) : IPe
     /// <summary>Writes one batch at most, so that reading gets its turn while the data is still in the cache.</summary>
     private bool Write()
     {
-        // Whoever is writing sees this flag, or else the poller does.
+        // The thread that is writing sees this flag, or else the poller does.
         hasWork = true;
         if (closed || Interlocked.Exchange(ref writing, 1) == 1)
             return false;
@@ -82,13 +82,13 @@ internal abstract class SocketSender(Socket socket, SenderContext context) : IPe
         }
         catch (Exception error)
         {
-            // Nobody knows what part of the batch has gone.
+            // It is unknown how much of the batch has gone, so the link cannot go on.
             Break(error);
         }
 
         batch.End();
 
-        // Cleared before the last look, so that nothing added meanwhile can be missed.
+        // The flag is cleared before the last check, so that no frame added meanwhile can be missed.
         hasWork = false;
         (bool isBehind, bool holdsBatch) = (!unsent.IsEmpty, HoldsBatch);
         Interlocked.Exchange(ref writing, 0);

@@ -8,7 +8,7 @@ internal static unsafe class VectoredSend
 {
     private const int NoSignalAndNoWait = 0x4000 | 0x40;
 
-    /// <summary>The bytes taken; 0 if none were, for whatever reason. A plain send then tells the reason.</summary>
+    /// <summary>Returns the number of bytes sent, or 0 after any error. A plain send then finds the error.</summary>
     public static int TrySend(SafeHandle socket, ReadOnlySpan<byte> first, ReadOnlySpan<byte> second)
     {
         fixed (byte* head = first, tail = second)

@@ -11,7 +11,7 @@ namespace Tutti.Agent.Transport.Tcp;
 /// <remarks>A piece may end inside an element. Only the step that receives it knows how wide elements are.</remarks>
 internal sealed class TcpFrameDecoder(FrameHandler handle)
 {
-    // One for all the lanes that a thread reads, so that it stays in the cache and many peers cost no memory.
+    // All links that a thread reads share one buffer, so that it stays in the cache and many peers cost no memory.
     [ThreadStatic]
     private static byte[]? shared;
 
@@ -20,11 +20,11 @@ internal sealed class TcpFrameDecoder(FrameHandler handle)
     private int start;
     private int end;
 
-    // The segment under way, less what has been handed on.
+    // The header of the part of a segment that has not been handed on yet.
     private FrameHeader? rest;
 
     /// <summary>
-    /// Where the next bytes go. The same thread must go on to <see cref="Advance"/>, before reading another lane.
+    /// Where the next bytes go. The same thread must call <see cref="Advance"/> before it reads another link.
     /// </summary>
     public Span<byte> Space
     {

@@ -7,7 +7,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Tcp;
 
-/// <summary>Opens a TCP link: a connection that carries frames with nothing round them. The wire calls it a lane.</summary>
+/// <summary>Opens a TCP link, which carries frames with nothing round them. The wire calls it a lane.</summary>
 internal static class TcpLink
 {
     /// <summary>The byte with which a listener accepts a link's token.</summary>
@@ -22,10 +22,12 @@ internal static class TcpLink
     /// <exception cref="AuthenticationException">The TLS handshake failed.</exception>
     /// <exception cref="IOException">The token was refused.</exception>
     public static async Task<IPeerTransport> ConnectAsync(
-        string host, Pulse offer, SslClientAuthenticationOptions? tls, SenderContext context, CancellationToken cancellation)
+        string host, Pulse offer, SslClientAuthenticationOptions? tls, SenderContext context,
+        CancellationToken cancellation)
     {
         Socket socket = await DataSocket.ConnectAsync(host, (ushort)offer.LanePort, cancellation);
-        Stream stream = tls is null ? new NetworkStream(socket) : new SslStream(new NetworkStream(socket, ownsSocket: true));
+        Stream stream =
+            tls is null ? new NetworkStream(socket) : new SslStream(new NetworkStream(socket, ownsSocket: true));
         try
         {
             if (stream is SslStream secure)

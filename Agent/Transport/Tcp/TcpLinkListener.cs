@@ -12,15 +12,15 @@ using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Transport.Tcp;
 
-/// <summary>The receiving end of a direct lane.</summary>
+/// <summary>The receiving end of a TCP link.</summary>
 internal interface ITcpReceiver : IDisposable
 {
     /// <summary>The bytes of frames that have arrived.</summary>
     long Received { get; }
 }
 
-/// <summary>Accepts direct lanes, each on a token that a peer's signal stream was given.</summary>
-/// <remarks>That stream is authenticated, a token works once, and its lane ends with the stream.</remarks>
+/// <summary>Accepts TCP links, each on a token that a peer was given over its signal stream.</summary>
+/// <remarks>That stream is authenticated. A token works once, and its link ends with the stream.</remarks>
 internal sealed class TcpLinkListener : IDisposable
 {
     private const int TokenBytes = 16;
@@ -33,7 +33,7 @@ internal sealed class TcpLinkListener : IDisposable
     private readonly Acceptor acceptor;
     private int handshakes;
 
-    /// <summary>With a certificate, it accepts only TLS.</summary>
+    /// <summary>With a certificate, the listener accepts only TLS.</summary>
     /// <exception cref="SocketException">The port cannot be had.</exception>
     public TcpLinkListener(IPEndPoint where, Poller poller, ServerCertificate? certificate)
     {
@@ -104,7 +104,7 @@ internal sealed class TcpLinkListener : IDisposable
         }
         catch (Exception error) when (error is AuthenticationException or IOException or OperationCanceledException)
         {
-            // A peer logs why its lane failed, and a stranger must not fill the log.
+            // A peer logs why its link failed, and a stranger must not be able to fill this log.
             return null;
         }
         finally
@@ -113,7 +113,7 @@ internal sealed class TcpLinkListener : IDisposable
         }
     }
 
-    /// <summary>Disposing of it closes its lane.</summary>
+    /// <summary>A token, and the link that is opened with it. Disposing of the ticket closes the link.</summary>
     internal sealed class LinkTicket(
         TcpLinkListener listener, ByteString token, FrameHandler handle, Action<Exception> refuse) : IDisposable
     {

@@ -4,7 +4,7 @@ using Tutti.Agent.Transport.Sockets;
 
 namespace Tutti.Agent.Transport.Tcp;
 
-/// <summary>The receiving end of a direct lane.</summary>
+/// <summary>The receiving end of a TCP link in cleartext.</summary>
 internal sealed class TcpReceiver(Socket socket, Poller poller, FrameHandler handle, Action<Exception> refuse)
     : IPolled, ITcpReceiver
 {
@@ -35,14 +35,14 @@ internal sealed class TcpReceiver(Socket socket, Poller poller, FrameHandler han
         }
         catch (ObjectDisposedException)
         {
-            // Its signal stream has ended.
+            // The peer's signal stream has ended.
         }
         catch (Exception error)
         {
             refuse(error);
         }
 
-        // If anything was lost, the sender sees it in the count that pulses bring.
+        // If anything was lost, the sender sees that in the count that heartbeats carry.
         Dispose();
         return false;
     }

@@ -3,7 +3,7 @@ using Tutti.Agent.Transport.Frames;
 
 namespace Tutti.Agent.Transport.Tcp;
 
-/// <summary>The receiving end of a direct lane in TLS. It is not polled, as TLS can only be awaited.</summary>
+/// <summary>The receiving end of a TCP link in TLS. It is not polled, since TLS can only be awaited.</summary>
 internal sealed class TlsReceiver(SslStream stream, FrameHandler handle, Action<Exception> refuse) : ITcpReceiver
 {
     private const int ChunkBytes = 128 << 10;
@@ -12,7 +12,7 @@ internal sealed class TlsReceiver(SslStream stream, FrameHandler handle, Action<
 
     public long Received => Volatile.Read(ref received);
 
-    /// <summary>Tells the sender that the lane is accepted, and reads it to its end.</summary>
+    /// <summary>Tells the sender that the link is accepted, and reads the link to its end.</summary>
     public async Task ServeAsync()
     {
         var decoder = new TcpFrameDecoder(handle);
@@ -22,7 +22,7 @@ internal sealed class TlsReceiver(SslStream stream, FrameHandler handle, Action<
             await stream.WriteAsync(new byte[] { TcpLink.Accepted });
             while (await stream.ReadAsync(chunk) is > 0 and int count)
             {
-                // The decoder's room belongs to a thread, so a read that waits cannot go straight into it.
+                // The decoder's buffer belongs to a thread, so a read that waits cannot go straight into it.
                 chunk.AsSpan(0, count).CopyTo(decoder.Space);
                 Volatile.Write(ref received, received + count);
                 decoder.Advance(count);
@@ -30,7 +30,7 @@ internal sealed class TlsReceiver(SslStream stream, FrameHandler handle, Action<
         }
         catch (Exception error) when (error is IOException or ObjectDisposedException)
         {
-            // If anything was lost, the sender sees it in the count that pulses bring.
+            // If anything was lost, the sender sees that in the count that heartbeats carry.
         }
         catch (Exception error)
         {

@@ -7,7 +7,7 @@ using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Operations.Aggregated.Aggregators;
 
-/// <summary>One reservation at an aggregator: its streams, and the machines that combine what comes on them.</summary>
+/// <summary>One plan's reservation at an aggregator: its streams, and the state machines behind them.</summary>
 internal sealed class AggregationReservation : IPacketSender
 {
     private readonly Lock gate = new();
@@ -18,7 +18,7 @@ internal sealed class AggregationReservation : IPacketSender
     private readonly TreeAggregator? trees;
     private readonly DynamicShard[] shards;
 
-    // By node. Two aggregators may each be the other's parent, in different trees.
+    // The streams, by node. Two aggregators may each be the other's parent, in different trees.
     private readonly PacketStream?[] below, above;
     private bool isConnected;
     private StreamEnd? end;
@@ -76,7 +76,7 @@ internal sealed class AggregationReservation : IPacketSender
         }
         catch (AggregationException error) when (error.Fault == AggregationFault.Mismatch)
         {
-            // The call stalls. Its agents then compare their calls, and can name ranks where this knows only nodes.
+            // The call stalls. Its agents then compare their calls, and can name the ranks that differ.
         }
         catch (Exception error)
         {
@@ -84,7 +84,7 @@ internal sealed class AggregationReservation : IPacketSender
         }
     }
 
-    /// <summary>Ends all streams, and frees all blocks. False if it had ended already.</summary>
+    /// <summary>Ends all streams and frees all blocks. Returns false if the reservation had ended already.</summary>
     public bool End(StreamEnd cause)
     {
         lock (gate)
@@ -115,7 +115,7 @@ internal sealed class AggregationReservation : IPacketSender
     {
         aggregator.CountReceived(packet.Payload?.Length ?? 0, tenant);
 
-        // Spills have no bound but the data, so they must not queue. Their order has to be kept, too.
+        // Only the data bounds a sparse call's packets, so they must not queue. They must also stay in order.
         if (packet.Call.Sparse is not null)
         {
             Work(worker: 0, from, packet);
@@ -130,7 +130,7 @@ internal sealed class AggregationReservation : IPacketSender
         return workers.AssignAsync((first + (from % sharing)) % workers.Size, this, from, packet);
     }
 
-    /// <summary>Once a node below has come, the server has told every aggregator of the plan.</summary>
+    /// <summary>Once a child has connected, the server has told every aggregator of the plan.</summary>
     private void ConnectToParents()
     {
         if (isConnected || Plan.Forest is not { } forest)

@@ -7,7 +7,7 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Aggregated.Aggregators;
 
-/// <summary>What makes an agent an aggregator: the reservations that it holds, within its quota.</summary>
+/// <summary>The part of an agent that makes it an aggregator: its reservations, within its quota.</summary>
 internal sealed class Aggregator : IDisposable
 {
     private readonly Lock gate = new();
@@ -60,7 +60,7 @@ internal sealed class Aggregator : IDisposable
         }
     }
 
-    /// <summary>Its load since the last reading.</summary>
+    /// <summary>The aggregator's load since the last reading.</summary>
     public AggregatorLoad ReadLoad()
     {
         long now = Settings.Time.GetTimestamp();
@@ -121,7 +121,8 @@ internal sealed class Aggregator : IDisposable
     }
 
     /// <summary>A member may hear of a plan a moment before the aggregator does, so this waits for it.</summary>
-    public async Task<AggregationReservation> FindAsync(ulong generation, ulong revision, CancellationToken cancellation)
+    public async Task<AggregationReservation> FindAsync(
+        ulong generation, ulong revision, CancellationToken cancellation)
     {
         while (true)
         {
@@ -181,7 +182,7 @@ internal sealed class Aggregator : IDisposable
                 };
             }
 
-            (memories[key.Generation], reservations[key]) = (memory, new AggregationReservation(this, plan, self, memory));
+            (memories[key.Generation], reservations[key]) = (memory, new(this, plan, self, memory));
             nextReservation.SetResult();
             nextReservation = new(TaskCreationOptions.RunContinuationsAsynchronously);
         }

@@ -7,10 +7,10 @@ using Tutti.Agent.Transport.Sockets;
 namespace Tutti.Agent.Operations.Aggregated.Aggregators;
 
 /// <summary>Hands each stream to the reservation that it names.</summary>
-/// <param name="aggregator">Null on an agent that is none.</param>
+/// <param name="aggregator">Null if the agent is no aggregator.</param>
 internal sealed class AggregatorEndpoint(Aggregator? aggregator)
 {
-    /// <summary>Less than callers wait, so that they learn the cause.</summary>
+    /// <summary>This is shorter than the callers' timeout, so that they learn the cause.</summary>
     private static readonly TimeSpan ReservationTimeout = TimeSpan.FromSeconds(2);
 
     private static ulong Number(ServerCallContext context, string key) =>
@@ -29,7 +29,8 @@ internal sealed class AggregatorEndpoint(Aggregator? aggregator)
     private async Task<StreamEnd> ServeAsync(
         IAsyncStreamReader<object> requests, IServerStreamWriter<OutgoingPacket> responses, ServerCallContext context)
     {
-        ulong caller = Number(context, LinkSettings.IncarnationKey), wanted = Number(context, AggregatorConnector.AggregatorKey);
+        ulong caller = Number(context, LinkSettings.IncarnationKey);
+        ulong wanted = Number(context, AggregatorConnector.AggregatorKey);
         if (aggregator is null || aggregator.Settings.Incarnation != wanted)
             return new StreamEnd("it has been restarted, or another agent has its address");
 
@@ -38,7 +39,8 @@ internal sealed class AggregatorEndpoint(Aggregator? aggregator)
         try
         {
             AggregationReservation reservation = await aggregator.FindAsync(
-                Number(context, AggregatorConnector.GenerationKey), Number(context, AggregatorConnector.RevisionKey), timeout.Token);
+                Number(context, AggregatorConnector.GenerationKey), Number(context, AggregatorConnector.RevisionKey),
+                timeout.Token);
             return reservation.Plan.NodeOf(caller) is >= 0 and int node
                 ? await reservation.ServeAsync(node, requests, responses)
                 : new StreamEnd("the caller has no part in that plan", IsRefusal: true);
@@ -53,6 +55,7 @@ internal sealed class AggregatorEndpoint(Aggregator? aggregator)
     {
         public void OnServiceMethodDiscovery(ServiceMethodProviderContext<AggregatorEndpoint> context) =>
             context.AddDuplexStreamingMethod(
-                PacketCodec.ServerMethod, [], (served, reader, writer, call) => served.ExchangeAsync(reader, writer, call));
+                PacketCodec.ServerMethod, [],
+                (served, reader, writer, call) => served.ExchangeAsync(reader, writer, call));
     }
 }

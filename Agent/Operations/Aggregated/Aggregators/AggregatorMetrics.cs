@@ -3,7 +3,7 @@ using Tutti.Agent.Telemetry;
 
 namespace Tutti.Agent.Operations.Aggregated.Aggregators;
 
-/// <summary>What aggregators count, and how one of them stands.</summary>
+/// <summary>The counters of aggregation, and the gauges of one aggregator.</summary>
 internal sealed class AggregatorMetrics : IDisposable
 {
     private static readonly Meter Shared = new(AgentMetrics.MeterName);

@@ -3,11 +3,11 @@ using Tutti.Collectives.Aggregation;
 
 namespace Tutti.Agent.Operations.Aggregated.Aggregators;
 
-/// <summary>An aggregator's workers, one for each core. Each takes its packets in the order of their arrival.</summary>
+/// <summary>An aggregator's workers, one for each core. A worker takes its packets in the order of arrival.</summary>
 /// <remarks>An idle worker runs on the thread that brings it a packet, which spares a hand-over.</remarks>
 internal sealed class AggregatorWorkers : IDisposable
 {
-    /// <summary>Beyond this, the streams wait.</summary>
+    /// <summary>Streams wait while a worker has this many packets queued.</summary>
     private const int MaxQueued = 256;
 
     private readonly Channel<Job>[] queues;

@@ -12,7 +12,8 @@ internal sealed class DynamicShard : ITimedPacketSender, IDisposable
     private readonly TimeProvider time;
     private readonly ITimer timer;
 
-    public DynamicShard(DynamicSettings settings, int node, IPacketSender sender, TimeProvider time, Action<Exception> fail)
+    public DynamicShard(
+        DynamicSettings settings, int node, IPacketSender sender, TimeProvider time, Action<Exception> fail)
     {
         (this.sender, this.time) = (sender, time);
         machine = new DynamicAggregator(settings, node, slots: settings.Window, LastHop.Instance, this);
@@ -36,7 +37,7 @@ internal sealed class DynamicShard : ITimedPacketSender, IDisposable
 
     public void Send(int node, in Packet packet) => sender.Send(node, packet);
 
-    // Timers count whole milliseconds, and one that rang early would only be set again.
+    // Timers count whole milliseconds, and one that fired early would only be set again.
     public void SetTimer(double time) => timer.Change(
         TimeSpan.FromMilliseconds(Math.Ceiling(Math.Max(time - Now, 0) * 1e3)), Timeout.InfiniteTimeSpan);
 

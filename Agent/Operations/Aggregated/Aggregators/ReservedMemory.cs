@@ -6,7 +6,7 @@ using Tutti.Collectives.Text;
 
 namespace Tutti.Agent.Operations.Aggregated.Aggregators;
 
-/// <summary>An aggregator's memory: what is promised to communicators, and what their blocks hold.</summary>
+/// <summary>An aggregator's memory: how much is reserved for communicators, and how much their blocks hold.</summary>
 internal sealed class AggregatorMemory(long quota)
 {
     private long used, peak;
@@ -32,7 +32,7 @@ internal sealed class ReservedMemory(AggregatorMemory total, Tenant tenant) : IP
 
     public Tenant Tenant => tenant;
 
-    /// <summary>Null if it now has this size; otherwise why not, with the remedy. One thread at a time.</summary>
+    /// <summary>Returns the cause and remedy if the size cannot be had. One thread at a time may call this.</summary>
     public string? Resize(long size)
     {
         long more = size - budget.Limit;
@@ -51,7 +51,7 @@ internal sealed class ReservedMemory(AggregatorMemory total, Tenant tenant) : IP
         return null;
     }
 
-    /// <exception cref="InvalidDataException">The room is full, which windows prevent.</exception>
+    /// <exception cref="InvalidDataException">The reserved memory is full, which windows prevent.</exception>
     public Payload Rent(int length)
     {
         if (!budget.TryCharge(length))

@@ -19,7 +19,9 @@ namespace Tutti.Agent.Operations.Aggregated.Members;
 internal sealed class AggregationClient : IDisposable
 {
     private readonly AggregationPlan plan;
-    private readonly CommunicatorParts parts;
+    private readonly ProgressEngine engine;
+    private readonly PeerSignals signals;
+    private readonly IFailureReporter failures;
     private readonly AggregationServices services;
     private readonly Roster roster;
     private readonly PayloadPool pool = new();
@@ -43,13 +45,16 @@ internal sealed class AggregationClient : IDisposable
     private long? fallsBackAfter;
     private bool isRunning, isFallingBack, isDisposed;
 
-    public AggregationClient(AggregationPlan plan, Plan rows, CommunicatorParts parts, AggregationServices services)
+    public AggregationClient(
+        AggregationPlan plan, Plan rows, ProgressEngine engine, MembershipView membership, PeerSignals signals,
+        IFailureReporter failures, AggregationServices services)
     {
-        (this.plan, this.parts, this.services, roster) = (plan, parts, services, parts.Membership.Roster);
+        (this.plan, this.engine, this.signals, this.failures) = (plan, engine, signals, failures);
+        (this.services, roster) = (services, membership.Roster);
         (codec, filter) = (new PacketCodec(plan, pool), new OffloadFilter(roster, rows, plan));
-        (jobs, fallback) = (new SerialQueue(parts.Engine), new MaxVote(parts.Membership));
-        outbox = new PacketOutbox(plan, codec, parts.Engine, parts.Signals);
-        exchange = new TreeExchange(plan, roster, parts.Engine.Memory, pool, outbox);
+        (jobs, fallback) = (new SerialQueue(engine), new MaxVote(membership));
+        outbox = new PacketOutbox(plan, codec, engine, signals);
+        exchange = new TreeExchange(plan, roster, engine.Memory, pool, outbox);
 
         IEnumerable<int> needed = filter.HasDynamicRows
             ? plan.Aggregators
@@ -63,7 +68,7 @@ internal sealed class AggregationClient : IDisposable
 
     public bool IsBusy => operations.Count > 0;
 
-    private bool HasEnded => isDisposed || parts.Engine.HasEnded;
+    private bool HasEnded => isDisposed || engine.HasEnded;
 
     /// <summary>Waits until each stream has opened or ended. Returns the error, if one has ended.</summary>
     public async Task<Error?> WaitUntilOpenAsync()
@@ -73,7 +78,7 @@ internal sealed class AggregationClient : IDisposable
         {
             // The server should hear of the loss before it hears that the plan is refused.
             StreamEnd end = await stream.Ended;
-            parts.Engine.Run(() => OnLost(aggregator, end));
+            engine.Run(() => OnLost(aggregator, end));
             return HasEnded ? null : roster.AggregatorUnreachable(plan.PeerOf(aggregator), end.Cause);
         }
         return null;
@@ -124,7 +129,7 @@ internal sealed class AggregationClient : IDisposable
             // Results that are still queued may yet complete the call.
             (int aggregator, StreamEnd end) = lost.First();
             if (jobs.Count == 0)
-                parts.Failures.Report(roster.AggregatorLost(number, plan.PeerOf(aggregator), end.Cause));
+                failures.Report(roster.AggregatorLost(number, plan.PeerOf(aggregator), end.Cause));
         }
         else if (!isRunning && operations.Count == roster.LocalRanks.Count)
         {
@@ -180,18 +185,18 @@ internal sealed class AggregationClient : IDisposable
     private void SendToPeers(AggregationSignal signal)
     {
         signal.Revision = (ulong)plan.Revision;
-        parts.Signals.SendToPeers(new V1.SignalRequest { Aggregation = signal });
+        signals.SendToPeers(new V1.SignalRequest { Aggregation = signal });
     }
 
     private async Task RunStreamAsync(int aggregator, PacketStream stream)
     {
         _ = AggregatorConnector.RunAsync(stream, plan, aggregator, services.Settings, packet =>
         {
-            parts.Engine.Run(() => Receive(aggregator, packet));
+            engine.Run(() => Receive(aggregator, packet));
             return default;
         });
         StreamEnd end = await stream.Ended.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
-        parts.Engine.Run(() => OnLost(aggregator, end));
+        engine.Run(() => OnLost(aggregator, end));
     }
 
     private void OnLost(int aggregator, StreamEnd end)
@@ -265,16 +270,16 @@ internal sealed class AggregationClient : IDisposable
                 // The call stalls, and the diagnosis then names the ranks and the field.
                 break;
             case OperatorException thrown:
-                parts.Failures.Report(thrown, parts.Ranks[0].Number, parts.Ranks[0].Collectives.Launched);
+                failures.Report(thrown, roster.LocalRanks[0], operations.FirstOrDefault()?.Call.Number ?? committed);
                 break;
             case ReportedException known:
-                parts.Failures.Report(known.Error);
+                failures.Report(known.Error);
                 break;
             case AggregationException or InvalidDataException:
-                parts.Failures.Report(roster.Fault(roster.Self, $"got a packet that it cannot take: {error.Message}"));
+                failures.Report(roster.Fault(roster.Self, $"got a packet that it cannot take: {error.Message}"));
                 break;
             default:
-                parts.Engine.Crash(error);
+                engine.Crash(error);
                 break;
         }
     }

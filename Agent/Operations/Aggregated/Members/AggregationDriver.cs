@@ -1,28 +1,31 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
+using Tutti.Agent.Engine;
 using Tutti.Agent.Operations.Aggregated.Streams;
 using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Aggregated.Members;
 
 /// <summary>Keeps a communicator's <see cref="AggregationClient"/> for each revision that has aggregators.</summary>
-internal sealed class AggregationDriver(CommunicatorParts parts, AggregationServices services)
+internal sealed class AggregationDriver(
+    ProgressEngine engine, MembershipView membership, PeerSignals signals, IFailureReporter failures, Cutover cutover,
+    AggregationServices services)
 {
     /// <summary>The fallback vote of an agent that has finished all of a revision's collectives.</summary>
     private const ulong Finished = long.MaxValue;
 
     private readonly Dictionary<long, AggregationClient> clients = [];
 
-    /// <summary>Connects to a revision's aggregators, and returns the error if one fails. Called outside the lock.</summary>
+    /// <summary>Connects to a revision's aggregators, and returns any error. Called outside the lock.</summary>
     /// <exception cref="InvalidDataException">The plan cannot be run.</exception>
     public async Task<Error?> OpenAsync(Revision revision)
     {
         if (revision.Aggregation is not { } wire)
             return null;
-        var plan = new AggregationPlan(parts.Membership.Roster.Membership, revision.Number, wire, services.Operators);
+        var plan = new AggregationPlan(membership.Roster.Membership, revision.Number, wire, services.Operators);
         AggregationClient? client = null;
-        parts.Engine.RunUnlessEnded(() => client = clients.GetValueOrDefault(revision.Number)
-            ?? (clients[revision.Number] = new AggregationClient(plan, revision.Plan, parts, services)));
+        engine.RunUnlessEnded(() => client = clients.GetValueOrDefault(revision.Number)
+            ?? (clients[revision.Number] = new(plan, revision.Plan, engine, membership, signals, failures, services)));
         return client is null ? null : await client.WaitUntilOpenAsync();
     }
 
@@ -40,7 +43,7 @@ internal sealed class AggregationDriver(CommunicatorParts parts, AggregationServ
         else if (signal is { HasRetreatAfter: true, RetreatAfter: < Finished })
         {
             var vote = new AggregationSignal { Revision = signal.Revision, RetreatAfter = Finished };
-            parts.Signals.Send(agent, new SignalRequest { Aggregation = vote });
+            signals.Send(agent, new SignalRequest { Aggregation = vote });
         }
     }
 
@@ -49,7 +52,7 @@ internal sealed class AggregationDriver(CommunicatorParts parts, AggregationServ
     {
         foreach ((long revision, AggregationClient client) in clients)
         {
-            if (!parts.Engine.HasEnded && (client.IsBusy || parts.Cutover.MayUse(revision)))
+            if (!engine.HasEnded && (client.IsBusy || cutover.MayUse(revision)))
                 client.Advance();
             else if (clients.Remove(revision))
                 client.Dispose();

@@ -10,14 +10,15 @@ using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Operations.Aggregated.Members;
 
-/// <summary>The sparse vectors of an agent's ranks, as one member's.</summary>
+/// <summary>Presents the sparse vectors of an agent's ranks as the vector of one member.</summary>
 internal sealed class LocalEntries(
-    AggregatedCall call, Operation[] operations, Roster roster, BlockPool memory, IPayloadPool pool) : IVector, IDisposable
+    AggregatedCall call, Operation[] operations, Roster roster, BlockPool memory, IPayloadPool pool)
+    : IVector, IDisposable
 {
     private readonly Kernel kernel = operations[0].Call.Kernel;
     private readonly SparseShape shape = call.Sparse!;
 
-    // The pairs of each block. Its span fits one packet, and the root sends each offset once.
+    // The result's pairs, by block. A block fits one packet, and the root sends each offset once.
     private readonly SortedList<int, Lease> results = [];
 
     private int ValueSize => kernel.AccumulatorSize * shape.Width;

@@ -6,8 +6,9 @@ using Tutti.Runtime.Memory;
 
 namespace Tutti.Agent.Operations.Aggregated.Members;
 
-/// <summary>The vectors of an agent's ranks as one: reduced on the way out, and copied on the way in.</summary>
-internal sealed class LocalVector(AggregatedCall call, Operation[] operations, int blockBytes, IPayloadPool pool) : IVector
+/// <summary>Presents the vectors of an agent's ranks as one: it reduces their inputs, and copies the result.</summary>
+internal sealed class LocalVector(AggregatedCall call, Operation[] operations, int blockBytes, IPayloadPool pool)
+    : IVector
 {
     private readonly Kernel kernel = operations[0].Call.Kernel;
     private readonly int ranks = operations[0].Call.Shape.Ranks;

@@ -6,7 +6,7 @@ using Tutti.Collectives.Plans;
 
 namespace Tutti.Agent.Operations.Aggregated.Members;
 
-/// <summary>Says which calls go to aggregators, from nothing but what all ranks share.</summary>
+/// <summary>Says which calls go to aggregators. It uses only what all ranks know, so that all decide alike.</summary>
 internal sealed class OffloadFilter(Roster roster, Plan rows, AggregationPlan plan)
 {
     private readonly bool isReproducible = roster.Membership.Options?.Reproducible == true;
@@ -20,7 +20,7 @@ internal sealed class OffloadFilter(Roster roster, Plan rows, AggregationPlan pl
     /// <summary>Whether any row names dynamic trees, which may use every aggregator.</summary>
     public bool HasDynamicRows => rows.Rows.Any(row => row.Offload == Offload.DynamicTree);
 
-    /// <summary>Null if the call is left to its row's host algorithm.</summary>
+    /// <summary>Returns null if the call is left to its row's schedule.</summary>
     public AggregatedCall? Admit(PendingCall call)
     {
         long bytes = call.Signature.Count * call.Kernel.ElementSize;

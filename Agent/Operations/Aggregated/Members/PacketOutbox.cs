@@ -5,14 +5,14 @@ using Tutti.Agent.Operations.Aggregated.Aggregators;
 using Tutti.Agent.Operations.Aggregated.Streams;
 using Tutti.Collectives.Aggregation;
 using Tutti.Runtime.Telemetry;
-using ExchangeRequest = Tutti.V1.ExchangeRequest;
+using AggregationSignal = Tutti.V1.AggregationSignal;
 
 namespace Tutti.Agent.Operations.Aggregated.Members;
 
-/// <summary>Sends a member's packets within its tenant's share: to aggregators by stream, to members by signal.</summary>
+/// <summary>Sends a member's packets within its tenant's share: to aggregators by stream, to peers by signal.</summary>
 internal sealed class PacketOutbox : ITimedPacketSender, IDisposable
 {
-    private readonly Queue<(int Node, int Bytes, Packet Packet, ExchangeRequest? Signal)> waiting = new();
+    private readonly Queue<(int Node, int Bytes, Packet Packet, AggregationSignal? Signal)> waiting = new();
     private readonly AggregationPlan plan;
     private readonly PacketCodec codec;
     private readonly ProgressEngine engine;
@@ -37,11 +37,12 @@ internal sealed class PacketOutbox : ITimedPacketSender, IDisposable
     /// <summary>Called outside the lock, where it also copies the payload of a signal.</summary>
     public void Send(int node, in Packet packet)
     {
-        (int bytes, Packet queued, ExchangeRequest? signal) = (packet.Payload?.Length ?? 0, packet, null);
+        (int bytes, Packet queued, AggregationSignal? signal) = (packet.Payload?.Length ?? 0, packet, null);
         if (node < plan.Members)
         {
             ByteString copy = ByteString.CopyFrom(packet.Payload is { } payload ? payload.Bytes : []);
-            (signal, queued) = (new() { Header = codec.HeaderOf(packet), Payload = copy }, default);
+            var request = new V1.ExchangeRequest { Header = codec.HeaderOf(packet), Payload = copy };
+            (signal, queued) = (new() { Revision = (ulong)plan.Revision, Packet = request }, default);
             packet.Payload?.Release();
         }
         engine.Apply((node, bytes, queued, signal), entry =>
@@ -62,9 +63,9 @@ internal sealed class PacketOutbox : ITimedPacketSender, IDisposable
 
     private void Flush()
     {
-        while (isDisposed && waiting.TryDequeue(out (int, int, Packet Packet, ExchangeRequest?) unsent))
+        while (isDisposed && waiting.TryDequeue(out (int, int, Packet Packet, AggregationSignal?) unsent))
             unsent.Packet.Payload?.Release();
-        while (waiting.TryPeek(out (int Node, int Bytes, Packet Packet, ExchangeRequest? Signal) next))
+        while (waiting.TryPeek(out (int Node, int Bytes, Packet Packet, AggregationSignal? Signal) next))
         {
             if (grant.IsRegulated && !grant.TryAcquire(next.Bytes, next.Bytes))
                 return;
@@ -75,7 +76,7 @@ internal sealed class PacketOutbox : ITimedPacketSender, IDisposable
             if (next.Signal is null)
                 Streams[next.Node].Send(next.Packet);
             else
-                signals.Send(next.Node, new() { Aggregation = new() { Revision = (ulong)plan.Revision, Packet = next.Signal } });
+                signals.Send(next.Node, new() { Aggregation = next.Signal });
         }
     }
 }

@@ -21,7 +21,8 @@ internal sealed class TreeExchange : IDisposable
     private TreeMember? onStaticTrees;
     private IVector? vector;
 
-    public TreeExchange(AggregationPlan plan, Roster roster, BlockPool memory, IPayloadPool pool, ITimedPacketSender sender)
+    public TreeExchange(
+        AggregationPlan plan, Roster roster, BlockPool memory, IPayloadPool pool, ITimedPacketSender sender)
     {
         (this.plan, this.roster, this.memory, this.pool, this.sender) = (plan, roster, memory, pool, sender);
         router = new OverlayRouter([.. plan.Aggregators], plan.Dynamic.Window);
@@ -64,7 +65,7 @@ internal sealed class TreeExchange : IDisposable
         onDynamicTrees.Recover(aggregator);
     }
 
-    /// <summary>True once, when the ranks' outputs are complete.</summary>
+    /// <summary>Returns true once for each call, when the ranks' outputs are complete.</summary>
     public bool TryFinish()
     {
         if (vector is null || !(onStaticTrees?.IsDone ?? onDynamicTrees.IsDone))
@@ -74,7 +75,7 @@ internal sealed class TreeExchange : IDisposable
         return true;
     }
 
-    /// <summary>Forgets the current call. One on dynamic trees must have ended.</summary>
+    /// <summary>Forgets the current call. A call on dynamic trees must have ended first.</summary>
     public void Abandon()
     {
         (vector as LocalEntries)?.Dispose();

@@ -11,7 +11,7 @@ using Peer = Tutti.V1.Peer;
 
 namespace Tutti.Agent.Operations.Aggregated.Streams;
 
-/// <summary>What members must agree on in a call, and all that a packet says of it besides its number.</summary>
+/// <summary>The parts of a call on which members must agree. Every packet carries them.</summary>
 internal sealed record AggregatedSignature(CallSignature Signature, bool IsDynamic)
 {
     public static AggregatedSignature Of(AggregatedCall call) => (AggregatedSignature)call.Signature!;
@@ -19,7 +19,7 @@ internal sealed record AggregatedSignature(CallSignature Signature, bool IsDynam
     public override string ToString() => $"{Signature}";
 }
 
-/// <summary>A plan's aggregation, checked. Members and aggregators work out the same from it.</summary>
+/// <summary>The checked part of a plan that concerns aggregators. Members and aggregators read it alike.</summary>
 /// <remarks>Nodes are numbered: first the communicator's agents, and then the plan's aggregators.</remarks>
 internal sealed class AggregationPlan
 {
@@ -74,14 +74,14 @@ internal sealed class AggregationPlan
 
     public int BlockBytes => (int)wire.BlockBytes;
 
-    /// <summary>Null if the plan has no static trees.</summary>
+    /// <summary>The static trees, if the plan has any.</summary>
     public Forest? Forest { get; }
 
     public DynamicSettings Dynamic { get; }
 
     public Peer PeerOf(int node) => node < Members ? Membership.Agents[node] : wire.Aggregators[node - Members].Agent;
 
-    /// <summary>The node that an agent or aggregator is, or -1.</summary>
+    /// <summary>Returns the node number of an agent or aggregator, or -1.</summary>
     public int NodeOf(ulong incarnation) =>
         Enumerable.Range(0, Nodes).FirstOrDefault(node => PeerOf(node).Incarnation == incarnation, -1);
 
@@ -93,7 +93,7 @@ internal sealed class AggregationPlan
         !(call.Type.IsFloat || call.Reduction.IsOperator) || call.Reduction is Reduction.Min or Reduction.Max
         || (wire.ArrivalOrder && Membership.Options?.Reproducible != true);
 
-    /// <summary>Null if aggregators cannot serve the call.</summary>
+    /// <summary>Returns null if aggregators cannot serve the call.</summary>
     public AggregatedCall? Describe(long number, AggregatedSignature aggregated)
     {
         CallSignature call = aggregated.Signature;
@@ -105,7 +105,8 @@ internal sealed class AggregationPlan
         long span = BlockBytes / (call.Digest.IsSparse
             ? sizeof(int) + ((long)kernel.AccumulatorSize * call.Digest.Width)
             : kernel.AccumulatorSize);
-        if (call.Digest.IsSparse && (aggregated.IsDynamic || span < MinPairsPerBlock || call.Count > span * MaxSparseBlocks))
+        if (call.Digest.IsSparse
+            && (aggregated.IsDynamic || span < MinPairsPerBlock || call.Count > span * MaxSparseBlocks))
             return null;
         if (call.Count / span >= int.MaxValue)
             return null;

@@ -11,17 +11,17 @@ using Peer = Tutti.V1.Peer;
 namespace Tutti.Agent.Operations.Aggregated.Streams;
 
 /// <summary>The calling end of a stream to an aggregator.</summary>
-/// <remarks>It dials once: an aggregator listens before it registers, and there is a way on without it.</remarks>
+/// <remarks>It tries only once: an aggregator listens before it registers, and calls can do without it.</remarks>
 internal static class AggregatorConnector
 {
     public const string AggregatorKey = "tutti-aggregator";
     public const string GenerationKey = "tutti-generation";
     public const string RevisionKey = "tutti-revision";
 
-    /// <summary>The most that .NET allows. Credits pace the packets, so HTTP/2 need not.</summary>
+    /// <summary>This is the most that .NET allows. Credits pace the packets, so HTTP/2 need not.</summary>
     private const int StreamWindow = 16 << 20;
 
-    /// <summary>Runs a conduit to an aggregator, on another thread, until it ends. It never throws.</summary>
+    /// <summary>Runs a stream to an aggregator on another thread, until the stream ends. It never throws.</summary>
     public static Task<StreamEnd> RunAsync(
         PacketStream stream, AggregationPlan plan, int aggregator, LinkSettings settings,
         Func<Packet, ValueTask> handle) => Task.Run(async () =>

@@ -6,7 +6,7 @@ internal static class BufferStrategyExtensions
 {
     extension(BufferStrategy strategy)
     {
-        /// <summary>How many of an aggregator's workers meet in one block.</summary>
+        /// <summary>How many of an aggregator's workers reduce into one block.</summary>
         public int WorkersPerBlock => strategy is BufferStrategy.TwoBuffers or BufferStrategy.FourBuffers
             ? strategy.Buffers(int.MaxValue)
             : 1;

@@ -11,7 +11,7 @@ using PacketHeader = Tutti.V1.PacketHeader;
 
 namespace Tutti.Agent.Operations.Aggregated.Streams;
 
-/// <summary>A message of a stream, about to be written. Without a header it is a pulse.</summary>
+/// <summary>A packet that is about to be written. Without a header, it is a heartbeat.</summary>
 internal sealed record OutgoingPacket(PacketHeader? Header, Payload? Payload = null);
 
 /// <summary>Turns packets into messages and back, copying each payload once. One thread at a time may read.</summary>
@@ -60,8 +60,8 @@ internal sealed class PacketCodec(AggregationPlan plan, IPayloadPool pool)
         return header;
     }
 
-    /// <summary>Null for a pulse.</summary>
-    /// <exception cref="InvalidDataException">It is no packet that this node can take.</exception>
+    /// <summary>Returns null for a heartbeat.</summary>
+    /// <exception cref="InvalidDataException">The message is no packet that this node can take.</exception>
     public Packet? Read(in ReadOnlySequence<byte> message)
     {
         if (message.IsEmpty)
@@ -71,7 +71,7 @@ internal sealed class PacketCodec(AggregationPlan plan, IPayloadPool pool)
         return Read(header, reader.End ? default : ReadField(ref reader, PayloadTag));
     }
 
-    /// <exception cref="InvalidDataException">It is no packet that this node can take.</exception>
+    /// <exception cref="InvalidDataException">The message is no packet that this node can take.</exception>
     public Packet Read(PacketHeader header, in ReadOnlySequence<byte> bytes)
     {
         if (bytes.Length > plan.BlockBytes || header.Operation > long.MaxValue || header.Attempt > int.MaxValue

@@ -11,8 +11,8 @@ using Tutti.Runtime.Telemetry;
 namespace Tutti.Agent.Operations.Aggregated.Streams;
 
 /// <summary>Why a stream has ended.</summary>
-/// <param name="Cause">In words, without a full stop.</param>
-/// <param name="IsRefusal">The other end is sound, and only serves this reservation no longer.</param>
+/// <param name="Cause">The cause in words, without a full stop.</param>
+/// <param name="IsRefusal">Whether the other end still works, and has only stopped serving this reservation.</param>
 internal sealed record StreamEnd(string Cause, bool IsRefusal = false)
 {
     public static StreamEnd Of(Exception error) => error switch
@@ -26,7 +26,7 @@ internal sealed record StreamEnd(string Cause, bool IsRefusal = false)
 }
 
 /// <summary>One end of a stream of packets. It takes packets at once, and sends them once it runs.</summary>
-/// <remarks>Each has a connection of its own, and is read as fast as it comes. Windows bound both ends.</remarks>
+/// <remarks>A stream has its own connection, and is read as fast as packets come. Windows bound both ends.</remarks>
 internal sealed class PacketStream(AggregationPlan plan, IPayloadPool pool, LinkSettings settings)
 {
     private const int MaxQueued = 1 << 18;
@@ -34,7 +34,7 @@ internal sealed class PacketStream(AggregationPlan plan, IPayloadPool pool, Link
     private static readonly OutgoingPacket Pulse = new(Header: null);
     private static readonly WriteOptions MoreFollows = new(WriteFlags.BufferHint);
 
-    /// <summary>How long what is queued may take to leave, once the stream has ended.</summary>
+    /// <summary>How long queued packets may take to leave, once the stream has ended.</summary>
     private static readonly TimeSpan FlushTimeout = TimeSpan.FromSeconds(1);
 
     private readonly Channel<OutgoingPacket> queue = Channel.CreateBounded<OutgoingPacket>(MaxQueued);
@@ -45,7 +45,7 @@ internal sealed class PacketStream(AggregationPlan plan, IPayloadPool pool, Link
 
     public Task<StreamEnd> Ended => ended.Task;
 
-    /// <summary>Completes when the other end has first spoken.</summary>
+    /// <summary>Completes when the first message has come from the other end.</summary>
     public Task Opened => opened.Task;
 
     /// <summary>Takes over the packet's payload. It never waits.</summary>
@@ -63,7 +63,7 @@ internal sealed class PacketStream(AggregationPlan plan, IPayloadPool pool, Link
         queue.Writer.TryComplete();
     }
 
-    /// <summary>Ends it, and frees what was not sent.</summary>
+    /// <summary>Ends the stream, and frees the packets that were not sent.</summary>
     public void Abandon(StreamEnd end)
     {
         End(end);
@@ -86,13 +86,13 @@ internal sealed class PacketStream(AggregationPlan plan, IPayloadPool pool, Link
         stopWriting.CancelAfter(FlushTimeout);
         await stopReading.CancelAsync();
 
-        // The reader has met whatever stops the writer, and tells it better.
+        // The reader has met any error that stops the writer, and describes it better.
         await Task.WhenAll(writing, reading).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         Abandon(end);
         return end;
     }
 
-    /// <summary>It counts beats and not time, so that a pause of this process is not held against the other.</summary>
+    /// <summary>Counting ticks, and not time, keeps a pause of this process from being held against the peer.</summary>
     private void Beat(TimeSpan interval)
     {
         TimeSpan limit = settings.HeartbeatLimit;
