@@ -70,6 +70,8 @@ internal sealed class CommunicatorHost : IFabric
 
     public int Workers => Environment.ProcessorCount;
 
+    public long WorthAThread => 1 << 20;
+
     public void Start()
     {
         IsStarted = true;

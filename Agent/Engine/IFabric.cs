@@ -19,6 +19,9 @@ internal interface IFabric
     /// <summary>How many threads may copy and reduce at once.</summary>
     int Workers { get; }
 
+    /// <summary>Less work than this, in bytes, is over before another thread has woken.</summary>
+    long WorthAThread { get; }
+
     /// <summary>The link to an agent: over the given transport if that is open, and otherwise over gRPC.</summary>
     /// <remarks>Where there are several connections, different stripes get different ones.</remarks>
     IFrameLink Link(int agent, TransportKind transport, int stripe = 0);

@@ -13,9 +13,6 @@ namespace Tutti.Agent.Engine;
 /// <param name="crash">Takes any exception that escapes a change, under the lock.</param>
 internal sealed class ProgressEngine(IFabric fabric, Action<Exception> crash)
 {
-    /// <summary>Less work than this, in bytes, is over before another thread has woken.</summary>
-    public const long WorthAThread = 1 << 20;
-
     /// <summary>A thread with other duties, such as reading a link, leaves more work than this to a worker.</summary>
     private const long CallerBudget = 2 << 20;
 
@@ -176,7 +173,7 @@ internal sealed class ProgressEngine(IFabric fabric, Action<Exception> crash)
     {
         if (!jobs.TryPeek(out (long Bytes, Action Work, Action<Exception?> Then) job))
             return false;
-        bool isLong = job.Bytes >= WorthAThread, mayRun = budget > (isLong ? CallerBudget : 0);
+        bool isLong = job.Bytes >= fabric.WorthAThread, mayRun = budget > (isLong ? CallerBudget : 0);
         if (!mayRun || (isLong && jobs.Count > 1))
             AddWorker(spareCores: 0);
         if (!mayRun)
@@ -202,7 +199,7 @@ internal sealed class ProgressEngine(IFabric fabric, Action<Exception> crash)
     {
         if (Ready.IsEmpty)
             return false;
-        if (budget <= 0 || Ready.Backlog >= WorthAThread)
+        if (budget <= 0 || Ready.Backlog >= fabric.WorthAThread)
             AddWorker(spareCores: budget is > 0 and <= CallerBudget ? 1 : 0);
         if (budget <= 0 || Ready.Claim() is not { } tile)
             return false;

@@ -24,11 +24,7 @@ public sealed class LayerTests
         ["Cli"] = ["Libraries", "Sdk", "Agent", "Server"],
         ["Testing"] = ["Libraries", "Sdk", "Agent", "Server"],
 
-        // The agent uses the SDK only in the types that embed it in a program.
-        ["EmbeddedAgent"] = ["Sdk"],
-        ["EmbeddedConnection"] = ["Sdk"],
-        ["HostedAgent"] = ["Sdk"],
-        ["TuttiAgentServices"] = ["Sdk"],
+        ["Agent/Embedding"] = ["Sdk"],
     };
 
     [Fact]
@@ -43,8 +39,8 @@ public sealed class LayerTests
     [Theory]
     [InlineData("Server", "Model", "Store", "Services", "Api", Rules.OwnFiles)]
     [InlineData(
-        "Agent", "Memory", "Qos", "Transport", "Engine", "Communicators", "Operations", "Sessions", "Control",
-        "Hosting", Rules.OwnFiles)]
+        "Agent", "Memory", "Qos", "Calls", "Telemetry", "Transport", "Engine", "Communicators", "Operations",
+        "Sessions", "Control", "Hosting", "Embedding")]
     public void A_folder_uses_only_the_folders_before_it(string project, params string[] order) =>
         AssertNone(Rules.FolderOrder(Product.Value, project, order));
 

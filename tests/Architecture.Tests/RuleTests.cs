@@ -50,15 +50,15 @@ public sealed class RuleTests
     }
 
     [Theory]
-    [InlineData("Q", "P", true), InlineData("Q", "P/A", true), InlineData("Two", "P", true)]
-    [InlineData("Q", "P/B", false), InlineData("Three", "P", false)]
+    [InlineData("Q", "P", true), InlineData("Q", "P/A", true), InlineData("Q/A", "P", true)]
+    [InlineData("Q", "P/B", false), InlineData("Q/B", "P", false)]
     public void A_use_of_another_project_must_be_allowed(string user, string folder, bool isAllowed)
     {
         Codebase code = Code(("P/A/One.cs", "public class One;"));
-        code.Add("Q", "Q", ["P"], [("Q/Two.cs", "class Two : One;")]);
+        code.Add("Q", "Q", ["P"], [("Q/A/Two.cs", "class Two : One;")]);
 
         Assert.Equal(
-            isAllowed ? [] : ["Two (Q/Two.cs) uses One (P/A/One.cs)"],
+            isAllowed ? [] : ["Two (Q/A/Two.cs) uses One (P/A/One.cs)"],
             Rules.ProjectUses(code, new Dictionary<string, string[]> { [user] = [folder] }));
     }
 

@@ -29,10 +29,10 @@ internal static class Rules
 
     /// <summary>Finds uses across projects that are not allowed.</summary>
     /// <param name="code">The projects.</param>
-    /// <param name="allowed">For a project or the name of a type, the projects or folders that it may use.</param>
+    /// <param name="allowed">For a project or one of its folders, the projects or folders that it may use.</param>
     public static IEnumerable<string> ProjectUses(Codebase code, IReadOnlyDictionary<string, string[]> allowed) =>
         from use in code.Uses
-        let folders = new[] { use.From.Project, use.From.Name }.SelectMany(user => allowed.GetValueOrDefault(user, []))
+        let folders = allowed.Where(entry => IsIn(use.From.File, entry.Key)).SelectMany(entry => entry.Value)
         where use.From.Project != use.To.Project && !folders.Any(folder => IsIn(use.To.File, folder))
         select $"{use}";
 

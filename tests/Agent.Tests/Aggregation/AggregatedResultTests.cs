@@ -1,6 +1,7 @@
 using System.Diagnostics.Metrics;
 using Tutti.Agent.Tests.Harness;
 using Tutti.Sdk;
+using static Tutti.Agent.Tests.Aggregation.AggregationCluster;
 using static Tutti.V1.Collective;
 
 namespace Tutti.Agent.Tests.Aggregation;
@@ -21,18 +22,18 @@ public sealed class TwoRacks : IAsyncLifetime
         - {from: left, to: right, bandwidth: 10Mbit/s, latency: 1us}
         """;
 
-    internal Rig Rig { get; private set; } = null!;
+    internal AggregationCluster Cluster { get; private set; } = null!;
 
     public async Task InitializeAsync()
     {
-        Rig = await Rig.StartAsync(4, 2, configure: options => options with
+        Cluster = await AggregationCluster.StartAsync(4, 2, configure: options => options with
         {
             Operators = options.Aggregator ? [new Larger("known")] : [new Larger("known"), new Larger("unknown")],
         });
-        await Rig.ApplyAsync("topology", $"version: 1\n{Topology}");
+        await Cluster.ApplyAsync("topology", $"version: 1\n{Topology}");
     }
 
-    public async Task DisposeAsync() => await Rig.DisposeAsync();
+    public async Task DisposeAsync() => await Cluster.DisposeAsync();
 
     private sealed class Larger(string name) : ReductionOperator<long>
     {
@@ -47,38 +48,39 @@ public sealed class TwoRacks : IAsyncLifetime
 [Collection(SharedCluster.Name)]
 public sealed class AggregatedResultTests(TwoRacks racks) : IClassFixture<TwoRacks>
 {
-    private Rig Rig => racks.Rig;
+    private AggregationCluster Cluster => racks.Cluster;
 
     [Theory]
-    [InlineData(Rig.Static, 4, false, "")]
-    [InlineData(Rig.Static, 7, true, ", arrivalOrder: true, strategy: multi-buffer")]
-    [InlineData(Rig.Dynamic, 4, true, ""), InlineData(Rig.Dynamic, 7, false, "")]
+    [InlineData(Static, 4, false, "")]
+    [InlineData(Static, 7, true, ", arrivalOrder: true, strategy: multi-buffer")]
+    [InlineData(Dynamic, 4, true, ""), InlineData(Dynamic, 7, false, "")]
     public async Task Every_type_and_reduction_matches_the_reference(
         string algorithm, int size, bool wide, string settings)
     {
         await using (Job job =
-            await Rig.JoinAsync(algorithm, size, new() { WideAccumulation = wide }, settings, DataPath.Mixed))
+            await Cluster.JoinAsync(algorithm, size, new() { WideAccumulation = wide }, settings, DataPath.Mixed))
         {
             var random = new Random(size);
-            Trial[] trials = [.. random.GetItems([Allreduce, Allreduce, Reduce, Broadcast, V1.Collective.Barrier], 60)
-                .Select(collective => new Trial(random, collective, size, random.Next(8) == 0 ? 70_000 : null))];
+            RandomCall[] calls = [.. random
+                .GetItems([Allreduce, Allreduce, Reduce, Broadcast, V1.Collective.Barrier], 60)
+                .Select(collective => new RandomCall(random, collective, size, random.Next(8) == 0 ? 70_000 : null))];
 
             CallResult[][] results =
-                await job.EachAsync(rank => Task.WhenAll(trials.Select(trial => trial.CheckAsync(job, rank))));
+                await job.EachAsync(rank => Task.WhenAll(calls.Select(call => call.CheckAsync(job, rank))));
 
             Assert.All(results.SelectMany(each => each), result => Assert.Equal(algorithm, result.Algorithm));
-            V1.Plan plan = (await Rig.Admin.GetCommunicatorAsync(new() { Name = job.Name })).Plan.Plan;
-            Assert.Equal(algorithm == Rig.Static, plan.Aggregation.Trees.Any(tree => tree.Nodes.Count > 1));
+            V1.Plan plan = (await Cluster.Admin.GetCommunicatorAsync(new() { Name = job.Name })).Plan.Plan;
+            Assert.Equal(algorithm == Static, plan.Aggregation.Trees.Any(tree => tree.Nodes.Count > 1));
         }
 
-        await Rig.UntilEmptyAsync();
+        await Cluster.UntilEmptyAsync();
     }
 
     [Theory]
-    [InlineData(4, Rig.Static), InlineData(7, null)]
+    [InlineData(4, Static), InlineData(7, null)]
     public async Task A_reproducible_communicator_gets_the_bits_of_its_fixed_order(int size, string? algorithm)
     {
-        await using Job job = await Rig.JoinAsync(Rig.Static, size, new() { Reproducible = true });
+        await using Job job = await Cluster.JoinAsync(Static, size, new() { Reproducible = true });
         var random = new Random(1);
         float[][] inputs = [.. job.Ranks.Select(_ =>
             Enumerable.Range(0, 9000).Select(_ => MathF.ScaleB(random.NextSingle(), random.Next(20))).ToArray())];
@@ -94,16 +96,16 @@ public sealed class AggregatedResultTests(TwoRacks racks) : IClassFixture<TwoRac
             float[] output = new float[9000];
             CallResult result = await rank.AllReduceAsync(inputs[rank.Rank], output, Reduction.Sum);
             Assert.Equal(Enumerable.Range(0, 9000).Select(Total), output);
-            Assert.Equal(algorithm, result.Algorithm == Rig.Static ? Rig.Static : null);
+            Assert.Equal(algorithm, result.Algorithm == Static ? Static : null);
         });
     }
 
     [Theory]
-    [InlineData(Rig.Static, "known"), InlineData(Rig.Static, "unknown")]
-    [InlineData(Rig.Dynamic, "known"), InlineData(Rig.Dynamic, "unknown")]
+    [InlineData(Static, "known"), InlineData(Static, "unknown")]
+    [InlineData(Dynamic, "known"), InlineData(Dynamic, "unknown")]
     public async Task Aggregators_run_operators_and_hosts_those_that_they_lack(string algorithm, string name)
     {
-        await using Job job = await Rig.JoinAsync(algorithm, 4);
+        await using Job job = await Cluster.JoinAsync(algorithm, 4);
 
         string[] taken = await job.EachAsync(async rank =>
         {
@@ -121,7 +123,7 @@ public sealed class AggregatedResultTests(TwoRacks racks) : IClassFixture<TwoRac
     public async Task A_sparse_call_equals_the_dense_one_and_sends_only_its_entries(double density, int size)
     {
         const int Length = 40_000;
-        await using Job job = await Rig.JoinAsync(Rig.Static, size, settings: ", arrivalOrder: true");
+        await using Job job = await Cluster.JoinAsync(Static, size, settings: ", arrivalOrder: true");
         var random = new Random(size);
         long[][] indices = [.. job.Ranks.Select(_ =>
             Enumerable.Range(0, Length).Where(_ => random.NextDouble() < density).Select(at => (long)at).ToArray())];
@@ -144,34 +146,34 @@ public sealed class AggregatedResultTests(TwoRacks racks) : IClassFixture<TwoRac
     }
 
     [Theory]
-    [InlineData(Rig.Static), InlineData(Rig.Dynamic)]
+    [InlineData(Static), InlineData(Dynamic)]
     public async Task A_mismatch_names_its_rank_and_field(string algorithm)
     {
-        await using Job job = await Rig.JoinAsync(algorithm, 4);
+        await using Job job = await Cluster.JoinAsync(algorithm, 4);
 
         TuttiException[] errors = await job.EachAsync(rank =>
             Job.FailureOf(rank.AllReduceAsync(new int[5000], rank.Rank == 2 ? Reduction.Max : Reduction.Sum)));
 
         Assert.All(errors, error => Assert.Equal((ErrorKind.Mismatch, "reduction"), (error.Kind, error.Field)));
         Assert.All(errors, error => Assert.Equal(2, Assert.Single(error.Culprits).Rank));
-        await Rig.UntilEmptyAsync();
+        await Cluster.UntilEmptyAsync();
     }
 
     [Fact]
     public async Task Calls_in_flight_move_on_and_off_aggregators()
     {
-        await Rig.ApplyAsync("policy", "");
-        await using Job job = await Job.StartAsync(Rig.Cluster.Agents, 6, DataPath.Embedded);
-        string[] algorithms = [Rig.Static, Rig.Dynamic, "ring", Rig.Dynamic, Rig.Static, "ring"];
+        await Cluster.ApplyAsync("policy", "");
+        await using Job job = await Job.StartAsync(Cluster.Cluster.Agents, 6, DataPath.Embedded);
+        string[] algorithms = [Static, Dynamic, "ring", Dynamic, Static, "ring"];
 
         foreach (string algorithm in algorithms)
         {
-            Task changing = Rig.Admin.ReconfigureAsync(
+            Task changing = Cluster.Admin.ReconfigureAsync(
                 new() { Name = job.Name, Collective = "allreduce", Algorithm = algorithm }).ResponseAsync;
             while (!changing.IsCompleted)
-                await Task.WhenAll(Rig.SumAsync(job.Ranks), Rig.SumAsync(job.Ranks), Rig.SumAsync(job.Ranks));
+                await Task.WhenAll(SumAsync(job.Ranks), SumAsync(job.Ranks), SumAsync(job.Ranks));
             await changing;
-            Assert.Equal(algorithm, await Rig.SumAsync(job.Ranks));
+            Assert.Equal(algorithm, await SumAsync(job.Ranks));
         }
     }
 }

@@ -2,27 +2,29 @@ using Tutti.Agent.Operations.Aggregated.Aggregators;
 using Tutti.Agent.Tests.Harness;
 using Tutti.Agent.Tests.Security;
 using Tutti.Sdk;
+using static Tutti.Agent.Tests.Aggregation.AggregationCluster;
 
 namespace Tutti.Agent.Tests.Aggregation;
 
 [Collection(SharedCluster.Name)]
 public sealed class AggregatorQuotaTests
 {
-    private const int Grant = (3 + 1) * Rig.Window * Rig.BlockBytes;
+    private const int Grant = (3 + 1) * Window * BlockBytes;
 
     [Theory]
-    [InlineData(Rig.Static), InlineData(Rig.Dynamic)]
+    [InlineData(Static), InlineData(Dynamic)]
     public async Task Memory_stays_within_the_quota_however_long_the_vector_and_late_a_rank(string algorithm)
     {
-        await using Rig rig = await Rig.StartAsync(3, 1, configure: each => each with { AggregatorMemory = Grant });
-        await using Job job = await rig.JoinAsync(algorithm, 3);
-        await using Job crowdedOut = await Job.StartAsync(rig.Cluster.Agents, 3, DataPath.Embedded);
-        AggregatorMemory memory = rig.Aggregators.Single().Memory;
-        Task<string> Sum(int rank) => Rig.SumAsync(job[rank], Rig.Input(job[rank], 10 * Grant / sizeof(int)));
+        await using AggregationCluster cluster =
+            await StartAsync(3, 1, configure: each => each with { AggregatorMemory = Grant });
+        await using Job job = await cluster.JoinAsync(algorithm, 3);
+        await using Job crowdedOut = await Job.StartAsync(cluster.Cluster.Agents, 3, DataPath.Embedded);
+        AggregatorMemory memory = cluster.Aggregators.Single().Memory;
+        Task<string> Sum(int rank) => SumAsync(job[rank], Input(job[rank], 10 * Grant / sizeof(int)));
 
         Task<string>[] early = [Sum(0), Sum(1)];
-        await SharedCluster.UntilAsync(() => memory.Peak >= Rig.Window / 2 * Rig.BlockBytes, () => $"{memory.Peak}");
-        Assert.NotEqual(algorithm, await Rig.SumAsync(crowdedOut.Ranks));
+        await SharedCluster.UntilAsync(() => memory.Peak >= Window / 2 * BlockBytes, () => $"{memory.Peak}");
+        Assert.NotEqual(algorithm, await SumAsync(crowdedOut.Ranks));
 
         Assert.All(await Task.WhenAll([.. early, Sum(2)]), taken => Assert.Equal(algorithm, taken));
         Assert.InRange(memory.Peak, 1, Grant);
@@ -35,20 +37,20 @@ public sealed class AggregatorQuotaTests
         EmbeddedAgent aggregator = await cluster.StartAgentAsync(cluster.AgentOptions with { Aggregator = true });
         cluster.Agents.Add(aggregator);
         Task ApplyAsync(string kind, string text) =>
-            cluster.As("admin").ApplyConfigAsync(Rig.Config(kind, text)).ResponseAsync;
-        await ApplyAsync("policy", Rig.Policy(Rig.Static));
+            cluster.As("admin").ApplyConfigAsync(Config(kind, text)).ResponseAsync;
+        await ApplyAsync("policy", Policy(Static));
         await ApplyAsync("tenants", "{version: 1, tenants: {red: {rate: 0}, blue: {quotas: {memory: 8KiB}}}}");
 
         Communicator[] red = await cluster.JoinAsync("red", "job"), blue = await cluster.JoinAsync("blue", "job");
-        Task<string> paused = Rig.SumAsync(red);
+        Task<string> paused = SumAsync(red);
 
-        Assert.NotEqual(Rig.Static, await Rig.SumAsync(blue, count: 10));
+        Assert.NotEqual(Static, await SumAsync(blue, count: 10));
         await SharedCluster.UntilAsync(
             () => cluster.Agents[0].Host.Tenants.ReadUsage().Any(usage => usage.HeldBack), () => "Not held.");
         Assert.Equal(0, aggregator.Host.Aggregator!.Memory.Peak);
-        Assert.Equal(3 * Rig.Window * Rig.BlockBytes, aggregator.Host.Tenants["red"].Memory.Quota.Used);
+        Assert.Equal(3 * Window * BlockBytes, aggregator.Host.Tenants["red"].Memory.Quota.Used);
         await ApplyAsync("tenants", "{version: 1, tenants: {red: {rate: 1Gbit/s}}}");
-        Assert.Equal(Rig.Static, await paused);
+        Assert.Equal(Static, await paused);
 
         TuttiException refusal = await Job.FailureOf((await cluster.ConnectAsync("red", 2)).JoinAsync("stray", 0, 1));
         Assert.Contains("is an aggregator", refusal.Message, StringComparison.Ordinal);

@@ -8,7 +8,7 @@ namespace Tutti.Agent.Tests.Client;
 [Collection(SharedCluster.Name)]
 public sealed class EndedCallTests : IAsyncLifetime
 {
-    // Over several pages, and on none of their boundaries.
+    // The buffer spans several pages, and neither begins nor ends on a page boundary.
     private const int Length = 5000;
 
     private readonly PausedSum paused = new();
@@ -26,15 +26,15 @@ public sealed class EndedCallTests : IAsyncLifetime
     [Fact]
     public async Task An_agent_that_was_given_up_for_lost_cannot_write_to_a_shared_buffer()
     {
-        using var relay = new Relay(cluster.Agents[0].Address);
-        await using TuttiClient client = await TuttiClient.ConnectAsync(relay.Address);
+        using var proxy = new TcpProxy(cluster.Agents[0].Address);
+        await using TuttiClient client = await TuttiClient.ConnectAsync(proxy.Address);
         (Communicator own, Communicator other) = await JoinAsync(client);
         using TuttiBuffer<long> whole = client.Allocate<long>(Length + 2);
         Assert.True(whole.IsShared);
         whole.Span.Fill(1);
         (Task call, Task otherCall) = await PauseInAsync(client, own, whole.Slice(1, Length), other);
 
-        relay.Cut();
+        proxy.Cut();
 
         // The call reports the communicator's first failure, and the agent's notice of the cut may come first.
         TuttiException error = await Assert.ThrowsAsync<TuttiException>(() => call);

@@ -30,7 +30,7 @@ public sealed class CodecTests
     }
 
     [Fact]
-    public void A_lane_gives_the_same_bytes_however_its_stream_is_cut()
+    public void A_TCP_link_gives_the_same_bytes_however_its_stream_is_cut()
     {
         TransferRequest all = new() { Frames = { Enumerable.Range(0, 1000).SelectMany(_ => Frames().Frames) } };
         List<byte> received = [];
@@ -60,7 +60,7 @@ public sealed class CodecTests
         Fuzz(Frames, 20_000, bytes => FrameCodec.ReadAll(new(bytes), Ignore));
 
     [Fact]
-    public void A_damaged_lane_is_read_or_refused_as_invalid_data() =>
+    public void A_damaged_TCP_link_is_read_or_refused_as_invalid_data() =>
         Fuzz(Frames, 2000, bytes => Feed(new TcpFrameDecoder(Ignore), bytes));
 
     [Fact]

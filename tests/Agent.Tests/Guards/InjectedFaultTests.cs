@@ -15,7 +15,7 @@ namespace Tutti.Agent.Tests.Guards;
 [Collection(SharedCluster.Name)]
 public sealed class InjectedFaultTests : IAsyncLifetime, IDisposable
 {
-    private readonly Transcript log = new();
+    private readonly LogCapture log = new();
     private LocalCluster cluster = null!;
 
     public static IEnumerable<object[]> Routes => Job.Routes;
@@ -29,7 +29,7 @@ public sealed class InjectedFaultTests : IAsyncLifetime, IDisposable
         await new V1.AdminService.AdminServiceClient(server).ReconfigureAsync(
             new() { Name = victim.Name, Transport = direct ? V1.Transport.Direct : V1.Transport.Grpc });
 
-        using (Sabotage(AgentMetrics.Duration.Name, "tutti.agent.errors"))
+        using (ThrowOnRecording(AgentMetrics.Duration.Name, "tutti.agent.errors"))
         {
             TuttiException[] errors = await Task.WhenAll(victim.Ranks.Select(rank =>
                 Job.FailureOf(rank.AllReduceAsync(victim.Hold(rank.Rank, new int[1 << 20]), Reduction.Sum))));
@@ -72,7 +72,7 @@ public sealed class InjectedFaultTests : IAsyncLifetime, IDisposable
     public void Dispose() => log.Dispose();
 
     /// <summary>A program's listener runs on the agent's threads, wherever a figure is recorded.</summary>
-    private static MeterListener Sabotage(params string[] instruments)
+    private static MeterListener ThrowOnRecording(params string[] instruments)
     {
         var listener = new MeterListener
         {

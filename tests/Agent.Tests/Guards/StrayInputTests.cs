@@ -35,7 +35,7 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
     }
 
     [Fact]
-    public Task Nonsense_on_the_gRPC_port_is_turned_away() =>
+    public Task Garbage_on_the_gRPC_port_is_turned_away() =>
         AssertTurnedAwayAsync(IPEndPoint.Parse(Target.Address), Nonsense);
 
     [Theory, InlineData("tutti.v1.RankService", "Session"), InlineData("tutti.v1.PeerService", "Transfer")]
@@ -55,7 +55,7 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
     }
 
     [Theory, InlineData(false), InlineData(true)]
-    public async Task Nonsense_on_the_direct_port_is_turned_away(bool afterToken)
+    public async Task Garbage_on_the_direct_port_is_turned_away(bool afterToken)
     {
         using GrpcChannel channel = SharedCluster.Dial(Target.Address);
         using AsyncDuplexStreamingCall<SignalRequest, SignalResponse> signals =
@@ -69,7 +69,7 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
     }
 
     [Theory, InlineData(0), InlineData(24)]
-    public async Task Silence_or_nonsense_on_the_sharing_socket_is_turned_away(int bytes)
+    public async Task Silence_or_garbage_on_the_sharing_socket_is_turned_away(int bytes)
     {
         using var session = new PlainSession(Target);
 

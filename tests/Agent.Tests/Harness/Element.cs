@@ -20,7 +20,7 @@ internal abstract record Element(bool IsFloat, bool IsSigned, int Bytes)
         new Element<BFloat16>(true, true, value => (BFloat16)(float)value, value => (float)value),
     ];
 
-    public abstract Task<CallResult> CheckAsync(Job job, Trial trial, Communicator rank);
+    public abstract Task<CallResult> CheckAsync(Job job, RandomCall call, Communicator rank);
 
     private static Element<T> Integer<T>()
         where T : unmanaged, IBinaryInteger<T> =>
@@ -34,13 +34,13 @@ internal sealed record Element<T>(bool IsFloat, bool IsSigned, Func<double, T> E
     : Element(IsFloat, IsSigned, Unsafe.SizeOf<T>())
     where T : unmanaged
 {
-    public override Task<CallResult> CheckAsync(Job job, Trial trial, Communicator rank) => trial.Op switch
+    public override Task<CallResult> CheckAsync(Job job, RandomCall call, Communicator rank) => call.Op switch
     {
-        Op.MinLocation => trial.CheckAsync(job, rank, code => Located(code, (long)code % Indices), (a, b) => a == b),
-        Op.MaxLocation => trial.CheckAsync(job, rank, code => Located(code, -((long)code % Indices)), (a, b) => a == b),
+        Op.MinLocation => call.CheckAsync(job, rank, code => Located(code, (long)code % Indices), (a, b) => a == b),
+        Op.MaxLocation => call.CheckAsync(job, rank, code => Located(code, -((long)code % Indices)), (a, b) => a == b),
         Op.Average when IsFloat =>
-            trial.CheckAsync(job, rank, Encode, (a, b) => Math.Abs(Decode(a) - Decode(b)) <= (Bytes == 2 ? 0.1 : 1e-5)),
-        _ => trial.CheckAsync(job, rank, Encode, EqualityComparer<T>.Default.Equals),
+            call.CheckAsync(job, rank, Encode, (a, b) => Math.Abs(Decode(a) - Decode(b)) <= (Bytes == 2 ? 0.1 : 1e-5)),
+        _ => call.CheckAsync(job, rank, Encode, EqualityComparer<T>.Default.Equals),
     };
 
     public override string ToString() => typeof(T).Name;

@@ -11,7 +11,7 @@ public enum DataPath
     SharedBuffers,
     Embedded,
 
-    /// <summary>The ranks take the others in turn.</summary>
+    /// <summary>Each rank takes the next of the other paths.</summary>
     Mixed,
 }
 
@@ -117,9 +117,9 @@ internal sealed class Job(DataPath path) : IAsyncDisposable
         string address = agent.Address;
         if (fragile)
         {
-            var relay = new Relay(address);
-            owned.Add(relay);
-            (address, LoseLastProgram) = (relay.Address, relay.Cut);
+            var proxy = new TcpProxy(address);
+            owned.Add(proxy);
+            (address, LoseLastProgram) = (proxy.Address, proxy.Cut);
         }
 
         TuttiClient client =

@@ -13,7 +13,7 @@ public sealed class ReachTests(SharedCluster cluster)
     [Fact]
     public async Task A_wrong_advertised_address_is_named_when_ranks_join()
     {
-        using var nowhere = new Relay(target: null);
+        using var nowhere = new TcpProxy(target: null);
         await using EmbeddedAgent good = await EmbeddedAgent.StartAsync(Hasty);
         await using EmbeddedAgent bad = await EmbeddedAgent.StartAsync(Hasty with { Advertise = nowhere.Address });
 
@@ -33,7 +33,7 @@ public sealed class ReachTests(SharedCluster cluster)
     [Fact]
     public async Task Without_the_server_calls_go_on_and_joins_say_what_is_missing()
     {
-        using var server = new Relay(cluster.Server);
+        using var server = new TcpProxy(cluster.Server);
         await using EmbeddedAgent first = await EmbeddedAgent.StartAsync(Hasty with { Server = server.Address });
         await using EmbeddedAgent second = await EmbeddedAgent.StartAsync(Hasty with { Server = server.Address });
         await using Job job = await Job.StartAsync([first, second], 4);
@@ -47,11 +47,11 @@ public sealed class ReachTests(SharedCluster cluster)
     }
 
     [Fact]
-    public async Task A_direct_lane_that_cannot_connect_falls_back_to_gRPC_and_logs_why()
+    public async Task A_TCP_link_that_cannot_connect_falls_back_to_gRPC_and_logs_why()
     {
         // As behind a proxy: on this other loopback address, only the gRPC port is passed on.
-        using var proxy = new Relay(target: null, host: "127.0.0.2");
-        using var log = new Journal();
+        using var proxy = new TcpProxy(target: null, host: "127.0.0.2");
+        using var log = new WarningLog();
         await using EmbeddedAgent hidden = await EmbeddedAgent.StartAsync(Hasty with { Advertise = proxy.Address });
         proxy.Target = hidden.Address;
         await using EmbeddedAgent caller = await EmbeddedAgent.StartAsync(Hasty, log);
@@ -65,7 +65,7 @@ public sealed class ReachTests(SharedCluster cluster)
             () => string.Join('\n', log.Lines));
     }
 
-    private sealed class Journal : ILoggerFactory, ILogger
+    private sealed class WarningLog : ILoggerFactory, ILogger
     {
         public ConcurrentQueue<string> Lines { get; } = [];
 

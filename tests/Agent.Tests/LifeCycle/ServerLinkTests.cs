@@ -34,7 +34,7 @@ public sealed class ServerLinkTests
     {
         await using SecuredCluster cluster = await SecuredCluster.StartAsync();
         AgentOptions everywhere = cluster.AgentOptions with { Listen = "0.0.0.0:0" };
-        using var front = new Relay(target: null);
+        using var front = new TcpProxy(target: null);
         await cluster.StartAgentAsync(everywhere with { Advertise = front.Address });
         Assert.DoesNotContain(Warning, cluster.Log.Text);
 
@@ -47,8 +47,8 @@ public sealed class ServerLinkTests
     public async Task Faults_while_it_changes_connections_are_logged_and_the_agent_registers_again()
     {
         await using SecuredCluster cluster = await SecuredCluster.StartAsync();
-        using var way = new Relay(cluster.AgentOptions.Server);
-        using var log = new Transcript();
+        using var way = new TcpProxy(cluster.AgentOptions.Server);
+        using var log = new LogCapture();
         await using EmbeddedAgent agent =
             await EmbeddedAgent.StartAsync(cluster.AgentOptions with { Server = way.Address }, log);
         log.ThrowOnceAt("ServerLost", "Registered");

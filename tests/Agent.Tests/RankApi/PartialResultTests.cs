@@ -10,7 +10,7 @@ public sealed class PartialResultTests(SharedCluster cluster)
     [Theory]
     [InlineData(DataPath.Streamed), InlineData(DataPath.Pipe)]
     [InlineData(DataPath.SharedBuffers), InlineData(DataPath.Embedded)]
-    public async Task Every_attachment_learns_who_contributed_and_can_shrink_to_them(DataPath path)
+    public async Task Every_data_path_learns_who_contributed_and_can_shrink_to_them(DataPath path)
     {
         await using Job job = await Job.StartAsync(
             cluster.Agents, size: 3, path, new JoinOptions { ToleratedFailures = 1 }, fragile: true);

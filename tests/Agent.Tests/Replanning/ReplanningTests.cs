@@ -25,11 +25,11 @@ public sealed class ReplanningTests(SharedCluster cluster)
             List<long> revisions = [];
             do
             {
-                Trial[] trials = [.. random.GetItems(Trial.Collectives, 6)
-                    .Select(each => new Trial(random, each, Size, random.Next(12) == 0 ? 150_000 : 400))];
+                RandomCall[] calls = [.. random.GetItems(RandomCall.Collectives, 6)
+                    .Select(each => new RandomCall(random, each, Size, random.Next(12) == 0 ? 150_000 : 400))];
                 int laggard = random.Next(Size);
                 CallResult[][] results =
-                    await job.EachAsync(rank => RunAsync(job, rank, trials, lags: rank.Rank == laggard));
+                    await job.EachAsync(rank => RunAsync(job, rank, calls, lags: rank.Rank == laggard));
 
                 Assert.All(results, seen => Assert.Equal(results[0], seen));
                 revisions.AddRange(results[0].Select(result => result.Revision));
@@ -48,17 +48,17 @@ public sealed class ReplanningTests(SharedCluster cluster)
         Assert.Single((await job.EachAsync(rank => rank.BarrierAsync())).Select(result => result.Revision).Distinct());
 
     /// <summary>A rank that lags makes one call at a time, while the others have them all in flight.</summary>
-    private static async Task<CallResult[]> RunAsync(Job job, Communicator rank, Trial[] trials, bool lags)
+    private static async Task<CallResult[]> RunAsync(Job job, Communicator rank, RandomCall[] calls, bool lags)
     {
-        List<Task<CallResult>> calls = [];
-        foreach (Trial trial in trials)
+        List<Task<CallResult>> pending = [];
+        foreach (RandomCall call in calls)
         {
-            calls.Add(trial.CheckAsync(job, rank));
+            pending.Add(call.CheckAsync(job, rank));
             if (lags)
-                await calls[^1];
+                await pending[^1];
         }
 
-        return await Task.WhenAll(calls);
+        return await Task.WhenAll(pending);
     }
 
     private static IEnumerable<ReconfigureRequest> ChangesOf(string name)

@@ -25,7 +25,7 @@ public sealed class ApproximationTests(SharedCluster cluster)
     }
 
     [Fact]
-    public async Task An_operator_can_choose_every_form_and_exact_calls_stay_exact()
+    public async Task An_operator_can_choose_every_gossip_algorithm_and_exact_calls_stay_exact()
     {
         await using Job job = await Job.StartAsync(cluster.Agents, size: 4);
         foreach (GossipAlgorithm form in GossipAlgorithm.All)

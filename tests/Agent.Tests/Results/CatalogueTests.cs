@@ -31,8 +31,9 @@ public sealed class CatalogueTests(SharedCluster cluster)
 
             foreach (int bytes in (int[])[300, drawsParameters ? 40_000 : 600_000])
             {
-                var trial = new Trial(random, (Collective)algorithm.Collective, size, bytes, algorithm.ServesLocalCounts);
-                CallResult[] results = await job.EachAsync(rank => trial.CheckAsync(job, rank));
+                var call = new RandomCall(
+                    random, (Collective)algorithm.Collective, size, bytes, algorithm.ServesLocalCounts);
+                CallResult[] results = await job.EachAsync(rank => call.CheckAsync(job, rank));
                 Assert.All(results, result => Assert.Equal(algorithm.Name, result.Algorithm));
             }
         }

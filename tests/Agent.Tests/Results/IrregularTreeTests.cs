@@ -17,11 +17,11 @@ public sealed class IrregularTreeTests(SharedCluster cluster)
     {
         await using Job job = await StartAsync(algorithm, agents);
         var random = new Random(agents);
-        Trial[] trials = [.. random.GetItems([Collective.Gatherv, Collective.Scatterv], 30)
-            .Select((collective, index) => new Trial(random, collective, Size, index % 5 == 0 ? 600_000 : 2000))];
+        RandomCall[] calls = [.. random.GetItems([Collective.Gatherv, Collective.Scatterv], 30)
+            .Select((collective, index) => new RandomCall(random, collective, Size, index % 5 == 0 ? 600_000 : 2000))];
 
         CallResult[][] results =
-            await job.EachAsync(rank => Task.WhenAll(trials.Select(trial => trial.CheckAsync(job, rank))));
+            await job.EachAsync(rank => Task.WhenAll(calls.Select(call => call.CheckAsync(job, rank))));
 
         Assert.All(results.SelectMany(each => each), result => Assert.Equal(algorithm, result.Algorithm));
     }

@@ -98,7 +98,8 @@ public sealed class OperatorTests(SharedCluster cluster)
 
         await rank.AllReduceAsync(data, Reduction.Registered("append"));
 
-        Digits[] expected = [.. Enumerable.Range(0, count).Select(index => new Digits(value, power, rank.Size * index))];
+        Digits[] expected =
+            [.. Enumerable.Range(0, count).Select(index => new Digits(value, power, rank.Size * index))];
         Assert.Equal(count, data.AsSpan().CommonPrefixLength(expected));
     }
 

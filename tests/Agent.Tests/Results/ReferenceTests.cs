@@ -17,20 +17,21 @@ public sealed class ReferenceTests(SharedCluster cluster)
         {
             await using Job job = await Job.StartAsync(cluster.Agents.Take(random.Next(1, 4)), size, path);
             await cluster.Admin.ReconfigureAsync(new ReconfigureRequest { Name = job.Name, Transport = transport });
-            Trial[] trials =
+            RandomCall[] calls =
             [
-                .. Trial.Collectives.Concat(Trial.Collectives)
-                    .Select(collective => new Trial(random, collective, size)),
-                .. random.GetItems(Trial.Collectives, 2)
-                    .Select(collective => new Trial(random, collective, size, 200_000)),
-                new Trial(
+                .. RandomCall.Collectives.Concat(RandomCall.Collectives)
+                    .Select(collective => new RandomCall(random, collective, size)),
+                .. random.GetItems(RandomCall.Collectives, 2)
+                    .Select(collective => new RandomCall(random, collective, size, 200_000)),
+                new RandomCall(
                     random,
-                    Trial.Collectives[((size * 5) + (int)path + ((int)transport * 7)) % Trial.Collectives.Length],
+                    RandomCall.Collectives[
+                        ((size * 5) + (int)path + ((int)transport * 7)) % RandomCall.Collectives.Length],
                     size,
                     3 << 20),
             ];
-            foreach (Trial trial in trials)
-                Assert.Single((await job.EachAsync(rank => trial.CheckAsync(job, rank))).Distinct());
+            foreach (RandomCall call in calls)
+                Assert.Single((await job.EachAsync(rank => call.CheckAsync(job, rank))).Distinct());
         }
     }
 }

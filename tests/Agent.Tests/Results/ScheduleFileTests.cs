@@ -35,8 +35,8 @@ public sealed class ScheduleFileTests(SharedCluster cluster)
 
             foreach (int bytes in (int[])[24, 3000, 3_000_000])
             {
-                var trial = new Trial(random, (Collective)collective, size, bytes);
-                CallResult[] results = await job.EachAsync(rank => trial.CheckAsync(job, rank));
+                var call = new RandomCall(random, (Collective)collective, size, bytes);
+                CallResult[] results = await job.EachAsync(rank => call.CheckAsync(job, rank));
                 Assert.All(results, result => Assert.Equal(made.Name, result.Algorithm));
             }
 

@@ -223,7 +223,7 @@ public sealed class SparseTests(SharedCluster cluster, ITestOutputHelper log)
         }
     }
 
-    /// <summary>Distinct, and in no order.</summary>
+    /// <summary>Draws distinct indices, in no order.</summary>
     private static long[] Draw(Random random, int count, int below)
     {
         HashSet<long> drawn = [];

@@ -25,10 +25,10 @@ public sealed class EndpointTests : IAsyncLifetime, IDisposable
 
     private Hosting.AgentSecurity Security => Agent.Security;
 
-    private Entrance[] All =>
+    private ServedRoute[] All =>
     [
-        .. Entrance.Of([cluster.Server.Routes], cluster.Server.Address, cluster.Server.HttpAddress!),
-        .. Entrance.Of(Security.Routes, Agent.Address, Agent.HttpAddress!),
+        .. ServedRoute.Of([cluster.Server.Routes], cluster.Server.Address, cluster.Server.HttpAddress!),
+        .. ServedRoute.Of(Security.Routes, Agent.Address, Agent.HttpAddress!),
     ];
 
     public async Task InitializeAsync() => cluster = await SecuredCluster.StartAsync();
@@ -38,28 +38,28 @@ public sealed class EndpointTests : IAsyncLifetime, IDisposable
     public void Dispose() => client.Dispose();
 
     [Fact]
-    public async Task Every_entrance_refuses_no_token_a_bad_one_and_the_wrong_role()
+    public async Task Every_route_refuses_no_token_a_bad_one_and_the_wrong_role()
     {
         string admin = cluster.TokenOf("admin");
         string digest = Convert.ToHexStringLower(Token.Digest(admin).Span);
         string?[] strangers =
             [null, "Bearer", $"Bearer {cluster.TokenOf("stranger")}", $"Bearer {digest}", $"Basic {admin}", admin];
         List<string> faults = [];
-        foreach (Entrance entrance in All)
+        foreach (ServedRoute route in All)
         {
-            Assert.True(entrance.Allowed is not null, $"{entrance} has no [Allow], so nobody can call it.");
+            Assert.True(route.Allowed is not null, $"{route} has no [Allow], so nobody can call it.");
             (string?, StatusCode)[] knocks =
             [
                 .. strangers.Select(header => (header, StatusCode.Unauthenticated)),
                 .. Callers.Select(caller => (
                     (string?)$"Bearer {cluster.TokenOf(caller.Name)}",
-                    entrance.Allowed.Roles.Contains(caller.Role) ? StatusCode.OK : StatusCode.PermissionDenied)),
+                    route.Allowed.Roles.Contains(caller.Role) ? StatusCode.OK : StatusCode.PermissionDenied)),
             ];
             foreach ((int index, (string? header, StatusCode due)) in knocks.Index())
             {
-                StatusCode answer = await entrance.KnockAsync(client, header);
-                if (answer != (entrance.Allowed.IsOpen ? StatusCode.OK : due))
-                    faults.Add($"{entrance} answered knock {index} with {answer}");
+                StatusCode answer = await route.KnockAsync(client, header);
+                if (answer != (route.Allowed.IsOpen ? StatusCode.OK : due))
+                    faults.Add($"{route} answered knock {index} with {answer}");
             }
         }
 
@@ -80,8 +80,8 @@ public sealed class EndpointTests : IAsyncLifetime, IDisposable
 
         Assert.Contains(RankService.Descriptor.Methods[0], contract);
         Assert.Empty(contract.Select(method => $"/{method.Service.FullName}/{method.Name}")
-            .Except(All.Select(entrance => entrance.Path)));
-        Assert.Empty(AdminService.Descriptor.Methods.Except(All.Select(entrance => entrance.Rest?.MethodDescriptor)));
+            .Except(All.Select(route => route.Path)));
+        Assert.Empty(AdminService.Descriptor.Methods.Except(All.Select(route => route.Rest?.MethodDescriptor)));
     }
 
     [Fact]
@@ -89,21 +89,21 @@ public sealed class EndpointTests : IAsyncLifetime, IDisposable
     {
         const string AboutTheApi = @"^/(grpc\.reflection\.|openapi/|v1/identity$|tutti.v1.AdminService/GetIdentity$)";
         const string OfAgents = @"^/tutti\.v1\.(Aggregation|Control|Peer|Probe|Relay)Service/";
-        foreach (Entrance entrance in All.Where(entrance => entrance.Allowed is not null))
+        foreach (ServedRoute route in All.Where(route => route.Allowed is not null))
         {
-            IReadOnlyList<Role> roles = entrance.Allowed!.Roles;
-            if (entrance.Allowed.IsOpen)
-                Assert.Matches(@"^/(healthz|readyz|grpc\.health\.v1\.Health/\w+|web/.*|)$", entrance.Path);
+            IReadOnlyList<Role> roles = route.Allowed!.Roles;
+            if (route.Allowed.IsOpen)
+                Assert.Matches(@"^/(healthz|readyz|grpc\.health\.v1\.Health/\w+|web/.*|)$", route.Path);
             else if (roles.Contains(Role.Agent))
-                Assert.Matches(roles is [_] ? OfAgents : AboutTheApi, entrance.Path);
+                Assert.Matches(roles is [_] ? OfAgents : AboutTheApi, route.Path);
             else
-                Assert.DoesNotMatch(OfAgents, entrance.Path);
+                Assert.DoesNotMatch(OfAgents, route.Path);
 
-            if (entrance.Rest is not { MethodDescriptor: var method } || method.Name == "GetIdentity")
+            if (route.Rest is not { MethodDescriptor: var method } || method.Name == "GetIdentity")
                 continue;
             if (roles.Contains(Role.Tenant))
                 Assert.NotNull(method.InputType.FindFieldByName("tenant"));
-            if (entrance.Verb != HttpMethod.Get)
+            if (route.Verb != HttpMethod.Get)
                 Assert.Equal(method.Name == "AbortCommunicator" ? [Role.Tenant, Role.Admin] : [Role.Admin], roles);
         }
     }
@@ -119,7 +119,7 @@ public sealed class EndpointTests : IAsyncLifetime, IDisposable
         app.MapGet("/forgotten", () => "secret");
         await app.StartAsync();
         var port = new Uri(app.Urls.Single());
-        Entrance forgotten = Entrance.Of(((IEndpointRouteBuilder)app).DataSources, port, port).Single();
+        ServedRoute forgotten = ServedRoute.Of(((IEndpointRouteBuilder)app).DataSources, port, port).Single();
 
         Assert.Equal(StatusCode.Unauthenticated, await forgotten.KnockAsync(client, null));
         Assert.Equal(

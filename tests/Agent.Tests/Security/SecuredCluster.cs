@@ -34,7 +34,7 @@ internal sealed class SecuredCluster : IAsyncDisposable
         ["blue"] = "tenant, tenant: blue",
     };
 
-    public Transcript Log { get; } = new();
+    public LogCapture Log { get; } = new();
 
     public Authority Authority { get; } = new();
 

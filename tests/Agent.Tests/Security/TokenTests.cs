@@ -119,7 +119,7 @@ public sealed class TokenTests : IAsyncLifetime
     }
 
     [Fact]
-    public async Task A_lane_opens_once_and_only_on_what_an_agent_was_given()
+    public async Task A_TCP_link_opens_once_and_only_on_what_an_agent_was_given()
     {
         using var signals = OpenSignals();
         Assert.True(await signals.ResponseStream.MoveNext());

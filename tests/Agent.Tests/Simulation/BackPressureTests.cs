@@ -14,23 +14,24 @@ public sealed class BackPressureTests
     public void A_root_that_broadcasts_to_a_sleeping_rank_waits_in_bounded_memory(
         int sleepersAgent, int count, int calls)
     {
-        using var world = new World(new Timeline(seed: 1), [0, sleepersAgent], favourite: "linear");
-        (Player root, Player sleeper) = (world.Players[0], world.Players[1]);
-        foreach (Player player in world.Players)
+        using var cluster = new SimulatedCluster(new SimulatedClock(seed: 1), [0, sleepersAgent], preferred: "linear");
+        (SimulatedProgram root, SimulatedProgram sleeper) = (cluster.Programs[0], cluster.Programs[1]);
+        foreach (SimulatedProgram program in cluster.Programs)
         {
             for (int call = 0; call < calls; call++)
-                player.Script.Enqueue(new Round(Seed: call, DataType.Int32, Collective.Broadcast, Ranks: 2, count));
+                program.Script.Enqueue(
+                    new CollectiveSpec(Seed: call, DataType.Int32, Collective.Broadcast, Ranks: 2, count));
         }
 
-        root.Play();
-        world.Time.Run(seconds: 30);
+        root.Run();
+        cluster.Time.Run(seconds: 30);
         Assert.InRange(root.Attempts.Count, 1, calls * 2 / 3);
-        Assert.All(world.Nodes, node => Assert.InRange(node.Memory.Used, 0, EagerCredits.BytesPerAgent));
+        Assert.All(cluster.Nodes, node => Assert.InRange(node.Memory.Used, 0, EagerCredits.BytesPerAgent));
 
-        sleeper.Play();
-        world.Finish();
-        world.CheckResults();
-        Assert.Empty(world.Errors);
+        sleeper.Run();
+        cluster.Finish();
+        cluster.CheckResults();
+        Assert.Empty(cluster.Errors);
         Assert.Equal(calls, sleeper.Revisions.Length);
     }
 }

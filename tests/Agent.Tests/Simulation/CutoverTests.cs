@@ -6,15 +6,17 @@ namespace Tutti.Agent.Tests.Simulation;
 /// <summary>Three ranks on three agents. Rank 0 can run ahead, since its small broadcasts wait for nobody.</summary>
 public sealed class CutoverTests : IDisposable
 {
-    private static readonly Round Broadcast = new(Seed: 1, DataType.Int32, Collective.Broadcast, Ranks: 3, Count: 5);
-    private static readonly Round AllReduce = new(Seed: 2, DataType.Int32, Collective.AllReduce, Ranks: 3, Count: 5);
+    private static readonly CollectiveSpec Broadcast =
+        new(Seed: 1, DataType.Int32, Collective.Broadcast, Ranks: 3, Count: 5);
+    private static readonly CollectiveSpec AllReduce =
+        new(Seed: 2, DataType.Int32, Collective.AllReduce, Ranks: 3, Count: 5);
 
-    private readonly World world = new(new Timeline(seed: 1), [0, 1, 2], favourite: "linear");
+    private readonly SimulatedCluster cluster = new(new SimulatedClock(seed: 1), [0, 1, 2], preferred: "linear");
 
     private int[] Cuts =>
-        [.. world.Reports.Where(state => state.Cut.Revision > 1).Select(state => (int)state.Cut.LastOperation)];
+        [.. cluster.Reports.Where(state => state.Cut.Revision > 1).Select(state => (int)state.Cut.LastOperation)];
 
-    public void Dispose() => world.Dispose();
+    public void Dispose() => cluster.Dispose();
 
     [Fact]
     public void A_lagging_ranks_call_that_arrives_during_the_barrier_runs_under_the_old_plan()
@@ -24,11 +26,11 @@ public sealed class CutoverTests : IDisposable
         HoldSignals(from: 1, to: 2);
         Reconfigure(0, 1, 2);
         Call(AllReduce, 2);
-        Assert.Empty(world.Players[2].Revisions);
+        Assert.Empty(cluster.Programs[2].Revisions);
 
         Release(votes);
-        Assert.Equal([1], world.Players[2].Revisions);
-        Release(world.Nodes[1].SignalsTo(2));
+        Assert.Equal([1], cluster.Programs[2].Revisions);
+        Release(cluster.Nodes[1].SignalsTo(2));
         Call(AllReduce, 0, 1, 2);
 
         Assert.Equal([1, 1, 1], Cuts);
@@ -41,8 +43,8 @@ public sealed class CutoverTests : IDisposable
     public void A_call_just_at_the_cut_runs_under_one_plan_everywhere(bool isBeforeTheOrder, int revision)
     {
         if (isBeforeTheOrder)
-            world.Players[0].Call(AllReduce);
-        world.Reconfigure(0, 1, 2);
+            cluster.Programs[0].Call(AllReduce);
+        cluster.Reconfigure(0, 1, 2);
         Call(AllReduce, isBeforeTheOrder ? [1, 2] : [0, 1, 2]);
 
         CloseWith([revision]);
@@ -52,12 +54,12 @@ public sealed class CutoverTests : IDisposable
     public void Every_kind_of_collective_is_counted_and_messages_are_not()
     {
         Collective[] kinds = Enum.GetValues<Collective>();
-        var letter = new Letter(Seed: 3, DataType.Int32, From: 0, To: 1, Tag: 0, Count: 4);
+        var message = new MessageSpec(Seed: 3, DataType.Int32, From: 0, To: 1, Tag: 0, Count: 4);
         foreach (Collective kind in kinds)
         {
-            Call(Round.Draw(world.Random, ranks: 3, kind), 0, 1, 2);
-            Call(letter, 0);
-            Call(letter with { IsReceive = true }, 1);
+            Call(CollectiveSpec.Draw(cluster.Random, ranks: 3, kind), 0, 1, 2);
+            Call(message, 0);
+            Call(message with { IsReceive = true }, 1);
         }
 
         Reconfigure(0, 1, 2);
@@ -70,14 +72,14 @@ public sealed class CutoverTests : IDisposable
     [Fact]
     public void Messages_pass_while_the_barrier_holds_collectives_back()
     {
-        var letter = new Letter(Seed: 3, DataType.Int32, From: 0, To: 1, Tag: 0, Count: 100_000);
+        var message = new MessageSpec(Seed: 3, DataType.Int32, From: 0, To: 1, Tag: 0, Count: 100_000);
         Wire votes = HoldSignals(from: 2, to: 0);
         Reconfigure(0);
         Call(AllReduce, 0, 1, 2);
-        Call(letter, 0);
-        Call(letter with { IsReceive = true }, 1);
+        Call(message, 0);
+        Call(message with { IsReceive = true }, 1);
 
-        Assert.Equal([false, true], world.Players[0].Attempts.Select(each => each.Answer is not null));
+        Assert.Equal([false, true], cluster.Programs[0].Attempts.Select(each => each.Answer is not null));
         Release(votes);
         CloseWith([2]);
     }
@@ -89,7 +91,7 @@ public sealed class CutoverTests : IDisposable
         Wire votes = HoldSignals(from: 2, to: 0);
         Reconfigure(0, 1, 2);
         Reconfigure(0, 1, 2);
-        Assert.DoesNotContain(world.Reports, state => state.Cut.Revision == 3);
+        Assert.DoesNotContain(cluster.Reports, state => state.Cut.Revision == 3);
 
         Release(votes);
         Call(AllReduce, 1, 2);
@@ -115,7 +117,7 @@ public sealed class CutoverTests : IDisposable
     }
 
     [Fact]
-    public void An_order_that_reaches_one_agent_is_carried_out_by_all()
+    public void A_command_that_reaches_one_agent_is_carried_out_by_all()
     {
         Call(AllReduce, 0, 1, 2);
         Reconfigure(1);
@@ -133,7 +135,7 @@ public sealed class CutoverTests : IDisposable
         Reconfigure(1, 2);
         Assert.Empty(Cuts);
 
-        world.Players[0].Close();
+        cluster.Programs[0].Close();
         Call(Broadcast, 1, 2);
         Assert.Equal([1, 1], Cuts);
 
@@ -144,15 +146,15 @@ public sealed class CutoverTests : IDisposable
     [Fact]
     public void An_agent_whose_ranks_are_closing_needs_no_new_plan()
     {
-        Wire[] data = [.. world.Nodes[0].WiresTo(1)[1..]];
+        Wire[] data = [.. cluster.Nodes[0].WiresTo(1)[1..]];
         Array.ForEach(data, wire => wire.Hold());
         Call(Broadcast, 0);
-        world.Players[0].Close();
+        cluster.Programs[0].Close();
         Settle();
 
         Reconfigure(0, 1, 2);
         Assert.Equal([1, 1], Cuts);
-        Assert.False(world.Players[0].IsDone);
+        Assert.False(cluster.Programs[0].IsDone);
 
         Array.ForEach(data, Release);
         Call(Broadcast, 1, 2);
@@ -167,11 +169,11 @@ public sealed class CutoverTests : IDisposable
         Reconfigure(0, 1, 2);
         Call(AllReduce, 0, 2);
 
-        world.Nodes[1].Die(noticedAfter: TimeSpan.Zero);
-        world.Time.Run(seconds: 2);
+        cluster.Nodes[1].Die(noticedAfter: TimeSpan.Zero);
+        cluster.Time.Run(seconds: 2);
 
-        Assert.Equal(2, world.Errors.Count());
-        Error error = Assert.Single(world.Errors.Distinct());
+        Assert.Equal(2, cluster.Errors.Count());
+        Error error = Assert.Single(cluster.Errors.Distinct());
         Assert.Equal((ErrorCode.AgentLost, "a1"), (error.Code, Assert.Single(error.Culprits).Agent));
     }
 
@@ -180,13 +182,13 @@ public sealed class CutoverTests : IDisposable
     {
         List<FrameKind> frames = [];
         int signals = 0;
-        world.OnFrame = frame => frames.Add(frame.Kind);
-        world.OnSignal = _ => signals++;
+        cluster.OnFrame = frame => frames.Add(frame.Kind);
+        cluster.OnSignal = _ => signals++;
         void CostsTwoFrames()
         {
             (frames, signals) = ([], 0);
             Call(Broadcast with { Count = 1 }, 0, 1, 2);
-            world.Time.Run(seconds: 5);
+            cluster.Time.Run(seconds: 5);
             Assert.Equal([FrameKind.Eager, FrameKind.Eager], frames);
             Assert.Equal(0, signals);
         }
@@ -197,24 +199,24 @@ public sealed class CutoverTests : IDisposable
         CostsTwoFrames();
     }
 
-    private void Settle() => world.Time.Run(seconds: 0.3);
+    private void Settle() => cluster.Time.Run(seconds: 0.3);
 
-    private void Call(Errand errand, params int[] ranks)
+    private void Call(CallSpec spec, params int[] ranks)
     {
         foreach (int rank in ranks)
-            world.Players[rank].Call(errand);
+            cluster.Programs[rank].Call(spec);
         Settle();
     }
 
     private void Reconfigure(params int[] told)
     {
-        world.Reconfigure(told);
+        cluster.Reconfigure(told);
         Settle();
     }
 
     private Wire HoldSignals(int from, int to)
     {
-        Wire wire = world.Nodes[from].SignalsTo(to);
+        Wire wire = cluster.Nodes[from].SignalsTo(to);
         wire.Hold();
         return wire;
     }
@@ -228,10 +230,10 @@ public sealed class CutoverTests : IDisposable
     private void CloseWith(int[] revisions, int[]? open = null)
     {
         foreach (int rank in open ?? [0, 1, 2])
-            world.Players[rank].Close();
-        world.Finish();
-        world.CheckResults();
-        Assert.Empty(world.Errors);
-        Assert.All(world.Players, player => Assert.Equal(revisions, player.Revisions));
+            cluster.Programs[rank].Close();
+        cluster.Finish();
+        cluster.CheckResults();
+        Assert.Empty(cluster.Errors);
+        Assert.All(cluster.Programs, program => Assert.Equal(revisions, program.Revisions));
     }
 }

@@ -31,22 +31,22 @@ public sealed class LinkOrderTests
         var revision = new Revision(
             new Plan(2, RankLayout.Flat(3), [new PlanRow(choice, CallClass.General, long.MaxValue, "")]),
             V1.Transport.Grpc);
-        using var world = new World(new Timeline(seed), [0, 1, 2]);
+        using var cluster = new SimulatedCluster(new SimulatedClock(seed), [0, 1, 2]);
         List<(int From, int To, int Message)> segments = [];
-        world.OnFrame = frame =>
+        cluster.OnFrame = frame =>
             segments.AddRange(frame.PayloadLength > 0 ? [(frame.From, frame.To, frame.Message)] : []);
-        Array.ForEach(world.Nodes, node => node.Do(communicator => communicator.Prepare(revision)));
-        Array.ForEach(world.Nodes, node => node.Do(communicator => communicator.Cut(revision.Number)));
+        Array.ForEach(cluster.Nodes, node => node.Do(communicator => communicator.Prepare(revision)));
+        Array.ForEach(cluster.Nodes, node => node.Do(communicator => communicator.Cut(revision.Number)));
 
-        foreach (Player player in world.Players)
+        foreach (SimulatedProgram program in cluster.Programs)
         {
-            player.Script.Enqueue(new Round(seed, V1.DataType.Int32, Collective.AllGather, Ranks: 3, 60_000));
-            player.Play();
+            program.Script.Enqueue(new CollectiveSpec(seed, V1.DataType.Int32, Collective.AllGather, Ranks: 3, 60_000));
+            program.Run();
         }
 
-        world.Finish();
-        world.CheckResults();
-        Assert.Empty(world.Errors);
+        cluster.Finish();
+        cluster.CheckResults();
+        Assert.Empty(cluster.Errors);
         Assert.Equal([0, 1, 2], segments.Where(each => each.From == 0).Select(each => each.Message).Distinct());
         Assert.All(segments.GroupBy(each => (each.From, each.To)), link => Assert.Equal(link.Order(), link));
     }

@@ -12,7 +12,7 @@ internal static class Plans
 {
     private static readonly ILookup<Collective, Algorithm> Algorithms = Catalogue.All.ToLookup(each => each.Collective);
 
-    public static Revision Draw(Random random, long revision, int ranks, string? favourite)
+    public static Revision Draw(Random random, long revision, int ranks, string? preferred)
     {
         int[] order = [.. Enumerable.Range(0, ranks)];
         random.Shuffle(order);
@@ -22,7 +22,7 @@ internal static class Plans
         foreach (IGrouping<Collective, Algorithm> all in Algorithms)
         {
             Algorithm[] able = [.. all.Where(each => each.Refusal(layout) is null)];
-            if (Array.Find(able, each => each.Name == favourite) is { } wanted)
+            if (Array.Find(able, each => each.Name == preferred) is { } wanted)
                 able = [wanted];
 
             // Two rows, so that calls which differ in size can differ in algorithm too.

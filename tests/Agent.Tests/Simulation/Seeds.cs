@@ -10,7 +10,8 @@ internal static class Seeds
     public static void Run(Action<int> test)
     {
         List<string> failures = [];
-        foreach (int seed in Enumerable.Range(Setting("TUTTI_FIRST_SEED", 0), Setting("TUTTI_SEEDS", 400)))
+        int count = Setting("TUTTI_SEEDS", TestScale.Pick(usual: 400, full: 4000));
+        foreach (int seed in Enumerable.Range(Setting("TUTTI_FIRST_SEED", 0), count))
         {
             if (Record.Exception(() => test(seed)) is { } error)
                 failures.Add($"Seed {seed}: {(error is Xunit.Sdk.XunitException ? error.Message : error)}");

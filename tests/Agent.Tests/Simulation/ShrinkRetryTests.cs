@@ -5,7 +5,7 @@ namespace Tutti.Agent.Tests.Simulation;
 
 /// <summary>
 /// Seeded histories of shrinks that fail on some ranks. They run on real agents and a real server, since a
-/// <see cref="World"/> begins with a formed communicator and has no sessions or rendezvous.
+/// <see cref="SimulatedCluster"/> begins with a formed communicator and has no sessions or rendezvous.
 /// </summary>
 [Collection(SharedCluster.Name)]
 public sealed class ShrinkRetryTests(SharedCluster cluster)

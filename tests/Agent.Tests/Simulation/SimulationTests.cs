@@ -8,21 +8,21 @@ public sealed class SimulationTests
     [Fact]
     public void Every_call_ends_with_the_right_data_or_the_right_error() => Seeds.Run(seed =>
     {
-        using var story = new Story(seed, Faults[seed % Faults.Length]);
-        story.Play();
-        story.Check();
+        using var scenario = new FailStopScenario(seed, Faults[seed % Faults.Length]);
+        scenario.Run();
+        scenario.Check();
     });
 
     [Fact]
-    public void A_seed_always_tells_the_same_story()
+    public void A_seed_always_gives_the_same_run()
     {
         static List<string> Tell()
         {
             List<string> frames = [];
-            using var story = new Story(seed: 7, Fault.Crash);
-            story.World.OnFrame = frame => frames.Add($"{story.World.Time.Now} {frame}");
-            story.World.OnSignal = signal => frames.Add($"{story.World.Time.Now} {signal}");
-            story.Play();
+            using var scenario = new FailStopScenario(seed: 7, Fault.Crash);
+            scenario.Cluster.OnFrame = frame => frames.Add($"{scenario.Cluster.Time.Now} {frame}");
+            scenario.Cluster.OnSignal = signal => frames.Add($"{scenario.Cluster.Time.Now} {signal}");
+            scenario.Run();
             return frames;
         }
 
@@ -33,17 +33,17 @@ public sealed class SimulationTests
     [Fact]
     public void A_barrier_whose_votes_are_one_too_low_is_caught()
     {
-        static Exception? Play(int seed, ulong error) => Record.Exception(() =>
+        static Exception? Run(int seed, ulong error) => Record.Exception(() =>
         {
-            using var story = new Story(seed, Fault.None);
-            story.World.OnSignal = signal => signal.Vote?.Launched -= Math.Min(signal.Vote.Launched, error);
-            story.Play();
-            story.Check();
+            using var scenario = new FailStopScenario(seed, Fault.None);
+            scenario.Cluster.OnSignal = signal => signal.Vote?.Launched -= Math.Min(signal.Vote.Launched, error);
+            scenario.Run();
+            scenario.Check();
         });
 
-        int caught = Enumerable.Range(0, 100).First(seed => Play(seed, error: 1) is not null);
+        int caught = Enumerable.Range(0, 100).First(seed => Run(seed, error: 1) is not null);
 
-        Assert.Contains("revision", Play(caught, error: 1)!.Message, StringComparison.Ordinal);
-        Assert.Null(Play(caught, error: 0));
+        Assert.Contains("revision", Run(caught, error: 1)!.Message, StringComparison.Ordinal);
+        Assert.Null(Run(caught, error: 0));
     }
 }

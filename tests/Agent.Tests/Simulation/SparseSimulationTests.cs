@@ -18,37 +18,37 @@ public sealed class SparseSimulationTests
     [Fact]
     public void A_call_ends_with_the_sum_or_an_error_and_keeps_no_memory() => Seeds.Run(seed =>
     {
-        var time = new Timeline(seed);
+        var time = new SimulatedClock(seed);
         Random random = time.Random;
         int ranks = random.Next(1, 7), agents = random.Next(1, ranks + 1);
         int tolerated = agents >= 3 ? random.Next(2) : 0;
-        using var world =
-            new World(time, [.. Enumerable.Range(0, ranks).Select(rank => rank % agents)], tolerated: tolerated);
+        using var cluster =
+            new SimulatedCluster(time, [.. Enumerable.Range(0, ranks).Select(rank => rank % agents)], null, tolerated);
         bool fails = random.OneIn(3);
         int[] answers = new int[ranks];
         long[][][] calls = [.. Enumerable.Range(0, Calls).Select(_ => Draw(random, ranks))];
-        foreach (Player player in world.Players)
+        foreach (SimulatedProgram program in cluster.Programs)
         {
             time.After(random.Milliseconds(2), () =>
             {
-                Array.ForEach(calls, indices => Submit(player, indices, error =>
+                Array.ForEach(calls, indices => Submit(program, indices, error =>
                 {
                     Assert.True(fails || error is null, error?.Message);
-                    answers[player.Rank]++;
+                    answers[program.Rank]++;
                 }));
-                player.Close();
+                program.Close();
             });
         }
 
-        time.After(random.Milliseconds(4), () => world.Reconfigure(random.Next(agents)));
+        time.After(random.Milliseconds(4), () => cluster.Reconfigure(random.Next(agents)));
         if (fails)
-            time.After(random.Milliseconds(6), () => Strike(random.Pick(world.Nodes), random));
+            time.After(random.Milliseconds(6), () => Strike(random.Pick(cluster.Nodes), random));
 
-        world.Finish();
-        Assert.All(world.Survivors, player => Assert.Equal(Calls, answers[player.Rank]));
+        cluster.Finish();
+        Assert.All(cluster.Survivors, program => Assert.Equal(Calls, answers[program.Rank]));
     });
 
-    private static void Strike(Node node, Random random)
+    private static void Strike(SimulatedAgent node, Random random)
     {
         if (random.OneIn(2))
             node.Die(noticedAfter: TimeSpan.Zero);
@@ -67,10 +67,11 @@ public sealed class SparseSimulationTests
     }
 
     /// <summary>Every value is 1, so that the result counts how often each index was passed.</summary>
-    private static void Submit(Player player, long[][] indices, Action<Error?> ended)
+    private static void Submit(SimulatedProgram program, long[][] indices, Action<Error?> ended)
     {
-        long[] own = indices[player.Rank];
-        var parameters = new JoinParameters("simulated", player.Rank, indices.Length, new(), player.Timeout, player.Timeout);
+        long[] own = indices[program.Rank];
+        var parameters =
+            new JoinParameters("simulated", program.Rank, indices.Length, new(), program.Timeout, program.Timeout);
         var call = new Call
         {
             Collective = Collective.SparseAllreduce,
@@ -80,9 +81,8 @@ public sealed class SparseSimulationTests
             Length = Length,
             Width = Width,
         };
-        PendingCall operation = new CallReader(parameters, OperatorTable.Empty).Read(new SessionRequest { Call = call });
-        var sparse = (SparseCall)operation;
-        BlockPool memory = player.Node.Memory;
+        var sparse = (SparseCall)new CallReader(parameters, OperatorTable.Empty).Read(new() { Call = call });
+        BlockPool memory = program.Node.Memory;
         using (Lease input = memory.TryRent(sparse.Bytes)!.Value)
         {
             var entries = new Entries(input.Bytes, own.Length, sparse.ValueBytes);
@@ -92,7 +92,7 @@ public sealed class SparseSimulationTests
             Assert.True(sparse.TryAccept(memory));
         }
 
-        operation.Answer = answer =>
+        sparse.Answer = answer =>
         {
             using (Lease result = sparse.Release(answer)!.Value)
             {
@@ -101,7 +101,7 @@ public sealed class SparseSimulationTests
             }
             ended(answer.Error);
         };
-        player.Node.Do(communicator => communicator.Submit(player.Rank, operation));
+        program.Node.Do(communicator => communicator.Submit(program.Rank, sparse));
     }
 
     private static void AssertCounts(long[][] indices, Entries result)

@@ -5,7 +5,7 @@ using Tutti.Agent.Transport.Tcp;
 namespace Tutti.Agent.Tests.Simulation;
 
 /// <summary>Delivers in order, after random delays.</summary>
-internal sealed class Wire(Timeline time)
+internal sealed class Wire(SimulatedClock time)
 {
     private readonly Queue<Action> inFlight = new();
     private bool isMoving;
@@ -43,8 +43,8 @@ internal sealed class Wire(Timeline time)
     }
 }
 
-/// <summary>Carries real frames: in whole batches as gRPC does, or cut anywhere as a direct lane does.</summary>
-internal sealed class DataLink(Timeline time, bool isLane, FrameHandler receive) : IFrameLink
+/// <summary>Carries real frames: in whole batches as gRPC does, or cut anywhere as a TCP link does.</summary>
+internal sealed class DataLink(SimulatedClock time, bool isTcp, FrameHandler receive) : IFrameLink
 {
     private readonly FrameBatch batch = new();
     private TcpFrameDecoder? decoder;
@@ -73,7 +73,7 @@ internal sealed class DataLink(Timeline time, bool isLane, FrameHandler receive)
         {
             byte[] bytes = new byte[batch.Length];
             batch.WriteTo(bytes);
-            if (isLane)
+            if (isTcp)
                 SendInPieces(bytes);
             else
                 Wire.Send(() => FrameCodec.ReadAll(new ReadOnlySequence<byte>(bytes), receive));
