@@ -23,10 +23,7 @@ internal sealed class ScheduleFileFlag(string description)
             : model.Among(schedule.Nodes);
     }
 
-    /// <summary>Reads the schedule, or returns null if the flag is absent.</summary>
-    /// <param name="parsed">The command line.</param>
-    /// <param name="collective">The collective that the schedule must be for, or null for any.</param>
-    /// <param name="parse">One of <see cref="ScheduleFile"/>'s readers.</param>
+    /// <summary>Reads the schedule, which must be for the collective if one is given. Null without the flag.</summary>
     public CustomSchedule? Read(
         ParseResult parsed, Collective? collective, Func<ReadOnlySpan<byte>, CustomSchedule> parse) =>
         parsed.File(Option, parse) switch

@@ -14,9 +14,7 @@ internal static class ComparisonPlot
 
     public static bool IsFastest(double time, double? min) => time <= min * (1 + 1e-9);
 
-    /// <param name="title">The call that was timed.</param>
-    /// <param name="sizes">The labels of the sizes, which are spaced evenly.</param>
-    /// <param name="rivals">Each algorithm's time for each size, where there is one.</param>
+    /// <summary>Each algorithm has a time for each size, or null. The sizes are spaced evenly.</summary>
     public static string Svg(string title, string[] sizes, (string Name, double?[] Times)[] rivals)
     {
         double X(int size) => Left + ((Right - Left) * (sizes.Length == 1 ? 0.5 : size / (sizes.Length - 1.0)));

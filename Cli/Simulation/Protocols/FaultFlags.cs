@@ -26,10 +26,7 @@ internal sealed class FaultFlags(SharedFlags shared)
     public IEnumerable<Option> All =>
         [dead, deadRanks, crashes, crashRanks, detection, shared.Loss, flips, flipBit, flipAt, flipIn];
 
-    /// <param name="parsed">The command line.</param>
-    /// <param name="positionOfRank">The number by which the protocol knows each rank.</param>
-    /// <param name="clock">Turns times into steps.</param>
-    /// <param name="hasMemory">Whether the protocol keeps anything in which a bit can flip.</param>
+    /// <summary>Reads the faults. Protocols know ranks by their positions, and times as steps.</summary>
     public FaultModel Read(ParseResult parsed, int[] positionOfRank, StepClock clock, bool hasMemory)
     {
         int ranks = positionOfRank.Length;

@@ -16,9 +16,7 @@ internal sealed class RunStatistics
 
     private readonly (string Name, double[] Values)[] rows;
 
-    /// <param name="runs">The runs, of which there is at least one.</param>
-    /// <param name="step">The length of a step.</param>
-    /// <param name="bytes">The size of a payload.</param>
+    /// <summary>There must be at least one run. The step is a time, and the bytes are those of a payload.</summary>
     public RunStatistics(RunMetrics[] runs, double step, long bytes)
     {
         // Times are multiplied as decimals, so that 45 steps of 2e-6 do not print as 8.999999999999999e-5.

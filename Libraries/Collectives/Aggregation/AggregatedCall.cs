@@ -1,4 +1,3 @@
-using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
 
 namespace Tutti.Collectives.Aggregation;

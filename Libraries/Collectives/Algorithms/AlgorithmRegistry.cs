@@ -1,6 +1,3 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Algorithms;

@@ -1,5 +1,3 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Algorithms.Flat;
 using Tutti.Collectives.Algorithms.Grids;
 using Tutti.Collectives.Algorithms.Irregular;
@@ -7,7 +5,6 @@ using Tutti.Collectives.Algorithms.Relayed;
 using Tutti.Collectives.Algorithms.Rooted;
 using Tutti.Collectives.Algorithms.Scans;
 using Tutti.Collectives.Algorithms.Tiered;
-using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Algorithms;
 

@@ -1,5 +1,3 @@
-using System.Collections.Immutable;
-
 namespace Tutti.Collectives.Calls;
 
 /// <summary>Which ranks are neighbours: on one host, at the ends of a link, or joined by switches alone.</summary>

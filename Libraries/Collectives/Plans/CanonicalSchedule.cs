@@ -1,6 +1,5 @@
 using System.Text;
 using System.Text.RegularExpressions;
-using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Plans;

@@ -1,4 +1,3 @@
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Plans;

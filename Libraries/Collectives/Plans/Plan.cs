@@ -1,7 +1,3 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-
 namespace Tutti.Collectives.Plans;
 
 /// <summary>How a communicator runs its collectives. Agents only look it up, so they cannot disagree.</summary>

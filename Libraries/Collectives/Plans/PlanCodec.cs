@@ -1,10 +1,7 @@
-using System.Collections.Immutable;
 using System.IO.Compression;
 using System.Runtime.CompilerServices;
 using Google.Protobuf;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Protocols.Tolerance;
 using Tutti.Collectives.Text;
 

@@ -1,9 +1,6 @@
-using System.Collections.Immutable;
 using System.Globalization;
 using System.Text.RegularExpressions;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Plans;

@@ -1,5 +1,3 @@
-using System.Collections.Immutable;
-
 namespace Tutti.Collectives.Protocols;
 
 /// <param name="Peer">The receiver when the message is sent, and the sender when it arrives.</param>

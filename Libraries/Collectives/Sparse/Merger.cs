@@ -1,6 +1,5 @@
 using Tutti.Collectives.Aggregation;
 using Tutti.Collectives.Aggregation.Sparse;
-using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
 

@@ -1,5 +1,3 @@
-using System.Collections.Immutable;
-
 namespace Tutti.Collectives.Text;
 
 /// <summary>One thing that is wrong with a file. Lines count from 1.</summary>

@@ -1,5 +1,3 @@
-using Tutti.Collectives.Calls;
-
 namespace Tutti.Collectives.Text;
 
 /// <summary>Reads names as people type them: in any letter case, with or without hyphens and underscores.</summary>

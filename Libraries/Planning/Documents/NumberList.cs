@@ -1,6 +1,5 @@
 using System.Globalization;
 using System.Text.RegularExpressions;
-using Tutti.Collectives.Text;
 
 namespace Tutti.Planning.Documents;
 

@@ -1,5 +1,3 @@
-using Tutti.Collectives.Text;
-
 namespace Tutti.Planning.Documents;
 
 /// <summary>Reads sizes such as <c>1K,64K</c>, where <c>1K..1M</c> stands for steps of four.</summary>

@@ -1,5 +1,4 @@
 using System.Text;
-using Tutti.Collectives.Text;
 
 namespace Tutti.Planning.Documents;
 

@@ -1,5 +1,4 @@
 using System.Text.RegularExpressions;
-using Tutti.Collectives.Text;
 using YamlDotNet.Core;
 using YamlDotNet.Core.Events;
 

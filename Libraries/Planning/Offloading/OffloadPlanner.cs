@@ -1,4 +1,3 @@
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Plans;
 using Tutti.Planning.Policies;
 using Tutti.Planning.Prediction;

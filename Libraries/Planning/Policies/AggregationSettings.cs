@@ -1,5 +1,3 @@
-using Tutti.Collectives.Text;
-
 namespace Tutti.Planning.Policies;
 
 /// <summary>How an aggregator's cores combine a block. The numbers are those of the wire contract.</summary>

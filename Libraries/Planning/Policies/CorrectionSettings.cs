@@ -1,6 +1,4 @@
-using System.Collections.Immutable;
 using Tutti.Collectives.Protocols.Tolerance;
-using Tutti.Collectives.Text;
 
 namespace Tutti.Planning.Policies;
 

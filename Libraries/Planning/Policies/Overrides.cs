@@ -1,9 +1,5 @@
-using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Plans;
-using Tutti.Collectives.Text;
 
 namespace Tutti.Planning.Policies;
 

@@ -1,8 +1,5 @@
-using System.Collections.Immutable;
 using System.IO.Enumeration;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Plans;
 using Tutti.Collectives.Protocols.Gossip;
 using Tutti.Collectives.Protocols.Tolerance;

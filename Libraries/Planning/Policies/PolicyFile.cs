@@ -1,9 +1,6 @@
-using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Plans;
 using Tutti.Collectives.Protocols.Gossip;
-using Tutti.Collectives.Text;
 using Tutti.Planning.Documents;
 
 namespace Tutti.Planning.Policies;

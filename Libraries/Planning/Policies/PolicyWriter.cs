@@ -1,7 +1,5 @@
 using System.Globalization;
 using System.Text;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Text;
 
 namespace Tutti.Planning.Policies;
 

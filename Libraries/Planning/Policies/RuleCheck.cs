@@ -1,9 +1,6 @@
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Plans;
 using Tutti.Collectives.Protocols.Gossip;
-using Tutti.Collectives.Text;
 
 namespace Tutti.Planning.Policies;
 

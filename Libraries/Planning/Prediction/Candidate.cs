@@ -1,7 +1,5 @@
 using System.Runtime.CompilerServices;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
 
 namespace Tutti.Planning.Prediction;
 

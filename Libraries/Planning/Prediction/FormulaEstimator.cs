@@ -1,6 +1,4 @@
 using System.Collections.Concurrent;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
 using Tutti.Planning.Topologies;
 
 namespace Tutti.Planning.Prediction;

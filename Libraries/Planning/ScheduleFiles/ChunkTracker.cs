@@ -1,7 +1,4 @@
 using System.Numerics;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Text;
 
 namespace Tutti.Planning.ScheduleFiles;
 

@@ -1,7 +1,4 @@
-using System.Collections.Immutable;
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Text;
 using Tutti.Planning.Topologies;
 
 namespace Tutti.Planning.ScheduleFiles;

@@ -1,9 +1,7 @@
 using System.IO.Compression;
 using System.Security.Cryptography;
 using System.Text;
-using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Plans;
-using Tutti.Collectives.Text;
 using Tutti.Planning.Documents;
 
 namespace Tutti.Planning.ScheduleFiles;

@@ -1,9 +1,6 @@
 using System.Text;
 using System.Text.RegularExpressions;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Plans;
-using Tutti.Collectives.Text;
 using Tutti.Planning.Documents;
 
 namespace Tutti.Planning.ScheduleFiles;

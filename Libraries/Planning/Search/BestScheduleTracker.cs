@@ -1,5 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-
 namespace Tutti.Planning.Search;
 
 /// <summary>A schedule, with its time in the simulator and the method that found it.</summary>

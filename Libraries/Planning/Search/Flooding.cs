@@ -40,9 +40,7 @@ internal sealed class Flooding
         coverages = [.. problem.Demands.Select(_ => new ChunkCopies(graph.Nodes))];
     }
 
-    /// <param name="problem">The chunks to deliver. The problem must not be an exchange.</param>
-    /// <param name="maxDetour">An edge stays idle rather than take this many times as long as the best path.</param>
-    /// <param name="cancellation">Abandons the search.</param>
+    /// <summary>An edge idles rather than take over maxDetour times the best path. Exchanges are not served.</summary>
     public static Timetable Run(RoutingProblem problem, double maxDetour, CancellationToken cancellation) =>
         new Flooding(problem, maxDetour).Walk(cancellation);
 

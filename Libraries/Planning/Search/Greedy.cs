@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-
 namespace Tutti.Planning.Search;
 
 /// <summary>Synthesis without a solver. The same request always gives the same schedule.</summary>

@@ -1,7 +1,3 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Text;
 using Tutti.Planning.Selection;
 using Tutti.Planning.Simulation;
 using Tutti.Planning.Topologies;

@@ -1,4 +1,3 @@
-using Tutti.Collectives.Calls;
 using Tutti.Planning.Topologies;
 
 namespace Tutti.Planning.Search;

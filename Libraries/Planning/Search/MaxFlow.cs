@@ -28,8 +28,6 @@ internal sealed class MaxFlow
     }
 
     /// <summary>The source side of a minimum cut: the nodes that can still send under a maximum flow.</summary>
-    /// <param name="supply">The most flow that each node feeds in.</param>
-    /// <param name="sink">The node to which all flow goes.</param>
     public bool[] Cut(Func<int, double> supply, int sink)
     {
         capacities.CopyTo(room, 0);

@@ -1,5 +1,3 @@
-using System.Collections.Immutable;
-
 namespace Tutti.Planning.Search;
 
 /// <summary>The directed graph of ranks that a search may use. Edges are known by their indices.</summary>

@@ -1,9 +1,6 @@
 namespace Tutti.Planning.Search;
 
-/// <summary>A chunk that must be delivered.</summary>
-/// <param name="Chunk">The chunk's number in the schedule.</param>
-/// <param name="Source">The node that has the chunk.</param>
-/// <param name="Target">The node that needs the chunk, or null if all do.</param>
+/// <summary>A chunk that must go from a source node to a target, or to all nodes if that is null.</summary>
 internal readonly record struct Demand(int Chunk, int Source, int? Target);
 
 /// <summary>One demand's transfer along one edge, both given by their indices. Its time is not yet fixed.</summary>

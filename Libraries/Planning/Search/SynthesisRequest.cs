@@ -1,5 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
 using Tutti.Planning.Simulation;
 
 namespace Tutti.Planning.Search;

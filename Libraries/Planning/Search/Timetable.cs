@@ -1,10 +1,6 @@
 namespace Tutti.Planning.Search;
 
-/// <summary>A message with its times.</summary>
-/// <param name="Edge">The index of the message's edge.</param>
-/// <param name="Demands">The indices of the demands that the message carries.</param>
-/// <param name="Start">The time at which the sender begins.</param>
-/// <param name="Arrival">The time at which the receiver can use the data.</param>
+/// <summary>A message on an edge, with the times at which it leaves and is usable.</summary>
 internal readonly record struct TimedSend(int Edge, int[] Demands, double Start, double Arrival);
 
 /// <summary>The timed messages that solve a routing problem. A link carries them in the order of adding.</summary>

@@ -1,6 +1,4 @@
 using Tutti.Collectives.Algorithms;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Plans;
 using Tutti.Planning.Policies;
 using Tutti.Planning.Prediction;
@@ -33,13 +31,7 @@ internal sealed class AlgorithmSelector
     private readonly string reason = "fastest by prediction";
     private Candidate? bestStandard;
 
-    /// <param name="predictor">The communicator's predictor.</param>
-    /// <param name="registry">The algorithms to choose among.</param>
-    /// <param name="collective">The call's collective.</param>
-    /// <param name="callClass">The call's demands.</param>
-    /// <param name="rules">The rules that cover the call. Earlier ones win.</param>
-    /// <param name="segmentBytes">The segment size, unless a rule sets another.</param>
-    /// <param name="refusal">Says why a candidate cannot serve the communicator.</param>
+    /// <summary>Applies the rules that cover a call. Earlier rules win.</summary>
     public AlgorithmSelector(
         Predictor predictor, AlgorithmRegistry registry, Collective collective, CallClass callClass,
         IReadOnlyList<Rule> rules, int segmentBytes, Func<Candidate, string?> refusal)

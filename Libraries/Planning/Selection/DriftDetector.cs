@@ -1,4 +1,3 @@
-using Tutti.Collectives.Text;
 using Tutti.Planning.Policies;
 using Tutti.Planning.Topologies;
 
@@ -18,11 +17,7 @@ internal sealed class DriftDetector(AdaptationSettings settings)
     private readonly Dictionary<(string From, string To), History> pairs = [];
 
     /// <summary>Takes one observation of a busy link, and returns a drift once enough in a row agree.</summary>
-    /// <param name="from">The agent that sent.</param>
-    /// <param name="to">The agent that received.</param>
-    /// <param name="observed">The observed bytes per second.</param>
-    /// <param name="expected">The model's rate. After a drift, the rate then reported takes its place.</param>
-    /// <param name="now">The time on any monotonic clock.</param>
+    /// <remarks>Rates are bytes per second. After a drift, the rate reported replaces the expected one.</remarks>
     public Drift? Observe(string from, string to, double observed, double expected, TimeSpan now)
     {
         if (!settings.Enabled || !double.IsFinite(observed) || observed <= 0)

@@ -1,6 +1,4 @@
 using System.Collections.Concurrent;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
 using Tutti.Collectives.Plans;
 using Tutti.Planning.Policies;
 using Tutti.Planning.Prediction;

@@ -1,4 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Algorithms.Rooted;
 
 namespace Tutti.Planning.Simulation;

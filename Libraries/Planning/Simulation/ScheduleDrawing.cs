@@ -1,6 +1,4 @@
 using System.Globalization;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Text;
 
 namespace Tutti.Planning.Simulation;
 

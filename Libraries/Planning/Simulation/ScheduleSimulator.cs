@@ -1,5 +1,3 @@
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Planning.Simulation;
 
 /// <summary>Times the schedules of all ranks of a call, segment by segment, as agents would run them.</summary>

@@ -1,8 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
-using Tutti.Collectives.Text;
-
 namespace Tutti.Planning.Simulation;
 
 /// <summary>Every rank's schedule for one call whose elements are bytes, ready to be timed under any model.</summary>

@@ -1,6 +1,3 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Text;
-
 namespace Tutti.Planning.Topologies;
 
 /// <summary>Where an agent runs, as the agent itself reports it.</summary>

@@ -1,6 +1,3 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Calls;
-
 namespace Tutti.Planning.Topologies;
 
 /// <summary>

@@ -1,5 +1,3 @@
-using Tutti.Collectives.Calls;
-
 namespace Tutti.Planning.Topologies;
 
 /// <summary>Orders and groups ranks by locality.</summary>

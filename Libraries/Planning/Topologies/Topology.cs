@@ -1,5 +1,3 @@
-using System.Collections.Immutable;
-
 namespace Tutti.Planning.Topologies;
 
 /// <summary>A host or a switch.</summary>

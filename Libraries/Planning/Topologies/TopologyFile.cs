@@ -1,4 +1,3 @@
-using Tutti.Collectives.Text;
 using Tutti.Planning.Documents;
 
 namespace Tutti.Planning.Topologies;

@@ -1,5 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-
 namespace Tutti.Planning.Verification;
 
 /// <summary>The outcome of verifying an algorithm for some rank counts.</summary>

@@ -1,5 +1,3 @@
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Planning.Verification;
 
 /// <summary>A step of one rank's schedule.</summary>

@@ -1,7 +1,3 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-
 namespace Tutti.Planning.Verification;
 
 /// <summary>One call, as each of its ranks sees it.</summary>

@@ -1,5 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
 
 namespace Tutti.Planning.Verification;

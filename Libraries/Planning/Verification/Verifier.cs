@@ -1,4 +1,3 @@
-using Tutti.Collectives.Schedules;
 using Tutti.Runtime.Kernels;
 
 namespace Tutti.Planning.Verification;

@@ -4,9 +4,6 @@ using Tutti.Collectives.Protocols.Broadcasts;
 namespace Tutti.Simulation.Protocols;
 
 /// <summary>Broadcasts one word from rank 0.</summary>
-/// <param name="ranks">The number of ranks.</param>
-/// <param name="model">The network.</param>
-/// <param name="make">Makes a rank's protocol from its number and the run's seed.</param>
 internal sealed class BroadcastExperiment(int ranks, LogP model, Func<int, ulong, Broadcast<long?>> make)
     : Experiment(ranks, model)
 {

@@ -1,5 +1,3 @@
-using Tutti.Collectives.Calls;
-
 namespace Tutti.Collectives.Aggregation.Dynamic;
 
 /// <summary>A member's work on the blocks that it leads: it sums them, sends them back, and recovers them.</summary>

@@ -1,5 +1,3 @@
-using Tutti.Collectives.Calls;
-
 namespace Tutti.Collectives.Aggregation.Dynamic;
 
 /// <summary>The settings that all nodes of a communicator with dynamic trees share. Times are in seconds.</summary>

@@ -1,4 +1,3 @@
-using System.Collections.Immutable;
 using Tutti.Collectives.Aggregation.Buffers;
 
 namespace Tutti.Collectives.Aggregation.Trees;

@@ -1,6 +1,5 @@
 using Tutti.Collectives.Aggregation.Buffers;
 using Tutti.Collectives.Aggregation.Sparse;
-using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Aggregation.Trees;
 

@@ -1,6 +1,3 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
 using Tutti.Collectives.Text;
 
 namespace Tutti.Collectives.Algorithms.Core;

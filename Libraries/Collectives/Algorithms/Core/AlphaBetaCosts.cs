@@ -1,5 +1,3 @@
-using System.Collections.Immutable;
-
 namespace Tutti.Collectives.Algorithms.Core;
 
 /// <summary>The one-port α-β-γ model, in which both ends of a message are busy for all of its time.</summary>

@@ -1,5 +1,3 @@
-using System.Collections.Immutable;
-
 namespace Tutti.Collectives.Algorithms.Core;
 
 /// <summary>One round of a count exchange, in which a rank sends a summary, receives one, or both.</summary>
@@ -13,10 +11,7 @@ internal readonly record struct ExchangeRound(int Number)
     public int? From { get; init; }
 }
 
-/// <summary>Reports that some ranks have other block sizes than the root expects.</summary>
-/// <param name="Suspects">The ranks among which the fault lies.</param>
-/// <param name="Actual">The bytes that the suspects have together.</param>
-/// <param name="Expected">The bytes that the root's counts give the suspects.</param>
+/// <summary>Reports that the suspect ranks together have other bytes than the root expects.</summary>
 internal sealed record CountMismatch(ImmutableArray<int> Suspects, long Actual, long Expected);
 
 /// <summary>

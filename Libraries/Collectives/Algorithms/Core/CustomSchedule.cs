@@ -1,12 +1,6 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Calls;
-
 namespace Tutti.Collectives.Algorithms.Core;
 
 /// <summary>One message of a custom schedule, which files call a step. Nodes are given by their indices.</summary>
-/// <param name="From">The node that sends.</param>
-/// <param name="To">The node that receives.</param>
-/// <param name="Chunks">The chunks that the message carries.</param>
 internal sealed record Hop(int From, int To, ImmutableArray<int> Chunks)
 {
     /// <summary>Whether the receiver reduces the chunks into its own, rather than replacing those.</summary>

@@ -1,6 +1,4 @@
 using System.Runtime.InteropServices;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Core;
 

@@ -1,5 +1,3 @@
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Core;
 
 /// <summary>A neighbour in a gather tree, and the message that passes between the two.</summary>

@@ -1,6 +1,4 @@
 using System.Collections.Concurrent;
-using System.Collections.Immutable;
-using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Algorithms.Core;
 

@@ -1,5 +1,3 @@
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Core;
 
 /// <summary>Runs all ranks' count exchanges in memory, for the verifier, the simulator and the planner.</summary>

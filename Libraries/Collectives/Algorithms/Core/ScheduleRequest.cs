@@ -1,6 +1,3 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
 using Tutti.Runtime.Kernels;
 
 namespace Tutti.Collectives.Algorithms.Core;

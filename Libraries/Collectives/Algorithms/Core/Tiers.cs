@@ -1,5 +1,3 @@
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Core;
 
 /// <summary>A team's ranks, sorted into groups of close neighbours.</summary>

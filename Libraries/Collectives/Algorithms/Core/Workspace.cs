@@ -1,7 +1,3 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Core;
 
 /// <summary>

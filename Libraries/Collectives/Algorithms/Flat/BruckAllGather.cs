@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>Bruck's allgather: a rank holds the blocks of the next d ranks, and d grows k-fold on each level.</summary>

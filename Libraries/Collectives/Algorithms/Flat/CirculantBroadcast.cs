@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>Moves b blocks to all ranks in b - 1 + ⌈log p⌉ rounds, the fewest that one port allows.</summary>

@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>Neighbour exchange: a rank swaps two blocks at a time with its left and right neighbours in turn.</summary>

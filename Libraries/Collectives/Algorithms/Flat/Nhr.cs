@@ -1,7 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>Nonuniform hierarchical ring: a binomial tree for each block, with large messages kept near.</summary>

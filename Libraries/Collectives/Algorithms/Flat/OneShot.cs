@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-
 namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>

@@ -1,7 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Flat;
 
 /// <summary>Pairwise exchange: in round k, a rank sends k places ahead and receives from k places behind.</summary>

@@ -1,7 +1,4 @@
 using System.Numerics;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Flat;
 

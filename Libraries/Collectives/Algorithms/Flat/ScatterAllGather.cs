@@ -1,7 +1,4 @@
-using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Algorithms.Rooted;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Flat;
 

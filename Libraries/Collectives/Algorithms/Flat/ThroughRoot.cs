@@ -1,6 +1,4 @@
-using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Algorithms.Rooted;
-using Tutti.Collectives.Calls;
 
 namespace Tutti.Collectives.Algorithms.Flat;
 

@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Grids;
 
 /// <summary>One dimension of a grid of ranks.</summary>

@@ -1,7 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Grids;
 
 /// <summary>An alltoall between neighbours: along each dimension, bundles go round a ring and shrink.</summary>

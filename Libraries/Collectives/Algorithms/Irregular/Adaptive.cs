@@ -1,5 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-
 namespace Tutti.Collectives.Algorithms.Irregular;
 
 /// <summary>

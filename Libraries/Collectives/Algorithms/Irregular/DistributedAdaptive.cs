@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Irregular;
 
 /// <summary>The ranks build the <see cref="Adaptive"/> tree themselves, each knowing only its own count.</summary>

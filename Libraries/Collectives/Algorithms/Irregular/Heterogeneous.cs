@@ -1,5 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-
 namespace Tutti.Collectives.Algorithms.Irregular;
 
 /// <summary><see cref="Optimal"/> for unequal links, where it also matters which rank collects a range.</summary>

@@ -1,8 +1,3 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Irregular;
 
 /// <summary>The catalogue's entries for trees that are shaped to fit a call's blocks.</summary>

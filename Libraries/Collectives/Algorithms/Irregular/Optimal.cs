@@ -1,5 +1,4 @@
 using System.Numerics;
-using Tutti.Collectives.Algorithms.Core;
 
 namespace Tutti.Collectives.Algorithms.Irregular;
 

@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Irregular;
 
 /// <summary>Allreduces the largest count m, and then gathers blocks padded to it as if they were equal.</summary>

@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Relayed;
 
 /// <summary>A scatter that serves the farthest ranks first, and the gather that is its reverse.</summary>

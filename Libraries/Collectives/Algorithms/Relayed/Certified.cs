@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Relayed;
 
 /// <summary>A gather on any tree: a token goes down, certificates come up, and start orders go down.</summary>

@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Relayed;
 
 /// <summary>A part of the stream that passes a rank on its way to the root.</summary>

@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-
 namespace Tutti.Collectives.Algorithms.Relayed;
 
 /// <summary>Trees whose edges join neighbours.</summary>

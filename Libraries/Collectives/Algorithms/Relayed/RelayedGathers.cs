@@ -1,7 +1,3 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-
 namespace Tutti.Collectives.Algorithms.Relayed;
 
 /// <summary>The catalogue's entries for networks in which ranks pass data on for each other.</summary>

@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Relayed;
 
 /// <summary>A gather along a path: each rank taps the next, sends its own block, and then relays.</summary>

@@ -1,7 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Rooted;
 
 /// <summary>Pipelined chain: each rank forwards a segment to the next as soon as it has it.</summary>

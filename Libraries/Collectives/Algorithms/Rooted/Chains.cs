@@ -1,7 +1,3 @@
-using System.Collections.Immutable;
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-
 namespace Tutti.Collectives.Algorithms.Rooted;
 
 /// <summary>Several chains of consecutive ranks hang from the root, which receives from them in order.</summary>

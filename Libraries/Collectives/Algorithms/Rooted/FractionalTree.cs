@@ -1,7 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Rooted;
 
 /// <summary>Fractional tree: packets flow down chains of r ranks, whose members take turns to feed a second.</summary>

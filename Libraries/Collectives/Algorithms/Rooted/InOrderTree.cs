@@ -1,7 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Rooted;
 
 /// <summary>A binomial reduce that joins neighbouring runs of ranks, and so keeps rank order for any root.</summary>

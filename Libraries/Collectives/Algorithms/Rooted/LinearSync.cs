@@ -1,7 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Rooted;
 
 /// <summary>A linear gather in which the root requests one rank's block at a time, which limits incast.</summary>

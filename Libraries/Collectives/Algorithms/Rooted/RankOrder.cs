@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Rooted;
 
 /// <summary>Keeps rank order for any root, in a reduce that keeps it only if the root is first or last.</summary>

@@ -1,6 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Rooted;
 
 /// <summary>A tree of ranks. Downwards it is a broadcast or a scatter; reversed, a reduce or a gather.</summary>

@@ -1,7 +1,3 @@
-using Tutti.Collectives.Algorithms.Core;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
-
 namespace Tutti.Collectives.Algorithms.Scans;
 
 /// <summary>Scans in which a rank sends its prefix ever further ahead, and puts what arrives on the left.</summary>

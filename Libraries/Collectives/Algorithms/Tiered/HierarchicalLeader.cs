@@ -1,8 +1,5 @@
-using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Algorithms.Flat;
 using Tutti.Collectives.Algorithms.Rooted;
-using Tutti.Collectives.Calls;
-using Tutti.Collectives.Schedules;
 
 namespace Tutti.Collectives.Algorithms.Tiered;
 

@@ -1,5 +1,3 @@
-using System.Collections.Immutable;
-
 namespace Tutti.Collectives.Protocols.Broadcasts;
 
 /// <summary>Places ranks on the ring along which corrections run. Protocols know only the positions.</summary>

@@ -1,4 +1,3 @@
-using System.Collections.Immutable;
 using Tutti.Collectives.Protocols.Broadcasts;
 
 namespace Tutti.Collectives.Protocols.Tolerance;
