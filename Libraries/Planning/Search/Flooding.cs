@@ -25,7 +25,7 @@ internal sealed class Flooding
     // Each node has a bit for each demand: in held once it has the chunk, and in reserved once that is on its way.
     private readonly ulong[][] held;
     private readonly ulong[][] reserved;
-    private readonly ChunkCopies[] coverages;
+    private readonly ChunkCopies[] copiesOf;
 
     private Flooding(RoutingProblem problem, double maxDetour)
     {
@@ -37,7 +37,7 @@ internal sealed class Flooding
         activeAt = [.. ports.Select(_ => double.PositiveInfinity)];
         held = [.. graph.OutEdges.Select(_ => new ulong[(problem.Demands.Length + 63) / 64])];
         reserved = [.. held.Select(words => new ulong[words.Length])];
-        coverages = [.. problem.Demands.Select(_ => new ChunkCopies(graph.Nodes))];
+        copiesOf = [.. problem.Demands.Select(_ => new ChunkCopies(graph.Nodes))];
     }
 
     /// <summary>An edge idles rather than take over maxDetour times the best path. Exchanges are not served.</summary>
@@ -74,7 +74,7 @@ internal sealed class Flooding
     private void Reserve(int demand, int node, double arrival)
     {
         reserved[node][demand / 64] |= 1UL << demand;
-        coverages[demand].Add(problem.Distances[node], arrival);
+        copiesOf[demand].Add(problem.Distances[node], arrival);
     }
 
     private void Deliver(int demand, int node, double now)
@@ -105,7 +105,7 @@ internal sealed class Flooding
                 continue;
             if (isBusy)
                 retry = free;
-            else if (best.Edge < 0 || coverages[demand].GoesBefore(coverages[best.Demand]))
+            else if (best.Edge < 0 || copiesOf[demand].GoesBefore(copiesOf[best.Demand]))
                 best = (edge, demand);
             if (!isBusy && ++compared == MaxEdgesCompared)
                 break;
@@ -144,9 +144,9 @@ internal sealed class Flooding
             for (ulong bits = has[word] & ~gets[word]; bits != 0; bits &= bits - 1)
             {
                 int demand = (64 * word) + BitOperations.TrailingZeroCount(bits);
-                ChunkCopies coverage = coverages[demand];
-                if ((best < 0 || coverage.GoesBefore(coverages[best]))
-                    && (time <= maxDetour * Tolerance * coverage.Nearest[to] || now + time <= coverage.Soonest[to]))
+                ChunkCopies copies = copiesOf[demand];
+                if ((best < 0 || copies.GoesBefore(copiesOf[best]))
+                    && (time <= maxDetour * Tolerance * copies.Nearest[to] || now + time <= copies.Soonest[to]))
                     best = demand;
             }
         }

@@ -17,7 +17,7 @@ internal sealed class ListScheduler
     private readonly bool merges;
     private readonly Timetable timetable;
     private readonly List<int>?[] onward;
-    private readonly StepPriority[] urgencies;
+    private readonly StepPriority[] priorities;
     private readonly PriorityQueue<int, StepPriority>[] queues;
     private readonly bool[] isScheduled;
 
@@ -30,7 +30,7 @@ internal sealed class ListScheduler
         (this.problem, this.steps, this.merges, graph, timetable) =
             (problem, steps, merges, problem.Graph, new(problem));
         onward = new List<int>[steps.Length];
-        urgencies = new StepPriority[steps.Length];
+        priorities = new StepPriority[steps.Length];
         queues = [.. graph.Ports.Select(_ => new PriorityQueue<int, StepPriority>())];
         isScheduled = new bool[queues.Length];
     }
@@ -67,7 +67,7 @@ internal sealed class ListScheduler
         {
             (int demand, int edge) = steps[index];
             remaining[index] = problem.Times[edge] + (onward[index]?.Max(next => remaining[next]) ?? 0);
-            urgencies[index] = new StepPriority(
+            priorities[index] = new StepPriority(
                 (float)remaining[index], (float)travelled[index], demand % problem.Chunks,
                 graph.Stride(graph.Edges[edge]), index);
         }
@@ -84,7 +84,7 @@ internal sealed class ListScheduler
             }
             else
             {
-                queues[graph.PortOf[steps[next].Edge]].Enqueue(next, urgencies[next]);
+                queues[graph.PortOf[steps[next].Edge]].Enqueue(next, priorities[next]);
                 Activate(graph.PortOf[steps[next].Edge], events.Now);
             }
         }
@@ -117,7 +117,7 @@ internal sealed class ListScheduler
             if (taken.Contains(step))
                 onward[step]?.ForEach(next => events.Post(arrival, next, order: next));
             else
-                queue.Enqueue(step, urgencies[step]);
+                queue.Enqueue(step, priorities[step]);
         }
 
         Activate(port, now);

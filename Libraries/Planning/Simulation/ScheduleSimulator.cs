@@ -81,8 +81,8 @@ internal sealed class ScheduleSimulator
             if (order >> 32 >= Sending)
                 Serve(next);
             else if (next.Stage == Completion)
-                Complete(next.Activity, next.Count);
-            else if (next.Stage < next.Activity.Connection!.Path.Length)
+                Complete(next.Owner, next.Count);
+            else if (next.Stage < next.Owner.Connection!.Path.Length)
                 EnterStage(next);
             else
                 Arrive(next);
@@ -93,41 +93,41 @@ internal sealed class ScheduleSimulator
     }
 
     /// <summary>Starts a step's next segment, if its dependencies are met.</summary>
-    private void Activate(RunningStep activity)
+    private void Activate(RunningStep current)
     {
-        ScheduleProgress state = progress[activity.Rank];
-        Step step = activity.Step;
-        if (activity.Waiting is { } sender)
+        ScheduleProgress state = progress[current.Rank];
+        Step step = current.Step;
+        if (current.Waiting is { } sender)
         {
-            activity.Waiting = null;
+            current.Waiting = null;
             Activate(sender);
         }
 
-        if (activity.IsBusy || state.IsFinished(activity.Index) || (step.Receives && activity.Arrived == 0))
+        if (current.IsBusy || state.IsFinished(current.Index) || (step.Receives && current.Arrived == 0))
             return;
-        long done = state.Done(activity.Index), count = Math.Min(segmentCount, step.Count - done);
-        if (state.Limit(activity.Index) < done + count)
+        long done = state.Done(current.Index), count = Math.Min(segmentCount, step.Count - done);
+        if (state.Limit(current.Index) < done + count)
             return;
-        if (activity.Connection is not null && (activity.Receiver ??= ReceiverOf(activity)) is var receive
+        if (current.Connection is not null && (current.Receiver ??= ReceiverOf(current)) is var receive
             && IsBlocked(receive))
         {
-            receive.Waiting = activity;
+            receive.Waiting = current;
             return;
         }
 
-        activity.IsBusy = true;
-        if (activity.Connection is { } connection)
+        current.IsBusy = true;
+        if (current.Connection is { } connection)
         {
-            connection.Ready.Enqueue((activity, count), (step.Pass, done, activity.Index));
+            connection.Ready.Enqueue((current, count), (step.Pass, done, current.Index));
             Transmit(connection);
             return;
         }
 
-        Stage stage = step.Receives ? model.Receive(step.Peer, activity.Rank) : model.Work(activity.Rank);
+        Stage stage = step.Receives ? model.Receive(step.Peer, current.Rank) : model.Work(current.Rank);
         if (step.Receives)
-            activity.Arrived--;
+            current.Arrived--;
         Post(Occupy(stage, step.Kind == StepKind.Receive ? 0 : count).End,
-            new SegmentEvent(activity, Completion, count));
+            new SegmentEvent(current, Completion, count));
     }
 
     private bool IsBlocked(RunningStep receive) => receive.Step.AfterPrevious
@@ -154,7 +154,7 @@ internal sealed class ScheduleSimulator
     /// <summary>At its sender or a port, a segment queues in the order of that rank's steps.</summary>
     private void EnterStage(SegmentEvent segment)
     {
-        RunningStep send = segment.Activity;
+        RunningStep send = segment.Owner;
         Stage stage = send.Connection!.Path[segment.Stage];
         if (segment.Stage > 0 && !stage.IsPort)
         {
@@ -172,7 +172,7 @@ internal sealed class ScheduleSimulator
     /// <summary>Serves the segments that wait at this segment's stage, for as long as the stage is free.</summary>
     private void Serve(SegmentEvent segment)
     {
-        Stage stage = segment.Activity.Connection!.Path[segment.Stage];
+        Stage stage = segment.Owner.Connection!.Path[segment.Stage];
         PriorityQueue<SegmentEvent, (int, long, int)> queue = waiting[stage.Resource]!;
         while (queue.Count > 0 && !(stage.IsPort && freeAt[stage.Resource] > events.Now))
             RunStage(queue.Dequeue());
@@ -185,7 +185,7 @@ internal sealed class ScheduleSimulator
 
     private void RunStage(SegmentEvent segment)
     {
-        Connection connection = segment.Activity.Connection!;
+        Connection connection = segment.Owner.Connection!;
         Stage stage = connection.Path[segment.Stage];
         (double start, double end) = Occupy(stage, segment.Count);
         if (segment.Stage == 0)
@@ -200,22 +200,22 @@ internal sealed class ScheduleSimulator
 
     private void Arrive(SegmentEvent segment)
     {
-        RunningStep receive = segment.Activity.Receiver!;
+        RunningStep receive = segment.Owner.Receiver!;
         trace?.Add(new(
-            segment.Activity.Rank, receive.Rank, segment.Departure, events.Now,
+            segment.Owner.Rank, receive.Rank, segment.Departure, events.Now,
             receive.Step.Kind == StepKind.ReceiveReduce));
         receive.Arrived++;
         Activate(receive);
     }
 
-    private void Complete(RunningStep activity, long count)
+    private void Complete(RunningStep current, long count)
     {
-        progress[activity.Rank].Advance(activity.Index, count);
-        activity.IsBusy = false;
-        Activate(activity);
-        foreach (int dependent in schedules[activity.Rank].Dependents[activity.Index])
-            Activate(running[activity.Rank][dependent]);
-        if (activity.Connection is { } connection)
+        progress[current.Rank].Advance(current.Index, count);
+        current.IsBusy = false;
+        Activate(current);
+        foreach (int dependent in schedules[current.Rank].Dependents[current.Index])
+            Activate(running[current.Rank][dependent]);
+        if (current.Connection is { } connection)
         {
             connection.IsBusy = false;
             Transmit(connection);
@@ -234,14 +234,14 @@ internal sealed class ScheduleSimulator
 
     // Of segments that reach a rank at the same instant, the one that it needs sooner goes first.
     private void Post(double time, SegmentEvent posted) =>
-        Post(time, posted, posted.Stage == Completion ? -1 : posted.Activity.Receiver!.Index);
+        Post(time, posted, posted.Stage == Completion ? -1 : posted.Owner.Receiver!.Index);
 
     private void Post(double time, SegmentEvent posted, int priority) =>
         events.Post(time, posted, order: ((long)priority << 32) | eventsPosted++);
 
     /// <summary>A segment reaches a stage of its path or the end of it, or its step has finished with it.</summary>
     private readonly record struct SegmentEvent(
-        RunningStep Activity, int Stage, long Count, double Tail = 0, double Departure = 0);
+        RunningStep Owner, int Stage, long Count, double Tail = 0, double Departure = 0);
 
     private sealed class RunningStep(int rank, int index, Step step, Connection? connection)
     {

@@ -126,7 +126,7 @@ internal sealed class RankNetwork
     private int[] ByRank(int[] byAgent) => Array.ConvertAll(agentOf, agent => byAgent[agent]);
 
     /// <summary>Finds the ranks' neighbours, or returns null if all ranks are neighbours.</summary>
-    private static Adjacency? AdjacencyOf(Topology topology, IReadOnlyList<int> nodeOfRank)
+    private static Adjacency? AdjacencyOf(Topology topology, int[] nodeOfRank)
     {
         bool IsSwitch(int node) => topology.Nodes[node].IsSwitch;
         var fabrics = new DisjointSets(topology.Nodes.Length);
@@ -134,7 +134,7 @@ internal sealed class RankNetwork
             fabrics.Join(link.From, link.To);
 
         int[] fabricOf = fabrics.ToArray();
-        ILookup<int, int> ranksOn = Enumerable.Range(0, nodeOfRank.Count).ToLookup(rank => nodeOfRank[rank]);
+        ILookup<int, int> ranksOn = Enumerable.Range(0, nodeOfRank.Length).ToLookup(rank => nodeOfRank[rank]);
         ImmutableArray<int>[] cliques =
         [
             .. topology.Links.SelectMany(link => (Link[])[link, link.Reversed()])
@@ -149,7 +149,7 @@ internal sealed class RankNetwork
                 .Select(ranks => ranks.Order().ToImmutableArray())
                 .Where(ranks => ranks.Length > 1),
         ];
-        return nodeOfRank.Count == 1 || Array.Exists(cliques, clique => clique.Length == nodeOfRank.Count)
+        return nodeOfRank.Length == 1 || Array.Exists(cliques, clique => clique.Length == nodeOfRank.Length)
             ? null
             : new Adjacency(cliques, topology.NeedsRelays);
     }

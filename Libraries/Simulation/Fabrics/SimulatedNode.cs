@@ -40,12 +40,12 @@ internal sealed class SimulatedNode : ITimedPacketSender, IReceiver, IEvent
         Messages++;
         Bytes += payloadBytes;
 
-        PacketFrame flight = all.Idle.TryPop(out PacketFrame? idle) ? idle : new PacketFrame();
-        (flight.Packet, flight.Tag, flight.Bytes) = (packet, this.node, payloadBytes + scenario.Fabric.HeaderBytes);
-        (flight.Target, flight.Receiver) = (all[node].Device, all[node].Ingress);
+        PacketFrame frame = all.Idle.TryPop(out PacketFrame? idle) ? idle : new PacketFrame();
+        (frame.Packet, frame.Tag, frame.Bytes) = (packet, this.node, payloadBytes + scenario.Fabric.HeaderBytes);
+        (frame.Target, frame.Receiver) = (all[node].Device, all[node].Ingress);
 
         // A leader's results do not wait behind all its own blocks.
-        all.Network.Send(Device, flight, stream: packet.Kind == PacketKind.Contribution ? 0 : 1);
+        all.Network.Send(Device, frame, stream: packet.Kind == PacketKind.Contribution ? 0 : 1);
     }
 
     public void SetTimer(double time) => all.Network.Events.Post(timerAt = time, this);
@@ -75,22 +75,22 @@ internal sealed class PacketFrame : Frame
 /// <summary>The nodes of a call: its ranks, and then the aggregator processes, or the leaves and spines.</summary>
 internal sealed class SimulatedNodes
 {
-    private readonly SimulatedNode[] simulateds;
+    private readonly SimulatedNode[] nodes;
 
     public SimulatedNodes(FabricScenario scenario, FatTreeNetwork network, Device[] hosts)
     {
         (Scenario, Network) = (scenario, network);
         Device[] aggregators =
             scenario.Processes is null ? [.. network.Leaves, .. network.Spines] : network.AggregatorHosts;
-        simulateds = [.. hosts.Concat(aggregators).Select((device, node) => new SimulatedNode(this, node, device))];
+        nodes = [.. hosts.Concat(aggregators).Select((device, node) => new SimulatedNode(this, node, device))];
         Aggregators = [.. Enumerable.Range(hosts.Length, aggregators.Length)];
         if (scenario.Processes is not { TimePerByte: > 0 } processes)
             return;
 
         int stripes = scenario.Algorithm == FabricAlgorithm.StaticTrees ? scenario.Trees : processes.Count;
         var affinity = new BlockAffinity(processes.Cores, Stripes: stripes);
-        foreach (SimulatedNode simulated in Aggregators.Select(node => simulateds[node]))
-            simulated.Ingress = new Cores(network.Events, affinity, processes.TimePerByte, simulated);
+        foreach (SimulatedNode aggregator in Aggregators.Select(node => nodes[node]))
+            aggregator.Ingress = new Cores(network.Events, affinity, processes.TimePerByte, aggregator);
     }
 
     public FabricScenario Scenario { get; }
@@ -99,12 +99,12 @@ internal sealed class SimulatedNodes
 
     public int[] Aggregators { get; }
 
-    public IReadOnlyList<SimulatedNode> All => simulateds;
+    public IReadOnlyList<SimulatedNode> All => nodes;
 
     /// <summary>A pool of frames to use again.</summary>
     public Stack<PacketFrame> Idle { get; } = [];
 
-    public SimulatedNode this[int node] => simulateds[node];
+    public SimulatedNode this[int node] => nodes[node];
 
     public int NodeOfSwitch(Device device) =>
         Scenario.Ranks + device.Number + (device.Tier == Tier.Spine ? Network.Leaves.Length : 0);

@@ -32,7 +32,7 @@ internal abstract class Experiment(int ranks, LogP model)
     public RunMetrics[] Run(FaultModel faults, int runs, ulong seed)
     {
         int[]? sends = faults.NeedsSendCounts ? Simulate(Faults.None, seed).Sends : null;
-        var metricses = new RunMetrics[runs];
+        var results = new RunMetrics[runs];
         var options = new ParallelOptions
         {
             MaxDegreeOfParallelism = Math.Clamp(RanksAtOnce / ranks, 1, Environment.ProcessorCount),
@@ -42,7 +42,7 @@ internal abstract class Experiment(int ranks, LogP model)
             Parallel.For(0, runs, options, run =>
             {
                 ulong own = new SplitMix64(seed, run).Next();
-                metricses[run] = Run(faults.Draw(own, ranks, RootSurvives, sends), own);
+                results[run] = Run(faults.Draw(own, ranks, RootSurvives, sends), own);
             });
         }
         catch (AggregateException error) when (error.InnerException is PlanningException refusal)
@@ -50,7 +50,7 @@ internal abstract class Experiment(int ranks, LogP model)
             throw refusal;
         }
 
-        return metricses;
+        return results;
     }
 
     protected abstract (RunMetrics Metrics, int[] Sends) Simulate(Faults faults, ulong seed);

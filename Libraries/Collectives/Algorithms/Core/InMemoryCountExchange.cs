@@ -3,9 +3,9 @@ namespace Tutti.Collectives.Algorithms.Core;
 /// <summary>Runs all ranks' count exchanges in memory, for the verifier, the simulator and the planner.</summary>
 internal sealed class InMemoryCountExchange
 {
-    public InMemoryCountExchange(IEnumerable<CountExchange> countExchanges)
+    public InMemoryCountExchange(IEnumerable<CountExchange> exchanges)
     {
-        Exchanges = [.. countExchanges];
+        Exchanges = [.. exchanges];
         Rounds = Array.ConvertAll(Exchanges, _ => new List<ExchangeRound>());
         IEnumerator<ExchangeRound>[] cursors =
             Array.ConvertAll(Exchanges, exchange => exchange.Rounds().GetEnumerator());
