@@ -2,7 +2,6 @@ using Tutti.Cli.Shell;
 using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Calls;
 using Tutti.Collectives.Text;
-using Tutti.Planning.ScheduleFiles;
 using Tutti.Planning.Topologies;
 
 namespace Tutti.Cli.Algorithms;
