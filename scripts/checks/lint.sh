@@ -7,7 +7,8 @@ solution_is_complete() {
 
 # The build checks style and runs the analyzers. These two are what `dotnet format` adds to that, for much less time.
 whitespace_is_formatted() {
-  dotnet format whitespace --folder --verify-no-changes --exclude '**/obj' '**/bin' '**/node_modules' .tools out
+  tuned dotnet format whitespace --folder --verify-no-changes \
+    --exclude '**/obj' '**/bin' '**/node_modules' .tools out
 }
 
 # shellcheck disable=SC2016  # The variables are awk's.

@@ -43,7 +43,7 @@ build_programs() {
     projects+="<Project Path='$name/Uses$name.csproj' />"
   done
   echo "<Solution>$projects</Solution>" >"$outside/All.slnx"
-  out dotnet build All.slnx -v q --disable-build-servers "-p:RestoreAdditionalProjectSources=$outside/feed"
+  tuned out dotnet build All.slnx -v q --disable-build-servers "-p:RestoreAdditionalProjectSources=$outside/feed"
 }
 
 program() { echo "$1/bin/Debug/net10.0/Uses$1"; }
@@ -87,7 +87,7 @@ agent_needs_no_planner() {
   (($? == 1))
 }
 
-pack() { build_node_client && scripts/pack --no-build "$outside/feed" && link_nuget_cache; }
+pack() { build_node_client && tuned scripts/pack --no-build "$outside/feed" && link_nuget_cache; }
 
 if needs packages has_node_client && needs packages has_python_client &&
   check "scripts/pack" pack && check "tutti installs as a tool" install_tool; then

@@ -3,8 +3,8 @@
 
 # Build servers would outlive the run.
 export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1 DOTNET_CLI_UI_LANGUAGE=en MSBUILDDISABLENODEREUSE=1
-# Few of these processes live long enough to gain by profiling their own code.
-export DOTNET_TieredPGO=0
+# These processes are short-lived, and spend much of their time compiling. Profiling and W^X make that slower.
+export DOTNET_TieredPGO=0 DOTNET_EnableWriteXorExecute=0
 results=$PWD/TestResults
 dotnet_test_flags=()
 
@@ -45,20 +45,31 @@ tally() {
   (($4 > 0 || ($2 == 0 && $3 > 0))) || record failed 1 "$1, which ended with status $2 after $3 tests"
 }
 
+# tuned COMMAND...: runs build tools so that they optimize only their hottest code, and rarely collect garbage. The
+# numbers are hexadecimal.
+tuned() {
+  DOTNET_TC_CallCountThreshold=4000 DOTNET_gcServer=0 DOTNET_gcConcurrent=0 DOTNET_GCgen0size=10000000 "$@"
+}
+
 # dotnet_build ARGUMENT...: one compiler serves all projects, as a new one spends most of its time warming up.
 dotnet_build() {
   local pipe=tutti-$$ roslyn status
-  dotnet build "$@" -v q "-p:SharedCompilationId=$pipe"
+  tuned dotnet build "$@" -v q "-p:SharedCompilationId=$pipe"
   status=$?
   roslyn=$(dotnet msbuild protos/Tutti.Protos.csproj -getProperty:RoslynTargetsPath)
   dotnet exec "$roslyn/bincore/VBCSCompiler.dll" -shutdown "-pipename:$pipe" >/dev/null
   return $status
 }
 
-# precompile FOLDER: turns the built tutti into ReadyToRun code. The tests start it hundreds of times.
+# precompile FOLDER: turns the built tutti into ReadyToRun code, since the tests start it hundreds of times. The tests
+# and examples get the same libraries in place of their own copies, until their next build.
 precompile() {
+  local library
   rm -rf "$1" && dotnet restore Cli -v q --use-current-runtime -p:PublishReadyToRun=true &&
-    dotnet publish Cli -v q --no-build -o "$1" -p:AppendRuntimeIdentifierToOutputPath=false
+    tuned dotnet publish Cli -v q --no-build -o "$1" -p:AppendRuntimeIdentifierToOutputPath=false || return
+  for library in {tests,examples}/*/bin/Release/net10.0/*.dll; do
+    [[ ! -e $1/${library##*/} ]] || cp "$1/${library##*/}" "$library" || return
+  done
 }
 
 # dotnet_tests PROJECT: runs tests/PROJECT.

@@ -6,6 +6,7 @@ using Tutti.Sdk;
 namespace Tutti.EndToEnd.Tests;
 
 [Collection(nameof(SharesCluster))]
+[Trait("Speed", "Slow")]
 public sealed class BenchTests(Cluster cluster)
 {
     private const string Brief = "-n 2 --warmup-time 0";

@@ -11,13 +11,14 @@ public sealed class DescriptorTests : IAsyncLifetime
 
     private readonly Cluster cluster = new();
 
-    public Task InitializeAsync() => cluster.InitializeAsync();
+    public Task InitializeAsync() => Task.CompletedTask;
 
     public Task DisposeAsync() => cluster.DisposeAsync();
 
     [Fact]
     public async Task An_agent_that_is_short_of_descriptors_tells_new_programs_and_serves_the_old()
     {
+        await cluster.InitializeAsync();
         Communicator[] job = await cluster.JoinAllAsync("running");
         await job.SumAsync();
         TestProcess agent = cluster.AgentProcesses[0];
@@ -39,6 +40,7 @@ public sealed class DescriptorTests : IAsyncLifetime
     [Fact]
     public async Task A_server_that_is_short_of_descriptors_says_so_and_lets_connections_wait()
     {
+        await cluster.StartServerAsync();
         await cluster.GetAsync("v1/agents");
         await LimitAsync(cluster.ServerProcess, Room);
         var rest = new Uri(cluster.Rest);

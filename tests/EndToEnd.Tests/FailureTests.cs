@@ -5,7 +5,7 @@ using Tutti.Sdk;
 namespace Tutti.EndToEnd.Tests;
 
 /// <summary>
-/// Processes that die, freeze or lag. Each test has a cluster of its own, and calls that could wait an hour.
+/// Agents and servers that die or freeze, and ranks that lag. Each test has a cluster of its own.
 /// </summary>
 [Trait("Speed", "Slow")]
 public sealed class FailureTests : IAsyncLifetime
@@ -17,22 +17,6 @@ public sealed class FailureTests : IAsyncLifetime
     public Task InitializeAsync() => Task.CompletedTask;
 
     public Task DisposeAsync() => cluster.DisposeAsync();
-
-    [Theory]
-    [InlineData("shared")]
-    [InlineData("streamed")]
-    public async Task Survivors_all_name_the_rank_whose_program_was_killed(string attachment)
-    {
-        await cluster.InitializeAsync();
-        TestProcess program = cluster.Sandbox.Start(
-            $"bench barrier --ranks 3 --rank 2 --communicator job --attach {attachment} --agent {cluster.Agents[2]}");
-        Communicator[] survivors = await Task.WhenAll(cluster.JoinAsync("job", 0, 3), cluster.JoinAsync("job", 1, 3));
-        Task[] calls = [.. survivors.Select(rank => rank.ReceiveAsync(new int[1], source: 2))];
-
-        program.Send(Signal.Kill);
-
-        await AssertAllBlameRank2Async(calls, ErrorKind.RankLost);
-    }
 
     [Fact]
     public async Task Survivors_all_name_the_rank_whose_agent_was_killed_and_can_shrink()
@@ -110,7 +94,7 @@ public sealed class FailureTests : IAsyncLifetime
         Assert.Equal("recursive-doubling", (await ranks.SumAsync()).Algorithm);
     }
 
-    private static async Task AssertAllBlameRank2Async(Task[] calls, ErrorKind kind)
+    internal static async Task AssertAllBlameRank2Async(Task[] calls, ErrorKind kind)
     {
         TuttiException[] errors = await Task.WhenAll(calls.Select(call => call.FailsPromptlyAsync()));
 

@@ -3,7 +3,7 @@ using Tutti.Sdk;
 
 namespace Tutti.EndToEnd.Tests;
 
-/// <summary>Mistakes of programs, none of which may harm the shared cluster.</summary>
+/// <summary>Mistakes and deaths of programs, none of which may harm the shared cluster.</summary>
 [Collection(nameof(SharesCluster))]
 public sealed class MistakeTests(Cluster cluster)
 {
@@ -66,6 +66,23 @@ public sealed class MistakeTests(Cluster cluster)
             Assert.Equal((ErrorKind.Mismatch, "count", 1), (error.Kind, error.Field, error.Operation));
             Assert.Equal([(1, Dns.GetHostName())], error.Culprits.Select(culprit => (culprit.Rank, culprit.Host)));
         });
+    }
+
+    [Theory]
+    [InlineData("shared")]
+    [InlineData("streamed")]
+    public async Task Survivors_all_name_the_rank_whose_program_was_killed(string attachment)
+    {
+        string job = $"killed-{attachment}";
+        TestProcess program = cluster.Sandbox.Start(
+            $"bench barrier --ranks 3 --rank 2 --communicator {job} --attach {attachment} " +
+            $"--agent {cluster.Agents[2]}");
+        Communicator[] survivors = await Task.WhenAll(cluster.JoinAsync(job, 0, 3), cluster.JoinAsync(job, 1, 3));
+        Task[] calls = [.. survivors.Select(rank => rank.ReceiveAsync(new int[1], source: 2))];
+
+        program.Send(Signal.Kill);
+
+        await FailureTests.AssertAllBlameRank2Async(calls, ErrorKind.RankLost);
     }
 
     /// <summary>Joins as rank 0, and waits until the server has heard of it.</summary>

@@ -11,8 +11,7 @@ public sealed class Sandbox : IDisposable
     private readonly DirectoryInfo folder = Directory.CreateTempSubdirectory("tutti-");
     private readonly ConcurrentQueue<TestProcess> started = [];
 
-    // Few of the processes live long enough to gain by optimizing their code. The delay is in hexadecimal.
-    public Dictionary<string, string> Variables { get; } = new() { ["DOTNET_TC_CallCountingDelayMs"] = "BB8" };
+    public Dictionary<string, string> Variables { get; } = [];
 
     /// <summary>The processes that were started here, or by those, and still run.</summary>
     public int[] Processes => [.. Directory.GetDirectories("/proc").Select(IdIfHere).OfType<int>()];
@@ -49,11 +48,13 @@ public sealed class Sandbox : IDisposable
         var start = new ProcessStartInfo("env", ["--default-signal=INT", program, .. arguments])
         {
             WorkingDirectory = folder.FullName,
+            // Few of the processes live long enough to gain by optimizing their code. The delay is in hexadecimal.
+            Environment = { ["TMPDIR"] = folder.FullName, ["DOTNET_TC_CallCountingDelayMs"] = "BB8" },
         };
         string[] names = [.. start.Environment.Keys];
         foreach (string inherited in names.Where(name => name.StartsWith("TUTTI_", StringComparison.Ordinal)))
             start.Environment.Remove(inherited);
-        foreach ((string name, string value) in Variables.Append(new("TMPDIR", folder.FullName)))
+        foreach ((string name, string value) in Variables)
             start.Environment[name] = value;
         var process = new TestProcess(start);
         started.Enqueue(process);
