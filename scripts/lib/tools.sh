@@ -9,7 +9,7 @@ lock() { mkdir -p "$tools" && exec 9>"$tools/$1.lock" && flock -w 1200 9; }
 
 # unpack PACKAGE...: unpacks Debian packages under .tools, which needs no root and changes nothing else.
 unpack() (
-  command -v apt-get >/dev/null && lock unpack && mkdir -p "$tools"/apt/{lists/partial,cache} && cd "$tools/apt" || exit
+  command -v apt-get >/dev/null && mkdir -p "$tools"/apt/{lists/partial,cache} && cd "$tools/apt" || exit
   apt=(apt-get -qq -o "Dir::State::Lists=$PWD/lists" -o "Dir::Cache=$PWD/cache" -o "APT::Sandbox::User=$(id -un)")
   [[ -e updated ]] || { timeout 120 "${apt[@]}" update && touch updated; } || exit
   timeout 120 "${apt[@]}" download "$@" || exit
@@ -17,7 +17,7 @@ unpack() (
 )
 
 # unpack_for COMMAND PACKAGE...
-unpack_for() { command -v "$1" >/dev/null || unpack "${@:2}"; }
+unpack_for() (lock unpack && { command -v "$1" >/dev/null || unpack "${@:2}"; })
 
 # install_debian PACKAGE...: for packages with many dependencies. It needs root, or `scripts/test --sudo`.
 install_debian() (
@@ -30,7 +30,7 @@ install_debian() (
   lock apt && "${apt[@]}" update && "${apt[@]}" install -y --no-install-recommends "$@" >/dev/null
 )
 
-has_npm() { command -v npm >/dev/null || install_debian npm; }
+has_npm() { (lock apt && command -v npm >/dev/null) || install_debian npm; }
 
 # install_npm FOLDER PACKAGE@VERSION...: installs into .tools/FOLDER. Put the version in the folder's name.
 install_npm() (
@@ -42,7 +42,8 @@ install_npm() (
 
 debian_python() { PYTHONPATH=$tools/debian/usr/lib/python3/dist-packages /usr/bin/python3 "$@"; }
 
-has_python_linters() {
+has_python_linters() (
+  lock unpack || exit
   debian_python -c 'import flake8, mypy.main' 2>/dev/null ||
     unpack python3-{flake8,pycodestyle,pyflakes,mccabe,mypy,mypy-extensions,typing-extensions,typeshed}
-}
+)

@@ -7,17 +7,18 @@ public sealed class LayerTests
     private const string Collectives = "Libraries/Collectives", Planning = "Libraries/Planning";
 
     /// <summary>The parts of Runtime that do no I/O and read no clock.</summary>
-    private const string PureRuntime = $"{Runtime}/Kernels";
+    private static readonly string[] PureRuntime =
+        [$"{Runtime}/Kernels", $"{Runtime}/Memory/RawSpan.cs", $"{Runtime}/Sessions/Varint.cs"];
 
     private static readonly Lazy<Codebase> Product = new(() => Codebase.Read("Cli", "Testing"));
 
     private static readonly Dictionary<string, string[]> MayUse = new()
     {
         [Hosting] = [Runtime],
-        [Collectives] = [PureRuntime],
-        [Planning] = [PureRuntime, Collectives],
-        ["Libraries/Simulation"] = [PureRuntime, Collectives, Planning],
-        ["Libraries/Synthesis"] = [PureRuntime, Collectives, Planning],
+        [Collectives] = PureRuntime,
+        [Planning] = [.. PureRuntime, Collectives],
+        ["Libraries/Simulation"] = [.. PureRuntime, Collectives, Planning],
+        ["Libraries/Synthesis"] = [.. PureRuntime, Collectives, Planning],
         ["Sdk"] = [Runtime],
         ["Agent"] = [Runtime, Hosting, Collectives],
         ["Server"] = [Runtime, Hosting, Collectives, Planning],

@@ -29,7 +29,7 @@ internal static class Rules
 
     /// <summary>Finds uses across projects that are not allowed.</summary>
     /// <param name="code">The projects.</param>
-    /// <param name="allowed">For a project or one of its folders, the projects or folders that it may use.</param>
+    /// <param name="allowed">For a project or one of its folders, the folders and files that it may use.</param>
     public static IEnumerable<string> ProjectUses(Codebase code, IReadOnlyDictionary<string, string[]> allowed) =>
         from use in code.Uses
         let folders = allowed.Where(entry => IsIn(use.From.File, entry.Key)).SelectMany(entry => entry.Value)
@@ -45,7 +45,7 @@ internal static class Rules
     public static IEnumerable<string> HandWrittenFiles(Codebase code, string folder) =>
         code.Files.Where(file => IsIn(file, folder));
 
-    private static bool IsIn(string file, string folder) => file.StartsWith($"{folder}/", StringComparison.Ordinal);
+    private static bool IsIn(string file, string path) => $"{file}/".StartsWith($"{path}/", StringComparison.Ordinal);
 
     private static string[] Folders(string file) => [.. file.Split('/')[..^1], OwnFiles];
 
