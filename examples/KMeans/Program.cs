@@ -5,7 +5,7 @@
 using System.Numerics;
 using Tutti.Sdk;
 
-const int Points = 120_000, Clusters = 4, MostRounds = 100;
+const int Points = 120_000, Clusters = 4, MaxRounds = 100;
 
 await using TuttiClient client = await TuttiClient.ConnectAsync();
 await using Communicator world = await client.JoinAsync();
@@ -24,7 +24,7 @@ do
     await world.AllReduceAsync(totals, Reduction.Sum);
     MoveCentres(totals.Span);
 }
-while (++round < MostRounds && totals.Span[^1] > 0); // All ranks get the same bits, so all stop in the same round.
+while (++round < MaxRounds && totals.Span[^1] > 0); // All ranks get the same bits, so all stop in the same round.
 
 if (world.Rank == 0)
 {

@@ -8,6 +8,7 @@ PATH=$PATH:$tools/debian/usr/bin
 lock() { mkdir -p "$tools" && exec 9>"$tools/$1.lock" && flock -w 1200 9; }
 
 # unpack PACKAGE...: unpacks Debian packages under .tools, which needs no root and changes nothing else.
+# The caller holds the lock "unpack".
 unpack() (
   command -v apt-get >/dev/null && mkdir -p "$tools"/apt/{lists/partial,cache} && cd "$tools/apt" || exit
   apt=(apt-get -qq -o "Dir::State::Lists=$PWD/lists" -o "Dir::Cache=$PWD/cache" -o "APT::Sandbox::User=$(id -un)")
