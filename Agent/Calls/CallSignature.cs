@@ -1,6 +1,5 @@
 using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
-using Tutti.V1;
 
 namespace Tutti.Agent.Calls;
 

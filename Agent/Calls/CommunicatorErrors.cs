@@ -1,7 +1,6 @@
 using System.Globalization;
 using System.Text;
 using Tutti.Agent.Memory;
-using Tutti.V1;
 
 namespace Tutti.Agent.Calls;
 

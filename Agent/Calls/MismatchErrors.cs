@@ -1,5 +1,4 @@
 using Tutti.Runtime.Kernels;
-using Tutti.V1;
 
 namespace Tutti.Agent.Calls;
 

@@ -2,7 +2,6 @@ using Tutti.Agent.Memory;
 using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
-using Tutti.V1;
 
 namespace Tutti.Agent.Calls;
 

@@ -1,5 +1,3 @@
-using Tutti.V1;
-
 namespace Tutti.Agent.Calls;
 
 /// <summary>A request is refused, and has no effect.</summary>

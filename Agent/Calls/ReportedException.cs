@@ -1,5 +1,3 @@
-using Tutti.V1;
-
 namespace Tutti.Agent.Calls;
 
 /// <summary>Carries a finished error out of code that cannot report it itself, such as work outside the lock.</summary>

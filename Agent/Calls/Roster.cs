@@ -1,5 +1,4 @@
 using Tutti.Collectives.Text;
-using Tutti.V1;
 
 namespace Tutti.Agent.Calls;
 

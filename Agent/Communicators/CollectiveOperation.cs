@@ -1,7 +1,6 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Engine;
 using Tutti.Runtime.Memory;
-using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 

@@ -4,7 +4,6 @@ using Tutti.Agent.Engine;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 using SignalCase = Tutti.V1.SignalRequest.SignalOneofCase;
 
 namespace Tutti.Agent.Communicators;

@@ -1,7 +1,6 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 

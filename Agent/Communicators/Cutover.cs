@@ -3,7 +3,6 @@ using Tutti.Agent.Calls;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Telemetry;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 

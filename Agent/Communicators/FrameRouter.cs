@@ -4,7 +4,6 @@ using Tutti.Agent.Engine;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Collectives.Schedules;
 using Tutti.Runtime.Memory;
-using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 

@@ -2,7 +2,6 @@ using System.Buffers;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Transport.Frames;
-using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 

@@ -1,6 +1,5 @@
 using Tutti.Agent.Engine;
 using Tutti.Agent.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 

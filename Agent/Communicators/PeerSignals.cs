@@ -1,6 +1,5 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Engine;
-using Tutti.V1;
 using Duration = Google.Protobuf.WellKnownTypes.Duration;
 
 namespace Tutti.Agent.Communicators;

@@ -1,6 +1,5 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Engine;
-using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 

@@ -1,7 +1,6 @@
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Engine;
-using Tutti.V1;
 
 namespace Tutti.Agent.Communicators;
 

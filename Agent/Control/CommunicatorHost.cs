@@ -1,4 +1,3 @@
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
@@ -12,7 +11,6 @@ using Tutti.Agent.Transport;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Agent.Transport.Relay;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Control;
 

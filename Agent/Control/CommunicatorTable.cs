@@ -7,7 +7,6 @@ using Tutti.Agent.Qos;
 using Tutti.Agent.Transport;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Runtime.Security;
-using Tutti.V1;
 
 namespace Tutti.Agent.Control;
 

@@ -1,4 +1,3 @@
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Operations.Aggregated.Aggregators;
@@ -8,7 +7,6 @@ using Tutti.Agent.Telemetry;
 using Tutti.Agent.Transport;
 using Tutti.Agent.Transport.Probing;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Control;
 

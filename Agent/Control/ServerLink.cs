@@ -4,12 +4,10 @@ using System.Net.Sockets;
 using System.Threading.Channels;
 using Grpc.Core;
 using Grpc.Net.Client;
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Telemetry;
 using Tutti.Hosting;
 using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 using AttachCall = Grpc.Core.AsyncDuplexStreamingCall<Tutti.V1.AttachRequest, Tutti.V1.AttachResponse>;
 
 namespace Tutti.Agent.Control;
@@ -244,7 +242,7 @@ internal sealed class ServerLink(
     private async Task<string> ServeAsync(ControlStream stream, ControlHandler handler)
     {
         using var silence = CancellationTokenSource.CreateLinkedTokenSource(stopping.Token);
-        using var beat = new Timer(_ => SendHeartbeat(handler), null, 1000, 1000);
+        using var heartbeats = new Timer(_ => SendHeartbeat(handler), null, 1000, 1000);
         _ = stream.WriteAllAsync(log);
         try
         {

@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Telemetry;

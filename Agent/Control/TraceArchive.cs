@@ -1,7 +1,6 @@
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Control;
 

@@ -4,7 +4,6 @@ using Tutti.Agent.Transport.Sockets;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Security;
 using Tutti.Sdk.Sessions;
-using Tutti.V1;
 
 namespace Tutti.Agent.Embedding;
 

@@ -1,5 +1,4 @@
 using Microsoft.Extensions.Hosting;
-using Microsoft.Extensions.Logging;
 using Tutti.Sdk;
 
 namespace Tutti.Agent.Embedding;

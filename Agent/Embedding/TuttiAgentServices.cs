@@ -1,5 +1,4 @@
 using Microsoft.Extensions.DependencyInjection.Extensions;
-using Microsoft.Extensions.Logging;
 using Tutti.Agent;
 using Tutti.Agent.Embedding;
 using Tutti.Sdk;

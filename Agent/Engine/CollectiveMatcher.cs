@@ -1,6 +1,5 @@
 using System.Runtime.InteropServices;
 using Tutti.Agent.Transport.Frames;
-using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 

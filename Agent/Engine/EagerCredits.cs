@@ -2,7 +2,6 @@ using Tutti.Agent.Calls;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Sessions;
-using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 

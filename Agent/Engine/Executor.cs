@@ -2,7 +2,6 @@ using Tutti.Agent.Calls;
 using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Qos;
 using Tutti.Collectives.Algorithms.Core;
-using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 

@@ -1,6 +1,5 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Transport.Frames;
-using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 

@@ -1,7 +1,6 @@
 using Tutti.Agent.Memory;
 using Tutti.Agent.Qos;
 using Tutti.Agent.Transport.Frames;
-using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 

@@ -1,5 +1,4 @@
 using Tutti.Agent.Calls.Operators;
-using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 

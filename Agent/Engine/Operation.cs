@@ -1,7 +1,6 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Transport.Frames;
-using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 

@@ -1,6 +1,5 @@
 using Tutti.Agent.Memory;
 using Tutti.Agent.Qos;
-using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 

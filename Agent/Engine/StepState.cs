@@ -2,7 +2,6 @@ using System.Buffers;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Collectives.Schedules;
 using Tutti.Runtime.Memory;
-using Tutti.V1;
 
 namespace Tutti.Agent.Engine;
 

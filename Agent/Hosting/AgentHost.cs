@@ -1,7 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
 using System.Security.Cryptography;
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Control;
 using Tutti.Agent.Memory;
@@ -16,7 +15,6 @@ using Tutti.Agent.Transport.Tcp;
 using Tutti.Hosting.Health;
 using Tutti.Hosting.Kestrel;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 using Addresses = Tutti.Runtime.Networking.Address;
 
 namespace Tutti.Agent.Hosting;

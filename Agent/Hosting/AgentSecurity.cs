@@ -1,13 +1,11 @@
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
-using Microsoft.Extensions.Logging;
 using Tutti.Hosting;
 using Tutti.Hosting.Kestrel;
 using Tutti.Hosting.Security;
 using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Hosting;
 

@@ -1,4 +1,3 @@
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Control;
 using Tutti.Agent.Operations.Aggregated.Aggregators;
 using Tutti.Agent.Sessions;

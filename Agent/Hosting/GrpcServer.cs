@@ -4,8 +4,8 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.Extensions.DependencyInjection;
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Operations.Aggregated.Aggregators;
+using Tutti.Agent.Operations.Aggregated.Streams;
 using Tutti.Agent.Sessions;
 using Tutti.Agent.Transport;
 using Tutti.Agent.Transport.Grpc;
@@ -55,7 +55,7 @@ internal sealed class GrpcServer : KestrelHost
             .AddSingleton(ranks)
             .AddSingleton(relay)
             .AddSingleton(aggregator)
-            .AddSingleton<IServiceMethodProvider<AggregatorEndpoint>, AggregatorEndpoint.AggregatorMethods>()
+            .AddSingleton<IServiceMethodProvider<AggregatorEndpoint>, Methods>()
             .AddSingleton<IServiceMethodProvider<PeerEndpoint>, Methods>()
             .AddSingleton<IServiceMethodProvider<RankEndpoint>, Methods>()
             .AddStandardServices(
@@ -78,7 +78,9 @@ internal sealed class GrpcServer : KestrelHost
     /// <summary>The streams do not end by themselves, so waiting longer would gain nothing.</summary>
     protected override TimeSpan StopTimeout => TimeSpan.FromMilliseconds(100);
 
-    private sealed class Methods : IServiceMethodProvider<PeerEndpoint>, IServiceMethodProvider<RankEndpoint>
+    /// <summary>The methods that read and write payloads in place, which generated code would copy.</summary>
+    private sealed class Methods : IServiceMethodProvider<PeerEndpoint>, IServiceMethodProvider<RankEndpoint>,
+        IServiceMethodProvider<AggregatorEndpoint>
     {
         public void OnServiceMethodDiscovery(ServiceMethodProviderContext<PeerEndpoint> context)
         {
@@ -93,5 +95,9 @@ internal sealed class GrpcServer : KestrelHost
         public void OnServiceMethodDiscovery(ServiceMethodProviderContext<RankEndpoint> context) =>
             context.AddDuplexStreamingMethod(
                 RankEndpoint.Method, [], (ranks, reader, writer, call) => ranks.ServeAsync(reader, writer, call));
+
+        public void OnServiceMethodDiscovery(ServiceMethodProviderContext<AggregatorEndpoint> context) =>
+            context.AddDuplexStreamingMethod(
+                PacketCodec.ServerMethod, [], (end, reader, writer, call) => end.ExchangeAsync(reader, writer, call));
     }
 }

@@ -1,6 +1,5 @@
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
-using Microsoft.Extensions.Logging;
 using Tutti.Hosting.Health;
 using Tutti.Hosting.Kestrel;
 using Tutti.Hosting.Security;

@@ -11,7 +11,6 @@ using Tutti.Agent.Operations.Scheduled;
 using Tutti.Agent.Operations.Sparse;
 using Tutti.Agent.Operations.Tolerant;
 using Tutti.Agent.Transport.Frames;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations;
 

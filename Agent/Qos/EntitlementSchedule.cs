@@ -1,5 +1,3 @@
-using Tutti.V1;
-
 namespace Tutti.Agent.Qos;
 
 /// <summary>What a tenant is entitled to at one moment.</summary>

@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using Microsoft.Extensions.Logging;
 using Tutti.Runtime.Interop;
 using Tutti.Runtime.Telemetry;
 

@@ -1,6 +1,4 @@
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Memory;
-using Tutti.V1;
 
 namespace Tutti.Agent.Qos;
 

@@ -5,7 +5,6 @@ using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Operations.Sparse;
 using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
-using Tutti.V1;
 using Enum = System.Enum;
 using static Tutti.Agent.Calls.PendingCall;
 

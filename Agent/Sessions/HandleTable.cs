@@ -4,7 +4,6 @@ using Tutti.Agent.Calls.Operators;
 using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
-using Tutti.V1;
 using Answer = System.Action<Tutti.V1.SessionResponse>;
 
 namespace Tutti.Agent.Sessions;

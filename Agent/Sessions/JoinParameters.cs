@@ -3,7 +3,6 @@ using System.Text;
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Calls;
 using Tutti.Runtime.Security;
-using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
 

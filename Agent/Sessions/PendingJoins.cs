@@ -1,6 +1,5 @@
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Communicators;
-using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
 

@@ -1,5 +1,4 @@
 using Grpc.Core;
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Transport.Grpc;
 using Tutti.Hosting.Kestrel;
@@ -7,7 +6,6 @@ using Tutti.Hosting.Security;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Security;
 using Tutti.Runtime.Sessions;
-using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
 

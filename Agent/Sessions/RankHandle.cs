@@ -1,7 +1,6 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Communicators;
-using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
 

@@ -1,7 +1,6 @@
 using Tutti.Agent.Calls;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Sessions;
-using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
 

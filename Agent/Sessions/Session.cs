@@ -1,5 +1,4 @@
 using System.Buffers;
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Memory;
@@ -7,7 +6,6 @@ using Tutti.Agent.Telemetry;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Sessions;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 using Command = Tutti.V1.SessionRequest.CommandOneofCase;
 
 namespace Tutti.Agent.Sessions;

@@ -3,7 +3,6 @@ using System.Collections.Concurrent;
 using System.Net.Sockets;
 using System.Security.Cryptography;
 using Google.Protobuf;
-using Microsoft.Extensions.Logging;
 using Microsoft.Win32.SafeHandles;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Calls.Operators;
@@ -14,7 +13,6 @@ using Tutti.Agent.Transport.Sockets;
 using Tutti.Runtime.Interop;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Sessions;
-using Tutti.V1;
 
 namespace Tutti.Agent.Sessions;
 

@@ -1,6 +1,5 @@
 using System.Diagnostics.Metrics;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Telemetry;
 

@@ -1,7 +1,6 @@
 using System.Diagnostics;
 using Tutti.Agent.Calls;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Telemetry;
 

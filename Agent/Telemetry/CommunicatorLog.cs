@@ -1,7 +1,5 @@
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Calls;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Telemetry;
 

@@ -1,5 +1,3 @@
-using Microsoft.Extensions.Logging;
-
 namespace Tutti.Agent.Telemetry;
 
 internal static partial class Log

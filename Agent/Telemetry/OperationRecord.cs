@@ -1,7 +1,6 @@
 using Tutti.Agent.Calls;
 using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
-using Tutti.V1;
 
 namespace Tutti.Agent.Telemetry;
 

@@ -1,6 +1,5 @@
 using Tutti.Agent.Calls;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Telemetry;
 

@@ -22,7 +22,7 @@ internal sealed class KeepAliveThread : IDisposable
     public KeepAliveThread(LinkPool links)
     {
         (this.links, settings) = (links, links.Settings);
-        new Thread(Run) { IsBackground = true, Name = "Tutti watchdog" }.Start();
+        new Thread(Run) { IsBackground = true, Name = "Tutti keep-alive" }.Start();
     }
 
     /// <summary>The interval is an hour at most, since a wait of over 24 days throws.</summary>
@@ -38,7 +38,7 @@ internal sealed class KeepAliveThread : IDisposable
         bool isStopped;
         do
         {
-            settings.Log.Guard("the watchdog", Check);
+            settings.Log.Guard("the keep-alive thread", Check);
             isStopped = stopped.Task.Wait(Interval);
 
             // Closing the sockets is also the deadline of the threads that use them.
@@ -83,7 +83,7 @@ internal sealed class KeepAliveThread : IDisposable
         }
         catch (Exception error)
         {
-            settings.Log.IfUnexpected("the watchdog's stream", error);
+            settings.Log.IfUnexpected("a keep-alive stream", error);
         }
     }
 }

@@ -1,7 +1,6 @@
 using Tutti.Agent.Transport.Relay;
 using Tutti.Agent.Transport.Sockets;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport;
 
@@ -57,7 +56,7 @@ internal sealed class LinkPool(LinkSettings settings)
         Array.Find(All(), link => link.Peer.Incarnation == incarnation && !link.Path.IsRelayed)?.Peer;
 
     /// <summary>Says that an agent has shown that it lives, other than by a heartbeat.</summary>
-    public void HeardFrom(ulong incarnation)
+    public void OnSignOfLife(ulong incarnation)
     {
         foreach (PeerLink link in All().Where(link => link.Peer.Incarnation == incarnation))
             link.Extend();

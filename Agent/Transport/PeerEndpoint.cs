@@ -1,5 +1,4 @@
 using System.Buffers;
-using System.Globalization;
 using Google.Protobuf;
 using Grpc.Core;
 using Tutti.Agent.Calls.Operators;
@@ -9,7 +8,6 @@ using Tutti.Agent.Transport.Grpc;
 using Tutti.Agent.Transport.Sockets;
 using Tutti.Agent.Transport.Tcp;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport;
 
@@ -29,8 +27,8 @@ internal sealed class PeerEndpoint(string name, LinkPool links, IPeerReceiver re
     public async Task TransferAsync(
         IAsyncStreamReader<object> requests, IServerStreamWriter<TransferResponse> responses, ServerCallContext context)
     {
-        ulong caller = CallerId(context);
-        links.HeardFrom(caller);
+        ulong caller = LinkSettings.NumberIn(context);
+        links.OnSignOfLife(caller);
         FrameHandler handle = FramesFrom(caller);
         InPlaceReader.Handle((in ReadOnlySequence<byte> message) => FrameCodec.ReadAll(message, handle));
         await ServeAsync(
@@ -41,15 +39,14 @@ internal sealed class PeerEndpoint(string name, LinkPool links, IPeerReceiver re
         IAsyncStreamReader<SignalRequest> requests, IServerStreamWriter<SignalResponse> responses,
         ServerCallContext context)
     {
-        ulong caller = CallerId(context);
+        ulong caller = LinkSettings.NumberIn(context);
         string from = context.Peer;
         using TcpLinkListener.LinkTicket link = listener.Issue(FramesFrom(caller), error =>
         {
-            settings.Log.IfUnexpected("a direct lane", error);
+            settings.Log.IfUnexpected("a TCP link", error);
             settings.Log.StreamRefused(from, error.Message);
         });
-        await ServeAsync(
-            requests, signal => receiver.Receive(caller, signal), Answer, context);
+        await ServeAsync(requests, signal => receiver.Receive(caller, signal), Answer, context);
 
         Task Answer(Pulse pulse)
         {
@@ -59,27 +56,15 @@ internal sealed class PeerEndpoint(string name, LinkPool links, IPeerReceiver re
         }
     }
 
-    private static ulong CallerId(ServerCallContext context) =>
-        ulong.TryParse(
-            context.RequestHeaders.GetValue(LinkSettings.IncarnationKey),
-            NumberStyles.AllowHexSpecifier,
-            provider: null,
-            out ulong caller)
-            ? caller
-            : throw new RpcException(new Status(
-                StatusCode.InvalidArgument,
-                $"The metadata {LinkSettings.IncarnationKey} is missing. Programs use RankService."));
-
     private FrameHandler FramesFrom(ulong caller) =>
-        (in FrameHeader header, in ReadOnlySequence<byte> payload) =>
-            receiver.Receive(caller, header, payload);
+        (in FrameHeader header, in ReadOnlySequence<byte> payload) => receiver.Receive(caller, header, payload);
 
     private async Task ServeAsync<T>(
         IAsyncStreamReader<T> requests, Action<T> handle, Func<Pulse, Task> answer, ServerCallContext context)
     {
         ulong received = 0;
         using var heartbeats = new PeriodicTimer(settings.HeartbeatInterval, settings.Time);
-        Task beating = SendHeartbeatsAsync();
+        Task heartbeating = SendHeartbeatsAsync();
         try
         {
             while (await requests.MoveNext(CancellationToken.None))
@@ -100,7 +85,7 @@ internal sealed class PeerEndpoint(string name, LinkPool links, IPeerReceiver re
         finally
         {
             heartbeats.Dispose();
-            await beating.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await heartbeating.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
 
         async Task SendHeartbeatsAsync()

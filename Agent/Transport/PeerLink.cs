@@ -13,7 +13,6 @@ using Tutti.Agent.Transport.Sockets;
 using Tutti.Agent.Transport.Tcp;
 using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport;
 

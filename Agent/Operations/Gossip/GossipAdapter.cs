@@ -5,7 +5,6 @@ using Tutti.Agent.Engine;
 using Tutti.Agent.Operations.Protocols;
 using Tutti.Collectives.Protocols;
 using Tutti.Collectives.Protocols.Gossip;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Gossip;
 

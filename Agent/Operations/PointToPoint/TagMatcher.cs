@@ -3,7 +3,6 @@ using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Transport.Frames;
-using Tutti.V1;
 using TagKey = (int From, int To, int Tag);
 
 namespace Tutti.Agent.Operations.PointToPoint;

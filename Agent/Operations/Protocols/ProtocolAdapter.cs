@@ -2,7 +2,6 @@ using System.Collections.Immutable;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Engine;
 using Tutti.Collectives.Protocols;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Protocols;
 

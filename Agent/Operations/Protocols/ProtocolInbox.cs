@@ -1,7 +1,6 @@
 using System.Runtime.InteropServices;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Engine;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Protocols;
 

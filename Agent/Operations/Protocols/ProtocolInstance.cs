@@ -4,7 +4,6 @@ using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Collectives.Protocols;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Protocols;
 

@@ -1,7 +1,6 @@
 using Tutti.Agent.Engine;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Collectives.Schedules;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Protocols;
 

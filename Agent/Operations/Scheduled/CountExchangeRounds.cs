@@ -5,7 +5,6 @@ using Tutti.Collectives.Algorithms.Core;
 using Tutti.Collectives.Schedules;
 using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Scheduled;
 

@@ -4,7 +4,6 @@ using Tutti.Collectives.Calls;
 using Tutti.Collectives.Sparse;
 using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Sparse;
 

@@ -5,7 +5,6 @@ using Tutti.Collectives.Calls;
 using Tutti.Collectives.Sparse;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Sessions;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Sparse;
 

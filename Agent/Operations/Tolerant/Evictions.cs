@@ -1,7 +1,6 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
-using Tutti.V1;
 using PaxosValue = Tutti.V1.Decree;
 
 namespace Tutti.Agent.Operations.Tolerant;

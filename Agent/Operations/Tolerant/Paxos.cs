@@ -1,7 +1,6 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
-using Tutti.V1;
 using PaxosValue = Tutti.V1.Decree;
 using Phase = Tutti.V1.Ballot.Types.Step;
 

@@ -1,7 +1,6 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Operations.Protocols;
 using Tutti.Collectives.Text;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Tolerant;
 

@@ -6,7 +6,6 @@ using Tutti.Collectives.Calls;
 using Tutti.Collectives.Protocols;
 using Tutti.Collectives.Protocols.Tolerance;
 using Tutti.Runtime.Kernels;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Tolerant;
 

@@ -3,7 +3,6 @@ using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Operations.Protocols;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Tolerant;
 

@@ -2,7 +2,6 @@ using System.Buffers;
 using Tutti.Agent.Calls;
 using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Sessions;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Frames;
 

@@ -3,7 +3,6 @@ using System.Net.Sockets;
 using Google.Protobuf;
 using Tutti.Agent.Transport.Sockets;
 using Tutti.Runtime.Security;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Grpc;
 

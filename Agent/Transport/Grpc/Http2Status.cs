@@ -1,7 +1,6 @@
 using Grpc.Core;
 using Grpc.Net.Client;
 using Tutti.Runtime.Networking;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Grpc;
 

@@ -1,5 +1,3 @@
-using Tutti.V1;
-
 namespace Tutti.Agent.Transport.Grpc;
 
 /// <summary>A long-lived gRPC stream to a peer, on a connection of its own.</summary>

@@ -2,7 +2,6 @@ using System.Buffers;
 using Google.Protobuf;
 using Grpc.Core;
 using Tutti.Agent.Transport.Frames;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Grpc;
 

@@ -1,7 +1,6 @@
 using Grpc.Core;
 using Grpc.Net.Client;
 using Tutti.Agent.Transport.Sockets;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Grpc;
 

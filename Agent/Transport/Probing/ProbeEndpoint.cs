@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using Grpc.Core;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Probing;
 

@@ -3,10 +3,8 @@ using Google.Protobuf;
 using Google.Protobuf.WellKnownTypes;
 using Grpc.Core;
 using Grpc.Net.Client;
-using Microsoft.Extensions.Logging;
 using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 using ProbeCall = Grpc.Core.AsyncDuplexStreamingCall<Tutti.V1.SinkRequest, Tutti.V1.SinkResponse>;
 
 namespace Tutti.Agent.Transport.Probing;

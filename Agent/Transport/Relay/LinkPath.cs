@@ -2,7 +2,6 @@ using System.Net.Sockets;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Transport.Sockets;
 using Tutti.Collectives.Calls;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Relay;
 

@@ -2,7 +2,6 @@ using System.Net.Sockets;
 using Grpc.Core;
 using Tutti.Agent.Transport.Sockets;
 using Tutti.Runtime.Networking;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Relay;
 

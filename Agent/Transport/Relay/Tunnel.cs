@@ -3,11 +3,9 @@ using System.Net.Sockets;
 using Google.Protobuf;
 using Grpc.Core;
 using Grpc.Net.Client;
-using Microsoft.Extensions.Logging;
 using Tutti.Agent.Transport.Sockets;
 using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Relay;
 

@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using Google.Protobuf.WellKnownTypes;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Sockets;
 
@@ -10,10 +9,9 @@ namespace Tutti.Agent.Transport.Sockets;
 internal sealed class LinkMeter
 {
     private readonly Lock gate = new();
+    private readonly Stopwatch busy = new();
     private long bytes;
-    private long? busySince;
-    private TimeSpan busy;
-    private (long Bytes, TimeSpan Busy) read;
+    private (long Bytes, TimeSpan Busy) lastRead;
 
     /// <summary>The load since the link opened.</summary>
     public (long Bytes, TimeSpan Busy) Total
@@ -21,10 +19,7 @@ internal sealed class LinkMeter
         get
         {
             lock (gate)
-            {
-                TimeSpan lately = busySince is { } since ? Stopwatch.GetElapsedTime(since) : default;
-                return (read.Bytes + bytes, read.Busy + busy + lately);
-            }
+                return (bytes, busy.Elapsed);
         }
     }
 
@@ -33,10 +28,10 @@ internal sealed class LinkMeter
         lock (gate)
         {
             bytes += sent;
-            if (isBusy == busySince.HasValue)
-                return;
-            busy += busySince is { } since ? Stopwatch.GetElapsedTime(since) : default;
-            busySince = isBusy ? Stopwatch.GetTimestamp() : null;
+            if (isBusy)
+                busy.Start();
+            else
+                busy.Stop();
         }
     }
 
@@ -45,15 +40,12 @@ internal sealed class LinkMeter
     {
         lock (gate)
         {
-            bool isBusy = busySince.HasValue;
-            Record(0, isBusy: false);
-            LinkLoad? load = bytes == 0
+            (long Bytes, TimeSpan Busy) before = lastRead;
+            lastRead = Total;
+            Duration waited = Duration.FromTimeSpan(lastRead.Busy - before.Busy);
+            return bytes == before.Bytes
                 ? null
-                : new LinkLoad { Peer = peer, Bytes = (ulong)bytes, Busy = Duration.FromTimeSpan(busy) };
-            read = (read.Bytes + bytes, read.Busy + busy);
-            (bytes, busy) = (0, default);
-            Record(0, isBusy);
-            return load;
+                : new LinkLoad { Peer = peer, Bytes = (ulong)(bytes - before.Bytes), Busy = waited };
         }
     }
 }

@@ -1,5 +1,5 @@
 using System.Globalization;
-using Microsoft.Extensions.Logging;
+using Grpc.Core;
 using Tutti.Runtime.Networking;
 
 namespace Tutti.Agent.Transport.Sockets;
@@ -22,4 +22,11 @@ internal sealed record LinkSettings(
     public Credentials Credentials { get; init; } = Credentials.None;
 
     public TimeProvider Time { get; init; } = TimeProvider.System;
+
+    /// <summary>Reads a hexadecimal number, such as the incarnation, from the metadata of an agent's call.</summary>
+    public static ulong NumberIn(ServerCallContext call, string key = IncarnationKey) =>
+        ulong.TryParse(call.RequestHeaders.GetValue(key), NumberStyles.AllowHexSpecifier, null, out ulong number)
+            ? number
+            : throw new RpcException(new Status(
+                StatusCode.InvalidArgument, $"The metadata {key} is missing. Programs use RankService."));
 }

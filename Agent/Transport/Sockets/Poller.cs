@@ -1,7 +1,6 @@
 using System.Diagnostics;
 using System.Net;
 using System.Net.Sockets;
-using Microsoft.Extensions.Logging;
 using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Transport.Sockets;

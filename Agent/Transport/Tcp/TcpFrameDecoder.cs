@@ -1,7 +1,6 @@
 using System.Buffers;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Collectives.Schedules;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Tcp;
 

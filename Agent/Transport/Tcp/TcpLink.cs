@@ -3,7 +3,6 @@ using System.Net.Sockets;
 using System.Security.Authentication;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Agent.Transport.Sockets;
-using Tutti.V1;
 
 namespace Tutti.Agent.Transport.Tcp;
 

@@ -84,7 +84,7 @@ internal sealed class TcpLinkListener : IDisposable
         Interlocked.Increment(ref handshakes);
 
         // A handshake is too slow for the poller's thread.
-        poller.Log.Observe("a direct lane", Task.Run(async () =>
+        poller.Log.Observe("a TCP link", Task.Run(async () =>
         {
             await using (stream)
                 await ((await HandshakeAsync(stream, certificate))?.ServeAsync(stream) ?? Task.CompletedTask);

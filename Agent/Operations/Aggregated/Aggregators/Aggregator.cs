@@ -3,7 +3,6 @@ using Tutti.Agent.Qos;
 using Tutti.Agent.Transport.Sockets;
 using Tutti.Collectives.Text;
 using Tutti.Runtime.Security;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Aggregated.Aggregators;
 

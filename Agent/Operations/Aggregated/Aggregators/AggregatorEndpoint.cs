@@ -1,5 +1,3 @@
-using System.Globalization;
-using Grpc.AspNetCore.Server.Model;
 using Grpc.Core;
 using Tutti.Agent.Operations.Aggregated.Streams;
 using Tutti.Agent.Transport.Sockets;
@@ -13,13 +11,7 @@ internal sealed class AggregatorEndpoint(Aggregator? aggregator)
     /// <summary>This is shorter than the callers' timeout, so that they learn the cause.</summary>
     private static readonly TimeSpan ReservationTimeout = TimeSpan.FromSeconds(2);
 
-    private static ulong Number(ServerCallContext context, string key) =>
-        ulong.TryParse(context.RequestHeaders.GetValue(key), NumberStyles.AllowHexSpecifier, null, out ulong number)
-            ? number
-            : throw new RpcException(new Status(
-                StatusCode.InvalidArgument, $"The metadata {key} is missing. Programs use RankService."));
-
-    private async Task ExchangeAsync(
+    public async Task ExchangeAsync(
         IAsyncStreamReader<object> requests, IServerStreamWriter<OutgoingPacket> responses, ServerCallContext context)
     {
         StreamEnd end = await ServeAsync(requests, responses, context);
@@ -29,8 +21,8 @@ internal sealed class AggregatorEndpoint(Aggregator? aggregator)
     private async Task<StreamEnd> ServeAsync(
         IAsyncStreamReader<object> requests, IServerStreamWriter<OutgoingPacket> responses, ServerCallContext context)
     {
-        ulong caller = Number(context, LinkSettings.IncarnationKey);
-        ulong wanted = Number(context, AggregatorConnector.AggregatorKey);
+        ulong caller = LinkSettings.NumberIn(context);
+        ulong wanted = LinkSettings.NumberIn(context, AggregatorConnector.AggregatorKey);
         if (aggregator is null || aggregator.Settings.Incarnation != wanted)
             return new StreamEnd("it has been restarted, or another agent has its address");
 
@@ -39,8 +31,8 @@ internal sealed class AggregatorEndpoint(Aggregator? aggregator)
         try
         {
             AggregationReservation reservation = await aggregator.FindAsync(
-                Number(context, AggregatorConnector.GenerationKey), Number(context, AggregatorConnector.RevisionKey),
-                timeout.Token);
+                LinkSettings.NumberIn(context, AggregatorConnector.GenerationKey),
+                LinkSettings.NumberIn(context, AggregatorConnector.RevisionKey), timeout.Token);
             return reservation.Plan.NodeOf(caller) is >= 0 and int node
                 ? await reservation.ServeAsync(node, requests, responses)
                 : new StreamEnd("the caller has no part in that plan", IsRefusal: true);
@@ -49,13 +41,5 @@ internal sealed class AggregatorEndpoint(Aggregator? aggregator)
         {
             return new StreamEnd("it holds no reservation for that plan");
         }
-    }
-
-    public sealed class AggregatorMethods : IServiceMethodProvider<AggregatorEndpoint>
-    {
-        public void OnServiceMethodDiscovery(ServiceMethodProviderContext<AggregatorEndpoint> context) =>
-            context.AddDuplexStreamingMethod(
-                PacketCodec.ServerMethod, [],
-                (served, reader, writer, call) => served.ExchangeAsync(reader, writer, call));
     }
 }

@@ -30,8 +30,8 @@ internal sealed class AggregatorWorkers : IDisposable
     private async Task WorkAsync(int worker)
     {
         await foreach (Job job in queues[worker].Reader.ReadAllAsync())
-            job.Tenure.Work(worker, job.From, job.Packet);
+            job.Reservation.Work(worker, job.From, job.Packet);
     }
 
-    private readonly record struct Job(AggregationReservation Tenure, int From, Packet Packet);
+    private readonly record struct Job(AggregationReservation Reservation, int From, Packet Packet);
 }

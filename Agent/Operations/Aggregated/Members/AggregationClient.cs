@@ -5,8 +5,6 @@ using Tutti.Agent.Engine;
 using Tutti.Agent.Operations.Aggregated.Streams;
 using Tutti.Collectives.Aggregation;
 using Tutti.Runtime.Telemetry;
-using AggregationSignal = Tutti.V1.AggregationSignal;
-using Error = Tutti.V1.Error;
 
 namespace Tutti.Agent.Operations.Aggregated.Members;
 

@@ -2,7 +2,6 @@ using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Operations.Aggregated.Streams;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Aggregated.Members;
 

@@ -5,7 +5,6 @@ using Tutti.Agent.Operations.Aggregated.Aggregators;
 using Tutti.Agent.Operations.Aggregated.Streams;
 using Tutti.Collectives.Aggregation;
 using Tutti.Runtime.Telemetry;
-using AggregationSignal = Tutti.V1.AggregationSignal;
 
 namespace Tutti.Agent.Operations.Aggregated.Members;
 

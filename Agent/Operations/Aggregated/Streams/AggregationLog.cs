@@ -1,5 +1,3 @@
-using Microsoft.Extensions.Logging;
-
 namespace Tutti.Agent.Operations.Aggregated.Streams;
 
 internal static partial class AggregationLog

@@ -6,8 +6,6 @@ using Tutti.Collectives.Aggregation.Dynamic;
 using Tutti.Collectives.Aggregation.Trees;
 using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
-using Membership = Tutti.V1.Membership;
-using Peer = Tutti.V1.Peer;
 
 namespace Tutti.Agent.Operations.Aggregated.Streams;
 

@@ -1,6 +1,5 @@
 using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Transport.Sockets;
-using Tutti.V1;
 
 namespace Tutti.Agent.Operations.Aggregated.Streams;
 

@@ -6,7 +6,6 @@ using Tutti.Agent.Transport.Sockets;
 using Tutti.Collectives.Aggregation;
 using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using Peer = Tutti.V1.Peer;
 
 namespace Tutti.Agent.Operations.Aggregated.Streams;
 

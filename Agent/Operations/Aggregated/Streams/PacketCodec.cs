@@ -6,8 +6,6 @@ using Tutti.Agent.Transport.Grpc;
 using Tutti.Collectives.Aggregation;
 using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Sessions;
-using ExchangeRequest = Tutti.V1.ExchangeRequest;
-using PacketHeader = Tutti.V1.PacketHeader;
 
 namespace Tutti.Agent.Operations.Aggregated.Streams;
 

@@ -77,7 +77,7 @@ internal sealed class PacketStream(AggregationPlan plan, IPayloadPool pool, Link
     {
         using CancellationTokenSource stopReading = new(), stopWriting = new();
         TimeSpan interval = settings.HeartbeatInterval;
-        using ITimer beat = settings.Time.CreateTimer(_ => Beat(interval), null, interval, interval);
+        using ITimer heartbeats = settings.Time.CreateTimer(_ => OnHeartbeatDue(interval), null, interval, interval);
         queue.Writer.TryWrite(Pulse);
         Task writing = WriteAsync(writer, stopWriting.Token), reading = ReadAsync(reader, handle, stopReading.Token);
         settings.Log.Observe("writing packets", writing);
@@ -93,7 +93,7 @@ internal sealed class PacketStream(AggregationPlan plan, IPayloadPool pool, Link
     }
 
     /// <summary>Counting ticks, and not time, keeps a pause of this process from being held against the peer.</summary>
-    private void Beat(TimeSpan interval)
+    private void OnHeartbeatDue(TimeSpan interval)
     {
         TimeSpan limit = settings.HeartbeatLimit;
         if (Interlocked.Increment(ref silentBeats) * interval > limit * 0.9)
