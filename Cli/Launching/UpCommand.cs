@@ -27,7 +27,8 @@ internal static class UpCommand
     {
         int agents = GivenText.FromFlag(parsed, Agents)?.Integer(1, ClusterOptions.MaxProcesses) ?? 1;
         ClusterOptions options = ClusterOptions.Read(parsed, agents)
-            with { ServesRest = true, PrefersUsualPorts = !parsed.GetValue(AnyPorts) };
+            with
+        { ServesRest = true, PrefersUsualPorts = !parsed.GetValue(AnyPorts) };
         await using var supervisor = new ChildSupervisor();
         await using LocalCluster cluster = await LocalCluster.StartAsync(options, cancellation);
 

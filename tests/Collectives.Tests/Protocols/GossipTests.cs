@@ -133,7 +133,8 @@ public sealed class GossipTests
     {
         GossipAlgorithm algorithm = GossipAlgorithm.Find(name)!;
         var experiment = new GossipExperiment(
-            algorithm, 11, Experiments.PaperModel, 1e-6, algorithm.RoundsFor(11, 1e-6)) { Scale = scale };
+            algorithm, 11, Experiments.PaperModel, 1e-6, algorithm.RoundsFor(11, 1e-6))
+        { Scale = scale };
 
         Assert.Equal(0, experiment.Run(Faults.None).Wrong);
     }

@@ -97,7 +97,8 @@ public sealed class ScheduleFileTests
         foreach (Collective collective in CustomSchedule.Collectives)
         {
             var request = new SynthesisRequest(
-                LogicalTopologies.Example("two-racks.yaml"), collective, 1 << 20, root: 3) { Chunks = 2 };
+                LogicalTopologies.Example("two-racks.yaml"), collective, 1 << 20, root: 3)
+            { Chunks = 2 };
             Algorithm algorithm = Greedy.Solve(request).Schedule.AsAlgorithm([5, 2, 7, 0, 3, 6, 1, 4]);
 
             Proof proof = Proof.Of(algorithm, [7, 8]);

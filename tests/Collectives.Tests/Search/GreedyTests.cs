@@ -59,7 +59,8 @@ public sealed class GreedyTests
     public void Each_block_crosses_between_two_racks_once()
     {
         var request = new SynthesisRequest(
-            LogicalTopologies.Example("two-racks.yaml"), Collective.AllGather, 1 << 20) { Chunks = 1 };
+            LogicalTopologies.Example("two-racks.yaml"), Collective.AllGather, 1 << 20)
+        { Chunks = 1 };
 
         TimedSchedule found = Greedy.Solve(request);
 

@@ -25,7 +25,8 @@ internal sealed record GatherNode(GatherEdge? Parent, GatherEdge[] Children, Reg
         if (Parent is { } parent)
             team.Emit(
                 new Step(
-                    StepKind.Send) { Peer = parent.Peer, Source = parent.Message, AfterPrevious = Children is [] });
+                    StepKind.Send)
+                { Peer = parent.Peer, Source = parent.Message, AfterPrevious = Children is [] });
     }
 
     public void Scatter(Team team)

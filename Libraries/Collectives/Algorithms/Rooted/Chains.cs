@@ -30,7 +30,8 @@ internal static class Chains
             TreeShape shortFirst =
                 new(
                     family,
-                    (ranks, chains) => TreeOfChains(Even(ranks, chains).Reverse())) { ParameterValues = ChainCounts };
+                    (ranks, chains) => TreeOfChains(Even(ranks, chains).Reverse()))
+                { ParameterValues = ChainCounts };
             return
             [
                 // A broadcast serves the last chain first, so that chain should be a long one.
