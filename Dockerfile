@@ -22,7 +22,7 @@ COPY --from=build --chown=1654:1654 /out/data /var/lib/tutti
 ENV PATH=/opt/tutti:$PATH
 # The "app" user of .NET's images, as a number so that Kubernetes can tell that it is not root.
 USER 1654:1654
-# The server's gRPC and HTTP; an agent's gRPC, HTTP and direct lane.
+# The server's gRPC and HTTP; an agent's gRPC, HTTP and direct transport.
 EXPOSE 7400 7401 7410 7411 7412
 ENTRYPOINT ["/opt/tutti/tutti"]
 CMD ["--help"]

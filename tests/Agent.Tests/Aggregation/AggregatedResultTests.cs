@@ -54,6 +54,7 @@ public sealed class AggregatedResultTests(TwoRacks racks) : IClassFixture<TwoRac
     [InlineData(Static, 4, false, "")]
     [InlineData(Static, 7, true, ", arrivalOrder: true, strategy: multi-buffer")]
     [InlineData(Dynamic, 4, true, ""), InlineData(Dynamic, 7, false, "")]
+    [Trait("Speed", "Slow")]
     public async Task Every_type_and_reduction_matches_the_reference(
         string algorithm, int size, bool wide, string settings)
     {
@@ -147,6 +148,7 @@ public sealed class AggregatedResultTests(TwoRacks racks) : IClassFixture<TwoRac
 
     [Theory]
     [InlineData(Static), InlineData(Dynamic)]
+    [Trait("Speed", "Slow")]
     public async Task A_mismatch_names_its_rank_and_field(string algorithm)
     {
         await using Job job = await Cluster.JoinAsync(algorithm, 4);

@@ -38,6 +38,7 @@ public sealed class AggregatorLossTests
 
     [Theory]
     [InlineData(false), InlineData(true)]
+    [Trait("Speed", "Slow")]
     public async Task Static_trees_give_every_rank_one_error_leak_nothing_and_let_the_program_go_on(bool freezes)
     {
         await using AggregationCluster cluster = await AggregationCluster.StartAsync(3, 2, hasProxies: true, options =>
@@ -76,6 +77,7 @@ public sealed class AggregatorLossTests
     }
 
     [Fact]
+    [Trait("Speed", "Slow")]
     public async Task An_aggregator_that_cannot_be_reached_drains_or_dies_while_idle_costs_no_call()
     {
         await using AggregationCluster cluster = await AggregationCluster.StartAsync(2, 3, hasProxies: true);
@@ -83,9 +85,9 @@ public sealed class AggregatorLossTests
         await using Job job = await cluster.JoinAsync(Static, 2);
         async Task SumUntilAsync(Func<string, bool> isSettled)
         {
-            using var patience = new CancellationTokenSource(SharedCluster.MaxWait);
+            using var timeout = new CancellationTokenSource(SharedCluster.MaxWait);
             while (!isSettled(await SumAsync(job.Ranks, 5000)))
-                await Task.Delay(10, patience.Token);
+                await Task.Delay(10, timeout.Token);
         }
 
         await SumUntilAsync(algorithm => algorithm == Static);

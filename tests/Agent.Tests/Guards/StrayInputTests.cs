@@ -35,6 +35,7 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
     }
 
     [Fact]
+    [Trait("Speed", "Slow")]
     public Task Garbage_on_the_gRPC_port_is_turned_away() =>
         AssertTurnedAwayAsync(IPEndPoint.Parse(Target.Address), Nonsense);
 
@@ -69,6 +70,7 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
     }
 
     [Theory, InlineData(0), InlineData(24)]
+    [Trait("Speed", "Slow")]
     public async Task Silence_or_garbage_on_the_sharing_socket_is_turned_away(int bytes)
     {
         using var session = new PlainSession(Target);

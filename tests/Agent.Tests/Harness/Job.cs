@@ -79,8 +79,8 @@ internal sealed class Job(DataPath path) : IAsyncDisposable
     public async Task<T[]> EachAsync<T>(Func<Communicator, Task<T>> act)
     {
         Task<T>[] running = [.. Ranks.Select(rank => Task.Run(() => act(rank)))];
-        using var patience = new CancellationTokenSource(SharedCluster.MaxWait);
-        await foreach (Task<T> ended in Task.WhenEach(running).WithCancellation(patience.Token))
+        using var timeout = new CancellationTokenSource(SharedCluster.MaxWait);
+        await foreach (Task<T> ended in Task.WhenEach(running).WithCancellation(timeout.Token))
             await ended;
         return await Task.WhenAll(running);
     }

@@ -11,6 +11,7 @@ public sealed class ServerLinkTests
     [Theory]
     [InlineData("127.0.0.1:0")]
     [InlineData("0.0.0.0:0")]
+    [Trait("Speed", "Slow")]
     public async Task An_agent_tries_a_name_that_does_not_resolve_until_its_start_timeout(string listen)
     {
         // The name is one letter too long for DNS, so no resolver is asked.

@@ -27,6 +27,7 @@ public sealed class LoadTests(SharedCluster cluster)
     }
 
     [Fact]
+    [Trait("Speed", "Slow")]
     public async Task A_thousand_joins_leave_nothing_behind_even_if_programs_vanish()
     {
         await ChurnAsync(rounds: 20);
@@ -39,6 +40,7 @@ public sealed class LoadTests(SharedCluster cluster)
     }
 
     [Fact]
+    [Trait("Speed", "Slow")]
     public async Task A_client_at_its_limit_of_pending_calls_refuses_more_but_can_still_close()
     {
         await using Job job = await Job.StartAsync(cluster.Agents, 2, DataPath.Pipe);
@@ -54,6 +56,7 @@ public sealed class LoadTests(SharedCluster cluster)
     }
 
     [Fact]
+    [Trait("Speed", "Slow")]
     public async Task A_call_may_have_more_elements_than_an_int_can_count()
     {
         const long Count = (1L << 31) + 5;

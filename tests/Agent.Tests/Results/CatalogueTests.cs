@@ -12,6 +12,7 @@ namespace Tutti.Agent.Tests.Results;
 public sealed class CatalogueTests(SharedCluster cluster)
 {
     [Theory, InlineData(7, false), InlineData(8, true)]
+    [Trait("Speed", "Slow")]
     public async Task Every_algorithm_gives_the_sequential_result(int size, bool drawsParameters)
     {
         await using Job job = await Job.StartAsync(cluster.Agents, size);

@@ -61,6 +61,7 @@ public sealed class FailureTests(SharedCluster cluster)
     }
 
     [Theory, MemberData(nameof(Routes))]
+    [Trait("Speed", "Slow")]
     public async Task A_timeout_names_the_rank_that_never_called(DataPath path, bool direct)
     {
         await using Job job = await StartAsync(path, direct);

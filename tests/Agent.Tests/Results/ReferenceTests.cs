@@ -9,6 +9,7 @@ public sealed class ReferenceTests(SharedCluster cluster)
     public static IEnumerable<object[]> Routes => Job.Routes;
 
     [Theory, MemberData(nameof(Routes))]
+    [Trait("Speed", "Slow")]
     public async Task Every_collective_gives_the_sequential_result_and_writes_nothing_else(DataPath path, bool direct)
     {
         TransportKind transport = direct ? TransportKind.Direct : TransportKind.Grpc;

@@ -47,19 +47,19 @@ public sealed class HttpPortTests : IAsyncLifetime
         foreach (Uri port in new[] { cluster.Server.Address, cluster.Agents[0].Host.Address })
         {
             using var connection = new TcpClient();
-            using var patience = new CancellationTokenSource(SharedCluster.MaxWait);
-            await connection.ConnectAsync(IPAddress.Loopback, port.Port, patience.Token);
+            using var timeout = new CancellationTokenSource(SharedCluster.MaxWait);
+            await connection.ConnectAsync(IPAddress.Loopback, port.Port, timeout.Token);
             await connection.GetStream().WriteAsync(
                 Http2.Opening((":method", "GET"), (":scheme", "https"), (":path", "/"), (":authority", "localhost")),
-                patience.Token);
+                timeout.Token);
 
             Http2.Kind kind;
             do
             {
                 byte[] header = new byte[Http2.HeaderBytes];
-                await connection.GetStream().ReadExactlyAsync(header, patience.Token);
+                await connection.GetStream().ReadExactlyAsync(header, timeout.Token);
                 (int length, kind, _, _) = Http2.ReadHeader(header);
-                await connection.GetStream().ReadExactlyAsync(new byte[length], patience.Token);
+                await connection.GetStream().ReadExactlyAsync(new byte[length], timeout.Token);
             }
             while (kind is Http2.Kind.Settings or Http2.Kind.WindowUpdate);
             Assert.Equal(Http2.Kind.Headers, kind);

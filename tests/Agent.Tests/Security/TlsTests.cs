@@ -50,6 +50,7 @@ public sealed class TlsTests : IAsyncLifetime
     }
 
     [Fact]
+    [Trait("Speed", "Slow")]
     public async Task Every_port_serves_a_new_certificate_while_a_job_runs_on()
     {
         Communicator[] ranks = await cluster.JoinAsync("red", "job");
@@ -160,6 +161,7 @@ public sealed class TlsTests : IAsyncLifetime
     [Theory]
     [InlineData(true, "is not trusted")]
     [InlineData(false, "the TLS handshake failed")]
+    [Trait("Speed", "Slow")]
     public async Task An_agent_sends_nothing_to_a_peer_that_it_cannot_trust(bool hasCertificate, string phrase)
     {
         (string cert, string key) = hasCertificate ? (cluster.PathOf("own.crt"), cluster.PathOf("own.key")) : ("", "");

@@ -74,6 +74,7 @@ public sealed class TokenTests : IAsyncLifetime
     }
 
     [Fact]
+    [Trait("Speed", "Slow")]
     public async Task An_agent_whose_token_is_revoked_is_cut_off_until_its_file_holds_a_new_one()
     {
         using var signals = OpenSignals();

@@ -25,6 +25,7 @@ public sealed class ProberTests
     [Theory]
     [InlineData(true)]
     [InlineData(false)]
+    [Trait("Speed", "Slow")]
     public async Task A_probe_yields_figures_or_else_an_error_that_names_the_peer(bool isAgent)
     {
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(new());

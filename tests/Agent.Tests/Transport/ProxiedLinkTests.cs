@@ -67,6 +67,7 @@ public sealed class ProxiedLinkTests : IAsyncLifetime, IAsyncDisposable
     [Theory]
     [InlineData(false, "has delivered nothing")]
     [InlineData(true, "has been silent")]
+    [Trait("Speed", "Slow")]
     public async Task A_link_that_stalls_or_goes_silent_fails_both_ranks_and_names_both_ends(bool silent, string cause)
     {
         (proxy.SwallowsData, proxy.SwallowsPulses) = (true, silent);

@@ -12,6 +12,7 @@ public sealed class SlowOperatorTests
 
     [Theory]
     [InlineData(V1.Transport.Grpc), InlineData(V1.Transport.Direct)]
+    [Trait("Speed", "Slow")]
     public async Task An_operator_that_outlasts_the_heartbeat_limit_gets_no_agent_declared_lost(V1.Transport transport)
     {
         var slow = new Slow();

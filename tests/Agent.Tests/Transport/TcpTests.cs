@@ -10,7 +10,7 @@ public sealed class TcpTests : IDisposable
 {
     private static readonly IPAddress[] Addresses = [IPAddress.Parse("127.0.0.21"), IPAddress.Parse("127.0.0.22")];
 
-    private readonly CancellationTokenSource patience = new(SharedCluster.MaxWait);
+    private readonly CancellationTokenSource timeout = new(SharedCluster.MaxWait);
     private readonly Socket first = NewSocket(), second = NewSocket();
     private readonly int port;
 
@@ -21,14 +21,14 @@ public sealed class TcpTests : IDisposable
         second.Bind(new IPEndPoint(Addresses[1], port));
     }
 
-    public void Dispose() => Array.ForEach<IDisposable>([first, second, patience], each => each.Dispose());
+    public void Dispose() => Array.ForEach<IDisposable>([first, second, timeout], each => each.Dispose());
 
     [Fact]
     public async Task A_tuned_socket_passes_over_an_address_that_refuses()
     {
         second.Listen();
 
-        using Socket socket = await Tcp.ConnectAsync(Addresses, port, (each, _) => each.Ttl = 7, patience.Token);
+        using Socket socket = await Tcp.ConnectAsync(Addresses, port, (each, _) => each.Ttl = 7, timeout.Token);
 
         Assert.Equal((second.LocalEndPoint, 7), (socket.RemoteEndPoint, socket.Ttl));
     }
@@ -39,11 +39,11 @@ public sealed class TcpTests : IDisposable
         // Linux drops the packets for a listener whose queue is full.
         first.Listen(backlog: 0);
         using Socket filler = NewSocket();
-        await filler.ConnectAsync(first.LocalEndPoint!, patience.Token);
+        await filler.ConnectAsync(first.LocalEndPoint!, timeout.Token);
         Assert.True(first.Poll(SharedCluster.MaxWait, SelectMode.SelectRead));
         second.Listen();
 
-        using Socket socket = await Tcp.ConnectAsync(Addresses, port, tune: null, patience.Token);
+        using Socket socket = await Tcp.ConnectAsync(Addresses, port, tune: null, timeout.Token);
 
         Assert.Equal(second.LocalEndPoint, socket.RemoteEndPoint);
     }
@@ -52,7 +52,7 @@ public sealed class TcpTests : IDisposable
     public async Task If_every_address_refuses_the_error_says_so()
     {
         SocketException error =
-            await Assert.ThrowsAsync<SocketException>(() => Tcp.ConnectAsync(Addresses, port, null, patience.Token));
+            await Assert.ThrowsAsync<SocketException>(() => Tcp.ConnectAsync(Addresses, port, null, timeout.Token));
 
         Assert.Equal(SocketError.ConnectionRefused, error.SocketErrorCode);
     }
@@ -65,7 +65,7 @@ public sealed class TcpTests : IDisposable
         peer.Start();
 
         using Socket socket =
-            await DataSocket.ConnectAsync("localhost", ((IPEndPoint)peer.LocalEndpoint).Port, patience.Token);
+            await DataSocket.ConnectAsync("localhost", ((IPEndPoint)peer.LocalEndpoint).Port, timeout.Token);
 
         Assert.Equal(peer.LocalEndpoint, socket.RemoteEndPoint);
     }

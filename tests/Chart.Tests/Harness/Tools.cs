@@ -25,7 +25,10 @@ internal static class Tools
         });
 
     public static Task<ProcessResult> NodeAsync(string script, string input) => RunAsync(
-        new("node", ["-e", script]) { Environment = { ["NODE_PATH"] = Repository.PathOf(".tools/chart/node_modules") } },
+        new("node", ["-e", script])
+        {
+            Environment = { ["NODE_PATH"] = Repository.PathOf(".tools/chart/node_modules") },
+        },
         input);
 
     private static async Task<ProcessResult> RunAsync(ProcessStartInfo start, string input = "")
