@@ -120,13 +120,13 @@ internal sealed class ControlPlane : IAsyncDisposable
             SweepPeriod, agents.Sweep, communicators.Sweep, replanner.Sweep, reservations.Sweep, Admission.Sweep,
             rebalancer.Sweep, DriftMonitor.Sweep, synthesizer.Sweep, gauges.Sample));
 
-        FileWatcher NewWatcher() => Own(new FileWatcher(options.Time, log));
+        FileWatcher NewWatcher(bool allowPipes) => Own(new FileWatcher(options.Time, log, allowPipes));
         if (options.Tokens is { } tokensFile)
-            new TokenPublisher(Loop, agents, Tokens, log).Follow(tokensFile, NewWatcher());
+            new TokenPublisher(Loop, agents, Tokens, log).Follow(tokensFile, NewWatcher(allowPipes: true));
         else
             Tokens.Replace(grants: null, log.Fault);
         foreach ((string kind, string path) in options.ConfigFiles)
-            await new ConfigFileLoader(kind, path, NewWatcher(), Loop, configs, store, log).FollowAsync();
+            await new ConfigFileLoader(kind, path, NewWatcher(allowPipes: false), Loop, configs, store, log).FollowAsync();
     }
 
     private T Own<T>(T part)

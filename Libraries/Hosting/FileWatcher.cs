@@ -6,7 +6,12 @@ namespace Tutti.Hosting;
 
 /// <summary>Polls the files that were read through it, and asks for a reload when their contents change.</summary>
 /// <remarks>File system notifications are not used, since they miss the links that Kubernetes swaps.</remarks>
-internal sealed class FileWatcher(TimeProvider time, ILogger log) : IDisposable
+/// <param name="time">Paces the polls.</param>
+/// <param name="log">Gets each reload, and its problems.</param>
+/// <param name="allowPipes">
+/// Secrets may come through a pipe. It must be false if an empty file is valid, since a drained pipe reads as one.
+/// </param>
+internal sealed class FileWatcher(TimeProvider time, ILogger log, bool allowPipes = true) : IDisposable
 {
     public static readonly TimeSpan Period = TimeSpan.FromSeconds(0.5);
 
@@ -45,7 +50,7 @@ internal sealed class FileWatcher(TimeProvider time, ILogger log) : IDisposable
     /// <exception cref="IOException">As for <see cref="BoundedFile.Read(string)"/>.</exception>
     public byte[] Read(string path)
     {
-        Snapshot file = loaded[path] = polled.GetValueOrDefault(path) ?? Snapshot.Of(path);
+        Snapshot file = loaded[path] = polled.GetValueOrDefault(path) ?? TakeSnapshot(path);
         return file.Content?.ToByteArray() ?? throw new IOException(file.Problem);
     }
 
@@ -57,7 +62,7 @@ internal sealed class FileWatcher(TimeProvider time, ILogger log) : IDisposable
             while (await timer.WaitForNextTickAsync())
             {
                 Dictionary<string, Snapshot> previous = polled;
-                polled = loaded.Keys.ToDictionary(path => path, Snapshot.Of);
+                polled = loaded.Keys.ToDictionary(path => path, TakeSnapshot);
                 bool isRetry = Matches(loaded);
 
                 // Two polls must agree, or a half-written file could pass for a whole one.
@@ -74,18 +79,17 @@ internal sealed class FileWatcher(TimeProvider time, ILogger log) : IDisposable
     private bool Matches(Dictionary<string, Snapshot> files) =>
         polled.All(file => file.Value == files.GetValueOrDefault(file.Key));
 
-    private sealed record Snapshot(ByteString? Content, string? Problem)
+    private Snapshot TakeSnapshot(string path)
     {
-        public static Snapshot Of(string path)
+        try
         {
-            try
-            {
-                return new(UnsafeByteOperations.UnsafeWrap(BoundedFile.Read(path, allowPipe: false)), Problem: null);
-            }
-            catch (IOException error)
-            {
-                return new(Content: null, error.Message);
-            }
+            return new(UnsafeByteOperations.UnsafeWrap(BoundedFile.Read(path, allowPipes)), Problem: null);
+        }
+        catch (IOException error)
+        {
+            return new(Content: null, error.Message);
         }
     }
+
+    private sealed record Snapshot(ByteString? Content, string? Problem);
 }
