@@ -6,6 +6,7 @@ using Tutti.Server.Api;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Communicators;
+using Tutti.Server.Model.Config;
 using Tutti.Server.Services;
 using Tutti.Server.Services.Admin;
 using Tutti.Server.Services.Aggregators;
@@ -78,7 +79,7 @@ internal sealed class ControlPlane : IAsyncDisposable
     {
         var store = new SqliteStore(database, options.Time);
         var config = new ActiveConfig(store, log);
-        var agents = new AgentRegistry(Loop, options.HeartbeatLimit);
+        var agents = new AgentRegistry(Loop, Tokens, options.HeartbeatLimit, log);
         var communicators = new CommunicatorTable(Loop, agents, store, log);
         var prober = new TopologyProber(Loop, agents, config, store, log);
         var tenantPolicy = new TenantPolicyPublisher(agents, config);
@@ -96,9 +97,9 @@ internal sealed class ControlPlane : IAsyncDisposable
             new BackgroundSynthesizer(Loop, communicators, config, replanner, store, options.SynthesisAge);
         ClusterGauges gauges = Own(new ClusterGauges(Loop, agents, communicators, joins));
 
-        var dispatcher = new AgentDispatcher(
-            agents, Tokens, communicators, joins, reconfigurer, tenantPolicy, DriftMonitor, reservations, rebalancer,
-            log);
+        var members = new MemberReports(communicators, reconfigurer);
+        var dispatcher =
+            new AgentDispatcher(agents, members, joins, tenantPolicy, DriftMonitor, reservations, rebalancer);
         var lookup = new CommunicatorLookup(communicators, joins);
         var configs = new ConfigAdmin(Loop, agents, config, replanner, tenantPolicy, store, log);
         Control = new(Loop, dispatcher, options.HeartbeatLimit, log);
@@ -120,13 +121,13 @@ internal sealed class ControlPlane : IAsyncDisposable
             SweepPeriod, agents.Sweep, communicators.Sweep, replanner.Sweep, reservations.Sweep, Admission.Sweep,
             rebalancer.Sweep, DriftMonitor.Sweep, synthesizer.Sweep, gauges.Sample));
 
-        FileWatcher NewWatcher(bool allowPipes) => Own(new FileWatcher(options.Time, log, allowPipes));
-        if (options.Tokens is { } tokensFile)
-            new TokenPublisher(Loop, agents, Tokens, log).Follow(tokensFile, NewWatcher(allowPipes: true));
+        FileWatcher Watcher(bool allowPipes) => Own(new FileWatcher(options.Time, log, allowPipes));
+        if (options.Tokens is { } file)
+            Watcher(allowPipes: true).Follow("tokens", read => agents.PublishTokens(TokensFile.Grants(file, read)));
         else
             Tokens.Replace(grants: null, log.Fault);
         foreach ((string kind, string path) in options.ConfigFiles)
-            await new ConfigFileLoader(kind, path, NewWatcher(allowPipes: false), Loop, configs, store, log).FollowAsync();
+            await new ConfigFileLoader(kind, path, Watcher(allowPipes: false), Loop, configs, store, log).FollowAsync();
     }
 
     private T Own<T>(T part)

@@ -21,7 +21,7 @@ internal sealed class AdminCommand(string name, string description) : Command(na
 
     public AdminCommand Runs(Func<ParseResult, AdminSession, Task> action)
     {
-        this.AddAll([server.Option, .. CallerFlags.Options, json]);
+        this.Add([server.Option, .. CallerFlags.Options, json]);
         SetAction(async (parsed, cancellation) =>
         {
             Credentials credentials = CallerFlags.Read(parsed);

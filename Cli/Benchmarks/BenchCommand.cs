@@ -33,10 +33,9 @@ internal static class BenchCommand
         var command = new Command(
             "bench", "Time a collective on real processes and check its results, with nccl-tests' flags and table.")
         {
-            Collective, Ranks, Agents, Threads, PerThread,
+            Collective, Ranks, Agents, Threads, PerThread, BenchFlags.All,
+            Rank, Agent.Option, Communicator.Option, Server.Option, ClusterOptions.AllFlags,
         };
-        command.AddAll(
-            [.. BenchFlags.All, Rank, Agent.Option, Communicator.Option, Server.Option, .. ClusterOptions.AllFlags]);
         Examples.Add(
             command,
             "tutti bench allreduce",

@@ -71,8 +71,7 @@ internal static class BenchFlags
             "--attach", null, "streamed|shared|embedded",
             "How ranks reach their agents. Default: shared where possible.");
 
-    private static readonly Option<string[]> Parameters =
-        new("--set") { HelpName = "KEY=VALUE", Description = "A parameter of --algorithm. May be repeated." };
+    private static readonly Option<string[]> Parameters = Flags.Pairs("--set", "A parameter of --algorithm.");
 
     private static readonly Option<string>[] ForGpus =
     [

@@ -77,4 +77,7 @@ internal sealed record BenchOptions
     public Attachment? Attachment { get; init; }
 
     public required PlanChoice Plan { get; init; }
+
+    /// <summary>Returns how many elements a buffer needs for the largest size.</summary>
+    public long BufferLength(DataType type) => Misalignment + (Sizes.Max() / type.Size);
 }

@@ -46,22 +46,12 @@ internal abstract class Buffers : IDisposable
     public abstract void Dispose();
 }
 
-internal sealed class Buffers<T> : Buffers
+internal sealed class Buffers<T>(TuttiClient client, Communicator ranks, BenchOptions options, Element<T> element)
+    : Buffers
     where T : unmanaged
 {
-    private readonly Communicator ranks;
-    private readonly BenchOptions options;
-    private readonly Element<T> element;
-    private readonly TuttiBuffer<T> inputs;
-    private readonly TuttiBuffer<T> outputs;
-
-    public Buffers(TuttiClient client, Communicator communicator, BenchOptions options, Element<T> element)
-    {
-        (ranks, this.options, this.element) = (communicator, options, element);
-        long length = options.Misalignment + (options.Sizes.Max() / element.Type.Size);
-        inputs = client.Allocate<T>(length);
-        outputs = client.Allocate<T>(length);
-    }
+    private readonly TuttiBuffer<T> inputs = client.Allocate<T>(options.BufferLength(element.Type));
+    private readonly TuttiBuffer<T> outputs = client.Allocate<T>(options.BufferLength(element.Type));
 
     public override BenchCall Arrange(Layout layout, Reduction reduction, bool inPlace)
     {

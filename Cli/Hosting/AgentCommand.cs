@@ -50,16 +50,10 @@ internal static class AgentCommand
     private static readonly Setting LinkRate = new(
         "--link-rate", "RATE", "The rate of the link that tenants share, such as 10Gbit/s. Default: ask the server.");
 
-    private static readonly Option<string[]> Label = new("--label")
-    {
-        HelpName = "KEY=VALUE",
-        Description = "Where this agent is: zone, rack or host. May be repeated.",
-    };
+    private static readonly Option<string[]> Label = Flags.Pairs("--label", "Where this agent is: zone, rack or host.");
 
-    private static readonly Option<bool> Aggregator = new("--aggregator")
-    {
-        Description = "Take no ranks, and reduce other agents' data on its way.",
-    };
+    private static readonly Option<bool> Aggregator =
+        Flags.Switch("--aggregator", "Take no ranks, and reduce other agents' data on its way.");
 
     public static Setting AggregatorMemory { get; } =
         new("--aggregator-memory", "SIZE", "The most memory that an aggregator holds in blocks. Default: 256MiB.");
@@ -74,9 +68,8 @@ internal static class AgentCommand
             Server.Option, Listen.Option, Http.Option, Advertise.Option, Name.Option, Label,
             DirectPort.Option, MemoryLimit.Option, ConnectTimeout.Option, OperatorLibrary.Setting.Option,
             StartTimeout.Option, DrainTime.Option, SharingSocket.Option, LinkRate.Option,
-            NodeLabels.Node.Option, NodeLabels.Sources.Option, Aggregator, AggregatorMemory.Option,
+            NodeLabels.Node.Option, NodeLabels.Sources.Option, Aggregator, AggregatorMemory.Option, CallerFlags.Options,
         };
-        command.AddAll(CallerFlags.Options);
         Examples.Add(
             command,
             "tutti agent --server 127.0.0.1:7400",

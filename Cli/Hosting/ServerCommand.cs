@@ -11,17 +11,13 @@ namespace Tutti.Cli.Hosting;
 
 internal static class ServerCommand
 {
-    private static readonly Setting Listen =
-        new(
-            "--listen",
-            "HOST:PORT",
-            $"Where to serve gRPC. Port 0 picks a free one. Default: {AdminClient.DefaultServer}.",
-            AdminClient.DefaultServer);
+    private static readonly Setting Listen = new(
+        "--listen", "HOST:PORT", $"Where to serve gRPC. Port 0 picks a free one. Default: {AdminClient.DefaultServer}.",
+        AdminClient.DefaultServer);
 
-    private static readonly Setting Http =
-        new(
-            "--http", "HOST:PORT",
-            $"Where to serve REST, probes and metrics, such as 127.0.0.1:{Address.DefaultServerHttpPort}.");
+    private static readonly Setting Http = new(
+        "--http", "HOST:PORT",
+        $"Where to serve REST, probes and metrics, such as 127.0.0.1:{Address.DefaultServerHttpPort}.");
 
     private static readonly Setting Data =
         new("--data", "DIR", "Where to keep state. Without it, a restart forgets policy, topology and history.");
@@ -33,7 +29,7 @@ internal static class ServerCommand
     public static Command Create()
     {
         var command = new Command("server", "Run the control plane.") { Listen.Option, Http.Option, Data.Option };
-        command.AddAll([ListenerFlags.Tokens.Option, .. ConfigFiles.Values.Select(file => file.Option)]);
+        command.Add([ListenerFlags.Tokens.Option, .. ConfigFiles.Values.Select(file => file.Option)]);
         Examples.Add(
             command,
             "tutti server --data state --http 127.0.0.1:7401",

@@ -33,7 +33,7 @@ internal static class ServiceCommand
     /// <summary>Makes a command serve until a signal stops it, which is a success.</summary>
     public static Command Serves(this Command command, Func<ParseResult, ILoggerFactory, CancellationToken, Task> serve)
     {
-        command.AddAll(
+        command.Add(
             HeartbeatLimit.Option, ExternalUrl.Option, ListenerFlags.TlsCert.Option, ListenerFlags.TlsKey.Option,
             ListenPolicy.Insecure, LogLevel.Option, Format.Option);
         command.SetAction(async (parsed, cancellation) =>

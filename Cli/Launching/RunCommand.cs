@@ -16,11 +16,9 @@ internal static class RunCommand
     private static readonly Option<string> Communicator =
         Flags.Text("--communicator", "NAME", "What the ranks meet by. Default: a new name.");
 
-    private static readonly Option<bool> KeepGoing = new("--keep-going")
-    {
-        Description =
-            "When a rank fails, let the others finish. One lost to SIGKILL or SIGTERM does not fail the job.",
-    };
+    private static readonly Option<bool> KeepGoing = Flags.Switch(
+        "--keep-going",
+        "When a rank fails, let the others finish. One lost to SIGKILL or SIGTERM does not fail the job.");
 
     private static readonly Argument<string[]> Program = new("COMMAND")
     {
@@ -37,9 +35,8 @@ internal static class RunCommand
             "run",
             "Start copies of a program as ranks, each with RANK, WORLD_SIZE, TUTTI_AGENT and TUTTI_COMMUNICATOR.")
         {
-            Ranks, Agents, Server.Option, Communicator, KeepGoing, Program,
+            Ranks, Agents, Server.Option, Communicator, KeepGoing, Program, ClusterOptions.AllFlags,
         };
-        command.AddAll(ClusterOptions.AllFlags);
         Examples.Add(
             command,
             "tutti run -n 4 -- ./train --epochs 3",

@@ -7,17 +7,16 @@ internal static class UpCommand
 {
     private static readonly Option<string> Agents = Flags.Text("--agents", "A", "How many agents. Default: 1.");
 
-    private static readonly Option<bool> AnyPorts = new("--any-ports")
-    {
-        Description =
-            "Let the system pick all ports. Otherwise they are 7400, 7401, and 7410 upwards, where those are free.",
-    };
+    private static readonly Option<bool> AnyPorts = Flags.Switch(
+        "--any-ports",
+        "Let the system pick all ports. Otherwise they are 7400, 7401, and 7410 upwards, where those are free.");
 
     public static Command Create()
     {
-        var command =
-            new Command("up", "Run a local cluster until Ctrl-C, and print its addresses.") { Agents, AnyPorts };
-        command.AddAll(ClusterOptions.AllFlags);
+        var command = new Command("up", "Run a local cluster until Ctrl-C, and print its addresses.")
+        {
+            Agents, AnyPorts, ClusterOptions.AllFlags,
+        };
         Examples.Add(command, "tutti up --agents 2", "tutti up --agents 4 --aggregators 2");
         command.SetAction(RunAsync);
         return command;

@@ -19,16 +19,14 @@ internal static class AdminText
         { } age => $"{age.TotalHours:0} h",
     };
 
-    public static string State(AgentInfo agent) =>
-        !agent.Attached ? $"detached for {Since(agent.LastHeard)}"
-        : agent.Aggregator is { Load.Draining: true } ? "draining"
-        : "attached";
-
-    public static string Link(AgentInfo agent) =>
-        agent.LinkBytesPerSecond > 0 ? Quantity.FormatRate(agent.LinkBytesPerSecond) : "unknown";
-
-    public static string Labels(AgentInfo agent) =>
-        string.Join(' ', agent.Labels.Select(label => $"{label.Key}={label.Value}"));
+    /// <summary>Returns the columns that agents and aggregators share, with the given cells before the last.</summary>
+    public static string[] Row(AgentInfo info, params string[] cells) =>
+    [
+        info.Agent.Name, State(info), info.Agent.Address, info.Agent.Host,
+        info.LinkBytesPerSecond > 0 ? Quantity.FormatRate(info.LinkBytesPerSecond) : "unknown",
+        .. cells,
+        string.Join(' ', info.Labels.Select(label => $"{label.Key}={label.Value}")),
+    ];
 
     public static string Cut(CutOutcome cut) =>
         $"revision {cut.Revision} runs from operation {cut.LastOperation + 1} (paused {Span(cut.Pause)})";
@@ -62,4 +60,9 @@ internal static class AdminText
                 "The server tries again by itself.");
         }
     }
+
+    private static string State(AgentInfo agent) =>
+        !agent.Attached ? $"detached for {Since(agent.LastHeard)}"
+        : agent.Aggregator is { Load.Draining: true } ? "draining"
+        : "attached";
 }

@@ -16,18 +16,11 @@ internal static class AggregatorTables
 
         Screen.Table(
             ["AGGREGATOR", "STATE", "ADDRESS", "HOST", "LINK", "COMMUNICATORS", "RESERVED", "RECEIVING", "LABELS"],
-            aggregators.Select(info => new[]
-            {
-                info.Agent.Name,
-                AdminText.State(info),
-                info.Agent.Address,
-                info.Agent.Host,
-                AdminText.Link(info),
+            aggregators.Select(info => AdminText.Row(
+                info,
                 $"{info.Aggregator.Communicators}",
                 $"{Size(info.Aggregator.ReservedBytes)} of {Size(info.Aggregator.QuotaBytes)}",
-                Quantity.FormatRate(info.Aggregator.Load.BytesPerSecond),
-                AdminText.Labels(info),
-            }));
+                Quantity.FormatRate(info.Aggregator.Load.BytesPerSecond))));
         Screen.Line();
     }
 

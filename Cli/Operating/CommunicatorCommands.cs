@@ -14,17 +14,13 @@ internal static class CommunicatorCommands
         var algorithm = Flags.Text("--algorithm", "NAME", "Force this algorithm. See `tutti algorithms`.");
         var collective = Flags.Text(
             "--collective", "NAME", "Limit --algorithm and --segment to this collective.");
-        var set = new Option<string[]>("--set")
-        {
-            HelpName = "KEY=VALUE",
-            Description = "Set a parameter of --algorithm. May be repeated.",
-        };
+        var set = Flags.Pairs("--set", "Set a parameter of --algorithm.");
         var segment = Flags.Text("--segment", "SIZE", "Send long messages in pieces of this size, such as 128K.");
         var order = Flags.Text(
             "--order", "RANKS", "The order in which rings and trees visit the ranks, such as 0,2,1,3.");
         var transport = Flags.Text("--transport", "grpc|direct", "How data travels between agents.")
             .AcceptOnlyFromAmong("grpc", "direct");
-        var automatic = new Option<bool>("--automatic") { Description = "Forget all earlier settings." };
+        var automatic = Flags.Switch("--automatic", "Forget all earlier settings.");
         Option<ulong?> expect = Flags.Expect();
         return new AdminCommand(
             "reconfigure",

@@ -48,7 +48,7 @@ internal static class ConfigCommands
     {
         Argument<string> kind = KindArgument();
         Option<ulong?> revision = Flags.Number("--revision", "N", "Default: the one in force.");
-        var name = new Argument<string?>("name") { Description = "Which schedule.", Arity = ArgumentArity.ZeroOrOne };
+        var name = Flags.Optional("name", "Which schedule.");
         var command = new AdminCommand("show", "Print the policy, the topology, the tenants file or a schedule.")
         {
             kind, name, revision,

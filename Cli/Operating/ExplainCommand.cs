@@ -12,11 +12,7 @@ internal static class ExplainCommand
     public static Command Create()
     {
         var target = new CommunicatorSelector();
-        var collective = new Argument<string>("collective")
-        {
-            Description = "Such as allreduce. Without one, the whole plan is shown.",
-            Arity = ArgumentArity.ZeroOrOne,
-        };
+        var collective = Flags.Optional("collective", "Such as allreduce. Without one, the whole plan is shown.");
         var bytes = Flags.Text("--bytes", "SIZE", "The size of the call's whole vector. Default: 1M.");
         return new AdminCommand("explain", "Show which algorithm a call runs, why, and how its rivals would do.")
         {

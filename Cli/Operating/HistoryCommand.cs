@@ -10,14 +10,10 @@ internal static class HistoryCommand
 
     public static Command Create()
     {
-        var name = new Argument<string>("communicator")
-        {
-            Description = "Only the plans and failures of communicators of this name.",
-            Arity = ArgumentArity.ZeroOrOne,
-        };
+        var name = Flags.Optional("communicator", "Only the plans and failures of communicators of this name.");
         Option<ulong?> limit = Flags.Number("--limit", "N", $"How many events. Default: {DefaultLimit}.");
         Option<string> tenant = Flags.Text("--tenant", "NAME", "Only this tenant's events.");
-        var audit = new Option<bool>("--audit") { Description = "Only who asked for which change, and the outcome." };
+        var audit = Flags.Switch("--audit", "Only who asked for which change, and the outcome.");
         return new AdminCommand("history", "List what changed or failed, and why, newest first.")
         {
             name, limit, tenant, audit,
@@ -32,25 +28,18 @@ internal static class HistoryCommand
             int max = (int)Math.Min(parsed.GetValue(limit) ?? DefaultLimit, int.MaxValue);
             List<HistoryEvent> events =
                 await session.ListAsync(request, session.Client.ListHistoryAsync, page => page.Events, max);
-            session.PrintLists([("events", events)], () => Print(events));
+            session.PrintLists([("events", events)], () => Screen.Table(
+                ["TIME (UTC)", "KIND", "COMMUNICATOR", "REVISION", "EVENT"], events.Select(Row),
+                ifEmpty: "No events are on record."));
         });
     }
 
-    private static void Print(List<HistoryEvent> events)
-    {
-        if (events.Count == 0)
-        {
-            Screen.Line("No events are on record.");
-            return;
-        }
-
-        Screen.Table(["TIME (UTC)", "KIND", "COMMUNICATOR", "REVISION", "EVENT"], events.Select(each => new[]
-        {
-            $"{each.Time.ToDateTime():yyyy-MM-dd HH:mm:ss}",
-            each.Kind,
-            each.Name == "" ? "-" : CommunicatorSelector.Title(each.Tenant, each.Name),
-            each.Revision == 0 ? "-" : $"{each.Revision}",
-            each.Description,
-        }));
-    }
+    private static string[] Row(HistoryEvent entry) =>
+    [
+        $"{entry.Time.ToDateTime():yyyy-MM-dd HH:mm:ss}",
+        entry.Kind,
+        entry.Name == "" ? "-" : CommunicatorSelector.Title(entry.Tenant, entry.Name),
+        entry.Revision == 0 ? "-" : $"{entry.Revision}",
+        entry.Description,
+    ];
 }

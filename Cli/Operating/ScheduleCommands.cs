@@ -13,22 +13,14 @@ internal static class ScheduleCommands
         new AdminCommand("schedules", "List the schedule files that the server holds.").Runs(async (_, session) =>
         {
             ListSchedulesResponse all = await session.Client.ListSchedulesAsync(new(), session.Call);
-            session.Print(all, () =>
-            {
-                if (all.Schedules.Count == 0)
-                {
-                    Screen.Line("There are no schedules. Add one with `tutti apply schedule FILE`.");
-                    return;
-                }
-
-                Screen.Table(
-                    ["NAME", "COLLECTIVE", "NODES", "STEPS", "REVISION", "AGE"],
-                    all.Schedules.Select(each => (string[])
-                    [
-                        each.Name, each.Collective, $"{each.Nodes.Count}", $"{each.Steps}", $"{each.Revision}",
-                        AdminText.Since(each.Applied),
-                    ]));
-            });
+            session.Print(all, () => Screen.Table(
+                ["NAME", "COLLECTIVE", "NODES", "STEPS", "REVISION", "AGE"],
+                all.Schedules.Select(each => (string[])
+                [
+                    each.Name, each.Collective, $"{each.Nodes.Count}", $"{each.Steps}", $"{each.Revision}",
+                    AdminText.Since(each.Applied),
+                ]),
+                ifEmpty: "There are no schedules. Add one with `tutti apply schedule FILE`."));
         });
 
     public static Command Delete()

@@ -14,10 +14,7 @@ internal static class StatusCommand
     {
         var target =
             new CommunicatorSelector("Show only this communicator, with the placement of its ranks.", isOptional: true);
-        var all = new Option<bool>("--all")
-        {
-            Description = "Also list closed communicators, and failures over 10 minutes old.",
-        };
+        var all = Flags.Switch("--all", "Also list closed communicators, and failures over 10 minutes old.");
         return new AdminCommand("status", "Show agents, tenants, communicators, stuck operations and recent failures.")
         {
             target.Name, target.Generation, target.Tenant, all,
@@ -45,7 +42,10 @@ internal static class StatusCommand
             [("agents", agents), ("tenants", tenants), ("communicators", communicators), ("rendezvous", pending)];
         session.PrintLists(lists, () =>
         {
-            PrintAgents(agents.FindAll(agent => agent.Aggregator is null));
+            Screen.Table(
+                ["AGENT", "STATE", "ADDRESS", "HOST", "LINK", "RANKS", "LABELS"],
+                agents.Where(agent => agent.Aggregator is null).Select(agent => AdminText.Row(agent, $"{agent.Ranks}")),
+                ifEmpty: "No agent is attached. Start one with `tutti agent`.");
             Screen.Line();
             AggregatorTables.PrintAggregators(agents.FindAll(agent => agent.Aggregator is not null));
             TenantsTable.Print(tenants);
@@ -82,34 +82,8 @@ internal static class StatusCommand
         || (communicator.Failure is not null
             && DateTimeOffset.UtcNow - communicator.Ended.ToDateTimeOffset() < FailuresShown);
 
-    private static void PrintAgents(List<AgentInfo> agents)
-    {
-        if (agents.Count == 0)
-        {
-            Screen.Line("No agent is attached. Start one with `tutti agent`.");
-            return;
-        }
-
-        Screen.Table(["AGENT", "STATE", "ADDRESS", "HOST", "LINK", "RANKS", "LABELS"], agents.Select(info => new[]
-        {
-            info.Agent.Name,
-            AdminText.State(info),
-            info.Agent.Address,
-            info.Agent.Host,
-            AdminText.Link(info),
-            $"{info.Ranks}",
-            AdminText.Labels(info),
-        }));
-    }
-
     private static void PrintCommunicators(List<CommunicatorInfo> communicators)
     {
-        if (communicators.Count == 0)
-        {
-            Screen.Line("No communicator is running.");
-            return;
-        }
-
         string[] headings =
             ["COMMUNICATOR", "GENERATION", "STATE", "RANKS", "AGENTS", "REVISION", "OPERATIONS", "AGE", "JOB"];
         Range shown = communicators.Exists(info => info.Job != "") ? .. : ..^1;
@@ -126,7 +100,8 @@ internal static class StatusCommand
                 $"{info.Operations}",
                 AdminText.Since(info.Started),
                 info.Job == "" ? "-" : info.Job,
-            }[shown]));
+            }[shown]),
+            ifEmpty: "No communicator is running.");
         string[] problems = [.. communicators.SelectMany(Problems)];
         if (problems.Length > 0)
             Screen.Line();

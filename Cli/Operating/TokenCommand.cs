@@ -3,6 +3,7 @@ using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Runtime;
 using Tutti.Runtime.Security;
+using Tutti.Server.Model.Config;
 using Tutti.V1;
 
 namespace Tutti.Cli.Operating;
@@ -16,9 +17,8 @@ internal static class TokenCommand
     {
         var command = new Command("token", "Make, list and revoke the tokens that a server accepts.")
         {
-            Add(), List(), Revoke(), New(), WhoAmI(),
+            Add(), List(), Revoke(), New(), WhoAmI(), SettingsFile.Option,
         };
-        command.Add(SettingsFile.Option);
         Examples.Add(
             command,
             "tutti token add agents --role agent --tokens tokens.yaml > agent.token",
@@ -30,12 +30,8 @@ internal static class TokenCommand
     private static Command Add()
     {
         var name = new Argument<string>("name") { Description = "What logs and audit records call it." };
-        var role = new Option<string>("--role")
-        {
-            HelpName = "ROLE",
-            Description = "tenant, viewer, admin or agent.",
-            Required = true,
-        };
+        var role = Flags.Text("--role", "ROLE", "tenant, viewer, admin or agent.");
+        role.Required = true;
         Option<string> tenant = Flags.Text("--tenant", "NAME", "With --role tenant. Default: the token's name.");
         var command = new Command("add", "Make a token, print it once, and add its digest to the file.")
         {
@@ -73,7 +69,7 @@ internal static class TokenCommand
         };
         command.SetAction(parsed =>
         {
-            Grant[] grants = [.. ListenerFlags.Entries(PathIn(parsed), BoundedFile.Read).Select(entry => entry.Grant)];
+            Grant[] grants = CommandException.Loading(() => TokensFile.Grants(PathIn(parsed), BoundedFile.Read));
             if (parsed.GetValue(json))
                 JsonOutput.Print(grants.Select(each => new { each.Name, each.Role, each.Tenant }));
             else

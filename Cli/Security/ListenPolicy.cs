@@ -7,10 +7,8 @@ namespace Tutti.Cli.Security;
 /// <summary>Keeps servers and agents on loopback until they have tokens, or the user says otherwise.</summary>
 internal static class ListenPolicy
 {
-    public static Option<bool> Insecure { get; } = new("--insecure")
-    {
-        Description = "Allow an address beyond loopback without tokens, so that anyone there may do anything.",
-    };
+    public static Option<bool> Insecure { get; } = Flags.Switch(
+        "--insecure", "Allow an address beyond loopback without tokens, so that anyone there may do anything.");
 
     public static bool IsInsecure(ParseResult parsed) => Setting.IsOn(parsed, Insecure);
 

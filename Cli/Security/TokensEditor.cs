@@ -134,7 +134,7 @@ internal sealed class TokensEditor : IDisposable
     {
         try
         {
-            return TokensFile.Read(path, Reader(bytes)).Select(entry => entry.Grant).SequenceEqual(expected);
+            return TokensFile.Grants(path, Reader(bytes)).SequenceEqual(expected);
         }
         catch (IOException)
         {

@@ -31,7 +31,7 @@ internal sealed class Interruption : IDisposable
     /// <summary>Makes the next SIGTERM wait for some work before it cancels. Ctrl-C or a second one does not.</summary>
     public static void DrainOnSigterm(Func<Task> work) => drain = work;
 
-    // The source is left alone, since a signal that is under way may still cancel it.
+    // The token source is not disposed of, since a signal that is under way may still cancel it.
     public void Dispose() => Array.ForEach(registrations, registration => registration.Dispose());
 
     private static void Report(Exception error) =>

@@ -10,9 +10,16 @@ internal static class Screen
 
     public static void Line(string text = "") => Console.WriteLine(Clean(text));
 
-    public static void Table(string[] headings, IEnumerable<string[]> rows)
+    /// <summary>Prints a table. If it has no rows, <paramref name="ifEmpty"/> takes the headings' place.</summary>
+    public static void Table(string[] headings, IEnumerable<string[]> rows, string? ifEmpty = null)
     {
         string[][] all = [headings, .. rows];
+        if (all is [_] && ifEmpty is not null)
+        {
+            Line(ifEmpty);
+            return;
+        }
+
         int[] widths = [.. headings.Select((_, column) => all.Max(row => row[column].Length))];
         foreach (string[] row in all)
             Line(string.Join("  ", row.Select((cell, column) => cell.PadRight(widths[column]))).TrimEnd());

@@ -22,7 +22,7 @@ internal sealed class JsonLogFormatter : ITextFormatter
         Write("level", new ScalarValue(logEvent.Level.ToString().ToLowerInvariant()));
         Write("message", new ScalarValue(message.ToString()));
 
-        // The request that happened to wake the server's loop says nothing about the event.
+        // The request's properties are left out, since they name whichever request last woke the control loop.
         foreach ((string name, LogEventPropertyValue value) in logEvent.Properties)
         {
             if (name == "EventId")

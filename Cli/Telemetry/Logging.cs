@@ -20,12 +20,9 @@ internal static class Logging
 {
     private const string Line = "{UtcTimestamp:yyyy-MM-ddTHH:mm:ss.fff}Z {Level:u3} {Message:lj}{NewLine}{Exception}";
 
-    public static Setting LevelSetting(string fallback) =>
-        new(
-            "--log-level",
-            "LEVEL",
-            $"verbose, debug, information, warning, error or fatal. Default: {fallback}.",
-            fallback);
+    public static Setting LevelSetting(string fallback) => new(
+        "--log-level", "LEVEL", $"verbose, debug, information, warning, error or fatal. Default: {fallback}.",
+        fallback);
 
     public static ILoggerFactory Create(LogEventLevel level, LogFormat format = LogFormat.Text)
     {

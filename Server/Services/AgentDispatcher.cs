@@ -1,9 +1,5 @@
-using Tutti.Hosting.Security;
-using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;
-using Tutti.Server.Model.Communicators;
 using Tutti.Server.Services.Aggregators;
-using Tutti.Server.Services.Cluster;
 using Tutti.Server.Services.Joining;
 using Tutti.Server.Services.Replanning;
 using Tutti.Server.Services.Tenants;
@@ -14,9 +10,8 @@ namespace Tutti.Server.Services;
 
 /// <summary>Attaches and detaches agents, and routes each of their reports to the service that it concerns.</summary>
 internal sealed class AgentDispatcher(
-    AgentRegistry agents, TokenRegistry tokens, CommunicatorTable communicators, PendingJoins joins,
-    Reconfigurer reconfigurer, TenantPolicyPublisher tenantPolicy, DriftMonitor driftMonitor,
-    ReservationManager reservations, AggregatorRebalancer rebalancer, ILogger log)
+    AgentRegistry agents, MemberReports members, PendingJoins joins, TenantPolicyPublisher tenantPolicy,
+    DriftMonitor driftMonitor, ReservationManager reservations, AggregatorRebalancer rebalancer)
 {
     public async Task<AgentSession> AttachAsync(Register registration)
     {
@@ -24,19 +19,9 @@ internal sealed class AgentDispatcher(
         if (agents.Latest(registration.Agent.Name) is { } former)
             Detach(former, "it connected again");
 
-        AgentSession session = agents.Add(registration);
-        session.Send(new AttachResponse { Registered = new Registered { Grants = tokens.Grants } });
+        AgentSession session = agents.Attach(registration);
         tenantPolicy.Publish(session);
-        log.AgentAttached(session.Peer.Name, session.Peer.Address);
-
-        foreach (CommunicatorState state in registration.Communicators)
-            Observe(session, state);
-        communicators.Reconcile(session, registration.Communicators);
-        foreach (CommunicatorState state in registration.Communicators)
-        {
-            if (FindMember(session, state.Generation) is ({ Phase: Phase.Running } communicator, _))
-                reconfigurer.CatchUp(communicator, session, state);
-        }
+        members.Reconcile(session, registration.Communicators);
 
         if (registration.Aggregator is { } offer)
         {
@@ -52,12 +37,8 @@ internal sealed class AgentDispatcher(
     /// </summary>
     public void Detach(AgentSession session, string reason)
     {
-        session.End(reason);
-        if (session.IsCleanedUp)
+        if (!agents.TryDetach(session, reason))
             return;
-
-        session.IsCleanedUp = true;
-        log.AgentDetached(session.Peer.Name, reason);
         joins.Detach(session);
         if (session.Aggregator is not null)
         {
@@ -75,7 +56,7 @@ internal sealed class AgentDispatcher(
         {
             case Report.Heartbeat:
                 foreach (CommunicatorState state in report.Heartbeat.Communicators)
-                    Observe(session, state);
+                    members.Observe(session, state);
                 session.Traffic.Observe(report.Heartbeat);
                 driftMonitor.Observe(session, report.Heartbeat.Links);
                 session.TenantUsage = report.Heartbeat.Tenants;
@@ -95,11 +76,11 @@ internal sealed class AgentDispatcher(
             case Report.Prepared when session.Aggregator is not null:
                 reservations.TakeAnswer(session, report.Prepared);
                 break;
-            case Report.Prepared when FindMember(session, report.Prepared.Generation) is var (communicator, member):
-                communicator.TakeAnswer(member, report.Prepared);
+            case Report.Prepared:
+                members.TakeAnswer(session, report.Prepared);
                 break;
             case Report.State:
-                Observe(session, report.State);
+                members.Observe(session, report.State);
                 break;
             case Report.Trace:
                 session.CompleteRequest(report.Trace.Id, report);
@@ -109,21 +90,4 @@ internal sealed class AgentDispatcher(
                 break;
         }
     }
-
-    private void Observe(AgentSession session, CommunicatorState state)
-    {
-        if (FindMember(session, state.Generation) is not var (communicator, member))
-            return;
-
-        if (state.Cut is not null)
-            reconfigurer.Observe(communicator, member, state.Cut);
-        communicators.Update(communicator, member, state);
-    }
-
-    /// <summary>Returns null unless this very incarnation of the agent is a member of the generation.</summary>
-    private (Communicator, Member)? FindMember(AgentSession session, ulong generation) =>
-        communicators.Find(generation) is { } communicator
-        && communicator.MemberFor(session.Peer) is { } member && member.Agent.Incarnation == session.Peer.Incarnation
-            ? (communicator, member)
-            : null;
 }

@@ -6,7 +6,6 @@ using Tutti.Server.Model.Communicators;
 using Tutti.Server.Model.Telemetry;
 using Tutti.Server.Services.Cluster;
 using Tutti.Server.Services.Joining;
-using Tutti.V1;
 using Reading = System.Diagnostics.Metrics.Measurement<double>;
 
 namespace Tutti.Server.Services;
@@ -18,14 +17,14 @@ internal sealed class ClusterGauges : IDisposable
 {
     private readonly Meter meter = new(ServerMetrics.MeterName);
     private readonly List<Action> updates = [];
-    private readonly AgentRegistry agents;
-    private readonly CommunicatorTable communicators;
-    private readonly PendingJoins joins;
 
-    public ClusterGauges(
-        ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, PendingJoins joins)
+    public ClusterGauges(ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, PendingJoins joins)
     {
-        (this.agents, this.communicators, this.joins) = (agents, communicators, joins);
+        // These queries are lazy, so each sample sees the present state.
+        var running = communicators.Running.GroupBy(communicator => communicator.Tenant);
+        var forming = joins.RendezvousOf(tenant: "").GroupBy(rendezvous => rendezvous.Tenant);
+        var aggregators = agents.Aggregators.Select(session => session.Aggregator!.Describe(tenant: ""));
+
         Add("agents", "{agent}", "Agents that are attached, or were within the last hour.", () =>
         [
             new(agents.All.Count(agent => agent.IsAttached), State("attached")),
@@ -33,34 +32,29 @@ internal sealed class ClusterGauges : IDisposable
         ]);
         Add("aggregators", "{aggregator}", "The agents that are aggregators.", () =>
         [
-            new(Aggregators.Count(each => !each.Load.Draining), State("ready")),
-            new(Aggregators.Count(each => each.Load.Draining), State("draining")),
+            new(aggregators.Count(each => !each.Load.Draining), State("ready")),
+            new(aggregators.Count(each => each.Load.Draining), State("draining")),
             new(agents.All.Count(each => each is { Aggregator: not null, IsAttached: false }), State("detached")),
         ]);
         Add("aggregator.memory", "By", "The quotas of the attached aggregators, together.", () =>
         [
-            new(Aggregators.Sum(each => (double)each.ReservedBytes), State("reserved")),
-            new(Aggregators.Sum(each => (double)each.QuotaBytes - each.ReservedBytes), State("free")),
+            new(aggregators.Sum(each => (double)each.ReservedBytes), State("reserved")),
+            new(aggregators.Sum(each => (double)each.QuotaBytes - each.ReservedBytes), State("free")),
         ]);
-        Add("aggregated.communicators", "{communicator}", "Running communicators whose plans name aggregators.", () =>
-            Running.Select(tenant => new Reading(
-                tenant.Count(each => each.Current.Plan.Aggregation is not null), Labels.Tenant(tenant.Key))));
-        Add("communicators", "{communicator}", "Running communicators.",
-            () => Running.Select(tenant => new Reading(tenant.Count(), Labels.Tenant(tenant.Key))));
-        Add("ranks", "{rank}", "Ranks that are open, at a detached agent, or waiting for others to join.", Ranks);
+        Add("aggregated.communicators", "{communicator}", "Running communicators whose plans name aggregators.",
+            () => PerTenant(running, all => all.Count(each => each.Current.Plan.Aggregation is not null)));
+        Add("communicators", "{communicator}", "Running communicators.", () => PerTenant(running, all => all.Count()));
+        Add("ranks", "{rank}", "Ranks that are open, at a detached agent, or waiting for others to join.", () =>
+        [
+            .. PerTenant(running, all => all.Sum(each => Ranks(each.AttachedMembers)), State("open")),
+            .. PerTenant(running, all => all.Sum(each => Ranks(each.DetachedMembers)), State("detached")),
+            .. PerTenant(forming, all => all.Sum(each => each.Ranks.Count), State("waiting")),
+        ]);
         Add("stall.age", "s", "The longest that a call has been waiting for a rank that has not called.",
-            () => Running.Select(tenant => new Reading(tenant.Max(StallAge), Labels.Tenant(tenant.Key))));
-        Add("rendezvous.age", "s", "The longest that a rank has been waiting for others to join.", () =>
-            from rendezvous in joins.RendezvousOf(tenant: "")
-            group (loop.Now - rendezvous.Since).TotalSeconds by rendezvous.Tenant into ages
-            select new Reading(ages.Max(), Labels.Tenant(ages.Key)));
+            () => PerTenant(running, all => all.Max(StallAge)));
+        Add("rendezvous.age", "s", "The longest that a rank has been waiting for others to join.",
+            () => PerTenant(forming, all => all.Max(each => (loop.Now - each.Since).TotalSeconds)));
     }
-
-    private IEnumerable<IGrouping<string, Communicator>> Running =>
-        communicators.Running.GroupBy(communicator => communicator.Tenant);
-
-    private IEnumerable<AggregatorInfo> Aggregators =>
-        agents.Aggregators.Select(session => session.Aggregator!.Describe(tenant: ""));
 
     public void Sample() => updates.ForEach(update => update());
 
@@ -70,19 +64,12 @@ internal sealed class ClusterGauges : IDisposable
 
     private static double StallAge(Communicator communicator) => (communicator.Describe().Stall?.Age).ToSeconds();
 
-    private IEnumerable<Reading> Ranks()
-    {
-        foreach (IGrouping<string, Communicator> tenant in Running)
-        {
-            int all = tenant.SelectMany(each => each.ActiveMembers).Sum(member => member.OpenRanks.Count);
-            int detached = tenant.SelectMany(each => each.DetachedMembers).Sum(member => member.OpenRanks.Count);
-            yield return new(all - detached, State("open"), Labels.Tenant(tenant.Key));
-            yield return new(detached, State("detached"), Labels.Tenant(tenant.Key));
-        }
+    private static int Ranks(IEnumerable<Member> members) => members.Sum(member => member.OpenRanks.Count);
 
-        foreach (var tenant in joins.RendezvousOf(tenant: "").GroupBy(rendezvous => rendezvous.Tenant))
-            yield return new(tenant.Sum(each => each.Ranks.Count), State("waiting"), Labels.Tenant(tenant.Key));
-    }
+    private static IEnumerable<Reading> PerTenant<T>(
+        IEnumerable<IGrouping<string, T>> tenants, Func<IEnumerable<T>, double> value,
+        params KeyValuePair<string, object?>[] labels) =>
+        tenants.Select(tenant => new Reading(value(tenant), [.. labels, Labels.Tenant(tenant.Key)]));
 
     private void Add(string name, string unit, string description, Func<IEnumerable<Reading>> read)
     {

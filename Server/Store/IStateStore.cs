@@ -1,4 +1,4 @@
-using Tutti.Server.State;
+using Tutti.Server.Model;
 using Tutti.V1;
 
 namespace Tutti.Server.Store;

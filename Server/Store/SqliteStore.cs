@@ -1,6 +1,6 @@
 using Google.Protobuf;
 using Google.Protobuf.WellKnownTypes;
-using Tutti.Server.State;
+using Tutti.Server.Model;
 using Tutti.V1;
 using static Tutti.Server.Store.IStateStore;
 

@@ -2,6 +2,7 @@ using System.Collections.Frozen;
 using System.Security.Cryptography;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
+using Microsoft.AspNetCore.StaticFiles;
 using Microsoft.Net.Http.Headers;
 using Tutti.Hosting.Health;
 using Tutti.Hosting.Security;
@@ -46,13 +47,7 @@ internal static class WebPage
         using Stream stream = typeof(WebPage).Assembly.GetManifestResourceStream(resource)!;
         byte[] content = new byte[stream.Length];
         stream.ReadExactly(content);
-        string type = Path.GetExtension(resource) switch
-        {
-            ".html" => "text/html",
-            ".css" => "text/css",
-            ".svg" => "image/svg+xml",
-            _ => "text/javascript",
-        };
+        string type = new FileExtensionContentTypeProvider().Mappings[Path.GetExtension(resource)];
         string digest = Convert.ToHexString(SHA256.HashData(content), 0, 8);
         return new(content, $"{type}; charset=utf-8", new($"\"{digest}\""));
     }

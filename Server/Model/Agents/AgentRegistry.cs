@@ -1,11 +1,12 @@
 using Grpc.Core;
+using Tutti.Hosting.Security;
 using Tutti.Runtime.Networking;
 using Tutti.V1;
 
 namespace Tutti.Server.Model.Agents;
 
-/// <summary>Holds the latest session of each agent name.</summary>
-internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
+/// <summary>Holds the latest session of each agent name, and keeps the agents' copies of the tokens current.</summary>
+internal sealed class AgentRegistry(ControlLoop loop, TokenRegistry tokens, TimeSpan heartbeatLimit, ILogger log)
 {
     private const int MaxNameLength = 256;
     private const int MaxLabels = 64;
@@ -53,7 +54,35 @@ internal sealed class AgentRegistry(ControlLoop loop, TimeSpan heartbeatLimit)
         }
     }
 
-    public AgentSession Add(Register registration) => sessions[registration.Agent.Name] = new(registration, loop.Time);
+    public AgentSession Attach(Register registration)
+    {
+        AgentSession session = sessions[registration.Agent.Name] = new(registration, loop.Time);
+        session.Send(new AttachResponse { Registered = new Registered { Grants = tokens.Grants } });
+        log.AgentAttached(session.Peer.Name, session.Peer.Address);
+        return session;
+    }
+
+    /// <summary>Ends a session. Returns false if it was detached before.</summary>
+    public bool TryDetach(AgentSession session, string reason)
+    {
+        session.End(reason);
+        if (session.IsCleanedUp)
+            return false;
+        session.IsCleanedUp = true;
+        log.AgentDetached(session.Peer.Name, reason);
+        return true;
+    }
+
+    /// <summary>Puts tokens in force, on the server at once and then on its agents. It is safe off the loop.</summary>
+    public void PublishTokens(IEnumerable<Grant> grants)
+    {
+        tokens.Replace(new Grants { Grants_ = { grants } }, log.Fault);
+        loop.Post(() =>
+        {
+            foreach (AgentSession agent in Attached)
+                agent.Send(new AttachResponse { Grants = tokens.Grants });
+        });
+    }
 
     /// <summary>Ends silent sessions, and forgets agents that are long gone.</summary>
     public void Sweep()

@@ -44,14 +44,8 @@ internal sealed class AggregatorState(AggregatorOffer offer)
 }
 
 /// <summary>The memory that one aggregator reserves for one revision of a plan.</summary>
-internal sealed class Lease(string tenant, long bytes, DateTimeOffset since)
+internal sealed record Lease(string Tenant, long Bytes, DateTimeOffset Since)
 {
-    public string Tenant => tenant;
-
-    public long Bytes => bytes;
-
-    public DateTimeOffset Since => since;
-
     /// <summary>The aggregator's answer to <c>reserve</c>.</summary>
     public Prepared? Answer { get; set; }
 

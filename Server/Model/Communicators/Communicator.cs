@@ -1,5 +1,4 @@
 using Tutti.Server.Model.Agents;
-using Tutti.Server.State;
 using Tutti.V1;
 
 namespace Tutti.Server.Model.Communicators;
@@ -50,6 +49,8 @@ internal sealed class Communicator
 
     /// <summary>The members that still have open ranks.</summary>
     public IEnumerable<Member> ActiveMembers => Members.Where(member => member.OpenRanks.Count > 0);
+
+    public IEnumerable<Member> AttachedMembers => ActiveMembers.Where(member => agents.Find(member.Agent) is not null);
 
     public IEnumerable<Member> DetachedMembers => ActiveMembers.Where(member => agents.Find(member.Agent) is null);
 

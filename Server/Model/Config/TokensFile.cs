@@ -39,6 +39,10 @@ internal static class TokensFile
         }
     }
 
+    /// <inheritdoc cref="Read"/>
+    public static Grant[] Grants(string path, Func<string, byte[]> read) =>
+        [.. Read(path, read).Select(entry => entry.Grant)];
+
     private static List<TokenEntry> Entries(DocumentNode top, Func<string, byte[]> read)
     {
         top.RequireVersionAtMost(Version);

@@ -1,6 +1,5 @@
 using Tutti.Collectives.Plans;
 using Tutti.Planning.Offloading;
-using Tutti.Server.State;
 using Calls = Tutti.Collectives.Calls;
 
 namespace Tutti.Server.Model.Plans;

@@ -1,6 +1,5 @@
 using Tutti.Collectives.Protocols.Tolerance;
 using Tutti.Planning.Policies;
-using Tutti.Server.State;
 using Tutti.V1;
 using CorrectionRing = Tutti.Collectives.Protocols.Broadcasts.CorrectionRing;
 

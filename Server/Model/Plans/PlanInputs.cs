@@ -7,7 +7,6 @@ using Tutti.Planning.Policies;
 using Tutti.Planning.ScheduleFiles;
 using Tutti.Planning.Selection;
 using Tutti.Planning.Topologies;
-using Tutti.Server.State;
 using Tutti.V1;
 using CallClass = Tutti.V1.CallClass;
 using Collective = Tutti.Collectives.Calls.Collective;

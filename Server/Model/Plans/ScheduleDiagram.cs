@@ -7,7 +7,6 @@ using Tutti.Planning;
 using Tutti.Planning.Prediction;
 using Tutti.Planning.Simulation;
 using Tutti.Planning.Topologies;
-using Tutti.Server.State;
 
 namespace Tutti.Server.Model.Plans;
 

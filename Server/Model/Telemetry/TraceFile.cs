@@ -1,5 +1,5 @@
-using System.Buffers;
 using System.Text.Json;
+using System.Text.Json.Serialization;
 using Google.Api;
 using Google.Protobuf;
 using Tutti.Runtime.Security;
@@ -9,7 +9,8 @@ using Tutti.V1;
 namespace Tutti.Server.Model.Telemetry;
 
 /// <summary>Writes Chrome's trace event format: a process for each communicator, and a thread for each track.</summary>
-internal sealed class TraceFile(Utf8JsonWriter json, long origin)
+/// <remarks>The names of the anonymous objects' properties are the keys of that format.</remarks>
+internal static class TraceFile
 {
     private const int Version = 1;
     private const double NanosPerMicrosecond = 1000;
@@ -19,100 +20,70 @@ internal sealed class TraceFile(Utf8JsonWriter json, long origin)
     /// </summary>
     private const long GapNanos = 10;
 
-    // Processes and threads share one series of ids, as they do in Linux.
-    private int lastId;
+    private static readonly JsonSerializerOptions Format =
+        new() { DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull };
 
     public static HttpBody Write(IEnumerable<Membership> communicators, IReadOnlyDictionary<Peer, TraceReport> reports)
     {
         Timeline[] timelines = [.. communicators.Select(membership => new Timeline(membership, reports))];
         long origin = timelines.SelectMany(each => each.Slices).Select(slice => slice.Start).DefaultIfEmpty().Min();
-        var bytes = new ArrayBufferWriter<byte>();
-        using (var json = new Utf8JsonWriter(bytes))
-            new TraceFile(json, origin).Write(timelines);
-        return new() { ContentType = "application/json", Data = UnsafeByteOperations.UnsafeWrap(bytes.WrittenMemory) };
+        var otherData = new
+        {
+            version = Version,
+            start = DateTime.UnixEpoch.AddTicks(origin / TimeSpan.NanosecondsPerTick),
+            communicators = timelines.Length,
+            operations = timelines.Sum(timeline => timeline.Slices.Count()),
+            missing = timelines.Where(timeline => timeline.MissingRanks.Count > 0)
+                .Select(timeline => $"{Phrases.Ranks(timeline.MissingRanks)} of {Title(timeline.Membership)}"),
+        };
+        byte[] json =
+            JsonSerializer.SerializeToUtf8Bytes(new { otherData, traceEvents = Events(timelines, origin) }, Format);
+        return new() { ContentType = "application/json", Data = UnsafeByteOperations.UnsafeWrap(json) };
     }
 
     private static string Title(Membership membership) =>
         $"{membership.Name} ({Identity.TenantOrDefault(membership.Tenant)}, generation {membership.Generation})";
 
-    private void Write(Timeline[] timelines)
+    private static IEnumerable<object> Events(Timeline[] timelines, long origin)
     {
-        json.WriteStartObject();
-        json.WriteStartObject("otherData");
-        json.WriteNumber("version", Version);
-        json.WriteString("start", DateTime.UnixEpoch.AddTicks(origin / TimeSpan.NanosecondsPerTick));
-        json.WriteNumber("communicators", timelines.Length);
-        json.WriteNumber("operations", timelines.Sum(timeline => timeline.Slices.Count()));
-        json.WriteStartArray("missing");
-        foreach (Timeline timeline in timelines.Where(timeline => timeline.MissingRanks.Count > 0))
-            json.WriteStringValue($"{Phrases.Ranks(timeline.MissingRanks)} of {Title(timeline.Membership)}");
-        json.WriteEndArray();
-        json.WriteEndObject();
-
-        json.WriteStartArray("traceEvents");
+        // Processes and threads share one series of ids, as they do in Linux.
+        int lastId = 0;
         foreach (Timeline timeline in timelines.Where(timeline => timeline.Tracks.Count > 0))
-            Write(timeline);
-        json.WriteEndArray();
-        json.WriteEndObject();
-    }
-
-    private void Write(Timeline timeline)
-    {
-        int process = ++lastId;
-        WriteName("process_name", process, process, Title(timeline.Membership));
-        foreach (Track track in timeline.Tracks)
         {
-            int thread = ++lastId;
-            WriteName("thread_name", process, thread, track.Name);
-            foreach (Slice slice in track.Slices)
-                Write(timeline, slice, process, thread);
+            int process = ++lastId;
+            yield return NameEvent("process_name", process, process, Title(timeline.Membership));
+            foreach (Track track in timeline.Tracks)
+            {
+                int thread = ++lastId;
+                yield return NameEvent("thread_name", process, thread, track.Name);
+                foreach (Slice slice in track.Slices)
+                    yield return SliceEvent(timeline, slice, process, thread, origin);
+            }
         }
     }
 
-    private void Write(Timeline timeline, Slice slice, int process, int thread)
+    private static object NameEvent(string kind, int pid, int tid, string name) =>
+        new { ph = "M", name = kind, pid, tid, args = new { name } };
+
+    private static object SliceEvent(Timeline timeline, Slice slice, int pid, int tid, long origin)
     {
         TracedOperation operation = slice.Operation;
         bool hasFailed = operation.Failure != ErrorCode.Unspecified;
-        Begin("X", operation.Name + (hasFailed ? " (failed)" : operation.Pending ? " (pending)" : ""), process, thread);
-        json.WriteNumber("ts", (slice.Start - origin) / NanosPerMicrosecond);
-        json.WriteNumber("dur", Math.Max(0, operation.DurationNanos - GapNanos) / NanosPerMicrosecond);
-        json.WriteStartObject("args");
-        json.WriteNumber("rank", slice.Rank);
-        json.WriteNumber("operation", operation.Number);
-        json.WriteNumber("bytes", operation.Bytes);
-        if (operation.Type != "")
-            json.WriteString("type", operation.Type);
-        if (operation.Algorithm != "")
+        string name = operation.Name + (hasFailed ? " (failed)" : operation.Pending ? " (pending)" : "");
+        double ts = (slice.Start - origin) / NanosPerMicrosecond;
+        double dur = Math.Max(0, operation.DurationNanos - GapNanos) / NanosPerMicrosecond;
+        var args = new
         {
-            json.WriteString("algorithm", operation.Algorithm);
-            json.WriteNumber("revision", operation.Revision);
-        }
-
-        if (operation.HasPeer)
-            json.WriteNumber("peer", operation.Peer);
-        else
-            json.WriteNumber("late_us", timeline.Lateness(slice) / NanosPerMicrosecond);
-        if (hasFailed)
-            json.WriteString("error", Labels.NameOf(operation.Failure));
-        json.WriteEndObject();
-        json.WriteEndObject();
-    }
-
-    private void WriteName(string kind, int process, int thread, string name)
-    {
-        Begin("M", kind, process, thread);
-        json.WriteStartObject("args");
-        json.WriteString("name", name);
-        json.WriteEndObject();
-        json.WriteEndObject();
-    }
-
-    private void Begin(string phase, string name, int process, int thread)
-    {
-        json.WriteStartObject();
-        json.WriteString("ph", phase);
-        json.WriteString("name", name);
-        json.WriteNumber("pid", process);
-        json.WriteNumber("tid", thread);
+            rank = slice.Rank,
+            operation = operation.Number,
+            bytes = operation.Bytes,
+            type = operation.Type == "" ? null : operation.Type,
+            algorithm = operation.Algorithm == "" ? null : operation.Algorithm,
+            revision = operation.Algorithm == "" ? (ulong?)null : operation.Revision,
+            peer = operation.HasPeer ? operation.Peer : (uint?)null,
+            late_us = operation.HasPeer ? (double?)null : timeline.Lateness(slice) / NanosPerMicrosecond,
+            error = hasFailed ? Labels.NameOf(operation.Failure) : null,
+        };
+        return new { ph = "X", name, pid, tid, ts, dur, args };
     }
 }

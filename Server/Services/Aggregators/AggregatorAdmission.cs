@@ -3,7 +3,6 @@ using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Plans;
 using Tutti.Server.Services.Cluster;
-using Tutti.Server.State;
 using Tutti.V1;
 
 namespace Tutti.Server.Services.Aggregators;

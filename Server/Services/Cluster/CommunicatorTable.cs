@@ -4,7 +4,6 @@ using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Communicators;
 using Tutti.Server.Model.Telemetry;
-using Tutti.Server.State;
 using Tutti.Server.Store;
 using Tutti.V1;
 
@@ -145,7 +144,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
     {
         foreach (Communicator communicator in Running.ToList())
         {
-            if (communicator.ActiveMembers.Any(member => agents.Find(member.Agent) is not null))
+            if (communicator.AttachedMembers.Any())
                 communicator.LastContact = loop.Now;
             try
             {

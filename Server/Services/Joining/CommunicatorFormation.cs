@@ -6,7 +6,6 @@ using Tutti.Server.Model.Joining;
 using Tutti.Server.Model.Plans;
 using Tutti.Server.Services.Aggregators;
 using Tutti.Server.Services.Cluster;
-using Tutti.Server.State;
 using Tutti.V1;
 
 namespace Tutti.Server.Services.Joining;

@@ -2,9 +2,9 @@ using Tutti.Collectives.Calls;
 using Tutti.Collectives.Plans;
 using Tutti.Planning.Selection;
 using Tutti.Planning.Topologies;
+using Tutti.Server.Model;
 using Tutti.Server.Model.Plans;
 using Tutti.Server.Services.Cluster;
-using Tutti.Server.State;
 
 namespace Tutti.Server.Services.Joining;
 

@@ -13,7 +13,6 @@ using Tutti.Server.Model;
 using Tutti.Server.Model.Communicators;
 using Tutti.Server.Model.Plans;
 using Tutti.Server.Services.Cluster;
-using Tutti.Server.State;
 using Tutti.Server.Store;
 using Tutti.V1;
 using Collective = Tutti.Collectives.Calls.Collective;

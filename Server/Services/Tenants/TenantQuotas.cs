@@ -73,8 +73,7 @@ internal sealed class TenantQuotas(AgentRegistry agents, CommunicatorTable commu
         long[] sizes =
         [
             .. communicators.Of(tenant).Where(communicator => !communicator.HasEnded)
-                .Select(communicator => communicator.ActiveMembers.Except(communicator.DetachedMembers)
-                    .Sum(member => (long)member.OpenRanks.Count))
+                .Select(communicator => communicator.AttachedMembers.Sum(member => (long)member.OpenRanks.Count))
                 .Where(size => size > 0),
             .. forming.Select(rendezvous => (long)rendezvous.Size),
         ];

@@ -1,5 +1,5 @@
+using Tutti.Server.Model;
 using Tutti.Server.Model.Plans;
-using Tutti.Server.State;
 
 namespace Tutti.Server.Tests.Services;
 

@@ -1,6 +1,6 @@
 using System.IO.Compression;
 using System.Text.Json.Nodes;
-using Tutti.Server.State;
+using Tutti.Server.Model;
 using Tutti.Server.Store;
 
 namespace Tutti.Server.Tests.Store;
