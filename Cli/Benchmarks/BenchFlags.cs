@@ -12,7 +12,7 @@ namespace Tutti.Cli.Benchmarks;
 /// <summary>The flags that say what to measure: nccl-tests' flags under the same names, and a few more.</summary>
 internal static class BenchFlags
 {
-    private const int Many = 10_000_000;
+    private const int MaxCount = 10_000_000;
     private const int MaxSizes = 100_000;
 
     private static readonly List<Option> Known = [];
@@ -104,7 +104,7 @@ internal static class BenchFlags
         GivenText? range = Given(MinBytes) ?? Given(MaxBytes) ?? Given(StepBytes) ?? Given(StepFactor);
         bool sweeps = (range ?? Given(Sizes)) is null;
         GivenText iterations = Given(Iterations) ?? new(sweeps ? "auto" : "20", Iterations.Name);
-        int? count = Names.Match(iterations.Text, "auto") ? null : iterations.Integer(1, Many);
+        int? count = Names.Match(iterations.Text, "auto") ? null : iterations.Integer(1, MaxCount);
         int tolerated = Given(Tolerate)?.Integer(0, (ranks - 1) / 2) ?? 0;
         bool isCorrected = tolerated > 0 && workload.Kind is { } kind && CorrectionPlan.Serves((V1.Collective)kind);
         if (isCorrected && Given(Algorithm) is { } forced)
@@ -130,18 +130,18 @@ internal static class BenchFlags
             Shares = Given(Shares) is { } shares ? ReadShares(shares, ranks) : [.. Enumerable.Range(1, ranks)],
             CountsAreLocal = Given(LocalCounts)?.Flag() ?? false,
             Iterations = count,
-            WarmUps = Given(WarmUps)?.Integer(0, Many) ?? 1,
+            WarmUps = Given(WarmUps)?.Integer(0, MaxCount) ?? 1,
             WarmUpTime = Given(WarmUpTime)?.Duration(min: TimeSpan.Zero)
                 ?? TimeSpan.FromSeconds(Math.Min(2 * ranks, 10)),
             CallsPerIteration = Given(Calls)?.Integer(1, 1000) ?? 1,
             Batches = Given(Batches)?.Integer(1, 1000) ?? 1,
-            Cycles = Given(Cycles)?.Integer(0, Many) ?? 1,
-            Checks = Given(Checks)?.Integer(0, Many) ?? 1,
+            Cycles = Given(Cycles)?.Integer(0, MaxCount) ?? 1,
+            Checks = Given(Checks)?.Integer(0, MaxCount) ?? 1,
             Average = (Average)(Given(Average)?.Integer(0, 3) ?? 1),
             Blocking = (Blocking)(Given(Blocking)?.Integer(0, 3) ?? 0),
-            Misalignment = Given(Misalignment)?.Integer(0, Many) ?? 0,
+            Misalignment = Given(Misalignment)?.Integer(0, MaxCount) ?? 0,
             TimesEachIteration = Given(EachIteration)?.Flag() ?? false,
-            SkippedIterations = Given(Skipped)?.Integer(0, (count ?? Many) - 1) ?? 0,
+            SkippedIterations = Given(Skipped)?.Integer(0, (count ?? MaxCount) - 1) ?? 0,
             ShowsTimestamps = Given(Timestamps)?.Flag() ?? false,
             ShowsMemory = Given(Memory)?.Flag() ?? false,
             ShowsCpuTime = Given(CpuTime)?.Flag() ?? false,
@@ -198,7 +198,7 @@ internal static class BenchFlags
     }
 
     private static int[] ReadShares(GivenText given, int ranks) =>
-        Array.ConvertAll(given.As(NumberList.Split), text => (given with { Text = text }).Integer(0, Many))
+        Array.ConvertAll(given.As(NumberList.Split), text => (given with { Text = text }).Integer(0, MaxCount))
             is var shares && shares.Length == ranks && shares.Max() > 0
             ? shares
             : throw given.Refuse($"must have a number for each of the {ranks} ranks, and not only zeros.");

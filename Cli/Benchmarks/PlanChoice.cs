@@ -9,7 +9,7 @@ namespace Tutti.Cli.Benchmarks;
 internal sealed record PlanChoice(string? Algorithm, IReadOnlyDictionary<string, long> Parameters, Transport? Transport)
 {
     /// <summary>Reconfigures the communicator, as an operator would.</summary>
-    public async Task ImposeAsync(
+    public async Task ApplyAsync(
         Uri server, Credentials credentials, Communicator communicator, Workload workload,
         CancellationToken cancellation)
     {

@@ -89,7 +89,7 @@ internal static class RankProcess
             {
                 if (rank == 0)
                 {
-                    await options.Plan.ImposeAsync(
+                    await options.Plan.ApplyAsync(
                         ranks.Server, ranks.Credentials, communicator, options.Workload, cancellation);
                 }
 

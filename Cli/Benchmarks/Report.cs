@@ -20,14 +20,14 @@ internal sealed class Report(TextWriter output, BenchOptions options, IReadOnlyL
     private double busBandwidths;
     private long measurements;
 
-    private Column[] Half =>
+    private Column[] Timing =>
     [
         new(options.ShowsCpuTime ? "cputime" : "time", "(us)", 7), new("algbw", "(GB/s)", 6), new("busbw", "(GB/s)", 6),
         new("#wrong"), .. options.TimesEachIteration ? StatsColumns : [],
     ];
 
     private Column[] Columns =>
-        [.. Leading, .. Half, .. Half, .. options.ShowsTimestamps ? [new("timestamp", "(UTC)", 19)] : (Column[])[]];
+        [.. Leading, .. Timing, .. Timing, .. options.ShowsTimestamps ? [new("timestamp", "(UTC)", 19)] : (Column[])[]];
 
     private string Attachment => string.Join('+', members.Select(member => member.Attachment).Distinct());
 
@@ -53,7 +53,7 @@ internal sealed class Report(TextWriter output, BenchOptions options, IReadOnlyL
         Comment("");
 
         static int Width(Column[] columns) => columns.Sum(column => column.Width + 2);
-        string Centered(string title) => title.PadLeft((Width(Half) + title.Length) / 2).PadRight(Width(Half));
+        string Centered(string title) => title.PadLeft((Width(Timing) + title.Length) / 2).PadRight(Width(Timing));
         Comment($"{new string(' ', Width(Leading) - 3)}{Centered("out-of-place")}{Centered("in-place")}");
         Comment(Line(Columns.Select(column => column.Title))[2..]);
         Comment(Line(Columns.Select(column => column.Unit))[2..]);

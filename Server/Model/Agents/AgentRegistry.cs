@@ -41,10 +41,10 @@ internal sealed class AgentRegistry(ControlLoop loop, TokenRegistry tokens, Time
     public async Task ClaimAsync(Register registration)
     {
         Peer agent = Validate(registration);
-        if (OtherHolder(agent) is not { } rival)
+        if (OtherHolder(agent) is not { } former)
             return;
 
-        await Task.WhenAny(rival.Ended, Task.Delay(TakeoverTimeout, loop.Time, loop.Stopping));
+        await Task.WhenAny(former.Ended, Task.Delay(TakeoverTimeout, loop.Time, loop.Stopping));
         if (OtherHolder(agent) is { } holder && holder.Silence < TakeoverTimeout)
         {
             throw RpcErrors.Of(

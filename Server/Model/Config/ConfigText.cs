@@ -57,7 +57,7 @@ internal static class ConfigText
         TenantsKind, () => string.IsNullOrWhiteSpace(text) ? new() : TenantsFile.Parse(Encoding.UTF8.GetBytes(text)));
 
     /// <summary>Rewrites the units in a stored text that an earlier release accepted and this one refuses.</summary>
-    public static string Respell(string kind, string stored, AlgorithmRegistry known) => LegacyUnits.Upgrade(
+    public static string UpgradeUnits(string kind, string stored, AlgorithmRegistry known) => LegacyUnits.Upgrade(
         stored,
         file => kind switch
         {

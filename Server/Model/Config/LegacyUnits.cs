@@ -27,7 +27,7 @@ internal static partial class LegacyUnits
             {
                 HashSet<int> refused = [.. invalid.Problems.Select(problem => problem.Line - 1)];
                 string upgraded = string.Join(
-                    '\n', text.Split('\n').Select((line, index) => refused.Contains(index) ? Respell(line) : line));
+                    '\n', text.Split('\n').Select((line, index) => refused.Contains(index) ? UpgradeLine(line) : line));
                 if (upgraded == text)
                     return text;
                 text = upgraded;
@@ -35,7 +35,7 @@ internal static partial class LegacyUnits
         }
     }
 
-    private static string Respell(string line) => ZeroDecimals().Replace(BinaryRate().Replace(line, "iB/s"), "");
+    private static string UpgradeLine(string line) => ZeroDecimals().Replace(BinaryRate().Replace(line, "iB/s"), "");
 
     [GeneratedRegex($@"(?<={Number}[kmgt]?)ib/s(ec)?{End}", RegexOptions.IgnoreCase)]
     private static partial Regex BinaryRate();

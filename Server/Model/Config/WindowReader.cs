@@ -52,8 +52,8 @@ internal static class WindowReader
 
         TimeSpan? Offset(string key) =>
             fields.Required(key)?.As(Quantity.ParseDuration, seconds => seconds <= period, "it is beyond 'every'")
-                is { } offset ? Exactly(offset) : null;
-        return Stretch(Exactly(period), Offset("from"), Offset("to"), fields, change);
+                is { } offset ? RoundToTicks(offset) : null;
+        return Between(RoundToTicks(period), Offset("from"), Offset("to"), fields, change);
     }
 
     private static Window[] ReadDaily(DocumentFields fields, ShareChange change)
@@ -62,7 +62,7 @@ internal static class WindowReader
         TimeSpan? Time(string key) => fields.Required(key)?.As(ParseTimeOfDay);
         Window[] daily = isWholeDays
             ? [new(Day, TimeSpan.Zero, Day, change)]
-            : Stretch(Day, Time("from"), Time("to"), fields, change);
+            : Between(Day, Time("from"), Time("to"), fields, change);
         if (fields["days"] is not { } days)
             return daily;
 
@@ -78,7 +78,7 @@ internal static class WindowReader
     }
 
     /// <summary>Makes the window between two offsets. An end before the start lies in the next period.</summary>
-    private static Window[] Stretch(
+    private static Window[] Between(
         TimeSpan period, TimeSpan? from, TimeSpan? to, DocumentFields fields, ShareChange change)
     {
         if (from is not { } start || to is not { } end)
@@ -90,7 +90,7 @@ internal static class WindowReader
     }
 
     // This rounds, since a tick lost from a period would add up to hours since the epoch.
-    private static TimeSpan Exactly(double seconds) => new((long)Math.Round(seconds * TimeSpan.TicksPerSecond));
+    private static TimeSpan RoundToTicks(double seconds) => new((long)Math.Round(seconds * TimeSpan.TicksPerSecond));
 
     private static TimeSpan ParseTimeOfDay(string text) => text is "24:00" or "24:00:00" ? Day
         : TimeSpan.TryParseExact(text, [@"h\:mm", @"h\:mm\:ss"], CultureInfo.InvariantCulture, out TimeSpan time) ? time

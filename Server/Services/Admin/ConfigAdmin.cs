@@ -41,7 +41,7 @@ internal sealed class ConfigAdmin(
         AlgorithmRegistry known = config.Inputs.Schedules.Registry;
         ConfigChange change = await ChangeAsync(
             kind,
-            await Task.Run(() => ConfigText.Respell(kind, stored, known)),
+            await Task.Run(() => ConfigText.UpgradeUnits(kind, stored, known)),
             request.HasExpectedRevision ? request.ExpectedRevision : present,
             request.DryRun,
             $"an operator rolled back to revision {target}");

@@ -28,20 +28,20 @@ internal sealed class Page(uint size, string token)
     /// <summary>The next page's token, set once the items have been selected. It is empty on the last page.</summary>
     public string NextToken { get; private set; } = "";
 
-    public IEnumerable<T> ByName<T>(IEnumerable<T> items, Func<T, string> name) => Cut(
+    public IEnumerable<T> ByName<T>(IEnumerable<T> items, Func<T, string> name) => TakePage(
         items.Where(item => string.CompareOrdinal(name(item), after) > 0).OrderBy(name, StringComparer.Ordinal), name);
 
     public IEnumerable<T> NewestFirst<T>(IEnumerable<T> items, Func<T, ulong> number)
     {
         long before = Before;
-        return Cut(
+        return TakePage(
             items.Where(item => (long)number(item) < before).OrderByDescending(number), item => $"{number(item)}");
     }
 
     private static Grpc.Core.RpcException BadToken() => RpcErrors.Invalid(
         "That page_token is not from this list. Pass the previous answer's next_page_token, or none.");
 
-    private IEnumerable<T> Cut<T>(IEnumerable<T> ordered, Func<T, string> key)
+    private IEnumerable<T> TakePage<T>(IEnumerable<T> ordered, Func<T, string> key)
     {
         List<T> items = [.. ordered.Take(Limit)];
         if (items.Count > capacity)

@@ -43,7 +43,7 @@ internal sealed class ActiveConfig(IStateStore store, ILogger log)
             try
             {
                 GetConfigResponse stored = store.GetConfig(kind) ?? new();
-                string text = ConfigText.Respell(kind, stored.Text, Inputs.Schedules.Registry);
+                string text = ConfigText.UpgradeUnits(kind, stored.Text, Inputs.Schedules.Registry);
                 if (kind == ConfigText.TenantsKind)
                     Tenancy = new Tenancy(ConfigText.ParseTenants(text)) { Revision = stored.Revision };
                 else

@@ -89,7 +89,7 @@ internal sealed class TopologyProber(
             Measurements = { SlowerDirections(best.Values) },
             Failures = { failures.Values },
         };
-        Keep(found, reason);
+        StoreResults(found, reason);
         return found;
     });
 
@@ -109,7 +109,7 @@ internal sealed class TopologyProber(
     }
 
     /// <summary>Stores the results, replacing all earlier measurements among the agents that were measured.</summary>
-    private void Keep(ProbeResponse found, string reason)
+    private void StoreResults(ProbeResponse found, string reason)
     {
         IEnumerable<PathMeasurement> stale = Among(found.Measurements.SelectMany(path => new[] { path.From, path.To }));
         IEnumerable<PathMeasurement> all = config.Inputs.Measurements.Except(stale).Concat(found.Measurements);

@@ -108,18 +108,18 @@ internal sealed class CommunicatorFormation(
     /// </remarks>
     public Error? FailIfRepeated(JoiningRank joining)
     {
-        Communicator? taker = communicators.Of(joining.Tenant).LastOrDefault(other =>
+        Communicator? holder = communicators.Of(joining.Tenant).LastOrDefault(other =>
             (joining.IsShrink || other.Name == joining.Request.Name)
             && joining.Rank < other.Size
             && other.Record.Tickets[(int)joining.Rank] == joining.Request.Ticket
             && other.MemberOf(joining.Rank).Agent.Equals(joining.Session.Peer));
-        if (taker is null)
+        if (holder is null)
             return null;
 
-        Member member = taker.MemberOf(joining.Rank);
+        Member member = holder.MemberOf(joining.Rank);
         member.OpenRanks.Add(joining.Rank);
-        communicators.Fail(taker, CommunicatorErrors.DetachedWhileForming(taker, member));
-        return taker.IsRecovered ? null : taker.Record.Failure;
+        communicators.Fail(holder, CommunicatorErrors.DetachedWhileForming(holder, member));
+        return holder.IsRecovered ? null : holder.Record.Failure;
     }
 
     private async Task OfferAndStartAsync(Communicator communicator)
@@ -136,8 +136,8 @@ internal sealed class CommunicatorFormation(
         }
 
         await communicator.AwaitAnswersAsync(revision: 1, Timeout);
-        if (communicator.Rejecter(revision: 1) is { } refuser)
-            communicators.Fail(communicator, refuser.Answer.Refusal);
+        if (communicator.Rejecter(revision: 1) is { } rejecter)
+            communicators.Fail(communicator, rejecter.Answer.Refusal);
         else if (communicator.Undecided(revision: 1).ToArray() is [_, ..] silent)
             communicators.Fail(communicator, CommunicatorErrors.SilentWhileForming(communicator, silent, Timeout));
         else if (!communicator.HasEnded)

@@ -52,7 +52,7 @@ internal sealed class AggregatorRebalancer(
     {
         Aggregation? used = communicator.Current.Plan.Aggregation;
         if (state.IsUnderWay || loop.Now < state.NotBefore || communicator.DetachedMembers.Any()
-            || used?.Aggregators.Any(grant => MayYetReturn(grant.Agent, communicator)) == true)
+            || used?.Aggregators.Any(grant => MayReattach(grant.Agent, communicator)) == true)
             return;
 
         AggregatorCapacity capacity = admission.CapacityFor(communicator.Membership);
@@ -70,7 +70,7 @@ internal sealed class AggregatorRebalancer(
         }
     }
 
-    private bool MayYetReturn(Peer aggregator, Communicator communicator) =>
+    private bool MayReattach(Peer aggregator, Communicator communicator) =>
         loop.Now - started < ReattachTimeout && agents.Latest(aggregator.Name) is null
         && admission.AvoidanceReason(aggregator, communicator.Membership) is null;
 

@@ -32,7 +32,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
     /// <summary>After the first report of a cut, how long the other agents have to report their pauses.</summary>
     public static readonly TimeSpan ReportTimeout = TimeSpan.FromSeconds(2);
 
-    private readonly ConditionalWeakTable<Communicator, ConcurrencyLimiter> turns = [];
+    private readonly ConditionalWeakTable<Communicator, ConcurrencyLimiter> queues = [];
 
     /// <summary>Waits for earlier changes, asks for a proposal, and carries it out.</summary>
     /// <param name="communicator">The communicator whose plan is to change.</param>
@@ -43,7 +43,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
     public async Task<CutOutcome?> ChangeAsync(
         Communicator communicator, Func<Task<Proposal?>> propose, CancellationToken cancellation)
     {
-        using RateLimitLease turn = await turns
+        using RateLimitLease turn = await queues
             .GetValue(communicator, _ => new(new() { PermitLimit = 1, QueueLimit = MaxQueuedChanges }))
             .AcquireAsync(1, cancellation);
         if (!turn.IsAcquired)
@@ -175,8 +175,8 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         string? obstacle = (communicator.Rejecter(number), communicator.Undecided(number).ToArray()) switch
         {
             _ when communicator.HasEnded => "the communicator ended",
-            ({ } refuser, _) =>
-                $"{Phrases.Agent(refuser.Agent)} refused it: {refuser.Answer.Refusal.Message.TrimEnd('.')}",
+            ({ } rejecter, _) =>
+                $"{Phrases.Agent(rejecter.Agent)} refused it: {rejecter.Answer.Refusal.Message.TrimEnd('.')}",
             (_, [_, ..] silent) => $"no answer came within {Phrases.Seconds(PrepareTimeout)} from " +
                 Phrases.Agents(silent.Select(member => member.Agent)),
             _ => null,

@@ -83,7 +83,7 @@ public sealed class EvictionTests : TestCluster
         {
             record.Membership.Agents.Add(new Peer { Name = $"a{agent}", Host = $"h{agent / 2}" });
             record.Membership.AgentOfRank.Add(agent);
-            record.Labels.Add(new State.AgentLabels());
+            record.Labels.Add(new AgentLabels());
         }
 
         Correction plan =
