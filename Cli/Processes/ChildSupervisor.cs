@@ -7,17 +7,26 @@ namespace Tutti.Cli.Processes;
 /// <summary>A small process that cleans up after this one, even after <c>kill -9</c>.</summary>
 /// <remarks>
 /// Users' programs watch no <see cref="ParentPipe"/>, so the supervisor watches one for them. It reads "+ID" when a
-/// program starts and "-ID" when it ends, and kills the remaining programs when the pipe closes.
+/// program starts and "-ID" when it ends, and kills the remaining programs when the pipe closes. This process can die
+/// between starting a program and saying so, so on Linux the supervisor also kills whatever inherited its tag.
 /// </remarks>
 internal sealed class ChildSupervisor : IAsyncDisposable
 {
     public const string Argument = "--supervise-children-of";
 
-    private readonly Process process = Process.Start(ChildProcess.Self([Argument, $"{Environment.ProcessId}"]))!;
+    private const string TagVariable = "TUTTI_SUPERVISOR";
+
+    private readonly Process process;
     private readonly Lock writing = new();
 
+    public ChildSupervisor() =>
+        process = Process.Start(ChildProcess.Self([Argument, $"{Environment.ProcessId}", Tag.Value]))!;
+
+    /// <summary>The variable to give each program.</summary>
+    public KeyValuePair<string, string> Tag { get; } = new(TagVariable, $"{Guid.NewGuid():N}");
+
     /// <summary>The entry point of the supervisor's process.</summary>
-    public static int Serve(string owner)
+    public static int Serve(string owner, string tag)
     {
         Posix.LeaveProcessGroup();
         HashSet<int> programs = [];
@@ -27,7 +36,7 @@ internal sealed class ChildSupervisor : IAsyncDisposable
             _ = sign == '+' ? programs.Add(id) : programs.Remove(id);
         }
 
-        foreach (int program in programs)
+        foreach (int program in programs.Union(ProcessTree.WithVariable(TagVariable, tag)))
             ProcessTree.Kill(program);
         ProcessTree.RemoveRuntimeFiles(int.Parse(owner, CultureInfo.InvariantCulture));
         return ExitCode.Success;

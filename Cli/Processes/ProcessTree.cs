@@ -10,6 +10,10 @@ internal static class ProcessTree
     /// <summary>Lists the children of a process. This works only on Linux.</summary>
     public static IEnumerable<int> ChildrenOf(int process) => ByParent()[process];
 
+    /// <summary>Lists the processes that were started with a variable. This works only on Linux.</summary>
+    public static IEnumerable<int> WithVariable(string name, string value) =>
+        All().Where(process => Read(process, "environ").Split('\0').Contains($"{name}={value}"));
+
     public static void AskToEnd(int root) => Members(root).ForEach(Posix.AskToEnd);
 
     public static void Kill(int root)
@@ -55,24 +59,31 @@ internal static class ProcessTree
         return members;
     }
 
-    private static ILookup<int, int> ByParent() => (OperatingSystem.IsLinux() ? Directory.GetDirectories("/proc") : [])
+    private static ILookup<int, int> ByParent() => All().ToLookup(ParentOf);
+
+    private static IEnumerable<int> All() => (OperatingSystem.IsLinux() ? Directory.GetDirectories("/proc") : [])
         .Select(folder => int.TryParse(Path.GetFileName(folder), out int process) ? process : 0)
-        .Where(process => process > 0)
-        .ToLookup(ParentOf);
+        .Where(process => process > 0);
 
     private static int ParentOf(int process)
     {
+        // The line reads "ID (NAME) STATE PARENT ...", and the name may hold any character.
+        string stat = Read(process, "stat");
+        return stat[(stat.LastIndexOf(')') + 1)..].Split(' ') is [_, _, var parent, ..]
+            ? int.Parse(parent, CultureInfo.InvariantCulture)
+            : 0;
+    }
+
+    /// <summary>Gives an empty text if the process has ended, or is another user's.</summary>
+    private static string Read(int process, string file)
+    {
         try
         {
-            // The line reads "ID (NAME) STATE PARENT ...", and the name may hold any character.
-            string stat = File.ReadAllText($"/proc/{process}/stat");
-            return stat[(stat.LastIndexOf(')') + 1)..].Split(' ') is [_, _, var parent, ..]
-                ? int.Parse(parent, CultureInfo.InvariantCulture)
-                : 0;
+            return File.ReadAllText($"/proc/{process}/{file}");
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
-            return 0;
+            return "";
         }
     }
 }

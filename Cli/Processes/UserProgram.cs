@@ -13,7 +13,7 @@ internal sealed class UserProgram : RunningProcess
     public UserProgram(
         string name, string[] command, IReadOnlyDictionary<string, string> variables, bool readsInput,
         ChildSupervisor supervisor)
-        : base(name, Start(command, variables, readsInput))
+        : base(name, Start(command, variables.Append(supervisor.Tag), readsInput))
     {
         supervisor.Watch(Process.Id);
         if (!readsInput)
@@ -27,7 +27,7 @@ internal sealed class UserProgram : RunningProcess
             ProcessTree.AskToEnd(Process.Id);
     }
 
-    private static Process Start(string[] command, IReadOnlyDictionary<string, string> variables, bool readsInput)
+    private static Process Start(string[] command, IEnumerable<KeyValuePair<string, string>> variables, bool readsInput)
     {
         try
         {

@@ -46,6 +46,16 @@ public sealed class CleanUpTests : IDisposable
     }
 
     [Fact]
+    public async Task A_job_that_is_killed_takes_along_a_process_that_it_has_not_listed()
+    {
+        // The subshell ends at once, so its child is no longer among the program's descendants.
+        TestProcess job = sandbox.Start("run -n 1 -- sh -c", $"(tail -f /dev/null &); {IdleRank}");
+        await job.ReadAsync("ready");
+
+        await KillAndAssertNothingIsLeftAsync(job);
+    }
+
+    [Fact]
     public async Task An_interrupted_job_ends_even_programs_that_ignore_signals()
     {
         TestProcess job = sandbox.Start("run -n 1 -- sh -c", $"trap '' TERM; {IdleRank}");
