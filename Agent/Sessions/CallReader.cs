@@ -5,8 +5,8 @@ using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Operations.Sparse;
 using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
-using Enum = System.Enum;
 using static Tutti.Agent.Calls.PendingCall;
+using Enum = System.Enum;
 
 namespace Tutti.Agent.Sessions;
 

@@ -15,8 +15,9 @@ whitespace_is_formatted() {
 usings_are_sorted() {
   find . -name '*.cs' -not -path './.*' -not -path '*/obj/*' -print0 | LC_ALL=C xargs -0 awk '
     FNR == 1 { previous = "" }
-    /^using [A-Za-z0-9.]+;$/ {
-      key = ($2 ~ /^System[.;]/ ? "a" : "b") tolower(substr($2, 1, length($2) - 1))
+    /^using (static [A-Za-z0-9.]+|[A-Za-z0-9.]+|[A-Za-z0-9]+ = .*);$/ {
+      group = $3 == "=" ? "d" : $2 == "static" ? "c" : $2 ~ /^System[.;]/ ? "a" : "b"
+      key = group (group < "c" ? tolower(substr($2, 1, length($2) - 1)) : "")
       if (key < previous) { print FILENAME ":" FNR ": this using is out of order"; status = 1 }
       previous = key
     }
