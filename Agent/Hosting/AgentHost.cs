@@ -55,7 +55,7 @@ internal sealed class AgentHost : IAsyncDisposable
         var services = new AggregationServices(Links.Settings, operators, Server.Send);
         Communicators = new CommunicatorTable(Links, Tenants, services);
         Aggregator = options.Aggregator ? Own(new Aggregator(options.AggregatorMemory, services, Tenants)) : null;
-        joins = new PendingJoins(Server.Send, Server.Name, options.ConnectTimeout, TimeProvider.System);
+        joins = new PendingJoins(Server.Send, Server.Name, TimeProvider.System);
         if (options.Aggregator)
             joins.Close("its agent is an aggregator, which takes no ranks. Connect to an agent that is none.");
         Sessions = Own(new SessionManager(self, joins, operators, Tenants, Poller, options.SharingSocket));

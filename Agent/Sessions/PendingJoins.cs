@@ -14,11 +14,15 @@ internal interface IJoiningRank
 }
 
 /// <summary>This agent's ranks that wait for the server to form their communicators.</summary>
-internal sealed class PendingJoins(Action<AttachRequest> send, string server, TimeSpan timeout, TimeProvider time)
+/// <remarks>A join outlasts the server's absence: it is sent again, with the time that it has left.</remarks>
+internal sealed class PendingJoins(Action<AttachRequest> send, string server, TimeProvider time)
 {
+    /// <summary>How long after a join's deadline an attached server may take to say which ranks are missing.</summary>
+    public static readonly TimeSpan AnswerGrace = TimeSpan.FromSeconds(20);
+
     private readonly Lock gate = new();
     private readonly Dictionary<ulong, PendingJoin> waiting = [];
-    private long? detachedAt = time.GetTimestamp();
+    private bool isAttached;
     private ulong lastTicket;
     private volatile string? whyClosed;
 
@@ -31,7 +35,7 @@ internal sealed class PendingJoins(Action<AttachRequest> send, string server, Ti
             waiting[join.Ticket] = new PendingJoin(join, rank, time.GetTimestamp());
 
             // A join that is about to be refused must not complete a rendezvous for the other ranks.
-            if (detachedAt is null && whyClosed is null)
+            if (isAttached && whyClosed is null)
                 send(new AttachRequest { Join = join });
         }
 
@@ -60,13 +64,13 @@ internal sealed class PendingJoins(Action<AttachRequest> send, string server, Ti
     {
         lock (gate)
         {
-            detachedAt = null;
+            isAttached = true;
 
             // The server matches a rank's shrinks in the order in which they come.
-            foreach ((RankJoin join, _, long since) in waiting.Values.OrderBy(each => each.Join.Ticket))
+            foreach (PendingJoin pending in waiting.Values.OrderBy(each => each.Join.Ticket))
             {
-                RankJoin again = join.Clone();
-                TimeSpan left = join.Timeout.ToTimeSpan() - time.GetElapsedTime(since);
+                RankJoin again = pending.Join.Clone();
+                TimeSpan left = TimeLeft(pending);
                 again.Timeout = Duration.FromTimeSpan(left > TimeSpan.Zero ? left : TimeSpan.FromMilliseconds(1));
                 send(new AttachRequest { Join = again });
             }
@@ -76,22 +80,23 @@ internal sealed class PendingJoins(Action<AttachRequest> send, string server, Ti
     public void OnDetached()
     {
         lock (gate)
-            detachedAt ??= time.GetTimestamp();
+            isAttached = false;
     }
 
-    /// <summary>Ends the joins that the server cannot end, because it is away or silent.</summary>
+    /// <summary>Ends the overdue joins that the server cannot end, because it is away or silent.</summary>
     public void Tick() => RefuseAll(
-        pending => detachedAt is { } since
-            ? time.GetElapsedTime(Math.Max(since, pending.Since)) > timeout
-            : time.GetElapsedTime(pending.Since) - (4 * timeout) > pending.Join.Timeout.ToTimeSpan(),
-        $"its agent gets no answer from the server at {server}. Start the server again; running " +
-        "communicators do not need it.");
+        pending => TimeLeft(pending) <= (isAttached ? -AnswerGrace : TimeSpan.Zero),
+        $"its time is up, and its agent gets no answer from the server at {server}. Start the server again, or " +
+        "allow the join longer. Running communicators do not need the server.");
 
     public void Close(string reason = "its agent is stopping. Connect to another.")
     {
         whyClosed = reason;
         RefuseAll(_ => true, reason);
     }
+
+    private TimeSpan TimeLeft(PendingJoin pending) =>
+        pending.Join.Timeout.ToTimeSpan() - time.GetElapsedTime(pending.Since);
 
     private void RefuseAll(Func<PendingJoin, bool> isDue, string reason)
     {
