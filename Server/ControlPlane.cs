@@ -12,6 +12,7 @@ using Tutti.Server.Services.Admin;
 using Tutti.Server.Services.Aggregators;
 using Tutti.Server.Services.Cluster;
 using Tutti.Server.Services.Joining;
+using Tutti.Server.Services.Recovery;
 using Tutti.Server.Services.Replanning;
 using Tutti.Server.Services.Tenants;
 using Tutti.Server.Store;
@@ -87,7 +88,8 @@ internal sealed class ControlPlane : IAsyncDisposable
         var reservations = new ReservationManager(Loop, agents, communicators, store);
         Admission = new(Loop, agents, config, reservations, log);
         var formation = new CommunicatorFormation(Loop, agents, communicators, config, Admission);
-        var joins = new PendingJoins(Loop, agents, communicators, formation, quotas, log);
+        var fetcher = new PlanFetcher(Loop);
+        var joins = new PendingJoins(Loop, agents, communicators, formation, quotas, fetcher, log);
 
         var reconfigurer = new Reconfigurer(Loop, Admission, store, log);
         var replanner = new Replanner(Loop, communicators, config, Admission, reconfigurer, store, log);
@@ -97,7 +99,10 @@ internal sealed class ControlPlane : IAsyncDisposable
             new BackgroundSynthesizer(Loop, communicators, config, replanner, store, options.SynthesisAge);
         ClusterGauges gauges = Own(new ClusterGauges(Loop, agents, communicators, joins));
 
-        var members = new MemberReports(communicators, reconfigurer);
+        var learner = new CommunicatorLearner(Loop, agents, communicators, fetcher);
+        var recovery = new RevisionRecovery(agents, communicators, fetcher, reconfigurer, reservations, store);
+        var members = new MemberReports(agents, communicators, reconfigurer, learner, recovery, reservations);
+        learner.Learned += members.Reconcile;
         var dispatcher =
             new AgentDispatcher(agents, members, joins, tenantPolicy, DriftMonitor, reservations, rebalancer);
         var lookup = new CommunicatorLookup(communicators, joins);
@@ -119,7 +124,7 @@ internal sealed class ControlPlane : IAsyncDisposable
             reconfigurer.Recover(communicator);
         Own(Loop.Every(
             SweepPeriod, agents.Sweep, communicators.Sweep, replanner.Sweep, reservations.Sweep, Admission.Sweep,
-            rebalancer.Sweep, DriftMonitor.Sweep, synthesizer.Sweep, gauges.Sample));
+            rebalancer.Sweep, DriftMonitor.Sweep, synthesizer.Sweep, learner.Sweep, recovery.Sweep, gauges.Sample));
 
         FileWatcher Watcher(bool allowPipes) => Own(new FileWatcher(options.Time, log, allowPipes));
         if (options.Tokens is { } file)

@@ -39,6 +39,7 @@ internal sealed class ServerHost : KestrelHost
             .AddSingleton(plane.Auditor)
             .AddStandardServices(readiness, () => [AdminService.Descriptor, ControlService.Descriptor])
             .AddGrpc(grpc => grpc.MaxReceiveMessageSize = MaxMessageBytes)
+            .AddServiceOptions<ControlEndpoint>(agent => agent.MaxReceiveMessageSize = ControlEndpoint.MaxReportBytes)
             .AddServiceOptions<AdminEndpoint>(admin =>
             {
                 admin.Interceptors.Add<Auditor>();

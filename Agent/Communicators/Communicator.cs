@@ -75,6 +75,10 @@ internal sealed class Communicator : ILifecycle
 
     public Stall? Stall => engine.Read(() => diagnosis.Stall ?? watchdog.Stall);
 
+    /// <summary>The other agents whose ranks have all left.</summary>
+    public int[] DepartedAgents =>
+        engine.Read(() => Roster.Peers.Where(agent => !membership.HasOpenRanks(agent)).ToArray());
+
     /// <summary>Asks to be told if the communicator fails.</summary>
     public void Listen(int rank, Action<SessionResponse> listener) => engine.Run(() =>
     {
@@ -146,6 +150,7 @@ internal sealed class Communicator : ILifecycle
             Generation = Roster.Generation,
             Cut = cutover.Outcome,
             Prepared = { cutover.Prepared.Select(revision => (ulong)revision) },
+            LastOffered = (ulong)cutover.LastOffered,
             Departed = { ranks.Where(rank => rank.HasLeft).Select(rank => (uint)rank.Number) },
             Operations = (ulong)ranks.Max(rank => rank.Collectives.Finished),
             Failure = Failure,

@@ -35,6 +35,8 @@ internal sealed class Cutover(
 
     public IEnumerable<long> Prepared => prepared.Keys;
 
+    public long LastOffered { get; private set; } = first.Number;
+
     /// <summary>The next revision and the last collective before it, once all votes are in.</summary>
     public (long Revision, long LastOperation)? Proposal =>
         votes.Count > 0 && votes.GetValueAtIndex(0) is { IsComplete: true } vote
@@ -62,6 +64,7 @@ internal sealed class Cutover(
 
     public void Prepare(Revision revision)
     {
+        LastOffered = Math.Max(LastOffered, revision.Number);
         if (revision.Number > Latest.Number)
             prepared.TryAdd(revision.Number, revision);
     }

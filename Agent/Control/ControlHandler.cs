@@ -16,6 +16,7 @@ internal sealed class ControlHandler(
     TenantTable tenants, TraceArchive traces, Aggregator? aggregator)
 {
     private readonly ILogger log = links.Settings.Log;
+    private readonly PlanArchive plans = new(communicators);
 
     // The communicators that have formed, and wait for the server to start or fail them.
     private readonly Dictionary<ulong, (CommunicatorHost? Host, ulong[] Tickets)> forming = [];
@@ -25,7 +26,7 @@ internal sealed class ControlHandler(
     /// <summary>What a server that knows nothing of this agent needs to know.</summary>
     public Register Registration() => new()
     {
-        Communicators = { Started.Select(communicator => communicator.Snapshot()) },
+        Communicators = { Started.Select(StateToRegister) },
         TenancyRevision = tenants.Revision,
         Aggregator = aggregator?.Offer(),
     };
@@ -76,6 +77,9 @@ internal sealed class ControlHandler(
             case { Drop: { } drop }:
                 communicators.Find(drop.Generation)?.Communicator.Drop((long)drop.Revision);
                 break;
+            case { FetchPlan: { } fetch }:
+                report(new AttachRequest { PlanCopy = plans.Copy(fetch) });
+                break;
             case { Reserve: { } reserve } when aggregator is not null:
                 report(new AttachRequest { Prepared = aggregator.Reserve(reserve) });
                 break;
@@ -95,11 +99,19 @@ internal sealed class ControlHandler(
         }
     }
 
+    private static CommunicatorState StateToRegister(Communicator communicator)
+    {
+        // An evicted agent counts as departed too, so the state, which tells the two apart, must be the newer.
+        int[] departed = communicator.DepartedAgents;
+        return new(communicator.Snapshot()) { DepartedAgents = { departed.Select(agent => (uint)agent) } };
+    }
+
     private Task Form(Form form)
     {
         var first = Revision.From(form.Plan, form.Membership.AgentOfRank.Count);
         CommunicatorHost host = communicators.Add(form.Membership, first);
         forming[form.Membership.Generation] = (host, [.. form.Tickets]);
+        plans.Keep(host.Communicator, new Prepare { Generation = form.Membership.Generation, Plan = form.Plan });
         return host.OpenAsync(first);
     }
 
@@ -108,6 +120,7 @@ internal sealed class ControlHandler(
         if (communicators.Find(prepare.Generation) is not { } host)
             return Task.CompletedTask;
         var revision = Revision.From(prepare.Plan, host.Communicator.Roster.Size);
+        plans.Keep(host.Communicator, prepare);
         host.Communicator.Prepare(revision);
         return host.OpenAsync(revision);
     }

@@ -13,6 +13,9 @@ internal sealed class ControlEndpoint(
     ControlLoop loop, AgentDispatcher dispatcher, TimeSpan heartbeatLimit, ILogger log)
     : ControlService.ControlServiceBase
 {
+    /// <summary>An agent may send back a plan, which may carry every schedule file of the server.</summary>
+    public const int MaxReportBytes = 80 << 20;
+
     [Allow(Role.Agent)]
     public override async Task Attach(
         IAsyncStreamReader<AttachRequest> requestStream,

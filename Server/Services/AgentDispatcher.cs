@@ -85,6 +85,9 @@ internal sealed class AgentDispatcher(
             case Report.Trace:
                 session.CompleteRequest(report.Trace.Id, report);
                 break;
+            case Report.PlanCopy:
+                session.CompleteRequest(report.PlanCopy.Id, report);
+                break;
             case Report.ProbeResult:
                 session.CompleteRequest(report.ProbeResult.Id, report);
                 break;

@@ -29,9 +29,8 @@ internal sealed class AgentSession(Register registration, TimeProvider time)
     /// <summary>Null unless the agent is an aggregator.</summary>
     public AggregatorState? Aggregator { get; } = registration.Aggregator is { } offer ? new(offer) : null;
 
-    /// <summary>The generations in which the agent had ranks when it registered.</summary>
-    public HashSet<ulong> GenerationsAtRegistration { get; } =
-        [.. registration.Communicators.Select(state => state.Generation)];
+    /// <summary>The agent's latest reports on communicators that the server has yet to learn, by generation.</summary>
+    public Dictionary<ulong, CommunicatorState> UnknownCommunicators { get; } = [];
 
     public RecentTraffic Traffic { get; } = new(time);
 

@@ -70,8 +70,11 @@ internal sealed class Communicator
     /// <summary>Whether the communicator is running, and would survive the loss of an agent.</summary>
     public bool IsTolerant => Phase == Phase.Running && Membership.Options.ToleratedFailures > 0;
 
-    /// <summary>Whether the communicator was loaded from the store at the server's start.</summary>
+    /// <summary>Whether the communicator began under an earlier run of the server.</summary>
     public bool IsRecovered { get; init; }
+
+    /// <summary>Set until the agents have said which revisions they hold. No new one is offered meanwhile.</summary>
+    public bool IsCatchingUp { get; set; }
 
     public DateTimeOffset LastContact { get; set; }
 
@@ -96,8 +99,10 @@ internal sealed class Communicator
     public void Broadcast(AttachResponse order)
     {
         foreach (Member member in ActiveMembers)
-            agents.Find(member.Agent)?.Send(order);
+            Send(member, order);
     }
+
+    public void Send(Member member, AttachResponse order) => agents.Find(member.Agent)?.Send(order);
 
     public void TakeAnswer(Member member, Prepared answer)
     {

@@ -13,6 +13,9 @@ internal sealed class Member(Peer agent, IEnumerable<uint> ranks)
     /// <summary>The agent's latest answer to <c>form</c> or <c>prepare</c>.</summary>
     public Prepared Answer { get; set; } = new();
 
+    /// <summary>The agent's latest report to this run of the server.</summary>
+    public CommunicatorState? State { get; set; }
+
     /// <summary>The latest revision whose cut the agent has reported.</summary>
     public ulong CutRevision { get; set; }
 

@@ -44,6 +44,12 @@ internal static partial class CommunicatorEvents
             CommunicatorStarted(log, communicator.Name, communicator.Size, communicator.Generation);
     }
 
+    public static void CommunicatorLearned(this ILogger log, Communicator communicator, Peer source)
+    {
+        using (log.BeginScope(new LogFields(communicator.Membership)))
+            CommunicatorLearned(log, communicator.Name, source.Name);
+    }
+
     public static void CommunicatorClosed(this ILogger log, Communicator communicator)
     {
         using (log.BeginScope(new LogFields(communicator.Membership)))
@@ -89,6 +95,10 @@ internal static partial class CommunicatorEvents
     [LoggerMessage(5, LogLevel.Information,
         "Communicator {Communicator} started: {Ranks} ranks, generation {Generation}")]
     private static partial void CommunicatorStarted(ILogger log, string communicator, int ranks, ulong generation);
+
+    [LoggerMessage(41, LogLevel.Warning,
+        "Communicator {Communicator} was missing from the server's state, and is learned from agent {Agent}")]
+    private static partial void CommunicatorLearned(ILogger log, string communicator, string agent);
 
     [LoggerMessage(6, LogLevel.Information, "Communicator {Communicator} closed")]
     private static partial void CommunicatorClosed(ILogger log, string communicator);

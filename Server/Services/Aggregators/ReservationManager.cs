@@ -25,15 +25,17 @@ internal sealed class ReservationManager(
     public void Adopt(AgentSession session, AggregatorOffer offer)
     {
         foreach (Reservation held in offer.Reservations)
+            Adopt(session, held.Generation, held.Revision);
+    }
+
+    /// <summary>Records a communicator's reservations anew, once the server knows more of its revisions.</summary>
+    public void Review(Communicator communicator)
+    {
+        foreach (AgentSession session in agents.Aggregators)
         {
-            Communicator? communicator = communicators.Find(held.Generation);
-            PlanRevision? stored = communicator is null ? null : store.GetPlan(held.Generation, held.Revision);
-            AggregatorGrant? grant = (stored ?? communicator?.Current)?.Plan.Aggregation?.Aggregators
-                .FirstOrDefault(each => each.Agent.Equals(session.Peer));
-            session.Aggregator!.Leases[(held.Generation, held.Revision)] =
-                new Lease(communicator?.Tenant ?? "", (long)(grant?.QuotaBytes ?? 0), loop.Now);
-            if (stored is { Fate: PlanFate.Dropped })
-                Release(session, held.Generation, held.Revision);
+            foreach ((ulong generation, ulong revision) in
+                session.Aggregator!.Leases.Keys.Where(key => key.Generation == communicator.Generation).ToList())
+                Adopt(session, generation, revision);
         }
     }
 
@@ -110,16 +112,31 @@ internal sealed class ReservationManager(
             session.Send(new() { Release = new() { Reservation = reservation } });
     }
 
+    private void Adopt(AgentSession session, ulong generation, ulong revision)
+    {
+        Communicator? communicator = communicators.Find(generation);
+        PlanRevision? stored = communicator is null ? null : store.GetPlan(generation, revision);
+        AggregatorGrant? grant = (stored ?? communicator?.Current)?.Plan.Aggregation?.Aggregators
+            .FirstOrDefault(each => each.Agent.Equals(session.Peer));
+        session.Aggregator!.Leases[(generation, revision)] =
+            new Lease(communicator?.Tenant ?? "", (long)(grant?.QuotaBytes ?? 0), loop.Now);
+
+        // Until the server has caught up, any revision may turn out to be in force.
+        if (communicator is { IsCatchingUp: false }
+            && (stored is null ? revision > communicator.Current.Plan.Revision : stored.Fate == PlanFate.Dropped))
+            Release(session, generation, revision);
+    }
+
     private bool IsNeeded(ulong generation, ulong revision, Lease lease)
     {
         // A server that has lost its state must not stop the jobs that run on.
         if (communicators.Find(generation) is not { } communicator)
         {
             return loop.Now - lease.Since < OrphanTimeout
-                || agents.All.Any(agent => agent.IsAttached && agent.GenerationsAtRegistration.Contains(generation));
+                || agents.Attached.Any(agent => agent.UnknownCommunicators.ContainsKey(generation));
         }
 
-        if (communicator.HasEnded || revision > communicator.LastRevision)
+        if (communicator.HasEnded)
             return false;
         if (revision >= communicator.Current.Plan.Revision)
             return true;

@@ -19,7 +19,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
     public static readonly TimeSpan Retention = TimeSpan.FromHours(24);
 
     /// <summary>Generations stay below 2^53, so that every language's numbers can hold them.</summary>
-    private const ulong MaxReportedGeneration = 1UL << 52;
+    public const ulong MaxReportedGeneration = 1UL << 52;
 
     /// <summary>This is long enough for an agent to find a restarted server.</summary>
     private static readonly TimeSpan UnreachableTimeout = TimeSpan.FromSeconds(30);
@@ -58,10 +58,25 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
             Add(new Communicator(record, plans.First(plan => plan.Fate == PlanFate.Adopted), agents, loop)
             {
                 IsRecovered = true,
+                IsCatchingUp = true,
                 LastRevision = plans[0].Plan.Revision,
                 Pending = plans[0].Fate is PlanFate.Preparing or PlanFate.Committed ? plans[0] : null,
             });
         }
+    }
+
+    /// <summary>Stores and adds a running communicator that only its agents knew.</summary>
+    public void Restore(Communicator communicator, Peer source)
+    {
+        store.Transact(() =>
+        {
+            Save(communicator);
+            store.AddEvent(
+                "recovery", $"was missing from the server's state, and is learned from {Phrases.Agent(source)}",
+                communicator.Membership, communicator.Current.Plan.Revision);
+        });
+        Add(communicator);
+        log.CommunicatorLearned(communicator, source);
     }
 
     public void Start(Communicator communicator)
@@ -111,6 +126,12 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
             EndIfTooManyFailures(communicator);
         if (state.Failure is null)
             Depart(communicator, member, state.Departed);
+        foreach (uint index in state.DepartedAgents.Where(index => index < communicator.Members.Count))
+        {
+            if (communicator.Members[(int)index] is var other && agents.Find(other.Agent) is null)
+                Depart(communicator, other, [.. other.OpenRanks]);
+        }
+
         if (state.Departed.Count > 0 || communicator.HasEnded)
             RanksLeft.Raise();
     }
@@ -121,20 +142,24 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         HashSet<ulong> held = [.. states.Select(state => state.Generation)];
         highestReported = held.Where(number => number < MaxReportedGeneration).Append(highestReported).Max();
         foreach (Communicator communicator in All.ToList())
-        {
-            Member? member = communicator.MemberFor(session.Peer);
-            if (member is { IsEvicted: true } && held.Contains(communicator.Generation))
-                session.Send(EvictionOrder(communicator, member));
-            if (member is not { OpenRanks.Count: > 0 })
-                continue;
+            Reconcile(communicator, session, held.Contains(communicator.Generation));
+    }
 
-            if (member.Agent.Incarnation != session.Peer.Incarnation)
-                OnAgentRestarted(communicator, member);
-            else if (!held.Contains(communicator.Generation))
-                Depart(communicator, member, [.. member.OpenRanks]);
-            else if (communicator.Phase == Phase.Failed)
-                session.Send(FailOrder(communicator, communicator.Record.Failure));
-        }
+    /// <summary>Reconciles one communicator with whether an attached agent holds it.</summary>
+    public void Reconcile(Communicator communicator, AgentSession session, bool isHeld)
+    {
+        Member? member = communicator.MemberFor(session.Peer);
+        if (member is { IsEvicted: true } && isHeld)
+            session.Send(EvictionOrder(communicator, member));
+        if (member is not { OpenRanks.Count: > 0 })
+            return;
+
+        if (member.Agent.Incarnation != session.Peer.Incarnation)
+            OnAgentRestarted(communicator, member);
+        else if (!isHeld)
+            Depart(communicator, member, [.. member.OpenRanks]);
+        else if (communicator.Phase == Phase.Failed)
+            session.Send(FailOrder(communicator, communicator.Record.Failure));
     }
 
     /// <summary>

@@ -4,6 +4,7 @@ using Tutti.Server.Model.Communicators;
 using Tutti.Server.Model.Joining;
 using Tutti.Server.Model.Telemetry;
 using Tutti.Server.Services.Cluster;
+using Tutti.Server.Services.Recovery;
 using Tutti.Server.Services.Tenants;
 using Tutti.V1;
 
@@ -12,7 +13,7 @@ namespace Tutti.Server.Services.Joining;
 /// <summary>Holds joining ranks until all ranks of their communicator have joined.</summary>
 internal sealed class PendingJoins(
     ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, CommunicatorFormation formation,
-    TenantQuotas quotas, ILogger log)
+    TenantQuotas quotas, PlanFetcher fetcher, ILogger log)
 {
     /// <summary>How long a join waits for a close that may be on its way and would free its rank or quota.</summary>
     public static readonly TimeSpan DepartureGrace = TimeSpan.FromSeconds(2);
@@ -21,6 +22,7 @@ internal sealed class PendingJoins(
     public static readonly TimeSpan MismatchGrace = TimeSpan.FromSeconds(3);
 
     private const int MaxWaitingRanks = 1 << 18;
+    private static readonly TimeSpan LearningGrace = TimeSpan.FromSeconds(5);
     private static readonly TimeSpan DefaultTimeout = TimeSpan.FromMinutes(5);
     private static readonly TimeSpan MaxTimeout = TimeSpan.FromDays(30);
 
@@ -102,6 +104,14 @@ internal sealed class PendingJoins(
         // A rendezvous counts in full from its first rank on, so later ones are never refused.
         Error? OverQuota() =>
             pending.For(joining).Length > 0 ? null : quotas.Check(joining, RendezvousOf(joining.Tenant));
+
+        // A communicator that the server is just learning may hold the rank or the quota.
+        if (!fetcher.IsIdle)
+        {
+            await fetcher.Ended.UntilAsync(() => fetcher.IsIdle, LearningGrace);
+            if (!IsWaiting(joining))
+                return;
+        }
 
         if (OverQuota() is not null && quotas.HasRunning(joining.Tenant))
         {

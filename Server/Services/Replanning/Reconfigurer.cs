@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Threading.RateLimiting;
+using Google.Protobuf;
 using Google.Protobuf.WellKnownTypes;
 using Grpc.Core;
 using Tutti.Server.Model;
@@ -18,7 +19,7 @@ internal sealed record Proposal(Plan Plan, Overrides Overrides, string Reason);
 /// <summary>The server's side of hot reconfiguration: prepare, commit, cut, report.</summary>
 /// <remarks>
 /// Each step is stored before agents hear of it. After a restart, a committed revision is sent again, since some agent
-/// may have cut over to it. Any other revision has reached no rank, and is dropped.
+/// may have cut over to it. Any other stored revision has reached no rank, and is dropped.
 /// </remarks>
 internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admission, IStateStore store, ILogger log)
 {
@@ -29,10 +30,23 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
     /// <summary>This is longer than agents take to notice that one of them has frozen in the barrier.</summary>
     public static readonly TimeSpan CutTimeout = TimeSpan.FromSeconds(30);
 
+    /// <summary>This is longer than agents take to find a server that has restarted.</summary>
+    public static readonly TimeSpan CatchUpTimeout = TimeSpan.FromSeconds(15);
+
     /// <summary>After the first report of a cut, how long the other agents have to report their pauses.</summary>
     public static readonly TimeSpan ReportTimeout = TimeSpan.FromSeconds(2);
 
     private readonly ConditionalWeakTable<Communicator, ConcurrencyLimiter> queues = [];
+
+    /// <summary>Tells the agents to drop all that they have reported as prepared after the revision in force.</summary>
+    public static void DropPrepared(Communicator communicator)
+    {
+        foreach (Member member in communicator.ActiveMembers)
+        {
+            foreach (ulong revision in member.State!.Prepared.Where(each => each > communicator.Current.Plan.Revision))
+                communicator.Send(member, DropOrder(communicator, revision));
+        }
+    }
 
     /// <summary>Waits for earlier changes, asks for a proposal, and carries it out.</summary>
     /// <param name="communicator">The communicator whose plan is to change.</param>
@@ -55,6 +69,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         }
 
         await AwaitCutAsync(communicator);
+        await AwaitCatchUpAsync(communicator);
         RequireRunning(communicator);
         if (await propose() is not { } proposal)
             return null;
@@ -83,6 +98,24 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
             Drop(communicator, "the server restarted before all agents had prepared it");
     }
 
+    /// <summary>Commits a revision that the store lacks, and that every agent has prepared.</summary>
+    public void Resume(Communicator communicator, PlanRevision revision)
+    {
+        PlanRevision committed = new(revision) { Fate = PlanFate.Committed };
+        store.Transact(() =>
+        {
+            // No revision is offered until the one before it has taken over.
+            if (communicator.Pending is { } earlier)
+                store.Save(communicator.Generation, new PlanRevision(earlier) { Fate = PlanFate.Adopted });
+            store.Save(communicator.Generation, committed);
+        });
+        communicator.Pending = committed;
+        foreach (Member member in communicator.Members.Where(member => member.State?.Cut is not null))
+            Observe(communicator, member, member.State!.Cut);
+        if (communicator.Pending is not null)
+            communicator.Broadcast(CutOrder(communicator, revision.Plan.Revision));
+    }
+
     /// <summary>Applies an agent's report of its latest cut.</summary>
     public void Observe(Communicator communicator, Member member, CutOutcome cut)
     {
@@ -106,9 +139,10 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         PlanRevision? pending = communicator.Pending;
         foreach (ulong revision in state.Prepared.Where(revision => revision != pending?.Plan.Revision).Order())
         {
-            session.Send(store.GetPlan(communicator.Generation, revision)?.Fate == PlanFate.Adopted
-                ? CutOrder(communicator, revision)
-                : DropOrder(communicator, revision));
+            if (store.GetPlan(communicator.Generation, revision)?.Fate == PlanFate.Adopted)
+                session.Send(CutOrder(communicator, revision));
+            else if (!communicator.IsCatchingUp)
+                session.Send(DropOrder(communicator, revision));
         }
 
         if (pending is not null)
@@ -132,8 +166,17 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         });
     }
 
-    private static AttachResponse PrepareOrder(Communicator communicator, PlanRevision revision) =>
-        new() { Prepare = new Prepare { Generation = communicator.Generation, Plan = revision.Plan } };
+    private static AttachResponse PrepareOrder(Communicator communicator, PlanRevision revision)
+    {
+        ByteString origin = new PlanRevision
+        {
+            Created = revision.Created,
+            Reason = revision.Reason,
+            Overrides = revision.Overrides,
+        }.ToByteString();
+        var offer = new Prepare { Generation = communicator.Generation, Plan = revision.Plan, Origin = origin };
+        return new() { Prepare = offer };
+    }
 
     private static AttachResponse CutOrder(Communicator communicator, ulong revision) =>
         new() { Cut = new Cut { Generation = communicator.Generation, Revision = revision } };
@@ -153,6 +196,20 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
             $"Revision {communicator.LastRevision} of communicator '{communicator.Name}' is committed, but no agent " +
             $"has reported its cut within {Phrases.Seconds(CutTimeout)}. It takes over once the agents are back in " +
             "touch, and no other change can be made before. See `tutti status`.");
+    }
+
+    /// <summary>Waits for every agent's report, since any of them may have been offered the next number.</summary>
+    private static async Task AwaitCatchUpAsync(Communicator communicator)
+    {
+        if (await communicator.Changed.UntilAsync(
+            () => !communicator.IsCatchingUp || communicator.HasEnded, CatchUpTimeout))
+            return;
+
+        IEnumerable<Peer> absent = communicator.DetachedMembers.Select(member => member.Agent);
+        throw RpcErrors.Precondition(
+            $"The plan of communicator '{communicator.Name}' cannot change yet: the server has restarted, and must " +
+            "first learn from all agents which revisions they hold. " +
+            (absent.Any() ? $"It waits for {Phrases.Agents(absent)}." : "Try again in a moment."));
     }
 
     private async Task<PlanRevision> PrepareAsync(Communicator communicator, Proposal proposal)

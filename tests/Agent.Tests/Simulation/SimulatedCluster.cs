@@ -35,7 +35,7 @@ internal sealed class SimulatedCluster : IDisposable
                     .Select(agent => new Peer { Name = $"a{agent}", Host = $"h{agent}" }),
             },
         };
-        Revision first = NextRevision(agentOfRank.Length);
+        Revision first = DrawRevision(++revisions, agentOfRank.Length);
         Nodes = [.. membership.Agents.Select((_, agent) => new SimulatedAgent(this, new(membership, agent), first))];
         Programs = [.. agentOfRank.Select((agent, rank) => new SimulatedProgram(time, Nodes[agent], rank))];
     }
@@ -68,7 +68,7 @@ internal sealed class SimulatedCluster : IDisposable
     /// <remarks>Like the server, it leaves out an agent once it has heard that all its ranks have left.</remarks>
     public void Reconfigure(params int[] told)
     {
-        Revision next = NextRevision(Programs.Length);
+        Revision next = DrawRevision(++revisions, Programs.Length);
         SimulatedAgent[] holders = [.. Nodes.Where(node => !node.IsKnownToHaveLeft)];
         foreach (SimulatedAgent node in holders)
             node.Do(communicator => communicator.Prepare(next));
@@ -114,9 +114,9 @@ internal sealed class SimulatedCluster : IDisposable
             ExceptionDispatchInfo.Throw(unexpected);
     }
 
-    private Revision NextRevision(int ranks)
+    public Revision DrawRevision(long number, int ranks)
     {
-        Revision next = Plans.Draw(Random, ++revisions, ranks, preferred);
+        Revision next = Plans.Draw(Random, number, ranks, preferred);
         if (correctedAgents == 0)
             return next;
         int[] ring = [.. Enumerable.Range(0, correctedAgents)];
