@@ -20,6 +20,7 @@ internal static class Commands
         [
             ServerCommand.Create(),
             AgentCommand.Create(),
+            CopyStateCommand.Create(),
             UpCommand.Create(),
             RunCommand.Create(),
             BenchCommand.Create(),

@@ -1,12 +1,10 @@
-using Google.Protobuf;
-using Microsoft.Data.Sqlite;
 using Tutti.Hosting;
+using Tutti.Hosting.Health;
 using Tutti.Hosting.Security;
 using Tutti.Server.Api;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;
 using Tutti.Server.Model.Communicators;
-using Tutti.Server.Model.Config;
 using Tutti.Server.Services;
 using Tutti.Server.Services.Admin;
 using Tutti.Server.Services.Aggregators;
@@ -19,55 +17,67 @@ using Tutti.Server.Store;
 
 namespace Tutti.Server;
 
-/// <summary>Creates the server's services, hands each its collaborators, and starts and stops them.</summary>
+/// <summary>The entrances to one control plane. A request uses those of the same plane throughout.</summary>
+internal sealed record Endpoints(ControlEndpoint Control, AdminEndpoint Admin, Auditor Auditor);
+
+/// <summary>Creates a leader's services, hands each its collaborators, and starts and stops them.</summary>
 /// <remarks>The services are used only on <see cref="Loop"/>.</remarks>
 internal sealed class ControlPlane : IAsyncDisposable
 {
     private static readonly TimeSpan SweepPeriod = TimeSpan.FromSeconds(1);
 
     private readonly List<IDisposable> owned = [];
-    private readonly SqliteDatabase database;
+    private readonly LogThrottle probes = new(SweepPeriod);
+    private readonly Database database;
+    private readonly SqlStore store;
+    private readonly AgentRegistry agents;
 
-    private ControlPlane(ServerOptions options, ILogger log)
+    private ControlPlane(ServerOptions options, Database database, TokenRegistry tokens, ILogger log)
     {
-        database = SqliteDatabase.Open(options.DataDirectory, SqliteSchema.Migrations);
+        this.database = database;
         Loop = new ControlLoop(options.Time, log);
+        store = new SqlStore(database, options.Time, log);
+        agents = new AgentRegistry(Loop, tokens, () => database.Epoch, options.HeartbeatLimit, log);
     }
 
     public ControlLoop Loop { get; }
 
-    /// <summary>Safe to use off the loop.</summary>
-    public TokenRegistry Tokens { get; } = new();
+    public ILease Lease => database;
 
-    public ControlEndpoint Control { get; private set; } = null!;
-
-    public AdminEndpoint Admin { get; private set; } = null!;
-
-    public Auditor Auditor { get; private set; } = null!;
+    public Endpoints Endpoints { get; private set; } = null!;
 
     public AggregatorAdmission Admission { get; private set; } = null!;
 
     public DriftMonitor DriftMonitor { get; private set; } = null!;
 
-    /// <summary>Opens the data directory, recovers the last run's state, and loads the files of the options.</summary>
-    /// <exception cref="IOException">The directory or the tokens file cannot be used.</exception>
+    /// <summary>Recovers the last leader's state, and loads the files of the options.</summary>
+    /// <exception cref="System.Data.Common.DbException">The database cannot be used.</exception>
     /// <exception cref="FormatException">A configuration file cannot be used.</exception>
-    public static async Task<ControlPlane> OpenAsync(ServerOptions options, ILogger log)
+    public static async Task<ControlPlane> OpenAsync(
+        ServerOptions options, Database database, TokenRegistry tokens, Readiness readiness, ILogger log)
     {
-        var plane = new ControlPlane(options, log);
+        var plane = new ControlPlane(options, database, tokens, log);
         try
         {
-            await plane.Loop.RunAsync(() => plane.StartAsync(options, log));
+            await plane.Loop.RunAsync(() => plane.StartAsync(options, readiness, log));
             return plane;
         }
-        catch (Exception error)
+        catch
         {
             await plane.DisposeAsync();
-            if (error is SqliteException or InvalidProtocolBufferException)
-                throw SqliteDatabase.Unusable(options.DataDirectory, error);
             throw;
         }
     }
+
+    public void PublishTokens() => Loop.Post(agents.PublishTokens);
+
+    /// <summary>Returns why no change can be stored, or null. Anybody may ask, so it writes only now and then.</summary>
+    public Task<string?> ProbeStoreAsync() => Loop.RunAsync(() =>
+    {
+        if (probes.TryEnter())
+            store.Probe();
+        return store.Problem;
+    });
 
     public async ValueTask DisposeAsync()
     {
@@ -76,22 +86,20 @@ internal sealed class ControlPlane : IAsyncDisposable
         await Loop.FinishAsync(database.Dispose);
     }
 
-    private async Task StartAsync(ServerOptions options, ILogger log)
+    private async Task StartAsync(ServerOptions options, Readiness readiness, ILogger log)
     {
-        var store = new SqliteStore(database, options.Time);
         var config = new ActiveConfig(store, log);
-        var agents = new AgentRegistry(Loop, Tokens, options.HeartbeatLimit, log);
         var communicators = new CommunicatorTable(Loop, agents, store, log);
         var prober = new TopologyProber(Loop, agents, config, store, log);
         var tenantPolicy = new TenantPolicyPublisher(agents, config);
         var quotas = new TenantQuotas(agents, communicators, config);
         var reservations = new ReservationManager(Loop, agents, communicators, store);
         Admission = new(Loop, agents, config, reservations, log);
-        var formation = new CommunicatorFormation(Loop, agents, communicators, config, Admission);
+        var formation = new CommunicatorFormation(Loop, agents, communicators, config, Admission, options.FormTimeout);
         var fetcher = new PlanFetcher(Loop);
         var joins = new PendingJoins(Loop, agents, communicators, formation, quotas, fetcher, log);
 
-        var reconfigurer = new Reconfigurer(Loop, Admission, store, log);
+        var reconfigurer = new Reconfigurer(Loop, Admission, store, options.PrepareTimeout, log);
         var replanner = new Replanner(Loop, communicators, config, Admission, reconfigurer, store, log);
         var rebalancer = new AggregatorRebalancer(Loop, agents, communicators, config, Admission, reconfigurer);
         DriftMonitor = new(Loop, agents, communicators, config, prober, replanner);
@@ -104,19 +112,20 @@ internal sealed class ControlPlane : IAsyncDisposable
         var members = new MemberReports(agents, communicators, reconfigurer, learner, recovery, reservations);
         learner.Learned += members.Reconcile;
         var dispatcher =
-            new AgentDispatcher(agents, members, joins, tenantPolicy, DriftMonitor, reservations, rebalancer);
+            new AgentDispatcher(agents, Lease, members, joins, tenantPolicy, DriftMonitor, reservations, rebalancer);
         var lookup = new CommunicatorLookup(communicators, joins);
         var configs = new ConfigAdmin(Loop, agents, config, replanner, tenantPolicy, store, log);
-        Control = new(Loop, dispatcher, options.HeartbeatLimit, log);
-        Auditor = new(Loop, lookup, store, log);
-        Admin = new(
+        var admin = new AdminEndpoint(
             Loop,
+            Lease,
             new Listings(Loop, agents, communicators, joins, quotas, tenantPolicy, store),
             new CommunicatorAdmin(lookup, communicators, config, Admission, reconfigurer, new(Loop, agents), store),
             configs,
             new ScheduleAdmin(Loop, communicators, config, replanner, store),
             new NetworkAdmin(agents, config, prober, replanner),
             log);
+        Endpoints =
+            new(new(Loop, Lease, dispatcher, options.HeartbeatLimit, log), admin, new(Loop, lookup, store, log));
 
         config.Recover();
         communicators.Recover();
@@ -124,15 +133,22 @@ internal sealed class ControlPlane : IAsyncDisposable
             reconfigurer.Recover(communicator);
         Own(Loop.Every(
             SweepPeriod, agents.Sweep, communicators.Sweep, replanner.Sweep, reservations.Sweep, Admission.Sweep,
-            rebalancer.Sweep, DriftMonitor.Sweep, synthesizer.Sweep, learner.Sweep, recovery.Sweep, gauges.Sample));
+            rebalancer.Sweep, DriftMonitor.Sweep, synthesizer.Sweep, learner.Sweep, recovery.Sweep, gauges.Sample,
+            () => SweepStore(readiness)));
 
-        FileWatcher Watcher(bool allowPipes) => Own(new FileWatcher(options.Time, log, allowPipes));
-        if (options.Tokens is { } file)
-            Watcher(allowPipes: true).Follow("tokens", read => agents.PublishTokens(TokensFile.Grants(file, read)));
-        else
-            Tokens.Replace(grants: null, log.Fault);
         foreach ((string kind, string path) in options.ConfigFiles)
-            await new ConfigFileLoader(kind, path, Watcher(allowPipes: false), Loop, configs, store, log).FollowAsync();
+        {
+            FileWatcher watcher = Own(new FileWatcher(options.Time, log, allowPipes: false));
+            await new ConfigFileLoader(kind, path, watcher, Loop, configs, store, log).FollowAsync();
+        }
+    }
+
+    /// <summary>Finds out when a failing store works again, and tells gRPC's health service how it is.</summary>
+    private void SweepStore(Readiness readiness)
+    {
+        if (store.Problem is not null)
+            store.Probe();
+        readiness.Set(store.Problem);
     }
 
     private T Own<T>(T part)

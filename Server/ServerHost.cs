@@ -1,10 +1,13 @@
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting;
+using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.DependencyInjection;
 using Tutti.Hosting;
 using Tutti.Hosting.Health;
 using Tutti.Hosting.Kestrel;
 using Tutti.Hosting.Security;
+using Tutti.Runtime.Security;
+using Tutti.Runtime.Telemetry;
 using Tutti.Server.Api;
 using Tutti.Server.Api.Rest;
 using Tutti.Server.Model;
@@ -13,31 +16,32 @@ using Tutti.V1;
 
 namespace Tutti.Server;
 
-/// <summary>A running server: the control plane, served by Kestrel.</summary>
+/// <summary>A running server: Kestrel, and behind it the control plane while the server leads.</summary>
 internal sealed class ServerHost : KestrelHost
 {
     private const int MaxMessageBytes = 16 << 20;
     private static readonly TimeSpan ReadinessTimeout = TimeSpan.FromSeconds(5);
 
-    // The server listens only once it has recovered its state, so it starts ready.
-    private readonly Readiness readiness = new(problem: null);
     private readonly ServerCertificate? certificate;
     private int disposed;
 
     private ServerHost(
-        ServerOptions options, ControlPlane plane, ServerCertificate? certificate, ILoggerFactory logs, ILogger log)
+        ServerOptions options, Leadership leadership, ServerCertificate? certificate, ILoggerFactory logs, ILogger log)
         : base("server", options.Listen, options.Http, certificate, log)
     {
-        (Plane, this.certificate) = (plane, certificate);
+        (Leadership, this.certificate) = (leadership, certificate);
         Builder.Logging.AddProvider(new LogForwarder(logs))
             .SetMinimumLevel(LogLevel.Warning)
             .AddFilter("Microsoft.Extensions.Hosting", LogLevel.None);
         Builder.WebHost.ConfigureKestrel(kestrel => kestrel.Limits.MaxRequestBodySize = MaxMessageBytes);
+
+        // A standby has no endpoints, so each call to one of them fails with the reason.
         Builder.Services
-            .AddSingleton(plane.Control)
-            .AddSingleton(plane.Admin)
-            .AddSingleton(plane.Auditor)
-            .AddStandardServices(readiness, () => [AdminService.Descriptor, ControlService.Descriptor])
+            .AddScoped(_ => Plane.Endpoints)
+            .AddScoped(request => request.GetRequiredService<Endpoints>().Control)
+            .AddScoped(request => request.GetRequiredService<Endpoints>().Admin)
+            .AddScoped(request => request.GetRequiredService<Endpoints>().Auditor)
+            .AddStandardServices(leadership.Readiness, () => [AdminService.Descriptor, ControlService.Descriptor])
             .AddGrpc(grpc => grpc.MaxReceiveMessageSize = MaxMessageBytes)
             .AddServiceOptions<ControlEndpoint>(agent => agent.MaxReceiveMessageSize = ControlEndpoint.MaxReportBytes)
             .AddServiceOptions<AdminEndpoint>(admin =>
@@ -50,7 +54,7 @@ internal sealed class ServerHost : KestrelHost
 
         WebApplication app = Build();
         app.Use(new TrailerLimit(RpcErrors.Shorten).InvokeAsync);
-        app.Use(new TokenAuthorization(plane.Tokens, log) { Forbidden = plane.Auditor.ForbiddenAsync }.InvokeAsync);
+        app.Use(new TokenAuthorization(leadership.Tokens, log) { Forbidden = AuditForbiddenAsync }.InvokeAsync);
         if (options.Http is not null)
         {
             RestApi.Serve(app, new CrossOriginFilter(options.Http, options.ExternalUrls));
@@ -62,32 +66,37 @@ internal sealed class ServerHost : KestrelHost
         app.MapStandardServices();
     }
 
-    public ControlPlane Plane { get; }
+    public Leadership Leadership { get; }
+
+    /// <inheritdoc cref="Leadership.RequirePlane"/>
+    public ControlPlane Plane => Leadership.RequirePlane();
 
     protected override TimeSpan StopTimeout => TimeSpan.FromSeconds(2);
 
-    /// <exception cref="IOException">An address, a file of secrets or the data directory cannot be used.</exception>
+    /// <exception cref="IOException">An address, a file of secrets or the database cannot be used.</exception>
     /// <exception cref="FormatException">A configuration file cannot be used.</exception>
     public static async Task<ServerHost> StartAsync(
         ServerOptions options, ILoggerFactory logs, CancellationToken cancellation = default)
     {
         ILogger log = logs.CreateLogger("Tutti.Server");
         var certificate = ServerCertificate.Open(options.TlsCert, options.TlsKey, options.Time, log);
+        var leadership = new Leadership(options, log);
         ServerHost? host = null;
         try
         {
-            host = new ServerHost(options, await ControlPlane.OpenAsync(options, log), certificate, logs, log);
+            await leadership.StartAsync();
+            host = new ServerHost(options, leadership, certificate, logs, log);
             bool isExposed = TokenAuthorization.IsExposed(options.Listen, options.Http);
             if (isExposed && options.Tokens is not null && certificate is null)
                 log.TokensInCleartext();
             await host.ListenAsync(cancellation);
-            host.Plane.Loop.Spawn(PlanInputs.WarmUpAsync);
+            log.Observe("warming up the planner", PlanInputs.WarmUpAsync());
             return host;
         }
         catch
         {
             certificate?.Dispose();
-            await (host?.DisposeAsync() ?? ValueTask.CompletedTask);
+            await (host?.DisposeAsync() ?? leadership.DisposeAsync());
             throw;
         }
     }
@@ -98,17 +107,26 @@ internal sealed class ServerHost : KestrelHost
         if (Interlocked.Exchange(ref disposed, 1) == 1)
             return;
 
-        readiness.SetNotReady("the server is stopping");
         certificate?.Dispose();
-        await Plane.DisposeAsync();
+        await Leadership.DisposeAsync();
         await base.DisposeAsync();
     }
 
+    private Task AuditForbiddenAsync(HttpContext context, Identity caller) =>
+        Leadership.Plane?.Endpoints.Auditor.ForbiddenAsync(context, caller) ?? Task.CompletedTask;
+
     private async Task<string?> WhyNotReadyAsync()
     {
-        Task turn = Plane.Loop.RunAsync(() => { }).WaitAsync(ReadinessTimeout);
-        await turn.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        return readiness.Problem ?? (turn.IsFaulted ? "the server is overloaded" : null);
+        try
+        {
+            return Leadership.Plane is { } plane
+                ? await plane.ProbeStoreAsync().WaitAsync(ReadinessTimeout)
+                : Leadership.WhyNotLeading;
+        }
+        catch (Exception error) when (error is TimeoutException or OperationCanceledException)
+        {
+            return Leadership.Plane is null ? Leadership.WhyNotLeading : "the server is overloaded";
+        }
     }
 
     /// <summary>Passes ASP.NET Core's logs on to the caller's logger factory.</summary>

@@ -1,6 +1,7 @@
 using System.Net;
 using Microsoft.AspNetCore.Http;
 using Tutti.Runtime.Networking;
+using Tutti.Server.Store;
 
 namespace Tutti.Server;
 
@@ -22,6 +23,9 @@ internal sealed record ServerOptions
     /// <summary>The directory of the database. Without one, state lives in memory.</summary>
     public string? DataDirectory { get; init; }
 
+    /// <summary>The database that several servers share, in place of <see cref="DataDirectory"/>.</summary>
+    public PostgresSettings? Postgres { get; init; }
+
     /// <summary>Files to apply whenever they change: a path for each kind of configuration.</summary>
     public IReadOnlyDictionary<string, string> ConfigFiles { get; init; } = new Dictionary<string, string>();
 
@@ -37,6 +41,12 @@ internal sealed record ServerOptions
 
     /// <summary>An agent that is silent for this long is detached.</summary>
     public TimeSpan HeartbeatLimit { get; init; } = TimeSpan.FromSeconds(10);
+
+    /// <summary>How long the agents of a small communicator have to form it. Larger ones get longer.</summary>
+    public TimeSpan FormTimeout { get; init; } = TimeSpan.FromSeconds(20);
+
+    /// <summary>How long the agents of a small communicator have to prepare a plan. Larger ones get longer.</summary>
+    public TimeSpan PrepareTimeout { get; init; } = TimeSpan.FromSeconds(15);
 
     /// <summary>
     /// The age at which a communicator gets synthesized schedules. Shorter jobs would gain nothing from them.

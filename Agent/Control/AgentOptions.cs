@@ -7,7 +7,7 @@ namespace Tutti.Agent;
 /// <summary>How to run an agent. An address is <c>HOST:PORT</c> or a URL.</summary>
 public sealed record AgentOptions
 {
-    /// <summary>The address of the server.</summary>
+    /// <summary>The address of the server or, with commas between them, those of a leader and its standbys.</summary>
     public required string Server { get; init; }
 
     /// <summary>Where to serve programs and other agents. Port 0 picks a free one.</summary>

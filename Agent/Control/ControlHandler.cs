@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
 using Tutti.Agent.Operations.Aggregated.Aggregators;
@@ -18,8 +19,8 @@ internal sealed class ControlHandler(
     private readonly ILogger log = links.Settings.Log;
     private readonly PlanArchive plans = new(communicators);
 
-    // The communicators that have formed, and wait for the server to start or fail them.
-    private readonly Dictionary<ulong, (CommunicatorHost? Host, ulong[] Tickets)> forming = [];
+    // The communicators that have formed, and wait for this server or the next to start or fail them.
+    private readonly ConcurrentDictionary<ulong, (CommunicatorHost? Host, ulong[] Tickets)> forming = [];
 
     private IEnumerable<Communicator> Started => communicators.Started.Select(host => host.Communicator);
 
@@ -27,6 +28,7 @@ internal sealed class ControlHandler(
     public Register Registration() => new()
     {
         Communicators = { Started.Select(StateToRegister) },
+        Formed = { forming.Values.Select(entry => entry.Host?.Communicator.Snapshot()).OfType<CommunicatorState>() },
         TenancyRevision = tenants.Revision,
         Aggregator = aggregator?.Offer(),
     };
@@ -40,15 +42,30 @@ internal sealed class ControlHandler(
         Aggregator = aggregator?.ReadLoad(),
     };
 
-    public void OnAttached() => joins.OnAttached();
-
-    /// <summary>Joins are repeated later. Peers that were told to start must not wait for this agent.</summary>
-    public void OnDetached()
+    /// <summary>Starts the formed communicators whose <c>start</c> was missed. The other joins are repeated.</summary>
+    public void OnAttached(ICollection<ulong> started)
     {
-        joins.OnDetached();
-        foreach ((CommunicatorHost? host, _) in forming.Values)
-            host?.Communicator.Abort(host.Communicator.Roster.NeverStarted());
-        forming.Clear();
+        foreach (ulong generation in forming.Keys)
+        {
+            if (started.Contains(generation))
+                Start(generation);
+            else
+                Abandon(generation);
+        }
+
+        joins.OnAttached();
+    }
+
+    public void OnDetached() => joins.OnDetached();
+
+    /// <summary>Peers that were told to start must not wait for a rank that has stopped waiting for the server.</summary>
+    public void Tick()
+    {
+        foreach ((ulong generation, (_, ulong[] tickets)) in forming)
+        {
+            if (tickets.Any(joins.HasEndedUnreported))
+                Abandon(generation);
+        }
     }
 
     public void Handle(AttachResponse command)
@@ -171,6 +188,12 @@ internal sealed class ControlHandler(
             else
                 host.Communicator.LoseProgram(rank);
         }
+    }
+
+    private void Abandon(ulong generation)
+    {
+        if (forming.Remove(generation, out (CommunicatorHost? Host, ulong[] Tickets) entry))
+            entry.Host?.Communicator.Abort(entry.Host.Communicator.Roster.NeverStarted());
     }
 
     private void Fail(ulong generation, Error error)

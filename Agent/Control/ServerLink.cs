@@ -1,26 +1,22 @@
 using System.Diagnostics;
 using System.Net;
 using System.Net.Sockets;
-using System.Threading.Channels;
 using Grpc.Core;
-using Grpc.Net.Client;
 using Tutti.Agent.Telemetry;
 using Tutti.Hosting;
+using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
-using AttachCall = Grpc.Core.AsyncDuplexStreamingCall<Tutti.V1.AttachRequest, Tutti.V1.AttachResponse>;
 
 namespace Tutti.Agent.Control;
 
-/// <summary>The agent's standing connection to the server. When it breaks, it connects and registers again.</summary>
+/// <summary>The agent's standing connection to the leading server. When it breaks, the agent registers again.</summary>
 internal sealed class ServerLink(
-    Uri address, AgentOptions options, Credentials credentials, Func<Grants?, bool> tryAcceptTokens, ILogger log)
-    : IAsyncDisposable
+    ServerAddresses servers, AgentOptions options, Credentials credentials, Func<Grants?, bool> tryAcceptTokens,
+    ILogger log) : IAsyncDisposable
 {
-    /// <summary>A plan may carry every schedule file of the server.</summary>
-    private const int MaxCommandBytes = 80 << 20;
-
-    private const int MaxQueued = 1 << 17;
+    /// <summary>A standby has taken over from a leader that has been silent for this long.</summary>
+    private static readonly TimeSpan LeaderSilenceLimit = TimeSpan.FromSeconds(5);
 
     private readonly CancellationTokenSource stopping = new();
     private readonly TaskCompletionSource stopped = new(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -29,8 +25,9 @@ internal sealed class ServerLink(
     private long? startedAt;
     private bool listensOnWildcard;
     private volatile bool isServerRemote;
+    private ulong highestEpoch;
 
-    public string Name => Address.Format(address);
+    public string Name => $"{servers}";
 
     public Task Stopped => stopped.Task;
 
@@ -54,8 +51,9 @@ internal sealed class ServerLink(
             return listening;
         try
         {
+            Uri server = await servers.FindLeaderAsync(credentials, StartTimeLeft(), cancellation);
             IPAddress own = await Connector.RetryAsync(
-                token => OwnAddressAsync(listening.AddressFamily, token), StartTimeLeft(), cancellation);
+                token => OwnAddressAsync(server, listening.AddressFamily, token), StartTimeLeft(), cancellation);
             return new IPEndPoint(own, listening.Port);
         }
         catch (TimeoutException error)
@@ -110,17 +108,18 @@ internal sealed class ServerLink(
         return TimeSpan.FromSeconds(Math.Max(left.TotalSeconds, Math.Min(limit.TotalSeconds, 1)));
     }
 
-    private async Task<Socket> ConnectAsync(CancellationToken cancellation)
+    private async Task<Socket> ConnectAsync(Uri address, CancellationToken cancellation)
     {
         Socket socket = await Tcp.ConnectAsync(address.IdnHost, address.Port, tune: null, cancellation);
         isServerRemote = !IPAddress.IsLoopback(((IPEndPoint)socket.LocalEndPoint!).Address);
         return socket;
     }
 
-    private async ValueTask<IPAddress> OwnAddressAsync(AddressFamily listening, CancellationToken cancellation)
+    private async ValueTask<IPAddress> OwnAddressAsync(
+        Uri address, AddressFamily listening, CancellationToken cancellation)
     {
         // Only a connection shows which of the server's addresses works. IPv6's wildcard takes IPv4 too.
-        using Socket connection = await ConnectAsync(cancellation);
+        using Socket connection = await ConnectAsync(address, cancellation);
         if (listening == AddressFamily.InterNetworkV6 || connection.AddressFamily == listening)
             return ((IPEndPoint)connection.LocalEndPoint!).Address;
 
@@ -198,22 +197,25 @@ internal sealed class ServerLink(
         Connector.RetryAsync(
             async token =>
             {
+                Uri address = await servers.FindLeaderAsync(credentials, limit, token);
                 var http = new SocketsHttpHandler
                 {
                     ConnectCallback = async (_, abandoned) =>
-                        new NetworkStream(await ConnectAsync(abandoned), ownsSocket: true),
+                        new NetworkStream(await ConnectAsync(address, abandoned), ownsSocket: true),
                 };
 
                 // Reports queue from now on, so that none falls between the registration and the stream.
-                ControlStream stream = current = new ControlStream(credentials.Open(address, http, MaxCommandBytes));
+                ControlStream stream = current = new ControlStream(credentials, address, http);
                 try
                 {
                     Register register = handler.Registration();
                     (register.Agent, register.LinkBytesPerSecond) = (self, options.LinkBytesPerSecond ?? 0);
                     register.Labels.Add(options.Labels.ToDictionary());
-                    AcceptTokens((await stream.RegisterAsync(register).WaitAsync(token)).Grants);
-                    log.Registered(self.Name, self.Address, Name);
-                    handler.OnAttached();
+                    register.Epoch = highestEpoch;
+                    Registered accepted = CheckEpoch(await stream.RegisterAsync(register).WaitAsync(token)).Registered;
+                    AcceptTokens(accepted.Grants);
+                    log.Registered(self.Name, self.Address, Address.Format(address));
+                    handler.OnAttached(accepted.Started);
                     return stream;
                 }
                 catch (Exception error)
@@ -222,12 +224,21 @@ internal sealed class ServerLink(
                     stream.Dispose();
                     if (Connector.RefusalCode(error) is not null)
                         throw new DeniedException(
-                            $"The server at {Name} cannot be used: {Connector.Explain(error)}.");
+                            $"The server at {Address.Format(address)} cannot be used: {Connector.Explain(error)}.");
                     throw;
                 }
             },
             limit,
             cancellation);
+
+    /// <exception cref="IOException">The order comes from a leader that has been deposed.</exception>
+    private AttachResponse CheckEpoch(AttachResponse order)
+    {
+        if (order.Epoch != 0 && order.Epoch < highestEpoch)
+            throw new IOException($"it leads in epoch {order.Epoch}, and another has led in epoch {highestEpoch}");
+        highestEpoch = Math.Max(highestEpoch, order.Epoch);
+        return order;
+    }
 
     private void AcceptTokens(Grants? grants)
     {
@@ -243,15 +254,18 @@ internal sealed class ServerLink(
     {
         using var silence = CancellationTokenSource.CreateLinkedTokenSource(stopping.Token);
         using var heartbeats = new Timer(_ => SendHeartbeat(handler), null, 1000, 1000);
+        TimeSpan limit = options.HeartbeatLimit + TimeSpan.FromSeconds(1);
+        if (stream.MayHaveStandby && limit > LeaderSilenceLimit)
+            limit = LeaderSilenceLimit;
         _ = stream.WriteAllAsync(log);
         try
         {
             while (true)
             {
-                silence.CancelAfter(options.HeartbeatLimit + TimeSpan.FromSeconds(1));
+                silence.CancelAfter(limit);
                 if (!await stream.Call.ResponseStream.MoveNext(silence.Token))
                     return "it ended the connection";
-                AttachResponse command = stream.Call.ResponseStream.Current;
+                AttachResponse command = CheckEpoch(stream.Call.ResponseStream.Current);
                 if (command.Grants is not null)
                     AcceptTokens(command.Grants);
                 else
@@ -261,7 +275,7 @@ internal sealed class ServerLink(
         catch (Exception error)
         {
             // Registering again makes up for a command that was not carried out.
-            if (error is not (RpcException or OperationCanceledException or DeniedException))
+            if (error is not (RpcException or OperationCanceledException or DeniedException or IOException))
                 log.Fault("an order of the server", error);
             return silence.IsCancellationRequested ? "it has gone silent" : Connector.Explain(error);
         }
@@ -275,64 +289,5 @@ internal sealed class ServerLink(
         Send(new AttachRequest { Heartbeat = heartbeat });
     }
 
-    private sealed class RefusedException(string message) : Exception(message);
-
     private sealed class DeniedException(string message) : Exception(message);
-
-    private sealed class ControlStream : IDisposable
-    {
-        private readonly GrpcChannel channel;
-
-        public ControlStream(GrpcChannel channel)
-        {
-            this.channel = channel;
-            Call = new ControlService.ControlServiceClient(channel).Attach();
-        }
-
-        public AttachCall Call { get; }
-
-        public Channel<AttachRequest> Reports { get; } = Channel.CreateBounded<AttachRequest>(MaxQueued);
-
-        public async Task<Registered> RegisterAsync(Register register)
-        {
-            try
-            {
-                await Call.RequestStream.WriteAsync(new AttachRequest { Register = register });
-                if (!await Call.ResponseStream.MoveNext() || Call.ResponseStream.Current.Registered is null)
-                    throw new IOException("it did not accept the registration");
-                return Call.ResponseStream.Current.Registered;
-            }
-            catch (RpcException error) when (error.StatusCode is StatusCode.AlreadyExists or StatusCode.InvalidArgument)
-            {
-                throw new RefusedException(error.Status.Detail);
-            }
-        }
-
-        public async Task WriteAllAsync(ILogger log)
-        {
-            try
-            {
-                await foreach (AttachRequest report in Reports.Reader.ReadAllAsync())
-                    await Call.RequestStream.WriteAsync(report);
-                await Call.RequestStream.CompleteAsync();
-            }
-            catch (Exception error)
-                when (error is RpcException or InvalidOperationException or OperationCanceledException)
-            {
-                // The reader of the stream gets the same error, and reports it.
-            }
-            catch (Exception error)
-            {
-                log.Fault("a report to the server", error);
-                Call.Dispose();
-            }
-        }
-
-        public void Dispose()
-        {
-            Reports.Writer.TryComplete();
-            Call.Dispose();
-            channel.Dispose();
-        }
-    }
 }

@@ -39,10 +39,9 @@ internal sealed class AgentHost : IAsyncDisposable
         var operators = new OperatorTable(options.Operators);
         self.Host = options.Labels.GetValueOrDefault("host") ?? Dns.GetHostName();
         Memory = new BlockPool(options.MemoryLimit ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 4 * 3);
-        Uri serverAddress = Addresses.Parse(options.Server);
+        var servers = ServerAddresses.Parse(options.Server);
         Security = Own(new AgentSecurity(options, log));
-        Server = new ServerLink(
-            Security.ToServer.Resolve(serverAddress), options, Security.ToServer, Security.TryFollow, log);
+        Server = new ServerLink(servers.Resolve(Security.ToServer), options, Security.ToServer, Security.TryFollow, log);
         Poller = Own(new Poller(log));
         Links = new LinkPool(new(self.Incarnation, options.ConnectTimeout, options.HeartbeatLimit, Poller, log)
         {
@@ -197,7 +196,7 @@ internal sealed class AgentHost : IAsyncDisposable
     private async Task TickAsync()
     {
         // Every deadline depends on this loop, so one part's fault must not keep the others from running.
-        Action[] parts = [Links.Tick, Communicators.Tick, joins.Tick];
+        Action[] parts = [Links.Tick, Communicators.Tick, joins.Tick, control.Tick];
         for (long tick = 1; await timer.WaitForNextTickAsync(); tick++)
         {
             foreach (Action part in tick % TicksBetweenTrims == 0 ? [.. parts, Memory.Trim] : parts)

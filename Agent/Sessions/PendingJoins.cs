@@ -43,6 +43,13 @@ internal sealed class PendingJoins(Action<AttachRequest> send, string server, Ti
             Close(reason);
     }
 
+    /// <summary>Whether a join has ended while the server, which would tell the other ranks, is away.</summary>
+    public bool HasEndedUnreported(ulong ticket)
+    {
+        lock (gate)
+            return !isAttached && !waiting.ContainsKey(ticket);
+    }
+
     /// <summary>Removes a join. Returns its rank, unless that has had its answer.</summary>
     public IJoiningRank? Take(ulong ticket)
     {

@@ -1,15 +1,19 @@
 using Grpc.Core;
 using Grpc.Net.Client;
 using Tutti.Cli.Shell;
+using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 using Tutti.V1;
 
 namespace Tutti.Cli.Admin;
 
 /// <summary>Connects to the server's admin API, and turns its errors into messages for the user.</summary>
-internal sealed class AdminClient(Uri server, Credentials credentials)
+internal sealed class AdminClient(ServerAddresses servers, Credentials credentials)
 {
     public static readonly string DefaultServer = $"127.0.0.1:{Address.DefaultServerPort}";
+
+    /// <summary>This is long enough for a standby to take over.</summary>
+    private static readonly TimeSpan LeaderTimeout = TimeSpan.FromSeconds(10);
 
     /// <summary>Bounds a first, harmless request, which reveals a frozen server before a change is sent.</summary>
     public TimeSpan GreetingTimeout { get; init; } = TimeSpan.FromSeconds(30);
@@ -20,9 +24,13 @@ internal sealed class AdminClient(Uri server, Credentials credentials)
     /// <exception cref="CommandException">The server cannot be reached, or refuses a request.</exception>
     public async Task RunAsync(Func<AdminSession, Task> action, CancellationToken cancellation)
     {
-        Uri address = credentials.Resolve(server);
-        using GrpcChannel channel =
-            credentials.Open(address, new() { ConnectTimeout = TimeSpan.FromSeconds(5) }, maxMessageBytes: null);
+        Uri address = await FindLeaderAsync(cancellation);
+        var http = new SocketsHttpHandler { ConnectTimeout = TimeSpan.FromSeconds(5) };
+
+        // A leader that freezes in mid-request is replaced, so waiting longer for its answer would be in vain.
+        if (servers.HasSeveral)
+            (http.KeepAlivePingDelay, http.KeepAlivePingTimeout) = (LeaderTimeout / 2, LeaderTimeout / 2);
+        using GrpcChannel channel = credentials.Open(address, http, maxMessageBytes: null);
         var client = new AdminService.AdminServiceClient(channel);
         try
         {
@@ -38,11 +46,29 @@ internal sealed class AdminClient(Uri server, Credentials credentials)
         }
     }
 
+    private async Task<Uri> FindLeaderAsync(CancellationToken cancellation)
+    {
+        try
+        {
+            return await servers.Resolve(credentials).FindLeaderAsync(credentials, LeaderTimeout, cancellation);
+        }
+        catch (TimeoutException error)
+        {
+            throw CommandException.Failed(
+                $"Cannot reach a server, as {Screen.Clean(error.Message)}. " +
+                "Start one with `tutti server`, or correct --server or TUTTI_SERVER.");
+        }
+    }
+
     private async Task GreetAsync(AdminService.AdminServiceClient client, Uri address, CancellationToken cancellation)
     {
         try
         {
             await client.GetIdentityAsync(new(), null, DateTime.UtcNow + GreetingTimeout, cancellation);
+        }
+        catch (RpcException error) when (error.Status is { StatusCode: StatusCode.Unavailable, DebugException: null })
+        {
+            throw CommandException.Failed($"{Address.Format(address)} answers: {Screen.Clean(error.Status.Detail)}");
         }
         catch (RpcException error) when (Connector.RefusalCode(error) is not null)
         {

@@ -1,6 +1,7 @@
 using Grpc.Core;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
+using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Admin;
@@ -13,7 +14,8 @@ internal sealed class AdminCommand(string name, string description) : Command(na
     private readonly Option<bool> json = JsonOutput.Flag();
     private readonly Setting server =
         new("--server", "ADDRESS",
-            $"The server's --listen address. Default: TUTTI_SERVER, or {AdminClient.DefaultServer}.",
+            "The server's --listen address. Commas separate several. " +
+            $"Default: TUTTI_SERVER, or {AdminClient.DefaultServer}.",
             AdminClient.DefaultServer);
 
     /// <summary>The longest that the whole command may take.</summary>
@@ -25,8 +27,8 @@ internal sealed class AdminCommand(string name, string description) : Command(na
         SetAction(async (parsed, cancellation) =>
         {
             Credentials credentials = CallerFlags.Read(parsed);
-            Uri address = new GivenText(server.Read(parsed)!, "--server").As(Address.Parse);
-            var client = new AdminClient(address, credentials) { GreetingTimeout = GreetingTimeout, Timeout = Timeout };
+            ServerAddresses servers = new GivenText(server.Read(parsed)!, "--server").As(ServerAddresses.Parse);
+            var client = new AdminClient(servers, credentials) { GreetingTimeout = GreetingTimeout, Timeout = Timeout };
             await client.RunAsync(RunAsync, cancellation);
 
             async Task RunAsync(AdminSession session)

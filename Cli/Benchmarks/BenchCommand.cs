@@ -2,6 +2,7 @@ using Tutti.Cli.Admin;
 using Tutti.Cli.Launching;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
+using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Benchmarks;
@@ -63,7 +64,7 @@ internal static class BenchCommand
                 $"{ranks} ranks do not divide into processes of {perProcess}. Change --ranks, -t or -g.");
 
         Workload workload = new GivenText(parsed.GetValue(Collective)!, "bench").As(Workload.Parse);
-        Uri? server = Server.Find(parsed)?.As(Address.Parse);
+        ServerAddresses? server = Server.Find(parsed)?.As(ServerAddresses.Parse);
         BenchOptions options = BenchFlags.Read(parsed, workload, ranks, server is not null || rank is not null);
         if (rank is null)
             return await LaunchAsync(parsed, options, server, ranks, perProcess, cancellation);
@@ -72,14 +73,15 @@ internal static class BenchCommand
             Communicator.Read(parsed) ?? "bench", rank.Integer(0, ranks - perProcess), perProcess, ranks)
         {
             Agent = Agent.Find(parsed)?.As(Address.Parse),
-            Server = server ?? Address.Parse(AdminClient.DefaultServer),
+            Server = server ?? ServerAddresses.Parse(AdminClient.DefaultServer),
             Embedded = ClusterOptions.Read(parsed, agents: 1),
         };
         return await RankProcess.RunAsync(placement, options, cancellation);
     }
 
     private static async Task<int> LaunchAsync(
-        ParseResult parsed, BenchOptions options, Uri? server, int ranks, int perProcess, CancellationToken stop)
+        ParseResult parsed, BenchOptions options, ServerAddresses? server, int ranks, int perProcess,
+        CancellationToken stop)
     {
         if (GivenText.FromFlag(parsed, Agent.Option) is { } agent)
             throw agent.Refuse("needs --rank. To start all ranks on a running cluster, use --server instead.");

@@ -1,4 +1,5 @@
 using Tutti.Cli.Admin;
+using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 using Tutti.Sdk;
 using Tutti.V1;
@@ -10,7 +11,7 @@ internal sealed record PlanChoice(string? Algorithm, IReadOnlyDictionary<string,
 {
     /// <summary>Reconfigures the communicator, as an operator would.</summary>
     public async Task ApplyAsync(
-        Uri server, Credentials credentials, Communicator communicator, Workload workload,
+        ServerAddresses server, Credentials credentials, Communicator communicator, Workload workload,
         CancellationToken cancellation)
     {
         if (Algorithm is null && Transport is null)

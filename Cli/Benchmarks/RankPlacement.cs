@@ -1,4 +1,5 @@
 using Tutti.Cli.Launching;
+using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Benchmarks;
@@ -9,7 +10,7 @@ internal sealed record RankPlacement(string Communicator, int FirstRank, int Ran
     /// <summary>Null uses the SDK's default agent.</summary>
     public Uri? Agent { get; init; }
 
-    public required Uri Server { get; init; }
+    public required ServerAddresses Server { get; init; }
 
     /// <summary>The settings of an embedded agent.</summary>
     public required ClusterOptions Embedded { get; init; }

@@ -61,7 +61,7 @@ internal static class RankProcess
         AgentHost.TuneProcess();
         AgentOptions agentOptions = ranks.Embedded.Security.Apply(new AgentOptions
         {
-            Server = Address.Format(ranks.Server),
+            Server = ranks.Server.ToString(),
             HeartbeatLimit = ranks.Embedded.HeartbeatLimit,
             MemoryLimit = ranks.Embedded.MemoryLimit,
         });

@@ -7,6 +7,7 @@ using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
 using Tutti.Collectives.Text;
+using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Hosting;
@@ -15,7 +16,8 @@ internal static class AgentCommand
 {
     private static readonly string DefaultAddress = $"127.0.0.1:{Address.DefaultAgentPort}";
 
-    private static readonly Setting Server = new("--server", "ADDRESS", "The server's --listen address. Required.");
+    private static readonly Setting Server =
+        new("--server", "ADDRESS", "The server's --listen address. Commas separate several. Required.");
 
     private static readonly Setting Listen = new(
         "--listen",
@@ -99,7 +101,7 @@ internal static class AgentCommand
         string? missing = own.HasToken ? null : "--token-file";
         var options = new AgentOptions
         {
-            Server = Address.Format(server.As(Address.Parse)),
+            Server = server.As(ServerAddresses.Parse).ToString(),
             Listen = ListenPolicy.Allow(parsed, Listen.Find(parsed)!, missing).ToString(),
             Http = Http.Find(parsed) is { } http ? ListenPolicy.Allow(parsed, http, missing) : null,
             ExternalUrls = ServiceCommand.ReadExternalUrls(parsed),

@@ -3,6 +3,7 @@ using Tutti.Cli.Hosting;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
+using Tutti.Hosting.Health;
 
 namespace Tutti.Cli.Launching;
 
@@ -25,7 +26,7 @@ internal sealed record ClusterOptions(
     public long? AggregatorMemory { get; init; }
 
     /// <summary>The server that the agents attach to. Without one, the cluster has its own.</summary>
-    public Uri? Server { get; init; }
+    public ServerAddresses? Server { get; init; }
 
     public bool ServesRest { get; init; }
 

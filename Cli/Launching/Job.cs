@@ -3,7 +3,7 @@ using System.Security.Cryptography;
 using Tutti.Cli.Admin;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
-using Tutti.Runtime.Networking;
+using Tutti.Hosting.Health;
 using Tutti.V1;
 
 namespace Tutti.Cli.Launching;
@@ -79,7 +79,7 @@ internal sealed class Job(int ranks, ClusterOptions options)
     private static bool IsSignal(int status) => status is > SignalBase and <= SignalBase + LastSignal;
 
     /// <summary>Returns the server's agents on this host or, if it has none here, all of them.</summary>
-    private async Task<IReadOnlyList<string>> FindAgentsAsync(Uri server, CancellationToken cancellation)
+    private async Task<IReadOnlyList<string>> FindAgentsAsync(ServerAddresses server, CancellationToken cancellation)
     {
         List<AgentInfo> known = [];
         await new AdminClient(server, options.Security.Caller)
@@ -90,7 +90,7 @@ internal sealed class Job(int ranks, ClusterOptions options)
         if (HasFixedAgents && usable.Count > 0 && usable.Count < options.Agents)
         {
             throw CommandException.BadUsage(
-                $"--agents asks for {options.Agents}, but the server at {Address.Format(server)} has {usable.Count}. " +
+                $"--agents asks for {options.Agents}, but the server at {server} has {usable.Count}. " +
                 "Ask for fewer, or start more with `tutti agent`.");
         }
 

@@ -79,7 +79,7 @@ internal sealed class LocalCluster : IAsyncDisposable
         Credentials = security.Caller;
         string[] common =
             ["--log-level", $"{options.LogLevel}", "--heartbeat-limit", $"{options.HeartbeatLimit.TotalSeconds}s"];
-        Server = options.Server is { } given ? Address.Format(given) : Reserve(Address.DefaultServerPort);
+        Server = options.Server?.ToString() ?? Reserve(Address.DefaultServerPort);
         if (options.Server is null)
         {
             string[] http = options.ServesRest ? ["--http", Reserve(Address.DefaultServerHttpPort)] : [];

@@ -1,6 +1,6 @@
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
-using Tutti.Runtime.Networking;
+using Tutti.Hosting.Health;
 
 namespace Tutti.Cli.Launching;
 
@@ -56,7 +56,8 @@ internal static class RunCommand
         int ranks = GivenText.FromFlag(parsed, Ranks)!.Integer(1, ClusterOptions.MaxProcesses);
         int? agents = GivenText.FromFlag(parsed, Agents)?.Integer(1, ranks);
         var job = new Job(
-            ranks, ClusterOptions.Read(parsed, agents ?? 1) with { Server = Server.Find(parsed)?.As(Address.Parse) })
+            ranks,
+            ClusterOptions.Read(parsed, agents ?? 1) with { Server = Server.Find(parsed)?.As(ServerAddresses.Parse) })
         {
             Communicator = parsed.GetValue(Communicator) ?? Job.NewName("run"),
             HasFixedAgents = agents is not null,

@@ -10,11 +10,13 @@ internal static class CommandRunner
 {
     public static async Task<int> RunAsync(RootCommand root, string[] args, CancellationToken cancellation)
     {
-        // The parser would repeat the token in an error, or take it for an argument.
-        if (args.TakeWhile(word => word != "--").Any(word => word.Split('=')[0] == "--token"))
+        // The parser would repeat a secret in an error, or take it for an argument.
+        if (args.TakeWhile(word => word != "--").Select(word => word.Split('=')[0])
+            .FirstOrDefault(word => word is "--token" or "--postgres") is { } flag)
         {
             await Console.Error.WriteLineAsync(
-                "tutti: There is no --token, as other users can see flags. Set TUTTI_TOKEN, or give --token-file.");
+                $"tutti: There is no {flag}, as other users can see flags. " +
+                $"Set TUTTI_{flag[2..].ToUpperInvariant()}, or give {flag}-file.");
             return ExitCode.BadUsage;
         }
 

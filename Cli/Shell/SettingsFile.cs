@@ -16,7 +16,7 @@ internal sealed class SettingsFile
         "directPort", "memoryLimit", "heartbeatLimit", "connectTimeout", "logLevel", "operators",
         "logFormat", "tokens", "tokenFile", "agentTokenFile", "tlsCert", "tlsKey", "tlsCa", "tlsName",
         "node", "nodeLabels", "drainTime", "startTimeout", "sharingSocket", "policy", "topology", "tenants",
-        "linkRate", "aggregator", "aggregatorMemory", "externalUrl",
+        "linkRate", "aggregator", "aggregatorMemory", "externalUrl", "postgresFile", "formTimeout", "prepareTimeout",
     ];
 
     // The file may be a pipe, which can be read only once.

@@ -6,14 +6,15 @@ using Tutti.Planning;
 using Tutti.Runtime.Security;
 using Tutti.Server.Model;
 using Tutti.Server.Services.Admin;
+using Tutti.Server.Store;
 using Tutti.V1;
 
 namespace Tutti.Server.Api;
 
 /// <summary>Carries operators' requests, from gRPC or REST, to the control loop.</summary>
 internal sealed class AdminEndpoint(
-    ControlLoop loop, Listings listings, CommunicatorAdmin communicators, ConfigAdmin configs, ScheduleAdmin schedules,
-    NetworkAdmin network, ILogger log) : AdminService.AdminServiceBase
+    ControlLoop loop, ILease lease, Listings listings, CommunicatorAdmin communicators, ConfigAdmin configs,
+    ScheduleAdmin schedules, NetworkAdmin network, ILogger log) : AdminService.AdminServiceBase
 {
     [Allow(Role.Viewer, Role.Tenant, Role.Agent)]
     public override Task<GetIdentityResponse> GetIdentity(GetIdentityRequest request, ServerCallContext context)
@@ -134,23 +135,29 @@ internal sealed class AdminEndpoint(
     {
         try
         {
-            return await loop.RunAsync(work);
+            T answer = await loop.RunAsync(work);
+            return lease.IsHeld ? answer : throw new OperationCanceledException();
         }
         catch (Exception error)
-            when (error is OperationCanceledException || loop.Stopping.IsCancellationRequested)
+            when (error is OperationCanceledException || loop.Stopping.IsCancellationRequested || !lease.IsHeld)
         {
             throw RpcErrors.Of(
                 StatusCode.Unavailable,
-                "The request was cut short, or the server is stopping. See the history for whether it took effect.");
+                "The request was cut short, or the server is stopping or has lost the lead. " +
+                "See the history for whether it took effect.");
         }
         catch (PlanningException error)
         {
             throw RpcErrors.Invalid(error.Message);
         }
+        catch (StoreException error)
+        {
+            throw RpcErrors.Of(StatusCode.Unavailable, $"Nothing was changed. {error.Message}");
+        }
         catch (DbException error)
         {
             log.Fault(error);
-            throw RpcErrors.Of(StatusCode.Internal, $"The server cannot use its data directory: {error.Message}");
+            throw RpcErrors.Of(StatusCode.Internal, $"The server cannot use its database: {error.Message}");
         }
     }
 }

@@ -4,13 +4,14 @@ using Tutti.Runtime.Security;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Agents;
 using Tutti.Server.Services;
+using Tutti.Server.Store;
 using Tutti.V1;
 
 namespace Tutti.Server.Api;
 
 /// <summary>Carries an agent's reports to the control loop, and its orders back.</summary>
 internal sealed class ControlEndpoint(
-    ControlLoop loop, AgentDispatcher dispatcher, TimeSpan heartbeatLimit, ILogger log)
+    ControlLoop loop, ILease lease, AgentDispatcher dispatcher, TimeSpan heartbeatLimit, ILogger log)
     : ControlService.ControlServiceBase
 {
     /// <summary>An agent may send back a plan, which may carry every schedule file of the server.</summary>
@@ -43,6 +44,10 @@ internal sealed class ControlEndpoint(
         {
             throw RpcErrors.Of(StatusCode.Unavailable, "The server is stopping, or the connection broke.");
         }
+        catch (StoreException error)
+        {
+            throw RpcErrors.Of(StatusCode.Unavailable, error.Message);
+        }
     }
 
     private async Task PumpAsync(AgentSession session, Func<Task> pump)
@@ -63,11 +68,20 @@ internal sealed class ControlEndpoint(
         }
     }
 
-    private static async Task WriteAsync(
+    private async Task WriteAsync(
         AgentSession session, IServerStreamWriter<AttachResponse> orders, CancellationToken ending)
     {
         await foreach (AttachResponse order in session.Orders.ReadAllAsync(ending))
+        {
+            // The order may rest on a write that failed, or on a state that the next leader has changed.
+            if (!lease.IsHeld)
+            {
+                session.End("the server has lost the lead");
+                return;
+            }
+
             await orders.WriteAsync(order, ending);
+        }
     }
 
     private async Task<Register> ReadRegistrationAsync(

@@ -20,6 +20,18 @@ internal static partial class Log
     [LoggerMessage(11, LogLevel.Error, "The stored {Kind} is ignored until a valid one is applied: {Problems}")]
     public static partial void ConfigUnreadable(this ILogger log, string kind, string problems);
 
+    [LoggerMessage(70, LogLevel.Information, "This server leads, in epoch {Epoch}")]
+    public static partial void Leading(this ILogger log, ulong epoch);
+
+    [LoggerMessage(EventId = 71, Message = "Not leading: {Reason}")]
+    public static partial void NotLeading(this ILogger log, LogLevel level, string reason);
+
+    [LoggerMessage(72, LogLevel.Error, "Changes are refused until they can be stored. {Problem}")]
+    public static partial void StoreFailing(this ILogger log, string problem);
+
+    [LoggerMessage(73, LogLevel.Information, "Changes can be stored again")]
+    public static partial void StoreRecovered(this ILogger log);
+
     [LoggerMessage(40, LogLevel.Warning, "Communicator {Communicator} {News}")]
     public static partial void RanksEvicted(this ILogger log, string communicator, string news);
 

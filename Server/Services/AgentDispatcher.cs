@@ -3,6 +3,7 @@ using Tutti.Server.Services.Aggregators;
 using Tutti.Server.Services.Joining;
 using Tutti.Server.Services.Replanning;
 using Tutti.Server.Services.Tenants;
+using Tutti.Server.Store;
 using Tutti.V1;
 using Report = Tutti.V1.AttachRequest.ReportOneofCase;
 
@@ -10,16 +11,19 @@ namespace Tutti.Server.Services;
 
 /// <summary>Attaches and detaches agents, and routes each of their reports to the service that it concerns.</summary>
 internal sealed class AgentDispatcher(
-    AgentRegistry agents, MemberReports members, PendingJoins joins, TenantPolicyPublisher tenantPolicy,
+    AgentRegistry agents, ILease lease, MemberReports members, PendingJoins joins, TenantPolicyPublisher tenantPolicy,
     DriftMonitor driftMonitor, ReservationManager reservations, AggregatorRebalancer rebalancer)
 {
     public async Task<AgentSession> AttachAsync(Register registration)
     {
         await agents.ClaimAsync(registration);
+        lease.CatchUp(registration.Epoch);
         if (agents.Latest(registration.Agent.Name) is { } former)
             Detach(former, "it connected again");
 
-        AgentSession session = agents.Attach(registration);
+        CommunicatorState[] started = [.. registration.Formed.Where(members.HasStarted)];
+        registration.Communicators.Add(started);
+        AgentSession session = agents.Attach(registration, started.Select(state => state.Generation));
         tenantPolicy.Publish(session);
         members.Reconcile(session, registration.Communicators);
 

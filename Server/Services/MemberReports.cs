@@ -46,6 +46,10 @@ internal sealed class MemberReports(
         recovery.Advance(learned);
     }
 
+    /// <summary>Whether <c>start</c> was decided, so that other agents may be running the communicator.</summary>
+    public bool HasStarted(CommunicatorState formed) =>
+        communicators.Find(formed.Generation) is { Record.Started: not null };
+
     public void Observe(AgentSession session, CommunicatorState state)
     {
         if (Apply(session, state) is { } communicator)

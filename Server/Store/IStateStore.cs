@@ -6,7 +6,7 @@ namespace Tutti.Server.Store;
 /// <summary>Holds everything that outlives the server's process. Each kind of record is pruned to a bound.</summary>
 /// <remarks>
 /// Only the control loop calls it. A write is durable when it returns, or when its outermost transaction does.
-/// A failure of the storage throws a <see cref="System.Data.Common.DbException"/>.
+/// A failure of the storage throws a <see cref="StoreException"/>.
 /// </remarks>
 internal interface IStateStore
 {
@@ -18,8 +18,20 @@ internal interface IStateStore
     /// </summary>
     const int EventsKept = 10_000;
 
+    /// <summary>Why the latest write failed, with the remedy. If it is null, nothing is deferred.</summary>
+    string? Problem { get; }
+
     /// <summary>Makes several writes happen together or not at all. Transactions may nest.</summary>
     void Transact(Action writes);
+
+    /// <summary>
+    /// Stores something that has happened whether or not it can be stored. If the storage fails, this does not throw,
+    /// and runs the writes again before any later ones. They must change nothing but the store.
+    /// </summary>
+    void TransactOrDefer(Action writes);
+
+    /// <summary>Tries a small write, to bring <see cref="Problem"/> up to date.</summary>
+    void Probe();
 
     /// <summary>Returns a number that no communicator has had, and that is above <paramref name="floor"/>.</summary>
     /// <remarks>The numbers follow the clock, so that a server that has lost its state repeats none either.</remarks>

@@ -1,21 +1,24 @@
 using Microsoft.Data.Sqlite;
+using Tutti.Server.Model;
 
 namespace Tutti.Server.Store;
 
-/// <summary>The SQLite database of one server. A write is on disk when its transaction returns.</summary>
-internal sealed class SqliteDatabase : IDisposable
+/// <summary>The SQLite database of one server.</summary>
+internal sealed class SqliteDatabase : Database
 {
     public const string FileName = "tutti.db";
 
     private const int Busy = 5;
+    private const int ReadOnly = 8;
+    private const int IoError = 10;
     private const int Corrupt = 11;
+    private const int Full = 13;
     private const int NotADatabase = 26;
 
-    private readonly SqliteConnection connection;
-    private SqliteTransaction? openTransaction;
+    private readonly string? directory;
 
-    private SqliteDatabase(string source) => connection = new SqliteConnection(
-        new SqliteConnectionStringBuilder { DataSource = source, Pooling = false, DefaultTimeout = 1 }.ToString());
+    private SqliteDatabase(string? directory)
+        : base(new SqliteConnection(ConnectionStringFor(directory))) => this.directory = directory;
 
     /// <summary>Opens the database in a directory, or else in memory, and brings its schema up to date.</summary>
     /// <exception cref="IOException">The directory cannot be used.</exception>
@@ -24,9 +27,8 @@ internal sealed class SqliteDatabase : IDisposable
         SqliteDatabase? database = null;
         try
         {
-            database = new SqliteDatabase(
-                directory is null ? ":memory:" : Path.Combine(Directory.CreateDirectory(directory).FullName, FileName));
-            database.connection.Open();
+            database = new SqliteDatabase(directory);
+            database.Connection.Open();
 
             // The exclusive lock is held until the process ends, and keeps a second server out.
             database.Execute($"PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL");
@@ -34,15 +36,42 @@ internal sealed class SqliteDatabase : IDisposable
             return database;
         }
         catch (Exception error)
-            when (error is SqliteException or IOException or UnauthorizedAccessException or ArgumentException
-                or InvalidDataException or NotSupportedException)
+            when (error is SqliteException or StoreException or IOException or UnauthorizedAccessException
+                or ArgumentException or InvalidDataException or NotSupportedException)
         {
             database?.Dispose();
             throw Unusable(directory, error);
         }
     }
 
-    public static IOException Unusable(string? directory, Exception cause) => new(
+    public override IOException Unusable(Exception cause) => Unusable(directory, cause);
+
+    protected override void Guard(Action work)
+    {
+        try
+        {
+            work();
+        }
+        catch (SqliteException error) when (error.SqliteErrorCode is Full or ReadOnly or IoError)
+        {
+            throw new StoreException(error.SqliteErrorCode switch
+            {
+                Full => "The disk of the server's data directory is full. Make room on it.",
+                ReadOnly => "The server's data directory is read-only. Make it writable.",
+                _ => "The disk of the server's data directory fails. Check that it is sound, writable and has room.",
+            });
+        }
+    }
+
+    private static string ConnectionStringFor(string? directory) => new SqliteConnectionStringBuilder
+    {
+        DataSource =
+            directory is null ? ":memory:" : Path.Combine(Directory.CreateDirectory(directory).FullName, FileName),
+        Pooling = false,
+        DefaultTimeout = 1,
+    }.ToString();
+
+    private static IOException Unusable(string? directory, Exception cause) => new(
         $"The data directory '{directory}' " + cause switch
         {
             SqliteException { SqliteErrorCode: Busy } =>
@@ -53,57 +82,6 @@ internal sealed class SqliteDatabase : IDisposable
             _ => $"cannot be used: {cause.Message} Give a writable directory with --data.",
         },
         cause);
-
-    /// <summary>Makes several writes happen together or not at all. Transactions may nest.</summary>
-    public void Transact(Action writes)
-    {
-        if (openTransaction is not null)
-        {
-            writes();
-            return;
-        }
-
-        using SqliteTransaction transaction = connection.BeginTransaction();
-        openTransaction = transaction;
-        try
-        {
-            writes();
-            transaction.Commit();
-        }
-        finally
-        {
-            openTransaction = null;
-        }
-    }
-
-    /// <summary>Runs a statement. Interpolated values become parameters, never SQL.</summary>
-    public void Execute(FormattableString sql)
-    {
-        using SqliteCommand command = Prepare(sql);
-        command.ExecuteNonQuery();
-    }
-
-    /// <inheritdoc cref="Execute"/>
-    public List<T> Query<T>(FormattableString sql, Func<SqliteDataReader, T> read)
-    {
-        using SqliteCommand command = Prepare(sql);
-        using SqliteDataReader rows = command.ExecuteReader();
-        List<T> results = [];
-        while (rows.Read())
-            results.Add(read(rows));
-        return results;
-    }
-
-    public void Dispose() => connection.Dispose();
-
-    private SqliteCommand Prepare(FormattableString sql)
-    {
-        SqliteCommand command = connection.CreateCommand();
-        object[] names = [.. sql.GetArguments().Select((value, index) =>
-            command.Parameters.AddWithValue($"$p{index}", value ?? DBNull.Value).ParameterName)];
-        command.CommandText = string.Format(null, sql.Format, names);
-        return command;
-    }
 
     private void Migrate(IReadOnlyList<string> migrations)
     {
@@ -118,12 +96,9 @@ internal sealed class SqliteDatabase : IDisposable
                 "Upgrade Tutti, or give another directory with --data.");
         }
 
-        Transact(() =>
-        {
-            using SqliteCommand command = connection.CreateCommand();
-            command.CommandText = string.Join(
-                ";\n", [.. migrations.Skip(version), $"PRAGMA user_version = {migrations.Count}"]);
-            command.ExecuteNonQuery();
-        });
+        // A schema that is up to date needs no write, so a server can start on a full disk.
+        string[] steps = [.. migrations.Skip(version), $"PRAGMA user_version = {migrations.Count}"];
+        if (version < migrations.Count)
+            Transact(() => Execute(Sql(string.Join(";\n", steps))));
     }
 }

@@ -6,10 +6,12 @@ using Tutti.V1;
 namespace Tutti.Server.Model.Agents;
 
 /// <summary>Holds the latest session of each agent name, and keeps the agents' copies of the tokens current.</summary>
-internal sealed class AgentRegistry(ControlLoop loop, TokenRegistry tokens, TimeSpan heartbeatLimit, ILogger log)
+internal sealed class AgentRegistry(
+    ControlLoop loop, TokenRegistry tokens, Func<ulong> epoch, TimeSpan heartbeatLimit, ILogger log)
 {
     private const int MaxNameLength = 256;
     private const int MaxLabels = 64;
+    private const ulong MaxEpoch = 1UL << 52;
 
     /// <summary>How long a restarted agent waits for its previous stream to be seen as broken.</summary>
     public static readonly TimeSpan TakeoverTimeout = TimeSpan.FromSeconds(3);
@@ -54,10 +56,11 @@ internal sealed class AgentRegistry(ControlLoop loop, TokenRegistry tokens, Time
         }
     }
 
-    public AgentSession Attach(Register registration)
+    /// <summary>Opens a session, and tells the agent which of the communicators that it has formed are started.</summary>
+    public AgentSession Attach(Register registration, IEnumerable<ulong> started)
     {
-        AgentSession session = sessions[registration.Agent.Name] = new(registration, loop.Time);
-        session.Send(new AttachResponse { Registered = new Registered { Grants = tokens.Grants } });
+        AgentSession session = sessions[registration.Agent.Name] = new(registration, epoch, loop.Time);
+        session.Send(new() { Registered = new Registered { Grants = tokens.Grants, Started = { started } } });
         log.AgentAttached(session.Peer.Name, session.Peer.Address);
         return session;
     }
@@ -73,15 +76,10 @@ internal sealed class AgentRegistry(ControlLoop loop, TokenRegistry tokens, Time
         return true;
     }
 
-    /// <summary>Puts tokens in force, on the server at once and then on its agents. It is safe off the loop.</summary>
-    public void PublishTokens(IEnumerable<Grant> grants)
+    public void PublishTokens()
     {
-        tokens.Replace(new Grants { Grants_ = { grants } }, log.Fault);
-        loop.Post(() =>
-        {
-            foreach (AgentSession agent in Attached)
-                agent.Send(new AttachResponse { Grants = tokens.Grants });
-        });
+        foreach (AgentSession agent in Attached)
+            agent.Send(new AttachResponse { Grants = tokens.Grants });
     }
 
     /// <summary>Ends silent sessions, and forgets agents that are long gone.</summary>
@@ -104,6 +102,8 @@ internal sealed class AgentRegistry(ControlLoop loop, TokenRegistry tokens, Time
                 $"Agent '{agent.Name}' advertises no usable address. Set --advertise to HOST:PORT."),
         var agent when registration.Labels.Count > MaxLabels =>
             throw RpcErrors.Invalid($"Agent '{agent.Name}' has over {MaxLabels} labels. Give it fewer."),
+        var agent when registration.Epoch > MaxEpoch =>
+            throw RpcErrors.Invalid($"Agent '{agent.Name}' reports an epoch that no server has had. Restart it."),
         var agent => agent,
     };
 

@@ -6,7 +6,7 @@ using Tutti.V1;
 namespace Tutti.Server.Model.Agents;
 
 /// <summary>One connection of one agent.</summary>
-internal sealed class AgentSession(Register registration, TimeProvider time)
+internal sealed class AgentSession(Register registration, Func<ulong> epoch, TimeProvider time)
 {
     private const int MaxQueuedOrders = 1 << 16;
 
@@ -66,6 +66,7 @@ internal sealed class AgentSession(Register registration, TimeProvider time)
 
     public void Send(AttachResponse order)
     {
+        order.Epoch = epoch();
         if (!orders.Writer.TryWrite(order))
             End("it does not read its orders");
     }

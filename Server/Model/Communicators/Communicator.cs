@@ -118,6 +118,10 @@ internal sealed class Communicator
     public Member? Rejecter(ulong revision) =>
         ActiveMembers.FirstOrDefault(member => member.Answer.Revision == revision && member.Answer.Refusal is not null);
 
+    /// <summary>Lengthens a deadline for the agents' answers, by a second for every 16 agents and 1,024 ranks.</summary>
+    public TimeSpan ScaleTimeout(TimeSpan smallest) =>
+        smallest + TimeSpan.FromSeconds((Members.Count / 16) + (Size / 1024));
+
     /// <summary>
     /// Waits until all active members have accepted a revision, or one refuses, or the communicator ends.
     /// </summary>

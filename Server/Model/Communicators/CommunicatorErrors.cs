@@ -44,7 +44,7 @@ internal static class CommunicatorErrors
         silent,
         $"Communicator '{communicator.Name}' could not form: no answer within {Phrases.Seconds(timeout)} from " +
         $"{Phrases.Agents(silent.Select(member => member.Agent))}. " +
-        "Check that the agents run and can reach each other, and join again.");
+        "Check that the agents run and can reach each other, or raise the server's --form-timeout, and join again.");
 
     public static Error Withdrew(Communicator communicator, uint rank, Peer agent) => new()
     {
@@ -62,10 +62,10 @@ internal static class CommunicatorErrors
 
     public static Error Fault(string name, Exception cause) => new()
     {
-        Code = cause is PlanningException ? ErrorCode.Unavailable : ErrorCode.Internal,
+        Code = cause is PlanningException or StoreException ? ErrorCode.Unavailable : ErrorCode.Internal,
         Communicator = name,
         Message = $"The server could not form communicator '{name}': {cause.Message}"
-            + (cause is PlanningException ? "" : " See the server's log."),
+            + (cause is PlanningException or StoreException ? "" : " See the server's log."),
     };
 
     private static IEnumerable<Culprit> EvictedRanks(Communicator communicator) =>

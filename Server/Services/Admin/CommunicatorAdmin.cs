@@ -1,3 +1,4 @@
+using Grpc.Core;
 using Tutti.Collectives.Text;
 using Tutti.Server.Model;
 using Tutti.Server.Model.Communicators;
@@ -116,6 +117,14 @@ internal sealed class CommunicatorAdmin(
         }
 
         communicators.Fail(communicator, CommunicatorErrors.Aborted(communicator, request.Reason));
+        if (store.Problem is { } problem && communicator.DetachedMembers.Any())
+        {
+            throw RpcErrors.Of(
+                StatusCode.Unavailable,
+                $"The attached agents have aborted '{communicator.Name}', but that is not stored yet, so the others " +
+                $"would not hear of it from a restarted server. {problem}");
+        }
+
         return new() { Communicator = communicator.Describe() };
     }
 

@@ -60,7 +60,7 @@ internal sealed partial class CommunicatorTable
         communicator.Record.EvictedRanks.Add(ranks.Except(communicator.Record.EvictedRanks).ToArray());
         string description = $"goes on without {(ranks.Length > 0 ? Phrases.Ranks(ranks) : "an agent")}: {cause}";
         log.RanksEvicted(communicator.Name, description);
-        store.Transact(() =>
+        store.TransactOrDefer(() =>
         {
             store.Save(communicator.Record);
             store.AddEvent("eviction", description, communicator.Membership);

@@ -104,7 +104,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         }
         finally
         {
-            // A full disk must not leave ranks waiting.
+            // A fault of the store must not leave ranks waiting.
             communicator.Broadcast(FailOrder(communicator, error));
         }
     }
@@ -209,7 +209,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         communicator.Record.DepartedAgents.Clear();
         communicator.Record.DepartedAgents.Add(communicator.Members.Index()
             .Where(member => member.Item.OpenRanks.Count == 0).Select(member => (uint)member.Index));
-        store.Save(communicator.Record);
+        store.TransactOrDefer(() => store.Save(communicator.Record));
     }
 
     private void CloseIfEmpty(Communicator communicator)
@@ -225,16 +225,16 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
     {
         communicator.Record.Ended = loop.Now.ToTimestamp();
         communicator.Changed.Raise();
-        store.Transact(() =>
+        store.TransactOrDefer(() =>
         {
             Save(communicator);
             if (communicator.Record.Failure is { } failure)
                 store.AddEvent("failure", failure.Message, communicator.Membership);
-            Remove(All
-                .Where(other => other.Phase == communicator.Phase)
-                .OrderBy(other => other.Record.Ended)
-                .SkipLast(EndedKept));
         });
+        Remove(All
+            .Where(other => other.Phase == communicator.Phase)
+            .OrderBy(other => other.Record.Ended)
+            .SkipLast(EndedKept));
     }
 
     private void Save(Communicator communicator)
@@ -247,7 +247,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
     {
         foreach (Communicator communicator in communicators.ToList())
         {
-            store.DeleteCommunicator(communicator.Generation);
+            store.TransactOrDefer(() => store.DeleteCommunicator(communicator.Generation));
             all.Remove(communicator.Generation);
         }
     }

@@ -116,7 +116,7 @@ internal sealed class TopologyProber(
         config.Save([.. all.OrderBy(path => path.Measured).TakeLast(MaxMeasurements)]);
 
         string outcome = $"paths measured: {found.Measurements.Count}, failed: {found.Failures.Count}; {reason}";
-        store.AddEvent("probe", outcome);
+        store.TransactOrDefer(() => store.AddEvent("probe", outcome));
         log.Probed(outcome);
     }
 

@@ -16,10 +16,8 @@ namespace Tutti.Server.Services.Joining;
 /// </summary>
 internal sealed class CommunicatorFormation(
     ControlLoop loop, AgentRegistry agents, CommunicatorTable communicators, ActiveConfig config,
-    AggregatorAdmission admission)
+    AggregatorAdmission admission, TimeSpan formTimeout)
 {
-    public static readonly TimeSpan Timeout = TimeSpan.FromSeconds(20);
-
     private readonly RankOrderSelector orderSelector = new(communicators);
 
     /// <summary>
@@ -135,11 +133,12 @@ internal sealed class CommunicatorFormation(
             agents.Find(member.Agent)?.Send(new AttachResponse { Form = form });
         }
 
-        await communicator.AwaitAnswersAsync(revision: 1, Timeout);
+        TimeSpan timeout = communicator.ScaleTimeout(formTimeout);
+        await communicator.AwaitAnswersAsync(revision: 1, timeout);
         if (communicator.Rejecter(revision: 1) is { } rejecter)
             communicators.Fail(communicator, rejecter.Answer.Refusal);
         else if (communicator.Undecided(revision: 1).ToArray() is [_, ..] silent)
-            communicators.Fail(communicator, CommunicatorErrors.SilentWhileForming(communicator, silent, Timeout));
+            communicators.Fail(communicator, CommunicatorErrors.SilentWhileForming(communicator, silent, timeout));
         else if (!communicator.HasEnded)
             communicators.Start(communicator);
     }

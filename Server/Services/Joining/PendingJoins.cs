@@ -222,7 +222,7 @@ internal sealed class PendingJoins(
         catch (Exception error) when (error is not OperationCanceledException)
         {
             Fail(rendezvous, error);
-            if (error is not Planning.PlanningException)
+            if (error is not (Planning.PlanningException or StoreException))
                 throw;
         }
         finally

@@ -78,7 +78,7 @@ internal sealed class BackgroundSynthesizer(
 
         communicator.Record.Synthesized.Clear();
         communicator.Record.Synthesized.Add(winners);
-        store.Save(communicator.Record);
+        store.TransactOrDefer(() => store.Save(communicator.Record));
         await replanner.ImproveAsync([communicator], "the server synthesized schedules for its network", minGain: 0);
     }
 

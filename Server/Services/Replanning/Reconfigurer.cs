@@ -21,11 +21,10 @@ internal sealed record Proposal(Plan Plan, Overrides Overrides, string Reason);
 /// Each step is stored before agents hear of it. After a restart, a committed revision is sent again, since some agent
 /// may have cut over to it. Any other stored revision has reached no rank, and is dropped.
 /// </remarks>
-internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admission, IStateStore store, ILogger log)
+internal sealed class Reconfigurer(
+    ControlLoop loop, AggregatorAdmission admission, IStateStore store, TimeSpan prepareTimeout, ILogger log)
 {
     public const int MaxQueuedChanges = 16;
-
-    public static readonly TimeSpan PrepareTimeout = TimeSpan.FromSeconds(15);
 
     /// <summary>This is longer than agents take to notice that one of them has frozen in the barrier.</summary>
     public static readonly TimeSpan CutTimeout = TimeSpan.FromSeconds(30);
@@ -87,7 +86,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
                 || communicator.ActiveMembers.All(member => member.CutRevision >= revision.Plan.Revision),
             ReportTimeout);
         if (!communicator.HasEnded)
-            store.Save(communicator.Generation, communicator.Current);
+            store.TransactOrDefer(() => store.Save(communicator.Generation, communicator.Current));
         return communicator.Current.Cut.Clone();
     }
 
@@ -139,7 +138,8 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
         PlanRevision? pending = communicator.Pending;
         foreach (ulong revision in state.Prepared.Where(revision => revision != pending?.Plan.Revision).Order())
         {
-            if (store.GetPlan(communicator.Generation, revision)?.Fate == PlanFate.Adopted)
+            // The store still says "committed" while the write of an adoption is deferred.
+            if (store.GetPlan(communicator.Generation, revision)?.Fate is PlanFate.Adopted or PlanFate.Committed)
                 session.Send(CutOrder(communicator, revision));
             else if (!communicator.IsCatchingUp)
                 session.Send(DropOrder(communicator, revision));
@@ -224,17 +224,27 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
             Reason = proposal.Reason,
             Overrides = proposal.Overrides,
         };
-        store.Save(communicator.Generation, revision);
+        try
+        {
+            store.Save(communicator.Generation, revision);
+        }
+        catch
+        {
+            admission.Abandon(communicator.Generation, number);
+            throw;
+        }
+
         communicator.Pending = revision;
         communicator.Broadcast(PrepareOrder(communicator, revision));
 
-        await communicator.AwaitAnswersAsync(number, PrepareTimeout);
+        TimeSpan timeout = communicator.ScaleTimeout(prepareTimeout);
+        await communicator.AwaitAnswersAsync(number, timeout);
         string? obstacle = (communicator.Rejecter(number), communicator.Undecided(number).ToArray()) switch
         {
             _ when communicator.HasEnded => "the communicator ended",
             ({ } rejecter, _) =>
                 $"{Phrases.Agent(rejecter.Agent)} refused it: {rejecter.Answer.Refusal.Message.TrimEnd('.')}",
-            (_, [_, ..] silent) => $"no answer came within {Phrases.Seconds(PrepareTimeout)} from " +
+            (_, [_, ..] silent) => $"no answer came within {Phrases.Seconds(timeout)} from " +
                 Phrases.Agents(silent.Select(member => member.Agent)),
             _ => null,
         };
@@ -276,7 +286,7 @@ internal sealed class Reconfigurer(ControlLoop loop, AggregatorAdmission admissi
 
     private void Decide(Communicator communicator, PlanRevision revision, string outcome)
     {
-        store.Transact(() =>
+        store.TransactOrDefer(() =>
         {
             store.Save(communicator.Generation, revision);
             store.AddEvent("plan", outcome, communicator.Membership, revision.Plan.Revision);

@@ -142,6 +142,6 @@ internal sealed class Replanner(
     {
         communicator.Record.ReplanDue = reason;
         if (communicator.Phase == Phase.Running)
-            store.Save(communicator.Record);
+            store.TransactOrDefer(() => store.Save(communicator.Record));
     }
 }

@@ -80,6 +80,12 @@ public abstract class TestCluster : IAsyncLifetime
         await InitializeAsync();
     }
 
+    internal SqlStore StoreOn(Database database) => new(database, Time, Log.CreateLogger("Tutti.Server"));
+
+    /// <summary>Runs SQL on the server's own connection.</summary>
+    internal Task ExecuteAsync(FormattableString sql) =>
+        Server.Plane.Loop.RunAsync(() => ((Database)Server.Plane.Lease).Execute(sql));
+
     internal FakeAgent NewAgent(string name, string? rack = null, ulong incarnation = 1)
     {
         agents.Add(new FakeAgent(this, name, rack, incarnation));

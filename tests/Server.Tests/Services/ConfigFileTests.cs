@@ -1,7 +1,5 @@
-using System.Runtime.CompilerServices;
 using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Hosting;
-using Tutti.Server.Store;
 
 namespace Tutti.Server.Tests.Services;
 
@@ -87,12 +85,6 @@ public sealed class ConfigFileTests : TestCluster, IDisposable
         Assert.Contains(path, error.Message, StringComparison.Ordinal);
         Assert.Contains("rulez", error.Message, StringComparison.Ordinal);
     }
-
-    [UnsafeAccessor(UnsafeAccessorKind.Field, Name = "database")]
-    private static extern ref SqliteDatabase DatabaseOf(ControlPlane plane);
-
-    private Task ExecuteAsync(FormattableString sql) =>
-        Server.Plane.Loop.RunAsync(() => DatabaseOf(Server.Plane).Execute(sql));
 
     private Task<bool> LogHasAsync(string phrase) =>
         Server.Plane.Loop.RunAsync(() => Log.Any(line => line.Contains(phrase, StringComparison.Ordinal)));

@@ -13,7 +13,7 @@ public sealed class PipeTests : TestCluster
 
         await using ServerHost server = await StartWithPipeAsync(tokens, pipe => Options with { Tokens = pipe });
 
-        Assert.Equal("ops", Assert.Single(server.Plane.Tokens.Grants!.Grants_).Name);
+        Assert.Equal("ops", Assert.Single(server.Leadership.Tokens.Grants!.Grants_).Name);
     }
 
     [Fact]

@@ -39,7 +39,7 @@ public sealed class ReconfigurationTests : TestCluster
         await agents[1].ExpectAsync(order => order.Prepare);
 
         await (cause == "no answer came"
-            ? AdvanceAsync(agents[0], Reconfigurer.PrepareTimeout)
+            ? AdvanceAsync(agents[0], Options.PrepareTimeout)
             : agents[1].AnswerAsync(generation, 2, new() { Message = "no route" }));
 
         string message = await RefusedAsync(StatusCode.FailedPrecondition, change);

@@ -154,7 +154,7 @@ public sealed class RendezvousTests : TestCluster
 
         await (way switch
         {
-            ErrorCode.Timeout => AdvanceAsync(agents[0], CommunicatorFormation.Timeout),
+            ErrorCode.Timeout => AdvanceAsync(agents[0], Options.FormTimeout),
             ErrorCode.AgentLost => agents[1].HangUpAsync(),
             _ => agents[1].AnswerAsync(
                 form.Membership.Generation, 1, new() { Code = way, Message = "'a1' is cut off." }),

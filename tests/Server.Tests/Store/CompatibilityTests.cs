@@ -77,7 +77,7 @@ public sealed class CompatibilityTests : TestCluster
     [Fact]
     public Task What_no_route_shows_of_a_communicator_is_there_too() => RestartAsync(database =>
     {
-        CommunicatorRecord record = new SqliteStore(database, Time).GetCommunicators()
+        CommunicatorRecord record = StoreOn(database).GetCommunicators()
             .Single(each => each.Membership.Name == "synthesized");
 
         Assert.Equal("revision 4 of the policy came into force", record.ReplanDue);

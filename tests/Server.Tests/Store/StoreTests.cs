@@ -70,7 +70,7 @@ public sealed class StoreTests : TestCluster
               blue: {rate: 8Gib/s}
             """;
         await RestartAsync(database =>
-            new SqliteStore(database, Time).Save("tenants", new GetConfigResponse { Revision = 1, Text = Earlier }));
+            StoreOn(database).Save("tenants", new GetConfigResponse { Revision = 1, Text = Earlier }));
 
         FakeAgent agent = await NewAgent("a").AttachAsync();
         Tenancy published = await agent.ExpectAsync(order => order.Tenancy);
