@@ -60,6 +60,14 @@ internal static class CommunicatorErrors
                 "Unless that says what to do, correct that agent's --advertise, or open the network between the two.");
         }
 
+        public Error Outdated(IEnumerable<int> agents)
+        {
+            int[] ranks = [.. agents.SelectMany(roster.RanksOf)];
+            return roster.Failure(ErrorCode.Unavailable, 0, ranks.Select(rank => roster.Culprit(rank)),
+                $"'{roster.Name}' cannot form: the release of Tutti that serves {roster.Locate(ranks)} is too old " +
+                $"to work with that of agent '{roster.Agent(roster.Self).Name}'. Upgrade the older agents.");
+        }
+
         public Error NeverStarted() =>
             roster.Failure(ErrorCode.Unavailable, 0, roster.RanksOf(roster.Self).Select(rank => roster.Culprit(rank)),
                 $"'{roster.Name}' did not start on {roster.Locate(roster.RanksOf(roster.Self))}: that agent lost the " +

@@ -27,11 +27,15 @@ internal sealed class CommunicatorTable(LinkPool links, TenantTable tenants, Agg
     public CommunicatorHost? Find(ulong generation) =>
         byGeneration.TryGetValue(generation, out CommunicatorHost? host) ? host : null;
 
+    /// <exception cref="ReportedException">Some of its agents are too old for this one.</exception>
     public CommunicatorHost Add(Membership membership, Revision first)
     {
         int self = membership.Agents.ToList().FindIndex(agent => agent.Incarnation == links.Settings.Incarnation);
+        var roster = new Roster(membership, self);
+        if (roster.Peers.Where(agent => roster.Agent(agent).Protocol < PeerProtocol.Oldest).ToList() is [_, ..] old)
+            throw new ReportedException(roster.Outdated(old));
         Tenant tenant = tenants[Identity.TenantOrDefault(membership.Tenant)];
-        var host = new CommunicatorHost(new Roster(membership, self), first, tenant, links, services);
+        var host = new CommunicatorHost(roster, first, tenant, links, services);
         tenants.Enter(tenant, host.Peers);
         host.Ended += () =>
         {

@@ -11,16 +11,17 @@ internal sealed class LinkTraffic(LinkPool links)
     private const int MaxPeersNamed = 256;
 
     private readonly HashSet<string> named = [];
-    private readonly ConditionalWeakTable<PeerLink, StrongBox<(long Bytes, TimeSpan Busy)>> counted = [];
+    private readonly ConditionalWeakTable<PeerLink, StrongBox<Totals>> counted = [];
 
     public void Count()
     {
-        if (!AgentMetrics.LinkSent.Enabled && !AgentMetrics.LinkBusy.Enabled)
+        if (!AgentMetrics.LinkSent.Enabled && !AgentMetrics.LinkBusy.Enabled && !AgentMetrics.LinkResumptions.Enabled)
             return;
         foreach (PeerLink link in links.All())
         {
-            (long Bytes, TimeSpan Busy) total = link.Meter.Total;
-            ref (long Bytes, TimeSpan Busy) earlier = ref counted.GetValue(link, _ => new()).Value;
+            (long bytes, TimeSpan busy) = link.Meter.Total;
+            var total = new Totals(bytes, busy, link.Meter.Resumptions);
+            ref Totals earlier = ref counted.GetValue(link, _ => new()).Value;
             if (total == earlier)
                 continue;
             if (named.Count < MaxPeersNamed)
@@ -28,7 +29,10 @@ internal sealed class LinkTraffic(LinkPool links)
             KeyValuePair<string, object?> peer = new("peer", named.Contains(link.Peer.Name) ? link.Peer.Name : "other");
             AgentMetrics.LinkSent.Add(total.Bytes - earlier.Bytes, peer);
             AgentMetrics.LinkBusy.Add((total.Busy - earlier.Busy).TotalSeconds, peer);
+            AgentMetrics.LinkResumptions.Add(total.Resumptions - earlier.Resumptions, peer);
             earlier = total;
         }
     }
+
+    private readonly record struct Totals(long Bytes, TimeSpan Busy, long Resumptions);
 }

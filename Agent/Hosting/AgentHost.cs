@@ -37,6 +37,7 @@ internal sealed class AgentHost : IAsyncDisposable
     {
         this.log = log;
         var operators = new OperatorTable(options.Operators);
+        self.Protocol = PeerProtocol.Newest;
         self.Host = options.Labels.GetValueOrDefault("host") ?? Dns.GetHostName();
         Memory = new BlockPool(options.MemoryLimit ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 4 * 3);
         var servers = ServerAddresses.Parse(options.Server);
@@ -179,7 +180,7 @@ internal sealed class AgentHost : IAsyncDisposable
         try
         {
             TcpLinkListener listener = Own(new TcpLinkListener(tcpPort, Poller, Security.Certificate));
-            peers = new PeerEndpoint(self.Name, Links, Communicators, listener);
+            peers = Own(new PeerEndpoint(self.Name, Links, Communicators, listener));
         }
         catch (SocketException error)
         {

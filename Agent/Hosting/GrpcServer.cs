@@ -85,9 +85,7 @@ internal sealed class GrpcServer : KestrelHost
         public void OnServiceMethodDiscovery(ServiceMethodProviderContext<PeerEndpoint> context)
         {
             context.AddDuplexStreamingMethod(
-                PeerMethods.ReceiveFrames,
-                [],
-                (peers, reader, writer, call) => peers.TransferAsync(reader, writer, call));
+                PeerMethods.Transfer, [], (peers, reader, writer, call) => peers.TransferAsync(reader, writer, call));
             context.AddDuplexStreamingMethod(
                 PeerMethods.Signal, [], (peers, reader, writer, call) => peers.SignalAsync(reader, writer, call));
         }

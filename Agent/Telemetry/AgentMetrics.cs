@@ -36,6 +36,9 @@ internal static class AgentMetrics
     public static Counter<double> LinkBusy { get; } = Meter.CreateCounter<double>(
         "tutti.agent.link.busy", "s", "How long data for another agent waited for the link to take it.");
 
+    public static Counter<long> LinkResumptions { get; } = Meter.CreateCounter<long>(
+        "tutti.agent.link.resumptions", "{resumption}", "Broken connections to another agent that were replaced.");
+
     private static Counter<long> Errors { get; } = Meter.CreateCounter<long>(
         "tutti.agent.errors", "{error}", "Programs' requests that were answered with an error.");
 

@@ -15,6 +15,10 @@ internal static partial class Log
         "The direct lane to agent {Peer} at {Host} port {Port} cannot connect, so gRPC carries its data: {Cause}")]
     public static partial void LaneFellBack(this ILogger log, string peer, string host, uint port, string cause);
 
+    [LoggerMessage(12, LogLevel.Information,
+        "The link to agent {Peer} has resumed over a new connection ({Count} so far): {Cause}")]
+    public static partial void LinkResumed(this ILogger log, string peer, long count, string cause);
+
     [LoggerMessage(7, LogLevel.Warning, "Closed a stream from {Caller}: {Cause}")]
     public static partial void StreamRefused(this ILogger log, string caller, string cause);
 

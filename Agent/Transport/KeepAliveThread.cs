@@ -79,7 +79,7 @@ internal sealed class KeepAliveThread : IDisposable
                 tls.AuthenticateAsClient(options);
             }
 
-            (tls as Stream ?? plain).Write(GrpcSender.Opening(address, settings));
+            (tls as Stream ?? plain).Write(GrpcRequest.Opening(address, PeerMethods.Transfer.FullName, settings));
         }
         catch (Exception error)
         {

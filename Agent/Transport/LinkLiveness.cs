@@ -1,46 +1,43 @@
 namespace Tutti.Agent.Transport;
 
 /// <summary>Tells from a peer's heartbeats whether the peer lives, and whether it reads what is sent to it.</summary>
-/// <remarks>A busy end runs a user's operator, which may hold up the data for any time.</remarks>
-internal sealed class LinkLiveness(TimeProvider time, Func<long> sent)
+internal sealed class LinkLiveness(TimeProvider time)
 {
+    /// <summary>A longer gap between heartbeats was an outage, in which nothing could be delivered.</summary>
+    private static readonly TimeSpan MaxGap = TimeSpan.FromSeconds(1);
+
     private readonly Lock gate = new();
     private long heardAt = time.GetTimestamp();
-    private long progressAt = time.GetTimestamp();
     private long received;
 
-    public void OnHeartbeat(long count, bool isBusy = false)
+    /// <summary>How long ago the last heartbeat came.</summary>
+    public TimeSpan Silence => time.GetElapsedTime(Volatile.Read(ref heardAt));
+
+    /// <summary>For how long heartbeats have come and shown no progress, although some was due.</summary>
+    public TimeSpan Stall { get; private set; }
+
+    /// <param name="count">How far the peer has read.</param>
+    /// <param name="isProgressDue">Whether there is more to read, and no user's operator holds it up.</param>
+    public void OnHeartbeat(long count, bool isProgressDue)
     {
         lock (gate)
         {
-            heardAt = time.GetTimestamp();
-            if (count != received || isBusy)
-                (received, progressAt) = (count, heardAt);
+            Stall = isProgressDue && count == received ? Stall + (Silence < MaxGap ? Silence : MaxGap) : TimeSpan.Zero;
+            (received, heardAt) = (count, time.GetTimestamp());
         }
     }
 
-    /// <summary>Extends the deadlines by a span, or starts them afresh, since the link was not at fault.</summary>
+    /// <summary>Takes a span off the silence, or else all of it, since the link was not at fault.</summary>
     public void Extend(TimeSpan? span = null)
     {
         long now = time.GetTimestamp(), ticks = (long?)(span?.TotalSeconds * time.TimestampFrequency) ?? now;
         lock (gate)
-            (heardAt, progressAt) = (Math.Min(heardAt + ticks, now), Math.Min(progressAt + ticks, now));
+            (heardAt, Stall) = (Math.Min(heardAt + ticks, now), TimeSpan.Zero);
     }
 
     /// <summary>Returns what is wrong, if anything, in words that complete "the link ...".</summary>
-    public string? Check(TimeSpan limit, bool isBusy = false)
-    {
-        lock (gate)
-        {
-            if (sent() == received || isBusy)
-                progressAt = time.GetTimestamp();
-
-            // The link ends a little early, so that every rank has the error within the limit.
-            if (time.GetElapsedTime(heardAt) > limit * 0.9)
-                return $"has been silent for the heartbeat limit of {limit.TotalSeconds:0.#} s";
-            return time.GetElapsedTime(progressAt) > limit * 0.9
-                ? $"has delivered nothing for the heartbeat limit of {limit.TotalSeconds:0.#} s"
-                : null;
-        }
-    }
+    public string? Check(TimeSpan limit) =>
+        Silence >= limit ? $"has been silent for the heartbeat limit of {limit.TotalSeconds:0.#} s"
+        : Stall >= limit ? $"has delivered nothing for the heartbeat limit of {limit.TotalSeconds:0.#} s"
+        : null;
 }

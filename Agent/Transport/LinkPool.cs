@@ -4,10 +4,11 @@ using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Transport;
 
-/// <summary>The agent's links, which communicators share. A link without users is closed after a while.</summary>
+/// <summary>The agent's links, which communicators share.</summary>
+/// <remarks>A link without users is closed after a while, once the peer has all that was sent on it.</remarks>
 internal sealed class LinkPool(LinkSettings settings)
 {
-    /// <summary>This leaves time for the last signals to go, and for a job's next communicator to come.</summary>
+    /// <summary>This leaves time for a job's next communicator to come.</summary>
     private static readonly TimeSpan IdleTimeout = TimeSpan.FromSeconds(5);
 
     private readonly Lock gate = new();
@@ -78,20 +79,19 @@ internal sealed class LinkPool(LinkSettings settings)
                     entry.Link.Extend();
                 entry.Link.CheckLiveness();
                 if (entry.Users.Count == 0 && settings.Time.GetElapsedTime(entry.LastUsed) > IdleTimeout
-                    && entries.Remove(path))
+                    && entry.Link.IsDelivered && entries.Remove(path))
                     unused.Add(entry.Link);
             }
         }
 
-        unused.ForEach(link => settings.Log.Observe("closing a link", CloseAsync(link)));
+        unused.ForEach(link => link.Dispose());
     }
 
     public Task CloseAllAsync() => Task.WhenAll(All().Select(CloseAsync));
 
     private static async Task CloseAsync(PeerLink link)
     {
-        link.Close();
-        await ((Task)link.Ended.WaitAsync(TimeSpan.FromSeconds(1)))
+        await link.FlushSignalsAsync().WaitAsync(TimeSpan.FromSeconds(1))
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         link.Dispose();
     }

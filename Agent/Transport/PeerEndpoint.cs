@@ -1,12 +1,15 @@
 using System.Buffers;
 using Google.Protobuf;
 using Grpc.Core;
+using Microsoft.Extensions.Caching.Memory;
 using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Agent.Transport.Grpc;
+using Tutti.Agent.Transport.Resumption;
 using Tutti.Agent.Transport.Sockets;
 using Tutti.Agent.Transport.Tcp;
+using Tutti.Runtime.Sessions;
 using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Transport;
@@ -19,88 +22,106 @@ internal interface IPeerReceiver
     void Receive(ulong caller, SignalRequest signal);
 }
 
-/// <summary>Reads what other agents send, and answers with heartbeats.</summary>
+/// <summary>Reads what other agents send, and answers with heartbeats that say how much has arrived.</summary>
 internal sealed class PeerEndpoint(string name, LinkPool links, IPeerReceiver receiver, TcpLinkListener listener)
+    : IDisposable
 {
+    /// <summary>This much data is acknowledged without waiting for the next heartbeat.</summary>
+    private const int AcknowledgedBytes = OutboundStream.Window / 8;
+
     private readonly LinkSettings settings = links.Settings;
+    private readonly MemoryCache streams = new(new MemoryCacheOptions());
+    private long lastNumber;
 
-    public async Task TransferAsync(
-        IAsyncStreamReader<object> requests, IServerStreamWriter<TransferResponse> responses, ServerCallContext context)
-    {
-        ulong caller = LinkSettings.NumberIn(context);
-        links.OnSignOfLife(caller);
-        FrameHandler handle = FramesFrom(caller);
-        InPlaceReader.Handle((in ReadOnlySequence<byte> message) => FrameCodec.ReadAll(message, handle));
-        await ServeAsync(
-            requests, _ => { }, pulse => responses.WriteAsync(new TransferResponse { Pulse = pulse }), context);
-    }
+    /// <summary>How long a stream is kept without a call. Its sender may have a longer limit, or be paused.</summary>
+    private TimeSpan Retention => TimeSpan.FromMinutes(10) + settings.HeartbeatLimit;
 
-    public async Task SignalAsync(
-        IAsyncStreamReader<SignalRequest> requests, IServerStreamWriter<SignalResponse> responses,
-        ServerCallContext context)
+    public Task TransferAsync(
+        IAsyncStreamReader<object> requests, IServerStreamWriter<Pulse> responses, ServerCallContext context) =>
+        ServeAsync(requests, responses, context, carriesFrames: true);
+
+    public Task SignalAsync(
+        IAsyncStreamReader<object> requests, IServerStreamWriter<Pulse> responses, ServerCallContext context) =>
+        ServeAsync(requests, responses, context, carriesFrames: false);
+
+    public void Dispose() => streams.Dispose();
+
+    private async Task ServeAsync(
+        IAsyncStreamReader<object> requests, IServerStreamWriter<Pulse> responses, ServerCallContext context,
+        bool carriesFrames)
     {
-        ulong caller = LinkSettings.NumberIn(context);
+        (StreamKey key, InboundStream stream) = Find(context, carriesFrames);
+
+        // Signals are acknowledged at once, so that an agent that stops need not wait for a heartbeat.
+        using var heartbeats = new HeartbeatTimer(settings.HeartbeatInterval, carriesFrames ? AcknowledgedBytes : 1);
+        InboundStream.Reader reader = stream.Open(heartbeats.OnRead);
         string from = context.Peer;
-        using TcpLinkListener.LinkTicket link = listener.Issue(FramesFrom(caller), error =>
+        using TcpLinkListener.LinkTicket? lane = !carriesFrames ? null : listener.Issue(reader, error =>
         {
             settings.Log.IfUnexpected("a TCP link", error);
             settings.Log.StreamRefused(from, error.Message);
         });
-        await ServeAsync(requests, signal => receiver.Receive(caller, signal), Answer, context);
-
-        Task Answer(Pulse pulse)
+        Task answering = AnswerAsync(new Pulse
         {
-            (pulse.LanePort, pulse.LaneToken, pulse.LaneReceived) =
-                ((uint)listener.Port, link.Token, (ulong)link.Received);
-            return responses.WriteAsync(new SignalResponse { Pulse = pulse });
-        }
-    }
-
-    private FrameHandler FramesFrom(ulong caller) =>
-        (in FrameHeader header, in ReadOnlySequence<byte> payload) => receiver.Receive(caller, header, payload);
-
-    private async Task ServeAsync<T>(
-        IAsyncStreamReader<T> requests, Action<T> handle, Func<Pulse, Task> answer, ServerCallContext context)
-    {
-        ulong received = 0;
-        using var heartbeats = new PeriodicTimer(settings.HeartbeatInterval, settings.Time);
-        Task heartbeating = SendHeartbeatsAsync();
+            Agent = name,
+            Incarnation = settings.Incarnation,
+            Stream = key.Number,
+            LanePort = lane is null ? 0 : (uint)listener.Port,
+            LaneToken = lane?.Token ?? ByteString.Empty,
+        });
         try
         {
+            InPlaceReader.Handle(reader.TakeMessage);
             while (await requests.MoveNext(CancellationToken.None))
             {
-                handle(requests.Current);
-                received++;
             }
         }
         catch (Exception error) when (error is InvalidDataException or InvalidProtocolBufferException)
         {
-            settings.Log.StreamRefused(context.Peer, error.Message);
+            settings.Log.StreamRefused(from, error.Message);
             context.Status = new Status(StatusCode.InvalidArgument, error.Message);
         }
         catch (Exception error) when (error is IOException or OperationCanceledException)
         {
-            // The sender learns of a broken stream from its own end.
+            // The sender goes on over a new connection.
         }
         finally
         {
             heartbeats.Dispose();
-            await heartbeating.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await answering.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
 
-        async Task SendHeartbeatsAsync()
+        async Task AnswerAsync(Pulse pulse)
         {
             do
             {
-                await answer(new Pulse
-                {
-                    Agent = name,
-                    Incarnation = settings.Incarnation,
-                    Received = Volatile.Read(ref received),
-                    Busy = RunningOperators.Any,
-                });
+                streams.Set(key, stream, Retention);
+                (pulse.Received, pulse.Busy) = ((ulong)reader.Position, RunningOperators.Any);
+                await responses.WriteAsync(pulse);
+                pulse = new Pulse();
             }
-            while (await heartbeats.WaitForNextTickAsync());
+            while (await heartbeats.WaitAsync());
         }
     }
+
+    /// <summary>The stream that a call resumes or, if there is none that can go on, a new one.</summary>
+    private (StreamKey Key, InboundStream Stream) Find(ServerCallContext context, bool carriesFrames)
+    {
+        ulong caller = LinkSettings.NumberIn(context);
+        bool resumes = context.RequestHeaders.Get(LinkSettings.ResumeKey) is not null;
+        var key = new StreamKey(caller, resumes ? LinkSettings.NumberIn(context, LinkSettings.ResumeKey) : 0);
+        if (streams.Get<InboundStream>(key) is { IsBroken: false } known)
+            return (key, known);
+        if (!resumes)
+            links.OnSignOfLife(caller);
+
+        FrameHandler onFrame = (in FrameHeader header, in ReadOnlySequence<byte> payload) =>
+            receiver.Receive(caller, header, payload);
+        MessageHandler onMessage = carriesFrames
+            ? (in ReadOnlySequence<byte> message) => FrameCodec.ReadAll(message, onFrame)
+            : (in ReadOnlySequence<byte> message) => receiver.Receive(caller, SignalRequest.Parser.ParseFrom(message));
+        return (new(caller, (ulong)Interlocked.Increment(ref lastNumber)), new InboundStream(onMessage, onFrame));
+    }
+
+    private readonly record struct StreamKey(ulong Caller, ulong Number);
 }

@@ -11,10 +11,13 @@ internal sealed record LinkSettings(
     /// <summary>The metadata in which a caller names itself.</summary>
     public const string IncarnationKey = "tutti-incarnation";
 
-    /// <summary>The value of that metadata.</summary>
+    /// <summary>The metadata in which a caller names the stream that it resumes.</summary>
+    public const string ResumeKey = "tutti-resume";
+
+    /// <summary>The value of <see cref="IncarnationKey"/>.</summary>
     public string CallerId => Incarnation.ToString("x", CultureInfo.InvariantCulture);
 
-    public TimeSpan HeartbeatInterval => TimeSpan.FromSeconds(Math.Min(1, HeartbeatLimit.TotalSeconds / 5));
+    public TimeSpan HeartbeatInterval => TimeSpan.FromSeconds(Math.Min(0.5, HeartbeatLimit.TotalSeconds / 10));
 
     /// <summary>The most gRPC data connections to one peer.</summary>
     public int Connections { get; init; } = 1;

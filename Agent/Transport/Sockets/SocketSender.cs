@@ -1,144 +1,108 @@
 using System.Net.Sockets;
-using Tutti.Agent.Transport.Frames;
-using Tutti.Runtime.Interop;
+using Tutti.Agent.Transport.Resumption;
 
 namespace Tutti.Agent.Transport.Sockets;
 
-/// <summary>
-/// Writes frames to a non-blocking socket. The thread that has a frame writes it, and the poller the rest.
-/// </summary>
-internal abstract class SocketSender(Socket socket, SenderContext context) : IPeerTransport, IPolled
+/// <summary>Writes to a non-blocking socket. The thread that has a message writes it, and the poller the rest.</summary>
+internal sealed class SocketSender : ISender, IPolled
 {
-    private byte[] buffer = new byte[4 << 10];
-    private ReadOnlyMemory<byte> unsent;
+    private readonly Lock writing = new();
+    private readonly ArraySegment<byte>[] unsent = new ArraySegment<byte>[2];
+    private readonly IByteSource source;
+    private readonly Poller poller;
+    private readonly Action<Exception> onBroken;
     private volatile bool hasWork;
-    private volatile bool closed;
-    private int writing;
+    private bool isClosed;
 
-    public abstract long Sent { get; }
+    public SocketSender(Socket socket, IByteSource source, Poller poller, Action<Exception> onBroken)
+    {
+        (Socket, this.source, this.poller, this.onBroken) = (socket, source, poller, onBroken);
+        socket.Blocking = false;
+        poller.Add(this);
+    }
 
-    public Socket Socket => socket;
+    public Socket Socket { get; }
 
     public SelectMode? Awaits => hasWork ? SelectMode.SelectWrite : null;
 
-    /// <summary>The room that the protocol needs in front of a batch.</summary>
-    protected virtual int Headroom => 0;
-
-    /// <summary>Whether the protocol still holds part of the last batch.</summary>
-    protected virtual bool HoldsBatch => false;
-
-    /// <summary>Whether <see cref="NextPiece"/> has something.</summary>
-    protected virtual bool HasPiece => false;
-
-    public virtual void Start()
-    {
-        socket.Blocking = false;
-        context.Poller.Add(this);
-    }
+    private bool IsBehind => unsent[0].Count + unsent[1].Count > 0;
 
     public void Resume()
     {
         Write();
         if (hasWork)
-            context.Poller.EnsurePolling();
+            poller.EnsurePolling();
     }
 
     public bool Poll(bool signalled) => hasWork && Write();
 
-    public void Dispose()
+    public ValueTask DisposeAsync()
     {
-        closed = true;
-        context.Poller.Remove(this);
-        socket.Dispose();
+        lock (writing)
+            Close();
+        return default;
     }
 
-    /// <summary>Takes a batch, which begins after <see cref="Headroom"/> bytes.</summary>
-    protected abstract void Wrap(Memory<byte> batch);
-
-    /// <summary>The bytes to write next, once the last piece has gone. Empty if there are none for now.</summary>
-    protected abstract ReadOnlyMemory<byte> NextPiece();
-
-    protected virtual void OnWritten(int bytes)
-    {
-    }
-
-    /// <summary>Writes one batch at most, so that reading gets its turn while the data is still in the cache.</summary>
+    /// <summary>Writes one message at most, so that reading gets its turn while the data is in the cache.</summary>
     private bool Write()
     {
         // The thread that is writing sees this flag, or else the poller does.
         hasWork = true;
-        if (closed || Interlocked.Exchange(ref writing, 1) == 1)
+        if (writing.IsHeldByCurrentThread || !writing.TryEnter())
             return false;
 
-        FrameBatch batch = context.Batch;
-        int taken = 0;
+        bool isBehind;
+        int taken;
         try
         {
-            taken = unsent.IsEmpty && !HoldsBatch && batch.Gather() ? Begin(batch) : 0;
-            if (taken == 0 && !(unsent = unsent.IsEmpty ? NextPiece() : unsent).IsEmpty)
-                taken = Send();
-            unsent = unsent[taken..];
-            OnWritten(taken);
+            if (isClosed)
+                return false;
+            taken = Send();
+            source.EndWrite(isBehind = IsBehind);
+
+            // The flag is cleared before the last check, so that no message added meanwhile can be missed.
+            hasWork = false;
         }
-        catch (Exception error)
+        finally
         {
-            // It is unknown how much of the batch has gone, so the link cannot go on.
-            Break(error);
+            writing.Exit();
         }
 
-        batch.End();
-
-        // The flag is cleared before the last check, so that no frame added meanwhile can be missed.
-        hasWork = false;
-        (bool isBehind, bool holdsBatch) = (!unsent.IsEmpty, HoldsBatch);
-        Interlocked.Exchange(ref writing, 0);
-        if (isBehind || HasPiece || (!holdsBatch && batch.HasWaiting))
+        if (isBehind || source.HasBytes)
             hasWork = true;
-        context.Meter.Record(taken, isBusy: hasWork || holdsBatch);
         return taken > 0;
-    }
-
-    /// <summary>
-    /// Tries to send a long payload from where it lies, and copies only what the socket does not take.
-    /// </summary>
-    private int Begin(FrameBatch batch)
-    {
-        if (buffer.Length < Headroom + batch.Length)
-            buffer = GC.AllocateUninitializedArray<byte>(Headroom + Math.Min(2 * batch.Length, FrameBatch.MaxLength));
-        Memory<byte> whole = buffer.AsMemory(0, Headroom + batch.Length);
-        ReadOnlySpan<byte> tail = batch.WriteAllButTail(whole.Span[Headroom..]);
-        Wrap(whole);
-        unsent = NextPiece();
-
-        int head = whole.Length - tail.Length;
-        bool canGather = Libc.IsAvailable && !tail.IsEmpty && unsent.Equals(whole);
-        int taken = canGather ? VectoredSend.TrySend(socket.SafeHandle, whole.Span[..head], tail) : 0;
-        int kept = Math.Max(taken, head);
-        tail[(kept - head)..].CopyTo(whole.Span[kept..]);
-        return taken;
     }
 
     private int Send()
     {
-        int taken = 0;
-        SocketError error = SocketError.OperationAborted;
         try
         {
-            taken = socket.Send(unsent.Span, SocketFlags.None, out error);
-        }
-        catch (ObjectDisposedException)
-        {
-            // The link was closed meanwhile.
-        }
+            if (!IsBehind)
+                (unsent[0], unsent[1]) = source.Take();
+            if (!IsBehind)
+                return 0;
+            int taken = unsent[0].Count == 0
+                ? Socket.Send(unsent[1].AsSpan(), SocketFlags.None, out SocketError error)
+                : Socket.Send(unsent, SocketFlags.None, out error);
+            if (error is not (SocketError.Success or SocketError.WouldBlock))
+                throw new SocketException((int)error);
 
-        if (error is not (SocketError.Success or SocketError.WouldBlock))
-            Break(new SocketException((int)error));
-        return taken;
+            int ofHead = Math.Min(taken, unsent[0].Count);
+            (unsent[0], unsent[1]) = (unsent[0][ofHead..], unsent[1][(taken - ofHead)..]);
+            return taken;
+        }
+        catch (Exception error)
+        {
+            onBroken(error);
+            Close();
+            return 0;
+        }
     }
 
-    private void Break(Exception cause)
+    private void Close()
     {
-        Dispose();
-        context.OnBroken(cause);
+        isClosed = true;
+        poller.Remove(this);
+        Socket.Dispose();
     }
 }

@@ -5,21 +5,14 @@ using System.Net.Sockets;
 using System.Security.Authentication;
 using System.Security.Cryptography;
 using Google.Protobuf;
-using Tutti.Agent.Transport.Frames;
+using Tutti.Agent.Transport.Resumption;
 using Tutti.Agent.Transport.Sockets;
 using Tutti.Hosting.Security;
 using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Transport.Tcp;
 
-/// <summary>The receiving end of a TCP link.</summary>
-internal interface ITcpReceiver : IDisposable
-{
-    /// <summary>The bytes of frames that have arrived.</summary>
-    long Received { get; }
-}
-
-/// <summary>Accepts TCP links, each on a token that a peer was given over its signal stream.</summary>
+/// <summary>Accepts TCP links, each on a token that a peer was given over a gRPC stream.</summary>
 /// <remarks>That stream is authenticated. A token works once, and its link ends with the stream.</remarks>
 internal sealed class TcpLinkListener : IDisposable
 {
@@ -57,10 +50,10 @@ internal sealed class TcpLinkListener : IDisposable
 
     public int Port { get; }
 
-    public LinkTicket Issue(FrameHandler handle, Action<Exception> refuse)
+    public LinkTicket Issue(InboundStream.Reader reader, Action<Exception> refuse)
     {
         var ticket = new LinkTicket(
-            this, ByteString.CopyFrom(RandomNumberGenerator.GetBytes(TokenBytes)), handle, refuse);
+            this, ByteString.CopyFrom(RandomNumberGenerator.GetBytes(TokenBytes)), reader, refuse);
         return tickets[ticket.Token] = ticket;
     }
 
@@ -115,15 +108,14 @@ internal sealed class TcpLinkListener : IDisposable
 
     /// <summary>A token, and the link that is opened with it. Disposing of the ticket closes the link.</summary>
     internal sealed class LinkTicket(
-        TcpLinkListener listener, ByteString token, FrameHandler handle, Action<Exception> refuse) : IDisposable
+        TcpLinkListener listener, ByteString token, InboundStream.Reader reader, Action<Exception> refuse)
+        : IDisposable
     {
         private readonly Lock gate = new();
-        private ITcpReceiver? link;
+        private IDisposable? link;
         private bool isRevoked;
 
         public ByteString Token => token;
-
-        public long Received => link?.Received ?? 0;
 
         public bool TryAccept(Socket socket)
         {
@@ -131,7 +123,7 @@ internal sealed class TcpLinkListener : IDisposable
             {
                 if (isRevoked || socket.Send([TcpLink.Accepted], SocketFlags.None, out _) != 1)
                     return false;
-                var receiver = new TcpReceiver(socket, listener.poller, handle, refuse);
+                var receiver = new TcpReceiver(socket, listener.poller, reader, refuse);
                 link = receiver;
                 listener.poller.Add(receiver);
                 return true;
@@ -140,15 +132,14 @@ internal sealed class TcpLinkListener : IDisposable
 
         public Task ServeAsync(SslStream stream)
         {
-            var receiver = new TlsReceiver(stream, handle, refuse);
             lock (gate)
             {
                 if (isRevoked)
                     return Task.CompletedTask;
-                link = receiver;
+                link = stream;
             }
 
-            return receiver.ServeAsync();
+            return TlsReceiver.ServeAsync(stream, reader, refuse);
         }
 
         public void Dispose()

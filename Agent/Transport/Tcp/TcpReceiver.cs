@@ -1,15 +1,20 @@
 using System.Net.Sockets;
-using Tutti.Agent.Transport.Frames;
+using Tutti.Agent.Transport.Resumption;
 using Tutti.Agent.Transport.Sockets;
 
 namespace Tutti.Agent.Transport.Tcp;
 
 /// <summary>The receiving end of a TCP link in cleartext.</summary>
-internal sealed class TcpReceiver(Socket socket, Poller poller, FrameHandler handle, Action<Exception> refuse)
-    : IPolled, ITcpReceiver
+internal sealed class TcpReceiver(Socket socket, Poller poller, InboundStream.Reader reader, Action<Exception> refuse)
+    : IPolled, IDisposable
 {
-    private readonly TcpFrameDecoder decoder = new(handle);
-    private long received;
+    private const int NothingYet = -1;
+
+    // Like a read at the end of a stream, this gives 0 for a broken connection.
+    private readonly Func<Span<byte>, int> receive = space =>
+        socket.Receive(space, SocketFlags.None, out SocketError error) is var count && error == SocketError.WouldBlock
+            ? NothingYet
+            : count;
 
     public Socket Socket => socket;
 
@@ -17,32 +22,22 @@ internal sealed class TcpReceiver(Socket socket, Poller poller, FrameHandler han
 
     public bool IsCostly => true;
 
-    public long Received => Volatile.Read(ref received);
-
     public bool Poll(bool signalled)
     {
         try
         {
-            int count = socket.Receive(decoder.Space, SocketFlags.None, out SocketError error);
-            if (error == SocketError.WouldBlock)
-                return false;
-            if (count > 0)
-            {
-                Volatile.Write(ref received, received + count);
-                decoder.Advance(count);
-                return true;
-            }
+            if (reader.TakeBytes(receive) is not 0 and int count)
+                return count != NothingYet;
         }
         catch (ObjectDisposedException)
         {
-            // The peer's signal stream has ended.
+            // The link's gRPC stream has ended.
         }
         catch (Exception error)
         {
             refuse(error);
         }
 
-        // If anything was lost, the sender sees that in the count that heartbeats carry.
         Dispose();
         return false;
     }

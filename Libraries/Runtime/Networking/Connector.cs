@@ -12,6 +12,9 @@ namespace Tutti.Runtime.Networking;
 /// <summary>Connects to a process that may still be starting, and explains failures to connect.</summary>
 internal static class Connector
 {
+    public const string NoHttp2 =
+        "it hung up before it spoke HTTP/2. If it serves TLS, give https:// or --tls-ca or TUTTI_TLS_CA";
+
     /// <summary>The first bytes that a client sends on an HTTP/2 connection (RFC 9113).</summary>
     public static ReadOnlySpan<byte> Http2Preface => "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"u8;
 
@@ -58,8 +61,7 @@ internal static class Connector
         _ when Causes(error).OfType<CertificateException>().FirstOrDefault() is { } refused => refused.Message,
         _ when Causes(error).Any(IsFailedHandshake) =>
             "the TLS handshake failed. If it serves no TLS, leave out https://, --tls-ca and TUTTI_TLS_CA",
-        _ when Causes(error).Any(IsUnansweredPreface) =>
-            "it hung up before it spoke HTTP/2. If it serves TLS, give https:// or --tls-ca or TUTTI_TLS_CA",
+        _ when Causes(error).Any(IsUnansweredPreface) => NoHttp2,
         RpcException denial when RefusalCode(denial) is not null => denial.Status.Detail,
         RpcException { Status: var status } =>
             status.DebugException?.GetBaseException().Message ?? $"{status.Detail} ({status.StatusCode})",

@@ -80,6 +80,11 @@ internal sealed record Credentials
     public Uri Resolve(Uri address) =>
         RequiresTls ? new Uri($"{Uri.UriSchemeHttps}://{address.Host}:{address.Port}") : address;
 
+    /// <summary>The host that requests to an address name, which is the one expected in its certificate.</summary>
+    public string AuthorityOf(Uri address) => address.Scheme != Uri.UriSchemeHttps || TlsName == ""
+        ? address.Authority
+        : Uri.CheckHostName(TlsName) == UriHostNameType.IPv6 ? $"[{TlsName}]" : TlsName;
+
     /// <summary>The value of the authorization header, if there is a token.</summary>
     /// <exception cref="IOException">The token cannot be used.</exception>
     public string? ReadAuthorization()
@@ -124,12 +129,11 @@ internal sealed record Credentials
         handler ??= new SocketsHttpHandler();
         handler.UseProxy = false;
         handler.ConnectCallback ??= Tcp.ConnectAsync;
-        bool usesTls = address.Scheme == Uri.UriSchemeHttps;
-        if (usesTls)
+        if (address.Scheme == Uri.UriSchemeHttps)
             handler.SslOptions = Tls(address.IdnHost);
         return GrpcChannel.ForAddress(address, new GrpcChannelOptions
         {
-            HttpHandler = new HeaderHandler(ReadAuthorization(), usesTls ? TlsName : "") { InnerHandler = handler },
+            HttpHandler = new HeaderHandler(ReadAuthorization(), AuthorityOf(address)) { InnerHandler = handler },
             DisposeHttpClient = true,
             MaxReceiveMessageSize = maxMessageBytes,
         });
@@ -201,7 +205,7 @@ internal sealed record Credentials
             : throw new IOException($"{TlsCa} holds no certificate. {Remedy}");
     }
 
-    private sealed class HeaderHandler(string? authorization, string host) : DelegatingHandler
+    private sealed class HeaderHandler(string? authorization, string authority) : DelegatingHandler
     {
         protected override Task<HttpResponseMessage> SendAsync(
             HttpRequestMessage request, CancellationToken cancellationToken)
@@ -210,8 +214,8 @@ internal sealed record Credentials
                 request.Headers.TryAddWithoutValidation(Security.Token.Header, authorization);
 
             // SocketsHttpHandler checks the certificate against the Host header.
-            if (host != "")
-                request.Headers.Host = Uri.CheckHostName(host) == UriHostNameType.IPv6 ? $"[{host}]" : host;
+            if (authority != request.RequestUri!.Authority)
+                request.Headers.Host = authority;
             return base.SendAsync(request, cancellationToken);
         }
     }

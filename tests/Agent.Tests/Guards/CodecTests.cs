@@ -1,7 +1,6 @@
 using System.Buffers;
 using Google.Protobuf;
 using Tutti.Agent.Transport.Frames;
-using Tutti.Agent.Transport.Tcp;
 using Tutti.Runtime.Sessions;
 using Tutti.V1;
 

@@ -59,10 +59,10 @@ public sealed class StrayInputTests(SharedCluster cluster) : IAsyncLifetime
     public async Task Garbage_on_the_direct_port_is_turned_away(bool afterToken)
     {
         using GrpcChannel channel = SharedCluster.Dial(Target.Address);
-        using AsyncDuplexStreamingCall<SignalRequest, SignalResponse> signals =
-            new PeerService.PeerServiceClient(channel).Signal(AsPeer);
-        await signals.ResponseStream.MoveNext();
-        Pulse offer = signals.ResponseStream.Current.Pulse;
+        using AsyncDuplexStreamingCall<TransferRequest, TransferResponse> call =
+            new PeerService.PeerServiceClient(channel).Transfer(AsPeer);
+        await call.ResponseStream.MoveNext();
+        Pulse offer = call.ResponseStream.Current.Pulse;
 
         await AssertTurnedAwayAsync(
             new IPEndPoint(IPAddress.Loopback, (int)offer.LanePort),

@@ -178,13 +178,13 @@ public sealed class TlsTests : IAsyncLifetime
     private async Task<int[]> PortsAsync()
     {
         AgentHost agent = cluster.Agents[0].Host;
-        using var signals = new PeerService.PeerServiceClient(cluster.Dial("agent", agent.Address))
-            .Signal(new() { { LinkSettings.IncarnationKey, "1" } }, DateTime.UtcNow + SharedCluster.MaxWait);
-        Assert.True(await signals.ResponseStream.MoveNext());
+        using var call = new PeerService.PeerServiceClient(cluster.Dial("agent", agent.Address))
+            .Transfer(new() { { LinkSettings.IncarnationKey, "1" } }, DateTime.UtcNow + SharedCluster.MaxWait);
+        Assert.True(await call.ResponseStream.MoveNext());
         return
         [
             cluster.Server.Address.Port, cluster.Server.HttpAddress!.Port,
-            agent.Address.Port, agent.HttpAddress!.Port, (int)signals.ResponseStream.Current.Pulse.LanePort,
+            agent.Address.Port, agent.HttpAddress!.Port, (int)call.ResponseStream.Current.Pulse.LanePort,
         ];
     }
 

@@ -77,8 +77,8 @@ public sealed class TokenTests : IAsyncLifetime
     [Trait("Speed", "Slow")]
     public async Task An_agent_whose_token_is_revoked_is_cut_off_until_its_file_holds_a_new_one()
     {
-        using var signals = OpenSignals();
-        Assert.True(await signals.ResponseStream.MoveNext());
+        using var call = OpenTransfer();
+        Assert.True(await call.ResponseStream.MoveNext());
         cluster.Roles.Remove("agent");
         cluster.Roles["successor"] = "agent";
         cluster.WriteTokens();
@@ -89,7 +89,7 @@ public sealed class TokenTests : IAsyncLifetime
         await cluster.Log.UntilAsync("is registered with the server", times: 4);
 
         RpcException cut =
-            await Assert.ThrowsAsync<RpcException>(() => signals.ResponseStream.ReadAllAsync().ToListAsync().AsTask());
+            await Assert.ThrowsAsync<RpcException>(() => call.ResponseStream.ReadAllAsync().ToListAsync().AsTask());
         Assert.NotEqual(StatusCode.DeadlineExceeded, cut.StatusCode);
         await Task.WhenAll((await cluster.JoinAsync("red", "job")).Select(Job.AssertWorksAsync));
     }
@@ -122,9 +122,9 @@ public sealed class TokenTests : IAsyncLifetime
     [Fact]
     public async Task A_TCP_link_opens_once_and_only_on_what_an_agent_was_given()
     {
-        using var signals = OpenSignals();
-        Assert.True(await signals.ResponseStream.MoveNext());
-        Pulse offer = signals.ResponseStream.Current.Pulse;
+        using var call = OpenTransfer();
+        Assert.True(await call.ResponseStream.MoveNext());
+        Pulse offer = call.ResponseStream.Current.Pulse;
         async Task<bool> IsAcceptedAsync(ReadOnlyMemory<byte> token)
         {
             using var lane = new Socket(SocketType.Stream, ProtocolType.Tcp);
@@ -176,7 +176,7 @@ public sealed class TokenTests : IAsyncLifetime
         Assert.All(texts, text => Assert.DoesNotContain(token, text, StringComparison.Ordinal));
     }
 
-    private AsyncDuplexStreamingCall<SignalRequest, SignalResponse> OpenSignals() =>
+    private AsyncDuplexStreamingCall<TransferRequest, TransferResponse> OpenTransfer() =>
         new PeerService.PeerServiceClient(cluster.Dial("agent", cluster.Agents[0].Host.Address))
-            .Signal(new() { { LinkSettings.IncarnationKey, "1" } }, DateTime.UtcNow + SharedCluster.MaxWait);
+            .Transfer(new() { { LinkSettings.IncarnationKey, "1" } }, DateTime.UtcNow + SharedCluster.MaxWait);
 }

@@ -1,6 +1,5 @@
 using System.Buffers;
 using Tutti.Agent.Transport.Frames;
-using Tutti.Agent.Transport.Tcp;
 
 namespace Tutti.Agent.Tests.Simulation;
 

@@ -8,29 +8,26 @@ public sealed class LinkLivenessTests
     private static readonly TimeSpan Limit = TimeSpan.FromSeconds(10);
 
     private readonly FakeTimeProvider time = new();
+    private readonly LinkLiveness liveness;
+
+    public LinkLivenessTests() => liveness = new LinkLiveness(time);
 
     [Theory]
-    [InlineData(0, 0)]
-    [InlineData(1000, 1)]
-    public void An_idle_link_and_a_slow_one_are_healthy(int sent, int readEachSecond)
+    [InlineData(false, 0)]
+    [InlineData(true, 1)]
+    public void An_idle_link_and_a_slow_one_are_healthy(bool isProgressDue, int readEachSecond)
     {
-        var liveness = new LinkLiveness(time, () => sent);
         for (int second = 1; second <= 60; second++)
-        {
-            time.Advance(TimeSpan.FromSeconds(1));
-            liveness.OnHeartbeat(second * readEachSecond);
-            Assert.Null(liveness.Check(Limit));
-        }
+            Assert.Null(HearAfter(seconds: 1, second * readEachSecond, isProgressDue));
     }
 
     [Fact]
-    public void Silence_is_found_within_the_limit_unless_it_was_our_own()
+    public void Silence_ends_a_link_at_the_limit_unless_it_was_our_own()
     {
-        var liveness = new LinkLiveness(time, () => 0);
-        time.Advance(TimeSpan.FromSeconds(8));
+        time.Advance(TimeSpan.FromSeconds(9.9));
         Assert.Null(liveness.Check(Limit));
 
-        time.Advance(TimeSpan.FromSeconds(1.5));
+        time.Advance(TimeSpan.FromSeconds(0.6));
         Assert.Contains("silent", liveness.Check(Limit));
 
         liveness.Extend(TimeSpan.FromSeconds(0.4));
@@ -43,17 +40,20 @@ public sealed class LinkLivenessTests
         Assert.Null(liveness.Check(Limit));
     }
 
-    [Theory]
-    [InlineData(true, false), InlineData(false, true)]
-    public void Data_that_waits_for_an_operator_at_either_end_is_not_stalled(bool here, bool there)
+    [Fact]
+    public void A_stall_ends_a_link_at_the_limit_but_an_outage_does_not_count_as_one()
     {
-        var liveness = new LinkLiveness(time, () => 1);
-        time.Advance(Limit);
-        liveness.OnHeartbeat(0, there);
-        Assert.Null(liveness.Check(Limit, here));
+        Assert.Null(HearAfter(seconds: 9, count: 0, isProgressDue: true));
+        for (int second = 2; second < 10; second++)
+            Assert.Null(HearAfter(seconds: 1, count: 0, isProgressDue: true));
 
-        time.Advance(Limit);
-        liveness.OnHeartbeat(0);
-        Assert.Contains("delivered nothing", liveness.Check(Limit));
+        Assert.Contains("delivered nothing", HearAfter(seconds: 1, count: 0, isProgressDue: true));
+    }
+
+    private string? HearAfter(double seconds, long count, bool isProgressDue)
+    {
+        time.Advance(TimeSpan.FromSeconds(seconds));
+        liveness.OnHeartbeat(count, isProgressDue);
+        return liveness.Check(Limit);
     }
 }

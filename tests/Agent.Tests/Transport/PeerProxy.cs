@@ -85,7 +85,8 @@ internal sealed class PeerProxy : PeerService.PeerServiceBase, IAsyncDisposable
         await app.StopAsync(new CancellationToken(canceled: true));
     }
 
-    private static Metadata Caller(ServerCallContext context) => [context.RequestHeaders.Get("tutti-incarnation")!];
+    private static Metadata Caller(ServerCallContext context) =>
+        [.. context.RequestHeaders.Where(header => header.Key.StartsWith("tutti-", StringComparison.Ordinal))];
 
     private static async Task CopyAsync<T>(IAsyncStreamReader<T> from, IAsyncStreamWriter<T> to, Func<T, bool> passes)
     {

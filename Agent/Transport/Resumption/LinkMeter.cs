@@ -1,7 +1,7 @@
 using System.Diagnostics;
 using Google.Protobuf.WellKnownTypes;
 
-namespace Tutti.Agent.Transport.Sockets;
+namespace Tutti.Agent.Transport.Resumption;
 
 /// <summary>
 /// Measures the bytes sent to a peer, and how long data had to wait. The server finds slow links by this.
@@ -11,6 +11,7 @@ internal sealed class LinkMeter
     private readonly Lock gate = new();
     private readonly Stopwatch busy = new();
     private long bytes;
+    private long resumptions;
     private (long Bytes, TimeSpan Busy) lastRead;
 
     /// <summary>The load since the link opened.</summary>
@@ -22,6 +23,11 @@ internal sealed class LinkMeter
                 return (bytes, busy.Elapsed);
         }
     }
+
+    /// <summary>How often a stream of the link has gone on over a new connection.</summary>
+    public long Resumptions => Volatile.Read(ref resumptions);
+
+    public long CountResumption() => Interlocked.Increment(ref resumptions);
 
     public void Record(long sent, bool isBusy)
     {

@@ -1,19 +1,20 @@
 using System.Buffers.Binary;
-using System.Net.Sockets;
 using Google.Protobuf;
+using Tutti.Agent.Transport.Resumption;
 using Tutti.Agent.Transport.Sockets;
+using Tutti.Runtime.Networking;
 using Tutti.Runtime.Security;
 
 namespace Tutti.Agent.Transport.Grpc;
 
-/// <summary>The calling end of <c>PeerService.Transfer</c>, in cleartext: ordinary gRPC on the wire.</summary>
+/// <summary>The calling end of a method of <c>PeerService</c>, on a connection of its own: ordinary gRPC.</summary>
 /// <remarks>
-/// HttpClient cuts a request into 16 KiB frames, copies each twice and hands it to another thread. Here a batch is
-/// copied once, and leaves in one frame and one system call, on the thread that has it.
+/// HttpClient cuts a request into 16 KiB frames, copies each twice and hands it to another thread. Here a message
+/// leaves in one frame and one system call, on the thread that has it.
 /// </remarks>
-internal sealed class GrpcSender : SocketSender, IPeerStream
+internal sealed class GrpcRequest(PeerSocket socket) : IByteSource
 {
-    private const int PrefixBytes = 5;
+    private const int PrefixBytes = OutboundStream.PrefixBytes;
     private const int MaxReplies = 1024;
 
     private readonly Lock gate = new();
@@ -22,128 +23,100 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
     private readonly Queue<byte[]> replies = new();
     private readonly List<byte> response = [];
     private readonly Http2Status status = new();
-    private readonly BufferedStream incoming;
-
-    // The rest of the gRPC message, after room for an HTTP/2 frame's header.
-    private Memory<byte> message;
+    private readonly BufferedStream incoming = new(socket.Stream);
+    private readonly byte[] dataHeader = new byte[Http2.HeaderBytes];
     private long connectionWindow = Http2.DefaultWindow;
     private long streamWindow = Http2.DefaultWindow;
     private int initialWindow = Http2.DefaultWindow;
     private int frameSize = Http2.DefaultFrameSize;
-    private volatile bool started;
-    private long sent;
+    private bool hasAnswered;
 
-    private GrpcSender(Socket socket, SenderContext context)
-        : base(socket, context) => incoming = new BufferedStream(new NetworkStream(socket));
+    /// <summary>The request's messages. There are none if a TCP link carries them.</summary>
+    public OutboundStream? Body { get; set; }
 
-    public override long Sent => Volatile.Read(ref sent);
-
-    protected override int Headroom => Http2.HeaderBytes + PrefixBytes;
-
-    protected override bool HoldsBatch => message.Length > Http2.HeaderBytes;
-
-    protected override bool HasPiece
+    public bool HasBytes
     {
         get
         {
             lock (gate)
-                return replies.Count > 0 || Allowed > 0;
+            {
+                if (replies.Count > 0 || Allowed == 0)
+                    return replies.Count > 0;
+            }
+            return Body is { HasBytes: true };
         }
     }
 
-    private int Allowed => (int)Math.Min(
-        Math.Min(message.Length - Http2.HeaderBytes, frameSize), Math.Min(connectionWindow, streamWindow));
+    private int Allowed => (int)Math.Clamp(Math.Min(connectionWindow, streamWindow), 0, frameSize);
 
-    /// <summary>The bytes that open a connection and its stream.</summary>
+    /// <summary>The bytes that open a connection and its request.</summary>
+    /// <param name="address">The peer's address.</param>
+    /// <param name="method">The method's path.</param>
+    /// <param name="settings">Who calls.</param>
+    /// <param name="resumed">The number of the stream to go on with; 0 for a new one.</param>
     /// <exception cref="IOException">The token cannot be used.</exception>
-    public static byte[] Opening(Uri address, LinkSettings settings) => Http2.Opening(
+    public static byte[] Opening(Uri address, string method, LinkSettings settings, ulong resumed = 0) => Http2.Opening(
     [
-        (":method", "POST"), (":scheme", address.Scheme), (":path", $"/{PeerService.Descriptor.FullName}/Transfer"),
-        (":authority", address.Authority), ("te", "trailers"), ("content-type", "application/grpc"),
+        (":method", "POST"), (":scheme", address.Scheme), (":path", method),
+        (":authority", settings.Credentials.AuthorityOf(address)),
+        ("te", "trailers"), ("content-type", "application/grpc"),
         (LinkSettings.IncarnationKey, settings.CallerId),
+        .. resumed != 0 ? new[] { (LinkSettings.ResumeKey, $"{resumed:x}") } : [],
         .. settings.Credentials.ReadAuthorization() is { } authorization ? new[] { (Token.Header, authorization) } : [],
     ]);
 
-    public static async ValueTask<GrpcSender> ConnectAsync(
-        Uri address, LinkSettings settings, Func<LinkSettings, CancellationToken, Task<Socket>> connect,
-        SenderContext context, CancellationToken cancellation)
-    {
-        byte[] opening = Opening(address, settings);
-        var sender = new GrpcSender(await connect(settings, cancellation), context);
-        try
-        {
-            await sender.Socket.SendAsync(opening, cancellation);
-            return sender;
-        }
-        catch
-        {
-            sender.Dispose();
-            throw;
-        }
-    }
-
-    public override void Start()
-    {
-        started = true;
-        base.Start();
-    }
-
-    public async Task<Pulse?> ReadAsync()
+    /// <summary>Returns the next heartbeat. Nothing else ends a response but an error.</summary>
+    public async Task<Pulse> ReadAsync(CancellationToken cancellation)
     {
         byte[] header = new byte[Http2.HeaderBytes];
         Pulse? pulse;
         while ((pulse = TakePulse()) is null)
         {
-            if (await incoming.ReadAtLeastAsync(header, header.Length, throwOnEndOfStream: false) < header.Length)
-                return null;
+            if (await incoming.ReadAtLeastAsync(header, header.Length, false, cancellation) < header.Length)
+                throw new IOException(hasAnswered ? "it closed the connection" : Connector.NoHttp2);
+            hasAnswered = true;
             (int length, Http2.Kind kind, byte flags, int stream) = Http2.ReadHeader(header);
             byte[] payload = length <= Http2.DefaultFrameSize
                 ? new byte[length]
                 : throw new IOException("It does not speak HTTP/2.");
-            await incoming.ReadExactlyAsync(payload);
+            await incoming.ReadExactlyAsync(payload, cancellation);
             if (status.Take(kind, flags, payload))
             {
                 await status.CheckAsync();
-                return null;
+                throw new IOException("it ended the stream");
             }
 
             lock (gate)
-                Take(kind, flags, stream, payload);
-            if (started)
-                Resume();
+                OnFrame(kind, flags, stream, payload);
+            if (HasBytes)
+                socket.Resume();
         }
 
         return pulse;
     }
 
-    protected override void Wrap(Memory<byte> batch)
+    public Piece Take()
     {
-        batch.Span[Http2.HeaderBytes] = 0;
-        BinaryPrimitives.WriteInt32BigEndian(batch.Span[(Http2.HeaderBytes + 1)..], batch.Length - Headroom);
-        lock (gate)
-            message = batch;
-        Volatile.Write(ref sent, sent + 1);
-    }
-
-    protected override ReadOnlyMemory<byte> NextPiece()
-    {
+        int allowed;
         lock (gate)
         {
             if (replies.TryDequeue(out byte[]? reply))
-                return reply;
-            if (Allowed is not (> 0 and int length))
-                return default;
-
-            // A later frame's header overwrites bytes that have gone.
-            Memory<byte> frame = message[..(Http2.HeaderBytes + length)];
-            Http2.WriteHeader(frame.Span, length, Http2.Kind.Data, 0, Http2.Stream);
-            (message, connectionWindow, streamWindow) =
-                (message[length..], connectionWindow - length, streamWindow - length);
-            return frame;
+                return new(reply);
+            allowed = Allowed;
         }
+
+        // Settings that lower the limits meanwhile do not count yet, since this frame goes before their reply.
+        if (allowed == 0 || Body?.Take(allowed) is not { Count: > 0 } data)
+            return default;
+        lock (gate)
+            (connectionWindow, streamWindow) = (connectionWindow - data.Count, streamWindow - data.Count);
+        Http2.WriteHeader(dataHeader, data.Count, Http2.Kind.Data, 0, Http2.Stream);
+        return new(dataHeader, data);
     }
 
-    private void Take(Http2.Kind kind, byte flags, int stream, ReadOnlySpan<byte> payload)
+    public void EndWrite(bool isBehind) => Body?.EndWrite(isBehind);
+
+    private void OnFrame(Http2.Kind kind, byte flags, int stream, ReadOnlySpan<byte> payload)
     {
         switch (kind)
         {
@@ -166,7 +139,7 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
         }
 
         if (replies.Count > MaxReplies || response.Count > 2 * Http2.DefaultFrameSize)
-            throw new IOException("It sends more than pulses.");
+            throw new IOException("It sends more than heartbeats.");
     }
 
     private void Apply(Http2.Setting setting, int value)
@@ -184,6 +157,8 @@ internal sealed class GrpcSender : SocketSender, IPeerStream
         if (end > bytes.Length)
             return null;
         response.RemoveRange(0, (int)end);
+
+        // The responses of both methods are alike on the wire.
         return TransferResponse.Parser.ParseFrom(ByteString.CopyFrom(bytes.AsSpan(PrefixBytes..(int)end))).Pulse
             ?? new Pulse();
     }

@@ -1,8 +1,7 @@
 using System.Buffers;
-using Tutti.Agent.Transport.Frames;
 using Tutti.Collectives.Schedules;
 
-namespace Tutti.Agent.Transport.Tcp;
+namespace Tutti.Agent.Transport.Frames;
 
 /// <summary>
 /// Cuts a byte stream into frames. A segment is handed on in pieces as it comes, so it needs no buffer of its size.
