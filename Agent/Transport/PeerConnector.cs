@@ -98,7 +98,7 @@ internal sealed class PeerConnector(LinkPath path, LinkSettings settings)
         try
         {
             await grpc.Stream.WriteAsync(opening, cancellation);
-            var request = new GrpcRequest(grpc);
+            var request = new GrpcRequest(new BufferedStream(grpc.Stream), grpc.Resume);
             Pulse first = await request.ReadAsync(cancellation);
             if (Objection(first, resumed) is { } cause)
                 throw new LinkLostException(cause);

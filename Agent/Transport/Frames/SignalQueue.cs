@@ -34,7 +34,7 @@ internal sealed class SignalQueue : IMessageSource
 
     public void WriteTo(Span<byte> target) => current.WriteTo(target);
 
-    /// <summary>The signal leaves the queue only now, so that it is never in neither the queue nor the stream.</summary>
+    /// <summary>The signal leaves the queue only now that the stream has it, lest it look delivered.</summary>
     public void End()
     {
         if (current is not null)

@@ -12,7 +12,9 @@ namespace Tutti.Agent.Transport.Grpc;
 /// HttpClient cuts a request into 16 KiB frames, copies each twice and hands it to another thread. Here a message
 /// leaves in one frame and one system call, on the thread that has it.
 /// </remarks>
-internal sealed class GrpcRequest(PeerSocket socket) : IByteSource
+/// <param name="incoming">What the peer sends.</param>
+/// <param name="resume">Is called when that has given the request more bytes to write.</param>
+internal sealed class GrpcRequest(Stream incoming, Action resume) : IByteSource
 {
     private const int PrefixBytes = OutboundStream.PrefixBytes;
     private const int MaxReplies = 1024;
@@ -23,7 +25,6 @@ internal sealed class GrpcRequest(PeerSocket socket) : IByteSource
     private readonly Queue<byte[]> replies = new();
     private readonly List<byte> response = [];
     private readonly Http2Status status = new();
-    private readonly BufferedStream incoming = new(socket.Stream);
     private readonly byte[] dataHeader = new byte[Http2.HeaderBytes];
     private long connectionWindow = Http2.DefaultWindow;
     private long streamWindow = Http2.DefaultWindow;
@@ -89,7 +90,7 @@ internal sealed class GrpcRequest(PeerSocket socket) : IByteSource
             lock (gate)
                 OnFrame(kind, flags, stream, payload);
             if (HasBytes)
-                socket.Resume();
+                resume();
         }
 
         return pulse;

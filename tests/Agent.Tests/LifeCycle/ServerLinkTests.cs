@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using Tutti.Agent.Tests.Harness;
 using Tutti.Agent.Tests.Security;
 
 namespace Tutti.Agent.Tests.LifeCycle;
