@@ -37,6 +37,9 @@ public sealed partial class Communicator : IAsyncDisposable
     /// <summary>The number of ranks.</summary>
     public int Size => Handle.Size;
 
+    /// <summary>The ranks that the shrink which made this communicator left out, by their old numbers.</summary>
+    public IReadOnlyList<int> ExcludedRanks => field ??= [.. Handle.Joined.Excluded.Select(rank => (int)rank)];
+
     /// <summary>Why the communicator has failed, or null. It is set even when no call is pending.</summary>
     public TuttiException? Failure => Handle.Failure is { } error ? new TuttiException(error) : null;
 
@@ -84,6 +87,21 @@ public sealed partial class Communicator : IAsyncDisposable
         if (abort)
             Handle.ExpectFailure();
         return client.CreateAsync(Handle, new SessionRequest { Shrink = shrink }, callTimeout, cancellationToken)!;
+    }
+
+    /// <summary>Forms a communicator of the ranks that are left, which are renumbered in order.</summary>
+    /// <remarks>
+    /// It leaves out the ranks that are dead, cut off or have closed, and waits for all others to call it. All get the
+    /// same <see cref="ExcludedRanks"/>. A rank that was left out gets <see cref="ErrorKind.Evicted"/>.
+    /// </remarks>
+    /// <param name="abort">Whether to abort this communicator first, ending its pending calls.</param>
+    /// <param name="cancellationToken">Stops waiting, and gives up the new rank.</param>
+    public Task<Communicator> ShrinkToSurvivorsAsync(bool abort = false, CancellationToken cancellationToken = default)
+    {
+        if (abort)
+            Handle.ExpectFailure();
+        var request = new SessionRequest { ShrinkToSurvivors = new ShrinkToSurvivors { Abort = abort } };
+        return client.CreateAsync(Handle, request, callTimeout, cancellationToken)!;
     }
 
     /// <summary>Forms a larger communicator in which every rank keeps its number.</summary>

@@ -117,6 +117,7 @@ public sealed class TuttiClient : IAsyncDisposable
         var handle = new RankHandle(connection, Interlocked.Increment(ref lastNumber)) { Timeout = parent?.Timeout };
         command.Split?.NewCommunicator = handle.Number;
         command.Shrink?.NewCommunicator = handle.Number;
+        command.ShrinkToSurvivors?.NewCommunicator = handle.Number;
         command.Grow?.NewCommunicator = handle.Number;
         return RequestRankAsync(new Communicator(this, handle, callTimeout), parent ?? handle, command, cancellation);
     }

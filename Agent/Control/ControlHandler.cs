@@ -94,6 +94,9 @@ internal sealed class ControlHandler(
             case { Drop: { } drop }:
                 communicators.Find(drop.Generation)?.Communicator.Drop((long)drop.Revision);
                 break;
+            case { RollCall: { } call }:
+                report(new AttachRequest { RollCall = joins.Candidates.Answer(call) });
+                break;
             case { FetchPlan: { } fetch }:
                 report(new AttachRequest { PlanCopy = plans.Copy(fetch) });
                 break;
@@ -179,12 +182,11 @@ internal sealed class ControlHandler(
             || entry.Host is not { } host)
             return;
         host.Start();
-        Dictionary<int, IJoiningRank> waiting =
-            entry.Tickets.Select(joins.Take).OfType<IJoiningRank>().ToDictionary(each => each.Rank);
-        foreach (int rank in host.Communicator.Roster.LocalRanks)
+        foreach ((int rank, IJoiningRank? joining) in
+            host.Communicator.Roster.LocalRanks.Zip(entry.Tickets.Select(joins.Take)))
         {
-            if (waiting.TryGetValue(rank, out IJoiningRank? joining))
-                joining.OnJoined(host.Communicator);
+            if (joining is not null)
+                joining.OnJoined(host.Communicator, rank);
             else
                 host.Communicator.LoseProgram(rank);
         }
@@ -202,6 +204,6 @@ internal sealed class ControlHandler(
         if (!forming.Remove(generation, out (CommunicatorHost? Host, ulong[] Tickets) entry))
             return;
         foreach (ulong ticket in entry.Tickets)
-            joins.Take(ticket)?.OnRefused(error);
+            joins.OnFormingFailed(ticket, error);
     }
 }

@@ -1,6 +1,7 @@
 using System.Runtime.InteropServices;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Calls.Operators;
+using Tutti.Agent.Communicators;
 using Tutti.Collectives.Calls;
 using Tutti.Runtime.Kernels;
 using Tutti.Runtime.Memory;
@@ -34,7 +35,7 @@ internal sealed class HandleTable(string tenant, PendingJoins joins, OperatorTab
     public RankHandle Find(uint number) => Any(number) is { Parameters: not null } handle
         ? handle
         : throw RefusalException.Usage(
-            $"Communicator {number} comes from a split that has not ended. Await the split first.");
+            $"Communicator {number} comes from a split or shrink that has not ended. Await that first.");
 
     public void Join(uint number, Join join, Answer answer)
     {
@@ -53,7 +54,7 @@ internal sealed class HandleTable(string tenant, PendingJoins joins, OperatorTab
             open.Remove(number);
         }
 
-        handle.Use(communicator => communicator.Close(handle.Rank, Closed), Closed);
+        handle.Close(Closed);
 
         void Closed(SessionResponse response)
         {
@@ -107,7 +108,9 @@ internal sealed class HandleTable(string tenant, PendingJoins joins, OperatorTab
 
             string how = $"split-{gather.Number}-color-{own.Color}";
             int rank = Array.IndexOf(members, parameters.Rank);
-            Derive(parent, child, generation => parent.Parameters!.Derive(generation, how, rank, members.Length));
+            parent.Use(
+                old => child.Join(parent.Parameters!.Derive(old.Roster.Generation, how, rank, members.Length)),
+                child.Decline);
         };
         parent.Submit(gather);
     }
@@ -132,10 +135,41 @@ internal sealed class HandleTable(string tenant, PendingJoins joins, OperatorTab
         // so their counts of attempts may differ: they always meet by the name of the first attempt.
         string list = string.Join(',', excluded);
         int repeat = parent.Shrinks[list] = parent.Shrinks.GetValueOrDefault(list) + 1;
-        JoinParameters Attempt(ulong generation, int count) =>
-            parent.Parameters.Derive(generation, $"shrink-{count}-without-{list}", rank, size);
-        Derive(
-            parent, child, generation => Attempt(generation, repeat) with { Rendezvous = Attempt(generation, 1).Name });
+        Shrink(parent, child, old =>
+        {
+            JoinParameters Attempt(int count) =>
+                parent.Parameters.Derive(old.Roster.Generation, $"shrink-{count}-without-{list}", rank, size);
+            var terms = new ShrinkTerms
+            {
+                Generation = old.Roster.Generation,
+                Excluded = { excluded.Select(gone => (uint)gone) },
+            };
+            return Attempt(repeat) with { Rendezvous = Attempt(1).Name, Shrink = terms };
+        });
+    }
+
+    /// <summary>The ranks meet by their old numbers, and the server chooses whom to leave out.</summary>
+    public void ShrinkToSurvivors(uint number, ShrinkToSurvivors shrink, Answer answer)
+    {
+        RankHandle parent = Find(number);
+        RankHandle child = Add(shrink.NewCommunicator, answer);
+        if (shrink.Abort)
+            parent.Abort("it is being shrunk");
+
+        Shrink(parent, child, old =>
+        {
+            Roster roster = old.Roster;
+            IEnumerable<Culprit> lost = old.Failure is { Code: ErrorCode.AgentLost } error ? error.Culprits : [];
+            var terms = new ShrinkTerms
+            {
+                Generation = roster.Generation,
+                ToSurvivors = true,
+                BlamedAgents = { lost.Select(culprit => (uint)roster.AgentOf((int)culprit.Rank)).Distinct() },
+            };
+            JoinParameters parameters =
+                parent.Parameters!.Derive(roster.Generation, "survivors", parent.Rank, roster.Size);
+            return parameters with { Rendezvous = parameters.Name, Shrink = terms };
+        });
     }
 
     public void Grow(uint number, Grow grow, Answer answer)
@@ -150,8 +184,8 @@ internal sealed class HandleTable(string tenant, PendingJoins joins, OperatorTab
 
     private static Span<SplitKey> KeysOf(Block table) => MemoryMarshal.Cast<byte, SplitKey>(table.Bytes.Span);
 
-    private static void Derive(RankHandle parent, RankHandle child, Func<ulong, JoinParameters> termsForGeneration) =>
-        parent.Use(communicator => child.Join(termsForGeneration(communicator.Roster.Generation)), child.Decline);
+    private static void Shrink(RankHandle parent, RankHandle child, Func<Communicator, JoinParameters> parameters) =>
+        parent.Use(old => child.Shrink(old.Roster, parent.Rank, parameters(old)), child.Decline);
 
     private RankHandle Any(uint number)
     {

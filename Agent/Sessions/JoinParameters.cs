@@ -28,6 +28,9 @@ internal sealed record JoinParameters(
     /// <inheritdoc cref="RankJoin.Rendezvous"/>
     public string Rendezvous { get; init; } = "";
 
+    /// <inheritdoc cref="RankJoin.Shrink"/>
+    public ShrinkTerms? Shrink { get; init; }
+
     /// <exception cref="RefusalException">An argument is wrong.</exception>
     public static JoinParameters Of(Join join)
     {
@@ -52,7 +55,15 @@ internal sealed record JoinParameters(
         if (rank >= size)
             throw RefusalException.Argument(
                 $"There is no rank {rank} in '{name}', whose size is {size}. Pass one from 0 to {size - 1}.");
-        return settings with { Name = name, Rank = (int)rank, Size = (int)size, Inherits = false, Rendezvous = "" };
+        return settings with
+        {
+            Name = name,
+            Rank = (int)rank,
+            Size = (int)size,
+            Inherits = false,
+            Rendezvous = "",
+            Shrink = null,
+        };
     }
 
     /// <summary>The parameters of a communicator made from this one. All its ranks work out the same name.</summary>
@@ -68,7 +79,6 @@ internal sealed record JoinParameters(
             Rank = rank,
             Size = size,
             Inherits = true,
-            Rendezvous = "",
         };
     }
 
@@ -83,6 +93,7 @@ internal sealed record JoinParameters(
             Options = Options,
             Inherits = Inherits,
             Rendezvous = Rendezvous,
+            Shrink = Shrink,
             Timeout = Duration.FromTimeSpan(JoinTimeout),
         };
         if (Job is not null)

@@ -6,9 +6,7 @@ namespace Tutti.Agent.Sessions;
 /// <summary>A rank that wants to join. It gets exactly one of the two answers.</summary>
 internal interface IJoiningRank
 {
-    int Rank { get; }
-
-    void OnJoined(Communicator communicator);
+    void OnJoined(Communicator communicator, int rank);
 
     void OnRefused(Error error);
 }
@@ -20,11 +18,17 @@ internal sealed class PendingJoins(Action<AttachRequest> send, string server, Ti
     /// <summary>How long after a join's deadline an attached server may take to say which ranks are missing.</summary>
     public static readonly TimeSpan AnswerGrace = TimeSpan.FromSeconds(20);
 
+    /// <summary>How often a shrink to the survivors may fail to form, as it does when another of them dies.</summary>
+    public const int MaxShrinkAttempts = 5;
+
     private readonly Lock gate = new();
     private readonly Dictionary<ulong, PendingJoin> waiting = [];
     private bool isAttached;
     private ulong lastTicket;
     private volatile string? whyClosed;
+
+    /// <summary>The ranks that have joined, or are joining by a shrink.</summary>
+    public ShrinkCandidates Candidates { get; } = new();
 
     /// <summary>Gives a join its ticket, and sends it to the server.</summary>
     public void Add(RankJoin join, IJoiningRank rank)
@@ -57,6 +61,22 @@ internal sealed class PendingJoins(Action<AttachRequest> send, string server, Ti
             return waiting.Remove(ticket, out PendingJoin? pending) ? pending.Rank : null;
     }
 
+    /// <summary>Ends a join whose communicator has failed to form, unless the server can choose other ranks.</summary>
+    public void OnFormingFailed(ulong ticket, Error error)
+    {
+        lock (gate)
+        {
+            if (waiting.GetValueOrDefault(ticket) is { Join.Shrink.ToSurvivors: true } pending
+                && error.Code != ErrorCode.Aborted && ++pending.Failures < MaxShrinkAttempts)
+            {
+                Repeat(pending);
+                return;
+            }
+        }
+
+        Take(ticket)?.OnRefused(error);
+    }
+
     /// <summary>Returns false if the rank has had its answer.</summary>
     public bool Withdraw(ulong ticket, Error error)
     {
@@ -75,12 +95,7 @@ internal sealed class PendingJoins(Action<AttachRequest> send, string server, Ti
 
             // The server matches a rank's shrinks in the order in which they come.
             foreach (PendingJoin pending in waiting.Values.OrderBy(each => each.Join.Ticket))
-            {
-                RankJoin again = pending.Join.Clone();
-                TimeSpan left = TimeLeft(pending);
-                again.Timeout = Duration.FromTimeSpan(left > TimeSpan.Zero ? left : TimeSpan.FromMilliseconds(1));
-                send(new AttachRequest { Join = again });
-            }
+                Repeat(pending);
         }
     }
 
@@ -102,6 +117,13 @@ internal sealed class PendingJoins(Action<AttachRequest> send, string server, Ti
         RefuseAll(_ => true, reason);
     }
 
+    private void Repeat(PendingJoin pending)
+    {
+        TimeSpan left = TimeLeft(pending);
+        Duration timeout = Duration.FromTimeSpan(left > TimeSpan.Zero ? left : TimeSpan.FromMilliseconds(1));
+        send(new AttachRequest { Join = new RankJoin(pending.Join) { Timeout = timeout } });
+    }
+
     private TimeSpan TimeLeft(PendingJoin pending) =>
         pending.Join.Timeout.ToTimeSpan() - time.GetElapsedTime(pending.Since);
 
@@ -121,5 +143,8 @@ internal sealed class PendingJoins(Action<AttachRequest> send, string server, Ti
         }
     }
 
-    private sealed record PendingJoin(RankJoin Join, IJoiningRank Rank, long Since);
+    private sealed record PendingJoin(RankJoin Join, IJoiningRank Rank, long Since)
+    {
+        public int Failures { get; set; }
+    }
 }

@@ -15,12 +15,17 @@ internal sealed class RankHandle(
 {
     private readonly Lock gate = new();
     private Queue<Action>? held = new();
+    private JoinParameters? asked;
     private RankJoin? pendingJoin;
     private volatile bool interrupted;
     private Communicator? communicator;
     private SessionResponse? refusal;
+    private IDisposable? candidacy;
 
-    /// <summary>These are null until a split has found the rank and size.</summary>
+    // A rank that is shrinking has not left the old communicator, even if its program has closed that.
+    private IDisposable? parentCandidacy;
+
+    /// <summary>These are null until a split or a shrink to the survivors has found the rank and size.</summary>
     public JoinParameters? Parameters { get; private set; }
 
     public CallReader? Reader { get; private set; }
@@ -35,7 +40,9 @@ internal sealed class RankHandle(
 
     public void Join(JoinParameters parameters)
     {
-        Expect(parameters);
+        asked = parameters;
+        if (parameters.Shrink is not { ToSurvivors: true })
+            Expect(parameters);
         RankJoin join = parameters.ToJoin();
         joins.Add(join, this);
         lock (gate)
@@ -44,21 +51,37 @@ internal sealed class RankHandle(
             Withdraw();
     }
 
-    public void OnJoined(Communicator formed)
+    /// <summary>Joins in place of a rank of another communicator.</summary>
+    public void Shrink(Roster parent, int oldRank, JoinParameters parameters)
+    {
+        parentCandidacy = joins.Candidates.Add(parent.Membership, oldRank);
+        Join(parameters);
+    }
+
+    public void OnJoined(Communicator formed, int rank)
     {
         communicator = formed;
         Roster roster = formed.Roster;
+        candidacy = joins.Candidates.Add(roster.Membership, rank);
 
         // Ranks that retried a shrink asked for different names, and a rank may have given no job. All take on the
         // communicator's, or they would not meet in one that is made from it.
-        string? job = roster.Membership.HasJob ? roster.Membership.Job : Parameters!.Job;
-        Expect(Parameters! with { Name = roster.Name, Job = job });
+        Expect(asked! with
+        {
+            Name = roster.Name,
+            Job = roster.Membership.HasJob ? roster.Membership.Job : asked.Job,
+            Rank = rank,
+            Size = roster.Size,
+            Rendezvous = "",
+            Shrink = null,
+        });
         var answer = new Joined
         {
             Name = roster.Name,
             Generation = roster.Generation,
-            Rank = (uint)Rank,
+            Rank = (uint)rank,
             Size = (uint)roster.Size,
+            Excluded = { roster.Membership.Predecessor?.Excluded ?? asked.Shrink?.Excluded ?? [] },
         };
         Open(new SessionResponse { Joined = answer });
     }
@@ -107,8 +130,20 @@ internal sealed class RankHandle(
 
     public void Abort(string reason) => Interrupt(formed => formed.Abort(formed.Roster.Aborted(Rank, reason)));
 
+    public void Close(Action<SessionResponse> answer) => Use(
+        formed =>
+        {
+            candidacy!.Dispose();
+            formed.Close(Rank, answer);
+        },
+        answer);
+
     /// <summary>Says that the program has gone.</summary>
-    public void Lose() => Interrupt(formed => formed.LoseProgram(Rank));
+    public void Lose() => Interrupt(formed =>
+    {
+        candidacy!.Dispose();
+        formed.LoseProgram(Rank);
+    });
 
     private void Interrupt(Action<Communicator> how)
     {
@@ -128,6 +163,7 @@ internal sealed class RankHandle(
 
     private void Open(SessionResponse answer)
     {
+        parentCandidacy?.Dispose();
         joined(answer);
         communicator?.Listen(Rank, failed);
         while (true)

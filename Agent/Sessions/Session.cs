@@ -182,6 +182,9 @@ internal sealed partial class Session
             case Command.Shrink:
                 handles.Shrink(request.Communicator, request.Shrink, answer);
                 break;
+            case Command.ShrinkToSurvivors:
+                handles.ShrinkToSurvivors(request.Communicator, request.ShrinkToSurvivors, answer);
+                break;
             case Command.Grow:
                 handles.Grow(request.Communicator, request.Grow, answer);
                 break;

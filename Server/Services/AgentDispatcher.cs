@@ -92,6 +92,9 @@ internal sealed class AgentDispatcher(
             case Report.PlanCopy:
                 session.CompleteRequest(report.PlanCopy.Id, report);
                 break;
+            case Report.RollCall:
+                session.CompleteRequest(report.RollCall.Id, report);
+                break;
             case Report.ProbeResult:
                 session.CompleteRequest(report.ProbeResult.Id, report);
                 break;

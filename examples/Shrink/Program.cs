@@ -27,14 +27,13 @@ while (true)
         await ranks.BarrierAsync();
         break;
     }
-    catch (TuttiException error)
-        when (error is { Kind: ErrorKind.RankLost or ErrorKind.AgentLost, Culprits.Count: > 0 })
+    catch (TuttiException error) when (error.Kind is ErrorKind.RankLost or ErrorKind.AgentLost)
     {
         Console.WriteLine($"rank {ranks.Rank}, after {found.Count} steps: {error.Message}");
 
-        // Every survivor is told of the same culprits, so all leave out the same ranks.
+        // The survivors agree on whom to leave out, even if more ranks die meanwhile.
         await using Communicator failed = ranks;
-        ranks = await failed.ShrinkAsync(error.Culprits.Select(culprit => culprit.Rank));
+        ranks = await failed.ShrinkToSurvivorsAsync();
         hasShrunk = true;
     }
 }

@@ -16,6 +16,9 @@ internal sealed class AgentRegistry(
     /// <summary>How long a restarted agent waits for its previous stream to be seen as broken.</summary>
     public static readonly TimeSpan TakeoverTimeout = TimeSpan.FromSeconds(3);
 
+    /// <summary>An agent that has only lost its connection is back within this time.</summary>
+    public static readonly TimeSpan ReconnectGrace = TimeSpan.FromSeconds(2);
+
     private static readonly TimeSpan DetachedAgentsKept = TimeSpan.FromHours(1);
 
     private readonly SortedDictionary<string, AgentSession> sessions = new(StringComparer.Ordinal);
@@ -37,6 +40,17 @@ internal sealed class AgentRegistry(
         Latest(agent.Name) is { IsAttached: true } session && session.Peer.Incarnation == agent.Incarnation
             ? session
             : null;
+
+    /// <summary>Whether an agent was restarted, or has stayed away although the server could be reached.</summary>
+    /// <param name="agent">The incarnation.</param>
+    /// <param name="witness">An attached agent. If it came after the other left, all may have been cut off.</param>
+    public bool IsLost(Peer agent, AgentSession witness) => Latest(agent.Name) switch
+    {
+        { } session when session.Peer.Incarnation != agent.Incarnation => true,
+        { IsAttached: true } => false,
+        { } session when session.Silence <= witness.Age => session.Absence >= ReconnectGrace,
+        _ => witness.Age >= heartbeatLimit,
+    };
 
     /// <summary>Returns once the agent may have the name that it asks for.</summary>
     /// <exception cref="RpcException">The registration is invalid, or a running agent holds the name.</exception>

@@ -15,7 +15,9 @@ internal sealed class AgentSession(Register registration, Func<ulong> epoch, Tim
 
     private readonly TaskCompletionSource<string> ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly Dictionary<ulong, TaskCompletionSource<AttachRequest>> requests = [];
+    private readonly long attachedAt = time.GetTimestamp();
     private long lastHeard = time.GetTimestamp();
+    private long endedAt = long.MaxValue;
 
     // The start is random, since answers to an earlier session's requests may still arrive.
     private ulong lastRequestId = (ulong)Random.Shared.NextInt64();
@@ -59,6 +61,11 @@ internal sealed class AgentSession(Register registration, Func<ulong> epoch, Tim
 
     public TimeSpan Silence => time.GetElapsedTime(Volatile.Read(ref lastHeard));
 
+    public TimeSpan Age => time.GetElapsedTime(attachedAt);
+
+    /// <summary>How long ago the session ended; zero while it is attached.</summary>
+    public TimeSpan Absence => IsAttached ? TimeSpan.Zero : time.GetElapsedTime(Volatile.Read(ref endedAt));
+
     /// <summary>
     /// Notes a sign of life. It is safe off the control loop, so that a busy server does not take agents for silent.
     /// </summary>
@@ -90,6 +97,7 @@ internal sealed class AgentSession(Register registration, Func<ulong> epoch, Tim
 
     public void End(string reason)
     {
+        Interlocked.CompareExchange(ref endedAt, time.GetTimestamp(), long.MaxValue);
         ended.TrySetResult(reason);
         orders.Writer.TryComplete();
     }

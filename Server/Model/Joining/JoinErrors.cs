@@ -124,7 +124,9 @@ internal static class JoinErrors
         Message = $"Communicator '{rendezvous.Name}' of size {rendezvous.Size} did not form within " +
             $"{Phrases.Seconds(waited)}: {Phrases.Ranks(rendezvous.AbsentRanks)} did not join. " +
             (rendezvous.Refusals.Count > 0 ? $"Refused meanwhile: {string.Join("; ", rendezvous.Refusals)}. " : "") +
-            "Check that every rank was started, with the same communicator name and server." +
+            (rendezvous.Shrink is null
+                ? "Check that every rank was started, with the same communicator name and server."
+                : "Those are the numbers before the shrink. Make them shrink alike, or shrink without them.") +
             (rendezvous.OtherJob is null ? "" : $" This rank belongs to {Job(rendezvous.Job)}, and ranks of " +
                 $"{Job(rendezvous.OtherJob)} waited under the same name. If they are one job, set TUTTI_JOB to the " +
                 "same text on all ranks."),

@@ -14,7 +14,8 @@ internal sealed class JoiningRank(AgentSession session, RankJoin request)
     public string Tenant { get; } = Identity.TenantOrDefault(request.Tenant);
 
     /// <summary>The key of the rank's rendezvous. Ranks meet only ranks of their own tenant.</summary>
-    public (string Tenant, string Name) Key => (Tenant, IsShrink ? request.Rendezvous : request.Name);
+    public (string Tenant, bool IsShrink, string Name) Key =>
+        (Tenant, IsShrink, IsShrink ? request.Rendezvous : request.Name);
 
     public bool IsShrink => request.Rendezvous != "";
 
@@ -28,4 +29,9 @@ internal sealed class JoiningRank(AgentSession session, RankJoin request)
     public CommunicatorOptions Options { get; } = request.Options ?? new CommunicatorOptions();
 
     public IDisposable? Deadline { get; set; }
+
+    /// <summary>The number that the rank would have in a communicator. Survivors join by their old numbers.</summary>
+    public uint RankIn(Membership membership) => request.Shrink is { ToSurvivors: true }
+        ? Rank - (uint)(membership.Predecessor?.Excluded.Count(excluded => excluded < Rank) ?? 0)
+        : Rank;
 }

@@ -19,6 +19,12 @@ internal sealed class Rendezvous(JoiningRank first, DateTimeOffset since)
 
     public CommunicatorOptions Options { get; } = first.Options;
 
+    /// <summary>The terms of the first rank, if the ranks are shrinking a communicator.</summary>
+    public ShrinkTerms? Shrink { get; } = first.Request.Shrink;
+
+    /// <summary>In a shrink to the survivors, the chosen ranks. Any rank that leaves voids the choice.</summary>
+    public JoiningRank[]? Survivors { get; set; }
+
     public DateTimeOffset Since => since;
 
     /// <summary>The job, or null while no rank has named one.</summary>
@@ -29,7 +35,7 @@ internal sealed class Rendezvous(JoiningRank first, DateTimeOffset since)
 
     public IReadOnlyDictionary<uint, JoiningRank> Ranks => ranks;
 
-    public bool IsComplete => Ranks.Count == Size;
+    public bool IsComplete => Shrink is { ToSurvivors: true } ? Survivors is not null : Ranks.Count == Size;
 
     public bool IsBeingPlanned { get; set; }
 
@@ -39,16 +45,21 @@ internal sealed class Rendezvous(JoiningRank first, DateTimeOffset since)
     public IEnumerable<uint> Missing =>
         Enumerable.Range(0, (int)Size).Select(rank => (uint)rank).Where(rank => !Ranks.ContainsKey(rank));
 
-    public HashSet<uint> TimedOut { get; } = [];
+    /// <summary>The ranks that have timed out, or that a shrink to the survivors does not wait for.</summary>
+    public HashSet<uint> Excused { get; } = [];
 
     /// <summary>
-    /// The ranks to name in a timeout. Ranks that timed out earlier are left out, so that all errors name the same
-    /// ranks, unless no other rank is missing.
+    /// The ranks to name in a timeout, in a shrink by their old numbers. Excused ranks are left out, so that all errors
+    /// name the same ranks, unless no other rank is missing.
     /// </summary>
-    public uint[] AbsentRanks => Missing.Except(TimedOut).ToArray() is [_, ..] absent ? absent : [.. Missing];
+    public uint[] AbsentRanks => OldNumbers(Missing.Except(Excused).ToArray() is [_, ..] absent ? absent : Missing);
 
     /// <summary>The latest joins that were refused, which are the likely reason why a rank is missing.</summary>
     public IReadOnlyCollection<string> Refusals => refusals;
+
+    /// <summary>Turns ranks of the rendezvous into those of the communicator that it shrinks, if it does.</summary>
+    public uint[] OldNumbers(IEnumerable<uint> numbers) => [.. numbers.Select(number =>
+        Shrink?.Excluded.Aggregate(number, (old, excluded) => excluded <= old ? old + 1 : old) ?? number)];
 
     public void Add(JoiningRank joining)
     {
@@ -61,7 +72,7 @@ internal sealed class Rendezvous(JoiningRank first, DateTimeOffset since)
     public void Remove(JoiningRank joining)
     {
         ranks.Remove(joining.Rank);
-        joining.Rendezvous = null;
+        (joining.Rendezvous, Survivors) = (null, null);
         if (joining.Job is not null && --ranksWithJob == 0)
             Job = null;
     }

@@ -3,7 +3,7 @@ namespace Tutti.Server.Model.Joining;
 /// <summary>Holds every open rendezvous, and finds the one that a rank belongs to.</summary>
 internal sealed class RendezvousTable
 {
-    private readonly Dictionary<(string Tenant, string Name), List<Rendezvous>> byKey = [];
+    private readonly Dictionary<(string Tenant, bool IsShrink, string Name), List<Rendezvous>> byKey = [];
 
     public IEnumerable<Rendezvous> All => byKey.Values.SelectMany(rendezvouses => rendezvouses);
 

@@ -44,6 +44,12 @@ internal sealed class CommunicatorFormation(
         };
         if (ranks.FirstOrDefault(joining => joining.Job is not null)?.Job is { } job)
             record.Membership.Job = job;
+        if (ranks[0].Request is { Shrink: { ToSurvivors: true } terms, Size: var oldSize })
+        {
+            IEnumerable<uint> all = Enumerable.Range(0, (int)oldSize).Select(rank => (uint)rank);
+            record.Membership.Predecessor =
+                new() { Generation = terms.Generation, Excluded = { all.Except(ranks.Select(each => each.Rank)) } };
+        }
 
         PlanInputs inputs;
         Plan plan;
@@ -103,21 +109,22 @@ internal sealed class CommunicatorFormation(
     /// </summary>
     /// <remarks>
     /// If the server died before it told any agent, all ranks repeat their joins, and may form a new communicator.
+    /// Survivors try again in any case.
     /// </remarks>
     public Error? FailIfRepeated(JoiningRank joining)
     {
         Communicator? holder = communicators.Of(joining.Tenant).LastOrDefault(other =>
             (joining.IsShrink || other.Name == joining.Request.Name)
-            && joining.Rank < other.Size
-            && other.Record.Tickets[(int)joining.Rank] == joining.Request.Ticket
-            && other.MemberOf(joining.Rank).Agent.Equals(joining.Session.Peer));
+            && joining.RankIn(other.Membership) is var rank && rank < other.Size
+            && other.Record.Tickets[(int)rank] == joining.Request.Ticket
+            && other.MemberOf(rank).Agent.Equals(joining.Session.Peer));
         if (holder is null)
             return null;
 
-        Member member = holder.MemberOf(joining.Rank);
-        member.OpenRanks.Add(joining.Rank);
+        Member member = holder.MemberOf(joining.RankIn(holder.Membership));
+        member.OpenRanks.Add(joining.RankIn(holder.Membership));
         communicators.Fail(holder, CommunicatorErrors.DetachedWhileForming(holder, member));
-        return holder.IsRecovered ? null : holder.Record.Failure;
+        return holder.IsRecovered || holder.Membership.Predecessor is not null ? null : holder.Record.Failure;
     }
 
     private async Task OfferAndStartAsync(Communicator communicator)

@@ -28,6 +28,7 @@ internal sealed class PendingJoins(
 
     private readonly Dictionary<(AgentSession, ulong Ticket), JoiningRank> waiting = [];
     private readonly RendezvousTable pending = new();
+    private readonly ShrinkMonitor shrinks = new(loop, agents, communicators);
 
     /// <summary>Lists a tenant's open rendezvous. An empty tenant stands for all.</summary>
     public IEnumerable<Rendezvous> RendezvousOf(string tenant) =>
@@ -160,6 +161,13 @@ internal sealed class PendingJoins(
 
         rendezvous.Add(joining);
         joining.Deadline = After(TimeoutOf(joining.Request), rendezvous, () => Expire(rendezvous, joining));
+        FormIfComplete(rendezvous);
+        if (candidates is [] && rendezvous.Shrink is not null)
+            loop.Spawn(() => shrinks.WatchAsync(rendezvous, Refuse, () => FormIfComplete(rendezvous)));
+    }
+
+    private void FormIfComplete(Rendezvous rendezvous)
+    {
         if (rendezvous.IsComplete && !rendezvous.IsBeingPlanned)
         {
             rendezvous.IsBeingPlanned = true;
@@ -193,7 +201,7 @@ internal sealed class PendingJoins(
         foreach (var other in pending.At(joining).Where(each => each.Job != rendezvous.Job && !joining.IsShrink))
             (rendezvous.OtherJob, other.OtherJob) = (other.Job ?? "", rendezvous.Job ?? "");
         Refuse(joining, JoinErrors.Timeout(rendezvous, TimeoutOf(joining.Request)));
-        rendezvous.TimedOut.Add(joining.Rank);
+        rendezvous.Excused.Add(joining.Rank);
     }
 
     private async Task FormAsync(Rendezvous rendezvous)
@@ -202,7 +210,7 @@ internal sealed class PendingJoins(
         {
             while (rendezvous.IsComplete)
             {
-                JoiningRank[] ranks = [.. rendezvous.Ranks.Values];
+                JoiningRank[] ranks = rendezvous.Survivors ?? [.. rendezvous.Ranks.Values];
                 if (JoinErrors.CheckTolerance(ranks) is { } refusal)
                 {
                     Array.ForEach(ranks, joining => Refuse(joining, refusal));

@@ -38,6 +38,11 @@ export class Communicator extends Collectives implements AsyncDisposable {
     return this.handle.joined.generation;
   }
 
+  /** The ranks that the shrink which made this communicator left out, by their old numbers. */
+  get excludedRanks(): readonly number[] {
+    return this.handle.joined.excluded;
+  }
+
   /** Why the communicator has failed, if it has. It is set even when no call is pending. */
   get failure(): TuttiError | undefined {
     return this.handle.failure;
@@ -96,6 +101,18 @@ export class Communicator extends Collectives implements AsyncDisposable {
     const excluded = Array.from(ranks, (rank) => this.rankNumber('rank to exclude', rank));
     if (abort) this.handle.expectFailure();
     const command = (newCommunicator: number) => ({ shrink: { excluded, abort, newCommunicator } });
+    return Communicator.of(await this.handle.table.create(command, this.handle, signal));
+  }
+
+  /**
+   * Forms a communicator without the ranks that are dead, cut off or have closed. All others call it, and get the same
+   * `excludedRanks`. A rank that was left out gets an error of the kind `evicted`.
+   * @param options `abort` first aborts this communicator, ending its pending calls.
+   */
+  async shrinkToSurvivors(options: FormingOptions & { abort?: boolean } = {}): Promise<Communicator> {
+    const { abort, signal } = options;
+    if (abort) this.handle.expectFailure();
+    const command = (newCommunicator: number) => ({ shrinkToSurvivors: { abort, newCommunicator } });
     return Communicator.of(await this.handle.table.create(command, this.handle, signal));
   }
 

@@ -9,7 +9,7 @@ const ignore = () => undefined;
 export class RankHandle {
   readonly table: RankTable;
   readonly number: number;
-  joined: Joined = { name: '', generation: 0, rank: 0, size: 0 };
+  joined: Joined = { name: '', generation: 0, rank: 0, size: 0, excluded: [] };
   #failure: TuttiError | undefined;
   #failureIsKnown = false;
   #closing: Promise<void> | undefined;

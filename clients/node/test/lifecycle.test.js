@@ -43,6 +43,17 @@ test('a timeout names the rank that has not called, and the others shrink it awa
   await Promise.all([first, third].map(survive));
 });
 
+test('survivors learn whom they left out', async () => {
+  const [first, lost, last] = await cluster.join(3);
+  await lost.close();
+  const survive = async (comm) => {
+    const smaller = await comm.shrinkToSurvivors({ abort: true });
+    assert.deepEqual([smaller.excludedRanks, await gatherRanks(smaller, comm.rank)], [[1], [0, 2]]);
+    await comm.close();
+  };
+  await Promise.all([first, last].map(survive));
+});
+
 test('a signal aborts the communicator, unless it had fired before the call', async () => {
   const [first, second] = await cluster.join(2);
   const reason = new Error('enough');

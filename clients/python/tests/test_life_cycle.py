@@ -26,6 +26,16 @@ def test_survivors_shrink_and_grow_again(ranks):
     assert [each.result().tolist() for each in gathering] == [[0, 2, 1]] * 3
 
 
+def test_survivors_learn_whom_they_left_out(ranks):
+    first, lost, last = ranks.worlds
+    lost.close()
+
+    shrinking = [world.start.shrink_to_survivors(abort=True) for world in (first, last)]
+    smaller = [each.result() for each in shrinking]
+    assert [(each.rank, each.excluded_ranks) for each in smaller] == [(0, (1,)), (1, (1,))]
+    assert [each.result() for each in [world.start.allreduce(1) for world in smaller]] == [2, 2]
+
+
 def test_calls_go_on_through_a_reconfiguration(cluster):
     with Ranks(cluster, 3) as ranks:
         before = ranks.worlds[0].start.allreduce(1)

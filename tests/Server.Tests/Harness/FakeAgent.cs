@@ -67,6 +67,16 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
             ?? throw new InvalidOperationException($"{name} expected {typeof(T).Name}, but got {order}.");
     }
 
+    /// <summary>Removes one kind of order from those that are unread.</summary>
+    public T[] TakeUnread<T>(Func<AttachResponse, T?> pick)
+        where T : class
+    {
+        AttachResponse[] all = [.. unread];
+        unread.Clear();
+        Array.ForEach([.. all.Where(order => pick(order) is null)], unread.Enqueue);
+        return [.. all.Select(pick).OfType<T>()];
+    }
+
     /// <summary>Returns once the server has dealt with all earlier reports.</summary>
     public async Task SyncAsync(Heartbeat? heartbeat = null)
     {

@@ -12,7 +12,7 @@ from ._call_builder import CallBuilder
 from ._rank_handle import RankHandle
 from ._settings import Time, duration, integer, seconds
 from ._sparse import Entries
-from .v1.rank_pb2 import Grow, SessionRequest, Shrink, Split
+from .v1.rank_pb2 import Grow, SessionRequest, Shrink, ShrinkToSurvivors, Split
 
 if TYPE_CHECKING:
     from ._client import Client
@@ -51,6 +51,11 @@ class Communicator(Collectives[Array, Array | None, None, Entries]):
     @property
     def size(self) -> int:
         return self._handle.joined.size
+
+    @property
+    def excluded_ranks(self) -> tuple[int, ...]:
+        """The ranks that the shrink which made this communicator left out, by their old numbers."""
+        return tuple(self._handle.joined.excluded)
 
     @property
     def failure(self) -> TuttiError | None:
@@ -95,6 +100,14 @@ class Communicator(Collectives[Array, Array | None, None, Entries]):
         With `abort`, this communicator is aborted first, which ends its pending calls.
         """
         return wait_for(self.start.shrink(excluded, abort=abort))
+
+    def shrink_to_survivors(self, *, abort: bool = False) -> "Communicator":
+        """Forms a communicator without the ranks that are dead, cut off or have closed. All others call it.
+
+        All get the same `excluded_ranks`. A rank that was left out gets an EvictedError. With `abort`, this
+        communicator is aborted first, which ends its pending calls.
+        """
+        return wait_for(self.start.shrink_to_survivors(abort=abort))
 
     def grow(self, name: str, size: int) -> "Communicator":
         """Forms a larger communicator in which every rank keeps its number. Newcomers join the new name."""
@@ -144,6 +157,12 @@ class Starter(Collectives[Future[Array], Future[Array | None], Future[None], Fut
         shrink = Shrink(excluded=[self._builder.rank_number(rank, "rank to exclude") for rank in excluded], abort=abort)
         self._handle.failure_is_known |= abort
         return cast(Future[Communicator], self._client._derive(self._handle, SessionRequest(shrink=shrink)))
+
+    def shrink_to_survivors(self, *, abort: bool = False) -> Future[Communicator]:
+        """See `Communicator.shrink_to_survivors`."""
+        self._handle.failure_is_known |= abort
+        request = SessionRequest(shrink_to_survivors=ShrinkToSurvivors(abort=abort))
+        return cast(Future[Communicator], self._client._derive(self._handle, request))
 
     def grow(self, name: str, size: int) -> Future[Communicator]:
         """See `Communicator.grow`."""

@@ -139,16 +139,18 @@ class Join(_message.Message):
     def __init__(self, name: _Optional[str] = ..., rank: _Optional[int] = ..., size: _Optional[int] = ..., options: _Optional[_Union[_types_pb2.CommunicatorOptions, _Mapping]] = ..., timeout: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., call_timeout: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., job: _Optional[str] = ...) -> None: ...
 
 class Joined(_message.Message):
-    __slots__ = ["generation", "name", "rank", "size"]
+    __slots__ = ["excluded", "generation", "name", "rank", "size"]
+    EXCLUDED_FIELD_NUMBER: _ClassVar[int]
     GENERATION_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     RANK_FIELD_NUMBER: _ClassVar[int]
     SIZE_FIELD_NUMBER: _ClassVar[int]
+    excluded: _containers.RepeatedScalarFieldContainer[int]
     generation: int
     name: str
     rank: int
     size: int
-    def __init__(self, name: _Optional[str] = ..., generation: _Optional[int] = ..., rank: _Optional[int] = ..., size: _Optional[int] = ...) -> None: ...
+    def __init__(self, name: _Optional[str] = ..., generation: _Optional[int] = ..., rank: _Optional[int] = ..., size: _Optional[int] = ..., excluded: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Notice(_message.Message):
     __slots__ = ["communicator", "error"]
@@ -198,7 +200,7 @@ class Send(_message.Message):
     def __init__(self, destination: _Optional[int] = ..., tag: _Optional[int] = ..., type: _Optional[_Union[_types_pb2.DataType, str]] = ..., count: _Optional[int] = ..., input: _Optional[_Union[BufferRef, _Mapping]] = ..., timeout: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ...) -> None: ...
 
 class SessionRequest(_message.Message):
-    __slots__ = ["abort", "allocate", "call", "close", "communicator", "data", "free", "grow", "hello", "id", "join", "more", "read", "receive", "send", "shrink", "split", "write"]
+    __slots__ = ["abort", "allocate", "call", "close", "communicator", "data", "free", "grow", "hello", "id", "join", "more", "read", "receive", "send", "shrink", "shrink_to_survivors", "split", "write"]
     ABORT_FIELD_NUMBER: _ClassVar[int]
     ALLOCATE_FIELD_NUMBER: _ClassVar[int]
     CALL_FIELD_NUMBER: _ClassVar[int]
@@ -215,6 +217,7 @@ class SessionRequest(_message.Message):
     RECEIVE_FIELD_NUMBER: _ClassVar[int]
     SEND_FIELD_NUMBER: _ClassVar[int]
     SHRINK_FIELD_NUMBER: _ClassVar[int]
+    SHRINK_TO_SURVIVORS_FIELD_NUMBER: _ClassVar[int]
     SPLIT_FIELD_NUMBER: _ClassVar[int]
     WRITE_FIELD_NUMBER: _ClassVar[int]
     abort: Abort
@@ -233,9 +236,10 @@ class SessionRequest(_message.Message):
     receive: Receive
     send: Send
     shrink: Shrink
+    shrink_to_survivors: ShrinkToSurvivors
     split: Split
     write: Write
-    def __init__(self, id: _Optional[int] = ..., communicator: _Optional[int] = ..., hello: _Optional[_Union[Hello, _Mapping]] = ..., join: _Optional[_Union[Join, _Mapping]] = ..., call: _Optional[_Union[Call, _Mapping]] = ..., close: _Optional[_Union[Close, _Mapping]] = ..., abort: _Optional[_Union[Abort, _Mapping]] = ..., allocate: _Optional[_Union[Allocate, _Mapping]] = ..., write: _Optional[_Union[Write, _Mapping]] = ..., read: _Optional[_Union[Read, _Mapping]] = ..., free: _Optional[_Union[Free, _Mapping]] = ..., send: _Optional[_Union[Send, _Mapping]] = ..., receive: _Optional[_Union[Receive, _Mapping]] = ..., split: _Optional[_Union[Split, _Mapping]] = ..., shrink: _Optional[_Union[Shrink, _Mapping]] = ..., grow: _Optional[_Union[Grow, _Mapping]] = ..., more: bool = ..., data: _Optional[bytes] = ...) -> None: ...
+    def __init__(self, id: _Optional[int] = ..., communicator: _Optional[int] = ..., hello: _Optional[_Union[Hello, _Mapping]] = ..., join: _Optional[_Union[Join, _Mapping]] = ..., call: _Optional[_Union[Call, _Mapping]] = ..., close: _Optional[_Union[Close, _Mapping]] = ..., abort: _Optional[_Union[Abort, _Mapping]] = ..., allocate: _Optional[_Union[Allocate, _Mapping]] = ..., write: _Optional[_Union[Write, _Mapping]] = ..., read: _Optional[_Union[Read, _Mapping]] = ..., free: _Optional[_Union[Free, _Mapping]] = ..., send: _Optional[_Union[Send, _Mapping]] = ..., receive: _Optional[_Union[Receive, _Mapping]] = ..., split: _Optional[_Union[Split, _Mapping]] = ..., shrink: _Optional[_Union[Shrink, _Mapping]] = ..., grow: _Optional[_Union[Grow, _Mapping]] = ..., shrink_to_survivors: _Optional[_Union[ShrinkToSurvivors, _Mapping]] = ..., more: bool = ..., data: _Optional[bytes] = ...) -> None: ...
 
 class SessionResponse(_message.Message):
     __slots__ = ["completed", "data", "done", "error", "id", "joined", "more", "notice", "welcome"]
@@ -268,6 +272,14 @@ class Shrink(_message.Message):
     excluded: _containers.RepeatedScalarFieldContainer[int]
     new_communicator: int
     def __init__(self, new_communicator: _Optional[int] = ..., excluded: _Optional[_Iterable[int]] = ..., abort: bool = ...) -> None: ...
+
+class ShrinkToSurvivors(_message.Message):
+    __slots__ = ["abort", "new_communicator"]
+    ABORT_FIELD_NUMBER: _ClassVar[int]
+    NEW_COMMUNICATOR_FIELD_NUMBER: _ClassVar[int]
+    abort: bool
+    new_communicator: int
+    def __init__(self, new_communicator: _Optional[int] = ..., abort: bool = ...) -> None: ...
 
 class Split(_message.Message):
     __slots__ = ["color", "key", "new_communicator"]

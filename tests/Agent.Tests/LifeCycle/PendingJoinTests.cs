@@ -6,21 +6,19 @@ using Tutti.V1;
 
 namespace Tutti.Agent.Tests.LifeCycle;
 
-public sealed class AbsentServerTests : IJoiningRank
+public sealed class PendingJoinTests : IJoiningRank
 {
     private readonly SimulatedClock time = new(seed: 0);
     private readonly List<AttachRequest> sent = [];
     private readonly PendingJoins joins;
     private Error? refusal;
 
-    public AbsentServerTests()
+    public PendingJoinTests()
     {
         joins = new PendingJoins(sent.Add, "head:7400", time);
         joins.OnAttached();
         joins.Add(new RankJoin { Name = "job", Size = 2, Timeout = new Duration { Seconds = 60 } }, this);
     }
-
-    int IJoiningRank.Rank => 0;
 
     [Fact]
     public void A_join_waits_for_the_server_and_is_repeated_with_the_time_that_it_has_left()
@@ -55,7 +53,22 @@ public sealed class AbsentServerTests : IJoiningRank
         Assert.Equal(ErrorCode.Unavailable, refusal?.Code);
     }
 
-    void IJoiningRank.OnJoined(Communicator communicator) => Assert.Fail("No server has formed it.");
+    [Fact]
+    public void A_shrink_to_the_survivors_that_fails_to_form_is_tried_again_a_few_times()
+    {
+        var shrink = new RankJoin { Timeout = new Duration { Seconds = 60 }, Shrink = new() { ToSurvivors = true } };
+        joins.Add(shrink, this);
+
+        for (int attempt = 1; attempt <= PendingJoins.MaxShrinkAttempts; attempt++)
+        {
+            Assert.Equal((attempt, null), (sent.Count(each => each.Join.Equals(shrink)), refusal));
+            joins.OnFormingFailed(shrink.Ticket, new Error { Code = ErrorCode.AgentLost });
+        }
+
+        Assert.Equal(ErrorCode.AgentLost, refusal?.Code);
+    }
+
+    void IJoiningRank.OnJoined(Communicator communicator, int rank) => Assert.Fail("No server has formed it.");
 
     void IJoiningRank.OnRefused(Error error) => refusal = error;
 
