@@ -35,15 +35,26 @@ internal static class CommunicatorErrors
                     $"{need}. Make the same calls on every rank before closing.");
         }
 
-        public Error AgentLost(int agent, string cause)
+        /// <summary>Names all agents that were lost together, and one of the links that broke.</summary>
+        public Error AgentsLost(int[] agents, int from, int to, string cause, bool isMinority)
         {
-            Peer lost = roster.Agent(agent);
-            Peer witness = roster.Agent(roster.Self);
-            return roster.Failure(ErrorCode.AgentLost, 0, roster.RanksOf(agent).Select(rank => roster.Culprit(rank)),
-                $"'{roster.Name}' lost {roster.Locate(roster.RanksOf(agent))}: the link from agent '{witness.Name}' " +
-                $"on {witness.Host} to {lost.Address} {cause.TrimEnd('.')}. Check that agent and the network " +
-                "between the two; then restart the job, or shrink the communicator.");
+            Peer witness = roster.Agent(from);
+            return roster.Failure(ErrorCode.AgentLost, 0, roster.CulpritsOn(agents),
+                $"'{roster.Name}' lost {roster.Locate(agents.SelectMany(roster.RanksOf))}: the link from agent " +
+                $"'{witness.Name}' on {witness.Host} to {roster.Agent(to).Address} {cause.TrimEnd('.')}. " +
+                (isMinority ? "Most agents are out of reach, so it may be this one that is cut off. " : "") +
+                (agents.Length == 1
+                    ? "Check that agent and the network between the two; "
+                    : "Check those agents and the network; ") +
+                "then restart the job, or shrink the communicator.");
         }
+
+        /// <summary>The error that most agents get when a minority has given them up.</summary>
+        public Error CutOff(int[] minority) =>
+            roster.Failure(ErrorCode.AgentLost, 0, roster.CulpritsOn(minority),
+                $"'{roster.Name}' lost {roster.Locate(minority.SelectMany(roster.RanksOf))}, which could not reach " +
+                "most other agents, and gave up. Check the network there; then restart the job, or shrink the " +
+                "communicator.");
 
         public Error AgentStopped() =>
             roster.Failure(ErrorCode.AgentLost, 0, roster.RanksOf(roster.Self).Select(rank => roster.Culprit(rank)),

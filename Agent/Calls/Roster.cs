@@ -26,6 +26,9 @@ internal sealed class Roster(Membership membership, int self)
 
     public IReadOnlyList<int> LocalRanks => field ??= [.. RanksOf(self)];
 
+    /// <summary>The lowest rank of each agent, which stands for it where only ranks can be named.</summary>
+    public IReadOnlyList<int> FirstRanks => field ??= [.. Ranks.DistinctBy(AgentOf).OrderBy(AgentOf)];
+
     public IEnumerable<int> Peers => Enumerable.Range(0, Agents).Where(agent => agent != self);
 
     /// <summary>Lists ranks, as in "rank 3" or "ranks 0-2, 5".</summary>
@@ -57,6 +60,8 @@ internal sealed class Roster(Membership membership, int self)
             culprit.LastOperation = (ulong)known;
         return culprit;
     }
+
+    public IEnumerable<Culprit> CulpritsOn(int[] agents) => agents.SelectMany(RanksOf).Select(rank => Culprit(rank));
 
     /// <summary>An error that ends the communicator.</summary>
     public Error Failure(ErrorCode code, long operation, IEnumerable<Culprit> culprits, string message) => new()

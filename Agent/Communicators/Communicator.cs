@@ -1,5 +1,6 @@
 using System.Buffers;
 using Tutti.Agent.Calls;
+using Tutti.Agent.Communicators.Signals;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Transport.Frames;
@@ -19,7 +20,10 @@ internal sealed class Communicator : ILifecycle
     private readonly ProgressEngine engine;
     private readonly CallHistory history = new();
     private readonly MembershipView membership;
-    private readonly PeerSignals signals;
+    private readonly Overlay overlay;
+    private readonly SignalRouter signals;
+    private readonly Publisher publisher;
+    private readonly FailureDetector detector;
     private readonly FailureReporter failures;
     private readonly CloseProtocol close;
     private readonly Cutover cutover;
@@ -39,26 +43,34 @@ internal sealed class Communicator : ILifecycle
         (ranks, byNumber) = (new LocalRank[roster.LocalRanks.Count], new LocalRank?[roster.Size]);
         engine = new ProgressEngine(fabric, Crash);
         membership = new MembershipView(roster);
-        signals = new PeerSignals(roster, fabric, signal => engine.Defer(() => Handle(roster.Self, signal)));
-        failures = new FailureReporter(engine, membership, signals, history);
-        cutover = new Cutover(first, engine, membership, signals, ranks);
+        overlay = new Overlay(roster, engine, isRelayed: first.Plan.Layout.Adjacency is { NeedsRelays: true });
+        signals = new SignalRouter(roster, engine, fabric, overlay, Handle);
+        publisher = new Publisher(roster, engine, overlay, signals);
+        detector = new FailureDetector(fabric, membership, overlay, signals);
+        failures = new FailureReporter(roster, engine, signals, history);
+        cutover = new Cutover(first, engine, membership, publisher, ranks);
 
         var queues = new SendQueues(engine, fabric);
         var credits = new EagerCredits(roster, (agent, bytes) => Refund(queues, agent, bytes));
         var executor = new Executor(roster, engine, queues, credits, failures);
         var receiver = new FrameReceiver(roster, executor, credits, failures);
         matcher = new CollectiveMatcher(engine, executor, receiver);
-        close = new CloseProtocol(membership, signals, failures, queues);
+        close = new CloseProtocol(engine.Time, membership, overlay, signals, publisher, failures, queues);
 
         var parts = new CommunicatorParts(
-            fabric, engine, queues, executor, receiver, membership, signals, failures, close, cutover, ranks, this);
+            fabric, engine, queues, executor, receiver, membership, overlay, signals, publisher, failures, close,
+            cutover, ranks, this);
         selector = createSelector(parts);
         policy = selector.FailurePolicy;
         router = new FrameRouter(engine, membership, failures, close, credits, receiver, byNumber, matcher, selector);
-        watchdog = new Watchdog(engine, membership, failures, policy);
+        watchdog = new Watchdog(engine, membership, failures, close, policy);
         diagnosis = new StallDiagnosis(engine, membership, signals, this, LocalCalls);
         Telemetry = new CommunicatorTelemetry(roster, engine, ranks);
 
+        overlay.Changed += failures.SendToLeader;
+        overlay.Changed += diagnosis.AskAgain;
+        detector.Decided += Apply;
+        publisher.Confirmed += close.EndCloses;
         close.RankLeft += policy.OnRankLeft;
         close.RankLeft += _ => cutover.Advance();
         cutover.Proposed += policy.OnCutProposed;
@@ -70,6 +82,9 @@ internal sealed class Communicator : ILifecycle
     public Roster Roster { get; }
 
     public CommunicatorTelemetry Telemetry { get; }
+
+    /// <summary>The agents that this one must reach from the start.</summary>
+    public int[] Neighbours => engine.Read(() => overlay.Neighbours);
 
     public Error? Failure { get; private set; }
 
@@ -98,8 +113,8 @@ internal sealed class Communicator : ILifecycle
     /// <summary>Says that a rank's program has ended without closing.</summary>
     public void LoseProgram(int rank) => engine.RunUnlessEnded(() => policy.OnProgramLost(byNumber[rank]!));
 
-    /// <inheritdoc cref="FailurePolicy.OnLinkLost"/>
-    public void LoseLink(int agent, string cause) => engine.RunUnlessEnded(() => policy.OnLinkLost(agent, cause));
+    /// <summary>Says that the link to an agent has ended. The cause completes "the link ...".</summary>
+    public void LoseLink(int agent, string cause) => engine.RunUnlessEnded(() => overlay.Break(agent, cause));
 
     /// <summary>Fails the communicator at once, without waiting for the leader.</summary>
     public void Abort(Error error) => engine.Run(() => Fail(error));
@@ -109,8 +124,8 @@ internal sealed class Communicator : ILifecycle
     {
         if (membership.OpenLocalRanks > 0)
             Fail(Roster.AgentStopped(), isLocal: true);
-        foreach (int agent in Roster.Peers.Where(_ => !engine.HasEnded))
-            close.StopAwaiting(agent);
+        else
+            close.GiveUp();
     });
 
     public void Prepare(Revision revision) => engine.RunUnlessEnded(() => cutover.Prepare(revision));
@@ -134,11 +149,20 @@ internal sealed class Communicator : ILifecycle
             Fail(report.Accusation ?? diagnosis.DiagnoseAlone(report.Suspicion));
         if (engine.HasEnded)
             return;
-        failures.SendToLeader();
+        detector.Tick();
         selector.Tick();
+        close.Tick();
     });
 
-    public void Receive(int agent, SignalRequest signal) => engine.RunUnlessEnded(() => Handle(agent, signal));
+    public void Receive(int agent, SignalRequest signal) => engine.RunUnlessEnded(() =>
+    {
+        if (policy.Ignores(agent))
+            policy.OnIgnored(agent, signal);
+        else if (SignalChecks.IsRoutable(signal, Roster))
+            signals.Receive(agent, signal);
+        else
+            failures.Report(Roster.Fault(agent, "sent a signal with a malformed route"));
+    });
 
     public void Receive(int agent, in FrameHeader header, in ReadOnlySequence<byte> payload) =>
         router.Receive(agent, header, payload);
@@ -208,15 +232,22 @@ internal sealed class Communicator : ILifecycle
 
     private void Handle(int agent, SignalRequest signal)
     {
-        if (policy.Ignores(agent, signal))
+        // A batch holds the signals of others, whatever has become of the agent that made it.
+        if (policy.Ignores(agent) && signal.Batch is null)
             return;
         switch (signal.SignalCase)
         {
-            case var kind when !PeerSignals.IsWellFormed(signal, agent, membership):
+            case var kind when !SignalChecks.IsWellFormed(signal, agent, membership):
                 failures.Report(Roster.Fault(agent, $"sent a malformed {kind} signal"));
                 break;
             case SignalCase.Failure or SignalCase.Accusation:
                 Fail(signal.Failure ?? signal.Accusation);
+                break;
+            case SignalCase.Submission:
+                publisher.OnSubmitted(signal.Submission);
+                break;
+            case SignalCase.Batch:
+                publisher.OnBatch(signal.Batch, Handle);
                 break;
             case SignalCase.Vote:
                 Commit((long)signal.Vote.Revision, (agent, (long)signal.Vote.Launched));
@@ -227,6 +258,26 @@ internal sealed class Communicator : ILifecycle
                 break;
             case SignalCase.FarewellAck:
                 close.OnAck(agent, signal.FarewellAck);
+                break;
+            case SignalCase.Finished:
+                close.OnFinished(agent, (long)signal.Finished);
+                break;
+            case SignalCase.Departure:
+                Remove(agent);
+                fabric.Disconnect(agent);
+                break;
+            case SignalCase.RollCall:
+                detector.OnRollCall(agent);
+                break;
+            case SignalCase.LinkReport:
+                detector.OnReport(agent, signal.LinkReport);
+                break;
+            case SignalCase.Verdict:
+                detector.OnVerdict(agent, signal);
+                break;
+            case SignalCase.Resignation:
+                overlay.Break(agent, "was closed, since the agent gave up");
+                selector.Receive(agent, signal);
                 break;
             case SignalCase.Suspicion:
                 diagnosis.Begin(signal.Suspicion);
@@ -241,6 +292,24 @@ internal sealed class Communicator : ILifecycle
                 selector.Receive(agent, signal);
                 break;
         }
+    }
+
+    private void Apply(Verdict verdict)
+    {
+        policy.OnVerdict(verdict);
+        foreach (int agent in verdict.Lost.Select(loss => (int)loss.Agent).Where(_ => !engine.HasEnded))
+        {
+            if (agent == Roster.Self)
+                close.GiveUp();
+            else
+                Remove(agent);
+        }
+    }
+
+    private void Remove(int agent)
+    {
+        overlay.Remove(agent);
+        close.StopAwaiting(agent);
     }
 
     private void Commit(long revision, (int Agent, long Launched)? vote = null)
@@ -296,7 +365,7 @@ internal sealed class Communicator : ILifecycle
             return;
         Failure = error;
         End([
-            () => signals.SendToPeers(policy.OnFailure(error, isLocal)),
+            () => signals.SendToNeighbours(policy.OnFailure(error, isLocal)),
             ReportState,
             .. ranks.SelectMany(rank => new Action[]
             {

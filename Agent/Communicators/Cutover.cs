@@ -1,5 +1,6 @@
 using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Calls;
+using Tutti.Agent.Communicators.Signals;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Telemetry;
 using Tutti.Runtime.Telemetry;
@@ -9,11 +10,11 @@ namespace Tutti.Agent.Communicators;
 /// <summary>Says which plan each collective runs under, and agrees with the peers where a new one begins.</summary>
 /// <remarks>
 /// After Wu et al., "MCCS: A Service-based Approach to Collective Communication for Multi-Tenant Cloud". Each agent
-/// stops launching and tells all others how many collectives it has launched; the new plan begins after the maximum.
+/// stops launching and publishes how many collectives it has launched; the new plan begins after the maximum.
 /// Nothing has to drain, because the plan is a function of the operation's number.
 /// </remarks>
 internal sealed class Cutover(
-    Revision first, ProgressEngine engine, MembershipView membership, PeerSignals signals, LocalRank[] ranks)
+    Revision first, ProgressEngine engine, MembershipView membership, Publisher publisher, LocalRank[] ranks)
 {
     private readonly Roster roster = membership.Roster;
     private readonly List<(long FirstOperation, Revision Revision)> history = [(1, first)];
@@ -101,7 +102,7 @@ internal sealed class Cutover(
         if (vote.Add(roster.Self, launched))
         {
             votedAt = engine.Time.GetTimestamp();
-            signals.SendToPeers(new() { Vote = new Vote { Revision = (ulong)revision, Launched = (ulong)launched } });
+            publisher.Publish(new() { Vote = new Vote { Revision = (ulong)revision, Launched = (ulong)launched } });
         }
         vote.AddDeparted();
         if (vote.IsComplete)

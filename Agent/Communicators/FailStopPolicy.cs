@@ -5,13 +5,16 @@ namespace Tutti.Agent.Communicators;
 
 /// <summary>The default policy: the whole communicator fails as soon as a call needs a rank that is gone.</summary>
 internal sealed class FailStopPolicy(
-    MembershipView membership, FailureReporter failures, CloseProtocol close, Cutover cutover, LocalRank[] ranks)
+    MembershipView membership, FailureReporter failures, Cutover cutover, LocalRank[] ranks, ILifecycle lifecycle)
     : FailurePolicy
 {
     private readonly Roster roster = membership.Roster;
 
     // The rank that has left after the fewest collectives.
     private Farewell? earliest;
+
+    // The error for most agents, if this one is in a minority that has given them up.
+    private Error? isolation;
 
     public override bool NeedsAllRanks => true;
 
@@ -56,17 +59,23 @@ internal sealed class FailStopPolicy(
         failures.Report(roster.Left(farewell, rank.Collectives.Current?.Number ?? 0));
     }
 
-    public override void OnLinkLost(int agent, string cause)
+    public override void OnVerdict(Verdict verdict)
     {
-        if (membership.IsNeeded(agent))
-            failures.ReportLostAgent(agent, cause);
-        else
-            close.StopAwaiting(agent);
+        isolation ??= verdict.Isolation;
+        int[] lost = [.. verdict.Lost.Select(loss => (int)loss.Agent)];
+        if (lost.Any(membership.IsNeeded))
+            lifecycle.Fail(verdict.Error);
+        Array.ForEach(lost, membership.CutOff);
     }
 
     public override void OnCutProposed() =>
         cutover.Apply(cutover.Proposal!.Value.Revision, cutover.Proposal.Value.LastOperation);
 
-    /// <summary>The error is passed on in case its source cannot reach every agent.</summary>
+    /// <summary>What a lost agent says comes from the far side of a broken link, and may blame the healthy.</summary>
+    public override bool Ignores(int agent) => membership.IsCutOff(agent);
+
+    /// <summary>Every agent passes the error on once, which floods the overlay.</summary>
     public override SignalRequest OnFailure(Error error, bool isLocal) => new() { Failure = error };
+
+    public override void Describe(CommunicatorState state) => state.Isolation = isolation;
 }

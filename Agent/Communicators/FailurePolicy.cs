@@ -31,16 +31,21 @@ internal abstract class FailurePolicy
     /// <summary>Says that a local rank's program has ended without closing.</summary>
     public abstract void OnProgramLost(LocalRank rank);
 
-    /// <summary>Says that the link to an agent has ended. The cause completes "the link ...".</summary>
-    public abstract void OnLinkLost(int agent, string cause);
+    /// <summary>Says that agents are lost, perhaps this one too. The overlay still holds them.</summary>
+    public abstract void OnVerdict(Verdict verdict);
 
     /// <summary>Says that all votes on a new plan are in.</summary>
     public abstract void OnCutProposed();
 
-    /// <summary>Whether a signal is dropped unread.</summary>
-    public virtual bool Ignores(int agent, SignalRequest signal) => false;
+    /// <summary>Whether an agent's signals are dropped unread.</summary>
+    public abstract bool Ignores(int agent);
 
-    /// <summary>The signal that tells the peers of this agent's failure.</summary>
+    /// <summary>Says that an agent which is ignored has sent a signal to this one.</summary>
+    public virtual void OnIgnored(int agent, SignalRequest signal)
+    {
+    }
+
+    /// <summary>The signal that tells the neighbours of this agent's failure.</summary>
     public abstract SignalRequest OnFailure(Error error, bool isLocal);
 
     /// <summary>Adds what the server should know.</summary>

@@ -1,5 +1,6 @@
 using System.Buffers;
 using Tutti.Agent.Calls;
+using Tutti.Agent.Communicators.Signals;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Transport.Frames;
 
@@ -34,5 +35,5 @@ internal interface IOperationSelector
 /// <summary>The parts that a communicator offers its selector, which gives each operation those it needs.</summary>
 internal sealed record CommunicatorParts(
     IFabric Fabric, ProgressEngine Engine, SendQueues Queues, Executor Executor, FrameReceiver Receiver,
-    MembershipView Membership, PeerSignals Signals, FailureReporter Failures, CloseProtocol Close, Cutover Cutover,
-    LocalRank[] Ranks, ILifecycle Lifecycle);
+    MembershipView Membership, Overlay Overlay, SignalRouter Router, Publisher Publisher, FailureReporter Failures,
+    CloseProtocol Close, Cutover Cutover, LocalRank[] Ranks, ILifecycle Lifecycle);

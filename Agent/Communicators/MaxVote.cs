@@ -4,6 +4,7 @@ namespace Tutti.Agent.Communicators;
 internal sealed class MaxVote(MembershipView membership)
 {
     private readonly Dictionary<int, long> votes = [];
+    private int departed;
 
     /// <summary>The highest vote so far.</summary>
     public long Maximum { get; private set; }
@@ -25,10 +26,10 @@ internal sealed class MaxVote(MembershipView membership)
     /// <summary>An agent whose ranks have all left may be gone, so their final count stands for its vote.</summary>
     public void AddDeparted()
     {
-        foreach (int agent in membership.Roster.Peers)
+        for (; departed < membership.WithoutRanks.Count; departed++)
         {
-            if (membership.FinalCount(agent) is { } final)
-                Add(agent, final);
+            if (membership.WithoutRanks[departed] is var agent && agent != membership.Roster.Self)
+                Add(agent, membership.FinalCount(agent)!.Value);
         }
     }
 }

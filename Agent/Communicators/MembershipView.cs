@@ -3,7 +3,7 @@ using Tutti.Agent.Calls;
 namespace Tutti.Agent.Communicators;
 
 /// <summary>This agent's view of which ranks have left the communicator, and which agents are cut off.</summary>
-/// <remarks>A rank that leaves sends every agent a <see cref="Farewell"/>, the wire's close notice.</remarks>
+/// <remarks>A rank that leaves publishes a <see cref="Farewell"/>, the wire's close notice.</remarks>
 internal sealed class MembershipView
 {
     private readonly Dictionary<int, Farewell> left = [];
@@ -11,12 +11,14 @@ internal sealed class MembershipView
     // The ranks that have left, but whose last frames are still on their way.
     private readonly HashSet<int> draining = [];
     private readonly HashSet<int> cutOff = [];
-    private readonly int[] openRanks;
+    private readonly List<int> withoutRanks = [];
+    private readonly int[] openRanks, drainingRanks;
     private readonly long[] maxOperations;
 
     public MembershipView(Roster roster)
     {
         (Roster, openRanks, maxOperations) = (roster, new int[roster.Agents], new long[roster.Agents]);
+        drainingRanks = new int[roster.Agents];
         foreach (int rank in roster.Ranks)
             openRanks[roster.AgentOf(rank)]++;
     }
@@ -26,6 +28,9 @@ internal sealed class MembershipView
     public IEnumerable<Farewell> Farewells => left.Values;
 
     public IReadOnlySet<int> Draining => draining;
+
+    /// <summary>The agents that have no open ranks, in the order in which that became known.</summary>
+    public IReadOnlyList<int> WithoutRanks => withoutRanks;
 
     /// <summary>The most collectives that any rank made before it left.</summary>
     public long MaxOperations => maxOperations.Max();
@@ -47,8 +52,7 @@ internal sealed class MembershipView
     public bool IsCutOff(int agent) => cutOff.Contains(agent);
 
     /// <summary>Whether more may come from an agent.</summary>
-    public bool IsActive(int agent) =>
-        (HasOpenRanks(agent) || draining.Any(rank => Roster.AgentOf(rank) == agent)) && !IsCutOff(agent);
+    public bool IsActive(int agent) => (HasOpenRanks(agent) || drainingRanks[agent] > 0) && !IsCutOff(agent);
 
     /// <summary>Whether a local rank may still need something from an agent.</summary>
     public bool IsNeeded(int agent) => IsActive(agent) && OpenLocalRanks > 0;
@@ -58,11 +62,17 @@ internal sealed class MembershipView
         (int rank, int agent) = ((int)farewell.Rank, Roster.AgentOf((int)farewell.Rank));
         left.Add(rank, farewell);
         draining.Add(rank);
-        openRanks[agent]--;
+        drainingRanks[agent]++;
+        if (--openRanks[agent] == 0)
+            withoutRanks.Add(agent);
         maxOperations[agent] = Math.Max(maxOperations[agent], (long)farewell.Operations);
     }
 
-    public void MarkDrained(int rank) => draining.Remove(rank);
+    public void MarkDrained(int rank)
+    {
+        draining.Remove(rank);
+        drainingRanks[Roster.AgentOf(rank)]--;
+    }
 
     public void CutOff(int agent) => cutOff.Add(agent);
 
@@ -70,7 +80,9 @@ internal sealed class MembershipView
     public void Evict(int agent)
     {
         CutOff(agent);
-        (openRanks[agent], maxOperations[agent]) = (0, 0);
+        if (HasOpenRanks(agent))
+            withoutRanks.Add(agent);
+        (openRanks[agent], drainingRanks[agent], maxOperations[agent]) = (0, 0, 0);
         draining.ExceptWith(Roster.RanksOf(agent));
     }
 }

@@ -6,7 +6,8 @@ namespace Tutti.Agent.Communicators;
 
 /// <summary>Checks the age of each pending call, and reports those that have stalled or timed out.</summary>
 internal sealed class Watchdog(
-    ProgressEngine engine, MembershipView membership, FailureReporter failures, FailurePolicy policy)
+    ProgressEngine engine, MembershipView membership, FailureReporter failures, CloseProtocol close,
+    FailurePolicy policy)
 {
     private static readonly TimeSpan StallAge = TimeSpan.FromMilliseconds(500);
     private static readonly TimeSpan ReportInterval = TimeSpan.FromSeconds(1);
@@ -18,6 +19,9 @@ internal sealed class Watchdog(
 
     // When each stalled collective was last reported. Ranks can stall in different ones, and any may be the cause.
     private readonly Dictionary<long, long> reported = [];
+
+    // For each local rank, the collective that it last reported, and the traffic that had come from the awaited ranks.
+    private readonly Dictionary<int, (long Operation, long Traffic)> progress = [];
 
     /// <summary>The send or receive that has waited longest, if it has waited long.</summary>
     public Stall? Stall { get; private set; }
@@ -63,11 +67,19 @@ internal sealed class Watchdog(
                 Operation = (ulong)call.Number,
                 Age = Duration.FromTimeSpan(hasExpired ? call.Timeout : age),
                 Awaited = { awaited.Select(peer => (uint)peer) },
+                Stuck = IsStuck(rank.Number, call.Number, awaited),
             };
             if (hasExpired)
                 suspicion.ExpiredRank = (uint)rank.Number;
             failures.AskForDiagnosis(suspicion, isFatal: hasExpired);
         }
+    }
+
+    private bool IsStuck(int rank, long operation, int[] awaited)
+    {
+        (long, long) before = progress.GetValueOrDefault(rank);
+        progress[rank] = (operation, awaited.Sum(close.TrafficFrom));
+        return progress[rank] == before && !awaited.All(roster.IsLocal);
     }
 
     private void CheckMessage(Operation message)

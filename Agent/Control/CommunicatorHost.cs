@@ -1,5 +1,6 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
+using Tutti.Agent.Communicators.Signals;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Memory;
 using Tutti.Agent.Operations;
@@ -17,9 +18,6 @@ namespace Tutti.Agent.Control;
 /// <summary>Joins a communicator to the agent's real links, clock and server.</summary>
 internal sealed class CommunicatorHost : IFabric
 {
-    /// <summary>With more agents than this, data connections open in advance only to neighbours in the plan.</summary>
-    private const int MaxFullyConnected = 32;
-
     /// <summary>A relay's neighbours know better who is at fault, so a relayed link's loss waits for them.</summary>
     private static readonly TimeSpan RelayedLossDelay = TimeSpan.FromSeconds(2);
 
@@ -30,8 +28,9 @@ internal sealed class CommunicatorHost : IFabric
     private readonly Dictionary<ulong, int> agentOf;
     private readonly LinkPath[] paths;
 
-    // A thread that needs a link waits until all are there, so that the loss of the first can be told to the others.
-    private readonly Lazy<PeerLink?[]> links;
+    // The links that the communicator has needed so far. The dictionary is its own lock.
+    private readonly Dictionary<int, PeerLink> links = [];
+    private bool hasEnded;
     private AggregationDriver? aggregation;
     private CommunicatorState? lastState;
 
@@ -40,8 +39,6 @@ internal sealed class CommunicatorHost : IFabric
         (this.roster, Tenant, this.pool, this.services, log) = (roster, tenant, pool, services, pool.Settings.Log);
         agentOf = roster.Peers.ToDictionary(agent => roster.Agent(agent).Incarnation);
         paths = LinkPath.ToAgents(roster, first.Plan.Layout.Adjacency);
-        links = new(() =>
-            [.. paths.Select((path, agent) => agent == roster.Self ? null : pool.Acquire(path, OnLinkLost))]);
         Communicator = new Communicator(roster, first, this, parts =>
         {
             var selector = new OperationSelector(parts, services);
@@ -69,6 +66,19 @@ internal sealed class CommunicatorHost : IFabric
     public int Workers => Environment.ProcessorCount;
 
     public long WorthAThread => 1 << 20;
+
+    /// <summary>The silence of a relayed link says nothing about the agent at its end.</summary>
+    public IEnumerable<(int Agent, bool IsOver)> Outages
+    {
+        get
+        {
+            lock (links)
+            {
+                return [.. links.Where(link => link.Value is { WasSilent: true, Path.IsRelayed: false })
+                    .Select(link => (link.Key, !link.Value.IsSilent))];
+            }
+        }
+    }
 
     public void Start()
     {
@@ -100,10 +110,9 @@ internal sealed class CommunicatorHost : IFabric
         ? agent
         : throw new InvalidDataException($"The caller is no agent of generation {roster.Generation}.");
 
-    public IFrameLink Link(int agent, TransportKind transport, int stripe) =>
-        links.Value[agent]!.For(transport, stripe);
+    public IFrameLink Link(int agent, TransportKind transport, int stripe) => LinkTo(agent).For(transport, stripe);
 
-    public void Signal(int agent, SignalRequest signal) => links.Value[agent]!.Signal(signal);
+    public void Signal(int agent, SignalRequest signal) => LinkTo(agent).Signal(signal);
 
     public void SignalOnNewLink(int agent, SignalRequest signal)
     {
@@ -112,6 +121,15 @@ internal sealed class CommunicatorHost : IFabric
         PeerLink link = pool.Acquire(paths[agent], user);
         link.Signal(signal);
         pool.Release(link, user);
+    }
+
+    public void Disconnect(int agent)
+    {
+        lock (links)
+        {
+            if (links.Remove(agent, out PeerLink? link))
+                pool.Release(link, OnLinkLost);
+        }
     }
 
     public void Report(CommunicatorState state) => services.Report(new AttachRequest { State = state });
@@ -124,27 +142,41 @@ internal sealed class CommunicatorHost : IFabric
     public void OnEnded(Error? failure)
     {
         Ended?.Invoke();
-        foreach (PeerLink link in links.Value.OfType<PeerLink>())
-            pool.Release(link, OnLinkLost);
+        lock (links)
+        {
+            hasEnded = true;
+            Array.ForEach([.. links.Keys], Disconnect);
+        }
         if (failure is null)
             log.Closed(roster);
         else
             log.Failed(roster, failure);
     }
 
+    private PeerLink LinkTo(int agent)
+    {
+        lock (links)
+        {
+            PeerLink link = links.GetValueOrDefault(agent) ?? (links[agent] = pool.Acquire(paths[agent], OnLinkLost));
+            if (hasEnded)
+                Disconnect(agent);
+            return link;
+        }
+    }
+
+    /// <summary>Data links open when a call first needs them, unless they are few, or slow to open.</summary>
     private Task OpenLinksAsync(Revision revision)
     {
-        int[] order = [.. revision.Plan.Layout.Order.Select(roster.AgentOf)];
-        HashSet<int> neighbours = [.. Enumerable.Range(0, order.Length).Where(index => order[index] == roster.Self)
-            .SelectMany(index => new[] { index + 1, index + order.Length - 1 })
-            .Select(index => order[index % order.Length])];
-        return Task.WhenAll(roster.Peers.Select(async agent =>
+        // A relay passes a connection on only along a link that it holds, so all are held before any opens.
+        (int, PeerLink)[] neighbours = [.. Communicator.Neighbours.Select(agent => (agent, LinkTo(agent)))];
+        return Task.WhenAll(neighbours.Select(async neighbour =>
         {
+            (int agent, PeerLink link) = neighbour;
             try
             {
-                bool opensNow =
-                    roster.Agents <= MaxFullyConnected || neighbours.Contains(agent) || paths[agent].IsRelayed;
-                await links.Value[agent]!.OpenAsync(opensNow ? revision.Transport : null);
+                bool opensData = roster.Agents <= Overlay.MaxComplete || link.Path.IsRelayed;
+                await Task.WhenAll(
+                    link.OpenAsync(null), opensData ? link.OpenAsync(revision.Transport) : Task.CompletedTask);
             }
             catch (IOException error) when (!IsStarted)
             {
@@ -159,10 +191,12 @@ internal sealed class CommunicatorHost : IFabric
 
     private void OnLinkLost(PeerLink link, string cause)
     {
-        // A link that never opened makes this agent refuse the communicator, with a better error.
-        if (link is { WasOpen: true, Path.IsRelayed: true })
+        // While the communicator forms, a link that never opened makes this agent refuse it, with a better error.
+        if (!link.WasOpen && !IsStarted)
+            return;
+        if (link.Path.IsRelayed)
             log.Observe("the loss of a relayed link", LoseLaterAsync(link, cause));
-        else if (link.WasOpen)
+        else
             Communicator.LoseLink(agentOf[link.Peer.Incarnation], cause);
     }
 

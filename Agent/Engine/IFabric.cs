@@ -21,15 +21,21 @@ internal interface IFabric
     /// <summary>Less work than this, in bytes, is over before another thread has woken.</summary>
     long WorthAThread { get; }
 
+    /// <summary>The links that have lately been silent for most of the heartbeat limit, and if that is over.</summary>
+    IEnumerable<(int Agent, bool IsOver)> Outages { get; }
+
     /// <summary>The link to an agent: over the given transport if that is open, and otherwise over gRPC.</summary>
     /// <remarks>Where there are several connections, different stripes get different ones.</remarks>
     IFrameLink Link(int agent, TransportKind transport, int stripe = 0);
 
-    /// <summary>Sends a signal to an agent. Signals arrive in order.</summary>
+    /// <summary>Sends a signal to an agent, and watches that agent from then on. Signals arrive in order.</summary>
     void Signal(int agent, SignalRequest signal);
 
     /// <summary>Tries to send a signal, over a new link if the old one has ended.</summary>
     void SignalOnNewLink(int agent, SignalRequest signal);
+
+    /// <summary>Lets go of the link to an agent that has departed.</summary>
+    void Disconnect(int agent);
 
     /// <summary>Tells the server how the communicator stands.</summary>
     void Report(CommunicatorState state);

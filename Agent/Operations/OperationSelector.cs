@@ -34,14 +34,12 @@ internal sealed class OperationSelector : IOperationSelector
         protocols = new ProtocolDriver(
             parts.Fabric, parts.Engine, parts.Queues, parts.Membership, parts.Failures, parts.Close);
         gossip = new GossipSelector(roster);
-        tolerant = roster.ToleratedFailures == 0 ? null : new TolerantFailurePolicy(
-            parts.Engine, parts.Membership, parts.Signals, parts.Close, parts.Cutover, parts.Ranks, parts.Lifecycle,
-            protocols);
+        tolerant = roster.ToleratedFailures == 0 ? null : new TolerantFailurePolicy(parts, protocols);
         FailurePolicy = (FailurePolicy?)tolerant
-            ?? new FailStopPolicy(parts.Membership, parts.Failures, parts.Close, parts.Cutover, parts.Ranks);
+            ?? new FailStopPolicy(parts.Membership, parts.Failures, parts.Cutover, parts.Ranks, parts.Lifecycle);
         messages = new TagMatcher(parts.Executor, parts.Receiver, parts.Failures, FailurePolicy);
         Aggregation = services is null ? null : new AggregationDriver(
-            parts.Engine, parts.Membership, parts.Signals, parts.Failures, parts.Cutover, services);
+            parts.Engine, parts.Membership, new MemberSignals(parts), parts.Failures, parts.Cutover, services);
     }
 
     public FailurePolicy FailurePolicy { get; }
@@ -83,6 +81,5 @@ internal sealed class OperationSelector : IOperationSelector
     {
         protocols.End();
         Aggregation?.Tick();
-        tolerant?.End();
     }
 }

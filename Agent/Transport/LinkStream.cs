@@ -60,6 +60,8 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
 
     public bool IsDelivered => outbound.IsDelivered;
 
+    public TimeSpan Silence => liveness?.Silence ?? TimeSpan.Zero;
+
     /// <summary>Whether the stream needs a new connection, or may do so.</summary>
     /// <remarks>Only a TCP link can stall while heartbeats come, since they use another connection.</remarks>
     private bool IsInDoubt => Volatile.Read(ref connection) is not { Failure: null } current

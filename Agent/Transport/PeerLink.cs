@@ -21,10 +21,12 @@ internal sealed class PeerLink : IDisposable
     private readonly FrameLink[] grpc;
     private readonly FrameLink direct;
     private readonly LinkStream[] streams;
+    private readonly LinkSettings settings;
+    private long? silentAt;
 
     public PeerLink(LinkPath path, LinkSettings settings)
     {
-        (Path, connector) = (path, new PeerConnector(path, settings));
+        (Path, this.settings, connector) = (path, settings, new PeerConnector(path, settings));
         var context = new LinkContext(connector, settings, Meter, End, closing.Token);
         FrameLink Frames(StreamKind kind)
         {
@@ -48,6 +50,12 @@ internal sealed class PeerLink : IDisposable
     public Task<string> Ended => ended.Task;
 
     public bool WasOpen => connector.HasReached;
+
+    /// <summary>Whether the peer has been silent for three quarters of the heartbeat limit.</summary>
+    public bool IsSilent { get; private set; }
+
+    /// <summary>Whether the peer is silent, or was so within the last heartbeat limit.</summary>
+    public bool WasSilent => silentAt is { } when && settings.Time.GetElapsedTime(when) < settings.HeartbeatLimit;
 
     /// <summary>Whether the peer has all that was sent.</summary>
     public bool IsDelivered => Array.TrueForAll(streams, stream => stream.IsDelivered);
@@ -81,7 +89,12 @@ internal sealed class PeerLink : IDisposable
     public Task FlushSignalsAsync() => Task.WhenAny(signals.FlushAsync(), Ended);
 
     /// <summary>Replaces connections that have gone quiet, and ends the link at the heartbeat limit.</summary>
-    public void CheckLiveness() => Array.ForEach(streams, stream => stream.CheckLiveness());
+    public void CheckLiveness()
+    {
+        IsSilent = streams.Max(stream => stream.Silence) > settings.HeartbeatLimit * 0.75;
+        silentAt = IsSilent ? settings.Time.GetTimestamp() : silentAt;
+        Array.ForEach(streams, stream => stream.CheckLiveness());
+    }
 
     /// <inheritdoc cref="LinkLiveness.Extend"/>
     public void Extend(TimeSpan? span = null) => Array.ForEach(streams, stream => stream.Extend(span));

@@ -113,7 +113,7 @@ internal static class StatusCommand
         string title = CommunicatorSelector.Title(info.Tenant, info.Name, info.Job);
         if (info.Stall is { } stall)
         {
-            string call = stall.Operation == 0 ? stall.Call : $"operation {stall.Operation} ({stall.Call})";
+            string call = stall.Operation == 0 ? stall.Call : $"collective #{stall.Operation} ({stall.Call})";
             string whom = stall.WaitingFor.Count == 0 ? "" : $" for {Phrases.List(stall.WaitingFor.Select(Describe))}";
             yield return $"{title}: {call} has waited {AdminText.Span(stall.Age)}{whom}.";
         }

@@ -55,7 +55,7 @@ public sealed class FailureTests : IAsyncLifetime
             && double.Parse(age.TrimEnd('s'), CultureInfo.InvariantCulture) > 1.5 * ShortHeartbeatSeconds);
 
         Assert.Matches(
-            @"job: operation 2 \(.*allreduce.*\) has waited .* for rank 2 \(agent agent-2 .*last operation 1\)",
+            @"job: collective #2 \(.*allreduce.*\) has waited .* for rank 2 \(agent agent-2 .*last operation 1\)",
             await cluster.OperateAsync("status"));
         await Task.WhenAll([.. early, ranks[2].SumAsync()]);
     }

@@ -30,9 +30,6 @@ internal sealed class ProtocolDriver(
     /// </summary>
     public bool CountsTraffic { get; set; } = true;
 
-    /// <summary>The lowest rank of each agent, since frames name ranks and not agents.</summary>
-    private int[] FirstRanks => field ??= [.. roster.Ranks.DistinctBy(roster.AgentOf).OrderBy(roster.AgentOf)];
-
     public CollectiveOperation Create(Launch launch, ProtocolAdapter adapter)
     {
         if (Find(launch.Call.Number) is not { } instance)
@@ -72,7 +69,7 @@ internal sealed class ProtocolDriver(
 
     public void Send(ProtocolOutbox outbox, int agent, in FrameHeader frame, in Message<byte[]> message)
     {
-        outbox.Add(new ProtocolMessage(frame with { To = FirstRanks[agent] }, message.Header, message.Payload ?? []));
+        outbox.Add(new(frame with { To = roster.FirstRanks[agent] }, message.Header, message.Payload ?? []));
         if (CountsTraffic)
             queues.CountTraffic(frame.From, agent, traffic: 1);
     }

@@ -1,5 +1,6 @@
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
+using Tutti.Agent.Communicators.Signals;
 using Tutti.Agent.Engine;
 using PaxosValue = Tutti.V1.Decree;
 
@@ -7,12 +8,12 @@ namespace Tutti.Agent.Operations.Tolerant;
 
 /// <summary>Agrees with a majority of the agents on which are evicted, and on where a new plan takes over.</summary>
 /// <remarks>
-/// A protocol must never hear that a live agent is dead. So a broken link is only a suspicion until <see cref="Paxos"/>
+/// A protocol must never hear that a live agent is dead. So a verdict is only a suspicion until <see cref="Paxos"/>
 /// has evicted that agent. From then on the agent is as good as dead, since no other listens to it.
 /// </remarks>
 internal sealed class Evictions(
-    ProgressEngine engine, MembershipView membership, PeerSignals signals, Cutover cutover, LocalRank[] ranks,
-    ILifecycle lifecycle)
+    ProgressEngine engine, MembershipView membership, Overlay overlay, SignalRouter router, Cutover cutover,
+    LocalRank[] ranks, ILifecycle lifecycle)
 {
     private static readonly TimeSpan ReminderInterval = TimeSpan.FromSeconds(1);
 
@@ -21,7 +22,6 @@ internal sealed class Evictions(
     // The reason for each agent, in words that follow a colon.
     private readonly SortedDictionary<int, string> suspects = [], evicted = [];
     private readonly Dictionary<int, long> reminded = [];
-    private readonly HashSet<int> resigned = [];
 
     /// <summary>Raised for each agent that is evicted, if the communicator goes on.</summary>
     public event Action<int>? AgentEvicted;
@@ -31,21 +31,22 @@ internal sealed class Evictions(
 
     public IReadOnlyCollection<int> Evicted => evicted.Keys;
 
-    /// <summary>The agents that may have missed this agent's last signals, and so may wait for it in vain.</summary>
-    public HashSet<int> Unreached { get; } = [];
+    /// <summary>The agents that have said that they give up.</summary>
+    public HashSet<int> Resigned { get; } = [];
 
-    private Paxos Paxos => field ??= new Paxos(roster, engine, signals, Proposal, Learn);
+    /// <summary>Whether this agent has given most others up. It must not evict them if the network heals.</summary>
+    public bool IsIsolated { get; set; }
+
+    private Paxos Paxos => field ??= new Paxos(roster, engine, router, Proposal, Learn);
 
     private bool IsInMinority => Paxos.HasTimedOut
         || (suspects.Count > 0 && 1 + roster.Peers.Count(membership.IsActive) < Paxos.Majority);
 
     public bool IsEvicted(int agent) => evicted.ContainsKey(agent);
 
-    public void Suspect(int agent, string reason, bool hasResigned)
+    public void Suspect(int agent, string reason)
     {
         suspects[agent] = reason;
-        if (hasResigned)
-            resigned.Add(agent);
         engine.Defer(Propose);
     }
 
@@ -55,9 +56,9 @@ internal sealed class Evictions(
     public void Propose()
     {
         if (IsInMinority && ranks.Any(rank => rank.Collectives.Current is not null))
-            lifecycle.Fail(roster.InMinority([.. suspects.Keys.Except(resigned), .. evicted.Keys]), isLocal: true);
+            lifecycle.Fail(roster.InMinority([.. suspects.Keys.Except(Resigned), .. evicted.Keys]), isLocal: true);
         else
-            Paxos.Propose();
+            Paxos.Propose(IsProposer);
     }
 
     /// <summary>Tells an agent over a new link that it is evicted, unless it was told just now.</summary>
@@ -66,15 +67,15 @@ internal sealed class Evictions(
         if (reminded.TryGetValue(agent, out long when) && engine.Time.GetElapsedTime(when) < ReminderInterval)
             return;
         reminded[agent] = engine.Time.GetTimestamp();
-        signals.SendOnNewLink(agent, new SignalRequest { Failure = roster.Evicted(agent, evicted[agent]) });
+        router.SendOnNewLink(agent, new SignalRequest { Failure = roster.Evicted(agent, evicted[agent]) });
     }
 
-    /// <summary>Tells the agents that may wait for this one that it has ended.</summary>
-    public void End()
-    {
-        foreach (int agent in Unreached.Where(agent => !IsEvicted(agent)))
-            signals.SendOnNewLink(agent, new SignalRequest { Resignation = new() });
-    }
+    /// <summary>
+    /// Agents hear the same verdicts and votes, so among many only the first proposes. But only some of them may still
+    /// need a suspect whose ranks have left.
+    /// </summary>
+    private bool IsProposer() => !IsIsolated && (overlay.IsComplete || !suspects.Keys.All(membership.HasOpenRanks)
+        || overlay.Agents.FirstOrDefault(membership.HasOpenRanks, roster.Self) == roster.Self);
 
     private PaxosValue? Proposal()
     {
@@ -95,10 +96,6 @@ internal sealed class Evictions(
             suspects.Remove(agent);
             evicted.TryAdd(agent, eviction.Reason);
             membership.CutOff(agent);
-
-            // Where the link still holds, the chosen value itself has told the agent.
-            if (Unreached.Contains(agent))
-                Remind(agent);
         }
 
         if (evicted.Count > roster.ToleratedFailures)

@@ -1,5 +1,5 @@
 using Tutti.Agent.Calls;
-using Tutti.Agent.Communicators;
+using Tutti.Agent.Communicators.Signals;
 using Tutti.Agent.Engine;
 using PaxosValue = Tutti.V1.Decree;
 using Phase = Tutti.V1.Ballot.Types.Step;
@@ -9,16 +9,16 @@ namespace Tutti.Agent.Operations.Tolerant;
 /// <summary>Lets a majority of a communicator's agents choose one value after another, without the server.</summary>
 /// <remarks>
 /// Each value is one instance of Lamport's Paxos, in which any agent may propose. Agents never come back, so nothing
-/// is stored. Each agent passes a chosen value on before it speaks of the next, so no agent hears of an instance out
+/// is stored. A chosen value is a lasting broadcast, which nothing overtakes, so no agent hears of an instance out
 /// of order. Nothing is sent while no agent has a proposal.
 /// </remarks>
 /// <param name="roster">The communicator's ranks and agents.</param>
 /// <param name="engine">Gives the time.</param>
-/// <param name="signals">Carries the ballots.</param>
+/// <param name="router">Carries the ballots.</param>
 /// <param name="propose">Gives the value that this agent wants chosen just now, if any.</param>
 /// <param name="learn">Takes each chosen value, in the same order on all agents.</param>
 internal sealed class Paxos(
-    Roster roster, ProgressEngine engine, PeerSignals signals, Func<PaxosValue?> propose, Action<PaxosValue> learn)
+    Roster roster, ProgressEngine engine, SignalRouter router, Func<PaxosValue?> propose, Action<PaxosValue> learn)
 {
     /// <summary>How long a proposer is left alone. It grows with each attempt, which ends duels.</summary>
     private static readonly TimeSpan Backoff = TimeSpan.FromMilliseconds(150);
@@ -33,7 +33,8 @@ internal sealed class Paxos(
     public bool HasTimedOut => instance.WantedSince is { } since && engine.Time.GetElapsedTime(since) > Timeout;
 
     /// <summary>Begins a ballot if this agent has a proposal, unless a recent ballot is under way.</summary>
-    public void Propose()
+    /// <param name="isProposer">Says whether this agent does so, or waits for another.</param>
+    public void Propose(Func<bool> isProposer)
     {
         if (propose() is null)
             return;
@@ -41,11 +42,13 @@ internal sealed class Paxos(
         instance.WantedSince ??= now;
         if (instance.HighestSince is { } last && engine.Time.GetElapsedTime(last) < Backoff * (1 + instance.Attempts))
             return;
+        if (!isProposer())
+            return;
 
         ulong number = (((instance.Highest / (ulong)roster.Agents) + 1) * (ulong)roster.Agents) + (ulong)roster.Self;
         (instance.Highest, instance.HighestSince, instance.Own) = (number, now, new OwnBallot(number));
         instance.Attempts++;
-        SendToAll(new Ballot { Step = Phase.Prepare, Number = number });
+        Broadcast(new Ballot { Step = Phase.Prepare, Number = number });
     }
 
     public void Receive(int agent, Ballot ballot)
@@ -63,16 +66,17 @@ internal sealed class Paxos(
                 instance.Promised = Math.Max(instance.Promised, ballot.Number);
                 var promise = new Ballot { Step = Phase.Promise, Number = instance.Promised };
                 (promise.Earlier, promise.Decree) = instance.Accepted;
-                Send(agent, promise);
+                Reply(agent, promise);
                 break;
             case Phase.Promise when own is { IsProposed: false }:
                 CountPromise(own, agent, ballot);
                 break;
             case Phase.Propose when ballot.Number >= instance.Promised:
                 (instance.Promised, instance.Accepted) = (ballot.Number, (ballot.Number, ballot.Decree));
-                Send(agent, new Ballot { Step = Phase.Accept, Number = ballot.Number });
+                Reply(agent, new Ballot { Step = Phase.Accept, Number = ballot.Number });
                 break;
             case Phase.Accept when own is { IsProposed: true } && own.Voters.Add(agent) && own.Voters.Count == Majority:
+                Broadcast(new Ballot { Step = Phase.Pass, Decree = own.Value });
                 Learn(own.Value!);
                 break;
             case Phase.Pass:
@@ -92,26 +96,25 @@ internal sealed class Paxos(
 
         own.IsProposed = true;
         own.Voters.Clear();
-        SendToAll(new Ballot { Step = Phase.Propose, Number = own.Number, Decree = own.Value });
+        Broadcast(new Ballot { Step = Phase.Propose, Number = own.Number, Decree = own.Value });
     }
 
     private void Learn(PaxosValue value)
     {
-        SendToAll(new Ballot { Step = Phase.Pass, Decree = value });
         instance = new PaxosInstance(instance.Number + 1);
         learn(value);
     }
 
-    private void Send(int agent, Ballot ballot)
+    private void Reply(int agent, Ballot ballot)
     {
         ballot.Sitting = instance.Number;
-        signals.Send(agent, new SignalRequest { Ballot = ballot });
+        router.Reply(agent, new SignalRequest { Ballot = ballot });
     }
 
-    private void SendToAll(Ballot ballot)
+    private void Broadcast(Ballot ballot)
     {
-        for (int agent = 0; agent < roster.Agents; agent++)
-            Send(agent, ballot.Clone());
+        ballot.Sitting = instance.Number;
+        router.Broadcast(new SignalRequest { Ballot = ballot }, isLasting: ballot.Step == Phase.Pass);
     }
 
     private sealed record PaxosInstance(ulong Number)

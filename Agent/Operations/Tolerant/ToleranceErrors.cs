@@ -69,8 +69,5 @@ internal static class ToleranceErrors
             error.Fatal = false;
             return error;
         }
-
-        private IEnumerable<Culprit> CulpritsOn(int[] agents) =>
-            agents.SelectMany(roster.RanksOf).Select(rank => roster.Culprit(rank));
     }
 }

@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Communicators;
+using Tutti.Agent.Communicators.Signals;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Operations.Protocols;
 
@@ -13,14 +14,12 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
     /// <summary>A message that awaits nothing ends within these ticks, unless a broken link took its frame.</summary>
     private const int GraceTicks = 10;
 
-    /// <summary>An agent that has not acknowledged a close after this long has forgotten the communicator.</summary>
-    private static readonly TimeSpan CloseTimeout = TimeSpan.FromMinutes(1);
-
     private readonly ProgressEngine engine;
     private readonly CloseProtocol close;
     private readonly LocalRank[] ranks;
     private readonly ILifecycle lifecycle;
     private readonly MembershipView membership;
+    private readonly Overlay overlay;
     private readonly Roster roster;
     private readonly ProtocolDriver protocols;
     private readonly Evictions evictions;
@@ -29,26 +28,23 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
     private readonly SortedSet<int> gone = [];
     private readonly ConditionalWeakTable<Operation, StrongBox<int>> ticksWithoutPeer = [];
     private TolerantAdapter? adapter;
-    private long? closingSince;
     private bool hasResigned;
 
     // The first collective that some rank may have no part in.
     private long incompleteFrom = long.MaxValue;
 
-    public TolerantFailurePolicy(
-        ProgressEngine engine, MembershipView membership, PeerSignals signals, CloseProtocol close, Cutover cutover,
-        LocalRank[] ranks, ILifecycle lifecycle, ProtocolDriver protocols)
+    public TolerantFailurePolicy(CommunicatorParts parts, ProtocolDriver protocols)
     {
-        (this.engine, this.membership, this.close, this.ranks) = (engine, membership, close, ranks);
-        (this.lifecycle, this.protocols, roster) = (lifecycle, protocols, membership.Roster);
-        protocols.CountsTraffic = false;
-        evictions = new Evictions(engine, membership, signals, cutover, ranks, lifecycle);
+        (engine, membership, overlay, close) = (parts.Engine, parts.Membership, parts.Overlay, parts.Close);
+        (ranks, lifecycle, this.protocols, roster) = (parts.Ranks, parts.Lifecycle, protocols, membership.Roster);
+        (protocols.CountsTraffic, close.AwaitsAll) = (false, true);
+        evictions = new Evictions(engine, membership, overlay, parts.Router, parts.Cutover, ranks, lifecycle);
         evictions.AgentEvicted += OnEvicted;
         evictions.Agreed += GoOn;
 
         // The vote of an agent that may yet be evicted may not count. But what a rank finished before it left, it ran
         // under the old plan, or its agent would have passed the cut on first. No majority may be left to say so.
-        cutover.LastCertain = vote => Math.Max(vote.Own ?? 0, membership.MaxOperations);
+        parts.Cutover.LastCertain = vote => Math.Max(vote.Own ?? 0, membership.MaxOperations);
     }
 
     public override bool NeedsAllRanks => false;
@@ -68,23 +64,10 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
         if (signal.Ballot is { } ballot)
             evictions.Receive(agent, ballot);
         else if (signal.Resignation is not null)
-            CutOff(agent, "its agent gave up", hasResigned: true);
+            evictions.Resigned.Add(agent);
     }
 
-    public void Tick()
-    {
-        evictions.Propose();
-        if (closingSince is not { } since || engine.Time.GetElapsedTime(since) < CloseTimeout)
-            return;
-        closingSince = null;
-        foreach (int agent in close.AwaitedAgents.ToArray())
-        {
-            evictions.Unreached.Add(agent);
-            close.StopAwaiting(agent);
-        }
-    }
-
-    public void End() => evictions.End();
+    public void Tick() => evictions.Propose();
 
     public override Error? Refusal(PendingCall call) =>
         TolerantAdapter.Serves(call) && call.Bytes > ProtocolAdapter.MaxVectorBytes ? roster.TooLarge(call) : null;
@@ -112,9 +95,7 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
     {
         incompleteFrom = Math.Min(incompleteFrom, (long)farewell.Operations + 1);
         int agent = roster.AgentOf((int)farewell.Rank);
-        if (agent == roster.Self)
-            closingSince = engine.Time.GetTimestamp();
-        else if (!membership.HasOpenRanks(agent))
+        if (agent != roster.Self && !membership.HasOpenRanks(agent))
             gone.Add(agent);
         GoOn();
     }
@@ -127,21 +108,32 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
             DropRank(rank);
     }
 
-    public override void OnLinkLost(int agent, string cause)
+    public override void OnVerdict(Verdict verdict)
     {
-        if (membership.IsActive(agent))
-            evictions.Unreached.Add(agent);
-        CutOff(agent, $"the link to it from agent '{roster.Agent(roster.Self).Name}' {cause.TrimEnd('.')}");
+        evictions.IsIsolated |= verdict.Isolation is not null;
+        foreach (Eviction loss in verdict.Lost.Where(loss => membership.IsNeeded((int)loss.Agent)))
+        {
+            int agent = (int)loss.Agent;
+            if (agent == roster.Self)
+            {
+                lifecycle.Fail(roster.Evicted(agent, loss.Reason));
+                return;
+            }
+            membership.CutOff(agent);
+            protocols.DropIncomplete(agent);
+            evictions.Suspect(agent, loss.Reason);
+        }
     }
 
     /// <summary>If an agent dies meanwhile, not all others get its vote. So a majority picks one proposal.</summary>
     public override void OnCutProposed() => engine.Defer(evictions.Propose);
 
-    public override bool Ignores(int agent, SignalRequest signal)
+    public override bool Ignores(int agent) => evictions.IsEvicted(agent);
+
+    public override void OnIgnored(int agent, SignalRequest signal)
     {
-        if (evictions.IsEvicted(agent) && signal.Resignation is null)
+        if (signal.Resignation is null)
             evictions.Remind(agent);
-        return evictions.IsEvicted(agent);
     }
 
     public override SignalRequest OnFailure(Error error, bool isLocal)
@@ -169,17 +161,6 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
         : membership.Drained(message.Call.Peer) is { } farewell ? roster.PeerIsGone(farewell)
         : null;
 
-    private void CutOff(int agent, string reason, bool hasResigned = false)
-    {
-        if (membership.IsNeeded(agent))
-        {
-            membership.CutOff(agent);
-            protocols.DropIncomplete(agent);
-            evictions.Suspect(agent, reason, hasResigned);
-        }
-        close.StopAwaiting(agent);
-    }
-
     private void OnEvicted(int agent)
     {
         gone.Add(agent);
@@ -187,6 +168,7 @@ internal sealed class TolerantFailurePolicy : FailurePolicy
         protocols.DropIncomplete(agent);
         lifecycle.ReportState();
         membership.Evict(agent);
+        overlay.Remove(agent);
         close.StopAwaiting(agent);
     }
 

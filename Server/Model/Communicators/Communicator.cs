@@ -67,6 +67,9 @@ internal sealed class Communicator
 
     public bool HasEnded => Record.Ended is not null;
 
+    /// <summary>If the failure is the word of a minority that may be cut off, the error that blames it.</summary>
+    public Error? Isolation { get; set; }
+
     /// <summary>Whether the communicator is running, and would survive the loss of an agent.</summary>
     public bool IsTolerant => Phase == Phase.Running && Membership.Options.ToleratedFailures > 0;
 
@@ -101,6 +104,12 @@ internal sealed class Communicator
         foreach (Member member in ActiveMembers)
             Send(member, order);
     }
+
+    /// <summary>The error that a member gets once the communicator has failed.</summary>
+    public Error FailureFor(Member member) =>
+        Isolation is { } isolation && isolation.Culprits.All(culprit => culprit.Agent != member.Agent.Name)
+            ? isolation
+            : Record.Failure;
 
     public void Send(Member member, AttachResponse order) => agents.Find(member.Agent)?.Send(order);
 

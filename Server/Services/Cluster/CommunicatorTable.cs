@@ -105,7 +105,8 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         finally
         {
             // A fault of the store must not leave ranks waiting.
-            communicator.Broadcast(FailOrder(communicator, error));
+            foreach (Member member in communicator.ActiveMembers)
+                communicator.Send(member, FailOrder(communicator, communicator.FailureFor(member)));
         }
     }
 
@@ -121,7 +122,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         member.Operations = Math.Max(member.Operations, state.Operations);
         (member.Stall, member.StallReported) = (state.Stall, loop.Now);
         if (state.Failure is not null && !member.IsEvicted)
-            Fail(communicator, state.Failure);
+            OnFailure(communicator, state);
         if (state.EvictedAgents.Count > 0)
             EndIfTooManyFailures(communicator);
         if (state.Failure is null)
@@ -159,7 +160,7 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
         else if (!isHeld)
             Depart(communicator, member, [.. member.OpenRanks]);
         else if (communicator.Phase == Phase.Failed)
-            session.Send(FailOrder(communicator, communicator.Record.Failure));
+            session.Send(FailOrder(communicator, communicator.FailureFor(member)));
     }
 
     /// <summary>
@@ -189,6 +190,25 @@ internal sealed partial class CommunicatorTable(ControlLoop loop, AgentRegistry 
 
     private static AttachResponse FailOrder(Communicator communicator, Error error) =>
         new() { Fail = new Fail { Generation = communicator.Generation, Error = error } };
+
+    /// <summary>
+    /// An agent that blames most others may itself be cut off. That is so if one of them lives to report it.
+    /// </summary>
+    private void OnFailure(Communicator communicator, CommunicatorState state)
+    {
+        if (!communicator.HasEnded)
+        {
+            communicator.Isolation = state.Isolation;
+            Fail(communicator, state.Failure);
+        }
+        else if (communicator.Isolation is { } isolation && state.Isolation is null
+            && state.Failure.Culprits.Equals(isolation.Culprits))
+        {
+            (communicator.Record.Failure, communicator.Isolation) = (state.Failure, null);
+            log.CommunicatorFailed(communicator, state.Failure);
+            End(communicator);
+        }
+    }
 
     private void Depart(Communicator communicator, Member member, IEnumerable<uint> ranks)
     {

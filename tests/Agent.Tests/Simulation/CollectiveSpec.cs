@@ -8,6 +8,9 @@ namespace Tutti.Agent.Tests.Simulation;
 internal sealed record CollectiveSpec(int Seed, DataType Type, Collective Collective, int Ranks, int Count)
     : CallSpec(Seed, Type)
 {
+    /// <summary>The sum of more bytes would wrap before it is divided.</summary>
+    private const int MaxAveragedBytes = 7;
+
     private const int Absent = -1;
     private const int Scale = 2;
 
@@ -38,7 +41,9 @@ internal sealed record CollectiveSpec(int Seed, DataType Type, Collective Collec
                 : random.Pick(
                     Reduction.Sum,
                     Reduction.Max,
-                    type == DataType.Float32 ? Reduction.PremultipliedSum : Reduction.Average),
+                    type == DataType.Float32 ? Reduction.PremultipliedSum
+                    : type == DataType.Uint8 && ranks > MaxAveragedBytes ? Reduction.Sum
+                    : Reduction.Average),
             Root = random.Next(ranks),
             HasLocalCounts = collective is Collective.GatherV or Collective.ScatterV && random.OneIn(2),
             Counts =

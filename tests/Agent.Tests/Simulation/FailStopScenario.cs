@@ -21,6 +21,18 @@ internal enum Fault
     Freeze,
     BrokenLink,
 
+    /// <summary>Several agents are killed or freeze at once.</summary>
+    Deaths,
+
+    /// <summary>An agent lives, but is cut off from all others. It may be the first to notice.</summary>
+    Isolation,
+
+    /// <summary>An agent hears nobody, or nobody hears it.</summary>
+    OneWayLoss,
+
+    /// <summary>An agent is cut off for so long that some of its links are lost, and then the network heals.</summary>
+    LongBlip,
+
     /// <summary>The test itself sends what no sound agent would.</summary>
     Nonsense,
 }
@@ -34,6 +46,7 @@ internal sealed class FailStopScenario : IDisposable
     private readonly Random random;
     private readonly Fault fault;
     private readonly SimulatedProgram culprit;
+    private readonly HashSet<SimulatedAgent> doomed;
     private readonly int ranks;
 
     // The time from which the fault could be known.
@@ -44,12 +57,15 @@ internal sealed class FailStopScenario : IDisposable
     {
         var time = new SimulatedClock(seed);
         (random, this.fault) = (time.Random, fault);
-        int agents = random.Next(fault >= Fault.Crash ? 2 : 1, 5);
-        ranks = random.Next(Math.Max(agents, fault == Fault.None ? 1 : 2), 8);
+        int agents = random.OneIn(5) ? SimulatedCluster.SparseSize(random)
+            : IsCutOff || fault == Fault.Deaths ? random.Next(3, 7)
+            : random.Next(fault >= Fault.Crash ? 2 : 1, 5);
+        ranks = random.Next(Math.Max(agents, fault == Fault.None ? 1 : 2), Math.Max(agents + 2, 8));
         int[] agentOfRank = [.. Enumerable.Range(0, ranks).Select(rank => rank < agents ? rank : random.Next(agents))];
         random.Shuffle(agentOfRank);
         Cluster = new SimulatedCluster(time, agentOfRank);
         culprit = random.Pick(Cluster.Programs);
+        doomed = [culprit.Node];
         foreach (SimulatedAgent node in Cluster.Nodes)
             node.ExitsWhenDone = random.OneIn(3);
         foreach (SimulatedProgram program in Cluster.Programs)
@@ -66,6 +82,8 @@ internal sealed class FailStopScenario : IDisposable
 
     private bool OmitsCalls => fault is Fault.MissingCall or Fault.EarlyClose;
 
+    private bool IsCutOff => fault is Fault.Isolation or Fault.OneWayLoss or Fault.LongBlip;
+
     public void Run()
     {
         foreach (SimulatedProgram program in Cluster.Programs)
@@ -76,13 +94,19 @@ internal sealed class FailStopScenario : IDisposable
     public void Check()
     {
         Cluster.CheckResults();
-        Error[] errors = [.. Cluster.Errors.Distinct()];
+
+        // An agent that is cut off cannot tell that from the death of all others.
+        Error[] errors =
+        [
+            .. Cluster.Survivors.Where(program => !IsCutOff || program.Node != culprit.Node)
+                .SelectMany(program => program.Errors).Select(each => each.Error).Distinct(),
+        ];
         if (fault is Fault.Mismatch or Fault.MessageMismatch || OmitsCalls)
             Assert.True(errors.Length > 0, $"Nobody noticed the fault of rank {culprit.Rank} ({field}).");
 
-        // The two ends of a broken link may each blame the other.
+        // The two ends of a broken link may each blame the other. An agent that is cut off may get a word in.
         Assert.True(
-            errors.Length <= 1 || fault == Fault.BrokenLink,
+            errors.Length <= 1 || fault == Fault.BrokenLink || IsCutOff,
             $"Ranks got different errors: {string.Join<Error>("\n", errors)}");
         foreach (Error error in errors)
             Assert.True(
@@ -108,9 +132,12 @@ internal sealed class FailStopScenario : IDisposable
             Fault.Exception => error.Code == ErrorCode.Internal && Cluster.Faults is [InjectedException]
                 && blamed.All(rank => Cluster.Programs[rank].Node == culprit.Node),
             Fault.LostProgram => error.Code == ErrorCode.RankLost && blamesCulprit,
-            Fault.Crash or Fault.Freeze => error.Code == ErrorCode.AgentLost
-                && blamed.SequenceEqual(
-                    Cluster.Programs.Where(each => each.Node == culprit.Node).Select(each => each.Rank)),
+            Fault.Crash or Fault.Freeze or Fault.Isolation or Fault.OneWayLoss or Fault.LongBlip =>
+                error.Code == ErrorCode.AgentLost && blamed.SequenceEqual(RanksOn(doomed)),
+
+            // An agent whose ranks have all left is not missed.
+            Fault.Deaths => error.Code == ErrorCode.AgentLost && !blamed.Except(RanksOn(doomed)).Any()
+                && !RanksOn(doomed.Where(node => node.Parts.Membership.OpenLocalRanks > 0)).Except(blamed).Any(),
             Fault.BrokenLink => error.Code == ErrorCode.AgentLost,
 
             // What a rank that has left had called may be known nowhere.
@@ -132,6 +159,9 @@ internal sealed class FailStopScenario : IDisposable
             _ => false,
         };
     }
+
+    private IEnumerable<int> RanksOn(IEnumerable<SimulatedAgent> nodes) =>
+        Cluster.Programs.Where(program => nodes.Contains(program.Node)).Select(program => program.Rank);
 
     private void WriteScripts()
     {
@@ -240,6 +270,20 @@ internal sealed class FailStopScenario : IDisposable
                     node.Sever(peer, TimeSpan.Zero);
                     Cluster.Nodes[peer].Sever(roster.Self, TimeSpan.Zero);
                 });
+                break;
+            case Fault.Deaths:
+                // Survivors find each other only through the overlay, which any three deaths leave connected.
+                doomed.UnionWith(Enumerable.Range(0, 2).Select(_ => random.Pick(Cluster.Nodes)));
+                TimeSpan noticedAfter = random.Pick(TimeSpan.Zero, HeartbeatLimit);
+                Strike(() => Array.ForEach([.. doomed], each => each.Die(noticedAfter)));
+                knowable += noticedAfter;
+                break;
+            case Fault.Isolation or Fault.OneWayLoss or Fault.LongBlip:
+                var partition = new Partition(Cluster, node, HeartbeatLimit);
+                Strike(fault == Fault.Isolation ? partition.Isolate
+                    : fault == Fault.OneWayLoss ? partition.CutOneWay
+                    : partition.Blip);
+                knowable += HeartbeatLimit;
                 break;
         }
     }

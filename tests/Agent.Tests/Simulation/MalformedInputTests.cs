@@ -99,12 +99,12 @@ public sealed class MalformedInputTests
                 Count = Long(),
             },
         };
-        return random.Next(10) switch
+        return random.Next(16) switch
         {
             0 => new() { Failure = new Error { Code = (ErrorCode)Int() } },
             1 => new() { Accusation = new Error { Code = (ErrorCode)Int() } },
             2 => new() { Vote = new Vote { Revision = Long(), Launched = Long() } },
-            3 => new() { Farewell = new Farewell { Rank = Int(), Operations = Long(), Traffic = Long() } },
+            3 => new() { Farewell = new Farewell { Rank = Int(), Operations = Long() } },
             4 => new() { FarewellAck = new FarewellAck { Rank = Int() } },
             5 => new() { Inquiry = new Inquiry { Operation = Long() } },
             6 => new() { Testimony = new Testimony { Operation = Long(), Calls = { Call() } } },
@@ -117,6 +117,16 @@ public sealed class MalformedInputTests
                     ExpiredRank = Int(),
                     Age = new Duration { Seconds = (long)Long(), Nanos = (int)Int() },
                 },
+            },
+            9 => new() { Departure = new Departure() },
+            10 => new() { Finished = Long() },
+            11 => new() { LinkReport = new() { Links = { new LinkFault { Agent = Int(), Cause = "broke" } } } },
+            12 => new() { Verdict = new Verdict { Lost = { new Eviction { Agent = Int() } } } },
+            13 => new() { Batch = new Publications { Entries = { new Publication { Origin = Int(), Number = 1 } } } },
+            14 => new()
+            {
+                RollCall = new RollCall(),
+                Route = new Route { Kind = (Route.Types.Kind)Int(), Origin = Int(), Destination = Int() },
             },
             _ => new(),
         };

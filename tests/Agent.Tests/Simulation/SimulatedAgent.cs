@@ -16,18 +16,24 @@ internal sealed class SimulatedAgent : IFabric
 {
     private readonly SimulatedCluster cluster;
     private readonly int self;
-    private readonly (Wire Signals, DataLink Grpc, DataLink Tcp)[] links;
+    private readonly Dictionary<int, (Wire Signals, DataLink Grpc, DataLink Tcp)> links = [];
+
+    // An agent notices only the loss of peers to which it holds a link. Each loss takes some time to notice.
+    private readonly HashSet<int> watched = [];
+    private readonly Dictionary<int, TimeSpan> unreachable = [];
+
+    // The links that fell silent, and whether that is over.
+    private readonly SortedDictionary<int, bool> outages = [];
 
     public SimulatedAgent(SimulatedCluster cluster, Roster roster, Revision first)
     {
         this.cluster = cluster;
         self = roster.Self;
         Workers = cluster.Random.Next(1, 4);
-        links = [.. Enumerable.Range(0, roster.Agents)
-            .Select(peer => (new Wire(cluster.Time), Open(peer, false), Open(peer, true)))];
         (Uplink, Downlink) = (new ContendedLink(cluster.Time), new ContendedLink(cluster.Time));
         Tenant = new Tenant(Memory, Uplink.Share, Downlink.Share);
         Communicator = new Communicator(roster, first, this, parts => new OperationSelector(Parts = parts));
+        watched.UnionWith(Communicator.Neighbours);
         cluster.Time.After(cluster.Random.Milliseconds(100), Tick);
     }
 
@@ -50,6 +56,12 @@ internal sealed class SimulatedAgent : IFabric
     /// <summary>Some agents leave all jobs to workers, so that other events come while jobs are queued.</summary>
     public long WorthAThread => Workers == 2 ? 0 : 1 << 20;
 
+    public IEnumerable<(int Agent, bool IsOver)> Outages =>
+        outages.Where(outage => watched.Contains(outage.Key)).Select(outage => (outage.Key, outage.Value));
+
+    /// <summary>The peers to which the agent holds a link.</summary>
+    public IReadOnlySet<int> Watched => watched;
+
     public bool IsDead { get; private set; }
 
     public bool IsForgotten { get; private set; }
@@ -63,9 +75,9 @@ internal sealed class SimulatedAgent : IFabric
     /// <summary>If positive, the communicator's use of this agent throws once it is that many uses on.</summary>
     public int UsesUntilFault { get; set; }
 
-    public Wire SignalsTo(int peer) => links[peer].Signals;
+    public Wire SignalsTo(int peer) => LinksTo(peer).Signals;
 
-    public Wire[] WiresTo(int peer) => [links[peer].Signals, links[peer].Grpc.Wire, links[peer].Tcp.Wire];
+    public Wire[] WiresTo(int peer) => [SignalsTo(peer), LinksTo(peer).Grpc.Wire, LinksTo(peer).Tcp.Wire];
 
     /// <summary>Lets something happen to the communicator, if the agent lives.</summary>
     public void Do(Action<Communicator> happening)
@@ -82,23 +94,46 @@ internal sealed class SimulatedAgent : IFabric
             Sever(peer, noticedAfter);
     }
 
+    /// <summary>Nothing more reaches a peer, which hears no heartbeats and so loses its own link.</summary>
     public void Sever(int peer, TimeSpan noticedAfter)
     {
-        foreach (Wire wire in WiresTo(peer))
-            wire.IsCut = true;
-        cluster.Time.After(noticedAfter + cluster.Random.Milliseconds(20), () => TellOfLoss(peer));
+        if (links.ContainsKey(peer) || !(IsDead || IsForgotten))
+            Array.ForEach(WiresTo(peer), wire => wire.IsCut = true);
+        cluster.Nodes[peer].Lose(self, noticedAfter);
+    }
+
+    /// <summary>Nothing more reaches a peer, and this agent loses its link. The peer notices nothing.</summary>
+    public void Break(int peer, TimeSpan noticedAfter)
+    {
+        Array.ForEach(WiresTo(peer), wire => wire.IsCut = true);
+        Lose(peer, noticedAfter);
+    }
+
+    /// <summary>The link to a peer falls silent, and comes back just before it would be lost.</summary>
+    public void Interrupt(int peer, TimeSpan span)
+    {
+        outages[peer] = false;
+        Array.ForEach(WiresTo(peer), wire => wire.Hold());
+        cluster.Time.After(span, () =>
+        {
+            outages[peer] = !unreachable.ContainsKey(peer);
+            Array.ForEach(WiresTo(peer), wire => wire.Release());
+        });
     }
 
     public IFrameLink Link(int agent, TransportKind transport, int stripe)
     {
         MayThrow();
-        return (transport == TransportKind.Direct) == (stripe % 2 == 0) ? links[agent].Tcp : links[agent].Grpc;
+        Watch(agent);
+        return (transport == TransportKind.Direct) == (stripe % 2 == 0) ? LinksTo(agent).Tcp : LinksTo(agent).Grpc;
     }
 
     public void Signal(int agent, SignalRequest signal)
     {
-        SignalRequest copy = signal.Clone();
+        // No test changes a batch, and a copy for each link would take most of the time.
+        SignalRequest copy = signal.Batch is null ? signal.Clone() : signal;
         MayThrow().OnSignal?.Invoke(copy);
+        Watch(agent);
         SignalsTo(agent).Send(() => cluster.Nodes[agent].Do(peer => peer.Receive(self, copy)));
     }
 
@@ -108,6 +143,8 @@ internal sealed class SimulatedAgent : IFabric
         if (!cluster.Nodes[agent].SignalsTo(self).IsCut)
             cluster.Time.Soon(() => cluster.Nodes[agent].Do(peer => peer.Receive(self, signal)));
     }
+
+    public void Disconnect(int agent) => watched.Remove(agent);
 
     public void Report(CommunicatorState state)
     {
@@ -126,12 +163,38 @@ internal sealed class SimulatedAgent : IFabric
         Assert.False(IsForgotten, "The communicator was forgotten twice.");
         IsForgotten = true;
         foreach (int peer in Communicator.Roster.Peers.Where(_ => ExitsWhenDone && failure is null))
-            SignalsTo(peer).Send(() => Sever(peer, TimeSpan.Zero));
+        {
+            if (links.ContainsKey(peer))
+                SignalsTo(peer).Send(() => Sever(peer, TimeSpan.Zero));
+            else
+                Sever(peer, TimeSpan.Zero);
+        }
     }
 
     private SimulatedCluster MayThrow() => --UsesUntilFault == 0 ? throw new InjectedException() : cluster;
 
-    private void TellOfLoss(int peer) => cluster.Nodes[peer].Do(other => other.LoseLink(self, "broke"));
+    private (Wire Signals, DataLink Grpc, DataLink Tcp) LinksTo(int peer) => links.TryGetValue(peer, out var known)
+        ? known
+        : links[peer] = (new Wire(cluster.Time), Open(peer, false), Open(peer, true));
+
+    private void Watch(int peer)
+    {
+        if (watched.Add(peer) && unreachable.ContainsKey(peer))
+            NoticeLoss(peer);
+    }
+
+    private void Lose(int peer, TimeSpan noticedAfter)
+    {
+        unreachable[peer] = noticedAfter;
+        if (noticedAfter > TimeSpan.Zero)
+            outages[peer] = false;
+        if (watched.Contains(peer))
+            NoticeLoss(peer);
+    }
+
+    private void NoticeLoss(int peer) => cluster.Time.After(
+        unreachable[peer] + cluster.Random.Milliseconds(20),
+        () => Do(communicator => communicator.LoseLink(peer, "broke")));
 
     private DataLink Open(int peer, bool isTcp) =>
         new(cluster.Time, isTcp, (in FrameHeader header, in ReadOnlySequence<byte> payload) =>

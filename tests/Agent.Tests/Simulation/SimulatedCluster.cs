@@ -1,5 +1,6 @@
 using System.Runtime.ExceptionServices;
 using Tutti.Agent.Calls;
+using Tutti.Agent.Communicators.Signals;
 using Tutti.Agent.Tests.Harness;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Collectives.Protocols.Tolerance;
@@ -63,6 +64,9 @@ internal sealed class SimulatedCluster : IDisposable
     public IEnumerable<SimulatedCall> Attempts => Survivors.SelectMany(program => program.Attempts);
 
     public IEnumerable<Error> Errors => Survivors.SelectMany(program => program.Errors).Select(each => each.Error);
+
+    /// <summary>Draws a number of agents at which the overlay is not complete.</summary>
+    public static int SparseSize(Random random) => Overlay.MaxComplete + 1 + random.Next(random.Pick(4, 4, 16));
 
     /// <summary>Prepares a new plan, and orders the cut on some agents.</summary>
     /// <remarks>Like the server, it leaves out an agent once it has heard that all its ranks have left.</remarks>

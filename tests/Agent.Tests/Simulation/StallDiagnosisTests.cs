@@ -3,7 +3,7 @@ using Collective = Tutti.Collectives.Calls.Collective;
 
 namespace Tutti.Agent.Tests.Simulation;
 
-/// <summary>Mismatches that no frame shows.</summary>
+/// <summary>Mismatches that no frame shows, and calls that are stuck.</summary>
 public sealed class StallDiagnosisTests
 {
     [Fact]
@@ -23,6 +23,24 @@ public sealed class StallDiagnosisTests
 
         Error error = Assert.Single(cluster.Errors.Distinct());
         Assert.Equal((ErrorCode.Mismatch, "root", 1UL), (error.Code, error.Field, error.Operation));
+    }
+
+    [Fact]
+    public void A_call_that_all_have_made_is_shown_while_it_is_stuck_on_a_link()
+    {
+        using var cluster = new SimulatedCluster(new SimulatedClock(seed: 1), [0, 1], preferred: "linear");
+        Wire[] data = cluster.Nodes[0].WiresTo(1)[1..];
+        Array.ForEach(data, wire => wire.Hold());
+        foreach (SimulatedProgram program in cluster.Programs)
+            program.Call(new CollectiveSpec(Seed: 1, DataType.Int32, Collective.Broadcast, Ranks: 2, Count: 5));
+
+        cluster.Time.Run(seconds: 3);
+        Stall stall = cluster.Nodes[0].Communicator.Stall!;
+        Assert.Equal((1UL, 0u), (stall.Operation, stall.WaitingFor.Single().Rank));
+
+        Array.ForEach(data, wire => wire.Release());
+        cluster.Time.Run(seconds: 3);
+        Assert.Null(cluster.Nodes[0].Communicator.Stall);
     }
 
     [Theory]

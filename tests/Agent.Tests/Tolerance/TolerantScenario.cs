@@ -22,6 +22,15 @@ public enum TolerantFault
 
     /// <summary>All others give an agent up, and it notices nothing.</summary>
     FalseSuspicion,
+
+    /// <summary>An agent is cut off from all others, and may be the first to notice.</summary>
+    Isolation,
+
+    /// <summary>An agent hears nobody, or nobody hears it.</summary>
+    OneWayLoss,
+
+    /// <summary>An agent is cut off for so long that some of its links are lost, and then the network heals.</summary>
+    LongBlip,
 }
 
 /// <summary>A random job on a communicator that tolerates failures, with a change of plan and a fault.</summary>
@@ -43,7 +52,7 @@ internal sealed class TolerantScenario : IDisposable
         var time = new SimulatedClock(seed);
         Random random = time.Random;
         (this.fault, tolerated) = (fault, random.Next(1, 3));
-        int agents = random.Next((2 * tolerated) + 1, 9);
+        int agents = random.OneIn(5) ? SimulatedCluster.SparseSize(random) : random.Next((2 * tolerated) + 1, 9);
         int[] places = [.. Enumerable.Range(0, agents + random.Next(4)).Select(rank => rank % agents)];
         cluster = new SimulatedCluster(time, places, tolerated: tolerated);
         script = [.. Enumerable.Range(0, random.Next(3, 9)).Select(_ => Draw(random, places.Length))];
@@ -115,17 +124,9 @@ internal sealed class TolerantScenario : IDisposable
 
     public void Dispose() => cluster.Dispose();
 
-    private static CallSpec Draw(Random random, int ranks)
-    {
-        if (random.OneIn(8))
-            return MessageSpec.Draw(random, ranks);
-        CollectiveSpec round = CollectiveSpec.Draw(random, ranks, random.OneIn(7) ? null : random.Pick(Served));
-
-        // The sum of so many bytes would wrap before it is divided.
-        return round is { Type: DataType.Uint8, Reduction: Reduction.Average }
-            ? round with { Type = DataType.Int32 }
-            : round;
-    }
+    private static CallSpec Draw(Random random, int ranks) => random.OneIn(8)
+        ? MessageSpec.Draw(random, ranks)
+        : CollectiveSpec.Draw(random, ranks, random.OneIn(7) ? null : random.Pick(Served));
 
     private void Cast(SimulatedProgram program)
     {
@@ -164,6 +165,15 @@ internal sealed class TolerantScenario : IDisposable
             _ => 1,
         })];
         doomedAgents.UnionWith(victims);
+        if (fault is TolerantFault.Isolation or TolerantFault.OneWayLoss or TolerantFault.LongBlip)
+        {
+            var partition = new Partition(cluster, cluster.Nodes[victims[0]], limit: TimeSpan.FromSeconds(3));
+            At(first, fault == TolerantFault.Isolation ? partition.Isolate
+                : fault == TolerantFault.OneWayLoss ? partition.CutOneWay
+                : partition.Blip);
+            return;
+        }
+
         foreach (int victim in victims)
         {
             int[] others = [.. agents.Except(victims)];
@@ -200,13 +210,7 @@ internal sealed class TolerantScenario : IDisposable
             cluster.Time.After(Random.Milliseconds(Random.Pick(0, 0.2)), () => node.Die(TimeSpan.Zero));
     }
 
-    /// <summary>The sender is the end that notices a broken link.</summary>
-    private void Break(int from, int to)
-    {
-        Array.ForEach(cluster.Nodes[from].WiresTo(to), wire => wire.IsCut = true);
-        cluster.Time.After(
-            Random.Milliseconds(Random.Pick(1, 300)), () => cluster.Nodes[from].Do(each => each.LoseLink(to, "broke")));
-    }
+    private void Break(int from, int to) => cluster.Nodes[from].Break(to, Random.Milliseconds(Random.Pick(1, 300)));
 
     /// <summary>Right data and equal lists of absent ranks make equal results. Ranks that died later count.</summary>
     private void CheckAgreement(CollectiveSpec round)

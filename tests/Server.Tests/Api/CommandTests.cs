@@ -24,7 +24,7 @@ public sealed class CommandTests : TestCluster
         await agents[0].ReportAsync(new() { Generation = form.Membership.Generation, Stall = stall });
 
         Assert.Contains(
-            "job: operation 8 (barrier [2J) has waited 4 s for rank 1 (agent a1 on far, last operation 7).",
+            "job: collective #8 (barrier [2J) has waited 4 s for rank 1 (agent a1 on far, last operation 7).",
             await RunAsync(0, "status"));
         JsonNode status = JsonNode.Parse(await RunAsync(0, "status --json"))!;
         Assert.Equal("8", (string?)status["communicators"]![0]!["stall"]!["operation"]);

@@ -18,7 +18,7 @@ internal sealed class AggregationClient : IDisposable
 {
     private readonly AggregationPlan plan;
     private readonly ProgressEngine engine;
-    private readonly PeerSignals signals;
+    private readonly MemberSignals signals;
     private readonly IFailureReporter failures;
     private readonly AggregationServices services;
     private readonly Roster roster;
@@ -44,7 +44,7 @@ internal sealed class AggregationClient : IDisposable
     private bool isRunning, isFallingBack, isDisposed;
 
     public AggregationClient(
-        AggregationPlan plan, Plan rows, ProgressEngine engine, MembershipView membership, PeerSignals signals,
+        AggregationPlan plan, Plan rows, ProgressEngine engine, MembershipView membership, MemberSignals signals,
         IFailureReporter failures, AggregationServices services)
     {
         (this.plan, this.engine, this.signals, this.failures) = (plan, engine, signals, failures);
@@ -159,7 +159,7 @@ internal sealed class AggregationClient : IDisposable
     private void AnnounceLosses(AggregatedOperation operation)
     {
         foreach (int aggregator in lost.Keys.Where(aggregator => operation.IsDynamic && announced.Add(aggregator)))
-            SendToPeers(new AggregationSignal { Lost = (uint)(aggregator - plan.Members) });
+            Publish(new AggregationSignal { Lost = (uint)(aggregator - plan.Members) });
         if (!operation.IsDynamic || lost.Count == outbox.Streams.Count)
             Vote();
     }
@@ -167,7 +167,7 @@ internal sealed class AggregationClient : IDisposable
     private void Vote()
     {
         if (fallback.Add(roster.Self, committed))
-            SendToPeers(new AggregationSignal { RetreatAfter = (ulong)committed });
+            Publish(new AggregationSignal { RetreatAfter = (ulong)committed });
     }
 
     private void CountVotes()
@@ -180,10 +180,10 @@ internal sealed class AggregationClient : IDisposable
             services.Settings.Log.FellBack(roster.Name, fallback.Maximum);
     }
 
-    private void SendToPeers(AggregationSignal signal)
+    private void Publish(AggregationSignal signal)
     {
         signal.Revision = (ulong)plan.Revision;
-        signals.SendToPeers(new V1.SignalRequest { Aggregation = signal });
+        signals.Publish(signal);
     }
 
     private async Task RunStreamAsync(int aggregator, PacketStream stream)

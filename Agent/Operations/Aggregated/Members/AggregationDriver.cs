@@ -7,13 +7,16 @@ namespace Tutti.Agent.Operations.Aggregated.Members;
 
 /// <summary>Keeps a communicator's <see cref="AggregationClient"/> for each revision that has aggregators.</summary>
 internal sealed class AggregationDriver(
-    ProgressEngine engine, MembershipView membership, PeerSignals signals, IFailureReporter failures, Cutover cutover,
-    AggregationServices services)
+    ProgressEngine engine, MembershipView membership, MemberSignals signals, IFailureReporter failures,
+    Cutover cutover, AggregationServices services)
 {
     /// <summary>The fallback vote of an agent that has finished all of a revision's collectives.</summary>
     private const ulong Finished = long.MaxValue;
 
     private readonly Dictionary<long, AggregationClient> clients = [];
+
+    // The revisions on which this agent has voted after closing their clients.
+    private readonly HashSet<ulong> finished = [];
 
     /// <summary>Connects to a revision's aggregators, and returns any error. Called outside the lock.</summary>
     /// <exception cref="InvalidDataException">The plan cannot be run.</exception>
@@ -36,14 +39,11 @@ internal sealed class AggregationDriver(
         if (request.Aggregation is not { } signal)
             return;
         if (clients.TryGetValue((long)signal.Revision, out AggregationClient? client))
-        {
             client.Receive(agent, signal);
-        }
-        else if (signal is { HasRetreatAfter: true, RetreatAfter: < Finished })
-        {
-            var vote = new AggregationSignal { Revision = signal.Revision, RetreatAfter = Finished };
-            signals.Send(agent, new SignalRequest { Aggregation = vote });
-        }
+        else if (signal is { HasRetreatAfter: true, RetreatAfter: < Finished } && finished.Add(signal.Revision))
+            signals.Publish(new AggregationSignal { Revision = signal.Revision, RetreatAfter = Finished });
+        if (signal.Packet is not null)
+            signals.CountPacket(agent);
     }
 
     /// <summary>Closes the clients that no collective will need any more.</summary>

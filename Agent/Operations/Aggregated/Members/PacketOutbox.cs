@@ -1,5 +1,4 @@
 using Google.Protobuf;
-using Tutti.Agent.Communicators;
 using Tutti.Agent.Engine;
 using Tutti.Agent.Operations.Aggregated.Aggregators;
 using Tutti.Agent.Operations.Aggregated.Streams;
@@ -15,11 +14,11 @@ internal sealed class PacketOutbox : ITimedPacketSender, IDisposable
     private readonly AggregationPlan plan;
     private readonly PacketCodec codec;
     private readonly ProgressEngine engine;
-    private readonly PeerSignals signals;
+    private readonly MemberSignals signals;
     private readonly BandwidthGrant grant;
     private bool isDisposed;
 
-    public PacketOutbox(AggregationPlan plan, PacketCodec codec, ProgressEngine engine, PeerSignals signals)
+    public PacketOutbox(AggregationPlan plan, PacketCodec codec, ProgressEngine engine, MemberSignals signals)
     {
         (this.plan, this.codec, this.engine, this.signals) = (plan, codec, engine, signals);
         grant = new BandwidthGrant(engine, engine.Tenant.Sending, Flush);
@@ -75,7 +74,7 @@ internal sealed class PacketOutbox : ITimedPacketSender, IDisposable
             if (next.Signal is null)
                 Streams[next.Node].Send(next.Packet);
             else
-                signals.Send(next.Node, new() { Aggregation = next.Signal });
+                signals.SendPacket(next.Node, next.Signal);
         }
     }
 }
