@@ -266,8 +266,8 @@ internal sealed class Communicator : ILifecycle
                 Remove(agent);
                 fabric.Disconnect(agent);
                 break;
-            case SignalCase.RollCall:
-                detector.OnRollCall(agent);
+            case SignalCase.LinkInquiry:
+                detector.OnInquiry(agent);
                 break;
             case SignalCase.LinkReport:
                 detector.OnReport(agent, signal.LinkReport);

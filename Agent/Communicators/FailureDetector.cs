@@ -5,16 +5,16 @@ namespace Tutti.Agent.Communicators;
 
 /// <summary>Turns broken links into a verdict on which agents are lost, by asking all agents what they see.</summary>
 /// <remarks>
-/// An agent that loses a link cannot tell which end is at fault. It alerts the leader, which broadcasts a roll call,
-/// weighs the answers as <see cref="LinkEvidence"/>, and broadcasts the verdict. If no roll call comes, the agent holds
-/// its own. Of two roll calls at once, that of the lower agent goes on.
+/// An agent that loses a link cannot tell which end is at fault. It alerts the leader, which broadcasts an inquiry,
+/// weighs the answers as <see cref="LinkEvidence"/>, and broadcasts the verdict. If no inquiry comes, the agent holds
+/// its own. Of two inquiries at once, that of the lower agent goes on.
 /// </remarks>
 internal sealed class FailureDetector
 {
-    /// <summary>How long an alert waits for a roll call, and a roll call before it is repeated.</summary>
+    /// <summary>How long an alert waits for an inquiry, and an inquiry before it is repeated.</summary>
     private static readonly TimeSpan RetryInterval = TimeSpan.FromMilliseconds(400);
 
-    /// <summary>How long a roll call waits for agents that few others or none have lost.</summary>
+    /// <summary>How long an inquiry waits for agents that few others or none have lost.</summary>
     private static readonly TimeSpan AnswerTimeout = TimeSpan.FromSeconds(1);
 
     private readonly TimeProvider time;
@@ -24,11 +24,11 @@ internal sealed class FailureDetector
     private readonly SignalRouter router;
     private readonly int self;
 
-    // This agent's own roll call.
+    // This agent's own inquiry.
     private LinkEvidence? evidence;
-    private long beganAt, calledAt;
+    private long beganAt, askedAt;
 
-    // When this agent last sent an alert, and last answered another's roll call.
+    // When this agent last sent an alert, and last answered another's inquiry.
     private long alertedAt;
     private long? answeredAt;
 
@@ -45,16 +45,16 @@ internal sealed class FailureDetector
     private bool IsUnattended => overlay.Broken.Count > 0 && time.GetElapsedTime(alertedAt) >= RetryInterval
         && (answeredAt is not { } answered || time.GetElapsedTime(answered) >= AnswerTimeout);
 
-    public void OnRollCall(int caller)
+    public void OnInquiry(int asker)
     {
-        if (caller > self && (evidence is not null || overlay.TowardsLeader == self))
+        if (asker > self && (evidence is not null || overlay.TowardsLeader == self))
         {
             Begin();
             return;
         }
-        if (caller != self)
+        if (asker != self)
             (evidence, answeredAt) = (null, time.GetTimestamp());
-        router.Reply(caller, Report(isAnswer: true));
+        router.Reply(asker, Report(isAnswer: true));
     }
 
     public void OnReport(int agent, LinkReport report)
@@ -91,8 +91,8 @@ internal sealed class FailureDetector
             Begin();
 
         // Answers are lost where a link breaks on their way.
-        if (evidence is not null && time.GetElapsedTime(calledAt) >= RetryInterval)
-            Call();
+        if (evidence is not null && time.GetElapsedTime(askedAt) >= RetryInterval)
+            Ask();
     }
 
     /// <summary>If a minority calls this agent lost, it is the minority that is.</summary>
@@ -128,13 +128,13 @@ internal sealed class FailureDetector
         if (evidence is not null)
             return;
         (evidence, beganAt) = (new LinkEvidence(membership, overlay), time.GetTimestamp());
-        Call();
+        Ask();
     }
 
-    private void Call()
+    private void Ask()
     {
-        calledAt = time.GetTimestamp();
-        router.Broadcast(new SignalRequest { RollCall = new RollCall() });
+        askedAt = time.GetTimestamp();
+        router.Broadcast(new SignalRequest { LinkInquiry = new LinkInquiry() });
     }
 
     private void Conclude(bool isFinal)

@@ -3,7 +3,7 @@ using Tutti.Agent.Communicators.Signals;
 
 namespace Tutti.Agent.Communicators;
 
-/// <summary>What the agents say of their links in one roll call, and which agents that shows to be lost.</summary>
+/// <summary>What the agents say of their links in one inquiry, and which agents that shows to be lost.</summary>
 /// <remarks>
 /// An agent is lost if it does not answer and others cannot reach it, or if only such agents connect it to the rest.
 /// One that is merely slow to answer is not. A broken link between any other two costs the end with more bad links.

@@ -125,7 +125,7 @@ public sealed class MalformedInputTests
             13 => new() { Batch = new Publications { Entries = { new Publication { Origin = Int(), Number = 1 } } } },
             14 => new()
             {
-                RollCall = new RollCall(),
+                LinkInquiry = new LinkInquiry(),
                 Route = new Route { Kind = (Route.Types.Kind)Int(), Origin = Int(), Destination = Int() },
             },
             _ => new(),
