@@ -167,8 +167,8 @@ internal sealed class Communicator
         : ActiveMembers.Max(
             member => agents.Find(member.Agent) is { } session ? rate(session.Traffic) : (double?)null) ?? 0;
 
-    private Stall? EarliestStall() => ActiveMembers
-        .Where(member => loop.Now - member.StallReported < StallLifetime)
+    private Stall? EarliestStall() => Members
+        .Where(member => !member.IsEvicted && loop.Now - member.StallReported < StallLifetime)
         .Select(member => member.Stall)
         .OfType<Stall>()
         .OrderBy(stall => stall.Operation == 0 ? ulong.MaxValue : stall.Operation)

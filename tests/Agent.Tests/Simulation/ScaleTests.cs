@@ -7,9 +7,6 @@ namespace Tutti.Agent.Tests.Simulation;
 /// <summary>What each event costs in signals and links, among n agents that have made one call.</summary>
 public sealed class ScaleTests(ITestOutputHelper output)
 {
-    /// <summary>One broadcast takes 2·n·log n signals, and an event takes a few broadcasts.</summary>
-    private const int MaxSignalsPerNLogN = 12;
-
     public static TheoryData<int> Sizes => TestScale.Full ? [64, 256, 1024] : [128];
 
     [Theory, MemberData(nameof(Sizes))]
@@ -17,7 +14,8 @@ public sealed class ScaleTests(ITestOutputHelper output)
     {
         using SimulatedCluster cluster = Start(agents);
 
-        Measure(cluster, "a change of plan", () => cluster.Reconfigure([.. Enumerable.Range(0, agents)]));
+        int[] all = [.. Enumerable.Range(0, agents)];
+        Measure(cluster, "a change of plan", broadcasts: 4, () => cluster.Reconfigure(all));
 
         Assert.All(cluster.Nodes, node => Assert.Equal(2, node.Parts.Cutover.Latest.Number));
     }
@@ -27,7 +25,7 @@ public sealed class ScaleTests(ITestOutputHelper output)
     {
         using SimulatedCluster cluster = Start(agents);
 
-        Measure(cluster, "the leader's death", () => cluster.Nodes[0].Die(noticedAfter: TimeSpan.Zero));
+        Measure(cluster, "the leader's death", broadcasts: 4, () => cluster.Nodes[0].Die(noticedAfter: TimeSpan.Zero));
 
         Assert.All(cluster.Nodes[1..], node => Assert.Equal(0u, node.Communicator.Failure!.Culprits.Single().Rank));
     }
@@ -37,7 +35,7 @@ public sealed class ScaleTests(ITestOutputHelper output)
     {
         using SimulatedCluster cluster = Start(agents, tolerated: 1);
 
-        Measure(cluster, "an eviction", () => cluster.Nodes[0].Die(noticedAfter: TimeSpan.Zero));
+        Measure(cluster, "an eviction", broadcasts: 7, () => cluster.Nodes[0].Die(noticedAfter: TimeSpan.Zero));
 
         Assert.All(cluster.Nodes[1..], node => Assert.Equal([0u], node.Communicator.Snapshot().EvictedAgents));
     }
@@ -48,7 +46,7 @@ public sealed class ScaleTests(ITestOutputHelper output)
         using SimulatedCluster cluster = Start(agents);
         Array.ForEach(cluster.Nodes, node => node.ExitsWhenDone = true);
 
-        Measure(cluster, "a close", () => Array.ForEach(cluster.Programs, program => program.Close()));
+        Measure(cluster, "a close", broadcasts: 7, () => Array.ForEach(cluster.Programs, program => program.Close()));
 
         Assert.All(cluster.Programs, program => Assert.True(program.IsDone));
         Assert.Empty(cluster.Errors);
@@ -59,7 +57,7 @@ public sealed class ScaleTests(ITestOutputHelper output)
     {
         using SimulatedCluster cluster = Start(agents);
 
-        Measure(cluster, "a stall of 1.5 s", () => Array.ForEach(cluster.Programs[..^1], CallAllReduce));
+        Measure(cluster, "a stall", broadcasts: 3, () => Array.ForEach(cluster.Programs[..^1], CallAllReduce));
 
         Assert.Equal((uint)agents - 1, cluster.Nodes[0].Communicator.Stall!.WaitingFor.Single().Rank);
     }
@@ -77,7 +75,8 @@ public sealed class ScaleTests(ITestOutputHelper output)
     private static void CallAllReduce(SimulatedProgram program) => program.Call(new CollectiveSpec(
         Seed: 1, DataType.Int32, Collective.AllReduce, program.Node.Communicator.Roster.Size, Count: 1));
 
-    private void Measure(SimulatedCluster cluster, string what, Action happen)
+    /// <summary>An event may take as many signals as a few broadcasts, each of which takes 2·n·log n.</summary>
+    private void Measure(SimulatedCluster cluster, string what, int broadcasts, Action happen)
     {
         (int agents, long signals, long bytes) = (cluster.Nodes.Length, 0, 0);
         cluster.OnSignal = signal => (signals, bytes) = (signals + 1, bytes + signal.CalculateSize());
@@ -85,9 +84,9 @@ public sealed class ScaleTests(ITestOutputHelper output)
         happen();
         cluster.Time.Run(seconds: 1.5);
 
-        int links = cluster.Nodes.Max(node => node.Watched.Count);
+        int links = cluster.Nodes.Max(node => node.Signalled.Count);
         output.WriteLine($"{agents} agents, {what}: {signals} signals, {bytes / agents} bytes for each agent");
-        Assert.InRange(signals, agents, MaxSignalsPerNLogN * agents * int.Log2(agents));
+        Assert.InRange(signals, agents, broadcasts * 2 * agents * int.Log2(agents));
         Assert.InRange(links, 0, 4 * int.Log2(agents));
     }
 }

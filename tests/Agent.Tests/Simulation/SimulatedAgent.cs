@@ -59,8 +59,8 @@ internal sealed class SimulatedAgent : IFabric
     public IEnumerable<(int Agent, bool IsOver)> Outages =>
         outages.Where(outage => watched.Contains(outage.Key)).Select(outage => (outage.Key, outage.Value));
 
-    /// <summary>The peers to which the agent holds a link.</summary>
-    public IReadOnlySet<int> Watched => watched;
+    /// <summary>The peers to which the agent has sent a signal.</summary>
+    public HashSet<int> Signalled { get; } = [];
 
     public bool IsDead { get; private set; }
 
@@ -134,6 +134,7 @@ internal sealed class SimulatedAgent : IFabric
         SignalRequest copy = signal.Batch is null ? signal.Clone() : signal;
         MayThrow().OnSignal?.Invoke(copy);
         Watch(agent);
+        Signalled.Add(agent);
         SignalsTo(agent).Send(() => cluster.Nodes[agent].Do(peer => peer.Receive(self, copy)));
     }
 
