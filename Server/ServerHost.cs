@@ -46,6 +46,7 @@ internal sealed class ServerHost : KestrelHost
             .AddServiceOptions<ControlEndpoint>(agent => agent.MaxReceiveMessageSize = ControlEndpoint.MaxReportBytes)
             .AddServiceOptions<AdminEndpoint>(admin =>
             {
+                admin.Interceptors.Add<AdminHeartbeats>(options.Time);
                 admin.Interceptors.Add<Auditor>();
                 admin.Interceptors.Add<TenantScope>();
             });

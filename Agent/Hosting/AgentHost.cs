@@ -169,7 +169,7 @@ internal sealed class AgentHost : IAsyncDisposable
         }
 
         var grpc = new GrpcServer(
-            listen, () => peers!, new RankEndpoint(Sessions, log),
+            listen, () => peers!, new RankEndpoint(Sessions, options.HeartbeatLimit, log),
             new RelayEndpoint(Links.FindNeighbour, Links.Settings), new AggregatorEndpoint(Aggregator),
             Readiness, Security, log);
         teardown.Push(grpc.DisposeAsync);

@@ -1,4 +1,6 @@
 using Grpc.Core;
+using Microsoft.AspNetCore.Connections.Features;
+using Microsoft.AspNetCore.Http.Features;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Transport.Grpc;
 using Tutti.Hosting.Kestrel;
@@ -6,11 +8,12 @@ using Tutti.Hosting.Security;
 using Tutti.Runtime.Memory;
 using Tutti.Runtime.Security;
 using Tutti.Runtime.Sessions;
+using Tutti.Runtime.Telemetry;
 
 namespace Tutti.Agent.Sessions;
 
 /// <summary>Serves <see cref="RankService"/>: a session on a gRPC stream.</summary>
-internal sealed class RankEndpoint(SessionManager sessions, ILogger log)
+internal sealed class RankEndpoint(SessionManager sessions, TimeSpan heartbeatLimit, ILogger log)
 {
     /// <summary>New sessions leave this many descriptors for the links of running jobs, and for refusals.</summary>
     private const int Reserve = ThrottledTransport.Reserve + 16;
@@ -36,6 +39,9 @@ internal sealed class RankEndpoint(SessionManager sessions, ILogger log)
             log.StreamRefused("a program's shared pipe", fault);
             _ = broken.CancelAsync();
         });
+        using var heartbeats = new HeartbeatSender(answers);
+        remote.Session.HeartbeatsWanted += heartbeats.Start;
+        using HostWatch host = WatchHost(context);
         Task writing = answers.WriteAllAsync(responses);
         InPlaceReader.Handle(remote.Session.Handle);
         try
@@ -79,5 +85,18 @@ internal sealed class RankEndpoint(SessionManager sessions, ILogger log)
     {
         payload.Dispose();
         sent();
+    }
+
+    /// <summary>Ends the whole connection, since nothing on it can be delivered any more.</summary>
+    private HostWatch WatchHost(ServerCallContext context)
+    {
+        IFeatureCollection features = context.GetHttpContext().Features;
+        IConnectionLifetimeFeature connection = features.GetRequiredFeature<IConnectionLifetimeFeature>();
+        string peer = context.Peer;
+        return new HostWatch(features.GetRequiredFeature<IConnectionSocketFeature>().Socket, heartbeatLimit, () =>
+        {
+            connection.Abort();
+            log.Guard("the watch on a program", () => log.StreamRefused(peer, "its host no longer answers"));
+        });
     }
 }

@@ -1,4 +1,5 @@
 using System.Buffers;
+using Google.Protobuf.WellKnownTypes;
 using Tutti.Agent.Calls;
 using Tutti.Agent.Calls.Operators;
 using Tutti.Agent.Memory;
@@ -41,6 +42,9 @@ internal sealed partial class Session
         Buffers = new BufferTable(memory);
     }
 
+    /// <summary>Raised with the interval at which the program wants heartbeats.</summary>
+    public event Action<Duration>? HeartbeatsWanted;
+
     /// <summary>The tenant that the program belongs to.</summary>
     public string Tenant => welcome.Tenant;
 
@@ -57,6 +61,10 @@ internal sealed partial class Session
     {
         var request = new SessionRequest();
         ReadOnlySequence<byte> data = SessionMessage.Read(message, request);
+
+        // A heartbeat comes over gRPC, and so may fall between two chunks of a payload in shared memory.
+        if (request.CommandCase == Command.Heartbeat)
+            return;
         lock (gate)
         {
             if (closed)
@@ -172,6 +180,8 @@ internal sealed partial class Session
             case Command.Hello:
                 wantsNotices = request.Hello.Notices;
                 answer(new SessionResponse { Welcome = welcome });
+                if (request.Hello.HeartbeatInterval is { } interval)
+                    HeartbeatsWanted?.Invoke(interval);
                 break;
             case Command.Join:
                 handles.Join(request.Communicator, request.Join, answer);

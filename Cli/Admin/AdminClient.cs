@@ -1,4 +1,5 @@
 using Grpc.Core;
+using Grpc.Core.Interceptors;
 using Grpc.Net.Client;
 using Tutti.Cli.Shell;
 using Tutti.Hosting.Health;
@@ -31,7 +32,8 @@ internal sealed class AdminClient(ServerAddresses servers, Credentials credentia
         if (servers.HasSeveral)
             (http.KeepAlivePingDelay, http.KeepAlivePingTimeout) = (LeaderTimeout / 2, LeaderTimeout / 2);
         using GrpcChannel channel = credentials.Open(address, http, maxMessageBytes: null);
-        var client = new AdminService.AdminServiceClient(channel);
+        var client = new AdminService.AdminServiceClient(
+            channel.Intercept(new HeartbeatReader(channel.CreateCallInvoker())));
         try
         {
             await GreetAsync(client, address, cancellation);

@@ -1,5 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
+using Google.Protobuf.WellKnownTypes;
 using Tutti.Runtime.Networking;
 
 namespace Tutti.Sdk.Sessions;
@@ -17,11 +18,15 @@ internal static class AgentLiveness
     /// <summary>Below <see cref="TicksInLimit"/>, since the last reply is noticed up to a tick late.</summary>
     private const int MaxSilentTicks = 8;
 
+    /// <summary>How often to ask for heartbeats: well within the limit, and within proxies' timeouts.</summary>
+    public static Duration HeartbeatInterval(TimeSpan limit) =>
+        TimeSpan.FromSeconds(Math.Clamp(limit.TotalSeconds / 4, 0.5, 5)).ToDuration();
+
     /// <summary>Returns true once the agent has been silent for too long, or false once the stream ends.</summary>
     public static bool WaitForSilence(AgentStream stream, TimeSpan limit)
     {
         int tick = (int)Math.Min(Math.Max(limit.TotalMilliseconds, 2000) / TicksInLimit, int.MaxValue);
-        Task probe = Task.CompletedTask;
+        Task<bool> probe = Task.FromResult(true);
         while (true)
         {
             // A frozen agent has at most one probe waiting, and so has a full thread pool.
@@ -36,7 +41,7 @@ internal static class AgentLiveness
         }
     }
 
-    private static bool Responds(AgentStream stream, Task probe, int tick)
+    private static bool Responds(AgentStream stream, Task<bool> probe, int tick)
     {
         int progress = stream.Progress;
         Socket? direct = null;
@@ -44,7 +49,7 @@ internal static class AgentLiveness
         {
             for (int silent = 0; silent < MaxSilentTicks && !stream.Ended.Wait(tick); silent++)
             {
-                if (probe.IsCompleted || stream.Progress != progress)
+                if ((probe.IsCompleted && probe.GetAwaiter().GetResult()) || stream.Progress != progress)
                     return true;
                 if (ThreadPool.PendingWorkItemCount > 0
                     && (direct ??= TrySendPreface(stream.Peer!, tick))?.Poll(0, SelectMode.SelectRead) == true)

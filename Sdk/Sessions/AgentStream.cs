@@ -20,6 +20,7 @@ internal sealed class AgentStream : IDisposable
     private readonly Action<Exception> faulted;
     private ReadAheadStream? connection;
     private int chunksMoved;
+    private volatile bool hasHeartbeats;
 
     /// <param name="address">The agent's address.</param>
     /// <param name="credentials">The token to send, and the authorities to trust.</param>
@@ -66,19 +67,28 @@ internal sealed class AgentStream : IDisposable
     /// <summary>Changes whenever a message arrives, or a whole chunk of a payload leaves.</summary>
     public int Progress => Volatile.Read(ref chunksMoved);
 
-    /// <summary>Completes once the agent has answered a health check, even with an error.</summary>
-    public async Task ProbeAsync()
+    /// <summary>Makes a health check, and returns whether its answer shows that the agent lives.</summary>
+    public async Task<bool> ProbeAsync()
     {
         try
         {
             using AsyncUnaryCall<byte[]> check =
                 channel.CreateCallInvoker().AsyncUnaryCall(HealthCheck, host: null, default, []);
             await check.ResponseAsync.ConfigureAwait(false);
+            return true;
         }
         catch (Exception error) when (error is RpcException or OperationCanceledException or ObjectDisposedException)
         {
-            // If the connection has broken, the session's own call says so.
+            // The error may be a proxy's own. It must do as a sign of life only if the agent gives no other.
+            return !hasHeartbeats;
         }
+    }
+
+    /// <summary>Sends a heartbeat back, since some proxies cut a stream that is silent in either direction.</summary>
+    public void AnswerHeartbeat()
+    {
+        hasHeartbeats = true;
+        Requests.Post(new SessionMessage(new SessionRequest { Heartbeat = new SessionHeartbeat() }, payload: default));
     }
 
     public void Dispose()

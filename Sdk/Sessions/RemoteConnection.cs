@@ -122,7 +122,14 @@ internal sealed class RemoteConnection : Connection
         var connection = new RemoteConnection(address, credentials);
         try
         {
-            var hello = new Request(new SessionRequest { Hello = new Hello { Notices = true } });
+            var hello = new Request(new SessionRequest
+            {
+                Hello = new Hello
+                {
+                    Notices = true,
+                    HeartbeatInterval = AgentLiveness.HeartbeatInterval(options.HeartbeatLimit),
+                },
+            });
             connection.Send(hello);
             SessionResponse answer = await hello.Answer.WaitAsync(cancellation).ConfigureAwait(false);
             if (answer.Welcome is null && connection.stream.Refusal is { } refusal)
@@ -182,6 +189,12 @@ internal sealed class RemoteConnection : Connection
         if (response.Notice is { } notice)
         {
             Raise(notice);
+            return;
+        }
+
+        if (response.Heartbeat is not null)
+        {
+            stream.AnswerHeartbeat();
             return;
         }
 

@@ -1,11 +1,13 @@
 import { status, type ClientDuplexStream, type Metadata, type StatusObject } from '@grpc/grpc-js';
 import { fromWire, TuttiError } from './errors.js';
 import type { RankServiceClient } from './generated/tutti/v1/RankService.js';
-import type { Request, Response } from './wire.js';
+import { duration, type Request, type Response } from './wire.js';
 
 const chunkBytes = 1 << 20;
 const maxPending = 65_536;
 const closeTimeoutMs = 5000;
+// This is well within the time for which proxies let a stream be idle.
+const maxHeartbeatIntervalMs = 5000;
 const nothing = new Uint8Array();
 const healthCheck = '/grpc.health.v1.Health/Check';
 const asIs = (bytes: Buffer) => bytes;
@@ -39,6 +41,7 @@ export class Session {
   readonly #pending = new Map<number, Pending>();
   #lastId = 0;
   #silentBeats = 0;
+  #hasHeartbeats = false;
   #heartbeat: NodeJS.Timeout | undefined;
 
   constructor(channel: RankServiceClient, metadata: Metadata, address: string) {
@@ -64,14 +67,15 @@ export class Session {
   }
 
   async handshake(heartbeatLimitMs: number): Promise<void> {
-    const { welcome } = await this.send({ hello: { notices: true } });
+    const limitMs = Math.max(heartbeatLimitMs, 1000);
+    const heartbeatInterval = duration('heartbeatLimitMs', Math.min(limitMs / 4, maxHeartbeatIntervalMs));
+    const { welcome } = await this.send({ hello: { notices: true, heartbeatInterval } });
     this.agent = welcome?.agent ?? '';
     this.host = welcome?.host ?? '';
     if (this.loss) return;
 
     // gRPC's keepalive goes by the clock, so it would blame the agent when the program blocks its own event loop.
     // A busy loop takes one turn for each beat, and the probe needs several turns.
-    const limitMs = Math.max(heartbeatLimitMs, 1000);
     const beatMs = Math.min(limitMs / 10, 500);
     this.#heartbeat = setInterval(() => {
       this.#guard(() => {
@@ -138,8 +142,9 @@ export class Session {
 
   /** Uses a health check, since a request on the session would wait behind the calls before it. */
   #probe(): void {
-    this.#channel.makeUnaryRequest(healthCheck, asIs, asIs, Buffer.alloc(0), this.#metadata, () => {
-      this.#silentBeats = 0;
+    this.#channel.makeUnaryRequest(healthCheck, asIs, asIs, Buffer.alloc(0), this.#metadata, (error) => {
+      // An error may be a proxy's own. It must do as a sign of life only if the agent gives no other.
+      if (!error || !this.#hasHeartbeats) this.#silentBeats = 0;
     });
   }
 
@@ -177,6 +182,13 @@ export class Session {
     this.#silentBeats = 0;
     if (response.notice?.error) {
       this.onNotice?.(response.notice.communicator, fromWire(response.notice.error));
+      return;
+    }
+
+    // Some proxies cut a stream that is silent in either direction, so each heartbeat is sent back.
+    if (response.heartbeat) {
+      this.#hasHeartbeats = true;
+      if (!this.loss) this.#stream.write({ heartbeat: {} });
       return;
     }
 

@@ -3,7 +3,10 @@ import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { after, before, test } from 'node:test';
+import { promisify } from 'node:util';
+import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { connect } from '@tutti/client';
+import { RankService } from '../dist/wire.js';
 import { Cluster, culpritsOf, failure, joinAll } from './cluster.js';
 
 const cluster = new Cluster();
@@ -122,6 +125,27 @@ test('a blocked event loop does not lose the agent, but a frozen agent is lost',
 
   agent.child.kill('SIGKILL');
   await failure(warm.barrier(), 'agentLost', /lost its agent/);
+});
+
+test('heartbeats are sent back, and the error of a proxy is no sign of life', async (context) => {
+  // This server refuses every health check, as a proxy may. Its agent sends one heartbeat, and falls silent.
+  const server = new Server();
+  context.after(() => server.forceShutdown());
+  const answered = new Promise((resolve) => {
+    const serve = (call) =>
+      call.on('data', ({ id, hello, heartbeat }) => {
+        if (heartbeat) resolve();
+        if (!hello?.heartbeatInterval) return;
+        call.write({ id, welcome: { agent: 'frozen' } });
+        call.write({ heartbeat: {} });
+      });
+    server.addService(RankService.service, { Session: serve });
+  });
+  const port = await promisify(server.bindAsync).call(server, '127.0.0.1:0', ServerCredentials.createInsecure());
+  const client = await cluster.connect({ address: `127.0.0.1:${port}` }, { heartbeatLimitMs: 2000 });
+
+  await answered;
+  await failure(client.join({ name: 'job', rank: 0, size: 1 }), 'agentLost', /silent for 2 s/);
 });
 
 test('a child process inherits no socket that would hide the death of its parent', async () => {

@@ -2,13 +2,17 @@ import contextlib
 import ctypes
 import pickle
 import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
+import grpc
 import numpy as np
 import pytest
 
 import tutti
 from harness import TIMEOUT, TUTTI, Process, Ranks, new_name, python
 from tutti.v1 import error_pb2
+from tutti.v1.rank_pb2 import SessionRequest, SessionResponse
 
 
 def test_a_mismatch_names_the_field_and_the_culprit_on_every_rank(ranks):
@@ -160,3 +164,27 @@ def test_a_program_that_holds_the_gil_keeps_its_agent(cluster):
     with tutti.connect(cluster.agents[0], heartbeat_limit=2) as client, client.join(new_name(), 0, 1) as world:
         ctypes.PyDLL(None).sleep(4)
         assert world.allreduce(1) == 1
+
+
+def test_heartbeats_are_sent_back_and_the_error_of_a_proxy_is_no_sign_of_life():
+    answered = threading.Event()
+
+    def freezing_agent(requests, context):
+        for request in map(SessionRequest.FromString, requests):
+            if request.hello.HasField("heartbeat_interval"):
+                yield SessionResponse(id=request.id, welcome={"agent": "frozen"}).SerializeToString()
+                yield SessionResponse(heartbeat={}).SerializeToString()
+            if request.HasField("heartbeat"):
+                answered.set()
+
+    # This server refuses every health check, as a proxy may.
+    session = {"Session": grpc.stream_stream_rpc_method_handler(freezing_agent)}
+    server = grpc.server(ThreadPoolExecutor(4), [grpc.method_handlers_generic_handler("tutti.v1.RankService", session)])
+    port = server.add_insecure_port("127.0.0.1:0")
+    server.start()
+    try:
+        with tutti.connect(f"127.0.0.1:{port}", heartbeat_limit=2, timeout=30, share_memory=False) as client:
+            assert answered.wait(TIMEOUT)
+            assert "silent for 2 s" in str(client.start_join("job", 0, 1).exception(TIMEOUT))
+    finally:
+        server.stop(None).wait()

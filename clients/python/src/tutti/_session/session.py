@@ -12,7 +12,7 @@ from functools import partial
 
 from .._errors import FORKED, UnavailableError, to_exception
 from .._memory.shared import SharedMemory
-from .._settings import Endpoint, variable
+from .._settings import Endpoint, duration, variable
 from ..v1 import error_pb2
 from ..v1.error_pb2 import Error
 from ..v1.rank_pb2 import Free, Hello, Notice, SessionRequest, SessionResponse, Welcome
@@ -21,6 +21,9 @@ from .request import Request
 from .stream import EndReason, Stream
 
 MAX_PENDING = 65_536
+
+# This is well within the time for which proxies let a stream be idle.
+_MAX_HEARTBEAT_SECONDS = 5
 
 _CLOSED = Error(code=error_pb2.ERROR_CODE_INVALID_USAGE, message="The client is closed. Connect a new one.")
 _TOO_MANY = Error(
@@ -69,7 +72,7 @@ class Session:
             session = Session(endpoint)
             try:
                 # The last attempt gets as long again: a busy host is slow to answer, but does not refuse.
-                if session._handshake(deadline + timeout - time.monotonic(), share_memory):
+                if session._handshake(deadline + timeout - time.monotonic(), heartbeat_limit, share_memory):
                     session._spawn("dispatcher", session._dispatch)
                     session._spawn("heartbeat", partial(session._stream.watch, heartbeat_limit))
                     return session
@@ -133,8 +136,9 @@ class Session:
             self._stream.cancel()
         self._ended.wait(1)
 
-    def _handshake(self, timeout: float, share_memory: bool) -> bool:
-        hello = Request(SessionRequest(hello=Hello(notices=True)))
+    def _handshake(self, timeout: float, heartbeat_limit: float, share_memory: bool) -> bool:
+        interval = duration(min(heartbeat_limit / 4, _MAX_HEARTBEAT_SECONDS))
+        hello = Request(SessionRequest(hello=Hello(notices=True, heartbeat_interval=interval)))
         self._send(hello)
         answer = hello.wait(max(timeout, 0))
         if answer is None or not answer.HasField("welcome"):
@@ -214,6 +218,8 @@ class Session:
             return  # The agent blames this program for hanging up, which would hide the fault's stack.
         if response.HasField("notice"):
             self.on_notice(response.notice)
+        elif response.HasField("heartbeat"):
+            self._stream.answer_heartbeat()
         elif request := self._pending.get(response.id):
             if data := response.data:
                 request.fill(data)

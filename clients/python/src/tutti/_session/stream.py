@@ -9,6 +9,7 @@ import grpc
 
 from .._settings import Endpoint
 from ..v1 import error_pb2
+from ..v1.rank_pb2 import SessionHeartbeat, SessionRequest
 from . import sockets
 from .request import Request
 
@@ -37,6 +38,7 @@ class Stream:
         self._earlier_sockets = sockets.connected_to(self._port)
         self._sockets: set[sockets.Descriptor] = set()
         self._chunks_moved = 0
+        self._has_heartbeats = False
         options: list[tuple[str, int | str]] = [
             ("grpc.max_receive_message_length", 16 << 20),
             ("grpc.enable_http_proxy", 0),
@@ -61,6 +63,11 @@ class Stream:
 
     def post(self, request: Request) -> None:
         self._requests.put(request)
+
+    def answer_heartbeat(self) -> None:
+        """Sends a heartbeat back, since some proxies cut a stream that is silent in either direction."""
+        self._has_heartbeats = True
+        self.post(Request(SessionRequest(heartbeat=SessionHeartbeat())))
 
     def finish(self) -> None:
         """Half-closes the stream after the queued requests."""
@@ -92,7 +99,7 @@ class Stream:
                 return  # The channel has just been closed.
             moved = self._chunks_moved
             for _ in range(_TICKS_TO_ANSWER):
-                if self._ended.wait(tick) or probe.done() or self._chunks_moved != moved:
+                if self._ended.wait(tick) or self._shows_life(probe) or self._chunks_moved != moved:
                     break
             else:
                 self._silence = EndReason(f"it was silent for {limit:g} s")
@@ -113,6 +120,10 @@ class Stream:
             self.cancel()
             self.finish()
             self._channel.close()
+
+    def _shows_life(self, probe: "grpc.Future") -> bool:
+        """An error may be a proxy's own. It must do as a sign of life only if the agent gives no other."""
+        return bool(probe.done() and (not self._has_heartbeats or probe.code() == grpc.StatusCode.OK))
 
     def _messages(self) -> Iterator[bytes]:
         with self._guard():

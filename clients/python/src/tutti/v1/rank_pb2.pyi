@@ -115,10 +115,12 @@ class Grow(_message.Message):
     def __init__(self, new_communicator: _Optional[int] = ..., name: _Optional[str] = ..., size: _Optional[int] = ...) -> None: ...
 
 class Hello(_message.Message):
-    __slots__ = ["notices"]
+    __slots__ = ["heartbeat_interval", "notices"]
+    HEARTBEAT_INTERVAL_FIELD_NUMBER: _ClassVar[int]
     NOTICES_FIELD_NUMBER: _ClassVar[int]
+    heartbeat_interval: _duration_pb2.Duration
     notices: bool
-    def __init__(self, notices: bool = ...) -> None: ...
+    def __init__(self, notices: bool = ..., heartbeat_interval: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ...) -> None: ...
 
 class Join(_message.Message):
     __slots__ = ["call_timeout", "job", "name", "options", "rank", "size", "timeout"]
@@ -199,8 +201,12 @@ class Send(_message.Message):
     type: _types_pb2.DataType
     def __init__(self, destination: _Optional[int] = ..., tag: _Optional[int] = ..., type: _Optional[_Union[_types_pb2.DataType, str]] = ..., count: _Optional[int] = ..., input: _Optional[_Union[BufferRef, _Mapping]] = ..., timeout: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ...) -> None: ...
 
+class SessionHeartbeat(_message.Message):
+    __slots__ = []
+    def __init__(self) -> None: ...
+
 class SessionRequest(_message.Message):
-    __slots__ = ["abort", "allocate", "call", "close", "communicator", "data", "free", "grow", "hello", "id", "join", "more", "read", "receive", "send", "shrink", "shrink_to_survivors", "split", "write"]
+    __slots__ = ["abort", "allocate", "call", "close", "communicator", "data", "free", "grow", "heartbeat", "hello", "id", "join", "more", "read", "receive", "send", "shrink", "shrink_to_survivors", "split", "write"]
     ABORT_FIELD_NUMBER: _ClassVar[int]
     ALLOCATE_FIELD_NUMBER: _ClassVar[int]
     CALL_FIELD_NUMBER: _ClassVar[int]
@@ -209,6 +215,7 @@ class SessionRequest(_message.Message):
     DATA_FIELD_NUMBER: _ClassVar[int]
     FREE_FIELD_NUMBER: _ClassVar[int]
     GROW_FIELD_NUMBER: _ClassVar[int]
+    HEARTBEAT_FIELD_NUMBER: _ClassVar[int]
     HELLO_FIELD_NUMBER: _ClassVar[int]
     ID_FIELD_NUMBER: _ClassVar[int]
     JOIN_FIELD_NUMBER: _ClassVar[int]
@@ -228,6 +235,7 @@ class SessionRequest(_message.Message):
     data: bytes
     free: Free
     grow: Grow
+    heartbeat: SessionHeartbeat
     hello: Hello
     id: int
     join: Join
@@ -239,14 +247,15 @@ class SessionRequest(_message.Message):
     shrink_to_survivors: ShrinkToSurvivors
     split: Split
     write: Write
-    def __init__(self, id: _Optional[int] = ..., communicator: _Optional[int] = ..., hello: _Optional[_Union[Hello, _Mapping]] = ..., join: _Optional[_Union[Join, _Mapping]] = ..., call: _Optional[_Union[Call, _Mapping]] = ..., close: _Optional[_Union[Close, _Mapping]] = ..., abort: _Optional[_Union[Abort, _Mapping]] = ..., allocate: _Optional[_Union[Allocate, _Mapping]] = ..., write: _Optional[_Union[Write, _Mapping]] = ..., read: _Optional[_Union[Read, _Mapping]] = ..., free: _Optional[_Union[Free, _Mapping]] = ..., send: _Optional[_Union[Send, _Mapping]] = ..., receive: _Optional[_Union[Receive, _Mapping]] = ..., split: _Optional[_Union[Split, _Mapping]] = ..., shrink: _Optional[_Union[Shrink, _Mapping]] = ..., grow: _Optional[_Union[Grow, _Mapping]] = ..., shrink_to_survivors: _Optional[_Union[ShrinkToSurvivors, _Mapping]] = ..., more: bool = ..., data: _Optional[bytes] = ...) -> None: ...
+    def __init__(self, id: _Optional[int] = ..., communicator: _Optional[int] = ..., hello: _Optional[_Union[Hello, _Mapping]] = ..., join: _Optional[_Union[Join, _Mapping]] = ..., call: _Optional[_Union[Call, _Mapping]] = ..., close: _Optional[_Union[Close, _Mapping]] = ..., abort: _Optional[_Union[Abort, _Mapping]] = ..., allocate: _Optional[_Union[Allocate, _Mapping]] = ..., write: _Optional[_Union[Write, _Mapping]] = ..., read: _Optional[_Union[Read, _Mapping]] = ..., free: _Optional[_Union[Free, _Mapping]] = ..., send: _Optional[_Union[Send, _Mapping]] = ..., receive: _Optional[_Union[Receive, _Mapping]] = ..., split: _Optional[_Union[Split, _Mapping]] = ..., shrink: _Optional[_Union[Shrink, _Mapping]] = ..., grow: _Optional[_Union[Grow, _Mapping]] = ..., shrink_to_survivors: _Optional[_Union[ShrinkToSurvivors, _Mapping]] = ..., heartbeat: _Optional[_Union[SessionHeartbeat, _Mapping]] = ..., more: bool = ..., data: _Optional[bytes] = ...) -> None: ...
 
 class SessionResponse(_message.Message):
-    __slots__ = ["completed", "data", "done", "error", "id", "joined", "more", "notice", "welcome"]
+    __slots__ = ["completed", "data", "done", "error", "heartbeat", "id", "joined", "more", "notice", "welcome"]
     COMPLETED_FIELD_NUMBER: _ClassVar[int]
     DATA_FIELD_NUMBER: _ClassVar[int]
     DONE_FIELD_NUMBER: _ClassVar[int]
     ERROR_FIELD_NUMBER: _ClassVar[int]
+    HEARTBEAT_FIELD_NUMBER: _ClassVar[int]
     ID_FIELD_NUMBER: _ClassVar[int]
     JOINED_FIELD_NUMBER: _ClassVar[int]
     MORE_FIELD_NUMBER: _ClassVar[int]
@@ -256,12 +265,13 @@ class SessionResponse(_message.Message):
     data: bytes
     done: Done
     error: _error_pb2.Error
+    heartbeat: SessionHeartbeat
     id: int
     joined: Joined
     more: bool
     notice: Notice
     welcome: Welcome
-    def __init__(self, id: _Optional[int] = ..., error: _Optional[_Union[_error_pb2.Error, _Mapping]] = ..., welcome: _Optional[_Union[Welcome, _Mapping]] = ..., joined: _Optional[_Union[Joined, _Mapping]] = ..., completed: _Optional[_Union[Completed, _Mapping]] = ..., done: _Optional[_Union[Done, _Mapping]] = ..., notice: _Optional[_Union[Notice, _Mapping]] = ..., more: bool = ..., data: _Optional[bytes] = ...) -> None: ...
+    def __init__(self, id: _Optional[int] = ..., error: _Optional[_Union[_error_pb2.Error, _Mapping]] = ..., welcome: _Optional[_Union[Welcome, _Mapping]] = ..., joined: _Optional[_Union[Joined, _Mapping]] = ..., completed: _Optional[_Union[Completed, _Mapping]] = ..., done: _Optional[_Union[Done, _Mapping]] = ..., notice: _Optional[_Union[Notice, _Mapping]] = ..., heartbeat: _Optional[_Union[SessionHeartbeat, _Mapping]] = ..., more: bool = ..., data: _Optional[bytes] = ...) -> None: ...
 
 class Shrink(_message.Message):
     __slots__ = ["abort", "excluded", "new_communicator"]
