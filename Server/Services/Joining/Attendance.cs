@@ -33,15 +33,18 @@ internal sealed class Attendance(Membership old, Rendezvous rendezvous, RollCall
     /// </summary>
     public HashSet<int> BlamedAgents()
     {
-        int voters = Ranks.Where(rank => !IsGone(rank)).DistinctBy(AgentOf).Count();
-        return
+        int[] voters = [.. Ranks.Where(rank => !IsGone(rank)).Select(AgentOf).Distinct()];
+        HashSet<int> blamed =
         [
             .. rendezvous.Ranks.Values
-                .SelectMany(joining => joining.Request.Shrink.BlamedAgents.Select(blamed => (joining.Session, blamed)))
+                .SelectMany(joining => joining.Request.Shrink.BlamedAgents.Select(agent => (joining.Session, agent)))
                 .Distinct()
-                .CountBy(vote => (int)vote.blamed)
-                .Where(votes => 2 * votes.Value > voters)
+                .CountBy(vote => (int)vote.agent)
+                .Where(votes => 2 * votes.Value > voters.Length)
                 .Select(votes => votes.Key),
         ];
+
+        // A minority that hears from nobody else blames itself. It is wrong if the server has lost them too.
+        return blamed.IsSupersetOf(voters) ? [] : blamed;
     }
 }

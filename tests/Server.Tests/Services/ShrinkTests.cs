@@ -70,6 +70,18 @@ public sealed class ShrinkTests : TestCluster
     }
 
     [Fact]
+    public async Task The_last_agent_goes_on_although_it_took_itself_for_cut_off()
+    {
+        await BeginAsync();
+        foreach (int agent in new[] { 0, 1, 3 })
+            await LoseAsync(agent, "is killed");
+
+        await JoinAsync(agent: 2, rank: 2, size: 4, new() { ToSurvivors = true, BlamedAgents = { 2 } });
+
+        Assert.Equal([0u, 1u, 3u], (await FormAsync(2)).Excluded);
+    }
+
+    [Fact]
     public async Task A_server_without_state_gives_the_agents_time_to_find_it()
     {
         await BeginAsync();
