@@ -1,3 +1,4 @@
+using Tutti.Agent.Communicators.Signals;
 using Tutti.Agent.Tests.Harness;
 using Tutti.Sdk;
 using static Tutti.Agent.Tests.Aggregation.AggregationCluster;
@@ -10,11 +11,11 @@ public sealed class AggregatorLossTests
     private const int Count = 60_000;
 
     [Theory]
-    [InlineData(1), InlineData(3)]
-    public async Task Dynamic_trees_stay_exact_when_aggregators_die_in_the_middle_of_a_call(int deaths)
+    [InlineData(3, 1), InlineData(3, 3), InlineData(Overlay.MaxComplete + 1, 3)]
+    public async Task Dynamic_trees_stay_exact_when_aggregators_die_in_the_middle_of_a_call(int agents, int deaths)
     {
-        await using AggregationCluster cluster = await AggregationCluster.StartAsync(3, 3, hasProxies: true);
-        await using Job job = await cluster.JoinAsync(Dynamic, 4);
+        await using AggregationCluster cluster = await AggregationCluster.StartAsync(agents, 3, hasProxies: true);
+        await using Job job = await cluster.JoinAsync(Dynamic, agents + 1);
         Task<string>[] calls = await BeginAndStallAsync(cluster, job);
 
         foreach (TcpProxy proxy in cluster.Proxies.Take(deaths))

@@ -89,6 +89,24 @@ public sealed class TolerantSimulationTests : IDisposable
         Assert.True(cluster.Programs[4].IsDone);
     }
 
+    [Theory]
+    [InlineData(0, 3), InlineData(3, 0), InlineData(4, 2)]
+    public void An_agent_that_loses_one_link_as_its_outage_ends_is_evicted_and_not_the_other_end(int victim, int other)
+    {
+        int[] healthy = [.. Enumerable.Range(0, 5).Where(agent => agent != victim)];
+        foreach (int agent in healthy)
+        {
+            cluster.Nodes[victim].Interrupt(agent, TimeSpan.FromSeconds(1));
+            cluster.Nodes[agent].Interrupt(victim, TimeSpan.FromSeconds(1));
+        }
+        cluster.Time.Run(seconds: 1.1);
+        cluster.Nodes[victim].Break(other, TimeSpan.Zero);
+        cluster.Time.Run(seconds: 2);
+
+        Assert.All(Call(Sum, healthy), answer => Assert.Equal([(uint)victim], answer!.Completed.Absent));
+        Assert.Equal(ErrorCode.Evicted, cluster.Nodes[victim].Communicator.Failure!.Code);
+    }
+
     [Fact]
     public void A_minority_fails_and_the_majority_goes_on()
     {
