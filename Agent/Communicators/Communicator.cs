@@ -5,7 +5,6 @@ using Tutti.Agent.Engine;
 using Tutti.Agent.Telemetry;
 using Tutti.Agent.Transport.Frames;
 using Tutti.Runtime.Telemetry;
-using SignalCase = Tutti.V1.SignalRequest.SignalOneofCase;
 
 namespace Tutti.Agent.Communicators;
 
@@ -22,7 +21,7 @@ internal sealed class Communicator : ILifecycle
     private readonly MembershipView membership;
     private readonly Overlay overlay;
     private readonly SignalRouter signals;
-    private readonly Publisher publisher;
+    private readonly SignalDispatcher dispatcher;
     private readonly FailureDetector detector;
     private readonly FailureReporter failures;
     private readonly CloseProtocol close;
@@ -44,8 +43,8 @@ internal sealed class Communicator : ILifecycle
         engine = new ProgressEngine(fabric, Crash);
         membership = new MembershipView(roster);
         overlay = new Overlay(roster, engine, isRelayed: first.Plan.Layout.Adjacency is { NeedsRelays: true });
-        signals = new SignalRouter(roster, engine, fabric, overlay, Handle);
-        publisher = new Publisher(roster, engine, overlay, signals);
+        signals = new SignalRouter(roster, engine, fabric, overlay);
+        var publisher = new Publisher(roster, engine, overlay, signals);
         detector = new FailureDetector(fabric, membership, overlay, signals);
         failures = new FailureReporter(roster, engine, signals, history);
         cutover = new Cutover(first, engine, membership, publisher, ranks);
@@ -65,11 +64,13 @@ internal sealed class Communicator : ILifecycle
         router = new FrameRouter(engine, membership, failures, close, credits, receiver, byNumber, matcher, selector);
         watchdog = new Watchdog(engine, membership, failures, close, policy);
         diagnosis = new StallDiagnosis(engine, membership, signals, this, LocalCalls);
+        dispatcher = new SignalDispatcher(parts, selector, detector, diagnosis, Commit);
         Telemetry = new CommunicatorTelemetry(roster, engine, ranks);
 
         overlay.Changed += failures.SendToLeader;
         overlay.Changed += diagnosis.AskAgain;
-        detector.Decided += Apply;
+        signals.Delivered += dispatcher.Handle;
+        detector.Decided += dispatcher.Apply;
         publisher.Confirmed += close.EndCloses;
         close.RankLeft += policy.OnRankLeft;
         close.RankLeft += _ => cutover.Advance();
@@ -154,15 +155,8 @@ internal sealed class Communicator : ILifecycle
         close.Tick();
     });
 
-    public void Receive(int agent, SignalRequest signal) => engine.RunUnlessEnded(() =>
-    {
-        if (policy.Ignores(agent))
-            policy.OnIgnored(agent, signal);
-        else if (SignalChecks.IsRoutable(signal, Roster))
-            signals.Receive(agent, signal);
-        else
-            failures.Report(Roster.Fault(agent, "sent a signal with a malformed route"));
-    });
+    public void Receive(int agent, SignalRequest signal) =>
+        engine.RunUnlessEnded(() => dispatcher.Receive(agent, signal));
 
     public void Receive(int agent, in FrameHeader header, in ReadOnlySequence<byte> payload) =>
         router.Receive(agent, header, payload);
@@ -228,88 +222,6 @@ internal sealed class Communicator : ILifecycle
         if (failures.CheckMatch(call.Number, number, call.Signature, call.Counts))
             policy.OnCall(call.Number);
         rank.Collectives.LaunchNext();
-    }
-
-    private void Handle(int agent, SignalRequest signal)
-    {
-        // A batch holds the signals of others, whatever has become of the agent that made it.
-        if (policy.Ignores(agent) && signal.Batch is null)
-            return;
-        switch (signal.SignalCase)
-        {
-            case var kind when !SignalChecks.IsWellFormed(signal, agent, membership):
-                failures.Report(Roster.Fault(agent, $"sent a malformed {kind} signal"));
-                break;
-            case SignalCase.Failure or SignalCase.Accusation:
-                Fail(signal.Failure ?? signal.Accusation);
-                break;
-            case SignalCase.Submission:
-                publisher.OnSubmitted(signal.Submission);
-                break;
-            case SignalCase.Batch:
-                publisher.OnBatch(signal.Batch, Handle);
-                break;
-            case SignalCase.Vote:
-                Commit((long)signal.Vote.Revision, (agent, (long)signal.Vote.Launched));
-                break;
-            case SignalCase.Farewell:
-                close.OnFarewell(signal.Farewell);
-                LaunchHeldCalls();
-                break;
-            case SignalCase.FarewellAck:
-                close.OnAck(agent, signal.FarewellAck);
-                break;
-            case SignalCase.Finished:
-                close.OnFinished(agent, (long)signal.Finished);
-                break;
-            case SignalCase.Departure:
-                Remove(agent);
-                fabric.Disconnect(agent);
-                break;
-            case SignalCase.LinkInquiry:
-                detector.OnInquiry(agent);
-                break;
-            case SignalCase.LinkReport:
-                detector.OnReport(agent, signal.LinkReport);
-                break;
-            case SignalCase.Verdict:
-                detector.OnVerdict(agent, signal);
-                break;
-            case SignalCase.Resignation:
-                overlay.Break(agent, "was closed, since the agent gave up");
-                selector.Receive(agent, signal);
-                break;
-            case SignalCase.Suspicion:
-                diagnosis.Begin(signal.Suspicion);
-                break;
-            case SignalCase.Inquiry:
-                diagnosis.Answer(agent, signal.Inquiry);
-                break;
-            case SignalCase.Testimony:
-                diagnosis.OnAnswer(agent, signal.Testimony);
-                break;
-            default:
-                selector.Receive(agent, signal);
-                break;
-        }
-    }
-
-    private void Apply(Verdict verdict)
-    {
-        policy.OnVerdict(verdict);
-        foreach (int agent in verdict.Lost.Select(loss => (int)loss.Agent).Where(_ => !engine.HasEnded))
-        {
-            if (agent == Roster.Self)
-                close.GiveUp();
-            else
-                Remove(agent);
-        }
-    }
-
-    private void Remove(int agent)
-    {
-        overlay.Remove(agent);
-        close.StopAwaiting(agent);
     }
 
     private void Commit(long revision, (int Agent, long Launched)? vote = null)

@@ -19,7 +19,6 @@ internal sealed class SignalRouter
     private readonly ProgressEngine engine;
     private readonly IFabric fabric;
     private readonly Overlay overlay;
-    private readonly Action<int, SignalRequest> deliver;
 
     // For each origin, its latest broadcast and the neighbour that brought it first.
     private readonly Dictionary<int, (ulong Number, int Neighbour)> latest = [];
@@ -27,21 +26,22 @@ internal sealed class SignalRouter
     private readonly HashSet<int> caughtUp;
     private ulong broadcasts;
 
-    public SignalRouter(
-        Roster roster, ProgressEngine engine, IFabric fabric, Overlay overlay, Action<int, SignalRequest> deliver)
+    public SignalRouter(Roster roster, ProgressEngine engine, IFabric fabric, Overlay overlay)
     {
-        (this.roster, this.engine, this.fabric, this.overlay, this.deliver) =
-            (roster, engine, fabric, overlay, deliver);
+        (this.roster, this.engine, this.fabric, this.overlay) = (roster, engine, fabric, overlay);
         caughtUp = [.. overlay.Neighbours];
         overlay.Changed += CatchUpNeighbours;
     }
+
+    /// <summary>Raised for each signal that is for this agent, with the agent that it is from.</summary>
+    public event Action<int, SignalRequest>? Delivered;
 
     /// <summary>Sends a signal straight to an agent, which opens a connection if that is no neighbour.</summary>
     public void Send(int agent, SignalRequest signal)
     {
         signal.Generation = roster.Generation;
         if (agent == roster.Self)
-            engine.Defer(() => deliver(agent, signal));
+            engine.Defer(() => Delivered?.Invoke(agent, signal));
         else
             fabric.Signal(agent, signal);
     }
@@ -71,9 +71,9 @@ internal sealed class SignalRouter
     public void Receive(int agent, SignalRequest signal)
     {
         if (signal.Route is null)
-            deliver(agent, signal);
+            Delivered?.Invoke(agent, signal);
         else if (Forward(agent, signal))
-            deliver((int)signal.Route.Origin, signal);
+            Delivered?.Invoke((int)signal.Route.Origin, signal);
     }
 
     private void Originate(SignalRequest signal, Route route)
