@@ -71,7 +71,7 @@ internal sealed class ControlPlane : IAsyncDisposable
 
     public void PublishTokens() => Loop.Post(agents.PublishTokens);
 
-    /// <summary>Returns why no change can be stored, or null. Anybody may ask, so it writes only now and then.</summary>
+    /// <summary>Returns why no change can be stored, or null. Anybody may ask, so it seldom writes.</summary>
     public Task<string?> ProbeStoreAsync() => Loop.RunAsync(() =>
     {
         if (probes.TryEnter())

@@ -19,9 +19,11 @@ namespace Tutti.Server;
 /// </remarks>
 internal sealed class Leadership(ServerOptions options, ILogger log) : IAsyncDisposable
 {
+    private const string NotLeading = "the server does not lead";
+
     private static readonly TimeSpan StandbyPeriod = TimeSpan.FromSeconds(0.25);
 
-    /// <summary>It is longer than <see cref="StandbyPeriod"/>, so that a standby succeeds a leader that fails.</summary>
+    /// <summary>This is the longer period, so that a standby takes over from a leader that fails.</summary>
     private static readonly TimeSpan RetryPeriod = TimeSpan.FromSeconds(1);
 
     private readonly FileWatcher tokensWatcher = new(options.Time, log);
@@ -33,12 +35,12 @@ internal sealed class Leadership(ServerOptions options, ILogger log) : IAsyncDis
 
     public TokenRegistry Tokens { get; } = new();
 
-    public Readiness Readiness { get; } = new("the server is starting");
+    public Readiness Readiness { get; } = new(NotLeading);
 
     /// <summary>The control plane, or null unless the server leads.</summary>
     public ControlPlane? Plane => plane is { Lease.IsHeld: true } current ? current : null;
 
-    public string WhyNotLeading => plane is { Lease.IsHeld: false } ? PostgresErrors.Deposed : whyNotLeading;
+    public string WhyNotLeading => plane?.Lease is { IsHeld: false } lease ? lease.Lost.Result : whyNotLeading;
 
     /// <summary>Returns once the server leads or stands by.</summary>
     /// <exception cref="IOException">The database or the tokens file cannot be used.</exception>
@@ -46,10 +48,9 @@ internal sealed class Leadership(ServerOptions options, ILogger log) : IAsyncDis
     public Task StartAsync()
     {
         if (options.Tokens is { } file)
-            tokensWatcher.Follow("tokens", read => ReplaceTokens(new() { Grants_ = { TokensFile.Grants(file, read) } }));
+            tokensWatcher.Follow("tokens", read => ReplaceTokens(TokensFile.Grants(file, read)));
         else
-            ReplaceTokens(grants: null);
-        Readiness.SetLeading(false);
+            Tokens.Replace(grants: null, log.Fault);
         running = Task.Run(RunAsync);
         return started.Task;
     }
@@ -64,9 +65,9 @@ internal sealed class Leadership(ServerOptions options, ILogger log) : IAsyncDis
         await running;
     }
 
-    private void ReplaceTokens(Grants? grants)
+    private void ReplaceTokens(IEnumerable<Grant> grants)
     {
-        Tokens.Replace(grants, log.Fault);
+        Tokens.Replace(new Grants { Grants_ = { grants } }, log.Fault);
         plane?.PublishTokens();
     }
 
@@ -130,7 +131,7 @@ internal sealed class Leadership(ServerOptions options, ILogger log) : IAsyncDis
         {
             await using ControlPlane opened = await ControlPlane.OpenAsync(options, database, Tokens, Readiness, log);
             (plane, whyNotLeading) = (opened, "The server is stopping.");
-            Readiness.SetLeading(true);
+            Readiness.SetReady();
             if (options.Postgres is not null)
                 log.Leading(database.Epoch);
             started.TrySetResult();
@@ -139,7 +140,7 @@ internal sealed class Leadership(ServerOptions options, ILogger log) : IAsyncDis
         finally
         {
             plane = null;
-            Readiness.SetLeading(false);
+            Readiness.SetNotReady(NotLeading);
         }
     }
 

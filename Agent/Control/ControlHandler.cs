@@ -58,7 +58,7 @@ internal sealed class ControlHandler(
 
     public void OnDetached() => joins.OnDetached();
 
-    /// <summary>Peers that were told to start must not wait for a rank that has stopped waiting for the server.</summary>
+    /// <summary>Peers that were told to start must not wait for a rank that has given up on the server.</summary>
     public void Tick()
     {
         foreach ((ulong generation, (_, ulong[] tickets)) in forming)

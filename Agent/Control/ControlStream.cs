@@ -29,7 +29,7 @@ internal sealed class ControlStream : IDisposable
 
     public Channel<AttachRequest> Reports { get; } = Channel.CreateBounded<AttachRequest>(MaxQueued);
 
-    /// <summary>Whether another server may take over from this one. It is known once the agent has registered.</summary>
+    /// <summary>Whether another server may take over from this one. Registering finds that out.</summary>
     public bool MayHaveStandby { get; private set; }
 
     public async Task<AttachResponse> RegisterAsync(Register register)

@@ -4,7 +4,6 @@ using System.Net.Sockets;
 using Grpc.Core;
 using Tutti.Agent.Telemetry;
 using Tutti.Hosting;
-using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
 

@@ -14,6 +14,7 @@ using Tutti.Agent.Transport.Sockets;
 using Tutti.Agent.Transport.Tcp;
 using Tutti.Hosting.Health;
 using Tutti.Hosting.Kestrel;
+using Tutti.Runtime.Networking;
 using Tutti.Runtime.Telemetry;
 using Addresses = Tutti.Runtime.Networking.Address;
 
@@ -42,7 +43,7 @@ internal sealed class AgentHost : IAsyncDisposable
         Memory = new BlockPool(options.MemoryLimit ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 4 * 3);
         var servers = ServerAddresses.Parse(options.Server);
         Security = Own(new AgentSecurity(options, log));
-        Server = new ServerLink(servers.Resolve(Security.ToServer), options, Security.ToServer, Security.TryFollow, log);
+        Server = new(servers.Resolve(Security.ToServer), options, Security.ToServer, Security.TryFollow, log);
         Poller = Own(new Poller(log));
         Links = new LinkPool(new(self.Incarnation, options.ConnectTimeout, options.HeartbeatLimit, Poller, log)
         {

@@ -2,7 +2,6 @@ using Grpc.Core;
 using Grpc.Core.Interceptors;
 using Grpc.Net.Client;
 using Tutti.Cli.Shell;
-using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 using Tutti.V1;
 
@@ -57,8 +56,7 @@ internal sealed class AdminClient(ServerAddresses servers, Credentials credentia
         catch (TimeoutException error)
         {
             throw CommandException.Failed(
-                $"Cannot reach a server, as {Screen.Clean(error.Message)}. " +
-                "Start one with `tutti server`, or correct --server or TUTTI_SERVER.");
+                $"Of the servers, {Screen.Clean(error.Message)}. Mend one, or correct --server or TUTTI_SERVER.");
         }
     }
 

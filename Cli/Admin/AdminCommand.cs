@@ -1,7 +1,6 @@
 using Grpc.Core;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
-using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Admin;

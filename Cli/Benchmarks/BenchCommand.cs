@@ -2,7 +2,6 @@ using Tutti.Cli.Admin;
 using Tutti.Cli.Launching;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
-using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Benchmarks;

@@ -1,5 +1,4 @@
 using Tutti.Cli.Admin;
-using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 using Tutti.Sdk;
 using Tutti.V1;

@@ -1,5 +1,4 @@
 using Tutti.Cli.Launching;
-using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Benchmarks;

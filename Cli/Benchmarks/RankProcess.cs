@@ -4,7 +4,6 @@ using Tutti.Agent.Hosting;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
-using Tutti.Runtime.Networking;
 using Tutti.Sdk;
 
 namespace Tutti.Cli.Benchmarks;

@@ -7,7 +7,6 @@ using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
 using Tutti.Collectives.Text;
-using Tutti.Hosting.Health;
 using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Hosting;

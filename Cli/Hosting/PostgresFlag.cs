@@ -5,7 +5,7 @@ using Tutti.Server.Store;
 
 namespace Tutti.Cli.Hosting;
 
-/// <summary>Finds PostgreSQL's connection string. It is never a flag's value, since other users can see flags.</summary>
+/// <summary>Finds PostgreSQL's connection string. It is never a flag's value, as other users can see flags.</summary>
 internal static class PostgresFlag
 {
     private const string Variable = "TUTTI_POSTGRES";
@@ -30,7 +30,7 @@ internal static class PostgresFlag
         {
             // The path is left out, since a user may have given the connection string in its place.
             throw CommandException.BadUsage(
-                $"{path.Source}: The file cannot be read: {error.Message}. Give the path of a file, or set {Variable}.");
+                $"{path.Source}: The file cannot be read: {error.Message}. Give its path, or set {Variable}.");
         }
     }
 }

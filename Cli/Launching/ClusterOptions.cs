@@ -3,7 +3,7 @@ using Tutti.Cli.Hosting;
 using Tutti.Cli.Security;
 using Tutti.Cli.Shell;
 using Tutti.Cli.Telemetry;
-using Tutti.Hosting.Health;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Launching;
 

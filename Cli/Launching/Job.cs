@@ -3,7 +3,7 @@ using System.Security.Cryptography;
 using Tutti.Cli.Admin;
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
-using Tutti.Hosting.Health;
+using Tutti.Runtime.Networking;
 using Tutti.V1;
 
 namespace Tutti.Cli.Launching;

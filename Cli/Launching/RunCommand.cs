@@ -1,6 +1,6 @@
 using Tutti.Cli.Processes;
 using Tutti.Cli.Shell;
-using Tutti.Hosting.Health;
+using Tutti.Runtime.Networking;
 
 namespace Tutti.Cli.Launching;
 

@@ -141,10 +141,10 @@ internal sealed class AdminEndpoint(
         catch (Exception error)
             when (error is OperationCanceledException || loop.Stopping.IsCancellationRequested || !lease.IsHeld)
         {
-            throw RpcErrors.Of(
-                StatusCode.Unavailable,
-                "The request was cut short, or the server is stopping or has lost the lead. " +
-                "See the history for whether it took effect.");
+            string cause = lease.IsHeld
+                ? "The request was cut short, or the server is stopping."
+                : $"The server has lost the lead. {await lease.Lost}";
+            throw RpcErrors.Of(StatusCode.Unavailable, $"{cause} See the history for whether the request took effect.");
         }
         catch (PlanningException error)
         {

@@ -148,7 +148,8 @@ internal sealed partial class Auditor(
         catch (DbException error)
         {
             // A full disk must not keep an operator from aborting a job. The log still gets the record.
-            log.Fault(error);
+            if (error is not StoreException)
+                log.Fault(error);
         }
         catch (OperationCanceledException)
         {

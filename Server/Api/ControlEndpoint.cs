@@ -17,6 +17,11 @@ internal sealed class ControlEndpoint(
     /// <summary>An agent may send back a plan, which may carry every schedule file of the server.</summary>
     public const int MaxReportBytes = 80 << 20;
 
+    /// <summary>Only the leader has this endpoint.</summary>
+    [Allow(Role.Viewer, Role.Tenant, Role.Agent)]
+    public override Task<CheckLeaderResponse> CheckLeader(CheckLeaderRequest request, ServerCallContext context) =>
+        Task.FromResult(new CheckLeaderResponse());
+
     [Allow(Role.Agent)]
     public override async Task Attach(
         IAsyncStreamReader<AttachRequest> requestStream,

@@ -34,7 +34,8 @@ internal sealed class ControlLoop(TimeProvider time, ILogger log) : IDisposable
             }
             catch (Exception error)
             {
-                if (!Stopping.IsCancellationRequested)
+                // A failing store is logged once, and not for each piece of work that meets it.
+                if (!Stopping.IsCancellationRequested && error is not StoreException)
                     log.Fault(error);
             }
 

@@ -1,5 +1,6 @@
 using System.Data.Common;
 using System.Globalization;
+using System.Runtime.CompilerServices;
 
 namespace Tutti.Server.Store;
 
@@ -15,7 +16,6 @@ internal abstract class Database(DbConnection connection) : ILease, IDisposable
 
     public virtual bool IsHeld => true;
 
-    /// <summary>Completes with the cause when the lease is lost.</summary>
     public Task<string> Lost => Loss.Task;
 
     protected TaskCompletionSource<string> Loss { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -71,6 +71,9 @@ internal abstract class Database(DbConnection connection) : ILease, IDisposable
     }
 
     /// <inheritdoc cref="Execute"/>
+    public bool HasRows(FormattableString sql) => Query(sql, _ => true) is not [];
+
+    /// <inheritdoc cref="Execute"/>
     public void ForEach(FormattableString sql, Action<DbDataReader> read) => Use(() =>
     {
         using DbCommand command = Prepare(sql);
@@ -95,7 +98,7 @@ internal abstract class Database(DbConnection connection) : ILease, IDisposable
 
     /// <summary>Takes text as SQL. It must never come from a caller.</summary>
     public static FormattableString Sql(string text, params object[] values) =>
-        System.Runtime.CompilerServices.FormattableStringFactory.Create(text, values);
+        FormattableStringFactory.Create(text, values);
 
     /// <summary>Runs work on the connection, and turns a failure of the storage into a StoreException.</summary>
     protected abstract void Guard(Action work);

@@ -11,8 +11,11 @@ internal interface ILease
     /// <summary>While this is false, the server must send no order and acknowledge nothing.</summary>
     bool IsHeld { get; }
 
+    /// <summary>Completes, with cause and remedy, no later than <see cref="IsHeld"/> turns false.</summary>
+    Task<string> Lost { get; }
+
     /// <summary>Raises the epoch above one that an agent has seen, which only the true leader can do.</summary>
     /// <remarks>So agents accept a leader whose database is new or restored, and still refuse a deposed one.</remarks>
-    /// <exception cref="StoreException">The lease is lost, or the database is full.</exception>
+    /// <exception cref="StoreException">The lease is lost.</exception>
     void CatchUp(ulong seenEpoch);
 }

@@ -46,6 +46,9 @@ internal sealed class PostgresDatabase : Database
             database = new PostgresDatabase(settings.CreateConnection(name, LeaseTime), migrations);
             database.Connection.Open();
             database.BeginSession();
+
+            // A standby that could never lead must say so now, and not when it is needed.
+            database.ReadVersion();
             return database;
         }
         catch (Exception error)
@@ -99,13 +102,10 @@ internal sealed class PostgresDatabase : Database
         {
             work();
         }
-        catch (NpgsqlException error) when (error.SqlState is PostgresErrorCodes.DiskFull && IsOpen())
+        catch (NpgsqlException error) when (error.IsTransient || Connection.State != ConnectionState.Open
+            || error.SqlState is PostgresErrorCodes.ReadOnlySqlTransaction)
         {
-            throw new StoreException(PostgresErrors.Explain(error));
-        }
-        catch (NpgsqlException error)
-            when (error.IsTransient || error.SqlState is PostgresErrorCodes.ReadOnlySqlTransaction || !IsOpen())
-        {
+            // A full disk is among these, since Npgsql closes the connection for it.
             throw Lose(PostgresErrors.Explain(error));
         }
 
@@ -116,7 +116,7 @@ internal sealed class PostgresDatabase : Database
     /// <summary>The lock on the row keeps the epoch as it is until the transaction ends.</summary>
     protected override void Fence()
     {
-        if (Epoch > 0 && Query($"SELECT 1 FROM leadership WHERE epoch = {Epoch} FOR SHARE", _ => true) is [])
+        if (Epoch > 0 && !HasRows($"SELECT 1 FROM leadership WHERE epoch = {Epoch} FOR SHARE"))
             throw Lose(PostgresErrors.Deposed);
     }
 
@@ -127,8 +127,6 @@ internal sealed class PostgresDatabase : Database
             "The state in PostgreSQL is damaged. Restore it from a backup, or give an empty database to start anew.",
         _ => PostgresErrors.Explain(error),
     });
-
-    private bool IsOpen() => Connection.State == ConnectionState.Open;
 
     private bool HasEnded()
     {
@@ -145,8 +143,11 @@ internal sealed class PostgresDatabase : Database
 
     private void BeginSession()
     {
-        // An acknowledged change must be on disk. The values other than "off" all see to that.
-        Execute($"SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'");
+        // An acknowledged change must be on disk, which every value but "off" ensures.
+        Execute(
+            $"""
+            SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'
+            """);
         schemaId =
             Query($"SELECT oid::int FROM pg_namespace WHERE nspname = current_schema()", row => row.GetInt32(0))
                 is [int id]
@@ -156,11 +157,12 @@ internal sealed class PostgresDatabase : Database
 
     private int ReadVersion()
     {
-        bool exists = Query(
-            $"SELECT 1 FROM pg_tables WHERE schemaname = current_schema() AND tablename = 'leadership'", _ => true)
-            is not [];
+        bool exists =
+            HasRows($"SELECT 1 FROM pg_tables WHERE schemaname = current_schema() AND tablename = 'leadership'");
         int version = exists ? Query($"SELECT schema_version FROM leadership", row => row.GetInt32(0)).Single() : 0;
-        return version <= migrations.Count ? version : throw Lose(PostgresErrors.NewerSchema(version, migrations.Count));
+        return version <= migrations.Count
+            ? version
+            : throw new StoreException(PostgresErrors.NewerSchema(version, migrations.Count));
     }
 
     /// <summary>Ends the leader's session if its lease has run out. Returns the leader's name.</summary>

@@ -9,7 +9,7 @@ namespace Tutti.Server.Store;
 internal static class PostgresErrors
 {
     public const string Deposed =
-        "This server has lost the lead, as it was paused or out of touch with PostgreSQL. Ask the new leader.";
+        "The server was paused, or out of touch with PostgreSQL, for longer than its lease. Ask the new leader.";
 
     public const string NoSchema =
         "The search path names no schema that PostgreSQL's user may use. Create one, or correct Search Path.";
@@ -38,6 +38,7 @@ internal static class PostgresErrors
                 "PostgreSQL is stopping or starting, or has ended this server's session. Check that it runs.",
             _ => $"PostgreSQL has failed with SQLSTATE {refusal.SqlState}. See its log.",
         },
+        { InnerException: AggregateException } => Unreachable("no host is a primary that accepts the connection"),
         _ => error.GetBaseException() switch
         {
             AuthenticationException =>
@@ -45,7 +46,7 @@ internal static class PostgresErrors
             SocketException { SocketErrorCode: var code } => Unreachable(new SocketException((int)code).Message),
             TimeoutException => Unreachable("it does not answer"),
             EndOfStreamException => Unreachable("it hung up"),
-            _ => Unreachable("no host is a primary that accepts the password and TLS settings"),
+            _ => Unreachable("it is no primary, or wants a password or other TLS settings"),
         },
     };
 

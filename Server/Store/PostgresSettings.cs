@@ -46,7 +46,7 @@ internal sealed class PostgresSettings
             CancellationTimeout = -1,
         };
         if (settings.Host!.Contains(',', StringComparison.Ordinal))
-            settings.TargetSessionAttributes = "primary";
+            (settings.TargetSessionAttributes, settings.HostRecheckSeconds) = ("primary", 1);
 
         // Npgsql would otherwise load Kerberos, and print an error where that is not installed.
         if (!settings.ShouldSerialize("GSS Encryption Mode"))

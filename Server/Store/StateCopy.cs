@@ -35,7 +35,7 @@ internal static class StateCopy
             row => row.GetString(0)).ToDictionary(table => table, _ => 0);
 
         // A server that has only been started leaves nothing but counters.
-        if (rows.Keys.Except(["counters"]).Any(table => target.Query(Sql($"SELECT 1 FROM {table} LIMIT 1"), _ => true) is not []))
+        if (rows.Keys.Except(["counters"]).Any(table => target.HasRows(Sql($"SELECT 1 FROM {table} LIMIT 1"))))
             throw new IOException("The PostgreSQL database holds a state already. Give an empty database.");
 
         target.Transact(() =>

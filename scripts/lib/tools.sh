@@ -7,14 +7,20 @@ PATH=$PATH:$tools/debian/usr/bin
 # lock NAME: holds a lock until the calling subshell ends. Parts of a test run install their tools at the same time.
 lock() { mkdir -p "$tools" && exec 9>"$tools/$1.lock" && flock -w 1200 9; }
 
-# unpack PACKAGE...: unpacks Debian packages under .tools, which needs no root and changes nothing else.
+# local_apt ARGUMENT...: runs apt-get in .tools/apt with lists of its own, which needs no root.
 # The caller holds the lock "unpack".
-unpack() (
+local_apt() (
   command -v apt-get >/dev/null && mkdir -p "$tools"/apt/{lists/partial,cache} && cd "$tools/apt" || exit
   apt=(apt-get -qq -o "Dir::State::Lists=$PWD/lists" -o "Dir::Cache=$PWD/cache" -o "APT::Sandbox::User=$(id -un)")
   [[ -e updated ]] || { timeout 120 "${apt[@]}" update && touch updated; } || exit
-  timeout 120 "${apt[@]}" download "$@" || exit
-  for package in ./*.deb; do dpkg-deb -x "$package" "$tools/debian" && rm "$package"; done
+  timeout 120 "${apt[@]}" "$@"
+)
+
+# unpack PACKAGE...: unpacks Debian packages into $unpack_into, or else .tools/debian, and changes nothing else.
+# The caller holds the lock "unpack".
+unpack() (
+  local_apt download "$@" || exit
+  for package in "$tools"/apt/*.deb; do dpkg-deb -x "$package" "${unpack_into:-$tools/debian}" && rm "$package"; done
 )
 
 # unpack_for COMMAND PACKAGE...

@@ -29,8 +29,25 @@ public sealed class UsageTests : IDisposable
     [InlineData("server --listen nowhere", "--listen: 'nowhere' is not an address")]
     [InlineData("server --listen 127.0.0.1:0 --heartbeat-limit 5", "it has no unit")]
     [InlineData("server --listen 127.0.0.1:0 --external-url tutti.test", "--external-url: 'tutti.test' is no URL")]
+    [InlineData("server --listen 127.0.0.1:0 --form-timeout 0s", "--form-timeout: '0s' is out of range")]
+    [InlineData("status --server 127.0.0.1:1,", "--server: '' is not an address")]
     public async Task Bad_usage_is_refused_with_its_cause(string words, string phrase) =>
         (await sandbox.RunAsync(words)).AssertRefused(2, phrase);
+
+    [Theory]
+    [InlineData("--postgres Password=hidden", "", "There is no --postgres")]
+    [InlineData("--postgres-file Password=hidden", "", "there is no such file")]
+    [InlineData("", "postgres://me:hidden@127.0.0.1/tutti", "not as a URL")]
+    [InlineData("--data state", "Host=/hidden", "not in both")]
+    public async Task A_bad_connection_string_is_refused_and_not_shown(string flags, string variable, string phrase)
+    {
+        sandbox.Variables["TUTTI_POSTGRES"] = variable;
+
+        ProcessResult result = await sandbox.RunAsync($"server --listen 127.0.0.1:0 {flags}");
+
+        result.AssertRefused(2, phrase);
+        Assert.DoesNotContain("hidden", result.Errors);
+    }
 
     [Theory]
     [InlineData("server --listen 0.0.0.0:0")]

@@ -6,7 +6,7 @@ using System.Threading.Channels;
 namespace Tutti.Tests.Harness;
 
 /// <summary>Linux's signal numbers.</summary>
-public enum Signal { None = 0, Interrupt = 2, Kill = 9, Terminate = 15, Stop = 19 }
+public enum Signal { None = 0, Interrupt = 2, Kill = 9, Terminate = 15, Continue = 18, Stop = 19 }
 
 /// <summary>A process that a test started.</summary>
 public sealed class TestProcess : IDisposable

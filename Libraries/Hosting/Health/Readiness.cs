@@ -20,13 +20,6 @@ internal sealed class Readiness
 
     public void SetNotReady(string reason) => Set(reason);
 
-    /// <summary>Says whether a server leads. One that does is ready at first, and one that does not is never.</summary>
-    public void SetLeading(bool leads)
-    {
-        Set(leads ? null : "the server does not lead");
-        Service.SetStatus(ServerAddresses.LeaderService, leads ? ServingStatus.Serving : ServingStatus.NotServing);
-    }
-
     /// <summary>Gives the reason why the process is not ready, or null if it is.</summary>
     public void Set(string? reason)
     {

@@ -70,7 +70,7 @@ internal sealed class AgentRegistry(
         }
     }
 
-    /// <summary>Opens a session, and tells the agent which of the communicators that it has formed are started.</summary>
+    /// <summary>Opens a session, and tells the agent which of its formed communicators have started.</summary>
     public AgentSession Attach(Register registration, IEnumerable<ulong> started)
     {
         AgentSession session = sessions[registration.Agent.Name] = new(registration, epoch, loop.Time);

@@ -127,7 +127,7 @@ internal sealed class Communicator
     public Member? Rejecter(ulong revision) =>
         ActiveMembers.FirstOrDefault(member => member.Answer.Revision == revision && member.Answer.Refusal is not null);
 
-    /// <summary>Lengthens a deadline for the agents' answers, by a second for every 16 agents and 1,024 ranks.</summary>
+    /// <summary>Adds a second for every 16 agents, and for every 1,024 ranks, to a wait for answers.</summary>
     public TimeSpan ScaleTimeout(TimeSpan smallest) =>
         smallest + TimeSpan.FromSeconds((Members.Count / 16) + (Size / 1024));
 

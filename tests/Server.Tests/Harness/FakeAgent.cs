@@ -16,6 +16,15 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
     /// <summary>The offer that the agent registers with, if it is an aggregator.</summary>
     public AggregatorOffer? Offer { get; set; }
 
+    /// <summary>The highest epoch that the agent claims to have seen.</summary>
+    public ulong Epoch { get; set; }
+
+    /// <summary>The generations that the agent claims to have formed without hearing of their start.</summary>
+    public ulong[] Formed { get; set; } = [];
+
+    /// <summary>The answer to the latest registration.</summary>
+    public Registered? Accepted { get; private set; }
+
     /// <summary>Orders that arrived before a heartbeat's answer, and that the test has not read yet.</summary>
     public IReadOnlyCollection<AttachResponse> Unread => unread;
 
@@ -36,11 +45,13 @@ internal sealed class FakeAgent(TestCluster cluster, string name, string? rack, 
                 },
             Communicators = { held },
             Aggregator = Offer,
+            Epoch = Epoch,
+            Formed = { Formed.Select(generation => new CommunicatorState { Generation = generation }) },
         };
         if (rack is not null)
             register.Labels["rack"] = rack;
         await SendAsync(new() { Register = register });
-        await ExpectAsync(order => order.Registered);
+        Accepted = await ExpectAsync(order => order.Registered);
         return this;
     }
 

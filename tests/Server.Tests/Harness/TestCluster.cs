@@ -4,6 +4,7 @@ using Google.Protobuf;
 using Grpc.Net.Client;
 using Microsoft.Extensions.Time.Testing;
 using Tutti.Server.Store;
+using Tutti.Tests.Harness;
 
 namespace Tutti.Server.Tests.Harness;
 
@@ -41,6 +42,7 @@ public abstract class TestCluster : IAsyncLifetime
     public async Task InitializeAsync()
     {
         Server = await ServerHost.StartAsync(Options, Log);
+        await UntilLeadingAsync();
         Channel = GrpcChannel.ForAddress(
             Server.Address, new() { HttpHandler = new SocketsHttpHandler { UseProxy = false } });
     }
@@ -62,7 +64,7 @@ public abstract class TestCluster : IAsyncLifetime
     /// <summary>Starts a server on the files as they are now, which is all that a killed one leaves.</summary>
     internal async Task CrashAndRestartAsync()
     {
-        string[] files = Directory.GetFiles(DataDirectory);
+        string[] files = Options.Postgres is null ? Directory.GetFiles(DataDirectory) : [];
         runs++;
         Directory.CreateDirectory(DataDirectory);
         foreach (string file in files)
@@ -72,12 +74,30 @@ public abstract class TestCluster : IAsyncLifetime
     }
 
     /// <summary>Changes the database while the server is stopped.</summary>
-    internal async Task RestartAsync(Action<SqliteDatabase> change)
+    internal async Task RestartAsync(Action<Database> change)
     {
         await StopAsync();
-        using (var database = SqliteDatabase.Open(DataDirectory, SqliteSchema.Migrations))
+        using (Database database = Options.Postgres is { } postgres
+            ? PostgresDatabase.Open(postgres, "the test", PostgresSchema.Migrations)
+            : SqliteDatabase.Open(DataDirectory, SqliteSchema.Migrations))
+        {
+            await Wait.UntilAsync(() => Task.FromResult(database.TryLead() is null));
             change(database);
+        }
+
         await InitializeAsync();
+    }
+
+    internal Task UntilLeadingAsync() => Wait.UntilAsync(() => Task.FromResult(Server.Leadership.Plane is not null));
+
+    /// <summary>Returns the body of <c>/readyz</c>, after checking that its status agrees.</summary>
+    internal async Task<string> ReadinessAsync(ServerHost? server = null)
+    {
+        using var client = new HttpClient(new SocketsHttpHandler { UseProxy = false });
+        using HttpResponseMessage answer = await client.GetAsync(new Uri((server ?? Server).HttpAddress!, "readyz"));
+        string text = await answer.Content.ReadAsStringAsync();
+        Assert.Equal(text == "ok\n" ? HttpStatusCode.OK : HttpStatusCode.ServiceUnavailable, answer.StatusCode);
+        return text;
     }
 
     internal SqlStore StoreOn(Database database) => new(database, Time, Log.CreateLogger("Tutti.Server"));

@@ -178,6 +178,43 @@ public sealed class RendezvousTests : TestCluster
     }
 
     [Fact]
+    public async Task The_next_server_tells_an_agent_which_of_its_formed_communicators_have_started()
+    {
+        FakeAgent[] agents = await AttachAsync(2);
+        ulong started = (await StartAsync("started", agents)).Membership.Generation;
+        await agents[1].JoinAsync("undecided", 0, 1);
+        ulong undecided = (await agents[1].ExpectAsync(order => order.Form)).Membership.Generation;
+        await CrashAndRestartAsync();
+
+        agents[1].Formed = [started, undecided];
+        await agents[1].AttachAsync();
+
+        Assert.Equal([started], agents[1].Accepted!.Started);
+        Assert.Equal(2u, (await InfoAsync("started")).OpenRanks);
+    }
+
+    [Fact]
+    public async Task A_larger_communicator_gets_longer_to_form_and_to_prepare()
+    {
+        FakeAgent[] agents = await AttachAsync(16);
+        await StartAsync("running", agents);
+        AsyncUnaryCall<ReconfigureResponse> change =
+            Admin.ReconfigureAsync(new() { Name = "running", Algorithm = "ring" });
+        await agents[0].AcceptPrepareAsync();
+        await AdvanceAsync(agents[0], Options.PrepareTimeout + TimeSpan.FromSeconds(1));
+        Assert.Contains("within 16 s", await RefusedAsync(StatusCode.FailedPrecondition, change));
+        await agents[0].ExpectAsync(order => order.Drop);
+
+        foreach ((int rank, FakeAgent agent) in agents.Index())
+            await agent.JoinAsync("forming", rank, agents.Length);
+        await agents[0].AcceptFormAsync();
+        await AdvanceAsync(agents[0], Options.FormTimeout);
+        Assert.Equal(Phase.Forming, (await InfoAsync("forming")).Phase);
+        Time.Advance(TimeSpan.FromSeconds(1));
+        Assert.Contains("within 21 s", (await agents[0].FailureAsync()).Message);
+    }
+
+    [Fact]
     public async Task Only_the_latest_closed_communicators_are_kept()
     {
         FakeAgent agent = await NewAgent("a").AttachAsync();

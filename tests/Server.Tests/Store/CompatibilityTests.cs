@@ -1,14 +1,13 @@
 using System.IO.Compression;
 using System.Text.Json.Nodes;
 using Tutti.Server.Model;
-using Tutti.Server.Store;
 
 namespace Tutti.Server.Tests.Store;
 
 /// <summary>Starts today's server on a copy of a database that commit ab28ef5 wrote.</summary>
 public sealed class CompatibilityTests : TestCluster
 {
-    private static readonly string Fixture = Path.Combine(AppContext.BaseDirectory, "Store", "ab28ef5");
+    internal static readonly string Fixture = Path.Combine(AppContext.BaseDirectory, "Store", "ab28ef5");
 
     private readonly JsonObject answers;
 

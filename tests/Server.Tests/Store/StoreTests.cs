@@ -1,12 +1,10 @@
-using Microsoft.Extensions.Logging.Abstractions;
 using Tutti.Server.Store;
 
 namespace Tutti.Server.Tests.Store;
 
-public sealed class StoreTests : TestCluster
+/// <summary>What holds of the server's state on every kind of database.</summary>
+public abstract class StoreTests : TestCluster
 {
-    private string OtherDirectory => Directory.CreateDirectory(DataDirectory + "-other").FullName;
-
     [Fact]
     public async Task All_that_was_acknowledged_is_there_after_a_crash()
     {
@@ -87,42 +85,75 @@ public sealed class StoreTests : TestCluster
     }
 
     [Fact]
-    public async Task A_second_server_on_the_same_directory_is_refused()
+    public Task Old_revisions_are_pruned_but_never_the_plan_in_force() => RestartAsync(database =>
     {
-        Assert.Contains("in use by another server", await RefusalAsync(DataDirectory));
-        Assert.Equal(1ul, (await Apply("policy", Samples.ForceRing)).Change.Revision);
-    }
+        const int Last = IStateStore.RevisionsKept + 5;
+        SqlStore store = StoreOn(database);
+        store.Transact(() =>
+        {
+            for (ulong revision = 1; revision <= Last; revision++)
+            {
+                PlanFate fate = revision <= 2 ? PlanFate.Adopted : PlanFate.Dropped;
+                store.Save(7, new PlanRevision { Plan = new() { Revision = revision }, Fate = fate });
+                store.Save("unused", new GetConfigResponse { Revision = revision });
+            }
+        });
+
+        Assert.Equal([7ul, 6ul, 2ul], store.GetPlans(7, before: 8, limit: 9).Select(each => each.Plan.Revision));
+        Assert.Equal((ulong)Last, store.GetConfig("unused", null)!.Revision);
+        Assert.Equal([false, true], new ulong[] { 5, 6 }.Select(each => store.GetConfig("unused", each) is not null));
+        store.DeleteCommunicator(7);
+        Assert.Null(store.GetPlan(7, 2));
+    });
 
     [Fact]
-    public async Task A_newer_schema_is_refused()
+    public Task History_is_filtered_and_an_event_can_be_replaced() => RestartAsync(database =>
     {
-        SqliteDatabase.Open(OtherDirectory, [.. SqliteSchema.Migrations, "CREATE TABLE future (x)"]).Dispose();
+        SqlStore store = StoreOn(database);
+        var audit = new HistoryEvent { Name = "job", Tenant = "blue", Audit = new() { Caller = "ops" } };
+        store.AddEvent(new() { Name = "job", Tenant = "red" });
+        store.AddEvent(audit);
+        store.AddEvent(new() { Name = "it's {other}", Tenant = "red" });
+        audit.Description = "done";
+        store.AddEvent(audit);
 
-        Assert.Contains("newer Tutti", await RefusalAsync(OtherDirectory));
-    }
+        ulong[] Ids(ListHistoryRequest filter) => [.. store.GetHistory(filter, 9, 9).Select(each => each.Id)];
+        Assert.Equal([2ul, 1ul], Ids(new() { Name = "job" }));
+        Assert.Equal([3ul], Ids(new() { Name = "it's {other}", Tenant = "red" }));
+        Assert.Empty(Ids(new() { Name = "job\0" }));
+        Assert.Equal([audit], store.GetHistory(new() { Audit = true }, 9, 9));
+    });
 
     [Fact]
-    public async Task A_file_that_is_no_database_is_refused_and_left_alone()
+    public Task Measurements_are_replaced_whole_and_come_back_in_ordinal_order() => RestartAsync(database =>
     {
-        string file = Path.Combine(OtherDirectory, SqliteDatabase.FileName), text = new('x', 5000);
-        await File.WriteAllTextAsync(file, text);
+        SqlStore store = StoreOn(database);
+        PathMeasurement[] paths =
+        [
+            .. Enumerable.Range(0, 250)
+                .Select(path => new PathMeasurement { From = path % 2 == 0 ? "a" : "B", To = $"{path:000}" }),
+        ];
+        store.ReplaceMeasurements([new() { From = "old", To = "older" }]);
 
-        Assert.Contains("damaged", await RefusalAsync(OtherDirectory));
-        Assert.Equal(text, await File.ReadAllTextAsync(file));
-    }
+        store.ReplaceMeasurements([new(paths[0]) { BytesPerSecond = 1 }, .. paths]);
+
+        Assert.Equal(paths.OrderBy(path => path.From, StringComparer.Ordinal), store.GetMeasurements());
+    });
 
     [Fact]
-    public void Migrations_keep_the_data_and_a_failed_one_changes_nothing()
+    public Task A_transaction_that_throws_stores_nothing() => RestartAsync(database =>
     {
-        const string First = "CREATE TABLE t (a); INSERT INTO t VALUES (1)", Second = "ALTER TABLE t ADD b DEFAULT 2";
-        SqliteDatabase.Open(OtherDirectory, [First]).Dispose();
-        Assert.Throws<IOException>(() => SqliteDatabase.Open(OtherDirectory, [First, Second, "NONSENSE"]));
+        SqlStore store = StoreOn(database);
+        var entry = new HistoryEvent();
 
-        using var database = SqliteDatabase.Open(OtherDirectory, [First, Second]);
+        Assert.Throws<TimeoutException>(() => store.Transact(() =>
+        {
+            store.Save(new GetScheduleResponse { Schedule = new() { Name = "hub" } });
+            store.Transact(() => store.AddEvent(entry));
+            throw new TimeoutException();
+        }));
 
-        Assert.Equal([3], database.Query($"SELECT a + b FROM t", row => row.GetInt32(0)));
-    }
-
-    private async Task<string> RefusalAsync(string directory) => (await Assert.ThrowsAsync<IOException>(
-        () => ServerHost.StartAsync(Options with { DataDirectory = directory }, NullLoggerFactory.Instance))).Message;
+        Assert.Empty(store.GetSchedules());
+        Assert.Empty(store.GetHistory(new(), 9, 9));
+    });
 }
