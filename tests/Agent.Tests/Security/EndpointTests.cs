@@ -87,7 +87,8 @@ public sealed class EndpointTests : IAsyncLifetime, IDisposable
     [Fact]
     public void No_role_has_more_than_its_share()
     {
-        const string AboutTheApi = @"^/(grpc\.reflection\.|openapi/|v1/identity$|tutti.v1.AdminService/GetIdentity$)";
+        const string AboutTheApi = @"^/(grpc\.reflection\.|openapi/|v1/identity$|" +
+            "tutti.v1.(AdminService/GetIdentity|ControlService/CheckLeader)$)";
         const string OfAgents = @"^/tutti\.v1\.(Aggregation|Control|Peer|Probe|Relay)Service/";
         foreach (ServedRoute route in All.Where(route => route.Allowed is not null))
         {
