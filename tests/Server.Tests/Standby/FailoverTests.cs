@@ -94,6 +94,13 @@ public sealed class FailoverTests(PostgresServer postgres, ITestOutputHelper out
         }
     }
 
+    private static async Task<bool> HasSteppedDownAsync(Uri server)
+    {
+        using GrpcChannel channel = Credentials.None.Open(server);
+        var control = new ControlService.ControlServiceClient(channel);
+        return await Record.ExceptionAsync(() => control.CheckLeaderAsync(new()).ResponseAsync) is RpcException;
+    }
+
     private async Task CauseAsync(Fault fault, Uri leader)
     {
         if (fault == Fault.Pause)
@@ -107,7 +114,7 @@ public sealed class FailoverTests(PostgresServer postgres, ITestOutputHelper out
         else
         {
             await postgres.StopAsync();
-            await Task.WhenAll(servers.Values.Select(server => server.ReadAsync("cannot be reached", inErrors: true)));
+            await Wait.UntilAsync(() => HasSteppedDownAsync(leader));
             await postgres.StartAsync();
         }
     }
