@@ -56,6 +56,7 @@ internal sealed class FailStopScenario : IDisposable
     public FailStopScenario(int seed, Fault fault)
     {
         var time = new SimulatedClock(seed);
+        time.Hiccups = Hiccups.Draw(time.Random);
         (random, this.fault) = (time.Random, fault);
         int agents = random.OneIn(5) ? SimulatedCluster.SparseSize(random)
             : IsCutOff || fault == Fault.Deaths ? random.Next(3, 7)

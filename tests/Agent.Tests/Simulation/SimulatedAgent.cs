@@ -16,7 +16,7 @@ internal sealed class SimulatedAgent : IFabric
 {
     private readonly SimulatedCluster cluster;
     private readonly int self;
-    private readonly Dictionary<int, (Wire Signals, DataLink Grpc, DataLink Tcp)> links = [];
+    private readonly Dictionary<int, (SignalLink Signals, DataLink Grpc, DataLink Tcp)> links = [];
 
     // An agent notices only the loss of peers to which it holds a link. Each loss takes some time to notice.
     private readonly HashSet<int> watched = [];
@@ -75,7 +75,7 @@ internal sealed class SimulatedAgent : IFabric
     /// <summary>If positive, the communicator's use of this agent throws once it is that many uses on.</summary>
     public int UsesUntilFault { get; set; }
 
-    public Wire SignalsTo(int peer) => LinksTo(peer).Signals;
+    public Wire SignalsTo(int peer) => LinksTo(peer).Signals.Wire;
 
     public Wire[] WiresTo(int peer) => [SignalsTo(peer), LinksTo(peer).Grpc.Wire, LinksTo(peer).Tcp.Wire];
 
@@ -135,7 +135,7 @@ internal sealed class SimulatedAgent : IFabric
         MayThrow().OnSignal?.Invoke(copy);
         Watch(agent);
         Signalled.Add(agent);
-        SignalsTo(agent).Send(() => cluster.Nodes[agent].Do(peer => peer.Receive(self, copy)));
+        LinksTo(agent).Signals.Send(() => cluster.Nodes[agent].Do(peer => peer.Receive(self, copy)));
     }
 
     /// <summary>A new link opens, unless the network is cut both ways.</summary>
@@ -166,7 +166,7 @@ internal sealed class SimulatedAgent : IFabric
         foreach (int peer in Communicator.Roster.Peers.Where(_ => ExitsWhenDone && failure is null))
         {
             if (links.ContainsKey(peer))
-                SignalsTo(peer).Send(() => Sever(peer, TimeSpan.Zero));
+                LinksTo(peer).Signals.Send(() => Sever(peer, TimeSpan.Zero));
             else
                 Sever(peer, TimeSpan.Zero);
         }
@@ -174,9 +174,9 @@ internal sealed class SimulatedAgent : IFabric
 
     private SimulatedCluster MayThrow() => --UsesUntilFault == 0 ? throw new InjectedException() : cluster;
 
-    private (Wire Signals, DataLink Grpc, DataLink Tcp) LinksTo(int peer) => links.TryGetValue(peer, out var known)
+    private (SignalLink Signals, DataLink Grpc, DataLink Tcp) LinksTo(int peer) => links.TryGetValue(peer, out var known)
         ? known
-        : links[peer] = (new Wire(cluster.Time), Open(peer, false), Open(peer, true));
+        : links[peer] = (new SignalLink(cluster.Time), Open(peer, false), Open(peer, true));
 
     private void Watch(int peer)
     {

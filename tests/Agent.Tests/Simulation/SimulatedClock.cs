@@ -8,6 +8,9 @@ internal sealed class SimulatedClock(int seed) : TimeProvider
 
     public Random Random { get; } = new(seed);
 
+    /// <summary>What befalls the links that are opened from now on, if anything.</summary>
+    public Hiccups? Hiccups { get; set; }
+
     public TimeSpan Now { get; private set; }
 
     public override long TimestampFrequency => TimeSpan.TicksPerSecond;

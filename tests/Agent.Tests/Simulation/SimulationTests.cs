@@ -46,4 +46,22 @@ public sealed class SimulationTests
         Assert.Contains("revision", Run(caught, error: 1)!.Message, StringComparison.Ordinal);
         Assert.Null(Run(caught, error: 0));
     }
+
+    [Fact]
+    public void A_sender_that_resumes_after_what_it_had_sent_and_not_after_what_had_arrived_is_caught()
+    {
+        static Exception? Run(int seed, Hiccups hiccups) => Record.Exception(() =>
+        {
+            using var scenario = new FailStopScenario(seed, Fault.None);
+            scenario.Cluster.Time.Hiccups = hiccups;
+            scenario.Run();
+            scenario.Check();
+        });
+
+        var sound = new Hiccups(ResetOdds: 20);
+        int caught = Enumerable.Range(0, 100)
+            .First(seed => Run(seed, sound with { ResumeAt = (_, sent) => sent }) is not null);
+
+        Assert.Null(Run(caught, sound));
+    }
 }

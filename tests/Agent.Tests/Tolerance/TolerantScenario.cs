@@ -50,6 +50,7 @@ internal sealed class TolerantScenario : IDisposable
     public TolerantScenario(int seed, TolerantFault fault)
     {
         var time = new SimulatedClock(seed);
+        time.Hiccups = Hiccups.Draw(time.Random);
         Random random = time.Random;
         (this.fault, tolerated) = (fault, random.Next(1, 3));
         int agents = random.OneIn(5) ? SimulatedCluster.SparseSize(random) : random.Next((2 * tolerated) + 1, 9);
