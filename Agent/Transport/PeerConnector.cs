@@ -22,9 +22,6 @@ internal enum StreamKind
 /// <summary>Makes single attempts to connect to a peer, and checks whom they have reached.</summary>
 internal sealed class PeerConnector(LinkPath path, LinkSettings settings)
 {
-    /// <summary>A firewall may drop the direct port's packets, and gRPC should soon take over then.</summary>
-    private static readonly TimeSpan FallbackAfter = TimeSpan.FromSeconds(2);
-
     public Peer Peer => path.Peer;
 
     public Uri Target => settings.Credentials.Resolve(Address.Parse(Peer.Address));
@@ -52,7 +49,7 @@ internal sealed class PeerConnector(LinkPath path, LinkSettings settings)
         try
         {
             connection.Direct = await WithinAsync(
-                resumed == 0 ? FallbackAfter : settings.ConnectTimeout,
+                settings.ConnectTimeout,
                 token => TcpLink.ConnectAsync($"{EndPoint!.Address}", connection.First, Tls(), token),
                 closing);
         }
