@@ -57,7 +57,8 @@ internal sealed class RevisionRecovery(
 
         fetcher.Fetch(agents.Find(holder.Agent)!, communicator.Generation, revision, (_, plan) =>
         {
-            if (plan is null || communicator.HasEnded || revision <= communicator.Current.Plan.Revision)
+            if (plan is null || communicator is not { IsCatchingUp: true, HasEnded: false }
+                || revision <= communicator.Current.Plan.Revision)
                 return;
             reconfigurer.Resume(communicator, plan);
             reservations.Review(communicator);
