@@ -2,6 +2,6 @@
 # The server's tests. Those that are marked as slow or heavy need PostgreSQL.
 source scripts/lib/postgres.sh
 
-# shellcheck disable=SC2034  # dotnet_tests reads it.
+# shellcheck disable=SC2034  # scripts/lib/tally.sh reads it.
 needs PostgreSQL has_postgres || dotnet_test_flags=(--filter 'Speed!=Slow&Speed!=Heavy')
 dotnet_tests Server.Tests

@@ -40,7 +40,8 @@ public sealed class ReachTests(SharedCluster cluster)
 
         server.Cut();
 
-        TuttiException error = await Job.FailureOf(job.Clients[0].JoinAsync(SharedCluster.NewName(), 0, 2));
+        var brief = new JoinOptions { JoinTimeout = TimeSpan.FromSeconds(1) };
+        TuttiException error = await Job.FailureOf(job.Clients[0].JoinAsync(SharedCluster.NewName(), 0, 2, brief));
         Assert.Equal(ErrorKind.Unavailable, error.Kind);
         Assert.Contains(server.Address, error.Message);
         await job.AssertWorksAsync();
