@@ -67,11 +67,15 @@ public sealed class LeaderTests(PostgresServer postgres) : TestCluster
         Prepare offer = await agent.ExpectAsync(order => order.Prepare);
         postgres.Execute("UPDATE leadership SET epoch = 7", state);
 
+        // The control plane is kept from stopping, so only the lease can hold its orders back.
+        var mayStop = new TaskCompletionSource();
+        Log.OnEvent = logged => (logged.Name == "NotLeading" ? mayStop.Task : Task.CompletedTask).Wait(Wait.Limit);
         await agent.AnswerAsync(offer.Generation, offer.Plan.Revision);
 
         // Neither the cut nor the drop that follows a failed commit may leave.
         await Assert.ThrowsAsync<RpcException>(() => agent.ExpectAsync(order => order));
         Assert.Contains("lost the lead", await RefusedAsync(StatusCode.Unavailable, change));
+        mayStop.SetResult();
         await UntilLeadingAsync();
         Assert.Equal((8ul, 1ul), (Server.Plane.Lease.Epoch, (await InfoAsync("job")).Revision));
     }
