@@ -31,7 +31,7 @@ internal sealed class CollectiveMatcher(ProgressEngine engine, Executor executor
             if (step.IsRemote)
                 executor.Advance(step);
         }
-        if (run.Steps.Length > 0 && run.Header.Signature.Collective == Collective.NeighborExchange)
+        if (run.Header.Signature.Collective == Collective.NeighborExchange)
             CheckLocalNeighbours(run.Operation);
         if (unexpected.Remove((run.Operation.Rank, run.Operation.Call.Number), out List<UnexpectedMessage>? early))
             early.ForEach(message => Add(message));

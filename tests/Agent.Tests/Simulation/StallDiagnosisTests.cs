@@ -63,6 +63,19 @@ public sealed class StallDiagnosisTests
     }
 
     [Fact]
+    public void A_rank_without_neighbours_is_matched_with_a_local_rank_that_sends_to_it()
+    {
+        using var cluster = new SimulatedCluster(new SimulatedClock(seed: 1), [0, 0]);
+        var exchange = new CollectiveSpec(Seed: 1, DataType.Int32, Collective.NeighborExchange, Ranks: 2, Count: 5);
+        cluster.Programs[0].Call(exchange with { Counts = [-1, 5, -1, -1] });
+        cluster.Programs[1].Call(exchange with { Counts = [-1, -1, -1, -1] });
+
+        cluster.Time.Run(seconds: 2);
+
+        Assert.Equal("counts", cluster.Programs[0].Errors.Single().Error.Field);
+    }
+
+    [Fact]
     public void A_rank_that_made_another_call_and_left_is_a_mismatch_and_no_early_close()
     {
         using var cluster = new SimulatedCluster(new SimulatedClock(seed: 1), [0, 1]);
