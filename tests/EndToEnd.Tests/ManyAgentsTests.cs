@@ -12,6 +12,9 @@ public sealed class ManyAgentsTests(ITestOutputHelper output) : IDisposable
     private const int Agents = 40;
     private const int MaxSockets = 48;
 
+    /// <summary>So many processes can starve each other on a small machine.</summary>
+    private const string Patience = "--heartbeat-limit 90s";
+
     private readonly Sandbox sandbox = new();
 
     public void Dispose() => sandbox.Dispose();
@@ -19,7 +22,8 @@ public sealed class ManyAgentsTests(ITestOutputHelper output) : IDisposable
     [Fact]
     public async Task No_agent_has_many_sockets_and_a_killed_one_is_named_to_all()
     {
-        string server = await sandbox.Start("server --listen 127.0.0.1:0").ReadAsync("Server listening on (.*)");
+        string server = await sandbox.Start($"server --listen 127.0.0.1:0 --form-timeout 90s {Patience}")
+            .ReadAsync("Server listening on (.*)");
         List<(TestProcess Process, TuttiClient Client)> agents = [];
         foreach (int[] some in Enumerable.Range(0, Agents).Chunk(Environment.ProcessorCount))
             agents.AddRange(await Task.WhenAll(some.Select(index => StartAgentAsync(server, index))));
@@ -49,8 +53,10 @@ public sealed class ManyAgentsTests(ITestOutputHelper output) : IDisposable
 
     private async Task<(TestProcess, TuttiClient)> StartAgentAsync(string server, int index)
     {
-        TestProcess agent = sandbox.Start($"agent --server {server} --listen 127.0.0.1:0 --name agent-{index}");
+        TestProcess agent = sandbox.Start(
+            $"agent --server {server} --listen 127.0.0.1:0 --name agent-{index} --connect-timeout 90s {Patience}");
         string address = await agent.ReadAsync("listening on (.*)");
-        return (agent, await TuttiClient.ConnectAsync(address, new() { ConnectTimeout = Wait.Limit }));
+        var options = new ConnectOptions { ConnectTimeout = Wait.Limit, HeartbeatLimit = Wait.Limit };
+        return (agent, await TuttiClient.ConnectAsync(address, options));
     }
 }

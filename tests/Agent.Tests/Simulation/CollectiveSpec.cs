@@ -29,11 +29,12 @@ internal sealed record CollectiveSpec(int Seed, DataType Type, Collective Collec
 
     private IEnumerable<int> All => Enumerable.Range(0, Ranks);
 
-    public static CollectiveSpec Draw(Random random, int ranks, Collective? wanted = null)
+    public static CollectiveSpec Draw(
+        Random random, int ranks, Collective? wanted = null, int maxCount = int.MaxValue)
     {
         Collective collective = wanted ?? random.Pick(Enum.GetValues<Collective>());
         DataType type = random.Pick(Types);
-        int max = DrawCount(random, type);
+        int max = Math.Min(DrawCount(random, type), maxCount);
         int counts = !collective.IsIrregular ? 0 : collective.Regular == Collective.AllToAll ? ranks * ranks : ranks;
         return new CollectiveSpec(random.Next(), type, collective, ranks, max)
         {

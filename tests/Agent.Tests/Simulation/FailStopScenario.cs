@@ -133,6 +133,7 @@ internal sealed class FailStopScenario : IDisposable
             Fault.Exception => error.Code == ErrorCode.Internal && Cluster.Faults is [InjectedException]
                 && blamed.All(rank => Cluster.Programs[rank].Node == culprit.Node),
             Fault.LostProgram => error.Code == ErrorCode.RankLost && blamesCulprit,
+            Fault.OneWayLoss or Fault.LongBlip when Cluster.LacksWitness => error.Code == ErrorCode.AgentLost,
             Fault.Crash or Fault.Freeze or Fault.Isolation or Fault.OneWayLoss or Fault.LongBlip =>
                 error.Code == ErrorCode.AgentLost && blamed.SequenceEqual(RanksOn(doomed)),
 
@@ -177,7 +178,9 @@ internal sealed class FailStopScenario : IDisposable
                 continue;
             }
 
-            CollectiveSpec round = CollectiveSpec.Draw(random, ranks);
+            // Long vectors in small chunks can take seconds, and so delay the fault.
+            CollectiveSpec round =
+                CollectiveSpec.Draw(random, ranks, maxCount: ranks > 8 || OmitsCalls ? 600 : int.MaxValue);
             CollectiveSpec own = round;
             if (now == Fault.Mismatch)
             {

@@ -40,7 +40,8 @@ internal sealed class Partition(SimulatedCluster cluster, SimulatedAgent victim,
         TimeSpan healsAfter = limit * 0.95;
         foreach ((int from, int to) in Peers.SelectMany(peer => new[] { (self, peer), (peer, self) }))
         {
-            if (Jitter(limit) is var lostAfter && lostAfter < healsAfter && cluster.Random.OneIn(2))
+            TimeSpan lostAfter = Jitter(limit);
+            if (lostAfter < healsAfter && cluster.Nodes[from].Watches(to) && cluster.Random.OneIn(2))
                 cluster.Nodes[from].Break(to, lostAfter);
             else
                 cluster.Nodes[from].Interrupt(to, healsAfter);

@@ -75,6 +75,8 @@ internal sealed class SimulatedAgent : IFabric
     /// <summary>If positive, the communicator's use of this agent throws once it is that many uses on.</summary>
     public int UsesUntilFault { get; set; }
 
+    public bool Watches(int peer) => watched.Contains(peer);
+
     public Wire SignalsTo(int peer) => LinksTo(peer).Signals.Wire;
 
     public Wire[] WiresTo(int peer) => [SignalsTo(peer), LinksTo(peer).Grpc.Wire, LinksTo(peer).Tcp.Wire];
