@@ -74,12 +74,12 @@ internal sealed class LinkEvidence(MembershipView membership, Overlay overlay)
         return reached;
     }
 
-    /// <summary>Ranks the ends of a broken link. The loss of an agent whose ranks have all left costs least.</summary>
-    private (bool, bool, int) Suspicion(int agent, Link[] links, SortedSet<int> lost) => (
+    /// <summary>Ranks the ends of a broken link. If they look alike, one whose ranks have left costs less.</summary>
+    private (bool IsSilent, int BadLinks, bool HasLeft) Suspicion(int agent, Link[] links, SortedSet<int> lost) => (
         !answered.Contains(agent),
-        !membership.HasOpenRanks(agent),
         links.Where(link => link.Touches(agent)).Select(link => link.From == agent ? link.To : link.From)
-            .Except(lost).Count());
+            .Except(lost).Count(),
+        !membership.HasOpenRanks(agent));
 
     private Verdict VerdictOn(SortedSet<int> lost, Link[] broken, bool isMinority)
     {

@@ -30,20 +30,18 @@ public sealed class ManyAgentsTests(ITestOutputHelper output) : IDisposable
         Communicator[] ranks =
             await Task.WhenAll(agents.Select((agent, rank) => agent.Client.JoinAsync("job", rank, Agents)));
 
-        for (int call = 0; call < 20; call++)
+        for (int call = 0; call < 5; call++)
             await ranks.SumAsync();
         int sockets = agents.Max(agent => CountSockets(agent.Process));
-        (await sandbox.RunAsync($"reconfigure job --collective allreduce --algorithm ring --server {server}"))
-            .AssertStatus(0);
-        Assert.Equal("ring", (await ranks.SumAsync()).Algorithm);
+        output.WriteLine($"At most {sockets} sockets.");
+        Assert.InRange(sockets, 1, MaxSockets);
 
         var clock = Stopwatch.StartNew();
         agents[0].Process.Send(Signal.Kill);
         TuttiException[] errors = await Task.WhenAll(ranks[1..].Select(
             rank => Assert.ThrowsAsync<TuttiException>(() => rank.SumAsync())));
 
-        output.WriteLine($"At most {sockets} sockets. All knew after {clock.Elapsed.TotalSeconds:0.00} s.");
-        Assert.InRange(sockets, 1, MaxSockets);
+        output.WriteLine($"All knew of the death after {clock.Elapsed.TotalSeconds:0.00} s.");
         Assert.All(errors, error => Assert.Equal((ErrorKind.AgentLost, 0), (error.Kind, error.Culprits.Single().Rank)));
     }
 

@@ -176,9 +176,12 @@ internal sealed class SimulatedAgent : IFabric
 
     private SimulatedCluster MayThrow() => --UsesUntilFault == 0 ? throw new InjectedException() : cluster;
 
-    private (SignalLink Signals, DataLink Grpc, DataLink Tcp) LinksTo(int peer) => links.TryGetValue(peer, out var known)
-        ? known
-        : links[peer] = (new SignalLink(cluster.Time), Open(peer, false), Open(peer, true));
+    private (SignalLink Signals, DataLink Grpc, DataLink Tcp) LinksTo(int peer)
+    {
+        if (!links.ContainsKey(peer))
+            links[peer] = (new SignalLink(cluster.Time), Open(peer, false), Open(peer, true));
+        return links[peer];
+    }
 
     private void Watch(int peer)
     {
