@@ -44,7 +44,7 @@ internal sealed class Attendance(Membership old, Rendezvous rendezvous, RollCall
                 .Select(votes => votes.Key),
         ];
 
-        // A minority that hears from nobody else blames itself. It is wrong if the server has lost them too.
+        // Ranks may have got an error that blames their own side. If no other side is left, they go on.
         return blamed.IsSupersetOf(voters) ? [] : blamed;
     }
 }
