@@ -2,6 +2,7 @@ using System.Collections.Concurrent;
 using Microsoft.Extensions.Logging;
 using Tutti.Agent.Tests.Harness;
 using Tutti.Sdk;
+using Tutti.Testing;
 
 namespace Tutti.Agent.Tests.LifeCycle;
 
@@ -19,6 +20,22 @@ public sealed class ReachTests(SharedCluster cluster)
 
         Assert.Contains(
             nowhere.Address, (await Job.FailureOf(Job.StartAsync([good, bad], 2, DataPath.Embedded))).Message);
+    }
+
+    [Fact]
+    [Trait("Speed", "Slow")]
+    public async Task Among_many_agents_each_reaches_only_its_neighbours_and_a_wrong_address_is_still_named()
+    {
+        await using LocalCluster many = await LocalCluster.StartAsync(10);
+        await using Job job = await Job.StartAsync(many.Agents, 10, DataPath.Embedded);
+        Assert.All(many.Agents, agent => Assert.Equal(6, agent.Host.Links.Count));
+        await job.AssertWorksAsync();
+
+        using var nowhere = new TcpProxy(target: null);
+        await using EmbeddedAgent bad =
+            await EmbeddedAgent.StartAsync(new() { Server = many.Server, Advertise = nowhere.Address });
+        TuttiException error = await Job.FailureOf(Job.StartAsync([.. many.Agents, bad], 11, DataPath.Embedded));
+        Assert.Contains($"advertises http://{nowhere.Address}", error.Message);
     }
 
     [Fact]
