@@ -16,6 +16,7 @@ internal sealed class LostStateScenario : IDisposable
     public LostStateScenario(int seed, RecoveryChoice rule)
     {
         (time, this.rule) = (new SimulatedClock(seed), rule);
+        time.Hiccups = Hiccups.Draw(time.Random);
         random = time.Random;
         int agents = random.Next(2, 6);
         int tolerated = random.OneIn(2) ? (agents - 1) / 2 : 0;
