@@ -44,7 +44,7 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
 
     private readonly LinkSettings settings = link.Settings;
     private readonly TaskCompletionSource opened = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private readonly Channel<bool> doubts =
+    private readonly Channel<bool> suspicions =
         Channel.CreateBounded<bool>(new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropWrite });
 
     private LinkLiveness? liveness;
@@ -64,11 +64,11 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
 
     /// <summary>Whether the stream needs a new connection, or may do so.</summary>
     /// <remarks>Only a TCP link can stall while heartbeats come, since they use another connection.</remarks>
-    private bool IsInDoubt => Volatile.Read(ref connection) is not { Failure: null } current
-        || (current.Age > DoubtAfter
-            && (liveness!.Silence > DoubtAfter || (current.Direct is not null && liveness.Stall > DoubtAfter)));
+    private bool IsSuspect => Volatile.Read(ref connection) is not { Failure: null } current
+        || (current.Age > SuspectAfter
+            && (liveness!.Silence > SuspectAfter || (current.Direct is not null && liveness.Stall > SuspectAfter)));
 
-    private TimeSpan DoubtAfter => 4 * settings.HeartbeatInterval;
+    private TimeSpan SuspectAfter => 4 * settings.HeartbeatInterval;
 
     /// <summary>Says that there are messages. It never waits, so it may be called under a lock.</summary>
     public void Wake()
@@ -111,8 +111,8 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
             liveness.Extend();
         else if (liveness.Check(settings.HeartbeatLimit) is { } cause)
             link.End(lastFailure is { } failure ? $"{cause} (the last attempt: {failure})" : cause);
-        else if (IsInDoubt)
-            Doubt();
+        else if (IsSuspect)
+            Suspect();
     }
 
     /// <inheritdoc cref="LinkLiveness.Extend"/>
@@ -132,7 +132,7 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
             {
                 await Retries.ExecuteAsync(ReconnectAsync, link.Closing);
                 await Task.Delay(MinPause, link.Closing);
-                await doubts.Reader.ReadAsync(link.Closing);
+                await suspicions.Reader.ReadAsync(link.Closing);
             }
         }
         catch (LinkLostException lost)
@@ -149,7 +149,7 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
 
     private async ValueTask ReconnectAsync(CancellationToken closing)
     {
-        if (!IsInDoubt)
+        if (!IsSuspect)
             return;
         if (connection?.Failure is { } broken)
         {
@@ -160,7 +160,7 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
         LinkConnection next = await ConnectAsync(closing);
 
         // The old connection may have recovered meanwhile.
-        if (IsInDoubt)
+        if (IsSuspect)
             await DisconnectAsync();
         if (connection is null && outbound.TryRewind((long)next.First.Received))
             Adopt(next);
@@ -194,13 +194,13 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
             settings.Log.LinkResumed(link.Connector.Peer.Name, count, lastFailure ?? "the old one had gone quiet");
         (number, outbound.IsBare) = (next.First.Stream, next.Direct is not null);
         OnHeartbeat(next.First);
-        next.Start(outbound, settings.Poller, OnHeartbeat, Doubt);
+        next.Start(outbound, settings.Poller, OnHeartbeat, Suspect);
         Interlocked.Exchange(ref connection, next);
         next.Resume();
         opened.TrySetResult();
     }
 
-    private void Doubt() => doubts.Writer.TryWrite(true);
+    private void Suspect() => suspicions.Writer.TryWrite(true);
 
     private ValueTask DisconnectAsync() => Interlocked.Exchange(ref connection, null)?.DisposeAsync() ?? default;
 

@@ -9,7 +9,8 @@ internal static class PeerMethods
     public static Method<object, Pulse> Transfer { get; } =
         Duplex("Transfer", pulse => new TransferResponse { Pulse = pulse });
 
-    public static Method<object, Pulse> Signal { get; } = Duplex("Signal", pulse => new SignalResponse { Pulse = pulse });
+    public static Method<object, Pulse> Signal { get; } =
+        Duplex("Signal", pulse => new SignalResponse { Pulse = pulse });
 
     private static Method<object, Pulse> Duplex(string name, Func<Pulse, IMessage> respond) => new(
         MethodType.DuplexStreaming, PeerService.Descriptor.FullName, name, InPlaceReader.Marshaller,

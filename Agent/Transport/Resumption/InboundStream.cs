@@ -18,7 +18,7 @@ internal sealed class InboundStream(MessageHandler onMessage, FrameHandler onFra
     private readonly MessageHandler onMessage = onMessage;
     private long received;
 
-    /// <summary>Whether a handler has thrown. It is then unknown what was handled, so the stream cannot go on.</summary>
+    /// <summary>Whether a handler has thrown. Nobody knows then what was handled, so the stream must end.</summary>
     public bool IsBroken { get; private set; }
 
     /// <summary>Starts a connection at the first byte that has not arrived.</summary>

@@ -3,7 +3,7 @@ using Tutti.Agent.Transport.Resumption;
 
 namespace Tutti.Agent.Transport.Sockets;
 
-/// <summary>Writes to a non-blocking socket. The thread that has a message writes it, and the poller the rest.</summary>
+/// <summary>Writes to a non-blocking socket. The thread with a message writes it, and the poller the rest.</summary>
 internal sealed class SocketSender : ISender, IPolled
 {
     private readonly Lock writing = new();
