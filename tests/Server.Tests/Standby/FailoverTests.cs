@@ -63,8 +63,8 @@ public sealed class FailoverTests(PostgresServer postgres, ITestOutputHelper out
             await Task.WhenAny(acknowledging.Task, changes);
             Assert.True(acknowledging.Task.IsCompleted, "No change was acknowledged.");
 
-            // A change takes some milliseconds, so this picks one of its steps.
-            await Task.Delay(Random.Shared.Next(30));
+            // A change takes some milliseconds, so each round strikes it at another step.
+            await Task.Delay(10 * round);
             await CauseAsync(fault, leader);
             var clock = Stopwatch.StartNew();
             await Wait.UntilAsync(AreAllAttachedAsync);

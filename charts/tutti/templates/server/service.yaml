@@ -3,6 +3,8 @@ kind: Service
 metadata:
   {{- include "tutti.metadata" (list . "server") | nindent 2 }}
 spec:
+  # A server whose disk is full is not ready, but agents and operators must still reach it.
+  publishNotReadyAddresses: true
   selector:
     {{- include "tutti.selector" (list . "server") | nindent 4 }}
   ports:
