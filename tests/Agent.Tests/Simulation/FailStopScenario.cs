@@ -112,6 +112,10 @@ internal sealed class FailStopScenario : IDisposable
         foreach (Error error in errors)
             Assert.True(
                 error.Fatal && IsDeserved(error), $"With rank {culprit.Rank} to blame ({field}), ranks got {error}");
+
+        // A fault in a call cannot show before the calls ahead of it have ended, which may take seconds.
+        if (fault is Fault.Mismatch or Fault.EarlyClose or Fault.ShortMemory or Fault.Exception)
+            knowable = new[] { knowable, culprit.Node.FaultedAt, Cluster.Programs.Max(each => each.LastSuccess) }.Max();
         foreach ((Error error, TimeSpan asked, TimeSpan answered) in
             Cluster.Survivors.SelectMany(program => program.Errors))
             Assert.True(
@@ -133,7 +137,7 @@ internal sealed class FailStopScenario : IDisposable
             Fault.Exception => error.Code == ErrorCode.Internal && Cluster.Faults is [InjectedException]
                 && blamed.All(rank => Cluster.Programs[rank].Node == culprit.Node),
             Fault.LostProgram => error.Code == ErrorCode.RankLost && blamesCulprit,
-            Fault.OneWayLoss or Fault.LongBlip when Cluster.LacksWitness => error.Code == ErrorCode.AgentLost,
+            Fault.OneWayLoss or Fault.LongBlip when Cluster.HadWitness == false => error.Code == ErrorCode.AgentLost,
             Fault.Crash or Fault.Freeze or Fault.Isolation or Fault.OneWayLoss or Fault.LongBlip =>
                 error.Code == ErrorCode.AgentLost && blamed.SequenceEqual(RanksOn(doomed)),
 
@@ -178,9 +182,9 @@ internal sealed class FailStopScenario : IDisposable
                 continue;
             }
 
-            // Long vectors in small chunks can take seconds, and so delay the fault.
-            CollectiveSpec round =
-                CollectiveSpec.Draw(random, ranks, maxCount: ranks > 8 || OmitsCalls ? 600 : int.MaxValue);
+            // Long vectors cost much CPU among many ranks, and in tiny chunks they outlast a short deadline.
+            int maxCount = fault == Fault.MissingCall ? 40 : ranks > 8 ? 600 : int.MaxValue;
+            CollectiveSpec round = CollectiveSpec.Draw(random, ranks, maxCount: maxCount);
             CollectiveSpec own = round;
             if (now == Fault.Mismatch)
             {

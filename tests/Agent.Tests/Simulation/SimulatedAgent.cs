@@ -75,6 +75,8 @@ internal sealed class SimulatedAgent : IFabric
     /// <summary>If positive, the communicator's use of this agent throws once it is that many uses on.</summary>
     public int UsesUntilFault { get; set; }
 
+    public TimeSpan FaultedAt { get; private set; }
+
     public bool Watches(int peer) => watched.Contains(peer);
 
     public Wire SignalsTo(int peer) => LinksTo(peer).Signals.Wire;
@@ -157,7 +159,11 @@ internal sealed class SimulatedAgent : IFabric
     }
 
     /// <summary>The communicator catches all exceptions, a test's failed assertions too.</summary>
-    public void Log(Exception fault) => cluster.Faults.Add(fault);
+    public void Log(Exception fault)
+    {
+        cluster.Faults.Add(fault);
+        FaultedAt = cluster.Time.Now;
+    }
 
     public void Post(Action work) => MayThrow().Time.Soon(work);
 
@@ -165,6 +171,8 @@ internal sealed class SimulatedAgent : IFabric
     {
         Assert.False(IsForgotten, "The communicator was forgotten twice.");
         IsForgotten = true;
+        if (failure is not null)
+            cluster.HadWitness ??= cluster.Nodes.Count(node => node.Parts.Membership.OpenLocalRanks > 0) > 2;
         foreach (int peer in Communicator.Roster.Peers.Where(_ => ExitsWhenDone && failure is null))
         {
             if (links.ContainsKey(peer))

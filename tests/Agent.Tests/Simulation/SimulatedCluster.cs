@@ -65,8 +65,8 @@ internal sealed class SimulatedCluster : IDisposable
 
     public IEnumerable<Error> Errors => Survivors.SelectMany(program => program.Errors).Select(each => each.Error);
 
-    /// <summary>Whether so few agents have ranks left that no third can say which end of a link is at fault.</summary>
-    public bool LacksWitness => Nodes.Count(node => node.Parts.Membership.OpenLocalRanks > 0) <= 2;
+    /// <summary>Whether, at the first failure, a third agent was left to say which end of a link is at fault.</summary>
+    public bool? HadWitness { get; set; }
 
     /// <summary>Draws a number of agents at which the overlay is not complete.</summary>
     public static int SparseSize(Random random) => Overlay.MaxComplete + 1 + random.Next(random.Pick(4, 4, 16));

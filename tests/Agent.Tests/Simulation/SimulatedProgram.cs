@@ -25,6 +25,8 @@ internal sealed class SimulatedProgram(SimulatedClock time, SimulatedAgent node,
 
     public List<(Error Error, TimeSpan Asked, TimeSpan Answered)> Errors { get; } = [];
 
+    public TimeSpan LastSuccess { get; private set; }
+
     public TimeSpan Timeout { get; set; } = TimeSpan.FromHours(1);
 
     /// <summary>How many calls the program keeps in flight.</summary>
@@ -98,6 +100,8 @@ internal sealed class SimulatedProgram(SimulatedClock time, SimulatedAgent node,
             end(answer);
             if (answer.Error is not null)
                 Errors.Add((answer.Error, asked, time.Now));
+            else
+                LastSuccess = time.Now;
             Compute();
         };
     }

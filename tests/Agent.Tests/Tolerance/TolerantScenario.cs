@@ -99,6 +99,8 @@ internal sealed class TolerantScenario : IDisposable
             Assert.Empty(cluster.Errors);
         if (fault == TolerantFault.Massacre || doomedAgents.Count > tolerated)
             return;
+        if (fault is TolerantFault.OneWayLoss or TolerantFault.LongBlip && cluster.HadWitness == false)
+            return;
 
         // Ranks can close while others are still in a collective that needs all, which may leave those no majority.
         bool mayBeLeftBehind =
