@@ -7,6 +7,9 @@ namespace Tutti.Agent.Tests.Simulation;
 /// <summary>What each event costs in signals and links, among n agents that have made one call.</summary>
 public sealed class ScaleTests(ITestOutputHelper output)
 {
+    /// <summary>The most batches in one allgather, while the leader's wait doubles from 5 ms to 250 ms.</summary>
+    private const int Batches = 7;
+
     public static TheoryData<int> Sizes => TestScale.Full ? [64, 256, 1024] : [128];
 
     [Theory, MemberData(nameof(Sizes))]
@@ -15,7 +18,7 @@ public sealed class ScaleTests(ITestOutputHelper output)
         using SimulatedCluster cluster = Start(agents);
 
         int[] all = [.. Enumerable.Range(0, agents)];
-        Measure(cluster, "a change of plan", broadcasts: 4, () => cluster.Reconfigure(all));
+        Measure(cluster, "a change of plan", Batches, () => cluster.Reconfigure(all));
 
         Assert.All(cluster.Nodes, node => Assert.Equal(2, node.Parts.Cutover.Latest.Number));
     }
@@ -46,7 +49,7 @@ public sealed class ScaleTests(ITestOutputHelper output)
         using SimulatedCluster cluster = Start(agents);
         Array.ForEach(cluster.Nodes, node => node.ExitsWhenDone = true);
 
-        Measure(cluster, "a close", broadcasts: 7, () => Array.ForEach(cluster.Programs, program => program.Close()));
+        Measure(cluster, "a close", 2 * Batches, () => Array.ForEach(cluster.Programs, program => program.Close()));
 
         Assert.All(cluster.Programs, program => Assert.True(program.IsDone));
         Assert.Empty(cluster.Errors);
