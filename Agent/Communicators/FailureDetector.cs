@@ -77,8 +77,9 @@ internal sealed class FailureDetector
             return;
         }
 
-        // If the network heals, an agent at the other end of a broken link may never notice that it broke.
-        foreach (int lost in verdict.Lost.Select(loss => (int)loss.Agent).Where(overlay.Broken.ContainsKey))
+        // If the network heals, the agent at the other end of a bad link may never notice that it was lost.
+        IEnumerable<int> doubtful = overlay.Broken.Keys.Concat(fabric.Outages.Select(outage => outage.Agent));
+        foreach (int lost in verdict.Lost.Select(loss => (int)loss.Agent).Intersect(doubtful))
             router.SendOnNewLink(lost, new SignalRequest { Verdict = verdict });
         Decided?.Invoke(verdict);
     }

@@ -114,14 +114,8 @@ internal sealed class CommunicatorHost : IFabric
 
     public void Signal(int agent, SignalRequest signal) => LinkTo(agent).Signal(signal);
 
-    public void SignalOnNewLink(int agent, SignalRequest signal)
-    {
-        // A link without users stays open for long enough to deliver the signal.
-        Action<PeerLink, string> user = (_, _) => { };
-        PeerLink link = pool.Acquire(paths[agent], user);
-        link.Signal(signal);
-        pool.Release(link, user);
-    }
+    public void SignalOnNewLink(int agent, SignalRequest signal) =>
+        log.Observe("a signal on a new link", SignalOnNewLinkAsync(agent, signal));
 
     public void Disconnect(int agent)
     {
@@ -151,6 +145,25 @@ internal sealed class CommunicatorHost : IFabric
             log.Closed(roster);
         else
             log.Failed(roster, failure);
+    }
+
+    /// <summary>The pool may still hold the old link, and lose the signal with it. So this tries twice.</summary>
+    private async Task SignalOnNewLinkAsync(int agent, SignalRequest signal)
+    {
+        PeerLink first = Send();
+        await first.FlushSignalsAsync();
+        if (first is { WasOpen: true, Ended.IsCompleted: true })
+            Send();
+
+        // A link without users stays open for long enough to deliver the signal.
+        PeerLink Send()
+        {
+            Action<PeerLink, string> user = (_, _) => { };
+            PeerLink link = pool.Acquire(paths[agent], user);
+            link.Signal(signal);
+            pool.Release(link, user);
+            return link;
+        }
     }
 
     private PeerLink LinkTo(int agent)

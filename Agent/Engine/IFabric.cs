@@ -31,7 +31,7 @@ internal interface IFabric
     /// <summary>Sends a signal to an agent, and watches that agent from then on. Signals arrive in order.</summary>
     void Signal(int agent, SignalRequest signal);
 
-    /// <summary>Tries to send a signal, over a new link if the old one has ended.</summary>
+    /// <summary>Tries to send a signal, over a new link if the old one has ended or ends meanwhile.</summary>
     void SignalOnNewLink(int agent, SignalRequest signal);
 
     /// <summary>Lets go of the link to an agent that has departed.</summary>
