@@ -121,8 +121,9 @@ internal sealed class TolerantScenario : IDisposable
                 CheckNotLost(attempt);
         }
 
+        // A call in chunks of a few bytes has so many frames that it takes seconds by itself.
         if (fault == TolerantFault.Deaths)
-            Assert.InRange(cluster.Time.Now.TotalSeconds, 0, 2);
+            Assert.InRange(cluster.Time.Now.TotalSeconds, 0, 2 + (events * 1e-4));
     }
 
     public void Dispose() => cluster.Dispose();
