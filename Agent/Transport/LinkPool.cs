@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using Tutti.Agent.Transport.Relay;
 using Tutti.Agent.Transport.Sockets;
 using Tutti.Runtime.Telemetry;
@@ -13,6 +14,7 @@ internal sealed class LinkPool(LinkSettings settings)
 
     private readonly Lock gate = new();
     private readonly Dictionary<LinkPath, Entry> entries = [];
+    private readonly ConcurrentDictionary<ulong, PeerLink> newest = [];
     private long lastTick = settings.Time.GetTimestamp();
 
     public LinkSettings Settings => settings;
@@ -28,6 +30,7 @@ internal sealed class LinkPool(LinkSettings settings)
             if (!entries.TryGetValue(path, out Entry? entry) || entry.Link.Ended.IsCompleted)
             {
                 entries[path] = entry = new Entry(new PeerLink(path, settings));
+                newest[path.Peer.Incarnation] = entry.Link;
                 settings.Log.Observe("the end of a link", WatchAsync(entry));
             }
 
@@ -51,6 +54,9 @@ internal sealed class LinkPool(LinkSettings settings)
         lock (gate)
             return [.. entries.Values.Select(entry => entry.Link)];
     }
+
+    /// <summary>Finds the newest link to an agent, without a lock.</summary>
+    public PeerLink? Find(ulong incarnation) => newest.TryGetValue(incarnation, out PeerLink? link) ? link : null;
 
     /// <summary>Finds an agent to which this one has a link without relays.</summary>
     public Peer? FindNeighbour(ulong incarnation) =>
@@ -99,6 +105,7 @@ internal sealed class LinkPool(LinkSettings settings)
     private async Task WatchAsync(Entry entry)
     {
         string cause = await entry.Link.Ended.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
+        newest.TryRemove(KeyValuePair.Create(entry.Link.Peer.Incarnation, entry.Link));
         Action<PeerLink, string>[] users;
         lock (gate)
         {

@@ -103,6 +103,20 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
         return IsDelivered ? Task.CompletedTask : delivered.Task;
     }
 
+    /// <summary>Says how far the peer has read a call, which may be another stream's.</summary>
+    public void Acknowledge(ulong call, long received)
+    {
+        try
+        {
+            if (outbound.Acknowledge(call, received) && outbound.HasBytes)
+                Wake();
+        }
+        catch (LinkLostException lost)
+        {
+            link.End(lost.Message);
+        }
+    }
+
     public void CheckLiveness()
     {
         if (liveness is null)
@@ -162,7 +176,7 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
         // The old connection may have recovered meanwhile.
         if (IsSuspect)
             await DisconnectAsync();
-        if (connection is null && outbound.TryRewind((long)next.First.Received))
+        if (connection is null && outbound.TryRewind(next.First.Call, (long)next.First.Received))
             Adopt(next);
         else
             await next.DisposeAsync();
@@ -193,8 +207,8 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
         if (number != 0 && link.Meter.CountResumption() is var count && BitOperations.IsPow2(count))
             settings.Log.LinkResumed(link.Connector.Peer.Name, count, lastFailure ?? "the old one had gone quiet");
         (number, outbound.IsBare) = (next.First.Stream, next.Direct is not null);
-        OnHeartbeat(next.First);
-        next.Start(outbound, settings.Poller, OnHeartbeat, Suspect);
+        OnHeartbeat(next.First.Call, next.First);
+        next.Start(outbound, settings.Poller, pulse => OnHeartbeat(next.First.Call, pulse), Suspect);
         Interlocked.Exchange(ref connection, next);
         next.Resume();
         opened.TrySetResult();
@@ -204,16 +218,14 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
 
     private ValueTask DisconnectAsync() => Interlocked.Exchange(ref connection, null)?.DisposeAsync() ?? default;
 
-    private void OnHeartbeat(Pulse pulse)
+    private void OnHeartbeat(ulong call, Pulse pulse)
     {
-        outbound.Acknowledge((long)pulse.Received);
+        Acknowledge(call, (long)pulse.Received);
         liveness!.OnHeartbeat((long)pulse.Received, !IsDelivered && !pulse.Busy && !RunningOperators.Any);
         if (liveness.Stall == TimeSpan.Zero)
             lastFailure = null;
         if (IsDelivered)
             flushed?.TrySetResult();
-        else if (outbound.HasBytes)
-            Wake();
     }
 
     /// <exception cref="LinkLostException">A new connection would fare no better.</exception>

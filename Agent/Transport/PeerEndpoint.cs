@@ -27,11 +27,11 @@ internal sealed class PeerEndpoint(string name, LinkPool links, IPeerReceiver re
     : IDisposable
 {
     /// <summary>This much data is acknowledged without waiting for the next heartbeat.</summary>
-    private const int AcknowledgedBytes = OutboundStream.Window / 8;
+    private const int HeartbeatBytes = OutboundStream.Window / 8;
 
     private readonly LinkSettings settings = links.Settings;
     private readonly MemoryCache streams = new(new MemoryCacheOptions());
-    private long lastNumber;
+    private ulong lastNumber;
 
     /// <summary>How long a stream is kept without a call. Its sender may have a longer limit, or be paused.</summary>
     private TimeSpan Retention => TimeSpan.FromMinutes(10) + settings.HeartbeatLimit;
@@ -51,10 +51,13 @@ internal sealed class PeerEndpoint(string name, LinkPool links, IPeerReceiver re
         bool carriesFrames)
     {
         (StreamKey key, InboundStream stream) = Find(context, carriesFrames);
+        ulong call = Interlocked.Increment(ref lastNumber);
 
         // Signals are acknowledged at once, so that an agent that stops need not wait for a heartbeat.
-        using var heartbeats = new HeartbeatTimer(settings.HeartbeatInterval, carriesFrames ? AcknowledgedBytes : 1);
-        InboundStream.Reader reader = stream.Open(heartbeats.OnRead);
+        using var acks = new Acknowledger(
+            call, settings.HeartbeatInterval, carriesFrames ? HeartbeatBytes : 1,
+            () => links.Find(key.Caller)?.Piggyback);
+        InboundStream.Reader reader = stream.Open(acks.OnRead);
         string from = context.Peer;
         using TcpLinkListener.LinkTicket? lane = !carriesFrames ? null : listener.Issue(reader, error =>
         {
@@ -66,6 +69,7 @@ internal sealed class PeerEndpoint(string name, LinkPool links, IPeerReceiver re
             Agent = name,
             Incarnation = settings.Incarnation,
             Stream = key.Number,
+            Call = call,
             LanePort = lane is null ? 0 : (uint)listener.Port,
             LaneToken = lane?.Token ?? ByteString.Empty,
         });
@@ -87,7 +91,7 @@ internal sealed class PeerEndpoint(string name, LinkPool links, IPeerReceiver re
         }
         finally
         {
-            heartbeats.Dispose();
+            acks.Dispose();
             await answering.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
 
@@ -100,7 +104,7 @@ internal sealed class PeerEndpoint(string name, LinkPool links, IPeerReceiver re
                 await responses.WriteAsync(pulse);
                 pulse = new Pulse();
             }
-            while (await heartbeats.WaitAsync());
+            while (await acks.WaitForHeartbeatAsync());
         }
     }
 
@@ -116,11 +120,16 @@ internal sealed class PeerEndpoint(string name, LinkPool links, IPeerReceiver re
             links.OnSignOfLife(caller);
 
         FrameHandler onFrame = (in FrameHeader header, in ReadOnlySequence<byte> payload) =>
-            receiver.Receive(caller, header, payload);
+        {
+            if (header.Kind == FrameKind.Ack)
+                links.Find(caller)?.Acknowledge(header);
+            else
+                receiver.Receive(caller, header, payload);
+        };
         MessageHandler onMessage = carriesFrames
             ? (in ReadOnlySequence<byte> message) => FrameCodec.ReadAll(message, onFrame)
             : (in ReadOnlySequence<byte> message) => receiver.Receive(caller, SignalRequest.Parser.ParseFrom(message));
-        return (new(caller, (ulong)Interlocked.Increment(ref lastNumber)), new InboundStream(onMessage, onFrame));
+        return (new(caller, Interlocked.Increment(ref lastNumber)), new InboundStream(onMessage, onFrame));
     }
 
     private readonly record struct StreamKey(ulong Caller, ulong Number);

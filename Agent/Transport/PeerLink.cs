@@ -30,7 +30,7 @@ internal sealed class PeerLink : IDisposable
         var context = new LinkContext(connector, settings, Meter, End, closing.Token);
         FrameLink Frames(StreamKind kind)
         {
-            var batch = new FrameBatch();
+            var batch = new FrameBatch(Piggyback);
             return new FrameLink(batch, new LinkStream(kind, new OutboundStream(batch, Meter), context));
         }
 
@@ -45,6 +45,8 @@ internal sealed class PeerLink : IDisposable
     public Peer Peer => Path.Peer;
 
     public LinkMeter Meter { get; } = new();
+
+    public Piggyback Piggyback { get; } = new();
 
     /// <summary>Completes with the cause, in words that complete "the link ...".</summary>
     public Task<string> Ended => ended.Task;
@@ -83,6 +85,13 @@ internal sealed class PeerLink : IDisposable
             signals.Wake();
         else
             End("takes no more signals");
+    }
+
+    /// <summary>Takes an acknowledgement that came with the peer's own frames.</summary>
+    public void Acknowledge(in FrameHeader ack)
+    {
+        foreach (LinkStream stream in streams)
+            stream.Acknowledge((ulong)ack.Operation, ack.Position);
     }
 
     /// <summary>Waits until the peer has every signal, or the link has ended.</summary>

@@ -2,7 +2,8 @@ namespace Tutti.Agent.Transport.Frames;
 
 /// <summary>The frames for a link's next write. Sources are served round-robin, so none can starve another.</summary>
 /// <remarks>Any thread may call <see cref="Add"/>. One thread at a time gathers, writes and ends a batch.</remarks>
-internal sealed class FrameBatch : IMessageSource
+/// <param name="piggyback">Adds frames to batches that are sent anyway.</param>
+internal sealed class FrameBatch(IFrameSource? piggyback = null) : IMessageSource
 {
     private const int FullLength = 128 << 10;
 
@@ -36,6 +37,8 @@ internal sealed class FrameBatch : IMessageSource
             if (source.Fill(this))
                 Add(source);
         }
+        if (frames.Count > 0)
+            piggyback?.Fill(this);
         return frames.Count > 0;
     }
 

@@ -113,7 +113,7 @@ internal static class FrameCodec
 
     private static FrameHeader ToHeader(ReadOnlySpan<ulong> values, int payloadLength) => new()
     {
-        Kind = (FrameKind)Within(values[Frame.KindFieldNumber], (long)FrameKind.Letter),
+        Kind = (FrameKind)Within(values[Frame.KindFieldNumber], (long)FrameKind.Ack),
         Generation = values[Frame.GenerationFieldNumber],
         From = (int)Within(values[Frame.FromFieldNumber], int.MaxValue),
         To = (int)Within(values[Frame.ToFieldNumber], int.MaxValue),

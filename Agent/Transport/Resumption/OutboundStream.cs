@@ -18,7 +18,9 @@ internal sealed class OutboundStream(IMessageSource messages, LinkMeter? meter, 
     /// <summary>gRPC puts a flag and a length in front of each message.</summary>
     public const int PrefixBytes = 5;
 
+    private readonly Lock gate = new();
     private readonly ReplayBuffer buffer = new(window);
+    private ulong present;
     private long position;
     private int gathered;
 
@@ -51,27 +53,36 @@ internal sealed class OutboundStream(IMessageSource messages, LinkMeter? meter, 
         gathered = 0;
     }
 
-    /// <summary>Takes the peer's word for how far it has read the present connection.</summary>
+    /// <summary>Takes the peer's word for how far it has read a connection. Only the present one counts.</summary>
+    /// <remarks>An older one may have got further, but this one must still write those bytes.</remarks>
+    /// <returns>Whether that has freed any bytes.</returns>
     /// <exception cref="LinkLostException">The peer cannot have read so far.</exception>
-    public void Acknowledge(long received)
+    public bool Acknowledge(ulong connection, long received)
     {
-        if (received < buffer.Acknowledged || received > Volatile.Read(ref position))
-            throw Miscounted(received);
-        buffer.Acknowledge(received);
+        lock (gate)
+        {
+            if (connection != present || received <= buffer.Acknowledged)
+                return false;
+            buffer.Acknowledge(received <= Volatile.Read(ref position) ? received : throw Miscounted(received));
+            return true;
+        }
     }
 
-    /// <summary>Goes back to where a new connection begins. Nothing may use the old one any more.</summary>
+    /// <summary>Goes back to where a new connection begins. Nothing may write to the old one any more.</summary>
     /// <returns>False if the old connection has got further since, and those bytes are gone.</returns>
     /// <exception cref="LinkLostException">The peer cannot have read so far.</exception>
-    public bool TryRewind(long received)
+    public bool TryRewind(ulong connection, long received)
     {
-        if (received < 0 || received > buffer.End)
-            throw Miscounted(received);
-        if (received < buffer.Acknowledged)
-            return false;
-        position = received;
-        buffer.Acknowledge(received);
-        return true;
+        lock (gate)
+        {
+            if (received < 0 || received > buffer.End)
+                throw Miscounted(received);
+            if (received < buffer.Acknowledged)
+                return false;
+            (present, position) = (connection, received);
+            buffer.Acknowledge(received);
+            return true;
+        }
     }
 
     private LinkLostException Miscounted(long received) =>

@@ -128,7 +128,7 @@ public sealed class CodecTests
 
     private Frame Frame() => new()
     {
-        Kind = (FrameKind)random.Next(1, 7),
+        Kind = (FrameKind)random.Next(1, 8),
         Generation = Number(63),
         From = (uint)Number(31),
         To = (uint)Number(31),

@@ -13,6 +13,7 @@ internal sealed class SimulatedStream
     private readonly OutboundStream outbound;
     private readonly InboundStream inbound;
     private Connection? current;
+    private ulong connections;
     private long length;
     private bool isWriting;
 
@@ -46,10 +47,10 @@ internal sealed class SimulatedStream
 
     private Connection Connect()
     {
-        var connection = new Connection();
+        var connection = new Connection(++connections);
         connection.Reader = inbound.Open(_ => AcknowledgeSoon(connection));
         connection.Sent = time.Hiccups?.ResumeAt(connection.Reader.Position, length) ?? connection.Reader.Position;
-        Assert.True(outbound.TryRewind(connection.Sent));
+        Assert.True(outbound.TryRewind(connection.Number, connection.Sent));
         return connection;
     }
 
@@ -116,10 +117,7 @@ internal sealed class SimulatedStream
         time.Soon(() =>
         {
             connection.OwesAcknowledgement = false;
-            if (connection != current)
-                return;
-            outbound.Acknowledge(connection.Reader.Position);
-            if (outbound.HasBytes)
+            if (outbound.Acknowledge(connection.Number, connection.Reader.Position) && outbound.HasBytes)
                 Wake();
         });
     }
@@ -132,8 +130,10 @@ internal sealed class SimulatedStream
         Wake();
     }
 
-    private sealed class Connection
+    private sealed class Connection(ulong number)
     {
+        public ulong Number => number;
+
         public InboundStream.Reader Reader { get; set; } = null!;
 
         public Queue<ReadOnlyMemory<byte>> InFlight { get; set; } = new();

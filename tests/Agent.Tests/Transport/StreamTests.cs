@@ -33,7 +33,7 @@ public sealed class StreamTests
         Assert.InRange(sent, Window, Window + 7);
         Assert.False(outbound.HasBytes);
 
-        outbound.Acknowledge(sent);
+        outbound.Acknowledge(connection: 0, sent);
 
         Assert.Equal(sent, TakeAll().Length);
         Assert.False(outbound.IsDelivered);
@@ -58,13 +58,48 @@ public sealed class StreamTests
     public void A_stream_rewinds_to_any_byte_that_is_not_acknowledged_and_to_no_other()
     {
         byte[] sent = TakeAll();
-        outbound.Acknowledge(14);
+        outbound.Acknowledge(connection: 0, 14);
 
-        Assert.False(outbound.TryRewind(13));
-        Assert.Throws<LinkLostException>(() => outbound.TryRewind(sent.Length + 1));
-        Assert.Throws<LinkLostException>(() => outbound.Acknowledge(sent.Length + 1));
-        Assert.True(outbound.TryRewind(17));
+        Assert.False(outbound.TryRewind(connection: 1, 13));
+        Assert.Throws<LinkLostException>(() => outbound.TryRewind(connection: 1, sent.Length + 1));
+        Assert.Throws<LinkLostException>(() => outbound.Acknowledge(connection: 0, sent.Length + 1));
+        Assert.True(outbound.TryRewind(connection: 1, 17));
         Assert.Equal(sent[17..], outbound.Take(int.MaxValue).ToArray());
+    }
+
+    [Fact]
+    public void A_late_acknowledgement_of_an_old_connection_frees_nothing_that_the_new_one_must_write()
+    {
+        byte[] sent = TakeAll();
+        outbound.TryRewind(connection: 1, received: 0);
+
+        Assert.False(outbound.Acknowledge(connection: 0, sent.Length));
+        Assert.Equal(sent, TakeAll());
+    }
+
+    [Fact]
+    public async Task Acknowledgements_ride_on_frames_that_go_back_and_otherwise_hasten_a_heartbeat()
+    {
+        const int MiB = 1 << 20;
+        var piggyback = new Piggyback();
+        var batch = new FrameBatch(piggyback);
+        using var acks = new Acknowledger(connection: 7, Timeout.InfiniteTimeSpan, 4 * MiB, () => piggyback);
+        Task<bool> heartbeat = acks.WaitForHeartbeatAsync().AsTask();
+
+        acks.OnRead(3 * MiB);
+        Assert.False(batch.Gather());
+        batch.Append(new FrameHeader { Kind = FrameKind.Credit });
+        batch.Gather();
+        byte[] bytes = new byte[batch.Length];
+        batch.WriteTo(bytes);
+        Assert.Equal(
+            new Frame { Kind = FrameKind.Ack, Operation = 7, Position = 3 * MiB },
+            TransferRequest.Parser.ParseFrom(bytes).Frames[^1]);
+
+        acks.OnRead(6 * MiB);
+        Assert.False(heartbeat.IsCompleted);
+        acks.OnRead(7 * MiB);
+        Assert.True(await heartbeat.WaitAsync(Harness.SharedCluster.MaxWait));
     }
 
     [Fact]
