@@ -68,7 +68,9 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
         || (current.Age > SuspectAfter
             && (liveness!.Silence > SuspectAfter || (current.Direct is not null && liveness.Stall > SuspectAfter)));
 
-    private TimeSpan SuspectAfter => 4 * settings.HeartbeatInterval;
+    /// <summary>A long limit may be meant for overloaded hosts, which new connections would load more.</summary>
+    private TimeSpan SuspectAfter =>
+        TimeSpan.FromTicks(Math.Max(4 * settings.HeartbeatInterval.Ticks, settings.HeartbeatLimit.Ticks / 5));
 
     /// <summary>Says that there are messages. It never waits, so it may be called under a lock.</summary>
     public void Wake()
