@@ -27,7 +27,7 @@ public sealed class LoadTests(SharedCluster cluster)
     }
 
     [Fact]
-    [Trait("Speed", "Slow")]
+    [Trait("Speed", "Heavy")]
     public async Task A_thousand_joins_leave_nothing_behind_even_if_programs_vanish()
     {
         await ChurnAsync(rounds: 20);

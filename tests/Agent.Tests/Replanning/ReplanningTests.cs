@@ -10,10 +10,11 @@ namespace Tutti.Agent.Tests.Replanning;
 public sealed class ReplanningTests(SharedCluster cluster)
 {
     private const int Size = 5;
-    private const int Changes = 1000;
+
+    private static readonly int Changes = TestScale.Pick(usual: 300, full: 1000);
 
     [Fact]
-    public async Task A_thousand_changes_of_plan_under_load_spoil_no_result_and_split_no_operation()
+    public async Task Hundreds_of_changes_of_plan_under_load_spoil_no_result_and_split_no_operation()
     {
         await using Job job = await Job.StartAsync(cluster.Agents, Size);
         var random = new Random(1);

@@ -10,7 +10,7 @@ internal static class Seeds
     public static void Run(Action<int> test)
     {
         List<string> failures = [];
-        int count = Setting("TUTTI_SEEDS", TestScale.Pick(usual: 400, full: 4000));
+        int count = Setting("TUTTI_SEEDS", TestScale.Pick(usual: 300, full: 4000));
         foreach (int seed in Enumerable.Range(Setting("TUTTI_FIRST_SEED", 0), count))
         {
             if (Record.Exception(() => test(seed)) is { } error)

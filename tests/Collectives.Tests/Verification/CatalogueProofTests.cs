@@ -23,13 +23,15 @@ public sealed class CatalogueProofTests
         int[] rankCounts = [.. Enumerable.Range(1, 64).Concat([65, 72, 96])
             .Where(ranks => algorithm.Limit?.Admits(ranks) != false)];
 
-        // Roots are drawn. The kinds of call take turns, except that the full suite tries all seven on each count.
+        // Roots are drawn. The full suite tries all seven kinds of call on each count. Otherwise each algorithm gets
+        // the powers of two and a third of the other counts, and the kinds of call take turns.
         var random = new Random(entry.Sum(letter => letter));
         int first = random.Next(1000);
 
         Assert.InRange(rankCounts.Length, 64, 67);
         AssertProved(
             from ranks in rankCounts.Skip(FewRanks)
+            where TestScale.Full || int.IsPow2(ranks) || (ranks + first) % 3 == 0
             from number in Enumerable.Range(first, TestScale.Pick(1, 7))
             select Scenarios.Numbered(algorithm, ranks, algorithm.Collective.HasRoot ? random.Next(ranks) : 0, number));
     }

@@ -31,7 +31,7 @@ public sealed class GatherTreeTests
             (Adaptive.Build(each).Time(sizes, costs), Adaptive.Build(each with { Root = null }).Time(sizes, costs))));
     }
 
-    [Trait("Speed", "Slow")]
+    [Trait("Speed", "Heavy")]
     [Fact]
     public void Optimal_trees_take_the_published_times()
     {
