@@ -30,7 +30,7 @@ internal sealed class PeerLink : IDisposable
         var context = new LinkContext(connector, settings, Meter, End, closing.Token);
         FrameLink Frames(StreamKind kind)
         {
-            var batch = new FrameBatch(Piggyback);
+            var batch = new FrameBatch(Piggyback.Take);
             return new FrameLink(batch, new LinkStream(kind, new OutboundStream(batch, Meter), context));
         }
 

@@ -2,8 +2,8 @@ namespace Tutti.Agent.Transport.Frames;
 
 /// <summary>The frames for a link's next write. Sources are served round-robin, so none can starve another.</summary>
 /// <remarks>Any thread may call <see cref="Add"/>. One thread at a time gathers, writes and ends a batch.</remarks>
-/// <param name="piggyback">Adds frames to batches that are sent anyway.</param>
-internal sealed class FrameBatch(IFrameSource? piggyback = null) : IMessageSource
+/// <param name="piggyback">Gives an acknowledgement, if one is owed, for a batch that is sent anyway.</param>
+internal sealed class FrameBatch(Func<FrameHeader?>? piggyback = null) : IMessageSource
 {
     private const int FullLength = 128 << 10;
 
@@ -37,15 +37,15 @@ internal sealed class FrameBatch(IFrameSource? piggyback = null) : IMessageSourc
             if (source.Fill(this))
                 Add(source);
         }
-        if (frames.Count > 0)
-            piggyback?.Fill(this);
         return frames.Count > 0;
     }
 
     public void Append(in FrameHeader header, IFramePayload? payload = null)
     {
-        Length += FrameCodec.WriteHeader(header, stackalloc byte[FrameCodec.MaxHeaderBytes]) + header.PayloadLength;
-        frames.Add((header, payload));
+        // An acknowledgement goes first, so that it does not wait behind a long payload.
+        if (frames.Count == 0 && piggyback?.Invoke() is { } ack)
+            AddFrame(ack, payload: null);
+        AddFrame(header, payload);
     }
 
     public void WriteTo(Span<byte> target)
@@ -71,6 +71,12 @@ internal sealed class FrameBatch(IFrameSource? piggyback = null) : IMessageSourc
             payload?.Release(header, isWritten);
         frames.Clear();
         (Length, isWritten) = (0, false);
+    }
+
+    private void AddFrame(in FrameHeader header, IFramePayload? payload)
+    {
+        Length += FrameCodec.WriteHeader(header, stackalloc byte[FrameCodec.MaxHeaderBytes]) + header.PayloadLength;
+        frames.Add((header, payload));
     }
 
     private IFrameSource? NextSource()

@@ -61,17 +61,12 @@ internal sealed class Acknowledger : IDisposable
     }
 }
 
-/// <summary>Adds the latest acknowledgement that a peer is owed to the next batch of frames for that peer.</summary>
-internal sealed class Piggyback : IFrameSource
+/// <summary>Holds the latest acknowledgement that a peer is owed, until frames go to that peer.</summary>
+internal sealed class Piggyback
 {
     private Acknowledger? owed;
 
     public void Offer(Acknowledger acknowledger) => Volatile.Write(ref owed, acknowledger);
 
-    public bool Fill(FrameBatch batch)
-    {
-        if (owed is not null && Interlocked.Exchange(ref owed, null) is { } acknowledger)
-            batch.Append(acknowledger.TakeFrame());
-        return false;
-    }
+    public FrameHeader? Take() => owed is null ? null : Interlocked.Exchange(ref owed, null)?.TakeFrame();
 }

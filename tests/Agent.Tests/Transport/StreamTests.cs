@@ -82,19 +82,18 @@ public sealed class StreamTests
     {
         const int MiB = 1 << 20;
         var piggyback = new Piggyback();
-        var batch = new FrameBatch(piggyback);
+        var batch = new FrameBatch(piggyback.Take);
         using var acks = new Acknowledger(connection: 7, Timeout.InfiniteTimeSpan, 4 * MiB, () => piggyback);
         Task<bool> heartbeat = acks.WaitForHeartbeatAsync().AsTask();
 
         acks.OnRead(3 * MiB);
         Assert.False(batch.Gather());
         batch.Append(new FrameHeader { Kind = FrameKind.Credit });
-        batch.Gather();
         byte[] bytes = new byte[batch.Length];
         batch.WriteTo(bytes);
         Assert.Equal(
             new Frame { Kind = FrameKind.Ack, Operation = 7, Position = 3 * MiB },
-            TransferRequest.Parser.ParseFrom(bytes).Frames[^1]);
+            TransferRequest.Parser.ParseFrom(bytes).Frames[0]);
 
         acks.OnRead(6 * MiB);
         Assert.False(heartbeat.IsCompleted);
