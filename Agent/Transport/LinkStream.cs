@@ -44,8 +44,7 @@ internal sealed class LinkStream(StreamKind kind, OutboundStream outbound, LinkC
 
     private readonly LinkSettings settings = link.Settings;
     private readonly TaskCompletionSource opened = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private readonly Channel<bool> suspicions =
-        Channel.CreateBounded<bool>(new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropWrite });
+    private readonly Channel<bool> suspicions = WakeUps.Create();
 
     private LinkLiveness? liveness;
     private LinkConnection? connection;

@@ -40,8 +40,9 @@ internal sealed class PeerConnector(LinkPath path, LinkSettings settings)
     /// <exception cref="LinkLostException">Another agent has answered, or the stream is unknown there.</exception>
     public async Task<LinkConnection> ConnectAsync(StreamKind kind, ulong resumed, CancellationToken closing)
     {
-        // A host on which a job is just starting may be slow to answer.
         string method = (kind == StreamKind.Signals ? PeerMethods.Signal : PeerMethods.Transfer).FullName;
+
+        // A host on which a job is just starting may be slow to answer.
         LinkConnection connection = await WithinAsync(
             (resumed == 0 ? 2 : 1) * settings.ConnectTimeout, token => CallAsync(method, resumed, token), closing);
         if (kind != StreamKind.Direct)

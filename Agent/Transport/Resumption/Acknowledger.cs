@@ -13,9 +13,7 @@ internal sealed class Acknowledger : IDisposable
     /// <summary>Frequent acknowledgements let the sender reuse buffers that are still in its cache.</summary>
     private const int PiggybackBytes = 32 << 10;
 
-    private readonly Channel<bool> heartbeats =
-        Channel.CreateBounded<bool>(new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropWrite });
-
+    private readonly Channel<bool> heartbeats = WakeUps.Create();
     private readonly ulong connection;
     private readonly int heartbeatBytes;
     private readonly Func<Piggyback?> findWayBack;

@@ -8,11 +8,7 @@ namespace Tutti.Agent.Transport.Sockets;
 internal sealed class TlsSender : ISender
 {
     // The thread that has a message goes on to write it, which spares a hand-over.
-    private readonly Channel<bool> wakeUps = Channel.CreateBounded<bool>(new BoundedChannelOptions(1)
-    {
-        FullMode = BoundedChannelFullMode.DropWrite,
-        AllowSynchronousContinuations = true,
-    });
+    private readonly Channel<bool> wakeUps = WakeUps.Create(runsInline: true);
 
     private readonly Stream stream;
     private readonly IByteSource source;
